@@ -4,7 +4,6 @@ Columns are matched by position. Errors count rows from 0, and add a pandas labe
 """
 
 import numbers
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,12 +104,6 @@ def check_aligned(first: Column, *others: Column) -> None:
                 f"match them by label with {other.name}.loc[{first.name}.index], "
                 f"or by position with {other.name}.to_numpy()"
             )
-
-
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
-    """Raise unless the value is one of the choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, but is {value!r}")
 
 
 def read_count(name: str, value: Any, least: int) -> int:

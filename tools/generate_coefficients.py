@@ -11,6 +11,7 @@ TEMME_TERMS = 32
 MILLS_PIVOT = 4
 MILLS_REACH = 20
 FIT_ERROR = 2e-17
+GAUSS_NODES = {32: 16, 64: 32}
 
 Function = Callable[[mp.mpf], mp.mpf]
 
@@ -60,9 +61,26 @@ def chebyshev_fit(function: Function, low: float, high: float) -> list[mp.mpf]:
     raise RuntimeError(f"no polynomial fits {function.__name__}")
 
 
+def gauss_legendre(count: int) -> tuple[list[mp.mpf], list[mp.mpf]]:
+    """Nodes and weights on [0, 1]. NumPy's lose two digits at the ends, where we need them most."""
+    nodes, weights = mp.mp.gauss_quadrature(count, "legendre")
+    return [(1 + x) / 2 for x in nodes], [w / 2 for w in weights]
+
+
 def table(name: str, comment: str, values: list[mp.mpf] | list[Fraction]) -> str:
     rows = "".join(f"    {float(value)!r},\n" for value in values)
     return f"# {comment}\n{name} = (\n{rows})\n"
+
+
+def rules() -> str:
+    """Each precision's Gauss-Legendre rule, as rows of (node, weight)."""
+    text = "# (node, weight) of Gauss-Legendre quadrature on [0, 1], by the bits of the float.\n"
+    text += "GAUSS_LEGENDRE = {\n"
+    for bits, count in GAUSS_NODES.items():
+        pairs = zip(*gauss_legendre(count), strict=True)
+        rows = "".join(f"        ({float(x)!r}, {float(w)!r}),\n" for x, w in pairs)
+        text += f"    {bits}: (\n{rows}    ),\n"
+    return text + "}\n"
 
 
 @mp.workdps(80)
@@ -70,7 +88,7 @@ def source() -> str:
     mills_top = (MILLS_REACH - MILLS_PIVOT) / (MILLS_REACH + MILLS_PIVOT)
     return "\n".join(
         [
-            '"""Polynomials, constant term first. Written by tools/generate_coefficients.py."""\n',
+            '"""Written by tools/generate_coefficients.py. Polynomials start at the constant."""\n',
             table(
                 "TEMME",
                 "eta / (lambda - 1) in powers of eta, where eta^2/2 = lambda - 1 - log(lambda).",
@@ -93,6 +111,7 @@ def source() -> str:
                 f"for 0 <= z <= {MILLS_REACH}.",
                 chebyshev_fit(mills, -1, mills_top),
             ),
+            rules(),
         ]
     )
 

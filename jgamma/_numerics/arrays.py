@@ -3,7 +3,7 @@
 import functools
 import inspect
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
@@ -45,6 +45,24 @@ def as_shape(size: Size) -> tuple[int, ...] | None:
     return tuple(operator.index(length) for length in np.atleast_1d(size))
 
 
+def draw_shape(batch: tuple[int, ...], size: Size) -> tuple[int, ...]:
+    """The shape of the draws: `size`, to which the parameters must broadcast, or else theirs."""
+    shape = as_shape(size)
+    if shape is None:
+        return batch
+    if len(batch) > len(shape) or any(
+        have not in (1, wanted) for have, wanted in zip(batch[::-1], shape[::-1], strict=False)
+    ):
+        raise ValueError(f"parameters of shape {batch} do not broadcast to size={shape}")
+    return shape
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Raise unless the value is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, but is {value!r}")
+
+
 def is_positive(x: Array) -> Array:
     """Where x is positive and finite. Subnormal numbers count as 0, as they do in XLA on CPU."""
     return (x >= jnp.finfo(x.dtype).tiny) & (x < jnp.inf)
@@ -64,6 +82,7 @@ def varying_like(tree: _R, like: Array) -> _R:
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "size": as_shape,
     "link": str,
+    "method": str,
     "max_lag": operator.index,
 }
 
@@ -71,7 +90,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
 def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile a function, and hand it its arguments as arrays of one floating type.
 
-    The arguments `key`, `size`, `link` and `max_lag`, and any that are None, are not such numbers.
+    The argument `key`, those named in `_SETTINGS` and any that are None are not such numbers.
     """
     signature = inspect.signature(function)
     names = tuple(signature.parameters)

@@ -61,6 +61,41 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
     return functools.wraps(function)(lambda x: derivative(0, x))
 
 
+def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`forward_differentiated` for a function of several arrays, all of one shape.
+
+    Reverse mode keeps one array for each argument that moves, even if the function is a loop.
+    The function may return a pytree of arrays, with that shape last.
+    """
+
+    @functools.cache
+    def with_slopes(moving: tuple[int, ...]) -> Callable[..., Any]:
+        def evaluate(*args: Array) -> tuple[Any, Any]:
+            def at(*moved: Array) -> Any:
+                replaced = dict(zip(moving, moved, strict=True))
+                return function(*(replaced.get(i, arg) for i, arg in enumerate(args)))
+
+            def along(direction: Array) -> tuple[Any, Any]:
+                primals = [args[i] for i in moving]
+                tangents = [jnp.zeros_like(x) + direction[k] for k, x in enumerate(primals)]
+                return jax.jvp(at, primals, tangents)
+
+            return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
+
+        return forward_partials(evaluate)
+
+    def rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
+        moving = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
+        value, slopes = with_slopes(moving)(*primals)
+        return value, jax.tree.map(
+            lambda rows: sum(rows[k] * tangents[i] for k, i in enumerate(moving)), slopes
+        )
+
+    differentiable = jax.custom_jvp(jax.jit(function))
+    differentiable.defjvp(rule, symbolic_zeros=True)
+    return differentiable
+
+
 def by_region(
     regions: Sequence[tuple[Array, Callable[[], Jet]]], elsewhere: Callable[[], Jet], blank: Jet
 ) -> Jet:

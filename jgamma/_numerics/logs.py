@@ -68,6 +68,14 @@ def log1p(x: Array) -> Array:
 log1p.defjvps(lambda dx, _, x: dx / (1 + x))
 
 
+def log1p_gap(x: Array, log1p_x: Array) -> Array:
+    """The gap x - log(1 + x), without cancelling near 0. The log is given, as x may be near -1."""
+    near = (x > -1 / 3) & (x < 1 / 2)
+    small = jnp.where(near, x, 0)
+    s = small / (2 + small)
+    return jnp.where(near, s * (small - 2 * s * s * polynomial(_ATANH, s * s)), x - log1p_x)
+
+
 @forward_differentiated
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x < 0, split at -log 2 as in Maechler (2012)."""

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import pandas as pd
 from jax import Array
 
-from jgamma._inputs import check_choice, read_count
-from jgamma._numerics.arrays import Real, as_floats
+from jgamma._inputs import read_count
+from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma.dkr import _predict
 from jgamma.dkr._catchment import SNOW, Catchment
 from jgamma.dkr._classic import Classic

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._inputs import check_choice
+from jgamma._numerics.arrays import check_choice
 from jgamma._numerics.logs import log
 
 

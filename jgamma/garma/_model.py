@@ -6,7 +6,8 @@ from typing import Any
 
 import jax
 
-from jgamma._inputs import Column, check_choice, read_count
+from jgamma._inputs import Column, read_count
+from jgamma._numerics.arrays import check_choice
 from jgamma._series import Outcome, Regressors, timeline
 from jgamma.garma._links import named_link
 from jgamma.garma._recursion import RESPONSES

@@ -8,5 +8,14 @@ from jgamma.special._gamma import (
     log_gammainc,
     log_gammaincc,
 )
+from jgamma.special._pbdv import log_pbdv
 
-__all__ = ["gammainc", "gammaincc", "gammainccinv", "gammaincinv", "log_gammainc", "log_gammaincc"]
+__all__ = [
+    "gammainc",
+    "gammaincc",
+    "gammainccinv",
+    "gammaincinv",
+    "log_gammainc",
+    "log_gammaincc",
+    "log_pbdv",
+]

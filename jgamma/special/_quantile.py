@@ -33,6 +33,12 @@ def log_of_probability(p: Array) -> Array:
     return jnp.where(inside, log(jnp.where(inside, p, 1)), outside)
 
 
+def rough_normal_quantile(log_p: Array) -> Array:
+    """The z with normal upper tail exp(log_p) <= 1/2, to 3e-3 (Abramowitz and Stegun 26.2.22)."""
+    r = jnp.sqrt(-2 * log_p)
+    return r - (2.30753 + 0.27061 * r) / (1 + r * (0.99229 + 0.04481 * r))
+
+
 @jax.custom_jvp
 def as_quantile(w: Array, q: Array, log_upper: Array) -> Array:
     """w, with the derivatives it has as the root of log P[W(q) > w] = log_upper.
@@ -102,9 +108,7 @@ def _solve(q: Array, log_p: Array) -> Array:
 def _start(q: Array, log_p: Array, most: Array) -> Array:
     """A first guess at `_solve`'s root, with u = q w no greater than `most`."""
     t, tiny = q * q, float(jnp.finfo(q.dtype).tiny)
-    # The normal quantile to 3e-3 (Abramowitz and Stegun 26.2.22).
-    r = jnp.sqrt(-2 * log_p)
-    z = r - (2.30753 + 0.27061 * r) / (1 + r * (0.99229 + 0.04481 * r))
+    z = rough_normal_quantile(log_p)
     # Wilson and Hilferty: the cube root of a gamma is nearly normal.
     shift = (z - q / 3) / 3
     has_root = q * shift > -1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.arrays import Real, Size, as_shape, is_positive
+from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive
 from jgamma._numerics.exponentials import exprel2
 from jgamma._numerics.logs import log, log1p_ratio, log_ratio
 from jgamma.special._draw import draw
@@ -159,14 +159,7 @@ class Law(ABC):
         return self._checked(self.mu + self.sigma * self._draw(key, size))
 
     def _draw(self, key: Array, size: Size) -> Array:
-        batch, shape = self.valid.shape, as_shape(size)
-        if shape is None:
-            shape = batch
-        elif len(batch) > len(shape) or any(
-            have not in (1, wanted) for have, wanted in zip(batch[::-1], shape[::-1], strict=False)
-        ):
-            raise ValueError(f"parameters of shape {batch} do not broadcast to size={shape}")
-        return draw(key, self.q, shape)
+        return draw(key, self.q, draw_shape(self.valid.shape, size))
 
     def _at(self, x: Array) -> tuple[Point, Array]:
         """The point of W and log(dw/dx), with a stand-in wherever x is not inside the support."""

@@ -1,4 +1,4 @@
-"""Write the reference tables beside this file: python tests/reference/generate.py (some minutes).
+"""Write the tables beside this file: python -m tests.reference.generate [table ...] (slow).
 
 Values come from mpmath: its own incomplete gamma up to shape 1000, and quadrature of the density
 above that, where its series are too slow. Derivatives are central differences at 60 digits.
@@ -9,12 +9,19 @@ import itertools
 import json
 import math
 import random
+import sys
 from pathlib import Path
 
 import mpmath as mp
 
+from tests.reference import inverse_normal
+
 STEP = mp.mpf(2) ** -60
-NAMES = ("logpdf", "logcdf", "logsf", "log_hazard")
+TAILS = ("logpdf", "logcdf", "logsf")
+HAZARD = (*TAILS, "log_hazard")
+MOMENTS = [
+    f"{law}.{name}" for law in ("truncgin", "gin") for name in ("log_normalizer", "mean", "var")
+]
 
 
 def remainder(u):
@@ -80,8 +87,8 @@ def meangamma(x, shape, mu):
     return gamma(x, shape, shape / mu)
 
 
-def row(function, args, second_order):
-    """Each of NAMES as [value, gradient], and the Hessian too if asked."""
+def row(function, names, args, second_order):
+    """Each of the function's named results as [value, gradient], and the Hessian too if asked."""
     steps = [STEP * (abs(a) or 1) for a in args]
     if function is prentice:
         steps[1] = steps[3] = STEP
@@ -96,14 +103,14 @@ def row(function, args, second_order):
     value = at()
     gradient = [(at((i, 1)) - at((i, -1))) / (2 * steps[i]) for i in indices]
     result = {"args": args}
-    for k, name in enumerate(NAMES):
+    for k, name in enumerate(names):
         result[name] = [float(value[k]), [float(g[k]) for g in gradient]]
     if second_order:
         hessian = {}
         for i, j in itertools.combinations_with_replacement(indices, 2):
             corners = sum(s * t * at((i, s), (j, t)) for s in (1, -1) for t in (1, -1))
             hessian[i, j] = hessian[j, i] = corners / (4 * steps[i] * steps[j])
-        for k, name in enumerate(NAMES):
+        for k, name in enumerate(names):
             result[name].append([[float(hessian[i, j][k]) for j in indices] for i in indices])
     return result
 
@@ -170,16 +177,21 @@ def prentice_points(rng):
 
 
 TABLES = {
-    "incomplete_gamma": (gamma, incomplete_gamma_points, True),
-    "gamma": (gamma, gamma_points, False),
-    "meangamma": (meangamma, meangamma_points, False),
-    "gengamma": (gengamma, gengamma_points, False),
-    "prentice": (prentice, prentice_points, True),
+    "incomplete_gamma": (gamma, HAZARD, incomplete_gamma_points, True),
+    "gamma": (gamma, HAZARD, gamma_points, False),
+    "meangamma": (meangamma, HAZARD, meangamma_points, False),
+    "gengamma": (gengamma, HAZARD, gengamma_points, False),
+    "prentice": (prentice, HAZARD, prentice_points, True),
+    "log_pbdv": (inverse_normal.log_pbdv, ["log_pbdv"], inverse_normal.log_pbdv_points, True),
+    "truncgin": (inverse_normal.truncgin, TAILS, inverse_normal.truncgin_points, False),
+    "gin": (inverse_normal.gin, TAILS, inverse_normal.gin_points, True),
+    "gin_moments": (inverse_normal.moments, MOMENTS, inverse_normal.moments_points, False),
 }
 
 if __name__ == "__main__":
     mp.mp.dps = 60
-    for table, (function, points, second_order) in TABLES.items():
-        rows = [row(function, args, second_order) for args in points(random.Random(table))]
+    for table in sys.argv[1:] or TABLES:
+        function, names, points, second_order = TABLES[table]
+        rows = [row(function, names, args, second_order) for args in points(random.Random(table))]
         lines = "".join(json.dumps(entry) + "\n" for entry in rows)
         Path(__file__).with_name(f"{table}.jsonl").write_text(lines)

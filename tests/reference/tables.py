@@ -22,7 +22,7 @@ class Table(NamedTuple):
     value: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray | None
-    floor: float  # 1 for the log of a density, where 0 is an ordinary value
+    floor: float  # 1 for the log of a density or a constant, where 0 is an ordinary value
 
     def columns(self, dtype="float64"):
         return list(self.args.astype(dtype).T)
@@ -72,13 +72,14 @@ def load(table, function):
     if table == "prentice":  # mu and q are not scales
         sizes[:, [1, 3]] = np.maximum(sizes[:, [1, 3]], 1)
     value, gradient, *hessian = map(np.array, zip(*(row[function] for row in rows), strict=True))
-    floor = float(function in ("logpdf", "log_hazard"))
+    floor = float(function.endswith(("logpdf", "log_hazard", "log_pbdv", "log_normalizer")))
     return Table(args, sizes, value, gradient, hessian[0] if hessian else None, floor)
 
 
 def inverted(table):
     """From a table of a log tail at (x, *params), the table of x at (tail, *params)."""
-    table = table.take((table.value > -660) & (table.value < -1e-3))
+    moves = np.abs(table.gradient[:, 0]) > 1e-100  # in a gap, the tail does not fix x
+    table = table.take((table.value > -660) & (table.value < -1e-3) & moves)
     p, x = np.exp(table.value), table.args[:, 0]
     slopes = np.column_stack([1 / p, -table.gradient[:, 1:]]) / table.gradient[:, :1]
     args = np.column_stack([p, table.args[:, 1:]])

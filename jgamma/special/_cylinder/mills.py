@@ -1,0 +1,99 @@
+"""The one expensive kernel: a tail of T over the density where that tail starts.
+
+In log t the density is h(t) = t^a exp(-(t - m)^2/2). It has one peak, and falls at the rate
+F = t (t - m) - a. From t to t (1 + d)^2 its log drops by
+
+    a (d^2 + 2 (d - log(1 + d))) + F E + (t E)^2/2,    E = d (2 + d).
+
+Away from the peak no term is negative, so nothing cancels, and the drop says how far to integrate.
+Gauss-Legendre quadrature in d serves an exponential tail and a normal one alike. It cannot reach
+the singularity at 0, which for a small shape holds most of the mass, so a series takes over there.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._numerics.elementwise import forward_partials
+from jgamma._numerics.logs import log, log1p_gap
+from jgamma.special._coefficients import GAUSS_LEGENDRE
+
+
+def series_reach(tilt: Array) -> Array:
+    """The t below which the series is used. There its terms cancel by less than a digit."""
+    return 1 / jnp.hypot(tilt, 1)
+
+
+def log_mills(shape: Array, tilt: Array, t: Array, upper: Array) -> Array:
+    """Log of a/h(t) times the integral of h over log t, upwards or downwards from t.
+
+    The upper tail must start beyond both the peak and `series_reach`, and the lower tail before
+    one of them. The factor a keeps the result and its derivatives mild as a goes to 0.
+    """
+    side = jnp.where(upper, 1, -1).astype(t.dtype)
+    return _log_mills(*jnp.broadcast_arrays(shape, tilt, t, lax.stop_gradient(side)))
+
+
+@forward_partials
+def _log_mills(shape: Array, tilt: Array, t: Array, side: Array) -> Array:
+    upper = side > 0
+    fall = t * (t - tilt) - shape
+    # A peak narrower than the rounding of t may lie far on the wrong side, and overflow.
+    fall = fall - lax.stop_gradient(jnp.where(side * fall < -t - jnp.sqrt(shape), fall, 0))
+
+    # The series' end and the nodes are fixed multiples of t, and move with it.
+    reach = series_reach(tilt)
+    cut = lax.stop_gradient(jnp.where(upper | (t <= reach), 1, reach / t))
+    width = lax.stop_gradient(jnp.maximum(_width(shape, t, fall, side), jnp.sqrt(cut) - 1))
+    body = _quadrature(shape, jnp.where(width == 0, 0, t), fall, width)
+
+    end = t * cut
+    log_height = shape * log(cut) + (t - end) * ((t + end) / 2 - tilt) - end * (tilt - end / 2)
+    start = jnp.exp(log_height) * _series(shape, tilt * end, end * end)
+    return log(shape * body + jnp.where(upper, 0, start))
+
+
+def _width(shape: Array, t: Array, fall: Array, side: Array) -> Array:
+    """A d by which the density has dropped below rounding, from two bounds on the drop."""
+    depth = 2 - math.log(jnp.finfo(t.dtype).eps)
+    curvature = t * t + jnp.where(side > 0, 0, shape)
+    slope = jnp.abs(fall)
+    change = side * 2 * depth / (slope + jnp.hypot(slope, jnp.sqrt(2 * depth * curvature)))
+    by_change = jnp.abs(change) / (1 + jnp.sqrt(jnp.maximum(1 + change, 0)))
+    return side * jnp.minimum(by_change, jnp.sqrt(depth / (jnp.where(side > 0, 1, 2) * shape)))
+
+
+def _quadrature(shape: Array, t: Array, fall: Array, width: Array) -> Array:
+    """The integral of h/h(t) over log t, for d between 0 and `width`."""
+
+    def add(total: Array, rule: Array) -> tuple[Array, None]:
+        d = rule[0] * width
+        gap, change = log1p_gap(d, log(1 + d)), d * (2 + d)
+        drop = shape * (d * d + 2 * gap) + change * (fall + t * (t * change) / 2)
+        return total + rule[1] * jnp.exp(gap - d - drop), None  # exp(gap - d) is the Jacobian
+
+    rules = jnp.asarray(GAUSS_LEGENDRE[jnp.finfo(t.dtype).bits], t.dtype)
+    return 2 * jnp.abs(width) * lax.scan(add, jnp.zeros_like(fall), rules)[0]
+
+
+def _series(shape: Array, linear: Array, square: Array) -> Array:
+    """The integral of a x^(a-1) exp(linear x - square x^2/2) over [0, 1].
+
+    The exponential generates the Hermite polynomials (DLMF 18.12.16), so Clenshaw's recurrence
+    sums its Taylor series, term n with the weight a/(a + n).
+    """
+
+    def step(sums: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], None]:
+        first, second = sums
+        below = (
+            shape / (shape + n)
+            + linear * (first * (1 / (n + 1)))
+            - square * (second * (1 / (n + 2)))
+        )
+        return (below, first), None
+
+    terms = jnp.arange(jnp.finfo(shape.dtype).bits // 2, 0, -1, dtype=shape.dtype)
+    zeros = jnp.zeros_like(shape * linear)
+    (first, second), _ = lax.scan(step, (zeros, zeros), terms)
+    return 1 + linear * first - square * second / 2
