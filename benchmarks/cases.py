@@ -9,8 +9,9 @@ import numpy as np
 import scipy.special
 import scipy.stats
 
+from benchmarks.inverse_normal import inverse_normal
 from benchmarks.recursion import recursions
-from benchmarks.timing import Case, agree
+from benchmarks.timing import Case, agree, same_law
 from jgamma import special, stats
 
 SHAPES = (0.3, 2.2, 50.0, 1e4)
@@ -53,9 +54,6 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
     size, key = 10**6, jax.random.key(0)
     jax_gamma = jax.jit(partial(jax.random.gamma, shape=(size,)))
 
-    def same_law(ours: np.ndarray, peer: np.ndarray) -> None:
-        assert scipy.stats.ks_2samp(ours, peer).pvalue > 1e-4
-
     for a in (0.3, 2.2):
         work, ours = (
             f"`gamma.sample`, 1e6 draws, shape {a:g}",
@@ -66,5 +64,5 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 
 
 def all_cases() -> Iterator[Case]:
-    for cases in (densities, incomplete_gamma, draws, recursions):
+    for cases in (densities, incomplete_gamma, draws, inverse_normal, recursions):
         yield from cases(np.random.default_rng(0))

@@ -7,12 +7,17 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import scipy.stats
 
 ROUNDS = 15
 # A slow peer gets fewer rounds, but at least three.
 SECONDS_A_CASE = 6
 
 agree = partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-12)
+
+
+def same_law(ours: np.ndarray, peer: np.ndarray) -> None:
+    assert scipy.stats.ks_2samp(ours, peer).pvalue > 1e-4
 
 
 class Case(NamedTuple):
@@ -25,6 +30,7 @@ class Case(NamedTuple):
     peer: Callable[[], Any]
     check: Callable[[Any, Any], None]
     group: str | None = None  # cases whose ratios are also reported as a geometric mean
+    peer_size: int | None = None  # if the peer is too slow to do as many elements
 
 
 class Timing(NamedTuple):
@@ -43,7 +49,7 @@ def measure(case: Case) -> Timing:
     # Interleaved, so that a change in the machine's load reaches both sides alike.
     while len(rounds) < 3 or (len(rounds) < ROUNDS and np.sum(rounds) < SECONDS_A_CASE):
         rounds.append((_timed(case.ours)[0], _timed(case.peer)[0]))
-    ours, peer = np.transpose(rounds) * 1e9 / case.size
+    ours, peer = np.transpose(rounds) * 1e9 / [[case.size], [case.peer_size or case.size]]
     return Timing(
         np.median(ours), np.median(peer), np.percentile(peer / ours, [25, 50, 75]), first_call
     )

@@ -29,7 +29,17 @@ MEMBERS = {
         [(1, 0.4, 0.5), (0, 1, 0), (-2, 0.3, -1e-7), (7, 0.2, -0.8), (0, 0.05, 3), (1, 0.01, -5)],
         [(0.0, 0.0, 1.0), (0.0, -1.0, 1.0), (inf, 1.0, 1.0), (0.0, 1.0, inf), (0.0, 1.0, nan)],
     ),
+    "gin": (
+        [(5.5, 1.3, 0.7), (8.0, -0.1, 2.0), (400.0, 0.02, 1.0), (30.0, -5.0, 0.1)],
+        [(1.0, 0.0, 1.0), (inf, 0.0, 1.0), (3.0, inf, 1.0), (3.0, 0.0, 0.0), (3.0, nan, 1.0)],
+    ),
+    "truncgin": (
+        [(5.5, 1.3, 0.7, 1), (8.0, 3.0, 0.1, 0), (1e4, -40.0, 1.0, 1), (6.0, -2.0, 0.5, 0)],
+        [(0.5, 0.0, 1.0, 1), (3.0, 0.0, -1.0, 0), (3.0, 0.0, 1.0, -1), (3.0, 0.0, 1.0, nan)],
+    ),
 }
+GAMMA_KINDS = ["gamma", "meangamma", "gengamma", "prentice"]
+gamma_kinds_only = pytest.mark.parametrize("name", GAMMA_KINDS)
 P = np.array([1e-12, 1e-4, 0.05, 0.3, 0.5, 0.8, 0.999])[:, None]
 
 
@@ -53,26 +63,50 @@ def x(family, params):
     return evaluate(family.ppf, P, *params)
 
 
+@pytest.fixture
+def ends(name, params):
+    """Where each member's support starts and stops."""
+    ones = np.ones_like(params[0])
+    if name == "truncgin":
+        return np.where(params[3], 0, -inf), np.where(params[3], inf, 0)
+    return (-inf if name == "gin" else 0) * ones, inf * ones
+
+
+def offered(name, *functions):
+    """Those of the functions that the family has to have."""
+    extras = () if name in GAMMA_KINDS else ("hazard", "log_hazard", "moment", "entropy")
+    return [getattr(getattr(stats, name), f) for f in functions if f not in extras]
+
+
 def expectation(family, params, function):
-    """By the trapezoid rule in log x, which converges geometrically for these densities."""
-    ends = (np.log(evaluate(f, 1e-25, *params)) for f in (family.ppf, family.isf))
-    log_x = np.linspace(*ends, LENGTH)
-    log_density = np.column_stack(
-        [evaluate(family.logpdf, np.exp(t), *p) for t, *p in zip(log_x.T, *params, strict=True)]
-    )
-    integrand = function(np.exp(log_x), log_density) * np.exp(log_density + log_x)
-    return np.trapezoid(integrand, log_x, axis=0)
+    """By the trapezoid rule in log |x| on each side of 0, which converges geometrically."""
+    gin = family is stats.gin
+    total = 0
+    for side, extra in [(stats.truncgin, [0]), (stats.truncgin, [1])] if gin else [(family, [])]:
+        first, last = (evaluate(f, 1e-25, *params, *extra) for f in (side.ppf, side.isf))
+        log_size = np.linspace(*np.sort(np.log(np.abs([first, last])), axis=0), LENGTH)
+        x = np.sign(first) * np.exp(log_size)
+        log_density = np.column_stack(
+            [evaluate(family.logpdf, *member) for member in zip(x.T, *params, strict=True)]
+        )
+        integrand = function(x, log_density) * np.exp(log_density + log_size)
+        total += np.trapezoid(integrand, log_size, axis=0)
+    return total
 
 
 def test_density_integrates_to_one(family, params):
     assert_allclose(expectation(family, params, lambda x, _: 1), 1, rtol=1e-11)
 
 
-def test_moments_and_entropy_agree_with_quadrature(family, params):
+def test_mean_and_variance_agree_with_quadrature(family, params):
     mean = expectation(family, params, lambda x, _: x)
     assert_allclose(evaluate(family.mean, *params), mean, rtol=1e-10)
     variance = expectation(family, params, lambda x, _: (x - mean) ** 2)
     assert_allclose(evaluate(family.var, *params), variance, rtol=1e-10)
+
+
+@gamma_kinds_only
+def test_moments_and_entropy_agree_with_quadrature(family, params):
     root = expectation(family, params, lambda x, _: np.sqrt(x))
     assert_allclose(evaluate(family.moment, 0.5, *params), root, rtol=1e-10)
     entropy = expectation(family, params, lambda _, log_density: -log_density)
@@ -93,12 +127,17 @@ def test_quantiles_invert_both_tails(family, params, x):
     assert_allclose(evaluate(family.sf, evaluate(family.isf, P, *params), *params), expected, 1e-11)
 
 
-def test_tails_their_logs_and_the_hazard_agree(family, params, x):
+def test_tails_and_their_logs_agree(family, params, x):
     pdf, cdf, sf = (evaluate(f, x, *params) for f in (family.pdf, family.cdf, family.sf))
     assert_allclose(cdf + sf, 1, rtol=1e-15)
     assert_allclose(np.exp(evaluate(family.logpdf, x, *params)), pdf, rtol=1e-14)
     assert_allclose(np.exp(evaluate(family.logcdf, x, *params)), cdf, rtol=1e-13)
     assert_allclose(np.exp(evaluate(family.logsf, x, *params)), sf, rtol=1e-13)
+
+
+@gamma_kinds_only
+def test_hazard_is_density_over_survival(family, params, x):
+    pdf, sf = (evaluate(f, x, *params) for f in (family.pdf, family.sf))
     assert_allclose(evaluate(family.hazard, x, *params), pdf / sf, rtol=1e-13)
 
 
@@ -111,8 +150,8 @@ def test_draws_pass_a_ks_test(family, params):
 def test_gradients_agree_with_finite_differences(family, params, x):
     args = np.broadcast_arrays(x[1:], *params)
     got = evaluate(partials(family.logsf), *args)
-    assert_allclose(got[0], -evaluate(family.hazard, *args), rtol=1e-11)
-    for index in range(1, len(args)):
+    assert_allclose(got[0], -evaluate(family.pdf, *args) / evaluate(family.sf, *args), rtol=1e-11)
+    for index in range(1, min(len(args), 4)):  # a fourth parameter is a side
         step = 1e-7 * np.maximum(np.abs(args[index]), np.abs(args[index]) < 1e-6)
         up, down = (
             [a + sign * step * (i == index) for i, a in enumerate(args)] for sign in (1, -1)
@@ -131,40 +170,42 @@ def test_draws_keep_their_tail_probability_as_parameters_move(family, params):
     assert_allclose(got, [(-slope / in_x).sum(0) for slope in in_params], rtol=1e-9)
 
 
-def test_outside_the_support(family, params):
-    x = np.array([-inf, -1, inf, nan])[:, None]
+def test_outside_the_support(family, params, ends):
+    low, high = ends
+    x = np.stack([low - inf, low - 1, high + 1, high + inf, low + nan])
     for function, expected in {
-        family.logpdf: [-inf, -inf, -inf, nan],
-        family.pdf: [0, 0, 0, nan],
-        family.cdf: [0, 0, 1, nan],
-        family.sf: [1, 1, 0, nan],
-        family.logcdf: [-inf, -inf, 0, nan],
-        family.logsf: [0, 0, -inf, nan],
+        family.logpdf: [-inf, -inf, -inf, -inf, nan],
+        family.pdf: [0, 0, 0, 0, nan],
+        family.cdf: [0, 0, 1, 1, nan],
+        family.sf: [1, 1, 0, 0, nan],
+        family.logcdf: [-inf, -inf, 0, 0, nan],
+        family.logsf: [0, 0, -inf, -inf, nan],
     }.items():
         assert_array_equal(evaluate(function, x, *params).T, [expected] * len(params[0]))
     assert (evaluate(partials(family.logsf), x, *params) == 0).all()
 
 
-def test_quantiles_at_and_beyond_the_ends(family, params):
-    p, first = [0, 1, -0.1, 1.1, nan], [column[0] for column in params]
-    assert_array_equal(evaluate(family.ppf, p, *first), [0, inf, nan, nan, nan])
-    assert_array_equal(evaluate(family.isf, p, *first), [inf, 0, nan, nan, nan])
+def test_quantiles_at_and_beyond_the_ends(family, params, ends):
+    p, beyond = np.array([0, 1, -0.1, 1.1, nan])[:, None], [ends[0] + nan] * 3
+    assert_array_equal(evaluate(family.ppf, p, *params), [*ends, *beyond])
+    assert_array_equal(evaluate(family.isf, p, *params), [*ends[::-1], *beyond])
 
 
 def test_invalid_parameters_give_nan(name, family, params):
     invalid = list(np.array(MEMBERS[name][1]).T)
-    for function in ("logpdf", "cdf", "logsf", "ppf", "isf", "hazard", "moment"):
-        assert np.isnan(evaluate(getattr(family, function), [[0], [0.5]], *invalid)).all()
-    for function in ("mean", "var", "mode", "entropy"):
-        assert np.isnan(evaluate(getattr(family, function), *invalid)).all()
+    for function in offered(name, "logpdf", "cdf", "logsf", "ppf", "isf", "hazard", "moment"):
+        assert np.isnan(evaluate(function, [[0], [0.5]], *invalid)).all()
+    for function in offered(name, "mean", "var", "mode", "entropy"):
+        assert np.isnan(evaluate(function, *invalid)).all()
     invalid = [np.resize(column, len(params[0])) for column in invalid]
     assert np.isnan(family.sample(jax.random.key(0), *invalid, size=(LENGTH, len(params[0])))).all()
 
 
-def test_extreme_points_give_no_nan_and_a_monotone_cdf(family, params):
-    x = np.geomspace(1e-300, 1e300, 601)[:, None]
+def test_extreme_points_give_no_nan_and_a_monotone_cdf(name, family, params):
+    size = np.geomspace(1e-300, 1e300, 301)
+    x = np.concatenate([-size[::-1], size])[:, None]
     assert (np.diff(evaluate(family.cdf, x, *params), axis=0) >= 0).all()
-    for function in (family.logpdf, family.logcdf, family.log_hazard, partials(family.logsf)):
+    for function in [*offered(name, "logpdf", "logcdf", "log_hazard"), partials(family.logsf)]:
         assert not np.isnan(evaluate(function, x, *params)).any()
 
 
@@ -175,17 +216,15 @@ def test_float32_is_kept_and_accurate(family, params, x):
     assert_allclose(got, evaluate(family.logsf, *map(np.float64, args)), rtol=1e-3)
 
 
-def test_every_function_broadcasts_and_keeps_float32(family, params):
-    shapes = [(2, 1), (3,), ()][: len(params)]
+def test_every_function_broadcasts_and_keeps_float32(name, family, params):
+    shapes = [(2, 1), (3,), (), ()][: len(params)]
     args = [jax.ShapeDtypeStruct(shape, "float32") for shape in shapes]
     first = jax.ShapeDtypeStruct((4, 1, 1), "float32")
     results = [jax.eval_shape(family.sample, jax.random.key(0), *args)]
-    results += [
-        jax.eval_shape(getattr(family, f), *args) for f in ("mean", "var", "mode", "entropy")
-    ]
+    results += [jax.eval_shape(f, *args) for f in offered(name, "mean", "var", "mode", "entropy")]
     assert {(r.shape, r.dtype.name) for r in results} == {((2, 3), "float32")}
     names = ["logpdf", "pdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf", "hazard", "moment"]
-    results = [jax.eval_shape(getattr(family, f), first, *args) for f in names]
+    results = [jax.eval_shape(f, first, *args) for f in offered(name, *names)]
     assert {(r.shape, r.dtype.name) for r in results} == {((4, 2, 3), "float32")}
 
 

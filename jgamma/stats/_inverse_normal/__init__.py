@@ -1,0 +1,1 @@
+"""What `gin` and `truncgin` share."""

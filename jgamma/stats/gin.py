@@ -1,0 +1,280 @@
+"""The generalized inverse normal (Robert 1991), which is not the generalized inverse Gaussian.
+
+Its density is proportional to ``|z|^-alpha exp(-(1/z - mu)^2 / (2 tau^2))``, with one mode on each
+side of 0. At alpha = 2, 1/Z is normal with mean mu and standard deviation tau.
+
+Parameters
+----------
+alpha : array_like
+    Above 1. The tails fall as ``|z|^-alpha``.
+mu : array_like
+    Any real number.
+tau : array_like
+    Positive.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jgamma._numerics.arrays import Real, Size, as_floats, pure
+from jgamma.stats._inverse_normal import draws, moments
+from jgamma.stats._inverse_normal.conjugate import conjugate_update
+from jgamma.stats._inverse_normal.law import InverseNormal
+
+__all__ = [
+    "acceptance_rate",
+    "cdf",
+    "isf",
+    "log_kernel",
+    "log_normalizer",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "mean",
+    "mode",
+    "pdf",
+    "posterior",
+    "ppf",
+    "prob_positive",
+    "sample",
+    "sf",
+    "var",
+]
+
+
+@pure
+def logpdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """The log of the density, ``log_kernel - log_normalizer`` without the cancellation.
+
+    Examples
+    --------
+    >>> print(f"{logpdf(0.5, 4.5, 1.3, 0.7):.4f}")
+    0.9737
+    """
+    return InverseNormal.whole(alpha, mu, tau).logpdf(x)
+
+
+@pure
+def pdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """The density, ``exp(logpdf)``.
+
+    Examples
+    --------
+    >>> print(f"{pdf(0.5, 4.5, 1.3, 0.7):.4f}")
+    2.6477
+    """
+    return jnp.exp(InverseNormal.whole(alpha, mu, tau).logpdf(x))
+
+
+@pure
+def cdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """The distribution function, ``P[Z <= x]``.
+
+    Examples
+    --------
+    >>> print(f"{cdf(0.5, 4.5, 1.3, 0.7):.4f}")
+    0.4799
+    """
+    return jnp.exp(InverseNormal.whole(alpha, mu, tau).log_tails(x)[0])
+
+
+@pure
+def sf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """The survival function, ``P[Z > x]``, accurate when it is tiny.
+
+    Examples
+    --------
+    >>> print(f"{sf(1000.0, 4.5, 1.3, 0.7):.2e}")
+    3.11e-13
+    """
+    return jnp.exp(InverseNormal.whole(alpha, mu, tau).log_tails(x)[1])
+
+
+@pure
+def logcdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """``log P[Z <= x]``, also where that underflows or rounds to 1.
+
+    Examples
+    --------
+    >>> print(f"{logcdf(-1000.0, 4.5, 1.3, 0.7):.2f}")
+    -28.80
+    """
+    return InverseNormal.whole(alpha, mu, tau).log_tails(x)[0]
+
+
+@pure
+def logsf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """``log P[Z > x]``, also where that underflows or rounds to 1.
+
+    Examples
+    --------
+    >>> print(f"{logsf(1000.0, 4.5, 1.3, 0.7):.2f}")
+    -28.80
+    """
+    return InverseNormal.whole(alpha, mu, tau).log_tails(x)[1]
+
+
+@pure
+def ppf(p: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """The quantile function: the x with ``cdf(x) = p``.
+
+    Examples
+    --------
+    >>> print(f"{ppf(0.5, 4.5, 1.3, 0.7):.4f}")
+    0.5077
+    """
+    return InverseNormal.whole(alpha, mu, tau).quantile(p, upper=False)
+
+
+@pure
+def isf(p: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """The x with ``sf(x) = p``.
+
+    Examples
+    --------
+    >>> print(f"{isf(1e-06, 4.5, 1.3, 0.7):.2f}")
+    14.39
+    """
+    return InverseNormal.whole(alpha, mu, tau).quantile(p, upper=True)
+
+
+@pure
+def log_kernel(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
+    """``-alpha log|x| - (1/x - mu)^2 / (2 tau^2)``, and -inf at 0.
+
+    Examples
+    --------
+    >>> print(f"{log_kernel(0.5, 4.5, 1.3, 0.7):.4f}")
+    2.6192
+    """
+    return InverseNormal.whole(alpha, mu, tau).log_kernel(x)
+
+
+@pure
+def log_normalizer(alpha: Real, mu: Real, tau: Real) -> Array:
+    """The log of the kernel's integral.
+
+    With m = mu/tau and k = (alpha - 1)/2, the integral is
+    ``(2 tau^2)^k exp(-m^2/2) Gamma(k) 1F1(k; 1/2; m^2/2)``.
+
+    Examples
+    --------
+    >>> print(f"{log_normalizer(4.5, 1.3, 0.7):.4f}")
+    1.6455
+    """
+    return InverseNormal.whole(alpha, mu, tau).log_normalizer()
+
+
+@pure
+def prob_positive(alpha: Real, mu: Real, tau: Real) -> Array:
+    """``P[Z > 0]``. Negate mu for ``P[Z < 0]``, which then keeps its accuracy when it is tiny.
+
+    Examples
+    --------
+    >>> print(f"{prob_positive(4.5, 1.3, 0.7):.4f}")
+    0.9988
+    """
+    law = InverseNormal.whole(alpha, mu, tau)
+    return jnp.exp(law.checked(law.log_shares[1]))
+
+
+@pure
+def mean(alpha: Real, mu: Real, tau: Real) -> Array:
+    """The mean; NaN for alpha <= 2, where both tails diverge.
+
+    Examples
+    --------
+    >>> print(f"{mean(4.5, 1.3, 0.7):.4f}")
+    0.5585
+    """
+    return moments.mean(InverseNormal.whole(alpha, mu, tau))
+
+
+@pure
+def var(alpha: Real, mu: Real, tau: Real) -> Array:
+    """The variance; infinite for 2 < alpha <= 3, and NaN where there is no mean.
+
+    Examples
+    --------
+    >>> print(f"{var(4.5, 1.3, 0.7):.4f}")
+    0.0609
+    """
+    return moments.var(InverseNormal.whole(alpha, mu, tau))
+
+
+@pure
+def mode(alpha: Real, mu: Real, tau: Real) -> Array:
+    """The higher of the two modes, which has the sign of mu; the positive one at mu = 0.
+
+    Examples
+    --------
+    >>> print(f"{mode(4.5, 1.3, 0.7):.4f}")
+    0.4403
+    """
+    return moments.mode(InverseNormal.whole(alpha, mu, tau))
+
+
+@pure
+def sample(
+    key: Array, alpha: Real, mu: Real, tau: Real, size: Size = None, method: str = "auto"
+) -> Array:
+    """Exact draws, with implicit gradients in every parameter.
+
+    The parameters must broadcast to `size`, which defaults to their own shape. For alpha within
+    about 0.02 of 1 (0.2 in float32), the tails are so heavy that some draws overflow to infinity.
+
+    The gradients hold each draw's `cdf` fixed. Mass that changes sign must pass through the gap
+    at 0, so where both signs are likely, averages of gradients have very heavy tails. It is then
+    better to weight draws of the two `truncgin` halves by `prob_positive`.
+
+    Parameters
+    ----------
+    method : {"auto", "hormann", "leydold"}
+        "auto" rejects from an envelope of exponential pieces. It is the fastest, and serves every
+        alpha. The others are ratios of uniforms, in the boxes of Hörmann and Leydold (2014) and of
+        Leydold (2001). They need alpha > 2, and otherwise give NaN.
+
+    Examples
+    --------
+    >>> sample(jax.random.key(0), 4.5, 1.3, 0.7, size=(2, 3)).shape
+    (2, 3)
+    """
+    return draws.sample(InverseNormal.whole(alpha, mu, tau), key, size, method)
+
+
+@pure
+def acceptance_rate(alpha: Real, mu: Real, tau: Real, method: str = "auto") -> Array:
+    """The exact chance that `sample` accepts a proposal; NaN where the method does not apply.
+
+    Examples
+    --------
+    >>> print(f"{acceptance_rate(4.5, 1.3, 0.7, method='leydold'):.2f}")
+    0.25
+    """
+    return draws.acceptance_rate(InverseNormal.whole(alpha, mu, tau), method)
+
+
+@pure
+def posterior(y: Real, delta: Real, alpha: Real, mu: Real, tau: Real) -> tuple[Array, Array, Array]:
+    """The (alpha, mu, tau) of theta, given observations ``y ~ Normal(theta delta, theta^2)``.
+
+    ``alpha' = alpha + N``, ``1/tau'^2 = 1/tau^2 + sum(y^2)``,
+    ``mu' = tau'^2 (mu/tau^2 + delta sum(y))``
+
+    A `truncgin` prior has the same update, and keeps its side.
+
+    Parameters
+    ----------
+    y : array_like
+        The N observations, along the last axis. Any other axes broadcast with the rest.
+    delta : array_like
+        Their mean in units of theta.
+    alpha, mu, tau : array_like
+        The prior.
+
+    Examples
+    --------
+    >>> [round(float(p), 3) for p in posterior([1.0, 2.0, 2.0], 1.5, alpha=3, mu=0, tau=1)]
+    [6.0, 0.75, 0.316]
+    """
+    return conjugate_update(*as_floats(y, delta, alpha, mu, tau))
