@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from examples import bayesian_garma, custom_likelihood, demo, hierarchical
+from examples import bayesian_garma, custom_likelihood, demo, hierarchical, network
+from jgamma import datasets
 
 
 @pytest.mark.slow
@@ -40,3 +41,13 @@ def test_bayesian_garma_agrees_with_maximum_likelihood():
     assert (table["r_hat"] < 1.01).all()
     assert (np.abs(table["mean"] - table["estimate"]) < 0.5 * table["stderr"]).all()
     assert_allclose(table["std"], table["stderr"], rtol=0.15)
+
+
+@pytest.mark.slow
+def test_the_conjugate_step_agrees_with_nuts_and_crosses_the_gap():
+    table = network.main(datasets.karate(), ["club"])
+    nuts, gibbs, stuck = (table.loc[run] for run in table.index.unique(0))
+    error = np.sqrt(sum(run["std"] ** 2 / run["n_eff"] for run in (nuts, gibbs)))
+    assert (np.abs(nuts["mean"] - gibbs["mean"]) < 3.5 * error).all()
+    assert_allclose(nuts["std"], gibbs["std"], rtol=0.12)
+    assert gibbs.loc["theta", "mean"] < 0 < stuck.loc["theta", "mean"]

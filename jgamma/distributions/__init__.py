@@ -1,7 +1,12 @@
-"""NumPyro distributions: the gamma kinds, and censoring and truncation on log tails."""
+"""NumPyro distributions: every family of `stats`, and censoring and truncation on log tails."""
 
 from jgamma.distributions import _divergence  # noqa: F401  registers with NumPyro's kl_divergence
 from jgamma.distributions._censored import Censored, IntervalCensored
+from jgamma.distributions._gibbs import gin_gibbs_step
+from jgamma.distributions._inverse_normal import (
+    GeneralizedInverseNormal,
+    TruncatedGeneralizedInverseNormal,
+)
 from jgamma.distributions._kinds import Gamma, GeneralizedGamma, MeanGamma, PrenticeGamma
 from jgamma.distributions._truncated import Truncated
 
@@ -9,8 +14,11 @@ __all__ = [
     "Censored",
     "Gamma",
     "GeneralizedGamma",
+    "GeneralizedInverseNormal",
     "IntervalCensored",
     "MeanGamma",
     "PrenticeGamma",
     "Truncated",
+    "TruncatedGeneralizedInverseNormal",
+    "gin_gibbs_step",
 ]

@@ -121,7 +121,8 @@ class Truncated(Distribution):
     @property
     def mean(self) -> Array:
         """The mean; infinite if the base's is and its long tail is kept."""
-        return jnp.where(self._diverges("mean"), jnp.inf, self._moments()[0])
+        low, high = (jnp.where(jnp.isinf(end), end, 0) for end in self._ends)
+        return jnp.where(self._diverges("mean"), low + high, self._moments()[0])
 
     @property
     def variance(self) -> Array:

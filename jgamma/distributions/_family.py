@@ -1,0 +1,77 @@
+"""A family of `stats` as a NumPyro distribution. It only delegates."""
+
+from types import ModuleType
+
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import Distribution
+from numpyro.distributions.util import promote_shapes, validate_sample
+
+from jgamma._numerics.arrays import Real, as_floats
+
+
+class Family(Distribution):
+    """A family of `stats`, whose parameters `arg_constraints` lists in order."""
+
+    _family: ModuleType
+
+    def __init__(self, *params: Real, validate_args: bool | None) -> None:
+        arrays = promote_shapes(*as_floats(*params))
+        for name, array in zip(self.arg_constraints, arrays, strict=True):
+            setattr(self, name, array)
+        batch_shape = jnp.broadcast_shapes(*(array.shape for array in arrays))
+        super().__init__(batch_shape, validate_args=validate_args)
+
+    @property
+    def _params(self) -> tuple[Array, ...]:
+        return tuple(getattr(self, name) for name in self.arg_constraints)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Exact draws with implicit gradients.
+
+        One that underflows or overflows becomes the nearest finite number in the support.
+        """
+        draws = self._family.sample(key, *self._params, size=self.shape(sample_shape))
+        info = jnp.finfo(draws.dtype)
+        size = jnp.clip(jnp.abs(draws), info.tiny, info.max)
+        return jnp.where(jnp.signbit(draws), -size, size)
+
+    @validate_sample
+    def log_prob(self, value: Real) -> Array:
+        """The log-density."""
+        return self._family.logpdf(value, *self._params)
+
+    def cdf(self, value: Real) -> Array:
+        """P[X <= value]."""
+        return self._family.cdf(value, *self._params)
+
+    def sf(self, value: Real) -> Array:
+        """P[X > value]."""
+        return self._family.sf(value, *self._params)
+
+    def log_cdf(self, value: Real) -> Array:
+        """Log P[X <= value], without clipping."""
+        return self._family.logcdf(value, *self._params)
+
+    def log_sf(self, value: Real) -> Array:
+        """Log P[X > value], without clipping."""
+        return self._family.logsf(value, *self._params)
+
+    def icdf(self, q: Real) -> Array:
+        """The quantile at probability q."""
+        return self._family.ppf(q, *self._params)
+
+    @property
+    def mean(self) -> Array:
+        """The mean; infinite where it diverges."""
+        return self._family.mean(*self._params)
+
+    @property
+    def variance(self) -> Array:
+        """The variance; infinite where it diverges."""
+        return self._family.var(*self._params)
+
+    @property
+    def mode(self) -> Array:
+        """Where the density is highest."""
+        return self._family.mode(*self._params)

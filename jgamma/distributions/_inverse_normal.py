@@ -1,0 +1,106 @@
+"""The generalized inverse normal as NumPyro distributions."""
+
+from collections.abc import Callable
+from typing import Self
+
+import jax
+from jax import Array
+from numpyro.distributions import constraints
+
+from jgamma import stats
+from jgamma._numerics.arrays import Real, as_floats
+from jgamma.distributions._constraints import HalfLine
+from jgamma.distributions._family import Family
+from jgamma.stats._inverse_normal.law import InverseNormal
+
+_CONTINUOUS = {
+    "alpha": constraints.greater_than(1.0),
+    "mu": constraints.real,
+    "tau": constraints.positive,
+}
+
+
+class InverseNormalKind(Family):
+    """The whole law or a half of it."""
+
+    reparametrized_params = list(_CONTINUOUS)
+    _law_of: Callable[..., InverseNormal]
+
+    def posterior(self, y: Real, delta: Real) -> Self:
+        """The law of theta with this prior, given ``y ~ Normal(theta delta, theta^2)``.
+
+        The observations lie along the last axis of y. See `stats.gin.posterior`.
+        """
+        alpha, mu, tau, *side = self._params
+        updated = stats.gin.posterior(y, delta, alpha, mu, tau)
+        return type(self)(*updated, *side, validate_args=self._validate_args)
+
+    @jax.jit
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        x, *params = as_floats(x, *self._params)
+        return self._law_of(*params).log_tails(x)
+
+    @jax.jit
+    def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
+        log_p, *params = as_floats(log_p, *self._params)
+        return self._law_of(*params).quantile_of_log(log_p, upper)
+
+
+class GeneralizedInverseNormal(InverseNormalKind):
+    """The generalized inverse normal of `stats.gin`.
+
+    Its density is 0 between its two modes, and NUTS stays on the side of 0 where it starts. Use
+    `gin_gibbs_step`, or `TruncatedGeneralizedInverseNormal` if you know the sign.
+
+    Examples
+    --------
+    >>> print(GeneralizedInverseNormal(3, 0, 1).posterior([1, 2, 2], delta=1.5).alpha)
+    6.0
+    """
+
+    arg_constraints = _CONTINUOUS
+    support = constraints.real
+    _family = stats.gin
+    _law_of = InverseNormal.whole
+
+    def __init__(
+        self, alpha: Real, mu: Real, tau: Real, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(alpha, mu, tau, validate_args=validate_args)
+
+
+class TruncatedGeneralizedInverseNormal(InverseNormalKind):
+    """The generalized inverse normal on one side of 0, of `stats.truncgin`.
+
+    Examples
+    --------
+    >>> print(TruncatedGeneralizedInverseNormal(4, 0, 1, positive=False).mode)
+    -0.5
+    """
+
+    arg_constraints = _CONTINUOUS | {"positive": constraints.boolean}
+    _family = stats.truncgin
+    _law_of = InverseNormal.truncated
+
+    def __init__(
+        self,
+        alpha: Real,
+        mu: Real,
+        tau: Real,
+        positive: Real = True,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        # A side that is known stays known under jit, so that `Truncated` can tell the open end.
+        with jax.ensure_compile_time_eval():
+            super().__init__(alpha, mu, tau, positive, validate_args=validate_args)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        """The chosen side of 0."""
+        return HalfLine(self.positive)
+
+    @property
+    def has_rsample(self) -> bool:
+        """Draws carry gradients in every parameter but the side."""
+        return True
