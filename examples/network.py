@@ -51,13 +51,14 @@ def as_pairs(network: datasets.Network, traits: Sequence[str]) -> tuple:
 
 
 def run(data: tuple, traits: Sequence[str], start: float, conjugate: bool) -> pd.DataFrame:
+    # The conjugate step takes theta's first sign from the effects, so they start on its side.
+    values = {"theta": start, "delta": 2.0, "effect": np.full(data[0], 2 * start)}
+    kernel = NUTS(model, init_strategy=init_to_value(values=values))
     if conjugate:
         step = gin_gibbs_step("theta", theta_prior(), y="effect", delta="delta")
-        kernel, init = HMCGibbs(NUTS(model), step, gibbs_sites=["theta"]), {"theta": start}
-    else:
-        kernel, init = NUTS(model, init_strategy=init_to_value(values={"theta": start})), None
+        kernel = HMCGibbs(kernel, step, gibbs_sites=["theta"])
     mcmc = MCMC(kernel, num_warmup=500, num_samples=4000, progress_bar=sys.stderr.isatty())
-    mcmc.run(jax.random.key(0), *data, init_params=init)
+    mcmc.run(jax.random.key(0), *data)
     draws = mcmc.get_samples()
     named = {name: draws[name] for name in ("theta", "delta")}
     named |= {f"same {name}": draws["likeness"][:, k] for k, name in enumerate(traits)}

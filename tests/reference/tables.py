@@ -78,7 +78,7 @@ def load(table, function):
 
 def inverted(table):
     """From a table of a log tail at (x, *params), the table of x at (tail, *params)."""
-    moves = np.abs(table.gradient[:, 0]) > 1e-100  # in a gap, the tail does not fix x
+    moves = np.abs(table.sizes * table.gradient)[:, 0] > 1e-12  # in a gap, no tail fixes x
     table = table.take((table.value > -660) & (table.value < -1e-3) & moves)
     p, x = np.exp(table.value), table.args[:, 0]
     slopes = np.column_stack([1 / p, -table.gradient[:, 1:]]) / table.gradient[:, :1]
