@@ -230,9 +230,9 @@ def sample(
     Parameters
     ----------
     method : {"auto", "hormann", "leydold"}
-        "auto" rejects from an envelope of exponential pieces. It is the fastest, and serves every
-        alpha. The others are ratios of uniforms, in the boxes of Hörmann and Leydold (2014) and of
-        Leydold (2001). They need alpha > 2, and otherwise give NaN.
+        "auto" rejects from an envelope of exponential pieces. It accepts the most, and serves
+        every alpha. The others are ratios of uniforms, in the boxes of Hörmann and Leydold
+        (2014) and of Leydold (2001). They need alpha > 2, and otherwise give NaN.
 
     Examples
     --------
