@@ -8,7 +8,7 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma.distributions import _tails
+from jgamma.distributions import _intervals, _tails
 from jgamma.distributions._constraints import bounds
 
 
@@ -181,7 +181,7 @@ def _log_likelihood(censored: Censored, value: Array) -> Array:
 
 @jax.jit
 def _log_interval(base: Distribution, value: Array) -> Array:
-    return _tails.log_masses(base, value[..., 0], value[..., 1], points=True).inside
+    return _intervals.log_mass(base, value[..., 0], value[..., 1], points=True)
 
 
 def _as_flags(name: str, flags: Real) -> Array | np.ndarray:

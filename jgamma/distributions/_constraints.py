@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import biject_to, constraints, transforms
+from numpyro.distributions.util import array_equiv
 
 
 class _NonZero(constraints.ParameterFreeConstraint):
@@ -35,7 +36,14 @@ class HalfLine(constraints.Constraint):
         self.positive = positive
 
     def __call__(self, x: Any) -> Array:
-        return jnp.where(self.positive, x > 0, x < 0)
+        return jnp.where(self.positive, 1, -1) * jnp.asarray(x) > 0
+
+    def __repr__(self) -> str:
+        return f"HalfLine(positive={self.positive == 1})"
+
+    def eq(self, other: object, static: bool = False) -> Any:
+        """Whether the other is the same half-line."""
+        return isinstance(other, HalfLine) and array_equiv(self.positive, other.positive, static)
 
     @property
     def lower_bound(self) -> Array:

@@ -2,12 +2,19 @@
 
 from types import ModuleType
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution
 from numpyro.distributions.util import promote_shapes, validate_sample
 
 from jgamma._numerics.arrays import Real, as_floats
+
+
+def is_known_not_finite(value: Array) -> bool:
+    """Whether the array holds NaN or infinity. Under a transformation that cannot be known."""
+    return not isinstance(value, jax.core.Tracer) and not np.isfinite(value).all()
 
 
 class Family(Distribution):
@@ -21,6 +28,9 @@ class Family(Distribution):
             setattr(self, name, array)
         batch_shape = jnp.broadcast_shapes(*(array.shape for array in arrays))
         super().__init__(batch_shape, validate_args=validate_args)
+        for name in self.arg_constraints if self._validate_args else ():
+            if is_known_not_finite(getattr(self, name)):  # NumPyro takes infinity for positive
+                raise ValueError(f"{type(self).__name__} got invalid {name} parameter: infinite")
 
     @property
     def _params(self) -> tuple[Array, ...]:
@@ -36,9 +46,12 @@ class Family(Distribution):
         size = jnp.clip(jnp.abs(draws), info.tiny, info.max)
         return jnp.where(jnp.signbit(draws), -size, size)
 
-    @validate_sample
     def log_prob(self, value: Real) -> Array:
         """The log-density."""
+        return self._checked_log_prob(as_floats(value, *self._params)[0])
+
+    @validate_sample
+    def _checked_log_prob(self, value: Array) -> Array:
         return self._family.logpdf(value, *self._params)
 
     def cdf(self, value: Real) -> Array:

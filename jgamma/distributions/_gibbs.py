@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
-from numpyro.distributions import Distribution, ExpandedDistribution
+from numpyro.distributions import Distribution, ExpandedDistribution, Independent
 
 from jgamma._numerics.arrays import Real
 from jgamma.distributions._inverse_normal import InverseNormalKind
@@ -48,7 +48,7 @@ def gin_gibbs_step(
             raise ValueError(f"site {site!r} is not among gibbs_sites, {list(gibbs_sites)}")
         sites = gibbs_sites | hmc_sites
         law = _look_up("prior", prior, sites)
-        while isinstance(law, ExpandedDistribution):
+        while isinstance(law, ExpandedDistribution | Independent):
             law = law.base_dist
         if not isinstance(law, InverseNormalKind):
             raise TypeError(

@@ -10,7 +10,7 @@ from numpyro.distributions import constraints
 from jgamma import stats
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.distributions._constraints import HalfLine
-from jgamma.distributions._family import Family
+from jgamma.distributions._family import Family, is_known_not_finite
 from jgamma.stats._inverse_normal.law import InverseNormal
 
 _CONTINUOUS = {
@@ -29,8 +29,13 @@ class InverseNormalKind(Family):
     def posterior(self, y: Real, delta: Real) -> Self:
         """The law of theta with this prior, given ``y ~ Normal(theta delta, theta^2)``.
 
-        The observations lie along the last axis of y. See `stats.gin.posterior`.
+        The observations lie along the last axis of y, and share one delta.
+        See `stats.gin.posterior`.
         """
+        if self._validate_args:
+            for name, value in zip(("y", "delta"), as_floats(y, delta), strict=True):
+                if is_known_not_finite(value):
+                    raise ValueError(f"{name} must be finite, but holds NaN or infinity")
         alpha, mu, tau, *side = self._params
         updated = stats.gin.posterior(y, delta, alpha, mu, tau)
         return type(self)(*updated, *side, validate_args=self._validate_args)
@@ -67,6 +72,15 @@ class GeneralizedInverseNormal(InverseNormalKind):
         self, alpha: Real, mu: Real, tau: Real, *, validate_args: bool | None = None
     ) -> None:
         super().__init__(alpha, mu, tau, validate_args=validate_args)
+
+    def _halves(self) -> list[tuple[Array, "TruncatedGeneralizedInverseNormal"]]:
+        """The negative side and the positive, each with the log of its probability."""
+        alpha, mu, tau = self._params
+        shares = InverseNormal.whole(alpha, mu, tau).log_shares
+        return [
+            (shares[s], TruncatedGeneralizedInverseNormal(alpha, mu, tau, s, validate_args=False))
+            for s in (0, 1)
+        ]
 
 
 class TruncatedGeneralizedInverseNormal(InverseNormalKind):

@@ -1,13 +1,9 @@
-"""Log tails, their inverse and interval masses, for any distribution that a wrapper is given."""
-
-from typing import NamedTuple
+"""Log tails and their inverse, for any distribution that a wrapper is given."""
 
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, ExpandedDistribution, Normal
 
-from jgamma._numerics.arrays import is_positive
-from jgamma._numerics.logs import log1mexp
 from jgamma.distributions._special_cases import as_gamma_kind
 from jgamma.special._point import Point
 from jgamma.special._quantile import quantile
@@ -47,43 +43,6 @@ def quantile_of_log(base: Distribution, log_p: Array, upper: Array) -> Array:
     if isinstance(base, Normal):
         return base.loc + base.scale * quantile(jnp.zeros((), log_p.dtype), log_p, upper)
     return base.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
-
-
-class LogMasses(NamedTuple):
-    """The log-probabilities of the three parts into which an interval (low, high] cuts the line."""
-
-    below: Array
-    inside: Array
-    above: Array
-
-
-def log_masses(base: Distribution, low: Array, high: Array, *, points: bool = False) -> LogMasses:
-    """From one evaluation of the tails. With `points`, no width gives the log-density inside."""
-    shape = jnp.broadcast_shapes(low.shape, high.shape, base.batch_shape)
-    ends = jnp.stack([jnp.broadcast_to(end, shape) for end in (low, high)])
-    log_cdf, log_sf = log_tails(base, ends)
-    # Subtract in the tail that is the smaller.
-    upper = log_sf[0] < log_cdf[1]
-    outer, inner = jnp.where(upper, log_sf[0], log_cdf[1]), jnp.where(upper, log_sf[1], log_cdf[0])
-    gap = jnp.where(outer == -jnp.inf, jnp.inf, outer - inner)
-    subtract = is_positive(gap)
-    difference = outer + jnp.where(subtract, log1mexp(-jnp.where(subtract, gap, 1)), 0)
-    difference = jnp.where(gap <= 0, -jnp.inf, jnp.where(jnp.isnan(gap), jnp.nan, difference))
-
-    # Across a narrow interval the tails cancel, but two-point Gauss quadrature is exact. At this
-    # threshold the errors of the two, eps/gap and gap^4, are equal.
-    threshold = float(jnp.finfo(ends.dtype).eps) ** 0.2
-    width = ends[1] - ends[0]
-    narrow = (width > 0) & (gap < threshold) & (width < threshold * jnp.abs(ends[0]))
-    narrow = narrow & (ends[0] > lower_bound(base)) & (ends[1] < upper_bound(base))
-    point = (width == 0) & points
-    width = jnp.where(narrow, width, 0)
-    nodes = jnp.stack([ends[0] + width * (0.5 + side * 12**-0.5) for side in (-1, 1)])
-    log_density = log_prob_where(base, nodes, narrow | point)
-    left, right = jnp.where(narrow, log_density, 0)
-    quadrature = jnp.logaddexp(left, right) + guarded_log(width / 2)
-    inside = jnp.select([point, narrow], [log_density[0], quadrature], difference)
-    return LogMasses(log_cdf[0], inside, log_sf[1])
 
 
 def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:

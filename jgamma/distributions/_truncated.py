@@ -7,8 +7,8 @@ from jax import Array
 from numpyro.distributions import Distribution, constraints
 
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma._numerics.logs import LOG_2, log1mexp, log1p
-from jgamma.distributions import _tails
+from jgamma._numerics.logs import log1p
+from jgamma.distributions import _intervals, _tails
 from jgamma.distributions._censored import Censored
 
 # Moments are integrals over the quantile function, by the tanh-sinh rule (Takahasi and Mori 1974).
@@ -150,7 +150,7 @@ class Truncated(Distribution):
         low, high = self._ends
         outside = (x < low) | (x > high)
         log_density = _tails.log_prob_where(self.base, x, ~outside)
-        whole = _tails.log_masses(self.base, low, high).inside
+        whole = _intervals.log_mass(self.base, low, high)
         return jnp.where(outside, -jnp.inf, log_density - whole)
 
     @jax.jit
@@ -158,9 +158,9 @@ class Truncated(Distribution):
         shape = jnp.broadcast_shapes(x.shape, self.batch_shape)
         low, high = (jnp.broadcast_to(end, shape) for end in self._ends)
         x = jnp.clip(x, low, high)
-        below, above, whole = _tails.log_masses(
+        below, above, whole = _intervals.log_mass(
             self.base, jnp.stack([low, x, low]), jnp.stack([x, high, high])
-        ).inside
+        )
         small = jnp.minimum(below, above) - whole
         large = log1p(-jnp.exp(small))
         return jnp.where(below < above, small, large), jnp.where(below < above, large, small)
@@ -174,25 +174,23 @@ class Truncated(Distribution):
 
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
         low, high = self._ends
-        masses, other = _tails.log_masses(self.base, low, high), log1mexp(log_p)
-        below = jnp.logaddexp(masses.below, jnp.where(upper, other, log_p) + masses.inside)
-        above = jnp.logaddexp(masses.above, jnp.where(upper, log_p, other) + masses.inside)
-        use_upper = below > -LOG_2
-        x = _tails.quantile_of_log(self.base, jnp.where(use_upper, above, below), use_upper)
-        return jnp.where(x < low, low, jnp.where(x > high, high, x))
+        return _intervals.quantile_within(self.base, low, high, log_p, upper)
 
     def _nodes(self) -> tuple[Array, Array]:
         """The quadrature's points and the square roots of its weights, along a new first axis."""
         dtype = jnp.result_type(*jax.tree.leaves(self), float)
         column = (-1,) + (1,) * len(self.batch_shape)
         logits = jnp.asarray(_LOGITS, dtype).reshape(column)
-        x = self._quantile_of_log(jax.nn.log_sigmoid(-jnp.abs(logits)), logits > 0)
-        return x, jnp.asarray(_ROOT_WEIGHTS, dtype).reshape(column)
+        log_p, weights = jax.nn.log_sigmoid(-jnp.abs(logits)), jnp.asarray(_ROOT_WEIGHTS, dtype)
+        pieces = _intervals.pieces(self.base, *self._ends)
+        x = [piece.quantile(log_p, logits > 0) for piece in pieces]
+        shares = [jnp.exp(piece.log_share / 2) + jnp.zeros_like(x[0]) for piece in pieces]
+        return jnp.concatenate(x), jnp.concatenate([weights.reshape(column) * s for s in shares])
 
     @jax.jit
     def _moments(self) -> tuple[Array, Array]:
         x, root_weights = self._nodes()
-        x = jnp.where(jnp.isinf(x), 0, x)
+        x = jnp.where(jnp.isinf(x) | (root_weights == 0), 0, x)
         mean = jnp.sum(root_weights * (root_weights * x), axis=0)
         return mean, jnp.sum((root_weights * (x - mean)) ** 2, axis=0)
 

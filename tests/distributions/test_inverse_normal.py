@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as npd
+import pandas as pd
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,6 +11,7 @@ from numpyro.infer import MCMC, NUTS, HMCGibbs
 from jgamma.distributions import (
     Censored,
     GeneralizedInverseNormal,
+    IntervalCensored,
     Truncated,
     TruncatedGeneralizedInverseNormal,
     gin_gibbs_step,
@@ -31,6 +33,44 @@ def test_densities_are_those_of_a_reciprocal_normal():
 def test_censoring_uses_the_log_tails():
     got = Censored(TruncatedGeneralizedInverseNormal(2, 0.3, 2), left=True).log_prob(0.01)
     assert_allclose(got, NORMAL.logsf(100) - NORMAL.logsf(0), rtol=1e-14)
+
+
+def test_a_column_is_read_like_an_array():
+    half = TruncatedGeneralizedInverseNormal(2, 0.3, 2)
+    assert_array_equal(half.log_prob(pd.Series([1, 2], dtype="Int64")), half.log_prob([1.0, 2.0]))
+    with pytest.raises(ValueError, match="y must be finite"):
+        half.posterior([1, np.nan], 1)
+
+
+def test_an_interval_in_the_gap_keeps_its_mass():
+    got = IntervalCensored(GeneralizedInverseNormal(2, 0.3, 2)).log_prob(
+        [[0.01, 0.02], [-0.02, 0.02]]
+    )
+    expected = [NORMAL.logsf(50), np.logaddexp(NORMAL.logsf(50), NORMAL.logcdf(-50))]
+    assert_allclose(got, expected, rtol=1e-14)
+
+
+@pytest.mark.slow
+def test_truncating_across_the_gap_agrees_with_quadrature():
+    low, high = np.array([-1, -0.1, 0, -3]), np.array([2, 0.101, 0.1, -0.5])
+    z = np.linspace(low, high, 400_000) + 1e-100
+    weight = np.exp(-4 * np.log(np.abs(z)) - 0.5 / z**2)
+    weight /= np.trapezoid(weight, z, axis=0)
+    mean = np.trapezoid(z * weight, z, axis=0)
+    law = Truncated(GeneralizedInverseNormal(4, 0, 1), low, high)
+    assert_allclose(law.log_prob(z[-2]), np.log(weight[-2]), atol=1e-7)
+    assert_allclose(law.mean, mean, rtol=1e-7)
+    assert_allclose(law.variance, np.trapezoid((z - mean) ** 2 * weight, z, axis=0), rtol=1e-6)
+    p = np.array([[1e-9], [0.3], [0.9]])
+    assert_allclose(law.cdf(law.icdf(p)), np.tile(p, 4), rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_heavy_tail_keeps_its_moments_in_float32():
+    half = TruncatedGeneralizedInverseNormal(6, 0.3, 1)
+    with jax.enable_x64(False):
+        got = Truncated(TruncatedGeneralizedInverseNormal(6, 0.3, 1)).variance
+    assert_allclose(got, half.variance, rtol=1e-4)
 
 
 def test_the_support_follows_each_elements_side():
@@ -62,6 +102,7 @@ def test_draws_that_overflow_stay_in_the_support():
     [
         (GeneralizedInverseNormal, (1, 0, 1), "alpha"),
         (GeneralizedInverseNormal, (3, np.nan, 1), "mu"),
+        (GeneralizedInverseNormal, (3, 0, np.inf), "tau"),
         (TruncatedGeneralizedInverseNormal, (3, 0, [1, 0]), "tau"),
         (TruncatedGeneralizedInverseNormal, (3, 0, 1, -1), "positive"),
     ],
