@@ -1,31 +1,47 @@
 """Write jgamma/special/_coefficients.py: python tools/generate_coefficients.py."""
 
-from collections.abc import Callable
+import functools
+import textwrap
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from pathlib import Path
 
 import mpmath as mp
+import numpy as np
+from numpy.polynomial import polynomial as poly
 
 TARGET = Path(__file__).parents[1] / "jgamma" / "special" / "_coefficients.py"
 TEMME_TERMS = 32
+BETA_TEMME_TERMS = 22
 MILLS_PIVOT = 4
 MILLS_REACH = 20
 FIT_ERROR = 2e-17
 GAUSS_NODES = {32: 16, 64: 32}
 
+Polynomial = np.ndarray  # of fractions, constant term first
 Function = Callable[[mp.mpf], mp.mpf]
 
 
-def temme_series(terms: int) -> list[Fraction]:
-    """Taylor coefficients of eta/m, where eta^2/2 = m - log(1 + m)."""
-    # m solves m m' = eta (1 + m), which gives each of its coefficients from the earlier ones.
-    m = [Fraction(0), Fraction(1)]
+def temme_series(terms: int) -> list[Polynomial]:
+    """Taylor coefficients in eta of eta/s, for the beta, as polynomials in its lean d.
+
+    With t = (1 - d^2)/4, s solves s s' = eta (1 + d s - t s^2), which gives each of its
+    coefficients from the earlier ones. The gamma has d = 1, and eta^2/2 = s - log(1 + s).
+    """
+    zero, one, lean = (np.array(list(map(Fraction, c))) for c in ([0], [1], [0, 1]))
+    spread = poly.polysub(one, poly.polymul(lean, lean)) / 4
+
+    def dot(pairs: Iterable[tuple[Polynomial, Polynomial]]) -> Polynomial:
+        return functools.reduce(poly.polyadd, (poly.polymul(*pair) for pair in pairs), zero)
+
+    s = [zero, one]
     for n in range(2, terms + 2):
-        products = sum(k * m[k] * m[n + 1 - k] for k in range(2, n))
-        m.append((m[n - 1] - products) / (n + 1))
-    series = [Fraction(1)]
+        square = dot((s[k], s[n - 1 - k]) for k in range(n))
+        known = [(-k * s[k], s[n + 1 - k]) for k in range(2, n)]
+        s.append(dot([(lean, s[n - 1]), (-spread, square), *known]) / (n + 1))
+    series = [one]
     for n in range(1, terms + 1):
-        series.append(-sum(m[k + 1] * series[n - k] for k in range(1, n + 1)))
+        series.append(-dot((s[k + 1], series[n - k]) for k in range(1, n + 1)))
     return series
 
 
@@ -72,6 +88,16 @@ def table(name: str, comment: str, values: list[mp.mpf] | list[Fraction]) -> str
     return f"# {comment}\n{name} = (\n{rows})\n"
 
 
+def beta_table(series: list[Polynomial]) -> str:
+    text = "# The same for the beta. Term m is a polynomial in d^2, times d if m is odd.\n"
+    text += "# fmt: off\nBETA_TEMME = (\n"
+    for m, term in enumerate(series):
+        row = repr(tuple(float(c) for c in term[m % 2 :: 2]))
+        text += textwrap.fill(row + ",", 100, initial_indent="    ", subsequent_indent="     ")
+        text += "\n"
+    return text + ")\n# fmt: on\n"
+
+
 def rules() -> str:
     """Each precision's Gauss-Legendre rule, as rows of (node, weight)."""
     text = "# (node, weight) of Gauss-Legendre quadrature on [0, 1], by the bits of the float.\n"
@@ -85,6 +111,7 @@ def rules() -> str:
 
 @mp.workdps(80)
 def source() -> str:
+    series = temme_series(TEMME_TERMS)
     mills_top = (MILLS_REACH - MILLS_PIVOT) / (MILLS_REACH + MILLS_PIVOT)
     return "\n".join(
         [
@@ -92,8 +119,9 @@ def source() -> str:
             table(
                 "TEMME",
                 "eta / (lambda - 1) in powers of eta, where eta^2/2 = lambda - 1 - log(lambda).",
-                temme_series(TEMME_TERMS),
+                [sum(term) for term in series],
             ),
+            beta_table(series[: BETA_TEMME_TERMS + 1]),
             table(
                 "STIRLING",
                 "a times the error of Stirling's formula for lgamma(a), in 2/a - 1, for a >= 1.",

@@ -6,8 +6,10 @@ from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
+from numpy.typing import ArrayLike
 
 # A value and its successive derivatives in one argument.
 Jet: TypeAlias = tuple[Array, ...]
@@ -29,6 +31,17 @@ def jet(function: Callable[[Array], Array], x: Array, order: int) -> Jet:
         return (function(x),)
     lower, slopes = jax.jvp(lambda x: jet(function, x, order - 1), (x,), (jnp.ones_like(x),))
     return (*lower, slopes[-1])
+
+
+def bits(like: Array) -> int:
+    """The width of the array's floating type, which settles how many terms a method needs."""
+    return jnp.finfo(like.dtype).bits
+
+
+def fold(step: Callable[[Jet, Array], Jet], init: Jet, rows: ArrayLike, unroll: bool) -> Jet:
+    """The state after a step for each row of a constant table. The step is traced only once."""
+    table = jnp.asarray(np.asarray(rows, init[0].dtype))
+    return lax.scan(lambda carry, row: (step(carry, row), None), init, table, unroll=unroll)[0]
 
 
 def stored(x: Array) -> Array:
@@ -62,10 +75,10 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
 
 
 def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`forward_differentiated` for a function of several arrays, all of one shape.
+    """`forward_differentiated` for a function of several arrays that broadcast.
 
     Reverse mode keeps one array for each argument that moves, even if the function is a loop.
-    The function may return a pytree of arrays, with that shape last.
+    The function may return a pytree of arrays, with their common shape last.
     """
 
     @functools.cache

@@ -28,6 +28,15 @@ def _polynomial_jvp(
     return polynomial(coefficients, x), polynomial(derivative, x) * dx
 
 
+def polynomial_slope(coefficients: tuple[float, ...], x: Array, y: Array) -> Array:
+    """(p(x) - p(y))/(x - y), without cancelling: Horner's rule at x on the quotient by t - y."""
+    value = slope = jnp.zeros_like(x * y)
+    for c in reversed(coefficients[1:]):
+        value = value * y + c
+        slope = slope * x + value
+    return slope
+
+
 def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
     # lax operations trace several times faster than Python's operators.
     *rest, last = (x.dtype.type(c) for c in coefficients)

@@ -1,5 +1,13 @@
 """Special functions: vectorized, accurate in the far tails and differentiable in every argument."""
 
+from jgamma.special._beta import (
+    betainc,
+    betaincc,
+    betainccinv,
+    betaincinv,
+    log_betainc,
+    log_betaincc,
+)
 from jgamma.special._gamma import (
     gammainc,
     gammaincc,
@@ -11,10 +19,16 @@ from jgamma.special._gamma import (
 from jgamma.special._pbdv import log_pbdv
 
 __all__ = [
+    "betainc",
+    "betaincc",
+    "betainccinv",
+    "betaincinv",
     "gammainc",
     "gammaincc",
     "gammainccinv",
     "gammaincinv",
+    "log_betainc",
+    "log_betaincc",
     "log_gammainc",
     "log_gammaincc",
     "log_pbdv",

@@ -8,13 +8,11 @@ The loops are scans, which trace and differentiate their body once. With `unroll
 a single vectorized loop over the elements. They avoid division, which is slow and splits that loop.
 """
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jgamma._numerics.elementwise import Jet
+from jgamma._numerics.elementwise import Jet, bits, fold
 from jgamma._numerics.exponentials import exprel, exprel2_series
 from jgamma._numerics.logs import log
 from jgamma._numerics.polynomial import polynomial
@@ -25,6 +23,12 @@ from jgamma.special._stirling import reciprocal_gamma_slope
 _TEMME_TERMS = {32: 12, 64: 32}  # at a = 10, q w = 0.8
 _SERIES_TERMS = {32: 14, 64: 23}  # at x = 2
 _FRACTION_TERMS = {32: 14, 64: 36}  # at x = 2 as a -> 0, and at x = a = 10
+
+
+def normal_mills(z: Array) -> Array:
+    """The normal's upper tail over its density, for 0 <= z <= 20."""
+    inverse = 1 / (z + MILLS_PIVOT)
+    return inverse * polynomial(MILLS, 1 - 2 * MILLS_PIVOT * inverse)
 
 
 def uniform_expansion(q: Array, w: Array, side: Array, unroll: bool) -> Array:
@@ -43,12 +47,10 @@ def uniform_expansion(q: Array, w: Array, side: Array, unroll: bool) -> Array:
         beta, previous = row[0] + row[1] * t * previous, beta
         return total * eta + beta, beta, previous
 
-    rows = [(TEMME[m + 1], m + 2) for m in reversed(range(_TEMME_TERMS[_bits(w)]))]
-    total, _, beta_1 = _fold(step, (jnp.zeros_like(eta), *[jnp.zeros_like(q)] * 2), rows, unroll)
+    rows = [(TEMME[m + 1], m + 2) for m in reversed(range(_TEMME_TERMS[bits(w)]))]
+    total, _, beta_1 = fold(step, (jnp.zeros_like(eta), *[jnp.zeros_like(q)] * 2), rows, unroll)
     scaled_gamma = 1 + beta_1 * t  # exp of Stirling's error
-    inverse = 1 / (side * z + MILLS_PIVOT)
-    mills = inverse * polynomial(MILLS, 1 - 2 * MILLS_PIVOT * inverse)
-    return 1 / (side * scaled_gamma * mills + q * total) - w * (1 + u * exprel2)
+    return 1 / (side * scaled_gamma * normal_mills(side * z) + q * total) - w * (1 + u * exprel2)
 
 
 def power_series(q: Array, w: Array, side: Array, unroll: bool) -> Array:
@@ -66,9 +68,9 @@ def power_series(q: Array, w: Array, side: Array, unroll: bool) -> Array:
         bottom_next = bottom * (1 + a * row[0])
         return x * (top * (1 + a * row[0]) + row[1] * bottom), bottom_next
 
-    n = np.arange(1.0, _SERIES_TERMS[_bits(w)] + 1)
+    n = np.arange(1.0, _SERIES_TERMS[bits(w)] + 1)
     rows = np.column_stack([1 / n, np.cumprod(-1 / n) / n])[::-1]
-    top, bottom = _fold(step, (jnp.zeros_like(x), jnp.ones_like(a)), rows, unroll)
+    top, bottom = fold(step, (jnp.zeros_like(x), jnp.ones_like(a)), rows, unroll)
     total = top / bottom
 
     # Each tail over x^a / Gamma(a), with the sign of its side. On Q's side |a log x| < 1.
@@ -88,7 +90,7 @@ def continued_fraction(q: Array, w: Array, side: Array, unroll: bool) -> Array:
 
     Both are divided through by sqrt(a), so that they hold at q = 0.
     """
-    terms = _FRACTION_TERMS[_bits(w)]
+    terms = _FRACTION_TERMS[bits(w)]
     orientation = jnp.where(q < 0, -1, 1).astype(q.dtype)
     legendre = side == orientation
     p, u = orientation * q, q * w
@@ -114,17 +116,6 @@ def continued_fraction(q: Array, w: Array, side: Array, unroll: bool) -> Array:
     # on that assumption, instead of cutting it to b[n], saves a fifth of the terms.
     half = (b(terms) + p * scale) / 2
     rest = half - p * scale + jnp.sqrt(half * half + a(terms + 1))
-    top, bottom = _fold(step, (rest, jnp.ones_like(rest)), np.arange(terms - 1, 0, -1), unroll)
+    top, bottom = fold(step, (rest, jnp.ones_like(rest)), np.arange(terms - 1, 0, -1), unroll)
     fraction = (growth * scale - jnp.where(legendre, p * scale * p, 0)) * bottom / top
     return side * (jnp.where(legendre, p, 0) + fraction)
-
-
-def _bits(like: Array) -> int:
-    return jnp.finfo(like.dtype).bits
-
-
-def _fold(
-    step: Callable[[Jet, Array], Jet], init: Jet, rows: np.typing.ArrayLike, unroll: bool
-) -> Jet:
-    table = jnp.asarray(np.asarray(rows, init[0].dtype))
-    return lax.scan(lambda carry, row: (step(carry, row), None), init, table, unroll=unroll)[0]

@@ -25,6 +25,15 @@ class Tails(NamedTuple):
     excess: Array
     log_density: Array
 
+    @classmethod
+    def of(cls, log_density: Array, hazard: Array, log_hazard: Array, excess: Array) -> Self:
+        """From the small tail's signed hazard, and the log of its size."""
+        # A tail that underflows is a constant, or its tangent could be 0 times infinity.
+        vanishes = log_density < -2 * exp_limit(hazard)
+        small = jnp.where(vanishes, 0, divide(jnp.exp(log_density), jnp.abs(hazard)))
+        log_small = jnp.where(log_density == -jnp.inf, -jnp.inf, log_density - log_hazard)
+        return cls(hazard > 0, small, log_small, log_hazard, excess, log_density)
+
     def probability(self, upper: Array | bool) -> Array:
         """P[W > w] where `upper`, otherwise P[W <= w]."""
         return jnp.where(self.is_upper == upper, self.small, 1 - self.small)
@@ -33,11 +42,10 @@ class Tails(NamedTuple):
         """The log of `probability`, right when that underflows or rounds to 1."""
         return jnp.where(self.is_upper == upper, self.log_small, log1p(-self.small))
 
-    def log_hazard(self) -> Array:
-        """The log of the density over the upper tail."""
-        return jnp.where(
-            self.is_upper, self.log_small_hazard, self.log_density - log1p(-self.small)
-        )
+    def log_hazard(self, upper: Array | bool = True) -> Array:
+        """The log of the density over that tail."""
+        rest = self.log_density - log1p(-self.small)
+        return jnp.where(self.is_upper == upper, self.log_small_hazard, rest)
 
 
 class Point(NamedTuple):
@@ -85,8 +93,4 @@ class Point(NamedTuple):
         hazard = jnp.where(steep, q, fall + excess)
         log_hazard = log(jnp.abs(hazard))
         log_hazard = jnp.where(steep, q * w - log_hazard, log_hazard)
-        # A tail that underflows is a constant, or its tangent could be 0 times infinity.
-        vanishes = log_density < -2 * exp_limit(w)
-        small = jnp.where(vanishes, 0, divide(jnp.exp(log_density), jnp.abs(hazard)))
-        log_small = jnp.where(log_density == -jnp.inf, -jnp.inf, log_density - log_hazard)
-        return Tails(hazard > 0, small, log_small, log_hazard, excess, log_density)
+        return Tails.of(log_density, hazard, log_hazard, excess)

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.elementwise import forward_differentiated
-from jgamma._numerics.logs import log
-from jgamma._numerics.polynomial import polynomial
+from jgamma._numerics.logs import log, log1p_ratio
+from jgamma._numerics.polynomial import polynomial, polynomial_slope
 from jgamma.special._coefficients import RECIPROCAL_GAMMA, STIRLING
 
 LOG_SQRT_2PI = math.log(2 * math.pi) / 2
@@ -31,6 +31,16 @@ def log_factorial(a: Array) -> Array:
     """lgamma(1 + a) for a > 0, exactly 0 at a = 1."""
     stirling = stirling_error(1 / a) + (a + 0.5) * log(a) - a + LOG_SQRT_2PI
     return jnp.where(a <= 1, _log_factorial_below_one(a), stirling)
+
+
+def log_rising_excess(c: Array, a: Array) -> Array:
+    """(lgamma(c + a) - lgamma(c))/a - log(c + a) for c >= 1, smooth down to a = 0."""
+    start, end = 1 / c, 1 / (c + a)
+    at_start, at_end = 2 * start - 1, 2 * end - 1
+    stirling = polynomial(STIRLING, at_start) + 2 * end * polynomial_slope(
+        STIRLING, at_start, at_end
+    )
+    return (1 - start / 2) * log1p_ratio(a * start) - 1 - start * end * stirling
 
 
 def _log_factorial_below_one(a: Array) -> Array:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import mpmath as mp
 
-from tests.reference import inverse_normal
+from tests.reference import beta, inverse_normal
 
 STEP = mp.mpf(2) ** -60
 TAILS = ("logpdf", "logcdf", "logsf")
@@ -182,6 +182,8 @@ TABLES = {
     "meangamma": (meangamma, HAZARD, meangamma_points, False),
     "gengamma": (gengamma, HAZARD, gengamma_points, False),
     "prentice": (prentice, HAZARD, prentice_points, True),
+    "incomplete_beta": (beta.incomplete, ["logcdf", "logsf"], beta.incomplete_points, True),
+    "gammaratio": (beta.gammaratio, TAILS, beta.gammaratio_points, False),
     "log_pbdv": (inverse_normal.log_pbdv, ["log_pbdv"], inverse_normal.log_pbdv_points, True),
     "truncgin": (inverse_normal.truncgin, TAILS, inverse_normal.truncgin_points, False),
     "gin": (inverse_normal.gin, TAILS, inverse_normal.gin_points, True),

@@ -15,7 +15,7 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.elementwise import forward_partials
+from jgamma._numerics.elementwise import bits, forward_partials
 from jgamma._numerics.logs import log, log1p_gap
 from jgamma.special._coefficients import GAUSS_LEGENDRE
 
@@ -73,7 +73,7 @@ def _quadrature(shape: Array, t: Array, fall: Array, width: Array) -> Array:
         drop = shape * (d * d + 2 * gap) + change * (fall + t * (t * change) / 2)
         return total + rule[1] * jnp.exp(gap - d - drop), None  # exp(gap - d) is the Jacobian
 
-    rules = jnp.asarray(GAUSS_LEGENDRE[jnp.finfo(t.dtype).bits], t.dtype)
+    rules = jnp.asarray(GAUSS_LEGENDRE[bits(t)], t.dtype)
     return 2 * jnp.abs(width) * lax.scan(add, jnp.zeros_like(fall), rules)[0]
 
 
@@ -93,7 +93,7 @@ def _series(shape: Array, linear: Array, square: Array) -> Array:
         )
         return (below, first), None
 
-    terms = jnp.arange(jnp.finfo(shape.dtype).bits // 2, 0, -1, dtype=shape.dtype)
+    terms = jnp.arange(bits(shape) // 2, 0, -1, dtype=shape.dtype)
     zeros = jnp.zeros_like(shape * linear)
     (first, second), _ = lax.scan(step, (zeros, zeros), terms)
     return 1 + linear * first - square * second / 2

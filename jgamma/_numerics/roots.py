@@ -1,0 +1,65 @@
+"""Solving an element-wise, monotone equation inside a bracket, without derivatives."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._numerics.logs import log1p_ratio
+
+# Of a million random quantiles of each family, none took more than 12 steps in float64.
+_MAX_STEPS = 100
+
+
+class Reading(NamedTuple):
+    """A function at a point: its value, its slope, that slope's log's slope, and its rounding."""
+
+    value: Array
+    slope: Array
+    rate: Array
+    noise: Array
+
+
+class _Search(NamedTuple):
+    steps: Array
+    u: Array
+    low: Array
+    high: Array
+    done: Array
+
+
+def find_root(
+    read: Callable[[Array], Reading], start: Array, low: Array, high: Array, spread: Array
+) -> Array:
+    """The u where the function is 0, or NaN if the bounded loop did not find it.
+
+    Each step solves exactly for a slope that grows exponentially at its present rate. That
+    converges cubically, and crosses a far tail at once. A step out of the bracket is a bisection.
+    The function's features are no narrower than `spread`.
+    """
+    eps = float(jnp.finfo(start.dtype).eps)
+
+    def unfinished(search: _Search) -> Array:
+        return (search.steps < _MAX_STEPS) & ~jnp.all(search.done)
+
+    def step(search: _Search) -> _Search:
+        steps, u, low, high, done = search
+        value, slope, rate, noise = read(u)
+        newton = -value / slope
+        low, high = jnp.where(newton > 0, u, low), jnp.where(newton < 0, u, high)
+        move = newton * log1p_ratio(jnp.clip(rate * newton, -0.99, 1 / eps))
+        middle = spread * jnp.sinh((jnp.arcsinh(low / spread) + jnp.arcsinh(high / spread)) / 2)
+        rounding = 16 * eps * (spread + jnp.abs(u))
+        settled = jnp.abs(move) < jnp.maximum(eps ** (1 / 3) / 4 * spread, rounding)
+        inside = (u + move > low) & (u + move < high)
+        # Where the function is nearly flat, its rounding alone would keep u moving.
+        is_noise = jnp.abs(value) < noise
+        moved = jnp.where(settled | inside, u + move, jnp.where(is_noise, u, middle))
+        settled = settled | is_noise | (high - low < rounding)
+        return _Search(steps + 1, jnp.where(done, u, moved), low, high, done | settled)
+
+    start, low, high = jnp.broadcast_arrays(jnp.clip(start, low, high), low, high)
+    search = _Search(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
+    search = lax.while_loop(unfinished, step, search)
+    return jnp.where(search.done, search.u, jnp.nan)

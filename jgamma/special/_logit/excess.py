@@ -1,0 +1,86 @@
+"""The one expensive kernel, from which every tail, quantile and expected loss follows.
+
+For a tail T, let R = -d log T / du be its signed hazard: positive for the upper tail, negative for
+the lower, and T = h/|R|. As for the gamma, the kernel computes the excess E = R - s. It is mild
+even where T underflows, and it obeys
+
+    dE/du = R E - (a + b) x y,
+
+so only its derivatives in the shapes need automatic differentiation.
+"""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials
+from jgamma._numerics.logs import LOG_2, log, log_ratio
+from jgamma.special._logit.methods import continued_fraction, power_series, uniform_expansion
+from jgamma.special._logit.place import Place, curvature
+
+
+@functools.partial(jax.jit, static_argnames="outward")
+def excess_hazard(a: Array, b: Array, u: Array, *, outward: bool) -> Array:
+    """E for the tail that is not near 1, for finite u.
+
+    With `outward` it may instead be for one that is near 1, but then leads away from u = 0.
+    """
+    sign = jnp.where(a > b, -1, 1).astype(u.dtype)
+    a, b, u = jnp.where(a > b, b, a), jnp.where(a > b, a, b), sign * u
+    fixed_a, fixed_b = lax.stop_gradient((a, b))
+    upper = u > _switch(fixed_a, fixed_b, outward)
+    return sign * _excess(a, b, u, jnp.where(upper, 1, -1).astype(u.dtype))
+
+
+def _corner(a: Array, b: Array) -> Array:
+    """The u where x = 2/(b + 8), below which the fraction for the upper tail is slow."""
+    return log_ratio(2 * b / (b + 6), a)
+
+
+def _switch(a: Array, b: Array, outward: bool) -> Array:
+    """The u above which to compute the upper tail, for a <= b."""
+    # For a < 1 the median is near where (x (1 + b))^a = 1/2.
+    median = jnp.minimum(log(b / (1 + b)) - log(a) - LOG_2 / a, _corner(a, b))
+    median = jnp.maximum(median, 0) if outward else median
+    return jnp.where(a < 1, median, jnp.maximum(_corner(a, b), 0))
+
+
+@jax.custom_jvp
+def _excess(a: Array, b: Array, u: Array, side: Array) -> Array:
+    return _evaluate(a, b, u, side)
+
+
+@functools.partial(_excess.defjvp, symbolic_zeros=True)
+def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
+    (a, b, u, side), (da, db, du, _) = primals, tangents
+    if isinstance(da, SymbolicZero):  # the shapes are sorted, so both move or neither does
+        value = _excess(*primals)
+        tangent = jnp.zeros_like(value)
+    else:
+        value, tangent = jax.jvp(lambda a, b: _evaluate(a, b, u, side), (a, b), (da, db))
+    if not isinstance(du, SymbolicZero):
+        place = Place.at(a, b, u)
+        tangent += ((place.fall(a, b) + value) * value - (a + b) * place.x * place.y) * du
+    return value, tangent
+
+
+@forward_partials
+def _evaluate(a: Array, b: Array, u: Array, side: Array) -> Array:
+    # On small data, compiling costs more than running.
+    unroll = side.size > 2**14
+    u = jnp.broadcast_to(u, side.shape)
+
+    def run(method: Callable[..., Array]) -> Callable[[], Jet]:
+        return lambda: (method(a, b, u, side, unroll),)
+
+    central = (curvature(a, b) >= 30) & (curvature(a, b) * u * u <= 9)
+    corner = (side > 0) & (a < 1) & (u < _corner(a, b))
+    return by_region(
+        [(central, run(uniform_expansion)), (corner, run(power_series))],
+        elsewhere=run(continued_fraction),
+        blank=(jnp.full_like(side, jnp.nan),),
+    )[0]

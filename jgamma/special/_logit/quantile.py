@@ -1,0 +1,79 @@
+"""Quantiles of U, differentiated implicitly."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._numerics.elementwise import Tangent
+from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p_ratio
+from jgamma._numerics.roots import Reading, find_root
+from jgamma.special._logit.place import curvature
+from jgamma.special._logit.point import LogitPoint, log_top
+from jgamma.special._quantile import rough_normal_quantile
+
+
+@jax.jit
+def quantile(a: Array, b: Array, log_p: Array, upper: Array | bool) -> Array:
+    """The u whose upper or lower tail is exp(log_p), for finite log_p < 0."""
+    large = log_p > -LOG_2
+    log_small, upper = jnp.where(large, log1mexp(log_p), log_p), large != upper
+    # The lower tail of U is the upper tail of -U.
+    shapes = jnp.where(upper, a, b), jnp.where(upper, b, a)
+    u = jnp.where(upper, 1, -1) * _solve(*lax.stop_gradient((*shapes, log_small)))
+    return as_quantile(u, a, b, log_small, upper)
+
+
+@jax.custom_jvp
+def as_quantile(u: Array, a: Array, b: Array, log_tail: Array, upper: Array) -> Array:
+    """u, with the derivatives it has as the point whose upper or lower tail is exp(log_tail).
+
+    Only the tangent of `log_tail` is read. A draw holds its tail fixed, so may pass any constant.
+    """
+    return u
+
+
+@as_quantile.defjvp
+def _as_quantile_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Tangent, ...]
+) -> tuple[Array, Array]:
+    (_, a, b, _, upper), (_, da, db, dlog_tail, _) = primals, tangents
+    u = as_quantile(*primals)
+
+    def tail(a: Array, b: Array) -> tuple[Array, Array]:
+        tails = LogitPoint.at(a, b, u).tails()
+        return tails.log_probability(upper), tails.log_hazard(upper)
+
+    _, shift, log_hazard = jax.jvp(tail, (a, b), (da, db), has_aux=True)
+    return u, jnp.where(upper, 1, -1) * jnp.exp(-log_hazard) * (shift - dlog_tail)
+
+
+def _solve(a: Array, b: Array, log_p: Array) -> Array:
+    """The root of log P[U > u] = log_p <= -log 2."""
+
+    def read(u: Array) -> Reading:
+        point = LogitPoint.at(a, b, u)
+        tails = point.tails()
+        hazard = jnp.exp(tails.log_hazard())
+        rate = jnp.where(tails.is_upper, tails.excess, hazard - point.fall())
+        noise = 16 * jnp.finfo(u.dtype).eps * (2 + jnp.abs(tails.log_density))
+        return Reading(tails.log_probability(upper=True) - log_p, -hazard, rate, noise)
+
+    # The log-density lies below its two asymptotes, and so does each tail.
+    top = log_top(a, b)
+    low = (log1mexp(log_p) + log(a) - top - _offset(a, b)) / a
+    high = -(log_p + log(b) - top - _offset(b, a)) / b
+    # The cube root of a gamma with U's skewness is nearly normal.
+    deviation = 1 / jnp.sqrt(curvature(a, b))
+    skew = deviation * (b - a) / (a + b)
+    shift = (rough_normal_quantile(log_p) - skew / 3) / 3
+    central = 3 * deviation * shift * log1p_ratio(jnp.maximum(skew * shift, -0.99))
+    # An asymptote is sharp where it puts x or y near 0.
+    start = jnp.where(low < log(b / (1 + b)) - log(a) - 1, low, central)
+    start = jnp.where(high > log(b) - log(a / (1 + a)) + 1, high, start)
+    spread = 1 / jnp.sqrt(1 + curvature(a, b))
+    return find_root(read, start, low - 1 - jnp.abs(low), high + 1 + jnp.abs(high), spread)
+
+
+def _offset(a: Array, b: Array) -> Array:
+    """How far the left asymptote of the log-density lies above its top, at u = 0."""
+    return (a + b) * (a / b) * log1p_ratio(a / b)

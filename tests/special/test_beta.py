@@ -1,0 +1,100 @@
+import jax
+import numpy as np
+import pytest
+from numpy import inf, nan
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jgamma import special
+from tests.batch import LENGTH, evaluate
+from tests.reference import tables
+
+LOWER, UPPER = (tables.load("incomplete_beta", name) for name in ("logcdf", "logsf"))
+TABLES = {
+    "betainc": LOWER.exp(),
+    "betaincc": UPPER.exp(),
+    "log_betainc": LOWER,
+    "log_betaincc": UPPER,
+    "betaincinv": tables.inverted(LOWER),
+    "betainccinv": tables.inverted(UPPER),
+}
+
+
+def resolved(table):
+    """Where the law is wide enough for the finite differences that made the table."""
+    return table.args[:, 1] < 1e20
+
+
+def in_table_order(name):
+    return lambda args: getattr(special, name)(args[1], args[2], args[0])
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("name", TABLES)
+def test_values_agree_with_mpmath(name, dtype):
+    table = TABLES[name].within(dtype)
+    x, a, b = table.columns(dtype)
+    got = evaluate(getattr(special, name), a, b, x)
+    assert got.dtype == dtype
+    inside = x < 1 - 100 * np.finfo(dtype).eps  # or rounding x is no small change to 1 - x
+    table = table.take(inside)
+    table.check(table.value_errors(got[inside]), tables.VALUE_BUDGET[dtype])
+
+
+@pytest.mark.optimized
+def test_the_unrolled_loops_of_large_arrays_agree_with_mpmath():
+    x, a, b = (np.resize(column, 20_000) for column in UPPER.columns())
+    got = np.asarray(special.log_betaincc(a, b, x))[: len(UPPER.value)]
+    UPPER.check(UPPER.value_errors(got), tables.VALUE_BUDGET["float64"])
+
+
+@pytest.mark.parametrize(("name", "mode"), [("betainc", jax.jacfwd), ("betainccinv", jax.grad)])
+def test_gradients_agree_with_mpmath(name, mode):
+    table = TABLES[name]
+    got = jax.jit(jax.vmap(mode(in_table_order(name))))(table.args)
+    # Rounding the arguments moves the point by this many roundings of the law's own spread, and
+    # a quantile by this many of its own.
+    smaller = table.args[:, 1:].min(1)
+    roundings = np.sqrt(smaller) + (name == "betainccinv") / smaller
+    errors = table.gradient_errors(got) / (1 + 1e-3 * roundings)
+    table.check(np.where(resolved(table), errors, 0), tables.GRADIENT_BUDGET)
+
+
+def test_hessian_agrees_with_mpmath():
+    got = jax.jit(jax.vmap(jax.hessian(in_table_order("log_betaincc"))))(UPPER.args)
+    rows = resolved(UPPER) & np.isfinite(UPPER.hessian).all((1, 2))
+    table = UPPER.take(rows)
+    table.check(table.hessian_errors(got[rows]), tables.HESSIAN_BUDGET)
+
+
+def test_equal_shapes_of_any_size_split_evenly():
+    a = np.geomspace(1e-8, 1e100, 201)
+    # The density passes through its log, which grows with that of the shapes.
+    assert (
+        np.abs(evaluate(special.betainc, a, a, 0.5) - 0.5) < 1e-16 * (10 + np.abs(np.log(a)))
+    ).all()
+
+
+def test_inverses_bracket_their_probability_over_wide_ranges():
+    rng = np.random.default_rng(0)
+    a, b = 10 ** rng.uniform(-6, 16, (2, LENGTH))
+    p = np.exp(-(10 ** rng.uniform(-3, 2.8, LENGTH)))
+    x = evaluate(special.betaincinv, a, b, p)
+    slack = 1e-13 * (1 + 1 / a - np.log(np.maximum(x, 1e-300)))
+    below, above = x * (1 - slack), np.minimum(x * (1 + slack) + 1e-300, 1)
+    assert (evaluate(special.betainc, a, b, below) <= p).all()
+    assert (evaluate(special.betainc, a, b, above) >= p).all()
+
+
+def test_limits_and_invalid_arguments():
+    a, b = np.array([[2, 2, 0, inf, 2, 2, 2, 2], [3, 3, 1, 1, -1, 3, 3, 3]])
+    x, lower = np.array([0, 1, 0.5, 0.5, 0.5, -0.1, 1.1, nan]), np.array([0, 1, *[nan] * 6])
+    assert_array_equal(evaluate(special.betainc, a, b, x), lower)
+    assert_array_equal(evaluate(special.betainccinv, a, b, x), 1 - lower)
+    with np.errstate(divide="ignore"):
+        assert_array_equal(evaluate(special.log_betaincc, a, b, x), np.log(1 - lower))
+
+
+def test_slopes_at_the_ends_are_the_density():
+    points = np.resize([[0, 1, 3.0], [0, 2.5, 1], [1, 4, 1], [1, 2, 2]], LOWER.args.shape)
+    got = jax.jit(jax.vmap(jax.jacfwd(in_table_order("betainc"))))(points)
+    assert got[:4].tolist() == [[3, 0, 0], [0, 0, 0], [4, 0, 0], [0, 0, 0]]
