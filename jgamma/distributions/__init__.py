@@ -8,11 +8,13 @@ from jgamma.distributions._inverse_normal import (
     TruncatedGeneralizedInverseNormal,
 )
 from jgamma.distributions._kinds import Gamma, GeneralizedGamma, MeanGamma, PrenticeGamma
+from jgamma.distributions._ratio import GammaRatio
 from jgamma.distributions._truncated import Truncated
 
 __all__ = [
     "Censored",
     "Gamma",
+    "GammaRatio",
     "GeneralizedGamma",
     "GeneralizedInverseNormal",
     "IntervalCensored",

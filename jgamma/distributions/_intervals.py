@@ -79,7 +79,9 @@ def quantile_within(
     beyond = log_p + jnp.log(-jnp.expm1(jnp.where(crosses, near - log_p, -1)))
     within = jnp.where(crosses, beyond - far, log_p - near)
     within = jnp.minimum(within, -jnp.finfo(log_p.dtype).eps)
-    return jnp.where(upper != crosses, *(p.quantile(within, upper) for p in (second, first)))
+    return jnp.where(
+        upper != crosses, second.quantile(within, upper), first.quantile(within, upper)
+    )
 
 
 def _cut(base: Distribution, low: Array, high: Array) -> list[Piece]:

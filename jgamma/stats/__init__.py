@@ -4,6 +4,6 @@ Arguments broadcast. An invalid parameter or a NaN gives NaN. A point outside th
 -inf, 0 or 1, with a zero gradient.
 """
 
-from jgamma.stats import gamma, gengamma, gin, meangamma, prentice, truncgin
+from jgamma.stats import gamma, gammaratio, gengamma, gin, meangamma, prentice, truncgin
 
-__all__ = ["gamma", "gengamma", "gin", "meangamma", "prentice", "truncgin"]
+__all__ = ["gamma", "gammaratio", "gengamma", "gin", "meangamma", "prentice", "truncgin"]

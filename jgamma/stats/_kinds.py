@@ -8,7 +8,8 @@ from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
 from jgamma.special._point import Point
 from jgamma.special._stirling import log_factorial
-from jgamma.stats._law import Law, PowerLaw
+from jgamma.stats._law import Law
+from jgamma.stats._positive import PowerLaw
 
 
 class GammaLaw(Law):

@@ -1,45 +1,27 @@
 """What the gamma kinds share: each is exp(mu + sigma W) for the log-gamma variable W(q).
 
-A family says how its own parameters map x to W and back. Everything else is written once, here,
-including the ends of the support and invalid parameters.
+A family says how its own parameters map x to W and back. Everything else is written once, here.
 """
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from abc import abstractmethod
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive
 from jgamma._numerics.exponentials import exprel2
 from jgamma._numerics.logs import log, log1p_ratio, log_ratio
 from jgamma.special._draw import draw
 from jgamma.special._point import Point
-from jgamma.special._quantile import log_of_probability, quantile
+from jgamma.special._quantile import quantile
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 from jgamma.stats import _cumulants
+from jgamma.stats._positive import PositiveLaw, PowerLaw
 
 
-class PowerLaw(NamedTuple):
-    """A limit of the form c x^power, at x = 0 or infinity. `log_c` matters only at power 0."""
+class Law(PositiveLaw):
+    """One member of a gamma kind, or an array of them."""
 
-    power: Array
-    log_c: Array
-
-    def log_limit(self, at_zero: bool) -> Array:
-        """The log of the limit."""
-        infinite = jnp.where((self.power < 0) == at_zero, jnp.inf, -jnp.inf)
-        return jnp.where(self.power == 0, self.log_c, infinite)
-
-
-class Law(ABC):
-    """One member of a family, or an array of them.
-
-    A constructor sets `valid`, and replaces invalid parameters by harmless ones, so that neither
-    a loop nor a neighbour's gradient ever meets them.
-    """
-
-    valid: Array
     mu: Array
     sigma: Array
     q: Array
@@ -52,19 +34,9 @@ class Law(ABC):
     def restore(self, w: Array) -> Array:
         """The x at which W = w."""
 
-    @abstractmethod
-    def density_at_zero(self) -> PowerLaw:
-        """How the density starts."""
-
     def has_no_moment(self, r: Array | float) -> Array:
         """Whether E[X^r] is infinite. A family adds its own test, which is exact on the border."""
         return r * self.sigma * self.q <= -1
-
-    def logpdf(self, x: Real) -> Array:
-        """The log-density."""
-        x = jnp.asarray(x)
-        point, log_stretch = self._at(x)
-        return self._with_ends(x, point.log_density + log_stretch, self._start(x), -jnp.inf)
 
     def log_hazard(self, x: Real) -> Array:
         """The log of the density over the upper tail."""
@@ -73,34 +45,6 @@ class Law(ABC):
         # The hazard ends as (x/exp(mu))^(q/sigma) / (q sigma x) for q > 0, and otherwise at 0.
         end = PowerLaw(self.q - self.sigma, -2 * log(self.sigma) - self.mu).log_limit(at_zero=False)
         return self._with_ends(x, point.tails().log_hazard() + log_stretch, self._start(x), end)
-
-    def tail(self, x: Real, *, upper: bool) -> Array:
-        """P[X > x] if `upper`, otherwise P[X <= x]."""
-        x = jnp.asarray(x)
-        inside, start = self._at(x)[0].tails().probability(upper), self._first_mass(x)
-        return self._with_ends(x, inside, *((1 - start, 0) if upper else (start, 1)))
-
-    def log_tails(self, x: Real) -> tuple[Array, Array]:
-        """Log P[X <= x] and log P[X > x], from one evaluation."""
-        x = jnp.asarray(x)
-        tails = self._at(x)[0].tails()
-        return (
-            self._with_ends(x, tails.log_probability(upper=False), -jnp.inf, 0),
-            self._with_ends(
-                x, tails.log_probability(upper=True), 0 - self._first_mass(x), -jnp.inf
-            ),
-        )
-
-    def quantile(self, p: Real, *, upper: bool) -> Array:
-        """The x whose upper or lower tail is p."""
-        return self.quantile_of_log(log_of_probability(jnp.asarray(p)), upper)
-
-    def quantile_of_log(self, log_p: Array, upper: Array | bool) -> Array:
-        """The x whose upper or lower tail is exp(log_p)."""
-        inside = is_positive(-log_p)
-        x = self.restore(quantile(self.q, jnp.where(inside, log_p, -1), upper))
-        end = jnp.where((log_p > -1) == upper, 0, jnp.inf)
-        return jnp.where(self.valid & (log_p <= 0), jnp.where(inside, x, end), jnp.nan)
 
     def moment(self, r: Real) -> Array:
         """E[X^r]."""
@@ -162,22 +106,8 @@ class Law(ABC):
         return draw(key, self.q, draw_shape(self.valid.shape, size))
 
     def _at(self, x: Array) -> tuple[Point, Array]:
-        """The point of W and log(dw/dx), with a stand-in wherever x is not inside the support."""
         point, log_x = self.locate(jnp.where(is_positive(x), x, 1))
         return point, -log(self.sigma) - log_x
 
-    def _start(self, x: Array) -> Array:
-        """The log-density for x <= 0."""
-        return jnp.where(x < 0, -jnp.inf, self.density_at_zero().log_limit(at_zero=True))
-
-    def _first_mass(self, x: Array) -> Array:
-        """The CDF for x <= 0: zero, but at x = 0 with any finite density as its slope."""
-        power, log_c = lax.stop_gradient(self.density_at_zero())
-        return jnp.where((x == 0) & (power == 0), x, 0) * jnp.exp(jnp.where(power == 0, log_c, 0))
-
-    def _with_ends(self, x: Array, inside: Array, low: Array | float, high: Array | float) -> Array:
-        value = jnp.where(is_positive(x), inside, jnp.where(x > 1, high, low))
-        return jnp.where(self.valid & ~jnp.isnan(x), value, jnp.nan)
-
-    def _checked(self, value: Array) -> Array:
-        return jnp.where(self.valid, value, jnp.nan)
+    def _solve(self, log_p: Array, upper: Array | bool) -> Array:
+        return self.restore(quantile(self.q, log_p, upper))

@@ -8,13 +8,14 @@ from numpy.testing import assert_allclose
 from numpyro.distributions import kl_divergence
 from scipy.integrate import quad
 
-from jgamma.distributions import Gamma, GeneralizedGamma, MeanGamma, PrenticeGamma
+from jgamma.distributions import Gamma, GammaRatio, GeneralizedGamma, MeanGamma, PrenticeGamma
 
 PEERS = [
     (Gamma, (2.5, 3.0), scipy.stats.gamma(2.5, scale=1 / 3)),
     (MeanGamma, (2.5, 5.0), scipy.stats.gamma(2.5, scale=2)),
     (GeneralizedGamma, (2.0, -1.5, 4.0), scipy.stats.gengamma(4, -1.5, scale=2)),
     (PrenticeGamma, (0.0, 0.5, 1.0), scipy.stats.weibull_min(2)),
+    (GammaRatio, (2.0, 1.0, 3.0, 4.0), scipy.stats.betaprime(2, 3, scale=4)),
 ]
 
 

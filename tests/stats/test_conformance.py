@@ -29,6 +29,10 @@ MEMBERS = {
         [(1, 0.4, 0.5), (0, 1, 0), (-2, 0.3, -1e-7), (7, 0.2, -0.8), (0, 0.05, 3), (1, 0.01, -5)],
         [(0.0, 0.0, 1.0), (0.0, -1.0, 1.0), (inf, 1.0, 1.0), (0.0, 1.0, inf), (0.0, 1.0, nan)],
     ),
+    "gammaratio": (
+        [(25, 10, 40, 14), (0.3, 1e-3, 6, 5), (1e5, 1e9, 2e5, 1e9), (1, 2, 1e8, 1), (1e6, 3, 8, 1)],
+        [(0, 1, 1, 1), (1, -1, 1, 1), (1, 1, inf, 1), (1, 1, 1, nan), (-1, 1, -1, 1)],
+    ),
     "gin": (
         [(5.5, 1.3, 0.7), (8.0, -0.1, 2.0), (400.0, 0.02, 1.0), (30.0, -5.0, 0.1)],
         [(1.0, 0.0, 1.0), (inf, 0.0, 1.0), (3.0, inf, 1.0), (3.0, 0.0, 0.0), (3.0, nan, 1.0)],
@@ -151,7 +155,7 @@ def test_gradients_agree_with_finite_differences(family, params, x):
     args = np.broadcast_arrays(x[1:], *params)
     got = evaluate(partials(family.logsf), *args)
     assert_allclose(got[0], -evaluate(family.pdf, *args) / evaluate(family.sf, *args), rtol=1e-11)
-    for index in range(1, min(len(args), 4)):  # a fourth parameter is a side
+    for index in range(1, len(args) - (family is stats.truncgin)):  # its last is a side
         step = 1e-7 * np.maximum(np.abs(args[index]), np.abs(args[index]) < 1e-6)
         up, down = (
             [a + sign * step * (i == index) for i, a in enumerate(args)] for sign in (1, -1)

@@ -29,8 +29,13 @@ def test_values_agree_with_mpmath(family, name):
     table.check(table.value_errors(got), tables.VALUE_BUDGET["float64"])
 
 
+@pytest.mark.parametrize("name", ["logpdf", "logcdf", "logsf", "ppf", "isf"])
+def test_the_ratio_of_gammas_agrees_with_mpmath(name):
+    test_values_agree_with_mpmath("gammaratio", name)
+
+
 @pytest.mark.parametrize("name", ["logpdf", "logsf"])
-@pytest.mark.parametrize("family", ["gamma", "meangamma", *OPTIMIZED])
+@pytest.mark.parametrize("family", ["gamma", "meangamma", "gammaratio", *OPTIMIZED])
 def test_float32_agrees_with_mpmath(family, name):
     table = load(family, name).within("float32")
     got = evaluate(getattr(getattr(stats, family), name), *table.columns("float32"))
@@ -42,6 +47,7 @@ def test_float32_agrees_with_mpmath(family, name):
     [
         *[(family, "logpdf") for family in FAMILIES],
         ("gamma", "isf"),
+        ("gammaratio", "logcdf"),
         ("gengamma", "logcdf"),
         ("prentice", "log_hazard"),
         ("prentice", "ppf"),

@@ -1,0 +1,75 @@
+"""The ratio of two gammas: the ratio of their means times exp(U), for the U of `special._logit`."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
+from jgamma._numerics.exponentials import scaled_exp
+from jgamma._numerics.logs import divide, log, log_ratio
+from jgamma.special._draw import draw
+from jgamma.special._logit.place import valid_shapes
+from jgamma.special._logit.point import LogitPoint
+from jgamma.special._logit.quantile import as_quantile, quantile
+from jgamma.stats._positive import PositiveLaw, PowerLaw
+
+
+class RatioLaw(PositiveLaw):
+    """A/B, for independent gammas with shapes a and b."""
+
+    def __init__(self, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> None:
+        a, rate_a, b, rate_b = as_floats(shape_a, rate_a, shape_b, rate_b)
+        valid, self.a, self.b = valid_shapes(a, b)
+        self.valid = valid & is_positive(rate_a) & is_positive(rate_b)
+        rate_a, rate_b = jnp.where(self.valid, rate_a, 1), jnp.where(self.valid, rate_b, 1)
+        # The ratio of the means is centre exp(shift). A log would cost digits at large shapes,
+        # so the shift is 0 unless that ratio is beyond the range of floats.
+        shapes = divide(self.a, self.b)
+        fits = is_positive(rate_b / rate_a) & is_positive(shapes * (rate_b / rate_a))
+        self.centre = shapes * divide(jnp.where(fits, rate_b, 1), jnp.where(fits, rate_a, 1))
+        self.shift = jnp.where(fits, 0, log_ratio(rate_b, rate_a))
+
+    def locate(self, x: Array) -> LogitPoint:
+        """The point of U, for positive and finite x."""
+        return LogitPoint.at(self.a, self.b, log_ratio(x, self.centre) - self.shift)
+
+    def density_at_zero(self) -> PowerLaw:
+        """How the density starts."""
+        return PowerLaw(self.a - 1, -log(self.centre) - self.shift)
+
+    def mean(self) -> Array:
+        """E[A/B]."""
+        return self._checked(jnp.where(self.b > 1, self._finite_mean(), jnp.inf))
+
+    def var(self) -> Array:
+        """The variance."""
+        mean, room = self._finite_mean(), jnp.where(self.b > 2, self.b - 2, 1)
+        value = mean * divide(1 + divide(self.b - 1, self.a), room) * mean
+        return self._checked(jnp.where(self.b > 2, value, jnp.inf))
+
+    def mode(self) -> Array:
+        """Where the density is highest."""
+        factor = divide(self.a - 1, self.a) * divide(self.b, self.b + 1)
+        return self._checked(jnp.where(self.a > 1, self._restore(0.0) * factor, 0))
+
+    def sample(self, key: Array, size: Size) -> Array:
+        """Draws, from those of the two gammas' logs."""
+        shape = draw_shape(self.valid.shape, size)
+        shapes = jnp.stack(jnp.broadcast_arrays(self.a, self.b))
+        q = lax.stop_gradient(1 / jnp.sqrt(shapes))
+        q = jnp.expand_dims(q, tuple(range(1, len(shape) + 2 - q.ndim)))
+        top, bottom = q * draw(key, q, (2, *shape))
+        u = as_quantile(top - bottom, self.a, self.b, jnp.zeros_like(top), top > bottom)
+        return self._checked(self._restore(u))
+
+    def _finite_mean(self) -> Array:
+        return self._restore(0.0) * divide(self.b, jnp.where(self.b > 1, self.b - 1, 1))
+
+    def _restore(self, u: Array | float) -> Array:
+        return scaled_exp(self.centre, u + self.shift)
+
+    def _at(self, x: Array) -> tuple[LogitPoint, Array]:
+        x = jnp.where(is_positive(x), x, 1)
+        return self.locate(x), -log(x)
+
+    def _solve(self, log_p: Array, upper: Array | bool) -> Array:
+        return self._restore(quantile(self.a, self.b, log_p, upper))
