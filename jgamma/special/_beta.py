@@ -1,9 +1,14 @@
 """The regularized incomplete beta functions, their logs and their inverses."""
 
+import functools
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
+from jgamma._numerics.blocks import elementwise_in_blocks
+from jgamma._numerics.elementwise import stored
 from jgamma._numerics.logs import divide, log_ratio
 from jgamma.special._logit.place import Place, valid_shapes
 from jgamma.special._logit.point import LogitPoint
@@ -29,7 +34,7 @@ def betainc(a: Real, b: Real, x: Real) -> Array:
     >>> print(f"{betainc(2.0, 3.0, 0.5):.4f}")
     0.6875
     """
-    return _tail(a, b, x, upper=False, in_logs=False)
+    return _evaluate(_tail, a, b, x, upper=False, in_logs=False)
 
 
 @pure
@@ -43,7 +48,7 @@ def betaincc(a: Real, b: Real, x: Real) -> Array:
     >>> print(f"{betaincc(1.0, 100.0, 0.9):.1e}")
     1.0e-100
     """
-    return _tail(a, b, x, upper=True, in_logs=False)
+    return _evaluate(_tail, a, b, x, upper=True, in_logs=False)
 
 
 @pure
@@ -55,7 +60,7 @@ def log_betainc(a: Real, b: Real, x: Real) -> Array:
     >>> print(f"{log_betainc(2000.0, 1.0, 0.5):.2f}")
     -1386.29
     """
-    return _tail(a, b, x, upper=False, in_logs=True)
+    return _evaluate(_tail, a, b, x, upper=False, in_logs=True)
 
 
 @pure
@@ -67,7 +72,7 @@ def log_betaincc(a: Real, b: Real, x: Real) -> Array:
     >>> print(f"{log_betaincc(1.0, 2000.0, 0.5):.2f}")
     -1386.29
     """
-    return _tail(a, b, x, upper=True, in_logs=True)
+    return _evaluate(_tail, a, b, x, upper=True, in_logs=True)
 
 
 @pure
@@ -79,7 +84,7 @@ def betaincinv(a: Real, b: Real, p: Real) -> Array:
     >>> print(f"{betaincinv(2.0, 3.0, 0.6875):.4f}")
     0.5000
     """
-    return _inverse(a, b, p, upper=False)
+    return _evaluate(_inverse, a, b, p, upper=False)
 
 
 @pure
@@ -91,15 +96,21 @@ def betainccinv(a: Real, b: Real, p: Real) -> Array:
     >>> print(f"{betainccinv(1.0, 100.0, 1e-100):.4f}")
     0.9000
     """
-    return _inverse(a, b, p, upper=True)
+    return _evaluate(_inverse, a, b, p, upper=True)
 
 
-def _tail(a: Real, b: Real, x: Real, *, upper: bool, in_logs: bool) -> Array:
+def _evaluate(function: Callable[..., Array], a: Real, b: Real, x: Real, **settings: bool) -> Array:
     a, b, x = as_floats(a, b, x)
+    if a.ndim == b.ndim == 0:  # there are then few temporary arrays
+        return function(a, b, x, **settings)
+    return elementwise_in_blocks(functools.partial(function, **settings), a, b, x)
+
+
+def _tail(a: Array, b: Array, x: Array, *, upper: bool, in_logs: bool) -> Array:
     valid, a, b = valid_shapes(a, b)
     inside = is_positive(x) & (x < 1)
     at = jnp.where(inside, x, 0.5)
-    tails = LogitPoint.at(a, b, log_ratio(divide(at, 1 - at), divide(a, b))).tails()
+    tails = LogitPoint.at(a, b, stored(log_ratio(divide(at, 1 - at), divide(a, b)))).tails()
 
     # At an end, the first terms of the series give the derivatives in x, where those are finite.
     at_one = x > 0.5
@@ -116,8 +127,7 @@ def _tail(a: Real, b: Real, x: Real, *, upper: bool, in_logs: bool) -> Array:
     return jnp.where(valid & (x >= 0) & (x <= 1), jnp.where(inside, value, limit), jnp.nan)
 
 
-def _inverse(a: Real, b: Real, p: Real, *, upper: bool) -> Array:
-    a, b, p = as_floats(a, b, p)
+def _inverse(a: Array, b: Array, p: Array, *, upper: bool) -> Array:
     valid, a, b = valid_shapes(a, b)
     log_p = log_of_probability(p)
     inside = is_positive(-log_p)

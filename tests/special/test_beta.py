@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 from numpy import inf, nan
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from jgamma import special
 from tests.batch import LENGTH, evaluate
@@ -41,10 +41,11 @@ def test_values_agree_with_mpmath(name, dtype):
 
 
 @pytest.mark.optimized
-def test_the_unrolled_loops_of_large_arrays_agree_with_mpmath():
-    x, a, b = (np.resize(column, 20_000) for column in UPPER.columns())
-    got = np.asarray(special.log_betaincc(a, b, x))[: len(UPPER.value)]
-    UPPER.check(UPPER.value_errors(got), tables.VALUE_BUDGET["float64"])
+def test_the_blocks_and_unrolled_loops_of_large_arrays_agree_with_mpmath():
+    x, a, b = (np.resize(column, 40_001) for column in UPPER.columns())
+    table = UPPER.take(np.arange(len(x)) % len(UPPER.value))
+    got = np.asarray(special.log_betaincc(a, b, x))
+    table.check(table.value_errors(got), tables.VALUE_BUDGET["float64"])
 
 
 @pytest.mark.parametrize(("name", "mode"), [("betainc", jax.jacfwd), ("betainccinv", jax.grad)])

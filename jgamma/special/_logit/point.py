@@ -14,7 +14,7 @@ from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
 def log_top(a: Array, b: Array) -> Array:
     """U's log-density at 0."""
-    first, second, both = stirling_error(divide(1, jnp.stack(jnp.broadcast_arrays(a, b, a + b))))
+    first, second, both = (stirling_error(divide(1, shape)) for shape in (a, b, a + b))
     return log(curvature(a, b)) / 2 - LOG_SQRT_2PI + (both - first - second)
 
 

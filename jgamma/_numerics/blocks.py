@@ -1,0 +1,46 @@
+"""Working through a large batch a block at a time.
+
+XLA's CPU back end takes fresh pages for a call's temporary arrays. Past some tens of megabytes
+that costs more than the arithmetic does, whereas blocks reuse the same few.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_ELEMENTS = 2**15
+
+
+def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
+    """function(*args), for a batch along the last axis of every array and of the result."""
+    batch = jax.tree.leaves(args)[0].shape[-1]
+    count = math.ceil(batch / most)
+    if count <= 1:
+        return function(*args)
+    size = math.ceil(batch / count)
+
+    def split(x: Array) -> Array:
+        filler = jnp.broadcast_to(x[..., -1:], (*x.shape[:-1], count * size - batch))
+        blocks = jnp.concatenate([x, filler], axis=-1).reshape(*x.shape[:-1], count, size)
+        return jnp.moveaxis(blocks, -2, 0)
+
+    results = lax.map(lambda block: function(*block), jax.tree.map(split, args))
+    return jnp.moveaxis(results, 0, -2).reshape(*results.shape[1:-1], -1)[..., :batch]
+
+
+def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array:
+    """function(*args), for an element-wise function. Scalars stay scalars."""
+    shape = jnp.broadcast_shapes(*(arg.shape for arg in args))
+    # What a smaller array broadcasts to is cheaper left so, as its set-up is then shared.
+    if math.prod(shape) <= _ELEMENTS or any(arg.ndim and arg.shape != shape for arg in args):
+        return function(*args)
+
+    def on_block(*arrays: Array) -> Array:
+        remaining = iter(arrays)
+        return function(*(next(remaining) if arg.ndim else arg for arg in args))
+
+    return in_blocks(on_block, [arg.ravel() for arg in args if arg.ndim], _ELEMENTS).reshape(shape)
