@@ -3,8 +3,10 @@
 Columns are matched by position. Errors count rows from 0, and add a pandas label if it differs.
 """
 
+import contextlib
+import dataclasses
 import numbers
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Column:
     """An argument as float64, with NaN for its gaps, and what is needed to name its rows."""
 
@@ -87,6 +89,42 @@ class Column:
         return self.values == 1
 
 
+class Table:
+    """A pandas or polars frame, or a dict of columns, whose columns are asked for by name."""
+
+    def __init__(self, data: Any, name: str = "data") -> None:
+        if isinstance(data, Mapping):
+            given = {key: _as_series(column) for key, column in data.items()}
+            if len({len(column) for column in given.values()}) > 1:
+                lengths = {key: len(column) for key, column in given.items()}
+                raise ValueError(f"the columns of {name} differ in length: {lengths}")
+            indexes = [c.index for c in data.values() if isinstance(c, pd.Series)]
+            if not all(index.equals(indexes[0]) for index in indexes):
+                raise ValueError(f"the columns of {name} differ in index; join them in a DataFrame")
+            data = given
+        elif not hasattr(data, "columns"):
+            raise TypeError(
+                f"{name} must be a data frame or a dict of columns, not {type(data).__name__}"
+            )
+        self._data, self.name = data, name
+        self.names: list[Hashable] = list(data if isinstance(data, Mapping) else data.columns)
+        self.index = data.index if isinstance(data, pd.DataFrame) else None
+
+    def series(self, role: str, name: Hashable) -> pd.Series:
+        """The column that the argument `role` names."""
+        if not isinstance(name, str | int | np.integer | tuple):
+            raise ValueError(f"{role} must be the name of a column, not a {type(name).__name__}")
+        if self.names.count(name) != 1:
+            problem = "names two columns" if name in self.names else "is not a column"
+            raise ValueError(f"{role}={name!r} {problem} of {self.name}, which has {self.names}")
+        return _as_series(self._data[name])
+
+    def numbers(self, role: str, name: Hashable) -> Column:
+        """That column as numbers."""
+        column = Column.read(f"{role} column {name!r}", self.series(role, name))
+        return dataclasses.replace(column, index=self.index)
+
+
 def check_aligned(first: Column, *others: Column) -> None:
     """Raise unless the columns can be matched row by row."""
     for other in others:
@@ -118,6 +156,19 @@ def interval_ends(level: float) -> NDArray[np.float64]:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, but is {level}")
     return np.array([1 - level, 1 + level]) / 2
+
+
+def _as_series(column: Any) -> pd.Series:
+    if isinstance(column, pd.Series):
+        return column
+    if hasattr(column, "to_list") and hasattr(getattr(column, "dtype", None), "categories"):
+        with contextlib.suppress(AttributeError, TypeError):  # a polars Enum keeps its order
+            return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
+    return pd.Series(
+        np.asarray(column)
+        if hasattr(column, "__array__") and not np.ma.isMaskedArray(column)
+        else column
+    )
 
 
 def _as_number(item: Any, name: str, row: int, index: pd.Index | None) -> float:

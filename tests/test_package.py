@@ -28,7 +28,7 @@ def test_gradients_and_searches_under_shard_map():
     script = """
 import jax, jax.numpy as jnp, numpy as np
 from jax.sharding import PartitionSpec as P
-from jgamma import garma, mle, stats
+from jgamma import abtest, garma, mle, stats
 
 def sharded(f, *specs):
     return jax.jit(jax.shard_map(f, in_specs=specs, out_specs=P("rows")))
@@ -43,6 +43,13 @@ with jax.set_mesh(jax.make_mesh((2,), ("rows",))):
     means = sharded(lambda ar, y: garma.conditional_mean(y, 0, ar, []), P(), P("rows"))
     slope = jax.grad(lambda ar: means(ar, rows).sum())(0.5)
     np.testing.assert_allclose(slope, x.reshape(2, 4)[:, :-1].sum(), rtol=1e-5)
+
+    lowest = sharded(lambda r, x: abtest.prob_best(abtest.Arm(1, r * x), "lower"), P(), P("rows"))
+    slope = jax.grad(lambda r: (lowest(r, rows) * rows).sum())(jnp.ones(4))
+    pairs = x.reshape(2, 4)
+    shares = pairs / pairs.sum(1, keepdims=True)
+    expected = shares * (pairs - (shares * pairs).sum(1, keepdims=True))
+    np.testing.assert_allclose(slope, expected.sum(0), atol=1e-5)
 
     def mean(x):
         return mle.maximize(lambda m, x: -jnp.sum((x - m) ** 2), 0.0, x).params[None]

@@ -81,6 +81,7 @@ def varying_like(tree: _R, like: Array) -> _R:
 # Arguments that are fixed when compiling, and how each is made hashable.
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "size": as_shape,
+    "better": str,
     "link": str,
     "method": str,
     "max_lag": operator.index,

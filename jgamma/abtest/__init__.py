@@ -1,0 +1,28 @@
+"""Exact Bayesian comparisons of rates: Poisson counts and exponential waiting times.
+
+`compare` and `exposure_needed` are for people at a prompt. The rest are pure functions of `Arm`s,
+which broadcast over experiments and are differentiable.
+"""
+
+from jgamma.abtest._arm import Arm
+from jgamma.abtest._best import expected_loss_vs_best, prob_best
+from jgamma.abtest._compare import compare
+from jgamma.abtest._pair import expected_loss, prob_greater
+from jgamma.abtest._plan import exposure_needed
+from jgamma.abtest._relative import relative_loss, relative_loss_interval, relative_loss_var
+from jgamma.abtest._report import OverdispersionWarning, Report
+
+__all__ = [
+    "Arm",
+    "OverdispersionWarning",
+    "Report",
+    "compare",
+    "expected_loss",
+    "expected_loss_vs_best",
+    "exposure_needed",
+    "prob_best",
+    "prob_greater",
+    "relative_loss",
+    "relative_loss_interval",
+    "relative_loss_var",
+]

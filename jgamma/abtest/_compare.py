@@ -1,0 +1,163 @@
+"""From an experiment's rows to its report."""
+
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jgamma._numerics.arrays import check_choice
+from jgamma.abtest._arm import Arm
+from jgamma.abtest._best import DIRECTIONS, expected_loss_vs_best, prob_best
+from jgamma.abtest._dispersion import Dispersion
+from jgamma.abtest._inputs import Rows, read_number, read_prior, read_rows
+from jgamma.abtest._interval import METHODS
+from jgamma.abtest._pair import prob_greater
+from jgamma.abtest._relative import relative_loss_interval
+from jgamma.abtest._report import OverdispersionWarning, Report
+from jgamma.stats import gammaratio
+
+# The default threshold, as a share of the rate over all arms.
+_TOLERABLE_LOSS = 0.01
+
+
+def compare(
+    data: Any,
+    arm: Hashable,
+    events: Hashable = None,
+    exposure: Hashable = None,
+    better: str = "higher",
+    *,
+    control: Hashable = None,
+    threshold: float | None = None,
+    per: float = 1,
+    level: float = 0.95,
+    method: str = "equal-tailed",
+    prior: Arm | None = None,
+    dispersion: float = 1,
+) -> Report:
+    """Compare the rates of events in the arms of one experiment.
+
+    Parameters
+    ----------
+    data : DataFrame or dict of columns
+        From pandas or polars. Rows may be units, or sums over any groups of them.
+    arm : str
+        The column of the arms' labels.
+    events : str, optional
+        The column of counts. For waiting times it is 1 if the wait ended and 0 if it was censored;
+        leave it out if every wait ended.
+    exposure : str, optional
+        The column of time, visits or the like; for waiting times, the time waited. Leave it out if
+        each row is one unit.
+    better : {"higher", "lower"}
+        Which rate of events is better. A higher rate means shorter waits.
+    control : optional
+        The label of the arm over which to report lifts.
+    threshold : float, optional
+        The largest expected loss to accept, in the units of the reported rates. The default is 1%
+        of the rate over all arms.
+    per : float
+        Report rates, and read `threshold`, as events for this much exposure.
+    level : float
+        The probability inside each credible interval.
+    method : {"equal-tailed", "hdi"}
+        The kind of interval.
+    prior : Arm, optional
+        For every arm, in the data's own units. The default is Jeffreys's, ``Arm(0.5, 0)``.
+    dispersion : float
+        The counts' variance over a Poisson's. Events and exposure are divided by it.
+
+    Warns
+    -----
+    OverdispersionWarning
+        If the rows' counts vary clearly more than `dispersion` allows.
+
+    Examples
+    --------
+    >>> data = {"page": ["old", "new"], "clicks": [200, 260], "views": [10_000, 10_000]}
+    >>> report = compare(data, arm="page", events="clicks", exposure="views", control="old")
+    >>> print(report.best, report.decided, f"{report.table.loc['new', 'lift']:.1%}")
+    new True 30.0%
+    """
+    check_choice("better", better, DIRECTIONS)
+    check_choice("method", method, METHODS)
+    level, per = read_number("level", level, above=0, below=1), read_number("per", per, above=0)
+    dispersion, prior = read_number("dispersion", dispersion, above=0), read_prior(prior)
+    rows = read_rows(data, arm, events, exposure)
+    baseline = None if control is None else rows.position(control)
+    totals = {"events": rows.by_arm(rows.events), "exposure": rows.by_arm(rows.exposure)}
+    shape = np.add(prior.shape, totals["events"] / dispersion)
+    rate = np.add(prior.rate, totals["exposure"] / dispersion) / per
+    if (rate == 0).any():
+        raise ValueError(
+            f"arm {rows.labels.tolist()[np.argmin(rate)]!r} has no exposure, so nothing is known "
+            "of its rate; drop it, or give a prior with a positive rate"
+        )
+    if threshold is None:
+        threshold = _TOLERABLE_LOSS * shape.sum() / rate.sum()
+    threshold = read_number("threshold", threshold, above=0)
+
+    with jax.enable_x64(True):
+        arms = Arm(shape, rate)
+        columns: dict[str, Any] = {**totals, "rate": shape / rate}
+        columns["rate_lower"], columns["rate_upper"] = arms.interval(level, method)
+        columns["prob_best"] = prob_best(arms, better)
+        columns["expected_loss"] = expected_loss_vs_best(arms, better)
+        if baseline is not None:
+            columns |= _against(shape, rate, baseline, better, level, method)
+    return Report(
+        table=pd.DataFrame({name: np.asarray(x) for name, x in columns.items()}, rows.labels),
+        posterior=arms,
+        unit=_unit("events" if events is None else str(events), per, exposure),
+        better=better,
+        control=None if baseline is None else rows.labels.tolist()[baseline],
+        threshold=threshold,
+        level=level,
+        warnings=_check_dispersion(rows, dispersion),
+    )
+
+
+def _against(
+    shape: NDArray[np.float64],
+    rate: NDArray[np.float64],
+    baseline: int,
+    better: str,
+    level: float,
+    method: str,
+) -> dict[str, Any]:
+    """The columns that compare each arm with the control, whose own row is NaN."""
+    arms, control = Arm(shape, rate), Arm(shape[baseline], rate[baseline])
+    greater, lesser = (arms, control) if better == "higher" else (control, arms)
+    lower, upper = relative_loss_interval(control, arms, level, method)
+    columns = {
+        # The median, as the mean is infinite if the control has no events.
+        "lift": gammaratio.ppf(0.5, *arms, *control) - 1,
+        "lift_lower": lower,
+        "lift_upper": upper,
+        "prob_beats_control": prob_greater(greater, lesser),
+    }
+    others = np.arange(len(shape)) != baseline
+    return {name: np.where(others, values, np.nan) for name, values in columns.items()}
+
+
+def _unit(events: str, per: float, exposure: Hashable) -> str:
+    if per == 1:
+        return f"{events} per {'row' if exposure is None else f'unit of {exposure}'}"
+    return f"{events} per {per:,.12g} {'rows' if exposure is None else exposure}"
+
+
+def _check_dispersion(rows: Rows, assumed: float) -> tuple[str, ...]:
+    found = Dispersion.of(rows)
+    if not found.exceeds(assumed):
+        return ()
+    message = (
+        f"The counts are overdispersed: they vary {found.ratio:.3g} times as much as Poisson "
+        "counts, so the intervals are too narrow and the chances too sure. "
+        f"Pass dispersion={found.ratio:.3g} to allow for it."
+    )
+    warnings.warn(message, OverdispersionWarning, stacklevel=3)
+    return (message,)

@@ -1,0 +1,82 @@
+"""How much exposure an experiment needs."""
+
+from statistics import NormalDist
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jgamma.abtest._arm import Arm
+from jgamma.abtest._inputs import read_number, read_prior
+from jgamma.abtest._pair import expected_loss, prob_greater
+
+# The search is in the events expected of the control. Each round narrows it 255 times.
+_FEWEST, _MOST, _POINTS, _ROUNDS = 1e-6, 1e18, 256, 5
+
+
+def exposure_needed(
+    rate: float,
+    effect: float,
+    *,
+    loss: float | None = None,
+    chance: float | None = None,
+    power: float = 0.5,
+    prior: Arm | None = None,
+) -> float:
+    """The exposure in each of two arms, from which on the better one meets a target.
+
+    Parameters
+    ----------
+    rate : float
+        The control's true rate, in events for each unit of exposure.
+    effect : float
+        The treatment's true relative change: 0.05 for 5% more events, -0.2 for 20% fewer.
+    loss : float, optional
+        The target for the better arm's expected loss, in the units of `rate`.
+    chance : float, optional
+        Or else the target for its chance of beating the other, between 0.5 and 1.
+    power : float
+        How often an experiment of this size should meet the target. At 0.5, the counts come out
+        as expected. Otherwise their square roots are taken as normal, which needs tens of events.
+    prior : Arm, optional
+        As in `compare`.
+
+    Examples
+    --------
+    >>> print(f"{exposure_needed(rate=0.02, effect=0.1, chance=0.95):.0f}")
+    28401
+    """
+    rate, effect = read_number("rate", rate, above=0), read_number("effect", effect, above=-1)
+    if (loss is None) == (chance is None):
+        raise ValueError("give one target: either loss or chance")
+    if loss is not None:
+        target = read_number("loss", loss, above=0)
+    else:
+        target = 1 - read_number("chance", chance, above=0.5, below=1)
+    # The square root of a Poisson count has a variance of 1/4. Each arm takes half the bad luck.
+    luck = NormalDist().inv_cdf(read_number("power", power, above=0, below=1)) / np.sqrt(8)
+    low, high = sorted([rate, rate * (1 + effect)])
+    prior = read_prior(prior)
+
+    def falls_short(exposure: NDArray[np.float64]) -> NDArray[np.bool_]:
+        lesser, greater = (
+            prior.update(np.maximum(np.sqrt(true * exposure) + shift, 0) ** 2, exposure)
+            for true, shift in [(low, luck), (high, -luck)]
+        )
+        risk = prob_greater(lesser, greater) if loss is None else expected_loss(greater, lesser)
+        return np.asarray(risk) > target
+
+    start, end = _FEWEST / rate, _MOST / rate
+    with jax.enable_x64(True):
+        for _ in range(_ROUNDS):
+            grid = np.geomspace(start, end, _POINTS)
+            short = np.flatnonzero(falls_short(grid))
+            if not len(short):
+                return 0.0
+            if short[-1] == _POINTS - 1:
+                raise ValueError(
+                    f"no exposure reaches this target with effect={effect:g}; "
+                    "assume a larger effect, or set a target for the loss"
+                )
+            start, end = grid[short[-1] : short[-1] + 2]
+    return float(end)

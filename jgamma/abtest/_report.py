@@ -1,0 +1,142 @@
+"""The result of `compare`, and its words."""
+
+import math
+import textwrap
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jgamma.abtest._arm import Arm
+
+_WIDTH = 96
+
+
+class OverdispersionWarning(UserWarning):
+    """The counts vary more than the Poisson model allows."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """An experiment's figures and its decision. Print it to read them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each arm: its total `events` and `exposure`; its posterior mean `rate`, with
+        `rate_lower` and `rate_upper`; `prob_best`; and the `expected_loss` of choosing it. With a
+        control, also the posterior median `lift`, arm/control - 1, with `lift_lower` and
+        `lift_upper`, and `prob_beats_control`.
+    posterior : Arm
+        Of the rates, in the table's order and units, for the pure functions.
+    unit : str
+        Of the rates, the losses and the threshold.
+    warnings : tuple of str
+        Any reasons to doubt the figures.
+    better, control, threshold, level
+        As given to `compare`, or its defaults.
+    """
+
+    table: pd.DataFrame
+    posterior: Arm
+    unit: str
+    better: str
+    control: Hashable
+    threshold: float
+    level: float
+    warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> Hashable:
+        """The label of the arm with the least expected loss."""
+        return self.table.index.tolist()[np.argmin(self.table["expected_loss"])]
+
+    @property
+    def decided(self) -> bool:
+        """Whether that loss is within the threshold."""
+        return bool(self.table["expected_loss"].min() <= self.threshold)
+
+    def summary(self) -> pd.DataFrame:
+        """A copy of `table`."""
+        return self.table.copy()
+
+    def __repr__(self) -> str:
+        heading = f"Rates and losses are in {self.unit}. {self.better.capitalize()} is better."
+        parts = [textwrap.fill(heading, _WIDTH), self._arms()]
+        if self.control is not None:
+            parts.append(self._lifts())
+        notes = [self._decision(), *(f"Warning: {message}" for message in self.warnings)]
+        return "\n\n".join(parts + [textwrap.fill(note, _WIDTH) for note in notes])
+
+    def _arms(self) -> str:
+        table = self.table
+        places = _places((table["rate_upper"] - table["rate_lower"]).min())
+        rate, lower, upper = (
+            table[name].map(lambda x: _fixed(x, places))
+            for name in ("rate", "rate_lower", "rate_upper")
+        )
+        return self._layout(
+            {
+                "events": table["events"].map(_total),
+                "exposure": table["exposure"].map(_total),
+                "rate": rate,
+                f"{100 * self.level:g}% interval": lower + " to " + upper,
+                "chance it is best": table["prob_best"].map(_chance),
+                "loss if chosen": table["expected_loss"].map("{:.3g}".format),
+            }
+        )
+
+    def _lifts(self) -> str:
+        table = self.table.dropna(subset="lift")
+        places = _places(100 * (table["lift_upper"] - table["lift_lower"]).min())
+        lift, lower, upper = (
+            table[name].map(lambda x: _fixed(100 * x, places, "+") + "%")
+            for name in ("lift", "lift_lower", "lift_upper")
+        )
+        control = self._name(self.control)
+        return self._layout(
+            {
+                f"change in rate from {control}": lift,
+                f"{100 * self.level:g}% interval": lower + " to " + upper,
+                f"chance it beats {control}": table["prob_beats_control"].map(_chance),
+            }
+        )
+
+    def _decision(self) -> str:
+        best, loss = self._name(self.best), self.table["expected_loss"].min()
+        cost = f"{loss:.3g} {self.unit}"
+        if self.decided:
+            return (
+                f"Decision: choose {best}. Its expected loss, {cost}, "
+                f"is within the threshold of {self.threshold:.3g}."
+            )
+        return (
+            f"No decision yet. The leader is {best}, but its expected loss, {cost}, "
+            f"is above the threshold of {self.threshold:.3g}."
+        )
+
+    def _name(self, label: Hashable) -> str:
+        return f"{self.table.index.name}={label}"
+
+    def _layout(self, columns: dict[str, pd.Series]) -> str:
+        frame = pd.DataFrame(columns).rename(index=self._name).rename_axis(None)
+        return frame.to_string(col_space={n: max(len(n), *map(len, frame[n])) + 1 for n in columns})
+
+
+def _places(width: float) -> int:
+    """The decimal places that show an interval's width to three figures."""
+    return 2 - math.floor(math.log10(width)) if 0 < width < math.inf else 2
+
+
+def _fixed(x: float, places: int, sign: str = "") -> str:
+    return f"{x:{sign},.{max(places, 0)}f}" if places < 12 and abs(x) < 1e12 else f"{x:{sign}.4g}"
+
+
+def _total(x: float) -> str:
+    return f"{x:,.0f}" if 1e4 <= x < 1e15 else f"{x:,.5g}"
+
+
+def _chance(p: float) -> str:
+    """Never rounded to a certainty."""
+    return "<0.1%" if p < 0.001 else ">99.9%" if p > 0.999 else f"{p:.1%}"
