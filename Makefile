@@ -9,6 +9,7 @@ PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist
 demo: $(VENV)/.has-core
 	$(BIN)/python examples/demo.py
 	$(BIN)/python examples/river.py
+	$(BIN)/python examples/rossi.py
 
 test: $(VENV)/.has-test
 	$(PYTEST) -m "not optimized and not slow" --quick-compile

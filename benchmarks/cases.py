@@ -9,12 +9,14 @@ import numpy as np
 import scipy.special
 import scipy.stats
 
+from benchmarks.experiments import experiments
 from benchmarks.inverse_normal import inverse_normal
 from benchmarks.recursion import recursions
 from benchmarks.timing import Case, agree, same_law
 from jgamma import special, stats
 
 SHAPES = (0.3, 2.2, 50.0, 1e4)
+BETA_SHAPES = ((0.5, 0.7), (2.2, 3.7), (25.5, 40.5), (2.2, 1e4), (1e4, 1.2e4))
 
 
 def closed_form(x: np.ndarray, scale: float, power: float, shape: float) -> np.ndarray:
@@ -50,6 +52,19 @@ def incomplete_gamma(rng: np.random.Generator) -> Iterator[Case]:
         yield against_scipy("gammaincinv", f"shape {a:g}", a, rng.random(10**5), "`gammaincinv`")
 
 
+def incomplete_beta(rng: np.random.Generator) -> Iterator[Case]:
+    size = 10**5
+    each = np.exp(rng.uniform(np.log(0.3), np.log(1e4), (2, size)))
+    for name in "betainc", "betaincinv":
+        for a, b in [*BETA_SHAPES, each]:
+            label = "shapes each" if np.ndim(a) else f"shapes {a:g} and {b:g}"
+            x = rng.beta(a, b, size) if name == "betainc" else rng.random(size)
+            ours = partial(getattr(special, name), *map(jnp.asarray, (a, b, x)))
+            peer = partial(getattr(scipy.special, name), a, b, x)
+            work = f"`{name}`, 1e5 points, {label}"
+            yield Case(work, "SciPy", size, ours, peer, agree, f"`{name}`")
+
+
 def draws(rng: np.random.Generator) -> Iterator[Case]:
     size, key = 10**6, jax.random.key(0)
     jax_gamma = jax.jit(partial(jax.random.gamma, shape=(size,)))
@@ -64,5 +79,6 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 
 
 def all_cases() -> Iterator[Case]:
-    for cases in (densities, incomplete_gamma, draws, inverse_normal, recursions):
+    special_functions = (incomplete_gamma, incomplete_beta)
+    for cases in (densities, *special_functions, draws, inverse_normal, recursions, experiments):
         yield from cases(np.random.default_rng(0))

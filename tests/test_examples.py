@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from examples import bayesian_garma, custom_likelihood, demo, hierarchical, network
+from examples import bayesian_garma, custom_likelihood, demo, hierarchical, network, rossi
 from jgamma import datasets
 
 
@@ -51,3 +51,10 @@ def test_the_conjugate_step_agrees_with_nuts_and_crosses_the_gap():
     assert (np.abs(nuts["mean"] - gibbs["mean"]) < 3.5 * error).all()
     assert_allclose(nuts["std"], gibbs["std"], rtol=0.12)
     assert gibbs.loc["theta", "mean"] < 0 < stuck.loc["theta", "mean"]
+
+
+@pytest.mark.slow
+def test_rossi_chooses_aid():
+    report = rossi.main()
+    assert (report.best, report.decided) == ("yes", True)
+    assert report.table["events"].tolist() == [66, 48]
