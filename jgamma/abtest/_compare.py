@@ -20,8 +20,10 @@ from jgamma.abtest._relative import relative_loss_interval
 from jgamma.abtest._report import OverdispersionWarning, Report
 from jgamma.stats import gammaratio
 
-# The default threshold, as a share of the rate over all arms.
+# The default threshold, as a share of the rate.
 _TOLERABLE_LOSS = 0.01
+# Below this shape a posterior spans hundreds of orders of magnitude.
+_VAGUE_SHAPE = 0.05
 
 
 def compare(
@@ -59,7 +61,7 @@ def compare(
         The label of the arm over which to report lifts.
     threshold : float, optional
         The largest expected loss to accept, in the units of the reported rates. The default is 1%
-        of the rate over all arms.
+        of the rate over all arms, or of the lowest rate if lower is better.
     per : float
         Report rates, and read `threshold`, as events for this much exposure.
     level : float
@@ -98,7 +100,9 @@ def compare(
             "of its rate; drop it, or give a prior with a positive rate"
         )
     if threshold is None:
-        threshold = _TOLERABLE_LOSS * shape.sum() / rate.sum()
+        # An arm that is far behind must not loosen the choice among the others.
+        typical = (shape / rate).min() if better == "lower" else shape.sum() / rate.sum()
+        threshold = _TOLERABLE_LOSS * typical
     threshold = read_number("threshold", threshold, above=0)
 
     with jax.enable_x64(True):
@@ -117,7 +121,8 @@ def compare(
         control=None if baseline is None else rows.labels.tolist()[baseline],
         threshold=threshold,
         level=level,
-        warnings=_check_dispersion(rows, dispersion),
+        warnings=_check_dispersion(rows, dispersion)
+        + _check_prior(rows.labels[shape < _VAGUE_SHAPE]),
     )
 
 
@@ -161,3 +166,11 @@ def _check_dispersion(rows: Rows, assumed: float) -> tuple[str, ...]:
     )
     warnings.warn(message, OverdispersionWarning, stacklevel=3)
     return (message,)
+
+
+def _check_prior(vague: pd.Index) -> tuple[str, ...]:
+    return tuple(
+        f"Arm {label!r} has no events and the prior's shape is tiny, so the prior dictates every "
+        "figure that involves it. Leave out prior=, or give one with a shape of 0.5 or more."
+        for label in vague.tolist()
+    )

@@ -93,4 +93,4 @@ def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]
         order = found.argsort()
     except TypeError:
         order = found.map(repr).argsort()
-    return pd.Index(found[order].tolist(), name=name), np.argsort(order)[codes]
+    return pd.Index(found[order].tolist(), name=name, tupleize_cols=False), np.argsort(order)[codes]

@@ -34,6 +34,8 @@ def credible_interval(
         peaked = valid & (a > 1)
         a, b = jnp.where(peaked, a, 2), jnp.where(peaked, b, jnp.where(b > 0, b, 1))
         low, high = _highest_density(law_of(a), a, b, level)
+        # The search cannot pass the largest float, so an end that it leaves there lies beyond.
+        high = jnp.where(high > jnp.finfo(high.dtype).max / 2, jnp.inf, high)
         low, high = (
             jnp.where(peaked, low, 0),
             jnp.where(peaked, high, law.quantile(level, upper=False)),

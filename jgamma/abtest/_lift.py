@@ -9,13 +9,14 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jgamma._numerics.arrays import is_positive, pure
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log1p, log_ratio
 from jgamma._numerics.quadrature import LogIntegrand, log_integral
 from jgamma.abtest._scale import LogArm
+from jgamma.stats._ratio import RatioLaw
 
 
 class _Margin(NamedTuple):
@@ -71,22 +72,47 @@ class _Margin(NamedTuple):
 @pure
 def chance(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, lift: Any) -> Array:
     """P[X - Y > lift]."""
-    valid, margin = _Margin.of(shape_x, rate_x, shape_y, rate_y, lift)
+    arms = shape_x, rate_x, shape_y, rate_y
+    held, moved = _split_at_cusp(shape_x + shape_y, lift)
+    valid, margin = _Margin.of(*arms, held)
     value = jnp.minimum(jnp.exp(margin.log_integral(_chance_integrand)), 1)
+    value -= moved * _density_of_tie(*arms)
     return jnp.where(valid, jnp.where(jnp.isinf(lift), lift < 0, value), jnp.nan)
 
 
 @pure
 def excess(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, lift: Any) -> Array:
     """E[max(X - Y - lift, 0)], the integral over y of P[Y <= y] P[X > y + lift]."""
-    valid, margin = _Margin.of(shape_x, rate_x, shape_y, rate_y, lift)
-    log_value = margin.log_integral(_excess_integrand)
-    value = scaled_exp(margin.v.mean, log_value)
+    arms = shape_x, rate_x, shape_y, rate_y
+    held, moved = _split_at_cusp(shape_x + shape_y, lift)
+    valid, margin = _Margin.of(*arms, held)
+    value = scaled_exp(margin.v.mean, margin.log_integral(_excess_integrand))
+    beats = RatioLaw(*arms).tail(jnp.ones_like(moved), upper=True)
+    value -= moved * (beats - moved / 2 * _density_of_tie(*arms))
     # Where y + lift < 0 the second factor is 1.
     falls = (lift < 0) & is_positive(-lift)
     value += jnp.where(falls, _shortfall(margin.w, jnp.where(falls, -lift, 1)), 0)
     value = jnp.where(jnp.isinf(lift), jnp.where(lift < 0, jnp.inf, 0), value)
     return jnp.where(valid, value, jnp.nan)
+
+
+def _split_at_cusp(shapes: Array, lift: Array) -> tuple[Array, Array]:
+    """The lift for the quadrature, and a zero that carries its derivatives in its place.
+
+    With small shapes X - Y has a cusp at 0. The slopes there come from values of V too small for a
+    float, but have closed forms.
+    """
+    cusp = (lift == 0) & (shapes < 2)
+    return jnp.where(cusp, lax.stop_gradient(lift), lift), jnp.where(cusp, lift, 0)
+
+
+def _density_of_tie(shape_x: Array, rate_x: Array, shape_y: Array, rate_y: Array) -> Array:
+    """Of X - Y at 0. The largest float stands for infinity, so that 0 times it is 0."""
+    law, spare = RatioLaw(shape_x, rate_x, shape_y, rate_y), shape_x + shape_y - 1
+    finite, largest = law.valid & (spare > 0), jnp.finfo(spare.dtype).max
+    scale = jnp.where(finite, rate_x + rate_y, 1) / jnp.where(finite, spare, 1)
+    density = scaled_exp(scale, law.locate(jnp.ones_like(spare)).log_density)
+    return jnp.where(finite, jnp.minimum(density, largest), largest)
 
 
 def _chance_integrand(margin: _Margin, anchor: Array, offset: Array) -> Array:

@@ -25,7 +25,7 @@ def betainc(a: Real, b: Real, x: Real) -> Array:
     Parameters
     ----------
     a, b : array_like
-        The shapes, positive and finite.
+        The shapes, positive, with a sum and ratios that do not overflow.
     x : array_like
         The argument, 0 <= x <= 1. Other values give NaN, as in SciPy.
 

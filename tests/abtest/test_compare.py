@@ -158,3 +158,17 @@ def test_planning_for_a_loss_with_no_effect_agrees_with_the_normal_formula():
 def test_planning_names_what_is_wrong(changes, message):
     with pytest.raises(ValueError, match=message):
         abtest.exposure_needed(**{"rate": 1, "effect": 0.1, "chance": 0.9} | changes)
+
+
+def test_an_arm_far_behind_does_not_force_a_decision():
+    data = {"g": list("abc"), "e": [5, 6, 3000], "x": [1000] * 3}
+    report = abtest.compare(data, "g", "e", "x", better="lower")
+    assert report.threshold == pytest.approx(0.01 * 5.5 / 1000)
+    assert not report.decided
+
+
+def test_a_vague_prior_without_events_is_pointed_out_and_labels_may_be_tuples():
+    data = {"g": [("a", 1), ("b", 1)], "e": [0, 12], "x": [30, 30]}
+    report = abtest.compare(data, "g", "e", "x", control=("a", 1), prior=abtest.Arm(1e-3, 1e-3))
+    assert report.best == ("b", 1)
+    assert "Warning: Arm ('a', 1) has no events" in repr(report)

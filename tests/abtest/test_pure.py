@@ -231,3 +231,16 @@ def test_two_derivatives_agree_with_finite_differences(function):
     assert_allclose(both(at + 0 * steps)[1][0], (up - down) / 2e-5, rtol=1e-7, atol=1e-10)
     hessian = jax.jit(jax.hessian(function))(at)
     assert_allclose(hessian, (up_slope - down_slope) / 2e-5, rtol=1e-6, atol=1e-9)
+
+
+def test_slopes_in_the_lift_at_zero_hold_for_tiny_shapes():
+    vague, shapes = Arm(0.001, 1.0), Arm(np.array([0.001, 0.03, 1.0]), 1.0)
+    slope = jax.jacfwd(lambda lift: abtest.expected_loss(shapes, shapes, lift))(0.0)
+    assert_allclose(slope, -0.5, rtol=1e-10)
+    # The density of an exponential less Y, at 0, is E[exp(-Y)].
+    slope = jax.grad(lambda lift: abtest.prob_greater(Arm(1.0, 1.0), vague, lift))(0.0)
+    assert_allclose(slope, -(2**-0.001), rtol=1e-10)
+
+
+def test_an_interval_too_long_for_a_float_ends_at_infinity():
+    assert abtest.relative_loss_interval(Arm(0.001, 30.0), Arm(12.0, 30.0), 0.95, "hdi")[1] == inf

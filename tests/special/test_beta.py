@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 from numpy import inf, nan
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import special
 from tests.batch import LENGTH, evaluate
@@ -99,3 +99,12 @@ def test_slopes_at_the_ends_are_the_density():
     points = np.resize([[0, 1, 3.0], [0, 2.5, 1], [1, 4, 1], [1, 2, 2]], LOWER.args.shape)
     got = jax.jit(jax.vmap(jax.jacfwd(in_table_order("betainc"))))(points)
     assert got[:4].tolist() == [[3, 0, 0], [0, 0, 0], [4, 0, 0], [0, 0, 0]]
+
+
+def test_inverses_with_one_extreme_shape():
+    huge = np.array([1e100, 1e160, 1e300])
+    assert_allclose(special.betaincinv(1.0, huge, 0.3), -np.log(0.7) / huge, rtol=1e-12)
+    assert_allclose(special.betaincinv(1, np.float32(1e20), 0.3), -np.log(0.7) / 1e20, rtol=1e-5)
+    tiny = np.array([1e-9, 1e-22, 1e-100])
+    expected = np.exp(np.log1p(-100 * tiny) / tiny)
+    assert_allclose(special.betainccinv(tiny, 1.0, 100 * tiny), expected, rtol=1e-10)

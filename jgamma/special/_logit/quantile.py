@@ -2,10 +2,12 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.scipy.special import digamma
 
 from jgamma._numerics.elementwise import Tangent
-from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p_ratio
+from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p, log1p_ratio
 from jgamma._numerics.roots import Reading, find_root
 from jgamma.special._logit.place import curvature
 from jgamma.special._logit.point import LogitPoint, log_top
@@ -60,8 +62,8 @@ def _solve(a: Array, b: Array, log_p: Array) -> Array:
 
     # The log-density lies below its two asymptotes, and so does each tail.
     top = log_top(a, b)
-    low = (log1mexp(log_p) + log(a) - top - _offset(a, b)) / a
-    high = -(log_p + log(b) - top - _offset(b, a)) / b
+    low = (log1mexp(log_p) + _mass_deficit(a, b, top)) / a
+    high = -(log_p + _mass_deficit(b, a, top)) / b
     # The cube root of a gamma with U's skewness is nearly normal.
     deviation = 1 / jnp.sqrt(curvature(a, b))
     skew = deviation * (b - a) / (a + b)
@@ -74,6 +76,9 @@ def _solve(a: Array, b: Array, log_p: Array) -> Array:
     return find_root(read, start, low - 1 - jnp.abs(low), high + 1 + jnp.abs(high), spread)
 
 
-def _offset(a: Array, b: Array) -> Array:
-    """How far the left asymptote of the log-density lies above its top, at u = 0."""
-    return (a + b) * (a / b) * log1p_ratio(a / b)
+def _mass_deficit(a: Array, b: Array, top: Array) -> Array:
+    """Minus the log of the mass below u = 0 under the left asymptote of the log-density."""
+    exact = log(a) - top - (a + b) * log1p(a / b)
+    # For a tiny a the terms cancel. It is then log(a B(a, b)) + a log(b/a), to first order in a.
+    slope = log(b) - log(a) - np.euler_gamma - digamma(1 + b)
+    return jnp.where(a < jnp.finfo(a.dtype).eps ** 0.5, log1p(a / b) + a * slope, exact)
