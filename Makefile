@@ -8,6 +8,7 @@ PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist
 
 demo: $(VENV)/.has-core
 	$(BIN)/python examples/demo.py
+	$(BIN)/python examples/therapy.py
 	$(BIN)/python examples/river.py
 	$(BIN)/python examples/rossi.py
 

@@ -12,6 +12,7 @@ import scipy.stats
 from benchmarks.experiments import experiments
 from benchmarks.inverse_normal import inverse_normal
 from benchmarks.recursion import recursions
+from benchmarks.regression import regressions
 from benchmarks.timing import Case, agree, same_law
 from jgamma import special, stats
 
@@ -80,5 +81,6 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 
 def all_cases() -> Iterator[Case]:
     special_functions = (incomplete_gamma, incomplete_beta)
-    for cases in (densities, *special_functions, draws, inverse_normal, recursions, experiments):
+    models = (recursions, experiments, regressions)
+    for cases in (densities, *special_functions, draws, inverse_normal, *models):
         yield from cases(np.random.default_rng(0))

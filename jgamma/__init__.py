@@ -8,10 +8,20 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jgamma import abtest, datasets, distributions, dkr, garma, mle, special, stats
+    from jgamma import abtest, datasets, distributions, dkr, garma, mle, special, stats, survival
 
 __version__ = "0.1.0"
-__all__ = ["abtest", "datasets", "distributions", "dkr", "garma", "mle", "special", "stats"]
+__all__ = [
+    "abtest",
+    "datasets",
+    "distributions",
+    "dkr",
+    "garma",
+    "mle",
+    "special",
+    "stats",
+    "survival",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -110,6 +110,15 @@ class Table:
         self.names: list[Hashable] = list(data if isinstance(data, Mapping) else data.columns)
         self.index = data.index if isinstance(data, pd.DataFrame) else None
 
+    def __len__(self) -> int:
+        columns = self._data.values() if isinstance(self._data, Mapping) else [self._data]
+        return max(map(len, columns), default=0)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The rows' index, or else their numbers."""
+        return pd.RangeIndex(len(self)) if self.index is None else self.index
+
     def series(self, role: str, name: Hashable) -> pd.Series:
         """The column that the argument `role` names."""
         if not isinstance(name, str | int | np.integer | tuple):

@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from examples import bayesian_garma, custom_likelihood, demo, hierarchical, network, rossi
+from examples import (
+    bayesian_garma,
+    custom_likelihood,
+    demo,
+    frailty,
+    hierarchical,
+    network,
+    rossi,
+    therapy,
+)
 from jgamma import datasets
 
 
@@ -58,3 +67,17 @@ def test_rossi_chooses_aid():
     report = rossi.main()
     assert (report.best, report.decided) == ("yes", True)
     assert report.table["events"].tolist() == [66, 48]
+
+
+@pytest.mark.slow
+def test_therapy_agrees_with_flexsurv():
+    assert therapy.main().log_likelihood == pytest.approx(-2557.059017, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_frailty_leaves_the_effect_of_therapy_near_that_of_maximum_likelihood():
+    table, divergences = frailty.main()
+    assert divergences == 0
+    assert (table["r_hat"] < 1.02).all()
+    assert table.loc["therapy", "mean"] == pytest.approx(0.30, abs=0.07)
+    assert table.loc["frailty spread", "5.0%"] > 0.2

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 Jet: TypeAlias = tuple[Array, ...]
 Tangent: TypeAlias = Array | SymbolicZero
 
+_T = TypeVar("_T")
+
 
 def chain_rule(value: Array, *terms: tuple[Callable[[], Array | float], Tangent]) -> Array:
     """The tangent of `value` from (partial derivative, tangent) pairs, skipping fixed arguments."""
@@ -22,7 +24,7 @@ def chain_rule(value: Array, *terms: tuple[Callable[[], Array | float], Tangent]
     return sum(moving, jnp.zeros_like(value))
 
 
-def jet(function: Callable[[Array], Array], x: Array, order: int) -> Jet:
+def jet(function: Callable[[Array], _T], x: Array, order: int) -> tuple[_T, ...]:
     """An element-wise function's value and first `order` derivatives at x.
 
     Forward mode stores nothing, and is not poisoned by a NaN in the unused side of a `where`.

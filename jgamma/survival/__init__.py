@@ -1,0 +1,10 @@
+"""Survival regression with the generalized gamma and its special cases.
+
+`Model` fits data frames by formulas. The likelihood is also a pure function, for NumPyro and optax.
+"""
+
+from jgamma.survival._model import Model
+from jgamma.survival._pure import log_likelihood, pointwise_log_likelihood
+from jgamma.survival._result import Fit
+
+__all__ = ["Fit", "Model", "log_likelihood", "pointwise_log_likelihood"]

@@ -1,0 +1,40 @@
+"""Residuals, from the cumulative hazard between entry and each bound."""
+
+import numpy as np
+from scipy.special import ndtri_exp, xlogy
+
+from jgamma._numerics.arrays import check_choice
+from jgamma.mle._peak import Floats
+from jgamma.survival._terms import log_tail
+from jgamma.survival._times import Times
+
+KINDS = ("quantile", "cox-snell", "martingale", "deviance")
+
+
+def residuals(times: Times, params: Floats, kind: str, seed: int) -> Floats:
+    """See `Fit.residuals`."""
+    check_choice("kind", kind, KINDS)
+    lower, upper, entry = (_cumulative_hazard(params, time) for time in times[:3])
+    lower, width = np.maximum(lower - entry, 0), np.maximum(upper - lower, 0)
+    # Under the model, the hazard that has built up by the event is a standard exponential.
+    if kind == "quantile":
+        uniform = np.random.default_rng(seed).random(len(lower))
+        return -ndtri_exp(np.log1p(uniform * np.expm1(-width)) - lower)
+    beyond = np.where(width > 700, 1, np.where(width > 0, 1 - width / np.expm1(width), 0))
+    martingale = 1 - (lower + beyond)
+    if kind == "martingale":
+        return martingale
+    event = times.lower == times.upper
+    if not (event | (times.upper == np.inf)).all():
+        raise ValueError(
+            f"{kind} residuals need exact or right-censored times; use 'quantile' or 'martingale'"
+        )
+    if kind == "cox-snell":
+        return lower
+    return np.sign(martingale) * np.sqrt(np.maximum(-2 * (martingale + xlogy(event, lower)), 0))
+
+
+def _cumulative_hazard(params: Floats, time: Floats) -> Floats:
+    hazard, inside = time.copy(), (time > 0) & (time < np.inf)
+    hazard[inside] = -log_tail(params[:, inside], np.log(time[inside]), True).value
+    return hazard

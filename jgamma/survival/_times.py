@@ -1,0 +1,126 @@
+"""Reading and checking what is known of each row's event time."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jgamma._inputs import Column, Table
+from jgamma.mle._peak import Floats
+
+
+class Times(NamedTuple):
+    """Each event is in (lower, upper], or at both if they are equal, and is after `entry`."""
+
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    weights: Floats
+
+    def take(self, rows: NDArray[np.bool_] | slice) -> "Times":
+        """Only these rows."""
+        return Times(*(column[rows] for column in self))
+
+    def kinds(self) -> dict[str, NDArray[np.bool_]]:
+        """The rows of each kind."""
+        exact, right = self.lower == self.upper, self.upper == np.inf
+        left = (self.lower == self.entry) & ~exact & ~right
+        return {
+            "events": exact,
+            "right-censored": right,
+            "left-censored": left,
+            "interval-censored": ~(exact | right | left),
+        }
+
+
+def read_times(
+    table: Table,
+    time: Hashable,
+    event: Hashable,
+    upper: Hashable,
+    entry: Hashable,
+    weights: Hashable,
+) -> Times:
+    """From the columns with these names. All but `time` may be None."""
+    if event is not None and upper is not None:
+        raise ValueError(
+            "give event or upper, not both: with upper, equal bounds are an exact time and an "
+            "infinite or missing upper bound is a right-censored one"
+        )
+    start = table.numbers("time", time)
+    if not len(start.values):
+        raise ValueError("data has no rows; there is nothing to fit")
+    start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
+    if upper is None:
+        told = start if event is None else table.numbers("event", event)
+        low = start.finite()
+        high = low if event is None else np.where(_read_events(told), low, np.inf)
+        start.reject(
+            high < np.finfo(float).tiny,
+            "zero for an event",
+            "no event can come at 0, so give such rows as left-censored by way of upper=",
+        )
+    else:
+        told = table.numbers("upper", upper)
+        low, high = _read_bounds(start, told)
+
+    since = np.zeros_like(low)
+    if entry is not None:
+        column = table.numbers("entry", entry)
+        since = column.finite()
+        column.reject(since < 0, "negative", "use 0 for a unit that was followed from the origin")
+        is_open = (low == 0) & (upper is not None)
+        column.reject(
+            np.where(is_open, since >= high, since > low),
+            f"after the exit in {start.name}",
+            "measure both from the same origin, and correct or drop such rows",
+        )
+        low = np.maximum(low, since)
+    counts = np.ones_like(low) if weights is None else table.numbers("weights", weights).weights()
+    if not counts.any():
+        raise ValueError(f"weights column {weights!r} is 0 in every row; there is nothing to fit")
+    times = Times(low, high, since, counts)
+    _check_informative(times.take(counts > 0), told.name)
+    return times
+
+
+def _read_events(column: Column) -> NDArray[np.bool_]:
+    if np.isin(column.finite(), (1, 2)).all():
+        column.reject(
+            column.values == 2,
+            "coded 1/2",
+            "use 1 for an event and 0 for censoring: if 2 is the event, as in R, subtract 1",
+        )
+    return column.flags("an event")
+
+
+def _read_bounds(lower: Column, upper: Column) -> tuple[Floats, Floats]:
+    lower.reject(np.isinf(lower.values), "infinite", "give the last time known to be event-free")
+    lower.reject(
+        np.isnan(lower.values) & np.isnan(upper.values),
+        f"missing, as is {upper.name},",
+        "fill in a bound or drop such rows",
+    )
+    low, high = np.nan_to_num(lower.values), np.where(np.isnan(upper.values), np.inf, upper.values)
+    upper.reject(
+        high < low,
+        f"below the lower bound in {lower.name}",
+        "check that the columns are not swapped, and use infinity or NaN for an open end",
+    )
+    upper.reject(high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end")
+    return low, high
+
+
+def _check_informative(times: Times, name: str) -> None:
+    kinds = times.kinds()
+    if kinds["right-censored"].all():
+        raise ValueError(
+            f"{name} shows no events: every row, from row 0 on, is right-censored, so the "
+            "likelihood has no maximum; check that an event is 1 or True, or has a finite bound"
+        )
+    if (times.lower == 0).all():
+        raise ValueError(
+            f"with {name}, every row is left-censored, so the likelihood has no maximum; "
+            "some rows need a positive lower bound"
+        )

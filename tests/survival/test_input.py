@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from jgamma import datasets
+from jgamma.survival import Model
+
+DATA = datasets.gbsg2()[["time", "cens", "age", "tgrade"]].assign(start=0, end=np.inf)
+MODEL = Model("weibull", mu="age + tgrade")
+PLAIN = {name: column.tolist() for name, column in DATA.items()}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        PLAIN,
+        pl.DataFrame(PLAIN),
+        pl.DataFrame(PLAIN).cast({"tgrade": pl.Categorical, "cens": pl.Boolean}),
+        DATA.astype(object),
+        DATA.astype({"time": "Float64", "cens": "boolean", "age": "Int64", "tgrade": "string"}),
+        DATA.astype({"cens": bool, "tgrade": pd.CategoricalDtype(["I", "II", "III", "unused"])}),
+        DATA.sample(frac=1, random_state=0),
+        DATA.set_axis(["same"] * len(DATA)),
+        DATA.set_index(["age", "tgrade"], drop=False),
+    ],
+)
+def test_data_as_people_hold_it(data):
+    clean, fit = MODEL.fit(DATA, "time", "cens"), MODEL.fit(data, "time", "cens")
+    pd.testing.assert_frame_equal(fit.summary(), clean.summary(), rtol=1e-8)
+    got, expected = (f.survival([900, 1000], d)["upper"] for f, d in [(fit, data), (clean, DATA)])
+    assert_allclose(np.sort(got), np.sort(expected))
+
+
+def changed(column, value):
+    data = DATA.astype({column: object})
+    data.loc[7, column] = value
+    return data
+
+
+@pytest.mark.parametrize(
+    ("data", "arguments", "message"),
+    [
+        (DATA.assign(cens=DATA["cens"] + 1), {}, "'cens' is coded 1/2.* row 0.*subtract 1"),
+        (changed("cens", 0.5), {}, "'cens'.*row 7"),
+        (changed("cens", None), {}, "'cens' is missing.* row 7.*drop"),
+        (changed("time", np.nan), {}, "'time' is missing.* row 7.*drop"),
+        (changed("age", pd.NA), {}, "'age' is missing.* row 7.*drop"),
+        (changed("age", "old"), {}, "'age'.*row 7"),
+        (changed("tgrade", None), {}, "'tgrade' is missing.* row 7.*drop"),
+        (changed("time", -1), {}, "'time' is negative.* row 7.*correct"),
+        (changed("start", 9999), {"entry": "start"}, "'start' is after the exit.*row 7.*origin"),
+        (changed("start", -1), {"weights": "start"}, "'start' is negative.* row 7"),
+        (changed("end", 1), {"event": None, "upper": "end"}, "'end' is below.*row 7.*swapped"),
+        (DATA.assign(cens=0), {}, "'cens' shows no events.*check"),
+        (DATA.assign(age=3), {}, r"'age' is collinear with \['Intercept'\].*remove"),
+        (DATA.drop(columns="age"), {}, "age"),
+        (DATA[:0], {}, "no rows"),
+        (DATA, {"upper": "end"}, "not both"),
+    ],
+)
+def test_bad_data_is_named(data, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        MODEL.fit(data, **{"time": "time", "event": "cens"} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"family": "cox"}, "weibull"),
+        ({"mu": "time ~ age"}, "terms only"),
+        ({"mu": "age +* 2"}, "not a formula"),
+        ({"family": "weibull", "q": "age"}, "takes no formula"),
+    ],
+)
+def test_bad_models_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        Model(**arguments)
+
+
+def test_bad_requests_for_predictions_are_named():
+    fit = MODEL.fit(DATA, "time", "cens")
+    for call, message in [
+        (lambda: fit.survival(5, changed("tgrade", "IV")), "new category at row 7.*'tgrade'.*'IV'"),
+        (lambda: fit.survival(5, changed("age", None)), "'age' is missing.* row 7"),
+        (lambda: fit.survival(5), "give data"),
+        (lambda: fit.survival([5, -1], DATA), "negative.* row 1"),
+        (lambda: fit.quantile(50, DATA), "above 1"),
+        (lambda: fit.mean(DATA, level=95), "level"),
+        (lambda: fit.confint(names=["size"]), "size"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "bs(age, df=4) + C(tgrade) + center(scale)",
+        "poly(age, 2) + np.log(`age in days`) + I(scale==1)",
+        "scale(age) + np.sqrt(Q('age in days')):C(tgrade, contr.treatment('II'))",
+    ],
+)
+def test_transforms_remember_the_fitted_rows(formula):
+    data = DATA.assign(**{"scale": DATA.index % 5, "age in days": DATA["age"] * 365, "df": None})
+    fit = Model("weibull", mu=formula).fit(data, "time", "cens")
+    assert_allclose(fit.parameters(data[3:4]), fit.parameters(data)[3:4])
