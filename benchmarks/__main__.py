@@ -1,40 +1,57 @@
-"""Print the results as a Markdown table. Words on the command line select rows by name."""
+"""Print the results in Markdown. Words select rows by name, or the table "first" or "growth"."""
 
 import os
 import platform
 import statistics
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 
 import jax
 import numpy as np
 import scipy
 
 from benchmarks.cases import all_cases
+from benchmarks.fresh import first_calls, growth
 from benchmarks.timing import measure
+
+
+def beside_peers(words: list[str]) -> Iterator[str]:
+    yield "| work | peer | ours, ns | `exp`, ns | peer, ns | speed (quartiles) | first call, s |"
+    yield "|---|---|--:|--:|--:|--:|--:|"
+    groups = defaultdict(list)
+    for case in all_cases():
+        if all(word in f"{case.work} {case.peer_name}" for word in words):
+            timing = measure(case)
+            low, ratio, high = (_rounded(ratio, 2) for ratio in timing.ratios)
+            groups[case.group].append(timing.ratios[1])
+            times = " | ".join(_rounded(ns, 2) for ns in (timing.ours, timing.exp, timing.peer))
+            yield (
+                f"| {case.work} | {case.peer_name} | {times} "
+                f"| {ratio}x ({low} to {high}) | {timing.first_call:.1f} |"
+            )
+    groups.pop(None, None)
+    yield ""
+    for group, ratios in groups.items():
+        yield f"- Geometric mean over the shapes, {group}: {statistics.geometric_mean(ratios):.1f}x"
+
+
+def _rounded(x: float | None, figures: int) -> str:
+    return "" if x is None else f"{float(f'{x:.{figures}g}'):,.10g}"
 
 
 def main(words: list[str]) -> None:
     jax.config.update("jax_enable_x64", True)
     versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (jax, np, scipy))
-    print(f"{os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()}; {versions}\n")
-    print("| work | peer | ours, ns | peer, ns | our speed (quartiles) | first call, s |")
-    print("|---|---|--:|--:|--:|--:|")
-    groups = defaultdict(list)
-    for case in all_cases():
-        if all(word in case.work for word in words):
-            timing = measure(case)
-            low, ratio, high = timing.ratios
-            groups[case.group].append(ratio)
-            print(
-                f"| {case.work} | {case.peer_name} | {timing.ours:.1f} | {timing.peer:.1f} "
-                f"| {ratio:.1f}x ({low:.1f} to {high:.1f}) | {timing.first_call:.2f} |",
-                flush=True,
-            )
-    groups.pop(None, None)
-    print()
-    for group, ratios in groups.items():
-        print(f"Geometric mean over the shapes, {group}: {statistics.geometric_mean(ratios):.1f}x")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()}; {versions}")
+    apart = {"first": first_calls(), "growth": growth()}
+    tables = [table for word, table in apart.items() if words in ([], [word])]
+    if not (words and tables):
+        tables.insert(0, beside_peers(words))
+    for table in tables:
+        print()
+        for line in table:
+            print(line, flush=True)
 
 
 main(sys.argv[1:])

@@ -11,13 +11,17 @@ import scipy.stats
 
 from benchmarks.experiments import experiments
 from benchmarks.inverse_normal import inverse_normal
+from benchmarks.r_peers import r_peers
 from benchmarks.recursion import recursions
 from benchmarks.regression import regressions
+from benchmarks.sampling import sampling
 from benchmarks.timing import Case, agree, same_law
 from jgamma import special, stats
 
 SHAPES = (0.3, 2.2, 50.0, 1e4)
 BETA_SHAPES = ((0.5, 0.7), (2.2, 3.7), (25.5, 40.5), (2.2, 1e4), (1e4, 1.2e4))
+
+Elementwise = partial(Case, elementwise=True)
 
 
 def closed_form(x: np.ndarray, scale: float, power: float, shape: float) -> np.ndarray:
@@ -29,12 +33,15 @@ def closed_form(x: np.ndarray, scale: float, power: float, shape: float) -> np.n
 
 def densities(rng: np.random.Generator) -> Iterator[Case]:
     x, params = 2 * rng.gamma(3, size=10**6) ** (1 / 1.5), (2.0, 1.5, 3.0)
-    ours = partial(stats.gengamma.logpdf, jnp.asarray(x), *params)
-    work = "`gengamma.logpdf`, 1e6 points"
-    yield Case(work, "closed form in NumPy", x.size, ours, partial(closed_form, x, *params), agree)
-    yield Case(
-        work, "SciPy", x.size, ours, partial(scipy.stats.gengamma.logpdf, x, 3, 1.5, scale=2), agree
-    )
+    scipys = partial(scipy.stats.gengamma.logpdf, a=3, c=1.5, scale=2)
+    for power, name, peer in [
+        (6, "closed form in NumPy", lambda x: closed_form(x, *params)),
+        (6, "SciPy", scipys),
+        (4, "SciPy", scipys),
+    ]:
+        points, work = x[: 10**power], f"`gengamma.logpdf`, 1e{power} points"
+        ours = partial(stats.gengamma.logpdf, jnp.asarray(points), *params)
+        yield Elementwise(work, name, points.size, ours, partial(peer, points), agree)
 
 
 def incomplete_gamma(rng: np.random.Generator) -> Iterator[Case]:
@@ -43,7 +50,9 @@ def incomplete_gamma(rng: np.random.Generator) -> Iterator[Case]:
     ) -> Case:
         ours = partial(getattr(special, name), jnp.asarray(a), jnp.asarray(x))
         peer = partial(getattr(scipy.special, name), a, x)
-        return Case(f"`{name}`, 1e5 points, {label}", "SciPy", x.size, ours, peer, agree, group)
+        return Elementwise(
+            f"`{name}`, 1e5 points, {label}", "SciPy", x.size, ours, peer, agree, group
+        )
 
     for a in SHAPES:
         yield against_scipy("gammainc", f"shape {a:g}", a, rng.gamma(a, size=10**5), "`gammainc`")
@@ -51,6 +60,18 @@ def incomplete_gamma(rng: np.random.Generator) -> Iterator[Case]:
     yield against_scipy("gammainc", "a shape each", shapes, rng.gamma(shapes), None)
     for a in SHAPES:
         yield against_scipy("gammaincinv", f"shape {a:g}", a, rng.random(10**5), "`gammaincinv`")
+
+
+def shape_gradients(rng: np.random.Generator) -> Iterator[Case]:
+    ours, peer = (
+        jax.jit(jax.value_and_grad(lambda a, x, f=module.gammainc: f(a, x).mean()))
+        for module in (special, jax.scipy.special)
+    )
+    for a in SHAPES:
+        x, name = jnp.asarray(rng.gamma(a, size=10**5)), "`gammainc` and its shape gradient"
+        calls = partial(ours, a, x), partial(peer, a, x)
+        work = f"{name}, 1e5 points, shape {a:g}"
+        yield Elementwise(work, "`jax.scipy.special`", x.size, *calls, agree, name)
 
 
 def incomplete_beta(rng: np.random.Generator) -> Iterator[Case]:
@@ -63,7 +84,7 @@ def incomplete_beta(rng: np.random.Generator) -> Iterator[Case]:
             ours = partial(getattr(special, name), *map(jnp.asarray, (a, b, x)))
             peer = partial(getattr(scipy.special, name), a, b, x)
             work = f"`{name}`, 1e5 points, {label}"
-            yield Case(work, "SciPy", size, ours, peer, agree, f"`{name}`")
+            yield Elementwise(work, "SciPy", size, ours, peer, agree, f"`{name}`")
 
 
 def draws(rng: np.random.Generator) -> Iterator[Case]:
@@ -80,7 +101,7 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 
 
 def all_cases() -> Iterator[Case]:
-    special_functions = (incomplete_gamma, incomplete_beta)
-    models = (recursions, experiments, regressions)
-    for cases in (densities, *special_functions, draws, inverse_normal, *models):
+    special_functions = (incomplete_gamma, shape_gradients, incomplete_beta)
+    models = (recursions, experiments, regressions, sampling)
+    for cases in (densities, *special_functions, draws, inverse_normal, *models, r_peers):
         yield from cases(np.random.default_rng(0))

@@ -1,4 +1,4 @@
-"""The GARMA recursion and its gradient, beside loops compiled by numba."""
+"""The GARMA recursion beside a loop compiled by numba, and what its gradient costs."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -26,39 +26,26 @@ def looped_mean(y: np.ndarray, baseline: np.ndarray, ar: np.ndarray, ma: np.ndar
     return mean
 
 
-@numba.njit
-def looped_gradient(
-    y: np.ndarray, baseline: np.ndarray, ar: np.ndarray, ma: np.ndarray, shape: float
-) -> np.ndarray:
-    """Of the log-likelihood in the baseline, ar and ma, by the adjoint worked out by hand."""
-    mean = looped_mean(y, baseline, ar, ma)
-    gradient = np.zeros(len(y) + len(ar) + len(ma))
-    d_baseline, d_ar, d_ma = np.split(gradient, np.array([len(y), len(y) + len(ar)]))
-    adjoint = shape * (y - mean) / mean**2
-    for t in range(len(y) - 1, -1, -1):
-        d_baseline[t] += adjoint[t]
-        for j in range(min(t, len(ar))):
-            d_ar[j] += adjoint[t] * (y[t - j - 1] - baseline[t - j - 1])
-            d_baseline[t - j - 1] -= adjoint[t] * ar[j]
-        for j in range(min(t, len(ma))):
-            d_ma[j] += adjoint[t] * (y[t - j - 1] - mean[t - j - 1])
-            adjoint[t - j - 1] -= adjoint[t] * ma[j]
-    return gradient
+def series(rng: np.random.Generator) -> Iterator[tuple[str, tuple[np.ndarray, ...]]]:
+    """A name, and y, the baseline, ar and ma."""
+    for power in 4, 6:
+        for order in 1, 3:
+            size, lags = 10**power, np.arange(1, order + 1)
+            data = rng.gamma(200, 0.05, size), rng.uniform(9, 11, size), 0.5**lags, 0.3**lags
+            yield f"GARMA({order}, {order}), 1e{power} steps", data
 
 
 def recursions(rng: np.random.Generator) -> Iterator[Case]:
-    gradient = jax.jit(jax.grad(garma.log_likelihood, argnums=(1, 2, 3)))
-
-    def same_gradient(ours: tuple[np.ndarray, ...], peer: np.ndarray) -> None:
-        agree(np.concatenate(ours), peer, atol=1e-9)
-
-    for size, label in (10**4, "1e4"), (10**6, "1e6"):
-        for order in (1, 3):
-            ar, ma = 0.5 ** np.arange(1, order + 1), 0.3 ** np.arange(1, order + 1)
-            data = rng.gamma(200, 0.05, size), rng.uniform(9, 11, size), ar, ma
-            arrays = [jnp.asarray(part) for part in data]
-            work = f"GARMA({order}, {order}), {label} steps"
-            ours, peer = partial(garma.conditional_mean, *arrays), partial(looped_mean, *data)
-            yield Case(f"{work}, recursion", "numba", size, ours, peer, agree)
-            ours, peer = partial(gradient, *arrays, 20.0), partial(looped_gradient, *data, 20.0)
-            yield Case(f"{work}, gradient", "numba", size, ours, peer, same_gradient)
+    with_gradient = jax.jit(jax.value_and_grad(garma.log_likelihood, argnums=(1, 2, 3, 4)))
+    for work, data in series(rng):
+        arrays, size = [jnp.asarray(part) for part in data], data[0].size
+        ours, peer = partial(garma.conditional_mean, *arrays), partial(looped_mean, *data)
+        yield Case(f"{work}, recursion", "numba", size, ours, peer, agree)
+        yield Case(
+            f"{work}, likelihood with its gradient",
+            "our likelihood alone",
+            size,
+            partial(with_gradient, *arrays, 20.0),
+            partial(garma.log_likelihood, *arrays, 20.0),
+            lambda ours, peer: agree(ours[0], peer),
+        )

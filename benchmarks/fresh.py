@@ -1,0 +1,91 @@
+"""What has to be measured in a new process: first calls, and peak memory."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+ROUNDS = 5
+SIX = "horTh + age + tsize + tgrade + pnodes + progrec"
+
+FIRST_GAMMAINC = """
+import time, jax, numpy as np
+from {} import gammainc
+jax.config.update("jax_enable_x64", True)
+x = jax.numpy.exp(np.linspace(-2, 2, {})).block_until_ready()
+start = time.perf_counter()
+gammainc(2.2, x).block_until_ready()
+print(time.perf_counter() - start)
+"""
+OUR_SCRIPT = f"""
+from jgamma import datasets, survival
+fit = survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens")
+assert abs(fit.log_likelihood + 2557.059) < 1e-3
+"""
+LIFELINES_SCRIPT = f"""
+from lifelines import GeneralizedGammaRegressionFitter, datasets
+regressors = dict(mu_="{SIX}", sigma_="1", lambda_="1")
+fit = GeneralizedGammaRegressionFitter()
+fit.fit(datasets.load_gbsg2(), "time", "cens", regressors=regressors)
+assert abs(fit.log_likelihood_ + 2557.059) < 1e-3
+"""
+
+GROWTH = """
+import resource, statistics, sys, time, jax, numpy as np
+from benchmarks.data import FORMULA, cohort
+from jgamma import garma, special, stats, survival
+jax.config.update("jax_enable_x64", True)
+rng = np.random.default_rng(0)
+data = {data}
+def seconds():
+    start = time.perf_counter()
+    jax.block_until_ready({call})
+    return time.perf_counter() - start
+seconds()
+unit = 1 if sys.platform == "darwin" else 1024
+print(statistics.median(seconds() for _ in range(3)), resource.getrusage(0).ru_maxrss * unit)
+"""
+POINTS = "jax.numpy.asarray(rng.gamma(20, 0.1, {}))"
+JOBS = {
+    "`gengamma.logpdf`": (10**6, POINTS, "stats.gengamma.logpdf(data, 2.0, 1.5, 3.0)"),
+    "`gammainc`": (10**6, POINTS, "special.gammainc(2.2, data)"),
+    "GARMA(1, 1) likelihood": (10**6, POINTS, "garma.log_likelihood(data, 2, 0.5, 0.3, 20)"),
+    "`survival.Model.fit`": (
+        10**5,
+        "cohort(rng, {})",
+        "survival.Model(mu=FORMULA).fit(data, 'time', 'event')",
+    ),
+}
+
+
+def first_calls() -> Iterator[str]:
+    yield "| in a new process | peer | ours, s | peer, s | our cost |\n|---|---|--:|--:|--:|"
+    rows = {
+        (f"first `gammainc`, 1e{power} points", "`jax.scipy.special`"): [
+            FIRST_GAMMAINC.format(module, 10**power)
+            for module in ("jgamma.special", "jax.scipy.special")
+        ]
+        for power in (3, 5)
+    }
+    rows["a script that fits six covariates of GBSG2", "lifelines"] = [OUR_SCRIPT, LIFELINES_SCRIPT]
+    for (work, name), scripts in rows.items():
+        rounds = [[_figures(script)[0] for script in scripts] for _ in range(ROUNDS)]
+        ours, peer = map(statistics.median, zip(*rounds, strict=True))
+        yield f"| {work} | {name} | {ours:.2f} | {peer:.2f} | {ours / peer:.1f}x |"
+
+
+def growth() -> Iterator[str]:
+    yield "| work | size | s | peak GB | s at ten times the size | peak GB |"
+    yield "|---|--:|--:|--:|--:|--:|"
+    for work, (size, data, call) in JOBS.items():
+        runs = [_figures(GROWTH.format(data=data.format(n), call=call)) for n in (size, 10 * size)]
+        cells = " | ".join(f"{seconds:.3g} | {peak / 1e9:.2f}" for seconds, peak, _ in runs)
+        yield f"| {work} | {size:,} | {cells} |"
+
+
+def _figures(script: str) -> list[float]:
+    """The numbers that the script prints, and then the seconds that it takes."""
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    return [*map(float, printed.split()), time.perf_counter() - start]

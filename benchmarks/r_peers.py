@@ -1,0 +1,97 @@
+"""R's gamma functions and a GARMA loop in Rcpp, if R is installed.
+
+R runs in one child process, with its data already loaded. Asking it to run takes under 0.1 ms.
+"""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+
+from benchmarks.recursion import series
+from benchmarks.timing import Case, agree
+from jgamma import garma, stats
+
+LOOP = """
+NumericVector looped(NumericVector y, NumericVector b, NumericVector ar, NumericVector ma) {
+  int n = y.size(), p = ar.size(), q = ma.size();
+  NumericVector mean(no_init(n));
+  for (int t = 0; t < n; t++) {
+    double total = b[t];
+    for (int j = 1; j <= p && j <= t; j++) total += ar[j - 1] * (y[t - j] - b[t - j]);
+    for (int j = 1; j <= q && j <= t; j++) total += ma[j - 1] * (y[t - j] - mean[t - j]);
+    mean[t] = total;
+  }
+  return mean;
+}
+"""
+
+
+class R:
+    """A running R, with which vectors are exchanged through a file."""
+
+    def __init__(self, process: subprocess.Popen[str], file: Path) -> None:
+        self._process, self._file = process, file
+
+    def run(self, code: str) -> str:
+        """The last line that the code prints, if any."""
+        print(f'{code}; cat("\\n<done>\\n")', file=self._process.stdin, flush=True)
+        lines = []
+        for line in self._process.stdout:
+            if line == "<done>\n":
+                return lines[-1].strip()
+            lines.append(line)
+        raise RuntimeError(f"R stopped at {code}")
+
+    def assign(self, **vectors: np.ndarray) -> None:
+        for name, vector in vectors.items():
+            vector.tofile(self._file)
+            self.run(f'{name} <- readBin("{self._file.as_posix()}", "double", {vector.size})')
+
+    def peer(self, expression: str) -> Callable[[], str]:
+        return partial(self.run, f"result <- {expression}")
+
+    def check(self, ours: np.ndarray, _: str) -> None:
+        self.run(f'writeBin(result, "{self._file.as_posix()}")')
+        agree(ours, np.fromfile(self._file))
+
+
+def r_peers(rng: np.random.Generator) -> Iterator[Case]:
+    if shutil.which("R") is None:
+        return
+    command, pipe = ["R", "--vanilla", "--no-echo"], subprocess.PIPE
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as process,
+    ):
+        r = R(process, Path(folder, "vector"))
+        yield from _distributions(r, rng)
+        if r.run('cat(requireNamespace("Rcpp", quietly = TRUE))') == "TRUE":
+            yield from _recursions(r, rng)
+
+
+def _distributions(r: R, rng: np.random.Generator) -> Iterator[Case]:
+    size = 10**5
+    for name, peer in ("pdf", "dgamma"), ("cdf", "pgamma"), ("ppf", "qgamma"):
+        x = rng.random(size) if name == "ppf" else rng.gamma(2.2, 2, size)
+        r.assign(x=x)
+        ours = partial(getattr(stats.gamma, name), jnp.asarray(x), 2.2, 0.5)
+        work, theirs = f"`gamma.{name}`, 1e5 points, shape 2.2", r.peer(f"{peer}(x, 2.2, 0.5)")
+        yield Case(work, f"R's `{peer}`", size, ours, theirs, r.check, elementwise=True)
+
+
+def _recursions(r: R, rng: np.random.Generator) -> Iterator[Case]:
+    r.run(f'Rcpp::cppFunction("{" ".join(LOOP.split())}")')
+    for work, data in series(rng):
+        r.assign(**dict(zip(["y", "b", "ar", "ma"], data, strict=True)))
+        ours = partial(garma.conditional_mean, *map(jnp.asarray, data))
+        size = data[0].size
+        # A short series is run many times over, or asking R would cost as much as the loop.
+        repeats = max(10**6 // size, 1)
+        peer = r.peer(f"{{for (i in 1:{repeats}) m <- looped(y, b, ar, ma); m}}")
+        yield Case(f"{work}, recursion", "Rcpp", size, ours, peer, r.check, None, size * repeats)
