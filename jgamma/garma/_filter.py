@@ -8,51 +8,82 @@ With anomalies u = g(y) - b, the correction d = g(mean) - b obeys
 JAX differentiates a solve by more solves, so a gradient costs the same loop run backwards.
 """
 
-from collections.abc import Callable
-
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
-
-# XLA compiles a loop into one kernel only while its body is small, and past that runs it some
-# five times slower. So the higher the order, the less it is unrolled.
-_UNROLL = {1: 4, 2: 4, 3: 2, 4: 2}
+from jgamma._numerics.lanes import scan_in_lanes
 
 
 def arma_filter(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
     """The correction along one series. The anomaly is ignored where it is not observed."""
-    order = max(ar.size, ma.size)
-    if order == 0:
+    if not ar.size + ma.size:
         return jnp.zeros_like(anomaly)
-    ar, ma = (jnp.pad(part, (0, order - part.size)) for part in (ar, ma))
+    anomaly, (ar, ma) = jnp.where(observed, anomaly, 0), _of_one_order(ar, ma)
     # Under shard_map, all that a solve closes over has to vary over the same devices.
-    anomaly = jnp.where(observed, anomaly, 0)
     observed, ar, ma = varying_like((observed, ar, ma), anomaly.sum() + ar + ma)
-    minus_ma = -ma
+    feedback = -ma, ar
 
     def without_feedback(d: Array) -> Array:
         return d - _lagged(-ma, jnp.where(observed, d, 0)) - _lagged(ar, jnp.where(observed, 0, d))
 
-    def forward(pending: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        d = now[0] + pending[0]
-        return jnp.append(pending[1:], 0) + jnp.where(now[1], minus_ma, ar) * d, d
+    return lax.custom_linear_solve(
+        without_feedback,
+        _lagged(ar + ma, anomaly),
+        lambda _, forcing: scan_in_lanes(_forward, feedback, (forcing, observed)),
+        lambda _, forcing: scan_in_lanes(_backward, feedback, (forcing, observed), reverse=True),
+    )
 
-    def backward(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        adjoint = now[0] + jnp.sum(jnp.where(now[1], minus_ma, ar) * later)
-        return jnp.append(adjoint, later[:-1]), adjoint
 
-    def solver(step: Callable[..., tuple[Array, Array]]) -> Callable[[object, Array], Array]:
-        return lambda _, forcing: lax.scan(
-            step,
-            varying_like(jnp.zeros_like(ar), forcing),
-            (forcing, observed),
-            reverse=step is backward,
-            unroll=_UNROLL.get(order, 1),
-        )[1]
+@jax.custom_jvp
+def linked_mean(linked: Array, baseline: Array, y: Array, ar: Array, ma: Array) -> Array:
+    """The baseline plus the correction, for linked = g(y), in a single pass through memory."""
+    if not ar.size + ma.size:
+        return baseline
+    ar, ma = varying_like(
+        _of_one_order(ar, ma), linked.sum() + baseline.sum() + ar.sum() + ma.sum()
+    )
+    return scan_in_lanes(_whole, (ar + ma, -ma, ar), (linked, baseline, y))
 
-    forcing = _lagged(ar + ma, anomaly)
-    return lax.custom_linear_solve(without_feedback, forcing, solver(forward), solver(backward))
+
+@linked_mean.defjvp
+def _linked_mean_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    def by_solving(linked: Array, baseline: Array, y: Array, ar: Array, ma: Array) -> Array:
+        return baseline + arma_filter(linked - baseline, ~jnp.isnan(y), ar, ma)
+
+    return jax.jvp(by_solving, primals, tangents)
+
+
+def _forward(feedback: list[Array], pending: Array, now: list[Array]) -> tuple[Array, Array]:
+    forcing, observed = now
+    d = forcing + pending[0]
+    return _shifted(pending, -1) + jnp.where(observed, *feedback) * d, d
+
+
+def _backward(feedback: list[Array], later: Array, now: list[Array]) -> tuple[Array, Array]:
+    forcing, observed = now
+    adjoint = forcing + sum(jnp.where(observed, *feedback) * later)
+    return jnp.where(jnp.arange(len(later))[:, None] == 0, adjoint, _shifted(later, 1)), adjoint
+
+
+def _whole(weights: list[Array], pending: Array, now: list[Array]) -> tuple[Array, Array]:
+    (of_anomaly, if_observed, if_missing), (linked, baseline, y), d = weights, now, pending[0]
+    added = jnp.where(
+        jnp.isnan(y), if_missing * d, of_anomaly * (linked - baseline) + if_observed * d
+    )
+    return _shifted(pending, -1) + added, baseline + d
+
+
+def _shifted(lags: Array, by: int) -> Array:
+    return lax.pad(lags, lags.dtype.type(0), [(by, -by, 0), (0, 0, 0)])
+
+
+def _of_one_order(ar: Array, ma: Array) -> tuple[Array, Array]:
+    order = max(ar.size, ma.size)
+    return jnp.pad(ar, (0, order - ar.size)), jnp.pad(ma, (0, order - ma.size))
 
 
 def _lagged(coefficients: Array, x: Array) -> Array:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, as_shape, is_positive, pure
-from jgamma.garma._filter import arma_filter
+from jgamma.garma._filter import linked_mean
 from jgamma.garma._links import IDENTITY, named_link
 from jgamma.garma._recursion import follow, gamma_response, generate, log_terms, with_stand_ins
 from jgamma.stats import meangamma
@@ -41,9 +41,10 @@ def conditional_mean(y: Real, baseline: Real, ar: Real, ma: Real, link: str = "i
 
     @functools.partial(jnp.vectorize, signature="(n),(n),(p),(q)->(n)")
     def along(y: Array, baseline: Array, ar: Array, ma: Array) -> Array:
-        linked = y if g is IDENTITY else g.forward(jnp.where(is_positive(y), y, 1))
-        anomaly = jnp.where(is_positive(y) | (g is IDENTITY), linked - baseline, jnp.nan)
-        return g.inverse(baseline + arma_filter(anomaly, ~jnp.isnan(y), ar, ma))
+        linked = y
+        if g is not IDENTITY:
+            linked = jnp.where(is_positive(y), g.forward(jnp.where(is_positive(y), y, 1)), jnp.nan)
+        return g.inverse(linked_mean(linked, baseline, y, ar, ma))
 
     return along(*_aligned(y, baseline, ar, ma))
 

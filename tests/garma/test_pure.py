@@ -137,3 +137,24 @@ def test_distribution_is_over_whole_series_with_gaps():
     assert len(np.unique(draws[..., 0])) == 6
     with pytest.raises(ValueError, match="concentration"):
         garma.GammaGarma([1], [], [], -1, validate_args=True)
+
+
+@pytest.mark.parametrize("ma", [[0.3], [-1.0], [0.5, -0.3, 0.1]])
+def test_lanes_agree_with_a_plain_loop_whether_or_not_the_start_is_forgotten(ma, monkeypatch):
+    rng = np.random.default_rng(2)
+    y = np.where(rng.random(4099) < 0.002, nan, rng.gamma(400, 0.01, 4099))
+    y[500:530] = nan
+    expected = brute_force.means(y, [4] * len(y), [0.999], ma, "identity")
+    assert_allclose(garma.conditional_mean(y, 4, [0.999], ma), expected, rtol=1e-12)
+
+    # The form for a GPU, forwards and backwards.
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *args, cpu, default: default(*args))
+    weights = rng.normal(size=len(y) - 1)
+
+    def total(baseline):
+        return garma.conditional_mean(y[:-1], baseline, [0.999], ma) @ weights
+
+    value, slope = jax.value_and_grad(total)(4.0)
+    assert_allclose(value, expected[:-1] @ weights, rtol=1e-10)
+    shifted = brute_force.means(y, [5] * len(y), [0.999], ma, "identity")
+    assert_allclose(slope, (shifted - expected)[:-1] @ weights, rtol=1e-8)
