@@ -21,9 +21,8 @@ def quantile(q: Array, log_p: Array, upper: Array | bool) -> Array:
     log_small = jnp.where(large, log1mexp(log_p), log_p)
     # The lower tail of W(q) is the upper tail of W(-q) = -W(q).
     sign = jnp.where(large == upper, -1, 1).astype(q.dtype)
-    q = sign * q
-    w = _solve(lax.stop_gradient(q), lax.stop_gradient(log_small))
-    return sign * as_quantile(w, q, log_small)
+    w = _solve(lax.stop_gradient(q), sign, lax.stop_gradient(log_small))
+    return sign * as_quantile(w, sign * q, log_small)
 
 
 def log_of_probability(p: Array) -> Array:
@@ -71,13 +70,13 @@ def _as_quantile_jvp(
 as_quantile.defjvp(_as_quantile_jvp, symbolic_zeros=True)
 
 
-def _solve(q: Array, log_p: Array) -> Array:
-    """The root of log P[W > w] = log_p <= -log 2.
+def _solve(shared: Array, sign: Array, log_p: Array) -> Array:
+    """The root of log P[W(q) > w] = log_p <= -log 2, for q = sign * shared.
 
     Each step solves exactly for a hazard that grows exponentially at its present rate. That
     converges cubically, and crosses either far tail at once, where Newton's method would crawl.
     """
-    eps = float(jnp.finfo(q.dtype).eps)
+    q, eps = sign * shared, float(jnp.finfo(shared.dtype).eps)
     # Chernoff's inequality bounds u = q w from above, to within log 2 when it is large.
     most = LOG_2 + log(1 - q * q * log_p)
     ceiling = jnp.where(q > 0, most / q, jnp.inf)
@@ -88,11 +87,12 @@ def _solve(q: Array, log_p: Array) -> Array:
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         steps, w, done = state
-        point = Point.standard(q, w)
+        # The sign differs from point to point, so it goes on w, and work on q alone is done once.
+        point, upper = Point.standard(shared, sign * w), sign > 0
         tails = point.tails()
-        hazard = jnp.exp(tails.log_hazard())
-        newton = (tails.log_probability(upper=True) - log_p) / hazard
-        rate = jnp.where(tails.is_upper, tails.excess, hazard - point.fall)
+        hazard = jnp.exp(tails.log_hazard(upper))
+        newton = (tails.log_probability(upper) - log_p) / hazard
+        rate = jnp.where(tails.is_upper == upper, sign * tails.excess, hazard - sign * point.fall)
         move = newton * log1p_ratio(jnp.maximum(rate * newton, -0.99))
         small = jnp.abs(move) * (1 + jnp.abs(q)) < eps ** (1 / 3) / 2
         settled = small | (jnp.abs(move) <= 16 * eps * jnp.abs(w))

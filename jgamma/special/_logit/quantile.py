@@ -19,9 +19,7 @@ def quantile(a: Array, b: Array, log_p: Array, upper: Array | bool) -> Array:
     """The u whose upper or lower tail is exp(log_p), for finite log_p < 0."""
     large = log_p > -LOG_2
     log_small, upper = jnp.where(large, log1mexp(log_p), log_p), large != upper
-    # The lower tail of U is the upper tail of -U.
-    shapes = jnp.where(upper, a, b), jnp.where(upper, b, a)
-    u = jnp.where(upper, 1, -1) * _solve(*lax.stop_gradient((*shapes, log_small)))
+    u = _solve(*lax.stop_gradient((a, b, log_small)), upper)
     return as_quantile(u, a, b, log_small, upper)
 
 
@@ -49,25 +47,26 @@ def _as_quantile_jvp(
     return u, jnp.where(upper, 1, -1) * jnp.exp(-log_hazard) * (shift - dlog_tail)
 
 
-def _solve(a: Array, b: Array, log_p: Array) -> Array:
-    """The root of log P[U > u] = log_p <= -log 2."""
+def _solve(a: Array, b: Array, log_p: Array, upper: Array) -> Array:
+    """The u whose upper or lower tail is exp(log_p) <= 1/2."""
+    sign = jnp.where(upper, 1, -1).astype(log_p.dtype)
 
     def read(u: Array) -> Reading:
         point = LogitPoint.at(a, b, u)
         tails = point.tails()
-        hazard = jnp.exp(tails.log_hazard())
-        rate = jnp.where(tails.is_upper, tails.excess, hazard - point.fall())
+        slope = -sign * jnp.exp(tails.log_hazard(upper))
+        rate = jnp.where(tails.is_upper == upper, tails.excess, -slope - point.fall())
         noise = 16 * jnp.finfo(u.dtype).eps * (2 + jnp.abs(tails.log_density))
-        return Reading(tails.log_probability(upper=True) - log_p, -hazard, rate, noise)
+        return Reading(tails.log_probability(upper) - log_p, slope, rate, noise)
 
     # The log-density lies below its two asymptotes, and so does each tail.
-    top = log_top(a, b)
-    low = (log1mexp(log_p) + _mass_deficit(a, b, top)) / a
-    high = -(log_p + _mass_deficit(b, a, top)) / b
+    top, log_rest = log_top(a, b), log1mexp(log_p)
+    low = (jnp.where(upper, log_rest, log_p) + _mass_deficit(a, b, top)) / a
+    high = -(jnp.where(upper, log_p, log_rest) + _mass_deficit(b, a, top)) / b
     # The cube root of a gamma with U's skewness is nearly normal.
     deviation = 1 / jnp.sqrt(curvature(a, b))
     skew = deviation * (b - a) / (a + b)
-    shift = (rough_normal_quantile(log_p) - skew / 3) / 3
+    shift = (sign * rough_normal_quantile(log_p) - skew / 3) / 3
     central = 3 * deviation * shift * log1p_ratio(jnp.maximum(skew * shift, -0.99))
     # An asymptote is sharp where it puts x or y near 0.
     start = jnp.where(low < log(b / (1 + b)) - log(a) - 1, low, central)
