@@ -12,11 +12,15 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jgamma._numerics.sharding import keeping_sharding
+
 Real: TypeAlias = Array | ArrayLike
 Size: TypeAlias = int | Sequence[int] | None
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+# What `jit` takes as it is.
+_READY = (float, Array)
 
 
 def as_floats(*values: Real) -> tuple[Array, ...]:
@@ -100,25 +104,34 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
     call: Callable[..., _R] = function
 
     def promoted(
-        keys: dict[str, Array], settings: tuple[tuple[str, Any], ...], numbers: dict[str, Real]
+        key: Array | None,
+        settings: tuple[tuple[str, Any], ...],
+        given: tuple[str, ...],
+        *numbers: Real,
     ) -> _R:
-        floats = dict(zip(numbers, as_floats(*numbers.values()), strict=True))
-        return call(**keys, **dict(settings), **floats)
+        keys = {} if key is None else {"key": key}
+
+        def on_floats(*floats: Array) -> _R:
+            return call(**keys, **dict(settings), **dict(zip(given, floats, strict=True)))
+
+        return keeping_sharding(on_floats, as_floats(*numbers))
 
     promoted.__name__ = function.__name__
-    compiled = jax.jit(promoted, static_argnums=1)
+    compiled = jax.jit(promoted, static_argnums=(1, 2))
+    # On small arrays, reading the arguments would cost as much as the work.
+    leading = min([positional, *(i for i, name in enumerate(names) if name in ("key", *_SETTINGS))])
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        given: dict[str, Any] = dict(zip(names, args, strict=False))
-        if kwargs or len(args) > positional:  # binding is slow, so plain calls do without
-            given = signature.bind(*args, **kwargs).arguments
-        keys = {"key": given.pop("key")} if "key" in given else {}
+        if not kwargs and len(args) <= leading and all(isinstance(arg, _READY) for arg in args):
+            return compiled(None, (), names[: len(args)], *args)
+        given: dict[str, Any] = signature.bind(*args, **kwargs).arguments
+        key = given.pop("key", None)
         settings = tuple((n, _SETTINGS[n](given.pop(n))) for n in setting_names if n in given)
         numbers = {name: value for name, value in given.items() if value is not None}
         literal = any(isinstance(value, list | tuple) for value in numbers.values())
         leaves = as_floats(*numbers.values()) if literal else map(_as_argument, numbers.values())
-        return compiled(keys, settings, dict(zip(numbers, leaves, strict=True)))
+        return compiled(key, settings, tuple(numbers), *leaves)
 
     return wrapper
 
@@ -131,7 +144,7 @@ def _is_literal(value: Any, array: Any) -> bool:
 
 def _as_argument(value: Any) -> Any:
     """One leaf for `jit`, which would take a list element by element and wrap large integers."""
-    if isinstance(value, float | Array):
+    if isinstance(value, _READY):
         return value
     if isinstance(value, int):
         return float(value)

@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jgamma._numerics.sharding import is_left_to_the_compiler
+
 _ELEMENTS = 2**15
 
 
@@ -19,7 +21,8 @@ def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
     """function(*args), for a batch along the last axis of every array and of the result."""
     batch = jax.tree.leaves(args)[0].shape[-1]
     count = math.ceil(batch / most)
-    if count <= 1:
+    # To cut a sharded batch into blocks, the compiler would gather it.
+    if count <= 1 or is_left_to_the_compiler(args):
         return function(*args)
     size = math.ceil(batch / count)
 
@@ -36,7 +39,8 @@ def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array
     """function(*args), for an element-wise function. Scalars stay scalars."""
     shape = jnp.broadcast_shapes(*(arg.shape for arg in args))
     # What a smaller array broadcasts to is cheaper left so, as its set-up is then shared.
-    if math.prod(shape) <= _ELEMENTS or any(arg.ndim and arg.shape != shape for arg in args):
+    shares = any(arg.ndim and arg.shape != shape for arg in args)
+    if math.prod(shape) <= _ELEMENTS or shares or is_left_to_the_compiler(args):
         return function(*args)
 
     def on_block(*arrays: Array) -> Array:

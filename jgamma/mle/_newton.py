@@ -73,7 +73,9 @@ def newton(
             Status.STALLED: cuts >= _MAX_CUTS,
             Status.MAX_STEPS: steps >= max_steps,
         }
-        status = jnp.select(list(verdicts.values()), [int(code) for code in verdicts], _RUNNING)
+        status = jnp.int32(_RUNNING)
+        for code, holds in reversed(verdicts.items()):
+            status = jnp.where(holds, int(code), status)
         # Where the loss is nearly linear the move is absurdly long: at most triple a coordinate.
         fraction = jnp.where(good, jnp.minimum(1, 2 / length), state.fraction / 4)
         return _State(here, fraction, steps, cuts, idle, status.astype(jnp.int32))
