@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadgroup
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint docs bench
 
-demo: $(VENV)/.has-core
+demo: $(VENV)/.has-plot
 	$(BIN)/python examples/demo.py
 	$(BIN)/python examples/therapy.py
-	$(BIN)/python examples/river.py
 	$(BIN)/python examples/rossi.py
+	$(BIN)/python examples/series.py
+	$(BIN)/python examples/river.py
+	$(BIN)/python examples/network.py
+	$(BIN)/python examples/five_curves.py
 
 test: $(VENV)/.has-test
 	$(PYTEST) -m "not optimized and not slow" --quick-compile
@@ -23,6 +26,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
@@ -30,10 +37,7 @@ bench: $(VENV)/.has-bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
-	@touch $@
-
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	@echo "Installing jgamma[$*] in $(VENV), which takes a minute or two"
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@

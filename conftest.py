@@ -9,6 +9,7 @@ import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 
 # The tests spend their time compiling, which these make three times quicker. They change rounding
 # and slow the code down, so tests of accuracy and long runs are marked `optimized` and go without.

@@ -1,16 +1,18 @@
 """The generalized gamma on real data, by maximum likelihood and by NUTS: `make demo`."""
 
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
+from matplotlib import pyplot
 from numpyro.diagnostics import summary
 from numpyro.infer import MCMC, NUTS, init_to_median
 
-from jgamma import datasets, mle, stats
+from jgamma import datasets, mle, plot, stats
 from jgamma.distributions import Censored, Gamma, PrenticeGamma
 
 
@@ -63,7 +65,17 @@ def fit_trial() -> tuple[pd.DataFrame, int]:
     return table, divergences
 
 
+def draw(fit: mle.Fit) -> pyplot.Figure:
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    plot.density(fit, flow := datasets.fulda()["flow_mm"], ax=left)
+    plot.qq(fit, flow, ax=right)
+    return figure
+
+
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    fit_river()
+    figure = draw(fit_river())
     fit_trial()
+    Path("pictures").mkdir(exist_ok=True)
+    figure.savefig(path := Path("pictures", "density.png").resolve(), dpi=110)
+    print(f"\nSaved {path}")

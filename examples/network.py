@@ -78,5 +78,6 @@ def main(network: datasets.Network, traits: Sequence[str]) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
+    print("\nTies in a karate club, with an inverse normal prior: three runs of NUTS\n", flush=True)
     jax.config.update("jax_enable_x64", True)
     main(datasets.karate(), ["club"])

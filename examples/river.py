@@ -1,8 +1,11 @@
 """The flow of the Fulda from rain and temperature: fitted on seven years, tested on three."""
 
-import pandas as pd
+from pathlib import Path
 
-from jgamma import datasets, dkr
+import pandas as pd
+from matplotlib import pyplot
+
+from jgamma import datasets, dkr, plot
 
 
 def main() -> tuple[dkr.Fit, pd.DataFrame]:
@@ -25,5 +28,18 @@ def main() -> tuple[dkr.Fit, pd.DataFrame]:
     return fit, scores
 
 
+def draw(fit: dkr.Fit) -> pyplot.Figure:
+    river = datasets.fulda()
+    flow, rain = river["flow_mm"], river["precip_mm"]
+    figure, axes = pyplot.subplot_mosaic("AAB", figsize=(11, 3.8), layout="constrained")
+    predicted = fit.predict(x=rain, z=river["temp_c"]).loc["1986-09":"1987-08"]
+    plot.hydrograph(predicted, y=flow, x=rain, ax=axes["A"]).set_ylabel("flow, mm/day")
+    plot.kernels(fit, ax=axes["B"]).set_xlabel("lag, days")
+    return figure
+
+
 if __name__ == "__main__":
-    main()
+    figure = draw(main()[0])
+    Path("pictures").mkdir(exist_ok=True)
+    figure.savefig(path := Path("pictures", "river.png").resolve(), dpi=110)
+    print(f"\nSaved {path}")

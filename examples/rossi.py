@@ -1,6 +1,10 @@
 """Did financial aid keep released prisoners from being arrested again? A Bayesian A/B test."""
 
-from jgamma import abtest, datasets
+from pathlib import Path
+
+from matplotlib import pyplot
+
+from jgamma import abtest, datasets, plot
 
 
 def main() -> abtest.Report:
@@ -25,5 +29,15 @@ def main() -> abtest.Report:
     return report
 
 
+def draw(report: abtest.Report) -> pyplot.Figure:
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    plot.posteriors(report, ax=left)
+    plot.lift(report, ax=right)
+    return figure
+
+
 if __name__ == "__main__":
-    main()
+    figure = draw(main())
+    Path("pictures").mkdir(exist_ok=True)
+    figure.savefig(path := Path("pictures", "rossi.png").resolve(), dpi=110)
+    print(f"\nSaved {path}")

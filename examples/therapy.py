@@ -1,8 +1,11 @@
 """Does hormone therapy delay the return of breast cancer? Survival regression on GBSG2."""
 
-import pandas as pd
+from pathlib import Path
 
-from jgamma import datasets, survival
+import pandas as pd
+from matplotlib import pyplot
+
+from jgamma import datasets, plot, survival
 
 
 def main() -> survival.Fit:
@@ -28,5 +31,17 @@ def main() -> survival.Fit:
     return fit
 
 
+def draw() -> pyplot.Figure:
+    fit = survival.Model(mu="horTh").fit(datasets.gbsg2(), time="time", event="cens")
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    plot.survival(fit, ax=left).set_xlabel("days")
+    plot.hazard(fit, ax=right).set_xlabel("days")
+    return figure
+
+
 if __name__ == "__main__":
     main()
+    figure = draw()
+    Path("pictures").mkdir(exist_ok=True)
+    figure.savefig(path := Path("pictures", "therapy.png").resolve(), dpi=110)
+    print(f"\nSaved {path}")

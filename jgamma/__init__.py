@@ -4,11 +4,22 @@ Subpackages load on first use, so that `special` and `stats` need nothing heavie
 """
 
 import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jgamma import abtest, datasets, distributions, dkr, garma, mle, special, stats, survival
+    from jgamma import (
+        abtest,
+        datasets,
+        distributions,
+        dkr,
+        garma,
+        mle,
+        plot,
+        special,
+        stats,
+        survival,
+    )
+    from jgamma._load import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,14 +28,18 @@ __all__ = [
     "distributions",
     "dkr",
     "garma",
+    "load",
     "mle",
+    "plot",
     "special",
     "stats",
     "survival",
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
+    if name == "load":
+        return importlib.import_module(f"{__name__}._load").load
     if name in __all__:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

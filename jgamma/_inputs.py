@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+
 
 @dataclasses.dataclass(frozen=True)
 class Column:
     """An argument as float64, with NaN for its gaps, and what is needed to name its rows."""
 
     name: str
-    values: NDArray[np.float64]
+    values: Floats
     index: pd.Index | None
 
     @classmethod
@@ -59,13 +61,13 @@ class Column:
                 f"{others}; {remedy}"
             )
 
-    def finite(self) -> NDArray[np.float64]:
+    def finite(self) -> Floats:
         """The values, none of them missing or infinite."""
         self.reject(np.isnan(self.values), "missing or NaN", "fill in or drop such rows")
         self.reject(np.isinf(self.values), "infinite", "correct or drop such rows")
         return self.values
 
-    def positive(self) -> NDArray[np.float64]:
+    def positive(self) -> Floats:
         """The values, all positive and finite."""
         self.reject(
             self.finite() < np.finfo(np.float64).tiny,
@@ -74,7 +76,7 @@ class Column:
         )
         return self.values
 
-    def weights(self) -> NDArray[np.float64]:
+    def weights(self) -> Floats:
         """The values as weights: finite and not negative."""
         self.reject(self.finite() < 0, "negative", "a weight counts how often a row occurs")
         return self.values
@@ -160,10 +162,20 @@ def read_count(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def interval_ends(level: float) -> NDArray[np.float64]:
+def read_number(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> float:
+    """One finite number, strictly between the limits."""
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "iuf" or not above < number < below:
+        limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (
+            below < np.inf
+        )
+        raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, but is {value!r}")
+    return float(number)
+
+
+def interval_ends(level: float) -> Floats:
     """The probabilities at the ends of a central interval."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, but is {level}")
+    level = read_number("level", level, above=0, below=1)
     return np.array([1 - level, 1 + level]) / 2
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 import scipy.linalg
 from numpy.typing import NDArray
 
-from jgamma._inputs import Column, check_aligned, place
-
-Floats = NDArray[np.float64]
+from jgamma._inputs import Column, Floats, check_aligned, place, read_number
+from jgamma._saving.file import Document
+from jgamma._saving.values import decode_floats, encode_floats
 
 # Months, and the days when clocks change, differ in length by less than this log ratio.
 _UNEVEN = 0.2
@@ -49,6 +49,18 @@ class Regressors(NamedTuple):
             )
         columns = tuple(Column.read(f"{name}[:, {i}]", column) for i, column in enumerate(table.T))
         return cls(name, columns, tuple(f"{prefix}{i + 1}" for i in range(len(columns))), False)
+
+    def encode(self) -> Document:
+        """For a saved fit."""
+        pairs = zip(self.labels, self.columns, strict=True)
+        columns = [{"label": label, "values": encode_floats(c.values)} for label, c in pairs]
+        return {"named": self.named, "columns": columns}
+
+    @classmethod
+    def decode(cls, name: str, item: Document, length: int) -> "Regressors":
+        """From a saved fit."""
+        columns = {c["label"]: decode_floats(c["values"], length) for c in item["columns"]}
+        return cls.read(name, columns, "")._replace(named=item["named"])
 
     def like(self, fitted: "Regressors") -> "Regressors":
         """The same columns as a fit was given: by name if both have names, or else by position."""
@@ -94,9 +106,7 @@ class Outcome(NamedTuple):
         column.reject(np.isinf(values), "infinite", "set it to NaN if it is missing")
         column.reject(values < 0, "negative", "if that is a code for missing, set it to NaN")
         if detection_limit is not None:
-            if not 0 < detection_limit < np.inf:
-                raise ValueError(f"detection_limit must be positive, but is {detection_limit!r}")
-            return cls(values, float(detection_limit))
+            return cls(values, read_number("detection_limit", detection_limit, above=0))
         zero = values < np.finfo(np.float64).tiny
         return cls(values, float(np.nanmin(values[~zero], initial=np.inf)) if zero.any() else 0.0)
 

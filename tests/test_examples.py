@@ -1,3 +1,8 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -14,6 +19,36 @@ from examples import (
 )
 from jgamma import datasets
 
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    page.name: "\n".join(blocks)
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+}
+DRAWING = ["demo", "five_curves", "river", "rossi", "series", "therapy"]
+
+
+def run_as_a_user(folder, *arguments):
+    """In a new process, so with JAX's default float32, and with nothing said on stderr."""
+    command = [sys.executable, *arguments]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    noise = [line for line in result.stderr.splitlines() if "font cache" not in line]
+    assert (result.returncode, noise) == (0, [])
+    return result.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES)
+def test_the_code_of_each_page_runs_quietly(page, tmp_path):
+    run_as_a_user(tmp_path, "-c", PAGES[page])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", DRAWING)
+def test_each_picture_is_saved_where_the_example_says(name, tmp_path):
+    printed = run_as_a_user(tmp_path, ROOT / "examples" / f"{name}.py")
+    assert Path(printed.rpartition("Saved ")[2].strip()).read_bytes().startswith(b"\x89PNG")
+
 
 @pytest.mark.slow
 def test_demo_nuts_is_healthy_and_agrees_with_maximum_likelihood(capsys):
@@ -27,6 +62,7 @@ def test_demo_nuts_is_healthy_and_agrees_with_maximum_likelihood(capsys):
     assert "-2614.0786" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_custom_likelihood_agrees_with_flexsurv():
     solution = custom_likelihood.main()
     assert solution.converged

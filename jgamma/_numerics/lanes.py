@@ -17,9 +17,10 @@ from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
 
-# (constants, state, inputs) -> (state, output). The state has the shape (size, lanes), each constant
-# (size, 1), and each input and the output (lanes,). Zero inputs must leave the zero state as it is.
+# (constants, state, inputs) -> (state, output). The state has the shape (size, lanes), each
+# constant (size, 1), and each input and the output (lanes,). Zero inputs must keep a zero state.
 Step: TypeAlias = Callable[[Any, Array, Any], tuple[Array, Array]]
+_Carry: TypeAlias = tuple[Array, Array, Array, Array]
 
 _SHORTEST = 2**12
 # Steps between looks at whether the two runs have met.
@@ -83,13 +84,14 @@ def _scan(step: Step, reverse: bool, count: int, constants: Any, inputs: Any) ->
         shift = (-1, 1, 0) if reverse else (1, -1, 0)
         return lax.pad(ends, ends.dtype.type(0), [(0, 0, 0), shift])
 
-    def stretch(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def stretch(carry: _Carry) -> _Carry:
         turn, old, new, outputs = carry
         stop = jnp.minimum(turn + _STRETCH, width)
         old, outputs = lax.fori_loop(turn, stop, advance, (old, outputs))
-        return stop, old, *lax.fori_loop(turn, stop, advance, (new, outputs))
+        new, outputs = lax.fori_loop(turn, stop, advance, (new, outputs))
+        return stop, old, new, outputs
 
-    def mend(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def mend(carry: _Carry) -> _Carry:
         rounds, starts, ends, outputs = carry
         turn, _, new, outputs = lax.while_loop(
             lambda carry: (carry[0] < width) & _differ(carry[1], carry[2]),

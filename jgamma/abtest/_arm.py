@@ -14,7 +14,7 @@ from jgamma.stats._kinds import GammaLaw
 class Arm(NamedTuple):
     """A gamma distribution for an arm's rate of events. It is a pytree, and its fields broadcast.
 
-    Parameters
+    Attributes
     ----------
     shape : array_like
         The events seen, with those that the prior is worth.

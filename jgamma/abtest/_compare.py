@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from jgamma._inputs import Floats, read_number
 from jgamma._numerics.arrays import check_choice
 from jgamma.abtest._arm import Arm
 from jgamma.abtest._best import DIRECTIONS, expected_loss_vs_best, prob_best
 from jgamma.abtest._dispersion import Dispersion
-from jgamma.abtest._inputs import Rows, read_number, read_prior, read_rows
+from jgamma.abtest._inputs import Rows, read_prior, read_rows
 from jgamma.abtest._interval import METHODS
 from jgamma.abtest._pair import prob_greater
 from jgamma.abtest._relative import relative_loss_interval
@@ -127,8 +127,8 @@ def compare(
 
 
 def _against(
-    shape: NDArray[np.float64],
-    rate: NDArray[np.float64],
+    shape: Floats,
+    rate: Floats,
     baseline: int,
     better: str,
     level: float,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._inputs import Column, Table, place
+from jgamma._inputs import Column, Floats, Table, place, read_number
 from jgamma.abtest._arm import Arm, fields
 
 # It is the same whatever the unit of exposure, so no choice of unit can sway a result.
@@ -19,10 +19,10 @@ class Rows(NamedTuple):
 
     labels: pd.Index
     arm: NDArray[np.intp]
-    events: NDArray[np.float64]
-    exposure: NDArray[np.float64]
+    events: Floats
+    exposure: Floats
 
-    def by_arm(self, values: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+    def by_arm(self, values: Floats | None = None) -> Floats:
         """The sum of the values in each arm, or else its number of rows."""
         return np.bincount(self.arm, values, len(self.labels)).astype(float)
 
@@ -63,17 +63,6 @@ def read_prior(prior: Arm | None) -> Arm:
     if rate < 0:
         raise ValueError(f"prior.rate must not be negative, but is {rate:g}")
     return Arm(shape, rate)
-
-
-def read_number(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> float:
-    """One finite number, strictly between the limits."""
-    number = np.asarray(value)
-    if number.ndim or number.dtype.kind not in "iuf" or not above < number < below:
-        limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (
-            below < np.inf
-        )
-        raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, but is {value!r}")
-    return float(number)
 
 
 def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]]:

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jgamma._inputs import Floats, read_number
 from jgamma.abtest._arm import Arm
-from jgamma.abtest._inputs import read_number, read_prior
+from jgamma.abtest._inputs import read_prior
 from jgamma.abtest._pair import expected_loss, prob_greater
 
 # The search is in the events expected of the control. Each round narrows it 255 times.
@@ -58,7 +59,7 @@ def exposure_needed(
     low, high = sorted([rate, rate * (1 + effect)])
     prior = read_prior(prior)
 
-    def falls_short(exposure: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def falls_short(exposure: Floats) -> NDArray[np.bool_]:
         lesser, greater = (
             prior.update(np.maximum(np.sqrt(true * exposure) + shift, 0) ** 2, exposure)
             for true, shift in [(low, luck), (high, -luck)]

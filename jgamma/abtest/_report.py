@@ -4,13 +4,26 @@ import math
 import textwrap
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from jgamma._display import as_html
+from jgamma._saving import file
+from jgamma._saving.file import Document
+from jgamma._saving.values import (
+    decode_floats,
+    decode_label,
+    decode_table,
+    encode_floats,
+    encode_label,
+    encode_table,
+)
 from jgamma.abtest._arm import Arm
 
 _WIDTH = 96
+_PLAIN_FIELDS = ("unit", "better", "threshold", "level")
 
 
 class OverdispersionWarning(UserWarning):
@@ -46,6 +59,7 @@ class Report:
     threshold: float
     level: float
     warnings: tuple[str, ...]
+    _kind: ClassVar[str] = "abtest.Report"
 
     @property
     def best(self) -> Hashable:
@@ -61,15 +75,40 @@ class Report:
         """A copy of `table`."""
         return self.table.copy()
 
-    def __repr__(self) -> str:
-        heading = f"Rates and losses are in {self.unit}. {self.better.capitalize()} is better."
-        parts = [textwrap.fill(heading, _WIDTH), self._arms()]
-        if self.control is not None:
-            parts.append(self._lifts())
-        notes = [self._decision(), *(f"Warning: {message}" for message in self.warnings)]
-        return "\n\n".join(parts + [textwrap.fill(note, _WIDTH) for note in notes])
+    def save(self, path: file.PathLike) -> None:
+        """Write the report as JSON, atomically, for `jgamma.load`."""
+        content = {name: getattr(self, name) for name in (*_PLAIN_FIELDS, "warnings")}
+        content["table"], content["control"] = encode_table(self.table), encode_label(self.control)
+        file.write(
+            path, self._kind, content | {"posterior": encode_floats(np.array(self.posterior))}
+        )
 
-    def _arms(self) -> str:
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        table = decode_table(content["table"])
+        return {name: content[name] for name in _PLAIN_FIELDS} | {
+            "table": table,
+            "posterior": Arm(*decode_floats(content["posterior"], 2, len(table))),
+            "control": decode_label(content["control"]),
+            "warnings": tuple(content["warnings"]),
+        }
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(_as_text, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._parts())
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [
+            f"Rates and losses are in {self.unit}. {self.better.capitalize()} is better.",
+            self._arms(),
+            *([] if self.control is None else [self._lifts()]),
+            self._decision(),
+            *(f"Warning: {message}" for message in self.warnings),
+        ]
+
+    def _arms(self) -> pd.DataFrame:
         table = self.table
         places = _places((table["rate_upper"] - table["rate_lower"]).min())
         rate, lower, upper = (
@@ -82,12 +121,12 @@ class Report:
                 "exposure": table["exposure"].map(_total),
                 "rate": rate,
                 f"{100 * self.level:g}% interval": lower + " to " + upper,
-                "chance it is best": table["prob_best"].map(_chance),
+                "chance it is best": table["prob_best"].map(in_percent),
                 "loss if chosen": table["expected_loss"].map("{:.3g}".format),
             }
         )
 
-    def _lifts(self) -> str:
+    def _lifts(self) -> pd.DataFrame:
         table = self.table.dropna(subset="lift")
         places = _places(100 * (table["lift_upper"] - table["lift_lower"]).min())
         lift, lower, upper = (
@@ -99,7 +138,7 @@ class Report:
             {
                 f"change in rate from {control}": lift,
                 f"{100 * self.level:g}% interval": lower + " to " + upper,
-                f"chance it beats {control}": table["prob_beats_control"].map(_chance),
+                f"chance it beats {control}": table["prob_beats_control"].map(in_percent),
             }
         )
 
@@ -119,9 +158,14 @@ class Report:
     def _name(self, label: Hashable) -> str:
         return f"{self.table.index.name}={label}"
 
-    def _layout(self, columns: dict[str, pd.Series]) -> str:
-        frame = pd.DataFrame(columns).rename(index=self._name).rename_axis(None)
-        return frame.to_string(col_space={n: max(len(n), *map(len, frame[n])) + 1 for n in columns})
+    def _layout(self, columns: dict[str, pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame(columns).rename(index=self._name).rename_axis(None)
+
+
+def _as_text(part: str | pd.DataFrame) -> str:
+    if isinstance(part, str):
+        return textwrap.fill(part, _WIDTH)
+    return part.to_string(col_space={n: max(len(n), *map(len, part[n])) + 1 for n in part.columns})
 
 
 def _places(width: float) -> int:
@@ -137,6 +181,6 @@ def _total(x: float) -> str:
     return f"{x:,.0f}" if 1e4 <= x < 1e15 else f"{x:,.5g}"
 
 
-def _chance(p: float) -> str:
-    """Never rounded to a certainty."""
+def in_percent(p: float) -> str:
+    """A chance, never rounded to a certainty."""
     return "<0.1%" if p < 0.001 else ">99.9%" if p > 0.999 else f"{p:.1%}"

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.optimize
 from jax import Array
 
-from jgamma._series import Floats
+from jgamma._inputs import Floats
 from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._problem import Problem, placed
 from jgamma.dkr._quasi_newton import descend, unit_axes

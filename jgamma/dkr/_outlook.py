@@ -9,7 +9,7 @@ import scipy.signal
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._series import Floats
+from jgamma._inputs import Floats
 from jgamma.dkr import _predict
 from jgamma.dkr._form import Form
 from jgamma.dkr._layout import Params

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._series import Floats, Outcome
+from jgamma._inputs import Floats
+from jgamma._series import Outcome
 from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic, support_of
 from jgamma.dkr._convolve import convolve_at_once

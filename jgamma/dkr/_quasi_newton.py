@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy.optimize
 
-from jgamma._series import Floats
+from jgamma._inputs import Floats
 from jgamma.mle._solution import Status
 
 # A loss in units of log-likelihood, and its gradient.

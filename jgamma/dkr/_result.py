@@ -8,9 +8,13 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jgamma._inputs import interval_ends, read_count
-from jgamma._series import Floats, Outcome, as_dates, check_follows, following, starts_after
+from jgamma._inputs import Floats, interval_ends, read_count
+from jgamma._saving.file import Document
+from jgamma._saving.values import decode_floats, encode_floats
+from jgamma._series import Outcome, Regressors, as_dates, check_follows, following, starts_after
 from jgamma.dkr import _scores
+from jgamma.dkr._catchment import SNOW, Catchment
+from jgamma.dkr._classic import Classic
 from jgamma.dkr._form import Form
 from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._outlook import RAIN_ALONE, Outlook
@@ -47,6 +51,7 @@ class Fit(SeriesFit):
     _form: Form
     _layout: Layout
     _spreads: dict[int, Spread] = field(default_factory=dict, init=False)
+    _kind = "dkr.Fit"
 
     @property
     def kernels(self) -> pd.DataFrame:
@@ -67,6 +72,17 @@ class Fit(SeriesFit):
                 "gain": np.average(self._outlook.gains, axis=0, weights=self._river.x),
             }
         )
+
+    def residuals(self, *, seed: int = 0) -> pd.Series:
+        """Quantile residuals one step ahead, as those of `garma.Fit`; NaN in the warm-up.
+
+        They test the GARMA's one shape. The intervals have their own spread, which `score` tests.
+        """
+        with jax.enable_x64(True):
+            mean = np.where(
+                np.arange(len(self._index)) < self.warmup, np.nan, self._outlook.mean(1)
+            )
+        return self._residuals(mean, self.params[["shape"]].to_numpy(), "gamma", seed)
 
     def predict(
         self,
@@ -195,6 +211,37 @@ class Fit(SeriesFit):
     def _heading(self) -> list[str]:
         first, gaps = super()._heading()
         return [first, f"{gaps}; a warm-up of {self.warmup}"]
+
+    def _content(self) -> Document:
+        form = self._form
+        return super()._content() | {
+            "method": self.method,
+            "warmup": self.warmup,
+            "kernel": form.kernel if isinstance(form, Catchment) else "classic",
+            "max_lag": form.max_lag,
+            "windows": self._layout.windows,
+            "order": self._layout.order,
+            "snow": SNOW[0] in self._layout.places,
+            "x": encode_floats(self._river.x),
+            "z": self._river.modulators.encode(),
+        }
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        fields, length, kernel = super()._fields_from(content), len(content["y"]), content["kernel"]
+        form = Classic() if kernel == "classic" else Catchment(kernel, content["max_lag"])
+        x, z = decode_floats(content["x"], length), Regressors.decode("z", content["z"], length)
+        sizes = content["windows"], len(z.columns), tuple(content["order"])
+        layout = Layout(form.fields(content["snow"]), *sizes)
+        if layout.labels(z.labels) != content["names"]:
+            raise ValueError("its parameters are not those of its model")
+        return fields | {
+            "method": content["method"],
+            "warmup": content["warmup"],
+            "_river": River(fields["_y"], x, z.matrix(length), z, fields["_index"]),
+            "_form": form,
+            "_layout": layout,
+        }
 
     @functools.cached_property
     def _outlook(self) -> Outlook:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._inputs import Column
-from jgamma._series import Floats, check_same_dates
+from jgamma._inputs import Column, Floats
+from jgamma._series import check_same_dates
 
 
 def nse(observed: Any, predicted: Any) -> float:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._series import Floats
+from jgamma._inputs import Floats
 from jgamma.dkr import _least_squares, _quasi_newton
 from jgamma.dkr._classic import Classic
 from jgamma.dkr._least_squares import Baseline

@@ -16,7 +16,8 @@ import scipy.optimize
 import scipy.special
 from jax import Array
 
-from jgamma._series import Floats, Outcome
+from jgamma._inputs import Floats
+from jgamma._series import Outcome
 from jgamma.dkr._form import between
 from jgamma.garma._recursion import gamma_response, log_terms
 from jgamma.mle._peak import amply_padded

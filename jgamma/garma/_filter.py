@@ -65,7 +65,7 @@ def _forward(feedback: list[Array], pending: Array, now: list[Array]) -> tuple[A
 
 def _backward(feedback: list[Array], later: Array, now: list[Array]) -> tuple[Array, Array]:
     forcing, observed = now
-    adjoint = forcing + sum(jnp.where(observed, *feedback) * later)
+    adjoint = forcing + sum(jnp.where(observed, feedback[0], feedback[1]) * later)
     return jnp.where(jnp.arange(len(later))[:, None] == 0, adjoint, _shifted(later, 1)), adjoint
 
 

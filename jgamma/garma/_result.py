@@ -10,17 +10,14 @@ import pandas as pd
 from scipy.special import ndtri_exp
 
 from jgamma import mle
-from jgamma._inputs import Column, interval_ends, read_count
-from jgamma._series import (
-    Floats,
-    Outcome,
-    Regressors,
-    check_follows,
-    check_same_step,
-    following,
-    timeline,
-)
+from jgamma._inputs import Column, Floats, interval_ends, read_count
+from jgamma._numerics.arrays import check_choice
+from jgamma._saving.file import Document
+from jgamma._saving.values import decode_floats, decode_index, encode_floats, encode_index
+from jgamma._series import Outcome, Regressors, check_follows, check_same_step, following, timeline
 from jgamma.garma import _forecast
+from jgamma.garma._links import named_link
+from jgamma.garma._recursion import RESPONSES
 from jgamma.mle._peak import amply_padded
 
 
@@ -46,9 +43,29 @@ class SeriesFit(mle.Fit):
         """The limit below which values were taken as censored, if there was one."""
         return self._y.limit or None
 
+    def _residuals(self, mean: Floats, spread: Floats, family: str, seed: int) -> pd.Series:
+        ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
+        with jax.enable_x64(True):
+            tails = _forecast.unit_log_tails(amply_padded(ratio), spread, family)
+        log_cdf, log_sf = (np.array(tail)[: len(ratio)] for tail in tails)
+        censored = self._y.censored
+        log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
+        scores = np.where(censored | (log_cdf < log_sf), ndtri_exp(log_cdf), -ndtri_exp(log_sf))
+        return pd.Series(scores, self._index, name="residual")
+
     def _heading(self) -> list[str]:
         censored = f", {self.censored} censored below {self._y.limit:g}" if self.censored else ""
         return [*super()._heading(), f"{self.missing} missing and skipped{censored}"]
+
+    def _content(self) -> Document:
+        series = {"index": encode_index(self._index), "y": encode_floats(self._y.values)}
+        return super()._content() | series | {"detection_limit": self.detection_limit}
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        index = decode_index(content["index"])
+        y = Outcome(decode_floats(content["y"], len(index)), float(content["detection_limit"] or 0))
+        return super()._fields_from(content) | {"_y": y, "_index": index}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,24 +82,16 @@ class Fit(SeriesFit):
     link: str
     family: str
     _covariates: Regressors
+    _kind = "garma.Fit"
 
-    def residuals(self, seed: int = 0) -> pd.Series:
+    def residuals(self, *, seed: int = 0) -> pd.Series:
         """Quantile residuals: independent and standard normal if the model is right.
 
         They are NaN where y is missing. Where it is censored they are drawn at random, by `seed`,
         from below the limit (Dunn and Smyth 1996).
         """
-        values, limit = self._y
-        ratio = np.maximum(values, limit) / self._means(values, self._baseline(self._covariates))
-        with jax.enable_x64(True):
-            tails = _forecast.unit_log_tails(
-                amply_padded(ratio), self._dynamics.spread, self.family
-            )
-        log_cdf, log_sf = (np.array(tail)[: len(ratio)] for tail in tails)
-        censored = self._y.censored
-        log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
-        scores = np.where(censored | (log_cdf < log_sf), ndtri_exp(log_cdf), -ndtri_exp(log_sf))
-        return pd.Series(scores, self._index, name="residual")
+        mean = self._means(self._y.values, self._baseline(self._covariates))
+        return self._residuals(mean, self._dynamics.spread, self.family, seed)
 
     def predict(self, y: Any = None, covariates: Any = None, *, level: float = 0.9) -> pd.DataFrame:
         """Each value from those before it: `mean`, `lower` and `upper`.
@@ -214,6 +223,23 @@ class Fit(SeriesFit):
         # A value below the detection limit may be recorded as 0.
         lower = np.where(lower < self._y.limit, 0, lower)
         return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, index)
+
+    def _content(self) -> Document:
+        settings = {"order": self.order, "link": self.link, "family": self.family}
+        return super()._content() | settings | {"covariates": self._covariates.encode()}
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        named_link(content["link"])
+        check_choice("family", content["family"], RESPONSES)
+        return super()._fields_from(content) | {
+            "order": tuple(content["order"]),
+            "link": content["link"],
+            "family": content["family"],
+            "_covariates": Regressors.decode(
+                "covariates", content["covariates"], len(content["y"])
+            ),
+        }
 
     @property
     def _dynamics(self) -> _forecast.Dynamics:

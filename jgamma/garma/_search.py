@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._series import Floats, Outcome, Regressors
+from jgamma._inputs import Floats
+from jgamma._series import Outcome, Regressors
 from jgamma.garma._links import named_link
 from jgamma.garma._recursion import RESPONSES, follow, log_terms, with_stand_ins
 from jgamma.garma._stationary import from_free

@@ -15,8 +15,9 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jgamma import stats
+from jgamma._inputs import Floats
 from jgamma.mle._families import FAMILIES, Family, Fixed, Start
-from jgamma.mle._peak import Floats, Found, Peak, padded, search
+from jgamma.mle._peak import Found, Peak, padded, search
 
 _SLOTS = max(len(family.names) for family in FAMILIES)
 

@@ -7,9 +7,9 @@ from types import ModuleType
 
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from jgamma import stats
+from jgamma._inputs import Floats
 from jgamma.stats._kinds import GammaLaw, GenGammaLaw, MeanGammaLaw, PrenticeLaw
 from jgamma.stats._law import Law
 
@@ -22,8 +22,8 @@ Start = tuple[tuple[float, float], ...]
 class LogSample:
     """The logs of the data with their weights, censored or not: enough for a first guess."""
 
-    logs: NDArray[np.float64]
-    weights: NDArray[np.float64]
+    logs: Floats
+    weights: Floats
 
     @functools.cached_property
     def mean(self) -> float:

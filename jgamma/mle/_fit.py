@@ -15,10 +15,7 @@ from jgamma.mle._climb import Rows, climb
 from jgamma.mle._families import FAMILIES, GENGAMMA, PRENTICE, Family, Fixed, LogSample
 from jgamma.mle._peak import Peak, highest, with_progress
 from jgamma.mle._result import Fit, estimates, warned
-from jgamma.mle._solution import Status
-
-# Past this |q| the generalized gamma is all but its limit, a power law cut off at a data point.
-_RUNAWAY_Q = 20
+from jgamma.mle._solution import RUNAWAY_Q, Status
 
 
 def fit(
@@ -71,7 +68,7 @@ def fit(
     """
     known = _look_up(family)
     held = _read_fixed(known, fixed)
-    exact, bounded = _read_rows(x, censored, weights)
+    exact, bounded = read_rows(x, censored, weights)
     with jax.enable_x64(True), np.errstate(over="ignore", under="ignore", invalid="ignore"):
         searched, back = known.easier if known.easier and not held else (known, None)
         peaks = _find_peaks(searched, held, exact, bounded, optimizer)
@@ -128,7 +125,7 @@ def _read_fixed(family: Family, fixed: Mapping[str, float] | None) -> Fixed:
     return held
 
 
-def _read_rows(x: Any, censored: Any, weights: Any) -> tuple[Rows, Rows]:
+def read_rows(x: Any, censored: Any, weights: Any) -> tuple[Rows, Rows]:
     """The exact and the censored rows that have any weight."""
     column = Column.read("x", x)
     count = len(column.values)
@@ -183,7 +180,7 @@ def _describe(family: Family, fixed: Fixed, best: Peak, peaks: list[Peak]) -> st
             f"Converged to a local maximum. The log-likelihood rises to {top:.4f} towards an edge "
             "of the parameter space, so the shape is poorly determined: consider a simpler family."
         )
-    if family is PRENTICE and "q" not in fixed and abs(best.params[2]) > _RUNAWAY_Q:
+    if family is PRENTICE and "q" not in fixed and abs(best.params[2]) > RUNAWAY_Q:
         end = "+inf" if best.params[2] > 0 else "-inf"
         return (
             f"The likelihood keeps rising as Prentice's q runs to {end}, "

@@ -11,13 +11,13 @@ from jax import Array
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from jgamma._inputs import Floats
 from jgamma.mle._descent import descend
 from jgamma.mle._newton import MAX_NEWTON_STEPS, newton
 from jgamma.mle._solution import Status
 
 _MAX_OPTIMIZER_STEPS = 1000
 
-Floats = NDArray[np.float64]
 _T = TypeVar("_T")
 
 

@@ -6,12 +6,16 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from jgamma._display import as_html
 from jgamma._inputs import interval_ends
+from jgamma._saving import file
+from jgamma._saving.file import Document
+from jgamma._saving.values import decode_floats, decode_table, encode_floats, encode_table
 from jgamma.mle._peak import Peak
 
 CRITERIA = ("aic", "bic")
@@ -36,12 +40,18 @@ class Summary(pd.DataFrame):
     _level: float
 
     def __repr__(self) -> str:
+        return "\n".join([*self._above, self._in_words().to_string(), *self._below])
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._above, self._in_words(), *self._below)
+
+    def _in_words(self) -> pd.DataFrame:
         table = self.map(lambda value: f"{value:.6g}" if isinstance(value, float) else value)
         for column, word in {"stderr": "fixed", "lower": "", "upper": ""}.items():
             if column in table:
                 table.loc[table.index.isin(self._fixed), column] = word
         names = {end: f"{end} {100 * self._level:g}%" for end in ("lower", "upper")}
-        return "\n".join([*self._above, table.rename(columns=names).to_string(), *self._below])
+        return table.rename(columns=names)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -81,6 +91,7 @@ class Fit:
     fixed: tuple[str, ...] = ()
     positive: tuple[str, ...] = ()
     candidates: pd.DataFrame | None = None
+    _kind: ClassVar[str] = "mle.Fit"
 
     @property
     def stderr(self) -> pd.Series:
@@ -110,7 +121,7 @@ class Fit:
             }
         )
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95) -> Summary:
         """A row for each parameter: `estimate`, `stderr`, and `confint`'s `lower` and `upper`."""
         table = Summary({"estimate": self.params, "stderr": self.stderr, **self.confint(level)})
         table._above, table._fixed, table._level = self._heading(), self.fixed, level
@@ -120,8 +131,45 @@ class Fit:
         ]
         return table
 
+    def save(self, path: file.PathLike) -> None:
+        """Write the fit as JSON, atomically, for `jgamma.load`.
+
+        The fit of a `Model` includes the columns that it was fitted to, so guard it as the data.
+        """
+        file.write(path, self._kind, self._content())
+
     def __repr__(self) -> str:
         return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _content(self) -> Document:
+        return {
+            "model": self.model,
+            "names": list(self.params.index),
+            "params": encode_floats(self.params),
+            "cov": encode_floats(self.cov),
+            "log_likelihood": encode_floats(self.log_likelihood),
+            "nobs": self.nobs,
+            "converged": self.converged,
+            "message": self.message,
+            "fixed": self.fixed,
+            "positive": self.positive,
+            "candidates": None if self.candidates is None else encode_table(self.candidates),
+        }
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        names, count, candidates = content["names"], len(content["names"]), content["candidates"]
+        return {
+            **{name: content[name] for name in ("model", "nobs", "converged", "message")},
+            **{name: tuple(content[name]) for name in ("fixed", "positive")},
+            "params": pd.Series(decode_floats(content["params"], count), names, name="estimate"),
+            "cov": pd.DataFrame(decode_floats(content["cov"], count, count), names, names),
+            "log_likelihood": float(content["log_likelihood"]),
+            "candidates": None if candidates is None else decode_table(candidates),
+        }
 
     def _heading(self) -> list[str]:
         return [f"{self.model}, {self.nobs:.10g} observations"]

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+# Past this |q| the generalized gamma is all but its limit, a power law cut off at a data point.
+RUNAWAY_Q = 20
+
 
 class Status(enum.IntEnum):
     """Why the search stopped."""

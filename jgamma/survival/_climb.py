@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 
-from jgamma.mle._peak import Floats
-from jgamma.mle._solution import Status
+from jgamma._inputs import Floats
+from jgamma.mle._solution import RUNAWAY_Q, Status
 from jgamma.survival._problem import Loss, Problem
 
-# Past this |q| the generalized gamma is all but its limit, a power law cut off at a data point.
-RUNAWAY_Q = 20
 _MAX_STEPS = 200
 # With a unit diagonal, a smaller eigenvalue of the Hessian is lost in its rounding.
 _FLAT = 1e-11

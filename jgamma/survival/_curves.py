@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma.mle._peak import Floats
+from jgamma._inputs import Floats
 from jgamma.survival import _kernels
 from jgamma.survival._terms import log_tail, standardized
 

@@ -5,7 +5,8 @@ import decimal
 import numbers
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 
-from jgamma._inputs import Column, Table, place
-from jgamma.mle._peak import Floats
+from jgamma._inputs import Column, Floats, Table, place
+from jgamma._saving.file import Document
+from jgamma._saving.values import decode_floats, decode_table, encode_floats, encode_table
+from jgamma.survival._plain_formula import find_code
 
 # A column is collinear if less than this share of it lies outside the span of those before it.
 _COLLINEAR = 1e-10
@@ -32,9 +35,10 @@ class Design:
     """
 
     role: str
+    text: str
+    source: pd.DataFrame  # the columns that the formula uses
     names: tuple[str, ...]
     spec: ModelSpec
-    is_categorical: dict[str, bool]
     coefficients: Floats  # maps coordinates in the basis to the columns' coefficients
     sizes: Floats  # each column's root mean square
 
@@ -43,21 +47,47 @@ class Design:
         """The design, and the table's rows in its basis."""
         formula = parse(role, text)
         columns = {name: _read(role, table, name) for name in _variables(formula, table)}
-        matrix, spec = _materialize(role, formula, pd.DataFrame(columns, range(len(weights))))
+        source = pd.DataFrame(columns, range(len(weights)))
+        matrix, spec = _materialize(role, formula, source)
         # Numbers are read as floats, but as levels of C(x) they should look as they did.
         names = tuple(re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in spec.column_names)
         _check_finite(role, names, matrix, table)
         coefficients, sizes = _orthonormalize(role, names, matrix, weights)
-        kinds = {name: isinstance(column, pd.Categorical) for name, column in columns.items()}
-        return cls(role, names, spec, kinds, coefficients, sizes), matrix @ coefficients
+        return cls(role, text, source, names, spec, coefficients, sizes), matrix @ coefficients
+
+    def encode(self) -> Document:
+        """For a saved fit: all that `learn` needs, and the basis, whose signs it might change."""
+        if term := find_code(self.text, partial(_named_in, table=Table(self.source))):
+            raise ValueError(
+                f"cannot save the term {term!r} of {self.role}, since loading it could run any "
+                "code; compute it as a column of the data, and fit again"
+            )
+        basis, source = encode_floats(self.coefficients), encode_table(self.source)
+        return {"formula": self.text, "data": source, "names": self.names, "basis": basis}
+
+    @classmethod
+    def decode(cls, role: str, item: Document, weights: Floats) -> tuple["Design", Floats]:
+        """From a saved fit."""
+        table, count = Table(decode_table(item["data"])), len(item["names"])
+        try:
+            term = find_code(item["formula"], partial(_named_in, table=table))
+        except (FormulaicError, SyntaxError) as error:
+            raise ValueError(f"{role} is not a formula") from error
+        if term:
+            raise ValueError(f"the term {term!r} of {role} could run any code, so it was not run")
+        design = cls.learn(role, item["formula"], table, weights)[0]
+        if list(design.names) != item["names"]:
+            raise ValueError(f"the formula of {role} gives {design.names}, not {item['names']}")
+        design = replace(design, coefficients=decode_floats(item["basis"], count, count))
+        return design, design.rows(table)
 
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""
         columns = {
-            name: _present(self.role, table, name).to_numpy(object)
-            if categorical
+            str(name): pd.Categorical(_present(self.role, table, str(name)).to_numpy(object))
+            if isinstance(dtype, pd.CategoricalDtype)
             else table.numbers(self.role, name).finite()
-            for name, categorical in self.is_categorical.items()
+            for name, dtype in self.source.dtypes.items()
         }
         frame = pd.DataFrame(columns, range(len(table)))
         if not len(frame):
@@ -115,9 +145,12 @@ def _variables(formula: SimpleFormula, table: Table) -> list[str]:
             names.add(factor.expr)
         elif factor.eval_method == Factor.EvalMethod.PYTHON:
             # formulaic's own list lacks the arguments of `bs` and names such as `scale`.
-            found = {name for groups in _NAME.findall(factor.expr) for name in groups}
-            names |= found & set(map(str, table.names))
+            names |= _named_in(factor.expr, table)
     return sorted(names)
+
+
+def _named_in(code: str, table: Table) -> set[str]:
+    return {name for groups in _NAME.findall(code) for name in groups} & set(map(str, table.names))
 
 
 def _present(role: str, table: Table, name: str) -> pd.Series:

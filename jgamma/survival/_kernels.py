@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jgamma._inputs import Floats
 from jgamma._numerics.elementwise import jet
 from jgamma._numerics.quadrature import log_integral
-from jgamma.mle._peak import Floats
 from jgamma.special import _quantile
 from jgamma.special._point import Point
 from jgamma.stats import _cumulants

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from jgamma.mle._peak import Floats
+from jgamma._inputs import Floats
 from jgamma.survival._design import Design
 from jgamma.survival._terms import Terms
 

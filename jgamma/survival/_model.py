@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jgamma._inputs import Table
+from jgamma._inputs import Floats, Table
 from jgamma._numerics.arrays import check_choice
-from jgamma.mle._peak import Floats, Peak
+from jgamma.mle._peak import Peak
 from jgamma.mle._result import estimates, warned
 from jgamma.survival._climb import Summit
 from jgamma.survival._design import Design, parse

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma.mle._peak import Floats
+from jgamma._inputs import Floats
 from jgamma.survival._layout import Layout
 from jgamma.survival._terms import row_terms
 from jgamma.survival._times import Times

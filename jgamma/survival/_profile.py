@@ -4,8 +4,9 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from jgamma.mle._peak import Floats
-from jgamma.survival._climb import RUNAWAY_Q, climb
+from jgamma._inputs import Floats
+from jgamma.mle._solution import RUNAWAY_Q
+from jgamma.survival._climb import climb
 from jgamma.survival._problem import Problem
 from jgamma.survival._search import natural_steps
 

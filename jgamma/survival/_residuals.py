@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri_exp, xlogy
 
+from jgamma._inputs import Floats
 from jgamma._numerics.arrays import check_choice
-from jgamma.mle._peak import Floats
 from jgamma.survival._terms import log_tail
 from jgamma.survival._times import Times
 

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jgamma import mle
-from jgamma._inputs import Column, Table, interval_ends, read_count
+from jgamma._inputs import Column, Floats, Table, interval_ends, read_count
 from jgamma._numerics.arrays import check_choice
-from jgamma.mle._peak import Floats, with_progress
+from jgamma._saving.file import Document
+from jgamma._saving.values import decode_floats, decode_index, encode_floats, encode_index
+from jgamma.mle._peak import with_progress
 from jgamma.survival import _curves, _kernels
 from jgamma.survival._comparison import compare_families
+from jgamma.survival._design import Design
 from jgamma.survival._layout import FAMILIES, ROLES, Layout
 from jgamma.survival._problem import Problem
 from jgamma.survival._profile import profile_end
@@ -46,6 +49,7 @@ class Fit(mle.Fit):
     _index: pd.Index
     _z: Floats
     _z_cov: Floats
+    _kind = "survival.Fit"
 
     def confint(
         self, level: float = 0.95, method: str = "wald", names: Sequence[str] | None = None
@@ -124,7 +128,7 @@ class Fit(mle.Fit):
         mu, log_sigma, q = self._layout.params(matrices, self._z)
         return pd.DataFrame(dict(zip(ROLES, (mu, np.exp(log_sigma), q), strict=True)), index)
 
-    def residuals(self, kind: str = "quantile", seed: int = 0) -> pd.Series:
+    def residuals(self, kind: str = "quantile", *, seed: int = 0) -> pd.Series:
         """A residual for each fitted row, given its entry.
 
         Parameters
@@ -140,7 +144,8 @@ class Fit(mle.Fit):
         """
         params = self._layout.params(self._own(self._matrices), self._z)
         with np.errstate(all="ignore"):
-            return pd.Series(residuals(self._times, params, kind, seed), self._index, name=kind)
+            values = residuals(self._times, params, kind, seed)
+        return pd.Series(values, self._index, name="residual")
 
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Event times for each row, a column for each draw, at the estimated parameters.
@@ -166,7 +171,7 @@ class Fit(mle.Fit):
 
     def _rows(self, data: Any) -> tuple[list[Floats], pd.Index]:
         if data is None:
-            needed = {name for design in self._layout.designs for name in design.is_categorical}
+            needed = {str(name) for design in self._layout.designs for name in design.source}
             if needed:
                 raise ValueError(f"give data, with the columns {sorted(needed)}, to predict for")
             data = pd.DataFrame(index=range(1))
@@ -190,6 +195,36 @@ class Fit(mle.Fit):
             ends = np.sort([restore(value - reach), restore(value + reach)], axis=0)
             columns = {"estimate": restore(value), "lower": ends[0], "upper": ends[1]}
         return pd.DataFrame(columns, _crossed(index, grid) if isinstance(grid, pd.Index) else index)
+
+    def _content(self) -> Document:
+        return super()._content() | {
+            "family": self.family,
+            "index": encode_index(self._index),
+            "times": {
+                name: encode_floats(column) for name, column in self._times._asdict().items()
+            },
+            "designs": {design.role: design.encode() for design in self._general.designs},
+            "coordinates": encode_floats(self._z),
+            "coordinates_cov": encode_floats(self._z_cov),
+        }
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        check_choice("family", content["family"], FAMILIES)
+        index, size = decode_index(content["index"]), len(content["names"]) - len(content["fixed"])
+        times = Times(
+            *(decode_floats(content["times"][name], len(index)) for name in Times._fields)
+        )
+        learnt = [Design.decode(role, content["designs"][role], times.weights) for role in ROLES]
+        return super()._fields_from(content) | {
+            "family": content["family"],
+            "_general": Layout("gengamma", tuple(design for design, _ in learnt)),
+            "_matrices": [matrix for _, matrix in learnt],
+            "_times": times,
+            "_index": index,
+            "_z": decode_floats(content["coordinates"], size),
+            "_z_cov": decode_floats(content["coordinates_cov"], size, size),
+        }
 
     def _heading(self) -> list[str]:
         counts = {

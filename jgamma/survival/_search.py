@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jgamma.mle._peak import Floats, with_progress
-from jgamma.mle._solution import Status
-from jgamma.survival._climb import RUNAWAY_Q, Summit, climb
+from jgamma._inputs import Floats
+from jgamma.mle._peak import with_progress
+from jgamma.mle._solution import RUNAWAY_Q, Status
+from jgamma.survival._climb import Summit, climb
 from jgamma.survival._problem import Problem
 from jgamma.survival._terms import standardized
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jgamma.mle._peak import Floats
+from jgamma._inputs import Floats
 from jgamma.survival import _kernels
 from jgamma.survival._times import Times
 

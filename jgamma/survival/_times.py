@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._inputs import Column, Table
-from jgamma.mle._peak import Floats
+from jgamma._inputs import Column, Floats, Table
 
 
 class Times(NamedTuple):

@@ -49,3 +49,31 @@ def test_nuts_and_predictive_with_a_truncated_prior_and_interval_data():
     times = Predictive(model, {"rate": rate})(jax.random.key(1))["time"]
     assert times.shape == (4000, 6, 2)
     assert times.mean() == pytest.approx(float((1 / rate).mean()), rel=0.03)
+
+
+@pytest.mark.optimized
+@pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
+def test_a_run_passes_through_arviz():
+    import arviz  # it warns, as it is imported, of its next version
+
+    times, right = np.tile(TIMES, 5), np.tile(RIGHT, 5)
+
+    def model():
+        rate = numpyro.sample("rate", Gamma(2, 1))
+        with numpyro.plate("units", len(times)):
+            numpyro.sample("time", Censored(Gamma(1, rate), right=right), obs=times)
+
+    mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=4000, progress_bar=False)
+    mcmc.run(jax.random.key(0))
+    run = arviz.from_numpyro(mcmc, log_likelihood=True)
+    shape, rate = 22, 41
+    assert arviz.summary(run, kind="stats").loc["rate", "mean"] == pytest.approx(
+        shape / rate, rel=0.03
+    )
+    # Without one unit the posterior is again a gamma, and that unit's time is Lomax.
+    without = scipy.stats.lomax(shape - ~right, scale=rate - times)
+    expected = np.where(right, without.logsf(times), without.logpdf(times)).sum()
+    loo = arviz.loo(run)
+    assert (loo["elpd_loo"] if hasattr(loo, "index") else loo.elpd) == pytest.approx(
+        expected, abs=0.15
+    )

@@ -106,3 +106,14 @@ def test_transforms_remember_the_fitted_rows(formula):
     data = DATA.assign(**{"scale": DATA.index % 5, "age in days": DATA["age"] * 365, "df": None})
     fit = Model("weibull", mu=formula).fit(data, "time", "cens")
     assert_allclose(fit.parameters(data[3:4]), fit.parameters(data)[3:4])
+
+
+@pytest.mark.parametrize(
+    "levels", [[3, 1, 2], pd.interval_range(0, 3), pd.date_range("2020", periods=3)]
+)
+def test_categories_of_any_type_predict_as_text_does(levels):
+    codes = DATA["tgrade"].astype("category").cat.codes
+    data = DATA.assign(tgrade=pd.Categorical.from_codes(codes, levels))
+    fit, expected = MODEL.fit(data, "time", "cens"), MODEL.fit(DATA, "time", "cens").mean(DATA[4:9])
+    assert_allclose(fit.mean(data[4:9]), expected)
+    assert_allclose(fit.mean(data[4:9].to_dict("list")), expected)

@@ -1,0 +1,1 @@
+"""Saved fits: the file, and the JSON forms of arrays and labels."""

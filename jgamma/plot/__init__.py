@@ -1,0 +1,20 @@
+"""Pictures of fits and reports, in matplotlib. Each takes `ax=` and returns its axes."""
+
+from jgamma.plot._column import density, qq
+from jgamma.plot._experiment import lift, posteriors
+from jgamma.plot._residuals import autocorrelation, calibration
+from jgamma.plot._river import hydrograph, kernels
+from jgamma.plot._survival import hazard, survival
+
+__all__ = [
+    "autocorrelation",
+    "calibration",
+    "density",
+    "hazard",
+    "hydrograph",
+    "kernels",
+    "lift",
+    "posteriors",
+    "qq",
+    "survival",
+]

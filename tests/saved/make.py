@@ -1,0 +1,50 @@
+"""Write a file of each kind in the present format: `python -m tests.saved.make`.
+
+Beside each goes what the fit gave before it was saved. Files of earlier formats are kept for good.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jgamma import abtest, datasets, dkr, garma, mle, stats, survival
+from jgamma._saving.file import VERSION
+
+FOLDER = Path(__file__).parent
+TRIAL, RIVER = datasets.gbsg2()[::5], datasets.fulda().round(2)
+FLOW, RAIN, WARMTH = (RIVER[name][:400] for name in ("flow_mm", "precip_mm", "temp_c"))
+LATER = RIVER[400:404]
+
+FITS = {
+    "column": lambda: mle.fit(stats.prentice, TRIAL["time"], fixed={"q": 1}),
+    "garma": lambda: garma.Model().select(
+        FLOW.mask(FLOW == 1)[:150], WARMTH[:150], max_order=(1, 1), detection_limit=0.4
+    ),
+    "river": lambda: dkr.Model(1, max_lag=30, snow=True).fit(FLOW, RAIN, WARMTH),
+    "classic": lambda: dkr.Model.classic(1, warmup=20).fit(FLOW, RAIN, WARMTH),
+    "survival": lambda: survival.Model(mu="tgrade + bs(age, df=3)", sigma="horTh").fit(
+        TRIAL, "time", "cens"
+    ),
+    "abtest": lambda: abtest.compare(datasets.rossi(), "fin", "arrest", "week", control=0),
+}
+
+
+def outputs(kind, fit):
+    """The summary and some predictions, as one vector."""
+    tables = [fit.summary()]
+    if kind == "garma":
+        tables += [fit.predict()[-5:], fit.candidates]
+    elif kind in ("river", "classic"):
+        tables += [fit.forecast(LATER["precip_mm"], LATER["temp_c"]), fit.windows]
+    elif kind == "survival":
+        tables += [fit.survival([500, 1500], TRIAL[:3]), fit.residuals("martingale")[:5]]
+    return np.concatenate([pd.DataFrame(table).to_numpy(float).ravel() for table in tables])
+
+
+if __name__ == "__main__":
+    for kind, make in FITS.items():
+        if not (path := FOLDER / f"{kind}.v{VERSION}.json").exists():
+            fit = make()
+            fit.save(path)
+            np.savetxt(path.with_suffix(".txt"), outputs(kind, fit), "%.17g")

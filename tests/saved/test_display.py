@@ -1,0 +1,129 @@
+"""Pictures and notebook tables. They are of the saved fits, which need no search."""
+
+import dataclasses
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from statsmodels.duration.survfunc import SurvfuncRight
+from statsmodels.tsa.stattools import acf
+
+import jgamma
+from jgamma import plot, survival
+from jgamma.plot._kaplan_meier import kaplan_meier
+from tests.saved.make import FLOW, FOLDER, RAIN, TRIAL, WARMTH
+
+HOSTILE = "<script>$\\oops$"
+
+
+def saved(kind):
+    return jgamma.load(FOLDER / f"{kind}.v1.json")
+
+
+@pytest.fixture
+def ax():
+    figure, ax = pyplot.subplots()
+    yield ax
+    figure.canvas.draw()
+    pyplot.close("all")
+
+
+def weibull():
+    mu, sigma, _ = saved("column").params
+    return scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
+
+
+def test_density(ax):
+    assert plot.density(saved("column"), TRIAL["time"], ax=ax) is ax
+    x, y = ax.lines[0].get_data()
+    assert_allclose(y, weibull().pdf(x))
+    heights, edges, _ = ax.patches[0].get_data()
+    assert_allclose(heights * edges[1] * len(TRIAL), np.histogram(TRIAL["time"], edges)[0])
+
+
+@pytest.mark.parametrize("size", [10, 50_000])
+def test_qq_of_exact_quantiles_is_the_diagonal(ax, size):
+    x = weibull().ppf((np.arange(size) + 0.5) / size)
+    fitted, observed = plot.qq(saved("column"), x[::-1], ax=ax).lines[0].get_data()
+    assert_allclose(fitted, observed, rtol=1e-6)
+    assert observed[[0, -1]].tolist() == x[[0, -1]].tolist()
+
+
+def test_kaplan_meier_with_late_entry_and_weights_agrees_with_statsmodels():
+    rng = np.random.default_rng(0)
+    time, event, weights = rng.integers(5, 30, 200), rng.random(200) < 0.6, rng.integers(1, 4, 200)
+    entry = rng.integers(0, time) + 0.5
+    expected = SurvfuncRight(*(np.repeat(c, weights) for c in (time, event, entry)))
+    times, values = kaplan_meier(time, event, entry, weights)
+    assert_allclose(values[np.isin(times, expected.surv_times)], expected.surv_prob)
+
+
+def test_survival_and_hazard_have_a_curve_for_each_group(ax):
+    data = TRIAL.assign(arm=TRIAL["horTh"].map({"no": "_none", "yes": HOSTILE}))
+    fit = survival.Model("exponential", "arm").fit(data, "time", "cens")
+    group = data[data["arm"] == HOSTILE]
+    rate = group["cens"].sum() / group["time"].sum()
+    curve, steps = plot.survival(fit, ax=ax).lines[:2]
+    assert_allclose(curve.get_ydata(), np.exp(-rate * curve.get_xdata()))
+    censored = scipy.stats.CensoredData.right_censored(group["time"], group["cens"] == 0)
+    assert_allclose(steps.get_ydata(), scipy.stats.ecdf(censored).sf.evaluate(steps.get_xdata()))
+    assert len(ax.get_legend().texts) == 3
+    assert_allclose(plot.hazard(fit, {"arm": [HOSTILE]}).lines[0].get_ydata(), rate)
+    assert "<script>" not in fit._repr_html_()
+    assert "arm[T._none]" in fit.summary()._repr_html_()
+    with pytest.raises(ValueError, match="give data"):
+        plot.survival(saved("survival"))
+
+
+def test_hydrograph_matches_columns_by_label(ax):
+    predicted = saved("garma").predict()[20:40]
+    plot.hydrograph(predicted, y=FLOW[::-1], x=RAIN, ax=ax)
+    assert_allclose([line.get_ydata() for line in ax.lines], [predicted["mean"], FLOW[20:40]])
+    with pytest.raises(ValueError, match="lengths differ"):
+        plot.hydrograph(predicted, y=[1, 2])
+
+
+def test_kernels(ax):
+    fit = saved("river")
+    lags, weights = plot.kernels(fit, ax=ax).lines[0].get_data()
+    law = scipy.stats.gamma(fit.params["window1.delta"], scale=fit.params["window1.sigma"])
+    assert_allclose(weights, (law.cdf(lags + 1) - law.cdf(lags)) / law.cdf(30), atol=1e-12)
+
+
+def test_a_rivers_residuals_are_those_of_its_gamma():
+    fit = saved("river")
+    shape, mean = fit.params["shape"], fit.predict(RAIN, WARMTH, FLOW)["mean"]
+    expected = scipy.stats.norm.isf(scipy.stats.gamma.sf(FLOW, shape, scale=mean / shape))
+    assert_allclose(fit.residuals()[30:], expected[30:], atol=1e-7)
+    assert fit.residuals()[:30].isna().all()
+
+
+def test_residual_checks(ax):
+    fit = saved("survival")
+    bars = plot.autocorrelation(fit, max_lag=5, ax=ax).containers[0]
+    assert_allclose(bars.datavalues, acf(fit.residuals(), nlags=5)[1:])
+    p, below = plot.calibration([-1, None, 0.1, 0.2, 3]).lines[-1].get_data()
+    assert below[np.isin(p, [0, 0.5, 1])].tolist() == [0, 0.25, 1]
+
+
+def test_posteriors_and_lift(ax):
+    report = saved("abtest")
+    table = report.table.set_axis(pd.Index([0, HOSTILE], name="fin"))
+    report = dataclasses.replace(report, table=table)
+    (a, b), (rate_a, rate_b) = report.posterior
+    x, y = plot.posteriors(report, ax=ax).lines[1].get_data()
+    assert_allclose(y, scipy.stats.gamma.pdf(x, b, scale=1 / rate_b))
+    x, y = plot.lift(report).lines[0].get_data()
+    assert_allclose(100 * y, scipy.stats.betaprime.pdf(1 + x / 100, b, a, scale=rate_a / rate_b))
+    assert "fin=&lt;script&gt;" in report._repr_html_()
+    assert "<script>" not in report._repr_html_()
+
+
+def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="`plot` extra"):
+        plot.calibration([1, 2])

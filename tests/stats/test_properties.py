@@ -1,0 +1,92 @@
+"""What holds for any valid parameters, on seeded draws over wide ranges."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from jgamma import stats
+from tests.batch import LENGTH, evaluate, partials
+
+POINTS = 8
+
+
+def draw_members(name, rng):
+    count = LENGTH // POINTS
+
+    def wide(low, high):
+        return 10 ** rng.uniform(low, high, count)
+
+    def signed(low, high):
+        return wide(low, high) * rng.choice([-1, 1], count)
+
+    tau = wide(-6, 6)
+    inverse_normal = [1 + wide(-1.3, 6), signed(-4, 3) * tau, tau]
+    return {
+        "gamma": [wide(-3, 12), wide(-30, 30)],
+        "meangamma": [wide(-3, 12), wide(-30, 30)],
+        "gengamma": [wide(-30, 30), signed(-1, 2), wide(-3, 8)],
+        "prentice": [signed(-2, 2), wide(-4, 1), signed(-9, 1.5) * (rng.random(count) > 0.1)],
+        "gammaratio": [wide(-3, 10), wide(-15, 15), wide(-3, 10), wide(-15, 15)],
+        "gin": inverse_normal,
+        "truncgin": [*inverse_normal, rng.choice([0.0, 1.0], count)],
+    }[name]
+
+
+@pytest.fixture(params=stats.__all__)
+def name(request):
+    return request.param
+
+
+def members_and_points(name, seed):
+    """Parameters, and for each member sorted probabilities, half of them far out in a tail."""
+    rng = np.random.default_rng(seed)
+    params = draw_members(name, rng)
+    shape = POINTS, len(params[0])
+    p = np.where(rng.random(shape) < 0.5, rng.random(shape), 10 ** -rng.uniform(1, 100, shape))
+    return params, np.sort(p, axis=0)
+
+
+def are_inside(x):
+    return (np.abs(x) > 1e-250) & (np.abs(x) < 1e250)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_cdf_rises_within_0_and_1_and_the_tails_sum_to_1(name, seed):
+    family, (params, p) = getattr(stats, name), members_and_points(name, seed)
+    anywhere = 10 ** np.random.default_rng(seed).uniform(-300, 300, p.shape)
+    for x in evaluate(family.ppf, p, *params), anywhere * np.sign(p - 0.01):
+        x = np.sort(x, axis=0)
+        cdf, sf = (evaluate(tail, x, *params) for tail in (family.cdf, family.sf))
+        assert ((cdf >= 0) & (cdf <= 1) & (sf >= 0) & (sf <= 1)).all()
+        assert (np.diff(cdf, axis=0) >= -1e-13 * cdf[1:]).all()
+        assert_allclose(cdf + sf, 1, rtol=0, atol=1e-14)
+        assert not np.isnan(evaluate(family.logpdf, x, *params)).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("tail", "inverse", "sign"), [("cdf", "ppf", 1), ("sf", "isf", -1)])
+def test_quantiles_invert_the_tails(name, seed, tail, inverse, sign):
+    family, (params, p) = getattr(stats, name), members_and_points(name, seed)
+    x = evaluate(getattr(family, inverse), p, *params)
+    assert not np.isnan(x).any()
+    # The true quantile is within 1e-11 of x, or x is the true quantile of a p within 1e-10.
+    inside = are_inside(x)
+    reach = sign * 1e-11 * np.abs(np.where(inside, x, 0))
+    low, high = (evaluate(getattr(family, tail), x + s * reach, *params) for s in (-1, 1))
+    assert ((low <= p * (1 + 1e-10)) & (high >= p * (1 - 1e-10)))[inside].all()
+    assert inside.mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    "function",
+    ["logsf", *(pytest.param(f, marks=pytest.mark.slow) for f in ("logpdf", "cdf", "ppf"))],
+)
+def test_no_gradient_is_nan(name, function):
+    family = getattr(stats, name)
+    for seed in range(3):
+        params, p = members_and_points(name, seed)
+        x = evaluate(family.ppf, p, *params)
+        gradients = evaluate(
+            partials(getattr(family, function)), p if function == "ppf" else x, *params
+        )
+        assert not np.isnan(gradients[:, are_inside(x)]).any()
