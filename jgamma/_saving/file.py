@@ -55,3 +55,10 @@ def read(path: PathLike) -> tuple[Any, Any]:
             "upgrade jgamma"
         )
     return document.get("kind"), document.get("content")
+
+
+def field(content: Document, name: str, kind: Any) -> Any:
+    """An entry that must be of this type."""
+    if not isinstance(content[name], kind):
+        raise ValueError(f"its {name} is {content[name]!r}")
+    return content[name]

@@ -85,7 +85,22 @@ def decode_label(item: Any) -> Hashable:
 
 
 def encode_index(index: pd.Index) -> Document:
-    """With its type, its names, and the step of its dates."""
+    """With its type, its names, and the step of its dates. It raises rather than lose any."""
+    item = _index_as_json(index)
+    try:
+        back = decode_index(item)
+        same = back.equals(index) and getattr(back, "freq", None) == getattr(index, "freq", None)
+    except (KeyError, TypeError, ValueError):
+        same = False
+    if not same:
+        raise ValueError(
+            f"cannot save labels like {index[:2]!r}; before fitting, give dates a common frequency "
+            "and a named time zone, or convert the labels to text or numbers"
+        )
+    return item
+
+
+def _index_as_json(index: pd.Index) -> Document:
     if isinstance(index, pd.MultiIndex):
         return {"levels": [encode_index(index.get_level_values(i)) for i in range(index.nlevels)]}
     named = {"name": encode_label(index.name)}
@@ -101,6 +116,8 @@ def encode_index(index: pd.Index) -> Document:
             "zone": _encode_zone(index),
             "step": _encode_step(index.freq),
         }
+    if isinstance(index, pd.TimedeltaIndex):
+        named["step"] = _encode_step(index.freq)
     return named | {"dtype": str(index.dtype), "labels": list(map(encode_label, index.tolist()))}
 
 
@@ -122,7 +139,8 @@ def decode_index(item: Document) -> pd.Index:
             dates = dates.tz_localize("UTC").tz_convert(item["zone"])
         return pd.DatetimeIndex(dates, _decode_step(step), name=name)
     labels = list(map(decode_label, item["labels"]))
-    return pd.Index(labels, dtype=item["dtype"], name=name, tupleize_cols=False)
+    index = pd.Index(labels, dtype=item["dtype"], name=name, tupleize_cols=False)
+    return pd.TimedeltaIndex(index, freq=item["step"]) if "step" in item else index
 
 
 def encode_table(table: pd.DataFrame) -> Document:
@@ -140,15 +158,10 @@ def decode_table(item: Document) -> pd.DataFrame:
 def _encode_zone(index: pd.DatetimeIndex) -> str | None:
     if index.tz is None:
         return None
-    # Only a zone from dateutil does not print as its name, but as the path of its file.
-    name = str(index.tz).removesuffix("')").rpartition("zoneinfo/")[2]
-    try:
-        index.tz_convert(name)
-    except (KeyError, ValueError):
-        raise ValueError(
-            f"cannot save the time zone {index.tz!r}; before fitting, use tz_convert with its name"
-        ) from None
-    return name
+    if isinstance(index.tz, datetime.timezone):
+        return str(datetime.timezone(index.tz.utcoffset(None)))
+    # A zone from dateutil does not print as its name, but as the path of its file.
+    return str(index.tz).removesuffix("')").rpartition("zoneinfo/")[2]
 
 
 def _encode_step(step: Any) -> Any:

@@ -23,7 +23,7 @@ from jgamma._saving.values import (
 from jgamma.abtest._arm import Arm
 
 _WIDTH = 96
-_PLAIN_FIELDS = ("unit", "better", "threshold", "level")
+_PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float}
 
 
 class OverdispersionWarning(UserWarning):
@@ -86,7 +86,7 @@ class Report:
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         table = decode_table(content["table"])
-        return {name: content[name] for name in _PLAIN_FIELDS} | {
+        return {name: file.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()} | {
             "table": table,
             "posterior": Arm(*decode_floats(content["posterior"], 2, len(table))),
             "control": decode_label(content["control"]),

@@ -34,6 +34,8 @@ def gin_gibbs_step(
     delta : str or array_like
         Their mean in units of theta, or the name of its latent site.
 
+    Notes
+    -----
     Any of the last three may instead be a function of the dict of all latent sites' values.
 
     Examples

@@ -60,7 +60,7 @@ def _linked_mean_jvp(
 def _forward(feedback: list[Array], pending: Array, now: list[Array]) -> tuple[Array, Array]:
     forcing, observed = now
     d = forcing + pending[0]
-    return _shifted(pending, -1) + jnp.where(observed, *feedback) * d, d
+    return _shifted(pending, -1) + jnp.where(observed, feedback[0], feedback[1]) * d, d
 
 
 def _backward(feedback: list[Array], later: Array, now: list[Array]) -> tuple[Array, Array]:

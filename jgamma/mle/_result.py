@@ -19,6 +19,12 @@ from jgamma._saving.values import decode_floats, decode_table, encode_floats, en
 from jgamma.mle._peak import Peak
 
 CRITERIA = ("aic", "bic")
+_PLAIN_FIELDS: dict[str, Any] = {
+    "model": str,
+    "nobs": int | float,
+    "converged": bool,
+    "message": str,
+}
 
 _F = TypeVar("_F", bound="Fit")
 
@@ -163,7 +169,7 @@ class Fit:
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         names, count, candidates = content["names"], len(content["names"]), content["candidates"]
         return {
-            **{name: content[name] for name in ("model", "nobs", "converged", "message")},
+            **{name: file.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()},
             **{name: tuple(content[name]) for name in ("fixed", "positive")},
             "params": pd.Series(decode_floats(content["params"], count), names, name="estimate"),
             "cov": pd.DataFrame(decode_floats(content["cov"], count, count), names, names),

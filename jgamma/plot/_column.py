@@ -25,15 +25,16 @@ def density(
     values, before, after = _steps(x, censored, weights)
     # A few far values would squeeze all the rest into one bar.
     end = values[min(int(np.searchsorted(after, 0.99)), len(values) - 1)]
-    grid = np.linspace(0, end, 401)[1:]
+    start = values[0] - 0.1 * (end - values[0]) if values[0] < end < 4 * values[0] else 0
+    grid = np.linspace(start, end, 401)[1:]
     curve, ax = _evaluate(fit, "pdf", grid), axes(ax)
-    edges = np.linspace(0, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
-    heights = np.histogram(values, edges, weights=after - before)[0] / edges[1]
+    edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
+    heights = np.histogram(values, edges, weights=after - before)[0] / (edges[1] - start)
     ax.stairs(heights, edges, fill=True, color="0.8", label="data")
     ax.plot(grid, curve, label=fit.model)
     top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
     ax.set(xlabel=literal(getattr(x, "name", None) or "x"), ylabel="density")
-    ax.set(xlim=(0, end), ylim=(0, top))
+    ax.set(xlim=(start, end), ylim=(0, top))
     ax.legend()
     return ax
 

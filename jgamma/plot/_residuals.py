@@ -6,6 +6,7 @@ import numpy as np
 import scipy.signal
 import scipy.stats
 
+from jgamma import survival
 from jgamma._inputs import Column, Floats, read_count
 from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes
 
@@ -34,9 +35,13 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     within the 95% band of Kolmogorov and Smirnov.
     """
     values = _residuals(fit)
-    values, p = np.sort(values[~np.isnan(values)]), np.linspace(0, 1, 201)
-    below = np.searchsorted(values, scipy.stats.norm.ppf(p), side="right") / len(values)
-    reach, ax = scipy.stats.kstwo.ppf(0.95, len(values)), axes(ax)
+    weights = fit._times.weights if isinstance(fit, survival.Fit) else np.ones(len(values))
+    known, p = ~np.isnan(values), np.linspace(0, 1, 201)
+    ranks = np.searchsorted(p, scipy.stats.norm.cdf(values[known]))
+    below = np.bincount(ranks, weights[known], len(p)).cumsum() / weights[known].sum()
+    # A weighted row has one residual however often it occurs, hence Kish's effective size.
+    size = round(weights[known].sum() ** 2 / (weights[known] ** 2).sum())
+    reach, ax = scipy.stats.kstwo.ppf(0.95, size), axes(ax)
     ax.fill_between(p, p - reach, p + reach, color=DATA, **BAND)
     ax.plot(p, p, **GUIDE)
     ax.plot(p, below)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import dkr
-from jgamma._inputs import Column, Floats
+from jgamma._inputs import Column
 from jgamma._series import as_dates, check_same_dates
 from jgamma.plot._axes import DATA, Axes, axes, check_kind, literal
 
@@ -21,30 +21,33 @@ def hydrograph(
     prediction : DataFrame
         From the `predict` or `forecast` of a river or a GARMA, or some of its rows.
     y, x : list, array or column, optional
-        The flow and the rain: pandas columns that hold the prediction's labels, or else a value
-        for each of its rows.
+        The flow and the rain: pandas columns labelled as the prediction is, or else a value for
+        each of its rows. If a column ends before the prediction does, its last rows are shown.
     ax : matplotlib.axes.Axes, optional
     """
     check_kind("prediction", prediction, pd.DataFrame, "a fit's predict or forecast")
     if lacking := {"mean", "lower", "upper"} - set(prediction.columns):
         raise ValueError(f"prediction lacks {sorted(lacking)}; give the result of fit.predict")
     flow, rain = (None if c is None else _beside(prediction, n, c) for n, c in (("y", y), ("x", x)))
-    dates, ax = as_dates(prediction.index), axes(ax, width=9)
-    time = prediction.index if dates is None else dates
-    colour = ax.plot(time, prediction["mean"], linewidth=1.2, label="predicted")[0].get_color()
-    ends = prediction["lower"], prediction["upper"]
-    ax.fill_between(time, *ends, color=colour, label="its interval", alpha=0.3, linewidth=0)
+    time, ax = _positions(prediction.index), axes(ax, width=9)
+    mean, lower, upper = (prediction[name].to_numpy() for name in ("mean", "lower", "upper"))
+    style = "o" if len(time) == 1 else "-"
+    colour = ax.plot(time, mean, style, linewidth=1.2, label="predicted")[0].get_color()
+    band: dict[str, Any] = {"color": colour, "alpha": 0.3, "label": "its interval"}
+    if len(time) == 1:
+        ax.vlines(time, lower, upper, linewidth=6, **band)
+    else:
+        ax.fill_between(time, lower, upper, linewidth=0, **band)
     if flow is not None:
-        ax.plot(
-            time, flow, ".", color=DATA, markersize=3 if len(time) > 100 else 6, label="observed"
-        )
+        size = 3 if len(flow) > 100 else 6
+        ax.plot(flow.index, flow, ".", color=DATA, markersize=size, label="observed")
     ax.set(ylabel=literal(getattr(y, "name", None) or "flow"), ylim=(0, None))
     ax.margins(x=0.01)
     if rain is not None:
         # The rain takes the top quarter, and the flow the rest.
         ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
         above = ax.twinx()
-        above.fill_between(time, rain, step="mid", color="0.6", linewidth=0)
+        above.fill_between(rain.index, rain, step="mid", color="0.6", linewidth=0)
         most = np.nanmax(rain, initial=0) or 1
         above.set_ylim(4 * most, 0)
         above.set_yticks([0, float(f"{most:.1g}")])
@@ -65,10 +68,21 @@ def kernels(fit: dkr.Fit, *, ax: "Axes | None" = None) -> Axes:
     return ax
 
 
-def _beside(prediction: pd.DataFrame, name: str, values: Any) -> Floats:
-    labelled = isinstance(values, pd.Series) and values.index.is_unique
-    if labelled and prediction.index.isin(values.index).all():
-        values = values.loc[prediction.index]
-    column = Column.read(name, values)
+def _beside(prediction: pd.DataFrame, name: str, values: Any) -> pd.Series:
+    """The values to show, indexed by their places on the time axis."""
+    time, column = _positions(prediction.index), Column.read(name, values)
+    if column.index is not None and column.index.is_unique and len(time):
+        series = pd.Series(column.values, _positions(column.index)).sort_index()
+        if time.isin(series.index).all():
+            return series.loc[time]
+        dated = [isinstance(index, pd.DatetimeIndex) for index in (time, series.index)]
+        if all(dated) or (not any(dated) and len(series) != len(time)):
+            return series.loc[: time[-1]].iloc[-max(3 * len(time), 30) :]
     check_same_dates(Column.read("prediction", prediction["mean"]), column)
-    return column.values
+    return pd.Series(column.values, time)
+
+
+def _positions(index: pd.Index) -> pd.Index:
+    if (dates := as_dates(index)) is not None:
+        return dates
+    return index if pd.api.types.is_numeric_dtype(index) else pd.RangeIndex(len(index))

@@ -66,7 +66,7 @@ def _draw(
     fitted = pd.DataFrame(columns, range(len(fit._index)))
     if data is None:
         data = fitted.drop_duplicates().sort_values(list(columns)) if columns else fitted[:1]
-    table, bounds = Table(data), np.r_[fit._times.lower, fit._times.upper]
+    table, bounds = Table(data), np.array(fit._times.take(fit._times.weights > 0)[:2])
     if not 0 < len(table) <= _MOST_CURVES:
         raise ValueError(
             f"there would be {len(table)} curves; give data, with the columns {list(columns)} and "

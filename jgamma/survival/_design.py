@@ -1,30 +1,24 @@
 """From a formula and a table to a design matrix, with errors that name the column and the row."""
 
-import bisect
-import decimal
-import numbers
+import functools
 import re
-import warnings
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.linalg
-from formulaic import Formula, ModelSpec, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor
+from formulaic import ModelSpec
+from formulaic.errors import FormulaicError
 
-from jgamma._inputs import Column, Floats, Table, place
+from jgamma._inputs import Column, Floats, Table
 from jgamma._saving.file import Document
 from jgamma._saving.values import decode_floats, decode_table, encode_floats, encode_table
+from jgamma.survival._covariates import read_covariate, read_like
+from jgamma.survival._formula import materialize, materialize_new, parse, variables
 from jgamma.survival._plain_formula import find_code
 
 # A column is collinear if less than this share of it lies outside the span of those before it.
 _COLLINEAR = 1e-10
-# In backticks, in Q("..."), or bare and not a function, a keyword or an attribute.
-_NAME = re.compile(r"""`(.+?)`|\bQ\(['"](.+?)['"]\)|(?<![\w.'"])(\w+)(?![\w('"]|=[^=])""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +40,10 @@ class Design:
     def learn(cls, role: str, text: str, table: Table, weights: Floats) -> tuple["Design", Floats]:
         """The design, and the table's rows in its basis."""
         formula = parse(role, text)
-        columns = {name: _read(role, table, name) for name in _variables(formula, table)}
+        used = variables(formula, table.names)
+        columns = {name: read_covariate(role, table, name, bare) for name, bare in used.items()}
         source = pd.DataFrame(columns, range(len(weights)))
-        matrix, spec = _materialize(role, formula, source)
+        matrix, spec = materialize(role, formula, source)
         # Numbers are read as floats, but as levels of C(x) they should look as they did.
         names = tuple(re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in spec.column_names)
         _check_finite(role, names, matrix, table)
@@ -57,7 +52,7 @@ class Design:
 
     def encode(self) -> Document:
         """For a saved fit: all that `learn` needs, and the basis, whose signs it might change."""
-        if term := find_code(self.text, partial(_named_in, table=Table(self.source))):
+        if term := find_code(self.text, list(self.source.columns)):
             raise ValueError(
                 f"cannot save the term {term!r} of {self.role}, since loading it could run any "
                 "code; compute it as a column of the data, and fit again"
@@ -70,7 +65,7 @@ class Design:
         """From a saved fit."""
         table, count = Table(decode_table(item["data"])), len(item["names"])
         try:
-            term = find_code(item["formula"], partial(_named_in, table=table))
+            term = find_code(item["formula"], table.names)
         except (FormulaicError, SyntaxError) as error:
             raise ValueError(f"{role} is not a formula") from error
         if term:
@@ -79,112 +74,36 @@ class Design:
         if list(design.names) != item["names"]:
             raise ValueError(f"the formula of {role} gives {design.names}, not {item['names']}")
         design = replace(design, coefficients=decode_floats(item["basis"], count, count))
-        return design, design.rows(table)
+        return design, materialize(role, design.spec, design.source)[0] @ design.coefficients
 
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""
+        if term := self._depends_on_other_rows:
+            raise ValueError(
+                f"the term {term!r} of {self.role} depends on the other rows, so it would mean "
+                "something else for new ones; use center(...), or compute it as a column"
+            )
         columns = {
-            str(name): pd.Categorical(_present(self.role, table, str(name)).to_numpy(object))
-            if isinstance(dtype, pd.CategoricalDtype)
-            else table.numbers(self.role, name).finite()
-            for name, dtype in self.source.dtypes.items()
+            name: read_like(self.role, table, fitted) for name, fitted in self.source.items()
         }
         frame = pd.DataFrame(columns, range(len(table)))
         if not len(frame):
             return np.zeros((0, len(self.names)))
-        if self._has_new_category(frame):
-            self._reject_new_category(frame, table)
-        matrix = _materialize(self.role, self.spec, frame)[0]
+        matrix = materialize_new(self.role, self.spec, frame, table.index)
         _check_finite(self.role, self.names, matrix, table)
         return matrix @ self.coefficients
 
-    def _has_new_category(self, frame: pd.DataFrame) -> bool:
-        try:
-            _materialize(self.role, self.spec, frame)
-        except DataMismatchWarning:
-            return True
-        return False
-
-    def _reject_new_category(self, frame: pd.DataFrame, table: Table) -> None:
-        rows = range(len(frame))
-        row = bisect.bisect(rows, False, key=lambda row: self._has_new_category(frame[: row + 1]))
-        found = [
-            f"column {str(name)!r} is {frame[name].tolist()[row]!r}, "
-            f"not one of {state['categories']}"
-            for factor, variables in self.spec.factor_variables.items()
-            if "categories" in (state := self.spec.encoder_state.get(factor.expr, (0, {}))[1])
-            for name in variables
-            if name in frame and frame[name][row] not in state["categories"]
-        ]
-        raise ValueError(
-            f"new category at {place(row, table.index)}: {' or '.join(found)}; "
-            "use a category that the model was fitted to, or fit it again with this one"
-        )
-
-
-def parse(role: str, text: Any) -> SimpleFormula:
-    """A formula with a right-hand side only."""
-    if not isinstance(text, str):
-        raise ValueError(f"{role} must be a formula, such as 'age + stage', but is {text!r}")
-    try:
-        formula = Formula(text)
-    except (FormulaicError, SyntaxError) as error:
-        raise ValueError(
-            f"{role}={text!r} is not a formula ({str(error).splitlines()[0]}); "
-            "put arithmetic inside I(...) and unusual column names inside backticks"
-        ) from error
-    if not isinstance(formula, SimpleFormula) or not len(formula):
-        raise ValueError(f"{role}={text!r} must list terms only, such as '1' or 'age + stage'")
-    return formula
-
-
-def _variables(formula: SimpleFormula, table: Table) -> list[str]:
-    names: set[str] = set()
-    for factor in (factor for term in formula for factor in term.factors):
-        if factor.eval_method == Factor.EvalMethod.LOOKUP:
-            names.add(factor.expr)
-        elif factor.eval_method == Factor.EvalMethod.PYTHON:
-            # formulaic's own list lacks the arguments of `bs` and names such as `scale`.
-            names |= _named_in(factor.expr, table)
-    return sorted(names)
-
-
-def _named_in(code: str, table: Table) -> set[str]:
-    return {name for groups in _NAME.findall(code) for name in groups} & set(map(str, table.names))
-
-
-def _present(role: str, table: Table, name: str) -> pd.Series:
-    series = table.series(role, name)
-    if (gaps := series.isna().to_numpy()).any():
-        raise ValueError(
-            f"{role} column {name!r} is missing at {place(int(gaps.argmax()), table.index)}; "
-            "fill in or drop such rows"
-        )
-    return series
-
-
-def _read(role: str, table: Table, name: str) -> pd.Categorical | Floats:
-    """Text and categories as categories, with only the levels that occur; the rest as numbers."""
-    series = _present(role, table, name)
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return pd.Categorical(series).remove_unused_categories()
-    if series.dtype.kind in "OSU":
-        kinds = (numbers.Real, decimal.Decimal, np.bool_)
-        if not any(isinstance(value, kinds) for value in series.unique()):
-            return pd.Categorical(series.to_numpy(object))
-    return table.numbers(role, name).finite()
-
-
-def _materialize(
-    role: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame
-) -> tuple[Floats, ModelSpec]:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            matrix: Any = source.get_model_matrix(frame, output="numpy", na_action="ignore")
-        except FormulaicError as error:
-            raise ValueError(f"the formula of {role} fails on this data: {error}") from error
-    return np.asarray(matrix, float), matrix.model_spec
+    @functools.cached_property
+    def _depends_on_other_rows(self) -> str | None:
+        """A term such as I(x - x.mean()), found by taking each column's extreme rows alone."""
+        if not re.search("[({]", self.text):
+            return None
+        whole = materialize(self.role, self.spec, self.source)[0]
+        for row in np.unique([whole.argmin(axis=0), whole.argmax(axis=0)]):
+            alone = materialize(self.role, self.spec, self.source[row : row + 1])[0][0]
+            for j in np.flatnonzero(~(np.abs(alone - whole[row]) <= 1e-9 * self.sizes))[:1]:
+                return self.names[j]
+        return None
 
 
 def _check_finite(role: str, names: tuple[str, ...], matrix: Floats, table: Table) -> None:
@@ -207,8 +126,11 @@ def _orthonormalize(
         shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
         others = [name for name, share in zip(names, shares, strict=False) if abs(share) > 1e-6]
         problem = f"collinear with {others}" if others else "0"
+        remedy = "remove it from the formula, or merge rare categories"
+        if re.match(r"c[crs]\(", names[j]):
+            remedy = "give the spline constraints='center'"
         raise ValueError(
             f"{role} column {names[j]!r} is {problem} in every row, so its effect cannot be told; "
-            "remove it from the formula, or merge rare categories"
+            f"{remedy}"
         )
     return np.linalg.inv(triangle) / sizes[:, None], sizes

@@ -11,7 +11,8 @@ from jgamma._numerics.arrays import check_choice
 from jgamma.mle._peak import Peak
 from jgamma.mle._result import estimates, warned
 from jgamma.survival._climb import Summit
-from jgamma.survival._design import Design, parse
+from jgamma.survival._design import Design
+from jgamma.survival._formula import parse
 from jgamma.survival._layout import FAMILIES, ROLES, Layout
 from jgamma.survival._problem import Problem
 from jgamma.survival._result import Fit

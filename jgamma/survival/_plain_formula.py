@@ -1,12 +1,15 @@
 """Telling a formula that only computes on columns from one that could run any code."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.utils.code import sanitize_variable_names
+
+from jgamma.survival._formula import named_in
 
 _CONTRASTS = ("treatment", "SAS", "sum", "helmert", "diff", "poly")
 _FUNCTIONS = {
@@ -18,7 +21,7 @@ _FUNCTIONS = {
 }
 
 
-def find_code(text: str, columns_in: Callable[[str], set[str]]) -> str | None:
+def find_code(text: str, columns: Collection[Any]) -> str | None:
     """The first term with more than arithmetic, comparisons and known functions of columns.
 
     It stops at the tokens, since formulaic's parser may already evaluate them.
@@ -27,8 +30,8 @@ def find_code(text: str, columns_in: Callable[[str], set[str]]) -> str | None:
         if token.kind is token.Kind.PYTHON:
             aliases: dict[str, str] = {}
             tree = ast.parse(sanitize_variable_names(token.token, {}, aliases), mode="eval")
-            columns = columns_in(token.token)
-            names = {*columns, *(alias for alias, name in aliases.items() if name in columns)}
+            named = named_in(token.token, columns)
+            names = named | {alias for alias, name in aliases.items() if name in named}
             if not _is_plain(tree.body, names):
                 return token.token
     return None

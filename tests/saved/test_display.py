@@ -85,6 +85,16 @@ def test_hydrograph_matches_columns_by_label(ax):
     assert_allclose([line.get_ydata() for line in ax.lines], [predicted["mean"], FLOW[20:40]])
     with pytest.raises(ValueError, match="lengths differ"):
         plot.hydrograph(predicted, y=[1, 2])
+    history = plot.hydrograph(predicted[-1:], y=FLOW[:39]).lines[1]
+    assert_allclose(history.get_ydata(), FLOW[9:39])
+
+
+def test_calibration_counts_weights_and_density_starts_near_the_data(ax):
+    data = {"t": [1.0, 2.0, 9.0, 1e7], "n": [6, 3, 1, 0]}
+    fit = survival.Model("exponential").fit(data, "t", weights="n")
+    assert_allclose(np.unique(plot.calibration(fit, ax=ax).lines[-1].get_ydata()), [0, 0.6, 0.9, 1])
+    assert plot.survival(fit).get_xlim() == (0, 9)
+    assert plot.density(saved("column"), [36, 37, 38]).get_xlim() == (35.8, 38)
 
 
 def test_kernels(ax):

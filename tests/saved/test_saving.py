@@ -88,6 +88,7 @@ def test_an_unconverged_fit_is_strict_json_and_stays_unconverged(path):
         DAYS.as_unit("s")[[0, 2, 3]],
         pd.date_range("2021-03-27", periods=3, tz="Europe/Berlin"),
         DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=5, minutes=30))),
+        DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=1), "CET")),
         DAYS.to_period("M"),
         pd.date_range("2021-01-15", periods=3, freq=pd.DateOffset(months=1)),
         pd.bdate_range("2021-01-01", periods=4, freq="C", holidays=["2021-01-05"]),
@@ -136,6 +137,11 @@ def test_a_fit_that_could_not_be_loaded_is_not_saved(path):
     with pytest.raises(ValueError, match=r"age\.clip.*compute it as a column"):
         fit.save(path)
     assert not path.exists()
+    mornings = pd.date_range(
+        "2020", periods=9, freq=pd.offsets.BusinessHour(start="08:00", end="12:00")
+    )
+    with pytest.raises(ValueError, match="cannot save labels"):
+        values.encode_index(mornings)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +152,7 @@ def test_a_fit_that_could_not_be_loaded_is_not_saved(path):
         (lambda text: "time,event\n1,0", "not a jgamma file"),
         (lambda text: '{"model": 1}', "not a jgamma file"),
         (lambda text: text.replace('"version":1', '"version":99'), "version 99.*upgrade"),
+        (lambda text: text.replace('"nobs":', '"nobs":null,"n":'), "damaged.*nobs"),
         (lambda text: text.replace('"link"', '"lynx"'), "damaged.*link"),
         (lambda text: text.replace('"y":[', '"y":[1,'), "damaged.*shape"),
     ],

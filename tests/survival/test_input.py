@@ -117,3 +117,34 @@ def test_categories_of_any_type_predict_as_text_does(levels):
     fit, expected = MODEL.fit(data, "time", "cens"), MODEL.fit(DATA, "time", "cens").mean(DATA[4:9])
     assert_allclose(fit.mean(data[4:9]), expected)
     assert_allclose(fit.mean(data[4:9].to_dict("list")), expected)
+
+
+@pytest.mark.parametrize(
+    "term", ["I(age - age.mean())", "I(age > np.median(age))", "{age / age.std()}"]
+)
+def test_a_term_that_depends_on_other_rows_is_refused_for_new_ones(term):
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        Model("weibull", term).fit(DATA, "time", "cens").mean({"age": [25, 80]})
+
+
+def test_true_is_the_category_1():
+    data = DATA.assign(old=pd.Categorical(1 * (DATA["age"] > 50)))
+    fit = Model("weibull", "old").fit(data, "time", "cens")
+    assert fit.parameters({"old": [True]})["mu"][0] == pytest.approx(fit.params.iloc[:2].sum())
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "new", "message"),
+    [
+        ("tgrade", DATA.assign(tgrade="I"), None, "'tgrade' is 'I' in every row"),
+        ("age", changed("age", "?").astype({"age": str}), None, r"'\?' at row 7.*to_numeric"),
+        ("C(age)", DATA.assign(age=2**60 + DATA.index % 3), None, "more digits"),
+        ("cr(age, df=3)", DATA, None, "constraints='center'"),
+        ("C(tgrade, levels=['I', 'II'])", DATA, None, "fails on this data"),
+        ("bs(age, df=4)", DATA, {"age": [50, 85]}, "row 1, where column 'age' is 85"),
+        ("C(age // 30)", DATA, {"age": [50, 95]}, "new category at row 1"),
+    ],
+)
+def test_troubles_with_a_term_are_named(formula, data, new, message):
+    with pytest.raises(ValueError, match=message):
+        Model("weibull", formula).fit(data, "time", "cens").mean(new)
