@@ -41,5 +41,8 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Keep a subpackage's tests on one worker, where they share what they compile."""
     for item in items:
         area = "-".join(item.nodeid.split("::")[0].split("/")[:2])
-        area = item.name if item.get_closest_marker("slow") else area  # these share little
+        if area == "jgamma-stats":  # a hundred doctests, each of which compiles a function
+            item.add_marker(pytest.mark.slow)
+        elif area == "tests-test_examples.py":  # these share nothing
+            area = item.name
         item.add_marker(pytest.mark.xdist_group(area))

@@ -190,6 +190,7 @@ def scaled_gradient(function, *args):
     return np.array(jax.tree.leaves(jax.tree.map(jnp.multiply, slopes, args)))
 
 
+@pytest.mark.slow
 def test_the_losss_slope_in_the_lift_is_minus_the_chance():
     x, y = split(random_arms(2, seed=4))
     lift = np.resize([-1, 0, 1], BATCH) * np.sqrt(x.shape) / x.rate
@@ -233,6 +234,7 @@ def test_two_derivatives_agree_with_finite_differences(function):
     assert_allclose(hessian, (up_slope - down_slope) / 2e-5, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_slopes_in_the_lift_at_zero_hold_for_tiny_shapes():
     vague, shapes = Arm(0.001, 1.0), Arm(np.array([0.001, 0.03, 1.0]), 1.0)
     slope = jax.jacfwd(lambda lift: abtest.expected_loss(shapes, shapes, lift))(0.0)

@@ -15,6 +15,7 @@ RIGHT = np.array([False, False, True, False, False, True])
 # With a Gamma(2, 1) prior on the rate of exponential times, the posterior is Gamma(6, 9).
 
 
+@pytest.mark.slow
 def test_svi_with_a_gamma_guide_finds_the_conjugate_posterior():
     def model():
         rate = numpyro.sample("rate", Gamma(2, 1))
@@ -34,6 +35,7 @@ def test_svi_with_a_gamma_guide_finds_the_conjugate_posterior():
 
 
 @pytest.mark.optimized
+@pytest.mark.slow
 def test_nuts_and_predictive_with_a_truncated_prior_and_interval_data():
     def model(intervals=None):
         rate = numpyro.sample("rate", Truncated(Gamma(2, 1), low=0.5))

@@ -95,6 +95,7 @@ def test_other_units_and_containers_give_the_same_fit(fit):
     assert_allclose(table / 1e4, fit.predict(X, Z, Y)[:TRAIN], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_zeros_are_censored_and_gaps_are_skipped():
     y = (Y - 0.35).clip(lower=0).round(2)
     y.iloc[800:830] = nan
@@ -140,6 +141,7 @@ def test_bic_finds_the_true_number_of_windows(classic_river):
     assert fit.candidates["bic"].idxmin() == len(fit.windows) == 1
 
 
+@pytest.mark.slow
 def test_classic_fit_is_the_maximum_of_its_likelihood(classic_river):
     y, x, z, truth = classic_river
     fit = dkr.Model.classic(1, (1, 1)).fit(y, x, z)

@@ -61,6 +61,7 @@ def test_fit_is_the_maximum_of_a_plain_likelihood_with_its_curvature(fit):
 
 
 @pytest.mark.optimized
+@pytest.mark.slow
 def test_intervals_cover_the_true_parameters_at_their_rate():
     intervals = (garma.Model().fit(simulated(seed), COVARIATES).confint() for seed in range(100))
     rates = pd.DataFrame([TRUTH.between(each["lower"], each["upper"]) for each in intervals]).mean()
@@ -210,12 +211,12 @@ def test_bad_data_is_named(y, covariates, message):
         (lambda fit: garma.Model(order=(1, -1)), "order's q must be a whole number"),
         (lambda fit: garma.Model(family="normal"), "'gamma', 'gengamma'"),
         (lambda fit: garma.Model().select(Y, criterion="cv"), "'aic', 'bic'"),
-        (lambda fit: garma.Model().fit(Y, detection_limit=0), "detection_limit must be positive"),
+        (lambda fit: garma.Model().fit(Y, detection_limit=0), "detection_limit must be .* above 0"),
         (lambda fit: fit.forecast(3), r"fitted with \['season'\]"),
         (lambda fit: fit.forecast(3, {"rain": [1, 2, 3]}), r"has the columns \['rain'\]"),
         (lambda fit: fit.forecast(3, [1, 2]), "2 rows, but steps is 3"),
         (lambda fit: fit.forecast(3, COVARIATES[:3]), "from 2021-05-15"),
-        (lambda fit: fit.predict(level=90), "level must lie between 0 and 1"),
+        (lambda fit: fit.predict(level=90), "level must be .* above 0 and below 1"),
     ],
 )
 def test_bad_arguments_are_named(fit, call, message):

@@ -129,6 +129,7 @@ def test_computes_in_float64_and_compiles_once(gbsg2, caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_an_optax_optimizer_on_request():
     fit = mle.fit(stats.prentice, X, fixed={"q": 0}, optimizer=optax.adam(0.05))
     assert fit.params["sigma"] == pytest.approx(np.log(X).std(), rel=1e-11)

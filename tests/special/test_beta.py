@@ -60,6 +60,7 @@ def test_gradients_agree_with_mpmath(name, mode):
     table.check(np.where(resolved(table), errors, 0), tables.GRADIENT_BUDGET)
 
 
+@pytest.mark.slow
 def test_hessian_agrees_with_mpmath():
     got = jax.jit(jax.vmap(jax.hessian(in_table_order("log_betaincc"))))(UPPER.args)
     rows = resolved(UPPER) & np.isfinite(UPPER.hessian).all((1, 2))
@@ -101,6 +102,7 @@ def test_slopes_at_the_ends_are_the_density():
     assert got[:4].tolist() == [[3, 0, 0], [0, 0, 0], [4, 0, 0], [0, 0, 0]]
 
 
+@pytest.mark.slow
 def test_inverses_with_one_extreme_shape():
     huge = np.array([1e100, 1e160, 1e300])
     assert_allclose(special.betaincinv(1.0, huge, 0.3), -np.log(0.7) / huge, rtol=1e-12)

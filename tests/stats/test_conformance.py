@@ -44,6 +44,10 @@ MEMBERS = {
 }
 GAMMA_KINDS = ["gamma", "meangamma", "gengamma", "prentice"]
 gamma_kinds_only = pytest.mark.parametrize("name", GAMMA_KINDS)
+most_are_slow = pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n not in ("gamma", "gin"))) for n in MEMBERS],
+)
 P = np.array([1e-12, 1e-4, 0.05, 0.3, 0.5, 0.8, 0.999])[:, None]
 
 
@@ -164,6 +168,7 @@ def test_gradients_agree_with_finite_differences(family, params, x):
         assert_allclose(got[index] * step, expected, rtol=1e-6, atol=1e-14)
 
 
+@most_are_slow
 def test_draws_keep_their_tail_probability_as_parameters_move(family, params):
     def total(params):
         draws = family.sample(jax.random.key(2), *params, size=(20, len(params[0])))
@@ -232,6 +237,7 @@ def test_every_function_broadcasts_and_keeps_float32(name, family, params):
     assert {(r.shape, r.dtype.name) for r in results} == {((4, 2, 3), "float32")}
 
 
+@most_are_slow
 def test_vmap_and_jit_agree_with_broadcasting(family, params, x):
     over_members = jax.vmap(family.logcdf, (1, *[0] * len(params)), out_axes=1)
     got = jax.jit(over_members)(jnp.asarray(x), *params)

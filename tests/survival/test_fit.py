@@ -136,7 +136,7 @@ def test_profile_intervals_of_q_agree_with_a_search_on_scipys_likelihood():
 
 
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
-@pytest.mark.parametrize("count", [20, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [8, pytest.param(200, marks=pytest.mark.slow)])
 def test_simulated_fits_converge_or_explain_and_beat_the_truth(count):
     for seed in range(count):
         q, censored = np.linspace(-2, 2, 9)[seed % 9], [0, 0.3, 0.6, 0.9][seed % 4]
