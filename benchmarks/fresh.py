@@ -32,7 +32,7 @@ assert abs(fit.log_likelihood_ + 2557.059) < 1e-3
 """
 
 GROWTH = """
-import resource, statistics, sys, time, jax, numpy as np
+import re, statistics, time, jax, numpy as np
 from benchmarks.data import FORMULA, cohort
 from jgamma import garma, special, stats, survival
 jax.config.update("jax_enable_x64", True)
@@ -43,11 +43,13 @@ def seconds():
     jax.block_until_ready({call})
     return time.perf_counter() - start
 seconds()
-unit = 1 if sys.platform == "darwin" else 1024
-print(statistics.median(seconds() for _ in range(3)), resource.getrusage(0).ru_maxrss * unit)
+median = statistics.median(seconds() for _ in range(3))
+# getrusage would count the memory of the process that started this one.
+print(median, 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
 """
 POINTS = "jax.numpy.asarray(rng.gamma(20, 0.1, {}))"
 JOBS = {
+    "`exp`, for comparison": (10**6, POINTS, "jax.numpy.exp(data)"),
     "`gengamma.logpdf`": (10**6, POINTS, "stats.gengamma.logpdf(data, 2.0, 1.5, 3.0)"),
     "`gammainc`": (10**6, POINTS, "special.gammainc(2.2, data)"),
     "GARMA(1, 1) likelihood": (10**6, POINTS, "garma.log_likelihood(data, 2, 0.5, 0.3, 20)"),
@@ -76,6 +78,9 @@ def first_calls() -> Iterator[str]:
 
 
 def growth() -> Iterator[str]:
+    if sys.platform != "linux":
+        yield "Peak memory is measured on Linux only."
+        return
     yield "| work | size | s | peak GB | s at ten times the size | peak GB |"
     yield "|---|--:|--:|--:|--:|--:|"
     for work, (size, data, call) in JOBS.items():

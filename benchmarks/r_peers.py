@@ -89,9 +89,14 @@ def _recursions(r: R, rng: np.random.Generator) -> Iterator[Case]:
     r.run(f'Rcpp::cppFunction("{" ".join(LOOP.split())}")')
     for work, data in series(rng):
         r.assign(**dict(zip(["y", "b", "ar", "ma"], data, strict=True)))
-        ours = partial(garma.conditional_mean, *map(jnp.asarray, data))
-        size = data[0].size
         # A short series is run many times over, or asking R would cost as much as the loop.
-        repeats = max(10**6 // size, 1)
+        repeats = max(10**6 // data[0].size, 1)
+        ours = partial(_repeated, repeats, *map(jnp.asarray, data))
         peer = r.peer(f"{{for (i in 1:{repeats}) m <- looped(y, b, ar, ma); m}}")
-        yield Case(f"{work}, recursion", "Rcpp", size, ours, peer, r.check, None, size * repeats)
+        yield Case(f"{work}, recursion", "Rcpp", data[0].size * repeats, ours, peer, r.check)
+
+
+def _repeated(repeats: int, *data: jnp.ndarray) -> jnp.ndarray:
+    for _ in range(repeats):
+        mean = garma.conditional_mean(*data).block_until_ready()
+    return mean
