@@ -43,8 +43,11 @@ def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False
         def in_lanes(count: int) -> Callable[[Any, Any], Array]:
             return plain if count == 1 else functools.partial(_scan, step, reverse, count)
 
+        # Padding copies every array, which on a CPU costs as much as the lanes save.
+        most = _CPU_LANES.get(size, 1)
+        few = next((count for count in range(most, 1, -1) if length % count == 0), most)
         # On a GPU the sequential depth is what counts: it is then about the root of the length.
-        cpu, wide = in_lanes(_CPU_LANES.get(size, 1)), in_lanes(math.isqrt(length))
+        cpu, wide = in_lanes(few), in_lanes(math.isqrt(length))
         return lax.platform_dependent(constants, inputs, cpu=cpu, default=wide)
 
     # A batch is lanes enough, and would make every step of `_scan` copy its whole output.
