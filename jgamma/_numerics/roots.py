@@ -6,19 +6,24 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jgamma._numerics.elementwise import stored
 from jgamma._numerics.logs import log1p_ratio
 
-# Of a million random quantiles of the beta, and 200,000 of the inverse normal, none took over 12.
+# Of a million random quantiles of the beta, and 200,000 of the inverse normal, none took over 20.
 _MAX_STEPS = 100
 
 
 class Reading(NamedTuple):
-    """A function at a point: its value, its slope, that slope's log's slope, and its rounding."""
+    """A function at a point: its value, its slope, that slope's log's slope, and its rounding.
+
+    The slope of that rate, if it is given as `bend`, makes the search converge sooner.
+    """
 
     value: Array
     slope: Array
     rate: Array
     noise: Array
+    bend: Array | float = 0.0
 
 
 class _Search(NamedTuple):
@@ -45,13 +50,17 @@ def find_root(
 
     def step(search: _Search) -> _Search:
         steps, u, low, high, done = search
-        value, slope, rate, noise = read(u)
+        value, slope, rate, noise, bend = read(u)
+        value = stored(value)
         newton = -value / slope
         low, high = jnp.where(newton > 0, u, low), jnp.where(newton < 0, u, high)
-        move = newton * log1p_ratio(jnp.clip(rate * newton, -0.99, 1 / eps))
-        middle = spread * jnp.sinh((jnp.arcsinh(low / spread) + jnp.arcsinh(high / spread)) / 2)
+        move = stored(newton * log1p_ratio(jnp.clip(rate * newton, -0.99, 1 / eps)))
+        middle = spread * _middle(low / spread, high / spread)
         rounding = 16 * eps * (spread + jnp.abs(u))
         settled = jnp.abs(move) < jnp.maximum(eps ** (1 / 3) / 4 * spread, rounding)
+        # The bend may have cancelled badly, so the last step goes without it.
+        trim = stored(bend * move * move / 6)
+        move = jnp.where(~settled & (jnp.abs(trim) < 0.25), move * (1 - trim), move)
         inside = (u + move > low) & (u + move < high)
         # Where the function is nearly flat, its rounding alone would keep u moving.
         is_noise = jnp.abs(value) < noise
@@ -63,3 +72,10 @@ def find_root(
     search = _Search(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
     search = lax.while_loop(unfinished, step, search)
     return jnp.where(search.done, search.u, jnp.nan)
+
+
+def _middle(low: Array, high: Array) -> Array:
+    """Halfway on the scale sign(u) log(1 + |u|), which soon narrows even a vast bracket."""
+    first, second = (jnp.sqrt(jnp.where(u > 0, 1 + u, 1 / (1 - u))) for u in (low, high))
+    mean = first * second
+    return jnp.where(mean > 1, mean - 1, 1 - 1 / mean)

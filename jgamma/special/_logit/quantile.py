@@ -13,6 +13,9 @@ from jgamma.special._logit.place import curvature
 from jgamma.special._logit.point import LogitPoint, log_top
 from jgamma.special._quantile import rough_normal_quantile
 
+# Where a guess from one end becomes worse than the central one, by trial over shapes.
+_MOST_DOUBT = 0.6
+
 
 @jax.jit
 def quantile(a: Array, b: Array, log_p: Array, upper: Array | bool) -> Array:
@@ -57,7 +60,8 @@ def _solve(a: Array, b: Array, log_p: Array, upper: Array) -> Array:
         slope = -sign * jnp.exp(tails.log_hazard(upper))
         rate = jnp.where(tails.is_upper == upper, tails.excess, -slope - point.fall())
         noise = 16 * jnp.finfo(u.dtype).eps * (2 + jnp.abs(tails.log_density))
-        return Reading(tails.log_probability(upper) - log_p, slope, rate, noise)
+        bend = -slope * rate - (a + b) * point.place.x * point.place.y
+        return Reading(tails.log_probability(upper) - log_p, slope, rate, noise, bend)
 
     # The log-density lies below its two asymptotes, and so does each tail.
     top, log_rest = log_top(a, b), log1mexp(log_p)
@@ -68,11 +72,22 @@ def _solve(a: Array, b: Array, log_p: Array, upper: Array) -> Array:
     skew = deviation * (b - a) / (a + b)
     shift = (sign * rough_normal_quantile(log_p) - skew / 3) / 3
     central = 3 * deviation * shift * log1p_ratio(jnp.maximum(skew * shift, -0.99))
-    # An asymptote is sharp where it puts x or y near 0.
-    start = jnp.where(low < log(b / (1 + b)) - log(a) - 1, low, central)
-    start = jnp.where(high > log(b) - log(a / (1 + a)) + 1, high, start)
+    (left, left_doubt), (right, right_doubt) = _from_the_end(a, b, low), _from_the_end(b, a, -high)
+    start = jnp.where(left_doubt < right_doubt, left, -right)
+    start = jnp.where(jnp.minimum(left_doubt, right_doubt) < _MOST_DOUBT, start, central)
     spread = 1 / jnp.sqrt(1 + curvature(a, b))
     return find_root(read, start, low - 1 - jnp.abs(low), high + 1 + jnp.abs(high), spread)
+
+
+def _from_the_end(a: Array, b: Array, asymptote: Array) -> tuple[Array, Array]:
+    """A guess from the quantile under the left asymptote, and a doubt that is small if it is good.
+
+    Inverting the lower tail's series gives u = asymptote + z + k z^2/2 + ..., with z a multiple of
+    the odds at the asymptote. That is summed as -log(1 - k z)/k.
+    """
+    k = 2 - 1 / (2 + a) - (1 + a) / (2 + a) * ((1 + a) / (a + b))
+    z = jnp.exp(jnp.minimum(asymptote + log1p(a / b) - log1p(1 / a), 0))
+    return asymptote + z * log1p_ratio(-jnp.minimum(k * z, _MOST_DOUBT)), z * jnp.maximum(k, 1)
 
 
 def _mass_deficit(a: Array, b: Array, top: Array) -> Array:
