@@ -206,3 +206,10 @@ def test_posterior_of_a_batch_with_no_data_bad_data_and_huge_data():
     assert_allclose(gin.posterior([], 1, 3, 0.5, 2), [3, 0.5, 2], rtol=1e-15)
     got = gin.posterior([[1, nan], [3e200, 4e200], [0, 0]], 1, 3, 0.5, 2)
     assert_allclose(np.transpose(got), [[nan] * 3, [5, 2.8e-201, 2e-201], [5, 0.5, 2]], rtol=1e-15)
+
+
+@pytest.mark.parametrize("y", [0.0, 1e-200])
+def test_posterior_has_its_curvature_where_the_data_vanish(y):
+    # tau' = (1/tau^2 + sum y^2)^(-1/2), whose Hessian at y = 0 is -tau^3 times the identity.
+    hessian = jax.hessian(lambda y: gin.posterior(y, 1, 3, 0.5, 2)[2])(np.full(2, y))
+    assert_allclose(hessian, -8 * np.eye(2), rtol=1e-15, atol=1e-300)

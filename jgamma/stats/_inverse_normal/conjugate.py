@@ -17,10 +17,9 @@ def conjugate_update(
     y = jnp.where(finite, y, 0)
     delta, mu, tau = jnp.where(valid, delta, 0), jnp.where(valid, mu, 0), jnp.where(valid, tau, 1)
     # In these units no square overflows.
-    unit = lax.stop_gradient(jnp.max(jnp.abs(y), axis=-1, initial=jnp.finfo(y.dtype).tiny))
-    squares = jnp.sum(divide(y, unit[..., None]) ** 2, axis=-1)
-    scale = lax.stop_gradient(jnp.minimum(tau, 1 / unit))
-    new_tau = scale / jnp.sqrt(divide(scale, tau) ** 2 + (scale * unit) ** 2 * squares)
+    scale = lax.stop_gradient(jnp.minimum(tau, 1 / jnp.max(jnp.abs(y), axis=-1, initial=0)))
+    squares = jnp.sum((scale[..., None] * y) ** 2, axis=-1)
+    new_tau = scale / jnp.sqrt(divide(scale, tau) ** 2 + squares)
     new_mu = mu * divide(new_tau, tau) ** 2 + new_tau * (new_tau * jnp.sum(y, axis=-1)) * delta
     new_alpha, new_mu, new_tau = (
         jnp.where(valid, value, jnp.nan) for value in (alpha + y.shape[-1], new_mu, new_tau)
