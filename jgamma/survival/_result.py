@@ -114,12 +114,17 @@ class Fit(mle.Fit):
         return self._predict(_curves.quantile, _read_grid("p", p), data, level)
 
     def mean(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The expected time. It is infinite for ``sigma q <= -1``, with the interval (0, inf).
+        """The expected time. It is infinite for ``sigma q <= -1``, and so may be its upper bound.
 
         It rests on the tail beyond the data, so `rmst` is usually the better summary.
         """
         table = self._predict(_curves.mean, 0.0, data, level)
-        table.loc[np.isinf(table["estimate"]).to_numpy() & self.converged, "lower"] = 0
+        if self.family == "gengamma" and self.converged:
+            matrices, deviate = self._rows(data)[0], NormalDist().inv_cdf(interval_ends(level)[1])
+            params, cov = self._layout.params(matrices, self._z), self._row_cov(matrices)
+            with np.errstate(all="ignore"):
+                table["lower"] = _curves.extreme_mean(params, cov, -deviate)
+                table["upper"] = _curves.extreme_mean(params, cov, deviate)
         return table
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
@@ -178,13 +183,19 @@ class Fit(mle.Fit):
         table = Table(data)
         return [design.rows(table) for design in self._layout.designs], table.labels
 
+    def _row_cov(self, matrices: list[Floats]) -> Floats:
+        """The covariance of each row's parameters, with the rows on the last axis."""
+        parts = list(zip(matrices, self._layout.slices, strict=True))
+        return np.array(
+            [[((x @ self._z_cov[i, j]) * y).sum(1) for y, j in parts] for x, i in parts]
+        )
+
     def _predict(
         self, curve: Callable[..., _curves.Linked], grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
         deviate = NormalDist().inv_cdf(interval_ends(level)[1])
         (matrices, index), at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        parts = list(zip(matrices, self._layout.slices, strict=True))
-        cov = np.array([[((x @ self._z_cov[i, j]) * y).sum(1) for y, j in parts] for x, i in parts])
+        cov = self._row_cov(matrices)
         params = np.repeat(self._layout.params(matrices, self._z), len(at), axis=1)
         with np.errstate(all="ignore"):
             value, gradient, restore = curve(params, np.tile(at, len(index)))

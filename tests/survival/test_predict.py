@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.integrate
+import scipy.optimize
 import scipy.stats
 from numpy.testing import assert_allclose
 
@@ -35,8 +36,11 @@ def test_predictions_agree_with_flexsurv(therapy):
     assert_allclose(pd.concat(tables)["estimate"], [2083.94, 0.722537, 1398.89], rtol=5e-6)
 
 
-@pytest.mark.parametrize("family", ["gengamma", "gamma"])
-@pytest.mark.parametrize("name", QUANTITIES)
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [("gamma", name) for name in QUANTITIES]
+    + [("gengamma", name) for name in QUANTITIES if name != "mean"],
+)
 def test_intervals_are_the_delta_method_on_scipys_distribution(family, name):
     data = oracle.trial(np.random.default_rng(0), 300, -0.6, 0.3)
     fit = Model(family, mu="x", sigma="x").fit(data, "lower", "event")
@@ -66,7 +70,40 @@ def test_ends_of_the_range_and_labels(therapy):
 
 def test_a_heavy_tail_has_no_mean():
     data = oracle.trial(np.random.default_rng(0), 500, -1.5, 0, sigma=1.5)
-    assert Model().fit(data, "lower").mean().iloc[0].tolist() == [np.inf, 0, np.inf]
+    assert Model().fit(data, "lower").mean().iloc[0].tolist() == [np.inf] * 3
+
+
+@pytest.mark.parametrize("q", [-0.6, 0.8])
+def test_the_means_bounds_are_its_extremes_over_the_wald_ellipsoid(q):
+    # Unmodelled covariates would pull q towards 0, where SciPy's form overflows.
+    data = oracle.trial(np.random.default_rng(0), 600, q, 0.3)
+    fit = Model().fit(data.assign(time=data["lower"] / np.exp(data["mu"])), "time", "event")
+    mu, sigma, q = fit.params
+    root = np.linalg.cholesky(fit.cov) / [[1], [sigma], [1]] * scipy.stats.norm.ppf(0.95)
+
+    def mean(direction):
+        move = root @ direction / np.linalg.norm(direction)
+        return oracle.law(mu + move[0], sigma * np.exp(move[1]), q + move[2]).mean()
+
+    least = scipy.optimize.minimize(mean, [-1, -1, 1], method="Nelder-Mead").fun
+    most = -scipy.optimize.minimize(lambda x: -mean(x), [1, 1, -1], method="Nelder-Mead").fun
+    assert_allclose(
+        fit.mean(level=0.9).iloc[0], [oracle.law(mu, sigma, q).mean(), least, most], 1e-5
+    )
+
+
+def test_a_mean_near_its_pole_is_bounded_below_only(therapy):
+    new = {"horTh": ["no"]}
+    mean = therapy.mean(new).iloc[0]
+    assert therapy.rmst(2000, new)["upper"].item() < mean["lower"] < mean["estimate"] < np.inf
+    assert mean["upper"] == np.inf
+
+
+def test_bands_close_as_the_risk_vanishes(therapy):
+    new, days = {"horTh": ["no"]}, np.geomspace(1, 200, 50)
+    risk, hazard = therapy.cumulative_hazard(days, new), therapy.hazard(days, new)
+    assert (np.diff(risk, axis=0) >= 0).all()
+    assert max(risk["upper"].iloc[0], hazard["upper"].iloc[0]) < 1e-4
 
 
 def test_time_ratios_are_ratios_of_quantiles(therapy):
