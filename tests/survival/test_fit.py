@@ -135,6 +135,18 @@ def test_profile_intervals_of_q_agree_with_a_search_on_scipys_likelihood():
         assert 2 * (fit.log_likelihood + held.fun) == pytest.approx(3.841459, abs=1e-5)
 
 
+def highest_at_moderate_q(data, true_q):
+    """By SciPy alone, from the truth. A fit that finds no maximum must have passed it."""
+    design = np.column_stack([np.ones(len(data)), data["x"], data["arm"] == "b"])
+    with np.errstate(all="ignore"):
+        return -scipy.optimize.minimize(
+            lambda p: -oracle.log_likelihood(data, design @ p[:3], np.exp(p[3]), p[4]),
+            [1, 0.5, -0.4, np.log(0.7), true_q or 0.3],
+            method="Nelder-Mead",
+            bounds=[(None, None)] * 4 + [(-5, 5)],
+        ).fun
+
+
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
 @pytest.mark.parametrize("count", [8, pytest.param(200, marks=pytest.mark.slow)])
 def test_simulated_fits_converge_or_explain_and_beat_the_truth(count):
@@ -144,7 +156,9 @@ def test_simulated_fits_converge_or_explain_and_beat_the_truth(count):
         data = oracle.trial(np.random.default_rng(seed), size, q, censored)
         fit = Model(mu="x + arm").fit(data, "lower", "event")
         assert fit.log_likelihood >= oracle.log_likelihood(data, data["mu"], 0.7, q), seed
-        assert fit.converged or (size <= 500 and "simpler family" in fit.message), seed
+        if not fit.converged:
+            assert "simpler family" in fit.message, seed
+            assert highest_at_moderate_q(data, q) < fit.log_likelihood, seed
 
 
 @pytest.mark.parametrize(("sign", "end"), [(1, r"\+inf"), (-1, "-inf")])
