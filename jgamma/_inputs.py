@@ -104,6 +104,8 @@ class Table:
             if not all(index.equals(indexes[0]) for index in indexes):
                 raise ValueError(f"the columns of {name} differ in index; join them in a DataFrame")
             data = given
+        elif type(data).__name__ == "LazyFrame":
+            raise TypeError(f"{name} is a LazyFrame, which holds no rows yet; call its collect()")
         elif not hasattr(data, "columns"):
             raise TypeError(
                 f"{name} must be a data frame or a dict of columns, not {type(data).__name__}"

@@ -35,4 +35,7 @@ def literal(label: object) -> str:
 def check_kind(name: str, value: object, kind: type, source: str) -> None:
     """Raise unless the value is of that kind."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must come from {source}, but is a {type(value).__name__}")
+        # Every model's result is called Fit, so only its package tells them apart.
+        package = type(value).__module__.partition("._")[0]
+        found = f"{package}.{type(value).__name__}".removeprefix("builtins.")
+        raise TypeError(f"{name} must come from {source}, but is a {found}")

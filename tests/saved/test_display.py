@@ -133,6 +133,11 @@ def test_posteriors_and_lift(ax):
     assert "<script>" not in report._repr_html_()
 
 
+def test_a_fit_of_another_model_is_named():
+    with pytest.raises(TypeError, match=r"from dkr.Model.fit, but is a jgamma.survival.Fit"):
+        plot.kernels(saved("survival"))
+
+
 def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="`plot` extra"):

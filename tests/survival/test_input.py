@@ -33,6 +33,11 @@ def test_data_as_people_hold_it(data):
     assert_allclose(np.sort(got), np.sort(expected))
 
 
+def test_a_lazy_frame_is_to_be_collected():
+    with pytest.raises(TypeError, match=r"LazyFrame.*collect\(\)"):
+        MODEL.fit(pl.LazyFrame(PLAIN), "time", "cens")
+
+
 def changed(column, value):
     data = DATA.astype({column: object})
     data.loc[7, column] = value
