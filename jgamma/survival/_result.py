@@ -118,14 +118,17 @@ class Fit(mle.Fit):
 
         It rests on the tail beyond the data, so `rmst` is usually the better summary.
         """
-        table = self._predict(_curves.mean, 0.0, data, level)
-        if self.family == "gengamma" and self.converged:
-            matrices, deviate = self._rows(data)[0], NormalDist().inv_cdf(interval_ends(level)[1])
-            params, cov = self._layout.params(matrices, self._z), self._row_cov(matrices)
-            with np.errstate(all="ignore"):
-                table["lower"] = _curves.extreme_mean(params, cov, -deviate)
-                table["upper"] = _curves.extreme_mean(params, cov, deviate)
-        return table
+        if self.family != "gengamma" or not self.converged:
+            return self._predict(_curves.mean, 0.0, data, level)
+        deviate, (matrices, index) = _deviate(level), self._rows(data)
+        params, cov = self._layout.params(matrices, self._z), self._row_cov(matrices)
+        with np.errstate(all="ignore"):
+            columns = {
+                "estimate": np.exp(_curves.mean(params).value),
+                "lower": _curves.extreme_mean(params, cov, -deviate),
+                "upper": _curves.extreme_mean(params, cov, deviate),
+            }
+        return pd.DataFrame(columns, index)
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q`, for the functions of `stats.prentice`."""
@@ -193,7 +196,7 @@ class Fit(mle.Fit):
     def _predict(
         self, curve: Callable[..., _curves.Linked], grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
-        deviate = NormalDist().inv_cdf(interval_ends(level)[1])
+        deviate = _deviate(level)
         (matrices, index), at = self._rows(data), np.atleast_1d(np.asarray(grid))
         cov = self._row_cov(matrices)
         params = np.repeat(self._layout.params(matrices, self._z), len(at), axis=1)
@@ -243,6 +246,11 @@ class Fit(mle.Fit):
         }
         counts["entered late"] = self._times.weights[self._times.entry > 0].sum()
         return [*super()._heading(), ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)]
+
+
+def _deviate(level: float) -> float:
+    """How many standard errors a central interval reaches to either side."""
+    return NormalDist().inv_cdf(interval_ends(level)[1])
 
 
 def _read_grid(name: str, values: Any) -> pd.Index | float:
