@@ -24,7 +24,7 @@ from jgamma._numerics.blocks import in_blocks
 LogIntegrand: TypeAlias = Callable[[Any, Array, Array], Array]
 
 _ORDER = 16
-_NODES = np.concatenate([[-1], legendre.Legendre.basis(_ORDER - 1).deriv().roots(), [1]])
+_NODES = np.concatenate([[-1], legendre.Legendre.basis(_ORDER - 1).deriv().roots().real, [1]])
 # From the values at the nodes to the Legendre coefficients: the mean, and the last two.
 _RULES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[[0, -2, -1]]
 # Problems solved together: few enough to stay in the cache, and not to wait on a hard one.
