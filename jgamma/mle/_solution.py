@@ -20,6 +20,11 @@ class Status(enum.IntEnum):
     BOUNDARY = 4
     SINGULAR = 5
 
+    @classmethod
+    def _missing_(cls, value: Any) -> "Status | None":
+        # An array cannot be hashed, and some versions of Python then compare it with no member.
+        return next((status for status in cls if value == status.value), None)
+
     @property
     def message(self) -> str:
         """What happened, and what to do about it."""
