@@ -11,9 +11,9 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 
-# The tests spend their time compiling, which these make three times quicker. They change rounding
-# and slow the code down, so tests of accuracy and long runs are marked `optimized` and go without.
-QUICK_FLAGS = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+# The tests spend their time compiling, which these make up to three times quicker. They change
+# rounding and slow the code down, so tests of accuracy and long runs are marked `optimized`.
+QUICK_FLAGS = ("--xla_backend_optimization_level=0", "--xla_cpu_use_fusion_emitters=false")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -24,11 +24,15 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     """Set the flags before XLA starts; workers inherit them."""
     if config.getoption("--quick-compile") and not hasattr(config, "workerinput"):
-        flags = {"XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {QUICK_FLAGS}"}
-        # XLA aborts on a flag that it has dropped, so another process tries them first.
-        trial = [sys.executable, "-c", "import jax; jax.devices()"]
-        if subprocess.run(trial, env=os.environ | flags, capture_output=True).returncode == 0:
-            os.environ.update(flags)
+        flags = [os.environ.get("XLA_FLAGS", ""), *filter(_xla_accepts, QUICK_FLAGS)]
+        os.environ["XLA_FLAGS"] = " ".join(flags)
+
+
+def _xla_accepts(flag: str) -> bool:
+    """Whether XLA has the flag. It aborts on one that it lacks, so another process tries it."""
+    trial = [sys.executable, "-c", "import jax; jax.devices()"]
+    run = subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flag}, capture_output=True)
+    return run.returncode == 0
 
 
 @pytest.fixture(autouse=True)
