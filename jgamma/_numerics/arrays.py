@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.sharding import keeping_sharding
 
 Real: TypeAlias = Array | ArrayLike
@@ -23,6 +24,7 @@ _R = TypeVar("_R")
 _READY = (float, Array)
 
 
+@standard_promotion
 def as_floats(*values: Real) -> tuple[Array, ...]:
     """The values as arrays of their common floating type, float32 at least, not broadcast.
 
@@ -103,6 +105,7 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
     setting_names = [name for name in names if name in _SETTINGS]
     call: Callable[..., _R] = function
 
+    @standard_promotion
     def promoted(
         key: Array | None,
         settings: tuple[tuple[str, Any], ...],

@@ -11,6 +11,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from numpy.typing import ArrayLike
 
+from jgamma._numerics.promotion import standard_promotion
+
 # A value and its successive derivatives in one argument.
 Jet: TypeAlias = tuple[Array, ...]
 Tangent: TypeAlias = Array | SymbolicZero
@@ -70,6 +72,7 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
         return stored(value) if order or value.size == 1 else value
 
     @derivative.defjvp
+    @standard_promotion
     def _(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         return derivative(order, *primals), derivative(order + 1, *primals) * tangents[0]
 
@@ -99,6 +102,7 @@ def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
 
         return forward_partials(evaluate)
 
+    @standard_promotion
     def rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
         moving = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
         value, slopes = with_slopes(moving)(*primals)
@@ -152,6 +156,7 @@ def batches_by_broadcasting(kernel: Callable[..., Any]) -> Callable[..., Any]:
     batchable = jax.custom_batching.custom_vmap(kernel)
 
     @batchable.def_vmap
+    @standard_promotion
     def _(_size: int, batched: list[bool], *args: Array) -> tuple[Any, Any]:
         pairs = list(zip(args, batched, strict=True))
         rank = max(arg.ndim - is_batched for arg, is_batched in pairs)

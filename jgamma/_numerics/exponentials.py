@@ -8,6 +8,7 @@ from jax import Array
 
 from jgamma._numerics.elementwise import forward_differentiated
 from jgamma._numerics.polynomial import polynomial
+from jgamma._numerics.promotion import standard_promotion
 
 # The first term left out is below 1e-18 for |u| <= 1.
 _EXPREL2 = tuple(1 / math.factorial(n + 2) for n in range(18))
@@ -42,6 +43,7 @@ def scaled_exp(scale: Array, u: Array) -> Array:
 
 
 @scaled_exp.defjvp
+@standard_promotion
 def _scaled_exp_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:

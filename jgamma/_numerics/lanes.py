@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
+from jgamma._numerics.promotion import standard_promotion
 
 # (constants, state, inputs) -> (state, output). The state has the shape (size, lanes), each
 # constant (size, 1), and each input and the output (lanes,). Zero inputs must keep a zero state.
@@ -52,6 +53,7 @@ def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False
 
     # A batch is lanes enough, and would make every step of `_scan` copy its whole output.
     @run.def_vmap
+    @standard_promotion
     def _(_size: int, batched: list[Any], *args: Any) -> tuple[Array, bool]:
         axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched))
         return jax.vmap(plain, axes)(*args), True

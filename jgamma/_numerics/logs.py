@@ -14,6 +14,7 @@ from jax import Array, lax
 from jgamma._numerics.elementwise import Tangent, chain_rule, forward_differentiated
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.polynomial import polynomial
+from jgamma._numerics.promotion import standard_promotion
 
 LOG_2 = math.log(2)
 
@@ -27,6 +28,8 @@ def log_ratio(x: Array, y: Array) -> Array:
     """log(x/y) for positive, finite, normal x and y. The ratio may be near 1, or overflow."""
     info = jnp.finfo(x.dtype)
     integer = jnp.dtype(f"int{info.bits}")
+    # XLA would fold the bitcast of a transposed constant with its elements in the wrong order.
+    x, y = lax.optimization_barrier(x), lax.optimization_barrier(y)
     x_bits, y_bits = lax.bitcast_convert_type(x, integer), lax.bitcast_convert_type(y, integer)
     # A float's bits are its log2 to within 0.09, so this is near enough round(log2(x/y)).
     octaves = (x_bits - y_bits + (1 << (info.nmant - 1))) >> info.nmant
@@ -38,6 +41,7 @@ def log_ratio(x: Array, y: Array) -> Array:
 
 
 @functools.partial(log_ratio.defjvp, symbolic_zeros=True)
+@standard_promotion
 def _log_ratio_jvp(
     primals: tuple[Array, Array], tangents: tuple[Tangent, Tangent]
 ) -> tuple[Array, Array]:
@@ -89,6 +93,7 @@ def divide(x: Array | float, y: Array) -> Array:
 
 
 @functools.partial(divide.defjvp, symbolic_zeros=True)
+@standard_promotion
 def _divide_jvp(
     primals: tuple[Array, Array], tangents: tuple[Tangent, Tangent]
 ) -> tuple[Array, Array]:

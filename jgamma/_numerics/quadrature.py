@@ -17,6 +17,7 @@ from numpy.polynomial import legendre
 
 from jgamma._numerics.arrays import varying_like
 from jgamma._numerics.blocks import in_blocks
+from jgamma._numerics.promotion import standard_promotion
 
 # (params, anchor, offset) -> the log of the integrand at anchor + offset, with the shape
 # (*offset.shape[:-1], outputs, batch). The sum is left to the integrand, so that it can first take
@@ -59,6 +60,7 @@ def _log_integral(integrand: LogIntegrand, outputs: int, params: Any, edges: Arr
 
 
 @_log_integral.defjvp
+@standard_promotion
 def _log_integral_jvp(
     integrand: LogIntegrand, outputs: int, primals: tuple[Any, Array], tangents: tuple[Any, Array]
 ) -> tuple[Array, Array]:

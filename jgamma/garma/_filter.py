@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
 from jgamma._numerics.lanes import scan_in_lanes
+from jgamma._numerics.promotion import standard_promotion
 
 
 def arma_filter(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
@@ -48,6 +49,7 @@ def linked_mean(linked: Array, baseline: Array, y: Array, ar: Array, ma: Array) 
 
 
 @linked_mean.defjvp
+@standard_promotion
 def _linked_mean_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p_ratio
+from jgamma._numerics.promotion import standard_promotion
 from jgamma.special._point import Point
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
@@ -47,6 +48,7 @@ def as_quantile(w: Array, q: Array, log_upper: Array) -> Array:
     return w
 
 
+@standard_promotion
 def _as_quantile_jvp(
     primals: tuple[Array, Array, Array], tangents: tuple[Tangent, ...]
 ) -> tuple[Array, Array]:

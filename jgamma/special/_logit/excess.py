@@ -19,6 +19,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials, stored
 from jgamma._numerics.logs import LOG_2, log, log_ratio
+from jgamma._numerics.promotion import standard_promotion
 from jgamma.special._logit.methods import continued_fraction, power_series, uniform_expansion
 from jgamma.special._logit.place import Place, curvature
 
@@ -55,6 +56,7 @@ def _excess(a: Array, b: Array, u: Array, side: Array) -> Array:
 
 
 @functools.partial(_excess.defjvp, symbolic_zeros=True)
+@standard_promotion
 def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
     (a, b, u, side), (da, db, du, _) = primals, tangents
     if isinstance(da, SymbolicZero):  # the shapes are sorted, so both move or neither does

@@ -8,6 +8,7 @@ from jax.scipy.special import digamma
 
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p, log1p_ratio
+from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import Reading, find_root
 from jgamma.special._logit.place import curvature
 from jgamma.special._logit.point import LogitPoint, log_top
@@ -36,6 +37,7 @@ def as_quantile(u: Array, a: Array, b: Array, log_tail: Array, upper: Array) -> 
 
 
 @as_quantile.defjvp
+@standard_promotion
 def _as_quantile_jvp(
     primals: tuple[Array, ...], tangents: tuple[Tangent, ...]
 ) -> tuple[Array, Array]:

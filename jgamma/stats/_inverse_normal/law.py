@@ -14,6 +14,7 @@ from jgamma._numerics.arrays import Real, as_floats, is_positive
 from jgamma._numerics.elementwise import forward_differentiated
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import LOG_2, divide, log, log1mexp, log1p, log_ratio
+from jgamma._numerics.promotion import standard_promotion
 from jgamma.special._cylinder.half import Half, deviance
 from jgamma.special._cylinder.quantile import quantile
 from jgamma.special._quantile import log_of_probability
@@ -175,6 +176,7 @@ def as_quantile(z: Array, law: InverseNormal, log_tail: Array, upper: Array) -> 
 
 
 @as_quantile.defjvp
+@standard_promotion
 def _as_quantile_jvp(
     primals: tuple[Array, InverseNormal, Array, Array],
     tangents: tuple[Array, InverseNormal, Array, Array],
