@@ -9,7 +9,8 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.export import is_symbolic_dim
 from numpy.typing import ArrayLike
 
 from jgamma._numerics.promotion import standard_promotion
@@ -48,7 +49,13 @@ def as_shape(size: Size) -> tuple[int, ...] | None:
     """A NumPy-style `size` as a tuple."""
     if size is None:
         return None
-    return tuple(operator.index(length) for length in np.atleast_1d(size))
+    lengths: Any = size if isinstance(size, tuple) else np.atleast_1d(size)
+    return tuple(n if is_symbolic_dim(n) else operator.index(n) for n in lengths)
+
+
+def known_at_most(size: int, limit: int) -> bool:
+    """Whether size <= limit; False for the symbolic size of an exported function's argument."""
+    return not is_symbolic_dim(size) and size <= limit
 
 
 def draw_shape(batch: tuple[int, ...], size: Size) -> tuple[int, ...]:
@@ -63,6 +70,12 @@ def draw_shape(batch: tuple[int, ...], size: Size) -> tuple[int, ...]:
     return shape
 
 
+def in_rows(x: Array, width: int) -> Array:
+    """A vector as rows of this width, the last of them filled up with zeros."""
+    rows = (x.size + width - 1) // width
+    return lax.pad(x, x.dtype.type(0), [(0, rows * width - x.size, 0)]).reshape(rows, width)
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Raise unless the value is one of the choices."""
     if not isinstance(value, str) or value not in choices:
@@ -71,7 +84,8 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 
 def is_positive(x: Array) -> Array:
     """Where x is positive and finite. Subnormal numbers count as 0, as they do in XLA on CPU."""
-    return (x >= jnp.finfo(x.dtype).tiny) & (x < jnp.inf)
+    # LLVM would turn a comparison with infinity into a test of the bits, at four times the cost.
+    return (x >= jnp.finfo(x.dtype).tiny) & (x <= jnp.finfo(x.dtype).max)
 
 
 def varying_like(tree: _R, like: Array) -> _R:

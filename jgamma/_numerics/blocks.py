@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.export import is_symbolic_dim
 
 from jgamma._numerics.sharding import is_left_to_the_compiler
 
@@ -20,10 +21,9 @@ _ELEMENTS = 2**15
 def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
     """function(*args), for a batch along the last axis of every array and of the result."""
     batch = jax.tree.leaves(args)[0].shape[-1]
-    count = math.ceil(batch / most)
-    # To cut a sharded batch into blocks, the compiler would gather it.
-    if count <= 1 or is_left_to_the_compiler(args):
+    if not _is_worth_splitting(args, batch, most):
         return function(*args)
+    count = math.ceil(batch / most)
     size = math.ceil(batch / count)
 
     def split(x: Array) -> Array:
@@ -40,7 +40,7 @@ def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array
     shape = jnp.broadcast_shapes(*(arg.shape for arg in args))
     # What a smaller array broadcasts to is cheaper left so, as its set-up is then shared.
     shares = any(arg.ndim and arg.shape != shape for arg in args)
-    if math.prod(shape) <= _ELEMENTS or shares or is_left_to_the_compiler(args):
+    if shares or not _is_worth_splitting(args, math.prod(shape), _ELEMENTS):
         return function(*args)
 
     def on_block(*arrays: Array) -> Array:
@@ -48,3 +48,8 @@ def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array
         return function(*(next(remaining) if arg.ndim else arg for arg in args))
 
     return in_blocks(on_block, [arg.ravel() for arg in args if arg.ndim], _ELEMENTS).reshape(shape)
+
+
+def _is_worth_splitting(args: Any, batch: int, most: int) -> bool:
+    # To cut a sharded batch into blocks, the compiler would gather it.
+    return not is_symbolic_dim(batch) and batch > most and not is_left_to_the_compiler(args)

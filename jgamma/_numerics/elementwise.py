@@ -1,7 +1,7 @@
 """Running element-wise kernels: by region, and with derivatives in forward mode."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import jax
@@ -35,6 +35,17 @@ def jet(function: Callable[[Array], _T], x: Array, order: int) -> tuple[_T, ...]
         return (function(x),)
     lower, slopes = jax.jvp(lambda x: jet(function, x, order - 1), (x,), (jnp.ones_like(x),))
     return (*lower, slopes[-1])
+
+
+def partial_jvp(
+    function: Callable[..., _T], args: Sequence[Array], tangents: Mapping[int, Array]
+) -> tuple[_T, _T]:
+    """The value and its tangent, when only the arguments at some positions have a tangent."""
+
+    def at(moved: Mapping[int, Array]) -> _T:
+        return function(*(moved.get(i, arg) for i, arg in enumerate(args)))
+
+    return jax.jvp(at, ({i: args[i] for i in tangents},), (dict(tangents),))
 
 
 def bits(like: Array) -> int:
@@ -89,14 +100,9 @@ def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.cache
     def with_slopes(moving: tuple[int, ...]) -> Callable[..., Any]:
         def evaluate(*args: Array) -> tuple[Any, Any]:
-            def at(*moved: Array) -> Any:
-                replaced = dict(zip(moving, moved, strict=True))
-                return function(*(replaced.get(i, arg) for i, arg in enumerate(args)))
-
             def along(direction: Array) -> tuple[Any, Any]:
-                primals = [args[i] for i in moving]
-                tangents = [jnp.zeros_like(x) + direction[k] for k, x in enumerate(primals)]
-                return jax.jvp(at, primals, tangents)
+                steps = {i: jnp.zeros_like(args[i]) + direction[k] for k, i in enumerate(moving)}
+                return partial_jvp(function, args, steps)
 
             return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
 

@@ -6,17 +6,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.elementwise import forward_differentiated
+from jgamma._numerics.elementwise import bits, forward_differentiated
 from jgamma._numerics.polynomial import polynomial
 from jgamma._numerics.promotion import standard_promotion
 
-# The first term left out is below 1e-18 for |u| <= 1.
-_EXPREL2 = tuple(1 / math.factorial(n + 2) for n in range(18))
+# By bits of precision. For |u| <= 1 the first term left out is below 1e-18, or 3e-9.
+_LAST_POWER = {32: 11, 64: 19}
+
+
+def exp_remainder(order: int, u: Array) -> Array:
+    """exp(u) without its first `order` Taylor terms, over u^order, for |u| <= 1."""
+    powers = range(order, _LAST_POWER[bits(u)] + 1)
+    return polynomial(tuple(1 / math.factorial(n) for n in powers), u)
 
 
 def exprel2_series(u: Array) -> Array:
     """(exp(u) - 1 - u)/u^2 for |u| <= 1."""
-    return polynomial(_EXPREL2, u)
+    return exp_remainder(2, u)
 
 
 @forward_differentiated

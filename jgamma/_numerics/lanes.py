@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.export import is_symbolic_dim
 
 from jgamma._numerics.arrays import varying_like
 from jgamma._numerics.promotion import standard_promotion
@@ -35,8 +36,8 @@ _UNROLL = {1: 4, 2: 2, 3: 2}
 def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False) -> Array:
     """The outputs along the inputs, from the zero state. It is not for differentiating."""
     plain = functools.partial(_plain_scan, step, reverse)
-    length, size = len(inputs[0]), len(constants[0])
-    if length < _SHORTEST:
+    length, size = inputs[0].shape[0], len(constants[0])
+    if is_symbolic_dim(length) or length < _SHORTEST:
         return plain(constants, inputs)
 
     @jax.custom_batching.custom_vmap
@@ -64,7 +65,8 @@ def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False
 def _plain_scan(step: Step, reverse: bool, constants: Any, inputs: Any) -> Array:
     columns, size = [c[:, None] for c in constants], len(constants[0])
     start = varying_like(jnp.zeros_like(columns[0]), inputs[0])
-    rows, unroll = [x[:, None] for x in inputs], _UNROLL.get(size, 1)
+    rows = [x[:, None] for x in inputs]
+    unroll = 1 if is_symbolic_dim(inputs[0].shape[0]) else _UNROLL.get(size, 1)
     bound = functools.partial(step, columns)
     return lax.scan(bound, start, rows, reverse=reverse, unroll=unroll)[1][:, 0]
 

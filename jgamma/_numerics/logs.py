@@ -9,35 +9,29 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jgamma._numerics.elementwise import Tangent, chain_rule, forward_differentiated
+from jgamma._numerics.elementwise import Tangent, bits, chain_rule, forward_differentiated
 from jgamma._numerics.exponentials import exprel
-from jgamma._numerics.polynomial import polynomial
+from jgamma._numerics.polynomial import economized, polynomial
 from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.ratio import Ratio
 
 LOG_2 = math.log(2)
 
-# (atanh(s)/s - 1)/s^2 in s^2; the first term left out is below 1e-18 for |s| <= 0.2.
-_ATANH = tuple(1 / (2 * n + 3) for n in range(11))
+# (atanh(s)/s - 1)/s^2 in s^2, by bits of precision: its series, economized for |s| <= 0.2.
+_ATANH = {
+    precision: economized([1 / (2 * n + 3) for n in range(14)], (0, 0.04), terms)
+    for precision, terms in {32: 3, 64: 8}.items()
+}
 
 
 @jax.custom_jvp
 @jax.jit
 def log_ratio(x: Array, y: Array) -> Array:
     """log(x/y) for positive, finite, normal x and y. The ratio may be near 1, or overflow."""
-    info = jnp.finfo(x.dtype)
-    integer = jnp.dtype(f"int{info.bits}")
-    # XLA would fold the bitcast of a transposed constant with its elements in the wrong order.
-    x, y = lax.optimization_barrier(x), lax.optimization_barrier(y)
-    x_bits, y_bits = lax.bitcast_convert_type(x, integer), lax.bitcast_convert_type(y, integer)
-    # A float's bits are its log2 to within 0.09, so this is near enough round(log2(x/y)).
-    octaves = (x_bits - y_bits + (1 << (info.nmant - 1))) >> info.nmant
-    y_octaves = (y_bits >> info.nmant) - (info.maxexp - 1)
-    top = lax.bitcast_convert_type(x_bits - ((y_octaves + octaves) << info.nmant), x.dtype)
-    bottom = lax.bitcast_convert_type(y_bits - (y_octaves << info.nmant), x.dtype)
-    s = (top - bottom) / (top + bottom)  # the difference is exact, and |s| <= 0.2
-    return octaves.astype(jnp.int32).astype(x.dtype) * LOG_2 + 2 * s * _atanh_ratio(s)
+    ratio = Ratio.of(x, y)
+    return ratio.octaves * LOG_2 + 2 * ratio.atanh()
 
 
 @functools.partial(log_ratio.defjvp, symbolic_zeros=True)
@@ -60,7 +54,7 @@ def log1p_ratio(x: Array) -> Array:
     """log(1 + x)/x for finite x > -1, smooth through 0."""
     inverse = 1 / (2 + x)
     near = (x > -1 / 3) & (x < 1 / 2)
-    return jnp.where(near, 2 * inverse * _atanh_ratio(x * inverse), log(1 + x) / x)
+    return jnp.where(near, 2 * inverse * (1 + atanh_excess(x * inverse)), log(1 + x) / x)
 
 
 @jax.custom_jvp
@@ -77,7 +71,7 @@ def log1p_gap(x: Array, log1p_x: Array) -> Array:
     near = (x > -1 / 3) & (x < 1 / 2)
     small = jnp.where(near, x, 0)
     s = small / (2 + small)
-    return jnp.where(near, s * (small - 2 * s * s * polynomial(_ATANH, s * s)), x - log1p_x)
+    return jnp.where(near, s * (small - 2 * atanh_excess(s)), x - log1p_x)
 
 
 @forward_differentiated
@@ -102,5 +96,6 @@ def _divide_jvp(
     return ratio, chain_rule(ratio, (lambda: 1, dx), (lambda: -ratio, dy)) / y
 
 
-def _atanh_ratio(s: Array) -> Array:
-    return 1 + s * s * polynomial(_ATANH, s * s)
+def atanh_excess(s: Array) -> Array:
+    """atanh(s)/s - 1 for |s| <= 0.2."""
+    return s * s * polynomial(_ATANH[bits(s)], s * s)

@@ -1,15 +1,20 @@
 """Polynomials with constant coefficients."""
 
 import functools
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from numpy.polynomial import Chebyshev, Polynomial
+
+Coefficients: TypeAlias = tuple[float, ...]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 @functools.partial(jax.jit, static_argnums=0)
-def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+def polynomial(coefficients: Coefficients, x: Array) -> Array:
     """The polynomial at x, constant term first."""
     if len(coefficients) < 2:
         return jnp.full_like(x, sum(coefficients))
@@ -20,7 +25,7 @@ def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
 
 @polynomial.defjvp
 def _polynomial_jvp(
-    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
+    coefficients: Coefficients, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[Array, Array]:
     # Left to itself, reverse mode would store every partial sum.
     (x,), (dx,) = primals, tangents
@@ -28,7 +33,7 @@ def _polynomial_jvp(
     return polynomial(coefficients, x), polynomial(derivative, x) * dx
 
 
-def polynomial_slope(coefficients: tuple[float, ...], x: Array, y: Array) -> Array:
+def polynomial_slope(coefficients: Coefficients, x: Array, y: Array) -> Array:
     """(p(x) - p(y))/(x - y), without cancelling: Horner's rule at x on the quotient by t - y."""
     value = slope = jnp.zeros_like(x * y)
     for c in reversed(coefficients[1:]):
@@ -37,7 +42,13 @@ def polynomial_slope(coefficients: tuple[float, ...], x: Array, y: Array) -> Arr
     return slope
 
 
-def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
+def economized(series: Sequence[float], domain: tuple[float, float], terms: int) -> Coefficients:
+    """The polynomial with so many terms that is close to a longer series all over the domain."""
+    chebyshev = Polynomial(series).convert(kind=Chebyshev, domain=domain)
+    return tuple(map(float, chebyshev.truncate(terms).convert(kind=Polynomial).coef))
+
+
+def _horner(coefficients: Coefficients, x: Array) -> Array:
     # lax operations trace several times faster than Python's operators.
     *rest, last = (x.dtype.type(c) for c in coefficients)
     total = jnp.full_like(x, last)

@@ -19,7 +19,7 @@ def linear_recurrence(keep: Array, add: Array) -> Array:
         return state, state
 
     start = varying_like(jnp.zeros(add.shape[1:], add.dtype), keep * add)
-    keep = jnp.broadcast_to(keep, (len(add), *keep.shape[1:]))
+    keep = jnp.broadcast_to(keep, (add.shape[0], *keep.shape[1:]))
     return lax.scan(step, start, (keep, add))[1]
 
 

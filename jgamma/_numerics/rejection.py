@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jgamma._numerics.arrays import in_rows, known_at_most
 from jgamma._numerics.elementwise import stored
 
 # Draws are grouped in rows, with one bit of a uint32 for each that is still to be redrawn.
@@ -29,10 +30,9 @@ def rejection_sample(
     first = propose(jax.random.fold_in(key, 0), shape, *params)
     if count == 0:
         return first
-    width = min(_ROW, count)
-    rows = -(-count // width)
-    draws = jnp.pad(first.ravel(), (0, rows * width - count))
-    flags = jnp.isnan(draws).reshape(rows, width).astype(jnp.uint32)
+    width = count if known_at_most(count, _ROW) else _ROW
+    draws = in_rows(first.ravel(), width)
+    flags, rows = jnp.isnan(draws).astype(jnp.uint32), draws.shape[0]
     pending = jnp.sum(flags << jnp.arange(width, dtype=jnp.uint32), axis=1, dtype=jnp.uint32)
     flat = [p.reshape(()) if p.size == 1 else jnp.broadcast_to(p, shape).ravel() for p in params]
 
@@ -50,5 +50,5 @@ def rejection_sample(
         draws = draws.at[index].set(redrawn, mode="drop")
         return turn + 1, draws, jnp.where(jnp.isnan(redrawn), pending, cleared)
 
-    _, draws, _ = lax.while_loop(unfinished, redraw, (jnp.uint32(1), draws, pending))
-    return draws[:count].reshape(shape)
+    _, draws, _ = lax.while_loop(unfinished, redraw, (jnp.uint32(1), draws.ravel(), pending))
+    return lax.slice(draws, (0,), (count,)).reshape(shape)

@@ -142,6 +142,6 @@ def _melt(pack: Array, potential: Array, cover: Array) -> Array:
 
 def _smoothed(z: Array, memory: Array) -> Array:
     """Each column's mean so far, with weights exp(-age/memory)."""
-    steps = jnp.arange(1, len(z) + 1, dtype=z.dtype)[:, None]
+    steps = jnp.arange(1, z.shape[0] + 1, dtype=z.dtype)[:, None]
     total = linear_recurrence(jnp.exp(-1 / memory)[None], z)
     return total * jnp.expm1(-1 / memory) / jnp.expm1(-steps / memory)

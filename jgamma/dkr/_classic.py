@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.core import min_dim
 
 from jgamma.dkr._form import Convolve, Form, Scales
 from jgamma.dkr._kernels import bin_weights
@@ -45,7 +46,7 @@ class Classic(Form):
         """See `Form`."""
         support = params["support"] if "support" in params else support_of(params)
         first, end = support[:, :1], support[:, 1:]
-        lags = jnp.arange(min(length, self.lags or length) + 1, dtype=first.dtype)
+        lags = jnp.arange(min_dim(length, self.lags or length) + 1, dtype=first.dtype)
         # One more bin holds whatever lies past the last lag, for it counts towards the sum of 1.
         edges = jnp.hstack([jnp.broadcast_to(lags, (len(end), lags.size)), end])
         law = GammaLaw(params["delta"][:, None], 1 / params["sigma"][:, None])

@@ -2,9 +2,10 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.export import is_symbolic_dim
 from scipy.fft import next_fast_len
 
-from jgamma._numerics.arrays import Real, as_floats, pure
+from jgamma._numerics.arrays import Real, as_floats, in_rows, pure
 
 # Up to this many lags a matrix product is as quick as an FFT, and keeps small results accurate.
 _DIRECT_LAGS = 512
@@ -42,7 +43,18 @@ def _along(x: Array, kernel: Array) -> Array:
         return jnp.zeros_like(x)
     finite, times = jnp.isfinite(x), jnp.arange(x.size)
     spoilt = times - lax.cummax(jnp.where(finite, -kernel.size, times)) < kernel.size
-    return jnp.where(spoilt, jnp.nan, _partitioned(jnp.where(finite, x, 0), kernel[: x.size]))
+    x = jnp.where(finite, x, 0)
+    if is_symbolic_dim(kernel.size):
+        return jnp.where(spoilt, jnp.nan, _lag_by_lag(x, kernel))
+    kernel = kernel if is_symbolic_dim(x.size) else kernel[: x.size]
+    return jnp.where(spoilt, jnp.nan, _partitioned(x, kernel))
+
+
+def _lag_by_lag(x: Array, kernel: Array) -> Array:
+    """The sums as they are written, in O(n L), for an exported function that takes any L."""
+    padding = [(kernel.size - 1, 0)]
+    series, weights = x[None, None], kernel[None, None, ::-1]
+    return lax.conv_general_dilated(series, weights, (1,), padding, precision="highest")[0, 0]
 
 
 def _partitioned(x: Array, kernel: Array) -> Array:
@@ -50,7 +62,7 @@ def _partitioned(x: Array, kernel: Array) -> Array:
     if kernel.size <= _DIRECT_LAGS:
         return _direct(x, kernel)
     width = max(_DIRECT_LAGS // 2, 1 << (-(-kernel.size // _PARTS) - 1).bit_length())
-    spectra, parts = (jnp.fft.rfft(_blocks(a, width), 2 * width) for a in (x, kernel[width:]))
+    spectra, parts = (jnp.fft.rfft(in_rows(a, width), 2 * width) for a in (x, kernel[width:]))
     total = sum(_delayed(spectra, delay) * part for delay, part in enumerate(parts, 1))
     own, overlap = jnp.split(jnp.fft.irfft(total), 2, axis=1)
     return _partitioned(x, kernel[:width]) + (own + _delayed(overlap, 1)).ravel()[: x.size]
@@ -58,7 +70,7 @@ def _partitioned(x: Array, kernel: Array) -> Array:
 
 def _direct(x: Array, kernel: Array) -> Array:
     """Each block of x, with those before it, times one Toeplitz matrix."""
-    blocks, reach = _blocks(x, _ROWS), -(-(kernel.size - 1) // _ROWS)
+    blocks, reach = in_rows(x, _ROWS), -(-(kernel.size - 1) // _ROWS)
     windows = jnp.hstack([_delayed(blocks, delay) for delay in range(reach, -1, -1)])
     width = windows.shape[1]
     # Rows one longer than the matrix's, when laid end to end and cut anew, shift by one each.
@@ -67,9 +79,5 @@ def _direct(x: Array, kernel: Array) -> Array:
     return jnp.matmul(windows, toeplitz.T, precision="highest").ravel()[: x.size]
 
 
-def _blocks(x: Array, width: int) -> Array:
-    return jnp.pad(x, (0, -x.size % width)).reshape(-1, width)
-
-
 def _delayed(blocks: Array, delay: int) -> Array:
-    return jnp.pad(blocks, ((delay, 0), (0, 0)))[: len(blocks)]
+    return jnp.pad(blocks, ((delay, 0), (0, 0)))[: blocks.shape[0]]

@@ -9,6 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 import pandas as pd
 from jax import Array
+from jax.core import min_dim
 
 from jgamma._inputs import read_count
 from jgamma._numerics.arrays import Real, as_floats, check_choice
@@ -226,7 +227,7 @@ class Model:
         return fit_river(self._form, layout, river, self._warmup(len(river.x)), method, snow)
 
     def _warmup(self, length: int) -> int:
-        return min(self.max_lag, length // 5) if self.warmup is None else self.warmup
+        return min_dim(self.max_lag, length // 5) if self.warmup is None else self.warmup
 
     def _layout(self, modulators: int, snow: bool) -> Layout:
         return Layout(self._form.fields(snow), self.windows, modulators, self.order)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jgamma._numerics.promotion import standard_promotion
 from jgamma.dkr._convolve import convolve
 from jgamma.dkr._form import Form
 from jgamma.dkr._layout import Params
@@ -41,9 +42,10 @@ class Prediction(NamedTuple):
     gain: Array
 
 
+@standard_promotion
 def respond(form: Form, params: Params, x: Any, z: Any) -> tuple[Array, Array]:
     """The baseline and the gains. The kernels compile apart, and so once for all lengths."""
-    return _respond(form, params, form.kernels(params, len(x)), x, z)
+    return _respond(form, params, form.kernels(params, x.shape[0]), x, z)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -64,6 +66,7 @@ def predict(
 
 
 @functools.partial(jax.jit, static_argnums=0)
+@standard_promotion
 def path_around(form: Form, params: Params, y: Array, baseline: Array, limit: Array | None) -> Path:
     """The recursion around a baseline in units of flow."""
     link = form.link(params)
@@ -73,6 +76,7 @@ def path_around(form: Form, params: Params, y: Array, baseline: Array, limit: Ar
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
+@standard_promotion
 def log_likelihood(
     form: Form, warmup: int, params: Params, y: Array, x: Array, z: Array, limit: Array | None
 ) -> Array:
@@ -82,6 +86,7 @@ def log_likelihood(
 
 
 @functools.partial(jax.jit, static_argnums=0)
+@standard_promotion
 def simulate(form: Form, key: Array, params: Params, x: Array, z: Array) -> Array:
     """One series of flows."""
     noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape)

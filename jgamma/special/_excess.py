@@ -23,6 +23,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import Jet, Tangent, batches_by_broadcasting, by_region, jet
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import LOG_2, log
@@ -84,7 +85,7 @@ def _evaluate(order: int, q: Array, w: Array) -> Jet:
 
     # On small data, compiling costs more than running. A q of full shape saves dozens of scalar
     # kernels; and Hessians, of which a fit takes few, compile twice as fast with rolled loops.
-    small = u.size <= 2**14
+    small = known_at_most(u.size, 2**14)
     at, unroll = jnp.broadcast_to(q, u.shape) if small else q, order < 2 or not small
 
     def run(method: Callable[[Array, Array, Array, bool], Array]) -> Callable[[], Jet]:

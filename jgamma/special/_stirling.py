@@ -33,6 +33,15 @@ def log_factorial(a: Array) -> Array:
     return jnp.where(a <= 1, _log_factorial_below_one(a), stirling)
 
 
+@forward_differentiated
+def log_peak(a: Array) -> Array:
+    """The highest log-density of a gamma's log, a log a - a - lgamma(a); exactly -1 at a = 1."""
+    t, large = 1 / a, a > 1
+    stirling = LOG_SQRT_2PI + t * polynomial(STIRLING, 2 * t - 1)
+    rest = jnp.where(large, stirling, a + _log_factorial_below_one(a))
+    return jnp.where(large, 0.5, a + 1) * log(a) - rest
+
+
 def log_rising_excess(c: Array, a: Array) -> Array:
     """(lgamma(c + a) - lgamma(c))/a - log(c + a) for c >= 1, smooth down to a = 0."""
     start, end = 1 / c, 1 / (c + a)

@@ -4,10 +4,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive
+from jgamma._numerics.elementwise import Jet
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
 from jgamma.special._point import Point
 from jgamma.special._stirling import log_factorial
+from jgamma.stats import _densities
 from jgamma.stats._law import Law
 from jgamma.stats._positive import PowerLaw
 
@@ -16,12 +18,16 @@ class GammaLaw(Law):
     """The gamma with a shape and a rate."""
 
     def __init__(self, shape: Real, rate: Real) -> None:
-        shape, rate = as_floats(shape, rate)
+        self.parameters = shape, rate = as_floats(shape, rate)
         self.valid = is_positive(shape) & is_positive(rate) & is_positive(shape / rate)
         self.shape, self.rate = _or_one(shape), _or_one(rate)
         self.centre = _or_one(divide(self.shape, self.rate))
         self.mu = log_ratio(self.shape, self.rate)
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
+
+    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+        """See `Law`."""
+        return _densities.gamma(self.support(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Point, Array]:
         """See `Law`."""
@@ -59,25 +65,33 @@ class MeanGammaLaw(GammaLaw):
     """The gamma with a shape and a mean."""
 
     def __init__(self, shape: Real, mu: Real | None) -> None:
-        shape, mu = as_floats(shape, shape if mu is None else mu)
+        self.parameters = shape, mu = as_floats(shape, shape if mu is None else mu)
         self.valid = is_positive(shape) & is_positive(mu) & is_positive(shape / mu)
         self.shape, self.centre = _or_one(shape), _or_one(mu)
         self.rate = _or_one(divide(self.shape, self.centre))
         self.mu = log(self.centre)
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
+    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+        """See `Law`."""
+        return _densities.meangamma(self.support(), x, *self.parameters)
+
 
 class GenGammaLaw(Law):
     """Stacy's form: (X/scale)^power is a standard gamma."""
 
     def __init__(self, scale: Real, power: Real, shape: Real) -> None:
-        scale, power, shape = as_floats(scale, power, shape)
+        self.parameters = scale, power, shape = as_floats(scale, power, shape)
         self.valid = is_positive(scale) & is_positive(jnp.abs(power)) & is_positive(shape)
         self.scale, self.shape = _or_one(scale), _or_one(shape)
         self.power = jnp.where(is_positive(jnp.abs(power)), power, 1)
         self.q = jnp.sign(self.power) / jnp.sqrt(self.shape)
         self.sigma = self.q / self.power
         self.mu = log(self.scale) + log(self.shape) / self.power
+
+    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+        """See `Law`."""
+        return _densities.gengamma(self.support(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Point, Array]:
         """See `Law`."""
@@ -106,10 +120,14 @@ class PrenticeLaw(Law):
     """Prentice's form: (log X - mu)/sigma is W(q) itself."""
 
     def __init__(self, mu: Real, sigma: Real, q: Real) -> None:
-        mu, sigma, q = as_floats(mu, sigma, q)
+        self.parameters = mu, sigma, q = as_floats(mu, sigma, q)
         self.valid = jnp.isfinite(mu) & is_positive(sigma) & jnp.isfinite(q * q)
         self.mu, self.sigma = jnp.where(jnp.isfinite(mu), mu, 0), _or_one(sigma)
         self.q = jnp.where(jnp.isfinite(q * q), q, 0)
+
+    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+        """See `Law`."""
+        return _densities.prentice(self.support(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Point, Array]:
         """See `Law`."""

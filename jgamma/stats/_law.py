@@ -3,12 +3,16 @@
 A family says how its own parameters map x to W and back. Everything else is written once, here.
 """
 
+import functools
 from abc import abstractmethod
+from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive
+from jgamma._numerics.closed_form import with_closed_form
+from jgamma._numerics.elementwise import Jet
 from jgamma._numerics.exponentials import exprel2
 from jgamma._numerics.logs import log, log1p_ratio, log_ratio
 from jgamma.special._draw import draw
@@ -16,6 +20,7 @@ from jgamma.special._point import Point
 from jgamma.special._quantile import quantile
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 from jgamma.stats import _cumulants
+from jgamma.stats._densities import Support
 from jgamma.stats._positive import PositiveLaw, PowerLaw
 
 
@@ -25,6 +30,11 @@ class Law(PositiveLaw):
     mu: Array
     sigma: Array
     q: Array
+    parameters: tuple[Array, ...]  # as given to the constructor
+
+    @abstractmethod
+    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+        """The log-density, and its partial derivatives in x and in each of the parameters."""
 
     @abstractmethod
     def locate(self, x: Array) -> tuple[Point, Array]:
@@ -37,6 +47,14 @@ class Law(PositiveLaw):
     def has_no_moment(self, r: Array | float) -> Array:
         """Whether E[X^r] is infinite. A family adds its own test, which is exact on the border."""
         return r * self.sigma * self.q <= -1
+
+    def logpdf(self, x: Real) -> Array:
+        """The log-density."""
+        return _log_density(type(self))(jnp.asarray(x), *self.parameters)
+
+    def support(self) -> Support:
+        """Where the closed forms hold."""
+        return Support(self.valid, self.density_at_zero().power)
 
     def log_hazard(self, x: Real) -> Array:
         """The log of the density over the upper tail."""
@@ -111,3 +129,11 @@ class Law(PositiveLaw):
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
         return self.restore(quantile(self.q, log_p, upper))
+
+
+@functools.cache
+def _log_density(kind: Callable[..., Law]) -> Callable[..., Array]:
+    return with_closed_form(
+        lambda x, *parameters: PositiveLaw.logpdf(kind(*parameters), x),
+        lambda x, *parameters: kind(*parameters).closed_form(x),
+    )

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials, stored
 from jgamma._numerics.logs import LOG_2, log, log_ratio
 from jgamma._numerics.promotion import standard_promotion
@@ -73,7 +74,7 @@ def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tu
 @forward_partials
 def _evaluate(a: Array, b: Array, u: Array, side: Array) -> Array:
     # On small data, compiling costs more than running.
-    unroll = side.size > 2**14
+    unroll = not known_at_most(side.size, 2**14)
     u = jnp.broadcast_to(u, side.shape)
 
     def run(method: Callable[..., Array]) -> Callable[[], Jet]:

@@ -1,0 +1,72 @@
+"""The ratio of two floats, reduced to the range in which a short fraction gives its logarithm."""
+
+import functools
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+from numpy.polynomial import Polynomial
+
+from jgamma._numerics.elementwise import bits
+
+# Levels of the continued fraction, by bits of precision. Its error is then 3e-10, or 4e-18.
+_LEVELS = {32: 5, 64: 9}
+
+
+class Ratio(NamedTuple):
+    """x/y as 2^octaves (1 + s)/(1 - s), where s = difference/total and |s| <= 0.2.
+
+    So log(x/y) = octaves log 2 + 2 atanh(s). It has no derivatives: give a rule to what uses it.
+    """
+
+    octaves: Array
+    difference: Array
+    total: Array
+
+    @classmethod
+    def of(cls, x: Array, y: Array) -> Self:
+        """The reduced ratio of positive, finite, normal x and y. The difference is exact."""
+        info = jnp.finfo(x.dtype)
+        integer = jnp.dtype(f"int{info.bits}")
+        # XLA would fold the bitcast of a transposed constant with its elements in the wrong order.
+        x_bits, y_bits = (
+            lax.bitcast_convert_type(lax.optimization_barrier(value), integer) for value in (x, y)
+        )
+        # A float's bits are its log2 to within 0.09, so this is log2(x/y) + 1/2 in fixed point.
+        half, fraction = 1 << (info.nmant - 1), (1 << info.nmant) - 1
+        log2 = x_bits - (y_bits - half)
+        # The bottom goes to [1/8, 1/4), so that the total is below 1 and no power of it overflows.
+        bottom_bits = (y_bits & fraction) + ((info.maxexp - 4) << info.nmant)
+        top_bits = (log2 & fraction) + (bottom_bits - half)
+        top, bottom = (lax.bitcast_convert_type(b, x.dtype) for b in (top_bits, bottom_bits))
+        octaves = (log2 >> info.nmant).astype(jnp.int32).astype(x.dtype)
+        return cls(octaves, top - bottom, top + bottom)
+
+    def atanh(self) -> Array:
+        """atanh(s), with a single division at the end: XLA stores a quotient that is read twice."""
+        small, large = self.difference * self.difference, self.total * self.total
+        top, bottom = (_homogeneous(c, small, large) for c in _pade(_LEVELS[bits(small)]))
+        return self.difference * (bottom + small * top) / (self.total * bottom)
+
+
+@functools.cache
+def _pade(levels: int) -> tuple[tuple[float, ...], ...]:
+    """The coefficients of A and B, with (atanh(s)/s - 1)/z near A(z)/B(z) for z = s^2.
+
+    They are a convergent of atanh(s)/s = 1/(1 - z/(3 - 4z/(5 - 9z/(7 - ...)))), DLMF 4.39.3.
+    """
+    z = Polynomial([0, 1])
+    bottom, top = Polynomial([2 * levels - 1]), Polynomial([1])
+    for n in range(levels - 1, 0, -1):
+        bottom, top = (2 * n - 1) * bottom - n * n * z * top, bottom
+    return tuple(tuple(p.coef / bottom.coef[0]) for p in ((top - bottom) // z, bottom))
+
+
+def _homogeneous(coefficients: tuple[float, ...], x: Array, y: Array) -> Array:
+    """y^degree times the polynomial at x/y."""
+    first, second, *others = (x.dtype.type(c) for c in coefficients)
+    total, power = lax.add(lax.mul(first, y), lax.mul(second, x)), x
+    for c in others:
+        power = lax.mul(power, x)
+        total = lax.add(lax.mul(total, y), lax.mul(c, power))
+    return total

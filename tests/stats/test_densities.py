@@ -1,0 +1,134 @@
+"""The closed forms of the gamma kinds' log-densities and of their gradients."""
+
+import itertools
+from math import inf, nan
+
+import jax
+import jax.numpy as jnp
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jgamma import stats
+
+
+def gamma(x, shape, rate):
+    return shape * mp.log(rate) - mp.loggamma(shape) + (shape - 1) * mp.log(x) - rate * x
+
+
+def gengamma(x, scale, power, shape):
+    y = (x / scale) ** power
+    return gamma(y, shape, 1) + mp.log(abs(power) * y / x)
+
+
+TEXTBOOK = {
+    "gamma": gamma,
+    "meangamma": lambda x, shape, mean: gamma(x, shape, shape / mean),
+    "gengamma": gengamma,
+    "prentice": lambda x, mu, sigma, q: gengamma(
+        x, mp.exp(mu) * (q * q) ** (sigma / q), q / sigma, 1 / (q * q)
+    ),
+}
+# For each family: an ordinary member, one whose density is finite at 0, and that density's log
+# with its slopes in the parameters. Of those, only the location's and the sum along the border
+# between members that start at 0 and at infinity mean anything.
+MEMBERS = {
+    "gamma": ((2.5, 1.3), (1, 4), mp.log(4), {(0, 1): 1 / 4}),
+    "meangamma": ((2.5, 1.9), (1, 4), -mp.log(4), {(0, 1): -1 / 4}),
+    "gengamma": (
+        (1.2, -1.4, 2),
+        (3, 2, 0.5),
+        -mp.log(3 * mp.gamma(1.5)),
+        {(1, 0, 0): -1 / 3, (0, -4, 1): -mp.digamma(1.5)},
+    ),
+    "prentice": (
+        (0.4, 0.6, 0.7),
+        (0.25, 2, 0.5),
+        4 * mp.log(4) - mp.log(24) - 0.25,
+        {(1, 0, 0): -1, (0, 1, -0.25): 4 * (mp.log(4) + 1 - mp.digamma(5))},
+    ),
+}
+pytestmark = pytest.mark.parametrize("name", TEXTBOOK)
+
+
+def value_and_gradient(name, *args):
+    """Each as an array over the broadcast arguments, with the gradient's parts first."""
+    args = [np.array(arg, float) for arg in np.broadcast_arrays(*args)]
+
+    def total(args):
+        values = getattr(stats, name).logpdf(*args)
+        return values.sum(), values
+
+    gradient, values = jax.jit(jax.grad(total, has_aux=True))(args)
+    return np.asarray(values), np.array(gradient)
+
+
+def derivative(name, point, *positions):
+    with mp.workdps(40):
+        orders = np.bincount(positions, minlength=len(point)).tolist()
+        return float(mp.diff(TEXTBOOK[name], point, orders))
+
+
+def test_the_gradient_is_zero_outside_the_support_and_for_invalid_parameters(name):
+    member = np.array(MEMBERS[name][0], float)
+    values, gradient = value_and_gradient(name, [-inf, -1, 0, inf, nan], *member)
+    assert_array_equal(values, [-inf, -inf, -inf, -inf, nan])
+    assert (gradient == 0).all()
+    for bad in inf, nan:
+        values, gradient = value_and_gradient(name, 1, *np.where(np.eye(len(member)), bad, member))
+        assert np.isnan(values).all()
+        assert (gradient == 0).all()
+
+
+def test_a_finite_density_at_zero_has_its_value_and_slopes(name):
+    _, member, log_density, slopes = MEMBERS[name]
+    value, gradient = value_and_gradient(name, 0, *member)
+    assert value == pytest.approx(float(log_density), rel=1e-14)
+    for direction, slope in slopes.items():
+        assert gradient[1:] @ direction == pytest.approx(float(slope), rel=1e-13)
+
+
+def test_a_density_that_overflows_downwards_leaves_the_gradient_finite(name):
+    x = np.geomspace(1e-307, 1e308, 200)
+    member = {"gamma": (2, 1e10), "meangamma": (2, 1e-10), "gengamma": (1, 3, 2)}
+    values, gradient = value_and_gradient(name, x, *member.get(name, (0, 0.3, 2)))
+    assert values[-1] == -inf
+    assert not np.isnan(values).any()
+    assert (gradient[:, values == -inf] == 0).all()
+
+
+@pytest.mark.slow
+def test_second_derivatives_survive_scan_checkpoint_and_masked_rows(name):
+    member, x = np.array(MEMBERS[name][0], float), np.array([[0.7, nan], [-1, 2.2]])
+
+    def total(params):
+        @jax.checkpoint
+        def step(so_far, row):
+            terms = getattr(stats, name).logpdf(row, *params)
+            return so_far + jnp.where(row > 0, terms, 0).sum(), None
+
+        return jax.lax.scan(step, 0.0, x)[0]
+
+    expected = [
+        sum(derivative(name, (point, *member), i + 1, j + 1) for point in (0.7, 2.2))
+        for i, j in itertools.product(range(len(member)), repeat=2)
+    ]
+    got = jax.jit(jax.jacrev(jax.grad(total)))(member)
+    assert_allclose(got.ravel(), expected, rtol=1e-11)
+
+
+@pytest.mark.slow
+def test_a_third_derivative(name):
+    point = (0.7, *map(float, MEMBERS[name][0]))
+    third = jax.grad(jax.jacfwd(jax.grad(getattr(stats, name).logpdf, 1), 2), 0)
+    assert jax.jit(third)(*point) == pytest.approx(derivative(name, point, 0, 1, 2), abs=1e-11)
+
+
+@pytest.mark.optimized
+def test_a_gradient_keeps_few_arrays_in_memory(name):
+    x = jax.ShapeDtypeStruct((10**6,), float)
+    gradient = jax.value_and_grad(lambda params, x: getattr(stats, name).logpdf(x, *params).sum())
+    compiled = jax.jit(gradient).lower([*map(float, MEMBERS[name][0])], x).compile()
+    results = 1 + len(MEMBERS[name][0])
+    assert compiled.memory_analysis().temp_size_in_bytes < (results + 1.5) * 8e6
