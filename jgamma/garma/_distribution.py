@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, constraints
+from numpyro.distributions.util import promote_shapes
 
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.garma import _pure
@@ -52,13 +53,18 @@ class GammaGarma(Distribution):
     ) -> None:
         named_link(link)
         self.link = link
-        process = _pure.read_process(baseline, ar, ma, concentration)
-        self.baseline, self.ar, self.ma, self.concentration, batch_shape = process
+        *vectors, shape, batch_shape = _pure.read_process(baseline, ar, ma, concentration)
+        # NumPyro's `scan` stacks each array along a new first axis, so they need a common rank.
+        self.baseline, self.ar, self.ma = (
+            promote_shapes(vector, shape=(*batch_shape, 1))[0] for vector in vectors
+        )
+        (self.concentration,) = promote_shapes(shape, shape=batch_shape)
         super().__init__(batch_shape, self.baseline.shape[-1:], validate_args=validate_args)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Series from `garma.simulate`."""
-        size = (*sample_shape, *self.batch_shape)
+        # Unlike `batch_shape`, the arrays' own shapes follow `vmap`.
+        size = (*sample_shape, *_pure.read_process(*self._recursion, self.concentration)[-1])
         return _pure.simulate(key, *self._recursion, self.concentration, self.link, size=size)
 
     def log_prob(self, value: Real) -> Array:
