@@ -1,6 +1,7 @@
 """NumPyro distributions: every family of `stats`, and censoring and truncation on log tails."""
 
-from jgamma.distributions import _divergence  # noqa: F401  registers with NumPyro's kl_divergence
+# These register NumPyro's classes with our tails, and ours with `biject_to` and `kl_divergence`.
+from jgamma.distributions import _bijections, _closed_forms, _compound, _divergence  # noqa: F401
 from jgamma.distributions._censored import Censored, IntervalCensored
 from jgamma.distributions._gibbs import gin_gibbs_step
 from jgamma.distributions._inverse_normal import (

@@ -8,11 +8,13 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma.distributions import _intervals, _tails
-from jgamma.distributions._constraints import bounds
+from jgamma._numerics.promotion import standard_promotion
+from jgamma.distributions import _bases, _intervals, _tails
+from jgamma.distributions._constraints import Bounds
+from jgamma.distributions._wrapper import Wrapper, draws, elementwise
 
 
-class Censored(Distribution):
+class Censored(Wrapper):
     """A likelihood for recorded times, some of which only bound the event time.
 
     `log_prob` is the base's log-density for an exact time, its log-survival where `right`, and
@@ -35,6 +37,7 @@ class Censored(Distribution):
 
     pytree_data_fields = ("base", "right", "left")
 
+    @standard_promotion
     def __init__(
         self,
         base: Distribution,
@@ -43,7 +46,7 @@ class Censored(Distribution):
         *,
         validate_args: bool | None = None,
     ) -> None:
-        self.base = _tails.check_base(base)
+        self.base = _bases.check_base(base)
         self.right, self.left = _as_flags("right", right), _as_flags("left", left)
         both = self.right & self.left
         if isinstance(both, np.ndarray | np.bool_) and both.any():
@@ -57,7 +60,7 @@ class Censored(Distribution):
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
         """The base's. A censored time may lie outside it."""
-        return self.base.support
+        return self._for_each_step(lambda step: step.base.support)
 
     @property
     def has_rsample(self) -> bool:
@@ -66,42 +69,73 @@ class Censored(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Uncensored event times."""
-        return self._event_time.sample(key, sample_shape)
+        return draws(
+            self, key, sample_shape, lambda step, key: step._event_time.sample(key, sample_shape)
+        )
 
     def log_prob(self, value: Real) -> Array:
         """The log-likelihood of the recorded times."""
-        (value,) = as_floats(value)
-        if self._validate_args:
-            self._validate_sample(jnp.where(self._exact, value, _tails.feasible(self.base, value)))
-        return _log_likelihood(self, value)
+        censored, (value,) = self._with_floats(value)
+        return censored._masked_log_prob(value)
 
     def cdf(self, value: Real) -> Array:
         """The event time's CDF."""
-        return _broadcast(self.base.cdf(value), self.batch_shape)
+        censored, (value,) = self._with_floats(value)
+        return jnp.exp(censored._log_tails(value)[0])
 
     def icdf(self, q: Real) -> Array:
         """The event time's quantile at probability q."""
-        return _broadcast(self.base.icdf(q), self.batch_shape)
+        censored, (q,) = self._with_floats(q)
+        return censored._icdf(q)
 
     @property
     def mean(self) -> Array:
         """The event time's mean."""
-        return self._event_time.mean
+        return self._for_each_step(lambda step: step._event_time.mean)
 
     @property
     def variance(self) -> Array:
         """The event time's variance."""
-        return self._event_time.variance
+        return self._for_each_step(lambda step: step._event_time.variance)
 
     def entropy(self) -> Array:
         """The event time's entropy."""
-        return self._event_time.entropy()
+        return self._for_each_step(lambda step: step._event_time.entropy())
 
+    def _checked_log_prob(self, value: Array) -> Array:
+        if self._validate_args:
+            self._validate_sample(jnp.where(self._exact, value, _bases.feasible(self.base, value)))
+        return self._log_likelihood(value)
+
+    @jax.jit
+    def _log_likelihood(self, value: Array) -> Array:
+        log_cdf, log_sf = _tails.log_tails(self.base, value)
+        base, is_exact = _bases.unwrap(self.base), jnp.asarray(self._exact)
+        if isinstance(base, Wrapper):  # it may censor some of the other times
+            exact = base.log_prob(jnp.where(is_exact, value, _bases.feasible(base, value)))
+        else:
+            exact = _tails.log_prob_where(base, value, is_exact)
+        right, left = jnp.broadcast_arrays(self.right, self.left)
+        terms = jnp.where(right, jnp.where(left, jnp.nan, log_sf), jnp.where(left, log_cdf, exact))
+        return self._broadcast(terms)
+
+    @elementwise
+    def _log_density(self, x: Array) -> Array:
+        return _tails.log_prob_where(self.base, x, jnp.asarray(True))
+
+    @elementwise
+    @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        return _tails.log_tails(self.base, x)
+        return jax.tree.map(self._broadcast, _tails.log_tails(self.base, x))
 
+    @elementwise
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
         return _tails.quantile_of_log(self.base, log_p, upper)
+
+    @elementwise
+    @jax.jit
+    def _icdf(self, p: Array) -> Array:
+        return self._broadcast(_intervals.quantile(self.base, *_bases.ends_like(self.base, p), p))
 
     @property
     def _exact(self) -> Array | np.ndarray:
@@ -109,10 +143,10 @@ class Censored(Distribution):
 
     @property
     def _event_time(self) -> Distribution:
-        return self.base.expand(self.batch_shape)
+        return _bases.unwrap(self.base).expand(self._step_shape)
 
 
-class IntervalCensored(Distribution):
+class IntervalCensored(Wrapper):
     """A likelihood for event times known to lie in (lower, upper].
 
     The value has shape (..., 2): lower, upper. Either end may be open: 0 or -inf below, inf
@@ -131,12 +165,16 @@ class IntervalCensored(Distribution):
     -46.068
     """
 
-    support = bounds
     pytree_data_fields = ("base",)
 
     def __init__(self, base: Distribution, *, validate_args: bool | None = None) -> None:
-        self.base = _tails.check_base(base)
+        self.base = _bases.check_base(base)
         super().__init__(base.batch_shape, (2,), validate_args=validate_args)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=1)
+    def support(self) -> constraints.Constraint:
+        """Any ordered pair. At a site that is not observed, a sampler visits the exact times."""
+        return Bounds(*self._ends)
 
     @property
     def has_rsample(self) -> bool:
@@ -145,43 +183,34 @@ class IntervalCensored(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Event times, as intervals of no width."""
-        return _as_interval(self.base.sample(key, sample_shape))
+        return _as_interval(
+            draws(self, key, sample_shape, lambda step, key: step.base.sample(key, sample_shape))
+        )
 
     def log_prob(self, value: Real) -> Array:
         """The log-probability of each interval."""
-        (value,) = as_floats(value)
+        censored, (value,) = self._with_floats(value)
         if value.shape[-1:] != (2,):
             raise ValueError(
                 f"the value's last axis must be (lower, upper), but it has shape {value.shape}"
             )
-        return self._checked_log_prob(value)
-
-    @validate_sample
-    def _checked_log_prob(self, value: Array) -> Array:
-        return _log_interval(self.base, value)
+        return censored._masked_log_prob(value)
 
     @property
     def mean(self) -> Array:
         """The event time's mean."""
-        return _as_interval(self.base.mean)
+        return _as_interval(self._for_each_step(lambda step: step.base.mean))
 
     @property
     def variance(self) -> Array:
         """The event time's variance."""
-        return _as_interval(self.base.variance)
+        return _as_interval(self._for_each_step(lambda step: step.base.variance))
 
-
-@jax.jit
-def _log_likelihood(censored: Censored, value: Array) -> Array:
-    log_cdf, log_sf = _tails.log_tails(censored.base, value)
-    exact = _tails.log_prob_where(censored.base, value, jnp.asarray(censored._exact))
-    right, left = jnp.broadcast_arrays(censored.right, censored.left)
-    return jnp.where(right, jnp.where(left, jnp.nan, log_sf), jnp.where(left, log_cdf, exact))
-
-
-@jax.jit
-def _log_interval(base: Distribution, value: Array) -> Array:
-    return _intervals.log_mass(base, value[..., 0], value[..., 1], points=True)
+    @validate_sample
+    @jax.jit
+    def _checked_log_prob(self, value: Array) -> Array:
+        low, high = value[..., 0], value[..., 1]
+        return self._broadcast(_intervals.log_mass(self.base, low, high, points=True))
 
 
 def _as_flags(name: str, flags: Real) -> Array | np.ndarray:
@@ -197,10 +226,6 @@ def _as_flags(name: str, flags: Real) -> Array | np.ndarray:
             f"but element {np.argmax(other)} is {values[other][0]:g}"
         )
     return values == 1
-
-
-def _broadcast(x: Array, shape: tuple[int, ...]) -> Array:
-    return jnp.broadcast_to(x, jnp.broadcast_shapes(jnp.shape(x), shape))
 
 
 def _as_interval(x: Array) -> Array:

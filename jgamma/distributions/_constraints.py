@@ -7,6 +7,8 @@ from jax import Array
 from numpyro.distributions import biject_to, constraints, transforms
 from numpyro.distributions.util import array_equiv
 
+from jgamma.distributions._bases import interior
+
 
 class _NonZero(constraints.ParameterFreeConstraint):
     def __call__(self, x: Any) -> Array:
@@ -16,8 +18,32 @@ class _NonZero(constraints.ParameterFreeConstraint):
         return jnp.ones_like(prototype)
 
 
-class _Bounds(constraints.ParameterFreeConstraint):
-    """(lower, upper) along the last axis. Either may be infinite, and they may be equal."""
+class Interval(constraints.interval):
+    """An interval whose ends may be infinite in any of its elements.
+
+    NumPyro recomputes the bijection of each draw only for its own intervals and lower bounds, so
+    being one is what lets an end depend on another site.
+    """
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        return f"{name}(lower_bound={self.lower_bound}, upper_bound={self.upper_bound})"
+
+    def __call__(self, x: Any) -> Array:
+        x, low, high = jnp.broadcast_arrays(x, self.lower_bound, self.upper_bound)
+        return (x >= low) & (x <= high)
+
+    def feasible_like(self, prototype: Array) -> Array:
+        """A point between the ends."""
+        return jnp.broadcast_arrays(interior(self.lower_bound, self.upper_bound), prototype)[0]
+
+
+class Bounds(Interval, constraints.ParameterFreeConstraint):
+    """(lower, upper) along the last axis. Either may be infinite, and they may be equal.
+
+    Which pairs it admits depends on no parameter. `lower_bound` and `upper_bound` are the ends of
+    the event time's support, and serve the bijection alone.
+    """
 
     event_dim = 1
 
@@ -25,8 +51,13 @@ class _Bounds(constraints.ParameterFreeConstraint):
         x = jnp.asarray(x)
         return x[..., 0] <= x[..., 1]
 
+    def eq(self, other: object, static: bool = False) -> Any:
+        """Whether the other holds the bounds of an event time with the same support."""
+        return isinstance(other, Bounds) and super().eq(other, static)
+
     def feasible_like(self, prototype: Array) -> Array:
-        return jnp.ones_like(prototype)
+        """The whole line, whose probability is 1 under any base."""
+        return jnp.where(jnp.arange(2) == 0, -jnp.inf, jnp.full_like(prototype * 1.0, jnp.inf))
 
 
 class HalfLine(constraints.Constraint):
@@ -71,4 +102,3 @@ def _onto_half_line(constraint: HalfLine) -> transforms.Transform:
 
 
 nonzero = _NonZero()
-bounds = _Bounds()

@@ -1,6 +1,7 @@
 """A family of `stats` as a NumPyro distribution. It only delegates."""
 
 from types import ModuleType
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -17,13 +18,26 @@ def is_known_not_finite(value: Array) -> bool:
     return not isinstance(value, jax.core.Tracer) and not np.isfinite(value).all()
 
 
+def as_parameters(*values: Real) -> tuple[Array, ...]:
+    """The values as floats. If all are Python's numbers, they still yield to a float32 value."""
+    if all(type(x) in (bool, int, float) or _is_weak_float(x) for x in values):
+        return tuple(
+            x if isinstance(x, Array) else jnp.asarray(float(cast(float, x))) for x in values
+        )
+    return as_floats(*values)
+
+
+def _is_weak_float(x: Real) -> bool:
+    return isinstance(x, Array) and jax.typeof(x).weak_type and x.dtype.kind == "f"
+
+
 class Family(Distribution):
     """A family of `stats`, whose parameters `arg_constraints` lists in order."""
 
     _family: ModuleType
 
     def __init__(self, *params: Real, validate_args: bool | None) -> None:
-        arrays = promote_shapes(*as_floats(*params))
+        arrays = promote_shapes(*as_parameters(*params))
         for name, array in zip(self.arg_constraints, arrays, strict=True):
             setattr(self, name, array)
         batch_shape = jnp.broadcast_shapes(*(array.shape for array in arrays))
@@ -36,15 +50,20 @@ class Family(Distribution):
     def _params(self) -> tuple[Array, ...]:
         return tuple(getattr(self, name) for name in self.arg_constraints)
 
+    @property
+    def _array_shape(self) -> tuple[int, ...]:
+        return jnp.broadcast_shapes(*map(jnp.shape, self._params))
+
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact draws with implicit gradients.
 
         One that underflows or overflows becomes the nearest finite number in the support.
         """
-        draws = self._family.sample(key, *self._params, size=self.shape(sample_shape))
+        draws = self._family.sample(key, *self._params, size=(*sample_shape, *self._array_shape))
         info = jnp.finfo(draws.dtype)
         size = jnp.clip(jnp.abs(draws), info.tiny, info.max)
-        return jnp.where(jnp.signbit(draws), -size, size)
+        # The reciprocal tells -0 from 0. `signbit` is a bitcast, which XLA can fold wrongly.
+        return jnp.where((draws < 0) | (1 / draws < 0), -size, size)
 
     def log_prob(self, value: Real) -> Array:
         """The log-density."""

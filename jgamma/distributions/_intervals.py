@@ -2,6 +2,7 @@
 
 Inside a gap in the density both tails are flat, and their differences say nothing. A base with such
 a gap at 0 therefore offers its `_halves`, and an interval is taken one piece at a time.
+A mixture's mass is taken one component at a time, for the same reason.
 """
 
 import functools
@@ -9,17 +10,21 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from numpyro.distributions import Distribution, ExpandedDistribution
+from numpyro.distributions import Distribution
 
 from jgamma._numerics.arrays import is_positive
 from jgamma._numerics.logs import LOG_2, log1mexp
+from jgamma.distributions import _bases
+from jgamma.distributions._bisection import bisect
+from jgamma.distributions._mixtures import Mixture, log_average
 from jgamma.distributions._tails import (
+    Tails,
+    from_smaller,
     guarded_log,
     log_prob_where,
     log_tails,
-    lower_bound,
     quantile_of_log,
-    upper_bound,
+    smaller_tail,
 )
 
 
@@ -37,14 +42,40 @@ class Piece(NamedTuple):
         below = jnp.logaddexp(masses.below, jnp.where(upper, other, log_p) + masses.inside)
         above = jnp.logaddexp(masses.above, jnp.where(upper, log_p, other) + masses.inside)
         use_upper = below > -LOG_2
-        x = quantile_of_log(self.base, jnp.where(use_upper, above, below), use_upper)
+        try:
+            x = quantile_of_log(self.base, jnp.where(use_upper, above, below), use_upper)
+        except NotImplementedError:
+            return self._solve(*smaller_tail(log_p, upper))
         return jnp.where(x < self.low, self.low, jnp.where(x > self.high, self.high, x))
+
+    def _solve(self, log_p: Array, upper: Array) -> Array:
+        target = log_p + log_mass(self.base, self.low, self.high)
+        low, high, target, upper = jnp.broadcast_arrays(self.low, self.high, target, upper)
+
+        def excess(x: Array) -> Array:
+            tail = log_mass(self.base, jnp.where(upper, x, low), jnp.where(upper, high, x))
+            return jnp.where(upper, target - tail, tail - target)
+
+        # Rounding away from the tail's own end leaves it some mass, and so a gradient.
+        x = bisect(excess, low, high, downward=upper)
+        return jnp.where(jnp.isfinite(target), x, jnp.nan)
 
 
 def log_mass(base: Distribution, low: Array, high: Array, *, points: bool = False) -> Array:
     """Log P[low < X <= high]. With `points`, no width gives the log-density."""
+    if isinstance(mixture := _bases.unwrap(base), Mixture):
+        return log_average(mixture, functools.partial(log_mass, points=points), low, high)
     masses = [p.log_share + _log_masses(*p[1:], points).inside for p in _cut(base, low, high)]
     return functools.reduce(jnp.logaddexp, masses)
+
+
+def log_tails_within(base: Distribution, low: Array, high: Array, x: Array) -> Tails:
+    """Log P[X <= x] and log P[X > x], given the interval."""
+    shape = jnp.broadcast_shapes(x.shape, low.shape, high.shape, _bases.batch_shape(base))
+    low, high = (jnp.broadcast_to(end, shape) for end in (low, high))
+    x = jnp.clip(x, low, high)
+    below, above, whole = log_mass(base, jnp.stack([low, x, low]), jnp.stack([x, high, high]))
+    return from_smaller(below - whole, above - whole)
 
 
 def pieces(base: Distribution, low: Array, high: Array) -> list[Piece]:
@@ -57,8 +88,8 @@ def pieces(base: Distribution, low: Array, high: Array) -> list[Piece]:
         Piece(
             mass - jnp.logaddexp(*masses),
             piece.base,
-            jnp.where(mass > -jnp.inf, piece.low, lower_bound(piece.base)),
-            jnp.where(mass > -jnp.inf, piece.high, upper_bound(piece.base)),
+            jnp.where(mass > -jnp.inf, piece.low, _bases.ends(piece.base)[0]),
+            jnp.where(mass > -jnp.inf, piece.high, _bases.ends(piece.base)[1]),
         )
         for mass, piece in zip(masses, cut, strict=True)
     ]
@@ -71,8 +102,7 @@ def quantile_within(
     first, *rest = pieces(base, low, high)
     if not rest:
         return first.quantile(log_p, upper)
-    (second,), large = rest, log_p > -LOG_2
-    log_p, upper = jnp.where(large, log1mexp(log_p), log_p), large != upper
+    (second,), (log_p, upper) = rest, smaller_tail(log_p, upper)
     near = jnp.where(upper, second.log_share, first.log_share)
     far = jnp.where(upper, first.log_share, second.log_share)
     crosses = log_p > near
@@ -84,11 +114,18 @@ def quantile_within(
     )
 
 
+def quantile(base: Distribution, low: Array, high: Array, p: Array) -> Array:
+    """The quantile at probability p, given the interval."""
+    inside = (p > 0) & (p < 1)
+    x = quantile_within(base, low, high, jnp.log(jnp.where(inside, p, 0.5)), jnp.asarray(False))
+    return jnp.where(inside, x, jnp.where(p == 0, low, jnp.where(p == 1, high, jnp.nan)))
+
+
 def _cut(base: Distribution, low: Array, high: Array) -> list[Piece]:
-    whole = base.base_dist if isinstance(base, ExpandedDistribution) else base
+    whole = _bases.unwrap(base)
     if not hasattr(whole, "_halves"):
         return [Piece(0.0, base, low, high)]
-    ends = [end + jnp.zeros(base.batch_shape, end.dtype) for end in (low, high)]
+    ends = [end + jnp.zeros(_bases.batch_shape(base), end.dtype) for end in (low, high)]
     return [
         Piece(log_share, half, *(jnp.where(sign * end <= 0, 0, end) for end in ends))
         for sign, (log_share, half) in zip((-1, 1), whole._halves(), strict=True)
@@ -105,7 +142,7 @@ class _LogMasses(NamedTuple):
 
 def _log_masses(base: Distribution, low: Array, high: Array, points: bool = False) -> _LogMasses:
     """From one evaluation of the tails."""
-    shape = jnp.broadcast_shapes(low.shape, high.shape, base.batch_shape)
+    shape = jnp.broadcast_shapes(low.shape, high.shape, _bases.batch_shape(base))
     ends = jnp.stack([jnp.broadcast_to(end, shape) for end in (low, high)])
     log_cdf, log_sf = log_tails(base, ends)
     # Subtract in the tail that is the smaller.
@@ -120,13 +157,16 @@ def _log_masses(base: Distribution, low: Array, high: Array, points: bool = Fals
     # threshold the errors of the two, eps/gap and gap^4, are equal.
     threshold = float(jnp.finfo(ends.dtype).eps) ** 0.2
     width = ends[1] - ends[0]
-    narrow = (width > 0) & (gap < threshold) & (width < threshold * jnp.abs(ends[0]))
-    narrow = narrow & (ends[0] > lower_bound(base)) & (ends[1] < upper_bound(base))
+    start, stop = _bases.ends(base)
+    # A density on the whole line has no pole at 0. It may have a kink, which costs gap itself.
+    across_zero = (start == -jnp.inf) & (stop == jnp.inf) & (gap < threshold**2.5)
+    narrow = (gap < threshold) & (width < threshold * jnp.abs(ends[0])) | across_zero
+    narrow = narrow & (width > 0) & (ends[0] > start) & (ends[1] < stop)
     point = (width == 0) & points
     width = jnp.where(narrow, width, 0)
     nodes = jnp.stack([ends[0] + width * (0.5 + side * 12**-0.5) for side in (-1, 1)])
     log_density = log_prob_where(base, nodes, narrow | point)
     left, right = jnp.where(narrow, log_density, 0)
     quadrature = jnp.logaddexp(left, right) + guarded_log(width / 2)
-    inside = jnp.select([point, narrow], [log_density[0], quadrature], difference)
+    inside = jnp.where(point, log_density[0], jnp.where(narrow, quadrature, difference))
     return _LogMasses(log_cdf[0], inside, log_sf[1])

@@ -4,7 +4,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from jgamma import stats
-from jgamma._numerics.arrays import Real
+from jgamma._numerics.arrays import Real, as_floats
 from jgamma.distributions._constraints import nonzero
 from jgamma.distributions._family import Family
 from jgamma.stats._kinds import GammaLaw, GenGammaLaw, MeanGammaLaw, PrenticeLaw
@@ -19,7 +19,15 @@ class GammaKind(Family):
 
     @property
     def _law(self) -> Law:
-        return self._law_type(*self._params)
+        return self._law_type(*as_floats(*self._params))
+
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        x, *params = as_floats(x, *self._params)
+        return self._law_type(*params).log_tails(x)
+
+    def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
+        log_p, *params = as_floats(log_p, *self._params)
+        return self._law_type(*params).quantile_of_log(log_p, upper)
 
     def entropy(self) -> Array:
         """The differential entropy, in nats."""

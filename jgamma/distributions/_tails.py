@@ -1,86 +1,101 @@
-"""Log tails and their inverse, for any distribution that a wrapper is given."""
+"""The log-density, the log tails and their inverse, for any distribution that a wrapper is given.
+
+A class of ours may define `_log_density`, `_log_tails` and `_quantile_of_log`. NumPyro's classes
+are registered: those that wrap another in `_compound`, and the rest in `_closed_forms`.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
-from numpyro.distributions import Distribution, ExpandedDistribution, Normal
+from numpyro.distributions import Distribution
 
-from jgamma.distributions._special_cases import as_gamma_kind
-from jgamma.special._point import Point
-from jgamma.special._quantile import quantile
+from jgamma._numerics.logs import LOG_2, log1mexp, log1p
+from jgamma.distributions import _bases
+from jgamma.distributions._family import Family
+from jgamma.distributions._mixtures import Mixture, log_average
+
+Tails: TypeAlias = tuple[Array, Array]
 
 
-def log_tails(base: Distribution, x: Array) -> tuple[Array, Array]:
+@functools.singledispatch
+def log_tails(base: Distribution, x: Array) -> Tails:
     """Log P[X <= x] and log P[X > x]. Without log tails of its own, a base's `cdf` has to do."""
-    if isinstance(base, ExpandedDistribution):
-        return log_tails(base.base_dist, x)
     if hasattr(base, "_log_tails"):
         return base._log_tails(x)
-    if (kind := as_gamma_kind(base)) is not None:
-        return kind._law.log_tails(x)
 
-    below, above = (x <= lower_bound(base)), (x >= upper_bound(base))
-    inner = jnp.where(below | above, feasible(base, x), x)
-    if isinstance(base, Normal):
-        tails = Point.standard(jnp.zeros((), x.dtype), (inner - base.loc) / base.scale).tails()
-        log_cdf, log_sf = tails.log_probability(upper=False), tails.log_probability(upper=True)
-    else:
-        cdf = base.cdf(inner)
-        log_cdf, log_sf = guarded_log(cdf), guarded_log(1 - cdf)
-    return (
-        jnp.select([below, above], [-jnp.inf, 0], log_cdf),
-        jnp.select([below, above], [0, -jnp.inf], log_sf),
-    )
+    def inside(x: Array) -> Tails:
+        if hasattr(base, "log_cdf") and hasattr(base, "log_sf"):
+            return base.log_cdf(x), base.log_sf(x)
+        try:
+            cdf = base.cdf(x)
+        except NotImplementedError:
+            raise NotImplementedError(
+                f"censoring and truncation need the base's cdf, and {type(base).__name__} has none"
+            ) from None
+        return guarded_log(cdf), guarded_log(1 - cdf)
+
+    return within_support(base, x, inside)
 
 
+@functools.singledispatch
 def quantile_of_log(base: Distribution, log_p: Array, upper: Array) -> Array:
-    """The x whose upper or lower tail is exp(log_p), for finite log_p < 0."""
-    if isinstance(base, ExpandedDistribution):
-        return quantile_of_log(base.base_dist, log_p, upper)
+    """The x whose upper or lower tail is exp(log_p), for finite log_p < 0.
+
+    It raises NotImplementedError if there is no formula; `_intervals` then solves for x.
+    """
     if hasattr(base, "_quantile_of_log"):
         return base._quantile_of_log(log_p, upper)
-    if (kind := as_gamma_kind(base)) is not None:
-        return kind._law.quantile_of_log(log_p, upper)
-    if isinstance(base, Normal):
-        return base.loc + base.scale * quantile(jnp.zeros((), log_p.dtype), log_p, upper)
-    return base.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
+    try:
+        return base.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
+    except ImportError as error:  # NumPyro leaves some quantiles to TensorFlow Probability
+        raise NotImplementedError from error
 
 
 def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
     """The log-density where `mask` holds. Other values never reach the base, nor its gradient."""
-    return base.log_prob(jnp.where(mask, x, feasible(base, x)))
+    base = _bases.unwrap(base)
+    if isinstance(base, Mixture):
+        return log_average(base, log_prob_where, x, mask)
+    if isinstance(base, Family):
+        return base.log_prob(jnp.where(mask, x, _bases.feasible(base, x)))
+    low, high = _bases.ends(base)
+    outside = (x < low) | (x > high) | jnp.isinf(x)
+    log_density = getattr(base, "_log_density", base.log_prob)
+    inner = log_density(jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
+    return jnp.where(outside, -jnp.inf, inner)
+
+
+def within_support(base: Distribution, x: Array, inside: Callable[[Array], Tails]) -> Tails:
+    """The log tails at any x, from a formula that holds strictly inside the support."""
+    low, high = _bases.ends(base)
+    below, above = x <= low, x >= high
+    log_cdf, log_sf = inside(jnp.where(below | above, _bases.feasible(base, x), x))
+    return (
+        jnp.where(below, -jnp.inf, jnp.where(above, 0, log_cdf)),
+        jnp.where(below, 0, jnp.where(above, -jnp.inf, log_sf)),
+    )
+
+
+def from_smaller(log_cdf: Array, log_sf: Array) -> Tails:
+    """The log tails, the larger recomputed from the smaller to keep its digits near 0."""
+    return from_one(jnp.where(log_cdf < log_sf, log_cdf, log_sf), upper=~(log_cdf < log_sf))
+
+
+def from_one(log_tail: Array, upper: Array) -> Tails:
+    """Both log tails, from the upper or the lower one, which is not near 1."""
+    other = log1p(-jnp.exp(log_tail))
+    return jnp.where(upper, other, log_tail), jnp.where(upper, log_tail, other)
+
+
+def smaller_tail(log_p: Array, upper: Array) -> tuple[Array, Array]:
+    """The log of the smaller tail at the same quantile, and whether that tail is the upper."""
+    large = log_p > -LOG_2
+    return jnp.where(large, log1mexp(log_p), log_p), large != upper
 
 
 def guarded_log(p: Array) -> Array:
     """Log p, with a zero gradient at p = 0."""
     return jnp.where(p <= 0, -jnp.inf, jnp.log(jnp.where(p <= 0, 1, p)))
-
-
-def feasible(base: Distribution, like: Array) -> Array:
-    """Some point inside the support."""
-    low, high = lower_bound(base), upper_bound(base)
-    middle = jnp.where(high == jnp.inf, low + 1 + jnp.abs(low), (low + high) / 2)
-    return jnp.where(low == -jnp.inf, jnp.minimum(0, high - 1), middle).astype(like.dtype)
-
-
-def lower_bound(base: Distribution) -> Array | float:
-    """Where the support starts."""
-    return getattr(base.support, "lower_bound", -jnp.inf)
-
-
-def upper_bound(base: Distribution) -> Array | float:
-    """Where the support ends."""
-    return getattr(base.support, "upper_bound", jnp.inf)
-
-
-def check_base(base: Distribution) -> Distribution:
-    """The base of a wrapper, which has to be continuous and univariate."""
-    if not isinstance(base, Distribution):
-        raise TypeError(f"base must be a NumPyro distribution, not {type(base).__name__}")
-    if base.event_shape:
-        raise ValueError(
-            f"base must be univariate, but has event shape {base.event_shape}; "
-            "call to_event on the wrapper instead"
-        )
-    if base.is_discrete:
-        raise ValueError(f"base must be continuous, but {type(base).__name__} is discrete")
-    return base

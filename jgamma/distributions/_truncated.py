@@ -6,10 +6,13 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, constraints
 
-from jgamma._numerics.arrays import Real, as_floats
-from jgamma._numerics.logs import log1p
-from jgamma.distributions import _intervals, _tails
+from jgamma._numerics.arrays import Real
+from jgamma._numerics.promotion import standard_promotion
+from jgamma.distributions import _bases, _intervals, _tails
 from jgamma.distributions._censored import Censored
+from jgamma.distributions._constraints import Interval
+from jgamma.distributions._family import as_parameters
+from jgamma.distributions._wrapper import Wrapper, draws, elementwise
 
 # Moments are integrals over the quantile function, by the tanh-sinh rule (Takahasi and Mori 1974).
 # These nodes, as logits of the probability, reach down to tails of exp(-630).
@@ -19,7 +22,7 @@ _LOGITS = np.pi * np.sinh(_ABSCISSAS)
 _ROOT_WEIGHTS = np.sqrt(_STEP * np.pi * np.cosh(_ABSCISSAS)) / (2 * np.cosh(_LOGITS / 2))
 
 
-class Truncated(Distribution):
+class Truncated(Wrapper):
     """The distribution of X given low <= X <= high.
 
     It works on log tails, so the interval's probability may be far below the smallest float.
@@ -31,7 +34,7 @@ class Truncated(Distribution):
     base : numpyro.distributions.Distribution
         Continuous and univariate.
     low, high : array_like, optional
-        The bounds, which broadcast. None is an open end.
+        The bounds, which broadcast. None is an open end, as is infinity in any element.
 
     Examples
     --------
@@ -42,6 +45,7 @@ class Truncated(Distribution):
 
     pytree_data_fields = ("base", "low", "high")
 
+    @standard_promotion
     def __init__(
         self,
         base: Distribution,
@@ -50,11 +54,12 @@ class Truncated(Distribution):
         *,
         validate_args: bool | None = None,
     ) -> None:
-        self.base = _tails.check_base(base)
+        self.base = _bases.check_base(base)
         with jax.ensure_compile_time_eval():
-            self.low = _as_bound(low, _tails.lower_bound(base), sign=-1)
-            self.high = _as_bound(high, _tails.upper_bound(base), sign=1)
-            ordered = jnp.less(*self._ends)
+            start, stop = _bases.ends(base)
+            self.low = _as_bound(low, start, base, sign=-1)
+            self.high = _as_bound(high, stop, base, sign=1)
+            ordered = jnp.less(*self._bounds)
         batch_shape = jnp.broadcast_shapes(base.batch_shape, ordered.shape)
         super().__init__(batch_shape, validate_args=validate_args)
         if (
@@ -70,11 +75,16 @@ class Truncated(Distribution):
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
         """The part of the base's support between the bounds."""
-        if self.high is None:
-            return constraints.real if self.low is None else constraints.greater_than_eq(self.low)
-        if self.low is None:
-            return constraints.less_than_eq(self.high)
-        return constraints.interval(self.low, self.high)
+        if self.low is None and self.high is None:
+            return constraints.real
+        low, high = self._ends
+        # NumPyro's own constraints need finite ends, and it takes a lone upper end as a constant.
+        start = getattr(self.base.support, "lower_bound", -np.inf)
+        if self.high is None and (_is_known_finite(low) or _is_known_finite(start)):
+            return constraints.greater_than_eq(low)
+        if _is_known_finite(low) and _is_known_finite(high):
+            return constraints.interval(low, high)
+        return Interval(low, high)
 
     @property
     def has_rsample(self) -> bool:
@@ -83,20 +93,17 @@ class Truncated(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact draws, by inverting the log tails."""
-        dtype = jnp.result_type(*jax.tree.leaves(self), float)
-        uniform = jax.random.uniform(key, self.shape(sample_shape), dtype)
-        return self._representable(self.icdf(uniform + jnp.finfo(dtype).eps / 2))
+
+        def draw(step: Truncated, key: Array) -> Array:
+            uniform = jax.random.uniform(key, (*sample_shape, *step._array_shape), step._dtype)
+            return step._representable(step._icdf(uniform + jnp.finfo(uniform.dtype).eps / 2))
+
+        return draws(self._with_floats()[0], key, sample_shape, draw)
 
     def log_prob(self, value: Real) -> Array:
         """The log-density."""
-        if isinstance(self.base, Censored):
-            # A censored time is a statement about the truncated event time.
-            event_time = Truncated(self.base.base, self.low, self.high)
-            return Censored(event_time, self.base.right, self.base.left).log_prob(value)
-        (value,) = as_floats(value)
-        if self._validate_args:
-            self._validate_sample(value)
-        return self._log_prob(value)
+        truncated, (value,) = self._with_floats(value)
+        return truncated._masked_log_prob(value)
 
     def cdf(self, value: Real) -> Array:
         """P[X <= value]."""
@@ -108,107 +115,152 @@ class Truncated(Distribution):
 
     def log_cdf(self, value: Real) -> Array:
         """Log P[X <= value]."""
-        return self._log_tails(*as_floats(value))[0]
+        truncated, (value,) = self._with_floats(value)
+        return truncated._log_tails(value)[0]
 
     def log_sf(self, value: Real) -> Array:
         """Log P[X > value]."""
-        return self._log_tails(*as_floats(value))[1]
+        truncated, (value,) = self._with_floats(value)
+        return truncated._log_tails(value)[1]
 
     def icdf(self, q: Real) -> Array:
         """The quantile at probability q."""
-        return self._icdf(*as_floats(q))
+        truncated, (q,) = self._with_floats(q)
+        return truncated._icdf(q)
 
     @property
     def mean(self) -> Array:
         """The mean; infinite if the base's is and its long tail is kept."""
-        low, high = (jnp.where(jnp.isinf(end), end, 0) for end in self._ends)
-        return jnp.where(self._diverges("mean"), low + high, self._moments()[0])
+        return self._with_floats()[0]._for_each_step(lambda step: step._moment("mean"))
 
     @property
     def variance(self) -> Array:
         """The variance; infinite if the base's is and its long tail is kept."""
-        return jnp.where(self._diverges("variance"), jnp.inf, self._moments()[1])
+        return self._with_floats()[0]._for_each_step(lambda step: step._moment("variance"))
 
-    @jax.jit
     def entropy(self) -> Array:
         """The differential entropy; NaN if part of the mass lies beyond the range of floats."""
-        x, root_weights = self._nodes()
-        inside = self._representable(x)
-        lost = jnp.sum(jnp.where(x == inside, 0, root_weights**2), axis=0)
-        log_density = jnp.where(x == inside, self._log_prob(inside), 0)
-        value = -jnp.sum(root_weights**2 * log_density, axis=0)
-        return jnp.where(lost < jnp.finfo(x.dtype).eps, value, jnp.nan)
+        return self._with_floats()[0]._for_each_step(Truncated._entropy)
 
     @property
-    def _ends(self) -> tuple[Array, ...]:
-        return as_floats(
+    def _bounds(self) -> tuple[Array, ...]:
+        return as_parameters(
             -np.inf if self.low is None else self.low, np.inf if self.high is None else self.high
         )
 
+    @property
+    def _ends(self) -> tuple[Array, Array]:
+        return self._for_each_step(lambda step: step._bounds)
+
+    @property
+    def _dtype(self) -> np.dtype:
+        return self._with_floats(0.0)[1][0].dtype
+
+    def _checked_log_prob(self, value: Array) -> Array:
+        if (censored := self._as_censored()) is not None:
+            return self._broadcast(censored.log_prob(value))
+        if self._validate_args:
+            self._validate_sample(value)
+        return self._log_density(value)
+
+    def _as_censored(self) -> Censored | None:
+        """The same with any censoring outermost: it is a statement about the truncated time."""
+        base = _bases.unwrap(self.base)
+        if isinstance(base, Truncated):
+            base = base._as_censored()
+        if not isinstance(base, Censored):
+            return None
+        event_time = Truncated(base.base, self.low, self.high, validate_args=self._validate_args)
+        return Censored(event_time, base.right, base.left, validate_args=self._validate_args)
+
+    @elementwise
     @jax.jit
-    def _log_prob(self, x: Array) -> Array:
-        low, high = self._ends
+    def _log_density(self, x: Array) -> Array:
+        low, high = _bases.ends_like(self, x)
         outside = (x < low) | (x > high)
         log_density = _tails.log_prob_where(self.base, x, ~outside)
         whole = _intervals.log_mass(self.base, low, high)
-        return jnp.where(outside, -jnp.inf, log_density - whole)
+        return self._broadcast(jnp.where(outside, -jnp.inf, log_density - whole))
 
+    @elementwise
     @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        shape = jnp.broadcast_shapes(x.shape, self.batch_shape)
-        low, high = (jnp.broadcast_to(end, shape) for end in self._ends)
-        x = jnp.clip(x, low, high)
-        below, above, whole = _intervals.log_mass(
-            self.base, jnp.stack([low, x, low]), jnp.stack([x, high, high])
-        )
-        small = jnp.minimum(below, above) - whole
-        large = log1p(-jnp.exp(small))
-        return jnp.where(below < above, small, large), jnp.where(below < above, large, small)
+        return _intervals.log_tails_within(self.base, *_bases.ends_like(self, x), x)
 
+    @elementwise
     @jax.jit
     def _icdf(self, p: Array) -> Array:
-        low, high = self._ends
-        inside = (p > 0) & (p < 1)
-        x = self._quantile_of_log(jnp.log(jnp.where(inside, p, 0.5)), jnp.asarray(False))
-        return jnp.where(inside, x, jnp.where(p == 0, low, jnp.where(p == 1, high, jnp.nan)))
+        return self._broadcast(_intervals.quantile(self.base, *_bases.ends_like(self, p), p))
 
+    @elementwise
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
-        low, high = self._ends
-        return _intervals.quantile_within(self.base, low, high, log_p, upper)
+        return _intervals.quantile_within(self.base, *_bases.ends_like(self, log_p), log_p, upper)
 
     def _nodes(self) -> tuple[Array, Array]:
         """The quadrature's points and the square roots of its weights, along a new first axis."""
-        dtype = jnp.result_type(*jax.tree.leaves(self), float)
-        column = (-1,) + (1,) * len(self.batch_shape)
-        logits = jnp.asarray(_LOGITS, dtype).reshape(column)
-        log_p, weights = jax.nn.log_sigmoid(-jnp.abs(logits)), jnp.asarray(_ROOT_WEIGHTS, dtype)
-        pieces = _intervals.pieces(self.base, *self._ends)
-        x = [piece.quantile(log_p, logits > 0) for piece in pieces]
+        column = (-1,) + (1,) * len(self._array_shape)
+        logits = jnp.asarray(_LOGITS, self._dtype).reshape(column)
+        weights = jnp.asarray(_ROOT_WEIGHTS, self._dtype).reshape(column)
+        log_p = jax.nn.log_sigmoid(-jnp.abs(logits))
+        pieces = _intervals.pieces(self.base, *_bases.ends_like(self, logits))
+        x = [self._broadcast(piece.quantile(log_p, logits > 0)) for piece in pieces]
         shares = [jnp.exp(piece.log_share / 2) + jnp.zeros_like(x[0]) for piece in pieces]
-        return jnp.concatenate(x), jnp.concatenate([weights.reshape(column) * s for s in shares])
+        return jnp.concatenate(x), jnp.concatenate([weights * share for share in shares])
 
     @jax.jit
-    def _moments(self) -> tuple[Array, Array]:
+    def _entropy(self) -> Array:
+        x, root_weights = self._nodes()
+        inside = self._representable(x)
+        lost = jnp.sum(jnp.where(x == inside, 0, root_weights**2), axis=0)
+        log_density = jnp.where(x == inside, self._log_density(inside), 0)
+        value = -jnp.sum(root_weights**2 * log_density, axis=0)
+        return jnp.where(lost < jnp.finfo(x.dtype).eps, value, jnp.nan)
+
+    @jax.jit
+    def _integrals(self) -> dict[str, tuple[Array, Array]]:
+        """Each moment by quadrature, and whether the far tails add nothing to it."""
         x, root_weights = self._nodes()
         x = jnp.where(jnp.isinf(x) | (root_weights == 0), 0, x)
-        mean = jnp.sum(root_weights * (root_weights * x), axis=0)
-        return mean, jnp.sum((root_weights * (x - mean)) ** 2, axis=0)
+        terms = {"mean": root_weights * (root_weights * x)}
+        terms["variance"] = (root_weights * (x - terms["mean"].sum(axis=0))) ** 2
+        eps = jnp.finfo(x.dtype).eps
 
-    def _diverges(self, moment: str) -> Array:
-        low, high = self._ends
-        return (jnp.isinf(low) | jnp.isinf(high)) & ~jnp.isfinite(getattr(self.base, moment))
+        def has_converged(sizes: Array) -> Array:
+            far = jnp.where(root_weights < eps, sizes, 0)
+            return far.sum(axis=0) <= eps**0.5 * sizes.sum(axis=0)
+
+        return {name: (t.sum(axis=0), has_converged(jnp.abs(t))) for name, t in terms.items()}
+
+    def _moment(self, name: str) -> Array:
+        value, has_converged = self._integrals()[name]
+        low, high = (jnp.where(jnp.isinf(end), end, 0) for end in _bases.ends_like(self, value))
+        try:
+            is_finite = jnp.isfinite(getattr(self.base, name))
+            otherwise = low + high if name == "mean" else jnp.inf
+        except NotImplementedError:
+            # The quadrature alone cannot tell a slow convergence from none.
+            is_finite, otherwise = has_converged & jnp.isfinite(value), jnp.nan
+        return jnp.where(is_finite | ((low == 0) & (high == 0)), value, otherwise)
 
     def _representable(self, x: Array) -> Array:
         """x, moved off an infinity or an underflow to the start of a positive support."""
         info = jnp.finfo(x.dtype)
         return jnp.where(
-            (x == 0) & (self._ends[0] == 0), info.tiny, jnp.clip(x, -info.max, info.max)
+            (x == 0) & (self._bounds[0] == 0), info.tiny, jnp.clip(x, -info.max, info.max)
         )
 
 
-def _as_bound(given: Real | None, natural: Array | float, sign: int) -> Array | None:
+def _as_bound(
+    given: Real | None, natural: _bases.End, base: Distribution, sign: int
+) -> Array | None:
     """The tighter of a given bound and the base's own, or None if that is known to be infinite."""
-    bound, natural = as_floats(natural if given is None else given, natural)
+    # A list has no floating type of its own, and takes that of the base.
+    beside = jax.tree.leaves(base) if isinstance(given, list | tuple) else []
+    bound, natural, *_ = as_parameters(natural if given is None else given, natural, *beside)
     bound = jnp.where(sign * bound > sign * natural, natural, bound)
     known = not isinstance(bound, jax.core.Tracer)
     return None if known and bound.ndim == 0 and bound == sign * np.inf else bound
+
+
+def _is_known_finite(end: _bases.End) -> bool:
+    return not isinstance(end, jax.core.Tracer) and bool(np.isfinite(end).all())

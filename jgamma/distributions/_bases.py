@@ -1,0 +1,126 @@
+"""What a wrapper reads from its base: the ends of the support, the batch shape and the mask."""
+
+import functools
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as npd
+from jax import Array, lax
+from numpyro.distributions import Distribution, constraints, transforms
+
+End: TypeAlias = Array | float
+
+
+def check_base(base: Distribution) -> Distribution:
+    """The base of a wrapper, which has to be continuous and univariate."""
+    if not isinstance(base, Distribution):
+        raise TypeError(f"base must be a NumPyro distribution, not {type(base).__name__}")
+    if base.event_shape:
+        raise ValueError(
+            f"base must be univariate, but has event shape {base.event_shape}; "
+            "call to_event on the wrapper instead"
+        )
+    if base.is_discrete:
+        raise ValueError(f"base must be continuous, but {type(base).__name__} is discrete")
+    return base
+
+
+def unwrap(base: Distribution) -> Distribution:
+    """The distribution under any `expand` and `mask`, neither of which changes the law."""
+    while isinstance(base, npd.ExpandedDistribution | npd.MaskedDistribution):
+        base = base.base_dist
+    return base
+
+
+def mask(base: Distribution) -> Array | bool:
+    """Where the elements count: everywhere, unless `mask` was called at some level of nesting."""
+    if isinstance(base, npd.ExpandedDistribution):
+        return mask(base.base_dist)
+    if isinstance(base, npd.MaskedDistribution):
+        return base._mask & mask(base.base_dist)
+    return getattr(base, "_base_mask", True)
+
+
+def batch_shape(base: Distribution) -> tuple[int, ...]:
+    """The batch shape that the arrays have now. `vmap` does not update the recorded one."""
+    if hasattr(base, "_array_shape"):
+        return base._array_shape
+    return jax.eval_shape(lambda d, x: d.log_prob(x), base, 0.5).shape
+
+
+def ends(base: Distribution) -> tuple[End, End]:
+    """Where the support starts and ends."""
+    base = unwrap(base)
+    if hasattr(base, "_ends"):
+        return base._ends
+    if isinstance(base, npd.FoldedDistribution):
+        low, high = ends(base.base_dist)
+        return jnp.maximum(0.0, jnp.maximum(low, -high)), jnp.maximum(-low, high)
+    if isinstance(base, npd.Levy):  # its support does not survive `jit`
+        return base.loc, jnp.inf
+    # The next ones declare only the support of their last transform or their first component.
+    if type(base).support is npd.TransformedDistribution.support:
+        return image(base)[:2]
+    if isinstance(base, npd.MixtureGeneral):
+        lows, highs = zip(*map(ends, base.component_distributions), strict=True)
+        return functools.reduce(jnp.minimum, lows), functools.reduce(jnp.maximum, highs)
+    if isinstance(base, npd.MixtureSameFamily):
+        low, high = ends(base.component_distribution)
+        if jnp.ndim(low) or jnp.ndim(high):
+            low, high = jnp.broadcast_arrays(low, high)
+            return low.min(axis=-1), high.max(axis=-1)
+        return low, high
+    return _declared_ends(base.support)
+
+
+def ends_like(base: Distribution, like: Array) -> tuple[Array, Array]:
+    """The ends of the support, in the floating type of `like`."""
+    low, high = ends(base)
+    return jnp.asarray(low, like.dtype), jnp.asarray(high, like.dtype)
+
+
+def image(base: npd.TransformedDistribution) -> tuple[End, End, Array]:
+    """The ends of a transformed distribution's support, and where its map is increasing."""
+    (low, high), increasing = ends(base.base_dist), jnp.asarray(True)
+    for transform in base.transforms:
+        if isinstance(transform, transforms.AbsTransform):
+            raise ValueError(
+                "the base's transforms must be monotone, but one is AbsTransform; "
+                "make FoldedDistribution the last step"
+            )
+        domain = _declared_ends(transform.domain)
+        first, second = (_transform_end(transform, end, *domain) for end in (low, high))
+        keeps = first < second
+        low, high = jnp.where(keeps, first, second), jnp.where(keeps, second, first)
+        increasing = increasing == keeps
+    return low, high, increasing
+
+
+def feasible(base: Distribution, like: Array) -> Array:
+    """Some point inside the support, at which the density and the tails have gradients."""
+    base = unwrap(base)
+    if isinstance(base, npd.Gumbel | npd.StudentT):
+        # The first overflows far below its location, and the second's CDF has no slope at it.
+        return jnp.asarray(base.loc + base.scale, like.dtype)
+    return interior(*ends(base)).astype(like.dtype)
+
+
+def interior(low: End, high: End) -> Array:
+    """Some point between two ends, of which either may be infinite."""
+    middle = jnp.where(high == jnp.inf, low + 1 + jnp.abs(low), (low + high) / 2)
+    return jnp.where(low == -jnp.inf, jnp.minimum(0, high - 1), middle)
+
+
+def _declared_ends(support: constraints.Constraint) -> tuple[End, End]:
+    return getattr(support, "lower_bound", -jnp.inf), getattr(support, "upper_bound", jnp.inf)
+
+
+def _transform_end(transform: transforms.Transform, end: End, low: End, high: End) -> Array:
+    """The image of an end, kept from the infinite slopes at the ends of the transform's domain."""
+    end = jnp.where(end < low, low, jnp.where(end > high, high, end))
+    limit = lax.stop_gradient(transform(end))
+    smooth = jnp.isfinite(end) & jnp.isfinite(limit)
+    if not isinstance(transform, transforms.AffineTransform):
+        smooth &= (end > low) & (end < high)
+    return jnp.where(smooth, transform(jnp.where(smooth, end, interior(low, high))), limit)

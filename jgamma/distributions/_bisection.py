@@ -1,0 +1,45 @@
+"""Roots of increasing functions about which nothing else is known, such as a base's tails."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._numerics.arrays import is_positive, varying_like
+
+
+def bisect(function: Callable[[Array], Array], low: Array, high: Array, downward: Array) -> Array:
+    """The root of an element-wise, increasing function, with implicit derivatives.
+
+    The ends may be infinite, and have the root's shape. Of the two floats around the root, the
+    result is the lower where `downward` holds, and the higher elsewhere.
+    """
+    info = jnp.finfo(low.dtype)
+    bracket = tuple(jnp.clip(lax.stop_gradient(end), -info.max, info.max) for end in (low, high))
+
+    def solve(residual: Callable[[Array], Array], _: Array) -> Array:
+        def step(_: int, bracket: tuple[Array, ...]) -> tuple[Array, ...]:
+            middle = _middle(*bracket)
+            value = residual(middle)
+            # A NaN comes from overflow, so the root lies nearer to 0.
+            beyond = jnp.where(jnp.isnan(value), middle > 0, value > 0)
+            return jnp.where(beyond, bracket[0], middle), jnp.where(beyond, middle, bracket[1])
+
+        # Each step settles one bit of the root: its sign, its exponent, and then its digits.
+        start = varying_like(bracket, residual(bracket[0]))
+        return jnp.where(downward, *lax.fori_loop(0, info.bits + 2, step, start))
+
+    def divide_by_slope(linear: Callable[[Array], Array], change: Array) -> Array:
+        slope = linear(jnp.ones_like(change))
+        return change / jnp.where(is_positive(slope), slope, jnp.inf)
+
+    return lax.custom_root(function, bracket[0], solve, divide_by_slope)
+
+
+def _middle(low: Array, high: Array) -> Array:
+    """A point with about as many floats between it and either end."""
+    tiny = jnp.finfo(low.dtype).tiny
+    near = jnp.maximum(jnp.minimum(jnp.abs(low), jnp.abs(high)), tiny)
+    far = jnp.maximum(jnp.maximum(jnp.abs(low), jnp.abs(high)), tiny)
+    size = jnp.where(far / 2 > near, jnp.sqrt(near) * jnp.sqrt(far), near + (far - near) / 2)
+    return jnp.where(high <= 0, -size, jnp.where(low < 0, 0, size))

@@ -1,0 +1,209 @@
+"""Exact log tails and quantiles of NumPyro's plain families, whose `cdf` rounds to 1."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as npd
+from jax import Array
+
+from jgamma._numerics.logs import LOG_2, log1mexp
+from jgamma.distributions._kinds import GeneralizedGamma
+from jgamma.distributions._special_cases import SPECIAL_CASES, as_gamma_kind
+from jgamma.distributions._tails import (
+    Tails,
+    from_one,
+    from_smaller,
+    guarded_log,
+    log_tails,
+    quantile_of_log,
+    smaller_tail,
+    within_support,
+)
+from jgamma.special._point import Point
+from jgamma.special._quantile import quantile
+
+# Below exp(-40), log1p(x), expm1(x), tan(x) and arctan(x) all round to x.
+_LINEAR_BELOW = -40.0
+_LOG_HALF_PI = math.log(math.pi / 2)
+
+
+def _gamma_kind_tails(base: npd.Distribution, x: Array) -> Tails:
+    return log_tails(as_gamma_kind(base), x)
+
+
+def _gamma_kind_quantile(base: npd.Distribution, log_p: Array, upper: Array) -> Array:
+    return quantile_of_log(as_gamma_kind(base), log_p, upper)
+
+
+for _case in SPECIAL_CASES:
+    log_tails.register(_case, _gamma_kind_tails)
+    quantile_of_log.register(_case, _gamma_kind_quantile)
+
+
+@log_tails.register
+def _normal_tails(base: npd.Normal, x: Array) -> Tails:
+    def inside(x: Array) -> Tails:
+        tails = Point.standard(jnp.zeros((), x.dtype), (x - base.loc) / base.scale).tails()
+        return tails.log_probability(upper=False), tails.log_probability(upper=True)
+
+    return within_support(base, x, inside)
+
+
+@quantile_of_log.register
+def _normal_quantile(base: npd.Normal, log_p: Array, upper: Array) -> Array:
+    return base.loc + base.scale * quantile(jnp.zeros((), log_p.dtype), log_p, upper)
+
+
+@log_tails.register
+def _half_cauchy_tails(base: npd.HalfCauchy, x: Array) -> Tails:
+    def inside(x: Array) -> Tails:
+        z = x / base.scale
+        angles = jnp.arctan(z), jnp.arctan2(1.0, z)
+        return from_smaller(*(guarded_log(angle) - _LOG_HALF_PI for angle in angles))
+
+    return within_support(base, x, inside)
+
+
+@quantile_of_log.register
+def _half_cauchy_quantile(base: npd.HalfCauchy, log_p: Array, upper: Array) -> Array:
+    log_p, upper = smaller_tail(log_p, upper)
+    log_z = _on_logs(jnp.tan, log_p + _LOG_HALF_PI)
+    return base.scale * jnp.exp(jnp.where(upper, -log_z, log_z))
+
+
+@log_tails.register
+def _levy_tails(base: npd.Levy, x: Array) -> Tails:
+    return log_tails(GeneralizedGamma(base.scale / 2, -1, 0.5), x - base.loc)
+
+
+@quantile_of_log.register
+def _levy_quantile(base: npd.Levy, log_p: Array, upper: Array) -> Array:
+    return base.loc + quantile_of_log(GeneralizedGamma(base.scale / 2, -1, 0.5), log_p, upper)
+
+
+def _register_symmetric(
+    family: type, log_sf: Callable[[Any, Array], Array], isf: Callable[[Array], Array] | None
+) -> None:
+    """Add a location-scale family, by its standard log tail for z >= 0 and that tail's inverse."""
+
+    def tails(base: Any, x: Array) -> Tails:
+        def inside(x: Array) -> Tails:
+            z = (x - base.loc) / base.scale
+            return from_one(log_sf(base, jnp.where(z < 0, -z, z)), upper=z >= 0)
+
+        return within_support(base, x, inside)
+
+    def inverse(base: Any, log_p: Array, upper: Array) -> Array:
+        if isf is None:
+            raise NotImplementedError
+        log_p, upper = smaller_tail(log_p, upper)
+        z = isf(log_p)
+        return base.loc + base.scale * jnp.where(upper, z, -z)
+
+    log_tails.register(family, tails)
+    quantile_of_log.register(family, inverse)
+
+
+def _register_exponential(
+    family: type,
+    log_e: Callable[[Any, Array], Array],
+    from_log_e: Callable[[Any, Array], Array],
+    *,
+    increasing: bool,
+) -> None:
+    """Add a family that is a monotone function of a standard exponential variable, E."""
+
+    def tails(base: Any, x: Array) -> Tails:
+        def inside(x: Array) -> Tails:
+            u = log_e(base, x)
+            overflows = u > math.log(jnp.finfo(x.dtype).max)
+            u = jnp.where(overflows, -_LINEAR_BELOW, u)
+            below = _log_exponential_cdf(u)
+            above = jnp.where(overflows, -jnp.inf, -jnp.exp(u))
+            return (below, above) if increasing else (above, below)
+
+        return within_support(base, x, inside)
+
+    def inverse(base: Any, log_p: Array, upper: Array) -> Array:
+        u = jnp.where(upper == increasing, jnp.log(-log_p), _log_exponential_quantile(log_p))
+        return from_log_e(base, u)
+
+    log_tails.register(family, tails)
+    quantile_of_log.register(family, inverse)
+
+
+def _exp_above_linear(u: Array) -> Array:
+    return jnp.exp(jnp.where(u < _LINEAR_BELOW, _LINEAR_BELOW, u))
+
+
+def _on_logs(function: Callable[[Array], Array], u: Array) -> Array:
+    """Log function(exp(u)), for a function that starts as the identity, free of underflow."""
+    return jnp.where(u < _LINEAR_BELOW, u, jnp.log(function(_exp_above_linear(u))))
+
+
+def _log_odds(u: Array) -> Array:
+    """The log-odds of E <= exp(u), which is log(expm1(exp(u)))."""
+    return jnp.exp(u) + _log_exponential_cdf(u)
+
+
+def _log_softplus(v: Array) -> Array:
+    return jnp.where(v < _LINEAR_BELOW, v, jnp.log(jax.nn.softplus(jnp.maximum(v, _LINEAR_BELOW))))
+
+
+def _log_exponential_cdf(u: Array) -> Array:
+    """Log P[E <= exp(u)]."""
+    return jnp.where(u < _LINEAR_BELOW, u, log1mexp(-_exp_above_linear(u)))
+
+
+def _log_exponential_quantile(log_p: Array) -> Array:
+    """The inverse of `_log_exponential_cdf`."""
+    inner = jnp.log(-log1mexp(jnp.maximum(log_p, _LINEAR_BELOW)))
+    return jnp.where(log_p < _LINEAR_BELOW, log_p, inner)
+
+
+_register_symmetric(npd.Laplace, lambda _, z: -z - LOG_2, lambda log_p: -log_p - LOG_2)
+_register_symmetric(
+    npd.Logistic, lambda _, z: -jax.nn.softplus(z), lambda log_p: log1mexp(log_p) - log_p
+)
+_register_symmetric(
+    npd.Cauchy,
+    lambda _, z: guarded_log(jnp.arctan2(1.0, z) / math.pi),
+    lambda log_p: 1 / jnp.tan(math.pi * jnp.exp(log_p)),
+)
+_register_symmetric(
+    npd.SoftLaplace,
+    lambda _, z: _on_logs(jnp.arctan, -z) - _LOG_HALF_PI,
+    lambda log_p: -_on_logs(jnp.tan, log_p + _LOG_HALF_PI),
+)
+# NumPyro's lower tail keeps its digits until it underflows.
+_register_symmetric(npd.StudentT, lambda d, z: guarded_log(d.cdf(d.loc - d.scale * z)), None)
+
+_register_exponential(
+    npd.Gumbel,
+    lambda d, x: (d.loc - x) / d.scale,
+    lambda d, u: d.loc - d.scale * u,
+    increasing=False,
+)
+_register_exponential(
+    npd.Gompertz,
+    lambda d, x: jnp.log(d.concentration) + d.rate * x + log1mexp(-d.rate * x),
+    lambda d, u: jax.nn.softplus(u - jnp.log(d.concentration)) / d.rate,
+    increasing=True,
+)
+_register_exponential(
+    npd.Dagum,
+    lambda d, x: jnp.log(d.concentration) + _log_softplus(d.sharpness * jnp.log(d.scale / x)),
+    lambda d, u: d.scale * jnp.exp(-_log_odds(u - jnp.log(d.concentration)) / d.sharpness),
+    increasing=False,
+)
+_register_exponential(
+    npd.Kumaraswamy,
+    lambda d, x: (
+        jnp.log(d.concentration0) + _log_exponential_quantile(d.concentration1 * jnp.log(x))
+    ),
+    lambda d, u: jnp.exp(_log_exponential_cdf(u - jnp.log(d.concentration0)) / d.concentration1),
+    increasing=True,
+)

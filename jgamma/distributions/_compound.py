@@ -1,0 +1,92 @@
+"""Log tails and quantiles of NumPyro's classes that are made from other distributions."""
+
+import jax.numpy as jnp
+import numpyro.distributions as npd
+from jax import Array
+
+from jgamma.distributions import _bases, _intervals
+from jgamma.distributions._mixtures import Mixture, log_average
+from jgamma.distributions._tails import (
+    Tails,
+    from_smaller,
+    log_tails,
+    quantile_of_log,
+    within_support,
+)
+
+_SameLaw = npd.ExpandedDistribution | npd.MaskedDistribution
+_Truncation = (
+    npd.LeftTruncatedDistribution
+    | npd.RightTruncatedDistribution
+    | npd.TwoSidedTruncatedDistribution
+    | npd.LeftTruncatedGamma
+    | npd.RightTruncatedGamma
+    | npd.TwoSidedTruncatedGamma
+)
+
+
+@log_tails.register
+def _same_tails(base: _SameLaw, x: Array) -> Tails:
+    return log_tails(base.base_dist, x)
+
+
+@quantile_of_log.register
+def _same_quantile(base: _SameLaw, log_p: Array, upper: Array) -> Array:
+    return quantile_of_log(base.base_dist, log_p, upper)
+
+
+@log_tails.register
+def _mixture_tails(base: Mixture, x: Array) -> Tails:
+    return from_smaller(*log_average(base, log_tails, x))
+
+
+@log_tails.register
+def _folded_tails(base: npd.FoldedDistribution, x: Array) -> Tails:
+    def inside(x: Array) -> Tails:
+        x = jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, _bases.batch_shape(base.base_dist)))
+        far = jnp.full_like(x, jnp.inf)
+        left, middle, right = _intervals.log_mass(
+            base.base_dist, jnp.stack([-far, -x, x]), jnp.stack([-x, x, far])
+        )
+        return from_smaller(middle, jnp.logaddexp(left, right))
+
+    return within_support(base, x, inside)
+
+
+@quantile_of_log.register
+def _folded_quantile(base: npd.FoldedDistribution, log_p: Array, upper: Array) -> Array:
+    """No formula: a fold is not monotone, unlike the transforms of its parent class."""
+    raise NotImplementedError
+
+
+@log_tails.register
+def _transformed_tails(base: npd.TransformedDistribution, x: Array) -> Tails:
+    increasing = _bases.image(base)[2]
+
+    def inside(x: Array) -> Tails:
+        for transform in reversed(base.transforms):
+            x = transform.inv(x)
+        below, above = log_tails(base.base_dist, x)
+        return jnp.where(increasing, below, above), jnp.where(increasing, above, below)
+
+    return within_support(base, x, inside)
+
+
+@quantile_of_log.register
+def _transformed_quantile(base: npd.TransformedDistribution, log_p: Array, upper: Array) -> Array:
+    log_p, upper = jnp.broadcast_arrays(log_p, upper == _bases.image(base)[2])
+    x = quantile_of_log(base.base_dist, log_p, upper)
+    for transform in base.transforms:
+        x = transform(x)
+    return x
+
+
+@log_tails.register
+def _truncation_tails(base: _Truncation, x: Array) -> Tails:
+    return _intervals.log_tails_within(base.base_dist, *_bases.ends_like(base, x), x)
+
+
+@quantile_of_log.register
+def _truncation_quantile(base: _Truncation, log_p: Array, upper: Array) -> Array:
+    low, high = _bases.ends_like(base, log_p)
+    return _intervals.quantile_within(base.base_dist, low, high, log_p, upper)

@@ -1,0 +1,28 @@
+"""Probabilities of NumPyro's mixtures, summed over the components on the log scale."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import MixtureGeneral, MixtureSameFamily
+
+Mixture = MixtureGeneral | MixtureSameFamily
+
+
+def log_average(mixture: Mixture, log_probability: Callable[..., Any], *args: Array) -> Any:
+    """The log of the weighted mean of ``exp(log_probability(component, *args))``, leaf by leaf."""
+    if isinstance(mixture, MixtureSameFamily):
+        terms = log_probability(mixture.component_distribution, *(x[..., None] for x in args))
+    else:
+        each = [log_probability(d, *args) for d in mixture.component_distributions]
+        terms = jax.tree.map(lambda *x: jnp.stack(jnp.broadcast_arrays(*x), axis=-1), *each)
+    log_weights = jax.nn.log_softmax(mixture.mixing_distribution.logits)
+    return jax.tree.map(lambda x: _log_sum(log_weights + x), terms)
+
+
+def _log_sum(terms: Array) -> Array:
+    """Logsumexp over the last axis, with a zero gradient where every term is -inf."""
+    empty = jnp.all(terms == -jnp.inf, axis=-1)
+    return jnp.where(empty, -jnp.inf, jax.nn.logsumexp(jnp.where(empty[..., None], 0, terms), -1))
