@@ -7,7 +7,6 @@ few standard lengths, so that most fits after the first compile nothing.
 import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
@@ -18,6 +17,7 @@ from jgamma import stats
 from jgamma._inputs import Floats
 from jgamma.mle._families import FAMILIES, Family, Fixed, Start
 from jgamma.mle._peak import Found, Peak, padded, search
+from jgamma.mle._programs import Optimizer, identify, jit_recent
 
 _SLOTS = max(len(family.names) for family in FAMILIES)
 
@@ -59,13 +59,14 @@ def climb(
     for slot, (name, (value, unit)) in enumerate(zip(family.names, start, strict=True)):
         chart.origin[slot], chart.unit[slot] = (fixed[name], 0) if name in fixed else (value, unit)
         chart.positive[slot] = name in family.positive
-    found = _search(optimizer, FAMILIES.index(family), chart, exact.padded(), censored.padded())
+    known = Optimizer() if optimizer is None else identify(optimizer, _SLOTS, chart.origin.dtype)
+    found = _search(known, FAMILIES.index(family), chart, exact.padded(), censored.padded())
     return Peak.of(found).only(np.arange(_SLOTS) < len(family.names))
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(jit_recent, static_count=1)
 def _search(
-    optimizer: optax.GradientTransformation | None,
+    optimizer: Optimizer,
     family_index: int,
     chart: _Chart,
     exact: Rows,
@@ -79,7 +80,7 @@ def _search(
             total += jnp.sum(censored.weights * stats.prentice.logsf(censored.x, *params))
         return -total
 
-    return search(loss, chart.params, jnp.zeros(_SLOTS), chart.unit != 0, optimizer)
+    return search(loss, chart.params, jnp.zeros(_SLOTS), chart.unit != 0, optimizer.transform)
 
 
 def _as_prentice(family: Family, params: Array) -> tuple[Array, Array, Array]:

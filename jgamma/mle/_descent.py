@@ -1,6 +1,7 @@
 """The first stage of a search: an optax optimizer, kept to steps that stay finite."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -86,8 +87,15 @@ def descend(
 
     # The first turn "moves" by 0, to evaluate the start with the loop's one copy of the loss.
     zeros, worst, none = jnp.zeros_like(start), jnp.array(jnp.inf, start.dtype), jnp.int32(0)
-    with jax.numpy_dtype_promotion("standard"):  # optax mixes its counters with floats
+    with default_promotion():
         memory = transform.init(start)
         state = _State(start, worst, zeros, zeros, memory, start, worst, none - 1, none, none)
         state = lax.while_loop(unfinished, step, varying_like(state, start))
     return state.best, jnp.maximum(state.steps, 0)
+
+
+@contextlib.contextmanager
+def default_promotion() -> Iterator[None]:
+    """A context in which optax may mix its counters with floats, and arrays of different ranks."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield

@@ -15,7 +15,9 @@ from jax.flatten_util import ravel_pytree
 from jgamma._numerics.arrays import as_floats, varying_like
 from jgamma.mle._constraints import Bijection, align
 from jgamma.mle._descent import descend
-from jgamma.mle._newton import MAX_NEWTON_STEPS, newton, solve_hessian
+from jgamma.mle._newton import MAX_NEWTON_STEPS, newton
+from jgamma.mle._programs import Optimizer, identify, jit_recent
+from jgamma.mle._quadratic import solve_hessian
 from jgamma.mle._solution import Solution, Status
 
 
@@ -47,6 +49,7 @@ def maximize(
         of a dict, leaves it free.
     optimizer : optax.GradientTransformation, optional
         L-BFGS by default. It sees minus the log-likelihood, and one flat, unconstrained vector.
+        One that is built again with the same settings compiles nothing.
     max_steps : int
         The optimizer takes at most half of these, and Newton's method at most 200 of the rest.
 
@@ -76,17 +79,25 @@ def maximize(
     static = tuple(
         leaf if data is None else None for leaf, data in zip(leaves, traced, strict=True)
     )
-    return _maximize(
-        log_likelihood, layout, static, optimizer, max_steps, init, align(constraints, init), traced
-    )
+    bounds = align(constraints, init)
+    known = Optimizer()
+    if optimizer is not None:
+        start = _free_vector.eval_shape(init, bounds)
+        known = identify(optimizer, start.size, start.dtype)
+    return _maximize(log_likelihood, layout, static, known, max_steps, init, bounds, traced)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3, 4))
+@jax.jit
+def _free_vector(init: Any, constraints: list[Any]) -> Array:
+    return ravel_pytree(Bijection(constraints).unconstrain(init))[0]
+
+
+@functools.partial(jit_recent, static_count=5)
 def _maximize(
     log_likelihood: Callable[..., Array],
     layout: Any,
     static: tuple[Any, ...],
-    optimizer: optax.GradientTransformation | None,
+    optimizer: Optimizer,
     max_steps: int,
     init: Any,
     constraints: list[Any],
@@ -108,7 +119,7 @@ def _maximize(
     # Tracing brings out all that the loss depends on, closures included, to differentiate by.
     closed = jax.make_jaxpr(loss)(start)
     frozen = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
-    z, steps = descend(frozen, lax.stop_gradient(start), optimizer, max_steps // 2)
+    z, steps = descend(frozen, lax.stop_gradient(start), optimizer.transform, max_steps // 2)
     end, status, last_steps = newton(frozen, z, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
     z, value = _as_minimum(closed.jaxpr, end.z, end.loss, closed.consts)
 

@@ -30,6 +30,7 @@ class Found(NamedTuple):
     loss: Array
     hessian: Array
     status: Array
+    free: Array
 
 
 class Peak(NamedTuple):
@@ -44,8 +45,8 @@ class Peak(NamedTuple):
     @classmethod
     def of(cls, found: Found) -> "Peak":
         """Bring a search's result to the host."""
-        z, params, jacobian, loss, hessian, code = jax.device_get(found)
-        status, free = Status(int(code)), jacobian.any(axis=1)
+        z, params, jacobian, loss, hessian, code, free = jax.device_get(found)
+        status = Status(int(code))
         cov = np.where(np.outer(free, free), np.nan, 0)
         if status == Status.CONVERGED:
             cov = jacobian @ np.linalg.solve(hessian, jacobian.T)
@@ -85,7 +86,7 @@ def search(
     z = start if optimizer is None else descend(bowled, start, optimizer, _MAX_OPTIMIZER_STEPS)[0]
     end, status, _ = newton(bowled, z, MAX_NEWTON_STEPS, dense=True)
     jacobian, params = jax.jacfwd(lambda z: (params_at(held(z)),) * 2, has_aux=True)(end.z)
-    return Found(held(end.z), params, jacobian, end.loss, end.hessian, status)
+    return Found(held(end.z), params, jacobian, end.loss, end.hessian, status, free)
 
 
 def highest(peaks: Iterable[Peak]) -> Peak:

@@ -19,6 +19,7 @@ class Status(enum.IntEnum):
     STALLED = 3
     BOUNDARY = 4
     SINGULAR = 5
+    ILL_CONDITIONED = 6
 
     @classmethod
     def _missing_(cls, value: Any) -> "Status | None":
@@ -52,6 +53,11 @@ _MESSAGES = {
     Status.SINGULAR: (
         "The likelihood is flat in some direction, so the data do not determine every parameter. "
         "Fix a redundant parameter or one that has reached a bound, or use a simpler model."
+    ),
+    Status.ILL_CONDITIONED: (
+        "The gradient is zero, but so many parameters are so correlated that a maximum could not "
+        "be told from a ridge or a saddle. Reparametrize, such as by a series' increments in place "
+        "of its levels, or add a penalty."
     ),
 }
 

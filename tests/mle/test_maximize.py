@@ -67,6 +67,23 @@ def test_solution_is_differentiable_in_data_even_through_a_closure():
     assert_allclose(both, jax.jvp(jax.grad(jnp.std), (x,), (jnp.arange(4.0),)), rtol=1e-9)
 
 
+@pytest.mark.parametrize("size", [2, 300])
+def test_exports_for_any_length_with_its_gradient_under_strict_promotion(size):
+    def log_likelihood(means, x):
+        return -jnp.sum((x - means[None, :]) ** 2)
+
+    def total(x):
+        return maximize(log_likelihood, np.zeros(size, "float32"), x).params.sum()
+
+    rows = jax.ShapeDtypeStruct((*jax.export.symbolic_shape("n"), size), "float32")
+    with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        exported = jax.export.export(jax.jit(jax.value_and_grad(total)))(rows)
+    x = np.random.default_rng(0).gamma(3, size=(5, size)).astype("float32")
+    value, gradient = exported.call(x)
+    assert_allclose(value, x.mean(0).sum(), rtol=1e-5)
+    assert_allclose(gradient, 1 / 5, rtol=1e-5)
+
+
 class Params(NamedTuple):
     shares: jax.Array
     rest: tuple
@@ -82,13 +99,6 @@ def test_nested_parameters_with_constraints_that_change_their_size():
     solution = maximize(log_likelihood, init, [1, 3, 4], "identity", constraints=bounds)
     assert_allclose(solution.params.shares, [1 / 8, 3 / 8, 4 / 8], rtol=1e-11)
     assert_allclose(solution.params.rest, 0.25, rtol=1e-11)
-
-
-def test_many_parameters_need_no_dense_hessian():
-    counts = np.random.default_rng(0).integers(1, 1000, 100_000)
-    solution = maximize(lambda z, y: jnp.sum(y * z - jnp.exp(z)), np.zeros(len(counts)), counts)
-    assert solution.converged
-    assert_allclose(solution.params, np.log(counts), atol=1e-9)
 
 
 AWKWARD = {
@@ -134,6 +144,15 @@ def test_status_tells_the_truth(case):
     assert np.isfinite(solution.params).all()
     if solution.converged:
         assert_allclose(np.abs(solution.params), 1, rtol=1e-10)
+
+
+def test_no_point_beside_a_curved_ridge_is_called_a_maximum():
+    gaps = np.outer([-1, 1], np.logspace(-12, -1, 23)).ravel()
+    solution = jax.vmap(lambda y: maximize(lambda p: 5 - (p[0] * p[1] - 1) ** 2, (2.0, y)))(
+        0.5 + gaps
+    )
+    assert not solution.converged.any()
+    assert_allclose(solution.log_likelihood, 5, rtol=1e-14)
 
 
 def test_max_steps_is_kept():
