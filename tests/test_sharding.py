@@ -1,8 +1,7 @@
 """Each test runs in a process of its own, since the number of devices is set as JAX starts."""
 
-import ipaddress
+import functools
 import multiprocessing
-import socket
 from concurrent.futures import ProcessPoolExecutor
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 from jax.sharding import AxisType
 from jax.sharding import PartitionSpec as P
+from jaxlib import _jax
 from numpy.testing import assert_allclose
 
 from examples import two_processes
@@ -66,6 +66,10 @@ def many_betas(x):
     return special.betainc(shapes, shapes + 1, 0.4)
 
 
+def in_order(x):
+    return jnp.sort(x)
+
+
 def sharded_and_not(job, kind):
     with jax.set_mesh(jax.make_mesh((4,), ("rows",), (kind,))):
         rows = jax.device_put(ROWS, P("rows"))
@@ -96,15 +100,28 @@ def slow(*values):
 )
 def test_sharded_rows_give_the_same_result_and_are_not_gathered(on_four_devices, job, kind):
     sharded, whole, program = on_four_devices(sharded_and_not, job, AxisType[kind])
+    assert np.isfinite(whole).all()
     assert_allclose(sharded, whole, rtol=1e-9)
     assert "num_partitions=4" in program
+    assert f"entry_computation_layout={{(f64[{len(ROWS) // 4}]" in program
     assert "all-gather" not in program
     assert "all-to-all" not in program
 
 
-def test_two_processes_agree_with_flexsurv():
-    if not ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback:
-        pytest.skip("JAX's CPU collectives would listen on this host's network address")
-    for params, value in two_processes.main():
+def test_gathering_shows_in_a_program(on_four_devices):
+    assert "all-gather" in on_four_devices(sharded_and_not, in_order, AxisType.Auto)[2]
+
+
+def listen_on_loopback():
+    """JAX has no setting for this, and would listen on the address of the host's name."""
+    make = _jax.make_gloo_tcp_collectives
+    _jax.make_gloo_tcp_collectives = functools.partial(make, hostname="127.0.0.1")
+
+
+def test_two_processes_agree_with_flexsurv(monkeypatch):
+    pool = functools.partial(ProcessPoolExecutor, initializer=listen_on_loopback)
+    monkeypatch.setattr(two_processes, "ProcessPoolExecutor", pool)
+    first, second = two_processes.main()
+    for params, value in (first, second):
         assert value == pytest.approx(-2609.859255, abs=1e-6)
         assert_allclose(params[[1, 3]], [0.304921, -0.789852], atol=5e-6)
