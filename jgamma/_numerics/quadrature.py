@@ -66,7 +66,7 @@ def _log_integral_jvp(
 ) -> tuple[Array, Array]:
     panels = _refine(integrand, outputs, *lax.stop_gradient(primals))
     log_total = _checked_total(panels)
-    found = log_total > -jnp.inf
+    found, used = log_total > -jnp.inf, _largest_in_batch(panels.used)
 
     @jax.checkpoint
     def add(share: Array, params: Any, slot: Array) -> Array:
@@ -78,7 +78,7 @@ def _log_integral_jvp(
             values = jnp.exp(jnp.where(counts, log_values + scale, -jnp.inf))
             return share + _apply(_RULES[0], values)
 
-        return lax.cond(slot < panels.used, evaluate, lambda: share)
+        return lax.cond(slot < used, evaluate, lambda: share)
 
     def resummed(params: Any) -> Array:
         slots, none = jnp.arange(len(panels.left)), jnp.zeros_like(log_total)
@@ -86,6 +86,15 @@ def _log_integral_jvp(
         return log_total + jnp.log(jnp.where(found, share, 1))
 
     return jax.jvp(resummed, primals[:1], tangents[:1])
+
+
+@jax.custom_batching.custom_vmap
+def _largest_in_batch(count: Array) -> Array:
+    """The count, or under `vmap` the largest: a batched `cond` on tangents has no transpose."""
+    return count
+
+
+_largest_in_batch.def_vmap(lambda _size, _batched, count: (_largest_in_batch(count.max(0)), False))
 
 
 def _refine(integrand: LogIntegrand, outputs: int, params: Any, edges: Array) -> _Panels:

@@ -51,10 +51,12 @@ def _along(x: Array, kernel: Array) -> Array:
 
 
 def _lag_by_lag(x: Array, kernel: Array) -> Array:
-    """The sums as they are written, in O(n L), for an exported function that takes any L."""
-    padding = [(kernel.size - 1, 0)]
-    series, weights = x[None, None], kernel[None, None, ::-1]
-    return lax.conv_general_dilated(series, weights, (1,), padding, precision="highest")[0, 0]
+    """The sums by Horner's rule, in O(n L), for an exported function that takes any L."""
+
+    def step(later_lags: Array, weight: Array) -> tuple[Array, None]:
+        return jnp.pad(later_lags, (1, 0))[:-1] + weight * x, None
+
+    return lax.scan(step, jnp.zeros_like(x), kernel, reverse=True)[0]
 
 
 def _partitioned(x: Array, kernel: Array) -> Array:

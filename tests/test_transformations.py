@@ -1,0 +1,129 @@
+"""Each entry of the catalogue gives the same answer however JAX transforms it."""
+
+import zlib
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.catalogue import CATALOGUE, N, Uniform, choose_arguments
+
+# Faults of this kind come from XLA's optimizations.
+pytestmark = pytest.mark.optimized
+
+LENGTH, BATCH, STEPS = 5, 3, 2
+# One for each kind of kernel. The others take minutes.
+QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
+every_entry = pytest.mark.parametrize(
+    "entry",
+    [
+        pytest.param(entry, id=name, marks=() if name in QUICK else pytest.mark.slow)
+        for name, entry in CATALOGUE.items()
+    ],
+)
+
+
+def unoptimized(function):
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+
+
+def draw(entry, batch=()):
+    rng = np.random.default_rng(zlib.crc32(entry.name.encode()))
+    return [array.draw(rng, LENGTH, batch) for array in entry.arrays]
+
+
+def total(results):
+    """A sum with unequal weights, which changes if elements change places."""
+    return sum((x.ravel() * jnp.cos(jnp.arange(x.size, dtype=x.dtype))).sum() for x in results)
+
+
+def assert_results(plain, arrays, batch, got):
+    """Against one plain call for each member of the batch."""
+    for index in np.ndindex(batch):
+        expected = plain(*(x[index] for x in arrays))
+        assert len(got) == len(expected) > 0
+        for x, y in zip(got, expected, strict=True):
+            assert not np.isnan(y).any()
+            assert_allclose(x[index], y, rtol=1e-9, atol=1e-12, strict=True)
+
+
+def assert_gradients(plain, arrays, gradients, is_random):
+    """Of the last arrays, against the plain call's slope in a random direction."""
+    rng, first = np.random.default_rng(0), len(arrays) - len(gradients)
+    steps = [rng.normal(size=x.shape) * (i >= first) for i, x in enumerate(arrays)]
+
+    def along(t):
+        return total(plain(*(x + t * step for x, step in zip(arrays, steps, strict=True))))
+
+    # A draw's derivative holds its quantile fixed, which a rejection sampler does not.
+    slope = (
+        unoptimized(jax.jacfwd(along))(0.0) if is_random else (along(1e-6) - along(-1e-6)) / 2e-6
+    )
+    got = sum(np.vdot(g, step) for g, step in zip(gradients, steps[first:], strict=True))
+    assert got == pytest.approx(float(slope), rel=1e-5, abs=1e-7)
+
+
+def check_vmap_with_constant_parameters(entry, plain):
+    arrays, first = draw(entry, (BATCH,)), int(len(entry.arrays) > 1)
+    axes = [min(x.ndim - 1, 1 + i % 2) for i, x in enumerate(arrays)]
+    tables = [jnp.asarray(np.moveaxis(x, 0, axis)) for x, axis in zip(arrays, axes, strict=True)]
+    got = jax.jit(lambda data: jax.vmap(entry, axes)(*data, *tables[first:]))(tables[:first])
+    assert_results(plain, arrays, (BATCH,), got)
+
+
+def check_grad_of_scan_of_checkpoint_of_vmap_with_constant_data(entry, plain):
+    arrays, first = draw(entry, (STEPS, BATCH)), int(len(entry.arrays) > 1)
+    arrays[:first] = [np.broadcast_to(x[0], x.shape) for x in arrays[:first]]
+    data = [jnp.asarray(np.moveaxis(x[0], 0, -1)) for x in arrays[:first]]
+    axes = [-1] * first + [0] * (len(arrays) - first)
+
+    @jax.checkpoint
+    def step(so_far, parameters):
+        results = jax.vmap(entry, axes)(*data, *parameters)
+        return so_far + jax.vmap(total)(results).sum(), results
+
+    run = jax.grad(lambda parameters: jax.lax.scan(step, 0.0, parameters), has_aux=True)
+    gradients, got = jax.jit(run)(arrays[first:])
+    assert_results(plain, arrays, (STEPS, BATCH), got)
+    member, slopes = ([x[1, 2] for x in group] for group in (arrays, gradients))
+    assert_gradients(entry if entry.is_random else plain, member, slopes, entry.is_random)
+
+
+def check_export_under_strict_promotion(entry, plain):
+    (n,) = jax.export.symbolic_shape(N)
+    shapes = [tuple(n if size == N else size for size in array.shape) for array in entry.arrays]
+    specs = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
+    # The gradient is of arguments of unequal rank and type, wherever the function broadcasts.
+    unequal = list(specs)
+    if len(specs) > 1 and not entry.name.startswith(("dkr.Model", "mle")):
+        unequal[0] = jax.ShapeDtypeStruct((BATCH, *shapes[0]), "float32")
+    gradient = jax.jit(jax.grad(lambda arrays: total(entry(*arrays))))
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        exported = jax.export.export(jax.jit(entry))(*specs)
+        for_cuda = jax.export.export(gradient, platforms=["cuda"])(unequal)
+    assert "callback" not in for_cuda.mlir_module()
+    assert_results(plain, draw(entry), (), unoptimized(exported.call)(*draw(entry)))
+
+
+@every_entry
+def test_every_transformation_agrees_with_the_plain_call(entry):
+    plain = unoptimized(entry)
+    check_vmap_with_constant_parameters(entry, plain)
+    check_grad_of_scan_of_checkpoint_of_vmap_with_constant_data(entry, plain)
+    check_export_under_strict_promotion(entry, plain)
+
+
+def test_the_catalogue_reaches_every_package():
+    packages = {name.split(".")[0] for name in CATALOGUE}
+    assert packages >= {"special", "stats", "distributions", "garma", "dkr", "survival", "abtest"}
+    assert set(CATALOGUE) >= QUICK | {"mle.maximize", "distributions.Truncated.log_prob"}
+
+
+def test_a_new_function_is_called_by_the_names_of_its_parameters():
+    chosen = choose_arguments("stats.new.cdf", lambda x, shape, size=None: None, {})
+    assert list(chosen) == ["x", "shape"]
+    assert all(isinstance(argument, Uniform) for argument in chosen.values())
+    with pytest.raises(KeyError, match="add 'skew' to ARGUMENTS"):
+        choose_arguments("stats.new.cdf", lambda x, skew: None, {})
