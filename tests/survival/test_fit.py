@@ -150,15 +150,20 @@ def highest_at_moderate_q(data, true_q):
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
 @pytest.mark.parametrize("count", [8, pytest.param(200, marks=pytest.mark.slow)])
 def test_simulated_fits_converge_or_explain_and_beat_the_truth(count):
+    converged = 0
     for seed in range(count):
         q, censored = np.linspace(-2, 2, 9)[seed % 9], [0, 0.3, 0.6, 0.9][seed % 4]
         size = [100, 200, 500, 1000, 2000][seed % 5]
         data = oracle.trial(np.random.default_rng(seed), size, q, censored)
         fit = Model(mu="x + arm").fit(data, "lower", "event")
-        assert fit.log_likelihood >= oracle.log_likelihood(data, data["mu"], 0.7, q), seed
+        truth = oracle.log_likelihood(data, data["mu"], 0.7, q)
+        # Twice the gain is about chi-squared on 5 degrees of freedom: past 40 once in 7 million.
+        assert truth <= fit.log_likelihood < truth + 20, seed
+        converged += fit.converged
         if not fit.converged:
             assert "simpler family" in fit.message, seed
-            assert highest_at_moderate_q(data, q) < fit.log_likelihood, seed
+            assert truth < highest_at_moderate_q(data, q) < fit.log_likelihood, seed
+    assert converged >= 0.9 * count
 
 
 @pytest.mark.parametrize(("sign", "end"), [(1, r"\+inf"), (-1, "-inf")])
