@@ -49,6 +49,14 @@ def batch_shape(base: Distribution) -> tuple[int, ...]:
     return jax.eval_shape(lambda d, x: d.log_prob(x), base, 0.5).shape
 
 
+def support(base: Distribution) -> constraints.Constraint:
+    """The support that the base declares."""
+    base = unwrap(base)
+    if isinstance(base, npd.Levy):  # its own is lost when it is rebuilt from its arrays
+        return constraints.greater_than(base.loc)
+    return base.support
+
+
 def ends(base: Distribution) -> tuple[End, End]:
     """Where the support starts and ends."""
     base = unwrap(base)
@@ -57,8 +65,6 @@ def ends(base: Distribution) -> tuple[End, End]:
     if isinstance(base, npd.FoldedDistribution):
         low, high = ends(base.base_dist)
         return jnp.maximum(0.0, jnp.maximum(low, -high)), jnp.maximum(-low, high)
-    if isinstance(base, npd.Levy):  # its support does not survive `jit`
-        return base.loc, jnp.inf
     # The next ones declare only the support of their last transform or their first component.
     if type(base).support is npd.TransformedDistribution.support:
         return image(base)[:2]
@@ -71,7 +77,7 @@ def ends(base: Distribution) -> tuple[End, End]:
             low, high = jnp.broadcast_arrays(low, high)
             return low.min(axis=-1), high.max(axis=-1)
         return low, high
-    return _declared_ends(base.support)
+    return _declared_ends(support(base))
 
 
 def ends_like(base: Distribution, like: Array) -> tuple[Array, Array]:

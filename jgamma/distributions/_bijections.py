@@ -1,4 +1,4 @@
-"""Maps from the real line onto the supports of `Truncated` and `IntervalCensored`."""
+"""Maps from the real line onto the supports that NumPyro lacks."""
 
 from typing import Any
 
@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import biject_to, constraints, transforms
 
-from jgamma.distributions._constraints import Bounds, Interval
+from jgamma.distributions._constraints import Bounds, HalfLine, Interval
 
 
 class IntervalTransform(transforms.Transform):
     """In each element, the bijection that NumPyro has for a support with those ends."""
 
-    def __init__(self, interval: Interval) -> None:
+    def __init__(self, interval: Interval | HalfLine) -> None:
         self.interval = interval
 
     @property
@@ -63,7 +63,7 @@ class IntervalTransform(transforms.Transform):
         """Whether the other maps onto the same interval."""
         return isinstance(other, IntervalTransform) and self.interval.eq(other.interval, static)
 
-    def tree_flatten(self) -> tuple[tuple[Interval], tuple[tuple[str], dict[str, Any]]]:
+    def tree_flatten(self) -> tuple[tuple[Interval | HalfLine], tuple[tuple[str], dict[str, Any]]]:
         """The children, their names and no static data."""
         return (self.interval,), (("interval",), {})
 
@@ -123,4 +123,5 @@ class ExactTimeTransform(transforms.Transform):
 
 
 biject_to.register(Interval, IntervalTransform)
+biject_to.register(HalfLine, IntervalTransform)
 biject_to.register(Bounds, ExactTimeTransform)

@@ -27,7 +27,8 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array, downward
 
         # Each step settles one bit of the root: its sign, its exponent, and then its digits.
         start = varying_like(bracket, residual(bracket[0]))
-        return jnp.where(downward, *lax.fori_loop(0, info.bits + 2, step, start))
+        below, above = lax.fori_loop(0, info.bits + 2, step, start)
+        return jnp.where(downward, below, above)
 
     def divide_by_slope(linear: Callable[[Array], Array], change: Array) -> Array:
         slope = linear(jnp.ones_like(change))

@@ -60,7 +60,7 @@ class Censored(Wrapper):
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
         """The base's. A censored time may lie outside it."""
-        return self._for_each_step(lambda step: step.base.support)
+        return self._for_each_step(lambda step: _bases.support(step.base))
 
     @property
     def has_rsample(self) -> bool:

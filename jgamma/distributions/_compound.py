@@ -1,5 +1,7 @@
 """Log tails and quantiles of NumPyro's classes that are made from other distributions."""
 
+from typing import TypeAlias
+
 import jax.numpy as jnp
 import numpyro.distributions as npd
 from jax import Array
@@ -14,8 +16,8 @@ from jgamma.distributions._tails import (
     within_support,
 )
 
-_SameLaw = npd.ExpandedDistribution | npd.MaskedDistribution
-_Truncation = (
+_SameLaw: TypeAlias = npd.ExpandedDistribution | npd.MaskedDistribution
+_Truncation: TypeAlias = (
     npd.LeftTruncatedDistribution
     | npd.RightTruncatedDistribution
     | npd.TwoSidedTruncatedDistribution

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
-from numpyro.distributions import biject_to, constraints, transforms
+from numpyro.distributions import constraints
 from numpyro.distributions.util import array_equiv
 
 from jgamma.distributions._bases import interior
@@ -67,7 +67,7 @@ class HalfLine(constraints.Constraint):
         self.positive = positive
 
     def __call__(self, x: Any) -> Array:
-        return jnp.where(self.positive, 1, -1) * jnp.asarray(x) > 0
+        return jnp.where(self.positive, jnp.greater(x, 0), jnp.less(x, 0))
 
     def __repr__(self) -> str:
         return f"HalfLine(positive={self.positive == 1})"
@@ -88,17 +88,11 @@ class HalfLine(constraints.Constraint):
 
     def feasible_like(self, prototype: Array) -> Array:
         """1 or -1."""
-        return jnp.where(self.positive, 1, -1) * jnp.ones_like(prototype)
+        return jnp.where(self.positive, jnp.ones_like(prototype), -1)
 
     def tree_flatten(self) -> tuple[tuple[Array], tuple[tuple[str], dict[str, Any]]]:
         """The children, their names and no static data."""
         return (self.positive,), (("positive",), {})
-
-
-@biject_to.register(HalfLine)
-def _onto_half_line(constraint: HalfLine) -> transforms.Transform:
-    flip = transforms.AffineTransform(0.0, jnp.where(constraint.positive, 1.0, -1.0))
-    return transforms.ComposeTransform([transforms.ExpTransform(), flip])
 
 
 nonzero = _NonZero()

@@ -9,6 +9,7 @@ import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpyro.distributions as npd
 from jax import Array
 from numpyro.distributions import Distribution
 
@@ -26,6 +27,8 @@ from jgamma.distributions._tails import (
     quantile_of_log,
     smaller_tail,
 )
+
+_SMOOTH = (npd.Cauchy, npd.Gumbel, npd.Logistic, npd.Normal, npd.SoftLaplace, npd.StudentT)
 
 
 class Piece(NamedTuple):
@@ -158,9 +161,12 @@ def _log_masses(base: Distribution, low: Array, high: Array, points: bool = Fals
     threshold = float(jnp.finfo(ends.dtype).eps) ** 0.2
     width = ends[1] - ends[0]
     start, stop = _bases.ends(base)
-    # A density on the whole line has no pole at 0. It may have a kink, which costs gap itself.
-    across_zero = (start == -jnp.inf) & (stop == jnp.inf) & (gap < threshold**2.5)
-    narrow = (gap < threshold) & (width < threshold * jnp.abs(ends[0])) | across_zero
+    narrow = (gap < threshold) & (width < threshold * jnp.abs(ends[0]))
+    # That guards against a pole at 0, which these lack. A kink costs gap itself in place of gap^4.
+    if isinstance(_bases.unwrap(base), _SMOOTH):
+        narrow = gap < threshold
+    elif isinstance(_bases.unwrap(base), npd.Laplace):
+        narrow = narrow | (gap < threshold**2.5)
     narrow = narrow & (width > 0) & (ends[0] > start) & (ends[1] < stop)
     point = (width == 0) & points
     width = jnp.where(narrow, width, 0)

@@ -1,14 +1,14 @@
 """Probabilities of NumPyro's mixtures, summed over the components on the log scale."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import MixtureGeneral, MixtureSameFamily
 
-Mixture = MixtureGeneral | MixtureSameFamily
+Mixture: TypeAlias = MixtureGeneral | MixtureSameFamily
 
 
 def log_average(mixture: Mixture, log_probability: Callable[..., Any], *args: Array) -> Any:

@@ -79,7 +79,7 @@ class Truncated(Wrapper):
             return constraints.real
         low, high = self._ends
         # NumPyro's own constraints need finite ends, and it takes a lone upper end as a constant.
-        start = getattr(self.base.support, "lower_bound", -np.inf)
+        start = getattr(_bases.support(self.base), "lower_bound", -np.inf)
         if self.high is None and (_is_known_finite(low) or _is_known_finite(start)):
             return constraints.greater_than_eq(low)
         if _is_known_finite(low) and _is_known_finite(high):

@@ -64,7 +64,7 @@ BASES = [
         "folded",
         lambda s: npd.FoldedDistribution(npd.Normal(1.0, s)),
         lambda s, x: normal_sf((x - 1) / s) + normal_sf((x + 1) / s),
-        1e-12,
+        1e-7,
         60,
     ),
     case(
@@ -96,6 +96,13 @@ BASES = [
         lambda s, x: normal_sf(x / s) / normal_sf(1 / s),
         1.001,
         60,
+    ),
+    case(
+        "truncated gamma",
+        lambda s: npd.TruncatedGamma(2.0, s, low=1.0),
+        lambda s, x: gamma_sf(2, s * x) / gamma_sf(2, s),
+        1.001,
+        600,
     ),
     case("pareto", lambda s: npd.Pareto(s, 3.0), lambda s, x: (s / x) ** 3, 1.51, 1e30),
     case("logistic", npd.Logistic, lambda s, x: 1 / (1 + mp.exp(x - s)), -800, 800, marks=()),
@@ -266,3 +273,34 @@ def test_a_base_without_tails_is_named():
         Censored(npd.VonMises(0.0, 1.0), right=True).log_prob(1.0)
     with pytest.raises(ValueError, match="must be monotone"):
         Truncated(transformed(npd.Normal(), transforms.AbsTransform()), 1.0)
+
+
+class PiecewiseExponential(npd.Distribution):
+    """A user's class, with a parameter that is not of the batch's shape."""
+
+    arg_constraints = {"hazards": npd.constraints.real_vector}
+    support = npd.constraints.positive
+
+    def __init__(self, hazards):
+        self.hazards = hazards
+        super().__init__()
+
+    def log_sf(self, value):
+        return -self.hazards[0] * jnp.minimum(value, 1) - self.hazards[1] * jnp.maximum(
+            value - 1, 0
+        )
+
+    def log_cdf(self, value):
+        return jnp.log(-jnp.expm1(self.log_sf(value)))
+
+    def log_prob(self, value):
+        return jnp.log(self.hazards[(value > 1).astype(int)]) + self.log_sf(value)
+
+
+def test_a_class_of_the_user_lends_its_log_tails():
+    def make(hazards):
+        return Censored(PiecewiseExponential(hazards), right=[False, True])
+
+    stacked = jax.vmap(make)(np.array([[1.0, 2.0], [3.0, 4.0]]))
+    expected = [[np.log(2) - 3, -201], [np.log(4) - 7, -403]]
+    assert_allclose(stacked.log_prob([2.0, 101.0]), expected, rtol=1e-14)

@@ -8,7 +8,6 @@ import numpy as np
 import numpyro
 import numpyro.distributions as npd
 import pytest
-import scipy.special
 import scipy.stats
 from numpy import inf
 from numpy.testing import assert_allclose
@@ -44,7 +43,7 @@ def series(y):
 
 
 def garma_log_likelihood(shape, y):
-    y = series(y)
+    y, shape = series(y), np.expand_dims(shape, -1)
     mean = np.concatenate([np.full_like(y[..., :1], 3), 3 + 0.3 * (y[..., :-1] - 3)], axis=-1)
     return scipy.stats.gamma.logpdf(y, shape, scale=mean / shape).sum(axis=-1)
 
@@ -68,7 +67,7 @@ CASES = [
     ),
     case(
         "intervals of an expanded base",
-        lambda s: IntervalCensored(npd.Logistic(s).expand((3,))),
+        lambda s: IntervalCensored(npd.Logistic(s).expand((*jnp.shape(s)[:-1], 3))),
         lambda s, y: np.log(LOGISTIC(s).sf(y) - LOGISTIC(s).sf(y + 1)),
         intervals,
     ),
@@ -230,7 +229,7 @@ EVERY_CLASS = {
     "GeneralizedInverseNormal": lambda s: jgd.GeneralizedInverseNormal(3, 1, s),
     "TruncatedGeneralizedInverseNormal": lambda s: jgd.TruncatedGeneralizedInverseNormal(3, 1, s),
     "Censored": lambda s: Censored(Gamma(s), RIGHT),
-    "IntervalCensored": lambda s: IntervalCensored(npd.Weibull(s, 2.0)),
+    "IntervalCensored": lambda s: IntervalCensored(Gamma(s)),
     "Truncated": lambda s: Truncated(Gamma(s), 0.5, [9, 9, inf]),
     "GammaGarma": lambda s: GammaGarma([3.0, 3.0], [0.3], [0.1], s),
 }

@@ -57,7 +57,8 @@ def test_a_missing_interval_is_a_latent_event_time():
 
 
 def nuts(model):
-    mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=3000, progress_bar=False)
+    # NumPyro gives each observed row a flat latent value, along which no trajectory turns.
+    mcmc = MCMC(NUTS(model, max_tree_depth=4), num_warmup=300, num_samples=3000, progress_bar=False)
     mcmc.run(KEY)
     return mcmc.get_samples()
 
