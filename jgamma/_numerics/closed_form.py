@@ -1,48 +1,54 @@
 """Giving a function a quicker way to its value and gradient."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jgamma._numerics.elementwise import Jet, Tangent, partial_jvp
+from jgamma._numerics.elementwise import Jet, Tangent, partial_jvp, value_and_partials
 from jgamma._numerics.promotion import standard_promotion
+
+_T = TypeVar("_T")
 
 
 def with_closed_form(
-    general: Callable[..., Array], closed_form: Callable[..., tuple[Array, Jet]]
-) -> Callable[..., Array]:
-    """An element-wise function, computed by a closed form that returns its partials too.
+    general: Callable[..., _T], closed_form: Callable[..., tuple[_T, Sequence[_T]]]
+) -> Callable[..., _T]:
+    """An element-wise function, whose value and first derivatives come from a closed form.
 
-    Reverse mode keeps the partials that it needs, and nothing else. The closed form is never
-    differentiated, so it may work on bits, and on nonsense that a `where` then discards.
-    Second and higher derivatives are those of `general`, the same function in differentiable steps.
+    `closed_form(wanted, *args)` returns the value and a partial for each argument, of which only
+    those at the wanted positions are read. Reverse mode keeps them, and nothing else. The closed
+    form is never differentiated, so it may work on bits, and on nonsense that a `where` discards.
+    Higher derivatives are those of `general`, the same function in differentiable steps.
     """
 
     @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
     @functools.partial(jax.jit, static_argnums=0)
     @standard_promotion
-    def with_slopes(moving: tuple[int, ...], *args: Array) -> tuple[Array, Jet]:
-        value, slopes = closed_form(*args)
-        return value, tuple(jnp.broadcast_to(slopes[i], value.shape) for i in moving)
+    def with_partials(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
+        value, partials = closed_form(wanted, *args)
+        return value, [partials[i] for i in wanted]
 
     @standard_promotion
-    def rule(moving: tuple[int, ...], args: Jet, tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
+    def rule(wanted: tuple[int, ...], args: Jet, tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
         steps = {i: dx for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero)}
-        if not moving:
-            value, slopes = with_slopes(tuple(steps), *args)
-            first, *others = map(jnp.multiply, slopes, steps.values())
-            return (value, ()), (sum(others, first), ())
 
-        def by_differentiating(*args: Array) -> tuple[Array, Jet]:
-            slopes = (partial_jvp(general, args, {i: jnp.ones_like(args[i])})[1] for i in moving)
-            return general(*args), tuple(slopes)
+        def tangent(*partials: Array) -> Array:
+            return functools.reduce(jnp.add, map(jnp.multiply, partials, steps.values()))
 
-        return partial_jvp(by_differentiating, args, steps)
+        def by_differentiating(*args: Array) -> tuple[_T, list[_T]]:
+            value, rows = value_and_partials(general, wanted, *args)
+            return value, [jax.tree.map(operator.itemgetter(k), rows) for k in range(len(wanted))]
 
-    with_slopes.defjvp(rule, symbolic_zeros=True)
-    return lambda *args: with_slopes((), *args)[0]
+        if wanted:
+            return partial_jvp(by_differentiating, args, steps)
+        value, partials = with_partials(tuple(steps), *args)
+        return (value, []), (jax.tree.map(tangent, *partials), [])
+
+    with_partials.defjvp(rule, symbolic_zeros=True)
+    return lambda *args: with_partials((), *args)[0]

@@ -90,6 +90,18 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
     return functools.wraps(function)(lambda x: derivative(0, x))
 
 
+def value_and_partials(
+    function: Callable[..., _T], moving: Sequence[int], *args: Array
+) -> tuple[_T, _T]:
+    """An element-wise function's value, and its partials in some arguments along a first axis."""
+
+    def along(direction: Array) -> tuple[_T, _T]:
+        steps = {i: jnp.zeros_like(args[i]) + direction[k] for k, i in enumerate(moving)}
+        return partial_jvp(function, args, steps)
+
+    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
+
+
 def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
     """`forward_differentiated` for a function of several arrays that broadcast.
 
@@ -99,14 +111,7 @@ def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.cache
     def with_slopes(moving: tuple[int, ...]) -> Callable[..., Any]:
-        def evaluate(*args: Array) -> tuple[Any, Any]:
-            def along(direction: Array) -> tuple[Any, Any]:
-                steps = {i: jnp.zeros_like(args[i]) + direction[k] for k, i in enumerate(moving)}
-                return partial_jvp(function, args, steps)
-
-            return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
-
-        return forward_partials(evaluate)
+        return forward_partials(functools.partial(value_and_partials, function, moving))
 
     @standard_promotion
     def rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:

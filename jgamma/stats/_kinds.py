@@ -4,12 +4,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive
-from jgamma._numerics.elementwise import Jet
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
 from jgamma.special._point import Point
 from jgamma.special._stirling import log_factorial
-from jgamma.stats import _densities
+from jgamma.stats import _closed_forms
 from jgamma.stats._law import Law
 from jgamma.stats._positive import PowerLaw
 
@@ -25,9 +24,10 @@ class GammaLaw(Law):
         self.mu = log_ratio(self.shape, self.rate)
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
-    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+    def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
         """See `Law`."""
-        return _densities.gamma(self.support(), x, *self.parameters)
+        shape, rate = self.parameters
+        return _closed_forms.Gamma(*self._support(), x, shape, rate, shape / rate)
 
     def locate(self, x: Array) -> tuple[Point, Array]:
         """See `Law`."""
@@ -72,9 +72,10 @@ class MeanGammaLaw(GammaLaw):
         self.mu = log(self.centre)
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
-    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+    def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
         """See `Law`."""
-        return _densities.meangamma(self.support(), x, *self.parameters)
+        shape, mean = self.parameters
+        return _closed_forms.MeanGamma(*self._support(), x, shape, shape / mean, mean)
 
 
 class GenGammaLaw(Law):
@@ -89,9 +90,9 @@ class GenGammaLaw(Law):
         self.sigma = self.q / self.power
         self.mu = log(self.scale) + log(self.shape) / self.power
 
-    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+    def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
         """See `Law`."""
-        return _densities.gengamma(self.support(), x, *self.parameters)
+        return _closed_forms.GenGamma(*self._support(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Point, Array]:
         """See `Law`."""
@@ -125,9 +126,9 @@ class PrenticeLaw(Law):
         self.mu, self.sigma = jnp.where(jnp.isfinite(mu), mu, 0), _or_one(sigma)
         self.q = jnp.where(jnp.isfinite(q * q), q, 0)
 
-    def closed_form(self, x: Array) -> tuple[Array, Jet]:
+    def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
         """See `Law`."""
-        return _densities.prentice(self.support(), x, *self.parameters)
+        return _closed_forms.Prentice(*self._support(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Point, Array]:
         """See `Law`."""

@@ -12,7 +12,6 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive
 from jgamma._numerics.closed_form import with_closed_form
-from jgamma._numerics.elementwise import Jet
 from jgamma._numerics.exponentials import exprel2
 from jgamma._numerics.logs import log, log1p_ratio, log_ratio
 from jgamma.special._draw import draw
@@ -20,7 +19,7 @@ from jgamma.special._point import Point
 from jgamma.special._quantile import quantile
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 from jgamma.stats import _cumulants
-from jgamma.stats._densities import Support
+from jgamma.stats._closed_forms import ClosedForm
 from jgamma.stats._positive import PositiveLaw, PowerLaw
 
 
@@ -33,8 +32,8 @@ class Law(PositiveLaw):
     parameters: tuple[Array, ...]  # as given to the constructor
 
     @abstractmethod
-    def closed_form(self, x: Array) -> tuple[Array, Jet]:
-        """The log-density, and its partial derivatives in x and in each of the parameters."""
+    def closed_form(self, x: Array) -> ClosedForm:
+        """The quick way to a likelihood at x and to its gradient."""
 
     @abstractmethod
     def locate(self, x: Array) -> tuple[Point, Array]:
@@ -52,9 +51,9 @@ class Law(PositiveLaw):
         """The log-density."""
         return _log_density(type(self))(jnp.asarray(x), *self.parameters)
 
-    def support(self) -> Support:
-        """Where the closed forms hold."""
-        return Support(self.valid, self.density_at_zero().power)
+    def log_tails(self, x: Real) -> tuple[Array, Array]:
+        """Log P[X <= x] and log P[X > x], from one evaluation."""
+        return _log_tails(type(self))(jnp.asarray(x), *self.parameters)
 
     def log_hazard(self, x: Real) -> Array:
         """The log of the density over the upper tail."""
@@ -120,6 +119,9 @@ class Law(PositiveLaw):
         """Draws of log X."""
         return self._checked(self.mu + self.sigma * self._draw(key, size))
 
+    def _support(self) -> tuple[Array, Array]:
+        return self.valid, self.density_at_zero().power
+
     def _draw(self, key: Array, size: Size) -> Array:
         return draw(key, self.q, draw_shape(self.valid.shape, size))
 
@@ -135,5 +137,13 @@ class Law(PositiveLaw):
 def _log_density(kind: Callable[..., Law]) -> Callable[..., Array]:
     return with_closed_form(
         lambda x, *parameters: PositiveLaw.logpdf(kind(*parameters), x),
-        lambda x, *parameters: kind(*parameters).closed_form(x),
+        lambda _, x, *parameters: kind(*parameters).closed_form(x).log_density(),
+    )
+
+
+@functools.cache
+def _log_tails(kind: Callable[..., Law]) -> Callable[..., tuple[Array, Array]]:
+    return with_closed_form(
+        lambda x, *parameters: PositiveLaw.log_tails(kind(*parameters), x),
+        lambda wanted, x, *parameters: kind(*parameters).closed_form(x).log_tails(wanted),
     )

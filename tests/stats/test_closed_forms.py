@@ -11,6 +11,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import stats
+from jgamma.stats._kinds import GammaLaw, GenGammaLaw, MeanGammaLaw, PrenticeLaw
+from jgamma.stats._positive import PositiveLaw
+from tests.batch import partials
 
 
 def gamma(x, shape, rate):
@@ -49,6 +52,7 @@ MEMBERS = {
         {(1, 0, 0): -1, (0, 1, -0.25): 4 * (mp.log(4) + 1 - mp.digamma(5))},
     ),
 }
+LAWS = dict(zip(TEXTBOOK, [GammaLaw, MeanGammaLaw, GenGammaLaw, PrenticeLaw], strict=True))
 pytestmark = pytest.mark.parametrize("name", TEXTBOOK)
 
 
@@ -132,3 +136,26 @@ def test_a_gradient_keeps_few_arrays_in_memory(name):
     compiled = jax.jit(gradient).lower([*map(float, MEMBERS[name][0])], x).compile()
     results = 1 + len(MEMBERS[name][0])
     assert compiled.memory_analysis().temp_size_in_bytes < (results + 1.5) * 8e6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tail", ["logcdf", "logsf"])
+def test_the_log_tails_partials_are_those_of_the_general_route_far_out(name, tail):
+    # mpmath checks them in `test_reference`, but not at the ends or past 1e100.
+    x = np.array([-1, 0, inf, nan, *np.geomspace(1e-300, 1e300, 61)])[:, None]
+    args = [
+        np.array(a, float) for a in np.broadcast_arrays(x, *np.array(MEMBERS[name][:2], float).T)
+    ]
+    side = tail == "logsf"
+
+    def general(x, *params):
+        return PositiveLaw.log_tails(LAWS[name](*params), x)[side]
+
+    function = getattr(getattr(stats, name), tail)
+    expected, got = (np.array(partials(f)(*args)) for f in (general, function))
+    values = np.array(function(*args))
+    assert_allclose(values, jax.jit(general)(*args), rtol=1e-12)
+    assert not np.isnan(got).any()
+    kept = np.isfinite(expected) & (np.abs(values) > 1e-290) & (values > -inf) | (x <= 0)
+    assert kept.mean() > 0.2
+    assert_allclose(got[kept], expected[kept], rtol=1e-9)
