@@ -4,7 +4,7 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -50,7 +50,7 @@ def as_shape(size: Size) -> tuple[int, ...] | None:
     if size is None:
         return None
     lengths: Any = size if isinstance(size, tuple) else np.atleast_1d(size)
-    return tuple(n if is_symbolic_dim(n) else operator.index(n) for n in lengths)
+    return tuple(cast(int, n) if is_symbolic_dim(n) else operator.index(n) for n in lengths)
 
 
 def known_at_most(size: int, limit: int) -> bool:

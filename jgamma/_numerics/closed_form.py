@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.elementwise import Jet, Tangent, partial_jvp, value_and_partials
@@ -31,7 +31,8 @@ def with_closed_form(
     @functools.partial(jax.jit, static_argnums=0)
     @standard_promotion
     def with_partials(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
-        value, partials = closed_form(wanted, *args)
+        # Otherwise XLA would turn a division by a caller's exp(x) into a second exponential.
+        value, partials = closed_form(wanted, *map(lax.optimization_barrier, args))
         return value, [partials[i] for i in wanted]
 
     @standard_promotion

@@ -8,11 +8,15 @@ With anomalies u = g(y) - b, the correction d = g(mean) - b obeys
 JAX differentiates a solve by more solves, so a gradient costs the same loop run backwards.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.arrays import varying_like
+from jgamma._numerics.elementwise import Jet, Tangent
 from jgamma._numerics.lanes import scan_in_lanes
 from jgamma._numerics.promotion import standard_promotion
 
@@ -21,19 +25,41 @@ def arma_filter(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
     """The correction along one series. The anomaly is ignored where it is not observed."""
     if not ar.size + ma.size:
         return jnp.zeros_like(anomaly)
-    anomaly, (ar, ma) = jnp.where(observed, anomaly, 0), _of_one_order(ar, ma)
+    ar, ma = _of_one_order(ar, ma)
     # Under shard_map, all that a solve closes over has to vary over the same devices.
-    observed, ar, ma = varying_like((observed, ar, ma), anomaly.sum() + ar + ma)
-    feedback = -ma, ar
+    return _correction(anomaly, *varying_like((observed, ar, ma), anomaly.sum() + ar + ma))
+
+
+@jax.custom_jvp
+def _correction(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
+    return _solve(_lagged(ar + ma, jnp.where(observed, anomaly, 0)), observed, ar, ma)
+
+
+@functools.partial(_correction.defjvp, symbolic_zeros=True)
+@standard_promotion
+def _correction_jvp(primals: Jet, tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
+    (anomaly, observed, ar, ma), (danomaly, _, dar, dma) = primals, tangents
+    d = _correction(*primals)
+    forcing = jnp.zeros_like(d)
+    if not isinstance(danomaly, SymbolicZero):
+        forcing += _lagged(ar + ma, jnp.where(observed, danomaly, 0))
+    for step, if_observed, if_missing in (dar, anomaly, d), (dma, anomaly - d, 0):
+        if not isinstance(step, SymbolicZero):
+            forcing += _lagged(step, jnp.where(observed, if_observed, if_missing))
+    return d, _solve(forcing, observed, ar, ma)
+
+
+def _solve(forcing: Array, observed: Array, ar: Array, ma: Array) -> Array:
+    """The d that is the forcing plus the feedback from earlier values of d."""
 
     def without_feedback(d: Array) -> Array:
         return d - _lagged(-ma, jnp.where(observed, d, 0)) - _lagged(ar, jnp.where(observed, 0, d))
 
     return lax.custom_linear_solve(
         without_feedback,
-        _lagged(ar + ma, anomaly),
-        lambda _, forcing: scan_in_lanes(_forward, feedback, (forcing, observed)),
-        lambda _, forcing: scan_in_lanes(_backward, feedback, (forcing, observed), reverse=True),
+        forcing,
+        lambda _, forcing: scan_in_lanes(_forward, (-ma, ar), (forcing, observed)),
+        lambda _, forcing: scan_in_lanes(_backward, (-ma, ar), (forcing, observed), reverse=True),
     )
 
 

@@ -65,12 +65,12 @@ def log_terms(
     y: Array, mean: Array, response: Response, spread: Array, limit: Array | None
 ) -> Array:
     """Each time's term of the log-likelihood: 0 if y is missing, a log-CDF if it is censored."""
-    law = response(jnp.where(is_positive(mean), mean, 1), spread)
-    terms = jnp.where(is_positive(y), law.logpdf(jnp.where(is_positive(y), y, 1)), -jnp.inf)
+    law, valid = response(mean, spread), response(jnp.ones((), mean.dtype), spread).valid
+    terms = jnp.where(is_positive(y), law.logpdf(y), -jnp.inf)
     if limit is not None:
         terms = jnp.where((y >= 0) & (y < limit), law.log_tails(limit)[0], terms)
     terms = jnp.where(is_positive(mean), terms, jnp.where(jnp.isnan(mean), jnp.nan, -jnp.inf))
-    return jnp.where(law.valid, jnp.where(jnp.isnan(y), 0, terms), jnp.nan)
+    return jnp.where(valid, jnp.where(jnp.isnan(y), 0, terms), jnp.nan)
 
 
 def generate(

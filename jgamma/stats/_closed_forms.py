@@ -10,7 +10,7 @@ Partials are in x and then in each parameter. For higher derivatives, see `with_
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,8 @@ from jgamma._numerics.logs import LOG_2, atanh_excess, divide, log, log_ratio
 from jgamma._numerics.ratio import Ratio
 from jgamma.special._point import Point
 from jgamma.special._stirling import LOG_SQRT_2PI, log_peak, stirling_error
+
+Pair: TypeAlias = tuple[Array, Array]
 
 
 class ClosedForm(ABC):
@@ -52,7 +54,7 @@ class ClosedForm(ABC):
     def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
         """The partials of a function of the point, from its slopes in w and in the shape."""
 
-    def log_tails(self, wanted: Collection[int]) -> tuple[tuple[Array, Array], list[Jet]]:
+    def log_tails(self, wanted: Collection[int]) -> tuple[Pair, list[Pair]]:
         """Log P[X <= x] and log P[X > x], and for each argument the partials of the two."""
         point, slopes = self._point()
         inside = self.inside & self.positive & (point.log_density > -jnp.inf)
@@ -127,7 +129,7 @@ class Gamma(ClosedForm):
             self._or_zero(in_location),
         )
 
-    def _density_partials(self) -> tuple[Array, Array]:
+    def _density_partials(self) -> Pair:
         return self.peak_slope + self.u, self.mean - self.x
 
     def _point(self) -> tuple[Point, Point]:
@@ -141,7 +143,7 @@ class Gamma(ClosedForm):
 class MeanGamma(Gamma):
     """By shape and mean: as the shape changes, u stays."""
 
-    def _density_partials(self) -> tuple[Array, Array]:
+    def _density_partials(self) -> Pair:
         return self.peak_slope - self.deviance * (1 / self.shape), self.beyond / self.mean
 
     def _point(self) -> tuple[Point, Point]:
