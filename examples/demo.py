@@ -1,68 +1,88 @@
-"""The generalized gamma on real data, by maximum likelihood and by NUTS: `make demo`."""
+"""The generalized gamma on real data, by optax, by NUTS and by `mle.fit`: `make demo`."""
 
 import sys
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import optax
 import pandas as pd
 from matplotlib import pyplot
 from numpyro.diagnostics import summary
-from numpyro.infer import MCMC, NUTS, init_to_median
+from numpyro.infer import MCMC, NUTS, init_to_value
 
 from jgamma import datasets, mle, plot, stats
-from jgamma.distributions import Censored, Gamma, PrenticeGamma
+from jgamma.distributions import Censored, PrenticeGamma
+
+START = {"intercept": 7.0, "therapy": 0.0, "log sigma": 0.0, "q": 0.0}
+STEPS = 500
 
 
-def fit_river() -> mle.Fit:
-    print("Daily flow of the Fulda, 1979-1988, in mm/day\n", flush=True)
-    fit = mle.fit(stats.prentice, datasets.fulda()["flow_mm"])
-    print(fit)
-    return fit
+def lifetime(params: dict[str, jax.Array], treated: np.ndarray, censored: np.ndarray) -> Censored:
+    """A generalized gamma, whose times therapy multiplies by exp(params["therapy"])."""
+    mu = params["intercept"] + params["therapy"] * treated
+    return Censored(PrenticeGamma(mu, jnp.exp(params["log sigma"]), params["q"]), right=censored)
 
 
-def survival_model(time: np.ndarray, censored: np.ndarray) -> None:
-    mu = numpyro.sample("mu", dist.Normal(7, 5))
-    sigma = numpyro.sample("sigma", Gamma(1.5, 0.5))
-    q = numpyro.sample("q", dist.Normal(0, 3))
-    with numpyro.plate("patients", len(time)):
-        numpyro.sample("time", Censored(PrenticeGamma(mu, sigma, q), right=censored), obs=time)
+def by_optax(time: np.ndarray, *patients: np.ndarray) -> tuple[dict[str, jax.Array], jax.Array]:
+    """The maximum-likelihood estimates, and the log-likelihood there."""
+    optimizer = optax.adam(optax.cosine_decay_schedule(0.1, STEPS))
+
+    @jax.value_and_grad
+    def loss(params: dict[str, jax.Array]) -> jax.Array:
+        return -lifetime(params, *patients).log_prob(time).sum()
+
+    def step(carry: tuple, _: None) -> tuple[tuple, jax.Array]:
+        params, state = carry
+        value, gradient = loss(params)
+        updates, state = optimizer.update(gradient, state)
+        return (optax.apply_updates(params, updates), state), value
+
+    (params, _), losses = jax.lax.scan(step, (START, optimizer.init(START)), length=STEPS)
+    return params, -losses[-1]
+
+
+def by_nuts(time: np.ndarray, *patients: np.ndarray) -> MCMC:
+    def model() -> None:
+        params = {name: numpyro.sample(name, dist.Normal(at, 3)) for name, at in START.items()}
+        numpyro.sample("time", lifetime(params, *patients), obs=time)
+
+    start = init_to_value(values=START)
+    kernel = NUTS(model, dense_mass=True, target_accept_prob=0.9, init_strategy=start)
+    mcmc = MCMC(kernel, num_warmup=500, num_samples=3000, progress_bar=sys.stderr.isatty())
+    mcmc.run(jax.random.key(0))
+    return mcmc
 
 
 def fit_trial() -> tuple[pd.DataFrame, int]:
-    print("\nRecurrence-free survival in the GBSG2 trial, in days; 56% censored\n", flush=True)
+    print("Recurrence-free survival of 686 patients in the GBSG2 trial; 56% censored", flush=True)
     trial = datasets.gbsg2()
-    time, censored = trial["time"].to_numpy(float), trial["cens"].to_numpy() == 0
-    fit = mle.fit(stats.prentice, time, censored=censored)
-    print(fit)
+    data = trial["time"].to_numpy(float), trial["horTh"].to_numpy() == "yes"
+    censored = trial["cens"].to_numpy() == 0
 
-    print("\nThe same by NUTS, with weak priors: 4 chains of 1000 draws\n", flush=True)
-    kernel = NUTS(
-        survival_model, dense_mass=True, target_accept_prob=0.9, init_strategy=init_to_median
-    )
-    mcmc = MCMC(
-        kernel,
-        num_warmup=500,
-        num_samples=1000,
-        num_chains=4,
-        chain_method="vectorized",
-        progress_bar=sys.stderr.isatty(),
-    )
-    mcmc.run(jax.random.key(0), time, censored)
-    posterior = pd.DataFrame(summary(mcmc.get_samples(group_by_chain=True))).T
-    table = pd.concat(
-        {
-            "maximum likelihood": fit.summary()[["estimate", "stderr"]],
-            "NUTS": posterior[["mean", "std", "n_eff", "r_hat"]].astype(float),
-        },
-        axis=1,
-    )
+    estimates, log_likelihood = by_optax(*data, censored)
+    print(f"\noptax, {STEPS} steps of Adam: log-likelihood {log_likelihood:.4f}", flush=True)
+    mcmc = by_nuts(*data, censored)
     divergences = int(mcmc.get_extra_fields()["diverging"].sum())
-    print(table.round(4).astype({("NUTS", "n_eff"): int}).to_string())
-    print(f"{divergences} divergences")
+    print(f"NUTS, {mcmc.num_samples} draws with weak priors: {divergences} divergences\n")
+
+    posterior = pd.DataFrame(summary(mcmc.get_samples(group_by_chain=True))).T.astype(float)
+    table = posterior.loc[list(START), ["mean", "std", "n_eff", "r_hat"]].add_prefix("NUTS ")
+    table.insert(0, "optax", [float(estimates[name]) for name in START])
+    print(table.round(3).astype({"NUTS n_eff": int}).to_string())
+    apart = (abs(table["optax"] - table["NUTS mean"]) / table["NUTS std"]).max()
+    print(f"\nThey differ by at most {apart:.2f} posterior standard deviations.", flush=True)
     return table, divergences
+
+
+def fit_river() -> mle.Fit:
+    print("\nDaily flow of the Fulda, 1979-1988, in mm/day\n", flush=True)
+    fit = mle.fit(stats.prentice, datasets.fulda()["flow_mm"])
+    print(fit)
+    return fit
 
 
 def draw(fit: mle.Fit) -> pyplot.Figure:
@@ -74,8 +94,8 @@ def draw(fit: mle.Fit) -> pyplot.Figure:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    figure = draw(fit_river())
     fit_trial()
+    figure = draw(fit_river())
     Path("pictures").mkdir(exist_ok=True)
     figure.savefig(path := Path("pictures", "density.png").resolve(), dpi=110)
     print(f"\nSaved {path}")

@@ -51,15 +51,14 @@ def test_each_picture_is_saved_where_the_example_says(name, tmp_path):
 
 
 @pytest.mark.slow
-def test_demo_nuts_is_healthy_and_agrees_with_maximum_likelihood(capsys):
-    assert demo.fit_river().converged
+def test_demo_optax_agrees_with_flexsurv_and_nuts_with_optax(capsys):
     table, divergences = demo.fit_trial()
-    fit, posterior = table["maximum likelihood"], table["NUTS"]
+    assert "-2609.8593" in capsys.readouterr().out
+    expected = [0.304921, np.log(1.231621), -0.789852]
+    assert_allclose(table["optax"][["therapy", "log sigma", "q"]], expected, atol=2e-5)
     assert divergences == 0
-    assert (posterior["r_hat"] < 1.01).all()
-    assert (np.abs(posterior["mean"] - fit["estimate"]) < 0.25 * fit["stderr"]).all()
-    assert_allclose(posterior["std"], fit["stderr"], rtol=0.15)
-    assert "-2614.0786" in capsys.readouterr().out
+    assert (table["NUTS r_hat"] < 1.01).all()
+    assert (np.abs(table["NUTS mean"] - table["optax"]) < 0.25 * table["NUTS std"]).all()
 
 
 @pytest.mark.slow
