@@ -1,4 +1,7 @@
-"""Print the results in Markdown. Words select rows by name, or the table "first" or "growth"."""
+"""Print the results in Markdown.
+
+Words select rows by name, or one of the tables "likelihoods", "nuts", "first" and "growth".
+"""
 
 import os
 import platform
@@ -12,7 +15,8 @@ import numpy as np
 import scipy
 
 from benchmarks.cases import all_cases
-from benchmarks.fresh import first_calls, growth
+from benchmarks.fresh import first_calls, growth, whole_nuts_runs
+from benchmarks.likelihoods import beside_the_textbook
 from benchmarks.timing import measure
 
 
@@ -44,11 +48,14 @@ def main(words: list[str]) -> None:
     jax.config.update("jax_enable_x64", True)
     versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (jax, np, scipy))
     print(f"{os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()}; {versions}")
-    apart = {"first": first_calls(), "growth": growth()}
-    tables = [table for word, table in apart.items() if words in ([], [word])]
-    if not (words and tables):
-        tables.insert(0, beside_peers(words))
-    for table in tables:
+    tables = {
+        "likelihoods": beside_the_textbook(),
+        "nuts": whole_nuts_runs(),
+        "rows": beside_peers(words),
+        "first": first_calls(),
+        "growth": growth(),
+    }
+    for table in [tables.get(" ".join(words), tables["rows"])] if words else tables.values():
         print()
         for line in table:
             print(line, flush=True)

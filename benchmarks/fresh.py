@@ -31,6 +31,29 @@ fit.fit(datasets.load_gbsg2(), "time", "cens", regressors=regressors)
 assert abs(fit.log_likelihood_ + 2557.059) < 1e-3
 """
 
+NUTS_REGRESSION = """
+import time, jax, numpy as np, numpyro, numpyro.distributions as dist
+from numpyro.infer import MCMC, NUTS
+from jgamma.distributions import Gamma, MeanGamma
+jax.config.update("jax_enable_x64", {x64})
+rng, slopes = np.random.default_rng(0), np.array([0.3, -0.2, 0.1, 0, 0.2])
+x = rng.normal(size=(5000, 5))
+y = rng.gamma(3, np.exp(0.5 + x @ slopes) / 3)
+def model(x, y):
+    intercept = numpyro.sample("intercept", dist.Normal(0, 5))
+    slopes = numpyro.sample("slopes", dist.Normal(0, 1).expand([5]))
+    shape = numpyro.sample("shape", dist.LogNormal(0, 1))
+    mean = jax.numpy.exp(intercept + x @ slopes)
+    numpyro.sample("y", {law}, obs=y)
+x, y = jax.block_until_ready(jax.device_put((x, y)))
+start = time.perf_counter()
+mcmc = MCMC(NUTS(model), num_warmup=1000, num_samples=1000, progress_bar=False)
+mcmc.run(jax.random.key(0), x, y)
+assert np.abs(np.asarray(mcmc.get_samples()["slopes"]).mean(0) - slopes).max() < 0.03
+print(time.perf_counter() - start)
+"""
+LAWS = ["dist.Gamma(shape, shape / mean)", "Gamma(shape, shape / mean)", "MeanGamma(shape, mean)"]
+
 GROWTH = """
 import re, statistics, time, jax, numpy as np
 from benchmarks.data import FORMULA, cohort
@@ -61,6 +84,13 @@ JOBS = {
 }
 
 
+def whole_nuts_runs() -> Iterator[str]:
+    yield "| type | NumPyro's `Gamma`, s | our `Gamma`, s | our `MeanGamma`, s |\n|---|--:|--:|--:|"
+    for dtype in "float64", "float32":
+        scripts = [NUTS_REGRESSION.format(x64=dtype == "float64", law=law) for law in LAWS]
+        yield f"| {dtype} | " + " | ".join(f"{s:.2f}" for s in _medians(scripts)) + " |"
+
+
 def first_calls() -> Iterator[str]:
     yield "| in a new process | peer | ours, s | peer, s | our cost |\n|---|---|--:|--:|--:|"
     rows = {
@@ -72,8 +102,7 @@ def first_calls() -> Iterator[str]:
     }
     rows["a script that fits six covariates of GBSG2", "lifelines"] = [OUR_SCRIPT, LIFELINES_SCRIPT]
     for (work, name), scripts in rows.items():
-        rounds = [[_figures(script)[0] for script in scripts] for _ in range(ROUNDS)]
-        ours, peer = map(statistics.median, zip(*rounds, strict=True))
+        ours, peer = _medians(scripts)
         yield f"| {work} | {name} | {ours:.2f} | {peer:.2f} | {ours / peer:.1f}x |"
 
 
@@ -87,6 +116,12 @@ def growth() -> Iterator[str]:
         runs = [_figures(GROWTH.format(data=data.format(n), call=call)) for n in (size, 10 * size)]
         cells = " | ".join(f"{seconds:.3g} | {peak / 1e9:.2f}" for seconds, peak, _ in runs)
         yield f"| {work} | {size:,} | {cells} |"
+
+
+def _medians(scripts: list[str]) -> list[float]:
+    """Each script's first figure, over rounds in which they take turns."""
+    rounds = [[_figures(script)[0] for script in scripts] for _ in range(ROUNDS)]
+    return list(map(statistics.median, zip(*rounds, strict=True)))
 
 
 def _figures(script: str) -> list[float]:
