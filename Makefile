@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadgroup
+PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4
 
 .PHONY: demo test test-slow lint docs bench
 
@@ -16,11 +16,13 @@ demo: $(VENV)/.has-plot
 	$(BIN)/python examples/five_curves.py
 
 test: $(VENV)/.has-test
-	$(PYTEST) -m "not optimized and not slow" --quick-compile
-	$(PYTEST) -m "optimized and not slow"
+	$(PYTEST) --dist=loadgroup -m "not optimized and not slow" --quick-compile
+	$(PYTEST) --dist=loadgroup -m "optimized and not slow"
 
+# These share little of what they compile, so an idle worker may take any of them.
 test-slow: $(VENV)/.has-test
-	$(PYTEST) -m slow
+	$(PYTEST) --dist=worksteal -m "not optimized and slow" --quick-compile
+	$(PYTEST) --dist=worksteal -m "optimized and slow"
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

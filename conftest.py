@@ -47,6 +47,13 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
         area = "-".join(item.nodeid.split("::")[0].split("/")[:2])
         if area == "jgamma-stats":  # a hundred doctests, each of which compiles a function
             item.add_marker(pytest.mark.slow)
-        elif area == "tests-test_examples.py":  # these share nothing
-            area = item.name
+        elif area == "tests-test_examples.py":  # they run as users run them
+            item.add_marker(pytest.mark.optimized)
         item.add_marker(pytest.mark.xdist_group(area))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item: pytest.Item, nextitem: pytest.Item | None) -> None:
+    """Release a file's slow programs: Linux lets a process map only some 65,000 blocks of code."""
+    if nextitem is not None and nextitem.path != item.path and item.get_closest_marker("slow"):
+        jax.clear_caches()

@@ -24,6 +24,7 @@ assert before.items() <= jax.config.values.items()
 """)
 
 
+@pytest.mark.slow
 def test_gradients_and_searches_under_shard_map():
     script = """
 import jax, jax.numpy as jnp, numpy as np

@@ -118,6 +118,7 @@ def listen_on_loopback():
     _jax.make_gloo_tcp_collectives = functools.partial(make, hostname="127.0.0.1")
 
 
+@pytest.mark.slow
 def test_two_processes_agree_with_flexsurv(monkeypatch):
     pool = functools.partial(ProcessPoolExecutor, initializer=listen_on_loopback)
     monkeypatch.setattr(two_processes, "ProcessPoolExecutor", pool)

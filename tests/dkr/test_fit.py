@@ -158,6 +158,7 @@ def test_classic_fit_is_the_maximum_of_its_likelihood(classic_river):
     assert (np.abs(point - np.r_[truth[:2], np.exp(truth[2:4]), truth[4:]]) < 3 * errors).all()
 
 
+@pytest.mark.slow
 def test_two_stage_baseline_is_least_squares_with_errors_that_allow_for_correlation(classic_river):
     y, x, z, truth = classic_river
     model = dkr.Model.classic(1, (1, 1))

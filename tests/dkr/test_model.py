@@ -52,6 +52,7 @@ def test_worked_example():
     assert_allclose(model.pack(params), vector, atol=1e-15)
 
 
+@pytest.mark.slow
 def test_classic_likelihood_and_gradient_agree_with_the_definition():
     model = dkr.Model.classic(2, (1, 1))
 

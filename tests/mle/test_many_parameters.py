@@ -94,6 +94,7 @@ def test_a_batch_has_a_verdict_and_derivatives_for_each_problem():
 
 
 @pytest.mark.slow
+@pytest.mark.optimized
 def test_a_maximum_that_cannot_be_checked_is_not_claimed():
     def log_likelihood(z):  # a condition number of 1e11
         return -1e10 * jnp.sum(jnp.diff(z, 2) ** 2) - z @ z
@@ -103,6 +104,7 @@ def test_a_maximum_that_cannot_be_checked_is_not_claimed():
     assert "Reparametrize" in found.message
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_parameters_need_no_dense_hessian():
     counts = np.random.default_rng(0).integers(1, 1000, 100_000)
     solution = maximize(lambda z, y: jnp.sum(y * z - jnp.exp(z)), np.zeros(len(counts)), counts)

@@ -52,6 +52,7 @@ def test_hessian_agrees_with_mpmath():
     UPPER.check(UPPER.hessian_errors(got), tables.HESSIAN_BUDGET)
 
 
+@pytest.mark.slow
 def test_hessian_of_the_inverse_follows_from_that_of_the_tail():
     table = UPPER.take((UPPER.value > -100) & (UPPER.value < -0.01) & (UPPER.args[:, 1] < 1e4))
     table = table.take(table.args[:, 0] > 1e-20)

@@ -43,15 +43,20 @@ MEMBERS = {
     ),
 }
 GAMMA_KINDS = ["gamma", "meangamma", "gengamma", "prentice"]
-gamma_kinds_only = pytest.mark.parametrize("name", GAMMA_KINDS)
-most_are_slow = pytest.mark.parametrize(
-    "name",
-    [pytest.param(n, marks=[pytest.mark.slow] * (n not in ("gamma", "gin"))) for n in MEMBERS],
-)
+# The others are built from the same kernels as these, and take as long again to compile.
+QUICK = ["gamma", "prentice", "gammaratio", "truncgin"]
+
+
+def slow_unless(quick, names):
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
+
+
+gamma_kinds_only = pytest.mark.parametrize("name", slow_unless(QUICK, GAMMA_KINDS))
+most_are_slow = pytest.mark.parametrize("name", slow_unless(["gamma"], MEMBERS))
 P = np.array([1e-12, 1e-4, 0.05, 0.3, 0.5, 0.8, 0.999])[:, None]
 
 
-@pytest.fixture(params=MEMBERS)
+@pytest.fixture(params=slow_unless(QUICK, MEMBERS))
 def name(request):
     return request.param
 
