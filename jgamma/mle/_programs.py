@@ -66,7 +66,7 @@ def identify(transform: optax.GradientTransformation, size: int, dtype: np.dtype
     for value in _constants(traced):
         if isinstance(value, jax.core.Tracer) or callable(value):
             return Optimizer(transform, transform)  # it cannot be read, so equals only itself
-        if jax.dtypes.issubdtype(jax.typeof(value).dtype, jax.dtypes.prng_key):
+        if jnp.issubdtype(jax.typeof(value).dtype, jax.dtypes.prng_key):
             with jax.ensure_compile_time_eval():
                 value = jax.random.key_data(value)
         digest.update(np.asarray(value).tobytes())
