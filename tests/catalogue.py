@@ -106,6 +106,9 @@ EXCEPTIONS = {
     "distributions.IntervalCensored.*": {
         "value": Built(lambda ends: jnp.cumsum(ends, -1), (Uniform(0.5, 2, (N, 2)),))
     },
+    "distributions.TruncatedGeneralizedInverseNormal.log_prob": {"positive": None},
+    "stats.truncgin.log*": {"positive": None},
+    "*.posterior": {"y": Uniform(0.5, 3, (N, 4))},
     "mle.maximize": {
         "log_likelihood": fixed(gamma_likelihood),
         "init": Uniform(0, 1, ()),

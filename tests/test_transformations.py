@@ -1,5 +1,6 @@
 """Each entry of the catalogue gives the same answer however JAX transforms it."""
 
+import functools
 import zlib
 
 import jax
@@ -26,12 +27,17 @@ every_entry = pytest.mark.parametrize(
 
 
 def unoptimized(function):
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+    # The partial lets the program go with its last use: a process can map only so much code.
+    return jax.jit(
+        functools.partial(function), compiler_options={"xla_backend_optimization_level": 0}
+    )
 
 
-def draw(entry, batch=()):
+def draw(entry, batch=(), constant=()):
+    """The entry's arrays. Those at the constant positions do not vary along the first axis."""
     rng = np.random.default_rng(zlib.crc32(entry.name.encode()))
-    return [array.draw(rng, LENGTH, batch) for array in entry.arrays]
+    arrays = [array.draw(rng, LENGTH, batch) for array in entry.arrays]
+    return [np.broadcast_to(x[0], x.shape) if i in constant else x for i, x in enumerate(arrays)]
 
 
 def total(results):
@@ -49,7 +55,12 @@ def assert_results(plain, arrays, batch, got):
             assert_allclose(x[index], y, rtol=1e-9, atol=1e-12, strict=True)
 
 
-def assert_gradients(plain, arrays, gradients, is_random):
+@functools.lru_cache(1)
+def forward_slope(entry):
+    return unoptimized(lambda arrays, steps: jax.jvp(lambda *x: total(entry(*x)), arrays, steps)[1])
+
+
+def assert_gradients(entry, plain, arrays, gradients):
     """Of the last arrays, against the plain call's slope in a random direction."""
     rng, first = np.random.default_rng(0), len(arrays) - len(gradients)
     steps = [rng.normal(size=x.shape) * (i >= first) for i, x in enumerate(arrays)]
@@ -58,37 +69,46 @@ def assert_gradients(plain, arrays, gradients, is_random):
         return total(plain(*(x + t * step for x, step in zip(arrays, steps, strict=True))))
 
     # A draw's derivative holds its quantile fixed, which a rejection sampler does not.
-    slope = (
-        unoptimized(jax.jacfwd(along))(0.0) if is_random else (along(1e-6) - along(-1e-6)) / 2e-6
-    )
+    if entry.is_random:
+        slope = forward_slope(entry)(arrays, steps)
+    else:
+        slope = (along(1e-6) - along(-1e-6)) / 2e-6
     got = sum(np.vdot(g, step) for g, step in zip(gradients, steps[first:], strict=True))
     assert got == pytest.approx(float(slope), rel=1e-5, abs=1e-7)
 
 
-def check_vmap_with_constant_parameters(entry, plain):
-    arrays, first = draw(entry, (BATCH,)), int(len(entry.arrays) > 1)
-    axes = [min(x.ndim - 1, 1 + i % 2) for i, x in enumerate(arrays)]
-    tables = [jnp.asarray(np.moveaxis(x, 0, axis)) for x, axis in zip(arrays, axes, strict=True)]
-    got = jax.jit(lambda data: jax.vmap(entry, axes)(*data, *tables[first:]))(tables[:first])
-    assert_results(plain, arrays, (BATCH,), got)
+def over_steps_and_batch(entry, arrays, constant):
+    """Scan of checkpoint of vmap, as a function of the arrays that are not closed over.
 
-
-def check_grad_of_scan_of_checkpoint_of_vmap_with_constant_data(entry, plain):
-    arrays, first = draw(entry, (STEPS, BATCH)), int(len(entry.arrays) > 1)
-    arrays[:first] = [np.broadcast_to(x[0], x.shape) for x in arrays[:first]]
-    data = [jnp.asarray(np.moveaxis(x[0], 0, -1)) for x in arrays[:first]]
-    axes = [-1] * first + [0] * (len(arrays) - first)
+    Those that are stay the same at each step. The batch is along the last axis or the second.
+    """
+    axes = [min(x.ndim - 2, 1 + i % 2) for i, x in enumerate(arrays)]
+    tables = [np.moveaxis(x, 1, 1 + axis) for x, axis in zip(arrays, axes, strict=True)]
+    closed_over = {i: jnp.asarray(tables[i][0]) for i in constant}
 
     @jax.checkpoint
-    def step(so_far, parameters):
-        results = jax.vmap(entry, axes)(*data, *parameters)
-        return so_far + jax.vmap(total)(results).sum(), results
+    def step(carry, given):
+        return carry, jax.vmap(entry, axes)(*(x for _, x in sorted((given | closed_over).items())))
 
-    run = jax.grad(lambda parameters: jax.lax.scan(step, 0.0, parameters), has_aux=True)
-    gradients, got = jax.jit(run)(arrays[first:])
-    assert_results(plain, arrays, (STEPS, BATCH), got)
-    member, slopes = ([x[1, 2] for x in group] for group in (arrays, gradients))
-    assert_gradients(entry if entry.is_random else plain, member, slopes, entry.is_random)
+    given = {i: x for i, x in enumerate(tables) if i not in constant}
+    return (lambda given: jax.lax.scan(step, None, given, length=STEPS)[1]), given, axes
+
+
+def check_values_with_constant_parameters(entry, plain):
+    constant = range(len(entry.arrays) > 1, len(entry.arrays))
+    arrays = draw(entry, (STEPS, BATCH), constant)
+    run, given, _ = over_steps_and_batch(entry, arrays, constant)
+    assert_results(plain, arrays, (STEPS, BATCH), jax.jit(run)(given))
+
+
+def check_gradients_with_constant_data(entry, plain):
+    constant = range(len(entry.arrays) > 1)
+    arrays = draw(entry, (STEPS, BATCH), constant)
+    run, given, axes = over_steps_and_batch(entry, arrays, constant)
+    gradients = jax.jit(jax.grad(lambda given: jax.vmap(jax.vmap(total))(run(given)).sum()))(given)
+    for step, member in (0, 1), (1, 2):
+        slopes = [np.take(np.asarray(g[step]), member, axes[i]) for i, g in gradients.items()]
+        assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes)
 
 
 def check_export_under_strict_promotion(entry, plain):
@@ -110,8 +130,8 @@ def check_export_under_strict_promotion(entry, plain):
 @every_entry
 def test_every_transformation_agrees_with_the_plain_call(entry):
     plain = unoptimized(entry)
-    check_vmap_with_constant_parameters(entry, plain)
-    check_grad_of_scan_of_checkpoint_of_vmap_with_constant_data(entry, plain)
+    check_values_with_constant_parameters(entry, plain)
+    check_gradients_with_constant_data(entry, plain)
     check_export_under_strict_promotion(entry, plain)
 
 

@@ -1,9 +1,13 @@
 """A distribution restricted to an interval, however far out in a tail."""
 
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.export import is_symbolic_dim
 from numpyro.distributions import Distribution, constraints
 
 from jgamma._numerics.arrays import Real
@@ -55,7 +59,7 @@ class Truncated(Wrapper):
         validate_args: bool | None = None,
     ) -> None:
         self.base = _bases.check_base(base)
-        with jax.ensure_compile_time_eval():
+        with _at_once_if_possible(base, low, high):
             start, stop = _bases.ends(base)
             self.low = _as_bound(low, start, base, sign=-1)
             self.high = _as_bound(high, stop, base, sign=1)
@@ -248,6 +252,12 @@ class Truncated(Wrapper):
         return jnp.where(
             (x == 0) & (self._bounds[0] == 0), info.tiny, jnp.clip(x, -info.max, info.max)
         )
+
+
+def _at_once_if_possible(*trees: Any) -> AbstractContextManager[Any]:
+    """A context in which known bounds stay known under `jit`, unless a length is symbolic."""
+    lengths = (n for leaf in jax.tree.leaves(trees) for n in getattr(leaf, "shape", ()))
+    return nullcontext() if any(map(is_symbolic_dim, lengths)) else jax.ensure_compile_time_eval()
 
 
 def _as_bound(
