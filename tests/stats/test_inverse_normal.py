@@ -108,6 +108,13 @@ def test_at_alpha_two_the_reciprocal_is_normal():
     assert_allclose(evaluate(gin.cdf, 0, 2, 0.3, 2), normal.cdf(0), rtol=1e-14)
 
 
+def test_the_distribution_function_is_level_across_the_gap():
+    rng = np.random.default_rng(0)
+    params = rng.uniform([2, -1, 0.5], [9, 1, 3], (50, 3)).T
+    below, above = gin.cdf(np.array([[-1e-300], [1e-300]]), *params)
+    assert below.tolist() == above.tolist()
+
+
 def test_the_mean_keeps_its_relative_accuracy_as_the_halves_balance():
     mu = np.array([0, 1e-200, -1e-9, 0.01, 0.24, 0.26])
     top, bottom = (scipy.special.hyp1f1(2, b, mu**2 / 2) for b in (1.5, 0.5))

@@ -92,7 +92,8 @@ class InverseNormal(NamedTuple):
         # The tail that leads away from 0, and the one that leads across it.
         outward = log_share + jnp.where(point.inside, tails.lower, jnp.where(far, -jnp.inf, 0))
         inner = log_share + jnp.where(point.inside, tails.upper, jnp.where(far, 0, -jnp.inf))
-        inward = jnp.where(outward < -LOG_2, _log_rest(outward), _log_sum(inner, log_other))
+        # Near 0 this is the other side's share itself, so the distribution function cannot fall.
+        inward = jnp.where(outward < inner, _log_rest(outward), _log_sum(inner, log_other))
         outward = jnp.where(outward > -jnp.inf, outward, -jnp.inf)  # with a zero gradient
         return (
             self.checked(jnp.where(positive, inward, outward), z),
