@@ -103,7 +103,8 @@ def test_sharded_rows_give_the_same_result_and_are_not_gathered(on_four_devices,
     assert np.isfinite(whole).all()
     assert_allclose(sharded, whole, rtol=1e-9)
     assert "num_partitions=4" in program
-    assert f"entry_computation_layout={{(f64[{len(ROWS) // 4}]" in program
+    arguments = program.partition("entry_computation_layout=")[2].partition("->")[0]
+    assert f"f64[{len(ROWS) // 4}]" in arguments
     assert "all-gather" not in program
     assert "all-to-all" not in program
 
