@@ -4,6 +4,7 @@ The names come from the package itself, and the arguments from the names of thei
 So a new function is in the catalogue at once, unless `ANALYSES` says that it is not pure.
 """
 
+import collections
 import dataclasses
 import fnmatch
 import functools
@@ -156,6 +157,39 @@ class Entry:
 
         result = self.function(**{name: make(a) for name, a in self.arguments.items()})
         return [x for x in jax.tree.leaves(result) if jnp.issubdtype(x.dtype, np.floating)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Group:
+    """Entries of one module or class that take the same arrays, called as one.
+
+    They mostly share a kernel, which one program compiles once.
+    """
+
+    members: list
+
+    @property
+    def name(self):
+        first, *others = (entry.name for entry in self.members)
+        return "+".join([first, *(name.rpartition(".")[2] for name in others)])
+
+    @property
+    def arrays(self):
+        return self.members[0].arrays
+
+    @property
+    def is_random(self):
+        return self.members[0].is_random
+
+    def __call__(self, *arrays):
+        return [result for entry in self.members for result in entry(*arrays)]
+
+
+def groups(entries):
+    alike = collections.defaultdict(list)
+    for entry in entries:
+        alike[entry.name.rpartition(".")[0], entry.is_random, *entry.arrays].append(entry)
+    return [Group(members) for members in alike.values()]
 
 
 def matching(table, name):

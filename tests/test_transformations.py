@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.catalogue import CATALOGUE, N, Uniform, choose_arguments
+from tests.catalogue import CATALOGUE, N, Uniform, choose_arguments, groups
 
 # Faults of this kind come from XLA's optimizations.
 pytestmark = pytest.mark.optimized
@@ -20,9 +20,10 @@ QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
 every_entry = pytest.mark.parametrize(
     "entry",
     [
-        pytest.param(entry, id=name, marks=() if name in QUICK else pytest.mark.slow)
-        for name, entry in CATALOGUE.items()
+        *(CATALOGUE[name] for name in sorted(QUICK)),
+        *(pytest.param(group, marks=pytest.mark.slow) for group in groups(CATALOGUE.values())),
     ],
+    ids=lambda entry: entry.name,
 )
 
 
@@ -40,9 +41,10 @@ def draw(entry, batch=(), constant=()):
     return [np.broadcast_to(x[0], x.shape) if i in constant else x for i, x in enumerate(arrays)]
 
 
-def total(results):
+def total(results, units=None):
     """A sum with unequal weights, which changes if elements change places."""
-    return sum((x.ravel() * jnp.cos(jnp.arange(x.size, dtype=x.dtype))).sum() for x in results)
+    scaled = results if units is None else map(jnp.divide, results, units)
+    return sum((x.ravel() * jnp.cos(jnp.arange(x.size, dtype=x.dtype))).sum() for x in scaled)
 
 
 def assert_results(plain, arrays, batch, got):
@@ -56,21 +58,21 @@ def assert_results(plain, arrays, batch, got):
 
 
 @functools.lru_cache(1)
-def forward_slope(entry):
-    return unoptimized(lambda arrays, steps: jax.jvp(lambda *x: total(entry(*x)), arrays, steps)[1])
+def forward_slopes(entry):
+    return unoptimized(lambda arrays, steps: jax.jvp(entry, arrays, steps)[1])
 
 
-def assert_gradients(entry, plain, arrays, gradients):
+def assert_gradients(entry, plain, arrays, gradients, units):
     """Of the last arrays, against the plain call's slope in a random direction."""
     rng, first = np.random.default_rng(0), len(arrays) - len(gradients)
     steps = [rng.normal(size=x.shape) * (i >= first) for i, x in enumerate(arrays)]
 
     def along(t):
-        return total(plain(*(x + t * step for x, step in zip(arrays, steps, strict=True))))
+        return total(plain(*(x + t * step for x, step in zip(arrays, steps, strict=True))), units)
 
     # A draw's derivative holds its quantile fixed, which a rejection sampler does not.
     if entry.is_random:
-        slope = forward_slope(entry)(arrays, steps)
+        slope = total(forward_slopes(entry)(arrays, steps), units)
     else:
         slope = (along(1e-6) - along(-1e-6)) / 2e-6
     got = sum(np.vdot(g, step) for g, step in zip(gradients, steps[first:], strict=True))
@@ -105,10 +107,14 @@ def check_gradients_with_constant_data(entry, plain):
     constant = range(len(entry.arrays) > 1)
     arrays = draw(entry, (STEPS, BATCH), constant)
     run, given, axes = over_steps_and_batch(entry, arrays, constant)
-    gradients = jax.jit(jax.grad(lambda given: jax.vmap(jax.vmap(total))(run(given)).sum()))(given)
+    # Each result is in units of its largest element, so that none hides the errors of another.
+    results = [plain(*(x[index] for x in arrays)) for index in np.ndindex(STEPS, BATCH)]
+    units = [np.abs(each).max() or 1.0 for each in zip(*results, strict=True)]
+    totals = jax.vmap(jax.vmap(functools.partial(total, units=units)))
+    gradients = jax.jit(jax.grad(lambda given: totals(run(given)).sum()))(given)
     for step, member in (0, 1), (1, 2):
         slopes = [np.take(np.asarray(g[step]), member, axes[i]) for i, g in gradients.items()]
-        assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes)
+        assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes, units)
 
 
 def check_export_under_strict_promotion(entry, plain):
