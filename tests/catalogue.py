@@ -135,6 +135,7 @@ class Entry:
     name: str
     function: Callable
     arguments: dict
+    home: str  # the module or class that does its arithmetic
 
     @property
     def arrays(self):
@@ -161,7 +162,7 @@ class Entry:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Group:
-    """Entries of one module or class that take the same arrays, called as one.
+    """Entries with one home that take the same arrays, called as one.
 
     They mostly share a kernel, which one program compiles once.
     """
@@ -170,8 +171,7 @@ class Group:
 
     @property
     def name(self):
-        first, *others = (entry.name for entry in self.members)
-        return "+".join([first, *(name.rpartition(".")[2] for name in others)])
+        return "+".join(entry.name for entry in self.members)
 
     @property
     def arrays(self):
@@ -188,7 +188,7 @@ class Group:
 def groups(entries):
     alike = collections.defaultdict(list)
     for entry in entries:
-        alike[entry.name.rpartition(".")[0], entry.is_random, *entry.arrays].append(entry)
+        alike[entry.home, entry.is_random, *entry.arrays].append(entry)
     return [Group(members) for members in alike.values()]
 
 
@@ -253,12 +253,13 @@ def entries():
         if is_law and value in inherited and member not in ("log_prob", "sample"):
             continue
         inherited.add(value)
+        home = getattr(owner, "_family", owner).__name__
         for variant in [{}, *(v for variants in matching(VARIANTS, name) for v in variants)]:
             if is_law:
                 made = method_entry(name, owner, member, variant)
             else:
                 made = function_entry(name, value, variant)
-            yield Entry("-".join([name, *list(variant)[:1]]), *made)
+            yield Entry("-".join([name, *list(variant)[:1]]), *made, home)
 
 
 NOT_NUMBERS = {"support", "has_rsample", "reparametrized_params", "arg_constraints"}

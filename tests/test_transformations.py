@@ -1,6 +1,7 @@
 """Each entry of the catalogue gives the same answer however JAX transforms it."""
 
 import functools
+import re
 import zlib
 
 import jax
@@ -17,6 +18,7 @@ pytestmark = pytest.mark.optimized
 LENGTH, BATCH, STEPS = 5, 3, 2
 # One for each kind of kernel. The others take minutes.
 QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
+LIKELIHOOD = re.compile("logpdf|log_prob|log_likelihood|log_gammainc|conditional_mean|convolve")
 every_entry = pytest.mark.parametrize(
     "entry",
     [
@@ -28,6 +30,7 @@ every_entry = pytest.mark.parametrize(
 
 
 def unoptimized(function):
+    """Compiled with all of XLA's passes, but with machine code that LLVM has not optimized."""
     # The partial lets the program go with its last use: a process can map only so much code.
     return jax.jit(
         functools.partial(function), compiler_options={"xla_backend_optimization_level": 0}
@@ -111,7 +114,9 @@ def check_gradients_with_constant_data(entry, plain):
     results = [plain(*(x[index] for x in arrays)) for index in np.ndindex(STEPS, BATCH)]
     units = [np.abs(each).max() or 1.0 for each in zip(*results, strict=True)]
     totals = jax.vmap(jax.vmap(functools.partial(total, units=units)))
-    gradients = jax.jit(jax.grad(lambda given: totals(run(given)).sum()))(given)
+    # Optimizing the machine code of every other gradient would take CI past its hour.
+    compiled = jax.jit if LIKELIHOOD.search(entry.name) else unoptimized
+    gradients = compiled(jax.grad(lambda given: totals(run(given)).sum()))(given)
     for step, member in (0, 1), (1, 2):
         slopes = [np.take(np.asarray(g[step]), member, axes[i]) for i, g in gradients.items()]
         assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes, units)
