@@ -19,6 +19,9 @@ from jgamma.special._cylinder.half import Half, deviance
 from jgamma.special._cylinder.quantile import quantile
 from jgamma.special._quantile import log_of_probability
 
+# A point is in the gap if less than exp(-this) of its side lies between it and 0.
+_GAP = 14
+
 _Pairs = TypeVar("_Pairs", Array, Half)
 
 
@@ -92,8 +95,9 @@ class InverseNormal(NamedTuple):
         # The tail that leads away from 0, and the one that leads across it.
         outward = log_share + jnp.where(point.inside, tails.lower, jnp.where(far, -jnp.inf, 0))
         inner = log_share + jnp.where(point.inside, tails.upper, jnp.where(far, 0, -jnp.inf))
-        # Near 0 this is the other side's share itself, so the distribution function cannot fall.
-        inward = jnp.where(outward < inner, _log_rest(outward), _log_sum(inner, log_other))
+        # In the gap about 0 the sum is the other side's share itself, so the CDF cannot fall there.
+        subtract = (outward < -LOG_2) & (inner > outward - _GAP)
+        inward = jnp.where(subtract, _log_rest(outward), _log_sum(inner, log_other))
         outward = jnp.where(outward > -jnp.inf, outward, -jnp.inf)  # with a zero gradient
         return (
             self.checked(jnp.where(positive, inward, outward), z),
