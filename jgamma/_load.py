@@ -2,12 +2,9 @@
 
 from typing import Any
 
-from jgamma import abtest, dkr, garma, mle, survival
-from jgamma._saving import file
-
-_KINDS: dict[str, Any] = {
-    kind._kind: kind for kind in (mle.Fit, garma.Fit, dkr.Fit, survival.Fit, abtest.Report)
-}
+# Each kind of fit makes itself known as it is defined.
+from jgamma import abtest, dkr, garma, mle, survival  # noqa: F401
+from jgamma._io import file
 
 
 def load(path: file.PathLike) -> Any:
@@ -24,10 +21,11 @@ def load(path: file.PathLike) -> Any:
         If the file is truncated, damaged, not from jgamma, or from a later release.
     """
     kind, content = file.read(path)
-    if not isinstance(kind, str) or kind not in _KINDS:
+    kinds: dict[str, Any] = mle.Fit._kinds | {abtest.Report._kind: abtest.Report}
+    if not isinstance(kind, str) or kind not in kinds:
         raise ValueError(f"{path} holds a {kind!r}, which this release lacks; upgrade jgamma")
     try:
-        return _KINDS[kind](**_KINDS[kind]._fields_from(content))
+        return kinds[kind](**kinds[kind]._fields_from(content))
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it lacks or misnames {error}") from error
     except (AttributeError, IndexError, TypeError, ValueError) as error:

@@ -23,7 +23,18 @@ from tests.test_signatures import surface
 
 # What checks its input and returns NumPy, pandas, a picture or a file; and plain records.
 ANALYSES = [
-    *("load", "datasets.*", "plot.*", "*.fit", "*.select", "*.Fit*", "*Warning", "*.Model"),
+    *(
+        "load",
+        "datasets.*",
+        "plot.*",
+        "*.fit",
+        "*.select",
+        "*.objective",
+        "mle.Objective*",
+        "*.Fit*",
+        "*Warning",
+        "*.Model",
+    ),
     *("abtest.Report*", "abtest.compare", "abtest.exposure_needed", "abtest.Arm"),
     *(f"dkr.{name}" for name in ("nse", "kge", "rmse", "crps", "coverage", "Prediction")),
     *("dkr.Model.classic", "mle.Solution*", "mle.Status*", "distributions.gin_gibbs_step"),

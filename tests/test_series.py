@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jgamma._inputs import Column
-from jgamma._series import following, timeline
+from jgamma._data import Column, following, timeline
 
 DAYS = pd.date_range("2021-03-20", periods=20)
 MONTHS = pd.date_range("2020-01-31", periods=20, freq="ME")

@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.export import is_symbolic_dim
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.sharding import keeping_sharding
 
+Floats: TypeAlias = NDArray[np.float64]
 Real: TypeAlias = Array | ArrayLike
 Size: TypeAlias = int | Sequence[int] | None
 

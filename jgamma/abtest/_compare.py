@@ -8,8 +8,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jgamma._inputs import Floats, read_number
-from jgamma._numerics.arrays import check_choice
+from jgamma._data import read_number
+from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.abtest._arm import Arm
 from jgamma.abtest._best import DIRECTIONS, expected_loss_vs_best, prob_best
 from jgamma.abtest._dispersion import Dispersion

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._inputs import Column, Floats, Table, place, read_number
+from jgamma._data import Column, Table, place, read_number
+from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import Arm, fields
 
 # It is the same whatever the unit of exposure, so no choice of unit can sway a result.

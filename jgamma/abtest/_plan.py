@@ -6,7 +6,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._inputs import Floats, read_number
+from jgamma._data import read_number
+from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import Arm
 from jgamma.abtest._inputs import read_prior
 from jgamma.abtest._pair import expected_loss, prob_greater

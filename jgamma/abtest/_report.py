@@ -9,16 +9,16 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from jgamma._display import as_html
-from jgamma._saving import file
-from jgamma._saving.file import Document
-from jgamma._saving.values import (
+from jgamma._io import (
+    Document,
+    as_html,
     decode_floats,
     decode_label,
     decode_table,
     encode_floats,
     encode_label,
     encode_table,
+    file,
 )
 from jgamma.abtest._arm import Arm
 

@@ -11,11 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jgamma._arma import Link, softplus_link
 from jgamma._numerics.recurrence import linear_recurrence, states_before
-from jgamma.dkr._form import Convolve, Form, Scales, between
+from jgamma.dkr._baseline import BaselineModel, Convolve, Scales, between
 from jgamma.dkr._kernels import KERNELS
 from jgamma.dkr._layout import Field, Params
-from jgamma.garma._links import Link, softplus_link
 
 SNOW = ("snow_threshold", "snow_transition", "snow_melt", "snow_cover")
 # Added to the soil's wetness, so that its power stays finite in a drought.
@@ -23,7 +23,7 @@ _DAMP = 0.01
 
 
 @dataclass(frozen=True)
-class Catchment(Form):
+class Catchment(BaselineModel):
     """Kernels of any kind over `max_lag` lags, and the softplus link."""
 
     name = "DKR"
@@ -33,7 +33,7 @@ class Catchment(Form):
     max_lag: int
 
     def fields(self, snow: bool) -> tuple[Field, ...]:
-        """See `Form`."""
+        """See `BaselineModel`."""
         return (
             Field("intercept", per_window=True),
             Field("slope", per_window=True, per_modulator=True),
@@ -50,13 +50,13 @@ class Catchment(Form):
         )
 
     def kernels(self, params: Params, length: int) -> Array:
-        """See `Form`."""
+        """See `BaselineModel`."""
         return KERNELS[self.kernel](params["delta"], params["sigma"], self.max_lag)
 
     def baseline(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve
     ) -> tuple[Array, Array]:
-        """See `Form`."""
+        """See `BaselineModel`."""
         water = _after_snow(params, x, z[:, 0]) if SNOW[0] in params else x
         drying = jnp.exp(params["drying_intercept"] + z @ params["drying_slope"])
         wetness = states_before(_soil_step, 0.5, water / params["capacity"], drying)
@@ -70,11 +70,11 @@ class Catchment(Form):
         return params["base_flow"] + jnp.where(runoff < 0, 0, runoff), gain.T
 
     def link(self, params: Params) -> Link:
-        """See `Form`."""
+        """See `BaselineModel`."""
         return softplus_link(params["link_scale"])
 
     def natural(self, free: Params, scales: Scales) -> Params:
-        """See `Form`. The typical values are round figures for daily data."""
+        """See `BaselineModel`. The typical values are round figures for daily data."""
         shape, lag = self.window(free)
         deviation = 0.25 + lag / jnp.sqrt(shape)  # never so narrow as to fall within one bin
         delta, sigma = {

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.core import min_dim
 
-from jgamma.dkr._form import Convolve, Form, Scales
+from jgamma._arma import IDENTITY, Link
+from jgamma.dkr._baseline import BaselineModel, Convolve, Scales
 from jgamma.dkr._kernels import bin_weights
 from jgamma.dkr._layout import Field, Params
-from jgamma.garma._links import IDENTITY, Link
 from jgamma.stats import gamma
 from jgamma.stats._kinds import GammaLaw
 
@@ -19,7 +19,7 @@ _TAIL = 1e-3
 
 
 @dataclass(frozen=True)
-class Classic(Form):
+class Classic(BaselineModel):
     """Gamma kernels cut at their 0.1% tails, gains linear in z, and the identity link.
 
     A search computes only the first `lags` weights, and passes the cuts as params["support"], so
@@ -33,7 +33,7 @@ class Classic(Form):
     lags: int | None = None
 
     def fields(self, snow: bool) -> tuple[Field, ...]:
-        """See `Form`."""
+        """See `BaselineModel`."""
         return (
             Field("intercept", per_window=True),
             Field("slope", per_window=True, per_modulator=True),
@@ -43,7 +43,7 @@ class Classic(Form):
 
     @functools.partial(jax.jit, static_argnums=(0, 2))
     def kernels(self, params: Params, length: int) -> Array:
-        """See `Form`."""
+        """See `BaselineModel`."""
         support = params["support"] if "support" in params else support_of(params)
         first, end = support[:, :1], support[:, 1:]
         lags = jnp.arange(min_dim(length, self.lags or length) + 1, dtype=first.dtype)
@@ -56,16 +56,16 @@ class Classic(Form):
     def baseline(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve
     ) -> tuple[Array, Array]:
-        """See `Form`."""
+        """See `BaselineModel`."""
         gain = params["intercept"][:, None] + convolve(params["slope"] @ z.T, kernels)
         return jnp.sum(gain * convolve(x, kernels), axis=0), gain.T
 
     def link(self, params: Params) -> Link:
-        """See `Form`."""
+        """See `BaselineModel`."""
         return IDENTITY
 
     def natural(self, free: Params, scales: Scales) -> Params:
-        """See `Form`."""
+        """See `BaselineModel`."""
         shape, lag = self.window(free)
         unit = scales.flow / scales.rain / lag.size
         slope = unit * free["slope"] / scales.spreads

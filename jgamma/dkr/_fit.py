@@ -1,72 +1,106 @@
-"""From a river's record to a `Fit`."""
+"""From a river's record to a `Fit`, or to the objective that it maximized."""
 
-import dataclasses
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
+import optax
 
-from jgamma.dkr import _least_squares, _predict, _search
+from jgamma._inference import Fixed, Objective, convergence_message, estimates, read_fixed
+from jgamma._optimize import Optimum, Status
+from jgamma.dkr import _predict
+from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic
-from jgamma.dkr._form import Form
 from jgamma.dkr._layout import Layout
-from jgamma.dkr._problem import Problem
+from jgamma.dkr._likelihood import RiverLikelihood
 from jgamma.dkr._result import Fit
 from jgamma.dkr._river import River
-from jgamma.mle._peak import Peak
-from jgamma.mle._result import estimates
-from jgamma.mle._solution import Status
+from jgamma.dkr._search import RiverSearch
 
-METHODS = {"two-stage": _search.two_stage, "joint": _search.joint}
+METHODS = {"two-stage": RiverSearch.two_stage, "joint": RiverSearch.joint}
 # With fewer flows than this for each parameter, the penalty would decide the estimates.
 _FLOWS_PER_PARAMETER = 5
 _SHORT_RECORD = " The record is short, so expect the intervals to be too narrow on new data."
 
 
-def fit_river(
-    form: Form, layout: Layout, river: River, warmup: int, method: str, snow: bool | None
-) -> Fit:
-    """Check the record against the model, search, and name the results."""
-    if isinstance(form, Classic):  # whose mean is 0 until it has rained
+class Estimated(NamedTuple):
+    """A model and a record after their search, with no trace of snow that was not chosen."""
+
+    model: BaselineModel
+    layout: Layout
+    river: River
+    warmup: int
+    method: str
+    fixed: dict[str, float]
+    optimum: Optimum
+
+    def objective(self) -> Objective:
+        """The joint objective from the optimum, in units of standard errors if it has them."""
+        likelihood = RiverLikelihood.of(self.model, self.layout, self.river, self.warmup)
+        objective = likelihood.objective(self.river, self.optimum.z, self.fixed)
+        if self.method != "joint" or not self.optimum.converged:
+            return objective
+        return replace(
+            objective, _subspace=replace(objective._subspace, axes=self.optimum.cov_root)
+        )
+
+    @jax.enable_x64(True)
+    def fit(self) -> Fit:
+        """The results by name."""
+        model, layout, river, warmup, method, _, optimum = self
+        objective = self.objective()
+        if isinstance(model, Classic):  # whose search has a floor under the mean
+            params = layout.split(objective._likelihood.transform.linearize(optimum.z)[0])
+            series = river.y.values, river.x, river.z, river.y.limit_or_none
+            exact = float(_predict.log_likelihood(model, warmup, params, *series))
+            optimum = optimum._replace(
+                loss=objective._likelihood.penalty(optimum.z) - exact,
+                status=optimum.status if np.isfinite(exact) else Status.INVALID_START,
+            )
+        nobs = int((~np.isnan(river.y.values[warmup:])).sum())
+        windows = f"{layout.windows} window{'s' * (layout.windows > 1)}"
+        return Fit(
+            model=f"{model.name} with {windows} and GARMA{layout.order}, {method} fit",
+            **estimates(objective, optimum),
+            nobs=nobs,
+            message=_describe(optimum, method) + _SHORT_RECORD * (nobs < 3 * model.max_lag),
+            method=method,
+            warmup=warmup,
+            _y=river.y,
+            _index=river.labels,
+            _river=river,
+            _model=model,
+            _layout=layout,
+        )
+
+
+@jax.enable_x64(True)
+def estimate(
+    model: BaselineModel,
+    layout: Layout,
+    river: River,
+    warmup: int,
+    snow: bool | None,
+    method: str,
+    fixed: Fixed,
+    optimizer: optax.GradientTransformation | None,
+) -> Estimated:
+    """The end of the search, after checking the record against the model."""
+    if isinstance(model, Classic):  # whose mean is 0 until it has rained
         warmup = max(warmup, int(np.argmax(river.x > 0)))
     _check(river, layout, warmup)
-    with jax.enable_x64(True):
-        problem = Problem.of(form, layout, river.y, river.x, river.z, warmup)
-        problem, baselines = _least_squares.explore(problem, snow)
-        peak = METHODS[method](problem, baselines)
-        if not problem.scales.snowy:
-            peak = peak.only(~layout.mask(*SNOW))
-            layout = dataclasses.replace(layout, fields=form.fields(snow=False))
-        if isinstance(form, Classic):
-            peak = _exactly(peak, form, layout, problem, warmup)
-
     labels = np.array(layout.labels(river.modulators.labels))
-    positive = layout.mask("shape", *(field.name for field in layout.fields if field.positive))
-    nobs = int((~np.isnan(problem.scored)).sum())
-    windows = f"{layout.windows} window{'s' * (layout.windows > 1)}"
-    return Fit(
-        model=f"{form.name} with {windows} and GARMA{layout.order}, {method} fit",
-        **estimates(peak, labels.tolist()),
-        nobs=nobs,
-        message=_describe(peak, method) + _SHORT_RECORD * (nobs < 3 * form.max_lag),
-        fixed=tuple(labels[layout.mask("link_scale")].tolist()),
-        positive=tuple(labels[positive].tolist()),
-        method=method,
-        warmup=warmup,
-        _y=river.y,
-        _index=river.labels,
-        _river=river,
-        _form=form,
-        _layout=layout,
-    )
-
-
-def _exactly(peak: Peak, form: Form, layout: Layout, problem: Problem, warmup: int) -> Peak:
-    """With the model's own likelihood: the search's has a floor under the mean."""
-    series = problem.y, problem.x, problem.z, problem.limit or None
-    exact = float(_predict.log_likelihood(form, warmup, layout.split(peak.params), *series))
-    status = peak.status if np.isfinite(exact) else Status.INVALID_START
-    return peak._replace(log_likelihood=exact, status=status)
+    held = read_fixed(fixed, labels.tolist(), labels[layout.positive].tolist())
+    likelihood = RiverLikelihood.of(model, layout, river, warmup).cut_at(None)
+    search = RiverSearch(likelihood, river, held, optimizer)
+    search, baselines = search.explore(True if held.keys() & set(SNOW) else snow)
+    optimum = METHODS[method](search, baselines)
+    if not search.likelihood.transform.scales.snowy:
+        kept, layout = ~layout.mask(*SNOW), replace(layout, fields=model.fields(snow=False))
+        optimum = optimum._replace(z=optimum.z[kept], cov_root=optimum.cov_root[kept])
+    return Estimated(model, layout, river, warmup, method, held, optimum)
 
 
 def _check(river: River, layout: Layout, warmup: int) -> None:
@@ -78,16 +112,15 @@ def _check(river: River, layout: Layout, warmup: int) -> None:
     river.modulators.orthonormal_basis(~np.isnan(river.y.values))
 
 
-def _describe(peak: Peak, method: str) -> str:
-    if peak.converged:
-        return peak.status.message if method == "joint" else "Both stages converged."
-    if peak.status == Status.INVALID_START:
+def _describe(optimum: Optimum, method: str) -> str:
+    if optimum.status == Status.INVALID_START:
         return (
             "No parameters were found that keep the mean positive at every observed flow. "
             "Use a longer warmup, or dkr.Model(), whose mean always is."
         )
     other = ", or method='two-stage'" * (method == "joint")
-    return (
-        "No maximum was found: the likelihood is flat, or keeps rising towards an edge such as a "
-        f"unit root. Try fewer windows or a lower order{other}."
-    )
+    remedy = f"Try fewer windows or a lower order{other}."
+    message = convergence_message(optimum, remedy, "such as a unit root")
+    if method == "joint" or message != Status.CONVERGED.message:
+        return message
+    return "Both stages converged."

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma.garma._model import lag_names
+from jgamma._arma import lag_names
 
 Params: TypeAlias = dict[str, Array]
 
@@ -58,6 +58,11 @@ class Layout:
     def baseline_size(self) -> int:
         """How many entries come before ar, ma and the shape."""
         return self.size - sum(self.order) - 1
+
+    @property
+    def positive(self) -> np.ndarray:
+        """Which entries of the vector can only be positive."""
+        return self.mask("shape", *(field.name for field in self.fields if field.positive))
 
     def split(self, vector: Any) -> Params:
         """The dict, from a vector."""

@@ -7,24 +7,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import optax
 import pandas as pd
 from jax import Array
 from jax.core import min_dim
 
-from jgamma._inputs import read_count
+from jgamma._arma import read_order
+from jgamma._data import read_count
+from jgamma._inference import CRITERIA, Fixed, Objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma.dkr import _predict
+from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW, Catchment
 from jgamma.dkr._classic import Classic
-from jgamma.dkr._fit import METHODS, fit_river
-from jgamma.dkr._form import Form
+from jgamma.dkr._fit import METHODS, Estimated, estimate
 from jgamma.dkr._kernels import KERNELS
 from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._predict import Prediction
 from jgamma.dkr._result import Fit
 from jgamma.dkr._river import River
-from jgamma.garma._model import read_order
-from jgamma.mle._result import CRITERIA, choose, warned
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ class Model:
         detection_limit : float, optional
             As in `garma.log_likelihood`. Without it a flow of 0 is passed over.
         """
-        return _predict.predict(self._form, *self._read(params, y, x, z, detection_limit))
+        return _predict.predict(self._model, *self._read(params, y, x, z, detection_limit))
 
     def log_likelihood(
         self,
@@ -142,14 +143,14 @@ class Model:
     ) -> Array:
         """The log-likelihood of the flows after the warm-up; pure. See `predict`."""
         params, y, x, *others = self._read(params, y, x, z, detection_limit)
-        return _predict.log_likelihood(self._form, self._warmup(x.size), params, y, x, *others)
+        return _predict.log_likelihood(self._model, self._warmup(x.size), params, y, x, *others)
 
     def simulate(
         self, key: Array, params: Params | pd.Series, x: Real, z: Real | None = None
     ) -> Array:
         """A series of flows, NaN from any mean that is not positive; pure. See `predict`."""
         params, _, x, z, _ = self._read(params, None, x, z, None)
-        return _predict.simulate(self._form, key, params, x, z)
+        return _predict.simulate(self._model, key, params, x, z)
 
     def fit(
         self,
@@ -159,8 +160,10 @@ class Model:
         *,
         method: str | None = None,
         detection_limit: float | None = None,
+        fixed: Fixed = None,
+        optimizer: optax.GradientTransformation | None = None,
     ) -> Fit:
-        """Fit a river, from several starts, in float64.
+        """The fit to a river, from several starts, in float64.
 
         Parameters
         ----------
@@ -178,6 +181,11 @@ class Model:
             river that serves the next step at the expense of the baseline.
         detection_limit : float, optional
             Flows below it are censored. By default zeros are, below the smallest positive flow.
+        fixed : dict, optional
+            Parameters to hold, by their names in the fit's `params`. If one is a window's, the
+            windows are not renumbered by lag. If one is the snow's, there is snow.
+        optimizer : optax.GradientTransformation, optional
+            To run first in each search of the likelihood. Least squares does not use it.
 
         Raises
         ------
@@ -189,7 +197,33 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        return warned(self._fit(River.read(y, x, z, detection_limit), method))
+        river = River.read(y, x, z, detection_limit)
+        fit = self._estimate(river, method, fixed, optimizer).fit()
+        warn_if_unconverged(fit)
+        return fit
+
+    def objective(
+        self,
+        y: Any,
+        x: Any,
+        z: Any = None,
+        *,
+        method: str | None = None,
+        detection_limit: float | None = None,
+        fixed: Fixed = None,
+    ) -> Objective:
+        """The penalized likelihood that ``fit(method="joint")`` maximizes, for optax or NumPyro.
+
+        The arguments are those of `fit`. That search is run first, since it settles the snow and
+        the order of the windows, and the likelihood has several maxima. So `init` is its optimum,
+        and a step of 1 is a standard error.
+        """
+        if method not in (None, "joint"):
+            raise ValueError(
+                f"method is {method!r}, but only the joint fit maximizes a single objective; "
+                "use method='joint'"
+            )
+        return self._estimate(River.read(y, x, z, detection_limit), "joint", fixed).objective()
 
     def select(
         self,
@@ -202,35 +236,45 @@ class Model:
         method: str | None = None,
         detection_limit: float | None = None,
     ) -> Fit:
-        """Fit from 1 to `max_windows` windows, and return the best by "bic" or "aic".
+        """The best fit by "bic" or "aic", of those with 1 to `max_windows` windows.
 
         The fit's `candidates` has a row for each number. The other arguments are those of `fit`.
         """
         check_choice("criterion", criterion, CRITERIA)
         river = River.read(y, x, z, detection_limit)
         counts = range(1, read_count("max_windows", max_windows, 1) + 1)
-        fits = {n: dataclasses.replace(self, windows=n)._fit(river, method) for n in counts}
-        return warned(choose(fits, ["windows"], criterion))
+        fits = {
+            n: dataclasses.replace(self, windows=n)._estimate(river, method).fit() for n in counts
+        }
+        fit = choose(fits, ["windows"], criterion)
+        warn_if_unconverged(fit)
+        return fit
 
     @property
-    def _form(self) -> Form:
+    def _model(self) -> BaselineModel:
         return Catchment(self.kernel, self.max_lag)
 
-    def _fit(self, river: River, method: str | None) -> Fit:
-        method = self._form.method if method is None else method
+    def _estimate(
+        self,
+        river: River,
+        method: str | None,
+        fixed: Fixed = None,
+        optimizer: optax.GradientTransformation | None = None,
+    ) -> Estimated:
+        method = self._model.method if method is None else method
         check_choice("method", method, METHODS)
         modulators = river.z.shape[1]
         if self.snow and not modulators:
             raise ValueError("snow=True needs temperature, or the like, as the first modulator z")
         snow = self.snow if modulators else False
-        layout = self._layout(modulators, snow is None or snow)
-        return fit_river(self._form, layout, river, self._warmup(len(river.x)), method, snow)
+        layout, warmup = self._layout(modulators, snow is None or snow), self._warmup(len(river.x))
+        return estimate(self._model, layout, river, warmup, snow, method, fixed, optimizer)
 
     def _warmup(self, length: int) -> int:
         return min_dim(self.max_lag, length // 5) if self.warmup is None else self.warmup
 
     def _layout(self, modulators: int, snow: bool) -> Layout:
-        return Layout(self._form.fields(snow), self.windows, modulators, self.order)
+        return Layout(self._model.fields(snow), self.windows, modulators, self.order)
 
     def _layout_of(self, shape: tuple[int, ...], modulators: int) -> Layout:
         snows = [False, True] if self.snow is None else [self.snow]
@@ -284,7 +328,7 @@ class Model:
 
 class _ClassicModel(Model):
     @property
-    def _form(self) -> Form:
+    def _model(self) -> BaselineModel:
         return Classic()
 
     def __repr__(self) -> str:

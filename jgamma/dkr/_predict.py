@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.promotion import standard_promotion
-from jgamma.dkr._convolve import convolve
-from jgamma.dkr._form import Form
-from jgamma.dkr._layout import Params
-from jgamma.garma._recursion import (
-    Path,
-    follow,
+from jgamma._arma import (
+    Filtered,
+    filter_series,
     gamma_response,
     generate,
     log_terms,
     with_stand_ins,
 )
+from jgamma._numerics.promotion import standard_promotion
+from jgamma.dkr._baseline import BaselineModel
+from jgamma.dkr._convolve import convolve
+from jgamma.dkr._layout import Params
 
 
 class Prediction(NamedTuple):
@@ -43,34 +43,38 @@ class Prediction(NamedTuple):
 
 
 @standard_promotion
-def respond(form: Form, params: Params, x: Any, z: Any) -> tuple[Array, Array]:
+def respond(model: BaselineModel, params: Params, x: Any, z: Any) -> tuple[Array, Array]:
     """The baseline and the gains. The kernels compile apart, and so once for all lengths."""
-    return _respond(form, params, form.kernels(params, x.shape[0]), x, z)
+    return _respond(model, params, model.kernels(params, x.shape[0]), x, z)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _respond(form: Form, params: Params, kernels: Array, x: Array, z: Array) -> tuple[Array, Array]:
-    positive = [field.name for field in form.fields(snow=True) if field.positive]
+def _respond(
+    model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array
+) -> tuple[Array, Array]:
+    positive = [field.name for field in model.fields(snow=True) if field.positive]
     valid = jnp.array([(params[name] > 0).all() for name in positive if name in params]).all()
-    baseline, gain = form.baseline(params, kernels, x, z, convolve)
+    baseline, gain = model.baseline(params, kernels, x, z, convolve)
     return jnp.where(valid, baseline, jnp.nan), jnp.where(valid, gain, jnp.nan)
 
 
 def predict(
-    form: Form, params: Params, y: Array | None, x: Array, z: Array, limit: Array | None
+    model: BaselineModel, params: Params, y: Array | None, x: Array, z: Array, limit: Array | None
 ) -> Prediction:
     """One step ahead, or without y from the rain alone."""
-    baseline, gain = respond(form, params, x, z)
-    mean = baseline if y is None else path_around(form, params, y, baseline, limit).mean
+    baseline, gain = respond(model, params, x, z)
+    mean = baseline if y is None else path_around(model, params, y, baseline, limit).mean
     return Prediction(mean, baseline, mean - baseline, gain)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 @standard_promotion
-def path_around(form: Form, params: Params, y: Array, baseline: Array, limit: Array | None) -> Path:
+def path_around(
+    model: BaselineModel, params: Params, y: Array, baseline: Array, limit: Array | None
+) -> Filtered:
     """The recursion around a baseline in units of flow."""
-    link = form.link(params)
-    return follow(
+    link = model.link(params)
+    return filter_series(
         with_stand_ins(y, limit), link.forward(baseline), params["ar"], params["ma"], link
     )
 
@@ -78,18 +82,24 @@ def path_around(form: Form, params: Params, y: Array, baseline: Array, limit: Ar
 @functools.partial(jax.jit, static_argnums=(0, 1))
 @standard_promotion
 def log_likelihood(
-    form: Form, warmup: int, params: Params, y: Array, x: Array, z: Array, limit: Array | None
+    model: BaselineModel,
+    warmup: int,
+    params: Params,
+    y: Array,
+    x: Array,
+    z: Array,
+    limit: Array | None,
 ) -> Array:
     """Of the flows after the warm-up."""
-    mean = predict(form, params, y, x, z, limit).mean
+    mean = predict(model, params, y, x, z, limit).mean
     return log_terms(y[warmup:], mean[warmup:], gamma_response, params["shape"][None], limit).sum()
 
 
 @functools.partial(jax.jit, static_argnums=0)
 @standard_promotion
-def simulate(form: Form, key: Array, params: Params, x: Array, z: Array) -> Array:
+def simulate(model: BaselineModel, key: Array, params: Params, x: Array, z: Array) -> Array:
     """One series of flows."""
     noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape)
-    link = form.link(params)
-    baseline = link.forward(respond(form, params, x, z)[0])
+    link = model.link(params)
+    baseline = link.forward(respond(model, params, x, z)[0])
     return generate(noise, baseline, params["ar"], params["ma"], link)

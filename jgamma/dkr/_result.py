@@ -1,26 +1,36 @@
 """A fitted river: its windows, predictions and scores."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
-from jgamma._inputs import Floats, interval_ends, read_count
-from jgamma._saving.file import Document
-from jgamma._saving.values import decode_floats, encode_floats
-from jgamma._series import Outcome, Regressors, as_dates, check_follows, following, starts_after
+from jgamma._arma import SeriesFit, warn_unless_positive
+from jgamma._data import (
+    Outcome,
+    Regressors,
+    as_dates,
+    check_follows,
+    following,
+    interval_ends,
+    read_count,
+    starts_after,
+)
+from jgamma._inference import Objective
+from jgamma._io import Document, decode_floats, encode_floats
+from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _scores
+from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW, Catchment
 from jgamma.dkr._classic import Classic
-from jgamma.dkr._form import Form
+from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster
 from jgamma.dkr._layout import Layout, Params
-from jgamma.dkr._outlook import RAIN_ALONE, Outlook
+from jgamma.dkr._likelihood import RiverLikelihood
+from jgamma.dkr._predictive import PredictiveDistribution
 from jgamma.dkr._river import River
-from jgamma.dkr._spread import Spread
-from jgamma.garma._result import SeriesFit, warn_unless_positive
 
 _CRPS_QUANTILES = 200
 # Errors grow no further after this many steps without a flow.
@@ -48,16 +58,16 @@ class Fit(SeriesFit):
     method: str
     warmup: int
     _river: River
-    _form: Form
+    _model: BaselineModel
     _layout: Layout
-    _spreads: dict[int, Spread] = field(default_factory=dict, init=False)
+    _predictives: dict[int, PredictiveDistribution] = field(default_factory=dict, init=False)
     _kind = "dkr.Fit"
 
     @property
     def kernels(self) -> pd.DataFrame:
         """The weights, with a row for each lag and a column for each window."""
         with jax.enable_x64(True):
-            weights = np.array(self._form.kernels(self._params, len(self._index))).T
+            weights = np.array(self._model.kernels(self._params, len(self._index))).T
         weights = weights[: np.flatnonzero(weights.any(axis=1)).max(initial=0) + 1]
         return pd.DataFrame(weights, pd.RangeIndex(len(weights), name="lag"), self._window_numbers)
 
@@ -69,7 +79,7 @@ class Fit(SeriesFit):
             {
                 "mean_lag": kernels.mul(kernels.index, axis=0).sum(),
                 "peak_lag": kernels.idxmax(),
-                "gain": np.average(self._outlook.gains, axis=0, weights=self._river.x),
+                "gain": np.average(self._forecaster.gains, axis=0, weights=self._river.x),
             }
         )
 
@@ -80,7 +90,7 @@ class Fit(SeriesFit):
         """
         with jax.enable_x64(True):
             mean = np.where(
-                np.arange(len(self._index)) < self.warmup, np.nan, self._outlook.mean(1)
+                np.arange(len(self._index)) < self.warmup, np.nan, self._forecaster.mean(1)
             )
         return self._residuals(mean, self.params[["shape"]].to_numpy(), "gamma", seed)
 
@@ -170,6 +180,23 @@ class Fit(SeriesFit):
         rows["persistence"] = _scores.table_row(flows, latest, latest, None)
         return pd.DataFrame.from_dict(rows, orient="index")
 
+    def _objective(self) -> Objective:
+        if self.method != "joint":
+            raise ValueError(
+                "a two-stage fit maximizes no single likelihood, so it has no profile or sandwich; "
+                "use its own errors, which for the baseline are already robust, or fit with "
+                "method='joint'"
+            )
+        likelihood = RiverLikelihood.of(self._model, self._layout, self._river, self.warmup)
+        return likelihood.objective(self._river, np.zeros(self._layout.size), {})
+
+    @jax.enable_x64(True)
+    def _at_estimates(self) -> Objective:
+        objective = super()._at_estimates()
+        assert isinstance(objective._likelihood, RiverLikelihood)
+        cut = objective._likelihood.cut_at(objective._subspace.origin)
+        return replace(objective, _likelihood=cut)
+
     def _predict(
         self, river: River, horizon: int, level: float, resume: bool, others: Any = ()
     ) -> _Predicted:
@@ -179,30 +206,34 @@ class Fit(SeriesFit):
             check_follows(self._index, river.labels, "x")
             river = self._river.then(river)
         with jax.enable_x64(True):
-            outlook = self._outlook_of(river)
-            mean, leads = outlook.mean(horizon), _calibrated(outlook.leads(horizon), horizon)
+            forecaster = self._forecaster_of(river)
+            mean, leads = forecaster.mean(horizon), _calibrated(forecaster.leads(horizon), horizon)
             quantiles = np.empty((count, len(probabilities)))
             for lead in np.unique(leads[-count:]).tolist():
                 rows = leads[-count:] == lead
-                signs = outlook.signs(mean, lead, horizon)[-count:]
-                spread = self._spread(lead)
+                signs = forecaster.signs(mean, lead, horizon)[-count:]
+                spread = self._predictive(lead)
                 quantiles[rows] = spread.quantiles(probabilities, mean[-count:][rows], signs[rows])
         # A flow below the detection limit may be recorded as 0.
         below = (quantiles < self._y.limit) & (np.arange(len(probabilities)) != 1)
-        return _Predicted(outlook.baseline[-count:], mean[-count:], np.where(below, 0, quantiles))
+        return _Predicted(
+            forecaster.baseline[-count:], mean[-count:], np.where(below, 0, quantiles)
+        )
 
-    def _outlook_of(self, river: River) -> Outlook:
+    def _forecaster_of(self, river: River) -> Forecaster:
         flows = self._y.stand_ins(river.y.values)
         with jax.enable_x64(True):
-            return Outlook(self._form, self._params, flows, river.x, river.z)
+            return Forecaster(self._model, self._params, flows, river.x, river.z)
 
-    def _spread(self, lead: int) -> Spread:
-        if lead not in self._spreads:
+    def _predictive(self, lead: int) -> PredictiveDistribution:
+        if lead not in self._predictives:
             flows = np.where(np.arange(len(self._index)) < self.warmup, np.nan, self._y.values)
-            mean = self._outlook.mean(lead)
-            signs = self._outlook.signs(mean, lead, lead)
-            self._spreads[lead] = Spread.learn(Outcome(flows, self._y.limit), mean, signs)
-        return self._spreads[lead]
+            mean = self._forecaster.mean(lead)
+            signs = self._forecaster.signs(mean, lead, lead)
+            self._predictives[lead] = PredictiveDistribution.learn(
+                Outcome(flows, self._y.limit), mean, signs
+            )
+        return self._predictives[lead]
 
     def _table(self, predicted: _Predicted, index: pd.Index) -> pd.DataFrame:
         columns = ["baseline", "mean", "lower", "upper"]
@@ -213,12 +244,12 @@ class Fit(SeriesFit):
         return [first, f"{gaps}; a warm-up of {self.warmup}"]
 
     def _content(self) -> Document:
-        form = self._form
+        model = self._model
         return super()._content() | {
             "method": self.method,
             "warmup": self.warmup,
-            "kernel": form.kernel if isinstance(form, Catchment) else "classic",
-            "max_lag": form.max_lag,
+            "kernel": model.kernel if isinstance(model, Catchment) else "classic",
+            "max_lag": model.max_lag,
             "windows": self._layout.windows,
             "order": self._layout.order,
             "snow": SNOW[0] in self._layout.places,
@@ -229,23 +260,23 @@ class Fit(SeriesFit):
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         fields, length, kernel = super()._fields_from(content), len(content["y"]), content["kernel"]
-        form = Classic() if kernel == "classic" else Catchment(kernel, content["max_lag"])
+        model = Classic() if kernel == "classic" else Catchment(kernel, content["max_lag"])
         x, z = decode_floats(content["x"], length), Regressors.decode("z", content["z"], length)
         sizes = content["windows"], len(z.columns), tuple(content["order"])
-        layout = Layout(form.fields(content["snow"]), *sizes)
+        layout = Layout(model.fields(content["snow"]), *sizes)
         if layout.labels(z.labels) != content["names"]:
             raise ValueError("its parameters are not those of its model")
         return fields | {
             "method": content["method"],
             "warmup": content["warmup"],
             "_river": River(fields["_y"], x, z.matrix(length), z, fields["_index"]),
-            "_form": form,
+            "_model": model,
             "_layout": layout,
         }
 
     @functools.cached_property
-    def _outlook(self) -> Outlook:
-        return self._outlook_of(self._river)
+    def _forecaster(self) -> Forecaster:
+        return self._forecaster_of(self._river)
 
     @property
     def _params(self) -> Params:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jgamma._inputs import Column, Floats
-from jgamma._series import Outcome, Regressors, check_same_step, complete, timeline
+from jgamma._data import Column, Outcome, Regressors, check_same_step, complete, timeline
+from jgamma._numerics.arrays import Floats
 
 
 class River(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._inputs import Column, Floats
-from jgamma._series import check_same_dates
+from jgamma._data import Column, check_same_dates
+from jgamma._numerics.arrays import Floats
 
 
 def nse(observed: Any, predicted: Any) -> float:
@@ -18,7 +18,7 @@ def nse(observed: Any, predicted: Any) -> float:
     0.5
     """
     y, mean = _observed_rows(observed, predicted=predicted)
-    return float(1 - np.mean((mean - y) ** 2) / _spread(y) ** 2)
+    return float(1 - np.mean((mean - y) ** 2) / _predictive(y) ** 2)
 
 
 def kge(observed: Any, predicted: Any) -> float:
@@ -33,7 +33,7 @@ def kge(observed: Any, predicted: Any) -> float:
     0.50
     """
     y, mean = _observed_rows(observed, predicted=predicted)
-    stretch = mean.std() / _spread(y)
+    stretch = mean.std() / _predictive(y)
     correlation = np.corrcoef(y, mean)[0, 1] if np.ptp(mean) > 0 else 0
     return float(1 - np.linalg.norm(np.array([correlation, stretch, mean.mean() / y.mean()]) - 1))
 
@@ -112,7 +112,7 @@ def _observed_rows(observed: Any, **predictions: Any) -> list[Floats]:
     return [column.values[seen] for column in (first, *others)]
 
 
-def _spread(y: Floats) -> float:
+def _predictive(y: Floats) -> float:
     if np.ptp(y) == 0:
         raise ValueError("observed is constant, so an efficiency is undefined; use rmse")
     return float(y.std())

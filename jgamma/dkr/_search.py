@@ -1,130 +1,130 @@
-"""Fitting a DKR: from the least-squares baselines to two-stage or joint estimates."""
+"""Where a river's searches start, and the stages that lead from there to its estimates."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+import optax
 
-from jgamma._inputs import Floats
-from jgamma.dkr import _least_squares, _quasi_newton
+from jgamma._inference import Objective, search, with_progress
+from jgamma._numerics.arrays import Floats
+from jgamma._optimize import Optimum, Status, best_optimum
+from jgamma.dkr import _least_squares
+from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic
-from jgamma.dkr._least_squares import Baseline
-from jgamma.dkr._problem import Problem, placed
-from jgamma.garma._recursion import follow, gamma_response, log_terms, with_stand_ins
-from jgamma.mle._peak import Peak, highest, with_progress
-from jgamma.mle._solution import Status
+from jgamma.dkr._least_squares import LeastSquares
+from jgamma.dkr._likelihood import DYNAMICS, RiverLikelihood
+from jgamma.dkr._river import River
 
+# The mean lags of the quickest and the slowest window at each start.
+_START_LAGS = ((2.0, 30.0), (1.0, 8.0), (4.0, 100.0))
+# Coordinates of the snow threshold: 1.5 and 0.3 standard deviations below the modulator's mean.
+_START_THRESHOLDS = (-1.0, 1.4)
 # The first AR and MA coordinates at each start: persistent errors, none, and long memory.
 _START_DYNAMICS = ((1.5, 0.0), (0.0, 0.0), (2.0, -0.5))
 _JOINT_STARTS = 3
 _MAX_ROUNDS = 5
 
-_vector_jacobian = jax.jit(jax.jacfwd(Problem.vector, argnums=1))
 
+@dataclass(frozen=True, eq=False)
+class RiverSearch:
+    """A likelihood, with the user's options. Its methods expect float64 to be on."""
 
-def two_stage(problem: Problem, baselines: list[Baseline]) -> Peak:
-    """The best baseline by least squares, and then the likelihood's maximum around it."""
+    likelihood: RiverLikelihood
+    river: River
+    fixed: dict[str, float]
+    optimizer: optax.GradientTransformation | None
 
-    def refine(problem: Problem, point: Floats) -> Peak:
-        end = _least_squares.polish(problem, point)
-        peak = _dynamics(problem, end)
-        cov = end.covariance(problem.form.prior_width) * (1 if end.at_minimum else np.nan)
-        return peak._replace(
-            cov=peak.cov + _natural_cov(problem, peak.z, problem.free_baseline, cov),
-            status=peak.status if end.at_minimum else Status.MAX_STEPS,
+    def objective(self, point: Floats) -> Objective:
+        """The objective from this point."""
+        return self.likelihood.objective(self.river, point, self.fixed)
+
+    def explore(self, snow: bool | None) -> tuple[Self, list[LeastSquares]]:
+        """The search with its snow settled, and the distinct baselines found, the best first."""
+        searches = [replace(self, likelihood=self.likelihood.with_snow(s)) for s in (False, True)]
+
+        def ranked(snowy: bool, points: list[Floats]) -> list[LeastSquares]:
+            progress = with_progress(points, "the baseline" + " with snow" * snowy, "start")
+            ends = [_least_squares.approach(searches[snowy].objective(z)) for z in progress]
+            return sorted(ends, key=lambda end: end.derivatives.loss)
+
+        plain = self._starts()
+        ends, snowy = ranked(False, plain), False
+        if snow is not False:
+            at, bases = self.likelihood.layout.mask(SNOW[0]), (plain[0], ends[0].point)
+            others = ranked(True, [np.where(at, t, z) for z in bases for t in _START_THRESHOLDS])
+            # Snow has to do better on the blocks left out, by more than its gain's standard error.
+            gains = ends[0].held_out - others[0].held_out
+            if snow or gains.mean() > gains.std() / np.sqrt(gains.size):
+                ends, snowy = others, True
+        gaps = np.diff([end.derivatives.loss for end in ends], prepend=-np.inf)
+        return searches[snowy], [end for end, gap in zip(ends, gaps, strict=True) if gap > 0.5]
+
+    def two_stage(self, baselines: list[LeastSquares]) -> Optimum:
+        """The best baseline by least squares, and then the likelihood's maximum around it."""
+        return self._until_settled(baselines[0].point, RiverSearch._both_stages)
+
+    def joint(self, baselines: list[LeastSquares]) -> Optimum:
+        """The likelihood's maximum over all parameters."""
+        starts = [self._dynamics(end).z for end in baselines[:_JOINT_STARTS]]
+        if isinstance(self.likelihood.model, Classic):
+            # Least squares may leave a mean far below 0. Gains that ignore z keep it above.
+            steady = np.where(self.likelihood.layout.mask("intercept", "slope"), 0, starts[0])
+            for point in (steady, *self._starts()):
+                starts.append(self._dynamics(_least_squares.evaluate(self.objective(point))).z)
+        best = best_optimum(map(self._jointly, with_progress(starts, "jointly", "start")))
+        return self._until_settled(best.z, RiverSearch._jointly)._replace(shortfall=best.shortfall)
+
+    def _jointly(self, point: Floats) -> Optimum:
+        return search(self.objective(point), self.optimizer)
+
+    def _both_stages(self, point: Floats) -> Optimum:
+        first = _least_squares.polish(self.objective(point))
+        second = self._dynamics(first)
+        return second._replace(
+            cov_root=np.hstack([first.cov_root, second.cov_root]),
+            status=second.status if first.at_minimum else Status.MAX_STEPS,
         )
 
-    return _settled(problem, baselines[0].point, refine)
-
-
-def joint(problem: Problem, baselines: list[Baseline]) -> Peak:
-    """The likelihood's maximum over all parameters."""
-
-    def refine(problem: Problem, point: Floats) -> Peak:
-        return _climb(problem, point, None)
-
-    starts = [_dynamics(problem, end).z for end in baselines[:_JOINT_STARTS]]
-    if isinstance(problem.form, Classic):
-        # Least squares may leave a mean far below 0. Gains that ignore z start inside the model.
-        steady = np.where(problem.layout.mask("intercept", "slope"), 0, starts[0])
-        for point in (steady, *_least_squares.starts(problem)):
-            starts.append(_dynamics(problem, _least_squares.evaluate(problem, point)).z)
-    best = highest(refine(problem, point) for point in with_progress(starts, "jointly", "start"))
-    return _settled(problem, best.z, refine)
-
-
-def _settled(problem: Problem, point: Floats, refine: Callable[[Problem, Floats], Peak]) -> Peak:
-    """Refine until the order of the windows, and the classic kernels' cuts, stay as they are."""
-    point = problem.in_order_of_lag(point)
-    for _ in range(_MAX_ROUNDS):
-        cut = problem.cut_at(point)
-        peak = refine(cut, point)
-        point = problem.in_order_of_lag(peak.z)
-        same_cuts = np.all(cut.support == cut.cut_at(point).support)
-        if not peak.converged or (same_cuts and np.array_equal(point, peak.z)):
-            break
-    return peak
-
-
-def _dynamics(problem: Problem, baseline: Baseline) -> Peak:
-    """The best ar, ma and shape around a baseline."""
-    places, starts = problem.layout.places, []
-    for ar, ma in _START_DYNAMICS:
-        start = np.where(problem.layout.mask("ar", "ma", "shape"), 0, baseline.point)
-        start[places["ar"][:1]], start[places["ma"][:1]] = ar, ma
-        starts.append(start)
-    return highest(_climb(problem, start, baseline.values) for start in np.unique(starts, axis=0))
-
-
-def _climb(problem: Problem, start: Floats, baseline: Floats | None) -> Peak:
-    """Around a given baseline, or else over its coordinates too."""
-    free = problem.layout.mask("ar", "ma", "shape") | (problem.free_baseline & (baseline is None))
-
-    def loss(values: Floats) -> tuple[float, Floats]:
-        value, gradient = _loss(
-            placed(values, free, start), problem, baseline, problem.limit or None
+    def _dynamics(self, baseline: LeastSquares) -> Optimum:
+        """The best ar, ma and shape around a baseline."""
+        around = replace(self, likelihood=replace(self.likelihood, given=baseline.values))
+        layout, starts = self.likelihood.layout, []
+        for ar, ma in _START_DYNAMICS:
+            starts.append(np.where(layout.mask(*DYNAMICS), 0, baseline.point))
+            starts[-1][layout.places["ar"][:1]], starts[-1][layout.places["ma"][:1]] = ar, ma
+        objectives = (around.objective(start) for start in np.unique(starts, axis=0))
+        return best_optimum(
+            search(o._only(layout.mask(*DYNAMICS)), self.optimizer) for o in objectives
         )
-        return float(value), np.asarray(gradient)[free]
 
-    end = _quasi_newton.minimize(loss, start[free])
-    point = placed(end.point, free, start)
-    cov = _natural_cov(problem, point, free, end.cov)
-    log_likelihood = float(_penalty(point, problem) - end.loss)
-    return Peak(point, np.asarray(problem.vector(point)), cov, log_likelihood, end.status)
+    def _until_settled(
+        self, point: Floats, refine: Callable[["RiverSearch", Floats], Optimum]
+    ) -> Optimum:
+        """The optimum at which the order of the windows, and the classic kernels' cuts, stay."""
+        # A window with a fixed parameter keeps its number.
+        named = any(name.startswith("window") for name in self.fixed)
+        in_order = (lambda point: point) if named else self.likelihood.in_order_of_lag
+        point = in_order(point)
+        for _ in range(_MAX_ROUNDS):
+            cut = self.likelihood.cut_at(point)
+            end = refine(replace(self, likelihood=cut), point)
+            if not end.converged:
+                return end
+            point = in_order(end.z)
+            if np.all(cut.support == cut.cut_at(point).support) and np.array_equal(point, end.z):
+                return end
+        return end._replace(status=Status.STALLED)
 
-
-def _natural_cov(problem: Problem, point: Floats, free: np.ndarray, cov: Floats) -> Floats:
-    """By the delta method; 0 for a parameter that the free coordinates do not move."""
-    slopes = np.asarray(_vector_jacobian(problem, point))[:, free]
-    return np.where(np.outer(free, free), slopes @ cov @ slopes.T, 0)
-
-
-@jax.jit
-@jax.value_and_grad
-def _loss(point: Array, problem: Problem, given: Array | None, limit: Array | None) -> Array:
-    y, params = with_stand_ins(jnp.asarray(problem.y), limit), problem.params(point)
-    link = problem.form.link(params)
-    baseline = link.forward(problem.baseline(point) if given is None else given)
-    mean = follow(y, baseline, params["ar"], params["ma"], link).mean
-    if isinstance(problem.form, Classic):
-        mean = _kept_above(mean, jnp.where(jnp.isnan(y), 1, y) / 1000)
-    terms = log_terms(
-        jnp.asarray(problem.scored), mean, gamma_response, params["shape"][None], limit
-    )
-    return _penalty(point, problem) - terms.sum()
-
-
-def _penalty(point: Any, problem: Problem) -> Any:
-    return ((point[: problem.layout.baseline_size] / problem.form.prior_width) ** 2).sum() / 2
-
-
-def _kept_above(mean: Array, floor: Array) -> Array:
-    """The mean itself above the floor, and below it a positive value with the same two derivatives.
-
-    A search can then start from a negative mean, and is driven away from it.
-    """
-    depth = jnp.where(mean < floor, 1 - mean / floor, 0)
-    return jnp.where(mean < floor, floor / (1 + depth + depth**2), mean)
+    def _starts(self) -> list[Floats]:
+        """Typical rivers, with windows over different ranges of lags."""
+        layout, points = self.likelihood.layout, []
+        for quickest, slowest in _START_LAGS:
+            lags = np.geomspace(quickest, slowest, layout.windows)
+            if layout.windows == 1:
+                lags = np.sqrt(lags * slowest)
+            points.append(layout.mask("drying_slope") / max(layout.modulators, 1))  # warmth dries
+            for name, values in self.likelihood.model.window_start(lags).items():
+                points[-1][layout.places[name]] = values
+        return points

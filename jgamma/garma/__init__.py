@@ -1,10 +1,10 @@
 """Gamma GARMA time series: pure functions, a NumPyro distribution, and a model to fit."""
 
+from jgamma._arma import invertible_ma, stationary_ar
 from jgamma.garma._distribution import GammaGarma
 from jgamma.garma._model import Model
 from jgamma.garma._pure import conditional_mean, log_likelihood, simulate
 from jgamma.garma._result import Fit
-from jgamma.garma._stationary import invertible_ma, stationary_ar
 
 __all__ = [
     "Fit",

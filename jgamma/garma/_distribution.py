@@ -5,9 +5,9 @@ from jax import Array
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import promote_shapes
 
+from jgamma._arma import named_link
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.garma import _pure
-from jgamma.garma._links import named_link
 
 
 class GammaGarma(Distribution):

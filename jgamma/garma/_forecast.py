@@ -7,9 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma.garma._filter import arma_filter
-from jgamma.garma._links import named_link
-from jgamma.garma._recursion import RESPONSES, follow, generate
+from jgamma._arma import RESPONSES, arma_filter, filter_series, generate, named_link
 
 
 class Dynamics(NamedTuple):
@@ -23,19 +21,13 @@ class Dynamics(NamedTuple):
 @functools.partial(jax.jit, static_argnames="link")
 def means(y: Array, baseline: Array, dynamics: Dynamics, link: str) -> Array:
     """The conditional means, with every later error taken as 0 where y is NaN."""
-    return follow(y, baseline, dynamics.ar, dynamics.ma, named_link(link)).mean
+    return filter_series(y, baseline, dynamics.ar, dynamics.ma, named_link(link)).mean
 
 
 @functools.partial(jax.jit, static_argnames="family")
 def unit_quantiles(p: Array, spread: Array, family: str) -> Array:
     """Quantiles of y over its mean."""
     return RESPONSES[family](jnp.ones(()), spread).quantile(p, upper=False)
-
-
-@functools.partial(jax.jit, static_argnames="family")
-def unit_log_tails(ratio: Array, spread: Array, family: str) -> tuple[Array, Array]:
-    """The log-CDF and the log-survival of y over its mean."""
-    return RESPONSES[family](jnp.ones(()), spread).log_tails(ratio)
 
 
 @functools.partial(jax.jit, static_argnames=("link", "family", "paths"))
@@ -52,7 +44,7 @@ def futures(
     """Paths, a column each, over the part of the baseline that goes on past the end of y."""
     (ar, ma, spread), g = dynamics, named_link(link)
     before, after = jnp.split(baseline, [y.size])
-    path = follow(y, before, ar, ma, g)
+    path = filter_series(y, before, ar, ma, g)
     past = path.anomaly[::-1][: ar.size], path.error[::-1][: ma.size]
     noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (after.size, paths))
     return jax.vmap(lambda noise: generate(noise, after, ar, ma, g, past, limit), 1, 1)(noise)

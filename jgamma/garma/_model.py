@@ -4,19 +4,25 @@ import itertools
 from dataclasses import dataclass
 from typing import Any
 
-import jax
+import optax
+import pandas as pd
 
-from jgamma._inputs import Column, read_count
+from jgamma._arma import RESPONSES, Order, named_link, read_order
+from jgamma._data import Column, Outcome, Regressors, timeline
+from jgamma._inference import (
+    CRITERIA,
+    Fixed,
+    Objective,
+    choose,
+    convergence_message,
+    estimates,
+    warn_if_unconverged,
+    with_progress,
+)
 from jgamma._numerics.arrays import check_choice
-from jgamma._series import Outcome, Regressors, timeline
-from jgamma.garma._links import named_link
-from jgamma.garma._recursion import RESPONSES
+from jgamma.garma._objective import garma_objective
 from jgamma.garma._result import Fit
-from jgamma.garma._search import Order, Search
-from jgamma.mle._peak import Peak, with_progress
-from jgamma.mle._result import CRITERIA, choose, estimates, warned
-
-_SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
+from jgamma.garma._search import Orders
 
 
 @dataclass(frozen=True)
@@ -49,8 +55,16 @@ class Model:
         named_link(self.link)
         check_choice("family", self.family, RESPONSES)
 
-    def fit(self, y: Any, covariates: Any = None, *, detection_limit: float | None = None) -> Fit:
-        """Fit by maximum likelihood, among stationary and invertible models, in float64.
+    def fit(
+        self,
+        y: Any,
+        covariates: Any = None,
+        *,
+        detection_limit: float | None = None,
+        fixed: Fixed = None,
+        optimizer: optax.GradientTransformation | None = None,
+    ) -> Fit:
+        """The maximum-likelihood fit among stationary and invertible models, in float64.
 
         Parameters
         ----------
@@ -60,6 +74,10 @@ class Model:
             Numbers, with a row for each time and none missing. An intercept is always included.
         detection_limit : float, optional
             Values below it are censored. By default zeros are, below the smallest positive value.
+        fixed : dict, optional
+            Parameters to hold, by their names in the fit's `params`, such as ``{"ar2": 0}``.
+        optimizer : optax.GradientTransformation, optional
+            To run from each start before the Newton steps, which otherwise make the whole search.
 
         Raises
         ------
@@ -71,7 +89,24 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        return warned(self._fit_each([self.order], y, covariates, detection_limit)[self.order])
+        data = _read(y, covariates, detection_limit)
+        fit = self._fit_each([self.order], data, fixed, optimizer)[self.order]
+        warn_if_unconverged(fit)
+        return fit
+
+    def objective(
+        self,
+        y: Any,
+        covariates: Any = None,
+        *,
+        detection_limit: float | None = None,
+        fixed: Fixed = None,
+    ) -> Objective:
+        """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
+        outcome, regressors, _ = _read(y, covariates, detection_limit)
+        return garma_objective(outcome, regressors, self.order, self.link, self.family)._holding(
+            fixed
+        )
 
     def select(
         self,
@@ -82,7 +117,7 @@ class Model:
         criterion: str = "bic",
         detection_limit: float | None = None,
     ) -> Fit:
-        """Fit every order up to `max_order`, and return the best by "aic" or "bic".
+        """The best fit by "aic" or "bic", of every order up to `max_order`.
 
         The model's own order is ignored. The fit's `candidates` has a row for each order; one that
         did not converge is not chosen. The other arguments are those of `fit`.
@@ -90,27 +125,33 @@ class Model:
         check_choice("criterion", criterion, CRITERIA)
         p, q = read_order("max_order", max_order)
         orders = list(itertools.product(range(p + 1), range(q + 1)))
-        fits = self._fit_each(orders, y, covariates, detection_limit)
-        return warned(choose(fits, ["p", "q"], criterion))
+        fits = self._fit_each(orders, _read(y, covariates, detection_limit))
+        fit = choose(fits, ["p", "q"], criterion)
+        warn_if_unconverged(fit)
+        return fit
 
     def _fit_each(
-        self, orders: list[Order], y: Any, covariates: Any, detection_limit: float | None
+        self,
+        orders: list[Order],
+        data: tuple[Outcome, Regressors, pd.Index],
+        fixed: Fixed = None,
+        optimizer: optax.GradientTransformation | None = None,
     ) -> dict[Order, Fit]:
-        column, regressors = Column.read("y", y), Regressors.read("covariates", covariates, "x")
-        index = timeline(column, *regressors.columns)
-        outcome = Outcome.read(column, detection_limit)
-        names = self._names(orders[-1], regressors)
-        outcome.check_enough(2 * len(names) + 1, 0, "use a lower order, or fewer covariates")
-        with jax.enable_x64(True):
-            search = Search(outcome, regressors, orders[-1], self.link, self.family)
-            peaks = {order: search.peak(order) for order in with_progress(orders, "GARMA", "order")}
-        return {
-            order: Fit(
+        outcome, regressors, index = data
+        objective = garma_objective(outcome, regressors, orders[-1], self.link, self.family)
+        nested, fits = Orders(objective, orders[-1]), {}
+        remedies = ["a lower order", "covariates for any trend or season"]
+        remedies += ["the log link"] * (self.link != "log")
+        remedies += ["the gamma family"] * (self.family != "gamma")
+        for order in with_progress(orders, "GARMA", "order"):
+            optimum = nested.optimum(order, fixed, optimizer)
+            fits[order] = Fit(
                 model=f"{self.family} GARMA{order}, {self.link} link",
-                **estimates(peak, self._names(order, regressors)),
+                **estimates(objective._holding(fixed), optimum, kept=nested.parameters(order)),
                 nobs=len(index) - outcome.missing,
-                message=self._describe(peak),
-                positive=_SPREAD_NAMES[self.family][:1],
+                message=convergence_message(
+                    optimum, f"Try {', or '.join(remedies)}.", "such as a unit root"
+                ),
                 order=order,
                 link=self.link,
                 family=self.family,
@@ -118,40 +159,10 @@ class Model:
                 _covariates=regressors,
                 _index=index,
             )
-            for order, peak in peaks.items()
-        }
-
-    def _names(self, order: Order, covariates: Regressors) -> list[str]:
-        own = [*lag_names(order), *_SPREAD_NAMES[self.family]]
-        for label in covariates.labels:
-            if label in ("intercept", *own):
-                raise ValueError(f"the covariate {label!r} has the name of a parameter; rename it")
-        return ["intercept", *covariates.labels, *own]
-
-    def _describe(self, peak: Peak) -> str:
-        if peak.converged:
-            return peak.status.message
-        remedies = ["a lower order", "covariates for any trend or season"]
-        remedies += ["the log link"] * (self.link != "log")
-        remedies += ["the gamma family"] * (self.family != "gamma")
-        return (
-            "No maximum was found: the likelihood is flat, or keeps rising towards an edge such as "
-            f"a unit root. Try {', or '.join(remedies)}."
-        )
+        return fits
 
 
-def read_order(name: str, order: Any) -> Order:
-    """A pair of counts."""
-    try:
-        p, q = order
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"{name} must be a pair (p, q), such as (1, 1), but is {order!r}"
-        ) from None
-    return read_count(f"{name}'s p", p, 0), read_count(f"{name}'s q", q, 0)
-
-
-def lag_names(order: Order) -> list[str]:
-    """ar1, ar2, ... and ma1, ..."""
-    pairs = zip(("ar", "ma"), order, strict=True)
-    return [f"{kind}{lag + 1}" for kind, count in pairs for lag in range(count)]
+def _read(y: Any, covariates: Any, limit: float | None) -> tuple[Outcome, Regressors, pd.Index]:
+    column, regressors = Column.read("y", y), Regressors.read("covariates", covariates, "x")
+    index = timeline(column, *regressors.columns)
+    return Outcome.read(column, limit), regressors, index

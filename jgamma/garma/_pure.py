@@ -5,10 +5,17 @@ import functools
 import jax.numpy as jnp
 from jax import Array
 
+from jgamma._arma import (
+    IDENTITY,
+    filter_series,
+    gamma_response,
+    generate,
+    linked_mean,
+    log_terms,
+    named_link,
+    with_stand_ins,
+)
 from jgamma._numerics.arrays import Real, Size, as_floats, as_shape, is_positive, pure
-from jgamma.garma._filter import linked_mean
-from jgamma.garma._links import IDENTITY, named_link
-from jgamma.garma._recursion import follow, gamma_response, generate, log_terms, with_stand_ins
 from jgamma.stats import meangamma
 
 
@@ -84,7 +91,7 @@ def log_likelihood(
     @functools.partial(jnp.vectorize, signature="(n),(n),(p),(q),(),()->()")
     def along(y: Array, baseline: Array, ar: Array, ma: Array, shape: Array, limit: Array) -> Array:
         below = None if detection_limit is None else limit
-        mean = follow(with_stand_ins(y, below), baseline, ar, ma, g).mean
+        mean = filter_series(with_stand_ins(y, below), baseline, ar, ma, g).mean
         total = log_terms(y, mean, gamma_response, shape[None], below).sum()
         return jnp.where(limit >= 0, total, jnp.nan)
 

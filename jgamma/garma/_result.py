@@ -7,65 +7,25 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri_exp
 
-from jgamma import mle
-from jgamma._inputs import Column, Floats, interval_ends, read_count
-from jgamma._numerics.arrays import check_choice
-from jgamma._saving.file import Document
-from jgamma._saving.values import decode_floats, decode_index, encode_floats, encode_index
-from jgamma._series import Outcome, Regressors, check_follows, check_same_step, following, timeline
+from jgamma._arma import RESPONSES, SeriesFit, named_link, warn_unless_positive
+from jgamma._compile import padded_coarsely
+from jgamma._data import (
+    Column,
+    Outcome,
+    Regressors,
+    check_follows,
+    check_same_step,
+    following,
+    interval_ends,
+    read_count,
+    timeline,
+)
+from jgamma._inference import Objective
+from jgamma._io import Document
+from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.garma import _forecast
-from jgamma.garma._links import named_link
-from jgamma.garma._recursion import RESPONSES
-from jgamma.mle._peak import amply_padded
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SeriesFit(mle.Fit):
-    """What the fits to a series share: the series, and the count of its gaps and zeros."""
-
-    _y: Outcome
-    _index: pd.Index
-
-    @property
-    def missing(self) -> int:
-        """How many values of y were NaN, and so skipped."""
-        return self._y.missing
-
-    @property
-    def censored(self) -> int:
-        """How many values of y lay below the detection limit."""
-        return int(self._y.censored.sum())
-
-    @property
-    def detection_limit(self) -> float | None:
-        """The limit below which values were taken as censored, if there was one."""
-        return self._y.limit or None
-
-    def _residuals(self, mean: Floats, spread: Floats, family: str, seed: int) -> pd.Series:
-        ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
-        with jax.enable_x64(True):
-            tails = _forecast.unit_log_tails(amply_padded(ratio), spread, family)
-        log_cdf, log_sf = (np.array(tail)[: len(ratio)] for tail in tails)
-        censored = self._y.censored
-        log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
-        scores = np.where(censored | (log_cdf < log_sf), ndtri_exp(log_cdf), -ndtri_exp(log_sf))
-        return pd.Series(scores, self._index, name="residual")
-
-    def _heading(self) -> list[str]:
-        censored = f", {self.censored} censored below {self._y.limit:g}" if self.censored else ""
-        return [*super()._heading(), f"{self.missing} missing and skipped{censored}"]
-
-    def _content(self) -> Document:
-        series = {"index": encode_index(self._index), "y": encode_floats(self._y.values)}
-        return super()._content() | series | {"detection_limit": self.detection_limit}
-
-    @classmethod
-    def _fields_from(cls, content: Document) -> dict[str, Any]:
-        index = decode_index(content["index"])
-        y = Outcome(decode_floats(content["y"], len(index)), float(content["detection_limit"] or 0))
-        return super()._fields_from(content) | {"_y": y, "_index": index}
+from jgamma.garma._objective import garma_objective
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -170,6 +130,9 @@ class Fit(SeriesFit):
         baseline, index = self._future(steps, covariates)
         return pd.DataFrame(self._paths(baseline, paths, seed)[1], index)
 
+    def _objective(self) -> Objective:
+        return garma_objective(self._y, self._covariates, self.order, self.link, self.family)
+
     def _future(self, steps: int | None, covariates: Any) -> tuple[Floats, pd.Index]:
         """The baseline from the start of the series to the last step, and the new steps' labels."""
         regressors = self._read_covariates(covariates)
@@ -211,7 +174,7 @@ class Fit(SeriesFit):
 
     def _means(self, y: Floats, baseline: Floats) -> Floats:
         with jax.enable_x64(True):
-            series = amply_padded(self._y.stand_ins(y), np.nan), amply_padded(baseline)
+            series = padded_coarsely(self._y.stand_ins(y), np.nan), padded_coarsely(baseline)
             return np.array(_forecast.means(*series, self._dynamics, self.link))[: len(baseline)]
 
     def _unit_quantiles(self, p: Floats) -> Floats:
@@ -245,14 +208,3 @@ class Fit(SeriesFit):
     def _dynamics(self) -> _forecast.Dynamics:
         own = self.params.to_numpy()[1 + len(self._covariates.columns) :]
         return _forecast.Dynamics(*np.split(own, np.cumsum(self.order)))
-
-
-def warn_unless_positive(mean: Floats, remedy: str) -> None:
-    """Warn the caller's caller of means that no gamma has."""
-    if (bad := ~(mean > 0)).any():
-        warnings.warn(
-            f"the mean is not positive in {bad.sum()} rows, first in row {np.argmax(bad)}, and has "
-            f"no interval there; {remedy} keeps it positive",
-            RuntimeWarning,
-            stacklevel=3,
-        )

@@ -1,8 +1,18 @@
 """Maximum likelihood: `maximize` for any JAX likelihood, and `fit` for a family and a column."""
 
-from jgamma.mle._fit import fit
+from jgamma._inference import ConvergenceWarning, Fit, Objective
+from jgamma._optimize import Status
+from jgamma.mle._fit import fit, objective
 from jgamma.mle._maximize import maximize
-from jgamma.mle._result import ConvergenceWarning, Fit
-from jgamma.mle._solution import Solution, Status
+from jgamma.mle._solution import Solution
 
-__all__ = ["ConvergenceWarning", "Fit", "Solution", "Status", "fit", "maximize"]
+__all__ = [
+    "ConvergenceWarning",
+    "Fit",
+    "Objective",
+    "Solution",
+    "Status",
+    "fit",
+    "maximize",
+    "objective",
+]

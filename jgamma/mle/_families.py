@@ -1,138 +1,188 @@
-"""The families that `fit` knows: their parameters, and where to start looking for them."""
+"""The families of `stats` as objectives: their coordinates, and where a search starts."""
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from types import ModuleType
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma import stats
-from jgamma._inputs import Floats
-from jgamma.stats._kinds import GammaLaw, GenGammaLaw, MeanGammaLaw, PrenticeLaw
-from jgamma.stats._law import Law
-
-Fixed = Mapping[str, float]
-# For each parameter its value, and the size of a natural step in it (in its log if it is positive).
-Start = tuple[tuple[float, float], ...]
-
-
-@dataclass(frozen=True)
-class LogSample:
-    """The logs of the data with their weights, censored or not: enough for a first guess."""
-
-    logs: Floats
-    weights: Floats
-
-    @functools.cached_property
-    def mean(self) -> float:
-        """The mean log."""
-        return float(np.average(self.logs, weights=self.weights))
-
-    @functools.cached_property
-    def spread(self) -> float:
-        """The standard deviation of the logs."""
-        return float(np.sqrt(np.average((self.logs - self.mean) ** 2, weights=self.weights)))
-
-    def log_power_mean(self, power: float) -> float:
-        """log(mean(x^power))/power, without overflow."""
-        if power == 0:
-            return self.mean
-        scaled = power * (self.logs - self.mean)
-        excess = np.average(np.expm1(scaled - scaled.max()), weights=self.weights)
-        return float(self.mean + (scaled.max() + np.log1p(max(excess, 1e-15 - 1))) / power)
-
-    def gamma_shape(self, power: float) -> float:
-        """The shape of a gamma fitted to x^power, by the approximation of Thom (1958)."""
-        gap = max(power * (self.log_power_mean(power) - self.mean), 1e-30)
-        return float((1 + np.sqrt(1 + 4 * gap / 3)) / (4 * gap))
+from jgamma import _regression, stats
+from jgamma._compile import padded
+from jgamma._data import Times
+from jgamma._inference import (
+    Fixed,
+    Likelihood,
+    LinearTransform,
+    Objective,
+    Transform,
+    pytree,
+    static,
+)
+from jgamma._numerics.arrays import Floats
 
 
-@dataclass(frozen=True)
-class Family:
+class Family(NamedTuple):
     """A module of `stats`, as `fit` sees it."""
 
     module: ModuleType
-    law: type[Law]
     names: tuple[str, ...]
     positive: tuple[str, ...]
-    starts: Callable[[LogSample, Fixed], list[Start]]
-    # The same family in parameters that are easier to search, and the way back from them.
-    easier: "tuple[Family, Callable[..., tuple[Array, ...]]] | None" = None
+    # From the family, the sample, the fixed parameters, and any estimates to start near.
+    build: Callable[["Family", Times, Fixed, Mapping[str, float]], Objective]
+    signed: bool = False  # whether values may be negative
 
     @property
     def name(self) -> str:
         """Such as `stats.gamma`."""
         return self.module.__name__.removeprefix("jgamma.")
 
-
-def _prentice_starts(sample: LogSample, fixed: Fixed) -> list[Start]:
-    starts: list[Start] = []
-    for q in [fixed["q"]] if "q" in fixed else [0.0, 1.0, -1.0]:
-        sigma = sample.spread / np.hypot(1, q)
-        if "mu" in fixed:  # wide enough that no point is far up the steep side of the density
-            offsets = sample.logs - fixed["mu"]
-            sigma = max(sigma, np.abs(offsets).mean(), (q * offsets).max() / 3)
-        sigma = fixed.get("sigma", sigma)
-        # For uncensored data, this mu is the best for the given sigma and q.
-        starts.append(((sample.log_power_mean(q / sigma), sigma), (sigma, 1), (q, 1)))
-    return starts
+    def linear(self, basis: Any) -> LinearTransform:
+        """The transform in which the parameters, or the logs of positive ones, are basis @ z."""
+        logged = np.isin(self.names, self.positive)
+        return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
 
 
-def _meangamma_starts(sample: LogSample, fixed: Fixed) -> list[Start]:
-    mean = np.exp(sample.log_power_mean(1))
-    return [((sample.gamma_shape(1), 1), (mean, min(sample.spread, 1)))]
+@pytree
+class _FromPrentice(Transform):
+    """Stacy's parameters from (mu, log sigma, q), which pass smoothly through the log-normal."""
+
+    def __call__(self, z: Any) -> Array:
+        return jnp.stack(stats.gengamma.from_prentice(z[0], jnp.exp(z[1]), z[2]))
 
 
-def _gamma_starts(sample: LogSample, fixed: Fixed) -> list[Start]:
-    if "rate" in fixed:
-        return [((_inverse_digamma(sample.mean + np.log(fixed["rate"])), 1), (fixed["rate"], 1))]
-    shape = fixed.get("shape", sample.gamma_shape(1))
-    return [((shape, 1), (shape * np.exp(-sample.log_power_mean(1)), 1))]
+@pytree
+class _InverseNormalParams(Transform):
+    """(alpha, mu, tau) from (log(alpha - 1), mu/unit, log(tau/unit))."""
+
+    unit: float
+
+    def __call__(self, z: Any) -> Array:
+        return jnp.stack([1 + jnp.exp(z[0]), self.unit * z[1], self.unit * jnp.exp(z[2])])
 
 
-def _gengamma_starts(sample: LogSample, fixed: Fixed) -> list[Start]:
-    shape = fixed.get("shape", 1.0)
-    size = np.sqrt(1 / shape + 1 / shape**2) / sample.spread  # the power that matches the spread
-    if "scale" in fixed:
-        size = min(size, (3 + np.log1p(shape)) / np.abs(sample.logs - np.log(fixed["scale"])).max())
-    starts: list[Start] = []
-    # The likelihood vanishes at power 0, so no search crosses from one sign to the other.
-    for power in [fixed["power"]] if "power" in fixed else [size, -size]:
-        if "scale" in fixed:
-            scale = fixed["scale"]
-            shape = _inverse_digamma(power * (sample.mean - np.log(scale)))
-        else:
-            shape = fixed.get("shape", sample.gamma_shape(power))
-            scale = np.exp(sample.log_power_mean(power) - np.log(shape) / power)
-        starts.append(((scale, 1 / abs(power)), (power, abs(power) / 4), (shape, 1)))
-    return starts
+@pytree
+class _Sample(Likelihood):
+    """Independent values from any family, by automatic differentiation."""
+
+    transform: Transform
+    x: Floats
+    counts: Floats
+    censored: Floats | None  # None if no row is, as tails are slow to compile
+    settings: tuple[Any, ...]  # the family's arguments after its parameters
+    module: ModuleType = static()
+
+    @property
+    def weights(self) -> Floats:
+        return self.counts
+
+    def pointwise(self, z: Array) -> Array:
+        arguments = self.x, *self.transform(z), *self.settings
+        terms = self.module.logpdf(*arguments)
+        if self.censored is not None:
+            terms = jnp.where(self.censored > 0, self.module.logsf(*arguments), terms)
+        return self.counts * terms
 
 
-def _inverse_digamma(y: float) -> float:
-    """Roughly, from digamma's two asymptotes (Minka 2000, appendix C)."""
-    return float(np.exp(y) + 0.5 if y >= -2.22 else -1 / (y + np.euler_gamma))
+def settings(family: Family, sample: Times) -> tuple[Any, ...]:
+    """The arguments of the family's functions that the data settle: `truncgin`'s side of 0."""
+    if family.module is not stats.truncgin:
+        return ()
+    return (np.bool_(sample.lower[sample.weights > 0][0] > 0),)
 
 
-PRENTICE = Family(stats.prentice, PrenticeLaw, ("mu", "sigma", "q"), ("sigma",), _prentice_starts)
-MEANGAMMA = Family(
-    stats.meangamma, MeanGammaLaw, ("shape", "mu"), ("shape", "mu"), _meangamma_starts
+def _gamma_kind(
+    kind: str, basis: Any, family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
+) -> Objective:
+    """A regression with no covariates, whose coordinates are (mu, log sigma) and perhaps q."""
+    transform, q = _FromPrentice() if basis is None else family.linear(basis), 0.0
+    if basis is None:  # the sign of q is that of the power, and is otherwise against the skew
+        if "power" in near and not near["power"]:
+            raise ValueError("fixed['power'] must be a non-zero number, but is 0")
+        logs = np.log(sample.lower[sample.weights > 0])
+        q = np.copysign(1, near.get("power", np.median(logs) - logs.mean()))
+    ones = [np.ones((len(sample.lower), 1))] * 3
+    likelihood = _regression.Regression.of(transform, _regression.FAMILIES[kind], ones, sample)
+    used = sample.weights > 0
+    return _regression.regression_objective(
+        likelihood, family.names, used, family.positive, fixed, q
+    )
+
+
+def _inverse_normal(
+    family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
+) -> Objective:
+    """From alpha = 2, where 1/x is normal. The log-likelihood of exact values has one maximum."""
+    x, _, _, weights = sample.take(sample.weights > 0)
+    if family.module is stats.truncgin and x.min() < 0 < x.max():
+        raise ValueError("x has both signs, but stats.truncgin has only one; fit stats.gin")
+    mean, deviation = _moments(1 / x, weights)
+    start = np.array([0, mean / deviation, 0])
+    return _objective(family, _InverseNormalParams(deviation), sample, start, fixed)
+
+
+def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Objective:
+    """The coordinates are the logs of shape_a, of the ratio of the means, of shape_b and rate_b."""
+    if not {"rate_a", "rate_b"} & near.keys():
+        raise ValueError(
+            "the data of stats.gammaratio determine only the ratio of its two rates; "
+            "fix either, for instance with fixed={'rate_b': 1}"
+        )
+    x, _, _, weights = sample.take(sample.weights > 0)
+    mean, deviation = _moments(np.log(x), weights)
+    # With equal shapes a, the variance of the log is about 2/a + 2/a^2.
+    log_shape = np.log((1 + np.sqrt(1 + 2 * deviation**2)) / deviation**2)
+    log_rate = np.log(near["rate_b"]) if "rate_b" in near else np.log(near["rate_a"]) + mean
+    transform = family.linear([[1, 0, 0, 0], [1, -1, -1, 1], [0, 0, 1, 0], [0, 0, 0, 1]])
+    start, scale = np.array([log_shape, mean, log_shape, log_rate]), [1, min(deviation, 1), 1, 1]
+    return _objective(family, transform, sample, start, fixed, np.array(scale))
+
+
+def _objective(
+    family: Family,
+    transform: Transform,
+    sample: Times,
+    start: Floats,
+    fixed: Fixed,
+    scale: Floats | None = None,
+) -> Objective:
+    x, upper, _, weights = sample.take(used := sample.weights > 0)
+    censored = padded(1.0 * (upper > x)) if (upper > x).any() else None
+    rows = padded(x), padded(weights, 0), censored
+    likelihood = _Sample(transform, *rows, settings(family, sample), family.module)
+    return Objective._of(
+        likelihood, family.names, used, start, scale=scale, positive=family.positive
+    )._holding(fixed)
+
+
+def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The mean and the standard deviation, without overflow."""
+    size = np.abs(values).max()
+    mean = np.average(values / size, weights=weights)
+    return size * mean, size * np.sqrt(np.average((values / size - mean) ** 2, weights=weights))
+
+
+def _by_regression(kind: str, basis: Any) -> Callable[..., Objective]:
+    return functools.partial(_gamma_kind, kind, basis)
+
+
+_RATE, _MEAN = ("shape", "rate"), ("shape", "mu")
+_ALPHA = ("alpha", "mu", "tau"), ("alpha", "tau")
+_RATIO = ("shape_a", "rate_a", "shape_b", "rate_b")
+# A gamma's mean is exp(mu), and its shape is 1/sigma^2.
+FAMILIES = (
+    Family(stats.gamma, _RATE, _RATE, _by_regression("gamma", [[0, -2], [-1, -2]])),
+    Family(stats.meangamma, _MEAN, _MEAN, _by_regression("gamma", [[0, -2], [1, 0]])),
+    Family(
+        stats.gengamma,
+        ("scale", "power", "shape"),
+        ("scale", "shape"),
+        _by_regression("gengamma", None),
+    ),
+    Family(stats.prentice, ("mu", "sigma", "q"), ("sigma",), _by_regression("gengamma", np.eye(3))),
+    Family(stats.gin, *_ALPHA, _inverse_normal, signed=True),
+    Family(stats.truncgin, *_ALPHA, _inverse_normal, signed=True),
+    Family(stats.gammaratio, _RATIO, _RATIO, _ratio),
 )
-GAMMA = Family(
-    stats.gamma,
-    GammaLaw,
-    ("shape", "rate"),
-    ("shape", "rate"),
-    _gamma_starts,
-    easier=(MEANGAMMA, lambda shape, mu: (shape, shape / mu)),
-)
-GENGAMMA = Family(
-    stats.gengamma,
-    GenGammaLaw,
-    ("scale", "power", "shape"),
-    ("scale", "shape"),
-    _gengamma_starts,
-    easier=(PRENTICE, stats.gengamma.from_prentice),
-)
-FAMILIES = (GAMMA, MEANGAMMA, GENGAMMA, PRENTICE)

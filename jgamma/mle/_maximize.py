@@ -13,12 +13,18 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
 
 from jgamma._numerics.arrays import as_floats, varying_like
+from jgamma._optimize import (
+    MAX_NEWTON_STEPS,
+    Optimizer,
+    Status,
+    descend,
+    identify,
+    jit_recent,
+    newton,
+    solve_hessian,
+)
 from jgamma.mle._constraints import Bijection, align
-from jgamma.mle._descent import descend
-from jgamma.mle._newton import MAX_NEWTON_STEPS, newton
-from jgamma.mle._programs import Optimizer, identify, jit_recent
-from jgamma.mle._quadratic import solve_hessian
-from jgamma.mle._solution import Solution, Status
+from jgamma.mle._solution import Solution
 
 
 def maximize(
@@ -120,13 +126,13 @@ def _maximize(
     closed = jax.make_jaxpr(loss)(start)
     frozen = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
     z, steps = descend(frozen, lax.stop_gradient(start), optimizer.transform, max_steps // 2)
-    end, status, last_steps = newton(frozen, z, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
+    end = newton(frozen, z, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
     z, value = _as_minimum(closed.jaxpr, end.z, end.loss, closed.consts)
 
     params = bijection.constrain(unravel(z))
-    invalid = status == int(Status.INVALID_START)
+    invalid = end.status == int(Status.INVALID_START)
     params = jax.tree.map(functools.partial(jnp.where, invalid), init, params)
-    return Solution(params, -value, status == int(Status.CONVERGED), status, steps + last_steps)
+    return Solution(params, -value, jnp.asarray(end.converged), end.status, steps + end.steps)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jgamma import mle
-from jgamma._inputs import Floats
-from jgamma.mle._families import FAMILIES
-from jgamma.mle._fit import read_rows
+from jgamma._data import read_sample
+from jgamma._numerics.arrays import Floats
+from jgamma.mle._fit import ColumnFit
 from jgamma.plot._axes import DATA, GUIDE, Axes, axes, literal
 from jgamma.plot._kaplan_meier import kaplan_meier
 
@@ -16,18 +15,20 @@ _MOST_POINTS = 2000
 
 
 def density(
-    fit: mle.Fit, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
+    fit: Any, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
 ) -> Axes:
     """The density from `mle.fit` over a histogram. Give the data as they were given to it.
 
     Under censoring, the bars hold the masses of the Kaplan-Meier estimate.
     """
-    values, before, after = _steps(x, censored, weights)
+    values, before, after = _steps(fit, x, censored, weights)
     # A few far values would squeeze all the rest into one bar.
     end = values[min(int(np.searchsorted(after, 0.99)), len(values) - 1)]
     start = values[0] - 0.1 * (end - values[0]) if values[0] < end < 4 * values[0] else 0
+    if values[0] < 0:
+        start = values[np.searchsorted(after, 0.01)]
     grid = np.linspace(start, end, 401)[1:]
-    curve, ax = _evaluate(fit, "pdf", grid), axes(ax)
+    curve, ax = fit._evaluate("pdf", grid), axes(ax)
     edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
     heights = np.histogram(values, edges, weights=after - before)[0] / (edges[1] - start)
     ax.stairs(heights, edges, fill=True, color="0.8", label="data")
@@ -40,34 +41,27 @@ def density(
 
 
 def qq(
-    fit: mle.Fit, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
+    fit: Any, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
 ) -> Axes:
-    """The data's quantiles against those from `mle.fit`, on log scales. See `density`."""
-    values, before, after = _steps(x, censored, weights)
+    """The data's quantiles against those from `mle.fit`, in logs if positive. See `density`."""
+    values, before, after = _steps(fit, x, censored, weights)
     # Of many values, keep both tails whole and thin the middle.
     shown = np.unique(
         np.rint((len(values) - 1) * np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2)
     )
     rows = shown.astype(int) if len(values) > _MOST_POINTS else slice(None)
-    fitted, ax = _evaluate(fit, "ppf", (before + after)[rows] / 2), axes(ax)
-    ax.loglog(fitted, values[rows], ".", color=DATA)
+    fitted, ax = fit._evaluate("ppf", (before + after)[rows] / 2), axes(ax)
+    (ax.loglog if values[0] > 0 else ax.plot)(fitted, values[rows], ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     ax.set(xlabel=f"quantile of {fit.model}", ylabel="quantile of the data")
     return ax
 
 
-def _steps(x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:
+def _steps(fit: mle.Fit, x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:
     """The distinct exact values, and the estimated CDF just before and after each."""
-    exact, bounded = read_rows(x, censored, weights)
-    time, counts = (np.concatenate(parts) for parts in zip(exact, bounded, strict=True))
-    values, survival = kaplan_meier(time, np.arange(len(time)) < len(exact.x), 0 * time, counts)
-    cdf, jumps = 1 - np.r_[1, survival], np.isin(values, exact.x)
+    if not isinstance(fit, ColumnFit):
+        raise TypeError("fit must come from mle.fit; for the fit of a Model, see plot.calibration")
+    time, upper, _, counts = read_sample(x, censored, weights, signed=fit._family.signed)
+    values, survival = kaplan_meier(time, time == upper, np.full_like(time, -np.inf), counts)
+    cdf, jumps = 1 - np.r_[1, survival], np.isin(values, time[(time == upper) & (counts > 0)])
     return values[jumps], cdf[:-1][jumps], cdf[1:][jumps]
-
-
-def _evaluate(fit: mle.Fit, function: str, at: Floats) -> Floats:
-    for family in FAMILIES:
-        if family.name == getattr(fit, "model", None):
-            with jax.enable_x64(True):
-                return np.asarray(getattr(family.module, function)(at, *fit.params))
-    raise TypeError("fit must come from mle.fit; for the fit of a Model, see plot.calibration")

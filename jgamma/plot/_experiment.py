@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jgamma import abtest, stats
-from jgamma._inputs import Floats
+from jgamma._numerics.arrays import Floats
 from jgamma.abtest._report import in_percent
 from jgamma.plot._axes import BAND, GUIDE, Axes, axes, check_kind, literal
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._inputs import Floats
+from jgamma._numerics.arrays import Floats
 
 
 def kaplan_meier(

@@ -7,7 +7,8 @@ import scipy.signal
 import scipy.stats
 
 from jgamma import survival
-from jgamma._inputs import Column, Floats, read_count
+from jgamma._data import Column, read_count
+from jgamma._numerics.arrays import Floats
 from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes
 
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import dkr
-from jgamma._inputs import Column
-from jgamma._series import as_dates, check_same_dates
+from jgamma._data import Column, as_dates, check_same_dates
 from jgamma.plot._axes import DATA, Axes, axes, check_kind, literal
 
 

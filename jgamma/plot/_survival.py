@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._inputs import Table
+from jgamma._data import Table
 from jgamma.plot._axes import BAND, DATA, Axes, axes, check_kind, literal
 from jgamma.plot._kaplan_meier import kaplan_meier
 from jgamma.survival import Fit

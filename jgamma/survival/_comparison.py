@@ -1,37 +1,45 @@
 """The five families side by side."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
-import scipy.stats
+import scipy.special
 
-from jgamma.survival._layout import FAMILIES
-from jgamma.survival._problem import Problem
-from jgamma.survival._search import search
-
-
-def compare_families(general: Problem) -> pd.DataFrame:
-    """Each family with those of the generalized gamma's formulas that it takes."""
-    problems = {name: general.as_family(name, len(kind.roles)) for name, kind in FAMILIES.items()}
-    summits = {name: search(problem)[0] for name, problem in problems.items()}
-    size = pd.Series({name: len(summit.loss.z) for name, summit in summits.items()})
-    value = pd.Series({name: -summit.loss.value * general.unit for name, summit in summits.items()})
-    nested = [
-        name != "gengamma" and _contains(general, problem.params(summits[name].loss.z))
-        for name, problem in problems.items()
-    ]
-    ratio = (2 * (value["gengamma"] - value)).where(np.array(nested))
-    columns = {
-        "k": size,
-        "log_likelihood": value,
-        "aic": 2 * size - 2 * value,
-        "lr": ratio,
-        "p_value": scipy.stats.chi2.sf(ratio, size["gengamma"] - size),
-        "converged": [summit.converged for summit in summits.values()],
-    }
-    return pd.DataFrame(columns).rename_axis("family").sort_values("aic")
+from jgamma._data import Times
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import FAMILIES, Regression, search_regression
+from jgamma.survival._layout import Layout
 
 
-def _contains(general: Problem, params: np.ndarray) -> bool:
+def compare_families(
+    layout: Layout, matrices: list[Floats], times: Times, fixed: dict[str, float]
+) -> pd.DataFrame:
+    """A row for each family, with those of the formulas and the fixed parameters that it takes."""
+    likelihoods, rows, params = {}, {}, {}
+    for name, family in FAMILIES.items():
+        own = replace(layout, family=family)
+        objective = own.objective(matrices, times, {n: fixed[n] for n in own.names if n in fixed})
+        likelihood, optimum = objective._likelihood, search_regression(objective)
+        assert isinstance(likelihood, Regression)
+        likelihoods[name], params[name] = likelihood, likelihood.row_params(optimum.z)
+        rows[name] = objective._subspace.axes.shape[1], -optimum.loss, optimum.converged
+    table = pd.DataFrame.from_dict(rows, "index", columns=["k", "log_likelihood", "converged"])
+    size, value = table["k"], table["log_likelihood"]
+    # With sigma or q held, a special case may have a value that the general model may not.
+    on_mu = set(fixed) <= set(replace(layout, family=FAMILIES["exponential"]).names)
+    nested = [on_mu and _contains(likelihoods["gengamma"], params[name]) for name in FAMILIES]
+    ratio = (2 * (value["gengamma"] - value)).where(np.array(nested) & (table.index != "gengamma"))
+    table = table.assign(
+        aic=2 * size - 2 * value,
+        lr=ratio,
+        p_value=scipy.special.chdtrc(size["gengamma"] - size, np.maximum(ratio, 0)),
+        converged=table.pop("converged"),
+    )
+    return table.rename_axis("family").sort_values("aic")
+
+
+def _contains(general: Regression, params: Floats) -> bool:
     """Whether the general model can give every row these parameters."""
-    z = np.concatenate([general.constant(role, values) for role, values in enumerate(params)])
-    return bool(np.allclose(general.params(z), params, rtol=1e-6, atol=1e-6))
+    z = np.concatenate([general.nearest(role, values) for role, values in enumerate(params)])
+    return bool(np.allclose(general.row_params(z), params, rtol=1e-6, atol=1e-6))

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._inputs import Floats
-from jgamma.survival import _kernels
-from jgamma.survival._terms import log_tail, standardized
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import kernels, log_tail, standardized
 
 _TINY = np.finfo(float).tiny
 # Minus the log of a risk of about 1 in 1,000, below which intervals leave the usual log scale.
@@ -43,7 +42,7 @@ def hazard(params: Floats, time: Floats) -> Linked:
     _, log_sigma, q = params
     log_time = np.log(np.maximum(time, _TINY))
     w = standardized(params, log_time)
-    value, in_w, in_q = _kernels.log_hazard(q, w)
+    value, in_w, in_q = kernels.log_hazard(q, w)
     # The hazard starts as time^(1/(q sigma) - 1), or at 0 if q <= 0.
     power = np.where(time > 0, 0, 1 - q * np.exp(log_sigma))
     log_unit = np.where(time > 0, 0, log_time)
@@ -55,8 +54,8 @@ def hazard(params: Floats, time: Floats) -> Linked:
 def quantile(params: Floats, p: Floats) -> Linked:
     """On the log scale."""
     (mu, log_sigma, q), inside = params, (p > 0) & (p < 1)
-    (w,) = _kernels.quantile(q, np.log(np.where(inside, p, 0.5)), False)
-    tail, sigma = _kernels.log_tail(q, w, p > 0.5), np.exp(log_sigma)
+    (w,) = kernels.quantile(q, np.log(np.where(inside, p, 0.5)), False)
+    tail, sigma = kernels.log_tail(q, w, p > 0.5), np.exp(log_sigma)
     value = np.where(inside, mu + sigma * w, (p - 0.5) * np.inf)
     return Linked(value, np.array([np.ones_like(w), sigma * w, -sigma * tail.q / tail.w]), np.exp)
 
@@ -65,7 +64,7 @@ def mean(params: Floats, _: Floats | None = None) -> Linked:
     """On the log scale. It is infinite for sigma q <= -1."""
     mu, log_sigma, q = params
     finite = np.exp(log_sigma) * q > -1
-    value, *slopes = _kernels.log_mean(log_sigma, np.where(finite, q, 0))
+    value, *slopes = kernels.log_mean(log_sigma, np.where(finite, q, 0))
     return Linked(
         np.where(finite, mu + value, np.inf), np.array([np.ones_like(mu), *slopes]), np.exp
     )
@@ -97,7 +96,7 @@ def restricted_mean(params: Floats, time: Floats) -> Linked:
     shifted = np.array([params[0] - np.log(np.where(time > 0, time, 1)), *params[1:]])
     # Each takes a quadrature, and with categorical covariates few differ.
     distinct, where = np.unique(shifted, axis=1, return_inverse=True)
-    log_share, *slopes = _kernels.log_restricted_mean(*distinct)[:, where.ravel()]
+    log_share, *slopes = kernels.log_restricted_mean(*distinct)[:, where.ravel()]
     # Closer to 1 than this, the share is lost in its rounding.
     value = np.where(log_share > -1e-13, -np.inf, np.log(-log_share))
     return _risk(value, np.array(slopes) / log_share, lambda x: time * np.exp(-np.exp(x)))

@@ -4,20 +4,16 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+import optax
 
-from jgamma._inputs import Floats, Table
-from jgamma._numerics.arrays import check_choice
-from jgamma.mle._peak import Peak
-from jgamma.mle._result import estimates, warned
-from jgamma.survival._climb import Summit
-from jgamma.survival._design import Design
-from jgamma.survival._formula import parse
-from jgamma.survival._layout import FAMILIES, ROLES, Layout
-from jgamma.survival._problem import Problem
+from jgamma._data import Table, Times, read_times
+from jgamma._design import Design, parse
+from jgamma._inference import Fixed, Objective, estimates, warn_if_unconverged
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import FAMILIES, ROLES, search_regression
+from jgamma.survival._diagnosis import describe
+from jgamma.survival._layout import Layout
 from jgamma.survival._result import Fit
-from jgamma.survival._search import search
-from jgamma.survival._times import read_times
 
 
 @dataclass(frozen=True)
@@ -64,8 +60,11 @@ class Model:
         upper: Hashable = None,
         entry: Hashable = None,
         weights: Hashable = None,
+        *,
+        fixed: Fixed = None,
+        optimizer: optax.GradientTransformation | None = None,
     ) -> Fit:
-        """Fit by maximum likelihood, in float64. Every argument but `data` names a column.
+        """The maximum-likelihood fit, in float64. From `time` to `weights`, each names a column.
 
         Parameters
         ----------
@@ -82,6 +81,10 @@ class Model:
             When the unit came under observation, if units with earlier events were never seen.
         weights : str, optional
             How often each row occurs. They need not be whole numbers.
+        fixed : dict, optional
+            Parameters to hold, by their names in the fit's `params`.
+        optimizer : optax.GradientTransformation, optional
+            To run from each start before the Newton steps, which otherwise make the whole search.
 
         Raises
         ------
@@ -95,44 +98,43 @@ class Model:
         """
         table = Table(data)
         times = read_times(table, time, event, upper, entry, weights)
-        learnt = [Design.learn(role, getattr(self, role), table, times.weights) for role in ROLES]
-        general, matrices = Layout("gengamma", tuple(d for d, _ in learnt)), [m for _, m in learnt]
-        roles = FAMILIES[self.family].roles
-        problem = Problem.of(general, matrices, times).as_family(self.family, len(roles))
-        summit, message = search(problem)
-
-        layout, cov = problem.layout, np.full_like(summit.loss.hessian, np.nan)
-        if summit.converged:
-            cov = np.linalg.inv(summit.loss.hessian) / problem.unit
-        formulas = [
-            f"{role} ~ {getattr(self, role)}" for role in roles if getattr(self, role) != "1"
-        ]
-        return warned(
-            Fit(
-                model=", ".join([f"{self.family} survival", *formulas]),
-                **estimates(_reported(problem, summit, cov), [*layout.names, *layout.fixed]),
-                nobs=float(times.weights.sum()),
-                message=message,
-                fixed=tuple(layout.fixed),
-                positive=("sigma",),
-                family=self.family,
-                _general=general,
-                _matrices=matrices,
-                _times=times,
-                _index=table.labels,
-                _z=summit.loss.z,
-                _z_cov=cov,
-            )
+        layout, matrices = self._learn(table, times)
+        objective = layout.objective(matrices, times, fixed)
+        optimum = search_regression(objective, optimizer)
+        formulas = [f"{d.role} ~ {d.text}" for d in layout.designs if d.text != "1"]
+        fit = Fit(
+            model=", ".join([f"{self.family} survival", *formulas]),
+            **estimates(objective, optimum),
+            nobs=float(times.weights.sum()),
+            message=describe(layout, matrices, optimum),
+            family=self.family,
+            _layout=layout,
+            _matrices=matrices,
+            _times=times,
+            _index=table.labels,
+            _z=optimum.z,
+            _z_cov=optimum.cov,
         )
+        warn_if_unconverged(fit)
+        return fit
 
+    def objective(
+        self,
+        data: Any,
+        time: Hashable,
+        event: Hashable = None,
+        upper: Hashable = None,
+        entry: Hashable = None,
+        weights: Hashable = None,
+        *,
+        fixed: Fixed = None,
+    ) -> Objective:
+        """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
+        table = Table(data)
+        times = read_times(table, time, event, upper, entry, weights)
+        layout, matrices = self._learn(table, times)
+        return layout.objective(matrices, times, fixed)
 
-def _reported(problem: Problem, summit: Summit, cov: Floats) -> Peak:
-    """The parameters on their natural scale, followed by those that the family sets."""
-    layout, z = problem.layout, summit.loss.z
-    params, is_sigma = layout.coefficients @ z, np.equal(layout.names, "sigma")
-    with np.errstate(all="ignore"):
-        params = np.where(is_sigma, np.exp(params), params)
-        jacobian = np.where(is_sigma, params, 1)[:, None] * layout.coefficients
-        cov = np.pad(jacobian @ cov @ jacobian.T, (0, len(layout.fixed)))
-    params = np.append(params, list(layout.fixed.values()))
-    return Peak(z, params, cov, -summit.loss.value * problem.unit, summit.status)
+    def _learn(self, table: Table, times: Times) -> tuple[Layout, list[Floats]]:
+        learnt = [Design.learn(role, getattr(self, role), table, times.weights) for role in ROLES]
+        return Layout(FAMILIES[self.family], tuple(d for d, _ in learnt)), [m for _, m in learnt]

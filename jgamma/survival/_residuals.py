@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import ndtri_exp, xlogy
 
-from jgamma._inputs import Floats
-from jgamma._numerics.arrays import check_choice
-from jgamma.survival._terms import log_tail
-from jgamma.survival._times import Times
+from jgamma._data import Times
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import log_tail
 
 KINDS = ("quantile", "cox-snell", "martingale", "deviance")
 

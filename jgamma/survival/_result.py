@@ -1,32 +1,27 @@
 """A fitted survival regression."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma import mle
-from jgamma._inputs import Column, Floats, Table, interval_ends, read_count
-from jgamma._numerics.arrays import check_choice
-from jgamma._saving.file import Document
-from jgamma._saving.values import decode_floats, decode_index, encode_floats, encode_index
-from jgamma.mle._peak import with_progress
-from jgamma.survival import _curves, _kernels
+from jgamma import _inference
+from jgamma._data import Column, Table, Times, read_count
+from jgamma._design import Design
+from jgamma._inference import Objective, normal_quantile, wald_interval
+from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import FAMILIES, ROLES, kernels, parts
+from jgamma.survival import _curves
 from jgamma.survival._comparison import compare_families
-from jgamma.survival._design import Design
-from jgamma.survival._layout import FAMILIES, ROLES, Layout
-from jgamma.survival._problem import Problem
-from jgamma.survival._profile import profile_end
+from jgamma.survival._layout import Layout
 from jgamma.survival._residuals import residuals
-from jgamma.survival._times import Times
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(mle.Fit):
+class Fit(_inference.Fit):
     """An `mle.Fit` of `survival.Model`.
 
     In `params`, a plain name is a coefficient on mu. `sigma` and `q` are their values where their
@@ -43,7 +38,7 @@ class Fit(mle.Fit):
     """
 
     family: str
-    _general: Layout  # with a design for all three roles, whatever the family
+    _layout: Layout
     _matrices: list[Floats]
     _times: Times
     _index: pd.Index
@@ -51,35 +46,9 @@ class Fit(mle.Fit):
     _z_cov: Floats
     _kind = "survival.Fit"
 
-    def confint(
-        self, level: float = 0.95, method: str = "wald", names: Sequence[str] | None = None
-    ) -> pd.DataFrame:
-        """Intervals, `lower` and `upper`, for the parameters with these names or for all.
-
-        Those of `method="profile"` hold the values that a likelihood-ratio test would accept, and
-        are better in small samples, above all for q. An end that the data do not bound is infinite.
-        """
-        check_choice("method", method, ("wald", "profile"))
-        table = super().confint(level)
-        wanted = (
-            [names] if isinstance(names, str) else list(table.index if names is None else names)
-        )
-        if unknown := [name for name in wanted if name not in table.index]:
-            raise ValueError(f"names holds {unknown}, but the parameters are {list(table.index)}")
-        if method == "profile" and self.converged:
-            problem = Problem.of(self._layout, self._own(self._matrices), self._times)
-            rows = dict(zip(self._layout.names, self._layout.coefficients, strict=True))
-            for name in with_progress([n for n in wanted if n in rows], "profiles", "parameter"):
-                ends = [
-                    profile_end(problem, self._z, self._z_cov, rows[name], NormalDist().inv_cdf(p))
-                    for p in interval_ends(level)
-                ]
-                table.loc[name] = np.exp(ends) if name in self.positive else ends
-        return table.loc[wanted]
-
     def time_ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """The factor by which one unit of each covariate of mu stretches time."""
-        on_mu = self._layout.names[self._layout.slices[0]]
+        on_mu = self._layout.names[: len(self._layout.designs[0].names)]
         names = [name for name in on_mu if name != "Intercept"]
         table = pd.concat([self.params[names], self.confint(level, method, names)], axis=1)
         with np.errstate(over="ignore"):
@@ -89,9 +58,11 @@ class Fit(mle.Fit):
         """All five families, fitted to the same data with the formulas that each takes, by AIC.
 
         `k` counts the parameters. `lr`, twice the log of the likelihood ratio, and its `p_value`
-        test each against the generalized gamma, where it is a special case of that.
+        test each against the generalized gamma, where it is a special case of that. A parameter
+        that was held is held in each family that has it.
         """
-        return compare_families(Problem.of(self._general, self._matrices, self._times))
+        fixed = {name: self.params[name] for name in self.fixed if name in self._layout.names}
+        return compare_families(self._layout, self._matrices, self._times, fixed)
 
     def survival(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The chance of lasting beyond each time."""
@@ -120,8 +91,8 @@ class Fit(mle.Fit):
         """
         if self.family != "gengamma" or not self.converged:
             return self._predict(_curves.mean, 0.0, data, level)
-        deviate, (matrices, index) = _deviate(level), self._rows(data)
-        params, cov = self._layout.params(matrices, self._z), self._row_cov(matrices)
+        deviate, (matrices, index) = normal_quantile(level), self._rows(data)
+        params, cov = self._layout.family.row_params(matrices, self._z), self._row_cov(matrices)
         with np.errstate(all="ignore"):
             columns = {
                 "estimate": np.exp(_curves.mean(params).value),
@@ -133,7 +104,7 @@ class Fit(mle.Fit):
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q`, for the functions of `stats.prentice`."""
         matrices, index = self._rows(data)
-        mu, log_sigma, q = self._layout.params(matrices, self._z)
+        mu, log_sigma, q = self._layout.family.row_params(matrices, self._z)
         return pd.DataFrame(dict(zip(ROLES, (mu, np.exp(log_sigma), q), strict=True)), index)
 
     def residuals(self, kind: str = "quantile", *, seed: int = 0) -> pd.Series:
@@ -150,7 +121,7 @@ class Fit(mle.Fit):
         seed : int
             For those draws.
         """
-        params = self._layout.params(self._own(self._matrices), self._z)
+        params = self._layout.family.row_params(self._own(self._matrices), self._z)
         with np.errstate(all="ignore"):
             values = residuals(self._times, params, kind, seed)
         return pd.Series(values, self._index, name="residual")
@@ -164,15 +135,22 @@ class Fit(mle.Fit):
         matrices, index = (
             (self._own(self._matrices), self._index) if data is None else self._rows(data)
         )
-        mu, log_sigma, q = np.repeat(self._layout.params(matrices, self._z), draws, axis=1)
+        mu, log_sigma, q = np.repeat(
+            self._layout.family.row_params(matrices, self._z), draws, axis=1
+        )
         log_sf = -np.random.default_rng(seed).standard_exponential(len(mu))
         with np.errstate(over="ignore"):
-            times = np.exp(mu + np.exp(log_sigma) * _kernels.quantile(q, log_sf, True)[0])
+            times = np.exp(mu + np.exp(log_sigma) * kernels.quantile(q, log_sf, True)[0])
         return pd.DataFrame(times.reshape(len(index), draws), index)
 
-    @functools.cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.family, self._general.designs[: len(FAMILIES[self.family].roles)])
+    def _objective(self) -> Objective:
+        return self._layout.objective(self._matrices, self._times)
+
+    def _cluster_index(self) -> pd.Index:
+        return self._index
+
+    def _fields_from_cov(self, cov: Floats) -> dict[str, Any]:
+        return {"_z_cov": cov}
 
     def _own(self, matrices: list[Floats]) -> list[Floats]:
         return matrices[: len(self._layout.designs)]
@@ -188,26 +166,25 @@ class Fit(mle.Fit):
 
     def _row_cov(self, matrices: list[Floats]) -> Floats:
         """The covariance of each row's parameters, with the rows on the last axis."""
-        parts = list(zip(matrices, self._layout.slices, strict=True))
+        roles = list(zip(matrices, parts(matrices), strict=True))
         return np.array(
-            [[((x @ self._z_cov[i, j]) * y).sum(1) for y, j in parts] for x, i in parts]
+            [[((x @ self._z_cov[i, j]) * y).sum(1) for y, j in roles] for x, i in roles]
         )
 
     def _predict(
         self, curve: Callable[..., _curves.Linked], grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
-        deviate = _deviate(level)
         (matrices, index), at = self._rows(data), np.atleast_1d(np.asarray(grid))
         cov = self._row_cov(matrices)
-        params = np.repeat(self._layout.params(matrices, self._z), len(at), axis=1)
+        params = np.repeat(self._layout.family.row_params(matrices, self._z), len(at), axis=1)
         with np.errstate(all="ignore"):
             value, gradient, restore = curve(params, np.tile(at, len(index)))
-            slopes = self._layout.slopes(params, gradient).reshape(len(cov), len(index), len(at))
+            slopes = self._layout.family.slopes(params, gradient)
+            slopes = slopes.reshape(len(cov), len(index), len(at))
             spread = np.sqrt(np.abs(np.einsum("int,ijn,jnt->nt", slopes, cov, slopes))).ravel()
             # At a limit, such as the survival at time 0, there is nothing to be unsure of.
-            reach = np.where(np.isinf(value) & self.converged, 0, deviate * spread)
-            ends = np.sort([restore(value - reach), restore(value + reach)], axis=0)
-            columns = {"estimate": restore(value), "lower": ends[0], "upper": ends[1]}
+            stderr = np.where(np.isinf(value) & self.converged, 0, spread)
+            columns = {"estimate": restore(value), **wald_interval(value, stderr, level, restore)}
         return pd.DataFrame(columns, _crossed(index, grid) if isinstance(grid, pd.Index) else index)
 
     def _content(self) -> Document:
@@ -217,7 +194,7 @@ class Fit(mle.Fit):
             "times": {
                 name: encode_floats(column) for name, column in self._times._asdict().items()
             },
-            "designs": {design.role: design.encode() for design in self._general.designs},
+            "designs": {design.role: design.encode() for design in self._layout.all_designs},
             "coordinates": encode_floats(self._z),
             "coordinates_cov": encode_floats(self._z_cov),
         }
@@ -225,14 +202,15 @@ class Fit(mle.Fit):
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         check_choice("family", content["family"], FAMILIES)
-        index, size = decode_index(content["index"]), len(content["names"]) - len(content["fixed"])
+        index, family = decode_index(content["index"]), FAMILIES[content["family"]]
+        size = len(content["names"]) - len(family.constants)
         times = Times(
             *(decode_floats(content["times"][name], len(index)) for name in Times._fields)
         )
         learnt = [Design.decode(role, content["designs"][role], times.weights) for role in ROLES]
         return super()._fields_from(content) | {
             "family": content["family"],
-            "_general": Layout("gengamma", tuple(design for design, _ in learnt)),
+            "_layout": Layout(family, tuple(design for design, _ in learnt)),
             "_matrices": [matrix for _, matrix in learnt],
             "_times": times,
             "_index": index,
@@ -246,11 +224,6 @@ class Fit(mle.Fit):
         }
         counts["entered late"] = self._times.weights[self._times.entry > 0].sum()
         return [*super()._heading(), ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)]
-
-
-def _deviate(level: float) -> float:
-    """How many standard errors a central interval reaches to either side."""
-    return NormalDist().inv_cdf(interval_ends(level)[1])
 
 
 def _read_grid(name: str, values: Any) -> pd.Index | float:

@@ -13,7 +13,7 @@ from jax.extend.backend import get_backend
 from numpy.testing import assert_allclose
 
 from jgamma import mle, stats
-from jgamma.mle._programs import MAX_PROGRAMS, identify, jit_recent
+from jgamma._optimize.programs import MAX_PROGRAMS, identify, jit_recent
 
 SIZE = 2000  # long enough that a printed array leaves out its middle
 

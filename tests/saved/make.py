@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import abtest, datasets, dkr, garma, mle, stats, survival
-from jgamma._saving.file import VERSION
+from jgamma._io.file import VERSION
 
 FOLDER = Path(__file__).parent
 TRIAL, RIVER = datasets.gbsg2()[::5], datasets.fulda().round(2)

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jgamma
 from jgamma import garma, survival
-from jgamma._saving import values
-from jgamma._saving.file import VERSION
+from jgamma._io import values
+from jgamma._io.file import VERSION
 from jgamma.mle import ConvergenceWarning
 from tests.saved.make import FITS, FOLDER, TRIAL, outputs
 

@@ -193,3 +193,12 @@ def test_one_inspection_time_leaves_the_hessian_singular():
 def test_equal_times_send_sigma_to_zero():
     with pytest.warns(ConvergenceWarning, match="sigma runs to 0"):
         Model("weibull").fit({"t": [3.0] * 5}, "t")
+
+
+@pytest.mark.parametrize("family", ["gengamma", "weibull", "gamma", "lognormal"])
+@pytest.mark.parametrize("counts", [(10, 10), (3, 17), (400, 150)])
+def test_events_in_two_adjacent_intervals_have_no_maximum(family, counts):
+    lower = np.repeat([1.0, 2.0], counts)
+    with pytest.warns(ConvergenceWarning):
+        fit = Model(family).fit({"lower": lower, "upper": lower + 1}, "lower", upper="upper")
+    assert not fit.converged

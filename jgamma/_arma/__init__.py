@@ -1,0 +1,40 @@
+"""The GARMA recursion and what fits to a series share, under `garma` and `dkr`."""
+
+from jgamma._arma.filter import arma_filter, linked_mean
+from jgamma._arma.fit import SeriesFit, warn_unless_positive
+from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
+from jgamma._arma.order import Order, lag_names, read_order
+from jgamma._arma.recursion import (
+    RESPONSES,
+    Filtered,
+    filter_series,
+    gamma_response,
+    generate,
+    log_terms,
+    with_stand_ins,
+)
+from jgamma._arma.stationary import from_free, invertible_ma, stationary_ar
+
+__all__ = [
+    "IDENTITY",
+    "RESPONSES",
+    "Filtered",
+    "Link",
+    "Order",
+    "SeriesFit",
+    "arma_filter",
+    "filter_series",
+    "from_free",
+    "gamma_response",
+    "generate",
+    "invertible_ma",
+    "lag_names",
+    "linked_mean",
+    "log_terms",
+    "named_link",
+    "read_order",
+    "softplus_link",
+    "stationary_ar",
+    "warn_unless_positive",
+    "with_stand_ins",
+]

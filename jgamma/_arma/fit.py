@@ -1,0 +1,89 @@
+"""What the fits to a series share."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from scipy.special import ndtri_exp
+
+from jgamma._arma.recursion import RESPONSES
+from jgamma._compile import padded_coarsely
+from jgamma._data import Outcome
+from jgamma._inference import Fit
+from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
+from jgamma._numerics.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeriesFit(Fit):
+    """What the fits to a series share: the series, and the count of its gaps and zeros."""
+
+    _y: Outcome
+    _index: pd.Index
+
+    @property
+    def missing(self) -> int:
+        """How many values of y were NaN, and so skipped."""
+        return self._y.missing
+
+    @property
+    def censored(self) -> int:
+        """How many values of y lay below the detection limit."""
+        return int(self._y.censored.sum())
+
+    @property
+    def detection_limit(self) -> float | None:
+        """The limit below which values were taken as censored, if there was one."""
+        return self._y.limit or None
+
+    def _residuals(self, mean: Floats, spread: Floats, family: str, seed: int) -> pd.Series:
+        ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
+        with jax.enable_x64(True):
+            tails = _unit_log_tails(padded_coarsely(ratio), spread, family)
+        log_cdf, log_sf = (np.array(tail)[: len(ratio)] for tail in tails)
+        censored = self._y.censored
+        log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
+        scores = np.where(censored | (log_cdf < log_sf), ndtri_exp(log_cdf), -ndtri_exp(log_sf))
+        return pd.Series(scores, self._index, name="residual")
+
+    def _cluster_index(self) -> NoReturn:
+        raise ValueError(
+            "a time series has no independent clusters; use robust() without cluster, which needs "
+            "only that each value's mean, given those before it, is right"
+        )
+
+    def _heading(self) -> list[str]:
+        censored = f", {self.censored} censored below {self._y.limit:g}" if self.censored else ""
+        return [*super()._heading(), f"{self.missing} missing and skipped{censored}"]
+
+    def _content(self) -> Document:
+        series = {"index": encode_index(self._index), "y": encode_floats(self._y.values)}
+        return super()._content() | series | {"detection_limit": self.detection_limit}
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        index = decode_index(content["index"])
+        y = Outcome(decode_floats(content["y"], len(index)), float(content["detection_limit"] or 0))
+        return super()._fields_from(content) | {"_y": y, "_index": index}
+
+
+def warn_unless_positive(mean: Floats, remedy: str) -> None:
+    """Warn the caller's caller of means that no gamma has."""
+    if (bad := ~(mean > 0)).any():
+        warnings.warn(
+            f"the mean is not positive in {bad.sum()} rows, first in row {np.argmax(bad)}, and has "
+            f"no interval there; {remedy} keeps it positive",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+@jax.jit(static_argnames="family")
+def _unit_log_tails(ratio: Array, spread: Array, family: str) -> tuple[Array, Array]:
+    """The log-CDF and the log-survival of y over its mean."""
+    return RESPONSES[family](jnp.ones(()), spread).log_tails(ratio)

@@ -1,0 +1,108 @@
+"""The recursion along one series, for any link and any response."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._arma.filter import arma_filter
+from jgamma._arma.links import Link
+from jgamma._numerics.arrays import is_positive, varying_like
+from jgamma._numerics.logs import log
+from jgamma.stats._cumulants import cumulant
+from jgamma.stats._kinds import MeanGammaLaw, PrenticeLaw
+from jgamma.stats._law import Law
+
+# The law of y, from its mean and the parameters of its spread.
+Response: TypeAlias = Callable[[Array, Array], Law]
+
+
+def gamma_response(mean: Array, spread: Array) -> Law:
+    """The gamma; `spread` holds its shape."""
+    return MeanGammaLaw(spread[0], mean)
+
+
+def gengamma_response(mean: Array, spread: Array) -> Law:
+    """The generalized gamma; `spread` holds Prentice's sigma and q, with sigma q > -1."""
+    sigma, q = spread
+    has_mean = sigma * q > -1
+    mu = log(jnp.where(is_positive(mean), mean, 1)) - cumulant(jnp.where(has_mean, q, 0), sigma)
+    return PrenticeLaw(jnp.where(has_mean & is_positive(mean), mu, jnp.nan), sigma, q)
+
+
+RESPONSES: dict[str, Response] = {"gamma": gamma_response, "gengamma": gengamma_response}
+
+
+class Filtered(NamedTuple):
+    """The recursion's terms at each time. All but the mean are on the link scale."""
+
+    mean: Array
+    correction: Array  # g(mean) - baseline
+    anomaly: Array  # g(y) - baseline, or the correction where y is missing
+
+    @property
+    def error(self) -> Array:
+        """g(y) - g(mean), or 0 where y is missing."""
+        return self.anomaly - self.correction
+
+
+def filter_series(y: Array, baseline: Array, ar: Array, ma: Array, link: Link) -> Filtered:
+    """The one-step-ahead means and errors of a series. A y that is not positive is missing."""
+    observed = is_positive(y)
+    anomaly = link.forward(jnp.where(observed, y, 1)) - baseline
+    correction = arma_filter(anomaly, observed, ar, ma)
+    mean = link.inverse(baseline + correction)
+    return Filtered(mean, correction, jnp.where(observed, anomaly, correction))
+
+
+def with_stand_ins(y: Array, limit: Array | None) -> Array:
+    """Y for the recursion, which takes a value below the detection limit as half of that limit."""
+    return y if limit is None else jnp.where((y >= 0) & (y < limit), limit / 2, y)
+
+
+def log_terms(
+    y: Array, mean: Array, response: Response, spread: Array, limit: Array | None
+) -> Array:
+    """Each time's term of the log-likelihood: 0 if y is missing, a log-CDF if it is censored."""
+    law, valid = response(mean, spread), response(jnp.ones((), mean.dtype), spread).valid
+    terms = jnp.where(is_positive(y), law.logpdf(y), -jnp.inf)
+    if limit is not None:
+        terms = jnp.where((y >= 0) & (y < limit), law.log_tails(limit)[0], terms)
+    terms = jnp.where(is_positive(mean), terms, jnp.where(jnp.isnan(mean), jnp.nan, -jnp.inf))
+    return jnp.where(valid, jnp.where(jnp.isnan(y), 0, terms), jnp.nan)
+
+
+def generate(
+    noise: Array,
+    baseline: Array,
+    ar: Array,
+    ma: Array,
+    link: Link,
+    past: tuple[Array, Array] | None = None,
+    limit: Array | None = None,
+) -> Array:
+    """Y = mean * noise at each time; NaN from a mean that is not positive onwards.
+
+    `past` holds the last anomalies and errors before the start, the latest first.
+    """
+    info = jnp.finfo(noise.dtype)
+
+    def step(
+        lags: tuple[Array, Array], now: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], Array]:
+        (anomalies, errors), (factor, level) = lags, now
+        correction = jnp.sum(ar * anomalies) + jnp.sum(ma * errors)
+        mean = link.inverse(level + correction)
+        mean = jnp.where(is_positive(mean), mean, jnp.nan)
+        y = jnp.clip(mean * factor, info.tiny, info.max)
+        anomaly = jnp.where(jnp.isnan(y), jnp.nan, link.forward(with_stand_ins(y, limit)) - level)
+        return (_push(anomaly, anomalies), _push(anomaly - correction, errors)), y
+
+    start = (jnp.zeros_like(ar), jnp.zeros_like(ma)) if past is None else past
+    like = noise.sum() + baseline.sum() + ar.sum() + ma.sum()
+    return lax.scan(step, varying_like(start, like), (noise, baseline))[1]
+
+
+def _push(latest: Array, lags: Array) -> Array:
+    return jnp.concatenate([latest[None], lags])[:-1]

@@ -1,0 +1,156 @@
+"""Reading and checking what is known of each row's event time."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jgamma._data.columns import Column, Table, check_aligned
+from jgamma._numerics.arrays import Floats
+
+
+class Times(NamedTuple):
+    """Each event is in (lower, upper], or at both if they are equal, and is after `entry`."""
+
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    weights: Floats
+
+    def take(self, rows: NDArray[np.bool_] | slice) -> "Times":
+        """Only these rows."""
+        return Times(*(column[rows] for column in self))
+
+    def kinds(self) -> dict[str, NDArray[np.bool_]]:
+        """The rows of each kind."""
+        exact, right = self.lower == self.upper, self.upper == np.inf
+        left = (self.lower == self.entry) & ~exact & ~right
+        return {
+            "events": exact,
+            "right-censored": right,
+            "left-censored": left,
+            "interval-censored": ~(exact | right | left),
+        }
+
+
+def read_times(
+    table: Table,
+    time: Hashable,
+    event: Hashable,
+    upper: Hashable,
+    entry: Hashable,
+    weights: Hashable,
+) -> Times:
+    """The times in the columns with these names. All but `time` may be None."""
+    if event is not None and upper is not None:
+        raise ValueError(
+            "give event or upper, not both: with upper, equal bounds are an exact time and an "
+            "infinite or missing upper bound is a right-censored one"
+        )
+    start = table.numbers("time", time)
+    if not len(start.values):
+        raise ValueError("data has no rows; there is nothing to fit")
+    start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
+    if upper is None:
+        told = start if event is None else table.numbers("event", event)
+        low = start.finite()
+        high = low if event is None else np.where(_read_events(told), low, np.inf)
+        start.reject(
+            high < np.finfo(float).tiny,
+            "zero for an event",
+            "no event can come at 0, so give such rows as left-censored by way of upper=",
+        )
+    else:
+        told = table.numbers("upper", upper)
+        low, high = _read_bounds(start, told)
+
+    since = np.zeros_like(low)
+    if entry is not None:
+        column = table.numbers("entry", entry)
+        since = column.finite()
+        column.reject(since < 0, "negative", "use 0 for a unit that was followed from the origin")
+        is_open = (low == 0) & (upper is not None)
+        column.reject(
+            np.where(is_open, since >= high, since > low),
+            f"after the exit in {start.name}",
+            "measure both from the same origin, and correct or drop such rows",
+        )
+        low = np.maximum(low, since)
+    counts = np.ones_like(low) if weights is None else table.numbers("weights", weights).weights()
+    if not counts.any():
+        raise ValueError(f"weights column {weights!r} is 0 in every row; there is nothing to fit")
+    times = Times(low, high, since, counts)
+    _check_informative(times.take(counts > 0), told.name)
+    return times
+
+
+def read_sample(x: Any, censored: Any, weights: Any, *, signed: bool = False) -> Times:
+    """A column of values, some perhaps right-censored. They are positive, unless `signed`."""
+    column = Column.read("x", x)
+    count = len(column.values)
+    if count == 0:
+        raise ValueError("x is empty; there is nothing to fit")
+    flags = Column.read("censored", np.zeros(count) if censored is None else censored)
+    counts = Column.read("weights", np.ones(count) if weights is None else weights)
+    check_aligned(column, flags, counts)
+    if signed:
+        zero = np.abs(column.finite()) < np.finfo(float).tiny
+        column.reject(zero, "zero", "the distribution has no density there, so correct such rows")
+    values, bound = column.values if signed else column.positive(), flags.flags("a censored row")
+    if not (used := counts.weights() > 0).any():
+        raise ValueError("weights are all 0; there is nothing to fit")
+    exact = values[used & ~bound]
+    if exact.size == 0:
+        raise ValueError(
+            "all rows are censored, so the likelihood has no maximum; "
+            "check that censored is True for a censored row, and not for an event"
+        )
+    least, most = exact.min(), values[used].max()
+    if np.sign(least) == np.sign(most) and np.log(abs(least)) == np.log(abs(most)):
+        raise ValueError(
+            f"x is constant: every uncensored value is {exact[0]:g} and no censored one is "
+            "larger, so its spread cannot be estimated; at least two different values are needed"
+        )
+    return Times(values, np.where(bound, np.inf, values), np.zeros(count), counts.values)
+
+
+def _read_events(column: Column) -> NDArray[np.bool_]:
+    if np.isin(column.finite(), (1, 2)).all():
+        column.reject(
+            column.values == 2,
+            "coded 1/2",
+            "use 1 for an event and 0 for censoring: if 2 is the event, as in R, subtract 1",
+        )
+    return column.flags("an event")
+
+
+def _read_bounds(lower: Column, upper: Column) -> tuple[Floats, Floats]:
+    lower.reject(np.isinf(lower.values), "infinite", "give the last time known to be event-free")
+    lower.reject(
+        np.isnan(lower.values) & np.isnan(upper.values),
+        f"missing, as is {upper.name},",
+        "fill in a bound or drop such rows",
+    )
+    low, high = np.nan_to_num(lower.values), np.where(np.isnan(upper.values), np.inf, upper.values)
+    upper.reject(
+        high < low,
+        f"below the lower bound in {lower.name}",
+        "check that the columns are not swapped, and use infinity or NaN for an open end",
+    )
+    upper.reject(high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end")
+    return low, high
+
+
+def _check_informative(times: Times, name: str) -> None:
+    kinds = times.kinds()
+    if kinds["right-censored"].all():
+        raise ValueError(
+            f"{name} shows no events: every row, from row 0 on, is right-censored, so the "
+            "likelihood has no maximum; check that an event is 1 or True, or has a finite bound"
+        )
+    if (times.lower == 0).all():
+        raise ValueError(
+            f"with {name}, every row is left-censored, so the likelihood has no maximum; "
+            "some rows need a positive lower bound"
+        )

@@ -1,0 +1,333 @@
+"""The result of a maximum-likelihood fit, with all the inference that every model shares."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import scipy.special
+
+from jgamma._inference import covariance
+from jgamma._inference.objective import Objective
+from jgamma._inference.profile import profile_end
+from jgamma._inference.report import ConvergenceWarning, with_progress
+from jgamma._inference.search import search
+from jgamma._inference.summary import Summary
+from jgamma._io import Document, decode_floats, decode_table, encode_floats, encode_table, file
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._optimize import Optimum
+
+_PLAIN_FIELDS: dict[str, Any] = {
+    "model": str,
+    "nobs": int | float,
+    "converged": bool,
+    "message": str,
+    "cov_type": str,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """Estimates, their uncertainty and how the search went.
+
+    Attributes
+    ----------
+    model : str
+        What was fitted.
+    params : pandas.Series
+        The estimates on their natural scale, fixed parameters included.
+    cov : pandas.DataFrame
+        Their covariance. It is 0 for a fixed parameter, and NaN for the others if the search did
+        not converge.
+    cov_type : str
+        "model" for the inverse of the observed information; after `robust`, "sandwich" or such as
+        "sandwich, 12 clusters".
+    log_likelihood : float
+        At the estimates.
+    nobs : float
+        The number of observations, which is the sum of the weights.
+    converged : bool
+        Whether the estimates are a strict local maximum.
+    message : str
+        How the search ended, and the remedy if it failed.
+    fixed, positive : tuple of str
+        The parameters that were held fixed, and those that can only be positive.
+    candidates : pandas.DataFrame or None
+        If the model was chosen from several, a row for each.
+    """
+
+    model: str
+    params: pd.Series
+    cov: pd.DataFrame
+    log_likelihood: float
+    nobs: float
+    converged: bool
+    message: str
+    fixed: tuple[str, ...] = ()
+    positive: tuple[str, ...] = ()
+    candidates: pd.DataFrame | None = None
+    cov_type: str = "model"
+    # The name of a subclass in a saved file, and the subclasses by that name.
+    _kind: ClassVar[str]
+    _kinds: ClassVar[dict[str, type["Fit"]]] = {}
+    _prints_pvalues: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        if "_kind" in vars(cls):
+            cls._kinds[cls._kind] = cls
+
+    @property
+    def stderr(self) -> pd.Series:
+        """The standard errors."""
+        return pd.Series(np.sqrt(np.diag(self.cov)), self.params.index, name="stderr")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of Wald's test that each parameter is 0.
+
+        They are NaN for a fixed parameter, and where 0 is no hypothesis, as for a scale.
+        """
+        tested = ~self.params.index.isin([*self.fixed, *self._never_zero])
+        pvalues = 2 * scipy.special.ndtr(-(self.params / self.stderr).abs())
+        return pvalues.where(tested).rename("pvalue")
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 k - 2 log_likelihood`` for k free parameters."""
+        return 2 * self._free_count - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``k log(nobs) - 2 log_likelihood``."""
+        return self._free_count * math.log(self.nobs) - 2 * self.log_likelihood
+
+    def confint(
+        self, level: float = 0.95, method: str = "wald", names: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Intervals, `lower` and `upper`, for the parameters with these names or for all.
+
+        Wald's are taken on the log scale for positive parameters. Those of `method="profile"` hold
+        the values that a likelihood-ratio test would accept, and are better in small samples. An
+        end that the data do not bound is that of the parameter's range. One that could not be
+        found is NaN, with a `ConvergenceWarning`.
+        """
+        check_choice("method", method, ("wald", "profile"))
+        index, estimate = self.params.index, self.params.to_numpy()
+        wanted = [names] if isinstance(names, str) else list(index if names is None else names)
+        if unknown := [name for name in wanted if name not in index]:
+            raise ValueError(f"names holds {unknown}, but the parameters are {list(index)}")
+        logged = index.isin(self.positive)
+        ends = covariance.wald_interval(
+            0,
+            self.stderr.to_numpy(),
+            level,
+            lambda step: np.where(logged, estimate * np.exp(step / estimate), estimate + step),
+        )
+        table = pd.DataFrame(ends, index)
+        if method == "profile" and self.converged:
+            self._profile(table, [name for name in wanted if name not in self.fixed], level)
+        return table.loc[wanted]
+
+    def robust(self, cluster: Any = None) -> Self:
+        """The fit with sandwich errors, which hold even if the distribution is not the true one.
+
+        Its intervals, p-values and predictions all use them.
+
+        Parameters
+        ----------
+        cluster : list, array or column, optional
+            A label for each fitted row. Rows with the same label may then be dependent. The
+            covariance is corrected by G/(G - 1) for G clusters, and needs some dozens of them.
+        """
+        if not self.converged:
+            raise ValueError(f"robust errors need a fit that converged. {self.message}")
+        objective, clusters, kind = self._at_estimates(), None, "sandwich"
+        if cluster is not None:
+            clusters = covariance.read_clusters(cluster, objective._used, self._cluster_index())
+            kind += f", {clusters.max() + 1} clusters"
+        optimum = self._search_again(objective)
+        with jax.enable_x64(True):
+            cov = covariance.sandwich(objective, optimum, clusters)
+        natural = estimates(objective, optimum, cov)["cov"]
+        return replace(self, cov=natural, cov_type=kind, **self._fields_from_cov(cov))
+
+    def delta(self, function: Callable[[dict[str, Any]], Any], level: float = 0.95) -> pd.DataFrame:
+        """A function of the parameters: `estimate`, `stderr`, `lower` and `upper`.
+
+        By the delta method, so the interval is symmetric on the function's own scale.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a dict from each parameter's name to its value, and uses `jax.numpy`. It returns a
+            number, a vector or a dict of numbers, and the table has a row for each.
+        """
+        labels: list[Any] = []
+
+        def values(params: Any) -> tuple[Any, Any]:
+            result = function(dict(zip(self.params.index, params, strict=True)))
+            if isinstance(result, dict):
+                labels[:], result = result, list(result.values())
+            return (jnp.atleast_1d(jnp.asarray(result, float)),) * 2
+
+        try:
+            with jax.enable_x64(True):
+                found = jax.jacfwd(values, has_aux=True)(self.params.to_numpy())
+        except KeyError as error:
+            raise ValueError(
+                f"function asks for {error}, but the parameters are {list(self.params.index)}"
+            ) from error
+        except jax.errors.JAXTypeError as error:
+            raise TypeError("function must compute with jax.numpy, not NumPy or math") from error
+        jacobian, value = map(np.asarray, found)
+        if value.ndim > 1:
+            raise ValueError(f"function must return numbers or a vector, not shape {value.shape}")
+        jacobian, cov = (
+            np.where(self.params.index.isin(self.fixed), 0, jacobian),
+            self.cov.to_numpy(),
+        )
+        stderr = np.sqrt([abs(covariance.delta_method(row[None], cov).item()) for row in jacobian])
+        ends = covariance.wald_interval(value, stderr, level)
+        return pd.DataFrame({"estimate": value, "stderr": stderr, **ends}, labels or None)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """A row for each parameter: `estimate`, `stderr`, and `confint`'s `lower` and `upper`."""
+        table = Summary({"estimate": self.params, "stderr": self.stderr, **self.confint(level)})
+        table._above, table._fixed, table._level = self._heading(), self.fixed, level
+        table._pvalues = dict(self.pvalues.dropna()) if self._prints_pvalues else {}
+        table._below = [
+            *[f"Standard errors: {self.cov_type}."] * (self.cov_type != "model"),
+            f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            self.message if self.converged else f"NOT CONVERGED. {self.message}",
+        ]
+        return table
+
+    def save(self, path: file.PathLike) -> None:
+        """Write the fit as JSON, atomically, for `jgamma.load`.
+
+        The file includes the columns that were fitted, so guard it as you would the data.
+        """
+        file.write(path, self._kind, self._content())
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _objective(self) -> Objective:
+        """The model's objective on the fitted data, with no parameter held."""
+        raise NotImplementedError
+
+    def _at_estimates(self) -> Objective:
+        """The objective that was maximized, starting from the estimates."""
+        whole = self._objective()
+        z = whole._holding(self.params.drop(list(whole._preset)).to_dict())._subspace.origin
+        held = {name: self.params[name] for name in self.fixed if name not in whole._preset}
+        return whole._at(z)._holding(held)
+
+    def _search_again(self, objective: Objective) -> Optimum:
+        """The optimum in z, with the model's own covariance."""
+        optimum = search(objective)
+        if not optimum.converged:
+            raise ValueError("the estimates are not a maximum for the fit's data; fit them again")
+        return optimum
+
+    def _profile(self, table: pd.DataFrame, names: list[str], level: float) -> None:
+        """Put the profile intervals of these parameters into the table."""
+        if self.cov_type != "model":
+            raise ValueError(
+                "profile intervals trust the likelihood, and so would ignore the robust errors; "
+                "use method='wald', or profile the original fit"
+            )
+        objective, deviate = self._at_estimates(), covariance.normal_quantile(level)
+        optimum = self._search_again(objective)
+        for name in with_progress(names, "profiles", "parameter"):
+            table.loc[name] = [
+                profile_end(objective, optimum, name, d) for d in (-deviate, deviate)
+            ]
+        if failed := [name for name in names if table.loc[name].isna().any()]:
+            warnings.warn(
+                f"a search along the profile of {failed} did not converge, so that end is NaN; "
+                "use a lower level, or method='wald'",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _cluster_index(self) -> pd.Index | None:
+        """The labels of the fitted rows, or an error if the rows cannot be clustered."""
+        return None
+
+    def _fields_from_cov(self, cov: Floats) -> dict[str, Any]:
+        """The subclass's own fields that change with the covariance of z."""
+        return {}
+
+    @property
+    def _never_zero(self) -> tuple[str, ...]:
+        return self.positive
+
+    def _content(self) -> Document:
+        return {
+            "cov_type": self.cov_type,
+            "model": self.model,
+            "names": list(self.params.index),
+            "params": encode_floats(self.params),
+            "cov": encode_floats(self.cov),
+            "log_likelihood": encode_floats(self.log_likelihood),
+            "nobs": self.nobs,
+            "converged": self.converged,
+            "message": self.message,
+            "fixed": self.fixed,
+            "positive": self.positive,
+            "candidates": None if self.candidates is None else encode_table(self.candidates),
+        }
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        content = {"cov_type": "model"} | content  # format 1 has none
+        names, count, candidates = content["names"], len(content["names"]), content["candidates"]
+        return {
+            **{name: file.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()},
+            **{name: tuple(content[name]) for name in ("fixed", "positive")},
+            "params": pd.Series(decode_floats(content["params"], count), names, name="estimate"),
+            "cov": pd.DataFrame(decode_floats(content["cov"], count, count), names, names),
+            "log_likelihood": float(content["log_likelihood"]),
+            "candidates": None if candidates is None else decode_table(candidates),
+        }
+
+    def _heading(self) -> list[str]:
+        return [f"{self.model}, {self.nobs:.10g} observations"]
+
+    @property
+    def _free_count(self) -> int:
+        return len(self.params) - len(self.fixed)
+
+
+@jax.enable_x64(True)
+@np.errstate(all="ignore")
+def estimates(
+    objective: Objective, optimum: Optimum, cov: Floats | None = None, kept: Any = slice(None)
+) -> dict[str, Any]:
+    """The fields of a `Fit` that a search settles, for the parameters that are `kept`.
+
+    `cov` replaces the optimum's own covariance of z.
+    """
+    likelihood, subspace = objective._likelihood, objective._subspace
+    params, jacobian = map(np.array, likelihood.transform.linearize(optimum.z))
+    params[subspace.held] = subspace.values
+    names = pd.Index(objective.names)[kept]
+    free = np.array([name not in objective._fixed for name in names])
+    cov = covariance.delta_method(jacobian[kept], optimum.cov if cov is None else cov)
+    return {
+        "params": pd.Series(params[kept], names, name="estimate"),
+        "cov": pd.DataFrame(np.where(np.outer(free, free), cov, 0), names, names),
+        "log_likelihood": float(likelihood.penalty(optimum.z) - optimum.loss),
+        "converged": bool(optimum.converged),
+        "fixed": objective._fixed,
+        "positive": tuple(name for name in objective._positive if name in names),
+    }

@@ -1,0 +1,131 @@
+"""What a model has to say: its log-likelihood, and its parameters, at unconstrained coordinates z.
+
+The methods that return NumPy arrays have defaults by automatic differentiation, and expect float64
+to be on. A model overrides one only for speed.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jgamma._numerics.arrays import Floats
+from jgamma._optimize import Derivatives
+
+_T = TypeVar("_T")
+
+
+def static() -> Any:
+    """A field of a `pytree` that is fixed when compiling, such as a name or an order."""
+    return dataclasses.field(metadata={"static": True})
+
+
+@dataclass_transform(eq_default=False, field_specifiers=(static,))
+def pytree(cls: type[_T]) -> type[_T]:
+    """The class as a frozen dataclass, whose instances JAX takes as arguments."""
+    return jax.tree_util.register_dataclass(
+        dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)
+    )
+
+
+class Transform(ABC):
+    """The map from z to the reported parameters. Coordinate i chiefly moves parameter i."""
+
+    @abstractmethod
+    def __call__(self, z: Any) -> Array:
+        """The parameters on their natural scale, as a vector."""
+
+    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+        """The parameters, and their Jacobian."""
+        jacobian, params = _jacobian(self, z)
+        return np.asarray(params), np.asarray(jacobian)
+
+
+@pytree
+class LinearTransform(Transform):
+    """The parameters are ``offset + basis @ z``, or the exponential of that where `logged`."""
+
+    offset: Floats
+    basis: Floats
+    logged: NDArray[np.bool_]
+
+    def __call__(self, z: Any) -> Any:
+        """See `Transform`."""
+        xp, linear = z.__array_namespace__(), self.offset + self.basis @ z
+        return xp.where(self.logged, xp.exp(xp.where(self.logged, linear, 0)), linear)
+
+    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+        """See `Transform`."""
+        params = self(z)
+        return params, np.where(self.logged, params, 1)[:, None] * self.basis
+
+
+class Likelihood(ABC):
+    """A model with its data. The loss is the penalty less the log-likelihood."""
+
+    transform: Transform
+    # "compiled" runs the whole search as one program; "host" takes each step in NumPy, from
+    # `derivatives`; "quasi-newton" needs only `gradient`, where a Hessian is too slow to compile.
+    method: ClassVar[Literal["compiled", "host", "quasi-newton"]] = "compiled"
+
+    @abstractmethod
+    def pointwise(self, z: Array) -> Array:
+        """Each row's term of the log-likelihood, times its weight. Rows of padding come last."""
+
+    def penalty(self, z: Any) -> Any:
+        """What a fit subtracts from the log-likelihood, for a z of JAX or of NumPy."""
+        return z[:0].sum()
+
+    @property
+    def weights(self) -> Floats | None:
+        """How often each row occurs, if not once."""
+        return None
+
+    def runaway(self, z: Floats) -> float:
+        """How far z has gone towards a limit that has no maximum. A search gives up past 1."""
+        return 0.0
+
+    def loss(self, z: Array) -> Array:
+        """What a fit minimizes."""
+        return self.penalty(z) - self.pointwise(z).sum()
+
+    def gradient(self, z: Floats) -> tuple[float, Floats]:
+        """The loss and its gradient."""
+        value, gradient = _gradient(self, z)
+        return float(value), np.asarray(gradient)
+
+    def derivatives(self, z: Floats) -> Derivatives:
+        """The loss, its gradient and its Hessian."""
+        table = np.asarray(_derivatives(self, z))
+        return Derivatives(table[0, 0], table[1], table[2:])
+
+    def scores(self, z: Floats) -> Floats:
+        """The gradient of each of `pointwise`'s terms, as rows."""
+        return np.asarray(_scores(self, z))
+
+
+@jax.jit
+def _jacobian(transform: Transform, z: Array) -> tuple[Array, Array]:
+    return jax.jacfwd(lambda z: (transform(z),) * 2, has_aux=True)(z)
+
+
+@jax.jit
+def _gradient(likelihood: Likelihood, z: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(likelihood.loss)(z)
+
+
+@jax.jit
+def _derivatives(likelihood: Likelihood, z: Array) -> Array:
+    (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), z)
+    # One array comes to the host sooner than three.
+    return jnp.vstack([jnp.full_like(z, value), gradient, jax.vmap(along)(jnp.eye(z.size))[1]])
+
+
+@jax.jit
+def _scores(likelihood: Likelihood, z: Array) -> Array:
+    return jax.jacfwd(likelihood.pointwise)(z)

@@ -1,0 +1,164 @@
+"""The coordinates z that remain when some are frozen, and some parameters are held at values.
+
+A parameter may depend on several coordinates, and not linearly, as AR coefficients do. So holding
+it is an equality constraint, which is met by solving for a dependent coordinate (Nocedal and
+Wright, section 15.3). The other free coordinates are the vector u of an `Objective`.
+"""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from jgamma._inference.likelihood import LinearTransform, Transform, pytree
+from jgamma._numerics.arrays import Floats
+from jgamma._optimize import Derivatives, differences
+
+_MAX_STEPS = 40
+
+
+@pytree
+class Subspace:
+    """z is ``origin + axes @ u``, but for the dependent coordinates. Start from `Subspace.of`."""
+
+    transform: Transform
+    positive: NDArray[np.bool_]  # the parameters whose constraints are on the log scale
+    scale: Floats  # a natural step in each coordinate, or 0 if it is frozen
+    held: NDArray[np.intp]
+    values: Floats
+    origin: Floats  # NaN if the constraints could not be met
+    axes: Floats
+    dependent: NDArray[np.intp]
+
+    @classmethod
+    def of(
+        cls, transform: Transform, positive: NDArray[np.bool_], start: Floats, scale: Floats
+    ) -> Self:
+        """A subspace in which no parameter is held."""
+        none, axes = np.zeros(0, np.intp), np.diag(scale)[:, scale > 0]
+        return cls(transform, positive, scale, none, np.zeros(0), start, axes, none)
+
+    def holding(self, positions: Any, values: Any) -> Self:
+        """The subspace with these parameters held as well."""
+        held = np.append(self.held, positions).astype(np.intp)
+        return replace(self, held=held, values=np.append(self.values, values)).at(self.origin)
+
+    def only(self, free: NDArray[np.bool_]) -> Self:
+        """The subspace with the other coordinates frozen, and their parameters let go."""
+        scale, kept = np.where(free, self.scale, 0), free[self.held]
+        narrowed = replace(self, scale=scale, held=self.held[kept], values=self.values[kept])
+        return replace(narrowed, axes=np.diag(scale)[:, scale > 0]).at(self.origin)
+
+    def at(self, z: Floats) -> Self:
+        """The subspace with its origin at the nearest point to z that meets the constraints."""
+        if not len(self.held):
+            return replace(self, origin=z, dependent=self.held)
+        free, z = np.flatnonzero(self.scale), self._project(z, self.scale)
+        dependent = free[: len(self.held)]
+        if np.isfinite(z).all():
+            slopes = (self._residuals(z)[1] * self.scale)[:, free]
+            slopes /= np.linalg.norm(slopes, axis=1)[:, None]
+            dependent = free[scipy.linalg.qr(slopes, mode="r", pivoting=True)[1][: len(self.held)]]
+        moved = replace(self, origin=z, dependent=dependent)
+        return replace(moved, axes=moved.tangents(z))
+
+    def point(self, u: Floats) -> Floats:
+        """The z for u, in NumPy; NaN if the constraints cannot be met."""
+        z = self.origin + self.axes @ u
+        return self._project(z, self.scale * self._is_dependent) if len(self.held) else z
+
+    def traced_point(self, u: Array) -> Array:
+        """The z for u, in JAX, with derivatives by the implicit function theorem."""
+        z = jnp.asarray(self.origin + self.axes @ u)
+        if not len(self.held):
+            return z
+
+        def residuals(dependent: Array) -> Array:
+            return self._gaps(self.transform(z.at[self.dependent].set(dependent)))
+
+        def newton_move(x: Array) -> Array:
+            return -jnp.linalg.solve(jax.jacfwd(residuals)(x), residuals(x))
+
+        def solve(_: Any, x: Array) -> Array:
+            x = lax.fori_loop(0, _MAX_STEPS, lambda _, x: x + jnp.clip(newton_move(x), -1, 1), x)
+            tolerance = jnp.finfo(x.dtype).eps ** 0.5 * (1 + abs(x))
+            return jnp.where((abs(newton_move(x)) <= tolerance).all(), x, jnp.nan)
+
+        root = lax.custom_root(
+            residuals, z[self.dependent], solve, lambda f, y: jnp.linalg.solve(jax.jacfwd(f)(y), y)
+        )
+        return z.at[self.dependent].set(root)
+
+    def tangents(self, z: Floats) -> Floats:
+        """The derivative of z in u."""
+        if not len(self.held):
+            return self.axes
+        axes = np.diag(self.scale)[:, (self.scale > 0) & ~self._is_dependent]
+        slopes = self._residuals(z)[1]
+        axes[self.dependent] = -_solve(slopes[:, self.dependent], slopes @ axes)
+        return axes
+
+    def reduce(self, in_z: Derivatives) -> Derivatives:
+        """The derivatives in u at the origin, from those in z."""
+        value, gradient, hessian = in_z
+        curvature = hessian @ self.axes
+        if len(self.held) and not isinstance(self.transform, LinearTransform):
+            # The constraints bend, so the Hessian that counts is the Lagrangian's.
+            slopes = self._residuals(self.origin)[1][:, self.dependent]
+            multipliers = _solve(slopes.T, gradient[self.dependent])
+            curvature -= differences(
+                lambda z: multipliers @ self._residuals(z)[1], self.origin, self.axes, 1e-6
+            )
+        return Derivatives(value, gradient @ self.axes, self.axes.T @ curvature)
+
+    @property
+    def _is_dependent(self) -> NDArray[np.bool_]:
+        return np.isin(np.arange(len(self.scale)), self.dependent)
+
+    def _gaps(self, params: Any) -> Any:
+        """How far each held parameter is from its value; in logs, if it is positive."""
+        xp, held = params.__array_namespace__(), params[self.held]
+        logged = xp.asarray(self.positive)[self.held]
+        ratios = xp.where(logged, held, 1) / xp.where(logged, self.values, 1)
+        return xp.where(logged, xp.log(ratios), held - self.values)
+
+    def _residuals(self, z: Floats) -> tuple[Floats, Floats]:
+        """The gaps at z, and their Jacobian."""
+        params, jacobian = self.transform.linearize(z)
+        return self._gaps(params), (jacobian / np.where(self.positive, params, 1)[:, None])[
+            self.held
+        ]
+
+    @np.errstate(all="ignore")
+    def _project(self, z: Floats, scale: Floats) -> Floats:
+        """The point that damped Newton steps, each the shortest in units of `scale`, lead to."""
+        gaps, slopes = self._residuals(z)
+        for _ in range(_MAX_STEPS):
+            sizes = np.linalg.norm(slopes * scale, axis=1)
+            distance = np.linalg.norm(gaps / sizes)
+            if not (np.isfinite(distance) and np.isfinite(sizes).all()):
+                break
+            move = -scale * np.linalg.lstsq(slopes * scale / sizes[:, None], gaps / sizes)[0]
+            if distance <= 1e-10 * (1 + np.linalg.norm(z[scale > 0] / scale[scale > 0])):
+                return z + move
+            if not isinstance(self.transform, LinearTransform):
+                # A longer step could land where a bounded parameter has lost its slope.
+                move /= max(1, distance / 2)
+            for fraction in 0.5 ** np.arange(20):
+                gaps, slopes = self._residuals(z + fraction * move)
+                if np.linalg.norm(gaps / sizes) < distance:
+                    break
+            z = z + fraction * move
+        return np.nan * z
+
+
+def _solve(matrix: Floats, right: Floats) -> Any:
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.nan * right

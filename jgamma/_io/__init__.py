@@ -1,0 +1,29 @@
+"""Results outside the process: the saved file, and tables for notebooks."""
+
+from jgamma._io import file
+from jgamma._io.file import Document
+from jgamma._io.html import as_html
+from jgamma._io.values import (
+    decode_floats,
+    decode_index,
+    decode_label,
+    decode_table,
+    encode_floats,
+    encode_index,
+    encode_label,
+    encode_table,
+)
+
+__all__ = [
+    "Document",
+    "as_html",
+    "decode_floats",
+    "decode_index",
+    "decode_label",
+    "decode_table",
+    "encode_floats",
+    "encode_index",
+    "encode_label",
+    "encode_table",
+    "file",
+]

@@ -1,0 +1,64 @@
+"""The file around a saved fit: strict JSON with a format version, written atomically."""
+
+import json
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any, TypeAlias
+
+Document: TypeAlias = dict[str, Any]
+PathLike: TypeAlias = str | os.PathLike[str]
+
+# Raise this with any change that an earlier release would misread, and go on reading the old form.
+VERSION = 2
+_FORMAT = "jgamma"
+
+
+def write(path: PathLike, kind: str, content: Document) -> None:
+    """Readers see the old file or the new one, and never a part."""
+    document = {"format": _FORMAT, "version": VERSION, "kind": kind, "content": content}
+    text = json.dumps(document, allow_nan=False, separators=(",", ":"))
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot save to {path}: there is no folder {target.parent}")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            file.write(text + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(path: PathLike) -> tuple[Any, Any]:
+    """The kind and the content."""
+    raw = Path(path).expanduser().read_bytes()
+    try:
+        document = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        if _FORMAT.encode() in raw[:32] or not raw.strip():
+            raise ValueError(f"{path} is truncated or damaged; copy or save it again") from error
+        document = None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise ValueError(f"{path} is not a jgamma file; load reads only what fit.save wrote")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{path} is damaged: its format version is {version!r}")
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, but this release reads up to {VERSION}; "
+            "upgrade jgamma"
+        )
+    return document.get("kind"), document.get("content")
+
+
+def field(content: Document, name: str, kind: Any) -> Any:
+    """An entry that must be of this type."""
+    if not isinstance(content[name], kind):
+        raise ValueError(f"its {name} is {content[name]!r}")
+    return content[name]

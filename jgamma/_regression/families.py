@@ -1,0 +1,68 @@
+"""The generalized gamma and its special cases: how coordinates give each row's parameters."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jgamma._numerics.arrays import Floats
+from jgamma._regression.derivatives import Terms
+
+ROLES = ("mu", "sigma", "q")
+
+
+class Family(NamedTuple):
+    """The parameters that take a design matrix, and q if it is a constant."""
+
+    roles: tuple[str, ...]
+    q: float | None = None
+
+    @property
+    def is_gamma(self) -> bool:
+        """Whether q is sigma, and both vary."""
+        return len(self.roles) == 2 and self.q is None
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The parameters that the family sets."""
+        sigma = {} if "sigma" in self.roles else {"sigma": 1.0}
+        return sigma | ({} if self.q is None else {"q": self.q})
+
+    def row_params(self, matrices: Sequence[Any], z: Any) -> Any:
+        """(mu, log sigma, q) for each row of the roles' matrices, in z's own kind of array."""
+        xp = z.__array_namespace__()
+        rows = [matrix @ z[part] for matrix, part in zip(matrices, parts(matrices), strict=True)]
+        if len(rows) == 1:
+            rows.append(xp.zeros_like(rows[0]))
+        if len(rows) == 2:
+            rows.append(xp.exp(rows[1]) if self.q is None else xp.full_like(rows[0], self.q))
+        return xp.stack(rows)
+
+    def slopes(self, params: Floats, gradient: Floats) -> Floats:
+        """The slopes in the roles, from those in (mu, log sigma, q)."""
+        if self.is_gamma:
+            return np.array([gradient[0], gradient[1] + params[2] * gradient[2]])
+        return gradient[: len(self.roles)]
+
+    def in_roles(self, params: Floats, terms: Terms) -> Terms:
+        """The terms with their derivatives in the roles."""
+        hessian = self.slopes(params, self.slopes(params, terms.hessian).swapaxes(0, 1))
+        if self.is_gamma:
+            hessian[1, 1] += params[2] * terms.gradient[2]
+        return Terms(terms.value, self.slopes(params, terms.gradient), hessian)
+
+
+FAMILIES = {
+    "gengamma": Family(ROLES),
+    "weibull": Family(ROLES[:2], q=1.0),
+    "gamma": Family(ROLES[:2]),
+    "lognormal": Family(ROLES[:2], q=0.0),
+    "exponential": Family(ROLES[:1], q=1.0),
+}
+
+
+def parts(matrices: Sequence[Any]) -> list[slice]:
+    """Each matrix's part of z, which holds their coordinates one after another."""
+    ends = itertools.accumulate((matrix.shape[1] for matrix in matrices), initial=0)
+    return [slice(*pair) for pair in itertools.pairwise(ends)]

@@ -1,0 +1,105 @@
+"""All that a fit compiles: element-wise functions of the standardized log time W and its q.
+
+They run on blocks of one fixed length, so neither the data's size nor a formula compiles anything
+anew. Only derivatives in q need JAX. The rest is linear algebra, which NumPy does at once.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from jgamma._compile import on_blocks
+from jgamma._numerics.arrays import Floats
+from jgamma._numerics.elementwise import jet
+from jgamma._numerics.quadrature import log_integral
+from jgamma.special import _quantile
+from jgamma.special._point import Point
+from jgamma.stats import _cumulants
+
+
+class Partials(NamedTuple):
+    """A function of w and q, and its first and second partial derivatives."""
+
+    value: Floats
+    w: Floats
+    q: Floats
+    ww: Floats
+    wq: Floats
+    qq: Floats
+
+
+def log_density(q: Floats, w: Floats) -> Partials:
+    """W's log-density."""
+    value, in_q, in_qq, fall, fall_in_q = _density(q, w)
+    return Partials(value, -fall, in_q, -np.exp(q * w), -fall_in_q, in_qq)
+
+
+def log_tail(q: Floats, w: Floats, upper: ArrayLike) -> Partials:
+    """Log P[W > w] where `upper`, and otherwise log P[W <= w]."""
+    value, in_q, in_qq, log_hazard, hazard_in_w, hazard_in_q = _tail(q, w, upper)
+    slope = np.where(upper, -1, 1) * np.exp(log_hazard)
+    return Partials(value, slope, in_q, slope * hazard_in_w, slope * hazard_in_q, in_qq)
+
+
+def log_hazard(q: Floats, w: Floats) -> Floats:
+    """W's log-hazard, and its slopes in w and in q."""
+    return _tail(q, w, True)[3:]
+
+
+@on_blocks(1024)
+def _density(q: Array, w: Array) -> tuple[Array, ...]:
+    def at(q: Array) -> tuple[Array, Array]:
+        point = Point.standard(q, w)
+        return point.log_density, point.fall
+
+    (value, fall), (in_q, fall_in_q), (in_qq, _) = jet(at, q, 2)
+    return value, in_q, in_qq, fall, fall_in_q
+
+
+@on_blocks(1024)
+def _tail(q: Array, w: Array, upper: Array) -> tuple[Array, ...]:
+    def at(q: Array) -> tuple[Array, Array, Array]:
+        point, side = Point.standard(q, w), upper > 0
+        tails = point.tails()
+        log_hazard = tails.log_hazard(side)
+        # The slope of the log-hazard is the excess hazard, here of either tail.
+        other = jnp.where(side, 1, -1) * jnp.exp(log_hazard) - point.fall
+        excess = jnp.where(tails.is_upper == side, tails.excess, other)
+        return tails.log_probability(side), log_hazard, excess
+
+    (value, log_hazard, excess), (in_q, hazard_in_q, _), (in_qq, _, _) = jet(at, q, 2)
+    return value, in_q, in_qq, log_hazard, excess, hazard_in_q
+
+
+@on_blocks(1024)
+def quantile(q: Array, log_p: Array, upper: Array) -> tuple[Array]:
+    """The w whose upper or lower tail is exp(log_p) < 1."""
+    return (_quantile.quantile(q, log_p, upper > 0),)
+
+
+@on_blocks(1024)
+def log_mean(log_sigma: Array, q: Array) -> tuple[Array, ...]:
+    """Log E[exp(sigma W)], for sigma q > -1, and its slopes in log sigma and in q."""
+    value, back = jax.vjp(lambda s, q: _cumulants.cumulant(q, jnp.exp(s)), log_sigma, q)
+    return value, *back(jnp.ones_like(value))
+
+
+@on_blocks(64)
+def log_restricted_mean(mu: Array, log_sigma: Array, q: Array) -> tuple[Array, ...]:
+    """Log E[min(T, 1)] and its three slopes: the integral of P[T > x], over log x."""
+    sigma, centre = jnp.exp(log_sigma), jnp.minimum(mu, 0)
+    # Most of T lies above `early`, so what lies 40 below it adds less than a rounding.
+    early = centre - 3 * sigma * (1 + jnp.abs(q))
+    edges = jnp.stack([early - 40, early, centre, jnp.minimum(mu + 3 * sigma, 0), 0 * mu])
+    value, back = jax.vjp(lambda *p: log_integral(_survival, p, edges, 1)[0], mu, log_sigma, q)
+    return value, *back(jnp.ones_like(value))
+
+
+def _survival(params: tuple[Array, ...], anchor: Array, offset: Array) -> Array:
+    mu, log_sigma, q = params
+    tails = Point.standard(q, ((anchor - mu) + offset) * jnp.exp(-log_sigma)).tails()
+    return (tails.log_probability(upper=True) + (anchor + offset))[..., None, :]

@@ -1,0 +1,122 @@
+"""The likelihood of censored values whose (mu, log sigma, q) are linear in the coordinates."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._data import Times
+from jgamma._inference import Likelihood, Transform, pytree, static
+from jgamma._numerics.arrays import Floats
+from jgamma._optimize import Derivatives
+from jgamma._regression.derivatives import Terms, row_terms
+from jgamma._regression.families import Family, parts
+from jgamma._regression.pointwise import pointwise
+
+# Past this |q| the generalized gamma is all but its limit, a power law cut off at a data point.
+RUNAWAY_Q = 20
+# Rows taken together: their temporary arrays then stay small, however large the data.
+_CHUNK = 2**15
+
+
+@pytree
+class Regression(Likelihood):
+    """The rows that have any weight, and an orthonormal matrix of them for each role.
+
+    The derivatives are by the chain rule from those of each row, so that no size of data and no
+    formula compiles anything anew.
+    """
+
+    transform: Transform
+    matrices: tuple[Floats, ...]
+    times: Times
+    family: Family = static()
+    columns: tuple[str, ...] = static()  # the optional arguments of `pointwise` that the rows need
+    method = "host"
+
+    @classmethod
+    def of(
+        cls, transform: Transform, family: Family, matrices: Sequence[Floats], times: Times
+    ) -> Self:
+        """The likelihood, from all rows and from matrices for at least the family's roles."""
+        matrices = matrices[: len(family.roles)]
+        if not (kept := times.weights > 0).all():
+            matrices, times = [matrix[kept] for matrix in matrices], times.take(kept)
+        right, inexact = times.upper == np.inf, times.lower < times.upper
+        columns = ["upper"] if (inexact & ~right).any() else ["event"] if right.any() else []
+        return cls(
+            transform,
+            tuple(matrices),
+            times,
+            family,
+            (*columns, *["entry"] * bool(times.entry.any())),
+        )
+
+    @property
+    def weights(self) -> Floats:
+        """See `Likelihood`."""
+        return self.times.weights
+
+    @property
+    def parts(self) -> list[slice]:
+        """Each role's part of z."""
+        return parts(self.matrices)
+
+    def row_params(self, z: Floats) -> Floats:
+        """Each row's (mu, log sigma, q)."""
+        return self.family.row_params(self.matrices, z)
+
+    def nearest(self, role: int, values: Floats | float) -> Floats:
+        """The role's coordinates that come nearest to these values, by least squares."""
+        return (values * self.weights / self.weights.sum()) @ self.matrices[role]
+
+    def pointwise(self, z: Array) -> Array:
+        """See `Likelihood`."""
+        mu, log_sigma, q = self.family.row_params(self.matrices, z)
+        lower, upper, entry, weights = self.times
+        optional = {"event": lower == upper, "upper": upper, "entry": entry}
+        given = {name: optional[name] for name in self.columns}
+        return pointwise(lower, mu, jnp.exp(log_sigma), q, **given) * weights
+
+    def runaway(self, z: Floats) -> float:
+        """See `Likelihood`."""
+        if len(self.matrices) < 3:
+            return 0.0
+        return np.abs(self.matrices[2] @ z[self.parts[2]]).max() / RUNAWAY_Q
+
+    def derivatives(self, z: Floats) -> Derivatives:
+        """See `Likelihood`."""
+        value, gradient, hessian, at = 0.0, np.zeros(len(z)), np.zeros((len(z), len(z))), self.parts
+        for matrices, weights, terms in self._chunks(z):
+            value -= float(terms.value @ weights)
+            for i, j in itertools.combinations_with_replacement(range(len(at)), 2):
+                hessian[at[i], at[j]] -= (
+                    matrices[i].T * (terms.hessian[i, j] * weights)
+                ) @ matrices[j]
+                hessian[at[j], at[i]] = hessian[at[i], at[j]].T
+            for matrix, part, slopes in zip(matrices, at, terms.gradient, strict=True):
+                gradient[part] -= (slopes * weights) @ matrix
+        return Derivatives(value, gradient, hessian)
+
+    @np.errstate(all="ignore")
+    def scores(self, z: Floats) -> Floats:
+        """See `Likelihood`."""
+        return np.block(
+            [
+                [
+                    x * (slopes * weights)[:, None]
+                    for x, slopes in zip(xs, terms.gradient, strict=True)
+                ]
+                for xs, weights, terms in self._chunks(z)
+            ]
+        )
+
+    def _chunks(self, z: Floats) -> Iterator[tuple[list[Floats], Floats, Terms]]:
+        for start in range(0, len(self.weights), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            matrices, times = [matrix[rows] for matrix in self.matrices], self.times.take(rows)
+            params = self.family.row_params(matrices, z)
+            yield matrices, times.weights, self.family.in_roles(params, row_terms(times, params))

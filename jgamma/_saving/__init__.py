@@ -1,1 +1,0 @@
-"""Saved fits: the file, and the JSON forms of arrays and labels."""

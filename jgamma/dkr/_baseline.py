@@ -1,0 +1,78 @@
+"""What a kind of baseline has to provide, for the model and for its search."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._arma import Link
+from jgamma.dkr._layout import Field, Params
+
+Convolve: TypeAlias = Callable[[Array, Array], Array]
+
+# A window's mean lag, in steps, and its gamma shape, are searched between these bounds. The longest
+# lag is the model's own.
+_SHORTEST_LAG = 0.05
+_SHAPES = (0.2, 50.0)
+
+
+class Scales(NamedTuple):
+    """The sizes of the data, which make a search the same in any units."""
+
+    flow: float
+    rain: float
+    centres: np.ndarray  # of the modulators
+    spreads: np.ndarray
+    snowy: bool = True
+
+
+class BaselineModel(ABC):
+    """A way from rain and modulators to the baseline. Hashable, and so fixed when compiling."""
+
+    name: ClassVar[str]
+    method: ClassVar[str]  # of fitting, by default
+    # How far a coordinate of the search may plausibly lie from 0.
+    prior_width: ClassVar[float]
+    max_lag: int
+
+    @abstractmethod
+    def fields(self, snow: bool) -> tuple[Field, ...]:
+        """The baseline's parameters."""
+
+    @abstractmethod
+    def kernels(self, params: Params, length: int) -> Array:
+        """A row of weights for each window, enough for a series of that length."""
+
+    @abstractmethod
+    def baseline(
+        self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve
+    ) -> tuple[Array, Array]:
+        """The baseline, and the gains with a column for each window."""
+
+    @abstractmethod
+    def link(self, params: Params) -> Link:
+        """The link of the recursion."""
+
+    @abstractmethod
+    def natural(self, free: Params, scales: Scales) -> Params:
+        """The baseline's parameters from the search's coordinates, where 0 is a typical river."""
+
+    def window(self, free: Params) -> tuple[Array, Array]:
+        """Each window's gamma shape and mean lag, within their bounds."""
+        return between(free["delta"], *_SHAPES), between(free["sigma"], _SHORTEST_LAG, self.max_lag)
+
+    def window_start(self, lags: np.ndarray) -> dict[str, np.ndarray]:
+        """The coordinates of broad windows with these mean lags, or as near as the bounds allow."""
+        share = np.clip(
+            np.log(lags / _SHORTEST_LAG) / np.log(self.max_lag / _SHORTEST_LAG), 0, 0.95
+        )
+        return {"delta": np.full(len(lags), -0.6), "sigma": np.log(share / (1 - share))}
+
+
+def between(free: Array, low: float, high: float) -> Array:
+    """A value between two positive bounds, at their geometric mean for 0."""
+    return low * jnp.exp(jax.nn.sigmoid(free) * float(np.log(high / low)))

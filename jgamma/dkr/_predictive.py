@@ -1,0 +1,145 @@
+"""How far flows stray from their predictions, learnt from the fitted record for one lead.
+
+The GARMA's single shape is too wide in a recession and too narrow in a storm, and says nothing
+reliable of longer leads. So for intervals the flow is gamma around its prediction, with a log shape
+that is linear in a few signs of uncertainty. The probabilities are then replaced by those at which
+the record's own flows fell, which allows for heavier tails.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import scipy.special
+from jax import Array
+
+from jgamma._arma import gamma_response, log_terms
+from jgamma._compile import padded_coarsely
+from jgamma._data import Outcome
+from jgamma._inference import (
+    ConvergenceWarning,
+    Likelihood,
+    LinearTransform,
+    Objective,
+    pytree,
+    search,
+)
+from jgamma._numerics.arrays import Floats
+from jgamma.dkr._baseline import between
+from jgamma.stats._kinds import MeanGammaLaw
+
+_SHAPES = (0.02, 1e8)
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def signs(mean: Floats, baseline: Floats, errors: Floats, lead: int) -> Floats:
+    """A row of signs for each time. `errors` has the latest one-step error known then, or NaN."""
+    change = contrast(baseline, np.r_[baseline[:1], baseline[:-1]])
+    misses = pd.Series(np.abs(errors))
+    level = np.log(np.where(mean > 0, mean, np.nan))
+    columns = [
+        np.maximum(change, 0),
+        np.maximum(-change, 0),
+        pd.Series(np.abs(change)).ewm(halflife=min(lead, 10)).mean(),
+        np.abs(contrast(mean, baseline)),
+        misses.ffill(),
+        misses.ewm(halflife=10, ignore_na=True).mean(),
+    ]
+    return np.column_stack([level, *(np.log(0.02 + np.asarray(column)) for column in columns)])
+
+
+def contrast(a: Floats, b: Floats) -> Floats:
+    """(a - b)/(|a| + |b|): a relative difference that stays within -1 and 1."""
+    return (a - b) / np.maximum(np.abs(a) + np.abs(b), np.finfo(np.float64).tiny)
+
+
+class PredictiveDistribution(NamedTuple):
+    """The law of the flow around its prediction."""
+
+    limits: Floats  # the least, the mean, the deviation and the greatest of each sign
+    weights: Floats
+    logits: Floats  # of the gamma CDF at each flow of the record
+
+    @classmethod
+    def learn(cls, y: Outcome, mean: Floats, signs: Floats) -> "PredictiveDistribution":
+        """From predictions of the record; y is NaN where it is not to be used."""
+        used = ~np.isnan(y.values) & (mean > 0)
+        limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy()
+        design = padded_coarsely(_design(signs, limits))
+        flows, means = (
+            padded_coarsely(np.where(used, y.values, np.nan), np.nan),
+            padded_coarsely(np.where(used, mean, 1)),
+        )
+        weights = _fit_weights(design, flows, means, y.limit_or_none)
+        tails = _log_tails(weights, design, np.maximum(flows, y.limit), means)
+        log_cdf, log_sf = (np.asarray(tail)[: len(used)][used] for tail in tails)
+        # Censored flows are spread evenly over the probability below the limit.
+        censored = y.censored[used]
+        shares = np.arange(1, len(censored) + 1) * _GOLDEN % 1
+        below = scipy.special.logit(shares * np.exp(log_cdf))
+        return cls(limits, weights, np.clip(np.where(censored, below, log_cdf - log_sf), -700, 700))
+
+    def quantiles(self, probabilities: Floats, mean: Floats, signs: Floats) -> Floats:
+        """A row for each prediction, NaN where that is not positive."""
+        design, means = padded_coarsely(_design(signs, self.limits)), padded_coarsely(mean)
+        logits = np.quantile(self.logits, probabilities, method="weibull")
+        columns = [_quantile(self.weights, design, logit, means) for logit in logits]
+        return np.column_stack(columns)[: len(mean)]
+
+
+def _design(signs: Floats, limits: Floats) -> Floats:
+    """Standardized, and held within the record's range; one that is unknown is taken as usual."""
+    least, centre, deviation, greatest = limits
+    scores = (np.clip(signs, least, greatest) - centre) / (deviation + 1e-6)
+    scores = np.nan_to_num(scores)
+    return np.column_stack([np.ones(len(scores)), scores, scores[:, 0] ** 2 / 2])
+
+
+def _shape(weights: Array, design: Any) -> Array:
+    return between(design @ weights / 5, *_SHAPES)
+
+
+@pytree
+class _ShapeRegression(Likelihood):
+    transform: LinearTransform
+    design: Floats
+    y: Floats
+    mean: Floats
+    limit: Any
+    method = "quasi-newton"
+
+    def pointwise(self, z: Array) -> Array:
+        y, mean, shape = jnp.asarray(self.y), jnp.asarray(self.mean), _shape(z, self.design)
+        return log_terms(y, mean, gamma_response, shape[None], self.limit)
+
+    def penalty(self, z: Any) -> Any:
+        return 5 * (z[1:] ** 2).sum()  # keeps a short record from chasing noise
+
+
+def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -> Floats:
+    size = design.shape[1]
+    identity = LinearTransform(np.zeros(size), np.eye(size), np.zeros(size, bool))
+    likelihood, start = _ShapeRegression(identity, design, y, mean, limit), -np.eye(size)[0]
+    optimum = search(Objective._of(likelihood, list(map(str, range(size))), len(y), start))
+    if not optimum.converged:
+        warnings.warn(
+            "the search for the spread of the predictions did not converge, so their intervals are "
+            "doubtful; check their coverage with score, or fit a longer record",
+            ConvergenceWarning,
+            stacklevel=6,
+        )
+    return optimum.z
+
+
+@jax.jit
+def _log_tails(weights: Array, design: Array, y: Array, mean: Array) -> tuple[Array, Array]:
+    return MeanGammaLaw(_shape(weights, design), mean).log_tails(y)
+
+
+@jax.jit
+def _quantile(weights: Array, design: Array, logit: Array, mean: Array) -> Array:
+    law = MeanGammaLaw(_shape(weights, design), mean)
+    return law.quantile_of_log(-jax.nn.softplus(jnp.abs(logit)), upper=logit > 0)

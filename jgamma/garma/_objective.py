@@ -1,0 +1,85 @@
+"""The likelihood of a GARMA regression.
+
+Its coordinates are the coefficients of an orthonormal design, the arctanh of each partial
+autocorrelation, and log sigma and q or the log of the shape.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._arma import (
+    RESPONSES,
+    Order,
+    filter_series,
+    from_free,
+    lag_names,
+    log_terms,
+    named_link,
+    with_stand_ins,
+)
+from jgamma._compile import padded
+from jgamma._data import Outcome, Regressors
+from jgamma._inference import Likelihood, Objective, Transform, pytree, static
+from jgamma._numerics.arrays import Floats
+
+_SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
+
+
+@pytree
+class _Params(Transform):
+    basis: Floats
+    order: Order = static()
+
+    def split(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        """The design's coordinates, ar, ma, and the parameters of the spread."""
+        beta, partial, spread = jnp.split(z, np.cumsum([len(self.basis), sum(self.order)]))
+        return beta, *from_free(partial, self.order[0]), jnp.append(jnp.exp(spread[0]), spread[1:])
+
+    def __call__(self, z: Any) -> Array:
+        beta, *others = self.split(z)
+        return jnp.concatenate([self.basis @ beta, *others])
+
+
+@pytree
+class _Garma(Likelihood):
+    transform: _Params
+    y: Floats
+    design: Floats
+    limit: Any
+    link: str = static()
+    family: str = static()
+
+    def pointwise(self, z: Array) -> Array:
+        (beta, ar, ma, spread), y = self.transform.split(z), jnp.asarray(self.y)
+        filled, link = with_stand_ins(y, self.limit), named_link(self.link)
+        mean = filter_series(filled, jnp.matmul(self.design, beta), ar, ma, link).mean
+        return log_terms(y, mean, RESPONSES[self.family], spread, self.limit)
+
+
+def garma_objective(
+    y: Outcome, covariates: Regressors, order: Order, link: str, family: str
+) -> Objective:
+    """The objective, from a constant mean without memory, which is valid under every link."""
+    own = [*lag_names(order), *_SPREAD_NAMES[family]]
+    for label in covariates.labels:
+        if label in ("intercept", *own):
+            raise ValueError(f"the covariate {label!r} has the name of a parameter; rename it")
+    names, length = ["intercept", *covariates.labels, *own], len(y.values)
+    y.check_enough(2 * len(names) + 1, 0, "use a lower order, or fewer covariates")
+
+    level = np.nanmean(y.values)
+    unit = {"identity": level, "log": 1.0, "inverse": 1 / level}[link]
+    basis = unit * covariates.orthonormal_basis(~np.isnan(y.values))
+    design = np.column_stack([np.ones(length), covariates.matrix(length)]) @ basis
+    series = padded(y.values, np.nan), padded(design), y.limit_or_none
+    likelihood = _Garma(_Params(basis, order), *series, link, family)
+
+    sigma = np.minimum(np.nanstd(y.values / level), 2)
+    spread = [-2 * np.log(sigma)] if family == "gamma" else [np.log(sigma), sigma]
+    start = np.r_[
+        np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
+    ]
+    return Objective._of(likelihood, names, length, start, positive=_SPREAD_NAMES[family][:1])

@@ -1,0 +1,65 @@
+"""Column fits of the families that are not gamma kinds."""
+
+import numpy as np
+import pytest
+import scipy.integrate
+import scipy.stats
+from numpy.testing import assert_allclose
+
+from jgamma import mle, plot, stats
+from tests.garma import brute_force
+
+SIGNED = 1 / np.random.default_rng(0).normal(0.5, 1, 300)
+RATIOS = scipy.stats.betaprime.rvs(3, 5, scale=40, size=300, random_state=0)
+
+
+def assert_is_maximum(fit, function):
+    free = fit.params.index.difference(fit.fixed, sort=False)
+    point, errors = fit.params[free].to_numpy(), fit.stderr[free].to_numpy()
+    assert fit.log_likelihood == pytest.approx(function(point), abs=1e-6)
+    assert_allclose(brute_force.gradient(function, point, errors / 100) * errors, 0, atol=1e-3)
+    cov = np.linalg.inv(-brute_force.hessian(function, point, errors / 300))
+    assert_allclose(errors, np.sqrt(np.diag(cov)), rtol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("family", "x"), [(stats.gin, SIGNED), (stats.truncgin, SIGNED[SIGNED < 0])])
+def test_inverse_normals_maximize_a_likelihood_by_quadrature(family, x):
+    def plain(params):
+        alpha, mu, tau = params
+
+        def kernel(y):  # of 1/x
+            return abs(y) ** (alpha - 2) * np.exp(-((y - mu) ** 2) / (2 * tau**2))
+
+        sides = [(-np.inf, 0), (0, np.inf)][: 1 + (family is stats.gin)]
+        area = sum(scipy.integrate.quad(kernel, *s, epsabs=0, epsrel=1e-12)[0] for s in sides)
+        return np.log(kernel(1 / x) / (area * x**2)).sum()
+
+    fit = mle.fit(family, x)
+    assert_is_maximum(fit, plain)
+    fitted, observed = plot.qq(fit, x).lines[0].get_data()
+    assert np.median(np.abs(fitted / observed - 1)) < 0.2
+
+
+@pytest.mark.slow
+def test_a_censored_ratio_maximizes_scipys_likelihood():
+    x, censored = np.minimum(RATIOS, 60), RATIOS > 60
+
+    def plain(params):
+        law = scipy.stats.betaprime(params[0], params[2], scale=1 / params[1])
+        return np.where(censored, law.logsf(x), law.logpdf(x)).sum()
+
+    assert_is_maximum(mle.fit(stats.gammaratio, x, censored=censored, fixed={"rate_b": 1}), plain)
+
+
+@pytest.mark.parametrize(
+    ("family", "x", "message"),
+    [
+        (stats.gammaratio, RATIOS, r"only the ratio of its two rates.*fixed=\{'rate_b': 1\}"),
+        (stats.truncgin, SIGNED, "both signs.*fit stats.gin"),
+        (stats.gin, [-1, 0, 2], "x is zero .* at row 1"),
+    ],
+)
+def test_what_cannot_be_fitted_is_named(family, x, message):
+    with pytest.raises(ValueError, match=message):
+        mle.fit(family, x)
