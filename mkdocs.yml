@@ -29,6 +29,7 @@ nav:
       - numpyro.md
   - Models:
       - fitting.md
+      - inference.md
       - survival.md
       - abtest.md
       - garma.md

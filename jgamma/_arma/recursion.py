@@ -11,24 +11,24 @@ from jgamma._arma.links import Link
 from jgamma._numerics.arrays import is_positive, varying_like
 from jgamma._numerics.logs import log
 from jgamma.stats._cumulants import cumulant
-from jgamma.stats._kinds import MeanGammaLaw, PrenticeLaw
-from jgamma.stats._law import Law
+from jgamma.stats._gamma_kind import GammaKindDist
+from jgamma.stats._kinds import MeanGammaDist, PrenticeDist
 
-# The law of y, from its mean and the parameters of its spread.
-Response: TypeAlias = Callable[[Array, Array], Law]
+# The distribution of y, from its mean and the parameters of its spread.
+Response: TypeAlias = Callable[[Array, Array], GammaKindDist]
 
 
-def gamma_response(mean: Array, spread: Array) -> Law:
+def gamma_response(mean: Array, spread: Array) -> GammaKindDist:
     """The gamma; `spread` holds its shape."""
-    return MeanGammaLaw(spread[0], mean)
+    return MeanGammaDist(spread[0], mean)
 
 
-def gengamma_response(mean: Array, spread: Array) -> Law:
+def gengamma_response(mean: Array, spread: Array) -> GammaKindDist:
     """The generalized gamma; `spread` holds Prentice's sigma and q, with sigma q > -1."""
     sigma, q = spread
     has_mean = sigma * q > -1
     mu = log(jnp.where(is_positive(mean), mean, 1)) - cumulant(jnp.where(has_mean, q, 0), sigma)
-    return PrenticeLaw(jnp.where(has_mean & is_positive(mean), mu, jnp.nan), sigma, q)
+    return PrenticeDist(jnp.where(has_mean & is_positive(mean), mu, jnp.nan), sigma, q)
 
 
 RESPONSES: dict[str, Response] = {"gamma": gamma_response, "gengamma": gengamma_response}
@@ -65,10 +65,10 @@ def log_terms(
     y: Array, mean: Array, response: Response, spread: Array, limit: Array | None
 ) -> Array:
     """Each time's term of the log-likelihood: 0 if y is missing, a log-CDF if it is censored."""
-    law, valid = response(mean, spread), response(jnp.ones((), mean.dtype), spread).valid
-    terms = jnp.where(is_positive(y), law.logpdf(y), -jnp.inf)
+    dist, valid = response(mean, spread), response(jnp.ones((), mean.dtype), spread).valid
+    terms = jnp.where(is_positive(y), dist.logpdf(y), -jnp.inf)
     if limit is not None:
-        terms = jnp.where((y >= 0) & (y < limit), law.log_tails(limit)[0], terms)
+        terms = jnp.where((y >= 0) & (y < limit), dist.log_tails(limit)[0], terms)
     terms = jnp.where(is_positive(mean), terms, jnp.where(jnp.isnan(mean), jnp.nan, -jnp.inf))
     return jnp.where(valid, jnp.where(jnp.isnan(y), 0, terms), jnp.nan)
 

@@ -3,7 +3,7 @@
 from jgamma._inference.covariance import normal_quantile, wald_interval
 from jgamma._inference.fit import Fit, estimates
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
-from jgamma._inference.objective import Fixed, Objective, read_fixed
+from jgamma._inference.objective import Fixed, Objective, build_objective, read_fixed
 from jgamma._inference.report import (
     CRITERIA,
     ConvergenceWarning,
@@ -23,6 +23,7 @@ __all__ = [
     "LinearTransform",
     "Objective",
     "Transform",
+    "build_objective",
     "choose",
     "convergence_message",
     "estimates",

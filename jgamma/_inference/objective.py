@@ -62,25 +62,6 @@ class Objective:
     def __repr__(self) -> str:
         return f"Objective({', '.join(self.names)}; {len(self._used)} rows)"
 
-    @classmethod
-    def _of(
-        cls,
-        likelihood: Likelihood,
-        names: Sequence[str],
-        rows: int | NDArray[np.bool_],
-        start: Floats,
-        *,
-        scale: Floats | None = None,
-        positive: Sequence[str] = (),
-        preset: Sequence[str] = (),
-    ) -> Self:
-        """The objective of a likelihood. `scale` has natural steps in z, or 0 to freeze one."""
-        scale = np.ones(len(start)) if scale is None else scale
-        logged = np.array([name in positive for name in names])
-        subspace = Subspace.of(likelihood.transform, logged, np.asarray(start, float), scale)
-        used = np.ones(rows, bool) if isinstance(rows, int) else rows
-        return cls(tuple(names), tuple(preset), likelihood, subspace, used)
-
     @property
     def _positive(self) -> tuple[str, ...]:
         return tuple(itertools.compress(self.names, self._subspace.positive))
@@ -123,6 +104,37 @@ class Objective:
                 "for a batch, use jax.vmap"
             )
         return vector
+
+
+def build_objective(
+    likelihood: Likelihood,
+    names: Sequence[str],
+    rows: int | NDArray[np.bool_],
+    start: Floats,
+    *,
+    scale: Floats | None = None,
+    positive: Sequence[str] = (),
+    preset: Sequence[str] = (),
+    fixed: Fixed = None,
+) -> Objective:
+    """The objective of a likelihood, from a starting z.
+
+    Parameters
+    ----------
+    rows : int or array of bool
+        How many rows the data have, or which of them the likelihood has a term for.
+    scale : array, optional
+        A natural step in each coordinate, 1 by default. A step of 0 freezes the coordinate.
+    positive, preset : names
+        The parameters that can only be positive, and those that the model itself sets.
+    fixed : dict, optional
+        The user's argument, as given.
+    """
+    scale = np.ones(len(start)) if scale is None else np.asarray(scale, float)
+    logged = np.array([name in positive for name in names])
+    subspace = Subspace.of(likelihood.transform, logged, np.asarray(start, float), scale)
+    used = np.ones(rows, bool) if isinstance(rows, int) else rows
+    return Objective(tuple(names), tuple(preset), likelihood, subspace, used)._holding(fixed)
 
 
 def read_fixed(

@@ -59,8 +59,8 @@ def fold(step: Callable[[Jet, Array], Jet], init: Jet, rows: ArrayLike, unroll: 
     return lax.scan(lambda carry, row: (step(carry, row), None), init, table, unroll=unroll)[0]
 
 
-def stored(x: Array) -> Array:
-    """x, computed once.
+def materialize(x: Array) -> Array:
+    """x, in a form that XLA will not recompute in each of its consumers.
 
     XLA copies cheap operations into every loop that reads their result, however many they are,
     and on CPU ignores `optimization_barrier` in doing so. It does store a quotient.
@@ -80,7 +80,7 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
     def derivative(order: int, x: Array) -> Array:
         value = jet(function, x, order)[-1]
         # Only a plain value for a whole array is better off fused with what reads it.
-        return stored(value) if order or value.size == 1 else value
+        return materialize(value) if order or value.size == 1 else value
 
     @derivative.defjvp
     @standard_promotion

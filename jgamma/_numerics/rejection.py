@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import in_rows, known_at_most
-from jgamma._numerics.elementwise import stored
+from jgamma._numerics.elementwise import materialize
 
 # Draws are grouped in rows, with one bit of a uint32 for each that is still to be redrawn.
 _ROW = 32
@@ -46,7 +46,7 @@ def rejection_sample(
         column = lax.population_count((pending ^ cleared) - 1).astype(int)
         index = jnp.where(pending != 0, jnp.arange(rows) * width + column, draws.size)
         chosen = [p.at[index].get(mode="clip") if p.ndim else p for p in flat]
-        redrawn = stored(propose(jax.random.fold_in(key, turn), (rows,), *chosen))
+        redrawn = materialize(propose(jax.random.fold_in(key, turn), (rows,), *chosen))
         draws = draws.at[index].set(redrawn, mode="drop")
         return turn + 1, draws, jnp.where(jnp.isnan(redrawn), pending, cleared)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.elementwise import stored
+from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import log1p_ratio
 
 # Of a million random quantiles of the beta, and 200,000 of the inverse normal, none took over 20.
@@ -51,15 +51,15 @@ def find_root(
     def step(search: _Search) -> _Search:
         steps, u, low, high, done = search
         value, slope, rate, noise, bend = read(u)
-        value = stored(value)
+        value = materialize(value)
         newton = -value / slope
         low, high = jnp.where(newton > 0, u, low), jnp.where(newton < 0, u, high)
-        move = stored(newton * log1p_ratio(jnp.clip(rate * newton, -0.99, 1 / eps)))
+        move = materialize(newton * log1p_ratio(jnp.clip(rate * newton, -0.99, 1 / eps)))
         middle = spread * _middle(low / spread, high / spread)
         rounding = 16 * eps * (spread + jnp.abs(u))
         settled = jnp.abs(move) < jnp.maximum(eps ** (1 / 3) / 4 * spread, rounding)
         # The bend may have cancelled badly, so the last step goes without it.
-        trim = stored(bend * move * move / 6)
+        trim = materialize(bend * move * move / 6)
         move = jnp.where(~settled & (jnp.abs(trim) < 0.25), move * (1 - trim), move)
         inside = (u + move > low) & (u + move < high)
         # Where the function is nearly flat, its rounding alone would keep u moving.

@@ -17,7 +17,7 @@ from jgamma._numerics.arrays import Floats
 from jgamma._numerics.elementwise import jet
 from jgamma._numerics.quadrature import log_integral
 from jgamma.special import _quantile
-from jgamma.special._point import Point
+from jgamma.special._standardized import Standardized
 from jgamma.stats import _cumulants
 
 
@@ -34,8 +34,8 @@ class Partials(NamedTuple):
 
 def log_density(q: Floats, w: Floats) -> Partials:
     """W's log-density."""
-    value, in_q, in_qq, fall, fall_in_q = _density(q, w)
-    return Partials(value, -fall, in_q, -np.exp(q * w), -fall_in_q, in_qq)
+    value, in_q, in_qq, neg_score, neg_score_in_q = _density(q, w)
+    return Partials(value, -neg_score, in_q, -np.exp(q * w), -neg_score_in_q, in_qq)
 
 
 def log_tail(q: Floats, w: Floats, upper: ArrayLike) -> Partials:
@@ -53,21 +53,21 @@ def log_hazard(q: Floats, w: Floats) -> Floats:
 @on_blocks(1024)
 def _density(q: Array, w: Array) -> tuple[Array, ...]:
     def at(q: Array) -> tuple[Array, Array]:
-        point = Point.standard(q, w)
-        return point.log_density, point.fall
+        point = Standardized.standard(q, w)
+        return point.log_density, point.neg_score
 
-    (value, fall), (in_q, fall_in_q), (in_qq, _) = jet(at, q, 2)
-    return value, in_q, in_qq, fall, fall_in_q
+    (value, neg_score), (in_q, neg_score_in_q), (in_qq, _) = jet(at, q, 2)
+    return value, in_q, in_qq, neg_score, neg_score_in_q
 
 
 @on_blocks(1024)
 def _tail(q: Array, w: Array, upper: Array) -> tuple[Array, ...]:
     def at(q: Array) -> tuple[Array, Array, Array]:
-        point, side = Point.standard(q, w), upper > 0
+        point, side = Standardized.standard(q, w), upper > 0
         tails = point.tails()
         log_hazard = tails.log_hazard(side)
         # The slope of the log-hazard is the excess hazard, here of either tail.
-        other = jnp.where(side, 1, -1) * jnp.exp(log_hazard) - point.fall
+        other = jnp.where(side, 1, -1) * jnp.exp(log_hazard) - point.neg_score
         excess = jnp.where(tails.is_upper == side, tails.excess, other)
         return tails.log_probability(side), log_hazard, excess
 
@@ -101,5 +101,5 @@ def log_restricted_mean(mu: Array, log_sigma: Array, q: Array) -> tuple[Array, .
 
 def _survival(params: tuple[Array, ...], anchor: Array, offset: Array) -> Array:
     mu, log_sigma, q = params
-    tails = Point.standard(q, ((anchor - mu) + offset) * jnp.exp(-log_sigma)).tails()
+    tails = Standardized.standard(q, ((anchor - mu) + offset) * jnp.exp(-log_sigma)).tails()
     return (tails.log_probability(upper=True) + (anchor + offset))[..., None, :]

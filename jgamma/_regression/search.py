@@ -6,7 +6,7 @@ import numpy as np
 import optax
 from numpy.typing import NDArray
 
-from jgamma._inference import Fixed, Objective, search, with_progress
+from jgamma._inference import Fixed, Objective, build_objective, search, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, best_optimum
 from jgamma._regression.derivatives import standardized
@@ -32,10 +32,10 @@ def regression_objective(
     scale = np.ones(len(start))
     scale[likelihood.parts[0]] = np.exp(np.median(likelihood.row_params(start)[1]))
     preset = tuple(names[len(start) :])
-    objective = Objective._of(
-        likelihood, names, used, start, scale=scale, positive=positive, preset=preset
+    objective = build_objective(
+        likelihood, names, used, start, scale=scale, positive=positive, preset=preset, fixed=fixed
     )
-    return _widened(objective._holding(fixed), likelihood)
+    return _widened(objective, likelihood)
 
 
 @np.errstate(all="ignore")

@@ -8,7 +8,7 @@ from jax import Array
 from jgamma._numerics.arrays import Real, pure
 from jgamma.abtest._interval import credible_interval
 from jgamma.stats import gamma
-from jgamma.stats._kinds import GammaLaw
+from jgamma.stats._kinds import GammaDist
 
 
 class Arm(NamedTuple):
@@ -63,4 +63,4 @@ def _update(shape: Any, rate: Any, events: Any, exposure: Any) -> tuple[Array, A
 
 @pure
 def _interval(shape: Any, rate: Any, level: Any, method: str) -> tuple[Array, Array]:
-    return credible_interval(lambda shape: GammaLaw(shape, rate), shape, jnp.inf, level, method)
+    return credible_interval(lambda shape: GammaDist(shape, rate), shape, jnp.inf, level, method)

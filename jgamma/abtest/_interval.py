@@ -10,42 +10,42 @@ from jgamma._numerics.elementwise import forward_differentiated, jet
 from jgamma._numerics.exponentials import exprel, scaled_exp
 from jgamma._numerics.logs import log, log1p
 from jgamma._numerics.roots import Reading, find_root
-from jgamma.stats._positive import PositiveLaw
+from jgamma.stats._positive import PositiveDist
 
 METHODS = ("equal-tailed", "hdi")
 
 
 def credible_interval(
-    law_of: Callable[[Array], PositiveLaw], a: Array, b: Array | float, level: Array, method: str
+    dist_of: Callable[[Array], PositiveDist], a: Array, b: Array | float, level: Array, method: str
 ) -> tuple[Array, Array]:
-    """For the law `law_of(a)`, with a density proportional to x^(a - 1) (1 + x/c)^(-a - b).
+    """For `dist_of(a)`, which has a density proportional to x^(a - 1) (1 + x/c)^(-a - b).
 
     A gamma is the limit of infinite b and c.
     """
     check_choice("method", method, METHODS)
-    law = law_of(a)
-    valid = law.valid & (level > 0) & (level < 1)
+    dist = dist_of(a)
+    valid = dist.valid & (level > 0) & (level < 1)
     level = jnp.where(valid, level, 0.5)
     if method == "equal-tailed":
         upper = jnp.array([False, True]).reshape(2, *[1] * level.ndim)
-        low, high = law.quantile((1 - level) / 2, upper=upper)
+        low, high = dist.quantile((1 - level) / 2, upper=upper)
     else:
         # Without a mode inside the support the density only falls, and the interval starts at 0.
         peaked = valid & (a > 1)
         a, b = jnp.where(peaked, a, 2), jnp.where(peaked, b, jnp.where(b > 0, b, 1))
-        low, high = _highest_density(law_of(a), a, b, level)
+        low, high = _highest_density(dist_of(a), a, b, level)
         # The search cannot pass the largest float, so an end that it leaves there lies beyond.
         high = jnp.where(high > jnp.finfo(high.dtype).max / 2, jnp.inf, high)
         low, high = (
             jnp.where(peaked, low, 0),
-            jnp.where(peaked, high, law.quantile(level, upper=False)),
+            jnp.where(peaked, high, dist.quantile(level, upper=False)),
         )
     return jnp.where(valid, low, jnp.nan), jnp.where(valid, high, jnp.nan)
 
 
-def _highest_density(law: PositiveLaw, a: Array, b: Array, level: Array) -> Array:
+def _highest_density(dist: PositiveDist, a: Array, b: Array, level: Array) -> Array:
     """Given w = log(high/low), ends of equal density have a closed form. Solve for log w."""
-    k, mode = (a - 1) / (a + b), jnp.where(law.valid, law.mode(), 1)
+    k, mode = (a - 1) / (a + b), jnp.where(dist.valid, dist.mode(), 1)
     eps = jnp.asarray(jnp.finfo(a.dtype).eps)
 
     def ends(log_w: Array) -> Array:
@@ -55,8 +55,8 @@ def _highest_density(law: PositiveLaw, a: Array, b: Array, level: Array) -> Arra
 
     def gap(log_w: Array) -> Array:
         """log(-log(the mass outside)) is nearly straight in log w."""
-        log_cdf, log_sf = law.log_tails(ends(log_w))
-        outside = jnp.where(law.valid, jnp.logaddexp(log_cdf[0], log_sf[1]), -jnp.exp(log_w))
+        log_cdf, log_sf = dist.log_tails(ends(log_w))
+        outside = jnp.where(dist.valid, jnp.logaddexp(log_cdf[0], log_sf[1]), -jnp.exp(log_w))
         outside = jnp.where(is_positive(-outside), -outside, jnp.where(outside < -1, 1e30, 1e-30))
         return log(outside) - log(-log1p(-level))
 

@@ -16,7 +16,7 @@ from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log1p, log_ratio
 from jgamma._numerics.quadrature import LogIntegrand, log_integral
 from jgamma.abtest._scale import LogArm
-from jgamma.stats._ratio import RatioLaw
+from jgamma.stats._ratio import RatioDist
 
 
 class _Margin(NamedTuple):
@@ -87,7 +87,7 @@ def excess(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, lift: Any) -> A
     held, moved = _split_at_cusp(shape_x + shape_y, lift)
     valid, margin = _Margin.of(*arms, held)
     value = scaled_exp(margin.v.mean, margin.log_integral(_excess_integrand))
-    beats = RatioLaw(*arms).tail(jnp.ones_like(moved), upper=True)
+    beats = RatioDist(*arms).tail(jnp.ones_like(moved), upper=True)
     value -= moved * (beats - moved / 2 * _density_of_tie(*arms))
     # Where y + lift < 0 the second factor is 1.
     falls = (lift < 0) & is_positive(-lift)
@@ -108,10 +108,10 @@ def _split_at_cusp(shapes: Array, lift: Array) -> tuple[Array, Array]:
 
 def _density_of_tie(shape_x: Array, rate_x: Array, shape_y: Array, rate_y: Array) -> Array:
     """Of X - Y at 0. The largest float stands for infinity, so that 0 times it is 0."""
-    law, spare = RatioLaw(shape_x, rate_x, shape_y, rate_y), shape_x + shape_y - 1
-    finite, largest = law.valid & (spare > 0), jnp.finfo(spare.dtype).max
+    dist, spare = RatioDist(shape_x, rate_x, shape_y, rate_y), shape_x + shape_y - 1
+    finite, largest = dist.valid & (spare > 0), jnp.finfo(spare.dtype).max
     scale = jnp.where(finite, rate_x + rate_y, 1) / jnp.where(finite, spare, 1)
-    density = scaled_exp(scale, law.locate(jnp.ones_like(spare)).log_density)
+    density = scaled_exp(scale, dist.locate(jnp.ones_like(spare)).log_density)
     return jnp.where(finite, jnp.minimum(density, largest), largest)
 
 

@@ -11,7 +11,7 @@ from jgamma._numerics.arrays import Real, pure
 from jgamma._numerics.logs import divide
 from jgamma.abtest import _lift
 from jgamma.abtest._arm import Arm, fields
-from jgamma.stats._ratio import RatioLaw
+from jgamma.stats._ratio import RatioDist
 
 
 def prob_greater(x: Arm, y: Arm, lift: Real = 0) -> Array:
@@ -55,8 +55,8 @@ def _is_known_zero(lift: Real) -> bool:
 
 @pure
 def _chance(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, zero: Any) -> Array:
-    law = RatioLaw(shape_x, rate_x, shape_y, rate_y)
-    return law.tail(jnp.ones_like(zero), upper=True)
+    dist = RatioDist(shape_x, rate_x, shape_y, rate_y)
+    return dist.tail(jnp.ones_like(zero), upper=True)
 
 
 @pure
@@ -66,10 +66,10 @@ def _excess(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, zero: Any) -> 
     The usual difference of two incomplete betas cancels. By their recurrence it is the tail times
     the excess hazard, in units of 1/rate_x + 1/rate_y. From the other tail, add E[X - Y].
     """
-    law = RatioLaw(shape_x, rate_x, shape_y, rate_y)
-    point = law.locate(jnp.ones_like(zero))
+    dist = RatioDist(shape_x, rate_x, shape_y, rate_y)
+    point = dist.locate(jnp.ones_like(zero))
     tails = point.tails(outward=True)
     beyond = tails.small * tails.excess
-    unit = sum(divide(1, jnp.where(law.valid, rate, 1)) for rate in (rate_x, rate_y))
-    value = unit * jnp.where(tails.is_upper, beyond, -beyond - point.fall())
-    return jnp.where(law.valid, value, jnp.nan)
+    unit = sum(divide(1, jnp.where(dist.valid, rate, 1)) for rate in (rate_x, rate_y))
+    value = unit * jnp.where(tails.is_upper, beyond, -beyond - point.neg_score())
+    return jnp.where(dist.valid, value, jnp.nan)

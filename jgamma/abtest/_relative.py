@@ -8,7 +8,7 @@ from jgamma._numerics.arrays import Real, pure
 from jgamma.abtest._arm import Arm, fields
 from jgamma.abtest._interval import credible_interval
 from jgamma.stats import gammaratio
-from jgamma.stats._ratio import RatioLaw
+from jgamma.stats._ratio import RatioDist
 
 
 def relative_loss(chosen: Arm, other: Arm) -> Array:
@@ -59,5 +59,5 @@ def relative_loss_interval(
 def _interval(
     a: Any, rate_a: Any, b: Any, rate_b: Any, level: Any, method: str
 ) -> tuple[Array, Array]:
-    low, high = credible_interval(lambda a: RatioLaw(a, rate_a, b, rate_b), a, b, level, method)
+    low, high = credible_interval(lambda a: RatioDist(a, rate_a, b, rate_b), a, b, level, method)
     return low - 1, high - 1

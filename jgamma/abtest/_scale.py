@@ -8,7 +8,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import is_positive
 from jgamma._numerics.logs import divide, log
-from jgamma.special._point import Point, Tails
+from jgamma.special._standardized import Standardized, Tails
 
 
 class LogArm(NamedTuple):
@@ -24,10 +24,10 @@ class LogArm(NamedTuple):
         shape = jnp.where(valid, shape, 1)
         return valid, cls(shape, divide(shape, jnp.where(valid, rate, 1)))
 
-    def point(self, u: Array) -> Point:
+    def point(self, u: Array) -> Standardized:
         """The point u, of the standardized variable w = u sqrt(shape)."""
         root = jnp.sqrt(self.shape)
-        return Point.standard(1 / root, root * u)
+        return Standardized.standard(1 / root, root * u)
 
     def tails(self, u: Array) -> Tails:
         """Both tails at u."""

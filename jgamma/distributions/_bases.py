@@ -27,7 +27,7 @@ def check_base(base: Distribution) -> Distribution:
 
 
 def unwrap(base: Distribution) -> Distribution:
-    """The distribution under any `expand` and `mask`, neither of which changes the law."""
+    """The distribution under any `expand` and `mask`, neither of which changes the distribution."""
     while isinstance(base, npd.ExpandedDistribution | npd.MaskedDistribution):
         base = base.base_dist
     return base

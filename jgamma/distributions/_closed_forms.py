@@ -22,8 +22,8 @@ from jgamma.distributions._tails import (
     smaller_tail,
     within_support,
 )
-from jgamma.special._point import Point
 from jgamma.special._quantile import quantile
+from jgamma.special._standardized import Standardized
 
 # Below exp(-40), log1p(x), expm1(x), tan(x) and arctan(x) all round to x.
 _LINEAR_BELOW = -40.0
@@ -46,7 +46,7 @@ for _case in SPECIAL_CASES:
 @log_tails.register
 def _normal_tails(base: npd.Normal, x: Array) -> Tails:
     def inside(x: Array) -> Tails:
-        tails = Point.standard(jnp.zeros((), x.dtype), (x - base.loc) / base.scale).tails()
+        tails = Standardized.standard(jnp.zeros((), x.dtype), (x - base.loc) / base.scale).tails()
         return tails.log_probability(upper=False), tails.log_probability(upper=True)
 
     return within_support(base, x, inside)

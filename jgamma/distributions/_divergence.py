@@ -13,7 +13,7 @@ from jgamma.distributions._special_cases import SPECIAL_CASES, as_gamma_kind
 @jax.jit
 def _divergence(p: Distribution, q: Distribution) -> Array:
     first, second = (cast(GammaKind, as_gamma_kind(d)) for d in (p, q))
-    return first._law.divergence(second._law)
+    return first._dist.divergence(second._dist)
 
 
 kl_divergence.add((GammaKind, (GammaKind, *SPECIAL_CASES)), _divergence)

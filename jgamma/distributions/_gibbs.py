@@ -49,15 +49,15 @@ def gin_gibbs_step(
         if site not in gibbs_sites:
             raise ValueError(f"site {site!r} is not among gibbs_sites, {list(gibbs_sites)}")
         sites = gibbs_sites | hmc_sites
-        law = _look_up("prior", prior, sites)
-        while isinstance(law, ExpandedDistribution | Independent):
-            law = law.base_dist
-        if not isinstance(law, InverseNormalKind):
+        dist = _look_up("prior", prior, sites)
+        while isinstance(dist, ExpandedDistribution | Independent):
+            dist = dist.base_dist
+        if not isinstance(dist, InverseNormalKind):
             raise TypeError(
                 "prior must be a GeneralizedInverseNormal or a TruncatedGeneralizedInverseNormal, "
-                f"not {type(law).__name__}"
+                f"not {type(dist).__name__}"
             )
-        posterior = law.posterior(_look_up("y", y, sites), _look_up("delta", delta, sites))
+        posterior = dist.posterior(_look_up("y", y, sites), _look_up("delta", delta, sites))
         current = jnp.asarray(gibbs_sites[site])
         if posterior.batch_shape != current.shape:
             raise ValueError(

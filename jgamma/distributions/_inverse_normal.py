@@ -11,7 +11,7 @@ from jgamma import stats
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.distributions._constraints import HalfLine
 from jgamma.distributions._family import Family, is_known_not_finite
-from jgamma.stats._inverse_normal.law import InverseNormal
+from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 _CONTINUOUS = {
     "alpha": constraints.greater_than(1.0),
@@ -21,13 +21,13 @@ _CONTINUOUS = {
 
 
 class InverseNormalKind(Family):
-    """The whole law or a half of it."""
+    """The whole distribution or a half of it."""
 
     reparametrized_params = list(_CONTINUOUS)
-    _law_of: Callable[..., InverseNormal]
+    _dist_of: Callable[..., InverseNormal]
 
     def posterior(self, y: Real, delta: Real) -> Self:
-        """The law of theta with this prior, given ``y ~ Normal(theta delta, theta^2)``.
+        """The distribution of theta with this prior, given ``y ~ Normal(theta delta, theta^2)``.
 
         The observations lie along the last axis of y, and share one delta.
         See `stats.gin.posterior`.
@@ -43,12 +43,12 @@ class InverseNormalKind(Family):
     @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         x, *params = as_floats(x, *self._params)
-        return self._law_of(*params).log_tails(x)
+        return self._dist_of(*params).log_tails(x)
 
     @jax.jit
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
         log_p, *params = as_floats(log_p, *self._params)
-        return self._law_of(*params).quantile_of_log(log_p, upper)
+        return self._dist_of(*params).quantile_of_log(log_p, upper)
 
 
 class GeneralizedInverseNormal(InverseNormalKind):
@@ -66,7 +66,7 @@ class GeneralizedInverseNormal(InverseNormalKind):
     arg_constraints = _CONTINUOUS
     support = constraints.real
     _family = stats.gin
-    _law_of = InverseNormal.whole
+    _dist_of = InverseNormal.whole
 
     def __init__(
         self, alpha: Real, mu: Real, tau: Real, *, validate_args: bool | None = None
@@ -94,7 +94,7 @@ class TruncatedGeneralizedInverseNormal(InverseNormalKind):
 
     arg_constraints = _CONTINUOUS | {"positive": constraints.boolean}
     _family = stats.truncgin
-    _law_of = InverseNormal.truncated
+    _dist_of = InverseNormal.truncated
 
     def __init__(
         self,

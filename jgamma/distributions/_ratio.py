@@ -7,7 +7,7 @@ from numpyro.distributions import constraints
 from jgamma import stats
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.distributions._family import Family
-from jgamma.stats._ratio import RatioLaw
+from jgamma.stats._ratio import RatioDist
 
 
 class GammaRatio(Family):
@@ -40,9 +40,9 @@ class GammaRatio(Family):
     @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         x, *params = as_floats(x, *self._params)
-        return RatioLaw(*params).log_tails(x)
+        return RatioDist(*params).log_tails(x)
 
     @jax.jit
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
         log_p, *params = as_floats(log_p, *self._params)
-        return RatioLaw(*params).quantile_of_log(log_p, upper)
+        return RatioDist(*params).quantile_of_log(log_p, upper)

@@ -13,7 +13,7 @@ from jgamma.dkr._baseline import BaselineModel, Convolve, Scales
 from jgamma.dkr._kernels import bin_weights
 from jgamma.dkr._layout import Field, Params
 from jgamma.stats import gamma
-from jgamma.stats._kinds import GammaLaw
+from jgamma.stats._kinds import GammaDist
 
 _TAIL = 1e-3
 
@@ -49,9 +49,9 @@ class Classic(BaselineModel):
         lags = jnp.arange(min_dim(length, self.lags or length) + 1, dtype=first.dtype)
         # One more bin holds whatever lies past the last lag, for it counts towards the sum of 1.
         edges = jnp.hstack([jnp.broadcast_to(lags, (len(end), lags.size)), end])
-        law = GammaLaw(params["delta"][:, None], 1 / params["sigma"][:, None])
+        dist = GammaDist(params["delta"][:, None], 1 / params["sigma"][:, None])
         kept = ((lags >= first) | (lags == lags[-1])) & (lags < end)
-        return bin_weights(*law.log_tails(jnp.maximum(edges, first)), kept)[:, :-1]
+        return bin_weights(*dist.log_tails(jnp.maximum(edges, first)), kept)[:, :-1]
 
     def baseline(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
-from jgamma.special._point import Point
-from jgamma.stats._kinds import GammaLaw
+from jgamma.special._standardized import Standardized
+from jgamma.stats._kinds import GammaDist
 
 
 @pure
@@ -30,7 +30,7 @@ def gamma_kernel(shape: Real, scale: Real, max_lag: int, tail: Real = 0.0) -> Ar
     [0.982 0.018 0.   ]
     """
     shape, scale, tail = (x[..., None] for x in as_floats(shape, scale, tail))
-    log_cdf, log_sf = GammaLaw(shape, 1 / scale).log_tails(_edges(max_lag, shape))
+    log_cdf, log_sf = GammaDist(shape, 1 / scale).log_tails(_edges(max_lag, shape))
     log_tail = lax.stop_gradient(jnp.log(jnp.where(tail < 0.5, tail, jnp.nan)))
     return bin_weights(
         log_cdf, log_sf, (log_cdf[..., 1:] > log_tail) & (log_sf[..., :-1] > log_tail)
@@ -47,7 +47,7 @@ def gaussian_kernel(centre: Real, width: Real, max_lag: int) -> Array:
     [0.279 0.442 0.279]
     """
     position, valid = _standardized(centre, width, max_lag)
-    tails = Point.standard(jnp.zeros((), position.dtype), position).tails()
+    tails = Standardized.standard(jnp.zeros((), position.dtype), position).tails()
     return bin_weights(tails.log_probability(False), tails.log_probability(True), valid)
 
 

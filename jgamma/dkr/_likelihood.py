@@ -13,7 +13,7 @@ from jax import Array
 
 from jgamma._arma import filter_series, from_free, gamma_response, log_terms, with_stand_ins
 from jgamma._compile import padded
-from jgamma._inference import Likelihood, Objective, Transform, pytree, static
+from jgamma._inference import Likelihood, Objective, Transform, build_objective, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import BaselineModel, Scales
 from jgamma.dkr._catchment import SNOW
@@ -78,7 +78,7 @@ class RiverLikelihood(Likelihood):
         layout, labels = self.layout, np.array(self.layout.labels(river.modulators.labels))
         unused = layout.mask(*([] if self.transform.scales.snowy else SNOW))
         preset = layout.mask("link_scale")
-        return Objective._of(
+        return build_objective(
             self,
             labels.tolist(),
             len(river.x),
@@ -86,7 +86,8 @@ class RiverLikelihood(Likelihood):
             scale=1.0 * ~(unused | preset),
             positive=labels[layout.positive].tolist(),
             preset=labels[preset].tolist(),
-        )._holding({name: value for name, value in fixed.items() if name not in labels[unused]})
+            fixed={name: value for name, value in fixed.items() if name not in labels[unused]},
+        )
 
     def pointwise(self, z: Array) -> Array:
         """See `Likelihood`."""

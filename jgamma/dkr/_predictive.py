@@ -23,13 +23,13 @@ from jgamma._inference import (
     ConvergenceWarning,
     Likelihood,
     LinearTransform,
-    Objective,
+    build_objective,
     pytree,
     search,
 )
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import between
-from jgamma.stats._kinds import MeanGammaLaw
+from jgamma.stats._kinds import MeanGammaDist
 
 _SHAPES = (0.02, 1e8)
 _GOLDEN = (5**0.5 - 1) / 2
@@ -57,7 +57,7 @@ def contrast(a: Floats, b: Floats) -> Floats:
 
 
 class PredictiveDistribution(NamedTuple):
-    """The law of the flow around its prediction."""
+    """The distribution of the flow around its prediction."""
 
     limits: Floats  # the least, the mean, the deviation and the greatest of each sign
     weights: Floats
@@ -123,7 +123,7 @@ def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -
     size = design.shape[1]
     identity = LinearTransform(np.zeros(size), np.eye(size), np.zeros(size, bool))
     likelihood, start = _ShapeRegression(identity, design, y, mean, limit), -np.eye(size)[0]
-    optimum = search(Objective._of(likelihood, list(map(str, range(size))), len(y), start))
+    optimum = search(build_objective(likelihood, list(map(str, range(size))), len(y), start))
     if not optimum.converged:
         warnings.warn(
             "the search for the spread of the predictions did not converge, so their intervals are "
@@ -136,10 +136,10 @@ def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -
 
 @jax.jit
 def _log_tails(weights: Array, design: Array, y: Array, mean: Array) -> tuple[Array, Array]:
-    return MeanGammaLaw(_shape(weights, design), mean).log_tails(y)
+    return MeanGammaDist(_shape(weights, design), mean).log_tails(y)
 
 
 @jax.jit
 def _quantile(weights: Array, design: Array, logit: Array, mean: Array) -> Array:
-    law = MeanGammaLaw(_shape(weights, design), mean)
-    return law.quantile_of_log(-jax.nn.softplus(jnp.abs(logit)), upper=logit > 0)
+    dist = MeanGammaDist(_shape(weights, design), mean)
+    return dist.quantile_of_log(-jax.nn.softplus(jnp.abs(logit)), upper=logit > 0)

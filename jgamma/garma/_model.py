@@ -35,8 +35,8 @@ class Model:
         The numbers of AR and MA lags.
     link : {"log", "identity", "inverse"}
     family : {"gamma", "gengamma"}
-        The law of y around its mean. The generalized gamma has Prentice's `sigma` and `q` in place
-        of `shape`, and is the gamma when they are equal.
+        The distribution of y around its mean. The generalized gamma has Prentice's `sigma` and `q`
+        in place of `shape`, and is the gamma when they are equal.
 
     Examples
     --------

@@ -22,7 +22,7 @@ from jgamma._arma import (
 )
 from jgamma._compile import padded
 from jgamma._data import Outcome, Regressors
-from jgamma._inference import Likelihood, Objective, Transform, pytree, static
+from jgamma._inference import Likelihood, Objective, Transform, build_objective, pytree, static
 from jgamma._numerics.arrays import Floats
 
 _SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
@@ -82,4 +82,4 @@ def garma_objective(
     start = np.r_[
         np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
     ]
-    return Objective._of(likelihood, names, length, start, positive=_SPREAD_NAMES[family][:1])
+    return build_objective(likelihood, names, length, start, positive=_SPREAD_NAMES[family][:1])

@@ -18,6 +18,7 @@ from jgamma._inference import (
     LinearTransform,
     Objective,
     Transform,
+    build_objective,
     pytree,
     static,
 )
@@ -149,12 +150,12 @@ def _objective(
     scale: Floats | None = None,
 ) -> Objective:
     x, upper, _, weights = sample.take(used := sample.weights > 0)
-    censored = padded(1.0 * (upper > x)) if (upper > x).any() else None
+    censored = padded((upper > x).astype(float)) if (upper > x).any() else None
     rows = padded(x), padded(weights, 0), censored
     likelihood = _Sample(transform, *rows, settings(family, sample), family.module)
-    return Objective._of(
-        likelihood, family.names, used, start, scale=scale, positive=family.positive
-    )._holding(fixed)
+    return build_objective(
+        likelihood, family.names, used, start, scale=scale, positive=family.positive, fixed=fixed
+    )
 
 
 def _moments(values: Floats, weights: Floats) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from jgamma.special._gamma import (
     log_gammainc,
     log_gammaincc,
 )
-from jgamma.special._pbdv import log_pbdv
+from jgamma.special._pbdv.function import log_pbdv
 
 __all__ = [
     "betainc",

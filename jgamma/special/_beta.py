@@ -8,11 +8,11 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
 from jgamma._numerics.blocks import elementwise_in_blocks
-from jgamma._numerics.elementwise import stored
+from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import divide, log_ratio
-from jgamma.special._logit.place import Place, valid_shapes
-from jgamma.special._logit.point import LogitPoint
-from jgamma.special._logit.quantile import quantile
+from jgamma.special._betainc.place import Place, valid_shapes
+from jgamma.special._betainc.quantile import quantile
+from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._quantile import log_of_probability
 
 
@@ -110,7 +110,9 @@ def _tail(a: Array, b: Array, x: Array, *, upper: bool, in_logs: bool) -> Array:
     valid, a, b = valid_shapes(a, b)
     inside = is_positive(x) & (x < 1)
     at = jnp.where(inside, x, 0.5)
-    tails = LogitPoint.at(a, b, stored(log_ratio(divide(at, 1 - at), divide(a, b)))).tails()
+    tails = StandardizedLogit.at(
+        a, b, materialize(log_ratio(divide(at, 1 - at), divide(a, b)))
+    ).tails()
 
     # At an end, the first terms of the series give the derivatives in x, where those are finite.
     at_one = x > 0.5

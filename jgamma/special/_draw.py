@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.elementwise import stored
+from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel2
 from jgamma._numerics.logs import log, log1p, log1p_ratio
 from jgamma._numerics.rejection import rejection_sample
@@ -24,7 +24,7 @@ def _propose(key: Array, shape: tuple[int, ...], q: Array) -> Array:
     for log(G/a)/q, it cannot underflow, keeps its digits at huge shapes and returns z at q = 0.
     """
     normal_key, uniform_key = jax.random.split(key)
-    z = stored(jax.random.normal(normal_key, shape, q.dtype))
+    z = materialize(jax.random.normal(normal_key, shape, q.dtype))
     exponential = -log(1 - jax.random.uniform(uniform_key, shape, q.dtype))
 
     boost = q * q > 1  # below shape 1, draw at shape + 1

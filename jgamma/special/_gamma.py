@@ -6,8 +6,8 @@ from jax import Array
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
 from jgamma._numerics.exponentials import scaled_exp
 from jgamma._numerics.logs import log_ratio
-from jgamma.special._point import Point
 from jgamma.special._quantile import log_of_probability, quantile
+from jgamma.special._standardized import Standardized
 
 
 @pure
@@ -104,7 +104,7 @@ def _tail(a: Real, x: Real, *, upper: bool, in_logs: bool) -> Array:
     a, x = as_floats(a, x)
     a_inside, x_inside = is_positive(a), is_positive(x)
     shape, at = jnp.where(a_inside, a, 1), jnp.where(x_inside, x, 1)
-    tails = Point.of_gamma(shape, at, log_ratio(at, shape)).tails()
+    tails = Standardized.of_gamma(shape, at, log_ratio(at, shape)).tails()
 
     # With a or x at 0 or infinity, P is 1 if x is the larger and 0 if a is.
     whole = (x > a) != upper

@@ -8,7 +8,7 @@ from jax.custom_derivatives import SymbolicZero
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p_ratio
 from jgamma._numerics.promotion import standard_promotion
-from jgamma.special._point import Point
+from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
 # Over shapes from 1e-10 to 1e20 and tails down to exp(-1e30), no solution took more than 6.
@@ -56,7 +56,7 @@ def _as_quantile_jvp(
     w = as_quantile(w, q, log_upper)
 
     def upper_tail(q: Array) -> tuple[Array, Array]:
-        tails = Point.standard(q, w).tails()
+        tails = Standardized.standard(q, w).tails()
         return tails.log_probability(upper=True), tails.log_hazard()
 
     if isinstance(dq, SymbolicZero):
@@ -90,11 +90,13 @@ def _solve(shared: Array, sign: Array, log_p: Array) -> Array:
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         steps, w, done = state
         # The sign differs from point to point, so it goes on w, and work on q alone is done once.
-        point, upper = Point.standard(shared, sign * w), sign > 0
+        point, upper = Standardized.standard(shared, sign * w), sign > 0
         tails = point.tails()
         hazard = jnp.exp(tails.log_hazard(upper))
         newton = (tails.log_probability(upper) - log_p) / hazard
-        rate = jnp.where(tails.is_upper == upper, sign * tails.excess, hazard - sign * point.fall)
+        rate = jnp.where(
+            tails.is_upper == upper, sign * tails.excess, hazard - sign * point.neg_score
+        )
         move = newton * log1p_ratio(jnp.maximum(rate * newton, -0.99))
         small = jnp.abs(move) * (1 + jnp.abs(q)) < eps ** (1 / 3) / 2
         settled = small | (jnp.abs(move) <= 16 * eps * jnp.abs(w))

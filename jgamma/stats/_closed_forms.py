@@ -17,11 +17,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import is_positive
-from jgamma._numerics.elementwise import Jet, jet, stored
+from jgamma._numerics.elementwise import Jet, jet, materialize
 from jgamma._numerics.exponentials import exp_limit, exp_remainder
 from jgamma._numerics.logs import LOG_2, atanh_excess, divide, log, log_ratio
 from jgamma._numerics.ratio import Ratio
-from jgamma.special._point import Point
+from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, log_peak, stirling_error
 
 Pair: TypeAlias = tuple[Array, Array]
@@ -47,7 +47,7 @@ class ClosedForm(ABC):
         """The log-density and its partials."""
 
     @abstractmethod
-    def _point(self) -> tuple[Point, Point]:
+    def _point(self) -> tuple[Standardized, Standardized]:
         """The point of W, and the slope of each of its fields in the shape."""
 
     @abstractmethod
@@ -61,11 +61,11 @@ class ClosedForm(ABC):
         is_above = jnp.where(is_positive(self.x), point.w > 0, self.x > 1)
         point = point._replace(w=jnp.where(inside, point.w, 0))
         if self.shape_position in wanted:
-            tails, tangents = jax.jvp(Point.tails, (point,), (slopes,))
+            tails, tangents = jax.jvp(Standardized.tails, (point,), (slopes,))
             in_shape = tangents.log_small
         else:
             tails, in_shape = point.tails(), jnp.zeros_like(point.w)
-        in_w = -(point.fall + tails.excess)
+        in_w = -(point.neg_score + tails.excess)
 
         def log_tail(upper: bool) -> tuple[Array, Jet]:
             end = jnp.where(is_above == upper, -jnp.inf, 0)
@@ -132,7 +132,7 @@ class Gamma(ClosedForm):
     def _density_partials(self) -> Pair:
         return self.peak_slope + self.u, self.mean - self.x
 
-    def _point(self) -> tuple[Point, Point]:
+    def _point(self) -> tuple[Standardized, Standardized]:
         return _gamma_point(self.shape, 1, self.u, self.beyond, self.deviance)
 
     def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
@@ -146,11 +146,11 @@ class MeanGamma(Gamma):
     def _density_partials(self) -> Pair:
         return self.peak_slope - self.deviance * (1 / self.shape), self.beyond / self.mean
 
-    def _point(self) -> tuple[Point, Point]:
+    def _point(self) -> tuple[Standardized, Standardized]:
         point, slopes = super()._point()
         half = 0.5 / self.shape
         in_density = self._density_partials()[0] - half
-        return point, Point(slopes.q, point.w * half, in_density, point.fall * half)
+        return point, Standardized(slopes.q, point.w * half, in_density, point.neg_score * half)
 
     def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
         in_u = in_w * jnp.sqrt(self.shape)
@@ -169,7 +169,7 @@ class GenGamma(ClosedForm):
         self.scale, self.power, self.shape, self.z = scale, power, shape, self._log_x(scale)
         log_y = power * self.z
         self.inside = log_y <= exp_limit(x)
-        self.u = u = log_y - stored(log(shape))
+        self.u = u = log_y - materialize(log(shape))
         self.beyond = self._or_zero(jnp.where(self.positive, jnp.exp(log_y), 0) - shape)
         near, series = self.positive & (jnp.abs(u) < 1), shape * (u * u) * exp_remainder(2, u)
         self.deviance = jnp.where(near, series, self.beyond - shape * u)
@@ -186,7 +186,7 @@ class GenGamma(ClosedForm):
             self._or_zero(peak_slope + self.u),
         )
 
-    def _point(self) -> tuple[Point, Point]:
+    def _point(self) -> tuple[Standardized, Standardized]:
         return _gamma_point(self.shape, jnp.sign(self.power), self.u, self.beyond, self.deviance)
 
     def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
@@ -209,33 +209,37 @@ class Prentice(ClosedForm):
         u = q * w
         # One array holds what is costly: near u = 0 the series, which is positive; further out,
         # minus exp(u); and NaN outside the support, or where the deviance, exp(u)/q^2, overflows.
-        highest = jnp.maximum(exp_limit(x) + jnp.minimum(stored(log(q * q)), 0), 1)
+        highest = jnp.maximum(exp_limit(x) + jnp.minimum(materialize(log(q * q)), 0), 1)
         costly = jnp.where(jnp.abs(u) < 1, exp_remainder(3, u), -jnp.exp(u))
-        costly = stored(jnp.where(u <= highest, jnp.where(self.positive, costly, 0), jnp.nan))
+        costly = materialize(jnp.where(u <= highest, jnp.where(self.positive, costly, 0), jnp.nan))
         self.inside, near, second = ~jnp.isnan(costly), costly > 0, 0.5 + u * costly
 
-        self.fall = fall = jnp.where(near, w * (1 + u * second), -(1 + costly) * over_q)
-        deviance = jnp.where(near, w * (w * second), (fall - w) * over_q)
+        self.neg_score = neg_score = jnp.where(near, w * (1 + u * second), -(1 + costly) * over_q)
+        deviance = jnp.where(near, w * (w * second), (neg_score - w) * over_q)
         in_q = jnp.where(
-            near, w * w * (w * (second - 2 * costly)), (w * fall - 2 * deviance) * over_q
+            near, w * w * (w * (second - 2 * costly)), (w * neg_score - 2 * deviance) * over_q
         )
         error, error_slope = jet(stirling_error, q * q, 1)
         self.of_w, self.in_q = (-LOG_SQRT_2PI - error) - deviance, -2 * q * error_slope - in_q
-        self.fall_in_q = jnp.where(near, deviance + q * in_q, (-w * costly - fall) * over_q)
+        self.neg_score_in_q = jnp.where(
+            near, deviance + q * in_q, (-w * costly - neg_score) * over_q
+        )
 
     def log_density(self) -> tuple[Array, Jet]:
         """See `ClosedForm`."""
-        in_mu = self.fall * self.over_sigma
-        return self._with_ends(self.of_w - (stored(log(self.sigma)) + self.log_x)), (
+        in_mu = self.neg_score * self.over_sigma
+        return self._with_ends(self.of_w - (materialize(log(self.sigma)) + self.log_x)), (
             self._or_zero(-(1 + in_mu) / self.x, at_zero=False),
             self._or_zero(in_mu),
-            self._or_zero((self.w * self.fall - 1) * self.over_sigma),
+            self._or_zero((self.w * self.neg_score - 1) * self.over_sigma),
             self._or_zero(self.in_q),
         )
 
-    def _point(self) -> tuple[Point, Point]:
-        slopes = Point(jnp.ones_like(self.q), jnp.zeros_like(self.w), self.in_q, self.fall_in_q)
-        return Point(self.q, self.w, self.of_w, self.fall), slopes
+    def _point(self) -> tuple[Standardized, Standardized]:
+        slopes = Standardized(
+            jnp.ones_like(self.q), jnp.zeros_like(self.w), self.in_q, self.neg_score_in_q
+        )
+        return Standardized(self.q, self.w, self.of_w, self.neg_score), slopes
 
     def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
         in_mu = -in_w * self.over_sigma
@@ -244,10 +248,12 @@ class Prentice(ClosedForm):
 
 def _gamma_point(
     shape: Array, sign: Array | int, u: Array, beyond: Array, deviance: Array
-) -> tuple[Point, Point]:
+) -> tuple[Standardized, Standardized]:
     """The point where a standard gamma is shape + beyond, and its slopes as the gamma stays."""
     root, half = sign * jnp.sqrt(shape), 0.5 / shape
     error, error_slope = jet(lambda shape: stirling_error(divide(1, shape)), shape, 1)
     q, w = 1 / root, root * u
-    point = Point(q, w, (-LOG_SQRT_2PI - error) - deviance, beyond * q)
-    return point, Point(-q * half, w * half - q, u - error_slope, -point.fall * half - q)
+    point = Standardized(q, w, (-LOG_SQRT_2PI - error) - deviance, beyond * q)
+    return point, Standardized(
+        -q * half, w * half - q, u - error_slope, -point.neg_score * half - q
+    )

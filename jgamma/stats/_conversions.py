@@ -10,7 +10,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, pure
 from jgamma._numerics.logs import log
-from jgamma.stats._kinds import GenGammaLaw, PrenticeLaw
+from jgamma.stats._kinds import GenGammaDist, PrenticeDist
 
 Triple: TypeAlias = tuple[Array, Array, Array]
 
@@ -24,8 +24,8 @@ def from_stacy(a: Real, d: Real, p: Real) -> Triple:
     >>> [float(value) for value in from_stacy(2, 1, 2)]
     [2.0, 2.0, 0.5]
     """
-    law = GenGammaLaw(a, p, jnp.divide(*as_floats(d, p)))
-    return _checked(law.valid, law.scale, law.power, law.shape)
+    dist = GenGammaDist(a, p, jnp.divide(*as_floats(d, p)))
+    return _checked(dist.valid, dist.scale, dist.power, dist.shape)
 
 
 @pure
@@ -37,8 +37,8 @@ def to_stacy(scale: Real, power: Real, shape: Real) -> Triple:
     >>> [float(value) for value in to_stacy(2, 2, 0.5)]
     [2.0, 1.0, 2.0]
     """
-    law = GenGammaLaw(scale, power, shape)
-    return _checked(law.valid, law.scale, law.power * law.shape, law.power)
+    dist = GenGammaDist(scale, power, shape)
+    return _checked(dist.valid, dist.scale, dist.power * dist.shape, dist.power)
 
 
 @pure
@@ -53,11 +53,11 @@ def from_prentice(mu: Real, sigma: Real, q: Real) -> Triple:
     >>> [float(value) for value in from_prentice(0, 0.5, 1)]
     [1.0, 2.0, 1.0]
     """
-    law = PrenticeLaw(mu, sigma, q)
-    valid = law.valid & (law.q * law.q > 0)
-    q = jnp.where(valid, law.q, 1)
-    power = q / law.sigma
-    return _checked(valid, jnp.exp(law.mu + log(q * q) / power), power, 1 / (q * q))
+    dist = PrenticeDist(mu, sigma, q)
+    valid = dist.valid & (dist.q * dist.q > 0)
+    q = jnp.where(valid, dist.q, 1)
+    power = q / dist.sigma
+    return _checked(valid, jnp.exp(dist.mu + log(q * q) / power), power, 1 / (q * q))
 
 
 @pure
@@ -71,8 +71,8 @@ def to_prentice(scale: Real, power: Real, shape: Real) -> Triple:
     >>> [float(value) for value in to_prentice(1, 2, 1)]
     [0.0, 0.5, 1.0]
     """
-    law = GenGammaLaw(scale, power, shape)
-    return _checked(law.valid, law.mu, law.sigma, law.q)
+    dist = GenGammaDist(scale, power, shape)
+    return _checked(dist.valid, dist.mu, dist.sigma, dist.q)
 
 
 @pure
@@ -84,8 +84,8 @@ def from_scipy(a: Real, c: Real, scale: Real = 1.0) -> Triple:
     >>> [float(value) for value in from_scipy(3, 1.5, scale=2)]
     [2.0, 1.5, 3.0]
     """
-    law = GenGammaLaw(scale, c, a)
-    return _checked(law.valid, law.scale, law.power, law.shape)
+    dist = GenGammaDist(scale, c, a)
+    return _checked(dist.valid, dist.scale, dist.power, dist.shape)
 
 
 @pure
@@ -99,8 +99,8 @@ def to_scipy(scale: Real, power: Real, shape: Real) -> Triple:
     >>> [float(value) for value in to_scipy(2, 1.5, 3)]
     [3.0, 1.5, 2.0]
     """
-    law = GenGammaLaw(scale, power, shape)
-    return _checked(law.valid, law.shape, law.power, law.scale)
+    dist = GenGammaDist(scale, power, shape)
+    return _checked(dist.valid, dist.shape, dist.power, dist.scale)
 
 
 def _checked(valid: Array, *values: Array) -> Triple:

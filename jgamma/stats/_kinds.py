@@ -6,14 +6,14 @@ from jax import Array, lax
 from jgamma._numerics.arrays import Real, as_floats, is_positive
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
-from jgamma.special._point import Point
+from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import log_factorial
 from jgamma.stats import _closed_forms
-from jgamma.stats._law import Law
+from jgamma.stats._gamma_kind import GammaKindDist
 from jgamma.stats._positive import PowerLaw
 
 
-class GammaLaw(Law):
+class GammaDist(GammaKindDist):
     """The gamma with a shape and a rate."""
 
     def __init__(self, shape: Real, rate: Real) -> None:
@@ -25,27 +25,27 @@ class GammaLaw(Law):
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         shape, rate = self.parameters
         return _closed_forms.Gamma(*self._support(), x, shape, rate, shape / rate)
 
-    def locate(self, x: Array) -> tuple[Point, Array]:
-        """See `Law`."""
+    def locate(self, x: Array) -> tuple[Standardized, Array]:
+        """See `GammaKindDist`."""
         u = log_ratio(x, self.centre)
-        return Point.of_gamma(self.shape, x * self.rate, u), self.mu + u
+        return Standardized.of_gamma(self.shape, x * self.rate, u), self.mu + u
 
     def restore(self, w: Array) -> Array:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         # The centre's derivative enters through its log, or x/centre could underflow on the way.
         centre, mu = lax.stop_gradient((self.centre, self.mu))
         return scaled_exp(centre, self.q * w + (self.mu - mu))
 
     def density_at_zero(self) -> PowerLaw:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return PowerLaw(self.shape - 1, log(self.rate))
 
     def has_no_moment(self, r: Array | float) -> Array:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return super().has_no_moment(r) | (self.shape + r <= 0)
 
     def mean(self) -> Array:
@@ -61,7 +61,7 @@ class GammaLaw(Law):
         return self._checked(divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.rate))
 
 
-class MeanGammaLaw(GammaLaw):
+class MeanGammaDist(GammaDist):
     """The gamma with a shape and a mean."""
 
     def __init__(self, shape: Real, mu: Real | None) -> None:
@@ -73,12 +73,12 @@ class MeanGammaLaw(GammaLaw):
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         shape, mean = self.parameters
         return _closed_forms.MeanGamma(*self._support(), x, shape, shape / mean, mean)
 
 
-class GenGammaLaw(Law):
+class GenGammaDist(GammaKindDist):
     """Stacy's form: (X/scale)^power is a standard gamma."""
 
     def __init__(self, scale: Real, power: Real, shape: Real) -> None:
@@ -91,33 +91,33 @@ class GenGammaLaw(Law):
         self.mu = log(self.scale) + log(self.shape) / self.power
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return _closed_forms.GenGamma(*self._support(), x, *self.parameters)
 
-    def locate(self, x: Array) -> tuple[Point, Array]:
-        """See `Law`."""
+    def locate(self, x: Array) -> tuple[Standardized, Array]:
+        """See `GammaKindDist`."""
         relative = log_ratio(x, self.scale)
         log_y = self.power * relative
         overflow = log_y > exp_limit(x)
         y = jnp.where(overflow, jnp.inf, jnp.exp(jnp.where(overflow, 0, log_y)))
-        point = Point.of_gamma(self.shape, y, log_y - log(self.shape))
+        point = Standardized.of_gamma(self.shape, y, log_y - log(self.shape))
         return point.reflect(jnp.sign(self.power)), log(self.scale) + relative
 
     def restore(self, w: Array) -> Array:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return scaled_exp(self.scale, log(self.shape) / self.power + self.sigma * w)
 
     def density_at_zero(self) -> PowerLaw:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         power = jnp.where(self.power > 0, self.power * self.shape - 1, jnp.inf)
         return PowerLaw(power, -log_factorial(self.shape) - log(self.scale))
 
     def has_no_moment(self, r: Array | float) -> Array:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return super().has_no_moment(r) | (self.shape + r / self.power <= 0)
 
 
-class PrenticeLaw(Law):
+class PrenticeDist(GammaKindDist):
     """Prentice's form: (log X - mu)/sigma is W(q) itself."""
 
     def __init__(self, mu: Real, sigma: Real, q: Real) -> None:
@@ -127,20 +127,20 @@ class PrenticeLaw(Law):
         self.q = jnp.where(jnp.isfinite(q * q), q, 0)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return _closed_forms.Prentice(*self._support(), x, *self.parameters)
 
-    def locate(self, x: Array) -> tuple[Point, Array]:
-        """See `Law`."""
+    def locate(self, x: Array) -> tuple[Standardized, Array]:
+        """See `GammaKindDist`."""
         log_x = log(x)
-        return Point.standard(self.q, divide(log_x - self.mu, self.sigma)), log_x
+        return Standardized.standard(self.q, divide(log_x - self.mu, self.sigma)), log_x
 
     def restore(self, w: Array) -> Array:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         return scaled_exp(jnp.ones((), w.dtype), self.mu + self.sigma * w)
 
     def density_at_zero(self) -> PowerLaw:
-        """See `Law`."""
+        """See `GammaKindDist`."""
         # The density starts as x^(1/(q sigma) - 1) for q > 0; only that power's sign is used.
         # Where it is 0, sigma^2 is the shape 1/q^2.
         power = 1 - self.q * self.sigma

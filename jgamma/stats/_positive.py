@@ -1,4 +1,4 @@
-"""What every law on x > 0 shares: the ends of the support, and invalid parameters."""
+"""What every distribution on x > 0 shares: the ends of the support, and invalid parameters."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, is_positive
-from jgamma.special._logit.point import LogitPoint
-from jgamma.special._point import Point
+from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._quantile import log_of_probability
+from jgamma.special._standardized import Standardized
 
 
 class PowerLaw(NamedTuple):
@@ -24,7 +24,7 @@ class PowerLaw(NamedTuple):
         return jnp.where(self.power == 0, self.log_c, infinite)
 
 
-class PositiveLaw(ABC):
+class PositiveDist(ABC):
     """One member of a family, or an array of them: an increasing function of a standard variable.
 
     A constructor sets `valid`, and replaces invalid parameters by harmless ones, so that neither
@@ -42,7 +42,7 @@ class PositiveLaw(ABC):
         """Where the density is highest."""
 
     @abstractmethod
-    def _at(self, x: Array) -> tuple[Point | LogitPoint, Array]:
+    def _at(self, x: Array) -> tuple[Standardized | StandardizedLogit, Array]:
         """The standard point and the log of its slope in x; a stand-in outside the support."""
 
     @abstractmethod

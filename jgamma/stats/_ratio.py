@@ -1,4 +1,4 @@
-"""The ratio of two gammas: the ratio of their means times exp(U), for the U of `special._logit`."""
+"""The ratio of two gammas: that of their means times exp(U), for the U of `special._betainc`."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -6,14 +6,14 @@ from jax import Array, lax
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
 from jgamma._numerics.exponentials import scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
+from jgamma.special._betainc.place import valid_shapes
+from jgamma.special._betainc.quantile import as_quantile, quantile
+from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._draw import draw
-from jgamma.special._logit.place import valid_shapes
-from jgamma.special._logit.point import LogitPoint
-from jgamma.special._logit.quantile import as_quantile, quantile
-from jgamma.stats._positive import PositiveLaw, PowerLaw
+from jgamma.stats._positive import PositiveDist, PowerLaw
 
 
-class RatioLaw(PositiveLaw):
+class RatioDist(PositiveDist):
     """A/B, for independent gammas with shapes a and b."""
 
     def __init__(self, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> None:
@@ -28,9 +28,9 @@ class RatioLaw(PositiveLaw):
         self.centre = shapes * divide(jnp.where(fits, rate_b, 1), jnp.where(fits, rate_a, 1))
         self.shift = jnp.where(fits, 0, log_ratio(rate_b, rate_a))
 
-    def locate(self, x: Array) -> LogitPoint:
+    def locate(self, x: Array) -> StandardizedLogit:
         """The point of U, for positive and finite x."""
-        return LogitPoint.at(self.a, self.b, log_ratio(x, self.centre) - self.shift)
+        return StandardizedLogit.at(self.a, self.b, log_ratio(x, self.centre) - self.shift)
 
     def density_at_zero(self) -> PowerLaw:
         """How the density starts."""
@@ -67,7 +67,7 @@ class RatioLaw(PositiveLaw):
     def _restore(self, u: Array | float) -> Array:
         return scaled_exp(self.centre, u + self.shift)
 
-    def _at(self, x: Array) -> tuple[LogitPoint, Array]:
+    def _at(self, x: Array) -> tuple[StandardizedLogit, Array]:
         x = jnp.where(is_positive(x), x, 1)
         return self.locate(x), -log(x)
 

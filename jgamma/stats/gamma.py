@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
-from jgamma.stats._kinds import GammaLaw
+from jgamma.stats._kinds import GammaDist
 
 __all__ = [
     "cdf",
@@ -46,7 +46,7 @@ def logpdf(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{logpdf(1.0, 2.0, 3.0):.4f}")
     -0.8028
     """
-    return GammaLaw(shape, rate).logpdf(x)
+    return GammaDist(shape, rate).logpdf(x)
 
 
 @pure
@@ -58,7 +58,7 @@ def pdf(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{pdf(1.0, 2.0, 3.0):.4f}")
     0.4481
     """
-    return jnp.exp(GammaLaw(shape, rate).logpdf(x))
+    return jnp.exp(GammaDist(shape, rate).logpdf(x))
 
 
 @pure
@@ -72,7 +72,7 @@ def cdf(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{cdf(1.0, 2.0, 3.0):.4f}")
     0.8009
     """
-    return GammaLaw(shape, rate).tail(x, upper=False)
+    return GammaDist(shape, rate).tail(x, upper=False)
 
 
 @pure
@@ -84,7 +84,7 @@ def sf(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{sf(20.0, 2.0, 3.0):.2e}")
     5.34e-25
     """
-    return GammaLaw(shape, rate).tail(x, upper=True)
+    return GammaDist(shape, rate).tail(x, upper=True)
 
 
 @pure
@@ -96,7 +96,7 @@ def logcdf(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{logcdf(0.001, 2.0, 3.0):.2f}")
     -12.31
     """
-    return GammaLaw(shape, rate).log_tails(x)[0]
+    return GammaDist(shape, rate).log_tails(x)[0]
 
 
 @pure
@@ -108,7 +108,7 @@ def logsf(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{logsf(20.0, 2.0, 3.0):.2f}")
     -55.89
     """
-    return GammaLaw(shape, rate).log_tails(x)[1]
+    return GammaDist(shape, rate).log_tails(x)[1]
 
 
 @pure
@@ -120,7 +120,7 @@ def ppf(p: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{ppf(0.5, 2.0, 3.0):.3f}")
     0.559
     """
-    return GammaLaw(shape, rate).quantile(p, upper=False)
+    return GammaDist(shape, rate).quantile(p, upper=False)
 
 
 @pure
@@ -132,7 +132,7 @@ def isf(p: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{isf(1e-06, 2.0, 3.0):.2f}")
     5.56
     """
-    return GammaLaw(shape, rate).quantile(p, upper=True)
+    return GammaDist(shape, rate).quantile(p, upper=True)
 
 
 @pure
@@ -144,7 +144,7 @@ def hazard(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{hazard(1.0, 2.0, 3.0):.4f}")
     2.2500
     """
-    return jnp.exp(GammaLaw(shape, rate).log_hazard(x))
+    return jnp.exp(GammaDist(shape, rate).log_hazard(x))
 
 
 @pure
@@ -156,7 +156,7 @@ def log_hazard(x: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{log_hazard(1.0, 2.0, 3.0):.4f}")
     0.8109
     """
-    return GammaLaw(shape, rate).log_hazard(x)
+    return GammaDist(shape, rate).log_hazard(x)
 
 
 @pure
@@ -168,7 +168,7 @@ def mean(shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{mean(2.0, 3.0):.3f}")
     0.667
     """
-    return GammaLaw(shape, rate).mean()
+    return GammaDist(shape, rate).mean()
 
 
 @pure
@@ -180,7 +180,7 @@ def var(shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{var(2.0, 3.0):.3f}")
     0.222
     """
-    return GammaLaw(shape, rate).var()
+    return GammaDist(shape, rate).var()
 
 
 @pure
@@ -192,7 +192,7 @@ def mode(shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{mode(2.0, 3.0):.3f}")
     0.333
     """
-    return GammaLaw(shape, rate).mode()
+    return GammaDist(shape, rate).mode()
 
 
 @pure
@@ -206,7 +206,7 @@ def moment(r: Real, shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{moment(2, 2.0, 3.0):.2f}")
     0.67
     """
-    return GammaLaw(shape, rate).moment(r)
+    return GammaDist(shape, rate).moment(r)
 
 
 @pure
@@ -218,7 +218,7 @@ def entropy(shape: Real, rate: Real = 1.0) -> Array:
     >>> print(f"{entropy(2.0, 3.0):.3f}")
     0.479
     """
-    return GammaLaw(shape, rate).entropy()
+    return GammaDist(shape, rate).entropy()
 
 
 @pure
@@ -232,7 +232,7 @@ def sample(key: Array, shape: Real, rate: Real = 1.0, size: Size = None) -> Arra
     >>> sample(jax.random.key(0), 2.0, 3.0, size=(2, 3)).shape
     (2, 3)
     """
-    return GammaLaw(shape, rate).sample(key, size)
+    return GammaDist(shape, rate).sample(key, size)
 
 
 @pure
@@ -244,4 +244,4 @@ def log_sample(key: Array, shape: Real, rate: Real = 1.0, size: Size = None) -> 
     >>> bool(jnp.isfinite(log_sample(jax.random.key(0), 1e-6, size=100)).all())
     True
     """
-    return GammaLaw(shape, rate).log_sample(key, size)
+    return GammaDist(shape, rate).log_sample(key, size)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
-from jgamma.stats._ratio import RatioLaw
+from jgamma.stats._ratio import RatioDist
 
 __all__ = [
     "cdf",
@@ -42,7 +42,7 @@ def logpdf(x: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) ->
     >>> print(f"{logpdf(1, 2, 1, 3, 4):.4f}")
     -1.4034
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).logpdf(x)
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).logpdf(x)
 
 
 @pure
@@ -54,7 +54,7 @@ def pdf(x: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Ar
     >>> print(f"{pdf(1, 2, 1, 3, 4):.4f}")
     0.2458
     """
-    return jnp.exp(RatioLaw(shape_a, rate_a, shape_b, rate_b).logpdf(x))
+    return jnp.exp(RatioDist(shape_a, rate_a, shape_b, rate_b).logpdf(x))
 
 
 @pure
@@ -68,7 +68,7 @@ def cdf(x: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Ar
     >>> print(f"{cdf(1, 2, 1, 3, 4):.4f}")
     0.1808
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).tail(x, upper=False)
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).tail(x, upper=False)
 
 
 @pure
@@ -80,7 +80,7 @@ def sf(x: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Arr
     >>> print(f"{sf(1e9, 2, 1, 3, 4):.2e}")
     2.56e-25
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).tail(x, upper=True)
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).tail(x, upper=True)
 
 
 @pure
@@ -92,7 +92,7 @@ def logcdf(x: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) ->
     >>> print(f"{logcdf(0.001, 2, 1, 3, 4):.2f}")
     -14.80
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).log_tails(x)[0]
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).log_tails(x)[0]
 
 
 @pure
@@ -104,7 +104,7 @@ def logsf(x: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> 
     >>> print(f"{logsf(1e9, 2, 1, 3, 4):.2f}")
     -56.62
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).log_tails(x)[1]
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).log_tails(x)[1]
 
 
 @pure
@@ -116,7 +116,7 @@ def ppf(p: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Ar
     >>> print(f"{ppf(0.5, 2, 1, 3, 4):.3f}")
     2.512
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).quantile(p, upper=False)
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).quantile(p, upper=False)
 
 
 @pure
@@ -128,7 +128,7 @@ def isf(p: Real, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Ar
     >>> print(f"{isf(0.001, 2, 1, 3, 4):.2f}")
     58.46
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).quantile(p, upper=True)
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).quantile(p, upper=True)
 
 
 @pure
@@ -140,7 +140,7 @@ def mean(shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Array:
     >>> print(f"{mean(2, 1, 3, 4):.3f}")
     4.000
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).mean()
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).mean()
 
 
 @pure
@@ -154,7 +154,7 @@ def var(shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Array:
     >>> print(f"{var(2, 1, 3, 4):.3f}")
     32.000
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).var()
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).var()
 
 
 @pure
@@ -166,7 +166,7 @@ def mode(shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> Array:
     >>> print(f"{mode(2, 1, 3, 4):.3f}")
     1.000
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).mode()
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).mode()
 
 
 @pure
@@ -182,4 +182,4 @@ def sample(
     >>> sample(jax.random.key(0), 2, 1, 3, 4, size=(2, 3)).shape
     (2, 3)
     """
-    return RatioLaw(shape_a, rate_a, shape_b, rate_b).sample(key, size)
+    return RatioDist(shape_a, rate_a, shape_b, rate_b).sample(key, size)

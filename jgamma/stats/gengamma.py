@@ -25,7 +25,7 @@ from jgamma.stats._conversions import (
     to_scipy,
     to_stacy,
 )
-from jgamma.stats._kinds import GenGammaLaw
+from jgamma.stats._kinds import GenGammaDist
 
 __all__ = [
     "cdf",
@@ -64,7 +64,7 @@ def logpdf(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{logpdf(4.0, 2.0, 1.5, 3.0):.4f}")
     -1.3832
     """
-    return GenGammaLaw(scale, power, shape).logpdf(x)
+    return GenGammaDist(scale, power, shape).logpdf(x)
 
 
 @pure
@@ -76,7 +76,7 @@ def pdf(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{pdf(4.0, 2.0, 1.5, 3.0):.4f}")
     0.2508
     """
-    return jnp.exp(GenGammaLaw(scale, power, shape).logpdf(x))
+    return jnp.exp(GenGammaDist(scale, power, shape).logpdf(x))
 
 
 @pure
@@ -90,7 +90,7 @@ def cdf(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{cdf(4.0, 2.0, 1.5, 3.0):.4f}")
     0.5373
     """
-    return GenGammaLaw(scale, power, shape).tail(x, upper=False)
+    return GenGammaDist(scale, power, shape).tail(x, upper=False)
 
 
 @pure
@@ -102,7 +102,7 @@ def sf(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{sf(25.0, 2.0, 1.5, 3.0):.2e}")
     6.55e-17
     """
-    return GenGammaLaw(scale, power, shape).tail(x, upper=True)
+    return GenGammaDist(scale, power, shape).tail(x, upper=True)
 
 
 @pure
@@ -114,7 +114,7 @@ def logcdf(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{logcdf(0.001, 2.0, 1.5, 3.0):.2f}")
     -36.00
     """
-    return GenGammaLaw(scale, power, shape).log_tails(x)[0]
+    return GenGammaDist(scale, power, shape).log_tails(x)[0]
 
 
 @pure
@@ -126,7 +126,7 @@ def logsf(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{logsf(25.0, 2.0, 1.5, 3.0):.2f}")
     -37.26
     """
-    return GenGammaLaw(scale, power, shape).log_tails(x)[1]
+    return GenGammaDist(scale, power, shape).log_tails(x)[1]
 
 
 @pure
@@ -138,7 +138,7 @@ def ppf(p: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{ppf(0.5, 2.0, 1.5, 3.0):.3f}")
     3.853
     """
-    return GenGammaLaw(scale, power, shape).quantile(p, upper=False)
+    return GenGammaDist(scale, power, shape).quantile(p, upper=False)
 
 
 @pure
@@ -150,7 +150,7 @@ def isf(p: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{isf(1e-06, 2.0, 1.5, 3.0):.2f}")
     14.31
     """
-    return GenGammaLaw(scale, power, shape).quantile(p, upper=True)
+    return GenGammaDist(scale, power, shape).quantile(p, upper=True)
 
 
 @pure
@@ -162,7 +162,7 @@ def hazard(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{hazard(4.0, 2.0, 1.5, 3.0):.4f}")
     0.5420
     """
-    return jnp.exp(GenGammaLaw(scale, power, shape).log_hazard(x))
+    return jnp.exp(GenGammaDist(scale, power, shape).log_hazard(x))
 
 
 @pure
@@ -174,7 +174,7 @@ def log_hazard(x: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{log_hazard(4.0, 2.0, 1.5, 3.0):.4f}")
     -0.6126
     """
-    return GenGammaLaw(scale, power, shape).log_hazard(x)
+    return GenGammaDist(scale, power, shape).log_hazard(x)
 
 
 @pure
@@ -186,7 +186,7 @@ def mean(scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{mean(2.0, 1.5, 3.0):.3f}")
     4.012
     """
-    return GenGammaLaw(scale, power, shape).mean()
+    return GenGammaDist(scale, power, shape).mean()
 
 
 @pure
@@ -198,7 +198,7 @@ def var(scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{var(2.0, 1.5, 3.0):.3f}")
     2.423
     """
-    return GenGammaLaw(scale, power, shape).var()
+    return GenGammaDist(scale, power, shape).var()
 
 
 @pure
@@ -210,7 +210,7 @@ def mode(scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{mode(2.0, 1.5, 3.0):.3f}")
     3.518
     """
-    return GenGammaLaw(scale, power, shape).mode()
+    return GenGammaDist(scale, power, shape).mode()
 
 
 @pure
@@ -224,7 +224,7 @@ def moment(r: Real, scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{moment(2, 2.0, 1.5, 3.0):.2f}")
     18.52
     """
-    return GenGammaLaw(scale, power, shape).moment(r)
+    return GenGammaDist(scale, power, shape).moment(r)
 
 
 @pure
@@ -236,7 +236,7 @@ def entropy(scale: Real, power: Real, shape: Real) -> Array:
     >>> print(f"{entropy(2.0, 1.5, 3.0):.3f}")
     1.828
     """
-    return GenGammaLaw(scale, power, shape).entropy()
+    return GenGammaDist(scale, power, shape).entropy()
 
 
 @pure
@@ -250,4 +250,4 @@ def sample(key: Array, scale: Real, power: Real, shape: Real, size: Size = None)
     >>> sample(jax.random.key(0), 2.0, 1.5, 3.0, size=(2, 3)).shape
     (2, 3)
     """
-    return GenGammaLaw(scale, power, shape).sample(key, size)
+    return GenGammaDist(scale, power, shape).sample(key, size)

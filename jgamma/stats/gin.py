@@ -19,7 +19,7 @@ from jax import Array
 from jgamma._numerics.arrays import Real, Size, as_floats, pure
 from jgamma.stats._inverse_normal import draws, moments
 from jgamma.stats._inverse_normal.conjugate import conjugate_update
-from jgamma.stats._inverse_normal.law import InverseNormal
+from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 __all__ = [
     "acceptance_rate",
@@ -174,8 +174,8 @@ def prob_positive(alpha: Real, mu: Real, tau: Real) -> Array:
     >>> print(f"{prob_positive(4.5, 1.3, 0.7):.4f}")
     0.9988
     """
-    law = InverseNormal.whole(alpha, mu, tau)
-    return jnp.exp(law.checked(law.log_shares[1]))
+    dist = InverseNormal.whole(alpha, mu, tau)
+    return jnp.exp(dist.checked(dist.log_shares[1]))
 
 
 @pure

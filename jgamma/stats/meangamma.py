@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
-from jgamma.stats._kinds import MeanGammaLaw
+from jgamma.stats._kinds import MeanGammaDist
 
 __all__ = [
     "cdf",
@@ -45,7 +45,7 @@ def logpdf(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{logpdf(1.0, 2.0, 3.0):.4f}")
     -1.4776
     """
-    return MeanGammaLaw(shape, mu).logpdf(x)
+    return MeanGammaDist(shape, mu).logpdf(x)
 
 
 @pure
@@ -57,7 +57,7 @@ def pdf(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{pdf(1.0, 2.0, 3.0):.4f}")
     0.2282
     """
-    return jnp.exp(MeanGammaLaw(shape, mu).logpdf(x))
+    return jnp.exp(MeanGammaDist(shape, mu).logpdf(x))
 
 
 @pure
@@ -71,7 +71,7 @@ def cdf(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{cdf(1.0, 2.0, 3.0):.4f}")
     0.1443
     """
-    return MeanGammaLaw(shape, mu).tail(x, upper=False)
+    return MeanGammaDist(shape, mu).tail(x, upper=False)
 
 
 @pure
@@ -83,7 +83,7 @@ def sf(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{sf(60.0, 2.0, 3.0):.2e}")
     1.74e-16
     """
-    return MeanGammaLaw(shape, mu).tail(x, upper=True)
+    return MeanGammaDist(shape, mu).tail(x, upper=True)
 
 
 @pure
@@ -95,7 +95,7 @@ def logcdf(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{logcdf(0.001, 2.0, 3.0):.2f}")
     -15.32
     """
-    return MeanGammaLaw(shape, mu).log_tails(x)[0]
+    return MeanGammaDist(shape, mu).log_tails(x)[0]
 
 
 @pure
@@ -107,7 +107,7 @@ def logsf(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{logsf(60.0, 2.0, 3.0):.2f}")
     -36.29
     """
-    return MeanGammaLaw(shape, mu).log_tails(x)[1]
+    return MeanGammaDist(shape, mu).log_tails(x)[1]
 
 
 @pure
@@ -119,7 +119,7 @@ def ppf(p: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{ppf(0.5, 2.0, 3.0):.3f}")
     2.518
     """
-    return MeanGammaLaw(shape, mu).quantile(p, upper=False)
+    return MeanGammaDist(shape, mu).quantile(p, upper=False)
 
 
 @pure
@@ -131,7 +131,7 @@ def isf(p: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{isf(1e-06, 2.0, 3.0):.2f}")
     25.03
     """
-    return MeanGammaLaw(shape, mu).quantile(p, upper=True)
+    return MeanGammaDist(shape, mu).quantile(p, upper=True)
 
 
 @pure
@@ -143,7 +143,7 @@ def hazard(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{hazard(1.0, 2.0, 3.0):.4f}")
     0.2667
     """
-    return jnp.exp(MeanGammaLaw(shape, mu).log_hazard(x))
+    return jnp.exp(MeanGammaDist(shape, mu).log_hazard(x))
 
 
 @pure
@@ -155,7 +155,7 @@ def log_hazard(x: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{log_hazard(1.0, 2.0, 3.0):.4f}")
     -1.3218
     """
-    return MeanGammaLaw(shape, mu).log_hazard(x)
+    return MeanGammaDist(shape, mu).log_hazard(x)
 
 
 @pure
@@ -167,7 +167,7 @@ def mean(shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{mean(2.0, 3.0):.3f}")
     3.000
     """
-    return MeanGammaLaw(shape, mu).mean()
+    return MeanGammaDist(shape, mu).mean()
 
 
 @pure
@@ -179,7 +179,7 @@ def var(shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{var(2.0, 3.0):.3f}")
     4.500
     """
-    return MeanGammaLaw(shape, mu).var()
+    return MeanGammaDist(shape, mu).var()
 
 
 @pure
@@ -191,7 +191,7 @@ def mode(shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{mode(2.0, 3.0):.3f}")
     1.500
     """
-    return MeanGammaLaw(shape, mu).mode()
+    return MeanGammaDist(shape, mu).mode()
 
 
 @pure
@@ -205,7 +205,7 @@ def moment(r: Real, shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{moment(2, 2.0, 3.0):.2f}")
     13.50
     """
-    return MeanGammaLaw(shape, mu).moment(r)
+    return MeanGammaDist(shape, mu).moment(r)
 
 
 @pure
@@ -217,7 +217,7 @@ def entropy(shape: Real, mu: Real | None = None) -> Array:
     >>> print(f"{entropy(2.0, 3.0):.3f}")
     1.983
     """
-    return MeanGammaLaw(shape, mu).entropy()
+    return MeanGammaDist(shape, mu).entropy()
 
 
 @pure
@@ -231,4 +231,4 @@ def sample(key: Array, shape: Real, mu: Real | None = None, size: Size = None) -
     >>> sample(jax.random.key(0), 2.0, 3.0, size=(2, 3)).shape
     (2, 3)
     """
-    return MeanGammaLaw(shape, mu).sample(key, size)
+    return MeanGammaDist(shape, mu).sample(key, size)

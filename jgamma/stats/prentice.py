@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
-from jgamma.stats._kinds import PrenticeLaw
+from jgamma.stats._kinds import PrenticeDist
 
 __all__ = [
     "cdf",
@@ -50,7 +50,7 @@ def logpdf(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{logpdf(2.0, 1.0, 0.4, 0.5):.4f}")
     -0.9766
     """
-    return PrenticeLaw(mu, sigma, q).logpdf(x)
+    return PrenticeDist(mu, sigma, q).logpdf(x)
 
 
 @pure
@@ -62,7 +62,7 @@ def pdf(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{pdf(2.0, 1.0, 0.4, 0.5):.4f}")
     0.3766
     """
-    return jnp.exp(PrenticeLaw(mu, sigma, q).logpdf(x))
+    return jnp.exp(PrenticeDist(mu, sigma, q).logpdf(x))
 
 
 @pure
@@ -77,7 +77,7 @@ def cdf(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{cdf(2.0, 1.0, 0.4, 0.5):.4f}")
     0.2916
     """
-    return PrenticeLaw(mu, sigma, q).tail(x, upper=False)
+    return PrenticeDist(mu, sigma, q).tail(x, upper=False)
 
 
 @pure
@@ -89,7 +89,7 @@ def sf(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{sf(20.0, 1.0, 0.4, 0.5):.2e}")
     1.80e-17
     """
-    return PrenticeLaw(mu, sigma, q).tail(x, upper=True)
+    return PrenticeDist(mu, sigma, q).tail(x, upper=True)
 
 
 @pure
@@ -101,7 +101,7 @@ def logcdf(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{logcdf(0.001, 1.0, 0.4, 0.5):.2f}")
     -37.17
     """
-    return PrenticeLaw(mu, sigma, q).log_tails(x)[0]
+    return PrenticeDist(mu, sigma, q).log_tails(x)[0]
 
 
 @pure
@@ -113,7 +113,7 @@ def logsf(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{logsf(20.0, 1.0, 0.4, 0.5):.2f}")
     -38.56
     """
-    return PrenticeLaw(mu, sigma, q).log_tails(x)[1]
+    return PrenticeDist(mu, sigma, q).log_tails(x)[1]
 
 
 @pure
@@ -125,7 +125,7 @@ def ppf(p: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{ppf(0.5, 1.0, 0.4, 0.5):.3f}")
     2.538
     """
-    return PrenticeLaw(mu, sigma, q).quantile(p, upper=False)
+    return PrenticeDist(mu, sigma, q).quantile(p, upper=False)
 
 
 @pure
@@ -137,7 +137,7 @@ def isf(p: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{isf(1e-06, 1.0, 0.4, 0.5):.2f}")
     10.38
     """
-    return PrenticeLaw(mu, sigma, q).quantile(p, upper=True)
+    return PrenticeDist(mu, sigma, q).quantile(p, upper=True)
 
 
 @pure
@@ -149,7 +149,7 @@ def hazard(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{hazard(2.0, 1.0, 0.4, 0.5):.4f}")
     0.5316
     """
-    return jnp.exp(PrenticeLaw(mu, sigma, q).log_hazard(x))
+    return jnp.exp(PrenticeDist(mu, sigma, q).log_hazard(x))
 
 
 @pure
@@ -161,7 +161,7 @@ def log_hazard(x: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{log_hazard(2.0, 1.0, 0.4, 0.5):.4f}")
     -0.6318
     """
-    return PrenticeLaw(mu, sigma, q).log_hazard(x)
+    return PrenticeDist(mu, sigma, q).log_hazard(x)
 
 
 @pure
@@ -173,7 +173,7 @@ def mean(mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{mean(1.0, 0.4, 0.5):.3f}")
     2.666
     """
-    return PrenticeLaw(mu, sigma, q).mean()
+    return PrenticeDist(mu, sigma, q).mean()
 
 
 @pure
@@ -185,7 +185,7 @@ def var(mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{var(1.0, 0.4, 0.5):.3f}")
     1.142
     """
-    return PrenticeLaw(mu, sigma, q).var()
+    return PrenticeDist(mu, sigma, q).var()
 
 
 @pure
@@ -197,7 +197,7 @@ def mode(mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{mode(1.0, 0.4, 0.5):.3f}")
     2.274
     """
-    return PrenticeLaw(mu, sigma, q).mode()
+    return PrenticeDist(mu, sigma, q).mode()
 
 
 @pure
@@ -212,7 +212,7 @@ def moment(r: Real, mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{moment(2, 1.0, 0.4, 0.5):.2f}")
     8.25
     """
-    return PrenticeLaw(mu, sigma, q).moment(r)
+    return PrenticeDist(mu, sigma, q).moment(r)
 
 
 @pure
@@ -224,7 +224,7 @@ def entropy(mu: Real, sigma: Real, q: Real) -> Array:
     >>> print(f"{entropy(1.0, 0.4, 0.5):.3f}")
     1.440
     """
-    return PrenticeLaw(mu, sigma, q).entropy()
+    return PrenticeDist(mu, sigma, q).entropy()
 
 
 @pure
@@ -238,4 +238,4 @@ def sample(key: Array, mu: Real, sigma: Real, q: Real, size: Size = None) -> Arr
     >>> sample(jax.random.key(0), 1.0, 0.4, 0.5, size=(2, 3)).shape
     (2, 3)
     """
-    return PrenticeLaw(mu, sigma, q).sample(key, size)
+    return PrenticeDist(mu, sigma, q).sample(key, size)

@@ -17,7 +17,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
 from jgamma.stats._inverse_normal import draws, moments
-from jgamma.stats._inverse_normal.law import InverseNormal
+from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 __all__ = [
     "acceptance_rate",

@@ -57,7 +57,9 @@ def test_weights_count_as_repeats():
     repeated = TRIAL.loc[TRIAL.index.repeat(TRIAL["count"])]
     weighted, plain = MODEL.fit(TRIAL, "time", weights="count"), MODEL.fit(repeated, "time")
     assert_allclose(weighted.robust().cov, plain.robust().cov, 1e-6)
-    assert_allclose(weighted.robust(TRIAL["clinic"]).cov, plain.robust(repeated["clinic"]).cov, 1e-6)
+    assert_allclose(
+        weighted.robust(TRIAL["clinic"]).cov, plain.robust(repeated["clinic"]).cov, 1e-6
+    )
 
 
 def test_predictions_use_the_robust_errors_and_survive_saving(fit, tmp_path):

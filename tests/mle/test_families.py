@@ -23,7 +23,9 @@ def assert_is_maximum(fit, function):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "x"), [(stats.gin, SIGNED), (stats.truncgin, SIGNED[SIGNED < 0])])
+@pytest.mark.parametrize(
+    ("family", "x"), [(stats.gin, SIGNED), (stats.truncgin, SIGNED[SIGNED < 0])]
+)
 def test_inverse_normals_maximize_a_likelihood_by_quadrature(family, x):
     def plain(params):
         alpha, mu, tau = params

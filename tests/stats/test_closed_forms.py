@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import stats
-from jgamma.stats._kinds import GammaLaw, GenGammaLaw, MeanGammaLaw, PrenticeLaw
-from jgamma.stats._positive import PositiveLaw
+from jgamma.stats._kinds import GammaDist, GenGammaDist, MeanGammaDist, PrenticeDist
+from jgamma.stats._positive import PositiveDist
 from tests.batch import partials
 
 
@@ -52,7 +52,7 @@ MEMBERS = {
         {(1, 0, 0): -1, (0, 1, -0.25): 4 * (mp.log(4) + 1 - mp.digamma(5))},
     ),
 }
-LAWS = dict(zip(TEXTBOOK, [GammaLaw, MeanGammaLaw, GenGammaLaw, PrenticeLaw], strict=True))
+LAWS = dict(zip(TEXTBOOK, [GammaDist, MeanGammaDist, GenGammaDist, PrenticeDist], strict=True))
 pytestmark = pytest.mark.parametrize("name", TEXTBOOK)
 
 
@@ -149,7 +149,7 @@ def test_the_log_tails_partials_are_those_of_the_general_route_far_out(name, tai
     side = tail == "logsf"
 
     def general(x, *params):
-        return PositiveLaw.log_tails(LAWS[name](*params), x)[side]
+        return PositiveDist.log_tails(LAWS[name](*params), x)[side]
 
     function = getattr(getattr(stats, name), tail)
     expected, got = (np.array(partials(f)(*args)) for f in (general, function))

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.logs import divide
-from jgamma.stats._inverse_normal.law import read_parameters
+from jgamma.stats._inverse_normal.distribution import read_parameters
 
 
 def conjugate_update(

@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.elementwise import stored
+from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1p
-from jgamma.special._cylinder.half import Half, deviance
+from jgamma.special._pbdv.half import Half, deviance
 
 
 class Envelope(NamedTuple):
@@ -74,7 +74,7 @@ class Envelope(NamedTuple):
         )
         height = jnp.where(is_far, below, height) / jnp.where(is_far, self.far_mass, 1)
         flat = self.left + (below - self.left_mass)
-        u = stored(jnp.where(height > 1, flat, knot + log(height) / slope))
+        u = materialize(jnp.where(height > 1, flat, knot + log(height) / slope))
         envelope = jnp.minimum(height, 1) * jnp.where(is_far, self.far_mass * self.far_slope, 1)
 
         draw = jnp.exp(-u)

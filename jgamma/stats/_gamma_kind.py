@@ -15,15 +15,15 @@ from jgamma._numerics.closed_form import with_closed_form
 from jgamma._numerics.exponentials import exprel2
 from jgamma._numerics.logs import log, log1p_ratio, log_ratio
 from jgamma.special._draw import draw
-from jgamma.special._point import Point
 from jgamma.special._quantile import quantile
+from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 from jgamma.stats import _cumulants
 from jgamma.stats._closed_forms import ClosedForm
-from jgamma.stats._positive import PositiveLaw, PowerLaw
+from jgamma.stats._positive import PositiveDist, PowerLaw
 
 
-class Law(PositiveLaw):
+class GammaKindDist(PositiveDist):
     """One member of a gamma kind, or an array of them."""
 
     mu: Array
@@ -36,7 +36,7 @@ class Law(PositiveLaw):
         """The quick way to a likelihood at x and to its gradient."""
 
     @abstractmethod
-    def locate(self, x: Array) -> tuple[Point, Array]:
+    def locate(self, x: Array) -> tuple[Standardized, Array]:
         """The point of W, and log x, for positive and finite x."""
 
     @abstractmethod
@@ -96,8 +96,8 @@ class Law(PositiveLaw):
         mean_log = self.mu - self.sigma * self.q * _cumulants.mean_deviance(self.q)
         return self._checked(_cumulants.entropy(self.q) + log(self.sigma) + mean_log)
 
-    def divergence(self, other: "Law") -> Array:
-        """KL(self || other), from the mean of the other's deviance under this law."""
+    def divergence(self, other: "GammaKindDist") -> Array:
+        """KL(self || other), from the mean of the other's deviance under this distribution."""
         stretch = self.sigma / other.sigma
         diverges = self.has_no_moment(other.q / other.sigma)
         q = jnp.where(diverges, 0, other.q)
@@ -125,7 +125,7 @@ class Law(PositiveLaw):
     def _draw(self, key: Array, size: Size) -> Array:
         return draw(key, self.q, draw_shape(self.valid.shape, size))
 
-    def _at(self, x: Array) -> tuple[Point, Array]:
+    def _at(self, x: Array) -> tuple[Standardized, Array]:
         point, log_x = self.locate(jnp.where(is_positive(x), x, 1))
         return point, -log(self.sigma) - log_x
 
@@ -134,16 +134,16 @@ class Law(PositiveLaw):
 
 
 @functools.cache
-def _log_density(kind: Callable[..., Law]) -> Callable[..., Array]:
+def _log_density(kind: Callable[..., GammaKindDist]) -> Callable[..., Array]:
     return with_closed_form(
-        lambda x, *parameters: PositiveLaw.logpdf(kind(*parameters), x),
+        lambda x, *parameters: PositiveDist.logpdf(kind(*parameters), x),
         lambda _, x, *parameters: kind(*parameters).closed_form(x).log_density(),
     )
 
 
 @functools.cache
-def _log_tails(kind: Callable[..., Law]) -> Callable[..., tuple[Array, Array]]:
+def _log_tails(kind: Callable[..., GammaKindDist]) -> Callable[..., tuple[Array, Array]]:
     return with_closed_form(
-        lambda x, *parameters: PositiveLaw.log_tails(kind(*parameters), x),
+        lambda x, *parameters: PositiveDist.log_tails(kind(*parameters), x),
         lambda wanted, x, *parameters: kind(*parameters).closed_form(x).log_tails(wanted),
     )

@@ -10,8 +10,8 @@ from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p, log1p_ratio
 from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import Reading, find_root
-from jgamma.special._logit.place import curvature
-from jgamma.special._logit.point import LogitPoint, log_top
+from jgamma.special._betainc.place import curvature
+from jgamma.special._betainc.standardized import StandardizedLogit, log_top
 from jgamma.special._quantile import rough_normal_quantile
 
 # Where a guess from one end becomes worse than the central one, by trial over shapes.
@@ -45,7 +45,7 @@ def _as_quantile_jvp(
     u = as_quantile(*primals)
 
     def tail(a: Array, b: Array) -> tuple[Array, Array]:
-        tails = LogitPoint.at(a, b, u).tails()
+        tails = StandardizedLogit.at(a, b, u).tails()
         return tails.log_probability(upper), tails.log_hazard(upper)
 
     _, shift, log_hazard = jax.jvp(tail, (a, b), (da, db), has_aux=True)
@@ -57,10 +57,10 @@ def _solve(a: Array, b: Array, log_p: Array, upper: Array) -> Array:
     sign = jnp.where(upper, 1, -1).astype(log_p.dtype)
 
     def read(u: Array) -> Reading:
-        point = LogitPoint.at(a, b, u)
+        point = StandardizedLogit.at(a, b, u)
         tails = point.tails()
         slope = -sign * jnp.exp(tails.log_hazard(upper))
-        rate = jnp.where(tails.is_upper == upper, tails.excess, -slope - point.fall())
+        rate = jnp.where(tails.is_upper == upper, tails.excess, -slope - point.neg_score())
         noise = 16 * jnp.finfo(u.dtype).eps * (2 + jnp.abs(tails.log_density))
         bend = -slope * rate - (a + b) * point.place.x * point.place.y
         return Reading(tails.log_probability(upper) - log_p, slope, rate, noise, bend)

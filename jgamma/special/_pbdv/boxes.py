@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.logs import log, log1p, log_ratio
-from jgamma.special._cylinder.half import Half, deviance, peak_of
+from jgamma.special._pbdv.half import Half, deviance, peak_of
 
 
 class _Density(NamedTuple):

@@ -1,6 +1,6 @@
 """The density, the tails and the quantiles. On each side of 0, |Z| = centre exp(-U) for a `Half`.
 
-The whole law mixes its two halves. The truncated one is the mixture with all weight on one side,
+The whole distribution mixes its two halves. The truncated one has all its weight on one side,
 so every formula is written once, including the ends of the support and invalid parameters.
 """
 
@@ -15,8 +15,8 @@ from jgamma._numerics.elementwise import forward_differentiated
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import LOG_2, divide, log, log1mexp, log1p, log_ratio
 from jgamma._numerics.promotion import standard_promotion
-from jgamma.special._cylinder.half import Half, deviance
-from jgamma.special._cylinder.quantile import quantile
+from jgamma.special._pbdv.half import Half, deviance
+from jgamma.special._pbdv.quantile import quantile
 from jgamma.special._quantile import log_of_probability
 
 # A point is in the gap if less than exp(-this) of its side lies between it and 0.
@@ -30,7 +30,7 @@ class InverseNormal(NamedTuple):
 
     Invalid parameters are replaced by harmless ones, so that neither a loop nor a neighbour's
     gradient ever meets them. The first axis of `halves` and `log_shares` is the sign, negative
-    first; a truncated law has one half, which stands for both.
+    first; a truncated distribution has one half, which stands for both.
     """
 
     valid: Array
@@ -40,7 +40,7 @@ class InverseNormal(NamedTuple):
 
     @classmethod
     def whole(cls, alpha: Real, mu: Real, tau: Real) -> Self:
-        """The law on both sides of 0."""
+        """The distribution on both sides of 0."""
         valid, shape, tilt, tau = read_parameters(alpha, mu, tau)
         halves = Half.of(shape, jnp.stack([-tilt, tilt]))
         log_odds = log_top_odds(halves) + (halves.log_area[1] - halves.log_area[0])
@@ -48,7 +48,7 @@ class InverseNormal(NamedTuple):
 
     @classmethod
     def truncated(cls, alpha: Real, mu: Real, tau: Real, positive: Real) -> Self:
-        """The law on one side of 0."""
+        """The distribution on one side of 0."""
         alpha, mu, tau, positive = jnp.broadcast_arrays(*as_floats(alpha, mu, tau, positive))
         valid, shape, tilt, tau = read_parameters(alpha, jnp.where(positive == 1, mu, -mu), tau)
         sides = jnp.stack([positive != 1, positive == 1])
@@ -124,7 +124,7 @@ class InverseNormal(NamedTuple):
         """The value, or NaN where a parameter is invalid or z is NaN."""
         return jnp.where(self.valid & ~jnp.isnan(z), value, jnp.nan)
 
-    def _locate(self, z: Array) -> "_Point":
+    def _locate(self, z: Array) -> "_Standardized":
         """U at z, with a stand-in wherever the density is 0 or its log overflows."""
         positive, size = z > 0, jnp.abs(z)
         half, centre = on_side(positive, self.halves), on_side(positive, self.centres())
@@ -132,24 +132,24 @@ class InverseNormal(NamedTuple):
         nearest = self.centres() * jnp.maximum(self.halves.peak, 1) * jnp.exp(-exp_limit(z) / 2)
         inside = inside & (size > on_side(positive, nearest))
         size = jnp.where(inside, size, centre)
-        return _Point(inside, half, log_ratio(centre, size), divide(centre - size, size))
+        return _Standardized(inside, half, log_ratio(centre, size), divide(centre - size, size))
 
     @staticmethod
-    def _solve(law: "InverseNormal", log_p: Array, upper: Array) -> Array:
+    def _solve(dist: "InverseNormal", log_p: Array, upper: Array) -> Array:
         """The z whose tail is exp(log_p) <= 1/2. That tail may cover one half and cross 0."""
-        log_near = on_side(upper, law.log_shares)
+        log_near = on_side(upper, dist.log_shares)
         crosses = (log_p > log_near) | (log_near == -jnp.inf)
         positive = upper != crosses
         log_beyond = log_p + _log_rest(jnp.where(log_p > -jnp.inf, log_near - log_p, -jnp.inf))
-        log_tail = jnp.where(crosses, log_beyond, log_p) - on_side(positive, law.log_shares)
+        log_tail = jnp.where(crosses, log_beyond, log_p) - on_side(positive, dist.log_shares)
         inside = is_positive(-log_tail)
-        u = quantile(on_side(positive, law.halves), jnp.where(inside, log_tail, -1), crosses)
-        size = scaled_exp(on_side(positive, law.centres()), -u)
+        u = quantile(on_side(positive, dist.halves), jnp.where(inside, log_tail, -1), crosses)
+        size = scaled_exp(on_side(positive, dist.centres()), -u)
         size = jnp.where(inside, size, jnp.where(~crosses & (log_tail < -1), jnp.inf, 0))
         return jnp.where(positive, size, 0 - size)
 
 
-class _Point(NamedTuple):
+class _Standardized(NamedTuple):
     inside: Array
     half: Half
     u: Array
@@ -172,7 +172,7 @@ def log_top_odds(halves: Half) -> Array:
 
 
 @jax.custom_jvp
-def as_quantile(z: Array, law: InverseNormal, log_tail: Array, upper: Array) -> Array:
+def as_quantile(z: Array, dist: InverseNormal, log_tail: Array, upper: Array) -> Array:
     """z, with the derivatives it has as the point whose upper or lower tail is exp(log_tail).
 
     Only the tangent of `log_tail` is read. A draw holds its tail fixed, so may pass any constant.
@@ -186,15 +186,15 @@ def _as_quantile_jvp(
     primals: tuple[Array, InverseNormal, Array, Array],
     tangents: tuple[Array, InverseNormal, Array, Array],
 ) -> tuple[Array, Array]:
-    (_, law, _, upper), (_, dlaw, dlog_tail, _) = primals, tangents
+    (_, dist, _, upper), (_, ddist, dlog_tail, _) = primals, tangents
     z = as_quantile(*primals)
 
-    def tail(law: InverseNormal) -> Array:
-        log_cdf, log_sf = law.log_tails(z)
+    def tail(dist: InverseNormal) -> Array:
+        log_cdf, log_sf = dist.log_tails(z)
         return jnp.where(upper, log_sf, log_cdf)
 
-    log_tail, shift = jax.jvp(tail, (law,), (dlaw,))
-    log_density = law.logpdf(z)
+    log_tail, shift = jax.jvp(tail, (dist,), (ddist,))
+    log_density = dist.logpdf(z)
     moves = log_density > -jnp.inf
     log_step = jnp.where(moves, log_tail - log_density, -jnp.inf)
     return z, jnp.where(upper, 1, -1) * jnp.exp(log_step) * jnp.where(moves, shift - dlog_tail, 0)

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1mexp, log1p
 from jgamma._numerics.roots import Reading, find_root
-from jgamma.special._cylinder.half import Half, deviance
+from jgamma.special._pbdv.half import Half, deviance
 from jgamma.special._quantile import rough_normal_quantile
 
 

@@ -5,7 +5,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
 from jgamma._numerics.logs import log
-from jgamma.special._cylinder.half import log_integral
+from jgamma.special._pbdv.half import log_integral
 from jgamma.special._stirling import log_factorial
 
 

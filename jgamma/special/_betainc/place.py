@@ -39,7 +39,7 @@ class Place(NamedTuple):
         )
         return cls(*(jnp.where(below, *order) for pair in pairs for order in (pair, pair[::-1])))
 
-    def fall(self, a: Array, b: Array) -> Array:
+    def neg_score(self, a: Array, b: Array) -> Array:
         """The rate s. Its two forms are equal, but that of the larger shape may underflow."""
         return jnp.where(a < b, a * self.x_change, -b * self.y_change)
 

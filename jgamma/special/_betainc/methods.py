@@ -11,8 +11,8 @@ from jax import Array, lax
 from jgamma._numerics.elementwise import Jet, bits, fold
 from jgamma._numerics.exponentials import exprel, exprel2_series
 from jgamma._numerics.logs import log, log1p_ratio
+from jgamma.special._betainc.place import Place, curvature
 from jgamma.special._coefficients import BETA_TEMME
-from jgamma.special._logit.place import Place, curvature
 from jgamma.special._methods import normal_mills
 from jgamma.special._stirling import log_rising_excess, reciprocal_gamma_slope
 
@@ -53,8 +53,8 @@ def uniform_expansion(a: Array, b: Array, u: Array, side: Array, unroll: bool) -
     total, _, beta_1 = fold(step, (jnp.zeros_like(eta), *[jnp.zeros_like(lean)] * 2), rows, unroll)
     deviation = jnp.sqrt(variance)
     mills = side * (1 + beta_1 * variance) * normal_mills(side * eta / deviation)
-    fall = curvature(a, b) * u * growth / (1 + x_top * u * growth)
-    return 1 / (deviation * mills + variance * total) - fall
+    neg_score = curvature(a, b) * u * growth / (1 + x_top * u * growth)
+    return 1 / (deviation * mills + variance * total) - neg_score
 
 
 def power_series(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Array:
@@ -94,7 +94,7 @@ def continued_fraction(a: Array, b: Array, u: Array, side: Array, unroll: bool) 
     Level n is multiplied through by its two denominators.
     """
     terms, place, upper = _FRACTION_TERMS[bits(u)], Place.at(a, b, u), side > 0
-    distance = side * place.fall(a, b)
+    distance = side * place.neg_score(a, b)
     a, b = jnp.where(upper, b, a), jnp.where(upper, a, b)
     x, y = jnp.where(upper, place.y, place.x), jnp.where(upper, place.x, place.y)
     # These scales keep the recurrence's numerator and denominator near 1.

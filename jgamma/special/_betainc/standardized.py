@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.logs import divide, log
-from jgamma.special._logit.excess import excess_hazard
-from jgamma.special._logit.place import Place, curvature
-from jgamma.special._point import Tails
+from jgamma.special._betainc.excess import excess_hazard
+from jgamma.special._betainc.place import Place, curvature
+from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
 
@@ -18,7 +18,7 @@ def log_top(a: Array, b: Array) -> Array:
     return log(curvature(a, b)) / 2 - LOG_SQRT_2PI + (both - first - second)
 
 
-class LogitPoint(NamedTuple):
+class StandardizedLogit(NamedTuple):
     """The shapes, a finite u, its other coordinates and the log-density there."""
 
     a: Array
@@ -33,12 +33,12 @@ class LogitPoint(NamedTuple):
         place = Place.at(a, b, u)
         return cls(a, b, u, place, log_top(a, b) - place.deviance(a, b))
 
-    def fall(self) -> Array:
+    def neg_score(self) -> Array:
         """Minus the log-density's slope."""
-        return self.place.fall(self.a, self.b)
+        return self.place.neg_score(self.a, self.b)
 
     def tails(self, *, outward: bool = False) -> Tails:
         """Evaluate the tails: the expensive step. `excess_hazard` explains `outward`."""
         excess = excess_hazard(self.a, self.b, self.u, outward=outward)
-        hazard = self.fall() + excess
+        hazard = self.neg_score() + excess
         return Tails.of(self.log_density, hazard, log(jnp.abs(hazard)), excess)

@@ -1,4 +1,4 @@
-"""The law of U = log(T/peak), where `peak` is the mode of log T.
+"""The distribution of U = log(T/peak), where `peak` is the mode of log T.
 
 With E = exp(U) - 1, its log-density lies below its highest value by the deviance
 
@@ -15,7 +15,7 @@ from jax import Array, lax
 from jgamma._numerics.elementwise import jet
 from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2, divide, log, log1mexp, log1p_gap, log_ratio
-from jgamma.special._cylinder.mills import log_mills, series_reach
+from jgamma.special._pbdv.mills import log_mills, series_reach
 
 
 def peak_of(shape: Array, tilt: Array) -> Array:

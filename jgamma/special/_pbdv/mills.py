@@ -38,15 +38,17 @@ def log_mills(shape: Array, tilt: Array, t: Array, upper: Array) -> Array:
 @forward_partials
 def _log_mills(shape: Array, tilt: Array, t: Array, side: Array) -> Array:
     upper = side > 0
-    fall = t * (t - tilt) - shape
+    neg_score = t * (t - tilt) - shape
     # A peak narrower than the rounding of t may lie far on the wrong side, and overflow.
-    fall = fall - lax.stop_gradient(jnp.where(side * fall < -t - jnp.sqrt(shape), fall, 0))
+    neg_score = neg_score - lax.stop_gradient(
+        jnp.where(side * neg_score < -t - jnp.sqrt(shape), neg_score, 0)
+    )
 
     # The series' end and the nodes are fixed multiples of t, and move with it.
     reach = series_reach(tilt)
     cut = lax.stop_gradient(jnp.where(upper | (t <= reach), 1, reach / t))
-    width = lax.stop_gradient(jnp.maximum(_width(shape, t, fall, side), jnp.sqrt(cut) - 1))
-    body = _quadrature(shape, jnp.where(width == 0, 0, t), fall, width)
+    width = lax.stop_gradient(jnp.maximum(_width(shape, t, neg_score, side), jnp.sqrt(cut) - 1))
+    body = _quadrature(shape, jnp.where(width == 0, 0, t), neg_score, width)
 
     end = t * cut
     log_height = shape * log(cut) + (t - end) * ((t + end) / 2 - tilt) - end * (tilt - end / 2)
@@ -54,27 +56,27 @@ def _log_mills(shape: Array, tilt: Array, t: Array, side: Array) -> Array:
     return log(shape * body + jnp.where(upper, 0, start))
 
 
-def _width(shape: Array, t: Array, fall: Array, side: Array) -> Array:
+def _width(shape: Array, t: Array, neg_score: Array, side: Array) -> Array:
     """A d by which the density has dropped below rounding, from two bounds on the drop."""
     depth = 2 - math.log(jnp.finfo(t.dtype).eps)
     curvature = t * t + jnp.where(side > 0, 0, shape)
-    slope = jnp.abs(fall)
+    slope = jnp.abs(neg_score)
     change = side * 2 * depth / (slope + jnp.hypot(slope, jnp.sqrt(2 * depth * curvature)))
     by_change = jnp.abs(change) / (1 + jnp.sqrt(jnp.maximum(1 + change, 0)))
     return side * jnp.minimum(by_change, jnp.sqrt(depth / (jnp.where(side > 0, 1, 2) * shape)))
 
 
-def _quadrature(shape: Array, t: Array, fall: Array, width: Array) -> Array:
+def _quadrature(shape: Array, t: Array, neg_score: Array, width: Array) -> Array:
     """The integral of h/h(t) over log t, for d between 0 and `width`."""
 
     def add(total: Array, rule: Array) -> tuple[Array, None]:
         d = rule[0] * width
         gap, change = log1p_gap(d, log(1 + d)), d * (2 + d)
-        drop = shape * (d * d + 2 * gap) + change * (fall + t * (t * change) / 2)
+        drop = shape * (d * d + 2 * gap) + change * (neg_score + t * (t * change) / 2)
         return total + rule[1] * jnp.exp(gap - d - drop), None  # exp(gap - d) is the Jacobian
 
     rules = jnp.asarray(GAUSS_LEGENDRE[bits(t)], t.dtype)
-    return 2 * jnp.abs(width) * lax.scan(add, jnp.zeros_like(fall), rules)[0]
+    return 2 * jnp.abs(width) * lax.scan(add, jnp.zeros_like(neg_score), rules)[0]
 
 
 def _series(shape: Array, linear: Array, square: Array) -> Array:

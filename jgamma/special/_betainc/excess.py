@@ -18,11 +18,11 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.arrays import known_at_most
-from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials, stored
+from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials, materialize
 from jgamma._numerics.logs import LOG_2, log, log_ratio
 from jgamma._numerics.promotion import standard_promotion
-from jgamma.special._logit.methods import continued_fraction, power_series, uniform_expansion
-from jgamma.special._logit.place import Place, curvature
+from jgamma.special._betainc.methods import continued_fraction, power_series, uniform_expansion
+from jgamma.special._betainc.place import Place, curvature
 
 
 @functools.partial(jax.jit, static_argnames="outward")
@@ -34,7 +34,7 @@ def excess_hazard(a: Array, b: Array, u: Array, *, outward: bool) -> Array:
     sign = jnp.where(a > b, -1, 1).astype(u.dtype)
     a, b, u = jnp.where(a > b, b, a), jnp.where(a > b, a, b), sign * u
     fixed_a, fixed_b = lax.stop_gradient((a, b))
-    upper = u > stored(_switch(fixed_a, fixed_b, outward))
+    upper = u > materialize(_switch(fixed_a, fixed_b, outward))
     return sign * _excess(a, b, u, jnp.where(upper, 1, -1).astype(u.dtype))
 
 
@@ -67,7 +67,7 @@ def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tu
         value, tangent = jax.jvp(lambda a, b: _evaluate(a, b, u, side), (a, b), (da, db))
     if not isinstance(du, SymbolicZero):
         place = Place.at(a, b, u)
-        tangent += ((place.fall(a, b) + value) * value - (a + b) * place.x * place.y) * du
+        tangent += ((place.neg_score(a, b) + value) * value - (a + b) * place.x * place.y) * du
     return value, tangent
 
 
@@ -81,7 +81,7 @@ def _evaluate(a: Array, b: Array, u: Array, side: Array) -> Array:
         return lambda: (method(a, b, u, side, unroll),)
 
     central = (curvature(a, b) >= 30) & (curvature(a, b) * u * u <= 9)
-    corner = (side > 0) & (a < 1) & (u < stored(_corner(a, b)))
+    corner = (side > 0) & (a < 1) & (u < materialize(_corner(a, b)))
     return by_region(
         [(central, run(uniform_expansion)), (corner, run(power_series))],
         elsewhere=run(continued_fraction),

@@ -1,7 +1,7 @@
 """A point of the standardized log-gamma variable W, and the tails there.
 
-Every gamma kind is a monotone function of W, which `_excess` defines. A `Point` is built from
-whichever coordinates the caller holds exactly, so that no digits are lost on the way in.
+Every gamma kind is a monotone function of W, which `_excess` defines. A `Standardized` is built
+from whichever coordinates the caller holds exactly, so that no digits are lost on the way in.
 """
 
 from typing import NamedTuple, Self
@@ -48,13 +48,13 @@ class Tails(NamedTuple):
         return jnp.where(self.is_upper == upper, self.log_small_hazard, rest)
 
 
-class Point(NamedTuple):
+class Standardized(NamedTuple):
     """W's shape parameter q, a value w, the log-density there, and minus its slope in w."""
 
     q: Array
     w: Array
     log_density: Array
-    fall: Array
+    neg_score: Array
 
     @classmethod
     def standard(cls, q: Array, w: Array) -> Self:
@@ -77,20 +77,20 @@ class Point(NamedTuple):
         deviance = jnp.where(
             near, w * (w * series), jnp.where(overflow, jnp.inf, beyond - shape * u)
         )
-        fall = jnp.where(near, w * (1 + u * series), beyond * q)
-        return cls(q, w, -LOG_SQRT_2PI - stirling_error(divide(1, shape)) - deviance, fall)
+        neg_score = jnp.where(near, w * (1 + u * series), beyond * q)
+        return cls(q, w, -LOG_SQRT_2PI - stirling_error(divide(1, shape)) - deviance, neg_score)
 
-    def reflect(self, sign: Array) -> "Point":
+    def reflect(self, sign: Array) -> "Standardized":
         """The same point of sign * W."""
-        return Point(sign * self.q, sign * self.w, self.log_density, sign * self.fall)
+        return Standardized(sign * self.q, sign * self.w, self.log_density, sign * self.neg_score)
 
     def tails(self) -> Tails:
         """Evaluate the tails: the expensive step."""
-        q, w, log_density, fall = self
+        q, w, log_density, neg_score = self
         # So far out, the hazard is exp(q w)/|q| to rounding, and may overflow.
         steep = q * w > exp_limit(w) / 2
         excess = jnp.where(steep, q, excess_hazard(q, jnp.where(steep, 0, w)))
-        hazard = jnp.where(steep, q, fall + excess)
+        hazard = jnp.where(steep, q, neg_score + excess)
         log_hazard = log(jnp.abs(hazard))
         log_hazard = jnp.where(steep, q * w - log_hazard, log_hazard)
         return Tails.of(log_density, hazard, log_hazard, excess)
