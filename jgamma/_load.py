@@ -23,7 +23,10 @@ def load(path: file.PathLike) -> Any:
     kind, content = file.read(path)
     kinds: dict[str, Any] = mle.Fit._kinds | {abtest.Report._kind: abtest.Report}
     if not isinstance(kind, str) or kind not in kinds:
-        raise ValueError(f"{path} holds a {kind!r}, which this release lacks; upgrade jgamma")
+        raise ValueError(
+            f"{path} holds a {kind!r}, which this release lacks; upgrade jgamma, or first import "
+            "the module that defines it"
+        )
     try:
         return kinds[kind](**kinds[kind]._fields_from(content))
     except KeyError as error:

@@ -44,15 +44,20 @@ def sandwich(objective: Objective, optimum: Optimum, clusters: np.ndarray | None
         if (weights := likelihood.weights) is not None:
             scores = scores / np.sqrt(np.where(weights > 0, weights, 1))[:, None]
         return scores.T @ scores
-    totals = pd.DataFrame(scores[: len(clusters)]).groupby(clusters).sum(min_count=1).to_numpy()
+    totals = np.zeros((clusters.max() + 1, scores.shape[1]))
+    np.add.at(totals, clusters, scores[: len(clusters)])
     return totals.T @ totals * len(totals) / (len(totals) - 1)
 
 
-def read_clusters(cluster: Any, used: np.ndarray, index: pd.Index | None) -> np.ndarray:
-    """A number from 0 up for the cluster of each row that is used."""
-    column = read_labels("cluster", cluster)
-    check_aligned(Column("data", np.zeros(len(used)), index), column)
-    codes = np.unique(column.values[used], return_inverse=True)[1]
+def read_clusters(cluster: Any, objective: Objective, index: pd.Index | None) -> np.ndarray:
+    """A number from 0 up for the cluster of each term. Rows without weight make no cluster."""
+    column, weights = read_labels("cluster", cluster), objective._likelihood.weights
+    check_aligned(Column("data", np.zeros(len(objective._used)), index), column)
+    labels = column.values[objective._used]
+    if weights is not None:
+        weighted = weights[: len(labels)] > 0
+        labels = np.where(weighted, labels, labels[weighted][0])
+    codes = np.unique(labels, return_inverse=True)[1]
     if codes.max() == 0:
         raise ValueError("cluster has the same label in every row; at least two are needed")
     return codes

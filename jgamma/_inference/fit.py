@@ -148,7 +148,7 @@ class Fit:
             raise ValueError(f"robust errors need a fit that converged. {self.message}")
         objective, clusters, kind = self._at_estimates(), None, "sandwich"
         if cluster is not None:
-            clusters = covariance.read_clusters(cluster, objective._used, self._cluster_index())
+            clusters = covariance.read_clusters(cluster, objective, self._cluster_index())
             kind += f", {clusters.max() + 1} clusters"
         optimum = self._search_again(objective)
         with jax.enable_x64(True):

@@ -109,9 +109,9 @@ class Objective:
 def build_objective(
     likelihood: Likelihood,
     names: Sequence[str],
-    rows: int | NDArray[np.bool_],
     start: Floats,
     *,
+    rows: int | NDArray[np.bool_],
     scale: Floats | None = None,
     positive: Sequence[str] = (),
     preset: Sequence[str] = (),
@@ -122,7 +122,8 @@ def build_objective(
     Parameters
     ----------
     rows : int or array of bool
-        How many rows the data have, or which of them the likelihood has a term for.
+        How many rows the data have. If some were taken out of the likelihood's arrays, a flag for
+        each row instead, true for those that are in them.
     scale : array, optional
         A natural step in each coordinate, 1 by default. A step of 0 freezes the coordinate.
     positive, preset : names
@@ -130,6 +131,8 @@ def build_objective(
     fixed : dict, optional
         The user's argument, as given.
     """
+    if likelihood.weights is not None and not likelihood.weights.any():
+        raise ValueError("weights are all 0; there is nothing to fit")
     scale = np.ones(len(start)) if scale is None else np.asarray(scale, float)
     logged = np.array([name in positive for name in names])
     subspace = Subspace.of(likelihood.transform, logged, np.asarray(start, float), scale)
@@ -141,10 +144,11 @@ def read_fixed(
     fixed: Fixed, names: Sequence[str], positive: Sequence[str], owner: str = "the model"
 ) -> dict[str, float]:
     """The argument `fixed` as a dict of valid numbers."""
-    if fixed is not None and not hasattr(fixed, "items"):
-        raise ValueError(f"fixed must be a dict from names to values, but is {fixed!r}")
-    held = {}
-    for name, given in () if fixed is None else fixed.items():
+    try:
+        held = dict({} if fixed is None else fixed)
+    except (TypeError, ValueError):
+        raise ValueError(f"fixed must be a dict from names to values, but is {fixed!r}") from None
+    for name, given in held.items():
         if name not in names:
             known = ", ".join(names)
             raise ValueError(f"fixed names {name!r}, but the parameters of {owner} are {known}")

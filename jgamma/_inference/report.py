@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 from tqdm import tqdm
 
-from jgamma._optimize import Optimum
+from jgamma._optimize import Optimum, Status
 
 if TYPE_CHECKING:
     from jgamma._inference.fit import Fit
@@ -30,6 +30,11 @@ def with_progress(items: Iterable[_T], model: str, unit: str) -> Iterable[_T]:
 
 def convergence_message(optimum: Optimum, remedy: str, edge: str = "of the parameter space") -> str:
     """How a search ended, with the remedy unless it found the highest point."""
+    if optimum.status == Status.INVALID_START:
+        return (
+            "The log-likelihood is not finite at any start. Check that the data, and any fixed "
+            "values, are possible under the model."
+        )
     if not optimum.converged:
         return (
             "No maximum was found: the likelihood is flat, or keeps rising towards an edge "

@@ -48,7 +48,7 @@ def search(
     weights, size = objective._likelihood.weights, objective._subspace.axes.shape[1]
     unit = 1.0 if weights is None else float(weights.sum() / np.count_nonzero(weights))
     if optimizer is not None:
-        if not isinstance(optimizer, optax.GradientTransformation):
+        if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
             raise ValueError(
                 f"optimizer must be from optax, such as optax.adam(0.05), but is {optimizer!r}"
             )
@@ -87,7 +87,8 @@ def _on_host(objective: Objective, unit: float, enough: float) -> Optimum:
     """The search is over z in natural units from the start, along the constraints at each point."""
     likelihood, subspace = objective._likelihood, objective._subspace
     origin, scale = subspace.origin, np.where(subspace.scale > 0, subspace.scale, 1)
-    limit = max(1, 1.01 * likelihood.runaway(origin))
+    # A curved constraint can put a true maximum where a search would otherwise be running off.
+    limit = np.inf if subspace.is_curved else max(1, 1.01 * likelihood.runaway(origin))
 
     def expand(x: Floats) -> Quadratic:
         here = subspace.at(origin + scale * x)

@@ -19,7 +19,8 @@ from jgamma._inference.likelihood import LinearTransform, Transform, pytree
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, differences
 
-_MAX_STEPS = 40
+# Newton steps onto the constraints: from anywhere on the host, and from the tangent plane in JAX.
+_MAX_STEPS, _TRACED_STEPS = 100, 40
 
 
 @pytree
@@ -43,6 +44,11 @@ class Subspace:
         none, axes = np.zeros(0, np.intp), np.diag(scale)[:, scale > 0]
         return cls(transform, positive, scale, none, np.zeros(0), start, axes, none)
 
+    @property
+    def is_curved(self) -> bool:
+        """Whether any constraint may be other than linear in z."""
+        return len(self.held) > 0 and not isinstance(self.transform, LinearTransform)
+
     def holding(self, positions: Any, values: Any) -> Self:
         """The subspace with these parameters held as well."""
         held = np.append(self.held, positions).astype(np.intp)
@@ -58,7 +64,9 @@ class Subspace:
         """The subspace with its origin at the nearest point to z that meets the constraints."""
         if not len(self.held):
             return replace(self, origin=z, dependent=self.held)
-        free, z = np.flatnonzero(self.scale), self._project(z, self.scale)
+        free, given, z = np.flatnonzero(self.scale), z, self._project(z, self.scale)
+        if np.isnan(z).any():  # the shortest way is blocked; move each parameter's own coordinate
+            z = self._project(given, self.scale * np.isin(np.arange(len(z)), self.held))
         dependent = free[: len(self.held)]
         if np.isfinite(z).all():
             slopes = (self._residuals(z)[1] * self.scale)[:, free]
@@ -75,7 +83,7 @@ class Subspace:
     def traced_point(self, u: Array) -> Array:
         """The z for u, in JAX, with derivatives by the implicit function theorem."""
         z = jnp.asarray(self.origin + self.axes @ u)
-        if not len(self.held):
+        if not self.is_curved:
             return z
 
         def residuals(dependent: Array) -> Array:
@@ -85,7 +93,7 @@ class Subspace:
             return -jnp.linalg.solve(jax.jacfwd(residuals)(x), residuals(x))
 
         def solve(_: Any, x: Array) -> Array:
-            x = lax.fori_loop(0, _MAX_STEPS, lambda _, x: x + jnp.clip(newton_move(x), -1, 1), x)
+            x = lax.fori_loop(0, _TRACED_STEPS, lambda _, x: x + jnp.clip(newton_move(x), -1, 1), x)
             tolerance = jnp.finfo(x.dtype).eps ** 0.5 * (1 + abs(x))
             return jnp.where((abs(newton_move(x)) <= tolerance).all(), x, jnp.nan)
 
@@ -107,8 +115,7 @@ class Subspace:
         """The derivatives in u at the origin, from those in z."""
         value, gradient, hessian = in_z
         curvature = hessian @ self.axes
-        if len(self.held) and not isinstance(self.transform, LinearTransform):
-            # The constraints bend, so the Hessian that counts is the Lagrangian's.
+        if self.is_curved:  # then the Hessian that counts is the Lagrangian's
             slopes = self._residuals(self.origin)[1][:, self.dependent]
             multipliers = _solve(slopes.T, gradient[self.dependent])
             curvature -= differences(
@@ -146,13 +153,15 @@ class Subspace:
             move = -scale * np.linalg.lstsq(slopes * scale / sizes[:, None], gaps / sizes)[0]
             if distance <= 1e-10 * (1 + np.linalg.norm(z[scale > 0] / scale[scale > 0])):
                 return z + move
-            if not isinstance(self.transform, LinearTransform):
+            if self.is_curved:
                 # A longer step could land where a bounded parameter has lost its slope.
-                move /= max(1, distance / 2)
+                move /= max(1, np.abs(move).max() / 2)
             for fraction in 0.5 ** np.arange(20):
                 gaps, slopes = self._residuals(z + fraction * move)
                 if np.linalg.norm(gaps / sizes) < distance:
                     break
+            else:
+                break
             z = z + fraction * move
         return np.nan * z
 

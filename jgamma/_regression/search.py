@@ -33,7 +33,14 @@ def regression_objective(
     scale[likelihood.parts[0]] = np.exp(np.median(likelihood.row_params(start)[1]))
     preset = tuple(names[len(start) :])
     objective = build_objective(
-        likelihood, names, used, start, scale=scale, positive=positive, preset=preset, fixed=fixed
+        likelihood,
+        names,
+        start,
+        rows=used,
+        scale=scale,
+        positive=positive,
+        preset=preset,
+        fixed=fixed,
     )
     return _widened(objective, likelihood)
 

@@ -81,8 +81,8 @@ class RiverLikelihood(Likelihood):
         return build_objective(
             self,
             labels.tolist(),
-            len(river.x),
             point,
+            rows=len(river.x),
             scale=1.0 * ~(unused | preset),
             positive=labels[layout.positive].tolist(),
             preset=labels[preset].tolist(),

@@ -123,7 +123,7 @@ def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -
     size = design.shape[1]
     identity = LinearTransform(np.zeros(size), np.eye(size), np.zeros(size, bool))
     likelihood, start = _ShapeRegression(identity, design, y, mean, limit), -np.eye(size)[0]
-    optimum = search(build_objective(likelihood, list(map(str, range(size))), len(y), start))
+    optimum = search(build_objective(likelihood, list(map(str, range(size))), start, rows=len(y)))
     if not optimum.converged:
         warnings.warn(
             "the search for the spread of the predictions did not converge, so their intervals are "

@@ -73,6 +73,9 @@ class RiverSearch:
             steady = np.where(self.likelihood.layout.mask("intercept", "slope"), 0, starts[0])
             for point in (steady, *self._starts()):
                 starts.append(self._dynamics(_least_squares.evaluate(self.objective(point))).z)
+        if self.fixed:  # least squares with the values held may lead far from the joint maximum
+            free, ends = replace(self, fixed={}).explore(self.likelihood.transform.scales.snowy)
+            starts.append(free.joint(ends).z)
         best = best_optimum(map(self._jointly, with_progress(starts, "jointly", "start")))
         return self._until_settled(best.z, RiverSearch._jointly)._replace(shortfall=best.shortfall)
 

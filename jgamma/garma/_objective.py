@@ -82,4 +82,6 @@ def garma_objective(
     start = np.r_[
         np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
     ]
-    return build_objective(likelihood, names, length, start, positive=_SPREAD_NAMES[family][:1])
+    return build_objective(
+        likelihood, names, start, rows=length, positive=_SPREAD_NAMES[family][:1]
+    )

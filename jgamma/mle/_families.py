@@ -154,7 +154,13 @@ def _objective(
     rows = padded(x), padded(weights, 0), censored
     likelihood = _Sample(transform, *rows, settings(family, sample), family.module)
     return build_objective(
-        likelihood, family.names, used, start, scale=scale, positive=family.positive, fixed=fixed
+        likelihood,
+        family.names,
+        start,
+        rows=used,
+        scale=scale,
+        positive=family.positive,
+        fixed=fixed,
     )
 
 

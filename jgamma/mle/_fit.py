@@ -181,8 +181,6 @@ def _build(family: Family, sample: Times, fixed: Fixed) -> Objective:
 
 
 def _describe(objective: Objective, optimum: Optimum) -> str:
-    if optimum.status == Status.INVALID_START:
-        return "The likelihood underflows at every start. Check the fixed values against the data."
     if not optimum.converged and objective._likelihood.runaway(optimum.z) > 1:
         end = "+inf" if optimum.z[2] > 0 else "-inf"
         return (

@@ -15,12 +15,13 @@ _MOST_POINTS = 2000
 
 
 def density(
-    fit: Any, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
+    fit: mle.Fit, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
 ) -> Axes:
     """The density from `mle.fit` over a histogram. Give the data as they were given to it.
 
     Under censoring, the bars hold the masses of the Kaplan-Meier estimate.
     """
+    fit = _checked(fit)
     values, before, after = _steps(fit, x, censored, weights)
     # A few far values would squeeze all the rest into one bar.
     end = values[min(int(np.searchsorted(after, 0.99)), len(values) - 1)]
@@ -41,9 +42,10 @@ def density(
 
 
 def qq(
-    fit: Any, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
+    fit: mle.Fit, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
 ) -> Axes:
     """The data's quantiles against those from `mle.fit`, in logs if positive. See `density`."""
+    fit = _checked(fit)
     values, before, after = _steps(fit, x, censored, weights)
     # Of many values, keep both tails whole and thin the middle.
     shown = np.unique(
@@ -57,11 +59,15 @@ def qq(
     return ax
 
 
-def _steps(fit: mle.Fit, x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:
+def _steps(fit: ColumnFit, x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:
     """The distinct exact values, and the estimated CDF just before and after each."""
-    if not isinstance(fit, ColumnFit):
-        raise TypeError("fit must come from mle.fit; for the fit of a Model, see plot.calibration")
     time, upper, _, counts = read_sample(x, censored, weights, signed=fit._family.signed)
     values, survival = kaplan_meier(time, time == upper, np.full_like(time, -np.inf), counts)
     cdf, jumps = 1 - np.r_[1, survival], np.isin(values, time[(time == upper) & (counts > 0)])
     return values[jumps], cdf[:-1][jumps], cdf[1:][jumps]
+
+
+def _checked(fit: mle.Fit) -> ColumnFit:
+    if not isinstance(fit, ColumnFit):
+        raise TypeError("fit must come from mle.fit; for the fit of a Model, see plot.calibration")
+    return fit

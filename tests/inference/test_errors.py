@@ -62,6 +62,12 @@ def test_weights_count_as_repeats():
     )
 
 
+def test_rows_without_weight_make_no_cluster():
+    weighted = MODEL.fit(TRIAL, "time", weights="count")
+    with pytest.raises(ValueError, match="at least two"):
+        weighted.robust(TRIAL["count"] == 0)
+
+
 def test_predictions_use_the_robust_errors_and_survive_saving(fit, tmp_path):
     fit.robust(TRIAL["clinic"]).save(tmp_path / "fit.json")
     robust = jgamma.load(tmp_path / "fit.json")

@@ -125,7 +125,8 @@ def test_files_of_format_1_profile_if_they_hold_their_data():
 @pytest.mark.parametrize("method", ["two-stage", "joint"])
 def test_a_river_held_at_its_estimates_stays_there(method):
     def fit(fixed):
-        return dkr.Model(1, max_lag=30).fit(FLOW, RAIN, WARMTH, method=method, fixed=fixed)
+        model = dkr.Model(1, max_lag=30, snow=False)
+        return model.fit(FLOW, RAIN, WARMTH, method=method, fixed=fixed)
 
     free = fit(None)
     held = fit(free.params[["window1.sigma", "window1.intercept", "ar1"]])

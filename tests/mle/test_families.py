@@ -17,7 +17,7 @@ def assert_is_maximum(fit, function):
     free = fit.params.index.difference(fit.fixed, sort=False)
     point, errors = fit.params[free].to_numpy(), fit.stderr[free].to_numpy()
     assert fit.log_likelihood == pytest.approx(function(point), abs=1e-6)
-    assert_allclose(brute_force.gradient(function, point, errors / 100) * errors, 0, atol=1e-3)
+    assert_allclose(brute_force.gradient(function, point, errors / 1000) * errors, 0, atol=1e-3)
     cov = np.linalg.inv(-brute_force.hessian(function, point, errors / 300))
     assert_allclose(errors, np.sqrt(np.diag(cov)), rtol=0.01)
 

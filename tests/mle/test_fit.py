@@ -92,6 +92,15 @@ def test_finds_its_own_start_at_extreme_fixed_shapes(q):
     assert mle.fit(stats.prentice, TIME, censored=CENSORED, fixed={"q": q}).converged
 
 
+def test_stacys_form_reaches_values_fixed_far_from_the_start():
+    for narrow in 1000 * np.random.default_rng(0).weibull(60, (3, 200)):
+        shape = mle.fit(stats.gengamma, narrow, fixed={"scale": 1, "power": 1}).params["shape"]
+        assert scipy.special.digamma(shape) == pytest.approx(np.log(narrow).mean(), rel=1e-10)
+    wide = np.random.default_rng(0).gamma(0.1, 1, 200)
+    scale, _, shape = mle.fit(stats.gengamma, wide, fixed={"power": 80}).params
+    assert shape == pytest.approx(np.mean((wide / scale) ** 80), rel=1e-7)
+
+
 def test_weights_count_rows():
     counts = np.random.default_rng(2).integers(0, 3, len(TIME))
     weighted = mle.fit(stats.prentice, TIME, censored=CENSORED, weights=counts)
