@@ -8,7 +8,7 @@ from jgamma._io import file
 
 
 def load(path: file.PathLike) -> Any:
-    """Open what `save` wrote, in this release or an earlier one. It runs no code from the file.
+    """The result that `save` wrote, in this release or an earlier one. It runs no code from it.
 
     Returns
     -------

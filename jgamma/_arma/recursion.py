@@ -57,7 +57,7 @@ def filter_series(y: Array, baseline: Array, ar: Array, ma: Array, link: Link) -
 
 
 def with_stand_ins(y: Array, limit: Array | None) -> Array:
-    """Y for the recursion, which takes a value below the detection limit as half of that limit."""
+    """The series for the recursion, with half the detection limit for each value below it."""
     return y if limit is None else jnp.where((y >= 0) & (y < limit), limit / 2, y)
 
 
@@ -82,7 +82,7 @@ def generate(
     past: tuple[Array, Array] | None = None,
     limit: Array | None = None,
 ) -> Array:
-    """Y = mean * noise at each time; NaN from a mean that is not positive onwards.
+    """The series mean * noise; NaN from a mean that is not positive onwards.
 
     `past` holds the last anomalies and errors before the start, the latest first.
     """

@@ -43,6 +43,6 @@ def invertible_ma(partial: Real) -> Array:
 
 
 def from_free(free: Array, p: int) -> tuple[Array, Array]:
-    """Ar from the first p of any real numbers, and ma from the rest."""
+    """The AR terms from the first p of any real numbers, and the MA terms from the rest."""
     partial = jnp.tanh(free)
     return stationary_ar(partial[:p]), invertible_ma(partial[p:])

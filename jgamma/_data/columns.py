@@ -26,7 +26,7 @@ class Column:
 
     @classmethod
     def read(cls, name: str, data: Any) -> "Column":
-        """Take a list, an array, or a pandas or polars column."""
+        """The column in a list, an array, or a pandas or polars column."""
         index = data.index if isinstance(data, pd.Series | pd.DataFrame) else None
         try:
             array = np.asarray(data)

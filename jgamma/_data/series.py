@@ -27,7 +27,7 @@ class Regressors(NamedTuple):
 
     @classmethod
     def read(cls, name: str, data: Any, prefix: str) -> "Regressors":
-        """Take None, a column, a data frame, a dict of columns, or an array with a row a time."""
+        """The columns of None, a column, a data frame, a dict, or an array with a row a time."""
         if data is None:
             return cls(name, (), (), named=False)
         if isinstance(data, Mapping) or hasattr(data, "columns"):
@@ -51,14 +51,14 @@ class Regressors(NamedTuple):
         return cls(name, columns, tuple(f"{prefix}{i + 1}" for i in range(len(columns))), False)
 
     def encode(self) -> Document:
-        """For a saved fit."""
+        """The columns as JSON, for a saved fit."""
         pairs = zip(self.labels, self.columns, strict=True)
         columns = [{"label": label, "values": encode_floats(c.values)} for label, c in pairs]
         return {"named": self.named, "columns": columns}
 
     @classmethod
     def decode(cls, name: str, item: Document, length: int) -> "Regressors":
-        """From a saved fit."""
+        """The columns of a saved fit."""
         columns = {c["label"]: decode_floats(c["values"], length) for c in item["columns"]}
         return cls.read(name, columns, "")._replace(named=item["named"])
 
@@ -99,7 +99,7 @@ class Outcome(NamedTuple):
 
     @classmethod
     def read(cls, column: Column, detection_limit: float | None = None) -> "Outcome":
-        """Without a limit of the user's, zeros lie below the smallest positive value."""
+        """The series. Without a limit of the user's, zeros lie below the least positive value."""
         values = column.values
         column.reject(np.isinf(values), "infinite", "set it to NaN if it is missing")
         column.reject(values < 0, "negative", "if that is a code for missing, set it to NaN")

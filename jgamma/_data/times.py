@@ -19,7 +19,7 @@ class Times(NamedTuple):
     weights: Floats
 
     def take(self, rows: NDArray[np.bool_] | slice) -> "Times":
-        """Only these rows."""
+        """The times of only these rows."""
         return Times(*(column[rows] for column in self))
 
     def kinds(self) -> dict[str, NDArray[np.bool_]]:

@@ -48,7 +48,7 @@ class Design:
         return cls(role, text, source, names, spec, coefficients, sizes), matrix @ coefficients
 
     def encode(self) -> Document:
-        """For a saved fit: all that `learn` needs, and the basis, whose signs it might change."""
+        """The JSON of all that `learn` needs, and of the basis, whose signs it might change."""
         if term := find_code(self.text, list(self.source.columns)):
             raise ValueError(
                 f"cannot save the term {term!r} of {self.role}, since loading it could run any "
@@ -59,7 +59,7 @@ class Design:
 
     @classmethod
     def decode(cls, role: str, item: Document, weights: Floats) -> tuple["Design", Floats]:
-        """From a saved fit."""
+        """The design of a saved fit, and the fitted rows in its basis."""
         table, count = Table(decode_table(item["data"])), len(item["names"])
         try:
             term = find_code(item["formula"], table.names)

@@ -65,7 +65,7 @@ def search(
 
 
 def _compiled(objective: Objective, unit: float) -> Optimum:
-    """The search as one program, whichever coordinates are frozen."""
+    """The optimum from one compiled program, whichever coordinates are frozen."""
     origin, scale = objective._subspace.origin, objective._subspace.scale
     x, loss, status, steps, move, root, _ = jax.device_get(
         _newton(objective._likelihood, origin, scale, unit)
@@ -84,7 +84,7 @@ def _newton(likelihood: Likelihood, origin: Array, scale: Array, unit: float) ->
 
 
 def _on_host(objective: Objective, unit: float, enough: float) -> Optimum:
-    """The search is over z in natural units from the start, along the constraints at each point."""
+    """The optimum from steps in NumPy, each along the constraints as they lie at its point."""
     likelihood, subspace = objective._likelihood, objective._subspace
     origin, scale = subspace.origin, np.where(subspace.scale > 0, subspace.scale, 1)
     # A curved constraint can put a true maximum where a search would otherwise be running off.
@@ -107,7 +107,7 @@ def _on_host(objective: Objective, unit: float, enough: float) -> Optimum:
 
 
 def _by_gradient(objective: Objective, unit: float) -> Optimum:
-    """The search over u, with Hessians from differences."""
+    """The optimum from gradients in u, with Hessians from their differences."""
     subspace = objective._subspace
 
     def gradient(u: Floats) -> tuple[float, Floats]:

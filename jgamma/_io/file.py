@@ -16,7 +16,7 @@ _FORMAT = "jgamma"
 
 
 def write(path: PathLike, kind: str, content: Document) -> None:
-    """Readers see the old file or the new one, and never a part."""
+    """Write the file, so that readers see the old one or the new one, and never a part."""
     document = {"format": _FORMAT, "version": VERSION, "kind": kind, "content": content}
     text = json.dumps(document, allow_nan=False, separators=(",", ":"))
     target = Path(path).expanduser().resolve()

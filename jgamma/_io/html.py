@@ -6,7 +6,7 @@ import pandas as pd
 
 
 def as_html(*parts: str | pd.DataFrame) -> str:
-    """Paragraphs and tables, with all their text escaped."""
+    """The HTML of paragraphs and tables, with all their text escaped."""
     shown = (
         f"<p>{html.escape(part)}</p>"
         if isinstance(part, str)

@@ -31,7 +31,7 @@ def decode_floats(items: Any, *shape: int) -> Floats:
 
 
 def encode_label(label: Any) -> Any:
-    """What JSON has, as it is; anything else as a list of its kind and its parts."""
+    """The label itself if JSON has its type, and otherwise a list of its kind and its parts."""
     match label:
         case np.datetime64():
             return encode_label(pd.Timestamp(label))
@@ -85,7 +85,7 @@ def decode_label(item: Any) -> Hashable:
 
 
 def encode_index(index: pd.Index) -> Document:
-    """With its type, its names, and the step of its dates. It raises rather than lose any."""
+    """The JSON of an index, with its type, names and step. It raises rather than lose any."""
     item = _index_as_json(index)
     try:
         back = decode_index(item)
@@ -144,7 +144,7 @@ def decode_index(item: Document) -> pd.Index:
 
 
 def encode_table(table: pd.DataFrame) -> Document:
-    """Its index and its columns, each with its type."""
+    """The JSON of a table's index and columns, each with its type."""
     columns = [encode_index(pd.Index(column)) for _, column in table.items()]
     return {"index": encode_index(table.index), "columns": columns}
 

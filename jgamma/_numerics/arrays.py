@@ -110,7 +110,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
 
 
 def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Compile a function, and hand it its arguments as arrays of one floating type.
+    """The function compiled, and given its arguments as arrays of one floating type.
 
     The argument `key`, those named in `_SETTINGS` and any that are None are not such numbers.
     """

@@ -69,7 +69,7 @@ def materialize(x: Array) -> Array:
 
 
 def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """Give an element-wise function of one argument its derivatives, of any order, by `jet`.
+    """An element-wise function of one argument, with derivatives of any order by `jet`.
 
     The function may then compute nonsense in the unused side of a `where`, and reverse mode keeps
     one array for it instead of one for each step, which makes for much less to compile.
@@ -129,7 +129,7 @@ def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
 def by_region(
     regions: Sequence[tuple[Array, Callable[[], Jet]]], elsewhere: Callable[[], Jet], blank: Jet
 ) -> Jet:
-    """Evaluate each method where its mask holds, skipping those that no element needs.
+    """The values of each method where its mask holds, skipping those that no element needs.
 
     `blank` has the result's structure and is all NaN. What is still NaN after the regions goes to
     `elsewhere`, so that no element is lost if XLA rounds two copies of a mask differently.
@@ -159,7 +159,7 @@ def _unpack(values: Jet) -> Jet:
 
 
 def batches_by_broadcasting(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    """Make `vmap` call an element-wise kernel once on the whole batch.
+    """An element-wise kernel that `vmap` calls once on the whole batch.
 
     Otherwise `vmap` turns each `cond` of `by_region` into a `select`, and runs every method.
     The outputs must have the broadcast shape of the arguments.

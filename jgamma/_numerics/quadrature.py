@@ -110,7 +110,7 @@ def _refine(integrand: LogIntegrand, outputs: int, params: Any, edges: Array) ->
         return short & (panels.used < slots)
 
     def step(state: tuple[_Panels, Array]) -> tuple[_Panels, Array]:
-        """Fill the first panels two at a time, and after them halve the worst."""
+        """The next state: the first panels are filled two at a time, and then the worst halved."""
         (left, right, log_mass, log_error, used), excess = state
         starting = used < first
         old = jnp.where(starting, used, jnp.argmax(excess, axis=0))

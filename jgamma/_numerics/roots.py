@@ -75,7 +75,7 @@ def find_root(
 
 
 def _middle(low: Array, high: Array) -> Array:
-    """Halfway on the scale sign(u) log(1 + |u|), which soon narrows even a vast bracket."""
+    """The midpoint on the scale sign(u) log(1 + |u|), which soon narrows even a vast bracket."""
     first, second = (jnp.sqrt(jnp.where(u > 0, 1 + u, 1 / (1 - u))) for u in (low, high))
     mean = first * second
     return jnp.where(mean > 1, mean - 1, 1 - 1 / mean)

@@ -26,7 +26,7 @@ class Terms(NamedTuple):
 
 
 def row_terms(times: Times, params: Floats) -> Terms:
-    """For parameters of the shape (3, rows). Where they are absurd, the terms may not be finite."""
+    """The terms for parameters of the shape (3, rows); not finite where those are absurd."""
     lower, upper, entry = (np.log(column) for column in times[:3])
     count = len(lower)
     exact, bounded, started = lower == upper, upper < np.inf, lower > -np.inf
@@ -95,7 +95,7 @@ def _mix(first: Terms, second: Terms, sign: int) -> Terms:
 
 
 def _chain(f: kernels.Partials, params: Floats, w: Floats) -> Terms:
-    """From derivatives in (w, q) to those in (mu, log sigma, q)."""
+    """The derivatives in (mu, log sigma, q), from those in (w, q)."""
     inverse, stretched = np.exp(-params[1]), w * f.ww + f.w
     hessian = [
         [f.ww * inverse**2, stretched * inverse, -f.wq * inverse],

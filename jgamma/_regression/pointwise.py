@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -23,8 +24,9 @@ def pointwise(
     """Each row's log-likelihood. The arguments are those of `survival.log_likelihood`."""
     if upper is not None:
         # NumPyro takes a second to import, which most fits need not pay.
-        from jgamma.distributions import PrenticeGamma
-        from jgamma.distributions._intervals import log_mass
+        with jax.ensure_compile_time_eval():  # or its modules' constants would be traced
+            from jgamma.distributions import PrenticeGamma
+            from jgamma.distributions._intervals import log_mass
 
         valid = ~(jnp.isnan(time) & jnp.isnan(upper))
         time = jnp.where(jnp.isnan(time), 0, time)

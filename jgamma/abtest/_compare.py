@@ -41,7 +41,7 @@ def compare(
     prior: Arm | None = None,
     dispersion: float = 1,
 ) -> Report:
-    """Compare the rates of events in the arms of one experiment.
+    """A report on the rates of events in the arms of one experiment.
 
     Parameters
     ----------

@@ -20,7 +20,7 @@ class Dispersion(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows) -> "Dispersion":
-        """From the squared residuals about each arm's rate.
+        """The dispersion, from the squared residuals about each arm's rate.
 
         Pearson's statistic would be ruled by the rows with the least exposure. This plain ratio of
         sums is the factor by which the variance of the totals is too small.

@@ -18,7 +18,7 @@ METHODS = ("equal-tailed", "hdi")
 def credible_interval(
     dist_of: Callable[[Array], PositiveDist], a: Array, b: Array | float, level: Array, method: str
 ) -> tuple[Array, Array]:
-    """For `dist_of(a)`, which has a density proportional to x^(a - 1) (1 + x/c)^(-a - b).
+    """The interval of `dist_of(a)`, whose density is proportional to x^(a - 1) (1 + x/c)^(-a - b).
 
     A gamma is the limit of infinite b and c.
     """
@@ -44,7 +44,7 @@ def credible_interval(
 
 
 def _highest_density(dist: PositiveDist, a: Array, b: Array, level: Array) -> Array:
-    """Given w = log(high/low), ends of equal density have a closed form. Solve for log w."""
+    """The shortest interval. Ends of equal density have a closed form in w = log(high/low)."""
     k, mode = (a - 1) / (a + b), jnp.where(dist.valid, dist.mode(), 1)
     eps = jnp.asarray(jnp.finfo(a.dtype).eps)
 

@@ -51,7 +51,7 @@ class _Margin(NamedTuple):
         return self.w.tails(larger + log1p(lesser)).log_probability(self.rises > 0)
 
     def log_integral(self, integrand: LogIntegrand) -> Array:
-        """Of the integrand over u."""
+        """The log of the integrand's integral over u."""
         flat = jax.tree.map(jnp.ravel, self)
         return log_integral(integrand, flat, flat.edges(), outputs=1).reshape(self.gap.shape)
 
@@ -107,7 +107,7 @@ def _split_at_cusp(shapes: Array, lift: Array) -> tuple[Array, Array]:
 
 
 def _density_of_tie(shape_x: Array, rate_x: Array, shape_y: Array, rate_y: Array) -> Array:
-    """Of X - Y at 0. The largest float stands for infinity, so that 0 times it is 0."""
+    """The density of X - Y at 0. The largest float stands for infinity, so that 0 times it is 0."""
     dist, spare = RatioDist(shape_x, rate_x, shape_y, rate_y), shape_x + shape_y - 1
     finite, largest = dist.valid & (spare > 0), jnp.finfo(spare.dtype).max
     scale = jnp.where(finite, rate_x + rate_y, 1) / jnp.where(finite, spare, 1)

@@ -48,6 +48,6 @@ class LogArm(NamedTuple):
         return self._beyond(-1.1 * math.log(jnp.finfo(self.shape.dtype).tiny))
 
     def _beyond(self, depth: float) -> Array:
-        """Chernoff's bound: past these, shape (e^u - 1 - u) > depth, and a tail < exp(-depth)."""
+        """The u past which shape (e^u - 1 - u) > depth, so by Chernoff a tail < exp(-depth)."""
         distance = depth / self.shape + jnp.sqrt(2 * depth / self.shape)
         return jnp.stack([-distance, jnp.log1p(distance)])

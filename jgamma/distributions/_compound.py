@@ -57,7 +57,7 @@ def _folded_tails(base: npd.FoldedDistribution, x: Array) -> Tails:
 
 @quantile_of_log.register
 def _folded_quantile(base: npd.FoldedDistribution, log_p: Array, upper: Array) -> Array:
-    """No formula: a fold is not monotone, unlike the transforms of its parent class."""
+    """Raise, as a fold is not monotone, unlike the transforms of its parent class."""
     raise NotImplementedError
 
 

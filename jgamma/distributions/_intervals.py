@@ -144,7 +144,7 @@ class _LogMasses(NamedTuple):
 
 
 def _log_masses(base: Distribution, low: Array, high: Array, points: bool = False) -> _LogMasses:
-    """From one evaluation of the tails."""
+    """The three log-masses, from one evaluation of the tails."""
     shape = jnp.broadcast_shapes(low.shape, high.shape, _bases.batch_shape(base))
     ends = jnp.stack([jnp.broadcast_to(end, shape) for end in (low, high)])
     log_cdf, log_sf = log_tails(base, ends)

@@ -112,7 +112,7 @@ class Catchment(BaselineModel):
 
 
 def _soil_step(wetness: Array, water: Array, drying: Array) -> Array:
-    """Soil takes in the share 1 - wetness^2 of the water, and dries as wetness (2 - wetness).
+    """The next wetness: soil takes in 1 - wetness^2 of the water, and dries as w (2 - w).
 
     Those are the rates of the production store of GR4J. The denominators keep the wetness between
     0 and 1 for inputs of any size.

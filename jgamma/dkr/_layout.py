@@ -74,7 +74,7 @@ class Layout:
         return jnp.concatenate([jnp.ravel(params[name]) for name in self.places])[order]
 
     def labels(self, modulators: tuple[str, ...]) -> list[str]:
-        """Such as `window1.slope[pet]`, in the order of the vector."""
+        """The names in the order of the vector, such as `window1.slope[pet]`."""
         labels = [""] * self.baseline_size + [*lag_names(self.order), "shape"]
         for field in self.fields:
             for at, place in np.ndenumerate(self.places[field.name]):

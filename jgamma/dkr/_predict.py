@@ -90,7 +90,7 @@ def log_likelihood(
     z: Array,
     limit: Array | None,
 ) -> Array:
-    """Of the flows after the warm-up."""
+    """The log-likelihood of the flows after the warm-up."""
     mean = predict(model, params, y, x, z, limit).mean
     return log_terms(y[warmup:], mean[warmup:], gamma_response, params["shape"][None], limit).sum()
 

@@ -65,7 +65,7 @@ class PredictiveDistribution(NamedTuple):
 
     @classmethod
     def learn(cls, y: Outcome, mean: Floats, signs: Floats) -> "PredictiveDistribution":
-        """From predictions of the record; y is NaN where it is not to be used."""
+        """The distribution that fits predictions of the record; y is NaN where it is not used."""
         used = ~np.isnan(y.values) & (mean > 0)
         limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy()
         design = padded_coarsely(_design(signs, limits))
@@ -91,7 +91,7 @@ class PredictiveDistribution(NamedTuple):
 
 
 def _design(signs: Floats, limits: Floats) -> Floats:
-    """Standardized, and held within the record's range; one that is unknown is taken as usual."""
+    """The signs standardized, and held within the record's range; 0 for one that is unknown."""
     least, centre, deviation, greatest = limits
     scores = (np.clip(signs, least, greatest) - centre) / (deviation + 1e-6)
     scores = np.nan_to_num(scores)

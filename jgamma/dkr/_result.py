@@ -104,7 +104,7 @@ class Fit(SeriesFit):
         horizon: int = 1,
         resume: bool | None = None,
     ) -> pd.DataFrame:
-        """Predict each flow from the rain up to its own time: `baseline`, `mean`, `lower`, `upper`.
+        """Each flow from the rain up to its own time: `baseline`, `mean`, `lower` and `upper`.
 
         Parameters
         ----------
@@ -200,7 +200,7 @@ class Fit(SeriesFit):
     def _predict(
         self, river: River, horizon: int, level: float, resume: bool, others: Any = ()
     ) -> _Predicted:
-        """With quantiles at the interval's ends, and then at any other probabilities."""
+        """The prediction, with quantiles at the interval's ends and then at any other levels."""
         probabilities, count = np.r_[interval_ends(level), others], len(river.x)
         if resume:
             check_follows(self._index, river.labels, "x")

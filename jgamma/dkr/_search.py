@@ -121,7 +121,7 @@ class RiverSearch:
         return end._replace(status=Status.STALLED)
 
     def _starts(self) -> list[Floats]:
-        """Typical rivers, with windows over different ranges of lags."""
+        """The points of typical rivers, with windows over different ranges of lags."""
         layout, points = self.likelihood.layout, []
         for quickest, slowest in _START_LAGS:
             lags = np.geomspace(quickest, slowest, layout.windows)

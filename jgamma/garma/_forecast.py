@@ -52,7 +52,7 @@ def futures(
 
 @functools.partial(jax.jit, static_argnames=("family", "steps"))
 def log_link_growth(dynamics: Dynamics, family: str, steps: int) -> Array:
-    """Under the log link, the mean at each step ahead over its value without further errors.
+    """The mean at each step ahead over its value without further errors, under the log link.
 
     An error j steps back multiplies y by noise^psi[j], psi being the ARMA's impulse response.
     """

@@ -37,7 +37,7 @@ class Family(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Such as `stats.gamma`."""
+        """The module's name, such as `stats.gamma`."""
         return self.module.__name__.removeprefix("jgamma.")
 
     def linear(self, basis: Any) -> LinearTransform:
@@ -97,7 +97,7 @@ def settings(family: Family, sample: Times) -> tuple[Any, ...]:
 def _gamma_kind(
     kind: str, basis: Any, family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
 ) -> Objective:
-    """A regression with no covariates, whose coordinates are (mu, log sigma) and perhaps q."""
+    """The objective of a regression with no covariates, in (mu, log sigma) and perhaps q."""
     transform, q = _FromPrentice() if basis is None else family.linear(basis), 0.0
     if basis is None:  # the sign of q is that of the power, and is otherwise against the skew
         if "power" in near and not near["power"]:
@@ -115,7 +115,7 @@ def _gamma_kind(
 def _inverse_normal(
     family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
 ) -> Objective:
-    """From alpha = 2, where 1/x is normal. The log-likelihood of exact values has one maximum."""
+    """The objective from alpha = 2, where 1/x is normal. Exact values give one maximum."""
     x, _, _, weights = sample.take(sample.weights > 0)
     if family.module is stats.truncgin and x.min() < 0 < x.max():
         raise ValueError("x has both signs, but stats.truncgin has only one; fit stats.gin")
@@ -125,7 +125,7 @@ def _inverse_normal(
 
 
 def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Objective:
-    """The coordinates are the logs of shape_a, of the ratio of the means, of shape_b and rate_b."""
+    """The objective in the logs of shape_a, of the ratio of the means, of shape_b and of rate_b."""
     if not {"rate_a", "rate_b"} & near.keys():
         raise ValueError(
             "the data of stats.gammaratio determine only the ratio of its two rates; "

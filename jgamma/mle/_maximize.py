@@ -35,7 +35,7 @@ def maximize(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 2000,
 ) -> Solution:
-    """Maximize ``log_likelihood(params, *args)``.
+    """The parameters that maximize ``log_likelihood(params, *args)``, and how the search ended.
 
     An optax optimizer comes close, and Newton steps on the exact Hessian finish and judge the
     result. This is a pure function: it works under `jit` and `vmap`, reports failure in its

@@ -16,7 +16,7 @@ _MOST_CURVES = 10
 
 
 def survival(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
-    """Fitted survival curves with their bands, over Kaplan-Meier estimates.
+    """The axes, with fitted survival curves and their bands over Kaplan-Meier estimates.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def survival(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | Non
 
 
 def hazard(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
-    """Fitted hazards with their bands. The arguments are those of `survival`."""
+    """The axes, with fitted hazards and their bands. The arguments are those of `survival`."""
     check_kind("fit", fit, Fit, "survival.Model.fit")
     ax = axes(ax)
     list(_draw(fit, fit.hazard, data, level, ax))
@@ -61,7 +61,7 @@ def hazard(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | None"
 def _draw(
     fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: float, ax: Axes
 ) -> Iterator[tuple[Any, NDArray[np.bool_]]]:
-    """Draw each curve, and give its colour and the fitted rows that are like it."""
+    """Each curve's colour and the fitted rows that are like it, after drawing it."""
     columns = {str(name): c for design in fit._layout.designs for name, c in design.source.items()}
     fitted = pd.DataFrame(columns, range(len(fit._index)))
     if data is None:

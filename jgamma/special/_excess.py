@@ -33,7 +33,7 @@ from jgamma.special._methods import continued_fraction, power_series, uniform_ex
 
 @jax.jit
 def excess_hazard(q: Array, w: Array) -> Array:
-    """E = R - s, for finite q and w such that exp(q w) is finite."""
+    """The excess hazard E = R - s, for finite q and w such that exp(q w) is finite."""
     return _excess_jet(0, q, w)[0]
 
 

@@ -32,7 +32,7 @@ def normal_mills(z: Array) -> Array:
 
 
 def uniform_expansion(q: Array, w: Array, side: Array, unroll: bool) -> Array:
-    """For a >= 10 near the centre: Temme's expansion (DLMF 8.12), analytic through q = 0.
+    """E for a >= 10 near the centre, by Temme's expansion (DLMF 8.12); analytic through q = 0.
 
     The sum is in the form of Gil, Segura and Temme (2012), whose backward recurrence
     beta[m] = f[m + 1] + (m + 2) beta[m + 2] / a needs a single table f.
@@ -54,7 +54,7 @@ def uniform_expansion(q: Array, w: Array, side: Array, unroll: bool) -> Array:
 
 
 def power_series(q: Array, w: Array, side: Array, unroll: bool) -> Array:
-    """For a < 1 and x < 2: the alternating series of DLMF 8.7.1.
+    """E for a < 1 and x < 2, by the alternating series of DLMF 8.7.1.
 
     P = x^a (1 + a T) / Gamma(1 + a), with T the sum of (-x)^n / (n! (a + n)) from n = 1.
     As a -> 0, P -> 1; the 1 is taken out of Q = 1 - P by hand.
@@ -81,7 +81,7 @@ def power_series(q: Array, w: Array, side: Array, unroll: bool) -> Array:
 
 
 def continued_fraction(q: Array, w: Array, side: Array, unroll: bool) -> Array:
-    """Everywhere else: one loop for the continued fractions of both tails.
+    """E everywhere else, by one loop for the continued fractions of both tails.
 
     With K = a[1]/(b[1] + a[2]/(b[2] + ...)) and d = x^a exp(-x) / Gamma(a):
 

@@ -27,7 +27,7 @@ class Tails(NamedTuple):
 
     @classmethod
     def of(cls, log_density: Array, hazard: Array, log_hazard: Array, excess: Array) -> Self:
-        """From the small tail's signed hazard, and the log of its size."""
+        """The tails, from the small one's signed hazard and the log of its size."""
         # A tail that underflows is a constant, or its tangent could be 0 times infinity.
         vanishes = log_density < -2 * exp_limit(hazard)
         small = jnp.where(vanishes, 0, divide(jnp.exp(log_density), jnp.abs(hazard)))
@@ -85,7 +85,7 @@ class Standardized(NamedTuple):
         return Standardized(sign * self.q, sign * self.w, self.log_density, sign * self.neg_score)
 
     def tails(self) -> Tails:
-        """Evaluate the tails: the expensive step."""
+        """Both tails, which is the expensive step."""
         q, w, log_density, neg_score = self
         # So far out, the hazard is exp(q w)/|q| to rounding, and may overflow.
         steep = q * w > exp_limit(w) / 2

@@ -26,19 +26,19 @@ class Linked(NamedTuple):
 
 
 def cumulative_hazard(params: Floats, time: Floats) -> Linked:
-    """As a risk."""
+    """The cumulative hazard, on the scale of a risk."""
     log_sf, gradient, _ = log_tail(params, np.log(np.maximum(time, _TINY)), True)
     return _risk(np.where(time > 0, np.log(-log_sf), -np.inf), gradient / log_sf, np.exp)
 
 
 def survival(params: Floats, time: Floats) -> Linked:
-    """On the scale of the cumulative hazard."""
+    """The survival, on the scale of the cumulative hazard."""
     linked = cumulative_hazard(params, time)
     return linked._replace(restore=lambda x: np.exp(-linked.restore(x)))
 
 
 def hazard(params: Floats, time: Floats) -> Linked:
-    """With its product with the time, which has no unit, as a risk."""
+    """The hazard. Its product with the time, which has no unit, is on the scale of a risk."""
     _, log_sigma, q = params
     log_time = np.log(np.maximum(time, _TINY))
     w = standardized(params, log_time)
@@ -52,7 +52,7 @@ def hazard(params: Floats, time: Floats) -> Linked:
 
 
 def quantile(params: Floats, p: Floats) -> Linked:
-    """On the log scale."""
+    """The quantile, on the log scale."""
     (mu, log_sigma, q), inside = params, (p > 0) & (p < 1)
     (w,) = kernels.quantile(q, np.log(np.where(inside, p, 0.5)), False)
     tail, sigma = kernels.log_tail(q, w, p > 0.5), np.exp(log_sigma)
@@ -61,7 +61,7 @@ def quantile(params: Floats, p: Floats) -> Linked:
 
 
 def mean(params: Floats, _: Floats | None = None) -> Linked:
-    """On the log scale. It is infinite for sigma q <= -1."""
+    """The mean, on the log scale. It is infinite for sigma q <= -1."""
     mu, log_sigma, q = params
     finite = np.exp(log_sigma) * q > -1
     value, *slopes = kernels.log_mean(log_sigma, np.where(finite, q, 0))
@@ -92,7 +92,7 @@ def extreme_mean(params: Floats, cov: Floats, deviate: float) -> Floats:
 
 
 def restricted_mean(params: Floats, time: Floats) -> Linked:
-    """With -log(its share of the time) as a risk."""
+    """The restricted mean, with -log(its share of the time) on the scale of a risk."""
     shifted = np.array([params[0] - np.log(np.where(time > 0, time, 1)), *params[1:]])
     # Each takes a quadrature, and with categorical covariates few differ.
     distinct, where = np.unique(shifted, axis=1, return_inverse=True)
@@ -103,7 +103,7 @@ def restricted_mean(params: Floats, time: Floats) -> Linked:
 
 
 def _risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats]) -> Linked:
-    """On the log scale, which joins smoothly to the log of minus that where the risk is tiny.
+    """A risk on the log scale, which joins smoothly to the log of minus that where it is tiny.
 
     For q < 0, the log of an early risk is itself exponential in q. An interval that was symmetric
     in it would widen as the risk vanishes, until it held every value.

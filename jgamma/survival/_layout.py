@@ -22,7 +22,7 @@ class Layout:
 
     @property
     def designs(self) -> tuple[Design, ...]:
-        """Those that the family takes."""
+        """The designs that the family takes."""
         return self.all_designs[: len(self.family.roles)]
 
     @property

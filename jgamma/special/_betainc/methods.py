@@ -23,7 +23,7 @@ _FRACTION_TERMS = {32: 12, 64: 38}  # at b x = 2 as a -> 0
 
 
 def uniform_expansion(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Array:
-    """For large shapes near the centre: Temme's expansion (DLMF 8.18(ii)).
+    """E for large shapes near the centre, by Temme's expansion (DLMF 8.18(ii)).
 
     It is summed as that of the gamma is, with coefficients that are polynomials in the lean.
     """
@@ -58,7 +58,7 @@ def uniform_expansion(a: Array, b: Array, u: Array, side: Array, unroll: bool) -
 
 
 def power_series(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Array:
-    """For the upper tail, with a < 1 and x < 2/(b + 8): the series of DLMF 8.17.7.
+    """E for the upper tail, with a < 1 and x < 2/(b + 8), by the series of DLMF 8.17.7.
 
     The lower tail is exp(a L) (1 + a T), with exp(a L) = x^a / (a B(a, b)) and T the sum of
     (1 - b)_n x^n / (n! (a + n)) from n = 1. As a -> 0 it nears 1, which is taken out by hand.
@@ -83,7 +83,7 @@ def power_series(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Arr
 
 
 def continued_fraction(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Array:
-    """Everywhere else: the even part of the fraction of DLMF 8.17.22, for either tail.
+    """E everywhere else, for either tail, by the even part of the fraction of DLMF 8.17.22.
 
     It is written in the distance d = a y - b x, as by DiDonato and Morris (1992), so that nothing
     cancels. For the lower tail, h/I = a (d + 1)/(a + 1) + p[1]/(q[1] + p[2]/(q[2] + ...)), with

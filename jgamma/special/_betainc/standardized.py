@@ -38,7 +38,7 @@ class StandardizedLogit(NamedTuple):
         return self.place.neg_score(self.a, self.b)
 
     def tails(self, *, outward: bool = False) -> Tails:
-        """Evaluate the tails: the expensive step. `excess_hazard` explains `outward`."""
+        """Both tails, which is the expensive step. `excess_hazard` explains `outward`."""
         excess = excess_hazard(self.a, self.b, self.u, outward=outward)
         hazard = self.neg_score() + excess
         return Tails.of(self.log_density, hazard, log(jnp.abs(hazard)), excess)

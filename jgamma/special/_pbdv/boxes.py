@@ -71,7 +71,7 @@ class Box(NamedTuple):
         return cls(density, low, high, 2 * (high - low) * density.height)
 
     def propose(self, position: Array, level: Array) -> Array:
-        """From two uniforms in (0, 1], a value of exp(-U), or NaN if it is rejected."""
+        """A value of exp(-U) from two uniforms in (0, 1], or NaN if it is rejected."""
         shift = (self.low + position * (self.high - self.low)) / level
         x = 1 + shift
         accepted = (x > 0) & (level <= self.density.root(-log(x), -shift / x))

@@ -61,7 +61,7 @@ class Envelope(NamedTuple):
         return cls(shape, peak, far, left, right, *slopes, far_mass, left_mass, mass)
 
     def propose(self, position: Array, level: Array) -> Array:
-        """From two uniforms in (0, 1], a value of exp(-U), or NaN if it is rejected."""
+        """A value of exp(-U) from two uniforms in (0, 1], or NaN if it is rejected."""
         below = position * self.mass
         is_far, is_left = below < self.far_mass, below < self.left_mass
         knot = jnp.where(is_far, self.far, jnp.where(is_left, self.left, self.right))

@@ -66,7 +66,7 @@ class Half(NamedTuple):
 
     @classmethod
     def of(cls, shape: Array, tilt: Array) -> Self:
-        """Find the normalizer: the expensive step, taken once for each set of parameters."""
+        """The half with its normalizer: the expensive step, once for each set of parameters."""
         shape, tilt = jnp.broadcast_arrays(shape, tilt)
         peak = peak_of(shape, tilt)
         split, log_relative = log_integral(shape, tilt)

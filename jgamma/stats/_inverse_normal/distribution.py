@@ -157,7 +157,7 @@ class _Standardized(NamedTuple):
 
 
 def on_side(positive: Array, pairs: _Pairs) -> _Pairs:
-    """From arrays whose first axis is the sign, the values on the given side."""
+    """The values on the given side, of arrays whose first axis is the sign."""
     return jax.tree.map(lambda pair: jnp.where(positive, pair[-1], pair[0]), pairs)
 
 
