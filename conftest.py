@@ -17,8 +17,9 @@ QUICK_FLAGS = ("--xla_backend_optimization_level=0", "--xla_cpu_use_fusion_emitt
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    """Add --quick-compile."""
+    """Add --quick-compile and --whole-battery."""
     parser.addoption("--quick-compile", action="store_true", help="compile without optimizing")
+    parser.addoption("--whole-battery", action="store_true", help="treat all as likelihoods")
 
 
 def pytest_configure(config: pytest.Config) -> None:

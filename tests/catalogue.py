@@ -9,6 +9,7 @@ import dataclasses
 import fnmatch
 import functools
 import inspect
+import re
 from collections.abc import Callable
 
 import jax
@@ -39,6 +40,9 @@ ANALYSES = [
     *(f"dkr.{name}" for name in ("nse", "kge", "rmse", "crps", "coverage", "Prediction")),
     *("dkr.Model.classic", "mle.Solution*", "mle.Status*", "distributions.gin_gibbs_step"),
 ]
+LIKELIHOOD = re.compile(
+    "log(pdf|cdf|sf|_prob|_likelihood|_gammainc|_betainc)|conditional_mean|convolve"
+)
 # The length of the data, which stands for any length when a function is exported.
 N = "n"
 
@@ -158,6 +162,11 @@ class Entry:
     def is_random(self):
         return "key" in self.arguments
 
+    @property
+    def is_likelihood(self):
+        """Whether it is part of what optax and NUTS differentiate."""
+        return bool(LIKELIHOOD.search(self.name))
+
     def __call__(self, *arrays):
         """The function's floating results, as a list."""
         remaining = iter(arrays)
@@ -184,13 +193,11 @@ class Group:
     def name(self):
         return "+".join(entry.name for entry in self.members)
 
-    @property
-    def arrays(self):
-        return self.members[0].arrays
-
-    @property
-    def is_random(self):
-        return self.members[0].is_random
+    def __getattr__(self, name):
+        """What the members have in common."""
+        if name not in ("arrays", "home", "is_random", "is_likelihood"):
+            raise AttributeError(name)
+        return getattr(self.members[0], name)
 
     def __call__(self, *arrays):
         return [result for entry in self.members for result in entry(*arrays)]
@@ -199,7 +206,7 @@ class Group:
 def groups(entries):
     alike = collections.defaultdict(list)
     for entry in entries:
-        alike[entry.home, entry.is_random, *entry.arrays].append(entry)
+        alike[entry.home, entry.is_random, entry.is_likelihood, *entry.arrays].append(entry)
     return [Group(members) for members in alike.values()]
 
 

@@ -85,7 +85,7 @@ def slow(*values):
 @pytest.mark.parametrize(
     ("job", "kind"),
     [
-        (censored_likelihood, "Explicit"),
+        slow(censored_likelihood, "Explicit"),
         (one_fit, "Explicit"),
         (many_series, "Explicit"),
         slow(a_fit_for_each_series, "Explicit"),

@@ -1,7 +1,6 @@
 """Each entry of the catalogue gives the same answer however JAX transforms it."""
 
 import functools
-import re
 import zlib
 
 import jax
@@ -18,7 +17,8 @@ pytestmark = pytest.mark.optimized
 LENGTH, BATCH, STEPS = 5, 3, 2
 # One for each kind of kernel. The others take minutes.
 QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
-LIKELIHOOD = re.compile("logpdf|log_prob|log_likelihood|log_gammainc|conditional_mean|convolve")
+# Outside their likelihoods these only convert parameters for a kernel that another home has too.
+SHARE_A_KERNEL = ("meangamma", "gengamma", "prentice", "truncgin", "gammaratio", "Censored")
 every_entry = pytest.mark.parametrize(
     "entry",
     [
@@ -106,7 +106,7 @@ def check_values_with_constant_parameters(entry, plain):
     assert_results(plain, arrays, (STEPS, BATCH), jax.jit(run)(given))
 
 
-def check_gradients_with_constant_data(entry, plain):
+def check_gradients_with_constant_data(entry, plain, whole):
     constant = range(len(entry.arrays) > 1)
     arrays = draw(entry, (STEPS, BATCH), constant)
     run, given, axes = over_steps_and_batch(entry, arrays, constant)
@@ -114,15 +114,18 @@ def check_gradients_with_constant_data(entry, plain):
     results = [plain(*(x[index] for x in arrays)) for index in np.ndindex(STEPS, BATCH)]
     units = [np.abs(each).max() or 1.0 for each in zip(*results, strict=True)]
     totals = jax.vmap(jax.vmap(functools.partial(total, units=units)))
-    # Optimizing the machine code of every other gradient would take CI past its hour.
-    compiled = jax.jit if LIKELIHOOD.search(entry.name) else unoptimized
-    gradients = compiled(jax.grad(lambda given: totals(run(given)).sum()))(given)
+    gradient = (jax.jit if whole else unoptimized)(jax.grad(lambda x: totals(run(x)).sum()))
+    if not whole and entry.home.endswith(SHARE_A_KERNEL):
+        shapes = jax.tree.map(lambda x: x.shape, gradient.lower(given).out_info)
+        assert shapes == jax.tree.map(np.shape, given)
+        return
+    gradients = gradient(given)
     for step, member in (0, 1), (1, 2):
         slopes = [np.take(np.asarray(g[step]), member, axes[i]) for i, g in gradients.items()]
         assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes, units)
 
 
-def check_export_under_strict_promotion(entry, plain):
+def check_export_under_strict_promotion(entry, plain, whole):
     (n,) = jax.export.symbolic_shape(N)
     shapes = [tuple(n if size == N else size for size in array.shape) for array in entry.arrays]
     specs = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
@@ -135,15 +138,17 @@ def check_export_under_strict_promotion(entry, plain):
         exported = jax.export.export(jax.jit(entry))(*specs)
         for_cuda = jax.export.export(gradient, platforms=["cuda"])(unequal)
     assert "callback" not in for_cuda.mlir_module()
-    assert_results(plain, draw(entry), (), unoptimized(exported.call)(*draw(entry)))
+    if whole or entry.home.endswith("special"):
+        assert_results(plain, draw(entry), (), unoptimized(exported.call)(*draw(entry)))
 
 
 @every_entry
-def test_every_transformation_agrees_with_the_plain_call(entry):
-    plain = unoptimized(entry)
+def test_every_transformation_agrees_with_the_plain_call(entry, request):
+    # To compile and run all of every entry's programs would take CI past its hour.
+    plain, whole = unoptimized(entry), entry.is_likelihood or request.config.option.whole_battery
     check_values_with_constant_parameters(entry, plain)
-    check_gradients_with_constant_data(entry, plain)
-    check_export_under_strict_promotion(entry, plain)
+    check_gradients_with_constant_data(entry, plain, whole)
+    check_export_under_strict_promotion(entry, plain, whole)
 
 
 def test_the_catalogue_reaches_every_package():

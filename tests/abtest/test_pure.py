@@ -172,6 +172,7 @@ def shortest(law, level):
     )
 
 
+@pytest.mark.slow
 def test_highest_density_intervals_agree_with_scipy():
     shape, level = np.array([25, 1.3, 0.5, 1, 1e6, 3]), np.array([0.9, 0.5, 0.9, 0.9, 0.999, 0.01])
     expected = [
@@ -244,5 +245,6 @@ def test_slopes_in_the_lift_at_zero_hold_for_tiny_shapes():
     assert_allclose(slope, -(2**-0.001), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_an_interval_too_long_for_a_float_ends_at_infinity():
     assert abtest.relative_loss_interval(Arm(0.001, 30.0), Arm(12.0, 30.0), 0.95, "hdi")[1] == inf

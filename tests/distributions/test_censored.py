@@ -41,6 +41,7 @@ def test_flags_choose_the_density_or_a_tail(base, peer, far):
     assert_allclose(censored.log_prob([1.5, far, 0.01, 0]), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_draws_and_moments_are_those_of_the_event_time():
     censored = Censored(npd.Exponential(2.0), right=[True, False])
     assert_allclose(censored.mean, [0.5, 0.5])

@@ -55,6 +55,7 @@ def test_nuts_and_predictive_with_a_truncated_prior_and_interval_data():
 
 @pytest.mark.optimized
 @pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
+@pytest.mark.slow
 def test_a_run_passes_through_arviz():
     import arviz  # it warns, as it is imported, of its next version
 

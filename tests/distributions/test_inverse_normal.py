@@ -112,6 +112,7 @@ def test_invalid_parameters_are_named(kind, params, name):
         kind(*params)
 
 
+@pytest.mark.slow
 def test_the_gibbs_step_visits_both_signs_in_their_right_shares():
     y, prior = np.array([0.4, -1.1, 2.0]), GeneralizedInverseNormal(2.5, -0.2, 1)
 

@@ -41,6 +41,7 @@ def test_a_masked_site_gets_a_point_inside_each_interval():
     assert ((point > LOW) & (point < HIGH)).all()
 
 
+@pytest.mark.slow
 def test_a_missing_interval_is_a_latent_event_time():
     def model():
         base = npd.Pareto(np.array([2.0, 5.0]), 3.0)

@@ -61,6 +61,7 @@ def test_mean_and_variance_agree_with_mpmath():
     assert_allclose(TRUNCATED.variance, (square - mean**2).astype(float), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_has_a_mean_only_once_it_is_cut():
     # The density is 1/x^2 from 1 on.
     truncated = Truncated(npd.Pareto(1.0, 1.0), high=[2, inf])
@@ -74,6 +75,7 @@ def test_normal_base_far_in_its_tail():
     assert truncated.entropy() == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_draws_carry_gradients_in_the_base_and_the_bound():
     def draw(rate, low):
         return Truncated(Gamma(1, rate), low).rsample(jax.random.key(0))

@@ -84,6 +84,7 @@ def test_recommended_likelihood_and_gradient_agree_with_the_definition():
     assert_allclose(gradient, expected, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_simulated_flows_are_gamma_around_the_prediction():
     model, x, z = dkr.Model(max_lag=50), np.tile(X, 20), np.tile(TWO, (20, 1))
     y = model.simulate(jax.random.key(0), CATCHMENT, x, z)

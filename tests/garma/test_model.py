@@ -91,6 +91,7 @@ def test_select_finds_the_true_order(fit):
     assert min(np.diff(nested, axis=0).min(), np.diff(nested, axis=1).min()) >= 0
 
 
+@pytest.mark.slow
 def test_generalized_gamma_response_has_the_conditional_mean():
     shape, power = 4, -6  # q = -1/2 and sigma = 1/12
     noise = scipy.stats.gengamma(shape, power)
@@ -107,6 +108,7 @@ def test_generalized_gamma_response_has_the_conditional_mean():
     assert_is_maximum(fit, plain)
 
 
+@pytest.mark.slow
 def test_zeros_are_censored_below_the_smallest_positive_value():
     y = np.where(Y < 1.5, 0, Y)
     fit, limit = garma.Model().fit(y, SEASON), np.nanmin(Y[Y >= 1.5])

@@ -100,6 +100,7 @@ def test_simulated_values_are_gamma_around_their_conditional_means(link):
     assert abs(np.corrcoef(ratios[1:], ratios[:-1])[0, 1]) < 0.05
 
 
+@pytest.mark.slow
 def test_simulation_carries_gradients():
     def variance(params):
         y = garma.simulate(jax.random.key(0), [5, 5], params[0], [], params[1], size=40_000)

@@ -96,6 +96,7 @@ def test_the_profile_of_a_lag_agrees_with_a_search_on_a_plain_likelihood():
         assert 2 * (fit.log_likelihood + held.fun) == pytest.approx(CRITICAL, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_profile_that_the_data_do_not_bound_ends_with_the_range():
     y = np.exp(np.random.default_rng(3).normal(0, 0.1, 60).cumsum())
     fit = garma.Model((1, 0)).fit(y)

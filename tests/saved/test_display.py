@@ -120,6 +120,7 @@ def test_residual_checks(ax):
     assert below[np.isin(p, [0, 0.5, 1])].tolist() == [0, 0.25, 1]
 
 
+@pytest.mark.slow
 def test_posteriors_and_lift(ax):
     report = saved("abtest")
     table = report.table.set_axis(pd.Index([0, HOSTILE], name="fin"))

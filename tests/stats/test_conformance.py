@@ -142,6 +142,7 @@ def test_quantiles_invert_both_tails(family, params, x):
 
 # This asks for the last bit of a log near 100, which unoptimized programs each round their own way.
 @pytest.mark.optimized
+@pytest.mark.slow
 def test_the_density_and_its_log_agree(family, params, x):
     pdf = evaluate(family.pdf, x, *params)
     assert_allclose(np.exp(evaluate(family.logpdf, x, *params)), pdf, rtol=1e-14)

@@ -1,5 +1,7 @@
 """Expected values on GBSG2 are those of R's flexsurv 2.3.2, run to a tight tolerance."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -195,8 +197,13 @@ def test_equal_times_send_sigma_to_zero():
         Model("weibull").fit({"t": [3.0] * 5}, "t")
 
 
-@pytest.mark.parametrize("family", ["gengamma", "weibull", "gamma", "lognormal"])
-@pytest.mark.parametrize("counts", [(10, 10), (3, 17), (400, 150)])
+@pytest.mark.parametrize(
+    ("family", "counts"),
+    [
+        *itertools.product(["weibull", "gamma", "lognormal"], [(10, 10), (3, 17), (400, 150)]),
+        pytest.param("gengamma", (3, 17), marks=pytest.mark.slow),
+    ],
+)
 def test_events_in_two_adjacent_intervals_have_no_maximum(family, counts):
     lower = np.repeat([1.0, 2.0], counts)
     with pytest.warns(ConvergenceWarning):
