@@ -9,6 +9,7 @@ import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+os.environ["JGAMMA_CACHE_DIR"] = "off"  # a test that wants a cache names a folder of its own
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 
 # The tests spend their time compiling, which these make up to three times quicker. They change

@@ -1,6 +1,6 @@
 """Print the results in Markdown.
 
-Words select rows by name, or one of the tables "likelihoods", "nuts", "first" and "growth".
+Words select rows by name, or one of the tables "likelihoods", "nuts", "cold", "first" and "growth".
 """
 
 import os
@@ -15,6 +15,7 @@ import numpy as np
 import scipy
 
 from benchmarks.cases import all_cases
+from benchmarks.cold_start import whole_scripts
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
 from benchmarks.likelihoods import beside_the_textbook
 from benchmarks.timing import measure
@@ -46,12 +47,14 @@ def _rounded(x: float | None, figures: int) -> str:
 
 def main(words: list[str]) -> None:
     jax.config.update("jax_enable_x64", True)
+    os.environ["JGAMMA_CACHE_DIR"] = "off"  # or a first call would not be one
     versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (jax, np, scipy))
     print(f"{os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()}; {versions}")
     tables = {
         "likelihoods": beside_the_textbook(),
         "nuts": whole_nuts_runs(),
         "rows": beside_peers(words),
+        "cold": whole_scripts(),
         "first": first_calls(),
         "growth": growth(),
     }

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 
 ROUNDS = 5
-SIX = "horTh + age + tsize + tgrade + pnodes + progrec"
 
 FIRST_GAMMAINC = """
 import time, jax, numpy as np
@@ -17,18 +16,6 @@ x = jax.numpy.exp(np.linspace(-2, 2, {})).block_until_ready()
 start = time.perf_counter()
 gammainc(2.2, x).block_until_ready()
 print(time.perf_counter() - start)
-"""
-OUR_SCRIPT = f"""
-from jgamma import datasets, survival
-fit = survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens")
-assert abs(fit.log_likelihood + 2557.059) < 1e-3
-"""
-LIFELINES_SCRIPT = f"""
-from lifelines import GeneralizedGammaRegressionFitter, datasets
-regressors = dict(mu_="{SIX}", sigma_="1", lambda_="1")
-fit = GeneralizedGammaRegressionFitter()
-fit.fit(datasets.load_gbsg2(), "time", "cens", regressors=regressors)
-assert abs(fit.log_likelihood_ + 2557.059) < 1e-3
 """
 
 NUTS_REGRESSION = """
@@ -100,7 +87,6 @@ def first_calls() -> Iterator[str]:
         ]
         for power in (3, 5)
     }
-    rows["a script that fits six covariates of GBSG2", "lifelines"] = [OUR_SCRIPT, LIFELINES_SCRIPT]
     for (work, name), scripts in rows.items():
         ours, peer = _medians(scripts)
         yield f"| {work} | {name} | {ours:.2f} | {peer:.2f} | {ours / peer:.1f}x |"

@@ -1,6 +1,6 @@
 """The GARMA recursion and what fits to a series share, under `garma` and `dkr`."""
 
-from jgamma._arma.filter import arma_filter, linked_mean
+from jgamma._arma.filter import linked_mean
 from jgamma._arma.fit import SeriesFit, warn_unless_positive
 from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
 from jgamma._arma.order import Order, lag_names, read_order
@@ -13,7 +13,7 @@ from jgamma._arma.recursion import (
     log_terms,
     with_stand_ins,
 )
-from jgamma._arma.stationary import from_free, invertible_ma, stationary_ar
+from jgamma._arma.stationary import from_free, impulse_response, invertible_ma, stationary_ar
 
 __all__ = [
     "IDENTITY",
@@ -22,11 +22,11 @@ __all__ = [
     "Link",
     "Order",
     "SeriesFit",
-    "arma_filter",
     "filter_series",
     "from_free",
     "gamma_response",
     "generate",
+    "impulse_response",
     "invertible_ma",
     "lag_names",
     "linked_mean",

@@ -4,15 +4,14 @@ import warnings
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import scipy
 from jax import Array
-from scipy.special import ndtri_exp
 
 from jgamma._arma.recursion import RESPONSES
-from jgamma._compile import padded_coarsely
+from jgamma._compile import one_shot, padded_coarsely
 from jgamma._data import Outcome
 from jgamma._inference import Fit
 from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
@@ -43,12 +42,15 @@ class SeriesFit(Fit):
 
     def _residuals(self, mean: Floats, spread: Floats, family: str, seed: int) -> pd.Series:
         ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
-        with jax.enable_x64(True):
-            tails = _unit_log_tails(padded_coarsely(ratio), spread, family)
-        log_cdf, log_sf = (np.array(tail)[: len(ratio)] for tail in tails)
+        tails = _unit_log_tails(padded_coarsely(ratio), spread, family=family)
+        log_cdf, log_sf = (tail[: len(ratio)] for tail in tails)
         censored = self._y.censored
         log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
-        scores = np.where(censored | (log_cdf < log_sf), ndtri_exp(log_cdf), -ndtri_exp(log_sf))
+        scores = np.where(
+            censored | (log_cdf < log_sf),
+            scipy.special.ndtri_exp(log_cdf),
+            -scipy.special.ndtri_exp(log_sf),
+        )
         return pd.Series(scores, self._index, name="residual")
 
     def _cluster_index(self) -> NoReturn:
@@ -83,7 +85,7 @@ def warn_unless_positive(mean: Floats, remedy: str) -> None:
         )
 
 
-@jax.jit(static_argnames="family")
-def _unit_log_tails(ratio: Array, spread: Array, family: str) -> tuple[Array, Array]:
+@one_shot
+def _unit_log_tails(ratio: Array, spread: Array, *, family: str) -> tuple[Array, Array]:
     """The log-CDF and the log-survival of y over its mean."""
     return RESPONSES[family](jnp.ones(()), spread).log_tails(ratio)

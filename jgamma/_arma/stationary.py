@@ -1,9 +1,10 @@
-"""Stationary and invertible coefficients, from partial autocorrelations."""
+"""ARMA coefficients: stationary and invertible ones, and the response to a single error."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jgamma._numerics.arrays import Real, as_floats, pure
+from jgamma._numerics.arrays import Floats, Real, as_floats, pure
 
 
 @pure
@@ -46,3 +47,11 @@ def from_free(free: Array, p: int) -> tuple[Array, Array]:
     """The AR terms from the first p of any real numbers, and the MA terms from the rest."""
     partial = jnp.tanh(free)
     return stationary_ar(partial[:p]), invertible_ma(partial[p:])
+
+
+def impulse_response(ar: Floats, ma: Floats, length: int) -> Floats:
+    """The weights psi[0] = 1, psi[1], ... with which an error enters the values from then on."""
+    psi = np.r_[1, ma, np.zeros(length)][:length]
+    for t in range(1, length):
+        psi[t] += ar[:t] @ psi[t - 1 :: -1][: len(ar)]
+    return psi

@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-import scipy.special
 
 from jgamma._inference import covariance
 from jgamma._inference.objective import Objective
@@ -93,7 +92,7 @@ class Fit:
         They are NaN for a fixed parameter, and where 0 is no hypothesis, as for a scale.
         """
         tested = ~self.params.index.isin([*self.fixed, *self._never_zero])
-        pvalues = 2 * scipy.special.ndtr(-(self.params / self.stderr).abs())
+        pvalues = ((self.params / self.stderr).abs() / math.sqrt(2)).map(math.erfc)
         return pvalues.where(tested).rename("pvalue")
 
     @property
@@ -151,8 +150,7 @@ class Fit:
             clusters = covariance.read_clusters(cluster, objective, self._cluster_index())
             kind += f", {clusters.max() + 1} clusters"
         optimum = self._search_again(objective)
-        with jax.enable_x64(True):
-            cov = covariance.sandwich(objective, optimum, clusters)
+        cov = covariance.sandwich(objective, optimum, clusters)
         natural = estimates(objective, optimum, cov)["cov"]
         return replace(self, cov=natural, cov_type=kind, **self._fields_from_cov(cov))
 
@@ -227,7 +225,7 @@ class Fit:
     def _at_estimates(self) -> Objective:
         """The objective that was maximized, starting from the estimates."""
         whole = self._objective()
-        z = whole._holding(self.params.drop(list(whole._preset)).to_dict())._subspace.origin
+        z = whole._holding(dict(self.params.drop(list(whole._preset))))._subspace.origin
         held = {name: self.params[name] for name in self.fixed if name not in whole._preset}
         return whole._at(z)._holding(held)
 
@@ -308,7 +306,6 @@ class Fit:
         return len(self.params) - len(self.fixed)
 
 
-@jax.enable_x64(True)
 @np.errstate(all="ignore")
 def estimates(
     objective: Objective, optimum: Optimum, cov: Floats | None = None, kept: Any = slice(None)

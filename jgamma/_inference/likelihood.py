@@ -1,7 +1,7 @@
 """What a model has to say: its log-likelihood, and its parameters, at unconstrained coordinates z.
 
-The methods that return NumPy arrays have defaults by automatic differentiation, and expect float64
-to be on. A model overrides one only for speed.
+The methods that return NumPy arrays have defaults by automatic differentiation. A model overrides
+one only for speed.
 """
 
 import dataclasses
@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jgamma._compile import one_shot, repeated
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives
 
@@ -43,7 +44,7 @@ class Transform(ABC):
     def linearize(self, z: Floats) -> tuple[Floats, Floats]:
         """The parameters, and their Jacobian."""
         jacobian, params = _jacobian(self, z)
-        return np.asarray(params), np.asarray(jacobian)
+        return params, jacobian
 
 
 @pytree
@@ -94,38 +95,45 @@ class Likelihood(ABC):
         """What a fit minimizes."""
         return self.penalty(z) - self.pointwise(z).sum()
 
+    def prepare(self, z: Floats) -> None:
+        """Begin to compile the programs of a search and of its estimates, in other threads."""
+        if self.method == "quasi-newton":
+            _gradient.prepare(self, z)
+        if not isinstance(self.transform, LinearTransform):
+            _jacobian.prepare(self.transform, z)
+
     def gradient(self, z: Floats) -> tuple[float, Floats]:
         """The loss and its gradient."""
         value, gradient = _gradient(self, z)
-        return float(value), np.asarray(gradient)
+        return float(value), gradient
 
     def derivatives(self, z: Floats) -> Derivatives:
         """The loss, its gradient and its Hessian."""
-        table = np.asarray(_derivatives(self, z))
+        table = _derivatives(self, z)
         return Derivatives(table[0, 0], table[1], table[2:])
 
     def scores(self, z: Floats) -> Floats:
         """The gradient of each of `pointwise`'s terms, as rows."""
-        return np.asarray(_scores(self, z))
+        return _scores(self, z)
 
 
-@jax.jit
+@one_shot
 def _jacobian(transform: Transform, z: Array) -> tuple[Array, Array]:
     return jax.jacfwd(lambda z: (transform(z),) * 2, has_aux=True)(z)
 
 
-@jax.jit
+@repeated
 def _gradient(likelihood: Likelihood, z: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(likelihood.loss)(z)
 
 
-@jax.jit
+@repeated
 def _derivatives(likelihood: Likelihood, z: Array) -> Array:
     (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), z)
     # One array comes to the host sooner than three.
     return jnp.vstack([jnp.full_like(z, value), gradient, jax.vmap(along)(jnp.eye(z.size))[1]])
 
 
-@jax.jit
+@one_shot
 def _scores(likelihood: Likelihood, z: Array) -> Array:
     return jax.jacfwd(likelihood.pointwise)(z)

@@ -70,7 +70,6 @@ class Objective:
     def _fixed(self) -> tuple[str, ...]:
         return (*self._preset, *(self.names[i] for i in self._subspace.held))
 
-    @jax.enable_x64(True)
     def _holding(self, fixed: Fixed) -> Self:
         """The objective with these parameters held, or an error that says why they cannot be."""
         fixed = read_fixed(fixed, self.names, self._positive)
@@ -86,12 +85,10 @@ class Objective:
             )
         return replace(self, _subspace=subspace)
 
-    @jax.enable_x64(True)
     def _at(self, z: Floats) -> Self:
         """The objective that starts from z, or as near as the held parameters allow."""
         return replace(self, _subspace=self._subspace.at(z))
 
-    @jax.enable_x64(True)
     def _only(self, free: NDArray[np.bool_]) -> Self:
         """The objective with the other coordinates frozen at the start."""
         return replace(self, _subspace=self._subspace.only(free))

@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
-import scipy.optimize
+import scipy
 
 from jgamma._inference.objective import Objective
 from jgamma._inference.search import search
@@ -17,7 +16,6 @@ _SETTLED = (Status.CONVERGED, Status.BOUNDARY, Status.SINGULAR)
 _FAR = 1e3
 
 
-@jax.enable_x64(True)
 @np.errstate(all="ignore")
 def profile_end(objective: Objective, optimum: Optimum, name: str, deviate: float) -> float:
     """The parameter's value at which the signed root of the likelihood ratio is the deviate.

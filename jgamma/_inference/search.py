@@ -9,15 +9,16 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
+from jgamma._compile import repeated
 from jgamma._inference.likelihood import Likelihood
 from jgamma._inference.objective import Objective
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     Derivatives,
+    KnownOptimizer,
     Optimizer,
     Optimum,
     Quadratic,
@@ -35,11 +36,8 @@ _EPS = float(np.finfo(float).eps)
 _MAX_OPTIMIZER_STEPS = 1000
 
 
-@jax.enable_x64(True)
 @np.errstate(all="ignore")
-def search(
-    objective: Objective, optimizer: optax.GradientTransformation | None = None, enough: float = 0
-) -> Optimum:
+def search(objective: Objective, optimizer: Optimizer | None = None, enough: float = 0) -> Optimum:
     """The optimum in z that Newton's method reaches, after any optax optimizer has had its turn.
 
     With `enough`, a search on the host stops once less of the log-likelihood is left to gain.
@@ -48,12 +46,13 @@ def search(
     weights, size = objective._likelihood.weights, objective._subspace.axes.shape[1]
     unit = 1.0 if weights is None else float(weights.sum() / np.count_nonzero(weights))
     if optimizer is not None:
-        if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        if not isinstance(optimizer, Optimizer):
             raise ValueError(
                 f"optimizer must be from optax, such as optax.adam(0.05), but is {optimizer!r}"
             )
         if size:
-            u = _descend(identify(optimizer, size, np.dtype(float)), objective, unit)
+            with jax.enable_x64(True):
+                u = _descend(identify(optimizer, size, np.dtype(float)), objective, unit)
             objective = objective._at(objective._subspace.point(np.asarray(u)))
     if objective._likelihood.method == "quasi-newton":
         end = _by_gradient(objective, unit)
@@ -67,14 +66,14 @@ def search(
 def _compiled(objective: Objective, unit: float) -> Optimum:
     """The optimum from one compiled program, whichever coordinates are frozen."""
     origin, scale = objective._subspace.origin, objective._subspace.scale
-    x, loss, status, steps, move, root, _ = jax.device_get(
-        _newton(objective._likelihood, origin, scale, unit)
-    )
+    run = _newton.prepare(objective._likelihood, origin, scale, unit)
+    objective._likelihood.prepare(origin)
+    x, loss, status, steps, move, root, _ = run()
     status, root = Status(int(status)), scale[:, None] * root
     return Optimum(origin + scale * x, float(loss), status, steps, scale * move, root)
 
 
-@jax.jit
+@repeated
 def _newton(likelihood: Likelihood, origin: Array, scale: Array, unit: float) -> Optimum:
     def loss(x: Array) -> Array:
         # A frozen coordinate is penalized instead, so that the Hessian stays definite.
@@ -120,7 +119,7 @@ def _by_gradient(objective: Objective, unit: float) -> Optimum:
 
 
 @functools.partial(jit_recent, static_count=1)
-def _descend(optimizer: Optimizer, objective: Objective, unit: float) -> Array:
+def _descend(optimizer: KnownOptimizer, objective: Objective, unit: float) -> Array:
     def loss(u: Array) -> Array:
         return objective._likelihood.loss(objective._subspace.traced_point(u)) / unit
 

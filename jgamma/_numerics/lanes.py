@@ -24,7 +24,7 @@ from jgamma._numerics.promotion import standard_promotion
 Step: TypeAlias = Callable[[Any, Array, Any], tuple[Array, Array]]
 _Carry: TypeAlias = tuple[Array, Array, Array, Array]
 
-_SHORTEST = 2**12
+_SHORTEST = 2**13
 # Steps between looks at whether the two runs have met.
 _STRETCH = 64
 # XLA on CPU compiles a loop into one kernel only while its body is small, and past that runs it

@@ -2,11 +2,10 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
@@ -15,6 +14,16 @@ from jgamma._numerics.arrays import varying_like
 _PATIENCE = 5
 # A step is quartered at most this often: to 1e-18 of its length.
 _MAX_CUTS = 30
+
+
+@runtime_checkable
+class Optimizer(Protocol):
+    """An `optax.GradientTransformation`, told without the time that importing optax takes."""
+
+    init: Any
+    update: Any
+
+    def __hash__(self) -> int: ...
 
 
 class _State(NamedTuple):
@@ -33,7 +42,7 @@ class _State(NamedTuple):
 def descend(
     loss: Callable[[Array], Array],
     start: Array,
-    optimizer: optax.GradientTransformation | None,
+    optimizer: Optimizer | None,
     max_steps: int,
 ) -> tuple[Array, Array]:
     """The lowest point that the optimizer visits, and the number of steps it takes.
@@ -41,6 +50,9 @@ def descend(
     The default is L-BFGS, with this loop's backtracking as its line search. Optax's own search
     would put a second copy of the likelihood into the graph, and accepts a loss of -inf.
     """
+    with jax.ensure_compile_time_eval():  # or its modules' constants would be traced
+        import optax
+
     own_search = optimizer is None
     transform = optax.with_extra_args_support(
         optax.lbfgs(linesearch=None) if optimizer is None else optimizer

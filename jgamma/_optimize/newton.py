@@ -37,7 +37,7 @@ class _State(NamedTuple):
     def before(cls, start: Any, cov_root: Any) -> "_State":
         """The state from which a first turn "moves" by 0, and so evaluates the start."""
         xp = start.__array_namespace__()
-        zero, none, no = xp.zeros((), start.dtype), xp.int32(0), xp.array(False)
+        zero, none, no = xp.zeros((), start.dtype)[()], xp.int32(0), xp.bool_(False)
         unseen = Quadratic(start, zero + xp.inf, cov_root, xp.zeros_like(start), zero, no, zero)
         return cls(unseen, zero, none - 1, none, none, no, xp.int32(_RUNNING))
 
@@ -86,17 +86,18 @@ def newton_on_host(
 def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
     """The state after the trial point, whose expansion is `new`, is taken or refused."""
     xp, old, first = new.z.__array_namespace__(), state.here, state.steps < 0
+    where = _either if xp is np else xp.where  # on the host, this halves the time of a step
     finite = xp.isfinite(new.loss) & xp.isfinite(new.decrement)
     lower = new.loss < old.loss - 1e-4 * state.fraction * old.decrement
     # At the end the loss is lost in its own rounding, but the decrement still tells.
     level = new.loss <= old.loss + eps**0.75 * (1 + abs(old.loss))
     good = finite & (lower | level & (state.settled | (new.decrement < old.decrement)))
     taken = good | first
-    here = Quadratic(*(xp.where(taken, *pair) for pair in zip(new, old, strict=True)))
+    here = Quadratic(*(where(taken, *pair) for pair in zip(new, old, strict=True)))
 
     length = (abs(here.move) / (1 + abs(here.z))).max(initial=0)
-    steps, cuts = state.steps + xp.int32(taken), xp.where(good, 0, state.cuts + 1)
-    idle = xp.where(here.flat, state.idle + 1, 0)
+    steps, cuts = state.steps + xp.int32(taken), (state.cuts + 1) * xp.int32(~good)
+    idle = (state.idle + 1) * xp.int32(here.flat)
     run_off = (abs(here.z) > 1 / eps).any()
     definite = here.curvature > curvature_floor(eps)
     settled = here.flat & definite & (length <= eps**0.4)
@@ -114,7 +115,11 @@ def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
     }
     status = xp.int32(_RUNNING)
     for code, holds in reversed(verdicts.items()):
-        status = xp.where(holds, int(code), status)
+        status = where(holds, int(code), status)
     # Where the loss is nearly linear the move is absurdly long: at most triple a coordinate.
-    fraction = xp.where(good, xp.minimum(1, 2 / length), state.fraction / 4)
-    return _State(here, fraction, steps, cuts, idle, settled, status.astype(xp.int32))
+    fraction = where(good, xp.minimum(1, 2 / length), state.fraction / 4)
+    return _State(here, fraction, steps, cuts, idle, settled, xp.int32(status))
+
+
+def _either(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return if_true if condition else if_false

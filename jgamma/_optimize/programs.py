@@ -13,11 +13,10 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-from jgamma._optimize.descent import default_promotion
+from jgamma._optimize.descent import Optimizer, default_promotion
 
 # A search holds some tens of megabytes.
 MAX_PROGRAMS = 16
@@ -26,10 +25,10 @@ _R = TypeVar("_R")
 
 
 @dataclasses.dataclass(frozen=True)
-class Optimizer:
+class KnownOptimizer:
     """An optax optimizer, or None for the default, that equals any other that computes the same."""
 
-    transform: optax.GradientTransformation | None = dataclasses.field(default=None, compare=False)
+    transform: Optimizer | None = dataclasses.field(default=None, compare=False)
     fingerprint: Hashable = None
 
 
@@ -59,22 +58,24 @@ def jit_recent(function: Callable[..., _R], static_count: int) -> Callable[..., 
 
 
 @functools.lru_cache(MAX_PROGRAMS)
-def identify(transform: optax.GradientTransformation, size: int, dtype: np.dtype) -> Optimizer:
+def identify(transform: Optimizer, size: int, dtype: np.dtype) -> KnownOptimizer:
     """The optimizer, with a digest of its operations and constants on vectors of this kind."""
     traced = _trace(transform, size, dtype)
     digest = hashlib.sha256(str(traced).encode())
     for value in _constants(traced):
         if isinstance(value, jax.core.Tracer) or callable(value):
-            return Optimizer(transform, transform)  # it cannot be read, so equals only itself
+            return KnownOptimizer(transform, transform)  # it cannot be read, so equals only itself
         if jnp.issubdtype(jax.typeof(value).dtype, jax.dtypes.prng_key):
             with jax.ensure_compile_time_eval():
                 value = jax.random.key_data(value)
         digest.update(np.asarray(value).tobytes())
-    return Optimizer(transform, digest.digest())
+    return KnownOptimizer(transform, digest.digest())
 
 
-def _trace(transform: optax.GradientTransformation, size: int, dtype: np.dtype) -> ClosedJaxpr:
+def _trace(transform: Optimizer, size: int, dtype: np.dtype) -> ClosedJaxpr:
     """The start and one step of the optimizer, from any state."""
+    import optax
+
     transform = optax.with_extra_args_support(transform)
 
     @jax.jit

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize.newton import newton_on_host

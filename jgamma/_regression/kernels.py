@@ -32,6 +32,13 @@ class Partials(NamedTuple):
     qq: Floats
 
 
+def prepare(tails: bool) -> None:
+    """Begin to compile what a search runs, the slower first."""
+    if tails:
+        _tail.prepare()
+    _density.prepare()
+
+
 def log_density(q: Floats, w: Floats) -> Partials:
     """W's log-density."""
     value, in_q, in_qq, neg_score, neg_score_in_q = _density(q, w)
@@ -60,7 +67,7 @@ def _density(q: Array, w: Array) -> tuple[Array, ...]:
     return value, in_q, in_qq, neg_score, neg_score_in_q
 
 
-@on_blocks(1024)
+@on_blocks(512)
 def _tail(q: Array, w: Array, upper: Array) -> tuple[Array, ...]:
     def at(q: Array) -> tuple[Array, Array, Array]:
         point, side = Standardized.standard(q, w), upper > 0
@@ -75,13 +82,13 @@ def _tail(q: Array, w: Array, upper: Array) -> tuple[Array, ...]:
     return value, in_q, in_qq, log_hazard, excess, hazard_in_q
 
 
-@on_blocks(1024)
+@on_blocks(512)
 def quantile(q: Array, log_p: Array, upper: Array) -> tuple[Array]:
     """The w whose upper or lower tail is exp(log_p) < 1."""
     return (_quantile.quantile(q, log_p, upper > 0),)
 
 
-@on_blocks(1024)
+@on_blocks(512)
 def log_mean(log_sigma: Array, q: Array) -> tuple[Array, ...]:
     """Log E[exp(sigma W)], for sigma q > -1, and its slopes in log sigma and in q."""
     value, back = jax.vjp(lambda s, q: _cumulants.cumulant(q, jnp.exp(s)), log_sigma, q)

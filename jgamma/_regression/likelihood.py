@@ -12,6 +12,7 @@ from jgamma._data import Times
 from jgamma._inference import Likelihood, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives
+from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, row_terms
 from jgamma._regression.families import Family, parts
 from jgamma._regression.pointwise import pointwise
@@ -86,6 +87,11 @@ class Regression(Likelihood):
         if len(self.matrices) < 3:
             return 0.0
         return np.abs(self.matrices[2] @ z[self.parts[2]]).max() / RUNAWAY_Q
+
+    def prepare(self, z: Floats) -> None:
+        """See `Likelihood`."""
+        kernels.prepare(tails=bool(self.columns))
+        super().prepare(z)
 
     def derivatives(self, z: Floats) -> Derivatives:
         """See `Likelihood`."""

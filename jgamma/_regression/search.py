@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import optax
 from numpy.typing import NDArray
 
 from jgamma._inference import Fixed, Objective, build_objective, search, with_progress
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimum, best_optimum
+from jgamma._optimize import Optimizer, Optimum, best_optimum
 from jgamma._regression.derivatives import standardized
 from jgamma._regression.likelihood import Regression
 
@@ -46,12 +45,11 @@ def regression_objective(
 
 
 @np.errstate(all="ignore")
-def search_regression(
-    objective: Objective, optimizer: optax.GradientTransformation | None = None
-) -> Optimum:
+def search_regression(objective: Objective, optimizer: Optimizer | None = None) -> Optimum:
     """The best optimum of a `regression_objective`."""
     likelihood, origin = objective._likelihood, objective._subspace.origin
     assert isinstance(likelihood, Regression)
+    likelihood.prepare(origin)
     q_part = likelihood.parts[-1]
     if len(likelihood.matrices) < 3 or (
         objective.names[q_part] == ("q",) and "q" in objective._fixed

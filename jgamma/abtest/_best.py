@@ -8,7 +8,7 @@ If lower is better, survival functions stand for F. Nothing cancels in either in
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -92,20 +92,18 @@ def _stacked(arms: Arm | Sequence[Arm]) -> tuple[Real, Real]:
 
 @pure
 def _prob_best(shape: Any, rate: Any, where: Any, better: str) -> Array:
-    log_chance, _ = _integrate(_chance_integrand, shape, rate, where, better)
-    return jnp.where(log_chance > 0, 1, jnp.exp(log_chance))
+    return against_the_best(("prob_best",), shape, rate, where, better)["prob_best"]
 
 
 @pure
 def _expected_loss(shape: Any, rate: Any, where: Any, better: str) -> Array:
-    log_loss, unit = _integrate(_loss_integrand, shape, rate, where, better)
-    return jnp.where((where == 0) & ~jnp.isnan(log_loss), jnp.inf, scaled_exp(unit, log_loss))
+    return against_the_best(("expected_loss",), shape, rate, where, better)["expected_loss"]
 
 
-def _integrate(
-    integrand: Callable[..., Array], shape: Array, rate: Array, where: Array, better: str
-) -> tuple[Array, Array]:
-    """The log of each arm's integral over t, and the rate at t = 0."""
+def against_the_best(
+    wanted: tuple[str, ...], shape: Array, rate: Array, where: Array, better: str
+) -> dict[str, Array]:
+    """Each arm's "prob_best" or "expected_loss", or both from one quadrature over t."""
     check_choice("better", better, DIRECTIONS)
     shape, rate, exists = jnp.broadcast_arrays(shape, rate, where != 0)
     if not shape.ndim or not shape.shape[-1]:
@@ -122,20 +120,36 @@ def _integrate(
     bulk, reach = field.arms.bulk() + field.centre, field.arms.reach() + field.centre
     ends = jnp.stack([reach.min(axis=(0, 1)), jnp.zeros_like(bulk[0, 0]), reach.max(axis=(0, 1))])
     edges = jnp.concatenate([*bulk, ends])
-    logs = log_integral(functools.partial(integrand, better), field, edges, shape.shape[-1])
-    return jnp.where(valid, logs.T.reshape(shape.shape), jnp.nan), origin.mean
+    integrand = functools.partial(_integrands, wanted, better)
+    logs = log_integral(integrand, field, edges, len(wanted) * shape.shape[-1])
+    results = {}
+    for name, part in zip(wanted, jnp.split(logs, len(wanted)), strict=True):
+        value = jnp.where(valid, part.T.reshape(shape.shape), jnp.nan)
+        if name == "prob_best":
+            results[name] = jnp.where(value > 0, 1, jnp.exp(value))
+        else:
+            absent = ~exists & ~jnp.isnan(value)
+            results[name] = jnp.where(absent, jnp.inf, scaled_exp(origin.mean, value))
+    return results
 
 
-def _chance_integrand(better: str, field: _Field, anchor: Array, offset: Array) -> Array:
+def _integrands(
+    wanted: tuple[str, ...], better: str, field: _Field, anchor: Array, offset: Array
+) -> Array:
     u = field.at(anchor, offset)
-    value = field.arms.log_density(u) + field.log_beaten(u, better)[1]
-    return jnp.where(field.exists > 0, value, -jnp.inf)
+    each, others = field.log_beaten(u, better)
+    logs = [
+        field.arms.log_density(u) + others
+        if name == "prob_best"
+        else _log_loss(each, others, (anchor + offset)[..., None, :])
+        for name in wanted
+    ]
+    return jnp.concatenate([jnp.where(field.exists > 0, x, -jnp.inf) for x in logs], axis=-2)
 
 
-def _loss_integrand(better: str, field: _Field, anchor: Array, offset: Array) -> Array:
-    each, others = field.log_beaten(field.at(anchor, offset), better)
-    possible, sure = (field.exists > 0) & (others < 0), others < -50
+def _log_loss(each: Array, others: Array, t: Array) -> Array:
+    possible, sure = others < 0, others < -50
     others = jnp.where(possible & ~sure, others, -1)
     # In this form no second derivative overflows as the chance of losing vanishes.
     log_lost = jnp.where(sure, 0, log(-others) + log(exprel(others)))
-    return jnp.where(possible, each + log_lost + (anchor + offset)[..., None, :], -jnp.inf)
+    return jnp.where(possible, each + log_lost + t, -jnp.inf)

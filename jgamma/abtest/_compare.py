@@ -4,21 +4,18 @@ import warnings
 from collections.abc import Hashable
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from jgamma._data import read_number
-from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._numerics.arrays import check_choice
 from jgamma.abtest._arm import Arm
-from jgamma.abtest._best import DIRECTIONS, expected_loss_vs_best, prob_best
+from jgamma.abtest._best import DIRECTIONS
 from jgamma.abtest._dispersion import Dispersion
+from jgamma.abtest._figures import figures
 from jgamma.abtest._inputs import Rows, read_prior, read_rows
 from jgamma.abtest._interval import METHODS
-from jgamma.abtest._pair import prob_greater
-from jgamma.abtest._relative import relative_loss_interval
 from jgamma.abtest._report import OverdispersionWarning, Report
-from jgamma.stats import gammaratio
 
 # The default threshold, as a share of the rate.
 _TOLERABLE_LOSS = 0.01
@@ -105,17 +102,11 @@ def compare(
         threshold = _TOLERABLE_LOSS * typical
     threshold = read_number("threshold", threshold, above=0)
 
-    with jax.enable_x64(True):
-        arms = Arm(shape, rate)
-        columns: dict[str, Any] = {**totals, "rate": shape / rate}
-        columns["rate_lower"], columns["rate_upper"] = arms.interval(level, method)
-        columns["prob_best"] = prob_best(arms, better)
-        columns["expected_loss"] = expected_loss_vs_best(arms, better)
-        if baseline is not None:
-            columns |= _against(shape, rate, baseline, better, level, method)
+    columns = {**totals, "rate": shape / rate}
+    columns |= figures(shape, rate, baseline, better, level, method)
     return Report(
-        table=pd.DataFrame({name: np.asarray(x) for name, x in columns.items()}, rows.labels),
-        posterior=arms,
+        table=pd.DataFrame(columns, rows.labels),
+        posterior=Arm(shape, rate),
         unit=_unit("events" if events is None else str(events), per, exposure),
         better=better,
         control=None if baseline is None else rows.labels.tolist()[baseline],
@@ -124,29 +115,6 @@ def compare(
         warnings=_check_dispersion(rows, dispersion)
         + _check_prior(rows.labels[shape < _VAGUE_SHAPE]),
     )
-
-
-def _against(
-    shape: Floats,
-    rate: Floats,
-    baseline: int,
-    better: str,
-    level: float,
-    method: str,
-) -> dict[str, Any]:
-    """The columns that compare each arm with the control, whose own row is NaN."""
-    arms, control = Arm(shape, rate), Arm(shape[baseline], rate[baseline])
-    greater, lesser = (arms, control) if better == "higher" else (control, arms)
-    lower, upper = relative_loss_interval(control, arms, level, method)
-    columns = {
-        # The median, as the mean is infinite if the control has no events.
-        "lift": gammaratio.ppf(0.5, *arms, *control) - 1,
-        "lift_lower": lower,
-        "lift_upper": upper,
-        "prob_beats_control": prob_greater(greater, lesser),
-    }
-    others = np.arange(len(shape)) != baseline
-    return {name: np.where(others, values, np.nan) for name, values in columns.items()}
 
 
 def _unit(events: str, per: float, exposure: Hashable) -> str:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.stats
+import scipy
 
 from jgamma.abtest._inputs import Rows
 
@@ -41,5 +41,5 @@ class Dispersion(NamedTuple):
         excess = self.ratio / assumed
         return (
             excess > _MATTERS
-            and scipy.stats.chi2.sf(excess * self.freedom, self.freedom) < _SIGNIFICANCE
+            and scipy.special.chdtrc(self.freedom, excess * self.freedom) < _SIGNIFICANCE
         )

@@ -2,10 +2,11 @@
 
 from statistics import NormalDist
 
-import jax
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
+from jgamma._compile import one_shot
 from jgamma._data import read_number
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import Arm
@@ -61,24 +62,26 @@ def exposure_needed(
     prior = read_prior(prior)
 
     def falls_short(exposure: Floats) -> NDArray[np.bool_]:
-        lesser, greater = (
-            prior.update(np.maximum(np.sqrt(true * exposure) + shift, 0) ** 2, exposure)
-            for true, shift in [(low, luck), (high, -luck)]
-        )
-        risk = prob_greater(lesser, greater) if loss is None else expected_loss(greater, lesser)
-        return np.asarray(risk) > target
+        roots = np.sqrt(np.outer([low, high], exposure)) + np.array([[luck], [-luck]])
+        return _risk(prior, np.maximum(roots, 0) ** 2, exposure, of_loss=loss is not None) > target
 
     start, end = _FEWEST / rate, _MOST / rate
-    with jax.enable_x64(True):
-        for _ in range(_ROUNDS):
-            grid = np.geomspace(start, end, _POINTS)
-            short = np.flatnonzero(falls_short(grid))
-            if not len(short):
-                return 0.0
-            if short[-1] == _POINTS - 1:
-                raise ValueError(
-                    f"no exposure reaches this target with effect={effect:g}; "
-                    "assume a larger effect, or set a target for the loss"
-                )
-            start, end = grid[short[-1] : short[-1] + 2]
+    for _ in range(_ROUNDS):
+        grid = np.geomspace(start, end, _POINTS)
+        short = np.flatnonzero(falls_short(grid))
+        if not len(short):
+            return 0.0
+        if short[-1] == _POINTS - 1:
+            raise ValueError(
+                f"no exposure reaches this target with effect={effect:g}; "
+                "assume a larger effect, or set a target for the loss"
+            )
+        start, end = grid[short[-1] : short[-1] + 2]
     return float(end)
+
+
+@one_shot
+def _risk(prior: Arm, events: Array, exposure: Array, *, of_loss: bool) -> Array:
+    """The better arm's expected loss, or else its chance of being beaten."""
+    lesser, greater = (prior.update(count, exposure) for count in events)
+    return expected_loss(greater, lesser) if of_loss else prob_greater(lesser, greater)

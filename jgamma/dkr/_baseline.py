@@ -1,8 +1,8 @@
 """What a kind of baseline has to provide, for the model and for its search."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 
 from jgamma._arma import Link
+from jgamma._compile import one_shot
+from jgamma._numerics.arrays import Floats
 from jgamma.dkr._layout import Field, Params
 
 Convolve: TypeAlias = Callable[[Array, Array], Array]
@@ -61,6 +63,15 @@ class BaselineModel(ABC):
     def natural(self, free: Params, scales: Scales) -> Params:
         """The baseline's parameters from the search's coordinates, where 0 is a typical river."""
 
+    def prepare_kernels(self, params: Mapping[str, Any], length: int) -> Callable[[], Floats]:
+        """The call that gives `kernels` in NumPy. One program serves a fit and its predictions."""
+        own = {name: params[name] for name in ("delta", "sigma", "support") if name in params}
+        return _kernels.prepare(own, model=self, length=self.lags_needed(length))
+
+    def lags_needed(self, length: int) -> int:
+        """How many weights a series of this length can use."""
+        return self.max_lag
+
     def window(self, free: Params) -> tuple[Array, Array]:
         """Each window's gamma shape and mean lag, within their bounds."""
         return between(free["delta"], *_SHAPES), between(free["sigma"], _SHORTEST_LAG, self.max_lag)
@@ -71,6 +82,11 @@ class BaselineModel(ABC):
             np.log(lags / _SHORTEST_LAG) / np.log(self.max_lag / _SHORTEST_LAG), 0, 0.95
         )
         return {"delta": np.full(len(lags), -0.6), "sigma": np.log(share / (1 - share))}
+
+
+@one_shot
+def _kernels(params: Params, *, model: BaselineModel, length: int) -> Array:
+    return model.kernels(params, length)
 
 
 def between(free: Array, low: float, high: float) -> Array:

@@ -46,12 +46,16 @@ class Classic(BaselineModel):
         """See `BaselineModel`."""
         support = params["support"] if "support" in params else support_of(params)
         first, end = support[:, :1], support[:, 1:]
-        lags = jnp.arange(min_dim(length, self.lags or length) + 1, dtype=first.dtype)
+        lags = jnp.arange(self.lags_needed(length) + 1, dtype=first.dtype)
         # One more bin holds whatever lies past the last lag, for it counts towards the sum of 1.
         edges = jnp.hstack([jnp.broadcast_to(lags, (len(end), lags.size)), end])
         dist = GammaDist(params["delta"][:, None], 1 / params["sigma"][:, None])
         kept = ((lags >= first) | (lags == lags[-1])) & (lags < end)
         return bin_weights(*dist.log_tails(jnp.maximum(edges, first)), kept)[:, :-1]
+
+    def lags_needed(self, length: int) -> int:
+        """See `BaselineModel`."""
+        return min_dim(length, self.lags or length)
 
     def baseline(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve

@@ -1,9 +1,9 @@
 """Causal convolution, in which not even a rounding error travels backwards in time."""
 
 import jax.numpy as jnp
+import scipy
 from jax import Array, lax
 from jax.export import is_symbolic_dim
-from scipy.fft import next_fast_len
 
 from jgamma._numerics.arrays import Real, as_floats, in_rows, pure
 
@@ -34,7 +34,7 @@ def convolve_at_once(x: Array, kernel: Array) -> Array:
     Every result has a rounding error from every x, later ones included.
     """
     length = x.shape[-1]
-    size = next_fast_len(length + kernel.shape[-1], real=True)
+    size = scipy.fft.next_fast_len(length + kernel.shape[-1], real=True)
     return jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(kernel, size), size)[..., :length]
 
 

@@ -1,14 +1,14 @@
 """From a river's record to a `Fit`, or to the objective that it maximized."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-import optax
+from jax import Array
 
+from jgamma._compile import one_shot
 from jgamma._inference import Fixed, Objective, convergence_message, estimates, read_fixed
-from jgamma._optimize import Optimum, Status
+from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW
@@ -46,7 +46,6 @@ class Estimated(NamedTuple):
             objective, _subspace=replace(objective._subspace, axes=self.optimum.cov_root)
         )
 
-    @jax.enable_x64(True)
     def fit(self) -> Fit:
         """The results by name."""
         model, layout, river, warmup, method, _, optimum = self
@@ -54,7 +53,7 @@ class Estimated(NamedTuple):
         if isinstance(model, Classic):  # whose search has a floor under the mean
             params = layout.split(objective._likelihood.transform.linearize(optimum.z)[0])
             series = river.y.values, river.x, river.z, river.y.limit_or_none
-            exact = float(_predict.log_likelihood(model, warmup, params, *series))
+            exact = float(_log_likelihood(params, *series, model=model, warmup=warmup))
             optimum = optimum._replace(
                 loss=objective._likelihood.penalty(optimum.z) - exact,
                 status=optimum.status if np.isfinite(exact) else Status.INVALID_START,
@@ -76,7 +75,6 @@ class Estimated(NamedTuple):
         )
 
 
-@jax.enable_x64(True)
 def estimate(
     model: BaselineModel,
     layout: Layout,
@@ -85,7 +83,7 @@ def estimate(
     snow: bool | None,
     method: str,
     fixed: Fixed,
-    optimizer: optax.GradientTransformation | None,
+    optimizer: Optimizer | None,
 ) -> Estimated:
     """The end of the search, after checking the record against the model."""
     if isinstance(model, Classic):  # whose mean is 0 until it has rained
@@ -95,12 +93,18 @@ def estimate(
     held = read_fixed(fixed, labels.tolist(), labels[layout.positive].tolist())
     likelihood = RiverLikelihood.of(model, layout, river, warmup).cut_at(None)
     search = RiverSearch(likelihood, river, held, optimizer)
+    search.prepare()
     search, baselines = search.explore(True if held.keys() & set(SNOW) else snow)
     optimum = METHODS[method](search, baselines)
     if not search.likelihood.transform.scales.snowy:
         kept, layout = ~layout.mask(*SNOW), replace(layout, fields=model.fields(snow=False))
         optimum = optimum._replace(z=optimum.z[kept], cov_root=optimum.cov_root[kept])
     return Estimated(model, layout, river, warmup, method, held, optimum)
+
+
+@one_shot
+def _log_likelihood(*arguments: Any, model: BaselineModel, warmup: int) -> Array:
+    return _predict.log_likelihood(model, warmup, *arguments)
 
 
 def _check(river: River, layout: Layout, warmup: int) -> None:

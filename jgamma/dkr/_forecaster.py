@@ -1,15 +1,12 @@
 """Predictions of one record at any lead, by a model with known parameters."""
 
-import functools
-
-import jax
 import numpy as np
 import pandas as pd
-import scipy.signal
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._compile import padded_coarsely
+from jgamma._arma import impulse_response
+from jgamma._compile import one_shot, padded_coarsely
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
@@ -21,16 +18,16 @@ RAIN_ALONE = 2**30
 
 
 class Forecaster:
-    """The recursion, run once along a record whose flows are positive or NaN. For float64."""
+    """The recursion, run once along a record whose flows are positive or NaN."""
 
     def __init__(
         self, model: BaselineModel, params: Params, y: Floats, x: Floats, z: Floats
     ) -> None:
         self._model, self._params, self._y = model, params, y
-        baseline, gains = _predict.respond(model, params, padded_coarsely(x), padded_coarsely(z))
-        path = _predict.path_around(model, params, padded_coarsely(self._y, np.nan), baseline, None)
+        series = padded_coarsely(y, np.nan), padded_coarsely(x), padded_coarsely(z)
+        kernels = model.prepare_kernels(params, len(series[0]))()
         self.baseline, self.gains, self._next, self._corrections, self._anomalies = (
-            np.array(part)[: len(self._y)] for part in (baseline, gains, *path)
+            part[: len(y)] for part in _run(params, kernels, *series, model=model)
         )
         self._errors = contrast(y, self._next)
 
@@ -47,7 +44,7 @@ class Forecaster:
         ar, ma = (np.asarray(self._params[name]) for name in ("ar", "ma"))
         # With no further errors the correction is linear in the last anomalies and errors.
         correction = np.zeros_like(self.baseline)
-        responses = _impulse_response(ar, horizon)[::-1]
+        responses = impulse_response(ar, np.zeros(0), horizon)[::-1]
         for coefficients, series in (
             (ar, self._anomalies),
             (ma, self._anomalies - self._corrections),
@@ -56,10 +53,9 @@ class Forecaster:
                 reach = coefficients[age : age + horizon]
                 delayed = np.r_[np.zeros(horizon + age), series][: len(series)]
                 correction += (reach @ responses[: len(reach)]) * delayed
-        mean = _corrected(
-            self._model, self._params, padded_coarsely(self.baseline), padded_coarsely(correction)
-        )
-        return np.where(correction == 0, self.baseline, np.asarray(mean)[: len(correction)])
+        linked = padded_coarsely(self.baseline), padded_coarsely(correction)
+        mean = _corrected(self._params, *linked, model=self._model)[: len(correction)]
+        return np.where(correction == 0, self.baseline, mean)
 
     def signs(self, mean: Floats, lead: int, horizon: int) -> Floats:
         """The signs of uncertainty at a lead, from the errors that are at least `horizon` old."""
@@ -67,11 +63,17 @@ class Forecaster:
         return signs(mean, self.baseline, known, lead)
 
 
-def _impulse_response(ar: Floats, length: int) -> Floats:
-    return scipy.signal.lfilter([1.0], np.r_[1, -ar], np.arange(length) == 0)
+@one_shot
+def _run(
+    params: Params, kernels: Array, y: Array, x: Array, z: Array, *, model: BaselineModel
+) -> tuple[Array, ...]:
+    baseline, gains = _predict.respond(model, params, kernels, x, z)
+    return baseline, gains, *_predict.path_around(model, params, y, baseline, None)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _corrected(model: BaselineModel, params: Params, baseline: Array, correction: Array) -> Array:
+@one_shot
+def _corrected(
+    params: Params, baseline: Array, correction: Array, *, model: BaselineModel
+) -> Array:
     link = model.link(params)
     return link.inverse(link.forward(baseline) + correction)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
+import scipy
 from jax import Array
 
+from jgamma._compile import repeated
 from jgamma._inference import Objective
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, bfgs, trust_region, whitening
@@ -77,7 +78,7 @@ def _evaluator(objective: Objective) -> tuple[Callable[[Floats], LeastSquares], 
 
 
 def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> LeastSquares:
-    values, moments = jax.device_get(_block_moments(likelihood, point))
+    values, moments = block_moments(likelihood, point)
     moved = np.r_[True, axes.any(axis=1)]
     along = scipy.linalg.block_diag(1, axes)[moved]
     moments = along.T @ moments[:, moved][:, :, moved] @ along
@@ -106,8 +107,8 @@ def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> 
     return LeastSquares(point, values, Derivatives(loss, gradient, hessian), cov_root, held_out)
 
 
-@jax.jit
-def _block_moments(likelihood: RiverLikelihood, point: Array) -> tuple[Array, Array]:
+@repeated
+def block_moments(likelihood: RiverLikelihood, point: Array) -> tuple[Array, Array]:
     """The baseline, and for each block the products of the errors and their slopes."""
     slopes, values = jax.jacfwd(lambda z: (likelihood.baseline(z),) * 2, has_aux=True)(point)
     columns = jnp.column_stack([values - likelihood.scored, slopes])

@@ -4,6 +4,7 @@ It has a weak normal penalty on the former. That keeps a parameter that the data
 such as the shape of a window without gain, from running off.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jgamma._arma import filter_series, from_free, gamma_response, log_terms, with_stand_ins
-from jgamma._compile import padded
+from jgamma._compile import one_shot, padded
 from jgamma._inference import Likelihood, Objective, Transform, build_objective, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import BaselineModel, Scales
@@ -25,6 +26,8 @@ from jgamma.dkr._river import River
 # How many lags of a classic kernel a search computes, until it is known to need more.
 _CLASSIC_LAGS = 1024
 DYNAMICS = ("ar", "ma", "shape")
+
+_support = one_shot(support_of)
 
 
 @pytree
@@ -112,7 +115,8 @@ class RiverLikelihood(Likelihood):
     def baseline(self, point: Array) -> Array:
         """The baseline at a point."""
         params, x, z = self.transform.split(point), jnp.asarray(self.x), jnp.asarray(self.z)
-        return self.model.baseline(params, self._kernels(params), x, z, convolve_at_once)[0]
+        kernels = self.model.kernels(self._with_cuts(params), len(x))
+        return self.model.baseline(params, kernels, x, z, convolve_at_once)[0]
 
     def with_snow(self, snowy: bool) -> Self:
         """The likelihood with the snow pack on or off."""
@@ -128,22 +132,25 @@ class RiverLikelihood(Likelihood):
             return self
         support = np.tile([0.0, _CLASSIC_LAGS], (self.layout.windows, 1))
         if point is not None:
-            support = np.asarray(support_of(self._params_at(point)))
+            support = _support(self._params_at(point))
         lags = max(_CLASSIC_LAGS, 1 << int(support.max() - 1).bit_length())
         return replace(self, model=replace(self.model, lags=lags), support=support)
 
     def in_order_of_lag(self, point: Floats) -> Floats:
         """The same point, with its windows from the quickest to the slowest."""
-        kernels = np.asarray(self.cut_at(point)._kernels(self._params_at(point)))
+        kernels = self.cut_at(point).prepare_kernels(self._params_at(point))()
         lags = kernels @ np.arange(kernels.shape[1])
         return self.layout.reordered(point, np.argsort(lags, kind="stable"))
+
+    def prepare_kernels(self, params: Params) -> Callable[[], Floats]:
+        """The call that gives the kernels in NumPy."""
+        return self.model.prepare_kernels(self._with_cuts(params), len(self.x))
 
     def _params_at(self, point: Floats) -> Params:
         return self.layout.split(self.transform.linearize(point)[0])
 
-    def _kernels(self, params: Params) -> Array:
-        cuts = {} if self.support is None else {"support": jnp.asarray(self.support)}
-        return self.model.kernels(params | cuts, len(self.x))
+    def _with_cuts(self, params: Params) -> dict[str, Any]:
+        return params | ({} if self.support is None else {"support": self.support})
 
 
 def _kept_above(mean: Array, floor: Array) -> Array:

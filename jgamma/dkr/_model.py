@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
-import optax
 import pandas as pd
 from jax import Array
 from jax.core import min_dim
@@ -16,6 +15,7 @@ from jgamma._arma import read_order
 from jgamma._data import read_count
 from jgamma._inference import CRITERIA, Fixed, Objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
+from jgamma._optimize import Optimizer
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW, Catchment
@@ -161,7 +161,7 @@ class Model:
         method: str | None = None,
         detection_limit: float | None = None,
         fixed: Fixed = None,
-        optimizer: optax.GradientTransformation | None = None,
+        optimizer: Optimizer | None = None,
     ) -> Fit:
         """The fit to a river, from several starts, in float64.
 
@@ -259,7 +259,7 @@ class Model:
         river: River,
         method: str | None,
         fixed: Fixed = None,
-        optimizer: optax.GradientTransformation | None = None,
+        optimizer: Optimizer | None = None,
     ) -> Estimated:
         method = self._model.method if method is None else method
         check_choice("method", method, METHODS)

@@ -1,7 +1,7 @@
 """A model's means and likelihood for given parameters."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -43,28 +43,25 @@ class Prediction(NamedTuple):
 
 
 @standard_promotion
-def respond(model: BaselineModel, params: Params, x: Any, z: Any) -> tuple[Array, Array]:
-    """The baseline and the gains. The kernels compile apart, and so once for all lengths."""
-    return _respond(model, params, model.kernels(params, x.shape[0]), x, z)
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _respond(
-    model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array
-) -> tuple[Array, Array]:
-    positive = [field.name for field in model.fields(snow=True) if field.positive]
-    valid = jnp.array([(params[name] > 0).all() for name in positive if name in params]).all()
-    baseline, gain = model.baseline(params, kernels, x, z, convolve)
-    return jnp.where(valid, baseline, jnp.nan), jnp.where(valid, gain, jnp.nan)
-
-
 def predict(
     model: BaselineModel, params: Params, y: Array | None, x: Array, z: Array, limit: Array | None
 ) -> Prediction:
     """One step ahead, or without y from the rain alone."""
-    baseline, gain = respond(model, params, x, z)
+    # The kernels compile apart, and so once for all lengths.
+    baseline, gain = respond(model, params, model.kernels(params, x.shape[0]), x, z)
     mean = baseline if y is None else path_around(model, params, y, baseline, limit).mean
     return Prediction(mean, baseline, mean - baseline, gain)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def respond(
+    model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array
+) -> tuple[Array, Array]:
+    """The baseline and the gains."""
+    positive = [field.name for field in model.fields(snow=True) if field.positive]
+    valid = jnp.array([(params[name] > 0).all() for name in positive if name in params]).all()
+    baseline, gain = model.baseline(params, kernels, x, z, convolve)
+    return jnp.where(valid, baseline, jnp.nan), jnp.where(valid, gain, jnp.nan)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -101,5 +98,5 @@ def simulate(model: BaselineModel, key: Array, params: Params, x: Array, z: Arra
     """One series of flows."""
     noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape)
     link = model.link(params)
-    baseline = link.forward(respond(model, params, x, z)[0])
+    baseline = link.forward(predict(model, params, None, x, z, None).baseline)
     return generate(noise, baseline, params["ar"], params["ma"], link)

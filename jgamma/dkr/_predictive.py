@@ -13,11 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 from jax import Array
 
 from jgamma._arma import gamma_response, log_terms
-from jgamma._compile import padded_coarsely
+from jgamma._compile import on_blocks, padded_coarsely
 from jgamma._data import Outcome
 from jgamma._inference import (
     ConvergenceWarning,
@@ -68,14 +68,9 @@ class PredictiveDistribution(NamedTuple):
         """The distribution that fits predictions of the record; y is NaN where it is not used."""
         used = ~np.isnan(y.values) & (mean > 0)
         limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy()
-        design = padded_coarsely(_design(signs, limits))
-        flows, means = (
-            padded_coarsely(np.where(used, y.values, np.nan), np.nan),
-            padded_coarsely(np.where(used, mean, 1)),
-        )
+        design, flows, means = _design(signs, limits)[used], y.values[used], mean[used]
         weights = _fit_weights(design, flows, means, y.limit_or_none)
-        tails = _log_tails(weights, design, np.maximum(flows, y.limit), means)
-        log_cdf, log_sf = (np.asarray(tail)[: len(used)][used] for tail in tails)
+        log_cdf, log_sf = _log_tails(np.maximum(flows, y.limit), design @ weights, means)
         # Censored flows are spread evenly over the probability below the limit.
         censored = y.censored[used]
         shares = np.arange(1, len(censored) + 1) * _GOLDEN % 1
@@ -84,10 +79,16 @@ class PredictiveDistribution(NamedTuple):
 
     def quantiles(self, probabilities: Floats, mean: Floats, signs: Floats) -> Floats:
         """A row for each prediction, NaN where that is not positive."""
-        design, means = padded_coarsely(_design(signs, self.limits)), padded_coarsely(mean)
         logits = np.quantile(self.logits, probabilities, method="weibull")
-        columns = [_quantile(self.weights, design, logit, means) for logit in logits]
-        return np.column_stack(columns)[: len(mean)]
+        scores = _design(signs, self.limits) @ self.weights
+        table = np.broadcast_arrays(logits, scores[:, None], mean[:, None])
+        return _quantile(*map(np.ravel, table)).reshape(len(mean), len(logits))
+
+
+def prepare() -> None:
+    """Begin to compile the programs of `PredictiveDistribution`, side by side."""
+    _quantile.prepare()
+    _log_tails.prepare()
 
 
 def _design(signs: Floats, limits: Floats) -> Floats:
@@ -98,8 +99,8 @@ def _design(signs: Floats, limits: Floats) -> Floats:
     return np.column_stack([np.ones(len(scores)), scores, scores[:, 0] ** 2 / 2])
 
 
-def _shape(weights: Array, design: Any) -> Array:
-    return between(design @ weights / 5, *_SHAPES)
+def _shape(score: Any) -> Array:
+    return between(score / 5, *_SHAPES)
 
 
 @pytree
@@ -112,7 +113,7 @@ class _ShapeRegression(Likelihood):
     method = "quasi-newton"
 
     def pointwise(self, z: Array) -> Array:
-        y, mean, shape = jnp.asarray(self.y), jnp.asarray(self.mean), _shape(z, self.design)
+        y, mean, shape = jnp.asarray(self.y), jnp.asarray(self.mean), _shape(self.design @ z)
         return log_terms(y, mean, gamma_response, shape[None], self.limit)
 
     def penalty(self, z: Any) -> Any:
@@ -122,7 +123,8 @@ class _ShapeRegression(Likelihood):
 def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -> Floats:
     size = design.shape[1]
     identity = LinearTransform(np.zeros(size), np.eye(size), np.zeros(size, bool))
-    likelihood, start = _ShapeRegression(identity, design, y, mean, limit), -np.eye(size)[0]
+    rows = padded_coarsely(design), padded_coarsely(y, np.nan), padded_coarsely(mean)
+    likelihood, start = _ShapeRegression(identity, *rows, limit), -np.eye(size)[0]
     optimum = search(build_objective(likelihood, list(map(str, range(size))), start, rows=len(y)))
     if not optimum.converged:
         warnings.warn(
@@ -134,12 +136,12 @@ def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -
     return optimum.z
 
 
-@jax.jit
-def _log_tails(weights: Array, design: Array, y: Array, mean: Array) -> tuple[Array, Array]:
-    return MeanGammaDist(_shape(weights, design), mean).log_tails(y)
+@on_blocks(512)
+def _log_tails(y: Array, score: Array, mean: Array) -> tuple[Array, Array]:
+    return MeanGammaDist(_shape(score), mean).log_tails(y)
 
 
-@jax.jit
-def _quantile(weights: Array, design: Array, logit: Array, mean: Array) -> Array:
-    dist = MeanGammaDist(_shape(weights, design), mean)
-    return dist.quantile_of_log(-jax.nn.softplus(jnp.abs(logit)), upper=logit > 0)
+@on_blocks(512)
+def _quantile(logit: Array, score: Array, mean: Array) -> tuple[Array]:
+    dist = MeanGammaDist(_shape(score), mean)
+    return (dist.quantile_of_log(-jax.nn.softplus(jnp.abs(logit)), upper=logit > 0),)

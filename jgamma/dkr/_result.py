@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -22,7 +21,7 @@ from jgamma._data import (
 from jgamma._inference import Objective
 from jgamma._io import Document, decode_floats, encode_floats
 from jgamma._numerics.arrays import Floats
-from jgamma.dkr import _scores
+from jgamma.dkr import _predictive, _scores
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW, Catchment
 from jgamma.dkr._classic import Classic
@@ -66,8 +65,7 @@ class Fit(SeriesFit):
     @property
     def kernels(self) -> pd.DataFrame:
         """The weights, with a row for each lag and a column for each window."""
-        with jax.enable_x64(True):
-            weights = np.array(self._model.kernels(self._params, len(self._index))).T
+        weights = self._model.prepare_kernels(self._params, len(self._index))().T
         weights = weights[: np.flatnonzero(weights.any(axis=1)).max(initial=0) + 1]
         return pd.DataFrame(weights, pd.RangeIndex(len(weights), name="lag"), self._window_numbers)
 
@@ -88,10 +86,7 @@ class Fit(SeriesFit):
 
         They test the GARMA's one shape. The intervals have their own spread, which `score` tests.
         """
-        with jax.enable_x64(True):
-            mean = np.where(
-                np.arange(len(self._index)) < self.warmup, np.nan, self._forecaster.mean(1)
-            )
+        mean = np.where(np.arange(len(self._index)) < self.warmup, np.nan, self._forecaster.mean(1))
         return self._residuals(mean, self.params[["shape"]].to_numpy(), "gamma", seed)
 
     def predict(
@@ -190,7 +185,6 @@ class Fit(SeriesFit):
         likelihood = RiverLikelihood.of(self._model, self._layout, self._river, self.warmup)
         return likelihood.objective(self._river, np.zeros(self._layout.size), {})
 
-    @jax.enable_x64(True)
     def _at_estimates(self) -> Objective:
         objective = super()._at_estimates()
         assert isinstance(objective._likelihood, RiverLikelihood)
@@ -205,15 +199,15 @@ class Fit(SeriesFit):
         if resume:
             check_follows(self._index, river.labels, "x")
             river = self._river.then(river)
-        with jax.enable_x64(True):
-            forecaster = self._forecaster_of(river)
-            mean, leads = forecaster.mean(horizon), _calibrated(forecaster.leads(horizon), horizon)
-            quantiles = np.empty((count, len(probabilities)))
-            for lead in np.unique(leads[-count:]).tolist():
-                rows = leads[-count:] == lead
-                signs = forecaster.signs(mean, lead, horizon)[-count:]
-                spread = self._predictive(lead)
-                quantiles[rows] = spread.quantiles(probabilities, mean[-count:][rows], signs[rows])
+        _predictive.prepare()
+        forecaster = self._forecaster_of(river)
+        mean, leads = forecaster.mean(horizon), _calibrated(forecaster.leads(horizon), horizon)
+        quantiles = np.empty((count, len(probabilities)))
+        for lead in np.unique(leads[-count:]).tolist():
+            rows = leads[-count:] == lead
+            signs = forecaster.signs(mean, lead, horizon)[-count:]
+            spread = self._predictive(lead)
+            quantiles[rows] = spread.quantiles(probabilities, mean[-count:][rows], signs[rows])
         # A flow below the detection limit may be recorded as 0.
         below = (quantiles < self._y.limit) & (np.arange(len(probabilities)) != 1)
         return _Predicted(
@@ -222,8 +216,7 @@ class Fit(SeriesFit):
 
     def _forecaster_of(self, river: River) -> Forecaster:
         flows = self._y.stand_ins(river.y.values)
-        with jax.enable_x64(True):
-            return Forecaster(self._model, self._params, flows, river.x, river.z)
+        return Forecaster(self._model, self._params, flows, river.x, river.z)
 
     def _predictive(self, lead: int) -> PredictiveDistribution:
         if lead not in self._predictives:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import optax
 
 from jgamma._inference import Objective, search, with_progress
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimum, Status, best_optimum
+from jgamma._optimize import Optimizer, Optimum, Status, best_optimum
 from jgamma.dkr import _least_squares
 from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic
@@ -29,16 +28,23 @@ _MAX_ROUNDS = 5
 
 @dataclass(frozen=True, eq=False)
 class RiverSearch:
-    """A likelihood, with the user's options. Its methods expect float64 to be on."""
+    """A likelihood, with the user's options."""
 
     likelihood: RiverLikelihood
     river: River
     fixed: dict[str, float]
-    optimizer: optax.GradientTransformation | None
+    optimizer: Optimizer | None
 
     def objective(self, point: Floats) -> Objective:
         """The objective from this point."""
         return self.likelihood.objective(self.river, point, self.fixed)
+
+    def prepare(self) -> None:
+        """Begin to compile what both methods will run, side by side and the slowest first."""
+        likelihood, point = self.likelihood, np.zeros(self.likelihood.layout.size)
+        _least_squares.block_moments.prepare(likelihood, point)
+        replace(likelihood, given=likelihood.x).prepare(point)
+        likelihood.prepare_kernels(likelihood.layout.split(point))
 
     def explore(self, snow: bool | None) -> tuple[Self, list[LeastSquares]]:
         """The search with its snow settled, and the distinct baselines found, the best first."""

@@ -1,13 +1,13 @@
 """What a GARMA with known parameters says of a series and its future."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._arma import RESPONSES, arma_filter, filter_series, generate, named_link
+from jgamma._arma import RESPONSES, Filtered, filter_series, generate, named_link
+from jgamma._compile import one_shot, repeated
 
 
 class Dynamics(NamedTuple):
@@ -18,44 +18,41 @@ class Dynamics(NamedTuple):
     spread: Any
 
 
-@functools.partial(jax.jit, static_argnames="link")
-def means(y: Array, baseline: Array, dynamics: Dynamics, link: str) -> Array:
-    """The conditional means, with every later error taken as 0 where y is NaN."""
-    return filter_series(y, baseline, dynamics.ar, dynamics.ma, named_link(link)).mean
+@one_shot
+def filtered(y: Array, baseline: Array, dynamics: Dynamics, *, link: str) -> Filtered:
+    """The recursion along a series, with every later error taken as 0 where y is NaN."""
+    return filter_series(y, baseline, dynamics.ar, dynamics.ma, named_link(link))
 
 
-@functools.partial(jax.jit, static_argnames="family")
-def unit_quantiles(p: Array, spread: Array, family: str) -> Array:
+@one_shot
+def unit_quantiles(p: Array, spread: Array, *, family: str) -> Array:
     """Quantiles of y over its mean."""
-    return RESPONSES[family](jnp.ones(()), spread).quantile(p, upper=False)
+    # Arrays of one shape make the smallest program.
+    return RESPONSES[family](jnp.ones_like(p), spread[:, None] * jnp.ones_like(p)).quantile(
+        p, upper=False
+    )
 
 
-@functools.partial(jax.jit, static_argnames=("link", "family", "paths"))
+@one_shot
+def unit_moments(orders: Array, spread: Array, *, family: str) -> Array:
+    """Moments of y over its mean."""
+    return RESPONSES[family](jnp.ones(()), spread).moment(orders)
+
+
+@repeated
 def futures(
-    key: Array,
-    y: Array,
+    seed: Array,
+    past: tuple[Array, Array],
     limit: Array | None,
     baseline: Array,
     dynamics: Dynamics,
+    *,
     link: str,
     family: str,
     paths: int,
 ) -> Array:
-    """Paths, a column each, over the part of the baseline that goes on past the end of y."""
+    """Paths along the baseline, a column each. `past` is as for `generate`."""
     (ar, ma, spread), g = dynamics, named_link(link)
-    before, after = jnp.split(baseline, [y.size])
-    path = filter_series(y, before, ar, ma, g)
-    past = path.anomaly[::-1][: ar.size], path.error[::-1][: ma.size]
-    noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (after.size, paths))
-    return jax.vmap(lambda noise: generate(noise, after, ar, ma, g, past, limit), 1, 1)(noise)
-
-
-@functools.partial(jax.jit, static_argnames=("family", "steps"))
-def log_link_growth(dynamics: Dynamics, family: str, steps: int) -> Array:
-    """The mean at each step ahead over its value without further errors, under the log link.
-
-    An error j steps back multiplies y by noise^psi[j], psi being the ARMA's impulse response.
-    """
-    impulse = jnp.arange(steps) == 0
-    psi = arma_filter(impulse.astype(float), impulse, dynamics.ar, dynamics.ma)
-    return jnp.cumprod(RESPONSES[family](jnp.ones(()), dynamics.spread).moment(psi))
+    key = jax.random.key(seed, impl="threefry2x32")
+    noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (baseline.size, paths))
+    return jax.vmap(lambda noise: generate(noise, baseline, ar, ma, g, past, limit), 1, 1)(noise)

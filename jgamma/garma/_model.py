@@ -4,7 +4,6 @@ import itertools
 from dataclasses import dataclass
 from typing import Any
 
-import optax
 import pandas as pd
 
 from jgamma._arma import RESPONSES, Order, named_link, read_order
@@ -20,6 +19,7 @@ from jgamma._inference import (
     with_progress,
 )
 from jgamma._numerics.arrays import check_choice
+from jgamma._optimize import Optimizer
 from jgamma.garma._objective import garma_objective
 from jgamma.garma._result import Fit
 from jgamma.garma._search import Orders
@@ -62,7 +62,7 @@ class Model:
         *,
         detection_limit: float | None = None,
         fixed: Fixed = None,
-        optimizer: optax.GradientTransformation | None = None,
+        optimizer: Optimizer | None = None,
     ) -> Fit:
         """The maximum-likelihood fit among stationary and invertible models, in float64.
 
@@ -135,7 +135,7 @@ class Model:
         orders: list[Order],
         data: tuple[Outcome, Regressors, pd.Index],
         fixed: Fixed = None,
-        optimizer: optax.GradientTransformation | None = None,
+        optimizer: Optimizer | None = None,
     ) -> dict[Order, Fit]:
         outcome, regressors, index = data
         objective = garma_objective(outcome, regressors, orders[-1], self.link, self.family)

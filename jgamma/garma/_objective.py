@@ -4,7 +4,7 @@ Its coordinates are the coefficients of an orthonormal design, the arctanh of ea
 autocorrelation, and log sigma and q or the log of the shape.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +15,7 @@ from jgamma._arma import (
     Order,
     filter_series,
     from_free,
+    gamma_response,
     lag_names,
     log_terms,
     named_link,
@@ -23,7 +24,10 @@ from jgamma._arma import (
 from jgamma._compile import padded
 from jgamma._data import Outcome, Regressors
 from jgamma._inference import Likelihood, Objective, Transform, build_objective, pytree, static
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, is_positive
+from jgamma._numerics.exponentials import exp_limit, exprel2
+from jgamma._numerics.logs import log, log_ratio
+from jgamma.special._stirling import log_peak
 
 _SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
 
@@ -43,6 +47,25 @@ class _Params(Transform):
         return jnp.concatenate([self.basis @ beta, *others])
 
 
+class _Gamma(NamedTuple):
+    """`gamma_response` without the limits at 0 and infinity, which double a Hessian's compiling."""
+
+    mean: Array
+    spread: Array
+
+    @property
+    def valid(self) -> Array:
+        return is_positive(self.spread[0])
+
+    def logpdf(self, y: Array) -> Array:
+        shape, (y, mean) = self.spread[0], (jnp.where(is_positive(x), x, 1) for x in (y, self.mean))
+        u = jnp.minimum(log_ratio(y, mean), exp_limit(y))
+        return log_peak(shape) - shape * u * u * exprel2(u) - log(y)
+
+    def log_tails(self, y: Array) -> tuple[Array, Array]:
+        return gamma_response(*self).log_tails(y)
+
+
 @pytree
 class _Garma(Likelihood):
     transform: _Params
@@ -56,7 +79,8 @@ class _Garma(Likelihood):
         (beta, ar, ma, spread), y = self.transform.split(z), jnp.asarray(self.y)
         filled, link = with_stand_ins(y, self.limit), named_link(self.link)
         mean = filter_series(filled, jnp.matmul(self.design, beta), ar, ma, link).mean
-        return log_terms(y, mean, RESPONSES[self.family], spread, self.limit)
+        response: Any = _Gamma if self.family == "gamma" else RESPONSES[self.family]
+        return log_terms(y, mean, response, spread, self.limit)
 
 
 def garma_objective(

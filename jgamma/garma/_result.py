@@ -1,15 +1,23 @@
 """A fitted GARMA: its residuals, predictions and forecasts."""
 
+import operator
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jgamma._arma import RESPONSES, SeriesFit, named_link, warn_unless_positive
-from jgamma._compile import padded_coarsely
+from jgamma._arma import (
+    RESPONSES,
+    Filtered,
+    SeriesFit,
+    impulse_response,
+    named_link,
+    warn_unless_positive,
+)
+from jgamma._compile import padded, padded_coarsely
 from jgamma._data import (
     Column,
     Outcome,
@@ -50,7 +58,7 @@ class Fit(SeriesFit):
         They are NaN where y is missing. Where it is censored they are drawn at random, by `seed`,
         from below the limit (Dunn and Smyth 1996).
         """
-        mean = self._means(self._y.values, self._baseline(self._covariates))
+        mean = self._filtered(self._y.values, self._baseline(self._covariates)).mean
         return self._residuals(mean, self._dynamics.spread, self.family, seed)
 
     def predict(self, y: Any = None, covariates: Any = None, *, level: float = 0.9) -> pd.DataFrame:
@@ -68,9 +76,12 @@ class Fit(SeriesFit):
             check_same_step(self._index, index, "y")
         elif covariates is not None:
             raise ValueError("covariates came without y; to go past the end, use forecast")
-        mean = self._means(values, self._baseline(regressors, len(index)))
+        quantiles = _forecast.unit_quantiles.prepare(
+            ends, self._dynamics.spread, family=self.family
+        )
+        mean = self._filtered(values, self._baseline(regressors, len(index))).mean
         warn_unless_positive(mean, "the log link")
-        bounds = np.where(mean > 0, mean, np.nan)[:, None] * self._unit_quantiles(ends)
+        bounds = np.where(mean > 0, mean, np.nan)[:, None] * quantiles()
         return self._table(mean, bounds, index)
 
     def forecast(
@@ -98,8 +109,15 @@ class Fit(SeriesFit):
         """
         ends = interval_ends(level)
         baseline, index = self._future(steps, covariates)
-        # Steps since the last observation are uncertain too, though they are not reported.
-        unseen, draws = self._paths(baseline, paths, seed)
+        dynamics, unseen = self._dynamics, self._unseen
+        # Any past of the right shape starts the compiler on its longest job.
+        self._futures(dynamics[:2], baseline, paths, seed)
+        quantiles = _forecast.unit_quantiles.prepare(ends, dynamics.spread, family=self.family)
+        series = np.r_[self._y.values, np.full(len(index), np.nan)]
+        mean = self._filtered(series, baseline).mean[-len(index) :]
+        if is_exact := self.link != "inverse" and not self.detection_limit:
+            mean = mean * self._growth(unseen + len(index))[unseen:]
+        draws = self._paths(baseline, paths, seed)
         lost = np.isnan(draws[-1]).mean()
         if lost:
             warnings.warn(
@@ -108,19 +126,13 @@ class Fit(SeriesFit):
                 RuntimeWarning,
                 stacklevel=2,
             )
-        extended = np.r_[self._y.values, np.full(len(index), np.nan)]
-        mean = self._means(extended, baseline)[-len(index) :]
         table = pd.DataFrame(draws.T)
         bounds = table.quantile(ends).to_numpy(copy=True).T
         first = mean[0]
-        if self.link == "inverse" or self.detection_limit:
+        if not is_exact:
             mean = table.mean().to_numpy(copy=True)
-        elif self.link == "log":
-            with jax.enable_x64(True):
-                growth = _forecast.log_link_growth(self._dynamics, self.family, unseen + len(index))
-            mean = mean * np.asarray(growth)[unseen:]
         if not unseen and first > 0:
-            mean[0], bounds[0] = first, first * self._unit_quantiles(ends)
+            mean[0], bounds[0] = first, first * quantiles()
         return self._table(mean, bounds, index)
 
     def simulate(
@@ -128,7 +140,7 @@ class Fit(SeriesFit):
     ) -> pd.DataFrame:
         """Possible continuations of the series, a column each. See `forecast`."""
         baseline, index = self._future(steps, covariates)
-        return pd.DataFrame(self._paths(baseline, paths, seed)[1], index)
+        return pd.DataFrame(self._paths(baseline, paths, seed), index)
 
     def _objective(self) -> Objective:
         return garma_objective(self._y, self._covariates, self.order, self.link, self.family)
@@ -146,22 +158,28 @@ class Fit(SeriesFit):
         baseline = np.r_[self._baseline(self._covariates), self._baseline(regressors, steps)]
         return baseline, following(self._index, steps)
 
-    def _paths(self, baseline: Floats, paths: int, seed: int) -> tuple[int, Floats]:
-        """How many values at the end of the series are missing, and draws of those after them."""
-        values = self._y.stand_ins(self._y.values)
-        unseen = int(np.argmin(np.isnan(values[::-1])))
-        with jax.enable_x64(True):
-            draws = _forecast.futures(
-                jax.random.key(seed),
-                values[: len(values) - unseen],
-                self.detection_limit,
-                baseline,
-                self._dynamics,
-                self.link,
-                self.family,
-                read_count("paths", paths, 1),
-            )
-        return unseen, np.array(draws)[unseen:]
+    def _paths(self, baseline: Floats, paths: int, seed: int) -> Floats:
+        """Draws of the values after the series."""
+        seen, (p, q) = len(self._index) - self._unseen, self.order
+        path = self._filtered(self._y.values[:seen], baseline[:seen])
+        past = path.anomaly[::-1][:p], path.error[::-1][:q]
+        return self._futures(past, baseline, paths, seed)()[self._unseen : len(baseline) - seen]
+
+    def _futures(self, past: Any, baseline: Floats, paths: int, seed: int) -> Callable[[], Floats]:
+        """The call for paths from the last observation: any steps since are uncertain too."""
+        ahead = padded(baseline[len(self._index) - self._unseen :], least=8)
+        known = operator.index(seed), past, self.detection_limit, ahead, self._dynamics
+        paths = read_count("paths", paths, 1)
+        return _forecast.futures.prepare(*known, link=self.link, family=self.family, paths=paths)
+
+    def _growth(self, steps: int) -> Floats:
+        """The mean at each step ahead, over its value without further errors."""
+        if self.link == "identity":
+            return np.ones(steps)
+        # Under the log link, an error j steps back multiplies y by noise^psi[j].
+        ar, ma, spread = self._dynamics
+        psi = padded(np.r_[0, impulse_response(ar, ma, steps)[1:]])
+        return np.cumprod(_forecast.unit_moments(psi, spread, family=self.family)[:steps])
 
     def _read_covariates(self, covariates: Any) -> Regressors:
         return Regressors.read("covariates", covariates, "x").like(self._covariates)
@@ -172,14 +190,10 @@ class Fit(SeriesFit):
             intercept + covariates.matrix(len(self._index) if length is None else length) @ slopes
         )
 
-    def _means(self, y: Floats, baseline: Floats) -> Floats:
-        with jax.enable_x64(True):
-            series = padded_coarsely(self._y.stand_ins(y), np.nan), padded_coarsely(baseline)
-            return np.array(_forecast.means(*series, self._dynamics, self.link))[: len(baseline)]
-
-    def _unit_quantiles(self, p: Floats) -> Floats:
-        with jax.enable_x64(True):
-            return np.asarray(_forecast.unit_quantiles(p, self._dynamics.spread, self.family))
+    def _filtered(self, y: Floats, baseline: Floats) -> Any:
+        series = padded_coarsely(self._y.stand_ins(y), np.nan), padded_coarsely(baseline)
+        path = _forecast.filtered(*series, self._dynamics, link=self.link)
+        return Filtered(*(part[: len(y)] for part in path))
 
     def _table(self, mean: Floats, bounds: Floats, index: pd.Index) -> pd.DataFrame:
         lower, upper = bounds.T
@@ -208,3 +222,8 @@ class Fit(SeriesFit):
     def _dynamics(self) -> _forecast.Dynamics:
         own = self.params.to_numpy()[1 + len(self._covariates.columns) :]
         return _forecast.Dynamics(*np.split(own, np.cumsum(self.order)))
+
+    @property
+    def _unseen(self) -> int:
+        """How many values at the end of the series are missing."""
+        return int(np.argmin(np.isnan(self._y.values[::-1])))

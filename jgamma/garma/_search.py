@@ -1,12 +1,11 @@
 """Where to start the search for a GARMA, over every order up to a largest."""
 
 import numpy as np
-import optax
 
 from jgamma._arma import Order, lag_names
 from jgamma._inference import Fixed, Objective, search
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimum, best_optimum
+from jgamma._optimize import Optimizer, Optimum, best_optimum
 
 
 class Orders:
@@ -20,7 +19,7 @@ class Orders:
         self,
         order: Order,
         fixed: Fixed = None,
-        optimizer: optax.GradientTransformation | None = None,
+        optimizer: Optimizer | None = None,
     ) -> Optimum:
         """The best optimum of an order. Its starts come from lower orders, with nothing fixed."""
         if order not in self._optima:

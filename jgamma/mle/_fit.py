@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-import jax
 import numpy as np
-import optax
 import pandas as pd
 
 from jgamma import stats
+from jgamma._compile import evaluate, padded
 from jgamma._data import Times, read_sample
 from jgamma._inference import (
     Fit,
@@ -23,7 +22,7 @@ from jgamma._inference import (
 )
 from jgamma._io import Document, decode_floats, encode_floats
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimum, Status
+from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma._regression import Regression, search_regression
 from jgamma.mle._families import FAMILIES, Family, settings
 
@@ -45,11 +44,11 @@ class ColumnFit(Fit):
     def _never_zero(self) -> tuple[str, ...]:
         return (*self.positive, "power")
 
-    @jax.enable_x64(True)
     def _evaluate(self, function: str, at: Floats) -> Floats:
         """The values of one of the family's functions, at the estimates."""
         others = () if self._sample is None else settings(self._family, self._sample)
-        return np.asarray(getattr(self._family.module, function)(at, *self.params, *others))
+        arguments = padded(at), *self.params, *others
+        return evaluate(*arguments, module=self._family.module, name=function)[: len(at)]
 
     def _objective(self) -> Objective:
         if self._sample is None:
@@ -85,7 +84,7 @@ def fit(
     censored: Any = None,
     weights: Any = None,
     fixed: Fixed = None,
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: Optimizer | None = None,
 ) -> Fit:
     """The maximum-likelihood fit of a distribution to a column, in float64.
 

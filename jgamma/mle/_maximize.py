@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
@@ -15,6 +14,7 @@ from jax.flatten_util import ravel_pytree
 from jgamma._numerics.arrays import as_floats, varying_like
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
+    KnownOptimizer,
     Optimizer,
     Status,
     descend,
@@ -32,7 +32,7 @@ def maximize(
     init: Any,
     *args: Any,
     constraints: Any = None,
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: Optimizer | None = None,
     max_steps: int = 2000,
 ) -> Solution:
     """The parameters that maximize ``log_likelihood(params, *args)``, and how the search ended.
@@ -86,7 +86,7 @@ def maximize(
         leaf if data is None else None for leaf, data in zip(leaves, traced, strict=True)
     )
     bounds = align(constraints, init)
-    known = Optimizer()
+    known = KnownOptimizer()
     if optimizer is not None:
         start = _free_vector.eval_shape(init, bounds)
         known = identify(optimizer, start.size, start.dtype)
@@ -103,7 +103,7 @@ def _maximize(
     log_likelihood: Callable[..., Array],
     layout: Any,
     static: tuple[Any, ...],
-    optimizer: Optimizer,
+    optimizer: KnownOptimizer,
     max_steps: int,
     init: Any,
     constraints: list[Any],

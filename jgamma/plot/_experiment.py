@@ -2,10 +2,10 @@
 
 from types import ModuleType
 
-import jax
 import numpy as np
 
 from jgamma import abtest, stats
+from jgamma._compile import evaluate
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._report import in_percent
 from jgamma.plot._axes import BAND, GUIDE, Axes, axes, check_kind, literal
@@ -46,11 +46,10 @@ def lift(report: abtest.Report, *, ax: "Axes | None" = None) -> Axes:
 def _curves(family: ModuleType, *params: Floats) -> tuple[Floats, Floats]:
     """A row of points for each arm, evenly spaced over its own bulk, and the density there."""
     columns = [np.reshape(param, (-1, 1)) for param in params]
-    with jax.enable_x64(True):
-        ends = np.asarray(family.ppf([_TAIL, 0.9, 1 - _TAIL], *columns))
-        # Against a control with hardly any events, the far tail is all that would be seen.
-        grids = np.linspace(ends[:, 0], np.minimum(ends[:, 2], 4 * ends[:, 1]), 400, axis=1)
-        return grids, np.asarray(family.pdf(grids, *columns))
+    ends = evaluate(np.array([_TAIL, 0.9, 1 - _TAIL]), *columns, module=family, name="ppf")
+    # Against a control with hardly any events, the far tail is all that would be seen.
+    grids = np.linspace(ends[:, 0], np.minimum(ends[:, 2], 4 * ends[:, 1]), 400, axis=1)
+    return grids, evaluate(grids, *columns, module=family, name="pdf")
 
 
 def _draw(ax: Axes, x: Floats, y: Floats, ends: tuple[float, float], name: str, arm: int) -> None:

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-import scipy.signal
-import scipy.stats
+import scipy
 
 from jgamma import survival
 from jgamma._data import Column, read_count

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 
 from jgamma._data import Times
 from jgamma._numerics.arrays import Floats

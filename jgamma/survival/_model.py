@@ -4,12 +4,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import optax
-
 from jgamma._data import Table, Times, read_times
 from jgamma._design import Design, parse
 from jgamma._inference import Fixed, Objective, estimates, warn_if_unconverged
 from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, ROLES, search_regression
 from jgamma.survival._diagnosis import describe
 from jgamma.survival._layout import Layout
@@ -62,7 +61,7 @@ class Model:
         weights: Hashable = None,
         *,
         fixed: Fixed = None,
-        optimizer: optax.GradientTransformation | None = None,
+        optimizer: Optimizer | None = None,
     ) -> Fit:
         """The maximum-likelihood fit, in float64. From `time` to `weights`, each names a column.
 

@@ -1,7 +1,7 @@
 """Residuals, from the cumulative hazard between entry and each bound."""
 
 import numpy as np
-from scipy.special import ndtri_exp, xlogy
+import scipy
 
 from jgamma._data import Times
 from jgamma._numerics.arrays import Floats, check_choice
@@ -18,7 +18,7 @@ def residuals(times: Times, params: Floats, kind: str, seed: int) -> Floats:
     # Under the model, the hazard that has built up by the event is a standard exponential.
     if kind == "quantile":
         uniform = np.random.default_rng(seed).random(len(lower))
-        return -ndtri_exp(np.log1p(uniform * np.expm1(-width)) - lower)
+        return -scipy.special.ndtri_exp(np.log1p(uniform * np.expm1(-width)) - lower)
     beyond = np.where(width > 700, 1, np.where(width > 0, 1 - width / np.expm1(width), 0))
     martingale = 1 - (lower + beyond)
     if kind == "martingale":
@@ -30,7 +30,9 @@ def residuals(times: Times, params: Floats, kind: str, seed: int) -> Floats:
         )
     if kind == "cox-snell":
         return lower
-    return np.sign(martingale) * np.sqrt(np.maximum(-2 * (martingale + xlogy(event, lower)), 0))
+    return np.sign(martingale) * np.sqrt(
+        np.maximum(-2 * (martingale + scipy.special.xlogy(event, lower)), 0)
+    )
 
 
 def _cumulative_hazard(params: Floats, time: Floats) -> Floats:

@@ -1,0 +1,96 @@
+"""The name of a program on disk: a digest of everything that its machine code depends on."""
+
+import dataclasses
+import functools
+import hashlib
+import os
+import platform
+import sys
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+
+import jgamma
+
+_PACKAGE = Path(jgamma.__file__).parent
+_PLAIN = (type(None), bool, int, float, str, np.generic, np.dtype)
+_CONTAINERS = (tuple, list, dict, type(None))
+# These describe a processor in /proc/cpuinfo, on x86 and on ARM. Others change as it runs.
+_CPU_FIELDS = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU ")
+
+
+class _NotCoveredError(Exception):
+    """The program depends on code that the digest would miss."""
+
+
+def cache_key(device: Any, *description: Any) -> str | None:
+    """The digest for a function and its arguments' types, or None if it must not be kept."""
+    try:
+        parts = _describe(description), _source_digest(), _environment(device)
+    except (_NotCoveredError, OSError):
+        return None
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _describe(value: Any) -> Any:
+    """The value as nested lists of text, the same in every process."""
+    if isinstance(value, _PLAIN):
+        return repr(value)
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _describe((value.node_data(), value.children()))
+    if isinstance(value, tuple | list):
+        return [_describe(type(value)), *map(_describe, value)]
+    if isinstance(value, type | FunctionType | ModuleType):
+        name = value.__name__
+        if not isinstance(value, ModuleType):
+            name = f"{value.__module__}.{value.__qualname__}"
+        # A lambda or a closure is not known by its name.
+        if value in _CONTAINERS or (name.startswith("jgamma.") and "<" not in name):
+            return name
+    elif dataclasses.is_dataclass(value):
+        return _describe(
+            (type(value), *(getattr(value, f.name) for f in dataclasses.fields(value)))
+        )
+    raise _NotCoveredError
+
+
+def _source_digest() -> str:
+    sources = sorted(_PACKAGE.rglob("*.py"))
+    digest = _digest_of(tuple(sources))
+    # After an edit or an upgrade, a process that is still running has other code than the files.
+    changes = (s.st_mtime if os.name == "nt" else s.st_ctime for s in map(Path.stat, sources))
+    if max(changes, default=np.inf) >= jgamma._IMPORT_TIME:
+        raise _NotCoveredError
+    return digest
+
+
+@functools.cache
+def _digest_of(sources: tuple[Path, ...]) -> str:
+    digest = hashlib.sha256()
+    for path in sources:
+        digest.update(bytes(path.relative_to(_PACKAGE)) + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _environment(device: Any) -> list[Any]:
+    versions = [sys.version, *(module.__version__ for module in (jax, jaxlib, np))]
+    back_end = [device.platform, device.client.platform_version, device.device_kind, device.id]
+    # XLA divides a loop among as many threads as the process may use.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    settings = [os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items())]
+    return [versions, back_end, _processor(), cores, settings]
+
+
+@functools.cache
+def _processor() -> list[str]:
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        lines = []
+    features = sorted({line for line in lines if line.startswith(_CPU_FIELDS)})
+    # Where the features cannot be read, a program serves only the machine that compiled it.
+    return [platform.system(), platform.machine(), *(features or platform.uname())]

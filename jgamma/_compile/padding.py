@@ -1,0 +1,64 @@
+"""Bringing data to a few standard lengths, so that an analysis of new data compiles nothing."""
+
+import functools
+import inspect
+from collections.abc import Callable
+
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from jgamma._compile.program import repeated
+from jgamma._numerics.arrays import Floats
+
+_Kernel = Callable[..., tuple[Array, ...]]
+
+
+def padded(values: Floats, fill: float | None = None, least: int = 1024) -> Floats:
+    """The values, lengthened by under `least` rows or under an eighth.
+
+    The new rows hold `fill`, or else repeat the last one.
+    """
+    count = len(values)
+    block = max(least, 2 ** (count.bit_length() - 4))
+    extra = [(0, -count % block)] + [(0, 0)] * (values.ndim - 1)
+    if fill is None and count:
+        return np.pad(values, extra, mode="edge")
+    return np.pad(values, extra, constant_values=fill or 0)
+
+
+# For a program that runs just once, where extra rows cost far less than compiling again.
+padded_coarsely = functools.partial(padded, least=2**12)
+
+
+def on_blocks(length: int) -> Callable[[_Kernel], "Blockwise"]:
+    """A decorator that runs an element-wise kernel on blocks of one length, in float64.
+
+    The result takes NumPy columns of any length, and returns the kernel's outputs as rows.
+    """
+    return functools.partial(Blockwise, length=length)
+
+
+class Blockwise:
+    """A kernel with one program for data of any size."""
+
+    def __init__(self, kernel: _Kernel, length: int) -> None:
+        self._program, self._length = repeated(kernel), length
+        self._inputs = len(inspect.signature(kernel).parameters)
+
+    def prepare(self) -> None:
+        """Begin to compile, in another thread."""
+        self._program.prepare(*np.ones((self._inputs, self._length)))
+
+    def __call__(self, *columns: ArrayLike) -> Floats:
+        """The kernel's outputs, as rows."""
+        count = np.broadcast(*columns).size
+        table = np.ones((self._inputs, max(count + -count % self._length, self._length)))
+        for row, column in zip(table, columns, strict=True):
+            row[:count] = column
+        # A row of other values could send the whole block through another method.
+        table[:, count:] = table[:, count - 1, None]
+        blocks = table.reshape(self._inputs, -1, self._length).swapaxes(0, 1)
+        # All are under way before any is waited for.
+        results = [self._program.start(*block) for block in blocks]
+        return np.hstack([list(map(np.asarray, outputs)) for outputs in results])[:, :count]

@@ -1,0 +1,167 @@
+"""A JAX function as an analysis calls it: NumPy in and out, in float64, whatever the settings.
+
+`jax.jit` would not do. It must trace a function to look it up on disk, which takes a third as long
+as compiling; it compiles in the caller's thread; and its options cannot depend on the data's size.
+"""
+
+import collections
+import functools
+import threading
+import uuid
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.backend import get_default_device
+from jax.stages import Compiled, Lowered
+
+from jgamma._compile import cache
+from jgamma._compile.key import cache_key
+from jgamma._numerics.promotion import standard_promotion
+
+# With a larger array than this among its arguments and results, a program is optimized in full.
+_SMALL = 2**18
+# Linux lets a process map some 65,000 blocks of code, and a program takes up to several hundred.
+_MOST_LOADED = 96
+
+_loaded: collections.OrderedDict[Hashable, Future[Compiled]] = collections.OrderedDict()
+_loading = threading.Lock()
+_last_trace = threading.Event()
+_last_trace.set()
+
+
+class Program:
+    """A function, compiled for each shape of its positional arguments and value of its keywords.
+
+    The positional arguments are pytrees of numbers, and so is the result.
+    """
+
+    def __init__(self, function: Callable[..., Any], optimization_level: int, small: int) -> None:
+        self._function, self._level, self._small = function, optimization_level, small
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *args: Any, **settings: Hashable) -> Any:
+        """The function's result, in NumPy arrays."""
+        return jax.tree.map(np.array, self.start(*args, **settings))
+
+    def start(self, *args: Any, **settings: Hashable) -> Any:
+        """The result in JAX arrays, which may still be under way."""
+        future, arrays = self._look_up(args, settings)
+        # A search meets NaN and infinity in the normal course of things.
+        with (
+            jax.enable_x64(True),
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.disable_jit(False),
+        ):
+            return future.result()(*arrays)
+
+    def prepare(self, *args: Any, **settings: Hashable) -> Callable[[], Any]:
+        """The call, to be made later. Meanwhile its program is compiled, in another thread."""
+        self._look_up(args, settings)
+        return functools.partial(self, *args, **settings)
+
+    def _look_up(self, args: Any, settings: dict[str, Any]) -> tuple[Future[Compiled], list[Any]]:
+        leaves, structure = jax.tree.flatten(args)
+        arrays = [np.asarray(leaf) for leaf in leaves]
+        types = tuple((array.shape, array.dtype) for array in arrays)
+        variant = structure, types, tuple(settings.items()), get_default_device()
+        with _loading:
+            future = _loaded.pop((self, variant), None)
+            if future is None or (future.done() and future.exception()):
+                future = _in_turn(functools.partial(self._load, *variant))
+            _loaded[self, variant] = future
+            if len(_loaded) > _MOST_LOADED:
+                _loaded.popitem(last=False)
+        return future, arrays
+
+    @jax.enable_x64(True)
+    @jax.threefry_partitionable(True)
+    @jax.disable_jit(False)
+    @standard_promotion
+    def _load(
+        self, structure: Any, types: Any, settings: Any, device: Any
+    ) -> Callable[[], Compiled]:
+        """The call that ends the work, once this has done all that needs the interpreter."""
+        path = cache.path_of(cache_key(device, self._function, structure, types, settings))
+        if path and (compiled := cache.read(path, device)):
+            return lambda: compiled
+
+        def flat(*leaves: Any) -> Any:
+            return self._function(*structure.unflatten(leaves), **dict(settings))
+
+        flat.__name__ = self._function.__name__
+        if path and jax.config.values["jax_compilation_cache_dir"]:
+            # A program that comes out of JAX's own cache is serialized without its machine code.
+            flat.__name__ += f"_{uuid.uuid4().hex}"
+        arguments = [jax.ShapeDtypeStruct(*pair) for pair in types]
+        with jax.default_device(device):
+            lowered = jax.jit(flat).lower(*arguments)
+        size = max(array.size for array in jax.tree.leaves((arguments, lowered.out_info)))
+        cheaply = device.platform == "cpu" and size <= self._small
+        return functools.partial(_compile, lowered, self._level if cheaply else None, path)
+
+
+def repeated(function: Callable[..., Any]) -> Program:
+    """The program for a step of a search. It runs as fast as `jax.jit`'s, and compiles sooner."""
+    return Program(function, optimization_level=1, small=_SMALL)
+
+
+def one_shot(function: Callable[..., Any], small: int = _SMALL) -> Program:
+    """The program for what an analysis runs once. On small data it is not optimized by LLVM."""
+    return Program(function, optimization_level=0, small=small)
+
+
+@one_shot
+def evaluate(*args: Any, module: ModuleType, name: str) -> Any:
+    """The values of one of our public pure functions."""
+    return getattr(module, name)(*args)
+
+
+def _compile(lowered: Lowered, level: int | None, path: Path | None) -> Compiled:
+    compiled = lowered.compile() if level is None else _compile_cheaply(lowered, level)
+    if path:  # before its first run, after which XLA cannot serialize it
+        cache.write(path, compiled)
+    return compiled
+
+
+def _compile_cheaply(lowered: Lowered, level: int) -> Compiled:
+    options: dict[str, Any] = {
+        "xla_backend_optimization_level": level,
+        # On small arrays a loop is over before a second thread has woken.
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    }
+    try:  # XLA's older code generator takes a third less time
+        return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
+    except jax.errors.JaxRuntimeError:  # JAX 0.12 no longer has it
+        return lowered.compile(options)
+
+
+def _in_turn(trace: Callable[[], Callable[[], Compiled]]) -> Future[Compiled]:
+    """The program to come from a new thread, in which none of the caller's JAX contexts holds.
+
+    Traces would only share the interpreter, so each waits for the one before it to end. XLA then
+    compiles that one on another core.
+    """
+    global _last_trace
+    future: Future[Compiled] = Future()
+    before, done = _last_trace, threading.Event()
+
+    def run() -> None:
+        before.wait()
+        try:
+            try:
+                finish = trace()
+            finally:
+                done.set()
+            future.set_result(finish())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="jgamma-compile").start()
+    _last_trace = done
+    return future
