@@ -1,9 +1,17 @@
 """The GARMA recursion and what fits to a series share, under `garma` and `dkr`."""
 
+from jgamma._arma.coefficients import (
+    Order,
+    from_free,
+    impulse_response,
+    invertible_ma,
+    lag_names,
+    read_order,
+    stationary_ar,
+)
 from jgamma._arma.filter import linked_mean
 from jgamma._arma.fit import SeriesFit, warn_unless_positive
 from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
-from jgamma._arma.order import Order, lag_names, read_order
 from jgamma._arma.recursion import (
     RESPONSES,
     Filtered,
@@ -13,7 +21,6 @@ from jgamma._arma.recursion import (
     log_terms,
     with_stand_ins,
 )
-from jgamma._arma.stationary import from_free, impulse_response, invertible_ma, stationary_ar
 
 __all__ = [
     "IDENTITY",

@@ -3,7 +3,8 @@
 from jgamma._inference.covariance import normal_quantile, wald_interval
 from jgamma._inference.fit import Fit, estimates
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
-from jgamma._inference.objective import Fixed, Objective, build_objective, read_fixed
+from jgamma._inference.objective import Objective, as_objective
+from jgamma._inference.problem import Fixed, Problem, read_fixed
 from jgamma._inference.report import (
     CRITERIA,
     ConvergenceWarning,
@@ -22,8 +23,9 @@ __all__ = [
     "Likelihood",
     "LinearTransform",
     "Objective",
+    "Problem",
     "Transform",
-    "build_objective",
+    "as_objective",
     "choose",
     "convergence_message",
     "estimates",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Column, check_aligned, interval_ends, read_labels
-from jgamma._inference.objective import Objective
+from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum
 
@@ -35,9 +35,9 @@ def delta_method(jacobian: Floats, cov: Floats) -> Floats:
     return jacobian[:, used] @ cov[np.ix_(used, used)] @ jacobian[:, used].T
 
 
-def sandwich(objective: Objective, optimum: Optimum, clusters: np.ndarray | None) -> Floats:
+def sandwich(problem: Problem, optimum: Optimum, clusters: np.ndarray | None) -> Floats:
     """The robust covariance of z (White 1982), with the factor G/(G - 1) for G clusters."""
-    likelihood = objective._likelihood
+    likelihood = problem.likelihood
     scores = likelihood.scores(optimum.z) @ optimum.cov
     if clusters is None:
         # A row of weight w stands for w independent ones, each with 1/w of its score.
@@ -49,11 +49,11 @@ def sandwich(objective: Objective, optimum: Optimum, clusters: np.ndarray | None
     return totals.T @ totals * len(totals) / (len(totals) - 1)
 
 
-def read_clusters(cluster: Any, objective: Objective, index: pd.Index | None) -> np.ndarray:
+def read_clusters(cluster: Any, problem: Problem, index: pd.Index | None) -> np.ndarray:
     """A number from 0 up for the cluster of each term. Rows without weight make no cluster."""
-    column, weights = read_labels("cluster", cluster), objective._likelihood.weights
-    check_aligned(Column("data", np.zeros(len(objective._used)), index), column)
-    labels = column.values[objective._used]
+    column, weights = read_labels("cluster", cluster), problem.likelihood.weights
+    check_aligned(Column("data", np.zeros(len(problem.used)), index), column)
+    labels = column.values[problem.used]
     if weights is not None:
         weighted = weights[: len(labels)] > 0
         labels = np.where(weighted, labels, labels[weighted][0])

@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from jgamma._inference import covariance
-from jgamma._inference.objective import Objective
+from jgamma._inference.problem import Problem
 from jgamma._inference.profile import profile_end
-from jgamma._inference.report import ConvergenceWarning, with_progress
+from jgamma._inference.report import ConvergenceWarning, Summary, with_progress
 from jgamma._inference.search import search
-from jgamma._inference.summary import Summary
 from jgamma._io import Document, decode_floats, decode_table, encode_floats, encode_table, file
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
@@ -145,13 +144,13 @@ class Fit:
         """
         if not self.converged:
             raise ValueError(f"robust errors need a fit that converged. {self.message}")
-        objective, clusters, kind = self._at_estimates(), None, "sandwich"
+        problem, clusters, kind = self._at_estimates(), None, "sandwich"
         if cluster is not None:
-            clusters = covariance.read_clusters(cluster, objective, self._cluster_index())
+            clusters = covariance.read_clusters(cluster, problem, self._cluster_index())
             kind += f", {clusters.max() + 1} clusters"
-        optimum = self._search_again(objective)
-        cov = covariance.sandwich(objective, optimum, clusters)
-        natural = estimates(objective, optimum, cov)["cov"]
+        optimum = self._search_again(problem)
+        cov = covariance.sandwich(problem, optimum, clusters)
+        natural = estimates(problem, optimum, cov)["cov"]
         return replace(self, cov=natural, cov_type=kind, **self._fields_from_cov(cov))
 
     def delta(self, function: Callable[[dict[str, Any]], Any], level: float = 0.95) -> pd.DataFrame:
@@ -218,20 +217,20 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    def _objective(self) -> Objective:
-        """The model's objective on the fitted data, with no parameter held."""
+    def _problem(self) -> Problem:
+        """The model's problem on the fitted data, with no parameter held."""
         raise NotImplementedError
 
-    def _at_estimates(self) -> Objective:
-        """The objective that was maximized, starting from the estimates."""
-        whole = self._objective()
-        z = whole._holding(dict(self.params.drop(list(whole._preset))))._subspace.origin
-        held = {name: self.params[name] for name in self.fixed if name not in whole._preset}
-        return whole._at(z)._holding(held)
+    def _at_estimates(self) -> Problem:
+        """The problem that was maximized, starting from the estimates."""
+        whole = self._problem()
+        z = whole.holding(dict(self.params.drop(list(whole.preset)))).start
+        held = {name: self.params[name] for name in self.fixed if name not in whole.preset}
+        return whole.at(z).holding(held)
 
-    def _search_again(self, objective: Objective) -> Optimum:
+    def _search_again(self, problem: Problem) -> Optimum:
         """The optimum in z, with the model's own covariance."""
-        optimum = search(objective)
+        optimum = search(problem)
         if not optimum.converged:
             raise ValueError("the estimates are not a maximum for the fit's data; fit them again")
         return optimum
@@ -243,12 +242,10 @@ class Fit:
                 "profile intervals trust the likelihood, and so would ignore the robust errors; "
                 "use method='wald', or profile the original fit"
             )
-        objective, deviate = self._at_estimates(), covariance.normal_quantile(level)
-        optimum = self._search_again(objective)
+        problem, deviate = self._at_estimates(), covariance.normal_quantile(level)
+        optimum = self._search_again(problem)
         for name in with_progress(names, "profiles", "parameter"):
-            table.loc[name] = [
-                profile_end(objective, optimum, name, d) for d in (-deviate, deviate)
-            ]
+            table.loc[name] = [profile_end(problem, optimum, name, d) for d in (-deviate, deviate)]
         if failed := [name for name in names if table.loc[name].isna().any()]:
             warnings.warn(
                 f"a search along the profile of {failed} did not converge, so that end is NaN; "
@@ -308,23 +305,23 @@ class Fit:
 
 @np.errstate(all="ignore")
 def estimates(
-    objective: Objective, optimum: Optimum, cov: Floats | None = None, kept: Any = slice(None)
+    problem: Problem, optimum: Optimum, cov: Floats | None = None, kept: Any = slice(None)
 ) -> dict[str, Any]:
     """The fields of a `Fit` that a search settles, for the parameters that are `kept`.
 
     `cov` replaces the optimum's own covariance of z.
     """
-    likelihood, subspace = objective._likelihood, objective._subspace
+    likelihood, subspace = problem.likelihood, problem.subspace
     params, jacobian = map(np.array, likelihood.transform.linearize(optimum.z))
     params[subspace.held] = subspace.values
-    names = pd.Index(objective.names)[kept]
-    free = np.array([name not in objective._fixed for name in names])
+    names = pd.Index(problem.names)[kept]
+    free = np.array([name not in problem.fixed for name in names])
     cov = covariance.delta_method(jacobian[kept], optimum.cov if cov is None else cov)
     return {
         "params": pd.Series(params[kept], names, name="estimate"),
         "cov": pd.DataFrame(np.where(np.outer(free, free), cov, 0), names, names),
         "log_likelihood": float(likelihood.penalty(optimum.z) - optimum.loss),
         "converged": bool(optimum.converged),
-        "fixed": objective._fixed,
-        "positive": tuple(name for name in objective._positive if name in names),
+        "fixed": problem.fixed,
+        "positive": tuple(name for name in problem.positive if name in names),
     }

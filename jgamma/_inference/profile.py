@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from jgamma._inference.objective import Objective
+from jgamma._inference.problem import Problem
 from jgamma._inference.search import search
 from jgamma._optimize import Optimum, Status
 
@@ -17,13 +17,13 @@ _FAR = 1e3
 
 
 @np.errstate(all="ignore")
-def profile_end(objective: Objective, optimum: Optimum, name: str, deviate: float) -> float:
+def profile_end(problem: Problem, optimum: Optimum, name: str, deviate: float) -> float:
     """The parameter's value at which the signed root of the likelihood ratio is the deviate.
 
     It is the end of the parameter's range if the data do not bound it, and NaN if a search fails.
     """
-    likelihood, subspace = objective._likelihood, objective._subspace
-    position = objective.names.index(name)
+    likelihood, subspace = problem.likelihood, problem.subspace
+    position = problem.names.index(name)
     params, jacobian = likelihood.transform.linearize(optimum.z)
     estimate, row = params[position], jacobian[position]
     stderr = np.sqrt(row @ optimum.cov @ row)
@@ -36,11 +36,11 @@ def profile_end(objective: Objective, optimum: Optimum, name: str, deviate: floa
             estimate * np.exp(step / estimate) if subspace.positive[position] else estimate + step
         )
 
-    def held(reach: float, z: np.ndarray) -> Objective:
-        return replace(objective, _subspace=subspace.at(z).holding(position, value(reach)))
+    def held(reach: float, z: np.ndarray) -> Problem:
+        return replace(problem, subspace=subspace.at(z).holding(position, value(reach)))
 
-    def loss(start: Objective) -> float:
-        z = start._subspace.origin
+    def loss(start: Problem) -> float:
+        z = start.start
         by_gradient = likelihood.method == "quasi-newton"
         found = (likelihood.gradient if by_gradient else likelihood.derivatives)(z)[0]
         return found if np.isfinite(found) else np.inf
@@ -51,7 +51,7 @@ def profile_end(objective: Objective, optimum: Optimum, name: str, deviate: floa
             near, *rest = sorted(path, key=lambda known: abs(known - reach))
             along = (path[near] - path[rest[0]]) / (near - rest[0]) if rest else wald
             starts = [held(reach, path[near] + way) for way in ((reach - near) * along, 0)]
-            starts = [start for start in starts if np.isfinite(start._subspace.origin).all()]
+            starts = [start for start in starts if np.isfinite(start.start).all()]
             gaps[reach] = _FAR  # outside the parameter's range
             if starts:
                 end = search(min(starts, key=loss))
@@ -69,6 +69,6 @@ def profile_end(objective: Objective, optimum: Optimum, name: str, deviate: floa
             # A search that fails overstates the drop, so it can fake only the outer side of a root.
             beyond = min(reach for reach in gaps if reach >= root and gaps[reach] >= 0)
             return np.nan if beyond in failed else float(value(root))
-        if likelihood.runaway(held(outer, optimum.z)._subspace.origin) > 1:
+        if likelihood.runaway(held(outer, optimum.z).start) > 1:
             break
     return float(value(np.inf))

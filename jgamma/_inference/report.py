@@ -1,4 +1,4 @@
-"""What users are told of a search: its progress, how it ended, and which model was chosen."""
+"""What users are told of a fit: its progress, how it ended, which was chosen, and its table."""
 
 import dataclasses
 import warnings
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 from tqdm import tqdm
 
+from jgamma._io import as_html
 from jgamma._optimize import Optimum, Status
 
 if TYPE_CHECKING:
@@ -67,3 +68,34 @@ def choose(fits: Mapping[Any, _F], names: list[str], criterion: str) -> _F:
     )
     best = table.sort_values(["converged", criterion], ascending=[False, True]).index[0]
     return dataclasses.replace(fits[best], candidates=table)
+
+
+class Summary(pd.DataFrame):
+    """A fit's table of parameters, which prints between lines on the data and on the search.
+
+    Anything derived from it is a plain data frame.
+    """
+
+    _metadata = ["_above", "_below", "_fixed", "_level", "_pvalues"]
+    _above: list[str]
+    _below: list[str]
+    _fixed: tuple[str, ...]
+    _level: float
+    _pvalues: dict[str, float]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._above, self._in_words().to_string(), *self._below])
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._above, self._in_words(), *self._below)
+
+    def _in_words(self) -> pd.DataFrame:
+        table = self.map(lambda value: f"{value:.6g}" if isinstance(value, float) else value)
+        for column, word in {"stderr": "fixed", "lower": "", "upper": ""}.items():
+            if column in table:
+                table.loc[table.index.isin(self._fixed), column] = word
+        if self._pvalues:
+            shown = {n: "<1e-16" if p < 1e-16 else f"{p:.3g}" for n, p in self._pvalues.items()}
+            table["p-value"] = [shown.get(name, "") for name in table.index]
+        names = {end: f"{end} {100 * self._level:g}%" for end in ("lower", "upper")}
+        return table.rename(columns=names)

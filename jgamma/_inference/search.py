@@ -1,10 +1,11 @@
-"""Maximizing an objective from its start.
+"""Maximizing a problem from its start.
 
 Each likelihood takes the route that was measured to suit it, and all end in the same Newton steps.
 A step on the host costs about a millisecond, which would make a GARMA's fit four times as slow.
 """
 
 import functools
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from jax import Array
 
 from jgamma._compile import repeated
 from jgamma._inference.likelihood import Likelihood
-from jgamma._inference.objective import Objective
+from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
@@ -37,13 +38,19 @@ _MAX_OPTIMIZER_STEPS = 1000
 
 
 @np.errstate(all="ignore")
-def search(objective: Objective, optimizer: Optimizer | None = None, enough: float = 0) -> Optimum:
+def search(
+    problem: Problem,
+    optimizer: Optimizer | None = None,
+    enough: float = 0,
+    known: Sequence[Optimum] = (),
+) -> Optimum:
     """The optimum in z that Newton's method reaches, after any optax optimizer has had its turn.
 
-    With `enough`, a search on the host stops once less of the log-likelihood is left to gain.
+    A search on the host stops once less than `enough` of the log-likelihood is left to gain, or
+    once it is closing in on one of the `known` optima, which it then returns.
     """
     # The tolerances assume weights of about 1.
-    weights, size = objective._likelihood.weights, objective._subspace.axes.shape[1]
+    weights, size = problem.likelihood.weights, problem.size
     unit = 1.0 if weights is None else float(weights.sum() / np.count_nonzero(weights))
     if optimizer is not None:
         if not isinstance(optimizer, Optimizer):
@@ -52,22 +59,24 @@ def search(objective: Objective, optimizer: Optimizer | None = None, enough: flo
             )
         if size:
             with jax.enable_x64(True):
-                u = _descend(identify(optimizer, size, np.dtype(float)), objective, unit)
-            objective = objective._at(objective._subspace.point(np.asarray(u)))
-    if objective._likelihood.method == "quasi-newton":
-        end = _by_gradient(objective, unit)
-    elif objective._likelihood.method == "host" or len(objective._subspace.held):
-        end = _on_host(objective, unit, enough)
+                u = _descend(identify(optimizer, size, np.dtype(float)), problem, unit)
+            problem = problem.at(problem.subspace.point(np.asarray(u)))
+    if problem.likelihood.method == "quasi-newton":
+        end = _by_gradient(problem, unit)
+    elif problem.likelihood.method == "host" or len(problem.subspace.held):
+        end = _on_host(problem, unit, enough, [other for other in known if other.converged])
+        if any(end is other for other in known):
+            return end
     else:
-        end = _compiled(objective, unit)
+        end = _compiled(problem, unit)
     return end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
 
 
-def _compiled(objective: Objective, unit: float) -> Optimum:
+def _compiled(problem: Problem, unit: float) -> Optimum:
     """The optimum from one compiled program, whichever coordinates are frozen."""
-    origin, scale = objective._subspace.origin, objective._subspace.scale
-    run = _newton.prepare(objective._likelihood, origin, scale, unit)
-    objective._likelihood.prepare(origin)
+    origin, scale = problem.start, problem.subspace.scale
+    run = _newton.prepare(problem.likelihood, origin, scale, unit)
+    problem.likelihood.prepare(origin)
     x, loss, status, steps, move, root, _ = run()
     status, root = Status(int(status)), scale[:, None] * root
     return Optimum(origin + scale * x, float(loss), status, steps, scale * move, root)
@@ -82,9 +91,9 @@ def _newton(likelihood: Likelihood, origin: Array, scale: Array, unit: float) ->
     return newton(loss, jnp.zeros_like(origin), MAX_NEWTON_STEPS)
 
 
-def _on_host(objective: Objective, unit: float, enough: float) -> Optimum:
+def _on_host(problem: Problem, unit: float, enough: float, known: list[Optimum]) -> Optimum:
     """The optimum from steps in NumPy, each along the constraints as they lie at its point."""
-    likelihood, subspace = objective._likelihood, objective._subspace
+    likelihood, subspace = problem.likelihood, problem.subspace
     origin, scale = subspace.origin, np.where(subspace.scale > 0, subspace.scale, 1)
     # A curved constraint can put a true maximum where a search would otherwise be running off.
     limit = np.inf if subspace.is_curved else max(1, 1.01 * likelihood.runaway(origin))
@@ -95,22 +104,36 @@ def _on_host(objective: Objective, unit: float, enough: float) -> Optimum:
         in_units = Derivatives(loss / unit, gradient / unit, hessian / unit)
         return quadratic((here.origin - origin) / scale, in_units, _EPS, here.axes / scale[:, None])
 
+    reached: list[Optimum] = []
+
     def stop(here: Quadratic) -> Status | None:
         if likelihood.runaway(origin + scale * here.z) > limit:
             return Status.BOUNDARY
+        if here.curvature > 0 and here.decrement * unit < 1:
+            target = origin + scale * (here.z + here.move)
+            reached.extend(end for end in known if _is_beside(end, target))
+        if reached:
+            return Status.CONVERGED
         return Status.MAX_STEPS if here.curvature > 0 and here.decrement < enough else None
 
     end = newton_on_host(expand, np.zeros(len(origin)), _EPS, stop=stop)
+    if reached:
+        return reached[0]
     z = subspace.at(origin + scale * end.z).origin
     return end._replace(z=z, move=scale * end.move, cov_root=scale[:, None] * end.cov_root)
 
 
-def _by_gradient(objective: Objective, unit: float) -> Optimum:
+def _is_beside(optimum: Optimum, z: Floats) -> bool:
+    """Whether every coordinate is within a twentieth of a standard error of the optimum's."""
+    return bool(np.all(400 * (z - optimum.z) ** 2 <= np.diag(optimum.cov) + _EPS))
+
+
+def _by_gradient(problem: Problem, unit: float) -> Optimum:
     """The optimum from gradients in u, with Hessians from their differences."""
-    subspace = objective._subspace
+    subspace = problem.subspace
 
     def gradient(u: Floats) -> tuple[float, Floats]:
-        value, slopes = objective._likelihood.gradient(z := subspace.point(u))
+        value, slopes = problem.likelihood.gradient(z := subspace.point(u))
         return value / unit, slopes @ subspace.tangents(z) / unit
 
     end = quasi_newton(gradient, np.zeros(subspace.axes.shape[1]))
@@ -119,8 +142,8 @@ def _by_gradient(objective: Objective, unit: float) -> Optimum:
 
 
 @functools.partial(jit_recent, static_count=1)
-def _descend(optimizer: KnownOptimizer, objective: Objective, unit: float) -> Array:
+def _descend(optimizer: KnownOptimizer, problem: Problem, unit: float) -> Array:
     def loss(u: Array) -> Array:
-        return objective._likelihood.loss(objective._subspace.traced_point(u)) / unit
+        return problem.likelihood.loss(problem.subspace.traced_point(u)) / unit
 
-    return descend(loss, jnp.asarray(objective.init), optimizer.transform, _MAX_OPTIMIZER_STEPS)[0]
+    return descend(loss, jnp.zeros(problem.size), optimizer.transform, _MAX_OPTIMIZER_STEPS)[0]

@@ -5,7 +5,7 @@ from jgamma._regression.derivatives import log_tail, standardized
 from jgamma._regression.families import FAMILIES, ROLES, Family, parts
 from jgamma._regression.likelihood import RUNAWAY_Q, Regression
 from jgamma._regression.pointwise import pointwise
-from jgamma._regression.search import regression_objective, search_regression
+from jgamma._regression.search import regression_problem, search_regression
 
 __all__ = [
     "FAMILIES",
@@ -17,7 +17,7 @@ __all__ = [
     "log_tail",
     "parts",
     "pointwise",
-    "regression_objective",
+    "regression_problem",
     "search_regression",
     "standardized",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._inference import Fixed, Objective, build_objective, search, with_progress
+from jgamma._inference import Fixed, Problem, search, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, best_optimum
 from jgamma._regression.derivatives import standardized
@@ -18,20 +18,20 @@ _STEEP = 4
 
 
 @np.errstate(all="ignore")
-def regression_objective(
+def regression_problem(
     likelihood: Regression,
     names: Sequence[str],
     used: NDArray[np.bool_],
     positive: Sequence[str],
     fixed: Fixed,
     q: float = 0,
-) -> Objective:
-    """The objective, from a start with this q. Steps in mu are in units of the typical sigma."""
+) -> Problem:
+    """The problem, from a start with this q. Steps in mu are in units of the typical sigma."""
     start = _with_q(likelihood, _least_squares(likelihood), q)
     scale = np.ones(len(start))
     scale[likelihood.parts[0]] = np.exp(np.median(likelihood.row_params(start)[1]))
     preset = tuple(names[len(start) :])
-    objective = build_objective(
+    problem = Problem.of(
         likelihood,
         names,
         start,
@@ -41,26 +41,24 @@ def regression_objective(
         preset=preset,
         fixed=fixed,
     )
-    return _widened(objective, likelihood)
+    return _widened(problem, likelihood)
 
 
 @np.errstate(all="ignore")
-def search_regression(objective: Objective, optimizer: Optimizer | None = None) -> Optimum:
-    """The best optimum of a `regression_objective`."""
-    likelihood, origin = objective._likelihood, objective._subspace.origin
+def search_regression(problem: Problem, optimizer: Optimizer | None = None) -> Optimum:
+    """The best optimum of a `regression_problem`."""
+    likelihood, origin = problem.likelihood, problem.start
     assert isinstance(likelihood, Regression)
     likelihood.prepare(origin)
     q_part = likelihood.parts[-1]
-    if len(likelihood.matrices) < 3 or (
-        objective.names[q_part] == ("q",) and "q" in objective._fixed
-    ):
-        return search(objective, optimizer)
-    optima = []
+    if len(likelihood.matrices) < 3 or (problem.names[q_part] == ("q",) and "q" in problem.fixed):
+        return search(problem, optimizer)
+    optima: list[Optimum] = []
     for q, sure in with_progress(_STARTS.items(), "the generalized gamma", "start"):
-        start = _widened(objective._at(_with_q(likelihood, origin, q)), likelihood)
+        start = _widened(problem.at(_with_q(likelihood, origin, q)), likelihood)
         # With q held, the likelihood is nearly concave, so a start is first brought near its ridge.
-        ridge = search(start._only(np.arange(len(origin)) < q_part.start), enough=1)
-        optima.append(search(objective._at(ridge.z), optimizer))
+        ridge = search(start.only(np.arange(len(origin)) < q_part.start), enough=1)
+        optima.append(search(problem.at(ridge.z), optimizer, known=optima))
         if all(0 < np.diag(end.cov)[q_part].sum() < sure**2 for end in optima):
             break
     return best_optimum(optima)
@@ -88,14 +86,14 @@ def _with_q(likelihood: Regression, z: Floats, q: float) -> Floats:
     return np.concatenate([z[: likelihood.parts[2].start], likelihood.nearest(2, q)])
 
 
-def _widened(objective: Objective, likelihood: Regression) -> Objective:
-    """The objective, from a start at which no value is far up the steep side of the density.
+def _widened(problem: Problem, likelihood: Regression) -> Problem:
+    """The problem, from a start at which no value is far up the steep side of the density.
 
     That takes a larger sigma or, where sigma is held or is q, a shift in mu.
     """
     ends, family = np.log([likelihood.times.lower, likelihood.times.upper]), likelihood.family
     for role in (0,) if family.is_gamma or len(family.roles) == 1 else (1, 0):
-        z = objective._subspace.origin.copy()
+        z = problem.start.copy()
         params = likelihood.row_params(z)
         steepness = np.where(np.isfinite(ends), params[2] * standardized(params, ends), 0).max(0)
         if not (steepest := steepness.max()) > 1.01 * _STEEP:
@@ -103,5 +101,5 @@ def _widened(objective: Objective, likelihood: Regression) -> Objective:
         _, log_sigma, q = params[:, steepness.argmax()]
         change = np.log(steepest / _STEEP) if role else (steepest - _STEEP) * np.exp(log_sigma) / q
         z[likelihood.parts[role]] += likelihood.nearest(role, change)
-        objective = objective._at(z)
-    return objective
+        problem = problem.at(z)
+    return problem

@@ -1,4 +1,4 @@
-"""From a river's record to a `Fit`, or to the objective that it maximized."""
+"""From a river's record to a `Fit`, or to the problem that it maximized."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jgamma._compile import one_shot
-from jgamma._inference import Fixed, Objective, convergence_message, estimates, read_fixed
+from jgamma._inference import Fixed, Problem, convergence_message, estimates, read_fixed
 from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
@@ -36,33 +36,31 @@ class Estimated(NamedTuple):
     fixed: dict[str, float]
     optimum: Optimum
 
-    def objective(self) -> Objective:
-        """The joint objective from the optimum, in units of standard errors if it has them."""
+    def problem(self) -> Problem:
+        """The joint problem from the optimum, in units of standard errors if it has them."""
         likelihood = RiverLikelihood.of(self.model, self.layout, self.river, self.warmup)
-        objective = likelihood.objective(self.river, self.optimum.z, self.fixed)
+        problem = likelihood.problem(self.river, self.optimum.z, self.fixed)
         if self.method != "joint" or not self.optimum.converged:
-            return objective
-        return replace(
-            objective, _subspace=replace(objective._subspace, axes=self.optimum.cov_root)
-        )
+            return problem
+        return replace(problem, subspace=replace(problem.subspace, axes=self.optimum.cov_root))
 
     def fit(self) -> Fit:
         """The results by name."""
         model, layout, river, warmup, method, _, optimum = self
-        objective = self.objective()
+        problem = self.problem()
         if isinstance(model, Classic):  # whose search has a floor under the mean
-            params = layout.split(objective._likelihood.transform.linearize(optimum.z)[0])
+            params = layout.split(problem.likelihood.transform.linearize(optimum.z)[0])
             series = river.y.values, river.x, river.z, river.y.limit_or_none
             exact = float(_log_likelihood(params, *series, model=model, warmup=warmup))
             optimum = optimum._replace(
-                loss=objective._likelihood.penalty(optimum.z) - exact,
+                loss=problem.likelihood.penalty(optimum.z) - exact,
                 status=optimum.status if np.isfinite(exact) else Status.INVALID_START,
             )
         nobs = int((~np.isnan(river.y.values[warmup:])).sum())
         windows = f"{layout.windows} window{'s' * (layout.windows > 1)}"
         return Fit(
             model=f"{model.name} with {windows} and GARMA{layout.order}, {method} fit",
-            **estimates(objective, optimum),
+            **estimates(problem, optimum),
             nobs=nobs,
             message=_describe(optimum, method) + _SHORT_RECORD * (nobs < 3 * model.max_lag),
             method=method,

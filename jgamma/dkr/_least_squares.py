@@ -11,7 +11,7 @@ import scipy
 from jax import Array
 
 from jgamma._compile import repeated
-from jgamma._inference import Objective
+from jgamma._inference import Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, bfgs, trust_region, whitening
 from jgamma.dkr._likelihood import DYNAMICS, RiverLikelihood
@@ -41,21 +41,21 @@ class LeastSquares(NamedTuple):
         return bool(loss < np.inf and gradient @ np.linalg.solve(hessian, gradient) < 1e-4)
 
 
-def evaluate(objective: Objective) -> LeastSquares:
-    """The least squares at the objective's start."""
-    at, start = _evaluator(objective)
+def evaluate(problem: Problem) -> LeastSquares:
+    """The least squares at the problem's start."""
+    at, start = _evaluator(problem)
     return at(start)
 
 
-def approach(objective: Objective) -> LeastSquares:
-    """The end of Gauss-Newton steps from the objective's start, once they gain little."""
-    at, start = _evaluator(objective)
+def approach(problem: Problem) -> LeastSquares:
+    """The end of Gauss-Newton steps from the problem's start, once they gain little."""
+    at, start = _evaluator(problem)
     return at(trust_region(lambda u: at(u).derivatives, start, 0.02) if len(start) else start)
 
 
-def polish(objective: Objective) -> LeastSquares:
+def polish(problem: Problem) -> LeastSquares:
     """The minimum near the start, by BFGS: with large errors, Gauss-Newton steps crawl there."""
-    at, start = _evaluator(objective)
+    at, start = _evaluator(problem)
     if not len(start):
         return at(start)
     return at(
@@ -63,11 +63,11 @@ def polish(objective: Objective) -> LeastSquares:
     )
 
 
-def _evaluator(objective: Objective) -> tuple[Callable[[Floats], LeastSquares], Floats]:
+def _evaluator(problem: Problem) -> tuple[Callable[[Floats], LeastSquares], Floats]:
     """`LeastSquares` as a function of the baseline's free coordinates, and their start."""
-    likelihood = objective._likelihood
+    likelihood = problem.likelihood
     assert isinstance(likelihood, RiverLikelihood)
-    subspace = objective._only(~likelihood.layout.mask(*DYNAMICS))._subspace
+    subspace = problem.only(~likelihood.layout.mask(*DYNAMICS)).subspace
 
     @functools.lru_cache(4)
     def at(*u: float) -> LeastSquares:

@@ -14,7 +14,7 @@ from jax import Array
 
 from jgamma._arma import filter_series, from_free, gamma_response, log_terms, with_stand_ins
 from jgamma._compile import one_shot, padded
-from jgamma._inference import Likelihood, Objective, Transform, build_objective, pytree, static
+from jgamma._inference import Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import BaselineModel, Scales
 from jgamma.dkr._catchment import SNOW
@@ -76,12 +76,12 @@ class RiverLikelihood(Likelihood):
         """The order of the coordinates."""
         return self.transform.layout
 
-    def objective(self, river: River, point: Floats, fixed: dict[str, float]) -> Objective:
-        """The objective from this point. Without snow, the snow's coordinates are frozen."""
+    def problem(self, river: River, point: Floats, fixed: dict[str, float]) -> Problem:
+        """The problem from this point. Without snow, the snow's coordinates are frozen."""
         layout, labels = self.layout, np.array(self.layout.labels(river.modulators.labels))
         unused = layout.mask(*([] if self.transform.scales.snowy else SNOW))
         preset = layout.mask("link_scale")
-        return build_objective(
+        return Problem.of(
             self,
             labels.tolist(),
             point,

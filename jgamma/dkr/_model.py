@@ -13,7 +13,7 @@ from jax.core import min_dim
 
 from jgamma._arma import read_order
 from jgamma._data import read_count
-from jgamma._inference import CRITERIA, Fixed, Objective, choose, warn_if_unconverged
+from jgamma._inference import CRITERIA, Fixed, Objective, as_objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma._optimize import Optimizer
 from jgamma.dkr import _predict
@@ -223,7 +223,8 @@ class Model:
                 f"method is {method!r}, but only the joint fit maximizes a single objective; "
                 "use method='joint'"
             )
-        return self._estimate(River.read(y, x, z, detection_limit), "joint", fixed).objective()
+        river = River.read(y, x, z, detection_limit)
+        return as_objective(self._estimate(river, "joint", fixed).problem())
 
     def select(
         self,

@@ -23,7 +23,7 @@ from jgamma._inference import (
     ConvergenceWarning,
     Likelihood,
     LinearTransform,
-    build_objective,
+    Problem,
     pytree,
     search,
 )
@@ -125,7 +125,7 @@ def _fit_weights(design: Floats, y: Floats, mean: Floats, limit: float | None) -
     identity = LinearTransform(np.zeros(size), np.eye(size), np.zeros(size, bool))
     rows = padded_coarsely(design), padded_coarsely(y, np.nan), padded_coarsely(mean)
     likelihood, start = _ShapeRegression(identity, *rows, limit), -np.eye(size)[0]
-    optimum = search(build_objective(likelihood, list(map(str, range(size))), start, rows=len(y)))
+    optimum = search(Problem.of(likelihood, list(map(str, range(size))), start, rows=len(y)))
     if not optimum.converged:
         warnings.warn(
             "the search for the spread of the predictions did not converge, so their intervals are "

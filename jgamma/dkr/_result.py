@@ -18,7 +18,7 @@ from jgamma._data import (
     read_count,
     starts_after,
 )
-from jgamma._inference import Objective
+from jgamma._inference import Problem
 from jgamma._io import Document, decode_floats, encode_floats
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predictive, _scores
@@ -175,7 +175,7 @@ class Fit(SeriesFit):
         rows["persistence"] = _scores.table_row(flows, latest, latest, None)
         return pd.DataFrame.from_dict(rows, orient="index")
 
-    def _objective(self) -> Objective:
+    def _problem(self) -> Problem:
         if self.method != "joint":
             raise ValueError(
                 "a two-stage fit maximizes no single likelihood, so it has no profile or sandwich; "
@@ -183,13 +183,13 @@ class Fit(SeriesFit):
                 "method='joint'"
             )
         likelihood = RiverLikelihood.of(self._model, self._layout, self._river, self.warmup)
-        return likelihood.objective(self._river, np.zeros(self._layout.size), {})
+        return likelihood.problem(self._river, np.zeros(self._layout.size), {})
 
-    def _at_estimates(self) -> Objective:
-        objective = super()._at_estimates()
-        assert isinstance(objective._likelihood, RiverLikelihood)
-        cut = objective._likelihood.cut_at(objective._subspace.origin)
-        return replace(objective, _likelihood=cut)
+    def _at_estimates(self) -> Problem:
+        problem = super()._at_estimates()
+        assert isinstance(problem.likelihood, RiverLikelihood)
+        cut = problem.likelihood.cut_at(problem.start)
+        return replace(problem, likelihood=cut)
 
     def _predict(
         self, river: River, horizon: int, level: float, resume: bool, others: Any = ()

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from jgamma._inference import Objective, search, with_progress
+from jgamma._inference import Problem, search, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status, best_optimum
 from jgamma.dkr import _least_squares
@@ -35,9 +35,9 @@ class RiverSearch:
     fixed: dict[str, float]
     optimizer: Optimizer | None
 
-    def objective(self, point: Floats) -> Objective:
-        """The objective from this point."""
-        return self.likelihood.objective(self.river, point, self.fixed)
+    def problem(self, point: Floats) -> Problem:
+        """The problem from this point."""
+        return self.likelihood.problem(self.river, point, self.fixed)
 
     def prepare(self) -> None:
         """Begin to compile what both methods will run, side by side and the slowest first."""
@@ -52,7 +52,7 @@ class RiverSearch:
 
         def ranked(snowy: bool, points: list[Floats]) -> list[LeastSquares]:
             progress = with_progress(points, "the baseline" + " with snow" * snowy, "start")
-            ends = [_least_squares.approach(searches[snowy].objective(z)) for z in progress]
+            ends = [_least_squares.approach(searches[snowy].problem(z)) for z in progress]
             return sorted(ends, key=lambda end: end.derivatives.loss)
 
         plain = self._starts()
@@ -78,7 +78,7 @@ class RiverSearch:
             # Least squares may leave a mean far below 0. Gains that ignore z keep it above.
             steady = np.where(self.likelihood.layout.mask("intercept", "slope"), 0, starts[0])
             for point in (steady, *self._starts()):
-                starts.append(self._dynamics(_least_squares.evaluate(self.objective(point))).z)
+                starts.append(self._dynamics(_least_squares.evaluate(self.problem(point))).z)
         if self.fixed:  # least squares with the values held may lead far from the joint maximum
             free, ends = replace(self, fixed={}).explore(self.likelihood.transform.scales.snowy)
             starts.append(free.joint(ends).z)
@@ -86,10 +86,10 @@ class RiverSearch:
         return self._until_settled(best.z, RiverSearch._jointly)._replace(shortfall=best.shortfall)
 
     def _jointly(self, point: Floats) -> Optimum:
-        return search(self.objective(point), self.optimizer)
+        return search(self.problem(point), self.optimizer)
 
     def _both_stages(self, point: Floats) -> Optimum:
-        first = _least_squares.polish(self.objective(point))
+        first = _least_squares.polish(self.problem(point))
         second = self._dynamics(first)
         return second._replace(
             cov_root=np.hstack([first.cov_root, second.cov_root]),
@@ -103,9 +103,9 @@ class RiverSearch:
         for ar, ma in _START_DYNAMICS:
             starts.append(np.where(layout.mask(*DYNAMICS), 0, baseline.point))
             starts[-1][layout.places["ar"][:1]], starts[-1][layout.places["ma"][:1]] = ar, ma
-        objectives = (around.objective(start) for start in np.unique(starts, axis=0))
+        problems = (around.problem(start) for start in np.unique(starts, axis=0))
         return best_optimum(
-            search(o._only(layout.mask(*DYNAMICS)), self.optimizer) for o in objectives
+            search(o.only(layout.mask(*DYNAMICS)), self.optimizer) for o in problems
         )
 
     def _until_settled(

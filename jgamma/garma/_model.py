@@ -12,6 +12,7 @@ from jgamma._inference import (
     CRITERIA,
     Fixed,
     Objective,
+    as_objective,
     choose,
     convergence_message,
     estimates,
@@ -20,9 +21,8 @@ from jgamma._inference import (
 )
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
-from jgamma.garma._objective import garma_objective
+from jgamma.garma._problem import Orders, garma_problem
 from jgamma.garma._result import Fit
-from jgamma.garma._search import Orders
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,8 @@ class Model:
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
         outcome, regressors, _ = _read(y, covariates, detection_limit)
-        return garma_objective(outcome, regressors, self.order, self.link, self.family)._holding(
-            fixed
-        )
+        problem = garma_problem(outcome, regressors, self.order, self.link, self.family)
+        return as_objective(problem.holding(fixed))
 
     def select(
         self,
@@ -138,8 +137,8 @@ class Model:
         optimizer: Optimizer | None = None,
     ) -> dict[Order, Fit]:
         outcome, regressors, index = data
-        objective = garma_objective(outcome, regressors, orders[-1], self.link, self.family)
-        nested, fits = Orders(objective, orders[-1]), {}
+        problem = garma_problem(outcome, regressors, orders[-1], self.link, self.family)
+        nested, fits = Orders(problem, orders[-1]), {}
         remedies = ["a lower order", "covariates for any trend or season"]
         remedies += ["the log link"] * (self.link != "log")
         remedies += ["the gamma family"] * (self.family != "gamma")
@@ -147,7 +146,7 @@ class Model:
             optimum = nested.optimum(order, fixed, optimizer)
             fits[order] = Fit(
                 model=f"{self.family} GARMA{order}, {self.link} link",
-                **estimates(objective._holding(fixed), optimum, kept=nested.parameters(order)),
+                **estimates(problem.holding(fixed), optimum, kept=nested.parameters(order)),
                 nobs=len(index) - outcome.missing,
                 message=convergence_message(
                     optimum, f"Try {', or '.join(remedies)}.", "such as a unit root"

@@ -29,11 +29,11 @@ from jgamma._data import (
     read_count,
     timeline,
 )
-from jgamma._inference import Objective
+from jgamma._inference import Problem
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.garma import _forecast
-from jgamma.garma._objective import garma_objective
+from jgamma.garma._problem import garma_problem
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -142,8 +142,8 @@ class Fit(SeriesFit):
         baseline, index = self._future(steps, covariates)
         return pd.DataFrame(self._paths(baseline, paths, seed), index)
 
-    def _objective(self) -> Objective:
-        return garma_objective(self._y, self._covariates, self.order, self.link, self.family)
+    def _problem(self) -> Problem:
+        return garma_problem(self._y, self._covariates, self.order, self.link, self.family)
 
     def _future(self, steps: int | None, covariates: Any) -> tuple[Floats, pd.Index]:
         """The baseline from the start of the series to the last step, and the new steps' labels."""

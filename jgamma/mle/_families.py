@@ -1,4 +1,4 @@
-"""The families of `stats` as objectives: their coordinates, and where a search starts."""
+"""The families of `stats` as problems: their coordinates, and where a search starts."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -16,9 +16,8 @@ from jgamma._inference import (
     Fixed,
     Likelihood,
     LinearTransform,
-    Objective,
+    Problem,
     Transform,
-    build_objective,
     pytree,
     static,
 )
@@ -32,7 +31,7 @@ class Family(NamedTuple):
     names: tuple[str, ...]
     positive: tuple[str, ...]
     # From the family, the sample, the fixed parameters, and any estimates to start near.
-    build: Callable[["Family", Times, Fixed, Mapping[str, float]], Objective]
+    build: Callable[["Family", Times, Fixed, Mapping[str, float]], Problem]
     signed: bool = False  # whether values may be negative
 
     @property
@@ -96,8 +95,8 @@ def settings(family: Family, sample: Times) -> tuple[Any, ...]:
 
 def _gamma_kind(
     kind: str, basis: Any, family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
-) -> Objective:
-    """The objective of a regression with no covariates, in (mu, log sigma) and perhaps q."""
+) -> Problem:
+    """The problem of a regression with no covariates, in (mu, log sigma) and perhaps q."""
     transform, q = _FromPrentice() if basis is None else family.linear(basis), 0.0
     if basis is None:  # the sign of q is that of the power, and is otherwise against the skew
         if "power" in near and not near["power"]:
@@ -107,25 +106,23 @@ def _gamma_kind(
     ones = [np.ones((len(sample.lower), 1))] * 3
     likelihood = _regression.Regression.of(transform, _regression.FAMILIES[kind], ones, sample)
     used = sample.weights > 0
-    return _regression.regression_objective(
-        likelihood, family.names, used, family.positive, fixed, q
-    )
+    return _regression.regression_problem(likelihood, family.names, used, family.positive, fixed, q)
 
 
 def _inverse_normal(
     family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
-) -> Objective:
-    """The objective from alpha = 2, where 1/x is normal. Exact values give one maximum."""
+) -> Problem:
+    """The problem from alpha = 2, where 1/x is normal. Exact values give one maximum."""
     x, _, _, weights = sample.take(sample.weights > 0)
     if family.module is stats.truncgin and x.min() < 0 < x.max():
         raise ValueError("x has both signs, but stats.truncgin has only one; fit stats.gin")
     mean, deviation = _moments(1 / x, weights)
     start = np.array([0, mean / deviation, 0])
-    return _objective(family, _InverseNormalParams(deviation), sample, start, fixed)
+    return _problem(family, _InverseNormalParams(deviation), sample, start, fixed)
 
 
-def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Objective:
-    """The objective in the logs of shape_a, of the ratio of the means, of shape_b and of rate_b."""
+def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+    """The problem in the logs of shape_a, of the ratio of the means, of shape_b and of rate_b."""
     if not {"rate_a", "rate_b"} & near.keys():
         raise ValueError(
             "the data of stats.gammaratio determine only the ratio of its two rates; "
@@ -138,22 +135,22 @@ def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float
     log_rate = np.log(near["rate_b"]) if "rate_b" in near else np.log(near["rate_a"]) + mean
     transform = family.linear([[1, 0, 0, 0], [1, -1, -1, 1], [0, 0, 1, 0], [0, 0, 0, 1]])
     start, scale = np.array([log_shape, mean, log_shape, log_rate]), [1, min(deviation, 1), 1, 1]
-    return _objective(family, transform, sample, start, fixed, np.array(scale))
+    return _problem(family, transform, sample, start, fixed, np.array(scale))
 
 
-def _objective(
+def _problem(
     family: Family,
     transform: Transform,
     sample: Times,
     start: Floats,
     fixed: Fixed,
     scale: Floats | None = None,
-) -> Objective:
+) -> Problem:
     x, upper, _, weights = sample.take(used := sample.weights > 0)
     censored = padded((upper > x).astype(float)) if (upper > x).any() else None
     rows = padded(x), padded(weights, 0), censored
     likelihood = _Sample(transform, *rows, settings(family, sample), family.module)
-    return build_objective(
+    return Problem.of(
         likelihood,
         family.names,
         start,
@@ -171,7 +168,7 @@ def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
     return size * mean, size * np.sqrt(np.average((values / size - mean) ** 2, weights=weights))
 
 
-def _by_regression(kind: str, basis: Any) -> Callable[..., Objective]:
+def _by_regression(kind: str, basis: Any) -> Callable[..., Problem]:
     return functools.partial(_gamma_kind, kind, basis)
 
 

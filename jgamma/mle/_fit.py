@@ -14,6 +14,8 @@ from jgamma._inference import (
     Fit,
     Fixed,
     Objective,
+    Problem,
+    as_objective,
     convergence_message,
     estimates,
     read_fixed,
@@ -50,7 +52,7 @@ class ColumnFit(Fit):
         arguments = padded(at), *self.params, *others
         return evaluate(*arguments, module=self._family.module, name=function)[: len(at)]
 
-    def _objective(self) -> Objective:
+    def _problem(self) -> Problem:
         if self._sample is None:
             raise ValueError(
                 "this fit was saved in format 1, which does not hold its data; "
@@ -128,7 +130,7 @@ def fit(
     known = _look_up(family)
     sample = read_sample(x, censored, weights, signed=known.signed)
     target = _build(known, sample, fixed)
-    method = search_regression if isinstance(target._likelihood, Regression) else search
+    method = search_regression if isinstance(target.likelihood, Regression) else search
     optimum = method(target, optimizer)
     fields, message = estimates(target, optimum), _describe(target, optimum)
     if optimum.converged and not _is_representable(fields):
@@ -163,7 +165,9 @@ def objective(
     (('shape', 'rate'), (1,))
     """
     known = _look_up(family)
-    return _build(known, read_sample(x, censored, weights, signed=known.signed), fixed)
+    return as_objective(
+        _build(known, read_sample(x, censored, weights, signed=known.signed), fixed)
+    )
 
 
 def _look_up(module: ModuleType) -> Family:
@@ -174,13 +178,13 @@ def _look_up(module: ModuleType) -> Family:
     raise ValueError(f"family must be one of the modules {names}, but is {module!r}")
 
 
-def _build(family: Family, sample: Times, fixed: Fixed) -> Objective:
+def _build(family: Family, sample: Times, fixed: Fixed) -> Problem:
     held = read_fixed(fixed, family.names, family.positive, family.name)
     return family.build(family, sample, held, held)
 
 
-def _describe(objective: Objective, optimum: Optimum) -> str:
-    if not optimum.converged and objective._likelihood.runaway(optimum.z) > 1:
+def _describe(problem: Problem, optimum: Optimum) -> str:
+    if not optimum.converged and problem.likelihood.runaway(optimum.z) > 1:
         end = "+inf" if optimum.z[2] > 0 else "-inf"
         return (
             f"The likelihood keeps rising as Prentice's q runs to {end}, "

@@ -19,11 +19,11 @@ def compare_families(
     likelihoods, rows, params = {}, {}, {}
     for name, family in FAMILIES.items():
         own = replace(layout, family=family)
-        objective = own.objective(matrices, times, {n: fixed[n] for n in own.names if n in fixed})
-        likelihood, optimum = objective._likelihood, search_regression(objective)
+        problem = own.problem(matrices, times, {n: fixed[n] for n in own.names if n in fixed})
+        likelihood, optimum = problem.likelihood, search_regression(problem)
         assert isinstance(likelihood, Regression)
         likelihoods[name], params[name] = likelihood, likelihood.row_params(optimum.z)
-        rows[name] = objective._subspace.axes.shape[1], -optimum.loss, optimum.converged
+        rows[name] = problem.size, -optimum.loss, optimum.converged
     table = pd.DataFrame.from_dict(rows, "index", columns=["k", "log_likelihood", "converged"])
     size, value = table["k"], table["log_likelihood"]
     # With sigma or q held, a special case may have a value that the general model may not.

@@ -1,4 +1,4 @@
-"""A survival regression's parameters: their names, and the objective that they make."""
+"""A survival regression's parameters: their names, and the problem that they make."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ import scipy
 
 from jgamma._data import Times
 from jgamma._design import Design
-from jgamma._inference import Fixed, LinearTransform, Objective
+from jgamma._inference import Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import ROLES, Family, Regression, regression_objective
+from jgamma._regression import ROLES, Family, Regression, regression_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ class Layout:
         """The matrix that takes z to the coefficients, with log sigma in place of sigma."""
         return scipy.linalg.block_diag(*(design.coefficients for design in self.designs))
 
-    def objective(self, matrices: Sequence[Floats], times: Times, fixed: Fixed = None) -> Objective:
-        """The objective of these rows. The parameters that the family sets come last."""
+    def problem(self, matrices: Sequence[Floats], times: Times, fixed: Fixed = None) -> Problem:
+        """The problem of these rows. The parameters that the family sets come last."""
         constants, own = self.family.constants, self.names
         transform = LinearTransform(
             np.r_[np.zeros(len(own)), list(constants.values())],
@@ -51,4 +51,4 @@ class Layout:
         )
         likelihood = Regression.of(transform, self.family, matrices, times)
         names = [*own, *constants]
-        return regression_objective(likelihood, names, times.weights > 0, ["sigma"], fixed)
+        return regression_problem(likelihood, names, times.weights > 0, ["sigma"], fixed)

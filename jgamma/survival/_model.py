@@ -6,7 +6,7 @@ from typing import Any
 
 from jgamma._data import Table, Times, read_times
 from jgamma._design import Design, parse
-from jgamma._inference import Fixed, Objective, estimates, warn_if_unconverged
+from jgamma._inference import Fixed, Objective, as_objective, estimates, warn_if_unconverged
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, ROLES, search_regression
@@ -98,12 +98,12 @@ class Model:
         table = Table(data)
         times = read_times(table, time, event, upper, entry, weights)
         layout, matrices = self._learn(table, times)
-        objective = layout.objective(matrices, times, fixed)
-        optimum = search_regression(objective, optimizer)
+        problem = layout.problem(matrices, times, fixed)
+        optimum = search_regression(problem, optimizer)
         formulas = [f"{d.role} ~ {d.text}" for d in layout.designs if d.text != "1"]
         fit = Fit(
             model=", ".join([f"{self.family} survival", *formulas]),
-            **estimates(objective, optimum),
+            **estimates(problem, optimum),
             nobs=float(times.weights.sum()),
             message=describe(layout, matrices, optimum),
             family=self.family,
@@ -132,7 +132,7 @@ class Model:
         table = Table(data)
         times = read_times(table, time, event, upper, entry, weights)
         layout, matrices = self._learn(table, times)
-        return layout.objective(matrices, times, fixed)
+        return as_objective(layout.problem(matrices, times, fixed))
 
     def _learn(self, table: Table, times: Times) -> tuple[Layout, list[Floats]]:
         learnt = [Design.learn(role, getattr(self, role), table, times.weights) for role in ROLES]

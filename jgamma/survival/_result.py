@@ -10,7 +10,7 @@ import pandas as pd
 from jgamma import _inference
 from jgamma._data import Column, Table, Times, read_count
 from jgamma._design import Design
-from jgamma._inference import Objective, normal_quantile, wald_interval
+from jgamma._inference import Problem, normal_quantile, wald_interval
 from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import FAMILIES, ROLES, kernels, parts
@@ -143,8 +143,8 @@ class Fit(_inference.Fit):
             times = np.exp(mu + np.exp(log_sigma) * kernels.quantile(q, log_sf, True)[0])
         return pd.DataFrame(times.reshape(len(index), draws), index)
 
-    def _objective(self) -> Objective:
-        return self._layout.objective(self._matrices, self._times)
+    def _problem(self) -> Problem:
+        return self._layout.problem(self._matrices, self._times)
 
     def _cluster_index(self) -> pd.Index:
         return self._index

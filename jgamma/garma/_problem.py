@@ -1,4 +1,4 @@
-"""The likelihood of a GARMA regression.
+"""The likelihood of a GARMA regression, and where to start its search.
 
 Its coordinates are the coefficients of an orthonormal design, the arctanh of each partial
 autocorrelation, and log sigma and q or the log of the shape.
@@ -23,10 +23,11 @@ from jgamma._arma import (
 )
 from jgamma._compile import padded
 from jgamma._data import Outcome, Regressors
-from jgamma._inference import Likelihood, Objective, Transform, build_objective, pytree, static
+from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, search, static
 from jgamma._numerics.arrays import Floats, is_positive
 from jgamma._numerics.exponentials import exp_limit, exprel2
 from jgamma._numerics.logs import log, log_ratio
+from jgamma._optimize import Optimizer, Optimum, best_optimum
 from jgamma.special._stirling import log_peak
 
 _SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
@@ -83,10 +84,10 @@ class _Garma(Likelihood):
         return log_terms(y, mean, response, spread, self.limit)
 
 
-def garma_objective(
+def garma_problem(
     y: Outcome, covariates: Regressors, order: Order, link: str, family: str
-) -> Objective:
-    """The objective, from a constant mean without memory, which is valid under every link."""
+) -> Problem:
+    """The problem, from a constant mean without memory, which is valid under every link."""
     own = [*lag_names(order), *_SPREAD_NAMES[family]]
     for label in covariates.labels:
         if label in ("intercept", *own):
@@ -106,6 +107,49 @@ def garma_objective(
     start = np.r_[
         np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
     ]
-    return build_objective(
-        likelihood, names, start, rows=length, positive=_SPREAD_NAMES[family][:1]
-    )
+    return Problem.of(likelihood, names, start, rows=length, positive=_SPREAD_NAMES[family][:1])
+
+
+class Orders:
+    """The optima of one problem's orders. Lower ones freeze the last lags, to compile once."""
+
+    def __init__(self, problem: Problem, largest: Order) -> None:
+        self._problem, self._lags = problem, lag_names(largest)
+        self._optima: dict[Order, Optimum] = {}
+
+    def optimum(
+        self,
+        order: Order,
+        fixed: Fixed = None,
+        optimizer: Optimizer | None = None,
+    ) -> Optimum:
+        """The best optimum of an order. Its starts come from lower orders, with nothing fixed."""
+        if order not in self._optima:
+            problem = self._problem.only(self.parameters(order)).holding(fixed)
+            searches = (search(problem.at(z), optimizer) for z in self._starts(order))
+            self._optima[order] = best_optimum(searches)
+        return self._optima[order]
+
+    def parameters(self, order: Order) -> np.ndarray:
+        """Which of the parameters an order has."""
+        higher = set(self._lags) - set(lag_names(order))
+        return np.array([name not in higher for name in self._problem.names])
+
+    def _starts(self, order: Order) -> list[Floats]:
+        (p, q), names = order, self._problem.names
+        if order == (0, 0):
+            return [self._problem.start]
+        plain = self.optimum((0, 0)).z
+        starts = [plain]
+        if p and q:
+            # AR and MA factors can cancel, and there is often a maximum on each side of that ridge.
+            starts += [self.optimum((p, 0)).z, self.optimum((0, q)).z]
+            for sign in (1, -1):
+                starts.append(plain.copy())
+                starts[-1][[names.index("ar1"), names.index("ma1")]] = 1.5 * sign, -sign
+        elif q:
+            starts.append(plain.copy())
+            starts[-1][names.index("ma1")] = 0.7
+        nested = [self._optima.get(lower) for lower in ((p - 1, q), (p, q - 1))]
+        starts += [optimum.z for optimum in nested if optimum is not None]
+        return list(np.unique(starts, axis=0))
