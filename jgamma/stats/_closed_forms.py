@@ -1,4 +1,4 @@
-"""The log-densities and log tails of the gamma kinds, each with its partials in closed form.
+"""The log-densities and tails of the gamma kinds, each with its partials in closed form.
 
 A likelihood's gradient spends its time on arrays in memory, not on arithmetic, so these keep to
 one array for each result and few others. Each result ends in a `where`: XLA hands a sum, with any
@@ -54,8 +54,8 @@ class ClosedForm(ABC):
     def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
         """The partials of a function of the point, from its slopes in w and in the shape."""
 
-    def log_tails(self, wanted: Collection[int]) -> tuple[Pair, list[Pair]]:
-        """Log P[X <= x] and log P[X > x], and for each argument the partials of the two."""
+    def tails(self, wanted: Collection[int], in_logs: bool) -> tuple[Pair, list[Pair]]:
+        """P[X <= x] and P[X > x] or their logs, and for each argument the partials of the two."""
         point, slopes = self._point()
         inside = self.inside & self.positive & (point.log_density > -jnp.inf)
         is_above = jnp.where(is_positive(self.x), point.w > 0, self.x > 1)
@@ -67,19 +67,28 @@ class ClosedForm(ABC):
             tails, in_shape = point.tails(), jnp.zeros_like(point.w)
         in_w = -(point.neg_score + tails.excess)
 
-        def log_tail(upper: bool) -> tuple[Array, Jet]:
-            end = jnp.where(is_above == upper, -jnp.inf, 0)
+        def tail(upper: bool) -> tuple[Array, Jet]:
+            # The factor is the slope of this tail in the log of the small one.
+            is_small = tails.is_upper == upper
+            if in_logs:
+                value, end = tails.log_probability(upper), jnp.where(is_above == upper, -jnp.inf, 0)
+                factor = jnp.where(is_small, 1, tails.small / (tails.small - 1))
+            else:
+                value, end = tails.probability(upper), is_above != upper
+                factor = jnp.where(is_small, tails.small, -tails.small)
             end = jnp.where(self.valid & ~jnp.isnan(self.x), end, jnp.nan)
-            # The slope of this log tail in that of the small one.
-            factor = jnp.where(tails.is_upper == upper, 1, tails.small / (tails.small - 1))
-            moves = inside & (factor != 0)
+            value, moves = jnp.where(inside, value, end), inside & (factor != 0)
+            if not wanted:
+                return value, ()
             partials = self._tail_partials(factor * in_w, factor * in_shape)
-            value = jnp.where(inside, tails.log_probability(upper), end)
-            return value, tuple(jnp.where(moves, partial, 0) for partial in partials)
+            in_x, *others = (jnp.where(moves, partial, 0) for partial in partials)
+            if 0 in wanted and (upper or not in_logs):
+                density = jnp.exp(self.log_density()[0])
+                in_x = jnp.where(self.inside & ~self.positive, -density if upper else density, in_x)
+            return value, (in_x, *others)
 
-        (log_cdf, lower), (log_sf, (in_x, *others)) = log_tail(False), log_tail(True)
-        in_x = jnp.where(self.inside & ~self.positive, -jnp.exp(self.log_density()[0]), in_x)
-        return (log_cdf, log_sf), list(zip(lower, (in_x, *others), strict=True))
+        (cdf, lower), (sf, upper) = tail(False), tail(True)
+        return (cdf, sf), list(zip(lower, upper, strict=True))
 
     def _log_x(self, scale: Array) -> Array:
         """log(x/scale); NaN outside the support, and 0 for a finite density at 0."""

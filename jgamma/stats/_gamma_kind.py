@@ -51,9 +51,13 @@ class GammaKindDist(PositiveDist):
         """The log-density."""
         return _log_density(type(self))(jnp.asarray(x), *self.parameters)
 
+    def tails(self, x: Real) -> tuple[Array, Array]:
+        """P[X <= x] and P[X > x], from one evaluation."""
+        return _tails(type(self), in_logs=False)(jnp.asarray(x), *self.parameters)
+
     def log_tails(self, x: Real) -> tuple[Array, Array]:
         """Log P[X <= x] and log P[X > x], from one evaluation."""
-        return _log_tails(type(self))(jnp.asarray(x), *self.parameters)
+        return _tails(type(self), in_logs=True)(jnp.asarray(x), *self.parameters)
 
     def log_hazard(self, x: Real) -> Array:
         """The log of the density over the upper tail."""
@@ -142,8 +146,9 @@ def _log_density(kind: Callable[..., GammaKindDist]) -> Callable[..., Array]:
 
 
 @functools.cache
-def _log_tails(kind: Callable[..., GammaKindDist]) -> Callable[..., tuple[Array, Array]]:
+def _tails(kind: Callable[..., GammaKindDist], in_logs: bool) -> Callable[..., tuple[Array, Array]]:
+    general = PositiveDist.log_tails if in_logs else PositiveDist.tails
     return with_closed_form(
-        lambda x, *parameters: PositiveDist.log_tails(kind(*parameters), x),
-        lambda wanted, x, *parameters: kind(*parameters).closed_form(x).log_tails(wanted),
+        lambda x, *parameters: general(kind(*parameters), x),
+        lambda wanted, x, *parameters: kind(*parameters).closed_form(x).tails(wanted, in_logs),
     )

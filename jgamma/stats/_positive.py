@@ -57,9 +57,16 @@ class PositiveDist(ABC):
 
     def tail(self, x: Real, *, upper: bool) -> Array:
         """P[X > x] if `upper`, otherwise P[X <= x]."""
+        return self.tails(x)[upper]
+
+    def tails(self, x: Real) -> tuple[Array, Array]:
+        """P[X <= x] and P[X > x], from one evaluation."""
         x = jnp.asarray(x)
-        inside, start = self._at(x)[0].tails().probability(upper), self._first_mass(x)
-        return self._with_ends(x, inside, *((1 - start, 0) if upper else (start, 1)))
+        tails, start = self._at(x)[0].tails(), self._first_mass(x)
+        return (
+            self._with_ends(x, tails.probability(upper=False), start, 1),
+            self._with_ends(x, tails.probability(upper=True), 1 - start, 0),
+        )
 
     def log_tails(self, x: Real) -> tuple[Array, Array]:
         """Log P[X <= x] and log P[X > x], from one evaluation."""

@@ -52,7 +52,7 @@ MEMBERS = {
         {(1, 0, 0): -1, (0, 1, -0.25): 4 * (mp.log(4) + 1 - mp.digamma(5))},
     ),
 }
-LAWS = dict(zip(TEXTBOOK, [GammaDist, MeanGammaDist, GenGammaDist, PrenticeDist], strict=True))
+DISTS = dict(zip(TEXTBOOK, [GammaDist, MeanGammaDist, GenGammaDist, PrenticeDist], strict=True))
 pytestmark = pytest.mark.parametrize("name", TEXTBOOK)
 
 
@@ -139,17 +139,17 @@ def test_a_gradient_keeps_few_arrays_in_memory(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tail", ["logcdf", "logsf"])
-def test_the_log_tails_partials_are_those_of_the_general_route_far_out(name, tail):
+@pytest.mark.parametrize("tail", ["logcdf", "logsf", "cdf", "sf"])
+def test_the_tails_partials_are_those_of_the_general_route_far_out(name, tail):
     # mpmath checks them in `test_reference`, but not at the ends or past 1e100.
     x = np.array([-1, 0, inf, nan, *np.geomspace(1e-300, 1e300, 61)])[:, None]
     args = [
         np.array(a, float) for a in np.broadcast_arrays(x, *np.array(MEMBERS[name][:2], float).T)
     ]
-    side = tail == "logsf"
+    route = PositiveDist.log_tails if "log" in tail else PositiveDist.tails
 
     def general(x, *params):
-        return PositiveDist.log_tails(LAWS[name](*params), x)[side]
+        return route(DISTS[name](*params), x)[tail.endswith("sf")]
 
     function = getattr(getattr(stats, name), tail)
     expected, got = (np.array(partials(f)(*args)) for f in (general, function))
