@@ -6,14 +6,14 @@ PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4
 
 .PHONY: demo test test-slow lint docs bench
 
+# The network's three runs of NUTS keep one core busy for long, so they go beside the models.
 demo: $(VENV)/.has-plot
 	$(BIN)/python examples/demo.py
-	$(BIN)/python examples/therapy.py
-	$(BIN)/python examples/rossi.py
-	$(BIN)/python examples/series.py
-	$(BIN)/python examples/river.py
-	$(BIN)/python examples/network.py
-	$(BIN)/python examples/five_curves.py
+	@$(BIN)/python examples/network.py >$(VENV)/network.log 2>&1 & \
+	for name in therapy rossi series river five_curves; do \
+		$(BIN)/python examples/$$name.py || exit; \
+	done; \
+	wait $$!; status=$$?; cat $(VENV)/network.log; exit $$status
 
 test: $(VENV)/.has-test
 	$(PYTEST) --dist=loadgroup -m "not optimized and not slow" --quick-compile
