@@ -103,7 +103,8 @@ def _evict(folder: Path) -> None:
     for path in folder.iterdir():
         if _OUR_FILE.fullmatch(path.name):
             with contextlib.suppress(OSError):  # another process may be deleting too
-                files.append((path.stat().st_mtime, path.stat().st_size, path))
+                status = path.stat()
+                files.append((status.st_mtime, status.st_size, path))
     total = 0
     for _, size, path in sorted(files, reverse=True):
         if (total := total + size) > MAX_BYTES:

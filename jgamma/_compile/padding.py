@@ -8,10 +8,12 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jgamma._compile.program import repeated
+from jgamma._compile.program import Program, one_shot, repeated
 from jgamma._numerics.arrays import Floats
 
 _Kernel = Callable[..., tuple[Array, ...]]
+# Unoptimized, this many blocks take about a tenth of the time that optimizing would.
+_FEW_BLOCKS = 32
 
 
 def padded(values: Floats, fill: float | None = None, least: int = 1024) -> Floats:
@@ -31,24 +33,26 @@ def padded(values: Floats, fill: float | None = None, least: int = 1024) -> Floa
 padded_coarsely = functools.partial(padded, least=2**12)
 
 
-def on_blocks(length: int) -> Callable[[_Kernel], "Blockwise"]:
+def on_blocks(length: int, *, searched: bool = False) -> Callable[[_Kernel], "Blockwise"]:
     """A decorator that runs an element-wise kernel on blocks of one length, in float64.
 
     The result takes NumPy columns of any length, and returns the kernel's outputs as rows.
+    A kernel that a search runs again and again is `searched`, and is optimized for any data.
     """
-    return functools.partial(Blockwise, length=length)
+    return functools.partial(Blockwise, length=length, searched=searched)
 
 
 class Blockwise:
-    """A kernel with one program for data of any size."""
+    """A kernel with one program for a few blocks, and one for any number."""
 
-    def __init__(self, kernel: _Kernel, length: int) -> None:
-        self._program, self._length = repeated(kernel), length
-        self._inputs = len(inspect.signature(kernel).parameters)
+    def __init__(self, kernel: _Kernel, length: int, searched: bool) -> None:
+        self._for_many = repeated(kernel)
+        self._for_few = self._for_many if searched else one_shot(kernel)
+        self._length, self._inputs = length, len(inspect.signature(kernel).parameters)
 
-    def prepare(self) -> None:
-        """Begin to compile, in another thread."""
-        self._program.prepare(*np.ones((self._inputs, self._length)))
+    def prepare(self, count: int = 0) -> None:
+        """Begin to compile for so many rows, in another thread."""
+        self._program(count).prepare(*np.ones((self._inputs, self._length)))
 
     def __call__(self, *columns: ArrayLike) -> Floats:
         """The kernel's outputs, as rows."""
@@ -60,5 +64,8 @@ class Blockwise:
         table[:, count:] = table[:, count - 1, None]
         blocks = table.reshape(self._inputs, -1, self._length).swapaxes(0, 1)
         # All are under way before any is waited for.
-        results = [self._program.start(*block) for block in blocks]
+        results = [self._program(count).start(*block) for block in blocks]
         return np.hstack([list(map(np.asarray, outputs)) for outputs in results])[:, :count]
+
+    def _program(self, count: int) -> Program:
+        return self._for_few if count <= _FEW_BLOCKS * self._length else self._for_many

@@ -135,10 +135,10 @@ def _compile_cheaply(lowered: Lowered, level: int) -> Compiled:
         # On small arrays a loop is over before a second thread has woken.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     }
-    try:  # XLA's older code generator takes a third less time
-        return lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
-    except jax.errors.JaxRuntimeError:  # JAX 0.12 no longer has it
-        return lowered.compile(options)
+    # XLA's older code generator takes a third less time. JAX dropped it some time after 0.10.
+    if jax.__version_info__ < (0, 11):
+        options["xla_cpu_use_fusion_emitters"] = False
+    return lowered.compile(options)
 
 
 def _in_turn(trace: Callable[[], Callable[[], Compiled]]) -> Future[Compiled]:

@@ -57,7 +57,7 @@ def log_hazard(q: Floats, w: Floats) -> Floats:
     return _tail(q, w, True)[3:]
 
 
-@on_blocks(1024)
+@on_blocks(1024, searched=True)
 def _density(q: Array, w: Array) -> tuple[Array, ...]:
     def at(q: Array) -> tuple[Array, Array]:
         point = Standardized.standard(q, w)
@@ -67,7 +67,7 @@ def _density(q: Array, w: Array) -> tuple[Array, ...]:
     return value, in_q, in_qq, neg_score, neg_score_in_q
 
 
-@on_blocks(512)
+@on_blocks(512, searched=True)
 def _tail(q: Array, w: Array, upper: Array) -> tuple[Array, ...]:
     def at(q: Array) -> tuple[Array, Array, Array]:
         point, side = Standardized.standard(q, w), upper > 0
@@ -95,7 +95,7 @@ def log_mean(log_sigma: Array, q: Array) -> tuple[Array, ...]:
     return value, *back(jnp.ones_like(value))
 
 
-@on_blocks(64)
+@on_blocks(16)
 def log_restricted_mean(mu: Array, log_sigma: Array, q: Array) -> tuple[Array, ...]:
     """Log E[min(T, 1)] and its three slopes: the integral of P[T > x], over log x."""
     sigma, centre = jnp.exp(log_sigma), jnp.minimum(mu, 0)

@@ -92,17 +92,17 @@ def _stacked(arms: Arm | Sequence[Arm]) -> tuple[Real, Real]:
 
 @pure
 def _prob_best(shape: Any, rate: Any, where: Any, better: str) -> Array:
-    return against_the_best(("prob_best",), shape, rate, where, better)["prob_best"]
+    return against_the_best(("prob_best",), shape, rate, where, better)[0]
 
 
 @pure
 def _expected_loss(shape: Any, rate: Any, where: Any, better: str) -> Array:
-    return against_the_best(("expected_loss",), shape, rate, where, better)["expected_loss"]
+    return against_the_best(("expected_loss",), shape, rate, where, better)[0]
 
 
 def against_the_best(
     wanted: tuple[str, ...], shape: Array, rate: Array, where: Array, better: str
-) -> dict[str, Array]:
+) -> tuple[Array, ...]:
     """Each arm's "prob_best" or "expected_loss", or both from one quadrature over t."""
     check_choice("better", better, DIRECTIONS)
     shape, rate, exists = jnp.broadcast_arrays(shape, rate, where != 0)
@@ -122,15 +122,15 @@ def against_the_best(
     edges = jnp.concatenate([*bulk, ends])
     integrand = functools.partial(_integrands, wanted, better)
     logs = log_integral(integrand, field, edges, len(wanted) * shape.shape[-1])
-    results = {}
+    results = []
     for name, part in zip(wanted, jnp.split(logs, len(wanted)), strict=True):
         value = jnp.where(valid, part.T.reshape(shape.shape), jnp.nan)
         if name == "prob_best":
-            results[name] = jnp.where(value > 0, 1, jnp.exp(value))
+            results.append(jnp.where(value > 0, 1, jnp.exp(value)))
         else:
             absent = ~exists & ~jnp.isnan(value)
-            results[name] = jnp.where(absent, jnp.inf, scaled_exp(origin.mean, value))
-    return results
+            results.append(jnp.where(absent, jnp.inf, scaled_exp(origin.mean, value)))
+    return tuple(results)
 
 
 def _integrands(

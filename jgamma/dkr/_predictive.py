@@ -85,10 +85,10 @@ class PredictiveDistribution(NamedTuple):
         return _quantile(*map(np.ravel, table)).reshape(len(mean), len(logits))
 
 
-def prepare() -> None:
-    """Begin to compile the programs of `PredictiveDistribution`, side by side."""
-    _quantile.prepare()
-    _log_tails.prepare()
+def prepare(flows: int, quantiles: int) -> None:
+    """Begin to compile, side by side, for learning from so many flows and for the quantiles."""
+    _quantile.prepare(quantiles)
+    _log_tails.prepare(flows)
 
 
 def _design(signs: Floats, limits: Floats) -> Floats:

@@ -199,7 +199,7 @@ class Fit(SeriesFit):
         if resume:
             check_follows(self._index, river.labels, "x")
             river = self._river.then(river)
-        _predictive.prepare()
+        _predictive.prepare(int(self.nobs), count * len(probabilities))
         forecaster = self._forecaster_of(river)
         mean, leads = forecaster.mean(horizon), _calibrated(forecaster.leads(horizon), horizon)
         quantiles = np.empty((count, len(probabilities)))
