@@ -36,9 +36,8 @@ def figures(
         # To beat the control is to be the best of two, which needs no further program.
         beats = columns["prob_best"].copy()
         for arm in set(range(count)) - {control} if count > 2 else ():
-            beats[arm] = _prepare_choice(shape[[arm, control]], rate[[arm, control]], better)()[
-                0, 0
-            ]
+            pair = [arm, control]
+            beats[arm] = _prepare_choice(shape[pair], rate[pair], better)()[0, 0]
         against = {"lift": median, "lift_lower": ends[0], "lift_upper": ends[1]}
         for name, column in (against | {"prob_beats_control": beats}).items():
             columns[name] = np.where(np.arange(count) == control, np.nan, column[:count])
