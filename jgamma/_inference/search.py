@@ -35,6 +35,8 @@ from jgamma._optimize import (
 
 _EPS = float(np.finfo(float).eps)
 _MAX_OPTIMIZER_STEPS = 1000
+# A standard error of this many natural steps says that the data do not determine a coordinate.
+_UNDETERMINED = 1e5
 
 
 @np.errstate(all="ignore")
@@ -69,6 +71,11 @@ def search(
             return end
     else:
         end = _compiled(problem, unit)
+    # Far enough towards a limit, the slope rounds to 0 while a trace of curvature is left.
+    free = problem.subspace.scale > 0
+    in_steps = np.abs(end.cov_root[free]) / problem.subspace.scale[free, None]
+    if end.converged and in_steps.max(initial=0) > _UNDETERMINED:
+        end = end._replace(status=Status.BOUNDARY)
     return end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
 
 

@@ -65,3 +65,13 @@ def test_a_censored_ratio_maximizes_scipys_likelihood():
 def test_what_cannot_be_fitted_is_named(family, x, message):
     with pytest.raises(ValueError, match=message):
         mle.fit(family, x)
+
+
+@pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
+def test_a_shape_that_runs_off_until_its_slope_rounds_to_zero_has_not_converged():
+    # An inverse gamma is the limit of an infinite shape_a, where half of such samples point.
+    samples = 1 / np.random.default_rng(0).gamma(0.3, size=(40, 50))
+    fits = [mle.fit(stats.gammaratio, x, fixed={"rate_b": 1}) for x in samples]
+    at_the_limit = [fit.converged for fit in fits if fit.params["shape_a"] > 1e8]
+    assert len(at_the_limit) > 10
+    assert not any(at_the_limit)
