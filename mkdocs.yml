@@ -38,6 +38,7 @@ nav:
   - Numerics:
       - accuracy.md
       - speed.md
+      - cache.md
       - scale.md
   - More:
       - coming-from.md

@@ -1,7 +1,7 @@
 """Maximizing a problem from its start.
 
 Each likelihood takes the route that was measured to suit it, and all end in the same Newton steps.
-A step on the host costs about a millisecond, which would make a GARMA's fit four times as slow.
+A step on the host costs about a millisecond, which would make a GARMA's fit twice as slow.
 """
 
 import functools
