@@ -4,8 +4,9 @@ Subpackages load on first use, so that `special` and `stats` need nothing heavie
 """
 
 import importlib
-import time
 from typing import TYPE_CHECKING, Any
+
+from jgamma import _at_import  # noqa: F401
 
 if TYPE_CHECKING:
     from jgamma import (
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from jgamma._load import load
 
 __version__ = "0.1.0"
-_IMPORT_TIME = time.time()  # a source file that is newer may not be the code that runs
 __all__ = [
     "abtest",
     "datasets",

@@ -14,9 +14,9 @@ import jax
 import jaxlib
 import numpy as np
 
-import jgamma
+from jgamma import _at_import
 
-_PACKAGE = Path(jgamma.__file__).parent
+_PACKAGE = Path(_at_import.__file__).parent
 _PLAIN = (type(None), bool, int, float, str, np.generic, np.dtype)
 _CONTAINERS = (tuple, list, dict, type(None))
 # These describe a processor in /proc/cpuinfo, on x86 and on ARM. Others change as it runs.
@@ -63,7 +63,8 @@ def _source_digest() -> str:
     digest = _digest_of(tuple(sources))
     # After an edit or an upgrade, a process that is still running has other code than the files.
     changes = (s.st_mtime if os.name == "nt" else s.st_ctime for s in map(Path.stat, sources))
-    if max(changes, default=np.inf) >= jgamma._IMPORT_TIME:
+    is_replaced = os.stat(_at_import.__file__).st_ino != _at_import.INODE
+    if is_replaced or max(changes, default=np.inf) >= _at_import.TIME:
         raise _NotCoveredError
     return digest
 
@@ -81,8 +82,9 @@ def _environment(device: Any) -> list[Any]:
     back_end = [device.platform, device.client.platform_version, device.device_kind, device.id]
     # XLA divides a loop among as many threads as the process may use.
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    settings = [os.environ.get("XLA_FLAGS"), sorted(jax.config.values.items())]
-    return [versions, back_end, _processor(), cores, settings]
+    # XLA reads its flags once, and they may have been set or restored since.
+    flags = [_at_import.XLA_FLAGS, os.environ.get("XLA_FLAGS")]
+    return [versions, back_end, _processor(), cores, flags, sorted(jax.config.values.items())]
 
 
 @functools.cache

@@ -6,6 +6,7 @@ as compiling; it compiles in the caller's thread; and its options cannot depend 
 
 import collections
 import functools
+import os
 import threading
 import uuid
 from collections.abc import Callable, Hashable
@@ -90,6 +91,7 @@ class Program:
         path = cache.path_of(cache_key(device, self._function, structure, types, settings))
         if path and (compiled := cache.read(path, device)):
             return lambda: compiled
+        path = path if path and os.access(path.parent, os.W_OK) else None
 
         def flat(*leaves: Any) -> Any:
             return self._function(*structure.unflatten(leaves), **dict(settings))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from jgamma._arma import gamma_response, log_terms
 from jgamma._compile import one_shot
 from jgamma._inference import Fixed, Problem, convergence_message, estimates, read_fixed
 from jgamma._optimize import Optimizer, Optimum, Status
@@ -13,7 +14,7 @@ from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic
-from jgamma.dkr._layout import Layout
+from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._likelihood import RiverLikelihood
 from jgamma.dkr._result import Fit
 from jgamma.dkr._river import River
@@ -49,11 +50,11 @@ class Estimated(NamedTuple):
         model, layout, river, warmup, method, _, optimum = self
         problem = self.problem()
         if isinstance(model, Classic):  # whose search has a floor under the mean
-            params = layout.split(problem.likelihood.transform.linearize(optimum.z)[0])
-            series = river.y.values, river.x, river.z, river.y.limit_or_none
-            exact = float(_log_likelihood(params, *series, model=model, warmup=warmup))
+            likelihood = problem.likelihood
+            params = layout.split(likelihood.transform.linearize(optimum.z)[0])
+            exact = float(_exact_log_likelihood(params, likelihood))
             optimum = optimum._replace(
-                loss=problem.likelihood.penalty(optimum.z) - exact,
+                loss=likelihood.penalty(optimum.z) - exact,
                 status=optimum.status if np.isfinite(exact) else Status.INVALID_START,
             )
         nobs = int((~np.isnan(river.y.values[warmup:])).sum())
@@ -101,8 +102,9 @@ def estimate(
 
 
 @one_shot
-def _log_likelihood(*arguments: Any, model: BaselineModel, warmup: int) -> Array:
-    return _predict.log_likelihood(model, warmup, *arguments)
+def _exact_log_likelihood(params: Params, data: Any) -> Array:
+    mean = _predict.predict(data.model, params, data.y, data.x, data.z, data.limit).mean
+    return log_terms(data.scored, mean, gamma_response, params["shape"][None], data.limit).sum()
 
 
 def _check(river: River, layout: Layout, warmup: int) -> None:

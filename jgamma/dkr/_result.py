@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._arma import SeriesFit, warn_unless_positive
+from jgamma._compile import padded_coarsely
 from jgamma._data import (
     Outcome,
     Regressors,
@@ -65,7 +66,8 @@ class Fit(SeriesFit):
     @property
     def kernels(self) -> pd.DataFrame:
         """The weights, with a row for each lag and a column for each window."""
-        weights = self._model.prepare_kernels(self._params, len(self._index))().T
+        weights = self._model.prepare_kernels(self._params, len(padded_coarsely(self._river.x)))()
+        weights = weights.T[: self._model.lags_needed(len(self._index))]
         weights = weights[: np.flatnonzero(weights.any(axis=1)).max(initial=0) + 1]
         return pd.DataFrame(weights, pd.RangeIndex(len(weights), name="lag"), self._window_numbers)
 

@@ -36,11 +36,15 @@ def fit_river(y):
     return dkr.Model(1, max_lag=20).fit(y + np.roll(y, 1), y**2).predict(y)
 
 
+def fit_classic_river(y):
+    return dkr.Model.classic(1, (0, 0)).fit(y + np.roll(y, 1), y**2, method="two-stage").kernels
+
+
 @pytest.mark.parametrize(
     "analysis",
     [
         *[fit_column, fit_series, fit_regression, compare_arms],
-        pytest.param(fit_river, marks=pytest.mark.slow),
+        *(pytest.param(fit, marks=pytest.mark.slow) for fit in (fit_river, fit_classic_river)),
     ],
 )
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")

@@ -15,7 +15,7 @@ import platformdirs
 import pytest
 
 import jgamma
-from jgamma import stats
+from jgamma import _at_import, stats
 from jgamma._compile import cache, evaluate, key, one_shot, program
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="owners and modes are POSIX's")
@@ -161,7 +161,9 @@ def test_the_least_recently_used_go_first_and_other_files_stay(folder, compiles,
         lambda patch: patch.setattr(jax, "__version__", "99"),
         lambda patch: patch.setattr(key, "_processor", lambda: ["another"]),
         lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_max_isa=AVX"),
-        lambda patch: patch.setattr(jgamma, "_IMPORT_TIME", 0),  # the files changed since
+        lambda patch: patch.setattr(_at_import, "XLA_FLAGS", "--xla_cpu_max_isa=AVX"),
+        lambda patch: patch.setattr(_at_import, "INODE", -1),
+        lambda patch: patch.setattr(_at_import, "TIME", 0),  # the files changed since
     ],
 )
 def test_another_environment_compiles_again(change, folder, compiles, monkeypatch):
@@ -176,9 +178,10 @@ def test_code_from_outside_the_package_is_not_kept(folder):
     assert not folder.exists()
 
 
-def mean_in_a_new_process(folder, cwd=None, **environment):
-    script = """
+def mean_in_a_new_process(folder, cwd=None, first="", **environment):
+    script = f"""
 from jgamma import stats
+{first}
 from jgamma._compile import evaluate
 print(evaluate(3.0, 2.0, module=stats.gamma, name="mean"))
 """
@@ -189,12 +192,18 @@ print(evaluate(3.0, 2.0, module=stats.gamma, name="mean"))
     return float(result.stdout)
 
 
+EDIT_AND_RELOAD = """
+import importlib, pathlib, jgamma
+source = pathlib.Path("jgamma/stats/_kinds.py")
+source.write_text(source.read_text().replace("d(self.centre)", "d(2 * self.centre)"))
+importlib.reload(jgamma)
+"""
+
+
 def test_an_edit_never_runs_a_stale_program(folder, tmp_path):
-    copy = shutil.copytree(Path(jgamma.__file__).parent, tmp_path / "jgamma")
-    assert mean_in_a_new_process(folder, cwd=tmp_path) == 1.5
-    source = copy / "stats" / "_kinds.py"
-    source.write_text(source.read_text().replace("d(self.centre)", "d(2 * self.centre)"))
-    assert mean_in_a_new_process(folder, cwd=tmp_path) == 3
+    shutil.copytree(Path(jgamma.__file__).parent, tmp_path / "jgamma")
+    means = [mean_in_a_new_process(folder, tmp_path, first) for first in ("", EDIT_AND_RELOAD, "")]
+    assert means == [1.5, 1.5, 3]
     assert len(list(folder.iterdir())) == 2
 
 
