@@ -80,7 +80,8 @@ class PredictiveDistribution(NamedTuple):
     def quantiles(self, probabilities: Floats, mean: Floats, signs: Floats) -> Floats:
         """A row for each prediction, NaN where that is not positive."""
         logits = np.quantile(self.logits, probabilities, method="weibull")
-        scores = _design(signs, self.limits) @ self.weights
+        # A matrix product would round a row differently among other rows.
+        scores = (_design(signs, self.limits) * self.weights).sum(axis=1)
         table = np.broadcast_arrays(logits, scores[:, None], mean[:, None])
         return _quantile(*map(np.ravel, table)).reshape(len(mean), len(logits))
 
