@@ -21,10 +21,12 @@ if TYPE_CHECKING:
         stats,
         survival,
     )
+    from jgamma._data import DataWarning
     from jgamma._load import load
 
 __version__ = "0.1.0"
 __all__ = [
+    "DataWarning",
     "abtest",
     "datasets",
     "distributions",
@@ -40,8 +42,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "load":
-        return importlib.import_module(f"{__name__}._load").load
+    if module := {"load": "_load", "DataWarning": "_data"}.get(name):
+        return getattr(importlib.import_module(f"{__name__}.{module}"), name)
     if name in __all__:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

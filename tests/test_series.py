@@ -28,7 +28,7 @@ def column(index, name="y"):
     ],
 )
 def test_an_index_carries_through_and_goes_on(index, after):
-    assert timeline(Column.read("x", np.ones(len(index))), column(index)).equals(index)
+    assert timeline(Column.read("x", np.ones(len(index))), column(index))[0].equals(index)
     assert following(index, 2)[0] == after
 
 

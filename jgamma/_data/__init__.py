@@ -11,22 +11,26 @@ from jgamma._data.columns import (
     read_labels,
     read_number,
 )
-from jgamma._data.series import (
-    Outcome,
-    Regressors,
+from jgamma._data.outcome import Outcome
+from jgamma._data.regressors import Regressors, complete
+from jgamma._data.time_axis import (
     as_dates,
     check_follows,
-    check_same_dates,
     check_same_step,
-    complete,
     following,
+    is_dated,
+    match_rows,
+    position_of,
     starts_after,
+    step_in_days,
     timeline,
 )
 from jgamma._data.times import Times, read_sample, read_times
+from jgamma._data.warning import DataWarning, warn_of_data
 
 __all__ = [
     "Column",
+    "DataWarning",
     "Outcome",
     "Regressors",
     "Table",
@@ -34,18 +38,22 @@ __all__ = [
     "as_dates",
     "check_aligned",
     "check_follows",
-    "check_same_dates",
     "check_same_step",
     "complete",
     "following",
     "interval_ends",
+    "is_dated",
+    "match_rows",
     "orthonormal_basis",
     "place",
+    "position_of",
     "read_count",
     "read_labels",
     "read_number",
     "read_sample",
     "read_times",
     "starts_after",
+    "step_in_days",
     "timeline",
+    "warn_of_data",
 ]

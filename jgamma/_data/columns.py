@@ -27,7 +27,7 @@ class Column:
     @classmethod
     def read(cls, name: str, data: Any) -> "Column":
         """The column in a list, an array, or a pandas or polars column."""
-        index = data.index if isinstance(data, pd.Series | pd.DataFrame) else None
+        index = index_of(data)
         try:
             array = np.asarray(data)
         except ValueError as error:
@@ -136,6 +136,15 @@ class Table:
         """That column as numbers."""
         column = Column.read(f"{role} column {name!r}", self.series(role, name))
         return dataclasses.replace(column, index=self.index)
+
+
+def index_of(data: Any) -> pd.Index | None:
+    """The labels of the rows of a pandas object, or the first coordinate of one from xarray."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return data.index
+    if hasattr(data, "indexes") and getattr(data, "dims", None):
+        return data.indexes.get(next(iter(data.dims)))
+    return None
 
 
 def check_aligned(first: Column, *others: Column) -> None:

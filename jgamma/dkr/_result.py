@@ -12,10 +12,11 @@ from jgamma._compile import padded_coarsely
 from jgamma._data import (
     Outcome,
     Regressors,
-    as_dates,
     check_follows,
     following,
     interval_ends,
+    is_dated,
+    position_of,
     read_count,
     starts_after,
 )
@@ -130,7 +131,7 @@ class Fit(SeriesFit):
         river = self._river.another(None, x, z)
         predicted = self._predict(river, 1, level, resume=True)
         warn_unless_positive(predicted.mean, "dkr.Model()")
-        dated = as_dates(river.labels) is not None
+        dated = is_dated(river.labels)
         return self._table(
             predicted, river.labels if dated else following(self._index, len(river.x))
         )
@@ -154,7 +155,11 @@ class Fit(SeriesFit):
         """
         river = self._river.another(y, x, z)
         resume = starts_after(self._index, river.labels) if resume is None else resume
-        first = self.warmup * (not resume) if start is None else _position(river.labels, start)
+        first = (
+            self.warmup * (not resume)
+            if start is None
+            else position_of("start", start, river.labels)
+        )
         if first >= len(river.x):
             raise ValueError(
                 f"all {len(river.x)} rows fall in the warm-up of {self.warmup}; start earlier, "
@@ -287,16 +292,3 @@ def _calibrated(leads: np.ndarray, horizon: int) -> np.ndarray:
     rounded = np.round(2 ** (np.round(2 * np.log2(np.minimum(leads, _LONGEST_LEAD))) / 2))
     exact = (leads == horizon) | (leads == RAIN_ALONE)
     return np.where(exact, leads, np.maximum(rounded, horizon)).astype(int)
-
-
-def _position(index: pd.Index, start: Any) -> int:
-    dates = as_dates(index)
-    try:
-        position = (index if dates is None else dates).slice_indexer(start).start
-    except (KeyError, TypeError, ValueError):
-        position = len(index)
-    if position >= len(index):
-        raise ValueError(
-            f"start must be a label of the rows, from {index[0]} to {index[-1]}, but is {start!r}"
-        )
-    return int(position)

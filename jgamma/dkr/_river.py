@@ -21,18 +21,14 @@ class River(NamedTuple):
     @classmethod
     def read(cls, y: Any, x: Any, z: Any, detection_limit: float | None) -> "River":
         """A record to fit."""
-        flow, modulators = Column.read("y", y), Regressors.read("z", z, "z")
-        rain, table, index = _read_weather(x, modulators, flow)
-        return cls(Outcome.read(flow, detection_limit), rain, table, modulators, index)
+        return cls._along_one_timeline(y, x, Regressors.read("z", z, "z"), detection_limit)
 
     def another(self, y: Any, x: Any, z: Any) -> "River":
         """A record to predict, with this one's modulators and detection limit. y may be None."""
-        flows = [] if y is None else [Column.read("y", y)]
         modulators = Regressors.read("z", z, "z").like(self.modulators)
-        rain, table, index = _read_weather(x, modulators, *flows)
-        check_same_step(self.labels, index, "x")
-        values = Outcome.read(flows[0]).values if flows else np.full(len(rain), np.nan)
-        return River(self.y._replace(values=values), rain, table, modulators, index)
+        river = self._along_one_timeline(y, x, modulators, None)
+        check_same_step(self.labels, river.labels, "x")
+        return river._replace(y=self.y._replace(values=river.y.values))
 
     def then(self, later: "River") -> "River":
         """The two records end to end, labelled by position."""
@@ -40,11 +36,15 @@ class River(NamedTuple):
         x, z = np.r_[self.x, later.x], np.r_[self.z, later.z]
         return River(y, x, z, self.modulators, pd.RangeIndex(len(x)))
 
-
-def _read_weather(x: Any, modulators: Regressors, *flow: Column) -> tuple[Floats, Floats, pd.Index]:
-    rain = Column.read("x", x)
-    index = timeline(*flow, rain, *modulators.columns)
-    if index.empty:
-        raise ValueError("x is empty; give the rain at each step")
-    rain.reject(complete(rain) < 0, "negative", "if that is a code for missing, fill the rain in")
-    return rain.values, modulators.matrix(len(index)), index
+    @classmethod
+    def _along_one_timeline(cls, y: Any, x: Any, z: Regressors, limit: float | None) -> "River":
+        flows = [] if y is None else [Column.read("y", y)]
+        index, columns = timeline(*flows, Column.read("x", x), *z.columns)
+        if index.empty:
+            raise ValueError("x is empty; give the rain at each step")
+        flow = columns.pop(0) if flows else Column("y", np.full(len(index), np.nan), index)
+        rain, z = columns[0], z._replace(columns=tuple(columns[1:]))
+        rain.reject(
+            complete(rain) < 0, "negative", "if that is a code for missing, fill the rain in"
+        )
+        return cls(Outcome.read(flow, limit), rain.values, z.matrix(len(index)), z, index)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Column, check_same_dates
+from jgamma._data import Column, match_rows
 from jgamma._numerics.arrays import Floats
 
 
@@ -101,7 +101,7 @@ def table_row(y: Floats, mean: Floats, ensemble: Floats, ends: Floats | None) ->
 def _observed_rows(observed: Any, **predictions: Any) -> list[Floats]:
     first = Column.read("observed", observed)
     others = [Column.read(name, values) for name, values in predictions.items()]
-    check_same_dates(first, *others)
+    first, *others = match_rows(first, *others)
     seen = ~np.isnan(first.values)
     if not seen.any():
         raise ValueError("observed has no values to score against")

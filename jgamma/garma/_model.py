@@ -163,5 +163,5 @@ class Model:
 
 def _read(y: Any, covariates: Any, limit: float | None) -> tuple[Outcome, Regressors, pd.Index]:
     column, regressors = Column.read("y", y), Regressors.read("covariates", covariates, "x")
-    index = timeline(column, *regressors.columns)
-    return Outcome.read(column, limit), regressors, index
+    index, (column, *columns) = timeline(column, *regressors.columns)
+    return Outcome.read(column, limit), regressors._replace(columns=tuple(columns)), index

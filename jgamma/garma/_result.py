@@ -72,7 +72,11 @@ class Fit(SeriesFit):
         values, regressors, index = self._y.values, self._covariates, self._index
         if y is not None:
             column, regressors = Column.read("y", y), self._read_covariates(covariates)
-            index, values = timeline(column, *regressors.columns), Outcome.read(column).values
+            index, (column, *columns) = timeline(column, *regressors.columns)
+            values, regressors = (
+                Outcome.read(column).values,
+                regressors._replace(columns=tuple(columns)),
+            )
             check_same_step(self._index, index, "y")
         elif covariates is not None:
             raise ValueError("covariates came without y; to go past the end, use forecast")
@@ -149,8 +153,9 @@ class Fit(SeriesFit):
         """The baseline from the start of the series to the last step, and the new steps' labels."""
         regressors = self._read_covariates(covariates)
         if regressors.columns:
-            count = len(timeline(*regressors.columns))
-            check_follows(self._index, regressors.columns[0].index, "covariates")
+            index, columns = timeline(*regressors.columns)
+            count, regressors = len(index), regressors._replace(columns=tuple(columns))
+            check_follows(self._index, index, "covariates")
             if steps not in (None, count):
                 raise ValueError(f"covariates has {count} rows, but steps is {steps}")
             steps = count

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import dkr
-from jgamma._data import Column, as_dates, check_same_dates
+from jgamma._data import Column, as_dates, match_rows
 from jgamma.plot._axes import DATA, Axes, axes, check_kind, literal
 
 
@@ -77,7 +77,7 @@ def _beside(prediction: pd.DataFrame, name: str, values: Any) -> pd.Series:
         dated = [isinstance(index, pd.DatetimeIndex) for index in (time, series.index)]
         if all(dated) or (not any(dated) and len(series) != len(time)):
             return series.loc[: time[-1]].iloc[-max(3 * len(time), 30) :]
-    check_same_dates(Column.read("prediction", prediction["mean"]), column)
+    column = match_rows(Column.read("prediction", prediction["mean"]), column)[1]
     return pd.Series(column.values, time)
 
 

@@ -1,0 +1,18 @@
+"""The warning for input that is doubtful but still has an answer."""
+
+import inspect
+import warnings
+
+
+class DataWarning(UserWarning):
+    """The input has an answer, but may not mean what was intended. The message says how to tell."""
+
+    __module__ = "jgamma"
+
+
+def warn_of_data(message: str) -> None:
+    """Issue a `DataWarning` at the first line outside this library."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("jgamma."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
