@@ -22,13 +22,12 @@ Study = tuple[str, int, dict[str, float], Callable[[int], mle.Fit]]
 def garma_studies() -> Iterator[Study]:
     season = np.sin(np.arange(1000) / 20)
 
-    def study(name: str, link: str, intercept: float, gaps: float = 0) -> Study:
+    def study(name: str, link: str, intercept: float) -> Study:
         truth = {"intercept": intercept, "x1": 0.3, "ar1": 0.5, "ma1": 0.2, "shape": 30}
 
         def fit(seed: int) -> mle.Fit:
             baseline = intercept + 0.3 * season
             y = np.array(garma.simulate(jax.random.key(seed), baseline, 0.5, 0.2, 30, link))
-            y[np.random.default_rng(seed).random(y.size) < gaps] = np.nan
             return garma.Model((1, 1), link).fit(y, season)
 
         return f"GARMA(1, 1), {name}", 400, truth, fit
@@ -36,7 +35,6 @@ def garma_studies() -> Iterator[Study]:
     yield study("log link", "log", 1)
     yield study("identity link", "identity", 3)
     yield study("inverse link", "inverse", 3)
-    yield study("log link, 5% missing", "log", 1, gaps=0.05)
 
 
 def dkr_studies() -> Iterator[Study]:

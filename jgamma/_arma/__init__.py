@@ -7,10 +7,14 @@ from jgamma._arma.coefficients import (
     invertible_ma,
     lag_names,
     read_order,
+    state_loadings,
+    states_of,
     stationary_ar,
 )
 from jgamma._arma.filter import linked_mean
 from jgamma._arma.fit import SeriesFit, warn_unless_positive
+from jgamma._arma.gaps import GAPS, gaps_to_use, log_bias, predictive_parameters, scoring_parameters
+from jgamma._arma.kalman import kalman_filter
 from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
 from jgamma._arma.recursion import (
     RESPONSES,
@@ -23,6 +27,7 @@ from jgamma._arma.recursion import (
 )
 
 __all__ = [
+    "GAPS",
     "IDENTITY",
     "RESPONSES",
     "Filtered",
@@ -32,15 +37,22 @@ __all__ = [
     "filter_series",
     "from_free",
     "gamma_response",
+    "gaps_to_use",
     "generate",
     "impulse_response",
     "invertible_ma",
+    "kalman_filter",
     "lag_names",
     "linked_mean",
+    "log_bias",
     "log_terms",
     "named_link",
+    "predictive_parameters",
     "read_order",
+    "scoring_parameters",
     "softplus_link",
+    "state_loadings",
+    "states_of",
     "stationary_ar",
     "warn_unless_positive",
     "with_stand_ins",

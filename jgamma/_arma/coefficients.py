@@ -77,3 +77,20 @@ def impulse_response(ar: Floats, ma: Floats, length: int) -> Floats:
     for t in range(1, length):
         psi[t] += ar[:t] @ psi[t - 1 :: -1][: len(ar)]
     return psi
+
+
+def states_of(anomaly: Floats, error: Floats, ar: Floats, ma: Floats) -> Floats:
+    """A row for each time: what the values before it add to its correction and to the next ones."""
+    states = np.zeros((len(anomaly), max(len(ar), len(ma))))
+    for coefficients, series in (ar, anomaly), (ma, error):
+        for age in range(min(len(coefficients), len(series) - 1)):
+            states[age + 1 :, : len(coefficients) - age] += np.outer(
+                series[: -age - 1], coefficients[age:]
+            )
+    return states
+
+
+def state_loadings(ar: Floats, size: int, steps: int) -> Floats:
+    """The matrix that takes a state to the corrections from then on, if no more errors come."""
+    lags = np.subtract.outer(np.arange(steps), np.arange(size))
+    return np.where(lags >= 0, impulse_response(ar, np.zeros(0), steps)[np.maximum(lags, 0)], 0)

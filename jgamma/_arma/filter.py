@@ -25,7 +25,7 @@ def arma_filter(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
     """The correction along one series. The anomaly is ignored where it is not observed."""
     if not ar.size + ma.size:
         return jnp.zeros_like(anomaly)
-    ar, ma = _of_one_order(ar, ma)
+    ar, ma = of_one_order(ar, ma)
     # Under shard_map, all that a solve closes over has to vary over the same devices.
     return _correction(anomaly, *varying_like((observed, ar, ma), anomaly.sum() + ar + ma))
 
@@ -68,9 +68,7 @@ def linked_mean(linked: Array, baseline: Array, y: Array, ar: Array, ma: Array) 
     """The baseline plus the correction, for linked = g(y), in a single pass through memory."""
     if not ar.size + ma.size:
         return baseline
-    ar, ma = varying_like(
-        _of_one_order(ar, ma), linked.sum() + baseline.sum() + ar.sum() + ma.sum()
-    )
+    ar, ma = varying_like(of_one_order(ar, ma), linked.sum() + baseline.sum() + ar.sum() + ma.sum())
     return scan_in_lanes(_whole, (ar + ma, -ma, ar), (linked, baseline, y))
 
 
@@ -109,7 +107,8 @@ def _shifted(lags: Array, by: int) -> Array:
     return lax.pad(lags, lags.dtype.type(0), [(by, -by, 0), (0, 0, 0)])
 
 
-def _of_one_order(ar: Array, ma: Array) -> tuple[Array, Array]:
+def of_one_order(ar: Array, ma: Array) -> tuple[Array, Array]:
+    """The coefficients, with zeros after the shorter."""
     order = max(ar.size, ma.size)
     return jnp.pad(ar, (0, order - ar.size)), jnp.pad(ma, (0, order - ma.size))
 

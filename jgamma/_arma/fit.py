@@ -10,12 +10,13 @@ import pandas as pd
 import scipy
 from jax import Array
 
+from jgamma._arma.gaps import GAPS
 from jgamma._arma.recursion import RESPONSES
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._data import Outcome
 from jgamma._inference import Fit
 from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, check_choice
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,6 +25,7 @@ class SeriesFit(Fit):
 
     _y: Outcome
     _index: pd.Index
+    _gaps: str = "marginalize"  # but a fit saved without one goes on as it was estimated
 
     @property
     def missing(self) -> int:
@@ -40,8 +42,11 @@ class SeriesFit(Fit):
         """The limit below which values were taken as censored, if there was one."""
         return self._y.limit or None
 
-    def _residuals(self, mean: Floats, spread: Floats, family: str, seed: int) -> pd.Series:
+    def _residuals(self, mean: Floats, spread: Floats, seed: int) -> pd.Series:
+        """Quantile residuals, for one spread or for a column of it at each time."""
         ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
+        spread = spread if spread.ndim == 1 else padded_coarsely(spread.T).T
+        family = "gamma" if len(spread) == 1 else "gengamma"
         tails = _unit_log_tails(padded_coarsely(ratio), spread, family=family)
         log_cdf, log_sf = (tail[: len(ratio)] for tail in tails)
         censored = self._y.censored
@@ -65,13 +70,18 @@ class SeriesFit(Fit):
 
     def _content(self) -> Document:
         series = {"index": encode_index(self._index), "y": encode_floats(self._y.values)}
-        return super()._content() | series | {"detection_limit": self.detection_limit}
+        return (
+            super()._content()
+            | series
+            | {"detection_limit": self.detection_limit, "gaps": self._gaps}
+        )
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         index = decode_index(content["index"])
         y = Outcome(decode_floats(content["y"], len(index)), float(content["detection_limit"] or 0))
-        return super()._fields_from(content) | {"_y": y, "_index": index}
+        check_choice("gaps", gaps := content.get("gaps", "skip"), GAPS)
+        return super()._fields_from(content) | {"_y": y, "_index": index, "_gaps": gaps}
 
 
 def warn_unless_positive(mean: Floats, remedy: str) -> None:

@@ -11,17 +11,25 @@ from jgamma._numerics.logs import log
 
 
 class Link(NamedTuple):
-    """g and its inverse. `forward` is only ever given positive, finite values."""
+    """g and its inverse. `forward` is only ever given positive, finite values.
+
+    The last two take eta = g(mean), and say what a small relative error in y does to g(y).
+    """
 
     forward: Callable[[Array], Array]
     inverse: Callable[[Array], Array]
+    unit: Callable[[Array], Array]  # mean g'(mean)
+    concavity: Callable[[Array], Array]  # -mean g''(mean)/g'(mean)
 
 
-IDENTITY = Link(jnp.positive, jnp.positive)
+IDENTITY = Link(jnp.positive, jnp.positive, jnp.positive, jnp.zeros_like)
+LOG = Link(log, jnp.exp, jnp.ones_like, jnp.ones_like)
 _LINKS = {
     "identity": IDENTITY,
-    "log": Link(log, jnp.exp),
-    "inverse": Link(jnp.reciprocal, jnp.reciprocal),
+    "log": LOG,
+    "inverse": Link(
+        jnp.reciprocal, jnp.reciprocal, jnp.negative, lambda eta: jnp.full_like(eta, 2)
+    ),
 }
 
 
@@ -39,4 +47,6 @@ def softplus_link(scale: Array) -> Link:
     return Link(
         lambda y: y / scale + jnp.log(-jnp.expm1(-y / scale)),
         lambda eta: scale * jnp.logaddexp(eta, 0),
+        lambda eta: jnp.logaddexp(eta, 0) * (1 + jnp.exp(-eta)),
+        lambda eta: jnp.logaddexp(eta, 0) * jnp.exp(-eta),
     )

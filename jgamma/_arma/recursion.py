@@ -79,29 +79,31 @@ def generate(
     ar: Array,
     ma: Array,
     link: Link,
-    past: tuple[Array, Array] | None = None,
+    state: Array | None = None,
     limit: Array | None = None,
 ) -> Array:
     """The series mean * noise; NaN from a mean that is not positive onwards.
 
-    `past` holds the last anomalies and errors before the start, the latest first.
+    `state` holds what the values before the start add to the first corrections.
     """
     info = jnp.finfo(noise.dtype)
 
     def step(
-        lags: tuple[Array, Array], now: tuple[Array, Array]
+        lags: tuple[Array, Array], now: tuple[Array, Array, Array | None]
     ) -> tuple[tuple[Array, Array], Array]:
-        (anomalies, errors), (factor, level) = lags, now
+        (anomalies, errors), (factor, level, carried) = lags, now
         correction = jnp.sum(ar * anomalies) + jnp.sum(ma * errors)
+        correction = correction if carried is None else correction + carried
         mean = link.inverse(level + correction)
         mean = jnp.where(is_positive(mean), mean, jnp.nan)
         y = jnp.clip(mean * factor, info.tiny, info.max)
         anomaly = jnp.where(jnp.isnan(y), jnp.nan, link.forward(with_stand_ins(y, limit)) - level)
         return (_push(anomaly, anomalies), _push(anomaly - correction, errors)), y
 
-    start = (jnp.zeros_like(ar), jnp.zeros_like(ma)) if past is None else past
+    start = jnp.zeros_like(ar), jnp.zeros_like(ma)
+    carried = None if state is None else jnp.pad(state, (0, len(noise)))[: len(noise)]
     like = noise.sum() + baseline.sum() + ar.sum() + ma.sum()
-    return lax.scan(step, varying_like(start, like), (noise, baseline))[1]
+    return lax.scan(step, varying_like(start, like), (noise, baseline, carried))[1]
 
 
 def _push(latest: Array, lags: Array) -> Array:

@@ -103,6 +103,7 @@ def varying_like(tree: _R, like: Array) -> _R:
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "size": as_shape,
     "better": str,
+    "gaps": str,
     "link": str,
     "method": str,
     "max_lag": operator.index,

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jgamma._arma import gamma_response, log_terms
 from jgamma._compile import one_shot
 from jgamma._inference import Fixed, Problem, convergence_message, estimates, read_fixed
 from jgamma._optimize import Optimizer, Optimum, Status
@@ -52,7 +51,7 @@ class Estimated(NamedTuple):
         if isinstance(model, Classic):  # whose search has a floor under the mean
             likelihood = problem.likelihood
             params = layout.split(likelihood.transform.linearize(optimum.z)[0])
-            exact = float(_exact_log_likelihood(params, likelihood))
+            exact = float(_exact_log_likelihood(params, likelihood, warmup))
             optimum = optimum._replace(
                 loss=likelihood.penalty(optimum.z) - exact,
                 status=optimum.status if np.isfinite(exact) else Status.INVALID_START,
@@ -102,9 +101,9 @@ def estimate(
 
 
 @one_shot
-def _exact_log_likelihood(params: Params, data: Any) -> Array:
-    mean = _predict.predict(data.model, params, data.y, data.x, data.z, data.limit).mean
-    return log_terms(data.scored, mean, gamma_response, params["shape"][None], data.limit).sum()
+def _exact_log_likelihood(params: Params, data: Any, warmup: Array) -> Array:
+    series = data.y, data.x, data.z, data.limit
+    return _predict.log_likelihood(data.model, data.gaps, warmup, params, *series)
 
 
 def _check(river: River, layout: Layout, warmup: int) -> None:

@@ -5,7 +5,13 @@ import pandas as pd
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._arma import impulse_response
+from jgamma._arma import (
+    gaps_to_use,
+    kalman_filter,
+    predictive_parameters,
+    state_loadings,
+    states_of,
+)
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predict
@@ -21,15 +27,28 @@ class Forecaster:
     """The recursion, run once along a record whose flows are positive or NaN."""
 
     def __init__(
-        self, model: BaselineModel, params: Params, y: Floats, x: Floats, z: Floats
+        self, model: BaselineModel, params: Params, y: Floats, x: Floats, z: Floats, gaps: str
     ) -> None:
         self._model, self._params, self._y = model, params, y
+        self._ar, ma = (np.asarray(params[name]) for name in ("ar", "ma"))
+        self._gaps = gaps_to_use(gaps, y, (len(self._ar), len(ma)))
         series = padded_coarsely(y, np.nan), padded_coarsely(x), padded_coarsely(z)
         kernels = model.prepare_kernels(params, len(series[0]))()
-        self.baseline, self.gains, self._next, self._corrections, self._anomalies = (
+        self.baseline, self.gains, _, corrections, anomalies = (
             part[: len(y)] for part in _run(params, kernels, *series, model=model)
         )
-        self._errors = contrast(y, self._next)
+        if self._gaps == "skip":
+            self._states = states_of(anomalies, anomalies - corrections, self._ar, ma)
+        else:
+            self._states = _expected_states(params, *self._padded(), model=model)[: len(y)]
+        self._errors = contrast(y, self.mean(1))
+
+    def one_step(self) -> tuple[Floats, Floats]:
+        """Each flow's mean by the GARMA, and the spread: one for all, or a column for each."""
+        if self._gaps == "skip":
+            return self.mean(1), np.atleast_1d(self._params["shape"])
+        mean, spread = _across_gaps(self._params, *self._padded(), model=self._model)
+        return mean[: len(self._y)], spread[:, : len(self._y)]
 
     def leads(self, horizon: int) -> NDArray[np.int64]:
         """For each time, how long ago the last flow was seen that is at least `horizon` old."""
@@ -41,18 +60,9 @@ class Forecaster:
         """The recursion from the flows up to `horizon` steps before, with no errors since."""
         if horizon >= len(self._y):
             return self.baseline
-        ar, ma = (np.asarray(self._params[name]) for name in ("ar", "ma"))
-        # With no further errors the correction is linear in the last anomalies and errors.
-        correction = np.zeros_like(self.baseline)
-        responses = impulse_response(ar, np.zeros(0), horizon)[::-1]
-        for coefficients, series in (
-            (ar, self._anomalies),
-            (ma, self._anomalies - self._corrections),
-        ):
-            for age in range(len(coefficients)):
-                reach = coefficients[age : age + horizon]
-                delayed = np.r_[np.zeros(horizon + age), series][: len(series)]
-                correction += (reach @ responses[: len(reach)]) * delayed
+        loadings = state_loadings(self._ar, self._states.shape[1], horizon)[-1]
+        correction = np.r_[np.zeros(horizon - 1), (self._states * loadings).sum(axis=1)]
+        correction = correction[: len(self._y)]
         linked = padded_coarsely(self.baseline), padded_coarsely(correction)
         mean = _corrected(self._params, *linked, model=self._model)[: len(correction)]
         return np.where(correction == 0, self.baseline, mean)
@@ -62,6 +72,9 @@ class Forecaster:
         known = pd.Series(self._errors).shift(min(horizon, len(mean))).to_numpy()
         return signs(mean, self.baseline, known, lead)
 
+    def _padded(self) -> tuple[Floats, Floats]:
+        return padded_coarsely(self._y, np.nan), padded_coarsely(self.baseline)
+
 
 @one_shot
 def _run(
@@ -69,6 +82,22 @@ def _run(
 ) -> tuple[Array, ...]:
     baseline, gains = _predict.respond(model, params, kernels, x, z)
     return baseline, gains, *_predict.path_around(model, params, y, baseline, None)
+
+
+@one_shot
+def _expected_states(params: Params, y: Array, baseline: Array, *, model: BaselineModel) -> Array:
+    """The states, with an error that was missed taken as 0 until later flows tell more of it."""
+    link = model.link(params)
+    return kalman_filter(y, link.forward(baseline), params["ar"], params["ma"], link, 0).state
+
+
+@one_shot
+def _across_gaps(
+    params: Params, y: Array, baseline: Array, *, model: BaselineModel
+) -> tuple[Array, Array]:
+    link = model.link(params)
+    dynamics = params["ar"], params["ma"], link, params["shape"][None]
+    return predictive_parameters(y, link.forward(baseline), *dynamics)
 
 
 @one_shot

@@ -12,7 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._arma import filter_series, from_free, gamma_response, log_terms, with_stand_ins
+from jgamma._arma import (
+    from_free,
+    gamma_response,
+    gaps_to_use,
+    log_terms,
+    scoring_parameters,
+    with_stand_ins,
+)
 from jgamma._compile import one_shot, padded
 from jgamma._inference import Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
@@ -58,18 +65,27 @@ class RiverLikelihood(Likelihood):
     x: Floats
     z: Floats
     model: BaselineModel = static()
+    gaps: str = static()
     support: Floats | None = None  # where the classic kernels are cut, if not where the point says
     given: Any = None  # a baseline to use in place of the point's own
     method = "quasi-newton"
 
     @classmethod
-    def of(cls, model: BaselineModel, layout: Layout, river: River, warmup: int) -> Self:
+    def of(
+        cls,
+        model: BaselineModel,
+        layout: Layout,
+        river: River,
+        warmup: int,
+        gaps: str = "marginalize",
+    ) -> Self:
         """The likelihood of the flows after the warm-up."""
         y, x, z, *_ = river
         scored = np.where(np.arange(len(x)) < warmup, np.nan, y.values)
         scales = Scales(float(np.nanmean(scored)), float(x.mean()), z.mean(axis=0), z.std(axis=0))
         flows = padded(y.values, np.nan), padded(scored, np.nan), y.limit_or_none
-        return cls(_Params(scales, model, layout), *flows, padded(x), padded(z), model)
+        gaps = gaps_to_use(gaps, y.values, layout.order)
+        return cls(_Params(scales, model, layout), *flows, padded(x), padded(z), model, gaps)
 
     @property
     def layout(self) -> Layout:
@@ -97,11 +113,12 @@ class RiverLikelihood(Likelihood):
         y, params = with_stand_ins(jnp.asarray(self.y), self.limit), self.transform.split(z)
         link = self.model.link(params)
         baseline = link.forward(self.baseline(z) if self.given is None else self.given)
-        mean = filter_series(y, baseline, params["ar"], params["ma"], link).mean
+        dynamics = params["ar"], params["ma"], link, params["shape"][None]
+        mean, spread = scoring_parameters(y, baseline, *dynamics, self.gaps)
         if isinstance(self.model, Classic):
             mean = _kept_above(mean, jnp.where(jnp.isnan(y), 1, y) / 1000)
         scored = jnp.asarray(self.scored)
-        return log_terms(scored, mean, gamma_response, params["shape"][None], self.limit)
+        return log_terms(scored, mean, gamma_response, spread, self.limit)
 
     def penalty(self, z: Any) -> Any:
         """See `Likelihood`."""

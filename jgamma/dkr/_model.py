@@ -140,10 +140,16 @@ class Model:
         z: Real | None = None,
         *,
         detection_limit: Real | None = None,
+        gaps: str = "skip",
     ) -> Array:
-        """The log-likelihood of the flows after the warm-up; pure. See `predict`."""
+        """The log-likelihood of the flows after the warm-up; pure.
+
+        See `predict`, and for `gaps` `garma.log_likelihood`.
+        """
         params, y, x, *others = self._read(params, y, x, z, detection_limit)
-        return _predict.log_likelihood(self._model, self._warmup(x.size), params, y, x, *others)
+        return _predict.log_likelihood(
+            self._model, gaps, self._warmup(x.size), params, y, x, *others
+        )
 
     def simulate(
         self, key: Array, params: Params | pd.Series, x: Real, z: Real | None = None

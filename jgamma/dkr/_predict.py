@@ -13,6 +13,7 @@ from jgamma._arma import (
     gamma_response,
     generate,
     log_terms,
+    scoring_parameters,
     with_stand_ins,
 )
 from jgamma._numerics.promotion import standard_promotion
@@ -80,7 +81,8 @@ def path_around(
 @standard_promotion
 def log_likelihood(
     model: BaselineModel,
-    warmup: int,
+    gaps: str,
+    warmup: Array | int,
     params: Params,
     y: Array,
     x: Array,
@@ -88,8 +90,12 @@ def log_likelihood(
     limit: Array | None,
 ) -> Array:
     """The log-likelihood of the flows after the warm-up."""
-    mean = predict(model, params, y, x, z, limit).mean
-    return log_terms(y[warmup:], mean[warmup:], gamma_response, params["shape"][None], limit).sum()
+    link, scored = model.link(params), jnp.arange(y.shape[0]) >= warmup
+    baseline = link.forward(predict(model, params, None, x, z, None).baseline)
+    dynamics = params["ar"], params["ma"], link, params["shape"][None]
+    mean, spread = scoring_parameters(with_stand_ins(y, limit), baseline, *dynamics, gaps)
+    y, mean = jnp.where(scored, y, jnp.nan), jnp.where(scored, mean, 1)
+    return log_terms(y, mean, gamma_response, spread, limit).sum()
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -89,8 +89,8 @@ class Fit(SeriesFit):
 
         They test the GARMA's one shape. The intervals have their own spread, which `score` tests.
         """
-        mean = np.where(np.arange(len(self._index)) < self.warmup, np.nan, self._forecaster.mean(1))
-        return self._residuals(mean, self.params[["shape"]].to_numpy(), "gamma", seed)
+        mean, spread = self._forecaster.one_step()
+        return self._residuals(np.where(self._in_warmup, np.nan, mean), spread, seed)
 
     def predict(
         self,
@@ -189,7 +189,9 @@ class Fit(SeriesFit):
                 "use its own errors, which for the baseline are already robust, or fit with "
                 "method='joint'"
             )
-        likelihood = RiverLikelihood.of(self._model, self._layout, self._river, self.warmup)
+        likelihood = RiverLikelihood.of(
+            self._model, self._layout, self._river, self.warmup, self._gaps
+        )
         return likelihood.problem(self._river, np.zeros(self._layout.size), {})
 
     def _at_estimates(self) -> Problem:
@@ -223,11 +225,13 @@ class Fit(SeriesFit):
 
     def _forecaster_of(self, river: River) -> Forecaster:
         flows = self._y.stand_ins(river.y.values)
-        return Forecaster(self._model, self._params, flows, river.x, river.z)
+        return Forecaster(self._model, self._params, flows, river.x, river.z, self._gaps)
 
     def _predictive(self, lead: int) -> PredictiveDistribution:
         if lead not in self._predictives:
-            flows = np.where(np.arange(len(self._index)) < self.warmup, np.nan, self._y.values)
+            flows = np.where(self._in_warmup, np.nan, self._y.values)
+            if self._gaps != "skip":
+                flows[_after_gaps(self._forecaster.leads(lead), flows, lead)] = np.nan
             mean = self._forecaster.mean(lead)
             signs = self._forecaster.signs(mean, lead, lead)
             self._predictives[lead] = PredictiveDistribution.learn(
@@ -279,6 +283,10 @@ class Fit(SeriesFit):
         return self._forecaster_of(self._river)
 
     @property
+    def _in_warmup(self) -> np.ndarray:
+        return np.arange(len(self._index)) < self.warmup
+
+    @property
     def _params(self) -> Params:
         return self._layout.split(self.params.to_numpy())
 
@@ -292,3 +300,12 @@ def _calibrated(leads: np.ndarray, horizon: int) -> np.ndarray:
     rounded = np.round(2 ** (np.round(2 * np.log2(np.minimum(leads, _LONGEST_LEAD))) / 2))
     exact = (leads == horizon) | (leads == RAIN_ALONE)
     return np.where(exact, leads, np.maximum(rounded, horizon)).astype(int)
+
+
+def _after_gaps(leads: np.ndarray, flows: Floats, lead: int) -> np.ndarray:
+    """The rows predicted from further back than `lead`, which would overstate its spread.
+
+    A quarter of the flows are kept in any case, for a record in which that lead is rare.
+    """
+    longest = max(lead, np.quantile(leads[~np.isnan(flows)], 0.25))
+    return (leads > longest) & (leads != RAIN_ALONE)

@@ -5,8 +5,8 @@ from jax import Array
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import promote_shapes
 
-from jgamma._arma import named_link
-from jgamma._numerics.arrays import Real, as_floats
+from jgamma._arma import GAPS, named_link
+from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma.garma import _pure
 
 
@@ -23,6 +23,8 @@ class GammaGarma(Distribution):
     concentration : array_like, (...)
         The gamma's shape.
     link : {"identity", "log", "inverse"}
+    gaps : {"skip", "marginalize"}
+        As for `garma.log_likelihood`. Use "marginalize" if values are missing.
 
     Examples
     --------
@@ -39,7 +41,7 @@ class GammaGarma(Distribution):
     }
     reparametrized_params = list(arg_constraints)
     support = constraints.independent(constraints.positive, 1)
-    pytree_aux_fields = ("link",)
+    pytree_aux_fields = ("link", "gaps")
 
     def __init__(
         self,
@@ -49,10 +51,12 @@ class GammaGarma(Distribution):
         concentration: Real,
         link: str = "identity",
         *,
+        gaps: str = "skip",
         validate_args: bool | None = None,
     ) -> None:
         named_link(link)
-        self.link = link
+        check_choice("gaps", gaps, GAPS)
+        self.link, self.gaps = link, gaps
         *vectors, shape, batch_shape = _pure.read_process(baseline, ar, ma, concentration)
         # NumPyro's `scan` stacks each array along a new first axis, so they need a common rank.
         self.baseline, self.ar, self.ma = (
@@ -72,7 +76,9 @@ class GammaGarma(Distribution):
         value, _ = as_floats(value, self.concentration)
         if self._validate_args:
             self._validate_sample(jnp.where(jnp.isnan(value), 1, value))
-        return _pure.log_likelihood(value, *self._recursion, self.concentration, self.link)
+        return _pure.log_likelihood(
+            value, *self._recursion, self.concentration, self.link, gaps=self.gaps
+        )
 
     def conditional_mean(self, value: Real) -> Array:
         """The mean of each value given those before it."""

@@ -6,8 +6,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._arma import RESPONSES, Filtered, filter_series, generate, named_link
-from jgamma._compile import one_shot, repeated
+from jgamma._arma import (
+    RESPONSES,
+    Filtered,
+    filter_series,
+    generate,
+    kalman_filter,
+    log_bias,
+    named_link,
+    predictive_parameters,
+)
+from jgamma._compile import on_blocks, one_shot, repeated
 
 
 class Dynamics(NamedTuple):
@@ -22,6 +31,37 @@ class Dynamics(NamedTuple):
 def filtered(y: Array, baseline: Array, dynamics: Dynamics, *, link: str) -> Filtered:
     """The recursion along a series, with every later error taken as 0 where y is NaN."""
     return filter_series(y, baseline, dynamics.ar, dynamics.ma, named_link(link))
+
+
+@one_shot
+def across_gaps(y: Array, baseline: Array, dynamics: Dynamics, *, link: str) -> tuple[Array, Array]:
+    """Each time's mean, and its sigma and q, with the errors where y is NaN left unknown."""
+    ar, ma, spread = dynamics
+    return predictive_parameters(y, baseline, ar, ma, named_link(link), spread)
+
+
+@one_shot
+def uncertain_state(
+    y: Array, baseline: Array, time: Array, dynamics: Dynamics, *, link: str
+) -> tuple[Array, Array]:
+    """The mean and the covariance of the state on entering a time."""
+    bias = log_bias(dynamics.spread)
+    path = kalman_filter(y, baseline, dynamics.ar, dynamics.ma, named_link(link), bias)
+    return path.state[time], 2 * bias * path.cov[time]
+
+
+@one_shot
+def unlinked(linked: Array, *, link: str) -> Array:
+    """The inverse of the link."""
+    return named_link(link).inverse(linked)
+
+
+@on_blocks(512)
+def widened_unit_quantiles(p: Array, sigma: Array, q: Array) -> tuple[Array]:
+    """Quantiles of y over its mean, for the spreads from `across_gaps`."""
+    return (
+        RESPONSES["gengamma"](jnp.ones_like(p), jnp.stack([sigma, q])).quantile(p, upper=False),
+    )
 
 
 @one_shot
@@ -42,17 +82,20 @@ def unit_moments(orders: Array, spread: Array, *, family: str) -> Array:
 @repeated
 def futures(
     seed: Array,
-    past: tuple[Array, Array],
+    states: Array,
     limit: Array | None,
     baseline: Array,
     dynamics: Dynamics,
     *,
     link: str,
     family: str,
-    paths: int,
 ) -> Array:
-    """Paths along the baseline, a column each. `past` is as for `generate`."""
+    """Paths along the baseline, a column for each row of `states`."""
     (ar, ma, spread), g = dynamics, named_link(link)
     key = jax.random.key(seed, impl="threefry2x32")
-    noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (baseline.size, paths))
-    return jax.vmap(lambda noise: generate(noise, baseline, ar, ma, g, past, limit), 1, 1)(noise)
+    noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (baseline.size, len(states)))
+
+    def path(noise: Array, state: Array) -> Array:
+        return generate(noise, baseline, ar, ma, g, state, limit)
+
+    return jax.vmap(path, (1, 0), 1)(noise, states)

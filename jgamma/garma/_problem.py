@@ -13,12 +13,13 @@ from jax import Array
 from jgamma._arma import (
     RESPONSES,
     Order,
-    filter_series,
     from_free,
     gamma_response,
+    gaps_to_use,
     lag_names,
     log_terms,
     named_link,
+    scoring_parameters,
     with_stand_ins,
 )
 from jgamma._compile import padded
@@ -75,17 +76,24 @@ class _Garma(Likelihood):
     limit: Any
     link: str = static()
     family: str = static()
+    gaps: str = static()
 
     def pointwise(self, z: Array) -> Array:
         (beta, ar, ma, spread), y = self.transform.split(z), jnp.asarray(self.y)
         filled, link = with_stand_ins(y, self.limit), named_link(self.link)
-        mean = filter_series(filled, jnp.matmul(self.design, beta), ar, ma, link).mean
+        baseline = jnp.matmul(self.design, beta)
+        mean, spread = scoring_parameters(filled, baseline, ar, ma, link, spread, self.gaps)
         response: Any = _Gamma if self.family == "gamma" else RESPONSES[self.family]
         return log_terms(y, mean, response, spread, self.limit)
 
 
 def garma_problem(
-    y: Outcome, covariates: Regressors, order: Order, link: str, family: str
+    y: Outcome,
+    covariates: Regressors,
+    order: Order,
+    link: str,
+    family: str,
+    gaps: str = "marginalize",
 ) -> Problem:
     """The problem, from a constant mean without memory, which is valid under every link."""
     own = [*lag_names(order), *_SPREAD_NAMES[family]]
@@ -100,7 +108,9 @@ def garma_problem(
     basis = unit * covariates.orthonormal_basis(~np.isnan(y.values))
     design = np.column_stack([np.ones(length), covariates.matrix(length)]) @ basis
     series = padded(y.values, np.nan), padded(design), y.limit_or_none
-    likelihood = _Garma(_Params(basis, order), *series, link, family)
+    likelihood = _Garma(
+        _Params(basis, order), *series, link, family, gaps_to_use(gaps, y.values, order)
+    )
 
     sigma = np.minimum(np.nanstd(y.values / level), 2)
     spread = [-2 * np.log(sigma)] if family == "gamma" else [np.log(sigma), sigma]

@@ -7,12 +7,12 @@ from jax import Array
 
 from jgamma._arma import (
     IDENTITY,
-    filter_series,
     gamma_response,
     generate,
     linked_mean,
     log_terms,
     named_link,
+    scoring_parameters,
     with_stand_ins,
 )
 from jgamma._numerics.arrays import Real, Size, as_floats, as_shape, is_positive, pure
@@ -66,6 +66,7 @@ def log_likelihood(
     link: str = "identity",
     *,
     detection_limit: Real | None = None,
+    gaps: str = "skip",
 ) -> Array:
     """The log-likelihood of a series whose values are gamma around their `conditional_mean`.
 
@@ -80,6 +81,9 @@ def log_likelihood(
     detection_limit : array_like, (...), optional
         A y from 0 up to this is censored: it adds the log-probability of falling below the limit,
         and enters the recursion as half of the limit.
+    gaps : {"skip", "marginalize"}
+        "skip" scores the values after a gap as if the missing ones had equalled their means, which
+        biases the estimates. "marginalize" allows for the errors missed, as `Model.fit` does.
 
     Examples
     --------
@@ -91,9 +95,10 @@ def log_likelihood(
     @functools.partial(jnp.vectorize, signature="(n),(n),(p),(q),(),()->()")
     def along(y: Array, baseline: Array, ar: Array, ma: Array, shape: Array, limit: Array) -> Array:
         below = None if detection_limit is None else limit
-        mean = filter_series(with_stand_ins(y, below), baseline, ar, ma, g).mean
-        total = log_terms(y, mean, gamma_response, shape[None], below).sum()
-        return jnp.where(limit >= 0, total, jnp.nan)
+        filled = with_stand_ins(y, below)
+        mean, spread = scoring_parameters(filled, baseline, ar, ma, g, shape[None], gaps)
+        total = log_terms(y, mean, gamma_response, spread, below).sum()
+        return jnp.where((limit >= 0) & (shape > 0), total, jnp.nan)
 
     limit = 0 if detection_limit is None else detection_limit
     return along(*_aligned(y, baseline, ar, ma), shape, limit)

@@ -4,7 +4,7 @@ import operator
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,11 @@ from jgamma._arma import (
     RESPONSES,
     Filtered,
     SeriesFit,
+    gaps_to_use,
     impulse_response,
     named_link,
+    state_loadings,
+    states_of,
     warn_unless_positive,
 )
 from jgamma._compile import padded, padded_coarsely
@@ -34,6 +37,16 @@ from jgamma._io import Document
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.garma import _forecast
 from jgamma.garma._problem import garma_problem
+
+# A gap long ago leaves the state less uncertain than this, and the next interval needs no paths.
+_NEGLIGIBLE_VARIANCE = 1e-8
+
+
+class _State(NamedTuple):
+    """What the series adds to each of the next corrections."""
+
+    mean: Floats
+    cov: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,15 +71,16 @@ class Fit(SeriesFit):
         They are NaN where y is missing. Where it is censored they are drawn at random, by `seed`,
         from below the limit (Dunn and Smyth 1996).
         """
-        mean = self._filtered(self._y.values, self._baseline(self._covariates)).mean
-        return self._residuals(mean, self._dynamics.spread, self.family, seed)
+        y = self._y.values
+        gaps = gaps_to_use(self._gaps, y, self.order)
+        return self._residuals(*self._one_step(y, self._baseline(self._covariates), gaps), seed)
 
     def predict(self, y: Any = None, covariates: Any = None, *, level: float = 0.9) -> pd.DataFrame:
         """Each value from those before it: `mean`, `lower` and `upper`.
 
         By default of the fitted series; otherwise give a series with its covariates, starting early
-        enough for the recursion to settle. After a gap the interval is still that of one step: to
-        look further ahead, use `forecast`.
+        enough for the recursion to settle. Within and after a gap, the interval widens with the
+        steps missed.
         """
         ends = interval_ends(level)
         values, regressors, index = self._y.values, self._covariates, self._index
@@ -80,12 +94,15 @@ class Fit(SeriesFit):
             check_same_step(self._index, index, "y")
         elif covariates is not None:
             raise ValueError("covariates came without y; to go past the end, use forecast")
-        quantiles = _forecast.unit_quantiles.prepare(
-            ends, self._dynamics.spread, family=self.family
-        )
-        mean = self._filtered(values, self._baseline(regressors, len(index))).mean
+        # Missing values are predicted too, so a gap at the end counts.
+        gaps = gaps_to_use(self._gaps, np.r_[values[:-1], 1], self.order)
+        if gaps == "skip":
+            _forecast.unit_quantiles.prepare(ends, self._dynamics.spread, family=self.family)
+        else:
+            _forecast.widened_unit_quantiles.prepare()
+        mean, spread = self._one_step(values, self._baseline(regressors, len(index)), gaps)
         warn_unless_positive(mean, "the log link")
-        bounds = np.where(mean > 0, mean, np.nan)[:, None] * quantiles()
+        bounds = np.where(mean > 0, mean, np.nan)[:, None] * self._unit_quantiles(ends, spread)
         return self._table(mean, bounds, index)
 
     def forecast(
@@ -113,15 +130,14 @@ class Fit(SeriesFit):
         """
         ends = interval_ends(level)
         baseline, index = self._future(steps, covariates)
-        dynamics, unseen = self._dynamics, self._unseen
-        # Any past of the right shape starts the compiler on its longest job.
-        self._futures(dynamics[:2], baseline, paths, seed)
-        quantiles = _forecast.unit_quantiles.prepare(ends, dynamics.spread, family=self.family)
-        series = np.r_[self._y.values, np.full(len(index), np.nan)]
-        mean = self._filtered(series, baseline).mean[-len(index) :]
-        if is_exact := self.link != "inverse" and not self.detection_limit:
-            mean = mean * self._growth(unseen + len(index))[unseen:]
-        draws = self._paths(baseline, paths, seed)
+        # Any states of the right shape start the compiler on its longest job.
+        self._futures(np.zeros((read_count("paths", paths, 1), max(self.order))), baseline, seed)
+        quantiles = _forecast.unit_quantiles.prepare(
+            ends, self._dynamics.spread, family=self.family
+        )
+        state = self._last_state()
+        mean = self._exact_means(state, baseline)
+        draws = self._paths(state, baseline, paths, seed)
         lost = np.isnan(draws[-1]).mean()
         if lost:
             warnings.warn(
@@ -133,9 +149,9 @@ class Fit(SeriesFit):
         table = pd.DataFrame(draws.T)
         bounds = table.quantile(ends).to_numpy(copy=True).T
         first = mean[0]
-        if not is_exact:
+        if self.link == "inverse" or self.detection_limit:
             mean = table.mean().to_numpy(copy=True)
-        if not unseen and first > 0:
+        if not self._unseen and first > 0 and np.trace(state.cov) < _NEGLIGIBLE_VARIANCE:
             mean[0], bounds[0] = first, first * quantiles()
         return self._table(mean, bounds, index)
 
@@ -144,13 +160,15 @@ class Fit(SeriesFit):
     ) -> pd.DataFrame:
         """Possible continuations of the series, a column each. See `forecast`."""
         baseline, index = self._future(steps, covariates)
-        return pd.DataFrame(self._paths(baseline, paths, seed), index)
+        return pd.DataFrame(self._paths(self._last_state(), baseline, paths, seed), index)
 
     def _problem(self) -> Problem:
-        return garma_problem(self._y, self._covariates, self.order, self.link, self.family)
+        return garma_problem(
+            self._y, self._covariates, self.order, self.link, self.family, self._gaps
+        )
 
     def _future(self, steps: int | None, covariates: Any) -> tuple[Floats, pd.Index]:
-        """The baseline from the start of the series to the last step, and the new steps' labels."""
+        """The baseline from the last observation to the last step, and the new steps' labels."""
         regressors = self._read_covariates(covariates)
         if regressors.columns:
             index, columns = timeline(*regressors.columns)
@@ -161,30 +179,60 @@ class Fit(SeriesFit):
             steps = count
         steps = read_count("steps", steps, 1)
         baseline = np.r_[self._baseline(self._covariates), self._baseline(regressors, steps)]
-        return baseline, following(self._index, steps)
+        return baseline[len(self._index) - self._unseen :], following(self._index, steps)
 
-    def _paths(self, baseline: Floats, paths: int, seed: int) -> Floats:
+    def _one_step(self, y: Floats, baseline: Floats, gaps: str) -> tuple[Floats, Floats]:
+        """Each value's mean, and the spread: one for all, or after gaps a column for each."""
+        if gaps == "skip":
+            return self._filtered(y, baseline).mean, self._dynamics.spread
+        series = self._padded(y, baseline)
+        mean, spread = _forecast.across_gaps(*series, self._dynamics, link=self.link)
+        return mean[: len(y)], spread[:, : len(y)]
+
+    def _unit_quantiles(self, ends: Floats, spread: Floats) -> Floats:
+        if spread.ndim == 1:
+            return _forecast.unit_quantiles(ends, spread, family=self.family)
+        distinct, rows = np.unique(spread, axis=1, return_inverse=True)
+        columns = np.repeat(ends, distinct.shape[1]), *np.tile(distinct, len(ends))
+        return _forecast.widened_unit_quantiles(*columns).reshape(len(ends), -1).T[rows.ravel()]
+
+    def _last_state(self) -> _State:
+        """The state after the last observation: any steps since are uncertain too."""
+        dynamics, seen = self._dynamics, len(self._index) - self._unseen
+        y, baseline = np.r_[self._y.values, np.nan], np.r_[self._baseline(self._covariates), 1]
+        if gaps_to_use(self._gaps, y, self.order) != "skip":
+            series = self._padded(y, baseline)
+            return _State(*_forecast.uncertain_state(*series, seen, dynamics, link=self.link))
+        path = self._filtered(y, baseline)
+        last = slice(max(seen - max(self.order), 0), seen + 1)
+        state = states_of(path.anomaly[last], path.error[last], dynamics.ar, dynamics.ma)[-1]
+        return _State(state, np.zeros(state.shape * 2))
+
+    def _paths(self, state: _State, baseline: Floats, paths: int, seed: int) -> Floats:
         """Draws of the values after the series."""
-        seen, (p, q) = len(self._index) - self._unseen, self.order
-        path = self._filtered(self._y.values[:seen], baseline[:seen])
-        past = path.anomaly[::-1][:p], path.error[::-1][:q]
-        return self._futures(past, baseline, paths, seed)()[self._unseen : len(baseline) - seen]
+        states = np.tile(state.mean, (read_count("paths", paths, 1), 1))
+        if state.cov.any():
+            variances, axes = np.linalg.eigh(state.cov)
+            normal = np.random.default_rng(abs(seed)).standard_normal(states.shape)
+            states += normal * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        return self._futures(states, baseline, seed)()[self._unseen : len(baseline)]
 
-    def _futures(self, past: Any, baseline: Floats, paths: int, seed: int) -> Callable[[], Floats]:
-        """The call for paths from the last observation: any steps since are uncertain too."""
-        ahead = padded(baseline[len(self._index) - self._unseen :], least=8)
-        known = operator.index(seed), past, self.detection_limit, ahead, self._dynamics
-        paths = read_count("paths", paths, 1)
-        return _forecast.futures.prepare(*known, link=self.link, family=self.family, paths=paths)
+    def _futures(self, states: Floats, baseline: Floats, seed: int) -> Callable[[], Floats]:
+        """The call for a path from each state."""
+        known = operator.index(seed), states, self.detection_limit, padded(baseline, least=8)
+        return _forecast.futures.prepare(*known, self._dynamics, link=self.link, family=self.family)
 
-    def _growth(self, steps: int) -> Floats:
-        """The mean at each step ahead, over its value without further errors."""
-        if self.link == "identity":
-            return np.ones(steps)
-        # Under the log link, an error j steps back multiplies y by noise^psi[j].
-        ar, ma, spread = self._dynamics
-        psi = padded(np.r_[0, impulse_response(ar, ma, steps)[1:]])
-        return np.cumprod(_forecast.unit_moments(psi, spread, family=self.family)[:steps])
+    def _exact_means(self, state: _State, baseline: Floats) -> Floats:
+        """The means after the series. Under the inverse link or a limit, only the first is."""
+        (ar, ma, spread), steps = self._dynamics, len(baseline)
+        loadings = state_loadings(ar, len(state.mean), steps)
+        mean = _forecast.unlinked(padded(baseline + loadings @ state.mean), link=self.link)[:steps]
+        if self.link == "log" and not self.detection_limit:
+            # An error j steps back multiplies y by noise^psi[j].
+            psi = padded(np.r_[0, impulse_response(ar, ma, steps)[1:]])
+            mean *= np.cumprod(_forecast.unit_moments(psi, spread, family=self.family)[:steps])
+            mean *= np.exp((loadings @ state.cov * loadings).sum(axis=1) / 2)
+        return mean[self._unseen :]
 
     def _read_covariates(self, covariates: Any) -> Regressors:
         return Regressors.read("covariates", covariates, "x").like(self._covariates)
@@ -196,9 +244,11 @@ class Fit(SeriesFit):
         )
 
     def _filtered(self, y: Floats, baseline: Floats) -> Any:
-        series = padded_coarsely(self._y.stand_ins(y), np.nan), padded_coarsely(baseline)
-        path = _forecast.filtered(*series, self._dynamics, link=self.link)
+        path = _forecast.filtered(*self._padded(y, baseline), self._dynamics, link=self.link)
         return Filtered(*(part[: len(y)] for part in path))
+
+    def _padded(self, y: Floats, baseline: Floats) -> tuple[Floats, Floats]:
+        return padded_coarsely(self._y.stand_ins(y), np.nan), padded_coarsely(baseline)
 
     def _table(self, mean: Floats, bounds: Floats, index: pd.Index) -> pd.DataFrame:
         lower, upper = bounds.T

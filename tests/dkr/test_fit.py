@@ -121,6 +121,23 @@ def test_joint_fit_recovers_a_simulated_river(fit):
     assert ((joint.params - fit.params).abs() < 3.5 * joint.stderr).drop("link_scale").all()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("block", [1, 5])
+def test_30_percent_missing_leave_a_simulated_river_s_dynamics_and_intervals_right(fit, block):
+    model, x, z = dkr.Model(snow=True), X[:TRAIN], Z[:TRAIN]
+    y = np.array(model.simulate(jax.random.key(0), fit.params, x, z))
+    gone = np.repeat(np.random.default_rng(0).random(TRAIN) < 0.3, block)[:TRAIN]
+    gapped = np.where(gone, nan, y)
+    found = model.fit(gapped, x, z)
+    assert ((found.params - fit.params).abs() < 3 * found.stderr)[["ar1", "ma1", "shape"]].all()
+    after = np.r_[False, gone[:-1] & ~gone[1:]] & (np.arange(TRAIN) >= 365)
+    table = found.predict(x, z, gapped)
+    for rows in after, ~after & ~gone & (np.arange(TRAIN) >= 365):
+        inside = dkr.coverage(y[rows], table["lower"][rows], table["upper"][rows])
+        assert inside == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / rows.sum()))
+        assert found.residuals()[rows].std() == pytest.approx(1, abs=3 / np.sqrt(2 * rows.sum()))
+
+
 @pytest.fixture(scope="module")
 def classic_river():
     """One window, simulated in NumPy."""

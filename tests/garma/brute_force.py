@@ -1,6 +1,7 @@
 """The GARMA as its definition reads, in plain Python."""
 
 import numpy as np
+import scipy.signal
 import scipy.stats
 
 LINKS = {
@@ -42,3 +43,27 @@ def hessian(function, point, steps):
 def gradient(function, point, steps):
     moves = np.diag(steps)
     return np.array([(function(point + h) - function(point - h)) / h.sum() / 2 for h in moves])
+
+
+def projection(y, baseline, ar, ma, error_mean):
+    """The best linear prediction of each log y, and the weights of all errors in what it misses.
+
+    It is from the observed values before it, under the log link, by dense algebra.
+    """
+    start, count = np.argmin(np.isnan(y)), len(y)
+    weights = scipy.signal.lfilter(np.r_[1, ma], np.r_[1, np.negative(ar)], np.eye(count), axis=0)
+    weights[:, :start] = 0
+    prior, seen = baseline + error_mean * weights.sum(axis=1), np.flatnonzero(~np.isnan(y))
+    axes, triangle = np.linalg.qr(weights[seen].T)
+    surprises = np.linalg.solve(triangle.T, np.log(y[seen]) - prior[seen])
+    shares = weights @ axes * (seen < np.arange(count)[:, None])
+    return prior + shares @ surprises, weights - shares @ axes.T
+
+
+def marginal_law(y, baseline, ar, ma, shape):
+    """The gammas that match that prediction, by Minka's form of log(shape) - digamma(shape)."""
+    bias = (3 * shape + 1) / (shape * (6 * shape + 1))
+    centre, misses = projection(y, baseline, ar, ma, -bias)
+    bias = bias * np.maximum((misses**2).sum(axis=1), 1)
+    shapes = (3 - bias + np.sqrt((bias - 3) ** 2 + 24 * bias)) / (12 * bias)
+    return scipy.stats.gamma(shapes, scale=np.exp(centre + bias) / shapes)

@@ -36,7 +36,6 @@ def plain_likelihood(y, limit=0):
 
 
 Y = simulated(0)
-Y[[3, 100, 101]] = nan
 COVARIATES = pd.DataFrame({"season": SEASON}, DAYS)
 
 
@@ -55,8 +54,7 @@ def assert_is_maximum(fit, function):
 
 def test_fit_is_the_maximum_of_a_plain_likelihood_with_its_curvature(fit):
     assert_is_maximum(fit, plain_likelihood(Y))
-    assert (fit.nobs, fit.missing, fit.censored, fit.detection_limit) == (497, 3, 0, None)
-    assert "3 missing" in str(fit.summary())
+    assert (fit.nobs, fit.missing, fit.censored, fit.detection_limit) == (500, 0, 0, None)
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
 
 
@@ -163,13 +161,15 @@ def test_forecasts_agree_with_an_independent_simulation(unseen):
 
 def test_data_as_people_hold_it(fit):
     shuffled = np.random.default_rng(0).permutation(500)
+    gapped = np.where(np.isin(np.arange(500), [3, 100, 101]), nan, Y)
+    clean = garma.Model().fit(gapped, SEASON)
     for y, covariates in [
-        ([None if np.isnan(value) else value for value in Y], list(SEASON)),
-        (pd.Series(Y, shuffled).astype("Float64"), pd.Series(SEASON, shuffled, dtype=object)),
-        (pl.Series(Y, nan_to_null=True), pl.DataFrame({"season": SEASON})),
-        (np.ma.masked_invalid(Y), {"season": SEASON}),
+        ([None if np.isnan(value) else value for value in gapped], list(SEASON)),
+        (pd.Series(gapped, shuffled).astype("Float64"), pd.Series(SEASON, shuffled, dtype=object)),
+        (pl.Series(gapped, nan_to_null=True), pl.DataFrame({"season": SEASON})),
+        (np.ma.masked_invalid(gapped), {"season": SEASON}),
     ]:
-        assert_array_equal(garma.Model().fit(y, covariates).params, fit.params)
+        assert_array_equal(garma.Model().fit(y, covariates).params, clean.params)
     with jax.enable_x64(False):
         rescaled = garma.Model().fit(Y * 1e9, SEASON * 1e-9)
     assert_allclose(rescaled.params * [1, 1e-9, 1, 1, 1], fit.params + np.log([1e9, 1, 1, 1, 1]))
@@ -193,7 +193,7 @@ def changed(values, row, value):
         (changed(Y, 5, inf), None, "y is infinite .* at row 5"),
         (Y, {"a": changed(SEASON, 7, nan)}, r"covariates\['a'\] is missing .* row 7; .* fill"),
         (Y, SEASON[1:], "covariates has 499 rows but y has 500"),
-        (Y[:8], None, "too short .* 7 are observed .* 9 are needed"),
+        (Y[:8], None, "too short .* 8 are observed .* 9 are needed"),
         ([], None, "too short"),
         ([2] * 20, None, "y is constant"),
         (Y, {"a": SEASON, "b": 1 - SEASON}, r"covariates\['b'\] is constant, or a combination"),
