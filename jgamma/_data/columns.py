@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jgamma._data.codes import find_codes
+from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
 
 
@@ -54,12 +56,20 @@ class Column:
     def reject(self, bad: NDArray[np.bool_], problem: str, remedy: str) -> None:
         """Raise for the first bad row, if there is one."""
         if bad.any():
-            row, more = int(np.argmax(bad)), int(bad.sum()) - 1
-            others = f" and {more} more" if more else ""
-            raise ValueError(
-                f"{self.name} is {problem} ({self.values[row]:g}) at {place(row, self.index)}"
-                f"{others}; {remedy}"
-            )
+            raise ValueError(self._describe(bad, problem, remedy))
+
+    def warn(self, doubtful: NDArray[np.bool_], problem: str, remedy: str) -> None:
+        """Warn of the first doubtful row, if there is one."""
+        if doubtful.any():
+            warn_of_data(self._describe(doubtful, problem, remedy))
+
+    def warn_of_codes(self, fitted: Floats | None = None) -> None:
+        """Warn of a value such as -999 or 9999 that is far from the rest, and from any `fitted`."""
+        self.warn(
+            find_codes(self.values, np.empty(0) if fitted is None else fitted),
+            "far from its other values, and like a code for a missing value",
+            "it was taken as a measurement, so if it is a code, replace it by NaN",
+        )
 
     def finite(self) -> Floats:
         """The values, none of them missing or infinite."""
@@ -89,6 +99,14 @@ class Column:
             f"use True or 1 for {meaning}, and False or 0 otherwise",
         )
         return self.values == 1
+
+    def _describe(self, rows: NDArray[np.bool_], problem: str, remedy: str) -> str:
+        row, more = int(np.argmax(rows)), int(rows.sum()) - 1
+        others = f" and {more} more" if more else ""
+        return (
+            f"{self.name} is {problem} ({self.values[row]:g}) at {place(row, self.index)}"
+            f"{others}; {remedy}"
+        )
 
 
 class Table:

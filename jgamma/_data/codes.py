@@ -1,0 +1,30 @@
+"""Finding the numbers that files hold in place of a missing value."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jgamma._numerics.arrays import Floats
+
+_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99_999, 999_999, 9_999_999]
+# The ends of 16-bit and 32-bit integers, and the fill values of NumPy's masks and of netCDF.
+_FILLS = [-32_768, -32_767, 32_767, 65_535, -(2**31), 1e20, -1e20, 9.96921e36]
+# In single precision, so that a code is known whichever precision its file had.
+_CODES = np.array([*_NINES, *np.negative(_NINES), *_FILLS], np.float32)
+# A code is this many times as far from 0 as any measurement on its side of 0. An honest tail
+# seldom ends on a code with such a leap, except near 99, which many counts reach.
+_LEAP, _LEAP_TO_99 = 2, 10
+_FEWEST_MEASUREMENTS = 3
+
+
+def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
+    """Where a value is a usual code, and far from the rest and from the `known` measurements."""
+    with np.errstate(over="ignore"):
+        found = np.isin(values.astype(np.float32), _CODES)
+    if not found.any():
+        return found
+    rest = np.r_[values[~found], known]
+    rest, suspects = rest[np.isfinite(rest)], values[found]
+    reach = np.where(suspects > 0, rest.max(initial=0), -rest.min(initial=0))
+    leap = np.where((suspects > 0) & (suspects < 100), _LEAP_TO_99, _LEAP)
+    found[found] = (np.abs(suspects) > leap * reach) & (len(rest) >= _FEWEST_MEASUREMENTS)
+    return found
