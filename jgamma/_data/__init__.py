@@ -1,17 +1,20 @@
 """Reading and checking what users give: columns, tables, censored times and series."""
 
 from jgamma._data.basis import orthonormal_basis
+from jgamma._data.codes import find_codes
 from jgamma._data.columns import (
     Column,
     Table,
     check_aligned,
+    index_of,
     interval_ends,
     place,
     read_count,
     read_labels,
     read_number,
 )
-from jgamma._data.outcome import Outcome
+from jgamma._data.outcome import Outcome, without_residues
+from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, complete
 from jgamma._data.time_axis import (
     as_dates,
@@ -40,7 +43,9 @@ __all__ = [
     "check_follows",
     "check_same_step",
     "complete",
+    "find_codes",
     "following",
+    "index_of",
     "interval_ends",
     "is_dated",
     "match_rows",
@@ -55,5 +60,8 @@ __all__ = [
     "starts_after",
     "step_in_days",
     "timeline",
+    "warn_if_far_outside",
     "warn_of_data",
+    "warn_of_other_climate",
+    "without_residues",
 ]

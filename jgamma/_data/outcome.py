@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from jgamma._data.columns import Column, read_number
 from jgamma._numerics.arrays import Floats
 
+# A rounding residue is under this share of the largest value, which allows for single precision,
+# and is this many times smaller than the least measurement.
+_RESIDUE, _LEAP = 1e-7, 1e3
+
 
 class Outcome(NamedTuple):
     """A series that is 0 or more, with NaN where it is missing."""
@@ -18,8 +22,8 @@ class Outcome(NamedTuple):
     @classmethod
     def read(cls, column: Column, detection_limit: float | None = None) -> "Outcome":
         """The series. Without a limit of the user's, zeros lie below the least positive value."""
-        values = column.values
-        column.reject(np.isinf(values), "infinite", "set it to NaN if it is missing")
+        column.reject(np.isinf(column.values), "infinite", "set it to NaN if it is missing")
+        values = without_residues(column)
         column.reject(values < 0, "negative", "if that is a code for missing, set it to NaN")
         if detection_limit is not None:
             return cls(values, read_number("detection_limit", detection_limit, above=0))
@@ -61,3 +65,22 @@ class Outcome(NamedTuple):
             )
         if exact.min() == exact.max():
             raise ValueError(f"y is constant, at {exact[0]:g}, so its spread cannot be estimated")
+
+
+def without_residues(column: Column) -> Floats:
+    """The values, with 0 for what rounding left of a zero, such as 0.1 + 0.2 - 0.3."""
+    values = column.values
+    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+    # Whatever the units, -1 is a code and no residue.
+    small = sizes[:-1] < min(_RESIDUE * sizes.max(initial=0), 1e-3)
+    leaps = np.flatnonzero(small & (sizes[1:] > _LEAP * sizes[:-1]))
+    if not leaps.size:
+        return values
+    largest, least = sizes[leaps[-1] : leaps[-1] + 2]
+    residues = np.abs(values) <= largest
+    if not (values <= 0).any():
+        # A gamma of a small shape has true values as small, but the others are then spread as far.
+        if np.log(least) - np.log(largest) < np.log(_LEAP**2) + np.log(sizes[-1]) - np.log(least):
+            return values
+        column.warn(residues, "0 but for rounding", "it was taken as 0, so set it to 0 or to NaN")
+    return np.where(residues, 0, values)

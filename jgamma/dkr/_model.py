@@ -12,7 +12,7 @@ from jax import Array
 from jax.core import min_dim
 
 from jgamma._arma import read_order
-from jgamma._data import read_count
+from jgamma._data import read_count, step_in_days, warn_of_data
 from jgamma._inference import CRITERIA, Fixed, Objective, as_objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma._optimize import Optimizer
@@ -27,6 +27,8 @@ from jgamma.dkr._predict import Prediction
 from jgamma.dkr._result import Fit
 from jgamma.dkr._river import River
 
+_DAYS = 365
+
 
 @dataclass(frozen=True)
 class Model:
@@ -34,7 +36,7 @@ class Model:
 
     ``baseline = base_flow + sum_i (gain[i] water) * kernel[i]``, where * is a causal convolution
     and the water is rain and snowmelt. A gamma GARMA then corrects the baseline by the latest
-    flows. The defaults suit daily data in any units.
+    flows. The defaults suit daily data in any units; for other steps, set `max_lag`.
 
     Parameters
     ----------
@@ -63,15 +65,15 @@ class Model:
     windows: int = 2
     order: tuple[int, int] = (1, 1)
     kernel: str = "gamma"
-    max_lag: int = 365
+    max_lag: int = _DAYS
     warmup: int | None = None
     snow: bool | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", read_order("order", self.order))
-        read_count("windows", self.windows, 1)
-        read_count("max_lag", self.max_lag, 2)
-        read_count("warmup", self.warmup or 0, 0)
+        for name, least in {"windows": 1, "max_lag": 2, "warmup": 0}.items():
+            if (value := getattr(self, name)) is not None or name != "warmup":
+                object.__setattr__(self, name, read_count(name, value, least))
         check_choice("kernel", self.kernel, KERNELS)
         if self.snow not in (None, True, False):
             raise ValueError(f"snow must be True, False or None, but is {self.snow!r}")
@@ -174,7 +176,7 @@ class Model:
         Parameters
         ----------
         y : list, array or column
-            The flow, evenly spaced in time. NaN is missing, and is skipped.
+            The flow, evenly spaced in time. NaN is missing, and the flows after it allow for that.
         x : list, array or column
             The rain, with none missing.
         z : column, data frame, dict of columns or array, optional
@@ -203,7 +205,7 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        river = River.read(y, x, z, detection_limit)
+        river = self._read_river(y, x, z, detection_limit)
         fit = self._estimate(river, method, fixed, optimizer).fit()
         warn_if_unconverged(fit)
         return fit
@@ -229,7 +231,7 @@ class Model:
                 f"method is {method!r}, but only the joint fit maximizes a single objective; "
                 "use method='joint'"
             )
-        river = River.read(y, x, z, detection_limit)
+        river = self._read_river(y, x, z, detection_limit)
         return as_objective(self._estimate(river, "joint", fixed).problem())
 
     def select(
@@ -248,7 +250,7 @@ class Model:
         The fit's `candidates` has a row for each number. The other arguments are those of `fit`.
         """
         check_choice("criterion", criterion, CRITERIA)
-        river = River.read(y, x, z, detection_limit)
+        river = self._read_river(y, x, z, detection_limit)
         counts = range(1, read_count("max_windows", max_windows, 1) + 1)
         fits = {
             n: dataclasses.replace(self, windows=n)._estimate(river, method).fit() for n in counts
@@ -260,6 +262,20 @@ class Model:
     @property
     def _model(self) -> BaselineModel:
         return Catchment(self.kernel, self.max_lag)
+
+    def _read_river(self, y: Any, x: Any, z: Any, detection_limit: float | None) -> River:
+        river = River.read(y, x, z, detection_limit)
+        days = step_in_days(river.labels)
+        if days and not 0.9 < days < 1.1 and self._model == Catchment(self.kernel, _DAYS):
+            step = (
+                f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} hour{'s' * (24 * days > 1)}"
+            )
+            warn_of_data(
+                f"the record has steps of {step}, but the default max_lag={_DAYS} is meant for "
+                "daily data, as a year for the windows and the warm-up; for a year of these steps "
+                f"use max_lag={max(round(_DAYS / days), 2)}, or give daily totals"
+            )
+        return river
 
     def _estimate(
         self,

@@ -16,9 +16,11 @@ from jgamma._data import (
     following,
     interval_ends,
     is_dated,
+    place,
     position_of,
     read_count,
     starts_after,
+    warn_of_data,
 )
 from jgamma._inference import Problem
 from jgamma._io import Document, decode_floats, encode_floats
@@ -101,6 +103,7 @@ class Fit(SeriesFit):
         *,
         horizon: int = 1,
         resume: bool | None = None,
+        start: Any = None,
     ) -> pd.DataFrame:
         """Each flow from the rain up to its own time: `baseline`, `mean`, `lower` and `upper`.
 
@@ -118,13 +121,22 @@ class Fit(SeriesFit):
         resume : bool, optional
             Whether the rows come straight after the fitted record, which then serves as their
             past; by default, if their dates say so. Otherwise there is no rain before the first
-            row, so start `warmup` steps early.
+            row, so begin `warmup` steps early.
+        start : optional
+            The label of the first row to return. Those before it serve as the warm-up.
+
+        Warns
+        -----
+        DataWarning
+            Of weather unlike the fitted record's, and of rows that have had no warm-up, unless
+            they begin the fitted record or `resume` is False.
         """
         river, horizon = self._river.another(y, x, z), read_count("horizon", horizon, 1)
-        resume = starts_after(self._index, river.labels) if resume is None else resume
+        first = 0 if start is None else position_of("start", start, river.labels)
+        resume = self._resumes(river, first) if resume is None else resume
         predicted = self._predict(river, RAIN_ALONE if y is None else horizon, level, resume)
-        warn_unless_positive(predicted.mean, "dkr.Model()")
-        return self._table(predicted, river.labels)
+        warn_unless_positive(np.r_[np.ones(first), predicted.mean[first:]], "dkr.Model()")
+        return self._table(predicted, river.labels).iloc[first:]
 
     def forecast(self, x: Any, z: Any = None, *, level: float = 0.9) -> pd.DataFrame:
         """The flows 1, 2, ... steps after the fitted record, given their rain. See `predict`."""
@@ -154,12 +166,9 @@ class Fit(SeriesFit):
         (all if resuming). The other arguments are those of `predict`.
         """
         river = self._river.another(y, x, z)
-        resume = starts_after(self._index, river.labels) if resume is None else resume
-        first = (
-            self.warmup * (not resume)
-            if start is None
-            else position_of("start", start, river.labels)
-        )
+        first = self.warmup if start is None else position_of("start", start, river.labels)
+        resume = self._resumes(river, first) if resume is None else resume
+        first = 0 if resume and start is None else first
         if first >= len(river.x):
             raise ValueError(
                 f"all {len(river.x)} rows fall in the warm-up of {self.warmup}; start earlier, "
@@ -199,6 +208,22 @@ class Fit(SeriesFit):
         assert isinstance(problem.likelihood, RiverLikelihood)
         cut = problem.likelihood.cut_at(problem.start)
         return replace(problem, likelihood=cut)
+
+    def _resumes(self, river: River, first: int) -> bool:
+        """Whether the rows follow the fitted record. If not, it warns unless `first` is warm."""
+        if starts_after(self._index, river.labels):
+            return True
+        shared = min(len(river.x), len(self._index))
+        if np.array_equal(river.x[:shared], self._river.x[:shared]):
+            return False  # the fit began just as cold
+        if first < (needed := self.warmup or min(len(self.kernels), self._model.max_lag)):
+            warn_of_data(
+                f"the prediction starts cold at {place(first, river.labels)}: rain before the "
+                f"first row counts as 0, so the flows may be far off; give at least {needed} "
+                "earlier rows as a warm-up, and better a year, and name the first that you want "
+                "with start=, or use resume=True if the rows follow the fitted record"
+            )
+        return False
 
     def _predict(
         self, river: River, horizon: int, level: float, resume: bool, others: Any = ()

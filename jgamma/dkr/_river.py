@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Column, Outcome, Regressors, check_same_step, complete, timeline
+from jgamma._data import (
+    Column,
+    Outcome,
+    Regressors,
+    check_same_step,
+    complete,
+    timeline,
+    warn_if_far_outside,
+    warn_of_other_climate,
+    without_residues,
+)
 from jgamma._numerics.arrays import Floats
 
 
@@ -21,13 +31,20 @@ class River(NamedTuple):
     @classmethod
     def read(cls, y: Any, x: Any, z: Any, detection_limit: float | None) -> "River":
         """A record to fit."""
-        return cls._along_one_timeline(y, x, Regressors.read("z", z, "z"), detection_limit)
+        river = cls._along_one_timeline(y, x, Regressors.read("z", z, "z"), detection_limit)
+        for column in river._columns():
+            column.warn_of_codes()
+        return river
 
     def another(self, y: Any, x: Any, z: Any) -> "River":
         """A record to predict, with this one's modulators and detection limit. y may be None."""
         modulators = Regressors.read("z", z, "z").like(self.modulators)
         river = self._along_one_timeline(y, x, modulators, None)
         check_same_step(self.labels, river.labels, "x")
+        flow, *weather = river._columns()
+        warn_if_far_outside(flow, self.y.values)
+        for column, fitted in zip(weather, (self.x, *self.z.T), strict=True):
+            warn_of_other_climate(column, fitted)
         return river._replace(y=self.y._replace(values=river.y.values))
 
     def then(self, later: "River") -> "River":
@@ -35,6 +52,10 @@ class River(NamedTuple):
         y = Outcome(np.r_[self.y.values, later.y.values], later.y.limit)
         x, z = np.r_[self.x, later.x], np.r_[self.z, later.z]
         return River(y, x, z, self.modulators, pd.RangeIndex(len(x)))
+
+    def _columns(self) -> list[Column]:
+        own = Column("y", self.y.values, self.labels), Column("x", self.x, self.labels)
+        return [*own, *self.modulators.columns]
 
     @classmethod
     def _along_one_timeline(cls, y: Any, x: Any, z: Regressors, limit: float | None) -> "River":
@@ -44,7 +65,7 @@ class River(NamedTuple):
             raise ValueError("x is empty; give the rain at each step")
         flow = columns.pop(0) if flows else Column("y", np.full(len(index), np.nan), index)
         rain, z = columns[0], z._replace(columns=tuple(columns[1:]))
-        rain.reject(
-            complete(rain) < 0, "negative", "if that is a code for missing, fill the rain in"
-        )
-        return cls(Outcome.read(flow, limit), rain.values, z.matrix(len(index)), z, index)
+        complete(rain)
+        amounts = without_residues(rain) if rain.values.min() < 0 else rain.values
+        rain.reject(amounts < 0, "negative", "if that is a code for missing, fill the rain in")
+        return cls(Outcome.read(flow, limit), amounts, z.matrix(len(index)), z, index)

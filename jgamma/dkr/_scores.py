@@ -1,11 +1,16 @@
-"""Scores of predictions. Each skips the times whose observation is NaN, and no others."""
+"""Scores of predictions. Each skips the times whose observation is NaN, and no others.
 
+A masked value is missing. Negative values, as of log flows, are taken, but not a code such as -999.
+"""
+
+import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from jgamma._data import Column, match_rows
+from jgamma._data import Column, find_codes, index_of, match_rows
 from jgamma._numerics.arrays import Floats
 
 
@@ -18,7 +23,7 @@ def nse(observed: Any, predicted: Any) -> float:
     0.5
     """
     y, mean = _observed_rows(observed, predicted=predicted)
-    return float(1 - np.mean((mean - y) ** 2) / _predictive(y) ** 2)
+    return float(1 - np.mean((mean - y) ** 2) / _deviation(y) ** 2)
 
 
 def kge(observed: Any, predicted: Any) -> float:
@@ -33,7 +38,7 @@ def kge(observed: Any, predicted: Any) -> float:
     0.50
     """
     y, mean = _observed_rows(observed, predicted=predicted)
-    stretch = mean.std() / _predictive(y)
+    stretch = mean.std() / _deviation(y)
     correlation = np.corrcoef(y, mean)[0, 1] if np.ptp(mean) > 0 else 0
     return float(1 - np.linalg.norm(np.array([correlation, stretch, mean.mean() / y.mean()]) - 1))
 
@@ -66,26 +71,24 @@ def crps(observed: Any, ensemble: Any) -> float:
     """The mean continuous ranked probability score, ``E|X - y| - E|X - X'|/2``: 0 is perfect.
 
     `ensemble` has a row for each time, of equally likely values: draws, or evenly spaced quantiles.
-    For a single value the score is the mean absolute error.
+    Masked members are left out. For a single value the score is the mean absolute error.
 
     Examples
     --------
     >>> crps([1.0], [[0.0, 2.0]])
     0.5
     """
-    table = np.asarray(ensemble, float)
-    if table.ndim not in (1, 2) or table.size == 0:
-        raise ValueError(f"ensemble must have a row for each time, but has shape {table.shape}")
-    table = table.reshape(len(table), -1)
-    index = ensemble.index if isinstance(ensemble, pd.Series | pd.DataFrame) else None
-    row_means = table.mean(axis=1)
-    y, _ = _observed_rows(
-        observed, ensemble=row_means if index is None else pd.Series(row_means, index)
-    )
-    members = np.sort(table[~np.isnan(Column.read("observed", observed).values)], axis=1)
-    count = members.shape[1]
-    half_spread = members @ (2 * np.arange(count) + 1 - count) / count**2
-    return float(np.mean(np.abs(members - y[:, None]).mean(axis=1) - half_spread))
+    table = _read_members(ensemble)
+    rows = Column("ensemble", np.arange(len(table), dtype=float), index_of(ensemble))
+    y, rows = match_rows(Column.read("observed", observed), rows)
+    table = table[rows.values.astype(int)]
+    # A row's least member stands for it in the checks: NaN if any is, and a code if any is.
+    least = dataclasses.replace(rows, values=table.min(axis=1).filled(np.nan))
+    seen = _check_observed(y, least)
+    members, counts = np.ma.sort(table[seen], axis=1), table[seen].count(axis=1)[:, None]
+    ranks = 2 * np.arange(table.shape[1]) + 1 - counts
+    scores = np.abs(members - y.values[seen, None]) / counts - members * ranks / counts**2
+    return float(scores.sum(axis=1).mean())
 
 
 def table_row(y: Floats, mean: Floats, ensemble: Floats, ends: Floats | None) -> dict[str, float]:
@@ -99,20 +102,45 @@ def table_row(y: Floats, mean: Floats, ensemble: Floats, ends: Floats | None) ->
 
 
 def _observed_rows(observed: Any, **predictions: Any) -> list[Floats]:
-    first = Column.read("observed", observed)
-    others = [Column.read(name, values) for name, values in predictions.items()]
-    first, *others = match_rows(first, *others)
-    seen = ~np.isnan(first.values)
+    given = {"observed": observed} | predictions
+    columns = match_rows(*(Column.read(name, values) for name, values in given.items()))
+    seen = _check_observed(*columns)
+    return [column.values[seen] for column in columns]
+
+
+def _check_observed(observed: Column, *predictions: Column) -> NDArray[np.bool_]:
+    """The rows to score, once all the columns are fit to be scored there."""
+    seen, leave_out = ~np.isnan(observed.values), "set observed to NaN there to leave such rows out"
     if not seen.any():
         raise ValueError("observed has no values to score against")
-    first.reject(np.isinf(first.values), "infinite", "set it to NaN if it is missing")
-    for other in others:
-        remedy = "set observed to NaN there to leave such rows out"
-        other.reject(seen & np.isnan(other.values), "missing or NaN", remedy)
-    return [column.values[seen] for column in (first, *others)]
+    observed.reject(np.isinf(observed.values), "infinite", "set it to NaN if it is missing")
+    for column in observed, *predictions:
+        column.reject(seen & np.isnan(column.values), "missing or NaN", leave_out)
+        values = np.where(seen, column.values, 0)
+        # Quantities that can be negative are so by more than one amount.
+        lone = (values < 0) & (len(np.unique(values[values < 0])) == 1)
+        codes = (values < 0) & find_codes(values, np.empty(0))
+        codes |= lone & (values <= -9) & (values == np.round(values))
+        column.reject(codes, "negative, and like a code for a missing value", leave_out)
+        if column is observed and seen.sum() > 3:
+            column.warn(lone, "negative by just one amount", "if that is a code, set it to NaN")
+    observed.warn_of_codes()
+    return seen
 
 
-def _predictive(y: Floats) -> float:
+def _read_members(ensemble: Any) -> np.ma.MaskedArray:
+    if isinstance(ensemble, pd.DataFrame | pd.Series):
+        ensemble = ensemble.to_numpy(float, na_value=np.nan)
+    try:
+        table = np.ma.asarray(ensemble, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"ensemble must be a table of numbers ({error})") from None
+    if table.ndim not in (1, 2) or table.size == 0:
+        raise ValueError(f"ensemble must have a row for each time, but has shape {table.shape}")
+    return table.reshape(len(table), -1)
+
+
+def _deviation(y: Floats) -> float:
     if np.ptp(y) == 0:
         raise ValueError("observed is constant, so an efficiency is undefined; use rmse")
     return float(y.std())

@@ -69,7 +69,7 @@ class Model:
         Parameters
         ----------
         y : list, array or column
-            Evenly spaced in time, 0 or more. NaN is missing, and is skipped.
+            Evenly spaced in time, 0 or more. NaN is missing, and later values allow for that.
         covariates : data frame, dict of columns, array or column, optional
             Numbers, with a row for each time and none missing. An intercept is always included.
         detection_limit : float, optional
@@ -164,4 +164,7 @@ class Model:
 def _read(y: Any, covariates: Any, limit: float | None) -> tuple[Outcome, Regressors, pd.Index]:
     column, regressors = Column.read("y", y), Regressors.read("covariates", covariates, "x")
     index, (column, *columns) = timeline(column, *regressors.columns)
-    return Outcome.read(column, limit), regressors._replace(columns=tuple(columns)), index
+    outcome = Outcome.read(column, limit)
+    for each in column, *columns:
+        each.warn_of_codes()
+    return outcome, regressors._replace(columns=tuple(columns)), index

@@ -31,6 +31,7 @@ from jgamma._data import (
     interval_ends,
     read_count,
     timeline,
+    warn_if_far_outside,
 )
 from jgamma._inference import Problem
 from jgamma._io import Document
@@ -85,12 +86,9 @@ class Fit(SeriesFit):
         ends = interval_ends(level)
         values, regressors, index = self._y.values, self._covariates, self._index
         if y is not None:
-            column, regressors = Column.read("y", y), self._read_covariates(covariates)
-            index, (column, *columns) = timeline(column, *regressors.columns)
-            values, regressors = (
-                Outcome.read(column).values,
-                regressors._replace(columns=tuple(columns)),
-            )
+            index, regressors, (column,) = self._read_covariates(covariates, Column.read("y", y))
+            values = Outcome.read(column).values
+            column.warn_of_codes(self._y.values)
             check_same_step(self._index, index, "y")
         elif covariates is not None:
             raise ValueError("covariates came without y; to go past the end, use forecast")
@@ -169,14 +167,12 @@ class Fit(SeriesFit):
 
     def _future(self, steps: int | None, covariates: Any) -> tuple[Floats, pd.Index]:
         """The baseline from the last observation to the last step, and the new steps' labels."""
-        regressors = self._read_covariates(covariates)
+        index, regressors, _ = self._read_covariates(covariates)
         if regressors.columns:
-            index, columns = timeline(*regressors.columns)
-            count, regressors = len(index), regressors._replace(columns=tuple(columns))
             check_follows(self._index, index, "covariates")
-            if steps not in (None, count):
-                raise ValueError(f"covariates has {count} rows, but steps is {steps}")
-            steps = count
+            if steps not in (None, len(index)):
+                raise ValueError(f"covariates has {len(index)} rows, but steps is {steps}")
+            steps = len(index)
         steps = read_count("steps", steps, 1)
         baseline = np.r_[self._baseline(self._covariates), self._baseline(regressors, steps)]
         return baseline[len(self._index) - self._unseen :], following(self._index, steps)
@@ -234,8 +230,15 @@ class Fit(SeriesFit):
             mean *= np.exp((loadings @ state.cov * loadings).sum(axis=1) / 2)
         return mean[self._unseen :]
 
-    def _read_covariates(self, covariates: Any) -> Regressors:
-        return Regressors.read("covariates", covariates, "x").like(self._covariates)
+    def _read_covariates(self, data: Any, *y: Column) -> tuple[pd.Index, Regressors, list[Column]]:
+        """The timeline of new covariates and of any y, and both along it."""
+        given = Regressors.read("covariates", data, "x").like(self._covariates)
+        if not (y or given.columns):
+            return pd.RangeIndex(0), given, []
+        index, columns = timeline(*y, *given.columns)
+        for column, fitted in zip(columns[len(y) :], self._covariates.columns, strict=True):
+            warn_if_far_outside(column, fitted.values)
+        return index, given._replace(columns=tuple(columns[len(y) :])), columns[: len(y)]
 
     def _baseline(self, covariates: Regressors, length: int | None = None) -> Floats:
         intercept, *slopes = self.params.iloc[: 1 + len(covariates.columns)]
