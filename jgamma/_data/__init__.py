@@ -1,18 +1,20 @@
 """Reading and checking what users give: columns, tables, censored times and series."""
 
+from jgamma._data.arguments import interval_ends, read_count, read_number
 from jgamma._data.basis import orthonormal_basis
-from jgamma._data.columns import (
-    Column,
-    Table,
-    check_aligned,
-    interval_ends,
-    place,
-    read_count,
+from jgamma._data.columns import Column, check_aligned, place
+from jgamma._data.labels import (
+    find_labels,
+    hint_of_case,
+    is_categorical,
+    read_categories,
+    read_known_categories,
     read_labels,
-    read_number,
 )
 from jgamma._data.outcome import Outcome
 from jgamma._data.regressors import Regressors, complete
+from jgamma._data.table import Table
+from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.time_axis import (
     as_dates,
     check_follows,
@@ -40,14 +42,20 @@ __all__ = [
     "check_follows",
     "check_same_step",
     "complete",
+    "find_labels",
     "following",
+    "hint_of_case",
     "interval_ends",
+    "is_categorical",
     "is_dated",
     "match_rows",
+    "one_thread_at_a_time",
     "orthonormal_basis",
     "place",
     "position_of",
+    "read_categories",
     "read_count",
+    "read_known_categories",
     "read_labels",
     "read_number",
     "read_sample",

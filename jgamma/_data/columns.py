@@ -5,17 +5,20 @@ Columns are matched by position. Errors count rows from 0, and add a pandas labe
 
 import contextlib
 import dataclasses
-import numbers
-from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jgamma._data.arguments import read_count, read_number
 from jgamma._data.codes import find_codes
+from jgamma._data.text import explain
+from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
+
+__all__ = ["Column", "as_series", "check_aligned", "index_of", "place", "read_count", "read_number"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Column:
     index: pd.Index | None
 
     @classmethod
+    @one_thread_at_a_time
     def read(cls, name: str, data: Any) -> "Column":
         """The column in a list, an array, or a pandas or polars column."""
         index = index_of(data)
@@ -39,16 +43,14 @@ class Column:
         if array.ndim != 1:
             found = f"has shape {array.shape}" if array.ndim else f"is a {type(data).__name__}"
             raise ValueError(f"{name} must be one column of numbers, but {found}")
-        if array.dtype.kind in "mMc":
-            raise ValueError(
-                f"{name} must hold real numbers, not {array.dtype}; "
-                "divide durations by their unit, such as pandas.Timedelta(days=1)"
-            )
+        if array.dtype.kind == "c":
+            raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
         if array.dtype.kind in "biuf":
             values = array.astype(np.float64)
         else:
-            items = enumerate(array.tolist())
-            values = np.array([_as_number(item, name, row, index) for row, item in items])
+            # As Python's objects, NumPy's finest dates and durations would be plain integers.
+            items = (pd.Index(array) if array.dtype.kind in "mM" else array).tolist()
+            values = _as_numbers(name, items, index)
         if np.ma.isMaskedArray(data):
             values[np.ma.getmaskarray(data).ravel()] = np.nan
         return cls(name, values, index)
@@ -109,53 +111,6 @@ class Column:
         )
 
 
-class Table:
-    """A pandas or polars frame, or a dict of columns, whose columns are asked for by name."""
-
-    def __init__(self, data: Any, name: str = "data") -> None:
-        if isinstance(data, Mapping):
-            given = {key: _as_series(column) for key, column in data.items()}
-            if len({len(column) for column in given.values()}) > 1:
-                lengths = {key: len(column) for key, column in given.items()}
-                raise ValueError(f"the columns of {name} differ in length: {lengths}")
-            indexes = [c.index for c in data.values() if isinstance(c, pd.Series)]
-            if not all(index.equals(indexes[0]) for index in indexes):
-                raise ValueError(f"the columns of {name} differ in index; join them in a DataFrame")
-            data = given
-        elif type(data).__name__ == "LazyFrame":
-            raise TypeError(f"{name} is a LazyFrame, which holds no rows yet; call its collect()")
-        elif not hasattr(data, "columns"):
-            raise TypeError(
-                f"{name} must be a data frame or a dict of columns, not {type(data).__name__}"
-            )
-        self._data, self.name = data, name
-        self.names: list[Hashable] = list(data if isinstance(data, Mapping) else data.columns)
-        self.index = data.index if isinstance(data, pd.DataFrame) else None
-
-    def __len__(self) -> int:
-        columns = self._data.values() if isinstance(self._data, Mapping) else [self._data]
-        return max(map(len, columns), default=0)
-
-    @property
-    def labels(self) -> pd.Index:
-        """The rows' index, or else their numbers."""
-        return pd.RangeIndex(len(self)) if self.index is None else self.index
-
-    def series(self, role: str, name: Hashable) -> pd.Series:
-        """The column that the argument `role` names."""
-        if not isinstance(name, str | int | np.integer | tuple):
-            raise ValueError(f"{role} must be the name of a column, not a {type(name).__name__}")
-        if self.names.count(name) != 1:
-            problem = "names two columns" if name in self.names else "is not a column"
-            raise ValueError(f"{role}={name!r} {problem} of {self.name}, which has {self.names}")
-        return _as_series(self._data[name])
-
-    def numbers(self, role: str, name: Hashable) -> Column:
-        """That column as numbers."""
-        column = Column.read(f"{role} column {name!r}", self.series(role, name))
-        return dataclasses.replace(column, index=self.index)
-
-
 def index_of(data: Any) -> pd.Index | None:
     """The labels of the rows of a pandas object, or the first coordinate of one from xarray."""
     if isinstance(data, pd.Series | pd.DataFrame):
@@ -165,6 +120,7 @@ def index_of(data: Any) -> pd.Index | None:
     return None
 
 
+@one_thread_at_a_time
 def check_aligned(first: Column, *others: Column) -> None:
     """Raise unless the columns can be matched row by row."""
     for other in others:
@@ -184,65 +140,35 @@ def check_aligned(first: Column, *others: Column) -> None:
             )
 
 
-def read_labels(name: str, data: Any) -> Column:
-    """A column of labels of any type, as a number for each that is the same just when they are."""
-    if isinstance(data, str) or not hasattr(data, "__len__"):
-        raise ValueError(f"{name} must be a column with a label for each row, but is {data!r}")
-    if getattr(data, "ndim", 1) != 1 or hasattr(data, "columns"):
-        raise ValueError(f"{name} must be one column of labels; join several into one first")
-    codes = pd.factorize(_as_series(data))[0]
-    index = data.index if isinstance(data, pd.Series) else None
-    column = Column(name, np.where(codes < 0, np.nan, codes), index)
-    column.finite()
-    return column
-
-
-def read_count(name: str, value: Any, least: int) -> int:
-    """A whole number, no less than `least`."""
-    if not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, at least {least}, but is {value!r}")
-    return int(value)
-
-
-def read_number(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> float:
-    """One finite number, strictly between the limits."""
-    number = np.asarray(value)
-    if number.ndim or number.dtype.kind not in "iuf" or not above < number < below:
-        limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (
-            below < np.inf
-        )
-        raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, but is {value!r}")
-    return float(number)
-
-
-def interval_ends(level: float) -> Floats:
-    """The probabilities at the ends of a central interval."""
-    level = read_number("level", level, above=0, below=1)
-    return np.array([1 - level, 1 + level]) / 2
-
-
-def _as_series(column: Any) -> pd.Series:
+def as_series(column: Any) -> pd.Series:
+    """A column from any library as one of pandas, with its categories in their order."""
     if isinstance(column, pd.Series):
-        return column
+        # pandas cannot sort Arrow's dictionary type.
+        is_dictionary = hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type")
+        return column.astype(object) if is_dictionary else column
+    if isinstance(column, pd.Categorical | pd.CategoricalIndex):
+        return pd.Series(column)
     if hasattr(column, "to_list") and hasattr(getattr(column, "dtype", None), "categories"):
         with contextlib.suppress(AttributeError, TypeError):  # a polars Enum keeps its order
             return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
-    return pd.Series(
-        np.asarray(column)
-        if hasattr(column, "__array__") and not np.ma.isMaskedArray(column)
-        else column
-    )
+    if hasattr(column, "__array__") and not np.ma.isMaskedArray(column):
+        column = np.asarray(column)
+    is_bytes = isinstance(column, np.ndarray) and column.dtype.kind == "S"
+    return pd.Series(np.strings.decode(column, errors="backslashreplace") if is_bytes else column)
 
 
-def _as_number(item: Any, name: str, row: int, index: pd.Index | None) -> float:
-    if item is None or item is pd.NA or item is pd.NaT:
-        return np.nan
-    try:
-        return float(item)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"{name} is not a number ({item!r}) at {place(row, index)}; convert the column first"
-        ) from None
+def _as_numbers(name: str, items: list[Any], index: pd.Index | None) -> Floats:
+    values = np.full(len(items), np.nan)
+    for row, item in enumerate(items):
+        if item is None or item is pd.NA or item is pd.NaT:
+            continue
+        try:
+            values[row] = float(item)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name} is not a number ({item!r}) at {place(row, index)}; {explain(item, items)}"
+            ) from None
+    return values
 
 
 def place(row: int, index: pd.Index | None) -> str:

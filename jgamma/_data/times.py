@@ -1,12 +1,16 @@
 """Reading and checking what is known of each row's event time."""
 
+import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._data.columns import Column, Table, check_aligned
+from jgamma._data.columns import Column, check_aligned
+from jgamma._data.flags import read_indicator
+from jgamma._data.table import Table
+from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
 
 
@@ -52,8 +56,14 @@ def read_times(
     if not len(start.values):
         raise ValueError("data has no rows; there is nothing to fit")
     start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
+    start.warn_of_codes()
     if upper is None:
-        told = start if event is None else table.numbers("event", event)
+        told = start if event is None else table.indicator("event", event, "an event")
+        if re.fullmatch(r"(is[ _.]?)?censored", str(event), re.IGNORECASE):
+            warn_of_data(
+                f"{told.name} was read with 1, yes or true for an event, but its name says the "
+                "opposite; give a column that is true for an event, under another name"
+            )
         low = start.finite()
         high = low if event is None else np.where(_read_events(told), low, np.inf)
         start.reject(
@@ -64,6 +74,7 @@ def read_times(
     else:
         told = table.numbers("upper", upper)
         low, high = _read_bounds(start, told)
+        told.warn_of_codes(fitted=low)
 
     since = np.zeros_like(low)
     if entry is not None:
@@ -85,13 +96,19 @@ def read_times(
     return times
 
 
-def read_sample(x: Any, censored: Any, weights: Any, *, signed: bool = False) -> Times:
-    """A column of values, some perhaps right-censored. They are positive, unless `signed`."""
+def read_sample(
+    x: Any, censored: Any, weights: Any, *, signed: bool = False, saved: bool = False
+) -> Times:
+    """A column of values, some perhaps right-censored. They are positive, unless `signed`.
+
+    The values of a `saved` fit were questioned when it was made, and are not again.
+    """
     column = Column.read("x", x)
     count = len(column.values)
     if count == 0:
         raise ValueError("x is empty; there is nothing to fit")
-    flags = Column.read("censored", np.zeros(count) if censored is None else censored)
+    censored = np.zeros(count) if censored is None else censored
+    flags = read_indicator("censored", censored, "a censored row")
     counts = Column.read("weights", np.ones(count) if weights is None else weights)
     check_aligned(column, flags, counts)
     if signed:
@@ -112,6 +129,8 @@ def read_sample(x: Any, censored: Any, weights: Any, *, signed: bool = False) ->
             f"x is constant: every uncensored value is {exact[0]:g} and no censored one is "
             "larger, so its spread cannot be estimated; at least two different values are needed"
         )
+    if not saved:
+        column.warn_of_codes()
     return Times(values, np.where(bound, np.inf, values), np.zeros(count), counts.values)
 
 

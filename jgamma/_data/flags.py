@@ -1,0 +1,36 @@
+"""Reading a column that says yes or no, in numbers or in words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data.columns import Column, as_series, index_of, place
+from jgamma._data.text import Census, is_plain
+from jgamma._data.threads import one_thread_at_a_time
+
+_WORDS = dict.fromkeys(["yes", "y", "true", "t"], 1) | dict.fromkeys(["no", "n", "false", "f"], 0)
+
+
+@one_thread_at_a_time
+def read_indicator(name: str, data: Any, meaning: str) -> Column:
+    """The column as numbers, with 1 for yes or true, which stand for `meaning`, and 0 for no."""
+    if getattr(data, "ndim", 1) != 1 or not hasattr(data, "__len__") or isinstance(data, str):
+        return Column.read(name, data)
+    series, index = as_series(data), index_of(data)
+    if series.dtype.kind not in "OSU" or np.ndim(series.iloc[0] if len(series) else 0):
+        return Column.read(name, data)
+    codes, distinct = pd.factorize(series)
+    labels = distinct.tolist()
+    values = [_WORDS.get(x.strip().casefold(), x) if isinstance(x, str) else x for x in labels]
+    census = Census.of(values)
+    if not census.is_numeric and (unknown := [x for x in census.words if isinstance(x, str)]):
+        row = int(np.argmax(codes == labels.index(unknown[0])))
+        raise ValueError(
+            f"{name} is {unknown[0]!r} at {place(row, index)}, and which of {labels[:10]} "
+            f"means {meaning} cannot be told; use yes and no, or 1 and 0, as with "
+            f"column == {unknown[0]!r} if that one does"
+        )
+    dtype = float if all(map(is_plain, values)) else object
+    column = Column.read(name, pd.Series(np.array([*values, np.nan], dtype)[codes], index))
+    return Column(name, column.values, index)

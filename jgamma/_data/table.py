@@ -1,0 +1,157 @@
+"""Reading a table in any of the forms that people hold one."""
+
+import dataclasses
+import difflib
+import re
+import unicodedata
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data.columns import Column, as_series
+from jgamma._data.flags import read_indicator
+from jgamma._data.threads import one_thread_at_a_time
+
+_BYTE_ORDER_MARK = re.compile("^(\ufeff|ï»¿)")  # the second is the first, read as Latin-1
+
+
+class Table:
+    """Columns that are asked for by name. The named levels of a pandas index count as columns.
+
+    It takes a frame from pandas or polars, a pyarrow Table, an xarray Dataset, a structured array,
+    a dict of columns or a list of records.
+    """
+
+    @one_thread_at_a_time
+    def __init__(self, data: Any, name: str = "data") -> None:
+        self._data, self.name = _as_frame_or_dict(name, data), name
+        is_dict = isinstance(self._data, Mapping)
+        columns = list(self._data if is_dict else self._data.columns)
+        self.index = self._data.index if isinstance(self._data, pd.DataFrame) else None
+        levels = [] if self.index is None else self.index.names
+        self._levels = [level for level in levels if level is not None and level not in columns]
+        self.names: list[Hashable] = [*columns, *self._levels]
+
+    def __len__(self) -> int:
+        columns = self._data.values() if isinstance(self._data, Mapping) else [self._data]
+        return max(map(len, columns), default=0)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The rows' index, or else their numbers."""
+        return pd.RangeIndex(len(self)) if self.index is None else self.index
+
+    @one_thread_at_a_time
+    def series(self, role: str, name: Hashable) -> pd.Series:
+        """The column that the argument `role` names, with the table's `labels`."""
+        if not isinstance(name, str | int | np.integer | tuple):
+            raise ValueError(f"{role} must be the name of a column, not a {type(name).__name__}")
+        if self.names.count(name) != 1:
+            problem = "names two columns" if name in self.names else "is not a column"
+            raise ValueError(
+                f"{role}={name!r} {problem} of {self.name}, which has {self.names}"
+                + self._remedy(name)
+            )
+        if name in self._levels:
+            return pd.Series(
+                self.labels.get_level_values(self.labels.names.index(name)), self.index
+            )
+        series = as_series(self._data[name])
+        return series.reset_index(drop=True) if self.index is None else series
+
+    def numbers(self, role: str, name: Hashable) -> Column:
+        """That column as numbers."""
+        column = Column.read(f"{role} column {name!r}", self.series(role, name))
+        return dataclasses.replace(column, index=self.index)
+
+    def indicator(self, role: str, name: Hashable, meaning: str) -> Column:
+        """That column as numbers, where yes or true is 1 and stands for `meaning`."""
+        column = read_indicator(f"{role} column {name!r}", self.series(role, name), meaning)
+        return dataclasses.replace(column, index=self.index)
+
+    def _remedy(self, name: Hashable) -> str:
+        """What to do about a name that is not that of exactly one column."""
+        if name in self.names:
+            return "; rename or drop one of them"
+        headers, wanted = {_tidy(header): header for header in self.names}, _tidy(name)
+        if wanted in headers:
+            return (
+                f"; {headers[wanted]!a} differs only in spaces, case, type or encoding, so use "
+                f"{self.name}.rename(columns={{{headers[wanted]!a}: {name!r}}})"
+            )
+        for separator in ";\t,|":
+            if any(wanted in map(_tidy, header.split(separator)) for header in headers):
+                return f"; its columns were not split, so read the file with sep={separator!r}"
+        if near := difflib.get_close_matches(wanted, headers, n=1, cutoff=0.75):
+            return f"; did you mean {headers[near[0]]!r}?"
+        if self.labels.names == [None] and self.labels.dtype.kind not in "iu":
+            return f"; if it is the index, name that with {self.name}.rename_axis({name!r})"
+        return ""
+
+
+def _tidy(header: Hashable) -> str:
+    text = _BYTE_ORDER_MARK.sub("", str(header))
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).strip('"')
+
+
+def _as_frame_or_dict(name: str, data: Any) -> Any:
+    """A pandas or polars frame, or a dict of pandas columns. Forms are told by their methods."""
+    if isinstance(data, pd.Series):
+        return data.to_frame()
+    if isinstance(data, pd.DataFrame):
+        return data
+    if type(data).__name__ == "LazyFrame":
+        raise TypeError(f"{name} is a LazyFrame, which holds no rows yet; call its collect()")
+    if hasattr(data, "column_names") and hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if hasattr(data, "data_vars"):
+        return _from_dataset(name, data)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return _from_dict(name, {field: data[field] for field in data.dtype.names})
+    if isinstance(data, Mapping):
+        return _from_dict(name, data)
+    if isinstance(data, Sequence) and all(map(_is_record, data)) and not isinstance(data, str):
+        return pd.DataFrame(list(data))
+    if not hasattr(data, "columns"):
+        raise TypeError(
+            f"{name} must be a data frame, a dict of columns or a list of records, not "
+            f"{type(data).__name__}; name its columns with pandas.DataFrame({name}, columns=[...])"
+        )
+    return data
+
+
+def _is_record(row: Any) -> bool:
+    return isinstance(row, Mapping) or hasattr(row, "_fields") or dataclasses.is_dataclass(row)
+
+
+def _from_dict(name: str, data: Mapping[Any, Any]) -> dict[Hashable, pd.Series]:
+    columns = {key: as_series(column) for key, column in data.items()}
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = {key: len(column) for key, column in columns.items()}
+        raise ValueError(f"the columns of {name} differ in length: {lengths}")
+    indexes = [column.index for column in data.values() if isinstance(column, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError(f"the columns of {name} differ in index; join them in a DataFrame")
+    # Columns that come from one groupby have the groups as their index.
+    levels = {
+        level: pd.Series(index.get_level_values(position))
+        for index in indexes[:1]
+        for position, level in enumerate(index.names)
+        if level is not None
+    }
+    return levels | columns
+
+
+def _from_dataset(name: str, data: Any) -> Any:
+    dims = {key: variable.dims for key, variable in data.data_vars.items() if variable.dims}
+    if len(set(map(frozenset, dims.values()))) == 1:
+        return data.to_dataframe().reset_index()
+    if any(len(each) > 1 for each in dims.values()):
+        # To flatten them would repeat some values, and each repeat would count as evidence.
+        raise ValueError(
+            f"the variables of {name} differ in their dimensions, {dims}; select those that "
+            f"share them, or use {name}.to_dataframe() if the others are to be repeated"
+        )
+    return _from_dict(name, data)
