@@ -2,17 +2,18 @@
 
 import bisect
 import re
-import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import FactorEvaluationError, FormulaicError
 from formulaic.parser.types import Factor
 
-from jgamma._data import place
+from jgamma._data import one_thread_at_a_time, place
+from jgamma._design.covariates import describe_text
+from jgamma._design.materializer import NewCategoryError, StrictMaterializer
 from jgamma._numerics.arrays import Floats
 
 # In backticks, in Q("..."), or bare and not a function, a keyword or an attribute.
@@ -51,22 +52,29 @@ def named_in(code: str, columns: Collection[Any]) -> set[str]:
     return {name for groups in _NAME.findall(code) for name in groups} & set(map(str, columns))
 
 
+@one_thread_at_a_time
 def materialize(
     role: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame
 ) -> tuple[Floats, ModelSpec]:
     """The matrix, and what is needed to make it again for other rows."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            matrix: Any = source.get_model_matrix(frame, output="numpy", na_action="ignore")
+    try:
+        with np.errstate(all="ignore"):
+            materializer = StrictMaterializer(frame)
+            matrix: Any = materializer.get_model_matrix(source, output="numpy", na_action="ignore")
             return np.asarray(matrix, float), matrix.model_spec
-        except (DataMismatchWarning, FormulaicError, TypeError, ValueError) as error:
-            raise ValueError(
-                f"the formula of {role} fails on this data: {error}\nIn a formula, booleans are 0 "
-                "and 1, and text needs C(...). It may be simpler to compute the term as a column."
-            ) from error
+    except (FormulaicError, TypeError, ValueError) as error:
+        is_evaluation = isinstance(error, FactorEvaluationError)
+        named = sorted(named_in(str(error).replace("`", " "), frame.columns)) * is_evaluation
+        causes = filter(None, (describe_text(f"column {name!r}", frame[name]) for name in named))
+        remedy = next(
+            causes,
+            "In a formula, booleans are 0 and 1, and text needs C(...). "
+            "It may be simpler to compute the term as a column.",
+        )
+        raise ValueError(f"the formula of {role} fails on this data: {error}\n{remedy}") from error
 
 
+@one_thread_at_a_time
 def materialize_new(
     role: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None
 ) -> Floats:
@@ -84,7 +92,7 @@ def materialize_new(
     except ValueError as error:
         row = bisect.bisect(range(len(frame)), False, key=lambda row: fails(frame[: row + 1]))
         found = ", ".join(f"column {name!r} is {c.tolist()[row]!r}" for name, c in frame.items())
-        is_new = isinstance(error.__cause__, DataMismatchWarning)
+        is_new = isinstance(error.__cause__, NewCategoryError)
         problem = "new category" if is_new else f"the formula of {role} fails"
         raise ValueError(
             f"{problem} at {place(row, index)}, "

@@ -4,8 +4,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from jgamma._data import Table, Times, read_times
+from jgamma._data import Table, Times, one_thread_at_a_time, read_times
 from jgamma._design import Design, parse
+from jgamma._design.inputs import read_formulas
+from jgamma._design.spelling import respell
 from jgamma._inference import Fixed, Objective, as_objective, estimates, warn_if_unconverged
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer
@@ -44,7 +46,7 @@ class Model:
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)
         for role in ROLES:
-            formula = parse(role, getattr(self, role))
+            formula = parse(role, respell(role, getattr(self, role)))
             if role not in FAMILIES[self.family].roles and str(formula) != "1":
                 raise ValueError(
                     f"family {self.family!r} sets {role}, which therefore takes no formula; "
@@ -68,11 +70,12 @@ class Model:
         Parameters
         ----------
         data : DataFrame or dict of columns
-            From pandas or polars. Columns of text or categories are categorical covariates.
+            From pandas, polars, pyarrow or xarray, or records. A named index counts as a column.
+            Columns of text or categories are categorical covariates.
         time : str
             When the event or the censoring came. With `upper`, the lower bound; 0 or NaN is open.
         event : str, optional
-            1 or True for an event, and 0 or False for a right-censored time.
+            1, True or "yes" for an event, and 0, False or "no" for a right-censored time.
         upper : str, optional
             Instead of `event`: the upper bound. It equals `time` for an exact time, and infinity
             or NaN is open. With neither, every time is exact.
@@ -92,6 +95,8 @@ class Model:
 
         Warns
         -----
+        DataWarning
+            For doubtful data, such as labels that differ only in case, or a value of -999.
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
@@ -134,6 +139,8 @@ class Model:
         layout, matrices = self._learn(table, times)
         return as_objective(layout.problem(matrices, times, fixed))
 
+    @one_thread_at_a_time
     def _learn(self, table: Table, times: Times) -> tuple[Layout, list[Floats]]:
-        learnt = [Design.learn(role, getattr(self, role), table, times.weights) for role in ROLES]
+        formulas, columns = read_formulas({role: getattr(self, role) for role in ROLES}, table)
+        learnt = [Design.learn(role, formulas[role], columns, times.weights) for role in ROLES]
         return Layout(FAMILIES[self.family], tuple(d for d, _ in learnt)), [m for _, m in learnt]

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
@@ -21,6 +22,8 @@ PLAIN = {name: column.tolist() for name, column in DATA.items()}
         DATA.astype(object),
         DATA.astype({"time": "Float64", "cens": "boolean", "age": "Int64", "tgrade": "string"}),
         DATA.astype({"cens": bool, "tgrade": pd.CategoricalDtype(["I", "II", "III", "unused"])}),
+        DATA.assign(cens=DATA["cens"].map({1: "Yes", 0: "No"})).set_index("tgrade"),
+        pa.table(PLAIN),
         DATA.sample(frac=1, random_state=0),
         DATA.set_axis(["same"] * len(DATA)),
         DATA.set_index(["age", "tgrade"], drop=False),

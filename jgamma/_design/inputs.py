@@ -1,0 +1,67 @@
+"""From a user's formulas and table to those that a design is learnt from.
+
+A saved fit is rebuilt from what comes out of here, so all that questions the input stays here.
+"""
+
+import ast
+import builtins
+import re
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.parser.types import Factor
+from formulaic.transforms import TRANSFORMS
+
+from jgamma._data import Table
+from jgamma._design.covariates import question_covariate
+from jgamma._design.formula import named_in, parse, variables
+from jgamma._design.spelling import respell
+
+_QUOTED = re.compile(r"""`([^`]+)`|\bQ\(['"](.+?)['"]\)""")
+
+
+def read_formulas(texts: Mapping[str, str], table: Table) -> tuple[dict[str, str], Table]:
+    """Each role's formula in formulaic's spelling, and their columns as categories or numbers."""
+    spelt = {role: respell(role, text, table.names) for role, text in texts.items()}
+    formulas = {role: parse(role, text) for role, text in spelt.items()}
+    factors = [factor for f in formulas.values() for term in f for factor in term.factors]
+    columns = {}
+    for role, formula in formulas.items():
+        for name in [*variables(formula, table.names), *_unknown_names(formula, table)]:
+            if name not in columns:
+                uses = [_use(factor, name) for factor in factors if _mentions(factor, name)]
+                bare, as_levels = "bare" in uses, set(uses) == {"levels"}
+                columns[name] = question_covariate(
+                    role, table, name, bare=bare, as_levels=as_levels
+                )
+    return spelt, Table(pd.DataFrame(columns, table.labels))
+
+
+def _mentions(factor: Factor, name: str) -> bool:
+    is_code = factor.eval_method == Factor.EvalMethod.PYTHON
+    return bool(named_in(factor.expr, [name])) if is_code else factor.expr == name
+
+
+def _use(factor: Factor, name: str) -> str:
+    spellings = (name, f"`{name}`", f"Q({name!r})")
+    if factor.expr in spellings:
+        return "bare"
+    calls = tuple(f"C({spelling}{end}" for spelling in spellings for end in ",)")
+    return "levels" if factor.expr.startswith(calls) else "computed"
+
+
+def _unknown_names(formula: SimpleFormula, table: Table) -> Iterator[str]:
+    """The values that the terms' code asks for and that nothing has, for the table to refuse."""
+    known = {*table.names, *TRANSFORMS, *vars(builtins), "_"}
+    for factor in (factor for term in formula for factor in term.factors):
+        if factor.eval_method == Factor.EvalMethod.PYTHON:
+            quoted = ["".join(groups) for groups in _QUOTED.findall(factor.expr)]
+            yield from (name for name in quoted if name not in known)
+            nodes = list(ast.walk(ast.parse(re.sub("`[^`]+`", "_", factor.expr), mode="eval")))
+            if not any(
+                isinstance(n, ast.Lambda | ast.comprehension | ast.NamedExpr) for n in nodes
+            ):
+                called = [node.func for node in nodes if isinstance(node, ast.Call)]
+                names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in called]
+                yield from (name for name in names if name not in known)

@@ -1,0 +1,70 @@
+"""R's formulas: the functions that only have another name here, and advice for the others."""
+
+import re
+from collections.abc import Sequence
+
+from formulaic.parser.types import Token
+
+FUNCTIONS = {
+    "factor": "C",
+    "as.factor": "C",
+    "ifelse": "np.where",
+    "pmin": "np.minimum",
+    "pmax": "np.maximum",
+    **{name: f"np.{name}" for name in ("sqrt", "log1p", "expm1", "floor", "sin", "cos")},
+}
+
+_NAME = r"(?:(?:as\.)?factor\()?(`[^`]+`|[\w.]+)\)?"
+# These differ from R's in their knots, their levels or their place, so the user is to choose.
+_ADVICE = {
+    rf"ns\({_NAME},\s*(?:df\s*=\s*)?(\d+)\)": r"write cr(\1, df=\2, constraints='center')",
+    rf"(?:ns|rcs|pspline)\({_NAME}": r"write cr(\1, df=3, constraints='center'), or another df",
+    rf"""relevel\({_NAME},\s*(?:ref\s*=\s*)?(["'].*?["']|\d+)\)""": (
+        r"write C(\1, contr.treatment(\2)), with the level as the column holds it"
+    ),
+    rf"strata\({_NAME}": r"for a scale in each stratum, as in survreg, give sigma='C(\1)' instead",
+    rf"cluster\({_NAME}": r"leave it out, and call the fit's robust(cluster=data['\1'])",
+    r"offset\((.*)\)": r"write I(\1), and hold its coefficient with fixed={'I(\1)': 1}",
+    r"as\.(?:numeric|integer)\(": "convert the column first, with pandas.to_numeric",
+    r"c\((.*?)\)": r"write [\1]",
+}
+
+
+def refuse_r_term(role: str, code: str) -> None:
+    """Raise with the spelling that works, if the term calls a function that only R has."""
+    unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", lambda text: " " * len(text[0]), code)
+    for pattern, advice in _ADVICE.items():
+        found = re.search(rf"(?<![\w.]){pattern}", code)
+        if found and unquoted[found.start()] != " ":
+            raise ValueError(f"the term {code} of {role} is R's spelling; {found.expand(advice)}")
+
+
+def refuse_r_formula(role: str, text: str, tokens: Sequence[Token]) -> None:
+    """Raise with the spelling that works, if the formula has a left-hand side or a dot."""
+    for position, token in enumerate(tokens):
+        if token.token == ".":
+            raise ValueError(
+                f"{role}={text!r} has R's dot for all other columns; name the covariates "
+                f"instead, as in {role}='age + stage'"
+            )
+        if token.kind is Token.Kind.OPERATOR and token.token.startswith("~") and position:
+            left, right = text[: token.source_start], text[token.source_start + 1 :].strip()
+            if "." not in [later.token for later in tokens[position:]]:
+                raise ValueError(
+                    f"{role}={text!r} must list terms only, without R's left-hand side; write "
+                    f"{role}={right!r}, and name the outcome in fit(data, {_outcome(left)})"
+                )
+
+
+def _outcome(left: str) -> str:
+    """The arguments of `fit` that say what a left-hand side such as ``Surv(t, e)`` does."""
+    inside = re.fullmatch(r"\s*(?:survival::)?Surv\((.*)\)\s*", left)
+    parts = re.sub(r"\b(time2?|event)\s*=(?!=)", "", inside[1]).split(",") if inside else [left]
+    names = [part.strip(" `") for part in parts if not re.match(r"\s*type\s*=", part)]
+    roles = {1: ["time"], 2: ["time", "event"], 3: ["entry", "time", "event"]}.get(len(names))
+    if "interval2" in left:
+        roles = ["time", "upper"]
+    if roles is None or not all(re.fullmatch(r"[\w. ]+", name) for name in names):
+        return "time=..., event=..."
+    named = [f"{role}={name!r}" for role, name in zip(roles, names, strict=False)]
+    return ", ".join(named) + ("" if inside else ", event=...")
