@@ -2,18 +2,19 @@
 
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma._data import read_number
+from jgamma._data import read_number, warn_of_data
 from jgamma._numerics.arrays import check_choice
 from jgamma.abtest._arm import Arm
 from jgamma.abtest._best import DIRECTIONS
 from jgamma.abtest._dispersion import Dispersion
 from jgamma.abtest._figures import figures
-from jgamma.abtest._inputs import Rows, read_prior, read_rows
+from jgamma.abtest._inputs import JEFFREYS, Rows, read_prior, read_rows
 from jgamma.abtest._interval import METHODS
 from jgamma.abtest._report import OverdispersionWarning, Report
 
@@ -43,7 +44,8 @@ def compare(
     Parameters
     ----------
     data : DataFrame or dict of columns
-        From pandas or polars. Rows may be units, or sums over any groups of them.
+        From pandas, polars, pyarrow or xarray, or records. Rows may be units, or sums over any
+        groups of them. A named index counts as a column.
     arm : str
         The column of the arms' labels.
     events : str, optional
@@ -72,6 +74,8 @@ def compare(
 
     Warns
     -----
+    DataWarning
+        If labels nearly match, counts are not whole, or there are no events to tell arms apart.
     OverdispersionWarning
         If the rows' counts vary clearly more than `dispersion` allows.
 
@@ -96,6 +100,7 @@ def compare(
             f"arm {rows.labels.tolist()[np.argmin(rate)]!r} has no exposure, so nothing is known "
             "of its rate; drop it, or give a prior with a positive rate"
         )
+    has_defaults = threshold is None and prior == JEFFREYS
     if threshold is None:
         # An arm that is far behind must not loosen the choice among the others.
         typical = (shape / rate).min() if better == "lower" else shape.sum() / rate.sum()
@@ -104,7 +109,7 @@ def compare(
 
     columns = {**totals, "rate": shape / rate}
     columns |= figures(shape, rate, baseline, better, level, method)
-    return Report(
+    report = Report(
         table=pd.DataFrame(columns, rows.labels),
         posterior=Arm(shape, rate),
         unit=_unit("events" if events is None else str(events), per, exposure),
@@ -115,6 +120,20 @@ def compare(
         warnings=_check_dispersion(rows, dispersion)
         + _check_prior(rows.labels[shape < _VAGUE_SHAPE]),
     )
+    return report if rows.events.any() else _without_events(report, events, has_defaults)
+
+
+def _without_events(report: Report, events: Hashable, has_defaults: bool) -> Report:
+    """The report with a caution, unless it would make a decision that nothing supports."""
+    message = (
+        f"No arm has any events: column {events!r} is 0 in every row, so only the prior and the "
+        "exposures tell the arms apart. Check that column, or wait for some events."
+    )
+    if report.decided and has_defaults:
+        raise ValueError(message)
+    if report.decided or report.table["exposure"].nunique() > 1:
+        warn_of_data(message)
+    return replace(report, warnings=(*report.warnings, message))
 
 
 def _unit(events: str, per: float, exposure: Hashable) -> str:

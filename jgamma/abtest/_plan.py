@@ -7,7 +7,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jgamma._compile import one_shot
-from jgamma._data import read_number
+from jgamma._data import read_number, warn_of_data
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import Arm
 from jgamma.abtest._inputs import read_prior
@@ -34,6 +34,7 @@ def exposure_needed(
         The control's true rate, in events for each unit of exposure.
     effect : float
         The treatment's true relative change: 0.05 for 5% more events, -0.2 for 20% fewer.
+        From 1 up it may be a percentage by mistake, and gets a `DataWarning`.
     loss : float, optional
         The target for the better arm's expected loss, in the units of `rate`.
     chance : float, optional
@@ -49,7 +50,7 @@ def exposure_needed(
     >>> print(f"{exposure_needed(rate=0.02, effect=0.1, chance=0.95):.0f}")
     28401
     """
-    rate, effect = read_number("rate", rate, above=0), read_number("effect", effect, above=-1)
+    rate, effect = read_number("rate", rate, above=0), _read_effect(effect)
     if (loss is None) == (chance is None):
         raise ValueError("give one target: either loss or chance")
     if loss is not None:
@@ -78,6 +79,18 @@ def exposure_needed(
             )
         start, end = grid[short[-1] : short[-1] + 2]
     return float(end)
+
+
+def _read_effect(value: float) -> float:
+    effect = read_number("effect", value)
+    remedy = f"for a change of {effect:g} percent, give effect={effect / 100:g}"
+    if effect <= -1:
+        raise ValueError(
+            f"effect must be above -1, which is no events, but is {effect:g}; {remedy}"
+        )
+    if effect >= 1:
+        warn_of_data(f"effect={effect:g} was taken as {effect:,.0%} more events; {remedy}")
+    return effect
 
 
 @one_shot

@@ -8,7 +8,7 @@ from numpy import inf, nan
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from jgamma import abtest, datasets
+from jgamma import DataWarning, abtest, datasets
 from jgamma.abtest import Arm
 
 ROWS = pd.DataFrame({"page": list("BABAB"), "clicks": [15, 14, 24, 10, 0], "days": [5, 5, 8, 4, 0]})
@@ -172,3 +172,51 @@ def test_a_vague_prior_without_events_is_pointed_out_and_labels_may_be_tuples():
     report = abtest.compare(data, "g", "e", "x", control=("a", 1), prior=abtest.Arm(1e-3, 1e-3))
     assert report.best == ("b", 1)
     assert "Warning: Arm ('a', 1) has no events" in repr(report)
+
+
+def test_the_arm_may_be_the_index_and_the_control_is_matched_as_it_reads():
+    assert_frame_equal(compare(ROWS.groupby("page").sum(), control="B ").table, compare().table)
+    with pytest.raises(ValueError, match="only in case or spaces from 'B'"):
+        compare(control="b")
+
+
+def test_events_may_be_words():
+    report = compare(ROWS[:4].assign(clicks=["yes", "no", "Yes", "YES"]))
+    assert report.table["events"].tolist() == [1, 2]
+
+
+def test_rates_are_to_be_multiplied_by_the_exposure():
+    rows = ROWS[:4].assign(days=[500, 700, 900, 300])
+    rates = rows["clicks"] / rows["days"]
+    with pytest.raises(ValueError, match=r"not a whole number.*row 0.*multiply"):
+        compare(rows.assign(clicks=rates))
+    with pytest.warns(DataWarning, match="not a whole number.*percentage"):
+        compare(rows[:2].assign(clicks=100 * rates + 0.5))
+    assert_frame_equal(compare(rows.assign(clicks=rates * rows["days"])).table, compare(rows).table)
+
+
+def test_a_row_of_totals_is_to_be_dropped():
+    sums = ROWS.pivot_table(index="page", aggfunc="sum", margins=True)
+    with pytest.raises(ValueError, match="'All', at row 2, is the total"):
+        compare(sums)
+    assert_frame_equal(compare(sums.drop("All")).table, compare().table)
+    with pytest.warns(DataWarning, match="'Ensemble', at row 2, looks like a total"):
+        compare(10 * sums.rename({"All": "Ensemble"}))
+    assert len(compare(sums.assign(days=9)).table) == 3  # an arm that is called All
+
+
+def test_no_decision_is_made_without_events():
+    data = {"page": ["A", "B"], "clicks": [0, 0], "days": [5000, 1]}
+    with pytest.raises(ValueError, match="No arm has any events"):
+        compare(data, prior=None)
+    with pytest.warns(DataWarning, match="No arm has any events"):
+        report = compare(data | {"days": [50, 10]}, prior=None)
+    assert not report.decided
+    assert "Warning: No arm has any events" in str(report)
+
+
+def test_an_effect_typed_as_a_percentage_is_questioned():
+    with pytest.warns(DataWarning, match=r"500% more.*effect=0\.05"):
+        abtest.exposure_needed(0.3, np.int64(5), chance=0.95)
+    with pytest.raises(ValueError, match=r"effect=-0\.2"):
+        abtest.exposure_needed(0.3, -20, chance=0.95)
