@@ -224,7 +224,8 @@ class Fit:
     def _at_estimates(self) -> Problem:
         """The problem that was maximized, starting from the estimates."""
         whole = self._problem()
-        z = whole.holding(dict(self.params.drop(list(whole.preset)))).start
+        found = {str(name): x for name, x in self.params.items() if name not in whole.preset}
+        z = whole.holding(found).start
         held = {name: self.params[name] for name in self.fixed if name not in whole.preset}
         return whole.at(z).holding(held)
 
@@ -323,5 +324,5 @@ def estimates(
         "log_likelihood": float(likelihood.penalty(optimum.z) - optimum.loss),
         "converged": bool(optimum.converged),
         "fixed": problem.fixed,
-        "positive": tuple(name for name in problem.positive if name in names),
+        "positive": tuple(name for name in problem.positive if name in names.tolist()),
     }

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jgamma import stats
 from jgamma._compile import evaluate, padded
-from jgamma._data import Times, read_sample
+from jgamma._data import Times, one_thread_at_a_time, read_sample
 from jgamma._inference import (
     Fit,
     Fixed,
@@ -75,7 +75,7 @@ class ColumnFit(Fit):
         sample = None
         if data := content.get("data"):
             columns = (decode_floats(data[n], len(data["x"])) for n in ("x", "censored", "weights"))
-            sample = read_sample(*columns, signed=True)
+            sample = read_sample(*columns, signed=True, saved=True)
         return super()._fields_from(content) | {"_sample": sample}
 
 
@@ -194,6 +194,7 @@ def _describe(problem: Problem, optimum: Optimum) -> str:
     return convergence_message(optimum, "Hold a parameter with fixed=, or use a simpler family.")
 
 
+@one_thread_at_a_time
 def _is_representable(fields: dict[str, Any]) -> bool:
     free = [name for name in fields["positive"] if name not in fields["fixed"]]
     return np.isfinite(fields["cov"].to_numpy()).all() and all(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import _inference
-from jgamma._data import Column, Table, Times, read_count
+from jgamma._data import Column, Table, Times, one_thread_at_a_time, read_count
 from jgamma._design import Design
 from jgamma._inference import Problem, normal_quantile, wald_interval
 from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
@@ -235,6 +235,7 @@ def _read_grid(name: str, values: Any) -> pd.Index | float:
     return float(column.values[0]) if single else pd.Index(column.values, name=name)
 
 
+@one_thread_at_a_time
 def _crossed(rows: pd.Index, grid: pd.Index) -> pd.Index:
     levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
     return pd.MultiIndex.from_arrays([*levels, grid[np.tile(np.arange(len(grid)), len(rows))]])
