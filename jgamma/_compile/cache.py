@@ -12,6 +12,7 @@ import re
 import stat
 import tempfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,10 @@ _OUR_FILE = re.compile(r"[0-9a-f]{64}\.(program|\w+\.draft)")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def path_of(key: str | None) -> Path | None:
+def path_of(make_key: Callable[[], str | None]) -> Path | None:
     """Where a program belongs, or None if it is not to be kept or the folder cannot be trusted."""
     chosen = os.environ.get("JGAMMA_CACHE_DIR", "")
-    if key is None or chosen.strip().lower() == "off":
+    if chosen.strip().lower() == "off" or (key := make_key()) is None:
         return None
     try:
         folder = Path(chosen or platformdirs.user_cache_dir("jgamma", appauthor=False)).expanduser()

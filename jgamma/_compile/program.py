@@ -88,7 +88,7 @@ class Program:
         self, structure: Any, types: Any, settings: Any, device: Any
     ) -> Callable[[], Compiled]:
         """The call that ends the work, once this has done all that needs the interpreter."""
-        path = cache.path_of(cache_key(device, self._function, structure, types, settings))
+        path = cache.path_of(lambda: cache_key(device, self._function, structure, types, settings))
         if path and (compiled := cache.read(path, device)):
             return lambda: compiled
         path = path if path and os.access(path.parent, os.W_OK) else None

@@ -23,7 +23,8 @@ def figures(
 ) -> dict[str, Floats]:
     """The columns of `Report.table` that follow the rate. The control's own lift is NaN."""
     arms, count = np.array([padded(shape, least=4), padded(rate, least=4)]), len(shape)
-    rates = _prepare_quantiles(arms, np.full(2, _CERTAIN), level)
+    if method != "hdi" or control is not None:
+        rates = _prepare_quantiles(arms, np.full(2, _CERTAIN), level)
     choice = _prepare_choice(shape, rate, better)
     ends = _shortest_rates(*arms, level) if method == "hdi" else rates()[1:]
     columns = {"rate_lower": ends[0], "rate_upper": ends[1]}
