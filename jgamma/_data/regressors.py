@@ -4,70 +4,81 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data.basis import orthonormal_basis
-from jgamma._data.columns import Column
-from jgamma._io import Document, decode_floats, encode_floats
+from jgamma._data.columns import Column, as_series, index_of
+from jgamma._data.labels import is_categorical, read_categories, read_known_categories
+from jgamma._data.table import as_frame, is_table
+from jgamma._data.text import is_plain
+from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
 from jgamma._numerics.arrays import Floats
+
+# Text with more labels than this is a column of dates or of identifiers that was left in.
+_MOST_LEVELS = 100
 
 
 class Regressors(NamedTuple):
-    """Any number of columns. `named` says whether their labels are the user's own."""
+    """Any number of columns. A categorical one becomes an indicator of each level but its first."""
 
     name: str
     columns: tuple[Column, ...]
-    labels: tuple[str, ...]
-    named: bool
+    levels: dict[str, pd.Index | None]  # for each column as given, by its label; None for numbers
+    named: bool  # whether those labels are the user's own
 
     @classmethod
     def read(cls, name: str, data: Any, prefix: str) -> "Regressors":
-        """The columns of None, a column, a data frame, a dict, or an array with a row a time."""
-        if data is None:
-            return cls(name, (), (), named=False)
-        if isinstance(data, Mapping) or hasattr(data, "columns"):
-            keys = list(data if isinstance(data, Mapping) else data.columns)
-            labels = tuple(map(str, keys))
-            if len(set(labels)) < len(labels):
-                raise ValueError(f"{name} has two columns of the same name, in {list(labels)}")
-            columns = tuple(Column.read(f"{name}[{key!r}]", data[key]) for key in keys)
-            return cls(name, columns, labels, named=True)
-        try:
-            table = np.ma.asarray(data) if np.ndim(data) == 2 else None
-        except ValueError as error:
-            raise ValueError(f"{name} must have a row for each time, but is ragged") from error
-        if table is None:
-            label = getattr(data, "name", None)
-            named = isinstance(label, str) and label != ""
-            return cls(
-                name, (Column.read(name, data),), (str(label) if named else f"{prefix}1",), named
+        """The columns of None, a column, a table, or an array with a row for each time."""
+        given, named = _split(name, data, prefix)
+        levels = {label: _levels_of(*column) for label, column in given.items()}
+        regressors = cls(name, (), levels, named)._with(list(given.values()))
+        if len(set(regressors.labels)) < len(regressors.labels):
+            raise ValueError(f"{name} has two columns of the same name, in {regressors.labels}")
+        return regressors
+
+    def read_more(self, data: Any) -> "Regressors":
+        """New rows of the same columns: by name if both have names, or else by position."""
+        given, named = _split(self.name, data, self.name)
+        if named and self.named and self.levels.keys() <= given.keys():
+            return self._with([given[label] for label in self.levels])
+        if len(given) != len(self.levels) or (named and self.named):
+            raise ValueError(
+                f"{self.name} has the columns {list(given)}, but the model was fitted with "
+                f"{list(self.levels)}; give the same ones, or arrays to match by position"
             )
-        columns = tuple(Column.read(f"{name}[:, {i}]", column) for i, column in enumerate(table.T))
-        return cls(name, columns, tuple(f"{prefix}{i + 1}" for i in range(len(columns))), False)
+        return self._with(list(given.values()))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of `columns`, such as `rain` and `season[T.winter]`."""
+        return tuple(
+            name
+            for label, levels in self.levels.items()
+            for name in ([label] if levels is None else [f"{label}[T.{x}]" for x in levels[1:]])
+        )
 
     def encode(self) -> Document:
         """The columns as JSON, for a saved fit."""
         pairs = zip(self.labels, self.columns, strict=True)
         columns = [{"label": label, "values": encode_floats(c.values)} for label, c in pairs]
-        return {"named": self.named, "columns": columns}
+        levels = {k: None if v is None else encode_index(v) for k, v in self.levels.items()}
+        return {"named": self.named, "columns": columns, "levels": list(levels.items())}
 
     @classmethod
     def decode(cls, name: str, item: Document, length: int) -> "Regressors":
         """The columns of a saved fit."""
-        columns = {c["label"]: decode_floats(c["values"], length) for c in item["columns"]}
-        return cls.read(name, columns, "")._replace(named=item["named"])
-
-    def like(self, fitted: "Regressors") -> "Regressors":
-        """The same columns as a fit was given: by name if both have names, or else by position."""
-        if self.named and fitted.named and set(fitted.labels) <= set(self.labels):
-            columns = tuple(self.columns[self.labels.index(label)] for label in fitted.labels)
-            return fitted._replace(columns=columns)
-        if len(self.columns) != len(fitted.columns) or (self.named and fitted.named):
-            raise ValueError(
-                f"{self.name} has the columns {list(self.labels)}, but the model was fitted with "
-                f"{list(fitted.labels)}; give the same ones, or arrays to match by position"
-            )
-        return fitted._replace(columns=self.columns)
+        labels = tuple(column["label"] for column in item["columns"])
+        columns = tuple(
+            Column(f"{name}[{label!r}]", decode_floats(column["values"], length), None)
+            for label, column in zip(labels, item["columns"], strict=True)
+        )
+        pairs = item.get("levels", [(label, None) for label in labels])
+        levels = {label: None if each is None else decode_index(each) for label, each in pairs}
+        regressors = cls(name, columns, levels, item["named"])
+        if regressors.labels != labels:
+            raise ValueError(f"the levels of {name} are not those of its columns")
+        return regressors
 
     def matrix(self, length: int) -> Floats:
         """A row for each time, with nothing missing."""
@@ -85,6 +96,19 @@ class Regressors(NamedTuple):
 
         return orthonormal_basis(design, np.ones(len(design)), complaint)[0]
 
+    def _with(self, given: list[tuple[str, Any]]) -> "Regressors":
+        columns = []
+        for (called, data), levels in zip(given, self.levels.values(), strict=True):
+            if levels is None:
+                columns.append(Column.read(called, data))
+                continue
+            codes = read_known_categories(called, data, pd.CategoricalDtype(levels)).codes
+            columns += [
+                Column(f"{called} == {level!r}", 1.0 * (codes == code), index_of(data))
+                for code, level in enumerate(levels[1:], 1)
+            ]
+        return self._replace(columns=tuple(columns))
+
 
 def complete(column: Column) -> Floats:
     """The values of an input, which is needed at every time."""
@@ -94,3 +118,42 @@ def complete(column: Column) -> Floats:
         "only y may have gaps, so fill them in, for instance with pandas' interpolate()",
     )
     return column.finite()
+
+
+def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]], bool]:
+    """What to call each column and its data, by label; and whether the labels are the user's."""
+    if data is None:
+        return {}, False
+    if is_table(data):
+        # The columns of a dict or of a Dataset keep their own labels, to be matched by them.
+        table = data if isinstance(data, Mapping) else as_frame(name, data)
+        keys = list(table if isinstance(table, Mapping) else table.columns)
+        if len(set(map(str, keys))) < len(keys):
+            raise ValueError(f"{name} has two columns of the same name, in {keys}")
+        return {str(key): (f"{name}[{key!r}]", table[key]) for key in keys}, True
+    try:
+        is_matrix = np.ndim(data) == 2
+    except ValueError as error:
+        raise ValueError(f"{name} must have a row for each time, but is ragged") from error
+    if not is_matrix:
+        label = getattr(data, "name", None)
+        named = isinstance(label, str) and label != ""
+        return {str(label) if named else f"{prefix}1": (name, data)}, named
+    matrix = data if index_of(data) is not None else np.ma.asarray(data)
+    places = range(matrix.shape[1])
+    return {f"{prefix}{i + 1}": (f"{name}[:, {i}]", matrix[:, i]) for i in places}, False
+
+
+def _levels_of(called: str, data: Any) -> pd.Index | None:
+    """The levels of a categorical column, or None if it is to be read as numbers."""
+    if np.ndim(data) != 1 or not is_categorical(data):
+        return None
+    series = as_series(data)
+    distinct = series.dropna().unique().tolist()
+    is_text = not isinstance(series.dtype, pd.CategoricalDtype)
+    if len(distinct) < 2 or (is_text and len(distinct) > min(_MOST_LEVELS, len(series) / 2)):
+        return None
+    # Between two numbers, a slope and a contrast give the same fit.
+    if len(distinct) == 2 and all(map(is_plain, distinct)):
+        return None
+    return read_categories(called, data).categories

@@ -26,7 +26,7 @@ class Table:
 
     @one_thread_at_a_time
     def __init__(self, data: Any, name: str = "data") -> None:
-        self._data, self.name = _as_frame_or_dict(name, data), name
+        self._data, self.name = as_frame(name, data), name
         is_dict = isinstance(self._data, Mapping)
         columns = list(self._data if is_dict else self._data.columns)
         self.index = self._data.index if isinstance(self._data, pd.DataFrame) else None
@@ -96,7 +96,15 @@ def _tidy(header: Hashable) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).strip('"')
 
 
-def _as_frame_or_dict(name: str, data: Any) -> Any:
+def is_table(data: Any) -> bool:
+    """Whether it is in one of the forms of a table, other than a single column."""
+    if isinstance(data, Sequence):
+        return len(data) > 0 and _is_record(data[0])
+    is_structured = isinstance(data, np.ndarray) and bool(data.dtype.names)
+    return is_structured or isinstance(data, Mapping) or hasattr(type(data), "columns")
+
+
+def as_frame(name: str, data: Any) -> Any:
     """A pandas or polars frame, or a dict of pandas columns. Forms are told by their methods."""
     if isinstance(data, pd.Series):
         return data.to_frame()

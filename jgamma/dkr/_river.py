@@ -38,8 +38,7 @@ class River(NamedTuple):
 
     def another(self, y: Any, x: Any, z: Any) -> "River":
         """A record to predict, with this one's modulators and detection limit. y may be None."""
-        modulators = Regressors.read("z", z, "z").like(self.modulators)
-        river = self._along_one_timeline(y, x, modulators, None)
+        river = self._along_one_timeline(y, x, self.modulators.read_more(z), None)
         check_same_step(self.labels, river.labels, "x")
         flow, *weather = river._columns()
         warn_if_far_outside(flow, self.y.values)

@@ -71,7 +71,8 @@ class Model:
         y : list, array or column
             Evenly spaced in time, 0 or more. NaN is missing, and later values allow for that.
         covariates : data frame, dict of columns, array or column, optional
-            Numbers, with a row for each time and none missing. An intercept is always included.
+            With a row for each time and none missing. Text and categories become indicators of
+            each level but the first. An intercept is always included.
         detection_limit : float, optional
             Values below it are censored. By default zeros are, below the smallest positive value.
         fixed : dict, optional

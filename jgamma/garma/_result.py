@@ -232,7 +232,7 @@ class Fit(SeriesFit):
 
     def _read_covariates(self, data: Any, *y: Column) -> tuple[pd.Index, Regressors, list[Column]]:
         """The timeline of new covariates and of any y, and both along it."""
-        given = Regressors.read("covariates", data, "x").like(self._covariates)
+        given = self._covariates.read_more(data)
         if not (y or given.columns):
             return pd.RangeIndex(0), given, []
         index, columns = timeline(*y, *given.columns)

@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jgamma
+from jgamma import garma
+from jgamma._data import Regressors
+
+DAYS = pd.date_range("2020", periods=400, name="day")
+FRAME = pd.DataFrame({"rain": np.arange(400) % 7, "heat": np.cos(np.arange(400))}, DAYS)
+QUARTER = pd.Series(DAYS.quarter, DAYS, name="quarter")
+INDICATORS = np.equal.outer(QUARTER.to_numpy(), [2, 3, 4])
+
+
+def read(data):
+    return Regressors.read("covariates", data, "x")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pl.DataFrame(FRAME.to_dict("list")),
+        pa.Table.from_pandas(FRAME),
+        FRAME.to_xarray(),
+        FRAME.to_records(index=False),
+        FRAME.to_dict("records"),
+        FRAME.convert_dtypes(dtype_backend="pyarrow"),
+        FRAME.astype(str),
+    ],
+    ids=lambda table: type(table).__name__,
+)
+def test_a_table_of_any_kind_gives_its_columns(table):
+    assert read(table).labels == ("rain", "heat")
+    assert_array_equal(read(table).matrix(400), FRAME)
+
+
+def test_a_matrix_from_xarray_keeps_its_dates():
+    assert read(xr.DataArray(FRAME)).columns[1].index.equals(DAYS)
+
+
+@pytest.mark.parametrize(
+    ("column", "label"),
+    [
+        (QUARTER.astype("category"), "quarter[T.2]"),
+        (QUARTER.map("Q{}".format), "quarter[T.Q2]"),
+        (pl.Series("quarter", list(QUARTER.map("Q{}".format)), pl.Categorical), "quarter[T.Q2]"),
+        (list(QUARTER.map("Q{}".format)), "x1[T.Q2]"),
+    ],
+)
+def test_categories_become_indicators(column, label):
+    assert read(column).labels[0] == label
+    assert_array_equal(read(column).matrix(400), INDICATORS)
+
+
+def test_two_numbers_keep_their_slope_and_dates_as_text_are_refused():
+    assert read((QUARTER > 2).astype("category")).labels == ("quarter",)
+    with pytest.raises(ValueError, match=r"covariates\['day'\] is not a number"):
+        read(FRAME.reset_index().astype({"day": str}))
+
+
+def test_a_fit_with_categories_is_that_with_indicators_even_once_loaded(tmp_path):
+    y = np.random.default_rng(0).gamma(9, QUARTER)
+    clean = garma.Model((1, 0)).fit(y, INDICATORS)
+    garma.Model((1, 0)).fit(y, QUARTER.astype("category")).save(tmp_path / "fit.json")
+    fit = jgamma.load(tmp_path / "fit.json")
+    assert_allclose(fit.params, clean.params)
+    expected = clean.predict(y[:2], [[0, 0, 1], [0, 0, 0]])
+    assert_allclose(fit.predict(y[:2], {"quarter": [4, 1]}), expected)
+    with pytest.raises(ValueError, match=r"new category at row 1: .* is 5, not one of \[1, 2"):
+        fit.predict(y[:2], {"quarter": [4, 5]})
