@@ -28,6 +28,7 @@ nav:
       - gin.md
       - numpyro.md
   - Models:
+      - input.md
       - fitting.md
       - inference.md
       - survival.md

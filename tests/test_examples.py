@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -26,6 +27,14 @@ PAGES = {
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 }
 DRAWING = ["demo", "five_curves", "river", "rossi", "series", "therapy"]
+
+
+@pytest.fixture(autouse=True)
+def _one_cache(tmp_path_factory, monkeypatch):
+    """Users' scripts share their compiled programs, and so do these, across the run's workers."""
+    run = tmp_path_factory.getbasetemp()
+    run = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
+    monkeypatch.setenv("JGAMMA_CACHE_DIR", str(run / "programs"))
 
 
 def run_as_a_user(folder, *arguments):

@@ -132,7 +132,7 @@ def _read_members(ensemble: Any) -> np.ma.MaskedArray:
     if isinstance(ensemble, pd.DataFrame | pd.Series):
         ensemble = ensemble.to_numpy(float, na_value=np.nan)
     try:
-        table = np.ma.asarray(ensemble, float)
+        table: np.ma.MaskedArray = np.ma.asarray(ensemble, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"ensemble must be a table of numbers ({error})") from None
     if table.ndim not in (1, 2) or table.size == 0:
