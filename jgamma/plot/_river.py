@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import dkr
-from jgamma._data import Column, as_dates, match_rows
+from jgamma._data import Column, as_dates, is_dated, match_rows
 from jgamma.plot._axes import DATA, Axes, axes, check_kind, literal
 
 
@@ -71,8 +71,9 @@ def _beside(prediction: pd.DataFrame, name: str, values: Any) -> pd.Series:
     """The values to show, indexed by their places on the time axis."""
     time, column = _positions(prediction.index), Column.read(name, values)
     if column.index is not None and column.index.is_unique and len(time):
-        series = pd.Series(column.values, _positions(column.index)).sort_index()
-        if time.isin(series.index).all():
+        series = pd.Series(column.values, _positions(column.index, like=time)).sort_index()
+        has_places = pd.api.types.is_numeric_dtype(column.index) or is_dated(column.index)
+        if has_places and series.index.is_unique and time.isin(series.index).all():
             return series.loc[time]
         dated = [isinstance(index, pd.DatetimeIndex) for index in (time, series.index)]
         if all(dated) or (not any(dated) and len(series) != len(time)):
@@ -81,7 +82,10 @@ def _beside(prediction: pd.DataFrame, name: str, values: Any) -> pd.Series:
     return pd.Series(column.values, time)
 
 
-def _positions(index: pd.Index) -> pd.Index:
-    if (dates := as_dates(index)) is not None:
+def _positions(index: pd.Index, like: pd.Index | None = None) -> pd.Index:
+    """The labels' places on the axis: dates, which can be compared with any `like`, or numbers."""
+    if (dates := as_dates(index)) is None:
+        return index if pd.api.types.is_numeric_dtype(index) else pd.RangeIndex(len(index))
+    if not isinstance(like, pd.DatetimeIndex) or (dates.tz is None) == (like.tz is None):
         return dates
-    return index if pd.api.types.is_numeric_dtype(index) else pd.RangeIndex(len(index))
+    return dates.tz_localize(like.tz, np.ones(len(dates), bool), nonexistent="shift_forward")

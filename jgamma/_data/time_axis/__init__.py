@@ -1,0 +1,25 @@
+"""The time axis of a series: reading it, checking it, matching columns on it, and continuing it."""
+
+from jgamma._data.time_axis.checks import timeline
+from jgamma._data.time_axis.continuation import (
+    check_follows,
+    check_same_step,
+    following,
+    starts_after,
+    step_in_days,
+)
+from jgamma._data.time_axis.labels import as_dates, is_dated
+from jgamma._data.time_axis.matching import match_rows, position_of
+
+__all__ = [
+    "as_dates",
+    "check_follows",
+    "check_same_step",
+    "following",
+    "is_dated",
+    "match_rows",
+    "position_of",
+    "starts_after",
+    "step_in_days",
+    "timeline",
+]
