@@ -39,7 +39,7 @@ DAYS, MONTHS, QUARTERS = dates("1999-12-05"), dates("1979", "MS"), dates("1979",
 HOURS = dates("2021-03-05", "h")
 MIDNIGHTS = dates("2021-03-01", tz="Europe/Paris")
 AUTUMN = dates("2021-10-30", "h", tz="Europe/Paris")
-WEEKDAYS = dates("2019-01-07", "B")
+WEEKDAYS, MONDAYS = dates("2019-01-07", "B"), dates("2020-06-01", "W-MON")
 OLD_DAYS, OLD_MONTHS = dates("1659-01-05", unit="s"), dates("1659-01-01", "MS", unit="s")
 MID_MONTHS = MONTHS + pd.to_timedelta(MONTHS.days_in_month / 2, "D")
 
@@ -138,6 +138,8 @@ AXES = {
     "(day, month, year)": levels(DAYS, "day", "month", "year"),
     "(year, month, day, hour)": levels(HOURS, "year", "month", "day", "hour", named=False),
     "(year, month's name)": (pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month_name()]), MONTHS),
+    "(year, day of the year)": levels(DAYS, "year", "day_of_year"),
+    "(year, week)": (pd.MultiIndex.from_frame(MONDAYS.isocalendar()[["year", "week"]]), MONDAYS),
     "(site, date)": (pd.MultiIndex.from_product([["Fulda"], DAYS]), DAYS),
 }
 

@@ -95,6 +95,21 @@ def test_one_stray_stamp_is_not_taken_for_the_step():
     assert_array_equal(along(y=advice(caught, y=y)[0])[0], y)
 
 
+def test_thirds_of_months_count_as_equal_steps_by_the_advice():
+    y = series(MONTHS.repeat(3) + pd.to_timedelta([0, 10, 20] * len(MONTHS), "D"))
+    with pytest.raises(ValueError, match="uneven step before row 3") as caught:
+        along(y=y)
+    assert_array_equal(along(y=advice(caught, y=y)[1])[0], y)
+
+
+def test_uneven_periods_are_filled_by_the_advice():
+    y = series(AXES["yearly periods of 1301"][0][[0, 2, 4, 7]])
+    with pytest.raises(ValueError, match="uneven step before row 3") as caught:
+        along(y=y)
+    filled = along(y=advice(caught, y=y)[0])[0]
+    assert_array_equal(filled, [1, np.nan, 2, np.nan, 3, np.nan, np.nan, 4])
+
+
 def test_uneven_numbers_are_evened_by_the_advice():
     y = series(pd.Index([0, 10, 20, 33, 40, 50, 60], name="time"))
     with pytest.raises(ValueError, match="uneven step before row 3") as caught:

@@ -49,6 +49,7 @@ def test_a_rare_frequency_goes_on(freq):
         (pd.Index([np.nan, np.nan]), 2),
         (pd.DatetimeIndex([None, None]), 2),
         (DAYS[:1], DAYS[1]),
+        (MONTHS[:13].map(lambda t: t + pd.DateOffset(day=30)), pd.Timestamp("1980-02-29")),
         (MONTHS[:2].to_period()[[1]], pd.Period("1979-03")),
         (DAYS[:9].strftime("%d/%m/%Y")[::-1], DAYS[9]),
         (DAYS[[0, 1, 1, 2, 3, 7]].insert(2, pd.NaT), DAYS[8]),

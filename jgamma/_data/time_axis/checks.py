@@ -55,6 +55,8 @@ def _check(name: str, index: pd.Index, axes: list[Axis]) -> None:
         return
     if not axis.is_time and not _may_be_times(axis):
         return
+    if len(axes) > 1 and not axis.times.hasnans:
+        _warn_of_order(name, index, axes)
     fault = _disorder(name, index, axis)
     step = None if fault else find_step(axis)
     if step is not None:
@@ -62,7 +64,7 @@ def _check(name: str, index: pd.Index, axes: list[Axis]) -> None:
     if fault:
         _report(name, index, axis, fault)
     elif step is not None:
-        _warn_of_doubts(name, index, axes, step)
+        _warn_of_doubts(name, index, axis, step)
 
 
 def _may_be_times(axis: Axis) -> bool:
@@ -107,6 +109,8 @@ def _irregularity(name: str, index: pd.Index, axis: Axis, step: Step) -> _Fault 
     if not step.is_even:
         code = remedies.on_even_steps(name, index, axis, step)
         remedy = f"correct that label, or put the values on even steps with `{code}`"
+        if axis.is_time:
+            remedy += f", or to count the rows as equal steps use `{name}.reset_index(drop=True)`"
         return _Fault("has an uneven step before", np.r_[False, step.counts % 1 != 0], remedy)
     if (step.counts == 1).all() or step.has_holidays:
         return None
@@ -136,16 +140,19 @@ def _report(name: str, index: pd.Index, axis: Axis, fault: _Fault) -> None:
     )
 
 
-def _warn_of_doubts(name: str, index: pd.Index, axes: list[Axis], step: Step) -> None:
-    """Warn if the rows are consecutive steps only on an assumption."""
+def _warn_of_order(name: str, index: pd.Index, axes: list[Axis]) -> None:
+    """Warn that the day and the month could be swapped."""
     axis = axes[0]
-    if len(axes) > 1:
-        options = [f"`{each.converted(name)}` for {each.local[-1]:%d %B %Y}" for each in axes]
-        warn_of_data(
-            f"the dates of {name} are ambiguous: whether the day or the month comes first cannot "
-            f"be told, and the last, {index[-1]!r}, is taken as {axis.local[-1]:%d %B %Y}; say "
-            f"which is meant with {' or '.join(options)}"
-        )
+    options = [f"`{each.converted(name)}` for {each.local[-1]:%d %B %Y}" for each in axes]
+    warn_of_data(
+        f"the dates of {name} are ambiguous: whether the day or the month comes first cannot "
+        f"be told, and the last, {index[-1]!r}, is taken as {axis.local[-1]:%d %B %Y}; say "
+        f"which is meant with {' or '.join(options)}"
+    )
+
+
+def _warn_of_doubts(name: str, index: pd.Index, axis: Axis, step: Step) -> None:
+    """Warn if the rows are consecutive steps only on an assumption."""
     if step.has_holidays:
         where = place(int(np.argmax(step.counts > 1)) + 1, index)
         count = round((step.counts - 1).sum())

@@ -34,7 +34,7 @@ def following(index: pd.Index, steps: int, later: pd.Index | None = None) -> pd.
     if later is not None and _resumes_trading(axis, read_axis(later)):
         future = dataclasses.replace(future, times=as_dates(later))
     if isinstance(index, pd.PeriodIndex):
-        return future.local.to_period(index.freq).rename(index.name)
+        return future.local.to_period(index.freqstr).rename(index.name)
     return as_written(future.times, axis).rename(axis.name)
 
 
@@ -125,8 +125,9 @@ def _steps_kept(axis: Axis, later: Axis) -> int:
         agreements.append(np.abs(future.times - later.times) < UNEVEN * step.size)
     elif axis.is_dates and later.is_dates and (_days(axis) or 0) > 0.9:
         # Labels may not show when the clocks next change, or where in a month its stamp will be.
+        ours, theirs = (each.array.astype("datetime64[s]") for each in (future, later))
         slack = 4 * DAY if step.offset is None else HOUR
-        agreements.append(np.abs(future.array - later.array) <= slack)
+        agreements.append(np.abs(ours - theirs) <= slack)
     return max((int(np.argmin(np.r_[agrees, False])) for agrees in agreements), default=count)
 
 

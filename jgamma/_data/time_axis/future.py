@@ -67,7 +67,7 @@ def _local_future(local: pd.DatetimeIndex, step: Step, steps: int) -> pd.Datetim
     within = local.values.astype(start.dtype) - start
     if np.ptp(within / length) < 1e-9:
         return pd.DatetimeIndex(next_start + next_length * (within[0] / length[0]))
-    if np.ptp(length - within) < np.ptp(within):
+    if _scatter(length - within) < _scatter(within):
         return pd.DatetimeIndex(next_start + next_length - _middle(length - within))
     last_day = next_length - DAY + _middle(within) % DAY
     return pd.DatetimeIndex(next_start + np.minimum(_middle(within), last_day))
@@ -77,6 +77,10 @@ def _spans(months: Any) -> tuple[Any, Any]:
     """The starts and the lengths of months."""
     start = months.astype("datetime64[s]")
     return start, (months + np.timedelta64(1, "M")).astype(start.dtype) - start
+
+
+def _scatter(values: Any) -> Any:
+    return np.abs(values - _middle(values)).sum()
 
 
 def _middle(values: Any) -> Any:

@@ -53,7 +53,7 @@ def comparable_keys(axis: Axis, other: Axis) -> Iterator[Keys]:
     elif axis.is_numbers and other.is_numbers:
         yield Keys(*(each.times.round(9) for each in (axis, other)))
     elif (axis.is_dates and other.is_years) or (axis.is_years and other.is_dates):
-        yield Keys(*map(_years, (axis, other)))
+        yield Keys(_years(axis), _years(other))
 
 
 def _date_keys(axis: Axis, other: Axis) -> Iterator[Keys]:

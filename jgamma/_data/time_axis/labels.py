@@ -132,7 +132,7 @@ def _read_text(labels: list[str]) -> list[Axis]:
     if axes := _best(read_text(labels)):
         return axes
     numbers = pd.Index(pd.to_numeric(labels, errors="coerce"))
-    if numbers.notna().mean() > 0.5:
+    if np.mean(numbers.notna()) > 0.5:
         return _after(f"pd.to_numeric({INDEX})", numbers)
     return [_NAMES]
 

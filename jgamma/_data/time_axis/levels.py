@@ -10,6 +10,8 @@ from jgamma._data.time_axis.spellings import MONTHS, month_number
 
 # The fields that may follow a year, in their order, with the largest value of each.
 _FIELDS = {"month": 12, "day": 31, "hour": 24, "minute": 59}
+# Counts from the start of a year, with the format of a year, the count, and a 1 for Monday.
+_COUNTS = {"dayofyear": "%Y %j %u", "doy": "%Y %j %u", "week": "%G %V %u"}
 
 
 def join_levels(levels: list[list[Axis]], index: pd.MultiIndex) -> list[Axis]:
@@ -24,6 +26,8 @@ def join_levels(levels: list[list[Axis]], index: pd.MultiIndex) -> list[Axis]:
         return [_with_clock(axis, fields) for axis in level]
     if "year" in fields and fields.keys() & {"month", "quarter"}:
         return [_with_clock(_calendar(fields), fields)]
+    if "year" in fields and (counted := _within_year(fields["year"], axes)):
+        return [_with_clock(counted, fields)]
     varying = [axis for axis in axes if axis.is_numbers and axis.times.nunique() > 1]
     if len(varying) == 1 and (varying[0].is_time or varying[0].is_years):
         # Years that repeat beside another level, as for seasons, are not the whole axis.
@@ -47,16 +51,34 @@ def _fields(axes: list[Axis], index: pd.MultiIndex) -> dict[str, Axis]:
             axis = Axis(pd.Index(months.tolist()), code, name="month")
         if not axis.is_numbers or axis.times.dtype.kind == "f":
             continue
+        if "year" in fields and axis.is_years:  # such as day_of_year
+            continue
         if named := words(axis.name) & {*_FIELDS, "quarter"}:
             fields[min(named)] = axis
         elif "year" not in fields and axis.is_years:
             fields["year"] = axis
-        elif "year" in fields and not words(axis.name) & {"week", "season", "site", "station"}:
+        elif "year" in fields and not words(axis.name) & {*_COUNTS, "season", "site", "station"}:
             field = next((field for field in _FIELDS if field not in fields), None)
             if field and axis.times.max() <= _FIELDS[field]:
                 is_quarter = field == "month" and _is_quarters(axis.times, fields["year"].times)
                 fields["quarter" if is_quarter else field] = axis
     return fields
+
+
+def _within_year(year: Axis, axes: list[Axis]) -> Axis | None:
+    """The dates of (year, day of the year) or (year, ISO week), if all of them exist."""
+    for axis in axes:
+        names = words(axis.name)
+        if "day" in names and "year" in names:
+            names = {"doy"}
+        if axis.is_numbers and (named := names & _COUNTS.keys()):
+            layout = _COUNTS[min(named)]
+            text = [f"{y} {n} 1" for y, n in zip(year.times, axis.times, strict=True)]
+            dates = pd.to_datetime(text, format=layout, errors="coerce")
+            code = f"[f'{{y}} {{n}} 1' for y, n in zip({year.code}, {axis.code})]"
+            if not dates.hasnans:
+                return Axis(dates, f"pd.to_datetime({code}, format={layout!r})")
+    return None
 
 
 def _is_quarters(values: pd.Index, years: pd.Index) -> bool:

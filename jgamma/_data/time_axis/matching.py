@@ -87,7 +87,7 @@ def _aligned(reference: Column, column: Column) -> Column | None:
     pairs = itertools.product(readings(wanted), readings(given))
     options = [keys for pair in pairs for keys in comparable_keys(*pair)]
     if not options or (min(wanted.nlevels, given.nlevels) > 1 and not other.times.is_unique):
-        options = [Keys(*_plain(wanted, given))]
+        options = [Keys(_plain(wanted), _plain(given))]
     keys, rows = min(((keys, keys.rows()) for keys in options), key=_badness)
     if (rows < 0).any():
         if _are_unrelated_numbers(axis, other, rows):
@@ -106,8 +106,8 @@ def _aligned(reference: Column, column: Column) -> Column | None:
     return dataclasses.replace(column, values=column.values[rows], index=given[rows])
 
 
-def _plain(wanted: pd.Index, given: pd.Index) -> list[pd.Index]:
-    return [index.to_flat_index().astype(object) for index in (wanted, given)]
+def _plain(index: pd.Index) -> pd.Index:
+    return index.to_flat_index().astype(object)
 
 
 def _badness(option: tuple[Keys, NDArray[np.intp]]) -> tuple[int, bool]:

@@ -77,6 +77,8 @@ def on_even_steps(name: str, index: pd.Index, axis: Axis, step: Step) -> str:
         numbers = axis.then(f"np.rint(({INDEX} - {first}) / {step.size:.12g}).astype(int)")
         count = round((last - first) / step.size) + 1
         return f"{numbers.converted(name)}.groupby(level=0).mean().reindex(range({count}))"
+    if _has_periods(axis, index):
+        return axis.converted(name) + _reindex_periods(pd.PeriodIndex(index), 1)
     length = pd.Timedelta(np.median(np.diff(axis.array)))
     months = length / pd.Timedelta(days=30.44)
     if axis.is_dates and months > 0.75:
@@ -119,6 +121,6 @@ def _reindex_periods(periods: pd.PeriodIndex, every: int) -> str:
     """`asfreq` converts periods, and fills no gap among them."""
     first, last = (str(period).partition("/")[0] for period in periods[[0, -1]])
     first, last = (re.sub(r"^\d+", lambda year: year[0].zfill(4), end) for end in (first, last))
-    every //= periods.freq.n
+    every //= periods[0].freq.n
     thinned = f"[::{every}]" * (every > 1)
     return f".reindex(pd.period_range({first!r}, {last!r}, freq={periods.freqstr!r}){thinned})"

@@ -33,7 +33,8 @@ def read_text(labels: list[str]) -> list[Axis]:
     spellings = list(map(read_date, days))
     periods = np.array([spelling.period for spelling in spellings])
     period = str(pd.Series(periods[periods != ""]).mode()[0])
-    usual = int(np.argmax(periods == period))
+    # The longest shows the layout best: "May" may or may not be short for a month's name.
+    example = max(days[periods == period], key=len)
     fields = np.array([spelling.fields for spelling in spellings]) * (periods == period)[:, None]
     unordered = np.array([spelling.unordered for spelling in spellings])[:, None]
     has_short_year = np.array([spelling.short_year for spelling in spellings])
@@ -45,11 +46,11 @@ def read_text(labels: list[str]) -> list[Axis]:
         is_short = (year < 100) & has_short_year
         year = _with_centuries(year, is_short)
         local = pd.DatetimeIndex(calendar_dates(year, month, day)[day_of] + clock)
-        if local.notna().mean() < 0.5 or any(local.equals(seen.local) for seen in readings):
+        if np.mean(local.notna()) < 0.5 or any(local.equals(seen.local) for seen in readings):
             continue
         has_offsets = not np.isnat(offset).all()
         options = option + ", utc=True" * has_offsets
-        code = _conversion(period, layout_of(days[usual], order), clocks[0], options, local)
+        code = _conversion(period, layout_of(example, order), clocks[0], options, local)
         axis = Axis(local, code, period if period != "D" or not any(clocks) else None)
         if is_short.any():
             axis = _in_its_century(axis)
@@ -57,7 +58,7 @@ def read_text(labels: list[str]) -> list[Axis]:
     unread = [axis.times.isna().sum() for axis in readings]
     readings = [axis for axis, count in zip(readings, unread, strict=True) if count == min(unread)]
     # Nobody writes 01.02.2000 for the second of January.
-    return readings[:1] if "." in days[usual] else readings
+    return readings[:1] if "." in example else readings
 
 
 def is_compact_dates(numbers: pd.Index) -> bool:
