@@ -11,14 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._data.arguments import read_count, read_number
 from jgamma._data.codes import find_codes
 from jgamma._data.text import explain
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
-
-__all__ = ["Column", "as_series", "check_aligned", "index_of", "place", "read_count", "read_number"]
 
 
 @dataclasses.dataclass(frozen=True)

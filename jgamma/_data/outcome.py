@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._data.columns import Column, read_number
+from jgamma._data.arguments import read_number
+from jgamma._data.columns import Column
 from jgamma._numerics.arrays import Floats
 
 # A rounding residue is under this share of the largest value, which allows for single precision,

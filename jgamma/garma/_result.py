@@ -175,7 +175,9 @@ class Fit(SeriesFit):
             steps = len(index)
         steps = read_count("steps", steps, 1)
         baseline = np.r_[self._baseline(self._covariates), self._baseline(regressors, steps)]
-        return baseline[len(self._index) - self._unseen :], following(self._index, steps)
+        return baseline[len(self._index) - self._unseen :], following(
+            self._index, steps, index if regressors.columns else None
+        )
 
     def _one_step(self, y: Floats, baseline: Floats, gaps: str) -> tuple[Floats, Floats]:
         """Each value's mean, and the spread: one for all, or after gaps a column for each."""
