@@ -1,4 +1,4 @@
-"""Finding the numbers that files hold in place of a missing value."""
+"""Finding the numbers in a file that are no measurements: codes, totals and misread thousands."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ _CODES = np.array([*_NINES, *np.negative(_NINES), *_FILLS], np.float32)
 # seldom ends on a code with such a leap, except near 99, which many counts reach.
 _LEAP, _LEAP_TO_99 = 2, 10
 _FEWEST_MEASUREMENTS = 3
+# With fewer values than this, the patterns of a total or of thousands may be chance.
+_FEWEST_FOR_A_PATTERN = 10
 
 
 def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
@@ -28,3 +30,27 @@ def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
     leap = np.where((suspects > 0) & (suspects < 100), _LEAP_TO_99, _LEAP)
     found[found] = (np.abs(suspects) > leap * reach) & (len(rest) >= _FEWEST_MEASUREMENTS)
     return found
+
+
+def find_total(values: Floats) -> NDArray[np.bool_]:
+    """Where the first or the last row is the sum of the others, as in a spreadsheet."""
+    found, known = np.zeros(len(values), bool), values[np.isfinite(values)]
+    if np.count_nonzero(known > 0) > _FEWEST_FOR_A_PATTERN:
+        with np.errstate(all="ignore"):
+            found[[0, -1]] = np.abs(2 * values[[0, -1]] / known.sum() - 1) < 1e-6
+    return found & (values >= known.max(initial=0))
+
+
+def find_thousands(values: Floats) -> NDArray[np.bool_]:
+    """Where 1.814 stands for 1814: whole numbers end below 1000, and the rest are thousandths."""
+    sizes, none = np.abs(values), np.zeros(len(values), bool)
+    if not 100 <= np.fmax.reduce(sizes, initial=0) < 1000:
+        return none
+    is_whole = sizes == np.round(sizes)
+    found = ~is_whole & ~np.isnan(sizes)
+    scaled = 1000 * sizes[found]
+    if not found.any() or scaled.min() < 1000 or np.abs(scaled - np.round(scaled)).max() > 1e-6:
+        return none
+    # Measurements with three decimals are seldom whole, and those with fewer end in 0.
+    is_pattern = is_whole.mean() > 0.02 and len(np.unique(sizes[is_whole])) >= _FEWEST_FOR_A_PATTERN
+    return found & is_pattern & (np.mean(np.round(scaled) % 10 != 0) > 0.5)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._data.codes import find_codes
+from jgamma._data.codes import find_codes, find_thousands, find_total
 from jgamma._data.text import explain
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
@@ -62,12 +62,18 @@ class Column:
         if doubtful.any():
             warn_of_data(self._describe(doubtful, problem, remedy))
 
-    def warn_of_codes(self, fitted: Floats | None = None) -> None:
-        """Warn of a value such as -999 or 9999 that is far from the rest, and from any `fitted`."""
+    def question(self, fitted: Floats | None = None) -> None:
+        """Warn of numbers that are no measurements. A code must be far from any `fitted` too."""
         self.warn(
             find_codes(self.values, np.empty(0) if fitted is None else fitted),
             "far from its other values, and like a code for a missing value",
             "it was taken as a measurement, so if it is a code, replace it by NaN",
+        )
+        self.warn(find_total(self.values), "the sum of its other rows", "if it is a total, drop it")
+        self.warn(
+            find_thousands(self.values),
+            "a fraction among whole numbers below 1000",
+            "if its point marks thousands, read the file with thousands='.' and decimal=','",
         )
 
     def finite(self) -> Floats:

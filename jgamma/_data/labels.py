@@ -129,9 +129,10 @@ def _factorize(
         )
     if twins := _first_twins(list(map(_folded, texts)), texts):
         warn_of_data(
-            f"{name} has {at(twins[0])} and {at(twins[1])}, which differ only in case or spaces "
-            "and were taken as two labels; if they are one, spell them alike, as with "
-            f"column.replace({labels[twins[1]]!r}, {labels[twins[0]]!r}), or else rename one"
+            f"{name} has {at(twins[0])} and {at(twins[1])}, which differ only in case or spaces, "
+            "or by a full stop, and were taken as two labels; if they are one, spell them alike, "
+            f"as with column.replace({labels[twins[1]]!r}, {labels[twins[0]]!r}), "
+            "or else rename one"
         )
     if not (twins := _first_twins(texts, labels)):
         return codes, levels
@@ -180,7 +181,7 @@ def _folded(text: Hashable) -> Hashable:
     # Between digits a space matters: "1 23" is not "12 3".
     if " " in text:
         text = _IDLE_SPACE.sub("", text)
-    return unicodedata.normalize("NFKC", text).casefold()
+    return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
 
 
 def _first(codes: Codes, level: int, index: pd.Index | None) -> str:

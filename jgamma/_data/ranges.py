@@ -17,7 +17,7 @@ def warn_if_far_outside(column: Column, fitted: Floats) -> bool:
     """Whether it warned of a code, or of a value past the fitted range by more than its width."""
     values, fitted = column.values, fitted[~np.isnan(fitted)]
     if (np.diff(fitted) >= 0).all() or (np.diff(fitted) <= 0).all():
-        column.warn_of_codes(fitted)  # a trend is meant to leave its range
+        column.question(fitted)  # a trend is meant to leave its range
         return False
     low, middle, high = np.quantile(fitted, [0, 0.5, 1])
     # Rain and floods often double their record.

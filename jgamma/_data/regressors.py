@@ -117,7 +117,8 @@ def complete(column: Column) -> Floats:
         "missing or NaN",
         "only y may have gaps, so fill them in, for instance with pandas' interpolate()",
     )
-    return column.finite()
+    column.reject(np.isinf(column.values), "infinite", "correct it, or interpolate over it")
+    return column.values
 
 
 def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]], bool]:

@@ -82,7 +82,7 @@ class Table:
                 f"{self.name}.rename(columns={{{headers[wanted]!a}: {name!r}}})"
             )
         for separator in ";\t,|":
-            if any(wanted in map(_tidy, header.split(separator)) for header in headers):
+            if any(wanted in map(_tidy, str(header).split(separator)) for header in self.names):
                 return f"; its columns were not split, so read the file with sep={separator!r}"
         if near := difflib.get_close_matches(wanted, headers, n=1, cutoff=0.75):
             return f"; did you mean {headers[near[0]]!r}?"

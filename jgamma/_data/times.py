@@ -56,7 +56,7 @@ def read_times(
     if not len(start.values):
         raise ValueError("data has no rows; there is nothing to fit")
     start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
-    start.warn_of_codes()
+    start.question()
     if upper is None:
         told = start if event is None else table.indicator("event", event, "an event")
         if re.fullmatch(r"(is[ _.]?)?censored", str(event), re.IGNORECASE):
@@ -74,7 +74,7 @@ def read_times(
     else:
         told = table.numbers("upper", upper)
         low, high = _read_bounds(start, told)
-        told.warn_of_codes(fitted=low)
+        told.question(fitted=low)
 
     since = np.zeros_like(low)
     if entry is not None:
@@ -130,7 +130,7 @@ def read_sample(
             "larger, so its spread cannot be estimated; at least two different values are needed"
         )
     if not saved:
-        column.warn_of_codes()
+        column.question()
     return Times(values, np.where(bound, np.inf, values), np.zeros(count), counts.values)
 
 

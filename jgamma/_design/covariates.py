@@ -30,7 +30,7 @@ def question_covariate(
     if not _holds_labels(series, as_levels):
         column = _read_numbers(role, table, name)
         if not as_levels:
-            column.warn_of_codes()
+            column.question()
         return column.values
     if bare and not isinstance(series.dtype, pd.CategoricalDtype):
         _question_text(called, series, name)
@@ -59,7 +59,7 @@ def read_like(role: str, table: Table, fitted: pd.Series) -> pd.Categorical | Fl
     if isinstance(fitted.dtype, pd.CategoricalDtype):
         return read_known_categories(f"column {name!r}", table.series(role, name), fitted.dtype)
     column = table.numbers(role, name)
-    column.warn_of_codes(fitted.to_numpy())
+    column.question(fitted.to_numpy())
     return column.finite()
 
 

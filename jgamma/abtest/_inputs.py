@@ -67,7 +67,7 @@ def read_rows(data: Any, arm: Hashable, events: Hashable, exposure: Hashable) ->
         sizes = table.numbers("exposure", exposure)
     for column in counts, sizes:
         column.reject(column.finite() < 0, "negative", "correct or drop such rows")
-        column.warn_of_codes()
+        column.question()
     sizes.reject(
         (sizes.values == 0) & (counts.values > 0),
         "zero in a row with events",

@@ -33,7 +33,7 @@ class River(NamedTuple):
         """A record to fit."""
         river = cls._along_one_timeline(y, x, Regressors.read("z", z, "z"), detection_limit)
         for column in river._columns():
-            column.warn_of_codes()
+            column.question()
         return river
 
     def another(self, y: Any, x: Any, z: Any) -> "River":

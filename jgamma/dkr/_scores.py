@@ -116,6 +116,8 @@ def _check_observed(observed: Column, *predictions: Column) -> NDArray[np.bool_]
     observed.reject(np.isinf(observed.values), "infinite", "set it to NaN if it is missing")
     for column in observed, *predictions:
         column.reject(seen & np.isnan(column.values), "missing or NaN", leave_out)
+        if column.name not in ("lower", "upper"):
+            column.warn(seen & np.isinf(column.values), "infinite, and so is the score", leave_out)
         values = np.where(seen, column.values, 0)
         # Quantities that can be negative are so by more than one amount.
         lone = (values < 0) & (len(np.unique(values[values < 0])) == 1)
@@ -124,7 +126,7 @@ def _check_observed(observed: Column, *predictions: Column) -> NDArray[np.bool_]
         column.reject(codes, "negative, and like a code for a missing value", leave_out)
         if column is observed and seen.sum() > 3:
             column.warn(lone, "negative by just one amount", "if that is a code, set it to NaN")
-    observed.warn_of_codes()
+    observed.question()
     return seen
 
 

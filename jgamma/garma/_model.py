@@ -167,5 +167,5 @@ def _read(y: Any, covariates: Any, limit: float | None) -> tuple[Outcome, Regres
     index, (column, *columns) = timeline(column, *regressors.columns)
     outcome = Outcome.read(column, limit)
     for each in column, *columns:
-        each.warn_of_codes()
+        each.question()
     return outcome, regressors._replace(columns=tuple(columns)), index

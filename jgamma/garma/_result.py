@@ -88,7 +88,7 @@ class Fit(SeriesFit):
         if y is not None:
             index, regressors, (column,) = self._read_covariates(covariates, Column.read("y", y))
             values = Outcome.read(column).values
-            column.warn_of_codes(self._y.values)
+            column.question(self._y.values)
             check_same_step(self._index, index, "y")
         elif covariates is not None:
             raise ValueError("covariates came without y; to go past the end, use forecast")
