@@ -1,10 +1,11 @@
 """Opening a saved fit."""
 
+import reprlib
 from typing import Any
 
 # Each kind of fit makes itself known as it is defined.
 from jgamma import abtest, dkr, garma, mle, survival  # noqa: F401
-from jgamma._io import file
+from jgamma._io import file, require
 
 
 def load(path: file.PathLike) -> Any:
@@ -18,18 +19,16 @@ def load(path: file.PathLike) -> Any:
     Raises
     ------
     ValueError
-        If the file is truncated, damaged, not from jgamma, or from a later release.
+        If the file is truncated, damaged, not from jgamma, from a later release, or beyond the
+        limits of a saved file, which are far above real use and are checked before any work.
     """
     kind, content = file.read(path)
     kinds: dict[str, Any] = mle.Fit._kinds | {abtest.Report._kind: abtest.Report}
     if not isinstance(kind, str) or kind not in kinds:
         raise ValueError(
-            f"{path} holds a {kind!r}, which this release lacks; upgrade jgamma, or first import "
-            "the module that defines it"
+            f"{path} holds a {reprlib.repr(kind)}, which this release lacks; upgrade jgamma, or "
+            "first import the module that defines it"
         )
-    try:
+    with file.refusing(f"{path} is damaged, or beyond the limits of a saved file"):
+        require(isinstance(content, dict), "it has no content")
         return kinds[kind](**kinds[kind]._fields_from(content))
-    except KeyError as error:
-        raise ValueError(f"{path} is damaged: it lacks or misnames {error}") from error
-    except (AttributeError, IndexError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from error

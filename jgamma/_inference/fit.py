@@ -15,18 +15,11 @@ from jgamma._inference import covariance
 from jgamma._inference.problem import Problem
 from jgamma._inference.profile import profile_end
 from jgamma._inference.report import ConvergenceWarning, Summary, with_progress
+from jgamma._inference.saved import decode_fit, encode_fit
 from jgamma._inference.search import search
-from jgamma._io import Document, decode_floats, decode_table, encode_floats, encode_table, file
+from jgamma._io import Document, file
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
-
-_PLAIN_FIELDS: dict[str, Any] = {
-    "model": str,
-    "nobs": int | float,
-    "converged": bool,
-    "message": str,
-    "cov_type": str,
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -82,7 +75,8 @@ class Fit:
     @property
     def stderr(self) -> pd.Series:
         """The standard errors."""
-        return pd.Series(np.sqrt(np.diag(self.cov)), self.params.index, name="stderr")
+        with np.errstate(invalid="ignore"):
+            return pd.Series(np.sqrt(np.diag(self.cov)), self.params.index, name="stderr")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -120,12 +114,13 @@ class Fit:
         if unknown := [name for name in wanted if name not in index]:
             raise ValueError(f"names holds {unknown}, but the parameters are {list(index)}")
         logged = index.isin(self.positive)
-        ends = covariance.wald_interval(
-            0,
-            self.stderr.to_numpy(),
-            level,
-            lambda step: np.where(logged, estimate * np.exp(step / estimate), estimate + step),
-        )
+        with np.errstate(all="ignore"):  # an end beyond the floats is 0 or infinite
+            ends = covariance.wald_interval(
+                0,
+                self.stderr.to_numpy(),
+                level,
+                lambda step: np.where(logged, estimate * np.exp(step / estimate), estimate + step),
+            )
         table = pd.DataFrame(ends, index)
         if method == "profile" and self.converged:
             self._profile(table, [name for name in wanted if name not in self.fixed], level)
@@ -208,8 +203,16 @@ class Fit:
         """Write the fit as JSON, atomically, for `jgamma.load`.
 
         The file includes the columns that were fitted, so guard it as you would the data.
+
+        Raises
+        ------
+        ValueError
+            If `jgamma.load` would refuse the file. Any old file is then left as it was.
         """
-        file.write(path, self._kind, self._content())
+        content = self._content()
+        with file.refusing("cannot save this fit"):
+            self._check_loadable(content)
+        file.write(path, self._kind, content)
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -267,33 +270,16 @@ class Fit:
         return self.positive
 
     def _content(self) -> Document:
-        return {
-            "cov_type": self.cov_type,
-            "model": self.model,
-            "names": list(self.params.index),
-            "params": encode_floats(self.params),
-            "cov": encode_floats(self.cov),
-            "log_likelihood": encode_floats(self.log_likelihood),
-            "nobs": self.nobs,
-            "converged": self.converged,
-            "message": self.message,
-            "fixed": self.fixed,
-            "positive": self.positive,
-            "candidates": None if self.candidates is None else encode_table(self.candidates),
-        }
+        return encode_fit(self)
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        content = {"cov_type": "model"} | content  # format 1 has none
-        names, count, candidates = content["names"], len(content["names"]), content["candidates"]
-        return {
-            **{name: file.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()},
-            **{name: tuple(content[name]) for name in ("fixed", "positive")},
-            "params": pd.Series(decode_floats(content["params"], count), names, name="estimate"),
-            "cov": pd.DataFrame(decode_floats(content["cov"], count, count), names, names),
-            "log_likelihood": float(content["log_likelihood"]),
-            "candidates": None if candidates is None else decode_table(candidates),
-        }
+        return decode_fit(content)
+
+    @classmethod
+    def _check_loadable(cls, content: Document) -> None:
+        """Raise if `load` would refuse this content."""
+        cls._fields_from(content)
 
     def _heading(self) -> list[str]:
         return [f"{self.model}, {self.nobs:.10g} observations"]

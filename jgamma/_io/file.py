@@ -1,11 +1,16 @@
 """The file around a saved fit: strict JSON with a format version, written atomically."""
 
+import contextlib
 import json
 import os
+import reprlib
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
 
 Document: TypeAlias = dict[str, Any]
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -13,6 +18,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 # Raise this with any change that an earlier release would misread, and go on reading the old form.
 VERSION = 2
 _FORMAT = "jgamma"
+# A message may quote the file, and is cut at this many characters.
+_CAUSE = 1000
 
 
 def write(path: PathLike, kind: str, content: Document) -> None:
@@ -39,7 +46,7 @@ def read(path: PathLike) -> tuple[Any, Any]:
     """The kind and the content."""
     raw = Path(path).expanduser().read_bytes()
     try:
-        document = json.loads(raw)
+        document = json.loads(raw, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
         if _FORMAT.encode() in raw[:32] or not raw.strip():
             raise ValueError(f"{path} is truncated or damaged; copy or save it again") from error
@@ -48,7 +55,7 @@ def read(path: PathLike) -> tuple[Any, Any]:
         raise ValueError(f"{path} is not a jgamma file; load reads only what fit.save wrote")
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise ValueError(f"{path} is damaged: its format version is {version!r}")
+        raise ValueError(f"{path} is damaged: its format version is {reprlib.repr(version)}")
     if version > VERSION:
         raise ValueError(
             f"{path} has format version {version}, but this release reads up to {VERSION}; "
@@ -57,8 +64,18 @@ def read(path: PathLike) -> tuple[Any, Any]:
     return document.get("kind"), document.get("content")
 
 
-def field(content: Document, name: str, kind: Any) -> Any:
-    """An entry that must be of this type."""
-    if not isinstance(content[name], kind):
-        raise ValueError(f"its {name} is {content[name]!r}")
-    return content[name]
+@contextlib.contextmanager
+def refusing(context: str) -> Iterator[None]:
+    """Turn any failure to make sense of a file's content into a `ValueError` that starts so."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except KeyError as error:
+        raise ValueError(f"{context}: it lacks or misnames {str(error)[:_CAUSE]}") from error
+    # pandas, NumPy and formulaic raise errors of many types at values that they do not expect.
+    except Exception as error:
+        raise ValueError(f"{context}: {str(error)[:_CAUSE] or type(error).__name__}") from error
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not JSON")

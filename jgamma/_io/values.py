@@ -1,17 +1,30 @@
-"""Arrays, labels, indexes and tables, to JSON values and back without loss."""
+"""Arrays, indexes and tables, to JSON values and back without loss."""
 
-import datetime
-import decimal
 import math
-from collections.abc import Callable, Hashable
+import re
+import reprlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jgamma._io import fields, limits
+from jgamma._io.dates import check_zone, decode_dates, decode_step, encode_dates, encode_step
+from jgamma._io.fields import require
 from jgamma._io.file import Document
+from jgamma._io.labels import decode_label, encode_label
 from jgamma._numerics.arrays import Floats
+
+# The types that labels have. Others, such as "U999999999", could take any memory.
+_DTYPE = re.compile(
+    r"""(interval\[|Sparse\[)?
+    (object|str|(large_)?string|null|bool(ean)?|double|(u?int|U?Int|(half)?float|Float)(8|16|32|64)?
+        |(timedelta64|duration|date32|date64)\[\w+]|period\[[\w-]+]
+        |(datetime64|timestamp)\[\w+(,\ (tz=)?(?P<zone>[^]]+))?])
+    (\[pyarrow])?(?(1)(,\ [\w.]+)?])""",
+    re.VERBOSE,
+)
 
 
 def encode_floats(values: ArrayLike) -> Any:
@@ -24,80 +37,37 @@ def encode_floats(values: ArrayLike) -> Any:
 
 def decode_floats(items: Any, *shape: int) -> Floats:
     """An array that must have this shape."""
-    array = np.array(items, float)
-    if array.shape != shape and (array.size or math.prod(shape)):
-        raise ValueError(f"an array has the shape {array.shape} instead of {shape}")
-    return array.reshape(shape)
+    cells = np.array(items, object)
+    if cells.shape != shape and (cells.size or math.prod(shape)):
+        raise ValueError(f"an array has the shape {cells.shape} instead of {shape}")
+    # NumPy would take None as NaN, and True or "1" as 1.
+    if not set(map(type, cells.flat)) <= {int, float}:
+        for cell in cells.flat:
+            if type(cell) not in (int, float) and cell not in ("nan", "inf", "-inf"):
+                raise ValueError(f"an array holds {reprlib.repr(cell)} in place of a number")
+    return cells.astype(float).reshape(shape)
 
 
-def encode_label(label: Any) -> Any:
-    """The label itself if JSON has its type, and otherwise a list of its kind and its parts."""
-    match label:
-        case np.datetime64():
-            return encode_label(pd.Timestamp(label))
-        case np.timedelta64():
-            return encode_label(pd.Timedelta(label))
-        case np.generic() if type(label.item()) is not type(label):
-            return encode_label(label.item())
-        case float() if not math.isfinite(label):
-            return ["float", str(label)]
-        case None | str() | int() | float():
-            return label
-        case _ if label is pd.NA or label is pd.NaT:
-            return [str(label)]
-        case tuple():
-            return ["tuple", *map(encode_label, label)]
-        case datetime.datetime():
-            return ["timestamp", label.isoformat()]
-        case datetime.date():
-            return ["date", label.isoformat()]
-        case datetime.timedelta():
-            return ["timedelta", str(pd.Timedelta(label))]
-        case decimal.Decimal():
-            return ["decimal", str(label)]
-        case pd.Period():
-            return ["period", label.ordinal, label.freqstr]
-        case pd.Interval():
-            return ["interval", encode_label(label.left), encode_label(label.right), label.closed]
-    raise ValueError(
-        f"cannot save the label {label!r}, a {type(label).__name__}; "
-        "convert such labels to text or numbers before fitting"
-    )
-
-
-_LABELS: dict[str, Callable[..., Any]] = {
-    "float": float,
-    "<NA>": lambda: pd.NA,
-    "NaT": lambda: pd.NaT,
-    "tuple": lambda *parts: parts,
-    "timestamp": pd.Timestamp,
-    "date": datetime.date.fromisoformat,
-    "timedelta": pd.Timedelta,
-    "decimal": decimal.Decimal,
-    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
-    "interval": pd.Interval,
-}
-
-
-def decode_label(item: Any) -> Hashable:
-    """The inverse of `encode_label`."""
-    return _LABELS[item[0]](*map(decode_label, item[1:])) if isinstance(item, list) else item
+def decode_weights(items: Any, length: int) -> Floats:
+    """The weights of so many rows."""
+    weights = decode_floats(items, length)
+    require((weights >= 0).all() and 0 < weights.sum() < np.inf, "its weights are not counts")
+    return weights
 
 
 def encode_index(index: pd.Index) -> Document:
     """The JSON of an index, with its type, names and step. It raises rather than lose any."""
-    item = _index_as_json(index)
+    item, cause = _index_as_json(index), ""
     try:
-        back = decode_index(item)
-        same = back.equals(index) and getattr(back, "freq", None) == getattr(index, "freq", None)
-    except (KeyError, TypeError, ValueError):
-        same = False
-    if not same:
-        raise ValueError(
-            f"cannot save labels like {index[:2]!r}; before fitting, give dates a common frequency "
-            "and a named time zone, or convert the labels to text or numbers"
-        )
-    return item
+        back = decode_index(item, len(index))
+        if back.equals(index) and getattr(back, "freq", None) == getattr(index, "freq", None):
+            return item
+    except (KeyError, NotImplementedError, TypeError, ValueError) as error:
+        cause = f" ({error})"
+    raise ValueError(
+        f"cannot save labels like {repr(index[:2])[:200]}{cause}; before fitting, give dates a "
+        "common frequency and a named time zone, or convert the labels to text or numbers"
+    )
 
 
 def _index_as_json(index: pd.Index) -> Document:
@@ -110,37 +80,58 @@ def _index_as_json(index: pd.Index) -> Document:
         categories, codes = encode_index(index.categories), index.codes.tolist()
         return named | {"categories": categories, "codes": codes, "ordered": bool(index.ordered)}
     if isinstance(index, pd.DatetimeIndex):
-        dates = [str(date) for date in (index.tz_convert(None) if index.tz else index).to_numpy()]
-        return named | {
-            "dates": dates,
-            "zone": _encode_zone(index),
-            "step": _encode_step(index.freq),
-        }
+        return named | encode_dates(index)
     if isinstance(index, pd.TimedeltaIndex):
-        named["step"] = _encode_step(index.freq)
-    return named | {"dtype": str(index.dtype), "labels": list(map(encode_label, index.tolist()))}
+        named["step"] = encode_step(index.freq)
+    is_plain = index.dtype in (np.int64, np.float64) and np.isfinite(index).all()
+    labels = index.tolist() if is_plain else list(map(encode_label, index.tolist()))
+    return named | {"dtype": str(index.dtype), "labels": labels}
 
 
-def decode_index(item: Document) -> pd.Index:
-    """The inverse of `encode_index`."""
+def decode_index(item: Document, length: int | None = None) -> pd.Index:
+    """The inverse of `encode_index`, which must have this length if one is given."""
+    index = _index_from_json(item, length or 0, depth=0)
+    require(length in (None, len(index)), f"an index has {len(index)} labels instead of {length}")
+    return index
+
+
+def _index_from_json(item: Document, rows: int, depth: int) -> pd.Index:
+    """The index. A range costs the file nothing, so it may not be much longer than its rows."""
+    require(isinstance(item, dict) and depth <= 2, f"{reprlib.repr(item)} is not an index")
     if "levels" in item:
-        return pd.MultiIndex.from_arrays(list(map(decode_index, item["levels"])))
+        levels = fields.items(item, "levels", dict)
+        limits.NESTING.check("an index", len(levels))
+        require(not any("levels" in level for level in levels), "an index has levels in a level")
+        return pd.MultiIndex.from_arrays([_index_from_json(i, rows, depth) for i in levels])
     name = decode_label(item["name"])
     if "range" in item:
-        return pd.RangeIndex.from_range(range(*item["range"]), name)
+        start, stop, step = np.array(fields.items(item, "range", int), np.int64).tolist()
+        require(step, "a range has no step")
+        limits.RANGE.check("a range", (stop - start) // step - rows)
+        return pd.RangeIndex(start, stop, step, name=name)
     if "categories" in item:
-        values = pd.Categorical.from_codes(
-            item["codes"], decode_index(item["categories"]), item["ordered"]
-        )
-        return pd.CategoricalIndex(values, name=name)
+        categories = _index_from_json(item["categories"], rows, depth + 1)
+        codes, ordered = fields.items(item, "codes", int), fields.field(item, "ordered", bool)
+        return pd.CategoricalIndex(pd.Categorical.from_codes(codes, categories, ordered), name=name)
     if "dates" in item:
-        dates, step = pd.DatetimeIndex(np.array(item["dates"], "datetime64")), item["step"]
-        if item["zone"] is not None:
-            dates = dates.tz_localize("UTC").tz_convert(item["zone"])
-        return pd.DatetimeIndex(dates, _decode_step(step), name=name)
-    labels = list(map(decode_label, item["labels"]))
-    index = pd.Index(labels, dtype=item["dtype"], name=name, tupleize_cols=False)
-    return pd.TimedeltaIndex(index, freq=item["step"]) if "step" in item else index
+        return decode_dates(item).set_names([name])
+    dtype, labels = _decode_dtype(item), fields.field(item, "labels", list)
+    if dtype not in ("int64", "float64") or not set(map(type, labels)) <= {int, float}:
+        labels = list(map(decode_label, labels))
+    if dtype.startswith(("datetime64", "timestamp", "period")):
+        # pandas would parse text, and any zone that it names.
+        require(str not in set(map(type, labels)), f"its labels of type {dtype} include text")
+    index = pd.Index(labels, dtype=dtype, name=name, tupleize_cols=False)
+    return pd.TimedeltaIndex(index, freq=decode_step(item["step"])) if "step" in item else index
+
+
+def _decode_dtype(item: Document) -> str:
+    dtype = fields.field(item, "dtype", str)
+    if not (parts := _DTYPE.fullmatch(dtype)):
+        raise ValueError(f"{reprlib.repr(dtype)} is not a type of label")
+    if zone := parts["zone"]:
+        check_zone(f"UTC{zone}" if zone[0] in "+-" else zone)  # Arrow gives a bare offset
+    return dtype
 
 
 def encode_table(table: pd.DataFrame) -> Document:
@@ -149,35 +140,12 @@ def encode_table(table: pd.DataFrame) -> Document:
     return {"index": encode_index(table.index), "columns": columns}
 
 
-def decode_table(item: Document) -> pd.DataFrame:
-    """The inverse of `encode_table`."""
-    columns = {column.name: column.array for column in map(decode_index, item["columns"])}
-    return pd.DataFrame(columns, decode_index(item["index"]))
-
-
-def _encode_zone(index: pd.DatetimeIndex) -> str | None:
-    if index.tz is None:
-        return None
-    if isinstance(index.tz, datetime.timezone):
-        return str(datetime.timezone(index.tz.utcoffset(None)))
-    # A zone from dateutil does not print as its name, but as the path of its file.
-    return str(index.tz).removesuffix("')").rpartition("zoneinfo/")[2]
-
-
-def _encode_step(step: Any) -> Any:
-    if type(step) is pd.DateOffset:
-        return {"n": step.n, **step.kwds}
-    if isinstance(step, pd.offsets.CustomBusinessDay):
-        custom: Any = step
-        return {
-            "n": step.n,
-            "weekmask": custom.weekmask,
-            "holidays": list(map(str, custom.holidays)),
-        }
-    return None if step is None else step.freqstr
-
-
-def _decode_step(item: Any) -> Any:
-    if isinstance(item, dict):
-        return (pd.offsets.CustomBusinessDay if "holidays" in item else pd.DateOffset)(**item)
-    return item
+def decode_table(item: Document, length: int | None = None) -> pd.DataFrame:
+    """The inverse of `encode_table`. A table that may have no columns needs its length."""
+    columns = {}
+    for entry in fields.items(item, "columns", dict):
+        require(entry.keys().isdisjoint({"range", "levels"}), "a column does not list its values")
+        column = decode_index(entry, length)
+        require(column.name not in columns, f"two columns are named {reprlib.repr(column.name)}")
+        columns[column.name], length = column.array, len(column)
+    return pd.DataFrame(columns, decode_index(item["index"], length))

@@ -18,12 +18,18 @@ from jgamma._io import (
     encode_floats,
     encode_label,
     encode_table,
+    fields,
     file,
+    limits,
+    require,
 )
 from jgamma.abtest._arm import Arm
+from jgamma.abtest._best import DIRECTIONS
 
 _WIDTH = 96
 _PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float}
+_COLUMNS = {"events", "exposure", "rate", "rate_lower", "rate_upper", "prob_best", "expected_loss"}
+_LIFT_COLUMNS = {"lift", "lift_lower", "lift_upper", "prob_beats_control"}
 
 
 class OverdispersionWarning(UserWarning):
@@ -79,18 +85,27 @@ class Report:
         """Write the report as JSON, atomically, for `jgamma.load`."""
         content = {name: getattr(self, name) for name in (*_PLAIN_FIELDS, "warnings")}
         content["table"], content["control"] = encode_table(self.table), encode_label(self.control)
-        file.write(
-            path, self._kind, content | {"posterior": encode_floats(np.array(self.posterior))}
-        )
+        content["posterior"] = encode_floats(np.array(self.posterior))
+        with file.refusing("cannot save this report"):
+            self._fields_from(content)
+        file.write(path, self._kind, content)
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        table = decode_table(content["table"])
-        return {name: file.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()} | {
+        plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
+        fields.choice(content, "better", DIRECTIONS)
+        limits.TEXT.check("its unit", len(plain["unit"]))
+        require(0 < plain["level"] < 1, "its level is not between 0 and 1")
+        require(0 < plain["threshold"] < math.inf, "its threshold is not a positive number")
+        table, control = decode_table(content["table"]), decode_label(content["control"])
+        _check_table(table, control)
+        posterior = decode_floats(content["posterior"], 2, len(table))
+        require((posterior > 0).all(), "its posterior is not a gamma")
+        return plain | {
             "table": table,
-            "posterior": Arm(*decode_floats(content["posterior"], 2, len(table))),
-            "control": decode_label(content["control"]),
-            "warnings": tuple(content["warnings"]),
+            "posterior": Arm(*posterior),
+            "control": control,
+            "warnings": fields.texts(content, "warnings"),
         }
 
     def __repr__(self) -> str:
@@ -160,6 +175,20 @@ class Report:
 
     def _layout(self, columns: dict[str, pd.Series]) -> pd.DataFrame:
         return pd.DataFrame(columns).rename(index=self._name).rename_axis(None)
+
+
+def _check_table(table: pd.DataFrame, control: Hashable) -> None:
+    """Raise unless a saved table is that of a report with this control."""
+    arms, wanted = table.index, _COLUMNS if control is None else _COLUMNS | _LIFT_COLUMNS
+    require(set(table.columns) == wanted, f"its table's columns are not {sorted(wanted)}")
+    require((table.dtypes == np.float64).all(), "its table holds more than numbers")
+    require(arms.nlevels == 1 and len(arms) > 1 and arms.is_unique, "it lacks distinct arms")
+    require(table["expected_loss"].notna().any(), "it has no expected loss")
+    if control is not None:
+        require(control in arms.tolist(), "its control is not among its arms")
+        lifts = table["lift"].notna().to_numpy()
+        is_against = lifts.any() and not lifts[arms.tolist().index(control)]
+        require(is_against, "its lifts are not against its control")
 
 
 def _as_text(part: str | pd.DataFrame) -> str:

@@ -1,0 +1,91 @@
+"""What every fit holds, to a saved file's content and back."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jgamma._io import (
+    Document,
+    decode_floats,
+    decode_table,
+    encode_floats,
+    encode_table,
+    fields,
+    limits,
+    require,
+)
+
+if TYPE_CHECKING:
+    from jgamma._inference.fit import Fit
+
+_PLAIN_FIELDS: dict[str, Any] = {
+    "model": str,
+    "nobs": int | float,
+    "converged": bool,
+    "message": str,
+    "cov_type": str,
+}
+# Rounding can leave a variance below 0 by this share of the largest.
+_ROUNDING = 1e-9
+
+
+def encode_fit(fit: "Fit") -> Document:
+    """The JSON of the fields of `Fit` itself."""
+    return {
+        "cov_type": fit.cov_type,
+        "model": fit.model,
+        "names": list(fit.params.index),
+        "params": encode_floats(fit.params),
+        "cov": encode_floats(fit.cov),
+        "log_likelihood": encode_floats(fit.log_likelihood),
+        "nobs": fit.nobs,
+        "converged": fit.converged,
+        "message": fit.message,
+        "fixed": fit.fixed,
+        "positive": fit.positive,
+        "candidates": None if fit.candidates is None else encode_table(fit.candidates),
+    }
+
+
+def decode_fit(content: Document) -> dict[str, Any]:
+    """The inverse of `encode_fit`, as arguments of `Fit`."""
+    content = {"cov_type": "model"} | content  # format 1 has none
+    plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
+    require(0 < float(plain["nobs"]) < math.inf, "its nobs is not a positive number")
+    names = list(_distinct(content, "names"))
+    limits.PARAMETERS.check("the model", count := len(names))
+    require(names, "it has no parameters")
+    subsets = {name: _distinct(content, name) for name in ("fixed", "positive")}
+    for name, subset in subsets.items():
+        require(set(subset) <= set(names), f"its {name} parameters are not among its names")
+
+    params = pd.Series(decode_floats(content["params"], count), names, name="estimate")
+    require(not (params[list(subsets["positive"])] < 0).any(), "a positive parameter is negative")
+    require(not (plain["converged"] and params.isna().any()), "it converged to a NaN")
+    cov = decode_floats(content["cov"], count, count)
+    variances = np.nan_to_num(np.diag(cov))
+    require(variances.min() >= -_ROUNDING * variances.max(), "a variance is negative")
+    candidates = content["candidates"]
+    return {
+        **plain,
+        **subsets,
+        "params": params,
+        "cov": pd.DataFrame(cov, names, names),
+        "log_likelihood": float(decode_floats(content["log_likelihood"])),
+        "candidates": None if candidates is None else _decode_candidates(candidates),
+    }
+
+
+def _distinct(content: Document, name: str) -> tuple[str, ...]:
+    names = fields.texts(content, name)
+    require(len(set(names)) == len(names), f"its {name} repeat a parameter; rename that column")
+    return names
+
+
+def _decode_candidates(item: Document) -> pd.DataFrame:
+    table = decode_table(item)
+    kinds = {dtype.kind for dtype in table.dtypes}
+    require(kinds and kinds <= set("bif"), "its candidates are not a table of numbers")
+    return table
