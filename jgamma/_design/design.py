@@ -2,18 +2,28 @@
 
 import functools
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from formulaic import ModelSpec
-from formulaic.errors import FormulaicError
 
 from jgamma._data import Column, Table, orthonormal_basis
 from jgamma._design.covariates import read_covariate, read_like
 from jgamma._design.formula import materialize, materialize_new, parse, variables
-from jgamma._design.plain_formula import find_code
-from jgamma._io import Document, decode_floats, decode_table, encode_floats, encode_table
+from jgamma._design.saved_formula import parse_within_limits
+from jgamma._io import (
+    Document,
+    decode_floats,
+    decode_table,
+    encode_floats,
+    encode_table,
+    fields,
+    file,
+    require,
+)
 from jgamma._numerics.arrays import Floats
 
 
@@ -40,38 +50,35 @@ class Design:
         columns = {name: read_covariate(role, table, name, bare) for name, bare in used.items()}
         source = pd.DataFrame(columns, range(len(weights)))
         matrix, spec = materialize(role, formula, source)
-        # Numbers are read as floats, but as levels of C(x) they should look as they did.
-        names = tuple(re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in spec.column_names)
+        names = _as_shown(spec.column_names)
         _check_finite(role, names, matrix, table)
         complaint = functools.partial(_describe_collinear, role, names)
         coefficients, sizes = orthonormal_basis(matrix, weights, complaint)
         return cls(role, text, source, names, spec, coefficients, sizes), matrix @ coefficients
 
     def encode(self) -> Document:
-        """The JSON of all that `learn` needs, and of the basis, whose signs it might change."""
-        if term := find_code(self.text, list(self.source.columns)):
-            raise ValueError(
-                f"cannot save the term {term!r} of {self.role}, since loading it could run any "
-                "code; compute it as a column of the data, and fit again"
-            )
+        """The JSON of the formula, its data and its basis. It raises if `decode` would."""
+        with file.refusing(f"cannot save the formula of {self.role}"):
+            parse_within_limits(self.role, self.text, self.source, len(self.names))
         basis, source = encode_floats(self.coefficients), encode_table(self.source)
         return {"formula": self.text, "data": source, "names": self.names, "basis": basis}
 
     @classmethod
     def decode(cls, role: str, item: Document, weights: Floats) -> tuple["Design", Floats]:
         """The design of a saved fit, and the fitted rows in its basis."""
-        table, count = Table(decode_table(item["data"])), len(item["names"])
-        try:
-            term = find_code(item["formula"], table.names)
-        except (FormulaicError, SyntaxError) as error:
-            raise ValueError(f"{role} is not a formula") from error
-        if term:
-            raise ValueError(f"the term {term!r} of {role} could run any code, so it was not run")
-        design = cls.learn(role, item["formula"], table, weights)[0]
-        if list(design.names) != item["names"]:
-            raise ValueError(f"the formula of {role} gives {design.names}, not {item['names']}")
-        design = replace(design, coefficients=decode_floats(item["basis"], count, count))
-        return design, materialize(role, design.spec, design.source)[0] @ design.coefficients
+        text, names = fields.field(item, "formula", str), fields.texts(item, "names")
+        # Only a file that holds a basis of this size gets to build so many columns.
+        coefficients = decode_floats(item["basis"], len(names), len(names))
+        source = _decode_source(item["data"], len(weights))
+        matrix, spec = materialize(
+            role, parse_within_limits(role, text, source, len(names)), source
+        )
+        given, names = _as_shown(spec.column_names), _as_shown(names)
+        require(given == names, f"the formula of {role} does not give its columns")
+        rows, shares = matrix @ coefficients, np.sqrt(weights / weights.sum())
+        require(np.isfinite(rows).all(), f"the design of {role} is not finite")
+        sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
+        return cls(role, text, source, names, spec, coefficients, sizes), rows
 
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""
@@ -101,6 +108,27 @@ class Design:
             for j in np.flatnonzero(~(np.abs(alone - whole[row]) <= 1e-9 * self.sizes))[:1]:
                 return self.names[j]
         return None
+
+
+def _as_shown(columns: Sequence[str]) -> tuple[str, ...]:
+    """The names of a matrix's columns, as a fit shows them."""
+    # Numbers are read as floats, but as levels of C(x) they should look as they did.
+    names = [re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in columns]
+    if names.count("Intercept") == 2:  # the constant term, and then a column of that name
+        names[names.index("Intercept", 1)] = "Q('Intercept')"
+    return tuple(names)
+
+
+def _decode_source(item: Document, length: int) -> pd.DataFrame:
+    """A saved formula's columns, as `read_covariate` left them."""
+    source = decode_table(item, length).reset_index(drop=True)
+    for name, column in source.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            is_valid = len(column.cat.categories) <= length and column.notna().all()
+        else:
+            is_valid = column.dtype == np.float64 and np.isfinite(column).all()
+        require(isinstance(name, str) and is_valid, f"its column {name!r} is no covariate")
+    return source
 
 
 def _check_finite(role: str, names: tuple[str, ...], matrix: Floats, table: Table) -> None:

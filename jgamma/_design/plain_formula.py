@@ -1,62 +1,110 @@
-"""Telling a formula that only computes on columns from one that could run any code."""
+"""Telling a term that only computes on columns from one that could run any code, or for ever.
+
+A term is walked from its leaves up. Constants are computed as they are met, each from parts that
+are already known to be small, and of anything else only the shape is kept.
+"""
 
 import ast
-from collections.abc import Collection
+import reprlib
 from typing import Any
 
 import numpy as np
-from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
-from formulaic.parser.algos.tokenize import tokenize
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
-from jgamma._design.formula import named_in
+from jgamma._design.functions import CONTRASTS, FUNCTIONS, is_stateful, shape_of_call
+from jgamma._design.shape import Kind, Shape, elementwise, shape_of_column
+from jgamma._io import limits, require
 
-_CONTRASTS = ("treatment", "SAS", "sum", "helmert", "diff", "poly")
-_FUNCTIONS = {
-    *("I", "C", "Q", "log", "log2", "log10", "exp", "exp2", "center", "scale", "standardize"),
-    *("poly", "bs", "cc", "cr", "cs", "Treatment", "Sum", "Helmert", "Diff", "Poly"),
-    *("abs", "np.clip", "np.where", "np.round", "np.digitize"),
-    *(f"contr.{name}" for name in _CONTRASTS),
-    *(f"np.{name}" for name, value in vars(np).items() if isinstance(value, np.ufunc)),
-}
+_CODE = "it could run any code"
+# The others, like `not` and a chain, turn columns into one of Python's unbounded integers.
+_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 
 
-def find_code(text: str, columns: Collection[Any]) -> str | None:
-    """The first term with more than arithmetic, comparisons and known functions of columns.
+def shape_of(code: str, source: pd.DataFrame) -> Shape:
+    """What the term gives, if it has only arithmetic, comparisons and known functions."""
+    columns = dict(source.items())
+    try:
+        # This is the tree that formulaic evaluates, with an alias for each name in backticks.
+        tree = ast.parse(sanitize_variable_names(code, columns, {}), mode="eval")
+        shape = _walk(tree.body, columns, depth=0)
+        require(shape.kind is not Kind.CONSTANT or shape.is_number, "it is not a column")
+    except (ArithmeticError, SyntaxError, TypeError, ValueError) as error:
+        cause, _, remedy = str(error).partition("; ")
+        raise ValueError(
+            f"the term {code[:100]!r} is refused, as {cause}; "
+            f"{remedy or 'compute it as a column of the data, and fit again'}"
+        ) from error
+    return shape
 
-    It stops at the tokens, since formulaic's parser may already evaluate them.
-    """
-    for token in sanitize_tokens(tokenize(text)):
-        if token.kind is token.Kind.PYTHON:
-            aliases: dict[str, str] = {}
-            tree = ast.parse(sanitize_variable_names(token.token, {}, aliases), mode="eval")
-            named = named_in(token.token, columns)
-            names = named | {alias for alias, name in aliases.items() if name in named}
-            if not _is_plain(tree.body, names):
-                return token.token
-    return None
 
+def _walk(node: ast.expr, columns: dict[Any, pd.Series], depth: int) -> Shape:
+    limits.DEPTH.check("it", depth)
 
-def _is_plain(node: ast.expr, columns: set[str]) -> bool:
+    def walk(part: ast.expr) -> Shape:
+        return _walk(part, columns, depth + 1)
+
     match node:
-        case ast.Constant():
-            return True
+        case ast.Constant(None | int() | float() | str() as value):
+            return _constant(value)
         case ast.Name(name) if name in columns:
-            return True
-        case ast.Name() | ast.Attribute():
-            return ast.unparse(node) in {*_FUNCTIONS, "np.pi", "np.e"}
-        case ast.Call(function, args, keywords):
-            parts = [*args, *(keyword.value for keyword in keywords)]
-            if ast.unparse(function) not in _FUNCTIONS:
-                return False
-        case ast.BinOp(left, _, right):
-            parts = [left, right]
-        case ast.Compare(left, _, others):
-            parts = [left, *others]
-        case ast.UnaryOp(_, operand):
-            parts = [operand]
+            return shape_of_column(columns[name])
+        case ast.Name() | ast.Attribute() if _name(node, columns) in {*CONTRASTS, "np.pi", "np.e"}:
+            return _computed(node)
         case ast.List(items) | ast.Tuple(items):
-            parts = items
+            parts = list(map(walk, items))
+            require(all(part.kind is Kind.CONSTANT for part in parts), "it has a list of columns")
+            return Shape(Kind.CONSTANT, value=[part.value for part in parts])
+        case ast.UnaryOp(ast.UAdd() | ast.USub() | ast.Invert(), operand):
+            shape = elementwise([walk(operand)], also=Kind.BASIS)
+        case ast.BinOp(left, operator, right) if not isinstance(operator, ast.MatMult):
+            shape = elementwise(parts := [walk(left), walk(right)], also=Kind.BASIS)
+            _check_growth(operator, *(part.value for part in parts))
+        case ast.Compare(left, [comparison], [right]) if isinstance(comparison, _COMPARISONS):
+            shape = elementwise([walk(left), walk(right)], also=Kind.LABELS)
+        case ast.Call(function, args, keywords) if (name := _name(function, columns)) in FUNCTIONS:
+            options = {keyword.arg or "_": walk(keyword.value) for keyword in keywords}
+            require(not any(option.startswith("_") for option in options), _CODE)
+            shape = shape_of_call(name, list(map(walk, args)), options, columns)
+            if is_stateful(name):
+                # formulaic pastes such a call between double quotes, and parses that again.
+                require(set(ast.unparse(node)).isdisjoint('"\\'), f"its quotes mean that {_CODE}")
         case _:
-            return False
-    return all(_is_plain(part, columns) for part in parts)
+            raise ValueError(_CODE)
+    return _computed(node) if shape.kind is Kind.CONSTANT else shape
+
+
+def _name(node: ast.expr, columns: dict[Any, pd.Series]) -> str:
+    """A function's name, such as `np.log`, or "" if the node is anything else."""
+    match node:
+        case ast.Name(name) if name not in columns:
+            return name
+        case ast.Attribute(ast.Name(module), name) if module not in columns:
+            return f"{module}.{name}"
+    return ""
+
+
+def _check_growth(operator: ast.operator, left: Any, right: Any) -> None:
+    """Raise before a power or a shift of integers that would be too large to keep."""
+    if isinstance(left, int) and isinstance(right, int):
+        if isinstance(operator, ast.Pow):
+            limits.INTEGER.check("it", (left.bit_length() - 1) * right * (right > 0 and left != 0))
+        elif isinstance(operator, ast.LShift):
+            limits.INTEGER.check("it", right)
+
+
+def _computed(node: ast.expr) -> Shape:
+    """The constant that a node gives. Every part of it has passed `_walk`."""
+    program = compile(ast.Expression(node), "<formula>", "eval")
+    with np.errstate(all="ignore"):
+        value = eval(program, {"__builtins__": {"abs": abs}}, dict(TRANSFORMS))
+    return _constant(value.item() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def _constant(value: Any) -> Shape:
+    if isinstance(value, int):
+        limits.INTEGER.check("it", value.bit_length())
+    elif isinstance(value, str):
+        limits.STRING.check(reprlib.repr(value), len(value))
+    return Shape(Kind.CONSTANT, value=value)

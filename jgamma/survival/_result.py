@@ -11,13 +11,23 @@ from jgamma import _inference
 from jgamma._data import Column, Table, Times, read_count
 from jgamma._design import Design
 from jgamma._inference import Problem, normal_quantile, wald_interval
-from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
-from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._io import (
+    Document,
+    decode_floats,
+    decode_index,
+    encode_floats,
+    encode_index,
+    fields,
+    limits,
+    require,
+)
+from jgamma._numerics.arrays import Floats
 from jgamma._regression import FAMILIES, ROLES, kernels, parts
 from jgamma.survival import _curves
 from jgamma.survival._comparison import compare_families
 from jgamma.survival._layout import Layout
 from jgamma.survival._residuals import residuals
+from jgamma.survival._saved import decode_names, decode_times
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -201,20 +211,38 @@ class Fit(_inference.Fit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        check_choice("family", content["family"], FAMILIES)
-        index, family = decode_index(content["index"]), FAMILIES[content["family"]]
-        size = len(content["names"]) - len(family.constants)
-        times = Times(
-            *(decode_floats(content["times"][name], len(index)) for name in Times._fields)
+        found = cls._fields_but_designs(content)
+        designs, weights = content["designs"], found["_times"].weights
+        learnt = [Design.decode(role, designs[role], weights) for role in ROLES]
+        layout = Layout(FAMILIES[found["family"]], tuple(design for design, _ in learnt))
+        require(
+            [*layout.names, *layout.family.constants] == list(found["params"].index),
+            "its parameters are not those of its formulas",
         )
-        learnt = [Design.decode(role, content["designs"][role], times.weights) for role in ROLES]
-        return super()._fields_from(content) | {
+        return found | {"_layout": layout, "_matrices": [matrix for _, matrix in learnt]}
+
+    @classmethod
+    def _check_loadable(cls, content: Document) -> None:
+        # Each design was checked as it was encoded, and is slow to build again.
+        cls._fields_but_designs(content)
+
+    @classmethod
+    def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
+        shared = super()._fields_from(content | {"names": decode_names(content)})
+        family = FAMILIES[fields.choice(content, "family", FAMILIES)]
+        require(set(family.constants) <= set(shared["fixed"]), "it frees what its family sets")
+        times, size = decode_times(content["times"]), len(shared["params"]) - len(family.constants)
+        widths = [len(fields.texts(content["designs"][role], "names")) for role in ROLES]
+        own, unused = widths[: len(family.roles)], widths[len(family.roles) :]
+        require(sum(own) == size and set(unused) <= {1}, "its designs do not fit its parameters")
+        limits.CELLS.check("its design matrix", len(times.weights) * size)
+        z = decode_floats(content["coordinates"], size)
+        require(np.isfinite(z).all() or not shared["converged"], "its coordinates are not finite")
+        return shared | {
             "family": content["family"],
-            "_layout": Layout(family, tuple(design for design, _ in learnt)),
-            "_matrices": [matrix for _, matrix in learnt],
             "_times": times,
-            "_index": index,
-            "_z": decode_floats(content["coordinates"], size),
+            "_index": decode_index(content["index"], len(times.weights)),
+            "_z": z,
             "_z_cov": decode_floats(content["coordinates_cov"], size, size),
         }
 

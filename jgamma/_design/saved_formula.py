@@ -1,0 +1,97 @@
+"""Parsing the formula of a saved fit, which must not ask for more than its file accounts for."""
+
+import itertools
+import math
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.materializers import PandasMaterializer
+from formulaic.parser.types import Factor
+from formulaic.utils.stateful_transforms import stateful_eval
+
+from jgamma._design.expansion import check_expansion
+from jgamma._design.formula import parse
+from jgamma._design.plain_formula import shape_of
+from jgamma._design.shape import Kind, Shape
+from jgamma._io import limits, require
+
+# The count of columns is exact but for contrasts given as a matrix, which may have fewer.
+_SPARE_COLUMNS = 256
+
+
+class _Width(NamedTuple):
+    """How many columns a factor gives, and whether they sum to the intercept."""
+
+    columns: int
+    spans_intercept: bool
+
+
+def parse_within_limits(role: str, text: str, source: pd.DataFrame, columns: int) -> SimpleFormula:
+    """The formula, if it runs no code, keeps to the limits and gives about so many columns."""
+    limits.CELLS.check("its design matrix", len(source) * columns)
+    check_expansion(text)
+    try:
+        formula = parse(role, text)
+    except (MemoryError, RecursionError):  # which is how Python's parser gives up
+        limits.DEPTH.check("a term", math.inf)
+    factors = {factor.expr: factor for term in formula for factor in term.factors}
+    computed = [code for code, f in factors.items() if f.eval_method is Factor.EvalMethod.PYTHON]
+    shapes = {code: shape_of(code, source) for code in computed}
+    limits.OPERATIONS.check("the formula", sum(shape.operations for shape in shapes.values()))
+    widths = {code: _width(factor, shapes.get(code), source) for code, factor in factors.items()}
+    require(
+        _fits_in(columns + _SPARE_COLUMNS, formula, widths),
+        f"the formula of {role} asks for far more than its {columns} columns; "
+        "compute any contrasts of many categories as columns, and fit again",
+    )
+    return formula
+
+
+def _width(factor: Factor, shape: Shape | None, source: pd.DataFrame) -> _Width:
+    if factor.eval_method is Factor.EvalMethod.LITERAL:
+        return _Width(1, False)
+    if shape is None:
+        require(factor.expr in source, f"it has no column {reprlib.repr(factor.expr)}")
+        values: Any = source[factor.expr]
+    elif shape.kind is Kind.BASIS:
+        return _Width(shape.width, shape.spans_intercept)
+    else:
+        # One column, with no dummies yet: only its values tell how many levels C(x) has.
+        context = PandasMaterializer(source).layered_context
+        with np.errstate(all="ignore"):
+            values = stateful_eval(factor.expr, context, None, None, None)
+    is_coded = shape is not None and shape.kind is Kind.CODED
+    values = pd.Series(getattr(values, "__wrapped__", values))
+    if is_coded or isinstance(values.dtype, pd.CategoricalDtype):
+        levels = len(values.astype("category").cat.categories)
+        return _Width(max(levels, shape.width if shape else 0), True)
+    require(values.dtype.kind in "biuf", f"the term {reprlib.repr(factor.expr)} is not numbers")
+    return _Width(1, False)
+
+
+def _fits_in(most: int, formula: SimpleFormula, widths: dict[str, _Width]) -> bool:
+    """Whether the matrix has at most so many columns.
+
+    As in formulaic, a term spans a block for each subset of its categorical factors, each with one
+    level less, and a block that an earlier term spanned is left out.
+    """
+    blocks: dict[frozenset[str], int] = {}
+    total = steps = 0
+    for term in formula:
+        codes = [factor.expr for factor in term.factors]
+        options = [(code, "") if widths[code].spans_intercept else (code,) for code in codes]
+        # formulaic merges a term's new blocks in pairs, and starts again after each merge.
+        known = len(blocks)
+        for chosen in itertools.product(*options):
+            if (block := frozenset(chosen) - {""}) not in blocks:
+                sizes = (widths[code].columns - widths[code].spans_intercept for code in block)
+                blocks[block] = math.prod(max(size, 1) for size in sizes)
+                total += blocks[block]
+        steps += 10 * math.prod(map(len, options)) + (len(blocks) - known) ** 2
+        limits.EXPANSION.check("the formula", steps)
+        if total > most:
+            return False
+    return True
