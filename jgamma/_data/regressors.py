@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jgamma._data.basis import orthonormal_basis
 from jgamma._data.columns import Column
-from jgamma._io import Document, decode_floats, encode_floats
+from jgamma._io import Document, decode_floats, encode_floats, fields, limits, require
 from jgamma._numerics.arrays import Floats
 
 
@@ -54,8 +54,15 @@ class Regressors(NamedTuple):
     @classmethod
     def decode(cls, name: str, item: Document, length: int) -> "Regressors":
         """The columns of a saved fit."""
-        columns = {c["label"]: decode_floats(c["values"], length) for c in item["columns"]}
-        return cls.read(name, columns, "")._replace(named=item["named"])
+        entries = fields.items(item, "columns", dict)
+        limits.PARAMETERS.check("the model", len(entries))
+        labels = tuple(fields.field(entry, "label", str) for entry in entries)
+        columns = tuple(
+            Column(f"{name}[{label!r}]", decode_floats(entry["values"], length), None)
+            for label, entry in zip(labels, entries, strict=True)
+        )
+        require(all(np.isfinite(c.values).all() for c in columns), f"its {name} are not finite")
+        return cls(name, columns, labels, fields.field(item, "named", bool))
 
     def like(self, fitted: "Regressors") -> "Regressors":
         """The same columns as a fit was given: by name if both have names, or else by position."""
