@@ -14,7 +14,15 @@ from jgamma._arma.recursion import RESPONSES
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._data import Outcome
 from jgamma._inference import Fit
-from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
+from jgamma._io import (
+    Document,
+    decode_floats,
+    decode_index,
+    encode_floats,
+    encode_index,
+    fields,
+    require,
+)
 from jgamma._numerics.arrays import Floats
 
 
@@ -69,9 +77,17 @@ class SeriesFit(Fit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        index = decode_index(content["index"])
-        y = Outcome(decode_floats(content["y"], len(index)), float(content["detection_limit"] or 0))
-        return super()._fields_from(content) | {"_y": y, "_index": index}
+        shared, length = super()._fields_from(content), len(fields.field(content, "y", list))
+        values, index = decode_floats(content["y"], length), decode_index(content["index"], length)
+        limit = fields.field(content, "detection_limit", int | float | None) or 0
+        require(0 <= limit < np.inf, "its detection_limit is not a positive number")
+        require(not ((values < 0) | np.isinf(values)).any(), "its y is negative or infinite")
+        y = Outcome(values, float(limit))
+        require(np.nansum(values) > 0 and (values >= y.limit).any(), "its y is never observed")
+        require(shared["nobs"] <= length - y.missing, "its nobs is more than its y holds")
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            require(index.is_monotonic_increasing and index.is_unique, "its dates are out of order")
+        return shared | {"_y": y, "_index": index}
 
 
 def warn_unless_positive(mean: Floats, remedy: str) -> None:
