@@ -14,6 +14,7 @@ from jgamma._arma import (
     Filtered,
     SeriesFit,
     impulse_response,
+    lag_names,
     named_link,
     warn_unless_positive,
 )
@@ -30,10 +31,10 @@ from jgamma._data import (
     timeline,
 )
 from jgamma._inference import Problem
-from jgamma._io import Document
-from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._io import Document, fields, require
+from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
-from jgamma.garma._problem import garma_problem
+from jgamma.garma._problem import _SPREAD_NAMES, garma_problem
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -212,15 +213,17 @@ class Fit(SeriesFit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        named_link(content["link"])
-        check_choice("family", content["family"], RESPONSES)
-        return super()._fields_from(content) | {
-            "order": tuple(content["order"]),
+        shared, order = super()._fields_from(content), fields.order(content)
+        named_link(fields.field(content, "link", str))
+        family = fields.choice(content, "family", RESPONSES)
+        covariates = Regressors.decode("covariates", content["covariates"], len(content["y"]))
+        names = ["intercept", *covariates.labels, *lag_names(order), *_SPREAD_NAMES[family]]
+        require(names == list(content["names"]), "its parameters are not those of its model")
+        return shared | {
+            "order": order,
             "link": content["link"],
-            "family": content["family"],
-            "_covariates": Regressors.decode(
-                "covariates", content["covariates"], len(content["y"])
-            ),
+            "family": family,
+            "_covariates": covariates,
         }
 
     @property
