@@ -21,13 +21,14 @@ from jgamma._data import (
     starts_after,
 )
 from jgamma._inference import Problem
-from jgamma._io import Document, decode_floats, encode_floats
+from jgamma._io import Document, decode_floats, encode_floats, fields, limits, require
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predictive, _scores
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._catchment import SNOW, Catchment
 from jgamma.dkr._classic import Classic
 from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster
+from jgamma.dkr._kernels import KERNELS
 from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._likelihood import RiverLikelihood
 from jgamma.dkr._predictive import PredictiveDistribution
@@ -247,10 +248,10 @@ class Fit(SeriesFit):
         model = self._model
         return super()._content() | {
             "method": self.method,
-            "warmup": self.warmup,
+            "warmup": int(self.warmup),
             "kernel": model.kernel if isinstance(model, Catchment) else "classic",
-            "max_lag": model.max_lag,
-            "windows": self._layout.windows,
+            "max_lag": int(model.max_lag),
+            "windows": int(self._layout.windows),
             "order": self._layout.order,
             "snow": SNOW[0] in self._layout.places,
             "x": encode_floats(self._river.x),
@@ -259,17 +260,27 @@ class Fit(SeriesFit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        fields, length, kernel = super()._fields_from(content), len(content["y"]), content["kernel"]
-        model = Classic() if kernel == "classic" else Catchment(kernel, content["max_lag"])
+        shared, length = super()._fields_from(content), len(content["y"])
+        kernel = fields.choice(content, "kernel", [*KERNELS, "classic"])
+        windows, max_lag = fields.count(content, "windows", 1), fields.count(content, "max_lag", 2)
+        limits.WINDOWS.check("the model", windows)
+        limits.LAG_WEIGHTS.check("windows times max_lag", windows * max_lag)
+        warmup, snow = fields.count(content, "warmup", 0), fields.field(content, "snow", bool)
+        require(np.nansum(shared["_y"].values[warmup:]) > 0, "no flow follows its warmup")
         x, z = decode_floats(content["x"], length), Regressors.decode("z", content["z"], length)
-        sizes = content["windows"], len(z.columns), tuple(content["order"])
-        layout = Layout(model.fields(content["snow"]), *sizes)
-        if layout.labels(z.labels) != content["names"]:
-            raise ValueError("its parameters are not those of its model")
-        return fields | {
-            "method": content["method"],
-            "warmup": content["warmup"],
-            "_river": River(fields["_y"], x, z.matrix(length), z, fields["_index"]),
+        require(((x >= 0) & (x < np.inf)).all() and x.any(), "its x is no record of rain")
+        require(z.columns or not snow, "it has snow but no modulator")
+        model = Classic() if kernel == "classic" else Catchment(kernel, max_lag)
+        layout = Layout(model.fields(snow), windows, len(z.columns), fields.order(content))
+        require(
+            layout.size == len(content["names"])
+            and layout.labels(z.labels) == list(content["names"]),
+            "its parameters are not those of its model",
+        )
+        return shared | {
+            "method": fields.choice(content, "method", ("two-stage", "joint")),
+            "warmup": warmup,
+            "_river": River(shared["_y"], x, z.matrix(length), z, shared["_index"]),
             "_model": model,
             "_layout": layout,
         }
