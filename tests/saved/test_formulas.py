@@ -1,0 +1,153 @@
+"""What a saved formula may ask for."""
+
+import json
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from jgamma import datasets
+from jgamma._data import Table
+from jgamma._design import Design
+from jgamma._design.saved_formula import parse_within_limits
+
+TRIAL = datasets.gbsg2().assign(
+    dose=lambda trial: pd.Categorical(trial["pnodes"].clip(upper=4)),
+    doctor=lambda trial: np.where(trial["age"] > 50, "O'Brien", "a`b`c"),
+    **{"tumour size": lambda trial: trial["tsize"]},
+)
+WEIGHTS = np.ones(len(TRIAL))
+SOURCE = pd.DataFrame(
+    {
+        "x": np.arange(600.0),
+        "g": pd.Categorical(["a", "b", "c"] * 200),
+        "id": pd.Categorical(range(600)),
+    }
+)
+
+
+def logs(count, operator):
+    return operator.join(f"log(x + {i})" for i in range(count))
+
+
+def learn(formula):
+    return Design.learn("mu", formula, Table(TRIAL), WEIGHTS)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "~ horTh * tgrade * menostat",
+        "0 + tgrade:horTh + 2.5:age",
+        "(age + tsize + pnodes + horTh)**3 - age",
+        "horTh / age + tsize %in% menostat",
+        "C(tgrade, contr.poly) + C(dose, contr.helmert(reverse=False))",
+        "C(tgrade, [[1], [2], [4]]) + C(horTh, levels=['yes', 'no'])",
+        """C(doctor, Treatment("O'Brien"))""",
+        "I(doctor == 'a`b`c')",
+        "poly(dose, 2) + scale(poly(age, degree=3))",
+        "bs(age, knots=[40, 50], degree=2):horTh + cr(tsize, 2 * 2, constraints='center')",
+        "C(np.where(age > 50, 'old', 'young')) + C(np.digitize(tsize, [20, 40]))",
+        "np.clip(age, None, 60) + np.round(tsize, -1) + np.maximum(pnodes - 2**2, 0)",
+        "Q('tumour size') + log(`tumour size`) + I(~(age > 50) & (pnodes < np.pi))",
+        "I(" + " + ".join(["age"] * 150) + ")",
+    ],
+    ids=lambda formula: formula[:40],
+)
+def test_an_ordinary_formula_is_saved_and_loaded(formula):
+    design, rows = learn(formula)
+    back, again = Design.decode("mu", json.loads(json.dumps(design.encode())), WEIGHTS)
+    assert back.names == design.names
+    assert_allclose(again, rows, atol=1e-9)
+    assert_allclose(back.sizes, design.sizes)
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [
+        ("I(x + 9**9**9)", "63 bits"),
+        ("I(x + abs(9)**I(9)**I(9))", "63 bits"),
+        ("I(x + (1 << 10**12))", "63 bits"),
+        ("np.power(x > 1, 100000000000000000000)", "63 bits"),
+        ("I(((x is x) + 8)**999999999)", "any code"),
+        ("I(((1 < 0 < x) + 9)**999999999)", "any code"),
+        ("I(((bs(x) == 1) + 9)**999999999)", "a basis"),
+        ("I(np.where(x > 1, 9, None)**999999999)", "text, a list"),
+        ("I(x == 'a' * 10**10)", "text, a list"),
+        ("I(x == '%9999999999d' % 1)", "text, a list"),
+        ("C(np.where(x > 1, g, g) * 10**9)", "text, a list"),
+        ("999999999:np.where(x > 1, g, g)", "not numbers"),
+        (f"C(np.where(x > 1, '{'a' * 501}', 'b'))", "500 characters"),
+        ("bs(x, knots=[1] * 10**10)", "text, a list"),
+        ("I(x + [[1], [2]])", "text, a list"),
+        ("scale(x, center=[[1], [2]])", "text, a list"),
+        ("I(x * poly(x, 1))", "another shape"),
+        ("bs(bs(x))", "one column"),
+        ("bs(x, knots=x)", "no constant"),
+        ("bs(x, knots=[[[1]]])", "no constant"),
+        ("np.add(x, 1, x)", "more than its inputs"),
+        ("np.exp(x, out=x)", "more than its inputs"),
+        ("np.add(x, 1, dtype='U999999999')", "more than its inputs"),
+        ("np.matmul(x, x)", "any code"),
+        ("np.round(x, 2**30)", "too far"),
+        ("bs(x, _state=1)", "any code"),
+        ("np", "no column"),
+        ("I(x" + "+1" * 201 + ")", "200 nested"),
+        ("I(x" + "+1" * 30_000 + ")", "200 nested"),
+        ("I(" + "-" * 30_000 + "x)", "200 nested"),
+        ("x" + " " * 100_000, "100,000 characters"),
+        ("(x + g)**40", "10 factors"),
+        ("x**999999999", "10 factors"),
+        (logs(11, ":"), "10 factors"),
+        (f"({logs(10, '+')})**9", "steps to expand"),
+        (f"({logs(100, '+')}):({logs(101, '+')})", "5,000 terms"),
+        ("bs(x, df=30000)", "5,000 operations"),
+        ("bs(x, 3 * 10**4)", "5,000 operations"),
+        ("bs(x, degree=100)", "5,000 operations"),
+        ("poly(x, 10**9)", "5,000 operations"),
+        ("center(" * 30 + "x" + ")" * 30, "5,000 operations"),
+        ("cr(x, 1000)", "far more than its 10 columns"),
+        ("id", "far more"),
+        ("C(x)", "far more"),
+        ("I(id)", "far more"),
+        ("C(x, [[1], [2]])", "far more"),
+        ("C(x // 30):C(x % 30)", "far more"),
+        ("bs(x, 30):poly(x, 30)", "far more"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_formula_that_asks_for_too_much_is_refused(formula, cause):
+    with pytest.raises(ValueError, match=cause):
+        parse_within_limits("mu", formula, SOURCE, 10)
+
+
+def test_rows_times_columns_have_a_limit_above_a_million_rows_of_hundreds():
+    source = pd.DataFrame({"site": pd.Categorical(np.arange(10**6) % 900)})
+    assert len(parse_within_limits("mu", "site", source, 900)) == 2
+    with pytest.raises(ValueError, match="1,000,000,000 cells"):
+        parse_within_limits("mu", "site", source, 1001)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        """center(age + (tgrade == '"+str(open("ran", "w"))+"'))""",
+        """bs(age, extrapolation='"+str(open("ran", "w"))+"')""",
+        r"""center(age + (tgrade == '\x22+str(open(\x22ran\x22, \x22w\x22))+\x22'))""",
+        r"""I(age + (tgrade == '\\') + `' + str(open("ran", "w")) + '`)""",
+    ],
+)
+def test_a_string_is_not_parsed_as_code(term, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    item = learn("age + tgrade")[0].encode() | {"formula": term}
+    with pytest.raises(ValueError, match=r"any code|not a formula"):
+        Design.decode("mu", item, WEIGHTS)
+    assert not os.listdir()
+
+
+def test_a_formula_that_would_be_refused_is_not_saved():
+    with pytest.raises(ValueError, match=r"cannot save.*63 bits.*write it as a float"):
+        learn("I(age / 10**19)")[0].encode()
+    assert learn("I(age / 1e19)")[0].encode()["formula"] == "I(age / 1e19)"
