@@ -32,7 +32,10 @@ def check_expansion(text: str) -> None:
         operands = [expanded.pop(id(operand)) for operand in node.args]
         steps += _cost(node.operator.symbol, operands)
         limits.EXPANSION.check(_SUBJECT, steps)
-        terms = expanded[id(node)] = node.operator.to_terms(*operands)
+        # Which terms are equal is not known until their code is parsed, so none is taken away.
+        is_removal = node.operator.symbol == "-" and len(operands) == 2
+        terms = operands[0] if is_removal else node.operator.to_terms(*operands)
+        expanded[id(node)] = terms
         limits.TERMS.check(_SUBJECT, len(terms))
         limits.FACTORS.check(_SUBJECT, max((len(term.factors) for term in terms), default=0))
 
@@ -40,12 +43,14 @@ def check_expansion(text: str) -> None:
 def _syntax_tree(text: str) -> Any:
     """The tree that formulaic's parser builds, but with no Python code parsed or run."""
     tokens = list(tokenize(text.strip().removeprefix("~")))
-    for token in tokens:
+    for position, token in enumerate(tokens):
         # The parser evaluates the terms to the left of a tilde, to find their variables.
         require(
             token.kind is not Token.Kind.OPERATOR or set(token.token).isdisjoint("~|"),
             "a formula of several parts could run any code; list its terms only",
         )
+        if token.kind is Token.Kind.PYTHON:
+            token.token = f"`{position}"  # unlike any name, and any other piece of code
     plus, minus = (Token(sign, kind=Token.Kind.OPERATOR) for sign in "+-")
     one = Token("1", kind=Token.Kind.VALUE)
     signed = replace_tokens(tokens, "0", [minus, one], kind=Token.Kind.VALUE)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
+from formulaic.transforms.contrasts import Contrasts
 
 from jgamma._design.shape import Kind, Shape, elementwise, shape_of_column
 from jgamma._io import limits, require
@@ -44,7 +45,7 @@ def shape_of_call(
         return _OTHERS[name](*args, **options)
     if name in CONTRASTS:
         require(all(_is_constant(part, 1) for part in parts), f"{name} takes only constants")
-        return Shape(Kind.CONSTANT)
+        return Shape(Kind.CONSTANT, value=Contrasts)
     if name == "Q":
         is_name = len(parts) == 1 and isinstance(parts[0].value, str)
         require(is_name and parts[0].value in columns, "Q names no column")

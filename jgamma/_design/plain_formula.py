@@ -67,6 +67,8 @@ def _walk(node: ast.expr, columns: dict[Any, pd.Series], depth: int) -> Shape:
             options = {keyword.arg or "_": walk(keyword.value) for keyword in keywords}
             require(not any(option.startswith("_") for option in options), _CODE)
             shape = shape_of_call(name, list(map(walk, args)), options, columns)
+            if name in CONTRASTS:
+                return shape
             if is_stateful(name):
                 # formulaic pastes such a call between double quotes, and parses that again.
                 require(set(ast.unparse(node)).isdisjoint('"\\'), f"its quotes mean that {_CODE}")
@@ -96,6 +98,7 @@ def _check_growth(operator: ast.operator, left: Any, right: Any) -> None:
 
 def _computed(node: ast.expr) -> Shape:
     """The constant that a node gives. Every part of it has passed `_walk`."""
+    limits.CONSTANT.check("it", sum(isinstance(part, ast.expr) for part in ast.walk(node)))
     program = compile(ast.Expression(node), "<formula>", "eval")
     with np.errstate(all="ignore"):
         value = eval(program, {"__builtins__": {"abs": abs}}, dict(TRANSFORMS))

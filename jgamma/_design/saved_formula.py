@@ -90,7 +90,7 @@ def _fits_in(most: int, formula: SimpleFormula, widths: dict[str, _Width]) -> bo
                 sizes = (widths[code].columns - widths[code].spans_intercept for code in block)
                 blocks[block] = math.prod(max(size, 1) for size in sizes)
                 total += blocks[block]
-        steps += 10 * math.prod(map(len, options)) + (len(blocks) - known) ** 2
+        steps += 10 * math.prod(map(len, options)) + (len(blocks) - known) ** 3 // 10
         limits.EXPANSION.check("the formula", steps)
         if total > most:
             return False

@@ -41,12 +41,13 @@ STEP = Limit(10**7, "units in a step", "give the frequency in a larger unit befo
 HOLIDAYS = Limit(100_000, "holidays", "keep only those near the fitted dates")
 YEARS = Limit(999_999, "years", _RELABEL)
 
-# Formulas. Each of these keeps formulaic's parser, or one pass over a few rows, to a second or so.
-FORMULA = Limit(100_000, "characters", "use shorter column names, or fewer terms")
+# Formulas. Each of these keeps formulaic's parser, or one pass over a few rows, to seconds.
+FORMULA = Limit(50_000, "characters", "use shorter column names, or fewer terms")
 TERMS = Limit(PARAMETERS.most, "terms", "list only the interactions that are needed")
 FACTORS = Limit(10, "factors in a term", _PRECOMPUTE)
 EXPANSION = Limit(3 * 10**6, "steps to expand", "write out the interactions that are needed")
 DEPTH = Limit(200, "nested operations", _PRECOMPUTE)
+CONSTANT = Limit(100, "parts in a computed constant", "write its value")
 OPERATIONS = Limit(5_000, "operations on columns", "compute some terms as columns, and fit again")
 # Beyond this NumPy falls back on Python's integers, whose powers take any time and memory.
 INTEGER = Limit(63, "bits in an integer", "write it as a float, such as 1e20")
