@@ -17,6 +17,7 @@ from jgamma._io.file import Document
 # NumPy and pandas would also take "now", and pandas the name of a zone.
 _DATE = r"-?\d{3,6}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{3,9})?"
 _OFFSET = r"(?:[+-]\d\d:\d\d(?::\d\d(?:\.\d{6})?)?)?"
+_MASK = str.maketrans("123456789", "0" * 9)
 _FREQUENCY = re.compile(r"-?(?P<n>[1-9]\d{0,18})?(?P<unit>[A-Za-z]{1,6})(-[A-Z0-9]{1,4}){0,4}")
 
 
@@ -28,8 +29,13 @@ def encode_dates(index: pd.DatetimeIndex) -> Document:
 
 def decode_dates(item: Document) -> pd.DatetimeIndex:
     """The inverse of `encode_dates`."""
-    written, is_date = fields.items(item, "dates", str), re.compile(f"{_DATE}|NaT").fullmatch
-    require(all(map(is_date, written)), "its dates are not all written as 1999-12-31T23:59:59")
+    written = fields.items(item, "dates", str)
+    # With their digits masked, a million dates have a form or two, which is far quicker to match.
+    forms = "\n".join(written).translate(_MASK).split("\n")
+    require(
+        len(forms) == len(written) and all(re.fullmatch(f"{_DATE}|NaT", f) for f in set(forms)),
+        "its dates are not all written as 1999-12-31T23:59:59",
+    )
     first = next((date for date in written if date != "NaT"), "")
     unit = ("s", "ms", "us", "ns")[len(first.partition(".")[2]) // 3]
     dates = pd.DatetimeIndex(np.array(written, f"datetime64[{unit}]"))
