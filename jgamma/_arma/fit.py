@@ -85,6 +85,7 @@ class SeriesFit(Fit):
         y = Outcome(values, float(limit))
         require(np.nansum(values) > 0 and (values >= y.limit).any(), "its y is never observed")
         require(shared["nobs"] <= length - y.missing, "its nobs is more than its y holds")
+        require(len(shared["params"]) < length, "its y is too short for its parameters")
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
             require(index.is_monotonic_increasing and index.is_unique, "its dates are out of order")
         return shared | {"_y": y, "_index": index}

@@ -277,6 +277,9 @@ class Fit(SeriesFit):
             and layout.labels(z.labels) == list(content["names"]),
             "its parameters are not those of its model",
         )
+        params = shared["params"].to_numpy()
+        is_possible = np.isfinite(params).all() and (params[layout.positive] > 0).all()
+        require(is_possible or not shared["converged"], "its parameters are out of range")
         return shared | {
             "method": fields.choice(content, "method", ("two-stage", "joint")),
             "warmup": warmup,
