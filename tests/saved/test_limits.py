@@ -86,6 +86,7 @@ def test_a_mutated_file_is_refused_or_works(path):
         ("river", "warmup", -1, "warmup"),
         ("river", "kernel", "box", "kernel"),
         ("river", "method", "guess", "method"),
+        ("river", "params.3", 0, "out of range"),
         ("river", "x.0", -1, "rain"),
         ("column", "model", "stats.gamma", "not those of stats.gamma"),
         ("column", "model", "os", "its model is"),
@@ -133,6 +134,13 @@ def test_damage_is_named(kind, place, value, cause, path):
 def test_labels_have_limits(label, cause):
     with pytest.raises(ValueError, match=cause):
         decode_label(label)
+
+
+def test_an_order_longer_than_the_series_is_refused(path):
+    names = ["intercept", "temp_c", *(f"ar{lag}" for lag in range(1, 201)), "shape"]
+    model = {"names": names, "order": [200, 0], "params": [1] * 203, "cov": np.eye(203).tolist()}
+    with pytest.raises(ValueError, match="too short for its parameters"):
+        jgamma.load(edited(path, "garma", model))
 
 
 def test_a_time_zone_opens_no_file(tmp_path, path):
