@@ -91,7 +91,8 @@ def _index_as_json(index: pd.Index) -> Document:
 def decode_index(item: Document, length: int | None = None) -> pd.Index:
     """The inverse of `encode_index`, which must have this length if one is given."""
     index = _index_from_json(item, length or 0, depth=0)
-    require(length in (None, len(index)), f"an index has {len(index)} labels instead of {length}")
+    if length not in (None, len(index)):
+        raise ValueError(f"an index has the shape {index.shape} instead of {(length,)}")
     return index
 
 

@@ -70,7 +70,7 @@ def test_a_mutated_file_is_refused_or_works(path):
         ("garma", "index", HUGE_RANGE, "100,000 labels"),
         ("garma", "index", {"levels": [HUGE_RANGE]}, "100,000 labels"),
         ("garma", "index", {"name": 0, "categories": HUGE_RANGE}, "100,000 labels"),
-        ("garma", "index", {"name": 0, "range": [0, 7, 1]}, "7 labels instead of 150"),
+        ("garma", "index", {"name": 0, "range": [0, 7, 1]}, r"7,\) instead of \(150"),
         ("garma", "index.dates.0", "now", "dates"),
         ("garma", "index.step", "99999999999B", "units in a step"),
         ("garma", "index.step", "0D", "not a frequency"),
