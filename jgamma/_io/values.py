@@ -105,6 +105,7 @@ def _index_from_json(item: Document, rows: int, depth: int) -> pd.Index:
         require(not any("levels" in level for level in levels), "an index has levels in a level")
         return pd.MultiIndex.from_arrays([_index_from_json(i, rows, depth) for i in levels])
     name = decode_label(item["name"])
+    require(name is not pd.NA, "an index is named <NA>, which pandas cannot compare")
     if "range" in item:
         start, stop, step = np.array(fields.items(item, "range", int), np.int64).tolist()
         require(step, "a range has no step")

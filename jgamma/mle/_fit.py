@@ -22,7 +22,8 @@ from jgamma._inference import (
     search,
     warn_if_unconverged,
 )
-from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
+from jgamma._io import Document, decode_floats, decode_weights, encode_floats, require
+from jgamma._io import fields as entries
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma._regression import Regression, search_regression
@@ -73,7 +74,7 @@ class ColumnFit(Fit):
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         shared, families = super()._fields_from(content), {f.name: f for f in FAMILIES}
-        family = families[fields.choice(content, "model", families)]
+        family = families[entries.choice(content, "model", families)]
         require(
             tuple(content["names"]) == family.names and shared["positive"] == family.positive,
             f"its parameters are not those of {family.name}",
@@ -135,9 +136,9 @@ def fit(
     target = _build(known, sample, fixed)
     method = search_regression if isinstance(target.likelihood, Regression) else search
     optimum = method(target, optimizer)
-    found, message = estimates(target, optimum), _describe(target, optimum)
-    if optimum.converged and not _is_representable(found):
-        found = estimates(target, optimum._replace(status=Status.BOUNDARY))
+    fields, message = estimates(target, optimum), _describe(target, optimum)
+    if optimum.converged and not _is_representable(fields):
+        fields = estimates(target, optimum._replace(status=Status.BOUNDARY))
         remedy = "Fit stats.prentice." if family is stats.gengamma else "Rescale the data."
         message = (
             f"A maximum was found, but the parameters of {known.name} or their variances overflow "
@@ -145,7 +146,7 @@ def fit(
         )
     fit = ColumnFit(
         model=known.name,
-        **found,
+        **fields,
         nobs=float(sample.weights.sum()),
         message=message,
         _sample=sample,
@@ -174,7 +175,7 @@ def objective(
 
 
 def _decode_sample(data: Document, family: Family) -> Times:
-    count = len(fields.field(data, "x", list))
+    count = len(entries.field(data, "x", list))
     x, censored = (decode_floats(data[name], count) for name in ("x", "censored"))
     sizes = np.abs(x) if family.signed else x
     require(((sizes > 0) & (sizes < np.inf)).all(), f"its x is impossible under {family.name}")
@@ -208,8 +209,8 @@ def _describe(problem: Problem, optimum: Optimum) -> str:
     return convergence_message(optimum, "Hold a parameter with fixed=, or use a simpler family.")
 
 
-def _is_representable(found: dict[str, Any]) -> bool:
-    free = [name for name in found["positive"] if name not in found["fixed"]]
-    return np.isfinite(found["cov"].to_numpy()).all() and all(
-        found["params"][n] > 1e-150 for n in free
+def _is_representable(fields: dict[str, Any]) -> bool:
+    free = [name for name in fields["positive"] if name not in fields["fixed"]]
+    return np.isfinite(fields["cov"].to_numpy()).all() and all(
+        fields["params"][n] > 1e-150 for n in free
     )

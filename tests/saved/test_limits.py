@@ -104,6 +104,7 @@ def test_a_mutated_file_is_refused_or_works(path):
         ("abtest", "control", 1, "not against its control"),
         ("abtest", "table.columns.0.name", "clicks", "columns"),
         ("abtest", "table.index.labels", [0, 0], "distinct arms"),
+        ("abtest", "table.index.name", ["<NA>"], "named <NA>"),
         ("abtest", "better", "faster", "better"),
         ("abtest", "level", 95.0, "level"),
         ("abtest", "warnings", "abc", "warnings"),
