@@ -78,7 +78,7 @@ def trial(process: Process, block: int, seed: int) -> dict[str, float]:
         "all covered": covered.mean(),
         "below": (y < table["lower"])[after].mean(),
         "above": (y > table["upper"])[after].mean(),
-        "residual sd": np.sqrt((fit.residuals()[after] ** 2).mean()),
+        "residual variance": (fit.residuals()[after] ** 2).mean(),
     }
 
 
@@ -94,4 +94,4 @@ def main(runs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(int(sys.argv[1]) if sys.argv[1:] else 300)

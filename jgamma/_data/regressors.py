@@ -12,7 +12,16 @@ from jgamma._data.columns import Column, as_series, index_of
 from jgamma._data.labels import is_categorical, read_categories, read_known_categories
 from jgamma._data.table import as_frame, is_table
 from jgamma._data.text import is_plain
-from jgamma._io import Document, decode_floats, decode_index, encode_floats, encode_index
+from jgamma._io import (
+    Document,
+    decode_floats,
+    decode_label,
+    encode_floats,
+    encode_label,
+    fields,
+    limits,
+    require,
+)
 from jgamma._numerics.arrays import Floats
 
 # Text with more labels than this is a column of dates or of identifiers that was left in.
@@ -62,22 +71,26 @@ class Regressors(NamedTuple):
         """The columns as JSON, for a saved fit."""
         pairs = zip(self.labels, self.columns, strict=True)
         columns = [{"label": label, "values": encode_floats(c.values)} for label, c in pairs]
-        levels = {k: None if v is None else encode_index(v) for k, v in self.levels.items()}
-        return {"named": self.named, "columns": columns, "levels": list(levels.items())}
+        levels = [
+            {"label": label, "levels": None if each is None else [encode_label(x) for x in each]}
+            for label, each in self.levels.items()
+        ]
+        return {"named": self.named, "columns": columns, "levels": levels}
 
     @classmethod
     def decode(cls, name: str, item: Document, length: int) -> "Regressors":
         """The columns of a saved fit."""
-        labels = tuple(column["label"] for column in item["columns"])
+        entries = fields.items(item, "columns", dict)
+        limits.PARAMETERS.check("the model", len(entries))
+        labels = tuple(fields.field(entry, "label", str) for entry in entries)
         columns = tuple(
-            Column(f"{name}[{label!r}]", decode_floats(column["values"], length), None)
-            for label, column in zip(labels, item["columns"], strict=True)
+            Column(f"{name}[{label!r}]", decode_floats(entry["values"], length), None)
+            for label, entry in zip(labels, entries, strict=True)
         )
-        pairs = item.get("levels", [(label, None) for label in labels])
-        levels = {label: None if each is None else decode_index(each) for label, each in pairs}
-        regressors = cls(name, columns, levels, item["named"])
-        if regressors.labels != labels:
-            raise ValueError(f"the levels of {name} are not those of its columns")
+        require(all(np.isfinite(c.values).all() for c in columns), f"its {name} are not finite")
+        levels = _decode_levels(item) if "levels" in item else dict.fromkeys(labels)
+        regressors = cls(name, columns, levels, fields.field(item, "named", bool))
+        require(regressors.labels == labels, f"the levels of its {name} are not their columns")
         return regressors
 
     def matrix(self, length: int) -> Floats:
@@ -157,4 +170,16 @@ def _levels_of(called: str, data: Any) -> pd.Index | None:
     # Between two numbers, a slope and a contrast give the same fit.
     if len(distinct) == 2 and all(map(is_plain, distinct)):
         return None
-    return read_categories(called, data).categories
+    # In the type that loading gives them, so that they are named alike then.
+    return pd.Index(read_categories(called, data).categories.tolist(), tupleize_cols=False)
+
+
+def _decode_levels(item: Document) -> dict[str, pd.Index | None]:
+    levels: dict[str, pd.Index | None] = {}
+    for entry in fields.items(item, "levels", dict):
+        listed, index = fields.field(entry, "levels", list | None), None
+        if listed is not None:
+            index = pd.Index(list(map(decode_label, listed)), tupleize_cols=False)
+            require(index.nunique() == len(index) > 1, "a covariate's levels are not distinct")
+        levels[fields.field(entry, "label", str)] = index
+    return levels

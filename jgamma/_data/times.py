@@ -96,13 +96,8 @@ def read_times(
     return times
 
 
-def read_sample(
-    x: Any, censored: Any, weights: Any, *, signed: bool = False, saved: bool = False
-) -> Times:
-    """A column of values, some perhaps right-censored. They are positive, unless `signed`.
-
-    The values of a `saved` fit were questioned when it was made, and are not again.
-    """
+def read_sample(x: Any, censored: Any, weights: Any, *, signed: bool = False) -> Times:
+    """A column of values, some perhaps right-censored. They are positive, unless `signed`."""
     column = Column.read("x", x)
     count = len(column.values)
     if count == 0:
@@ -129,8 +124,7 @@ def read_sample(
             f"x is constant: every uncensored value is {exact[0]:g} and no censored one is "
             "larger, so its spread cannot be estimated; at least two different values are needed"
         )
-    if not saved:
-        column.question()
+    column.question()
     return Times(values, np.where(bound, np.inf, values), np.zeros(count), counts.values)
 
 

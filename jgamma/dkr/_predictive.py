@@ -66,7 +66,12 @@ class PredictiveDistribution(NamedTuple):
     @classmethod
     def learn(cls, y: Outcome, mean: Floats, signs: Floats) -> "PredictiveDistribution":
         """The distribution that fits predictions of the record; y is NaN where it is not used."""
-        used = ~np.isnan(y.values) & (mean > 0)
+        used = ~np.isnan(y.values) & (mean > 0) & (mean < np.inf)
+        if not used.any():
+            raise ValueError(
+                "the fit has a positive mean for none of its own flows, so it has no intervals; "
+                "fit it again with dkr.Model()"
+            )
         limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy()
         design, flows, means = _design(signs, limits)[used], y.values[used], mean[used]
         weights = _fit_weights(design, flows, means, y.limit_or_none)

@@ -31,7 +31,7 @@ from jgamma._numerics.logs import log, log_ratio
 from jgamma._optimize import Optimizer, Optimum, best_optimum
 from jgamma.special._stirling import log_peak
 
-_SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
+SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
 
 
 @pytree
@@ -96,7 +96,7 @@ def garma_problem(
     gaps: str = "marginalize",
 ) -> Problem:
     """The problem, from a constant mean without memory, which is valid under every link."""
-    own = [*lag_names(order), *_SPREAD_NAMES[family]]
+    own = [*lag_names(order), *SPREAD_NAMES[family]]
     for label in covariates.labels:
         if label in ("intercept", *own):
             raise ValueError(f"the covariate {label!r} has the name of a parameter; rename it")
@@ -117,7 +117,7 @@ def garma_problem(
     start = np.r_[
         np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
     ]
-    return Problem.of(likelihood, names, start, rows=length, positive=_SPREAD_NAMES[family][:1])
+    return Problem.of(likelihood, names, start, rows=length, positive=SPREAD_NAMES[family][:1])
 
 
 class Orders:

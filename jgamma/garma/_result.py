@@ -15,6 +15,7 @@ from jgamma._arma import (
     SeriesFit,
     gaps_to_use,
     impulse_response,
+    lag_names,
     named_link,
     state_loadings,
     states_of,
@@ -34,10 +35,10 @@ from jgamma._data import (
     warn_if_far_outside,
 )
 from jgamma._inference import Problem
-from jgamma._io import Document
-from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._io import Document, fields, require
+from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
-from jgamma.garma._problem import garma_problem
+from jgamma.garma._problem import SPREAD_NAMES, garma_problem
 
 # A gap long ago leaves the state less uncertain than this, and the next interval needs no paths.
 _NEGLIGIBLE_VARIANCE = 1e-8
@@ -267,15 +268,17 @@ class Fit(SeriesFit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        named_link(content["link"])
-        check_choice("family", content["family"], RESPONSES)
-        return super()._fields_from(content) | {
-            "order": tuple(content["order"]),
+        shared, order = super()._fields_from(content), fields.order(content)
+        named_link(fields.field(content, "link", str))
+        family = fields.choice(content, "family", RESPONSES)
+        covariates = Regressors.decode("covariates", content["covariates"], len(content["y"]))
+        names = ["intercept", *covariates.labels, *lag_names(order), *SPREAD_NAMES[family]]
+        require(names == list(content["names"]), "its parameters are not those of its model")
+        return shared | {
+            "order": order,
             "link": content["link"],
-            "family": content["family"],
-            "_covariates": Regressors.decode(
-                "covariates", content["covariates"], len(content["y"])
-            ),
+            "family": family,
+            "_covariates": covariates,
         }
 
     @property

@@ -22,7 +22,8 @@ from jgamma._inference import (
     search,
     warn_if_unconverged,
 )
-from jgamma._io import Document, decode_floats, encode_floats
+from jgamma._io import Document, decode_floats, decode_weights, encode_floats, require
+from jgamma._io import fields as entries
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma._regression import Regression, search_regression
@@ -72,11 +73,14 @@ class ColumnFit(Fit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        sample = None
-        if data := content.get("data"):
-            columns = (decode_floats(data[n], len(data["x"])) for n in ("x", "censored", "weights"))
-            sample = read_sample(*columns, signed=True, saved=True)
-        return super()._fields_from(content) | {"_sample": sample}
+        shared, families = super()._fields_from(content), {f.name: f for f in FAMILIES}
+        family = families[entries.choice(content, "model", families)]
+        require(
+            tuple(content["names"]) == family.names and shared["positive"] == family.positive,
+            f"its parameters are not those of {family.name}",
+        )
+        sample = _decode_sample(content["data"], family) if "data" in content else None
+        return shared | {"_sample": sample}
 
 
 def fit(
@@ -167,6 +171,17 @@ def objective(
     known = _look_up(family)
     return as_objective(
         _build(known, read_sample(x, censored, weights, signed=known.signed), fixed)
+    )
+
+
+def _decode_sample(data: Document, family: Family) -> Times:
+    count = len(entries.field(data, "x", list))
+    x, censored = (decode_floats(data[name], count) for name in ("x", "censored"))
+    sizes = np.abs(x) if family.signed else x
+    require(((sizes > 0) & (sizes < np.inf)).all(), f"its x is impossible under {family.name}")
+    require(np.isin(censored, (0, 1)).all(), "its censored is neither 0 nor 1")
+    return Times(
+        x, np.where(censored, np.inf, x), np.zeros(count), decode_weights(data["weights"], count)
     )
 
 

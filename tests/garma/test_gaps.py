@@ -109,4 +109,4 @@ def test_estimates_are_unbiased_and_intervals_cover_with_30_percent_missing(proc
     assert abs(found["shape shift"]) < 0.02
     assert found["all covered"] > 0.88
     assert_allclose(found[["below", "above"]], 0.05, atol=0.015)
-    assert found["residual sd"] == pytest.approx(1, abs=0.04)
+    assert found["residual variance"] == pytest.approx(1, abs=0.08)
