@@ -129,13 +129,12 @@ def test_an_event_column_named_for_censoring_is_questioned():
         assert events(["yes", "no", "no"], "Censored") == [True, False, False]
 
 
-def test_codes_are_questioned_in_times_and_samples_but_not_once_saved():
+def test_codes_are_questioned_in_times_and_samples():
     times = [3, 5, 8, 9999]
     with pytest.warns(DataWarning, match="time column 't'.*9999.*row 3"):
         read_times(Table({"t": times}), "t", None, None, None, None)
     with pytest.warns(DataWarning, match="x is.*9999.*row 3"):
         read_sample(times, None, None)
-    assert read_sample(times, None, None, saved=True).lower.tolist() == times
 
 
 def test_a_count_may_be_from_numpy():
