@@ -5,6 +5,7 @@ from typing import Any
 
 # Each kind of fit makes itself known as it is defined.
 from jgamma import abtest, dkr, garma, mle, survival  # noqa: F401
+from jgamma._inference import load_posterior
 from jgamma._io import file, require
 
 
@@ -13,7 +14,7 @@ def load(path: file.PathLike) -> Any:
 
     Returns
     -------
-    mle.Fit, garma.Fit, dkr.Fit, survival.Fit or abtest.Report
+    mle.Fit, garma.Fit, dkr.Fit, survival.Fit, a posterior of one, or abtest.Report
         Of the kind that was saved.
 
     Raises
@@ -23,7 +24,9 @@ def load(path: file.PathLike) -> Any:
         limits of a saved file, which are far above real use and are checked before any work.
     """
     kind, content = file.read(path)
-    kinds: dict[str, Any] = mle.Fit._kinds | {abtest.Report._kind: abtest.Report}
+    kinds: dict[str, Any] = mle.Fit._kinds | {
+        kind._kind: kind for kind in (abtest.Report, mle.Posterior)
+    }
     if not isinstance(kind, str) or kind not in kinds:
         raise ValueError(
             f"{path} holds a {reprlib.repr(kind)}, which this release lacks; upgrade jgamma, or "
@@ -31,4 +34,6 @@ def load(path: file.PathLike) -> Any:
         )
     with file.refusing(f"{path} is damaged, or beyond the limits of a saved file"):
         require(isinstance(content, dict), "it has no content")
+        if kinds[kind] is mle.Posterior:
+            return load_posterior(content)
         return kinds[kind](**kinds[kind]._fields_from(content))

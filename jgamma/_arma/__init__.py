@@ -16,6 +16,7 @@ from jgamma._arma.fit import SeriesFit, warn_unless_positive
 from jgamma._arma.gaps import GAPS, gaps_to_use, log_bias, predictive_parameters, scoring_parameters
 from jgamma._arma.kalman import kalman_filter
 from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
+from jgamma._arma.priors import dynamics_priors
 from jgamma._arma.recursion import (
     RESPONSES,
     Filtered,
@@ -34,6 +35,7 @@ __all__ = [
     "Link",
     "Order",
     "SeriesFit",
+    "dynamics_priors",
     "filter_series",
     "from_free",
     "gamma_response",

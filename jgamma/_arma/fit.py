@@ -14,7 +14,7 @@ from jgamma._arma.gaps import GAPS
 from jgamma._arma.recursion import RESPONSES
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._data import Outcome
-from jgamma._inference import Fit
+from jgamma._inference import Fit, Problem
 from jgamma._io import (
     Document,
     decode_floats,
@@ -65,6 +65,9 @@ class SeriesFit(Fit):
             -scipy.special.ndtri_exp(log_sf),
         )
         return pd.Series(scores, self._index, name="residual")
+
+    def _scored_rows(self, problem: Problem) -> np.ndarray:
+        return ~np.isnan(self._y.values)
 
     def _cluster_index(self) -> NoReturn:
         raise ValueError(

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import importlib.metadata
 import os
 import platform
 import sys
@@ -79,6 +80,7 @@ def _digest_of(sources: tuple[Path, ...]) -> str:
 
 def _environment(device: Any) -> list[Any]:
     versions = [sys.version, *(module.__version__ for module in (jax, jaxlib, np))]
+    versions.append(_numpyro_version())
     back_end = [device.platform, device.client.platform_version, device.device_kind, device.id]
     # XLA divides a loop among as many threads as the process may use.
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -96,3 +98,9 @@ def _processor() -> list[str]:
     features = sorted({line for line in lines if line.startswith(_CPU_FIELDS)})
     # Where the features cannot be read, a program serves only the machine that compiled it.
     return [platform.system(), platform.machine(), *(features or platform.uname())]
+
+
+@functools.cache
+def _numpyro_version() -> str:
+    """That of the sampler, found without the second that importing it takes."""
+    return importlib.metadata.version("numpyro")

@@ -29,7 +29,7 @@ from jgamma._data.time_axis import (
     step_in_days,
     timeline,
 )
-from jgamma._data.times import Times, read_sample, read_times
+from jgamma._data.times import Times, read_grid, read_sample, read_times
 from jgamma._data.warning import DataWarning, warn_of_data
 
 __all__ = [
@@ -59,6 +59,7 @@ __all__ = [
     "position_of",
     "read_categories",
     "read_count",
+    "read_grid",
     "read_known_categories",
     "read_labels",
     "read_number",

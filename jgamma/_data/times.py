@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data.columns import Column, check_aligned
@@ -167,3 +168,12 @@ def _check_informative(times: Times, name: str) -> None:
             f"with {name}, every row is left-censored, so the likelihood has no maximum; "
             "some rows need a positive lower bound"
         )
+
+
+def read_grid(name: str, values: Any) -> pd.Index | float:
+    """Times or probabilities: an index if there may be several, or else the one number."""
+    single = np.ndim(values) == 0
+    column = Column.read("times" if name == "time" else name, [values] if single else values)
+    column.reject(column.finite() < 0, "negative", "give values from 0 up")
+    column.reject((column.values > 1) & (name == "p"), "above 1", "give a probability, such as 0.5")
+    return float(column.values[0]) if single else pd.Index(column.values, name=name)

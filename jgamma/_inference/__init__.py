@@ -1,5 +1,7 @@
 """From a model's likelihood to a `Fit`: the search, covariances and intervals, written once."""
 
+from jgamma._inference.bayes.posterior import Posterior, credible_interval, load_posterior
+from jgamma._inference.bayes.priors import DefaultPrior, coefficient_priors
 from jgamma._inference.covariance import normal_quantile, wald_interval
 from jgamma._inference.fit import Fit, estimates
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
@@ -7,6 +9,7 @@ from jgamma._inference.objective import Objective, as_objective
 from jgamma._inference.problem import Fixed, Problem, read_fixed
 from jgamma._inference.report import (
     CRITERIA,
+    TRY_POSTERIOR,
     ConvergenceWarning,
     choose,
     convergence_message,
@@ -17,18 +20,24 @@ from jgamma._inference.search import search
 
 __all__ = [
     "CRITERIA",
+    "TRY_POSTERIOR",
     "ConvergenceWarning",
+    "DefaultPrior",
     "Fit",
     "Fixed",
     "Likelihood",
     "LinearTransform",
     "Objective",
+    "Posterior",
     "Problem",
     "Transform",
     "as_objective",
     "choose",
+    "coefficient_priors",
     "convergence_message",
+    "credible_interval",
     "estimates",
+    "load_posterior",
     "normal_quantile",
     "pytree",
     "read_fixed",

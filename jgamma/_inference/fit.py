@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._inference import covariance
+from jgamma._inference.bayes.priors import DefaultPrior, coordinate_priors
 from jgamma._inference.problem import Problem
 from jgamma._inference.profile import profile_end
 from jgamma._inference.report import ConvergenceWarning, Summary, with_progress
@@ -20,6 +21,9 @@ from jgamma._inference.search import search
 from jgamma._io import Document, file
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
+
+if TYPE_CHECKING:
+    from jgamma._inference.bayes.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -187,6 +191,49 @@ class Fit:
         ends = covariance.wald_interval(value, stderr, level)
         return pd.DataFrame({"estimate": value, "stderr": stderr, **ends}, labels or None)
 
+    def posterior(
+        self,
+        priors: Mapping[str, Any] | None = None,
+        draws: int = 1000,
+        warmup: int = 500,
+        chains: int = 4,
+        seed: int = 0,
+        *,
+        target_accept: float | None = None,
+    ) -> "Posterior[Self]":
+        """Draws from the posterior by NumPyro's NUTS, with this fit's predictions.
+
+        The fit need not have found a maximum. Its fixed parameters stay fixed.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            Distributions from NumPyro or `jgamma.distributions`, by the names and on the scales of
+            `params`. Each is restricted to its parameter's range. The others get weak defaults,
+            which the result prints.
+        draws, warmup, chains : int
+            The draws that each chain keeps, its steps of adaptation before them, and how many.
+        seed : int
+            Fixes the draws.
+        target_accept : float, optional
+            The mean probability of acceptance. By default it is 0.8, and if any transition
+            diverges, the chains are run again at 0.95 and then at 0.99. Without a maximum they
+            begin at 0.95.
+
+        Warns
+        -----
+        ConvergenceWarning
+            Of divergences, an R-hat above 1.01, or under 100 effective draws for each chain.
+        """
+        from jgamma._inference.bayes.posterior import sample_posterior  # which imports this module
+
+        if self.cov_type != "model":
+            raise ValueError(
+                "a posterior trusts the likelihood, and so would ignore the robust errors; "
+                "take that of the original fit"
+            )
+        return sample_posterior(self, priors, draws, warmup, chains, seed, target_accept)
+
     def summary(self, level: float = 0.95) -> Summary:
         """A row for each parameter: `estimate`, `stderr`, and `confint`'s `lower` and `upper`."""
         table = Summary({"estimate": self.params, "stderr": self.stderr, **self.confint(level)})
@@ -228,9 +275,22 @@ class Fit:
         """The problem that was maximized, starting from the estimates."""
         whole = self._problem()
         found = {str(name): x for name, x in self.params.items() if name not in whole.preset}
-        z = whole.holding(found).start
-        held = {name: self.params[name] for name in self.fixed if name not in whole.preset}
-        return whole.at(z).holding(held)
+        return self._held(whole.at(whole.holding(found).start))
+
+    def _held(self, problem: Problem) -> Problem:
+        return problem.holding({n: self.params[n] for n in self.fixed if n not in problem.preset})
+
+    def _to_sample(self) -> Problem:
+        """The problem from the estimates, or from its own start if they ran off to an edge."""
+        return self._at_estimates() if self.converged else self._held(self._problem())
+
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        """A prior for each parameter of `_problem`, in place of any penalty."""
+        return coordinate_priors(problem)
+
+    def _scored_rows(self, problem: Problem) -> np.ndarray:
+        """Which rows of the data have a term in the log-likelihood."""
+        return problem.used
 
     def _search_again(self, problem: Problem) -> Optimum:
         """The optimum in z, with the model's own covariance."""

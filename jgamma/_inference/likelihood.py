@@ -93,7 +93,15 @@ class Likelihood(ABC):
 
     def loss(self, z: Array) -> Array:
         """What a fit minimizes."""
-        return self.penalty(z) - self.pointwise(z).sum()
+        return self.penalty(z) - self.total(z)
+
+    def total(self, z: Array) -> Array:
+        """The log-likelihood."""
+        return self.pointwise(z).sum()
+
+    def for_sampling(self) -> Any:
+        """A pytree with the same `total`, if there is one whose gradient is quicker."""
+        return self
 
     def prepare(self, z: Floats) -> None:
         """Begin to compile the programs of a search and of its estimates, in other threads."""

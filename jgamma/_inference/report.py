@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jgamma._inference.fit import Fit
 
 CRITERIA = ("aic", "bic")
+TRY_POSTERIOR = " Or use fit.posterior(), which needs no maximum."
 
 _F = TypeVar("_F", bound="Fit")
 _T = TypeVar("_T")
@@ -39,7 +40,7 @@ def convergence_message(optimum: Optimum, remedy: str, edge: str = "of the param
     if not optimum.converged:
         return (
             "No maximum was found: the likelihood is flat, or keeps rising towards an edge "
-            f"{edge}. {remedy}"
+            f"{edge}. {remedy}{TRY_POSTERIOR}"
         )
     if optimum.shortfall < 1e-3:
         return optimum.status.message

@@ -5,6 +5,7 @@ from jgamma._regression.derivatives import log_tail, standardized
 from jgamma._regression.families import FAMILIES, ROLES, Family, parts
 from jgamma._regression.likelihood import RUNAWAY_Q, Regression
 from jgamma._regression.pointwise import pointwise
+from jgamma._regression.sampling import regression_priors
 from jgamma._regression.search import regression_problem, search_regression
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "log_tail",
     "parts",
     "pointwise",
+    "regression_priors",
     "regression_problem",
     "search_regression",
     "standardized",

@@ -31,13 +31,17 @@ class Family(NamedTuple):
 
     def row_params(self, matrices: Sequence[Any], z: Any) -> Any:
         """(mu, log sigma, q) for each row of the roles' matrices, in z's own kind of array."""
+        return z.__array_namespace__().stack(self.unstacked_params(matrices, z))
+
+    def unstacked_params(self, matrices: Sequence[Any], z: Any) -> list[Any]:
+        """The same as a list, in which a role whose matrix is one row stays one number."""
         xp = z.__array_namespace__()
         rows = [matrix @ z[part] for matrix, part in zip(matrices, parts(matrices), strict=True)]
         if len(rows) == 1:
             rows.append(xp.zeros_like(rows[0]))
         if len(rows) == 2:
-            rows.append(xp.exp(rows[1]) if self.q is None else xp.full_like(rows[0], self.q))
-        return xp.stack(rows)
+            rows.append(xp.exp(rows[1]) if self.q is None else xp.full_like(rows[1], self.q))
+        return rows
 
     def slopes(self, params: Floats, gradient: Floats) -> Floats:
         """The slopes in the roles, from those in (mu, log sigma, q)."""
@@ -64,5 +68,5 @@ FAMILIES = {
 
 def parts(matrices: Sequence[Any]) -> list[slice]:
     """Each matrix's part of z, which holds their coordinates one after another."""
-    ends = itertools.accumulate((matrix.shape[1] for matrix in matrices), initial=0)
+    ends = itertools.accumulate((matrix.shape[-1] for matrix in matrices), initial=0)
     return [slice(*pair) for pair in itertools.pairwise(ends)]

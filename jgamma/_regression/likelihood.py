@@ -16,6 +16,7 @@ from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, row_terms
 from jgamma._regression.families import Family, parts
 from jgamma._regression.pointwise import pointwise
+from jgamma._regression.sampling import Grouped
 
 # Past this |q| the generalized gamma is all but its limit, a power law cut off at a data point.
 RUNAWAY_Q = 20
@@ -81,6 +82,10 @@ class Regression(Likelihood):
         optional = {"event": lower == upper, "upper": upper, "entry": entry}
         given = {name: optional[name] for name in self.columns}
         return pointwise(lower, mu, jnp.exp(log_sigma), q, **given) * weights
+
+    def for_sampling(self) -> Grouped:
+        """See `Likelihood`."""
+        return Grouped.of(self)
 
     def runaway(self, z: Floats) -> float:
         """See `Likelihood`."""

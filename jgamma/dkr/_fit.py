@@ -7,7 +7,14 @@ import numpy as np
 from jax import Array
 
 from jgamma._compile import one_shot
-from jgamma._inference import Fixed, Problem, convergence_message, estimates, read_fixed
+from jgamma._inference import (
+    TRY_POSTERIOR,
+    Fixed,
+    Problem,
+    convergence_message,
+    estimates,
+    read_fixed,
+)
 from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
@@ -124,6 +131,7 @@ def _describe(optimum: Optimum, method: str) -> str:
     other = ", or method='two-stage'" * (method == "joint")
     remedy = f"Try fewer windows or a lower order{other}."
     message = convergence_message(optimum, remedy, "such as a unit root")
-    if method == "joint" or message != Status.CONVERGED.message:
+    if method == "joint":
         return message
-    return "Both stages converged."
+    is_plain = message == Status.CONVERGED.message
+    return "Both stages converged." if is_plain else message.removesuffix(TRY_POSTERIOR)

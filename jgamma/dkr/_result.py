@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jgamma._arma import SeriesFit, warn_unless_positive
+from jgamma._arma import SeriesFit, dynamics_priors, warn_unless_positive
 from jgamma._compile import padded_coarsely
 from jgamma._data import (
     Outcome,
@@ -22,7 +22,7 @@ from jgamma._data import (
     starts_after,
     warn_of_data,
 )
-from jgamma._inference import Problem
+from jgamma._inference import DefaultPrior, Problem
 from jgamma._io import Document, decode_floats, encode_floats, fields, limits, require
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predictive, _scores
@@ -41,7 +41,9 @@ _CRPS_QUANTILES = 200
 _LONGEST_LEAD = 256
 
 
-class _Predicted(NamedTuple):
+class Predicted(NamedTuple):
+    """A row for each time."""
+
     baseline: Floats
     mean: Floats
     quantiles: Floats
@@ -195,9 +197,9 @@ class Fit(SeriesFit):
     def _problem(self) -> Problem:
         if self.method != "joint":
             raise ValueError(
-                "a two-stage fit maximizes no single likelihood, so it has no profile or sandwich; "
-                "use its own errors, which for the baseline are already robust, or fit with "
-                "method='joint'"
+                "a two-stage fit maximizes no single likelihood, so it has no profile, sandwich or "
+                "joint posterior; use its own errors, which for the baseline are already robust, "
+                "or fit with method='joint'"
             )
         likelihood = RiverLikelihood.of(
             self._model, self._layout, self._river, self.warmup, self._gaps
@@ -209,6 +211,29 @@ class Fit(SeriesFit):
         assert isinstance(problem.likelihood, RiverLikelihood)
         cut = problem.likelihood.cut_at(problem.start)
         return replace(problem, likelihood=cut)
+
+    def _to_sample(self) -> Problem:
+        # The penalty has kept the baseline's estimates finite, and they settle the windows' order.
+        try:
+            return self._at_estimates()
+        except ValueError:
+            return super()._to_sample()
+
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        """The penalty's own normal distributions for the baseline."""
+        order = np.arange(self._layout.size)
+        if getattr(self._model, "kernel", "gamma") != "gamma":
+            # These kernels' delta is their lag, which has the coordinate that is a gamma's sigma.
+            delta, sigma = (self._layout.places[name] for name in ("delta", "sigma"))
+            order[delta], order[sigma] = sigma, delta
+        rows = np.eye(len(order))[order][: self._layout.baseline_size]
+        return dynamics_priors(problem, self._layout.order) | {
+            name: DefaultPrior(f"the coordinate of {name}", row, 0.0, self._model.prior_width)
+            for name, row in zip(problem.names, rows, strict=False)
+        }
+
+    def _scored_rows(self, problem: Problem) -> np.ndarray:
+        return super()._scored_rows(problem) & ~self._in_warmup
 
     def _resumes(self, river: River, first: int) -> bool:
         """Whether the rows follow the fitted record. If not, it warns unless `first` is warm."""
@@ -228,7 +253,7 @@ class Fit(SeriesFit):
 
     def _predict(
         self, river: River, horizon: int, level: float, resume: bool, others: Any = ()
-    ) -> _Predicted:
+    ) -> Predicted:
         """The prediction, with quantiles at the interval's ends and then at any other levels."""
         probabilities, count = np.r_[interval_ends(level), others], len(river.x)
         if resume:
@@ -243,11 +268,12 @@ class Fit(SeriesFit):
             signs = forecaster.signs(mean, lead, horizon)[-count:]
             spread = self._predictive(lead)
             quantiles[rows] = spread.quantiles(probabilities, mean[-count:][rows], signs[rows])
-        # A flow below the detection limit may be recorded as 0.
-        below = (quantiles < self._y.limit) & (np.arange(len(probabilities)) != 1)
-        return _Predicted(
-            forecaster.baseline[-count:], mean[-count:], np.where(below, 0, quantiles)
-        )
+        return Predicted(forecaster.baseline[-count:], mean[-count:], self._censored(quantiles))
+
+    def _censored(self, quantiles: Floats) -> Floats:
+        """The quantiles, with 0 for a flow below the detection limit, but for the upper end."""
+        below = (quantiles < self._y.limit) & (np.arange(quantiles.shape[1]) != 1)
+        return np.where(below, 0, quantiles)
 
     def _forecaster_of(self, river: River) -> Forecaster:
         flows = self._y.stand_ins(river.y.values)
@@ -265,7 +291,7 @@ class Fit(SeriesFit):
             )
         return self._predictives[lead]
 
-    def _table(self, predicted: _Predicted, index: pd.Index) -> pd.DataFrame:
+    def _table(self, predicted: Predicted, index: pd.Index) -> pd.DataFrame:
         columns = ["baseline", "mean", "lower", "upper"]
         return pd.DataFrame(np.column_stack(predicted), index, columns)
 

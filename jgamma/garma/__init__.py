@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from jgamma._arma import invertible_ma, stationary_ar
 from jgamma.garma._model import Model
+from jgamma.garma._posterior import Posterior
 from jgamma.garma._pure import conditional_mean, log_likelihood, simulate
 from jgamma.garma._result import Fit
 
@@ -14,6 +15,7 @@ __all__ = [
     "Fit",
     "GammaGarma",
     "Model",
+    "Posterior",
     "conditional_mean",
     "invertible_ma",
     "log_likelihood",

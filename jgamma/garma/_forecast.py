@@ -73,6 +73,14 @@ def unit_quantiles(p: Array, spread: Array, *, family: str) -> Array:
     )
 
 
+@repeated
+def unit_draws(seeds: Array, spread: Array, *, count: int) -> Array:
+    """So many draws of y over its mean, for each spread along the later axes."""
+    key = jax.random.fold_in(jax.random.key(seeds[0], impl="threefry2x32"), seeds[1])
+    response = RESPONSES["gamma" if len(spread) == 1 else "gengamma"]
+    return response(jnp.ones(()), spread).sample(key, (count, *spread.shape[1:]))
+
+
 @one_shot
 def unit_moments(orders: Array, spread: Array, *, family: str) -> Array:
     """Moments of y over its mean."""

@@ -13,6 +13,7 @@ from jax import Array
 from jgamma._arma import (
     RESPONSES,
     Order,
+    dynamics_priors,
     from_free,
     gamma_response,
     gaps_to_use,
@@ -24,7 +25,17 @@ from jgamma._arma import (
 )
 from jgamma._compile import padded
 from jgamma._data import Outcome, Regressors
-from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, search, static
+from jgamma._inference import (
+    DefaultPrior,
+    Fixed,
+    Likelihood,
+    Problem,
+    Transform,
+    coefficient_priors,
+    pytree,
+    search,
+    static,
+)
 from jgamma._numerics.arrays import Floats, is_positive
 from jgamma._numerics.exponentials import exp_limit, exprel2
 from jgamma._numerics.logs import log, log_ratio
@@ -118,6 +129,28 @@ def garma_problem(
         np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
     ]
     return Problem.of(likelihood, names, start, rows=length, positive=SPREAD_NAMES[family][:1])
+
+
+def garma_priors(problem: Problem, order: Order) -> dict[str, DefaultPrior]:
+    """The default priors. The baseline's are in units of its mean, or of the spread of log y."""
+    likelihood = problem.likelihood
+    assert isinstance(likelihood, _Garma)
+    basis, observed = likelihood.transform.basis, ~np.isnan(likelihood.y)
+    design, part = likelihood.design[observed], slice(len(basis))
+    level = design[0] @ problem.start[part]
+    logs = np.log(likelihood.y[likelihood.y > 0])
+    unit = max(1, logs.std()) if likelihood.link == "log" else level
+    return dynamics_priors(problem, order) | coefficient_priors(
+        problem.names[part],
+        design,
+        basis,
+        part,
+        len(problem.start),
+        predictor="baseline",
+        mean=level,
+        deviation=2.5 * unit,
+        effect=2.5 * unit,
+    )
 
 
 class Orders:

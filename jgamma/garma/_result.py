@@ -34,11 +34,11 @@ from jgamma._data import (
     timeline,
     warn_if_far_outside,
 )
-from jgamma._inference import Problem
+from jgamma._inference import DefaultPrior, Problem
 from jgamma._io import Document, fields, require
 from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
-from jgamma.garma._problem import SPREAD_NAMES, garma_problem
+from jgamma.garma._problem import SPREAD_NAMES, garma_priors, garma_problem
 
 # A gap long ago leaves the state less uncertain than this, and the next interval needs no paths.
 _NEGLIGIBLE_VARIANCE = 1e-8
@@ -85,16 +85,7 @@ class Fit(SeriesFit):
         steps missed.
         """
         ends = interval_ends(level)
-        values, regressors, index = self._y.values, self._covariates, self._index
-        if y is not None:
-            index, regressors, (column,) = self._read_covariates(covariates, Column.read("y", y))
-            values = Outcome.read(column).values
-            column.question(self._y.values)
-            check_same_step(self._index, index, "y")
-        elif covariates is not None:
-            raise ValueError("covariates came without y; to go past the end, use forecast")
-        # Missing values are predicted too, so a gap at the end counts.
-        gaps = gaps_to_use(self._gaps, np.r_[values[:-1], 1], self.order)
+        values, regressors, index, gaps = self._read_series(y, covariates)
         if gaps == "skip":
             _forecast.unit_quantiles.prepare(ends, self._dynamics.spread, family=self.family)
         else:
@@ -128,7 +119,8 @@ class Fit(SeriesFit):
             So are the means under the inverse link or a detection limit; otherwise they are exact.
         """
         ends = interval_ends(level)
-        baseline, index = self._future(steps, covariates)
+        regressors, index = self._read_future(steps, covariates)
+        baseline = self._future(regressors, len(index))
         # Any states of the right shape start the compiler on its longest job.
         self._futures(np.zeros((read_count("paths", paths, 1), max(self.order))), baseline, seed)
         quantiles = _forecast.unit_quantiles.prepare(
@@ -136,20 +128,10 @@ class Fit(SeriesFit):
         )
         state = self._last_state()
         mean = self._exact_means(state, baseline)
-        draws = self._paths(state, baseline, paths, seed)
-        lost = np.isnan(draws[-1]).mean()
-        if lost:
-            warnings.warn(
-                f"{lost:.2%} of the paths reach a mean that is not positive, and the intervals "
-                "leave them out from there; the log link avoids this",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        table = pd.DataFrame(draws.T)
-        bounds = table.quantile(ends).to_numpy(copy=True).T
+        averages, bounds = summarize_paths(self._paths(state, baseline, paths, seed), ends)
         first = mean[0]
         if self.link == "inverse" or self.detection_limit:
-            mean = table.mean().to_numpy(copy=True)
+            mean = averages
         if not self._unseen and first > 0 and np.trace(state.cov) < _NEGLIGIBLE_VARIANCE:
             mean[0], bounds[0] = first, first * quantiles()
         return self._table(mean, bounds, index)
@@ -158,7 +140,8 @@ class Fit(SeriesFit):
         self, steps: int | None = None, covariates: Any = None, *, paths: int = 1000, seed: int = 0
     ) -> pd.DataFrame:
         """Possible continuations of the series, a column each. See `forecast`."""
-        baseline, index = self._future(steps, covariates)
+        regressors, index = self._read_future(steps, covariates)
+        baseline = self._future(regressors, len(index))
         return pd.DataFrame(self._paths(self._last_state(), baseline, paths, seed), index)
 
     def _problem(self) -> Problem:
@@ -166,19 +149,36 @@ class Fit(SeriesFit):
             self._y, self._covariates, self.order, self.link, self.family, self._gaps
         )
 
-    def _future(self, steps: int | None, covariates: Any) -> tuple[Floats, pd.Index]:
-        """The baseline from the last observation to the last step, and the new steps' labels."""
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        return garma_priors(problem, self.order)
+
+    def _read_series(self, y: Any, covariates: Any) -> tuple[Floats, Regressors, pd.Index, str]:
+        """The series to predict, its covariates and labels, and how to treat its gaps."""
+        values, regressors, index = self._y.values, self._covariates, self._index
+        if y is not None:
+            index, regressors, (column,) = self._read_covariates(covariates, Column.read("y", y))
+            values = Outcome.read(column).values
+            column.question(self._y.values)
+            check_same_step(self._index, index, "y")
+        elif covariates is not None:
+            raise ValueError("covariates came without y; to go past the end, use forecast")
+        # Missing values are predicted too, so a gap at the end counts.
+        return values, regressors, index, gaps_to_use(self._gaps, np.r_[values[:-1], 1], self.order)
+
+    def _read_future(self, steps: int | None, covariates: Any) -> tuple[Regressors, pd.Index]:
+        """The covariates and the labels of the steps after the series."""
         index, regressors, _ = self._read_covariates(covariates)
-        if regressors.columns:
-            check_follows(self._index, index, "covariates")
-            if steps not in (None, len(index)):
-                raise ValueError(f"covariates has {len(index)} rows, but steps is {steps}")
-            steps = len(index)
-        steps = read_count("steps", steps, 1)
-        baseline = np.r_[self._baseline(self._covariates), self._baseline(regressors, steps)]
-        return baseline[len(self._index) - self._unseen :], following(
-            self._index, steps, index if regressors.columns else None
-        )
+        if not regressors.columns:
+            return regressors, following(self._index, read_count("steps", steps, 1))
+        check_follows(self._index, index, "covariates")
+        if steps not in (None, len(index)):
+            raise ValueError(f"covariates has {len(index)} rows, but steps is {steps}")
+        return regressors, following(self._index, read_count("steps", len(index), 1), index)
+
+    def _future(self, covariates: Regressors, steps: int) -> Floats:
+        """The baseline from the last observation to the last of these steps."""
+        baseline = np.r_[self._baseline(self._covariates), self._baseline(covariates, steps)]
+        return baseline[len(self._index) - self._unseen :]
 
     def _one_step(self, y: Floats, baseline: Floats, gaps: str) -> tuple[Floats, Floats]:
         """Each value's mean, and the spread: one for all, or after gaps a column for each."""
@@ -290,3 +290,16 @@ class Fit(SeriesFit):
     def _unseen(self) -> int:
         """How many values at the end of the series are missing."""
         return int(np.argmin(np.isnan(self._y.values[::-1])))
+
+
+def summarize_paths(draws: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """Each step's mean and quantiles over the paths, with a warning of any that are lost."""
+    if lost := np.isnan(draws[-1]).mean():
+        warnings.warn(
+            f"{lost:.2%} of the paths reach a mean that is not positive, and the intervals "
+            "leave them out from there; the log link avoids this",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    table = pd.DataFrame(draws.T)
+    return table.mean().to_numpy(copy=True), table.quantile(ends).to_numpy(copy=True).T

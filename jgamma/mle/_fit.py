@@ -11,6 +11,8 @@ from jgamma import stats
 from jgamma._compile import evaluate, padded
 from jgamma._data import Times, one_thread_at_a_time, read_sample
 from jgamma._inference import (
+    TRY_POSTERIOR,
+    DefaultPrior,
     Fit,
     Fixed,
     Objective,
@@ -26,7 +28,7 @@ from jgamma._io import Document, decode_floats, decode_weights, encode_floats, r
 from jgamma._io import fields as entries
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import Regression, search_regression
+from jgamma._regression import Regression, regression_priors, search_regression
 from jgamma.mle._families import FAMILIES, Family, settings
 
 
@@ -60,6 +62,13 @@ class ColumnFit(Fit):
                 "fit it again with mle.fit"
             )
         return self._family.build(self._family, self._sample, None, dict(self.params))
+
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        if not isinstance(problem.likelihood, Regression):
+            return super()._default_priors(problem)
+        # A gamma's first parameter, its shape, stands for sigma, and its second for mu.
+        names = problem.names if len(problem.names) == 3 else problem.names[::-1]
+        return regression_priors(problem, [[name] for name in names], [np.eye(1)] * 3)
 
     def _cluster_index(self) -> pd.Index | None:
         return self._index
@@ -204,7 +213,7 @@ def _describe(problem: Problem, optimum: Optimum) -> str:
         return (
             f"The likelihood keeps rising as Prentice's q runs to {end}, "
             "so it has no maximum. Use a simpler family: stats.gamma, or stats.prentice with "
-            "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal."
+            "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal." + TRY_POSTERIOR
         )
     return convergence_message(optimum, "Hold a parameter with fixed=, or use a simpler family.")
 

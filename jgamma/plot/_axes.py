@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from jgamma._inference import Posterior
+
 if TYPE_CHECKING:
     import matplotlib.axes
 
@@ -30,6 +32,11 @@ def literal(label: object) -> str:
     """A user's label, which matplotlib would read as mathematics, or hide for its underscore."""
     text = str(label).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def fit_of(result: Any) -> Any:
+    """The fit itself, or that of a posterior."""
+    return result.fit if isinstance(result, Posterior) else result
 
 
 def check_kind(name: str, value: object, kind: type, source: str) -> None:

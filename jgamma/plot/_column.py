@@ -3,25 +3,32 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jgamma import mle
 from jgamma._data import read_sample
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._fit import ColumnFit
-from jgamma.plot._axes import DATA, GUIDE, Axes, axes, literal
+from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, fit_of, literal
 from jgamma.plot._kaplan_meier import kaplan_meier
 
 _MOST_POINTS = 2000
 
 
 def density(
-    fit: mle.Fit, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
+    fit: mle.Fit | mle.ColumnPosterior,
+    x: Any,
+    *,
+    censored: Any = None,
+    weights: Any = None,
+    ax: "Axes | None" = None,
 ) -> Axes:
     """The density from `mle.fit` over a histogram. Give the data as they were given to it.
 
-    Under censoring, the bars hold the masses of the Kaplan-Meier estimate.
+    Under censoring, the bars hold the masses of the Kaplan-Meier estimate. A posterior is drawn by
+    its median, in a pointwise 95% band.
     """
-    fit = _checked(fit)
+    result, fit = fit, _checked(fit_of(fit))
     values, before, after = _steps(fit, x, censored, weights)
     # A few far values would squeeze all the rest into one bar.
     end = values[min(int(np.searchsorted(after, 0.99)), len(values) - 1)]
@@ -29,11 +36,13 @@ def density(
     if values[0] < 0:
         start = values[np.searchsorted(after, 0.01)]
     grid = np.linspace(start, end, 401)[1:]
-    curve, ax = fit._evaluate("pdf", grid), axes(ax)
+    (curve, *band), ax = _curve(result, "pdf", grid), axes(ax)
     edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
     heights = np.histogram(values, edges, weights=after - before)[0] / (edges[1] - start)
     ax.stairs(heights, edges, fill=True, color="0.8", label="data")
-    ax.plot(grid, curve, label=fit.model)
+    colour = ax.plot(grid, curve, label=fit.model)[0].get_color()
+    if band:
+        ax.fill_between(grid, *band, color=colour, **BAND)
     top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
     ax.set(xlabel=literal(getattr(x, "name", None) or "x"), ylabel="density")
     ax.set(xlim=(start, end), ylim=(0, top))
@@ -42,21 +51,35 @@ def density(
 
 
 def qq(
-    fit: mle.Fit, x: Any, *, censored: Any = None, weights: Any = None, ax: "Axes | None" = None
+    fit: mle.Fit | mle.ColumnPosterior,
+    x: Any,
+    *,
+    censored: Any = None,
+    weights: Any = None,
+    ax: "Axes | None" = None,
 ) -> Axes:
     """The data's quantiles against those from `mle.fit`, in logs if positive. See `density`."""
-    fit = _checked(fit)
+    result, fit = fit, _checked(fit_of(fit))
     values, before, after = _steps(fit, x, censored, weights)
     # Of many values, keep both tails whole and thin the middle.
     shown = np.unique(
         np.rint((len(values) - 1) * np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2)
     )
     rows = shown.astype(int) if len(values) > _MOST_POINTS else slice(None)
-    fitted, ax = fit._evaluate("ppf", (before + after)[rows] / 2), axes(ax)
+    (fitted, *band), ax = _curve(result, "ppf", (before + after)[rows] / 2), axes(ax)
+    if band:
+        ax.fill_betweenx(values[rows], *band, color=DATA, **BAND)
     (ax.loglog if values[0] > 0 else ax.plot)(fitted, values[rows], ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     ax.set(xlabel=f"quantile of {fit.model}", ylabel="quantile of the data")
     return ax
+
+
+def _curve(result: Any, function: str, at: Floats) -> list[Floats]:
+    """A function's values, and for a posterior the ends of their band."""
+    if isinstance(result, ColumnFit):
+        return [result._evaluate(function, at)]
+    return list(result._predict(function, pd.Index(at), 0.95).to_numpy().T)
 
 
 def _steps(fit: ColumnFit, x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:

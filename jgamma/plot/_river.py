@@ -7,7 +7,7 @@ import pandas as pd
 
 from jgamma import dkr
 from jgamma._data import Column, as_dates, is_dated, match_rows
-from jgamma.plot._axes import DATA, Axes, axes, check_kind, literal
+from jgamma.plot._axes import BAND, DATA, Axes, axes, check_kind, fit_of, literal
 
 
 def hydrograph(
@@ -18,7 +18,7 @@ def hydrograph(
     Parameters
     ----------
     prediction : DataFrame
-        From the `predict` or `forecast` of a river or a GARMA, or some of its rows.
+        From the `predict` or `forecast` of a river, a GARMA or a posterior, or some of its rows.
     y, x : list, array or column, optional
         The flow and the rain: pandas columns labelled as the prediction is, or else a value for
         each of its rows. If a column ends before the prediction does, its last rows are shown.
@@ -55,12 +55,21 @@ def hydrograph(
     return ax
 
 
-def kernels(fit: dkr.Fit, *, ax: "Axes | None" = None) -> Axes:
-    """The weight that each of a river's windows gives to the rain at each lag."""
-    check_kind("fit", fit, dkr.Fit, "dkr.Model.fit")
-    weights, ax = fit.kernels, axes(ax)
-    for (window, column), lag in zip(weights.items(), fit.windows["mean_lag"], strict=True):
-        ax.plot(column, ".-", markersize=4, label=f"window {window}, mean lag {lag:.1f}")
+def kernels(fit: dkr.Fit | dkr.Posterior, *, ax: "Axes | None" = None) -> Axes:
+    """The weight that each of a river's windows gives to the rain at each lag.
+
+    For a posterior it is the mean, in a pointwise 95% band.
+    """
+    check_kind("fit", fit_of(fit), dkr.Fit, "dkr.Model.fit")
+    fits = fit._fits(200) if isinstance(fit, dkr.Posterior) else [fit]
+    draws = pd.concat([each.kernels.stack() for each in fits], axis=1).sort_index().fillna(0)
+    weights, ax = draws.mean(axis=1).unstack(), axes(ax)
+    for window, column in weights.items():
+        label = f"window {window}, mean lag {column @ column.index.to_numpy():.1f}"
+        colour = ax.plot(column, ".-", markersize=4, label=label)[0].get_color()
+        if draws.shape[1] > 1:
+            band = np.quantile(draws.xs(window, level="window"), [0.025, 0.975], axis=1)
+            ax.fill_between(column.index, *band, color=colour, **BAND)
     last = int(np.argmax((weights.cumsum() > 0.95).all(axis=1)))
     ax.set(xlabel="lag", ylabel="weight", xlim=(-0.5, max(last, 5) + 0.5), ylim=(0, None))
     ax.legend()

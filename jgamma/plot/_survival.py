@@ -8,23 +8,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data import Table
-from jgamma.plot._axes import BAND, DATA, Axes, axes, check_kind, literal
+from jgamma.plot._axes import BAND, DATA, Axes, axes, check_kind, fit_of, literal
 from jgamma.plot._kaplan_meier import kaplan_meier
-from jgamma.survival import Fit
+from jgamma.survival import Fit, Posterior
 
 _MOST_CURVES = 10
 
 
-def survival(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
+def survival(
+    fit: Fit | Posterior, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None
+) -> Axes:
     """The axes, with fitted survival curves and their bands over Kaplan-Meier estimates.
 
     Parameters
     ----------
-    fit : survival.Fit
+    fit : survival.Fit or survival.Posterior
     data : DataFrame or dict of columns, optional
         A row for each curve. By default, each combination of the covariates, if there are few.
     level : float
-        The confidence of the pointwise bands.
+        The confidence, or the posterior probability, of the pointwise bands.
     ax : matplotlib.axes.Axes, optional
 
     Notes
@@ -33,10 +35,10 @@ def survival(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | Non
     of any covariate that has few; it is not adjusted for the others. There is none for left- or
     interval-censored times.
     """
-    check_kind("fit", fit, Fit, "survival.Model.fit")
-    ax, times = axes(ax), fit._times
+    check_kind("fit", fit_of(fit), Fit, "survival.Model.fit")
+    ax, times = axes(ax), fit_of(fit)._times
     event, stepped = times.lower == times.upper, False
-    for colour, rows in _draw(fit, fit.survival, data, level, ax):
+    for colour, rows in _draw(fit_of(fit), fit.survival, data, level, ax):
         if (event | (times.upper == np.inf))[rows].all() and event[rows].any():
             at, values = kaplan_meier(times.lower[rows], event[rows], *times.take(rows)[2:])
             ax.step(np.r_[0, at], np.r_[1, values], where="post", color=colour, linewidth=0.7)
@@ -48,11 +50,13 @@ def survival(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | Non
     return ax
 
 
-def hazard(fit: Fit, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
+def hazard(
+    fit: Fit | Posterior, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None
+) -> Axes:
     """The axes, with fitted hazards and their bands. The arguments are those of `survival`."""
-    check_kind("fit", fit, Fit, "survival.Model.fit")
+    check_kind("fit", fit_of(fit), Fit, "survival.Model.fit")
     ax = axes(ax)
-    list(_draw(fit, fit.hazard, data, level, ax))
+    list(_draw(fit_of(fit), fit.hazard, data, level, ax))
     ax.set_ylabel("hazard")
     ax.legend()
     return ax

@@ -4,7 +4,8 @@
 """
 
 from jgamma.survival._model import Model
+from jgamma.survival._posterior import Posterior
 from jgamma.survival._pure import log_likelihood, pointwise_log_likelihood
 from jgamma.survival._result import Fit
 
-__all__ = ["Fit", "Model", "log_likelihood", "pointwise_log_likelihood"]
+__all__ = ["Fit", "Model", "Posterior", "log_likelihood", "pointwise_log_likelihood"]

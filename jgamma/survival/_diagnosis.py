@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jgamma._inference import convergence_message
+from jgamma._inference import TRY_POSTERIOR, convergence_message
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, Status
 from jgamma._regression import RUNAWAY_Q
@@ -23,6 +23,11 @@ def describe(layout: Layout, matrices: list[Floats], optimum: Optimum) -> str:
             "The likelihood is not finite at the start. Give each formula an intercept, and check "
             "any fixed values against the data."
         )
+    return _why_no_maximum(layout, matrices, optimum, remedy) + TRY_POSTERIOR
+
+
+def _why_no_maximum(layout: Layout, matrices: list[Floats], optimum: Optimum, remedy: str) -> str:
+    general = len(layout.designs) == 3
     _, log_sigma, q = layout.family.row_params(matrices[: len(layout.designs)], optimum.z)
     singular, extreme = optimum.status == Status.SINGULAR, q[np.abs(q).argmax()]
     moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.move))

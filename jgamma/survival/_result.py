@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jgamma import _inference
-from jgamma._data import Column, Table, Times, one_thread_at_a_time, read_count
+from jgamma._data import Table, Times, one_thread_at_a_time, read_count, read_grid
 from jgamma._design import Design
-from jgamma._inference import Problem, normal_quantile, wald_interval
+from jgamma._inference import DefaultPrior, Problem, normal_quantile, wald_interval
 from jgamma._io import (
     Document,
     decode_floats,
@@ -22,7 +22,7 @@ from jgamma._io import (
     require,
 )
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, ROLES, kernels, parts
+from jgamma._regression import FAMILIES, ROLES, kernels, parts, regression_priors
 from jgamma.survival import _curves
 from jgamma.survival._comparison import compare_families
 from jgamma.survival._layout import Layout
@@ -58,8 +58,7 @@ class Fit(_inference.Fit):
 
     def time_ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """The factor by which one unit of each covariate of mu stretches time."""
-        on_mu = self._layout.names[: len(self._layout.designs[0].names)]
-        names = [name for name in on_mu if name != "Intercept"]
+        names = self._slopes_of_mu
         table = pd.concat([self.params[names], self.confint(level, method, names)], axis=1)
         with np.errstate(over="ignore"):
             return table.apply(np.exp)
@@ -76,23 +75,23 @@ class Fit(_inference.Fit):
 
     def survival(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The chance of lasting beyond each time."""
-        return self._predict(_curves.survival, _read_grid("time", times), data, level)
+        return self._predict(_curves.survival, read_grid("time", times), data, level)
 
     def hazard(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The rate of events at each time, among those who last until then."""
-        return self._predict(_curves.hazard, _read_grid("time", times), data, level)
+        return self._predict(_curves.hazard, read_grid("time", times), data, level)
 
     def cumulative_hazard(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Minus the log of `survival`."""
-        return self._predict(_curves.cumulative_hazard, _read_grid("time", times), data, level)
+        return self._predict(_curves.cumulative_hazard, read_grid("time", times), data, level)
 
     def rmst(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The restricted mean: the expected time without an event, up to each time."""
-        return self._predict(_curves.restricted_mean, _read_grid("time", times), data, level)
+        return self._predict(_curves.restricted_mean, read_grid("time", times), data, level)
 
     def quantile(self, p: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The time by which the event has come with probability p; the median is at 0.5."""
-        return self._predict(_curves.quantile, _read_grid("p", p), data, level)
+        return self._predict(_curves.quantile, read_grid("p", p), data, level)
 
     def mean(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The expected time. It is infinite for ``sigma q <= -1``, and so may be its upper bound.
@@ -156,6 +155,15 @@ class Fit(_inference.Fit):
     def _problem(self) -> Problem:
         return self._layout.problem(self._matrices, self._times)
 
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        names = [self._layout.names[part] for part in parts(self._own(self._matrices))]
+        return regression_priors(problem, names, [d.coefficients for d in self._layout.designs])
+
+    @property
+    def _slopes_of_mu(self) -> list[str]:
+        on_mu = self._layout.names[: len(self._layout.designs[0].names)]
+        return [name for name in on_mu if name != "Intercept"]
+
     def _cluster_index(self) -> pd.Index:
         return self._index
 
@@ -195,7 +203,7 @@ class Fit(_inference.Fit):
             # At a limit, such as the survival at time 0, there is nothing to be unsure of.
             stderr = np.where(np.isinf(value) & self.converged, 0, spread)
             columns = {"estimate": restore(value), **wald_interval(value, stderr, level, restore)}
-        return pd.DataFrame(columns, _crossed(index, grid) if isinstance(grid, pd.Index) else index)
+        return pd.DataFrame(columns, crossed(index, grid) if isinstance(grid, pd.Index) else index)
 
     def _content(self) -> Document:
         return super()._content() | {
@@ -254,16 +262,8 @@ class Fit(_inference.Fit):
         return [*super()._heading(), ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)]
 
 
-def _read_grid(name: str, values: Any) -> pd.Index | float:
-    """Times or probabilities: an index if there may be several, or else the one number."""
-    single = np.ndim(values) == 0
-    column = Column.read("times" if name == "time" else name, [values] if single else values)
-    column.reject(column.finite() < 0, "negative", "give values from 0 up")
-    column.reject((column.values > 1) & (name == "p"), "above 1", "give a probability, such as 0.5")
-    return float(column.values[0]) if single else pd.Index(column.values, name=name)
-
-
 @one_thread_at_a_time
-def _crossed(rows: pd.Index, grid: pd.Index) -> pd.Index:
+def crossed(rows: pd.Index, grid: pd.Index) -> pd.Index:
+    """The labels of each row at each point of the grid."""
     levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
     return pd.MultiIndex.from_arrays([*levels, grid[np.tile(np.arange(len(grid)), len(rows))]])

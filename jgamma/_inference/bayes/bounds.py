@@ -1,0 +1,115 @@
+"""Keeping a sampler inside the supports of the priors, at whose ends NUTS would diverge."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax import Array
+from numpy.typing import NDArray
+
+from jgamma._inference.likelihood import pytree
+from jgamma._inference.problem import Problem
+from jgamma._inference.subspace import Subspace
+from jgamma._numerics.arrays import Floats
+
+# How far into a support to try a start, as shares of its width or of its end's size.
+_DEPTHS = (0.1, 0.5, 1e-2, 1e-4, 1e-8, 0.9, 0.999)
+
+
+@pytree
+class Bounds:
+    """u is ``axes @ s``, where each entry of s lies between ends, which may be infinite."""
+
+    axes: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, subspace: Subspace, positions: Sequence[int], ends: Floats) -> "Bounds | None":
+        """The bounds that keep these parameters between their ends, or None if none is needed.
+
+        A parameter that depends on several combinations of the coordinates cannot be bounded so.
+        """
+        slopes = subspace.transform.linearize(subspace.origin)[1] @ subspace.axes
+        wanted = np.isfinite(ends).any(axis=1) & single_index(subspace)[list(positions)]
+        bounded = np.array(positions, int)[wanted]
+        if not bounded.size:
+            return None
+        rows = slopes[bounded] / np.linalg.norm(slopes[bounded], axis=1)[:, None]
+        axes = np.linalg.inv(np.vstack([rows, scipy.linalg.null_space(rows).T]))
+        limits = np.tile([-np.inf, np.inf], (len(axes), 1))
+        for j, (position, pair) in enumerate(zip(bounded, ends[wanted], strict=True)):
+
+            def value(s: float, move: Floats = axes[:, j], position: int = position) -> float:
+                z = subspace.origin + s * subspace.axes @ move
+                return subspace.transform.linearize(z)[0][position]
+
+            limits[j] = _reach(value, pair[0], -1), _reach(value, pair[1], 1)
+        return cls(axes, *limits.T) if np.isfinite(limits).any() else None
+
+    @property
+    def start(self) -> Floats:
+        """The t at which u is 0."""
+        above, below = (np.log(np.where(np.isfinite(x), x, 1)) for x in (-self.low, self.high))
+        return above - below
+
+    def constrain(self, t: Array) -> Array:
+        """The u for any t."""
+        has_low, has_high = jnp.isfinite(self.low), jnp.isfinite(self.high)
+        low, high = jnp.where(has_low, self.low, 0), jnp.where(has_high, self.high, 0)
+        beyond = jnp.exp(jnp.where(has_low == has_high, 0, jnp.where(has_low, t, -t)))
+        one_sided = jnp.where(has_low, low + beyond, jnp.where(has_high, high - beyond, t))
+        between = low + (high - low) * jax.nn.sigmoid(t)
+        return self.axes @ jnp.where(has_low & has_high, between, one_sided)
+
+
+@np.errstate(all="ignore")
+def single_index(subspace: Subspace) -> NDArray[np.bool_]:
+    """Which parameters are functions of one linear combination of the free coordinates."""
+    steps = np.random.default_rng(0).normal(0, 0.1, (3, len(subspace.scale))) * subspace.scale
+    slopes = np.array([subspace.transform.linearize(subspace.origin + s)[1] for s in steps])
+    slopes = slopes * subspace.scale
+    slopes /= np.linalg.norm(slopes, axis=2)[..., None]
+    return np.ptp(slopes, axis=0).max(axis=1) < 1e-9
+
+
+def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]]) -> Problem:
+    """The problem from a start at which each of these parameters is inside its support."""
+    moved = problem
+    for name, (low, high) in supports.items():
+        now = moved.likelihood.transform.linearize(moved.start)[0][problem.names.index(name)]
+        if low < now < high and len(supports) == 1:
+            return problem
+        for value in [now] * bool(low < now < high) + _candidates(now, low, high):
+            try:
+                moved = moved.holding({name: value})
+                break
+            except ValueError:
+                continue
+        else:
+            raise ValueError(
+                f"the prior of {name!r} lies from {low:g} to {high:g}, which does not overlap that "
+                "parameter's range; give it one that does, and that leaves any AR and MA terms "
+                "stationary and invertible"
+            )
+    return problem.at(moved.start)
+
+
+def _candidates(now: float, low: float, high: float) -> list[float]:
+    """Points in the support, the first of them near the end that is nearer."""
+    end, sign = (low, 1) if abs(now - low) < abs(now - high) else (high, -1)
+    reach = min(high - low, max(abs(end), abs(now - end)))
+    return [end + sign * depth * reach for depth in _DEPTHS] if np.isfinite(end) else []
+
+
+@np.errstate(all="ignore")
+def _reach(value: Callable[[float], float], end: float, sign: int) -> float:
+    """How far along a rising function its value gets to `end`; infinitely far if it never does."""
+    near = 0.0
+    for far in sign * 2.0 ** np.arange(-4, 60):
+        if sign * (value(far) - end) > 0:
+            return scipy.optimize.bisect(lambda s: value(s) - end, near, far, xtol=1e-14)
+        near = far
+    return sign * np.inf

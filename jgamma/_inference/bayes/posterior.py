@@ -1,0 +1,219 @@
+"""Draws from a posterior, with what every model does with them."""
+
+import functools
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import interval_ends, read_count, read_number
+from jgamma._inference.bayes import diagnostics, export
+from jgamma._inference.bayes.priors import describe, read_priors
+from jgamma._inference.bayes.sampler import STATISTICS, Sampler
+from jgamma._inference.bayes.target import Target
+from jgamma._inference.fit import Fit
+from jgamma._inference.report import ConvergenceWarning
+from jgamma._io import Document, as_html, decode_floats, encode_floats, fields, file, require
+from jgamma._numerics.arrays import Floats
+
+_F = TypeVar("_F", bound=Fit)
+# The rates of acceptance to aim at in turn, for as long as transitions diverge.
+_ACCEPTANCES = (0.8, 0.95, 0.99)
+_FEWEST_DRAWS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(Generic[_F]):
+    """Draws of a fit's parameters, from `Fit.posterior`. Print it for a summary.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit whose data and model these are.
+    draws : pandas.DataFrame
+        Indexed by (chain, draw), with a column for each of the fit's `params`.
+    sample_stats : pandas.DataFrame
+        On the same index: `diverging`, `energy`, `lp` (the log-density in the sampler's own
+        coordinates), `n_steps`, `acceptance_rate` and `step_size`.
+    priors : dict
+        The prior of each free parameter, in words.
+    """
+
+    fit: _F
+    draws: pd.DataFrame
+    sample_stats: pd.DataFrame
+    priors: dict[str, str]
+    _z: Floats  # the likelihood's coordinates, a row for each draw
+    _kind: ClassVar[str] = "Posterior"
+    # The subclasses, by the type of fit that they make predictions for.
+    _types: ClassVar[dict[type, type["Posterior[Any]"]]] = {}
+
+    def __init_subclass__(cls, of: type) -> None:
+        cls._types[of] = cls
+
+    @property
+    def divergences(self) -> int:
+        """How many transitions diverged after the warm-up."""
+        return int(self.sample_stats["diverging"].sum())
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: `mean`, `sd`, `lower`, `upper`, `ess` and `r_hat`.
+
+        The interval is equal-tailed. The last two are from split chains and ranks, as in Stan, and
+        are NaN for a fixed parameter.
+        """
+        lower, upper = self.draws.quantile(interval_ends(level)).to_numpy()
+        mean, sd = self.draws.mean(), self.draws.std()
+        for name in self.fit.fixed:
+            mean[name], sd[name] = self.fit.params[name], 0
+        table = pd.DataFrame({"mean": mean, "sd": sd, "lower": lower, "upper": upper})
+        return table.join(self._mixing)
+
+    def to_arviz(self) -> Any:
+        """The free parameters, `sample_stats` and the pointwise log-likelihood, for ArviZ.
+
+        The log-likelihood has a term for each row that was fitted, by its position. A weighted row
+        is one term, and a series' terms are each given the values before it.
+        """
+        problem = self.fit._problem()
+        rows = np.flatnonzero(self.fit._scored_rows(problem))
+        return export.as_arviz(
+            {name: self._by_chain(self.draws[name]) for name in self.priors},
+            {str(name): self._by_chain(column) for name, column in self.sample_stats.items()},
+            self._by_chain(export.pointwise_at(problem, self._z, rows)),
+            rows,
+        )
+
+    def save(self, path: file.PathLike) -> None:
+        """Write the posterior as JSON, atomically, for `jgamma.load`. It includes the data."""
+        arrays = {"draws": self.draws, "sample_stats": self.sample_stats, "coordinates": self._z}
+        content = {name: encode_floats(self._by_chain(array)) for name, array in arrays.items()}
+        content |= {"kind": self.fit._kind, "fit": self.fit._content(), "priors": self.priors}
+        with file.refusing("cannot save this posterior"):
+            self.fit._check_loadable(content["fit"])
+        file.write(path, self._kind, content)
+
+    def __repr__(self) -> str:
+        parts = (p if isinstance(p, str) else p.to_string() for p in self._parts())
+        return "\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._parts())
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        chains, draws = self._by_chain(self._z).shape[:2]
+        digits = dict.fromkeys(["mean", "sd", "lower", "upper"], ".4g") | {
+            "ess": ".0f",
+            "r_hat": ".3f",
+        }
+        table = self.summary().apply(
+            lambda column: column.map(f"{{:{digits[column.name]}}}".format)
+        )
+        table.loc[list(self.fit.fixed), "sd":] = ["fixed", "", "", "", ""]
+        return [
+            f"Posterior of {self.fit._heading()[0]}",
+            f"{chains} chains of {draws} draws by NUTS, with {self.divergences} divergences",
+            table.rename(columns={end: f"{end} 95%" for end in ("lower", "upper")}),
+            "Priors:",
+            *(f"  {words}" for words in self.priors.values()),
+            *(textwrap.fill(f"Warning: {doubt}", 96) for doubt in self._doubts()),
+        ]
+
+    def _doubts(self) -> list[str]:
+        return diagnostics.doubts(
+            self._mixing, self.divergences, *self._by_chain(self._z).shape[:2]
+        )
+
+    @functools.cached_property
+    def _mixing(self) -> pd.DataFrame:
+        free = list(self.priors)
+        return pd.DataFrame(diagnostics.mixing(self._by_chain(self.draws[free])), free)
+
+    def _by_chain(self, values: Any) -> Any:
+        chains = len(self.draws.index.unique("chain"))
+        return np.reshape(np.asarray(values), (chains, -1, *np.shape(values)[1:]))
+
+    def _fits(self, count: int) -> Iterator[_F]:
+        """The fit with the parameters of each of so many evenly spaced draws, or of all."""
+        rows = np.linspace(0, len(self.draws) - 1, min(count, len(self.draws))).astype(int)
+        for params in self.draws.to_numpy()[rows]:
+            yield replace(self.fit, params=pd.Series(params, self.draws.columns))
+
+
+def credible_interval(values: Floats, level: float) -> dict[str, Floats]:
+    """The median as `estimate`, with `lower` and `upper`, of draws along the last axis."""
+    # Without interpolation, which would turn an infinite draw into NaN.
+    found = np.quantile(values, [0.5, *interval_ends(level)], axis=-1, method="inverted_cdf")
+    return dict(zip(("estimate", "lower", "upper"), found, strict=True))
+
+
+def sample_posterior(
+    fit: _F,
+    priors: Mapping[str, Any] | None,
+    draws: int,
+    warmup: int,
+    chains: int,
+    seed: int,
+    target_accept: float | None,
+) -> Posterior[_F]:
+    """The work of `Fit.posterior`."""
+    draws, warmup = read_count("draws", draws, _FEWEST_DRAWS), read_count("warmup", warmup, 0)
+    chains, seed = read_count("chains", chains, 1), read_count("seed", seed, 0)
+    acceptances: Any = _ACCEPTANCES[not fit.converged :]
+    if target_accept is not None:
+        acceptances = [read_number("target_accept", target_accept, above=0, below=1)]
+    defaults, problem = fit._default_priors(fit._problem()), fit._to_sample()
+    if not problem.size:
+        raise ValueError("every parameter is fixed, so there is nothing to sample; free some")
+    given = read_priors(priors, problem)
+    target, start = Target.of(problem, defaults, given)
+    sampler = Sampler(target, start, chains, seed)
+    for acceptance in acceptances:
+        run = sampler.run(warmup, draws, acceptance)
+        if not run.statistics[..., STATISTICS.index("diverging")].any():
+            break
+    words = {
+        name: f"{name} ~ {describe(given[name])}" if name in given else str(defaults[name])
+        for name in fit.params.index
+        if name not in fit.fixed
+    }
+    posterior = _assemble(fit, run.params, run.statistics, run.z, words)
+    if doubts := posterior._doubts():
+        warnings.warn(" ".join(doubts), ConvergenceWarning, stacklevel=3)
+    return posterior
+
+
+def load_posterior(content: Document) -> Posterior[Any]:
+    """The posterior in a saved file."""
+    kind = Fit._kinds[fields.choice(content, "kind", Fit._kinds)]
+    fit = kind(**kind._fields_from(fields.field(content, "fit", dict)))
+    draws = fields.items(content, "draws", list)
+    require(draws and len(draws[0]) >= _FEWEST_DRAWS, "it has too few draws")
+    widths = {"draws": len(fit.params), "sample_stats": len(STATISTICS)}
+    widths["coordinates"] = len(fit._problem().start)
+    params, statistics, z = (
+        decode_floats(content[name], len(draws), len(draws[0]), n) for name, n in widths.items()
+    )
+    require(np.isfinite(z).all() and np.isfinite(statistics).all(), "a draw is not finite")
+    require(not (params[..., fit.params.index.isin(fit.positive)] < 0).any(), "a draw is negative")
+    words, free = fields.field(content, "priors", dict), fit.params.index.drop(list(fit.fixed))
+    require(words and list(words) == list(free), "its priors are not those of its parameters")
+    return _assemble(fit, params, statistics, z, {n: fields.field(words, n, str) for n in words})
+
+
+def _assemble(
+    fit: _F, params: Floats, statistics: Floats, z: Floats, priors: dict[str, str]
+) -> Posterior[_F]:
+    index = pd.MultiIndex.from_product(map(range, z.shape[:2]), names=["chain", "draw"])
+    table = pd.DataFrame(statistics.reshape(len(index), -1), index, list(STATISTICS))
+    return Posterior._types.get(type(fit), Posterior)(
+        fit=fit,
+        draws=pd.DataFrame(params.reshape(len(index), -1), index, fit.params.index),
+        sample_stats=table.astype({"diverging": bool, "n_steps": int}),
+        priors=priors,
+        _z=z.reshape(len(index), -1),
+    )

@@ -1,0 +1,189 @@
+"""Running NumPyro's NUTS on a target, from its mode and in the metric of its Hessian.
+
+One compiled program takes a block of steps of one chain. Its length, the metric and whether it
+adapts are all arguments, so it serves warm-up and sampling alike, and threads can run it at once.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from tqdm import tqdm
+
+from jgamma._compile import repeated
+from jgamma._inference.bayes.target import Target
+from jgamma._numerics.arrays import Floats
+from jgamma._optimize import quasi_newton
+
+MAX_TREE_DEPTH = 10
+STATISTICS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
+
+_BLOCK = 50
+# The shares of the warm-up after which the metric is estimated again.
+_WINDOWS = (0.25, 0.6)
+
+
+class Run(NamedTuple):
+    """Arrays whose first axes are the chain and the draw."""
+
+    t: Floats
+    z: Floats
+    params: Floats
+    statistics: Floats  # in the order of `STATISTICS`
+
+
+class _Chain(NamedTuple):
+    """Between blocks. The sampler moves x, where t is ``root @ x``."""
+
+    x: Any
+    potential: Any
+    gradient: Any
+    averaging: Any  # the state of the step size's adaptation, by NumPyro's `dual_averaging`
+    key: Any
+
+
+class Sampler:
+    """Chains that keep their places and their metric from one run to the next."""
+
+    def __init__(self, target: Target, start: Floats, chains: int, seed: int) -> None:
+        self._target, self._rng = target, np.random.default_rng(seed)
+        size = len(start)
+        _gradient.prepare(target, start)
+        blank = _Chain(np.zeros(size), 0.0, np.zeros(size), _averaging(1.0), np.zeros(2, np.uint32))
+        _advance.prepare(target, np.eye(size), blank, 0, 0.8, False)
+        if not np.isfinite(self._loss(start)[0]):
+            raise ValueError(
+                "the posterior density is 0 at the estimates; check that the priors, and any fixed "
+                "values, leave the data possible"
+            )
+        mode = quasi_newton(self._loss, start)
+        self._root = mode.cov_root if mode.converged else np.eye(size) / 10
+        centre = mode.z if mode.loss <= self._loss(start)[0] else start
+        self._points = [self._scattered(centre) for _ in range(chains)]
+        self._step = 0.5
+
+    def run(self, warmup: int, draws: int, acceptance: float) -> Run:
+        """Draws after a warm-up, whose step size aims at this mean probability of acceptance."""
+        ends = [*(round(warmup * share) for share in _WINDOWS), warmup]
+        total = len(self._points) * (warmup + draws)
+        with (
+            tqdm(desc="Sampling", total=total, leave=False, disable=None, unit="draw") as progress,
+            ThreadPoolExecutor(min(len(self._points), os.cpu_count() or 1)) as pool,
+        ):
+
+            def steps(count: int, adapts: bool) -> Run:
+                chains = [self._chain(t) for t in self._points]
+                settings = count, acceptance, adapts, progress.update
+                runs, sizes = zip(
+                    *pool.map(lambda c: self._steps(c, *settings), chains), strict=True
+                )
+                run = Run(*map(np.stack, zip(*runs, strict=True)))
+                self._points, self._step = list(run.t[:, -1]), float(np.exp(np.mean(sizes)))
+                return run
+
+            for window, count in enumerate(np.diff(ends, prepend=0).tolist()):
+                if count:
+                    run = steps(count, adapts=True)
+                    if window < len(_WINDOWS):
+                        self._adapt_metric(run.t[:, count // 4 :].reshape(-1, len(self._root)))
+            return steps(draws, adapts=False)
+
+    def _steps(
+        self, chain: _Chain, count: int, acceptance: float, adapts: bool, report: Callable[..., Any]
+    ) -> tuple[Run, float]:
+        """One chain's draws, and the log of its step size after them."""
+        blocks = []
+        for done in range(0, count, _BLOCK):
+            length = min(_BLOCK, count - done)
+            chain, block = _advance(self._target, self._root, chain, length, acceptance, adapts)
+            blocks.append([part[:length] for part in block])
+            report(length)
+        return Run(*map(np.concatenate, zip(*blocks, strict=True))), chain.averaging[1]
+
+    def _chain(self, t: Floats) -> _Chain:
+        (potential, gradient), key = (
+            self._loss(t),
+            self._rng.integers(2**32, size=2, dtype=np.uint32),
+        )
+        x = np.linalg.solve(self._root, t)
+        return _Chain(x, potential, gradient @ self._root, _averaging(self._step), key)
+
+    def _loss(self, t: Floats) -> tuple[float, Floats]:
+        value, gradient = _gradient(self._target, t)
+        return float(value), gradient
+
+    def _scattered(self, centre: Floats) -> Floats:
+        """A start away from the mode, so that R-hat can tell, but not far up a steep side."""
+        move, highest = self._root @ self._rng.normal(0, 1.5, len(centre)), self._loss(centre)[0]
+        for share in 0.5 ** np.arange(20):
+            if self._loss(centre + share * move)[0] < highest + 5 + 2 * len(centre):
+                return centre + share * move
+        return centre
+
+    def _adapt_metric(self, draws: Floats) -> None:
+        """Take the covariance of all chains' draws, but keep the present axes if they are few."""
+        count, size = draws.shape
+        if count < 40:
+            return
+        cov = np.atleast_2d(np.cov(np.linalg.solve(self._root, draws.T)))
+        trust = size / (size + count / 10)
+        cov = (1 - trust) * cov + np.diag(trust * np.diag(cov) + 1e-6)
+        self._root = self._root @ np.linalg.cholesky(cov)
+
+
+def _averaging(step: float) -> tuple[Any, ...]:
+    """The state from which to adapt a step size: its log, its average, and where it is drawn to."""
+    return np.log(step), np.log(step), 0.0, 0, np.log(2 * step)
+
+
+@repeated
+def _gradient(target: Target, t: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(target.potential)(t)
+
+
+@repeated
+def _advance(
+    target: Target, root: Array, chain: _Chain, count: Array, acceptance: Array, adapts: Array
+) -> tuple[_Chain, Run]:
+    """The chain after `count` transitions, and a block that begins with their draws."""
+    with jax.ensure_compile_time_eval():  # or its modules' constants would be traced
+        from numpyro.infer.hmc import hmc
+        from numpyro.infer.hmc_util import dual_averaging
+        from numpyro.infer.util import ParamInfo
+
+    start, transition = hmc(lambda x: target.potential(root @ x), algo="NUTS")
+    state = start(
+        ParamInfo(chain.x, chain.potential, chain.gradient),
+        0,
+        adapt_step_size=False,
+        adapt_mass_matrix=False,
+        trajectory_length=None,
+        max_tree_depth=MAX_TREE_DEPTH,
+        rng_key=jax.random.wrap_key_data(chain.key, impl="threefry2x32"),
+    )
+
+    def step(i: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        state, averaging, xs, statistics = carry
+        size = jnp.exp(jnp.where(adapts, averaging[0], averaging[1]))
+        state = transition(state._replace(adapt_state=state.adapt_state._replace(step_size=size)))
+        adapted = dual_averaging()[1](acceptance - state.accept_prob, averaging)
+        averaging = jax.tree.map(lambda a, b: jnp.where(adapts, a, b), adapted, averaging)
+        row = state.diverging, state.energy, -state.potential_energy, state.num_steps
+        row += state.accept_prob, size
+        return state, averaging, xs.at[i].set(state.z), statistics.at[i].set(jnp.array(row))
+
+    blank = jnp.tile(chain.x, (_BLOCK, 1)), jnp.zeros((_BLOCK, len(STATISTICS)))
+    state, averaging, xs, statistics = lax.fori_loop(
+        0, count, step, (state, chain.averaging, *blank)
+    )
+    z = jax.vmap(target.point)(xs @ root.T)
+    key = jax.random.key_data(state.rng_key)
+    return (
+        _Chain(state.z, state.potential_energy, state.z_grad, averaging, key),
+        Run(xs @ root.T, z, jax.vmap(target.params)(z), statistics),
+    )

@@ -1,0 +1,82 @@
+"""The density that NUTS samples: a likelihood and its priors, on coordinates without bounds."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._inference.bayes.bounds import Bounds, inside_supports, single_index
+from jgamma._inference.bayes.priors import DefaultPrior, support_of
+from jgamma._inference.likelihood import pytree, static
+from jgamma._inference.problem import Problem
+from jgamma._inference.subspace import Subspace
+from jgamma._numerics.arrays import Floats
+
+
+@pytree
+class Target:
+    """A posterior density of a vector t, which `bounds` takes to the problem's u."""
+
+    likelihood: Any  # from `Likelihood.for_sampling`
+    subspace: Subspace
+    bounds: Bounds | None
+    weights: Floats  # of z: the quantities with default priors, in their standard deviations
+    means: Floats
+    priors: tuple[Any, ...]  # the user's
+    supports: Floats
+    positions: tuple[int, ...] = static()  # of their parameters
+    is_flat: bool = static()  # whether z is affine in u
+
+    @classmethod
+    def of(
+        cls, problem: Problem, defaults: Mapping[str, DefaultPrior], priors: Mapping[str, Any]
+    ) -> tuple["Target", Floats]:
+        """The target, and the t nearest to the problem's start that the priors allow."""
+        supports = {name: support_of(prior) for name, prior in priors.items()}
+        problem = inside_supports(problem, supports)
+        subspace, positions = problem.subspace, tuple(map(problem.names.index, priors))
+        is_flat = not subspace.is_curved or bool(single_index(subspace)[subspace.held].all())
+        ends = np.reshape(list(supports.values()), (-1, 2))
+        bounds = Bounds.of(subspace, positions, ends) if is_flat else None
+        kept = [defaults[n] for n in problem.names if n not in priors and n not in problem.fixed]
+        weights = np.reshape([p.weights / p.deviation for p in kept], (-1, len(problem.start)))
+        means = np.array([p.mean / p.deviation for p in kept])
+        given = jax.tree.map(_in_float64, tuple(priors.values()))
+        likelihood = problem.likelihood.for_sampling()
+        target = cls(likelihood, subspace, bounds, weights, means, given, ends, positions, is_flat)
+        return target, np.zeros(problem.size) if bounds is None else bounds.start
+
+    def point(self, t: Array) -> Array:
+        """The likelihood's z."""
+        u = t if self.bounds is None else self.bounds.constrain(t)
+        if self.is_flat:
+            return self.subspace.origin + self.subspace.axes @ u
+        return self.subspace.traced_point(u)
+
+    def params(self, z: Array) -> Array:
+        """The parameters on their natural scale."""
+        return self.subspace.transform(z).at[self.subspace.held].set(self.subspace.values)
+
+    def potential(self, t: Array) -> Array:
+        """Minus the log-density, up to a constant; infinite where there is none."""
+        z = self.point(t)
+        total = self.likelihood.total(z) - jnp.sum((self.weights @ z - self.means) ** 2) / 2
+        if self.priors or not self.is_flat:  # otherwise the Jacobian is constant
+            jacobian, values = jax.jacfwd(lambda t: (self._quantities(t),) * 2, has_aux=True)(t)
+            total += jnp.linalg.slogdet(jacobian)[1]
+            for prior, (low, high), x in zip(self.priors, self.supports, values, strict=False):
+                total += jnp.where((low <= x) & (x <= high), prior.log_prob(x), -jnp.inf)
+        return jnp.where(jnp.isfinite(total), -total, jnp.inf)
+
+    def _quantities(self, t: Array) -> Array:
+        """What the priors are densities of: the user's parameters, and then the defaults'."""
+        z = self.point(t)
+        return jnp.append(self.params(z)[np.array(self.positions, int)], self.weights @ z)
+
+
+def _in_float64(leaf: Any) -> Any:
+    array = np.asarray(leaf)
+    return array.astype(np.float64) if array.dtype.kind in "fiu" else array

@@ -1,0 +1,97 @@
+"""A regression's likelihood in the form that is quickest to sample, and its default priors."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._compile import padded
+from jgamma._inference import DefaultPrior, Problem, coefficient_priors, pytree, static
+from jgamma._numerics.arrays import Floats
+from jgamma._regression.families import Family
+from jgamma._regression.pointwise import pointwise
+from jgamma.stats import prentice
+
+if TYPE_CHECKING:
+    from jgamma._regression.likelihood import Regression
+
+# For mu, log sigma and q: the prior's standard deviation at the mean covariates, and that of the
+# effect of one standard deviation of a covariate. Those of mu are in units of the spread of log T.
+_DEVIATIONS = ((5.0, 2.5), (1.5, 0.5), (1.5, 0.5))
+
+
+@pytree
+class Grouped:
+    """The rows by their kind, so that none computes both a density and a tail.
+
+    A group holds its bounds, its weights and each role's matrix, which is one row if all are alike.
+    """
+
+    groups: dict[str, tuple[Any, ...]]
+    family: Family = static()
+
+    @classmethod
+    def of(cls, likelihood: "Regression") -> "Grouped":
+        """The groups that have any rows. Late entry divides by a survival: a negative weight."""
+        lower, upper, entry, weights = likelihood.times
+        exact, right, late = lower == upper, upper == np.inf, entry > 0
+        surviving = np.r_[np.flatnonzero(right), np.flatnonzero(late)]
+        others = np.flatnonzero(~exact & ~right)
+        groups = {
+            "exact": (np.flatnonzero(exact), lower[exact], weights[exact]),
+            "right": (
+                surviving,
+                np.r_[lower[right], entry[late]],
+                np.r_[weights[right], -weights[late]],
+            ),
+            "interval": (others, np.c_[lower[others], upper[others]], weights[others]),
+        }
+        shared = [(matrix == matrix[0]).all() for matrix in likelihood.matrices]
+
+        def group(rows: Any, bounds: Floats, weights: Floats) -> tuple[Any, ...]:
+            pairs = zip(likelihood.matrices, shared, strict=True)
+            matrices = [m[0] if is_shared else padded(m[rows], least=32) for m, is_shared in pairs]
+            return padded(bounds, least=32), padded(weights, 0, least=32), matrices
+
+        return cls({kind: group(*g) for kind, g in groups.items() if len(g[0])}, likelihood.family)
+
+    def total(self, z: Array) -> Array:
+        """The log-likelihood."""
+        total = jnp.zeros(())
+        for kind, (bounds, weights, matrices) in self.groups.items():
+            mu, log_sigma, q = self.family.unstacked_params(matrices, z)
+            params = mu, jnp.exp(log_sigma), q
+            if kind == "interval":
+                terms = pointwise(bounds[:, 0], *params, upper=bounds[:, 1])
+            else:
+                terms = (prentice.logpdf if kind == "exact" else prentice.logsf)(bounds, *params)
+            total += jnp.sum(weights * terms)
+        return total
+
+
+def regression_priors(
+    problem: Problem, names: Sequence[Sequence[str]], bases: Sequence[Floats]
+) -> dict[str, DefaultPrior]:
+    """The priors around the log-normal from which a search starts, for each role's coefficients."""
+    likelihood: Any = problem.likelihood
+    weights, (mu, log_sigma, _) = likelihood.weights, likelihood.row_params(problem.start)
+    centres = [*np.average([mu, log_sigma], axis=1, weights=weights), 0]
+    variance = np.average((mu - centres[0]) ** 2 + np.exp(2 * log_sigma), weights=weights)
+    units = max(1, np.sqrt(variance)), 1, 1
+    priors: dict[str, DefaultPrior] = {}
+    for role, (matrix, part) in enumerate(zip(likelihood.matrices, likelihood.parts, strict=True)):
+        priors |= coefficient_priors(
+            names[role],
+            matrix,
+            bases[role],
+            part,
+            len(problem.start),
+            predictor=("mu", "log sigma", "q")[role],
+            mean=centres[role],
+            deviation=units[role] * _DEVIATIONS[role][0],
+            effect=units[role] * _DEVIATIONS[role][1],
+            weights=weights,
+        )
+    return priors

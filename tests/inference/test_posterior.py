@@ -1,0 +1,272 @@
+import json
+
+import jax
+import matplotlib.pyplot as plt
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+import pytest
+import scipy.special
+import scipy.stats
+from numpy.testing import assert_allclose
+
+import jgamma
+from jgamma import datasets, distributions, dkr, garma, mle, plot, stats, survival
+from jgamma._inference.bayes import diagnostics
+from jgamma.mle import ConvergenceWarning
+from tests.saved.make import FOLDER
+
+pytestmark = pytest.mark.optimized
+
+X = np.random.default_rng(0).gamma(3, 2, 12)
+TRIAL = datasets.gbsg2()[::6]
+
+
+def assert_has_moments(post, name, grid, density):
+    """The mean within four of its Monte Carlo errors, and the deviation within a tenth."""
+    mean = np.average(grid, weights=density)
+    deviation = np.sqrt(np.average((grid - mean) ** 2, weights=density))
+    found = post.summary().loc[name]
+    assert found["mean"] == pytest.approx(mean, abs=4 * deviation / np.sqrt(found["ess"]))
+    assert found["sd"] == pytest.approx(deviation, rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def known_shape():
+    return mle.fit(stats.gamma, X, fixed={"shape": 3})
+
+
+@pytest.fixture(scope="module")
+def conjugate(known_shape):
+    return known_shape.posterior({"rate": dist.Gamma(2, 5)}, draws=2000)
+
+
+EXACT = scipy.stats.gamma(2 + 3 * len(X), scale=1 / (5 + X.sum()))
+
+
+def test_a_conjugate_prior_gives_the_exact_posterior(conjugate):
+    assert conjugate.draws.index.names == ["chain", "draw"]
+    assert (conjugate.draws["shape"] == 3).all()
+    assert scipy.stats.kstest(conjugate.draws["rate"][::8], EXACT.cdf).pvalue > 0.01
+    row = conjugate.summary(0.8).loc["rate"]
+    assert_allclose(row[:4], [EXACT.mean(), EXACT.std(), *EXACT.interval(0.8)], atol=0.006)
+    rates = EXACT.ppf([0.5, 0.975, 0.025])
+    assert_allclose(conjugate.quantile(0.99), [scipy.stats.gamma.ppf(0.99, 3) / rates], rtol=0.03)
+    assert_allclose(conjugate.mean(), [3 / rates], rtol=0.03)
+    assert_allclose(
+        conjugate.cdf(5).iloc[0, [0, 2, 1]], scipy.stats.gamma.cdf(5 * rates, 3), rtol=0.06
+    )
+    assert "rate ~ Gamma(2, 5)" in repr(conjugate)
+
+
+def test_a_seed_fixes_the_draws_whatever_the_precision(known_shape, conjugate):
+    with jax.enable_x64(False):
+        again, other = (
+            known_shape.posterior({"rate": dist.Gamma(2, 5)}, draws=2000, seed=s) for s in (0, 1)
+        )
+    assert again.draws.equals(conjugate.draws)
+    assert not np.isin(other.draws["rate"], conjugate.draws["rate"]).any()
+    assert conjugate.draws["rate"].unstack().iloc[:, 0].is_unique
+
+
+def test_few_draws_warn_and_the_advised_number_is_enough(known_shape):
+    priors = {"rate": dist.Gamma(2, 5)}
+    with pytest.warns(ConvergenceWarning, match=r"effective sample size .*draws=") as caught:
+        assert "Warning: " in repr(known_shape.posterior(priors, draws=50))
+    advised = int(str(caught[0].message).rpartition("draws=")[2].rstrip("."))
+    assert known_shape.posterior(priors, draws=advised).summary()["ess"].min() > 400
+
+
+def test_chains_that_disagree_or_diverge_are_told():
+    draws = np.random.default_rng(0).normal(size=(4, 1000, 3))
+    draws[0, :, 1] += 0.5
+    draws[0, :, 2] *= 3
+    table = pd.DataFrame(diagnostics.mixing(draws), list("abc"))
+    assert table.loc["a", "ess"] == pytest.approx(4000, rel=0.1)
+    diverged, unmixed, *_ = diagnostics.doubts(table, 7, 4, 1000)
+    assert "7 of 4000" in diverged
+    assert "['b', 'c']" in unmixed
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"scale": dist.Normal()}, r"names 'scale', but the parameters are \['shape', 'rate'\]"),
+        ({"shape": dist.Normal()}, "holds fixed"),
+        ({"rate": dist.Uniform(-2, -1)}, "from -2 to -1, which does not overlap"),
+        ({"rate": scipy.stats.norm()}, "must be from NumPyro"),
+        ({"rate": dist.Poisson(1)}, "continuous distribution of one number"),
+        ({"rate": dist.Normal(np.zeros(2))}, "continuous distribution of one number"),
+        ([dist.Normal()], "must be a dict"),
+    ],
+)
+def test_bad_priors_are_named(known_shape, priors, message):
+    with pytest.raises(ValueError, match=message):
+        known_shape.posterior(priors)
+
+
+def test_fits_that_have_no_posterior_say_why():
+    with pytest.raises(ValueError, match=r"two-stage .*posterior.*method='joint'"):
+        jgamma.load(FOLDER / "river.v1.json").posterior()
+    with pytest.raises(ValueError, match="nothing to sample"):
+        mle.fit(stats.gamma, X, fixed={"shape": 3, "rate": 1}).posterior()
+    with pytest.raises(ValueError, match="does not overlap"):
+        jgamma.load(FOLDER / "garma.v1.json").posterior({"ar1": dist.Uniform(1, 2)})
+
+
+@pytest.mark.slow
+def test_two_parameters_agree_with_quadrature_under_bounded_priors():
+    """The estimate of the shape is outside its prior, and that of the rate is cut at 0."""
+    fit, priors = (
+        mle.fit(stats.gamma, X),
+        {"shape": dist.Uniform(0.5, 2), "rate": dist.Normal(0, 0.3)},
+    )
+    assert fit.params["shape"] > 2
+    post = fit.posterior(priors, target_accept=0.9)
+    shape, rate = np.meshgrid(np.arange(0.502, 2, 0.004), np.arange(0.001, 1.5, 0.002))
+    terms = scipy.stats.gamma.logpdf(X[:, None, None], shape, scale=1 / rate)
+    density = np.exp(terms.sum(axis=0) - (rate / 0.3) ** 2 / 2)
+    assert_has_moments(post, "shape", shape, density)
+    assert_has_moments(post, "rate", rate, density)
+
+
+@pytest.mark.slow
+def test_ar_terms_are_restricted_to_the_stationary_region():
+    y = np.array(garma.simulate(jax.random.key(1), np.ones(25), [0.6, 0.3], [], 10, "log"))
+    fit = garma.Model((2, 0)).fit(y, fixed={"intercept": 1, "shape": 10})
+    ours = distributions.GeneralizedGamma(0.5, 1.5, 1.0)
+    post = fit.posterior({"ar1": dist.Normal(0.8, 0.5), "ar2": ours})
+    a, b = np.meshgrid(np.arange(-0.999, 1, 0.004), np.arange(0.002, 1, 0.004))
+    past = np.r_[0, 0, np.log(y) - 1]
+    mean = np.exp(1 + a[..., None] * past[1:-1] + b[..., None] * past[:-2])
+    density = np.exp(scipy.stats.gamma.logpdf(y, 10, scale=mean / 10).sum(axis=2))
+    density *= scipy.stats.norm.pdf(a, 0.8, 0.5) * scipy.stats.weibull_min.pdf(b, 1.5, scale=0.5)
+    for name, grid in {"ar1": a, "ar2": b}.items():
+        assert_has_moments(post, name, grid, density * (np.abs(a) + b < 1))
+
+
+def weibull(data):
+    return survival.Model("weibull", mu="horTh + age").fit(data, "time", "cens")
+
+
+@pytest.fixture(scope="module")
+def regression():
+    return weibull(TRIAL).posterior()
+
+
+@pytest.mark.slow
+def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression):
+    rows, draws = TRIAL[:3], regression.draws.to_numpy()
+    mu = np.c_[np.ones(3), rows["horTh"] == "yes", rows["age"]] @ draws[:, :3].T
+    law = scipy.stats.weibull_min(1 / draws[:, 3], scale=np.exp(mu))
+    for table, values in [
+        (regression.survival(900, rows), law.sf(900)),
+        (regression.hazard(900, rows), law.pdf(900) / law.sf(900)),
+        (regression.quantile(0.3, rows), law.ppf(0.3)),
+        (regression.mean(rows), law.mean()),
+    ]:
+        assert table.index.equals(rows.index)
+        assert_allclose(table.T, np.quantile(values, [0.5, 0.025, 0.975], axis=1), rtol=5e-3)
+    assert regression.survival([1, 2], rows).index.equals(
+        regression.fit.survival([1, 2], rows).index
+    )
+    lasting = (regression.simulate(rows, draws=4000) > 900).mean(axis=1)
+    assert_allclose(lasting, law.sf(900).mean(axis=1), atol=0.025)
+    assert len(plot.survival(regression, rows).collections) == 3
+    plt.close()
+
+
+@pytest.mark.slow
+def test_default_priors_do_not_depend_on_units_or_origins(regression):
+    other = weibull(TRIAL.assign(time=TRIAL["time"] * 86_400, age=TRIAL["age"] * 12 + 1e4))
+    found = other.posterior().summary()
+    found.loc["age", ["mean", "sd"]] *= 12
+    expected = regression.summary().drop(["Intercept", "q"])
+    assert ((found["mean"][expected.index] - expected["mean"]).abs() < 0.1 * expected["sd"]).all()
+    for name in "horTh[T.yes]", "sigma":
+        assert other.posterior(draws=500).priors[name] == regression.priors[name]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
+def test_arviz_gets_each_row_s_term_and_compares_models(regression):
+    import arviz  # it warns, as it is imported, of its next version
+
+    run, (intercept, therapy, age, sigma, _) = regression.to_arviz(), regression.draws.loc[2, 7]
+    mu = intercept + therapy * (TRIAL["horTh"] == "yes") + age * TRIAL["age"]
+    law = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
+    terms = np.where(TRIAL["cens"], law.logpdf(TRIAL["time"]), law.logsf(TRIAL["time"]))
+    assert_allclose(run.log_likelihood["y"][2, 7], terms, rtol=1e-9)
+    assert not run.sample_stats["diverging"].any()
+    assert_allclose(arviz.rhat(run)["age"], regression.summary().loc["age", "r_hat"], atol=1e-6)
+    assert_allclose(arviz.ess(run)["age"], regression.summary().loc["age", "ess"], rtol=0.05)
+    shuffled = weibull(TRIAL.assign(age=TRIAL["age"].to_numpy()[::-1])).posterior().to_arviz()
+    table = arviz.compare({"trial": run, "shuffled": shuffled})
+    assert -2 * table.loc["trial"].filter(regex="^elpd(_loo)?$").item() == pytest.approx(
+        regression.fit.aic, abs=10
+    )
+
+
+def test_a_posterior_is_saved_whole_and_a_damaged_one_is_refused(conjugate, tmp_path):
+    conjugate.save(path := tmp_path / "posterior.json")
+    loaded = jgamma.load(path)
+    assert repr(loaded) == repr(conjugate)
+    assert loaded.sample_stats.equals(conjugate.sample_stats)
+    assert loaded.quantile(0.99).equals(conjugate.quantile(0.99))
+    for name, value in {
+        "draws": [],
+        "priors": {},
+        "kind": "Posterior",
+        "coordinates": [[1]],
+    }.items():
+        document = json.loads(path.read_text())
+        document["content"][name] = value
+        (damaged := tmp_path / "damaged.json").write_text(json.dumps(document))
+        with pytest.raises(ValueError, match="damaged"):
+            jgamma.load(damaged)
+
+
+@pytest.mark.slow
+def test_a_sample_without_a_maximum_has_a_posterior():
+    x = np.random.default_rng(3).uniform(0, 1, 30)
+    with pytest.warns(ConvergenceWarning, match=r"no maximum.*fit\.posterior\(\)"):
+        post = mle.fit(stats.prentice, x).posterior()
+    assert post.quantile(0.99)["lower"].item() < 1.2
+    assert post.quantile(0.5)["lower"].item() < 0.5 < post.quantile(0.5)["upper"].item()
+    for draw in plot.density, plot.qq:
+        assert len(draw(post, x).collections) == 1
+        plt.close()
+
+
+@pytest.mark.slow
+def test_a_garma_s_predictions_are_the_mixture_over_its_draws():
+    y = np.array(garma.simulate(jax.random.key(0), np.ones(20), [0.5], [], 10, "log"))
+    post = garma.Model((1, 0)).fit(y).posterior()
+    intercept, ar, shape = post.draws.to_numpy().T
+    mean = np.exp(intercept + ar * (np.log(y[-1]) - intercept))
+    forecast, predicted = post.forecast(3), post.predict(np.r_[y, 1])
+    for row in forecast.iloc[0], predicted.iloc[-1]:
+        below = scipy.stats.gamma.cdf(np.c_[row[["lower", "upper"]]], shape, scale=mean / shape)
+        assert_allclose(below.mean(axis=1), [0.05, 0.95], atol=0.008)
+        assert row["mean"] == pytest.approx(mean.mean(), rel=0.02)
+    plain = post.fit.forecast(3)
+    assert (forecast["upper"] / forecast["lower"] > 1.1 * plain["upper"] / plain["lower"]).all()
+    assert post.simulate(4, paths=7).shape == (4, 7)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(
+    "ignore:(R-hat|The effective|.* diverged):jgamma.mle.ConvergenceWarning"
+)
+def test_a_joint_river_s_posterior_is_near_its_fit_and_widens_its_intervals():
+    fit = jgamma.load(FOLDER / "classic.v2.json")
+    post = fit.posterior(draws=150, warmup=100, chains=2, target_accept=0.9)
+    assert isinstance(post, dkr.Posterior)
+    found = post.summary()
+    assert ((found["mean"] - fit.params).abs() < 1.5 * found["sd"]).all()
+    later = datasets.fulda()[400:430]
+    ours, plain = (r.forecast(later["precip_mm"], later["temp_c"]) for r in (post, fit))
+    assert_allclose(ours["mean"][:3], plain["mean"][:3], rtol=0.05)
+    assert ((ours["upper"] - ours["lower"]) > (plain["upper"] - plain["lower"])).mean() > 0.8
+    assert len(plot.kernels(post).collections) == 1
+    plt.close()
