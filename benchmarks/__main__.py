@@ -1,6 +1,6 @@
 """Print the results in Markdown.
 
-Words select rows by name, or one of the tables "likelihoods", "nuts", "cold", "first" and "growth".
+Words select rows by name, or one table: likelihoods, nuts, posterior, cold, first or growth.
 """
 
 import os
@@ -18,6 +18,7 @@ from benchmarks.cases import all_cases
 from benchmarks.cold_start import whole_scripts
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
 from benchmarks.likelihoods import beside_the_textbook
+from benchmarks.posterior import effective_draws
 from benchmarks.timing import measure
 
 
@@ -53,6 +54,7 @@ def main(words: list[str]) -> None:
     tables = {
         "likelihoods": beside_the_textbook(),
         "nuts": whole_nuts_runs(),
+        "posterior": effective_draws(),
         "rows": beside_peers(words),
         "cold": whole_scripts(),
         "first": first_calls(),

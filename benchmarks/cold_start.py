@@ -35,6 +35,11 @@ from jgamma import datasets, survival
 print(fit := survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens"))
 assert abs(fit.log_likelihood + 2557.059) < 1e-3
 """,
+    "the same with its posterior, four chains of 1,000 draws": f"""
+from jgamma import datasets, survival
+print(post := survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens").posterior())
+assert post.summary()["ess"].min() > 2000
+""",
     "`abtest.compare`, three arms, one a control": """
 from jgamma import abtest
 data = {"page": ["old", "new", "newer"], "clicks": [200, 260, 231], "views": [10_000] * 3}

@@ -40,7 +40,8 @@ def surface(name, value):
                 yield from surface(f"{name}.{member}", getattr(value, member))
     elif inspect.isclass(value):
         # Results are read by users, but built by the library.
-        is_result = value.__name__ in ("Fit", "Report") or issubclass(value, enum.Enum | Warning)
+        is_result = value.__name__.endswith(("Fit", "Posterior", "Report"))
+        is_result |= issubclass(value, enum.Enum | Warning)
         build = value.__new__ if issubclass(value, tuple) else value.__init__
         yield name, [] if is_result else parameters(build)
         for member in sorted({m for m in members(value) if not m.startswith("_")}):

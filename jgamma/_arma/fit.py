@@ -99,9 +99,18 @@ class SeriesFit(Fit):
         require(shared["nobs"] <= length - y.missing, "its nobs is more than its y holds")
         require(len(shared["params"]) < length, "its y is too short for its parameters")
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-            require(index.is_monotonic_increasing and index.is_unique, "its dates are out of order")
+            require(_is_in_order(index), "its dates are out of order")
         gaps = fields.choice({"gaps": "skip"} | content, "gaps", GAPS)
         return shared | {"_y": y, "_index": index, "_gaps": gaps}
+
+
+def _is_in_order(dates: pd.DatetimeIndex | pd.PeriodIndex) -> bool:
+    """Whether they only go forwards, but for the hour that a clock without a zone repeats."""
+    if dates.is_monotonic_increasing and dates.is_unique:
+        return True
+    if isinstance(dates, pd.PeriodIndex) or dates.tz is not None or dates.is_normalized:
+        return False
+    return bool((np.diff(dates.to_numpy()) > np.timedelta64(-1, "h")).all())
 
 
 def warn_unless_positive(mean: Floats, remedy: str) -> None:

@@ -16,13 +16,13 @@ _YEAR = 365
 def warn_if_far_outside(column: Column, fitted: Floats) -> bool:
     """Whether it warned of a code, or of a value past the fitted range by more than its width."""
     values, fitted = column.values, fitted[~np.isnan(fitted)]
-    if (np.diff(fitted) >= 0).all() or (np.diff(fitted) <= 0).all():
-        column.question(fitted)  # a trend is meant to leave its range
-        return False
     low, middle, high = np.quantile(fitted, [0, 0.5, 1])
-    # Rain and floods often double their record.
-    above = (high - low) * (3 if high - middle > 3 * (middle - low) else 1)
-    far = (values < 2 * low - high) | (values > high + above) | find_codes(values, fitted)
+    steps = np.diff(fitted)
+    if np.count_nonzero(steps) > 1 and ((steps >= 0).all() or (steps <= 0).all()):
+        below = above = 10 * (high - low)  # a trend is meant to leave its range
+    else:  # rain and floods often double their record
+        below, above = high - low, (high - low) * (3 if high - middle > 3 * (middle - low) else 1)
+    far = (values < low - below) | (values > high + above) | find_codes(values, fitted)
     column.warn(far, f"far outside the fitted range of {low:g} to {high:g}", _REMEDY)
     return bool(far.any())
 

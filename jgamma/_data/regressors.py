@@ -1,5 +1,6 @@
 """Reading the inputs of a time series model, which are needed at every time."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from jgamma._data.columns import Column, as_series, index_of
 from jgamma._data.labels import is_categorical, read_categories, read_known_categories
 from jgamma._data.table import as_frame, is_table
 from jgamma._data.text import is_plain
+from jgamma._data.warning import warn_of_data
 from jgamma._io import (
     Document,
     decode_floats,
@@ -101,6 +103,8 @@ class Regressors(NamedTuple):
         """B such that [1, columns] @ B has uncorrelated columns of mean square 1, over the rows."""
         design = np.column_stack([np.ones(len(rows)), self.matrix(len(rows))])[rows]
 
+        self._check_levels(design[:, 1:])
+
         def complaint(column: int, _: list[int]) -> str:
             return (
                 f"{self.columns[column - 1].name} is constant, or a combination of "
@@ -108,6 +112,23 @@ class Regressors(NamedTuple):
             )
 
         return orthonormal_basis(design, np.ones(len(design)), complaint)[0]
+
+    def _check_levels(self, observed: Floats) -> None:
+        start = 0
+        for label, levels in self.levels.items():
+            end = start + (1 if levels is None else len(levels) - 1)
+            counts = observed[:, start:end].sum(axis=0)
+            if (
+                levels is not None
+                and not (counts := np.r_[len(observed) - counts.sum(), counts]).all()
+            ):
+                absent, commonest = levels[counts == 0].tolist(), levels.tolist()[counts.argmax()]
+                raise ValueError(
+                    f"{label!r} of {self.name} is {absent} in no row where y is observed, so that "
+                    "effect cannot be told; merge it with another level, as with "
+                    f"column.mask(column.isin({absent}), {commonest!r})"
+                )
+            start = end
 
     def _with(self, given: list[tuple[str, Any]]) -> "Regressors":
         columns = []
@@ -160,9 +181,12 @@ def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]
 
 def _levels_of(called: str, data: Any) -> pd.Index | None:
     """The levels of a categorical column, or None if it is to be read as numbers."""
-    if np.ndim(data) != 1 or not is_categorical(data):
+    if np.ndim(data) != 1:
         return None
     series = as_series(data)
+    if not is_categorical(series):
+        _warn_of_padded_numbers(called, series)
+        return None
     distinct = series.dropna().unique().tolist()
     is_text = not isinstance(series.dtype, pd.CategoricalDtype)
     if len(distinct) < 2 or (is_text and len(distinct) > min(_MOST_LEVELS, len(series) / 2)):
@@ -172,6 +196,15 @@ def _levels_of(called: str, data: Any) -> pd.Index | None:
         return None
     # In the type that loading gives them, so that they are named alike then.
     return pd.Index(read_categories(called, data).categories.tolist(), tupleize_cols=False)
+
+
+def _warn_of_padded_numbers(called: str, series: pd.Series) -> None:
+    distinct = series.unique().tolist() if series.dtype.kind in "OSU" else []
+    if padded := [x for x in distinct if isinstance(x, str) and re.fullmatch(r"0\d+", x)]:
+        warn_of_data(
+            f"{called} is text such as {padded[0]!r}, and was taken as numbers with one slope; if "
+            "they are categories use column.astype('category'), and otherwise column.astype(float)"
+        )
 
 
 def _decode_levels(item: Document) -> dict[str, pd.Index | None]:

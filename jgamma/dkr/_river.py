@@ -11,6 +11,7 @@ from jgamma._data import (
     Regressors,
     check_same_step,
     complete,
+    match_rows,
     timeline,
     warn_if_far_outside,
     warn_of_other_climate,
@@ -31,14 +32,18 @@ class River(NamedTuple):
     @classmethod
     def read(cls, y: Any, x: Any, z: Any, detection_limit: float | None) -> "River":
         """A record to fit."""
-        river = cls._along_one_timeline(y, x, Regressors.read("z", z, "z"), detection_limit)
+        river = cls._along_one_timeline(
+            Column.read("y", y), Column.read("x", x), Regressors.read("z", z, "z"), detection_limit
+        )
         for column in river._columns():
             column.question()
         return river
 
     def another(self, y: Any, x: Any, z: Any) -> "River":
         """A record to predict, with this one's modulators and detection limit. y may be None."""
-        river = self._along_one_timeline(y, x, self.modulators.read_more(z), None)
+        rain = Column.read("x", x)
+        flow = None if y is None else _over_all_of(rain, Column.read("y", y))
+        river = self._along_one_timeline(flow, rain, self.modulators.read_more(z), None)
         check_same_step(self.labels, river.labels, "x")
         flow, *weather = river._columns()
         warn_if_far_outside(flow, self.y.values)
@@ -57,9 +62,11 @@ class River(NamedTuple):
         return [*own, *self.modulators.columns]
 
     @classmethod
-    def _along_one_timeline(cls, y: Any, x: Any, z: Regressors, limit: float | None) -> "River":
-        flows = [] if y is None else [Column.read("y", y)]
-        index, columns = timeline(*flows, Column.read("x", x), *z.columns)
+    def _along_one_timeline(
+        cls, y: Column | None, x: Column, z: Regressors, limit: float | None
+    ) -> "River":
+        flows = [] if y is None else [y]
+        index, columns = timeline(*flows, x, *z.columns)
         if index.empty:
             raise ValueError("x is empty; give the rain at each step")
         flow = columns.pop(0) if flows else Column("y", np.full(len(index), np.nan), index)
@@ -68,3 +75,14 @@ class River(NamedTuple):
         amounts = without_residues(rain) if rain.values.min() < 0 else rain.values
         rain.reject(amounts < 0, "negative", "if that is a code for missing, fill the rain in")
         return cls(Outcome.read(flow, limit), amounts, z.matrix(len(index)), z, index)
+
+
+def _over_all_of(rain: Column, flow: Column) -> Column:
+    """The flow, missing where only the rain goes: earlier as a warm-up, or later as a forecast."""
+    if flow.index is None or rain.index is None or len(flow.values) >= len(rain.values):
+        return flow
+    rows = match_rows(flow, Column("x", np.arange(len(rain.values), dtype=float), rain.index))[1]
+    flow.reject(pd.Index(rows.values).duplicated(), "repeated", "keep one row for each time")
+    values = np.full(len(rain.values), np.nan)
+    values[rows.values.astype(int)] = flow.values
+    return Column(flow.name, values, rain.index)

@@ -23,7 +23,7 @@ _TIMES_AT_ONCE = 128
 class Posterior(_inference.Posterior[Fit], of=Fit):
     """An `mle.Posterior` of `garma.Model`, with the predictions of `Fit`.
 
-    They are of the posterior predictive distribution, simulated from up to 1,000 evenly spaced draws.
+    They are of the posterior predictive distribution, simulated from up to 1,000 of the draws.
     """
 
     def predict(

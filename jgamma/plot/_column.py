@@ -42,7 +42,7 @@ def density(
     ax.stairs(heights, edges, fill=True, color="0.8", label="data")
     colour = ax.plot(grid, curve, label=fit.model)[0].get_color()
     if band:
-        ax.fill_between(grid, *band, color=colour, **BAND)
+        ax.fill_between(grid, band[0], band[1], color=colour, **BAND)
     top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
     ax.set(xlabel=literal(getattr(x, "name", None) or "x"), ylabel="density")
     ax.set(xlim=(start, end), ylim=(0, top))
@@ -68,7 +68,7 @@ def qq(
     rows = shown.astype(int) if len(values) > _MOST_POINTS else slice(None)
     (fitted, *band), ax = _curve(result, "ppf", (before + after)[rows] / 2), axes(ax)
     if band:
-        ax.fill_betweenx(values[rows], *band, color=DATA, **BAND)
+        ax.fill_betweenx(values[rows], band[0], band[1], color=DATA, **BAND)
     (ax.loglog if values[0] > 0 else ax.plot)(fitted, values[rows], ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     ax.set(xlabel=f"quantile of {fit.model}", ylabel="quantile of the data")

@@ -72,3 +72,26 @@ def test_a_fit_with_categories_is_that_with_indicators_even_once_loaded(tmp_path
     assert_allclose(fit.predict(y[:2], {"quarter": [4, 1]}), expected)
     with pytest.raises(ValueError, match=r"new category at row 1: .* is 5, not one of \[1, 2"):
         fit.predict(y[:2], {"quarter": [4, 5]})
+
+
+def test_a_level_that_is_never_observed_is_named_with_a_remedy():
+    column, is_weekday = pd.Series(DAYS.day_name(), DAYS), DAYS.day_of_week < 5
+    with pytest.raises(ValueError, match=r"\['Saturday', 'Sunday'\] in no row") as caught:
+        read(column).orthonormal_basis(is_weekday)
+    merged = eval(str(caught.value).rpartition("as with ")[2])
+    assert read(merged).orthonormal_basis(is_weekday).shape == (5, 5)
+
+
+def test_months_as_padded_text_are_questioned():
+    column = pd.Series(DAYS.strftime("%m"))
+    with pytest.warns(jgamma.DataWarning, match=r"'01'.*astype\('category'\)"):
+        read(column)
+    assert [len(read(column.astype(kind)).labels) for kind in ("category", float)] == [11, 1]
+
+
+def test_a_fit_across_the_autumn_clock_change_is_saved(tmp_path):
+    hours = pd.date_range("2021-10-25", periods=400, freq="h", tz="Europe/Paris").tz_localize(None)
+    y = pd.Series(np.random.default_rng(0).gamma(9, QUARTER), hours)
+    fit = garma.Model((1, 0)).fit(y, INDICATORS)
+    fit.save(tmp_path / "fit.json")
+    assert jgamma.load(tmp_path / "fit.json").predict().equals(fit.predict())

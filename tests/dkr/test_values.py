@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jgamma
 from jgamma import DataWarning, datasets, dkr
-from jgamma._data import Column, Outcome
+from jgamma._data import Column, Outcome, warn_if_far_outside
 from jgamma.dkr._river import River
 from tests.saved.make import FOLDER
 
@@ -118,3 +118,18 @@ def test_true_small_values_and_small_codes_are_no_residues():
         assert_array_equal(Outcome.read(Column.read("y", y)).values, y)
     with pytest.raises(ValueError, match=r"negative \(-1\)"):
         Outcome.read(Column.read("y", [3e9, 0, -1, 2e9]))
+
+
+def test_weather_beyond_the_flows_serves_as_a_warm_up_and_a_forecast(fit):
+    flows = Y[800:850]
+    expected = fit.predict(X[:900], Z[:900], flows.reindex(X.index[:900]))
+    assert fit.predict(X[:900], Z[:900], flows).equals(expected)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "usual", "far"), [(np.arange(99) > 50, 1, 100), (np.arange(99), 300, 5000)]
+)
+def test_a_step_or_a_trend_is_questioned_only_far_beyond_its_course(fitted, usual, far):
+    assert not warn_if_far_outside(Column.read("x", [usual]), 1.0 * fitted)
+    with pytest.warns(DataWarning, match="far outside"):
+        warn_if_far_outside(Column.read("x", [far]), 1.0 * fitted)

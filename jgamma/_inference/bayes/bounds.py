@@ -62,7 +62,7 @@ class Bounds:
         beyond = jnp.exp(jnp.where(has_low == has_high, 0, jnp.where(has_low, t, -t)))
         one_sided = jnp.where(has_low, low + beyond, jnp.where(has_high, high - beyond, t))
         between = low + (high - low) * jax.nn.sigmoid(t)
-        return self.axes @ jnp.where(has_low & has_high, between, one_sided)
+        return jnp.matmul(self.axes, jnp.where(has_low & has_high, between, one_sided))
 
 
 @np.errstate(all="ignore")

@@ -43,9 +43,10 @@ def as_arviz(
         "log_likelihood": {outcome: terms},
     }
     layout = {"coords": {"row": rows}, "dims": {outcome: ["row"]}}
+    build: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):
-        return arviz.from_dict(**groups, **layout)
-    return arviz.from_dict(groups, **layout)
+        return build(**groups, **layout)
+    return build(groups, **layout)
 
 
 @repeated

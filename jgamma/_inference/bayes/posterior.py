@@ -208,7 +208,7 @@ def load_posterior(content: Document) -> Posterior[Any]:
 def _assemble(
     fit: _F, params: Floats, statistics: Floats, z: Floats, priors: dict[str, str]
 ) -> Posterior[_F]:
-    index = pd.MultiIndex.from_product(map(range, z.shape[:2]), names=["chain", "draw"])
+    index = pd.MultiIndex.from_product([range(n) for n in z.shape[:2]], names=["chain", "draw"])
     table = pd.DataFrame(statistics.reshape(len(index), -1), index, list(STATISTICS))
     return Posterior._types.get(type(fit), Posterior)(
         fit=fit,

@@ -31,10 +31,10 @@ _WINDOWS = (0.25, 0.6)
 class Run(NamedTuple):
     """Arrays whose first axes are the chain and the draw."""
 
-    t: Floats
-    z: Floats
-    params: Floats
-    statistics: Floats  # in the order of `STATISTICS`
+    t: Any
+    z: Any
+    params: Any
+    statistics: Any  # in the order of `STATISTICS`
 
 
 class _Chain(NamedTuple):
@@ -173,8 +173,8 @@ def _advance(
         state = transition(state._replace(adapt_state=state.adapt_state._replace(step_size=size)))
         adapted = dual_averaging()[1](acceptance - state.accept_prob, averaging)
         averaging = jax.tree.map(lambda a, b: jnp.where(adapts, a, b), adapted, averaging)
-        row = state.diverging, state.energy, -state.potential_energy, state.num_steps
-        row += state.accept_prob, size
+        row = [state.diverging, state.energy, -state.potential_energy, state.num_steps]
+        row += [state.accept_prob, size]
         return state, averaging, xs.at[i].set(state.z), statistics.at[i].set(jnp.array(row))
 
     blank = jnp.tile(chain.x, (_BLOCK, 1)), jnp.zeros((_BLOCK, len(STATISTICS)))

@@ -53,7 +53,7 @@ class Target:
         """The likelihood's z."""
         u = t if self.bounds is None else self.bounds.constrain(t)
         if self.is_flat:
-            return self.subspace.origin + self.subspace.axes @ u
+            return jnp.matmul(self.subspace.axes, u) + self.subspace.origin
         return self.subspace.traced_point(u)
 
     def params(self, z: Array) -> Array:
