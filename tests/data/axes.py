@@ -31,6 +31,12 @@ def levels(index, *fields, named=True):
     return pd.MultiIndex.from_arrays(arrays, names=fields if named else None), index
 
 
+def hour_ending(layout):
+    """Hours from 1 to 24, on the day in which they end."""
+    starts = HOURS - pd.Timedelta("1h")
+    return pd.Index([t.strftime(layout.format(t.hour + 1)) for t in starts]), HOURS
+
+
 def through_csv(index):
     return pd.read_csv(io.StringIO(pd.Series(1, index).to_csv()), index_col=0).index
 
@@ -97,6 +103,9 @@ AXES = {
     **{f"days as {layout}": text(DAYS, layout) for layout in _DAY_LAYOUTS},
     **{f"hours as {layout}": text(HOURS, layout) for layout in _HOUR_LAYOUTS},
     **{f"months as {layout}": text(MONTHS, layout) for layout in _MONTH_LAYOUTS},
+    "hours to 24:00": hour_ending("%Y-%m-%d {:02}:00"),
+    "hours to 24:00, day first": hour_ending("%d/%m/%Y {:02}:00:00"),
+    "hours to 2021030524": hour_ending("%Y%m%d{:02}"),
     "months as %m/%d/%Y": text(MONTHS, "%m/%d/%Y"),
     "two-digit years from 1950": text(dates("1950-10-31", "YE-OCT"), "%d/%m/%y"),
     "days of 1659 as text": text(OLD_DAYS, "%d/%m/%Y"),

@@ -39,7 +39,7 @@ def test_a_gap_is_filled_by_the_advice(y):
 def test_disorder_is_sorted_by_the_advice(y, rows):
     with pytest.raises(ValueError, match="not sorted: it goes back at row") as caught:
         along(y=y.iloc[rows])
-    (mended,) = advice(caught, y=y.iloc[rows])
+    mended = advice(caught, y=y.iloc[rows])[0]
     assert_array_equal(along(y=mended)[0], y)
 
 

@@ -1,16 +1,21 @@
 """Forecasts continue each kind of axis, and later data must go on from it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from jgamma._data import (
+    Column,
     DataWarning,
     check_follows,
     check_same_step,
     following,
+    position_of,
     starts_after,
     step_in_days,
+    timeline,
 )
 from tests.data.axes import AHEAD, AXES, COUNT, DAYS, HOURS, MONTHS, WEEKDAYS, advice, series
 
@@ -97,3 +102,48 @@ def test_shorter_steps_are_resampled_by_the_advice():
 def test_the_step_is_told_in_days(name, days):
     assert step_in_days(AXES[name][0]) == pytest.approx(days)
     assert step_in_days(pd.RangeIndex(1500, 1600)) is None
+
+
+@pytest.mark.parametrize("name", ["days", "days as %Y-%m-%d", "month starts", "named years"])
+def test_the_rows_that_the_advice_names_go_on(name):
+    labels = AXES[name][0]
+    x = series(labels)[35:]
+    with pytest.raises(ValueError, match="give the rows from") as caught:
+        check_follows(labels[:40], x.index, "x")
+    start = re.search("give the rows from (.+) on", str(caught.value))[1]
+    x = x.iloc[position_of("start", int(start) if start.isdigit() else start, x.index) :]
+    check_follows(labels[:40], x.index, "x")
+    assert x.tolist() == list(range(41, len(labels) + 1))
+
+
+def test_data_at_the_steps_that_the_advice_names_are_taken():
+    with pytest.raises(ValueError, match="give data at those steps") as caught:
+        check_same_step(HOURS, DAYS, "x")
+    step = re.search("fitted to steps of (.+?);", str(caught.value))[1]
+    check_same_step(HOURS, pd.date_range(DAYS[0], DAYS[-1], freq=pd.Timedelta(step)), "x")
+
+
+YEAR_1982 = pd.date_range("1982", "1982-12-31")
+
+
+@pytest.mark.parametrize("count", [2, 5])
+@pytest.mark.parametrize("layout", ["%m/%d/%Y", "%d/%m/%Y"])
+@pytest.mark.parametrize("fitted_layout", ["same", "%Y-%m-%d", None])
+def test_a_fitted_index_settles_day_and_month(count, layout, fitted_layout):
+    like = YEAR_1982
+    if fitted_layout:
+        like = like.strftime(layout if fitted_layout == "same" else fitted_layout)
+    x = series(pd.date_range("1983", periods=count).strftime(layout))
+    assert timeline(Column.read("x", x), like=like)[0].equals(x.index)
+
+
+@pytest.mark.parametrize("like", [DAYS[:32], DAYS[:32].strftime("%m/%d/%Y")])
+def test_a_fitted_index_settles_a_single_date(like):
+    timeline(Column.read("x", series(pd.Index(["01/06/2000"]))), like=like)
+
+
+@pytest.mark.parametrize("like", [pd.RangeIndex(9), YEAR_1982.strftime("%d/%m/%Y")])
+def test_a_fitted_index_that_settles_nothing_leaves_the_warning(like):
+    x = series(pd.date_range("1983", periods=5).strftime("%m/%d/%Y"))
+    with pytest.warns(DataWarning, match="day or the month comes first"):
+        timeline(Column.read("x", x), like=like)

@@ -15,6 +15,9 @@ FIRST_YEAR, LAST_YEAR = 1000, 2300
 
 _YEAR_WORDS = {"year", "years", "yr", "jahr"}
 _TIME_WORDS = _YEAR_WORDS | {"date", "dates", "datum", "time", "times", "datetime", "timestamp"}
+_AGO_WORDS = {"bp", "ybp", "kybp", "ago", "bc", "bce", "before"}
+# Ages fall with time in a sediment core, and rise in a life.
+_AGE_WORDS = {"age", "ages", "ka", "kyr", "kya", "ma", "myr", "mya"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,6 +39,10 @@ class Axis:
         The name of the index, or of its level that holds the times.
     is_clock_time
         Whether the labels have no zone, and yet skip or repeat an hour as that of `times` does.
+    order
+        Where the year, the month and the day are in labels such as 01/02/03.
+    is_negated
+        Whether the labels count down, and `times` are their negatives.
     """
 
     times: Any
@@ -44,6 +51,8 @@ class Axis:
     zone: Any = None
     name: Any = None
     is_clock_time: bool = False
+    order: tuple[int, int, int] | None = None
+    is_negated: bool = False
 
     @property
     def is_dates(self) -> bool:
@@ -74,6 +83,17 @@ class Axis:
             bool(words(self.name) & _YEAR_WORDS)
             or FIRST_YEAR <= self.times.min() <= self.times.max() <= LAST_YEAR
         )
+
+    @property
+    def is_time_ago(self) -> bool:
+        """Whether the labels are numbers that fall as time passes, as years before present do."""
+        if not self.is_numbers or self.is_negated or self.is_positions:
+            return False
+        names = words(self.name)
+        if names & _AGO_WORDS and np.nanmedian(self.times) > 0:
+            return True
+        falls = np.sign(np.diff(self.times.dropna())).sum() < 0
+        return bool(names & (_AGO_WORDS | _AGE_WORDS) and falls)
 
     @property
     def is_positions(self) -> bool:

@@ -7,24 +7,34 @@ import pandas as pd
 
 from jgamma._data.columns import Column, place
 from jgamma._data.time_axis import remedies
-from jgamma._data.time_axis.axis import Axis
+from jgamma._data.time_axis.axis import INDEX, Axis
+from jgamma._data.time_axis.cycles import Cycle, find_cycle, run_starts, starts_again
 from jgamma._data.time_axis.labels import readings
 from jgamma._data.time_axis.matching import are_equal, match_rows
+from jgamma._data.time_axis.spelled_like import settled
 from jgamma._data.time_axis.steps import Step, find_step
 from jgamma._data.time_axis.text import looks_like_dates
 from jgamma._data.warning import warn_of_data
 
 _FILL = "the new rows stay NaN in y, and need values in any other input"
+_IN_FULL = "label the rows with full dates, and give every step a row"
+_MOST_GAPS_LISTED = 100
 
 
 class _Fault(NamedTuple):
     problem: str
     rows: Any  # true where it shows
     remedy: str
+    is_doubtful: bool = False
 
 
-def timeline(first: Column, *others: Column) -> tuple[pd.Index, list[Column]]:
-    """The index that the columns share, with a label for each step, and the columns along it."""
+def timeline(
+    first: Column, *others: Column, like: pd.Index | None = None
+) -> tuple[pd.Index, list[Column]]:
+    """The index that the columns share, with a label for each step, and the columns along it.
+
+    `like` is the index of a fitted series, which may settle whether the day or the month is first.
+    """
     columns = match_rows(first, *others)
     labelled: list[tuple[str, pd.Index, list[Axis]]] = []
     for column in columns:
@@ -33,6 +43,8 @@ def timeline(first: Column, *others: Column) -> tuple[pd.Index, list[Column]]:
     if not labelled:
         return pd.RangeIndex(len(first.values)), columns
     name, index, axes = min(labelled, key=lambda item: _vagueness(item[2]))
+    if like is not None:
+        axes = settled(axes, like)
     if len(index) > 1 or (len(index) and axes[0].is_time):
         _check(name, index, axes)
     return index, columns
@@ -54,6 +66,10 @@ def _check(name: str, index: pd.Index, axes: list[Axis]) -> None:
             )
         return
     if not axis.is_time and not _may_be_times(axis):
+        return
+    if axis.is_time_ago:
+        axis = axis.then(f"(-{INDEX})", times=-axis.times, is_negated=True)
+    if _check_partial_labels(name, index, axis):
         return
     if len(axes) > 1 and not axis.times.hasnans:
         _warn_of_order(name, index, axes)
@@ -81,6 +97,69 @@ def _may_be_times(axis: Axis) -> bool:
     return axis.is_years or np.mean(np.abs(lengths / np.median(lengths) - 1) < 0.2) >= 0.5
 
 
+def _check_partial_labels(name: str, index: pd.Index, axis: Axis) -> bool:
+    """Whether the labels are whole numbers that rows share or that cycle, which it then checks."""
+    times = axis.times
+    is_whole = times.dtype.kind == "i" or (axis.is_dates and index.dtype.kind in "iuf")
+    if not is_whole or times.hasnans or len(times) < 2:
+        return False
+    if (starts := run_starts(times)) is not None and _check_runs(name, index, axis, starts):
+        return True
+    cycle = find_cycle(times)
+    if cycle and (cycle.counts.min() > 0 or not cycle.has_years):
+        _check_cycle(name, index, axis, cycle)
+        return True
+    if axis.is_numbers and not axis.is_negated and starts_again(times):
+        _warn_of_steps(name, index, "starts again at", np.r_[False, times[1:] < times[:-1]])
+        return True
+    return False
+
+
+def _check_runs(name: str, index: pd.Index, axis: Axis, starts: Any) -> bool:
+    """Whether labels that several rows share are in order, in which case it checks for gaps."""
+    labels = axis.times[starts]
+    found = find_cycle(labels) or (labels.is_monotonic_increasing and find_step(Axis(labels)))
+    if not found:
+        return False
+    if len(gaps := starts[1:][found.counts > 1]):
+        rows = np.isin(np.arange(len(index)), gaps)
+        _report(name, index, axis, _Fault("has a gap before", rows, _IN_FULL))
+    else:
+        _warn_of_steps(name, index, "has several rows for each label, as at", index.duplicated())
+    return True
+
+
+def _check_cycle(name: str, index: pd.Index, axis: Axis, cycle: Cycle) -> None:
+    counts = cycle.counts
+    repeats, gaps = np.r_[False, counts == 0], np.r_[False, counts > 1]
+    # So many are more likely the custom of the series, as weekends are, than faults in it.
+    many = max(2, len(counts) / 10)
+    if gaps.sum() > many:
+        _warn_of_steps(name, index, "has many gaps, the first before", gaps)
+    elif repeats.sum() > many:
+        _warn_of_steps(name, index, "has several rows for a label, as at", repeats)
+    elif repeats.any():
+        labels = axis.code.replace(INDEX, f"{name}.index")
+        remedy = f"keep one row for each step with `{name}[np.r_[True, np.diff({labels}) != 0]]`"
+        _report(name, index, axis, _Fault("repeats a time at", repeats, remedy))
+    elif gaps.any():
+        remedy = _IN_FULL
+        if cycle.is_exact and gaps.sum() <= _MOST_GAPS_LISTED:
+            remedy = f"give every step a row with `{remedies.with_rows_inserted(name, counts)}`"
+        _report(name, index, axis, _Fault("has a gap before", gaps, f"{remedy}: {_FILL}"))
+    elif axis.is_time and not cycle.has_years and index.is_unique:  # or its halves are swapped
+        _warn_of_steps(name, index, "starts again at", np.r_[False, np.diff(axis.times) < 0])
+
+
+def _warn_of_steps(name: str, index: pd.Index, problem: str, rows: Any) -> None:
+    """Warn that the labels cannot show the rows to be consecutive steps."""
+    warn_of_data(
+        f"the index of {name} {problem} {place(int(np.argmax(rows)), index)}, and its rows are "
+        f"taken as consecutive steps; if they are, say so with `{name}.reset_index(drop=True)`, "
+        f"and if not, {_IN_FULL}"
+    )
+
+
 def _disorder(name: str, index: pd.Index, axis: Axis) -> _Fault | None:
     times, noun = axis.times, "date" if axis.is_dates else "time"
     if times.hasnans:
@@ -90,8 +169,14 @@ def _disorder(name: str, index: pd.Index, axis: Axis) -> _Fault | None:
     # A series that runs backwards may repeat only the hour of a clock change.
     if not times.is_monotonic_increasing and (times.is_unique or times.is_monotonic_decreasing):
         remedy = f"put it in order with `{remedies.in_time_order(name, axis)}`"
+        if axis.is_negated:
+            remedy = f"its name says that it counts down as time passes, so {remedy}"
+        if axis.is_numbers and axis.is_time:  # for other numbers, every warning offers this
+            remedy += f", or if the rows are in order of time use `{name}.reset_index(drop=True)`"
         goes_back = np.r_[False, times[1:] < times[:-1]]
-        return _Fault("is not sorted: it goes back at", goes_back, remedy)
+        # Records of the past are often listed, and modelled, from the present back.
+        is_doubtful = axis.is_negated and times.is_monotonic_decreasing
+        return _Fault("is not sorted: it goes back at", goes_back, remedy, is_doubtful)
     if times.is_unique:
         return None
     code = remedies.without_repeats(name, index, axis)
@@ -132,7 +217,11 @@ def _report(name: str, index: pd.Index, axis: Axis, fault: _Fault) -> None:
     """Raise if the labels are times for certain, and otherwise warn."""
     found = f"index of {name} {fault.problem} {place(int(np.argmax(fault.rows)), index)}"
     if axis.is_time:
-        raise ValueError(f"the {'date' if axis.is_dates else 'time'} {found}; {fault.remedy}")
+        message = f"the {'date' if axis.is_dates else 'time'} {found}; {fault.remedy}"
+        if not fault.is_doubtful:
+            raise ValueError(message)
+        warn_of_data(message)
+        return
     warn_of_data(
         f"the {found}, but its rows are taken as consecutive steps. If the labels are "
         f"{'years' if axis.is_years else 'times'}, {fault.remedy}. If they only number the rows, "

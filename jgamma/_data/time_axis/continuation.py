@@ -7,7 +7,7 @@ import pandas as pd
 
 from jgamma._data.time_axis import remedies
 from jgamma._data.time_axis.axis import Axis
-from jgamma._data.time_axis.future import future_of, step_of
+from jgamma._data.time_axis.future import future_of, hides_its_step, step_of
 from jgamma._data.time_axis.keys import comparable_keys, is_comparable
 from jgamma._data.time_axis.labels import as_dates, as_written, read_axis, readings
 from jgamma._data.time_axis.steps import LONGEST_HOLIDAY, UNEVEN, in_order
@@ -67,12 +67,12 @@ def starts_after(index: pd.Index, later: pd.Index) -> bool:
 
 def step_in_days(index: pd.Index) -> float | None:
     """The usual length of a step, if the labels tell it."""
-    return _days(read_axis(index))
+    return days_of(read_axis(index))
 
 
 def check_same_step(index: pd.Index, other: pd.Index, name: str) -> None:
     """Raise if both tell the length of their steps, and the other's are not the first's."""
-    fitted, given = ([_days(axis) for axis in readings(each)] for each in (index, other))
+    fitted, given = ([days_of(axis) for axis in readings(each)] for each in (index, other))
     ratios = [a / b for a in fitted for b in given if a and b]
     if not ratios or np.abs(np.log(ratios)).min() <= UNEVEN:
         return
@@ -91,8 +91,9 @@ def check_same_step(index: pd.Index, other: pd.Index, name: str) -> None:
     )
 
 
-def _days(axis: Axis) -> float | None:
-    if not axis.is_time or (axis.is_numbers and not axis.is_years):
+def days_of(axis: Axis) -> float | None:
+    """The usual length of a step in days, if the axis tells it."""
+    if not axis.is_time or (axis.is_numbers and not axis.is_years) or hides_its_step(axis):
         return None
     lengths = np.diff(in_order(axis).array)
     if not len(lengths):
@@ -123,7 +124,7 @@ def _steps_kept(axis: Axis, later: Axis) -> int:
     agreements = [np.asarray(keys.wanted == keys.given) for keys in comparable_keys(future, later)]
     if axis.is_numbers and later.is_numbers:
         agreements.append(np.abs(future.times - later.times) < UNEVEN * step.size)
-    elif axis.is_dates and later.is_dates and (_days(axis) or 0) > 0.9:
+    elif axis.is_dates and later.is_dates and (days_of(axis) or 0) > 0.9:
         # Labels may not show when the clocks next change, or where in a month its stamp will be.
         ours, theirs = (each.array.astype("datetime64[s]") for each in (future, later))
         slack = 4 * DAY if step.offset is None else HOUR

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data.time_axis.axis import Axis
+from jgamma._data.time_axis.cycles import find_cycle, run_starts
 from jgamma._data.time_axis.steps import Step, find_step, in_order
 from jgamma._data.time_axis.zones import DAY
 
@@ -16,10 +17,17 @@ def step_of(axis: Axis) -> Step | None:
     return None if axis.times is None else find_step(in_order(axis))
 
 
+def hides_its_step(axis: Axis) -> bool:
+    """Whether the labels start again or are shared by rows, so that their spacing is no step."""
+    if len(axis.times) < 2:
+        return False
+    return find_cycle(axis.times) is not None or run_starts(axis.times) is not None
+
+
 def future_of(axis: Axis, steps: int) -> Axis | None:
     """The axis of the steps after the latest time, if they can be told."""
     step = step_of(axis)
-    if step is None or (axis.is_numbers and not _goes_on(axis, step)):
+    if step is None or hides_its_step(axis) or (axis.is_numbers and not _goes_on(axis, step)):
         return None
     axis, ahead = in_order(axis), np.arange(1, steps + 1)
     last = axis.times[-1]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._data.time_axis.axis import INDEX, Axis, calendar_dates
+from jgamma._data.time_axis.axis import INDEX, Axis, calendar_dates, words
+from jgamma._data.time_axis.cycles import find_cycle
 from jgamma._data.time_axis.levels import join_levels
 from jgamma._data.time_axis.steps import coverage
 from jgamma._data.time_axis.text import is_compact_dates, read_text
@@ -108,12 +109,21 @@ def _read_numbers(index: Any) -> list[Axis]:
         return [_NAMES]
     if (values[known] % 1 == 0).all() and np.abs(values[known]).max() < 2.0**63:
         whole = index[known].astype(np.int64)
-        if is_compact_dates(whole) and (axes := _best(read_text(_digits(whole, known)))):
+        is_dates = is_compact_dates(whole) and not _is_weeks(whole)
+        if is_dates and (axes := _best(read_text(_digits(whole, known)))):
             code = INDEX if index.dtype.kind != "f" else f"{INDEX}.astype(int)"
             return [axis.after(code) for axis in axes]
         if known.all():
             return [Axis(whole)]
     return [Axis(pd.Index(np.where(known, values, np.nan)))]
+
+
+def _is_weeks(numbers: pd.Index) -> bool:
+    """Whether numbers such as 202001 are weeks, though most of them could be months."""
+    if (cycle := find_cycle(numbers)) is None or numbers.max() >= 10**6:
+        return False
+    is_past_december = (numbers.to_numpy() % 100 > 12).any() and cycle.counts.max() == 1
+    return bool(is_past_december or words(numbers.name) & {"week", "yearweek", "yyyyww"})
 
 
 def _digits(whole: pd.Index, known: Any) -> list[str]:

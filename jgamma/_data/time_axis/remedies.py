@@ -38,6 +38,8 @@ def without_repeats(name: str, index: pd.Index, axis: Axis) -> str:
 
 def in_time_order(name: str, axis: Axis) -> str:
     """Code that sorts the rows. Text has to be converted first, or it would sort by its letters."""
+    if axis.is_negated:
+        return f"{_as_labelled(axis).converted(name)}.sort_index(ascending=False)"
     if axis.times.is_monotonic_decreasing and not (axis.code == INDEX and axis.times.is_unique):
         return f"{name}.iloc[::-1]"
     return f"{axis.converted(name)}.sort_index()"
@@ -47,6 +49,9 @@ def with_every_step(name: str, index: pd.Index, axis: Axis, step: Step) -> str:
     """Code that gives each missing step a row of NaN."""
     series, times = axis.converted(name), axis.times
     if axis.is_numbers:
+        if times.dtype.kind != "f" and axis.is_negated:
+            labels = f"range({-times[0]}, {-times[-1] - 1}, {-step.size})"
+            return f"{_as_labelled(axis).converted(name)}.reindex({labels})"
         if times.dtype.kind != "f":
             return f"{series}.reindex(range({times[0]}, {times[-1] + 1}, {step.size}))"
         numbers = axis.then(f"np.rint(({INDEX} - {times[0]}) / {step.size:.12g}).astype(int)")
@@ -68,6 +73,14 @@ def with_every_step(name: str, index: pd.Index, axis: Axis, step: Step) -> str:
     if isinstance(step.offset, pd.offsets.CustomBusinessDay):
         return f"{series}.asfreq(pd.offsets.CustomBusinessDay(weekmask={step.offset.weekmask!r}))"
     return f"{series}.asfreq({step.offset.freqstr!r})"
+
+
+def with_rows_inserted(name: str, counts: Any) -> str:
+    """Code that fills gaps by position, where labels do not name each step once."""
+    gaps = np.flatnonzero(counts > 1)
+    places = f"np.repeat({(gaps + 1).tolist()}, {(counts[gaps] - 1).tolist()})"
+    rows = f"np.insert(np.arange({len(counts) + 1}), {places}, -1)"
+    return f"{name}.reset_index(drop=True).reindex({rows}).reset_index(drop=True)"
 
 
 def on_even_steps(name: str, index: pd.Index, axis: Axis, step: Step) -> str:
@@ -98,6 +111,10 @@ def resampled(name: str, index: pd.Index, axis: Axis, offset: Any) -> str:
     """Code for the mean in each step of that frequency."""
     series = axis.converted(name) + ".to_timestamp()" * _has_periods(axis, index)
     return f"{series}.resample({offset.freqstr!r}).mean()"
+
+
+def _as_labelled(axis: Axis) -> Axis:
+    return Axis(-axis.times, axis.code.removeprefix("(-").removesuffix(")"))
 
 
 def _nearest(value: Any, choices: list[Any]) -> Any:

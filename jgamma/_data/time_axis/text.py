@@ -4,6 +4,7 @@ pandas guesses the order of day and month from one label, and before version 3 r
 1677. So the fields are read here: once for each distinct date, and for each time of day.
 """
 
+import dataclasses
 import datetime
 import re
 from typing import Any
@@ -21,6 +22,7 @@ _ORDERS = {", dayfirst=True": (2, 1, 0), "": (2, 0, 1), ", yearfirst=True": (0, 
 # A year of two digits is taken to be at most this far in the future.
 _YEARS_AHEAD = 20
 _SAMPLE = 50
+_HOUR_24 = r"(?<=[T\s])24(?=:)|(?<=^\d{8})24|(?<=^\d{8}[T\s])24"
 
 
 def read_text(labels: list[str]) -> list[Axis]:
@@ -51,7 +53,10 @@ def read_text(labels: list[str]) -> list[Axis]:
         has_offsets = not np.isnat(offset).all()
         options = option + ", utc=True" * has_offsets
         code = _conversion(period, layout_of(example, order), clocks[0], options, local)
-        axis = Axis(local, code, period if period != "D" or not any(clocks) else None)
+        span = period if period != "D" or not any(clocks) else None
+        axis = Axis(local, code, span, order=order if unordered.any() else None)
+        if any(text.startswith("24") for text in clocks):
+            axis = _with_hour_24(axis)
         if is_short.any():
             axis = _in_its_century(axis)
         readings.append(with_offsets(axis, offset) if has_offsets else axis)
@@ -103,6 +108,14 @@ def _conversion(period: str, layout: str, clock: str, options: str, dates: Any) 
     if period == "M":
         return f"pd.to_datetime({text}, format={layout!r})"
     return f"pd.to_datetime({text}, format='mixed'{options})"
+
+
+def _with_hour_24(axis: Axis) -> Axis:
+    """The axis, whose code also reads 24:00, which pandas refuses, as the next day's start."""
+    text = f"{INDEX}.astype(str).str.strip().str"
+    axis = axis.after(f"{text}.replace(r'{_HOUR_24}', '00', regex=True)")
+    days = f"pd.to_timedelta({text}.contains(r'{_HOUR_24}').astype(int), unit='D')"
+    return dataclasses.replace(axis, code=f"({axis.code} + {days})")
 
 
 def _in_its_century(axis: Axis) -> Axis:
