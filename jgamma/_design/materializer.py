@@ -21,7 +21,8 @@ class StrictMaterializer(PandasMaterializer):
     INTERFACE_SKIPPED_NAMES = {"_encode_categorical"}  # or formulaic asks for its own decorator
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        super().__init__(frame, context={"C": _categorical})
+        # formulaic's own Q fails inside scale(...) and the like, and if a term has it twice.
+        super().__init__(frame, context={"C": _categorical, "Q": lambda variable: frame[variable]})
 
     def _encode_categorical(
         self, values: Any, metadata: Any, encoder_state: dict[str, Any], *args: Any, **kwargs: Any

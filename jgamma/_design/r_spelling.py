@@ -23,24 +23,26 @@ _ADVICE = {
         r"write C(\1, contr.treatment(\2)), with the level as the column holds it"
     ),
     rf"strata\({_NAME}": r"for a scale in each stratum, as in survreg, give sigma='C(\1)' instead",
-    rf"cluster\({_NAME}": r"leave it out, and call the fit's robust(cluster=data['\1'])",
-    r"offset\((.*)\)": r"write I(\1), and hold its coefficient with fixed={'I(\1)': 1}",
+    r"cluster\((?:(?:as\.)?factor\()?`?((?<=`)[^`]+|[\w.]+)": (
+        r"leave it out, and call the fit's robust(cluster=data['\1'])"
+    ),
     r"as\.(?:numeric|integer)\(": "convert the column first, with pandas.to_numeric",
-    r"c\((.*?)\)": r"write [\1]",
+    r"na\.rm\s*=": "leave out na.rm, and drop or fill the rows with missing values",
 }
+_VECTOR_ADVICE = {r"(?<!%in%)(?<!%in% )c\((.*?)\)": r"write [\1]"}
 
 
-def refuse_r_term(role: str, code: str) -> None:
+def refuse_r_term(role: str, code: str, *, has_vector: bool) -> None:
     """Raise with the spelling that works, if the term calls a function that only R has."""
     unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", lambda text: " " * len(text[0]), code)
-    for pattern, advice in _ADVICE.items():
+    for pattern, advice in (_ADVICE | _VECTOR_ADVICE if has_vector else _ADVICE).items():
         found = re.search(rf"(?<![\w.]){pattern}", code)
         if found and unquoted[found.start()] != " ":
             raise ValueError(f"the term {code} of {role} is R's spelling; {found.expand(advice)}")
 
 
 def refuse_r_formula(role: str, text: str, tokens: Sequence[Token]) -> None:
-    """Raise with the spelling that works, if the formula has a left-hand side or a dot."""
+    """Raise with the spelling that works, if the formula has a left-hand side, a dot or logic."""
     for position, token in enumerate(tokens):
         if token.token == ".":
             raise ValueError(
@@ -54,16 +56,29 @@ def refuse_r_formula(role: str, text: str, tokens: Sequence[Token]) -> None:
                     f"{role}={text!r} must list terms only, without R's left-hand side; write "
                     f"{role}={right!r}, and name the outcome in fit(data, {_outcome(left)})"
                 )
+    bare = re.search(r"(?:^|[+~:*])\s*(!\s*[\w.]+|[\w.]+\s*%in%\s*c\(.*?\))", text)
+    if bare and any(
+        token.kind is Token.Kind.OPERATOR and token.source_start in range(*bare.span())
+        for token in tokens
+        if token.token == "in" or "!" in token.token
+    ):
+        raise ValueError(f"{role}={text!r} has R's logic outside a call; write I({bare[1]})")
 
 
 def _outcome(left: str) -> str:
     """The arguments of `fit` that say what a left-hand side such as ``Surv(t, e)`` does."""
     inside = re.fullmatch(r"\s*(?:survival::)?Surv\((.*)\)\s*", left)
-    parts = re.sub(r"\b(time2?|event)\s*=(?!=)", "", inside[1]).split(",") if inside else [left]
+    parts = inside[1].split(",") if inside else [left]
+    parts.sort(
+        key=lambda part: (bool(re.match(r"\s*event\s*=", part)), "time2=" in part.replace(" ", ""))
+    )
+    parts = [re.sub(r"\b(time2?|event)\s*=(?!=)", "", part) for part in parts]
     names = [part.strip(" `") for part in parts if not re.match(r"\s*type\s*=", part)]
     roles = {1: ["time"], 2: ["time", "event"], 3: ["entry", "time", "event"]}.get(len(names))
     if "interval2" in left:
         roles = ["time", "upper"]
+    elif re.search(r"""['"](left|interval)['"]""", left):  # whose codes are not those of `event`
+        return "time=..., upper=..."
     if roles is None or not all(re.fullmatch(r"[\w. ]+", name) for name in names):
         return "time=..., event=..."
     named = [f"{role}={name!r}" for role, name in zip(roles, names, strict=False)]

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
-from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from jgamma._design.expansion import check_expansion
 from jgamma._design.formula import parse
+from jgamma._design.materializer import StrictMaterializer
 from jgamma._design.plain_formula import shape_of
 from jgamma._design.shape import Kind, Shape
 from jgamma._io import limits, require
@@ -60,7 +60,7 @@ def _width(factor: Factor, shape: Shape | None, source: pd.DataFrame) -> _Width:
         return _Width(shape.width, shape.spans_intercept)
     else:
         # One column, with no dummies yet: only its values tell how many levels C(x) has.
-        context = PandasMaterializer(source).layered_context
+        context = StrictMaterializer(source).layered_context
         with np.errstate(all="ignore"):
             values = stateful_eval(factor.expr, context, None, None, None)
     is_coded = shape is not None and shape.kind is Kind.CODED

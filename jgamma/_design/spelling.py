@@ -11,15 +11,18 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
+from jgamma._design.calls import SpareArgumentError, with_numpy_calls
+from jgamma._design.formula import parse
+from jgamma._design.r_operators import with_python_operators
 from jgamma._design.r_spelling import FUNCTIONS, refuse_r_formula, refuse_r_term
 
 _PIECE = re.compile(
-    r"""(?P<string>"[^"]*"|'[^']*')
+    r"""(?P<kept>"[^"]*"|'[^']*'|%in%)
     | `(?P<quoted>[^`]+)`
-    | (?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\()?
-    | (?P<power>\^)(?=[\s(-]*\.?\d)  # before anything else it may be Python's exclusive or""",
+    | (?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\()?""",
     re.VERBOSE,
 )
+_QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`""")
 _CONSTANTS = {"TRUE": "True", "FALSE": "False"}
 
 
@@ -39,20 +42,61 @@ def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
         start = text.find(token.token, token.source_start)
         end = start + len(token.token)
         if token.kind is Token.Kind.PYTHON:
-            refuse_r_term(role, token.token)
-            text = text[:start] + _respell_code(token.token, columns) + text[end:]
+            _refuse_offset(role, token.token)
+            text = text[:start] + _respell_term(role, token.token, columns) + text[end:]
         elif token.token == "Intercept" and has_constant:
             text = text[:start].removesuffix("`") + "Q('Intercept')" + text[end:].removeprefix("`")
     return text
 
 
-def _respell_code(code: str, columns: Collection[Any]) -> str:
+def _refuse_offset(role: str, code: str) -> None:
+    """Raise for R's offset, with the term and the name that its coefficient will have."""
+    if code.startswith("offset("):
+        dotted = re.findall(r"(?<![\w.])(?!np\.)[^\W\d]\w*\.[\w.]+", code)  # columns, in R
+        spelt = _respell_term(role, "I" + code.removeprefix("offset"), dotted)
+        term = str(parse(role, spelt)[-1].factors[0].expr)
+        name = term if role == "mu" else f"{role}({term})"
+        raise ValueError(
+            f"the term {code} of {role} is R's spelling; write {term}, and hold its coefficient "
+            f"with fit(..., fixed={ {name: 1} })"
+        )
+
+
+def _respell_term(role: str, term: str, columns: Collection[Any]) -> str:
+    # Strings and quoted names are hidden, so that nothing in them is taken for an operator.
+    code = _respell_names(term, columns)
+    texts = _QUOTED.findall(code)
+    code = _QUOTED.sub(lambda text: f"_quoted{texts.index(text[0])}_", code)
+
+    def shown(code: str, kinds: str) -> str:
+        for i, text in enumerate(texts):
+            code = code.replace(f"_quoted{i}_", text) if text[0] in kinds else code
+        return code
+
+    code = with_python_operators(code)
+    if "%in%" in code:
+        raise ValueError(
+            f"the term {term} of {role} has R's %in%, which is taken only between a column and "
+            "c(...); write out the comparisons, as in ((x == 1) | (x == 2))"
+        )
+    refuse_r_term(role, term, has_vector=bool(re.search(r"(?<![\w.])c\(", code)))
+    try:
+        return shown(with_numpy_calls(shown(code, "'\"")), "`")
+    except SpareArgumentError as error:
+        call = shown(str(error), "`")
+        raise ValueError(
+            f"the term {term} of {role} gives {call.partition('(')[0]} more than its inputs, and "
+            f"NumPy would overwrite the next; write {call}, and put any arithmetic inside I(...)"
+        ) from None
+
+
+def _respell_names(code: str, columns: Collection[Any]) -> str:
     is_python = _is_python(code)
 
     def respell_piece(piece: re.Match[str]) -> str:
         name = piece["quoted"] or piece["name"]
         if not name:
-            return "**" if piece["power"] else piece[0]
+            return piece[0]
         if piece["call"]:
             return FUNCTIONS.get(name, name) + "("
         # Python reads the micro sign of a name as a Greek mu, and so misses the column.
@@ -81,4 +125,4 @@ def _is_operand(word: re.Match[str]) -> bool:
     """Whether a keyword stands where only a value can, as in ``C(class)``."""
     before, after = word.string[: word.start()].rstrip(), word.string[word.end() :].lstrip()
     is_constant = word[0] in ("True", "False", "None")
-    return not is_constant and before[-1:] in "([,+-*/%^<>=&|~" and after[:1] in ")],+-*/%^<>=!&|"
+    return not is_constant and before[-1:] in "([,+-*/%^<>=&|~!" and after[:1] in ")],+-*/%^<>=!&|"

@@ -1,3 +1,4 @@
+import ast
 import json
 import re
 import sys
@@ -17,6 +18,8 @@ from tests.data.remedies import follow
 
 DATA = datasets.gbsg2()[["time", "cens", "age", "tgrade", "pnodes"]][:200]
 AGE, GRADES = DATA["age"].to_numpy(float), pd.get_dummies(DATA["tgrade"]).to_numpy(float)
+
+NODES, MIDDLE = DATA["pnodes"].to_numpy(float), GRADES[:, 1] == 1
 
 
 def learn(mu, data=DATA):
@@ -45,6 +48,28 @@ def covariates(mu, data=DATA):
         ("ifelse(age > 50, 1, 0)", AGE > 50),
         ("poly(age, 2, raw=TRUE)", np.c_[AGE, AGE**2]),
         ("I((age > 50) ^ (age > 60))", (AGE > 50) & (AGE <= 60)),
+        ("I((age > 50) ^ 1)", AGE <= 50),
+        ("I(np.greater(age, 50) ^ np.greater(age, 60))", (AGE > 50) & (AGE <= 60)),
+        ("I(np.where(age > 50, 1, 0) ^ np.where(age > 60, 1, 0))", (AGE > 50) & (AGE <= 60)),
+        ("I((age > 50) | (pnodes > 3) == 0)", (AGE <= 50) & (NODES <= 3)),
+        ("pmax(age, 9 * pnodes, 50) + pnodes", np.c_[np.fmax(AGE, 9 * NODES).clip(50), NODES]),
+        ("pmin(60, age, 9 * pnodes, 55)", np.fmin(AGE, 9 * NODES).clip(max=55)),
+        ("np.add(age, 1, pnodes)", AGE + 1 + NODES),
+        ("log(age, 2) + log(pnodes, base=10)", np.c_[np.log2(AGE), np.log10(NODES)]),
+        ('ifelse(tgrade == "II", "b & c", "a!")', MIDDLE),
+        (
+            "ifelse(age > 60, 'c', ifelse(age > 50, 'b', 'a'))",
+            np.c_[(AGE > 50) & (AGE <= 60), AGE > 60],
+        ),
+        ("ifelse(age>50 & pnodes>3, 1, 0)", (AGE > 50) & (NODES > 3)),
+        ("I((age > 50) & pnodes > 3)", (AGE > 50) & (NODES > 3)),
+        ("I(age > 50 | (`pnodes` > 3))", (AGE > 50) | (NODES > 3)),
+        ("I(age>60 | !pnodes>3 & tgrade!='II')", (AGE > 60) | ((NODES <= 3) & ~MIDDLE)),
+        ("I(!(pnodes - 1))", NODES == 1),
+        ("I(2^log(pnodes) - age^2 / 9)", 2 ** np.log(NODES) - AGE**2 / 9),
+        ("I(2^(age > 50))", 1 + (AGE > 50)),
+        ("I(age * pnodes %in% c(1, 2))", AGE * (NODES <= 2)),
+        ('I(!tgrade %in% c("I", "III") & age > 50)', MIDDLE & (AGE > 50)),
     ],
 )
 def test_the_spelling_of_r_is_taken(formula, expected):
@@ -59,6 +84,46 @@ def test_a_column_may_have_an_awkward_name(name, spelling):
     assert len(set(learn(spelt, data).names)) == 4
 
 
+@pytest.mark.parametrize(
+    "name", ["class", "dose_\u00b5g", "age.yr", "`age.yr`", "`class`", "`a b`"]
+)
+def test_an_awkward_name_may_stand_in_any_term(name):
+    data = DATA.rename(columns={"age": name.strip("`")})
+    for term in (
+        *("scale(@)", "center(log(@))", "poly(@, 2)", "bs(@, df=4)", "C(scale(@) > 0)"),
+        *("cr(@, df=3, constraints='center')", "I(@ > 60 | @ %in% c(45, 46))"),
+    ):
+        expected = covariates(term.replace("@", "age"))
+        assert_allclose(covariates(term.replace("@", name), data), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("sqrt(age, pnodes)", np.sqrt(AGE)),
+        ("np.subtract(age, `pnodes`, age)", AGE - NODES),
+        ("np.clip(age, 40, 60, pnodes)", AGE.clip(40, 60)),
+        ("pnodes %in% c(1, 2)", NODES <= 2),
+    ],
+)
+def test_a_refused_call_comes_with_one_that_works(formula, expected):
+    with pytest.raises(ValueError, match="; write") as error:
+        Model(mu=formula)
+    spelt = re.search(r"; write (.*?\))(, and|$)", str(error.value))[1]
+    assert_allclose(covariates(spelt), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("role", ["mu", "sigma"])
+@pytest.mark.parametrize("inside", ["log(age.yr/10)", "sqrt(pnodes)", "pnodes^2"])
+def test_the_advice_for_an_offset_names_its_coefficient(role, inside):
+    with pytest.raises(ValueError, match="R's") as error:
+        Model(**{role: f"offset({inside})"})
+    term, fixed = re.search(r"write (.*), and hold .*fixed=(.*)\)", str(error.value)).groups()
+    table = Table(DATA.rename(columns={"age": "age.yr"}))
+    times = read_times(table, "time", "cens", None, None, None)
+    assert set(ast.literal_eval(fixed)) < set(Model(**{role: term})._learn(table, times)[0].names)
+
+
 def advice(formula, pattern):
     with pytest.raises(ValueError, match="R's") as error:
         Model(mu=formula)
@@ -71,7 +136,12 @@ def test_the_advice_for_other_spellings_of_r_works():
     assert covariates(advice("ns(age, df = 3)", "write (.*)")).shape == (len(DATA), 3)
     spelt = advice("age + strata(tgrade)", "sigma='(.*)'")
     assert_allclose(covariates(spelt), GRADES[:, 1:], atol=1e-9)
-    assert advice("offset(log(age))", "fixed={'(.*)'") in learn("I(log(age))").names
+    spelt = advice("age + !flag", "write (.*)")
+    assert_allclose(covariates(spelt, DATA.assign(flag=MIDDLE)), ~MIDDLE, atol=1e-9)
+    spelt = advice("ns(age.yr, 3)", "write (.*)")
+    assert covariates(spelt, DATA.assign(**{"age.yr": AGE})).shape == (len(DATA), 3)
+    assert advice("I(pnodes^2 %in% c(1, 4))", "(write out the comparisons)")
+    assert advice("cluster(`a b`)", "(robust.*)") == "robust(cluster=data['a b'])"
     assert advice("age + cluster(id)", "(robust.*)") == "robust(cluster=data['id'])"
     assert advice("time ~ .", "(name the covariates)")
 
@@ -83,6 +153,8 @@ def test_the_advice_for_other_spellings_of_r_works():
         ("Surv(time, cens)", "time='time', event='cens'"),
         ("Surv(a, b, event = e)", "entry='a', time='b', event='e'"),
         ("Surv(a, b, type='interval2')", "time='a', upper='b'"),
+        ("Surv(event=e, time=t)", "time='t', event='e'"),
+        ("Surv(t, e, type='left')", "time=..., upper=..."),
         ("Surv(time, cens == 2)", "time=..., event=..."),
     ],
 )
