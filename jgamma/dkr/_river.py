@@ -43,7 +43,9 @@ class River(NamedTuple):
         """A record to predict, with this one's modulators and detection limit. y may be None."""
         rain = Column.read("x", x)
         flow = None if y is None else _over_all_of(rain, Column.read("y", y))
-        river = self._along_one_timeline(flow, rain, self.modulators.read_more(z), None)
+        river = self._along_one_timeline(
+            flow, rain, self.modulators.read_more(z), None, self.labels
+        )
         check_same_step(self.labels, river.labels, "x")
         flow, *weather = river._columns()
         warn_if_far_outside(flow, self.y.values)
@@ -63,10 +65,15 @@ class River(NamedTuple):
 
     @classmethod
     def _along_one_timeline(
-        cls, y: Column | None, x: Column, z: Regressors, limit: float | None
+        cls,
+        y: Column | None,
+        x: Column,
+        z: Regressors,
+        limit: float | None,
+        like: pd.Index | None = None,
     ) -> "River":
         flows = [] if y is None else [y]
-        index, columns = timeline(*flows, x, *z.columns)
+        index, columns = timeline(*flows, x, *z.columns, like=like)
         if index.empty:
             raise ValueError("x is empty; give the rain at each step")
         flow = columns.pop(0) if flows else Column("y", np.full(len(index), np.nan), index)

@@ -238,7 +238,7 @@ class Fit(SeriesFit):
         given = self._covariates.read_more(data)
         if not (y or given.columns):
             return pd.RangeIndex(0), given, []
-        index, columns = timeline(*y, *given.columns)
+        index, columns = timeline(*y, *given.columns, like=self._index)
         for column, fitted in zip(columns[len(y) :], self._covariates.columns, strict=True):
             warn_if_far_outside(column, fitted.values)
         return index, given._replace(columns=tuple(columns[len(y) :])), columns[: len(y)]

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import jgamma
 from jgamma import datasets, distributions, dkr, garma, mle, plot, stats, survival
 from jgamma._inference.bayes import diagnostics
+from jgamma._inference.bayes.bounds import inside_supports
 from jgamma.mle import ConvergenceWarning
 from tests.saved.make import FOLDER
 
@@ -112,6 +113,12 @@ def test_fits_that_have_no_posterior_say_why():
         mle.fit(stats.gamma, X, fixed={"shape": 3, "rate": 1}).posterior()
     with pytest.raises(ValueError, match="does not overlap"):
         jgamma.load(FOLDER / "garma.v1.json").posterior({"ar1": dist.Uniform(1, 2)})
+
+
+def test_a_start_at_the_very_end_of_a_support_is_moved_inside():
+    problem = jgamma.load(FOLDER / "garma.v1.json")._problem()
+    assert problem.start[problem.names.index("ar1")] == 0
+    assert 0 < inside_supports(problem, {"ar1": (0, 1)}).start[problem.names.index("ar1")] < 1
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from jgamma._inference.problem import Problem
 from jgamma._inference.subspace import Subspace
 from jgamma._numerics.arrays import Floats
 
-# How far into a support to try a start, as shares of its width or of its end's size.
+# How far into a support to try a start, as shares of its width or of a natural step.
 _DEPTHS = (0.1, 0.5, 1e-2, 1e-4, 1e-8, 0.9, 0.999)
 
 
@@ -79,10 +79,9 @@ def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]
     """The problem from a start at which each of these parameters is inside its support."""
     moved = problem
     for name, (low, high) in supports.items():
-        now = moved.likelihood.transform.linearize(moved.start)[0][problem.names.index(name)]
-        if low < now < high and len(supports) == 1:
-            return problem
-        for value in [now] * bool(low < now < high) + _candidates(now, low, high):
+        at = problem.names.index(name)
+        now, slopes = (part[at] for part in moved.likelihood.transform.linearize(moved.start))
+        for value in _candidates(now, np.linalg.norm(slopes * moved.subspace.scale), low, high):
             try:
                 moved = moved.holding({name: value})
                 break
@@ -97,11 +96,12 @@ def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]
     return problem.at(moved.start)
 
 
-def _candidates(now: float, low: float, high: float) -> list[float]:
-    """Points in the support, the first of them near the end that is nearer."""
+def _candidates(now: float, step: float, low: float, high: float) -> list[float]:
+    """Points inside the support: the present one if it is, and then some near the nearer end."""
     end, sign = (low, 1) if abs(now - low) < abs(now - high) else (high, -1)
-    reach = min(high - low, max(abs(end), abs(now - end)))
-    return [end + sign * depth * reach for depth in _DEPTHS] if np.isfinite(end) else []
+    reach = min(high - low, max(step, abs(now - end)))
+    others = [end + sign * depth * reach for depth in _DEPTHS] if np.isfinite(end) else []
+    return [now] * bool(low + 1e-6 * step < now < high - 1e-6 * step) + others
 
 
 @np.errstate(all="ignore")
