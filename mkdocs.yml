@@ -31,6 +31,7 @@ nav:
       - input.md
       - fitting.md
       - inference.md
+      - posterior.md
       - survival.md
       - abtest.md
       - garma.md

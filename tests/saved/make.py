@@ -27,6 +27,11 @@ FITS = {
         TRIAL, "time", "cens"
     ),
     "abtest": lambda: abtest.compare(datasets.rossi(), "fin", "arrest", "week", control=0),
+    "posterior": lambda: (
+        survival.Model("weibull", mu="horTh")
+        .fit(TRIAL, "time", "cens")
+        .posterior(draws=10, warmup=50, chains=2)
+    ),
 }
 
 
@@ -39,6 +44,8 @@ def outputs(kind, fit):
         tables += [fit.forecast(LATER["precip_mm"], LATER["temp_c"]), fit.windows]
     elif kind == "survival":
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.residuals("martingale")[:5]]
+    elif kind == "posterior":
+        tables += [fit.survival([500, 1500], TRIAL[:3]), fit.sample_stats[:2]]
     return np.concatenate([pd.DataFrame(table).to_numpy(float).ravel() for table in tables])
 
 
