@@ -1,12 +1,10 @@
 """Keeping a sampler inside the supports of the priors, at whose ends NUTS would diverge."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
-from jax import Array
 from numpy.typing import NDArray
 
 from jgamma._inference.likelihood import pytree
@@ -16,6 +14,8 @@ from jgamma._numerics.arrays import Floats
 
 # How far into a support to try a start, as shares of its width or of a natural step.
 _DEPTHS = (0.1, 0.5, 1e-2, 1e-4, 1e-8, 0.9, 0.999)
+# A bound that is so many standard deviations from the mode is not reached.
+_FAR = 7
 
 
 @pytree
@@ -38,7 +38,7 @@ class Bounds:
         if not bounded.size:
             return None
         rows = slopes[bounded] / np.linalg.norm(slopes[bounded], axis=1)[:, None]
-        axes = np.linalg.inv(np.vstack([rows, scipy.linalg.null_space(rows).T]))
+        axes = scipy.linalg.inv(_completed(rows))
         limits = np.tile([-np.inf, np.inf], (len(axes), 1))
         for j, (position, pair) in enumerate(zip(bounded, ends[wanted], strict=True)):
 
@@ -55,14 +55,27 @@ class Bounds:
         above, below = (np.log(np.where(np.isfinite(x), x, 1)) for x in (-self.low, self.high))
         return above - below
 
-    def constrain(self, t: Array) -> Array:
-        """The u for any t."""
-        has_low, has_high = jnp.isfinite(self.low), jnp.isfinite(self.high)
-        low, high = jnp.where(has_low, self.low, 0), jnp.where(has_high, self.high, 0)
-        beyond = jnp.exp(jnp.where(has_low == has_high, 0, jnp.where(has_low, t, -t)))
-        one_sided = jnp.where(has_low, low + beyond, jnp.where(has_high, high - beyond, t))
-        between = low + (high - low) * jax.nn.sigmoid(t)
-        return jnp.matmul(self.axes, jnp.where(has_low & has_high, between, one_sided))
+    def constrain(self, t: Any) -> Any:
+        """The u for any t, of JAX or of NumPy."""
+        xp = t.__array_namespace__()
+        has_low, has_high = xp.isfinite(self.low), xp.isfinite(self.high)
+        low, high = xp.where(has_low, self.low, 0), xp.where(has_high, self.high, 0)
+        beyond = xp.exp(xp.where(has_low == has_high, 0, xp.where(has_low, t, -t)))
+        one_sided = xp.where(has_low, low + beyond, xp.where(has_high, high - beyond, t))
+        between = low + (high - low) * (1 + xp.tanh(t / 2)) / 2
+        return xp.matmul(self.axes, xp.where(has_low & has_high, between, one_sided))
+
+    def relaxed(self, t: Floats, deviations: Floats) -> tuple["Bounds", Floats]:
+        """The bounds without those that a posterior around t does not reach, and the new t.
+
+        Each bound bends its coordinate, and two that are correlated make a curved ridge.
+        """
+        kept = (np.isfinite(self.low) | np.isfinite(self.high)) & (deviations > 1 / _FAR)
+        rows, free = _completed(scipy.linalg.inv(self.axes)[kept]), np.full((~kept).sum(), np.inf)
+        bounds = Bounds(
+            scipy.linalg.inv(rows), np.r_[self.low[kept], -free], np.r_[self.high[kept], free]
+        )
+        return bounds, np.r_[t[kept], rows[kept.sum() :] @ self.constrain(t)]
 
 
 @np.errstate(all="ignore")
@@ -81,7 +94,8 @@ def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]
     for name, (low, high) in supports.items():
         at = problem.names.index(name)
         now, slopes = (part[at] for part in moved.likelihood.transform.linearize(moved.start))
-        for value in _candidates(now, np.linalg.norm(slopes * moved.subspace.scale), low, high):
+        step = float(np.linalg.norm(slopes * moved.subspace.scale))
+        for value in _candidates(now, step, low, high):
             try:
                 moved = moved.holding({name: value})
                 break
@@ -94,6 +108,11 @@ def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]
                 "stationary and invertible"
             )
     return problem.at(moved.start)
+
+
+def _completed(rows: Floats) -> Floats:
+    """A square matrix that begins with these rows, and goes on at right angles to them."""
+    return np.vstack([rows, np.linalg.qr(rows.T, mode="complete")[0].T[len(rows) :]])
 
 
 def _candidates(now: float, step: float, low: float, high: float) -> list[float]:

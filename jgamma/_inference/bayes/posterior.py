@@ -171,11 +171,7 @@ def sample_posterior(
         raise ValueError("every parameter is fixed, so there is nothing to sample; free some")
     given = read_priors(priors, problem)
     target, start = Target.of(problem, defaults, given)
-    sampler = Sampler(target, start, chains, seed)
-    for acceptance in acceptances:
-        run = sampler.run(warmup, draws, acceptance)
-        if not run.statistics[..., STATISTICS.index("diverging")].any():
-            break
+    run = Sampler(target, start, chains, seed).run(warmup, draws, acceptances)
     words = {
         name: f"{name} ~ {describe(given[name])}" if name in given else str(defaults[name])
         for name in fit.params.index

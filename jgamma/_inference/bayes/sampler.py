@@ -4,9 +4,11 @@ One compiled program takes a block of steps of one chain. Its length, the metric
 adapts are all arguments, so it serves warm-up and sampling alike, and threads can run it at once.
 """
 
+import functools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -23,7 +25,7 @@ from jgamma._optimize import quasi_newton
 MAX_TREE_DEPTH = 10
 STATISTICS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
 
-_BLOCK = 50
+_BLOCK, _BETWEEN_CHECKS = 50, 200
 # The shares of the warm-up after which the metric is estimated again.
 _WINDOWS = (0.25, 0.6)
 
@@ -62,36 +64,59 @@ class Sampler:
                 "values, leave the data possible"
             )
         mode = quasi_newton(self._loss, start)
+        if target.bounds is not None and mode.converged:
+            bounds, start = target.bounds.relaxed(mode.z, np.sqrt(np.diag(mode.cov)))
+            self._target = replace(target, bounds=bounds)
+            mode = quasi_newton(self._loss, start)
         self._root = mode.cov_root if mode.converged else np.eye(size) / 10
         centre = mode.z if mode.loss <= self._loss(start)[0] else start
         self._points = [self._scattered(centre) for _ in range(chains)]
         self._step = 0.5
 
-    def run(self, warmup: int, draws: int, acceptance: float) -> Run:
-        """Draws after a warm-up, whose step size aims at this mean probability of acceptance."""
-        ends = [*(round(warmup * share) for share in _WINDOWS), warmup]
+    def run(self, warmup: int, draws: int, acceptances: Sequence[float]) -> Run:
+        """Draws at the first of these rates of acceptance at which none diverges, or the last."""
         total = len(self._points) * (warmup + draws)
         with (
             tqdm(desc="Sampling", total=total, leave=False, disable=None, unit="draw") as progress,
             ThreadPoolExecutor(min(len(self._points), os.cpu_count() or 1)) as pool,
         ):
+            for acceptance in acceptances:
+                progress.reset()
+                steps = functools.partial(self._all_chains, pool, progress.update, acceptance)
+                self._warm_up(steps, warmup)
+                runs = []
+                for done in range(0, draws, _BETWEEN_CHECKS):
+                    runs.append(steps(min(_BETWEEN_CHECKS, draws - done), False))
+                    if runs[-1].statistics[..., 0].any() and acceptance != acceptances[-1]:
+                        break
+                else:
+                    break
+        return Run(*(np.concatenate(parts, axis=1) for parts in zip(*runs, strict=True)))
 
-            def steps(count: int, adapts: bool) -> Run:
-                chains = [self._chain(t) for t in self._points]
-                settings = count, acceptance, adapts, progress.update
-                runs, sizes = zip(
-                    *pool.map(lambda c: self._steps(c, *settings), chains), strict=True
-                )
-                run = Run(*map(np.stack, zip(*runs, strict=True)))
-                self._points, self._step = list(run.t[:, -1]), float(np.exp(np.mean(sizes)))
-                return run
+    def _warm_up(self, steps: Callable[[int, bool], Run], warmup: int) -> None:
+        ends = [*(round(warmup * share) for share in _WINDOWS), warmup]
+        for window, count in enumerate(np.diff(ends, prepend=0).tolist()):
+            if count:
+                run = steps(count, True)
+                if window < len(_WINDOWS):
+                    self._adapt_metric(run.t[:, count // 4 :].reshape(-1, len(self._root)))
 
-            for window, count in enumerate(np.diff(ends, prepend=0).tolist()):
-                if count:
-                    run = steps(count, adapts=True)
-                    if window < len(_WINDOWS):
-                        self._adapt_metric(run.t[:, count // 4 :].reshape(-1, len(self._root)))
-            return steps(draws, adapts=False)
+    def _all_chains(
+        self,
+        pool: Executor,
+        report: Callable[..., Any],
+        acceptance: float,
+        count: int,
+        adapts: bool,
+    ) -> Run:
+        """So many more draws of each chain. They share the step size that they end with."""
+        chains, settings = map(self._chain, self._points), (count, acceptance, adapts, report)
+        runs, sizes = zip(
+            *pool.map(lambda chain: self._steps(chain, *settings), chains), strict=True
+        )
+        run = Run(*map(np.stack, zip(*runs, strict=True)))
+        self._points, self._step = list(run.t[:, -1]), float(np.exp(np.mean(sizes)))
+        return run
 
     def _steps(
         self, chain: _Chain, count: int, acceptance: float, adapts: bool, report: Callable[..., Any]
