@@ -33,6 +33,7 @@ ANALYSES = [
         "*.objective",
         "mle.Objective*",
         "*.Fit*",
+        "*Posterior*",
         "*Warning",
         "*.Model",
     ),
