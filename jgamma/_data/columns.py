@@ -32,7 +32,7 @@ class Column:
         """The column in a list, an array, or a pandas or polars column."""
         index = index_of(data)
         try:
-            array = np.asarray(data)
+            array = _as_array(data)
         except ValueError as error:
             raise ValueError(f"{name} must be one column of numbers, but is ragged") from error
         if array.ndim == 2 and array.shape[1] == 1:
@@ -155,9 +155,15 @@ def as_series(column: Any) -> pd.Series:
         with contextlib.suppress(AttributeError, TypeError):  # a polars Enum keeps its order
             return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
     if hasattr(column, "__array__") and not np.ma.isMaskedArray(column):
-        column = np.asarray(column)
+        column = _as_array(column)
     is_bytes = isinstance(column, np.ndarray) and column.dtype.kind == "S"
     return pd.Series(np.strings.decode(column, errors="backslashreplace") if is_bytes else column)
+
+
+def _as_array(data: Any) -> np.ndarray:
+    # Early versions of polars crash the interpreter when they give their dates to NumPy 2.
+    is_temporal = getattr(getattr(data, "dtype", None), "is_temporal", bool)()
+    return np.asarray(data.to_list() if is_temporal else data)
 
 
 def _as_numbers(name: str, items: list[Any], index: pd.Index | None) -> Floats:

@@ -167,7 +167,7 @@ def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]
             raise ValueError(f"{name} has two columns of the same name, in {keys}")
         return {str(key): (f"{name}[{key!r}]", table[key]) for key in keys}, True
     try:
-        is_matrix = np.ndim(data) == 2
+        is_matrix = _rank(data) == 2
     except ValueError as error:
         raise ValueError(f"{name} must have a row for each time, but is ragged") from error
     if not is_matrix:
@@ -179,9 +179,14 @@ def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]
     return {f"{prefix}{i + 1}": (f"{name}[:, {i}]", matrix[:, i]) for i in places}, False
 
 
+def _rank(data: Any) -> int:
+    """The number of axes, without converting a column that states its shape."""
+    return len(np.shape(data))
+
+
 def _levels_of(called: str, data: Any) -> pd.Index | None:
     """The levels of a categorical column, or None if it is to be read as numbers."""
-    if np.ndim(data) != 1:
+    if _rank(data) != 1:
         return None
     series = as_series(data)
     if not is_categorical(series):
