@@ -8,7 +8,7 @@ from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
 
 _REMEDY = "check that it has the fitted units, and holds no code for a missing value"
-# A year's rain seldom differs from the usual by this factor. Inches and centimetres always do.
+# A year's typical rain seldom differs from the usual by this factor. Inches and centimetres always do.
 _OTHER_UNITS = 6
 _YEAR = 365
 
@@ -34,9 +34,15 @@ def warn_of_other_climate(column: Column, fitted: Floats) -> None:
     low, high, values = fitted.min(), fitted.max(), column.values
     outside = abs(np.median(values) - (low + high) / 2) > 0.6 * (high - low) and len(values) >= 14
     comparable = min(low, values.min()) >= 0 and min(len(values), len(fitted)) >= _YEAR
-    ratio = values.mean() / fitted.mean() if comparable else 1
+    # Other units scale every wet day, and not only a few storms.
+    ratio = _typical(values) / _typical(fitted) if comparable else 1
     if outside or not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
         warn_of_data(
             f"{column.name} has a mean of {values.mean():.3g}, but in the fitted record it has one "
             f"of {fitted.mean():.3g} and a range of {low:g} to {high:g}; {_REMEDY}"
         )
+
+
+def _typical(amounts: Floats) -> float:
+    """The median of the amounts that are not 0, or 0 if all are."""
+    return float(np.median(amounts[amounts > 0])) if amounts.any() else 0.0

@@ -101,7 +101,7 @@ def test_two_months_missing_leave_the_fulda_s_memory_alone():
 
 @pytest.mark.optimized
 @pytest.mark.slow
-@pytest.mark.parametrize("process", [gap_study.PROCESSES[i] for i in (0, 5)], ids=str)
+@pytest.mark.parametrize("process", [gap_study.PROCESSES[i] for i in (0, 6)], ids=str)
 def test_estimates_are_unbiased_and_intervals_cover_with_30_percent_missing(process):
     trials = [gap_study.trial(process, block, seed) for block in (1, 5) for seed in range(25)]
     found = pd.DataFrame(trials).mean()

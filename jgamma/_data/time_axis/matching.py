@@ -168,6 +168,8 @@ def _why_unmatched(reference: Column, column: Column, keys: Keys, rows: NDArray[
         remedy = f"give {name} a row for each label of {first}"
     if len(rows) == len(column.values):
         remedy += f", or if the rows do belong together as they stand, use `{name}.to_numpy()`"
+    else:
+        remedy += f" ({name} has {len(column.values)} rows but {first} has {len(rows)})"
     noun = "dates" if read_axis(reference.index).is_dates else "index labels"
     return (
         f"{name} and {first} have different {noun}: {name}, from {column.index[0]} to "
