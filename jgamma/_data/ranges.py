@@ -8,7 +8,7 @@ from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
 
 _REMEDY = "check that it has the fitted units, and holds no code for a missing value"
-# A year's typical rain seldom differs from the usual by this factor. Inches and centimetres always do.
+# A year's typical rain is seldom off by this factor. In inches or centimetres it always is.
 _OTHER_UNITS = 6
 _YEAR = 365
 
@@ -35,7 +35,7 @@ def warn_of_other_climate(column: Column, fitted: Floats) -> None:
     outside = abs(np.median(values) - (low + high) / 2) > 0.6 * (high - low) and len(values) >= 14
     comparable = min(low, values.min()) >= 0 and min(len(values), len(fitted)) >= _YEAR
     # Other units scale every wet day, and not only a few storms.
-    ratio = _typical(values) / _typical(fitted) if comparable else 1
+    ratio = _typical(values) / _typical(fitted) if comparable and fitted.any() else 1
     if outside or not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
         warn_of_data(
             f"{column.name} has a mean of {values.mean():.3g}, but in the fitted record it has one "
