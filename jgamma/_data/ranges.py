@@ -14,14 +14,15 @@ _YEAR = 365
 
 
 def warn_if_far_outside(column: Column, fitted: Floats) -> bool:
-    """Whether it warned of a code, or of a value past the fitted range by more than its width."""
+    """Whether it warned of a code, or of a value far beyond the fitted range."""
     values, fitted = column.values, fitted[~np.isnan(fitted)]
     low, middle, high = np.quantile(fitted, [0, 0.5, 1])
     steps = np.diff(fitted)
     if np.count_nonzero(steps) > 1 and ((steps >= 0).all() or (steps <= 0).all()):
         below = above = 10 * (high - low)  # a trend is meant to leave its range
     else:  # rain and floods often double their record
-        below, above = high - low, (high - low) * (3 if high - middle > 3 * (middle - low) else 1)
+        is_skewed = high - middle > 3 * (middle - low)
+        below, above = 1.5 * (high - low), (3 if is_skewed else 1.5) * (high - low)
     far = (values < low - below) | (values > high + above) | find_codes(values, fitted)
     column.warn(far, f"far outside the fitted range of {low:g} to {high:g}", _REMEDY)
     return bool(far.any())

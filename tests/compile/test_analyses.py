@@ -33,7 +33,7 @@ def compare_arms(y):
 
 
 def fit_river(y):
-    return dkr.Model(1, max_lag=20).fit(y + np.roll(y, 1), y**2).predict(y)
+    return dkr.Model(1, max_lag=20).fit(y + np.roll(y, 1), y**2).predict(y, resume=False)
 
 
 def fit_classic_river(y):
