@@ -238,6 +238,9 @@ def test_a_sample_without_a_maximum_has_a_posterior():
     x = np.random.default_rng(3).uniform(0, 1, 30)
     with pytest.warns(ConvergenceWarning, match=r"no maximum.*fit\.posterior\(\)"):
         post = mle.fit(stats.prentice, x).posterior()
+    with pytest.warns(ConvergenceWarning, match="diverged.*Raise target_accept"):
+        hasty = post.fit.posterior(target_accept=0.5)
+    assert post.divergences == 0 < hasty.divergences
     assert post.quantile(0.99)["lower"].item() < 1.2
     assert post.quantile(0.5)["lower"].item() < 0.5 < post.quantile(0.5)["upper"].item()
     for draw in plot.density, plot.qq:
