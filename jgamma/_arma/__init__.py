@@ -24,6 +24,7 @@ from jgamma._arma.recursion import (
     gamma_response,
     generate,
     log_terms,
+    response_of,
     with_stand_ins,
 )
 
@@ -51,6 +52,7 @@ __all__ = [
     "named_link",
     "predictive_parameters",
     "read_order",
+    "response_of",
     "scoring_parameters",
     "softplus_link",
     "state_loadings",

@@ -11,7 +11,7 @@ import scipy
 from jax import Array
 
 from jgamma._arma.gaps import GAPS
-from jgamma._arma.recursion import RESPONSES
+from jgamma._arma.recursion import response_of
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._data import Outcome
 from jgamma._inference import Fit, Problem
@@ -54,8 +54,7 @@ class SeriesFit(Fit):
         """Quantile residuals, for one spread or for a column of it at each time."""
         ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
         spread = spread if spread.ndim == 1 else padded_coarsely(spread.T).T
-        family = "gamma" if len(spread) == 1 else "gengamma"
-        tails = _unit_log_tails(padded_coarsely(ratio), spread, family=family)
+        tails = _unit_log_tails(padded_coarsely(ratio), spread)
         log_cdf, log_sf = (tail[: len(ratio)] for tail in tails)
         censored = self._y.censored
         log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
@@ -125,6 +124,6 @@ def warn_unless_positive(mean: Floats, remedy: str) -> None:
 
 
 @one_shot
-def _unit_log_tails(ratio: Array, spread: Array, *, family: str) -> tuple[Array, Array]:
+def _unit_log_tails(ratio: Array, spread: Array) -> tuple[Array, Array]:
     """The log-CDF and the log-survival of y over its mean."""
-    return RESPONSES[family](jnp.ones(()), spread).log_tails(ratio)
+    return response_of(spread)(jnp.ones(()), spread).log_tails(ratio)

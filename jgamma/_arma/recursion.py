@@ -34,6 +34,11 @@ def gengamma_response(mean: Array, spread: Array) -> GammaKindDist:
 RESPONSES: dict[str, Response] = {"gamma": gamma_response, "gengamma": gengamma_response}
 
 
+def response_of(spread: Array) -> Response:
+    """The family whose spread has so many parameters."""
+    return gamma_response if len(spread) == 1 else gengamma_response
+
+
 class Filtered(NamedTuple):
     """The recursion's terms at each time. All but the mean are on the link scale."""
 

@@ -34,14 +34,15 @@ class Forecaster:
         self._gaps = gaps_to_use(gaps, y, (len(self._ar), len(ma)))
         series = padded_coarsely(y, np.nan), padded_coarsely(x), padded_coarsely(z)
         kernels = model.prepare_kernels(params, len(series[0]))()
-        self.baseline, self.gains, _, corrections, anomalies = (
+        self.baseline, self.gains, next_means, corrections, anomalies = (
             part[: len(y)] for part in _run(params, kernels, *series, model=model)
         )
         if self._gaps == "skip":
             self._states = states_of(anomalies, anomalies - corrections, self._ar, ma)
         else:
             self._states = _expected_states(params, *self._padded(), model=model)[: len(y)]
-        self._errors = contrast(y, self.mean(1))
+            next_means = self.mean(1)
+        self._errors = contrast(y, next_means)
 
     def one_step(self) -> tuple[Floats, Floats]:
         """Each flow's mean by the GARMA, and the spread: one for all, or a column for each."""

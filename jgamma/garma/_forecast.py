@@ -15,6 +15,7 @@ from jgamma._arma import (
     log_bias,
     named_link,
     predictive_parameters,
+    response_of,
 )
 from jgamma._compile import on_blocks, one_shot, repeated
 
@@ -77,8 +78,7 @@ def unit_quantiles(p: Array, spread: Array, *, family: str) -> Array:
 def unit_draws(seeds: Array, spread: Array, *, count: int) -> Array:
     """So many draws of y over its mean, for each spread along the later axes."""
     key = jax.random.fold_in(jax.random.key(seeds[0], impl="threefry2x32"), seeds[1])
-    response = RESPONSES["gamma" if len(spread) == 1 else "gengamma"]
-    return response(jnp.ones(()), spread).sample(key, (count, *spread.shape[1:]))
+    return response_of(spread)(jnp.ones(()), spread).sample(key, (count, *spread.shape[1:]))
 
 
 @one_shot

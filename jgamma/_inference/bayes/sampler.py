@@ -87,7 +87,8 @@ class Sampler:
                 runs = []
                 for done in range(0, draws, _BETWEEN_CHECKS):
                     runs.append(steps(min(_BETWEEN_CHECKS, draws - done), False))
-                    if runs[-1].statistics[..., 0].any() and acceptance != acceptances[-1]:
+                    diverged = runs[-1].statistics[..., STATISTICS.index("diverging")].any()
+                    if diverged and acceptance != acceptances[-1]:
                         break
                 else:
                     break
