@@ -15,6 +15,7 @@ from jgamma._data.labels import (
 from jgamma._data.outcome import Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, complete
+from jgamma._data.sample import Support, read_sample, values_in
 from jgamma._data.table import Table
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.time_axis import (
@@ -29,7 +30,7 @@ from jgamma._data.time_axis import (
     step_in_days,
     timeline,
 )
-from jgamma._data.times import Times, read_grid, read_sample, read_times
+from jgamma._data.times import Times, read_grid, read_times
 from jgamma._data.warning import DataWarning, warn_of_data
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "DataWarning",
     "Outcome",
     "Regressors",
+    "Support",
     "Table",
     "Times",
     "as_dates",
@@ -68,6 +70,7 @@ __all__ = [
     "starts_after",
     "step_in_days",
     "timeline",
+    "values_in",
     "warn_if_far_outside",
     "warn_of_data",
     "warn_of_other_climate",

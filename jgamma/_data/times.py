@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._data.columns import Column, check_aligned
-from jgamma._data.flags import read_indicator
+from jgamma._data.columns import Column
 from jgamma._data.table import Table
 from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
@@ -95,38 +94,6 @@ def read_times(
     times = Times(low, high, since, counts)
     _check_informative(times.take(counts > 0), told.name)
     return times
-
-
-def read_sample(x: Any, censored: Any, weights: Any, *, signed: bool = False) -> Times:
-    """A column of values, some perhaps right-censored. They are positive, unless `signed`."""
-    column = Column.read("x", x)
-    count = len(column.values)
-    if count == 0:
-        raise ValueError("x is empty; there is nothing to fit")
-    censored = np.zeros(count) if censored is None else censored
-    flags = read_indicator("censored", censored, "a censored row")
-    counts = Column.read("weights", np.ones(count) if weights is None else weights)
-    check_aligned(column, flags, counts)
-    if signed:
-        zero = np.abs(column.finite()) < np.finfo(float).tiny
-        column.reject(zero, "zero", "the distribution has no density there, so correct such rows")
-    values, bound = column.values if signed else column.positive(), flags.flags("a censored row")
-    if not (used := counts.weights() > 0).any():
-        raise ValueError("weights are all 0; there is nothing to fit")
-    exact = values[used & ~bound]
-    if exact.size == 0:
-        raise ValueError(
-            "all rows are censored, so the likelihood has no maximum; "
-            "check that censored is True for a censored row, and not for an event"
-        )
-    least, most = exact.min(), values[used].max()
-    if np.sign(least) == np.sign(most) and np.log(abs(least)) == np.log(abs(most)):
-        raise ValueError(
-            f"x is constant: every uncensored value is {exact[0]:g} and no censored one is "
-            "larger, so its spread cannot be estimated; at least two different values are needed"
-        )
-    column.question()
-    return Times(values, np.where(bound, np.inf, values), np.zeros(count), counts.values)
 
 
 def _read_events(column: Column) -> NDArray[np.bool_]:

@@ -89,6 +89,17 @@ def is_positive(x: Array) -> Array:
     return (x >= jnp.finfo(x.dtype).tiny) & (x <= jnp.finfo(x.dtype).max)
 
 
+def or_one(x: Array) -> Array:
+    """X where it is positive and finite, and a harmless 1 elsewhere."""
+    return jnp.where(is_positive(x), x, 1)
+
+
+def short_of_infinity(x: Array) -> Array:
+    """x, but no more than a number so large that it stands for the limit, yet can be divided by."""
+    info = jnp.finfo(x.dtype)
+    return jnp.where(x > info.eps / info.tiny, info.eps / info.tiny, x)
+
+
 def varying_like(tree: _R, like: Array) -> _R:
     """The same values, typed as varying over the devices that `like` varies over.
 

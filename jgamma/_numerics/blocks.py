@@ -6,7 +6,7 @@ that costs more than the arithmetic does, whereas blocks reuse the same few.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,9 @@ from jax.export import is_symbolic_dim
 from jgamma._numerics.sharding import is_left_to_the_compiler
 
 _ELEMENTS = 2**15
+_TABLE = 2**11
+
+_T = TypeVar("_T")
 
 
 def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
@@ -48,6 +51,27 @@ def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array
         return function(*(next(remaining) if arg.ndim else arg for arg in args))
 
     return in_blocks(on_block, [arg.ravel() for arg in args if arg.ndim], _ELEMENTS).reshape(shape)
+
+
+def tabulated(function: Callable[[Array], _T], counts: Array, *, shared: bool) -> _T:
+    """function(counts), for an element-wise function, from a table if the counts span few values.
+
+    That needs all elements to have the same other arguments, which `shared` says.
+    """
+    if not (shared and _is_worth_splitting(counts, counts.size, 4 * _TABLE)):
+        return function(counts)
+    first, last = counts.min(), counts.max()
+
+    def look_up() -> _T:
+        # Values past the last count could send the table through another method.
+        table = function(jnp.minimum(first + jnp.arange(_TABLE, dtype=counts.dtype), last))
+        rows = (counts - first).astype(jnp.int32)
+        return jax.tree.map(lambda x: x.ravel().at[rows].get(mode="clip"), table)
+
+    def evaluate() -> _T:
+        return jax.tree.map(lambda x: x.reshape(counts.shape), function(counts))
+
+    return lax.cond(last - first < _TABLE, look_up, evaluate)
 
 
 def _is_worth_splitting(args: Any, batch: int, most: int) -> bool:

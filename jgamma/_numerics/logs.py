@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.elementwise import Tangent, bits, chain_rule, forward_differentiated
+from jgamma._numerics.elementwise import Jet, Tangent, bits, chain_rule, forward_differentiated
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.polynomial import economized, polynomial
 from jgamma._numerics.promotion import standard_promotion
@@ -42,6 +42,29 @@ def _log_ratio_jvp(
     (x, y), (dx, dy) = primals, tangents
     value = log_ratio(x, y)
     return value, chain_rule(value, (lambda: divide(1, x), dx), (lambda: divide(-1, y), dy))
+
+
+@jax.custom_jvp
+@jax.jit
+def log_change(change: Array, x: Array, y: Array) -> Array:
+    """log(x/y), where x and y are rounded but the relative change x/y - 1 has all its digits."""
+    octaves, difference, total = Ratio.of(x, y)
+    near = octaves == 0
+    ratio = Ratio(octaves, jnp.where(near, change, difference), jnp.where(near, 2 + change, total))
+    return octaves * LOG_2 + 2 * ratio.atanh()
+
+
+@functools.partial(log_change.defjvp, symbolic_zeros=True)
+@standard_promotion
+def _log_change_jvp(primals: Jet, tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
+    (change, x, y), (dchange, dx, dy) = primals, tangents
+    value, near = log_change(*primals), jnp.abs(change) < 1 / 2
+    return value, chain_rule(
+        value,
+        (lambda: jnp.where(near, divide(1, 1 + jnp.where(near, change, 0)), 0), dchange),
+        (lambda: jnp.where(near, 0, divide(1, x)), dx),
+        (lambda: jnp.where(near, 0, divide(-1, y)), dy),
+    )
 
 
 def log(x: Array) -> Array:
@@ -98,4 +121,9 @@ def _divide_jvp(
 
 def atanh_excess(s: Array) -> Array:
     """atanh(s)/s - 1 for |s| <= 0.2."""
-    return s * s * polynomial(_ATANH[bits(s)], s * s)
+    return s * s * atanh_remainder(s)
+
+
+def atanh_remainder(s: Array) -> Array:
+    """(atanh(s) - s)/s^3 for |s| <= 0.2."""
+    return polynomial(_ATANH[bits(s)], s * s)

@@ -3,6 +3,8 @@
 # These register NumPyro's classes with our tails, and ours with `biject_to` and `kl_divergence`.
 from jgamma.distributions import _bijections, _closed_forms, _compound, _divergence  # noqa: F401
 from jgamma.distributions._censored import Censored, IntervalCensored
+from jgamma.distributions._continuous import Beta, PearsonIII, StudentT
+from jgamma.distributions._counts import NegativeBinomial, Poisson
 from jgamma.distributions._gibbs import gin_gibbs_step
 from jgamma.distributions._inverse_normal import (
     GeneralizedInverseNormal,
@@ -13,6 +15,7 @@ from jgamma.distributions._ratio import GammaRatio
 from jgamma.distributions._truncated import Truncated
 
 __all__ = [
+    "Beta",
     "Censored",
     "Gamma",
     "GammaRatio",
@@ -20,7 +23,11 @@ __all__ = [
     "GeneralizedInverseNormal",
     "IntervalCensored",
     "MeanGamma",
+    "NegativeBinomial",
+    "PearsonIII",
+    "Poisson",
     "PrenticeGamma",
+    "StudentT",
     "Truncated",
     "TruncatedGeneralizedInverseNormal",
     "gin_gibbs_step",

@@ -13,7 +13,7 @@ End: TypeAlias = Array | float
 
 
 def check_base(base: Distribution) -> Distribution:
-    """The base of a wrapper, which has to be continuous and univariate."""
+    """The base of a wrapper, which has to be univariate."""
     if not isinstance(base, Distribution):
         raise TypeError(f"base must be a NumPyro distribution, not {type(base).__name__}")
     if base.event_shape:
@@ -21,9 +21,15 @@ def check_base(base: Distribution) -> Distribution:
             f"base must be univariate, but has event shape {base.event_shape}; "
             "call to_event on the wrapper instead"
         )
-    if base.is_discrete:
-        raise ValueError(f"base must be continuous, but {type(base).__name__} is discrete")
+    if is_discrete(base) and not hasattr(support(base), "lower_bound"):
+        raise ValueError(f"base must be continuous or of counts, but {type(base).__name__} is not")
     return base
+
+
+def is_discrete(base: Distribution) -> bool:
+    """Whether its values are whole numbers."""
+    base = unwrap(base)
+    return base._is_discrete if hasattr(base, "_is_discrete") else base.is_discrete
 
 
 def unwrap(base: Distribution) -> Distribution:
@@ -86,6 +92,12 @@ def ends_like(base: Distribution, like: Array) -> tuple[Array, Array]:
     return jnp.asarray(low, like.dtype), jnp.asarray(high, like.dtype)
 
 
+def half_open_ends(base: Distribution, like: Array) -> tuple[Array, Array]:
+    """The same as (low, high], in which form masses are taken: for counts, low is one less."""
+    low, high = ends_like(base, like)
+    return low - 1 if is_discrete(base) else low, high
+
+
 def image(base: npd.TransformedDistribution) -> tuple[End, End, Array]:
     """The ends of a transformed distribution's support, and where its map is increasing."""
     (low, high), increasing = ends(base.base_dist), jnp.asarray(True)
@@ -106,9 +118,10 @@ def image(base: npd.TransformedDistribution) -> tuple[End, End, Array]:
 def feasible(base: Distribution, like: Array) -> Array:
     """Some point inside the support, at which the density and the tails have gradients."""
     base = unwrap(base)
-    if isinstance(base, npd.Gumbel | npd.StudentT):
-        # The first overflows far below its location, and the second's CDF has no slope at it.
+    if isinstance(base, npd.Gumbel):  # which overflows far below its location
         return jnp.asarray(base.loc + base.scale, like.dtype)
+    if is_discrete(base):
+        return ends_like(base, like)[0]
     return interior(*ends(base)).astype(like.dtype)
 
 

@@ -10,7 +10,7 @@ from numpyro.distributions.util import validate_sample
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma._numerics.promotion import standard_promotion
 from jgamma.distributions import _bases, _intervals, _tails
-from jgamma.distributions._constraints import Bounds
+from jgamma.distributions._constraints import Bounds, CountBounds
 from jgamma.distributions._wrapper import Wrapper, draws, elementwise
 
 
@@ -21,10 +21,12 @@ class Censored(Wrapper):
     its log-CDF where `left`. Draws, `cdf`, `icdf`, moments and entropy are those of the event
     time itself, that is of `base`: the flags say nothing of when a new unit would be censored.
 
+    For counts, `right` means more than the recorded one: record "5 or more" as 4.
+
     Parameters
     ----------
     base : numpyro.distributions.Distribution
-        Continuous and univariate.
+        Univariate: continuous, or of counts.
     right, left : array_like of bool
         Whether the event came after, or at or before, the recorded time. They broadcast.
 
@@ -57,7 +59,7 @@ class Censored(Wrapper):
         batch_shape = jnp.broadcast_shapes(base.batch_shape, both.shape)
         super().__init__(batch_shape, validate_args=validate_args)
 
-    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    @constraints.dependent_property(event_dim=0)
     def support(self) -> constraints.Constraint:
         """The base's. A censored time may lie outside it."""
         return self._for_each_step(lambda step: _bases.support(step.base))
@@ -135,7 +137,9 @@ class Censored(Wrapper):
     @elementwise
     @jax.jit
     def _icdf(self, p: Array) -> Array:
-        return self._broadcast(_intervals.quantile(self.base, *_bases.ends_like(self.base, p), p))
+        return self._broadcast(
+            _intervals.quantile(self.base, *_bases.half_open_ends(self.base, p), p)
+        )
 
     @property
     def _exact(self) -> Array | np.ndarray:
@@ -151,12 +155,13 @@ class IntervalCensored(Wrapper):
 
     The value has shape (..., 2): lower, upper. Either end may be open: 0 or -inf below, inf
     above. Equal ends are an exact time, and give the log-density. Draws are exact times, and so
-    have equal ends, as do the mean and the variance.
+    have equal ends, as do the mean and the variance. For counts, "3 to 5" is (2, 5), and the open
+    lower end is -1 or -inf: (0, 5) leaves out 0.
 
     Parameters
     ----------
     base : numpyro.distributions.Distribution
-        Continuous and univariate.
+        Univariate: continuous, or of counts.
 
     Examples
     --------
@@ -171,10 +176,10 @@ class IntervalCensored(Wrapper):
         self.base = _bases.check_base(base)
         super().__init__(base.batch_shape, (2,), validate_args=validate_args)
 
-    @constraints.dependent_property(is_discrete=False, event_dim=1)
+    @constraints.dependent_property(event_dim=1)
     def support(self) -> constraints.Constraint:
         """Any ordered pair. At a site that is not observed, a sampler visits the exact times."""
-        return Bounds(*self._ends)
+        return (CountBounds if self._is_discrete else Bounds)(*self._ends)
 
     @property
     def has_rsample(self) -> bool:

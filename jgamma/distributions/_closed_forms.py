@@ -11,7 +11,7 @@ from jax import Array
 
 from jgamma._numerics.logs import LOG_2, log1mexp
 from jgamma.distributions._kinds import GeneralizedGamma
-from jgamma.distributions._special_cases import SPECIAL_CASES, as_gamma_kind
+from jgamma.distributions._special_cases import OTHER_FAMILIES, SPECIAL_CASES, as_family
 from jgamma.distributions._tails import (
     Tails,
     from_one,
@@ -19,10 +19,9 @@ from jgamma.distributions._tails import (
     guarded_log,
     log_tails,
     quantile_of_log,
-    smaller_tail,
     within_support,
 )
-from jgamma.special._quantile import quantile
+from jgamma.special._quantile import quantile, smaller_tail
 from jgamma.special._standardized import Standardized
 
 # Below exp(-40), log1p(x), expm1(x), tan(x) and arctan(x) all round to x.
@@ -30,17 +29,17 @@ _LINEAR_BELOW = -40.0
 _LOG_HALF_PI = math.log(math.pi / 2)
 
 
-def _gamma_kind_tails(base: npd.Distribution, x: Array) -> Tails:
-    return log_tails(as_gamma_kind(base), x)
+def _family_tails(base: npd.Distribution, x: Array) -> Tails:
+    return log_tails(as_family(base), x)
 
 
-def _gamma_kind_quantile(base: npd.Distribution, log_p: Array, upper: Array) -> Array:
-    return quantile_of_log(as_gamma_kind(base), log_p, upper)
+def _family_quantile(base: npd.Distribution, log_p: Array, upper: Array) -> Array:
+    return quantile_of_log(as_family(base), log_p, upper)
 
 
-for _case in SPECIAL_CASES:
-    log_tails.register(_case, _gamma_kind_tails)
-    quantile_of_log.register(_case, _gamma_kind_quantile)
+for _case in SPECIAL_CASES | OTHER_FAMILIES:
+    log_tails.register(_case, _family_tails)
+    quantile_of_log.register(_case, _family_quantile)
 
 
 @log_tails.register
@@ -85,20 +84,18 @@ def _levy_quantile(base: npd.Levy, log_p: Array, upper: Array) -> Array:
 
 
 def _register_symmetric(
-    family: type, log_sf: Callable[[Any, Array], Array], isf: Callable[[Array], Array] | None
+    family: type, log_sf: Callable[[Array], Array], isf: Callable[[Array], Array]
 ) -> None:
     """Add a location-scale family, by its standard log tail for z >= 0 and that tail's inverse."""
 
     def tails(base: Any, x: Array) -> Tails:
         def inside(x: Array) -> Tails:
             z = (x - base.loc) / base.scale
-            return from_one(log_sf(base, jnp.where(z < 0, -z, z)), upper=z >= 0)
+            return from_one(log_sf(jnp.where(z < 0, -z, z)), upper=z >= 0)
 
         return within_support(base, x, inside)
 
     def inverse(base: Any, log_p: Array, upper: Array) -> Array:
-        if isf is None:
-            raise NotImplementedError
         log_p, upper = smaller_tail(log_p, upper)
         z = isf(log_p)
         return base.loc + base.scale * jnp.where(upper, z, -z)
@@ -164,22 +161,20 @@ def _log_exponential_quantile(log_p: Array) -> Array:
     return jnp.where(log_p < _LINEAR_BELOW, log_p, inner)
 
 
-_register_symmetric(npd.Laplace, lambda _, z: -z - LOG_2, lambda log_p: -log_p - LOG_2)
+_register_symmetric(npd.Laplace, lambda z: -z - LOG_2, lambda log_p: -log_p - LOG_2)
 _register_symmetric(
-    npd.Logistic, lambda _, z: -jax.nn.softplus(z), lambda log_p: log1mexp(log_p) - log_p
+    npd.Logistic, lambda z: -jax.nn.softplus(z), lambda log_p: log1mexp(log_p) - log_p
 )
 _register_symmetric(
     npd.Cauchy,
-    lambda _, z: guarded_log(jnp.arctan2(1.0, z) / math.pi),
+    lambda z: guarded_log(jnp.arctan2(1.0, z) / math.pi),
     lambda log_p: 1 / jnp.tan(math.pi * jnp.exp(log_p)),
 )
 _register_symmetric(
     npd.SoftLaplace,
-    lambda _, z: _on_logs(jnp.arctan, -z) - _LOG_HALF_PI,
+    lambda z: _on_logs(jnp.arctan, -z) - _LOG_HALF_PI,
     lambda log_p: -_on_logs(jnp.tan, log_p + _LOG_HALF_PI),
 )
-# NumPyro's lower tail keeps its digits until it underflows.
-_register_symmetric(npd.StudentT, lambda d, z: guarded_log(d.cdf(d.loc - d.scale * z)), None)
 
 _register_exponential(
     npd.Gumbel,

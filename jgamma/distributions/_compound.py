@@ -5,12 +5,14 @@ from typing import TypeAlias
 import jax.numpy as jnp
 import numpyro.distributions as npd
 from jax import Array
+from numpyro.distributions.discrete import ZeroInflatedProbs
 
 from jgamma.distributions import _bases, _intervals
 from jgamma.distributions._mixtures import Mixture, log_average
 from jgamma.distributions._tails import (
     Tails,
     from_smaller,
+    guarded_log,
     log_tails,
     quantile_of_log,
     within_support,
@@ -40,6 +42,15 @@ def _same_quantile(base: _SameLaw, log_p: Array, upper: Array) -> Array:
 @log_tails.register
 def _mixture_tails(base: Mixture, x: Array) -> Tails:
     return from_smaller(*log_average(base, log_tails, x))
+
+
+@log_tails.register
+def _zero_inflated_tails(base: ZeroInflatedProbs, x: Array) -> Tails:
+    def inside(x: Array) -> Tails:
+        (log_cdf, log_sf), kept = log_tails(base.base_dist, x), jnp.log1p(-base.gate)
+        return from_smaller(jnp.logaddexp(guarded_log(base.gate), kept + log_cdf), kept + log_sf)
+
+    return within_support(base, x, inside)
 
 
 @log_tails.register

@@ -60,6 +60,12 @@ class Bounds(Interval, constraints.ParameterFreeConstraint):
         return jnp.where(jnp.arange(2) == 0, -jnp.inf, jnp.full_like(prototype * 1.0, jnp.inf))
 
 
+class CountBounds(Bounds):
+    """The same for a count, which a sampler of continuous sites must leave alone."""
+
+    is_discrete = True
+
+
 class HalfLine(constraints.Constraint):
     """Above 0 where `positive` holds, and below 0 elsewhere."""
 

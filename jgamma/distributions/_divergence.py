@@ -7,12 +7,12 @@ from jax import Array
 from numpyro.distributions import Distribution, kl_divergence
 
 from jgamma.distributions._kinds import GammaKind
-from jgamma.distributions._special_cases import SPECIAL_CASES, as_gamma_kind
+from jgamma.distributions._special_cases import SPECIAL_CASES, as_family
 
 
 @jax.jit
 def _divergence(p: Distribution, q: Distribution) -> Array:
-    first, second = (cast(GammaKind, as_gamma_kind(d)) for d in (p, q))
+    first, second = (cast(GammaKind, as_family(d)) for d in (p, q))
     return first._dist.divergence(second._dist)
 
 

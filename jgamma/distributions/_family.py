@@ -1,7 +1,7 @@
 """A family of `stats` as a NumPyro distribution. It only delegates."""
 
 from types import ModuleType
-from typing import cast
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from numpyro.distributions import Distribution
 from numpyro.distributions.util import promote_shapes, validate_sample
 
 from jgamma._numerics.arrays import Real, as_floats
+from jgamma.stats._functions import member
 
 
 def is_known_not_finite(value: Array) -> bool:
@@ -35,6 +36,7 @@ class Family(Distribution):
     """A family of `stats`, whose parameters `arg_constraints` lists in order."""
 
     _family: ModuleType
+    _limit: str | None = None  # a parameter that may be infinite
 
     def __init__(self, *params: Real, validate_args: bool | None) -> None:
         arrays = promote_shapes(*as_parameters(*params))
@@ -43,35 +45,55 @@ class Family(Distribution):
         batch_shape = jnp.broadcast_shapes(*(array.shape for array in arrays))
         super().__init__(batch_shape, validate_args=validate_args)
         for name in self.arg_constraints if self._validate_args else ():
-            if is_known_not_finite(getattr(self, name)):  # NumPyro takes infinity for positive
+            # NumPyro takes infinity for positive.
+            if name != self._limit and is_known_not_finite(vars(self)[name]):
                 raise ValueError(f"{type(self).__name__} got invalid {name} parameter: infinite")
 
     @property
     def _params(self) -> tuple[Array, ...]:
-        return tuple(getattr(self, name) for name in self.arg_constraints)
+        return tuple(vars(self)[name] for name in self.arg_constraints)
 
     @property
     def _array_shape(self) -> tuple[int, ...]:
         return jnp.broadcast_shapes(*map(jnp.shape, self._params))
 
-    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        """Exact draws with implicit gradients.
+    @property
+    def _dist(self) -> Any:
+        return member(self._family, *as_floats(*self._params))
 
-        One that underflows or overflows becomes the nearest finite number in the support.
+    @jax.jit
+    def _log_tails(self, x: Array) -> tuple[Array, Array]:
+        x, *params = as_floats(x, *self._params)
+        return member(self._family, *params).log_tails(x)
+
+    @jax.jit
+    def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
+        log_p, *params = as_floats(log_p, *self._params)
+        return member(self._family, *params).quantile_of_log(log_p, upper)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Exact draws, which if continuous have implicit gradients.
+
+        One that rounds to an end of the support becomes the nearest finite number inside it.
         """
-        draws = self._family.sample(key, *self._params, size=(*sample_shape, *self._array_shape))
+        size = *sample_shape, *self._array_shape
+        return self._representable(self._family.sample(key, *self._params, size=size))
+
+    def _representable(self, draws: Array) -> Array:
         info = jnp.finfo(draws.dtype)
         size = jnp.clip(jnp.abs(draws), info.tiny, info.max)
         # The reciprocal tells -0 from 0. `signbit` is a bitcast, which XLA can fold wrongly.
         return jnp.where((draws < 0) | (1 / draws < 0), -size, size)
 
     def log_prob(self, value: Real) -> Array:
-        """The log-density."""
+        """The log-density, or for counts the log-mass."""
         return self._checked_log_prob(as_floats(value, *self._params)[0])
 
     @validate_sample
     def _checked_log_prob(self, value: Array) -> Array:
-        return self._family.logpdf(value, *self._params)
+        return getattr(self._family, "logpmf" if self.is_discrete else "logpdf")(
+            value, *self._params
+        )
 
     def cdf(self, value: Real) -> Array:
         """P[X <= value]."""
@@ -107,3 +129,11 @@ class Family(Distribution):
     def mode(self) -> Array:
         """Where the density is highest."""
         return self._family.mode(*self._params)
+
+
+class FamilyWithEntropy(Family):
+    """A family whose entropy has a closed form."""
+
+    def entropy(self) -> Array:
+        """The differential entropy, in nats."""
+        return self._family.entropy(*self._params)

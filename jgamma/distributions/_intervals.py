@@ -6,7 +6,7 @@ A mixture's mass is taken one component at a time, for the same reason.
 """
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpyro.distributions as npd
@@ -14,10 +14,11 @@ from jax import Array
 from numpyro.distributions import Distribution
 
 from jgamma._numerics.arrays import is_positive
+from jgamma._numerics.bisection import bisect
 from jgamma._numerics.logs import LOG_2, log1mexp
 from jgamma.distributions import _bases
-from jgamma.distributions._bisection import bisect
-from jgamma.distributions._mixtures import Mixture, log_average
+from jgamma.distributions._continuous import Beta, PearsonIII, StudentT
+from jgamma.distributions._mixtures import Mixture, log_average, log_sum
 from jgamma.distributions._tails import (
     Tails,
     from_smaller,
@@ -25,10 +26,15 @@ from jgamma.distributions._tails import (
     log_prob_where,
     log_tails,
     quantile_of_log,
-    smaller_tail,
 )
+from jgamma.special._quantile import smaller_tail
 
-_SMOOTH = (npd.Cauchy, npd.Gumbel, npd.Logistic, npd.Normal, npd.SoftLaplace, npd.StudentT)
+# Their densities have no pole or kink, but perhaps at an end of the support.
+_SMOOTH = (
+    *(npd.Beta, npd.Cauchy, npd.Gumbel, npd.Logistic, npd.Normal, npd.SoftLaplace, npd.StudentT),
+    *(Beta, PearsonIII, StudentT),
+)
+_Rule: TypeAlias = tuple[Array, Array, Array]
 
 
 class Piece(NamedTuple):
@@ -48,8 +54,10 @@ class Piece(NamedTuple):
         try:
             x = quantile_of_log(self.base, jnp.where(use_upper, above, below), use_upper)
         except NotImplementedError:
-            return self._solve(*smaller_tail(log_p, upper))
-        return jnp.where(x < self.low, self.low, jnp.where(x > self.high, self.high, x))
+            x = self._solve(*smaller_tail(log_p, upper))
+            return jnp.round(x) if _bases.is_discrete(self.base) else x
+        first = _first(self.base, self.low)
+        return jnp.where(x < first, first, jnp.where(x > self.high, self.high, x))
 
     def _solve(self, log_p: Array, upper: Array) -> Array:
         target = log_p + log_mass(self.base, self.low, self.high)
@@ -120,8 +128,17 @@ def quantile_within(
 def quantile(base: Distribution, low: Array, high: Array, p: Array) -> Array:
     """The quantile at probability p, given the interval."""
     inside = (p > 0) & (p < 1)
-    x = quantile_within(base, low, high, jnp.log(jnp.where(inside, p, 0.5)), jnp.asarray(False))
-    return jnp.where(inside, x, jnp.where(p == 0, low, jnp.where(p == 1, high, jnp.nan)))
+    log_p = jnp.log(jnp.where(inside, p, 0.5))
+    if _bases.is_discrete(base):  # a probability that was rounded up is still on its step
+        log_p -= 4 * jnp.finfo(p.dtype).eps
+    x = quantile_within(base, low, high, log_p, jnp.asarray(False))
+    end = jnp.where(p == 0, _first(base, low), jnp.where(p == 1, high, jnp.nan))
+    return jnp.where(inside, x, end)
+
+
+def _first(base: Distribution, low: Array) -> Array:
+    """Where the values above `low` start."""
+    return low + 1 if _bases.is_discrete(base) else low
 
 
 def _cut(base: Distribution, low: Array, high: Array) -> list[Piece]:
@@ -156,23 +173,42 @@ def _log_masses(base: Distribution, low: Array, high: Array, points: bool = Fals
     difference = outer + jnp.where(subtract, log1mexp(-jnp.where(subtract, gap, 1)), 0)
     difference = jnp.where(gap <= 0, -jnp.inf, jnp.where(jnp.isnan(gap), jnp.nan, difference))
 
-    # Across a narrow interval the tails cancel, but two-point Gauss quadrature is exact. At this
-    # threshold the errors of the two, eps/gap and gap^4, are equal.
-    threshold = float(jnp.finfo(ends.dtype).eps) ** 0.2
-    width = ends[1] - ends[0]
-    start, stop = _bases.ends(base)
-    narrow = (gap < threshold) & (width < threshold * jnp.abs(ends[0]))
-    # That guards against a pole at 0, which these lack. A kink costs gap itself in place of gap^4.
-    if isinstance(_bases.unwrap(base), _SMOOTH):
-        narrow = gap < threshold
-    elif isinstance(_bases.unwrap(base), npd.Laplace):
-        narrow = narrow | (gap < threshold**2.5)
-    narrow = narrow & (width > 0) & (ends[0] > start) & (ends[1] < stop)
-    point = (width == 0) & points
-    width = jnp.where(narrow, width, 0)
-    nodes = jnp.stack([ends[0] + width * (0.5 + side * 12**-0.5) for side in (-1, 1)])
-    log_density = log_prob_where(base, nodes, narrow | point)
-    left, right = jnp.where(narrow, log_density, 0)
-    quadrature = jnp.logaddexp(left, right) + guarded_log(width / 2)
+    # Across a narrow interval the tails cancel, but a rule that is exact for cubics does not. At
+    # this threshold the errors of the two, eps/gap and gap^4, are equal.
+    rule = _rule_for_counts if _bases.is_discrete(base) else _gauss_rule
+    narrow, nodes, log_weights = rule(base, ends, gap, float(jnp.finfo(ends.dtype).eps) ** 0.2)
+    point = (ends[0] == ends[1]) & points
+    log_density = log_prob_where(base, jnp.where(narrow, nodes, ends[0]), narrow | point)
+    quadrature = log_sum(jnp.where(narrow, log_density + log_weights, 0), axis=0)
     inside = jnp.where(point, log_density[0], jnp.where(narrow, quadrature, difference))
     return _LogMasses(log_cdf[0], inside, log_sf[1])
+
+
+def _gauss_rule(base: Distribution, ends: Array, gap: Array, threshold: float) -> _Rule:
+    """Where two-point Gauss quadrature serves, its nodes, and the logs of its weights."""
+    width, (start, stop) = ends[1] - ends[0], _bases.ends(base)
+    # The width guards against a pole, which may be at 0. A kink costs gap itself in place of gap^4.
+    clearance = jnp.abs(ends[0])
+    if isinstance(_bases.unwrap(base), _SMOOTH):
+        clearance = jnp.minimum(ends[0] - start, stop - ends[1])
+    narrow = (gap < threshold) & (width < threshold * clearance)
+    if isinstance(_bases.unwrap(base), npd.Laplace):
+        narrow = narrow | (gap < threshold**2.5)
+    narrow = narrow & (width > 0) & (ends[0] > start) & (ends[1] < stop)
+    width = jnp.where(narrow, width, 0)
+    nodes = jnp.stack([ends[0] + width * (0.5 + side * 12**-0.5) for side in (-1, 1)])
+    return narrow, nodes, guarded_log(width / 2)
+
+
+def _rule_for_counts(base: Distribution, ends: Array, gap: Array, threshold: float) -> _Rule:
+    """The same for a sum, by its outer two terms and its middle two. It is exact for up to four."""
+    first, last = jnp.floor(ends[0]) + 1, jnp.floor(ends[1])
+    count = last - first + 1
+    narrow = (count > 0) & ((count <= 4) | ((gap < threshold) & (count < threshold * first)))
+    count = jnp.where(narrow, count, 1)
+    half = jnp.floor((count - 1) / 2)
+    # The outer share gives the nodes the variance of all the counts.
+    outer, inner = ((count - 1) / 2) ** 2, ((count - 1) / 2 - half) ** 2
+    share = jnp.where(count > 2, ((count**2 - 1) / 12 - inner) / (outer - inner), 0.5)
+    nodes = jnp.stack([first, last, first + half, last - half])
+    return narrow, nodes, jnp.log(count / 2 * jnp.stack([share, share, 1 - share, 1 - share]))

@@ -1,6 +1,5 @@
 """The generalized inverse normal as NumPyro distributions."""
 
-from collections.abc import Callable
 from typing import Self
 
 import jax
@@ -24,7 +23,6 @@ class InverseNormalKind(Family):
     """The whole distribution or a half of it."""
 
     reparametrized_params = list(_CONTINUOUS)
-    _dist_of: Callable[..., InverseNormal]
 
     def posterior(self, y: Real, delta: Real) -> Self:
         """The distribution of theta with this prior, given ``y ~ Normal(theta delta, theta^2)``.
@@ -39,16 +37,6 @@ class InverseNormalKind(Family):
         alpha, mu, tau, *side = self._params
         updated = stats.gin.posterior(y, delta, alpha, mu, tau)
         return type(self)(*updated, *side, validate_args=self._validate_args)
-
-    @jax.jit
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        x, *params = as_floats(x, *self._params)
-        return self._dist_of(*params).log_tails(x)
-
-    @jax.jit
-    def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
-        log_p, *params = as_floats(log_p, *self._params)
-        return self._dist_of(*params).quantile_of_log(log_p, upper)
 
 
 class GeneralizedInverseNormal(InverseNormalKind):
@@ -66,7 +54,6 @@ class GeneralizedInverseNormal(InverseNormalKind):
     arg_constraints = _CONTINUOUS
     support = constraints.real
     _family = stats.gin
-    _dist_of = InverseNormal.whole
 
     def __init__(
         self, alpha: Real, mu: Real, tau: Real, *, validate_args: bool | None = None
@@ -94,7 +81,6 @@ class TruncatedGeneralizedInverseNormal(InverseNormalKind):
 
     arg_constraints = _CONTINUOUS | {"positive": constraints.boolean}
     _family = stats.truncgin
-    _dist_of = InverseNormal.truncated
 
     def __init__(
         self,

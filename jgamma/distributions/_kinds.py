@@ -1,37 +1,17 @@
 """The gamma kinds as NumPyro distributions."""
 
-from jax import Array
 from numpyro.distributions import constraints
 
 from jgamma import stats
-from jgamma._numerics.arrays import Real, as_floats
+from jgamma._numerics.arrays import Real
 from jgamma.distributions._constraints import nonzero
-from jgamma.distributions._family import Family
-from jgamma.stats._gamma_kind import GammaKindDist
-from jgamma.stats._kinds import GammaDist, GenGammaDist, MeanGammaDist, PrenticeDist
+from jgamma.distributions._family import FamilyWithEntropy
 
 
-class GammaKind(Family):
+class GammaKind(FamilyWithEntropy):
     """A family that is a monotone function of a gamma variable."""
 
     support = constraints.positive
-    _dist_type: type[GammaKindDist]
-
-    @property
-    def _dist(self) -> GammaKindDist:
-        return self._dist_type(*as_floats(*self._params))
-
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        x, *params = as_floats(x, *self._params)
-        return self._dist_type(*params).log_tails(x)
-
-    def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
-        log_p, *params = as_floats(log_p, *self._params)
-        return self._dist_type(*params).quantile_of_log(log_p, upper)
-
-    def entropy(self) -> Array:
-        """The differential entropy, in nats."""
-        return self._family.entropy(*self._params)
 
 
 class Gamma(GammaKind):
@@ -46,7 +26,6 @@ class Gamma(GammaKind):
     arg_constraints = {"concentration": constraints.positive, "rate": constraints.positive}
     reparametrized_params = list(arg_constraints)
     _family = stats.gamma
-    _dist_type = GammaDist
 
     def __init__(
         self, concentration: Real, rate: Real = 1.0, *, validate_args: bool | None = None
@@ -66,7 +45,6 @@ class MeanGamma(GammaKind):
     arg_constraints = {"concentration": constraints.positive, "mu": constraints.positive}
     reparametrized_params = list(arg_constraints)
     _family = stats.meangamma
-    _dist_type = MeanGammaDist
 
     def __init__(
         self, concentration: Real, mu: Real | None = None, *, validate_args: bool | None = None
@@ -91,7 +69,6 @@ class GeneralizedGamma(GammaKind):
     }
     reparametrized_params = list(arg_constraints)
     _family = stats.gengamma
-    _dist_type = GenGammaDist
 
     def __init__(
         self, scale: Real, power: Real, concentration: Real, *, validate_args: bool | None = None
@@ -111,7 +88,6 @@ class PrenticeGamma(GammaKind):
     arg_constraints = {"mu": constraints.real, "sigma": constraints.positive, "q": constraints.real}
     reparametrized_params = list(arg_constraints)
     _family = stats.prentice
-    _dist_type = PrenticeDist
 
     def __init__(
         self, mu: Real, sigma: Real, q: Real, *, validate_args: bool | None = None

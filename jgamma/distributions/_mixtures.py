@@ -19,10 +19,11 @@ def log_average(mixture: Mixture, log_probability: Callable[..., Any], *args: Ar
         each = [log_probability(d, *args) for d in mixture.component_distributions]
         terms = jax.tree.map(lambda *x: jnp.stack(jnp.broadcast_arrays(*x), axis=-1), *each)
     log_weights = jax.nn.log_softmax(mixture.mixing_distribution.logits)
-    return jax.tree.map(lambda x: _log_sum(log_weights + x), terms)
+    return jax.tree.map(lambda x: log_sum(log_weights + x), terms)
 
 
-def _log_sum(terms: Array) -> Array:
-    """Logsumexp over the last axis, with a zero gradient where every term is -inf."""
-    empty = jnp.all(terms == -jnp.inf, axis=-1)
-    return jnp.where(empty, -jnp.inf, jax.nn.logsumexp(jnp.where(empty[..., None], 0, terms), -1))
+def log_sum(terms: Array, axis: int = -1) -> Array:
+    """Logsumexp, with a zero gradient where every term is -inf."""
+    empty = jnp.all(terms == -jnp.inf, axis, keepdims=True)
+    total = jax.nn.logsumexp(jnp.where(empty, 0, terms), axis)
+    return jnp.where(empty.squeeze(axis), -jnp.inf, total)

@@ -1,13 +1,10 @@
 """The ratio of two gammas as a NumPyro distribution."""
 
-import jax
-from jax import Array
 from numpyro.distributions import constraints
 
 from jgamma import stats
-from jgamma._numerics.arrays import Real, as_floats
+from jgamma._numerics.arrays import Real
 from jgamma.distributions._family import Family
-from jgamma.stats._ratio import RatioDist
 
 
 class GammaRatio(Family):
@@ -36,13 +33,3 @@ class GammaRatio(Family):
         validate_args: bool | None = None,
     ) -> None:
         super().__init__(shape_a, rate_a, shape_b, rate_b, validate_args=validate_args)
-
-    @jax.jit
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        x, *params = as_floats(x, *self._params)
-        return RatioDist(*params).log_tails(x)
-
-    @jax.jit
-    def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
-        log_p, *params = as_floats(log_p, *self._params)
-        return RatioDist(*params).quantile_of_log(log_p, upper)

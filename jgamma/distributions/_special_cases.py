@@ -1,10 +1,14 @@
-"""NumPyro's own distributions that are gamma kinds, and so can share our tails and divergences."""
+"""NumPyro's own distributions that are families of ours, and so can share their tails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax.numpy as jnp
 import numpyro.distributions as npd
 
+from jgamma.distributions._continuous import Beta, StudentT
+from jgamma.distributions._counts import NegativeBinomial, Poisson
+from jgamma.distributions._family import Family
 from jgamma.distributions._kinds import Gamma, GammaKind, GeneralizedGamma, PrenticeGamma
 
 SPECIAL_CASES: dict[type, Callable[[Any], GammaKind]] = {
@@ -15,13 +19,24 @@ SPECIAL_CASES: dict[type, Callable[[Any], GammaKind]] = {
     npd.HalfNormal: lambda d: GeneralizedGamma(2**0.5 * d.scale, 2, 0.5),
     npd.LogNormal: lambda d: PrenticeGamma(d.loc, d.scale, 0),
 }
+# These take our density as well, since theirs cancels at large parameters and counts.
+OTHER_FAMILIES: dict[type, Callable[[Any], Family]] = {
+    npd.Beta: lambda d: Beta(d.concentration1, d.concentration0),
+    npd.StudentT: lambda d: StudentT(d.df, d.loc, d.scale),
+    npd.Poisson: lambda d: Poisson(d.rate),
+    # The parent of NumPyro's three negative binomials.
+    npd.GammaPoisson: lambda d: NegativeBinomial(d.concentration / d.rate, d.concentration),
+    npd.GeometricProbs: lambda d: NegativeBinomial((1 - d.probs) / d.probs, 1),
+    npd.GeometricLogits: lambda d: NegativeBinomial(jnp.exp(-d.logits), 1),
+}
 
 
-def as_gamma_kind(distribution: npd.Distribution) -> GammaKind | None:
-    """The same distribution as one of our classes, if it is one."""
-    if isinstance(distribution, GammaKind):
-        return distribution
-    for case, convert in SPECIAL_CASES.items():
+def as_family(
+    distribution: npd.Distribution,
+    cases: Mapping[type, Callable[[Any], Family]] = SPECIAL_CASES | OTHER_FAMILIES,
+) -> npd.Distribution:
+    """The same distribution as one of our classes, or itself if it is none of the cases."""
+    for case, convert in cases.items():
         if isinstance(distribution, case):
             return convert(distribution)
-    return None
+    return distribution

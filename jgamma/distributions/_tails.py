@@ -12,10 +12,11 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution
 
-from jgamma._numerics.logs import LOG_2, log1mexp, log1p
+from jgamma._numerics.logs import log1p
 from jgamma.distributions import _bases
 from jgamma.distributions._family import Family
 from jgamma.distributions._mixtures import Mixture, log_average
+from jgamma.distributions._special_cases import OTHER_FAMILIES, as_family
 
 Tails: TypeAlias = tuple[Array, Array]
 
@@ -56,13 +57,15 @@ def quantile_of_log(base: Distribution, log_p: Array, upper: Array) -> Array:
 
 def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
     """The log-density where `mask` holds. Other values never reach the base, nor its gradient."""
-    base = _bases.unwrap(base)
+    base = as_family(_bases.unwrap(base), OTHER_FAMILIES)
     if isinstance(base, Mixture):
         return log_average(base, log_prob_where, x, mask)
     if isinstance(base, Family):
         return base.log_prob(jnp.where(mask, x, _bases.feasible(base, x)))
     low, high = _bases.ends(base)
     outside = (x < low) | (x > high) | jnp.isinf(x)
+    if _bases.is_discrete(base):
+        outside |= x > jnp.floor(x)
     log_density = getattr(base, "_log_density", base.log_prob)
     inner = log_density(jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
     return jnp.where(outside, -jnp.inf, inner)
@@ -70,7 +73,8 @@ def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
 
 def within_support(base: Distribution, x: Array, inside: Callable[[Array], Tails]) -> Tails:
     """The log tails at any x, from a formula that holds strictly inside the support."""
-    low, high = _bases.ends(base)
+    low, high = _bases.half_open_ends(base, x)
+    x = jnp.floor(x) if _bases.is_discrete(base) else x
     below, above = x <= low, x >= high
     log_cdf, log_sf = inside(jnp.where(below | above, _bases.feasible(base, x), x))
     return (
@@ -88,12 +92,6 @@ def from_one(log_tail: Array, upper: Array) -> Tails:
     """Both log tails, from the upper or the lower one, which is not near 1."""
     other = log1p(-jnp.exp(log_tail))
     return jnp.where(upper, other, log_tail), jnp.where(upper, log_tail, other)
-
-
-def smaller_tail(log_p: Array, upper: Array) -> tuple[Array, Array]:
-    """The log of the smaller tail at the same quantile, and whether that tail is the upper."""
-    large = log_p > -LOG_2
-    return jnp.where(large, log1mexp(log_p), log_p), large != upper
 
 
 def guarded_log(p: Array) -> Array:

@@ -45,7 +45,7 @@ def elementwise(method: _Method) -> _Method:
 
 
 class Wrapper(Distribution):
-    """A distribution made from a continuous, univariate `base`."""
+    """A distribution made from a univariate `base`."""
 
     pytree_aux_fields = ("_step_shape", "_least_rank")
     base: Distribution
@@ -77,6 +77,10 @@ class Wrapper(Distribution):
         own = (getattr(self, name) for name in self.pytree_data_fields if name != "base")
         shapes = (jnp.shape(array) for array in own if array is not None)
         return jnp.broadcast_shapes(_bases.batch_shape(self.base), *shapes)
+
+    @property
+    def _is_discrete(self) -> bool:
+        return _bases.is_discrete(self.base)
 
     @property
     def _base_mask(self) -> Array | bool:

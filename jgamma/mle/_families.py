@@ -1,48 +1,26 @@
 """The families of `stats` as problems: their coordinates, and where a search starts."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jgamma import _regression, stats
-from jgamma._compile import padded
 from jgamma._data import Times
 from jgamma._inference import (
     Fixed,
-    Likelihood,
-    LinearTransform,
     Problem,
     Transform,
     pytree,
-    static,
 )
 from jgamma._numerics.arrays import Floats
-
-
-class Family(NamedTuple):
-    """A module of `stats`, as `fit` sees it."""
-
-    module: ModuleType
-    names: tuple[str, ...]
-    positive: tuple[str, ...]
-    # From the family, the sample, the fixed parameters, and any estimates to start near.
-    build: Callable[["Family", Times, Fixed, Mapping[str, float]], Problem]
-    signed: bool = False  # whether values may be negative
-
-    @property
-    def name(self) -> str:
-        """The module's name, such as `stats.gamma`."""
-        return self.module.__name__.removeprefix("jgamma.")
-
-    def linear(self, basis: Any) -> LinearTransform:
-        """The transform in which the parameters, or the logs of positive ones, are basis @ z."""
-        logged = np.isin(self.names, self.positive)
-        return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
+from jgamma.mle import _pearson3
+from jgamma.mle._family import Family, moments, sample_problem
 
 
 @pytree
@@ -61,36 +39,6 @@ class _InverseNormalParams(Transform):
 
     def __call__(self, z: Any) -> Array:
         return jnp.stack([1 + jnp.exp(z[0]), self.unit * z[1], self.unit * jnp.exp(z[2])])
-
-
-@pytree
-class _Sample(Likelihood):
-    """Independent values from any family, by automatic differentiation."""
-
-    transform: Transform
-    x: Floats
-    counts: Floats
-    censored: Floats | None  # None if no row is, as tails are slow to compile
-    settings: tuple[Any, ...]  # the family's arguments after its parameters
-    module: ModuleType = static()
-
-    @property
-    def weights(self) -> Floats:
-        return self.counts
-
-    def pointwise(self, z: Array) -> Array:
-        arguments = self.x, *self.transform(z), *self.settings
-        terms = self.module.logpdf(*arguments)
-        if self.censored is not None:
-            terms = jnp.where(self.censored > 0, self.module.logsf(*arguments), terms)
-        return self.counts * terms
-
-
-def settings(family: Family, sample: Times) -> tuple[Any, ...]:
-    """The arguments of the family's functions that the data settle: `truncgin`'s side of 0."""
-    if family.module is not stats.truncgin:
-        return ()
-    return (np.bool_(sample.lower[sample.weights > 0][0] > 0),)
 
 
 def _gamma_kind(
@@ -116,9 +64,9 @@ def _inverse_normal(
     x, _, _, weights = sample.take(sample.weights > 0)
     if family.module is stats.truncgin and x.min() < 0 < x.max():
         raise ValueError("x has both signs, but stats.truncgin has only one; fit stats.gin")
-    mean, deviation = _moments(1 / x, weights)
+    mean, deviation = moments(1 / x, weights)
     start = np.array([0, mean / deviation, 0])
-    return _problem(family, _InverseNormalParams(deviation), sample, start, fixed)
+    return sample_problem(family, _InverseNormalParams(deviation), sample, start, fixed)
 
 
 def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
@@ -129,64 +77,103 @@ def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float
             "fix either, for instance with fixed={'rate_b': 1}"
         )
     x, _, _, weights = sample.take(sample.weights > 0)
-    mean, deviation = _moments(np.log(x), weights)
+    mean, deviation = moments(np.log(x), weights)
     # With equal shapes a, the variance of the log is about 2/a + 2/a^2.
     log_shape = np.log((1 + np.sqrt(1 + 2 * deviation**2)) / deviation**2)
     log_rate = np.log(near["rate_b"]) if "rate_b" in near else np.log(near["rate_a"]) + mean
     transform = family.linear([[1, 0, 0, 0], [1, -1, -1, 1], [0, 0, 1, 0], [0, 0, 0, 1]])
     start, scale = np.array([log_shape, mean, log_shape, log_rate]), [1, min(deviation, 1), 1, 1]
-    return _problem(family, transform, sample, start, fixed, np.array(scale))
+    return sample_problem(family, transform, sample, start, fixed, np.array(scale))
 
 
-def _problem(
-    family: Family,
-    transform: Transform,
-    sample: Times,
-    start: Floats,
-    fixed: Fixed,
-    scale: Floats | None = None,
-) -> Problem:
-    x, upper, _, weights = sample.take(used := sample.weights > 0)
-    censored = padded((upper > x).astype(float)) if (upper > x).any() else None
-    rows = padded(x), padded(weights, 0), censored
-    likelihood = _Sample(transform, *rows, settings(family, sample), family.module)
-    return Problem.of(
-        likelihood,
-        family.names,
-        start,
-        rows=used,
-        scale=scale,
-        positive=family.positive,
-        fixed=fixed,
+def _beta(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+    """The problem in log a and log(b/a), which is nearly minus the mean of the logits."""
+    x, _, _, weights = sample.take(sample.weights > 0)
+    (mean, deviation), rest = moments(x, weights), np.average(1 - x, weights=weights)
+    total = max((mean / deviation) * (rest / deviation) - 1, 0.01)
+    scale = [1, min(moments(np.log(x / (1 - x)), weights)[1], 1)]
+    start, transform = np.log([mean * total, rest / mean]), family.linear([[1, 0], [1, 1]])
+    return sample_problem(family, transform, sample, start, fixed, np.array(scale))
+
+
+def _counts(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+    """The problem in the logs of the mean and of any shape, from the moments."""
+    x, upper, _, weights = sample.take(sample.weights > 0)
+    mean, deviation = moments(x + (upper > x), weights)
+    excess, size = max(deviation / mean * deviation - 1, 0.1), len(family.names)
+    start, scale = (
+        np.log([mean, mean / excess]),
+        np.array([min(((1 + excess) / mean) ** 0.5, 1), 1]),
+    )
+    transform = family.linear(np.eye(size))
+    return sample_problem(family, transform, sample, start[:size], fixed, scale[:size])
+
+
+def _student(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+    """The problem of the data in units of their median distance from their median."""
+    x, _, _, weights = sample.take(sample.weights > 0)
+    median = functools.partial(np.quantile, q=0.5, method="inverted_cdf")
+    centre = median(x, weights=weights)
+    unit = median(np.abs(x - centre)[x != centre], weights=weights[x != centre])
+    plain = family.linear(np.eye(3))
+    offset, basis = np.array([0, centre, np.log(unit)]), np.diag([1, unit, 1])
+    sample = Times(*((bound - centre) / unit for bound in sample[:2]), *sample[2:])
+    transform, start = replace(plain, offset=offset, basis=basis), np.log([4, 1, 1.35])
+    return sample_problem(family, transform, sample, start, fixed, None, (plain, np.log(unit)))
+
+
+def _q_runs_off(problem: Problem, z: Floats) -> str | None:
+    if not problem.likelihood.runaway(z) > 1:
+        return None
+    return (
+        f"The likelihood keeps rising as Prentice's q runs to {'+inf' if z[2] > 0 else '-inf'}, "
+        "so it has no maximum. Use a simpler family: stats.gamma, or stats.prentice with "
+        "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal."
     )
 
 
-def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation, without overflow."""
-    size = np.abs(values).max()
-    mean = np.average(values / size, weights=weights)
-    return size * mean, size * np.sqrt(np.average((values / size - mean) ** 2, weights=weights))
+def _runs_to_infinity(name: str, limit: str, problem: Problem, z: Floats) -> str | None:
+    position = problem.names.index(name)
+    if not z[position] - problem.start[position] > np.log(1e6):
+        return None
+    return f"The likelihood keeps rising as {name} runs to infinity, so it has no maximum. {limit}"
 
 
-def _by_regression(kind: str, basis: Any) -> Callable[..., Problem]:
-    return functools.partial(_gamma_kind, kind, basis)
+def _by_regression(
+    module: ModuleType, names: tuple[str, ...], positive: tuple[str, ...], kind: str, basis: Any
+) -> Family:
+    build = functools.partial(_gamma_kind, kind, basis)
+    return Family(
+        module, names, positive, build, "positive", _q_runs_off, _regression.search_regression
+    )
 
 
-_RATE, _MEAN = ("shape", "rate"), ("shape", "mu")
+_RATE, _MEAN, _COUNTS = ("shape", "rate"), ("shape", "mu"), ("mean", "shape")
 _ALPHA = ("alpha", "mu", "tau"), ("alpha", "tau")
 _RATIO = ("shape_a", "rate_a", "shape_b", "rate_b")
+_TO_THE_NORMAL = functools.partial(
+    _runs_to_infinity,
+    "df",
+    "The tails are no heavier than a normal's: fit that, as stats.pearson3 with fixed={'skew': 0}, "
+    "or hold df, as in fixed={'df': 30}.",
+)
+_TO_THE_POISSON = functools.partial(
+    _runs_to_infinity, "shape", "The counts vary no more than a Poisson's: fit stats.poisson."
+)
 # A gamma's mean is exp(mu), and its shape is 1/sigma^2.
 FAMILIES = (
-    Family(stats.gamma, _RATE, _RATE, _by_regression("gamma", [[0, -2], [-1, -2]])),
-    Family(stats.meangamma, _MEAN, _MEAN, _by_regression("gamma", [[0, -2], [1, 0]])),
-    Family(
-        stats.gengamma,
-        ("scale", "power", "shape"),
-        ("scale", "shape"),
-        _by_regression("gengamma", None),
+    _by_regression(stats.gamma, _RATE, _RATE, "gamma", [[0, -2], [-1, -2]]),
+    _by_regression(stats.meangamma, _MEAN, _MEAN, "gamma", [[0, -2], [1, 0]]),
+    _by_regression(
+        stats.gengamma, ("scale", "power", "shape"), ("scale", "shape"), "gengamma", None
     ),
-    Family(stats.prentice, ("mu", "sigma", "q"), ("sigma",), _by_regression("gengamma", np.eye(3))),
-    Family(stats.gin, *_ALPHA, _inverse_normal, signed=True),
-    Family(stats.truncgin, *_ALPHA, _inverse_normal, signed=True),
+    _by_regression(stats.prentice, ("mu", "sigma", "q"), ("sigma",), "gengamma", np.eye(3)),
+    Family(stats.gin, *_ALPHA, _inverse_normal, "nonzero"),
+    Family(stats.truncgin, *_ALPHA, _inverse_normal, "nonzero"),
     Family(stats.gammaratio, _RATIO, _RATIO, _ratio),
+    Family(stats.beta, ("a", "b"), ("a", "b"), _beta, "proportion"),
+    Family(stats.t, ("df", "loc", "scale"), ("df", "scale"), _student, "real", _TO_THE_NORMAL),
+    _pearson3.FAMILY,
+    Family(stats.poisson, ("rate",), ("rate",), _counts, "count"),
+    Family(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _TO_THE_POISSON),
 )

@@ -9,7 +9,7 @@ from jgamma import stats
 from jgamma._compile import evaluate, padded_coarsely
 from jgamma._data import Column, read_grid
 from jgamma._inference import Posterior, credible_interval
-from jgamma.mle._families import settings
+from jgamma.mle._family import settings
 from jgamma.mle._fit import ColumnFit
 
 
@@ -33,8 +33,8 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
         return self._predict("sf", _read_values(x), level)
 
     def pdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
-        """The density at x."""
-        return self._predict("pdf", _read_values(x), level)
+        """The density at x, or for counts its probability."""
+        return self._predict(self.fit._family.density, _read_values(x), level)
 
     def mean(self, level: float = 0.95) -> pd.DataFrame:
         """The distribution's mean."""

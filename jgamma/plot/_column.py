@@ -34,17 +34,28 @@ def density(
     end = values[min(int(np.searchsorted(after, 0.99)), len(values) - 1)]
     start = values[0] - 0.1 * (end - values[0]) if values[0] < end < 4 * values[0] else 0
     if values[0] < 0:
-        start = values[np.searchsorted(after, 0.01)]
-    grid = np.linspace(start, end, 401)[1:]
-    (curve, *band), ax = _curve(result, "pdf", grid), axes(ax)
-    edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
+        start = values[min(int(np.searchsorted(after, 0.01)), len(values) - 1)]
+    if is_count := fit._family.support == "count":
+        # Every bar holds as many counts, and is centred on them.
+        start, width = max(np.floor(start), 0), np.ceil((end - start + 1) / 50)
+        edges = (np.arange(start, end + width + 1, width) - 0.5).tolist()
+        grid, start, end = np.unique(np.linspace(start, end, 400).round()), edges[0], edges[-1]
+    else:
+        edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
+        grid = np.linspace(start, end, 401)[1:]
+    (curve, *band), ax = _curve(result, fit._family.density, grid), axes(ax)
     heights = np.histogram(values, edges, weights=after - before)[0] / (edges[1] - start)
     ax.stairs(heights, edges, fill=True, color="0.8", label="data")
-    colour = ax.plot(grid, curve, label=fit.model)[0].get_color()
+    colour = ax.plot(grid, curve, ".-" if is_count and width == 1 else "-", label=fit.model)[
+        0
+    ].get_color()
     if band:
         ax.fill_between(grid, band[0], band[1], color=colour, **BAND)
     top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
-    ax.set(xlabel=literal(getattr(x, "name", None) or "x"), ylabel="density")
+    ax.set(
+        xlabel=literal(getattr(x, "name", None) or "x"),
+        ylabel="probability" if is_count else "density",
+    )
     ax.set(xlim=(start, end), ylim=(0, top))
     ax.legend()
     return ax
@@ -58,7 +69,7 @@ def qq(
     weights: Any = None,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """The data's quantiles against those from `mle.fit`, in logs if positive. See `density`."""
+    """The data's quantiles against those from `mle.fit`, in logs for amounts. See `density`."""
     result, fit = fit, _checked(fit_of(fit))
     values, before, after = _steps(fit, x, censored, weights)
     # Of many values, keep both tails whole and thin the middle.
@@ -69,7 +80,8 @@ def qq(
     (fitted, *band), ax = _curve(result, "ppf", (before + after)[rows] / 2), axes(ax)
     if band:
         ax.fill_betweenx(values[rows], band[0], band[1], color=DATA, **BAND)
-    (ax.loglog if values[0] > 0 else ax.plot)(fitted, values[rows], ".", color=DATA)
+    in_logs = values[0] > 0 and fit._family.support in ("positive", "nonzero")
+    (ax.loglog if in_logs else ax.plot)(fitted, values[rows], ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     ax.set(xlabel=f"quantile of {fit.model}", ylabel="quantile of the data")
     return ax
@@ -84,7 +96,7 @@ def _curve(result: Any, function: str, at: Floats) -> list[Floats]:
 
 def _steps(fit: ColumnFit, x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:
     """The distinct exact values, and the estimated CDF just before and after each."""
-    time, upper, _, counts = read_sample(x, censored, weights, signed=fit._family.signed)
+    time, upper, _, counts = read_sample(x, censored, weights, fit._family.support)
     values, survival = kaplan_meier(time, time == upper, np.full_like(time, -np.inf), counts)
     cdf, jumps = 1 - np.r_[1, survival], np.isin(values, time[(time == upper) & (counts > 0)])
     return values[jumps], cdf[:-1][jumps], cdf[1:][jumps]

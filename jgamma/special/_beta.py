@@ -8,8 +8,6 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
 from jgamma._numerics.blocks import elementwise_in_blocks
-from jgamma._numerics.elementwise import materialize
-from jgamma._numerics.logs import divide, log_ratio
 from jgamma.special._betainc.place import Place, valid_shapes
 from jgamma.special._betainc.quantile import quantile
 from jgamma.special._betainc.standardized import StandardizedLogit
@@ -109,10 +107,7 @@ def _evaluate(function: Callable[..., Array], a: Real, b: Real, x: Real, **setti
 def _tail(a: Array, b: Array, x: Array, *, upper: bool, in_logs: bool) -> Array:
     valid, a, b = valid_shapes(a, b)
     inside = is_positive(x) & (x < 1)
-    at = jnp.where(inside, x, 0.5)
-    tails = StandardizedLogit.at(
-        a, b, materialize(log_ratio(divide(at, 1 - at), divide(a, b)))
-    ).tails()
+    tails = StandardizedLogit.of(a, b, Place.of(a, b, jnp.where(inside, x, 0.5))).tails()
 
     # At an end, the first terms of the series give the derivatives in x, where those are finite.
     at_one = x > 0.5

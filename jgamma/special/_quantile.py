@@ -18,12 +18,17 @@ _MAX_STEPS = 24
 @jax.jit
 def quantile(q: Array, log_p: Array, upper: Array | bool) -> Array:
     """The w whose upper or lower tail is exp(log_p), for finite log_p < 0."""
-    large = log_p > -LOG_2
-    log_small = jnp.where(large, log1mexp(log_p), log_p)
+    log_small, upper = smaller_tail(log_p, upper)
     # The lower tail of W(q) is the upper tail of W(-q) = -W(q).
-    sign = jnp.where(large == upper, -1, 1).astype(q.dtype)
+    sign = jnp.where(upper, 1, -1).astype(q.dtype)
     w = _solve(lax.stop_gradient(q), sign, lax.stop_gradient(log_small))
     return sign * as_quantile(w, sign * q, log_small)
+
+
+def smaller_tail(log_p: Array, upper: Array | bool) -> tuple[Array, Array]:
+    """The log of the smaller tail at the same quantile, and whether that tail is the upper."""
+    large = log_p > -LOG_2
+    return jnp.where(large, log1mexp(log_p), log_p), large != upper
 
 
 def log_of_probability(p: Array) -> Array:
@@ -79,9 +84,7 @@ def _solve(shared: Array, sign: Array, log_p: Array) -> Array:
     converges cubically, and crosses either far tail at once, where Newton's method would crawl.
     """
     q, eps = sign * shared, float(jnp.finfo(shared.dtype).eps)
-    # Chernoff's inequality bounds u = q w from above, to within log 2 when it is large.
-    most = LOG_2 + log(1 - q * q * log_p)
-    ceiling = jnp.where(q > 0, most / q, jnp.inf)
+    ceiling = jnp.where(q > 0, _most(q, log_p) / q, jnp.inf)
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
         steps, _, done = state
@@ -102,16 +105,21 @@ def _solve(shared: Array, sign: Array, log_p: Array) -> Array:
         settled = small | (jnp.abs(move) <= 16 * eps * jnp.abs(w))
         return steps + 1, jnp.where(done, w, jnp.minimum(w + move, ceiling)), done | settled
 
-    start = _start(q, log_p, most)
+    start = rough_quantile(q, log_p)
     _, w, done = lax.while_loop(
         unfinished, step, (jnp.int32(0), start, jnp.zeros_like(start, dtype=bool))
     )
     return jnp.where(done, w, jnp.nan)
 
 
-def _start(q: Array, log_p: Array, most: Array) -> Array:
-    """A first guess at `_solve`'s root, with u = q w no greater than `most`."""
-    t, tiny = q * q, float(jnp.finfo(q.dtype).tiny)
+def _most(q: Array, log_p: Array) -> Array:
+    """Chernoff's upper bound on u = q w at the root, which is within log 2 when it is large."""
+    return LOG_2 + log(1 - q * q * log_p)
+
+
+def rough_quantile(q: Array, log_p: Array) -> Array:
+    """A first guess at the root of log P[W(q) > w] = log_p <= -log 2."""
+    t, most, tiny = q * q, _most(q, log_p), float(jnp.finfo(q.dtype).tiny)
     z = rough_normal_quantile(log_p)
     # Wilson and Hilferty: the cube root of a gamma is nearly normal.
     shift = (z - q / 3) / 3

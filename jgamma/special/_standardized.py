@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.exponentials import exp_limit, exprel, exprel2, exprel2_series
-from jgamma._numerics.logs import divide, log, log1p
+from jgamma._numerics.logs import divide, log, log1p, log1p_ratio
 from jgamma.special._excess import excess_hazard
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
@@ -79,6 +79,15 @@ class Standardized(NamedTuple):
         )
         neg_score = jnp.where(near, w * (1 + u * series), beyond * q)
         return cls(q, w, -LOG_SQRT_2PI - stirling_error(divide(1, shape)) - deviance, neg_score)
+
+    @classmethod
+    def of_neg_score(cls, q: Array, neg_score: Array) -> Self:
+        """The point where (exp(q w) - 1)/q has this value. Analytic in q through 0."""
+        w = neg_score * log1p_ratio(q * neg_score)
+        near = jnp.abs(q * w) < 1
+        series = w * (w * exprel2_series(jnp.where(near, q * w, 0)))
+        deviance = jnp.where(near, series, divide(neg_score - w, jnp.where(near, 1, q)))
+        return cls(q, w, -LOG_SQRT_2PI - stirling_error(q * q) - deviance, neg_score)
 
     def reflect(self, sign: Array) -> "Standardized":
         """The same point of sign * W."""

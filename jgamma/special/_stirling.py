@@ -18,12 +18,17 @@ def reciprocal_gamma_slope(a: Array) -> Array:
     return (1 - a) * polynomial(RECIPROCAL_GAMMA, a - 0.5)
 
 
+def stirling_series(t: Array) -> Array:
+    """`stirling_error` for t <= 1, at a third of the cost."""
+    return t * polynomial(STIRLING, 2 * t - 1)
+
+
 @forward_differentiated
 def stirling_error(t: Array) -> Array:
     """lgamma(a) - (a - 1/2) log a + a - log sqrt(2 pi) at a = 1/t, smooth down to t = 0."""
     a = 1 / t
     exact = _log_factorial_below_one(a) + (a + 0.5) * log(t) + a - LOG_SQRT_2PI
-    return jnp.where(t <= 1, t * polynomial(STIRLING, 2 * t - 1), exact)
+    return jnp.where(t <= 1, stirling_series(t), exact)
 
 
 @forward_differentiated
@@ -37,7 +42,7 @@ def log_factorial(a: Array) -> Array:
 def log_peak(a: Array) -> Array:
     """The highest log-density of a gamma's log, a log a - a - lgamma(a); exactly -1 at a = 1."""
     t, large = 1 / a, a > 1
-    stirling = LOG_SQRT_2PI + t * polynomial(STIRLING, 2 * t - 1)
+    stirling = LOG_SQRT_2PI + stirling_series(t)
     rest = jnp.where(large, stirling, a + _log_factorial_below_one(a))
     return jnp.where(large, 0.5, a + 1) * log(a) - rest
 

@@ -4,6 +4,32 @@ Arguments broadcast. An invalid parameter or a NaN gives NaN. A point outside th
 -inf, 0 or 1, with a zero gradient.
 """
 
-from jgamma.stats import gamma, gammaratio, gengamma, gin, meangamma, prentice, truncgin
+from jgamma.stats import (
+    beta,
+    gamma,
+    gammaratio,
+    gengamma,
+    gin,
+    meangamma,
+    negbinom,
+    pearson3,
+    poisson,
+    prentice,
+    t,
+    truncgin,
+)
 
-__all__ = ["gamma", "gammaratio", "gengamma", "gin", "meangamma", "prentice", "truncgin"]
+__all__ = [
+    "beta",
+    "gamma",
+    "gammaratio",
+    "gengamma",
+    "gin",
+    "meangamma",
+    "negbinom",
+    "pearson3",
+    "poisson",
+    "prentice",
+    "t",
+    "truncgin",
+]

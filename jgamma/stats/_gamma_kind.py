@@ -29,7 +29,6 @@ class GammaKindDist(PositiveDist):
     mu: Array
     sigma: Array
     q: Array
-    parameters: tuple[Array, ...]  # as given to the constructor
 
     @abstractmethod
     def closed_form(self, x: Array) -> ClosedForm:
@@ -58,14 +57,6 @@ class GammaKindDist(PositiveDist):
     def log_tails(self, x: Real) -> tuple[Array, Array]:
         """Log P[X <= x] and log P[X > x], from one evaluation."""
         return _tails(type(self), in_logs=True)(jnp.asarray(x), *self.parameters)
-
-    def log_hazard(self, x: Real) -> Array:
-        """The log of the density over the upper tail."""
-        x = jnp.asarray(x)
-        point, log_stretch = self._at(x)
-        # The hazard ends as (x/exp(mu))^(q/sigma) / (q sigma x) for q > 0, and otherwise at 0.
-        end = PowerLaw(self.q - self.sigma, -2 * log(self.sigma) - self.mu).log_limit(at_zero=False)
-        return self._with_ends(x, point.tails().log_hazard() + log_stretch, self._start(x), end)
 
     def moment(self, r: Real) -> Array:
         """E[X^r]."""
@@ -122,6 +113,11 @@ class GammaKindDist(PositiveDist):
     def log_sample(self, key: Array, size: Size) -> Array:
         """Draws of log X."""
         return self._checked(self.mu + self.sigma * self._draw(key, size))
+
+    def _last_log_hazard(self) -> Array:
+        # The hazard ends as (x/exp(mu))^(q/sigma) / (q sigma x) for q > 0, and otherwise at 0.
+        end = PowerLaw(self.q - self.sigma, -2 * log(self.sigma) - self.mu)
+        return end.log_limit(at_zero=False)
 
     def _support(self) -> tuple[Array, Array]:
         return self.valid, self.density_at_zero().power

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.arrays import Real, as_floats, is_positive
+from jgamma._numerics.arrays import Real, as_floats, is_positive, or_one
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
 from jgamma.special._standardized import Standardized
@@ -16,11 +16,11 @@ from jgamma.stats._positive import PowerLaw
 class GammaDist(GammaKindDist):
     """The gamma with a shape and a rate."""
 
-    def __init__(self, shape: Real, rate: Real) -> None:
+    def __init__(self, shape: Real, rate: Real = 1.0) -> None:
         self.parameters = shape, rate = as_floats(shape, rate)
         self.valid = is_positive(shape) & is_positive(rate) & is_positive(shape / rate)
-        self.shape, self.rate = _or_one(shape), _or_one(rate)
-        self.centre = _or_one(divide(self.shape, self.rate))
+        self.shape, self.rate = or_one(shape), or_one(rate)
+        self.centre = or_one(divide(self.shape, self.rate))
         self.mu = log_ratio(self.shape, self.rate)
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
@@ -64,11 +64,11 @@ class GammaDist(GammaKindDist):
 class MeanGammaDist(GammaDist):
     """The gamma with a shape and a mean."""
 
-    def __init__(self, shape: Real, mu: Real | None) -> None:
+    def __init__(self, shape: Real, mu: Real | None = None) -> None:
         self.parameters = shape, mu = as_floats(shape, shape if mu is None else mu)
         self.valid = is_positive(shape) & is_positive(mu) & is_positive(shape / mu)
-        self.shape, self.centre = _or_one(shape), _or_one(mu)
-        self.rate = _or_one(divide(self.shape, self.centre))
+        self.shape, self.centre = or_one(shape), or_one(mu)
+        self.rate = or_one(divide(self.shape, self.centre))
         self.mu = log(self.centre)
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
@@ -84,7 +84,7 @@ class GenGammaDist(GammaKindDist):
     def __init__(self, scale: Real, power: Real, shape: Real) -> None:
         self.parameters = scale, power, shape = as_floats(scale, power, shape)
         self.valid = is_positive(scale) & is_positive(jnp.abs(power)) & is_positive(shape)
-        self.scale, self.shape = _or_one(scale), _or_one(shape)
+        self.scale, self.shape = or_one(scale), or_one(shape)
         self.power = jnp.where(is_positive(jnp.abs(power)), power, 1)
         self.q = jnp.sign(self.power) / jnp.sqrt(self.shape)
         self.sigma = self.q / self.power
@@ -123,7 +123,7 @@ class PrenticeDist(GammaKindDist):
     def __init__(self, mu: Real, sigma: Real, q: Real) -> None:
         self.parameters = mu, sigma, q = as_floats(mu, sigma, q)
         self.valid = jnp.isfinite(mu) & is_positive(sigma) & jnp.isfinite(q * q)
-        self.mu, self.sigma = jnp.where(jnp.isfinite(mu), mu, 0), _or_one(sigma)
+        self.mu, self.sigma = jnp.where(jnp.isfinite(mu), mu, 0), or_one(sigma)
         self.q = jnp.where(jnp.isfinite(q * q), q, 0)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
@@ -146,7 +146,3 @@ class PrenticeDist(GammaKindDist):
         power = 1 - self.q * self.sigma
         shape = jnp.where(power == 0, self.sigma, 1) ** 2
         return PowerLaw(power, shape * log(shape) - log_factorial(shape) - self.mu)
-
-
-def _or_one(x: Array) -> Array:
-    return jnp.where(is_positive(x), x, 1)

@@ -1,15 +1,15 @@
 """The ratio of two gammas: that of their means times exp(U), for the U of `special._betainc`."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
 from jgamma._numerics.exponentials import scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
+from jgamma.special._betainc.draw import draw
 from jgamma.special._betainc.place import valid_shapes
-from jgamma.special._betainc.quantile import as_quantile, quantile
+from jgamma.special._betainc.quantile import quantile
 from jgamma.special._betainc.standardized import StandardizedLogit
-from jgamma.special._draw import draw
 from jgamma.stats._positive import PositiveDist, PowerLaw
 
 
@@ -17,7 +17,7 @@ class RatioDist(PositiveDist):
     """A/B, for independent gammas with shapes a and b."""
 
     def __init__(self, shape_a: Real, rate_a: Real, shape_b: Real, rate_b: Real) -> None:
-        a, rate_a, b, rate_b = as_floats(shape_a, rate_a, shape_b, rate_b)
+        self.parameters = a, rate_a, b, rate_b = as_floats(shape_a, rate_a, shape_b, rate_b)
         valid, self.a, self.b = valid_shapes(a, b)
         self.valid = valid & is_positive(rate_a) & is_positive(rate_b)
         rate_a, rate_b = jnp.where(self.valid, rate_a, 1), jnp.where(self.valid, rate_b, 1)
@@ -52,13 +52,8 @@ class RatioDist(PositiveDist):
         return self._checked(jnp.where(self.a > 1, self._restore(0.0) * factor, 0))
 
     def sample(self, key: Array, size: Size) -> Array:
-        """Draws, from those of the two gammas' logs."""
-        shape = draw_shape(self.valid.shape, size)
-        shapes = jnp.stack(jnp.broadcast_arrays(self.a, self.b))
-        q = lax.stop_gradient(1 / jnp.sqrt(shapes))
-        q = jnp.expand_dims(q, tuple(range(1, len(shape) + 2 - q.ndim)))
-        top, bottom = q * draw(key, q, (2, *shape))
-        u = as_quantile(top - bottom, self.a, self.b, jnp.zeros_like(top), top > bottom)
+        """See `Dist`."""
+        u = draw(key, self.a, self.b, draw_shape(self.valid.shape, size))
         return self._checked(self._restore(u))
 
     def _finite_mean(self) -> Array:

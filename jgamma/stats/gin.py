@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, pure
+from jgamma.stats._functions import Definitions
 from jgamma.stats._inverse_normal import draws, moments
 from jgamma.stats._inverse_normal.conjugate import conjugate_update
 from jgamma.stats._inverse_normal.distribution import InverseNormal
@@ -41,101 +42,17 @@ __all__ = [
     "var",
 ]
 
-
-@pure
-def logpdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """The log of the density, ``log_kernel - log_normalizer`` without the cancellation.
-
-    Examples
-    --------
-    >>> print(f"{logpdf(0.5, 4.5, 1.3, 0.7):.4f}")
-    0.9737
-    """
-    return InverseNormal.whole(alpha, mu, tau).logpdf(x)
-
-
-@pure
-def pdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """The density, ``exp(logpdf)``.
-
-    Examples
-    --------
-    >>> print(f"{pdf(0.5, 4.5, 1.3, 0.7):.4f}")
-    2.6477
-    """
-    return jnp.exp(InverseNormal.whole(alpha, mu, tau).logpdf(x))
-
-
-@pure
-def cdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """The distribution function, ``P[Z <= x]``.
-
-    Examples
-    --------
-    >>> print(f"{cdf(0.5, 4.5, 1.3, 0.7):.4f}")
-    0.4799
-    """
-    return jnp.exp(InverseNormal.whole(alpha, mu, tau).log_tails(x)[0])
-
-
-@pure
-def sf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """The survival function, ``P[Z > x]``, accurate when it is tiny.
-
-    Examples
-    --------
-    >>> print(f"{sf(1000.0, 4.5, 1.3, 0.7):.2e}")
-    3.11e-13
-    """
-    return jnp.exp(InverseNormal.whole(alpha, mu, tau).log_tails(x)[1])
-
-
-@pure
-def logcdf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """``log P[Z <= x]``, also where that underflows or rounds to 1.
-
-    Examples
-    --------
-    >>> print(f"{logcdf(-1000.0, 4.5, 1.3, 0.7):.2f}")
-    -28.80
-    """
-    return InverseNormal.whole(alpha, mu, tau).log_tails(x)[0]
-
-
-@pure
-def logsf(x: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """``log P[Z > x]``, also where that underflows or rounds to 1.
-
-    Examples
-    --------
-    >>> print(f"{logsf(1000.0, 4.5, 1.3, 0.7):.2f}")
-    -28.80
-    """
-    return InverseNormal.whole(alpha, mu, tau).log_tails(x)[1]
-
-
-@pure
-def ppf(p: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """The quantile function: the x with ``cdf(x) = p``.
-
-    Examples
-    --------
-    >>> print(f"{ppf(0.5, 4.5, 1.3, 0.7):.4f}")
-    0.5077
-    """
-    return InverseNormal.whole(alpha, mu, tau).quantile(p, upper=False)
-
-
-@pure
-def isf(p: Real, alpha: Real, mu: Real, tau: Real) -> Array:
-    """The x with ``sf(x) = p``.
-
-    Examples
-    --------
-    >>> print(f"{isf(1e-06, 4.5, 1.3, 0.7):.2f}")
-    14.39
-    """
-    return InverseNormal.whole(alpha, mu, tau).quantile(p, upper=True)
+_define = Definitions(__name__, InverseNormal.whole, example=(4.5, 1.3, 0.7))
+logpdf = _define(
+    "logpdf", "``log_kernel - log_normalizer``, without the cancellation.", at=0.5, gives=0.9737
+)
+pdf = _define("pdf", at=0.5, gives=2.648)
+cdf = _define("cdf", at=0.5, gives=0.4799)
+sf = _define("sf", at=1000, gives=3.114e-13)
+logcdf = _define("logcdf", at=-1000, gives=-28.8)
+logsf = _define("logsf", at=1000, gives=-28.8)
+ppf = _define("ppf", at=0.5, gives=0.5077)
+isf = _define("isf", at=1e-06, gives=14.39)
 
 
 @pure

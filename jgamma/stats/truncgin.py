@@ -12,10 +12,10 @@ positive : array_like of bool, default True
     The side: z > 0 if true, z < 0 if false. Any value but those, 1 and 0 gives NaN.
 """
 
-import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
+from jgamma.stats._functions import Definitions
 from jgamma.stats._inverse_normal import draws, moments
 from jgamma.stats._inverse_normal.distribution import InverseNormal
 
@@ -37,101 +37,17 @@ __all__ = [
     "var",
 ]
 
-
-@pure
-def logpdf(x: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """The log of the density, ``log_kernel - log_normalizer`` without the cancellation.
-
-    Examples
-    --------
-    >>> print(f"{logpdf(0.5, 4.5, 1.3, 0.7):.4f}")
-    0.9748
-    """
-    return InverseNormal.truncated(alpha, mu, tau, positive).logpdf(x)
-
-
-@pure
-def pdf(x: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """The density, ``exp(logpdf)``.
-
-    Examples
-    --------
-    >>> print(f"{pdf(0.5, 4.5, 1.3, 0.7):.4f}")
-    2.6508
-    """
-    return jnp.exp(InverseNormal.truncated(alpha, mu, tau, positive).logpdf(x))
-
-
-@pure
-def cdf(x: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """The distribution function, ``P[Z <= x]``.
-
-    Examples
-    --------
-    >>> print(f"{cdf(0.5, 4.5, 1.3, 0.7):.4f}")
-    0.4793
-    """
-    return jnp.exp(InverseNormal.truncated(alpha, mu, tau, positive).log_tails(x)[0])
-
-
-@pure
-def sf(x: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """The survival function, ``P[Z > x]``, accurate when it is tiny.
-
-    Examples
-    --------
-    >>> print(f"{sf(1000.0, 4.5, 1.3, 0.7):.2e}")
-    3.12e-13
-    """
-    return jnp.exp(InverseNormal.truncated(alpha, mu, tau, positive).log_tails(x)[1])
-
-
-@pure
-def logcdf(x: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """``log P[Z <= x]``, also where that underflows or rounds to 1.
-
-    Examples
-    --------
-    >>> print(f"{logcdf(0.02, 4.5, 1.3, 0.7):.2f}")
-    -2416.55
-    """
-    return InverseNormal.truncated(alpha, mu, tau, positive).log_tails(x)[0]
-
-
-@pure
-def logsf(x: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """``log P[Z > x]``, also where that underflows or rounds to 1.
-
-    Examples
-    --------
-    >>> print(f"{logsf(1000.0, 4.5, 1.3, 0.7):.2f}")
-    -28.80
-    """
-    return InverseNormal.truncated(alpha, mu, tau, positive).log_tails(x)[1]
-
-
-@pure
-def ppf(p: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """The quantile function: the x with ``cdf(x) = p``.
-
-    Examples
-    --------
-    >>> print(f"{ppf(0.5, 4.5, 1.3, 0.7):.4f}")
-    0.5079
-    """
-    return InverseNormal.truncated(alpha, mu, tau, positive).quantile(p, upper=False)
-
-
-@pure
-def isf(p: Real, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Array:
-    """The x with ``sf(x) = p``.
-
-    Examples
-    --------
-    >>> print(f"{isf(1e-06, 4.5, 1.3, 0.7):.2f}")
-    14.40
-    """
-    return InverseNormal.truncated(alpha, mu, tau, positive).quantile(p, upper=True)
+_define = Definitions(__name__, InverseNormal.truncated, example=(4.5, 1.3, 0.7))
+logpdf = _define(
+    "logpdf", "``log_kernel - log_normalizer``, without the cancellation.", at=0.5, gives=0.9748
+)
+pdf = _define("pdf", at=0.5, gives=2.651)
+cdf = _define("cdf", at=0.5, gives=0.4793)
+sf = _define("sf", at=1000, gives=3.117e-13)
+logcdf = _define("logcdf", at=0.02, gives=-2417)
+logsf = _define("logsf", at=1000, gives=-28.8)
+ppf = _define("ppf", at=0.5, gives=0.5079)
+isf = _define("isf", at=1e-06, gives=14.4)
 
 
 @pure

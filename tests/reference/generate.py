@@ -15,10 +15,12 @@ from pathlib import Path
 import mpmath as mp
 
 from tests.reference import beta, inverse_normal
+from tests.reference.tables import NOT_SCALES
 
 STEP = mp.mpf(2) ** -60
 TAILS = ("logpdf", "logcdf", "logsf")
 HAZARD = (*TAILS, "log_hazard")
+MASSES = ("logpmf", "logcdf", "logsf")
 MOMENTS = [
     f"{law}.{name}" for law in ("truncgin", "gin") for name in ("log_normalizer", "mean", "var")
 ]
@@ -87,11 +89,26 @@ def meangamma(x, shape, mu):
     return gamma(x, shape, shape / mu)
 
 
+def pearson3(x, skew, loc, scale):
+    q, z = skew / 2, (x - loc) / scale
+    w = mp.log1p(q * z) / q if q else z
+    log_density, log_cdf, log_sf = standard(q, w)
+    logpdf = log_density - q * w - mp.log(scale)
+    return mp.matrix([logpdf, log_cdf, log_sf, logpdf - log_sf])
+
+
+def poisson(x, rate):
+    k = mp.nint(x)  # so that the slope in a count is 0
+    _, log_sf, log_cdf, _ = gamma(rate, k + 1)
+    with mp.extradps(30):
+        return mp.matrix([k * mp.log(rate) - rate - mp.loggamma(k + 1), log_cdf, log_sf])
+
+
 def row(function, names, args, second_order):
     """Each of the function's named results as [value, gradient], and the Hessian too if asked."""
     steps = [STEP * (abs(a) or 1) for a in args]
-    if function is prentice:
-        steps[1] = steps[3] = STEP
+    for position in NOT_SCALES.get(function.__name__, ()):
+        steps[position] = STEP
 
     def at(*moves):
         point = [mp.mpf(a) for a in args]
@@ -176,6 +193,25 @@ def prentice_points(rng):
         yield [math.exp(mu + sigma * w), mu, sigma, sign * size]
 
 
+def pearson3_points(rng):
+    sizes = [0.0, 1e-12, 1e-8, 1e-5, 1e-3, 0.06, 0.3, 0.632, 0.633, 1.4, 2.0, 3.0, 10.0, 100.0]
+    for size, sign, _ in itertools.product(sizes, (-1, 1), range(3)):
+        q, scale = sign * size / 2, log_uniform(rng, 1e-3, 1e3)
+        w = standard_point(rng, q)
+        # Nearer to the end of the support, x itself would round away the distance.
+        z = math.expm1(max(q * w, -8 * rng.random())) / q if q else w
+        loc = scale * rng.uniform(-1, 1)
+        yield [loc + scale * z, 2 * q, loc, scale]
+
+
+def poisson_points(rng):
+    for low, high in [(1, 4), (1, 30), (10, 1e4), (1e4, 1e15)]:
+        for _ in range(20):
+            rate, shape = standard_gamma_point(rng, low, high)
+            yield [math.floor(shape - 1), rate]
+    yield from ([k, rate] for k in (0, 1, 7, 1e12) for rate in (1e-100, 1e-8, 1.0, 1e12))
+
+
 TABLES = {
     "incomplete_gamma": (gamma, HAZARD, incomplete_gamma_points, True),
     "gamma": (gamma, HAZARD, gamma_points, False),
@@ -183,7 +219,13 @@ TABLES = {
     "gengamma": (gengamma, HAZARD, gengamma_points, False),
     "prentice": (prentice, HAZARD, prentice_points, True),
     "incomplete_beta": (beta.incomplete, ["logcdf", "logsf"], beta.incomplete_points, True),
+    "narrow_beta": (beta.incomplete, ["logcdf", "logsf"], beta.narrow_points, False),
     "gammaratio": (beta.gammaratio, TAILS, beta.gammaratio_points, False),
+    "beta": (beta.beta, HAZARD, beta.beta_points, True),
+    "t": (beta.t, HAZARD, beta.t_points, True),
+    "pearson3": (pearson3, HAZARD, pearson3_points, True),
+    "poisson": (poisson, MASSES, poisson_points, True),
+    "negbinom": (beta.negbinom, MASSES, beta.negbinom_points, True),
     "log_pbdv": (inverse_normal.log_pbdv, ["log_pbdv"], inverse_normal.log_pbdv_points, True),
     "truncgin": (inverse_normal.truncgin, TAILS, inverse_normal.truncgin_points, False),
     "gin": (inverse_normal.gin, TAILS, inverse_normal.gin_points, True),

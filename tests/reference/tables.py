@@ -14,6 +14,8 @@ VALUE_BUDGET = {"float64": 4e-15, "float32": 2e-6}
 GRADIENT_BUDGET = 1e-11
 HESSIAN_BUDGET = 1e-8
 UNDERFLOW = {"float64": 1e-290, "float32": 1e-30}
+# The arguments that pass smoothly through 0, so that a small value is no small scale.
+NOT_SCALES = {"prentice": (1, 3), "pearson3": (1,)}
 
 
 class Table(NamedTuple):
@@ -69,10 +71,12 @@ def load(table, function):
     rows = [json.loads(line) for line in lines]
     args = np.array([row["args"] for row in rows])
     sizes = np.abs(args)
-    if table == "prentice":  # mu and q are not scales
-        sizes[:, [1, 3]] = np.maximum(sizes[:, [1, 3]], 1)
+    for position in NOT_SCALES.get(table, ()):
+        sizes[:, position] = np.maximum(sizes[:, position], 1)
     value, gradient, *hessian = map(np.array, zip(*(row[function] for row in rows), strict=True))
-    floor = float(function.endswith(("logpdf", "log_hazard", "log_pbdv", "log_normalizer")))
+    floor = float(
+        function.endswith(("logpdf", "logpmf", "log_hazard", "log_pbdv", "log_normalizer"))
+    )
     return Table(args, sizes, value, gradient, hessian[0] if hessian else None, floor)
 
 

@@ -26,7 +26,7 @@ from jgamma.special._betainc.place import Place, curvature
 
 
 @functools.partial(jax.jit, static_argnames="outward")
-def excess_hazard(a: Array, b: Array, u: Array, *, outward: bool) -> Array:
+def excess_hazard(a: Array, b: Array, u: Array, *, outward: bool = False) -> Array:
     """The excess hazard E of the tail that is not near 1, for finite u.
 
     With `outward` it may instead be for one that is near 1, but then leads away from u = 0.

@@ -1,13 +1,16 @@
-"""From u to the other coordinates of the same point."""
+"""From u or from x to the other coordinates of the same point."""
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import is_positive
+from jgamma._numerics.exact import product_less, two_sum
 from jgamma._numerics.exponentials import exprel2_series
-from jgamma._numerics.logs import divide, log, log1p_gap
+from jgamma._numerics.logs import divide, log, log1p_gap, log_change
+from jgamma._numerics.promotion import standard_promotion
 
 
 class Place(NamedTuple):
@@ -39,6 +42,14 @@ class Place(NamedTuple):
         )
         return cls(*(jnp.where(below, *order) for pair in pairs for order in (pair, pair[::-1])))
 
+    @classmethod
+    def of(cls, a: Array, b: Array, x: Array) -> Self:
+        """The same from 0 < x < 1, to every digit that x has, however narrow the distribution."""
+        y, rate = 1 - x, _neg_score(a, b, x)
+        x_change, y_change = divide(rate, a), divide(-rate, b)
+        log_x_ratio = log_change(x_change, x, divide(a, a + b))
+        return cls(x, y, x_change, y_change, log_x_ratio, log_change(y_change, y, divide(b, a + b)))
+
     def neg_score(self, a: Array, b: Array) -> Array:
         """The rate s. Its two forms are equal, but that of the larger shape may underflow."""
         return jnp.where(a < b, a * self.x_change, -b * self.y_change)
@@ -59,3 +70,21 @@ def valid_shapes(a: Array, b: Array) -> tuple[Array, Array, Array]:
     valid = is_positive(a) & is_positive(a + b) & is_positive(a / b) & is_positive(b / a)
     valid = valid & is_positive(b)
     return valid, jnp.where(valid, a, 1), jnp.where(valid, b, 1)
+
+
+@jax.custom_jvp
+def _neg_score(a: Array, b: Array, x: Array) -> Array:
+    """The rate s = (a + b) x - a. One rounding of that product is sqrt(a) of s's own size."""
+    total, error = two_sum(a, b)
+    # From the nearer end, whose distance is exact.
+    below = x < 0.5
+    distance = jnp.where(below, x, 1 - x)
+    rate = product_less(total, distance, jnp.where(below, a, b)) + error * distance
+    return jnp.where(below, rate, -rate)
+
+
+@_neg_score.defjvp
+@standard_promotion
+def _neg_score_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    (a, b, x), (da, db, dx) = primals, tangents
+    return _neg_score(a, b, x), x * db - (1 - x) * da + (a + b) * dx

@@ -7,12 +7,12 @@ from jax import Array, lax
 from jax.scipy.special import digamma
 
 from jgamma._numerics.elementwise import Tangent
-from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p, log1p_ratio
+from jgamma._numerics.logs import log, log1mexp, log1p, log1p_ratio
 from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import Reading, find_root
 from jgamma.special._betainc.place import curvature
 from jgamma.special._betainc.standardized import StandardizedLogit, log_top
-from jgamma.special._quantile import rough_normal_quantile
+from jgamma.special._quantile import rough_normal_quantile, smaller_tail
 
 # Where a guess from one end becomes worse than the central one, by trial over shapes.
 _MOST_DOUBT = 0.6
@@ -21,8 +21,7 @@ _MOST_DOUBT = 0.6
 @jax.jit
 def quantile(a: Array, b: Array, log_p: Array, upper: Array | bool) -> Array:
     """The u whose upper or lower tail is exp(log_p), for finite log_p < 0."""
-    large = log_p > -LOG_2
-    log_small, upper = jnp.where(large, log1mexp(log_p), log_p), large != upper
+    log_small, upper = smaller_tail(log_p, upper)
     u = _solve(*lax.stop_gradient((a, b, log_small)), upper)
     return as_quantile(u, a, b, log_small, upper)
 

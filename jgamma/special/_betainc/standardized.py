@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import divide, log
 from jgamma.special._betainc.excess import excess_hazard
 from jgamma.special._betainc.place import Place, curvature
@@ -31,6 +32,12 @@ class StandardizedLogit(NamedTuple):
     def at(cls, a: Array, b: Array, u: Array) -> Self:
         """The point u."""
         place = Place.at(a, b, u)
+        return cls(a, b, u, place, log_top(a, b) - place.deviance(a, b))
+
+    @classmethod
+    def of(cls, a: Array, b: Array, place: Place) -> Self:
+        """The point with these other coordinates."""
+        u = materialize(place.log_x_ratio - place.log_y_ratio)
         return cls(a, b, u, place, log_top(a, b) - place.deviance(a, b))
 
     def neg_score(self) -> Array:

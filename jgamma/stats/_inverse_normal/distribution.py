@@ -47,7 +47,7 @@ class InverseNormal(NamedTuple):
         return cls(valid, tau, halves, _log_sigmoid(jnp.stack([-log_odds, log_odds])))
 
     @classmethod
-    def truncated(cls, alpha: Real, mu: Real, tau: Real, positive: Real) -> Self:
+    def truncated(cls, alpha: Real, mu: Real, tau: Real, positive: Real = True) -> Self:
         """The distribution on one side of 0."""
         alpha, mu, tau, positive = jnp.broadcast_arrays(*as_floats(alpha, mu, tau, positive))
         valid, shape, tilt, tau = read_parameters(alpha, jnp.where(positive == 1, mu, -mu), tau)
@@ -103,6 +103,10 @@ class InverseNormal(NamedTuple):
             self.checked(jnp.where(positive, inward, outward), z),
             self.checked(jnp.where(positive, outward, inward), z),
         )
+
+    def tail(self, z: Real, *, upper: bool) -> Array:
+        """P[Z > z] if `upper`, otherwise P[Z <= z]."""
+        return jnp.exp(self.log_tails(z)[upper])
 
     def quantile(self, p: Real, *, upper: bool) -> Array:
         """The z whose upper or lower tail is p."""

@@ -19,7 +19,7 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array, downward
 
     def solve(residual: Callable[[Array], Array], _: Array) -> Array:
         def step(_: int, bracket: tuple[Array, ...]) -> tuple[Array, ...]:
-            middle = _middle(*bracket)
+            middle = midpoint(*bracket)
             value = residual(middle)
             # A NaN comes from overflow, so the root lies nearer to 0.
             beyond = jnp.where(jnp.isnan(value), middle > 0, value > 0)
@@ -37,7 +37,7 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array, downward
     return lax.custom_root(function, bracket[0], solve, divide_by_slope)
 
 
-def _middle(low: Array, high: Array) -> Array:
+def midpoint(low: Array, high: Array) -> Array:
     """A point with about as many floats between it and either end."""
     tiny = jnp.finfo(low.dtype).tiny
     near = jnp.maximum(jnp.minimum(jnp.abs(low), jnp.abs(high)), tiny)

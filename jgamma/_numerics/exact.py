@@ -1,0 +1,27 @@
+"""Sums and products that keep what rounding would lose. They are not for differentiating.
+
+A compiler may fuse any product with a sum, so these rely only on products that are exact.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
+    """The rounded sum of two positive numbers, and its error (Dekker 1971)."""
+    # XLA would cancel a constant that is added and then taken away.
+    total = lax.optimization_barrier(a + b)
+    return total, jnp.minimum(a, b) - (total - jnp.maximum(a, b))
+
+
+def product_less(a: Array, b: Array, c: Array) -> Array:
+    """A b - c, with an error below a rounding of it plus eps^1.5 of the product."""
+    (a_high, a_low), (b_high, b_low) = _halves(a), _halves(b)
+    return lax.optimization_barrier(a_high * b_high - c) + (a_high * b_low + a_low * b)
+
+
+def _halves(x: Array) -> tuple[Array, Array]:
+    """Two numbers that add up to x, each with at most half of its digits."""
+    info = jnp.finfo(x.dtype)
+    high = lax.reduce_precision(x, info.nexp, (info.nmant - 1) // 2)
+    return high, x - high

@@ -1,0 +1,91 @@
+"""The beta, Student's t and Pearson III as NumPyro distributions."""
+
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import constraints
+
+from jgamma import stats
+from jgamma._numerics.arrays import Real
+from jgamma._numerics.promotion import standard_promotion
+from jgamma.distributions._constraints import Interval
+from jgamma.distributions._family import FamilyWithEntropy
+
+_LOCATION_SCALE = {"loc": constraints.real, "scale": constraints.positive}
+
+
+class Beta(FamilyWithEntropy):
+    """The beta distribution of `stats.beta`, with a and b in the order of NumPyro's names.
+
+    Examples
+    --------
+    >>> print(f"{Beta(1.0, 2000.0).log_sf(0.5):.2f}")
+    -1386.29
+    """
+
+    arg_constraints = dict.fromkeys(("concentration1", "concentration0"), constraints.positive)
+    reparametrized_params = list(arg_constraints)
+    support = constraints.unit_interval
+    _family = stats.beta
+
+    def __init__(
+        self, concentration1: Real, concentration0: Real, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(concentration1, concentration0, validate_args=validate_args)
+
+    def _representable(self, draws: Array) -> Array:
+        info = jnp.finfo(draws.dtype)
+        return jnp.clip(draws, info.tiny, 1 - info.epsneg)
+
+
+class StudentT(FamilyWithEntropy):
+    """Student's t distribution, of `stats.t`.
+
+    Examples
+    --------
+    >>> print(f"{StudentT(3.0).icdf(0.975):.3f}")
+    3.182
+    """
+
+    arg_constraints = {"df": constraints.positive} | _LOCATION_SCALE
+    reparametrized_params = list(arg_constraints)
+    support = constraints.real
+    _family = stats.t
+    _limit = "df"
+
+    def __init__(
+        self, df: Real, loc: Real = 0.0, scale: Real = 1.0, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(df, loc, scale, validate_args=validate_args)
+
+
+class PearsonIII(FamilyWithEntropy):
+    """Pearson's type III, of `stats.pearson3`: `loc` is its mean, and `scale` its deviation.
+
+    Examples
+    --------
+    >>> print(f"{PearsonIII(1.0, 100.0, 30.0).icdf(0.99):.1f}")
+    190.7
+    """
+
+    arg_constraints = {"skew": constraints.real} | _LOCATION_SCALE
+    reparametrized_params = list(arg_constraints)
+    _family = stats.pearson3
+
+    def __init__(
+        self, skew: Real, loc: Real = 0.0, scale: Real = 1.0, *, validate_args: bool | None = None
+    ) -> None:
+        super().__init__(skew, loc, scale, validate_args=validate_args)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    @standard_promotion
+    def support(self) -> constraints.Constraint:
+        """A half-line that ends at ``loc - 2 scale/skew``; the whole line at skew = 0."""
+        return Interval(*self._dist.ends())
+
+    @standard_promotion
+    def _representable(self, draws: Array) -> Array:
+        low, high = self._dist.ends()
+        end = jnp.where(low > -jnp.inf, low, jnp.where(high < jnp.inf, high, 0))
+        # Standardizing a point rounds it by this much.
+        margin = 4 * jnp.finfo(draws.dtype).eps * (jnp.abs(end) + jnp.abs(end - self.loc))
+        return jnp.clip(draws, low + margin, high - margin)

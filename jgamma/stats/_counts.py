@@ -1,0 +1,145 @@
+"""What the families of counts share: their steps, and the search for a quantile among them."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive, or_one, varying_like
+from jgamma._numerics.bisection import midpoint
+from jgamma._numerics.blocks import tabulated
+from jgamma._numerics.elementwise import materialize
+from jgamma._numerics.exponentials import exprel
+from jgamma._numerics.logs import log, log1p
+from jgamma.special._quantile import log_of_probability, rough_quantile, smaller_tail
+from jgamma.special._standardized import Tails
+from jgamma.stats._dist import ClosedDensity
+
+# After these the search bisects, which settles a bit of the count in each step.
+_NEWTON_STEPS = 16
+# A tail's relative error, in roundings of its log: a probability this near to a step is on it.
+_SLACK = 8
+
+
+class CountDist(ClosedDensity):
+    """A distribution on 0, 1, 2, ... Its mean may be 0, which puts all the mass there."""
+
+    def __init__(self, valid: Array, mean: Array) -> None:
+        self.has_spread = is_positive(mean)
+        self.valid = valid & (mean >= 0) & (mean < jnp.inf)
+        self.given_mean, self.centre = jnp.where(self.valid, mean, 0), or_one(mean)
+
+    @abstractmethod
+    def _tails(self, k: Array) -> tuple[Tails, Array]:
+        """Tails of which the upper is P[X <= k], and the log of P[X = k + 1] over their density."""
+
+    @abstractmethod
+    def _half_skew(self) -> Array:
+        """Half the skewness, which with the mean and the variance starts a quantile's search."""
+
+    def _overflows(self, k: Array) -> Array:
+        """Where k is so large that its mass and its upper tail count as 0."""
+        return k == jnp.inf
+
+    def ends(self) -> tuple[float, Array]:
+        """See `Dist`."""
+        return 0.0, jnp.where(self.has_spread, jnp.inf, jnp.zeros_like(self.centre))
+
+    def mean(self) -> Array:
+        """See `Dist`."""
+        return self._checked(self.given_mean)
+
+    def tails(self, x: Real) -> tuple[Array, Array]:
+        """See `Dist`."""
+        return self._with_ends(x, Tails.probability, 0.0, 1.0)
+
+    def log_tails(self, x: Real) -> tuple[Array, Array]:
+        """See `Dist`."""
+        return self._with_ends(x, Tails.log_probability, -jnp.inf, 0.0)
+
+    def quantile(self, p: Real, *, upper: Array | bool) -> Array:
+        """The least count whose tail, once rounded, reaches p."""
+        p = jnp.asarray(p)
+        large, rounding = (p > 0.5) & (p < 1), jnp.finfo(p.dtype).eps / 4
+        small = jnp.where(large, (1 - p) + jnp.where(upper, -rounding, rounding), p)
+        return self.quantile_of_log(log_of_probability(small), large != upper)
+
+    def sample(self, key: Array, size: Size) -> Array:
+        """Draws by inversion, from either end so that both tails are drawn as finely."""
+        shape, dtype = draw_shape(self.valid.shape, size), self.centre.dtype
+        size_key, side_key = jax.random.split(key)
+        small = (1 - jax.random.uniform(size_key, shape, dtype)) / 2
+        upper = jax.random.bernoulli(side_key, dtype.type(0.5), shape)
+        return self._checked(self._solve(log(small), upper))
+
+    def _is_inside(self, x: Array) -> Array:
+        is_count = (x > 0) & (x == jnp.floor(x)) & ~self._overflows(x)
+        return (x == 0) | (is_count & self.has_spread)
+
+    def _with_ends(
+        self, x: Real, read: Callable[[Tails, bool], Array], none: float, all_: float
+    ) -> tuple[Array, Array]:
+        k = jnp.floor(lax.stop_gradient(jnp.asarray(x)))
+        inside = (k >= 0) & ~self._overflows(k)
+
+        def both(k: Array) -> tuple[Array, Array]:
+            tails = self._tails(k)[0]
+            return read(tails, True), read(tails, False)
+
+        cdf, sf = tabulated(both, jnp.where(inside, k, 0), shared=self.valid.size == 1)
+        # At a mean of 0, the mass that leaves 0 still has the slope 1.
+        leaving, inside = jnp.where(k == 0, self.given_mean, 0), inside & self.has_spread
+        cdf = jnp.where(inside, cdf, jnp.where(k < 0, none, all_ - leaving))
+        sf = jnp.where(inside, sf, jnp.where(k < 0, all_, none + (none == 0) * leaving))
+        defined = self.valid & ~jnp.isnan(k)
+        return jnp.where(defined, cdf, jnp.nan), jnp.where(defined, sf, jnp.nan)
+
+    def _solve(self, log_p: Array, upper: Array | bool) -> Array:
+        fixed = type(self)(*lax.stop_gradient(self.parameters))
+        log_small, upper = smaller_tail(lax.stop_gradient(log_p), upper)
+        return jnp.where(self.has_spread, fixed._search(materialize(log_small), upper), 0)
+
+    def _search(self, log_p: Array, upper: Array) -> Array:
+        """The least count with an upper tail of at most, or a lower one of at least, exp(log_p)."""
+        info, sign = jnp.finfo(log_p.dtype), jnp.where(upper, -1, 1).astype(log_p.dtype)
+        target = log_p - sign * (_SLACK * info.eps) * (1 - log_p)
+
+        def read(k: Array) -> tuple[Array, ...]:
+            """The log tails, and how much each changes from k to k + 1."""
+            tails, log_share = self._tails(k)
+            rise, fall = (jnp.exp(tails.log_hazard(side) + log_share) for side in (True, False))
+            slopes = log1p(jnp.minimum(rise, info.max)), log1p(-jnp.minimum(fall, 1 - info.eps))
+            return tails.log_probability(True), tails.log_probability(False), *slopes
+
+        def spacing(k: Array) -> Array:
+            return jnp.maximum(jnp.floor(info.eps * k), 1)
+
+        def is_open(low: Array, high: Array) -> Array:
+            return low + spacing(low) < high
+
+        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            steps, k, low, high = state
+            log_cdf, log_sf, rise, fall = tabulated(read, k, shared=self.valid.size == 1)
+            short = materialize(target - jnp.where(upper, log_sf, log_cdf))
+            reached = (sign * short <= 0) | self._overflows(k)
+            low, high = jnp.where(reached, low, k), jnp.where(reached, k, high)
+            newton = k + jnp.ceil(short / jnp.where(upper, fall, rise))
+            middle = jnp.floor(midpoint(low + 1, jnp.minimum(high, info.max)))
+            useful = (steps < _NEWTON_STEPS) & (newton <= jnp.minimum(high, info.max))
+            useful = useful & ((newton >= low) | (low < 0))
+            trial = jnp.where(useful, newton, middle)
+            trial = jnp.maximum(jnp.minimum(trial, high - spacing(k)), low + spacing(low))
+            return steps + 1, jnp.where(is_open(low, high), trial, k), low, high
+
+        def unfinished(state: tuple[Array, ...]) -> Array:
+            return (state[0] < _NEWTON_STEPS + info.bits + 8) & jnp.any(is_open(*state[2:]))
+
+        # The guess is the quantile of the Pearson III with the same three moments.
+        q = -sign * self._half_skew()
+        w = rough_quantile(q, log_p)
+        guess = jnp.round(self.centre - sign * jnp.sqrt(self.var()) * w * exprel(q * w))
+        guess = jnp.where(jnp.isfinite(guess), jnp.maximum(guess, 0), jnp.floor(self.centre))
+        bracket = varying_like((jnp.full_like(guess, -1), jnp.full_like(guess, jnp.inf)), guess)
+        return lax.while_loop(unfinished, step, (jnp.int32(0), guess, *bracket))[-1]

@@ -1,0 +1,116 @@
+"""The negative binomial by its mean: a Poisson count whose rate is a gamma of the given shape.
+
+Its variance is ``mean + mean^2/shape``, and it passes smoothly to the Poisson as the shape grows.
+Its quantiles and draws are whole numbers of a floating type, with zero gradients.
+
+Parameters
+----------
+mean : array_like
+    0 or more.
+shape : array_like
+    Positive and not necessarily whole; R's `size`, and SciPy's `n` with ``p = n/(n + mean)``.
+    Infinity gives the Poisson.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jgamma._numerics.arrays import Real, as_floats, is_positive, short_of_infinity
+from jgamma._numerics.elementwise import Jet, jet, materialize
+from jgamma._numerics.logs import divide, log, log1p_gap, log_change, log_ratio
+from jgamma.special._betainc.place import Place, curvature
+from jgamma.special._betainc.standardized import StandardizedLogit
+from jgamma.special._standardized import Tails
+from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error, stirling_series
+from jgamma.stats._counts import CountDist
+from jgamma.stats._functions import Definitions
+
+__all__ = [
+    "cdf",
+    "isf",
+    "logcdf",
+    "logpmf",
+    "logsf",
+    "mean",
+    "mode",
+    "pmf",
+    "ppf",
+    "sample",
+    "sf",
+    "var",
+]
+
+
+class _NegativeBinomial(CountDist):
+    """X <= k if a beta with the shapes k + 1 and `shape` exceeds mean/(mean + shape)."""
+
+    def __init__(self, mean: Real, shape: Real) -> None:
+        self.parameters = mean, shape = as_floats(mean, shape)
+        shape = short_of_infinity(shape)
+        super().__init__(is_positive(shape) & (mean / shape < jnp.inf), mean)
+        self.shape = jnp.where(self.valid, shape, 1)
+
+    def var(self) -> Array:
+        return self._checked(self.given_mean * (1 + divide(self.given_mean, self.shape)))
+
+    def mode(self) -> Array:
+        peak = self.given_mean - self.given_mean / self.shape
+        return self._checked(jnp.floor(jnp.maximum(peak, 0)))
+
+    def _place(self, a: Array) -> Place:
+        """The beta's point, if its first shape is a."""
+        mean, shape, total = self.centre, self.shape, self.centre + self.shape
+        x, y, y_change = divide(mean, total), divide(shape, total), divide(a - mean, total)
+        x_change = divide((mean - a) * y, a)
+        log_x_ratio = log_change(x_change, curvature(mean, shape), curvature(a, shape))
+        return Place(x, y, x_change, y_change, log_x_ratio, log_change(y_change, a + shape, total))
+
+    def _log_density(self, x: Array) -> tuple[Array, Jet]:
+        # For x > 0 it is U's density over x. The terms in the shape alone are small.
+        mean, shape, place = self.given_mean, self.shape, self._place(x)
+        own, own_slope = jet(lambda shape: stirling_error(divide(1, shape)), shape, 1)
+        both, both_slope = jet(lambda shape: stirling_series(divide(1, x + shape)), shape, 1)
+        errors = both - own - stirling_series(1 / x)
+        top = errors - LOG_SQRT_2PI - (log(x) + log_ratio(x + shape, shape)) / 2
+        gap = log1p_gap(place.y_change, place.log_y_ratio)
+        in_shape = both_slope - own_slope + x / (x + shape) * divide(0.5, shape) - gap
+        in_mean = -place.neg_score(x, shape) / mean
+
+        share = divide(mean, mean + shape)
+        log_first = log_change(-share, shape, mean + shape)
+        value = jnp.where(x == 0, materialize(shape * log_first), top - place.deviance(x, shape))
+        return value, (
+            jnp.zeros_like(value),
+            jnp.where(x == 0, -divide(shape, mean + shape), in_mean),
+            jnp.where(x == 0, materialize(-log1p_gap(-share, log_first)), in_shape),
+        )
+
+    def _tails(self, k: Array) -> tuple[Tails, Array]:
+        return StandardizedLogit.of(k + 1, self.shape, self._place(k + 1)).tails(), -log(k + 1)
+
+    def _half_skew(self) -> Array:
+        return (0.5 + self.centre / self.shape) / jnp.sqrt(self.var())
+
+    def _overflows(self, k: Array) -> Array:
+        return k / jnp.minimum(self.shape, 1) > 1 / jnp.finfo(k.dtype).tiny
+
+
+_define = Definitions(__name__, _NegativeBinomial, example=(3.5, 2))
+logpmf = _define(
+    "logpmf",
+    "With ``p = mean/(mean + shape)``, the mass is "
+    "``Gamma(x + shape) p^x (1 - p)^shape / (Gamma(shape) x!)``.",
+    at=2,
+    gives=-1.829,
+)
+pmf = _define("pmf", at=2, gives=0.1606)
+cdf = _define("cdf", "It is ``betaincc(floor(x) + 1, shape, p)``.", at=2, gives=0.4612)
+sf = _define("sf", at=100, gives=5.62e-19)
+logcdf = _define("logcdf", at=0, gives=-2.023)
+logsf = _define("logsf", at=2000, gives=-897.8)
+ppf = _define("ppf", at=0.5, gives=3)
+isf = _define("isf", at=1e-6, gives=36)
+mean = _define("mean", gives=3.5)
+var = _define("var", "It is ``mean + mean^2/shape``.", gives=9.625)
+mode = _define("mode", "``floor(mean - mean/shape)``, or 0 for a shape of at most 1.", gives=1)
+sample = _define("sample")

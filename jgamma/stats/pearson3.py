@@ -1,0 +1,163 @@
+"""Pearson's type III: a gamma with a location, by its first three moments, as in SciPy.
+
+With z = (x - loc)/scale and k = 4/skew^2, ``k (1 + skew z/2)`` is a standard gamma of shape k. So
+the support ends at ``loc - 2 scale/skew``: below for a positive skew, and above for a negative one.
+At skew = 0 it is the normal, and every function is smooth through there.
+
+Parameters
+----------
+skew : array_like
+    The skewness, any real number. Beyond 2 in size, the density is infinite at the support's end.
+loc : array_like, default 0
+    The mean.
+scale : array_like, default 1
+    The standard deviation, positive.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape
+from jgamma._numerics.elementwise import jet
+from jgamma._numerics.exponentials import exprel
+from jgamma._numerics.logs import atanh_remainder, divide, log
+from jgamma.special._draw import draw
+from jgamma.special._quantile import quantile
+from jgamma.special._standardized import Standardized, Tails
+from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
+from jgamma.stats import _cumulants
+from jgamma.stats._functions import Definitions
+from jgamma.stats._location_scale import LocationScaleDist
+from jgamma.stats._positive import PowerLaw
+
+__all__ = [
+    "cdf",
+    "entropy",
+    "hazard",
+    "isf",
+    "log_hazard",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "mean",
+    "mode",
+    "pdf",
+    "ppf",
+    "sample",
+    "sf",
+    "var",
+]
+
+
+class _PearsonIII(LocationScaleDist):
+    """Z = (exp(q W) - 1)/q, for the W of `special._excess` with q = skew/2."""
+
+    def __init__(self, skew: Real, loc: Real = 0.0, scale: Real = 1.0) -> None:
+        self.parameters = skew, loc, scale = as_floats(skew, loc, scale)
+        super().__init__(jnp.isfinite(skew * skew), loc, scale)
+        self.q = jnp.where(jnp.isfinite(skew * skew), skew / 2, 0)
+
+    def ends(self) -> tuple[Array, Array]:
+        end = self.loc - divide(self.scale, jnp.where(self.q == 0, 1, self.q))
+        return jnp.where(self.q > 0, end, -jnp.inf), jnp.where(self.q < 0, end, jnp.inf)
+
+    def mean(self) -> Array:
+        return self._checked(self.loc)
+
+    def var(self) -> Array:
+        return self._checked(self.scale**2)
+
+    def mode(self) -> Array:
+        has_pole = jnp.abs(self.q) > 1
+        z = jnp.where(has_pole, divide(1, jnp.where(has_pole, self.q, 1)), self.q)
+        return self._checked(self._restore(-z))
+
+    def entropy(self) -> Array:
+        log_slope = log(self.scale) - self.q**2 * _cumulants.mean_deviance(self.q)
+        return self._checked(_cumulants.entropy(self.q) + log_slope)
+
+    def sample(self, key: Array, size: Size) -> Array:
+        return self._checked(self._from_w(draw(key, self.q, draw_shape(self.valid.shape, size))))
+
+    def _standard_density(self, z: Array) -> tuple[Array, Array, Array]:
+        q, v = self.q, self.q * z
+        error, error_slope = jet(stirling_error, q * q, 1)
+        inverse, log_growth, over_q = 1 / (1 + v), log(1 + v), divide(1, q)
+        # With s = v/(2 + v), log(1 + v) = 2 s + 2 s^3 remainder, and so q divides out.
+        near, half = (v > -1 / 3) & (v < 1 / 2), z / (2 + v)
+        s, remainder = q * half, atanh_remainder(q * half)
+        log_growth = jnp.where(near, 2 * s * (1 + s * s * remainder), log_growth)
+        deviance = jnp.where(
+            near, half * (z - 2 * s * half * remainder), (z - log_growth * over_q) * over_q
+        )
+        deviance_in_q = jnp.where(
+            near,
+            half * (4 * half * half * remainder - z * z * inverse),
+            (z * (z * inverse) - 2 * deviance) * over_q,
+        )
+        in_q = -2 * q * error_slope - deviance_in_q - z * inverse
+        return (-LOG_SQRT_2PI - error) - deviance - log_growth, -(z + q) * inverse, in_q / 2
+
+    def _standard_tails(self, z: Array) -> tuple[Tails, Array]:
+        point = Standardized.of_neg_score(self.q, z)
+        return point.tails(), -self.q * point.w
+
+    def _solve(self, log_p: Array, upper: Array | bool) -> Array:
+        return self._from_w(quantile(self.q, log_p, upper))
+
+    def _from_w(self, w: Array) -> Array:
+        x, (low, high) = self._restore(w * exprel(self.q * w)), self.ends()
+        # Rounding could carry a point past the end.
+        return jnp.where(x < low, low, jnp.where(x > high, high, x))
+
+    def _is_inside(self, x: Array) -> Array:
+        z, largest = self._standardize(x), jnp.finfo(x.dtype).max / 4
+        v, (low, high) = self.q * z, self.ends()
+        # The deviance is about the lesser of z^2 and z/q.
+        fits = (v < largest) & ((z * z < largest) | (jnp.abs(z) < largest * jnp.abs(self.q)))
+        return (v > -1) & (x > low) & (x < high) & fits
+
+    def _log_density_outside(self, x: Array) -> Array:
+        low, high = self.ends()
+        at_end = (x >= low) & (x <= high) & (jnp.abs(self.q * self._standardize(x) + 1) < 0.5)
+        limit = PowerLaw(1 - self.q**2, -log(self.scale)).log_limit(at_zero=True)
+        return jnp.where(at_end, limit, -jnp.inf)
+
+    def _last_log_hazard(self) -> Array:
+        rises = self.q > 0
+        return jnp.where(rises, -log(jnp.where(rises, self.q, 1)) - log(self.scale), jnp.inf)
+
+
+_define = Definitions(__name__, _PearsonIII, example=(1,))
+logpdf = _define(
+    "logpdf",
+    "``(k - 1) log(y) - y - lgamma(k) + log(sqrt(k)/scale)``, with ``y = k (1 + skew z/2)``.",
+    at=1,
+    gives=-1.723,
+)
+pdf = _define("pdf", at=1, gives=0.1785)
+cdf = _define(
+    "cdf",
+    "It is ``gammainc(k, y)`` for a positive skew, and `gammaincc` for a negative one.",
+    at=1,
+    gives=0.8488,
+)
+sf = _define("sf", at=30, gives=7.345e-24)
+logcdf = _define("logcdf", at=-1.999, gives=-28.04)
+logsf = _define("logsf", at=500, gives=-985.1)
+ppf = _define(
+    "ppf",
+    "At loc = 0 and scale = 1 it is the frequency factor of flood studies.",
+    at=0.99,
+    gives=3.023,
+)
+isf = _define("isf", at=1e-6, gives=8.675)
+hazard = _define("hazard", at=1, gives=1.18)
+log_hazard = _define("log_hazard", at=1, gives=0.1658)
+mean = _define("mean", "It is `loc`.", gives=0)
+var = _define("var", "It is ``scale^2``.", gives=1)
+mode = _define(
+    "mode", "``loc - scale skew/2``, or the support's end for a skew beyond 2 in size.", gives=-0.5
+)
+entropy = _define("entropy", gives=1.33)
+sample = _define("sample")

@@ -1,0 +1,84 @@
+"""The Poisson distribution of counts, ``P[X = x] = rate^x exp(-rate) / x!``.
+
+Its quantiles and draws are whole numbers of a floating type, with zero gradients.
+
+Parameters
+----------
+rate : array_like
+    The mean, 0 or more.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jgamma._numerics.arrays import Real, as_floats
+from jgamma._numerics.elementwise import Jet
+from jgamma._numerics.logs import log, log1p_gap, log_ratio
+from jgamma.special._standardized import Standardized, Tails
+from jgamma.special._stirling import LOG_SQRT_2PI, stirling_series
+from jgamma.stats._counts import CountDist
+from jgamma.stats._functions import Definitions
+
+__all__ = [
+    "cdf",
+    "isf",
+    "logcdf",
+    "logpmf",
+    "logsf",
+    "mean",
+    "mode",
+    "pmf",
+    "ppf",
+    "sample",
+    "sf",
+    "var",
+]
+
+
+class _Poisson(CountDist):
+    """At most k events have come by the time `rate` if a gamma of shape k + 1 exceeds it."""
+
+    def __init__(self, rate: Real) -> None:
+        self.parameters = as_floats(rate)
+        super().__init__(jnp.array(True), *self.parameters)
+
+    def var(self) -> Array:
+        return self.mean()
+
+    def mode(self) -> Array:
+        return jnp.floor(self.mean())
+
+    def _log_density(self, x: Array) -> tuple[Array, Jet]:
+        # As in Loader (2000), with no term larger than the result.
+        rate, inverse = self.given_mean, 1 / x
+        deviance = x * log1p_gap((rate - x) * inverse, log_ratio(rate, x))
+        value = -LOG_SQRT_2PI - log(x) / 2 - stirling_series(inverse) - deviance
+        in_rate = jnp.where(x == 0, -1, (x - rate) / rate)
+        return jnp.where(x == 0, -rate, value), (jnp.zeros_like(value), in_rate)
+
+    def _tails(self, k: Array) -> tuple[Tails, Array]:
+        point = Standardized.of_gamma(k + 1, self.centre, log_ratio(self.centre, k + 1))
+        return point.tails(), -log(k + 1) / 2
+
+    def _half_skew(self) -> Array:
+        return 0.5 / jnp.sqrt(self.centre)
+
+
+_define = Definitions(__name__, _Poisson, example=(3.5,))
+logpmf = _define(
+    "logpmf",
+    "``x log(rate) - rate - lgamma(x + 1)``, without the cancellation.",
+    at=2,
+    gives=-1.688,
+)
+pmf = _define("pmf", at=2, gives=0.185)
+cdf = _define("cdf", "It is ``gammaincc(floor(x) + 1, rate)``.", at=2, gives=0.3208)
+sf = _define("sf", at=40, gives=1.975e-29)
+logcdf = _define("logcdf", at=0, gives=-3.5)
+logsf = _define("logsf", at=400, gives=-1508)
+ppf = _define("ppf", at=0.5, gives=3)
+isf = _define("isf", at=1e-6, gives=15)
+mean = _define("mean", "It is `rate`.", gives=3.5)
+var = _define("var", "It is `rate`.", gives=3.5)
+mode = _define("mode", "It is ``floor(rate)``, the larger of the two if `rate` is whole.", gives=3)
+sample = _define("sample")

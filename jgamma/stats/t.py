@@ -1,0 +1,190 @@
+"""Student's t distribution, which passes smoothly to the normal as `df` grows.
+
+With z = (x - loc)/scale, the density is proportional to ``(1 + z^2/df)^(-(df + 1)/2)``.
+
+Parameters
+----------
+df : array_like
+    The degrees of freedom, positive and not necessarily whole. Infinity gives the normal.
+loc : array_like, default 0
+    The centre.
+scale : array_like, default 1
+    Positive.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jgamma._numerics.arrays import (
+    Real,
+    Size,
+    as_floats,
+    draw_shape,
+    is_positive,
+    or_one,
+    short_of_infinity,
+)
+from jgamma._numerics.elementwise import forward_differentiated, forward_partials, jet, materialize
+from jgamma._numerics.exponentials import exp_limit, scaled_exp
+from jgamma._numerics.logs import LOG_2, divide, log, log1p, log1p_gap, log_ratio
+from jgamma.special._betainc.draw import draw
+from jgamma.special._betainc.excess import excess_hazard
+from jgamma.special._betainc.quantile import quantile
+from jgamma.special._quantile import smaller_tail
+from jgamma.special._standardized import Tails
+from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
+from jgamma.stats._functions import Definitions
+from jgamma.stats._location_scale import LocationScaleDist
+
+__all__ = [
+    "cdf",
+    "entropy",
+    "hazard",
+    "isf",
+    "log_hazard",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "mean",
+    "mode",
+    "pdf",
+    "ppf",
+    "sample",
+    "sf",
+    "var",
+]
+
+
+class _StudentT(LocationScaleDist):
+    """log Z^2 is the U of `special._betainc`, with the shapes 1/2 and df/2."""
+
+    def __init__(self, df: Real, loc: Real = 0.0, scale: Real = 1.0) -> None:
+        self.parameters = df, loc, scale = as_floats(df, loc, scale)
+        df = short_of_infinity(df)
+        super().__init__(is_positive(df / 2), loc, scale)
+        self.df, self.half = 2 * or_one(df / 2), jnp.full((), 0.5, df.dtype)
+
+    def ends(self) -> tuple[float, float]:
+        return -jnp.inf, jnp.inf
+
+    def mean(self) -> Array:
+        return self._checked(jnp.where(self.df > 1, self.loc, jnp.nan))
+
+    def var(self) -> Array:
+        value = self.scale**2 * (1 + divide(2, jnp.where(self.df > 2, self.df - 2, 1)))
+        diverges = jnp.where(self.df > 1, jnp.inf, jnp.nan)
+        return self._checked(jnp.where(self.df > 2, value, diverges))
+
+    def mode(self) -> Array:
+        return self._checked(self.loc)
+
+    def entropy(self) -> Array:
+        peak, slope = jet(_log_peak, self.df, 1)
+        return self._checked(
+            (self.df + 1) * (slope + divide(0.5, self.df)) - peak + log(self.scale)
+        )
+
+    def sample(self, key: Array, size: Size) -> Array:
+        shape, (size_key, sign_key) = draw_shape(self.valid.shape, size), jax.random.split(key)
+        length = _from_log_square(draw(size_key, self.half, self.df / 2, shape))
+        z = jnp.where(jax.random.bernoulli(sign_key, self.half, shape), length, -length)
+        return self._checked(self._restore(z))
+
+    def _standard_density(self, z: Array) -> tuple[Array, Array, Array]:
+        df, (peak, peak_slope) = self.df, jet(_log_peak, self.df, 1)
+        share, rest, _, gap = _coordinates(z, df)
+        in_z = -(1 + divide(1, df)) * jnp.where(share > 0.5, df * share / z, z * rest)
+        return (
+            peak - (df + 1) / 2 * (share + gap),
+            in_z,
+            peak_slope + (share * divide(1, df) - gap) / 2,
+        )
+
+    def _standard_tails(self, z: Array) -> tuple[Tails, float]:
+        df, peak, is_upper = self.df, _log_peak(self.df), z > 0
+        size = jnp.where(is_upper, z, -z)
+        share, rest, shrunk, gap = forward_partials(_coordinates)(size, df)
+        # Nearer to the centre than this, U's hazard is constant, and the log has no slope.
+        floor = jnp.finfo(z.dtype).eps * jnp.minimum(jnp.sqrt(df), 1)
+        u = materialize(2 * log(jnp.where(size > floor, size, floor)))
+        hazard = (shrunk**2 - rest) / 2 + excess_hazard(self.half, df / 2, u)
+        is_outer, log_density = hazard > 0, peak - (df + 1) / 2 * (share + gap)
+        # The mass on one side, beyond z or between z and the centre, is f(z) |z| / (2 |hazard|).
+        exponent, factor = peak - df / 2 * (share + gap), divide(shrunk, 2 * jnp.abs(hazard))
+        mass = jnp.where(exponent < -2 * exp_limit(z), 0, jnp.exp(exponent) * factor)
+        small = jnp.where(is_outer, mass, 0.5 - mass)
+        log_factor = log(jnp.where(is_outer, factor, small))
+        log_small = jnp.where(is_outer, exponent, 0) + log_factor
+        log_hazard = jnp.where(is_outer, -(share + gap) / 2, log_density) - log_factor
+        return Tails(is_upper, small, log_small, log_hazard, hazard, log_density), 0.0
+
+    def _solve(self, log_p: Array, upper: Array | bool) -> Array:
+        df, (log_small, upper) = self.df, smaller_tail(log_p, upper)
+        log_both = log_small + LOG_2
+        # At the median U is -inf, so near it the quantile comes from its series.
+        linear = -jnp.expm1(log_both) / 2 * jnp.exp(-_log_peak(df))
+        central = linear**2 * (1 + 1 / df) < jnp.finfo(df.dtype).eps ** (1 / 3)
+        square = jnp.where(central, linear, 0) ** 2 * (1 + divide(1, df))
+        series = linear * (1 + square / 6 * (1 + square * (7 - divide(6, df + 1)) / 20))
+        u = quantile(self.half, df / 2, jnp.where(central, -1, log_both), True)
+        size = jnp.where(central, series, _from_log_square(u))
+        return self._restore(jnp.where(upper, size, -size))
+
+    def _is_inside(self, x: Array) -> Array:
+        return jnp.abs(self._standardize(x)) <= jnp.finfo(x.dtype).max
+
+
+@forward_differentiated
+def _log_peak(df: Array) -> Array:
+    """The log-density at 0, with the parts of its two gamma functions cancelled by hand."""
+    errors = stirling_error(divide(2, df + 1)) - stirling_error(divide(2, df))
+    inverse = divide(1, df)
+    return errors - df / 2 * log1p_gap(inverse, log1p(inverse)) - LOG_SQRT_2PI
+
+
+def _coordinates(z: Array, df: Array) -> tuple[Array, ...]:
+    """The share x = z^2/(df + z^2); 1 - x; sqrt(df x); and -log(1 - x) - x. None overflows."""
+    root = jnp.sqrt(df)
+    odds = (z * divide(1, root)) ** 2
+    far = odds > 1 / jnp.finfo(z.dtype).eps
+    rest = 1 / (1 + odds)
+    share = jnp.where(far, 1, odds * rest)
+    top, bottom = jnp.where(far, jnp.abs(z), 1 + odds), jnp.where(far, root, 1)
+    log_rest = jnp.where(far, -2, -1) * log_ratio(top, bottom)
+    shrunk = jnp.where(far, root, z * jnp.sqrt(rest))
+    return share, jnp.where(far, 0, rest), shrunk, log1p_gap(-share, log_rest)
+
+
+def _from_log_square(u: Array) -> Array:
+    """exp(u/2), with a zero gradient where that overflows."""
+    return scaled_exp(jnp.ones((), u.dtype), u / 2)
+
+
+_define = Definitions(__name__, _StudentT, example=(3,))
+logpdf = _define(
+    "logpdf",
+    "``-log B(1/2, df/2) - log(scale sqrt(df)) - (df + 1)/2 log(1 + z^2/df)``",
+    at=1,
+    gives=-1.576,
+)
+pdf = _define("pdf", at=1, gives=0.2067)
+cdf = _define(
+    "cdf", "Below the centre it is ``betainc(df/2, 1/2, df/(df + z^2))/2``.", at=1, gives=0.8045
+)
+sf = _define("sf", at=1e6, gives=1.103e-18)
+logcdf = _define("logcdf", at=-1e200, gives=-1381)
+logsf = _define("logsf", at=1e6, gives=-41.35)
+ppf = _define("ppf", at=0.975, gives=3.182)
+isf = _define("isf", at=1e-6, gives=103.3)
+hazard = _define("hazard", at=1, gives=1.058)
+log_hazard = _define("log_hazard", at=1, gives=0.05594)
+mean = _define("mean", "It is `loc`; NaN for df <= 1, where both tails diverge.", gives=0)
+var = _define(
+    "var",
+    "``scale^2 df/(df - 2)``; infinite for 1 < df <= 2, and NaN where there is no mean.",
+    gives=3,
+)
+mode = _define("mode", "It is `loc`.", gives=0)
+entropy = _define("entropy", gives=1.773)
+sample = _define("sample")
