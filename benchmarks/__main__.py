@@ -1,6 +1,7 @@
 """Print the results in Markdown.
 
-Words select rows by name, or one table: likelihoods, nuts, posterior, cold, first or growth.
+Words select rows by name, or one table: likelihoods, numpyro, families, nuts, posterior, cold,
+first or growth.
 """
 
 import os
@@ -16,6 +17,7 @@ import scipy
 
 from benchmarks.cases import all_cases
 from benchmarks.cold_start import whole_scripts
+from benchmarks.families import beside_numpyro, beside_scipy
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
 from benchmarks.likelihoods import beside_the_textbook
 from benchmarks.posterior import effective_draws
@@ -53,6 +55,8 @@ def main(words: list[str]) -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()}; {versions}")
     tables = {
         "likelihoods": beside_the_textbook(),
+        "numpyro": beside_numpyro(),
+        "families": beside_scipy(),
         "nuts": whole_nuts_runs(),
         "posterior": effective_draws(),
         "rows": beside_peers(words),

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.stats
 from jax import Array
 from jax.scipy.special import gammaincc, gammaln
 
@@ -79,6 +80,8 @@ def speeds(
     params: tuple[float, ...],
     each_row: int | None,
     dtype: str,
+    draw: Callable[..., np.ndarray] = scipy.stats.gamma(2.5, scale=0.8).rvs,
+    tolerance: float = 0,
 ) -> Iterator[float]:
     """Our speed over the textbook's at each size. The parameter `each_row` has a value for each."""
 
@@ -87,14 +90,15 @@ def speeds(
         count = max(1, ROWS_A_ROUND // x.size)
         return lambda: [jax.block_until_ready(call(given, x)) for _ in range(count)][-1]
 
+    error = max(tolerance, 1e4 * np.finfo(dtype).eps)
     for rows in (10**power for power in POWERS):
         rng = np.random.default_rng(0)
-        x, given = jnp.asarray(rng.gamma(2.5, 0.8, rows), dtype), list(params)
+        x, given = jnp.asarray(draw(rows, rng), dtype), list(params)
         if each_row is not None:
             given[each_row] *= rng.lognormal(0, 0.2, rows)
         given = [jnp.asarray(value, dtype) for value in given]
         calls = (repeated(terms, x, given) for terms in (ours, textbook))
-        yield measure(Case("", "", rows, *calls, partial(_agree, dtype, rows))).ratios[1]
+        yield measure(Case("", "", rows, *calls, partial(_agree, error, rows))).ratios[1]
 
 
 def beside_the_textbook() -> Iterator[str]:
@@ -116,8 +120,7 @@ def beside_the_textbook() -> Iterator[str]:
     yield line("GARMA(1, 1)", "scalar", "float64", ours, garma_by_scan, (0.6, 0.5, 0.2, 2.5), None)
 
 
-def _agree(dtype: str, rows: int, ours: Any, textbook: Any) -> None:
+def _agree(error: float, rows: int, ours: Any, textbook: Any) -> None:
     """A sum of derivatives may nearly cancel, so it is held to the size of its terms."""
-    error = 1e4 * np.finfo(dtype).eps
     for got, expected in zip(*map(jax.tree.leaves, (ours, textbook)), strict=True):
         np.testing.assert_allclose(got, expected, rtol=error, atol=error * rows / got.size)

@@ -42,7 +42,7 @@ ANALYSES = [
     *("dkr.Model.classic", "mle.Solution*", "mle.Status*", "distributions.gin_gibbs_step"),
 ]
 LIKELIHOOD = re.compile(
-    "log(pdf|cdf|sf|_prob|_likelihood|_gammainc|_betainc)|conditional_mean|convolve"
+    "log(pdf|pmf|cdf|sf|_prob|_likelihood|_gammainc|_betainc)|conditional_mean|convolve"
 )
 # The length of the data, which stands for any length when a function is exported.
 N = "n"
@@ -77,6 +77,7 @@ POSITIVE, SHAPE, SMALL = Uniform(0.5, 3), Uniform(0.5, 14), Uniform(0.1, 0.4)
 PROBABILITY, SCALAR = Uniform(0.05, 0.95), Uniform(1, 3, ())
 ARM = Arm(Uniform(4, 40), Uniform(5, 10))
 FLAGS = Built(lambda x: x > 0.5, (PROBABILITY,))
+COUNT = Built(jnp.floor, (POSITIVE,))
 
 # By the parameter's name.
 ARGUMENTS = {
@@ -89,6 +90,9 @@ ARGUMENTS = {
     **dict.fromkeys(["chosen", "other"], ARM),
     **dict.fromkeys(["right", "positive", "event"], FLAGS),
     **dict.fromkeys(["low", "entry"], SMALL),
+    **dict.fromkeys(["df", "concentration1", "concentration0"], SHAPE),
+    **dict.fromkeys(["loc", "mean"], POSITIVE),
+    "skew": Uniform(-0.3, 0.3),
     "high": Uniform(3, 5),
     "v": Uniform(-6, -0.5),
     "ar": Uniform(0.1, 0.3, (2,)),
@@ -116,6 +120,11 @@ def gamma_likelihood(log_rate, y):
 # Where a parameter means something else, by pattern. None leaves an optional one out.
 EXCEPTIONS = {
     "special.*betainc*": {"x": PROBABILITY},
+    "stats.beta.*": {"x": PROBABILITY},
+    "distributions.Beta.*": {"value": PROBABILITY},
+    "stats.*pmf": {"x": COUNT},
+    "distributions.Poisson.*": {"value": COUNT},
+    "distributions.NegativeBinomial.*": {"value": COUNT},
     "abtest.Arm.*": {"self": ARM},
     "abtest.prob_greater": {"x": ARM, "y": ARM},
     "garma.*": {"shape": SCALAR, "concentration": SCALAR, "baseline": SMALL},

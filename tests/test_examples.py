@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from examples import (
     bayesian_garma,
+    counts,
     custom_likelihood,
     demo,
     frailty,
@@ -125,3 +126,11 @@ def test_a_frailty_leaves_the_effect_of_therapy_near_that_of_maximum_likelihood(
     assert (table["r_hat"] < 1.02).all()
     assert table.loc["therapy", "mean"] == pytest.approx(0.30, abs=0.07)
     assert table.loc["frailty spread", "5.0%"] > 0.2
+
+
+@pytest.mark.slow
+def test_truncated_and_censored_counts_recover_the_truth():
+    table, divergences = counts.main()
+    assert divergences == 0
+    assert (table["r_hat"] < 1.01).all()
+    assert (np.abs(table["mean"] - table["truth"]) < 2.5 * table["std"]).all()

@@ -161,5 +161,5 @@ def test_a_new_function_is_called_by_the_names_of_its_parameters():
     chosen = choose_arguments("stats.new.cdf", lambda x, shape, size=None: None, {})
     assert list(chosen) == ["x", "shape"]
     assert all(isinstance(argument, Uniform) for argument in chosen.values())
-    with pytest.raises(KeyError, match="add 'skew' to ARGUMENTS"):
-        choose_arguments("stats.new.cdf", lambda x, skew: None, {})
+    with pytest.raises(KeyError, match="add 'kurtosis' to ARGUMENTS"):
+        choose_arguments("stats.new.cdf", lambda x, kurtosis: None, {})

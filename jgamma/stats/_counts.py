@@ -51,6 +51,10 @@ class CountDist(ClosedDensity):
         """See `Dist`."""
         return self._checked(self.given_mean)
 
+    def logpdf(self, x: Real) -> Array:
+        """See `Dist`."""
+        return super().logpdf(lax.stop_gradient(jnp.asarray(x)))
+
     def tails(self, x: Real) -> tuple[Array, Array]:
         """See `Dist`."""
         return self._with_ends(x, Tails.probability, 0.0, 1.0)

@@ -124,10 +124,17 @@ BASES = [
     ),
     case(
         "student",
-        lambda s: npd.StudentT(2.0, 0.0, s),
-        lambda s, x: (1 - x / mp.sqrt(2 * s * s + x * x)) / 2,
-        -1e20,
-        1e20,
+        npd.StudentT,
+        lambda s, x: (x < 0) + mp.sign(x) * mp.betainc(s / 2, 0.5, 0, s / (s + x * x), True) / 2,
+        -1e150,
+        1e150,
+    ),
+    case(
+        "beta",
+        lambda s: npd.Beta(s, 300.0),
+        lambda s, x: mp.betainc(300, s, 0, 1 - x, True),
+        1e-30,
+        0.95,
     ),
     case(
         "gumbel",
@@ -223,13 +230,6 @@ def test_moments_of_a_base_that_has_none_of_its_own():
     assert_allclose(got, [[5, 4], [1, 4]], rtol=1e-10)
     heavy = Truncated(npd.FoldedDistribution(npd.Cauchy()), high=[1, inf])
     assert_allclose(heavy.mean, [2 * np.log(2) / np.pi, nan], rtol=1e-10)
-
-
-@slow
-def test_a_beta_has_quantiles_without_tensorflow():
-    peer = scipy.stats.beta(2, 3)
-    expected = peer.ppf((peer.cdf(0.2) + peer.cdf(0.9)) / 2)
-    assert Truncated(npd.Beta(2.0, 3.0), 0.2, 0.9).icdf(0.5) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize(

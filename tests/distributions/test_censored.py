@@ -105,7 +105,7 @@ def test_reversed_interval_is_out_of_the_support():
         (lambda: Censored(Gamma(2), [0, 1], [0, 1]), "element 1 is censored both"),
         (lambda: Censored(Gamma(2), right=[1, 2]), "right must be true/false .* element 1 is 2"),
         (lambda: Censored(Gamma(2), left=[np.nan]), "left must be true/false"),
-        (lambda: Censored(npd.Poisson(2.0)), "Poisson is discrete"),
+        (lambda: Censored(npd.Bernoulli(0.5)), "or of counts, but BernoulliProbs is not"),
         (lambda: IntervalCensored(Gamma([1, 2]).to_event()), "univariate"),
         (lambda: IntervalCensored(Gamma(2)).log_prob([1, 2, 3]), r"has shape \(3,\)"),
     ],

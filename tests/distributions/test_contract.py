@@ -228,6 +228,11 @@ EVERY_CLASS = {
     "GammaRatio": lambda s: jgd.GammaRatio(s, 1, 3, 4),
     "GeneralizedInverseNormal": lambda s: jgd.GeneralizedInverseNormal(3, 1, s),
     "TruncatedGeneralizedInverseNormal": lambda s: jgd.TruncatedGeneralizedInverseNormal(3, 1, s),
+    "Beta": lambda s: jgd.Beta(s, 2),
+    "StudentT": lambda s: jgd.StudentT(s),
+    "PearsonIII": lambda s: jgd.PearsonIII(s),
+    "Poisson": lambda s: jgd.Poisson(s),
+    "NegativeBinomial": lambda s: jgd.NegativeBinomial(s, 2),
     "Censored": lambda s: Censored(Gamma(s), RIGHT),
     "IntervalCensored": lambda s: IntervalCensored(Gamma(s)),
     "Truncated": lambda s: Truncated(Gamma(s), 0.5, [9, 9, inf]),
@@ -244,6 +249,8 @@ def test_the_table_holds_every_class():
 def test_float32_survives_strict_promotion_from_a_draw_to_its_gradient(make):
     def total(s):
         d = make(s).expand((2, 3))
+        if d.is_discrete:
+            return d.log_prob(d.sample(KEY)).sum()
         bijection = npd.biject_to(d.support)
         free = bijection.inv(d.rsample(KEY))
         x = bijection(free)

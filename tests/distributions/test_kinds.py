@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from numpyro.distributions import kl_divergence
 from scipy.integrate import quad
 
+from jgamma import distributions as jgd
 from jgamma.distributions import Gamma, GammaRatio, GeneralizedGamma, MeanGamma, PrenticeGamma
 
 PEERS = [
@@ -16,6 +17,9 @@ PEERS = [
     (GeneralizedGamma, (2.0, -1.5, 4.0), scipy.stats.gengamma(4, -1.5, scale=2)),
     (PrenticeGamma, (0.0, 0.5, 1.0), scipy.stats.weibull_min(2)),
     (GammaRatio, (2.0, 1.0, 3.0, 4.0), scipy.stats.betaprime(2, 3, scale=4)),
+    (jgd.Beta, (2.0, 3.5), scipy.stats.beta(2, 3.5)),
+    (jgd.StudentT, (3.0, 1.0, 2.0), scipy.stats.t(3, 1, 2)),
+    (jgd.PearsonIII, (-0.5, 1.0, 2.0), scipy.stats.pearson3(-0.5, 1, 2)),
 ]
 
 

@@ -24,6 +24,8 @@ CASES = {
     "column": (mle, (stats.gamma, TRIAL["time"]), {"weights": TRIAL["count"]}),
     "stacy": (mle, (stats.gengamma, FLOW), {"fixed": {"power": -2}}),
     "gin": (mle, (stats.gin, SIGNED), {}),
+    "t": (mle, (stats.t, 1e4 + 100 * SIGNED), {}),
+    "pearson3": (mle, (stats.pearson3, TRIAL["age"]), {}),
     "survival": (survival.Model(mu="horTh + age"), (TRIAL, "time", "cens"), {}),
     "intervals": (
         survival.Model("gamma", mu="x", sigma="x"),

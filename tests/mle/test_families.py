@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.stats
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+import jgamma
 from jgamma import mle, plot, stats
 from tests.garma import brute_force
 
@@ -54,12 +56,74 @@ def test_a_censored_ratio_maximizes_scipys_likelihood():
     assert_is_maximum(mle.fit(stats.gammaratio, x, censored=censored, fixed={"rate_b": 1}), plain)
 
 
+def negative_binomial(mean, shape):
+    return scipy.stats.nbinom(shape, shape / (shape + mean))
+
+
+@pytest.mark.parametrize(
+    ("family", "peer", "truth"),
+    [
+        (stats.poisson, scipy.stats.poisson, [3.5]),
+        pytest.param(stats.negbinom, negative_binomial, [3.5, 0.7], marks=pytest.mark.slow),
+        pytest.param(stats.beta, scipy.stats.beta, [0.4, 900], marks=pytest.mark.slow),
+        pytest.param(stats.t, scipy.stats.t, [2.5, -1e4, 1e-2], marks=pytest.mark.slow),
+    ],
+)
+def test_a_fit_maximizes_scipys_likelihood_and_is_saved_and_drawn(family, peer, truth, tmp_path):
+    x, name = (
+        peer(*truth).rvs(300, random_state=0),
+        "logpmf" if hasattr(family, "pmf") else "logpdf",
+    )
+    mle.fit(family, x).save(tmp_path / "fit.json")
+    fit = jgamma.load(tmp_path / "fit.json")
+    assert_is_maximum(fit, lambda params: getattr(peer(*params), name)(x).sum())
+    grid, curve = plot.density(fit, x, ax=Figure().subplots()).lines[0].get_data()
+    assert_allclose(curve, np.exp(getattr(peer(*fit.params), name)(grid)), rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_censored_count_is_more_than_the_recorded_one():
+    x = np.random.default_rng(0).poisson(3.5, 300)
+
+    def plain(params):
+        law = scipy.stats.poisson(*params)
+        return np.where(x >= 5, np.log(1 - law.pmf(range(5)).sum()), law.logpmf(x)).sum()
+
+    assert_is_maximum(mle.fit(stats.poisson, np.where(x >= 5, 4, x), censored=x >= 5), plain)
+
+
+def test_equal_counts_have_a_rate():
+    fit = mle.fit(stats.poisson, [True, True, True, True])
+    assert_allclose([fit.params["rate"], fit.stderr["rate"]], [1, 0.5], rtol=1e-10)
+
+
+@pytest.mark.slow
+def test_data_at_a_familys_limit_are_sent_to_that_limit():
+    x = np.random.default_rng(0).binomial(10, 0.5, 100)
+    with pytest.warns(
+        mle.ConvergenceWarning, match=r"no more than a Poisson's: fit stats\.poisson"
+    ):
+        limit = mle.fit(stats.negbinom, x)
+    assert mle.fit(stats.poisson, x).log_likelihood == pytest.approx(limit.log_likelihood)
+    with pytest.warns(mle.ConvergenceWarning, match=r"stats\.pearson3 with fixed=\{'skew': 0\}"):
+        limit = mle.fit(stats.t, x % 3)
+    normal = mle.fit(stats.pearson3, x % 3, fixed={"skew": 0})
+    assert normal.log_likelihood == pytest.approx(limit.log_likelihood)
+    assert mle.fit(stats.t, x % 3, fixed={"df": 30}).converged
+
+
 @pytest.mark.parametrize(
     ("family", "x", "message"),
     [
         (stats.gammaratio, RATIOS, r"only the ratio of its two rates.*fixed=\{'rate_b': 1\}"),
         (stats.truncgin, SIGNED, "both signs.*fit stats.gin"),
         (stats.gin, [-1, 0, 2], "x is zero .* at row 1"),
+        (stats.beta, [0.2, 1], "not strictly between 0 and 1 .* at row 1"),
+        (stats.beta, [0.5, 20, 35], "above 1 .* at row 1 and 1 more.*divide percentages by 100"),
+        (stats.poisson, [1, 2.5], r"not a whole number \(2.5\) at row 1"),
+        (stats.negbinom, [1, -1], "negative .* at row 1"),
+        (stats.poisson, [0, 0], "0 in every row"),
+        (stats.t, [0, 0], "x is constant"),
     ],
 )
 def test_what_cannot_be_fitted_is_named(family, x, message):

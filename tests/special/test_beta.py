@@ -41,6 +41,14 @@ def test_values_agree_with_mpmath(name, dtype):
 
 
 @pytest.mark.optimized
+def test_huge_shapes_lose_no_digits_to_the_rounding_of_their_mean():
+    for function, name in (special.betainc, "logcdf"), (special.betaincc, "logsf"):
+        table = tables.load("narrow_beta", name).exp()
+        x, a, b = table.columns()
+        assert_allclose(function(a, b, x), table.value, rtol=1e-12)
+
+
+@pytest.mark.optimized
 def test_the_blocks_and_unrolled_loops_of_large_arrays_agree_with_mpmath():
     x, a, b = (np.resize(column, 40_001) for column in UPPER.columns())
     table = UPPER.take(np.arange(len(x)) % len(UPPER.value))
@@ -52,10 +60,8 @@ def test_the_blocks_and_unrolled_loops_of_large_arrays_agree_with_mpmath():
 def test_gradients_agree_with_mpmath(name, mode):
     table = TABLES[name]
     got = jax.jit(jax.vmap(mode(in_table_order(name))))(table.args)
-    # Rounding the arguments moves the point by this many roundings of the law's own spread, and
-    # a quantile by this many of its own.
-    smaller = table.args[:, 1:].min(1)
-    roundings = np.sqrt(smaller) + (name == "betainccinv") / smaller
+    # Rounding the arguments moves a quantile by this many roundings of its own.
+    roundings = (name == "betainccinv") / table.args[:, 1:].min(1)
     errors = table.gradient_errors(got) / (1 + 1e-3 * roundings)
     table.check(np.where(resolved(table), errors, 0), tables.GRADIENT_BUDGET)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit, logit
 from scipy.stats import kstest
 
 from jgamma import stats
@@ -41,18 +42,42 @@ MEMBERS = {
         [(5.5, 1.3, 0.7, 1), (8.0, 3.0, 0.1, 0), (1e4, -40.0, 1.0, 1), (6.0, -2.0, 0.5, 0)],
         [(0.5, 0.0, 1.0, 1), (3.0, 0.0, -1.0, 0), (3.0, 0.0, 1.0, -1), (3.0, 0.0, 1.0, nan)],
     ),
+    "beta": (
+        [(2.5, 3.5), (0.3, 8.0), (1.0, 5.0), (2e4, 1e9), (400.0, 30.0)],
+        [(0.0, 1.0), (1.0, -1.0), (inf, 1.0), (1.0, nan)],
+    ),
+    "t": (
+        [(5.0, 1.0, 1.0), (4.5, -3.0, 0.5), (40.0, 100.0, 20.0), (1e12, 1e-3, 1e-2)],
+        [(0.0, 0.0, 1.0), (3.0, inf, 1.0), (3.0, 0.0, 0.0), (3.0, 0.0, inf), (nan, 0.0, 1.0)],
+    ),
+    "pearson3": (
+        [(0.8, 100.0, 30.0), (-0.5, -1.0, 0.1), (0.0, 1.0, 2.0), (-1e-7, 2.0, 1.0)],
+        [(inf, 0.0, 1.0), (1.0, -inf, 1.0), (1.0, 0.0, -1.0), (nan, 0.0, 1.0)],
+    ),
+    "poisson": ([(3.5,), (0.2,), (40.5,), (900.3,)], [(-1.0,), (inf,), (nan,)]),
+    "negbinom": (
+        [(3.5, 2.0), (8.0, 0.3), (0.2, 5.0), (900.3, 1e10)],
+        [(-1.0, 1.0), (inf, 1.0), (1.0, 0.0), (1.0, -inf), (1.0, nan)],
+    ),
 }
-GAMMA_KINDS = ["gamma", "meangamma", "gengamma", "prentice"]
+COUNTS = [name for name in MEMBERS if hasattr(getattr(stats, name), "pmf")]
+CONTINUOUS = [name for name in MEMBERS if name not in COUNTS]
 # The others are built from the same kernels as these, and take as long again to compile.
-QUICK = ["gamma", "prentice", "gammaratio", "truncgin"]
+QUICK = ["gamma", "prentice", "gammaratio", "truncgin", "poisson"]
 
 
 def slow_unless(quick, names):
     return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
 
 
-gamma_kinds_only = pytest.mark.parametrize("name", slow_unless(QUICK, GAMMA_KINDS))
-most_are_slow = pytest.mark.parametrize("name", slow_unless(["gamma"], MEMBERS))
+def only(names, quick=QUICK):
+    return pytest.mark.parametrize("name", slow_unless(quick, names))
+
+
+def having(function):
+    return only([name for name in MEMBERS if hasattr(getattr(stats, name), function)])
+
+
 P = np.array([1e-12, 1e-4, 0.05, 0.3, 0.5, 0.8, 0.999])[:, None]
 
 
@@ -77,33 +102,50 @@ def x(family, params):
 
 
 @pytest.fixture
-def ends(name, params):
-    """Where each member's support starts and stops."""
-    ones = np.ones_like(params[0])
-    if name == "truncgin":
-        return np.where(params[3], 0, -inf), np.where(params[3], inf, 0)
-    return (-inf if name == "gin" else 0) * ones, inf * ones
+def ends(family, params):
+    """Where each member's support starts and stops. The integral of the density checks them."""
+    return evaluate(family.ppf, [[0], [1]], *params)
 
 
-def offered(name, *functions):
-    """Those of the functions that the family has to have."""
-    extras = () if name in GAMMA_KINDS else ("hazard", "log_hazard", "moment", "entropy")
-    return [getattr(getattr(stats, name), f) for f in functions if f not in extras]
+def function_of(family, name):
+    """The function, or for a family of counts the mass function in place of the density."""
+    return getattr(family, name, None) or getattr(family, name.replace("pdf", "pmf"), None)
+
+
+def offered(family, *names):
+    """The functions with these names, of which a family may lack only the extras."""
+    extras = ("hazard", "log_hazard", "moment", "entropy")
+    return [function_of(family, f) for f in names if f not in extras or hasattr(family, f)]
+
+
+def nodes(family, member):
+    """Points and their weights: every count, or a trapezoid rule that converges geometrically."""
+    if hasattr(family, "pmf"):
+        return np.arange(LENGTH), 1
+    low, first, centre, quartile, high = evaluate(family.ppf, [0, 1e-25, 0.5, 0.75, 1], *member)
+    span = np.array([first, evaluate(family.isf, 1e-25, *member)])
+    if (low, high) == (0, 1):
+        u, step = np.linspace(*logit(span), LENGTH, retstep=True)
+        return expit(u), step * expit(u) * expit(-u)
+    if 0 in (low, high):
+        u, step = np.linspace(*np.sort(np.log(np.abs(span))), LENGTH, retstep=True)
+        return np.sign(centre) * np.exp(u), step * np.exp(u)
+    unit = quartile - centre
+    u, step = np.linspace(*np.arcsinh((span - centre) / unit), LENGTH, retstep=True)
+    return centre + unit * np.sinh(u), step * unit * np.cosh(u)
 
 
 def expectation(family, params, function):
-    """By the trapezoid rule in log |x| on each side of 0, which converges geometrically."""
-    gin = family is stats.gin
-    total = 0
+    """Of a function of x and of the log-density there. The inverse normal goes side by side."""
+    gin, total = family is stats.gin, 0
     for side, extra in [(stats.truncgin, [0]), (stats.truncgin, [1])] if gin else [(family, [])]:
-        first, last = (evaluate(f, 1e-25, *params, *extra) for f in (side.ppf, side.isf))
-        log_size = np.linspace(*np.sort(np.log(np.abs([first, last])), axis=0), LENGTH)
-        x = np.sign(first) * np.exp(log_size)
-        log_density = np.column_stack(
-            [evaluate(family.logpdf, *member) for member in zip(x.T, *params, strict=True)]
-        )
-        integrand = function(x, log_density) * np.exp(log_density + log_size)
-        total += np.trapezoid(integrand, log_size, axis=0)
+        columns = []
+        for member in zip(*params, strict=True):
+            x, weights = nodes(side, [*member, *extra])
+            log_density = evaluate(function_of(family, "logpdf"), x, *member)
+            columns.append([x, log_density, weights * np.exp(log_density)])
+        x, log_density, masses = np.moveaxis(columns, 0, -1)
+        total += (function(x, log_density) * masses).sum(axis=0)
     return total
 
 
@@ -118,22 +160,27 @@ def test_mean_and_variance_agree_with_quadrature(family, params):
     assert_allclose(evaluate(family.var, *params), variance, rtol=1e-10)
 
 
-@gamma_kinds_only
-def test_moments_and_entropy_agree_with_quadrature(family, params):
+@having("moment")
+def test_moments_agree_with_quadrature(family, params):
     root = expectation(family, params, lambda x, _: np.sqrt(x))
     assert_allclose(evaluate(family.moment, 0.5, *params), root, rtol=1e-10)
-    entropy = expectation(family, params, lambda _, log_density: -log_density)
+
+
+@having("entropy")
+def test_entropy_agrees_with_quadrature(family, params):
+    entropy = expectation(family, params, lambda _, log_density: -np.maximum(log_density, -1e300))
     assert_allclose(evaluate(family.entropy, *params), entropy, rtol=1e-10)
 
 
 def test_no_density_is_higher_than_at_the_mode(family, params, x):
     mode = evaluate(family.mode, *params)
-    rivals = np.vstack([x, mode * (1 - 1e-5), mode * (1 + 1e-5)])
+    rivals = np.vstack([x, mode * (1 - 1e-5), mode * (1 + 1e-5), mode - 1, mode + 1])
     # Where the density starts level, a point near 0 ties with the mode, to rounding.
-    highest = evaluate(family.logpdf, mode, *params) + 1e-14
-    assert (evaluate(family.logpdf, rivals, *params) <= highest).all()
+    highest = evaluate(function_of(family, "logpdf"), mode, *params) + 1e-14
+    assert (evaluate(function_of(family, "logpdf"), rivals, *params) <= highest).all()
 
 
+@only(CONTINUOUS)
 def test_quantiles_invert_both_tails(family, params, x):
     expected = np.broadcast_to(P, x.shape)
     assert_allclose(evaluate(family.cdf, x, *params), expected, rtol=1e-11)
@@ -144,8 +191,8 @@ def test_quantiles_invert_both_tails(family, params, x):
 @pytest.mark.optimized
 @pytest.mark.slow
 def test_the_density_and_its_log_agree(family, params, x):
-    pdf = evaluate(family.pdf, x, *params)
-    assert_allclose(np.exp(evaluate(family.logpdf, x, *params)), pdf, rtol=1e-14)
+    pdf, logpdf = (evaluate(f, x, *params) for f in offered(family, "pdf", "logpdf"))
+    assert_allclose(np.exp(logpdf), pdf, rtol=1e-14)
 
 
 def test_tails_and_their_logs_agree(family, params, x):
@@ -155,7 +202,7 @@ def test_tails_and_their_logs_agree(family, params, x):
     assert_allclose(np.exp(evaluate(family.logsf, x, *params)), sf, rtol=1e-13)
 
 
-@gamma_kinds_only
+@having("hazard")
 def test_hazard_is_density_over_survival(family, params, x):
     pdf, sf = (evaluate(f, x, *params) for f in (family.pdf, family.sf))
     assert_allclose(evaluate(family.hazard, x, *params), pdf / sf, rtol=1e-13)
@@ -164,13 +211,18 @@ def test_hazard_is_density_over_survival(family, params, x):
 def test_draws_pass_a_ks_test(family, params):
     draws = family.sample(jax.random.key(1), *params, size=(LENGTH, len(params[0])))
     for column, *member in zip(draws.T, *params, strict=True):
-        assert kstest(evaluate(family.cdf, column, *member), "uniform").pvalue > 1e-3
+        ranks = evaluate(family.cdf, column, *member)
+        if hasattr(family, "pmf"):  # a rank is anywhere on its step
+            shares = np.random.default_rng(0).random(LENGTH)
+            ranks = ranks - shares * evaluate(family.pmf, column, *member)
+        assert kstest(ranks, "uniform").pvalue > 1e-3
 
 
 def test_gradients_agree_with_finite_differences(family, params, x):
     args = np.broadcast_arrays(x[1:], *params)
     got = evaluate(partials(family.logsf), *args)
-    assert_allclose(got[0], -evaluate(family.pdf, *args) / evaluate(family.sf, *args), rtol=1e-11)
+    slope = evaluate(family.pdf, *args) if hasattr(family, "pdf") else 0
+    assert_allclose(got[0], -slope / evaluate(family.sf, *args), rtol=1e-11)
     for index in range(1, len(args) - (family is stats.truncgin)):  # its last is a side
         step = 1e-7 * np.maximum(np.abs(args[index]), np.abs(args[index]) < 1e-6)
         up, down = (
@@ -180,7 +232,7 @@ def test_gradients_agree_with_finite_differences(family, params, x):
         assert_allclose(got[index] * step, expected, rtol=1e-6, atol=1e-14)
 
 
-@most_are_slow
+@only(CONTINUOUS, quick=["gamma"])
 def test_draws_keep_their_tail_probability_as_parameters_move(family, params):
     def total(params):
         draws = family.sample(jax.random.key(2), *params, size=(20, len(params[0])))
@@ -195,8 +247,8 @@ def test_outside_the_support(family, params, ends):
     low, high = ends
     x = np.stack([low - inf, low - 1, high + 1, high + inf, low + nan])
     for function, expected in {
-        family.logpdf: [-inf, -inf, -inf, -inf, nan],
-        family.pdf: [0, 0, 0, 0, nan],
+        function_of(family, "logpdf"): [-inf, -inf, -inf, -inf, nan],
+        function_of(family, "pdf"): [0, 0, 0, 0, nan],
         family.cdf: [0, 0, 1, 1, nan],
         family.sf: [1, 1, 0, 0, nan],
         family.logcdf: [-inf, -inf, 0, 0, nan],
@@ -208,25 +260,27 @@ def test_outside_the_support(family, params, ends):
 
 def test_quantiles_at_and_beyond_the_ends(family, params, ends):
     p, beyond = np.array([0, 1, -0.1, 1.1, nan])[:, None], [ends[0] + nan] * 3
+    assert (ends[0] < ends[1]).all()
+    assert_array_equal(evaluate(family.cdf, ends[1], *params), 1)
     assert_array_equal(evaluate(family.ppf, p, *params), [*ends, *beyond])
     assert_array_equal(evaluate(family.isf, p, *params), [*ends[::-1], *beyond])
 
 
 def test_invalid_parameters_give_nan(name, family, params):
     invalid = list(np.array(MEMBERS[name][1]).T)
-    for function in offered(name, "logpdf", "cdf", "logsf", "ppf", "isf", "hazard", "moment"):
+    for function in offered(family, "logpdf", "cdf", "logsf", "ppf", "isf", "hazard", "moment"):
         assert np.isnan(evaluate(function, [[0], [0.5]], *invalid)).all()
-    for function in offered(name, "mean", "var", "mode", "entropy"):
+    for function in offered(family, "mean", "var", "mode", "entropy"):
         assert np.isnan(evaluate(function, *invalid)).all()
     invalid = [np.resize(column, len(params[0])) for column in invalid]
     assert np.isnan(family.sample(jax.random.key(0), *invalid, size=(LENGTH, len(params[0])))).all()
 
 
-def test_extreme_points_give_no_nan_and_a_monotone_cdf(name, family, params):
+def test_extreme_points_give_no_nan_and_a_monotone_cdf(family, params):
     size = np.geomspace(1e-300, 1e300, 301)
     x = np.concatenate([-size[::-1], size])[:, None]
     assert (np.diff(evaluate(family.cdf, x, *params), axis=0) >= 0).all()
-    for function in [*offered(name, "logpdf", "logcdf", "log_hazard"), partials(family.logsf)]:
+    for function in [*offered(family, "logpdf", "logcdf", "log_hazard"), partials(family.logsf)]:
         assert not np.isnan(evaluate(function, x, *params)).any()
 
 
@@ -237,19 +291,20 @@ def test_float32_is_kept_and_accurate(family, params, x):
     assert_allclose(got, evaluate(family.logsf, *map(np.float64, args)), rtol=1e-3)
 
 
-def test_every_function_broadcasts_and_keeps_float32(name, family, params):
+def test_every_function_broadcasts_and_keeps_float32(family, params):
     shapes = [(2, 1), (3,), (), ()][: len(params)]
     args = [jax.ShapeDtypeStruct(shape, "float32") for shape in shapes]
     first = jax.ShapeDtypeStruct((4, 1, 1), "float32")
     results = [jax.eval_shape(family.sample, jax.random.key(0), *args)]
-    results += [jax.eval_shape(f, *args) for f in offered(name, "mean", "var", "mode", "entropy")]
-    assert {(r.shape, r.dtype.name) for r in results} == {((2, 3), "float32")}
+    results += [jax.eval_shape(f, *args) for f in offered(family, "mean", "var", "mode", "entropy")]
+    batch = np.broadcast_shapes(*shapes)
+    assert {(r.shape, r.dtype.name) for r in results} == {(batch, "float32")}
     names = ["logpdf", "pdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf", "hazard", "moment"]
-    results = [jax.eval_shape(f, first, *args) for f in offered(name, *names)]
-    assert {(r.shape, r.dtype.name) for r in results} == {((4, 2, 3), "float32")}
+    results = [jax.eval_shape(f, first, *args) for f in offered(family, *names)]
+    assert {(r.shape, r.dtype.name) for r in results} == {((4, *batch), "float32")}
 
 
-@most_are_slow
+@only(MEMBERS, quick=["gamma"])
 def test_vmap_and_jit_agree_with_broadcasting(family, params, x):
     over_members = jax.vmap(family.logcdf, (1, *[0] * len(params)), out_axes=1)
     got = jax.jit(over_members)(jnp.asarray(x), *params)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from jgamma import stats
 from tests.batch import LENGTH, evaluate, partials
+from tests.stats.test_conformance import QUICK, function_of, slow_unless
 
 POINTS = 8
 
@@ -29,10 +30,15 @@ def draw_members(name, rng):
         "gammaratio": [wide(-3, 10), wide(-15, 15), wide(-3, 10), wide(-15, 15)],
         "gin": inverse_normal,
         "truncgin": [*inverse_normal, rng.choice([0.0, 1.0], count)],
+        "beta": [wide(-3, 12), wide(-3, 12)],
+        "t": [wide(-2, 20), signed(-3, 1) * tau, tau],
+        "pearson3": [signed(-9, 1.5) * (rng.random(count) > 0.1), signed(-3, 1) * tau, tau],
+        "poisson": [wide(-30, 14)],
+        "negbinom": [wide(-30, 12), wide(-4, 20)],
     }[name]
 
 
-@pytest.fixture(params=stats.__all__)
+@pytest.fixture(params=slow_unless(QUICK, stats.__all__))
 def name(request):
     return request.param
 
@@ -60,7 +66,7 @@ def test_the_cdf_rises_within_0_and_1_and_the_tails_sum_to_1(name, seed):
         assert ((cdf >= 0) & (cdf <= 1) & (sf >= 0) & (sf <= 1)).all()
         assert (np.diff(cdf, axis=0) >= -1e-13 * cdf[1:]).all()
         assert_allclose(cdf + sf, 1, rtol=0, atol=1e-14)
-        assert not np.isnan(evaluate(family.logpdf, x, *params)).any()
+        assert not np.isnan(evaluate(function_of(family, "logpdf"), x, *params)).any()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -71,8 +77,11 @@ def test_quantiles_invert_the_tails(name, seed, tail, inverse, sign):
     assert not np.isnan(x).any()
     # The true quantile is within 1e-11 of x, or x is the true quantile of a p within 1e-10.
     inside = are_inside(x)
-    reach = sign * 1e-11 * np.abs(np.where(inside, x, 0))
-    low, high = (evaluate(getattr(family, tail), x + s * reach, *params) for s in (-1, 1))
+    reach = 1e-11 * np.abs(np.where(inside, x, 0))
+    around = x - reach, x + reach
+    if hasattr(family, "pmf"):  # the step from the count before crosses p
+        inside, around = x < 1e250, (x - 1, x)
+    low, high = (evaluate(getattr(family, tail), end, *params) for end in around[::sign])
     assert ((low <= p * (1 + 1e-10)) & (high >= p * (1 - 1e-10)))[inside].all()
     assert inside.mean() > 0.5
 
@@ -87,6 +96,6 @@ def test_no_gradient_is_nan(name, function):
         params, p = members_and_points(name, seed)
         x = evaluate(family.ppf, p, *params)
         gradients = evaluate(
-            partials(getattr(family, function)), p if function == "ppf" else x, *params
+            partials(function_of(family, function)), p if function == "ppf" else x, *params
         )
         assert not np.isnan(gradients[:, are_inside(x)]).any()

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jgamma import stats
-from tests.batch import evaluate
+from tests.batch import evaluate, partials
 from tests.reference import tables
 
 # The families share their numerics, so two of them stand for the optimized code.
@@ -70,4 +70,62 @@ def test_gradients_agree_with_mpmath(family, name):
 def test_prentice_hessian_agrees_with_mpmath_through_q_zero(name):
     table = load("prentice", name)
     got = jax.jit(jax.vmap(jax.hessian(function("prentice", name))))(table.args)
+    table.check(table.hessian_errors(got), tables.HESSIAN_BUDGET)
+
+
+def resolved(family, table):
+    """The rows where the law is wide enough for the finite differences that made the table."""
+    return table.take(table.args[:, 1] < 1e20) if family == "beta" else table
+
+
+def functions_of(*families):
+    names = ["logpdf", "logpmf", "logcdf", "logsf", "log_hazard", "ppf", "isf"]
+    return [
+        pytest.param(family, name, marks=[pytest.mark.slow] * (name not in QUICK))
+        for family in families
+        for name in names
+        # The quantiles of counts are tested at their steps.
+        if hasattr(module := getattr(stats, family), name)
+        and ("log" in name or hasattr(module, "pdf"))
+    ]
+
+
+QUICK = ("logpdf", "logpmf")
+WITH_HESSIANS = ["beta", "t", "pearson3", "poisson", "negbinom"]
+
+
+@pytest.mark.parametrize(("family", "name"), functions_of(*WITH_HESSIANS))
+def test_the_other_families_agree_with_mpmath(family, name):
+    for dtype in ["float64", "float32"][: 1 + (name in (*QUICK, "logsf"))]:
+        table = load(family, name).within(dtype)
+        if family == "beta" and "log" in name:  # or rounding x is no small change to 1 - x
+            table = table.take(table.args[:, 0] < 1 - 100 * np.finfo(dtype).eps)
+        got = evaluate(getattr(getattr(stats, family), name), *table.columns(dtype))
+        table.check(table.value_errors(got), tables.VALUE_BUDGET[dtype])
+
+
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [case for case in functions_of(*WITH_HESSIANS) if case.values[1] in (*QUICK, "logsf", "ppf")],
+)
+def test_their_gradients_agree_with_mpmath(family, name):
+    table = resolved(family, load(family, name))
+    # The other batteries compile the same program.
+    got = evaluate(partials(getattr(getattr(stats, family), name)), *table.columns())
+    errors = table.gradient_errors(got.T)
+    if (family, name) == ("beta", "ppf"):  # as for `special.betaincinv`
+        errors /= 1 + 1e-3 / table.args[:, 1:].min(1)
+    table.check(errors, tables.GRADIENT_BUDGET)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [c.values for c in functions_of(*WITH_HESSIANS) if c.values[1] in (*QUICK, "logsf")],
+)
+def test_their_hessians_agree_with_mpmath(family, name):
+    table = resolved(family, load(family, name))
+    # Past these sizes, a second derivative in x is beyond the floats.
+    table = table.take((np.abs(table.args[:, 0]) < 1e150) & np.isfinite(table.hessian).all((1, 2)))
+    got = jax.jit(jax.vmap(jax.hessian(function(family, name))))(table.args)
     table.check(table.hessian_errors(got), tables.HESSIAN_BUDGET)

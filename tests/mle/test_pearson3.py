@@ -1,0 +1,100 @@
+"""Pearson III, by its local maximum of the likelihood and by spacings."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.stats
+from numpy.testing import assert_allclose
+
+import jgamma
+from jgamma import mle, stats
+from tests.mle.test_families import assert_is_maximum
+
+FLOODS = scipy.stats.pearson3.rvs(0.8, 100, 30, size=80, random_state=0)
+STEEP = scipy.stats.pearson3.rvs(3, 100, 30, size=200, random_state=0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_local_maximum_agrees_with_scipys_density(sign):
+    fit = mle.fit(stats.pearson3, sign * FLOODS)
+    assert_is_maximum(fit, lambda params: scipy.stats.pearson3.logpdf(sign * FLOODS, *params).sum())
+
+
+def test_symmetric_data_have_no_skew_and_the_information_of_the_normal():
+    x = scipy.stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    for fixed in None, {"skew": 0}:
+        fit = mle.fit(stats.pearson3, x, fixed=fixed)
+        assert_allclose(fit.params, [0, 0, x.std()], atol=1e-10)
+        assert_allclose(fit.stderr[1:], x.std() / np.sqrt([1000, 2000]), rtol=1e-8)
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(1e9, 1), (0, 1e-100), (-1e100, 1e98)])
+def test_the_fit_follows_the_datas_origin_and_unit(origin, unit):
+    got = mle.fit(stats.pearson3, origin + unit * FLOODS).params
+    expected = mle.fit(stats.pearson3, FLOODS).params
+    assert_allclose((got - [0, origin, 0]) / [1, unit, unit], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("sign", "end"), [(1, "least"), (-1, "greatest")])
+def test_an_unbounded_likelihood_is_named(sign, end):
+    with pytest.warns(mle.ConvergenceWarning, match=f"unbounded.*{end} value.*method='spacings'"):
+        assert not mle.fit(stats.pearson3, sign * STEEP).converged
+
+
+@pytest.mark.slow
+def test_spacings_give_what_the_likelihood_cannot(tmp_path):
+    fit = mle.fit(stats.pearson3, STEEP, method="spacings")
+    assert fit.converged
+    assert (np.abs(fit.params - [3, 100, 30]) < 2.5 * fit.stderr).all()
+    assert fit.log_likelihood == pytest.approx(
+        scipy.stats.pearson3.logpdf(STEEP, *fit.params).sum()
+    )
+
+    def log_spacings(point):
+        """In the logs of a gamma's shape, its scale and its start's distance from the data."""
+        shape, scale, distance = np.exp(point)
+        cdf = scipy.stats.gamma.cdf(np.sort(STEEP - STEEP.min()) + distance, shape, scale=scale)
+        return np.log(np.diff(cdf, prepend=0, append=1)).sum()
+
+    skew, loc, scale = fit.params
+    point = np.log([4 / skew**2, scale * skew / 2, STEEP.min() - (loc - 2 * scale / skew)])
+    best = scipy.optimize.minimize(lambda p: -log_spacings(p), point + 0.1, method="Nelder-Mead")
+    assert_allclose(point, best.x, atol=1e-3)
+    assert log_spacings(point) >= -best.fun
+
+    fit.save(tmp_path / "fit.json")
+    loaded = jgamma.load(tmp_path / "fit.json")
+    assert "product of spacings" in repr(loaded)
+    assert_allclose(loaded.confint(method="profile", names="skew"), fit.confint(names="skew"), 0.03)
+    with pytest.raises(ValueError, match="no sandwich errors"):
+        loaded.robust()
+
+
+@pytest.mark.slow
+def test_spacings_take_ties_as_weights_and_follow_a_reflection():
+    values, counts = np.unique(STEEP.round(), return_counts=True)
+    tied = mle.fit(stats.pearson3, STEEP.round(), method="spacings")
+    weighted = mle.fit(stats.pearson3, -values, weights=counts, method="spacings")
+    assert tied.converged
+    assert_allclose(weighted.params * [-1, -1, 1], tied.params, rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_censored_values_may_lie_below_the_support():
+    x = np.r_[np.minimum(FLOODS, 140), -100]
+    censored = np.r_[FLOODS > 140, True]
+
+    def plain(params):
+        law = scipy.stats.pearson3(*params)
+        return np.where(censored, law.logsf(x), law.logpdf(x)).sum()
+
+    assert_is_maximum(mle.fit(stats.pearson3, x, censored=censored), plain)
+
+
+def test_what_cannot_be_fitted_is_named():
+    with pytest.raises(ValueError, match="support ends at 90 and leaves out some of x"):
+        mle.fit(stats.pearson3, FLOODS, fixed={"skew": 1, "loc": 100, "scale": 5})
+    with pytest.raises(ValueError, match=r"only for stats\.pearson3"):
+        mle.fit(stats.gamma, FLOODS, method="spacings")
+    with pytest.raises(ValueError, match="method must be one of 'likelihood', 'spacings'"):
+        mle.fit(stats.pearson3, FLOODS, method="moments")
