@@ -58,7 +58,9 @@ def speed(name: str, function: str, params: tuple[Any, ...]) -> float:
     peer = min(peers, key=lambda call: timeit.timeit(call, number=1))
     arguments = (jnp.asarray(argument, float) for argument in (x, *params))
     ours = partial(getattr(getattr(stats, name), function), *arguments)
-    return measure(Case("", "", POINTS, ours, peer, partial(agree, rtol=1e-7))).ratios[1]
+    # Just beside the end of Pearson III's support, both round away digits of the distance.
+    check = partial(agree, rtol=1e-3 if name == "pearson3" else 1e-8)
+    return measure(Case("", "", POINTS, ours, peer, check)).ratios[1]
 
 
 def beside_scipy() -> Iterator[str]:

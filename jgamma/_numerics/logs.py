@@ -30,8 +30,7 @@ _ATANH = {
 @jax.jit
 def log_ratio(x: Array, y: Array) -> Array:
     """log(x/y) for positive, finite, normal x and y. The ratio may be near 1, or overflow."""
-    ratio = Ratio.of(x, y)
-    return ratio.octaves * LOG_2 + 2 * ratio.atanh()
+    return Ratio.of(x, y).log()
 
 
 @functools.partial(log_ratio.defjvp, symbolic_zeros=True)
@@ -48,10 +47,7 @@ def _log_ratio_jvp(
 @jax.jit
 def log_change(change: Array, x: Array, y: Array) -> Array:
     """log(x/y), where x and y are rounded but the relative change x/y - 1 has all its digits."""
-    octaves, difference, total = Ratio.of(x, y)
-    near = octaves == 0
-    ratio = Ratio(octaves, jnp.where(near, change, difference), jnp.where(near, 2 + change, total))
-    return octaves * LOG_2 + 2 * ratio.atanh()
+    return Ratio.of_change(change, x, y).log()
 
 
 @functools.partial(log_change.defjvp, symbolic_zeros=True)
@@ -121,9 +117,4 @@ def _divide_jvp(
 
 def atanh_excess(s: Array) -> Array:
     """atanh(s)/s - 1 for |s| <= 0.2."""
-    return s * s * atanh_remainder(s)
-
-
-def atanh_remainder(s: Array) -> Array:
-    """(atanh(s) - s)/s^3 for |s| <= 0.2."""
-    return polynomial(_ATANH[bits(s)], s * s)
+    return s * s * polynomial(_ATANH[bits(s)], s * s)

@@ -1,13 +1,16 @@
 """The ratio of two floats, reduced to the range in which a short fraction gives its logarithm."""
 
 import functools
+import math
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from numpy.polynomial import Polynomial
 
-from jgamma._numerics.elementwise import bits
+from jgamma._numerics.elementwise import Jet, bits
+from jgamma._numerics.promotion import standard_promotion
 
 # Levels of the continued fraction, by bits of precision. Its error is then 3e-10, or 4e-18.
 _LEVELS = {32: 5, 64: 9}
@@ -16,7 +19,7 @@ _LEVELS = {32: 5, 64: 9}
 class Ratio(NamedTuple):
     """x/y as 2^octaves (1 + s)/(1 - s), where s = difference/total and |s| <= 0.2.
 
-    So log(x/y) = octaves log 2 + 2 atanh(s). It has no derivatives: give a rule to what uses it.
+    So log(x/y) = octaves log 2 + 2 atanh(s).
     """
 
     octaves: Array
@@ -25,7 +28,10 @@ class Ratio(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, y: Array) -> Self:
-        """The reduced ratio of positive, finite, normal x and y. The difference is exact."""
+        """The reduced ratio of positive, finite, normal x and y. The difference is exact.
+
+        It has no derivatives: give a rule to what uses it.
+        """
         info = jnp.finfo(x.dtype)
         integer = jnp.dtype(f"int{info.bits}")
         # XLA would fold the bitcast of a transposed constant with its elements in the wrong order.
@@ -42,11 +48,54 @@ class Ratio(NamedTuple):
         octaves = (log2 >> info.nmant).astype(jnp.int32).astype(x.dtype)
         return cls(octaves, top - bottom, top + bottom)
 
+    @classmethod
+    def of_change(cls, change: Array, x: Array, y: Array) -> "Ratio":
+        """The same, where x and y are rounded but the change x/y - 1 has all its digits.
+
+        It has derivatives. With no octaves, its difference is the change and its total 2 + change.
+        """
+        return _of_change(change, x, y)
+
+    def log(self) -> Array:
+        """log(x/y)."""
+        return self.octaves * math.log(2) + 2 * self.atanh()
+
     def atanh(self) -> Array:
-        """atanh(s), with a single division at the end: XLA stores a quotient that is read twice."""
+        """atanh(s)."""
+        top, bottom = self._fraction()
+        return self.difference * (bottom + self.difference**2 * top) / (self.total * bottom)
+
+    def series(self, first: Array | float, rest: Array) -> Array:
+        """first/total + rest (atanh(s) - s)/difference^3.
+
+        So any multiple of atanh(s), less its first term or not, takes a single division at the
+        end. XLA would store a quotient that is read twice.
+        """
+        top, bottom = self._fraction()
+        return (first * bottom + rest * top) / (self.total * bottom)
+
+    def _fraction(self) -> tuple[Array, ...]:
         small, large = self.difference * self.difference, self.total * self.total
-        top, bottom = (_homogeneous(c, small, large) for c in _pade(_LEVELS[bits(small)]))
-        return self.difference * (bottom + small * top) / (self.total * bottom)
+        return tuple(_homogeneous(c, small, large) for c in _pade(_LEVELS[bits(small)]))
+
+
+@jax.custom_jvp
+def _of_change(change: Array, x: Array, y: Array) -> Ratio:
+    octaves, difference, total = Ratio.of(x, y)
+    near = octaves == 0
+    return Ratio(octaves, jnp.where(near, change, difference), jnp.where(near, 2 + change, total))
+
+
+@_of_change.defjvp
+@standard_promotion
+def _of_change_jvp(primals: Jet, tangents: Jet) -> tuple[Ratio, Ratio]:
+    (_, x, y), (dchange, dx, dy) = primals, tangents
+    ratio = octaves, difference, total = _of_change(*primals)
+    # Its top, (total + difference)/2, grows as x/y does, and its bottom stays.
+    near = octaves == 0
+    slope = jnp.where(near, 0, (total + difference) / 2)
+    step = jnp.where(near, dchange, 0) + (slope / x) * dx - (slope / y) * dy
+    return ratio, Ratio(jnp.zeros_like(octaves), step, step)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution
-from numpyro.distributions.util import promote_shapes, validate_sample
+from numpyro.distributions.util import promote_shapes
 
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.stats._functions import member
@@ -87,13 +87,12 @@ class Family(Distribution):
 
     def log_prob(self, value: Real) -> Array:
         """The log-density, or for counts the log-mass."""
-        return self._checked_log_prob(as_floats(value, *self._params)[0])
-
-    @validate_sample
-    def _checked_log_prob(self, value: Array) -> Array:
-        return getattr(self._family, "logpmf" if self.is_discrete else "logpdf")(
-            value, *self._params
-        )
+        value = as_floats(value, *self._params)[0]
+        if self._validate_args:
+            # At infinity it is -inf. To mask the result instead would cost the gradient an array.
+            value = jnp.where(self._validate_sample(value), value, jnp.inf)
+        name = "logpmf" if self.is_discrete else "logpdf"
+        return getattr(self._family, name)(value, *self._params)
 
     def cdf(self, value: Real) -> Array:
         """P[X <= value]."""

@@ -21,8 +21,11 @@ class LocationScaleDist(ClosedDensity, ContinuousDist):
         self.loc, self.scale = jnp.where(jnp.isfinite(loc), loc, 0), or_one(scale)
 
     @abstractmethod
-    def _standard_density(self, z: Array) -> tuple[Array, Array, Array]:
-        """Z's log-density, and its slopes in z and in Z's parameter; see `_log_density`."""
+    def _standard_density(self, z: Array) -> Jet:
+        """Z's log-density f, its slopes in z and in Z's parameter, and -(1 + z f'(z)).
+
+        The rules are those of `_log_density`. A quotient that two of them share costs an array.
+        """
 
     @abstractmethod
     def _standard_tails(self, z: Array) -> tuple[Tails, Array | float]:
@@ -36,8 +39,8 @@ class LocationScaleDist(ClosedDensity, ContinuousDist):
 
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
         z, inverse = self._standardize(x), divide(1, self.scale)
-        value, in_z, in_own = self._standard_density(z)
-        partials = in_z * inverse, in_own, -in_z * inverse, -(1 + z * in_z) * inverse
+        value, in_z, in_own, in_log_scale = self._standard_density(z)
+        partials = in_z * inverse, in_own, -in_z * inverse, in_log_scale * inverse
         return value - materialize(log(self.scale)), partials
 
     def _tails(self, x: Array) -> tuple[Tails, Array]:

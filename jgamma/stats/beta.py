@@ -12,9 +12,10 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
 from jgamma._numerics.elementwise import Jet, materialize
-from jgamma._numerics.logs import divide, log, log1p_gap
+from jgamma._numerics.logs import LOG_2, divide, log
+from jgamma._numerics.ratio import Ratio
 from jgamma.special._betainc.draw import draw
-from jgamma.special._betainc.place import Place, valid_shapes
+from jgamma.special._betainc.place import Place, neg_score_at, valid_shapes
 from jgamma.special._betainc.quantile import quantile
 from jgamma.special._betainc.standardized import StandardizedLogit, log_top
 from jgamma.special._standardized import Tails
@@ -81,11 +82,13 @@ class _Beta(ClosedDensity, ContinuousDist):
 
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
         a, b, (at_mean, in_a, in_b) = self.a, self.b, self._at_mean()
-        _, y, x_change, y_change, log_x, log_y = Place.of(a, b, x)
-        value = at_mean + _log_power(a, x_change, log_x) + _log_power(b, y_change, log_y)
-        central = jnp.abs(x_change) + jnp.abs(y_change) < 0.5
-        in_x = jnp.where(central, x - y - a * x_change, (a - 1) * y - (b - 1) * x) / (x * y)
-        return value, (in_x, in_a + log_x, in_b + log_y)
+        y, rate = 1 - x, neg_score_at(a, b, x)
+        x_ratio = Ratio.of_change(rate * divide(1, a), x, self.x_top)
+        y_ratio = Ratio.of_change(-rate * divide(1, b), y, self.y_top)
+        value = at_mean + _log_power(a, rate, x_ratio) + _log_power(b, -rate, y_ratio)
+        central = (x_ratio.octaves == 0) & (y_ratio.octaves == 0)
+        in_x = jnp.where(central, x - y - rate, (a - 1) * y - (b - 1) * x) / (x * y)
+        return value, (in_x, in_a + x_ratio.log(), in_b + y_ratio.log())
 
     def _tails(self, x: Array) -> tuple[Tails, Array]:
         place = Place.of(self.a, self.b, jnp.where(self._is_inside(x), x, 0.5))
@@ -118,10 +121,11 @@ class _Beta(ClosedDensity, ContinuousDist):
         return jnp.inf
 
 
-def _log_power(shape: Array, change: Array, log_ratio: Array) -> Array:
-    """(shape - 1) log_ratio - shape change. For x and for 1 - x, the last terms add up to 0."""
-    near = -shape * log1p_gap(change, log_ratio) - log_ratio
-    return jnp.where(jnp.abs(change) < 0.5, near, (shape - 1) * log_ratio - shape * change)
+def _log_power(shape: Array, rate: Array, ratio: Ratio) -> Array:
+    """(shape - 1) log(ratio) - rate, for rate = shape (ratio - 1), without cancelling near 1."""
+    (octaves, d, _), power = ratio, shape - 1
+    series = ratio.series(jnp.where(octaves == 0, -d * (rate + 2), 2 * power * d), 2 * power * d**3)
+    return series + jnp.where(octaves == 0, 0, power * LOG_2 * octaves - rate)
 
 
 _define = Definitions(__name__, _Beta, example=(2, 3))

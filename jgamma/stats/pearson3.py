@@ -18,9 +18,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape
-from jgamma._numerics.elementwise import jet
+from jgamma._numerics.elementwise import Jet, jet
 from jgamma._numerics.exponentials import exprel
-from jgamma._numerics.logs import atanh_remainder, divide, log
+from jgamma._numerics.logs import LOG_2, divide, log
+from jgamma._numerics.ratio import Ratio
 from jgamma.special._draw import draw
 from jgamma.special._quantile import quantile
 from jgamma.special._standardized import Standardized, Tails
@@ -79,24 +80,24 @@ class _PearsonIII(LocationScaleDist):
     def sample(self, key: Array, size: Size) -> Array:
         return self._checked(self._from_w(draw(key, self.q, draw_shape(self.valid.shape, size))))
 
-    def _standard_density(self, z: Array) -> tuple[Array, Array, Array]:
-        q, v = self.q, self.q * z
+    def _standard_density(self, z: Array) -> Jet:
+        q, v, over_q = self.q, self.q * z, divide(1, self.q)
         error, error_slope = jet(stirling_error, q * q, 1)
-        inverse, log_growth, over_q = 1 / (1 + v), log(1 + v), divide(1, q)
-        # With s = v/(2 + v), log(1 + v) = 2 s + 2 s^3 remainder, and so q divides out.
-        near, half = (v > -1 / 3) & (v < 1 / 2), z / (2 + v)
-        s, remainder = q * half, atanh_remainder(q * half)
-        log_growth = jnp.where(near, 2 * s * (1 + s * s * remainder), log_growth)
-        deviance = jnp.where(
-            near, half * (z - 2 * s * half * remainder), (z - log_growth * over_q) * over_q
-        )
-        deviance_in_q = jnp.where(
-            near,
-            half * (4 * half * half * remainder - z * z * inverse),
-            (z * (z * inverse) - 2 * deviance) * over_q,
-        )
-        in_q = -2 * q * error_slope - deviance_in_q - z * inverse
-        return (-LOG_SQRT_2PI - error) - deviance - log_growth, -(z + q) * inverse, in_q / 2
+        ratio = octaves, d, total = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
+
+        def with_log(factor: Array, rest: Array, first: Array | float, cubic: Array) -> Array:
+            """rest + factor log(1 + v); or near v = 0, where that cancels, a `Ratio.series`."""
+            first = jnp.where(octaves == 0, first, 2 * factor * d)
+            cubic = jnp.where(octaves == 0, cubic, 2 * factor * d**3)
+            whole = jnp.where(octaves == 0, 0, rest + factor * LOG_2 * octaves)
+            return whole + ratio.series(first, cubic)
+
+        fall = with_log(1 - over_q**2, z * over_q, z * z + 2 * v, 2 * v * (v * v - z * z))
+        fall_in_q = with_log(2 * over_q**3, -2 * z * over_q**2, 0, 4 * z**3) + jnp.where(
+            octaves == 0, total - z * z, 1 + z * over_q
+        ) * (z / (jnp.where(octaves == 0, total, 1) * (1 + v)))
+        in_z, in_log_scale = -(z + q) / (1 + v), (z + 1) * ((z - 1) / (1 + v))
+        return (-LOG_SQRT_2PI - error) - fall, in_z, -q * error_slope - fall_in_q / 2, in_log_scale
 
     def _standard_tails(self, z: Array) -> tuple[Tails, Array]:
         point = Standardized.of_neg_score(self.q, z)
@@ -111,11 +112,11 @@ class _PearsonIII(LocationScaleDist):
         return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
     def _is_inside(self, x: Array) -> Array:
-        z, largest = self._standardize(x), jnp.finfo(x.dtype).max / 4
-        v, (low, high) = self.q * z, self.ends()
-        # The deviance is about the lesser of z^2 and z/q.
-        fits = (v < largest) & ((z * z < largest) | (jnp.abs(z) < largest * jnp.abs(self.q)))
-        return (v > -1) & (x > low) & (x < high) & fits
+        z, (low, high), size = self._standardize(x), self.ends(), jnp.abs(self.q)
+        # Neither q z may overflow nor the deviance, which is about the lesser of z^2 and z/q.
+        largest = jnp.finfo(x.dtype).max / 4
+        reach = jnp.maximum(largest * jnp.minimum(size, 1 / size), largest**0.5)
+        return (self.q * z > -1) & (x > low) & (x < high) & (jnp.abs(z) < reach)
 
     def _log_density_outside(self, x: Array) -> Array:
         low, high = self.ends()

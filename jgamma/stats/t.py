@@ -14,7 +14,7 @@ scale : array_like, default 1
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jgamma._numerics.arrays import (
     Real,
@@ -25,9 +25,10 @@ from jgamma._numerics.arrays import (
     or_one,
     short_of_infinity,
 )
-from jgamma._numerics.elementwise import forward_differentiated, forward_partials, jet, materialize
+from jgamma._numerics.elementwise import Jet, forward_differentiated, jet, materialize
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
-from jgamma._numerics.logs import LOG_2, divide, log, log1p, log1p_gap, log_ratio
+from jgamma._numerics.logs import LOG_2, divide, log, log1p, log1p_gap
+from jgamma._numerics.ratio import Ratio
 from jgamma.special._betainc.draw import draw
 from jgamma.special._betainc.excess import excess_hazard
 from jgamma.special._betainc.quantile import quantile
@@ -91,32 +92,39 @@ class _StudentT(LocationScaleDist):
         z = jnp.where(jax.random.bernoulli(sign_key, self.half, shape), length, -length)
         return self._checked(self._restore(z))
 
-    def _standard_density(self, z: Array) -> tuple[Array, Array, Array]:
-        df, (peak, peak_slope) = self.df, jet(_log_peak, self.df, 1)
-        share, rest, _, gap = _coordinates(z, df)
-        in_z = -(1 + divide(1, df)) * jnp.where(share > 0.5, df * share / z, z * rest)
+    def _standard_density(self, z: Array) -> Jet:
+        df, (peak, peak_slope), over_df = self.df, jet(_log_peak, self.df, 1), divide(1, self.df)
+        far, odds, power, ratio = _odds(z, df)
+        octaves, d, total = ratio
+        # The slope in df holds odds/(1 + odds) - log(1 + odds), whose first terms cancel by hand.
+        share = odds * total * (1 + over_df) / 2 - power * d * (1 + odds)
+        share = jnp.where(octaves == 0, odds * (total * over_df - odds) / 2, share)
+        rest = power * (LOG_2 / 2 * octaves + ratio.series(0, d**3))
         return (
-            peak - (df + 1) / 2 * (share + gap),
-            in_z,
-            peak_slope + (share * divide(1, df) - gap) / 2,
+            peak - (df + 1) / 2 * power * ratio.log(),
+            -(1 + over_df) * (jnp.where(far, df, z) / jnp.where(far, z, 1 + odds)),
+            peak_slope + (share / (total * (1 + odds)) - rest),
+            jnp.where(far, df, (z * z - 1) / (1 + odds)),
         )
 
     def _standard_tails(self, z: Array) -> tuple[Tails, float]:
         df, peak, is_upper = self.df, _log_peak(self.df), z > 0
         size = jnp.where(is_upper, z, -z)
-        share, rest, shrunk, gap = forward_partials(_coordinates)(size, df)
+        far, odds, power, ratio = _odds(size, df)
+        log_growth, rest = materialize(power * ratio.log()), jnp.where(far, 0, 1 / (1 + odds))
+        shrunk = jnp.where(far, jnp.sqrt(df), size * lax.rsqrt(1 + odds))
         # Nearer to the centre than this, U's hazard is constant, and the log has no slope.
         floor = jnp.finfo(z.dtype).eps * jnp.minimum(jnp.sqrt(df), 1)
         u = materialize(2 * log(jnp.where(size > floor, size, floor)))
         hazard = (shrunk**2 - rest) / 2 + excess_hazard(self.half, df / 2, u)
-        is_outer, log_density = hazard > 0, peak - (df + 1) / 2 * (share + gap)
+        is_outer, log_density = hazard > 0, peak - (df + 1) / 2 * log_growth
         # The mass on one side, beyond z or between z and the centre, is f(z) |z| / (2 |hazard|).
-        exponent, factor = peak - df / 2 * (share + gap), divide(shrunk, 2 * jnp.abs(hazard))
+        exponent, factor = peak - df / 2 * log_growth, divide(shrunk, 2 * jnp.abs(hazard))
         mass = jnp.where(exponent < -2 * exp_limit(z), 0, jnp.exp(exponent) * factor)
         small = jnp.where(is_outer, mass, 0.5 - mass)
         log_factor = log(jnp.where(is_outer, factor, small))
         log_small = jnp.where(is_outer, exponent, 0) + log_factor
-        log_hazard = jnp.where(is_outer, -(share + gap) / 2, log_density) - log_factor
+        log_hazard = jnp.where(is_outer, -log_growth / 2, log_density) - log_factor
         return Tails(is_upper, small, log_small, log_hazard, hazard, log_density), 0.0
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
@@ -143,17 +151,13 @@ def _log_peak(df: Array) -> Array:
     return errors - df / 2 * log1p_gap(inverse, log1p(inverse)) - LOG_SQRT_2PI
 
 
-def _coordinates(z: Array, df: Array) -> tuple[Array, ...]:
-    """The share x = z^2/(df + z^2); 1 - x; sqrt(df x); and -log(1 - x) - x. None overflows."""
-    root = jnp.sqrt(df)
-    odds = (z * divide(1, root)) ** 2
-    far = odds > 1 / jnp.finfo(z.dtype).eps
-    rest = 1 / (1 + odds)
-    share = jnp.where(far, 1, odds * rest)
-    top, bottom = jnp.where(far, jnp.abs(z), 1 + odds), jnp.where(far, root, 1)
-    log_rest = jnp.where(far, -2, -1) * log_ratio(top, bottom)
-    shrunk = jnp.where(far, root, z * jnp.sqrt(rest))
-    return share, jnp.where(far, 0, rest), shrunk, log1p_gap(-share, log_rest)
+def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
+    """Where z^2/df dwarfs 1; those odds, capped there; and 1 + z^2/df as a power of a ratio."""
+    root, most = jnp.sqrt(df), 4 / jnp.finfo(z.dtype).eps
+    far = jnp.abs(z) > root * most**0.5
+    odds = jnp.where(far, most, (jnp.where(far, 0, z) * divide(1, root)) ** 2)
+    ratio = Ratio.of_change(odds, jnp.where(far, jnp.abs(z), 1 + odds), jnp.where(far, root, 1))
+    return far, odds, jnp.where(far, 2, 1).astype(z.dtype), ratio
 
 
 def _from_log_square(u: Array) -> Array:

@@ -45,7 +45,7 @@ class Place(NamedTuple):
     @classmethod
     def of(cls, a: Array, b: Array, x: Array) -> Self:
         """The same from 0 < x < 1, to every digit that x has, however narrow the distribution."""
-        y, rate = 1 - x, _neg_score(a, b, x)
+        y, rate = 1 - x, neg_score_at(a, b, x)
         x_change, y_change = divide(rate, a), divide(-rate, b)
         log_x_ratio = log_change(x_change, x, divide(a, a + b))
         return cls(x, y, x_change, y_change, log_x_ratio, log_change(y_change, y, divide(b, a + b)))
@@ -73,7 +73,7 @@ def valid_shapes(a: Array, b: Array) -> tuple[Array, Array, Array]:
 
 
 @jax.custom_jvp
-def _neg_score(a: Array, b: Array, x: Array) -> Array:
+def neg_score_at(a: Array, b: Array, x: Array) -> Array:
     """The rate s = (a + b) x - a. One rounding of that product is sqrt(a) of s's own size."""
     total, error = two_sum(a, b)
     # From the nearer end, whose distance is exact.
@@ -83,8 +83,8 @@ def _neg_score(a: Array, b: Array, x: Array) -> Array:
     return jnp.where(below, rate, -rate)
 
 
-@_neg_score.defjvp
+@neg_score_at.defjvp
 @standard_promotion
 def _neg_score_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     (a, b, x), (da, db, dx) = primals, tangents
-    return _neg_score(a, b, x), x * db - (1 - x) * da + (a + b) * dx
+    return neg_score_at(a, b, x), x * db - (1 - x) * da + (a + b) * dx
