@@ -18,6 +18,7 @@ from jgamma import garma, stats
 POWERS = (3, 4, 5, 6)
 # A short call is repeated until it has covered this many rows, so that the clock can time it.
 ROWS_A_ROUND = 30_000
+AMOUNTS = scipy.stats.gamma(2.5, scale=0.8)
 
 
 def gamma(x: Array, shape: Array, rate: Array) -> Array:
@@ -80,7 +81,7 @@ def speeds(
     params: tuple[float, ...],
     each_row: int | None,
     dtype: str,
-    draw: Callable[..., np.ndarray] = scipy.stats.gamma(2.5, scale=0.8).rvs,
+    draw: Callable[..., np.ndarray] = AMOUNTS.rvs,
     tolerance: float = 0,
 ) -> Iterator[float]:
     """Our speed over the textbook's at each size. The parameter `each_row` has a value for each."""

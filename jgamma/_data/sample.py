@@ -12,7 +12,7 @@ from jgamma._numerics.arrays import Floats
 Support: TypeAlias = Literal["positive", "nonzero", "real", "proportion", "count"]
 
 
-def read_sample(x: Any, censored: Any, weights: Any, support: Support) -> Times:
+def read_sample(x: Any, censored: Any, weights: Any, support: Support = "positive") -> Times:
     """A column of values, some perhaps right-censored."""
     column = Column.read("x", x)
     count = len(column.values)

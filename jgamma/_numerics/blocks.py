@@ -61,17 +61,20 @@ def tabulated(function: Callable[[Array], _T], counts: Array, *, shared: bool) -
     if not (shared and _is_worth_splitting(counts, counts.size, 4 * _TABLE)):
         return function(counts)
     first, last = counts.min(), counts.max()
+    # Values past the last count could send the table through another method. It is made outside
+    # the branch, or XLA would repeat its last steps for every element that is looked up.
+    fits = last - first < _TABLE
+    steps = jnp.minimum(jnp.arange(_TABLE, dtype=counts.dtype), jnp.where(fits, last - first, 0))
+    table = function(first + steps)
 
     def look_up() -> _T:
-        # Values past the last count could send the table through another method.
-        table = function(jnp.minimum(first + jnp.arange(_TABLE, dtype=counts.dtype), last))
         rows = (counts - first).astype(jnp.int32)
         return jax.tree.map(lambda x: x.ravel().at[rows].get(mode="clip"), table)
 
     def evaluate() -> _T:
         return jax.tree.map(lambda x: x.reshape(counts.shape), function(counts))
 
-    return lax.cond(last - first < _TABLE, look_up, evaluate)
+    return lax.cond(fits, look_up, evaluate)
 
 
 def _is_worth_splitting(args: Any, batch: int, most: int) -> bool:

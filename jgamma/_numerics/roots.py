@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import log1p_ratio
 
@@ -66,12 +67,22 @@ def find_root(
         is_noise = jnp.abs(value) < noise
         moved = jnp.where(settled | inside, u + move, jnp.where(is_noise, u, middle))
         settled = settled | is_noise | (high - low < rounding)
-        return _Search(steps + 1, jnp.where(done, u, moved), low, high, done | settled)
+        return _Search(next_step(steps, u), jnp.where(done, u, moved), low, high, done | settled)
 
     start, low, high = jnp.broadcast_arrays(jnp.clip(start, low, high), low, high)
     search = _Search(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
     search = lax.while_loop(unfinished, step, search)
     return jnp.where(search.done, search.u, jnp.nan)
+
+
+def next_step(steps: Array, like: Array) -> Array:
+    """One more step, in a way that leaves a loop over a large array to all of XLA's threads.
+
+    JAX 0.12 compiles a loop of any size into one kernel on one thread, unless it holds a sort.
+    """
+    if known_at_most(like.size, 2**14):
+        return steps + 1
+    return jnp.sort(jnp.stack([steps + 1, steps]))[1]
 
 
 def _middle(low: Array, high: Array) -> Array:

@@ -66,4 +66,4 @@ class NegativeBinomial(Counts):
 
     @mean.setter
     def mean(self, value: Array) -> None:
-        vars(self)["mean"] = value
+        self.__dict__["mean"] = value

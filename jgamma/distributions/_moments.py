@@ -111,12 +111,13 @@ def _sums(law: "Truncated") -> dict[str, Array]:
     none = varying_like(jnp.zeros((4, *first.shape), first.dtype), first)
     totals = lax.scan(add, none, _BLOCK * jnp.arange(_BLOCKS, dtype=first.dtype))[0]
     # Dividing by the sum itself takes out the rounding of the whole's log.
-    shift, square, entropy = totals[1:] / jnp.where(fits, totals[0], 1)
+    whole = jnp.where(fits, totals[0], 1)
+    shift, square, entropy = totals[1:] / whole
     mean, variance = _by_recurrence(law, low, high, log_whole)
     return {
         "mean": jnp.where(fits, median + shift, mean),
         "variance": jnp.where(fits, square - shift**2, variance),
-        "entropy": jnp.where(fits, entropy, jnp.nan),
+        "entropy": jnp.where(fits, entropy + jnp.log(whole), jnp.nan),
     }
 
 

@@ -117,7 +117,9 @@ def _student(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, flo
     unit = median(np.abs(x - centre)[x != centre], weights=weights[x != centre])
     plain = family.linear(np.eye(3))
     offset, basis = np.array([0, centre, np.log(unit)]), np.diag([1, unit, 1])
-    sample = Times(*((bound - centre) / unit for bound in sample[:2]), *sample[2:])
+    sample = sample._replace(
+        lower=(sample.lower - centre) / unit, upper=(sample.upper - centre) / unit
+    )
     transform, start = replace(plain, offset=offset, basis=basis), np.log([4, 1, 1.35])
     return sample_problem(family, transform, sample, start, fixed, None, (plain, np.log(unit)))
 

@@ -70,13 +70,13 @@ class _Values(Likelihood):
 
     def pointwise(self, z: Array) -> Array:
         point, log_density, inside = self._at(z, self.shares)
-        terms = log_density - log(self.transform.span)
+        terms = log_density - jnp.log(self.transform.span)
         if self.censored is not None:
             log_sf = jnp.where(inside, point.tails().log_probability(upper=True), 0)
             terms = jnp.where(self.censored > 0, log_sf, terms)
-        return self.counts * terms
+        return terms * self.counts
 
-    def _at(self, z: Array, shares: Floats) -> tuple[Standardized, Array, Array]:
+    def _at(self, z: Array, shares: Any) -> tuple[Standardized, Array, Array]:
         """The points of W, the log-density of their shares, and which are in the support."""
         q, (w, (low, high)) = z[0] / 2, _extremes(z)
         standard = low + shares[:, 0] * (high - low)
@@ -123,9 +123,9 @@ class _Spacings(_Values):
         wide = outer + log1mexp(jnp.where(narrow, -1, inner - outer))
         # A narrow gap's own width is a constant, and is left out.
         gaps = jnp.where(narrow, (log_density[before] + log_density[after]) / 2, wide)
-        total = self.powers @ jnp.append(log_cdf[0], gaps) + self.last_power * log_sf[count - 1]
+        total = jnp.append(log_cdf[0], gaps) @ self.powers + self.last_power * log_sf[count - 1]
         if self.censored is not None:
-            total += (self.counts * self.censored) @ jnp.where(inside, log_sf, 0)[count:]
+            total += jnp.where(inside, log_sf, 0)[count:] @ (self.counts * self.censored)
         return -total
 
 
@@ -167,8 +167,9 @@ def _shares(x: Floats, sample: Times) -> Floats:
 
 
 def _values(sample: Times) -> _Values:
-    (least, greatest), (x, *rest) = _range(sample), padded_rows(sample.take(sample.weights > 0))
-    return _Values(_Params(least, greatest - least), _shares(x, sample), *rest)
+    least, greatest = _range(sample)
+    x, weights, censored = padded_rows(sample.take(sample.weights > 0))
+    return _Values(_Params(least, greatest - least), _shares(x, sample), weights, censored)
 
 
 def _problem(likelihood: _Values, sample: Times, fixed: Fixed) -> Problem:

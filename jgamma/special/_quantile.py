@@ -8,6 +8,7 @@ from jax.custom_derivatives import SymbolicZero
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p_ratio
 from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.roots import next_step
 from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
@@ -103,7 +104,11 @@ def _solve(shared: Array, sign: Array, log_p: Array) -> Array:
         move = newton * log1p_ratio(jnp.maximum(rate * newton, -0.99))
         small = jnp.abs(move) * (1 + jnp.abs(q)) < eps ** (1 / 3) / 2
         settled = small | (jnp.abs(move) <= 16 * eps * jnp.abs(w))
-        return steps + 1, jnp.where(done, w, jnp.minimum(w + move, ceiling)), done | settled
+        return (
+            next_step(steps, w),
+            jnp.where(done, w, jnp.minimum(w + move, ceiling)),
+            done | settled,
+        )
 
     start = rough_quantile(q, log_p)
     _, w, done = lax.while_loop(

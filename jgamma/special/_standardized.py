@@ -83,9 +83,11 @@ class Standardized(NamedTuple):
     @classmethod
     def of_neg_score(cls, q: Array, neg_score: Array) -> Self:
         """The point where (exp(q w) - 1)/q has this value. Analytic in q through 0."""
-        w = neg_score * log1p_ratio(q * neg_score)
-        near = jnp.abs(q * w) < 1
-        series = w * (w * exprel2_series(jnp.where(near, q * w, 0)))
+        change = q * neg_score
+        share = log1p_ratio(change)
+        w, near = neg_score * share, jnp.abs(change * share) < 1
+        size, u = jnp.where(near, neg_score, 0), jnp.where(near, change * share, 0)
+        series = size * (size * (share * share * exprel2_series(u)))
         deviance = jnp.where(near, series, divide(neg_score - w, jnp.where(near, 1, q)))
         return cls(q, w, -LOG_SQRT_2PI - stirling_error(q * q) - deviance, neg_score)
 

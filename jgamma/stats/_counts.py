@@ -13,6 +13,7 @@ from jgamma._numerics.blocks import tabulated
 from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1p
+from jgamma._numerics.roots import next_step
 from jgamma.special._quantile import log_of_probability, rough_quantile, smaller_tail
 from jgamma.special._standardized import Tails
 from jgamma.stats._dist import ClosedDensity
@@ -67,7 +68,8 @@ class CountDist(ClosedDensity):
         """The least count whose tail, once rounded, reaches p."""
         p = jnp.asarray(p)
         large, rounding = (p > 0.5) & (p < 1), jnp.finfo(p.dtype).eps / 4
-        small = jnp.where(large, (1 - p) + jnp.where(upper, -rounding, rounding), p)
+        rest = lax.optimization_barrier(1 - p)  # or XLA would add the rounding to the 1
+        small = jnp.where(large, rest + jnp.where(upper, -rounding, rounding), p)
         return self.quantile_of_log(log_of_probability(small), large != upper)
 
     def sample(self, key: Array, size: Size) -> Array:
@@ -135,7 +137,7 @@ class CountDist(ClosedDensity):
             useful = useful & ((newton >= low) | (low < 0))
             trial = jnp.where(useful, newton, middle)
             trial = jnp.maximum(jnp.minimum(trial, high - spacing(k)), low + spacing(low))
-            return steps + 1, jnp.where(is_open(low, high), trial, k), low, high
+            return next_step(steps, k), jnp.where(is_open(low, high), trial, k), low, high
 
         def unfinished(state: tuple[Array, ...]) -> Array:
             return (state[0] < _NEWTON_STEPS + info.bits + 8) & jnp.any(is_open(*state[2:]))
@@ -146,4 +148,5 @@ class CountDist(ClosedDensity):
         guess = jnp.round(self.centre - sign * jnp.sqrt(self.var()) * w * exprel(q * w))
         guess = jnp.where(jnp.isfinite(guess), jnp.maximum(guess, 0), jnp.floor(self.centre))
         bracket = varying_like((jnp.full_like(guess, -1), jnp.full_like(guess, jnp.inf)), guess)
-        return lax.while_loop(unfinished, step, (jnp.int32(0), guess, *bracket))[-1]
+        start: tuple[Array, ...] = (jnp.int32(0), guess, *bracket)
+        return lax.while_loop(unfinished, step, start)[-1]

@@ -84,18 +84,25 @@ class _PearsonIII(LocationScaleDist):
         q, v, over_q = self.q, self.q * z, divide(1, self.q)
         error, error_slope = jet(stirling_error, q * q, 1)
         ratio = octaves, d, total = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
+        near = octaves == 0
 
-        def with_log(factor: Array, rest: Array, first: Array | float, cubic: Array) -> Array:
-            """rest + factor log(1 + v); or near v = 0, where that cancels, a `Ratio.series`."""
-            first = jnp.where(octaves == 0, first, 2 * factor * d)
-            cubic = jnp.where(octaves == 0, cubic, 2 * factor * d**3)
-            whole = jnp.where(octaves == 0, 0, rest + factor * LOG_2 * octaves)
-            return whole + ratio.series(first, cubic)
+        def log_or_series(factor: Array, first: Array | float, rest: Array) -> Array:
+            """A multiple of log(1 + v); or near v = 0, where q has to divide out, a `Ratio.series`."""
+            first, rest = (
+                jnp.where(near, first, 2 * factor * d),
+                jnp.where(near, rest, 2 * factor * d**3),
+            )
+            return jnp.where(near, 0, factor * LOG_2 * octaves) + ratio.series(first, rest)
 
-        fall = with_log(1 - over_q**2, z * over_q, z * z + 2 * v, 2 * v * (v * v - z * z))
-        fall_in_q = with_log(2 * over_q**3, -2 * z * over_q**2, 0, 4 * z**3) + jnp.where(
-            octaves == 0, total - z * z, 1 + z * over_q
-        ) * (z / (jnp.where(octaves == 0, total, 1) * (1 + v)))
+        # The density falls by z/q + (1 - 1/q^2) log(1 + v).
+        fall = log_or_series(1 - over_q**2, z * z + 2 * v, 2 * v * (v * v - z * z))
+        fall += jnp.where(near, 0, z * over_q)
+        # In its slope z is a factor for as long as possible, so that no two overflows cancel.
+        plain = jnp.where(near, total - z * z, 1 + z * over_q) / (
+            jnp.where(near, total, 1) * (1 + v)
+        )
+        plain = jnp.where(near, 1, z) * (plain - jnp.where(near, 0, 2 * over_q**2))
+        fall_in_q = jnp.where(near, z, 1) * (plain + log_or_series(2 * over_q**3, 0, 4 * z * z))
         in_z, in_log_scale = -(z + q) / (1 + v), (z + 1) * ((z - 1) / (1 + v))
         return (-LOG_SQRT_2PI - error) - fall, in_z, -q * error_slope - fall_in_q / 2, in_log_scale
 

@@ -12,6 +12,8 @@ scale : array_like, default 1
     Positive.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -26,15 +28,16 @@ from jgamma._numerics.arrays import (
     short_of_infinity,
 )
 from jgamma._numerics.elementwise import Jet, forward_differentiated, jet, materialize
-from jgamma._numerics.exponentials import exp_limit, scaled_exp
-from jgamma._numerics.logs import LOG_2, divide, log, log1p, log1p_gap
+from jgamma._numerics.exponentials import exp_limit, exprel, scaled_exp
+from jgamma._numerics.logs import LOG_2, divide, log, log1p_gap, log_change
 from jgamma._numerics.ratio import Ratio
+from jgamma._numerics.roots import Reading, find_root
 from jgamma.special._betainc.draw import draw
 from jgamma.special._betainc.excess import excess_hazard
-from jgamma.special._betainc.quantile import quantile
-from jgamma.special._quantile import smaller_tail
+from jgamma.special._betainc.quantile import as_quantile
+from jgamma.special._quantile import rough_normal_quantile, smaller_tail
 from jgamma.special._standardized import Tails
-from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
+from jgamma.special._stirling import LOG_SQRT_2PI, stirling_series
 from jgamma.stats._functions import Definitions
 from jgamma.stats._location_scale import LocationScaleDist
 
@@ -108,34 +111,22 @@ class _StudentT(LocationScaleDist):
         )
 
     def _standard_tails(self, z: Array) -> tuple[Tails, float]:
-        df, peak, is_upper = self.df, _log_peak(self.df), z > 0
-        size = jnp.where(is_upper, z, -z)
-        far, odds, power, ratio = _odds(size, df)
-        log_growth, rest = materialize(power * ratio.log()), jnp.where(far, 0, 1 / (1 + odds))
-        shrunk = jnp.where(far, jnp.sqrt(df), size * lax.rsqrt(1 + odds))
+        size = jnp.where(z > 0, z, -z)
         # Nearer to the centre than this, U's hazard is constant, and the log has no slope.
-        floor = jnp.finfo(z.dtype).eps * jnp.minimum(jnp.sqrt(df), 1)
+        floor = jnp.finfo(z.dtype).eps * jnp.minimum(jnp.sqrt(self.df), 1)
         u = materialize(2 * log(jnp.where(size > floor, size, floor)))
-        hazard = (shrunk**2 - rest) / 2 + excess_hazard(self.half, df / 2, u)
-        is_outer, log_density = hazard > 0, peak - (df + 1) / 2 * log_growth
-        # The mass on one side, beyond z or between z and the centre, is f(z) |z| / (2 |hazard|).
-        exponent, factor = peak - df / 2 * log_growth, divide(shrunk, 2 * jnp.abs(hazard))
-        mass = jnp.where(exponent < -2 * exp_limit(z), 0, jnp.exp(exponent) * factor)
-        small = jnp.where(is_outer, mass, 0.5 - mass)
-        log_factor = log(jnp.where(is_outer, factor, small))
-        log_small = jnp.where(is_outer, exponent, 0) + log_factor
-        log_hazard = jnp.where(is_outer, -log_growth / 2, log_density) - log_factor
-        return Tails(is_upper, small, log_small, log_hazard, hazard, log_density), 0.0
+        return _upper_tail(self.df, _log_peak(self.df), size, u)[0]._replace(is_upper=z > 0), 0.0
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
         df, (log_small, upper) = self.df, smaller_tail(log_p, upper)
         log_both = log_small + LOG_2
         # At the median U is -inf, so near it the quantile comes from its series.
-        linear = -jnp.expm1(log_both) / 2 * jnp.exp(-_log_peak(df))
-        central = linear**2 * (1 + 1 / df) < jnp.finfo(df.dtype).eps ** (1 / 3)
-        square = jnp.where(central, linear, 0) ** 2 * (1 + divide(1, df))
+        linear = materialize(-log_both * exprel(log_both) / 2 * jnp.exp(-_log_peak(df)))
+        square = jnp.minimum(linear**2 * (1 + divide(1, df)), 1)
         series = linear * (1 + square / 6 * (1 + square * (7 - divide(6, df + 1)) / 20))
-        u = quantile(self.half, df / 2, jnp.where(central, -1, log_both), True)
+        central = square < jnp.finfo(df.dtype).eps ** (1 / 3)
+        u = _log_square(*lax.stop_gradient((df, log_small, series, square)), skip=central)
+        u = as_quantile(u, self.half, df / 2, log_both, jnp.array(True))
         size = jnp.where(central, series, _from_log_square(u))
         return self._restore(jnp.where(upper, size, -size))
 
@@ -145,10 +136,12 @@ class _StudentT(LocationScaleDist):
 
 @forward_differentiated
 def _log_peak(df: Array) -> Array:
-    """The log-density at 0, with the parts of its two gamma functions cancelled by hand."""
-    errors = stirling_error(divide(2, df + 1)) - stirling_error(divide(2, df))
-    inverse = divide(1, df)
-    return errors - df / 2 * log1p_gap(inverse, log1p(inverse)) - LOG_SQRT_2PI
+    """The log-density at 0, by way of that for df + 2, where Stirling's series holds."""
+    inverse, over_next = 1 / (df + 2), 1 / (df + 1)
+    errors = stirling_series(2 / (df + 3)) - stirling_series(2 * inverse)
+    step = log_change(-(over_next**2), df * over_next, (df + 1) * inverse)
+    gap = log1p_gap(inverse, jnp.full_like(df, math.log(1.5)))  # only df = 0 needs that log
+    return errors + (step - (df + 2) * gap) / 2 - LOG_SQRT_2PI
 
 
 def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
@@ -158,6 +151,58 @@ def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
     odds = jnp.where(far, most, (jnp.where(far, 0, z) * divide(1, root)) ** 2)
     ratio = Ratio.of_change(odds, jnp.where(far, jnp.abs(z), 1 + odds), jnp.where(far, root, 1))
     return far, odds, jnp.where(far, 2, 1).astype(z.dtype), ratio
+
+
+def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, Reading]:
+    """The tails at z = exp(u/2), and the log of the upper one as a function of u."""
+    far, odds, power, ratio = _odds(z, df)
+    log_growth, rest = materialize(power * ratio.log()), jnp.where(far, 0, 1 / (1 + odds))
+    shrunk = jnp.where(far, jnp.sqrt(df), z * lax.rsqrt(1 + odds))  # z/sqrt(1 + z^2/df)
+    excess, neg_score = excess_hazard(jnp.full((), 0.5, u.dtype), df / 2, u), (shrunk**2 - rest) / 2
+    # U's signed hazard gives the mass beyond z, or else between z and the centre.
+    hazard = neg_score + excess
+    is_outer, exponent = hazard > 0, peak - df / 2 * log_growth
+    factor = divide(shrunk, 2 * jnp.abs(hazard))
+    mass = jnp.where(exponent < -2 * exp_limit(z), 0, jnp.exp(exponent) * factor)
+    small = jnp.where(is_outer, mass, 0.5 - mass)
+    log_factor = log(jnp.where(is_outer, factor, small))
+    log_small, log_density = (
+        jnp.where(is_outer, exponent, 0) + log_factor,
+        exponent - log_growth / 2,
+    )
+    log_hazard = jnp.where(is_outer, -log_growth / 2, log_density) - log_factor
+
+    slope = jnp.where(is_outer, -hazard, hazard * mass / small)
+    rate = jnp.where(is_outer, excess, -slope - neg_score)
+    bend = -slope * rate - (1 + 1 / df) / 2 * shrunk**2 * rest
+    noise = 16 * jnp.finfo(u.dtype).eps * jnp.abs(log_small)
+    tails = Tails(jnp.array(True), small, log_small, log_hazard, excess, log_density)
+    return tails, Reading(log_small, slope, rate, noise, bend)
+
+
+def _log_square(df: Array, log_p: Array, series: Array, square: Array, skip: Array) -> Array:
+    """Log z^2 where the upper tail is exp(log_p) < 1/2, from the series and its variable."""
+    peak, log_df = _log_peak(df), log(df)
+    # The density is below its power law, which far enough out is exact.
+    power_law = log_df + (2 * (peak - log_p) - log_df) / df
+    inverse_odds = jnp.exp(jnp.minimum(log_df - power_law, 0))
+    is_exact = (inverse_odds < jnp.finfo(df.dtype).eps) & ~skip
+    # Between the two, sqrt((df - 1/2) log(1 + z^2/df)) is nearly normal (Hill 1970).
+    normal, effective = rough_normal_quantile(log_p), jnp.maximum(df - 0.5, 0.25)
+    spread = (normal * (1 - (normal**2 + 3) / 48 / effective**2)) ** 2
+    middle = df / effective * spread * exprel(jnp.minimum(spread / effective, 10))
+    is_outer = (inverse_odds < 0.25) & (square >= 1)
+    start = jnp.where(is_outer, 1 - (df + 1) / (df + 2) * inverse_odds, middle)
+    start = log(jnp.where(square < 1, series**2, start)) + jnp.where(is_outer, power_law, 0)
+
+    def read(u: Array) -> Reading:
+        reading = _upper_tail(df, peak, jnp.exp(u / 2), u)[1]
+        return reading._replace(value=jnp.where(skip | is_exact, 0, reading.value - log_p))
+
+    low = jnp.minimum(log_df, 0) - jnp.finfo(df.dtype).nmant
+    high = jnp.minimum(power_law + 1, log_df + jnp.finfo(df.dtype).nmant)
+    start = jnp.where(skip | is_exact, jnp.minimum(log_df, 0), start)
+    return jnp.where(is_exact, power_law, find_root(read, start, low, high, jnp.ones_like(df)))
 
 
 def _from_log_square(u: Array) -> Array:

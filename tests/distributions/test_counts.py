@@ -1,7 +1,6 @@
 """Counts as NumPyro distributions, and the wrappers' conventions for a count at a bound."""
 
 import jax
-import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import numpyro.distributions as npd
@@ -128,7 +127,7 @@ def test_truncated_counts_have_exact_quantiles_draws_and_moments():
 @slow
 def test_a_zero_truncated_mean_has_its_gradient():
     slope = jax.jit(jax.grad(lambda rate: Truncated(Poisson(rate), 1).mean))(2.0)
-    assert slope == pytest.approx(jax.grad(lambda rate: -rate / jnp.expm1(-rate))(2.0), rel=1e-12)
+    assert slope == pytest.approx((1 - 3 * np.exp(-2)) / np.expm1(-2) ** 2, rel=1e-12)
 
 
 @slow
