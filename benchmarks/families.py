@@ -18,11 +18,11 @@ from jgamma import distributions, stats
 POINTS = 10**5
 FUNCTIONS = ("cdf", "sf", "logcdf", "logsf", "ppf", "isf")
 MEMBERS = {
-    "beta": [(0.5, 0.7), (2.2, 3.7), (25.5, 40.5)],
-    "t": [(2.5,), (5,), (300,)],
+    "beta": [(0.5, 0.7), (2.2, 3.7), (25.5, 40.5), (2, 5)],
+    "t": [(2.5,), (5,), (300,), (4,)],
     "pearson3": [(0.1,), (0.8,), (-1.5,), (3,)],
     "poisson": [(0.5,), (3.5,), (40,), (1e4,), (1e6,)],
-    "negbinom": [(3.5, 0.7), (40, 2.5), (1000, 50.5), (1e4, 1.5)],
+    "negbinom": [(3.5, 0.7), (40, 2.5), (1000, 50.5), (1e4, 1.5), (5, 2)],
 }
 # SciPy's special functions, where they do the same work as `scipy.stats` with fewer checks.
 DIRECT: dict[str, dict[str, Callable[..., np.ndarray]]] = {

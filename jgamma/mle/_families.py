@@ -22,6 +22,9 @@ from jgamma._numerics.arrays import Floats
 from jgamma.mle import _pearson3
 from jgamma.mle._family import Family, moments, sample_problem
 
+# A coordinate that is a log has run off when it is this large.
+_FAR = 14
+
 
 @pytree
 class _FromPrentice(Transform):
@@ -134,11 +137,29 @@ def _q_runs_off(problem: Problem, z: Floats) -> str | None:
     )
 
 
-def _runs_to_infinity(name: str, limit: str, problem: Problem, z: Floats) -> str | None:
-    position = problem.names.index(name)
-    if not z[position] - problem.start[position] > np.log(1e6):
+def _student_runs_off(problem: Problem, z: Floats) -> str | None:
+    if z[0] > _FAR:
+        return (
+            "The likelihood keeps rising as df runs to infinity: the tails are no heavier than a "
+            "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or hold df, as in "
+            "fixed={'df': 30}."
+        )
+    if z[2] < -_FAR:
+        return (
+            "The likelihood keeps rising as the scale shrinks onto one value, which few or tied "
+            "values allow. Hold df above the ratio of the tied rows to the others, as in "
+            "fixed={'df': 4}."
+        )
+    return None
+
+
+def _shape_runs_off(problem: Problem, z: Floats) -> str | None:
+    if not z[1] - z[0] > _FAR:
         return None
-    return f"The likelihood keeps rising as {name} runs to infinity, so it has no maximum. {limit}"
+    return (
+        "The likelihood keeps rising as the shape runs to infinity: the counts vary no more than "
+        "a Poisson's. Fit stats.poisson."
+    )
 
 
 def _by_regression(
@@ -153,15 +174,6 @@ def _by_regression(
 _RATE, _MEAN, _COUNTS = ("shape", "rate"), ("shape", "mu"), ("mean", "shape")
 _ALPHA = ("alpha", "mu", "tau"), ("alpha", "tau")
 _RATIO = ("shape_a", "rate_a", "shape_b", "rate_b")
-_TO_THE_NORMAL = functools.partial(
-    _runs_to_infinity,
-    "df",
-    "The tails are no heavier than a normal's: fit that, as stats.pearson3 with fixed={'skew': 0}, "
-    "or hold df, as in fixed={'df': 30}.",
-)
-_TO_THE_POISSON = functools.partial(
-    _runs_to_infinity, "shape", "The counts vary no more than a Poisson's: fit stats.poisson."
-)
 # A gamma's mean is exp(mu), and its shape is 1/sigma^2.
 FAMILIES = (
     _by_regression(stats.gamma, _RATE, _RATE, "gamma", [[0, -2], [-1, -2]]),
@@ -174,8 +186,8 @@ FAMILIES = (
     Family(stats.truncgin, *_ALPHA, _inverse_normal, "nonzero"),
     Family(stats.gammaratio, _RATIO, _RATIO, _ratio),
     Family(stats.beta, ("a", "b"), ("a", "b"), _beta, "proportion"),
-    Family(stats.t, ("df", "loc", "scale"), ("df", "scale"), _student, "real", _TO_THE_NORMAL),
+    Family(stats.t, ("df", "loc", "scale"), ("df", "scale"), _student, "real", _student_runs_off),
     _pearson3.FAMILY,
     Family(stats.poisson, ("rate",), ("rate",), _counts, "count"),
-    Family(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _TO_THE_POISSON),
+    Family(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _shape_runs_off),
 )

@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from jgamma import stats
 from jgamma._compile import one_shot, padded
@@ -30,7 +29,7 @@ from jgamma.special._standardized import Standardized
 _AT_THE_END = 25
 # Along the profile, a local maximum is looked for between these sizes of the skew.
 _SKEWS = (0, 0.4, 0.8, 1.1, 1.3, 1.5, 1.65, 1.8, 1.9, 1.96)
-# Over a gap this small beside its distance from both extremes, the tails would cancel.
+# Where a log tail changes by less than this, the trapezoid rule is nearer than their difference.
 _NARROW = 1e-4
 
 
@@ -102,7 +101,7 @@ class _Spacings(_Values):
     distinct: Floats  # the shares of the exact values, in order
     powers: Floats  # of the gap below each of them
     last_power: float
-    narrow: NDArray[np.bool_]
+    log_widths: Floats  # of the gaps between them
 
     def runaway(self, z: Floats) -> float:
         return 0.0
@@ -117,12 +116,13 @@ class _Spacings(_Values):
         tails = point.tails()
         log_cdf, log_sf = (tails.log_probability(upper) for upper in (False, True))
         before, after = slice(count - 1), slice(1, count)
-        upper, narrow = log_sf[before] < log_cdf[after], self.narrow[1:]
+        upper = log_sf[before] < log_cdf[after]
         outer = jnp.where(upper, log_sf[before], log_cdf[after])
         inner = jnp.where(upper, log_sf[after], log_cdf[before])
+        narrow = outer - inner < _NARROW
         wide = outer + log1mexp(jnp.where(narrow, -1, inner - outer))
-        # A narrow gap's own width is a constant, and is left out.
-        gaps = jnp.where(narrow, (log_density[before] + log_density[after]) / 2, wide)
+        trapezoid = (log_density[before] + log_density[after]) / 2 + self.log_widths
+        gaps = jnp.where(narrow, trapezoid, wide)
         total = jnp.append(log_cdf[0], gaps) @ self.powers + self.last_power * log_sf[count - 1]
         if self.censored is not None:
             total += jnp.where(inside, log_sf, 0)[count:] @ (self.counts * self.censored)
@@ -148,10 +148,9 @@ def _by_spacings(family: Family, sample: Times, fixed: Fixed, near: Mapping[str,
     outside = min(weights.min(), 1)
     weights = np.r_[outside, np.bincount(rows, weights), outside]
     powers, shares = (weights[:-1] + weights[1:]) / 2, _shares(padded(x), sample)
-    clearance = np.minimum(shares[:-1, 0], shares[1:, 1])
-    narrow = np.r_[False, np.diff(padded(x)) / values.transform.span <= _NARROW * clearance]
+    widths = np.pad(np.diff(x) / values.transform.span, (0, len(shares) - len(x)), "edge")
     fields = values.transform, values.shares, values.counts, values.censored
-    likelihood = _Spacings(*fields, shares, padded(powers[:-1], 0), powers[-1], narrow)
+    likelihood = _Spacings(*fields, shares, padded(powers[:-1], 0), powers[-1], np.log(widths))
     return _problem(likelihood, sample, fixed)
 
 

@@ -101,7 +101,7 @@ def test_equal_counts_have_a_rate():
 def test_data_at_a_familys_limit_are_sent_to_that_limit():
     x = np.random.default_rng(0).binomial(10, 0.5, 100)
     with pytest.warns(
-        mle.ConvergenceWarning, match=r"no more than a Poisson's: fit stats\.poisson"
+        mle.ConvergenceWarning, match=r"no more than a Poisson's\. Fit stats\.poisson"
     ):
         limit = mle.fit(stats.negbinom, x)
     assert mle.fit(stats.poisson, x).log_likelihood == pytest.approx(limit.log_likelihood)
@@ -110,6 +110,10 @@ def test_data_at_a_familys_limit_are_sent_to_that_limit():
     normal = mle.fit(stats.pearson3, x % 3, fixed={"skew": 0})
     assert normal.log_likelihood == pytest.approx(limit.log_likelihood)
     assert mle.fit(stats.t, x % 3, fixed={"df": 30}).converged
+    tied = np.r_[np.zeros(60), x[:40] - 5.5]
+    with pytest.warns(mle.ConvergenceWarning, match=r"shrinks onto one value.*'df': 4"):
+        mle.fit(stats.t, tied)
+    assert mle.fit(stats.t, tied, fixed={"df": 4}).converged
 
 
 @pytest.mark.parametrize(

@@ -98,3 +98,12 @@ def test_what_cannot_be_fitted_is_named():
         mle.fit(stats.gamma, FLOODS, method="spacings")
     with pytest.raises(ValueError, match="method must be one of 'likelihood', 'spacings'"):
         mle.fit(stats.pearson3, FLOODS, method="moments")
+
+
+@pytest.mark.slow
+def test_spacings_reach_values_that_are_a_rounding_apart():
+    x = scipy.stats.pearson3.rvs(-8, 5, 2, size=1000, random_state=0)
+    assert np.diff(np.unique(x)).min() < 1e-15
+    assert mle.fit(stats.pearson3, x, method="spacings").params["skew"] == pytest.approx(
+        -8, abs=0.7
+    )
