@@ -15,6 +15,7 @@ plugins:
             docstring_style: numpy
             docstring_options:
               warn_missing_types: false
+            extensions: [tools/document_families.py]
             filters: ["!^_"]
             members_order: source
             separate_signature: true

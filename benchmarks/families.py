@@ -58,8 +58,9 @@ def speed(name: str, function: str, params: tuple[Any, ...]) -> float:
     peer = min(peers, key=lambda call: timeit.timeit(call, number=1))
     arguments = (jnp.asarray(argument, float) for argument in (x, *params))
     ours = partial(getattr(getattr(stats, name), function), *arguments)
+    # SciPy's Poisson tail is off by 1e-5 at a rate of 1e6, and its t quantile by 1e-11 at df = 4.
     # Just beside the end of Pearson III's support, both round away digits of the distance.
-    check = partial(agree, rtol=1e-3 if name == "pearson3" else 1e-8)
+    check = partial(agree, rtol={"pearson3": 1e-3, "poisson": 1e-4}.get(name, 1e-8), atol=1e-10)
     return measure(Case("", "", POINTS, ours, peer, check)).ratios[1]
 
 

@@ -18,7 +18,10 @@ LENGTH, BATCH, STEPS = 5, 3, 2
 # One for each kind of kernel. The others take minutes.
 QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
 # Outside their likelihoods these only convert parameters for a kernel that another home has too.
-SHARE_A_KERNEL = ("meangamma", "gengamma", "prentice", "truncgin", "gammaratio", "Censored")
+SHARE_A_KERNEL = (
+    *("meangamma", "gengamma", "prentice", "pearson3", "poisson", "truncgin", "Censored"),
+    *("gammaratio", "stats.beta", "negbinom"),
+)
 every_entry = pytest.mark.parametrize(
     "entry",
     [

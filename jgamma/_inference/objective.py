@@ -40,7 +40,7 @@ class Objective:
         return _evaluate(self._problem, self._read(u), "pointwise")
 
     def penalty(self, u: Real) -> Array:
-        """The penalty at u, which is 0 except for rivers."""
+        """The penalty at u, which is 0 except for rivers and for a fit by spacings."""
         return _evaluate(self._problem, self._read(u), "penalty")
 
     def params(self, u: Real) -> Array:
