@@ -4,7 +4,7 @@ import reprlib
 from typing import Any
 
 # Each kind of fit makes itself known as it is defined.
-from jgamma import abtest, dkr, garma, mle, survival  # noqa: F401
+from jgamma import abtest, dkr, garma, glm, mle, survival  # noqa: F401
 from jgamma._inference import load_posterior
 from jgamma._io import file, require
 
@@ -14,7 +14,7 @@ def load(path: file.PathLike) -> Any:
 
     Returns
     -------
-    mle.Fit, garma.Fit, dkr.Fit, survival.Fit, a posterior of one, or abtest.Report
+    mle.Fit, glm.Fit, garma.Fit, dkr.Fit, survival.Fit, a posterior of one, or abtest.Report
         Of the kind that was saved.
 
     Raises

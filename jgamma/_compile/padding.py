@@ -3,10 +3,11 @@
 import functools
 import inspect
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jax import Array
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from jgamma._compile.program import Program, one_shot, repeated
 from jgamma._numerics.arrays import Floats
@@ -16,7 +17,7 @@ _Kernel = Callable[..., tuple[Array, ...]]
 _FEW_BLOCKS = 32
 
 
-def padded(values: Floats, fill: float | None = None, least: int = 1024) -> Floats:
+def padded(values: NDArray[Any], fill: float | None = None, least: int = 1024) -> NDArray[Any]:
     """The values, lengthened by under `least` rows or under an eighth.
 
     The new rows hold `fill`, or else repeat the last one.

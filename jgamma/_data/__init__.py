@@ -15,8 +15,8 @@ from jgamma._data.labels import (
 from jgamma._data.outcome import Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, complete
-from jgamma._data.sample import Support, read_sample, values_in
-from jgamma._data.table import Table
+from jgamma._data.sample import Support, check_spread, floor_of, read_sample
+from jgamma._data.table import Table, as_frame, is_table
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.time_axis import (
     as_dates,
@@ -30,8 +30,8 @@ from jgamma._data.time_axis import (
     step_in_days,
     timeline,
 )
-from jgamma._data.times import Times, read_grid, read_times
-from jgamma._data.warning import DataWarning, warn_of_data
+from jgamma._data.times import Times, read_grid, read_times, read_weights
+from jgamma._data.warning import DataWarning, warn_at_caller, warn_of_data
 
 __all__ = [
     "Column",
@@ -42,18 +42,22 @@ __all__ = [
     "Table",
     "Times",
     "as_dates",
+    "as_frame",
     "check_aligned",
     "check_follows",
     "check_same_step",
+    "check_spread",
     "complete",
     "find_codes",
     "find_labels",
+    "floor_of",
     "following",
     "hint_of_case",
     "index_of",
     "interval_ends",
     "is_categorical",
     "is_dated",
+    "is_table",
     "match_rows",
     "one_thread_at_a_time",
     "orthonormal_basis",
@@ -67,10 +71,11 @@ __all__ = [
     "read_number",
     "read_sample",
     "read_times",
+    "read_weights",
     "starts_after",
     "step_in_days",
     "timeline",
-    "values_in",
+    "warn_at_caller",
     "warn_if_far_outside",
     "warn_of_data",
     "warn_of_other_climate",

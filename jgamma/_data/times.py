@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +23,15 @@ class Times(NamedTuple):
     entry: Floats
     weights: Floats
 
-    def take(self, rows: NDArray[np.bool_] | slice) -> "Times":
+    def take(self, rows: NDArray[Any] | slice) -> "Times":
         """The times of only these rows."""
         return Times(*(column[rows] for column in self))
+
+    def typical(self) -> Floats:
+        """A value for each row: its middle, or the bound that is finite; 0 if neither is."""
+        low, high = (np.where(np.isinf(a), b, a) for a, b in (self[:2], self[1::-1]))
+        low, high = np.where(np.isinf(low), 0, [low, high])
+        return low + (high / 2 - low / 2)
 
     def kinds(self) -> dict[str, NDArray[np.bool_]]:
         """The rows of each kind."""
@@ -53,8 +60,7 @@ def read_times(
             "infinite or missing upper bound is a right-censored one"
         )
     start = table.numbers("time", time)
-    if not len(start.values):
-        raise ValueError("data has no rows; there is nothing to fit")
+    counts = read_weights(table, weights)
     start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
     start.question()
     if upper is None:
@@ -73,27 +79,29 @@ def read_times(
         )
     else:
         told = table.numbers("upper", upper)
-        low, high = _read_bounds(start, told)
+        low, high = read_bounds(start, told, 0.0)
+        told.reject(
+            high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end"
+        )
         told.question(fitted=low)
 
     since = np.zeros_like(low)
     if entry is not None:
         column = table.numbers("entry", entry)
-        since = column.finite()
-        column.reject(since < 0, "negative", "use 0 for a unit that was followed from the origin")
-        is_open = (low == 0) & (upper is not None)
-        column.reject(
-            np.where(is_open, since >= high, since > low),
-            f"after the exit in {start.name}",
-            "measure both from the same origin, and correct or drop such rows",
-        )
-        low = np.maximum(low, since)
-    counts = np.ones_like(low) if weights is None else table.numbers("weights", weights).weights()
-    if not counts.any():
-        raise ValueError(f"weights column {weights!r} is 0 in every row; there is nothing to fit")
+        low, since = read_entry(column, start.name, (low, high if upper is not None else low), 0.0)
     times = Times(low, high, since, counts)
     _check_informative(times.take(counts > 0), told.name)
     return times
+
+
+def read_weights(table: Table, name: Hashable) -> Floats:
+    """How often each row occurs: once, if the name is None."""
+    if not len(table):
+        raise ValueError("data has no rows; there is nothing to fit")
+    counts = np.ones(len(table)) if name is None else table.numbers("weights", name).weights()
+    if not counts.any():
+        raise ValueError(f"weights column {name!r} is 0 in every row; there is nothing to fit")
+    return counts
 
 
 def _read_events(column: Column) -> NDArray[np.bool_]:
@@ -106,20 +114,36 @@ def _read_events(column: Column) -> NDArray[np.bool_]:
     return column.flags("an event")
 
 
-def _read_bounds(lower: Column, upper: Column) -> tuple[Floats, Floats]:
-    lower.reject(np.isinf(lower.values), "infinite", "give the last time known to be event-free")
+def read_entry(
+    entry: Column, name: str, bounds: tuple[Floats, Floats], floor: float
+) -> tuple[Floats, Floats]:
+    """The lower bounds, of which an open one becomes the entry; and the entries."""
+    (low, high), since = bounds, entry.values
+    replace(entry, values=np.where(since == floor, 0, since)).finite()
+    entry.reject(since < floor, "negative", "use 0 for a unit that was followed from the origin")
+    entry.reject(
+        np.where((low == floor) & (low < high), since >= high, since > low),
+        f"after the exit in {name}",
+        "measure both from the same origin, and correct or drop such rows",
+    )
+    return np.maximum(low, since), since
+
+
+def read_bounds(lower: Column, upper: Column, floor: float) -> tuple[Floats, Floats]:
+    """The two bounds, with `floor` or infinity for one that is missing."""
+    lower.reject(lower.values == np.inf, "infinite", "give the last time known to be event-free")
     lower.reject(
         np.isnan(lower.values) & np.isnan(upper.values),
         f"missing, as is {upper.name},",
         "fill in a bound or drop such rows",
     )
-    low, high = np.nan_to_num(lower.values), np.where(np.isnan(upper.values), np.inf, upper.values)
+    low = np.where(np.isnan(lower.values), floor, lower.values)
+    high = np.where(np.isnan(upper.values), np.inf, upper.values)
     upper.reject(
         high < low,
         f"below the lower bound in {lower.name}",
         "check that the columns are not swapped, and use infinity or NaN for an open end",
     )
-    upper.reject(high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end")
     return low, high
 
 

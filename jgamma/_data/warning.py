@@ -12,7 +12,12 @@ class DataWarning(UserWarning):
 
 def warn_of_data(message: str) -> None:
     """Issue a `DataWarning` at the first line outside this library."""
+    warn_at_caller(message, DataWarning)
+
+
+def warn_at_caller(message: str, category: type[Warning]) -> None:
+    """Issue any warning at that line."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("jgamma."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -7,6 +7,7 @@ from jgamma._inference.fit import Fit, estimates
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
 from jgamma._inference.objective import Objective, as_objective
 from jgamma._inference.problem import Fixed, Problem, read_fixed
+from jgamma._inference.profile import profile_errors, warn_of_profile
 from jgamma._inference.report import (
     CRITERIA,
     TRY_POSTERIOR,
@@ -16,7 +17,7 @@ from jgamma._inference.report import (
     warn_if_unconverged,
     with_progress,
 )
-from jgamma._inference.search import search
+from jgamma._inference.search import search, search_each
 
 __all__ = [
     "CRITERIA",
@@ -39,11 +40,14 @@ __all__ = [
     "estimates",
     "load_posterior",
     "normal_quantile",
+    "profile_errors",
     "pytree",
     "read_fixed",
     "search",
+    "search_each",
     "static",
     "wald_interval",
     "warn_if_unconverged",
+    "warn_of_profile",
     "with_progress",
 ]

@@ -1,7 +1,7 @@
 """The result of a maximum-likelihood fit, with all the inference that every model shares."""
 
+import functools
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,8 +14,8 @@ import pandas as pd
 from jgamma._inference import covariance
 from jgamma._inference.bayes.priors import DefaultPrior, coordinate_priors
 from jgamma._inference.problem import Problem
-from jgamma._inference.profile import profile_end
-from jgamma._inference.report import ConvergenceWarning, Summary, with_progress
+from jgamma._inference.profile import profile_end, warn_of_profile
+from jgamma._inference.report import Summary, with_progress
 from jgamma._inference.saved import decode_fit, encode_fit
 from jgamma._inference.search import search
 from jgamma._io import Document, file
@@ -71,6 +71,7 @@ class Fit:
     _kind: ClassVar[str]
     _kinds: ClassVar[dict[str, type["Fit"]]] = {}
     _prints_pvalues: ClassVar[bool] = True
+    _shares: ClassVar[tuple[str, ...]] = ()  # the parameters that lie between 0 and 1
 
     def __init_subclass__(cls) -> None:
         if "_kind" in vars(cls):
@@ -107,24 +108,26 @@ class Fit:
     ) -> pd.DataFrame:
         """Intervals, `lower` and `upper`, for the parameters with these names or for all.
 
-        Wald's are taken on the log scale for positive parameters. Those of `method="profile"` hold
-        the values that a likelihood-ratio test would accept, and are better in small samples. An
-        end that the data do not bound is that of the parameter's range. One that could not be
-        found is NaN, with a `ConvergenceWarning`.
+        Wald's are taken on the log scale for positive parameters, and on the logit for a share.
+        Those of `method="profile"` hold the values that a likelihood-ratio test would accept, and
+        are better in small samples. An end that the data do not bound is that of the parameter's
+        range. One that could not be found is NaN, with a `ConvergenceWarning`.
         """
         check_choice("method", method, ("wald", "profile"))
         index, estimate = self.params.index, self.params.to_numpy()
         wanted = [names] if isinstance(names, str) else list(index if names is None else names)
         if unknown := [name for name in wanted if name not in index]:
             raise ValueError(f"names holds {unknown}, but the parameters are {list(index)}")
-        logged = index.isin(self.positive)
-        with np.errstate(all="ignore"):  # an end beyond the floats is 0 or infinite
-            ends = covariance.wald_interval(
-                0,
-                self.stderr.to_numpy(),
-                level,
-                lambda step: np.where(logged, estimate * np.exp(step / estimate), estimate + step),
+        logged, is_share = index.isin(self.positive), index.isin(self._shares)
+
+        def moved(step: Floats) -> Floats:
+            odds = (1 - estimate) / estimate * np.exp(-step / (estimate * (1 - estimate)))
+            plain = np.where(logged, estimate * np.exp(step / estimate), estimate + step)
+            return np.where(
+                is_share & (step != 0), 1 / (1 + odds), np.where(step == 0, estimate, plain)
             )
+
+        ends = covariance.wald_interval(0, self.stderr.to_numpy(), level, moved)
         table = pd.DataFrame(ends, index)
         if method == "profile" and self.converged:
             self._profile(table, [name for name in wanted if name not in self.fixed], level)
@@ -183,10 +186,8 @@ class Fit:
         jacobian, value = map(np.asarray, found)
         if value.ndim > 1:
             raise ValueError(f"function must return numbers or a vector, not shape {value.shape}")
-        jacobian, cov = (
-            np.where(self.params.index.isin(self.fixed), 0, jacobian),
-            self.cov.to_numpy(),
-        )
+        jacobian = np.where(self.params.index.isin(self.fixed), 0, jacobian)
+        cov = self.cov.to_numpy()
         stderr = np.sqrt([abs(covariance.delta_method(row[None], cov).item()) for row in jacobian])
         ends = covariance.wald_interval(value, stderr, level)
         return pd.DataFrame({"estimate": value, "stderr": stderr, **ends}, labels or None)
@@ -232,7 +233,9 @@ class Fit:
                 "a posterior trusts the likelihood, and so would ignore the robust errors; "
                 "take that of the original fit"
             )
-        return sample_posterior(self, priors, draws, warmup, chains, seed, target_accept)
+        return sample_posterior(
+            self, self._given_priors(priors), draws, warmup, chains, seed, target_accept
+        )
 
     def summary(self, level: float = 0.95) -> Summary:
         """A row for each parameter: `estimate`, `stderr`, and `confint`'s `lower` and `upper`."""
@@ -241,6 +244,7 @@ class Fit:
         table._pvalues = dict(self.pvalues.dropna()) if self._prints_pvalues else {}
         table._below = [
             *[f"Standard errors: {self.cov_type}."] * (self.cov_type != "model"),
+            *self._checks(),
             f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
             self.message if self.converged else f"NOT CONVERGED. {self.message}",
         ]
@@ -288,6 +292,10 @@ class Fit:
         """A prior for each parameter of `_problem`, in place of any penalty."""
         return coordinate_priors(problem)
 
+    def _given_priors(self, priors: Any) -> Any:
+        """The user's priors, with any defaults that `_default_priors` cannot express."""
+        return priors
+
     def _scored_rows(self, problem: Problem) -> np.ndarray:
         """Which rows of the data have a term in the log-likelihood."""
         return problem.used
@@ -301,22 +309,22 @@ class Fit:
 
     def _profile(self, table: pd.DataFrame, names: list[str], level: float) -> None:
         """Put the profile intervals of these parameters into the table."""
+        (problem, optimum), deviate = self._to_profile, covariance.normal_quantile(level)
+        for name in with_progress(names, "profiles", "parameter"):
+            table.loc[name] = [profile_end(problem, optimum, name, d) for d in (-deviate, deviate)]
+        if failed := [name for name in names if table.loc[name].isna().any()]:
+            warn_of_profile(failed)
+
+    @functools.cached_property
+    def _to_profile(self) -> tuple[Problem, Optimum]:
+        """The problem that was maximized, and its optimum."""
         if self.cov_type != "model":
             raise ValueError(
                 "profile intervals trust the likelihood, and so would ignore the robust errors; "
                 "use method='wald', or profile the original fit"
             )
-        problem, deviate = self._at_estimates(), covariance.normal_quantile(level)
-        optimum = self._search_again(problem)
-        for name in with_progress(names, "profiles", "parameter"):
-            table.loc[name] = [profile_end(problem, optimum, name, d) for d in (-deviate, deviate)]
-        if failed := [name for name in names if table.loc[name].isna().any()]:
-            warnings.warn(
-                f"a search along the profile of {failed} did not converge, so that end is NaN; "
-                "use a lower level, or method='wald'",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+        problem = self._at_estimates()
+        return problem, self._search_again(problem)
 
     def _cluster_index(self) -> pd.Index | None:
         """The labels of the fitted rows, or an error if the rows cannot be clustered."""
@@ -341,6 +349,10 @@ class Fit:
     def _check_loadable(cls, content: Document) -> None:
         """Raise if `load` would refuse this content."""
         cls._fields_from(content)
+
+    def _checks(self) -> list[str]:
+        """Lines for the summary on how well the model fits."""
+        return []
 
     def _heading(self) -> list[str]:
         return [f"{self.model}, {self.nobs:.10g} observations"]

@@ -4,9 +4,12 @@ The methods that return NumPy arrays have defaults by automatic differentiation.
 one only for speed.
 """
 
+import collections
 import dataclasses
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +17,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._compile import one_shot, repeated
+from jgamma._compile import one_shot, padded, repeated
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Derivatives
+from jgamma._optimize import Derivatives, Rows
 
 _T = TypeVar("_T")
+# How many values of a batch of likelihoods one call of a program takes.
+_BLOCK = 2**13
 
 
 def static() -> Any:
@@ -73,6 +78,8 @@ class Likelihood(ABC):
     # "compiled" runs the whole search as one program; "host" takes each step in NumPy, from
     # `derivatives`; "quasi-newton" needs only `gradient`, where a Hessian is too slow to compile.
     method: ClassVar[Literal["compiled", "host", "quasi-newton"]] = "compiled"
+    # Whether it grows without bound where it runs away, and not only towards a limit.
+    is_unbounded: ClassVar[bool] = False
 
     @abstractmethod
     def pointwise(self, z: Array) -> Array:
@@ -120,6 +127,36 @@ class Likelihood(ABC):
         table = _derivatives(self, z)
         return Derivatives(table[0, 0], table[1], table[2:])
 
+    @classmethod
+    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Rows], Derivatives]:
+        """`derivatives` for some of these likelihoods at once, from their z and their positions."""
+        members, groups = [each.trimmed() for each in likelihoods], collections.defaultdict(list)
+        for position, member in enumerate(members):
+            leaves, structure = jax.tree.flatten(member)
+            groups[structure, *map(np.shape, leaves)].append(position)
+        stacks = [
+            (positions, jax.tree.map(lambda *x: np.stack(x), *(members[i] for i in positions)))
+            for positions in groups.values()
+        ]
+
+        def derivatives(z: Floats, rows: Rows) -> Derivatives:
+            table = np.empty((len(rows), z.shape[1] + 2, z.shape[1]))
+            for positions, stack in stacks:
+                _, wanted, within = np.intersect1d(rows, positions, return_indices=True)
+                size = max(_BLOCK // max(leaf[0].size for leaf in jax.tree.leaves(stack)), 1)
+                for start in range(0, len(wanted), size):
+                    here, there = (
+                        padded(i[start : start + size], least=size) for i in (wanted, within)
+                    )
+                    table[here] = _derivatives_each(jax.tree.map(itemgetter(there), stack), z[here])
+            return Derivatives(table[:, 0, 0], table[:, 1], table[:, 2:])
+
+        return derivatives
+
+    def trimmed(self) -> Self:
+        """The same with less padding, if that can be: a batch has one shape for many problems."""
+        return self
+
     def scores(self, z: Floats) -> Floats:
         """The gradient of each of `pointwise`'s terms, as rows."""
         return _scores(self, z)
@@ -135,11 +172,18 @@ def _gradient(likelihood: Likelihood, z: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(likelihood.loss)(z)
 
 
-@repeated
-def _derivatives(likelihood: Likelihood, z: Array) -> Array:
+def _table_of_derivatives(likelihood: Likelihood, z: Array) -> Array:
     (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), z)
     # One array comes to the host sooner than three.
     return jnp.vstack([jnp.full_like(z, value), gradient, jax.vmap(along)(jnp.eye(z.size))[1]])
+
+
+_derivatives = repeated(_table_of_derivatives)
+
+
+@repeated
+def _derivatives_each(likelihoods: Likelihood, z: Array) -> Array:
+    return jax.vmap(_table_of_derivatives)(likelihoods, z)
 
 
 @one_shot

@@ -1,12 +1,17 @@
 """Profile-likelihood intervals."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
+from jgamma._data import warn_at_caller
 from jgamma._inference.problem import Problem
+from jgamma._inference.report import ConvergenceWarning
 from jgamma._inference.search import search
+from jgamma._inference.subspace import Subspace
+from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, Status
 
 # An end is sought this many of Wald's half-widths out, and beyond them is taken to be unbounded.
@@ -16,28 +21,47 @@ _SETTLED = (Status.CONVERGED, Status.BOUNDARY, Status.SINGULAR)
 _FAR = 1e3
 
 
-@np.errstate(all="ignore")
 def profile_end(problem: Problem, optimum: Optimum, name: str, deviate: float) -> float:
     """The parameter's value at which the signed root of the likelihood ratio is the deviate.
 
     It is the end of the parameter's range if the data do not bound it, and NaN if a search fails.
     """
-    likelihood, subspace = problem.likelihood, problem.subspace
     position = problem.names.index(name)
-    params, jacobian = likelihood.transform.linearize(optimum.z)
-    estimate, row = params[position], jacobian[position]
-    stderr = np.sqrt(row @ optimum.cov @ row)
-    wald = deviate * optimum.cov @ row / stderr
-    path, gaps, failed = {0.0: optimum.z}, {0.0: -abs(deviate)}, set()
+    params, jacobian = problem.likelihood.transform.linearize(optimum.z)
+    estimate, slopes = params[position], jacobian[position]
+    stderr, logged = np.sqrt(slopes @ optimum.cov @ slopes), problem.subspace.positive[position]
 
-    def value(reach: float) -> float:
-        step = reach * deviate * stderr
-        return (
-            estimate * np.exp(step / estimate) if subspace.positive[position] else estimate + step
-        )
+    def value(errors: float) -> float:
+        step = errors * stderr
+        return estimate * np.exp(step / estimate) if logged else estimate + step
+
+    def holding(subspace: Subspace, errors: float) -> Subspace:
+        return subspace.holding(position, value(errors))
+
+    with np.errstate(all="ignore"):
+        return float(value(profile_errors(problem, optimum, slopes, holding, deviate)))
+
+
+@np.errstate(all="ignore")
+def profile_errors(
+    problem: Problem,
+    optimum: Optimum,
+    slopes: Floats,
+    holding: Callable[[Subspace, float], Subspace],
+    deviate: float,
+    tolerance: float = 1e-8,
+) -> float:
+    """How many standard errors out the signed root of the likelihood ratio is the deviate.
+
+    That is for any quantity, with these slopes in z, which `holding` holds so many errors from its
+    estimate. It is infinite if the data do not bound the quantity, and NaN if a search fails.
+    """
+    likelihood = problem.likelihood
+    wald = deviate * optimum.cov @ slopes / np.sqrt(slopes @ optimum.cov @ slopes)
+    path, gaps, failed, unbounded = {0.0: optimum.z}, {0.0: -abs(deviate)}, set(), set()
 
     def held(reach: float, z: np.ndarray) -> Problem:
-        return replace(problem, subspace=subspace.at(z).holding(position, value(reach)))
+        return replace(problem, subspace=holding(problem.subspace.at(z), reach * deviate))
 
     def loss(start: Problem) -> float:
         z = start.start
@@ -59,16 +83,30 @@ def profile_end(problem: Problem, optimum: Optimum, name: str, deviate: float) -
                 gaps[reach] = np.sqrt(2 * drop) - abs(deviate)
                 if end.converged:
                     path[reach] = end.z
+                elif likelihood.is_unbounded and likelihood.runaway(end.z) > 1:
+                    unbounded.add(reach)
                 if end.status not in _SETTLED:
                     failed.add(reach)
         return gaps[reach]
 
     for inner, outer in zip((0.0, *_REACHES), _REACHES, strict=False):
-        if gap(outer) > 0:
-            root = scipy.optimize.brentq(gap, inner, outer, xtol=1e-8)
+        is_rejected = gap(outer) > 0
+        if outer in unbounded:  # the local maximum has ended before it was rejected
+            break
+        if is_rejected:
+            root = scipy.optimize.brentq(gap, inner, outer, xtol=tolerance)
             # A search that fails overstates the drop, so it can fake only the outer side of a root.
             beyond = min(reach for reach in gaps if reach >= root and gaps[reach] >= 0)
-            return np.nan if beyond in failed else float(value(root))
+            return np.nan if beyond in failed else float(root * deviate)
         if likelihood.runaway(held(outer, optimum.z).start) > 1:
             break
-    return float(value(np.inf))
+    return deviate * np.inf
+
+
+def warn_of_profile(failed: object) -> None:
+    """Warn, at the line that asked for the intervals, that these have an end that is NaN."""
+    warn_at_caller(
+        f"a search along the profile of {failed} did not converge, so that end is NaN; "
+        "use a lower level, or method='wald'",
+        ConvergenceWarning,
+    )

@@ -6,6 +6,7 @@ A step on the host costs about a millisecond, which would make a GARMA's fit twi
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,11 +24,13 @@ from jgamma._optimize import (
     Optimizer,
     Optimum,
     Quadratic,
+    Rows,
     Status,
     descend,
     identify,
     jit_recent,
     newton,
+    newton_each,
     newton_on_host,
     quadratic,
     quasi_newton,
@@ -51,9 +54,7 @@ def search(
     A search on the host stops once less than `enough` of the log-likelihood is left to gain, or
     once it is closing in on one of the `known` optima, which it then returns.
     """
-    # The tolerances assume weights of about 1.
-    weights, size = problem.likelihood.weights, problem.size
-    unit = 1.0 if weights is None else float(weights.sum() / np.count_nonzero(weights))
+    unit, size = _unit_of_weight(problem), problem.size
     if optimizer is not None:
         if not isinstance(optimizer, Optimizer):
             raise ValueError(
@@ -71,6 +72,81 @@ def search(
             return end
     else:
         end = _compiled(problem, unit)
+    return _judged(problem, end, unit)
+
+
+@np.errstate(all="ignore")
+def search_each(
+    problems: Sequence[Problem],
+    optimizer: Optimizer | None = None,
+    enough: float = 0,
+    known: Sequence[Sequence[Optimum]] | None = None,
+) -> list[Optimum]:
+    """`search` for problems of one model with the same parameters held, in one batch if it can."""
+    if optimizer is not None or not _is_batch(problems):
+        pairs = zip(problems, known or [()] * len(problems), strict=True)
+        return [search(problem, optimizer, enough, ends) for problem, ends in pairs]
+    likelihoods = [problem.likelihood for problem in problems]
+    derivatives = type(likelihoods[0]).batch(likelihoods)
+    units = np.array(list(map(_unit_of_weight, problems)))
+    origins, axes = (
+        np.array([getattr(p.subspace, n) for p in problems]) for n in ("origin", "axes")
+    )
+    limits = [_runaway_limit(problem) for problem in problems]
+
+    def point(u: Floats, rows: Rows) -> Floats:
+        return origins[rows] + (axes[rows] @ u[..., None])[..., 0]
+
+    def expand(u: Floats, rows: Rows) -> Quadratic:
+        (loss, gradient, hessian) = derivatives(point(u, rows), rows)
+        along = axes[rows]
+        unit = units[rows]
+        gradient, hessian = (gradient[:, None] @ along)[:, 0], along.mT @ hessian @ along
+        return quadratic(
+            u,
+            Derivatives(loss / unit, gradient / unit[:, None], hessian / unit[:, None, None]),
+            _EPS,
+        )
+
+    def stop(here: Quadratic, rows: Rows) -> Any:
+        pairs = zip(rows.tolist(), point(here.z, rows), strict=True)
+        gone = [likelihoods[row].runaway(z) > limits[row] for row, z in pairs]
+        near = (here.curvature > 0) & (here.decrement < enough)
+        return np.where(gone, int(Status.BOUNDARY), np.where(near, int(Status.MAX_STEPS), -1))
+
+    ends = newton_each(expand, np.zeros((len(problems), problems[0].size)), _EPS, stop)
+    z, moves = point(ends.z, np.arange(len(problems))), (axes @ ends.move[..., None])[..., 0]
+    fields = (
+        z,
+        ends.loss.tolist(),
+        map(Status, ends.status.tolist()),
+        ends.steps,
+        moves,
+        axes @ ends.cov_root,
+    )
+    return list(map(_judged, problems, map(Optimum, *fields), units))
+
+
+def _is_batch(problems: Sequence[Problem]) -> bool:
+    """Whether there are several, each with coordinates that are affine in its free ones."""
+    return len(problems) > 1 and problems[0].size > 0 and not problems[0].subspace.is_curved
+
+
+def _unit_of_weight(problem: Problem) -> float:
+    """The typical weight of a row. The tolerances assume one of about 1."""
+    weights = problem.likelihood.weights
+    return 1.0 if weights is None else float(weights.sum() / np.count_nonzero(weights))
+
+
+def _runaway_limit(problem: Problem) -> float:
+    # A curved constraint can put a true maximum where a search would otherwise be running off.
+    if problem.subspace.is_curved and not problem.likelihood.is_unbounded:
+        return np.inf
+    return max(1, 1.01 * problem.likelihood.runaway(problem.start))
+
+
+def _judged(problem: Problem, end: Optimum, unit: float) -> Optimum:
+    """The optimum for the weights as they are, and not converged if it is undetermined."""
     # Far enough towards a limit, the slope rounds to 0 while a trace of curvature is left.
     free = problem.subspace.scale > 0
     in_steps = np.abs(end.cov_root[free]) / problem.subspace.scale[free, None]
@@ -102,8 +178,7 @@ def _on_host(problem: Problem, unit: float, enough: float, known: list[Optimum])
     """The optimum from steps in NumPy, each along the constraints as they lie at its point."""
     likelihood, subspace = problem.likelihood, problem.subspace
     origin, scale = subspace.origin, np.where(subspace.scale > 0, subspace.scale, 1)
-    # A curved constraint can put a true maximum where a search would otherwise be running off.
-    limit = np.inf if subspace.is_curved else max(1, 1.01 * likelihood.runaway(origin))
+    limit = _runaway_limit(problem)
 
     def expand(x: Floats) -> Quadratic:
         here = subspace.at(origin + scale * x)

@@ -5,8 +5,9 @@ it is an equality constraint, which is met by solving for a dependent coordinate
 Wright, section 15.3). The other free coordinates are the vector u of an `Objective`.
 """
 
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,24 @@ from jgamma._optimize import Derivatives, differences
 
 # Newton steps onto the constraints: from anywhere on the host, and from the tangent plane in JAX.
 _MAX_STEPS, _TRACED_STEPS = 100, 40
+
+# From z to a value and its gradient.
+Linearized: TypeAlias = Callable[[Floats], tuple[float, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Appended(Transform):
+    """A transform's parameters, and then one more."""
+
+    transform: Transform
+    function: Linearized
+
+    def __call__(self, z: Any) -> Any:
+        return self.linearize(z)[0]
+
+    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+        (params, jacobian), (value, gradient) = self.transform.linearize(z), self.function(z)
+        return np.append(params, value), np.vstack([jacobian, gradient])
 
 
 @pytree
@@ -53,6 +72,15 @@ class Subspace:
         """The subspace with these parameters held as well."""
         held = np.append(self.held, positions).astype(np.intp)
         return replace(self, held=held, values=np.append(self.values, values)).at(self.origin)
+
+    def holding_function(self, function: Linearized, value: float) -> Self:
+        """The subspace in which a function of z has this value as well. It is for the host only."""
+        wider = replace(
+            self,
+            transform=_Appended(self.transform, function),
+            positive=np.append(self.positive, False),
+        )
+        return wider.holding(len(self.positive), value)
 
     def only(self, free: NDArray[np.bool_]) -> Self:
         """The subspace with the other coordinates frozen, and their parameters let go."""

@@ -1,7 +1,7 @@
 """Minimizing a loss. Every search ends in `newton`'s steps, which alone judge convergence."""
 
 from jgamma._optimize.descent import Optimizer, descend
-from jgamma._optimize.newton import MAX_NEWTON_STEPS, newton, newton_on_host
+from jgamma._optimize.newton import MAX_NEWTON_STEPS, Rows, newton, newton_each, newton_on_host
 from jgamma._optimize.programs import KnownOptimizer, identify, jit_recent
 from jgamma._optimize.quadratic import Derivatives, Quadratic, differences, quadratic, solve_hessian
 from jgamma._optimize.quasi_newton import bfgs, quasi_newton, trust_region, whitening
@@ -14,6 +14,7 @@ __all__ = [
     "Optimizer",
     "Optimum",
     "Quadratic",
+    "Rows",
     "Status",
     "best_optimum",
     "bfgs",
@@ -22,6 +23,7 @@ __all__ = [
     "identify",
     "jit_recent",
     "newton",
+    "newton_each",
     "newton_on_host",
     "quadratic",
     "quasi_newton",

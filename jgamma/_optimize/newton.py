@@ -1,15 +1,18 @@
 """The last stage of every search: damped Newton steps, and the test of convergence.
 
-One step serves two loops. `newton` is traced, for `mle.maximize`. `newton_on_host` runs in NumPy,
-so that a fit compiles only its derivatives.
+One step serves three loops. `newton` is traced, for `mle.maximize`. `newton_on_host` runs in NumPy,
+so that a fit compiles only its derivatives. `newton_each` does that for a batch of problems.
 """
 
+import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import NDArray
 
 from jgamma._numerics.arrays import Floats, varying_like
 from jgamma._optimize.conjugate_gradients import curvature_floor, epsilon
@@ -22,6 +25,8 @@ _MAX_CUTS = 30
 # Steps in a row that gain nothing yet do not shrink, before the maximum is taken to be at infinity.
 _PATIENCE = 8
 _RUNNING = -1
+
+Rows: TypeAlias = NDArray[np.intp]
 
 
 class _State(NamedTuple):
@@ -37,18 +42,18 @@ class _State(NamedTuple):
     def before(cls, start: Any, cov_root: Any) -> "_State":
         """The state from which a first turn "moves" by 0, and so evaluates the start."""
         xp = start.__array_namespace__()
-        zero, none, no = xp.zeros((), start.dtype)[()], xp.int32(0), xp.bool_(False)
+        zero, none, no = (xp.zeros(start.shape[:-1], t)[()] for t in (start.dtype, xp.int32, bool))
         unseen = Quadratic(start, zero + xp.inf, cov_root, xp.zeros_like(start), zero, no, zero)
-        return cls(unseen, zero, none - 1, none, none, no, xp.int32(_RUNNING))
+        return cls(unseen, zero, none - 1, none, none, no, none + _RUNNING)
 
     @property
     def trial(self) -> Any:
-        return self.here.z + self.fraction * self.here.move
+        return self.here.z + self.fraction[..., None] * self.here.move
 
     def optimum(self) -> Optimum:
         # The remaining move is too short to change the loss or the Hessian, but doubles the digits.
         z, loss, cov_root, move, *_ = self.here
-        z = z.__array_namespace__().where(self.status == int(Status.CONVERGED), z + move, z)
+        z = _by_problem(self.status == int(Status.CONVERGED), z + move, z)
         return Optimum(z, loss, self.status, self.steps, move, cov_root)
 
 
@@ -83,10 +88,39 @@ def newton_on_host(
     return state.optimum()._replace(loss=float(state.here.loss), status=status)
 
 
+@np.errstate(all="ignore")
+def newton_each(
+    expand: Callable[[Floats, Rows], Quadratic],
+    starts: Floats,
+    eps: float,
+    stop: Callable[[Quadratic, Rows], Any] | None = None,
+) -> Optimum:
+    """The ends for a start in each row, as arrays. A problem that has ended costs nothing more.
+
+    The functions are given the rows that still run. `stop` returns a status, or -1, for each.
+    """
+    rows = np.arange(len(starts))
+    first = expand(starts, rows)
+    state = _step(_State.before(starts, first.cov_root), first, eps, MAX_NEWTON_STEPS)
+    ends: list[Any] = [np.array(field) for field in state.optimum()[:-1]]
+    while len(rows):
+        status = state.status
+        if stop is not None:
+            status = np.where(status == _RUNNING, stop(state.here, rows), status)
+        if (done := status != _RUNNING).any():
+            for whole, part in zip(ends, state.optimum()._replace(status=status), strict=False):
+                whole[rows[done]] = np.asarray(part)[done]
+            rows, state = rows[~done], jax.tree.map(operator.itemgetter(~done), state)
+        if len(rows):
+            state = _step(state, expand(state.trial, rows), eps, MAX_NEWTON_STEPS)
+    return Optimum(*ends)
+
+
 def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
     """The state after the trial point, whose expansion is `new`, is taken or refused."""
     xp, old, first = new.z.__array_namespace__(), state.here, state.steps < 0
-    where = _either if xp is np else xp.where  # on the host, this halves the time of a step
+    # For one problem on the host, this halves the time of a step.
+    where = _either if xp is np and new.z.ndim == 1 else _by_problem
     finite = xp.isfinite(new.loss) & xp.isfinite(new.decrement)
     lower = new.loss < old.loss - 1e-4 * state.fraction * old.decrement
     # At the end the loss is lost in its own rounding, but the decrement still tells.
@@ -95,10 +129,10 @@ def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
     taken = good | first
     here = Quadratic(*(where(taken, *pair) for pair in zip(new, old, strict=True)))
 
-    length = (abs(here.move) / (1 + abs(here.z))).max(initial=0)
+    length = (abs(here.move) / (1 + abs(here.z))).max(-1, initial=0)
     steps, cuts = state.steps + xp.int32(taken), (state.cuts + 1) * xp.int32(~good)
     idle = (state.idle + 1) * xp.int32(here.flat)
-    run_off = (abs(here.z) > 1 / eps).any()
+    run_off = (abs(here.z) > 1 / eps).any(-1)
     definite = here.curvature > curvature_floor(eps)
     settled = here.flat & definite & (length <= eps**0.4)
     # Just beside a curved ridge the Hessian is definite, though barely. One more step lands on
@@ -119,6 +153,13 @@ def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
     # Where the loss is nearly linear the move is absurdly long: at most triple a coordinate.
     fraction = where(good, xp.minimum(1, 2 / length), state.fraction / 4)
     return _State(here, fraction, steps, cuts, idle, settled, xp.int32(status))
+
+
+def _by_problem(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`where`, for a condition on the leading axes."""
+    extra = (1,) * (np.ndim(if_true) - condition.ndim)
+    xp = condition.__array_namespace__()
+    return xp.where(condition.reshape(condition.shape + extra), if_true, if_false)
 
 
 def _either(condition: Any, if_true: Any, if_false: Any) -> Any:

@@ -59,24 +59,27 @@ def expand(loss: Loss, z: Array) -> Quadratic:
 
 
 def quadratic(z: Any, derivatives: Derivatives, eps: float, axes: Any = None) -> Quadratic:
-    """The expansion from derivatives of this precision, taken along the columns of `axes`."""
+    """The expansion from derivatives of this precision, taken along the columns of `axes`.
+
+    Leading axes are a batch of separate problems.
+    """
     xp, (value, gradient, hessian) = z.__array_namespace__(), derivatives
     floor = curvature_floor(eps)
     # A unit diagonal makes the eigenvalues, and so the verdict, free of the parameters' units.
-    diagonal = abs(hessian.diagonal())
+    diagonal = abs(hessian.diagonal(0, -2, -1))
     unit = 1 / xp.sqrt(xp.where(diagonal > 0, diagonal, 1))
-    scaled = unit[:, None] * hessian * unit[None, :]
-    finite = xp.isfinite(scaled).all()  # NumPy's `eigh` would raise
-    curvatures, vectors = xp.linalg.eigh(xp.where(finite, scaled, 0))
-    vectors, sizes = unit[:, None] * vectors, xp.maximum(abs(curvatures), floor)
-    slopes = xp.where(finite, gradient @ vectors, xp.nan)
+    scaled = unit[..., None] * hessian * unit[..., None, :]
+    finite = xp.isfinite(scaled).all((-2, -1))[..., None]  # NumPy's `eigh` would raise
+    curvatures, vectors = xp.linalg.eigh(xp.where(finite[..., None], scaled, 0))
+    vectors, sizes = unit[..., None] * vectors, xp.maximum(abs(curvatures), floor)
+    slopes = xp.where(finite, (gradient[..., None] * vectors).sum(-2), xp.nan)
     lengths = -slopes / sizes
     # On top of a saddle there is no slope to follow, so step off it.
     lengths = xp.where((curvatures < -(floor**0.5)) & (abs(lengths) < floor), 1, lengths)
-    decrement, vectors = -(slopes @ lengths), vectors if axes is None else axes @ vectors
-    flat, least = decrement <= eps * (1 + abs(value)), curvatures.min(initial=xp.inf)
-    root = vectors / xp.sqrt(sizes)[None, :]
-    return Quadratic(z, value, root, vectors @ lengths, decrement, flat, least)
+    decrement, vectors = -(slopes * lengths).sum(-1), vectors if axes is None else axes @ vectors
+    flat, least = decrement <= eps * (1 + abs(value)), curvatures.min(-1, initial=xp.inf)
+    root, move = vectors / xp.sqrt(sizes)[..., None, :], (vectors * lengths[..., None, :]).sum(-1)
+    return Quadratic(z, value, root, move, decrement, flat, least)
 
 
 def differences(

@@ -3,7 +3,7 @@
 Only the derivatives in q are left to JAX. The others follow from them in closed form.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +55,22 @@ def log_tail(params: Floats, log_time: Floats, upper: ArrayLike) -> Terms:
     """Log P[T > time] where `upper`, and otherwise log P[T <= time]."""
     w = standardized(params, log_time)
     return _chain(kernels.log_tail(params[2], w, upper), params, w)
+
+
+def gamma_in_log_sigma(log_sigma: Floats, deviance: Floats) -> tuple[Floats, ...]:
+    """The log-density of a gamma's log, and its first two derivatives in log sigma.
+
+    The deviance is r - 1 - log r for a value of r times the mean, or its mean over a sample.
+    """
+    shape = np.exp(-2 * log_sigma)
+    peak, slope, bend = kernels.once_if_alike(kernels.log_peak, shape)
+    in_sigma = -2 * shape * (slope - deviance)
+    return peak - shape * deviance, in_sigma, 4 * shape * (shape * bend) - 2 * in_sigma
+
+
+def gamma_shape(deviance: Any) -> Any:
+    """The shape that is likeliest at this mean deviance, to within 1.5% (Minka 2002)."""
+    return (3 - deviance + np.sqrt((deviance - 3) ** 2 + 24 * deviance)) / (12 * deviance)
 
 
 def _exact(params: Floats, log_time: Floats) -> Terms:

@@ -35,8 +35,13 @@ class Family(NamedTuple):
 
     def unstacked_params(self, matrices: Sequence[Any], z: Any) -> list[Any]:
         """The same as a list, in which a role whose matrix is one row stays one number."""
-        xp = z.__array_namespace__()
-        rows = [matrix @ z[part] for matrix, part in zip(matrices, parts(matrices), strict=True)]
+        return self.completed(
+            [m @ z[part] for m, part in zip(matrices, parts(matrices), strict=True)]
+        )
+
+    def completed(self, predictors: Sequence[Any]) -> list[Any]:
+        """The predictors of the family's roles, and after them the parameters that it sets."""
+        xp, rows = predictors[0].__array_namespace__(), list(predictors)
         if len(rows) == 1:
             rows.append(xp.zeros_like(rows[0]))
         if len(rows) == 2:

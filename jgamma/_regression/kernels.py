@@ -4,6 +4,7 @@ They run on blocks of one fixed length, so neither the data's size nor a formula
 anew. Only derivatives in q need JAX. The rest is linear algebra, which NumPy does at once.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from jgamma._compile import on_blocks
 from jgamma._numerics.arrays import Floats
-from jgamma._numerics.elementwise import jet
+from jgamma._numerics.elementwise import jet, value_and_partials
 from jgamma._numerics.quadrature import log_integral
-from jgamma.special import _quantile
+from jgamma.special import _quantile, _stirling
 from jgamma.special._standardized import Standardized
 from jgamma.stats import _cumulants
 
@@ -93,6 +94,32 @@ def log_mean(log_sigma: Array, q: Array) -> tuple[Array, ...]:
     """Log E[exp(sigma W)], for sigma q > -1, and its slopes in log sigma and in q."""
     value, back = jax.vjp(lambda s, q: _cumulants.cumulant(q, jnp.exp(s)), log_sigma, q)
     return value, *back(jnp.ones_like(value))
+
+
+@on_blocks(512, searched=True)
+def log_mean_twice(log_sigma: Array, q: Array) -> tuple[Array, ...]:
+    """The same, NaN where it is infinite, and then its three second derivatives."""
+
+    def at(log_sigma: Array, q: Array) -> Array:
+        return _cumulants.cumulant(q, jnp.exp(log_sigma))
+
+    (value, slopes), (_, bends) = value_and_partials(
+        lambda *both: value_and_partials(at, (0, 1), *both), (0, 1), log_sigma, q
+    )
+    value = jnp.where(jnp.exp(log_sigma) * q > -1, value, jnp.nan)
+    return value, *slopes, *bends[0], bends[1, 1]
+
+
+@on_blocks(1024, searched=True)
+def log_peak(shape: Array) -> tuple[Array, ...]:
+    """The highest log-density of a gamma's log, and its first two derivatives."""
+    return jet(_stirling.log_peak, shape, 2)
+
+
+def once_if_alike(kernel: Callable[..., Floats], *columns: Floats) -> Floats:
+    """The kernel's rows, with a single column if all its inputs are alike."""
+    are_alike = all(column.size and (column == column[0]).all() for column in columns)
+    return kernel(*(column[:1] if are_alike else column for column in columns))
 
 
 @on_blocks(16)

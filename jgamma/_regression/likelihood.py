@@ -1,8 +1,8 @@
 """The likelihood of censored values whose (mu, log sigma, q) are linear in the coordinates."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +11,7 @@ from jax import Array
 from jgamma._data import Times
 from jgamma._inference import Likelihood, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Derivatives
+from jgamma._optimize import Derivatives, Rows
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, row_terms
 from jgamma._regression.families import Family, parts
@@ -67,6 +67,11 @@ class Regression(Likelihood):
         """Each role's part of z."""
         return parts(self.matrices)
 
+    @property
+    def roles_to_widen(self) -> tuple[int, ...]:
+        """The roles to move, in turn, if a start leaves a value far up the density's steep side."""
+        return (0,) if self.family.is_gamma or len(self.matrices) == 1 else (1, 0)
+
     def row_params(self, z: Floats) -> Floats:
         """Each row's (mu, log sigma, q)."""
         return self.family.row_params(self.matrices, z)
@@ -74,6 +79,21 @@ class Regression(Likelihood):
     def nearest(self, role: int, values: Floats | float) -> Floats:
         """The role's coordinates that come nearest to these values, by least squares."""
         return (values * self.weights / self.weights.sum()) @ self.matrices[role]
+
+    def start(self) -> tuple[Floats, float]:
+        """The coordinates of a log-normal, as if each event came at a bound; and a step in mu."""
+        lower, upper, _, weights = self.times
+        ends = np.log([np.where(lower > 0, lower, upper), np.where(upper < np.inf, upper, lower)])
+        logs, known = ends.mean(axis=0), np.isfinite(ends).all(axis=0)
+        logs = np.where(known, logs, np.average(logs[known], weights=weights[known]))
+        z = np.zeros(self.parts[-1].stop)
+        z[self.parts[0]] = self.nearest(0, logs)
+        if len(self.matrices) > 1:
+            variance = np.average((logs - self.row_params(z)[0]) ** 2, weights=weights)
+            # Censored times can be nearly equal, and then say little of the spread.
+            variance += 1 - np.average(lower == upper, weights=weights)
+            z[self.parts[1]] = self.nearest(1, np.log(variance + 1e-20) / 2)
+        return z, np.exp(np.median(self.row_params(z)[1]))
 
     def pointwise(self, z: Array) -> Array:
         """See `Likelihood`."""
@@ -83,7 +103,7 @@ class Regression(Likelihood):
         given = {name: optional[name] for name in self.columns}
         return pointwise(lower, mu, jnp.exp(log_sigma), q, **given) * weights
 
-    def for_sampling(self) -> Grouped:
+    def for_sampling(self) -> Any:
         """See `Likelihood`."""
         return Grouped.of(self)
 
@@ -112,6 +132,34 @@ class Regression(Likelihood):
                 gradient[part] -= (slopes * weights) @ matrix
         return Derivatives(value, gradient, hessian)
 
+    @classmethod
+    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Rows], Derivatives]:
+        """See `Likelihood`. Those of columns, with no covariates, go end to end."""
+        family = likelihoods[0].family
+        counts = np.array([len(each.weights) for each in likelihoods])
+        if any((np.hstack(each.matrices) != 1).any() for each in likelihoods):
+            return super().batch(likelihoods)
+        times = Times(*map(np.concatenate, zip(*(each.times for each in likelihoods), strict=True)))
+        owners = np.repeat(np.arange(len(counts)), counts)
+
+        def derivatives(z: Floats, rows: Rows) -> Derivatives:
+            places = np.full(len(counts), -1)
+            places[rows] = np.arange(len(rows))
+            wanted, size = np.flatnonzero(places[owners] >= 0), z.shape[1]
+            totals = np.zeros((1 + size + size**2, len(rows)))
+            for chunk in np.array_split(wanted, 1 + len(wanted) // _CHUNK):
+                place, part = places[owners[chunk]], times.take(chunk)
+                params = np.array(family.completed(list(z.T[:, place])))
+                value, gradient, hessian = family.in_roles(params, row_terms(part, params))
+                each = [value, *gradient, *hessian.reshape(size**2, -1)]
+                for total, terms in zip(totals, each, strict=True):
+                    total -= np.bincount(place, terms * part.weights, len(rows))
+            return Derivatives(
+                totals[0], totals[1 : 1 + size].T, totals[1 + size :].T.reshape(-1, size, size)
+            )
+
+        return derivatives
+
     @np.errstate(all="ignore")
     def scores(self, z: Floats) -> Floats:
         """See `Likelihood`."""
@@ -128,6 +176,9 @@ class Regression(Likelihood):
     def _chunks(self, z: Floats) -> Iterator[tuple[list[Floats], Floats, Terms]]:
         for start in range(0, len(self.weights), _CHUNK):
             rows = slice(start, start + _CHUNK)
-            matrices, times = [matrix[rows] for matrix in self.matrices], self.times.take(rows)
-            params = self.family.row_params(matrices, z)
-            yield matrices, times.weights, self.family.in_roles(params, row_terms(times, params))
+            yield [m[rows] for m in self.matrices], self.weights[rows], self._terms(rows, z)
+
+    def _terms(self, rows: slice, z: Floats) -> Terms:
+        """Those rows' terms, with their derivatives in the roles."""
+        params = self.family.row_params([matrix[rows] for matrix in self.matrices], z)
+        return self.family.in_roles(params, row_terms(self.times.take(rows), params))

@@ -10,8 +10,9 @@ from jax import Array
 from jgamma._compile import padded
 from jgamma._inference import DefaultPrior, Problem, coefficient_priors, pytree, static
 from jgamma._numerics.arrays import Floats
-from jgamma._regression.families import Family
+from jgamma._regression.families import Family, parts
 from jgamma._regression.pointwise import pointwise
+from jgamma._regression.zeros import WithZeros
 from jgamma.stats import prentice
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # For mu, log sigma and q: the prior's standard deviation at the mean covariates, and that of the
 # effect of one standard deviation of a covariate. Those of mu are in units of the spread of log T.
 _DEVIATIONS = ((5.0, 2.5), (1.5, 0.5), (1.5, 0.5))
+_LOGIT_DEVIATIONS = (2.5, 1.5)
 
 
 @pytree
@@ -74,24 +76,47 @@ class Grouped:
 def regression_priors(
     problem: Problem, names: Sequence[Sequence[str]], bases: Sequence[Floats]
 ) -> dict[str, DefaultPrior]:
-    """The priors around the log-normal from which a search starts, for each role's coefficients."""
+    """The priors around the start of a search, for each role's coefficients and any zeros'."""
     likelihood: Any = problem.likelihood
-    weights, (mu, log_sigma, _) = likelihood.weights, likelihood.row_params(problem.start)
-    centres = [*np.average([mu, log_sigma], axis=1, weights=weights), 0]
-    variance = np.average((mu - centres[0]) ** 2 + np.exp(2 * log_sigma), weights=weights)
-    units = max(1, np.sqrt(variance)), 1, 1
-    priors: dict[str, DefaultPrior] = {}
-    for role, (matrix, part) in enumerate(zip(likelihood.matrices, likelihood.parts, strict=True)):
-        priors |= coefficient_priors(
-            names[role],
-            matrix,
-            bases[role],
-            part,
-            len(problem.start),
-            predictor=("mu", "log sigma", "q")[role],
-            mean=centres[role],
-            deviation=units[role] * _DEVIATIONS[role][0],
-            effect=units[role] * _DEVIATIONS[role][1],
-            weights=weights,
+    zeros = likelihood.zeros if isinstance(likelihood, WithZeros) else None
+    likelihood = likelihood if zeros is None else likelihood.positive
+    start, weights = problem.start[: likelihood.parts[-1].stop], likelihood.weights
+    first, log_sigma, _ = likelihood.family.row_params(likelihood.matrices, start)
+    centres = [*np.average([first, log_sigma], axis=1, weights=weights), 0]
+    mu = likelihood.row_params(start)[0]
+    variance = (mu - np.average(mu, weights=weights)) ** 2 + np.exp(2 * log_sigma)
+    unit, name = max(1, np.sqrt(np.average(variance, weights=weights))), "mu"
+    if (link := getattr(likelihood, "link", None)) is not None:
+        name = f"the {link} link of the mean"
+        unit = (
+            unit if link == "log" else unit * np.average(first + likelihood.offset, weights=weights)
         )
+    roles = list(
+        zip(
+            (name, "log sigma", "q"),
+            likelihood.matrices,
+            centres,
+            (unit, 1, 1),
+            _DEVIATIONS,
+            strict=False,
+        )
+    )
+    if zeros is not None:
+        roles.append(("the logit of a zero", zeros.matrix, 0, 1, _LOGIT_DEVIATIONS))
+    priors: dict[str, DefaultPrior] = {}
+    for role, part in enumerate(parts([matrix for _, matrix, *_ in roles])):
+        predictor, matrix, centre, unit, (deviation, effect) = roles[role]
+        if matrix.size:
+            priors |= coefficient_priors(
+                names[role],
+                matrix,
+                bases[role],
+                part,
+                len(problem.start),
+                predictor=predictor,
+                mean=centre,
+                deviation=unit * deviation,
+                effect=unit * effect,
+                weights=weights if role < len(likelihood.matrices) else problem.likelihood.weights,
+            )
     return priors

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpyro.distributions as npd
 from jax import Array, lax
 from numpyro.distributions import Distribution, constraints, transforms
+from numpyro.distributions.discrete import ZeroInflatedProbs
 
 End: TypeAlias = Array | float
 
@@ -20,6 +21,12 @@ def check_base(base: Distribution) -> Distribution:
         raise ValueError(
             f"base must be univariate, but has event shape {base.event_shape}; "
             "call to_event on the wrapper instead"
+        )
+    inner = unwrap(base)
+    if isinstance(inner, npd.TransformedDistribution) and is_discrete(inner.base_dist):
+        raise ValueError(
+            "base is a transform of counts, which NumPyro takes for continuous; "
+            "wrap the counts themselves, and transform the data and the bounds instead"
         )
     if is_discrete(base) and not hasattr(support(base), "lower_bound"):
         raise ValueError(f"base must be continuous or of counts, but {type(base).__name__} is not")
@@ -71,6 +78,9 @@ def ends(base: Distribution) -> tuple[End, End]:
     if isinstance(base, npd.FoldedDistribution):
         low, high = ends(base.base_dist)
         return jnp.maximum(0.0, jnp.maximum(low, -high)), jnp.maximum(-low, high)
+    if isinstance(base, ZeroInflatedProbs):
+        low, high = ends(base.base_dist)
+        return jnp.minimum(low, 0.0), high
     # The next ones declare only the support of their last transform or their first component.
     if type(base).support is npd.TransformedDistribution.support:
         return image(base)[:2]

@@ -49,6 +49,8 @@ def quantile_of_log(base: Distribution, log_p: Array, upper: Array) -> Array:
     """
     if hasattr(base, "_quantile_of_log"):
         return base._quantile_of_log(log_p, upper)
+    if _bases.is_discrete(base):  # NumPyro's quantiles of counts are not those of their steps
+        raise NotImplementedError
     try:
         return base.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
     except ImportError as error:  # NumPyro leaves some quantiles to TensorFlow Probability

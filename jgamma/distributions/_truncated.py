@@ -15,8 +15,10 @@ from jgamma._numerics.promotion import standard_promotion
 from jgamma.distributions import _bases, _intervals, _moments, _tails
 from jgamma.distributions._censored import Censored
 from jgamma.distributions._constraints import Interval
+from jgamma.distributions._continuous import Beta, PearsonIII
 from jgamma.distributions._counts import as_counts
 from jgamma.distributions._family import as_parameters
+from jgamma.distributions._special_cases import as_family
 from jgamma.distributions._wrapper import Wrapper, draws, elementwise
 
 
@@ -204,8 +206,10 @@ class Truncated(Wrapper):
         )
 
     def _representable(self, x: Array) -> Array:
-        """x, moved off an infinity or an underflow to the start of a positive support."""
-        info = jnp.finfo(x.dtype)
+        """x, moved off an infinity, an underflow, or an end at which the base may have a pole."""
+        info, base = jnp.finfo(x.dtype), as_family(_bases.unwrap(self.base))
+        if isinstance(base, Beta | PearsonIII | Truncated):
+            x = base._representable(x).astype(x.dtype)
         return jnp.where(
             (x == 0) & (self._bounds[0] == 0), info.tiny, jnp.clip(x, -info.max, info.max)
         )

@@ -13,15 +13,18 @@ from jax import Array
 from jgamma import _regression, stats
 from jgamma._data import Times
 from jgamma._inference import (
+    TRY_POSTERIOR,
     Fixed,
     Problem,
     Transform,
     pytree,
 )
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.mle import _pearson3
-from jgamma.mle._family import Family, moments, sample_problem
+from jgamma.mle._family import Family, moments, typical
+from jgamma.mle._likelihood import OfFamily, sample_problem
 
+METHODS = ("likelihood", "spacings")
 # A coordinate that is a log has run off when it is this large.
 _FAR = 14
 
@@ -52,7 +55,7 @@ def _gamma_kind(
     if basis is None:  # the sign of q is that of the power, and is otherwise against the skew
         if "power" in near and not near["power"]:
             raise ValueError("fixed['power'] must be a non-zero number, but is 0")
-        logs = np.log(sample.lower[sample.weights > 0])
+        logs = np.log(typical(sample)[0])
         q = np.copysign(1, near.get("power", np.median(logs) - logs.mean()))
     ones = [np.ones((len(sample.lower), 1))] * 3
     likelihood = _regression.Regression.of(transform, _regression.FAMILIES[kind], ones, sample)
@@ -64,10 +67,10 @@ def _inverse_normal(
     family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     """The problem from alpha = 2, where 1/x is normal. Exact values give one maximum."""
-    x, _, _, weights = sample.take(sample.weights > 0)
+    x, weights = typical(sample)
     if family.module is stats.truncgin and x.min() < 0 < x.max():
         raise ValueError("x has both signs, but stats.truncgin has only one; fit stats.gin")
-    mean, deviation = moments(1 / x, weights)
+    mean, deviation = moments(1 / x[x != 0], weights[x != 0])
     start = np.array([0, mean / deviation, 0])
     return sample_problem(family, _InverseNormalParams(deviation), sample, start, fixed)
 
@@ -79,7 +82,7 @@ def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float
             "the data of stats.gammaratio determine only the ratio of its two rates; "
             "fix either, for instance with fixed={'rate_b': 1}"
         )
-    x, _, _, weights = sample.take(sample.weights > 0)
+    x, weights = typical(sample)
     mean, deviation = moments(np.log(x), weights)
     # With equal shapes a, the variance of the log is about 2/a + 2/a^2.
     log_shape = np.log((1 + np.sqrt(1 + 2 * deviation**2)) / deviation**2)
@@ -91,7 +94,7 @@ def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float
 
 def _beta(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem in log a and log(b/a), which is nearly minus the mean of the logits."""
-    x, _, _, weights = sample.take(sample.weights > 0)
+    x, weights = typical(sample)
     (mean, deviation), rest = moments(x, weights), np.average(1 - x, weights=weights)
     total = max((mean / deviation) * (rest / deviation) - 1, 0.01)
     scale = [1, min(moments(np.log(x / (1 - x)), weights)[1], 1)]
@@ -101,28 +104,24 @@ def _beta(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
 
 def _counts(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem in the logs of the mean and of any shape, from the moments."""
-    x, upper, _, weights = sample.take(sample.weights > 0)
-    mean, deviation = moments(x + (upper > x), weights)
+    x, weights = typical(sample._replace(lower=sample.lower + (sample.lower < sample.upper)))
+    mean, deviation = moments(x, weights)
     excess, size = max(deviation / mean * deviation - 1, 0.1), len(family.names)
-    start, scale = (
-        np.log([mean, mean / excess]),
-        np.array([min(((1 + excess) / mean) ** 0.5, 1), 1]),
-    )
+    start = np.log([mean, mean / excess])
+    scale = np.array([min(((1 + excess) / mean) ** 0.5, 1), 1])
     transform = family.linear(np.eye(size))
     return sample_problem(family, transform, sample, start[:size], fixed, scale[:size])
 
 
 def _student(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem of the data in units of their median distance from their median."""
-    x, _, _, weights = sample.take(sample.weights > 0)
+    x, weights = typical(sample)
     median = functools.partial(np.quantile, q=0.5, method="inverted_cdf")
     centre = median(x, weights=weights)
     unit = median(np.abs(x - centre)[x != centre], weights=weights[x != centre])
     plain = family.linear(np.eye(3))
     offset, basis = np.array([0, centre, np.log(unit)]), np.diag([1, unit, 1])
-    sample = sample._replace(
-        lower=(sample.lower - centre) / unit, upper=(sample.upper - centre) / unit
-    )
+    sample = Times._make([*((bound - centre) / unit for bound in sample[:3]), sample.weights])
     transform, start = replace(plain, offset=offset, basis=basis), np.log([4, 1, 1.35])
     return sample_problem(family, transform, sample, start, fixed, None, (plain, np.log(unit)))
 
@@ -133,7 +132,7 @@ def _q_runs_off(problem: Problem, z: Floats) -> str | None:
     return (
         f"The likelihood keeps rising as Prentice's q runs to {'+inf' if z[2] > 0 else '-inf'}, "
         "so it has no maximum. Use a simpler family: stats.gamma, or stats.prentice with "
-        "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal."
+        "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal." + TRY_POSTERIOR
     )
 
 
@@ -142,13 +141,17 @@ def _student_runs_off(problem: Problem, z: Floats) -> str | None:
         return (
             "The likelihood keeps rising as df runs to infinity: the tails are no heavier than a "
             "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or hold df, as in "
-            "fixed={'df': 30}."
+            "fixed={'df': 30}." + TRY_POSTERIOR
         )
     if z[2] < -_FAR:
+        assert isinstance(problem.likelihood, OfFamily)
+        rows = problem.likelihood.rows
+        totals = np.bincount(np.unique(rows.x, return_inverse=True)[1], rows.weights)
+        enough = max(np.ceil(2 * totals.max() / (totals.sum() - totals.max())), 4)
         return (
             "The likelihood keeps rising as the scale shrinks onto one value, which few or tied "
-            "values allow. Hold df above the ratio of the tied rows to the others, as in "
-            "fixed={'df': 4}."
+            f"values allow. Hold df, as in fixed={{'df': {enough:g}}}, or if the values were "
+            "rounded, give their bounds with upper=."
         )
     return None
 
@@ -158,7 +161,7 @@ def _shape_runs_off(problem: Problem, z: Floats) -> str | None:
         return None
     return (
         "The likelihood keeps rising as the shape runs to infinity: the counts vary no more than "
-        "a Poisson's. Fit stats.poisson."
+        "a Poisson's. Fit stats.poisson." + TRY_POSTERIOR
     )
 
 
@@ -167,7 +170,7 @@ def _by_regression(
 ) -> Family:
     build = functools.partial(_gamma_kind, kind, basis)
     return Family(
-        module, names, positive, build, "positive", _q_runs_off, _regression.search_regression
+        module, names, positive, build, "positive", _q_runs_off, _regression.search_regressions
     )
 
 
@@ -191,3 +194,24 @@ FAMILIES = (
     Family(stats.poisson, ("rate",), ("rate",), _counts, "count"),
     Family(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _shape_runs_off),
 )
+# The special cases of the generalized gamma that have no module, by Prentice's q.
+_SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
+
+
+def look_up(
+    family: ModuleType | str, method: str = "likelihood"
+) -> tuple[Family, dict[str, float]]:
+    """The family with this module or name, and the parameters that the name holds."""
+    check_choice("method", method, METHODS)
+    by_name = {each.name.removeprefix("stats."): each for each in FAMILIES}
+    name = family.removeprefix("stats.") if isinstance(family, str) else None
+    held = {"q": _SPECIAL_CASES[name]} if name in _SPECIAL_CASES else {}
+    wanted = by_name.get("prentice" if held else str(name))
+    if (found := wanted or next((f for f in FAMILIES if f.module is family), None)) is None:
+        raise ValueError(
+            f"family must be one of the modules {', '.join(each.name for each in FAMILIES)}, or "
+            f"the name of one, or 'weibull' or 'lognormal', but is {family!r}"
+        )
+    if method == "spacings" and found is not _pearson3.FAMILY:
+        raise ValueError(f"method='spacings' is only for {_pearson3.FAMILY.name}; leave it out")
+    return _pearson3.BY_SPACINGS if method == "spacings" else found, held

@@ -1,28 +1,25 @@
-"""What `fit` knows of a family, and the likelihood that serves any of them."""
+"""What `fit` knows of a family."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jgamma import stats
-from jgamma._compile import padded
 from jgamma._data import Support, Times
 from jgamma._inference import (
     Fixed,
-    Likelihood,
     LinearTransform,
     Problem,
-    Transform,
-    pytree,
-    search,
-    static,
+    read_fixed,
+    search_each,
 )
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum
+from jgamma._regression import Parts, Share, zeros_problem
+
+ZERO_MASS = "zero_mass"
 
 
 class Family(NamedTuple):
@@ -36,7 +33,7 @@ class Family(NamedTuple):
     support: Support = "positive"
     # Why a search that ended here found no maximum, and the remedy, if the family can tell.
     diagnose: Callable[[Problem, Floats], str | None] = lambda _problem, _z: None
-    search: Callable[[Problem, Optimizer | None], Optimum] = search
+    search: Callable[[Sequence[Problem], Optimizer | None], list[Optimum]] = search_each
 
     @property
     def name(self) -> str:
@@ -53,79 +50,41 @@ class Family(NamedTuple):
         logged = np.isin(self.names, self.positive)
         return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
 
+    def parts(self, sample: Times, fixed: Fixed, zero_mass: bool, near: Fixed = None) -> Parts:
+        """The problem of a sample. `near` holds estimates that settle which of several it is."""
+        extra = (ZERO_MASS,) * zero_mass
+        held = read_fixed(fixed, self.names + extra, self.positive + extra, self.name)
+        on_zeros = {name: held.pop(name) for name in extra if name in held}
+        if on_zeros.get(ZERO_MASS, 0) >= 1:
+            raise ValueError(f"fixed[{ZERO_MASS!r}] must be below 1, but is {on_zeros[ZERO_MASS]}")
+        positive = self.build(
+            self, without_zeros(sample) if zero_mass else sample, held, near or held
+        )
+        if not zero_mass:
+            return Parts(positive)
+        has_zeros = bool(on_zeros or sample.weights[sample.upper == 0].any())
+        matrix = np.ones((len(sample.weights), int(has_zeros)))
+        return Parts(
+            positive, zeros_problem(Share(), matrix, sample, extra, on_zeros), sample.weights
+        )
 
-@pytree
-class Sample(Likelihood):
-    """Independent values from any family, by automatic differentiation."""
-
-    transform: Transform
-    x: Floats
-    counts: Floats
-    censored: Floats | None  # None if no row is, as tails are slow to compile
-    settings: tuple[Any, ...]  # the family's arguments after its parameters
-    # If x is standardized, so that no unit or origin costs digits: the parameters for it, and the
-    # log of its unit.
-    standardized: tuple[Transform, float] | None
-    module: ModuleType = static()
-    density: str = static()
-
-    @property
-    def weights(self) -> Floats:
-        """See `Likelihood`."""
-        return self.counts
-
-    def pointwise(self, z: Array) -> Array:
-        """See `Likelihood`."""
-        transform, log_unit = self.standardized or (self.transform, 0)
-        arguments = self.x, *transform(z), *self.settings
-        terms = getattr(self.module, f"log{self.density}")(*arguments) - log_unit
-        if self.censored is not None:
-            terms = jnp.where(self.censored > 0, self.module.logsf(*arguments), terms)
-        return self.counts * terms
+    def settings(self, sample: Times | None) -> tuple[Any, ...]:
+        """The arguments of its functions that the data settle: `truncgin`'s side of 0."""
+        if self.module is not stats.truncgin or sample is None:
+            return ()
+        return (np.bool_(typical(sample)[0][0] > 0),)
 
 
-def settings(family: Family, sample: Times) -> tuple[Any, ...]:
-    """The arguments of the family's functions that the data settle: `truncgin`'s side of 0."""
-    if family.module is not stats.truncgin:
-        return ()
-    return (np.bool_(sample.lower[sample.weights > 0][0] > 0),)
+def without_zeros(sample: Times) -> Times:
+    """The sample with no weight on its true zeros."""
+    return sample._replace(weights=np.where(sample.upper == 0, 0, sample.weights))
 
 
-def sample_problem(
-    family: Family,
-    transform: Transform,
-    sample: Times,
-    start: Floats,
-    fixed: Fixed,
-    scale: Floats | None = None,
-    standardized: tuple[Transform, float] | None = None,
-) -> Problem:
-    """The problem of a `Sample`."""
-    used = sample.weights > 0
-    likelihood = Sample(
-        transform,
-        *padded_rows(sample.take(used)),
-        settings(family, sample),
-        standardized,
-        family.module,
-        family.density,
-    )
-    return Problem.of(
-        likelihood,
-        family.names,
-        start,
-        rows=used,
-        scale=scale,
-        positive=family.positive,
-        fixed=fixed,
-    )
-
-
-def padded_rows(sample: Times) -> tuple[Floats, Floats, Floats | None]:
-    """The values, their weights and, if any is censored, which are."""
-    x, upper, _, weights = sample
-    censored = padded((upper > x).astype(float)) if (upper > x).any() else None
-    return padded(x), padded(weights, 0), censored
+def typical(sample: Times) -> tuple[Floats, Floats]:
+    """A value for each row that has a weight and says something, and those weights."""
+    says_nothing = (sample.lower == sample.entry) & (sample.upper == np.inf) & (sample.entry <= 0)
+    used = sample.take((sample.weights > 0) & ~says_nothing)
+    return used.typical(), used.weights
 
 
 def moments(values: Floats, weights: Floats) -> tuple[float, float]:

@@ -5,9 +5,8 @@ greatest of the data. So every z has the data inside its support, however near t
 skew passes smoothly through 0.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,76 +16,76 @@ from jax import Array
 from jgamma import stats
 from jgamma._compile import one_shot, padded
 from jgamma._data import Times
-from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, search
-from jgamma._numerics.arrays import Floats
+from jgamma._inference import TRY_POSTERIOR, Fixed, Problem, Transform, pytree, search, search_each
+from jgamma._numerics.arrays import Floats, is_positive
 from jgamma._numerics.exponentials import exprel
-from jgamma._numerics.logs import log, log1mexp, log1p_ratio
+from jgamma._numerics.logs import log, log1p_ratio
 from jgamma._optimize import Optimizer, Optimum
-from jgamma.mle._family import Family, moments, padded_rows
+from jgamma.mle._family import Family, moments, typical
+from jgamma.mle._likelihood import ColumnLikelihood, Observations, log_between
 from jgamma.special._standardized import Standardized
 
 # A search has run to the end when a value is exp(-this) of the way from there to the mean.
 _AT_THE_END = 25
 # Along the profile, a local maximum is looked for between these sizes of the skew.
-_SKEWS = (0, 0.4, 0.8, 1.1, 1.3, 1.5, 1.65, 1.8, 1.9, 1.96)
-# Where a log tail changes by less than this, the trapezoid rule is nearer than their difference.
-_NARROW = 1e-4
+_SKEWS = (0.8, 1.1, 1.3, 1.5, 1.65, 1.8, 1.9, 1.96)
 
 
-def _extremes(z: Any) -> tuple[Array, Array]:
-    """W at the least and the greatest value, and the standardized values there."""
-    w = jnp.stack([z[1], z[1] + jax.nn.softplus(z[2] - z[1])])
-    return w, w * exprel(z[0] / 2 * w)
+def _extremes(z: Any) -> tuple[Array, Array, Array]:
+    """1 + q Z at the least and the greatest value, Z at the least, and Z's span between them."""
+    q, width = z[0] / 2, jax.nn.softplus(z[2] - z[1])
+    growths = jnp.exp(q * jnp.stack([z[1], z[1] + width]))
+    return growths, z[1] * exprel(q * z[1]), growths[0] * width * exprel(q * width)
 
 
 @pytree
 class _Params(Transform):
     least: float
-    span: float
+    greatest: float
 
     def __call__(self, z: Any) -> Array:
-        low, high = _extremes(z)[1]
-        scale = self.span / (high - low)
+        _, low, span = _extremes(z)
+        scale = (self.greatest - self.least) / span
         return jnp.stack([z[0], self.least - low * scale, scale])
 
 
 @pytree
-class _Values(Likelihood):
-    """The values as `shares` of the span: from the least of them, and to the greatest."""
-
+class _Values(ColumnLikelihood):
     transform: _Params
-    shares: Floats
-    counts: Floats
-    censored: Floats | None
     method = "host"
-
-    @property
-    def weights(self) -> Floats:
-        return self.counts
+    is_unbounded = True
 
     def runaway(self, z: Floats) -> float:
         return float(np.max(-z[0] / 2 * z[1:])) / _AT_THE_END
 
-    def pointwise(self, z: Array) -> Array:
-        point, log_density, inside = self._at(z, self.shares)
-        terms = log_density - jnp.log(self.transform.span)
-        if self.censored is not None:
-            log_sf = jnp.where(inside, point.tails().log_probability(upper=True), 0)
-            terms = jnp.where(self.censored > 0, log_sf, terms)
-        return terms * self.counts
-
-    def _at(self, z: Array, shares: Any) -> tuple[Standardized, Array, Array]:
-        """The points of W, the log-density of their shares, and which are in the support."""
-        q, (w, (low, high)) = z[0] / 2, _extremes(z)
-        standard = low + shares[:, 0] * (high - low)
-        # This is 1 + q standard, which would cancel near the end of the support.
-        growth, near = shares @ jnp.exp(q * w)[::-1], jnp.abs(q * standard) < 1 / 3
-        inside = growth > 0  # a censored value may lie below the support
-        far = log(jnp.where(inside, growth, 1)) / jnp.where(near, 1, q)
-        point = Standardized.standard(
-            q, jnp.where(near, standard * log1p_ratio(jnp.where(near, q * standard, 0)), far)
+    def log_density(self, z: Array, x: Any) -> Array:
+        point, inside = self._at(z, x)
+        log_unit = jnp.log(self.transform.greatest - self.transform.least) - jnp.log(
+            _extremes(z)[2]
         )
-        return point, point.log_density - q * point.w + log(high - low), inside
+        return jnp.where(inside, point.log_density - point.q * point.w - log_unit, -jnp.inf)
+
+    def log_tails(self, z: Array, x: Any) -> tuple[Array, Array]:
+        point, inside = self._at(z, x)
+        tails, is_above = point.tails(), x > self.transform.least
+        return (
+            jnp.where(inside, tails.log_probability(False), jnp.where(is_above, 0, -jnp.inf)),
+            jnp.where(inside, tails.log_probability(True), jnp.where(is_above, -jnp.inf, 0)),
+        )
+
+    def _at(self, z: Array, x: Any) -> tuple[Standardized, Array]:
+        """The points of W, and which are in the support."""
+        q = z[0] / 2
+        (growths, low, span) = _extremes(z)
+        (least, greatest) = vars(self.transform).values()
+        known = jnp.where(jnp.isinf(x), least, x)
+        past, short = (known - least) / (greatest - least), (greatest - known) / (greatest - least)
+        # The growth is 1 + q standard, which would cancel near the end of the support.
+        standard, growth = low + past * span, short * growths[0] + past * growths[1]
+        inside, near = is_positive(growth) & ~jnp.isinf(x), jnp.abs(q * standard) < 1 / 3
+        far = log(jnp.where(inside, growth, 1)) / jnp.where(near, 1, q)
+        w = jnp.where(near, standard * log1p_ratio(jnp.where(near, q * standard, 0)), far)
+        return Standardized.standard(q, w), inside
 
 
 @pytree
@@ -95,13 +94,14 @@ class _Spacings(_Values):
 
     The factors are the probabilities between neighbouring distinct values and beyond the outer
     two. Each counts as the mean of its neighbours' weights, which without ties is 1. A censored
-    value adds its survival. The penalty is what turns the log-likelihood into all that.
+    value adds its probability. The penalty is what turns the log-likelihood into all that.
     """
 
-    distinct: Floats  # the shares of the exact values, in order
+    distinct: Floats  # the exact values, in order
     powers: Floats  # of the gap below each of them
     last_power: float
     log_widths: Floats  # of the gaps between them
+    is_unbounded = False
 
     def runaway(self, z: Floats) -> float:
         return 0.0
@@ -110,23 +110,20 @@ class _Spacings(_Values):
         return _penalty(self, z) if isinstance(z, np.ndarray) else self.total(z) + self.loss(z)
 
     def loss(self, z: Array) -> Array:
-        # The censored values share the one evaluation of the tails, which is slow to compile.
-        count, others = len(self.distinct), [] if self.censored is None else [self.shares]
-        point, log_density, inside = self._at(z, jnp.concatenate([self.distinct, *others]))
-        tails = point.tails()
-        log_cdf, log_sf = (tails.log_probability(upper) for upper in (False, True))
-        before, after = slice(count - 1), slice(1, count)
-        upper = log_sf[before] < log_cdf[after]
-        outer = jnp.where(upper, log_sf[before], log_cdf[after])
-        inner = jnp.where(upper, log_sf[after], log_cdf[before])
-        narrow = outer - inner < _NARROW
-        wide = outer + log1mexp(jnp.where(narrow, -1, inner - outer))
-        trapezoid = (log_density[before] + log_density[after]) / 2 + self.log_widths
-        gaps = jnp.where(narrow, trapezoid, wide)
-        total = jnp.append(log_cdf[0], gaps) @ self.powers + self.last_power * log_sf[count - 1]
-        if self.censored is not None:
-            total += jnp.where(inside, log_sf, 0)[count:] @ (self.counts * self.censored)
+        tails = jnp.stack(self.log_tails(z, self.distinct))
+        log_density = self.log_density(z, self.distinct)
+        trapezoid = (log_density[:-1] + log_density[1:]) / 2 + self.log_widths
+        gaps = jnp.append(tails[0, 0], log_between(tails[:, :-1], tails[:, 1:], trapezoid))
+        total = gaps @ self.powers + self.last_power * tails[1, -1]
+        if self.rows.bounds:
+            total += jnp.where(self.rows.is_exact, 0, self.pointwise(z)).sum()
         return -total
+
+    def trimmed(self) -> Self:
+        rows = super().trimmed().rows
+        length = len(rows.x)
+        gaps = self.powers[:length], self.last_power, self.log_widths[: length - 1]
+        return type(self)(self.transform, rows, self.distinct[:length], *gaps)
 
 
 @one_shot
@@ -137,43 +134,44 @@ def _penalty(likelihood: _Spacings, z: Array) -> Array:
 def _by_likelihood(
     family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
-    return _problem(_values(sample), sample, fixed)
+    return _problem(
+        _Values(_Params(*_range(sample)), Observations.of(sample, family)), sample, fixed
+    )
 
 
 def _by_spacings(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
-    values = _values(sample)
+    if (sample.entry > -np.inf).any():
+        raise ValueError(
+            "method='spacings' takes no entry; give each value's bounds with upper= instead"
+        )
     x, _, _, weights = sample.take((sample.weights > 0) & (sample.lower == sample.upper))
     x, rows = np.unique(x, return_inverse=True)
+    if len(x) < 3:
+        raise ValueError(
+            f"method='spacings' needs three different exact values, but x has {len(x)}; "
+            "hold the skew instead, as in fixed={'skew': 0}"
+        )
     # Beyond the extremes there is as much as of one more row, or of the lightest if that is less.
     outside = min(weights.min(), 1)
     weights = np.r_[outside, np.bincount(rows, weights), outside]
-    powers, shares = (weights[:-1] + weights[1:]) / 2, _shares(padded(x), sample)
-    widths = np.pad(np.diff(x) / values.transform.span, (0, len(shares) - len(x)), "edge")
-    fields = values.transform, values.shares, values.counts, values.censored
-    likelihood = _Spacings(*fields, shares, padded(powers[:-1], 0), powers[-1], np.log(widths))
+    powers, distinct = (weights[:-1] + weights[1:]) / 2, padded(x)
+    widths = np.pad(np.diff(x), (0, len(distinct) - len(x)), "edge")
+    gaps = padded(powers[:-1], 0), powers[-1], np.log(widths)
+    likelihood = _Spacings(
+        _Params(*_range(sample)), Observations.of(sample, family), distinct, *gaps
+    )
     return _problem(likelihood, sample, fixed)
 
 
 def _range(sample: Times) -> tuple[float, float]:
-    """The least and the greatest value that the support has to hold."""
-    x, upper, _, _ = sample.take(sample.weights > 0)
-    return x[x == upper].min(), x.max()
-
-
-def _shares(x: Floats, sample: Times) -> Floats:
-    least, greatest = _range(sample)
-    return np.column_stack([x - least, greatest - x]) / (greatest - least)
-
-
-def _values(sample: Times) -> _Values:
-    least, greatest = _range(sample)
-    x, weights, censored = padded_rows(sample.take(sample.weights > 0))
-    return _Values(_Params(least, greatest - least), _shares(x, sample), weights, censored)
+    """The least and the greatest value that the support has to reach."""
+    lower, upper, _, _ = sample.take(sample.weights > 0)
+    return upper.min(), lower.max()
 
 
 def _problem(likelihood: _Values, sample: Times, fixed: Fixed) -> Problem:
     """The problem from the moments, with the support's end moved clear of the data."""
-    x, _, _, weights = sample.take(used := sample.weights > 0)
+    (x, weights), used = typical(sample), sample.weights > 0
     mean, deviation = moments(x, weights)
     skew = np.average(((x - mean) / deviation) ** 3, weights=weights)
     given = {"skew": np.clip(skew, -1.5, 1.5), "loc": mean, "scale": deviation} | dict(fixed or {})
@@ -190,23 +188,49 @@ def _problem(likelihood: _Values, sample: Times, fixed: Fixed) -> Problem:
 
 
 @np.errstate(all="ignore")
-def _search(problem: Problem, optimizer: Optimizer | None) -> Optimum:
-    """The local maximum. Newton's steps can pass over a shallow one, which the profile shows."""
-    problem.likelihood.prepare(problem.start)
-    first = search(problem, optimizer)
-    if first.converged or "skew" in problem.fixed:
-        return first
-    here, rises = problem, False
+def _search(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Optimum]:
+    """The local maxima. Newton's steps can pass over a shallow one, which the profile shows."""
+    problems[0].likelihood.prepare(problems[0].start)
+    optima = search_each(problems, optimizer)
+    if problems[0].fixed:
+        return optima
+    # For each problem that is left: where its profile has come to, and whether it rises there.
+    pending = {i: (problems[i].start, True) for i, end in enumerate(optima) if not end.converged}
     for size in _SKEWS:
-        held = here.subspace.holding(0, np.copysign(size, first.z[0]))
-        if not np.isfinite(held.origin).all():
-            break
-        end = search(replace(problem, subspace=held))
-        here = problem.at(end.z)
-        rose, rises = rises, end.z[0] * problem.likelihood.derivatives(end.z).gradient[0] <= 0
-        if rose and not rises and (found := search(here)).converged:
-            return found
-    return first
+        starts = [
+            problems[i].at(np.r_[np.copysign(size, optima[i].z[0]), z[1:]])
+            for i, (z, _) in pending.items()
+        ]
+        ends = search_each([start.only(np.arange(3) > 0) for start in starts])
+        for (i, (_, rose)), end in zip(list(pending.items()), ends, strict=True):
+            rises = bool(end.z[0] * problems[i].likelihood.derivatives(end.z).gradient[0] <= 0)
+            pending[i] = end.z, rises
+            if rose and not rises and (found := search(problems[i].at(end.z))).converged:
+                optima[i] = found
+                del pending[i]
+    return optima
+
+
+def has_no_posterior(problem: Problem, z: Floats) -> bool:
+    """Whether a search has run to an end at which values are tied: no prior bounds that mass."""
+    likelihood = problem.likelihood
+    assert isinstance(likelihood, _Values)
+    rows, ends = likelihood.rows, likelihood.transform
+    end = ends.least if z[0] > 0 else ends.greatest
+    return rows.weights[rows.is_exact & (rows.x == end)].sum() > 1
+
+
+def natural_priors(sample: Times) -> dict[str, Any]:
+    """Wide priors on the parameters. One flat in the coordinates would not bound the pole."""
+    import numpyro.distributions as npd
+
+    mean, deviation = map(np.float64, moments(*typical(sample)))
+    with jax.enable_x64(True):
+        return {
+            "skew": npd.Normal(0.0, 2.0),
+            "loc": npd.Normal(mean, 5 * deviation),
+            "scale": npd.LogNormal(np.log(deviation), 1.5),
+        }
 
 
 def _is_unbounded(problem: Problem, z: Floats) -> str | None:
@@ -216,10 +240,10 @@ def _is_unbounded(problem: Problem, z: Floats) -> str | None:
         "The likelihood of Pearson III is unbounded where |skew| exceeds 2: it keeps rising as the "
         f"end of the support nears the {'least' if z[0] > 0 else 'greatest'} value, and these data "
         "have no local maximum short of that. Pass method='spacings', whose estimates exist and "
-        "are consistent for any skew."
+        "are consistent for any skew." + TRY_POSTERIOR * (not has_no_posterior(problem, z))
     )
 
 
 _NAMES = ("skew", "loc", "scale")
 FAMILY = Family(stats.pearson3, _NAMES, ("scale",), _by_likelihood, "real", _is_unbounded, _search)
-BY_SPACINGS = FAMILY._replace(build=_by_spacings, search=search)
+BY_SPACINGS = FAMILY._replace(build=_by_spacings, search=search_each)

@@ -1,16 +1,15 @@
 """The posterior of a distribution that was fitted to a column."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma import stats
-from jgamma._compile import evaluate, padded_coarsely
-from jgamma._data import Column, read_grid
 from jgamma._inference import Posterior, credible_interval
-from jgamma.mle._family import settings
-from jgamma.mle._fit import ColumnFit
+from jgamma._numerics.arrays import Floats
+from jgamma.mle._law import Law
+from jgamma.mle._result import ColumnFit, read_probabilities, read_values
 
 
 class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
@@ -22,41 +21,30 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
 
     def quantile(self, p: Any, level: float = 0.95) -> pd.DataFrame:
         """The value below which a share p of the distribution lies."""
-        return self._predict("ppf", pd.Index(np.atleast_1d(read_grid("p", p)), name="p"), level)
+        return self._predict(self._law.quantile, read_probabilities(p), level)
 
     def cdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The chance of a value of at most x."""
-        return self._predict("cdf", _read_values(x), level)
+        return self._predict(self._law.cdf, read_values(x), level)
 
     def sf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The chance of a value above x."""
-        return self._predict("sf", _read_values(x), level)
+        return self._predict(self._law.sf, read_values(x), level)
 
     def pdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
-        """The density at x, or for counts its probability."""
-        return self._predict(self.fit._family.density, _read_values(x), level)
+        """The density at x, away from any mass at zero; for counts, the probability."""
+        return self._predict(self._law.density, read_values(x), level)
 
     def mean(self, level: float = 0.95) -> pd.DataFrame:
         """The distribution's mean."""
-        return pd.DataFrame(credible_interval(self._evaluate("mean")[None], level))
+        return pd.DataFrame(credible_interval(self._law.mean()[None], level))
 
-    def _predict(self, function: str, at: pd.Index, level: float) -> pd.DataFrame:
-        values = [self._evaluate(function, point) for point in at.to_numpy()]
+    @property
+    def _law(self) -> Law:
+        return Law.of(self.fit._family, self.fit._sample, self.draws.to_numpy().T, self._z.T)
+
+    def _predict(
+        self, function: Callable[[Floats], Floats], at: pd.Index, level: float
+    ) -> pd.DataFrame:
+        values = [function(np.full(len(self._z), point)) for point in at]
         return pd.DataFrame(credible_interval(np.reshape(values, (-1, len(self._z))), level), at)
-
-    def _evaluate(self, function: str, *at: float) -> np.ndarray:
-        """One of the family's functions, in each draw."""
-        family, params = self.fit._family, self.draws.to_numpy()
-        assert self.fit._sample is not None
-        module, others = family.module, settings(family, self.fit._sample)
-        if module is stats.gengamma:  # whose own parameters overflow near the log-normal
-            module, params = (
-                stats.prentice,
-                np.where([False, True, False], np.exp(self._z), self._z),
-            )
-        arguments = *at, *padded_coarsely(params).T, *others
-        return evaluate(*arguments, module=module, name=function)[: len(params)]
-
-
-def _read_values(x: Any) -> pd.Index:
-    return pd.Index(Column.read("x", [x] if np.ndim(x) == 0 else x).finite(), name="x")

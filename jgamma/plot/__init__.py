@@ -1,8 +1,8 @@
 """Pictures of fits and reports, in matplotlib. Each takes `ax=` and returns its axes."""
 
-from jgamma.plot._column import density, qq
+from jgamma.plot._column import density, qq, return_level
 from jgamma.plot._experiment import lift, posteriors
-from jgamma.plot._residuals import autocorrelation, calibration
+from jgamma.plot._residuals import autocorrelation, calibration, residuals
 from jgamma.plot._river import hydrograph, kernels
 from jgamma.plot._survival import hazard, survival
 
@@ -16,5 +16,7 @@ __all__ = [
     "lift",
     "posteriors",
     "qq",
+    "residuals",
+    "return_level",
     "survival",
 ]

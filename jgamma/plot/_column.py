@@ -1,18 +1,43 @@
 """A fitted distribution beside its data."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import scipy
 
 from jgamma import mle
-from jgamma._data import read_sample
+from jgamma._data import Column, Times, interval_ends, read_number, read_sample
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._fit import ColumnFit
+from jgamma.mle._empirical import empirical_masses
+from jgamma.mle._family import ZERO_MASS
 from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, fit_of, literal
-from jgamma.plot._kaplan_meier import kaplan_meier
 
 _MOST_POINTS = 2000
+
+
+class _Steps(NamedTuple):
+    """The points or intervals that have mass, the estimated CDF before and after each, and n."""
+
+    starts: Floats
+    ends: Floats
+    before: Floats
+    after: Floats
+    size: float
+
+    @property
+    def positions(self) -> Floats:
+        """The probability at which to plot each end: an exact value's is halfway up its step."""
+        return np.where(self.starts == self.ends, (self.before + self.after) / 2, self.after)
+
+    def shown(self) -> "_Steps":
+        """Those that have a finite quantile. Of many, the middle is thinned."""
+        rows = np.flatnonzero((self.ends < np.inf) & (self.positions < 1 - 1e-12))
+        if len(rows) > _MOST_POINTS:
+            spread = np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2
+            rows = rows[np.unique(np.rint((len(rows) - 1) * spread).astype(int))]
+        return _Steps(
+            self.starts[rows], self.ends[rows], self.before[rows], self.after[rows], self.size
+        )
 
 
 def density(
@@ -21,42 +46,49 @@ def density(
     *,
     censored: Any = None,
     weights: Any = None,
+    upper: Any = None,
+    entry: Any = None,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """The density from `mle.fit` over a histogram. Give the data as they were given to it.
+    """The density from `mle.fit` over a histogram.
 
-    Under censoring, the bars hold the masses of the Kaplan-Meier estimate. A posterior is drawn by
-    its median, in a pointwise 95% band.
+    Give the fitted x, whose censoring and weights the fit knows, or other data as `mle.fit` takes
+    them. Under censoring the bars hold the masses of Kaplan and Meier's estimate, or of Turnbull's.
+    A mass at zero is given in the legend. A posterior is drawn by its median, in a 95% band.
     """
-    result, fit = fit, _checked(fit_of(fit))
-    values, before, after = _steps(fit, x, censored, weights)
-    # A few far values would squeeze all the rest into one bar.
-    end = values[min(int(np.searchsorted(after, 0.99)), len(values) - 1)]
-    start = values[0] - 0.1 * (end - values[0]) if values[0] < end < 4 * values[0] else 0
-    if values[0] < 0:
-        start = values[min(int(np.searchsorted(after, 0.01)), len(values) - 1)]
-    if is_count := fit._family.support == "count":
-        # Every bar holds as many counts, and is centred on them.
-        start, width = max(np.floor(start), 0), np.ceil((end - start + 1) / 50)
-        edges = (np.arange(start, end + width + 1, width) - 0.5).tolist()
-        grid, start, end = np.unique(np.linspace(start, end, 400).round()), edges[0], edges[-1]
-    else:
-        edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50))).tolist()
-        grid = np.linspace(start, end, 401)[1:]
-    (curve, *band), ax = _curve(result, fit._family.density, grid), axes(ax)
-    heights = np.histogram(values, edges, weights=after - before)[0] / (edges[1] - start)
-    ax.stairs(heights, edges, fill=True, color="0.8", label="data")
-    colour = ax.plot(grid, curve, ".-" if is_count and width == 1 else "-", label=fit.model)[
-        0
-    ].get_color()
-    if band:
-        ax.fill_between(grid, band[0], band[1], color=colour, **BAND)
-    top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
-    ax.set(
-        xlabel=literal(getattr(x, "name", None) or "x"),
-        ylabel="probability" if is_count else "density",
+    result, fit = _checked(fit)
+    steps, law = _steps(fit, x, censored, weights, upper, entry), fit._law
+    edges, grid = _bins(steps, fit._family.support == "count")
+    # The mass of an interval is spread evenly over it, and one that is open below starts the axis.
+    knots = np.column_stack(
+        [np.maximum(steps.starts, np.minimum(edges[0], steps.ends)), steps.ends]
     )
-    ax.set(xlim=(start, end), ylim=(0, top))
+    if fit._family.support == "count":
+        knots += np.where(knots[:, :1] == knots[:, 1:], [-0.5, 0.5], 0.5)
+    is_shown = (steps.ends < np.inf) & ((steps.ends != 0) | (ZERO_MASS not in fit.params))
+    masses = np.r_[0, np.cumsum((steps.after - steps.before)[is_shown])].repeat(2)[1:-1]
+    below = np.interp(edges, knots[is_shown].ravel(), masses, left=0)
+    heights = np.diff(np.r_[below[0] * (edges[0] > knots[is_shown].min()), below[1:]]) / np.diff(
+        edges
+    )
+    curve, band = law.density(grid), []
+    if isinstance(result, mle.ColumnPosterior):
+        curve, *band = result.pdf(grid).to_numpy().T
+
+    ax, labels = axes(ax), ["data", _name(fit)]
+    if ZERO_MASS in fit.params:
+        shares = (steps.after - steps.before)[steps.ends == 0].sum(), law.zero
+        labels = [
+            f"{label}, and {share:.1%} at 0" for label, share in zip(labels, shares, strict=True)
+        ]
+    ax.stairs(heights, edges, fill=True, color="0.8", label=labels[0])
+    style = ".-" if fit._family.support == "count" and len(grid) <= 50 else "-"
+    colour = ax.plot(grid, curve, style, label=labels[1])[0].get_color()
+    if band:
+        ax.fill_between(grid, band[0], band[1], color=colour, label="95% credible band", **BAND)
+    top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
+    ax.set(xlabel=_label(x), ylabel="probability" if fit._family.support == "count" else "density")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, top))
     ax.legend()
     return ax
 
@@ -67,42 +99,157 @@ def qq(
     *,
     censored: Any = None,
     weights: Any = None,
+    upper: Any = None,
+    entry: Any = None,
+    level: float = 0.95,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """The data's quantiles against those from `mle.fit`, in logs for amounts. See `density`."""
-    result, fit = fit, _checked(fit_of(fit))
-    values, before, after = _steps(fit, x, censored, weights)
-    # Of many values, keep both tails whole and thin the middle.
-    shown = np.unique(
-        np.rint((len(values) - 1) * np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2)
+    """The data's quantiles against those from `mle.fit`, in logs for amounts. See `density`.
+
+    A fit's band holds each point with the chance `level` if the fitted distribution is true, and
+    is somewhat narrow under heavy censoring. A posterior's is a credible band for the quantiles.
+    Zeros are left out.
+    """
+    result, fit = _checked(fit)
+    steps, law = _steps(fit, x, censored, weights, upper, entry).shown(), fit._law
+    is_shown = (
+        (steps.ends != 0) & (steps.positions > law.zero) if ZERO_MASS in fit.params else slice(None)
     )
-    rows = shown.astype(int) if len(values) > _MOST_POINTS else slice(None)
-    (fitted, *band), ax = _curve(result, "ppf", (before + after)[rows] / 2), axes(ax)
-    if band:
-        ax.fill_betweenx(values[rows], band[0], band[1], color=DATA, **BAND)
+    values, p, ax = steps.ends[is_shown], steps.positions[is_shown], axes(ax)
     in_logs = values[0] > 0 and fit._family.support in ("positive", "nonzero")
-    (ax.loglog if in_logs else ax.plot)(fitted, values[rows], ".", color=DATA)
+    label = f"{100 * read_number('level', level, 0, 1):g}% "
+    if result is fit:
+        fitted, ranks = law.quantile(p), p * steps.size + 0.5
+        ends = scipy.special.betaincinv(
+            ranks, steps.size + 1 - ranks, interval_ends(level)[:, None]
+        )
+        lower, higher = map(law.quantile, ends)
+        ax.fill_between(fitted, lower, higher, color=DATA, label=label + "pointwise band", **BAND)
+    else:
+        fitted, lower, higher = result.quantile(p, level).to_numpy().T
+        ax.fill_betweenx(values, lower, higher, color=DATA, label=label + "credible band", **BAND)
+    (ax.loglog if in_logs else ax.plot)(fitted, values, ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
-    ax.set(xlabel=f"quantile of {fit.model}", ylabel="quantile of the data")
+    if in_logs:  # beside the zeros, the band falls without end
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], min(values[0], fitted[0]) / 3))
+    ax.set(xlabel=f"quantile of {_name(fit)}", ylabel="quantile of the data")
+    ax.legend()
     return ax
 
 
-def _curve(result: Any, function: str, at: Floats) -> list[Floats]:
-    """A function's values, and for a posterior the ends of their band."""
-    if isinstance(result, ColumnFit):
-        return [result._evaluate(function, at)]
-    return list(result._predict(function, pd.Index(at), 0.95).to_numpy().T)
+def return_level(
+    fit: mle.Fit | mle.ColumnPosterior,
+    *,
+    per_year: float = 1,
+    longest: float | None = None,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """The level that is exceeded once in so many years on average, with its band and the data.
+
+    The level for T years is ``fit.quantile(1 - 1/(T per_year))``, which takes the values as
+    independent.
+
+    Parameters
+    ----------
+    fit : mle.Fit or mle.ColumnPosterior
+        From `mle.fit`.
+    per_year : float
+        How many values a year has: 1 for annual maxima, and 365.25 for daily ones.
+    longest : float, optional
+        The longest return period, in years; by default ten times the record, and at least 100.
+    level : float
+        The confidence, or the posterior probability, of the pointwise band.
+    ax : matplotlib.axes.Axes, optional
+    """
+    result, fit = _checked(fit)
+    per_year, shortest = read_number("per_year", per_year, above=0), max(1.1 / per_year, 0.05)
+    longest = max(10 * fit.nobs / per_year, 100) if longest is None else longest
+    years = np.geomspace(shortest, read_number("longest", longest, above=shortest), 60)
+    curve, lower, upper = result.quantile(1 - 1 / (years * per_year), level).to_numpy().T
+    ax = axes(ax)
+    colour = ax.semilogx(years, curve, label=_name(fit))[0].get_color()
+    top = np.fmin(np.nanmax(upper, initial=curve[-1]), 2 * curve[-1] - curve[0])
+    kind = "confidence" if result is fit else "credible"
+    ax.fill_between(
+        years,
+        lower,
+        np.minimum(upper, 2 * abs(top) + top),
+        color=colour,
+        label=f"{100 * level:g}% {kind} band",
+        **BAND,
+    )
+    if fit._sample is not None:
+        steps = _steps_of(fit._sample).shown()
+        periods = 1 / (per_year * (1 - steps.positions))
+        ax.plot(
+            periods[periods >= shortest],
+            steps.ends[periods >= shortest],
+            ".",
+            color=DATA,
+            label="data",
+        )
+        top = max(top, steps.ends.max(initial=top))
+    bottom = np.nanmin(np.where(np.isfinite(lower), lower, curve), initial=curve[0])
+    ax.set(xlabel="return period, years", ylabel="return level", xlim=years[[0, -1]])
+    ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.05 * (top - bottom))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.legend()
+    return ax
 
 
-def _steps(fit: ColumnFit, x: Any, censored: Any, weights: Any) -> tuple[Floats, Floats, Floats]:
-    """The distinct exact values, and the estimated CDF just before and after each."""
-    time, upper, _, counts = read_sample(x, censored, weights, fit._family.support)
-    values, survival = kaplan_meier(time, time == upper, np.full_like(time, -np.inf), counts)
-    cdf, jumps = 1 - np.r_[1, survival], np.isin(values, time[(time == upper) & (counts > 0)])
-    return values[jumps], cdf[:-1][jumps], cdf[1:][jumps]
+def _bins(steps: _Steps, is_count: bool) -> tuple[Floats, Floats]:
+    """The edges of the bars, and the points of the curve."""
+    finite = steps.ends < np.inf
+    values, after = steps.ends[finite], steps.after[finite]
+    # A few far values would squeeze all the rest into one bar.
+    start, end = values[np.minimum(np.searchsorted(after, [0.01, 0.99]), len(values) - 1)]
+    if values[0] >= 0:
+        start = values[0] - 0.1 * (end - values[0]) if values[0] < end < 4 * values[0] else 0
+    if is_count:  # every bar holds as many counts, and is centred on them
+        start, width = max(np.floor(start), 0), np.ceil((end - start + 1) / 50)
+        edges = np.arange(start, end + width + 1, width) - 0.5
+        return edges, np.unique(np.linspace(start, end, 400).round())
+    edges = np.linspace(start, end, int(np.clip(2 * np.sqrt(len(values)), 6, 50)))
+    if (steps.starts < steps.ends).all() and len(values) <= 50:  # the data's own bins
+        edges = np.unique(np.r_[steps.starts, values])
+        edges = edges[np.isfinite(edges)]
+    return edges, np.linspace(edges[0], edges[-1], 401)[1:]
 
 
-def _checked(fit: mle.Fit) -> ColumnFit:
-    if not isinstance(fit, ColumnFit):
+def _steps(
+    fit: mle.ColumnFit, x: Any, censored: Any, weights: Any, upper: Any, entry: Any
+) -> _Steps:
+    if fit._sample is not None and all(
+        given is None for given in (censored, weights, upper, entry)
+    ):
+        values, own = Column.read("x", x).values, fit._sample
+        if (
+            values.shape == own.lower.shape
+            and ((values == own.lower) | (own.lower == own.entry) & ~(values > own.lower)).all()
+        ):
+            return _steps_of(own)
+    support, zero_mass = fit._family.support, ZERO_MASS in fit.params
+    return _steps_of(read_sample(x, censored, weights, support, upper, entry, zero_mass))
+
+
+def _steps_of(sample: Times) -> _Steps:
+    starts, ends, masses = empirical_masses(sample)
+    after = np.cumsum(masses)
+    return _Steps(starts, ends, after - masses, after, sample.weights.sum())
+
+
+def _name(fit: mle.ColumnFit) -> str:
+    q = fit.params["q"] if "q" in fit.fixed else np.nan
+    return {1.0: "Weibull", 0.0: "log-normal"}.get(q, fit.model)
+
+
+def _label(x: Any) -> str:
+    return literal(getattr(x, "name", None) or "x")
+
+
+def _checked(result: Any) -> tuple[mle.ColumnFit | mle.ColumnPosterior, mle.ColumnFit]:
+    """The fit or posterior, and the fit behind it."""
+    if not isinstance(fit := fit_of(result), mle.ColumnFit):
         raise TypeError("fit must come from mle.fit; for the fit of a Model, see plot.calibration")
-    return fit
+    return result, fit

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from jgamma import survival
-from jgamma._data import Column, read_count
+from jgamma import glm
+from jgamma._data import Column, check_aligned, read_count
+from jgamma._formula_fit import RegressionFit
 from jgamma._numerics.arrays import Floats
-from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes
+from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, check_kind, literal
+
+_MOST_POINTS = 5000
 
 
 def autocorrelation(fit: Any, *, max_lag: int = 30, ax: "Axes | None" = None) -> Axes:
@@ -35,7 +38,7 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     within the 95% band of Kolmogorov and Smirnov.
     """
     values = _residuals(fit)
-    weights = fit._times.weights if isinstance(fit, survival.Fit) else np.ones(len(values))
+    weights = fit._times.weights if isinstance(fit, RegressionFit) else np.ones(len(values))
     known, p = ~np.isnan(values), np.linspace(0, 1, 201)
     ranks = np.searchsorted(p, scipy.stats.norm.cdf(values[known]))
     below = np.bincount(ranks, weights[known], len(p)).cumsum() / weights[known].sum()
@@ -48,6 +51,37 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     ax.set(
         xlabel="predicted probability", ylabel="share of the data below", xlim=(0, 1), ylim=(0, 1)
     )
+    return ax
+
+
+def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) -> Axes:
+    """A regression's quantile residuals against its fitted means, or against any column.
+
+    The lines join the 10%, 50% and 90% points of the residuals in bins. If the model is right they
+    follow the dashed levels; a slope calls for a term in `mean`, and a fan for one in `sigma`.
+    """
+    check_kind("fit", fit, glm.Fit, "glm.Model.fit")
+    values, rows = _residuals(fit), fit._fitted
+    means = np.exp(fit._layout.mean(fit._layout.row_params(rows, fit._z)).value)
+    column = Column.read("against", means if against is None else against)
+    check_aligned(Column("the fitted data", values, rows.labels), column)
+    used = np.flatnonzero(fit._times.weights > 0)
+    x, values, weights, ax = column.finite()[used], values[used], fit._times.weights[used], axes(ax)
+    shown = slice(None, None, 1 + len(x) // _MOST_POINTS)
+    ax.plot(x[shown], values[shown], ".", color="0.6", markersize=3, alpha=0.6)
+    edges = np.unique(
+        np.quantile(x, np.linspace(0, 1, np.clip(len(x) // 50, 1, 12) + 1)[:-1], method="lower")
+    )
+    bins, p = np.searchsorted(edges, x, "right") - 1, [0.1, 0.5, 0.9]
+    groups = [bins == i for i in range(len(edges))]
+    points = [np.quantile(values[g], p, weights=weights[g], method="inverted_cdf") for g in groups]
+    lines = ax.plot([np.median(x[g]) for g in groups], points, "o-", color="C0", markersize=3)
+    for height in scipy.special.ndtri(p):
+        ax.axhline(height, **GUIDE)
+    ax.legend(lines[:1], ["10%, 50% and 90% points"])
+    name = "fitted mean" if against is None else getattr(against, "name", None) or "x"
+    in_logs = against is None and x.max() > 10 * x.min()
+    ax.set(xlabel=literal(name), ylabel="quantile residual", xscale="log" if in_logs else "linear")
     return ax
 
 

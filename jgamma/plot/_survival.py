@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data import Table
+from jgamma.mle._empirical import kaplan_meier
 from jgamma.plot._axes import BAND, DATA, Axes, axes, check_kind, fit_of, literal
-from jgamma.plot._kaplan_meier import kaplan_meier
 from jgamma.survival import Fit, Posterior
 
 _MOST_CURVES = 10
@@ -67,7 +67,7 @@ def _draw(
 ) -> Iterator[tuple[Any, NDArray[np.bool_]]]:
     """Each curve's colour and the fitted rows that are like it, after drawing it."""
     columns = {str(name): c for design in fit._layout.designs for name, c in design.source.items()}
-    fitted = pd.DataFrame(columns, range(len(fit._index)))
+    fitted = pd.DataFrame(columns, range(len(fit._fitted.labels)))
     if data is None:
         data = fitted.drop_duplicates().sort_values(list(columns)) if columns else fitted[:1]
     table, bounds = Table(data), np.array(fit._times.take(fit._times.weights > 0)[:2])

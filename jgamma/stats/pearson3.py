@@ -87,11 +87,9 @@ class _PearsonIII(LocationScaleDist):
         near = octaves == 0
 
         def log_or_series(factor: Array, first: Array | float, rest: Array) -> Array:
-            """A multiple of log(1 + v); or near v = 0, where q has to divide out, a `Ratio.series`."""
-            first, rest = (
-                jnp.where(near, first, 2 * factor * d),
-                jnp.where(near, rest, 2 * factor * d**3),
-            )
+            """A multiple of log(1 + v); near v = 0, where q divides out, a `Ratio.series`."""
+            first = jnp.where(near, first, 2 * factor * d)
+            rest = jnp.where(near, rest, 2 * factor * d**3)
             return jnp.where(near, 0, factor * LOG_2 * octaves) + ratio.series(first, rest)
 
         # The density falls by z/q + (1 - 1/q^2) log(1 + v).

@@ -166,10 +166,8 @@ def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, Read
     mass = jnp.where(exponent < -2 * exp_limit(z), 0, jnp.exp(exponent) * factor)
     small = jnp.where(is_outer, mass, 0.5 - mass)
     log_factor = log(jnp.where(is_outer, factor, small))
-    log_small, log_density = (
-        jnp.where(is_outer, exponent, 0) + log_factor,
-        exponent - log_growth / 2,
-    )
+    log_small = jnp.where(is_outer, exponent, 0) + log_factor
+    log_density = exponent - log_growth / 2
     log_hazard = jnp.where(is_outer, -log_growth / 2, log_density) - log_factor
 
     slope = jnp.where(is_outer, -hazard, hazard * mass / small)

@@ -4,10 +4,10 @@ Each function takes (mu, log sigma, q) as rows, and a time or a probability for 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from jgamma._formula_fit import Linked
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels, log_tail, standardized
 
@@ -15,14 +15,6 @@ _TINY = np.finfo(float).tiny
 # Minus the log of a risk of about 1 in 1,000, below which intervals leave the usual log scale.
 _RARE = 7.0
 _ELLIPSOID_STEPS = 30
-
-
-class Linked(NamedTuple):
-    """A value on the unbounded scale, its slopes in the three parameters, and the way back."""
-
-    value: Floats
-    gradient: Floats
-    restore: Callable[[Floats], Floats]
 
 
 def cumulative_hazard(params: Floats, time: Floats) -> Linked:
@@ -49,15 +41,6 @@ def hazard(params: Floats, time: Floats) -> Linked:
     value = np.where(power == 0, value - log_sigma - log_unit, -power * np.inf)
     gradient = np.array([-in_w * np.exp(-log_sigma), -in_w * w - 1, in_q])
     return _risk(value, gradient, lambda x: np.exp(x - (log_time - log_unit)))
-
-
-def quantile(params: Floats, p: Floats) -> Linked:
-    """The quantile, on the log scale."""
-    (mu, log_sigma, q), inside = params, (p > 0) & (p < 1)
-    (w,) = kernels.quantile(q, np.log(np.where(inside, p, 0.5)), False)
-    tail, sigma = kernels.log_tail(q, w, p > 0.5), np.exp(log_sigma)
-    value = np.where(inside, mu + sigma * w, (p - 0.5) * np.inf)
-    return Linked(value, np.array([np.ones_like(w), sigma * w, -sigma * tail.q / tail.w]), np.exp)
 
 
 def mean(params: Floats, _: Floats | None = None) -> Linked:

@@ -4,16 +4,14 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from jgamma._data import Table, Times, one_thread_at_a_time, read_times
-from jgamma._design import Design, parse
-from jgamma._design.inputs import read_formulas
-from jgamma._design.spelling import respell
-from jgamma._inference import Fixed, Objective, as_objective, estimates, warn_if_unconverged
-from jgamma._numerics.arrays import Floats, check_choice
+import numpy as np
+
+from jgamma._data import Table, Times, read_times
+from jgamma._formula_fit import Layout, Rows, check_formulas, learn_designs
+from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
+from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
-from jgamma._regression import FAMILIES, ROLES, search_regression
-from jgamma.survival._diagnosis import describe
-from jgamma.survival._layout import Layout
+from jgamma._regression import FAMILIES, ROLES
 from jgamma.survival._result import Fit
 
 
@@ -45,13 +43,7 @@ class Model:
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)
-        for role in ROLES:
-            formula = parse(role, respell(role, getattr(self, role)))
-            if role not in FAMILIES[self.family].roles and str(formula) != "1":
-                raise ValueError(
-                    f"family {self.family!r} sets {role}, which therefore takes no formula; "
-                    "leave it out, or use 'gengamma'"
-                )
+        check_formulas(self.family, self._formulas)
 
     def fit(
         self,
@@ -100,25 +92,8 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        table = Table(data)
-        times = read_times(table, time, event, upper, entry, weights)
-        layout, matrices = self._learn(table, times)
-        problem = layout.problem(matrices, times, fixed)
-        optimum = search_regression(problem, optimizer)
-        formulas = [f"{d.role} ~ {d.text}" for d in layout.designs if d.text != "1"]
-        fit = Fit(
-            model=", ".join([f"{self.family} survival", *formulas]),
-            **estimates(problem, optimum),
-            nobs=float(times.weights.sum()),
-            message=describe(layout, matrices, optimum),
-            family=self.family,
-            _layout=layout,
-            _matrices=matrices,
-            _times=times,
-            _index=table.labels,
-            _z=optimum.z,
-            _z_cov=optimum.cov,
-        )
+        read = self._read(data, time, event, upper, entry, weights)
+        fit = Fit._of(f"{self.family} survival", self.family, read, fixed, optimizer)
         warn_if_unconverged(fit)
         return fit
 
@@ -134,13 +109,18 @@ class Model:
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        table = Table(data)
-        times = read_times(table, time, event, upper, entry, weights)
-        layout, matrices = self._learn(table, times)
-        return as_objective(layout.problem(matrices, times, fixed))
+        layout, rows, times = self._read(data, time, event, upper, entry, weights)
+        return as_objective(layout.parts(rows, times, fixed).whole())
 
-    @one_thread_at_a_time
-    def _learn(self, table: Table, times: Times) -> tuple[Layout, list[Floats]]:
-        formulas, columns = read_formulas({role: getattr(self, role) for role in ROLES}, table)
-        learnt = [Design.learn(role, formulas[role], columns, times.weights) for role in ROLES]
-        return Layout(FAMILIES[self.family], tuple(d for d, _ in learnt)), [m for _, m in learnt]
+    @property
+    def _formulas(self) -> dict[str, str]:
+        return {role: getattr(self, role) for role in ROLES}
+
+    def _read(self, data: Any, *columns: Hashable) -> tuple[Layout, Rows, Times]:
+        times = read_times(table := Table(data), *columns)
+        designs, matrices = learn_designs(self._formulas, table, Layout.weights_of(times))
+        return (
+            Layout(FAMILIES[self.family], designs),
+            Rows(matrices, np.zeros(len(table)), table.labels),
+            times,
+        )

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jgamma import DataWarning, datasets, survival
-from jgamma._data import Column, Table, read_sample, read_times
+from jgamma._data import Column, read_sample
 from jgamma.abtest._inputs import read_rows
 from jgamma.dkr._river import River
 
@@ -26,10 +26,9 @@ def river(data):
 
 
 def regression(data):
-    table = Table(data)
-    times = read_times(table, "time", "cens", None, None, None)
-    _, matrices = survival.Model(mu="horTh + tgrade + estrec")._learn(table, times)
-    return np.r_[np.ravel(times), matrices[0].ravel()]
+    model = survival.Model(mu="horTh + tgrade + estrec")
+    _, rows, times = model._read(data, "time", "cens", None, None, None)
+    return np.r_[np.ravel(times), rows.matrices["mu"].ravel()]
 
 
 def experiment(data):

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jgamma import DataWarning, datasets
-from jgamma._data import Table, read_times
+from jgamma._data import Table
 from jgamma._design import Design
 from jgamma.survival import Model
 from tests.data.remedies import follow
@@ -23,8 +23,7 @@ NODES, MIDDLE = DATA["pnodes"].to_numpy(float), GRADES[:, 1] == 1
 
 
 def learn(mu, data=DATA):
-    table = Table(data)
-    return Model(mu=mu)._learn(table, read_times(table, "time", "cens", None, None, None))[0]
+    return Model(mu=mu)._read(data, "time", "cens", None, None, None)[0]
 
 
 def reloaded(design):
@@ -119,9 +118,9 @@ def test_the_advice_for_an_offset_names_its_coefficient(role, inside):
     with pytest.raises(ValueError, match="R's") as error:
         Model(**{role: f"offset({inside})"})
     term, fixed = re.search(r"write (.*), and hold .*fixed=(.*)\)", str(error.value)).groups()
-    table = Table(DATA.rename(columns={"age": "age.yr"}))
-    times = read_times(table, "time", "cens", None, None, None)
-    assert set(ast.literal_eval(fixed)) < set(Model(**{role: term})._learn(table, times)[0].names)
+    data = DATA.rename(columns={"age": "age.yr"})
+    layout = Model(**{role: term})._read(data, "time", "cens", None, None, None)[0]
+    assert set(ast.literal_eval(fixed)) < set(layout.names)
 
 
 def advice(formula, pattern):

@@ -70,10 +70,8 @@ def negative_binomial(mean, shape):
     ],
 )
 def test_a_fit_maximizes_scipys_likelihood_and_is_saved_and_drawn(family, peer, truth, tmp_path):
-    x, name = (
-        peer(*truth).rvs(300, random_state=0),
-        "logpmf" if hasattr(family, "pmf") else "logpdf",
-    )
+    x = peer(*truth).rvs(300, random_state=0)
+    name = "logpmf" if hasattr(family, "pmf") else "logpdf"
     mle.fit(family, x).save(tmp_path / "fit.json")
     fit = jgamma.load(tmp_path / "fit.json")
     assert_is_maximum(fit, lambda params: getattr(peer(*params), name)(x).sum())
@@ -122,8 +120,12 @@ def test_data_at_a_familys_limit_are_sent_to_that_limit():
         (stats.gammaratio, RATIOS, r"only the ratio of its two rates.*fixed=\{'rate_b': 1\}"),
         (stats.truncgin, SIGNED, "both signs.*fit stats.gin"),
         (stats.gin, [-1, 0, 2], "x is zero .* at row 1"),
-        (stats.beta, [0.2, 1], "not strictly between 0 and 1 .* at row 1"),
-        (stats.beta, [0.5, 20, 35], "above 1 .* at row 1 and 1 more.*divide percentages by 100"),
+        (stats.beta, [0.2, 1], "not below 1 .* at row 1"),
+        (
+            stats.beta,
+            [0.5, 20, 35],
+            "above 1 .* at row 1 and 1 more.*percentages by 100",
+        ),
         (stats.poisson, [1, 2.5], r"not a whole number \(2.5\) at row 1"),
         (stats.negbinom, [1, -1], "negative .* at row 1"),
         (stats.poisson, [0, 0], "0 in every row"),

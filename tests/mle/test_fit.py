@@ -202,6 +202,6 @@ def test_bad_input_is_named(x, options, message):
 
 def test_unknown_family_and_bad_level_are_named(gbsg2):
     with pytest.raises(ValueError, match=r"stats\.gamma, stats\.meangamma"):
-        mle.fit("gamma", X)
+        mle.fit("gumbel", X)
     with pytest.raises(ValueError, match=r"level must be .* below 1, but is 95"):
         gbsg2.confint(95)

@@ -14,7 +14,7 @@ from statsmodels.tsa.stattools import acf
 
 import jgamma
 from jgamma import plot, survival
-from jgamma.plot._kaplan_meier import kaplan_meier
+from jgamma.mle._empirical import kaplan_meier
 from tests.saved.make import FLOW, FOLDER, RAIN, TRIAL, WARMTH
 
 HOSTILE = "<script>$\\oops$"

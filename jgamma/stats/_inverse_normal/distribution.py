@@ -88,10 +88,8 @@ class InverseNormal(NamedTuple):
         z = jnp.asarray(z)
         point, positive, far = self._locate(z), z > 0, jnp.abs(z) == jnp.inf
         tails = point.half.tails(point.u, point.change)
-        log_share, log_other = (
-            on_side(positive, self.log_shares),
-            on_side(~positive, self.log_shares),
-        )
+        log_share = on_side(positive, self.log_shares)
+        log_other = on_side(~positive, self.log_shares)
         # The tail that leads away from 0, and the one that leads across it.
         outward = log_share + jnp.where(point.inside, tails.lower, jnp.where(far, -jnp.inf, 0))
         inner = log_share + jnp.where(point.inside, tails.upper, jnp.where(far, 0, -jnp.inf))

@@ -1,4 +1,4 @@
-"""Reading the times and the names of a saved survival regression."""
+"""Reading the times and the names of a saved regression."""
 
 import numpy as np
 
@@ -6,11 +6,12 @@ from jgamma._data import Times
 from jgamma._io import Document, decode_floats, decode_weights, fields, require
 
 
-def decode_times(item: Document) -> Times:
-    """The rows' times and weights."""
+def decode_times(item: Document, *, zeros: bool) -> Times:
+    """The rows' times and weights. Only with `zeros` may a time be exactly 0."""
     count = len(fields.field(item, "lower", list))
     lower, upper, entry = (decode_floats(item[name], count) for name in ("lower", "upper", "entry"))
-    in_order = (entry >= 0) & (entry <= lower) & (lower <= upper) & (lower < np.inf) & (upper > 0)
+    in_order = (entry >= 0) & (entry <= lower) & (lower <= upper) & (lower < np.inf)
+    in_order &= zeros | (upper > 0)
     require(in_order.all(), "its times are negative, missing or out of order")
     return Times(lower, upper, entry, decode_weights(item["weights"], count))
 

@@ -1,4 +1,4 @@
-"""The five families side by side."""
+"""The families side by side."""
 
 from dataclasses import replace
 
@@ -7,28 +7,29 @@ import pandas as pd
 import scipy
 
 from jgamma._data import Times
+from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, Regression, search_regression
-from jgamma.survival._layout import Layout
+from jgamma._regression import FAMILIES, Regression, search_regressions
 
 
 def compare_families(
-    layout: Layout, matrices: list[Floats], times: Times, fixed: dict[str, float]
+    layout: Layout, rows: Rows, times: Times, fixed: dict[str, float]
 ) -> pd.DataFrame:
     """A row for each family, with those of the formulas and the fixed parameters that it takes."""
-    likelihoods, rows, params = {}, {}, {}
-    for name, family in FAMILIES.items():
-        own = replace(layout, family=family)
-        problem = own.problem(matrices, times, {n: fixed[n] for n in own.names if n in fixed})
-        likelihood, optimum = problem.likelihood, search_regression(problem)
+    likelihoods, found, params = {}, {}, {}
+    for name in layout.families:
+        own = replace(layout, family=FAMILIES[name])
+        parts = own.parts(rows, times, {n: fixed[n] for n in own.names if n in fixed})
+        likelihood, (positive,) = parts.positive.likelihood, search_regressions([parts.positive])
         assert isinstance(likelihood, Regression)
-        likelihoods[name], params[name] = likelihood, likelihood.row_params(optimum.z)
-        rows[name] = problem.size, -optimum.loss, optimum.converged
-    table = pd.DataFrame.from_dict(rows, "index", columns=["k", "log_likelihood", "converged"])
+        likelihoods[name], optimum = likelihood, parts.optimum(positive)
+        params[name] = own.family.row_params(likelihood.matrices, positive.z)
+        found[name] = parts.whole().size, -optimum.loss, optimum.converged
+    table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
     size, value = table["k"], table["log_likelihood"]
     # With sigma or q held, a special case may have a value that the general model may not.
     on_mu = set(fixed) <= set(replace(layout, family=FAMILIES["exponential"]).names)
-    nested = [on_mu and _contains(likelihoods["gengamma"], params[name]) for name in FAMILIES]
+    nested = [on_mu and _contains(likelihoods["gengamma"], params[name]) for name in found]
     ratio = (2 * (value["gengamma"] - value)).where(np.array(nested) & (table.index != "gengamma"))
     table = table.assign(
         aic=2 * size - 2 * value,
@@ -42,4 +43,6 @@ def compare_families(
 def _contains(general: Regression, params: Floats) -> bool:
     """Whether the general model can give every row these parameters."""
     z = np.concatenate([general.nearest(role, values) for role, values in enumerate(params)])
-    return bool(np.allclose(general.row_params(z), params, rtol=1e-6, atol=1e-6))
+    return bool(
+        np.allclose(general.family.row_params(general.matrices, z), params, rtol=1e-6, atol=1e-6)
+    )

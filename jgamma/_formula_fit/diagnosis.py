@@ -1,21 +1,20 @@
-"""What to say of a survival regression's search."""
+"""What to say of a regression's search."""
 
 import numpy as np
 
+from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._inference import TRY_POSTERIOR, convergence_message
-from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, Status
 from jgamma._regression import RUNAWAY_Q
-from jgamma.survival._layout import Layout
 
 _SIMPLER = "Use a simpler family: 'weibull', 'gamma' or 'lognormal'; fit.compare() ranks them."
 
 
 @np.errstate(all="ignore")
-def describe(layout: Layout, matrices: list[Floats], optimum: Optimum) -> str:
+def describe(layout: Layout, rows: Rows, optimum: Optimum) -> str:
     """How the search ended: the cause and its remedy, if it found no maximum."""
-    general = len(layout.designs) == 3
-    remedy = _SIMPLER if general else "Use fewer terms, or a simpler family such as 'exponential'."
+    general = len(layout.family.roles) == 3
+    remedy = _SIMPLER if general else layout.simplest
     if optimum.converged:
         return convergence_message(optimum, remedy)
     if optimum.status == Status.INVALID_START:
@@ -23,12 +22,12 @@ def describe(layout: Layout, matrices: list[Floats], optimum: Optimum) -> str:
             "The likelihood is not finite at the start. Give each formula an intercept, and check "
             "any fixed values against the data."
         )
-    return _why_no_maximum(layout, matrices, optimum, remedy) + TRY_POSTERIOR
+    return _why_no_maximum(layout, rows, optimum, remedy) + TRY_POSTERIOR
 
 
-def _why_no_maximum(layout: Layout, matrices: list[Floats], optimum: Optimum, remedy: str) -> str:
-    general = len(layout.designs) == 3
-    _, log_sigma, q = layout.family.row_params(matrices[: len(layout.designs)], optimum.z)
+def _why_no_maximum(layout: Layout, rows: Rows, optimum: Optimum, remedy: str) -> str:
+    general = len(layout.family.roles) == 3
+    _, log_sigma, q, *_ = layout.row_params(rows, optimum.z)
     singular, extreme = optimum.status == Status.SINGULAR, q[np.abs(q).argmax()]
     moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.move))
     moves *= np.concatenate([design.sizes for design in layout.designs])
@@ -40,15 +39,12 @@ def _why_no_maximum(layout: Layout, matrices: list[Floats], optimum: Optimum, re
         )
     if log_sigma.min() < -12:
         return (
-            "The likelihood has no maximum: sigma runs to 0, as the model fits some times exactly. "
-            "Use fewer terms, or the simpler family 'exponential'."
+            "The likelihood has no maximum: sigma runs to 0, as the model fits some rows exactly. "
+            + layout.simplest
         )
     problem = (
         f"The Hessian is singular: the data do not determine {loose}."
         if singular
         else f"No maximum was found: the likelihood keeps rising as {loose} run off."
     )
-    return (
-        f"{problem} If a group has no events, merge or drop it. If all events lie in one or two "
-        f"intervals, they do not show a spread. {remedy}"
-    )
+    return f"{problem} {layout.likely_cause} {remedy}"

@@ -1,0 +1,70 @@
+"""What the posteriors of regressions on formulas share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import read_count
+from jgamma._formula_fit.curves import Curve
+from jgamma._formula_fit.fit import RegressionFit, crossed
+from jgamma._inference import Posterior, credible_interval
+from jgamma._numerics.arrays import Floats
+
+_F = TypeVar("_F", bound=RegressionFit)
+# Pairs of a draw and a prediction that are computed together.
+_CHUNK = 2**18
+
+
+class RegressionPosterior(Posterior[_F], of=RegressionFit):
+    """A posterior whose predictions are a fit's curves at each draw."""
+
+    def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
+        """Outcomes for each row, as from `Fit.simulate`, but each column from another draw."""
+        layout, rng = self.fit._layout, np.random.default_rng(seed)
+        z = self._z[rng.integers(len(self._z), size=read_count("draws", draws, least=1))]
+        params = layout.row_params(rows := self.fit._rows(data, or_fitted=True), z.T)
+        values = layout.draws(params.reshape(len(params), -1), rng)
+        return pd.DataFrame(values.reshape(len(rows.labels), len(z)), rows.labels)
+
+    def _ratios(self, level: float) -> pd.DataFrame:
+        names = self.fit._slope_names
+        with np.errstate(over="ignore"):
+            ratios = np.exp(self.draws[names].to_numpy().T)
+        return pd.DataFrame(credible_interval(ratios, level), names)
+
+    def _predict(
+        self, curve: Curve, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
+        def summarize(params: Floats, at: Floats) -> dict[str, Floats]:
+            value, _, restore = curve(params, at)
+            return credible_interval(restore(value).reshape(-1, len(self._z)), level)
+
+        return self._over_draws(summarize, grid, data)
+
+    @np.errstate(all="ignore")
+    def _over_draws(
+        self,
+        summarize: Callable[[Floats, Floats], dict[str, Floats]],
+        grid: pd.Index | float,
+        data: Any,
+    ) -> pd.DataFrame:
+        """The columns that `summarize` makes of every draw's parameters, for each row and point."""
+        layout, rows, at = self.fit._layout, self.fit._rows(data), np.atleast_1d(np.asarray(grid))
+        # With categorical covariates few rows differ.
+        _, firsts, alike = np.unique(
+            np.column_stack([*layout.own(rows), rows.offset]), True, True, axis=0
+        )
+        distinct, points = np.repeat(firsts, len(at)), np.tile(at, len(firsts))
+
+        def on_chunk(chunk: slice) -> pd.DataFrame:
+            params = layout.row_params(rows.take(distinct[chunk]), self._z.T)
+            return pd.DataFrame(
+                summarize(params.reshape(len(params), -1), np.repeat(points[chunk], len(self._z)))
+            )
+
+        step = max(_CHUNK // len(self._z), 1)
+        table = pd.concat(on_chunk(slice(i, i + step)) for i in range(0, max(len(points), 1), step))
+        places = alike.reshape(-1, 1) * len(at) + np.arange(len(at))
+        return table.iloc[places.ravel()].set_axis(crossed(rows.labels, grid))

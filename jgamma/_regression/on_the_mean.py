@@ -1,0 +1,142 @@
+"""The same regression with the mean in place of mu, behind a link and beside an offset."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._inference import pytree, static
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import kernels
+from jgamma._regression.derivatives import Terms, gamma_in_log_sigma, gamma_shape, row_terms
+from jgamma._regression.families import Family
+from jgamma._regression.likelihood import Regression
+from jgamma.stats import _cumulants, meangamma, prentice
+
+# The power of the mean that each link takes.
+LINKS = {"log": 0, "identity": 1, "inverse": -1}
+
+
+def log_mean(link: str, eta: Any) -> tuple[Any, Any]:
+    """The log of the mean, NaN unless that is positive, and its slope in the predictor."""
+    if power := LINKS[link]:
+        return power * eta.__array_namespace__().log(eta), power / eta
+    return eta, 1.0
+
+
+def mean_to_mu(family: Family, log_sigma: Floats, q: Floats) -> Floats:
+    """log(mean) - mu, its slopes in log sigma and in q, and its three second derivatives."""
+    if family.is_gamma:
+        return np.zeros((6, 1))
+    return kernels.once_if_alike(kernels.log_mean_twice, log_sigma, q)
+
+
+@pytree
+class MeanRegression(Regression):
+    """Exact values whose (link of the mean, log sigma, q) are linear in the coordinates."""
+
+    offset: Floats
+    link: str = static()
+    shared: tuple[bool, ...] = static()  # the roles in which all rows are alike
+
+    @classmethod
+    def like(cls, plain: Regression, offset: Floats, link: str) -> Self:
+        """The likelihood with the same rows, and an offset for each of them."""
+        shared = tuple(m.shape[1] == 1 and bool(np.ptp(m) == 0) for m in plain.matrices)
+        return cls(**vars(plain), offset=offset, link=link, shared=shared)
+
+    @property
+    def roles_to_widen(self) -> tuple[int, ...]:
+        """See `Regression`. The start's mean is near enough for a gamma."""
+        return () if self.family.is_gamma else (1,)
+
+    def row_params(self, z: Floats) -> Floats:
+        """See `Regression`."""
+        eta, log_sigma, q = self.family.row_params(self.matrices, z)
+        mu = log_mean(self.link, eta + self.offset)[0] - mean_to_mu(self.family, log_sigma, q)[0]
+        return np.array([mu, log_sigma, q])
+
+    def start(self) -> tuple[Floats, float]:
+        """See `Regression`. It is from least squares on the logs, or else from a constant mean."""
+        y, shares, power = self.times.lower, self.weights / self.weights.sum(), LINKS[self.link]
+        logs, level, z = np.log(y), y @ shares, np.zeros(self.parts[-1].stop)
+        first = self.nearest(0, (level**power if power else logs) - self.offset)
+        eta = self.matrices[0] @ first + self.offset
+        # The logs' mean is below the mean's log, and an offset can leave a mean that is negative.
+        shift = (
+            max(level**power / 2 - eta.min(), 0) if power else np.log(np.exp(logs - eta) @ shares)
+        )
+        z[self.parts[0]] = first + self.nearest(0, shift)
+        u = logs - log_mean(self.link, eta + shift)[0]
+        variance = 1 / gamma_shape((np.expm1(u) - u) @ shares)
+        if not self.family.is_gamma:
+            variance = (u - u @ shares) ** 2 @ shares
+        z[self.parts[1]] = self.nearest(1, np.log(variance + 1e-20) / 2)
+        return z, np.sqrt(variance + 1e-20) * level**power
+
+    def pointwise(self, z: Array) -> Array:
+        """See `Likelihood`."""
+        eta, log_sigma, q = self.family.unstacked_params(self._matrices_of(slice(None)), z)
+        y, sigma, eta = self.times.lower, jnp.exp(log_sigma), eta + self.offset
+        valid = (sigma * q > -1) & ((eta > 0) | (self.link == "log"))
+        centre = log_mean(self.link, jnp.where(valid, eta, 1))[0]
+        if self.family.is_gamma:
+            terms = meangamma.logpdf(y, sigma**-2, jnp.exp(centre))
+        else:
+            q = jnp.where(sigma * q > -1, q, 0)
+            terms = prentice.logpdf(y, centre - _cumulants.cumulant(q, sigma), sigma, q)
+        return jnp.where(valid, terms, -jnp.inf) * self.weights
+
+    def for_sampling(self) -> Self:
+        """See `Likelihood`."""
+        return self
+
+    def prepare(self, z: Floats) -> None:
+        """See `Likelihood`."""
+        if self.family.is_gamma:
+            kernels.log_peak.prepare()
+        else:
+            kernels.log_mean_twice.prepare()
+            super().prepare(z)
+
+    def _matrices_of(self, rows: slice) -> list[Floats]:
+        pairs = zip(self.matrices, self.shared, strict=True)
+        return [matrix[:1] if is_shared else matrix[rows] for matrix, is_shared in pairs]
+
+    def _terms(self, rows: slice, z: Floats) -> Terms:
+        eta, log_sigma, q = self.family.unstacked_params(self._matrices_of(rows), z)
+        centre, slope = log_mean(self.link, eta + self.offset[rows])
+        if self.family.is_gamma:
+            terms = _gamma_terms(np.log(self.times.lower[rows]), centre, log_sigma)
+        else:
+            gap, *slopes = mean_to_mu(self.family, log_sigma, q)
+            params = np.array(np.broadcast_arrays(centre - gap, log_sigma, q))
+            terms = _from_mu(row_terms(self.times.take(rows), params), *slopes)
+            terms = self.family.in_roles(params, terms)
+        if power := LINKS[self.link]:
+            terms.hessian[0, 0] -= power * terms.gradient[0]
+            for part in terms.gradient[0], terms.hessian[0], terms.hessian[:, 0]:
+                part *= slope
+        return terms
+
+
+def _gamma_terms(log_y: Floats, centre: Floats, log_sigma: Floats) -> Terms:
+    """The terms in the log of the mean and log sigma. A gamma needs no kernel for each row."""
+    shape, u = np.exp(-2 * log_sigma), log_y - centre
+    change = np.expm1(u)
+    value, in_sigma, bend = gamma_in_log_sigma(log_sigma, change - u)
+    in_mean = shape * change
+    hessian = [[-shape - in_mean, mixed := -2 * in_mean], [mixed, bend]]
+    return Terms(value - log_y, np.array([in_mean, in_sigma]), np.array(hessian))
+
+
+def _from_mu(terms: Terms, *gap: Floats) -> Terms:
+    """The terms with the log of the mean in place of mu, from the derivatives of `mean_to_mu`."""
+    (value, gradient, hessian), (in_sigma, in_q, sigma_sigma, sigma_q, q_q) = terms, gap
+    slopes, in_mu = np.array([in_sigma, in_q]), gradient[0]
+    gradient[1:] -= slopes * in_mu
+    hessian[1:] -= slopes[:, None] * hessian[0]
+    hessian[:, 1:] -= slopes * hessian[:, :1]
+    hessian[1:, 1:] -= np.array([[sigma_sigma, sigma_q], [sigma_q, q_q]]) * in_mu
+    return Terms(value, gradient, hessian)

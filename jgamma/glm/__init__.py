@@ -1,0 +1,7 @@
+"""Regression for a positive mean, such as of claims, costs or durations, perhaps with zeros."""
+
+from jgamma.glm._model import Model
+from jgamma.glm._posterior import Posterior
+from jgamma.glm._result import Fit
+
+__all__ = ["Fit", "Model", "Posterior"]

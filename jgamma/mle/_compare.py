@@ -1,0 +1,76 @@
+"""Several families fitted to one column, side by side."""
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from jgamma._data import read_sample
+from jgamma._inference import with_progress
+from jgamma.mle._families import look_up
+from jgamma.mle._fit import fit_sample
+
+_USUAL = ("gamma", "weibull", "lognormal", "gengamma")
+
+
+def compare(
+    x: Any,
+    families: Sequence[ModuleType | str] | None = None,
+    *,
+    censored: Any = None,
+    weights: Any = None,
+    upper: Any = None,
+    entry: Any = None,
+    zero_mass: bool = False,
+) -> pd.DataFrame:
+    """A row for each family, best AIC first. Give its label to `fit` for the fit itself.
+
+    The columns are `k`, the number of free parameters, `log_likelihood`, `aic`, `bic`, `delta_aic`
+    from the best, and `converged`. Where that is false the likelihood has no maximum, and the
+    figures are those at which the search stopped.
+
+    Parameters
+    ----------
+    families : list of modules or names, optional
+        As `fit` takes them. By default "gamma", "weibull", "lognormal" and "gengamma".
+    x, censored, weights, upper, entry, zero_mass
+        As for `fit`.
+
+    Examples
+    --------
+    >>> from jgamma import datasets
+    >>> compare(datasets.fulda()["flow_mm"], ["gamma", "lognormal"]).index.tolist()
+    ['lognormal', 'gamma']
+    """
+    if isinstance(families, str | ModuleType):
+        families = [families]
+    if not (given := list(_USUAL if families is None else families)):
+        raise ValueError("families is empty; leave it out for the usual ones")
+    known = {}
+    for each in given:
+        family, held = look_up(each)
+        label = str(each) if held else family.name.removeprefix("stats.")
+        # Prentice's form has the same maximum, and no parameter that overflows near the log-normal.
+        known[label] = look_up("prentice") if label == "gengamma" else (family, held)
+    supports = {family.support for family, _ in known.values()}
+    if "count" in supports and len(supports) > 1:
+        raise ValueError(
+            "families mixes counts with densities, whose likelihoods are not comparable; "
+            "list one kind"
+        )
+    samples = {
+        support: read_sample(x, censored, weights, support, upper, entry, zero_mass, question=not i)
+        for i, support in enumerate(sorted(supports))
+    }
+    rows = {}
+    for label, (family, held) in with_progress(known.items(), "families", "family"):
+        # Only the ratio of these two rates is identified.
+        fixed = {"rate_b": 1.0} if label == "gammaratio" else held
+        fit = fit_sample(family, samples[family.support], fixed, zero_mass)
+        rows[label] = fit._free_count, fit.log_likelihood, fit.aic, fit.bic, fit.converged
+    table = pd.DataFrame.from_dict(
+        rows, "index", columns=["k", "log_likelihood", "aic", "bic", "converged"]
+    )
+    table.insert(4, "delta_aic", table["aic"] - table["aic"].min())
+    return table.rename_axis("family").sort_values("aic")

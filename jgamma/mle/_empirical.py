@@ -1,0 +1,59 @@
+"""Estimates of a distribution that assume no family, with what SciPy's `ecdf` lacks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jgamma._data import Times
+from jgamma._numerics.arrays import Floats
+
+_MOST_STEPS = 2000
+
+
+def kaplan_meier(
+    time: Floats, event: NDArray[np.bool_], entry: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """The distinct times of exit, and the survival just after each."""
+    kept = (weights > 0) & (entry < time)
+    time, event, entry, weights = time[kept], event[kept], entry[kept], weights[kept]
+    times, at = np.unique(time, return_inverse=True)
+    exits, events = np.bincount(at, weights), np.bincount(at, weights * event)
+    entries = np.bincount(np.searchsorted(times, entry, side="right"), weights, len(times))
+    at_risk = np.cumsum(entries - exits) + exits
+    return times, np.cumprod(np.maximum(1 - events / at_risk, 0), dtype=np.float64)
+
+
+def empirical_masses(sample: Times) -> tuple[Floats, Floats, Floats]:
+    """Where the estimated distribution has mass: the starts and ends of intervals, and the masses.
+
+    An exact value starts and ends at itself. For exact and right-censored values it is Kaplan and
+    Meier's estimate, and otherwise that of Turnbull (1976).
+    """
+    lower, upper, entry, weights = sample.take(sample.weights > 0)
+    exact = lower == upper
+    if (exact | (upper == np.inf)).all():
+        times, survival = kaplan_meier(
+            lower, exact, np.where(exact & (entry == lower), -np.inf, entry), weights
+        )
+        jumps = np.isin(times, lower[exact])
+        return times[jumps], times[jumps], -np.diff(survival, prepend=1)[jumps]
+    # Mass lies only where a row's start is followed at once by some row's end.
+    opens, ends = np.where(exact, np.nextafter(lower, -np.inf), lower), np.unique(upper)
+    starts = np.unique(opens)[np.searchsorted(np.unique(opens), ends) - 1]
+    ends = ends[(kept := starts >= np.r_[-np.inf, ends[:-1]])]
+    first, last = np.searchsorted(ends, [opens, upper], "right")
+    seen = np.minimum(np.searchsorted(ends, entry, "right"), first)
+    masses = np.full(len(ends), 1 / len(ends))
+    for _ in range(_MOST_STEPS):
+        below = np.r_[0, np.cumsum(masses)]
+        own = weights / np.maximum(below[last] - below[first], 1e-300)
+        # Each row that entered late stands for others that were never seen.
+        unseen = weights / np.maximum(1 - below[seen], 1e-300)
+        changes = np.bincount(
+            np.r_[first, last, 0 * seen, seen], np.r_[own, -own, unseen, -unseen], len(below)
+        )
+        expected = masses * np.maximum(np.cumsum(changes)[:-1], 0)
+        masses, before = expected / expected.sum(), masses
+        if np.abs(masses - before).sum() < 1e-6:
+            break
+    starts = starts[kept]
+    return np.where(np.nextafter(starts, np.inf) == ends, ends, starts), ends, masses

@@ -1,0 +1,132 @@
+"""Tests of a fitted distribution, with p-values from a parametric bootstrap.
+
+Each row is a point or an interval of the fitted probability u, given its entry. Spreading an
+interval's row evenly over it gives an empirical CDF of u that is the usual one for exact values,
+and that under the model follows u for any censoring and for counts (Czado, Gneiting and Held 2009).
+"""
+
+import contextlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import Times, check_spread, floor_of, warn_at_caller
+from jgamma._inference import ConvergenceWarning, with_progress
+from jgamma._numerics.arrays import Floats
+from jgamma.mle._family import ZERO_MASS
+from jgamma.mle._law import Law
+from jgamma.mle._recording import recorder
+
+if TYPE_CHECKING:
+    from jgamma.mle._result import ColumnFit
+
+TESTS = ["anderson-darling", "kolmogorov-smirnov"]
+# A batch of samples holds about this many values.
+_VALUES = 2**20
+# An interval of u narrower than this is taken as its middle, as its slope would cancel.
+_NARROW = 1e-6
+# A draw that rounds to an end of the support is moved inside.
+_TINY = np.finfo(float).tiny
+_RANGES = {"positive": (_TINY, 1 / _TINY), "proportion": (_TINY, 1 - np.finfo(float).epsneg)}
+
+
+@np.errstate(all="ignore")
+def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
+    """See `ColumnFit.goodness_of_fit`."""
+    family, sample, law = fit._family, _one_row_each(fit), fit._law._replace(zero=0.0)
+    floor, rng, count = floor_of(family.support), np.random.default_rng(seed), len(sample.lower)
+    fixed = {name: fit.params[name] for name in fit.fixed if name != ZERO_MASS}
+    record, beyond_entry = recorder(sample, floor), law.sf(sample.entry)
+    (observed,) = _statistics([sample], law._replace(params=law.params[:, None]), floor)
+    simulated = []
+    for batch in with_progress(
+        np.array_split(range(draws), min(1 + draws * count // _VALUES, draws)),
+        "the bootstrap",
+        "batch",
+    ):
+        values = law.isf(((1 - rng.random((len(batch), count))) * beyond_entry).ravel())
+        samples, problems = [], []
+        for x in np.clip(values, *_RANGES.get(family.support, (None, np.inf))).reshape(-1, count):
+            lower, upper = record(x, rng)
+            new = Times(np.maximum(lower, sample.entry), upper, sample.entry, sample.weights)
+            # The fitted sample had a maximum, and so it is compared only with others that do.
+            with contextlib.suppress(ValueError):
+                check_spread(new, family.support)
+                problems.append(family.build(family, new, fixed, dict(fit.params)))
+                samples.append(new)
+        optima = family.search(problems, None) if problems else []
+        if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
+            z = np.array([optima[i].z for i in kept])
+            params = [problems[i].likelihood.transform.linearize(optima[i].z)[0] for i in kept]
+            refitted = Law.of(family, sample, np.transpose(params), z.T)
+            simulated += _statistics([samples[i] for i in kept], refitted, floor)
+    if 2 * len(simulated) < draws:
+        warn_at_caller(
+            f"only {len(simulated)} of {draws} simulated samples had a maximum, and the p-values "
+            "rest on those; raise draws, or test a simpler family",
+            ConvergenceWarning,
+        )
+    # Samples of counts can tie with the observed one but for rounding.
+    worse = (np.reshape(simulated, (-1, 2)) >= observed * (1 - 1e-9)).sum(axis=0)
+    return pd.DataFrame(
+        {"statistic": observed, "pvalue": (1 + worse) / (1 + len(simulated))}, TESTS
+    )
+
+
+def _one_row_each(fit: "ColumnFit") -> Times:
+    """The sample without its zeros, whose mass is fitted exactly, and with every weight 1."""
+    sample = fit._data("goodness_of_fit")
+    if (sample.weights % 1).any():
+        raise ValueError(
+            "goodness_of_fit simulates each row as often as its weight, so needs whole weights; "
+            "round them, and fit again"
+        )
+    counts = np.where(sample.upper > floor_of(fit._family.support), sample.weights, 0).astype(int)
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return sample.take(rows)._replace(weights=np.ones(len(rows)))
+
+
+def _statistics(samples: Sequence[Times], laws: Law, floor: float) -> list[Floats]:
+    """Both statistics for each sample, under its own column of the parameters."""
+    lower, upper, entry, _ = np.stack(samples, axis=1)
+    if hasattr(laws.module, "pmf"):  # a count is the interval from the one before
+        lower = lower - (lower == upper)
+    owners = np.broadcast_to(np.arange(len(samples))[:, None], lower.shape)
+
+    def log_sf(x: Floats, wanted: np.ndarray, otherwise: Floats | float) -> Floats:
+        found = np.broadcast_to(otherwise, x.shape).copy()
+        if wanted.any():
+            found[wanted] = laws._replace(params=laws.params[:, owners[wanted]]).log_tails(
+                x[wanted]
+            )[1]
+        return found
+
+    first = log_sf(lower, np.ones(lower.shape, bool), 0)
+    second, since = log_sf(upper, lower < upper, first), log_sf(entry, entry > floor, 0)
+    return [_distances(*ends) for ends in zip(first - since, second - since, strict=True)]
+
+
+def _distances(first: Floats, second: Floats) -> Floats:
+    """Anderson and Darling's and Kolmogorov's, from log(1 - u) at both ends of each row."""
+    count, widths = len(first), np.exp(first) - np.exp(second)
+    is_point = ~(widths > _NARROW)
+    middle = np.where(first == second, first, np.log1p(np.expm1(second - first) / 2) + first)
+    knots = np.r_[0, middle[is_point], first[~is_point], second[~is_point], -np.inf]
+    none, rates = np.zeros(is_point.sum()), 1 / widths[~is_point]
+    order = np.argsort(-knots, kind="stable")
+    jumps = np.r_[0, none + 1, 0 * rates, 0 * rates, 0][order]
+    slopes = np.r_[0, none, rates, -rates, 0][order]
+    log_rest, slopes = knots[order], np.cumsum(slopes)[:-1] / count - 1
+    u = -np.expm1(log_rest)
+    steps = np.diff(u)
+    # The empirical CDF less u, just after each knot and just before the next.
+    after = np.cumsum(jumps / count + np.r_[0, slopes * steps])[:-1]
+    before = after + slopes * steps
+    at_zero, at_one = after - slopes * u[:-1], after + slopes * np.exp(log_rest[:-1])
+    # At u = 1 the log is infinite and the difference is 0, but for rounding.
+    log_u = np.log(np.maximum(u, _TINY))
+    falls = np.where(log_rest[1:] > -np.inf, np.diff(log_rest), 0)
+    areas = at_zero**2 * np.diff(log_u) - at_one**2 * falls - slopes**2 * steps
+    return np.array([count * areas.sum(), np.abs([after, before]).max()])

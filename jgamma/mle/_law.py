@@ -1,0 +1,78 @@
+"""A family at its estimates or at its draws, with any mass at zero, for NumPy."""
+
+from types import ModuleType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from jax import Array
+
+from jgamma import stats
+from jgamma._compile import evaluate, one_shot, padded, padded_coarsely
+from jgamma._data import Times
+from jgamma._numerics.arrays import Floats, as_floats
+from jgamma.mle._family import Family
+from jgamma.stats._functions import member
+
+
+class Law(NamedTuple):
+    """A module of `stats` and its arguments. The parameters are rows, for one member or many."""
+
+    module: ModuleType
+    params: Floats
+    settings: tuple[Any, ...]
+    zero: Any = 0.0
+
+    @classmethod
+    def of(
+        cls, family: Family, sample: Times | None, params: Floats, z: Floats | None = None
+    ) -> Self:
+        """The law with a fit's parameters, of which one more than the family's is the mass at 0."""
+        size, module = len(family.names), family.module
+        own, zero = params[:size], params[size] if len(params) > size else 0.0
+        if module is stats.gengamma and z is not None:  # its own overflow near the log-normal
+            module, own = stats.prentice, np.array([z[0], np.exp(z[1]), z[2]])
+        return cls(module, own, family.settings(sample), zero)
+
+    def mean(self) -> Floats:
+        """The mean."""
+        return (1 - self.zero) * self._call("mean")
+
+    def density(self, x: Floats) -> Floats:
+        """The density away from any mass at zero, or for counts the probability."""
+        return (1 - self.zero) * self._call("pmf" if hasattr(self.module, "pmf") else "pdf", x)
+
+    def cdf(self, x: Floats) -> Floats:
+        """P[X <= x]."""
+        return self.zero * (x >= 0) + (1 - self.zero) * np.exp(self.log_tails(x)[0])
+
+    def sf(self, x: Floats) -> Floats:
+        """P[X > x]."""
+        return self.zero * (x < 0) + (1 - self.zero) * np.exp(self.log_tails(x)[1])
+
+    def quantile(self, p: Floats) -> Floats:
+        """The least x with a `cdf` of at least p."""
+        return self._call("ppf", np.maximum((p - self.zero) / (1 - self.zero), 0))
+
+    def log_tails(self, x: Floats) -> Floats:
+        """Both log tails without the mass at zero, as rows."""
+        arguments, count = self._padded(x)
+        return np.array(_log_tails(*arguments, module=self.module))[:, :count]
+
+    def isf(self, p: Floats) -> Floats:
+        """The value with this upper tail, without the mass at zero."""
+        return self._call("isf", p)
+
+    def _call(self, name: str, *at: Floats) -> Floats:
+        arguments, count = self._padded(*at)
+        return evaluate(*arguments, module=self.module, name=name)[:count]
+
+    def _padded(self, *at: Floats) -> tuple[list[Any], int]:
+        if self.params.ndim == 1 and at:
+            return [padded(at[0]), *self.params, *self.settings], len(at[0])
+        columns = np.broadcast_arrays(*at, *self.params.reshape(len(self.params), -1))
+        return [*map(padded_coarsely, columns), *self.settings], len(columns[0])
+
+
+@one_shot
+def _log_tails(x: Array, *arguments: Array, module: ModuleType) -> tuple[Array, Array]:
+    return member(module, *as_floats(*arguments)).log_tails(x)

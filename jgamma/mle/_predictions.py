@@ -1,0 +1,202 @@
+"""A fitted distribution's probabilities, quantiles and mean, with their intervals.
+
+A quantile is held at x by holding the CDF there at p. So one program serves all but the mean, and a
+quantile's interval is that of the CDF read the other way, for counts and beside zeros too.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._compile import padded, repeated
+from jgamma._inference import normal_quantile, profile_errors, warn_of_profile, with_progress
+from jgamma._numerics.arrays import Floats, as_floats
+from jgamma._regression import chance_of
+from jgamma.mle._law import Law
+from jgamma.stats._functions import member
+
+if TYPE_CHECKING:
+    from jgamma.mle._result import ColumnFit
+
+# From a law to a quantity, and its slopes in the law's parameters and its mass at zero.
+_Quantity: TypeAlias = Callable[[Law], tuple[Any, ...]]
+# Of more points, only so many are profiled. Between them the ratio to Wald's interval is smooth.
+_MOST_PROFILES = 12
+_BLOCK = 8
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Each method returns the estimates, the lower ends and the upper ends, as rows."""
+
+    fit: "ColumnFit"
+    level: float
+    by_profile: bool
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        """The logit of P[X <= x]."""
+        logit, slopes, _ = _logit_cdf(x, self.fit._law)
+        stderr = np.where(np.isinf(logit) & self.fit.converged, 0, self._stderr(slopes))
+
+        def profile(i: int) -> Floats:
+            at = functools.partial(_logit_cdf, x[i : i + 1])
+            return self._profile(at, lambda errors: (at, logit[i] + errors * stderr[i]))
+
+        return np.array([logit, *(logit + stderr * self._errors(logit, stderr, profile))])
+
+    def quantile(self, p: Floats) -> Floats:
+        """The quantile."""
+        law, support, logit = self.fit._law, self.fit._family.support, np.log(p) - np.log1p(-p)
+        estimate = law.quantile(p)
+        # From a quantile in the mass at zero, the search upwards starts just above it.
+        at_zero = (p > 0) & (p <= law.zero)
+        x = np.where(
+            at_zero, law.quantile(np.full_like(p, law.zero + 1e-6 * (1 - law.zero))), estimate
+        )
+        logit_there, slopes, density = _logit_cdf(x, law)
+        stderr = np.where((p > 0) & (p < 1), self._stderr(slopes) / density, 0)
+        if support in ("positive", "proportion"):  # beside the zeros, a log scale has no limit
+            stderr = np.where(at_zero, x, np.minimum(stderr, x) if self.by_profile else stderr)
+
+        def value(errors: Any, i: Any = slice(None)) -> Floats:
+            return _moved(x[i], errors * stderr[i], support)
+
+        def profile(i: int) -> Floats:
+            def held(errors: float) -> tuple[_Quantity, float]:
+                point = np.floor(value(errors, i)) if support == "count" else value(errors, i)
+                return functools.partial(_logit_cdf, np.atleast_1d(point)), logit[i]
+
+            at = functools.partial(_logit_cdf, x[i : i + 1])
+            return self._profile(at, held, sign=-1, only_upper=at_zero[i])
+
+        ends = value(self._errors(logit, stderr, profile, alone=at_zero | (support == "count")))
+        if support == "count":
+            # Wald's interval is about the point where the step's straight line reaches p.
+            shift = np.where(stderr > 0, (logit_there - logit) / density, 0)
+            ends = np.maximum(np.round(ends) if self.by_profile else np.ceil(ends - shift), 0)
+        elif self.by_profile:
+            ends = np.where(at_zero & (ends < 1.01 * x), 0, ends)
+        elif law.zero > 0 and self.fit.converged:
+            least, most = self.fit.confint(self.level).iloc[-1]
+            ends = np.where(p <= most, [0 * p, law._replace(zero=least).quantile(p)], ends)
+        return np.array([estimate, *ends])
+
+    def mean(self) -> Floats:
+        """The mean."""
+        is_signed = self.fit._family.support in ("real", "nonzero")
+        quantity = functools.partial(_mean, in_logs=not is_signed)
+        value, slopes = quantity(self.fit._law)
+        stderr = np.where(np.isfinite(value), self._stderr(slopes), np.nan)
+
+        def profile(_: int) -> Floats:
+            return self._profile(quantity, lambda errors: (quantity, (value + errors * stderr)[0]))
+
+        found = np.array([value, *(value + stderr * self._errors(value, stderr, profile))])
+        found[2] = np.where(value == np.inf, np.inf, found[2])
+        return found if is_signed else np.exp(found)
+
+    def _stderr(self, slopes: Floats) -> Floats:
+        cov = self.fit.cov.to_numpy()
+        slopes = np.where(np.diag(cov) == 0, 0, slopes[:, : len(cov)])
+        return np.sqrt(np.abs(((slopes @ cov) * slopes).sum(axis=1)))
+
+    def _errors(
+        self, place: Floats, stderr: Floats, profile: Callable[[int], Floats], alone: Any = False
+    ) -> Floats:
+        """How many standard errors lie between each estimate and each end of its interval."""
+        errors = np.outer([-1, 1], np.full(len(place), normal_quantile(self.level)))
+        wanted = (stderr > 0) & (stderr < np.inf) & self.by_profile
+        smooth, scale = np.flatnonzero(wanted & ~np.asarray(alone)), np.arcsinh(place)
+        distinct, firsts = np.unique(scale[smooth], return_index=True)
+        if len(distinct) > _MOST_PROFILES:
+            evenly = np.linspace(distinct[0], distinct[-1], _MOST_PROFILES)
+            firsts = firsts[np.unique(np.searchsorted(distinct, evenly))]
+        nodes = smooth[firsts]
+        for i in with_progress([*nodes, *np.flatnonzero(wanted & alone)], "profiles", "point"):
+            errors[:, i] = profile(i)
+        if np.isnan(errors).any():
+            warn_of_profile("a prediction")
+        for row in errors if len(nodes) else ():
+            between = 1 / np.interp(scale[smooth], scale[nodes], 1 / row[nodes])
+            row[smooth] = np.copysign(between, row[nodes[0]])
+        return errors
+
+    def _profile(
+        self,
+        quantity: _Quantity,
+        held: Callable[[float], tuple[_Quantity, float]],
+        sign: int = 1,
+        only_upper: bool = False,
+    ) -> Floats:
+        """Both ends in standard errors. So many of them out, `held` says what has which value."""
+        (problem, optimum), deviate = self.fit._to_profile, normal_quantile(self.level)
+
+        def in_z(quantity: _Quantity, z: Floats) -> tuple[float, Floats]:
+            params, jacobian = problem.likelihood.transform.linearize(z)
+            law = Law.of(self.fit._family, self.fit._sample, params, z)
+            if law.module is not self.fit._family.module:
+                jacobian = np.vstack(
+                    [np.eye(3, len(z)) * [[1], [law.params[1]], [1]], jacobian[3:]]
+                )
+            value, slopes, *_ = quantity(law)
+            return value[0], slopes[0, : len(jacobian)] @ jacobian
+
+        def holding(subspace: Any, errors: float) -> Any:
+            function, value = held(errors)
+            return subspace.holding_function(functools.partial(in_z, function), value)
+
+        slopes = sign * in_z(quantity, optimum.z)[1]
+        end = functools.partial(profile_errors, problem, optimum, slopes, holding, tolerance=1e-6)
+        return np.array([-np.inf if only_upper else end(-deviate), end(deviate)])
+
+
+def _moved(x: Floats, step: Floats, support: str) -> Floats:
+    """X after a step that is to first order this long, on a scale that keeps it in the support."""
+    if support in ("real", "count"):
+        return x + step
+    if support == "proportion":
+        return np.where(step == 0, x, chance_of(np.log(x) - np.log1p(-x) + step / (x * (1 - x))))
+    return np.where(step == 0, x, x * np.exp(step / x))
+
+
+def _logit_cdf(x: Floats, law: Law) -> tuple[Floats, Floats, Floats]:
+    """The logit of the CDF, its slopes, and its slope in x; for a count, that of its step."""
+    points = padded(x, least=_BLOCK if len(x) <= _BLOCK else 1024)
+    table = _tails_with_slopes(points, law.params, *law.settings, module=law.module)[:, : len(x)]
+    log_density, log_cdf, log_sf = table[:3]
+    in_cdf, in_sf = np.split(table[3:], 2)
+    log_zero, log_rest = np.log(law.zero * (x >= 0)), np.log1p(-law.zero)
+    whole = np.logaddexp(log_zero, log_rest + log_cdf)
+    share = np.exp(log_rest + log_cdf - whole)
+    in_zero = np.exp(log_sf - whole) + 1 / (1 - law.zero)
+    density = np.exp(log_rest + log_density - whole) + np.exp(log_density - log_sf)
+    return whole - log_rest - log_sf, np.vstack([share * in_cdf - in_sf, in_zero]).T, density
+
+
+def _mean(law: Law, in_logs: bool) -> tuple[Floats, Floats]:
+    value, *slopes = _mean_with_slopes(law.params, *law.settings, module=law.module)
+    if in_logs:
+        value, slopes = np.log(value) + np.log1p(-law.zero), slopes / value
+    return np.array([value]), np.array([[*slopes, -1 / (1 - law.zero)]])
+
+
+@repeated
+def _tails_with_slopes(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
+    def tails(params: Array) -> tuple[Array, Array]:
+        return (jnp.stack(member(module, *as_floats(*params, *settings)).log_tails(x)),) * 2
+
+    slopes, values = jax.jacfwd(tails, has_aux=True)(params)
+    log_density = member(module, *as_floats(*params, *settings)).logpdf(x)
+    return jnp.vstack([log_density, values, *slopes.mT])
+
+
+@repeated
+def _mean_with_slopes(params: Array, *settings: Array, module: ModuleType) -> Array:
+    return jnp.hstack(jax.value_and_grad(lambda params: module.mean(*params, *settings))(params))

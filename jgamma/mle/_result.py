@@ -1,0 +1,205 @@
+"""A distribution that was fitted to a column."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jgamma import stats
+from jgamma._data import Column, Times, floor_of, read_count, read_grid, read_sample
+from jgamma._inference import DefaultPrior, Fit, Problem
+from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import Regression, chance_of, regression_priors
+from jgamma.mle import _goodness, _pearson3
+from jgamma.mle._families import FAMILIES, METHODS, look_up
+from jgamma.mle._family import ZERO_MASS, Family
+from jgamma.mle._law import Law
+from jgamma.mle._predictions import Predictions
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ColumnFit(Fit):
+    """An `mle.Fit` of `mle.fit`.
+
+    Each prediction has the columns `estimate`, `lower` and `upper`, and includes any mass at zero.
+    Its `method` is "profile" or "wald". The default is the profile, which covers better in the
+    tails, unless the errors are robust. Of more than twelve points, twelve are profiled, and the
+    ratio to Wald's interval is interpolated between them.
+    """
+
+    _sample: Times | None  # None from a file of format 1
+    _index: pd.Index | None = None
+    _method: str = "likelihood"
+    _kind = "mle.Fit"
+    _prints_pvalues = False
+    _shares = (ZERO_MASS,)
+
+    @np.errstate(all="ignore")
+    def quantile(self, p: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """The value below which a share p of the distribution lies."""
+        index = read_probabilities(p)
+        return _table(self._predictions(level, method).quantile(index.to_numpy()), index)
+
+    @np.errstate(all="ignore")
+    def cdf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """The chance of a value of at most x."""
+        logits = self._predictions(level, method).logit_cdf((index := read_values(x)).to_numpy())
+        return _table(chance_of(logits), index)
+
+    @np.errstate(all="ignore")
+    def sf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """The chance of a value above x."""
+        logits = self._predictions(level, method).logit_cdf((index := read_values(x)).to_numpy())
+        return _table(chance_of(-logits)[[0, 2, 1]], index)
+
+    @np.errstate(all="ignore")
+    def mean(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """The distribution's mean, in one row."""
+        return _table(self._predictions(level, method).mean(), None)
+
+    def goodness_of_fit(self, draws: int = 199, seed: int = 0) -> pd.DataFrame:
+        """The `statistic` and `pvalue` of "anderson-darling" and "kolmogorov-smirnov".
+
+        A small p-value says that the data are not from this family. It comes from so many samples
+        of the fitted distribution, each censored as the data were and fitted again, and so is at
+        least 1/(draws + 1). Anderson and Darling's test weighs the tails more. With a mass at zero,
+        it is the positive part that is tested.
+        """
+        draws, seed = read_count("draws", draws, 1), read_count("seed", seed, 0)
+        if not self.converged:
+            raise ValueError(f"goodness_of_fit needs a fit that converged. {self.message}")
+        return _goodness.goodness_of_fit(self, draws, seed)
+
+    def robust(self, cluster: Any = None) -> Self:
+        """See `Fit.robust`."""
+        if self._method == "spacings":
+            raise ValueError(
+                "a spacing depends on its neighbours, so a fit by spacings has no sandwich errors; "
+                "refit resamples of the rows or of the clusters instead"
+            )
+        return super().robust(cluster)
+
+    def _given_priors(self, priors: Any) -> Any:
+        if self._family.module is not stats.pearson3 or not isinstance(priors, Mapping | None):
+            return priors
+        if (not self.converged or self._method == "spacings") and _pearson3.has_no_posterior(
+            self._problem(), self.params.to_numpy()
+        ):
+            raise ValueError(
+                "with values tied at the end of its support, Pearson III has no posterior; "
+                "if they were rounded, give their bounds with upper=, and fit again"
+            )
+        natural = _pearson3.natural_priors(self._data("a posterior"))
+        return {n: prior for n, prior in natural.items() if n not in self.fixed} | dict(
+            priors or {}
+        )
+
+    @property
+    def _family(self) -> Family:
+        return look_up(self.model, self._method)[0]
+
+    @property
+    def _law(self) -> Law:
+        return Law.of(self._family, self._sample, self.params.to_numpy())
+
+    @property
+    def _never_zero(self) -> tuple[str, ...]:
+        return (*self.positive, "power")
+
+    def _predictions(self, level: float, method: str | None) -> Predictions:
+        if method is None:
+            method = "profile" if self.cov_type == "model" and self._sample is not None else "wald"
+        check_choice("method", method, ("profile", "wald"))
+        return Predictions(self, level, method == "profile" and self.converged)
+
+    def _data(self, purpose: str) -> Times:
+        if self._sample is None:
+            raise ValueError(
+                f"this fit was saved in format 1, which does not hold its data; for {purpose}, "
+                "fit it again with mle.fit"
+            )
+        return self._sample
+
+    def _heading(self) -> list[str]:
+        (line,), notes = super()._heading(), []
+        line += ", by the maximum product of spacings" * (self._method == "spacings")
+        if self._sample is not None:
+            sample, floor = self._sample, floor_of(self._family.support)
+            kinds = (
+                {"zeros": sample.upper == floor}
+                | sample.kinds()
+                | {"entered late": sample.entry > floor}
+            )
+            counts = {
+                kind: sample.weights[rows].sum() for kind, rows in kinds.items() if kind != "events"
+            }
+            notes = [f"{count:.10g} {kind}" for kind, count in counts.items() if count]
+        return [line, *[", ".join(notes)] * bool(notes)]
+
+    def _problem(self) -> Problem:
+        sample, has_zeros = self._data("this"), ZERO_MASS in self.params
+        return self._family.parts(sample, None, has_zeros, dict(self.params)).whole()
+
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        if not isinstance(getattr(problem.likelihood, "positive", problem.likelihood), Regression):
+            return super()._default_priors(problem)
+        # A gamma's first parameter, its shape, stands for sigma, and its second for mu.
+        names = self._family.names if len(self._family.names) == 3 else self._family.names[::-1]
+        return regression_priors(problem, [[name] for name in (*names, ZERO_MASS)], [np.eye(1)] * 4)
+
+    def _cluster_index(self) -> pd.Index | None:
+        return self._index
+
+    def _content(self) -> Document:
+        if self._sample is None:
+            return super()._content()
+        columns = zip(("x", "upper", "entry", "weights"), self._sample, strict=True)
+        data = {name: encode_floats(column) for name, column in columns}
+        return super()._content() | {"data": data, "method": self._method}
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        shared, names = super()._fields_from(content), [family.name for family in FAMILIES]
+        method = fields.choice({"method": "likelihood"} | content, "method", METHODS)
+        family = look_up(fields.choice(content, "model", names), method)[0]
+        extra = (ZERO_MASS,) * (ZERO_MASS in content["names"])
+        require(
+            tuple(content["names"]) == family.names + extra
+            and shared["positive"] == family.positive + extra,
+            f"its parameters are not those of {family.name}",
+        )
+        sample = _decode_sample(content["data"], family, bool(extra)) if "data" in content else None
+        return shared | {"_sample": sample, "_method": method}
+
+
+def read_probabilities(p: Any) -> pd.Index:
+    """One or several probabilities, as the index of a prediction."""
+    return pd.Index(np.atleast_1d(read_grid("p", p)), name="p")
+
+
+def read_values(x: Any) -> pd.Index:
+    """One or several values, as the index of a prediction."""
+    return pd.Index(Column.read("x", [x] if np.ndim(x) == 0 else x).finite(), name="x")
+
+
+def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:
+    return pd.DataFrame(rows.T, index, ["estimate", "lower", "upper"])
+
+
+def _decode_sample(data: Document, family: Family, zero_mass: bool) -> Times:
+    count = len(fields.field(data, "x", list))
+    weights = decode_weights(data["weights"], count)
+    # A file has either the flags of right-censoring, or both bounds and the entries.
+    names = ("x", "censored") if "censored" in data else ("x", "upper", "entry")
+    columns = dict.fromkeys(["censored"]) | {
+        name: decode_floats(data[name], count) for name in names
+    }
+    try:
+        return read_sample(
+            weights=weights, support=family.support, zero_mass=zero_mass, question=False, **columns
+        )
+    except ValueError as error:
+        raise ValueError(f"its x is impossible under {family.name}: {error}") from None
