@@ -12,7 +12,7 @@ from jgamma._arma.coefficients import (
     stationary_ar,
 )
 from jgamma._arma.filter import linked_mean
-from jgamma._arma.fit import SeriesFit, warn_unless_positive
+from jgamma._arma.fit import SeriesFit, ljung_box, warn_unless_positive
 from jgamma._arma.gaps import GAPS, gaps_to_use, log_bias, predictive_parameters, scoring_parameters
 from jgamma._arma.kalman import kalman_filter
 from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
@@ -47,6 +47,7 @@ __all__ = [
     "kalman_filter",
     "lag_names",
     "linked_mean",
+    "ljung_box",
     "log_bias",
     "log_terms",
     "named_link",

@@ -13,7 +13,7 @@ from jax import Array
 from jgamma._arma.gaps import GAPS
 from jgamma._arma.recursion import response_of
 from jgamma._compile import one_shot, padded_coarsely
-from jgamma._data import Outcome
+from jgamma._data import Outcome, read_count
 from jgamma._inference import Fit, Problem
 from jgamma._io import (
     Document,
@@ -101,6 +101,26 @@ class SeriesFit(Fit):
             require(_is_in_order(index), "its dates are out of order")
         gaps = fields.choice({"gaps": "skip"} | content, "gaps", GAPS)
         return shared | {"_y": y, "_index": index, "_gaps": gaps}
+
+
+def ljung_box(residuals: Floats, estimated: int, lags: int | None) -> pd.Series:
+    """The test of Ljung and Box (1978), after so many lag coefficients were estimated.
+
+    Across gaps, each lag is scaled by the pairs that it has, as in Stoffer and Toloi (1992).
+    """
+    seen = np.isfinite(residuals)
+    count, errors = seen.sum(), np.where(seen, residuals - residuals[seen].mean(), 0)
+    usual = max(min(10, count // 5), estimated + 3)
+    lags = usual if lags is None else read_count("lags", lags, estimated + 1)
+    if lags >= len(residuals):
+        raise ValueError(f"lags must be below the length of y, {len(residuals)}, but is {lags}")
+    products, pairs = (
+        np.array([x[:-k] @ x[k:] for k in range(1, lags + 1)]) for x in (errors, 1.0 * seen)
+    )
+    statistic = count * (count + 2) * ((products / (errors @ errors)) ** 2 @ (1 / pairs.clip(1)))
+    df = np.count_nonzero(pairs) - estimated
+    pvalue = scipy.special.chdtrc(df, statistic)
+    return pd.Series({"lags": lags, "statistic": statistic, "df": df, "pvalue": pvalue})
 
 
 def _is_in_order(dates: pd.DatetimeIndex | pd.PeriodIndex) -> bool:

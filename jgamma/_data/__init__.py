@@ -14,7 +14,7 @@ from jgamma._data.labels import (
 )
 from jgamma._data.outcome import Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
-from jgamma._data.regressors import Regressors, complete
+from jgamma._data.regressors import Regressors, aligned_table, complete
 from jgamma._data.sample import Support, check_spread, floor_of, read_sample
 from jgamma._data.table import Table, as_frame, is_table
 from jgamma._data.threads import one_thread_at_a_time
@@ -28,6 +28,7 @@ from jgamma._data.time_axis import (
     position_of,
     starts_after,
     step_in_days,
+    steps_between,
     timeline,
 )
 from jgamma._data.times import Times, read_grid, read_times, read_weights
@@ -41,6 +42,7 @@ __all__ = [
     "Support",
     "Table",
     "Times",
+    "aligned_table",
     "as_dates",
     "as_frame",
     "check_aligned",
@@ -74,6 +76,7 @@ __all__ = [
     "read_weights",
     "starts_after",
     "step_in_days",
+    "steps_between",
     "timeline",
     "warn_at_caller",
     "warn_if_far_outside",

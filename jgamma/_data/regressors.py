@@ -13,6 +13,7 @@ from jgamma._data.columns import Column, as_series, index_of
 from jgamma._data.labels import is_categorical, read_categories, read_known_categories
 from jgamma._data.table import as_frame, is_table
 from jgamma._data.text import is_plain
+from jgamma._data.time_axis import timeline
 from jgamma._data.warning import warn_of_data
 from jgamma._io import (
     Document,
@@ -142,6 +143,24 @@ class Regressors(NamedTuple):
                 for code, level in enumerate(levels[1:], 1)
             ]
         return self._replace(columns=tuple(columns))
+
+
+def aligned_table(
+    covariates: Any, *y: Column, like: pd.Index | None = None
+) -> tuple[pd.DataFrame, list[Column]]:
+    """The covariates as they were given, indexed by the `timeline` of any y; and y along that."""
+    given = _split("covariates", covariates, "x")[0]
+    # Only the rows' numbers are matched, so that a column may hold anything.
+    numbers = [
+        Column(called, np.arange(float(len(data))), index_of(data))
+        for called, data in given.values()
+    ]
+    index, columns = timeline(*y, *numbers, like=like) if y or given else (pd.RangeIndex(0), [])
+    taken = {
+        label: as_series(data).array.take(rows.values.astype(int))
+        for (label, (_, data)), rows in zip(given.items(), columns[len(y) :], strict=True)
+    }
+    return pd.DataFrame(taken, index), columns[: len(y)]
 
 
 def complete(column: Column) -> Floats:

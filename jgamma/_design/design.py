@@ -82,6 +82,12 @@ class Design:
 
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""
+        return self.columns(table) @ self.coefficients
+
+    def columns(self, table: Table | None = None) -> Floats:
+        """The columns with these `names`, for new rows or else for the fitted ones."""
+        if table is None:
+            return materialize(self.role, self.spec, self.source)[0]
         if term := self._depends_on_other_rows:
             raise ValueError(
                 f"the term {term!r} of {self.role} depends on the other rows, so it would mean "
@@ -95,14 +101,14 @@ class Design:
             return np.zeros((0, len(self.names)))
         matrix = materialize_new(self.role, self.spec, frame, table.index)
         _check_finite(self.role, self.names, matrix, table)
-        return matrix @ self.coefficients
+        return matrix
 
     @functools.cached_property
     def _depends_on_other_rows(self) -> str | None:
         """A term such as I(x - x.mean()), found by taking each column's extreme rows alone."""
         if not re.search("[({]", self.text):
             return None
-        whole = materialize(self.role, self.spec, self.source)[0]
+        whole = self.columns()
         for row in np.unique([whole.argmin(axis=0), whole.argmax(axis=0)]):
             alone = materialize(self.role, self.spec, self.source[row : row + 1])[0][0]
             for j in np.flatnonzero(~(np.abs(alone - whole[row]) <= 1e-9 * self.sizes))[:1]:

@@ -31,8 +31,10 @@ def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
 
     What it cannot be made into is left for `parse` to refuse.
     """
+    if not isinstance(text, str):
+        return text
     try:
-        tokens = list(tokenize(text)) if isinstance(text, str) else []
+        tokens = list(tokenize(text))
     except FormulaicError:
         return text
     refuse_r_formula(role, text, tokens)
@@ -55,7 +57,7 @@ def _refuse_offset(role: str, code: str) -> None:
         dotted = re.findall(r"(?<![\w.])(?!np\.)[^\W\d]\w*\.[\w.]+", code)  # columns, in R
         spelt = _respell_term(role, "I" + code.removeprefix("offset"), dotted)
         term = str(parse(role, spelt)[-1].factors[0].expr)
-        name = term if role == "mu" else f"{role}({term})"
+        name = term if role in ("mu", "mean", "baseline") else f"{role}({term})"
         raise ValueError(
             f"the term {code} of {role} is R's spelling; write {term}, and hold its coefficient "
             f"with fit(..., fixed={ {name: 1} })"

@@ -165,9 +165,8 @@ class Subspace:
     def _residuals(self, z: Floats) -> tuple[Floats, Floats]:
         """The gaps at z, and their Jacobian."""
         params, jacobian = self.transform.linearize(z)
-        return self._gaps(params), (jacobian / np.where(self.positive, params, 1)[:, None])[
-            self.held
-        ]
+        units = np.where(self.positive, params, 1)[self.held, None]
+        return self._gaps(params), jacobian[self.held] / units
 
     @np.errstate(all="ignore")
     def _project(self, z: Floats, scale: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -21,8 +21,11 @@ from jgamma._inference import (
 )
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
+from jgamma.garma._baseline import BaselineFormula
 from jgamma.garma._problem import Orders, garma_problem
 from jgamma.garma._result import Fit
+
+_Data: TypeAlias = tuple[Outcome, Regressors, pd.Index, BaselineFormula | None]
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,11 @@ class Model:
     family : {"gamma", "gengamma"}
         The distribution of y around its mean. The generalized gamma has Prentice's `sigma` and `q`
         in place of `shape`, and is the gamma when they are equal.
+    baseline : str, optional
+        A formula over the columns of the covariates, in place of one slope for each. It may have
+        ``trend(period)``, with a slope for each so many steps, and ``harmonics(period, order)``,
+        sines and cosines of a period in steps. Forecasts continue both. A formula can run code,
+        so take none from a stranger.
 
     Examples
     --------
@@ -44,16 +52,22 @@ class Model:
     >>> fit = Model(order=(1, 1)).fit(datasets.fulda()["flow_mm"][:1000])
     >>> list(fit.params.index)
     ['intercept', 'ar1', 'ma1', 'shape']
+    >>> fit = Model(baseline="harmonics(365.25, 1)").fit(datasets.fulda()["flow_mm"][:1000])
+    >>> list(fit.params.index[:3])
+    ['intercept', 'sin1(365.25)', 'cos1(365.25)']
     """
 
     order: Order = (1, 1)
     link: str = "log"
     family: str = "gamma"
+    baseline: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", read_order("order", self.order))
         named_link(self.link)
         check_choice("family", self.family, RESPONSES)
+        if self.baseline is not None:
+            BaselineFormula.check(self.baseline)
 
     def fit(
         self,
@@ -90,7 +104,7 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        data = _read(y, covariates, detection_limit)
+        data = self._read(y, covariates, detection_limit)
         fit = self._fit_each([self.order], data, fixed, optimizer)[self.order]
         warn_if_unconverged(fit)
         return fit
@@ -104,7 +118,7 @@ class Model:
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        outcome, regressors, _ = _read(y, covariates, detection_limit)
+        outcome, regressors, *_ = self._read(y, covariates, detection_limit)
         problem = garma_problem(outcome, regressors, self.order, self.link, self.family)
         return as_objective(problem.holding(fixed))
 
@@ -125,7 +139,7 @@ class Model:
         check_choice("criterion", criterion, CRITERIA)
         p, q = read_order("max_order", max_order)
         orders = list(itertools.product(range(p + 1), range(q + 1)))
-        fits = self._fit_each(orders, _read(y, covariates, detection_limit))
+        fits = self._fit_each(orders, self._read(y, covariates, detection_limit))
         fit = choose(fits, ["p", "q"], criterion)
         warn_if_unconverged(fit)
         return fit
@@ -133,20 +147,21 @@ class Model:
     def _fit_each(
         self,
         orders: list[Order],
-        data: tuple[Outcome, Regressors, pd.Index],
+        data: _Data,
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
     ) -> dict[Order, Fit]:
-        outcome, regressors, index = data
+        outcome, regressors, index, formula = data
         problem = garma_problem(outcome, regressors, orders[-1], self.link, self.family)
         nested, fits = Orders(problem, orders[-1]), {}
-        remedies = ["a lower order", "covariates for any trend or season"]
+        remedies = ["a lower order", "a baseline with any trend or season"]
         remedies += ["the log link"] * (self.link != "log")
         remedies += ["the gamma family"] * (self.family != "gamma")
         for order in with_progress(orders, "GARMA", "order"):
             optimum = nested.optimum(order, fixed, optimizer)
             fits[order] = Fit(
-                model=f"{self.family} GARMA{order}, {self.link} link",
+                model=f"{self.family} GARMA{order}, {self.link} link"
+                + f", baseline ~ {self.baseline}" * bool(formula),
                 **estimates(problem.holding(fixed), optimum, kept=nested.parameters(order)),
                 nobs=len(index) - outcome.missing,
                 message=convergence_message(
@@ -158,14 +173,20 @@ class Model:
                 _y=outcome,
                 _covariates=regressors,
                 _index=index,
+                _formula=formula,
             )
         return fits
 
-
-def _read(y: Any, covariates: Any, limit: float | None) -> tuple[Outcome, Regressors, pd.Index]:
-    column, regressors = Column.read("y", y), Regressors.read("covariates", covariates, "x")
-    index, (column, *columns) = timeline(column, *regressors.columns)
-    outcome = Outcome.read(column, limit)
-    for each in column, *columns:
-        each.question()
-    return outcome, regressors._replace(columns=tuple(columns)), index
+    def _read(self, y: Any, covariates: Any, limit: float | None) -> _Data:
+        column, formula = Column.read("y", y), None
+        if self.baseline is None:
+            regressors = Regressors.read("covariates", covariates, "x")
+            index, (column, *columns) = timeline(column, *regressors.columns)
+            regressors = regressors._replace(columns=tuple(columns))
+        else:
+            formula, index, column = BaselineFormula.learn(self.baseline, covariates, column)
+            regressors, columns = formula.fitted(), []
+        outcome = Outcome.read(column, limit)
+        for each in column, *columns:
+            each.question()
+        return outcome, regressors, index, formula

@@ -16,6 +16,7 @@ from jgamma._arma import (
     gaps_to_use,
     impulse_response,
     lag_names,
+    ljung_box,
     named_link,
     state_loadings,
     states_of,
@@ -26,18 +27,22 @@ from jgamma._data import (
     Column,
     Outcome,
     Regressors,
+    aligned_table,
     check_follows,
     check_same_step,
     following,
     interval_ends,
     read_count,
+    steps_between,
     timeline,
     warn_if_far_outside,
+    warn_of_data,
 )
 from jgamma._inference import DefaultPrior, Problem
 from jgamma._io import Document, fields, require
 from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
+from jgamma.garma._baseline import BaselineFormula
 from jgamma.garma._problem import SPREAD_NAMES, garma_priors, garma_problem
 
 # A gap long ago leaves the state less uncertain than this, and the next interval needs no paths.
@@ -65,6 +70,7 @@ class Fit(SeriesFit):
     link: str
     family: str
     _covariates: Regressors
+    _formula: BaselineFormula | None = None
     _kind = "garma.Fit"
 
     def residuals(self, *, seed: int = 0) -> pd.Series:
@@ -76,6 +82,15 @@ class Fit(SeriesFit):
         y = self._y.values
         gaps = gaps_to_use(self._gaps, y, self.order)
         return self._residuals(*self._one_step(y, self._baseline(self._covariates), gaps), seed)
+
+    def ljung_box(self, lags: int | None = None, *, seed: int = 0) -> pd.Series:
+        """Ljung and Box's test of the `residuals`: `lags`, `statistic`, `df` and `pvalue`.
+
+        A small p-value says that dependence is left, for a higher order or another baseline. The
+        default is 10 lags, or fewer in a short series, and at least 3 more than the order has.
+        """
+        estimated = len(set(lag_names(self.order)) - set(self.fixed))
+        return ljung_box(self.residuals(seed=seed).to_numpy(), estimated, lags)
 
     def predict(self, y: Any = None, covariates: Any = None, *, level: float = 0.9) -> pd.DataFrame:
         """Each value from those before it: `mean`, `lower` and `upper`.
@@ -149,6 +164,15 @@ class Fit(SeriesFit):
             self._y, self._covariates, self.order, self.link, self.family, self._gaps
         )
 
+    def _checks(self) -> list[str]:
+        if not self.converged:
+            return []
+        lags, statistic, df, pvalue = self.ljung_box()
+        return [
+            f"Ljung-Box of the residuals, {lags:g} lags: {statistic:.2f} on {df:g} degrees of "
+            f"freedom, p = {pvalue:.2g}"
+        ]
+
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         return garma_priors(problem, self.order)
 
@@ -156,7 +180,14 @@ class Fit(SeriesFit):
         """The series to predict, its covariates and labels, and how to treat its gaps."""
         values, regressors, index = self._y.values, self._covariates, self._index
         if y is not None:
-            index, regressors, (column,) = self._read_covariates(covariates, Column.read("y", y))
+            if self._formula is None:
+                index, regressors, (column,) = self._read_covariates(
+                    covariates, Column.read("y", y)
+                )
+            else:
+                frame, (column,) = aligned_table(covariates, Column.read("y", y), like=self._index)
+                index, start = frame.index, self._start_of(frame.index, column.values)
+                regressors = self._formula.rows(frame, start)
             values = Outcome.read(column).values
             column.question(self._y.values)
             check_same_step(self._index, index, "y")
@@ -167,13 +198,35 @@ class Fit(SeriesFit):
 
     def _read_future(self, steps: int | None, covariates: Any) -> tuple[Regressors, pd.Index]:
         """The covariates and the labels of the steps after the series."""
-        index, regressors, _ = self._read_covariates(covariates)
-        if not regressors.columns:
-            return regressors, following(self._index, read_count("steps", steps, 1))
+        if self._formula is None:
+            index, regressors, _ = self._read_covariates(covariates)
+            return regressors, self._following(steps, index if regressors.columns else None)
+        frame = aligned_table(covariates, like=self._index)[0]
+        if frame.columns.empty and not self._formula.needed:
+            frame = pd.DataFrame(index=self._following(steps, None))
+            return self._formula.rows(frame, len(self._index)), frame.index
+        return self._formula.rows(frame, len(self._index)), self._following(steps, frame.index)
+
+    def _following(self, steps: int | None, index: pd.Index | None) -> pd.Index:
+        """The labels of the steps after the series, given those of any covariates."""
+        if index is None:
+            return following(self._index, read_count("steps", steps, 1))
         check_follows(self._index, index, "covariates")
         if steps not in (None, len(index)):
             raise ValueError(f"covariates has {len(index)} rows, but steps is {steps}")
-        return regressors, following(self._index, read_count("steps", len(index), 1), index)
+        return following(self._index, read_count("steps", len(index), 1), index)
+
+    def _start_of(self, index: pd.Index, y: Floats) -> int:
+        """How many steps into the fitted series another one starts, if the baseline cares."""
+        if not (self._formula and self._formula.uses_time):
+            return 0
+        start, shared = steps_between(self._index, index), min(len(y), len(self._index))
+        if start is None and not np.array_equal(y[:shared], self._y.values[:shared], True):
+            warn_of_data(
+                "the labels of y do not place it beside the fitted series, so its trend and season "
+                "start as that one's did; if it starts elsewhere, label both by their times"
+            )
+        return start or 0
 
     def _future(self, covariates: Regressors, steps: int) -> Floats:
         """The baseline from the last observation to the last of these steps."""
@@ -263,7 +316,8 @@ class Fit(SeriesFit):
         return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, index)
 
     def _content(self) -> Document:
-        settings = {"order": self.order, "link": self.link, "family": self.family}
+        settings: Document = {"order": self.order, "link": self.link, "family": self.family}
+        settings |= {"baseline": self._formula.encode()} if self._formula else {}
         return super()._content() | settings | {"covariates": self._covariates.encode()}
 
     @classmethod
@@ -274,6 +328,11 @@ class Fit(SeriesFit):
         covariates = Regressors.decode("covariates", content["covariates"], len(content["y"]))
         names = ["intercept", *covariates.labels, *lag_names(order), *SPREAD_NAMES[family]]
         require(names == list(content["names"]), "its parameters are not those of its model")
+        if "baseline" in content:
+            item = fields.field(content, "baseline", dict)
+            shared["_formula"] = BaselineFormula.decode(
+                item, shared["_y"].values, covariates.labels
+            )
         return shared | {
             "order": order,
             "link": content["link"],

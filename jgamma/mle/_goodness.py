@@ -96,7 +96,7 @@ def _statistics(samples: Sequence[Times], laws: Law, floor: float) -> list[Float
     owners = np.broadcast_to(np.arange(len(samples))[:, None], lower.shape)
 
     def log_sf(x: Floats, wanted: np.ndarray, otherwise: Floats | float) -> Floats:
-        found = np.broadcast_to(otherwise, x.shape).copy()
+        found = np.full(x.shape, otherwise, float)
         if wanted.any():
             found[wanted] = laws._replace(params=laws.params[:, owners[wanted]]).log_tails(
                 x[wanted]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jgamma import abtest, datasets, dkr, garma, mle, stats, survival
+from jgamma import abtest, datasets, dkr, garma, glm, mle, stats, survival
 from jgamma._io.file import VERSION
 
 FOLDER = Path(__file__).parent
@@ -25,6 +25,13 @@ FITS = {
     "classic": lambda: dkr.Model.classic(1, warmup=20).fit(FLOW, RAIN, WARMTH),
     "survival": lambda: survival.Model(mu="tgrade + bs(age, df=3)", sigma="horTh").fit(
         TRIAL, "time", "cens"
+    ),
+    "zeros": lambda: mle.fit("weibull", RAIN[:150], zero_mass=True),
+    "glm": lambda: glm.Model(mean="bs(temp_c, df=3)", zero="temp_c").fit(
+        RIVER[:150].eval("log_flow = log(flow_mm)"), "precip_mm", offset="log_flow"
+    ),
+    "baseline": lambda: garma.Model((1, 0), baseline="harmonics(91, 1) + trend() + temp_c").fit(
+        FLOW[:150], WARMTH
     ),
     "abtest": lambda: abtest.compare(datasets.rossi(), "fin", "arrest", "week", control=0),
     "posterior": lambda: (
@@ -44,6 +51,12 @@ def outputs(kind, fit):
         tables += [fit.forecast(LATER["precip_mm"], LATER["temp_c"]), fit.windows]
     elif kind == "survival":
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.residuals("martingale")[:5]]
+    elif kind == "zeros":
+        tables += [fit.quantile([0.1, 0.99], method="wald")]
+    elif kind == "glm":
+        tables += [fit.mean(LATER.assign(log_flow=0)), fit.residuals()[:5]]
+    elif kind == "baseline":
+        tables += [fit.forecast(covariates=WARMTH[150:151])]
     elif kind == "posterior":
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.sample_stats[:2]]
     return np.concatenate([pd.DataFrame(table).to_numpy(float).ravel() for table in tables])

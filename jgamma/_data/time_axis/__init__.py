@@ -7,6 +7,7 @@ from jgamma._data.time_axis.continuation import (
     following,
     starts_after,
     step_in_days,
+    steps_between,
 )
 from jgamma._data.time_axis.labels import as_dates, is_dated
 from jgamma._data.time_axis.matching import match_rows, position_of
@@ -21,5 +22,6 @@ __all__ = [
     "position_of",
     "starts_after",
     "step_in_days",
+    "steps_between",
     "timeline",
 ]

@@ -65,6 +65,24 @@ def starts_after(index: pd.Index, later: pd.Index) -> bool:
     return is_known and _first_departure(index, later) != 0
 
 
+def steps_between(index: pd.Index, other: pd.Index) -> int | None:
+    """How many steps after the first label of the index the other's is, if the labels tell."""
+    axis, later = read_axis(index), read_axis(other)
+    if axis.times is None or later.times is None or other.empty or later.is_positions:
+        return None
+    if (axis.is_dates, axis.is_durations) != (later.is_dates, later.is_durations):
+        return None
+    times, start = axis.array, later.array[0]
+    guess = round((start - times[0]) / (times[-1] - times[0]) * (len(times) - 1))
+    # Months and trading days differ in length, so the steps are counted where they are known.
+    if guess < 0:
+        back = steps_between(other, index) if len(other) > 2 else None
+        return guess if back is None else -back
+    if guess >= len(times) and (future := future_of(axis, 2 * (guess - len(times)) + 9)):
+        times = np.r_[times, future.array]
+    return int(np.abs(times - start).argmin()) if guess < len(times) else guess
+
+
 def step_in_days(index: pd.Index) -> float | None:
     """The usual length of a step, if the labels tell it."""
     return days_of(read_axis(index))

@@ -1,0 +1,101 @@
+"""A GARMA's baseline from a formula over its covariates and time."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import (
+    Column,
+    Regressors,
+    Table,
+    aligned_table,
+    one_thread_at_a_time,
+    warn_if_far_outside,
+)
+from jgamma._io import Document, require
+from jgamma._numerics.arrays import Floats
+
+if TYPE_CHECKING:  # formulaic takes a while to import, and so only a formula does
+    from jgamma._design import Design
+
+_ROLE = "baseline"
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineFormula:
+    """A formula as fitted. Time counts steps from the first fitted row."""
+
+    design: "Design"
+
+    @staticmethod
+    def check(text: Any) -> None:
+        """Raise unless it is a formula with an intercept."""
+        from jgamma._design import expand_time_terms, parse, respell
+
+        spelt = expand_time_terms(text)[0] if isinstance(text, str) else text
+        if str(parse(_ROLE, respell(_ROLE, spelt))[0]) != "1":
+            raise ValueError(f"baseline={text!r} drops the intercept, which a GARMA needs; keep it")
+
+    @classmethod
+    @one_thread_at_a_time
+    def learn(cls, text: str, covariates: Any, y: Column) -> tuple[Self, pd.Index, Column]:
+        """The formula, the timeline, and y along that."""
+        from jgamma._design import Design, expand_time_terms, read_formulas, time_columns
+
+        (text, names), (frame, (y,)) = expand_time_terms(text), aligned_table(covariates, y)
+        table = Table(frame.assign(**time_columns(names, np.arange(len(frame)))), "covariates")
+        spelt, columns = read_formulas({_ROLE: text}, table)
+        # With nothing observed, it is for the caller to say so.
+        weights = (~np.isnan(y.values) | np.isnan(y.values).all()).astype(float)
+        return cls(Design.learn(_ROLE, spelt[_ROLE], columns, weights)[0]), frame.index, y
+
+    @property
+    def uses_time(self) -> bool:
+        """Whether it has a trend or harmonics."""
+        return bool(self._at(np.zeros(0)))
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns that it reads from the covariates."""
+        return [str(name) for name in self.design.source if name not in self._at(np.zeros(0))]
+
+    def fitted(self) -> Regressors:
+        """The columns of the fitted rows."""
+        return self._regressors(self.design.columns())
+
+    def rows(self, frame: pd.DataFrame, start: int) -> Regressors:
+        """The columns of new rows, the first of which is so many steps into the fitted series."""
+        if missing := [name for name in self.needed if name not in Table(frame).names]:
+            raise ValueError(f"covariates lacks the columns {missing}, which the baseline uses")
+        table = Table(frame.assign(**self._at(start + np.arange(len(frame)))), "covariates")
+        regressors = self._regressors(self.design.columns(table))
+        for name in self.needed:
+            if (fitted := self.design.source[name]).dtype == float:
+                warn_if_far_outside(table.numbers("covariates", name), fitted.to_numpy())
+        return regressors
+
+    def encode(self) -> Document:
+        """The JSON for a saved fit."""
+        return self.design.encode()
+
+    @classmethod
+    def decode(cls, item: Document, y: Floats, labels: tuple[str, ...]) -> Self:
+        """The formula of a saved fit, which has to give the columns with these labels."""
+        from jgamma._design import Design
+
+        design = Design.decode(_ROLE, item, 1.0 * ~np.isnan(y))[0]
+        require(design.names == ("Intercept", *labels), "its baseline does not give its columns")
+        return cls(design)
+
+    def _at(self, steps: Any) -> dict[str, Floats]:
+        from jgamma._design import time_columns
+
+        return time_columns(self.design.source, steps)
+
+    def _regressors(self, matrix: Floats) -> Regressors:
+        names = self.design.names[1:]
+        pairs = zip(names, matrix.T[1:], strict=True)
+        columns = tuple(Column(f"baseline term {name!r}", values, None) for name, values in pairs)
+        return Regressors("covariates", columns, dict.fromkeys(names), True)

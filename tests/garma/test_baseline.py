@@ -1,0 +1,115 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import scipy.signal
+import scipy.stats
+from numpy.testing import assert_allclose
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+import jgamma
+from jgamma import garma
+from jgamma._arma import ljung_box
+from jgamma._data import steps_between
+
+RNG, STEPS = np.random.default_rng(0), np.arange(420)
+MONTHS = pd.date_range("1980-01-01", periods=420, freq="MS")
+WEATHER = pd.DataFrame(
+    {"rain": RNG.gamma(2, 1, 420), "dam": RNG.choice(["on", "off"], 420)}, MONTHS
+)
+ANGLE = 2 * np.pi * STEPS / 12
+BY_HAND = pd.DataFrame(
+    {
+        "sin1(12)": np.sin(ANGLE),
+        "cos1(12)": np.cos(ANGLE),
+        "sin2(12)": np.sin(2 * ANGLE),
+        "cos2(12)": np.cos(2 * ANGLE),
+        "trend(12)": STEPS / 12,
+        "log(rain)": np.log(WEATHER["rain"]),
+        "dam[T.on]": WEATHER["dam"] == "on",
+    }
+)
+NOISE = scipy.signal.lfilter([1], [1, -0.6], np.log(RNG.gamma(20, 1 / 20, 420)))
+Y = np.exp(BY_HAND.astype(float) @ [0.5, 0.2, 0.1, 0, 0.02, 0.3, -0.2] + NOISE)
+MODEL = garma.Model((1, 0), baseline="harmonics(12, 2) + trend(12) + log(rain) + dam")
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return MODEL.fit(Y[:400], WEATHER[::-1]), garma.Model((1, 0)).fit(Y[:400], BY_HAND[:400])
+
+
+def test_a_formula_is_its_columns_written_out(fits):
+    fit, plain = fits
+    pd.testing.assert_series_equal(fit.params, plain.params)
+    forecast = fit.forecast(covariates=WEATHER[400:], paths=100)
+    pd.testing.assert_frame_equal(forecast, plain.forecast(covariates=BY_HAND[400:], paths=100))
+    assert_allclose(MODEL.fit(Y.tolist()[:400], pl.from_pandas(WEATHER[:400])).params, fit.params)
+
+
+@pytest.mark.parametrize("start", [0, 103, 407])
+def test_another_series_takes_up_the_season_at_its_own_date(fits, start):
+    fit, plain = fits
+    assert_allclose(fit.predict(Y[start:], WEATHER), plain.predict(Y[start:], BY_HAND))
+
+
+def test_a_series_with_no_place_in_time_is_questioned(fits):
+    weather = WEATHER.reset_index(drop=True)
+    assert_allclose(fits[0].predict(Y.to_numpy(), weather), fits[1].predict(Y, BY_HAND))
+    with pytest.warns(jgamma.DataWarning, match="label both by their times"):
+        fits[0].predict(Y.to_numpy()[5:], weather[:-5])
+
+
+@pytest.mark.parametrize("freq", ["D", "B", "MS", "QE", "W", "6h", None])
+def test_steps_are_counted_before_within_and_after_a_series(freq):
+    times = pd.date_range("1900", periods=900, freq=freq) if freq else pd.RangeIndex(5, 1805, 2)
+    for start in 1, 297, 300, 317, 341, 342, 888:
+        assert steps_between(times[300:340], times[start : start + 12]) == start - 300
+
+
+def test_time_alone_needs_no_covariates():
+    fit = garma.Model((1, 0), baseline="harmonics(24/2) * trend()").fit(Y[:400].to_numpy())
+    waves = BY_HAND.to_numpy(float)[:, :2]
+    columns = np.column_stack([waves, STEPS, waves * STEPS[:, None]])
+    plain = garma.Model((1, 0)).fit(Y[:400].to_numpy(), columns[:400])
+    assert_allclose(fit.forecast(20, paths=100), plain.forecast(20, columns[400:], paths=100))
+    assert len(garma.Model((0, 0), baseline="harmonics(12, 6)").fit(Y).params) == 13
+
+
+@pytest.mark.parametrize(
+    ("baseline", "message"),
+    [
+        ("0 + rain", "drops the intercept"),
+        ("harmonics()", "give a period in steps"),
+        ("harmonics(12, 7)", "half the period"),
+        ("trend(0)", "must be a positive number"),
+        ("I(harmonics(12) ** 2)", "write it as a term"),
+        ("snow", "'snow' is not a column of covariates"),
+        ("trend() + trend(12)", "collinear"),
+        (3, "must be a formula"),
+    ],
+)
+def test_a_bad_baseline_is_named(baseline, message):
+    with pytest.raises(ValueError, match=message):
+        garma.Model(baseline=baseline).fit(Y, WEATHER)
+
+
+def test_a_forecast_asks_for_the_columns_that_it_lacks(fits):
+    with pytest.raises(ValueError, match=r"lacks the columns \['dam', 'rain'\]"):
+        fits[0].forecast(3)
+    with pytest.raises(ValueError, match="to go on from the fitted series"):
+        fits[0].forecast(covariates=WEATHER[401:])
+
+
+def test_the_summary_has_the_ljung_box_test_of_statsmodels(fits):
+    fit = fits[0]
+    statistic, pvalue = acorr_ljungbox(fit.residuals(), [10], model_df=1).iloc[0]
+    assert_allclose(fit.ljung_box(), [10, statistic, 9, pvalue])
+    assert f"10 lags: {statistic:.2f} on 9 degrees of freedom, p = {pvalue:.2g}" in repr(fit)
+    assert garma.Model((1, 0)).fit(Y).ljung_box(24)["pvalue"] < 1e-6
+
+
+def test_the_ljung_box_test_keeps_its_size_across_gaps():
+    series = np.where(RNG.random((500, 300)) < 0.4, np.nan, RNG.normal(size=(500, 300)))
+    pvalues = [ljung_box(each, 0, None)["pvalue"] for each in series]
+    assert scipy.stats.kstest(pvalues, "uniform").pvalue > 0.01
