@@ -1,7 +1,7 @@
 """Print the results in Markdown.
 
-Words select rows by name, or one table: likelihoods, numpyro, families, nuts, posterior, cold,
-first or growth.
+Words select rows by name, or one table: likelihoods, numpyro, families, fits, nuts, posterior,
+cold, first or growth.
 """
 
 import os
@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from benchmarks.cases import all_cases
+from benchmarks.fits import beside_statsmodels_and_scipy
 from benchmarks.cold_start import whole_scripts
 from benchmarks.families import beside_numpyro, beside_scipy
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
@@ -57,6 +58,7 @@ def main(words: list[str]) -> None:
         "likelihoods": beside_the_textbook(),
         "numpyro": beside_numpyro(),
         "families": beside_scipy(),
+        "fits": beside_statsmodels_and_scipy(),
         "nuts": whole_nuts_runs(),
         "posterior": effective_draws(),
         "rows": beside_peers(words),

@@ -18,6 +18,7 @@ import jax, pandas
 jax.jit(jax.numpy.exp)(1.0).block_until_ready()
 """
 SURVIVAL = "survival regression, six covariates of GBSG2"
+GLM = "gamma regression, six covariates of GBSG2"
 SCRIPTS = {
     "`mle.fit` of a gamma, 686 values": """
 from jgamma import datasets, mle, stats
@@ -28,6 +29,23 @@ assert fit.converged
 from jgamma import datasets, mle, stats
 trial = datasets.gbsg2()
 print(fit := mle.fit(stats.prentice, trial["time"], censored=trial["cens"] == 0))
+assert fit.converged
+""",
+    "a gamma with zeros, ten years of days, and a return level's profile interval": """
+from jgamma import datasets, mle
+fit = mle.fit("gamma", datasets.fulda()["precip_mm"], zero_mass=True)
+print(fit, fit.quantile(1 - 1 / 36_525))
+assert fit.converged
+""",
+    "`mle.fit_each` of a gamma, 10,000 series of 40": """
+import numpy as np
+from jgamma import mle
+print(table := mle.fit_each("gamma", np.random.default_rng(0).gamma(2, 3, (40, 10_000))))
+assert table["converged"].all()
+""",
+    GLM: f"""
+from jgamma import datasets, glm
+print(fit := glm.Model(mean="{SIX}").fit(datasets.gbsg2(), "time"))
 assert fit.converged
 """,
     SURVIVAL: f"""
@@ -67,6 +85,14 @@ fit = GeneralizedGammaRegressionFitter()
 fit.fit(datasets.load_gbsg2(), "time", "cens", regressors=regressors)
 assert abs(fit.log_likelihood_ + 2557.059) < 1e-3
 """
+STATSMODELS = f"""
+import pandas, statsmodels.api as sm
+from importlib.util import find_spec
+data = pandas.read_csv(find_spec("jgamma").submodule_search_locations[0] + "/datasets/gbsg2.csv")
+family = sm.families.Gamma(sm.families.links.Log())
+print(sm.GLM.from_formula("time ~ {SIX}", data, family=family).fit().summary())
+"""
+PEERS = {SURVIVAL: ("lifelines", LIFELINES), GLM: ("statsmodels", STATSMODELS)}
 
 
 def whole_scripts() -> Iterator[str]:
@@ -79,8 +105,9 @@ def whole_scripts() -> Iterator[str]:
                     _seconds(code, cache) for code in (FLOOR, script, script, FLOOR)
                 )
                 rows[name, "the floor"].append(((before + after) / 2, first, second))
-                if name == SURVIVAL:
-                    rows[name, "lifelines"].append((_seconds(LIFELINES, cache), first, second))
+                if name in PEERS:
+                    peer, code = PEERS[name]
+                    rows[name, peer].append((_seconds(code, cache), first, second))
     yield "| script | peer | peer, s | empty cache, s | ratio | second process, s | ratio |"
     yield "|---|---|--:|--:|--:|--:|--:|"
     for (name, peer), runs in rows.items():

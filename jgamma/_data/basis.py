@@ -9,6 +9,8 @@ from jgamma._numerics.arrays import Floats
 
 # A column is collinear if less than this share of it lies outside the span of those before it.
 _COLLINEAR = 1e-10
+# The factorization takes rows of about this many values at a time, which stay in the cache.
+_BLOCK = 2**13
 
 
 def orthonormal_basis(
@@ -20,11 +22,13 @@ def orthonormal_basis(
     correlations. If a column is a combination of earlier ones, `complaint` words the error from
     its position and theirs.
     """
-    scaled = matrix * np.sqrt(weights / weights.sum())[:, None]
-    sizes = np.array([scipy.linalg.norm(column) for column in scaled.T])
-    scaled /= np.where(sizes > 0, sizes, 1)
-    triangle = np.zeros((len(sizes), len(sizes)))
-    triangle[: len(matrix)] = np.linalg.qr(scaled, mode="r")
+    roots, count = np.sqrt(weights / weights.sum())[:, None], matrix.shape[1]
+    triangle, step = np.zeros((count, count)), max(_BLOCK // count, 8 * count)
+    for start in range(0, len(matrix), step):
+        rows = slice(start, start + step)
+        triangle = np.linalg.qr(np.vstack([triangle, matrix[rows] * roots[rows]]), mode="r")
+    sizes = np.array([scipy.linalg.norm(column) for column in triangle.T])
+    triangle /= np.where(sizes > 0, sizes, 1)
     for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1].tolist():
         shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
         raise ValueError(complaint(j, np.flatnonzero(np.abs(shares) > 1e-6).tolist()))

@@ -20,8 +20,9 @@ _FEWEST_FOR_A_PATTERN = 10
 
 def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
     """Where a value is a usual code, and far from the rest and from the `known` measurements."""
+    found = (values > _NINES[0] - 1) | (values < 1 - _NINES[0])
     with np.errstate(over="ignore"):
-        found = np.isin(values.astype(np.float32), _CODES)
+        found[found] = np.isin(values[found].astype(np.float32), _CODES)
     if not found.any():
         return found
     rest = np.r_[values[~found], known]

@@ -48,7 +48,7 @@ class Design:
         formula = parse(role, text)
         used = variables(formula, table.names)
         columns = {name: read_covariate(role, table, name, bare) for name, bare in used.items()}
-        source = pd.DataFrame(columns, range(len(weights)))
+        source = pd.DataFrame(columns, range(len(weights)), copy=False)
         matrix, spec = materialize(role, formula, source)
         names = _as_shown(spec.column_names)
         _check_finite(role, names, matrix, table)

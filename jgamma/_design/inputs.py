@@ -35,7 +35,7 @@ def read_formulas(texts: Mapping[str, str], table: Table) -> tuple[dict[str, str
                 columns[name] = question_covariate(
                     role, table, name, bare=bare, as_levels=as_levels
                 )
-    return spelt, Table(pd.DataFrame(columns, table.labels))
+    return spelt, Table(pd.DataFrame(columns, table.labels, copy=False))
 
 
 def _mentions(factor: Factor, name: str) -> bool:

@@ -12,7 +12,7 @@ from jgamma._data import Column, Times, as_frame, find_codes, is_table, read_sam
 from jgamma._inference import TRY_POSTERIOR, Fixed, read_fixed, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Quadratic, Rows, Status, newton_each, quadratic
-from jgamma._regression import Parts, gamma_in_log_sigma, gamma_shape
+from jgamma._regression import Parts, gamma_in_log_sigma, gamma_shape, kernels
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, Family
 from jgamma.mle._fit import describe, overflow_message, with_held
@@ -72,17 +72,19 @@ def fit_each(
     others = {
         name: _read_like(name, data, series) for name, data in given.items() if data is not None
     }
-    missing = np.isnan(series.values) & np.isnan(others.get("upper", np.nan))
+    missing = np.isnan(series.values)
+    if upper is not None:
+        missing &= np.isnan(others["upper"])
     _question(series)
 
     count = len(series.labels)
-    found, status = np.full((count, len(names) + 1), np.nan), np.full(count, "", object)
+    found, status = np.full((count, len(names) + 1), np.nan), np.empty(count, object)
     converged = np.zeros(count, bool)
     status[list(series.errors)] = list(series.errors.values())
     if known.module in (stats.gamma, stats.meangamma) and not (others or fixed):
         converged, rows = _gammas(series.values, zero_mass, by_mean=known.module is stats.meangamma)
         found[converged], status[converged] = rows, Status.CONVERGED.message
-    rest = np.flatnonzero(status == "")
+    rest = np.setdiff1d(np.flatnonzero(~converged), list(series.errors)).astype(int)
     batches = np.array_split(
         rest, min(1 + len(rest) * missing.shape[1] // _VALUES, max(len(rest), 1))
     )
@@ -97,9 +99,10 @@ def fit_each(
                 status[i] = str(error)
         for i, row, has_converged, message in _search(known, problems):
             found[i], converged[i], status[i] = row, has_converged, message
-    nobs = np.where(missing, 0, others.get("weights", 1.0)).sum(axis=1)
-    table = pd.DataFrame(found, series.labels, [*names, "log_likelihood"])
-    return table.assign(nobs=nobs, missing=missing.sum(axis=1), converged=converged, status=status)
+    weights = np.broadcast_to(others.get("weights", 1.0), missing.shape)
+    counts = {"nobs": weights.sum(axis=1, where=~missing), "missing": missing.sum(axis=1)}
+    table = dict(zip([*names, "log_likelihood"], found.T, strict=True)) | counts
+    return pd.DataFrame(table | {"converged": converged, "status": status}, series.labels)
 
 
 def _check_settings(family: Family, fixed: Fixed, zero_mass: bool, has_both: bool) -> None:
@@ -152,9 +155,11 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[np.ndarray, Floa
     """
     is_positive = x >= np.finfo(float).tiny
     count, zeros = is_positive.sum(axis=1), (x == 0).sum(axis=1)
-    mean = np.where(is_positive, x, 0).sum(axis=1) / count
-    ratio = np.where(is_positive, x / mean[:, None], 1)
-    deviance = (ratio - 1 - (logs := np.log(ratio))).sum(axis=1) / count
+    mean = x.sum(axis=1, where=is_positive) / count
+    ratio = np.divide(x, mean[:, None], np.ones_like(x), where=is_positive)
+    logs = np.log(ratio)
+    ratio -= 1
+    deviance = np.subtract(ratio, logs, ratio).sum(axis=1) / count
     is_plain = count + zeros * zero_mass + np.isnan(x).sum(axis=1) == x.shape[1]
     is_plain &= (deviance > 1e-20) & (deviance < np.inf)
     count, zeros, mean, deviance = (column[is_plain] for column in (count, zeros, mean, deviance))
@@ -163,7 +168,7 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[np.ndarray, Floa
         value, slope, bend = gamma_in_log_sigma(z[:, 0], deviance[rows])
         return quadratic(z, Derivatives(-value, -slope[:, None], -bend[:, None, None]), _EPS)
 
-    ends = newton_each(expand, -np.log(gamma_shape(deviance))[:, None] / 2, _EPS)
+    ends = newton_each(expand, -_log_shapes(deviance)[:, None] / 2, _EPS)
     shape = np.exp(-2 * ends.z[:, 0])
     total = -count * (ends.loss + np.log(mean)) - logs.sum(axis=1)[is_plain]
     share = zeros / (count + zeros)
@@ -171,6 +176,14 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[np.ndarray, Floa
     table = np.column_stack([shape, mean if by_mean else shape / mean, *[share] * zero_mass, total])
     is_plain[is_plain] = ends.converged
     return is_plain, table[ends.converged]
+
+
+def _log_shapes(deviance: Floats) -> Floats:
+    """Starts so near that most need no step: Minka's, corrected from a table of exact pairs."""
+    rough = np.log(gamma_shape(deviance))
+    exact = np.linspace(rough.min(initial=0) - 0.1, rough.max(initial=0) + 0.1, 1024)
+    at = np.log(gamma_shape(kernels.log_peak(np.exp(exact))[1]))
+    return rough + np.interp(rough, at, exact - at)
 
 
 def _read(name: str, data: Any) -> _Series:
@@ -192,9 +205,11 @@ def _read(name: str, data: Any) -> _Series:
                 f"{name} must have two axes, with a column for each series, but has {rank}; use "
                 f"mle.fit for one series, and {name}.reshape(len({name}), -1) for a grid"
             )
+        if isinstance(array, np.ndarray) and array.dtype.kind == "f":
+            return _Series(np.asarray(array.T, float), pd.RangeIndex(array.shape[1]), {})
         data = data.to_pandas() if hasattr(data, "dims") else pd.DataFrame(array, copy=False)
     if isinstance(data, pd.DataFrame):
-        if all(kind.kind in "biuf" for kind in set(data.dtypes)):
+        if all(kind.kind in "biuf" for kind in data.dtypes.unique()):
             return _Series(data.to_numpy(float, na_value=np.nan).T, data.columns, {})
         labels, columns = data.columns, [column for _, column in data.items()]
     else:
