@@ -33,6 +33,7 @@ nav:
       - fitting.md
       - inference.md
       - posterior.md
+      - regression.md
       - survival.md
       - abtest.md
       - garma.md
@@ -51,6 +52,7 @@ nav:
       - api/stats.md
       - api/distributions.md
       - api/mle.md
+      - api/glm.md
       - api/survival.md
       - api/abtest.md
       - api/garma.md

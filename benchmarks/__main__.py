@@ -16,9 +16,9 @@ import numpy as np
 import scipy
 
 from benchmarks.cases import all_cases
-from benchmarks.fits import beside_statsmodels_and_scipy
 from benchmarks.cold_start import whole_scripts
 from benchmarks.families import beside_numpyro, beside_scipy
+from benchmarks.fits import beside_statsmodels_and_scipy
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
 from benchmarks.likelihoods import beside_the_textbook
 from benchmarks.posterior import effective_draws

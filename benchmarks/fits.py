@@ -22,10 +22,9 @@ def beside_statsmodels_and_scipy() -> Iterator[str]:
         timing = measure(case)
         low, ratio, high = timing.ratios
         seconds = " | ".join(f"{ns * case.size / 1e9:.3g}" for ns in (timing.ours, timing.peer))
-        yield (
-            f"| {case.work} | {case.peer_name} | {seconds} | {ratio:.1f}x ({low:.1f} to {high:.1f}) "
-            f"| {_peak(case.ours):,.0f} | {_peak(case.peer):,.0f} |"
-        )
+        speed = f"{ratio:.1f}x ({low:.1f} to {high:.1f})"
+        memory = " | ".join(f"{_peak(call):,.0f}" for call in (case.ours, case.peer))
+        yield f"| {case.work} | {case.peer_name} | {seconds} | {speed} | {memory} |"
 
 
 def _regressions(rng: np.random.Generator) -> Iterator[Case]:

@@ -1,4 +1,4 @@
-"""The generalized gamma on real data, by optax, by NUTS and by `mle.fit`: `make demo`."""
+"""The generalized gamma by optax and by NUTS, and a design rainfall by `mle.fit`: `make demo`."""
 
 import sys
 from pathlib import Path
@@ -14,11 +14,12 @@ from matplotlib import pyplot
 from numpyro.diagnostics import summary
 from numpyro.infer import MCMC, NUTS, init_to_value
 
-from jgamma import datasets, mle, plot, stats
+from jgamma import datasets, mle, plot
 from jgamma.distributions import Censored, PrenticeGamma
 
 START = {"intercept": 7.0, "therapy": 0.0, "log sigma": 0.0, "q": 0.0}
 STEPS = 500
+DAYS_A_YEAR = 365.25
 
 
 def lifetime(params: dict[str, jax.Array], treated: np.ndarray, censored: np.ndarray) -> Censored:
@@ -78,24 +79,42 @@ def fit_trial() -> tuple[pd.DataFrame, int]:
     return table, divergences
 
 
-def fit_river() -> mle.Fit:
-    print("\nDaily flow of the Fulda, 1979-1988, in mm/day\n", flush=True)
-    fit = mle.fit(stats.prentice, datasets.fulda()["flow_mm"])
-    print(fit)
+def fit_rain() -> mle.ColumnFit:
+    """From the choice of a family to the rain that falls once in a hundred years."""
+    print("\nDaily rain on the Fulda, 1979-1988, in mm; a third of the days are dry\n", flush=True)
+    rain = datasets.fulda()["precip_mm"]
+    as_exact = mle.fit(mle.compare(rain, zero_mass=True).index[0], rain, zero_mass=True)
+    pvalue = as_exact.goodness_of_fit()["pvalue"].min()
+    print(f"Taken as exact, the values reject even the best family: p = {pvalue:.3f}.")
+
+    print("But they are rounded to 0.1 mm, and gauges miss drizzle. With those bounds:\n")
+    bounds = {
+        "x": (rain - 0.05).where(rain >= 1, 0),
+        "upper": (rain + 0.05).where(rain >= 1, 0.95 * (rain > 0)),
+        "zero_mass": True,
+    }
+    families = mle.compare(**bounds)
+    fit = mle.fit(families.index[0], **bounds)
+    print(families.round(1), fit, fit.goodness_of_fit().round(3), sep="\n\n")
+
+    years = pd.Index([2, 10, 100], name="return period, years")
+    levels = fit.quantile(1 - 1 / (DAYS_A_YEAR * years)).set_axis(years)
+    print(f"\nA day's rain in mm, with 95% profile intervals\n{levels.round(1)}", flush=True)
     return fit
 
 
-def draw(fit: mle.Fit) -> pyplot.Figure:
-    figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
-    plot.density(fit, flow := datasets.fulda()["flow_mm"], ax=left)
-    plot.qq(fit, flow, ax=right)
+def draw(fit: mle.ColumnFit) -> pyplot.Figure:
+    figure, (left, middle, right) = pyplot.subplots(1, 3, figsize=(13, 4), layout="constrained")
+    plot.density(fit, rain := datasets.fulda()["precip_mm"], ax=left)
+    plot.qq(fit, rain, ax=middle)
+    plot.return_level(fit, per_year=DAYS_A_YEAR, ax=right)
     return figure
 
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     fit_trial()
-    figure = draw(fit_river())
+    figure = draw(fit_rain())
     Path("pictures").mkdir(exist_ok=True)
-    figure.savefig(path := Path("pictures", "density.png").resolve(), dpi=110)
+    figure.savefig(path := Path("pictures", "rain.png").resolve(), dpi=110)
     print(f"\nSaved {path}")

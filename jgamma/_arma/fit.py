@@ -103,14 +103,15 @@ class SeriesFit(Fit):
         return shared | {"_y": y, "_index": index, "_gaps": gaps}
 
 
+@np.errstate(all="ignore")
 def ljung_box(residuals: Floats, estimated: int, lags: int | None) -> pd.Series:
     """The test of Ljung and Box (1978), after so many lag coefficients were estimated.
 
     Across gaps, each lag is scaled by the pairs that it has, as in Stoffer and Toloi (1992).
     """
     seen = np.isfinite(residuals)
-    count, errors = seen.sum(), np.where(seen, residuals - residuals[seen].mean(), 0)
-    usual = max(min(10, count // 5), estimated + 3)
+    count, errors = seen.sum(), np.where(seen, residuals - residuals[seen].sum() / seen.sum(), 0)
+    usual = min(max(min(10, count // 5), estimated + 3), len(residuals) - 1)
     lags = usual if lags is None else read_count("lags", lags, estimated + 1)
     if lags >= len(residuals):
         raise ValueError(f"lags must be below the length of y, {len(residuals)}, but is {lags}")

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -55,17 +55,17 @@ class Blockwise:
         """Begin to compile for so many rows, in another thread."""
         self._program(count).prepare(*np.ones((self._inputs, self._length)))
 
-    def __call__(self, *columns: ArrayLike) -> Floats:
+    def __call__(self, *columns: ArrayLike, **settings: Hashable) -> Floats:
         """The kernel's outputs, as rows."""
         count = np.broadcast(*columns).size
-        table = np.ones((self._inputs, max(count + -count % self._length, self._length)))
+        table = np.ones((len(columns), max(count + -count % self._length, self._length)))
         for row, column in zip(table, columns, strict=True):
             row[:count] = column
         # A row of other values could send the whole block through another method.
         table[:, count:] = table[:, count - 1, None]
-        blocks = table.reshape(self._inputs, -1, self._length).swapaxes(0, 1)
+        blocks = table.reshape(len(columns), -1, self._length).swapaxes(0, 1)
         # All are under way before any is waited for.
-        results = [self._program(count).start(*block) for block in blocks]
+        results = [self._program(count).start(*block, **settings) for block in blocks]
         return np.hstack([list(map(np.asarray, outputs)) for outputs in results])[:, :count]
 
     def _program(self, count: int) -> Program:

@@ -29,7 +29,8 @@ def empirical_masses(sample: Times) -> tuple[Floats, Floats, Floats]:
     Meier's estimate, and otherwise that of Turnbull (1976).
     """
     lower, upper, entry, weights = sample.take(sample.weights > 0)
-    exact = lower == upper
+    # The earliest entry hides nothing that could be estimated, and at 0 it would hide the zeros.
+    exact, entry = lower == upper, np.where(entry == entry.min(), -np.inf, entry)
     if (exact | (upper == np.inf)).all():
         times, survival = kaplan_meier(
             lower, exact, np.where(exact & (entry == lower), -np.inf, entry), weights

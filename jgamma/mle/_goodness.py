@@ -54,7 +54,7 @@ def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
             # The fitted sample had a maximum, and so it is compared only with others that do.
             with contextlib.suppress(ValueError):
                 check_spread(new, family.support)
-                problems.append(family.build(family, new, fixed, dict(fit.params)))
+                problems.append(family.build(family, _merged(new), fixed, dict(fit.params)))
                 samples.append(new)
         optima = family.search(problems, None) if problems else []
         if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
@@ -86,6 +86,16 @@ def _one_row_each(fit: "ColumnFit") -> Times:
     counts = np.where(sample.upper > floor_of(fit._family.support), sample.weights, 0).astype(int)
     rows = np.repeat(np.arange(len(counts)), counts)
     return sample.take(rows)._replace(weights=np.ones(len(rows)))
+
+
+def _merged(sample: Times) -> Times:
+    """The sample with one row for each run of equal ones, of which binned data have few."""
+    if (sample.lower == sample.upper).all():
+        return sample
+    rows = np.array(sample[:3])[:, np.lexsort(sample[:3])]
+    firsts = np.flatnonzero(np.r_[True, (rows[:, 1:] != rows[:, :-1]).any(axis=0)])
+    lower, upper, entry = rows[:, firsts]
+    return Times(lower, upper, entry, np.diff(firsts, append=rows.shape[1]).astype(float))
 
 
 def _statistics(samples: Sequence[Times], laws: Law, floor: float) -> list[Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jgamma import stats
-from jgamma._compile import evaluate, one_shot, padded, padded_coarsely
+from jgamma._compile import on_blocks
 from jgamma._data import Times
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma.mle._family import Family
@@ -55,24 +55,21 @@ class Law(NamedTuple):
 
     def log_tails(self, x: Floats) -> Floats:
         """Both log tails without the mass at zero, as rows."""
-        arguments, count = self._padded(x)
-        return np.array(_log_tails(*arguments, module=self.module))[:, :count]
+        return self._rows("log_tails", x)
 
     def isf(self, p: Floats) -> Floats:
         """The value with this upper tail, without the mass at zero."""
         return self._call("isf", p)
 
     def _call(self, name: str, *at: Floats) -> Floats:
-        arguments, count = self._padded(*at)
-        return evaluate(*arguments, module=self.module, name=name)[:count]
+        return self._rows(name, *at)[0]
 
-    def _padded(self, *at: Floats) -> tuple[list[Any], int]:
-        if self.params.ndim == 1 and at:
-            return [padded(at[0]), *self.params, *self.settings], len(at[0])
-        columns = np.broadcast_arrays(*at, *self.params.reshape(len(self.params), -1))
-        return [*map(padded_coarsely, columns), *self.settings], len(columns[0])
+    def _rows(self, name: str, *at: Floats) -> Floats:
+        return _evaluate(*at, *self.params, *self.settings, module=self.module, name=name)
 
 
-@one_shot
-def _log_tails(x: Array, *arguments: Array, module: ModuleType) -> tuple[Array, Array]:
-    return member(module, *as_floats(*arguments)).log_tails(x)
+@on_blocks(4096)
+def _evaluate(*columns: Array, module: ModuleType, name: str) -> tuple[Array, ...]:
+    if name == "log_tails":
+        return member(module, *as_floats(*columns[1:])).log_tails(columns[0])
+    return (getattr(module, name)(*columns),)

@@ -106,6 +106,11 @@ class ColumnFit(Fit):
         return Law.of(self._family, self._sample, self.params.to_numpy())
 
     @property
+    def _special_case(self) -> str | None:
+        q = self.params["q"] if "q" in self.fixed else np.nan
+        return {1.0: "Weibull", 0.0: "log-normal"}.get(q)
+
+    @property
     def _never_zero(self) -> tuple[str, ...]:
         return (*self.positive, "power")
 
@@ -125,6 +130,8 @@ class ColumnFit(Fit):
 
     def _heading(self) -> list[str]:
         (line,), notes = super()._heading(), []
+        if self._special_case:
+            line = line.replace(",", f" ({self._special_case}),", 1)
         line += ", by the maximum product of spacings" * (self._method == "spacings")
         if self._sample is not None:
             sample, floor = self._sample, floor_of(self._family.support)

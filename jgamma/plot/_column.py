@@ -26,8 +26,9 @@ class _Steps(NamedTuple):
 
     @property
     def positions(self) -> Floats:
-        """The probability at which to plot each end: an exact value's is halfway up its step."""
-        return np.where(self.starts == self.ends, (self.before + self.after) / 2, self.after)
+        """The probability at which to plot each end: halfway up an exact or the last step."""
+        is_halfway = (self.starts == self.ends) | (self.after > 1 - 1e-12)
+        return np.where(is_halfway, (self.before + self.after) / 2, self.after)
 
     def shown(self) -> "_Steps":
         """Those that have a finite quantile. Of many, the middle is thinned."""
@@ -68,9 +69,8 @@ def density(
     is_shown = (steps.ends < np.inf) & ((steps.ends != 0) | (ZERO_MASS not in fit.params))
     masses = np.r_[0, np.cumsum((steps.after - steps.before)[is_shown])].repeat(2)[1:-1]
     below = np.interp(edges, knots[is_shown].ravel(), masses, left=0)
-    heights = np.diff(np.r_[below[0] * (edges[0] > knots[is_shown].min()), below[1:]]) / np.diff(
-        edges
-    )
+    below[0] *= edges[0] > knots[is_shown].min()
+    heights = np.diff(below) / np.diff(edges)
     curve, band = law.density(grid), []
     if isinstance(result, mle.ColumnPosterior):
         curve, *band = result.pdf(grid).to_numpy().T
@@ -132,6 +132,7 @@ def qq(
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     if in_logs:  # beside the zeros, the band falls without end
         ax.set_ylim(bottom=max(ax.get_ylim()[0], min(values[0], fitted[0]) / 3))
+        _label_logs(ax.xaxis, ax.yaxis)
     ax.set(xlabel=f"quantile of {_name(fit)}", ylabel="quantile of the data")
     ax.legend()
     return ax
@@ -193,9 +194,21 @@ def return_level(
     bottom = np.nanmin(np.where(np.isfinite(lower), lower, curve), initial=curve[0])
     ax.set(xlabel="return period, years", ylabel="return level", xlim=years[[0, -1]])
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.05 * (top - bottom))
-    ax.xaxis.set_major_formatter("{x:g}")
+    _label_logs(ax.xaxis)
     ax.legend()
     return ax
+
+
+def _label_logs(*scales: Any) -> None:
+    """Write plain numbers on logarithmic axes, and on short ones at 2 and 5 as well."""
+    for axis in scales:
+        low, high = axis.get_view_interval()
+        digits = "" if high > 300 * low else "25" if high > 5 * low else "23456789"
+        axis.set_major_formatter("{x:g}")
+        if high > 2 * low:
+            axis.set_minor_formatter(lambda x, _, d=digits: f"{x:g}" * (f"{x:e}"[0] in d))
+        else:
+            axis.set_minor_formatter("{x:g}")
 
 
 def _bins(steps: _Steps, is_count: bool) -> tuple[Floats, Floats]:
@@ -240,8 +253,7 @@ def _steps_of(sample: Times) -> _Steps:
 
 
 def _name(fit: mle.ColumnFit) -> str:
-    q = fit.params["q"] if "q" in fit.fixed else np.nan
-    return {1.0: "Weibull", 0.0: "log-normal"}.get(q, fit.model)
+    return fit._special_case or fit.model
 
 
 def _label(x: Any) -> str:

@@ -7,14 +7,19 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
-from jgamma import abtest, dkr, garma, mle, plot, stats, survival
+from jgamma import abtest, dkr, garma, glm, mle, plot, stats, survival
 from tests.test_package import run
 
 
 def fit_column(y):
     fit = mle.fit(stats.gamma, y)
     pyplot.close(plot.density(fit, y).figure)
-    return fit.robust(), fit.confint(method="profile")
+    return fit.robust(), fit.confint(method="profile"), fit.quantile(0.99)
+
+
+def fit_mean(y):
+    fit = glm.Model(mean="x", zero="x").fit({"y": y * (y > 1), "x": y[::-1]}, "y")
+    return fit.predict(), fit.residuals()
 
 
 def fit_series(y):
@@ -43,7 +48,7 @@ def fit_classic_river(y):
 @pytest.mark.parametrize(
     "analysis",
     [
-        *[fit_column, fit_series, fit_regression, compare_arms],
+        *[fit_column, fit_mean, fit_series, fit_regression, compare_arms],
         *(pytest.param(fit, marks=pytest.mark.slow) for fit in (fit_river, fit_classic_river)),
     ],
 )

@@ -10,7 +10,14 @@ import scipy.stats
 from numpy import inf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jgamma.distributions import Censored, IntervalCensored, NegativeBinomial, Poisson, Truncated
+from jgamma.distributions import (
+    Censored,
+    IntervalCensored,
+    NegativeBinomial,
+    Poisson,
+    Truncated,
+    _bases,
+)
 from jgamma.distributions._special_cases import as_family
 
 slow, KEY = pytest.mark.slow, jax.random.key(0)
@@ -136,3 +143,16 @@ def test_counts_without_a_quantile_function_are_found_by_bisection():
     masses = 0.3 * (k == 0) + 0.7 * POISSON.pmf(k)
     assert_allclose(law.log_prob(k), np.log(masses / masses.sum()), rtol=1e-13)
     assert_array_equal(law.icdf((masses.cumsum() - masses / 2) / masses.sum()), k)
+    uniform = Truncated(npd.DiscreteUniform(0, 9), low=2, high=5)
+    assert_array_equal(uniform.icdf(np.array([0.01, 0.26, 0.74, 0.99])), [2, 3, 4, 5])
+
+
+def test_a_hurdle_keeps_its_zeros():
+    hurdle = npd.ZeroInflatedDistribution(Truncated(Poisson(3.5), low=1), gate=0.3)
+    assert _bases.ends(hurdle)[0] == 0
+
+
+def test_a_transform_of_counts_is_refused():
+    shifted = npd.TransformedDistribution(Poisson(3.5), npd.transforms.AffineTransform(1, 1))
+    with pytest.raises(ValueError, match="transform of counts"):
+        Truncated(shifted, high=6)

@@ -9,7 +9,7 @@ from numpy import inf
 from numpy.testing import assert_allclose
 from numpyro.distributions.transforms import biject_to
 
-from jgamma.distributions import Censored, Gamma, Truncated
+from jgamma.distributions import Beta, Censored, Gamma, Truncated
 
 LOW, HIGH = np.array([800, 0, 1, 3]), np.array([810, 1e-5, 4, inf])
 MIDDLE = np.array([805, 4e-6, 2, 7])
@@ -110,3 +110,9 @@ def test_support_is_the_overlap_with_that_of_the_base(bounds, ends):
 def test_empty_interval_is_refused(bounds):
     with pytest.raises(ValueError, match="no interval is left"):
         Truncated(Gamma(2), *bounds)
+
+
+@pytest.mark.slow
+def test_draws_stay_off_a_pole_of_the_base():
+    law = Truncated(Beta(2.0, 0.02), low=0.5)
+    assert np.isfinite(law.log_prob(law.sample(jax.random.key(0), (200,)))).all()

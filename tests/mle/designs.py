@@ -1,5 +1,6 @@
-"""Samples from known families, recorded in the usual ways. `python -m tests.mle.designs` measures
-the size of `goodness_of_fit` and the coverage of a far quantile, for the manual.
+"""Samples from known families, recorded in the usual ways.
+
+`python -m tests.mle.designs` measures a far quantile's coverage and the size of `goodness_of_fit`.
 """
 
 import warnings
@@ -77,7 +78,7 @@ def coverage(family, size, samples, p=0.99):
 
 if __name__ == "__main__":
     for family in ("gamma", "weibull", "prentice"):
-        for size in (20, 50, 200):
+        for size in (20, 100):
             print(family, size, coverage(family, size, 1000).round(3), flush=True)
     others = [(family, "exact") for family in list(LAWS)[1:]]
     for family, design in [*(("gamma", design) for design in DESIGNS), *others]:

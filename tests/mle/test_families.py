@@ -108,10 +108,11 @@ def test_data_at_a_familys_limit_are_sent_to_that_limit():
     normal = mle.fit(stats.pearson3, x % 3, fixed={"skew": 0})
     assert normal.log_likelihood == pytest.approx(limit.log_likelihood)
     assert mle.fit(stats.t, x % 3, fixed={"df": 30}).converged
-    tied = np.r_[np.zeros(60), x[:40] - 5.5]
-    with pytest.warns(mle.ConvergenceWarning, match=r"shrinks onto one value.*'df': 4"):
-        mle.fit(stats.t, tied)
-    assert mle.fit(stats.t, tied, fixed={"df": 4}).converged
+    for ties, df in (60, 4), (360, 18):
+        tied = np.r_[np.zeros(ties), x[:40] - 5.5]
+        with pytest.warns(mle.ConvergenceWarning, match=f"shrinks onto one value.*'df': {df}"):
+            mle.fit(stats.t, tied)
+        assert mle.fit(stats.t, tied, fixed={"df": df}).converged
 
 
 @pytest.mark.parametrize(

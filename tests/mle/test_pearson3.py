@@ -94,6 +94,13 @@ def test_censored_values_may_lie_below_the_support():
 def test_what_cannot_be_fitted_is_named():
     with pytest.raises(ValueError, match="support ends at 90 and leaves out some of x"):
         mle.fit(stats.pearson3, FLOODS, fixed={"skew": 1, "loc": 100, "scale": 5})
+    with pytest.raises(ValueError, match="needs three different exact values, but x has 2"):
+        mle.fit(stats.pearson3, [1, 1, 2, 2], method="spacings")
+    with pytest.warns(mle.ConvergenceWarning) as caught:
+        tied = mle.fit(stats.pearson3, STEEP.round())
+    assert "posterior" not in str(caught[0].message)
+    with pytest.raises(ValueError, match=r"no posterior.*upper="):
+        tied.posterior()
     with pytest.raises(ValueError, match=r"only for stats\.pearson3"):
         mle.fit(stats.gamma, FLOODS, method="spacings")
     with pytest.raises(ValueError, match="method must be one of 'likelihood', 'spacings'"):
@@ -107,3 +114,18 @@ def test_spacings_reach_values_that_are_a_rounding_apart():
     assert mle.fit(stats.pearson3, x, method="spacings").params["skew"] == pytest.approx(
         -8, abs=0.7
     )
+
+
+def test_a_profile_that_meets_the_pole_has_an_open_end():
+    x = scipy.stats.pearson3.rvs(1.5, size=40, random_state=1)
+    fit = mle.fit(stats.pearson3, x)
+    lower, upper = fit.confint(method="profile", names="skew").iloc[0]
+    held = mle.fit(stats.pearson3, x, fixed={"skew": lower})
+    assert 2 * (fit.log_likelihood - held.log_likelihood) == pytest.approx(3.841459, rel=1e-5)
+    assert upper == np.inf
+
+
+@pytest.mark.slow
+def test_rounded_values_with_their_bounds_have_a_maximum_for_any_skew():
+    fit = mle.fit(stats.pearson3, STEEP.round() - 0.5, upper=STEEP.round() + 0.5)
+    assert (np.abs(fit.params - [3, 100, 30]) < 2.5 * fit.stderr).all()

@@ -14,7 +14,8 @@ from statsmodels.tsa.stattools import acf
 
 import jgamma
 from jgamma import plot, survival
-from jgamma.mle._empirical import kaplan_meier
+from jgamma._data import Times
+from jgamma.mle._empirical import empirical_masses, kaplan_meier
 from tests.saved.make import FLOW, FOLDER, RAIN, TRIAL, WARMTH
 
 HOSTILE = "<script>$\\oops$"
@@ -51,6 +52,37 @@ def test_qq_of_exact_quantiles_is_the_diagonal(ax, size):
     fitted, observed = plot.qq(saved("column"), x[::-1], ax=ax).lines[0].get_data()
     assert_allclose(fitted, observed, rtol=1e-6)
     assert observed[[0, -1]].tolist() == x[[0, -1]].tolist()
+
+
+def test_zeros_have_no_bar_and_a_band_holds_the_order_statistics(ax):
+    fit, rain = jgamma.load(FOLDER / "zeros.v2.json"), RAIN[:150]
+    heights, edges, _ = plot.density(fit, rain, ax=ax).patches[0].get_data()
+    assert_allclose(heights * np.diff(edges) * 150, np.histogram(rain[rain > 0], edges)[0])
+    ax.clear()
+    mu, sigma, _, zero = fit.params[["mu", "sigma", "q", "zero_mass"]]
+    top = scipy.stats.weibull_min.isf((1 - 0.975 ** (1 / 150)) / (1 - zero), 1 / sigma) * np.exp(mu)
+    band = plot.qq(fit, rain, ax=ax).collections[0].get_paths()[0].vertices
+    assert band[:, 1].max() == pytest.approx(top)
+
+
+def test_return_levels_are_quantiles(ax):
+    curve, data = plot.return_level(saved("column"), per_year=4, ax=ax).lines[0].get_data()
+    assert_allclose(data, weibull().isf(1 / (4 * curve)))
+    ax.clear()
+    points = plot.return_level(jgamma.load(FOLDER / "column.v2.json").robust(), ax=ax).lines[1]
+    assert_allclose(points.get_xydata()[-1], [2 * len(TRIAL), TRIAL["time"].max()])
+
+
+def test_turnbull_s_masses_are_those_of_gentleman_and_geyer():
+    lower, upper = np.array([[0, 1], [1, 3], [1, 3], [0, 2], [0, 2], [2, 3]], float).T
+    starts, ends, masses = empirical_masses(Times(lower, upper, np.zeros(6), np.ones(6)))
+    assert_allclose([starts, ends, masses], [[0, 1, 2], [1, 2, 3], [1 / 3] * 3], atol=1e-5)
+
+
+def test_a_regression_s_residuals_stand_over_its_means(ax):
+    fit = jgamma.load(FOLDER / "glm.v2.json")
+    points = plot.residuals(fit, ax=ax).lines[0].get_data()
+    assert_allclose(points, [fit.mean()["estimate"], fit.residuals()])
 
 
 def test_kaplan_meier_with_late_entry_and_weights_agrees_with_statsmodels():
