@@ -26,7 +26,7 @@ def orthonormal_basis(
     triangle, step = np.zeros((count, count)), max(_BLOCK // count, 8 * count)
     for start in range(0, len(matrix), step):
         rows = slice(start, start + step)
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[rows] * roots[rows]]), mode="r")
+        triangle[:] = np.linalg.qr(np.vstack([triangle, matrix[rows] * roots[rows]]), mode="r")
     sizes = np.array([scipy.linalg.norm(column) for column in triangle.T])
     triangle /= np.where(sizes > 0, sizes, 1)
     for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1].tolist():
