@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4
 
-.PHONY: demo test test-slow lint docs bench
+.PHONY: demo test test-slow test-slow-quickly-compiled test-slow-optimized lint docs bench
 
 # The network's three runs of NUTS keep one core busy for long, so they go beside the models.
 demo: $(VENV)/.has-plot
@@ -20,8 +20,12 @@ test: $(VENV)/.has-test
 	$(PYTEST) --dist=loadgroup -m "optimized and not slow"
 
 # These share little of what they compile, so an idle worker may take any of them.
-test-slow: $(VENV)/.has-test
+test-slow: test-slow-quickly-compiled test-slow-optimized
+
+test-slow-quickly-compiled: $(VENV)/.has-test
 	$(PYTEST) --dist=worksteal -m "not optimized and slow" --quick-compile
+
+test-slow-optimized: $(VENV)/.has-test
 	$(PYTEST) --dist=worksteal -m "optimized and slow"
 
 lint: $(VENV)/.has-lint
