@@ -18,7 +18,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jgamma._compile import one_shot, padded, repeated
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, Rows
 
 _T = TypeVar("_T")
@@ -62,7 +62,7 @@ class LinearTransform(Transform):
 
     def __call__(self, z: Any) -> Any:
         """See `Transform`."""
-        xp, linear = z.__array_namespace__(), self.offset + self.basis @ z
+        xp, linear = namespace(z), self.offset + self.basis @ z
         return xp.where(self.logged, xp.exp(xp.where(self.logged, linear, 0)), linear)
 
     def linearize(self, z: Floats) -> tuple[Floats, Floats]:

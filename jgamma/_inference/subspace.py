@@ -17,7 +17,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jgamma._inference.likelihood import LinearTransform, Transform, pytree
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, differences
 
 # Newton steps onto the constraints: from anywhere on the host, and from the tangent plane in JAX.
@@ -157,7 +157,7 @@ class Subspace:
 
     def _gaps(self, params: Any) -> Any:
         """How far each held parameter is from its value; in logs, if it is positive."""
-        xp, held = params.__array_namespace__(), params[self.held]
+        xp, held = namespace(params), params[self.held]
         logged = xp.asarray(self.positive)[self.held]
         ratios = xp.where(logged, held, 1) / xp.where(logged, self.values, 1)
         return xp.where(logged, xp.log(ratios), held - self.values)

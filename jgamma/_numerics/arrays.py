@@ -46,6 +46,11 @@ def as_floats(*values: Real) -> tuple[Array, ...]:
     return tuple(jnp.asarray(array, dtype) for array in arrays)
 
 
+def namespace(x: Any) -> Any:
+    """`jax.numpy` for an array of JAX's, else NumPy, whose scalars cannot say so before 2.1."""
+    return jnp if isinstance(x, Array) else np
+
+
 def as_shape(size: Size) -> tuple[int, ...] | None:
     """A NumPy-style `size` as a tuple."""
     if size is None:

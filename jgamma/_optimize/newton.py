@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jgamma._numerics.arrays import Floats, varying_like
+from jgamma._numerics.arrays import Floats, namespace, varying_like
 from jgamma._optimize.conjugate_gradients import curvature_floor, epsilon
 from jgamma._optimize.quadratic import DENSE_LIMIT, Loss, Quadratic, expand
 from jgamma._optimize.result import Optimum, Status
@@ -41,7 +41,7 @@ class _State(NamedTuple):
     @classmethod
     def before(cls, start: Any, cov_root: Any) -> "_State":
         """The state from which a first turn "moves" by 0, and so evaluates the start."""
-        xp = start.__array_namespace__()
+        xp = namespace(start)
         zero, none, no = (xp.zeros(start.shape[:-1], t)[()] for t in (start.dtype, xp.int32, bool))
         unseen = Quadratic(start, zero + xp.inf, cov_root, xp.zeros_like(start), zero, no, zero)
         return cls(unseen, zero, none - 1, none, none, no, none + _RUNNING)
@@ -118,7 +118,7 @@ def newton_each(
 
 def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
     """The state after the trial point, whose expansion is `new`, is taken or refused."""
-    xp, old, first = new.z.__array_namespace__(), state.here, state.steps < 0
+    xp, old, first = namespace(new.z), state.here, state.steps < 0
     # For one problem on the host, this halves the time of a step.
     where = _either if xp is np and new.z.ndim == 1 else _by_problem
     finite = xp.isfinite(new.loss) & xp.isfinite(new.decrement)
@@ -158,7 +158,7 @@ def _step(state: _State, new: Quadratic, eps: float, max_steps: Any) -> _State:
 def _by_problem(condition: Any, if_true: Any, if_false: Any) -> Any:
     """`where`, for a condition on the leading axes."""
     extra = (1,) * (np.ndim(if_true) - condition.ndim)
-    xp = condition.__array_namespace__()
+    xp = namespace(condition)
     return xp.where(condition.reshape(condition.shape + extra), if_true, if_false)
 
 

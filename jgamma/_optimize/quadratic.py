@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jgamma._numerics.arrays import Floats, varying_like
+from jgamma._numerics.arrays import Floats, namespace, varying_like
 from jgamma._optimize.conjugate_gradients import (
     Product,
     conjugate_gradients,
@@ -63,7 +63,7 @@ def quadratic(z: Any, derivatives: Derivatives, eps: float, axes: Any = None) ->
 
     Leading axes are a batch of separate problems.
     """
-    xp, (value, gradient, hessian) = z.__array_namespace__(), derivatives
+    xp, (value, gradient, hessian) = namespace(z), derivatives
     floor = curvature_floor(eps)
     # A unit diagonal makes the eigenvalues, and so the verdict, free of the parameters' units.
     diagonal = abs(hessian.diagonal(0, -2, -1))

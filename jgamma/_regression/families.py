@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression.derivatives import Terms
 
 ROLES = ("mu", "sigma", "q")
@@ -31,7 +31,7 @@ class Family(NamedTuple):
 
     def row_params(self, matrices: Sequence[Any], z: Any) -> Any:
         """(mu, log sigma, q) for each row of the roles' matrices, in z's own kind of array."""
-        return z.__array_namespace__().stack(self.unstacked_params(matrices, z))
+        return namespace(z).stack(self.unstacked_params(matrices, z))
 
     def unstacked_params(self, matrices: Sequence[Any], z: Any) -> list[Any]:
         """The same as a list, in which a role whose matrix is one row stays one number."""
@@ -41,7 +41,7 @@ class Family(NamedTuple):
 
     def completed(self, predictors: Sequence[Any]) -> list[Any]:
         """The predictors of the family's roles, and after them the parameters that it sets."""
-        xp, rows = predictors[0].__array_namespace__(), list(predictors)
+        xp, rows = namespace(predictors[0]), list(predictors)
         if len(rows) == 1:
             rows.append(xp.zeros_like(rows[0]))
         if len(rows) == 2:

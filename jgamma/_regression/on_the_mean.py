@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jgamma._inference import pytree, static
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, gamma_in_log_sigma, gamma_shape, row_terms
 from jgamma._regression.families import Family
@@ -21,7 +21,7 @@ LINKS = {"log": 0, "identity": 1, "inverse": -1}
 def log_mean(link: str, eta: Any) -> tuple[Any, Any]:
     """The log of the mean, NaN unless that is positive, and its slope in the predictor."""
     if power := LINKS[link]:
-        return power * eta.__array_namespace__().log(eta), power / eta
+        return power * namespace(eta).log(eta), power / eta
     return eta, 1.0
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from jgamma._inference.likelihood import pytree
 from jgamma._inference.problem import Problem
 from jgamma._inference.subspace import Subspace
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, namespace
 
 # How far into a support to try a start, as shares of its width or of a natural step.
 _DEPTHS = (0.1, 0.5, 1e-2, 1e-4, 1e-8, 0.9, 0.999)
@@ -57,7 +57,7 @@ class Bounds:
 
     def constrain(self, t: Any) -> Any:
         """The u for any t, of JAX or of NumPy."""
-        xp = t.__array_namespace__()
+        xp = namespace(t)
         has_low, has_high = xp.isfinite(self.low), xp.isfinite(self.high)
         low, high = xp.where(has_low, self.low, 0), xp.where(has_high, self.high, 0)
         beyond = xp.exp(xp.where(has_low == has_high, 0, xp.where(has_low, t, -t)))
