@@ -52,8 +52,13 @@ def read_times(
     upper: Hashable,
     entry: Hashable,
     weights: Hashable,
+    *,
+    to_fit: bool = True,
 ) -> Times:
-    """The times in the columns with these names. All but `time` may be None."""
+    """The times in the columns with these names. All but `time` may be None.
+
+    Times that are `to_fit` must also allow the likelihood a maximum.
+    """
     if event is not None and upper is not None:
         raise ValueError(
             "give event or upper, not both: with upper, equal bounds are an exact time and an "
@@ -90,7 +95,8 @@ def read_times(
         column = table.numbers("entry", entry)
         low, since = read_entry(column, start.name, (low, high if upper is not None else low), 0.0)
     times = Times(low, high, since, counts)
-    _check_informative(times.take(counts > 0), told.name)
+    if to_fit:
+        _check_informative(times.take(counts > 0), told.name)
     return times
 
 

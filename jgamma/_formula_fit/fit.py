@@ -9,7 +9,7 @@ import pandas as pd
 from jgamma._data import Table, Times, one_thread_at_a_time, read_count
 from jgamma._design import Design
 from jgamma._formula_fit.comparison import compare_families
-from jgamma._formula_fit.curves import Curve
+from jgamma._formula_fit.curves import Curve, Linked
 from jgamma._formula_fit.diagnosis import describe
 from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._formula_fit.saved import decode_names, decode_times
@@ -135,13 +135,17 @@ class RegressionFit(Fit):
         cov, count = self._row_cov(rows), len(rows.labels)
         params = np.repeat(self._layout.row_params(rows, self._z), len(at), axis=1)
         with np.errstate(all="ignore"):
-            value, gradient, restore = curve(params, np.tile(at, count))
-            slopes = self._layout.slopes(params, gradient).reshape(len(cov), count, len(at))
+            linked = curve(params, np.tile(at, count))
+            slopes = self._layout.slopes(params, linked.gradient).reshape(len(cov), count, len(at))
             spread = np.sqrt(np.abs(np.einsum("int,ijn,jnt->nt", slopes, cov, slopes))).ravel()
-            # At a limit, such as the survival at time 0, there is nothing to be unsure of.
-            stderr = np.where(np.isinf(value) & self.converged, 0, spread)
-            columns = {"estimate": restore(value), **wald_interval(value, stderr, level, restore)}
-        return pd.DataFrame(columns, crossed(rows.labels, grid))
+            return pd.DataFrame(self._wald(linked, spread, level), crossed(rows.labels, grid))
+
+    def _wald(self, linked: Linked, spread: Floats, level: float) -> dict[str, Floats]:
+        """`estimate`, `lower` and `upper`, from a standard error on the scale of the link."""
+        value, _, restore = linked
+        # At a limit, such as the survival at time 0, there is nothing to be unsure of.
+        stderr = np.where(np.isinf(value) & self.converged, 0, spread)
+        return {"estimate": restore(value), **wald_interval(value, stderr, level, restore)}
 
     def _content(self) -> Document:
         return super()._content() | {

@@ -1,7 +1,13 @@
 """The generalized gamma regression, under survival models, regression on the mean and columns."""
 
 from jgamma._regression import kernels
-from jgamma._regression.derivatives import gamma_in_log_sigma, gamma_shape, log_tail, standardized
+from jgamma._regression.derivatives import (
+    gamma_in_log_sigma,
+    gamma_shape,
+    log_tail,
+    row_terms,
+    standardized,
+)
 from jgamma._regression.families import FAMILIES, ROLES, Family, parts
 from jgamma._regression.likelihood import RUNAWAY_Q, Regression
 from jgamma._regression.on_the_mean import LINKS, MeanRegression, log_mean, mean_to_mu
@@ -31,6 +37,7 @@ __all__ = [
     "pointwise",
     "regression_priors",
     "regression_problem",
+    "row_terms",
     "search_regressions",
     "standardized",
     "zeros_problem",

@@ -3,7 +3,8 @@
 Each function takes (mu, log sigma, q) as rows, and a time or a probability for each column.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _ELLIPSOID_STEPS = 30
 def cumulative_hazard(params: Floats, time: Floats) -> Linked:
     """The cumulative hazard, on the scale of a risk."""
     log_sf, gradient, _ = log_tail(params, np.log(np.maximum(time, _TINY)), True)
-    return _risk(np.where(time > 0, np.log(-log_sf), -np.inf), gradient / log_sf, np.exp)
+    return risk(np.where(time > 0, np.log(-log_sf), -np.inf), gradient / log_sf, np.exp)
 
 
 def survival(params: Floats, time: Floats) -> Linked:
@@ -31,6 +32,16 @@ def survival(params: Floats, time: Floats) -> Linked:
 
 def hazard(params: Floats, time: Floats) -> Linked:
     """The hazard. Its product with the time, which has no unit, is on the scale of a risk."""
+    return as_hazard(*log_hazard(params, time), time)
+
+
+def as_hazard(value: Floats, gradient: Floats, time: Floats) -> Linked:
+    """The hazard, from `log_hazard`."""
+    return risk(value, gradient, lambda x: np.exp(x - np.log(np.where(time > 0, time, 1))))
+
+
+def log_hazard(params: Floats, time: Floats) -> tuple[Floats, Floats]:
+    """The log of the hazard times the time, or at time 0 of the hazard alone; and its gradient."""
     _, log_sigma, q = params
     log_time = np.log(np.maximum(time, _TINY))
     w = standardized(params, log_time)
@@ -39,8 +50,7 @@ def hazard(params: Floats, time: Floats) -> Linked:
     power = np.where(time > 0, 0, 1 - q * np.exp(log_sigma))
     log_unit = np.where(time > 0, 0, log_time)
     value = np.where(power == 0, value - log_sigma - log_unit, -power * np.inf)
-    gradient = np.array([-in_w * np.exp(-log_sigma), -in_w * w - 1, in_q])
-    return _risk(value, gradient, lambda x: np.exp(x - (log_time - log_unit)))
+    return value, np.array([-in_w * np.exp(-log_sigma), -in_w * w - 1, in_q])
 
 
 def mean(params: Floats, _: Floats | None = None) -> Linked:
@@ -48,30 +58,33 @@ def mean(params: Floats, _: Floats | None = None) -> Linked:
     mu, log_sigma, q = params
     finite = np.exp(log_sigma) * q > -1
     value, *slopes = kernels.log_mean(log_sigma, np.where(finite, q, 0))
-    return Linked(
-        np.where(finite, mu + value, np.inf), np.array([np.ones_like(mu), *slopes]), np.exp
-    )
+    gradient = np.where(finite, [np.ones_like(mu), *slopes], outwards(params))
+    return Linked(np.where(finite, mu + value, np.inf), gradient, np.exp)
 
 
-def extreme_mean(params: Floats, cov: Floats, deviate: float) -> Floats:
-    """The greatest mean within `deviate` standard errors of the parameters; the least if negative.
+def outwards(params: Floats) -> Floats:
+    """The slopes of the distance beyond the mean's pole, which stand in for an infinite mean's."""
+    return np.array([np.zeros_like(params[2]), -params[2], -np.ones_like(params[2])])
+
+
+def extreme_mean(
+    log_mean: Callable[[Floats], Sequence[Any]], params: Floats, cov: Floats, deviate: float
+) -> Floats:
+    """The greatest `log_mean` within `deviate` standard errors of params; the least if negative.
 
     The delta method cannot serve the generalized gamma, whose mean has a pole at sigma q = -1.
     Each step goes towards the point of the ellipsoid at which the present tangent is most extreme.
     """
-    point, (value, gradient, _) = params, mean(params)
+    point, (value, gradient, *_) = params, log_mean(params)
     best, better = value, np.fmax if deviate > 0 else np.fmin
     for step in range(_ELLIPSOID_STEPS):
-        # Beyond the pole, the slope is that of the distance from it.
-        outwards = np.array([np.zeros_like(value), -point[2], -np.ones_like(value)])
-        gradient = np.where(np.isinf(value), outwards, gradient)
         axis = np.einsum("ijn,jn->in", cov, gradient)
         length = np.sqrt(np.maximum((axis * gradient).sum(0), _TINY))
         target = params + deviate * axis / length
         point = (point + target) / 2 if step else target
-        value, gradient, _ = mean(point)
+        value, gradient, *_ = log_mean(point)
         best = better(best, value)
-    return np.exp(best)
+    return best
 
 
 def restricted_mean(params: Floats, time: Floats) -> Linked:
@@ -82,10 +95,10 @@ def restricted_mean(params: Floats, time: Floats) -> Linked:
     log_share, *slopes = kernels.log_restricted_mean(*distinct)[:, where.ravel()]
     # Closer to 1 than this, the share is lost in its rounding.
     value = np.where(log_share > -1e-13, -np.inf, np.log(-log_share))
-    return _risk(value, np.array(slopes) / log_share, lambda x: time * np.exp(-np.exp(x)))
+    return risk(value, np.array(slopes) / log_share, lambda x: time * np.exp(-np.exp(x)))
 
 
-def _risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats]) -> Linked:
+def risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats]) -> Linked:
     """A risk on the log scale, which joins smoothly to the log of minus that where it is tiny.
 
     For q < 0, the log of an early risk is itself exponential in q. An interval that was symmetric

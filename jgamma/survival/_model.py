@@ -1,7 +1,7 @@
 """The model, and its fit to a table."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverge
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, ROLES
+from jgamma.survival._outcome import OutcomeNames
 from jgamma.survival._result import Fit
 
 
@@ -92,10 +93,11 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        read = self._read(data, time, event, upper, entry, weights)
+        names = OutcomeNames(time, event, upper, entry, weights)
+        read = self._read(data, *names)
         fit = Fit._of(f"{self.family} survival", self.family, read, fixed, optimizer)
         warn_if_unconverged(fit)
-        return fit
+        return replace(fit, _outcome=names)
 
     def objective(
         self,

@@ -1,50 +1,63 @@
 """The posterior of a survival regression."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
-from jgamma._data import read_grid
-from jgamma._formula_fit import RegressionPosterior, quantile
+from jgamma._formula_fit import Curve, RegressionPosterior
+from jgamma._inference import credible_interval
+from jgamma._numerics.arrays import Floats
 from jgamma.survival import _curves
+from jgamma.survival._groups import CHUNK, CohortCurve, Group, in_chunks
+from jgamma.survival._predictions import Predictions
 from jgamma.survival._result import Fit
 
+_MOST_DRAWS = 1000
 
-class Posterior(RegressionPosterior[Fit], of=Fit):
+
+class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
     """An `mle.Posterior` of `survival.Model`, with the predictions of `Fit`.
 
     In each, `estimate` is the posterior median, and `lower` and `upper` are a credible interval.
+    Restricted means and averages are slow, so they use at most 1,000 evenly spaced draws.
     """
 
     def time_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """The factor by which one unit of each covariate of mu stretches time."""
         return self._ratios(level)
 
-    def survival(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The chance of lasting beyond each time."""
-        return self._predict(_curves.survival, read_grid("time", times), data, level)
+    @property
+    def _fit(self) -> Fit:
+        return self.fit
 
-    def hazard(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The rate of events at each time, among those who last until then."""
-        return self._predict(_curves.hazard, read_grid("time", times), data, level)
+    @property
+    def _coordinates(self) -> Floats:
+        return self._z.T
 
-    def cumulative_hazard(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Minus the log of `survival`."""
-        return self._predict(_curves.cumulative_hazard, read_grid("time", times), data, level)
+    @property
+    def _thinned(self) -> "Posterior":
+        return replace(self, _z=self._z[:: -(-len(self._z) // _MOST_DRAWS)])
 
-    def rmst(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The restricted mean: the expected time without an event, up to each time.
+    def _from_origin(
+        self, curve: Curve, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
+        used = self._thinned if curve is _curves.restricted_mean else self
+        return used._predict(curve, grid, data, level)
 
-        Each takes a quadrature, so at most 1,000 evenly spaced draws are used.
-        """
-        thinned = replace(self, _z=self._z[:: -(-len(self._z) // 1000)])
-        return thinned._predict(_curves.restricted_mean, read_grid("time", times), data, level)
-
-    def quantile(self, p: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The time by which the event has come with probability p; the median is at 0.5."""
-        return self._predict(quantile, read_grid("p", p), data, level)
-
-    def mean(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The expected time, which is infinite in any draw with ``sigma q <= -1``."""
-        return self._predict(_curves.mean, 0.0, data, level)
+    def _intervals(
+        self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
+    ) -> list[dict[str, Floats]]:
+        is_average = groups[0].weights is not None
+        z = (self._thinned if is_average or what == "rmst" else self)._coordinates
+        if not is_average:
+            chunks = in_chunks(curve, groups, at, z, slopes=False)
+            return [credible_interval(restore(value), level) for value, _, restore in chunks]
+        step, values = max(CHUNK // max(group.members for group in groups), 1), []
+        for first in tqdm(range(0, z.shape[1], step), "Averaging", leave=False, disable=None):
+            chunks = in_chunks(curve, groups, at, z[:, first : first + step], slopes=False)
+            values.append(np.hstack([restore(value) for value, _, restore in chunks]))
+        return [credible_interval(np.dstack(values), level)]

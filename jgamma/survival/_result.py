@@ -1,21 +1,28 @@
 """A fitted survival regression."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma._data import read_grid
-from jgamma._formula_fit import RegressionFit, quantile
+from jgamma._formula_fit import Curve, Linked, RegressionFit
 from jgamma._inference import normal_quantile
+from jgamma._io import Document
+from jgamma._numerics.arrays import Floats
 from jgamma._regression import ROLES
 from jgamma.survival import _curves
+from jgamma.survival._cohort import Cohort
+from jgamma.survival._groups import CohortCurve, Group, in_chunks
+from jgamma.survival._lifetimes import Lifetimes
+from jgamma.survival._outcome import OutcomeNames
+from jgamma.survival._predictions import Predictions
 from jgamma.survival._residuals import residuals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit):
+class Fit(RegressionFit, Predictions):
     """An `mle.Fit` of `survival.Model`.
 
     In `params`, a plain name is a coefficient on mu. `sigma` and `q` are their values where their
@@ -23,7 +30,7 @@ class Fit(RegressionFit):
 
     Predictions are for each row of `data`, which may be left out if there are no covariates. They
     have the columns `estimate`, `lower` and `upper`, by the delta method. They keep the index of
-    `data`, and several times or probabilities add a level to it.
+    `data`, and several times or probabilities add a level to it. An average is indexed by those.
 
     Attributes
     ----------
@@ -31,48 +38,12 @@ class Fit(RegressionFit):
         As given to `Model`.
     """
 
+    _outcome: OutcomeNames = field(default_factory=OutcomeNames)
     _kind = "survival.Fit"
 
     def time_ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """The factor by which one unit of each covariate of mu stretches time."""
         return self._ratios(level, method)
-
-    def survival(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The chance of lasting beyond each time."""
-        return self._predict(_curves.survival, read_grid("time", times), data, level)
-
-    def hazard(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The rate of events at each time, among those who last until then."""
-        return self._predict(_curves.hazard, read_grid("time", times), data, level)
-
-    def cumulative_hazard(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Minus the log of `survival`."""
-        return self._predict(_curves.cumulative_hazard, read_grid("time", times), data, level)
-
-    def rmst(self, times: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The restricted mean: the expected time without an event, up to each time."""
-        return self._predict(_curves.restricted_mean, read_grid("time", times), data, level)
-
-    def quantile(self, p: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The time by which the event has come with probability p; the median is at 0.5."""
-        return self._predict(quantile, read_grid("p", p), data, level)
-
-    def mean(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The expected time. It is infinite for ``sigma q <= -1``, and so may be its upper bound.
-
-        It rests on the tail beyond the data, so `rmst` is usually the better summary.
-        """
-        if self.family != "gengamma" or not self.converged:
-            return self._predict(_curves.mean, 0.0, data, level)
-        deviate, rows = normal_quantile(level), self._rows(data)
-        params, cov = self._layout.row_params(rows, self._z), self._row_cov(rows)
-        with np.errstate(all="ignore"):
-            columns = {
-                "estimate": np.exp(_curves.mean(params).value),
-                "lower": _curves.extreme_mean(params, cov, -deviate),
-                "upper": _curves.extreme_mean(params, cov, deviate),
-            }
-        return pd.DataFrame(columns, rows.labels)
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q`, for the functions of `stats.prentice`."""
@@ -97,6 +68,73 @@ class Fit(RegressionFit):
         with np.errstate(all="ignore"):
             values = residuals(self._times, params, kind, seed)
         return pd.Series(values, self._fitted.labels, name="residual")
+
+    @property
+    def _fit(self) -> "Fit":
+        return self
+
+    @property
+    def _coordinates(self) -> Floats:
+        return self._z[:, None]
+
+    @property
+    def _mean_has_pole(self) -> bool:
+        """Whether the mean's bounds are those of `_curves.extreme_mean`."""
+        return self.family == "gengamma" and self.converged
+
+    def _from_origin(
+        self, curve: Curve, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
+        if curve is _curves.mean and self._mean_has_pole:
+            group = Group.read(self, data, 0, False)
+            return pd.DataFrame(self._extreme_means(group, level), group.rows.labels)
+        return self._predict(curve, grid, data, level)
+
+    def _intervals(
+        self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
+    ) -> list[dict[str, Floats]]:
+        if what == "mean" and self._mean_has_pole:
+            return [self._extreme_means(groups[0], level)]
+
+        def interval(linked: Linked) -> dict[str, Floats]:
+            variance = (np.tensordot(self._z_cov, linked.gradient, 1) * linked.gradient).sum(axis=0)
+            return self._wald(linked, np.sqrt(np.abs(variance)), level)
+
+        return list(map(interval, in_chunks(curve, groups, at, self._coordinates, slopes=True)))
+
+    @np.errstate(all="ignore")
+    def _extreme_means(self, group: Group, level: float) -> dict[str, Floats]:
+        """The means, with their extremes over the ellipsoid of a row's parameters, or of z."""
+        if group.weights is None:
+            centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
+            start = group.start
+        else:
+            centre, cov = self._coordinates, self._z_cov[..., None]
+            start = group.weights @ group.start
+
+        def log_remaining(point: Floats) -> Sequence[Any]:
+            if group.weights is not None:
+                value, gradient, _ = group.cohorts(point).mean().linked
+                return value.ravel(), gradient.reshape(point.shape)
+            if not start.any():
+                return _curves.mean(point)
+            members = Lifetimes(point[:, None], start[None])
+            return Cohort(members, np.ones(1), lambda slopes: slopes[:, 0]).mean().linked
+
+        deviate = normal_quantile(level)
+        logs = {
+            "estimate": log_remaining(centre)[0],
+            "lower": _curves.extreme_mean(log_remaining, centre, cov, -deviate),
+            "upper": _curves.extreme_mean(log_remaining, centre, cov, deviate),
+        }
+        return {name: start + np.exp(log) for name, log in logs.items()}
+
+    def _content(self) -> Document:
+        return super()._content() | {"outcome": self._outcome.encode()}
+
+    @classmethod
+    def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
+        return super()._fields_but_designs(content) | {"_outcome": OutcomeNames.decode(content)}
 
     def _heading(self) -> list[str]:
         counts = {

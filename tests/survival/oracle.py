@@ -6,7 +6,7 @@ import scipy.stats
 
 
 def law(mu, sigma, q):
-    if q == 0:
+    if np.all(q == 0):
         return scipy.stats.lognorm(sigma, scale=np.exp(mu))
     return scipy.stats.gengamma(q**-2, q / sigma, scale=np.exp(mu) * (q * q) ** (sigma / q))
 

@@ -1,0 +1,199 @@
+"""The rows that a prediction is for, with their starts, and how they make cohorts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import Column, Table, check_aligned, index_of
+from jgamma._formula_fit import Layout, Linked, RegressionFit, Rows
+from jgamma._numerics.arrays import Floats
+from jgamma.survival._cohort import Cohort
+from jgamma.survival._lifetimes import Lifetimes
+
+# Members times rows, points and draws that are computed together.
+CHUNK = 2**16
+# Bins of mu are this share of the distance over which the survival changes. Each bin's two
+# stand-ins then miss its average survival by about 1e-6.
+_BIN = 1 / 8
+
+# From the cohorts of each group, and a column of times or probabilities.
+CohortCurve: TypeAlias = Callable[[Sequence[Cohort], Floats], Linked]
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Rows with a start each. With weights they make one cohort, and otherwise one each."""
+
+    layout: Layout
+    rows: Rows
+    start: Floats
+    weights: Floats | None = None
+    # With weights, a number for each row that is shared by those that can differ only in mu.
+    kinds: Any = None
+
+    @classmethod
+    def read(cls, fit: RegressionFit, data: Any, start: Any, average: bool) -> Self:
+        """The rows of the data. Without data, an average is over the fitted rows."""
+        if data is None and not (average or fit._layout.needed) and np.ndim(start) == 1:
+            index = index_of(start)
+            data = pd.DataFrame(index=range(len(start)) if index is None else index)
+        rows = fit._rows(data, or_fitted=average)
+        group = cls(fit._layout, rows, _read_start(start, data, rows.labels))
+        if not average:
+            return group
+        if not len(rows.labels):
+            raise ValueError("data has no rows, so there is nothing to average")
+        return group._merged(fit._times.weights if data is None else np.ones(len(rows.labels)))
+
+    @classmethod
+    def read_pair(
+        cls, fit: RegressionFit, data: Any, other: Any, start: Any, average: bool
+    ) -> list[Self]:
+        """The two sides of a contrast. Unless they are averaged, they have as many rows."""
+        if average:
+            return [cls.read(fit, each, start, True) for each in (data, other)]
+        is_named = isinstance(start, str)
+        pair = [cls.read(fit, each, start if is_named else 0, False) for each in (data, other)]
+        labels = _paired_labels(*(group.rows.labels for group in pair))
+        shared = None if is_named else _read_start(start, data, labels)
+        return [group._stretched(labels, shared) for group in pair]
+
+    @property
+    def members(self) -> int:
+        """How many rows make a cohort."""
+        return 1 if self.weights is None else len(self.weights)
+
+    def cohorts(self, z: Floats, units: slice = slice(None), slopes: bool = True) -> Cohort:
+        """Those cohorts at each column of z, on the axes (member, cohort, point, column).
+
+        Without `slopes` their gradients are empty, and close members may be merged.
+        """
+        if self.weights is None:
+            rows, start, weights, axes = self.rows.take(units), self.start[units], np.ones(1), 0
+        else:
+            rows, start, weights, axes = self.rows, self.start, self.weights, 1
+        params, weights = self.layout.row_params(rows, z), weights[:, None]
+        start = start[:, None]
+        if self.weights is not None and not slopes:
+            params, start, weights = _binned(params, start, weights, self.kinds)
+        params, start = np.expand_dims(params, (axes + 1, 3)), np.expand_dims(start, (axes, 2))
+        matrices = [np.expand_dims(matrix, axes) for matrix in self.layout.own(rows)]
+
+        def total(gradient: Floats) -> Floats:
+            if not slopes:
+                return gradient[:0, 0]
+            pairs = zip(matrices, self.layout.slopes(params, gradient), strict=True)
+            return np.concatenate([np.einsum("mck,mcpd->kcpd", *pair) for pair in pairs])
+
+        return Cohort(Lifetimes(params, start), weights[:, None, None], total)
+
+    def _merged(self, weights: Floats) -> Self:
+        """The group as one cohort, in which rows that are alike make one member."""
+        kept = np.flatnonzero(weights > 0)
+        first, *others = (matrix[kept] for matrix in self.layout.own(self.rows))
+        kinds = _distinct([_rounded(others, len(kept)), self.start[kept]])[1]
+        firsts, alike = _distinct([_rounded([first], len(kept)), kinds])
+        return replace(
+            self,
+            rows=self.rows.take(kept[firsts]),
+            start=self.start[kept[firsts]],
+            weights=np.bincount(alike, weights[kept]) / weights.sum(),
+            kinds=kinds[firsts],
+        )
+
+    def _stretched(self, labels: pd.Index, start: Floats | None) -> Self:
+        """The group with these labels, for each of which a single row is repeated."""
+        places = np.broadcast_to(np.arange(len(self.start)), len(labels))
+        rows = self.rows.take(places)._replace(labels=labels)
+        return replace(self, rows=rows, start=self.start[places] if start is None else start)
+
+
+def in_chunks(
+    curve: CohortCurve, groups: Sequence[Group], at: Floats, z: Floats, *, slopes: bool
+) -> Iterator[Linked]:
+    """The curve on the axes (cohort, point, column of z), in pieces that follow in that order."""
+    count = len(groups[0].start) if groups[0].weights is None else 1
+    step = max(CHUNK // (z.shape[1] * len(at)), 1)
+    for first in range(0, count, step):
+        cohorts = [group.cohorts(z, slice(first, first + step), slopes) for group in groups]
+        stride = max(CHUNK // max(cohort.members.params[0].size for cohort in cohorts), 1)
+        for point in range(0, len(at), stride):
+            yield curve(cohorts, at[point : point + stride, None])
+
+
+def _read_start(start: Any, data: Any, labels: pd.Index) -> Floats:
+    """A start for each row, from one number, a column, or the name of one."""
+    if isinstance(start, str):
+        if data is None:
+            raise ValueError(f"start={start!r} names a column, so give the data that has it")
+        column = Table(data).numbers("start", start)
+    elif np.ndim(start) == 0:
+        column = Column.read("start", [start])
+    else:
+        column = Column.read("start", start)
+        check_aligned(Column("data", np.zeros(len(labels)), labels), column)
+    column.reject(column.finite() < 0, "negative", "give the time already lasted, from 0 up")
+    return np.broadcast_to(column.values, len(labels))
+
+
+def _paired_labels(first: pd.Index, second: pd.Index) -> pd.Index:
+    """The labels of a contrast that goes row by row."""
+    if len(first) == 1 or len(second) == 1:
+        return first if len(second) == 1 else second
+    if len(first) != len(second):
+        raise ValueError(
+            f"data has {len(first)} rows but other has {len(second)}; give as many in each, or a "
+            "single row in one, or compare their averages with average=True"
+        )
+    if not first.equals(second) and first.nlevels == second.nlevels and first.isin(second).all():
+        raise ValueError(
+            "other and data have the same index labels in a different order; match them by label "
+            "with other.loc[data.index], or by position with other.set_axis(data.index)"
+        )
+    return first
+
+
+def _rounded(matrices: list[Floats], count: int) -> Floats:
+    """The matrices side by side, without the roundings by which equal rows can differ."""
+    return np.column_stack([np.empty((count, 0)), *matrices]).round(12)
+
+
+def _distinct(columns: list[Any]) -> tuple[Any, Any]:
+    """The first of each kind of row, and each row's kind."""
+    _, firsts, alike = np.unique(np.column_stack(columns), True, True, axis=0)
+    return firsts, alike.ravel()
+
+
+def _binned(
+    params: Floats, start: Floats, weights: Floats, kinds: Any
+) -> tuple[Floats, Floats, Floats]:
+    """Fewer members, if that halves them: two for each bin of mu, with its mean and variance.
+
+    The arrays have the axes (member, draw), and the bins are each draw's own.
+    """
+    mu, log_sigma, q = params
+    count, draws = mu.shape
+    places = (mu - mu.min(axis=0)) * np.maximum(np.exp(-log_sigma) * np.maximum(abs(q), 1), 1)
+    bins = np.floor(places.max() / _BIN) + 1
+    if not 4 * bins * (kinds.max() + 1) < count:
+        return params, start, weights
+    size = int(bins) * (kinds.max() + 1)
+    cells = (kinds[:, None] * int(bins) + (places / _BIN).astype(int)) * draws + np.arange(draws)
+    # A member of each bin gives it the rest of its parameters. An empty bin copies the first row.
+    owners = np.zeros(size * draws, int)
+    owners[cells] = np.arange(count)[:, None]
+    owners = owners.reshape(size, draws)
+    own = params[:, owners, np.arange(draws)]
+    offsets = mu - own[0].ravel()[cells]
+    mass, first, second = (
+        np.bincount(cells.ravel(), (weights * offsets**k).ravel(), size * draws).reshape(size, -1)
+        for k in range(3)
+    )
+    centre, square = (moment / np.where(mass > 0, mass, 1) for moment in (first, second))
+    spread = np.sqrt(np.maximum(square - centre**2, 0))
+    pairs = np.hstack([own, own])
+    pairs[0] += np.vstack([centre - spread, centre + spread])
+    return pairs, np.tile(start[owners, 0], (2, 1)), np.tile(mass / 2, (2, 1))

@@ -1,0 +1,57 @@
+"""The names of the columns that hold the outcome, by which it is found in new data."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from jgamma._data import Table, Times, read_times
+from jgamma._io import Document, decode_label, encode_label, fields
+
+
+class OutcomeNames(NamedTuple):
+    """The arguments of `Model.fit` that name columns. An early file has none, not even `time`."""
+
+    time: Hashable = None
+    event: Hashable = None
+    upper: Hashable = None
+    entry: Hashable = None
+    weights: Hashable = None
+
+    def encode(self) -> Document:
+        """The names as JSON, for a saved fit."""
+        return {role: encode_label(name) for role, name in self._asdict().items()}
+
+    @classmethod
+    def decode(cls, content: Document) -> "OutcomeNames":
+        """The names in a saved fit."""
+        if "outcome" not in content:
+            return cls()
+        saved = fields.field(content, "outcome", dict)
+        return cls(*(decode_label(saved[role]) for role in cls._fields))
+
+    def read(self, table: Table, given: "OutcomeNames", fitted: Times) -> Times:
+        """The table's times, under these names or those given in their place; False is none."""
+        if not len(table):
+            raise ValueError("data has no rows, so there is nothing to judge the fit by")
+        if self.time is None:
+            given._check_complete(fitted)
+        says_censoring = any(name is not None and name is not False for name in given[1:3])
+        own = self._replace(event=None, upper=None) if says_censoring else self
+        names = (old if new is None else new for old, new in zip(own, given, strict=True))
+        time, event, upper, entry, weights = (None if name is False else name for name in names)
+        return read_times(table, time, event, upper, entry, weights, to_fit=False)
+
+    def _check_complete(self, fitted: Times) -> None:
+        """Raise unless there is a name for each kind of column that the fitted times had."""
+        is_censored = (fitted.lower < fitted.upper).any()
+        lacking = {
+            "time=": self.time is None,
+            "event= (or upper=)": is_censored and self.event is None and self.upper is None,
+            "entry=": fitted.entry.any() and self.entry is None,
+            "weights=": (fitted.weights != 1).any() and self.weights is None,
+        }
+        if any(lacking.values()):
+            raise ValueError(
+                "this fit was saved by an earlier release, without the names of its outcome's "
+                f"columns; name them with {', '.join(k for k, v in lacking.items() if v)}, "
+                "or give False for one that data lacks"
+            )

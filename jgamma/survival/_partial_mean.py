@@ -1,0 +1,79 @@
+"""The part of the mean that lies below a time, E[T; T <= t], without a quadrature of the survival.
+
+If the mean is finite, that part is the mean times the chance of T* <= t, where the size-biased T*
+has a density proportional to t f(t) and is again a generalized gamma. Otherwise it is an incomplete
+gamma function of a negative shape. Jets are as in `_lifetimes`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import kernels, standardized
+
+# Below this value of sigma q, the mean is too near its pole at -1 to be a factor.
+HEAVY = -0.95
+# The integrand is cut off where it has fallen by about exp(-_DEPTH).
+_DEPTH = 42.0
+# Panels of the integral, by their distance from its end: from a cliff back to a plateau.
+_PANELS = ((5.0, 0.0), (16.0, 5.0), (48.0, 16.0), (np.inf, 48.0))
+_ORDER = 24
+
+
+def size_biased(params: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """The parameters of T*, and what takes a jet in those to a jet in T's own.
+
+    Where the mean is infinite there is no T*, and they are only stand-ins.
+    """
+    mu, log_sigma, q = params
+    sigma = np.exp(log_sigma)
+    v = np.where(sigma * q > -1, sigma * q, 0)
+    ratio = np.where(v == 0, 1, np.log1p(v) / v)
+    series = -1 / 2 + v * (2 / 3 + v * (-3 / 4 + v * 4 / 5))
+    bend = np.where(np.abs(v) < 1e-3, series, (1 / (1 + v) - ratio) / v)
+    shrink = 1 / np.sqrt(1 + v)
+
+    def pull_back(jet: Floats) -> Floats:
+        value, in_mu, in_log_sigma, in_q = jet
+        in_v = in_mu * sigma**2 * bend - (in_log_sigma + in_q * q * shrink) / (2 * (1 + v))
+        in_log_sigma = in_log_sigma + 2 * in_mu * sigma**2 * ratio + in_v * v
+        return np.array([value, in_mu, in_log_sigma, in_q * shrink + in_v * sigma])
+
+    return np.array([mu + sigma**2 * ratio, log_sigma - np.log1p(v) / 2, q * shrink]), pull_back
+
+
+def heavy_partial_mean(params: Floats, time: Floats) -> Floats:
+    """The jet of E[T; T <= time], for columns with sigma q below `HEAVY`.
+
+    With W's density f, it is time f(w)/|q| times the integral of exp(a y - x expm1(y)) over y > 0,
+    where a = (1 + sigma q)/q^2 and x = exp(q w)/q^2.
+    """
+    (_, log_sigma, q), w = params, standardized(params, np.log(time))
+    sigma, density = np.exp(log_sigma), kernels.log_density(q, w)
+    a, log_x = (1 + sigma * q) / q**2, q * w - np.log(q**2)
+    total, in_a, in_log_x = _log_integral(a, log_x)
+    in_w = density.w + in_log_x * q
+    in_q = density.q - 1 / q - in_a * (2 + sigma * q) / q**3 + in_log_x * (w - 2 / q)
+    value = time * np.exp(density.value + total) / -q
+    jet = np.array([np.ones_like(w), -in_w / sigma, in_a * sigma / q - in_w * w, in_q])
+    return np.where(value > 0, value * jet, 0)
+
+
+def _log_integral(a: Floats, log_x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The log of that integral, and its slopes in a and in log x, by Gauss's rule."""
+    end = np.logaddexp(0, np.log(_DEPTH + 4 * np.maximum(a, 0)) - log_x)
+    end = np.minimum(end, np.where(a < 0, -_DEPTH / a, np.inf))
+    nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
+    sums = np.zeros((3, len(a)))
+    for far, near in _PANELS:
+        rows = np.flatnonzero(end > near)
+        left, shape, log_rate = np.maximum(end[rows] - far, 0), a[rows], log_x[rows]
+        half, part = (end[rows] - near - left) / 2, np.zeros((3, len(rows)))
+        for node, weight in zip(nodes, weights, strict=True):
+            y = left + half * (1 + node)
+            fall = np.exp(log_rate + y) * np.expm1(-y)
+            term = weight * np.exp(shape * y + fall)
+            part += term, term * y, term * fall
+        sums[:, rows] += half * part
+    return np.log(sums[0]), sums[1] / sums[0], sums[2] / sums[0]

@@ -1,0 +1,315 @@
+"""What a fit and a posterior both predict, and how they are judged on data."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from jgamma._data import Table, Times, interval_ends, read_grid
+from jgamma._formula_fit import Curve, Linked, Rows, crossed, quantile
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import row_terms
+from jgamma.survival import _curves
+from jgamma.survival._cohort import Cohort, contrast
+from jgamma.survival._concordance import concordance
+from jgamma.survival._groups import CHUNK, CohortCurve, Group
+from jgamma.survival._outcome import OutcomeNames
+
+if TYPE_CHECKING:
+    from jgamma.survival._result import Fit
+
+# For rows that are predicted one by one from time 0. `Cohort` has a method of each name.
+_CURVES: dict[str, Curve] = {
+    "survival": _curves.survival,
+    "hazard": _curves.hazard,
+    "cumulative_hazard": _curves.cumulative_hazard,
+    "rmst": _curves.restricted_mean,
+    "quantile": quantile,
+    "mean": _curves.mean,
+}
+_CONTRASTS = ("survival", "rmst", "quantile", "hazard")
+
+
+class Predictions:
+    """The methods that `Fit` and `Posterior` share. Each says how it makes an interval."""
+
+    def survival(
+        self,
+        times: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = 0,
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """The chance of lasting beyond each time.
+
+        Parameters
+        ----------
+        times : float or list of float
+            On the clock of the fitted data, whatever the start.
+        data : DataFrame or dict of columns, optional
+            The rows to predict for. Leave it out if there are no covariates, or to average over
+            the fitted rows with their weights.
+        level : float
+            That of the intervals.
+        start : float, column or str
+            The time that each row is known to have lasted: one for all, one for each, or the name
+            of a column of `data`. The result is S(time)/S(start), or 1 up to the start.
+        average : bool
+            Whether to give one curve, the average of the rows' own, in which each counts once.
+        """
+        return self._answer("survival", read_grid("time", times), data, level, start, average)
+
+    def hazard(
+        self,
+        times: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = 0,
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """The rate of events at each time, among those who last until then.
+
+        It is that of the curve that `survival` gives for the same arguments, and so 0 before the
+        start, and not the average of the rows' hazards.
+        """
+        return self._answer("hazard", read_grid("time", times), data, level, start, average)
+
+    def cumulative_hazard(
+        self,
+        times: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = 0,
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """Minus the log of `survival`, for the same arguments."""
+        grid = read_grid("time", times)
+        return self._answer("cumulative_hazard", grid, data, level, start, average)
+
+    def rmst(
+        self,
+        times: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = 0,
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """The restricted mean: the expected time without an event, up to each time.
+
+        It is E[min(T, time) | T > start], and so counts from 0. The arguments are as in `survival`.
+        """
+        return self._answer("rmst", read_grid("time", times), data, level, start, average)
+
+    def quantile(
+        self,
+        p: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = 0,
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """The time by which the event has come with probability p; the median is at 0.5.
+
+        It is where the curve that `survival` gives for the same arguments falls to 1 - p.
+        """
+        return self._answer("quantile", read_grid("p", p), data, level, start, average)
+
+    def mean(
+        self, data: Any = None, level: float = 0.95, *, start: Any = 0, average: bool = False
+    ) -> pd.DataFrame:
+        """The expected time. It is infinite for ``sigma q <= -1``, and so may be its upper bound.
+
+        It is E[T | T > start], so the remaining life is this less the start. It rests on the tail
+        beyond the data, so `rmst` is usually the better summary. See `survival` for the arguments.
+        """
+        return self._answer("mean", 0.0, data, level, start, average)
+
+    def contrast(
+        self,
+        what: str,
+        at: Any,
+        data: Any,
+        other: Any,
+        *,
+        ratio: bool = False,
+        average: bool = False,
+        level: float = 0.95,
+        start: Any = 0,
+    ) -> pd.DataFrame:
+        """A prediction for `data` less that for `other`: `estimate`, `lower` and `upper`.
+
+        The interval allows for the parameters that the two share.
+
+        Parameters
+        ----------
+        what : {"survival", "rmst", "quantile", "hazard"}
+            The prediction.
+        at : float or list of float
+            Its times, or for a quantile its probabilities.
+        data, other : DataFrame or dict of columns
+            They are compared row by row, and a single row is compared with each of the others.
+        ratio : bool
+            Whether to divide instead. A fit's interval is then symmetric on the log scale.
+        average : bool
+            Whether to compare the averaged curves, for which the rows may differ in number.
+        level : float
+            That of the intervals.
+        start : float, column or str
+            As in `survival`, for both sides. A name is looked up in each.
+
+        Examples
+        --------
+        >>> from jgamma import datasets, survival
+        >>> fit = survival.Model("weibull", "horTh").fit(datasets.gbsg2(), "time", "cens")
+        >>> print(fit.contrast("rmst", 1825, {"horTh": ["yes"]}, {"horTh": ["no"]}).round())
+           estimate  lower  upper
+        0     145.0   58.0  232.0
+        """
+        check_choice("what", what, _CONTRASTS)
+        _check_options(level, ratio=ratio, average=average)
+        grid = read_grid("p" if what == "quantile" else "time", at)
+        groups = Group.read_pair(self._fit, data, other, start, average)
+
+        def curve(cohorts: Sequence[Cohort], points: Floats) -> Linked:
+            first, second = (getattr(cohort, what)(points) for cohort in cohorts)
+            return contrast(first, second, ratio)
+
+        return self._table(what, curve, groups, grid, level)
+
+    def concordance(
+        self,
+        data: Any = None,
+        *,
+        time: Hashable = None,
+        event: Hashable = None,
+        upper: Hashable = None,
+        entry: Hashable = None,
+        weights: Hashable = None,
+    ) -> float:
+        """Harrell's C: the share of pairs whose predicted medians are in the order of their events.
+
+        A pair counts, by the product of its weights, if one event is known to come first, and the
+        other row had entered before that event or the end of its interval. Equal predictions count
+        half. A posterior predicts from the mean of its coefficients.
+
+        The arguments are as in `score`. By default the rows are the fitted ones.
+        """
+        given, fit = OutcomeNames(time, event, upper, entry, weights), self._fit
+        if data is None and any(name is not None for name in given):
+            raise ValueError("columns were named, so give the data that has them")
+        rows, times = (fit._fitted, fit._times) if data is None else self._observed(data, given)
+        with np.errstate(all="ignore"):
+            params = fit._layout.row_params(rows, self._coordinates.mean(axis=1))
+            # Rows that differ only in mu are in its order, which spares compiling the quantile.
+            is_shifted = np.ptp(params[1:], axis=1).max() < 1e-12
+            medians = (
+                params[0] if is_shifted else quantile(params, np.full(len(rows.labels), 0.5))[0]
+            )
+            return concordance(times, medians)
+
+    def score(
+        self,
+        data: Any,
+        *,
+        time: Hashable = None,
+        event: Hashable = None,
+        upper: Hashable = None,
+        entry: Hashable = None,
+        weights: Hashable = None,
+    ) -> float:
+        """The mean log-likelihood of the rows, by their weights. Higher is better.
+
+        For a posterior, each row's likelihood is first averaged over the draws.
+
+        Parameters
+        ----------
+        data : DataFrame or dict of columns
+            With the covariates and the outcome.
+        time, event, upper, entry, weights : str, optional
+            The outcome's columns, where they are not those given to `Model.fit`, or the fit was
+            saved by a release that did not keep their names. False says that there is none.
+        """
+        rows, times = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
+        z, kept, total = self._coordinates, np.flatnonzero(times.weights > 0), 0.0
+        draws = z.shape[1]
+        for chunk in np.array_split(kept, min(1 + len(kept) * draws // CHUNK, len(kept))):
+            with np.errstate(all="ignore"):
+                params = self._fit._layout.row_params(rows.take(chunk), z).reshape(3, -1)
+                terms = row_terms(times.take(chunk.repeat(draws)), params).value.reshape(-1, draws)
+                total += times.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
+        return float(total / times.weights.sum())
+
+    @property
+    def _fit(self) -> "Fit":
+        raise NotImplementedError
+
+    @property
+    def _coordinates(self) -> Floats:
+        """The estimates as one column, or a column for each draw."""
+        raise NotImplementedError
+
+    def _from_origin(
+        self, curve: Curve, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
+        """The table for rows that are predicted one by one from time 0."""
+        raise NotImplementedError
+
+    def _intervals(
+        self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
+    ) -> list[dict[str, Floats]]:
+        """The columns of the table for each cohort at each point, in pieces."""
+        raise NotImplementedError
+
+    def _answer(
+        self, what: str, grid: pd.Index | float, data: Any, level: float, start: Any, average: bool
+    ) -> pd.DataFrame:
+        _check_options(level, average=average)
+        if not average and isinstance(start, int | float | np.number) and start == 0:
+            return self._from_origin(_CURVES[what], grid, data, level)
+
+        def curve(cohorts: Sequence[Cohort], points: Floats) -> Linked:
+            return getattr(cohorts[0], what)(points).linked
+
+        return self._table(what, curve, [Group.read(self._fit, data, start, average)], grid, level)
+
+    def _table(
+        self,
+        what: str,
+        curve: CohortCurve,
+        groups: Sequence[Group],
+        grid: pd.Index | float,
+        level: float,
+    ) -> pd.DataFrame:
+        if groups[0].weights is None:
+            index = crossed(groups[0].rows.labels, grid)
+        else:
+            index = grid if isinstance(grid, pd.Index) else pd.Index(["average"])
+        with np.errstate(all="ignore"):
+            at = np.atleast_1d(np.asarray(grid))
+            pieces = self._intervals(what, curve, groups, at, level) if len(index) else []
+        columns = {
+            name: np.concatenate([[], *(piece[name].ravel() for piece in pieces)])
+            for name in ("estimate", "lower", "upper")
+        }
+        return pd.DataFrame(columns, index)
+
+    def _observed(self, data: Any, given: OutcomeNames) -> tuple[Rows, Times]:
+        fit, table = self._fit, Table(data)
+        times = fit._outcome.read(table, given, fit._times)
+        return fit._layout.read(table), times
+
+
+def _check_options(level: float, **switches: Any) -> None:
+    """Raise before any long work is done."""
+    interval_ends(level)
+    for name, value in switches.items():
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, but is {value!r}")
