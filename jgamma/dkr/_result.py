@@ -139,7 +139,7 @@ class Fit(SeriesFit):
         resume = self._resumes(river, first) if resume is None else resume
         predicted = self._predict(river, RAIN_ALONE if y is None else horizon, level, resume)
         warn_unless_positive(np.r_[np.ones(first), predicted.mean[first:]], "dkr.Model()")
-        return self._table(predicted, river.labels).iloc[first:]
+        return self._table(predicted, river.labels, level).iloc[first:]
 
     def forecast(self, x: Any, z: Any = None, *, level: float = 0.9) -> pd.DataFrame:
         """The flows 1, 2, ... steps after the fitted record, given their rain. See `predict`."""
@@ -148,7 +148,7 @@ class Fit(SeriesFit):
         warn_unless_positive(predicted.mean, "dkr.Model()")
         dated = is_dated(river.labels)
         return self._table(
-            predicted, river.labels if dated else following(self._index, len(river.x))
+            predicted, river.labels if dated else following(self._index, len(river.x)), level
         )
 
     def score(
@@ -291,9 +291,11 @@ class Fit(SeriesFit):
             )
         return self._predictives[lead]
 
-    def _table(self, predicted: Predicted, index: pd.Index) -> pd.DataFrame:
+    def _table(self, predicted: Predicted, index: pd.Index, level: float) -> pd.DataFrame:
         columns = ["baseline", "mean", "lower", "upper"]
-        return pd.DataFrame(np.column_stack(predicted), index, columns)
+        table = pd.DataFrame(np.column_stack(predicted), index, columns)
+        table.attrs["level"] = float(level)  # for the legend of its picture
+        return table
 
     def _heading(self) -> list[str]:
         first, gaps = super()._heading()

@@ -50,7 +50,7 @@ class Posterior(_inference.Posterior[Fit], of=Fit):
             draws = (mean * noise[..., : mean.shape[1]]).reshape(-1, mean.shape[1])
             bounds[times] = pd.DataFrame(draws).quantile(ends).T
         warn_unless_positive(means.mean(axis=0), "the log link")
-        return self.fit._table(means.mean(axis=0), bounds, index)
+        return self.fit._table(means.mean(axis=0), bounds, index, level)
 
     def forecast(
         self,
@@ -64,7 +64,7 @@ class Posterior(_inference.Posterior[Fit], of=Fit):
         """The values after the end of the series: `mean`, `lower` and `upper`, all from paths."""
         ends = interval_ends(level)
         draws, index = self._paths(steps, covariates, paths, seed)
-        return self.fit._table(*summarize_paths(draws, ends), index)
+        return self.fit._table(*summarize_paths(draws, ends), index, level)
 
     def simulate(
         self, steps: int | None = None, covariates: Any = None, *, paths: int = 1000, seed: int = 0

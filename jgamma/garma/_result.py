@@ -108,7 +108,7 @@ class Fit(SeriesFit):
         mean, spread = self._one_step(values, self._baseline(regressors, len(index)), gaps)
         warn_unless_positive(mean, "the log link")
         bounds = np.where(mean > 0, mean, np.nan)[:, None] * self._unit_quantiles(ends, spread)
-        return self._table(mean, bounds, index)
+        return self._table(mean, bounds, index, level)
 
     def forecast(
         self,
@@ -149,7 +149,7 @@ class Fit(SeriesFit):
             mean = averages
         if not self._unseen and first > 0 and np.trace(state.cov) < _NEGLIGIBLE_VARIANCE:
             mean[0], bounds[0] = first, first * quantiles()
-        return self._table(mean, bounds, index)
+        return self._table(mean, bounds, index, level)
 
     def simulate(
         self, steps: int | None = None, covariates: Any = None, *, paths: int = 1000, seed: int = 0
@@ -309,11 +309,13 @@ class Fit(SeriesFit):
     def _padded(self, y: Floats, baseline: Floats) -> tuple[Floats, Floats]:
         return padded_coarsely(self._y.stand_ins(y), np.nan), padded_coarsely(baseline)
 
-    def _table(self, mean: Floats, bounds: Floats, index: pd.Index) -> pd.DataFrame:
+    def _table(self, mean: Floats, bounds: Floats, index: pd.Index, level: float) -> pd.DataFrame:
         lower, upper = bounds.T
         # A value below the detection limit may be recorded as 0.
         lower = np.where(lower < self._y.limit, 0, lower)
-        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, index)
+        table = pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, index)
+        table.attrs["level"] = float(level)  # for the legend of its picture
+        return table
 
     def _content(self) -> Document:
         settings: Document = {"order": self.order, "link": self.link, "family": self.family}
