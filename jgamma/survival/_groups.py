@@ -37,7 +37,7 @@ class Group:
     @classmethod
     def read(cls, fit: RegressionFit, data: Any, start: Any, average: bool) -> Self:
         """The rows of the data. Without data, an average is over the fitted rows."""
-        if data is None and not (average or fit._layout.needed) and np.ndim(start) == 1:
+        if data is None and not (average or fit._layout.needed) and _is_column(start):
             index = index_of(start)
             data = pd.DataFrame(index=range(len(start)) if index is None else index)
         rows = fit._rows(data, or_fitted=average)
@@ -124,17 +124,23 @@ def in_chunks(
             yield curve(cohorts, at[point : point + stride, None])
 
 
+def _is_column(start: Any) -> bool:
+    return (
+        not isinstance(start, str) and hasattr(start, "__len__") and getattr(start, "ndim", 1) > 0
+    )
+
+
 def _read_start(start: Any, data: Any, labels: pd.Index) -> Floats:
     """A start for each row, from one number, a column, or the name of one."""
     if isinstance(start, str):
         if data is None:
             raise ValueError(f"start={start!r} names a column, so give the data that has it")
         column = Table(data).numbers("start", start)
-    elif np.ndim(start) == 0:
-        column = Column.read("start", [start])
-    else:
+    elif _is_column(start):
         column = Column.read("start", start)
         check_aligned(Column("data", np.zeros(len(labels)), labels), column)
+    else:
+        column = Column.read("start", [start])
     column.reject(column.finite() < 0, "negative", "give the time already lasted, from 0 up")
     return np.broadcast_to(column.values, len(labels))
 
