@@ -2,6 +2,7 @@
 
 from jgamma.plot._column import density, qq, return_level
 from jgamma.plot._experiment import lift, posteriors
+from jgamma.plot._history import history
 from jgamma.plot._residuals import autocorrelation, calibration, residuals
 from jgamma.plot._river import hydrograph, kernels
 from jgamma.plot._survival import hazard, survival
@@ -11,6 +12,7 @@ __all__ = [
     "calibration",
     "density",
     "hazard",
+    "history",
     "hydrograph",
     "kernels",
     "lift",

@@ -10,7 +10,9 @@ from jgamma._data import Column, Times, interval_ends, read_number, read_sample
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._empirical import empirical_masses
 from jgamma.mle._family import ZERO_MASS
-from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, fit_of, literal
+from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, band_name, fit_of, label_axes, name_of
+from jgamma.plot._text import percent
+from jgamma.plot._ticks import label_logs
 
 _MOST_POINTS = 2000
 
@@ -85,9 +87,9 @@ def density(
     style = ".-" if fit._family.support == "count" and len(grid) <= 50 else "-"
     colour = ax.plot(grid, curve, style, label=labels[1])[0].get_color()
     if band:
-        ax.fill_between(grid, band[0], band[1], color=colour, label="95% credible band", **BAND)
+        ax.fill_between(grid, band[0], band[1], color=colour, label=band_name(result, 0.95), **BAND)
     top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
-    ax.set(xlabel=_label(x), ylabel="probability" if fit._family.support == "count" else "density")
+    label_axes(ax, name_of(x, "x"), "probability" if fit._family.support == "count" else "density")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, top))
     ax.legend()
     return ax
@@ -117,22 +119,23 @@ def qq(
     )
     values, p, ax = steps.ends[is_shown], steps.positions[is_shown], axes(ax)
     in_logs = values[0] > 0 and fit._family.support in ("positive", "nonzero")
-    label = f"{100 * read_number('level', level, 0, 1):g}% "
+    level = read_number("level", level, 0, 1)
     if result is fit:
         fitted, ranks = law.quantile(p), p * steps.size + 0.5
         ends = scipy.special.betaincinv(
             ranks, steps.size + 1 - ranks, interval_ends(level)[:, None]
         )
         lower, higher = map(law.quantile, ends)
-        ax.fill_between(fitted, lower, higher, color=DATA, label=label + "pointwise band", **BAND)
+        label = f"{percent(level)} pointwise band"
+        ax.fill_between(fitted, lower, higher, color=DATA, label=label, **BAND)
     else:
         fitted, lower, higher = result.quantile(p, level).to_numpy().T
-        ax.fill_betweenx(values, lower, higher, color=DATA, label=label + "credible band", **BAND)
+        ax.fill_betweenx(values, lower, higher, color=DATA, label=band_name(result, level), **BAND)
     (ax.loglog if in_logs else ax.plot)(fitted, values, ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     if in_logs:  # beside the zeros, the band falls without end
         ax.set_ylim(bottom=max(ax.get_ylim()[0], min(values[0], fitted[0]) / 3))
-        _label_logs(ax.xaxis, ax.yaxis)
+        label_logs(ax.xaxis, ax.yaxis)
     ax.set(xlabel=f"quantile of {_name(fit)}", ylabel="quantile of the data")
     ax.legend()
     return ax
@@ -171,13 +174,12 @@ def return_level(
     ax = axes(ax)
     colour = ax.semilogx(years, curve, label=_name(fit))[0].get_color()
     top = np.fmin(np.nanmax(upper, initial=curve[-1]), 2 * curve[-1] - curve[0])
-    kind = "confidence" if result is fit else "credible"
     ax.fill_between(
         years,
         lower,
         np.minimum(upper, 2 * abs(top) + top),
         color=colour,
-        label=f"{100 * level:g}% {kind} band",
+        label=band_name(result, level),
         **BAND,
     )
     if fit._sample is not None:
@@ -194,21 +196,9 @@ def return_level(
     bottom = np.nanmin(np.where(np.isfinite(lower), lower, curve), initial=curve[0])
     ax.set(xlabel="return period, years", ylabel="return level", xlim=years[[0, -1]])
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.05 * (top - bottom))
-    _label_logs(ax.xaxis)
+    label_logs(ax.xaxis)
     ax.legend()
     return ax
-
-
-def _label_logs(*scales: Any) -> None:
-    """Write plain numbers on logarithmic axes, and on short ones at 2 and 5 as well."""
-    for axis in scales:
-        low, high = axis.get_view_interval()
-        digits = "" if high > 300 * low else "25" if high > 5 * low else "23456789"
-        axis.set_major_formatter("{x:g}")
-        if high > 2 * low:
-            axis.set_minor_formatter(lambda x, _, d=digits: f"{x:g}" * (f"{x:e}"[0] in d))
-        else:
-            axis.set_minor_formatter("{x:g}")
 
 
 def _bins(steps: _Steps, is_count: bool) -> tuple[Floats, Floats]:
@@ -253,11 +243,7 @@ def _steps_of(sample: Times) -> _Steps:
 
 
 def _name(fit: mle.ColumnFit) -> str:
-    return fit._special_case or fit.model
-
-
-def _label(x: Any) -> str:
-    return literal(getattr(x, "name", None) or "x")
+    return (fit._special_case or fit.model).removeprefix("stats.")
 
 
 def _checked(result: Any) -> tuple[mle.ColumnFit | mle.ColumnPosterior, mle.ColumnFit]:

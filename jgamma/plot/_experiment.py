@@ -1,65 +1,134 @@
-"""The posteriors of an A/B test."""
+"""The posteriors of an A/B test: over one another if they are few, and otherwise in rows."""
 
-from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from jgamma import abtest, stats
-from jgamma._compile import evaluate
+from jgamma import abtest
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._report import in_percent
-from jgamma.plot._axes import BAND, GUIDE, Axes, axes, check_kind, literal
+from jgamma.plot import _densities
+from jgamma.plot._axes import (
+    BAND,
+    GUIDE,
+    Axes,
+    axes,
+    check_kind,
+    label_axes,
+    require_matplotlib,
+    room,
+)
+from jgamma.plot._legend import add_band_key, are_brief, entry, legend_on_top
+from jgamma.plot._rows import Headings, Row, draw_rows
+from jgamma.plot._text import (
+    font_size,
+    percent,
+)
+from jgamma.plot._ticks import label_logs
 
-_TAIL = 0.001
+# Curves share a scale if they are few, their legend is narrow (in points) and their peaks alike.
+_MOST_OVERLAID, _ENTRY, _FLATTEST = 4, 310, 10
+# Past this a control has hardly any events, and on an even scale only the far tail would be seen.
+_LARGEST_LIFT = 10
+
+
+class _Curve(NamedTuple):
+    """An arm's place in the table, its density, its estimate and interval, and its chance."""
+
+    arm: int
+    x: Floats
+    y: Floats
+    estimate: float
+    lower: float
+    upper: float
+    chance: float
+
+    def bounded(self) -> "_Curve":
+        """The curve without an end at which it has no bound, and would flatten all the rest."""
+        kept = slice(2 if self.y[0] > self.y[1] else 0, -2 if self.y[-1] > self.y[-2] else None)
+        return self._replace(x=self.x[kept], y=self.y[kept])
+
+    def shaded(self) -> tuple[Floats, Floats]:
+        """The points of the curve over its interval."""
+        x = np.clip(self.x, self.lower, self.upper)
+        return x, np.interp(x, self.x, self.y)
 
 
 def posteriors(report: abtest.Report, *, ax: "Axes | None" = None) -> Axes:
-    """The density of each arm's rate, shaded over its credible interval."""
+    """The axes, with the density of each arm's rate, shaded over its credible interval.
+
+    Up to four arms are drawn over one another, if their labels are short and none would flatten
+    the rest. Otherwise each has a row, in the table's order, and a new figure grows to hold them.
+    """
     check_kind("report", report, abtest.Report, "abtest.compare")
-    table, ax = report.table, axes(ax)
-    grids, densities = _curves(stats.gamma, *np.array(report.posterior))
-    for i, (label, row) in enumerate(table.iterrows()):
-        name = f"{report._name(label)}: {in_percent(row['prob_best'])} chance it is best"
-        _draw(ax, grids[i], densities[i], (row["rate_lower"], row["rate_upper"]), name, i)
-    ax.set(xlabel=literal(f"{report.unit}; {report.better} is better"))
-    return _finished(ax)
+    figures = report.table[["rate", "rate_lower", "rate_upper", "prob_best"]].to_numpy()
+    rates, densities = _densities.rates(report)
+    curves = [_Curve(i, rates[i], densities[i], *row) for i, row in enumerate(figures)]
+    axis = f"{report.unit}; {report.better} is better"
+    return _draw(report, curves, _headings(report, axis, "chance it is best", "mean"), ax)
 
 
 def lift(report: abtest.Report, *, ax: "Axes | None" = None) -> Axes:
-    """The density of each arm's change in rate from the control, shaded over its interval."""
+    """The axes, with the density of each arm's change from the control. See `posteriors`.
+
+    If an interval reaches past +1,000%, it is that of the ratio to the control, in logs.
+    """
     check_kind("report", report, abtest.Report, "abtest.compare")
     if report.control is None:
         raise ValueError("the report has no control to measure a lift from; give compare control=")
-    table, ax, arms = report.table, axes(ax), np.array(report.posterior)
-    control = table.index.tolist().index(report.control)
-    ratios, densities = _curves(stats.gammaratio, *arms, *arms[:, control])
-    for i, (label, row) in enumerate(table.iterrows()):
-        if i != control:
-            name = f"{report._name(label)}: {in_percent(row['prob_beats_control'])} chance it wins"
-            ends = 100 * row["lift_lower"], 100 * row["lift_upper"]
-            _draw(ax, 100 * (ratios[i] - 1), densities[i] / 100, ends, name, i)
-    ax.axvline(0, **GUIDE)
-    ax.set(xlabel=literal(f"change in rate from {report._name(report.control)}, %"))
-    return _finished(ax)
-
-
-def _curves(family: ModuleType, *params: Floats) -> tuple[Floats, Floats]:
-    """A row of points for each arm, evenly spaced over its own bulk, and the density there."""
-    columns = [np.reshape(param, (-1, 1)) for param in params]
-    ends = evaluate(np.array([_TAIL, 0.9, 1 - _TAIL]), *columns, module=family, name="ppf")
-    # Against a control with hardly any events, the far tail is all that would be seen.
-    grids = np.linspace(ends[:, 0], np.minimum(ends[:, 2], 4 * ends[:, 1]), 400, axis=1)
-    return grids, evaluate(grids, *columns, module=family, name="pdf")
-
-
-def _draw(ax: Axes, x: Floats, y: Floats, ends: tuple[float, float], name: str, arm: int) -> None:
-    # A density that is unbounded at 0 would flatten the others.
-    x, y = (x[2:], y[2:]) if y[0] > y[1] else (x, y)
-    ax.plot(x, y, color=f"C{arm}", label=literal(name))
-    ax.fill_between(x, y, where=list((x >= ends[0]) & (x <= ends[1])), color=f"C{arm}", **BAND)
-
-
-def _finished(ax: Axes) -> Axes:
-    ax.set(ylabel="posterior density", yticks=[], ylim=(0, 1.2 * ax.get_ylim()[1]))
-    ax.legend()
+    table, control = report.table, report.table.index.tolist().index(report.control)
+    lifts, chances = table[["lift", "lift_lower", "lift_upper"]], table["prob_beats_control"]
+    in_logs = bool(table["lift_upper"].max() > _LARGEST_LIFT)
+    ratios, densities = _densities.ratios(report, control, in_logs)
+    if in_logs:
+        x, y, marks = ratios, densities * ratios, 1 + lifts
+    else:
+        x, y, marks = 100 * (ratios - 1), densities / 100, 100 * lifts
+    figures = np.column_stack([marks, chances])
+    curves = [_Curve(i, x[i], y[i], *row) for i, row in enumerate(figures) if i != control]
+    axis = "rate as a multiple of that of" if in_logs else "% change in rate from"
+    axis = f"{axis} {report._name(report.control)}"
+    ax = _draw(report, curves, _headings(report, axis, "chance it beats control", "median"), ax)
+    if in_logs:
+        ax.set_xscale("log")
+    bottom, top = ax.get_ylim()
+    # The line of no change stops at the highest curve, short of the legend.
+    ax.axvline(1 if in_logs else 0, ymax=(ax.dataLim.y1 - bottom) / (top - bottom), **GUIDE)
+    if in_logs:
+        label_logs(ax.xaxis)
     return ax
+
+
+def _headings(report: abtest.Report, axis: str, chance: str, estimate: str) -> Headings:
+    interval = f"{percent(report.level)} credible interval"
+    return Headings(axis, str(report.table.index.name), chance, interval, estimate)
+
+
+def _draw(report: abtest.Report, curves: list[_Curve], words: Headings, ax: "Axes | None") -> Axes:
+    require_matplotlib()
+    curves, labels = [curve.bounded() for curve in curves], report.table.index.tolist()
+    peaks = [curve.y.max() for curve in curves]
+    entries = [
+        f"{report._name(labels[c.arm])}: {in_percent(c.chance)} {words.chance}" for c in curves
+    ]
+    width = _ENTRY if ax is None else room(ax)[0] - 2 * font_size()
+    if are_brief(entries, _MOST_OVERLAID, width) and max(peaks) <= _FLATTEST * min(peaks):
+        ax = axes(ax)
+        label_axes(ax, words.axis)
+        _overlay(ax, curves, entries, words.interval)
+        return ax
+    rows = [
+        Row(str(labels[c.arm]), in_percent(c.chance), (c.x, c.y), c.shaded(), c.estimate)
+        for c in curves
+    ]
+    return draw_rows(ax, rows, words)
+
+
+def _overlay(ax: Axes, curves: list[_Curve], entries: list[str], interval: str) -> None:
+    for curve, name in zip(curves, entries, strict=True):
+        colour = f"C{curve.arm}"  # so that an arm has one colour in all its pictures
+        ax.plot(curve.x, curve.y, color=colour, label=entry(name))
+        ax.fill_between(*curve.shaded(), color=colour, **BAND)
+    add_band_key(ax, interval)
+    ax.set(ylabel="posterior density", yticks=[], ylim=(0, None))
+    legend_on_top(ax)

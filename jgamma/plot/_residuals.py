@@ -9,7 +9,9 @@ from jgamma import glm
 from jgamma._data import Column, check_aligned, read_count
 from jgamma._formula_fit import RegressionFit
 from jgamma._numerics.arrays import Floats
-from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, check_kind, literal
+from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, check_kind, label_axes, name_of
+from jgamma.plot._legend import legend_on_top
+from jgamma.plot._ticks import label_logs
 
 _MOST_POINTS = 5000
 
@@ -24,10 +26,12 @@ def autocorrelation(fit: Any, *, max_lag: int = 30, ax: "Axes | None" = None) ->
     centred = np.nan_to_num(values - np.nanmean(values))
     products = scipy.signal.correlate(centred, centred)[len(values) - 1 :]
     reach, ax = scipy.stats.norm.ppf(0.975) / np.sqrt(np.isfinite(values).sum()), axes(ax)
-    ax.axhspan(-reach, reach, color=DATA, **BAND)
+    ax.axhspan(-reach, reach, color=DATA, label="95% band, if independent", **BAND)
     ax.bar(lags, products[lags] / products[0], width=0.4)
     ax.axhline(0, color=DATA, linewidth=0.8)
     ax.set(xlabel="lag", ylabel="autocorrelation of the residuals")
+    ax.locator_params(axis="x", integer=True)
+    legend_on_top(ax)
     return ax
 
 
@@ -45,12 +49,15 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     # A weighted row has one residual however often it occurs, hence Kish's effective size.
     size = round(weights[known].sum() ** 2 / (weights[known] ** 2).sum())
     reach, ax = scipy.stats.kstwo.ppf(0.95, size), axes(ax)
-    ax.fill_between(p, p - reach, p + reach, color=DATA, **BAND)
+    ax.fill_between(
+        p, p - reach, p + reach, color=DATA, label="95% band, if the model is right", **BAND
+    )
     ax.plot(p, p, **GUIDE)
     ax.plot(p, below)
     ax.set(
         xlabel="predicted probability", ylabel="share of the data below", xlim=(0, 1), ylim=(0, 1)
     )
+    ax.legend(loc="upper left")
     return ax
 
 
@@ -78,10 +85,13 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
     lines = ax.plot([np.median(x[g]) for g in groups], points, "o-", color="C0", markersize=3)
     for height in scipy.special.ndtri(p):
         ax.axhline(height, **GUIDE)
-    ax.legend(lines[:1], ["10%, 50% and 90% points"])
-    name = "fitted mean" if against is None else getattr(against, "name", None) or "x"
-    in_logs = against is None and x.max() > 10 * x.min()
-    ax.set(xlabel=literal(name), ylabel="quantile residual", xscale="log" if in_logs else "linear")
+    lines[0].set_label("10%, 50% and 90% points")
+    ax.lines[-1].set_label("if the model is right")
+    if against is None and x.max() > 10 * x.min():
+        ax.set_xscale("log")
+        label_logs(ax.xaxis)
+    label_axes(ax, "fitted mean" if against is None else name_of(against, "x"), "quantile residual")
+    legend_on_top(ax, ncols=2)
     return ax
 
 

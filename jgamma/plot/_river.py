@@ -6,12 +6,34 @@ import numpy as np
 import pandas as pd
 
 from jgamma import dkr
-from jgamma._data import Column, as_dates, is_dated, match_rows
-from jgamma.plot._axes import BAND, DATA, Axes, axes, check_kind, fit_of, literal
+from jgamma._data import Column, as_dates, interval_ends, is_dated, match_rows, read_number
+from jgamma.plot._axes import (
+    BAND,
+    DATA,
+    Axes,
+    axes,
+    band_name,
+    check_kind,
+    fit_of,
+    label_axes,
+    label_axis,
+    name_of,
+    room,
+)
+from jgamma.plot._legend import add_band_key, legend_on_top
+from jgamma.plot._text import percent
+from jgamma.plot._ticks import label_dates, label_percents
+
+_DRAWS = 200
 
 
 def hydrograph(
-    prediction: pd.DataFrame, y: Any = None, x: Any = None, *, ax: "Axes | None" = None
+    prediction: pd.DataFrame,
+    y: Any = None,
+    x: Any = None,
+    *,
+    level: float | None = None,
+    ax: "Axes | None" = None,
 ) -> Axes:
     """A prediction and its band, with the observed flow, and the rain hanging from the top.
 
@@ -22,17 +44,21 @@ def hydrograph(
     y, x : list, array or column, optional
         The flow and the rain: pandas columns labelled as the prediction is, or else a value for
         each of its rows. If a column ends before the prediction does, its last rows are shown.
+    level : float, optional
+        The probability within the interval, for the legend. A prediction keeps its own in
+        ``attrs["level"]``, so give it only for a table that has lost that, as in a CSV file.
     ax : matplotlib.axes.Axes, optional
     """
     check_kind("prediction", prediction, pd.DataFrame, "a fit's predict or forecast")
     if lacking := {"mean", "lower", "upper"} - set(prediction.columns):
         raise ValueError(f"prediction lacks {sorted(lacking)}; give the result of fit.predict")
+    interval = _interval_name(prediction, level)
     flow, rain = (None if c is None else _beside(prediction, n, c) for n, c in (("y", y), ("x", x)))
     time, ax = _positions(prediction.index), axes(ax, width=9)
     mean, lower, upper = (prediction[name].to_numpy() for name in ("mean", "lower", "upper"))
     style = "o" if len(time) == 1 else "-"
     colour = ax.plot(time, mean, style, linewidth=1.2, label="predicted")[0].get_color()
-    band: dict[str, Any] = {"color": colour, "alpha": 0.3, "label": "its interval"}
+    band: dict[str, Any] = {"color": colour, "alpha": 0.3, "label": interval}
     if len(time) == 1:
         ax.vlines(time, lower, upper, linewidth=6, **band)
     else:
@@ -40,7 +66,8 @@ def hydrograph(
     if flow is not None:
         size = 3 if len(flow) > 100 else 6
         ax.plot(flow.index, flow, ".", color=DATA, markersize=size, label="observed")
-    ax.set(ylabel=literal(getattr(y, "name", None) or "flow"), ylim=(0, None))
+    label_axes(ax, y=name_of(y, "flow"))
+    ax.set_ylim(bottom=0)
     ax.margins(x=0.01)
     if rain is not None:
         # The rain takes the top quarter, and the flow the rest.
@@ -50,30 +77,65 @@ def hydrograph(
         most = np.nanmax(rain, initial=0) or 1
         above.set_ylim(4 * most, 0)
         above.set_yticks([0, float(f"{most:.1g}")])
-        above.set_ylabel(literal(getattr(x, "name", None) or "rain"), loc="top")
+        above.margins(x=0.01)
+        above.set_ylabel("", loc="top")
+        label_axis(above.yaxis, name_of(x, "rain"), room(ax)[1], lines=2)
+    if isinstance(time, pd.DatetimeIndex):
+        label_dates(ax, time.tz)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     return ax
 
 
-def kernels(fit: dkr.Fit | dkr.Posterior, *, ax: "Axes | None" = None) -> Axes:
-    """The weight that each of a river's windows gives to the rain at each lag.
+def kernels(fit: dkr.Fit | dkr.Posterior, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
+    """The axes, with the share of a river's response to rain that each window gives at each lag.
 
-    For a posterior it is the mean, in a pointwise 95% band.
+    A curve is the window's kernel times its share of the `gain` in `fit.windows`, so its area is
+    what the window contributes. A negative gain, which the classic model allows, is drawn below 0.
+    For a posterior it is the mean, in a pointwise band that has the probability `level`.
     """
     check_kind("fit", fit_of(fit), dkr.Fit, "dkr.Model.fit")
-    fits = fit._fits(200) if isinstance(fit, dkr.Posterior) else [fit]
-    draws = pd.concat([each.kernels.stack() for each in fits], axis=1).sort_index().fillna(0)
-    weights, ax = draws.mean(axis=1).unstack(), axes(ax)
-    for window, column in weights.items():
-        label = f"window {window}, mean lag {column @ column.index.to_numpy():.1f}"
+    ends, is_posterior = interval_ends(level), isinstance(fit, dkr.Posterior)
+    fits = fit._fits(_DRAWS) if isinstance(fit, dkr.Posterior) else [fit]
+    draws = pd.concat([_responses(each).stack() for each in fits], axis=1).sort_index().fillna(0)
+    responses, ax = draws.mean(axis=1).unstack(), axes(ax)
+    lags, sizes = responses.index.to_numpy(), responses.abs()
+    for window, column in responses.items():
+        lag = sizes[window] @ lags / (sizes[window].sum() or np.nan)
+        label = f"window {window}: {column.sum():.0%}, mean lag {lag:.1f}"
         colour = ax.plot(column, ".-", markersize=4, label=label)[0].get_color()
-        if draws.shape[1] > 1:
-            band = np.quantile(draws.xs(window, level="window"), [0.025, 0.975], axis=1)
-            ax.fill_between(column.index, *band, color=colour, **BAND)
-    last = int(np.argmax((weights.cumsum() > 0.95).all(axis=1)))
-    ax.set(xlabel="lag", ylabel="weight", xlim=(-0.5, max(last, 5) + 0.5), ylim=(0, None))
-    ax.legend()
+        if is_posterior:
+            band = np.quantile(draws.xs(window, level="window"), ends, axis=1)
+            ax.fill_between(lags, *band, color=colour, **BAND)
+        else:
+            ax.fill_between(lags, column, color=colour, **BAND)
+    if responses.shape[1] > 1:
+        ax.plot(responses.sum(axis=1), color=DATA, linewidth=0.8, zorder=1, label="all windows")
+    if is_posterior:
+        add_band_key(ax, band_name(fit, level))
+    last = int(np.argmax((sizes.cumsum() >= 0.95 * sizes.sum()).all(axis=1)))
+    ax.set(xlabel="lag", ylabel="share of the response to rain", xlim=(-0.5, max(last, 5) + 0.5))
+    ax.set_ylim(bottom=None if (responses < 0).any(axis=None) else 0)
+    ax.locator_params(axis="x", integer=True)
+    label_percents(ax.yaxis)
+    legend_on_top(ax)
     return ax
+
+
+def _responses(fit: dkr.Fit) -> pd.DataFrame:
+    """The kernels, each scaled by its window's share of the gain."""
+    gains = fit.windows["gain"]
+    return fit.kernels * gains / gains.abs().sum()
+
+
+def _interval_name(prediction: pd.DataFrame, level: float | None) -> str:
+    own = prediction.attrs.get("level")
+    level = own if level is None else read_number("level", level, above=0, below=1)
+    if own is not None and level != own:
+        raise ValueError(
+            f"the prediction's interval has the level {own}, not {level}; "
+            "give level= to predict or forecast instead"
+        )
+    return "prediction interval" if level is None else f"{percent(level)} prediction interval"
 
 
 def _beside(prediction: pd.DataFrame, name: str, values: Any) -> pd.Series:

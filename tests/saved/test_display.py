@@ -1,6 +1,7 @@
 """Pictures and notebook tables. They are of the saved fits, which need no search."""
 
 import dataclasses
+import itertools
 import sys
 
 import numpy as np
@@ -16,6 +17,7 @@ import jgamma
 from jgamma import plot, survival
 from jgamma._data import Times
 from jgamma.mle._empirical import empirical_masses, kaplan_meier
+from tests.plot.reading import TYPED, legible
 from tests.saved.make import FLOW, FOLDER, RAIN, TRIAL, WARMTH
 
 HOSTILE = "<script>$\\oops$"
@@ -103,12 +105,90 @@ def test_survival_and_hazard_have_a_curve_for_each_group(ax):
     assert_allclose(curve.get_ydata(), np.exp(-rate * curve.get_xdata()))
     censored = scipy.stats.CensoredData.right_censored(group["time"], group["cens"] == 0)
     assert_allclose(steps.get_ydata(), scipy.stats.ecdf(censored).sf.evaluate(steps.get_xdata()))
-    assert len(ax.get_legend().texts) == 3
+    assert [t.get_text() for t in ax.get_legend().texts][2:] == [
+        "Kaplan-Meier",
+        "95% confidence band",
+    ]
     assert_allclose(plot.hazard(fit, {"arm": [HOSTILE]}).lines[0].get_ydata(), rate)
     assert "<script>" not in fit._repr_html_()
     assert "arm[T._none]" in fit.summary()._repr_html_()
     with pytest.raises(ValueError, match="give data"):
         plot.survival(saved("survival"))
+
+
+def at_risk(ax):
+    """The table's rows from the top, each from the left."""
+    cells = sorted(
+        (-text.xyann[1], text.xy[0], text.xyann[0], text.get_text()) for text in ax.texts
+    )
+    return [[cell[-1] for cell in row] for _, row in itertools.groupby(cells, lambda c: c[0])]
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    data = {
+        "arm": ["_a"] * 4 + ["$b$"] * 4,
+        "entry": [0, 0, 2, 3, 0, 1, 0, 0],
+        "exit": [2, 5, 4, 6, 1, 6, 4, 6],
+        "event": [1, 0, 1, 1, 1, 0, 1, 1],
+        "n": [1, 2, 4, 8, 0.5, 1.2, 3, 0],
+    }
+    model = survival.Model("exponential", "arm")
+    return model.fit(data, "exit", "event", entry="entry", weights="n")
+
+
+def test_numbers_at_risk_allow_for_groups_weights_and_late_entry(cohort, ax):
+    plot.survival(cohort, at_risk=[0, 2, 4, 6], level=0.8, ax=ax)
+    assert at_risk(ax) == [
+        ["Number at risk"],
+        [r"arm=\$b\$", "3.5", "4.2", "4.2", "1.2"],
+        ["arm=_a", "3", "3", "14", "8"],
+    ]
+    text = legible(ax)
+    assert text.count("arm=$b$") == text.count("arm=_a") == 2
+    assert "80% confidence band" in text
+    plot.survival(cohort, {"arm": ["_a"]}, at_risk=[0, 2, 4, 6], ax=ax).figure.tight_layout()
+    assert at_risk(ax)[3] == ["arm=_a", "3", "3", "14", "8"]
+    legible(ax)
+
+
+def test_numbers_at_risk_follow_the_limits_and_can_be_left_out(cohort, ax):
+    own = plot.survival(cohort)
+    own.set_xlim(2, 5.2)
+    counts = dict(zip(own.get_xticks(), at_risk(own)[2][1:], strict=False))
+    assert [counts[time] for time in (2, 3, 4, 5)] == ["3", "6", "14", "10"]
+    legible(own)
+    assert not plot.survival(cohort, at_risk=False, ax=ax).texts
+    with pytest.raises(ValueError, match="at_risk must be"):
+        plot.survival(cohort, at_risk=[-1])
+
+
+def test_curves_with_the_same_rows_share_one_count_and_long_labels_go_beside():
+    rows = {"horTh": "yes", "tgrade": "II", "age": [45, 50, 55, 60]}
+    ax = plot.survival(saved("survival"), pd.DataFrame(rows), at_risk=[0, 1000])
+    times = TRIAL.query("horTh == 'yes' and tgrade == 'II'")["time"]
+    assert at_risk(ax)[1][1:] == [str(len(times)), str((times >= 1000).sum())]
+    assert len(at_risk(ax)) == 2
+    legible(ax)
+    assert ax.get_legend().get_window_extent().x0 > ax.bbox.x1
+
+
+def test_a_hydrograph_names_its_level_and_its_columns():
+    predicted = saved("garma").predict(level=0.8)[20:40]
+    text = legible(plot.hydrograph(predicted, FLOW.rename(TYPED), RAIN.rename("$a$ mm")))
+    assert all(words in text for words in ("80% prediction interval", TYPED, "$a$ mm"))
+    with pytest.raises(ValueError, match=r"has the level 0\.8"):
+        plot.hydrograph(predicted, level=0.5)
+    predicted.attrs = {}
+    assert plot.hydrograph(predicted, level=0.5).collections[0].get_label().startswith("50% ")
+
+
+def test_columns_are_named_as_typed_and_checks_give_their_level():
+    assert TYPED in legible(plot.density(saved("column"), TRIAL["time"].rename(TYPED)))
+    fit = jgamma.load(FOLDER / "glm.v2.json")
+    assert TYPED in legible(plot.residuals(fit, RAIN[:150].rename(TYPED)))
+    for check in plot.autocorrelation, plot.calibration:
+        assert check([1, 3, 2]).get_legend().texts[0].get_text().startswith("95% band")
 
 
 def test_hydrograph_matches_columns_by_label(ax):
@@ -136,12 +216,24 @@ def test_kernels(ax):
     assert_allclose(weights, (law.cdf(lags + 1) - law.cdf(lags)) / law.cdf(30), atol=1e-12)
 
 
+@pytest.mark.parametrize("gain", [1, -1])
+def test_a_window_s_area_is_its_share_of_the_gain(ax, monkeypatch, gain):
+    fit = saved("river")
+    monkeypatch.setattr(type(fit), "kernels", pd.DataFrame({1: [0.8, 0.2, 0], 2: [0, 0.5, 0.5]}))
+    monkeypatch.setattr(type(fit), "windows", pd.DataFrame({"gain": {1: 3, 2: gain}}))
+    quick, slow, both = (line.get_ydata() for line in plot.kernels(fit, ax=ax).lines)
+    assert_allclose([quick, gain * slow, both], [[0.6, 0.15, 0], [0, 0.125, 0.125], quick + slow])
+    assert ax.get_legend().texts[1].get_text() == f"window 2: {25 * gain}%, mean lag 1.5"
+    assert ax.get_ylim()[0] <= slow.min()
+
+
 def test_a_rivers_residuals_are_those_of_its_gamma():
     fit = saved("river")
     shape, mean = fit.params["shape"], fit.predict(RAIN, WARMTH, FLOW)["mean"]
     expected = scipy.stats.norm.isf(scipy.stats.gamma.sf(FLOW, shape, scale=mean / shape))
     assert_allclose(fit.residuals()[30:], expected[30:], atol=1e-7)
     assert fit.residuals()[:30].isna().all()
+    assert mean.attrs == {"level": 0.9}
 
 
 def test_residual_checks(ax):
