@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 import scipy.stats
 
-from benchmarks.experiments import experiments
+from benchmarks.experiments import conversions, experiments
 from benchmarks.inverse_normal import inverse_normal
 from benchmarks.r_peers import r_peers
 from benchmarks.recursion import recursions
@@ -102,6 +102,6 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 
 def all_cases() -> Iterator[Case]:
     special_functions = (incomplete_gamma, shape_gradients, incomplete_beta)
-    models = (recursions, experiments, regressions, sampling)
+    models = (recursions, experiments, conversions, regressions, sampling)
     for cases in (densities, *special_functions, draws, inverse_normal, *models, r_peers):
         yield from cases(np.random.default_rng(0))

@@ -64,6 +64,12 @@ data = {"page": ["old", "new", "newer"], "clicks": [200, 260, 231], "views": [10
 print(report := abtest.compare(data, "page", "clicks", "views", control="old"))
 assert report.best == "new"
 """,
+    "the same as conversions": """
+from jgamma import abtest
+data = {"page": ["old", "new", "newer"], "clicks": [200, 260, 231], "views": [10_000] * 3}
+print(report := abtest.compare(data, "page", "clicks", "views", control="old", kind="conversion"))
+assert report.best == "new"
+""",
     "GARMA fit to ten years of days, and a week's forecast": """
 from jgamma import datasets, garma
 fit = garma.Model().fit(datasets.fulda()["flow_mm"])

@@ -1,10 +1,12 @@
 """A/B tests beside `cprior`, which takes one experiment at a time."""
 
+import os
 from collections.abc import Iterator
 
 import jax.numpy as jnp
 import numpy as np
-from cprior.models import PoissonABTest, PoissonModel
+import pandas as pd
+from cprior.models import BernoulliModel, BernoulliMVTest, PoissonABTest, PoissonModel
 
 from benchmarks.timing import Case
 from jgamma import abtest
@@ -43,3 +45,59 @@ def experiments(rng: np.random.Generator) -> Iterator[Case]:
 
     work = "`abtest`: chance, loss and interval, 1e4 experiments"
     yield Case(work, "cprior", SIZE, ours, peer, check, peer_size=PEER_SIZE)
+
+
+def conversions(rng: np.random.Generator) -> Iterator[Case]:
+    source, rows = archive(rng)
+    rows["arm"] = rows.groupby("test_id").cumcount()
+    clicks, views = (
+        rows.pivot(index="test_id", columns="arm", values=name).to_numpy(float)
+        for name in ("clicks", "impressions")
+    )
+    arms, where = abtest.BetaArm(0.5, 0.5).update(clicks, views), ~np.isnan(clicks)
+    sample = rng.choice(len(where), PEER_SIZE, replace=False)
+    shapes = np.stack(arms, axis=-1)
+    tests = [
+        {
+            chr(65 + k): BernoulliModel(alpha=a, beta=b)
+            for k, (a, b) in enumerate(shapes[i, where[i]])
+        }
+        for i in sample
+    ]
+    methods = {"prob_best": "probability_vs_all", "expected_loss_vs_best": "expected_loss_vs_all"}
+
+    def check(ours: list, peer: list) -> None:
+        # cprior's quadrature has an absolute tolerance, and leaves out a tail of 1e-8.
+        np.testing.assert_allclose(
+            [np.array(x)[sample][where[sample]] for x in ours], peer, atol=1e-6
+        )
+
+    for names in [*methods], ["prob_best"]:
+
+        def ours(names: list[str] = names) -> list:
+            return [getattr(abtest, name)(arms, where=where) for name in names]
+
+        def peer(names: list[str] = names) -> list:
+            return [
+                [
+                    getattr(BernoulliMVTest(models), methods[name])("quad", arm)
+                    for models in tests
+                    for arm in models
+                ]
+                for name in names
+            ]
+
+        what = "chance and loss" if len(names) > 1 else "chance"
+        work = f"`abtest`: each arm's {what}, {len(where):,} {source} tests of conversions"
+        yield Case(work, "cprior", len(where), ours, peer, check, peer_size=PEER_SIZE)
+
+
+def archive(rng: np.random.Generator) -> tuple[str, pd.DataFrame]:
+    """The Upworthy archive (Matias et al. 2021) if UPWORTHY_CSV names it, or else one like it."""
+    if path := os.environ.get("UPWORTHY_CSV"):
+        return "Upworthy", pd.read_csv(path)
+    test = np.repeat(np.arange(4873), np.minimum(2 + rng.poisson(2.65, 4873), 14))
+    views = rng.poisson(rng.lognormal(8.1, 0.4, 4873)[test])
+    chance = rng.lognormal(-4.4, 0.7, 4873)[test] * rng.lognormal(0, 0.3, len(test))
+    rows = {"test_id": test, "impressions": views, "clicks": rng.binomial(views, chance)}
+    return "simulated", pd.DataFrame(rows)

@@ -19,7 +19,7 @@ from numpyro.distributions import Distribution
 
 import jgamma
 from jgamma import distributions, dkr, stats
-from jgamma.abtest import Arm
+from jgamma.abtest import Arm, BetaArm
 from tests.test_signatures import surface
 
 # What checks its input and returns NumPy, pandas, a picture or a file; and plain records.
@@ -40,7 +40,7 @@ ANALYSES = [
         "*Warning",
         "*.Model",
     ),
-    *("abtest.Report*", "abtest.compare", "abtest.exposure_needed", "abtest.Arm"),
+    *("abtest.Report*", "abtest.compare", "abtest.exposure_needed", "abtest.*Arm"),
     *(f"dkr.{name}" for name in ("nse", "kge", "rmse", "crps", "coverage", "Prediction")),
     *("dkr.Model.classic", "mle.Solution*", "mle.Status*", "distributions.gin_gibbs_step"),
 ]
@@ -79,6 +79,7 @@ def fixed(value):
 POSITIVE, SHAPE, SMALL = Uniform(0.5, 3), Uniform(0.5, 14), Uniform(0.1, 0.4)
 PROBABILITY, SCALAR = Uniform(0.05, 0.95), Uniform(1, 3, ())
 ARM = Arm(Uniform(4, 40), Uniform(5, 10))
+BETA_ARM = BetaArm(*ARM)
 FLAGS = Built(lambda x: x > 0.5, (PROBABILITY,))
 COUNT = Built(jnp.floor, (POSITIVE,))
 
@@ -129,6 +130,10 @@ EXCEPTIONS = {
     "distributions.Poisson.*": {"value": COUNT},
     "distributions.NegativeBinomial.*": {"value": COUNT},
     "abtest.Arm.*": {"self": ARM},
+    "abtest.BetaArm.*": {"self": BETA_ARM, "successes": POSITIVE, "trials": Uniform(3, 5)},
+    "abtest.BetaArm.predictive": {"exposure": fixed(5)},
+    "abtest.relative_loss_vs_best": {"arms": BetaArm(*ARGUMENTS["arms"])},
+    "abtest.difference_interval": {"chosen": BETA_ARM, "other": BETA_ARM},
     "abtest.prob_greater": {"x": ARM, "y": ARM},
     "garma.*": {"shape": SCALAR, "concentration": SCALAR, "baseline": SMALL},
     "dkr.Model.*": river(dkr.Model(1, max_lag=6), 18),
@@ -148,7 +153,8 @@ EXCEPTIONS = {
 VARIANTS = {
     "abtest.prob_greater": [{"lift": SMALL}],
     "abtest.expected_loss": [{"lift": SMALL}],
-    "abtest.*interval": [{"method": fixed("hdi")}],
+    "abtest.Arm.interval": [{"method": fixed("hdi")}],
+    "abtest.relative_loss_interval": [{"method": fixed("hdi")}],
     "garma.log_likelihood": [{"detection_limit": Uniform(0.8, 1, ())}],
     "survival.log_likelihood": [{"upper": Uniform(3, 5), "event": None}],
     "dkr.convolve": [{"kernel": POSITIVE}],

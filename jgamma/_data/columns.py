@@ -55,12 +55,12 @@ class Column:
     def reject(self, bad: NDArray[np.bool_], problem: str, remedy: str) -> None:
         """Raise for the first bad row, if there is one."""
         if bad.any():
-            raise ValueError(self._describe(bad, problem, remedy))
+            raise ValueError(self.describe(bad, problem, remedy))
 
     def warn(self, doubtful: NDArray[np.bool_], problem: str, remedy: str) -> None:
         """Warn of the first doubtful row, if there is one."""
         if doubtful.any():
-            warn_of_data(self._describe(doubtful, problem, remedy))
+            warn_of_data(self.describe(doubtful, problem, remedy))
 
     def question(self, fitted: Floats | None = None) -> None:
         """Warn of numbers that are no measurements. A code must be far from any `fitted` too."""
@@ -105,7 +105,8 @@ class Column:
         )
         return self.values == 1
 
-    def _describe(self, rows: NDArray[np.bool_], problem: str, remedy: str) -> str:
+    def describe(self, rows: NDArray[np.bool_], problem: str, remedy: str) -> str:
+        """The message about the first of these rows."""
         row, more = int(np.argmax(rows)), int(rows.sum()) - 1
         others = f" and {more} more" if more else ""
         return (

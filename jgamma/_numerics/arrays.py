@@ -88,6 +88,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, but is {value!r}")
 
 
+def is_known_zero(value: Real) -> bool:
+    """Whether the value is 0 throughout, and not traced."""
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+    return not traced and np.asarray(value).dtype != object and not np.any(np.asarray(value))
+
+
 def is_positive(x: Array) -> Array:
     """Where x is positive and finite. Subnormal numbers count as 0, as they do in XLA on CPU."""
     # LLVM would turn a comparison with infinity into a test of the bits, at four times the cost.
@@ -120,6 +126,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "size": as_shape,
     "better": str,
     "gaps": str,
+    "kind": str,
     "link": str,
     "method": str,
     "max_lag": operator.index,

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.export import is_symbolic_dim
 
+from jgamma._numerics.arrays import varying_like
 from jgamma._numerics.sharding import is_left_to_the_compiler
 
 _ELEMENTS = 2**15
@@ -24,7 +25,7 @@ _T = TypeVar("_T")
 def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
     """function(*args), for a batch along the last axis of every array and of the result."""
     batch = jax.tree.leaves(args)[0].shape[-1]
-    if not _is_worth_splitting(args, batch, most):
+    if not is_worth_splitting(args, batch, most):
         return function(*args)
     count = math.ceil(batch / most)
     size = math.ceil(batch / count)
@@ -38,12 +39,35 @@ def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
     return jnp.moveaxis(results, 0, -2).reshape(*results.shape[1:-1], -1)[..., :batch]
 
 
+def only_where(function: Callable[..., Array], args: Any, wanted: Array, size: int) -> Array:
+    """`in_blocks` for just the wanted members, whose number need not be known when compiling.
+
+    The others get any values. There is no derivative in reverse mode.
+    """
+    count = math.ceil(len(wanted) / size)
+    rank = jnp.cumsum(wanted, dtype=jnp.int32) - 1
+    (members,) = jnp.nonzero(wanted, size=count * size, fill_value=jnp.argmax(wanted))
+    members = members.reshape(count, size)
+
+    def on_block(block: Array | int) -> Array:
+        return function(*jax.tree.map(lambda x: jnp.take(x, members[block], -1, mode="clip"), args))
+
+    # Tracing may take seconds, and a jitted function is traced once for both of its uses.
+    on_block = jax.jit(on_block)
+    result = on_block.eval_shape(jnp.int32(0))
+    blank = varying_like(jnp.zeros((count, *result.shape), result.dtype), rank)
+    needed = rank[-1] // size + 1
+    blocks = lax.fori_loop(jnp.int32(0), needed, lambda i, x: x.at[i].set(on_block(i)), blank)
+    packed = jnp.moveaxis(blocks, 0, -2).reshape(*result.shape[:-1], -1)
+    return jnp.take(packed, rank, -1, mode="clip")
+
+
 def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array:
     """function(*args), for an element-wise function. Scalars stay scalars."""
     shape = jnp.broadcast_shapes(*(arg.shape for arg in args))
     # What a smaller array broadcasts to is cheaper left so, as its set-up is then shared.
     shares = any(arg.ndim and arg.shape != shape for arg in args)
-    if shares or not _is_worth_splitting(args, math.prod(shape), _ELEMENTS):
+    if shares or not is_worth_splitting(args, math.prod(shape), _ELEMENTS):
         return function(*args)
 
     def on_block(*arrays: Array) -> Array:
@@ -58,7 +82,7 @@ def tabulated(function: Callable[[Array], _T], counts: Array, *, shared: bool) -
 
     That needs all elements to have the same other arguments, which `shared` says.
     """
-    if not (shared and _is_worth_splitting(counts, counts.size, 4 * _TABLE)):
+    if not (shared and is_worth_splitting(counts, counts.size, 4 * _TABLE)):
         return function(counts)
     first, last = counts.min(), counts.max()
     # Values past the last count could send the table through another method. It is made outside
@@ -77,6 +101,7 @@ def tabulated(function: Callable[[Array], _T], counts: Array, *, shared: bool) -
     return lax.cond(fits, look_up, evaluate)
 
 
-def _is_worth_splitting(args: Any, batch: int, most: int) -> bool:
+def is_worth_splitting(args: Any, batch: int, most: int) -> bool:
+    """Whether the batch has more members than `most`, and is known to lie on one device."""
     # To cut a sharded batch into blocks, the compiler would gather it.
     return not is_symbolic_dim(batch) and batch > most and not is_left_to_the_compiler(args)

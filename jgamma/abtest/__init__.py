@@ -1,12 +1,13 @@
-"""Exact Bayesian comparisons of rates: Poisson counts and exponential waiting times.
+"""Exact Bayesian comparisons of rates: counts, waiting times and conversions.
 
-`compare` and `exposure_needed` are for people at a prompt. The rest are pure functions of `Arm`s,
-which broadcast over experiments and are differentiable.
+`compare` and `exposure_needed` are for people at a prompt. The rest are pure functions of `Arm`s
+or `BetaArm`s, which broadcast over experiments and are differentiable.
 """
 
-from jgamma.abtest._arm import Arm
-from jgamma.abtest._best import expected_loss_vs_best, prob_best
+from jgamma.abtest._arm import Arm, BetaArm
+from jgamma.abtest._best import expected_loss_vs_best, prob_best, relative_loss_vs_best
 from jgamma.abtest._compare import compare
+from jgamma.abtest._difference import difference_interval
 from jgamma.abtest._pair import expected_loss, prob_greater
 from jgamma.abtest._plan import exposure_needed
 from jgamma.abtest._relative import relative_loss, relative_loss_interval, relative_loss_var
@@ -14,9 +15,11 @@ from jgamma.abtest._report import OverdispersionWarning, Report
 
 __all__ = [
     "Arm",
+    "BetaArm",
     "OverdispersionWarning",
     "Report",
     "compare",
+    "difference_interval",
     "expected_loss",
     "expected_loss_vs_best",
     "exposure_needed",
@@ -25,4 +28,5 @@ __all__ = [
     "relative_loss",
     "relative_loss_interval",
     "relative_loss_var",
+    "relative_loss_vs_best",
 ]

@@ -1,14 +1,21 @@
-"""What is believed about one rate."""
+"""What is believed about one arm."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.arrays import Real, pure
-from jgamma.abtest._interval import credible_interval
-from jgamma.stats import gamma
+from jgamma._numerics.arrays import Real, as_floats, pure
+from jgamma._numerics.logs import log
+from jgamma.abtest._interval import credible_interval, interval_from_quantiles
+from jgamma.abtest._scale import LogitArm
+from jgamma.special._betainc.place import Place
+from jgamma.special._betainc.quantile import quantile
+from jgamma.stats import beta, gamma
 from jgamma.stats._kinds import GammaDist
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 
 class Arm(NamedTuple):
@@ -47,12 +54,68 @@ class Arm(NamedTuple):
         """A credible interval (low, high) for the rate of events: "equal-tailed" or "hdi"."""
         return _interval(*self, level, method)
 
+    def predictive(self, exposure: Real) -> "Distribution":
+        """The `distributions.NegativeBinomial` of the events in so much further exposure."""
+        from jgamma.distributions import NegativeBinomial
 
-def fields(name: str, arm: Any) -> tuple[Real, Real]:
-    """An argument's shape and rate."""
-    if not isinstance(arm, Arm):
-        raise TypeError(f"{name} must be an Arm(shape, rate), not {type(arm).__name__}")
-    return arm
+        shape, rate, exposure = jnp.broadcast_arrays(*as_floats(*self, exposure))
+        return NegativeBinomial(gamma.mean(shape, rate) * exposure, shape)
+
+
+class BetaArm(NamedTuple):
+    """A beta distribution for an arm's chance of converting. It is taken wherever an `Arm` is.
+
+    Attributes
+    ----------
+    a, b : array_like
+        The successes and the failures seen, with those that the prior is worth.
+
+    Examples
+    --------
+    >>> arm = BetaArm(1, 1).update(successes=24, trials=98)
+    >>> print(arm.a, arm.b, arm.mean)
+    25.0 75.0 0.25
+    """
+
+    a: Real
+    b: Real
+
+    def update(self, successes: Real, trials: Real) -> "BetaArm":
+        """The posterior, after these successes; NaN unless they are from 0 to `trials`."""
+        return BetaArm(*_update_beta(*self, successes, trials))
+
+    @property
+    def mean(self) -> Array:
+        """The mean of the chance, ``a/(a + b)``."""
+        return beta.mean(*self)
+
+    def interval(self, level: Real = 0.95, method: str = "equal-tailed") -> tuple[Array, Array]:
+        """A credible interval (low, high) for the chance: "equal-tailed" or "hdi"."""
+        return _beta_interval(*self, level, method)
+
+    def predictive(self, exposure: Real) -> "Distribution":
+        """NumPyro's beta-binomial distribution of the successes in so many further trials."""
+        from jgamma.abtest._predictive import BetaBinomial
+
+        return BetaBinomial(*as_floats(*self), jnp.asarray(exposure))
+
+
+AnyArm: TypeAlias = Arm | BetaArm
+KINDS: dict[str, type[AnyArm]] = {"rate": Arm, "conversion": BetaArm}
+
+
+def parameters(**arms: Any) -> Any:
+    """The kind that these arguments share, and then the two parameters of each."""
+    for name, arm in arms.items():
+        if not isinstance(arm, AnyArm):
+            raise TypeError(
+                f"{name} must be an Arm(shape, rate) or a BetaArm(a, b), not {type(arm).__name__}"
+            )
+    kinds = [kind for kind, cls in KINDS.items() if any(isinstance(a, cls) for a in arms.values())]
+    if len(kinds) > 1:
+        found = ", ".join(f"{name} is of type {type(arm).__name__}" for name, arm in arms.items())
+        raise TypeError(f"the arms must all be Arm or all be BetaArm, but {found}")
+    return kinds[0], *(value for arm in arms.values() for value in arm)
 
 
 @pure
@@ -64,3 +127,22 @@ def _update(shape: Any, rate: Any, events: Any, exposure: Any) -> tuple[Array, A
 @pure
 def _interval(shape: Any, rate: Any, level: Any, method: str) -> tuple[Array, Array]:
     return credible_interval(lambda shape: GammaDist(shape, rate), shape, jnp.inf, level, method)
+
+
+@pure
+def _update_beta(a: Any, b: Any, successes: Any, trials: Any) -> tuple[Array, Array]:
+    return _update(a, b, successes, trials - successes)
+
+
+@pure
+def _beta_interval(a: Any, b: Any, level: Any, method: str) -> tuple[Array, Array]:
+    a, b, level = jnp.broadcast_arrays(a, b, level)
+    valid, arm = LogitArm.of(a.ravel(), b.ravel())
+
+    def with_density(log_p: Array, upper: Array) -> tuple[Array, Array]:
+        u = quantile(*arm, log_p, upper)
+        log_density = arm.log_density(u) - arm.log_stretch(u) - log(arm.unit)
+        return jnp.minimum(Place.at(*arm, u).x, 1), log_density
+
+    valid = valid.reshape(a.shape)
+    return interval_from_quantiles(with_density, valid, level.ravel(), method, support=(0, 1))

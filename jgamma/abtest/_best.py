@@ -1,155 +1,155 @@
-"""Any number of arms, against the best of them.
+"""Any number of arms, against the best of them."""
 
-If higher is better, with F the distribution functions and products over the other arms,
-
-    P[i is best] = integral of f_i prod F_j        E[best - X_i] = integral of F_i (1 - prod F_j).
-
-If lower is better, survival functions stand for F. Nothing cancels in either integral.
-"""
-
-import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jgamma._numerics.arrays import Real, as_floats, check_choice, pure
-from jgamma._numerics.exponentials import exprel, scaled_exp
-from jgamma._numerics.logs import log, log_ratio
-from jgamma._numerics.quadrature import log_integral
-from jgamma.abtest._arm import Arm, fields
-from jgamma.abtest._scale import LogArm
+from jgamma._numerics.arrays import Real, as_floats, check_choice, is_known_zero, pure
+from jgamma._numerics.logs import divide
+from jgamma.abtest import _contest, _lift
+from jgamma.abtest._arm import AnyArm, Arm, BetaArm, parameters
+from jgamma.abtest._field import Field
 
 DIRECTIONS = ("higher", "lower")
 
 
-def prob_best(arms: Arm | Sequence[Arm], better: str = "higher", where: Real = True) -> Array:
+def prob_best(
+    arms: AnyArm | Sequence[AnyArm], better: str = "higher", where: Real = True, *, lift: Real = 0
+) -> Array:
     """Each arm's chance of having the best rate.
 
     Parameters
     ----------
-    arms : Arm
-        With the arms along the last axis, and experiments along any others; or a list of `Arm`s.
+    arms : Arm or BetaArm
+        With the arms along the last axis, and experiments along any others; or a list of arms.
     better : {"higher", "lower"}
     where : array_like of bool
         Which arms exist, so that experiments of different sizes can share an array. The others may
         hold any values, and get a chance of 0.
+    lift : array_like
+        The margin by which an arm has to beat the best of the rest, in the units of the rates. It
+        may be negative. It broadcasts against the experiments, so it has no axis for the arms.
 
     Examples
     --------
     >>> print(prob_best(Arm([25, 40, 31], [10, 14, 12])).round(4))
     [0.2143 0.5288 0.257 ]
     """
-    return _prob_best(*_stacked(arms), where, better)
+    return _prob_best(*_stacked(arms), where=where, lift=_unless_zero(lift), better=better)
 
 
 def expected_loss_vs_best(
-    arms: Arm | Sequence[Arm], better: str = "higher", where: Real = True
+    arms: AnyArm | Sequence[AnyArm], better: str = "higher", where: Real = True, *, lift: Real = 0
 ) -> Array:
     """What choosing each arm gives up on average, ``E[|best - arm|]``, in the units of the rates.
 
-    The arguments are those of `prob_best`. An arm that does not exist gets an infinite loss.
+    The arguments are those of `prob_best`. With a lift, only so much counts as the best of the rest
+    is ahead by more than that. An arm that does not exist gets an infinite loss.
 
     Examples
     --------
     >>> print(expected_loss_vs_best(Arm([25, 40, 31], [10, 14, 12])).round(2))
     [0.58 0.23 0.5 ]
     """
-    return _expected_loss(*_stacked(arms), where, better)
+    return _expected_loss(*_stacked(arms), where=where, lift=_unless_zero(lift), better=better)
 
 
-class _Field(NamedTuple):
-    """Arrays of (arms, experiments). Each arm's u is t - centre, on a scale t that they share."""
+def relative_loss_vs_best(
+    arms: AnyArm | Sequence[AnyArm], better: str = "higher", where: Real = True
+) -> Array:
+    """Each arm's ``E[(best of the rest - arm)/arm]``, which is negative for a gain.
 
-    arms: LogArm
-    centre: Array
-    exists: Array
+    If lower is better it is ``E[(arm - best of the rest)/arm]``. The arguments are those of
+    `prob_best`. It is infinite for an arm whose first parameter is 1 or less, plus infinity for an
+    arm that does not exist, and NaN for one that has no rival.
 
-    def at(self, anchor: Array, offset: Array) -> Array:
-        """Each arm's u."""
-        return (anchor[..., None, :] - self.centre) + offset[..., None, :]
-
-    def log_beaten(self, u: Array, better: str) -> tuple[Array, Array]:
-        """The log-chance that the point beats each arm, and that it beats all but that arm."""
-        each = self.arms.tails(u).log_probability(upper=better == "lower")
-        each = jnp.where(self.exists > 0, each, 0)
-        # Taking an arm from the total would cancel, so add those before it to those after it.
-        axis, zero = each.ndim - 2, jnp.zeros_like(each[..., :1, :])
-        before = jnp.concatenate([zero, each[..., :-1, :]], axis)
-        after = jnp.concatenate([each[..., 1:, :], zero], axis)
-        return each, lax.cumsum(before, axis) + lax.cumsum(after, axis, reverse=True)
+    Examples
+    --------
+    >>> print(relative_loss_vs_best(Arm([25, 40, 31], [10, 14, 12])).round(3))
+    [0.25  0.01  0.194]
+    """
+    return _relative_loss(*_stacked(arms), where=where, better=better)
 
 
-def _stacked(arms: Arm | Sequence[Arm]) -> tuple[Real, Real]:
-    if isinstance(arms, Arm) or not isinstance(arms, list | tuple) or not arms:
-        return fields("arms", arms)
-    values = as_floats(*(value for arm in arms for value in fields("each of arms", arm)))
-    values = tuple(jnp.broadcast_arrays(*values))
-    return jnp.stack(values[::2], axis=-1), jnp.stack(values[1::2], axis=-1)
+def _unless_zero(lift: Real) -> Real | None:
+    return None if is_known_zero(lift) else lift
 
 
-@pure
-def _prob_best(shape: Any, rate: Any, where: Any, better: str) -> Array:
-    return against_the_best(("prob_best",), shape, rate, where, better)[0]
+def _stacked(arms: AnyArm | Sequence[AnyArm]) -> Any:
+    """The kind of the arms, and their two parameters."""
+    if isinstance(arms, Arm | BetaArm) or not isinstance(arms, list | tuple) or not arms:
+        return parameters(arms=arms)
+    kind, *values = parameters(**{f"arms[{i}]": arm for i, arm in enumerate(arms)})
+    values = jnp.broadcast_arrays(*as_floats(*values))
+    return kind, jnp.stack(values[::2], axis=-1), jnp.stack(values[1::2], axis=-1)
 
 
-@pure
-def _expected_loss(shape: Any, rate: Any, where: Any, better: str) -> Array:
-    return against_the_best(("expected_loss",), shape, rate, where, better)[0]
+class _Experiments:
+    """A field, and the way from its results back to the shape of the arguments."""
+
+    def __init__(
+        self, kind: str, first: Array, second: Array, where: Array, better: str, lift: Any = None
+    ) -> None:
+        check_choice("better", better, DIRECTIONS)
+        shape = jnp.broadcast_shapes(first.shape, second.shape, where.shape)
+        if not shape or not shape[-1]:
+            raise ValueError(f"the arms must lie along the last axis, but have shape {shape}")
+        lift = jnp.zeros((), first.dtype) if lift is None else lift
+        first, second, where, lift = jnp.broadcast_arrays(first, second, where, lift[..., None])
+        self.shape, self.higher, self.lift = first.shape, better == "higher", lift[..., 0].ravel()
+        valid, self.field = Field.of(kind, first, second, where != 0)
+        self.valid = valid & ~jnp.isnan(where).any(-1).ravel() & ~jnp.isnan(self.lift)
+        self.alone = self.field.exists.sum(0) < 2
+        self.finite_lift = jnp.where(jnp.isfinite(self.lift), self.lift, 0)
+
+    def result(self, values: Array, absent: float) -> Array:
+        """The values of (arms, experiments) as the caller holds them."""
+        values = jnp.where(self.field.exists > 0, values, absent)
+        return jnp.where(self.valid, values, jnp.nan).T.reshape(self.shape)
 
 
 def against_the_best(
-    wanted: tuple[str, ...], shape: Array, rate: Array, where: Array, better: str
+    wanted: tuple[str, ...], kind: str, first: Array, second: Array, where: Array, better: str
 ) -> tuple[Array, ...]:
-    """Each arm's "prob_best" or "expected_loss", or both from one quadrature over t."""
-    check_choice("better", better, DIRECTIONS)
-    shape, rate, exists = jnp.broadcast_arrays(shape, rate, where != 0)
-    if not shape.ndim or not shape.shape[-1]:
-        raise ValueError(f"the arms must lie along the last axis, but have shape {shape.shape}")
-    valid, arms = LogArm.of(shape, rate)
-    valid = jnp.all((valid | ~exists) & ~jnp.isnan(where), axis=-1, keepdims=True)
-    # The narrowest arm needs the most digits, so t is its u. It stands in for absent arms too.
-    narrowest = jnp.argmax(jnp.where(exists, arms.shape, 0), axis=-1, keepdims=True)
-    origin = lax.stop_gradient(jax.tree.map(lambda x: jnp.take_along_axis(x, narrowest, -1), arms))
-    arms = jax.tree.map(functools.partial(jnp.where, exists), arms, origin)
-    field = _Field(arms, log_ratio(arms.mean, origin.mean), exists.astype(shape.dtype))
-    field = jax.tree.map(lambda x: x.reshape(-1, shape.shape[-1]).T, field)
-
-    bulk, reach = field.arms.bulk() + field.centre, field.arms.reach() + field.centre
-    ends = jnp.stack([reach.min(axis=(0, 1)), jnp.zeros_like(bulk[0, 0]), reach.max(axis=(0, 1))])
-    edges = jnp.concatenate([*bulk, ends])
-    integrand = functools.partial(_integrands, wanted, better)
-    logs = log_integral(integrand, field, edges, len(wanted) * shape.shape[-1])
-    results = []
-    for name, part in zip(wanted, jnp.split(logs, len(wanted)), strict=True):
-        value = jnp.where(valid, part.T.reshape(shape.shape), jnp.nan)
-        if name == "prob_best":
-            results.append(jnp.where(value > 0, 1, jnp.exp(value)))
-        else:
-            absent = ~exists & ~jnp.isnan(value)
-            results.append(jnp.where(absent, jnp.inf, scaled_exp(origin.mean, value)))
-    return tuple(results)
+    """Each arm's "prob_best" or "expected_loss", or both from one quadrature."""
+    tests = _Experiments(kind, first, second, where, better)
+    found = zip(wanted, _contest.figures(wanted, tests.field, tests.higher), strict=True)
+    return tuple(tests.result(x, 0 if name == "prob_best" else jnp.inf) for name, x in found)
 
 
-def _integrands(
-    wanted: tuple[str, ...], better: str, field: _Field, anchor: Array, offset: Array
+@pure
+def _prob_best(
+    kind: str, first: Any, second: Any, where: Any, lift: Any = None, better: str = "higher"
 ) -> Array:
-    u = field.at(anchor, offset)
-    each, others = field.log_beaten(u, better)
-    logs = [
-        field.arms.log_density(u) + others
-        if name == "prob_best"
-        else _log_loss(each, others, (anchor + offset)[..., None, :])
-        for name in wanted
-    ]
-    return jnp.concatenate([jnp.where(field.exists > 0, x, -jnp.inf) for x in logs], axis=-2)
+    if lift is None:
+        return against_the_best(("prob_best",), kind, first, second, where, better)[0]
+    tests = _Experiments(kind, first, second, where, better, lift)
+    logs = _lift.log_chance(tests.field, tests.finite_lift, tests.higher)
+    chance = jnp.where(tests.alone | (tests.lift == -jnp.inf) | (logs > 0), 1, jnp.exp(logs))
+    return tests.result(jnp.where(~tests.alone & (tests.lift == jnp.inf), 0, chance), 0)
 
 
-def _log_loss(each: Array, others: Array, t: Array) -> Array:
-    possible, sure = others < 0, others < -50
-    others = jnp.where(possible & ~sure, others, -1)
-    # In this form no second derivative overflows as the chance of losing vanishes.
-    log_lost = jnp.where(sure, 0, log(-others) + log(exprel(others)))
-    return jnp.where(possible, each + log_lost + t, -jnp.inf)
+@pure
+def _expected_loss(
+    kind: str, first: Any, second: Any, where: Any, lift: Any = None, better: str = "higher"
+) -> Array:
+    if lift is None:
+        return against_the_best(("expected_loss",), kind, first, second, where, better)[0]
+    tests = _Experiments(kind, first, second, where, better, lift)
+    loss = _lift.loss(tests.field, tests.field, tests.finite_lift, tests.higher)
+    loss = jnp.where(tests.lift == -jnp.inf, jnp.inf, loss)
+    return tests.result(jnp.where(tests.alone | (tests.lift == jnp.inf), 0, loss), jnp.inf)
+
+
+@pure
+def _relative_loss(kind: str, first: Any, second: Any, where: Any, better: str) -> Array:
+    """The arms are independent, and the best of the rest leads by the loss less the gain."""
+    tests = _Experiments(kind, first, second, where, better)
+    arms, sign = tests.field.arms, 1 if tests.higher else -1
+    loss, gain = _contest.figures(("expected_loss", "gain"), tests.field, tests.higher)
+    finite, excess = arms.inverse_excess()
+    value = sign * excess + divide(loss - gain, arms.mean) * (1 + excess)
+    value = jnp.where(tests.alone, jnp.nan, jnp.where(finite, value, sign * jnp.inf))
+    return tests.result(value, jnp.inf)

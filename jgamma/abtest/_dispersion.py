@@ -1,4 +1,4 @@
-"""Whether counts vary more than Poisson counts do."""
+"""Whether counts vary more than Poisson or binomial counts do."""
 
 from typing import NamedTuple
 
@@ -13,13 +13,13 @@ _SIGNIFICANCE = 1e-3
 
 
 class Dispersion(NamedTuple):
-    """The counts' variance over a Poisson's, and its degrees of freedom. NaN if unknown."""
+    """The counts' variance over the model's, and its degrees of freedom. NaN if unknown."""
 
     ratio: float
     freedom: float
 
     @classmethod
-    def of(cls, rows: Rows) -> "Dispersion":
+    def of(cls, rows: Rows, kind: str) -> "Dispersion":
         """The dispersion, from the squared residuals about each arm's rate.
 
         Pearson's statistic would be ruled by the rows with the least exposure. This plain ratio of
@@ -28,12 +28,15 @@ class Dispersion(NamedTuple):
         total = rows.by_arm(rows.exposure)[rows.arm]
         share = rows.exposure / np.where(total > 0, total, 1)
         mean = share * rows.by_arm(rows.events)[rows.arm]
-        expected = np.sum(mean * (1 - share))
+        model = mean
+        if kind == "conversion":
+            model = mean * (1 - mean / np.where(rows.exposure > 0, rows.exposure, 1))
+        expected = np.sum(model * (1 - share))
         # Events of 0 or 1 are flags of waiting times, or conversions, and cannot vary too much.
         if expected <= 0 or rows.events.max() <= 1:
             return cls(np.nan, np.nan)
         # Satterthwaite's chi-square, from the variance of a Poisson's squared residual.
-        variance = np.sum((mean + 2 * mean**2) * (1 - share))
+        variance = np.sum((model + 2 * model**2) * (1 - share))
         return cls(np.sum((rows.events - mean) ** 2) / expected, 2 * expected**2 / variance)
 
     def exceeds(self, assumed: float) -> bool:

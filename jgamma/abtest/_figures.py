@@ -9,9 +9,11 @@ from jax import Array
 
 from jgamma._compile import one_shot, padded
 from jgamma._numerics.arrays import Floats
-from jgamma.abtest._arm import Arm
+from jgamma.abtest._arm import KINDS
 from jgamma.abtest._best import against_the_best
+from jgamma.abtest._difference import beta_ratio_quantile
 from jgamma.abtest._relative import relative_loss_interval
+from jgamma.abtest._scale import LogitArm
 from jgamma.stats._ratio import RatioDist
 
 # A gamma of this shape and rate is 1 to rounding, so the program for ratios serves for rates too.
@@ -19,64 +21,89 @@ _CERTAIN = 2.0**130
 
 
 def figures(
-    shape: Floats, rate: Floats, control: int | None, better: str, level: float, method: str
+    kind: str, params: Floats, control: int | None, better: str, level: float, method: str
 ) -> dict[str, Floats]:
-    """The columns of `Report.table` that follow the rate. The control's own lift is NaN."""
-    arms, count = np.array([padded(shape, least=4), padded(rate, least=4)]), len(shape)
-    if method != "hdi" or control is not None:
-        rates = _prepare_quantiles(arms, np.full(2, _CERTAIN), level)
-    choice = _prepare_choice(shape, rate, better)
-    ends = _shortest_rates(*arms, level) if method == "hdi" else rates()[1:]
-    columns = {"rate_lower": ends[0], "rate_upper": ends[1]}
+    """The columns of `Report.table` that follow the rate, from the arms' two rows of parameters.
+
+    The control's own lift is NaN.
+    """
+    arms, count = padded(params.T, least=4).T, params.shape[1]
+    rates = _prepare_rates(kind, arms, level, method)
+    choice = _prepare_choice(kind, params, better)
+    if control is not None:
+        lifts = _prepare_quantiles(kind, arms, arms[:, control], level)
+    columns = dict(zip(("rate_lower", "rate_upper"), rates(), strict=True))
     columns["prob_best"], columns["expected_loss"] = choice()
     if control is not None:
         # The median, as the mean is infinite if the control has no events.
-        median, *ends = _prepare_quantiles(arms, arms[:, control], level)() - 1
+        median, *ends = lifts() - 1
         if method == "hdi":
-            ends = _shortest_lifts(*arms, *arms[:, control], level)
+            ends = _shortest_lifts(arms, arms[:, control], level, kind=kind)
         # To beat the control is to be the best of two, which needs no further program.
         beats = columns["prob_best"].copy()
         for arm in set(range(count)) - {control} if count > 2 else ():
-            pair = [arm, control]
-            beats[arm] = _prepare_choice(shape[pair], rate[pair], better)()[0, 0]
+            beats[arm] = _prepare_choice(kind, params[:, [arm, control]], better)()[0, 0]
         against = {"lift": median, "lift_lower": ends[0], "lift_upper": ends[1]}
         for name, column in (against | {"prob_beats_control": beats}).items():
             columns[name] = np.where(np.arange(count) == control, np.nan, column[:count])
     return {name: column[:count] for name, column in columns.items()}
 
 
-def _prepare_quantiles(arms: Floats, divisor: Floats, level: float) -> Callable[[], Floats]:
+def choices(kind: str, params: Floats, exists: Floats, better: str) -> Floats:
+    """The chances and the losses of a table of (experiments, arms), from two such of parameters."""
+    rows, arms = exists.shape
+    wide = [padded(x.T, fill=0, least=4).T for x in (*params, exists)]
+    return _choice(*(padded(x, least=64) for x in wide), kind=kind, better=better)[:, :rows, :arms]
+
+
+def _prepare_rates(kind: str, arms: Floats, level: float, method: str) -> Callable[[], Floats]:
+    """The call for the ends of each arm's interval."""
+    if method == "hdi":
+        return _shortest_rates.prepare(*arms, level, kind=kind)
+    if kind == "rate":
+        quantiles = _prepare_quantiles("rate", arms, np.full(2, _CERTAIN), level)
+        return lambda: quantiles()[1:]
+    # A beta's odds are the ratio of two gammas.
+    (a, b), one = arms, np.ones_like(arms[0])
+    odds = _prepare_quantiles("rate", np.array([a, one]), np.array([b, one]), level)
+    return np.errstate(divide="ignore")(lambda: 1 / (1 + 1 / odds()[1:]))
+
+
+def _prepare_quantiles(
+    kind: str, arms: Floats, divisor: Floats, level: float
+) -> Callable[[], Floats]:
     """The call for the median and the interval's ends, as rows, of each arm over the divisor."""
     tails, upper = np.c_[[0.5, (1 - level) / 2, (1 - level) / 2]], np.c_[[False, False, True]]
     # Arrays of one shape make the smallest program.
-    return _ratio_quantiles.prepare(*np.broadcast_arrays(*arms, *divisor, tails, upper))
+    return _ratio_quantiles.prepare(*np.broadcast_arrays(*arms, *divisor, tails, upper), kind=kind)
 
 
-def _prepare_choice(shape: Floats, rate: Floats, better: str) -> Callable[[], Floats]:
-    exists = padded(np.ones(len(shape)), fill=0, least=4)
-    return _choice.prepare(padded(shape, least=4), padded(rate, least=4), exists, better=better)
+def _prepare_choice(kind: str, params: Floats, better: str) -> Callable[[], Floats]:
+    exists = padded(np.ones(params.shape[1]), fill=0, least=4)
+    return _choice.prepare(*padded(params.T, least=4).T, exists, kind=kind, better=better)
 
 
 # Its time grows as the square of the number of arms.
 @functools.partial(one_shot, small=32)
-def _choice(shape: Array, rate: Array, exists: Array, *, better: str) -> Array:
-    return jnp.stack(against_the_best(("prob_best", "expected_loss"), shape, rate, exists, better))
+def _choice(first: Array, second: Array, exists: Array, *, kind: str, better: str) -> Array:
+    wanted = "prob_best", "expected_loss"
+    return jnp.stack(against_the_best(wanted, kind, first, second, exists, better))
 
 
 @one_shot
 def _ratio_quantiles(
-    a: Array, rate_a: Array, b: Array, rate_b: Array, tail: Array, upper: Array
+    x1: Array, x2: Array, y1: Array, y2: Array, tail: Array, upper: Array, *, kind: str
 ) -> Array:
-    return RatioDist(a, rate_a, b, rate_b).quantile(tail, upper=upper)
+    if kind == "rate":
+        return RatioDist(x1, x2, y1, y2).quantile(tail, upper=upper)
+    return beta_ratio_quantile(LogitArm(x1, x2), LogitArm(y1, y2), jnp.log(tail), upper)[0]
 
 
 @one_shot
-def _shortest_rates(shape: Array, rate: Array, level: Array) -> tuple[Array, Array]:
-    return Arm(shape, rate).interval(level, "hdi")
+def _shortest_rates(first: Array, second: Array, level: Array, *, kind: str) -> Array:
+    return jnp.stack(KINDS[kind](first, second).interval(level, "hdi"))
 
 
 @one_shot
-def _shortest_lifts(
-    a: Array, rate_a: Array, b: Array, rate_b: Array, level: Array
-) -> tuple[Array, Array]:
-    return relative_loss_interval(Arm(b, rate_b), Arm(a, rate_a), level, "hdi")
+def _shortest_lifts(arms: Array, control: Array, level: Array, *, kind: str) -> tuple[Array, Array]:
+    return relative_loss_interval(KINDS[kind](*control), KINDS[kind](*arms), level, "hdi")

@@ -1,6 +1,9 @@
 """Reading and checking an experiment's rows and settings."""
 
+import contextlib
+import functools
 import re
+import warnings
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -13,16 +16,18 @@ from jgamma._data import (
     Table,
     find_labels,
     hint_of_case,
+    is_categorical,
     one_thread_at_a_time,
     read_categories,
     read_number,
     warn_of_data,
 )
-from jgamma._numerics.arrays import Floats
-from jgamma.abtest._arm import Arm, fields
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma.abtest._arm import KINDS, AnyArm, Arm, BetaArm, parameters
 
-# It is the same whatever the unit of exposure, so no choice of unit can sway a result.
-JEFFREYS = Arm(0.5, 0.0)
+# The first is the same whatever the unit of exposure, so no choice of unit can sway a result.
+JEFFREYS: dict[str, AnyArm] = {"rate": Arm(0.5, 0.0), "conversion": BetaArm(0.5, 0.5)}
+FOR_AMOUNTS = "jgamma.glm.Model, with zero= for the rows that are 0"
 # What spreadsheets, pandas and R call a row of totals.
 _TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|summe|gesamt|overall|(?P<all>all))\W*", re.I)
 # With fewer events, one arm may be the sum of the others by chance.
@@ -30,12 +35,18 @@ _SURE_TOTAL = 100
 
 
 class Rows(NamedTuple):
-    """The arms' labels in order, and each row's arm, events and exposure."""
+    """The arms' labels in order, and each row's arm, events and exposure.
+
+    `times` holds the distinct times in order and each row's place among them. `fractions` tells of
+    events that are not whole numbers, and is empty if there are none.
+    """
 
     labels: pd.Index
     arm: NDArray[np.intp]
     events: Floats
     exposure: Floats
+    times: tuple[pd.Index, NDArray[np.intp]] | None
+    fractions: str
 
     def by_arm(self, values: Floats | None = None) -> Floats:
         """The sum of the values in each arm, or else its number of rows."""
@@ -54,10 +65,14 @@ class Rows(NamedTuple):
 
 
 @one_thread_at_a_time
-def read_rows(data: Any, arm: Hashable, events: Hashable, exposure: Hashable) -> Rows:
-    """A column that is None stands for ones."""
+def read_rows(
+    data: Any, kind: str, arm: Hashable, events: Hashable, exposure: Hashable, time: Hashable
+) -> Rows:
+    """The checked rows. A column of events or of exposure that is None stands for ones."""
     if events is None and exposure is None:
         raise ValueError("name the column of events, or of exposure, or both")
+    if events is None and kind == "conversion":
+        raise ValueError("name the column of events, which counts the conversions")
     table = Table(data)
     labels, codes = _read_arms(table, arm)
     counts = sizes = Column("1", np.ones(len(codes)), table.index)
@@ -73,19 +88,70 @@ def read_rows(data: Any, arm: Hashable, events: Hashable, exposure: Hashable) ->
         "zero in a row with events",
         "events need some exposure, so correct such rows or add them to others of their arm",
     )
-    rows = Rows(labels, codes, counts.values, sizes.values)
-    _check_whole(counts, rows)
+    if kind == "conversion":
+        counts.reject(
+            counts.values > sizes.values * (1 + 1e-12),
+            "more than 1" if exposure is None else f"more than column {exposure!r}",
+            "a trial converts once at most, so name the column of trials as exposure=, or use "
+            "kind='rate' for events that may repeat",
+        )
+    times = None if time is None else _read_times(table, time, arm)
+    rows = Rows(labels, codes, counts.values, sizes.values, times, _fractions(counts, codes))
     _check_no_totals(rows, {"events": events, "exposure": exposure})
     return rows
 
 
-def read_prior(prior: Arm | None) -> Arm:
-    """One prior for every arm. Its rate may be 0."""
-    shape, rate = fields("prior", JEFFREYS if prior is None else prior)
-    shape, rate = read_number("prior.shape", shape, above=0), read_number("prior.rate", rate)
+def read_prior(prior: AnyArm | None, kind: str) -> AnyArm:
+    """One prior for every arm. A gamma's rate may be 0."""
+    check_choice("kind", kind, KINDS)
+    own, first, second = parameters(prior=JEFFREYS[kind] if prior is None else prior)
+    if own != kind:
+        raise TypeError(
+            f"prior is of type {KINDS[own].__name__}, but kind={kind!r} takes "
+            f"{KINDS[kind].__name__}; give that, or kind={own!r}"
+        )
+    if kind == "conversion":
+        return BetaArm(
+            read_number("prior.a", first, above=0), read_number("prior.b", second, above=0)
+        )
+    shape, rate = read_number("prior.shape", first, above=0), read_number("prior.rate", second)
     if rate < 0:
         raise ValueError(f"prior.rate must not be negative, but is {rate:g}")
     return Arm(shape, rate)
+
+
+def is_whole(values: Floats) -> NDArray[np.bool_]:
+    """Where the values are whole but for rounding, as a count that was made from a rate is."""
+    return np.isclose(values, np.round(values), rtol=1e-6, atol=1e-9)
+
+
+def _read_times(table: Table, name: Hashable, arm: Hashable) -> tuple[pd.Index, NDArray[np.intp]]:
+    if name == arm:
+        raise ValueError(f"time and arm both name the column {name!r}")
+    column, title = table.series("time", name), f"time column {name!r}"
+    if not is_categorical(column) and column.dtype.kind == "O":
+        column = column.infer_objects()
+    if pd.api.types.infer_dtype(column) == "string":
+        column = _times_in_text(title, column)
+    times = read_categories(title, column)
+    if times.categories.inferred_type.startswith("mixed") and column.dtype == object:
+        raise ValueError(f"{title} mixes types that have no order; convert it to dates or numbers")
+    levels = times.categories
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = pd.CategoricalIndex(levels, levels, ordered=True)
+    return levels.rename(name), times.codes.astype(np.intp)
+
+
+def _times_in_text(title: str, column: pd.Series) -> Any:
+    """Text sorts wrongly ("10" before "9"), so it must read as numbers or as ISO dates."""
+    for convert in pd.to_numeric, functools.partial(pd.to_datetime, format="ISO8601"):
+        with contextlib.suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # of mixed offsets, in pandas 2
+            return convert(column)
+    raise ValueError(
+        f"{title} holds text, such as {column.dropna().iloc[0]!r}, whose order is unknown; convert "
+        "it with pandas.to_datetime, or to a Categorical with its categories in order"
+    )
 
 
 def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]]:
@@ -103,17 +169,16 @@ def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]
     return pd.Index(labels, name=name, tupleize_cols=False), arms.codes.astype(np.intp)
 
 
-def _check_whole(counts: Column, rows: Rows) -> None:
-    # A count that was made from a rate is whole but for rounding.
-    fractional = ~np.isclose(counts.values, np.round(counts.values), rtol=1e-6, atol=1e-9)
-    # Shares of the credit for an event are fractions too, but they add up to whole events.
-    complain = counts.reject if rows.by_arm(rows.events).max() < 1 else counts.warn
-    complain(
-        fractional,
-        "not a whole number",
-        "it must count events, so if it is a rate, multiply it by the exposure "
-        "(and divide by 100 if it is a percentage)",
+def _fractions(counts: Column, arms: NDArray[np.intp]) -> str:
+    fractional, problem = ~is_whole(counts.values), "not a whole number"
+    remedy = (
+        "it must count events, so if it is a rate, multiply it by the exposure (and divide by 100 "
+        f"if it is a percentage), and if it is an amount such as revenue, use {FOR_AMOUNTS}"
     )
+    # Shares of the credit for an event are fractions too, but they add up to whole events.
+    if np.bincount(arms, counts.values).max() < 1:
+        counts.reject(fractional, problem, remedy)
+    return counts.describe(fractional, problem, remedy) if fractional.any() else ""
 
 
 def _check_no_totals(rows: Rows, columns: dict[str, Hashable]) -> None:

@@ -1,7 +1,10 @@
-"""Credible intervals for a gamma, and for a ratio of two."""
+"""Credible intervals: for a gamma and a ratio of two, and from any quantile function."""
 
+import math
 from collections.abc import Callable
+from typing import TypeAlias
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,6 +16,8 @@ from jgamma._numerics.roots import Reading, find_root
 from jgamma.stats._positive import PositiveDist
 
 METHODS = ("equal-tailed", "hdi")
+# (log p, upper) -> the point beyond which that tail is p, and the log-density there.
+Quantile: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def credible_interval(
@@ -41,6 +46,62 @@ def credible_interval(
             jnp.where(peaked, high, dist.quantile(level, upper=False)),
         )
     return jnp.where(valid, low, jnp.nan), jnp.where(valid, high, jnp.nan)
+
+
+def interval_from_quantiles(
+    quantile: Quantile,
+    valid: Array,
+    level: Array,
+    method: str,
+    support: tuple[float, float] | None = None,
+) -> tuple[Array, Array]:
+    """The interval for a vector of levels, in the shape of `valid`.
+
+    A shortest interval that leaves out nothing on one side ends where the support does, if given.
+    """
+    check_choice("method", method, METHODS)
+    valid = valid & ((level > 0) & (level < 1)).reshape(valid.shape)
+    log_outside = log1p(-jnp.where(valid.ravel(), level, 0.5))
+
+    def ends(split: Array) -> tuple[Array, Array]:
+        """The ends and their log-densities, for this logit of the outside's lower share."""
+        upper = jnp.array([False, True]).reshape(2, *[1] * split.ndim)
+        return quantile(log_outside + jax.nn.log_sigmoid(jnp.stack([split, -split])), upper)
+
+    split, limit = jnp.zeros_like(level), -math.log(jnp.finfo(level.dtype).eps)
+    if method == "hdi":
+        split = _shortest_split(lambda split: jnp.subtract(*ends(split)[1]), split, limit)
+    low, high = ends(split)[0]
+    if support is not None:
+        low = jnp.where(split < 1 - limit, support[0], low)
+        high = jnp.where(split > limit - 1, support[1], high)
+    low, high = (jnp.where(valid, end.reshape(valid.shape), jnp.nan) for end in (low, high))
+    return low, high
+
+
+def _shortest_split(gap: Callable[[Array], Array], start: Array, limit: float) -> Array:
+    """The split at which the ends have equal densities, or a limit if there is none."""
+    eps = float(jnp.finfo(start.dtype).eps)
+    step = eps ** (1 / 3)
+
+    def solve(_: Callable[[Array], Array], start: Array) -> Array:
+        def read(split: Array) -> Reading:
+            # A difference of two values in one batch saves compiling a derivative.
+            value, next_value = gap(jnp.stack([split, split + step]))
+            slope = (next_value - value) / step
+            # Where the gap does not rise, the interval is shorter towards its denser end.
+            move = jnp.where(slope > 0, value / slope, jnp.where(value < 0, -jnp.inf, jnp.inf))
+            move = jnp.clip(move, split - limit, split + limit)
+            one = jnp.ones_like(split)
+            return Reading(move, one, 0 * one, eps**0.4 * one)
+
+        return find_root(read, start, start - limit - 1, start + limit + 1, start + eps**0.25)
+
+    def divide_by_slope(linear: Callable[[Array], Array], change: Array) -> Array:
+        slope = linear(jnp.ones_like(change))
+        return change / jnp.where(is_positive(slope), slope, jnp.inf)
+
+    return lax.custom_root(gap, start, solve, divide_by_slope)
 
 
 def _highest_density(dist: PositiveDist, a: Array, b: Array, level: Array) -> Array:

@@ -1,140 +1,194 @@
-"""X - Y against a lift, by quadrature.
+"""Arms against others that are shifted by a lift, or scaled by a ratio.
 
-Let V be Y for a lift of 0 or more and X for a negative one, and let W be the other arm. Then the
-event is about W and V + |lift|, and each integral runs over all v > 0, on V's log scale.
+If higher is better, with F the distribution functions and products over the rest,
+
+    P[X > best + lift]  = integral of f(x) prod F_j(x - lift),
+    E[best - X - lift]+ = integral of F(x) (1 - prod F_j(x + lift)).
+
+Each is taken in pieces: one where both points are inside the support, and for a negative lift
+those where one of them has left it, so that its factor is 1. `_warp` makes each a whole line.
 """
 
-import math
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.arrays import is_positive, pure
-from jgamma._numerics.exponentials import exp_limit, scaled_exp
-from jgamma._numerics.logs import divide, log, log1p, log_ratio
-from jgamma._numerics.quadrature import LogIntegrand, log_integral
-from jgamma.abtest._scale import LogArm
-from jgamma.stats._ratio import RatioDist
+from jgamma._numerics.arrays import is_positive, or_one
+from jgamma._numerics.exponentials import exprel, scaled_exp
+from jgamma._numerics.logs import log
+from jgamma._numerics.quadrature import log_integral
+from jgamma.abtest._field import Field, choose, log_complement, sum_of_others
+from jgamma.abtest._scale import Cut, LogitArm, Scaled, negligible_depth
+from jgamma.abtest._warp import Warp
 
 
-class _Margin(NamedTuple):
-    """V and W, |lift| over V's mean, and 1 where W has to be the larger."""
+class _Piece(NamedTuple):
+    """Where the own arm's point and the rest's lie at each t, and which of the factors count."""
 
-    v: LogArm
-    w: LogArm
-    gap: Array
-    rises: Array
+    own: Warp
+    rest: Warp
+    has_own: Array
+    has_rest: Array
 
     @classmethod
-    def of(cls, *params: Array) -> tuple[Array, Self]:
-        """Validity, and the margin. An infinite lift is replaced too."""
-        shape_x, rate_x, shape_y, rate_y, lift = jnp.broadcast_arrays(*params)
-        (valid_x, x), (valid_y, y) = LogArm.of(shape_x, rate_x), LogArm.of(shape_y, rate_y)
-        rises = lift >= 0
-        v, w = jax.tree.map(lambda *arms: jnp.where(rises, *arms), (y, x), (x, y))
-        size = jnp.where(jnp.isfinite(lift), jnp.where(rises, lift, -lift), 0)
-        margin = cls(v, w, divide(size, v.mean), rises.astype(lift.dtype))
-        return valid_x & valid_y & ~jnp.isnan(lift), margin
+    def between(cls, own: Warp, rest: Warp, exists: Array) -> Self:
+        """The piece in which both points are inside the support."""
+        flag = exists.astype(own.gap.dtype)
+        return cls(own, rest, flag, flag)
 
-    def log_tail_of_w(self, anchor: Array, offset: Array) -> Array:
-        """The log-chance of the event, given V at u = anchor + offset."""
-        u, apart = anchor + offset, log_ratio(self.v.mean, self.w.mean)
-        small = self.gap <= jnp.exp(u)
-        log_gap = log(jnp.where(small, 1, self.gap))
-        # log(exp(u) + gap), as the larger term and a correction, and smooth at a gap of 0.
-        shrunk = self.gap * jnp.exp(jnp.minimum(-u, exp_limit(u) / 2))
-        shrunk = jnp.where(u < -exp_limit(u) / 2, 0, shrunk)
-        lesser = jnp.where(small, shrunk, jnp.exp(jnp.where(small, 0, u - log_gap)))
-        larger = jnp.where(small, (anchor + apart) + offset, log_gap + apart)
-        return self.w.tails(larger + log1p(lesser)).log_probability(self.rises > 0)
+    @classmethod
+    def alone(cls, warp: Warp, exists: Array, of_own: bool = True) -> Self:
+        """A piece in which only the own arm's point is, or only the rest's."""
+        flag = exists.astype(warp.gap.dtype)
+        return cls(warp, warp, flag * float(of_own), flag * float(not of_own))
 
-    def log_integral(self, integrand: LogIntegrand) -> Array:
-        """The log of the integrand's integral over u."""
-        flat = jax.tree.map(jnp.ravel, self)
-        return log_integral(integrand, flat, flat.edges(), outputs=1).reshape(self.gap.shape)
+
+class _Match(NamedTuple):
+    """Two fields and a piece. With several arms they are one field, each against the others."""
+
+    own: Field
+    rest: Field
+    higher: Array
+    piece: _Piece
+
+    def log_rest_beaten(self, t: Array) -> Array:
+        """The log-chance that the rest's point beats all the rest."""
+        each = self.rest.log_beaten(self.rest.at(self.piece.rest(t)[0]), self.higher > 0)
+        return sum_of_others(each) if len(self.rest.centre) > 1 else each
 
     def edges(self) -> Array:
-        """Where either arm's features lie on V's scale, and the ends."""
-        own = self.v.bulk()
-        log_gap = jnp.log(self.gap)
-        shifted = jnp.concatenate([self.w.bulk(), self.w.reach()[1:]])
-        shifted = shifted - log_ratio(self.v.mean, self.w.mean)
-        others = shifted + jnp.log(-jnp.expm1(log_gap - shifted))
-        marks = jnp.concatenate([own, others, log_gap[None]])
-        marks = jnp.where(jnp.isfinite(marks), marks, own[0])
-        # Below them all, the integrands fall as fast as v or as V's density does.
-        floor = marks.min(axis=0) + 1.25 * math.log(jnp.finfo(own.dtype).eps)
-        return jnp.concatenate([marks, floor[None], self.v.reach()])
+        """Where the features of the arms and of the warps lie, and the ends."""
+        own, rest, *_ = self.piece
+        peak = self.own.origin.steepest()
+        marks = [own.inverse(self.own.marks()), rest.inverse(self.rest.marks())]
+        inner = jnp.concatenate([*marks, jnp.stack([own.knee(), rest.knee(), peak])])
+        inner = jnp.where(jnp.isfinite(inner), inner, peak)
+        # Beyond them all, the integrands fall as fast as exp(-|t|).
+        depth = negligible_depth(inner)
+        return jnp.concatenate([inner, jnp.stack([inner.min(0) - depth, inner.max(0) + depth])])
 
 
-@pure
-def chance(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, lift: Any) -> Array:
-    """P[X - Y > lift]."""
-    arms = shape_x, rate_x, shape_y, rate_y
-    held, moved = _split_at_cusp(shape_x + shape_y, lift)
-    valid, margin = _Margin.of(*arms, held)
-    value = jnp.minimum(jnp.exp(margin.log_integral(_chance_integrand)), 1)
-    value -= moved * _density_of_tie(*arms)
-    return jnp.where(valid, jnp.where(jnp.isinf(lift), lift < 0, value), jnp.nan)
+def log_chance(field: Field, lift: Array, higher: bool) -> Array:
+    """The log-chance that each arm beats all the others by a finite lift."""
+    pieces = _chance_pieces(field.origin, lift, jnp.full(lift.shape, higher))
+    return _log_sum(_chance_integrand, field, field, higher, pieces, len(field.centre))
 
 
-@pure
-def excess(shape_x: Any, rate_x: Any, shape_y: Any, rate_y: Any, lift: Any) -> Array:
-    """E[max(X - Y - lift, 0)], the integral over y of P[Y <= y] P[X > y + lift]."""
-    arms = shape_x, rate_x, shape_y, rate_y
-    held, moved = _split_at_cusp(shape_x + shape_y, lift)
-    valid, margin = _Margin.of(*arms, held)
-    value = scaled_exp(margin.v.mean, margin.log_integral(_excess_integrand))
-    beats = RatioDist(*arms).tail(jnp.ones_like(moved), upper=True)
-    value -= moved * (beats - moved / 2 * _density_of_tie(*arms))
-    # Where y + lift < 0 the second factor is 1.
-    falls = (lift < 0) & is_positive(-lift)
-    value += jnp.where(falls, _shortfall(margin.w, jnp.where(falls, -lift, 1)), 0)
-    value = jnp.where(jnp.isinf(lift), jnp.where(lift < 0, jnp.inf, 0), value)
-    return jnp.where(valid, value, jnp.nan)
+def loss(own: Field, rest: Field, lift: Array, higher: bool) -> Array:
+    """The mean of what the best of the rest has over each arm beyond a finite lift."""
+    cut, falls = _cut(own.origin, lift)
+    pieces = [_overlap(cut, falls == higher), _Piece.alone(cut.bottom, falls, of_own=higher)]
+    if isinstance(own.origin, LogitArm):
+        pieces.append(_Piece.alone(cut.top, falls, of_own=not higher))
+    logs = _log_sum(_loss_integrand, own, rest, higher, pieces, len(own.centre))
+    return scaled_exp(own.origin.unit, logs) + jnp.where(falls, cut.spare, 0)
 
 
-def _split_at_cusp(shapes: Array, lift: Array) -> tuple[Array, Array]:
-    """The lift for the quadrature, and a zero that carries its derivatives in its place.
+def log_tail(x: Scaled, y: Scaled, z: Array, upper: Array, what: str = "tail") -> Array:
+    """The log of P[Z > z] where `upper`, and of P[Z <= z] elsewhere, as a first row.
 
-    With small shapes X - Y has a cusp at 0. The slopes there come from values of V too small for a
-    float, but have closed forms.
+    Z is X - Y. If `what` is "difference", a second row holds its log-density. If it is "ratio",
+    the same is given for Z = log(X/Y) of two betas. All arguments are vectors.
     """
-    cusp = (lift == 0) & (shapes < 2)
-    return jnp.where(cusp, lax.stop_gradient(lift), lift), jnp.where(cusp, lift, 0)
+    # The density is the wider arm's, as a narrow one's would magnify the rounding of the shift.
+    swapped = x.precision > y.precision
+    own, rest = choose(swapped, (y, x), (x, y))
+    origin, higher, margin = lax.stop_gradient(rest), upper != swapped, jnp.where(swapped, -z, z)
+    if what == "ratio":
+        pieces = _ratio_pieces(origin, margin, higher)
+    else:
+        pieces = _chance_pieces(origin, jnp.where(higher, margin, -margin), higher)
+    fields = Field.about(origin, own), Field.about(origin, rest)
+    if what == "tail":
+        return _log_sum(_chance_integrand, *fields, higher, pieces, 1)
+    return _log_sum(_WITH_DENSITY[what], *fields, higher, pieces, 2)
 
 
-def _density_of_tie(shape_x: Array, rate_x: Array, shape_y: Array, rate_y: Array) -> Array:
-    """The density of X - Y at 0. The largest float stands for infinity, so that 0 times it is 0."""
-    dist, spare = RatioDist(shape_x, rate_x, shape_y, rate_y), shape_x + shape_y - 1
-    finite, largest = dist.valid & (spare > 0), jnp.finfo(spare.dtype).max
-    scale = jnp.where(finite, rate_x + rate_y, 1) / jnp.where(finite, spare, 1)
-    density = scaled_exp(scale, dist.locate(jnp.ones_like(spare)).log_density)
-    return jnp.where(finite, jnp.minimum(density, largest), largest)
+def _cut(origin: Scaled, lift: Array) -> tuple[Cut, Array]:
+    """The cut, and where the lift is negative. A lift of 0 has the slopes of a positive one."""
+    return origin.cut(jnp.where(lift < 0, -lift, lift)), is_positive(-lift)
 
 
-def _chance_integrand(margin: _Margin, anchor: Array, offset: Array) -> Array:
-    own = margin.v.log_density(anchor + offset)
-    return (own + margin.log_tail_of_w(anchor, offset))[..., None, :]
+def _overlap(cut: Cut, own_is_above: Array) -> _Piece:
+    own, rest = choose(own_is_above, (cut.above, cut.below), (cut.below, cut.above))
+    return _Piece.between(own, rest, cut.overlaps)
 
 
-def _excess_integrand(margin: _Margin, anchor: Array, offset: Array) -> Array:
-    u = anchor + offset
-    own = margin.v.tails(u).log_probability(margin.rises == 0) + u
-    return (own + margin.log_tail_of_w(anchor, offset))[..., None, :]
+def _chance_pieces(origin: Scaled, lift: Array, higher: Array) -> list[_Piece]:
+    cut, falls = _cut(origin, lift)
+    end = _Piece.alone(choose(higher, cut.top, cut.bottom), falls & (cut.has_top | ~higher))
+    return [_overlap(cut, falls != higher), end]
 
 
-def _shortfall(arm: LogArm, x: Array) -> Array:
-    """E[max(x - X, 0)].
+def _ratio_pieces(origin: Any, log_ratio: Array, higher: Array) -> list[_Piece]:
+    """The pieces for own = ratio * rest. The greater of the two runs over the whole support."""
+    shrinks = log_ratio < 0
+    log_width, zero = jnp.where(shrinks, log_ratio, -log_ratio), jnp.zeros_like(log_ratio)
+    beyond = -log_width * exprel(log_width)
+    part, whole = origin.first(log_width, beyond), Warp.below(zero, zero)
+    own, rest = choose(shrinks, (part, whole), (whole, part))
+    top = origin.last(log(or_one(beyond)), jnp.exp(log_width))
+    return [_Piece.between(own, rest, zero == 0), _Piece.alone(top, shrinks & higher)]
 
-    In units of 1/rate it is P(shape + 1, rate x) plus the same expectation at that larger shape,
-    which is the tail times the excess hazard. That way nothing cancels, even at a tiny shape.
-    """
-    unit = divide(arm.mean, arm.shape)
-    larger = LogArm(arm.shape + 1, arm.mean + unit)
-    tails = larger.tails(log_ratio(x, larger.mean))
-    beyond = tails.small * tails.excess * jnp.sqrt(larger.shape) * unit
-    rest = jnp.where(tails.is_upper, x - larger.mean + beyond, -beyond)
-    return unit * tails.probability(upper=False) + rest
+
+def _log_sum(
+    integrand: Callable[[_Match, Array, Array], Array],
+    own: Field,
+    rest: Field,
+    higher: Array | bool,
+    pieces: Sequence[_Piece],
+    outputs: int,
+) -> Array:
+    """The log of the integrals over all the pieces, which are solved as one batch."""
+    direction = jnp.zeros_like(own.centre[0]) + jnp.asarray(higher, own.centre.dtype)
+    matches = [_Match(own, rest, direction, piece) for piece in pieces]
+    batch = jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-1), *matches)
+    logs = log_integral(integrand, batch, lax.stop_gradient(batch).edges(), outputs)
+    logs = logs.reshape(outputs, len(pieces), -1)
+    # The derivative of logsumexp is NaN where every term is minus infinity.
+    none = jnp.all(logs == -jnp.inf, axis=1)
+    return jnp.where(none, -jnp.inf, jax.nn.logsumexp(jnp.where(none[:, None], 0, logs), axis=1))
+
+
+def _log_own_density(match: _Match, t: Array) -> Array:
+    point, log_slope = match.piece.own(t)
+    density = match.own.arms.log_density(match.own.at(point)) + log_slope[..., None, :]
+    return jnp.where(match.own.exists * match.piece.has_own[None] > 0, density, -jnp.inf)
+
+
+def _chance_integrand(match: _Match, anchor: Array, offset: Array) -> Array:
+    t = anchor + offset
+    beaten = jnp.where(match.piece.has_rest > 0, match.log_rest_beaten(t), 0)
+    return _log_own_density(match, t) + beaten
+
+
+def _with_density(of_ratio: bool, match: _Match, anchor: Array, offset: Array) -> Array:
+    t, origin = anchor + offset, match.rest.origin
+    point, _ = match.piece.rest(t)
+    # du/dx, or for a ratio du/d(log x), which is 1/(1 - x).
+    if of_ratio:
+        log_slope = jax.nn.softplus(point - origin.steepest())
+    else:
+        log_slope = -origin.log_stretch(point) - log(origin.unit)
+    rest = match.rest.arms.log_density(match.rest.at(point)) + log_slope[..., None, :]
+    density = jnp.where(match.piece.has_rest > 0, _log_own_density(match, t) + rest, -jnp.inf)
+    return jnp.concatenate([_chance_integrand(match, anchor, offset), density], axis=-2)
+
+
+_WITH_DENSITY = {
+    "difference": functools.partial(_with_density, False),
+    "ratio": functools.partial(_with_density, True),
+}
+
+
+def _loss_integrand(match: _Match, anchor: Array, offset: Array) -> Array:
+    t, (warp, _, has_own, has_rest) = anchor + offset, match.piece
+    point, log_slope = warp(t)
+    own = jnp.where(has_own > 0, match.own.log_beaten(match.own.at(point), match.higher > 0), 0)
+    rest = jnp.where(has_rest > 0, log_complement(match.log_rest_beaten(t)), 0)
+    value = own + rest + (match.own.origin.log_stretch(point) + log_slope)[..., None, :]
+    return jnp.where(match.own.exists * (has_own + has_rest)[None] > 0, value, -jnp.inf)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jgamma._compile import one_shot
 from jgamma._data import read_number, warn_of_data
 from jgamma._numerics.arrays import Floats
-from jgamma.abtest._arm import Arm
+from jgamma.abtest._arm import AnyArm
 from jgamma.abtest._inputs import read_prior
 from jgamma.abtest._pair import expected_loss, prob_greater
 
@@ -24,7 +24,8 @@ def exposure_needed(
     loss: float | None = None,
     chance: float | None = None,
     power: float = 0.5,
-    prior: Arm | None = None,
+    prior: AnyArm | None = None,
+    kind: str = "rate",
 ) -> float:
     """The exposure in each of two arms, from which on the better one meets a target.
 
@@ -41,9 +42,10 @@ def exposure_needed(
         Or else the target for its chance of beating the other, between 0.5 and 1.
     power : float
         How often an experiment of this size should meet the target. At 0.5, the counts come out
-        as expected. Otherwise their square roots are taken as normal, which needs tens of events.
-    prior : Arm, optional
-        As in `compare`.
+        as expected. Otherwise their square roots, or for conversions the arcsines of those of
+        their shares, are taken as normal, which needs tens of events.
+    prior, kind
+        As in `compare`. For conversions, `rate` is a chance and the exposure counts trials.
 
     Examples
     --------
@@ -60,11 +62,20 @@ def exposure_needed(
     # The square root of a Poisson count has a variance of 1/4. Each arm takes half the bad luck.
     luck = NormalDist().inv_cdf(read_number("power", power, above=0, below=1)) / np.sqrt(8)
     low, high = sorted([rate, rate * (1 + effect)])
-    prior = read_prior(prior)
+    prior = read_prior(prior, kind)
+    if kind == "conversion" and (high > 1 or rate == 1):
+        raise ValueError(
+            f"a rate of conversion is a chance below 1, but rate={rate:g} and effect={effect:g} "
+            f"make one of {high:g}; for a percentage, divide it by 100"
+        )
 
     def falls_short(exposure: Floats) -> NDArray[np.bool_]:
-        roots = np.sqrt(np.outer([low, high], exposure)) + np.array([[luck], [-luck]])
-        return _risk(prior, np.maximum(roots, 0) ** 2, exposure, of_loss=loss is not None) > target
+        roots, shift = np.sqrt(np.c_[[low, high]]), np.outer([luck, -luck], exposure**-0.5)
+        if kind == "conversion":
+            roots = np.sin(np.clip(np.arcsin(roots) + shift, 0, np.pi / 2))
+        else:
+            roots = np.maximum(roots + shift, 0)
+        return _risk(prior, roots**2 * exposure, exposure, of_loss=loss is not None) > target
 
     start, end = _FEWEST / rate, _MOST / rate
     for _ in range(_ROUNDS):
@@ -94,7 +105,7 @@ def _read_effect(value: float) -> float:
 
 
 @one_shot
-def _risk(prior: Arm, events: Array, exposure: Array, *, of_loss: bool) -> Array:
+def _risk(prior: AnyArm, events: Array, exposure: Array, *, of_loss: bool) -> Array:
     """The better arm's expected loss, or else its chance of being beaten."""
     lesser, greater = (prior.update(count, exposure) for count in events)
     return expected_loss(greater, lesser) if of_loss else prob_greater(lesser, greater)

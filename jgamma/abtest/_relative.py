@@ -2,45 +2,51 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.arrays import Real, pure
-from jgamma.abtest._arm import Arm, fields
+from jgamma._numerics.arrays import Real, or_one, pure
+from jgamma._numerics.logs import divide
+from jgamma.abtest._arm import AnyArm, parameters
+from jgamma.abtest._difference import beta_ratio_interval
 from jgamma.abtest._interval import credible_interval
+from jgamma.abtest._pair import flat_pair
 from jgamma.stats import gammaratio
 from jgamma.stats._ratio import RatioDist
 
 
-def relative_loss(chosen: Arm, other: Arm) -> Array:
-    """``E[other/chosen - 1]``: negative for a gain, and infinite for ``chosen.shape <= 1``.
+def relative_loss(chosen: AnyArm, other: AnyArm) -> Array:
+    """``E[other/chosen - 1]``: negative for a gain, and infinite if chosen's shape or a is <= 1.
 
     Examples
     --------
+    >>> from jgamma.abtest import Arm
     >>> print(f"{relative_loss(chosen=Arm(40, 14), other=Arm(25, 10)):.4f}")
     -0.1026
     """
-    return gammaratio.mean(*fields("other", other), *fields("chosen", chosen)) - 1
+    return _mean(*parameters(other=other, chosen=chosen))
 
 
-def relative_loss_var(chosen: Arm, other: Arm) -> Array:
-    """The variance of ``other/chosen - 1``; infinite for ``chosen.shape <= 2``.
+def relative_loss_var(chosen: AnyArm, other: AnyArm) -> Array:
+    """The variance of ``other/chosen - 1``; infinite if chosen's shape or a is <= 2.
 
     Examples
     --------
+    >>> from jgamma.abtest import Arm
     >>> print(f"{relative_loss_var(chosen=Arm(40, 14), other=Arm(25, 10)):.4f}")
     0.0543
     """
-    return gammaratio.var(*fields("other", other), *fields("chosen", chosen))
+    return _var(*parameters(other=other, chosen=chosen))
 
 
 def relative_loss_interval(
-    chosen: Arm, other: Arm, level: Real = 0.95, method: str = "equal-tailed"
+    chosen: AnyArm, other: AnyArm, level: Real = 0.95, method: str = "equal-tailed"
 ) -> tuple[Array, Array]:
     """A credible interval (low, high) for ``other/chosen - 1``.
 
     Parameters
     ----------
-    chosen, other : Arm
+    chosen, other : Arm or BetaArm
     level : array_like
         The probability inside, between 0 and 1.
     method : {"equal-tailed", "hdi"}
@@ -48,16 +54,43 @@ def relative_loss_interval(
 
     Examples
     --------
+    >>> from jgamma.abtest import Arm
     >>> low, high = relative_loss_interval(Arm(40, 14), Arm(25, 10), level=0.9)
     >>> print(f"{low:.8f} {high:.8f}")
     -0.43346234 0.31956054
     """
-    return _interval(*fields("other", other), *fields("chosen", chosen), level, method)
+    return _interval(*parameters(other=other, chosen=chosen), level=level, method=method)
+
+
+@pure
+def _mean(kind: str, x1: Any, x2: Any, y1: Any, y2: Any) -> Array:
+    if kind == "rate":
+        return gammaratio.mean(x1, x2, y1, y2) - 1
+    valid, x, y, _ = flat_pair(kind, x1, x2, y1, y2, x1)
+    finite, excess = y.inverse_excess()
+    value = jnp.where(finite, excess + divide(x.mean_less(y), y.mean) * (1 + excess), jnp.inf)
+    return jnp.where(valid, value.reshape(valid.shape), jnp.nan)
+
+
+@pure
+def _var(kind: str, x1: Any, x2: Any, y1: Any, y2: Any) -> Array:
+    if kind == "rate":
+        return gammaratio.var(x1, x2, y1, y2)
+    valid, x, y, _ = flat_pair(kind, x1, x2, y1, y2, x1)
+    mean = divide(x.mean, y.mean) * (1 + y.inverse_excess()[1])
+    # The squared coefficients of variation of X and of 1/Y.
+    first = divide(divide(x.b, x.a + x.b + 1), x.a)
+    second = divide(divide(y.b, or_one(y.a + y.b - 1)), or_one(y.a - 2))
+    value = jnp.where(y.a > 2, mean * (first + second + first * second) * mean, jnp.inf)
+    return jnp.where(valid, value.reshape(valid.shape), jnp.nan)
 
 
 @pure
 def _interval(
-    a: Any, rate_a: Any, b: Any, rate_b: Any, level: Any, method: str
+    kind: str, x1: Any, x2: Any, y1: Any, y2: Any, level: Any, method: str
 ) -> tuple[Array, Array]:
-    low, high = credible_interval(lambda a: RatioDist(a, rate_a, b, rate_b), a, b, level, method)
+    if kind == "rate":
+        low, high = credible_interval(lambda a: RatioDist(a, x2, y1, y2), x1, y1, level, method)
+    else:
+        low, high = beta_ratio_interval(x1, x2, y1, y2, level, method=method)
     return low - 1, high - 1

@@ -23,17 +23,20 @@ from jgamma._io import (
     limits,
     require,
 )
-from jgamma.abtest._arm import Arm
+from jgamma.abtest._arm import KINDS, AnyArm, parameters
 from jgamma.abtest._best import DIRECTIONS
+from jgamma.abtest._history import COLUMNS as HISTORY_COLUMNS
 
 _WIDTH = 96
 _PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float}
+# What a file of format 1 lacks.
+_ADDED_FIELDS: Document = {"model": "rate", "per": 1.0, "withheld": False, "history": None}
 _COLUMNS = {"events", "exposure", "rate", "rate_lower", "rate_upper", "prob_best", "expected_loss"}
 _LIFT_COLUMNS = {"lift", "lift_lower", "lift_upper", "prob_beats_control"}
 
 
 class OverdispersionWarning(UserWarning):
-    """The counts vary more than the Poisson model allows."""
+    """The counts vary more than the Poisson or the binomial model allows."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,25 +50,38 @@ class Report:
         `rate_lower` and `rate_upper`; `prob_best`; and the `expected_loss` of choosing it. With a
         control, also the posterior median `lift`, arm/control - 1, with `lift_lower` and
         `lift_upper`, and `prob_beats_control`.
-    posterior : Arm
-        Of the rates, in the table's order and units, for the pure functions.
+    posterior : Arm or BetaArm
+        In the table's order, for the pure functions. An `Arm` is in the table's units; a `BetaArm`
+        is of the chances, which are the rates over `per`.
+    history : DataFrame or None
+        With `time=`, a row for each time and arm: the `events` and `exposure` until then, and the
+        `prob_best` and `expected_loss` that they gave. Those are NaN until the arm and another
+        have some exposure.
     unit : str
         Of the rates, the losses and the threshold.
     warnings : tuple of str
         Any reasons to doubt the figures.
-    better, control, threshold, level
+    better, control, threshold, level, per
         As given to `compare`, or its defaults.
     """
 
     table: pd.DataFrame
-    posterior: Arm
+    posterior: AnyArm
     unit: str
     better: str
     control: Hashable
     threshold: float
     level: float
     warnings: tuple[str, ...]
+    per: float = 1.0
+    history: pd.DataFrame | None = None
+    _withheld: bool = False
     _kind: ClassVar[str] = "abtest.Report"
+
+    @property
+    def kind(self) -> str:
+        """Either "rate" or "conversion"."""
+        return parameters(posterior=self.posterior)[0]
 
     @property
     def best(self) -> Hashable:
@@ -74,8 +90,8 @@ class Report:
 
     @property
     def decided(self) -> bool:
-        """Whether that loss is within the threshold."""
-        return bool(self.table["expected_loss"].min() <= self.threshold)
+        """Whether that loss is within the threshold, and the events were taken for counts."""
+        return not self._withheld and bool(self.table["expected_loss"].min() <= self.threshold)
 
     def summary(self) -> pd.DataFrame:
         """A copy of `table`."""
@@ -84,6 +100,9 @@ class Report:
     def save(self, path: file.PathLike) -> None:
         """Write the report as JSON, atomically, for `jgamma.load`."""
         content = {name: getattr(self, name) for name in (*_PLAIN_FIELDS, "warnings")}
+        history = None if self.history is None else encode_table(self.history)
+        content |= {"model": self.kind, "per": self.per, "withheld": self._withheld}
+        content["history"] = history
         content["table"], content["control"] = encode_table(self.table), encode_label(self.control)
         content["posterior"] = encode_floats(np.array(self.posterior))
         with file.refusing("cannot save this report"):
@@ -92,6 +111,7 @@ class Report:
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
+        content = _ADDED_FIELDS | content
         plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
         fields.choice(content, "better", DIRECTIONS)
         limits.TEXT.check("its unit", len(plain["unit"]))
@@ -100,10 +120,18 @@ class Report:
         table, control = decode_table(content["table"]), decode_label(content["control"])
         _check_table(table, control)
         posterior = decode_floats(content["posterior"], 2, len(table))
-        require((posterior > 0).all(), "its posterior is not a gamma")
+        require((posterior > 0).all(), "its posterior is not a distribution")
+        per = fields.field(content, "per", float)
+        require(0 < per < math.inf, "its per is not a positive number")
+        history = None if content["history"] is None else decode_table(content["history"])
+        if history is not None:
+            _check_history(history, table.index)
         return plain | {
             "table": table,
-            "posterior": Arm(*posterior),
+            "posterior": KINDS[fields.choice(content, "model", KINDS)](*posterior),
+            "per": per,
+            "history": history,
+            "_withheld": fields.field(content, "withheld", bool),
             "control": control,
             "warnings": fields.texts(content, "warnings"),
         }
@@ -160,6 +188,11 @@ class Report:
     def _decision(self) -> str:
         best, loss = self._name(self.best), self.table["expected_loss"].min()
         cost = f"{loss:.3g} {self.unit}"
+        if self._withheld:
+            return (
+                f"No decision. The leader is {best}, but the events are not whole numbers, so the "
+                "intervals, chances and losses above may be far too sure."
+            )
         if self.decided:
             return (
                 f"Decision: choose {best}. Its expected loss, {cost}, "
@@ -189,6 +222,15 @@ def _check_table(table: pd.DataFrame, control: Hashable) -> None:
         lifts = table["lift"].notna().to_numpy()
         is_against = lifts.any() and not lifts[arms.tolist().index(control)]
         require(is_against, "its lifts are not against its control")
+
+
+def _check_history(history: pd.DataFrame, arms: pd.Index) -> None:
+    require(tuple(history.columns) == HISTORY_COLUMNS, "its history has the wrong columns")
+    require((history.dtypes == np.float64).all(), "its history holds more than numbers")
+    index = history.index
+    require(index.nlevels == 2 and index.is_unique, "its history is not by time and arm")
+    is_whole = len(index) and len(index) == len(index.unique(0)) * len(arms)
+    require(is_whole and index.unique(1).tolist() == arms.tolist(), "its history lacks some arms")
 
 
 def _as_text(part: str | pd.DataFrame) -> str:

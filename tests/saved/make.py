@@ -34,6 +34,9 @@ FITS = {
         FLOW[:150], WARMTH
     ),
     "abtest": lambda: abtest.compare(datasets.rossi(), "fin", "arrest", "week", control=0),
+    "conversions": lambda: abtest.compare(
+        TRIAL, "horTh", "cens", per=100, kind="conversion", time="tsize"
+    ),
     "posterior": lambda: (
         survival.Model("weibull", mu="horTh")
         .fit(TRIAL, "time", "cens")
@@ -57,6 +60,8 @@ def outputs(kind, fit):
         tables += [fit.mean(LATER.assign(log_flow=0)), fit.residuals()[:5]]
     elif kind == "baseline":
         tables += [fit.forecast(covariates=WARMTH[150:151])]
+    elif kind == "conversions":
+        tables += [fit.history[-4:], np.array(fit.posterior)]
     elif kind == "posterior":
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.sample_stats[:2]]
     return np.concatenate([pd.DataFrame(table).to_numpy(float).ravel() for table in tables])

@@ -1,0 +1,121 @@
+"""Quantiles of the difference of two arms, and of the ratio of two betas, from their tails."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jgamma._numerics.arrays import Real, pure
+from jgamma._numerics.exponentials import exp_limit
+from jgamma._numerics.logs import LOG_2, log_ratio
+from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.roots import Reading, find_root
+from jgamma.abtest._arm import AnyArm, parameters
+from jgamma.abtest._interval import interval_from_quantiles
+from jgamma.abtest._lift import log_tail
+from jgamma.abtest._pair import flat_pair
+from jgamma.abtest._scale import LogitArm, reach
+from jgamma.special._quantile import rough_normal_quantile, smaller_tail
+
+
+def difference_interval(
+    chosen: AnyArm, other: AnyArm, level: Real = 0.95, method: str = "equal-tailed"
+) -> tuple[Array, Array]:
+    """A credible interval (low, high) for ``other - chosen``, in the units of the rates.
+
+    The arguments are those of `relative_loss_interval`.
+
+    Examples
+    --------
+    >>> from jgamma.abtest import Arm
+    >>> low, high = difference_interval(Arm(25, 10), Arm(40, 14))
+    >>> print(f"{low:.2f} {high:.2f}")
+    -0.99 1.66
+    """
+    return _interval(*parameters(other=other, chosen=chosen), level=level, method=method)
+
+
+@pure
+def _interval(
+    kind: str, x1: Any, x2: Any, y1: Any, y2: Any, level: Any, method: str
+) -> tuple[Array, Array]:
+    valid, x, y, level = flat_pair(kind, x1, x2, y1, y2, level)
+    quantile = functools.partial(pair_quantile, "difference", x, y)
+    return interval_from_quantiles(quantile, valid, level, method)
+
+
+def beta_ratio_interval(*arrays: Array, method: str) -> tuple[Array, Array]:
+    """A credible interval for X/Y, from the shapes of each and the level."""
+    valid, x, y, level = flat_pair("conversion", *arrays)
+    quantile = functools.partial(beta_ratio_quantile, x, y)
+    return interval_from_quantiles(quantile, valid, level, method, support=(0, jnp.inf))
+
+
+def beta_ratio_quantile(
+    x: LogitArm, y: LogitArm, log_p: Array, upper: Array
+) -> tuple[Array, Array]:
+    """The quantile of X/Y, and its log-density there."""
+    z, log_density = pair_quantile("ratio", x, y, log_p, upper)
+    beyond = jnp.abs(z) > _largest_log(z) - 1
+    return jnp.where(beyond, jnp.where(z > 0, jnp.inf, 0), jnp.exp(z)), log_density - z
+
+
+def pair_quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Array, Array]:
+    """The z of `log_tail` at which that is log_p < 0, and the log-density there."""
+    log_p, upper = smaller_tail(log_p, upper)
+    shape = jnp.broadcast_shapes(x.mean.shape, log_p.shape)
+    flat = jax.tree.map(lambda a: jnp.broadcast_to(a, shape).ravel(), (x, y, log_p, upper))
+    z, log_density = _quantile(what, *flat)
+    return z.reshape(shape), log_density.reshape(shape)
+
+
+def _largest_log(like: Array) -> float:
+    """The log of the largest ratio that is sought, with room for the odds that multiply it."""
+    return 0.9 * exp_limit(like)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Array, Array]:
+    info, sign = jnp.finfo(log_p.dtype), jnp.where(upper, 1, -1).astype(log_p.dtype)
+    deviations = [arm.unit / jnp.sqrt(arm.precision) for arm in (x, y)]
+    if what == "ratio":
+        centre, limit = log_ratio(x.mean, y.mean), jnp.full_like(log_p, _largest_log(log_p))
+        deviation = jnp.hypot(deviations[0] / x.mean, deviations[1] / y.mean)
+    else:
+        centre, deviation = x.mean_less(y), jnp.hypot(*deviations)
+        limit = jnp.ones_like(log_p) if isinstance(x, LogitArm) else _largest_rate(x, y)
+
+    def read(z: Array) -> Reading:
+        tail, density = log_tail(x, y, z, upper, what)
+        # Where the tail underflows, any step out of the bracket leads to a bisection.
+        known = (tail > -exp_limit(z)) & (density - tail > -exp_limit(z))
+        hazard = jnp.exp(jnp.where(known, density - tail, -exp_limit(z) / 2))
+        value = jnp.maximum(tail, -exp_limit(z)) - log_p
+        # A step is taken from the first value within the noise, which squares that error.
+        noise = jnp.full_like(z, info.eps**0.5)
+        return Reading(value, -sign * hazard, jnp.zeros_like(z), noise)
+
+    start = centre + sign * deviation * rough_normal_quantile(jnp.minimum(log_p, -LOG_2))
+    start = jnp.where(jnp.abs(start) < limit, start, jnp.clip(centre, -limit / 2, limit / 2))
+    # Arms with no events make a cusp at 0, near which there are features of any width.
+    z = find_root(read, start, -limit, limit, limit * info.tiny**0.5)
+    return z, log_tail(x, y, z, upper, what)[1]
+
+
+def _largest_rate(*arms: Any) -> Array:
+    return jnp.maximum(*(arm.mean * jnp.exp(reach(arm)[1]) for arm in arms))
+
+
+@_quantile.defjvp
+@standard_promotion
+def _quantile_jvp(what: str, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    (x, y, _, upper), (dx, dy, dlog_p, _) = primals, tangents
+    z, _ = _quantile(what, *primals)
+    logs, linear = jax.linearize(functools.partial(log_tail, upper=upper, what=what), x, y, z)
+    tail, density = logs
+    still = jax.tree.map(jnp.zeros_like, (x, y, z))
+    moved, along = linear(dx, dy, still[2]), linear(*still[:2], jnp.ones_like(z))
+    dz = jnp.where(upper, 1, -1) * jnp.exp(tail - density) * (moved[0] - dlog_p)
+    return (z, density), (dz, moved[1] + along[1] * dz)

@@ -1,0 +1,152 @@
+import json
+from pathlib import Path
+
+import jax
+import mpmath as mp
+import numpy as np
+import pytest
+import scipy.stats
+from numpy import inf, nan
+from numpy.testing import assert_allclose
+
+from jgamma import abtest
+from jgamma.abtest import Arm, BetaArm
+
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "conversions.json").read_text())
+PAIRS = np.transpose(REFERENCE["pairs"])
+
+
+def posterior(successes, trials):
+    return BetaArm(np.add(successes, 0.5), np.subtract(trials, successes) + 0.5)
+
+
+X, Y = posterior(*PAIRS[:2]), posterior(*PAIRS[2:4])
+
+
+def assert_to_rounding(got, expected, *arms):
+    """To 1e-13, and what one rounding of each mean costs at 30 standard deviations."""
+    precision = np.max([1 / (1 / arm.a + 1 / arm.b) for arm in arms], axis=0)
+    limit = 1e-13 + 30 * 1.1e-16 * np.sqrt(precision)
+    np.testing.assert_array_less(np.abs(got / expected - 1), limit)
+
+
+def test_two_arms_agree_with_mpmath_from_no_successes_to_a_billion_trials():
+    lift, _, *expected, _ = PAIRS[4:]
+    got = [
+        *(abtest.prob_greater(X, Y), abtest.expected_loss(Y, X)),
+        *(abtest.prob_greater(X, Y, lift), abtest.expected_loss(Y, X, lift)),
+    ]
+    for values, truth in zip(got, expected, strict=True):
+        assert_to_rounding(values, truth, X, Y)
+
+
+@pytest.mark.parametrize("of_ratio", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_intervals_end_where_mpmath_finds_their_tails(of_ratio):
+    point, above = (PAIRS[5] - 1, PAIRS[10]) if of_ratio else (PAIRS[4], PAIRS[8])
+    function = abtest.relative_loss_interval if of_ratio else abtest.difference_interval
+    low, high = function(Y, X, np.abs(1 - 2 * above))
+    # A level near 1 cannot hold a tiny tail.
+    telling = np.minimum(above, 1 - above) > 1e-4
+    assert telling.sum() >= 9
+    assert_allclose(np.where(above > 0.5, low, high)[telling], point[telling], rtol=1e-10)
+
+
+@pytest.mark.parametrize("better", ["higher", pytest.param("lower", marks=pytest.mark.slow)])
+def test_three_arms_agree_with_mpmath(better):
+    successes, trials, lift, *expected, best = map(np.array, zip(*REFERENCE[better], strict=True))
+    arms = posterior(successes, trials)
+    got = [
+        function(arms, better, lift=margin)[:, 0]
+        for margin in (0, lift)
+        for function in (abtest.prob_best, abtest.expected_loss_vs_best)
+    ]
+    for values, truth in zip(got, expected, strict=True):
+        assert_to_rounding(values, truth, *map(BetaArm, arms.a.T, arms.b.T))
+    a, b = arms.a[:, 0], arms.b[:, 0]
+    relative = np.where(a > 1, best * (a + b - 1) / (a - 1) - 1, inf)
+    got = abtest.relative_loss_vs_best(arms, better)[:, 0]
+    assert_allclose(got, relative if better == "higher" else -relative, rtol=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("better", ["higher", "lower"])
+def test_a_large_batch_gives_what_its_parts_do(better):
+    rng = np.random.default_rng(0)
+    trials = np.round(10 ** rng.uniform(0, 9, (600, 1)) * 10 ** rng.normal(0, 0.3, (600, 4)))
+    trials[::7] = np.round(10 ** rng.uniform(0, 9, trials[::7].shape))
+    chance = 1 / (1 + np.exp(rng.normal(2, 4, (600, 1))))
+    noise = rng.normal(size=trials.shape) * rng.choice([1, 5], (600, 1))
+    successes = np.round(trials * chance + noise * np.sqrt(trials * chance * (1 - chance)))
+    arms = posterior(np.clip(successes, 0, trials), trials)
+    where = np.arange(4) < rng.integers(1, 5, (600, 1))
+    function = abtest.prob_best if better == "higher" else abtest.expected_loss_vs_best
+    halves = [
+        function(BetaArm(arms.a[rows], arms.b[rows]), better, where[rows])
+        for rows in (slice(300), slice(300, None))
+    ]
+    assert_allclose(function(arms, better, where), np.concatenate(halves), 1e-12, 1e-300)
+
+
+def test_the_relative_loss_has_the_moments_of_a_ratio():
+    with mp.workdps(50):
+        a, b, c, d = map(mp.mpf, (10**8, 10**9, 10**8 + 5, 10**9))
+        first, second = (
+            mp.beta(a + k, b) / mp.beta(a, b) * mp.beta(c - k, d) / mp.beta(c, d) for k in (1, 2)
+        )
+        expected = [float(first - 1), float(second - first**2)]
+    chosen, other = BetaArm(np.array([1e8 + 5, 1]), 1e9), BetaArm(1e8, 1e9)
+    got = [abtest.relative_loss(chosen, other), abtest.relative_loss_var(chosen, other)]
+    assert_allclose(got, np.c_[expected, [inf, inf]], rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_a_betas_intervals_agree_with_scipy():
+    a, b = np.array([25, 0.5, 8.5, 1e8, 1.5, 0.5]), np.array([75, 10.5, 0.5, 9e8, 2.5, 0.4])
+    assert_allclose(BetaArm(a, b).interval(0.9), scipy.stats.beta(a, b).interval(0.9), rtol=1e-10)
+    low, high = BetaArm(a, b).interval(0.9, "hdi")
+    law = scipy.stats.beta(a, b)
+    assert_allclose(law.cdf(high) - law.cdf(low), 0.9, rtol=1e-10)
+    peaked = (a > 1) & (b > 1)
+    assert_allclose(law.logpdf(low)[peaked], law.logpdf(high)[peaked], atol=1e-6)
+    assert (low[1], high[2], high[5]) == (0, 1, 1)
+
+
+@pytest.mark.slow
+def test_the_shortest_interval_of_a_difference_of_exponentials_has_a_closed_form():
+    # The density falls away from 0 at the rate of each arm, so both ends are at one depth.
+    depth, rate = -np.log(0.1), np.array([0.2, 3, 50])
+    got = abtest.difference_interval(Arm(1, 3), Arm(1, rate), 0.9, "hdi")
+    assert_allclose(got, [np.full(3, -depth / 3), depth / rate], rtol=1e-9)
+
+
+def test_predictive_distributions_have_the_exact_masses():
+    events = np.arange(6)
+    expected = scipy.stats.nbinom(25, 10 / 10.5).logpmf(events)
+    assert_allclose(Arm(25, 10).predictive(0.5).log_prob(events), expected, rtol=1e-13)
+    future = BetaArm(2.5, 0.5).predictive(5)
+    assert_allclose(future.log_prob(events), scipy.stats.betabinom(5, 2.5, 0.5).logpmf(events))
+    assert future.mean == pytest.approx(5 * 2.5 / 3)
+    n, k = 10**9, 10**8 + 9000
+    with mp.workdps(40):
+        exact = mp.log(mp.binomial(n, k) * mp.beta(k + 1e8, n - k + 9e8) / mp.beta(1e8, 9e8))
+    assert_allclose(BetaArm(1e8, 9e8).predictive(n).log_prob(k), float(exact), rtol=1e-13)
+
+
+def test_invalid_betas_give_nan_and_mixed_kinds_an_error():
+    assert np.isnan(BetaArm(1, 1).update([-1, 3, nan], 2)).all()
+    chance = abtest.prob_greater(BetaArm(np.r_[0, inf, X.a[2:]], X.b), Y)
+    assert np.isnan(chance).tolist() == [True, True] + [False] * (len(chance) - 2)
+    with pytest.raises(TypeError, match="x is of type Arm, y is of type BetaArm"):
+        abtest.prob_greater(Arm(1, 1), BetaArm(1, 1))
+
+
+def test_betas_broadcast_and_keep_float32():
+    x = BetaArm(*(jax.ShapeDtypeStruct(shape, "float32") for shape in [(2, 1), (3,)]))
+    y = BetaArm(2, 3)
+
+    def everything(x):
+        pairs = [abtest.prob_greater(x, y), abtest.expected_loss(x, y, 0.1)]
+        return pairs, abtest.relative_loss_interval(x, y), x.interval(), abtest.prob_best(x, lift=1)
+
+    results = jax.tree.leaves(jax.eval_shape(everything, x))
+    assert {(r.shape, r.dtype.name) for r in results} == {((2, 3), "float32")}
