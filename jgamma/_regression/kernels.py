@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from jgamma._compile import on_blocks
 from jgamma._numerics.arrays import Floats
 from jgamma._numerics.elementwise import jet, value_and_partials
-from jgamma._numerics.quadrature import log_integral
 from jgamma.special import _quantile, _stirling
 from jgamma.special._standardized import Standardized
 from jgamma.stats import _cumulants
@@ -120,20 +119,3 @@ def once_if_alike(kernel: Callable[..., Floats], *columns: Floats) -> Floats:
     """The kernel's rows, with a single column if all its inputs are alike."""
     are_alike = all(column.size and (column == column[0]).all() for column in columns)
     return kernel(*(column[:1] if are_alike else column for column in columns))
-
-
-@on_blocks(16)
-def log_restricted_mean(mu: Array, log_sigma: Array, q: Array) -> tuple[Array, ...]:
-    """Log E[min(T, 1)] and its three slopes: the integral of P[T > x], over log x."""
-    sigma, centre = jnp.exp(log_sigma), jnp.minimum(mu, 0)
-    # Most of T lies above `early`, so what lies 40 below it adds less than a rounding.
-    early = centre - 3 * sigma * (1 + jnp.abs(q))
-    edges = jnp.stack([early - 40, early, centre, jnp.minimum(mu + 3 * sigma, 0), 0 * mu])
-    value, back = jax.vjp(lambda *p: log_integral(_survival, p, edges, 1)[0], mu, log_sigma, q)
-    return value, *back(jnp.ones_like(value))
-
-
-def _survival(params: tuple[Array, ...], anchor: Array, offset: Array) -> Array:
-    mu, log_sigma, q = params
-    tails = Standardized.standard(q, ((anchor - mu) + offset) * jnp.exp(-log_sigma)).tails()
-    return (tails.log_probability(upper=True) + (anchor + offset))[..., None, :]

@@ -87,17 +87,6 @@ def extreme_mean(
     return best
 
 
-def restricted_mean(params: Floats, time: Floats) -> Linked:
-    """The restricted mean, with -log(its share of the time) on the scale of a risk."""
-    shifted = np.array([params[0] - np.log(np.where(time > 0, time, 1)), *params[1:]])
-    # Each takes a quadrature, and with categorical covariates few differ.
-    distinct, where = np.unique(shifted, axis=1, return_inverse=True)
-    log_share, *slopes = kernels.log_restricted_mean(*distinct)[:, where.ravel()]
-    # Closer to 1 than this, the share is lost in its rounding.
-    value = np.where(log_share > -1e-13, -np.inf, np.log(-log_share))
-    return risk(value, np.array(slopes) / log_share, lambda x: time * np.exp(-np.exp(x)))
-
-
 def risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats]) -> Linked:
     """A risk on the log scale, which joins smoothly to the log of minus that where it is tiny.
 

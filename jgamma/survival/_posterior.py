@@ -11,7 +11,6 @@ from tqdm import tqdm
 from jgamma._formula_fit import Curve, RegressionPosterior
 from jgamma._inference import credible_interval
 from jgamma._numerics.arrays import Floats
-from jgamma.survival import _curves
 from jgamma.survival._groups import CHUNK, CohortCurve, Group, in_chunks
 from jgamma.survival._predictions import Predictions
 from jgamma.survival._result import Fit
@@ -45,8 +44,7 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
     def _from_origin(
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
-        used = self._thinned if curve is _curves.restricted_mean else self
-        return used._predict(curve, grid, data, level)
+        return self._predict(curve, grid, data, level)
 
     def _intervals(
         self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float

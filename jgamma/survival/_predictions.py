@@ -20,12 +20,12 @@ from jgamma.survival._outcome import OutcomeNames
 if TYPE_CHECKING:
     from jgamma.survival._result import Fit
 
-# For rows that are predicted one by one from time 0. `Cohort` has a method of each name.
+# For rows that are predicted one by one from time 0. `Cohort` has a method of each name, and
+# the only one for the restricted mean.
 _CURVES: dict[str, Curve] = {
     "survival": _curves.survival,
     "hazard": _curves.hazard,
     "cumulative_hazard": _curves.cumulative_hazard,
-    "rmst": _curves.restricted_mean,
     "quantile": quantile,
     "mean": _curves.mean,
 }
@@ -272,7 +272,8 @@ class Predictions:
         self, what: str, grid: pd.Index | float, data: Any, level: float, start: Any, average: bool
     ) -> pd.DataFrame:
         _check_options(level, average=average)
-        if not average and isinstance(start, int | float | np.number) and start == 0:
+        from_zero = isinstance(start, int | float | np.number) and start == 0
+        if from_zero and not average and what in _CURVES:
             return self._from_origin(_CURVES[what], grid, data, level)
 
         def curve(cohorts: Sequence[Cohort], points: Floats) -> Linked:
