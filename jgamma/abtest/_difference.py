@@ -1,6 +1,7 @@
 """Quantiles of the difference of two arms, and of the ratio of two betas, from their tails."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, pure
+from jgamma._numerics.blocks import in_blocks
 from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2, log_ratio
 from jgamma._numerics.promotion import standard_promotion
@@ -18,6 +20,9 @@ from jgamma.abtest._lift import log_tail
 from jgamma.abtest._pair import flat_pair
 from jgamma.abtest._scale import LogitArm, reach
 from jgamma.special._quantile import rough_normal_quantile, smaller_tail
+
+# Searches within searches wait for the slowest of their batch, so few pairs share one.
+_BLOCK = 8
 
 
 def difference_interval(
@@ -41,16 +46,28 @@ def difference_interval(
 def _interval(
     kind: str, x1: Any, x2: Any, y1: Any, y2: Any, level: Any, method: str
 ) -> tuple[Array, Array]:
-    valid, x, y, level = flat_pair(kind, x1, x2, y1, y2, level)
-    quantile = functools.partial(pair_quantile, "difference", x, y)
-    return interval_from_quantiles(quantile, valid, level, method)
+    quantile = functools.partial(pair_quantile, "difference")
+    return _pair_interval(quantile, flat_pair(kind, x1, x2, y1, y2, level), method)
 
 
 def beta_ratio_interval(*arrays: Array, method: str) -> tuple[Array, Array]:
     """A credible interval for X/Y, from the shapes of each and the level."""
-    valid, x, y, level = flat_pair("conversion", *arrays)
-    quantile = functools.partial(beta_ratio_quantile, x, y)
-    return interval_from_quantiles(quantile, valid, level, method, support=(0, jnp.inf))
+    return _pair_interval(beta_ratio_quantile, flat_pair("conversion", *arrays), method, (0, jnp.inf))
+
+
+def _pair_interval(
+    quantile: Callable[..., tuple[Array, Array]],
+    pairs: tuple[Array, Any, Any, Array],
+    method: str,
+    support: tuple[float, float] | None = None,
+) -> tuple[Array, Array]:
+    def on_block(valid: Array, x: Any, y: Any, level: Array) -> Array:
+        own = functools.partial(quantile, x, y)
+        return jnp.stack(interval_from_quantiles(own, valid, level, method, support))
+
+    valid, *rest = pairs
+    low, high = in_blocks(on_block, (valid.ravel(), *rest), _BLOCK).reshape(2, *valid.shape)
+    return low, high
 
 
 def beta_ratio_quantile(
@@ -58,7 +75,7 @@ def beta_ratio_quantile(
 ) -> tuple[Array, Array]:
     """The quantile of X/Y, and its log-density there."""
     z, log_density = pair_quantile("ratio", x, y, log_p, upper)
-    beyond = jnp.abs(z) > _largest_log(z) - 1
+    beyond = jnp.abs(z) > _largest_log(z) - 2
     return jnp.where(beyond, jnp.where(z > 0, jnp.inf, 0), jnp.exp(z)), log_density - z
 
 
@@ -87,20 +104,27 @@ def _quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Ar
         centre, deviation = x.mean_less(y), jnp.hypot(*deviations)
         limit = jnp.ones_like(log_p) if isinstance(x, LogitArm) else _largest_rate(x, y)
 
+    # Arms with no events make a cusp at 0, beside which the tail changes over far less than either.
+    spread = 1e-3 * (jnp.minimum(deviation, 1) if what == "ratio" else jnp.minimum(*deviations))
+
     def read(z: Array) -> Reading:
         tail, density = log_tail(x, y, z, upper, what)
         # Where the tail underflows, any step out of the bracket leads to a bisection.
-        known = (tail > -exp_limit(z)) & (density - tail > -exp_limit(z))
-        hazard = jnp.exp(jnp.where(known, density - tail, -exp_limit(z) / 2))
-        value = jnp.maximum(tail, -exp_limit(z)) - log_p
-        # A step is taken from the first value within the noise, which squares that error.
-        noise = jnp.full_like(z, info.eps**0.5)
-        return Reading(value, -sign * hazard, jnp.zeros_like(z), noise)
+        known = (tail > -exp_limit(z)) & (density - tail > -exp_limit(z) / 2)
+        scale = jnp.exp(jnp.where(known, tail - density, exp_limit(z) / 2))
+        # At the cusp itself the density may be infinite, which would end the search there.
+        scale = jnp.maximum(scale, 1e-3 * spread)
+        error = jnp.maximum(tail, -exp_limit(z)) - log_p
+        move = sign * scale * error
+        if what == "ratio":
+            move = jnp.where(known, jnp.clip(move, 1 - limit - z, limit - 1 - z), move)
+        # One more step is taken from a value within the noise, which squares its error.
+        noise = jnp.where(jnp.abs(error) < info.eps**0.5, jnp.inf, jnp.zeros_like(z))
+        return Reading(-move, jnp.ones_like(z), jnp.zeros_like(z), noise)
 
-    start = centre + sign * deviation * rough_normal_quantile(jnp.minimum(log_p, -LOG_2))
-    start = jnp.where(jnp.abs(start) < limit, start, jnp.clip(centre, -limit / 2, limit / 2))
-    # Arms with no events make a cusp at 0, near which there are features of any width.
-    z = find_root(read, start, -limit, limit, limit * info.tiny**0.5)
+    room = (limit - sign * centre) / 2
+    step = deviation * rough_normal_quantile(jnp.minimum(log_p, -LOG_2))
+    z = find_root(read, centre + sign * jnp.minimum(step, room), -limit, limit, spread)
     return z, log_tail(x, y, z, upper, what)[1]
 
 

@@ -82,7 +82,7 @@ def interval_from_quantiles(
 def _shortest_split(gap: Callable[[Array], Array], start: Array, limit: float) -> Array:
     """The split at which the ends have equal densities, or a limit if there is none."""
     eps = float(jnp.finfo(start.dtype).eps)
-    step = eps ** (1 / 3)
+    step = eps**0.25
 
     def solve(_: Callable[[Array], Array], start: Array) -> Array:
         def read(split: Array) -> Reading:
@@ -93,9 +93,9 @@ def _shortest_split(gap: Callable[[Array], Array], start: Array, limit: float) -
             move = jnp.where(slope > 0, value / slope, jnp.where(value < 0, -jnp.inf, jnp.inf))
             move = jnp.clip(move, split - limit, split + limit)
             one = jnp.ones_like(split)
-            return Reading(move, one, 0 * one, eps**0.4 * one)
+            return Reading(move, one, 0 * one, 0 * one)
 
-        return find_root(read, start, start - limit - 1, start + limit + 1, start + eps**0.25)
+        return find_root(read, start, start - limit - 1, start + limit + 1, jnp.ones_like(start))
 
     def divide_by_slope(linear: Callable[[Array], Array], change: Array) -> Array:
         slope = linear(jnp.ones_like(change))

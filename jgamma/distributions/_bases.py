@@ -36,7 +36,7 @@ def check_base(base: Distribution) -> Distribution:
 def is_discrete(base: Distribution) -> bool:
     """Whether its values are whole numbers."""
     base = unwrap(base)
-    return base._is_discrete if hasattr(base, "_is_discrete") else base.is_discrete
+    return base._is_discrete if hasattr(base, "_is_discrete") else support(base).is_discrete
 
 
 def unwrap(base: Distribution) -> Distribution:
