@@ -18,6 +18,7 @@ def warn_of_data(message: str) -> None:
 def warn_at_caller(message: str, category: type[Warning]) -> None:
     """Issue any warning at that line."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("jgamma."):
+    # NumPy's `errstate` decorates some of our functions.
+    while frame and frame.f_globals.get("__name__", "").startswith(("jgamma.", "numpy.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

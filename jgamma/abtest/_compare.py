@@ -180,7 +180,7 @@ def _unit(events: str, per: float, exposure: Hashable) -> str:
 
 
 def _warn_of_fractions(rows: Rows) -> tuple[str, ...]:
-    message = f"{rows.fractions}. To take it for a count all the same, give dispersion="
+    message = f"{rows.fractions}. To take it for a count all the same, give dispersion=1"
     warn_of_data(message)
     return (message,)
 

@@ -52,7 +52,9 @@ def _interval(
 
 def beta_ratio_interval(*arrays: Array, method: str) -> tuple[Array, Array]:
     """A credible interval for X/Y, from the shapes of each and the level."""
-    return _pair_interval(beta_ratio_quantile, flat_pair("conversion", *arrays), method, (0, jnp.inf))
+    return _pair_interval(
+        beta_ratio_quantile, flat_pair("conversion", *arrays), method, (0, jnp.inf)
+    )
 
 
 def _pair_interval(

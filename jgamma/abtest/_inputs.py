@@ -150,7 +150,7 @@ def _times_in_text(title: str, column: pd.Series) -> Any:
             return convert(column)
     raise ValueError(
         f"{title} holds text, such as {column.dropna().iloc[0]!r}, whose order is unknown; convert "
-        "it with pandas.to_datetime, or to a Categorical with its categories in order"
+        "it with pandas.to_datetime and its format, or to a Categorical with ordered categories"
     )
 
 

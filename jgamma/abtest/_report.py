@@ -245,7 +245,7 @@ def _places(width: float) -> int:
 
 
 def _fixed(x: float, places: int, sign: str = "") -> str:
-    return f"{x:{sign},.{max(places, 0)}f}" if places < 12 and abs(x) < 1e12 else f"{x:{sign}.4g}"
+    return f"{x:{sign}z,.{max(places, 0)}f}" if places < 12 and abs(x) < 1e12 else f"{x:{sign}.4g}"
 
 
 def _total(x: float) -> str:

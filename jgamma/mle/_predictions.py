@@ -86,7 +86,9 @@ class Predictions:
         elif law.zero > 0 and self.fit.converged:
             least, most = self.fit.confint(self.level).iloc[-1]
             ends = np.where(p <= most, [0 * p, law._replace(zero=least).quantile(p)], ends)
-        return np.array([estimate, *ends])
+        # Pearson III's bound is an estimate, but too irregular a one for either kind of interval.
+        is_bound = (support == "real") & np.isinf(logit) & np.isfinite(estimate)
+        return np.array([estimate, *np.where(is_bound, np.nan, ends)])
 
     def mean(self) -> Floats:
         """The mean."""

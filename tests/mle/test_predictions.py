@@ -183,3 +183,11 @@ def test_a_saved_fit_keeps_its_bounds_entries_and_zeros(tmp_path):
 def test_bad_bounds_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         mle.fit(stats.gamma, X, **arguments)
+
+
+def test_the_bound_of_a_pearson_iii_is_not_taken_as_known():
+    fit = mle.fit("pearson3", np.random.default_rng(0).gamma(2, 3, 80))
+    skew, loc, scale = fit.params
+    assert_allclose(
+        fit.quantile(0, method="wald").iloc[0], [loc - 2 * scale / skew, np.nan, np.nan]
+    )
