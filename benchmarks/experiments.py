@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import scipy.special
+import scipy.stats
 from cprior.models import BernoulliModel, BernoulliMVTest, PoissonABTest, PoissonModel
 
 from benchmarks.timing import Case
@@ -67,10 +69,11 @@ def conversions(rng: np.random.Generator) -> Iterator[Case]:
     methods = {"prob_best": "probability_vs_all", "expected_loss_vs_best": "expected_loss_vs_all"}
 
     def check(ours: list, peer: list) -> None:
-        # cprior's quadrature has an absolute tolerance, and leaves out a tail of 1e-8.
-        np.testing.assert_allclose(
-            [np.array(x)[sample][where[sample]] for x in ours], peer, atol=1e-6
-        )
+        got = [np.array(x)[sample][where[sample]] for x in ours]
+        # cprior's quadrature now and then passes over a narrow peak, so SciPy settles the chances.
+        assert np.isclose(got, peer, rtol=0, atol=1e-6).mean() > 0.97
+        exact = np.concatenate([chances_on_a_grid(*shapes[i, where[i]].T) for i in sample])
+        np.testing.assert_allclose(got[0], exact, atol=1e-9)
 
     for names in [*methods], ["prob_best"]:
 
@@ -90,6 +93,15 @@ def conversions(rng: np.random.Generator) -> Iterator[Case]:
         what = "chance and loss" if len(names) > 1 else "chance"
         work = f"`abtest`: each arm's {what}, {len(where):,} {source} tests of conversions"
         yield Case(work, "cprior", len(where), ours, peer, check, peer_size=PEER_SIZE)
+
+
+def chances_on_a_grid(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    step = 2e-3
+    x = scipy.special.expit(np.arange(-16, 0, step))[:, None]
+    law = scipy.stats.beta(a, b)
+    below = law.logcdf(x).clip(-1000)
+    others = below.sum(axis=1, keepdims=True) - below
+    return step * (np.exp(law.logpdf(x) + others) * x * (1 - x)).sum(axis=0)
 
 
 def archive(rng: np.random.Generator) -> tuple[str, pd.DataFrame]:

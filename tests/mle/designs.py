@@ -77,9 +77,9 @@ def coverage(family, size, samples, p=0.99):
 
 
 if __name__ == "__main__":
-    for family in ("gamma", "weibull", "prentice"):
-        for size in (20, 100):
-            print(family, size, coverage(family, size, 1000).round(3), flush=True)
+    cases = [(family, size, 1000) for family in ("gamma", "weibull") for size in (20, 100)]
+    for case in [*cases, ("prentice", 100, 300)]:
+        print(*case, coverage(*case).round(3), flush=True)
     others = [(family, "exact") for family in list(LAWS)[1:]]
     for family, design in [*(("gamma", design) for design in DESIGNS), *others]:
         found = pvalues(family, design, 1000, 19)
