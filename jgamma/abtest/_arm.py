@@ -118,6 +118,11 @@ def parameters(**arms: Any) -> Any:
     return kinds[0], *(value for arm in arms.values() for value in arm)
 
 
+def pair(**arms: Any) -> tuple[str, Real, Real, Real, Real]:
+    """`parameters`, for two arguments."""
+    return parameters(**arms)
+
+
 @pure
 def _update(shape: Any, rate: Any, events: Any, exposure: Any) -> tuple[Array, Array]:
     valid = (shape >= 0) & (rate >= 0) & (events >= 0) & (exposure >= 0)

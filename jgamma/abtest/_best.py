@@ -77,7 +77,7 @@ def _unless_zero(lift: Real) -> Real | None:
     return None if is_known_zero(lift) else lift
 
 
-def _stacked(arms: AnyArm | Sequence[AnyArm]) -> Any:
+def _stacked(arms: AnyArm | Sequence[AnyArm]) -> tuple[str, Real, Real]:
     """The kind of the arms, and their two parameters."""
     if isinstance(arms, Arm | BetaArm) or not isinstance(arms, list | tuple) or not arms:
         return parameters(arms=arms)

@@ -14,7 +14,7 @@ from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2, log_ratio
 from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import Reading, find_root
-from jgamma.abtest._arm import AnyArm, parameters
+from jgamma.abtest._arm import AnyArm, pair
 from jgamma.abtest._interval import interval_from_quantiles
 from jgamma.abtest._lift import log_tail
 from jgamma.abtest._pair import flat_pair
@@ -39,7 +39,7 @@ def difference_interval(
     >>> print(f"{low:.2f} {high:.2f}")
     -0.99 1.66
     """
-    return _interval(*parameters(other=other, chosen=chosen), level=level, method=method)
+    return _interval(*pair(other=other, chosen=chosen), level=level, method=method)
 
 
 @pure

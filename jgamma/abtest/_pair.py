@@ -9,7 +9,7 @@ from jgamma._numerics.arrays import Real, is_known_zero, pure
 from jgamma._numerics.exponentials import scaled_exp
 from jgamma._numerics.logs import divide
 from jgamma.abtest import _lift
-from jgamma.abtest._arm import AnyArm, parameters
+from jgamma.abtest._arm import AnyArm, pair
 from jgamma.abtest._best import against_the_best
 from jgamma.abtest._field import Field, choose
 from jgamma.abtest._scale import SCALES
@@ -32,7 +32,7 @@ def prob_greater(x: AnyArm, y: AnyArm, lift: Real = 0) -> Array:
     >>> print(f"{prob_greater(Arm(40, 14), Arm(25, 10)):.6f}")
     0.706729
     """
-    return (_chance if is_known_zero(lift) else _lifted_chance)(*parameters(x=x, y=y), lift=lift)
+    return (_chance if is_known_zero(lift) else _lifted_chance)(*pair(x=x, y=y), lift=lift)
 
 
 def expected_loss(chosen: AnyArm, other: AnyArm, lift: Real = 0) -> Array:
@@ -48,7 +48,7 @@ def expected_loss(chosen: AnyArm, other: AnyArm, lift: Real = 0) -> Array:
     9.494449e-48
     """
     excess = _excess if is_known_zero(lift) else _lifted_excess
-    return excess(*parameters(other=other, chosen=chosen), lift=lift)
+    return excess(*pair(other=other, chosen=chosen), lift=lift)
 
 
 def flat_pair(kind: str, *arrays: Array) -> tuple[Array, Any, Any, Array]:

@@ -7,7 +7,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, or_one, pure
 from jgamma._numerics.logs import divide
-from jgamma.abtest._arm import AnyArm, parameters
+from jgamma.abtest._arm import AnyArm, pair
 from jgamma.abtest._difference import beta_ratio_interval
 from jgamma.abtest._interval import credible_interval
 from jgamma.abtest._pair import flat_pair
@@ -24,7 +24,7 @@ def relative_loss(chosen: AnyArm, other: AnyArm) -> Array:
     >>> print(f"{relative_loss(chosen=Arm(40, 14), other=Arm(25, 10)):.4f}")
     -0.1026
     """
-    return _mean(*parameters(other=other, chosen=chosen))
+    return _mean(*pair(other=other, chosen=chosen))
 
 
 def relative_loss_var(chosen: AnyArm, other: AnyArm) -> Array:
@@ -36,7 +36,7 @@ def relative_loss_var(chosen: AnyArm, other: AnyArm) -> Array:
     >>> print(f"{relative_loss_var(chosen=Arm(40, 14), other=Arm(25, 10)):.4f}")
     0.0543
     """
-    return _var(*parameters(other=other, chosen=chosen))
+    return _var(*pair(other=other, chosen=chosen))
 
 
 def relative_loss_interval(
@@ -59,7 +59,7 @@ def relative_loss_interval(
     >>> print(f"{low:.8f} {high:.8f}")
     -0.43346234 0.31956054
     """
-    return _interval(*parameters(other=other, chosen=chosen), level=level, method=method)
+    return _interval(*pair(other=other, chosen=chosen), level=level, method=method)
 
 
 @pure
