@@ -32,7 +32,8 @@ def regression(data):
 
 
 def experiment(data):
-    return np.ravel(read_rows(data, "horTh", "cens", "time")[1:])
+    rows = read_rows(data, "rate", "horTh", "cens", "time", None)
+    return np.r_[rows.arm, rows.events, rows.exposure]
 
 
 def column(data):
