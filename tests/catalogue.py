@@ -136,7 +136,7 @@ EXCEPTIONS = {
     "abtest.difference_interval": {"chosen": BETA_ARM, "other": BETA_ARM},
     "abtest.prob_greater": {"x": ARM, "y": ARM},
     "garma.*": {"shape": SCALAR, "concentration": SCALAR, "baseline": SMALL},
-    "dkr.Model.*": river(dkr.Model(1, max_lag=6), 18),
+    "dkr.Model.*": river(dkr.Model(1, max_lag=6), 24),
     "distributions.IntervalCensored.*": {
         "value": Built(lambda ends: jnp.cumsum(ends, -1), (Uniform(0.5, 2, (N, 2)),))
     },

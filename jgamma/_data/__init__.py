@@ -14,7 +14,7 @@ from jgamma._data.labels import (
 )
 from jgamma._data.outcome import Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
-from jgamma._data.regressors import Regressors, aligned_table, complete
+from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
 from jgamma._data.sample import Support, check_spread, floor_of, read_sample
 from jgamma._data.table import Table, as_frame, is_table
 from jgamma._data.threads import one_thread_at_a_time
@@ -50,6 +50,7 @@ __all__ = [
     "check_same_step",
     "check_spread",
     "complete",
+    "count_columns",
     "find_codes",
     "find_labels",
     "floor_of",

@@ -163,6 +163,11 @@ def aligned_table(
     return pd.DataFrame(taken, index), columns[: len(y)]
 
 
+def count_columns(name: str, data: Any) -> int:
+    """How many columns `Regressors.read` would find, before it expands any categories."""
+    return len(_split(name, data, name)[0])
+
+
 def complete(column: Column) -> Floats:
     """The values of an input, which is needed at every time."""
     column.reject(

@@ -7,12 +7,14 @@ from jgamma.dkr._posterior import Posterior
 from jgamma.dkr._predict import Prediction
 from jgamma.dkr._result import Fit
 from jgamma.dkr._scores import coverage, crps, kge, nse, rmse
+from jgamma.dkr._windows import Window
 
 __all__ = [
     "Fit",
     "Model",
     "Posterior",
     "Prediction",
+    "Window",
     "convolve",
     "coverage",
     "crps",

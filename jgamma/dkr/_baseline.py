@@ -26,10 +26,18 @@ class Scales(NamedTuple):
     """The sizes of the data, which make a search the same in any units."""
 
     flow: float
-    rain: float
+    rain: Any  # the mean of the input, or of each
     centres: np.ndarray  # of the modulators
     spreads: np.ndarray
     snowy: bool = True
+
+
+class Response(NamedTuple):
+    """A row for each time; and but for the baseline, a column for each window."""
+
+    baseline: Array
+    gain: Array
+    inflow: Array  # what enters the window, after its gain
 
 
 class BaselineModel(ABC):
@@ -37,8 +45,6 @@ class BaselineModel(ABC):
 
     name: ClassVar[str]
     method: ClassVar[str]  # of fitting, by default
-    # How far a coordinate of the search may plausibly lie from 0.
-    prior_width: ClassVar[float]
     max_lag: int
 
     @abstractmethod
@@ -50,10 +56,10 @@ class BaselineModel(ABC):
         """A row of weights for each window, enough for a series of that length."""
 
     @abstractmethod
-    def baseline(
+    def respond(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve
-    ) -> tuple[Array, Array]:
-        """The baseline, and the gains with a column for each window."""
+    ) -> Response:
+        """The response to the weather alone."""
 
     @abstractmethod
     def link(self, params: Params) -> Link:
@@ -61,7 +67,11 @@ class BaselineModel(ABC):
 
     @abstractmethod
     def natural(self, free: Params, scales: Scales) -> Params:
-        """The baseline's parameters from the search's coordinates, where 0 is a typical river."""
+        """The baseline's parameters from the search's coordinates."""
+
+    def error_scale(self, flow: Array, scales: Scales) -> Array:
+        """A flow on the scale where least squares measures its error."""
+        return flow
 
     def prepare_kernels(self, params: Mapping[str, Any], length: int) -> Callable[[], Floats]:
         """The call that gives `kernels` in NumPy. One program serves a fit and its predictions."""
@@ -76,8 +86,8 @@ class BaselineModel(ABC):
         """Each window's gamma shape and mean lag, within their bounds."""
         return between(free["delta"], *_SHAPES), between(free["sigma"], _SHORTEST_LAG, self.max_lag)
 
-    def window_start(self, lags: np.ndarray) -> dict[str, np.ndarray]:
-        """The coordinates of broad windows with these mean lags, or as near as the bounds allow."""
+    def start(self, lags: np.ndarray, modulators: int) -> dict[str, np.ndarray]:
+        """The coordinates that start off their typical values: broad windows near these lags."""
         share = np.clip(
             np.log(lags / _SHORTEST_LAG) / np.log(self.max_lag / _SHORTEST_LAG), 0, 0.95
         )

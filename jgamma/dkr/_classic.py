@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.core import min_dim
 
 from jgamma._arma import IDENTITY, Link
-from jgamma.dkr._baseline import BaselineModel, Convolve, Scales
+from jgamma.dkr._baseline import BaselineModel, Convolve, Response, Scales
 from jgamma.dkr._kernels import bin_weights
 from jgamma.dkr._layout import Field, Params
 from jgamma.stats import gamma
@@ -28,17 +28,16 @@ class Classic(BaselineModel):
 
     name = "classic DKR"
     method = "joint"
-    prior_width = 10.0
     max_lag: int = 365
     lags: int | None = None
 
     def fields(self, snow: bool) -> tuple[Field, ...]:
         """See `BaselineModel`."""
         return (
-            Field("intercept", per_window=True),
-            Field("slope", per_window=True, per_modulator=True),
-            Field("delta", per_window=True, positive=True),
-            Field("sigma", per_window=True, positive=True),
+            Field("intercept", per_window=True, width=10),
+            Field("slope", per_window=True, per_modulator=True, width=10),
+            Field("delta", per_window=True, positive=True, width=10),
+            Field("sigma", per_window=True, positive=True, width=10),
         )
 
     @functools.partial(jax.jit, static_argnums=(0, 2))
@@ -57,12 +56,12 @@ class Classic(BaselineModel):
         """See `BaselineModel`."""
         return min_dim(length, self.lags or length)
 
-    def baseline(
+    def respond(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve
-    ) -> tuple[Array, Array]:
+    ) -> Response:
         """See `BaselineModel`."""
         gain = params["intercept"][:, None] + convolve(params["slope"] @ z.T, kernels)
-        return jnp.sum(gain * convolve(x, kernels), axis=0), gain.T
+        return Response(jnp.sum(gain * convolve(x, kernels), axis=0), gain.T, (gain * x).T)
 
     def link(self, params: Params) -> Link:
         """See `BaselineModel`."""

@@ -1,5 +1,7 @@
 """From a river's record to a `Fit`, or to the problem that it maximized."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,16 +17,17 @@ from jgamma._inference import (
     estimates,
     read_fixed,
 )
+from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
-from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic
 from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._likelihood import RiverLikelihood
 from jgamma.dkr._result import Fit
 from jgamma.dkr._river import River
 from jgamma.dkr._search import RiverSearch
+from jgamma.dkr._snow import SNOW
 
 METHODS = {"two-stage": RiverSearch.two_stage, "joint": RiverSearch.joint}
 # With fewer flows than this for each parameter, the penalty would decide the estimates.
@@ -42,6 +45,7 @@ class Estimated(NamedTuple):
     method: str
     fixed: dict[str, float]
     optimum: Optimum
+    held_out: Callable[[], Floats]  # runs the cross-validation, which an objective does without
 
     def problem(self) -> Problem:
         """The joint problem from the optimum, in units of standard errors if it has them."""
@@ -53,7 +57,7 @@ class Estimated(NamedTuple):
 
     def fit(self) -> Fit:
         """The results by name."""
-        model, layout, river, warmup, method, _, optimum = self
+        model, layout, river, warmup, method, _, optimum, held_out = self
         problem = self.problem()
         if isinstance(model, Classic):  # whose search has a floor under the mean
             likelihood = problem.likelihood
@@ -77,6 +81,7 @@ class Estimated(NamedTuple):
             _river=river,
             _model=model,
             _layout=layout,
+            _held_out=None if isinstance(model, Classic) else held_out(),
         )
 
 
@@ -88,23 +93,28 @@ def estimate(
     snow: bool | None,
     method: str,
     fixed: Fixed,
+    unused: dict[str, float],
     optimizer: Optimizer | None,
 ) -> Estimated:
     """The end of the search, after checking the record against the model."""
     if isinstance(model, Classic):  # whose mean is 0 until it has rained
         warmup = max(warmup, int(np.argmax(river.x > 0)))
     _check(river, layout, warmup)
-    labels = np.array(layout.labels(river.modulators.labels))
+    labels = np.array(layout.labels(*river.column_labels))
     held = read_fixed(fixed, labels.tolist(), labels[layout.positive].tolist())
+    if clashes := [name for name in unused if held.get(name, 0) != 0]:
+        raise ValueError(f"fixed names {clashes}, but those windows do without these modulators")
+    held |= unused
     likelihood = RiverLikelihood.of(model, layout, river, warmup).cut_at(None)
     search = RiverSearch(likelihood, river, held, optimizer)
     search.prepare()
     search, baselines = search.explore(True if held.keys() & set(SNOW) else snow)
     optimum = METHODS[method](search, baselines)
+    held_out = functools.partial(search.held_out, optimum.z, method)
     if not search.likelihood.transform.scales.snowy:
         kept, layout = ~layout.mask(*SNOW), replace(layout, fields=model.fields(snow=False))
         optimum = optimum._replace(z=optimum.z[kept], cov_root=optimum.cov_root[kept])
-    return Estimated(model, layout, river, warmup, method, held, optimum)
+    return Estimated(model, layout, river, warmup, method, held, optimum, held_out)
 
 
 @one_shot
@@ -116,8 +126,9 @@ def _exact_log_likelihood(params: Params, data: Any, warmup: Array) -> Array:
 def _check(river: River, layout: Layout, warmup: int) -> None:
     remedy = "use a longer record, fewer windows or a shorter warmup"
     river.y.check_enough(_FLOWS_PER_PARAMETER * layout.size, warmup, remedy)
-    if not river.x.any():
-        raise ValueError("x is 0 throughout; without rain there are no windows to fit")
+    for rain in river.inputs.columns:
+        if not rain.values.any():
+            raise ValueError(f"{rain.name} is 0 throughout; without rain it has no windows to fit")
     # Constant or repeated modulators would leave their slopes to the penalty.
     river.modulators.orthonormal_basis(~np.isnan(river.y.values))
 

@@ -6,6 +6,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jgamma._arma import (
+    Filtered,
     gaps_to_use,
     kalman_filter,
     predictive_parameters,
@@ -15,7 +16,7 @@ from jgamma._arma import (
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predict
-from jgamma.dkr._baseline import BaselineModel
+from jgamma.dkr._baseline import BaselineModel, Response
 from jgamma.dkr._layout import Params
 from jgamma.dkr._predictive import contrast, signs
 
@@ -23,20 +24,24 @@ from jgamma.dkr._predictive import contrast, signs
 RAIN_ALONE = 2**30
 
 
+def response(model: BaselineModel, params: Params, x: Floats, z: Floats) -> Response:
+    """The response to the weather alone, in NumPy."""
+    weather = padded_coarsely(x), padded_coarsely(z)
+    kernels = model.prepare_kernels(params, len(weather[0]))()
+    return Response(*(part[: len(x)] for part in _respond(params, kernels, *weather, model=model)))
+
+
 class Forecaster:
-    """The recursion, run once along a record whose flows are positive or NaN."""
+    """The recursion around a baseline, run once along a record whose flows are positive or NaN."""
 
     def __init__(
-        self, model: BaselineModel, params: Params, y: Floats, x: Floats, z: Floats, gaps: str
+        self, model: BaselineModel, params: Params, y: Floats, baseline: Floats, gaps: str
     ) -> None:
-        self._model, self._params, self._y = model, params, y
+        self._model, self._params, self._y, self.baseline = model, params, y, baseline
         self._ar, ma = (np.asarray(params[name]) for name in ("ar", "ma"))
         self._gaps = gaps_to_use(gaps, y, (len(self._ar), len(ma)))
-        series = padded_coarsely(y, np.nan), padded_coarsely(x), padded_coarsely(z)
-        kernels = model.prepare_kernels(params, len(series[0]))()
-        self.baseline, self.gains, next_means, corrections, anomalies = (
-            part[: len(y)] for part in _run(params, kernels, *series, model=model)
-        )
+        path = _path(params, *self._padded(), model=model)
+        next_means, corrections, anomalies = (part[: len(y)] for part in path)
         if self._gaps == "skip":
             self._states = states_of(anomalies, anomalies - corrections, self._ar, ma)
         else:
@@ -78,11 +83,15 @@ class Forecaster:
 
 
 @one_shot
-def _run(
-    params: Params, kernels: Array, y: Array, x: Array, z: Array, *, model: BaselineModel
-) -> tuple[Array, ...]:
-    baseline, gains = _predict.respond(model, params, kernels, x, z)
-    return baseline, gains, *_predict.path_around(model, params, y, baseline, None)
+def _respond(
+    params: Params, kernels: Array, x: Array, z: Array, *, model: BaselineModel
+) -> Response:
+    return _predict.respond(model, params, kernels, x, z)
+
+
+@one_shot
+def _path(params: Params, y: Array, baseline: Array, *, model: BaselineModel) -> Filtered:
+    return _predict.path_around(model, params, y, baseline, None)
 
 
 @one_shot

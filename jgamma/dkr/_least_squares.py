@@ -41,18 +41,21 @@ class LeastSquares(NamedTuple):
         return bool(loss < np.inf and gradient @ np.linalg.solve(hessian, gradient) < 1e-4)
 
 
+@np.errstate(all="ignore")
 def evaluate(problem: Problem) -> LeastSquares:
     """The least squares at the problem's start."""
     at, start = _evaluator(problem)
     return at(start)
 
 
+@np.errstate(all="ignore")
 def approach(problem: Problem) -> LeastSquares:
     """The end of Gauss-Newton steps from the problem's start, once they gain little."""
     at, start = _evaluator(problem)
     return at(trust_region(lambda u: at(u).derivatives, start, 0.02) if len(start) else start)
 
 
+@np.errstate(all="ignore")
 def polish(problem: Problem) -> LeastSquares:
     """The minimum near the start, by BFGS: with large errors, Gauss-Newton steps crawl there."""
     at, start = _evaluator(problem)
@@ -87,13 +90,15 @@ def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> 
         return LeastSquares(point, values, unknown, np.nan * axes, np.array([np.inf]))
 
     # Even a perfect fit is given some noise, or the log of it would have no minimum.
-    count, prior = (~np.isnan(likelihood.scored)).sum(), axes / likelihood.model.prior_width
+    count = (~np.isnan(likelihood.scored)).sum()
     noise = moments[:, 0, 0].sum() / count + (1e-5 * likelihood.transform.scales.flow) ** 2
     products, grams = (
         m / (_STEPS_PER_ERROR * noise) for m in (moments[:, 1:, 0], moments[:, 1:, 1:])
     )
     loss = count / _STEPS_PER_ERROR * np.log(noise) / 2 + likelihood.penalty(point)
-    gradient = products.sum(axis=0) + point @ prior / likelihood.model.prior_width
+    centres, widths = likelihood.layout.prior
+    prior = axes[: len(widths)] / widths[:, None]
+    gradient = products.sum(axis=0) + (point[: len(widths)] - centres) / widths @ prior
     hessian = grams.sum(axis=0) + prior.T @ prior
 
     # A block is left out by one Gauss-Newton step.
@@ -110,8 +115,15 @@ def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> 
 @repeated
 def block_moments(likelihood: RiverLikelihood, point: Array) -> tuple[Array, Array]:
     """The baseline, and for each block the products of the errors and their slopes."""
-    slopes, values = jax.jacfwd(lambda z: (likelihood.baseline(z),) * 2, has_aux=True)(point)
-    columns = jnp.column_stack([values - likelihood.scored, slopes])
+    scaled = functools.partial(likelihood.model.error_scale, scales=likelihood.transform.scales)
+
+    def errors(z: Array) -> tuple[Array, tuple[Array, Array]]:
+        values = likelihood.baseline(z)
+        errors = scaled(values) - scaled(jnp.asarray(likelihood.scored))
+        return errors, (errors, values)
+
+    slopes, (misses, values) = jax.jacfwd(errors, has_aux=True)(point)
+    columns = jnp.column_stack([misses, slopes])
     # The rows that count are dealt into equal blocks, and the others, as zeros, fill up each.
     scored, width = ~jnp.isnan(likelihood.scored), -(-len(values) // _BLOCKS)
     bounds = (jnp.arange(_BLOCKS + 1) * scored.sum() // _BLOCKS)[:, None]

@@ -1,6 +1,6 @@
 """A river's likelihood, at the coordinates of `BaselineModel.natural` and those of its GARMA.
 
-It has a weak normal penalty on the former. That keeps a parameter that the data say nothing about,
+It has a normal penalty on the former. That keeps a parameter that the data say nothing about,
 such as the shape of a window without gain, from running off.
 """
 
@@ -24,11 +24,11 @@ from jgamma._compile import one_shot, padded
 from jgamma._inference import Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import BaselineModel, Scales
-from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic, support_of
 from jgamma.dkr._convolve import convolve_at_once
 from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._river import River
+from jgamma.dkr._snow import SNOW
 
 # How many lags of a classic kernel a search computes, until it is known to need more.
 _CLASSIC_LAGS = 1024
@@ -82,7 +82,7 @@ class RiverLikelihood(Likelihood):
         """The likelihood of the flows after the warm-up."""
         y, x, z, *_ = river
         scored = np.where(np.arange(len(x)) < warmup, np.nan, y.values)
-        scales = Scales(float(np.nanmean(scored)), float(x.mean()), z.mean(axis=0), z.std(axis=0))
+        scales = Scales(float(np.nanmean(scored)), x.mean(axis=0), z.mean(axis=0), z.std(axis=0))
         flows = padded(y.values, np.nan), padded(scored, np.nan), y.limit_or_none
         gaps = gaps_to_use(gaps, y.values, layout.order)
         return cls(_Params(scales, model, layout), *flows, padded(x), padded(z), model, gaps)
@@ -94,7 +94,7 @@ class RiverLikelihood(Likelihood):
 
     def problem(self, river: River, point: Floats, fixed: dict[str, float]) -> Problem:
         """The problem from this point. Without snow, the snow's coordinates are frozen."""
-        layout, labels = self.layout, np.array(self.layout.labels(river.modulators.labels))
+        layout, labels = self.layout, np.array(self.layout.labels(*river.column_labels))
         unused = layout.mask(*([] if self.transform.scales.snowy else SNOW))
         preset = layout.mask("link_scale")
         return Problem.of(
@@ -122,23 +122,30 @@ class RiverLikelihood(Likelihood):
 
     def penalty(self, z: Any) -> Any:
         """See `Likelihood`."""
-        return ((z[: self.layout.baseline_size] / self.model.prior_width) ** 2).sum() / 2
+        centres, widths = self.layout.prior
+        return (((z[: len(centres)] - centres) / widths) ** 2).sum() / 2
 
     def scores(self, z: Floats) -> Floats:
         """The scores, and rows for the penalty's share, without which it would count as exact."""
-        prior = np.eye(self.layout.baseline_size, len(z)) / self.model.prior_width
+        prior = np.eye(self.layout.baseline_size, len(z)) / self.layout.prior.widths[:, None]
         return np.vstack([super().scores(z), prior])
 
     def baseline(self, point: Array) -> Array:
         """The baseline at a point."""
         params, x, z = self.transform.split(point), jnp.asarray(self.x), jnp.asarray(self.z)
         kernels = self.model.kernels(self._with_cuts(params), len(x))
-        return self.model.baseline(params, kernels, x, z, convolve_at_once)[0]
+        return self.model.respond(params, kernels, x, z, convolve_at_once).baseline
 
     def with_snow(self, snowy: bool) -> Self:
         """The likelihood with the snow pack on or off."""
         scales = self.transform.scales._replace(snowy=snowy)
         return replace(self, transform=replace(self.transform, scales=scales))
+
+    def without(self, rows: np.ndarray) -> Self:
+        """The likelihood with no terms for these rows."""
+        scored = self.scored.copy()
+        scored[rows] = np.nan
+        return replace(self, scored=scored)
 
     def cut_at(self, point: Floats | None) -> Self:
         """The likelihood with classic kernels cut as at this point, or without one uncut.
@@ -154,10 +161,9 @@ class RiverLikelihood(Likelihood):
         return replace(self, model=replace(self.model, lags=lags), support=support)
 
     def in_order_of_lag(self, point: Floats) -> Floats:
-        """The same point, with its windows from the quickest to the slowest."""
+        """The same point, with each input's windows from the quickest to the slowest."""
         kernels = self.cut_at(point).prepare_kernels(self._params_at(point))()
-        lags = kernels @ np.arange(kernels.shape[1])
-        return self.layout.reordered(point, np.argsort(lags, kind="stable"))
+        return self.layout.in_order_of(kernels @ np.arange(kernels.shape[1]), point)
 
     def prepare_kernels(self, params: Params) -> Callable[[], Floats]:
         """The call that gives the kernels in NumPy."""

@@ -1,10 +1,9 @@
 """Dynamic kernel regression: the model, its pure functions and its fit."""
 
 import dataclasses
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import pandas as pd
@@ -18,14 +17,24 @@ from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma._optimize import Optimizer
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel
-from jgamma.dkr._catchment import SNOW, Catchment
+from jgamma.dkr._bounded import Bounded
 from jgamma.dkr._classic import Classic
+from jgamma.dkr._exponential import Exponential
 from jgamma.dkr._fit import METHODS, Estimated, estimate
 from jgamma.dkr._kernels import KERNELS
 from jgamma.dkr._layout import Layout, Params
+from jgamma.dkr._params import Form, column_labels, form_of_shape, in_order, read_params
 from jgamma.dkr._predict import Prediction
 from jgamma.dkr._result import Fit
 from jgamma.dkr._river import River
+from jgamma.dkr._windows import (
+    Window,
+    Windows,
+    inputs_of,
+    named_inputs,
+    read_windows,
+    unused_slopes,
+)
 
 _DAYS = 365
 
@@ -35,13 +44,15 @@ class Model:
     """Flow y from rain x through lag windows, whose gains change with modulators z.
 
     ``baseline = base_flow + sum_i (gain[i] water) * kernel[i]``, where * is a causal convolution
-    and the water is rain and snowmelt. A gamma GARMA then corrects the baseline by the latest
-    flows. The defaults suit daily data in any units; for other steps, set `max_lag`.
+    and the water is what runs off from rain and snowmelt. Part of that flow drains through a
+    nonlinear store. A gamma GARMA then corrects the baseline by the latest flows. The defaults
+    suit daily data in any units; for other steps, set `max_lag`.
 
     Parameters
     ----------
-    windows : int
-        How many. `select` chooses.
+    windows : int, dict or list of Window
+        How many for each column of x, which `select` can choose. Or a dict with a number for each
+        column, or a list that gives each window its column and its modulators.
     order : (int, int)
         The numbers of AR and MA lags.
     kernel : {"gamma", "gaussian", "triangular"}
@@ -53,6 +64,10 @@ class Model:
     snow : bool, optional
         Whether rain is held back as snow while the first modulator, which should rise with warmth,
         is low. By default the fit decides.
+    form : {"bounded", "exponential"}
+        In the bounded form the flow above `base_flow` never totals more than `ceiling` times the
+        input so far. The exponential one has no ceiling, no store and only one input. The pure
+        functions take its parameters in either case, and know them by their names or number.
 
     Examples
     --------
@@ -62,19 +77,22 @@ class Model:
     [0.34635423 2.51784861 1.97951435]
     """
 
-    windows: int = 2
+    windows: int | Mapping[Any, int] | Sequence[Window] = 2
     order: tuple[int, int] = (1, 1)
     kernel: str = "gamma"
     max_lag: int = _DAYS
     warmup: int | None = None
     snow: bool | None = None
+    form: str = "bounded"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", read_order("order", self.order))
-        for name, least in {"windows": 1, "max_lag": 2, "warmup": 0}.items():
+        object.__setattr__(self, "windows", read_windows(self.windows))
+        for name, least in {"max_lag": 2, "warmup": 0}.items():
             if (value := getattr(self, name)) is not None or name != "warmup":
                 object.__setattr__(self, name, read_count(name, value, least))
         check_choice("kernel", self.kernel, KERNELS)
+        check_choice("form", self.form, (Bounded.form, Exponential.form))
         if self.snow not in (None, True, False):
             raise ValueError(f"snow must be True, False or None, but is {self.snow!r}")
 
@@ -89,24 +107,25 @@ class Model:
         """
         return _ClassicModel(windows, order, warmup=warmup, snow=False)
 
-    def unpack(self, vector: Real, modulators: int = 1) -> Params:
+    def unpack(self, vector: Real, modulators: int = 1, inputs: int | None = None) -> Params:
         """The parameters as a dict of arrays, from a flat vector.
 
         The vector is in the order of a fit's `params`, but holds the log of each window's `sigma`,
-        and of its `delta` if that is a gamma's shape.
+        and of its `delta` if that is a gamma's shape. `modulators` and `inputs` count the columns
+        of z and of x; by default there is one input, or those that the windows name.
         """
         if isinstance(vector, pd.Series) and "shape" in vector.index:
-            return self._read_params(vector)
+            return read_params(self._any_forms, vector)[1]
         (flat,) = as_floats(vector)
-        layout = self._layout_of(flat.shape, modulators)
-        params = layout.split(flat)
-        return params | {name: jnp.exp(params[name]) for name in _logged(layout)}
+        inputs = len(named_inputs(self._windows)) or 1 if inputs is None else inputs
+        form = form_of_shape(self._forms(inputs, modulators), flat.shape)
+        params = form.layout.split(flat)
+        return params | {name: jnp.exp(params[name]) for name in form.logged}
 
     def pack(self, params: Params | pd.Series) -> Array:
         """The flat vector: the inverse of `unpack`."""
-        params = self._read_params(params)
-        layout = self._layout(params["slope"].shape[1], SNOW[0] in params)
-        return layout.join(params | {name: jnp.log(params[name]) for name in _logged(layout)})
+        form, params = read_params(self._any_forms, params)
+        return form.layout.join(params | {name: jnp.log(params[name]) for name in form.logged})
 
     def predict(
         self,
@@ -126,13 +145,13 @@ class Model:
         y : array_like, optional
             The flow; NaN is missing. Without it the mean is the baseline.
         x : array_like
-            The rain.
+            The rain, or several inputs in columns.
         z : array_like, optional
             A modulator, or several in columns.
         detection_limit : float, optional
             As in `garma.log_likelihood`. Without it a flow of 0 is passed over.
         """
-        return _predict.predict(self._model, *self._read(params, y, x, z, detection_limit))
+        return _predict.predict(*self._read(params, y, x, z, detection_limit))
 
     def log_likelihood(
         self,
@@ -148,17 +167,15 @@ class Model:
 
         See `predict`, and for `gaps` `garma.log_likelihood`.
         """
-        params, y, x, *others = self._read(params, y, x, z, detection_limit)
-        return _predict.log_likelihood(
-            self._model, gaps, self._warmup(x.size), params, y, x, *others
-        )
+        model, params, y, x, *others = self._read(params, y, x, z, detection_limit)
+        return _predict.log_likelihood(model, gaps, self._warmup(x.shape[0]), params, y, x, *others)
 
     def simulate(
         self, key: Array, params: Params | pd.Series, x: Real, z: Real | None = None
     ) -> Array:
         """A series of flows, NaN from any mean that is not positive; pure. See `predict`."""
-        params, _, x, z, _ = self._read(params, None, x, z, None)
-        return _predict.simulate(self._model, key, params, x, z)
+        model, params, _, x, z, _ = self._read(params, None, x, z, None)
+        return _predict.simulate(model, key, params, x, z)
 
     def fit(
         self,
@@ -177,8 +194,9 @@ class Model:
         ----------
         y : list, array or column
             The flow, evenly spaced in time. NaN is missing, and the flows after it allow for that.
-        x : list, array or column
-            The rain, with none missing.
+        x : list, array, column, data frame or dict of columns
+            The rain, with none missing. Several columns, such as gauges or an upstream flow, are
+            inputs with snow, soil and windows of their own, and may differ in their units.
         z : column, data frame, dict of columns or array, optional
             The modulators, such as temperature or evapotranspiration, with none missing.
         method : {"two-stage", "joint"}, optional
@@ -245,11 +263,16 @@ class Model:
         method: str | None = None,
         detection_limit: float | None = None,
     ) -> Fit:
-        """The best fit by "bic" or "aic", of those with 1 to `max_windows` windows.
+        """The best fit by "bic" or "aic", of those with 1 to `max_windows` windows for each input.
 
         The fit's `candidates` has a row for each number. The other arguments are those of `fit`.
         """
         check_choice("criterion", criterion, CRITERIA)
+        if not isinstance(self.windows, int):
+            raise ValueError(
+                "select chooses the windows itself, but this model lists them; use dkr.Model(), "
+                "or compare the `cross_validated_nse` of your own fits"
+            )
         river = self._read_river(y, x, z, detection_limit)
         counts = range(1, read_count("max_windows", max_windows, 1) + 1)
         fits = {
@@ -260,13 +283,14 @@ class Model:
         return fit
 
     @property
-    def _model(self) -> BaselineModel:
-        return Catchment(self.kernel, self.max_lag)
+    def _windows(self) -> Windows:
+        return cast(Windows, self.windows)
 
     def _read_river(self, y: Any, x: Any, z: Any, detection_limit: float | None) -> River:
         river = River.read(y, x, z, detection_limit)
         days = step_in_days(river.labels)
-        if days and not 0.9 < days < 1.1 and self._model == Catchment(self.kernel, _DAYS):
+        is_default = self.max_lag == _DAYS and not isinstance(self, _ClassicModel)
+        if days and not 0.9 < days < 1.1 and is_default:
             step = (
                 f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} hour{'s' * (24 * days > 1)}"
             )
@@ -284,79 +308,82 @@ class Model:
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
     ) -> Estimated:
-        method = self._model.method if method is None else method
-        check_choice("method", method, METHODS)
         modulators = river.z.shape[1]
+        forms = self._forms(len(river.inputs.columns), modulators, _given_labels(river))
+        model, layout = [form for form in forms if form.model == forms[0].model][-1]
+        method = model.method if method is None else method
+        check_choice("method", method, METHODS)
         if self.snow and not modulators:
             raise ValueError("snow=True needs temperature, or the like, as the first modulator z")
-        snow = self.snow if modulators else False
-        layout, warmup = self._layout(modulators, snow is None or snow), self._warmup(len(river.x))
-        return estimate(self._model, layout, river, warmup, snow, method, fixed, optimizer)
+        snow, warmup = self.snow if modulators else False, self._warmup(len(river.x))
+        unused = unused_slopes(self._windows, river.modulators)
+        return estimate(model, layout, river, warmup, snow, method, fixed, unused, optimizer)
 
     def _warmup(self, length: int) -> int:
         return min_dim(self.max_lag, length // 5) if self.warmup is None else self.warmup
 
-    def _layout(self, modulators: int, snow: bool) -> Layout:
-        return Layout(self._model.fields(snow), self.windows, modulators, self.order)
+    def _baselines(self, inputs: tuple[int, ...]) -> list[BaselineModel]:
+        """The baseline that `fit` uses, and then any other whose parameters are accepted."""
+        exponential = Exponential(self.kernel, self.max_lag)
+        if self.form == Exponential.form:
+            return [exponential]
+        return [Bounded(self.kernel, self.max_lag, inputs), *[exponential] * (max(inputs) == 0)]
 
-    def _layout_of(self, shape: tuple[int, ...], modulators: int) -> Layout:
-        snows = [False, True] if self.snow is None else [self.snow]
-        layouts = [self._layout(modulators, snow and modulators > 0) for snow in snows]
-        for layout in layouts:
-            if shape == (layout.size,):
-                return layout
-        sizes = " or, with snow, ".join(map(str, sorted({layout.size for layout in layouts})))
-        raise ValueError(
-            f"with windows={self.windows}, order={self.order} and modulators={modulators} there "
-            f"are {sizes} parameters, but those given have shape {shape}"
-        )
-
-    def _read_params(self, params: Mapping[str, Real] | pd.Series) -> Params:
-        if isinstance(params, pd.Series):
-            slopes = (re.fullmatch(r"window1\.slope\[(.*)\]", str(label)) for label in params.index)
-            names = tuple(slope[1] for slope in slopes if slope)
-            layout = self._layout_of(params.shape, len(names))
-            if set(labels := layout.labels(names)) != set(params.index):
-                raise ValueError(f"params must be labelled {labels}, but is {list(params.index)}")
-            return layout.split(*as_floats(params[labels]))
-        if not isinstance(params, Mapping):
-            raise ValueError("params must be a dict or a fit's params; unpack a flat vector first")
-        arrays = dict(zip(params, as_floats(*params.values()), strict=True))
-        modulators = arrays["slope"].size // self.windows if "slope" in arrays else 0
-        places = self._layout(modulators, SNOW[0] in arrays).places
-        found = {name: array.size for name, array in arrays.items()}
-        if found != (wanted := {name: place.size for name, place in places.items()}):
-            raise ValueError(f"params must have these keys and sizes: {wanted}, but has {found}")
-        return {name: arrays[name].reshape(place.shape) for name, place in places.items()}
+    def _forms(self, inputs: int, modulators: int, labels: Any = None) -> list[Form]:
+        """Each baseline without snow and with it, as far as `snow` and the modulators allow."""
+        columns = inputs_of(self._windows, read_count("inputs", inputs, 1), labels)
+        models = self._baselines(columns)
+        if inputs > 1 and not isinstance(models[0], Bounded):
+            raise ValueError(
+                f"x has {inputs} columns, but only the bounded form takes several inputs; "
+                "use dkr.Model(form='bounded'), or average the columns"
+            )
+        snows = sorted({s and modulators > 0 for s in (self.snow is not False, bool(self.snow))})
+        return [
+            Form(model, Layout(model.fields(snow), columns, modulators, self.order))
+            for model in models
+            for snow in snows
+        ]
 
     def _read(self, params: Any, y: Any, x: Any, z: Any, limit: Any) -> tuple[Any, ...]:
-        """The arguments of a pure function as arrays of one type, with z in columns."""
+        """The baseline, and a pure function's arguments as arrays of one type with z in columns."""
         if x is None:
             raise ValueError("x, the rain, is required")
-        params = self._read_params(params)
+        if isinstance(params, pd.Series):
+            x, z = map(in_order, (x, z), column_labels(params))
+        elif len(names := named_inputs(self._windows)) > 1 and isinstance(names[0], str):
+            x = in_order(x, list(map(str, names)))
+        (model, layout), params = read_params(self._any_forms, params)
         series = {"y": y, "x": x, "z": z, "limit": limit}
         given = params | {name: value for name, value in series.items() if value is not None}
         arrays = dict(zip(given, as_floats(*given.values()), strict=True))
-        x, modulators = arrays["x"], params["slope"].shape[1]
-        y, z = arrays.get("y"), arrays.get("z", jnp.zeros((x.size, 0), x.dtype))
+        x, inputs, modulators = arrays["x"], len(layout.groups), layout.modulators
+        rows = x.shape[:1] or (1,)
+        y, z = arrays.get("y"), arrays.get("z", jnp.zeros((*rows, 0), x.dtype))
         z = z[:, None] if z.ndim == 1 else z
-        if x.ndim != 1 or z.shape != (x.size, modulators) or (y is not None and y.shape != x.shape):
+        is_right = x.shape == (*rows, *[inputs] * (inputs > 1)) and z.shape == (*rows, modulators)
+        if not is_right or (y is not None and y.shape != rows):
+            wanted = "x and y must be one series each"
+            if inputs > 1:
+                wanted = f"y must be one series, x must have {inputs} columns"
             raise ValueError(
-                f"x and y must be one series each, and z must have as many rows and {modulators} "
-                f"columns, but the shapes are x {x.shape}, y {getattr(y, 'shape', None)}, "
-                f"z {z.shape}"
+                f"{wanted}, and z must have as many rows and {modulators} columns, but the shapes "
+                f"are x {x.shape}, y {getattr(y, 'shape', None)}, z {z.shape}"
             )
-        return {name: arrays[name] for name in params}, y, x, z, arrays.get("limit")
+        return model, {name: arrays[name] for name in params}, y, x, z, arrays.get("limit")
+
+    def _any_forms(self, inputs: int, modulators: int) -> list[Form]:
+        """The forms with snow or without: named parameters say for themselves which they have."""
+        return dataclasses.replace(self, snow=None)._forms(inputs, modulators)
 
 
 class _ClassicModel(Model):
-    @property
-    def _model(self) -> BaselineModel:
-        return Classic()
+    def _baselines(self, inputs: tuple[int, ...]) -> list[BaselineModel]:
+        return [Classic()]
 
     def __repr__(self) -> str:
         return f"Model.classic(windows={self.windows}, order={self.order}, warmup={self.warmup})"
 
 
-def _logged(layout: Layout) -> list[str]:
-    return [field.name for field in layout.fields if field.per_window and field.positive]
+def _given_labels(river: River) -> tuple[str, ...] | None:
+    return river.inputs.labels if river.inputs.named else None

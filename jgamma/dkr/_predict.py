@@ -17,7 +17,7 @@ from jgamma._arma import (
     with_stand_ins,
 )
 from jgamma._numerics.promotion import standard_promotion
-from jgamma.dkr._baseline import BaselineModel
+from jgamma.dkr._baseline import BaselineModel, Response
 from jgamma.dkr._convolve import convolve
 from jgamma.dkr._layout import Params
 
@@ -34,7 +34,8 @@ class Prediction(NamedTuple):
     correction : Array
         ``mean - baseline``.
     gain : Array
-        The flow for each unit of rain, with a column for each window.
+        The flow for each unit of water, with a column for each window. In the bounded form that
+        water is what leaves the soil.
     """
 
     mean: Array
@@ -49,20 +50,18 @@ def predict(
 ) -> Prediction:
     """One step ahead, or without y from the rain alone."""
     # The kernels compile apart, and so once for all lengths.
-    baseline, gain = respond(model, params, model.kernels(params, x.shape[0]), x, z)
+    baseline, gain, _ = respond(model, params, model.kernels(params, x.shape[0]), x, z)
     mean = baseline if y is None else path_around(model, params, y, baseline, limit).mean
     return Prediction(mean, baseline, mean - baseline, gain)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def respond(
-    model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array
-) -> tuple[Array, Array]:
-    """The baseline and the gains."""
+def respond(model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array) -> Response:
+    """The response to the weather alone, NaN for parameters out of range."""
     positive = [field.name for field in model.fields(snow=True) if field.positive]
     valid = jnp.array([(params[name] > 0).all() for name in positive if name in params]).all()
-    baseline, gain = model.baseline(params, kernels, x, z, convolve)
-    return jnp.where(valid, baseline, jnp.nan), jnp.where(valid, gain, jnp.nan)
+    response = model.respond(params, kernels, x, z, convolve)
+    return Response(*(jnp.where(valid, part, jnp.nan) for part in response))
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -102,7 +101,7 @@ def log_likelihood(
 @standard_promotion
 def simulate(model: BaselineModel, key: Array, params: Params, x: Array, z: Array) -> Array:
     """One series of flows."""
-    noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape)
+    noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape[:1])
     link = model.link(params)
     baseline = link.forward(predict(model, params, None, x, z, None).baseline)
     return generate(noise, baseline, params["ar"], params["ma"], link)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from jgamma._arma import SeriesFit, dynamics_priors, warn_unless_positive
 from jgamma._compile import padded_coarsely
 from jgamma._data import (
     Outcome,
-    Regressors,
     check_follows,
     following,
     interval_ends,
@@ -23,22 +23,23 @@ from jgamma._data import (
     warn_of_data,
 )
 from jgamma._inference import DefaultPrior, Problem
-from jgamma._io import Document, decode_floats, encode_floats, fields, limits, require
+from jgamma._io import Document, fields, require
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predictive, _scores
 from jgamma.dkr._baseline import BaselineModel
-from jgamma.dkr._catchment import SNOW, Catchment
-from jgamma.dkr._classic import Classic
-from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster
-from jgamma.dkr._kernels import KERNELS
+from jgamma.dkr._bounded import Bounded
+from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster, response
 from jgamma.dkr._layout import Layout, Params
 from jgamma.dkr._likelihood import RiverLikelihood
 from jgamma.dkr._predictive import PredictiveDistribution
 from jgamma.dkr._river import River
+from jgamma.dkr._saved import decode_river, encode_river
 
 _CRPS_QUANTILES = 200
 # Errors grow no further after this many steps without a flow.
 _LONGEST_LEAD = 256
+# "Unsatisfactory" in Moriasi et al. (2007), Transactions of the ASABE 50, table 4.
+_POOR_NSE = 0.5
 
 
 class Predicted(NamedTuple):
@@ -51,7 +52,7 @@ class Predicted(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(SeriesFit):
-    """An `mle.Fit` of `dkr.Model`, with its windows in order of lag.
+    """An `mle.Fit` of `dkr.Model`, with each input's windows in order of lag.
 
     Attributes
     ----------
@@ -66,6 +67,7 @@ class Fit(SeriesFit):
     _river: River
     _model: BaselineModel
     _layout: Layout
+    _held_out: Floats | None = None  # the baseline in each block of time, fitted to the others
     _predictives: dict[int, PredictiveDistribution] = field(default_factory=dict, init=False)
     _kind = "dkr.Fit"
 
@@ -79,15 +81,34 @@ class Fit(SeriesFit):
 
     @property
     def windows(self) -> pd.DataFrame:
-        """For each window its `mean_lag`, its `peak_lag`, and its `gain` on the average rain."""
-        kernels = self.kernels
-        return pd.DataFrame(
+        """For each window its `mean_lag`, its `peak_lag`, and its `gain` on the average rain.
+
+        The bounded form adds its `share` of all the windows' flow, and the part of that which is
+        `stored` on its way. With several inputs, `input` names the window's own.
+        """
+        kernels, river, inputs = self.kernels, self._river, list(self._layout.inputs)
+        inflows = np.asarray(response(self._model, self._params, river.x, river.z).inflow).mean(0)
+        table = pd.DataFrame(
             {
                 "mean_lag": kernels.mul(kernels.index, axis=0).sum(),
                 "peak_lag": kernels.idxmax(),
-                "gain": np.average(self._forecaster.gains, axis=0, weights=self._river.x),
+                "gain": inflows / np.atleast_1d(river.x.mean(axis=0))[inputs],
             }
         )
+        if isinstance(self._model, Bounded):
+            table["share"] = inflows / inflows.sum()
+            table["stored"] = scipy.special.expit(self._params["store_logit"])
+        if river.x.ndim > 1:
+            table["input"] = np.array(river.inputs.labels, object)[inputs]
+        return table
+
+    @functools.cached_property
+    def cross_validated_nse(self) -> float:
+        """The NSE from the weather alone, with each fifth of the record predicted by the rest.
+
+        It is NaN for the classic model, and for a fit that was saved without it.
+        """
+        return np.nan if self._held_out is None else _scores.nse(self._flows, self._held_out)
 
     def residuals(self, *, seed: int = 0) -> pd.Series:
         """Quantile residuals one step ahead, as those of `garma.Fit`; NaN in the warm-up.
@@ -118,7 +139,8 @@ class Fit(SeriesFit):
             The flows. Without them the prediction is from rain alone, and its mean is the
             baseline. Where they are NaN it looks further ahead, and its interval widens.
         level : float
-            The probability within each interval, as calibrated on the fitted record for that lead.
+            The probability within each interval, calibrated for that lead on blocks of the fitted
+            record that were left out.
         horizon : int
             Use only the flows at least this many steps before each time.
         resume : bool, optional
@@ -204,7 +226,7 @@ class Fit(SeriesFit):
         likelihood = RiverLikelihood.of(
             self._model, self._layout, self._river, self.warmup, self._gaps
         )
-        return likelihood.problem(self._river, np.zeros(self._layout.size), {})
+        return likelihood.problem(self._river, self._layout.typical, {})
 
     def _at_estimates(self) -> Problem:
         problem = super()._at_estimates()
@@ -226,10 +248,11 @@ class Fit(SeriesFit):
             # These kernels' delta is their lag, which has the coordinate that is a gamma's sigma.
             delta, sigma = (self._layout.places[name] for name in ("delta", "sigma"))
             order[delta], order[sigma] = sigma, delta
-        rows = np.eye(len(order))[order][: self._layout.baseline_size]
+        own = order[: self._layout.baseline_size]
+        rows, (centres, widths) = np.eye(len(order))[own], np.array(self._layout.prior)[:, own]
         return dynamics_priors(problem, self._layout.order) | {
-            name: DefaultPrior(f"the coordinate of {name}", row, 0.0, self._model.prior_width)
-            for name, row in zip(problem.names, rows, strict=False)
+            name: DefaultPrior(f"the coordinate of {name}", row, centre, width)
+            for name, row, centre, width in zip(problem.names, rows, centres, widths, strict=False)
         }
 
     def _scored_rows(self, problem: Problem) -> np.ndarray:
@@ -275,17 +298,19 @@ class Fit(SeriesFit):
         below = (quantiles < self._y.limit) & (np.arange(quantiles.shape[1]) != 1)
         return np.where(below, 0, quantiles)
 
-    def _forecaster_of(self, river: River) -> Forecaster:
+    def _forecaster_of(self, river: River, baseline: Floats | None = None) -> Forecaster:
+        if baseline is None:
+            baseline = np.asarray(response(self._model, self._params, river.x, river.z).baseline)
         flows = self._y.stand_ins(river.y.values)
-        return Forecaster(self._model, self._params, flows, river.x, river.z, self._gaps)
+        return Forecaster(self._model, self._params, flows, baseline, self._gaps)
 
     def _predictive(self, lead: int) -> PredictiveDistribution:
         if lead not in self._predictives:
-            flows = np.where(self._in_warmup, np.nan, self._y.values)
+            flows, forecaster = self._flows, self._held_out_forecaster
             if self._gaps != "skip":
-                flows[_after_gaps(self._forecaster.leads(lead), flows, lead)] = np.nan
-            mean = self._forecaster.mean(lead)
-            signs = self._forecaster.signs(mean, lead, lead)
+                flows[_after_gaps(forecaster.leads(lead), flows, lead)] = np.nan
+            mean = forecaster.mean(lead)
+            signs = forecaster.signs(mean, lead, lead)
             self._predictives[lead] = PredictiveDistribution.learn(
                 Outcome(flows, self._y.limit), mean, signs
             )
@@ -301,53 +326,46 @@ class Fit(SeriesFit):
         first, gaps = super()._heading()
         return [first, f"{gaps}; a warm-up of {self.warmup}"]
 
+    def _checks(self) -> list[str]:
+        if np.isnan(nse := self.cross_validated_nse):
+            return []
+        lines = [f"Cross-validated NSE from the weather alone: {nse:.3f}"]
+        if nse < _POOR_NSE:
+            lines.append(
+                f"Warning: below {_POOR_NSE} that is poor. Do not rely on the baseline or its "
+                "windows; give y when predicting, and check that x stands for the whole catchment."
+            )
+        return lines
+
     def _content(self) -> Document:
-        model = self._model
-        return super()._content() | {
-            "method": self.method,
-            "warmup": self.warmup,
-            "kernel": model.kernel if isinstance(model, Catchment) else "classic",
-            "max_lag": model.max_lag,
-            "windows": self._layout.windows,
-            "order": self._layout.order,
-            "snow": SNOW[0] in self._layout.places,
-            "x": encode_floats(self._river.x),
-            "z": self._river.modulators.encode(),
-        }
+        own = encode_river(self._model, self._layout, self._river, self._held_out)
+        return super()._content() | {"method": self.method, "warmup": self.warmup} | own
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        shared, length = super()._fields_from(content), len(content["y"])
-        kernel = fields.choice(content, "kernel", [*KERNELS, "classic"])
-        windows, max_lag = fields.count(content, "windows", 1), fields.count(content, "max_lag", 2)
-        limits.WINDOWS.check("the model", windows)
-        limits.LAG_WEIGHTS.check("windows times max_lag", windows * max_lag)
-        warmup, snow = fields.count(content, "warmup", 0), fields.field(content, "snow", bool)
+        shared, warmup = super()._fields_from(content), fields.count(content, "warmup", 0)
         require(np.nansum(shared["_y"].values[warmup:]) > 0, "no flow follows its warmup")
-        x, z = decode_floats(content["x"], length), Regressors.decode("z", content["z"], length)
-        require(((x >= 0) & (x < np.inf)).all() and x.any(), "its x is no record of rain")
-        require(z.columns or not snow, "it has snow but no modulator")
-        model = Classic() if kernel == "classic" else Catchment(kernel, max_lag)
-        layout = Layout(model.fields(snow), windows, len(z.columns), fields.order(content))
-        require(
-            layout.size == len(content["names"])
-            and layout.labels(z.labels) == list(content["names"]),
-            "its parameters are not those of its model",
-        )
-        params = shared["params"].to_numpy()
-        is_possible = np.isfinite(params).all() and (params[layout.positive] > 0).all()
+        own, params = decode_river(content, shared["_y"], shared["_index"]), shared["params"]
+        is_possible = np.isfinite(params).all() and (params[own["_layout"].positive] > 0).all()
         require(is_possible or not shared["converged"], "its parameters are out of range")
-        return shared | {
-            "method": fields.choice(content, "method", ("two-stage", "joint")),
-            "warmup": warmup,
-            "_river": River(shared["_y"], x, z.matrix(length), z, shared["_index"]),
-            "_model": model,
-            "_layout": layout,
-        }
+        method = fields.choice(content, "method", ("two-stage", "joint"))
+        return shared | own | {"method": method, "warmup": warmup}
 
     @functools.cached_property
     def _forecaster(self) -> Forecaster:
         return self._forecaster_of(self._river)
+
+    @functools.cached_property
+    def _held_out_forecaster(self) -> Forecaster:
+        """The forecaster whose errors the intervals learn from."""
+        if self._held_out is None:
+            return self._forecaster
+        return self._forecaster_of(self._river, self._held_out)
+
+    @property
+    def _flows(self) -> Floats:
+        """The flows that were fitted, with NaN in the warm-up."""
+        return np.where(self._in_warmup, np.nan, self._y.values)
 
     @property
     def _in_warmup(self) -> np.ndarray:

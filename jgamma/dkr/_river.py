@@ -11,6 +11,7 @@ from jgamma._data import (
     Regressors,
     check_same_step,
     complete,
+    count_columns,
     match_rows,
     timeline,
     warn_if_far_outside,
@@ -21,19 +22,28 @@ from jgamma._numerics.arrays import Floats
 
 
 class River(NamedTuple):
-    """Flow, rain and modulators on one timeline."""
+    """Flow, rain and modulators on one timeline. x has columns only if there are several inputs."""
 
     y: Outcome
     x: Floats
     z: Floats
+    inputs: Regressors
     modulators: Regressors
     labels: pd.Index
+
+    @classmethod
+    def of(cls, y: Outcome, x: Regressors, z: Regressors, labels: pd.Index) -> "River":
+        """The record of columns that are already checked and aligned."""
+        rain = x.matrix(len(labels))
+        return cls(
+            y, rain if rain.shape[1] > 1 else rain[:, 0], z.matrix(len(labels)), x, z, labels
+        )
 
     @classmethod
     def read(cls, y: Any, x: Any, z: Any, detection_limit: float | None) -> "River":
         """A record to fit."""
         river = cls._along_one_timeline(
-            Column.read("y", y), Column.read("x", x), Regressors.read("z", z, "z"), detection_limit
+            Column.read("y", y), _read_inputs(x), Regressors.read("z", z, "z"), detection_limit
         )
         for column in river._columns():
             column.question()
@@ -41,15 +51,16 @@ class River(NamedTuple):
 
     def another(self, y: Any, x: Any, z: Any) -> "River":
         """A record to predict, with this one's modulators and detection limit. y may be None."""
-        rain = Column.read("x", x)
-        flow = None if y is None else _over_all_of(rain, Column.read("y", y))
+        several = len(self.inputs.columns) > 1
+        rain = self.inputs.read_more(x) if several else one_input(Column.read("x", x))
+        flow = None if y is None else _over_all_of(rain.columns[0], Column.read("y", y))
         river = self._along_one_timeline(
             flow, rain, self.modulators.read_more(z), None, self.labels
         )
         check_same_step(self.labels, river.labels, "x")
         flow, *weather = river._columns()
         warn_if_far_outside(flow, self.y.values)
-        for column, fitted in zip(weather, (self.x, *self.z.T), strict=True):
+        for column, fitted in zip(weather, np.column_stack([self.x, self.z]).T, strict=True):
             warn_of_other_climate(column, fitted)
         return river._replace(y=self.y._replace(values=river.y.values))
 
@@ -57,31 +68,60 @@ class River(NamedTuple):
         """The two records end to end, labelled by position."""
         y = Outcome(np.r_[self.y.values, later.y.values], later.y.limit)
         x, z = np.r_[self.x, later.x], np.r_[self.z, later.z]
-        return River(y, x, z, self.modulators, pd.RangeIndex(len(x)))
+        return River(y, x, z, self.inputs, self.modulators, pd.RangeIndex(len(x)))
+
+    @property
+    def column_labels(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names of the inputs, and those of the modulators."""
+        return self.inputs.labels, self.modulators.labels
 
     def _columns(self) -> list[Column]:
-        own = Column("y", self.y.values, self.labels), Column("x", self.x, self.labels)
-        return [*own, *self.modulators.columns]
+        flow = Column("y", self.y.values, self.labels)
+        return [flow, *self.inputs.columns, *self.modulators.columns]
 
     @classmethod
     def _along_one_timeline(
         cls,
         y: Column | None,
-        x: Column,
+        x: Regressors,
         z: Regressors,
         limit: float | None,
         like: pd.Index | None = None,
     ) -> "River":
         flows = [] if y is None else [y]
-        index, columns = timeline(*flows, x, *z.columns, like=like)
+        index, columns = timeline(*flows, *x.columns, *z.columns, like=like)
         if index.empty:
             raise ValueError("x is empty; give the rain at each step")
         flow = columns.pop(0) if flows else Column("y", np.full(len(index), np.nan), index)
-        rain, z = columns[0], z._replace(columns=tuple(columns[1:]))
-        complete(rain)
-        amounts = without_residues(rain) if rain.values.min() < 0 else rain.values
-        rain.reject(amounts < 0, "negative", "if that is a code for missing, fill the rain in")
-        return cls(Outcome.read(flow, limit), amounts, z.matrix(len(index)), z, index)
+        count = len(x.columns)
+        x = x._replace(columns=tuple(_amounts(c, index) for c in columns[:count]))
+        z = z._replace(columns=tuple(columns[count:]))
+        return cls.of(Outcome.read(flow, limit), x, z, index)
+
+
+def one_input(rain: Column, label: Any = None) -> Regressors:
+    """The inputs of a river that has only this one."""
+    named = isinstance(label, str)
+    return Regressors("x", (rain,), {label if named else "x": None}, named)
+
+
+def _read_inputs(x: Any) -> Regressors:
+    if count_columns("x", x) < 2:
+        names = list(x.columns) if isinstance(x, pd.DataFrame) else [getattr(x, "name", None)]
+        return one_input(Column.read("x", x), *names)
+    inputs = Regressors.read("x", x, "x")
+    if categorical := [label for label, levels in inputs.levels.items() if levels is not None]:
+        raise ValueError(
+            f"x must hold amounts of water, but {categorical} are categories; move them to z"
+        )
+    return inputs
+
+
+def _amounts(rain: Column, index: pd.Index) -> Column:
+    complete(rain)
+    amounts = without_residues(rain) if rain.values.min() < 0 else rain.values
+    rain.reject(amounts < 0, "negative", "if that is a code for missing, fill the rain in")
+    return Column(rain.name, amounts, index)
 
 
 def _over_all_of(rain: Column, flow: Column) -> Column:

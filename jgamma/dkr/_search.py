@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,11 +11,11 @@ from jgamma._inference import Problem, search, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status, best_optimum
 from jgamma.dkr import _least_squares
-from jgamma.dkr._catchment import SNOW
 from jgamma.dkr._classic import Classic
 from jgamma.dkr._least_squares import LeastSquares
 from jgamma.dkr._likelihood import DYNAMICS, RiverLikelihood
 from jgamma.dkr._river import River
+from jgamma.dkr._snow import SNOW
 
 # The mean lags of the quickest and the slowest window at each start.
 _START_LAGS = ((2.0, 30.0), (1.0, 8.0), (4.0, 100.0))
@@ -24,6 +25,7 @@ _START_THRESHOLDS = (-1.0, 1.4)
 _START_DYNAMICS = ((1.5, 0.0), (0.0, 0.0), (2.0, -0.5))
 _JOINT_STARTS = 3
 _MAX_ROUNDS = 5
+_FOLDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +43,9 @@ class RiverSearch:
 
     def prepare(self) -> None:
         """Begin to compile what both methods will run, side by side and the slowest first."""
-        likelihood, point = self.likelihood, np.zeros(self.likelihood.layout.size)
+        likelihood, point = self.likelihood, self.likelihood.layout.typical
         _least_squares.block_moments.prepare(likelihood, point)
-        replace(likelihood, given=likelihood.x).prepare(point)
+        replace(likelihood, given=likelihood.y).prepare(point)
         likelihood.prepare_kernels(likelihood.layout.split(point))
 
     def explore(self, snow: bool | None) -> tuple[Self, list[LeastSquares]]:
@@ -84,6 +86,20 @@ class RiverSearch:
             starts.append(free.joint(ends).z)
         best = best_optimum(map(self._jointly, with_progress(starts, "jointly", "start")))
         return self._until_settled(best.z, RiverSearch._jointly)._replace(shortfall=best.shortfall)
+
+    def held_out(self, point: Floats, method: str) -> Floats:
+        """The baseline in each block of time, from a fit to the others that starts at the point."""
+        baseline = _least_squares.evaluate(self.problem(point)).values[: len(self.river.x)].copy()
+        folds = np.array_split(np.flatnonzero(~np.isnan(self.likelihood.scored)), _FOLDS)
+        ends = [*(rows[0] for rows in folds), len(baseline)]
+        for start, stop in with_progress(list(pairwise(ends)), "cross-validation", "block"):
+            others = replace(self, likelihood=self.likelihood.without(np.arange(start, stop)))
+            if method == "joint":
+                end = _least_squares.evaluate(others.problem(search(others.problem(point)).z))
+            else:
+                end = _least_squares.approach(others.problem(point))
+            baseline[start:stop] = end.values[start:stop]
+        return baseline
 
     def _jointly(self, point: Floats) -> Optimum:
         return search(self.problem(point), self.optimizer)
@@ -130,10 +146,11 @@ class RiverSearch:
         """The points of typical rivers, with windows over different ranges of lags."""
         layout, points = self.likelihood.layout, []
         for quickest, slowest in _START_LAGS:
-            lags = np.geomspace(quickest, slowest, layout.windows)
-            if layout.windows == 1:
-                lags = np.sqrt(lags * slowest)
-            points.append(layout.mask("drying_slope") / max(layout.modulators, 1))  # warmth dries
-            for name, values in self.likelihood.model.window_start(lags).items():
+            lags = np.full(layout.windows, np.sqrt(quickest * slowest))
+            for own in layout.groups:
+                if len(own) > 1:
+                    lags[own] = np.geomspace(quickest, slowest, len(own))
+            points.append(layout.typical)
+            for name, values in self.likelihood.model.start(lags, layout.modulators).items():
                 points[-1][layout.places[name]] = values
         return points

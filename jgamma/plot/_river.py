@@ -98,10 +98,11 @@ def kernels(fit: dkr.Fit | dkr.Posterior, *, level: float = 0.95, ax: "Axes | No
     fits = fit._fits(_DRAWS) if isinstance(fit, dkr.Posterior) else [fit]
     draws = pd.concat([_responses(each).stack() for each in fits], axis=1).sort_index().fillna(0)
     responses, ax = draws.mean(axis=1).unstack(), axes(ax)
+    inputs = {n: f" ({name})" for n, name in fit_of(fit).windows.get("input", {}).items()}
     lags, sizes = responses.index.to_numpy(), responses.abs()
     for window, column in responses.items():
         lag = sizes[window] @ lags / (sizes[window].sum() or np.nan)
-        label = f"window {window}: {column.sum():.0%}, mean lag {lag:.1f}"
+        label = f"window {window}{inputs.get(window, '')}: {column.sum():.0%}, mean lag {lag:.1f}"
         colour = ax.plot(column, ".-", markersize=4, label=label)[0].get_color()
         if is_posterior:
             band = np.quantile(draws.xs(window, level="window"), ends, axis=1)
@@ -123,7 +124,8 @@ def kernels(fit: dkr.Fit | dkr.Posterior, *, level: float = 0.95, ax: "Axes | No
 
 def _responses(fit: dkr.Fit) -> pd.DataFrame:
     """The kernels, each scaled by its window's share of the gain."""
-    gains = fit.windows["gain"]
+    windows = fit.windows
+    gains = windows["share" if "share" in windows else "gain"]  # inputs may differ in their units
     return fit.kernels * gains / gains.abs().sum()
 
 

@@ -1,4 +1,4 @@
-"""Both baselines as their definitions read, in NumPy and SciPy."""
+"""The baselines as their definitions read, in NumPy and SciPy."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,11 @@ import scipy.special
 import scipy.stats
 
 from tests.garma import brute_force as garma
+
+PER_INPUT = (
+    *("ceiling", "capacity", "evaporation", "drying_intercept", "drying_slope", "interception"),
+    *("percolation", "snow_threshold", "snow_transition", "snow_melt", "snow_cover"),
+)
 
 
 def convolve(x, kernel):
@@ -28,31 +33,76 @@ def classic_log_likelihood(vector, y, x, z):
     return garma.log_likelihood(y, baseline, vector[-3:-2], vector[-2:-1], vector[-1], "identity")
 
 
-def catchment_baseline(p, x, z, max_lag):
-    pack, wetness, water, before = 0, 0.5, [], []
-    for rain, weather in zip(x, z, strict=True):
-        excess = (weather[0] - p["snow_threshold"]) / p["snow_transition"]
+def after_snow(p, x, z):
+    if "snow_threshold" not in p:
+        return x
+    pack, water = 0, []
+    for rain, warmth in zip(x, z[:, 0], strict=True):
+        excess = (warmth - p["snow_threshold"]) / p["snow_transition"]
         snow = rain * scipy.special.expit(-excess)
         potential = p["snow_melt"] * p["snow_transition"] * np.logaddexp(0, excess)
         melt = (pack + snow) * potential / (pack + snow + potential + p["snow_cover"])
         pack += snow - melt
         water.append(rain - snow + melt)
+    return np.array(water)
+
+
+def odds(p, i, z, wetness):
+    pairs = zip(z.T, p["memory"], strict=True)
+    smooth = [pd.Series(c).ewm(alpha=-np.expm1(-1 / memory)).mean() for c, memory in pairs]
+    level = np.exp(p["intercept"][i] + p["slope"][i] @ np.array(smooth))
+    return level * (np.array(wetness) + 0.01) ** p["wetness_power"][i]
+
+
+def through_window(p, i, water, max_lag):
+    cdf = scipy.stats.gamma.cdf(np.arange(max_lag + 1), p["delta"][i], scale=p["sigma"][i])
+    return convolve(water, np.diff(cdf) / cdf[-1])
+
+
+def exponential_baseline(p, x, z, max_lag):
+    water, wetness, before = after_snow(p, x, z), 0.5, []
+    for share, weather in zip(water / p["capacity"], z, strict=True):
         before.append(wetness)
-        share = water[-1] / p["capacity"]
         wetness += share * (1 - wetness**2) / (1 + share * (1 + wetness))
         wetness /= 1 + np.exp(p["drying_intercept"] + weather @ p["drying_slope"]) * (2 - wetness)
-    pairs = zip(z.T, p["memory"], strict=True)
-    smooth = np.array(
-        [pd.Series(c).ewm(alpha=-np.expm1(-1 / memory)).mean() for c, memory in pairs]
-    )
-    total = p["base_flow"]
-    for i, power in enumerate(p["wetness_power"]):
-        gain = (
-            np.exp(p["intercept"][i] + p["slope"][i] @ smooth) * (np.array(before) + 0.01) ** power
-        )
-        cdf = scipy.stats.gamma.cdf(np.arange(max_lag + 1), p["delta"][i], scale=p["sigma"][i])
-        total = total + convolve(gain * water, np.diff(cdf) / cdf[-1])
-    return total
+    windows = range(len(p["delta"]))
+    flows = [through_window(p, i, odds(p, i, z, before) * water, max_lag) for i in windows]
+    return p["base_flow"] + sum(flows)
+
+
+def through_soil(p, x, z):
+    """The runoff and the wetness, by keeping account of the water in the soil."""
+    content, capacity, runoff, before = 0, p["capacity"], [], []
+    for water, weather in zip(after_snow(p, x, z), z, strict=True):
+        before.append(wetness := content / capacity)
+        softplus = np.logaddexp(0, p["drying_intercept"] + weather @ p["drying_slope"])
+        demand = p["evaporation"] * (softplus + 0.001)
+        caught = p["interception"] * demand / (water + p["interception"] * demand)
+        fallen = water * (1 - caught)
+        taken = fallen * (1 - wetness**2) / (1 + fallen / capacity * (1 + wetness))
+        rate = p["percolation"] * ((content + taken) / capacity) ** 4
+        content = (content + taken) / (1 + demand * caught / capacity + rate)
+        runoff.append(fallen - taken + rate * content)
+    return np.array(runoff), before
+
+
+def bounded_baseline(p, x, z, max_lag, inputs=(0, 0)):
+    direct = stored = 0
+    for column, rain in enumerate(np.reshape(x, (len(x), -1)).T):
+        own = {name: p[name][column] for name in PER_INPUT if name in p and x.ndim > 1}
+        runoff, wetness = through_soil(p | own, rain, z)
+        each = {i: odds(p, i, z, wetness) for i in np.flatnonzero(np.equal(inputs, column))}
+        for i in each:
+            gain = (p | own)["ceiling"] * each[i] / (1 + sum(each.values()))
+            flow = through_window(p, i, gain * runoff, max_lag)
+            stored += flow * scipy.special.expit(p["store_logit"][i])
+            direct += flow * scipy.special.expit(-p["store_logit"][i])
+    content, drained = 0, []
+    for inflow in stored:
+        full = content + inflow
+        content = full / np.hypot(1, full / p["store_capacity"])
+        drained.append(full - content)
+    return p["base_flow"] + direct + drained
 
 
 def softplus_link(scale):

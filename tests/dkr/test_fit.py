@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pandas as pd
@@ -8,10 +10,12 @@ import scipy.stats
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jgamma
 from examples import river
 from jgamma import datasets, dkr
 from tests.dkr import brute_force
 from tests.garma import brute_force as garma
+from tests.saved.make import FITS, FOLDER
 
 pytestmark = pytest.mark.optimized
 
@@ -35,16 +39,50 @@ def test_fulda_is_predicted_well_with_honest_intervals(example):
     assert fit.converged
     assert fit.windows["mean_lag"].is_monotonic_increasing
     assert abs(fit.params["snow_threshold"]) < 4  # degrees Celsius
-    assert scores.loc["rain alone", "nse"] >= 0.78
+    assert scores.loc["rain alone", "nse"] >= 0.857
     assert scores.loc["1 ahead", "nse"] >= 0.92
     assert scores["coverage"].drop("persistence").between(0.85, 0.95).all()
     assert scores.loc[["1 ahead", "3 ahead", "rain alone"], "crps"].is_monotonic_increasing
     assert scores.loc["persistence", "crps"] == pytest.approx(Y.diff()[TRAIN:].abs().mean())
 
 
+def test_intervals_and_the_printed_nse_come_from_blocks_that_were_left_out(fit):
+    own, y = fit.predict(X, Z)["baseline"][365:TRAIN], Y[365:TRAIN]
+    assert 0.8 < fit.cross_validated_nse < dkr.nse(y, own) - 0.01
+    assert f"NSE from the weather alone: {fit.cross_validated_nse:.3f}\nlog" in str(fit)
+
+    # A fit that never saw the last fifth predicts it as the cross-validation did.
+    start = TRAIN - len(y) // 5
+    blind = dkr.Model().fit(Y[:TRAIN].mask(np.arange(TRAIN) >= start), X[:TRAIN], Z[:TRAIN])
+    unseen = blind.predict(X, Z)["baseline"][start:TRAIN]
+    gaps = [np.std(each - unseen) for each in (fit._held_out[start:], own[start - 365 :])]
+    assert gaps[0] < gaps[1] / 3
+
+    wrong = dataclasses.replace(fit, _held_out=np.roll(fit._held_out, 100))
+    assert "Warning: below 0.5 that is poor" in str(wrong)
+    widths = [each.predict(X, Z).eval("upper / lower").median() for each in (fit, wrong)]
+    assert widths[1] > 2 * widths[0]
+
+
+def test_a_fit_has_the_names_of_the_exponential_form_too(fit):
+    old = jgamma.load(FOLDER / "river.v1.json")
+    assert set(old.params.index) < set(fit.params.index)
+    assert list(fit.windows)[:3] == list(old.windows) == ["mean_lag", "peak_lag", "gain"]
+    flow = fit.predict(X, Z)["baseline"][:TRAIN].mean() - fit.params["base_flow"]
+    assert fit.windows["gain"].sum() == pytest.approx(flow / X[:TRAIN].mean(), rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_exponential_form_gives_the_fit_that_was_saved():
+    old = jgamma.load(FOLDER / "river.v1.json")
+    new = FITS["river"]()
+    assert ((new.params - old.params).abs() <= 0.01 * old.stderr + 1e-12).all()
+    assert np.isnan(old.cross_validated_nse)
+
+
 def test_fit_agrees_with_the_definition_of_its_model(fit):
     params = jax.device_get(dkr.Model().unpack(fit.params.sort_index()))
-    baseline = brute_force.catchment_baseline(params, X, Z.to_numpy()[:, None], 365)
+    baseline = brute_force.bounded_baseline(params, X.to_numpy(), Z.to_numpy()[:, None], 365)
     link = brute_force.softplus_link(params["link_scale"])
 
     def mean(y):

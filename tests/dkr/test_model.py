@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -5,18 +7,20 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import datasets, dkr
+from jgamma.dkr._params import read_params
 from tests.dkr import brute_force
 from tests.garma import brute_force as garma
 
 RIVER = datasets.fulda()[:120]
 Y, X, Z = (RIVER[name].to_numpy() for name in ("flow_mm", "precip_mm", "temp_c"))
 TWO = RIVER[["temp_c", "temp_max_c"]].to_numpy()
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 # The second kernel starts at lag 2, and ends well past the end of the series.
 CLASSIC = np.array(
     [3, -0.002, np.log(1.5), np.log(4), 0.8, 0.01, np.log(3), np.log(30), 0.1, 0.05, 5]
 )
-CATCHMENT = {
+EXPONENTIAL = {
     "intercept": [-1, -0.5],
     "slope": [[-0.03, 0.01], [0.02, -0.04]],
     "wetness_power": [2, 0.5],
@@ -36,6 +40,24 @@ CATCHMENT = {
     "ma": [0.2],
     "shape": 30,
 }
+BOUNDED = EXPONENTIAL | {
+    "store_logit": [1, -0.5],
+    "ceiling": 1.4,
+    "evaporation": 1.5,
+    "drying_intercept": 0.3,
+    "interception": 0.5,
+    "percolation": 0.02,
+    "store_capacity": 8,
+}
+# The first and the third window take the second input.
+SEVERAL = (
+    BOUNDED
+    | {name: [BOUNDED[name], 1.3 * np.array(BOUNDED[name])] for name in brute_force.PER_INPUT}
+    | {
+        name: [*BOUNDED[name], 0.8 * np.array(BOUNDED[name][0])]
+        for name in ("intercept", "slope", "wetness_power", "delta", "sigma", "store_logit")
+    }
+)
 
 
 def test_worked_example():
@@ -65,19 +87,33 @@ def test_classic_likelihood_and_gradient_agree_with_the_definition():
     assert_allclose(gradient, garma.gradient(plain, CLASSIC, np.full(11, 1e-6)), rtol=1e-6)
 
 
-def test_recommended_likelihood_and_gradient_agree_with_the_definition():
-    model = dkr.Model(max_lag=50, warmup=10)
-    layout, vector = model._layout(2, snow=True), np.asarray(model.pack(CATCHMENT))
+@pytest.mark.parametrize(
+    ("params", "windows", "x", "definition"),
+    [
+        (BOUNDED, 2, X, brute_force.bounded_baseline),
+        slow(EXPONENTIAL, 2, X, brute_force.exponential_baseline),
+        slow(
+            SEVERAL,
+            [dkr.Window(1), dkr.Window(0), dkr.Window(1)],
+            np.column_stack([X, 2 * X[::-1]]),
+            functools.partial(brute_force.bounded_baseline, inputs=(1, 0, 1)),
+        ),
+    ],
+)
+def test_likelihood_and_gradient_agree_with_the_definition(params, windows, x, definition):
+    model = dkr.Model(windows, max_lag=50, warmup=10)
+    params = {name: np.array(value, float) for name, value in params.items()}
+    layout, vector = read_params(model._forms, params)[0].layout, np.asarray(model.pack(params))
 
     def plain(vector):
         p = layout.split(vector)
         p |= {name: np.exp(p[name]) for name in ("delta", "sigma")}
         link = brute_force.softplus_link(p["link_scale"])
-        baseline = link[0](brute_force.catchment_baseline(p, X, TWO, 50))
+        baseline = link[0](definition(p, x, TWO, 50))
         scale = garma.means(Y, baseline, p["ar"], p["ma"], link) / p["shape"]
         return scipy.stats.gamma.logpdf(Y, p["shape"], scale=scale)[10:].sum()
 
-    ours = jax.value_and_grad(lambda v: model.log_likelihood(model.unpack(v, 2), Y, X, TWO))
+    ours = jax.value_and_grad(lambda v: model.log_likelihood(model.unpack(v, 2), Y, x, TWO))
     value, gradient = jax.jit(ours)(vector)
     assert_allclose(value, plain(vector), rtol=1e-12)
     expected = garma.gradient(plain, vector, np.full(len(vector), 1e-6))
@@ -87,10 +123,19 @@ def test_recommended_likelihood_and_gradient_agree_with_the_definition():
 @pytest.mark.slow
 def test_simulated_flows_are_gamma_around_the_prediction():
     model, x, z = dkr.Model(max_lag=50), np.tile(X, 20), np.tile(TWO, (20, 1))
-    y = model.simulate(jax.random.key(0), CATCHMENT, x, z)
-    ratios = y / model.predict(CATCHMENT, y, x, z).mean
+    y = model.simulate(jax.random.key(0), BOUNDED, x, z)
+    ratios = y / model.predict(BOUNDED, y, x, z).mean
     assert scipy.stats.kstest(ratios, scipy.stats.gamma(30, scale=1 / 30).cdf).pvalue > 0.01
-    assert np.isnan(model.predict(CATCHMENT | {"memory": [5, -30]}, y, x, z).mean).all()
+    assert np.isnan(model.predict(BOUNDED | {"memory": [5, -30]}, y, x, z).mean).all()
+
+
+@pytest.mark.parametrize(("modulators", "size"), [(0, 15), (1, 19), (1, 23), (2, 23), (2, 27)])
+def test_the_exponential_form_is_known_by_its_length_and_by_its_names(modulators, size):
+    vector, own = np.linspace(0.1, 0.9, size), dkr.Model(form="exponential")
+    params = dkr.Model().unpack(vector, modulators)
+    assert params.keys() <= EXPONENTIAL.keys()
+    jax.tree.map(assert_array_equal, params, own.unpack(vector, modulators))
+    assert_allclose(dkr.Model().pack(params), vector)
 
 
 def test_without_flows_or_modulators():
@@ -104,12 +149,15 @@ def test_without_flows_or_modulators():
     ("call", "message"),
     [
         (lambda: dkr.Model(windows=0), "windows must be a whole number, at least 1"),
+        (lambda: dkr.Model(form="linear"), "'bounded', 'exponential'"),
+        (lambda: dkr.Model(form="exponential").pack(BOUNDED), "must have these keys"),
+        (lambda: dkr.Model({0: 1, 1: 2}).predict(SEVERAL, Y, X, TWO), "x must have 2 columns"),
         (lambda: dkr.Model(kernel="box"), "'gamma', 'gaussian', 'triangular'"),
         (lambda: dkr.Model.classic(2, (1, 1)).unpack([1, 2]), "there are 11 parameters"),
         (lambda: dkr.Model().predict({"slope": [1, 1]}, Y, X, Z), "must have these keys"),
         (lambda: dkr.Model().predict(CLASSIC, Y, X, Z), "unpack a flat vector first"),
-        (lambda: dkr.Model().predict(CATCHMENT, Y, X, Z), "2 columns"),
-        (lambda: dkr.Model().predict(CATCHMENT, Y[1:], X, TWO), r"y \(119,\)"),
+        (lambda: dkr.Model().predict(EXPONENTIAL, Y, X, Z), "2 columns"),
+        (lambda: dkr.Model().predict(EXPONENTIAL, Y[1:], X, TWO), r"y \(119,\)"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

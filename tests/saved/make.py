@@ -16,12 +16,23 @@ TRIAL, RIVER = datasets.gbsg2()[::5], datasets.fulda().round(2)
 FLOW, RAIN, WARMTH = (RIVER[name][:400] for name in ("flow_mm", "precip_mm", "temp_c"))
 LATER = RIVER[400:404]
 
+
+def gauges(rain):
+    return pd.DataFrame({"rain": rain, "late": rain.shift(3, fill_value=0)})
+
+
 FITS = {
     "column": lambda: mle.fit(stats.prentice, TRIAL["time"], fixed={"q": 1}),
     "garma": lambda: garma.Model().select(
         FLOW.mask(FLOW == 1)[:150], WARMTH[:150], max_order=(1, 1), detection_limit=0.4
     ),
-    "river": lambda: dkr.Model(1, max_lag=30, snow=True).fit(FLOW, RAIN, WARMTH),
+    "river": lambda: dkr.Model(1, max_lag=30, snow=True, form="exponential").fit(
+        FLOW, RAIN, WARMTH
+    ),
+    "bounded": lambda: dkr.Model(1, max_lag=30, snow=True).fit(FLOW, RAIN, WARMTH),
+    "inputs": lambda: dkr.Model([dkr.Window("rain"), dkr.Window("late", [])], max_lag=30).fit(
+        FLOW, gauges(RAIN), WARMTH
+    ),
     "classic": lambda: dkr.Model.classic(1, warmup=20).fit(FLOW, RAIN, WARMTH),
     "survival": lambda: survival.Model(mu="tgrade + bs(age, df=3)", sigma="horTh").fit(
         TRIAL, "time", "cens"
@@ -50,8 +61,10 @@ def outputs(kind, fit):
     tables = [fit.summary()]
     if kind == "garma":
         tables += [fit.predict()[-5:], fit.candidates]
-    elif kind in ("river", "classic"):
+    elif kind in ("river", "bounded", "classic"):
         tables += [fit.forecast(LATER["precip_mm"], LATER["temp_c"]), fit.windows]
+    elif kind == "inputs":
+        tables += [fit.forecast(gauges(LATER["precip_mm"]), LATER["temp_c"]), fit.kernels[:3]]
     elif kind == "survival":
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.residuals("martingale")[:5]]
     elif kind == "zeros":
