@@ -45,6 +45,8 @@ class BaselineModel(ABC):
 
     name: ClassVar[str]
     method: ClassVar[str]  # of fitting, by default
+    # The mean lags of an input's quickest and slowest window, at each start of a search.
+    start_lags: ClassVar[tuple[tuple[float, float], ...]] = ((2, 30), (1, 8), (4, 100))
     max_lag: int
 
     @abstractmethod

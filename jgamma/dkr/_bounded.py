@@ -32,6 +32,7 @@ class Bounded(Catchment):
     """`inputs` has, for each window, the column of x that it takes."""
 
     form = "bounded"
+    start_lags = ((1.5, 35),)  # more starts gained nothing in cross-validation
     inputs: tuple[int, ...]
 
     def fields(self, snow: bool) -> tuple[Field, ...]:

@@ -49,10 +49,10 @@ def evaluate(problem: Problem) -> LeastSquares:
 
 
 @np.errstate(all="ignore")
-def approach(problem: Problem) -> LeastSquares:
-    """The end of Gauss-Newton steps from the problem's start, once they gain little."""
+def approach(problem: Problem, enough: float = 0.02) -> LeastSquares:
+    """The end of Gauss-Newton steps from the problem's start, once they gain under `enough`."""
     at, start = _evaluator(problem)
-    return at(trust_region(lambda u: at(u).derivatives, start, 0.02) if len(start) else start)
+    return at(trust_region(lambda u: at(u).derivatives, start, enough) if len(start) else start)
 
 
 @np.errstate(all="ignore")

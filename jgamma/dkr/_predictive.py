@@ -1,4 +1,4 @@
-"""How far flows stray from their predictions, learnt from the fitted record for one lead.
+"""How far flows stray from their predictions, learnt for one lead from those of the fitted record.
 
 The GARMA's single shape is too wide in a recession and too narrow in a storm, and says nothing
 reliable of longer leads. So for intervals the flow is gamma around its prediction, with a log shape
@@ -32,6 +32,9 @@ from jgamma.dkr._baseline import between
 from jgamma.stats._kinds import MeanGammaDist
 
 _SHAPES = (0.02, 1e8)
+# A flood on a dry bed can be a million times its prediction, and would alone decide the shape. So
+# there, though not in the probabilities, it counts as no more than this many times.
+_WILDEST = 100
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -74,7 +77,7 @@ class PredictiveDistribution(NamedTuple):
             )
         limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy()
         design, flows, means = _design(signs, limits)[used], y.values[used], mean[used]
-        weights = _fit_weights(design, flows, means, y.limit_or_none)
+        weights = _fit_weights(design, flows, np.maximum(means, flows / _WILDEST), y.limit_or_none)
         log_cdf, log_sf = _log_tails(np.maximum(flows, y.limit), design @ weights, means)
         # Censored flows are spread evenly over the probability below the limit.
         censored = y.censored[used]

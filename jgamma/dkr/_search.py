@@ -17,8 +17,6 @@ from jgamma.dkr._likelihood import DYNAMICS, RiverLikelihood
 from jgamma.dkr._river import River
 from jgamma.dkr._snow import SNOW
 
-# The mean lags of the quickest and the slowest window at each start.
-_START_LAGS = ((2.0, 30.0), (1.0, 8.0), (4.0, 100.0))
 # Coordinates of the snow threshold: 1.5 and 0.3 standard deviations below the modulator's mean.
 _START_THRESHOLDS = (-1.0, 1.4)
 # The first AR and MA coordinates at each start: persistent errors, none, and long memory.
@@ -26,6 +24,8 @@ _START_DYNAMICS = ((1.5, 0.0), (0.0, 0.0), (2.0, -0.5))
 _JOINT_STARTS = 3
 _MAX_ROUNDS = 5
 _FOLDS = 5
+# Gauss-Newton steps on a fold end at this gain, which is about half a standard error.
+_ENOUGH_IN_A_FOLD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class RiverSearch:
             if method == "joint":
                 end = _least_squares.evaluate(others.problem(search(others.problem(point)).z))
             else:
-                end = _least_squares.approach(others.problem(point))
+                end = _least_squares.approach(others.problem(point), _ENOUGH_IN_A_FOLD)
             baseline[start:stop] = end.values[start:stop]
         return baseline
 
@@ -145,7 +145,7 @@ class RiverSearch:
     def _starts(self) -> list[Floats]:
         """The points of typical rivers, with windows over different ranges of lags."""
         layout, points = self.likelihood.layout, []
-        for quickest, slowest in _START_LAGS:
+        for quickest, slowest in self.likelihood.model.start_lags:
             lags = np.full(layout.windows, np.sqrt(quickest * slowest))
             for own in layout.groups:
                 if len(own) > 1:
