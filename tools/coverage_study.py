@@ -54,6 +54,15 @@ def dkr_studies() -> Iterator[Study]:
     catchment |= {"base_flow": 0.1, "memory[z1]": 20, "capacity": 150, "drying_intercept": -5}
     catchment |= {"drying_slope[z1]": 0.1, "link_scale": 1} | dynamics
 
+    bounded = catchment | {"window1.store_logit": 1, "window2.store_logit": -1, "ceiling": 1.3}
+    bounded |= {
+        "window1.intercept": 0.8,
+        "window1.wetness_power": 0.6,
+        "window2.wetness_power": 0.3,
+    }
+    bounded |= {"evaporation": 1.5, "drying_intercept": -0.2, "drying_slope[z1]": 0.2}
+    bounded |= {"interception": 0.5, "percolation": 0.01, "store_capacity": 25}
+
     def study(name: str, model: dkr.Model, truth: dict[str, float], method: str) -> Study:
         def fit(seed: int) -> mle.Fit:
             y = model.simulate(jax.random.key(seed), pd.Series(truth), x, z)
@@ -63,7 +72,8 @@ def dkr_studies() -> Iterator[Study]:
 
     for method in ("joint", "two-stage"):
         yield study("classic DKR", dkr.Model.classic(2, (1, 1), warmup=100), classic, method)
-        yield study("DKR", dkr.Model(snow=False), catchment, method)
+        yield study("exponential DKR", dkr.Model(snow=False, form="exponential"), catchment, method)
+        yield study("bounded DKR", dkr.Model(snow=False), bounded, method)
 
 
 def main(words: list[str]) -> None:

@@ -47,6 +47,8 @@ class BaselineModel(ABC):
     method: ClassVar[str]  # of fitting, by default
     # The mean lags of an input's quickest and slowest window, at each start of a search.
     start_lags: ClassVar[tuple[tuple[float, float], ...]] = ((2, 30), (1, 8), (4, 100))
+    # With fewer flows than this for each parameter, the penalty would decide the estimates.
+    flows_per_parameter: ClassVar[int] = 5
     max_lag: int
 
     @abstractmethod

@@ -33,6 +33,7 @@ class Bounded(Catchment):
 
     form = "bounded"
     start_lags = ((1.5, 35),)  # more starts gained nothing in cross-validation
+    flows_per_parameter = 3  # so that any record will do that does for the exponential form
     inputs: tuple[int, ...]
 
     def fields(self, snow: bool) -> tuple[Field, ...]:

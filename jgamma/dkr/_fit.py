@@ -30,8 +30,6 @@ from jgamma.dkr._search import RiverSearch
 from jgamma.dkr._snow import SNOW
 
 METHODS = {"two-stage": RiverSearch.two_stage, "joint": RiverSearch.joint}
-# With fewer flows than this for each parameter, the penalty would decide the estimates.
-_FLOWS_PER_PARAMETER = 5
 _SHORT_RECORD = " The record is short, so expect the intervals to be too narrow on new data."
 
 
@@ -99,7 +97,7 @@ def estimate(
     """The end of the search, after checking the record against the model."""
     if isinstance(model, Classic):  # whose mean is 0 until it has rained
         warmup = max(warmup, int(np.argmax(river.x > 0)))
-    _check(river, layout, warmup)
+    _check(river, model.flows_per_parameter * layout.size, warmup)
     labels = np.array(layout.labels(*river.column_labels))
     held = read_fixed(fixed, labels.tolist(), labels[layout.positive].tolist())
     if clashes := [name for name in unused if held.get(name, 0) != 0]:
@@ -123,9 +121,9 @@ def _exact_log_likelihood(params: Params, data: Any, warmup: Array) -> Array:
     return _predict.log_likelihood(data.model, data.gaps, warmup, params, *series)
 
 
-def _check(river: River, layout: Layout, warmup: int) -> None:
+def _check(river: River, flows: int, warmup: int) -> None:
     remedy = "use a longer record, fewer windows or a shorter warmup"
-    river.y.check_enough(_FLOWS_PER_PARAMETER * layout.size, warmup, remedy)
+    river.y.check_enough(flows, warmup, remedy)
     for rain in river.inputs.columns:
         if not rain.values.any():
             raise ValueError(f"{rain.name} is 0 throughout; without rain it has no windows to fit")
