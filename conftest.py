@@ -1,5 +1,6 @@
 """Set-up shared by the tests and the doctests."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 os.environ["JGAMMA_CACHE_DIR"] = "off"  # a test that wants a cache names a folder of its own
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
+gc.set_threshold(50_000)  # tracing makes objects so quickly that collecting them is costly
 
 # The tests spend their time compiling, which these make up to three times quicker. They change
 # rounding and slow the code down, so tests of accuracy and long runs are marked `optimized`.

@@ -34,6 +34,7 @@ ANALYSES = [
         "mle.Objective*",
         "*.Fit*",
         "mle.ColumnFit*",
+        "dkr.Window*",
         "mle.compare",
         "mle.fit_each",
         "*Posterior*",

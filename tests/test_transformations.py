@@ -20,8 +20,10 @@ QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
 # Outside their likelihoods these only convert parameters for a kernel that another home has too.
 SHARE_A_KERNEL = (
     *("meangamma", "gengamma", "prentice", "pearson3", "poisson", "truncgin", "Censored"),
-    *("gammaratio", "stats.beta", "negbinom"),
+    *("gammaratio", "stats.beta", "stats.t", "negbinom"),
 )
+# Their gradients take a minute each to compile, and the tests of their own packages run them.
+COSTLY_GRADIENTS = ("abtest", "Arm", "Truncated")
 every_entry = pytest.mark.parametrize(
     "entry",
     [
@@ -118,7 +120,7 @@ def check_gradients_with_constant_data(entry, plain, whole):
     units = [np.abs(each).max() or 1.0 for each in zip(*results, strict=True)]
     totals = jax.vmap(jax.vmap(functools.partial(total, units=units)))
     gradient = (jax.jit if whole else unoptimized)(jax.grad(lambda x: totals(run(x)).sum()))
-    if not whole and entry.home.endswith(SHARE_A_KERNEL):
+    if not whole and entry.home.endswith(COSTLY_GRADIENTS):
         shapes = jax.tree.map(lambda x: x.shape, gradient.lower(given).out_info)
         assert shapes == jax.tree.map(np.shape, given)
         return
@@ -149,8 +151,9 @@ def check_export_under_strict_promotion(entry, plain, whole):
 def test_every_transformation_agrees_with_the_plain_call(entry, request):
     # To compile and run all of every entry's programs would take CI past its hour.
     plain, whole = unoptimized(entry), entry.is_likelihood or request.config.option.whole_battery
-    check_values_with_constant_parameters(entry, plain)
-    check_gradients_with_constant_data(entry, plain, whole)
+    if whole or not entry.home.endswith(SHARE_A_KERNEL):
+        check_values_with_constant_parameters(entry, plain)
+        check_gradients_with_constant_data(entry, plain, whole)
     check_export_under_strict_promotion(entry, plain, whole)
 
 

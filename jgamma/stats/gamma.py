@@ -69,7 +69,7 @@ def log_sample(key: Array, shape: Real, rate: Real = 1.0, size: Size = None) -> 
 
     Examples
     --------
-    >>> bool(jnp.isfinite(log_sample(jax.random.key(0), 1e-6, size=100)).all())
+    >>> bool(jax.numpy.isfinite(log_sample(jax.random.key(0), 1e-6, size=100)).all())
     True
     """
     return GammaDist(shape, rate).log_sample(key, size)

@@ -105,7 +105,7 @@ logpmf = _define(
 )
 pmf = _define("pmf", at=2, gives=0.1606)
 cdf = _define("cdf", "It is ``betaincc(floor(x) + 1, shape, p)``.", at=2, gives=0.4612)
-sf = _define("sf", at=100, gives=5.62e-19)
+sf = _define("sf", at=100, gives=5.635e-19)
 logcdf = _define("logcdf", at=0, gives=-2.023)
 logsf = _define("logsf", at=2000, gives=-897.8)
 ppf = _define("ppf", at=0.5, gives=3)

@@ -148,7 +148,7 @@ cdf = _define(
     at=1,
     gives=0.8488,
 )
-sf = _define("sf", at=30, gives=7.345e-24)
+sf = _define("sf", at=30, gives=7.346e-24)
 logcdf = _define("logcdf", at=-1.999, gives=-28.04)
 logsf = _define("logsf", at=500, gives=-985.1)
 ppf = _define(

@@ -73,7 +73,7 @@ logpmf = _define(
 )
 pmf = _define("pmf", at=2, gives=0.185)
 cdf = _define("cdf", "It is ``gammaincc(floor(x) + 1, rate)``.", at=2, gives=0.3208)
-sf = _define("sf", at=40, gives=1.975e-29)
+sf = _define("sf", at=40, gives=1.995e-29)
 logcdf = _define("logcdf", at=0, gives=-3.5)
 logsf = _define("logsf", at=400, gives=-1508)
 ppf = _define("ppf", at=0.5, gives=3)

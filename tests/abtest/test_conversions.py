@@ -40,7 +40,8 @@ def test_two_arms_agree_with_mpmath_from_no_successes_to_a_billion_trials():
         assert_to_rounding(values, truth, X, Y)
 
 
-@pytest.mark.parametrize("of_ratio", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("of_ratio", [False, True])
 def test_intervals_end_where_mpmath_finds_their_tails(of_ratio):
     point, above = (PAIRS[5] - 1, PAIRS[10]) if of_ratio else (PAIRS[4], PAIRS[8])
     function = abtest.relative_loss_interval if of_ratio else abtest.difference_interval
@@ -51,7 +52,8 @@ def test_intervals_end_where_mpmath_finds_their_tails(of_ratio):
     assert_allclose(np.where(above > 0.5, low, high)[telling], point[telling], rtol=1e-10)
 
 
-@pytest.mark.parametrize("better", ["higher", pytest.param("lower", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("better", ["higher", "lower"])
 def test_three_arms_agree_with_mpmath(better):
     successes, trials, lift, *expected, best = map(np.array, zip(*REFERENCE[better], strict=True))
     arms = posterior(successes, trials)

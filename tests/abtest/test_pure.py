@@ -49,6 +49,7 @@ def test_two_arms_agree_with_the_worked_values():
     assert_allclose(abtest.expected_loss(a, b) - loss, b.mean - a.mean, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_lifts_agree_with_mpmath():
     *x, shape_y, rate_y, lift, chance, loss = batch(*np.transpose(REFERENCE["lifts"]))
     x, y = Arm(*x), Arm(shape_y, rate_y)
@@ -56,6 +57,7 @@ def test_lifts_agree_with_mpmath():
     assert_allclose(abtest.expected_loss(y, x, lift), loss, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("better", ["higher", "lower"])
 def test_many_arms_agree_with_mpmath(better):
     *arms, chance, loss = batch(*np.swapaxes(REFERENCE[better], 0, 1))
@@ -88,6 +90,7 @@ def test_chances_sum_to_one_and_all_arms_agree_on_the_expected_best(better, sign
     assert (np.ptp(mean + sign * loss, axis=1) < 1e-14 * (mean + loss).max(1)).all()
 
 
+@pytest.mark.slow
 def test_absent_arms_change_nothing():
     arms = random_arms(3, seed=2)
     x, _, y = split(arms)
@@ -99,6 +102,7 @@ def test_absent_arms_change_nothing():
     assert_allclose(abtest.expected_loss_vs_best(arms, where=where).T, expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_large_batch_is_solved_in_blocks():
     # Exponential arms are lowest in proportion to their rates.
     rate = np.random.default_rng(3).uniform(0.1, 10, (3, 233, 3))

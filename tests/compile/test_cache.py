@@ -200,6 +200,7 @@ importlib.reload(jgamma)
 """
 
 
+@pytest.mark.slow
 def test_an_edit_never_runs_a_stale_program(folder, tmp_path):
     shutil.copytree(Path(jgamma.__file__).parent, tmp_path / "jgamma")
     means = [mean_in_a_new_process(folder, tmp_path, first) for first in ("", EDIT_AND_RELOAD, "")]
@@ -207,12 +208,14 @@ def test_an_edit_never_runs_a_stale_program(folder, tmp_path):
     assert len(list(folder.iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_many_processes_at_once(folder):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(mean_in_a_new_process, [folder] * 4)) == [1.5] * 4
     assert len(list(folder.iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_it_works_beside_jaxs_own_cache(tmp_path):
     theirs = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),

@@ -62,6 +62,7 @@ def test_two_numbers_keep_their_slope_and_dates_as_text_are_refused():
         read(FRAME.reset_index().astype({"day": str}))
 
 
+@pytest.mark.slow
 def test_a_fit_with_categories_is_that_with_indicators_even_once_loaded(tmp_path):
     y = np.random.default_rng(0).gamma(9, QUARTER)
     clean = garma.Model((1, 0)).fit(y, INDICATORS)

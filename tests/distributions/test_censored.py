@@ -64,6 +64,7 @@ INTERVALS = [
 ]
 
 
+@pytest.mark.slow
 def test_intervals_agree_with_mpmath_however_far_out_or_narrow():
     def log_prob(shape):
         return IntervalCensored(Gamma(shape, 1)).log_prob([*INTERVALS, (3, 3)])

@@ -29,7 +29,9 @@ def fit():
 class TestAFit:
     def test_finds_the_lag_and_the_gain_of_an_upstream_flow(self, fit):
         assert fit.converged
-        assert fit.cross_validated_nse > 0.88
+        # The rain alone could at best predict the Fulda's own flow.
+        at_best = dkr.nse(Y, 34.4 * FULDA["flow_mm"] + UPSTREAM.mean())
+        assert 1 - fit.cross_validated_nse < (1 - at_best) / 3
         assert list(fit.windows["input"]) == ["rain", "rain", "upstream"]
         assert fit.windows.loc[3, "peak_lag"] == 3
         assert fit.windows.loc[3, "gain"] == pytest.approx(1, abs=0.15)

@@ -23,6 +23,7 @@ def scipy_weights(kind, a, b):
     return np.diff(cdf) / (cdf[-1] - cdf[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gamma", "gaussian", "triangular"])
 def test_weights_and_their_slopes_agree_with_scipy(kind):
     kernel = getattr(dkr, f"{kind}_kernel")

@@ -29,6 +29,7 @@ def law(v, y=Y):
     return brute_force.marginal_law(y, v[0] + v[1] * SEASON, v[2:3], v[3:4], v[4])
 
 
+@pytest.mark.slow
 def test_fit_is_the_maximum_of_a_likelihood_from_dense_projections(fit):
     assert_is_maximum(fit, lambda v: np.nansum(law(v).logpdf(Y)))
     assert (fit.nobs, fit.missing) == ((~GONE).sum(), GONE.sum())

@@ -127,6 +127,7 @@ def test_partial_autocorrelations_give_roots_outside_the_unit_circle():
     assert_allclose(garma.stationary_ar([a, b, c]), [a - a * b - c * b, b - c * (a - a * b), c])
 
 
+@pytest.mark.slow
 def test_distribution_is_over_whole_series_with_gaps():
     ar = np.array([[0.5], [0.1]])
     law = garma.GammaGarma(BASELINE["log"], ar, [], 30, "log", validate_args=True)

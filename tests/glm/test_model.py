@@ -158,6 +158,7 @@ def test_weights_count_rows_and_an_average_has_its_own_sigma():
     assert_allclose(averages.params[:2], peer.params, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [glm.Model(mean="x", zero="x", link="inverse"), glm.Model("gengamma", "x", zero="1")],

@@ -35,6 +35,7 @@ def test_fixed_q_gives_the_special_case():
     assert general.log_likelihood == pytest.approx(-2632.096149, abs=1e-6)  # flexsurv's Weibull
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [{"ar2": 0.0}, {"ar1": 1.3, "intercept": 0.1}])
 def test_a_fixed_lag_gives_the_maximum_and_curvature_of_a_plain_likelihood(fixed):
     fit = garma.Model((3, 0)).fit(FLOW, fixed=fixed)

@@ -138,6 +138,7 @@ def test_what_cannot_be_fitted_is_named(family, x, message):
         mle.fit(family, x)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
 def test_a_shape_that_runs_off_until_its_slope_rounds_to_zero_has_not_converged():
     # An inverse gamma is the limit of an infinite shape_a, where half of such samples point.

@@ -68,6 +68,7 @@ def test_wald_s_intervals_are_on_the_log_scale():
     assert fit.robust().quantile(0.5).equals(fit.robust().quantile(0.5, method="wald"))
 
 
+@pytest.mark.slow
 def test_many_points_are_interpolated_closely(fit):
     p = 1 - np.geomspace(0.99, 1e-6, 60)
     assert_allclose(fit.quantile(p).iloc[3::14], fit.quantile(p[3::14]), rtol=3e-3)
@@ -90,6 +91,7 @@ def test_zeros_have_their_share_and_leave_the_rest_alone(fit, rain):
     assert "25 zeros" in repr(rain)
 
 
+@pytest.mark.slow
 def test_a_quantile_beside_the_zeros_is_profiled_over_their_share_too(rain):
     def fall(p, q):
         def total(v):
@@ -153,6 +155,7 @@ def test_any_censoring_and_late_entry_maximize_scipy_s_likelihood(family):
     )
 
 
+@pytest.mark.slow
 def test_the_quantile_of_a_count_is_whole():
     fit = mle.fit(stats.poisson, [3, 5, 4, 9, 2, 6])
     rates = fit.params["rate"], *fit.confint(method="profile").loc["rate"]
@@ -161,6 +164,7 @@ def test_the_quantile_of_a_count_is_whole():
     ]
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_bounds_entries_and_zeros(tmp_path):
     upper, entry = np.where(RAIN > 9, RAIN + 1, RAIN), np.where(RAIN > 5, 1, 0)
     fit = mle.fit("gengamma", pd.Series(RAIN), upper=upper, entry=entry, zero_mass=True)
@@ -185,6 +189,7 @@ def test_bad_bounds_are_named(arguments, message):
         mle.fit(stats.gamma, X, **arguments)
 
 
+@pytest.mark.slow
 def test_the_bound_of_a_pearson_iii_is_not_taken_as_known():
     fit = mle.fit("pearson3", np.random.default_rng(0).gamma(2, 3, 80))
     skew, loc, scale = fit.params

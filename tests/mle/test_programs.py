@@ -97,6 +97,7 @@ def test_a_fit_with_an_equal_optimizer_compiles_nothing(caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_only_the_latest_programs_are_kept():
     scale, one = jit_recent(lambda factor, x: factor * x, 1), jnp.ones(())
     gc.collect()

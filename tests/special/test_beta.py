@@ -56,6 +56,7 @@ def test_the_blocks_and_unrolled_loops_of_large_arrays_agree_with_mpmath():
     table.check(table.value_errors(got), tables.VALUE_BUDGET["float64"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "mode"), [("betainc", jax.jacfwd), ("betainccinv", jax.grad)])
 def test_gradients_agree_with_mpmath(name, mode):
     table = TABLES[name]
@@ -102,6 +103,7 @@ def test_limits_and_invalid_arguments():
         assert_array_equal(evaluate(special.log_betaincc, a, b, x), np.log(1 - lower))
 
 
+@pytest.mark.slow
 def test_slopes_at_the_ends_are_the_density():
     points = np.resize([[0, 1, 3.0], [0, 2.5, 1], [1, 4, 1], [1, 2, 2]], LOWER.args.shape)
     got = jax.jit(jax.vmap(jax.jacfwd(in_table_order("betainc"))))(points)

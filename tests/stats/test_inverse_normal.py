@@ -158,6 +158,7 @@ def cdf_by_quadrature(z, alpha, mu, positive):
     return np.where(z > 0, 1 - share + share * inner[1], (1 - share) * (1 - inner[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "hormann", "leydold"])
 @pytest.mark.parametrize("family", ["gin", "truncgin"])
 def test_draws_pass_ks_tests_against_quadrature(family, method):
