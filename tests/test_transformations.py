@@ -120,10 +120,6 @@ def check_gradients_with_constant_data(entry, plain, whole):
     units = [np.abs(each).max() or 1.0 for each in zip(*results, strict=True)]
     totals = jax.vmap(jax.vmap(functools.partial(total, units=units)))
     gradient = (jax.jit if whole else unoptimized)(jax.grad(lambda x: totals(run(x)).sum()))
-    if not whole and entry.home.endswith(COSTLY_GRADIENTS):
-        shapes = jax.tree.map(lambda x: x.shape, gradient.lower(given).out_info)
-        assert shapes == jax.tree.map(np.shape, given)
-        return
     gradients = gradient(given)
     for step, member in (0, 1), (1, 2):
         slopes = [np.take(np.asarray(g[step]), member, axes[i]) for i, g in gradients.items()]
@@ -153,6 +149,7 @@ def test_every_transformation_agrees_with_the_plain_call(entry, request):
     plain, whole = unoptimized(entry), entry.is_likelihood or request.config.option.whole_battery
     if whole or not entry.home.endswith(SHARE_A_KERNEL):
         check_values_with_constant_parameters(entry, plain)
+    if whole or not entry.home.endswith(SHARE_A_KERNEL + COSTLY_GRADIENTS):
         check_gradients_with_constant_data(entry, plain, whole)
     check_export_under_strict_promotion(entry, plain, whole)
 

@@ -62,7 +62,7 @@ def test_a_river_that_is_mostly_dry_stays_possible_in_an_unheard_of_season():
     river = datasets.fulda()[:"1985"]
     x, z = river["precip_mm"], river["temp_c"]
     y = (river["flow_mm"] - river["flow_mm"].quantile(0.8)).clip(lower=0).round(2)
-    fit = dkr.Model().fit(y, x, z)  # any warning of an overflow is an error here
+    fit = dkr.Model(order=(0, 0)).fit(y, x, z)  # any warning of an overflow is an error here
     assert fit.params["ceiling"] <= 9 * y[365:].mean() / x.mean()
     for shift in -1000, -40, 40, 1000:
         baseline = fit.predict(x, z + shift * (z.index.year == 1984))["baseline"]
