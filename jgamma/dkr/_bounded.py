@@ -17,7 +17,7 @@ from jax import Array
 from jgamma._numerics.recurrence import states_before
 from jgamma.dkr._baseline import Convolve, Response, Scales, between
 from jgamma.dkr._catchment import Catchment, linear_predictor, not_negative, wetted
-from jgamma.dkr._layout import Field, Params
+from jgamma.dkr._layout import Field, Params, windows_by_input
 from jgamma.dkr._snow import SNOW, after_snow
 
 # Added to the demand of the air, in units of `evaporation`, so that it never rounds to 0.
@@ -116,8 +116,7 @@ class Bounded(Catchment):
 
     def _shares(self, logits: Array) -> Array:
         """Each window's share of its input's runoff. The loss takes the rest, with a logit of 0."""
-        inputs = np.array(self.inputs)
-        groups = [np.flatnonzero(inputs == column) for column in np.unique(inputs)]
+        groups = windows_by_input(self.inputs)
         shares = [jax.nn.softmax(jnp.pad(logits[own], ((0, 1), (0, 0))), 0)[:-1] for own in groups]
         return jnp.concatenate(shares)[np.argsort(np.concatenate(groups))]
 

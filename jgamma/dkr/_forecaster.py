@@ -22,6 +22,8 @@ from jgamma.dkr._predictive import contrast, signs
 
 # The lead of a prediction that has no earlier flow to go on.
 RAIN_ALONE = 2**30
+# Errors grow no further after this many steps without a flow.
+_LONGEST_LEAD = 256
 
 
 def response(model: BaselineModel, params: Params, x: Floats, z: Floats) -> Response:
@@ -80,6 +82,22 @@ class Forecaster:
 
     def _padded(self) -> tuple[Floats, Floats]:
         return padded_coarsely(self._y, np.nan), padded_coarsely(self.baseline)
+
+
+def calibrated_leads(leads: np.ndarray, horizon: int) -> np.ndarray:
+    """The leads whose spreads stand for these: rounded to half-octaves, so that there are few."""
+    rounded = np.round(2 ** (np.round(2 * np.log2(np.minimum(leads, _LONGEST_LEAD))) / 2))
+    exact = (leads == horizon) | (leads == RAIN_ALONE)
+    return np.where(exact, leads, np.maximum(rounded, horizon)).astype(int)
+
+
+def after_gaps(leads: np.ndarray, flows: Floats, lead: int) -> np.ndarray:
+    """The rows predicted from further back than `lead`, which would overstate its spread.
+
+    A quarter of the flows are kept in any case, for a record in which that lead is rare.
+    """
+    longest = max(lead, np.quantile(leads[~np.isnan(flows)], 0.25))
+    return (leads > longest) & (leads != RAIN_ALONE)
 
 
 @one_shot

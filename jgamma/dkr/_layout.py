@@ -40,6 +40,11 @@ class Prior(NamedTuple):
     widths: Floats
 
 
+def windows_by_input(inputs: tuple[int, ...]) -> list[np.ndarray]:
+    """For each input the positions of its windows, from each window's input."""
+    return [np.flatnonzero(np.equal(inputs, column)) for column in range(max(inputs) + 1)]
+
+
 @dataclass(frozen=True)
 class Layout:
     """The order of the flat vector: each window's fields, the shared ones, ar, ma and the shape.
@@ -75,7 +80,7 @@ class Layout:
     @functools.cached_property
     def groups(self) -> list[np.ndarray]:
         """For each input, the positions of its windows."""
-        return [np.flatnonzero(np.equal(self.inputs, i)) for i in range(max(self.inputs) + 1)]
+        return windows_by_input(self.inputs)
 
     @functools.cached_property
     def prior(self) -> Prior:

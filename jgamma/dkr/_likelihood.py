@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jgamma._arma import (
+    dynamics_priors,
     from_free,
     gamma_response,
     gaps_to_use,
@@ -21,7 +22,7 @@ from jgamma._arma import (
     with_stand_ins,
 )
 from jgamma._compile import one_shot, padded
-from jgamma._inference import Likelihood, Problem, Transform, pytree, static
+from jgamma._inference import DefaultPrior, Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import BaselineModel, Scales
 from jgamma.dkr._classic import Classic, support_of
@@ -174,6 +175,23 @@ class RiverLikelihood(Likelihood):
 
     def _with_cuts(self, params: Params) -> dict[str, Any]:
         return params | ({} if self.support is None else {"support": self.support})
+
+
+def default_priors(
+    problem: Problem, model: BaselineModel, layout: Layout
+) -> dict[str, DefaultPrior]:
+    """The penalty's own normal distributions for the baseline, and a GARMA's priors."""
+    order = np.arange(layout.size)
+    if getattr(model, "kernel", "gamma") != "gamma":
+        # These kernels' delta is their lag, which has the coordinate that is a gamma's sigma.
+        delta, sigma = (layout.places[name] for name in ("delta", "sigma"))
+        order[delta], order[sigma] = sigma, delta
+    own = order[: layout.baseline_size]
+    rows, (centres, widths) = np.eye(len(order))[own], np.array(layout.prior)[:, own]
+    return dynamics_priors(problem, layout.order) | {
+        name: DefaultPrior(f"the coordinate of {name}", row, centre, width)
+        for name, row, centre, width in zip(problem.names, rows, centres, widths, strict=False)
+    }
 
 
 def _kept_above(mean: Array, floor: Array) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 from jax.core import min_dim
 
 from jgamma._arma import read_order
-from jgamma._data import read_count, step_in_days, warn_of_data
+from jgamma._data import read_count
 from jgamma._inference import CRITERIA, Fixed, Objective, as_objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma._optimize import Optimizer
@@ -23,10 +23,17 @@ from jgamma.dkr._exponential import Exponential
 from jgamma.dkr._fit import METHODS, Estimated, estimate
 from jgamma.dkr._kernels import KERNELS
 from jgamma.dkr._layout import Layout, Params
-from jgamma.dkr._params import Form, column_labels, form_of_shape, in_order, read_params
+from jgamma.dkr._params import (
+    Form,
+    column_labels,
+    form_of_shape,
+    in_order,
+    read_params,
+    read_series,
+)
 from jgamma.dkr._predict import Prediction
 from jgamma.dkr._result import Fit
-from jgamma.dkr._river import River
+from jgamma.dkr._river import DAYS, River
 from jgamma.dkr._windows import (
     Window,
     Windows,
@@ -35,8 +42,6 @@ from jgamma.dkr._windows import (
     read_windows,
     unused_slopes,
 )
-
-_DAYS = 365
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ class Model:
     windows: int | Mapping[Any, int] | Sequence[Window] = 2
     order: tuple[int, int] = (1, 1)
     kernel: str = "gamma"
-    max_lag: int = _DAYS
+    max_lag: int = DAYS
     warmup: int | None = None
     snow: bool | None = None
     form: str = "bounded"
@@ -288,17 +293,8 @@ class Model:
 
     def _read_river(self, y: Any, x: Any, z: Any, detection_limit: float | None) -> River:
         river = River.read(y, x, z, detection_limit)
-        days = step_in_days(river.labels)
-        is_default = self.max_lag == _DAYS and not isinstance(self, _ClassicModel)
-        if days and not 0.9 < days < 1.1 and is_default:
-            step = (
-                f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} hour{'s' * (24 * days > 1)}"
-            )
-            warn_of_data(
-                f"the record has steps of {step}, but the default max_lag={_DAYS} is meant for "
-                "daily data, as a year for the windows and the warm-up; for a year of these steps "
-                f"use max_lag={max(round(_DAYS / days), 2)}, or give daily totals"
-            )
+        if self.max_lag == DAYS and not isinstance(self, _ClassicModel):
+            river.warn_unless_daily()
         return river
 
     def _estimate(
@@ -308,8 +304,8 @@ class Model:
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
     ) -> Estimated:
-        modulators = river.z.shape[1]
-        forms = self._forms(len(river.inputs.columns), modulators, _given_labels(river))
+        modulators, labels = river.z.shape[1], river.inputs.labels if river.inputs.named else None
+        forms = self._forms(len(river.inputs.columns), modulators, labels)
         model, layout = [form for form in forms if form.model == forms[0].model][-1]
         method = model.method if method is None else method
         check_choice("method", method, METHODS)
@@ -329,7 +325,9 @@ class Model:
             return [exponential]
         return [Bounded(self.kernel, self.max_lag, inputs), *[exponential] * (max(inputs) == 0)]
 
-    def _forms(self, inputs: int, modulators: int, labels: Any = None) -> list[Form]:
+    def _forms(
+        self, inputs: int, modulators: int, labels: Sequence[str] | None = None
+    ) -> list[Form]:
         """Each baseline without snow and with it, as far as `snow` and the modulators allow."""
         columns = inputs_of(self._windows, read_count("inputs", inputs, 1), labels)
         models = self._baselines(columns)
@@ -346,7 +344,7 @@ class Model:
         ]
 
     def _read(self, params: Any, y: Any, x: Any, z: Any, limit: Any) -> tuple[Any, ...]:
-        """The baseline, and a pure function's arguments as arrays of one type with z in columns."""
+        """The baseline, and then a pure function's arguments as arrays."""
         if x is None:
             raise ValueError("x, the rain, is required")
         if isinstance(params, pd.Series):
@@ -354,23 +352,7 @@ class Model:
         elif len(names := named_inputs(self._windows)) > 1 and isinstance(names[0], str):
             x = in_order(x, list(map(str, names)))
         (model, layout), params = read_params(self._any_forms, params)
-        series = {"y": y, "x": x, "z": z, "limit": limit}
-        given = params | {name: value for name, value in series.items() if value is not None}
-        arrays = dict(zip(given, as_floats(*given.values()), strict=True))
-        x, inputs, modulators = arrays["x"], len(layout.groups), layout.modulators
-        rows = x.shape[:1] or (1,)
-        y, z = arrays.get("y"), arrays.get("z", jnp.zeros((*rows, 0), x.dtype))
-        z = z[:, None] if z.ndim == 1 else z
-        is_right = x.shape == (*rows, *[inputs] * (inputs > 1)) and z.shape == (*rows, modulators)
-        if not is_right or (y is not None and y.shape != rows):
-            wanted = "x and y must be one series each"
-            if inputs > 1:
-                wanted = f"y must be one series, x must have {inputs} columns"
-            raise ValueError(
-                f"{wanted}, and z must have as many rows and {modulators} columns, but the shapes "
-                f"are x {x.shape}, y {getattr(y, 'shape', None)}, z {z.shape}"
-            )
-        return model, {name: arrays[name] for name in params}, y, x, z, arrays.get("limit")
+        return model, *read_series(layout, params, y, x, z, limit)
 
     def _any_forms(self, inputs: int, modulators: int) -> list[Form]:
         """The forms with snow or without: named parameters say for themselves which they have."""
@@ -383,7 +365,3 @@ class _ClassicModel(Model):
 
     def __repr__(self) -> str:
         return f"Model.classic(windows={self.windows}, order={self.order}, warmup={self.warmup})"
-
-
-def _given_labels(river: River) -> tuple[str, ...] | None:
-    return river.inputs.labels if river.inputs.named else None

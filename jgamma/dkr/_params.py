@@ -1,9 +1,10 @@
-"""Parameters as users pass them to the pure functions. Their names or number tell the form."""
+"""The arguments of the pure functions. The parameters' names or number tell their form."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+import jax.numpy as jnp
 import pandas as pd
 
 from jgamma._numerics.arrays import Real, as_floats
@@ -77,3 +78,26 @@ def in_order(table: Any, labels: list[str]) -> Any:
     if isinstance(table, pd.DataFrame) and sorted(map(str, table.columns)) == sorted(labels):
         return table.rename(columns=str)[labels]
     return table
+
+
+def read_series(
+    layout: Layout, params: Params, y: Any, x: Any, z: Any, limit: Any
+) -> tuple[Any, ...]:
+    """The arguments after the layout as arrays of one type, with z in columns."""
+    series = {"y": y, "x": x, "z": z, "limit": limit}
+    given = params | {name: value for name, value in series.items() if value is not None}
+    arrays = dict(zip(given, as_floats(*given.values()), strict=True))
+    x, inputs, modulators = arrays["x"], len(layout.groups), layout.modulators
+    rows = x.shape[:1] or (1,)
+    y, z = arrays.get("y"), arrays.get("z", jnp.zeros((*rows, 0), x.dtype))
+    z = z[:, None] if z.ndim == 1 else z
+    is_right = x.shape == (*rows, *[inputs] * (inputs > 1)) and z.shape == (*rows, modulators)
+    if not is_right or (y is not None and y.shape != rows):
+        wanted = "x and y must be one series each"
+        if inputs > 1:
+            wanted = f"y must be one series, x must have {inputs} columns"
+        raise ValueError(
+            f"{wanted}, and z must have as many rows and {modulators} columns, but the shapes "
+            f"are x {x.shape}, y {getattr(y, 'shape', None)}, z {z.shape}"
+        )
+    return {name: arrays[name] for name in params}, y, x, z, arrays.get("limit")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._arma import SeriesFit, dynamics_priors, warn_unless_positive
+from jgamma._arma import SeriesFit, warn_unless_positive
 from jgamma._compile import padded_coarsely
 from jgamma._data import (
     Outcome,
@@ -28,16 +28,14 @@ from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predictive, _scores
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._bounded import Bounded
-from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster, response
+from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster, after_gaps, calibrated_leads, response
 from jgamma.dkr._layout import Layout, Params
-from jgamma.dkr._likelihood import RiverLikelihood
+from jgamma.dkr._likelihood import RiverLikelihood, default_priors
 from jgamma.dkr._predictive import PredictiveDistribution
 from jgamma.dkr._river import River
 from jgamma.dkr._saved import decode_river, encode_river
 
 _CRPS_QUANTILES = 200
-# Errors grow no further after this many steps without a flow.
-_LONGEST_LEAD = 256
 # "Unsatisfactory" in Moriasi et al. (2007), Transactions of the ASABE 50, table 4.
 _POOR_NSE = 0.5
 
@@ -242,18 +240,7 @@ class Fit(SeriesFit):
             return super()._to_sample()
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
-        """The penalty's own normal distributions for the baseline."""
-        order = np.arange(self._layout.size)
-        if getattr(self._model, "kernel", "gamma") != "gamma":
-            # These kernels' delta is their lag, which has the coordinate that is a gamma's sigma.
-            delta, sigma = (self._layout.places[name] for name in ("delta", "sigma"))
-            order[delta], order[sigma] = sigma, delta
-        own = order[: self._layout.baseline_size]
-        rows, (centres, widths) = np.eye(len(order))[own], np.array(self._layout.prior)[:, own]
-        return dynamics_priors(problem, self._layout.order) | {
-            name: DefaultPrior(f"the coordinate of {name}", row, centre, width)
-            for name, row, centre, width in zip(problem.names, rows, centres, widths, strict=False)
-        }
+        return default_priors(problem, self._model, self._layout)
 
     def _scored_rows(self, problem: Problem) -> np.ndarray:
         return super()._scored_rows(problem) & ~self._in_warmup
@@ -284,7 +271,7 @@ class Fit(SeriesFit):
             river = self._river.then(river)
         _predictive.prepare(int(self.nobs), count * len(probabilities))
         forecaster = self._forecaster_of(river)
-        mean, leads = forecaster.mean(horizon), _calibrated(forecaster.leads(horizon), horizon)
+        mean, leads = forecaster.mean(horizon), calibrated_leads(forecaster.leads(horizon), horizon)
         quantiles = np.empty((count, len(probabilities)))
         for lead in np.unique(leads[-count:]).tolist():
             rows = leads[-count:] == lead
@@ -308,7 +295,7 @@ class Fit(SeriesFit):
         if lead not in self._predictives:
             flows, forecaster = self._flows, self._held_out_forecaster
             if self._gaps != "skip":
-                flows[_after_gaps(forecaster.leads(lead), flows, lead)] = np.nan
+                flows[after_gaps(forecaster.leads(lead), flows, lead)] = np.nan
             mean = forecaster.mean(lead)
             signs = forecaster.signs(mean, lead, lead)
             self._predictives[lead] = PredictiveDistribution.learn(
@@ -378,19 +365,3 @@ class Fit(SeriesFit):
     @property
     def _window_numbers(self) -> pd.Index:
         return pd.RangeIndex(1, self._layout.windows + 1, name="window")
-
-
-def _calibrated(leads: np.ndarray, horizon: int) -> np.ndarray:
-    """The leads whose spreads stand for these: rounded to half-octaves, so that there are few."""
-    rounded = np.round(2 ** (np.round(2 * np.log2(np.minimum(leads, _LONGEST_LEAD))) / 2))
-    exact = (leads == horizon) | (leads == RAIN_ALONE)
-    return np.where(exact, leads, np.maximum(rounded, horizon)).astype(int)
-
-
-def _after_gaps(leads: np.ndarray, flows: Floats, lead: int) -> np.ndarray:
-    """The rows predicted from further back than `lead`, which would overstate its spread.
-
-    A quarter of the flows are kept in any case, for a record in which that lead is rare.
-    """
-    longest = max(lead, np.quantile(leads[~np.isnan(flows)], 0.25))
-    return (leads > longest) & (leads != RAIN_ALONE)

@@ -13,12 +13,16 @@ from jgamma._data import (
     complete,
     count_columns,
     match_rows,
+    step_in_days,
     timeline,
     warn_if_far_outside,
+    warn_of_data,
     warn_of_other_climate,
     without_residues,
 )
 from jgamma._numerics.arrays import Floats
+
+DAYS = 365
 
 
 class River(NamedTuple):
@@ -74,6 +78,19 @@ class River(NamedTuple):
     def column_labels(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The names of the inputs, and those of the modulators."""
         return self.inputs.labels, self.modulators.labels
+
+    def warn_unless_daily(self) -> None:
+        """Warn that the default `max_lag` does not suit a dated record with another step."""
+        days = step_in_days(self.labels)
+        if days and not 0.9 < days < 1.1:
+            step = (
+                f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} hour{'s' * (24 * days > 1)}"
+            )
+            warn_of_data(
+                f"the record has steps of {step}, but the default max_lag={DAYS} is meant for "
+                "daily data, as a year for the windows and the warm-up; for a year of these steps "
+                f"use max_lag={max(round(DAYS / days), 2)}, or give daily totals"
+            )
 
     def _columns(self) -> list[Column]:
         flow = Column("y", self.y.values, self.labels)

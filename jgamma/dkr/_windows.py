@@ -74,9 +74,9 @@ def inputs_of(windows: Windows, count: int, labels: Sequence[str] | None = None)
     keys = [window.input for window in windows]
     wanted = named_inputs(windows)
     by_name = isinstance(keys[0], str)
-    given: list[Key] = [*labels] if by_name and labels else [*range(count)]
-    if by_name and not labels:
-        given = [*wanted, *given[len(wanted) :]][:count]
+    given: list[Key] = [*range(count)]
+    if by_name:
+        given = [*labels] if labels else [*wanted, *given[len(wanted) :]][:count]
     if set(given) != set(wanted):
         raise ValueError(
             f"the windows take the inputs {wanted}, but the columns of x are {given}; give each "

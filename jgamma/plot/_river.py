@@ -21,7 +21,7 @@ from jgamma.plot._axes import (
     room,
 )
 from jgamma.plot._legend import add_band_key, legend_on_top
-from jgamma.plot._text import percent
+from jgamma.plot._text import literal, percent
 from jgamma.plot._ticks import label_dates, label_percents
 
 _DRAWS = 200
@@ -98,7 +98,7 @@ def kernels(fit: dkr.Fit | dkr.Posterior, *, level: float = 0.95, ax: "Axes | No
     fits = fit._fits(_DRAWS) if isinstance(fit, dkr.Posterior) else [fit]
     draws = pd.concat([_responses(each).stack() for each in fits], axis=1).sort_index().fillna(0)
     responses, ax = draws.mean(axis=1).unstack(), axes(ax)
-    inputs = {n: f" ({name})" for n, name in fit_of(fit).windows.get("input", {}).items()}
+    inputs = {n: f" ({literal(name)})" for n, name in fit_of(fit).windows.get("input", {}).items()}
     lags, sizes = responses.index.to_numpy(), responses.abs()
     for window, column in responses.items():
         lag = sizes[window] @ lags / (sizes[window].sum() or np.nan)

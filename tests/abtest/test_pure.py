@@ -222,21 +222,23 @@ def test_quadrature_has_the_gradients_of_the_closed_forms(closed, integrated):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "function",
+    ("function", "order"),
     [
-        lambda v: abtest.expected_loss(Arm(*v[:2]), Arm(*v[2:4])),
-        lambda v: abtest.prob_greater(Arm(*v[:2]), Arm(*v[2:4]), -v[4]),
-        lambda v: abtest.expected_loss_vs_best(Arm(v[:3], v[2:]), "lower")[1],
-        lambda v: abtest.relative_loss_interval(Arm(*v[:2]), Arm(*v[2:4]), v[4], "hdi")[1],
+        (lambda v: abtest.expected_loss(Arm(*v[:2]), Arm(*v[2:4])), 2),
+        (lambda v: abtest.prob_greater(Arm(*v[:2]), Arm(*v[2:4]), -v[4]), 2),
+        (lambda v: abtest.expected_loss_vs_best(Arm(v[:3], v[2:]), "lower")[1], 2),
+        # Its Hessian takes over a minute to compile.
+        (lambda v: abtest.relative_loss_interval(Arm(*v[:2]), Arm(*v[2:4]), v[4], "hdi")[1], 1),
     ],
 )
-def test_two_derivatives_agree_with_finite_differences(function):
+def test_derivatives_agree_with_finite_differences(function, order):
     at, steps = np.array([4.0, 2, 3, 1.5, 0.7]), 1e-5 * np.eye(5)
     both = jax.jit(jax.vmap(jax.value_and_grad(function)))
     (up, up_slope), (down, down_slope) = both(at + steps), both(at - steps)
     assert_allclose(both(at + 0 * steps)[1][0], (up - down) / 2e-5, rtol=1e-7, atol=1e-10)
-    hessian = jax.jit(jax.hessian(function))(at)
-    assert_allclose(hessian, (up_slope - down_slope) / 2e-5, rtol=1e-6, atol=1e-9)
+    if order == 2:
+        hessian = jax.jit(jax.hessian(function))(at)
+        assert_allclose(hessian, (up_slope - down_slope) / 2e-5, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.slow

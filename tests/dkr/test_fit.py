@@ -192,7 +192,7 @@ def classic_river():
 
 @pytest.mark.slow
 def test_bic_finds_the_true_number_of_windows(classic_river):
-    fit = dkr.Model.classic().select(*classic_river[:3], max_windows=2)
+    fit = dkr.Model.classic().select(*classic_river[:3], max_windows=2, method="two-stage")
     assert fit.candidates["bic"].idxmin() == len(fit.windows) == 1
 
 

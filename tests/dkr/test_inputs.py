@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jgamma import datasets, dkr
+from jgamma import datasets, dkr, plot
 from jgamma.dkr import Window
 
 FULDA = datasets.fulda()[:1500]
@@ -51,6 +52,12 @@ class TestAFit:
             assert_allclose(model.predict(params, Y, backwards, Z).mean, table["mean"], rtol=1e-9)
         with pytest.raises(ValueError, match=r"fitted with \['rain', 'upstream'\]"):
             fit.predict(X["rain"], Z)
+
+    def test_is_drawn_by_each_window_s_share_of_the_flow(self, fit):
+        ax = plot.kernels(fit)
+        assert_allclose([line.get_ydata().sum() for line in ax.lines[:3]], fit.windows["share"])
+        assert ax.lines[2].get_label().startswith("window 3 (upstream)")
+        pyplot.close(ax.figure)
 
     def test_forecasts_from_the_end_of_its_record(self, fit):
         later = fit.forecast(X[:5].to_numpy(), Z[:5].to_numpy())

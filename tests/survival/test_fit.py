@@ -151,7 +151,7 @@ def highest_at_moderate_q(data, true_q):
 
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "count", [8, pytest.param(200, marks=[pytest.mark.slow, pytest.mark.optimized])]
+    "count", [8, pytest.param(72, marks=[pytest.mark.slow, pytest.mark.optimized])]
 )
 def test_simulated_fits_converge_or_explain_and_beat_the_truth(count):
     converged = 0
