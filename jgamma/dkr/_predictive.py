@@ -67,15 +67,23 @@ class PredictiveDistribution(NamedTuple):
     logits: Floats  # of the gamma CDF at each flow of the record
 
     @classmethod
-    def learn(cls, y: Outcome, mean: Floats, signs: Floats) -> "PredictiveDistribution":
-        """The distribution that fits predictions of the record; y is NaN where it is not used."""
+    def learn(
+        cls, y: Outcome, mean: Floats, signs: Floats, reach: float
+    ) -> "PredictiveDistribution":
+        """The distribution that fits predictions of the record; y is NaN where it is not used.
+
+        The spread stops following the level `reach` deviations from its mean.
+        """
         used = ~np.isnan(y.values) & (mean > 0) & (mean < np.inf)
         if not used.any():
             raise ValueError(
                 "the fit has a positive mean for none of its own flows, so it has no intervals; "
                 "fit it again with dkr.Model()"
             )
-        limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy()
+        limits = pd.DataFrame(signs[used]).agg(["min", "mean", "std", "max"]).to_numpy(copy=True)
+        centre, deviation = limits[1:3, 0]
+        if deviation > 0:
+            limits[::3, 0] = np.clip(limits[::3, 0], *(centre + deviation * np.r_[-reach, reach]))
         design, flows, means = _design(signs, limits)[used], y.values[used], mean[used]
         weights = _fit_weights(design, flows, np.maximum(means, flows / _WILDEST), y.limit_or_none)
         log_cdf, log_sf = _log_tails(np.maximum(flows, y.limit), design @ weights, means)

@@ -38,6 +38,8 @@ from jgamma.dkr._saved import decode_river, encode_river
 _CRPS_QUANTILES = 200
 # "Unsatisfactory" in Moriasi et al. (2007), Transactions of the ASABE 50, table 4.
 _POOR_NSE = 0.5
+# Left-out errors grow with the level, but a parabola through them overshoots in great floods.
+_HELD_OUT_REACH = 2.5
 
 
 class Predicted(NamedTuple):
@@ -298,8 +300,9 @@ class Fit(SeriesFit):
                 flows[after_gaps(forecaster.leads(lead), flows, lead)] = np.nan
             mean = forecaster.mean(lead)
             signs = forecaster.signs(mean, lead, lead)
+            reach = np.inf if self._held_out is None else _HELD_OUT_REACH
             self._predictives[lead] = PredictiveDistribution.learn(
-                Outcome(flows, self._y.limit), mean, signs
+                Outcome(flows, self._y.limit), mean, signs, reach
             )
         return self._predictives[lead]
 

@@ -25,6 +25,8 @@ from jgamma.plot._text import literal, percent
 from jgamma.plot._ticks import label_dates, label_percents
 
 _DRAWS = 200
+# A window so many times lower than another cannot be seen beside it on linear axes.
+_UNEQUAL = 25
 
 
 def hydrograph(
@@ -91,6 +93,7 @@ def kernels(fit: dkr.Fit | dkr.Posterior, *, level: float = 0.95, ax: "Axes | No
 
     A curve is the window's kernel times its share of the `gain` in `fit.windows`, so its area is
     what the window contributes. A negative gain, which the classic model allows, is drawn below 0.
+    If one window is far lower than another, the axes are logarithmic.
     For a posterior it is the mean, in a pointwise band that has the probability `level`.
     """
     check_kind("fit", fit_of(fit), dkr.Fit, "dkr.Model.fit")
@@ -117,9 +120,21 @@ def kernels(fit: dkr.Fit | dkr.Posterior, *, level: float = 0.95, ax: "Axes | No
     ax.set(xlabel="lag", ylabel="share of the response to rain", xlim=(-0.5, max(last, 5) + 0.5))
     ax.set_ylim(bottom=None if (responses < 0).any(axis=None) else 0)
     ax.locator_params(axis="x", integer=True)
+    peaks = responses.max()
+    if (responses >= 0).all(axis=None) and peaks.max() > _UNEQUAL * peaks.min() > 0:
+        _use_log_scales(ax, max(peaks.min(), peaks.max() / 1e4) / 10, 5 * peaks.max())
     label_percents(ax.yaxis)
     legend_on_top(ax)
     return ax
+
+
+def _use_log_scales(ax: Axes, lowest: float, highest: float) -> None:
+    """Make both axes logarithmic, but for the first lags."""
+    last = ax.get_xlim()[1]
+    ax.set_xscale("symlog", linthresh=3, linscale=0.7)
+    lags = [lag for power in range(7) for lag in (10**power, 3 * 10**power) if lag < last]
+    ax.set_xticks([0, *lags], map(str, [0, *lags]))
+    ax.set(yscale="log", xlim=(-0.2, last), ylim=(lowest, highest))
 
 
 def _responses(fit: dkr.Fit) -> pd.DataFrame:

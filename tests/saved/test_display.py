@@ -227,6 +227,15 @@ def test_a_window_s_area_is_its_share_of_the_gain(ax, monkeypatch, gain):
     assert ax.get_ylim()[0] <= slow.min()
 
 
+def test_a_slow_window_stays_in_sight_beside_a_quick_one(ax, monkeypatch):
+    fit = saved("river")
+    monkeypatch.setattr(type(fit), "kernels", pd.DataFrame({1: np.eye(200)[1], 2: 1 / 200}))
+    monkeypatch.setattr(type(fit), "windows", pd.DataFrame({"gain": {1: 3, 2: 1}}))
+    plot.kernels(fit, ax=ax)
+    to_axes = ax.transScale + ax.transLimits
+    assert (to_axes.transform([3, 0.25 / 200]) > 0.2).all()
+
+
 def test_a_rivers_residuals_are_those_of_its_gamma():
     fit = saved("river")
     shape, mean = fit.params["shape"], fit.predict(RAIN, WARMTH, FLOW)["mean"]
