@@ -19,7 +19,7 @@ from jgamma._inference import (
 )
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma.dkr import _predict
+from jgamma.dkr import _predict, _predictive
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._classic import Classic
 from jgamma.dkr._layout import Layout, Params
@@ -106,6 +106,8 @@ def estimate(
     likelihood = RiverLikelihood.of(model, layout, river, warmup).cut_at(None)
     search = RiverSearch(likelihood, river, held, optimizer)
     search.prepare()
+    if not isinstance(model, Classic):  # the search leaves a core idle, and intervals will follow
+        _predictive.prepare(len(river.x), len(river.x))
     search, baselines = search.explore(True if held.keys() & set(SNOW) else snow)
     optimum = METHODS[method](search, baselines)
     held_out = functools.partial(search.held_out, optimum.z, method)

@@ -84,7 +84,8 @@ def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> 
     values, moments = block_moments(likelihood, point)
     moved = np.r_[True, axes.any(axis=1)]
     along = scipy.linalg.block_diag(1, axes)[moved]
-    moments = along.T @ moments[:, moved][:, :, moved] @ along
+    kept = np.flatnonzero(moved)
+    moments = along.T @ moments[:, kept][:, :, kept] @ along
     if not np.isfinite(moments).all():
         unknown = Derivatives(np.inf, np.zeros(axes.shape[1]), np.eye(axes.shape[1]))
         return LeastSquares(point, values, unknown, np.nan * axes, np.array([np.inf]))
@@ -116,13 +117,14 @@ def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> 
 def block_moments(likelihood: RiverLikelihood, point: Array) -> tuple[Array, Array]:
     """The baseline, and for each block the products of the errors and their slopes."""
     scaled = functools.partial(likelihood.model.error_scale, scales=likelihood.transform.scales)
+    own, dynamics = jnp.split(point, [likelihood.layout.baseline_size])
 
-    def errors(z: Array) -> tuple[Array, tuple[Array, Array]]:
-        values = likelihood.baseline(z)
+    def errors(own: Array) -> tuple[Array, tuple[Array, Array]]:
+        values = likelihood.baseline(jnp.append(own, dynamics))
         errors = scaled(values) - scaled(jnp.asarray(likelihood.scored))
         return errors, (errors, values)
 
-    slopes, (misses, values) = jax.jacfwd(errors, has_aux=True)(point)
+    slopes, (misses, values) = jax.jacfwd(errors, has_aux=True)(own)
     columns = jnp.column_stack([misses, slopes])
     # The rows that count are dealt into equal blocks, and the others, as zeros, fill up each.
     scored, width = ~jnp.isnan(likelihood.scored), -(-len(values) // _BLOCKS)
