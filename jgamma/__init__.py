@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from jgamma._data import DataWarning
     from jgamma._load import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DataWarning",
     "abtest",

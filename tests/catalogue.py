@@ -20,7 +20,6 @@ from numpyro.distributions import Distribution
 import jgamma
 from jgamma import distributions, dkr, stats
 from jgamma.abtest import Arm, BetaArm
-from tests.test_signatures import surface
 
 # What checks its input and returns NumPy, pandas, a picture or a file; and plain records.
 ANALYSES = [
@@ -50,6 +49,24 @@ LIKELIHOOD = re.compile(
 )
 # The length of the data, which stands for any length when a function is exported.
 N = "n"
+
+
+def is_ours(value):
+    return getattr(value, "__module__", "").startswith("jgamma")
+
+
+def public_names(name, value):
+    """The dotted name of everything public in a module or a class."""
+    if inspect.ismodule(value):
+        own = [n for n, v in vars(value).items() if is_ours(v) and v.__module__ == value.__name__]
+        members = getattr(value, "__all__", own)
+    else:
+        yield name
+        bases = filter(is_ours, value.__mro__) if inspect.isclass(value) else ()
+        members = sorted({member for base in bases for member in vars(base)})
+    for member in members:
+        if not member.startswith("_"):
+            yield from public_names(f"{name}.{member}", getattr(value, member, None))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -275,7 +292,7 @@ def method_entry(name, cls, member, variant):
 def entries():
     """The catalogue, in the order of the package."""
     inherited = set()
-    for full_name, _ in surface("jgamma", jgamma):
+    for full_name in public_names("jgamma", jgamma):
         name = full_name.removeprefix("jgamma.")
         *path, member = name.split(".")
         owner = functools.reduce(getattr, path, jgamma)

@@ -40,9 +40,12 @@ def cache_key(device: Any, *description: Any) -> str | None:
 def _describe(value: Any) -> Any:
     """The value as nested lists of text, the same in every process."""
     if isinstance(value, _PLAIN):
-        return repr(value)
+        # NumPy's printing of a scalar depends on the user's options.
+        return repr((type(value), value.item() if isinstance(value, np.generic) else value))
     if isinstance(value, jax.tree_util.PyTreeDef):
-        return _describe((value.node_data(), value.children()))
+        if (node := value.node_data()) and not _has_ordered_leaves(node[0]):
+            raise _NotCoveredError
+        return _describe((node, value.children()))
     if isinstance(value, tuple | list):
         return [_describe(type(value)), *map(_describe, value)]
     if isinstance(value, type | FunctionType | ModuleType):
@@ -57,6 +60,16 @@ def _describe(value: Any) -> Any:
             (type(value), *(getattr(value, f.name) for f in dataclasses.fields(value)))
         )
     raise _NotCoveredError
+
+
+def _has_ordered_leaves(node: type) -> bool:
+    """Whether the source alone settles the order of its leaves.
+
+    A class that flattens itself may use any order. NumPyro's distributions, and so ours, use that
+    of a set, which changes with the hash seed of the process.
+    """
+    is_plain = node in _CONTAINERS or issubclass(node, tuple) or dataclasses.is_dataclass(node)
+    return is_plain and not hasattr(node, "tree_flatten")
 
 
 def _source_digest() -> str:

@@ -20,6 +20,7 @@ import numpy as np
 from jax.extend.backend import get_default_device
 from jax.stages import Compiled, Lowered
 
+from jgamma import _at_import
 from jgamma._compile import cache
 from jgamma._compile.key import cache_key
 from jgamma._numerics.promotion import standard_promotion
@@ -67,6 +68,11 @@ class Program:
         return functools.partial(self, *args, **settings)
 
     def _look_up(self, args: Any, settings: dict[str, Any]) -> tuple[Future[Compiled], list[Any]]:
+        if _at_import.has_lost_threads:
+            raise RuntimeError(
+                "this process was forked after JAX had started its threads, so an analysis would "
+                "hang; start workers with multiprocessing.get_context('spawn')"
+            )
         leaves, structure = jax.tree.flatten(args)
         arrays = [np.asarray(leaf) for leaf in leaves]
         types = tuple((array.shape, array.dtype) for array in arrays)

@@ -8,6 +8,7 @@ from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform,
 from jgamma._inference.objective import Objective, as_objective
 from jgamma._inference.problem import Fixed, Problem, read_fixed
 from jgamma._inference.profile import profile_errors, warn_of_profile
+from jgamma._inference.progress import progress_bar, with_progress
 from jgamma._inference.report import (
     CRITERIA,
     TRY_POSTERIOR,
@@ -15,7 +16,6 @@ from jgamma._inference.report import (
     choose,
     convergence_message,
     warn_if_unconverged,
-    with_progress,
 )
 from jgamma._inference.search import search, search_each
 
@@ -41,6 +41,7 @@ __all__ = [
     "load_posterior",
     "normal_quantile",
     "profile_errors",
+    "progress_bar",
     "pytree",
     "read_fixed",
     "search",

@@ -15,7 +15,8 @@ from jgamma._inference import covariance
 from jgamma._inference.bayes.priors import DefaultPrior, coordinate_priors
 from jgamma._inference.problem import Problem
 from jgamma._inference.profile import profile_end, warn_of_profile
-from jgamma._inference.report import Summary, with_progress
+from jgamma._inference.progress import with_progress
+from jgamma._inference.report import Summary
 from jgamma._inference.saved import decode_fit, encode_fit
 from jgamma._inference.search import search
 from jgamma._io import Document, file

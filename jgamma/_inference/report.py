@@ -2,11 +2,10 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
-from tqdm import tqdm
 
 from jgamma._io import as_html
 from jgamma._optimize import Optimum, Status
@@ -18,16 +17,10 @@ CRITERIA = ("aic", "bic")
 TRY_POSTERIOR = " Or use fit.posterior(), which needs no maximum."
 
 _F = TypeVar("_F", bound="Fit")
-_T = TypeVar("_T")
 
 
 class ConvergenceWarning(RuntimeWarning):
     """A fit was returned that is not at a maximum of its likelihood."""
-
-
-def with_progress(items: Iterable[_T], model: str, unit: str) -> Iterable[_T]:
-    """The items, behind a progress bar if there is a terminal."""
-    return tqdm(items, f"Fitting {model}", leave=False, disable=None, unit=unit)
 
 
 def convergence_message(optimum: Optimum, remedy: str, edge: str = "of the parameter space") -> str:

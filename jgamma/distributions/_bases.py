@@ -76,13 +76,12 @@ def ends(base: Distribution) -> tuple[End, End]:
     if hasattr(base, "_ends"):
         return base._ends
     if isinstance(base, npd.FoldedDistribution):
-        low, high = ends(base.base_dist)
-        return jnp.maximum(0.0, jnp.maximum(low, -high)), jnp.maximum(-low, high)
+        return _folded(*ends(base.base_dist))
     if isinstance(base, ZeroInflatedProbs):
         low, high = ends(base.base_dist)
         return jnp.minimum(low, 0.0), high
     # The next ones declare only the support of their last transform or their first component.
-    if type(base).support is npd.TransformedDistribution.support:
+    if is_plain_transform(base):
         return image(base)[:2]
     if isinstance(base, npd.MixtureGeneral):
         lows, highs = zip(*map(ends, base.component_distributions), strict=True)
@@ -94,6 +93,30 @@ def ends(base: Distribution) -> tuple[End, End]:
             return low.min(axis=-1), high.max(axis=-1)
         return low, high
     return _declared_ends(support(base))
+
+
+def is_plain_transform(base: Distribution) -> bool:
+    """Whether it is a `TransformedDistribution` with no support of its own, unlike `LogNormal`."""
+    return getattr(type(base), "support", None) is npd.TransformedDistribution.support
+
+
+def intervals(base: Distribution) -> list[tuple[End, End]]:
+    """Intervals whose union is the support of one distribution. A mixture's may leave gaps."""
+    base = unwrap(base)
+    inner = getattr(base, "base_dist", getattr(base, "base", None))
+    if isinstance(base, npd.MixtureGeneral):
+        return [pair for each in base.component_distributions for pair in intervals(each)]
+    if isinstance(base, npd.MixtureSameFamily):
+        lows, highs = map(jnp.ravel, jnp.broadcast_arrays(*ends(base.component_distribution)))
+        return list(zip(lows, highs, strict=True))
+    if inner is None or len(parts := intervals(inner)) == 1:
+        return [ends(base)]
+    if isinstance(base, npd.FoldedDistribution):
+        return [_folded(*pair) for pair in parts]
+    if isinstance(base, npd.TransformedDistribution):
+        return [_image(base, *pair)[:2] for pair in parts]
+    start, stop = ends(base)
+    return [(max(a, start), min(b, stop)) for a, b in parts if a < stop and b > start]
 
 
 def ends_like(base: Distribution, like: Array) -> tuple[Array, Array]:
@@ -110,7 +133,15 @@ def half_open_ends(base: Distribution, like: Array) -> tuple[Array, Array]:
 
 def image(base: npd.TransformedDistribution) -> tuple[End, End, Array]:
     """The ends of a transformed distribution's support, and where its map is increasing."""
-    (low, high), increasing = ends(base.base_dist), jnp.asarray(True)
+    return _image(base, *ends(base.base_dist))
+
+
+def _folded(low: End, high: End) -> tuple[End, End]:
+    return jnp.maximum(0.0, jnp.maximum(low, -high)), jnp.maximum(-low, high)
+
+
+def _image(base: npd.TransformedDistribution, low: End, high: End) -> tuple[End, End, Array]:
+    increasing = jnp.asarray(True)
     for transform in base.transforms:
         if isinstance(transform, transforms.AbsTransform):
             raise ValueError(
@@ -142,6 +173,7 @@ def interior(low: End, high: End) -> Array:
 
 
 def _declared_ends(support: constraints.Constraint) -> tuple[End, End]:
+    support = getattr(support, "base_constraint", support)  # ImproperUniform wraps its own
     return getattr(support, "lower_bound", -jnp.inf), getattr(support, "upper_bound", jnp.inf)
 
 

@@ -10,12 +10,12 @@ from typing import TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, FoldedDistribution, TransformedDistribution
 
 from jgamma._numerics.logs import log1p
 from jgamma.distributions import _bases
 from jgamma.distributions._family import Family
-from jgamma.distributions._mixtures import Mixture, log_average
+from jgamma.distributions._mixtures import Mixture, log_average, log_sum
 from jgamma.distributions._special_cases import OTHER_FAMILIES, as_family
 
 Tails: TypeAlias = tuple[Array, Array]
@@ -68,9 +68,23 @@ def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
     outside = (x < low) | (x > high) | jnp.isinf(x)
     if _bases.is_discrete(base):
         outside |= x > jnp.floor(x)
-    log_density = getattr(base, "_log_density", base.log_prob)
-    inner = log_density(jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
+    inner = _log_density(base, jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
     return jnp.where(outside, -jnp.inf, inner)
+
+
+def _log_density(base: Distribution, x: Array) -> Array:
+    """The log-density between the ends of the support, where a part's own may still be -inf."""
+    everywhere = jnp.asarray(True)
+    if isinstance(base, FoldedDistribution):
+        sides = [log_prob_where(base.base_dist, side, everywhere) for side in (x, -x)]
+        return log_sum(jnp.stack(sides), axis=0)
+    if _bases.is_plain_transform(base) and type(base).log_prob is TransformedDistribution.log_prob:
+        log_stretch = jnp.zeros_like(x)
+        for transform in reversed(base.transforms):
+            x, image = transform.inv(x), x
+            log_stretch += transform.log_abs_det_jacobian(x, image)
+        return log_prob_where(base.base_dist, x, everywhere) - log_stretch
+    return getattr(base, "_log_density", base.log_prob)(x)
 
 
 def within_support(base: Distribution, x: Array, inside: Callable[[Array], Tails]) -> Tails:

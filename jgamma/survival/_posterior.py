@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from jgamma._formula_fit import Curve, RegressionPosterior
-from jgamma._inference import credible_interval
+from jgamma._inference import credible_interval, progress_bar
 from jgamma._numerics.arrays import Floats
 from jgamma.survival._groups import CHUNK, CohortCurve, Group, in_chunks
 from jgamma.survival._predictions import Predictions
@@ -55,7 +54,7 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
             chunks = in_chunks(curve, groups, at, z, slopes=False)
             return [credible_interval(restore(value), level) for value, _, restore in chunks]
         step, values = max(CHUNK // max(group.members for group in groups), 1), []
-        for first in tqdm(range(0, z.shape[1], step), "Averaging", leave=False, disable=None):
+        for first in progress_bar("Averaging", "block", range(0, z.shape[1], step)):
             chunks = in_chunks(curve, groups, at, z[:, first : first + step], slopes=False)
             values.append(np.hstack([restore(value) for value, _, restore in chunks]))
         return [credible_interval(np.dstack(values), level)]

@@ -118,7 +118,8 @@ def test_fits_that_have_no_posterior_say_why():
 def test_a_start_at_the_very_end_of_a_support_is_moved_inside():
     problem = jgamma.load(FOLDER / "garma.v1.json")._problem()
     assert problem.start[problem.names.index("ar1")] == 0
-    assert 0 < inside_supports(problem, {"ar1": (0, 1)}).start[problem.names.index("ar1")] < 1
+    moved = inside_supports(problem, {"ar1": np.array([[0.0, 1]])})
+    assert 0 < moved.start[problem.names.index("ar1")] < 1
 
 
 @pytest.mark.slow

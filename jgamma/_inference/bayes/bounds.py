@@ -20,34 +20,47 @@ _FAR = 7
 
 @pytree
 class Bounds:
-    """u is ``axes @ s``, where each entry of s lies between ends, which may be infinite."""
+    """u is ``axes @ s``, where each entry of s lies between ends, which may be infinite.
+
+    A gap in a support is closed up, so that a chain steps from one side straight to the other.
+    `low`, `high` and `seams` are positions on the line so shortened, which keeps its 0.
+    """
 
     axes: Floats
     low: Floats
     high: Floats
+    seams: Floats  # a row for each entry: where its gaps were
+    widths: Floats  # of those gaps, negative below 0, and 0 for none
 
     @classmethod
-    def of(cls, subspace: Subspace, positions: Sequence[int], ends: Floats) -> "Bounds | None":
-        """The bounds that keep these parameters between their ends, or None if none is needed.
+    def of(
+        cls, subspace: Subspace, positions: Sequence[int], supports: Sequence[Floats]
+    ) -> "Bounds | None":
+        """The bounds that keep these parameters in their supports, or None if none is needed.
 
         A parameter that depends on several combinations of the coordinates cannot be bounded so.
         """
         slopes = subspace.transform.linearize(subspace.origin)[1] @ subspace.axes
-        wanted = np.isfinite(ends).any(axis=1) & single_index(subspace)[list(positions)]
-        bounded = np.array(positions, int)[wanted]
-        if not bounded.size:
+        is_simple = single_index(subspace)
+        pairs = zip(positions, supports, strict=True)
+        bounded = {at: ends for at, ends in pairs if np.isfinite(ends).any() and is_simple[at]}
+        if not bounded:
             return None
-        rows = slopes[bounded] / np.linalg.norm(slopes[bounded], axis=1)[:, None]
-        axes = scipy.linalg.inv(_completed(rows))
+        rows = slopes[list(bounded)]
+        axes = scipy.linalg.inv(_completed(rows / np.linalg.norm(rows, axis=1)[:, None]))
         limits = np.tile([-np.inf, np.inf], (len(axes), 1))
-        for j, (position, pair) in enumerate(zip(bounded, ends[wanted], strict=True)):
+        seams, widths = np.zeros((2, len(axes), max(map(len, bounded.values())) - 1))
+        for j, (position, ends) in enumerate(bounded.items()):
 
             def value(s: float, move: Floats = axes[:, j], position: int = position) -> float:
                 z = subspace.origin + s * subspace.axes @ move
                 return subspace.transform.linearize(z)[0][position]
 
-            limits[j] = _reach(value, pair[0], -1), _reach(value, pair[1], 1)
-        return cls(axes, *limits.T) if np.isfinite(limits).any() else None
+            reached = np.vectorize(lambda end: _reach(value, end), otypes=[float])(ends)
+            limits[j], *gaps = _closed_up(reached[reached[:, 0] < reached[:, 1]])
+            seams[j, : len(gaps[0])], widths[j, : len(gaps[0])] = gaps
+        is_needed = np.isfinite(limits).any() or widths.any()
+        return cls(axes, limits[:, 0], limits[:, 1], seams, widths) if is_needed else None
 
     @property
     def start(self) -> Floats:
@@ -63,7 +76,9 @@ class Bounds:
         beyond = xp.exp(xp.where(has_low == has_high, 0, xp.where(has_low, t, -t)))
         one_sided = xp.where(has_low, low + beyond, xp.where(has_high, high - beyond, t))
         between = low + (high - low) * (1 + xp.tanh(t / 2)) / 2
-        return xp.matmul(self.axes, xp.where(has_low & has_high, between, one_sided))
+        s = xp.where(has_low & has_high, between, one_sided)
+        is_past = (s[:, None] - self.seams) * self.widths > 0
+        return xp.matmul(self.axes, s + xp.where(is_past, self.widths, 0).sum(axis=1))
 
     def relaxed(self, t: Floats, deviations: Floats) -> tuple["Bounds", Floats]:
         """The bounds without those that a posterior around t does not reach, and the new t.
@@ -71,9 +86,14 @@ class Bounds:
         Each bound bends its coordinate, and two that are correlated make a curved ridge.
         """
         kept = (np.isfinite(self.low) | np.isfinite(self.high)) & (deviations > 1 / _FAR)
+        kept |= self.widths.any(axis=1)
         rows, free = _completed(scipy.linalg.inv(self.axes)[kept]), np.full((~kept).sum(), np.inf)
         bounds = Bounds(
-            scipy.linalg.inv(rows), np.r_[self.low[kept], -free], np.r_[self.high[kept], free]
+            scipy.linalg.inv(rows),
+            np.r_[self.low[kept], -free],
+            np.r_[self.high[kept], free],
+            np.r_[self.seams[kept], self.seams[~kept]],
+            np.r_[self.widths[kept], self.widths[~kept]],
         )
         return bounds, np.r_[t[kept], rows[kept.sum() :] @ self.constrain(t)]
 
@@ -88,14 +108,15 @@ def single_index(subspace: Subspace) -> NDArray[np.bool_]:
     return np.ptp(slopes, axis=0).max(axis=1) < 1e-9
 
 
-def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]]) -> Problem:
+def inside_supports(problem: Problem, supports: Mapping[str, Floats]) -> Problem:
     """The problem from a start at which each of these parameters is inside its support."""
     moved = problem
-    for name, (low, high) in supports.items():
+    for name, ends in supports.items():
         at = problem.names.index(name)
         now, slopes = (part[at] for part in moved.likelihood.transform.linearize(moved.start))
         step = float(np.linalg.norm(slopes * moved.subspace.scale))
-        for value in _candidates(now, step, low, high):
+        nearest_first = ends[np.abs(np.clip(now, *ends.T) - now).argsort()]
+        for value in (x for pair in nearest_first for x in _candidates(now, step, *pair)):
             try:
                 moved = moved.holding({name: value})
                 break
@@ -103,9 +124,9 @@ def inside_supports(problem: Problem, supports: Mapping[str, tuple[float, float]
                 continue
         else:
             raise ValueError(
-                f"the prior of {name!r} lies from {low:g} to {high:g}, which does not overlap that "
-                "parameter's range; give it one that does, and that leaves any AR and MA terms "
-                "stationary and invertible"
+                f"the prior of {name!r} lies from {ends.min():g} to {ends.max():g}, which does not "
+                "overlap that parameter's range; give it one that does, and that leaves any AR and "
+                "MA terms stationary and invertible"
             )
     return problem.at(moved.start)
 
@@ -123,10 +144,18 @@ def _candidates(now: float, step: float, low: float, high: float) -> list[float]
     return [now] * bool(low + 1e-6 * step < now < high - 1e-6 * step) + others
 
 
+def _closed_up(intervals: Floats) -> tuple[Floats, Floats, Floats]:
+    """The outer ends, the seams and the widths of the gaps, for intervals of which one holds 0."""
+    widths = intervals[1:, 0] - intervals[:-1, 1]
+    before = np.r_[0, np.cumsum(widths)]
+    shifted = intervals - (before - before[np.argmax(intervals[:, 1] > 0)])[:, None]
+    return shifted.ravel()[[0, -1]], shifted[1:, 0], np.copysign(widths, shifted[1:, 0])
+
+
 @np.errstate(all="ignore")
-def _reach(value: Callable[[float], float], end: float, sign: int) -> float:
+def _reach(value: Callable[[float], float], end: float) -> float:
     """How far along a rising function its value gets to `end`; infinitely far if it never does."""
-    near = 0.0
+    near, sign = 0.0, np.sign(end - value(0))
     for far in sign * 2.0 ** np.arange(-4, 60):
         if sign * (value(far) - end) > 0:
             return scipy.optimize.bisect(lambda s: value(s) - end, near, far, xtol=1e-14)

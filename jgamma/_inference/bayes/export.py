@@ -13,18 +13,40 @@ from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
 
 _BLOCK = 100
+# A few rows with large weights could otherwise fill the memory.
+_MOST_TERMS = 2**28
 _DIMENSIONS = ("chain", "draw", "row")
 
 
-def pointwise_at(problem: Problem, z: Floats, rows: np.ndarray) -> Floats:
-    """The terms of the log-likelihood for these rows of the data, a row of them for each z."""
-    places = (np.cumsum(problem.used) - 1)[rows]
-    blocks = (padded(z[i : i + _BLOCK], least=_BLOCK) for i in range(0, len(z), _BLOCK))
-    return np.vstack([_terms(problem.likelihood, block)[:, places] for block in blocks])[: len(z)]
+def pointwise_at(problem: Problem, z: Floats, scored: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """The log-likelihood of each observation in the scored rows, for each z; and their labels."""
+    rows = np.flatnonzero(scored)
+    places, weights = (np.cumsum(problem.used) - 1)[rows], problem.likelihood.weights
+    counts = np.ones(len(rows)) if weights is None else weights[places]
+    remedy = "to_arviz(log_likelihood=False) gives the draws alone"
+    if (counts % 1).any():
+        raise ValueError(
+            "weights that are not whole do not count observations, so there is none to leave out "
+            f"for arviz.loo; {remedy}"
+        )
+    if counts.max() > 1 and counts.sum() * len(z) > _MOST_TERMS:
+        raise ValueError(
+            f"the weights count {counts.sum():.0f} observations, whose terms at {len(z)} draws "
+            f"would take over {_MOST_TERMS >> 27} GB; {remedy}"
+        )
+    each = np.repeat(np.arange(len(rows)), counts.astype(int))
+    terms = np.empty((len(z), len(each)))
+    for start in range(0, len(z), _BLOCK):
+        block = z[start : start + _BLOCK]
+        weighted = _terms(problem.likelihood, padded(block, least=_BLOCK))[: len(block)]
+        terms[start : start + _BLOCK] = weighted[:, places[each]] / counts[each]
+    return terms, rows[each] if counts.max() == 1 else np.arange(len(each))
 
 
 def as_arviz(
-    draws: Mapping[str, Floats], statistics: Mapping[str, Any], terms: Floats, rows: np.ndarray
+    draws: Mapping[str, Floats],
+    statistics: Mapping[str, Any],
+    terms: tuple[Floats, np.ndarray] | None,
 ) -> Any:
     """An InferenceData before ArviZ 1, and since then a DataTree."""
     try:
@@ -36,13 +58,11 @@ def as_arviz(
         name.replace("/", "\N{DIVISION SLASH}") + "_" * (name in _DIMENSIONS): values
         for name, values in draws.items()
     }
-    outcome = "y" + "_" * ("y" in posterior)
-    groups = {
-        "posterior": posterior,
-        "sample_stats": statistics,
-        "log_likelihood": {outcome: terms},
-    }
-    layout = {"coords": {"row": rows}, "dims": {outcome: ["row"]}}
+    groups, layout = {"posterior": posterior, "sample_stats": statistics}, {}
+    if terms is not None:
+        outcome = "y" + "_" * ("y" in posterior)
+        groups["log_likelihood"] = {outcome: terms[0]}
+        layout = {"coords": {"row": terms[1]}, "dims": {outcome: ["row"]}}
     build: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):
         return build(**groups, **layout)

@@ -12,9 +12,9 @@ import pandas as pd
 
 from jgamma._data import interval_ends, read_count, read_number
 from jgamma._inference.bayes import diagnostics, export
-from jgamma._inference.bayes.priors import describe, read_priors
 from jgamma._inference.bayes.sampler import STATISTICS, Sampler
 from jgamma._inference.bayes.target import Target
+from jgamma._inference.bayes.user_priors import describe, read_priors
 from jgamma._inference.fit import Fit
 from jgamma._inference.report import ConvergenceWarning
 from jgamma._io import Document, as_html, decode_floats, encode_floats, fields, file, require
@@ -73,19 +73,27 @@ class Posterior(Generic[_F]):
         table = pd.DataFrame({"mean": mean, "sd": sd, "lower": lower, "upper": upper})
         return table.join(self._mixing)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """The free parameters, `sample_stats` and the pointwise log-likelihood, for ArviZ.
 
-        The log-likelihood has a term for each row that was fitted, by its position. A weighted row
-        is one term, and a series' terms are each given the values before it.
+        The log-likelihood has a term for each observation, labelled by the position of its row. A
+        row of weight w is w observations, and if any weight is above 1 they are numbered in turn.
+        A series' terms are each given the values before it.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            Whether to include it. `arviz.loo` needs it, and it needs whole weights.
         """
-        problem = self.fit._problem()
-        rows = np.flatnonzero(self.fit._scored_rows(problem))
+        terms = None
+        if log_likelihood:
+            problem = self.fit._problem()
+            values, rows = export.pointwise_at(problem, self._z, self.fit._scored_rows(problem))
+            terms = self._by_chain(values), rows
         return export.as_arviz(
             {name: self._by_chain(self.draws[name]) for name in self.priors},
             {str(name): self._by_chain(column) for name, column in self.sample_stats.items()},
-            self._by_chain(export.pointwise_at(problem, self._z, rows)),
-            rows,
+            terms,
         )
 
     def save(self, path: file.PathLike) -> None:

@@ -1,9 +1,8 @@
-"""The default priors of a model's parameters, and reading those that a user puts in their place."""
+"""The default priors of a model's parameters."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jgamma._inference.problem import Problem
@@ -80,44 +79,3 @@ def coefficient_priors(
                 name, rows[j], levels[j], max(effect, deviation) / spreads[j]
             )
     return priors
-
-
-def read_priors(priors: Mapping[str, Any] | None, problem: Problem) -> dict[str, Any]:
-    """The user's distributions, in the order of the parameters."""
-    if priors is None:
-        return {}
-    from numpyro.distributions import Distribution
-
-    if not isinstance(priors, Mapping):
-        raise ValueError(f"priors must be a dict from names to distributions, but is {priors!r}")
-    for name, prior in priors.items():
-        if name not in problem.names:
-            raise ValueError(f"priors names {name!r}, but the parameters are {list(problem.names)}")
-        if name in problem.fixed:
-            raise ValueError(f"priors names {name!r}, which this fit holds fixed; leave it out")
-        if not isinstance(prior, Distribution):
-            raise ValueError(
-                f"priors[{name!r}] must be from NumPyro or jgamma.distributions, such as "
-                f"numpyro.distributions.Normal(0, 1), but is {prior!r}"
-            )
-        if prior.shape() != () or prior.support.is_discrete:
-            raise ValueError(f"priors[{name!r}] must be a continuous distribution of one number")
-    return {name: priors[name] for name in problem.names if name in priors}
-
-
-def support_of(prior: Any) -> tuple[float, float]:
-    """The ends of a distribution's support."""
-    ends = ("lower_bound", -np.inf), ("upper_bound", np.inf)
-    with jax.enable_x64(True):
-        low, high = (float(np.asarray(getattr(prior.support, *end))) for end in ends)
-    return low, high
-
-
-def describe(prior: Any) -> str:
-    """A distribution as it would be written."""
-    parts = [describe(base) for base in [getattr(prior, "base_dist", None)] if base is not None]
-    values = [vars(prior)[name] for name in prior.arg_constraints if name in vars(prior)]
-    numbers = [f"{float(np.asarray(value)):.4g}" for value in values if np.ndim(value) == 0]
-    # Many of NumPyro's classes are built on another, which says nothing that their own numbers do.
-    is_wrapper = not numbers or "Truncated" in type(prior).__name__
-    return f"{type(prior).__name__}({', '.join(parts * is_wrapper + numbers)})"

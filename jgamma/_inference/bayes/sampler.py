@@ -15,10 +15,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from tqdm import tqdm
 
 from jgamma._compile import repeated
 from jgamma._inference.bayes.target import Target
+from jgamma._inference.progress import progress_bar
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import quasi_newton
 
@@ -77,7 +77,7 @@ class Sampler:
         """Draws at the first of these rates of acceptance at which none diverges, or the last."""
         total = len(self._points) * (warmup + draws)
         with (
-            tqdm(desc="Sampling", total=total, leave=False, disable=None, unit="draw") as progress,
+            progress_bar("Sampling", "draw", total=total) as progress,
             ThreadPoolExecutor(min(len(self._points), os.cpu_count() or 1)) as pool,
         ):
             for acceptance in acceptances:

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from jgamma._inference.bayes.bounds import Bounds, inside_supports, single_index
-from jgamma._inference.bayes.priors import DefaultPrior, support_of
+from jgamma._inference.bayes.priors import DefaultPrior
+from jgamma._inference.bayes.user_priors import as_argument, log_density, support_of
 from jgamma._inference.likelihood import pytree, static
 from jgamma._inference.problem import Problem
 from jgamma._inference.subspace import Subspace
@@ -26,7 +27,6 @@ class Target:
     weights: Floats  # of z: the quantities with default priors, in their standard deviations
     means: Floats
     priors: tuple[Any, ...]  # the user's
-    supports: Floats
     positions: tuple[int, ...] = static()  # of their parameters
     is_flat: bool = static()  # whether z is affine in u
 
@@ -39,14 +39,13 @@ class Target:
         problem = inside_supports(problem, supports)
         subspace, positions = problem.subspace, tuple(map(problem.names.index, priors))
         is_flat = not subspace.is_curved or bool(single_index(subspace)[subspace.held].all())
-        ends = np.reshape(list(supports.values()), (-1, 2))
-        bounds = Bounds.of(subspace, positions, ends) if is_flat else None
+        bounds = Bounds.of(subspace, positions, list(supports.values())) if is_flat else None
         kept = [defaults[n] for n in problem.names if n not in priors and n not in problem.fixed]
         weights = np.reshape([p.weights / p.deviation for p in kept], (-1, len(problem.start)))
         means = np.array([p.mean / p.deviation for p in kept])
-        given = jax.tree.map(_in_float64, tuple(priors.values()))
+        given = tuple(map(as_argument, priors.values()))
         likelihood = problem.likelihood.for_sampling()
-        target = cls(likelihood, subspace, bounds, weights, means, given, ends, positions, is_flat)
+        target = cls(likelihood, subspace, bounds, weights, means, given, positions, is_flat)
         return target, np.zeros(problem.size) if bounds is None else bounds.start
 
     def point(self, t: Array) -> Array:
@@ -67,16 +66,10 @@ class Target:
         if self.priors or not self.is_flat:  # otherwise the Jacobian is constant
             jacobian, values = jax.jacfwd(lambda t: (self._quantities(t),) * 2, has_aux=True)(t)
             total += jnp.linalg.slogdet(jacobian)[1]
-            for prior, (low, high), x in zip(self.priors, self.supports, values, strict=False):
-                total += jnp.where((low <= x) & (x <= high), prior.log_prob(x), -jnp.inf)
+            total += sum(log_density(p, x) for p, x in zip(self.priors, values, strict=False))
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
     def _quantities(self, t: Array) -> Array:
         """What the priors are densities of: the user's parameters, and then the defaults'."""
         z = self.point(t)
         return jnp.append(self.params(z)[np.array(self.positions, int)], self.weights @ z)
-
-
-def _in_float64(leaf: Any) -> Any:
-    array = np.asarray(leaf)
-    return array.astype(np.float64) if array.dtype.kind in "fiu" else array

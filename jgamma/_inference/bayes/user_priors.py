@@ -1,0 +1,157 @@
+"""The priors that a user gives: their checks, their supports, their densities and their names.
+
+NumPyro declares only the support of a transformed distribution's last step, and of a mixture's
+first component, so supports and densities come from `jgamma.distributions`. All of it is imported
+on first use, since NumPyro takes a second to load.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jgamma._inference.likelihood import pytree, static
+from jgamma._inference.problem import Problem
+from jgamma._numerics.arrays import Floats
+
+# NumPyro keeps these arguments under other names.
+_ATTRIBUTES = {"base_distribution": "base_dist", "transform": "_inv"}
+
+
+def read_priors(priors: Mapping[str, Any] | None, problem: Problem) -> dict[str, Any]:
+    """The user's distributions, in the order of the parameters."""
+    if priors is None:
+        return {}
+    import numpyro.distributions as npd
+
+    if not isinstance(priors, Mapping):
+        raise ValueError(f"priors must be a dict from names to distributions, but is {priors!r}")
+    for name, prior in priors.items():
+        if name not in problem.names:
+            raise ValueError(f"priors names {name!r}, but the parameters are {list(problem.names)}")
+        if name in problem.fixed:
+            raise ValueError(f"priors names {name!r}, which this fit holds fixed; leave it out")
+        if not isinstance(prior, npd.Distribution):
+            raise ValueError(
+                f"priors[{name!r}] must be from NumPyro or jgamma.distributions, such as "
+                f"numpyro.distributions.Normal(0, 1), but is {prior!r}"
+            )
+        if prior.shape() != () or any(map(_has_point_mass, _components(prior))):
+            raise ValueError(
+                f"priors[{name!r}] must be a continuous distribution of one number, with no mass "
+                "at any single point; to hold a parameter at a value, fit with fixed="
+            )
+    return {name: priors[name] for name in problem.names if name in priors}
+
+
+def support_of(prior: Any) -> Floats:
+    """The intervals that make up the support, as rows of (low, high) in rising order."""
+    from jgamma.distributions._bases import intervals
+
+    with jax.enable_x64(True):
+        ends = np.array(intervals(prior), float)
+    low, high = ends[ends[:, 0].argsort()].T
+    high = np.maximum.accumulate(high)
+    is_gap = low[1:] > high[:-1]
+    return np.column_stack([low[np.r_[True, is_gap]], high[np.r_[is_gap, True]]])
+
+
+def as_argument(prior: Any) -> Any:
+    """The prior as a pytree for a compiled program, in float64.
+
+    A class of the user's may depend on more than its leaves, so it is traced afresh for each run.
+    """
+    libraries = {type(part).__module__.partition(".")[0] for part in _parts(prior)}
+    if libraries <= {"numpyro", "jgamma"}:
+        return jax.tree.map(_in_float64, prior)
+    return _Closure(lambda: prior)
+
+
+def log_density(argument: Any, x: Array) -> Array:
+    """The log-density of a prior from `as_argument`, which is -inf outside its support."""
+    from jgamma.distributions._bases import mask
+    from jgamma.distributions._tails import log_prob_where
+
+    prior = argument.prior() if isinstance(argument, _Closure) else argument
+    value = log_prob_where(prior, x, jax.numpy.asarray(True))
+    # To mask a prior is NumPyro's way to make it flat.
+    return jax.numpy.where(mask(prior), value, 0)
+
+
+def describe(value: Any) -> str:
+    """A distribution, or any of its arguments, as it would be written."""
+    from numpyro.distributions import MaskedDistribution
+
+    if isinstance(value, MaskedDistribution):
+        return f"{describe(value.base_dist)}.mask({bool(value._mask)})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(describe, value))}]"
+    if isinstance(value, int | float | np.generic | np.ndarray | Array):
+        return describe(np.asarray(value).tolist()) if np.ndim(value) else f"{float(value):.6g}"
+    if not _is_part(value):
+        return repr(getattr(value, "base_constraint", value))
+    words, by_position = [], True
+    for name, argument in _arguments(value).items():
+        # A number that follows a distribution, such as a bound, needs its name.
+        is_number = not (_is_part(argument) or isinstance(argument, list))
+        if argument is not None:
+            words.append(("" if by_position or not is_number else f"{name}=") + describe(argument))
+        by_position &= is_number and argument is not None
+    return f"{type(value).__name__.lstrip('_')}({', '.join(words)})"
+
+
+@pytree
+class _Closure:
+    prior: Callable[[], Any] = static()
+
+
+def _arguments(part: Any) -> dict[str, Any]:
+    """The arguments of its constructor that say which it is; None for those that it lacks."""
+    names = inspect.signature(type(part)).parameters.keys()
+    unsaid = {"validate_args", "domain", "batch_shape", "event_shape"}
+    found = {
+        n: getattr(part, n, getattr(part, _ATTRIBUTES.get(n, n), None))
+        for n in names
+        if n not in unsaid
+    }
+    return {name: x for name, x in found.items() if name != "support" or len(found) == 1}
+
+
+def _is_part(value: Any) -> bool:
+    from numpyro.distributions import Distribution, transforms
+
+    return isinstance(value, Distribution | transforms.Transform)
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """Every distribution and transform of which it is made, itself included."""
+    if _is_part(value):
+        yield value
+        # A transform refers to its inverse once that has been used, and the inverse to it.
+        is_inverse = type(value).__name__ == "_InverseTransform"
+        value = [x for name, x in vars(value).items() if name != "_inv" or is_inverse]
+    if isinstance(value, list | tuple):
+        for each in value:
+            yield from _parts(each)
+
+
+def _components(prior: Any) -> list[Any]:
+    """The distributions of which it is made, but for the weights of mixtures."""
+    parts = [part for part in _parts(prior) if hasattr(part, "log_prob")]
+    weights = {id(getattr(part, "mixing_distribution", None)) for part in parts}
+    return [part for part in parts if id(part) not in weights]
+
+
+def _has_point_mass(prior: Any) -> bool:
+    from numpyro.distributions import Delta
+
+    # Hurdles and zero inflation have a gate.
+    return isinstance(prior, Delta) or hasattr(prior, "gate") or prior.support.is_discrete
+
+
+def _in_float64(leaf: Any) -> Any:
+    array = np.asarray(leaf)
+    return array.astype(np.float64) if array.dtype.kind in "fiu" else array
