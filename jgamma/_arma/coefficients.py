@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jgamma._data import read_count
 from jgamma._numerics.arrays import Floats, Real, as_floats, pure
+from jgamma._wording import brief
 
 Order: TypeAlias = tuple[int, int]
 
@@ -18,7 +19,7 @@ def read_order(name: str, order: Any) -> Order:
         p, q = order
     except (TypeError, ValueError):
         raise ValueError(
-            f"{name} must be a pair (p, q), such as (1, 1), but is {order!r}"
+            f"{name} must be a pair (p, q), such as (1, 1), but is {brief(order)}"
         ) from None
     return read_count(f"{name}'s p", p, 0), read_count(f"{name}'s q", q, 0)
 

@@ -1,9 +1,11 @@
 """Reading and checking what users give: columns, tables, censored times and series."""
 
-from jgamma._data.arguments import interval_ends, read_count, read_number
+from jgamma._data.arguments import interval_ends, read_count, read_flag, read_number
 from jgamma._data.basis import orthonormal_basis
+from jgamma._data.batch import Batch, Block
 from jgamma._data.codes import find_codes
 from jgamma._data.columns import Column, check_aligned, index_of, place
+from jgamma._data.covariate import check_levels, describe_text, read_levels
 from jgamma._data.labels import (
     find_labels,
     hint_of_case,
@@ -12,10 +14,10 @@ from jgamma._data.labels import (
     read_known_categories,
     read_labels,
 )
-from jgamma._data.outcome import Outcome, without_residues
+from jgamma._data.outcome import RESIDUE, Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
-from jgamma._data.sample import Support, check_spread, floor_of, read_sample
+from jgamma._data.sample import SampleColumns, Support, check_spread, floor_of
 from jgamma._data.table import Table, as_frame, is_table
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.time_axis import (
@@ -35,10 +37,14 @@ from jgamma._data.times import Times, read_grid, read_times, read_weights
 from jgamma._data.warning import DataWarning, warn_at_caller, warn_of_data
 
 __all__ = [
+    "RESIDUE",
+    "Batch",
+    "Block",
     "Column",
     "DataWarning",
     "Outcome",
     "Regressors",
+    "SampleColumns",
     "Support",
     "Table",
     "Times",
@@ -47,10 +53,12 @@ __all__ = [
     "as_frame",
     "check_aligned",
     "check_follows",
+    "check_levels",
     "check_same_step",
     "check_spread",
     "complete",
     "count_columns",
+    "describe_text",
     "find_codes",
     "find_labels",
     "floor_of",
@@ -68,11 +76,12 @@ __all__ = [
     "position_of",
     "read_categories",
     "read_count",
+    "read_flag",
     "read_grid",
     "read_known_categories",
     "read_labels",
+    "read_levels",
     "read_number",
-    "read_sample",
     "read_times",
     "read_weights",
     "starts_after",

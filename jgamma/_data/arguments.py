@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
 
 
 def read_count(name: str, value: Any, least: int) -> int:
     """A whole number, no less than `least`, from Python, NumPy or JAX."""
     is_scalar_array = getattr(value, "shape", None) == () and np.asarray(value).dtype.kind in "iu"
     if not (isinstance(value, numbers.Integral) or is_scalar_array) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, at least {least}, but is {value!r}")
+        raise ValueError(f"{name} must be a whole number, at least {least}, but is {brief(value)}")
     return int(value)
 
 
@@ -23,8 +24,18 @@ def read_number(name: str, value: Any, above: float = -np.inf, below: float = np
         limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (
             below < np.inf
         )
-        raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, but is {value!r}")
+        raise ValueError(
+            f"{name} must be a finite number{' and'.join(limits)}, but is {brief(value)}"
+        )
     return float(number)
+
+
+def read_flag(name: str, value: Any) -> bool:
+    """True or False, from Python, NumPy or JAX; 1 and 0 will do."""
+    flag = np.asarray(value)
+    if flag.ndim or flag.dtype.kind not in "biu" or flag not in (0, 1):
+        raise ValueError(f"{name} must be True or False, but is {brief(value)}")
+    return bool(flag)
 
 
 def interval_ends(level: float) -> Floats:

@@ -39,7 +39,22 @@ def find_total(values: Floats) -> NDArray[np.bool_]:
     if np.count_nonzero(known > 0) > _FEWEST_FOR_A_PATTERN:
         with np.errstate(all="ignore"):
             found[[0, -1]] = np.abs(2 * values[[0, -1]] / known.sum() - 1) < 1e-6
-    return found & (values >= known.max(initial=0))
+    # A wave over whole periods sums to 0, so its last value can equal the sum of the rest.
+    return found & (values > (1 + 1e-6) * np.fmax.reduce(values[1:-1], initial=0))
+
+
+def may_be_doubtful(series: Floats, lengths: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """A quick screen of many series, as rows padded by NaN, for any code or total."""
+    if not series.size:
+        return np.zeros(len(series), bool)
+    least, most = np.fmin.reduce(series, axis=1), np.fmax.reduce(series, axis=1)
+    with np.errstate(over="ignore"):
+        has_code = np.isin(np.float32([least, most]), _CODES).any(axis=0)
+    ends = np.array([series[:, 0], series[np.arange(len(series)), lengths - 1]])
+    may_be_total = (ends == most).any(axis=0)
+    total = np.nansum(series[may_be_total], axis=1)
+    may_be_total[may_be_total] = np.isclose(2 * most[may_be_total], total)
+    return has_code | may_be_total
 
 
 def find_thousands(values: Floats) -> NDArray[np.bool_]:

@@ -16,6 +16,7 @@ from jgamma._data.text import explain
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief, shortened
 
 
 @dataclasses.dataclass(frozen=True)
@@ -135,21 +136,35 @@ def check_aligned(first: Column, *others: Column) -> None:
             )
         if first.index is None or other.index is None or first.index.equals(other.index):
             continue
-        if first.index.isin(other.index).all():
-            # By position and by label would pair different rows, and either may be meant.
+        # By position and by label would pair different rows, and either may be meant.
+        shared = first.index.isin(other.index)
+        if shared.all():
             raise ValueError(
                 f"{other.name} and {first.name} have the same index labels in a different order; "
                 f"match them by label with {other.name}.loc[{first.name}.index], "
                 f"or by position with {other.name}.to_numpy()"
+            )
+        # pandas gives 0, 1, 2, ... to rows that have no labels.
+        has_labels = not any(map(pd.RangeIndex(len(shared)).equals, (first.index, other.index)))
+        if has_labels and not first.index[shared].equals(other.index[shared]):
+            raise ValueError(
+                f"{other.name} and {first.name} share some index labels, but in a different order "
+                f"or in other rows; keep the rows that both have with {first.name}.align("
+                f"{other.name}, join='inner'), or match by position with {other.name}.to_numpy()"
             )
 
 
 def as_series(column: Any) -> pd.Series:
     """A column from any library as one of pandas, with its categories in their order."""
     if isinstance(column, pd.Series):
+        kind = getattr(column.dtype, "pyarrow_dtype", None)
+        if not hasattr(kind, "index_type"):
+            return column
         # pandas cannot sort Arrow's dictionary type.
-        is_dictionary = hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type")
-        return column.astype(object) if is_dictionary else column
+        labels = as_series(column.array.__arrow_array__())  # type: ignore[attr-defined]
+        return labels.set_axis(column.index)
+    if hasattr(getattr(column, "type", None), "index_type"):
+        return column.to_pandas() if column.type.ordered else pd.Series(column.to_pylist())
     if isinstance(column, pd.Categorical | pd.CategoricalIndex):
         return pd.Series(column)
     if hasattr(column, "to_list") and hasattr(getattr(column, "dtype", None), "categories"):
@@ -176,12 +191,17 @@ def _as_numbers(name: str, items: list[Any], index: pd.Index | None) -> Floats:
             values[row] = float(item)
         except (TypeError, ValueError):
             raise ValueError(
-                f"{name} is not a number ({item!r}) at {place(row, index)}; {explain(item, items)}"
+                f"{name} is not a number ({brief(item)}) at {place(row, index)}; "
+                f"{explain(item, items)}"
             ) from None
     return values
 
 
 def place(row: int, index: pd.Index | None) -> str:
     """A row, in words."""
-    label = "" if index is None or str(index[row]) == str(row) else f" (label {index[row]})"
+    label = (
+        ""
+        if index is None or str(index[row]) == str(row)
+        else f" (label {shortened(str(index[row]))})"
+    )
     return f"row {row}{label}"

@@ -8,6 +8,7 @@ import pandas as pd
 from jgamma._data.columns import Column, as_series, index_of, place
 from jgamma._data.text import Census, is_plain
 from jgamma._data.threads import one_thread_at_a_time
+from jgamma._wording import brief
 
 _WORDS = dict.fromkeys(["yes", "y", "true", "t"], 1) | dict.fromkeys(["no", "n", "false", "f"], 0)
 
@@ -27,9 +28,9 @@ def read_indicator(name: str, data: Any, meaning: str) -> Column:
     if not census.is_numeric and (unknown := [x for x in census.words if isinstance(x, str)]):
         row = int(np.argmax(codes == labels.index(unknown[0])))
         raise ValueError(
-            f"{name} is {unknown[0]!r} at {place(row, index)}, and which of {labels[:10]} "
-            f"means {meaning} cannot be told; use yes and no, or 1 and 0, as with "
-            f"column == {unknown[0]!r} if that one does"
+            f"{name} is {brief(unknown[0])} at {place(row, index)}, and which of "
+            f"{brief(labels[:10])} means {meaning} cannot be told; use yes and no, or 1 and 0, as "
+            f"with column == {brief(unknown[0])} if that one does"
         )
     dtype = float if all(map(is_plain, values)) else object
     column = Column.read(name, pd.Series(np.array([*values, np.nan], dtype)[codes], index))

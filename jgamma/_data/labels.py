@@ -13,6 +13,7 @@ from jgamma._data.columns import Column, as_series, index_of, place
 from jgamma._data.text import Census, is_number
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
+from jgamma._wording import brief
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
@@ -57,7 +58,7 @@ def read_categories(name: str, data: Any, *, allow_blank: bool = False) -> pd.Ca
 def read_labels(name: str, data: Any) -> Column:
     """A column of labels of any type, as a number for each that is the same just when they are."""
     if isinstance(data, str) or not hasattr(data, "__len__"):
-        raise ValueError(f"{name} must be a column with a label for each row, but is {data!r}")
+        raise ValueError(f"{name} must be a column with a label for each row, but is {brief(data)}")
     if getattr(data, "ndim", 1) != 1 or hasattr(data, "columns"):
         raise ValueError(f"{name} must be one column of labels; join several into one first")
     index = data.index if isinstance(data, pd.Series) else None
@@ -74,9 +75,9 @@ def read_known_categories(name: str, data: Any, dtype: pd.CategoricalDtype) -> p
     codes_of_levels = find_labels(labels, known)
     for level in np.flatnonzero(codes_of_levels < 0)[:1].tolist():
         raise ValueError(
-            f"new category at {_first(codes, level, index)}: {name} is {labels[level]!r}, not one "
-            f"of {known}{hint_of_case(labels[level], known)}; use one of those, or fit the model "
-            "again with this one"
+            f"new category at {_first(codes, level, index)}: {name} is {brief(labels[level])}, not "
+            f"one of {brief(known)}{hint_of_case(labels[level], known)}; use one of those, or fit "
+            "the model again with this one"
         )
     return pd.Categorical.from_codes(codes_of_levels[codes], dtype=dtype)
 
@@ -92,7 +93,7 @@ def find_labels(labels: Sequence[Hashable], known: Sequence[Hashable]) -> Codes:
 def hint_of_case(label: Hashable, known: Sequence[Hashable]) -> str:
     """A clause that names the known label with the same letters, or nothing if there is none."""
     twins = [other for other in known if _folded(_as_read(other)) == _folded(_as_read(label))]
-    return f", and differs only in case or spaces from {twins[0]!r}" if twins else ""
+    return f", and differs only in case or spaces from {brief(twins[0])}" if twins else ""
 
 
 def _distinct(name: str, series: pd.Series, index: pd.Index | None) -> tuple[Codes, pd.Index]:
@@ -115,7 +116,7 @@ def _factorize(
     texts = list(map(_as_read, labels))
 
     def at(level: int) -> str:
-        return f"{labels[level]!r} at {_first(codes, level, index)}"
+        return f"{brief(labels[level])} at {_first(codes, level, index)}"
 
     if "" in texts:
         problem = f"{name} is blank ({at(texts.index(''))})"
@@ -131,7 +132,7 @@ def _factorize(
         warn_of_data(
             f"{name} has {at(twins[0])} and {at(twins[1])}, which differ only in case or spaces, "
             "or by a full stop, and were taken as two labels; if they are one, spell them alike, "
-            f"as with column.replace({labels[twins[1]]!r}, {labels[twins[0]]!r}), "
+            f"as with column.replace({brief(labels[twins[1]])}, {brief(labels[twins[0]])}), "
             "or else rename one"
         )
     if not (twins := _first_twins(texts, labels)):

@@ -11,7 +11,9 @@ from jgamma._numerics.arrays import Floats
 
 # A rounding residue is under this share of the largest value, which allows for single precision,
 # and is this many times smaller than the least measurement.
-_RESIDUE, _LEAP = 1e-7, 1e3
+RESIDUE, _LEAP = 1e-7, 1e3
+# True values leap so far, in units of their own spread, once in exp(this) samples.
+_SURPRISE = 8
 
 
 class Outcome(NamedTuple):
@@ -71,10 +73,16 @@ class Outcome(NamedTuple):
 def without_residues(column: Column) -> Floats:
     """The values, with 0 for what rounding left of a zero, such as 0.1 + 0.2 - 0.3."""
     values = column.values
-    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+    sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
     # Whatever the units, -1 is a code and no residue.
-    small = sizes[:-1] < min(_RESIDUE * sizes.max(initial=0), 1e-3)
+    small = sizes[:-1] < min(RESIDUE * sizes.max(initial=0), 1e-3)
     leaps = np.flatnonzero(small & (sizes[1:] > _LEAP * sizes[:-1]))
+    # Near 0 a density is a power of x. The gap in log x above the kth least value is then
+    # exponential, with a mean of about the standard deviation of log x over k.
+    logs = np.log(sizes) if leaps.size else sizes
+    leaps = np.array(
+        [k for k in leaps if (k + 1) * (logs[k + 1] - logs[k]) > _SURPRISE * logs[k + 1 :].std()]
+    )
     if not leaps.size:
         return values
     largest, least = sizes[leaps[-1] : leaps[-1] + 2]

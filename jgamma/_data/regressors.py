@@ -1,6 +1,5 @@
 """Reading the inputs of a time series model, which are needed at every time."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,11 +9,11 @@ from numpy.typing import NDArray
 
 from jgamma._data.basis import orthonormal_basis
 from jgamma._data.columns import Column, as_series, index_of
-from jgamma._data.labels import is_categorical, read_categories, read_known_categories
+from jgamma._data.covariate import are_measurements, check_levels, read_levels
+from jgamma._data.labels import read_known_categories
 from jgamma._data.table import as_frame, is_table
 from jgamma._data.text import is_plain
-from jgamma._data.time_axis import timeline
-from jgamma._data.warning import warn_of_data
+from jgamma._data.time_axis import check_dates_beside, timeline
 from jgamma._io import (
     Document,
     decode_floats,
@@ -26,9 +25,7 @@ from jgamma._io import (
     require,
 )
 from jgamma._numerics.arrays import Floats
-
-# Text with more labels than this is a column of dates or of identifiers that was left in.
-_MOST_LEVELS = 100
+from jgamma._wording import brief
 
 
 class Regressors(NamedTuple):
@@ -46,7 +43,9 @@ class Regressors(NamedTuple):
         levels = {label: _levels_of(*column) for label, column in given.items()}
         regressors = cls(name, (), levels, named)._with(list(given.values()))
         if len(set(regressors.labels)) < len(regressors.labels):
-            raise ValueError(f"{name} has two columns of the same name, in {regressors.labels}")
+            raise ValueError(
+                f"{name} has two columns of the same name, in {brief(regressors.labels)}"
+            )
         return regressors
 
     def read_more(self, data: Any) -> "Regressors":
@@ -56,8 +55,8 @@ class Regressors(NamedTuple):
             return self._with([given[label] for label in self.levels])
         if len(given) != len(self.levels) or (named and self.named):
             raise ValueError(
-                f"{self.name} has the columns {list(given)}, but the model was fitted with "
-                f"{list(self.levels)}; give the same ones, or arrays to match by position"
+                f"{self.name} has the columns {brief(list(given))}, but the model was fitted with "
+                f"{brief(list(self.levels))}; give the same ones, or arrays to match by position"
             )
         return self._with(list(given.values()))
 
@@ -104,7 +103,7 @@ class Regressors(NamedTuple):
         """B such that [1, columns] @ B has uncorrelated columns of mean square 1, over the rows."""
         design = np.column_stack([np.ones(len(rows)), self.matrix(len(rows))])[rows]
 
-        self._check_levels(design[:, 1:])
+        self._check_observed(design[:, 1:])
 
         def complaint(column: int, _: list[int]) -> str:
             return (
@@ -114,7 +113,7 @@ class Regressors(NamedTuple):
 
         return orthonormal_basis(design, np.ones(len(design)), complaint)[0]
 
-    def _check_levels(self, observed: Floats) -> None:
+    def _check_observed(self, observed: Floats) -> None:
         start = 0
         for label, levels in self.levels.items():
             end = start + (1 if levels is None else len(levels) - 1)
@@ -125,9 +124,9 @@ class Regressors(NamedTuple):
             ):
                 absent, commonest = levels[counts == 0].tolist(), levels.tolist()[counts.argmax()]
                 raise ValueError(
-                    f"{label!r} of {self.name} is {absent} in no row where y is observed, so that "
-                    "effect cannot be told; merge it with another level, as with "
-                    f"column.mask(column.isin({absent}), {commonest!r})"
+                    f"{label!r} of {self.name} is {brief(absent)} in no row where y is observed, "
+                    "so that effect cannot be told; merge it with another level, as with "
+                    f"column.mask(column.isin({brief(absent)}), {commonest!r})"
                 )
             start = end
 
@@ -160,7 +159,8 @@ def aligned_table(
         label: as_series(data).array.take(rows.values.astype(int))
         for (label, (_, data)), rows in zip(given.items(), columns[len(y) :], strict=True)
     }
-    return pd.DataFrame(taken, index), columns[: len(y)]
+    check_dates_beside("covariates", frame := pd.DataFrame(taken, index))
+    return frame, columns[: len(y)]
 
 
 def count_columns(name: str, data: Any) -> int:
@@ -188,7 +188,7 @@ def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]
         table = data if isinstance(data, Mapping) else as_frame(name, data)
         keys = list(table if isinstance(table, Mapping) else table.columns)
         if len(set(map(str, keys))) < len(keys):
-            raise ValueError(f"{name} has two columns of the same name, in {keys}")
+            raise ValueError(f"{name} has two columns of the same name, in {brief(keys)}")
         return {str(key): (f"{name}[{key!r}]", table[key]) for key in keys}, True
     try:
         is_matrix = _rank(data) == 2
@@ -210,30 +210,18 @@ def _rank(data: Any) -> int:
 
 def _levels_of(called: str, data: Any) -> pd.Index | None:
     """The levels of a categorical column, or None if it is to be read as numbers."""
-    if _rank(data) != 1:
-        return None
-    series = as_series(data)
-    if not is_categorical(series):
-        _warn_of_padded_numbers(called, series)
+    if _rank(data) != 1 or are_measurements(series := as_series(data)):
         return None
     distinct = series.dropna().unique().tolist()
-    is_text = not isinstance(series.dtype, pd.CategoricalDtype)
-    if len(distinct) < 2 or (is_text and len(distinct) > min(_MOST_LEVELS, len(series) / 2)):
-        return None
     # Between two numbers, a slope and a contrast give the same fit.
-    if len(distinct) == 2 and all(map(is_plain, distinct)):
+    if len(distinct) < 2 or (len(distinct) == 2 and all(map(is_plain, distinct))):
         return None
+    categories = read_levels(called, series, "use column.astype('category')")
+    if categories is None:
+        return None
+    check_levels(called, len(categories.categories), len(series))
     # In the type that loading gives them, so that they are named alike then.
-    return pd.Index(read_categories(called, data).categories.tolist(), tupleize_cols=False)
-
-
-def _warn_of_padded_numbers(called: str, series: pd.Series) -> None:
-    distinct = series.unique().tolist() if series.dtype.kind in "OSU" else []
-    if padded := [x for x in distinct if isinstance(x, str) and re.fullmatch(r"0\d+", x)]:
-        warn_of_data(
-            f"{called} is text such as {padded[0]!r}, and was taken as numbers with one slope; if "
-            "they are categories use column.astype('category'), and otherwise column.astype(float)"
-        )
+    return pd.Index(categories.categories.tolist(), tupleize_cols=False)
 
 
 def _decode_levels(item: Document) -> dict[str, pd.Index | None]:

@@ -1,12 +1,15 @@
 """Reading a column of values to which a distribution is fitted."""
 
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jgamma._data.columns import Column, check_aligned
 from jgamma._data.flags import read_indicator
+from jgamma._data.outcome import without_residues
+from jgamma._data.text import is_number
 from jgamma._data.times import Times, read_bounds, read_entry
 from jgamma._numerics.arrays import Floats
 
@@ -19,60 +22,91 @@ def floor_of(support: Support) -> float:
     return 0.0 if support in ("positive", "proportion") else -np.inf
 
 
-def read_sample(
-    x: Any,
-    censored: Any,
-    weights: Any,
-    support: Support = "positive",
-    upper: Any = None,
-    entry: Any = None,
-    zero_mass: bool = False,
-    *,
-    question: bool = True,
-) -> Times:
-    """A column of values, some perhaps censored. A true zero has both bounds at 0."""
-    column, floor = Column.read("x", x), floor_of(support)
-    if not (count := len(column.values)):
-        raise ValueError("x is empty; there is nothing to fit")
-    if not isinstance(zero_mass, bool | np.bool_):
-        raise ValueError(f"zero_mass must be True or False, but is {zero_mass!r}")
-    if zero_mass and floor != 0:
-        raise ValueError(
-            "zero_mass is for a family of positive amounts or proportions; leave it out"
-        )
-    if censored is not None and upper is not None:
-        raise ValueError(
-            "give censored or upper, not both: with upper, equal bounds are an exact value and an "
-            "infinite or missing upper bound is a right-censored one"
-        )
-    flags = read_indicator(
-        "censored", np.zeros(count) if censored is None else censored, "a censored row"
-    )
-    counts = Column.read("weights", np.ones(count) if weights is None else weights)
-    bound, since = (
-        Column.read(n, c) if c is not None else None
-        for n, c in {"upper": upper, "entry": entry}.items()
-    )
-    check_aligned(column, flags, counts, *filter(None, (bound, since)))
-    if bound is None:
-        low = values_in(column, support, zero_mass)
-        high = np.where(flags.flags("a censored row"), np.inf, low)
-    else:
-        low, high = _read_intervals(column, bound, support, zero_mass)
-    entries = np.full(count, floor)
-    if since is not None:
-        if support == "count":
-            since.reject(
-                (since.values == low) & (low == high),
-                "not below x",
-                "only counts above the entry are seen, so for none of 0 give 0",
+class SampleColumns(NamedTuple):
+    """The arguments that describe a sample, as numbers with a row each."""
+
+    x: Column
+    censored: Column
+    weights: Column
+    upper: Column | None
+    entry: Column | None
+
+    @classmethod
+    def read(
+        cls, x: Any, censored: Any = None, weights: Any = None, upper: Any = None, entry: Any = None
+    ) -> "SampleColumns":
+        """The columns, if they can be matched row by row. `entry` may be one number."""
+        count = len((column := Column.read("x", x)).values)
+        if censored is not None and upper is not None:
+            raise ValueError(
+                "give censored or upper, not both: with upper, equal bounds are an exact value and "
+                "an infinite or missing upper bound is a right-censored one"
             )
-        low, entries = read_entry(since, "x", (low, high), floor)
-    sample = Times(low, high, entries, counts.weights())
-    check_spread(sample, support)
-    if question:
-        column.question()
-    return sample
+        censored = np.zeros(count) if censored is None else censored
+        if getattr(entry, "ndim", None) == 0 or is_number(entry):
+            entry = np.full(count, entry)
+        columns = cls(
+            column,
+            read_indicator("censored", censored, "a censored row"),
+            Column.read("weights", np.ones(count) if weights is None else weights),
+            None if upper is None else Column.read("upper", upper),
+            None if entry is None else Column.read("entry", entry),
+        )
+        check_aligned(*filter(None, columns))
+        return columns
+
+    @property
+    def missing(self) -> NDArray[np.bool_]:
+        """The rows with no value and no bound."""
+        return np.isnan(self.x.values) & np.isnan((self.upper or self.x).values)
+
+    def without_missing(self) -> "SampleColumns":
+        """The same with no weight on a missing row. It copies another, so none is renumbered."""
+        if not (missing := self.missing).any():
+            return self
+        if missing.all():
+            raise ValueError("x is missing in every row; there is nothing to fit")
+        rows = np.where(missing, missing.argmin(), np.arange(len(missing)))
+        filled = self._make(c and replace(c, values=c.values[rows]) for c in self)
+        weights = np.where(missing, 0, self.weights.values)
+        return filled._replace(weights=replace(self.weights, values=weights))
+
+    def without_residues(self, support: Support) -> "SampleColumns":
+        """The same with 0 for what rounding left of one, if the family has no density there."""
+        if support == "real":
+            return self
+        x, upper = self.x, self.upper
+        cleaned = without_residues(x)
+        if upper is not None:
+            upper = replace(upper, values=np.where(upper.values == x.values, cleaned, upper.values))
+        return self._replace(x=replace(x, values=cleaned), upper=upper)
+
+    def times(self, support: Support, zero_mass: bool, needs_spread: bool = True) -> Times:
+        """The bounds of each value. A true zero has both at 0."""
+        floor = floor_of(support)
+        if not (count := len(self.x.values)):
+            raise ValueError("x is empty; there is nothing to fit")
+        if zero_mass and floor != 0:
+            raise ValueError(
+                "zero_mass is for a family of positive amounts or proportions; leave it out"
+            )
+        if self.upper is None:
+            low = values_in(self.x, support, zero_mass)
+            high = np.where(self.censored.flags("a censored row"), np.inf, low)
+        else:
+            low, high = _read_intervals(self.x, self.upper, support, zero_mass)
+        entries = np.full(count, floor)
+        if self.entry is not None:
+            if support == "count":
+                self.entry.reject(
+                    (self.entry.values == low) & (low == high),
+                    "not below x",
+                    "only counts above the entry are seen, so for none of 0 give 0",
+                )
+            low, entries = read_entry(self.entry, "x", (low, high), floor)
+        sample = Times(low, high, entries, self.weights.weights())
+        check_spread(sample, support, needs_spread)
+        return sample
 
 
 def values_in(column: Column, support: Support, zero_mass: bool = False) -> Floats:
@@ -102,8 +136,11 @@ def values_in(column: Column, support: Support, zero_mass: bool = False) -> Floa
     return np.where(is_zero, 0, values)
 
 
-def check_spread(sample: Times, support: Support) -> None:
-    """Raise if the rows, without any mass at zero, leave a likelihood with no maximum."""
+def check_spread(sample: Times, support: Support, needs_spread: bool = True) -> None:
+    """Raise if the rows, without any mass at zero, leave a likelihood with no maximum.
+
+    Rows that are all alike can still settle one parameter.
+    """
     if not sample.weights.any():
         raise ValueError("weights are all 0; there is nothing to fit")
     floor = floor_of(support)
@@ -126,7 +163,7 @@ def check_spread(sample: Times, support: Support) -> None:
                 "x is 0 in every row, so the mean's estimate is 0 and has no standard error; "
                 "at least one count must be positive"
             )
-    elif least >= most or _are_alike(least, most):
+    elif needs_spread and (least >= most or _are_alike(least, most)):
         raise ValueError(
             f"x is constant: every row is {least:g} or has bounds that allow it, so its spread "
             "cannot be estimated; at least two different values are needed"

@@ -13,6 +13,7 @@ import pandas as pd
 from jgamma._data.columns import Column, as_series
 from jgamma._data.flags import read_indicator
 from jgamma._data.threads import one_thread_at_a_time
+from jgamma._wording import brief
 
 _BYTE_ORDER_MARK = re.compile("^(\ufeff|ï»¿)")  # the second is the first, read as Latin-1
 
@@ -51,7 +52,7 @@ class Table:
         if self.names.count(name) != 1:
             problem = "names two columns" if name in self.names else "is not a column"
             raise ValueError(
-                f"{role}={name!r} {problem} of {self.name}, which has {self.names}"
+                f"{role}={name!r} {problem} of {self.name}, which has {brief(self.names)}"
                 + self._remedy(name)
             )
         if name in self._levels:
@@ -138,7 +139,7 @@ def _from_dict(name: str, data: Mapping[Any, Any]) -> dict[Hashable, pd.Series]:
     columns = {key: as_series(column) for key, column in data.items()}
     if len({len(column) for column in columns.values()}) > 1:
         lengths = {key: len(column) for key, column in columns.items()}
-        raise ValueError(f"the columns of {name} differ in length: {lengths}")
+        raise ValueError(f"the columns of {name} differ in length: {brief(lengths)}")
     indexes = [column.index for column in data.values() if isinstance(column, pd.Series)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise ValueError(f"the columns of {name} differ in index; join them in a DataFrame")
@@ -159,7 +160,7 @@ def _from_dataset(name: str, data: Any) -> Any:
     if any(len(each) > 1 for each in dims.values()):
         # To flatten them would repeat some values, and each repeat would count as evidence.
         raise ValueError(
-            f"the variables of {name} differ in their dimensions, {dims}; select those that "
+            f"the variables of {name} differ in their dimensions, {brief(dims)}; select those that "
             f"share them, or use {name}.to_dataframe() if the others are to be repeated"
         )
     return _from_dict(name, data)

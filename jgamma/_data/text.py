@@ -83,12 +83,14 @@ class Census(NamedTuple):
 def explain(item: Any, column: Sequence[Any]) -> str:
     """Why an item is not taken as a number, and how to convert the column that it is in."""
     text = item if isinstance(item, str) else ""
-    if isinstance(item, datetime.date | np.datetime64 | pd.Period) or _is_date(text):
+    if isinstance(item, datetime.date | np.datetime64 | pd.Period) or is_date(text):
         parse = "read it with pandas.to_datetime, " if text else ""
         return (
             f"it is a date, so {parse}subtract the start and divide by a unit of time, as in "
             "(end - start) / pandas.Timedelta(days=1)"
         )
+    if isinstance(item, datetime.time):
+        return "it is a time of day, so give its hours since midnight"
     if isinstance(item, datetime.timedelta | np.timedelta64) or _DURATION.fullmatch(text):
         return (
             "divide durations by their unit, as in "
@@ -111,7 +113,8 @@ def _digits(text: str) -> str:
     return _DECORATION.sub("", text).replace(_MINUS, "-")
 
 
-def _is_date(text: str) -> bool:
+def is_date(text: str) -> bool:
+    """Whether it starts with a date in one of the usual spellings."""
     return bool(_DATE.fullmatch(text)) and not _POINT_THOUSANDS.fullmatch(_digits(text))
 
 

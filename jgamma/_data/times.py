@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data.columns import Column
+from jgamma._data.outcome import without_residues
 from jgamma._data.table import Table
 from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
@@ -65,7 +66,9 @@ def read_times(
             "infinite or missing upper bound is a right-censored one"
         )
     start = table.numbers("time", time)
-    counts = read_weights(table, weights)
+    counts, given = read_weights(table, weights), start.values
+    if to_fit:
+        start = replace(start, values=without_residues(start))
     start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
     start.question()
     if upper is None:
@@ -84,6 +87,7 @@ def read_times(
         )
     else:
         told = table.numbers("upper", upper)
+        told = replace(told, values=np.where(told.values == given, start.values, told.values))
         low, high = read_bounds(start, told, 0.0)
         told.reject(
             high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end"

@@ -2,8 +2,8 @@
 
 import functools
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from formulaic import ModelSpec
 
 from jgamma._data import Column, Table, orthonormal_basis
 from jgamma._design.covariates import read_covariate, read_like
-from jgamma._design.formula import materialize, materialize_new, parse, variables
+from jgamma._design.formula import as_shown, materialize, materialize_new, parse, variables
+from jgamma._design.legacy import as_fitted
 from jgamma._design.saved_formula import parse_within_limits
 from jgamma._io import (
     Document,
@@ -25,6 +26,9 @@ from jgamma._io import (
     require,
 )
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
+
+_TRIED_TOGETHER, _TRIED_ALONE = 1000, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,9 @@ class Design:
     spec: ModelSpec
     coefficients: Floats  # maps coordinates in the basis to the columns' coefficients
     sizes: Floats  # each column's root mean square
+    # Only for a fit that version 0.1 saved; see `legacy`.
+    is_legacy: bool = False
+    rescaling: Floats | None = None
 
     @classmethod
     def learn(cls, role: str, text: str, table: Table, weights: Floats) -> tuple["Design", Floats]:
@@ -50,7 +57,7 @@ class Design:
         columns = {name: read_covariate(role, table, name, bare) for name, bare in used.items()}
         source = pd.DataFrame(columns, range(len(weights)), copy=False)
         matrix, spec = materialize(role, formula, source)
-        names = _as_shown(spec.column_names)
+        names = as_shown(spec.column_names)
         _check_finite(role, names, matrix, table)
         complaint = functools.partial(_describe_collinear, role, names)
         coefficients, sizes = orthonormal_basis(matrix, weights, complaint)
@@ -70,15 +77,11 @@ class Design:
         # Only a file that holds a basis of this size gets to build so many columns.
         coefficients = decode_floats(item["basis"], len(names), len(names))
         source = _decode_source(item["data"], len(weights))
-        matrix, spec = materialize(
-            role, parse_within_limits(role, text, source, len(names)), source
-        )
-        given, names = _as_shown(spec.column_names), _as_shown(names)
-        require(given == names, f"the formula of {role} does not give its columns")
-        rows, shares = matrix @ coefficients, np.sqrt(weights / weights.sum())
-        require(np.isfinite(rows).all(), f"the design of {role} is not finite")
+        names, shares = as_shown(names), np.sqrt(weights / weights.sum())
+        matrix, spec, *quirks = as_fitted(role, text, source, names, coefficients, weights)
         sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
-        return cls(role, text, source, names, spec, coefficients, sizes), rows
+        design = cls(role, text, source, names, spec, coefficients, sizes, *quirks)
+        return design, matrix @ coefficients
 
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""
@@ -87,11 +90,11 @@ class Design:
     def columns(self, table: Table | None = None) -> Floats:
         """The columns with these `names`, for new rows or else for the fitted ones."""
         if table is None:
-            return materialize(self.role, self.spec, self.source)[0]
+            return self._fitted_columns(slice(None))
         if term := self._depends_on_other_rows:
             raise ValueError(
                 f"the term {term!r} of {self.role} depends on the other rows, so it would mean "
-                "something else for new ones; use center(...), or compute it as a column"
+                "something else for new ones; compute it as a column"
             )
         columns = {
             name: read_like(self.role, table, fitted) for name, fitted in self.source.items()
@@ -99,30 +102,33 @@ class Design:
         frame = pd.DataFrame(columns, range(len(table)))
         if not len(frame):
             return np.zeros((0, len(self.names)))
-        matrix = materialize_new(self.role, self.spec, frame, table.index)
+        matrix = materialize_new(self.role, self.spec, frame, table.index, self.is_legacy)
         _check_finite(self.role, self.names, matrix, table)
-        return matrix
+        return self._rescaled(matrix)
+
+    def _fitted_columns(self, rows: Any) -> Floats:
+        frame = self.source.iloc[rows].reset_index(drop=True)
+        return self._rescaled(materialize(self.role, self.spec, frame, self.is_legacy)[0])
+
+    def _rescaled(self, matrix: Floats) -> Floats:
+        return matrix if self.rescaling is None else matrix @ self.rescaling
 
     @functools.cached_property
     def _depends_on_other_rows(self) -> str | None:
-        """A term such as I(x - x.mean()), found by taking each column's extreme rows alone."""
+        """A term such as a rank or a running sum, found by computing it on only some of the rows.
+
+        They are the extreme rows of the columns, one at a time, and a shuffled part.
+        """
         if not re.search("[({]", self.text):
             return None
-        whole = self.columns()
-        for row in np.unique([whole.argmin(axis=0), whole.argmax(axis=0)]):
-            alone = materialize(self.role, self.spec, self.source[row : row + 1])[0][0]
-            for j in np.flatnonzero(~(np.abs(alone - whole[row]) <= 1e-9 * self.sizes))[:1]:
-                return self.names[j]
+        whole, rng = self.columns(), np.random.default_rng(0)
+        extremes = np.unique([whole.argmin(axis=0), whole.argmax(axis=0)])
+        some = rng.permutation(len(whole))[: min(len(whole) // 2 + 1, _TRIED_TOGETHER)]
+        for rows in [some, *rng.permutation(extremes)[:_TRIED_ALONE, None]]:
+            is_same = np.abs(self._fitted_columns(rows) - whole[rows]) <= 1e-9 * self.sizes
+            if not is_same.all():
+                return self.names[is_same.all(axis=0).argmin()]
         return None
-
-
-def _as_shown(columns: Sequence[str]) -> tuple[str, ...]:
-    """The names of a matrix's columns, as a fit shows them."""
-    # Numbers are read as floats, but as levels of C(x) they should look as they did.
-    names = [re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in columns]
-    if names.count("Intercept") == 2:  # the constant term, and then a column of that name
-        names[names.index("Intercept", 1)] = "Q('Intercept')"
-    return tuple(names)
 
 
 def _decode_source(item: Document, length: int) -> pd.DataFrame:
@@ -145,7 +151,7 @@ def _check_finite(role: str, names: tuple[str, ...], matrix: Floats, table: Tabl
 
 
 def _describe_collinear(role: str, names: tuple[str, ...], column: int, others: list[int]) -> str:
-    problem = f"collinear with {[names[j] for j in others]}" if others else "0"
+    problem = f"collinear with {brief([names[j] for j in others])}" if others else "0"
     remedy = "remove it from the formula, or merge rare categories"
     if re.match(r"c[crs]\(", names[column]):
         remedy = "give the spline constraints='center'"

@@ -1,101 +1,139 @@
 """Formulas, through formulaic, with its failures turned into errors that name a remedy."""
 
+import ast
 import bisect
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.errors import FactorEvaluationError, FormulaicError
-from formulaic.parser.types import Factor
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Factor, Term, Token
 
-from jgamma._data import one_thread_at_a_time, place
-from jgamma._design.covariates import describe_text
-from jgamma._design.materializer import NewCategoryError, StrictMaterializer
+from jgamma._data import describe_text, one_thread_at_a_time, place
+from jgamma._design.code import syntax_tree, values_named
+from jgamma._design.materializer import NewCategoryError, StrictMaterializer, TooLargeError
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief, shortened
 
-# In backticks, in Q("..."), or bare and not a function, a keyword or an attribute.
-_NAME = re.compile(r"""`(.+?)`|\bQ\(['"](.+?)['"]\)|(?<![\w.'"])(\w+)(?![\w('"]|=[^=])""")
+_CODE = Factor.EvalMethod.PYTHON
 
 
-def parse(role: str, text: Any) -> SimpleFormula:
-    """A formula with a right-hand side only."""
+def parse(role: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
+    """A formula with a right-hand side only. formulaic sees its code only if `is_legacy`."""
     if not isinstance(text, str):
-        raise ValueError(f"{role} must be a formula, such as 'age + stage', but is {text!r}")
+        raise ValueError(f"{role} must be a formula, such as 'age + stage', but is {brief(text)}")
     try:
-        formula = Formula(text)
+        hidden, codes = (text, {}) if is_legacy else _hide_code(text)
+        formula = Formula(hidden)
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
-            f"{role}={text!r} is not a formula ({str(error).splitlines()[0]}); "
+            f"{role}={brief(text)} is not a formula ({shortened(str(error).splitlines()[0])}); "
             "put arithmetic inside I(...) and unusual column names inside backticks"
         ) from error
     if not isinstance(formula, SimpleFormula) or not len(formula):
-        raise ValueError(f"{role}={text!r} must list terms only, such as '1' or 'age + stage'")
-    return formula
+        raise ValueError(f"{role}={brief(text)} must list terms only, such as '1' or 'age + stage'")
+    if is_legacy:
+        return formula
+    bare = {f.expr for term in formula for f in term.factors if f.eval_method != _CODE}
+    for name in bare.intersection(codes.values()):
+        raise ValueError(f"{role} has both the term {name} and a column of that name; rename that")
+
+    def shown(factor: Factor) -> Factor:
+        is_code = factor.eval_method == _CODE
+        return Factor(codes[factor.expr], eval_method=_CODE) if is_code else factor
+
+    return SimpleFormula([Term(map(shown, term.factors)) for term in formula], _ordering="none")
+
+
+def _hide_code(text: str) -> tuple[str, dict[str, str]]:
+    """The formula with a plain call in place of each piece of code, and the code of each call."""
+    calls: dict[str, str] = {}
+    for token in reversed(list(tokenize(text))):
+        if token.kind is Token.Kind.PYTHON:
+            code = ast.unparse(syntax_tree(token.token))
+            before, after = text[: token.source_start], text[token.source_start :]
+            text = before + after.replace(
+                token.token, calls.setdefault(code, f"f({len(calls)})"), 1
+            )
+    return text, {call: code for code, call in calls.items()}
 
 
 def variables(formula: SimpleFormula, columns: Collection[Any]) -> dict[str, bool]:
     """The columns that it uses, and whether each is used as it stands."""
     factors = [factor for term in formula for factor in term.factors]
     bare = {f.expr for f in factors if f.eval_method == Factor.EvalMethod.LOOKUP}
-    # formulaic's own list lacks the arguments of `bs`, and names such as `scale`.
-    inside = [
-        named_in(f.expr, columns) for f in factors if f.eval_method == Factor.EvalMethod.PYTHON
-    ]
+    inside = [named_in(f.expr, columns) for f in factors if f.eval_method == _CODE]
     return {name: name in bare for name in sorted(bare.union(*inside))}
 
 
 def named_in(code: str, columns: Collection[Any]) -> set[str]:
-    """The columns that an expression mentions."""
-    return {name for groups in _NAME.findall(code) for name in groups} & set(map(str, columns))
+    """The columns that an expression reads."""
+    return set(values_named(syntax_tree(code))) & set(map(str, columns))
+
+
+def as_shown(columns: Sequence[str]) -> tuple[str, ...]:
+    """The names of a matrix's columns, as a fit shows them."""
+    # Numbers are read as floats, but as levels of C(x) they should look as they did.
+    names = [re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in columns]
+    if names.count("Intercept") == 2:  # the constant term, and then a column of that name
+        names[names.index("Intercept", 1)] = "Q('Intercept')"
+    return tuple(names)
 
 
 @one_thread_at_a_time
 def materialize(
-    role: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame
+    role: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame, is_legacy: bool = False
 ) -> tuple[Floats, ModelSpec]:
     """The matrix, and what is needed to make it again for other rows."""
+    materializer = StrictMaterializer(frame, isinstance(source, SimpleFormula), is_legacy)
     try:
         with np.errstate(all="ignore"):
-            materializer = StrictMaterializer(frame)
             matrix: Any = materializer.get_model_matrix(source, output="numpy", na_action="ignore")
             return np.asarray(matrix, float), matrix.model_spec
+    except TooLargeError:
+        raise
     except (FormulaicError, TypeError, ValueError) as error:
-        is_evaluation = isinstance(error, FactorEvaluationError)
-        named = sorted(named_in(str(error).replace("`", " "), frame.columns)) * is_evaluation
+        is_evaluation = isinstance(error, FactorEvaluationError) and materializer.last_code
+        named = sorted(named_in(materializer.last_code, frame.columns)) if is_evaluation else []
         causes = filter(None, (describe_text(f"column {name!r}", frame[name]) for name in named))
         remedy = next(
             causes,
             "In a formula, booleans are 0 and 1, and text needs C(...). "
             "It may be simpler to compute the term as a column.",
         )
-        raise ValueError(f"the formula of {role} fails on this data: {error}\n{remedy}") from error
+        raise ValueError(
+            f"the formula of {role} fails on this data: {shortened(str(error), 400)}\n{remedy}"
+        ) from error
 
 
 @one_thread_at_a_time
 def materialize_new(
-    role: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None
+    role: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None, is_legacy: bool
 ) -> Floats:
     """The matrix of new rows, or an error that names the first that is outside the fitted ones."""
 
     def fails(rows: pd.DataFrame) -> bool:
         try:
-            materialize(role, spec, rows)
+            materialize(role, spec, rows, is_legacy)
         except ValueError:
             return True
         return False
 
     try:
-        return materialize(role, spec, frame)[0]
+        return materialize(role, spec, frame, is_legacy)[0]
     except ValueError as error:
         row = bisect.bisect(range(len(frame)), False, key=lambda row: fails(frame[: row + 1]))
-        found = ", ".join(f"column {name!r} is {c.tolist()[row]!r}" for name, c in frame.items())
+        found = ", ".join(
+            f"column {name!r} is {brief(c.tolist()[row])}" for name, c in frame.items()
+        )
         is_new = isinstance(error.__cause__, NewCategoryError)
         problem = "new category" if is_new else f"the formula of {role} fails"
         raise ValueError(
             f"{problem} at {place(row, index)}, "
-            f"where {found}; keep to the categories and the range that the model was fitted to, "
-            f"or fit it again ({error.__cause__})"
+            f"where {shortened(found, 300)}; keep to the categories and the range that the model "
+            f"was fitted to, or fit it again ({shortened(str(error.__cause__), 400)})"
         ) from error

@@ -28,11 +28,6 @@ _LIST_DEPTHS = {"knots": 1, "levels": 2, "contrasts": 2, "constraints": 2}
 _NONE, _ZERO = Shape(Kind.CONSTANT), Shape(Kind.CONSTANT, value=0)
 
 
-def is_stateful(name: str) -> bool:
-    """Whether formulaic keeps what the function learns from the fitted rows."""
-    return name in {"Q", *_SCALINGS, *_BASES}
-
-
 def shape_of_call(
     name: str, args: list[Shape], options: dict[str, Shape], columns: dict[Any, pd.Series]
 ) -> Shape:
@@ -52,17 +47,14 @@ def shape_of_call(
         return shape_of_column(columns[parts[0].value])
     require(args and args[0].kind is not Kind.CONSTANT, f"{name} is not of a column")
     if name in _SCALINGS:
-        shape = elementwise(parts, also=Kind.BASIS)
-    else:
-        _, *given = inspect.signature(TRANSFORMS[name]).bind(*args, **options).arguments.items()
-        for option, part in given:
-            require(_is_constant(part, _LIST_DEPTHS.get(option, 0)), f"its {option} is no constant")
-        settings = {option: part.value for option, part in given}
-        if name == "C":
-            return _coded(args[0], **settings)
-        shape = _basis(name, args[0], **settings)
-    # formulaic evaluates the arguments of a stateful function twice.
-    return shape._replace(operations=shape.operations + sum(part.operations for part in parts))
+        return elementwise(parts, also=Kind.BASIS)
+    _, *given = inspect.signature(TRANSFORMS[name]).bind(*args, **options).arguments.items()
+    for option, part in given:
+        require(_is_constant(part, _LIST_DEPTHS.get(option, 0)), f"its {option} is no constant")
+    settings = {option: part.value for option, part in given}
+    if name == "C":
+        return _coded(args[0], **settings)
+    return _basis(name, args[0], **settings)
 
 
 def _is_constant(shape: Shape, depth: int) -> bool:
@@ -99,6 +91,11 @@ def _identity(data: Shape) -> Shape:
     return elementwise([data]) if data.kind is Kind.CONSTANT else data
 
 
+def _exp10(x: Shape) -> Shape:
+    require(x.kind is not Kind.CONSTANT, "exp10 is not of a column")
+    return elementwise([x])
+
+
 def _clip(a: Shape, a_min: Shape = _NONE, a_max: Shape = _NONE, **bounds: Shape) -> Shape:
     require(bounds.keys() <= {"min", "max"}, "np.clip has more than its inputs")
     return elementwise([a, *(end for end in (a_min, a_max, *bounds.values()) if end != _NONE)])
@@ -124,6 +121,7 @@ def _digitize(x: Shape, bins: Shape, right: Shape = _ZERO) -> Shape:
 
 _OTHERS: dict[str, Callable[..., Shape]] = {
     "I": _identity,
+    "exp10": _exp10,
     "np.clip": _clip,
     "np.where": _where,
     "np.round": _round,

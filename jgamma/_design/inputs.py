@@ -5,7 +5,6 @@ A saved fit is rebuilt from what comes out of here, so all that questions the in
 
 import ast
 import builtins
-import re
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -14,11 +13,10 @@ from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
 
 from jgamma._data import Table
+from jgamma._design.code import binds_names, syntax_tree, values_named
 from jgamma._design.covariates import question_covariate
 from jgamma._design.formula import named_in, parse, variables
 from jgamma._design.spelling import respell
-
-_QUOTED = re.compile(r"""`([^`]+)`|\bQ\(['"](.+?)['"]\)""")
 
 
 def read_formulas(texts: Mapping[str, str], table: Table) -> tuple[dict[str, str], Table]:
@@ -53,15 +51,9 @@ def _use(factor: Factor, name: str) -> str:
 
 def _unknown_names(formula: SimpleFormula, table: Table) -> Iterator[str]:
     """The values that the terms' code asks for and that nothing has, for the table to refuse."""
-    known = {*table.names, *TRANSFORMS, *vars(builtins), "_"}
+    known = {*table.names, *TRANSFORMS, *vars(builtins)}
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method == Factor.EvalMethod.PYTHON:
-            quoted = ["".join(groups) for groups in _QUOTED.findall(factor.expr)]
-            yield from (name for name in quoted if name not in known)
-            nodes = list(ast.walk(ast.parse(re.sub("`[^`]+`", "_", factor.expr), mode="eval")))
-            if not any(
-                isinstance(n, ast.Lambda | ast.comprehension | ast.NamedExpr) for n in nodes
-            ):
-                called = [node.func for node in nodes if isinstance(node, ast.Call)]
-                names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in called]
-                yield from (name for name in names if name not in known)
+            tree = syntax_tree(factor.expr)
+            if not any(map(binds_names, ast.walk(tree))):
+                yield from (name for name in values_named(tree) if name not in known)

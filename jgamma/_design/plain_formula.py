@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.code import sanitize_variable_names
 
-from jgamma._design.functions import CONTRASTS, FUNCTIONS, is_stateful, shape_of_call
+from jgamma._design.code import syntax_tree
+from jgamma._design.functions import CONTRASTS, FUNCTIONS, shape_of_call
 from jgamma._design.shape import Kind, Shape, elementwise, shape_of_column
 from jgamma._io import limits, require
 
@@ -24,11 +24,9 @@ _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 
 def shape_of(code: str, source: pd.DataFrame) -> Shape:
     """What the term gives, if it has only arithmetic, comparisons and known functions."""
-    columns = dict(source.items())
+    columns = {f"{mark}{name}{mark}": c for name, c in source.items() for mark in ("", "`")}
     try:
-        # This is the tree that formulaic evaluates, with an alias for each name in backticks.
-        tree = ast.parse(sanitize_variable_names(code, columns, {}), mode="eval")
-        shape = _walk(tree.body, columns, depth=0)
+        shape = _walk(syntax_tree(code), columns, depth=0)
         require(shape.kind is not Kind.CONSTANT or shape.is_number, "it is not a column")
     except (ArithmeticError, SyntaxError, TypeError, ValueError) as error:
         cause, _, remedy = str(error).partition("; ")
@@ -69,9 +67,6 @@ def _walk(node: ast.expr, columns: dict[Any, pd.Series], depth: int) -> Shape:
             shape = shape_of_call(name, list(map(walk, args)), options, columns)
             if name in CONTRASTS:
                 return shape
-            if is_stateful(name):
-                # formulaic pastes such a call between double quotes, and parses that again.
-                require(set(ast.unparse(node)).isdisjoint('"\\'), f"its quotes mean that {_CODE}")
         case _:
             raise ValueError(_CODE)
     return _computed(node) if shape.kind is Kind.CONSTANT else shape

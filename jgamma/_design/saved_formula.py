@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from jgamma._design.expansion import check_expansion
 from jgamma._design.formula import parse
@@ -29,12 +28,14 @@ class _Width(NamedTuple):
     spans_intercept: bool
 
 
-def parse_within_limits(role: str, text: str, source: pd.DataFrame, columns: int) -> SimpleFormula:
+def parse_within_limits(
+    role: str, text: str, source: pd.DataFrame, columns: int, is_legacy: bool = False
+) -> SimpleFormula:
     """The formula, if it runs no code, keeps to the limits and gives about so many columns."""
     limits.CELLS.check("its design matrix", len(source) * columns)
     check_expansion(text)
     try:
-        formula = parse(role, text)
+        formula = parse(role, text, is_legacy)
     except (MemoryError, RecursionError):  # which is how Python's parser gives up
         limits.DEPTH.check("a term", math.inf)
     factors = {factor.expr: factor for term in formula for factor in term.factors}
@@ -60,9 +61,8 @@ def _width(factor: Factor, shape: Shape | None, source: pd.DataFrame) -> _Width:
         return _Width(shape.width, shape.spans_intercept)
     else:
         # One column, with no dummies yet: only its values tell how many levels C(x) has.
-        context = StrictMaterializer(source).layered_context
         with np.errstate(all="ignore"):
-            values = stateful_eval(factor.expr, context, None, None, None)
+            values = StrictMaterializer(source, is_learning=True).evaluate(factor.expr, {})
     is_coded = shape is not None and shape.kind is Kind.CODED
     values = pd.Series(getattr(values, "__wrapped__", values))
     if is_coded or isinstance(values.dtype, pd.CategoricalDtype):

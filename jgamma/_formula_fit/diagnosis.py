@@ -6,6 +6,7 @@ from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._inference import TRY_POSTERIOR, convergence_message
 from jgamma._optimize import Optimum, Status
 from jgamma._regression import RUNAWAY_Q
+from jgamma._wording import brief
 
 _SIMPLER = "Use a simpler family: 'weibull', 'gamma' or 'lognormal'; fit.compare() ranks them."
 
@@ -43,8 +44,8 @@ def _why_no_maximum(layout: Layout, rows: Rows, optimum: Optimum, remedy: str) -
             + layout.simplest
         )
     problem = (
-        f"The Hessian is singular: the data do not determine {loose}."
+        f"The Hessian is singular: the data do not determine {brief(loose)}."
         if singular
-        else f"No maximum was found: the likelihood keeps rising as {loose} run off."
+        else f"No maximum was found: the likelihood keeps rising as {brief(loose)} run off."
     )
     return f"{problem} {layout.likely_cause} {remedy}"

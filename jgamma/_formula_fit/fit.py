@@ -27,6 +27,7 @@ from jgamma._io import (
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, ROLES, parts, search_regressions
+from jgamma._wording import brief
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -117,7 +118,7 @@ class RegressionFit(Fit):
         if data is None and or_fitted:
             return self._fitted
         if data is None and (needed := self._layout.needed):
-            raise ValueError(f"give data, with the columns {sorted(needed)}, to predict for")
+            raise ValueError(f"give data, with the columns {brief(sorted(needed))}, to predict for")
         return self._layout.read(Table(pd.DataFrame(index=range(1)) if data is None else data))
 
     def _row_cov(self, rows: Rows) -> Floats:

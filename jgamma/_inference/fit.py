@@ -22,6 +22,7 @@ from jgamma._inference.search import search
 from jgamma._io import Document, file
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
+from jgamma._wording import brief
 
 if TYPE_CHECKING:
     from jgamma._inference.bayes.posterior import Posterior
@@ -118,7 +119,9 @@ class Fit:
         index, estimate = self.params.index, self.params.to_numpy()
         wanted = [names] if isinstance(names, str) else list(index if names is None else names)
         if unknown := [name for name in wanted if name not in index]:
-            raise ValueError(f"names holds {unknown}, but the parameters are {list(index)}")
+            raise ValueError(
+                f"names holds {brief(unknown)}, but the parameters are {brief(list(index))}"
+            )
         logged, is_share = index.isin(self.positive), index.isin(self._shares)
 
         def moved(step: Floats) -> Floats:
@@ -180,7 +183,8 @@ class Fit:
                 found = jax.jacfwd(values, has_aux=True)(self.params.to_numpy())
         except KeyError as error:
             raise ValueError(
-                f"function asks for {error}, but the parameters are {list(self.params.index)}"
+                f"function asks for {error}, but the parameters are "
+                f"{brief(list(self.params.index))}"
             ) from error
         except jax.errors.JAXTypeError as error:
             raise TypeError("function must compute with jax.numpy, not NumPy or math") from error
@@ -314,7 +318,7 @@ class Fit:
         for name in with_progress(names, "profiles", "parameter"):
             table.loc[name] = [profile_end(problem, optimum, name, d) for d in (-deviate, deviate)]
         if failed := [name for name in names if table.loc[name].isna().any()]:
-            warn_of_profile(failed)
+            warn_of_profile(brief(failed))
 
     @functools.cached_property
     def _to_profile(self) -> tuple[Problem, Optimum]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jgamma._inference.likelihood import Likelihood, pytree, static
 from jgamma._inference.subspace import Subspace
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief, shortened
 
 Fixed: TypeAlias = Mapping[str, float] | None
 
@@ -111,10 +112,12 @@ def read_fixed(
     try:
         held = dict({} if fixed is None else fixed)
     except (TypeError, ValueError):
-        raise ValueError(f"fixed must be a dict from names to values, but is {fixed!r}") from None
+        raise ValueError(
+            f"fixed must be a dict from names to values, but is {brief(fixed)}"
+        ) from None
     for name, given in held.items():
         if name not in names:
-            known = ", ".join(names)
+            known = shortened(", ".join(names), 400)
             raise ValueError(f"fixed names {name!r}, but the parameters of {owner} are {known}")
         try:
             held[name] = float(given)
@@ -122,5 +125,5 @@ def read_fixed(
             held[name] = np.nan
         if not np.isfinite(held[name]) or (name in positive and held[name] <= 0):
             rule = "positive" if name in positive else "finite"
-            raise ValueError(f"fixed[{name!r}] must be a {rule} number, but is {given!r}")
+            raise ValueError(f"fixed[{name!r}] must be a {rule} number, but is {brief(given)}")
     return held

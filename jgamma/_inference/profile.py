@@ -18,7 +18,7 @@ from jgamma._optimize import Optimum, Status
 _REACHES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64)
 # With these the loss has stopped falling, whether or not a single point attains it.
 _SETTLED = (Status.CONVERGED, Status.BOUNDARY, Status.SINGULAR)
-_FAR = 1e3
+_FAR, _RETREATS = 1e3, 4
 
 
 def profile_end(problem: Problem, optimum: Optimum, name: str, deviate: float) -> float:
@@ -91,6 +91,11 @@ def profile_errors(
 
     for inner, outer in zip((0.0, *_REACHES), _REACHES, strict=False):
         is_rejected = gap(outer) > 0
+        for _ in range(_RETREATS):  # a long step may have passed the cut-off and the maximum's end
+            if outer in unbounded:
+                middle = (inner + outer) / 2
+                is_past = (is_rejected := gap(middle) > 0) or middle in unbounded
+                inner, outer = (inner, middle) if is_past else (middle, outer)
         if outer in unbounded:  # the local maximum has ended before it was rejected
             break
         if is_rejected:
@@ -103,7 +108,7 @@ def profile_errors(
     return deviate * np.inf
 
 
-def warn_of_profile(failed: object) -> None:
+def warn_of_profile(failed: str) -> None:
     """Warn, at the line that asked for the intervals, that these have an end that is NaN."""
     warn_at_caller(
         f"a search along the profile of {failed} did not converge, so that end is NaN; "

@@ -35,6 +35,7 @@ from jgamma._optimize import (
     quadratic,
     quasi_newton,
 )
+from jgamma._wording import brief
 
 _EPS = float(np.finfo(float).eps)
 _MAX_OPTIMIZER_STEPS = 1000
@@ -58,7 +59,7 @@ def search(
     if optimizer is not None:
         if not isinstance(optimizer, Optimizer):
             raise ValueError(
-                f"optimizer must be from optax, such as optax.adam(0.05), but is {optimizer!r}"
+                f"optimizer must be from optax, such as optax.adam(0.05), but is {brief(optimizer)}"
             )
         if size:
             with jax.enable_x64(True):

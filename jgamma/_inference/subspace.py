@@ -99,7 +99,11 @@ class Subspace:
         if np.isfinite(z).all():
             slopes = (self._residuals(z)[1] * self.scale)[:, free]
             slopes /= np.linalg.norm(slopes, axis=1)[:, None]
-            dependent = free[scipy.linalg.qr(slopes, mode="r", pivoting=True)[1][: len(self.held)]]
+            if np.isfinite(slopes).all():
+                pivots = scipy.linalg.qr(slopes, mode="r", pivoting=True)[1]
+                dependent = free[pivots[: len(self.held)]]
+            else:  # the constraints are met only at a pole
+                z = np.nan * z
         moved = replace(self, origin=z, dependent=dependent)
         return replace(moved, axes=moved.tangents(z))
 

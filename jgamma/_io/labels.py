@@ -12,6 +12,7 @@ import pandas as pd
 
 from jgamma._io import limits
 from jgamma._io.dates import decode_period, decode_timestamp
+from jgamma._wording import brief
 
 
 def encode_label(label: Any) -> Any:
@@ -44,7 +45,7 @@ def encode_label(label: Any) -> Any:
         case pd.Interval():
             return ["interval", encode_label(label.left), encode_label(label.right), label.closed]
     raise ValueError(
-        f"cannot save the label {label!r}, a {type(label).__name__}; "
+        f"cannot save the label {brief(label)}, a {type(label).__name__}; "
         "convert such labels to text or numbers before fitting"
     )
 

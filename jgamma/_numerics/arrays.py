@@ -13,8 +13,10 @@ from jax import Array, lax
 from jax.export import is_symbolic_dim
 from numpy.typing import ArrayLike, NDArray
 
+from jgamma._numerics.labelled import check_pairing
 from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.sharding import keeping_sharding
+from jgamma._wording import brief
 
 Floats: TypeAlias = NDArray[np.float64]
 Real: TypeAlias = Array | ArrayLike
@@ -85,7 +87,9 @@ def in_rows(x: Array, width: int) -> Array:
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Raise unless the value is one of the choices."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, but is {value!r}")
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, but is {brief(value)}"
+        )
 
 
 def is_known_zero(value: Real) -> bool:
@@ -131,6 +135,8 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "method": str,
     "max_lag": operator.index,
 }
+# In a function of a series, the last axis of these arguments is time or lag.
+_SEQUENCES = ("x", "y", "baseline", "ar", "ma", "kernel")
 
 
 def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -142,6 +148,7 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
     names = tuple(signature.parameters)
     positional = sum(p.kind != p.KEYWORD_ONLY for p in signature.parameters.values())
     setting_names = [name for name in names if name in _SETTINGS]
+    sequences = _SEQUENCES if {"ar", "kernel"} & set(names) else ()
     call: Callable[..., _R] = function
 
     @standard_promotion
@@ -171,11 +178,21 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
         key = given.pop("key", None)
         settings = tuple((n, _SETTINGS[n](given.pop(n))) for n in setting_names if n in given)
         numbers = {name: value for name, value in given.items() if value is not None}
+        check_pairing(numbers, sequences)
         literal = any(isinstance(value, list | tuple) for value in numbers.values())
         leaves = as_floats(*numbers.values()) if literal else map(_as_argument, numbers.values())
         return compiled(key, settings, tuple(numbers), *leaves)
 
     return wrapper
+
+
+def as_numpy(value: Any) -> np.ndarray:
+    """The value as an array, with NaN where it, or a row of it, is masked."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    if not any(map(np.ma.is_masked, parts)):
+        return np.asarray(value)
+    array = np.ma.stack(parts) if parts is value else value
+    return array.astype(array.dtype if array.dtype.kind in "fc" else float).filled(np.nan)
 
 
 def _is_literal(value: Any, array: Any) -> bool:
@@ -194,7 +211,7 @@ def _as_argument(value: Any) -> Any:
         isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)
     ):
         return jnp.asarray(value)
-    array = np.asarray(value)
+    array = as_numpy(value)
     if array.dtype == object:
         # Nullable columns mark their gaps with None or pandas' NA, which has no float value.
         gaps = [item is None or type(item).__name__ == "NAType" for item in array.flat]

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 import jax
@@ -14,6 +14,7 @@ from jgamma._numerics.elementwise import (
     Jet,
     Tangent,
     forward_partials,
+    materialize,
     partial_jvp,
     value_and_partials,
 )
@@ -23,7 +24,7 @@ _T = TypeVar("_T")
 
 
 def with_closed_form(
-    general: Callable[..., _T] | None, closed_form: Callable[..., tuple[_T, Sequence[_T]]]
+    general: Callable[..., _T] | None, closed_form: Callable[..., tuple[_T, Any]]
 ) -> Callable[..., _T]:
     """An element-wise function, whose value and first derivatives come from a closed form.
 
@@ -32,11 +33,12 @@ def with_closed_form(
     form is never differentiated, so it may work on bits, and on nonsense that a `where` discards.
     Higher derivatives are those of `general`, the same function in differentiable steps. Without
     one they are those of the closed form after all, in forward mode, which nonsense does not reach.
+    A first derivative that overflows is the largest float.
     """
 
     def selected(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
         value, partials = closed_form(wanted, *args)
-        return value, [partials[i] for i in wanted]
+        return value, jax.tree.map(saturate, [partials[i] for i in wanted])
 
     @functools.cache
     def differentiable(wanted: tuple[int, ...]) -> Callable[..., tuple[_T, list[_T]]]:
@@ -45,6 +47,7 @@ def with_closed_form(
 
         def by_differentiating(*args: Array) -> tuple[_T, list[_T]]:
             value, rows = value_and_partials(general, wanted, *args)
+            rows = jax.tree.map(saturate, rows)
             return value, [jax.tree.map(operator.itemgetter(k), rows) for k in range(len(wanted))]
 
         return by_differentiating
@@ -70,3 +73,42 @@ def with_closed_form(
 
     with_partials.defjvp(rule, symbolic_zeros=True)
     return lambda *args: with_partials((), *args)[0]
+
+
+def with_finite_partials(
+    function: Callable[..., _T], relative: Collection[int], exponentiate: bool = False
+) -> Callable[..., _T]:
+    """An element-wise function, or its exponential, whose partials `saturate`.
+
+    They come from `value_and_partials`. They are 0 where the value is infinite, and where a term on
+    the way to them has left the range of floats.
+    """
+
+    def partial(k: int, value: Array, rows: Array) -> Array:
+        slope = value * saturate(rows[k]) if exponentiate else rows[k]
+        return jnp.where(jnp.isinf(value) | jnp.isnan(slope), 0, slope)
+
+    def closed_form(wanted: tuple[int, ...], *args: Array) -> tuple[Any, dict[int, Any]]:
+        value, rows = (
+            value_and_partials(function, wanted, *args, relative=relative)
+            if wanted
+            else (function(*args), None)
+        )
+        value = jnp.exp(value) if exponentiate else value
+        if wanted:  # each partial reads the value
+            value = jax.tree.map(materialize, value)
+        return value, {
+            i: jax.tree.map(functools.partial(partial, k), value, rows)
+            for k, i in enumerate(wanted)
+        }
+
+    return with_closed_form(None, closed_form)
+
+
+def saturate(partial: Array) -> Array:
+    """A partial derivative, with the largest float in place of an infinity.
+
+    Reverse mode multiplies the partials of the unused side of a `where` by 0, and 0 * inf is NaN.
+    """
+    largest = jnp.finfo(partial.dtype).max
+    return jnp.where(partial < -largest, -largest, jnp.where(partial > largest, largest, partial))

@@ -1,7 +1,7 @@
 """Running element-wise kernels: by region, and with derivatives in forward mode."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import jax
@@ -91,27 +91,46 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
 
 
 def value_and_partials(
-    function: Callable[..., _T], moving: Sequence[int], *args: Array
+    function: Callable[..., _T], moving: Sequence[int], *args: Array, relative: Collection[int] = ()
 ) -> tuple[_T, _T]:
-    """An element-wise function's value, and its partials in some arguments along a first axis."""
+    """An element-wise function's value, and its partials in some arguments along a first axis.
+
+    An argument at a `relative` position steps by its own size if that is below 1, so that the
+    derivative of a quotient by it does not overflow on the way to a finite result.
+    """
+    units = {i: _unit(args[i]) for i in moving if i in relative}
 
     def along(direction: Array) -> tuple[_T, _T]:
         steps = {i: jnp.zeros_like(args[i]) + direction[k] for k, i in enumerate(moving)}
-        return partial_jvp(function, args, steps)
+        return partial_jvp(function, args, steps | {i: steps[i] * units[i] for i in units})
 
-    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
+    def per_unit(rows: Array) -> Array:
+        return jnp.stack([rows[k] / units.get(i, 1) for k, i in enumerate(moving)])
+
+    value, rows = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
+    return value, jax.tree.map(per_unit, rows) if units else rows
 
 
-def forward_partials(function: Callable[..., Any]) -> Callable[..., Any]:
+def _unit(x: Array) -> Array:
+    size = lax.stop_gradient(jnp.abs(x))
+    return jnp.where((size >= jnp.finfo(x.dtype).tiny) & (size < 1), size, 1)
+
+
+def forward_partials(
+    function: Callable[..., Any], relative: Collection[int] = ()
+) -> Callable[..., Any]:
     """`forward_differentiated` for a function of several arrays that broadcast.
 
     Reverse mode keeps one array for each argument that moves, even if the function is a loop.
-    The function may return a pytree of arrays, with their common shape last.
+    The function may return a pytree of arrays, with their common shape last. For `relative`, see
+    `value_and_partials`.
     """
 
     @functools.cache
     def with_slopes(moving: tuple[int, ...]) -> Callable[..., Any]:
-        return forward_partials(functools.partial(value_and_partials, function, moving))
+        return forward_partials(
+            functools.partial(value_and_partials, function, moving, relative=relative)
+        )
 
     @standard_promotion
     def rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:

@@ -36,7 +36,12 @@ class _Search(NamedTuple):
 
 
 def find_root(
-    read: Callable[[Array], Reading], start: Array, low: Array, high: Array, spread: Array
+    read: Callable[[Array], Reading],
+    start: Array,
+    low: Array,
+    high: Array,
+    spread: Array,
+    max_steps: int = _MAX_STEPS,
 ) -> Array:
     """The u where the function is 0, or NaN if the bounded loop did not find it.
 
@@ -47,7 +52,7 @@ def find_root(
     eps = float(jnp.finfo(start.dtype).eps)
 
     def unfinished(search: _Search) -> Array:
-        return (search.steps < _MAX_STEPS) & ~jnp.all(search.done)
+        return (search.steps < max_steps) & ~jnp.all(search.done)
 
     def step(search: _Search) -> _Search:
         steps, u, low, high, done = search

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, pure
+from jgamma._numerics.labelled import check_pairing
 from jgamma._numerics.logs import log
 from jgamma.abtest._interval import credible_interval, interval_from_quantiles
 from jgamma.abtest._scale import LogitArm
@@ -115,6 +116,7 @@ def parameters(**arms: Any) -> Any:
     if len(kinds) > 1:
         found = ", ".join(f"{name} is of type {type(arm).__name__}" for name, arm in arms.items())
         raise TypeError(f"the arms must all be Arm or all be BetaArm, but {found}")
+    check_pairing({f"{n}.{f}": x for n, arm in arms.items() for f, x in arm._asdict().items()})
     return kinds[0], *(value for arm in arms.values() for value in arm)
 
 

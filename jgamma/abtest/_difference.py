@@ -47,7 +47,8 @@ def _interval(
     kind: str, x1: Any, x2: Any, y1: Any, y2: Any, level: Any, method: str
 ) -> tuple[Array, Array]:
     quantile = functools.partial(pair_quantile, "difference")
-    return _pair_interval(quantile, flat_pair(kind, x1, x2, y1, y2, level), method)
+    support = (-1, 1) if kind == "conversion" else None
+    return _pair_interval(quantile, flat_pair(kind, x1, x2, y1, y2, level), method, support)
 
 
 def beta_ratio_interval(*arrays: Array, method: str) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ from jgamma._data import (
     warn_of_data,
 )
 from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._wording import brief
 from jgamma.abtest._arm import KINDS, AnyArm, Arm, BetaArm, parameters
 
 # The first is the same whatever the unit of exposure, so no choice of unit can sway a result.
@@ -58,7 +59,7 @@ class Rows(NamedTuple):
         position = int(find_labels([control], labels)[0]) if isinstance(control, Hashable) else -1
         if position < 0:
             raise ValueError(
-                f"control={control!r} is not among the arms, {labels}"
+                f"control={brief(control)} is not among the arms, {brief(labels)}"
                 f"{hint_of_case(control, labels)}; give one of those"
             )
         return position
@@ -149,8 +150,9 @@ def _times_in_text(title: str, column: pd.Series) -> Any:
             warnings.simplefilter("ignore", FutureWarning)  # of mixed offsets, in pandas 2
             return convert(column)
     raise ValueError(
-        f"{title} holds text, such as {column.dropna().iloc[0]!r}, whose order is unknown; convert "
-        "it with pandas.to_datetime and its format, or to a Categorical with ordered categories"
+        f"{title} holds text, such as {brief(column.dropna().iloc[0])}, whose order is unknown; "
+        "convert it with pandas.to_datetime and its format, or to a Categorical with ordered "
+        "categories"
     )
 
 
@@ -165,7 +167,9 @@ def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]
             arms = arms.reorder_categories(sorted(arms.categories, key=repr))
     labels = arms.categories.tolist()
     if len(labels) < 2:
-        raise ValueError(f"arm column {name!r} must hold at least two arms, but holds {labels}")
+        raise ValueError(
+            f"arm column {name!r} must hold at least two arms, but holds {brief(labels)}"
+        )
     return pd.Index(labels, name=name, tupleize_cols=False), arms.codes.astype(np.intp)
 
 

@@ -18,6 +18,8 @@ from jgamma.stats._positive import PositiveDist
 METHODS = ("equal-tailed", "hdi")
 # (log p, upper) -> the point beyond which that tail is p, and the log-density there.
 Quantile: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
+# The splits that are compared before any is refined, and the steps that refining may take.
+_GRID, _MOST_STEPS = (-9.0, -5.0, -3.0, -1.9, -1.1, -0.4, 0.4, 1.1, 1.9, 3.0, 5.0, 9.0), 30
 
 
 def credible_interval(
@@ -68,10 +70,17 @@ def interval_from_quantiles(
         upper = jnp.array([False, True]).reshape(2, *[1] * split.ndim)
         return quantile(log_outside + jax.nn.log_sigmoid(jnp.stack([split, -split])), upper)
 
-    split, limit = jnp.zeros_like(level), -math.log(jnp.finfo(level.dtype).eps)
+    limit = -math.log(jnp.finfo(level.dtype).eps)
     if method == "hdi":
-        split = _shortest_split(lambda split: jnp.subtract(*ends(split)[1]), split, limit)
-    low, high = ends(split)[0]
+        splits = _candidate_splits(ends, level, limit)
+        lows, highs = ends(splits)[0]
+        # The last candidate is only a point of a grid, so it has to win by more than rounding.
+        widths = (highs - lows).at[-1].multiply(1 + jnp.finfo(level.dtype).eps ** 0.5)
+        best = jnp.argmin(jnp.where(jnp.isnan(widths), jnp.inf, widths), axis=0)[None]
+        split, low, high = (jnp.take_along_axis(x, best, 0)[0] for x in (splits, lows, highs))
+    else:
+        split = jnp.zeros_like(level)
+        low, high = ends(split)[0]
     if support is not None:
         low = jnp.where(split < 1 - limit, support[0], low)
         high = jnp.where(split > limit - 1, support[1], high)
@@ -79,29 +88,51 @@ def interval_from_quantiles(
     return low, high
 
 
-def _shortest_split(gap: Callable[[Array], Array], start: Array, limit: float) -> Array:
-    """The split at which the ends have equal densities, or a limit if there is none."""
-    eps = float(jnp.finfo(start.dtype).eps)
-    step = eps**0.25
+def _candidate_splits(
+    ends: Callable[[Array], tuple[Array, Array]], like: Array, limit: float
+) -> Array:
+    """As rows: two splits at which the interval is locally shortest, and the best of a grid.
 
-    def solve(_: Callable[[Array], Array], start: Array) -> Array:
+    A density with several modes has several such intervals, and may be highest at an end of its
+    support. Where the two ends have equal densities, `gap` rises through 0.
+    """
+    eps = float(jnp.finfo(like.dtype).eps)
+    step, grid = eps**0.25, jnp.array([-limit, *_GRID, limit], like.dtype)
+
+    def gap(split: Array) -> Array:
+        return jnp.subtract(*ends(split)[1])
+
+    def solve(_: Callable[[Array], Array], blank: Array) -> Array:
+        (lows, highs), log_densities = ends(grid[:, None] + blank[0])
+        gaps, widths = jnp.subtract(*log_densities), jnp.nan_to_num(highs - lows, nan=jnp.inf)
+        # Where an end has come within rounding of that of the support, the limit is taken.
+        shortest = jnp.argmin(widths.at[1:-1].multiply(1 + eps**0.5), axis=0)
+        rises = (gaps[:-1] < 0) & (gaps[1:] >= 0)
+        cells = jnp.argsort(jnp.where(rises, jnp.minimum(widths[:-1], widths[1:]), jnp.inf), 0)[:2]
+        first, last = (
+            grid[jnp.where(jnp.take_along_axis(rises, cells, 0), cells + side, shortest)]
+            for side in (0, 1)
+        )
+
         def read(split: Array) -> Reading:
             # A difference of two values in one batch saves compiling a derivative.
             value, next_value = gap(jnp.stack([split, split + step]))
-            slope = (next_value - value) / step
-            # Where the gap does not rise, the interval is shorter towards its denser end.
-            move = jnp.where(slope > 0, value / slope, jnp.where(value < 0, -jnp.inf, jnp.inf))
-            move = jnp.clip(move, split - limit, split + limit)
-            one = jnp.ones_like(split)
-            return Reading(move, one, 0 * one, 0 * one)
+            slope, one = (next_value - value) / step, jnp.ones_like(split)
+            # A move out of the bracket leads to a bisection.
+            move = jnp.where(is_positive(slope), value / slope, jnp.where(value < 0, -limit, limit))
+            return Reading(
+                jnp.where(first < last, jnp.clip(move, -limit, limit), 0), one, 0 * one, 0 * one
+            )
 
-        return find_root(read, start, start - limit - 1, start + limit + 1, jnp.ones_like(start))
+        start = jnp.clip(0, first, last) * 0.75 + (first + last) / 8
+        roots = find_root(read, start, first, last, jnp.ones_like(start), _MOST_STEPS)
+        return jnp.vstack([jnp.where(jnp.isnan(roots), start, roots), grid[shortest]])
 
     def divide_by_slope(linear: Callable[[Array], Array], change: Array) -> Array:
         slope = linear(jnp.ones_like(change))
         return change / jnp.where(is_positive(slope), slope, jnp.inf)
 
-    return lax.custom_root(gap, start, solve, divide_by_slope)
+    return lax.custom_root(gap, jnp.stack([jnp.zeros_like(like)] * 3), solve, divide_by_slope)
 
 
 def _highest_density(dist: PositiveDist, a: Array, b: Array, level: Array) -> Array:

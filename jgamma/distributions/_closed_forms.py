@@ -9,6 +9,9 @@ import jax.numpy as jnp
 import numpyro.distributions as npd
 from jax import Array
 
+from jgamma._numerics.arrays import as_floats
+from jgamma._numerics.closed_form import saturate, with_closed_form, with_finite_partials
+from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import LOG_2, log1mexp
 from jgamma.distributions._kinds import GeneralizedGamma
 from jgamma.distributions._special_cases import OTHER_FAMILIES, SPECIAL_CASES, as_family
@@ -17,6 +20,7 @@ from jgamma.distributions._tails import (
     from_one,
     from_smaller,
     guarded_log,
+    log_density,
     log_tails,
     quantile_of_log,
     within_support,
@@ -44,11 +48,22 @@ for _case in SPECIAL_CASES | OTHER_FAMILIES:
 
 @log_tails.register
 def _normal_tails(base: npd.Normal, x: Array) -> Tails:
-    def inside(x: Array) -> Tails:
-        tails = Standardized.standard(jnp.zeros((), x.dtype), (x - base.loc) / base.scale).tails()
-        return tails.log_probability(upper=False), tails.log_probability(upper=True)
+    return within_support(base, x, lambda x: _normal(*as_floats(x, base.loc, base.scale)))
 
-    return within_support(base, x, inside)
+
+def _normal_closed_form(_: Any, x: Array, loc: Array, scale: Array) -> tuple[Tails, list[Tails]]:
+    """The log tails, whose slopes in z are the hazards of the two sides."""
+    z = saturate((x - loc) / scale)
+    tails = Standardized.standard(jnp.zeros((), x.dtype), z).tails()
+    small = materialize(jnp.where(tails.log_small > -jnp.inf, z + tails.excess, 0))
+    large = small * tails.small / (tails.small - 1)
+    in_loc = [jnp.where(tails.is_upper == side, small, large) / scale for side in (False, True)]
+    return (tails.log_probability(upper=False), tails.log_probability(upper=True)), [
+        (factor * in_loc[0], factor * in_loc[1]) for factor in (-1, 1, z)
+    ]
+
+
+_normal = with_closed_form(None, _normal_closed_form)
 
 
 @quantile_of_log.register
@@ -202,3 +217,34 @@ _register_exponential(
     lambda d, u: jnp.exp(_log_exponential_cdf(u - jnp.log(d.concentration0)) / d.concentration1),
     increasing=True,
 )
+
+
+def _keep_gradients_finite(family: Any) -> None:
+    """Make the derivatives of a family's density and tails saturate, as those of ours do."""
+    names = list(family.arg_constraints)
+    relative = [i for i, name in enumerate(["x", *names]) if name not in ("x", "loc")]
+    relative += [] if "loc" in names else [0]
+
+    def guarded(method: Callable[[Any, Array], Any]) -> Callable[[Any, Array], Any]:
+        def function(x: Array, *values: Array) -> Any:
+            return method(family(**dict(zip(names, values, strict=True)), validate_args=False), x)
+
+        finite = with_finite_partials(function, relative)
+
+        def call(base: Any, x: Array) -> Any:
+            if type(base) is not family:  # a subclass may have other parameters
+                return method(base, x)
+            return finite(*as_floats(x, *(getattr(base, name) for name in names)))
+
+        return call
+
+    if family is not npd.Normal:  # whose tails have a closed form
+        log_tails.register(family, guarded(log_tails.dispatch(family)))
+    log_density.register(family, guarded(lambda base, x: base.log_prob(x)))
+
+
+for _family in (
+    *(npd.Cauchy, npd.Dagum, npd.Gompertz, npd.Gumbel, npd.HalfCauchy, npd.Kumaraswamy),
+    *(npd.Laplace, npd.Levy, npd.Logistic, npd.Normal, npd.Pareto, npd.SoftLaplace),
+):
+    _keep_gradients_finite(_family)

@@ -8,7 +8,7 @@ from jax import Array
 from numpyro.distributions.discrete import ZeroInflatedProbs
 
 from jgamma.distributions import _bases, _intervals
-from jgamma.distributions._mixtures import Mixture, log_average
+from jgamma.distributions._mixtures import Mixture, log_average, log_sum
 from jgamma.distributions._tails import (
     Tails,
     from_smaller,
@@ -61,7 +61,7 @@ def _folded_tails(base: npd.FoldedDistribution, x: Array) -> Tails:
         left, middle, right = _intervals.log_mass(
             base.base_dist, jnp.stack([-far, -x, x]), jnp.stack([-x, x, far])
         )
-        return from_smaller(middle, jnp.logaddexp(left, right))
+        return from_smaller(middle, log_sum(jnp.stack([left, right]), axis=0))
 
     return within_support(base, x, inside)
 

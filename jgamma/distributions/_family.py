@@ -11,7 +11,8 @@ from numpyro.distributions import Distribution
 from numpyro.distributions.util import promote_shapes
 
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma.stats._functions import member
+from jgamma._numerics.labelled import check_pairing
+from jgamma.stats._functions import log_tails, member
 
 
 def is_known_not_finite(value: Array) -> bool:
@@ -39,6 +40,7 @@ class Family(Distribution):
     _limit: str | None = None  # a parameter that may be infinite
 
     def __init__(self, *params: Real, validate_args: bool | None) -> None:
+        check_pairing(dict(zip(self.arg_constraints, params, strict=True)))
         arrays = promote_shapes(*as_parameters(*params))
         for name, array in zip(self.arg_constraints, arrays, strict=True):
             setattr(self, name, array)
@@ -63,8 +65,7 @@ class Family(Distribution):
 
     @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        x, *params = as_floats(x, *self._params)
-        return member(self._family, *params).log_tails(x)
+        return log_tails(self._family, *as_floats(x, *self._params))
 
     @jax.jit
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:

@@ -77,7 +77,7 @@ def log_mass(base: Distribution, low: Array, high: Array, *, points: bool = Fals
     if isinstance(mixture := _bases.unwrap(base), Mixture):
         return log_average(mixture, functools.partial(log_mass, points=points), low, high)
     masses = [p.log_share + _log_masses(*p[1:], points).inside for p in _cut(base, low, high)]
-    return functools.reduce(jnp.logaddexp, masses)
+    return masses[0] if len(masses) == 1 else log_sum(jnp.stack(masses), axis=0)
 
 
 def log_tails_within(base: Distribution, low: Array, high: Array, x: Array) -> Tails:

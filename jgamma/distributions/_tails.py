@@ -16,7 +16,7 @@ from jgamma._numerics.logs import log1p
 from jgamma.distributions import _bases
 from jgamma.distributions._family import Family
 from jgamma.distributions._mixtures import Mixture, log_average, log_sum
-from jgamma.distributions._special_cases import OTHER_FAMILIES, as_family
+from jgamma.distributions._special_cases import as_family
 
 Tails: TypeAlias = tuple[Array, Array]
 
@@ -59,7 +59,7 @@ def quantile_of_log(base: Distribution, log_p: Array, upper: Array) -> Array:
 
 def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
     """The log-density where `mask` holds. Other values never reach the base, nor its gradient."""
-    base = as_family(_bases.unwrap(base), OTHER_FAMILIES)
+    base = as_family(_bases.unwrap(base))
     if isinstance(base, Mixture):
         return log_average(base, log_prob_where, x, mask)
     if isinstance(base, Family):
@@ -68,11 +68,12 @@ def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
     outside = (x < low) | (x > high) | jnp.isinf(x)
     if _bases.is_discrete(base):
         outside |= x > jnp.floor(x)
-    inner = _log_density(base, jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
+    inner = log_density(base, jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
     return jnp.where(outside, -jnp.inf, inner)
 
 
-def _log_density(base: Distribution, x: Array) -> Array:
+@functools.singledispatch
+def log_density(base: Distribution, x: Array) -> Array:
     """The log-density between the ends of the support, where a part's own may still be -inf."""
     everywhere = jnp.asarray(True)
     if isinstance(base, FoldedDistribution):

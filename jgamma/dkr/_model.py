@@ -11,7 +11,7 @@ from jax import Array
 from jax.core import min_dim
 
 from jgamma._arma import read_order
-from jgamma._data import read_count
+from jgamma._data import read_count, read_flag
 from jgamma._inference import CRITERIA, Fixed, Objective, as_objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma._optimize import Optimizer
@@ -98,8 +98,8 @@ class Model:
                 object.__setattr__(self, name, read_count(name, value, least))
         check_choice("kernel", self.kernel, KERNELS)
         check_choice("form", self.form, (Bounded.form, Exponential.form))
-        if self.snow not in (None, True, False):
-            raise ValueError(f"snow must be True, False or None, but is {self.snow!r}")
+        if self.snow is not None:
+            object.__setattr__(self, "snow", read_flag("snow", self.snow))
 
     @staticmethod
     def classic(windows: int = 2, order: tuple[int, int] = (1, 1), *, warmup: int = 0) -> "Model":

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import pandas as pd
 
 from jgamma._numerics.arrays import Real, as_floats
+from jgamma._numerics.labelled import check_pairing
+from jgamma._wording import brief
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._layout import Layout, Params
 
@@ -47,7 +49,9 @@ def read_params(forms: Forms, params: Mapping[str, Real] | pd.Series) -> tuple[F
         inputs, modulators = column_labels(params)
         form = form_of_shape(forms(len(inputs) or 1, len(modulators)), params.shape)
         if set(labels := form.layout.labels(inputs, modulators)) != set(params.index):
-            raise ValueError(f"params must be labelled {labels}, but is {list(params.index)}")
+            raise ValueError(
+                f"params must be labelled {labels}, but is {brief(list(params.index))}"
+            )
         return form, form.layout.split(*as_floats(params[labels]))
     if not isinstance(params, Mapping):
         raise ValueError("params must be a dict or a fit's params; unpack a flat vector first")
@@ -85,6 +89,9 @@ def read_series(
 ) -> tuple[Any, ...]:
     """The arguments after the layout as arrays of one type, with z in columns."""
     series = {"y": y, "x": x, "z": z, "limit": limit}
+    check_pairing(
+        {name: column for name, column in series.items() if getattr(column, "ndim", 0) == 1}
+    )
     given = params | {name: value for name, value in series.items() if value is not None}
     arrays = dict(zip(given, as_floats(*given.values()), strict=True))
     x, inputs, modulators = arrays["x"], len(layout.groups), layout.modulators

@@ -19,6 +19,7 @@ from jgamma._data import (
     place,
     position_of,
     read_count,
+    read_flag,
     starts_after,
     warn_of_data,
 )
@@ -158,7 +159,7 @@ class Fit(SeriesFit):
         """
         river, horizon = self._river.another(y, x, z), read_count("horizon", horizon, 1)
         first = 0 if start is None else position_of("start", start, river.labels)
-        resume = self._resumes(river, first) if resume is None else resume
+        resume = self._resumes(river, first) if resume is None else read_flag("resume", resume)
         predicted = self._predict(river, RAIN_ALONE if y is None else horizon, level, resume)
         warn_unless_positive(np.r_[np.ones(first), predicted.mean[first:]], "dkr.Model()")
         return self._table(predicted, river.labels, level).iloc[first:]
@@ -192,7 +193,7 @@ class Fit(SeriesFit):
         """
         river = self._river.another(y, x, z)
         first = self.warmup if start is None else position_of("start", start, river.labels)
-        resume = self._resumes(river, first) if resume is None else resume
+        resume = self._resumes(river, first) if resume is None else read_flag("resume", resume)
         first = 0 if resume and start is None else first
         if first >= len(river.x):
             raise ValueError(

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jgamma._data import Regressors, read_count
+from jgamma._wording import brief
 
 Key: TypeAlias = str | int
 
@@ -52,7 +53,7 @@ def read_windows(windows: Any) -> Windows:
     if not windows or not all(isinstance(window, Window) for window in windows):
         raise ValueError(
             "windows must be a number for each input, a dict from columns of x to numbers, or a "
-            f"list of dkr.Window, but is {windows!r}"
+            f"list of dkr.Window, but is {brief(windows)}"
         )
     if len({type(window.input) for window in windows}) > 1:
         raise ValueError("windows must give their inputs either all by name or all by position")

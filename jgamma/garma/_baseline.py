@@ -16,6 +16,7 @@ from jgamma._data import (
 )
 from jgamma._io import Document, require
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
 
 if TYPE_CHECKING:  # formulaic takes a while to import, and so only a formula does
     from jgamma._design import Design
@@ -68,7 +69,9 @@ class BaselineFormula:
     def rows(self, frame: pd.DataFrame, start: int) -> Regressors:
         """The columns of new rows, the first of which is so many steps into the fitted series."""
         if missing := [name for name in self.needed if name not in Table(frame).names]:
-            raise ValueError(f"covariates lacks the columns {missing}, which the baseline uses")
+            raise ValueError(
+                f"covariates lacks the columns {brief(missing)}, which the baseline uses"
+            )
         table = Table(frame.assign(**self._at(start + np.arange(len(frame)))), "covariates")
         regressors = self._regressors(self.design.columns(table))
         for name in self.needed:

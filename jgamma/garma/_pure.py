@@ -16,6 +16,7 @@ from jgamma._arma import (
     with_stand_ins,
 )
 from jgamma._numerics.arrays import Real, Size, as_floats, as_shape, is_positive, pure
+from jgamma._numerics.labelled import check_pairing
 from jgamma.stats import meangamma
 
 
@@ -146,6 +147,8 @@ def read_process(
     baseline: Real, ar: Real, ma: Real, shape: Real
 ) -> tuple[Array, Array, Array, Array, tuple[int, ...]]:
     """The parameters of a series to draw as arrays, and the shape of their batch."""
+    sequences = {"baseline": baseline, "ar": ar, "ma": ma}
+    check_pairing(sequences | {"shape": shape}, sequences)
     baseline, ar, ma, shape = as_floats(baseline, ar, ma, shape)
     if baseline.ndim == 0:
         raise ValueError("baseline sets the length of the series, so it cannot be a scalar")

@@ -1,12 +1,12 @@
 """The model, and its fit to a table."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from jgamma._data import Table, Times, read_weights
+from jgamma._data import Table, Times, read_weights, without_residues
 from jgamma._formula_fit import Rows, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
@@ -127,6 +127,7 @@ class Model:
 
     def _read_outcome(self, table: Table, y: Hashable, weights: Hashable) -> Times:
         column = table.numbers("y", y)
+        column = replace(column, values=without_residues(column))
         counts, values = read_weights(table, weights), column.finite()
         column.reject(
             values < 0, "negative", "the outcome is an amount, so correct or drop such rows"

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jgamma._data import read_sample
+from jgamma._data import SampleColumns, read_flag
 from jgamma._inference import with_progress
 from jgamma.mle._families import look_up
 from jgamma.mle._fit import fit_sample
@@ -59,10 +59,12 @@ def compare(
             "families mixes counts with densities, whose likelihoods are not comparable; "
             "list one kind"
         )
-    samples = {
-        support: read_sample(x, censored, weights, support, upper, entry, zero_mass, question=not i)
-        for i, support in enumerate(sorted(supports))
-    }
+    columns = SampleColumns.read(x, censored, weights, upper, entry)
+    # Every family is given the same values, or their likelihoods could not be compared.
+    columns = columns.without_residues(min(supports, key=lambda support: support == "real"))
+    zero_mass = read_flag("zero_mass", zero_mass)
+    samples = {support: columns.times(support, zero_mass) for support in sorted(supports)}
+    columns.x.question()
     rows = {}
     for label, (family, held) in with_progress(known.items(), "families", "family"):
         # Only the ratio of these two rates is identified.

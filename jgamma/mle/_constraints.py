@@ -5,6 +5,8 @@ from typing import Any
 
 import jax
 
+from jgamma._wording import brief
+
 
 def align(constraints: Any, params: Any, path: str = "constraints") -> list[Any]:
     """One NumPyro constraint, or None, for each leaf of `params`."""
@@ -19,12 +21,14 @@ def align(constraints: Any, params: Any, path: str = "constraints") -> list[Any]
     given, wanted = _children(constraints), _children(params)
     if not given and not isinstance(constraints, Mapping):
         raise ValueError(
-            f"{path} is {constraints!r}; use a constraint of numpyro.distributions.constraints, "
-            "such as positive"
+            f"{path} is {brief(constraints)}; use a constraint of "
+            "numpyro.distributions.constraints, such as positive"
         )
     partial = isinstance(constraints, Mapping) and given.keys() <= wanted.keys()
     if not partial and given.keys() != wanted.keys():
-        raise ValueError(f"{path} has the entries {list(given)}, but init has {list(wanted)} there")
+        raise ValueError(
+            f"{path} has the entries {brief(list(given))}, but init has {brief(list(wanted))} there"
+        )
     return [
         constraint
         for key, child in wanted.items()

@@ -1,15 +1,16 @@
 """One family fitted to each of many series."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jgamma import stats
-from jgamma._data import Column, Times, as_frame, find_codes, is_table, read_sample, warn_of_data
-from jgamma._inference import TRY_POSTERIOR, Fixed, read_fixed, with_progress
+from jgamma._data import RESIDUE, Batch, Block, SampleColumns, read_flag, warn_at_caller
+from jgamma._inference import TRY_POSTERIOR, ConvergenceWarning, Fixed, read_fixed, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Quadratic, Rows, Status, newton_each, quadratic
 from jgamma._regression import Parts, gamma_in_log_sigma, gamma_shape, kernels
@@ -20,14 +21,6 @@ from jgamma.mle._fit import describe, overflow_message, with_held
 # A batch of series holds about this many values.
 _VALUES = 2**17
 _EPS = float(np.finfo(float).eps)
-
-
-class _Series(NamedTuple):
-    """A row of values for each series, its label, and by position why any could not be read."""
-
-    values: Floats
-    labels: pd.Index
-    errors: dict[int, str]
 
 
 def fit_each(
@@ -45,87 +38,123 @@ def fit_each(
     """A row for each series, with what `fit` would find for it alone.
 
     The columns are the parameters, `log_likelihood`, `nobs`, the count of `missing` values, which
-    are skipped, `converged`, and a `status` in words. A series that cannot be fitted has NaN for
-    its parameters and the cause as its status, and raises nothing.
+    are skipped, `converged`, and a `status` in words. A series that cannot be fitted, or that has
+    no maximum, has NaN for its parameters and the cause as its status.
 
     Parameters
     ----------
     family, fixed, method, zero_mass
         As for `fit`.
     x : data frame, dict of columns or 2-D array
-        A column for each series.
+        A column for each series. In an array from xarray they run along time, wherever that is.
     censored, weights, upper, entry : optional
-        As for `fit`: each of the shape of x, or one column for all the series.
+        As for `fit`: each a table with the series of x, or one column for them all. `entry` may
+        also be one number, or a Series with one for each label.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, with the count of the series that have no estimates.
 
     Examples
     --------
-    >>> rain = {"north": [1, 2, 4, None], "south": [3, 3, 3, 3]}
-    >>> fit_each("gamma", rain)[["missing", "converged"]]
-           missing  converged
-    north        1       True
-    south        0      False
+    >>> rain = {"north": [1, 2, 4, None], "south": [3, 1, 5]}
+    >>> fit_each("gamma", rain)[["nobs", "missing", "converged"]]
+           nobs  missing  converged
+    north   3.0        1       True
+    south   3.0        0       True
     """
-    (known, held), series = look_up(family, method), _read("x", x)
-    fixed, names = with_held(fixed, held), known.names + (ZERO_MASS,) * bool(zero_mass)
+    (known, held), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    batch, fixed = Batch.read("x", x), with_held(fixed, held)
     _check_settings(known, fixed, zero_mass, censored is not None and upper is not None)
     given = {"censored": censored, "weights": weights, "upper": upper, "entry": entry}
-    others = {
-        name: _read_like(name, data, series) for name, data in given.items() if data is not None
-    }
-    missing = np.isnan(series.values)
-    if upper is not None:
-        missing &= np.isnan(others["upper"])
-    _question(series)
+    others = {name: batch.beside(name, data) for name, data in given.items() if data is not None}
+    errors: dict[int, str] = {}
+    batch.question(blocks := list(batch.blocks(errors)))
 
-    count = len(series.labels)
-    found, status = np.full((count, len(names) + 1), np.nan), np.empty(count, object)
-    converged = np.zeros(count, bool)
-    status[list(series.errors)] = list(series.errors.values())
-    if known.module in (stats.gamma, stats.meangamma) and not (others or fixed):
-        converged, rows = _gammas(series.values, zero_mass, by_mean=known.module is stats.meangamma)
-        found[converged], status[converged] = rows, Status.CONVERGED.message
-    rest = np.setdiff1d(np.flatnonzero(~converged), list(series.errors)).astype(int)
-    batches = np.array_split(
-        rest, min(1 + len(rest) * missing.shape[1] // _VALUES, max(len(rest), 1))
-    )
-    for batch in with_progress(batches, "the series", "batch"):
-        problems = {}
-        for i in batch:
-            columns = {"censored": None, "weights": None} | {n: c[i] for n, c in others.items()}
+    fits = _Fits(known, fixed, zero_mass, len(batch.labels))
+    fits.status[list(errors)] = list(errors.values())
+    groups = []
+    for block in blocks:
+        if known.module in (stats.gamma, stats.meangamma) and not (others or fixed):
+            fits.add_gammas(block)
+        rest = block.positions[~fits.converged[block.positions]]
+        size = max(_VALUES // max(block.values.shape[1], 1), 1)
+        groups += [rest[start : start + size] for start in range(0, len(rest), size)]
+    for positions in with_progress(groups, "the series", "batch"):
+        fits.add({i: _columns_of(i, batch, others) for i in positions.tolist()})
+    return fits.table(batch.labels)
+
+
+def _columns_of(i: int, batch: Batch, others: dict[str, Callable[[int], Any]]) -> SampleColumns:
+    """One series' arguments. If they do not belong together, the whole call is at fault."""
+    try:
+        return SampleColumns.read(batch.column(i), **{n: column(i) for n, column in others.items()})
+    except ValueError as error:
+        raise ValueError(f"in series {batch.labels[[i]].tolist()[0]!r}, {error}") from None
+
+
+@dataclass
+class _Fits:
+    """The table of results, as it is filled in."""
+
+    family: Family
+    fixed: Fixed
+    zero_mass: bool
+    count: int
+
+    def __post_init__(self) -> None:
+        self.names = [*self.family.names, *[ZERO_MASS] * self.zero_mass, "log_likelihood"]
+        self.estimates = np.full((self.count, len(self.names)), np.nan)
+        self.nobs, self.missing = np.zeros(self.count), np.zeros(self.count, int)
+        self.converged, self.status = np.zeros(self.count, bool), np.empty(self.count, object)
+
+    def add_gammas(self, block: Block) -> None:
+        """Fit those series that need no more than their means and their mean logs."""
+        by_mean = self.family.module is stats.meangamma
+        is_done, rows, nobs = _gammas(block.values, self.zero_mass, by_mean)
+        done = block.positions[is_done]
+        self.estimates[done], self.converged[done] = rows, True
+        self.nobs[done], self.missing[done] = nobs, block.lengths[is_done] - nobs
+        self.status[done] = Status.CONVERGED.message
+
+    def add(self, series: dict[int, SampleColumns]) -> None:
+        """Fit these series in one batch."""
+        problems, needs_spread = {}, self.family.needs_spread(self.fixed)
+        for i, columns in series.items():
+            missing = columns.missing
+            self.nobs[i], self.missing[i] = columns.weights.values[~missing].sum(), missing.sum()
             try:
-                sample = _sample(series.values[i], missing[i], known, zero_mass, columns)
-                problems[i] = known.parts(sample, fixed, zero_mass)
+                columns = columns.without_missing().without_residues(self.family.support)
+                sample = columns.times(self.family.support, self.zero_mass, needs_spread)
+                problems[i] = self.family.parts(sample, self.fixed, self.zero_mass)
             except ValueError as error:
-                status[i] = str(error)
-        for i, row, has_converged, message in _search(known, problems):
-            found[i], converged[i], status[i] = row, has_converged, message
-    weights = np.broadcast_to(others.get("weights", 1.0), missing.shape)
-    counts = {"nobs": weights.sum(axis=1, where=~missing), "missing": missing.sum(axis=1)}
-    table = dict(zip([*names, "log_likelihood"], found.T, strict=True)) | counts
-    return pd.DataFrame(table | {"converged": converged, "status": status}, series.labels)
+                self.status[i] = str(error)
+        for i, row, converged, message in _search(self.family, problems):
+            self.converged[i], self.status[i] = converged, message
+            if converged:
+                self.estimates[i] = row
+
+    def table(self, labels: pd.Index) -> pd.DataFrame:
+        """The results, with a warning if any series has none."""
+        if len(failed := np.flatnonzero(~self.converged)):
+            warn_at_caller(
+                f"{len(failed)} of {self.count} series have no estimates, and NaN in their place; "
+                f"the column 'status' says why. For {labels[failed[:1]].tolist()[0]!r}: "
+                + self.status[failed[0]],
+                ConvergenceWarning,
+            )
+        rest = {name: getattr(self, name) for name in ("nobs", "missing", "converged", "status")}
+        return pd.DataFrame(dict(zip(self.names, self.estimates.T, strict=True)) | rest, labels)
 
 
 def _check_settings(family: Family, fixed: Fixed, zero_mass: bool, has_both: bool) -> None:
     """Raise for what would fail in every series, by setting up the fit of a harmless one."""
     x = np.arange(1.0, 4) / (1 if family.support == "count" else 4)
     censored, upper = (0 * x, x) if has_both else (None, None)
-    read_sample(x, censored, None, family.support, upper, None, zero_mass)
-    extra = (ZERO_MASS,) * bool(zero_mass)
+    SampleColumns.read(x, censored, upper=upper).times(family.support, zero_mass)
+    extra = (ZERO_MASS,) * zero_mass
     read_fixed(fixed, family.names + extra, family.positive + extra, family.name)
-
-
-def _sample(
-    x: Floats, missing: np.ndarray, family: Family, zero_mass: bool, columns: dict[str, Any]
-) -> Times:
-    """One series. A missing row is a copy of another with no weight, so rows keep their numbers."""
-    if missing.all():
-        raise ValueError("x is missing in every row; there is nothing to fit")
-    rows = np.where(missing, missing.argmin(), np.arange(len(x)))
-    taken = {name: None if column is None else column[rows] for name, column in columns.items()}
-    taken["weights"] = np.where(missing, 0, 1 if taken["weights"] is None else taken["weights"])
-    return read_sample(
-        x[rows], support=family.support, zero_mass=zero_mass, question=False, **taken
-    )
 
 
 @np.errstate(all="ignore")
@@ -148,8 +177,8 @@ def _search(family: Family, problems: dict[int, Parts]) -> Iterator[tuple[int, F
 
 
 @np.errstate(all="ignore")
-def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[np.ndarray, Floats]:
-    """Which series are plain enough for this, and their estimates and log-likelihoods.
+def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats, Any]:
+    """Which series are plain enough for this; their estimates and log-likelihoods; and their sizes.
 
     The mean is the sample's, and the shape depends on the values only through their mean deviance.
     """
@@ -162,6 +191,7 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[np.ndarray, Floa
     deviance = np.subtract(ratio, logs, ratio).sum(axis=1) / count
     is_plain = count + zeros * zero_mass + np.isnan(x).sum(axis=1) == x.shape[1]
     is_plain &= (deviance > 1e-20) & (deviance < np.inf)
+    is_plain &= logs.min(axis=1, initial=0) - logs.max(axis=1, initial=0) > np.log(RESIDUE)
     count, zeros, mean, deviance = (column[is_plain] for column in (count, zeros, mean, deviance))
 
     def expand(z: Floats, rows: Rows) -> Quadratic:
@@ -175,7 +205,7 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[np.ndarray, Floa
     total += count * np.log1p(-share) + zeros * np.log(np.where(zeros, share, 1))
     table = np.column_stack([shape, mean if by_mean else shape / mean, *[share] * zero_mass, total])
     is_plain[is_plain] = ends.converged
-    return is_plain, table[ends.converged]
+    return is_plain, table[ends.converged], (count + zeros)[ends.converged]
 
 
 def _log_shapes(deviance: Floats) -> Floats:
@@ -184,81 +214,3 @@ def _log_shapes(deviance: Floats) -> Floats:
     exact = np.linspace(rough.min(initial=0) - 0.1, rough.max(initial=0) + 0.1, 1024)
     at = np.log(gamma_shape(kernels.log_peak(np.exp(exact))[1]))
     return rough + np.interp(rough, at, exact - at)
-
-
-def _read(name: str, data: Any) -> _Series:
-    """The series in a table, a mapping of columns of any lengths, or an array."""
-    if is_table(data) and not isinstance(data, Mapping):
-        data = as_frame(name, data)
-    elif not isinstance(data, Mapping):
-        array = (
-            data.filled(np.nan) if np.ma.isMaskedArray(data) and data.dtype.kind == "f" else data
-        )
-        try:
-            rank = np.ndim(array)
-        except ValueError:
-            raise ValueError(
-                f"{name} is ragged; give a dict with a column for each series"
-            ) from None
-        if rank != 2:
-            raise ValueError(
-                f"{name} must have two axes, with a column for each series, but has {rank}; use "
-                f"mle.fit for one series, and {name}.reshape(len({name}), -1) for a grid"
-            )
-        if isinstance(array, np.ndarray) and array.dtype.kind == "f":
-            return _Series(np.asarray(array.T, float), pd.RangeIndex(array.shape[1]), {})
-        data = data.to_pandas() if hasattr(data, "dims") else pd.DataFrame(array, copy=False)
-    if isinstance(data, pd.DataFrame):
-        if all(kind.kind in "biuf" for kind in data.dtypes.unique()):
-            return _Series(data.to_numpy(float, na_value=np.nan).T, data.columns, {})
-        labels, columns = data.columns, [column for _, column in data.items()]
-    else:
-        keys = list(data if isinstance(data, Mapping) else data.columns)
-        labels, columns = pd.Index(keys), [data[key] for key in keys]
-    rows, errors = [], {}
-    for i, column in enumerate(columns):
-        try:
-            rows.append(Column.read(name, column).values)
-        except ValueError as error:
-            errors[i] = str(error)
-            rows.append(np.zeros(0))
-    values = np.full((len(rows), max(map(len, rows), default=0)), np.nan)
-    for whole, row in zip(values, rows, strict=True):
-        whole[: len(row)] = row
-    return _Series(values, labels, errors)
-
-
-def _read_like(name: str, data: Any, x: _Series) -> Floats:
-    """Another argument, with the shape of x."""
-    if not is_table(data) and np.ndim(data) == 1:
-        values = Column.read(name, data).values[None]
-    else:
-        values, labels, errors = _read(name, data)
-        if errors:
-            raise ValueError(next(iter(errors.values())))
-        if (
-            not labels.equals(x.labels)
-            and labels.isin(x.labels).all()
-            and len(labels) == len(x.labels)
-        ):
-            values = values[labels.get_indexer(x.labels)]
-    if values.shape not in (x.values.shape, (1, x.values.shape[1])):
-        raise ValueError(
-            f"{name} has the shape {values.T.shape}, but x has {x.values.T.shape}; give it that "
-            "shape, or one column for all the series"
-        )
-    return np.broadcast_to(values, x.values.shape)
-
-
-def _question(series: _Series) -> None:
-    """Warn once of codes for missing values, whichever series hold them."""
-    values = series.values
-    codes = find_codes(values.ravel("K"), np.empty(0))
-    if codes.any():
-        where = np.isin(values, values.ravel("K")[codes])
-        first, *others = series.labels[np.flatnonzero(where.any(axis=1))].tolist()
-        warn_of_data(
-            f"x is like a code for a missing value ({values[where][0]:g}) in series {first!r} and "
-            f"{len(others)} more; it was taken as a measurement, so if it is a code, replace it "
-            "by NaN"
-        )

@@ -7,12 +7,33 @@ from jgamma._data import Times
 from jgamma._numerics.arrays import Floats
 
 _MOST_STEPS = 2000
+# An estimate starts once this many are at risk, or this share of the most that ever are.
+_AT_RISK, _SHARE_AT_RISK = 50, 0.25
+
+
+def from_enough_at_risk(sample: Times) -> tuple[float, Times]:
+    """The entry above which the distribution can be estimated, and the sample above that.
+
+    Late entry hides all that lies below the first one, and an event among the first few units
+    would pull the whole of a product-limit estimate down.
+    """
+    sample = sample.take(sample.weights > 0)
+    entries, rows = np.unique(sample.entry, return_inverse=True)
+    exits = np.maximum(np.searchsorted(entries, sample.lower), rows + 1)
+    changes = np.bincount(np.r_[rows, exits], np.r_[sample.weights, -sample.weights])
+    at_risk = np.cumsum(changes)[: len(entries)]
+    start = entries[np.argmax(at_risk >= min(_AT_RISK, _SHARE_AT_RISK * at_risk.max()))]
+    last_seen = np.where(sample.upper < np.inf, sample.upper, sample.lower)
+    lower, upper, entry, weights = sample.take((last_seen > start) | (sample.entry >= start))
+    return float(start), Times(np.maximum(lower, start), upper, np.maximum(entry, start), weights)
 
 
 def kaplan_meier(
     time: Floats, event: NDArray[np.bool_], entry: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
     """The distinct times of exit, and the survival just after each."""
+    # A unit that fails as it enters was at risk at that moment.
+    entry = np.where(event & (entry == time), np.nextafter(entry, -np.inf), entry)
     kept = (weights > 0) & (entry < time)
     time, event, entry, weights = time[kept], event[kept], entry[kept], weights[kept]
     times, at = np.unique(time, return_inverse=True)
@@ -32,9 +53,7 @@ def empirical_masses(sample: Times) -> tuple[Floats, Floats, Floats]:
     # The earliest entry hides nothing that could be estimated, and at 0 it would hide the zeros.
     exact, entry = lower == upper, np.where(entry == entry.min(), -np.inf, entry)
     if (exact | (upper == np.inf)).all():
-        times, survival = kaplan_meier(
-            lower, exact, np.where(exact & (entry == lower), -np.inf, entry), weights
-        )
+        times, survival = kaplan_meier(lower, exact, entry, weights)
         jumps = np.isin(times, lower[exact])
         return times[jumps], times[jumps], -np.diff(survival, prepend=1)[jumps]
     # Mass lies only where a row's start is followed at once by some row's end.

@@ -20,6 +20,7 @@ from jgamma._inference import (
     pytree,
 )
 from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._wording import brief
 from jgamma.mle import _pearson3
 from jgamma.mle._family import Family, moments, typical
 from jgamma.mle._likelihood import OfFamily, sample_problem
@@ -210,7 +211,7 @@ def look_up(
     if (found := wanted or next((f for f in FAMILIES if f.module is family), None)) is None:
         raise ValueError(
             f"family must be one of the modules {', '.join(each.name for each in FAMILIES)}, or "
-            f"the name of one, or 'weibull' or 'lognormal', but is {family!r}"
+            f"the name of one, or 'weibull' or 'lognormal', but is {brief(family)}"
         )
     if method == "spacings" and found is not _pearson3.FAMILY:
         raise ValueError(f"method='spacings' is only for {_pearson3.FAMILY.name}; leave it out")

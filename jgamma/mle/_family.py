@@ -50,6 +50,11 @@ class Family(NamedTuple):
         logged = np.isin(self.names, self.positive)
         return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
 
+    def needs_spread(self, fixed: Fixed) -> bool:
+        """Whether more than one parameter is free, so that the values must not all be alike."""
+        held = fixed if isinstance(fixed, Mapping) else {}
+        return sum(name not in held for name in self.names) > 1
+
     def parts(self, sample: Times, fixed: Fixed, zero_mass: bool, near: Fixed = None) -> Parts:
         """The problem of a sample. `near` holds estimates that settle which of several it is."""
         extra = (ZERO_MASS,) * zero_mass

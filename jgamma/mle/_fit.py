@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import stats
-from jgamma._data import Times, one_thread_at_a_time, read_sample
+from jgamma._data import SampleColumns, Times, one_thread_at_a_time, read_flag
 from jgamma._inference import (
     Fixed,
     Objective,
@@ -62,8 +62,8 @@ def fit(
     upper : list, array or column, optional
         Instead of `censored`: the upper bounds, for detection limits and bins. It equals x for an
         exact value, and infinity or NaN is open. The interval leaves out x and includes `upper`.
-    entry : list, array or column, optional
-        A threshold for each row, if values at or below it would never have been seen.
+    entry : number, list, array or column, optional
+        A threshold, for all rows or for each, if values at or below it would never have been seen.
     zero_mass : bool
         Whether there are true zeros, as in daily rain. Their chance is the parameter `zero_mass`,
         and the family is that of the other values, censored ones included.
@@ -89,12 +89,11 @@ def fit(
     >>> print(f"{exponential.params['rate']:.4f} +- {exponential.stderr['rate']:.4f}")
     0.2500 +- 0.1250
     """
-    known, held = look_up(family, method)
-    sample = read_sample(x, censored, weights, known.support, upper, entry, zero_mass)
+    (known, held), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    fixed = with_held(fixed, held)
+    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), known, fixed, zero_mass)
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else None
-    result = fit_sample(
-        known, sample, with_held(fixed, held), zero_mass, optimizer, _index=index, _method=method
-    )
+    result = fit_sample(known, sample, fixed, zero_mass, optimizer, _index=index, _method=method)
     warn_if_unconverged(result)
     return result
 
@@ -120,9 +119,17 @@ def objective(
     >>> exponential.names, exponential.init.shape
     (('shape', 'rate'), (1,))
     """
-    known, held = look_up(family, method)
-    sample = read_sample(x, censored, weights, known.support, upper, entry, zero_mass)
-    return as_objective(known.parts(sample, with_held(fixed, held), zero_mass).whole())
+    (known, held), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    fixed = with_held(fixed, held)
+    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), known, fixed, zero_mass)
+    return as_objective(known.parts(sample, fixed, zero_mass).whole())
+
+
+def _read(columns: SampleColumns, family: Family, fixed: Fixed, zero_mass: bool) -> Times:
+    columns = columns.without_residues(family.support)
+    sample = columns.times(family.support, zero_mass, family.needs_spread(fixed))
+    columns.x.question()
+    return sample
 
 
 def with_held(fixed: Fixed, held: dict[str, float]) -> Fixed:

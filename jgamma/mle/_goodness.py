@@ -17,7 +17,7 @@ from jgamma._inference import ConvergenceWarning, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._family import ZERO_MASS
 from jgamma.mle._law import Law
-from jgamma.mle._recording import recorder
+from jgamma.mle._simulation import simulator
 
 if TYPE_CHECKING:
     from jgamma.mle._result import ColumnFit
@@ -27,34 +27,26 @@ TESTS = ["anderson-darling", "kolmogorov-smirnov"]
 _VALUES = 2**20
 # An interval of u narrower than this is taken as its middle, as its slope would cancel.
 _NARROW = 1e-6
-# A draw that rounds to an end of the support is moved inside.
 _TINY = np.finfo(float).tiny
-_RANGES = {"positive": (_TINY, 1 / _TINY), "proportion": (_TINY, 1 - np.finfo(float).epsneg)}
 
 
 @np.errstate(all="ignore")
 def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
     """See `ColumnFit.goodness_of_fit`."""
-    family, sample, law = fit._family, _one_row_each(fit), fit._law._replace(zero=0.0)
-    floor, rng, count = floor_of(family.support), np.random.default_rng(seed), len(sample.lower)
+    family, sample, law = fit._family, _positive_part(fit), fit._law._replace(zero=0.0)
+    floor, rng = floor_of(family.support), np.random.default_rng(seed)
     fixed = {name: fit.params[name] for name in fit.fixed if name != ZERO_MASS}
-    record, beyond_entry = recorder(sample, floor), law.sf(sample.entry)
-    (observed,) = _statistics([sample], law._replace(params=law.params[:, None]), floor)
+    simulate, rows = simulator(sample, law, family.support)
+    (observed,) = _statistics([_off_entry(sample)], law._replace(params=law.params[:, None]), floor)
     simulated = []
-    for batch in with_progress(
-        np.array_split(range(draws), min(1 + draws * count // _VALUES, draws)),
-        "the bootstrap",
-        "batch",
-    ):
-        values = law.isf(((1 - rng.random((len(batch), count))) * beyond_entry).ravel())
+    batches = np.array_split(range(draws), min(1 + draws * rows // _VALUES, draws))
+    for batch in with_progress(batches, "the bootstrap", "batch"):
         samples, problems = [], []
-        for x in np.clip(values, *_RANGES.get(family.support, (None, np.inf))).reshape(-1, count):
-            lower, upper = record(x, rng)
-            new = Times(np.maximum(lower, sample.entry), upper, sample.entry, sample.weights)
+        for new in map(_merged, simulate(rng, len(batch))):
             # The fitted sample had a maximum, and so it is compared only with others that do.
             with contextlib.suppress(ValueError):
-                check_spread(new, family.support)
-                problems.append(family.build(family, _merged(new), fixed, dict(fit.params)))
+                check_spread(new, family.support, family.needs_spread(fixed))
+                problems.append(family.build(family, new, fixed, dict(fit.params)))
                 samples.append(new)
         optima = family.search(problems, None) if problems else []
         if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
@@ -75,58 +67,68 @@ def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
     )
 
 
-def _one_row_each(fit: "ColumnFit") -> Times:
-    """The sample without its zeros, whose mass is fitted exactly, and with every weight 1."""
+def _positive_part(fit: "ColumnFit") -> Times:
+    """The sample without its zeros, whose mass is fitted exactly."""
     sample = fit._data("goodness_of_fit")
     if (sample.weights % 1).any():
         raise ValueError(
             "goodness_of_fit simulates each row as often as its weight, so needs whole weights; "
             "round them, and fit again"
         )
-    counts = np.where(sample.upper > floor_of(fit._family.support), sample.weights, 0).astype(int)
-    rows = np.repeat(np.arange(len(counts)), counts)
-    return sample.take(rows)._replace(weights=np.ones(len(rows)))
+    return sample.take((sample.upper > floor_of(fit._family.support)) & (sample.weights > 0))
+
+
+def _off_entry(sample: Times) -> Times:
+    """The sample, with a value that equals its entry spread halfway to the next value above.
+
+    Such a value was rounded, or was itself taken as the threshold. At u = 0 it would make Anderson
+    and Darling's statistic infinite.
+    """
+    values = np.unique(np.r_[sample.lower, sample.upper, np.inf])
+    above = values[np.minimum(np.searchsorted(values, sample.entry, "right"), len(values) - 1)]
+    is_at_entry = sample.upper == sample.entry
+    return sample._replace(upper=np.where(is_at_entry, (sample.entry + above) / 2, sample.upper))
 
 
 def _merged(sample: Times) -> Times:
     """The sample with one row for each run of equal ones, of which binned data have few."""
     if (sample.lower == sample.upper).all():
         return sample
-    rows = np.array(sample[:3])[:, np.lexsort(sample[:3])]
+    sample = sample.take(np.lexsort(sample[:3]))
+    rows = np.array(sample[:3])
     firsts = np.flatnonzero(np.r_[True, (rows[:, 1:] != rows[:, :-1]).any(axis=0)])
-    lower, upper, entry = rows[:, firsts]
-    return Times(lower, upper, entry, np.diff(firsts, append=rows.shape[1]).astype(float))
+    return sample.take(firsts)._replace(weights=np.add.reduceat(sample.weights, firsts))
 
 
 def _statistics(samples: Sequence[Times], laws: Law, floor: float) -> list[Floats]:
     """Both statistics for each sample, under its own column of the parameters."""
-    lower, upper, entry, _ = np.stack(samples, axis=1)
+    (lower, upper, entry, weights), sizes = np.hstack(samples), [len(s.lower) for s in samples]
     if hasattr(laws.module, "pmf"):  # a count is the interval from the one before
         lower = lower - (lower == upper)
-    owners = np.broadcast_to(np.arange(len(samples))[:, None], lower.shape)
+    owners = np.repeat(np.arange(len(samples)), sizes)
 
     def log_sf(x: Floats, wanted: np.ndarray, otherwise: Floats | float) -> Floats:
         found = np.full(x.shape, otherwise, float)
         if wanted.any():
-            found[wanted] = laws._replace(params=laws.params[:, owners[wanted]]).log_tails(
-                x[wanted]
-            )[1]
+            own = laws._replace(params=laws.params[:, owners[wanted]])
+            found[wanted] = own.log_tails(x[wanted])[1]
         return found
 
     first = log_sf(lower, np.ones(lower.shape, bool), 0)
     second, since = log_sf(upper, lower < upper, first), log_sf(entry, entry > floor, 0)
-    return [_distances(*ends) for ends in zip(first - since, second - since, strict=True)]
+    rows = np.array([first - since, second - since, weights])
+    return [_distances(*part) for part in np.split(rows, np.cumsum(sizes)[:-1], axis=1)]
 
 
-def _distances(first: Floats, second: Floats) -> Floats:
+def _distances(first: Floats, second: Floats, weights: Floats) -> Floats:
     """Anderson and Darling's and Kolmogorov's, from log(1 - u) at both ends of each row."""
-    count, widths = len(first), np.exp(first) - np.exp(second)
+    count, widths = weights.sum(), np.exp(first) - np.exp(second)
     is_point = ~(widths > _NARROW)
     middle = np.where(first == second, first, np.log1p(np.expm1(second - first) / 2) + first)
     knots = np.r_[0, middle[is_point], first[~is_point], second[~is_point], -np.inf]
-    none, rates = np.zeros(is_point.sum()), 1 / widths[~is_point]
+    none, rates = np.zeros(is_point.sum()), weights[~is_point] / widths[~is_point]
     order = np.argsort(-knots, kind="stable")
-    jumps = np.r_[0, none + 1, 0 * rates, 0 * rates, 0][order]
+    jumps = np.r_[0, weights[is_point], 0 * rates, 0 * rates, 0][order]
     slopes = np.r_[0, none, rates, -rates, 0][order]
     log_rest, slopes = knots[order], np.cumsum(slopes)[:-1] / count - 1
     u = -np.expm1(log_rest)

@@ -53,6 +53,14 @@ class Law(NamedTuple):
         """The least x with a `cdf` of at least p."""
         return self._call("ppf", np.maximum((p - self.zero) / (1 - self.zero), 0))
 
+    def density_above(self, start: float, x: Floats) -> Floats:
+        """The `density`, given a value above a start that is past any mass at zero."""
+        return self.density(x) / self.sf(np.full_like(x, start))
+
+    def quantile_above(self, start: float, p: Floats) -> Floats:
+        """The `quantile`, given the same."""
+        return self.isf((1 - p) * np.exp(self.log_tails(np.full_like(p, start))[1]))
+
     def log_tails(self, x: Floats) -> Floats:
         """Both log tails without the mass at zero, as rows."""
         return self._rows("log_tails", x)

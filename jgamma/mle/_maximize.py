@@ -11,7 +11,8 @@ from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
 
-from jgamma._numerics.arrays import as_floats, varying_like
+from jgamma._numerics.arrays import as_floats, as_numpy, varying_like
+from jgamma._numerics.labelled import check_pairing
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     KnownOptimizer,
@@ -50,6 +51,7 @@ def maximize(
         Starting values, strictly inside the constraints.
     *args
         Passed on. Arrays, columns, lists of numbers and floats may change without recompiling.
+        A masked value is NaN.
     constraints : pytree of numpyro.distributions.constraints, optional
         Shaped like `init`. One constraint may stand for a whole subtree; None, or a key left out
         of a dict, leaves it free.
@@ -81,6 +83,8 @@ def maximize(
         log_likelihood = functools.partial(log_likelihood)
 
     leaves, layout = jax.tree.flatten(args, is_leaf=_is_column)
+    paths = jax.tree.leaves_with_path(args, is_leaf=_is_column)
+    check_pairing({f"args{jax.tree_util.keystr(path)}": leaf for path, leaf in paths})
     traced = [_as_data(leaf) for leaf in leaves]
     static = tuple(
         leaf if data is None else None for leaf, data in zip(leaves, traced, strict=True)
@@ -160,7 +164,7 @@ def _loss_given(jaxpr: Jaxpr, data: list[Array]) -> Callable[[Array], Array]:
 
 
 def _is_column(node: Any) -> bool:
-    numbers = (int, float, np.number, np.bool_)
+    numbers = (int, float, np.number, np.bool_, type(np.ma.masked))
     return isinstance(node, list) and bool(node) and all(isinstance(x, numbers) for x in node)
 
 
@@ -170,5 +174,5 @@ def _as_data(leaf: Any) -> Any:
         return leaf
     if not (isinstance(leaf, list) or hasattr(leaf, "__array__")):
         return None
-    array = np.asarray(leaf)
+    array = as_numpy(leaf)
     return as_floats(array)[0] if array.dtype == object else array

@@ -135,7 +135,7 @@ def _by_likelihood(
     family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     return _problem(
-        _Values(_Params(*_range(sample)), Observations.of(sample, family)), sample, fixed
+        _Values(_Params(*data_range(sample)), Observations.of(sample, family)), sample, fixed
     )
 
 
@@ -158,12 +158,12 @@ def _by_spacings(family: Family, sample: Times, fixed: Fixed, near: Mapping[str,
     widths = np.pad(np.diff(x), (0, len(distinct) - len(x)), "edge")
     gaps = padded(powers[:-1], 0), powers[-1], np.log(widths)
     likelihood = _Spacings(
-        _Params(*_range(sample)), Observations.of(sample, family), distinct, *gaps
+        _Params(*data_range(sample)), Observations.of(sample, family), distinct, *gaps
     )
     return _problem(likelihood, sample, fixed)
 
 
-def _range(sample: Times) -> tuple[float, float]:
+def data_range(sample: Times) -> tuple[float, float]:
     """The least and the greatest value that the support has to reach."""
     lower, upper, _, _ = sample.take(sample.weights > 0)
     return upper.min(), lower.max()
@@ -175,7 +175,7 @@ def _problem(likelihood: _Values, sample: Times, fixed: Fixed) -> Problem:
     mean, deviation = moments(x, weights)
     skew = np.average(((x - mean) / deviation) ** 3, weights=weights)
     given = {"skew": np.clip(skew, -1.5, 1.5), "loc": mean, "scale": deviation} | dict(fixed or {})
-    q, standard = given["skew"] / 2, (np.array(_range(sample)) - given["loc"]) / given["scale"]
+    q, standard = given["skew"] / 2, (np.array(data_range(sample)) - given["loc"]) / given["scale"]
     if len(fixed or {}) == 3 and (q * standard <= -1).any():
         raise ValueError(
             f"with fixed={fixed}, the support ends at {given['loc'] - given['scale'] / q:g} and "

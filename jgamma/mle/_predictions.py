@@ -2,6 +2,9 @@
 
 A quantile is held at x by holding the CDF there at p. So one program serves all but the mean, and a
 quantile's interval is that of the CDF read the other way, for counts and beside zeros too.
+
+Pearson III is the other way round. Its support can end before x, where the CDF has no slope, so it
+is always the quantile that is held.
 """
 
 import functools
@@ -15,11 +18,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jgamma import stats
 from jgamma._compile import padded, repeated
 from jgamma._inference import normal_quantile, profile_errors, warn_of_profile, with_progress
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma._regression import chance_of
 from jgamma.mle._law import Law
+from jgamma.mle._pearson3 import data_range
 from jgamma.stats._functions import member
 
 if TYPE_CHECKING:
@@ -30,6 +35,8 @@ _Quantity: TypeAlias = Callable[[Law], tuple[Any, ...]]
 # Of more points, only so many are profiled. Between them the ratio to Wald's interval is smooth.
 _MOST_PROFILES = 12
 _BLOCK = 8
+# A tail whose logit is this large stands for none. Towards there, steps are even in its arcsinh.
+_LAST_LOGIT, _LONGEST_STEP = 700.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,11 @@ class Predictions:
             at = functools.partial(_logit_cdf, x[i : i + 1])
             return self._profile(at, lambda errors: (at, logit[i] + errors * stderr[i]))
 
-        return np.array([logit, *(logit + stderr * self._errors(logit, stderr, profile))])
+        beyond = self._may_leave_support(x) & (self.by_profile | np.isinf(logit))
+        ends = logit + stderr * self._errors(logit, np.where(beyond, 0, stderr), profile)
+        if beyond.any():
+            ends[:, beyond] = self._by_quantiles(x[beyond], logit[beyond], stderr[beyond])
+        return np.array([logit, *ends])
 
     def quantile(self, p: Floats) -> Floats:
         """The quantile."""
@@ -69,6 +80,10 @@ class Predictions:
             return _moved(x[i], errors * stderr[i], support)
 
         def profile(i: int) -> Floats:
+            if law.module is stats.pearson3:
+                own = functools.partial(_quantile, logit[i : i + 1])
+                return self._profile(own, lambda errors: (own, value(errors, i)))
+
             def held(errors: float) -> tuple[_Quantity, float]:
                 point = np.floor(value(errors, i)) if support == "count" else value(errors, i)
                 return functools.partial(_logit_cdf, np.atleast_1d(point)), logit[i]
@@ -104,6 +119,48 @@ class Predictions:
         found[2] = np.where(value == np.inf, np.inf, found[2])
         return found if is_signed else np.exp(found)
 
+    def _may_leave_support(self, x: Floats) -> Any:
+        """Where x is beyond the data, of a family whose support ends where its parameters say."""
+        fit = self.fit
+        if fit._family.module is not stats.pearson3 or not (fit.converged and fit._free_count):
+            return np.zeros(len(x), bool)
+        least, greatest = (np.inf, -np.inf) if fit._sample is None else data_range(fit._sample)
+        return (x <= least) | (x >= greatest)
+
+    def _by_quantiles(self, x: Floats, logit: Floats, stderr: Floats) -> Floats:
+        """Both ends for the logit of the CDF: those at which a quantile's interval just holds x."""
+        last, deviate = np.arcsinh(_LAST_LOGIT), normal_quantile(self.level)
+        if self.by_profile:
+            ends, centres = np.empty((2, len(x))), np.arcsinh(logit).clip(-last, last)
+            steps = np.where(
+                stderr > 0, np.fmin(stderr / np.cosh(centres), _LONGEST_STEP), _LONGEST_STEP
+            )
+            for side in np.flatnonzero(logit < 0), np.flatnonzero(~(logit < 0)):
+                nodes = side[_spread_out(x[side])]
+                found = [self._held_quantile(x[i], centres[i], steps[i]) for i in nodes]
+                for row, values in zip(ends, np.clip(found, -last, last).T, strict=False):
+                    row[side] = np.interp(x[side], x[nodes], values)
+            ends = np.array([np.minimum(ends[0], centres), np.maximum(ends[1], centres)])
+            if np.isnan(ends).any():
+                warn_of_profile("a prediction")
+        else:
+            grid = np.linspace(-last, last, 1024)
+            quantiles, slopes = _quantile(np.sinh(grid), self.fit._law)
+            reach = deviate * self._stderr(slopes)
+            uppers = np.maximum.accumulate(quantiles + reach)
+            lowers = np.minimum.accumulate((quantiles - reach)[::-1])[::-1]
+            ends = np.array([np.interp(x, bounds, grid) for bounds in (uppers, lowers)])
+        return np.where(np.abs(ends) > last - 1e-3, np.copysign(np.inf, ends), np.sinh(ends))
+
+    def _held_quantile(self, x: float, centre: float, step: float) -> Floats:
+        """The profile's ends for the arcsinh of the logit at which the quantile is x."""
+
+        def quantity(errors: float) -> _Quantity:
+            logit = np.sinh([centre + errors * step]).clip(-_LAST_LOGIT, _LAST_LOGIT)
+            return functools.partial(_quantile, logit)
+
+        return centre + step * self._profile(quantity(0), lambda e: (quantity(e), x), sign=-1)
+
     def _stderr(self, slopes: Floats) -> Floats:
         cov = self.fit.cov.to_numpy()
         slopes = np.where(np.diag(cov) == 0, 0, slopes[:, : len(cov)])
@@ -116,11 +173,7 @@ class Predictions:
         errors = np.outer([-1, 1], np.full(len(place), normal_quantile(self.level)))
         wanted = (stderr > 0) & (stderr < np.inf) & self.by_profile
         smooth, scale = np.flatnonzero(wanted & ~np.asarray(alone)), np.arcsinh(place)
-        distinct, firsts = np.unique(scale[smooth], return_index=True)
-        if len(distinct) > _MOST_PROFILES:
-            evenly = np.linspace(distinct[0], distinct[-1], _MOST_PROFILES)
-            firsts = firsts[np.unique(np.searchsorted(distinct, evenly))]
-        nodes = smooth[firsts]
+        nodes = smooth[_spread_out(scale[smooth])]
         for i in with_progress([*nodes, *np.flatnonzero(wanted & alone)], "profiles", "point"):
             errors[:, i] = profile(i)
         if np.isnan(errors).any():
@@ -159,6 +212,15 @@ class Predictions:
         return np.array([-np.inf if only_upper else end(-deviate), end(deviate)])
 
 
+def _spread_out(points: Floats) -> np.ndarray:
+    """The positions of the distinct points in rising order; of many, a few evenly spaced."""
+    distinct, firsts = np.unique(points, return_index=True)
+    if len(distinct) <= _MOST_PROFILES:
+        return firsts
+    evenly = np.linspace(distinct[0], distinct[-1], _MOST_PROFILES)
+    return firsts[np.unique(np.searchsorted(distinct, evenly))]
+
+
 def _moved(x: Floats, step: Floats, support: str) -> Floats:
     """X after a step that is to first order this long, on a scale that keeps it in the support."""
     if support in ("real", "count"):
@@ -182,6 +244,15 @@ def _logit_cdf(x: Floats, law: Law) -> tuple[Floats, Floats, Floats]:
     return whole - log_rest - log_sf, np.vstack([share * in_cdf - in_sf, in_zero]).T, density
 
 
+def _quantile(logit: Floats, law: Law) -> tuple[Floats, Floats]:
+    """The quantile at the probability with this logit, and its slopes."""
+    log_tail, upper = (
+        padded(a, least=_BLOCK) for a in (-np.logaddexp(0, np.abs(logit)), logit > 0)
+    )
+    table = _quantile_with_slopes(log_tail, upper, law.params, module=law.module)[:, : len(logit)]
+    return table[0], table[1:].T
+
+
 def _mean(law: Law, in_logs: bool) -> tuple[Floats, Floats]:
     value, *slopes = _mean_with_slopes(law.params, *law.settings, module=law.module)
     if in_logs:
@@ -197,6 +268,17 @@ def _tails_with_slopes(x: Array, params: Array, *settings: Array, module: Module
     slopes, values = jax.jacfwd(tails, has_aux=True)(params)
     log_density = member(module, *as_floats(*params, *settings)).logpdf(x)
     return jnp.vstack([log_density, values, *slopes.mT])
+
+
+@repeated
+def _quantile_with_slopes(
+    log_tail: Array, upper: Array, params: Array, *, module: ModuleType
+) -> Array:
+    def quantile(params: Array) -> tuple[Array, Array]:
+        return (member(module, *params).quantile_of_log(log_tail, upper),) * 2
+
+    slopes, values = jax.jacfwd(quantile, has_aux=True)(params)
+    return jnp.vstack([values, slopes.T])
 
 
 @repeated

@@ -15,17 +15,28 @@ Recorder: TypeAlias = Callable[[Floats, Generator], tuple[Floats, Floats]]
 
 
 def recorder(sample: Times, floor: float) -> Recorder:
-    """How the rows were recorded, as far as they show it. Each has a weight of 1."""
-    kinds = sample.kinds()
-    lower, exact = np.where(kinds["left-censored"], floor, sample.lower), kinds["events"]
+    """How the rows were recorded, as far as they show. If it `depends_on_row`, weights are 1."""
+    exact = sample.lower == sample.upper
     if exact.all():
         return lambda x, _: (x, x)
-    starts, ends = np.unique([lower[~exact], sample.upper[~exact]], axis=1)
-    values = np.sort(lower[exact])
-    holds_exact = np.searchsorted(values, starts, "right") < np.searchsorted(values, ends)
-    if holds_exact.any() or (ends[:-1] > starts[1:]).any():
+    if depends_on_row(sample, floor):
         return _by_row(sample, floor)
-    return _by_value(starts, ends, floor, bool(exact.any()))
+    return _by_value(*_bins(sample, floor), floor, bool(exact.any()))
+
+
+def depends_on_row(sample: Times, floor: float) -> bool:
+    """Whether two rows could have recorded the same value in different ways."""
+    (starts, ends), values = _bins(sample, floor), np.sort(sample.lower[sample.kinds()["events"]])
+    holds_exact = np.searchsorted(values, starts, "right") < np.searchsorted(values, ends)
+    return bool(holds_exact.any() or (ends[:-1] > starts[1:]).any())
+
+
+def _bins(sample: Times, floor: float) -> tuple[Floats, Floats]:
+    """The starts and the ends of the distinct intervals."""
+    kinds = sample.kinds()
+    lower, inexact = np.where(kinds["left-censored"], floor, sample.lower), ~kinds["events"]
+    starts, ends = np.unique([lower[inexact], sample.upper[inexact]], axis=1)
+    return starts, ends
 
 
 def _by_value(starts: Floats, ends: Floats, floor: float, has_exact: bool) -> Recorder:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import stats
-from jgamma._data import Column, Times, floor_of, read_count, read_grid, read_sample
+from jgamma._data import Column, SampleColumns, Times, floor_of, read_count, read_grid
 from jgamma._inference import DefaultPrior, Fit, Problem
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
@@ -178,7 +178,9 @@ class ColumnFit(Fit):
             and shared["positive"] == family.positive + extra,
             f"its parameters are not those of {family.name}",
         )
-        sample = _decode_sample(content["data"], family, bool(extra)) if "data" in content else None
+        needs_spread, sample = family.needs_spread(dict.fromkeys(shared["fixed"], 1)), None
+        if "data" in content:
+            sample = _decode_sample(content["data"], family, bool(extra), needs_spread)
         return shared | {"_sample": sample, "_method": method}
 
 
@@ -196,17 +198,14 @@ def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:
     return pd.DataFrame(rows.T, index, ["estimate", "lower", "upper"])
 
 
-def _decode_sample(data: Document, family: Family, zero_mass: bool) -> Times:
+def _decode_sample(data: Document, family: Family, zero_mass: bool, needs_spread: bool) -> Times:
     count = len(fields.field(data, "x", list))
     weights = decode_weights(data["weights"], count)
     # A file has either the flags of right-censoring, or both bounds and the entries.
     names = ("x", "censored") if "censored" in data else ("x", "upper", "entry")
-    columns = dict.fromkeys(["censored"]) | {
-        name: decode_floats(data[name], count) for name in names
-    }
+    columns = {name: decode_floats(data[name], count) for name in names}
     try:
-        return read_sample(
-            weights=weights, support=family.support, zero_mass=zero_mass, question=False, **columns
-        )
+        read = SampleColumns.read(weights=weights, **columns)
+        return read.times(family.support, zero_mass, needs_spread)
     except ValueError as error:
         raise ValueError(f"its x is impossible under {family.name}: {error}") from None

@@ -1,14 +1,16 @@
 """A fitted distribution beside its data."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from jgamma import mle
-from jgamma._data import Column, Times, interval_ends, read_number, read_sample
+from jgamma._data import SampleColumns, Times, floor_of, interval_ends, read_number
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._empirical import empirical_masses
+from jgamma.mle._empirical import empirical_masses, from_enough_at_risk
 from jgamma.mle._family import ZERO_MASS
 from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, band_name, fit_of, label_axes, name_of
 from jgamma.plot._text import percent
@@ -25,6 +27,7 @@ class _Steps(NamedTuple):
     before: Floats
     after: Floats
     size: float
+    entry: float | None  # with late entry, the estimate is given a value above this
 
     @property
     def positions(self) -> Floats:
@@ -38,9 +41,8 @@ class _Steps(NamedTuple):
         if len(rows) > _MOST_POINTS:
             spread = np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2
             rows = rows[np.unique(np.rint((len(rows) - 1) * spread).astype(int))]
-        return _Steps(
-            self.starts[rows], self.ends[rows], self.before[rows], self.after[rows], self.size
-        )
+        names = ("starts", "ends", "before", "after")
+        return self._replace(**{name: getattr(self, name)[rows] for name in names})
 
 
 def density(
@@ -58,6 +60,7 @@ def density(
     Give the fitted x, whose censoring and weights the fit knows, or other data as `mle.fit` takes
     them. Under censoring the bars hold the masses of Kaplan and Meier's estimate, or of Turnbull's.
     A mass at zero is given in the legend. A posterior is drawn by its median, in a 95% band.
+    With `entry`, both are given a value above the first entry at which enough rows are at risk.
     """
     result, fit = _checked(fit)
     steps, law = _steps(fit, x, censored, weights, upper, entry), fit._law
@@ -73,12 +76,10 @@ def density(
     below = np.interp(edges, knots[is_shown].ravel(), masses, left=0)
     below[0] *= edges[0] > knots[is_shown].min()
     heights = np.diff(below) / np.diff(edges)
-    curve, band = law.density(grid), []
-    if isinstance(result, mle.ColumnPosterior):
-        curve, *band = result.pdf(grid).to_numpy().T
+    curve, *band = _curve(result, "density", steps.entry, grid, 0.95)
 
-    ax, labels = axes(ax), ["data", _name(fit)]
-    if ZERO_MASS in fit.params:
+    ax, labels = axes(ax), [name + _given(steps) for name in ("data", _name(fit))]
+    if ZERO_MASS in fit.params and steps.entry is None:
         shares = (steps.after - steps.before)[steps.ends == 0].sum(), law.zero
         labels = [
             f"{label}, and {share:.1%} at 0" for label, share in zip(labels, shares, strict=True)
@@ -114,29 +115,30 @@ def qq(
     """
     result, fit = _checked(fit)
     steps, law = _steps(fit, x, censored, weights, upper, entry).shown(), fit._law
-    is_shown = (
-        (steps.ends != 0) & (steps.positions > law.zero) if ZERO_MASS in fit.params else slice(None)
-    )
+    has_zeros = ZERO_MASS in fit.params and steps.entry is None
+    is_shown = (steps.ends != 0) & (steps.positions > law.zero) if has_zeros else slice(None)
     values, p, ax = steps.ends[is_shown], steps.positions[is_shown], axes(ax)
     in_logs = values[0] > 0 and fit._family.support in ("positive", "nonzero")
     level = read_number("level", level, 0, 1)
     if result is fit:
-        fitted, ranks = law.quantile(p), p * steps.size + 0.5
+        ranks = p * steps.size + 0.5
         ends = scipy.special.betaincinv(
             ranks, steps.size + 1 - ranks, interval_ends(level)[:, None]
         )
-        lower, higher = map(law.quantile, ends)
+        fitted, lower, higher = (
+            _curve(fit, "quantile", steps.entry, at, level)[0] for at in (p, *ends)
+        )
         label = f"{percent(level)} pointwise band"
         ax.fill_between(fitted, lower, higher, color=DATA, label=label, **BAND)
     else:
-        fitted, lower, higher = result.quantile(p, level).to_numpy().T
+        fitted, lower, higher = _curve(result, "quantile", steps.entry, p, level)
         ax.fill_betweenx(values, lower, higher, color=DATA, label=band_name(result, level), **BAND)
     (ax.loglog if in_logs else ax.plot)(fitted, values, ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
     if in_logs:  # beside the zeros, the band falls without end
         ax.set_ylim(bottom=max(ax.get_ylim()[0], min(values[0], fitted[0]) / 3))
         label_logs(ax.xaxis, ax.yaxis)
-    ax.set(xlabel=f"quantile of {_name(fit)}", ylabel="quantile of the data")
+    ax.set(xlabel=f"quantile of {_name(fit)}{_given(steps)}", ylabel="quantile of the data")
     ax.legend()
     return ax
 
@@ -183,8 +185,9 @@ def return_level(
         **BAND,
     )
     if fit._sample is not None:
-        steps = _steps_of(fit._sample).shown()
-        periods = 1 / (per_year * (1 - steps.positions))
+        steps = _steps_of(fit._sample, fit).shown()
+        seen = 1 if steps.entry is None else fit._law.sf(np.array([steps.entry]))
+        periods = 1 / (per_year * seen * (1 - steps.positions))
         ax.plot(
             periods[periods >= shortest],
             steps.ends[periods >= shortest],
@@ -209,6 +212,8 @@ def _bins(steps: _Steps, is_count: bool) -> tuple[Floats, Floats]:
     start, end = values[np.minimum(np.searchsorted(after, [0.01, 0.99]), len(values) - 1)]
     if values[0] >= 0:
         start = values[0] - 0.1 * (end - values[0]) if values[0] < end < 4 * values[0] else 0
+    if steps.entry is not None:
+        start = max(start, steps.entry + is_count)
     if is_count:  # every bar holds as many counts, and is centred on them
         start, width = max(np.floor(start), 0), np.ceil((end - start + 1) / 50)
         edges = np.arange(start, end + width + 1, width) - 0.5
@@ -226,20 +231,44 @@ def _steps(
     if fit._sample is not None and all(
         given is None for given in (censored, weights, upper, entry)
     ):
-        values, own = Column.read("x", x).values, fit._sample
+        own = fit._sample
+        values = SampleColumns.read(x).without_residues(fit._family.support).x.values
         if (
             values.shape == own.lower.shape
             and ((values == own.lower) | (own.lower == own.entry) & ~(values > own.lower)).all()
         ):
-            return _steps_of(own)
-    support, zero_mass = fit._family.support, ZERO_MASS in fit.params
-    return _steps_of(read_sample(x, censored, weights, support, upper, entry, zero_mass))
+            return _steps_of(own, fit)
+    support = fit._family.support
+    columns = SampleColumns.read(x, censored, weights, upper, entry).without_residues(support)
+    columns.x.question()
+    return _steps_of(columns.times(support, ZERO_MASS in fit.params, needs_spread=False), fit)
 
 
-def _steps_of(sample: Times) -> _Steps:
+def _steps_of(sample: Times, fit: mle.ColumnFit) -> _Steps:
+    start, sample = from_enough_at_risk(sample)
     starts, ends, masses = empirical_masses(sample)
-    after = np.cumsum(masses)
-    return _Steps(starts, ends, after - masses, after, sample.weights.sum())
+    after, entry = np.cumsum(masses), start if start > floor_of(fit._family.support) else None
+    return _Steps(starts, ends, after - masses, after, sample.weights.sum(), entry)
+
+
+def _curve(
+    result: mle.ColumnFit | mle.ColumnPosterior,
+    what: str,
+    entry: float | None,
+    at: Floats,
+    level: float,
+) -> Floats:
+    """As rows: the law's "density" or "quantile" above any entry, and a posterior's band."""
+    function = getattr(result._law, what)
+    if entry is not None:
+        function = functools.partial(getattr(result._law, f"{what}_above"), entry)
+    if isinstance(result, mle.ColumnPosterior):
+        return result._predict(function, pd.Index(at), level).to_numpy().T
+    return function(at)[None]
+
+
+def _given(steps: _Steps) -> str:
+    return "" if steps.entry is None else f", above {steps.entry:g}"
 
 
 def _name(fit: mle.ColumnFit) -> str:

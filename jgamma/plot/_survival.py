@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from jgamma._data import Table
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._empirical import kaplan_meier
+from jgamma._wording import brief
+from jgamma.mle._empirical import from_enough_at_risk, kaplan_meier
 from jgamma.plot._at_risk import Group, add_table, table_height
 from jgamma.plot._axes import (
     BAND,
@@ -79,7 +80,8 @@ def survival(
     categories, and its values of any covariate that has few; they are not adjusted for the others.
     The number at risk at t is the weight of the rows that entered before t, or at 0, and left no
     sooner than t. Left- or interval-censored times have no Kaplan-Meier estimate, and count for as
-    long as they are known to have lasted.
+    long as they are known to have lasted. With late entry the data do not show the survival up to
+    the first entries, so the estimate starts on the fitted curve, once enough rows are at risk.
     """
     check_kind("fit", fit_of(fit), Fit, "survival.Model.fit")
     ticks = None if isinstance(at_risk, bool | np.bool_) else _read_ticks(at_risk)
@@ -91,7 +93,8 @@ def survival(
         if rows.any() and all(name != group.name for group in groups):
             is_shared = curves.groups.count(name) > 1
             groups.append(Group(name, DATA if is_shared else colour, times.take(rows)))
-            stepped |= _draw_kaplan_meier(ax, groups[-1])
+            fitted = curves.values[np.equal(curves.groups, name), :, 0].mean(axis=0)
+            stepped |= _draw_kaplan_meier(ax, groups[-1], curves.grid, fitted)
     if stepped and _STEPS not in ax.get_legend_handles_labels()[1]:
         ax.plot([], [], color=DATA, linewidth=0.7, label=_STEPS)
     ax.set(ylabel="survival", ylim=(0, 1.02))
@@ -122,7 +125,7 @@ def _read_ticks(at_risk: Any) -> Floats:
     except (TypeError, ValueError):
         ticks = np.empty(0)
     if not (len(ticks) and ticks[0] >= 0 and ticks[-1] < np.inf):
-        raise ValueError(f"at_risk must be True, False or times from 0 on, but is {at_risk!r}")
+        raise ValueError(f"at_risk must be True, False or times from 0 on, but is {brief(at_risk)}")
     return ticks
 
 
@@ -134,8 +137,8 @@ def _curves(fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: fl
     table, bounds = Table(data), np.array(fit._times.take(fit._times.weights > 0)[:2])
     if not 0 < len(table) <= _MOST_CURVES:
         raise ValueError(
-            f"there would be {len(table)} curves; give data, with the columns {list(columns)} and "
-            f"a row for each of 1 to {_MOST_CURVES} curves"
+            f"there would be {len(table)} curves; give data, with the columns "
+            f"{brief(list(columns))} and a row for each of 1 to {_MOST_CURVES} curves"
         )
     grid = np.linspace(0, bounds[np.isfinite(bounds)].max(), 301)[1:]
     values = predict(grid, data, level).to_numpy().reshape(len(table), len(grid), 3)
@@ -178,14 +181,15 @@ def _draw(ax: Axes, curves: _Curves) -> Iterator[Any]:
         yield colour
 
 
-def _draw_kaplan_meier(ax: Axes, group: Group) -> bool:
-    """Whether the group has an estimate, after drawing it."""
-    lower, upper, entries, weights = group.times
+def _draw_kaplan_meier(ax: Axes, group: Group, grid: Floats, fitted: Floats) -> bool:
+    """Whether the group has an estimate, after drawing it from a point of its fitted curve."""
+    start, (lower, upper, entries, weights) = from_enough_at_risk(group.times)
     event = lower == upper
     if not ((event | (upper == np.inf)).all() and event.any()):
         return False
     at, values = kaplan_meier(lower, event, entries, weights)
-    ax.step(np.r_[0, at], np.r_[1, values], where="post", color=group.colour, linewidth=0.7)
+    values = np.r_[1, values] * np.interp(start, np.r_[0, grid], np.r_[1, fitted])
+    ax.step(np.r_[start, at], values, where="post", color=group.colour, linewidth=0.7)
     return True
 
 

@@ -22,6 +22,7 @@ class Dist(ABC):
 
     valid: Array
     parameters: tuple[Array, ...]  # as given to the constructor
+    closed_forms: tuple[str, ...] = ()  # the functions that go through `with_closed_form`
 
     @abstractmethod
     def logpdf(self, x: Real) -> Array:
@@ -80,6 +81,8 @@ class Dist(ABC):
 
 class ClosedDensity(Dist):
     """A family that gives its log-density and the first derivatives in closed form."""
+
+    closed_forms = ("logpdf", "logpmf")
 
     @abstractmethod
     def _log_density(self, x: Array) -> tuple[Array, Jet]:

@@ -4,6 +4,7 @@ Each is written here for a `dist`. In a family's module, that argument gives way
 constructor, so ``cdf(x, dist)`` becomes ``gamma.cdf(x, shape, rate=1.0)``.
 """
 
+import functools
 import inspect
 import textwrap
 from collections.abc import Callable
@@ -14,15 +15,46 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
+from jgamma._numerics.closed_form import with_finite_partials
 
 _P = ParamSpec("_P")
 _Member: TypeAlias = Any  # a `Dist`, or anything with the methods that its functions call
 _CONSTRUCTORS: dict[str, Callable[..., _Member]] = {}
+# The parameters that formulas divide by.
+_SCALES = ("scale", "mean", "shape", "rate", "tau")
 
 
 def member(family: ModuleType, *parameters: Real) -> _Member:
     """The distribution on which a module's functions work, for what none of them offers."""
     return _CONSTRUCTORS[family.__name__](*parameters)
+
+
+def log_tails(family: ModuleType, x: Array, *parameters: Array) -> tuple[Array, Array]:
+    """A module's `logcdf` and `logsf`, from one evaluation."""
+    make = _CONSTRUCTORS[family.__name__]
+    names = list(inspect.signature(make).parameters)[: len(parameters)]
+    return _of_value(make, _log_tails, *names)(x, *parameters)
+
+
+@functools.cache
+def _of_value(
+    make: Callable[..., _Member], shared: Callable[..., Any], *names: str
+) -> Callable[..., Any]:
+    """A function of x and of the parameters with these names, whose gradient cannot overflow."""
+    inner = {pdf: logpdf, pmf: logpmf, hazard: log_hazard}.get(shared, shared)
+
+    def function(x: Array, *parameters: Array) -> Any:
+        return inner(x, make(**dict(zip(names, parameters, strict=True))))
+
+    if shared.__name__.lstrip("_") in getattr(make, "closed_forms", ()):
+        return function
+    scales = _SCALES if "loc" in inspect.signature(make).parameters else ("x", *_SCALES)
+    relative = [i for i, name in enumerate(("x", *names)) if name in scales]
+    return with_finite_partials(function, relative, exponentiate=inner is not shared)
+
+
+def _log_tails(x: Array, dist: _Member) -> tuple[Array, Array]:
+    return dist.log_tails(x)
 
 
 def logpdf(x: Real, dist: _Member) -> Array:
@@ -170,6 +202,8 @@ class Definitions(Generic[_P]):
 
         def function(**arguments: Any) -> Array:
             given = {key: arguments.pop(key) for key in own if key in arguments}
+            if "x" in arguments:
+                return _of_value(self._make, shared, *given)(arguments["x"], *given.values())
             make: Callable[..., _Member] = self._make
             return shared(dist=make(**given), **arguments)
 

@@ -29,6 +29,7 @@ class GammaKindDist(PositiveDist):
     mu: Array
     sigma: Array
     q: Array
+    closed_forms = ("logpdf", "cdf", "sf", "logcdf", "logsf", "log_tails")
 
     @abstractmethod
     def closed_form(self, x: Array) -> ClosedForm:

@@ -109,7 +109,7 @@ class GenGammaDist(GammaKindDist):
 
     def density_at_zero(self) -> PowerLaw:
         """See `GammaKindDist`."""
-        power = jnp.where(self.power > 0, self.power * self.shape - 1, jnp.inf)
+        power = jnp.where(self.power > 0, PowerLaw.sign_less_one(self.power * self.shape), jnp.inf)
         return PowerLaw(power, -log_factorial(self.shape) - log(self.scale))
 
     def has_no_moment(self, r: Array | float) -> Array:
@@ -143,6 +143,6 @@ class PrenticeDist(GammaKindDist):
         """See `GammaKindDist`."""
         # The density starts as x^(1/(q sigma) - 1) for q > 0; only that power's sign is used.
         # Where it is 0, sigma^2 is the shape 1/q^2.
-        power = 1 - self.q * self.sigma
+        power = -PowerLaw.sign_less_one(self.q * self.sigma)
         shape = jnp.where(power == 0, self.sigma, 1) ** 2
         return PowerLaw(power, shape * log(shape) - log_factorial(shape) - self.mu)

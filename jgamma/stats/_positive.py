@@ -18,6 +18,11 @@ class PowerLaw(NamedTuple):
     power: Array
     log_c: Array
 
+    @staticmethod
+    def sign_less_one(product: Array) -> Array:
+        """The sign of product - 1. XLA may fuse that subtraction in one copy and not in another."""
+        return (product > 1).astype(product.dtype) - (product < 1)
+
     def log_limit(self, at_zero: bool) -> Array:
         """The log of the limit."""
         infinite = jnp.where((self.power < 0) == at_zero, jnp.inf, -jnp.inf)

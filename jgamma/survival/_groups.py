@@ -10,6 +10,7 @@ import pandas as pd
 from jgamma._data import Column, Table, check_aligned, index_of
 from jgamma._formula_fit import Layout, Linked, RegressionFit, Rows
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
 from jgamma.survival._cohort import Cohort
 from jgamma.survival._lifetimes import Lifetimes
 
@@ -134,7 +135,7 @@ def _read_start(start: Any, data: Any, labels: pd.Index) -> Floats:
     """A start for each row, from one number, a column, or the name of one."""
     if isinstance(start, str):
         if data is None:
-            raise ValueError(f"start={start!r} names a column, so give the data that has it")
+            raise ValueError(f"start={brief(start)} names a column, so give the data that has it")
         column = Table(data).numbers("start", start)
     elif _is_column(start):
         column = Column.read("start", start)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import Table, Times, interval_ends, read_grid
+from jgamma._data import Table, Times, interval_ends, read_flag, read_grid
 from jgamma._formula_fit import Curve, Linked, Rows, crossed, quantile
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import row_terms
@@ -312,5 +312,4 @@ def _check_options(level: float, **switches: Any) -> None:
     """Raise before any long work is done."""
     interval_ends(level)
     for name, value in switches.items():
-        if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False, but is {value!r}")
+        read_flag(name, value)

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jgamma import DataWarning, datasets, survival
-from jgamma._data import Column, read_sample
+from jgamma._data import Column, SampleColumns
 from jgamma.abtest._inputs import read_rows
 from jgamma.dkr._river import River
 
@@ -37,7 +37,7 @@ def experiment(data):
 
 
 def column(data):
-    return np.ravel(read_sample(data["time"], None, None))
+    return np.ravel(SampleColumns.read(data["time"]).times("positive", False))
 
 
 def with_thousands(mark):

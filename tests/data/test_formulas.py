@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
@@ -224,3 +225,96 @@ def test_threads_leave_the_warning_filters_alone():
     finally:
         sys.setswitchinterval(interval)
     assert warnings.filters == before
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("I((age > 50) + (pnodes > 3) + (age > 60))", 1.0 * (AGE > 50) + (NODES > 3) + (AGE > 60)),
+        ("I((age > 50) - (pnodes > 3))", 1.0 * (AGE > 50) - (NODES > 3)),
+        ("I(-(age > 50))", -1.0 * (AGE > 50)),
+        ("np.add(age > 50, pnodes > 3)", 1.0 * (AGE > 50) + (NODES > 3)),
+        ("I((age > 50) * (pnodes > 3) + (age > 60))", 1.0 * (AGE > 50) * (NODES > 3) + (AGE > 60)),
+        ("exp(age > 50)", np.exp(1.0 * (AGE > 50))),
+        ("exp10(age / 50)", 10 ** (AGE / 50)),
+        ("ifelse(tgrade == 'II', `age`, 2 * `age`)", np.where(MIDDLE, AGE, 2 * AGE)),
+        ("I(center(age) + center(age)**2)", (AGE - AGE.mean()) + (AGE - AGE.mean()) ** 2),
+    ],
+)
+def test_a_term_is_the_column_that_it_spells(formula, expected):
+    assert_allclose(covariates(formula), expected, atol=1e-7)
+    assert_allclose(learn(formula).designs[0].columns(Table(DATA[:5]))[:, 1], expected[:5])
+
+
+def test_backticks_leave_strings_and_other_names_alone():
+    data = DATA.assign(a=AGE, arm=np.where(MIDDLE, "high a", "low"), **{"a b": NODES, "a b c": AGE})
+    assert_allclose(covariates("scale(`a`)", data), (AGE - AGE.mean()) / AGE.std(ddof=1))
+    assert_allclose(covariates("I((arm == 'high a') * `a`)", data), MIDDLE * AGE, atol=1e-7)
+    assert_allclose(covariates("I(`a b c` / `a b`)", data), AGE / NODES)
+    assert list(learn("I(arm == 'high a b')", data.replace("low", "high a b")).needed) == ["arm"]
+
+
+def test_names_that_differ_only_in_punctuation_are_scaled_apart():
+    data = DATA.rename(columns={"age": "CD4+", "pnodes": "CD4-"})
+    expected = np.column_stack([(x - x.mean()) / x.std(ddof=1) for x in (AGE, NODES)])
+    assert_allclose(covariates("scale(`CD4+`) + scale(`CD4-`)", data), expected)
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        ("pmin(age, np.quantile(age, 0.8))", np.minimum(AGE, np.quantile(AGE, 0.8))),
+        ("ifelse(pnodes == 1, pnodes.mean(), pnodes)", np.where(NODES == 1, NODES.mean(), NODES)),
+        ("I(age / max(age))", AGE / AGE.max()),
+        ("np.digitize(age, np.quantile(age, [0.5, 0.9]))", (AGE[:, None] >= [56, 67]).sum(1)),
+        ("I(age - age.iloc[0])", AGE - AGE[0]),
+    ],
+)
+def test_a_summary_of_a_column_keeps_its_fitted_value(term, expected):
+    assert np.quantile(AGE, [0.5, 0.9]).tolist() == [56, 67]
+    design = learn(term).designs[0]
+    for rows in np.argsort(AGE)[-2:], np.flatnonzero(NODES == 1):
+        assert_allclose(design.columns(Table(DATA.iloc[rows]))[:, 1], expected[rows])
+
+
+def test_a_level_with_leading_underscores_has_its_column():
+    data = DATA.assign(kind=np.array(["A", "__other__", "b"])[GRADES.argmax(axis=1)])
+    assert_allclose(covariates("kind", data), GRADES[:, 1:], atol=1e-9)
+
+
+def test_a_column_named_as_a_term_is_not_merged_with_it():
+    with pytest.raises(ValueError, match=r"both the term log\(age\) and a column"):
+        Model(mu="log(age) + `log(age)`")
+
+
+DAYS = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(len(DATA)) % 8, "D")
+
+
+@pytest.mark.parametrize(
+    "days", [DAYS, DAYS.date, DAYS.astype(str), DAYS.to_period("D"), DAYS - DAYS[0]], ids=range(5)
+)
+def test_dates_are_categories_only_on_request(days):
+    with pytest.raises(ValueError, match=r"'day' is not a number.*(date|duration)"):
+        learn("day", DATA.assign(day=days))
+    expected = np.equal.outer(np.arange(len(DATA)) % 8, range(1, 8))
+    assert_allclose(covariates("C(day)", DATA.assign(day=days)), expected, atol=1e-9)
+
+
+def test_an_ordered_category_from_arrow_keeps_its_reference():
+    grades = pd.Categorical(DATA["tgrade"], ["III", "I", "II"], ordered=True)
+    arrow = pa.array(grades)
+    for column in arrow, pa.chunked_array([arrow]), pd.Series(pd.arrays.ArrowExtensionArray(arrow)):
+        names = learn("g", DATA.to_dict("list") | {"g": column}).names
+        assert names[1:3] == ["g[T.I]", "g[T.II]"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [("id", "as an identifier"), ("C(row)", "as an identifier"), ("a:b", "5,000 parameters")],
+)
+def test_too_many_columns_are_refused_before_they_are_made(formula, cause):
+    row = np.arange(30_000)
+    data = pd.DataFrame({"time": row + 1, "cens": 1, "row": row, "id": [f"p{i}" for i in row]})
+    with pytest.raises(ValueError, match=cause) as error:
+        learn(formula, data.assign(a=pd.Categorical(row % 100), b=pd.Categorical(row // 100)))
+    assert len(str(error.value)) < 300

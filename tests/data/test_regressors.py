@@ -29,7 +29,7 @@ def read(data):
         FRAME.to_records(index=False),
         FRAME.to_dict("records"),
         FRAME.convert_dtypes(dtype_backend="pyarrow"),
-        FRAME.astype(str),
+        FRAME.astype({"heat": str}),
     ],
     ids=lambda table: type(table).__name__,
 )
@@ -83,11 +83,51 @@ def test_a_level_that_is_never_observed_is_named_with_a_remedy():
     assert read(merged).orthonormal_basis(is_weekday).shape == (5, 5)
 
 
-def test_months_as_padded_text_are_questioned():
-    column = pd.Series(DAYS.strftime("%m"))
-    with pytest.warns(jgamma.DataWarning, match=r"'01'.*astype\('category'\)"):
-        read(column)
+@pytest.mark.parametrize(("layout", "levels"), [("%m", 12), ("%d", 31), ("%B", 12)])
+def test_months_and_days_as_text_are_levels_with_or_without_a_formula(layout, levels):
+    y, table = np.random.default_rng(0).gamma(9, QUARTER), {"when": DAYS.strftime(layout)}
+    for model in garma.Model((0, 0)), garma.Model((0, 0), baseline="when"):
+        assert len(model.objective(y, table).names) == levels + 1
+
+
+def test_a_few_numbers_as_text_are_levels_with_a_remedy():
+    column = pd.Series(DAYS.month.astype(str))
+    with pytest.warns(jgamma.DataWarning, match=r"to_numeric.*astype\('category'\)"):
+        assert len(read(column).labels) == 11
     assert [len(read(column.astype(kind)).labels) for kind in ("category", float)] == [11, 1]
+
+
+def test_an_identifier_is_refused_before_its_indicators_are_made():
+    with pytest.raises(ValueError, match="30,000 categories in 30,000 rows, as an identifier"):
+        read(pd.Series([f"p{i}" for i in range(30_000)], dtype="category"))
+
+
+@pytest.mark.parametrize(
+    "dates", [DAYS, DAYS.date, DAYS.strftime("%d/%m/%Y"), DAYS.to_period()], ids=range(4)
+)
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (slice(None, None, -1), "runs backwards"),
+        (np.r_[200:400, :200], "goes back"),
+        (np.r_[:100, 105:400], "gap of 5"),
+    ],
+)
+def test_dates_in_a_column_beside_the_series_are_checked(dates, rows, cause):
+    table = pd.DataFrame({"when": dates, "y": np.random.default_rng(0).gamma(9, QUARTER)})
+    model, changed = garma.Model((0, 0), baseline="trend()"), table.iloc[rows]
+    assert model.objective(table["y"], table).names[1] == "trend()"
+    with pytest.raises(ValueError, match=f"column 'when'.*{cause}"):
+        model.objective(changed["y"].to_numpy(), changed.reset_index(drop=True))
+
+
+def test_years_that_run_backwards_in_a_column_are_refused_until_they_are_sorted():
+    data = pd.DataFrame({"year": range(2020, 1980, -1), "y": np.arange(1.0, 41)})
+    model = garma.Model((0, 0), baseline="trend()")
+    with pytest.raises(ValueError, match="'year', which runs backwards") as caught:
+        model.objective(data["y"], data)
+    mended = eval(str(caught.value).split("`")[1])
+    assert model.objective(mended["y"], mended).names[1] == "trend()"
 
 
 def test_a_fit_across_the_autumn_clock_change_is_saved(tmp_path):

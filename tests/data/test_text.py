@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jgamma import DataWarning
-from jgamma._data import Column, Table, is_categorical, read_count, read_sample, read_times
+from jgamma import DataWarning, mle
+from jgamma._data import Column, SampleColumns, Table, is_categorical, read_count, read_times
 from tests.data.remedies import follow
 
 NUMBERS = [1234.5, -2.25, 1_000_000]
@@ -108,7 +108,9 @@ def events(column, name="e"):
 )
 def test_flags_may_be_words(flags):
     assert events(flags) == [True, False, True]
-    assert_allclose(read_sample([1, 2, 3], flags, None).upper, [np.inf, 2, np.inf])
+    assert_allclose(
+        SampleColumns.read([1, 2, 3], flags).times("positive", False).upper, [np.inf, 2, np.inf]
+    )
 
 
 def test_words_of_unknown_sense_are_to_be_compared():
@@ -134,7 +136,7 @@ def test_codes_are_questioned_in_times_and_samples():
     with pytest.warns(DataWarning, match="time column 't'.*9999.*row 3"):
         read_times(Table({"t": times}), "t", None, None, None, None)
     with pytest.warns(DataWarning, match="x is.*9999.*row 3"):
-        read_sample(times, None, None)
+        mle.objective("gamma", times)
 
 
 def test_a_count_may_be_from_numpy():

@@ -2,12 +2,14 @@
 
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import jgamma
 from jgamma import datasets
 from jgamma._data import Table
 from jgamma._design import Design
@@ -110,7 +112,7 @@ def test_an_ordinary_formula_is_saved_and_loaded(formula):
         ("bs(x, 3 * 10**4)", "5,000 operations"),
         ("bs(x, degree=100)", "5,000 operations"),
         ("poly(x, 10**9)", "5,000 operations"),
-        ("center(" * 30 + "x" + ")" * 30, "5,000 operations"),
+        ("center(" * 30 + "bs(x, 100)" + ")" * 30 + " + bs(x, 400)", "5,000 operations"),
         ("cr(x, 1000)", "far more than its 10 columns"),
         ("id", "far more"),
         ("C(x)", "far more"),
@@ -145,7 +147,7 @@ def test_rows_times_columns_have_a_limit_above_a_million_rows_of_hundreds():
 def test_a_string_is_not_parsed_as_code(term, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     item = learn("age + tgrade")[0].encode() | {"formula": term}
-    with pytest.raises(ValueError, match=r"any code|not a formula"):
+    with pytest.raises(ValueError, match=r"formula|any code"):
         Design.decode("mu", item, WEIGHTS)
     assert not os.listdir()
 
@@ -154,3 +156,16 @@ def test_a_formula_that_would_be_refused_is_not_saved():
     with pytest.raises(ValueError, match=r"cannot save.*63 bits.*write it as a float"):
         learn("I(age / 10**19)")[0].encode()
     assert learn("I(age / 1e19)")[0].encode()["formula"] == "I(age / 1e19)"
+
+
+# Files that version 0.1 wrote for formulas that it misread, with the means that it then predicted.
+MISREAD = json.loads((Path(__file__).parent / "misread/formulas.json").read_text())
+
+
+@pytest.mark.parametrize("name", MISREAD["fits"])
+def test_a_fit_to_a_misread_formula_predicts_as_it_did(name, tmp_path):
+    (path := tmp_path / "fit.json").write_text(json.dumps(MISREAD["fits"][name]["file"]))
+    for _ in range(2):
+        fit = jgamma.load(path)
+        assert_allclose(fit.mean(MISREAD["data"]), MISREAD["fits"][name]["mean"], rtol=1e-9)
+        fit.save(path)

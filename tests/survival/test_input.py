@@ -128,7 +128,7 @@ def test_categories_of_any_type_predict_as_text_does(levels):
 
 
 @pytest.mark.parametrize(
-    "term", ["I(age - age.mean())", "I(age > np.median(age))", "{age / age.std()}"]
+    "term", ["np.cumsum(age)", "I(age.rank() > 50)", "I(np.sort(age))", "I(age.cummax() > 70)"]
 )
 def test_a_term_that_depends_on_other_rows_is_refused_for_new_ones(term):
     with pytest.raises(ValueError, match="depends on the other rows"):

@@ -1,5 +1,6 @@
 """The time axis of a series: reading it, checking it, matching columns on it, and continuing it."""
 
+from jgamma._data.time_axis.beside import check_dates_beside
 from jgamma._data.time_axis.checks import timeline
 from jgamma._data.time_axis.continuation import (
     check_follows,
@@ -9,17 +10,19 @@ from jgamma._data.time_axis.continuation import (
     step_in_days,
     steps_between,
 )
-from jgamma._data.time_axis.labels import as_dates, is_dated
+from jgamma._data.time_axis.labels import as_dates, is_dated, read_axis
 from jgamma._data.time_axis.matching import match_rows, position_of
 
 __all__ = [
     "as_dates",
+    "check_dates_beside",
     "check_follows",
     "check_same_step",
     "following",
     "is_dated",
     "match_rows",
     "position_of",
+    "read_axis",
     "starts_after",
     "step_in_days",
     "steps_between",

@@ -14,7 +14,7 @@ INDEX = "<index>"
 FIRST_YEAR, LAST_YEAR = 1000, 2300
 
 _YEAR_WORDS = {"year", "years", "yr", "jahr"}
-_TIME_WORDS = _YEAR_WORDS | {"date", "dates", "datum", "time", "times", "datetime", "timestamp"}
+TIME_WORDS = _YEAR_WORDS | {"date", "dates", "datum", "time", "times", "datetime", "timestamp"}
 _AGO_WORDS = {"bp", "ybp", "kybp", "ago", "bc", "bce", "before"}
 # Ages fall with time in a sediment core, and rise in a life.
 _AGE_WORDS = {"age", "ages", "ka", "kyr", "kya", "ma", "myr", "mya"}
@@ -73,7 +73,7 @@ class Axis:
     def is_time(self) -> bool:
         """Whether the labels are times for certain: numbers are if their name says so."""
         if self.is_numbers:
-            return bool(words(self.name) & _TIME_WORDS)
+            return bool(words(self.name) & TIME_WORDS)
         return self.times is not None
 
     @property

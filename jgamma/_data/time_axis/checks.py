@@ -15,6 +15,7 @@ from jgamma._data.time_axis.spelled_like import settled
 from jgamma._data.time_axis.steps import Step, find_step
 from jgamma._data.time_axis.text import looks_like_dates
 from jgamma._data.warning import warn_of_data
+from jgamma._wording import brief
 
 _FILL = "the new rows stay NaN in y, and need values in any other input"
 _IN_FULL = "label the rows with full dates, and give every step a row"
@@ -60,9 +61,10 @@ def _check(name: str, index: pd.Index, axes: list[Axis]) -> None:
     if axis.times is None:
         if looks_like_dates(index):
             warn_of_data(
-                f"the labels of {name}, such as {index[0]!r}, could not be read as dates, so their "
-                "order and gaps are not checked; convert them with pandas.to_datetime and their "
-                f"format, or if the rows are consecutive steps use `{name}.reset_index(drop=True)`"
+                f"the labels of {name}, such as {brief(index[0])}, could not be read as dates, so "
+                "their order and gaps are not checked; convert them with pandas.to_datetime and "
+                "their format, or if the rows are consecutive steps use "
+                f"`{name}.reset_index(drop=True)`"
             )
         return
     if not axis.is_time and not _may_be_times(axis):
@@ -72,7 +74,7 @@ def _check(name: str, index: pd.Index, axes: list[Axis]) -> None:
     if _check_partial_labels(name, index, axis):
         return
     if len(axes) > 1 and not axis.times.hasnans:
-        _warn_of_order(name, index, axes)
+        _refuse_ambiguous(name, index, axes)
     fault = _disorder(name, index, axis)
     step = None if fault else find_step(axis)
     if step is not None:
@@ -229,14 +231,12 @@ def _report(name: str, index: pd.Index, axis: Axis, fault: _Fault) -> None:
     )
 
 
-def _warn_of_order(name: str, index: pd.Index, axes: list[Axis]) -> None:
-    """Warn that the day and the month could be swapped."""
-    axis = axes[0]
+def _refuse_ambiguous(name: str, index: pd.Index, axes: list[Axis]) -> None:
+    """Raise, as the day and the month could be swapped."""
     options = [f"`{each.converted(name)}` for {each.local[-1]:%d %B %Y}" for each in axes]
-    warn_of_data(
-        f"the dates of {name} are ambiguous: whether the day or the month comes first cannot "
-        f"be told, and the last, {index[-1]!r}, is taken as {axis.local[-1]:%d %B %Y}; say "
-        f"which is meant with {' or '.join(options)}"
+    raise ValueError(
+        f"the dates of {name} are ambiguous: whether the day or the month comes first in "
+        f"{brief(index[-1])} cannot be told; say which is meant with {' or '.join(options)}"
     )
 
 

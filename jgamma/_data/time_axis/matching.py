@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,9 @@ from jgamma._data.time_axis.axis import Axis
 from jgamma._data.time_axis.keys import Keys, comparable_keys, is_comparable
 from jgamma._data.time_axis.labels import read_axis, readings
 from jgamma._data.warning import warn_of_data
+from jgamma._wording import brief
+
+_DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?([-/.])\d\d?\1\d")
 
 
 def match_rows(*columns: Column) -> list[Column]:
@@ -41,6 +45,15 @@ def are_equal(index: pd.Index, other: pd.Index) -> bool:
 def position_of(name: str, label: Any, index: pd.Index) -> int:
     """The first row at or after the label that the argument `name` gives."""
     axis = read_axis(index)
+    # pandas would put the month first, and only labels written alike can tell otherwise.
+    if isinstance(label, str) and axis.order is None and _DAY_OR_MONTH_FIRST.match(label):
+        dates, *others = readings(pd.Index([label]))
+        if others:
+            raise ValueError(
+                f"{name}={brief(label)} is ambiguous: whether the day or the month comes first "
+                f"cannot be told; put the year first, as in '{dates.local[0]:%Y-%m-%d}'"
+            )
+        label = str(dates.local[0]) if dates.is_dates else label
     for labels, key in _searches(label, index, axis):
         try:
             position = labels.slice_indexer(key).start
@@ -50,7 +63,7 @@ def position_of(name: str, label: Any, index: pd.Index) -> int:
             return int(position)
         break
     raise ValueError(
-        f"{name} must be a label of the rows, from {index[0]} to {index[-1]}, but is {label!r}"
+        f"{name} must be a label of the rows, from {index[0]} to {index[-1]}, but is {brief(label)}"
     )
 
 

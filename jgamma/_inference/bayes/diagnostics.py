@@ -5,6 +5,7 @@ import pandas as pd
 import scipy
 
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
 
 _R_HAT, _SIZE_PER_CHAIN = 1.01, 100
 
@@ -36,16 +37,17 @@ def doubts(table: pd.DataFrame, divergences: int, chains: int, draws: int) -> li
         )
     if unmixed := list(table.index[~(table["r_hat"] <= _R_HAT)]):
         found.append(
-            f"R-hat is above {_R_HAT} for {unmixed}, at most {table['r_hat'].max():.3f}, so the "
-            "chains disagree. Raise warmup and draws; if it stays, the posterior may have several "
-            "modes, so give tighter priors or use a simpler model."
+            f"R-hat is above {_R_HAT} for {brief(unmixed)}, at most {table['r_hat'].max():.3f}, so "
+            "the chains disagree. Raise warmup and draws; if it stays, the posterior may have "
+            "several modes, so give tighter priors or use a simpler model."
         )
     if scarce := list(table.index[table["ess"] < _SIZE_PER_CHAIN * chains]):
         # At the threshold itself, R-hat would often pass 1.01 by chance.
         needed = 3 * draws * _SIZE_PER_CHAIN * chains / table["ess"].min()
         found.append(
-            f"The effective sample size is small for {scarce}, at least {table['ess'].min():.0f}, "
-            f"so their intervals are rough. Use draws={100 * int(np.ceil(needed / 100))}."
+            f"The effective sample size is small for {brief(scarce)}, at least "
+            f"{table['ess'].min():.0f}, so their intervals are rough. Use "
+            f"draws={100 * int(np.ceil(needed / 100))}."
         )
     return found
 

@@ -16,6 +16,7 @@ from jax import Array
 from jgamma._inference.likelihood import pytree, static
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
 
 # NumPyro keeps these arguments under other names.
 _ATTRIBUTES = {"base_distribution": "base_dist", "transform": "_inv"}
@@ -28,16 +29,20 @@ def read_priors(priors: Mapping[str, Any] | None, problem: Problem) -> dict[str,
     import numpyro.distributions as npd
 
     if not isinstance(priors, Mapping):
-        raise ValueError(f"priors must be a dict from names to distributions, but is {priors!r}")
+        raise ValueError(
+            f"priors must be a dict from names to distributions, but is {brief(priors)}"
+        )
     for name, prior in priors.items():
         if name not in problem.names:
-            raise ValueError(f"priors names {name!r}, but the parameters are {list(problem.names)}")
+            raise ValueError(
+                f"priors names {name!r}, but the parameters are {brief(list(problem.names))}"
+            )
         if name in problem.fixed:
             raise ValueError(f"priors names {name!r}, which this fit holds fixed; leave it out")
         if not isinstance(prior, npd.Distribution):
             raise ValueError(
                 f"priors[{name!r}] must be from NumPyro or jgamma.distributions, such as "
-                f"numpyro.distributions.Normal(0, 1), but is {prior!r}"
+                f"numpyro.distributions.Normal(0, 1), but is {brief(prior)}"
             )
         if prior.shape() != () or any(map(_has_point_mass, _components(prior))):
             raise ValueError(

@@ -71,7 +71,7 @@ def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tu
     return value, tangent
 
 
-@forward_partials
+@functools.partial(forward_partials, relative=(0,))
 def _evaluate(a: Array, b: Array, u: Array, side: Array) -> Array:
     # On small data, compiling costs more than running.
     unroll = not known_at_most(side.size, 2**14)

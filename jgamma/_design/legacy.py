@@ -1,0 +1,66 @@
+"""The columns of a saved formula as they were fitted, which for a few is not what it spells.
+
+Version 0.1 added truth values by "or", put backticks into strings, gave a level such as "__other__"
+no column, and let columns whose names differed only in punctuation share one centre and scale. Its
+estimates belong to those columns. A saved basis makes the fitted columns orthonormal, so it shows
+which they were.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec
+
+from jgamma._data import orthonormal_basis
+from jgamma._design.formula import as_shown, materialize
+from jgamma._design.saved_formula import parse_within_limits
+from jgamma._io import require
+from jgamma._numerics.arrays import Floats
+
+# Rounding leaves the most collinear design that can be fitted this far from orthonormal.
+_ROUNDING = 1e-5
+
+
+class Reading(NamedTuple):
+    """A formula's columns: the matrix of `spec`, times any `rescaling`."""
+
+    matrix: Floats
+    spec: ModelSpec
+    is_legacy: bool
+    rescaling: Floats | None = None
+
+
+def as_fitted(
+    role: str,
+    text: str,
+    source: pd.DataFrame,
+    names: tuple[str, ...],
+    basis: Floats,
+    weights: Floats,
+) -> Reading:
+    """The reading of the formula that gives these names, and that the basis makes orthonormal."""
+    first, shares = None, np.sqrt(weights / weights.sum())[:, None]
+    for reading in _readings(role, text, source, names):
+        first, rows = first or reading, reading.matrix @ basis
+        require(np.isfinite(rows).all(), f"the design of {role} is not finite")
+        rows *= shares
+        if np.abs(rows.T @ rows - np.eye(len(names))).max() < _ROUNDING:
+            return reading
+    require(first, f"the formula of {role} does not give its columns")
+    assert first is not None
+    # Another centre and scale leave the orthonormal columns as they are.
+    own = orthonormal_basis(first.matrix, weights, lambda *_: f"its {role} is collinear")[0]
+    rescaling = own @ np.linalg.pinv(basis)
+    return first._replace(matrix=first.matrix @ rescaling, rescaling=rescaling)
+
+
+def _readings(
+    role: str, text: str, source: pd.DataFrame, names: tuple[str, ...]
+) -> Iterator[Reading]:
+    for is_legacy in False, True:
+        formula = parse_within_limits(role, text, source, len(names), is_legacy)
+        matrix, spec = materialize(role, formula, source, is_legacy)
+        if as_shown(spec.column_names) == names:
+            yield Reading(matrix, spec, is_legacy)

@@ -1,0 +1,107 @@
+"""New samples from a fitted distribution, with the entries and the censoring of the fitted one."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from jgamma._data import Support, Times, floor_of
+from jgamma._numerics.arrays import Floats
+from jgamma.mle._law import Law
+from jgamma.mle._recording import depends_on_row, recorder
+
+# From a generator and a count to so many samples.
+Simulator: TypeAlias = Callable[[Generator, int], list[Times]]
+
+# A draw that rounds to an end of the support is moved inside.
+_TINY = np.finfo(float).tiny
+_RANGES = {"positive": (_TINY, 1 / _TINY), "proportion": (_TINY, 1 - np.finfo(float).epsneg)}
+# The most values of a sample that are drawn one by one, unless it has as many rows.
+_MOST_VALUES = 10**6
+
+
+def simulator(sample: Times, law: Law, support: Support) -> tuple[Simulator, int]:
+    """How to simulate a sample whose weights are whole, and about how many rows each will have."""
+    total, edges = sample.weights.sum(), None
+    if total > 4 * len(sample.weights) and not depends_on_row(sample, floor_of(support)):
+        edges = _edges(sample, law, support)
+    if edges is not None and len(edges) * len(np.unique(sample.entry)) < total:
+        return _by_cells(sample, law, support, edges)
+    _check_size(total, sample)
+    rows = np.repeat(np.arange(len(sample.weights)), sample.weights.astype(int))
+    return _by_rows(sample.take(rows)._replace(weights=np.ones(len(rows))), law, support), len(rows)
+
+
+def _by_rows(sample: Times, law: Law, support: Support) -> Simulator:
+    record, beyond_entry = recorder(sample, floor_of(support)), law.sf(sample.entry)
+
+    def simulate(rng: Generator, count: int) -> list[Times]:
+        tails = (1 - rng.random((count, len(beyond_entry)))) * beyond_entry
+        bounds = (record(x, rng) for x in _values(law, tails.ravel(), support).reshape(count, -1))
+        return [_times(*pair, sample.entry, sample.weights) for pair in bounds]
+
+    return simulate
+
+
+def _by_cells(sample: Times, law: Law, support: Support, edges: Floats) -> tuple[Simulator, int]:
+    """For a table: multinomial counts of the cells, and values only where a cell's would differ."""
+    record, beyond = recorder(sample, floor_of(support)), law.sf(edges)
+    low, high = np.clip([edges[:-1], edges[1:]], -1 / _TINY, 1 / _TINY)
+    margin = 1e-6 * np.minimum(high - low, np.minimum(np.abs(low), np.abs(high)) + _TINY)
+    first, last = (low + 1, high) if support == "count" else (low + margin, high - margin)
+    is_alike = np.equal(*(record(x, np.random.default_rng(0)) for x in (first, last))).all(axis=0)
+
+    entries, groups = np.unique(sample.entry, return_inverse=True)
+    sizes, masses = np.bincount(groups, sample.weights), np.maximum(-np.diff(beyond), 0)
+    shares = masses * (edges[:-1] >= entries[:, None])
+    shares /= shares.sum(axis=1, keepdims=True)
+    _check_size(singly := sizes @ shares @ ~is_alike, sample)
+
+    def simulate(rng: Generator) -> Times:
+        counts = rng.multinomial(sizes.astype(int), shares)
+        group, cell = np.nonzero(counts)
+        weights, whole = counts[group, cell], is_alike[cell]
+        group, cell, weights, whole = np.repeat(
+            [group, cell, weights, whole], np.where(whole, 1, weights), axis=1
+        )
+        x, drawn = last[cell], whole == 0
+        if drawn.any():
+            tails = beyond[cell[drawn]] - rng.random(drawn.sum()) * masses[cell[drawn]]
+            x[drawn] = _values(law, tails, support)
+        return _times(*record(x, rng), entries[group], np.where(drawn, 1.0, weights))
+
+    return lambda rng, count: [simulate(rng) for _ in range(count)], int(shares.size + singly)
+
+
+def _edges(sample: Times, law: Law, support: Support) -> Floats:
+    """The sample's bounds, and more at the usual width for as far as values are likely."""
+    bins, total = sample.take(sample.lower < sample.upper), sample.weights.sum()
+    bounded = bins.take((bins.lower > floor_of(support)) & (bins.upper < np.inf))
+    grid = np.empty(0)
+    if support == "count" or len(bounded.lower):
+        anchor, width = 0, 1
+        if support != "count":
+            anchor, width = bounded.lower[0], np.median(bounded.upper - bounded.lower)
+        ends = (law.isf(np.array([1 - 1 / total, 1 / total])) - anchor) / width
+        if ends[1] - ends[0] < min(total, _MOST_VALUES):
+            grid = anchor + width * np.arange(np.floor(ends[0]) - 1, ends[1] + 1)
+    edges = np.unique(np.r_[bins.lower, bins.upper, sample.entry, grid, np.inf])
+    return edges[edges >= sample.entry.min()]
+
+
+def _values(law: Law, tails: Floats, support: Support) -> Floats:
+    return np.clip(law.isf(tails), *_RANGES.get(support, (None, np.inf)))
+
+
+def _times(lower: Floats, upper: Floats, entry: Floats, weights: Floats) -> Times:
+    return Times(np.maximum(lower, entry), upper, entry, weights)
+
+
+def _check_size(values: float, sample: Times) -> None:
+    if values > max(_MOST_VALUES, 4 * len(sample.weights)):
+        raise ValueError(
+            f"goodness_of_fit would draw {values:,.0f} values one by one for each sample, and its "
+            f"limit is {_MOST_VALUES:,}; if the values were rounded or binned, give the bounds of "
+            "bins that do not overlap with upper=, and fit again"
+        )
