@@ -13,7 +13,15 @@ from jgamma._arma.coefficients import (
 )
 from jgamma._arma.filter import linked_mean
 from jgamma._arma.fit import SeriesFit, ljung_box, warn_unless_positive
-from jgamma._arma.gaps import GAPS, gaps_to_use, log_bias, predictive_parameters, scoring_parameters
+from jgamma._arma.gaps import (
+    GAPS,
+    gaps_as_known,
+    gaps_to_use,
+    log_bias,
+    over_gaps,
+    predictive_parameters,
+    scoring_parameters,
+)
 from jgamma._arma.kalman import kalman_filter
 from jgamma._arma.links import IDENTITY, Link, named_link, softplus_link
 from jgamma._arma.priors import dynamics_priors
@@ -40,6 +48,7 @@ __all__ = [
     "filter_series",
     "from_free",
     "gamma_response",
+    "gaps_as_known",
     "gaps_to_use",
     "generate",
     "impulse_response",
@@ -51,6 +60,7 @@ __all__ = [
     "log_bias",
     "log_terms",
     "named_link",
+    "over_gaps",
     "predictive_parameters",
     "read_order",
     "response_of",

@@ -5,24 +5,67 @@ that error unknown: the next values then have the family's distribution, widened
 moments from a Kalman filter. With nothing missing the two are the same.
 """
 
+from collections.abc import Callable
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jgamma._arma.coefficients import Order
 from jgamma._arma.kalman import KalmanFiltered, kalman_filter
 from jgamma._arma.links import Link
 from jgamma._arma.recursion import filter_series
-from jgamma._numerics.arrays import Floats, check_choice, is_positive
+from jgamma._numerics.arrays import Floats, Real, as_argument, check_choice, is_positive, namespace
 from jgamma.stats._cumulants import cumulant, mean_deviance
 
 GAPS = ("skip", "marginalize")
+_IF_ANY = "marginalize if there are any"
 
 
 def gaps_to_use(gaps: str, y: Floats, order: Order) -> str:
     """The treatment `gaps`, or the quicker "skip" if it gives each observed value the same."""
-    observed = np.flatnonzero(~np.isnan(y))
-    return gaps if sum(order) and (np.diff(observed) > 1).any() else "skip"
+    return gaps if sum(order) and _has_gap(y) else "skip"
+
+
+def gaps_as_known(gaps: str, y: Real) -> str:
+    """The treatment for `over_gaps`. If y is not traced it can be settled before compiling."""
+    check_choice("gaps", gaps, GAPS)
+    if gaps == "skip":
+        return gaps
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(y)):
+        return _IF_ANY
+    if isinstance(y, Array) and not y.is_fully_addressable:
+        return _IF_ANY
+    return gaps if _has_gap(np.atleast_1d(as_argument(y))) else "skip"
+
+
+def over_gaps(total: Callable[[str], Array], y: Array, gaps: str) -> Array:
+    """total(gaps). If that was left open, the Kalman filter runs only if some series has a gap."""
+    if gaps != _IF_ANY:
+        return total(gaps)
+    plain, has_gap = total("skip"), _for_any_member(_has_gap(y))
+    # Or reverse mode would fill the filter's residuals with zeros where it did not run.
+    filtered = jax.checkpoint(lambda: total("marginalize"))
+    return jnp.where(has_gap, lax.cond(has_gap, filtered, lambda: jnp.zeros_like(plain)), plain)
+
+
+def _has_gap(y: Any) -> Any:
+    """Whether a value is missing between two that are observed, along the last axis."""
+    seen = ~namespace(y).isnan(y)
+    return ((seen[..., 1:] > seen[..., :-1]).sum(-1) + seen[..., :1].sum(-1) > 1).any()
+
+
+@jax.custom_batching.custom_vmap
+def _for_any_member(flag: Array) -> Array:
+    """The flag; under `vmap`, one for the whole batch, so that a `cond` on it stays a branch."""
+    return flag
+
+
+@_for_any_member.def_vmap
+def _any_in_batch(_size: int, _batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _for_any_member(flags.any()), False
 
 
 def scoring_parameters(

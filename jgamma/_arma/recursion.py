@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._arma.filter import arma_filter
+from jgamma._arma.filter import arma_filter, of_one_order
 from jgamma._arma.links import Link
 from jgamma._numerics.arrays import is_positive, varying_like
 from jgamma._numerics.logs import log
@@ -86,30 +86,23 @@ def generate(
     link: Link,
     state: Array | None = None,
     limit: Array | None = None,
-) -> Array:
-    """The series mean * noise; NaN from a mean that is not positive onwards.
+) -> tuple[Array, Array]:
+    """The series mean * noise, NaN from a mean that is not positive onwards; and the next state.
 
-    `state` holds what the values before the start add to the first corrections.
+    A state holds what the values before a time add to its correction and to the next ones.
     """
-    info = jnp.finfo(noise.dtype)
+    info, (ar, ma) = jnp.finfo(noise.dtype), of_one_order(ar, ma)
 
-    def step(
-        lags: tuple[Array, Array], now: tuple[Array, Array, Array | None]
-    ) -> tuple[tuple[Array, Array], Array]:
-        (anomalies, errors), (factor, level, carried) = lags, now
-        correction = jnp.sum(ar * anomalies) + jnp.sum(ma * errors)
-        correction = correction if carried is None else correction + carried
+    def step(pending: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        (factor, level), correction = now, pending[:1].sum()
         mean = link.inverse(level + correction)
         mean = jnp.where(is_positive(mean), mean, jnp.nan)
         y = jnp.clip(mean * factor, info.tiny, info.max)
         anomaly = jnp.where(jnp.isnan(y), jnp.nan, link.forward(with_stand_ins(y, limit)) - level)
-        return (_push(anomaly, anomalies), _push(anomaly - correction, errors)), y
+        later = jnp.pad(pending, (0, 1))[1:]
+        return later + ar * anomaly + ma * (anomaly - correction), y
 
-    start = jnp.zeros_like(ar), jnp.zeros_like(ma)
-    carried = None if state is None else jnp.pad(state, (0, len(noise)))[: len(noise)]
     like = noise.sum() + baseline.sum() + ar.sum() + ma.sum()
-    return lax.scan(step, varying_like(start, like), (noise, baseline, carried))[1]
-
-
-def _push(latest: Array, lags: Array) -> Array:
-    return jnp.concatenate([latest[None], lags])[:-1]
+    start = varying_like(jnp.zeros_like(ar) if state is None else state, like)
+    last, series = lax.scan(step, start, (noise, baseline))
+    return series, last

@@ -1,6 +1,7 @@
 """Reading many series at once, as the columns that a single fit would be given."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,8 +97,8 @@ class Batch(NamedTuple):
         )
         if doubtful:
             label = self.labels[doubtful[:1]].tolist()[0]
-            name = f"x, in series {label!r} and {len(doubtful) - 1} more,"
-            Column.read(name, self.column(doubtful[0])).question()
+            within = f", in series {label!r} and {len(doubtful) - 1} more"
+            replace(Column.read("x", self.column(doubtful[0])), within=within).question()
 
     @property
     def _is_labelled(self) -> bool:

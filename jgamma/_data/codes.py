@@ -49,7 +49,7 @@ def may_be_doubtful(series: Floats, lengths: NDArray[np.intp]) -> NDArray[np.boo
         return np.zeros(len(series), bool)
     least, most = np.fmin.reduce(series, axis=1), np.fmax.reduce(series, axis=1)
     with np.errstate(over="ignore"):
-        has_code = np.isin(np.float32([least, most]), _CODES).any(axis=0)
+        has_code = np.isin(np.array([least, most], np.float32), _CODES).any(axis=0)
     ends = np.array([series[:, 0], series[np.arange(len(series)), lengths - 1]])
     may_be_total = (ends == most).any(axis=0)
     total = np.nansum(series[may_be_total], axis=1)

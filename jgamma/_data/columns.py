@@ -26,6 +26,7 @@ class Column:
     name: str
     values: Floats
     index: pd.Index | None
+    within: str = ""  # for messages: which of several series it is
 
     @classmethod
     @one_thread_at_a_time
@@ -112,7 +113,7 @@ class Column:
         others = f" and {more} more" if more else ""
         return (
             f"{self.name} is {problem} ({self.values[row]:g}) at {place(row, self.index)}"
-            f"{others}; {remedy}"
+            f"{others}{self.within}; {remedy}"
         )
 
 

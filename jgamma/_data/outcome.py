@@ -12,7 +12,7 @@ from jgamma._numerics.arrays import Floats
 # A rounding residue is under this share of the largest value, which allows for single precision,
 # and is this many times smaller than the least measurement.
 RESIDUE, _LEAP = 1e-7, 1e3
-# True values leap so far, in units of their own spread, once in exp(this) samples.
+# True values leap so far, in units of their usual gap, about once in exp(this) samples.
 _SURPRISE = 8
 
 
@@ -76,14 +76,9 @@ def without_residues(column: Column) -> Floats:
     sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
     # Whatever the units, -1 is a code and no residue.
     small = sizes[:-1] < min(RESIDUE * sizes.max(initial=0), 1e-3)
-    leaps = np.flatnonzero(small & (sizes[1:] > _LEAP * sizes[:-1]))
-    # Near 0 a density is a power of x. The gap in log x above the kth least value is then
-    # exponential, with a mean of about the standard deviation of log x over k.
-    logs = np.log(sizes) if leaps.size else sizes
-    leaps = np.array(
-        [k for k in leaps if (k + 1) * (logs[k + 1] - logs[k]) > _SURPRISE * logs[k + 1 :].std()]
-    )
-    if not leaps.size:
+    wide = np.flatnonzero(small & (sizes[1:] > _LEAP * sizes[:-1])).tolist()
+    leaps = [k for k in wide if _is_surprising(np.log(sizes), k + 1)]
+    if not leaps:
         return values
     largest, least = sizes[leaps[-1] : leaps[-1] + 2]
     residues = np.abs(values) <= largest
@@ -93,3 +88,14 @@ def without_residues(column: Column) -> Floats:
             return values
         column.warn(residues, "0 but for rounding", "it was taken as 0, so set it to 0 or to NaN")
     return np.where(residues, 0, values)
+
+
+def _is_surprising(logs: Floats, count: int) -> bool:
+    """Whether the gap above the `count` least of these sorted logs is too wide to be chance.
+
+    Near 0 a density is a power of x, so k times the gap above the kth least log is exponential,
+    with one mean for every k (Rényi, 1953). The lower half of the gaps above estimates that mean.
+    """
+    gaps = (np.arange(1, len(logs)) * np.diff(logs))[count - 1 :]
+    usual = gaps[1 : len(gaps) // 2 + 1].mean() if len(gaps) > 1 else 0.0
+    return bool(gaps[0] > (_SURPRISE + 2 * np.log(count)) * usual)  # any count could be tried

@@ -67,7 +67,7 @@ class SampleColumns(NamedTuple):
         if missing.all():
             raise ValueError("x is missing in every row; there is nothing to fit")
         rows = np.where(missing, missing.argmin(), np.arange(len(missing)))
-        filled = self._make(c and replace(c, values=c.values[rows]) for c in self)
+        filled = SampleColumns._make(c and replace(c, values=c.values[rows]) for c in self)
         weights = np.where(missing, 0, self.weights.values)
         return filled._replace(weights=replace(self.weights, values=weights))
 

@@ -28,6 +28,7 @@ class Table:
     @one_thread_at_a_time
     def __init__(self, data: Any, name: str = "data") -> None:
         self._data, self.name = as_frame(name, data), name
+        self._is_series = isinstance(data, pd.Series)
         is_dict = isinstance(self._data, Mapping)
         columns = list(self._data if is_dict else self._data.columns)
         self.index = self._data.index if isinstance(self._data, pd.DataFrame) else None
@@ -76,6 +77,8 @@ class Table:
         """What to do about a name that is not that of exactly one column."""
         if name in self.names:
             return "; rename or drop one of them"
+        if self._is_series and name in self.labels:
+            return "; it is a Series, so take one row as a frame, as with data.iloc[[0]]"
         headers, wanted = {_tidy(header): header for header in self.names}, _tidy(name)
         if wanted in headers:
             return (

@@ -29,6 +29,8 @@ from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 
 _TRIED_TOGETHER, _TRIED_ALONE = 1000, 40
+# A column of numbers with no more values than this may be taken as levels, by C(...).
+_FEW_VALUES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,11 @@ class Design:
         matrix, spec = materialize(role, formula, source)
         names = as_shown(spec.column_names)
         _check_finite(role, names, matrix, table)
-        complaint = functools.partial(_describe_collinear, role, names)
+
+        def complaint(column: int, others: list[int]) -> str:
+            unseen = _describe_unseen(role, source, weights)
+            return unseen or _describe_collinear(role, names, column, others)
+
         coefficients, sizes = orthonormal_basis(matrix, weights, complaint)
         return cls(role, text, source, names, spec, coefficients, sizes), matrix @ coefficients
 
@@ -78,9 +84,11 @@ class Design:
         coefficients = decode_floats(item["basis"], len(names), len(names))
         source = _decode_source(item["data"], len(weights))
         names, shares = as_shown(names), np.sqrt(weights / weights.sum())
-        matrix, spec, *quirks = as_fitted(role, text, source, names, coefficients, weights)
+        matrix, spec, is_legacy, rescaling = as_fitted(
+            role, text, source, names, coefficients, weights
+        )
         sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
-        design = cls(role, text, source, names, spec, coefficients, sizes, *quirks)
+        design = cls(role, text, source, names, spec, coefficients, sizes, is_legacy, rescaling)
         return design, matrix @ coefficients
 
     def rows(self, table: Table) -> Floats:
@@ -148,6 +156,19 @@ def _check_finite(role: str, names: tuple[str, ...], matrix: Floats, table: Tabl
         Column(f"{role} term {name!r}", values, table.index).reject(
             ~np.isfinite(values), "not finite", "change the formula, or correct or drop such rows"
         )
+
+
+def _describe_unseen(role: str, source: pd.DataFrame, weights: Floats) -> str | None:
+    """Which levels have only rows that say nothing of this formula, if any have."""
+    for name, column in source.items():
+        is_levels = isinstance(column.dtype, pd.CategoricalDtype) or column.nunique() <= _FEW_VALUES
+        if is_levels and (unseen := column[~column.isin(column[weights > 0])].unique().tolist()):
+            return (
+                f"{role} column {name!r} is {brief(unseen)} only where y has zeros, is missing or "
+                "has no weight, so that effect cannot be told; merge it with another level, or "
+                f"leave that column out of {role}"
+            )
+    return None
 
 
 def _describe_collinear(role: str, names: tuple[str, ...], column: int, others: list[int]) -> str:

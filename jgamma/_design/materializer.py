@@ -7,7 +7,7 @@ filters of every thread.
 import math
 from collections import UserString
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -84,7 +84,7 @@ class StrictMaterializer(PandasMaterializer):
         if isinstance(values, dict) and isinstance(values, FactorValues) and not self.is_legacy:
             # formulaic drops the column of a level such as "__other__", if that is a str.
             columns = {UserString(k) if isinstance(k, str) else k: v for k, v in values.items()}
-            values = FactorValues(columns, metadata=values.__formulaic_metadata__)
+            values = FactorValues(columns, metadata=cast(Any, values).__formulaic_metadata__)
         return super()._flatten_encoded_evaled_factor(name, values)
 
 

@@ -17,7 +17,7 @@ from jgamma._inference.report import (
     convergence_message,
     warn_if_unconverged,
 )
-from jgamma._inference.search import search, search_each
+from jgamma._inference.search import is_precise, scattered, search, search_each
 
 __all__ = [
     "CRITERIA",
@@ -38,12 +38,14 @@ __all__ = [
     "convergence_message",
     "credible_interval",
     "estimates",
+    "is_precise",
     "load_posterior",
     "normal_quantile",
     "profile_errors",
     "progress_bar",
     "pytree",
     "read_fixed",
+    "scattered",
     "search",
     "search_each",
     "static",

@@ -41,6 +41,7 @@ _EPS = float(np.finfo(float).eps)
 _MAX_OPTIMIZER_STEPS = 1000
 # A standard error of this many natural steps says that the data do not determine a coordinate.
 _UNDETERMINED = 1e5
+_PRECISE = 0.1
 
 
 @np.errstate(all="ignore")
@@ -126,6 +127,26 @@ def search_each(
         axes @ ends.cov_root,
     )
     return list(map(_judged, problems, map(Optimum, *fields), units))
+
+
+def scattered(problem: Problem, centre: Floats, widths: Any, count: int) -> list[Problem]:
+    """The problem from so many starts around a centre, the same ones each time, in opposite pairs.
+
+    `widths` are their standard deviations, in natural steps of each coordinate.
+    """
+    moves = np.random.default_rng(0).standard_normal((count // 2, len(centre)))
+    moves *= widths * problem.subspace.scale
+    starts = (problem.at(centre + move) for move in np.vstack([moves, -moves]))
+    return [start for start in starts if np.isfinite(start.start).all()]
+
+
+def is_precise(problem: Problem, optimum: Optimum, coordinates: Any = slice(None)) -> bool:
+    """Whether the data fix these coordinates to a small part of a natural step.
+
+    Then the likelihood is nearly quadratic as far out as it matters, and has no rival maximum.
+    """
+    errors = np.sqrt(np.diag(optimum.cov))
+    return bool((errors <= _PRECISE * problem.subspace.scale + _EPS)[coordinates].all())
 
 
 def _is_batch(problems: Sequence[Problem]) -> bool:

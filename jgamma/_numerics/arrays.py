@@ -34,7 +34,7 @@ def as_floats(*values: Real) -> tuple[Array, ...]:
 
     Lists and tuples of numbers take the type of the arrays beside them, as Python scalars do.
     """
-    arrays = [_as_argument(value) for value in values]
+    arrays = [as_argument(value) for value in values]
     floats = [
         array
         for value, array in zip(values, arrays, strict=True)
@@ -180,7 +180,7 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
         numbers = {name: value for name, value in given.items() if value is not None}
         check_pairing(numbers, sequences)
         literal = any(isinstance(value, list | tuple) for value in numbers.values())
-        leaves = as_floats(*numbers.values()) if literal else map(_as_argument, numbers.values())
+        leaves = as_floats(*numbers.values()) if literal else map(as_argument, numbers.values())
         return compiled(key, settings, tuple(numbers), *leaves)
 
     return wrapper
@@ -191,7 +191,7 @@ def as_numpy(value: Any) -> np.ndarray:
     parts = value if isinstance(value, list | tuple) else [value]
     if not any(map(np.ma.is_masked, parts)):
         return np.asarray(value)
-    array = np.ma.stack(parts) if parts is value else value
+    array: Any = np.ma.stack(parts) if parts is value else value
     return array.astype(array.dtype if array.dtype.kind in "fc" else float).filled(np.nan)
 
 
@@ -201,7 +201,7 @@ def _is_literal(value: Any, array: Any) -> bool:
     )
 
 
-def _as_argument(value: Any) -> Any:
+def as_argument(value: Any) -> Any:
     """One leaf for `jit`, which would take a list element by element and wrap large integers."""
     if isinstance(value, _READY):
         return value

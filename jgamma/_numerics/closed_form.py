@@ -94,7 +94,7 @@ def with_finite_partials(
             if wanted
             else (function(*args), None)
         )
-        value = jnp.exp(value) if exponentiate else value
+        value = jax.tree.map(jnp.exp, value) if exponentiate else value
         if wanted:  # each partial reads the value
             value = jax.tree.map(materialize, value)
         return value, {

@@ -92,7 +92,7 @@ class Regression(Likelihood):
             variance = np.average((logs - self.row_params(z)[0]) ** 2, weights=weights)
             # Censored times can be nearly equal, and then say little of the spread.
             variance += 1 - np.average(lower == upper, weights=weights)
-            z[self.parts[1]] = self.nearest(1, np.log(variance + 1e-20) / 2)
+            z[self.parts[1]] = self.nearest(1, np.log(starting_variance(variance)) / 2)
         return z, np.exp(np.median(self.row_params(z)[1]))
 
     def pointwise(self, z: Array) -> Array:
@@ -106,6 +106,11 @@ class Regression(Likelihood):
     def for_sampling(self) -> Any:
         """See `Likelihood`."""
         return Grouped.of(self)
+
+    @property
+    def may_have_rivals(self) -> bool:
+        """Whether it can have several maxima other than in q: it can if the spread has slopes."""
+        return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
 
     def runaway(self, z: Floats) -> float:
         """See `Likelihood`."""
@@ -182,3 +187,8 @@ class Regression(Likelihood):
         """Those rows' terms, with their derivatives in the roles."""
         params = self.family.row_params([matrix[rows] for matrix in self.matrices], z)
         return self.family.in_roles(params, row_terms(self.times.take(rows), params))
+
+
+def starting_variance(variance: float) -> float:
+    """That of the logs; or 1 if they have none but for rounding, as they may if sigma is held."""
+    return variance if variance > 1e-29 else 1.0

@@ -11,7 +11,7 @@ from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, gamma_in_log_sigma, gamma_shape, row_terms
 from jgamma._regression.families import Family
-from jgamma._regression.likelihood import Regression
+from jgamma._regression.likelihood import Regression, starting_variance
 from jgamma.stats import _cumulants, meangamma, prentice
 
 # The power of the mean that each link takes.
@@ -72,8 +72,9 @@ class MeanRegression(Regression):
         variance = 1 / gamma_shape((np.expm1(u) - u) @ shares)
         if not self.family.is_gamma:
             variance = (u - u @ shares) ** 2 @ shares
-        z[self.parts[1]] = self.nearest(1, np.log(variance + 1e-20) / 2)
-        return z, np.sqrt(variance + 1e-20) * level**power
+        variance = starting_variance(variance)
+        z[self.parts[1]] = self.nearest(1, np.log(variance) / 2)
+        return z, np.sqrt(variance) * level**power
 
     def pointwise(self, z: Array) -> Array:
         """See `Likelihood`."""
@@ -87,6 +88,12 @@ class MeanRegression(Regression):
             q = jnp.where(sigma * q > -1, q, 0)
             terms = prentice.logpdf(y, centre - _cumulants.cumulant(q, sigma), sigma, q)
         return jnp.where(valid, terms, -jnp.inf) * self.weights
+
+    @property
+    def may_have_rivals(self) -> bool:
+        """See `Regression`. Under the identity link even a gamma's likelihood is not concave."""
+        has_slopes = self.matrices[0].shape[1] > 1
+        return super().may_have_rivals or (has_slopes and self.link != "log")
 
     def for_sampling(self) -> Self:
         """See `Likelihood`."""

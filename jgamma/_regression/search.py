@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._inference import Fixed, Problem, search_each, with_progress
+from jgamma._inference import (
+    Fixed,
+    Problem,
+    is_precise,
+    scattered,
+    search,
+    search_each,
+    with_progress,
+)
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, best_optimum
 from jgamma._regression.derivatives import standardized
@@ -50,6 +58,30 @@ def search_regressions(
     problems: Sequence[Problem], optimizer: Optimizer | None = None
 ) -> list[Optimum]:
     """The best optimum of each `regression_problem` of one model."""
+    optima = _over_q(problems, optimizer)
+    return [_with_rivals(*pair) for pair in zip(problems, optima, strict=True)]
+
+
+def _with_rivals(problem: Problem, optimum: Optimum) -> Optimum:
+    """The optimum, or a higher maximum if the model may have several and the data are few.
+
+    Rows that one line fits closely can be given a small sigma, and then others fit another line.
+    That can also rise without bound, so only a start that ends at a maximum counts.
+    """
+    likelihood = problem.likelihood
+    assert isinstance(likelihood, Regression)
+    if not (optimum.converged and likelihood.may_have_rivals) or is_precise(problem, optimum):
+        return optimum
+    starts = scattered(problem, optimum.z, 1.0, 8) + scattered(problem, problem.start, 0.6, 12)
+    ends = [search(_widened(start), known=[optimum]) for start in starts]
+    higher = [end for end in ends if end.converged and end.loss < optimum.loss - 1e-6]
+    if not higher:
+        return optimum
+    best = best_optimum(higher)
+    return best._replace(shortfall=max(optimum.shortfall - (optimum.loss - best.loss), 0))
+
+
+def _over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Optimum]:
     first, likelihood = problems[0], problems[0].likelihood
     assert isinstance(likelihood, Regression)
     likelihood.prepare(first.start)

@@ -10,7 +10,7 @@ import pandas as pd
 from jax import Array
 from jax.core import min_dim
 
-from jgamma._arma import read_order
+from jgamma._arma import gaps_as_known, read_order
 from jgamma._data import read_count, read_flag
 from jgamma._inference import CRITERIA, Fixed, Objective, as_objective, choose, warn_if_unconverged
 from jgamma._numerics.arrays import Real, as_floats, check_choice
@@ -166,12 +166,13 @@ class Model:
         z: Real | None = None,
         *,
         detection_limit: Real | None = None,
-        gaps: str = "skip",
+        gaps: str = "marginalize",
     ) -> Array:
         """The log-likelihood of the flows after the warm-up; pure.
 
         See `predict`, and for `gaps` `garma.log_likelihood`.
         """
+        gaps = gaps_as_known(gaps, y)
         model, params, y, x, *others = self._read(params, y, x, z, detection_limit)
         return _predict.log_likelihood(model, gaps, self._warmup(x.shape[0]), params, y, x, *others)
 

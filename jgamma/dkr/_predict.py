@@ -13,6 +13,7 @@ from jgamma._arma import (
     gamma_response,
     generate,
     log_terms,
+    over_gaps,
     scoring_parameters,
     with_stand_ins,
 )
@@ -92,9 +93,13 @@ def log_likelihood(
     link, scored = model.link(params), jnp.arange(y.shape[0]) >= warmup
     baseline = link.forward(predict(model, params, None, x, z, None).baseline)
     dynamics = params["ar"], params["ma"], link, params["shape"][None]
-    mean, spread = scoring_parameters(with_stand_ins(y, limit), baseline, *dynamics, gaps)
-    y, mean = jnp.where(scored, y, jnp.nan), jnp.where(scored, mean, 1)
-    return log_terms(y, mean, gamma_response, spread, limit).sum()
+
+    def total(gaps: str) -> Array:
+        mean, spread = scoring_parameters(with_stand_ins(y, limit), baseline, *dynamics, gaps)
+        seen, mean = jnp.where(scored, y, jnp.nan), jnp.where(scored, mean, 1)
+        return log_terms(seen, mean, gamma_response, spread, limit).sum()
+
+    return over_gaps(total, y, gaps)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -104,4 +109,4 @@ def simulate(model: BaselineModel, key: Array, params: Params, x: Array, z: Arra
     noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape[:1])
     link = model.link(params)
     baseline = link.forward(predict(model, params, None, x, z, None).baseline)
-    return generate(noise, baseline, params["ar"], params["ma"], link)
+    return generate(noise, baseline, params["ar"], params["ma"], link)[0]

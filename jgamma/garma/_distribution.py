@@ -5,7 +5,7 @@ from jax import Array
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import promote_shapes
 
-from jgamma._arma import GAPS, named_link
+from jgamma._arma import GAPS, gaps_as_known, named_link
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma.garma import _pure
 
@@ -23,8 +23,8 @@ class GammaGarma(Distribution):
     concentration : array_like, (...)
         The gamma's shape.
     link : {"identity", "log", "inverse"}
-    gaps : {"skip", "marginalize"}
-        As for `garma.log_likelihood`. Use "marginalize" if values are missing.
+    gaps : {"marginalize", "skip"}
+        As for `garma.log_likelihood`.
 
     Examples
     --------
@@ -51,7 +51,7 @@ class GammaGarma(Distribution):
         concentration: Real,
         link: str = "identity",
         *,
-        gaps: str = "skip",
+        gaps: str = "marginalize",
         validate_args: bool | None = None,
     ) -> None:
         named_link(link)
@@ -73,11 +73,13 @@ class GammaGarma(Distribution):
 
     def log_prob(self, value: Real) -> Array:
         """The log-likelihood of each series."""
+        # Under `jit`, only the value as it was given can show before compiling that it has no gaps.
+        gaps = "skip" if gaps_as_known(self.gaps, value) == "skip" else self.gaps
         value, _ = as_floats(value, self.concentration)
         if self._validate_args:
             self._validate_sample(jnp.where(jnp.isnan(value), 1, value))
         return _pure.log_likelihood(
-            value, *self._recursion, self.concentration, self.link, gaps=self.gaps
+            value, *self._recursion, self.concentration, self.link, gaps=gaps
         )
 
     def conditional_mean(self, value: Real) -> Array:

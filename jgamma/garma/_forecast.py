@@ -90,6 +90,7 @@ def unit_moments(orders: Array, spread: Array, *, family: str) -> Array:
 @repeated
 def futures(
     seed: Array,
+    first: Array,
     states: Array,
     limit: Array | None,
     baseline: Array,
@@ -97,13 +98,14 @@ def futures(
     *,
     link: str,
     family: str,
-) -> Array:
-    """Paths along the baseline, a column for each row of `states`."""
+) -> tuple[Array, Array]:
+    """Paths from the step `first` on, a column for each state; and the states after them."""
     (ar, ma, spread), g = dynamics, named_link(link)
     key = jax.random.key(seed, impl="threefry2x32")
+    key = jnp.where(first == 0, key, jax.random.fold_in(key, first))
     noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (baseline.size, len(states)))
 
-    def path(noise: Array, state: Array) -> Array:
+    def path(noise: Array, state: Array) -> tuple[Array, Array]:
         return generate(noise, baseline, ar, ma, g, state, limit)
 
-    return jax.vmap(path, (1, 0), 1)(noise, states)
+    return jax.vmap(path, (1, 0), (1, 0))(noise, states)

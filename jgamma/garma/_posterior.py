@@ -1,5 +1,6 @@
 """The posterior of a GARMA, whose predictions allow for the uncertainty of its parameters."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from jgamma._compile import padded
 from jgamma._data import interval_ends, read_count
 from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
-from jgamma.garma._result import Fit, summarize_paths
+from jgamma.garma._result import Fit, steps_at_once, summarize_paths
 
 # The recursion is run for this many of the draws, and `predict` takes so many errors for each.
 _DRAWS, _ERRORS = 1000, 10
@@ -70,22 +71,24 @@ class Posterior(_inference.Posterior[Fit], of=Fit):
         self, steps: int | None = None, covariates: Any = None, *, paths: int = 1000, seed: int = 0
     ) -> pd.DataFrame:
         """Possible continuations of the series, a column each."""
-        return pd.DataFrame(*self._paths(steps, covariates, paths, seed))
+        blocks, index = self._paths(steps, covariates, paths, seed)
+        return pd.DataFrame(np.vstack(list(blocks)), index)
 
     def _paths(
         self, steps: int | None, covariates: Any, paths: int, seed: int
-    ) -> tuple[Floats, pd.Index]:
+    ) -> tuple[Iterator[Floats], pd.Index]:
         regressors, index = self.fit._read_future(steps, covariates)
         fits = list(
             self._fits(min(read_count("paths", paths, 1), _draws_for(len(self.fit._index))))
         )
         seeds = np.random.default_rng(read_count("seed", seed, 0)).integers(2**62, size=len(fits))
-        each = -(-paths // len(fits))
+        each, at_once = -(-paths // len(fits)), steps_at_once(paths)
         draws = [
-            fit._paths(fit._last_state(), fit._future(regressors, len(index)), each, own)
+            fit._paths(fit._last_state(), fit._future(regressors, len(index)), each, own, at_once)
             for fit, own in zip(fits, seeds, strict=True)
         ]
-        return np.stack(draws, axis=2).reshape(len(index), -1)[:, :paths], index
+        joined = (np.stack(blocks, axis=2) for blocks in zip(*draws, strict=True))
+        return (block.reshape(-1, each * len(fits))[:, :paths] for block in joined), index
 
 
 def _draws_for(length: int) -> int:

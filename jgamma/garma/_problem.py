@@ -4,6 +4,8 @@ Its coordinates are the coefficients of an orthonormal design, the arctanh of ea
 autocorrelation, and log sigma and q or the log of the shape.
 """
 
+import contextlib
+import itertools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -32,7 +34,9 @@ from jgamma._inference import (
     Problem,
     Transform,
     coefficient_priors,
+    is_precise,
     pytree,
+    scattered,
     search,
     static,
 )
@@ -43,6 +47,9 @@ from jgamma._optimize import Optimizer, Optimum, best_optimum
 from jgamma.special._stirling import log_peak
 
 SPREAD_NAMES = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
+# An outlier can make a maximum of its own once it has this share of the squared steps of log y.
+_DOMINANT = 0.05
+_SCATTERED = 8
 
 
 @pytree
@@ -169,14 +176,48 @@ class Orders:
         """The best optimum of an order. Its starts come from lower orders, with nothing fixed."""
         if order not in self._optima:
             problem = self._problem.only(self.parameters(order)).holding(fixed)
-            searches = (search(problem.at(z), optimizer) for z in self._starts(order))
-            self._optima[order] = best_optimum(searches)
+            ends = [search(problem.at(z), optimizer) for z in self._starts(order)]
+            if sum(order) and not self._is_settled(problem, ends):
+                ends += [search(start, optimizer) for start in self._further_starts(problem, order)]
+            self._optima[order] = best_optimum(ends)
         return self._optima[order]
 
     def parameters(self, order: Order) -> np.ndarray:
         """Which of the parameters an order has."""
         higher = set(self._lags) - set(lag_names(order))
         return np.array([name not in higher for name in self._problem.names])
+
+    def _is_settled(self, problem: Problem, ends: list[Optimum]) -> bool:
+        """Whether all starts led to one maximum, with precise lags, and no value dominates."""
+        likelihood, best = problem.likelihood, best_optimum(ends)
+        assert isinstance(likelihood, _Garma)
+        steps = np.diff(np.log(likelihood.y[likelihood.y > 0])) ** 2
+        return (
+            all(end.converged and end.loss < best.loss + 1e-3 for end in ends)
+            and is_precise(problem, best, np.isin(problem.names, self._lags))
+            and steps.max() < _DOMINANT * steps.sum()
+        )
+
+    def _further_starts(self, problem: Problem, order: Order) -> list[Problem]:
+        """Starts all over the lags' range, and beside the ridge where AR and MA factors cancel."""
+        (p, q), plain = order, self.optimum((0, 0)).z
+        starts = scattered(problem, plain, 1.5 * np.isin(problem.names, self._lags), _SCATTERED)
+        for name, value in itertools.product(["ar1"] * bool(p) + ["ma1"] * bool(q), (-2.5, 2.5)):
+            starts.append(problem.at(np.where(np.equal(problem.names, name), value, plain)))
+        if p and q:
+            lower = self.optimum((p - 1, q - 1))
+            values = self._problem.likelihood.transform.linearize(lower.z)[0]
+            found = dict(zip(problem.names, values, strict=True))
+            ar, ma = (
+                [found[f"{kind}{i}"] for i in range(1, n)] for kind, n in (("ar", p), ("ma", q))
+            )
+            for root in -0.97, -0.85, 0.85, 0.97:
+                ar_terms = -np.convolve(np.r_[1, -np.array(ar)], [1, -0.97 * root])[1:]
+                ma_terms = np.convolve(np.r_[1, ma], [1, -root])[1:]
+                lags = dict(zip(lag_names(order), np.r_[ar_terms, ma_terms], strict=True))
+                with contextlib.suppress(ValueError):  # at a unit root there are no such lags
+                    starts.append(problem.at(self._problem.at(lower.z).holding(lags).start))
+        return starts
 
     def _starts(self, order: Order) -> list[Floats]:
         (p, q), names = order, self._problem.names

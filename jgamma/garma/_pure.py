@@ -1,6 +1,7 @@
 """The gamma GARMA as pure functions. Time is the last axis, and the others broadcast."""
 
 import functools
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,10 +9,12 @@ from jax import Array
 from jgamma._arma import (
     IDENTITY,
     gamma_response,
+    gaps_as_known,
     generate,
     linked_mean,
     log_terms,
     named_link,
+    over_gaps,
     scoring_parameters,
     with_stand_ins,
 )
@@ -57,7 +60,6 @@ def conditional_mean(y: Real, baseline: Real, ar: Real, ma: Real, link: str = "i
     return along(*_aligned(y, baseline, ar, ma))
 
 
-@pure
 def log_likelihood(
     y: Real,
     baseline: Real,
@@ -67,7 +69,7 @@ def log_likelihood(
     link: str = "identity",
     *,
     detection_limit: Real | None = None,
-    gaps: str = "skip",
+    gaps: str = "marginalize",
 ) -> Array:
     """The log-likelihood of a series whose values are gamma around their `conditional_mean`.
 
@@ -82,27 +84,46 @@ def log_likelihood(
     detection_limit : array_like, (...), optional
         A y from 0 up to this is censored: it adds the log-probability of falling below the limit,
         and enters the recursion as half of the limit.
-    gaps : {"skip", "marginalize"}
-        "skip" scores the values after a gap as if the missing ones had equalled their means, which
-        biases the estimates. "marginalize" allows for the errors missed, as `Model.fit` does.
+    gaps : {"marginalize", "skip"}
+        "marginalize" allows for the errors missed in a gap, as `Model.fit` does. "skip" scores the
+        values after it as if the missing ones had equalled their means, which biases estimates.
 
     Examples
     --------
     >>> print(f"{log_likelihood([10, 11, 12], [9, 10, 11], [0.5, -0.15], [0.3], 50):.4f}")
     -4.4398
     """
-    g = named_link(link)
+    gaps = gaps_as_known(gaps, y)
+    return _log_likelihood(y, baseline, ar, ma, shape, link, gaps, detection_limit)
 
-    @functools.partial(jnp.vectorize, signature="(n),(n),(p),(q),(),()->()")
-    def along(y: Array, baseline: Array, ar: Array, ma: Array, shape: Array, limit: Array) -> Array:
+
+@pure
+def _log_likelihood(
+    y: Any,
+    baseline: Any,
+    ar: Any,
+    ma: Any,
+    shape: Any,
+    link: str,
+    gaps: str,
+    detection_limit: Any = None,
+) -> Array:
+    g, limit = named_link(link), 0 if detection_limit is None else detection_limit
+
+    def along(
+        gaps: str, y: Array, baseline: Array, ar: Array, ma: Array, shape: Array, limit: Array
+    ) -> Array:
         below = None if detection_limit is None else limit
         filled = with_stand_ins(y, below)
         mean, spread = scoring_parameters(filled, baseline, ar, ma, g, shape[None], gaps)
         total = log_terms(y, mean, gamma_response, spread, below).sum()
         return jnp.where((limit >= 0) & (shape > 0), total, jnp.nan)
 
-    limit = 0 if detection_limit is None else detection_limit
-    return along(*_aligned(y, baseline, ar, ma), shape, limit)
+    def totals(gaps: str) -> Array:
+        each = jnp.vectorize(functools.partial(along, gaps), signature="(n),(n),(p),(q),(),()->()")
+        return each(*_aligned(y, baseline, ar, ma), shape, limit)
+
+    return over_gaps(totals, jnp.atleast_1d(y), gaps)
 
 
 @pure
@@ -140,7 +161,7 @@ def simulate(
     full = (*(batch if wanted is None else wanted), baseline.shape[-1])
     noise = meangamma.sample(key, jnp.broadcast_to(shape, batch)[..., None], 1, size=full)
     along = functools.partial(generate, link=named_link(link))
-    return jnp.vectorize(along, signature="(n),(n),(p),(q)->(n)")(noise, baseline, ar, ma)
+    return jnp.vectorize(along, signature="(n),(n),(p),(q)->(n),(r)")(noise, baseline, ar, ma)[0]
 
 
 def read_process(

@@ -2,7 +2,7 @@
 
 import operator
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -47,6 +47,8 @@ from jgamma.garma._problem import SPREAD_NAMES, garma_priors, garma_problem
 
 # A gap long ago leaves the state less uncertain than this, and the next interval needs no paths.
 _NEGLIGIBLE_VARIANCE = 1e-8
+# A block of paths holds at most about this many values.
+_VALUES = 2**21
 
 
 class _State(NamedTuple):
@@ -137,7 +139,8 @@ class Fit(SeriesFit):
         regressors, index = self._read_future(steps, covariates)
         baseline = self._future(regressors, len(index))
         # Any states of the right shape start the compiler on its longest job.
-        self._futures(np.zeros((read_count("paths", paths, 1), max(self.order))), baseline, seed)
+        blank = np.zeros((paths := read_count("paths", paths, 1), max(self.order)))
+        self._futures(blank, baseline, 0, steps_at_once(paths), seed)
         quantiles = _forecast.unit_quantiles.prepare(
             ends, self._dynamics.spread, family=self.family
         )
@@ -157,7 +160,8 @@ class Fit(SeriesFit):
         """Possible continuations of the series, a column each. See `forecast`."""
         regressors, index = self._read_future(steps, covariates)
         baseline = self._future(regressors, len(index))
-        return pd.DataFrame(self._paths(self._last_state(), baseline, paths, seed), index)
+        blocks = self._paths(self._last_state(), baseline, read_count("paths", paths, 1), seed)
+        return pd.DataFrame(np.vstack(list(blocks)), index)
 
     def _problem(self) -> Problem:
         return garma_problem(
@@ -260,18 +264,25 @@ class Fit(SeriesFit):
         state = states_of(path.anomaly[last], path.error[last], dynamics.ar, dynamics.ma)[-1]
         return _State(state, np.zeros(state.shape * 2))
 
-    def _paths(self, state: _State, baseline: Floats, paths: int, seed: int) -> Floats:
-        """Draws of the values after the series."""
-        states = np.tile(state.mean, (read_count("paths", paths, 1), 1))
+    def _paths(
+        self, state: _State, baseline: Floats, paths: int, seed: int, steps: int | None = None
+    ) -> Iterator[Floats]:
+        """Draws of the values after the series, in blocks of up to so many steps."""
+        states, steps = np.tile(state.mean, (paths, 1)), steps or steps_at_once(paths)
         if state.cov.any():
             variances, axes = np.linalg.eigh(state.cov)
             normal = np.random.default_rng(abs(seed)).standard_normal(states.shape)
             states += normal * np.sqrt(np.maximum(variances, 0)) @ axes.T
-        return self._futures(states, baseline, seed)()[self._unseen : len(baseline)]
+        for first in range(0, len(baseline), steps):
+            block, states = self._futures(states, baseline, first, steps, seed)()
+            yield block[max(self._unseen - first, 0) : len(baseline) - first]
 
-    def _futures(self, states: Floats, baseline: Floats, seed: int) -> Callable[[], Floats]:
-        """The call for a path from each state."""
-        known = operator.index(seed), states, self.detection_limit, padded(baseline, least=8)
+    def _futures(
+        self, states: Floats, baseline: Floats, first: int, steps: int, seed: int
+    ) -> Callable[[], tuple[Floats, Floats]]:
+        """The call for a block of a path from each state."""
+        part = padded(baseline[first : first + steps], least=steps if first else 8)
+        known = operator.index(seed), first, states, self.detection_limit, part
         return _forecast.futures.prepare(*known, self._dynamics, link=self.link, family=self.family)
 
     def _exact_means(self, state: _State, baseline: Floats) -> Floats:
@@ -353,14 +364,23 @@ class Fit(SeriesFit):
         return int(np.argmin(np.isnan(self._y.values[::-1])))
 
 
-def summarize_paths(draws: Floats, ends: Floats) -> tuple[Floats, Floats]:
+def steps_at_once(paths: int) -> int:
+    """How many steps of so many paths are held at a time: a power of 2, which padding leaves."""
+    return max(2 ** (_VALUES // paths).bit_length() // 2, 8)
+
+
+def summarize_paths(blocks: Iterable[Floats], ends: Floats) -> tuple[Floats, Floats]:
     """Each step's mean and quantiles over the paths, with a warning of any that are lost."""
-    if lost := np.isnan(draws[-1]).mean():
+    means, bounds, lost = [], [], 0.0
+    for block in filter(len, blocks):
+        table, lost = pd.DataFrame(block.T), np.isnan(block[-1]).mean()
+        means.append(table.mean())
+        bounds.append(table.quantile(ends).T)
+    if lost:
         warnings.warn(
             f"{lost:.2%} of the paths reach a mean that is not positive, and the intervals "
             "leave them out from there; the log link avoids this",
             RuntimeWarning,
             stacklevel=3,
         )
-    table = pd.DataFrame(draws.T)
-    return table.mean().to_numpy(copy=True), table.quantile(ends).to_numpy(copy=True).T
+    return np.concatenate(means), np.vstack(bounds)

@@ -1,6 +1,6 @@
 """The model, and its fit to a table."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -93,7 +93,7 @@ class Model:
             If no maximum was found. The fit is returned with `converged` false.
         """
         title = f"{self.family} regression, {self.link} link"
-        read = self._read(data, y, offset, weights)
+        read = self._read(data, y, offset, weights, fixed)
         fit = Fit._of(title, self.family, read, fixed, optimizer)
         warn_if_unconverged(fit)
         return fit
@@ -108,7 +108,7 @@ class Model:
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        layout, rows, times = self._read(data, y, offset, weights)
+        layout, rows, times = self._read(data, y, offset, weights, fixed)
         return as_objective(layout.parts(rows, times, fixed).whole())
 
     @property
@@ -117,9 +117,14 @@ class Model:
         return {role: text for role, text in given.items() if (role, text) != ("zero", None)}
 
     def _read(
-        self, data: Any, y: Hashable, offset: Hashable, weights: Hashable
+        self, data: Any, y: Hashable, offset: Hashable, weights: Hashable, fixed: Fixed = None
     ) -> tuple[MeanLayout, Rows, Times]:
         times = self._read_outcome(table := Table(data), y, weights)
+        positive = times.lower[(times.weights > 0) & (times.lower > 0)]
+        if np.ptp(positive) == 0 and not (isinstance(fixed, Mapping) and "sigma" in fixed):
+            raise ValueError(
+                f"y column {y!r} is constant, at {positive[0]:g}, so its spread cannot be estimated"
+            )
         offsets = read_offset(table, offset)
         designs, matrices = learn_designs(self._formulas, table, MeanLayout.weights_of(times))
         layout = MeanLayout(FAMILIES[self.family], designs, self.link, offset)
@@ -144,10 +149,6 @@ class Model:
                 else "no zeros; leave out zero="
             )
             raise ValueError(f"{column.name} has {problem}")
-        if np.ptp(positive := values[used & ~is_zero]) == 0:
-            raise ValueError(
-                f"{column.name} is constant, at {positive[0]:g}, so its spread cannot be estimated"
-            )
         column.question()
         values = np.where(is_zero, 0, values)
         return Times(values, values, np.zeros(len(values)), counts)

@@ -1,7 +1,7 @@
 """The families of `stats` as problems: their coordinates, and where a search starts."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import ModuleType
 from typing import Any
@@ -18,8 +18,10 @@ from jgamma._inference import (
     Problem,
     Transform,
     pytree,
+    search_each,
 )
 from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._optimize import Optimizer, Optimum
 from jgamma._wording import brief
 from jgamma.mle import _pearson3
 from jgamma.mle._family import Family, moments, typical
@@ -119,12 +121,49 @@ def _student(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, flo
     x, weights = typical(sample)
     median = functools.partial(np.quantile, q=0.5, method="inverted_cdf")
     centre = median(x, weights=weights)
-    unit = median(np.abs(x - centre)[x != centre], weights=weights[x != centre])
+    apart = x != centre
+    unit = median(np.abs(x - centre)[apart], weights=weights[apart]) if apart.any() else 1.0
     plain = family.linear(np.eye(3))
     offset, basis = np.array([0, centre, np.log(unit)]), np.diag([1, unit, 1])
     sample = Times._make([*((bound - centre) / unit for bound in sample[:3]), sample.weights])
     transform, start = replace(plain, offset=offset, basis=basis), np.log([4, 1, 1.35])
     return sample_problem(family, transform, sample, start, fixed, None, (plain, np.log(unit)))
+
+
+@np.errstate(all="ignore")
+def _search_student(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Optimum]:
+    """The best maxima. Heavy tails, or a scale that is held, can give one to each cluster."""
+    optima = search_each(problems, optimizer)
+    starts = [(i, start) for i, end in enumerate(optima) for start in _clusters(problems[i], end)]
+    ends = search_each([start for _, start in starts], optimizer)
+    for (i, _), end in zip(starts, ends, strict=True):
+        if end.converged and end.loss < optima[i].loss - 1e-6:
+            optima[i] = end
+    return optima
+
+
+def _clusters(problem: Problem, optimum: Optimum) -> list[Problem]:
+    """The problem from the values near which most others lie, unless it has only one maximum.
+
+    It has only one if the scale is free and df is held at 1 or more.
+    """
+    assert isinstance(problem.likelihood, OfFamily)
+    (log_df, _, log_scale), rows = optimum.z, problem.likelihood.rows
+    is_small = "df" not in problem.fixed and np.count_nonzero(rows.weights) < 20
+    may_have_several = "scale" in problem.fixed or is_small or log_df < ("df" not in problem.fixed)
+    if not (optimum.converged and may_have_several) or "loc" in problem.fixed:
+        return []
+    x, weights = rows.x[rows.weights > 0], rows.weights[rows.weights > 0]
+    shares = np.linspace(0, 1, 200)
+    places = np.unique(np.quantile(x, shares, method="inverted_cdf", weights=weights))
+    log_df, log_scale = (log_df, log_scale) if "scale" in problem.fixed else (0, log_scale - 1.5)
+    losses = np.array(
+        [np.log1p((x - at) ** 2 / np.exp(log_df + 2 * log_scale)) @ weights for at in places]
+    )
+    around = np.r_[np.inf, losses, np.inf]
+    dips = np.flatnonzero((losses <= around[:-2]) & (losses <= around[2:]))
+    best = places[dips[losses[dips].argsort()[:3]]]
+    return [problem.at(np.array([log_df, at, log_scale])) for at in best]
 
 
 def _q_runs_off(problem: Problem, z: Floats) -> str | None:
@@ -190,7 +229,15 @@ FAMILIES = (
     Family(stats.truncgin, *_ALPHA, _inverse_normal, "nonzero"),
     Family(stats.gammaratio, _RATIO, _RATIO, _ratio),
     Family(stats.beta, ("a", "b"), ("a", "b"), _beta, "proportion"),
-    Family(stats.t, ("df", "loc", "scale"), ("df", "scale"), _student, "real", _student_runs_off),
+    Family(
+        stats.t,
+        ("df", "loc", "scale"),
+        ("df", "scale"),
+        _student,
+        "real",
+        _student_runs_off,
+        _search_student,
+    ),
     _pearson3.FAMILY,
     Family(stats.poisson, ("rate",), ("rate",), _counts, "count"),
     Family(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _shape_runs_off),

@@ -53,7 +53,8 @@ class Family(NamedTuple):
     def needs_spread(self, fixed: Fixed) -> bool:
         """Whether more than one parameter is free, so that the values must not all be alike."""
         held = fixed if isinstance(fixed, Mapping) else {}
-        return sum(name not in held for name in self.names) > 1
+        # The coordinates of Pearson III are those of its least and its greatest value.
+        return sum(name not in held for name in self.names) > 1 or self.module is stats.pearson3
 
     def parts(self, sample: Times, fixed: Fixed, zero_mass: bool, near: Fixed = None) -> Parts:
         """The problem of a sample. `near` holds estimates that settle which of several it is."""
@@ -93,7 +94,8 @@ def typical(sample: Times) -> tuple[Floats, Floats]:
 
 
 def moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation, without overflow."""
-    size = np.abs(values).max()
+    """The mean and the standard deviation, without overflow. Equal values get their own size."""
+    size = np.abs(values).max() or 1
     mean = np.average(values / size, weights=weights)
-    return size * mean, size * np.sqrt(np.average((values / size - mean) ** 2, weights=weights))
+    variance = np.average((values / size - mean) ** 2, weights=weights)
+    return size * mean, size * np.sqrt(variance if np.ptp(values) else 1)

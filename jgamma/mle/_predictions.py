@@ -186,7 +186,7 @@ class Predictions:
     def _profile(
         self,
         quantity: _Quantity,
-        held: Callable[[float], tuple[_Quantity, float]],
+        held: Callable[[float], tuple[_Quantity, float | Floats]],
         sign: int = 1,
         only_upper: bool = False,
     ) -> Floats:

@@ -50,7 +50,8 @@ def _by_cells(sample: Times, law: Law, support: Support, edges: Floats) -> tuple
     low, high = np.clip([edges[:-1], edges[1:]], -1 / _TINY, 1 / _TINY)
     margin = 1e-6 * np.minimum(high - low, np.minimum(np.abs(low), np.abs(high)) + _TINY)
     first, last = (low + 1, high) if support == "count" else (low + margin, high - margin)
-    is_alike = np.equal(*(record(x, np.random.default_rng(0)) for x in (first, last))).all(axis=0)
+    ends = np.array([record(x, np.random.default_rng(0)) for x in (first, last)])
+    is_alike = np.asarray((ends[0] == ends[1]).all(axis=0))
 
     entries, groups = np.unique(sample.entry, return_inverse=True)
     sizes, masses = np.bincount(groups, sample.weights), np.maximum(-np.diff(beyond), 0)
@@ -80,7 +81,7 @@ def _edges(sample: Times, law: Law, support: Support) -> Floats:
     bounded = bins.take((bins.lower > floor_of(support)) & (bins.upper < np.inf))
     grid = np.empty(0)
     if support == "count" or len(bounded.lower):
-        anchor, width = 0, 1
+        anchor, width = 0.0, 1.0
         if support != "count":
             anchor, width = bounded.lower[0], np.median(bounded.upper - bounded.lower)
         ends = (law.isf(np.array([1 - 1 / total, 1 / total])) - anchor) / width

@@ -152,3 +152,29 @@ def test_betas_broadcast_and_keep_float32():
 
     results = jax.tree.leaves(jax.eval_shape(everything, x))
     assert {(r.shape, r.dtype.name) for r in results} == {((2, 3), "float32")}
+
+
+def shortest(values, level):
+    values = np.sort(values, axis=None)
+    count = int(level * len(values))
+    first = np.argmin(values[count:] - values[:-count])
+    return values[first], values[first + count]
+
+
+SHARES = (np.arange(1500) + 0.5) / 1500
+
+
+@pytest.mark.slow
+def test_the_interval_of_a_u_shaped_arm_is_the_shortest_of_all():
+    for a, b in (0.5, 0.4), (0.3, 0.9), (0.8, 0.75):
+        expected = shortest(scipy.stats.beta.ppf(SHARES, a, b), 0.6)
+        assert_allclose(BetaArm(a, b).interval(0.6, "hdi"), expected, atol=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.optimized
+def test_the_interval_of_a_difference_with_several_modes_is_the_shortest_of_all():
+    for chosen, other, level in ((0.5, 0.5), (0.5, 10.5), 0.95), ((0.2, 0.3), (0.1, 0.6), 0.7):
+        x, y = (scipy.stats.beta.ppf(SHARES, *arm) for arm in (chosen, other))
+        got = abtest.difference_interval(BetaArm(*chosen), BetaArm(*other), level, "hdi")
+        assert_allclose(got, shortest(y[:, None] - x, level), atol=5e-3)

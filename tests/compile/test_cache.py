@@ -15,7 +15,7 @@ import platformdirs
 import pytest
 
 import jgamma
-from jgamma import _at_import, stats
+from jgamma import _at_import, abtest, distributions, stats
 from jgamma._compile import cache, evaluate, key, one_shot, program
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="owners and modes are POSIX's")
@@ -223,3 +223,11 @@ def test_it_works_beside_jaxs_own_cache(tmp_path):
     }
     for folder in "off", tmp_path / "ours", tmp_path / "ours":
         assert mean_in_a_new_process(folder, **theirs) == 1.5
+
+
+def test_a_class_that_orders_its_own_leaves_is_not_kept():
+    def key_of(value):
+        return key.cache_key(jax.devices()[0], jax.tree.structure(value))
+
+    assert key_of({"arm": abtest.Arm(400.0, 40.0)}) is not None
+    assert key_of({"prior": distributions.Gamma(400.0, 40.0)}) is None

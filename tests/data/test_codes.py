@@ -45,3 +45,10 @@ def test_new_values_are_judged_beside_the_fitted_ones():
     with pytest.warns(DataWarning, match="9999"):
         Column.read("x", [9999]).question(fitted=np.arange(100.0))
     Column.read("x", [1, 2, 3, 9999]).question(fitted=np.arange(20_000.0))
+
+
+def test_a_wave_over_whole_periods_is_no_total():
+    wave = np.cos(2 * np.pi * 3 * np.arange(393) / 12)
+    assert wave[0] == pytest.approx(wave[1:].sum() + 1)
+    for values in wave, np.sin(2 * np.pi * 3 * np.arange(395) / 12), np.r_[wave, 1]:
+        Column.read("x", values).question()

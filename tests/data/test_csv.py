@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from jgamma import DataWarning, datasets, survival
-from jgamma._data import Column, SampleColumns
+from jgamma import DataWarning, datasets, mle, survival
+from jgamma._data import Column
 from jgamma.abtest._inputs import read_rows
 from jgamma.dkr._river import River
 
@@ -37,7 +37,7 @@ def experiment(data):
 
 
 def column(data):
-    return np.ravel(SampleColumns.read(data["time"]).times("positive", False))
+    return np.array(mle.objective("lognormal", data["time"]).pointwise(np.zeros(2)))
 
 
 def with_thousands(mark):

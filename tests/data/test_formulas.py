@@ -266,12 +266,14 @@ def test_names_that_differ_only_in_punctuation_are_scaled_apart():
         ("pmin(age, np.quantile(age, 0.8))", np.minimum(AGE, np.quantile(AGE, 0.8))),
         ("ifelse(pnodes == 1, pnodes.mean(), pnodes)", np.where(NODES == 1, NODES.mean(), NODES)),
         ("I(age / max(age))", AGE / AGE.max()),
-        ("np.digitize(age, np.quantile(age, [0.5, 0.9]))", (AGE[:, None] >= [56, 67]).sum(1)),
+        (
+            "np.digitize(age, np.quantile(age, [0.5, 0.9]))",
+            (AGE[:, None] >= np.quantile(AGE, [0.5, 0.9])).sum(1),
+        ),
         ("I(age - age.iloc[0])", AGE - AGE[0]),
     ],
 )
 def test_a_summary_of_a_column_keeps_its_fitted_value(term, expected):
-    assert np.quantile(AGE, [0.5, 0.9]).tolist() == [56, 67]
     design = learn(term).designs[0]
     for rows in np.argsort(AGE)[-2:], np.flatnonzero(NODES == 1):
         assert_allclose(design.columns(Table(DATA.iloc[rows]))[:, 1], expected[rows])

@@ -167,7 +167,7 @@ def test_a_skipped_hour_in_spring_may_be_a_clock_change_or_a_gap():
 
 def test_twelve_days_or_twelve_months_are_told_apart_by_the_advice():
     y = series(pd.Index([f"01/{number:02}/2020" for number in range(1, 13)]))
-    with pytest.warns(DataWarning, match="day or the month comes first") as caught:
+    with pytest.raises(ValueError, match="day or the month comes first") as caught:
         along(y=y)
     months, days = advice(caught, y=y)
     assert following(months.index, 1)[0] == pd.Timestamp("2021-01-01")

@@ -143,7 +143,7 @@ def test_a_fitted_index_settles_a_single_date(like):
 
 
 @pytest.mark.parametrize("like", [pd.RangeIndex(9), YEAR_1982.strftime("%d/%m/%Y")])
-def test_a_fitted_index_that_settles_nothing_leaves_the_warning(like):
+def test_a_fitted_index_that_settles_nothing_leaves_the_dates_ambiguous(like):
     x = series(pd.date_range("1983", periods=5).strftime("%m/%d/%Y"))
-    with pytest.warns(DataWarning, match="day or the month comes first"):
+    with pytest.raises(ValueError, match="day or the month comes first"):
         timeline(Column.read("x", x), like=like)

@@ -145,3 +145,11 @@ def test_a_hydrograph_finds_the_flows_of_its_days(index):
 )
 def test_a_label_is_found(index, label, row):
     assert position_of("start", label, index) == row
+
+
+def test_a_start_whose_day_and_month_could_be_swapped_is_refused():
+    days = pd.date_range("2020", periods=366)
+    with pytest.raises(ValueError, match=r"ambiguous.*'2020-02-01'"):
+        position_of("start", "01/02/2020", days)
+    starts = ["2020-02-01", "01.02.2020", "13/02/2020", "02/13/2020"]
+    assert [position_of("start", start, days) for start in starts] == [31, 31, 43, 43]

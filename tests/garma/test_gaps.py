@@ -36,15 +36,28 @@ def test_fit_is_the_maximum_of_a_likelihood_from_dense_projections(fit):
     assert f"{GONE.sum()} missing" in str(fit.summary())
 
 
-def test_the_pure_likelihood_marginalizes_only_on_request():
+def test_the_pure_likelihood_skips_gaps_only_on_request():
     process = np.ones(500), [0.5, -0.3, 0.2], [0.4, 0.3], 3.0
     dense = np.nansum(brute_force.marginal_law(Y, *process).logpdf(Y))
-    series = garma.GammaGarma(*process, "log", gaps="marginalize")
+    series = garma.GammaGarma(*process, "log")
     assert series.log_prob(Y) == pytest.approx(dense, rel=1e-12)
     plain = brute_force.log_likelihood(WHOLE, *process, "log")
     assert series.log_prob(WHOLE) == pytest.approx(plain, rel=1e-12)
     skipped = brute_force.log_likelihood(Y, *process, "log")
-    assert garma.log_likelihood(Y, *process, "log") == pytest.approx(skipped, rel=1e-12)
+    assert garma.log_likelihood(Y, *process, "log", gaps="skip") == pytest.approx(skipped, 1e-12)
+
+    def traced(y, level):
+        return garma.log_likelihood(y, level * process[0], *process[1:], "log")
+
+    both, program = (
+        np.array([Y, WHOLE]),
+        jax.jit(jax.vmap(jax.value_and_grad(traced, 1), (0, None))),
+    )
+    for batch, expected in (both, [dense, plain]), (both[[1, 1]], [plain, plain]):
+        values, slopes = program(batch, 1.0)
+        assert_allclose(values, expected, rtol=1e-12)
+        differences = (program(batch, 1 + 1e-6)[0] - program(batch, 1 - 1e-6)[0]) / 2e-6
+        assert_allclose(slopes, differences, rtol=1e-6)
     with pytest.raises(ValueError, match="'skip', 'marginalize'"):
         garma.log_likelihood(Y, *process, gaps="fill")
 

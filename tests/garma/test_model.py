@@ -224,3 +224,13 @@ def test_bad_data_is_named(y, covariates, message):
 def test_bad_arguments_are_named(fit, call, message):
     with pytest.raises(ValueError, match=message):
         call(fit)
+
+
+def test_a_forecast_of_many_blocks_is_that_of_its_paths():
+    fit = garma.Model().fit(simulated(0))
+    table, paths = fit.forecast(40, paths=2**18), fit.simulate(40, paths=2**18)
+    assert_allclose(table["upper"][1:], paths.quantile(0.95, axis=1)[1:])
+    assert_allclose(paths.mean(axis=1), table["mean"], rtol=0.005)
+    steps = np.log(paths.to_numpy())
+    correlations = [np.corrcoef(steps[t], steps[t + 1])[0, 1] for t in range(20, 39)]
+    assert np.ptp(correlations) < 0.01  # a block goes on from where the one before it ended

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -28,7 +30,7 @@ def test_recursion_agrees_with_a_plain_loop_across_gaps(link, p, q):
     args = Y, BASELINE[link], 0.4 * (-0.7) ** np.arange(p), 0.3 * 0.6 ** np.arange(q)
     assert_allclose(garma.conditional_mean(*args, link), brute_force.means(*args, link), rtol=1e-13)
     expected = brute_force.log_likelihood(*args, 30, link)
-    assert_allclose(garma.log_likelihood(*args, 30, link), expected, rtol=1e-12)
+    assert_allclose(garma.log_likelihood(*args, 30, link, gaps="skip"), expected, rtol=1e-12)
 
 
 def test_orders_may_exceed_the_length():
@@ -47,7 +49,8 @@ def test_gradient_and_hessian_agree_with_finite_differences(link):
         return lambda v: function(Y + v[0], BASELINE[link] + v[1], v[2:4], v[4:5], v[5], link)
 
     point, steps = np.array([0, 0.02, 0.4, -0.2, 0.3, 30]), np.full(6, 1e-4)
-    ours, plain = unpacked(garma.log_likelihood), unpacked(brute_force.log_likelihood)
+    skipping = functools.partial(garma.log_likelihood, gaps="skip")
+    ours, plain = unpacked(skipping), unpacked(brute_force.log_likelihood)
     got = jax.jit(lambda v: (jax.grad(ours)(v), jax.hessian(ours)(v)))(point)
     assert_allclose(got[0], brute_force.gradient(plain, point, steps / 100), rtol=1e-6, atol=1e-6)
     assert_allclose(got[1], brute_force.hessian(plain, point, steps), rtol=1e-5, atol=1e-4)
@@ -56,7 +59,9 @@ def test_gradient_and_hessian_agree_with_finite_differences(link):
 def test_values_below_a_detection_limit_are_censored():
     args = np.where(Y < 1.7, 0, Y), BASELINE["log"], [0.5], [0.2], 30, "log"
     expected = brute_force.log_likelihood(*args, limit=1.8)
-    assert_allclose(garma.log_likelihood(*args, detection_limit=1.8), expected, rtol=1e-12)
+    assert_allclose(
+        garma.log_likelihood(*args, detection_limit=1.8, gaps="skip"), expected, rtol=1e-12
+    )
 
 
 def test_impossible_series_and_invalid_parameters_spoil_only_their_own_result():

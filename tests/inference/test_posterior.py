@@ -281,3 +281,19 @@ def test_a_joint_river_s_posterior_is_near_its_fit_and_widens_its_intervals():
     assert ((ours["upper"] - ours["lower"]) > (plain["upper"] - plain["lower"])).mean() > 0.8
     assert len(plot.kernels(post).collections) == 1
     plt.close()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
+def test_a_frequency_table_is_left_out_one_observation_at_a_time():
+    import arviz
+
+    counts = np.random.default_rng(0).poisson(2, 300)
+    exact = scipy.stats.nbinom.logpmf(counts, counts.sum() - counts, 299 / 300).sum()
+    values, weights = np.unique(counts, return_counts=True)
+    loo = arviz.loo(mle.fit("poisson", values, weights=weights).posterior().to_arviz())
+    assert (getattr(loo, "elpd_loo", None) or loo.elpd) == pytest.approx(exact, abs=0.5)
+    shares = mle.fit("poisson", values, weights=weights / 7).posterior()
+    with pytest.raises(ValueError, match=r"not whole.*log_likelihood=False"):
+        shares.to_arviz()
+    assert shares.to_arviz(log_likelihood=False).posterior["rate"].shape == (4, 1000)

@@ -60,7 +60,8 @@ def test_a_series_that_fails_has_its_cause_and_spoils_no_other(family):
         "text": [1, "trace", 3],
         "huge": [1, np.inf],
     }
-    table = mle.fit_each(family, series)
+    with pytest.warns(mle.ConvergenceWarning, match="6 of 7 series"):
+        table = mle.fit_each(family, series)
     assert table["converged"].tolist() == [name == "good" for name in series]
     assert_allclose(table.iloc[1, :2].astype(float), mle.fit(family, [1, 2, 7]).params[:2])
     causes = ["missing", "", "constant", "zero_mass=True", "at row 2", "trace", "infinite"]
@@ -126,4 +127,47 @@ def test_a_weight_is_so_many_rows_in_a_test_too():
 def test_p_values_are_uniform_under_the_model(design):
     pvalues = designs.pvalues("gamma", design, samples=100, draws=19)
     counts = [np.histogram(column, np.linspace(0.025, 1.025, 5))[0] for column in pvalues.T]
+    assert (scipy.stats.chisquare(counts, axis=1).pvalue > 0.005).all()
+
+
+def test_a_value_at_its_threshold_does_not_reject_the_true_family():
+    x = np.random.default_rng(2).lognormal(1, 1, 400)
+    x = x[x > 2.5][:80]
+    at_least, below = (
+        mle.fit("lognormal", x, entry=at).goodness_of_fit(49) for at in (x.min(), 2.5)
+    )
+    assert_allclose(at_least["statistic"], below["statistic"], rtol=0.5)
+    assert (at_least["pvalue"] > 0.3).all()
+
+
+def histogram(law, edges, count):
+    counts = np.random.default_rng(0).multinomial(count, np.diff(law.cdf(edges)))
+    return {"x": edges[:-1], "upper": edges[1:], "weights": counts}
+
+
+def test_a_histogram_of_a_billion_values_is_tested_by_its_bins():
+    edges = np.r_[np.arange(12.0), np.inf]
+    bins = histogram(scipy.stats.gamma(3), edges, 10**9)
+    table = mle.fit("gamma", **bins).goodness_of_fit(49)
+    law = scipy.stats.gamma(*np.insert(mle.fit("gamma", **bins).params.to_numpy() ** [1, -1], 1, 0))
+    distance = np.abs(bins["weights"].cumsum() / 1e9 - law.cdf(edges[1:])).max()
+    assert table["statistic"]["kolmogorov-smirnov"] == pytest.approx(distance, rel=1e-4)
+    assert (table["pvalue"] > 0.05).all()
+    wrong = histogram(scipy.stats.gengamma(3, 1.01), edges, 10**9)
+    assert (mle.fit("gamma", **wrong).goodness_of_fit(49)["pvalue"] == 0.02).all()
+    with pytest.raises(ValueError, match=r"limit is 1,000,000.*upper="):
+        mle.fit("gamma", edges[1:-1], weights=bins["weights"][:-1]).goodness_of_fit()
+
+
+@pytest.mark.slow
+@pytest.mark.optimized
+@pytest.mark.parametrize("family", ["gamma", "poisson"])
+def test_p_values_of_tables_are_uniform_under_the_model(family):
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(60):
+        draws = np.ceil(rng.gamma(3, 2, 3000)) if family == "gamma" else rng.poisson(4, 3000)
+        x, weights = np.unique(draws, return_counts=True)
+        bounds = {"x": x - 1, "upper": x} if family == "gamma" else {"x": x}
+        pvalues.append(mle.fit(family, **bounds, weights=weights).goodness_of_fit(19)["pvalue"])
+    counts = [np.histogram(each, np.linspace(0.025, 1.025, 5))[0] for each in np.transpose(pvalues)]
     assert (scipy.stats.chisquare(counts, axis=1).pvalue > 0.005).all()

@@ -129,3 +129,25 @@ def test_a_profile_that_meets_the_pole_has_an_open_end():
 def test_rounded_values_with_their_bounds_have_a_maximum_for_any_skew():
     fit = mle.fit(stats.pearson3, STEEP.round() - 0.5, upper=STEEP.round() + 0.5)
     assert (np.abs(fit.params - [3, 100, 30]) < 2.5 * fit.stderr).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("x", "beyond"),
+    [
+        (np.random.default_rng(9).gamma(8, 1, 40), [2.5, 12, 17]),
+        (-np.random.default_rng(1).gamma(3, 1, 40), [-9, -0.6, -0.1]),  # its support ends at -0.5
+    ],
+)
+def test_probabilities_beyond_the_data_span_those_of_the_likely_parameters(x, beyond):
+    fit = mle.fit("pearson3", x)
+    (_, loc, scale), steps = fit.params, np.linspace(-1, 1, 61)
+    grid = np.meshgrid(1.9 * steps, loc + 0.45 * scale * steps, scale * np.exp(0.5 * steps))
+    total = sum(scipy.stats.pearson3.logpdf(value, *grid) for value in x)
+    likely = [axis[total > fit.log_likelihood - scipy.stats.chi2.ppf(0.95, 1) / 2] for axis in grid]
+    tails = scipy.stats.pearson3.sf(np.c_[beyond], *likely)
+    table = fit.sf(beyond)
+    assert_allclose(table["estimate"], scipy.stats.pearson3.sf(beyond, *fit.params))
+    assert_allclose(table["upper"], tails.max(axis=1), rtol=0.1)
+    assert_allclose(table["lower"], tails.min(axis=1), atol=2e-3)
+    assert (fit.sf(beyond, method="wald")["upper"] > 0).all()
