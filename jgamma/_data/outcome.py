@@ -98,4 +98,6 @@ def _is_surprising(logs: Floats, count: int) -> bool:
     """
     gaps = (np.arange(1, len(logs)) * np.diff(logs))[count - 1 :]
     usual = gaps[1 : len(gaps) // 2 + 1].mean() if len(gaps) > 1 else 0.0
-    return bool(gaps[0] > (_SURPRISE + 2 * np.log(count)) * usual)  # any count could be tried
+    # Where the values above the gap are tiny too, tiny values are in the law's nature.
+    surprise = _SURPRISE * (2 if logs[count] - logs[-1] < np.log(RESIDUE) else 1)
+    return bool(gaps[0] > (surprise + 2 * np.log(count)) * usual)  # any count could be tried
