@@ -95,8 +95,25 @@ def test_the_posterior_is_that_of_quadrature(prior, density):
     assert_has_moments(post, "rate", grid, density(grid) * likelihood)
 
 
+@pytest.mark.slow
+def test_the_parts_of_mixtures_far_apart_get_their_shares():
+    x = np.array([0.55, 0.8, 1.0, 1.15, 1.5])
+    shape = dist.MixtureGeneral(SHARES, [dist.Uniform(1, 3), dist.Uniform(20, 40)], support=REAL)
+    rate = dist.MixtureSameFamily(SHARES, dist.LogNormal(np.log([2.0, 25.0]), 1.0))
+    post = mle.fit("gamma", x).posterior({"shape": shape, "rate": rate})
+    a, b = np.meshgrid(np.arange(1.01, 40, 0.02), np.arange(0.025, 90, 0.05), sparse=True)
+    density = np.exp(sum(scipy.stats.gamma.logpdf(value, a, scale=1 / b) for value in x))
+    density *= 0.3 / 2 * (a < 3) + 0.7 / 20 * (a > 20)
+    density *= 0.3 * scipy.stats.lognorm.pdf(b, 1, 0, 2) + 0.7 * scipy.stats.lognorm.pdf(
+        b, 1, 0, 25
+    )
+    share = (density * (a < 3)).sum() / density.sum()
+    assert 0.1 < share < 0.9
+    assert (post.draws["shape"] < 3).mean() == pytest.approx(share, abs=0.04)
+
+
 def test_a_spike_is_refused_and_not_left_out():
-    prior = dist.MixtureGeneral(SHARES, [dist.Delta(0.5), dist.Normal(0, 1)])
+    prior = dist.MixtureGeneral(SHARES, [dist.Delta(0.5), dist.Normal(0, 1)], support=REAL)
     with pytest.raises(ValueError, match="no mass at any single point"):
         mle.fit("gamma", X).posterior({"rate": prior})
 

@@ -56,17 +56,11 @@ class Bounds:
                 z = subspace.origin + s * subspace.axes @ move
                 return subspace.transform.linearize(z)[0][position]
 
-            reached = np.vectorize(lambda end: _reach(value, end), otypes=[float])(ends)
+            reached = np.vectorize(lambda end: reach(value, end), otypes=[float])(ends)
             limits[j], *gaps = _closed_up(reached[reached[:, 0] < reached[:, 1]])
             seams[j, : len(gaps[0])], widths[j, : len(gaps[0])] = gaps
         is_needed = np.isfinite(limits).any() or widths.any()
         return cls(axes, limits[:, 0], limits[:, 1], seams, widths) if is_needed else None
-
-    @property
-    def start(self) -> Floats:
-        """The t at which u is 0."""
-        above, below = (np.log(np.where(np.isfinite(x), x, 1)) for x in (-self.low, self.high))
-        return above - below
 
     def constrain(self, t: Any) -> Any:
         """The u for any t, of JAX or of NumPy."""
@@ -77,8 +71,21 @@ class Bounds:
         one_sided = xp.where(has_low, low + beyond, xp.where(has_high, high - beyond, t))
         between = low + (high - low) * (1 + xp.tanh(t / 2)) / 2
         s = xp.where(has_low & has_high, between, one_sided)
-        is_past = (s[:, None] - self.seams) * self.widths > 0
-        return xp.matmul(self.axes, s + xp.where(is_past, self.widths, 0).sum(axis=1))
+        return xp.matmul(self.axes, s + self._passed(s, self.seams))
+
+    def unconstrain(self, u: Any) -> Any:
+        """The t of a u inside the bounds."""
+        xp = namespace(u)
+        s = xp.linalg.solve(self.axes, u)
+        s = s - self._passed(s, self.seams + self._passed(self.seams.T, self.seams).T)
+        has_low, has_high = xp.isfinite(self.low), xp.isfinite(self.high)
+        odds = xp.where(has_low, s - self.low, 1) / xp.where(has_high, self.high - s, 1)
+        return xp.where(has_low | has_high, xp.log(odds), s)
+
+    def _passed(self, s: Any, starts: Any) -> Any:
+        """The widths of the gaps with these starts that lie between 0 and s, added up."""
+        is_past = (s[..., None] - starts) * self.widths > 0
+        return namespace(s).where(is_past, self.widths, 0).sum(axis=-1)
 
     def relaxed(self, t: Floats, deviations: Floats) -> tuple["Bounds", Floats]:
         """The bounds without those that a posterior around t does not reach, and the new t.
@@ -139,8 +146,8 @@ def _completed(rows: Floats) -> Floats:
 def _candidates(now: float, step: float, low: float, high: float) -> list[float]:
     """Points inside the support: the present one if it is, and then some near the nearer end."""
     end, sign = (low, 1) if abs(now - low) < abs(now - high) else (high, -1)
-    reach = min(high - low, max(step, abs(now - end)))
-    others = [end + sign * depth * reach for depth in _DEPTHS] if np.isfinite(end) else []
+    length = min(high - low, max(step, abs(now - end)))
+    others = [end + sign * depth * length for depth in _DEPTHS] if np.isfinite(end) else []
     return [now] * bool(low + 1e-6 * step < now < high - 1e-6 * step) + others
 
 
@@ -153,7 +160,7 @@ def _closed_up(intervals: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def _reach(value: Callable[[float], float], end: float) -> float:
+def reach(value: Callable[[float], float], end: float) -> float:
     """How far along a rising function its value gets to `end`; infinitely far if it never does."""
     near, sign = 0.0, np.sign(end - value(0))
     for far in sign * 2.0 ** np.arange(-4, 60):

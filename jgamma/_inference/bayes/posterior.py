@@ -14,7 +14,7 @@ from jgamma._data import interval_ends, read_count, read_number
 from jgamma._inference.bayes import diagnostics, export
 from jgamma._inference.bayes.sampler import STATISTICS, Sampler
 from jgamma._inference.bayes.target import Target
-from jgamma._inference.bayes.user_priors import describe, read_priors
+from jgamma._inference.bayes.user_priors import describe, landmarks_of, read_priors
 from jgamma._inference.fit import Fit
 from jgamma._inference.report import ConvergenceWarning
 from jgamma._io import Document, as_html, decode_floats, encode_floats, fields, file, require
@@ -179,7 +179,9 @@ def sample_posterior(
         raise ValueError("every parameter is fixed, so there is nothing to sample; free some")
     given = read_priors(priors, problem)
     target, start = Target.of(problem, defaults, given)
-    run = Sampler(target, start, chains, seed).run(warmup, draws, acceptances)
+    landmarks = zip(target.positions, map(landmarks_of, given.values()), strict=True)
+    mixtures = [(position, points) for position, points in landmarks if points is not None]
+    run = Sampler(target, start, chains, seed, mixtures).run(warmup, draws, acceptances)
     words = {
         name: f"{name} ~ {describe(given[name])}" if name in given else str(defaults[name])
         for name in fit.params.index

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from jgamma._compile import repeated
+from jgamma._inference.bayes.jumps import Jumps
 from jgamma._inference.bayes.target import Target
 from jgamma._inference.progress import progress_bar
 from jgamma._numerics.arrays import Floats
@@ -52,12 +53,20 @@ class _Chain(NamedTuple):
 class Sampler:
     """Chains that keep their places and their metric from one run to the next."""
 
-    def __init__(self, target: Target, start: Floats, chains: int, seed: int) -> None:
+    def __init__(
+        self,
+        target: Target,
+        start: Floats,
+        chains: int,
+        seed: int,
+        mixtures: Sequence[tuple[int, Floats]] = (),
+    ) -> None:
         self._target, self._rng = target, np.random.default_rng(seed)
         size = len(start)
         _gradient.prepare(target, start)
         blank = _Chain(np.zeros(size), 0.0, np.zeros(size), _averaging(1.0), np.zeros(2, np.uint32))
-        _advance.prepare(target, np.eye(size), blank, 0, 0.8, False)
+        if not mixtures:
+            _advance.prepare(target, None, np.eye(size), blank, 0, 0.8, False)
         if not np.isfinite(self._loss(start)[0]):
             raise ValueError(
                 "the posterior density is 0 at the estimates; check that the priors, and any fixed "
@@ -71,7 +80,10 @@ class Sampler:
         self._root = mode.cov_root if mode.converged else np.eye(size) / 10
         centre = mode.z if mode.loss <= self._loss(start)[0] else start
         self._points = [self._scattered(centre) for _ in range(chains)]
-        self._step = 0.5
+        self._step, self._jumps = 0.5, None
+        if mixtures:
+            in_u = functools.partial(_gradient, replace(target, bounds=None))
+            self._jumps = Jumps.of(target, mixtures, self._target.constrain(centre), in_u)
 
     def run(self, warmup: int, draws: int, acceptances: Sequence[float]) -> Run:
         """Draws at the first of these rates of acceptance at which none diverges, or the last."""
@@ -126,7 +138,9 @@ class Sampler:
         blocks = []
         for done in range(0, count, _BLOCK):
             length = min(_BLOCK, count - done)
-            chain, block = _advance(self._target, self._root, chain, length, acceptance, adapts)
+            chain, block = _advance(
+                self._target, self._jumps, self._root, chain, length, acceptance, adapts
+            )
             blocks.append([part[:length] for part in block])
             report(length)
         return Run(*map(np.concatenate, zip(*blocks, strict=True))), chain.averaging[1]
@@ -174,7 +188,13 @@ def _gradient(target: Target, t: Array) -> tuple[Array, Array]:
 
 @repeated
 def _advance(
-    target: Target, root: Array, chain: _Chain, count: Array, acceptance: Array, adapts: Array
+    target: Target,
+    jumps: Jumps | None,
+    root: Array,
+    chain: _Chain,
+    count: Array,
+    acceptance: Array,
+    adapts: Array,
 ) -> tuple[_Chain, Run]:
     """The chain after `count` transitions, and a block that begins with their draws."""
     with jax.ensure_compile_time_eval():  # or its modules' constants would be traced
@@ -197,6 +217,8 @@ def _advance(
         state, averaging, xs, statistics = carry
         size = jnp.exp(jnp.where(adapts, averaging[0], averaging[1]))
         state = transition(state._replace(adapt_state=state.adapt_state._replace(step_size=size)))
+        if jumps is not None:
+            state = _jumped(target, jumps, root, state)
         adapted = dual_averaging()[1](acceptance - state.accept_prob, averaging)
         averaging = jax.tree.map(lambda a, b: jnp.where(adapts, a, b), adapted, averaging)
         row = [state.diverging, state.energy, -state.potential_energy, state.num_steps]
@@ -212,4 +234,19 @@ def _advance(
     return (
         _Chain(state.z, state.potential_energy, state.z_grad, averaging, key),
         Run(xs @ root.T, z, jax.vmap(target.params)(z), statistics),
+    )
+
+
+def _jumped(target: Target, jumps: Jumps, root: Array, state: Any) -> Any:
+    """NumPyro's state after the Metropolis moves."""
+    key, own = jax.random.split(state.rng_key)
+    u = jumps.sweep(replace(target, bounds=None).potential, own, target.constrain(root @ state.z))
+    x = jnp.linalg.solve(root, target.unconstrain(u))
+    potential, gradient = jax.value_and_grad(lambda x: target.potential(root @ x))(x)
+    choose = functools.partial(jnp.where, jnp.isfinite(potential))  # u may round onto a bound
+    return state._replace(
+        z=choose(x, state.z),
+        potential_energy=choose(potential, state.potential_energy),
+        z_grad=choose(gradient, state.z_grad),
+        rng_key=key,
     )

@@ -46,11 +46,19 @@ class Target:
         given = tuple(map(as_argument, priors.values()))
         likelihood = problem.likelihood.for_sampling()
         target = cls(likelihood, subspace, bounds, weights, means, given, positions, is_flat)
-        return target, np.zeros(problem.size) if bounds is None else bounds.start
+        return target, target.unconstrain(np.zeros(problem.size))
+
+    def constrain(self, t: Any) -> Any:
+        """The problem's u."""
+        return t if self.bounds is None else self.bounds.constrain(t)
+
+    def unconstrain(self, u: Any) -> Any:
+        """The t of a u that the priors allow."""
+        return u if self.bounds is None else self.bounds.unconstrain(u)
 
     def point(self, t: Array) -> Array:
         """The likelihood's z."""
-        u = t if self.bounds is None else self.bounds.constrain(t)
+        u = self.constrain(t)
         if self.is_flat:
             return jnp.matmul(self.subspace.axes, u) + self.subspace.origin
         return self.subspace.traced_point(u)

@@ -5,6 +5,7 @@ first component, so supports and densities come from `jgamma.distributions`. All
 on first use, since NumPyro takes a second to load.
 """
 
+import contextlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -20,6 +21,7 @@ from jgamma._wording import brief
 
 # NumPyro keeps these arguments under other names.
 _ATTRIBUTES = {"base_distribution": "base_dist", "transform": "_inv"}
+_DRAWS, _QUANTILES = 4096, 128
 
 
 def read_priors(priors: Mapping[str, Any] | None, problem: Problem) -> dict[str, Any]:
@@ -62,6 +64,17 @@ def support_of(prior: Any) -> Floats:
     high = np.maximum.accumulate(high)
     is_gap = low[1:] > high[:-1]
     return np.column_stack([low[np.r_[True, is_gap]], high[np.r_[is_gap, True]]])
+
+
+def landmarks_of(prior: Any) -> Floats | None:
+    """If it has a mixture in it, points that show where its parts lie: quantiles and ends."""
+    if not any(hasattr(part, "mixing_distribution") for part in _parts(prior)):
+        return None
+    points = support_of(prior).ravel()
+    with contextlib.suppress(NotImplementedError), jax.enable_x64(True):  # some cannot be drawn
+        draws = jax.jit(lambda key: prior.sample(key, (_DRAWS,)))(jax.random.key(0))
+        points = np.r_[points, np.sort(draws)[:: _DRAWS // _QUANTILES]]
+    return points[np.isfinite(points)]
 
 
 def as_argument(prior: Any) -> Any:
