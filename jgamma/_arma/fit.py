@@ -76,7 +76,7 @@ class SeriesFit(Fit):
 
     def _heading(self) -> list[str]:
         censored = f", {self.censored} censored below {self._y.limit:g}" if self.censored else ""
-        return [*super()._heading(), f"{self.missing} missing and skipped{censored}"]
+        return [*super()._heading(), f"{self.missing} missing{censored}"]
 
     def _content(self) -> Document:
         series = {"index": encode_index(self._index), "y": encode_floats(self._y.values)}

@@ -14,6 +14,8 @@ from jgamma._numerics.arrays import Floats
 RESIDUE, _LEAP = 1e-7, 1e3
 # True values leap so far, in units of their usual gap, about once in exp(this) samples.
 _SURPRISE = 8
+# Fewer cannot show that such leaps are usual.
+_FEWEST_GAPS = 8
 
 
 class Outcome(NamedTuple):
@@ -77,7 +79,9 @@ def without_residues(column: Column) -> Floats:
     # Whatever the units, -1 is a code and no residue.
     small = sizes[:-1] < min(RESIDUE * sizes.max(initial=0), 1e-3)
     wide = np.flatnonzero(small & (sizes[1:] > _LEAP * sizes[:-1])).tolist()
-    leaps = [k for k in wide if _is_surprising(np.log(sizes), k + 1)]
+    # A tiny negative number is no true value, and so shows that those as small are not.
+    least_negative = -values.max(initial=-np.inf, where=values < 0)
+    leaps = [k for k in wide if sizes[k] >= least_negative or _is_surprising(np.log(sizes), k + 1)]
     if not leaps:
         return values
     largest, least = sizes[leaps[-1] : leaps[-1] + 2]
@@ -97,7 +101,7 @@ def _is_surprising(logs: Floats, count: int) -> bool:
     with one mean for every k (Rényi, 1953). The lower half of the gaps above estimates that mean.
     """
     gaps = (np.arange(1, len(logs)) * np.diff(logs))[count - 1 :]
-    usual = gaps[1 : len(gaps) // 2 + 1].mean() if len(gaps) > 1 else 0.0
+    usual = gaps[1 : len(gaps) // 2 + 1].mean() if len(gaps) >= _FEWEST_GAPS else 0.0
     # Where the values above the gap are tiny too, tiny values are in the law's nature.
     surprise = _SURPRISE * (2 if logs[count] - logs[-1] < np.log(RESIDUE) else 1)
     return bool(gaps[0] > (surprise + 2 * np.log(count)) * usual)  # any count could be tried

@@ -86,8 +86,8 @@ def explain(item: Any, column: Sequence[Any]) -> str:
     if isinstance(item, datetime.date | np.datetime64 | pd.Period) or is_date(text):
         parse = "read it with pandas.to_datetime, " if text else ""
         return (
-            f"it is a date, so {parse}subtract the start and divide by a unit of time, as in "
-            "(end - start) / pandas.Timedelta(days=1)"
+            f"it is a date, so {parse}subtract the start and divide by a unit of time, as in a new "
+            "column (end - start) / pandas.Timedelta(days=1)"
         )
     if isinstance(item, datetime.time):
         return "it is a time of day, so give its hours since midnight"

@@ -119,7 +119,23 @@ def _digitize(x: Shape, bins: Shape, right: Shape = _ZERO) -> Shape:
     return elementwise([x])
 
 
+def _summary(a: Shape, *, ddof: Shape = _ZERO) -> Shape:
+    require(a.kind is Kind.NUMBERS and ddof.is_number, "it summarizes no column of numbers")
+    return elementwise([a])
+
+
+def _quantile(a: Shape, q: Shape) -> Shape:
+    require(q.is_number, "its probability is not one constant")
+    return _summary(a)
+
+
+# These may also be called as a column's methods.
+SUMMARIES: dict[str, Callable[..., Shape]] = dict.fromkeys(
+    ("mean", "median", "std", "min", "max"), _summary
+) | {"quantile": _quantile}
 _OTHERS: dict[str, Callable[..., Shape]] = {
+    **{f"np.{name}": shape for name, shape in SUMMARIES.items()},
+    "np.percentile": _quantile,
     "I": _identity,
     "exp10": _exp10,
     "np.clip": _clip,

@@ -13,7 +13,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from jgamma._design.code import syntax_tree
-from jgamma._design.functions import CONTRASTS, FUNCTIONS, shape_of_call
+from jgamma._design.functions import CONTRASTS, FUNCTIONS, SUMMARIES, shape_of_call
 from jgamma._design.shape import Kind, Shape, elementwise, shape_of_column
 from jgamma._io import limits, require
 
@@ -67,6 +67,8 @@ def _walk(node: ast.expr, columns: dict[Any, pd.Series], depth: int) -> Shape:
             shape = shape_of_call(name, list(map(walk, args)), options, columns)
             if name in CONTRASTS:
                 return shape
+        case ast.Call(ast.Attribute(column, method), args, keywords) if method in SUMMARIES:
+            return walk(ast.Call(ast.Attribute(ast.Name("np"), method), [column, *args], keywords))
         case _:
             raise ValueError(_CODE)
     return _computed(node) if shape.kind is Kind.CONSTANT else shape

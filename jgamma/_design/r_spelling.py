@@ -12,6 +12,7 @@ FUNCTIONS = {
     "pmin": "np.minimum",
     "pmax": "np.maximum",
     **{name: f"np.{name}" for name in ("sqrt", "log1p", "expm1", "floor", "sin", "cos")},
+    **{name: f"np.{name}" for name in ("mean", "median", "quantile")},
 }
 
 _NAME = r"(?:(?:as\.)?factor\()?(`[^`]+`|[\w.]+)\)?"
@@ -26,7 +27,10 @@ _ADVICE = {
     r"cluster\((?:(?:as\.)?factor\()?`?((?<=`)[^`]+|[\w.]+)": (
         r"leave it out, and call the fit's robust(cluster=data['\1'])"
     ),
-    r"as\.(?:numeric|integer)\(": "convert the column first, with pandas.to_numeric",
+    r"as\.(?:numeric|integer)\(": (
+        "convert the column first, with pandas.to_numeric, or if it holds categories with "
+        "column.cat.codes + 1"
+    ),
     r"na\.rm\s*=": "leave out na.rm, and drop or fill the rows with missing values",
 }
 _VECTOR_ADVICE = {r"(?<!%in%)(?<!%in% )c\((.*?)\)": r"write [\1]"}

@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from jgamma._data import Column, find_codes, index_of, match_rows
 from jgamma._numerics.arrays import Floats
 
-_LIKE_A_CODE = "negative, and like a code for a missing value"
-
 
 def nse(observed: Any, predicted: Any) -> float:
     """The Nash-Sutcliffe efficiency, ``1 - mean squared error / variance``: 1 is perfect.
@@ -121,14 +119,16 @@ def _check_observed(observed: Column, *predictions: Column) -> NDArray[np.bool_]
         if column.name not in ("lower", "upper"):
             column.warn(seen & np.isinf(column.values), "infinite, and so is the score", leave_out)
         values = np.where(seen, column.values, 0)
+        # Quantities that can be negative are so by more than one amount.
+        lone = (values < 0) & (len(np.unique(values[values < 0])) == 1)
         codes = (values < 0) & find_codes(values, np.empty(0))
-        column.reject(codes, _LIKE_A_CODE, leave_out)
-    # Quantities that can be negative are so by more than one amount. A prediction may be anything.
-    values = observed.values
-    lone = (values < 0) & (len(np.unique(values[values < 0])) == 1)
-    observed.reject(lone & (values <= -9) & (values == np.round(values)), _LIKE_A_CODE, leave_out)
-    if seen.sum() > 3:
-        observed.warn(lone, "negative by just one amount", "if that is a code, set it to NaN")
+        # A prediction may be any number, but for a run of nines.
+        codes |= lone & (values == -9)
+        if column is observed:
+            codes |= lone & (values <= -9) & (values == np.round(values))
+        column.reject(codes, "negative, and like a code for a missing value", leave_out)
+        if column is observed and seen.sum() > 3:
+            column.warn(lone, "negative by just one amount", "if that is a code, set it to NaN")
     observed.question()
     return seen
 

@@ -62,16 +62,18 @@ class Predictions:
             ends[:, beyond] = self._by_quantiles(x[beyond], logit[beyond], stderr[beyond])
         return np.array([logit, *ends])
 
-    def quantile(self, p: Floats) -> Floats:
-        """The quantile."""
+    def quantile(self, p: Floats, above: float | None = None) -> Floats:
+        """The quantile; or that given a value `above` a start that is past any mass at zero."""
         law, support, logit = self.fit._law, self.fit._family.support, np.log(p) - np.log1p(-p)
-        estimate = law.quantile(p)
+        law = law if above is None else law._replace(zero=0.0)
+        estimate = law.quantile(p) if above is None else law.quantile_above(above, p)
+        logit_cdf = _logit_cdf if above is None else functools.partial(_logit_cdf_above, above)
         # From a quantile in the mass at zero, the search upwards starts just above it.
         at_zero = (p > 0) & (p <= law.zero)
         x = np.where(
             at_zero, law.quantile(np.full_like(p, law.zero + 1e-6 * (1 - law.zero))), estimate
         )
-        logit_there, slopes, density = _logit_cdf(x, law)
+        logit_there, slopes, density = logit_cdf(x, law)
         stderr = np.where((p > 0) & (p < 1), self._stderr(slopes) / density, 0)
         if support in ("positive", "proportion"):  # beside the zeros, a log scale has no limit
             stderr = np.where(at_zero, x, np.minimum(stderr, x) if self.by_profile else stderr)
@@ -80,15 +82,15 @@ class Predictions:
             return _moved(x[i], errors * stderr[i], support)
 
         def profile(i: int) -> Floats:
-            if law.module is stats.pearson3:
+            if law.module is stats.pearson3 and above is None:
                 own = functools.partial(_quantile, logit[i : i + 1])
                 return self._profile(own, lambda errors: (own, value(errors, i)))
 
             def held(errors: float) -> tuple[_Quantity, float]:
                 point = np.floor(value(errors, i)) if support == "count" else value(errors, i)
-                return functools.partial(_logit_cdf, np.atleast_1d(point)), logit[i]
+                return functools.partial(logit_cdf, np.atleast_1d(point)), logit[i]
 
-            at = functools.partial(_logit_cdf, x[i : i + 1])
+            at = functools.partial(logit_cdf, x[i : i + 1])
             return self._profile(at, held, sign=-1, only_upper=at_zero[i])
 
         ends = value(self._errors(logit, stderr, profile, alone=at_zero | (support == "count")))
@@ -178,9 +180,9 @@ class Predictions:
             errors[:, i] = profile(i)
         if np.isnan(errors).any():
             warn_of_profile("a prediction")
-        for row in errors if len(nodes) else ():
+        for sign, row in zip((-1, 1), errors if len(nodes) else (), strict=False):
             between = 1 / np.interp(scale[smooth], scale[nodes], 1 / row[nodes])
-            row[smooth] = np.copysign(between, row[nodes[0]])
+            row[smooth] = np.copysign(between, sign)
         return errors
 
     def _profile(
@@ -232,16 +234,29 @@ def _moved(x: Floats, step: Floats, support: str) -> Floats:
 
 def _logit_cdf(x: Floats, law: Law) -> tuple[Floats, Floats, Floats]:
     """The logit of the CDF, its slopes, and its slope in x; for a count, that of its step."""
-    points = padded(x, least=_BLOCK if len(x) <= _BLOCK else 1024)
-    table = _tails_with_slopes(points, law.params, *law.settings, module=law.module)[:, : len(x)]
-    log_density, log_cdf, log_sf = table[:3]
-    in_cdf, in_sf = np.split(table[3:], 2)
+    log_density, log_cdf, log_sf, in_cdf, in_sf = _tails(x, law)
     log_zero, log_rest = np.log(law.zero * (x >= 0)), np.log1p(-law.zero)
     whole = np.logaddexp(log_zero, log_rest + log_cdf)
     share = np.exp(log_rest + log_cdf - whole)
     in_zero = np.exp(log_sf - whole) + 1 / (1 - law.zero)
     density = np.exp(log_rest + log_density - whole) + np.exp(log_density - log_sf)
     return whole - log_rest - log_sf, np.vstack([share * in_cdf - in_sf, in_zero]).T, density
+
+
+def _logit_cdf_above(start: float, x: Floats, law: Law) -> tuple[Floats, Floats, Floats]:
+    """The same, given a value above the start."""
+    log_density, _, log_sf, _, in_sf = _tails(np.r_[start, x], law)
+    log_rest = log_sf[1:] - log_sf[0]
+    cdf = -np.expm1(log_rest)
+    slopes = np.vstack([(in_sf[:, :1] - in_sf[:, 1:]) / cdf, 0 * x]).T
+    return np.log(cdf) - log_rest, slopes, np.exp(log_density - log_sf)[1:] / cdf
+
+
+def _tails(x: Floats, law: Law) -> tuple[Floats, ...]:
+    """The log-density, both log tails and the slopes of each, without the mass at zero."""
+    points = padded(x, least=_BLOCK if len(x) <= _BLOCK else 1024)
+    table = _tails_with_slopes(points, law.params, *law.settings, module=law.module)[:, : len(x)]
+    return *table[:3], *np.split(table[3:], 2)
 
 
 def _quantile(logit: Floats, law: Law) -> tuple[Floats, Floats]:

@@ -66,7 +66,8 @@ class ColumnFit(Fit):
         A small p-value says that the data are not from this family. It comes from so many samples
         of the fitted distribution, each censored as the data were and fitted again, and so is at
         least 1/(draws + 1). Anderson and Darling's test weighs the tails more. With a mass at zero,
-        it is the positive part that is tested.
+        it is the positive part that is tested. The data had a maximum, and so only the samples that
+        have one are counted.
         """
         draws, seed = read_count("draws", draws, 1), read_count("seed", seed, 0)
         if not self.converged:

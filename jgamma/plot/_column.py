@@ -78,7 +78,7 @@ def density(
     heights = np.diff(below) / np.diff(edges)
     curve, *band = _curve(result, "density", steps.entry, grid, 0.95)
 
-    ax, labels = axes(ax), [name + _given(steps) for name in ("data", _name(fit))]
+    ax, labels = axes(ax), [name + _given(steps.entry) for name in ("data", _name(fit))]
     if ZERO_MASS in fit.params and steps.entry is None:
         shares = (steps.after - steps.before)[steps.ends == 0].sum(), law.zero
         labels = [
@@ -138,7 +138,7 @@ def qq(
     if in_logs:  # beside the zeros, the band falls without end
         ax.set_ylim(bottom=max(ax.get_ylim()[0], min(values[0], fitted[0]) / 3))
         label_logs(ax.xaxis, ax.yaxis)
-    ax.set(xlabel=f"quantile of {_name(fit)}{_given(steps)}", ylabel="quantile of the data")
+    ax.set(xlabel=f"quantile of {_name(fit)}{_given(steps.entry)}", ylabel="quantile of the data")
     ax.legend()
     return ax
 
@@ -149,12 +149,14 @@ def return_level(
     per_year: float = 1,
     longest: float | None = None,
     level: float = 0.95,
+    method: str | None = None,
     ax: "Axes | None" = None,
 ) -> Axes:
     """The level that is exceeded once in so many years on average, with its band and the data.
 
     The level for T years is ``fit.quantile(1 - 1/(T per_year))``, which takes the values as
-    independent.
+    independent. With `entry`, as for peaks over a threshold, it is the quantile of the values above
+    that, and `per_year` counts only those.
 
     Parameters
     ----------
@@ -166,16 +168,25 @@ def return_level(
         The longest return period, in years; by default ten times the record, and at least 100.
     level : float
         The confidence, or the posterior probability, of the pointwise band.
+    method : {"profile", "wald"}, optional
+        That of a fit's band, as for its `quantile`.
     ax : matplotlib.axes.Axes, optional
     """
     result, fit = _checked(fit)
     per_year, shortest = read_number("per_year", per_year, above=0), max(1.1 / per_year, 0.05)
     longest = max(10 * fit.nobs / per_year, 100) if longest is None else longest
     years = np.geomspace(shortest, read_number("longest", longest, above=shortest), 60)
-    curve, lower, upper = result.quantile(1 - 1 / (years * per_year), level).to_numpy().T
+    steps = None if fit._sample is None else _steps_of(fit._sample, fit).shown()
+    entry, p = steps and steps.entry, 1 - 1 / (years * per_year)
+    if result is fit:
+        with np.errstate(all="ignore"):
+            curve, lower, upper = fit._predictions(level, method).quantile(p, entry)
+    else:
+        curve, lower, upper = _curve(result, "quantile", entry, p, level)
     ax = axes(ax)
-    colour = ax.semilogx(years, curve, label=_name(fit))[0].get_color()
+    colour = ax.semilogx(years, curve, label=_name(fit) + _given(entry))[0].get_color()
     top = np.fmin(np.nanmax(upper, initial=curve[-1]), 2 * curve[-1] - curve[0])
+    top = top if steps is None else steps.ends.max(initial=top)
     ax.fill_between(
         years,
         lower,
@@ -184,10 +195,8 @@ def return_level(
         label=band_name(result, level),
         **BAND,
     )
-    if fit._sample is not None:
-        steps = _steps_of(fit._sample, fit).shown()
-        seen = 1 if steps.entry is None else fit._law.sf(np.array([steps.entry]))
-        periods = 1 / (per_year * seen * (1 - steps.positions))
+    if steps is not None:
+        periods = 1 / (per_year * (1 - steps.positions))
         ax.plot(
             periods[periods >= shortest],
             steps.ends[periods >= shortest],
@@ -195,7 +204,6 @@ def return_level(
             color=DATA,
             label="data",
         )
-        top = max(top, steps.ends.max(initial=top))
     bottom = np.nanmin(np.where(np.isfinite(lower), lower, curve), initial=curve[0])
     ax.set(xlabel="return period, years", ylabel="return level", xlim=years[[0, -1]])
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.05 * (top - bottom))
@@ -267,8 +275,8 @@ def _curve(
     return function(at)[None]
 
 
-def _given(steps: _Steps) -> str:
-    return "" if steps.entry is None else f", above {steps.entry:g}"
+def _given(entry: float | None) -> str:
+    return "" if entry is None else f", above {entry:g}"
 
 
 def _name(fit: mle.ColumnFit) -> str:

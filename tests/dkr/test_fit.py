@@ -140,7 +140,7 @@ def test_zeros_are_censored_and_gaps_are_skipped():
     fit = dkr.Model().fit(y[:TRAIN], X[:TRAIN], Z[:TRAIN])
     assert fit.converged
     assert (fit.nobs, fit.detection_limit) == (TRAIN - 365 - 30, 0.01)
-    assert f"30 missing and skipped, {(y[:TRAIN] == 0).sum()} censored" in str(fit.summary())
+    assert f"30 missing, {(y[:TRAIN] == 0).sum()} censored" in str(fit.summary())
     table = fit.predict(X, Z, y)
     assert (table["mean"] > 0).all()
     assert (

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 from jgamma import mle, plot, survival
 
@@ -42,3 +43,33 @@ def test_kaplan_and_meiers_steps_lie_on_the_curve(seen):
     ax = plot.survival(survival.Model("weibull").fit(seen, time="x", entry="entry"))
     times, steps = ax.lines[1].get_data()
     assert np.abs(steps - np.interp(times, *ax.lines[0].get_data())).max() < 0.05
+
+
+def test_peaks_over_a_threshold_have_the_levels_and_the_profile_of_their_own_law():
+    x, u, per_year = LIVES[LIVES > 9][:150], 9.0, 3
+    fit = mle.fit("weibull", x, entry=u)
+    ax = plot.return_level(fit, per_year=per_year, longest=100)
+    rarity, scale, power = np.log(100 * per_year), np.exp(fit.params["mu"]), 1 / fit.params["sigma"]
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(
+        scale * ((u / scale) ** power + rarity) ** (1 / power)
+    )
+
+    def loss(k, level):
+        rate = rarity / (level**k - u**k)
+        return -np.sum(np.log(rate * k) + (k - 1) * np.log(x) - rate * (x**k - u**k))
+
+    years, levels = ax.collections[0].get_paths()[0].vertices.T
+    for end in np.unique(levels[years == years.max()]):
+        best = scipy.optimize.minimize_scalar(loss, bounds=(0.1, 9), args=(end,))
+        assert 2 * (best.fun + fit.log_likelihood) == pytest.approx(3.8415, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_band_that_has_no_end_at_one_period_keeps_its_sides_at_the_others():
+    x = 30 * (1 + np.random.default_rng(3).pareto(5, 150))
+    fit = mle.fit("weibull", x, entry=30)
+    with pytest.warns(mle.ConvergenceWarning, match="method='wald'"):
+        middle, lower, _ = fit._predictions(0.95, None).quantile(np.array([0.1, 0.99]), 30)
+    assert np.isnan(lower[0])
+    assert lower[1] < middle[1]
+    assert plot.return_level(fit, method="wald").collections[0].get_paths()

@@ -132,6 +132,15 @@ def test_code_in_a_file_is_not_run(formula, path, monkeypatch):
     assert os.listdir() == ["fit.json"]
 
 
+@pytest.mark.parametrize("cap", ["quantile(x, 0.5)", "x.median()", "mean(x)", "x.quantile(0.5)"])
+def test_a_cap_at_a_summary_is_saved_with_its_value(cap, path):
+    data = {"x": np.arange(9.0), "y": [1, 3, 2, 5, 4, 7, 4, 6, 5]}
+    jgamma.glm.Model(mean=f"pmin(x, {cap})").fit(data, y="y").save(path)
+    fit = jgamma.load(path)
+    expected = np.exp(fit.params.iloc[0] + fit.params.iloc[1] * np.array([1, 4, 4]))
+    np.testing.assert_allclose(fit.mean({"x": [1, 50, 60]})["estimate"], expected)
+
+
 def test_a_fit_that_could_not_be_loaded_is_not_saved(path):
     fit = survival.Model("weibull", "I(age.clip(40, 60))").fit(TRIAL, "time", "cens")
     with pytest.raises(ValueError, match=r"age\.clip.*compute it as a column"):
