@@ -13,6 +13,7 @@ from jgamma._numerics.arrays import as_floats
 from jgamma._numerics.closed_form import saturate, with_closed_form, with_finite_partials
 from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import LOG_2, log1mexp
+from jgamma.distributions import _compound  # noqa: F401  (a Pareto's tails are a transform's)
 from jgamma.distributions._kinds import GeneralizedGamma
 from jgamma.distributions._special_cases import OTHER_FAMILIES, SPECIAL_CASES, as_family
 from jgamma.distributions._tails import (

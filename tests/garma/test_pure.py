@@ -137,7 +137,8 @@ def test_distribution_is_over_whole_series_with_gaps():
     ar = np.array([[0.5], [0.1]])
     law = garma.GammaGarma(BASELINE["log"], ar, [], 30, "log", validate_args=True)
     assert (law.batch_shape, law.event_shape, law.has_rsample) == ((2,), (40,), True)
-    expected = [brute_force.log_likelihood(Y, BASELINE["log"], row, [], 30, "log") for row in ar]
+    marginals = [brute_force.marginal_law(Y, BASELINE["log"], row, [], 30) for row in ar]
+    expected = [np.nansum(marginal.logpdf(Y)) for marginal in marginals]
     assert_allclose(jax.jit(lambda law: law.log_prob(Y))(law), expected, rtol=1e-12)
     draws = law.sample(jax.random.key(0), (3,))
     assert draws.shape == (3, 2, 40)

@@ -164,10 +164,12 @@ def test_a_histogram_of_a_billion_values_is_tested_by_its_bins():
 @pytest.mark.parametrize("family", ["gamma", "poisson"])
 def test_p_values_of_tables_are_uniform_under_the_model(family):
     rng, pvalues = np.random.default_rng(0), []
-    for _ in range(60):
+    # With one seed, all tables would be ranked among nearly the same 19 statistics.
+    for seed in range(60):
         draws = np.ceil(rng.gamma(3, 2, 3000)) if family == "gamma" else rng.poisson(4, 3000)
         x, weights = np.unique(draws, return_counts=True)
         bounds = {"x": x - 1, "upper": x} if family == "gamma" else {"x": x}
-        pvalues.append(mle.fit(family, **bounds, weights=weights).goodness_of_fit(19)["pvalue"])
+        fit = mle.fit(family, **bounds, weights=weights)
+        pvalues.append(fit.goodness_of_fit(19, seed=seed)["pvalue"])
     counts = [np.histogram(each, np.linspace(0.025, 1.025, 5))[0] for each in np.transpose(pvalues)]
     assert (scipy.stats.chisquare(counts, axis=1).pvalue > 0.005).all()
