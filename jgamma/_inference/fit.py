@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from jgamma._data import read_flag
 from jgamma._inference import covariance
 from jgamma._inference.bayes.priors import DefaultPrior, coordinate_priors
 from jgamma._inference.problem import Problem
@@ -255,17 +256,22 @@ class Fit:
         ]
         return table
 
-    def save(self, path: file.PathLike) -> None:
+    def save(self, path: file.PathLike, data: bool = False) -> None:
         """Write the fit as JSON, atomically, for `jgamma.load`.
 
-        The file includes the columns that were fitted, so guard it as you would the data.
+        Parameters
+        ----------
+        data : bool
+            Whether to keep the fitted rows and their labels, for residuals, profiles, `robust` and
+            the like. Otherwise a regression keeps only what it learnt, which predicts for new
+            rows. A column or a series always keeps its values.
 
         Raises
         ------
         ValueError
             If `jgamma.load` would refuse the file. Any old file is then left as it was.
         """
-        content = self._content()
+        content = (self if read_flag("data", data) else self._without_rows())._content()
         with file.refusing("cannot save this fit"):
             self._check_loadable(content)
         file.write(path, self._kind, content)
@@ -342,6 +348,10 @@ class Fit:
     @property
     def _never_zero(self) -> tuple[str, ...]:
         return self.positive
+
+    def _without_rows(self) -> Self:
+        """The fit with no more of its data than its predictions need."""
+        return self
 
     def _content(self) -> Document:
         return encode_fit(self)

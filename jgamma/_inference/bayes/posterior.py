@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from jgamma._data import interval_ends, read_count, read_number
+from jgamma._data import interval_ends, read_count, read_flag, read_number
 from jgamma._inference.bayes import diagnostics, export
 from jgamma._inference.bayes.sampler import STATISTICS, Sampler
 from jgamma._inference.bayes.target import Target
@@ -96,11 +96,12 @@ class Posterior(Generic[_F]):
             terms,
         )
 
-    def save(self, path: file.PathLike) -> None:
-        """Write the posterior as JSON, atomically, for `jgamma.load`. It includes the data."""
+    def save(self, path: file.PathLike, data: bool = False) -> None:
+        """Write the posterior as JSON, atomically, for `jgamma.load`. See `Fit.save` for `data`."""
+        fit = self.fit if read_flag("data", data) else self.fit._without_rows()
         arrays = {"draws": self.draws, "sample_stats": self.sample_stats, "coordinates": self._z}
         content = {name: encode_floats(self._by_chain(array)) for name, array in arrays.items()}
-        content |= {"kind": self.fit._kind, "fit": self.fit._content(), "priors": self.priors}
+        content |= {"kind": fit._kind, "fit": fit._content(), "priors": self.priors}
         with file.refusing("cannot save this posterior"):
             self.fit._check_loadable(content["fit"])
         file.write(path, self._kind, content)
