@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 import scipy
 from formulaic import ModelSpec
+from formulaic.parser.types import Factor
 
 from jgamma._data import Column, Table, orthonormal_basis
 from jgamma._design.covariates import read_covariate, read_like
 from jgamma._design.formula import as_shown, materialize, materialize_new, parse, variables
 from jgamma._design.legacy import as_fitted
+from jgamma._design.offsets import column_names, is_offset, split_offsets
 from jgamma._design.saved_formula import parse_within_limits
 from jgamma._io import (
     Document,
@@ -59,8 +62,8 @@ class Design:
         columns = {name: read_covariate(role, table, name, bare) for name, bare in used.items()}
         source = pd.DataFrame(columns, range(len(weights)), copy=False)
         matrix, spec = materialize(role, formula, source)
-        names = as_shown(spec.column_names)
-        _check_finite(role, names, matrix, table)
+        _check_finite(role, spec, matrix, table)
+        names, matrix = as_shown(column_names(spec)), split_offsets(matrix, spec)[0]
 
         def complaint(column: int, others: list[int]) -> str:
             unseen = _describe_unseen(role, source, weights)
@@ -91,14 +94,44 @@ class Design:
         design = cls(role, text, source, names, spec, coefficients, sizes, is_legacy, rescaling)
         return design, matrix @ coefficients
 
+    @property
+    def terms(self) -> dict[str, tuple[int, ...]]:
+        """The positions of each term's columns. The intercept and offsets are left out."""
+        return {":".join(factors): positions for factors, positions in self._terms()}
+
+    @property
+    def factors(self) -> dict[str, frozenset[str]]:
+        """The factors of each of `terms`."""
+        return {":".join(factors): frozenset(factors) for factors, _ in self._terms()}
+
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""
         return self.columns(table) @ self.coefficients
 
     def columns(self, table: Table | None = None) -> Floats:
         """The columns with these `names`, for new rows or else for the fitted ones."""
+        matrix = split_offsets(self._matrix(table), self.spec)[0]
+        return matrix if self.rescaling is None else matrix @ self.rescaling
+
+    def offset(self, table: Table | None = None) -> Floats | None:
+        """The sum of the offset terms, if there are any, for new rows or else the fitted ones."""
+        if len(self.spec.column_names) == len(self.names):
+            return None
+        return split_offsets(self._matrix(table), self.spec)[1]
+
+    def _terms(self) -> Iterator[tuple[list[str], tuple[int, ...]]]:
+        end = 0
+        for term, _, columns in self.spec.structure or ():
+            if not is_offset(term):
+                start, end = end, end + len(columns)
+                named = [f for f in term.factors if f.eval_method is not Factor.EvalMethod.LITERAL]
+                if named:
+                    yield [factor.expr for factor in named], tuple(range(start, end))
+
+    def _matrix(self, table: Table | None) -> Floats:
+        """The columns of `spec`, which include the offsets."""
         if table is None:
-            return self._fitted_columns(slice(None))
+            return self._fitted_matrix(slice(None))
         if term := self._depends_on_other_rows:
             raise ValueError(
                 f"the term {term!r} of {self.role} depends on the other rows, so it would mean "
@@ -109,17 +142,14 @@ class Design:
         }
         frame = pd.DataFrame(columns, range(len(table)))
         if not len(frame):
-            return np.zeros((0, len(self.names)))
+            return np.zeros((0, len(self.spec.column_names)))
         matrix = materialize_new(self.role, self.spec, frame, table.index, self.is_legacy)
-        _check_finite(self.role, self.names, matrix, table)
-        return self._rescaled(matrix)
+        _check_finite(self.role, self.spec, matrix, table)
+        return matrix
 
-    def _fitted_columns(self, rows: Any) -> Floats:
+    def _fitted_matrix(self, rows: Any) -> Floats:
         frame = self.source.iloc[rows].reset_index(drop=True)
-        return self._rescaled(materialize(self.role, self.spec, frame, self.is_legacy)[0])
-
-    def _rescaled(self, matrix: Floats) -> Floats:
-        return matrix if self.rescaling is None else matrix @ self.rescaling
+        return materialize(self.role, self.spec, frame, self.is_legacy)[0]
 
     @functools.cached_property
     def _depends_on_other_rows(self) -> str | None:
@@ -129,13 +159,14 @@ class Design:
         """
         if not re.search("[({]", self.text):
             return None
-        whole, rng = self.columns(), np.random.default_rng(0)
+        whole, rng = self._matrix(None), np.random.default_rng(0)
+        rounding = 1e-9 * np.abs(whole).max(axis=0)
         extremes = np.unique([whole.argmin(axis=0), whole.argmax(axis=0)])
         some = rng.permutation(len(whole))[: min(len(whole) // 2 + 1, _TRIED_TOGETHER)]
         for rows in [some, *rng.permutation(extremes)[:_TRIED_ALONE, None]]:
-            is_same = np.abs(self._fitted_columns(rows) - whole[rows]) <= 1e-9 * self.sizes
+            is_same = np.abs(self._fitted_matrix(rows) - whole[rows]) <= rounding
             if not is_same.all():
-                return self.names[is_same.all(axis=0).argmin()]
+                return as_shown(self.spec.column_names)[is_same.all(axis=0).argmin()]
         return None
 
 
@@ -151,8 +182,8 @@ def _decode_source(item: Document, length: int) -> pd.DataFrame:
     return source
 
 
-def _check_finite(role: str, names: tuple[str, ...], matrix: Floats, table: Table) -> None:
-    for name, values in zip(names, matrix.T, strict=True):
+def _check_finite(role: str, spec: ModelSpec, matrix: Floats, table: Table) -> None:
+    for name, values in zip(as_shown(spec.column_names), matrix.T, strict=True):
         Column(f"{role} term {name!r}", values, table.index).reject(
             ~np.isfinite(values), "not finite", "change the formula, or correct or drop such rows"
         )

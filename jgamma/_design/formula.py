@@ -16,6 +16,7 @@ from formulaic.parser.types import Factor, Term, Token
 from jgamma._data import describe_text, one_thread_at_a_time, place
 from jgamma._design.code import syntax_tree, values_named
 from jgamma._design.materializer import NewCategoryError, StrictMaterializer, TooLargeError
+from jgamma._design.offsets import check_offsets
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief, shortened
 
@@ -46,7 +47,9 @@ def parse(role: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
         is_code = factor.eval_method == _CODE
         return Factor(codes[factor.expr], eval_method=_CODE) if is_code else factor
 
-    return SimpleFormula([Term(map(shown, term.factors)) for term in formula], _ordering="none")
+    formula = SimpleFormula([Term(map(shown, term.factors)) for term in formula], _ordering="none")
+    check_offsets(role, formula, codes.values())
+    return formula
 
 
 def _hide_code(text: str) -> tuple[str, dict[str, str]]:

@@ -15,6 +15,7 @@ from formulaic import ModelSpec
 
 from jgamma._data import orthonormal_basis
 from jgamma._design.formula import as_shown, materialize
+from jgamma._design.offsets import column_names, split_offsets
 from jgamma._design.saved_formula import parse_within_limits
 from jgamma._io import require
 from jgamma._numerics.arrays import Floats
@@ -62,5 +63,6 @@ def _readings(
     for is_legacy in False, True:
         formula = parse_within_limits(role, text, source, len(names), is_legacy)
         matrix, spec = materialize(role, formula, source, is_legacy)
-        if as_shown(spec.column_names) == names:
-            yield Reading(matrix, spec, is_legacy)
+        if as_shown(column_names(spec)) == names:
+            require(np.isfinite(matrix).all(), f"the design of {role} is not finite")
+            yield Reading(split_offsets(matrix, spec)[0], spec, is_legacy)

@@ -18,6 +18,7 @@ from formulaic.transforms import TRANSFORMS, C
 
 from jgamma._data import check_levels
 from jgamma._design.evaluation import Evaluator
+from jgamma._design.offsets import inside_offset
 from jgamma._io import limits
 from jgamma._wording import brief
 
@@ -47,9 +48,11 @@ class StrictMaterializer(PandasMaterializer):
         """The value of a term's code."""
         own = {"C": _categorical, "Q": lambda variable: self.data[variable], "exp10": _exp10}
         self.last_code = code
-        return Evaluator(self.data, TRANSFORMS | own, learnt, self.is_learning, self.is_legacy)(
-            code
-        )
+        compute = Evaluator(self.data, TRANSFORMS | own, learnt, self.is_learning, self.is_legacy)
+        # This is no function among the others, since a column is often named "offset" too.
+        if inner := inside_offset(code):
+            return _as_offset(compute(inner), self.nrows)
+        return compute(code)
 
     def _evaluate(self, expr: str, metadata: Any, spec: ModelSpec) -> tuple[Any, set[Any]]:
         return self.evaluate(expr, spec.transform_state), set()
@@ -86,6 +89,13 @@ class StrictMaterializer(PandasMaterializer):
             columns = {UserString(k) if isinstance(k, str) else k: v for k, v in values.items()}
             values = FactorValues(columns, metadata=cast(Any, values).__formulaic_metadata__)
         return super()._flatten_encoded_evaled_factor(name, values)
+
+
+def _as_offset(values: Any, rows: int) -> Any:
+    array = np.asarray(values)
+    if isinstance(values, FactorValues) or array.dtype.kind not in "biuf" or array.ndim > 1:
+        raise ValueError("an offset must be one column of numbers")
+    return np.broadcast_to(array.astype(float), rows)
 
 
 def _exp10(x: Any) -> Any:

@@ -14,6 +14,7 @@ from formulaic.transforms import TRANSFORMS
 
 from jgamma._design.code import syntax_tree
 from jgamma._design.functions import CONTRASTS, FUNCTIONS, SUMMARIES, shape_of_call
+from jgamma._design.offsets import inside_offset
 from jgamma._design.shape import Kind, Shape, elementwise, shape_of_column
 from jgamma._io import limits, require
 
@@ -26,7 +27,7 @@ def shape_of(code: str, source: pd.DataFrame) -> Shape:
     """What the term gives, if it has only arithmetic, comparisons and known functions."""
     columns = {f"{mark}{name}{mark}": c for name, c in source.items() for mark in ("", "`")}
     try:
-        shape = _walk(syntax_tree(code), columns, depth=0)
+        shape = _walk(syntax_tree(inside_offset(code) or code), columns, depth=0)
         require(shape.kind is not Kind.CONSTANT or shape.is_number, "it is not a column")
     except (ArithmeticError, SyntaxError, TypeError, ValueError) as error:
         cause, _, remedy = str(error).partition("; ")

@@ -13,6 +13,7 @@ from formulaic.parser.types import Factor
 from jgamma._design.expansion import check_expansion
 from jgamma._design.formula import parse
 from jgamma._design.materializer import StrictMaterializer
+from jgamma._design.offsets import is_offset
 from jgamma._design.plain_formula import shape_of
 from jgamma._design.shape import Kind, Shape
 from jgamma._io import limits, require
@@ -44,7 +45,7 @@ def parse_within_limits(
     limits.OPERATIONS.check("the formula", sum(shape.operations for shape in shapes.values()))
     widths = {code: _width(factor, shapes.get(code), source) for code, factor in factors.items()}
     require(
-        _fits_in(columns + _SPARE_COLUMNS, formula, widths),
+        _fits_in(columns + sum(map(is_offset, formula)) + _SPARE_COLUMNS, formula, widths),
         f"the formula of {role} asks for far more than its {columns} columns; "
         "compute any contrasts of many categories as columns, and fit again",
     )

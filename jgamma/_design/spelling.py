@@ -12,7 +12,6 @@ from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
 from jgamma._design.calls import SpareArgumentError, with_numpy_calls
-from jgamma._design.formula import parse
 from jgamma._design.r_operators import with_python_operators
 from jgamma._design.r_spelling import FUNCTIONS, refuse_r_formula, refuse_r_term
 
@@ -44,24 +43,10 @@ def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
         start = text.find(token.token, token.source_start)
         end = start + len(token.token)
         if token.kind is Token.Kind.PYTHON:
-            _refuse_offset(role, token.token)
             text = text[:start] + _respell_term(role, token.token, columns) + text[end:]
         elif token.token == "Intercept" and has_constant:
             text = text[:start].removesuffix("`") + "Q('Intercept')" + text[end:].removeprefix("`")
     return text
-
-
-def _refuse_offset(role: str, code: str) -> None:
-    """Raise for R's offset, with the term and the name that its coefficient will have."""
-    if code.startswith("offset("):
-        dotted = re.findall(r"(?<![\w.])(?!np\.)[^\W\d]\w*\.[\w.]+", code)  # columns, in R
-        spelt = _respell_term(role, "I" + code.removeprefix("offset"), dotted)
-        term = str(parse(role, spelt)[-1].factors[0].expr)
-        name = term if role in ("mu", "mean", "baseline") else f"{role}({term})"
-        raise ValueError(
-            f"the term {code} of {role} is R's spelling; write {term}, and hold its coefficient "
-            f"with fit(..., fixed={ {name: 1} })"
-        )
 
 
 def _respell_term(role: str, term: str, columns: Collection[Any]) -> str:

@@ -1,4 +1,3 @@
-import ast
 import json
 import re
 import sys
@@ -111,17 +110,6 @@ def test_a_refused_call_comes_with_one_that_works(formula, expected):
         Model(mu=formula)
     spelt = re.search(r"; write (.*?\))(, and|$)", str(error.value))[1]
     assert_allclose(covariates(spelt), expected, atol=1e-9)
-
-
-@pytest.mark.parametrize("role", ["mu", "sigma"])
-@pytest.mark.parametrize("inside", ["log(age.yr/10)", "sqrt(pnodes)", "pnodes^2"])
-def test_the_advice_for_an_offset_names_its_coefficient(role, inside):
-    with pytest.raises(ValueError, match="R's") as error:
-        Model(**{role: f"offset({inside})"})
-    term, fixed = re.search(r"write (.*), and hold .*fixed=(.*)\)", str(error.value)).groups()
-    data = DATA.rename(columns={"age": "age.yr"})
-    layout = Model(**{role: term})._read(data, "time", "cens", None, None, None)[0]
-    assert set(ast.literal_eval(fixed)) < set(layout.names)
 
 
 def advice(formula, pattern):
