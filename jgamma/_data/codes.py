@@ -8,8 +8,9 @@ from jgamma._numerics.arrays import Floats
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99_999, 999_999, 9_999_999]
 # The ends of 16-bit and 32-bit integers, and the fill values of NumPy's masks and of netCDF.
 _FILLS = [-32_768, -32_767, 32_767, 65_535, -(2**31), 1e20, -1e20, 9.96921e36]
+_EXACT_CODES = np.array([*_NINES, *np.negative(_NINES), *_FILLS])
 # In single precision, so that a code is known whichever precision its file had.
-_CODES = np.array([*_NINES, *np.negative(_NINES), *_FILLS], np.float32)
+_CODES = _EXACT_CODES.astype(np.float32)
 # A code is this many times as far from 0 as any measurement on its side of 0. An honest tail
 # seldom ends on a code with such a leap, except near 99, which many counts reach.
 _LEAP, _LEAP_TO_99 = 2, 10
@@ -27,10 +28,28 @@ def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
         return found
     rest = np.r_[values[~found], known]
     rest, suspects = rest[np.isfinite(rest)], values[found]
-    reach = np.where(suspects > 0, rest.max(initial=0), -rest.min(initial=0))
-    leap = np.where((suspects > 0) & (suspects < 100), _LEAP_TO_99, _LEAP)
-    found[found] = (np.abs(suspects) > leap * reach) & (len(rest) >= _FEWEST_MEASUREMENTS)
+    found[found] = _is_far(suspects, rest) & (len(rest) >= _FEWEST_MEASUREMENTS)
     return found
+
+
+def coarse_range(known: Floats) -> Floats:
+    """Three values that stand for the `known` ones in `find_codes`, but tell nobody's value.
+
+    They are 0, and on each side of it the least that keeps the same codes from being far.
+    """
+    near = _EXACT_CODES[~_is_far(_EXACT_CODES, known)]
+    ends = (1 + 1e-6) * near / _leap(near)  # the margin covers a code in single precision
+    return np.array([ends.min(initial=0), 0, ends.max(initial=0)])
+
+
+def _is_far(codes: Floats, rest: Floats) -> NDArray[np.bool_]:
+    reach = np.where(codes > 0, rest.max(initial=0), -rest.min(initial=0))
+    with np.errstate(over="ignore"):
+        return np.abs(codes) > _leap(codes) * reach
+
+
+def _leap(codes: Floats) -> Floats:
+    return np.where((codes > 0) & (codes < 100), _LEAP_TO_99, _LEAP)
 
 
 def find_total(values: Floats) -> NDArray[np.bool_]:

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+from typing import Any
 
 import numpy as np
 from formulaic.transforms import TRANSFORMS
@@ -51,10 +52,20 @@ def _gives_labels(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and isinstance(node.value, str)
 
 
+class _Lists(ast.NodeTransformer):
+    """It turns R's vectors into lists."""
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        self.generic_visit(node)
+        return ast.List(node.args) if ast.unparse(node.func) == "c" else node
+
+
 class _InputsOnly(ast.NodeTransformer):
-    def visit_Call(self, node: ast.Call) -> ast.expr:
+    def visit_Call(self, node: ast.Call) -> Any:
         self.generic_visit(node)
         name, args = ast.unparse(node.func), node.args
+        if name == "ns":
+            return _Lists().visit(node)
         bases = [keyword.value for keyword in node.keywords if keyword.arg == "base"]
         inputs = _INPUTS.get(name, len(args))
         if not bases and all(ast.unparse(arg) == "None" for arg in args[inputs:]):

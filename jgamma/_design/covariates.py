@@ -1,5 +1,7 @@
 """Reading a covariate, as categories or as numbers."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -42,13 +44,15 @@ def read_covariate(role: str, table: Table, name: str, bare: bool) -> pd.Categor
     return categories
 
 
-def read_like(role: str, table: Table, fitted: pd.Series) -> pd.Categorical | Floats:
-    """A fitted covariate's column in a new table."""
+def read_like(
+    role: str, table: Table, fitted: pd.Series, ranges: Mapping[str, Floats]
+) -> pd.Categorical | Floats:
+    """A fitted covariate's column in a new table. One of numbers has its `coarse_range`."""
     name = str(fitted.name)
     if isinstance(fitted.dtype, pd.CategoricalDtype):
         return read_known_categories(f"column {name!r}", table.series(role, name), fitted.dtype)
     column = table.numbers(role, name)
-    column.question(fitted.to_numpy())
+    column.question(ranges[name])
     return column.finite()
 
 

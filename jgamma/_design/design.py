@@ -3,8 +3,8 @@
 import functools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ from formulaic import ModelSpec
 from formulaic.parser.types import Factor
 
 from jgamma._data import Column, Table, orthonormal_basis
+from jgamma._data.codes import coarse_range
 from jgamma._design.covariates import read_covariate, read_like
 from jgamma._design.formula import as_shown, materialize, materialize_new, parse, variables
+from jgamma._design.learnt import Learnt
 from jgamma._design.legacy import as_fitted
 from jgamma._design.offsets import column_names, is_offset, split_offsets
-from jgamma._design.saved_formula import parse_within_limits
+from jgamma._design.saved_formula import parse_plain, parse_within_limits
 from jgamma._io import (
     Document,
     decode_floats,
@@ -34,6 +36,17 @@ from jgamma._wording import brief
 _TRIED_TOGETHER, _TRIED_ALONE = 1000, 40
 # A column of numbers with no more values than this may be taken as levels, by C(...).
 _FEW_VALUES = 50
+_DEPENDS = (
+    "{} of {} depends on the other rows, so it would mean something else for new ones; "
+    "compute it as a column"
+)
+
+
+class _Checks(NamedTuple):
+    """What new rows are checked against."""
+
+    ranges: dict[str, Floats]  # the `coarse_range` of each column of numbers
+    refusal: str | None = None  # why the formula means nothing for new rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +58,7 @@ class Design:
 
     role: str
     text: str
-    source: pd.DataFrame  # the columns that the formula uses
+    source: pd.DataFrame  # the columns that the formula uses, perhaps without their rows
     names: tuple[str, ...]
     spec: ModelSpec
     coefficients: Floats  # maps coordinates in the basis to the columns' coefficients
@@ -53,6 +66,7 @@ class Design:
     # Only for a fit that version 0.1 saved; see `legacy`.
     is_legacy: bool = False
     rescaling: Floats | None = None
+    kept_checks: _Checks | None = None  # only without the rows, which would give them
 
     @classmethod
     def learn(cls, role: str, text: str, table: Table, weights: Floats) -> tuple["Design", Floats]:
@@ -72,27 +86,73 @@ class Design:
         coefficients, sizes = orthonormal_basis(matrix, weights, complaint)
         return cls(role, text, source, names, spec, coefficients, sizes), matrix @ coefficients
 
+    def without_rows(self) -> "Design":
+        """The design with only what it learnt from its rows, which is all that new rows need."""
+        return replace(self, source=self.source.iloc[:0].copy(), kept_checks=self._checks)
+
     def encode(self) -> Document:
-        """The JSON of the formula, its data and its basis. It raises if `decode` would."""
+        """The JSON of the formula, its basis, and its rows or else what it learnt from them.
+
+        It raises if `decode` would.
+        """
+        item = {
+            "formula": self.text,
+            "data": encode_table(self.source),
+            "names": self.names,
+            "basis": encode_floats(self.coefficients),
+        }
         with file.refusing(f"cannot save the formula of {self.role}"):
-            parse_within_limits(self.role, self.text, self.source, len(self.names))
-        basis, source = encode_floats(self.coefficients), encode_table(self.source)
-        return {"formula": self.text, "data": source, "names": self.names, "basis": basis}
+            if not self.kept_checks:
+                parse_within_limits(self.role, self.text, self.source, len(self.names))
+                return item
+            # Such a formula has values of single rows in its state.
+            require(not self.kept_checks.refusal, _DEPENDS.format("a term", self.role))
+            parse_plain(self.role, self.text, self.source, self.is_legacy)
+            item |= {
+                "learnt": Learnt.of(self.spec).encode(),
+                "ranges": {name: encode_floats(r) for name, r in self.kept_checks.ranges.items()},
+                "sizes": encode_floats(self.sizes),
+                "is_legacy": self.is_legacy,
+                "rescaling": None if self.rescaling is None else encode_floats(self.rescaling),
+            }
+            self._decode_without_rows(self.role, item)
+        return item
 
     @classmethod
-    def decode(cls, role: str, item: Document, weights: Floats) -> tuple["Design", Floats]:
-        """The design of a saved fit, and the fitted rows in its basis."""
-        text, names = fields.field(item, "formula", str), fields.texts(item, "names")
-        # Only a file that holds a basis of this size gets to build so many columns.
-        coefficients = decode_floats(item["basis"], len(names), len(names))
-        source = _decode_source(item["data"], len(weights))
-        names, shares = as_shown(names), np.sqrt(weights / weights.sum())
+    def decode(cls, role: str, item: Document, weights: Floats | None) -> tuple["Design", Floats]:
+        """The design of a saved fit, and its rows in its basis. Without `weights` it has none."""
+        if weights is None:
+            with file.refusing(f"the design of {role} is damaged"):
+                design = cls._decode_without_rows(role, item)
+            return design, np.zeros((0, len(design.names)))
+        text, names, coefficients, source = _decode_common(item, len(weights))
+        shares = np.sqrt(weights / weights.sum())
         matrix, spec, is_legacy, rescaling = as_fitted(
             role, text, source, names, coefficients, weights
         )
         sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
         design = cls(role, text, source, names, spec, coefficients, sizes, is_legacy, rescaling)
         return design, matrix @ coefficients
+
+    @classmethod
+    def _decode_without_rows(cls, role: str, item: Document) -> "Design":
+        text, names, coefficients, source = _decode_common(item, 0)
+        size, is_legacy = len(names), fields.field(item, "is_legacy", bool)
+        learnt = Learnt.decode(item["learnt"])
+        saved = learnt.encode()
+        formula = parse_within_limits(role, text, source, size, is_legacy, learnt)
+        spec = materialize(role, learnt.spec(formula), source, is_legacy)[1]
+        # A call would have filled any gap in its state, from no rows.
+        require(Learnt.of(spec).encode() == saved, "what it learnt does not fit its formula")
+        require(as_shown(column_names(spec)) == names, "its formula does not give its columns")
+        ranges = {name: _decode_finite(item["ranges"][name], 3) for name in _numeric(source)}
+        sizes, rescaling = _decode_finite(item["sizes"], size), item["rescaling"]
+        require((sizes > 0).all(), "its sizes are not positive")
+        rescaling = None if rescaling is None else _decode_finite(rescaling, size, size)
+        checks = _Checks(ranges)
+        return cls(
+            role, text, source, names, spec, coefficients, sizes, is_legacy, rescaling, checks
+        )
 
     @property
     def terms(self) -> dict[str, tuple[int, ...]]:
@@ -130,16 +190,14 @@ class Design:
 
     def _matrix(self, table: Table | None) -> Floats:
         """The columns of `spec`, which include the offsets."""
-        if table is None:
+        if table is None and not self.kept_checks:
             return self._fitted_matrix(slice(None))
-        if term := self._depends_on_other_rows:
-            raise ValueError(
-                f"the term {term!r} of {self.role} depends on the other rows, so it would mean "
-                "something else for new ones; compute it as a column"
-            )
-        columns = {
-            name: read_like(self.role, table, fitted) for name, fitted in self.source.items()
-        }
+        if table is None:
+            return np.zeros((0, len(self.spec.column_names)))
+        ranges, refusal = self._checks
+        if refusal:
+            raise ValueError(refusal)
+        columns = {name: read_like(self.role, table, c, ranges) for name, c in self.source.items()}
         frame = pd.DataFrame(columns, range(len(table)))
         if not len(frame):
             return np.zeros((0, len(self.spec.column_names)))
@@ -152,6 +210,18 @@ class Design:
         return materialize(self.role, self.spec, frame, self.is_legacy)[0]
 
     @functools.cached_property
+    def _checks(self) -> _Checks:
+        if self.kept_checks:
+            return self.kept_checks
+        ranges = {
+            name: coarse_range(self.source[name].to_numpy()) for name in _numeric(self.source)
+        }
+        try:
+            term = self._depends_on_other_rows()
+        except ValueError as error:  # it cannot even be computed on some of the rows
+            return _Checks(ranges, str(error))
+        return _Checks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.role))
+
     def _depends_on_other_rows(self) -> str | None:
         """A term such as a rank or a running sum, found by computing it on only some of the rows.
 
@@ -170,12 +240,30 @@ class Design:
         return None
 
 
+def _numeric(source: pd.DataFrame) -> list[str]:
+    return [str(name) for name, column in source.items() if column.dtype == np.float64]
+
+
+def _decode_finite(items: Any, *shape: int) -> Floats:
+    values = decode_floats(items, *shape)
+    require(np.isfinite(values).all(), "its design is not finite")
+    return values
+
+
+def _decode_common(item: Document, rows: int) -> tuple[str, tuple[str, ...], Floats, pd.DataFrame]:
+    """The formula, the names, the basis and the source."""
+    text, names = fields.field(item, "formula", str), fields.texts(item, "names")
+    # Only a file that holds a basis of this size gets to build so many columns.
+    basis = _decode_finite(item["basis"], len(names), len(names))
+    return text, as_shown(names), basis, _decode_source(item["data"], rows)
+
+
 def _decode_source(item: Document, length: int) -> pd.DataFrame:
     """A saved formula's columns, as `read_covariate` left them."""
     source = decode_table(item, length).reset_index(drop=True)
     for name, column in source.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
-            is_valid = len(column.cat.categories) <= length and column.notna().all()
+            is_valid = not 0 < length < len(column.cat.categories) and column.notna().all()
         else:
             is_valid = column.dtype == np.float64 and np.isfinite(column).all()
         require(isinstance(name, str) and is_valid, f"its column {name!r} is no covariate")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from jgamma._design.code import binds_names, syntax_tree
 
+SUMMARY = "value of "  # before the text of a call, it is the key of that summary
 # On truth values these give truth values, and the same ones as on 0 and 1.
 _LOGICAL = (ast.Mult, ast.BitAnd, ast.BitOr, ast.BitXor)
 
@@ -46,7 +47,7 @@ class Evaluator:
 
     def _summary(self, key: str, compute: Callable[[], Any]) -> Any:
         """The value; or if it has no entry for each row, that which the fitted rows gave."""
-        if (key := f"value of {key}") in self.learnt:
+        if (key := SUMMARY + key) in self.learnt:
             return self.learnt[key]
         value = compute()
         is_array = isinstance(value, np.ndarray | pd.Series | pd.Index | list | tuple)

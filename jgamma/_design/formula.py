@@ -3,7 +3,7 @@
 import ast
 import bisect
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,17 @@ def _hide_code(text: str) -> tuple[str, dict[str, str]]:
     return text, {call: code for code, call in calls.items()}
 
 
+def computed_factors(formula: Iterable[Any]) -> list[str]:
+    """The code of each factor that is neither a column nor a number."""
+    codes = (f.expr for term in formula for f in term.factors if f.eval_method == _CODE)
+    return list(dict.fromkeys(codes))
+
+
 def variables(formula: SimpleFormula, columns: Collection[Any]) -> dict[str, bool]:
     """The columns that it uses, and whether each is used as it stands."""
     factors = [factor for term in formula for factor in term.factors]
     bare = {f.expr for f in factors if f.eval_method == Factor.EvalMethod.LOOKUP}
-    inside = [named_in(f.expr, columns) for f in factors if f.eval_method == _CODE]
+    inside = [named_in(code, columns) for code in computed_factors(formula)]
     return {name: name in bare for name in sorted(bare.union(*inside))}
 
 

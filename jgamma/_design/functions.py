@@ -9,6 +9,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.transforms.contrasts import Contrasts
 
+from jgamma._design.natural_spline import ns
 from jgamma._design.shape import Kind, Shape, elementwise, shape_of_column
 from jgamma._io import limits, require
 
@@ -22,9 +23,10 @@ _UFUNCS = {"abs": 1, "log": 1, "log2": 1, "log10": 1, "exp": 1, "exp2": 1} | {
     for name, value in vars(np).items()
     if isinstance(value, np.ufunc) and value.nout == 1 and value.signature is None
 }
-_SCALINGS, _BASES = {"center", "scale", "standardize"}, {"poly", "bs", "cc", "cr", "cs"}
+_SCALINGS, _BASES = {"center", "scale", "standardize"}, {"poly", "bs", "cc", "cr", "cs", "ns"}
+STATEFUL = _SCALINGS | _BASES
 # The options that may be lists, and how deeply those may nest.
-_LIST_DEPTHS = {"knots": 1, "levels": 2, "contrasts": 2, "constraints": 2}
+_LIST_DEPTHS = {"knots": 1, "boundary_knots": 1, "levels": 2, "contrasts": 2, "constraints": 2}
 _NONE, _ZERO = Shape(Kind.CONSTANT), Shape(Kind.CONSTANT, value=0)
 
 
@@ -48,7 +50,8 @@ def shape_of_call(
     require(args and args[0].kind is not Kind.CONSTANT, f"{name} is not of a column")
     if name in _SCALINGS:
         return elementwise(parts, also=Kind.BASIS)
-    _, *given = inspect.signature(TRANSFORMS[name]).bind(*args, **options).arguments.items()
+    function = ns if name == "ns" else TRANSFORMS[name]
+    _, *given = inspect.signature(function).bind(*args, **options).arguments.items()
     for option, part in given:
         require(_is_constant(part, _LIST_DEPTHS.get(option, 0)), f"its {option} is no constant")
     settings = {option: part.value for option, part in given}
@@ -79,6 +82,8 @@ def _basis(name: str, x: Shape, **settings: Any) -> Shape:
     require(all(isinstance(n, int) and n >= 0 for n in (degree, df or 0)), "its size is no count")
     intercept = bool(settings.get("include_intercept"))
     ends = 0 if name in ("poly", "bs") else 2
+    if name == "ns" and knots is not None:  # as in R, they override df, and one needs no list
+        df, knots = None, knots if isinstance(knots, list) else [knots]
     width = max(df or degree + len(knots or ()) + intercept + ends, 1)
     if isinstance(constraints, list):  # each takes a column away from a wider basis
         width += len(constraints)
@@ -143,4 +148,4 @@ _OTHERS: dict[str, Callable[..., Shape]] = {
     "np.round": _round,
     "np.digitize": _digitize,
 }
-FUNCTIONS = {"C", "Q", *CONTRASTS, *_UFUNCS, *_SCALINGS, *_BASES, *_OTHERS}
+FUNCTIONS = {"C", "Q", *CONTRASTS, *_UFUNCS, *STATEFUL, *_OTHERS}

@@ -18,6 +18,7 @@ from formulaic.transforms import TRANSFORMS, C
 
 from jgamma._data import check_levels
 from jgamma._design.evaluation import Evaluator
+from jgamma._design.natural_spline import ns
 from jgamma._design.offsets import inside_offset
 from jgamma._io import limits
 from jgamma._wording import brief
@@ -47,8 +48,9 @@ class StrictMaterializer(PandasMaterializer):
     def evaluate(self, code: str, learnt: dict[str, Any]) -> Any:
         """The value of a term's code."""
         own = {"C": _categorical, "Q": lambda variable: self.data[variable], "exp10": _exp10}
+        functions = TRANSFORMS | own | {"ns": ns}
         self.last_code = code
-        compute = Evaluator(self.data, TRANSFORMS | own, learnt, self.is_learning, self.is_legacy)
+        compute = Evaluator(self.data, functions, learnt, self.is_learning, self.is_legacy)
         # This is no function among the others, since a column is often named "offset" too.
         if inner := inside_offset(code):
             return _as_offset(compute(inner), self.nrows)

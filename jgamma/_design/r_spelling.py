@@ -18,8 +18,7 @@ FUNCTIONS = {
 _NAME = r"(?:(?:as\.)?factor\()?(`[^`]+`|[\w.]+)\)?"
 # These differ from R's in their knots, their levels or their place, so the user is to choose.
 _ADVICE = {
-    rf"ns\({_NAME},\s*(?:df\s*=\s*)?(\d+)\)": r"write cr(\1, df=\2, constraints='center')",
-    rf"(?:ns|rcs|pspline)\({_NAME}": r"write cr(\1, df=3, constraints='center'), or another df",
+    rf"(?:rcs|pspline)\({_NAME}": r"write ns(\1, df=3), or another df",
     rf"""relevel\({_NAME},\s*(?:ref\s*=\s*)?(["'].*?["']|\d+)\)""": (
         r"write C(\1, contr.treatment(\2)), with the level as the column holds it"
     ),

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor
+from formulaic.utils.cast import as_columns
 
 from jgamma._design.expansion import check_expansion
-from jgamma._design.formula import parse
+from jgamma._design.formula import computed_factors, parse
+from jgamma._design.learnt import Learnt, learning_calls
 from jgamma._design.materializer import StrictMaterializer
 from jgamma._design.offsets import is_offset
 from jgamma._design.plain_formula import shape_of
@@ -30,20 +32,23 @@ class _Width(NamedTuple):
 
 
 def parse_within_limits(
-    role: str, text: str, source: pd.DataFrame, columns: int, is_legacy: bool = False
+    role: str,
+    text: str,
+    source: pd.DataFrame,
+    columns: int,
+    is_legacy: bool = False,
+    learnt: Learnt | None = None,
 ) -> SimpleFormula:
-    """The formula, if it runs no code, keeps to the limits and gives about so many columns."""
+    """The formula, if it runs no code, keeps to the limits and gives about so many columns.
+
+    A source without rows comes with what was `learnt` from them, which is held to the same limits.
+    """
     limits.CELLS.check("its design matrix", len(source) * columns)
-    check_expansion(text)
-    try:
-        formula = parse(role, text, is_legacy)
-    except (MemoryError, RecursionError):  # which is how Python's parser gives up
-        limits.DEPTH.check("a term", math.inf)
+    formula, shapes = parse_plain(role, text, source, is_legacy)
     factors = {factor.expr: factor for term in formula for factor in term.factors}
-    computed = [code for code, f in factors.items() if f.eval_method is Factor.EvalMethod.PYTHON]
-    shapes = {code: shape_of(code, source) for code in computed}
-    limits.OPERATIONS.check("the formula", sum(shape.operations for shape in shapes.values()))
-    widths = {code: _width(factor, shapes.get(code), source) for code, factor in factors.items()}
+    if learnt:
+        _check_calls(formula, source, learnt)
+    widths = {code: _width(f, shapes.get(code), source, learnt) for code, f in factors.items()}
     require(
         _fits_in(columns + sum(map(is_offset, formula)) + _SPARE_COLUMNS, formula, widths),
         f"the formula of {role} asks for far more than its {columns} columns; "
@@ -52,23 +57,54 @@ def parse_within_limits(
     return formula
 
 
-def _width(factor: Factor, shape: Shape | None, source: pd.DataFrame) -> _Width:
+def parse_plain(
+    role: str, text: str, source: pd.DataFrame, is_legacy: bool
+) -> tuple[SimpleFormula, dict[str, Shape]]:
+    """The formula, if it runs no code and few enough operations, and its computed factors."""
+    check_expansion(text)
+    try:
+        formula = parse(role, text, is_legacy)
+    except (MemoryError, RecursionError):  # which is how Python's parser gives up
+        limits.DEPTH.check("a term", math.inf)
+    shapes = {code: shape_of(code, source) for code in computed_factors(formula)}
+    limits.OPERATIONS.check("the formula", sum(shape.operations for shape in shapes.values()))
+    return formula, shapes
+
+
+def _check_calls(formula: SimpleFormula, source: pd.DataFrame, learnt: Learnt) -> None:
+    require(sorted(learnt.calls) == learning_calls(formula), "its calls are not its formula's")
+    for code, state in learnt.calls.items():
+        # A spline's cost was counted from its options, but it is the knots that set it.
+        if isinstance(state, dict) and "knots" in state:
+            most = shape_of(code, source).operations + 2
+            require(len(state["knots"]) <= most, f"{reprlib.repr(code)} has too many knots")
+
+
+def _width(
+    factor: Factor, shape: Shape | None, source: pd.DataFrame, learnt: Learnt | None
+) -> _Width:
     if factor.eval_method is Factor.EvalMethod.LITERAL:
         return _Width(1, False)
     if shape is None:
         require(factor.expr in source, f"it has no column {reprlib.repr(factor.expr)}")
         values: Any = source[factor.expr]
-    elif shape.kind is Kind.BASIS:
+    elif shape.kind is Kind.BASIS and not learnt:
         return _Width(shape.width, shape.spans_intercept)
     else:
-        # One column, with no dummies yet: only its values tell how many levels C(x) has.
+        # There are no dummies yet: only its values tell how many levels C(x) has.
+        materializer = StrictMaterializer(source, is_learning=not learnt)
         with np.errstate(all="ignore"):
-            values = StrictMaterializer(source, is_learning=True).evaluate(factor.expr, {})
+            values = materializer.evaluate(factor.expr, learnt.calls if learnt else {})
+        if shape.kind is Kind.BASIS:
+            return _Width(len(as_columns(values)), shape.spans_intercept)
     is_coded = shape is not None and shape.kind is Kind.CODED
     values = pd.Series(getattr(values, "__wrapped__", values))
     if is_coded or isinstance(values.dtype, pd.CategoricalDtype):
-        levels = len(values.astype("category").cat.categories)
-        return _Width(max(levels, shape.width if shape else 0), True)
+        levels: Any = values.astype("category").cat.categories
+        if learnt:
+            levels, own = learnt.levels[factor.expr], levels
+            require(set(own) <= set(levels), f"{reprlib.repr(factor.expr)} lacks some levels")
+        return _Width(max(len(levels), shape.width if shape else 0), True)
     require(values.dtype.kind in "biuf", f"the term {reprlib.repr(factor.expr)} is not numbers")
     return _Width(1, False)
 

@@ -22,7 +22,8 @@ _PIECE = re.compile(
     re.VERBOSE,
 )
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`""")
-_CONSTANTS = {"TRUE": "True", "FALSE": "False"}
+_R_NAMES = {"TRUE": "True", "FALSE": "False", "Boundary.knots": "boundary_knots"}
+_PACKAGE = re.compile(rf"({_QUOTED.pattern})|(?<![\w.])splines::(?=ns\()")
 
 
 def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
@@ -32,6 +33,7 @@ def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
     """
     if not isinstance(text, str):
         return text
+    text = _PACKAGE.sub(r"\1", text)
     try:
         tokens = list(tokenize(text))
     except FormulaicError:
@@ -66,15 +68,16 @@ def _respell_term(role: str, term: str, columns: Collection[Any]) -> str:
             f"the term {term} of {role} has R's %in%, which is taken only between a column and "
             "c(...); write out the comparisons, as in ((x == 1) | (x == 2))"
         )
-    refuse_r_term(role, term, has_vector=bool(re.search(r"(?<![\w.])c\(", code)))
     try:
-        return shown(with_numpy_calls(shown(code, "'\"")), "`")
+        code = shown(with_numpy_calls(shown(code, "'\"")), "`")
     except SpareArgumentError as error:
         call = shown(str(error), "`")
         raise ValueError(
             f"the term {term} of {role} gives {call.partition('(')[0]} more than its inputs, and "
             f"NumPy would overwrite the next; write {call}, and put any arithmetic inside I(...)"
         ) from None
+    refuse_r_term(role, term, has_vector=bool(re.search(r"(?<![\w.])c\(", _QUOTED.sub("", code))))
+    return code
 
 
 def _respell_names(code: str, columns: Collection[Any]) -> str:
@@ -95,7 +98,7 @@ def _respell_names(code: str, columns: Collection[Any]) -> str:
             is_misread = name in columns
         if is_misread:
             return f"Q({name!r})"
-        return piece[0] if name in columns else _CONSTANTS.get(piece[0], piece[0])
+        return piece[0] if name in columns else _R_NAMES.get(piece[0], piece[0])
 
     return _PIECE.sub(respell_piece, code)
 

@@ -121,12 +121,12 @@ def advice(formula, pattern):
 def test_the_advice_for_other_spellings_of_r_works():
     spelt = advice('relevel(factor(tgrade), ref = "II")', r"write (.*\))")
     assert_allclose(covariates(spelt), GRADES[:, [0, 2]], atol=1e-9)
-    assert covariates(advice("ns(age, df = 3)", "write (.*)")).shape == (len(DATA), 3)
+    assert covariates(advice("rcs(age, 4)", r"write (.*\))")).shape == (len(DATA), 3)
     spelt = advice("age + strata(tgrade)", "sigma='(.*)'")
     assert_allclose(covariates(spelt), GRADES[:, 1:], atol=1e-9)
     spelt = advice("age + !flag", "write (.*)")
     assert_allclose(covariates(spelt, DATA.assign(flag=MIDDLE)), ~MIDDLE, atol=1e-9)
-    spelt = advice("ns(age.yr, 3)", "write (.*)")
+    spelt = advice("pspline(age.yr)", r"write (.*\))")
     assert covariates(spelt, DATA.assign(**{"age.yr": AGE})).shape == (len(DATA), 3)
     assert advice("I(pnodes^2 %in% c(1, 4))", "(write out the comparisons)")
     assert advice("cluster(`a b`)", "(robust.*)") == "robust(cluster=data['a b'])"

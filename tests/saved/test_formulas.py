@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import jgamma
 from jgamma import datasets
@@ -38,6 +38,11 @@ def learn(formula):
     return Design.learn("mu", formula, Table(TRIAL), WEIGHTS)
 
 
+def without_rows(design):
+    item = json.loads(json.dumps(design.without_rows().encode()))
+    return Design.decode(design.role, item, None)[0]
+
+
 @pytest.mark.parametrize(
     "formula",
     [
@@ -64,6 +69,7 @@ def test_an_ordinary_formula_is_saved_and_loaded(formula):
     assert back.names == design.names
     assert_allclose(again, rows, atol=1e-9)
     assert_allclose(back.sizes, design.sizes)
+    assert_array_equal(without_rows(design).rows(Table(TRIAL)), design.rows(Table(TRIAL)))
 
 
 @pytest.mark.parametrize(
@@ -110,6 +116,9 @@ def test_an_ordinary_formula_is_saved_and_loaded(formula):
         (f"({logs(100, '+')}):({logs(101, '+')})", "5,000 terms"),
         ("bs(x, df=30000)", "5,000 operations"),
         ("bs(x, 3 * 10**4)", "5,000 operations"),
+        ("ns(x, 30000)", "5,000 operations"),
+        ("ns(x, boundary_knots=x)", "no constant"),
+        ("offset(x.cumsum())", "any code"),
         ("bs(x, degree=100)", "5,000 operations"),
         ("poly(x, 10**9)", "5,000 operations"),
         ("center(" * 30 + "bs(x, 100)" + ")" * 30 + " + bs(x, 400)", "5,000 operations"),
@@ -169,3 +178,14 @@ def test_a_fit_to_a_misread_formula_predicts_as_it_did(name, tmp_path):
         fit = jgamma.load(path)
         assert_allclose(fit.mean(MISREAD["data"]), MISREAD["fits"][name]["mean"], rtol=1e-9)
         fit.save(path)
+
+
+@pytest.mark.parametrize("name", MISREAD["fits"])
+def test_a_misread_formula_keeps_its_columns_without_its_rows(name):
+    content, table = MISREAD["fits"][name]["file"]["content"], Table(MISREAD["data"])
+    weights = np.array(content["times"]["weights"])
+    design = Design.decode("mean", content["designs"]["mean"], weights)[0]
+    bare = without_rows(without_rows(design))
+    assert_array_equal(bare.rows(table), design.rows(table))
+    means = np.exp(bare.columns(table) @ content["params"][: len(bare.names)])
+    assert_allclose(means, np.array(MISREAD["fits"][name]["mean"])[:, 0], rtol=1e-9)
