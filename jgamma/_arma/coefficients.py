@@ -72,6 +72,42 @@ def from_free(free: Array, p: int) -> tuple[Array, Array]:
     return stationary_ar(partial[:p]), invertible_ma(partial[p:])
 
 
+def lags_from_free(free: Floats, p: int) -> Floats:
+    """`from_free` in NumPy, along the last axis, with the AR and then the MA terms in one array."""
+    lags = np.tanh(free)
+    for terms, sign in (lags[..., :p], -1), (lags[..., p:], 1):
+        for k in range(1, terms.shape[-1]):
+            terms[..., :k] += sign * terms[..., k, None] * terms[..., k - 1 :: -1]
+    return lags
+
+
+def lags_to_free(lags: Floats, p: int) -> Floats:
+    """The inverse of `lags_from_free`. It is finite only for stationary and invertible terms."""
+    partial = lags.copy()
+    for terms, sign in (partial[..., :p], -1), (partial[..., p:], 1):
+        for k in range(terms.shape[-1] - 1, 0, -1):
+            terms[..., :k] -= sign * terms[..., k, None] * terms[..., k - 1 :: -1]
+            terms[..., :k] /= 1 - terms[..., k, None] ** 2
+    return np.arctanh(partial)
+
+
+def errors_for_each(
+    anomalies: Floats, observed: np.ndarray, ar: Floats, ma: Floats
+) -> tuple[Floats, Floats]:
+    """The recursion along each column of anomalies, for each row of AR and of MA terms, in NumPy.
+
+    For each such row it gives the errors at the observed times, and the state after the last time.
+    """
+    size, shape = max(ar.shape[1], ma.shape[1]), (anomalies.shape[1], len(ar))
+    ar, ma = (np.pad(x, [(0, 0), (0, size - x.shape[1])]).T[:, None] for x in (ar, ma))
+    state, errors = np.zeros((size + 1, *shape)), np.zeros((len(anomalies), *shape))
+    for anomaly, seen, error in zip(anomalies[..., None], observed, errors, strict=True):
+        if seen:
+            error += anomaly - state[0]
+        state[:-1] = state[1:] + (ar * anomaly + ma * error if seen else ar * state[0])
+    return errors[observed].transpose(2, 0, 1), state[:-1].transpose(2, 0, 1)
+
+
 def impulse_response(ar: Floats, ma: Floats, length: int) -> Floats:
     """The weights psi[0] = 1, psi[1], ... with which an error enters the values from then on."""
     psi = np.r_[1, ma, np.zeros(length)][:length]

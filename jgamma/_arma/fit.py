@@ -1,8 +1,8 @@
 """What the fits to a series share."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from jgamma._arma.gaps import GAPS
 from jgamma._arma.recursion import response_of
 from jgamma._compile import one_shot, padded_coarsely
 from jgamma._data import Outcome, read_count
+from jgamma._data.time_axis import only_times
 from jgamma._inference import Fit, Problem
 from jgamma._io import (
     Document,
@@ -78,6 +79,9 @@ class SeriesFit(Fit):
         censored = f", {self.censored} censored below {self._y.limit:g}" if self.censored else ""
         return [*super()._heading(), f"{self.missing} missing{censored}"]
 
+    def _without_rows(self) -> Self:
+        return replace(self, _index=only_times(self._index))
+
     def _content(self) -> Document:
         series = {"index": encode_index(self._index), "y": encode_floats(self._y.values)}
         return (
@@ -99,7 +103,7 @@ class SeriesFit(Fit):
         require(len(shared["params"]) < length, "its y is too short for its parameters")
         if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
             require(_is_in_order(index), "its dates are out of order")
-        gaps = fields.choice({"gaps": "skip"} | content, "gaps", GAPS)
+        gaps = fields.choice(content, "gaps", GAPS)
         return shared | {"_y": y, "_index": index, "_gaps": gaps}
 
 

@@ -35,6 +35,7 @@ class Regressors(NamedTuple):
     columns: tuple[Column, ...]
     levels: dict[str, pd.Index | None]  # for each column as given, by its label; None for numbers
     named: bool  # whether those labels are the user's own
+    offset: Floats | float = 0.0  # what a formula adds to each row, with a coefficient of 1
 
     @classmethod
     def read(cls, name: str, data: Any, prefix: str) -> "Regressors":
@@ -90,8 +91,7 @@ class Regressors(NamedTuple):
             for label, entry in zip(labels, entries, strict=True)
         )
         require(all(np.isfinite(c.values).all() for c in columns), f"its {name} are not finite")
-        levels = _decode_levels(item) if "levels" in item else dict.fromkeys(labels)
-        regressors = cls(name, columns, levels, fields.field(item, "named", bool))
+        regressors = cls(name, columns, _decode_levels(item), fields.field(item, "named", bool))
         require(regressors.labels == labels, f"the levels of its {name} are not their columns")
         return regressors
 

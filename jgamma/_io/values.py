@@ -57,6 +57,10 @@ def decode_weights(items: Any, length: int) -> Floats:
 
 def encode_index(index: pd.Index) -> Document:
     """The JSON of an index, with its type, names and step. It raises rather than lose any."""
+    # Filtering leaves behind the categories of the rows that went. With no rows at all, the
+    # categories are what is being saved.
+    if isinstance(index, pd.CategoricalIndex) and len(index):
+        index = index.remove_unused_categories()
     item, cause = _index_as_json(index), ""
     try:
         back = decode_index(item, len(index))

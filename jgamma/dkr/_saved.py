@@ -25,20 +25,23 @@ def encode_river(
     """The entries that `decode_river` reads."""
     content: Document = {
         "kernel": "classic",
+        "form": Exponential.form,
+        "inputs": layout.inputs,
         "max_lag": model.max_lag,
         "windows": layout.windows,
         "order": layout.order,
         "snow": SNOW[0] in layout.places,
         "x": encode_floats(river.x) if river.x.ndim == 1 else river.inputs.encode(),
         "z": river.modulators.encode(),
+        "held_out": None if held_out is None else encode_floats(held_out),
     }
     if isinstance(model, Catchment):
-        content |= {"kernel": model.kernel, "form": model.form, "inputs": layout.inputs}
-    return content if held_out is None else content | {"held_out": encode_floats(held_out)}
+        content |= {"kernel": model.kernel, "form": model.form}
+    return content
 
 
 def decode_river(content: Document, y: Outcome, index: pd.Index) -> dict[str, Any]:
-    """The private fields of a `Fit`. A file that names no form has the exponential one."""
+    """The private fields of a `Fit`."""
     river = _decode_record(content, y, index)
     model, inputs = _decode_model(content, len(river.inputs.columns))
     snow = fields.field(content, "snow", bool)
@@ -49,7 +52,9 @@ def decode_river(content: Document, y: Outcome, index: pd.Index) -> dict[str, An
         and layout.labels(*river.column_labels) == list(content["names"]),
         "its parameters are not those of its model",
     )
-    held_out = decode_floats(content["held_out"], len(index)) if "held_out" in content else None
+    held_out = (
+        None if content["held_out"] is None else decode_floats(content["held_out"], len(index))
+    )
     require(
         held_out is None or ((held_out > 0) & (held_out < np.inf)).all(),
         "its held_out is no baseline",
@@ -73,7 +78,6 @@ def _decode_model(content: Document, columns: int) -> tuple[BaselineModel, tuple
     windows, max_lag = fields.count(content, "windows", 1), fields.count(content, "max_lag", 2)
     limits.WINDOWS.check("the model", windows)
     limits.LAG_WEIGHTS.check("windows times max_lag", windows * max_lag)
-    content = {"form": Exponential.form, "inputs": [0] * windows} | content
     form = fields.choice(content, "form", (Bounded.form, Exponential.form))
     inputs = tuple(fields.items(content, "inputs", int))
     require(

@@ -64,7 +64,7 @@ class BaselineFormula:
 
     def fitted(self) -> Regressors:
         """The columns of the fitted rows."""
-        return self._regressors(self.design.columns())
+        return self._regressors(None)
 
     def rows(self, frame: pd.DataFrame, start: int) -> Regressors:
         """The columns of new rows, the first of which is so many steps into the fitted series."""
@@ -73,11 +73,16 @@ class BaselineFormula:
                 f"covariates lacks the columns {brief(missing)}, which the baseline uses"
             )
         table = Table(frame.assign(**self._at(start + np.arange(len(frame)))), "covariates")
-        regressors = self._regressors(self.design.columns(table))
+        regressors = self._regressors(table)
         for name in self.needed:
             if (fitted := self.design.source[name]).dtype == float:
                 warn_if_far_outside(table.numbers("covariates", name), fitted.to_numpy())
         return regressors
+
+    def offset(self, table: Table | None = None) -> Floats | float:
+        """The sum of its `offset` terms, in new rows or else in the fitted ones."""
+        offset = self.design.offset(table)
+        return 0.0 if offset is None else offset
 
     def encode(self) -> Document:
         """The JSON for a saved fit."""
@@ -97,8 +102,8 @@ class BaselineFormula:
 
         return time_columns(self.design.source, steps)
 
-    def _regressors(self, matrix: Floats) -> Regressors:
-        names = self.design.names[1:]
+    def _regressors(self, table: Table | None) -> Regressors:
+        names, matrix = self.design.names[1:], self.design.columns(table)
         pairs = zip(names, matrix.T[1:], strict=True)
         columns = tuple(Column(f"baseline term {name!r}", values, None) for name, values in pairs)
-        return Regressors("covariates", columns, dict.fromkeys(names), True)
+        return Regressors("covariates", columns, dict.fromkeys(names), True, self.offset(table))

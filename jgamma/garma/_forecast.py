@@ -99,13 +99,16 @@ def futures(
     link: str,
     family: str,
 ) -> tuple[Array, Array]:
-    """Paths from the step `first` on, a column for each state; and the states after them."""
+    """Paths from the step `first` on, a column each; and the states after them.
+
+    Each has its own row of `states` and of the `dynamics`, and its own column of `baseline`.
+    """
     (ar, ma, spread), g = dynamics, named_link(link)
     key = jax.random.key(seed, impl="threefry2x32")
     key = jnp.where(first == 0, key, jax.random.fold_in(key, first))
-    noise = RESPONSES[family](jnp.ones(()), spread).sample(key, (baseline.size, len(states)))
+    noise = RESPONSES[family](jnp.ones(()), spread.T).sample(key, baseline.shape)
 
-    def path(noise: Array, state: Array) -> tuple[Array, Array]:
+    def path(noise: Array, baseline: Array, ar: Array, ma: Array, state: Array) -> Any:
         return generate(noise, baseline, ar, ma, g, state, limit)
 
-    return jax.vmap(path, (1, 0), (1, 0))(noise, states)
+    return jax.vmap(path, (1, 1, 0, 0, 0), (1, 0))(noise, baseline, ar, ma, states)

@@ -43,8 +43,8 @@ class Model:
     baseline : str, optional
         A formula over the columns of the covariates, in place of one slope for each. It may have
         ``trend(period)``, with a slope for each so many steps, and ``harmonics(period, order)``,
-        sines and cosines of a period in steps. Forecasts continue both. A formula can run code,
-        so take none from a stranger.
+        sines and cosines of a period in steps. Forecasts continue both. ``offset(x)`` adds x on
+        the scale of the link. A formula can run code, so take none from a stranger.
 
     Examples
     --------

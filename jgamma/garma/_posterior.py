@@ -83,8 +83,9 @@ class Posterior(_inference.Posterior[Fit], of=Fit):
         )
         seeds = np.random.default_rng(read_count("seed", seed, 0)).integers(2**62, size=len(fits))
         each, at_once = -(-paths // len(fits)), steps_at_once(paths)
+        future = self.fit._future(regressors, len(index))
         draws = [
-            fit._paths(fit._last_state(), fit._future(regressors, len(index)), each, own, at_once)
+            fit._paths(fit._as_known(fit._last_state()), future, each, own, at_once)
             for fit, own in zip(fits, seeds, strict=True)
         ]
         joined = (np.stack(blocks, axis=2) for blocks in zip(*draws, strict=True))

@@ -91,6 +91,7 @@ class _Garma(Likelihood):
     transform: _Params
     y: Floats
     design: Floats
+    offset: Floats
     limit: Any
     link: str = static()
     family: str = static()
@@ -99,7 +100,7 @@ class _Garma(Likelihood):
     def pointwise(self, z: Array) -> Array:
         (beta, ar, ma, spread), y = self.transform.split(z), jnp.asarray(self.y)
         filled, link = with_stand_ins(y, self.limit), named_link(self.link)
-        baseline = jnp.matmul(self.design, beta)
+        baseline = jnp.matmul(self.design, beta) + self.offset
         mean, spread = scoring_parameters(filled, baseline, ar, ma, link, spread, self.gaps)
         response: Any = _Gamma if self.family == "gamma" else RESPONSES[self.family]
         return log_terms(y, mean, response, spread, self.limit)
@@ -113,7 +114,7 @@ def garma_problem(
     family: str,
     gaps: str = "marginalize",
 ) -> Problem:
-    """The problem, from a constant mean without memory, which is valid under every link."""
+    """The problem, from a baseline without slopes or memory, which is valid under every link."""
     own = [*lag_names(order), *SPREAD_NAMES[family]]
     for label in covariates.labels:
         if label in ("intercept", *own):
@@ -125,17 +126,29 @@ def garma_problem(
     unit = {"identity": level, "log": 1.0, "inverse": 1 / level}[link]
     basis = unit * covariates.orthonormal_basis(~np.isnan(y.values))
     design = np.column_stack([np.ones(length), covariates.matrix(length)]) @ basis
-    series = padded(y.values, np.nan), padded(design), y.limit_or_none
+    offset = np.broadcast_to(covariates.offset, length)
+    series = padded(y.values, np.nan), padded(design), padded(offset), y.limit_or_none
     likelihood = _Garma(
         _Params(basis, order), *series, link, family, gaps_to_use(gaps, y.values, order)
     )
 
-    sigma = np.minimum(np.nanstd(y.values / level), 2)
+    intercept, mean = _first_guess(y.values, offset, link)
+    sigma = np.clip(np.nanstd(y.values / mean), 1e-16, 2)
     spread = [-2 * np.log(sigma)] if family == "gamma" else [np.log(sigma), sigma]
-    start = np.r_[
-        np.log(level) if link == "log" else 1, np.zeros(len(basis) - 1 + sum(order)), spread
-    ]
+    start = np.r_[intercept / unit, np.zeros(len(basis) - 1 + sum(order)), spread]
     return Problem.of(likelihood, names, start, rows=length, positive=SPREAD_NAMES[family][:1])
+
+
+def _first_guess(y: Floats, offset: Floats, link: str) -> tuple[float, Floats]:
+    """An intercept that suits the level of y, and the means that it gives, which are positive."""
+    centre = offset[~np.isnan(y)].mean()
+    if link == "log":
+        intercept = np.log(np.nanmean(y * np.exp(centre - offset))) - centre
+        return intercept, np.exp(intercept + offset)
+    power = 1 if link == "identity" else -1
+    level = np.nanmean(y) ** power
+    intercept = max(level - centre, level / 10 - offset.min())
+    return intercept, (intercept + offset) ** power
 
 
 def garma_priors(problem: Problem, order: Order) -> dict[str, DefaultPrior]:
@@ -146,7 +159,11 @@ def garma_priors(problem: Problem, order: Order) -> dict[str, DefaultPrior]:
     design, part = likelihood.design[observed], slice(len(basis))
     level = design[0] @ problem.start[part]
     logs = np.log(likelihood.y[likelihood.y > 0])
-    unit = max(1, logs.std()) if likelihood.link == "log" else level
+    unit = (
+        max(1, logs.std())
+        if likelihood.link == "log"
+        else level + likelihood.offset[observed].mean()
+    )
     return dynamics_priors(problem, order) | coefficient_priors(
         problem.names[part],
         design,

@@ -33,16 +33,18 @@ from jgamma._data import (
     following,
     interval_ends,
     read_count,
+    read_flag,
     steps_between,
     timeline,
     warn_if_far_outside,
     warn_of_data,
 )
-from jgamma._inference import DefaultPrior, Problem
-from jgamma._io import Document, fields, require
+from jgamma._inference import ConvergenceWarning, DefaultPrior, Problem
+from jgamma._io import Document, fields, migrate_series, require
 from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
 from jgamma.garma._baseline import BaselineFormula
+from jgamma.garma._draws import Record, draw_parameters
 from jgamma.garma._problem import SPREAD_NAMES, garma_priors, garma_problem
 
 # A gap long ago leaves the state less uncertain than this, and the next interval needs no paths.
@@ -58,9 +60,27 @@ class _State(NamedTuple):
     cov: Floats
 
 
+class _Draws(NamedTuple):
+    """Parameters for the paths to take in turn, a row each, and the state that each leaves."""
+
+    params: Floats
+    state: _State
+
+
+class _Future(NamedTuple):
+    """The baseline's terms, from after the last observation to the end of a forecast."""
+
+    design: Floats
+    offset: Floats
+
+    def baseline(self, params: Floats, steps: slice = slice(None)) -> Floats:
+        """A row for each of these steps, and a column for each row of parameters."""
+        return self.design[steps] @ params[:, : self.design.shape[1]].T + self.offset[steps, None]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(SeriesFit):
-    """An `mle.Fit` of `garma.Model`. Its intervals for y take the parameters as known.
+    """An `mle.Fit` of `garma.Model`.
 
     Attributes
     ----------
@@ -99,7 +119,7 @@ class Fit(SeriesFit):
 
         By default of the fitted series; otherwise give a series with its covariates, starting early
         enough for the recursion to settle. Within and after a gap, the interval widens with the
-        steps missed.
+        steps missed. It takes the parameters as known, as the residuals do; `forecast` does not.
         """
         ends = interval_ends(level)
         values, regressors, index, gaps = self._read_series(y, covariates)
@@ -120,6 +140,7 @@ class Fit(SeriesFit):
         level: float = 0.9,
         paths: int = 20_000,
         seed: int = 0,
+        parameter_uncertainty: bool = True,
     ) -> pd.DataFrame:
         """The values after the end of the series: `mean`, `lower` and `upper`.
 
@@ -132,35 +153,59 @@ class Fit(SeriesFit):
         level : float
             The probability within each interval.
         paths, seed : int
-            Past the first step, the intervals are quantiles of this many paths from `simulate`.
-            So are the means under the inverse link or a detection limit; otherwise they are exact.
+            The intervals are quantiles of this many paths from `simulate`. The means are those at
+            the estimates: exact, or from as many paths under the inverse link or a detection limit.
+        parameter_uncertainty : bool
+            Whether the intervals allow for the errors of the estimates, as `cov` has them, and for
+            their bias in a short series. Otherwise they take the estimates as true.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge, and so has no errors to allow for.
         """
-        ends = interval_ends(level)
+        ends, uncertain = interval_ends(level), self._is_uncertain(parameter_uncertainty)
         regressors, index = self._read_future(steps, covariates)
-        baseline = self._future(regressors, len(index))
+        future, paths = self._future(regressors, len(index)), read_count("paths", paths, 1)
         # Any states of the right shape start the compiler on its longest job.
-        blank = np.zeros((paths := read_count("paths", paths, 1), max(self.order)))
-        self._futures(blank, baseline, 0, steps_at_once(paths), seed)
-        quantiles = _forecast.unit_quantiles.prepare(
-            ends, self._dynamics.spread, family=self.family
-        )
-        state = self._last_state()
-        mean = self._exact_means(state, baseline)
-        averages, bounds = summarize_paths(self._paths(state, baseline, paths, seed), ends)
+        blank = np.zeros((paths, max(self.order)))
+        self._futures(self.params.to_numpy()[None], blank, future, 0, steps_at_once(paths), seed)
+        known = self._as_known(state := self._last_state())
+        mean = self._exact_means(state, future.baseline(known.params)[:, 0])
+        draws = self._drawn(state, seed) if uncertain else known
+        # In a short series some draws of a model that is sound are bound to fail.
+        negligible = ends[0] / 5 if uncertain else 0
+        blocks = self._paths(draws, future, paths, seed)
+        averages, bounds = summarize_paths(blocks, ends, negligible)
         first = mean[0]
         if self.link == "inverse" or self.detection_limit:
-            mean = averages
+            # Over draws of the parameters, a few wild ones could decide the mean.
+            blocks = self._paths(known, future, paths, seed)
+            mean = np.concatenate(list(map(_means, blocks))) if uncertain else averages
         if not self._unseen and first > 0 and np.trace(state.cov) < _NEGLIGIBLE_VARIANCE:
-            mean[0], bounds[0] = first, first * quantiles()
+            mean[0] = first
+            if not uncertain:
+                bounds[0] = first * self._unit_quantiles(ends, self._dynamics.spread)
         return self._table(mean, bounds, index, level)
 
     def simulate(
-        self, steps: int | None = None, covariates: Any = None, *, paths: int = 1000, seed: int = 0
+        self,
+        steps: int | None = None,
+        covariates: Any = None,
+        *,
+        paths: int = 1000,
+        seed: int = 0,
+        parameter_uncertainty: bool = True,
     ) -> pd.DataFrame:
-        """Possible continuations of the series, a column each. See `forecast`."""
+        """Possible continuations of the series, a column each. See `forecast`.
+
+        By default each follows one draw of the parameters from its start to its end.
+        """
+        uncertain, state = self._is_uncertain(parameter_uncertainty), self._last_state()
         regressors, index = self._read_future(steps, covariates)
-        baseline = self._future(regressors, len(index))
-        blocks = self._paths(self._last_state(), baseline, read_count("paths", paths, 1), seed)
+        draws = self._drawn(state, seed) if uncertain else self._as_known(state)
+        future = self._future(regressors, len(index))
+        blocks = self._paths(draws, future, read_count("paths", paths, 1), seed)
         return pd.DataFrame(np.vstack(list(blocks)), index)
 
     def _problem(self) -> Problem:
@@ -232,10 +277,12 @@ class Fit(SeriesFit):
             )
         return start or 0
 
-    def _future(self, covariates: Regressors, steps: int) -> Floats:
-        """The baseline from the last observation to the last of these steps."""
-        baseline = np.r_[self._baseline(self._covariates), self._baseline(covariates, steps)]
-        return baseline[len(self._index) - self._unseen :]
+    def _future(self, covariates: Regressors, steps: int) -> _Future:
+        seen = len(self._index) - self._unseen
+        parts = (self._covariates, len(self._index)), (covariates, steps)
+        columns = np.vstack([each.matrix(length) for each, length in parts])[seen:]
+        offset = np.concatenate([np.broadcast_to(each.offset, length) for each, length in parts])
+        return _Future(np.c_[np.ones(len(columns)), columns], offset[seen:])
 
     def _one_step(self, y: Floats, baseline: Floats, gaps: str) -> tuple[Floats, Floats]:
         """Each value's mean, and the spread: one for all, or after gaps a column for each."""
@@ -264,26 +311,56 @@ class Fit(SeriesFit):
         state = states_of(path.anomaly[last], path.error[last], dynamics.ar, dynamics.ma)[-1]
         return _State(state, np.zeros(state.shape * 2))
 
+    def _is_uncertain(self, wanted: bool) -> bool:
+        """Whether to draw the parameters. It warns the caller's caller if they cannot be drawn."""
+        if read_flag("parameter_uncertainty", wanted) and not self.converged:
+            warnings.warn(
+                "the fit did not converge, so the paths take its parameters as known and may vary "
+                "too little; fit.posterior() needs no maximum, and allows for their uncertainty",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return wanted and self.converged
+
+    def _as_known(self, state: _State) -> _Draws:
+        return _Draws(self.params.to_numpy()[None], state._replace(mean=state.mean[None]))
+
+    def _drawn(self, state: _State, seed: int) -> _Draws:
+        seen = np.flatnonzero(~np.isnan(self._y.values))
+        rows, baseline = slice(seen[0], seen[-1] + 1), self._baseline(self._covariates)
+        y, path = self._y.stand_ins(self._y.values), self._filtered(self._y.values, baseline)
+        design = np.c_[np.ones(len(y)), self._covariates.matrix(len(y))]
+        anomaly, linked = np.where(np.isnan(y), np.nan, path.anomaly), baseline + path.correction
+        unit = {"log": np.ones(len(y)), "identity": linked, "inverse": -linked}[self.link]
+        record = Record(*(x[rows] for x in (design, anomaly, linked, unit, y / path.mean - 1)))
+        estimates = self.params.to_numpy(), self.cov.to_numpy(), ~self.params.index.isin(self.fixed)
+        params, moves = draw_parameters(*estimates, self.order, record, self.link, seed)
+        return _Draws(params, state._replace(mean=state.mean + moves))
+
     def _paths(
-        self, state: _State, baseline: Floats, paths: int, seed: int, steps: int | None = None
+        self, draws: _Draws, future: _Future, paths: int, seed: int, steps: int | None = None
     ) -> Iterator[Floats]:
         """Draws of the values after the series, in blocks of up to so many steps."""
-        states, steps = np.tile(state.mean, (paths, 1)), steps or steps_at_once(paths)
+        (params, state), length = draws, len(future.offset)
+        states, steps = state.mean[np.arange(paths) % len(params)], steps or steps_at_once(paths)
         if state.cov.any():
             variances, axes = np.linalg.eigh(state.cov)
             normal = np.random.default_rng(abs(seed)).standard_normal(states.shape)
             states += normal * np.sqrt(np.maximum(variances, 0)) @ axes.T
-        for first in range(0, len(baseline), steps):
-            block, states = self._futures(states, baseline, first, steps, seed)()
-            yield block[max(self._unseen - first, 0) : len(baseline) - first]
+        for first in range(0, length, steps):
+            block, states = self._futures(params, states, future, first, steps, seed)()
+            yield block[max(self._unseen - first, 0) : length - first]
 
     def _futures(
-        self, states: Floats, baseline: Floats, first: int, steps: int, seed: int
+        self, params: Floats, states: Floats, future: _Future, first: int, steps: int, seed: int
     ) -> Callable[[], tuple[Floats, Floats]]:
-        """The call for a block of a path from each state."""
-        part = padded(baseline[first : first + steps], least=steps if first else 8)
+        """The call for a block of a path from each state, with the rows of `params` in turn."""
+        rows = np.arange(len(states)) % len(params)
+        part = future.baseline(params, slice(first, first + steps))
+        part = padded(part, least=steps if first else 8).take(rows, axis=1)
         known = operator.index(seed), first, states, self.detection_limit, part
-        return _forecast.futures.prepare(*known, self._dynamics, link=self.link, family=self.family)
+        dynamics = self._dynamics_in(params.take(rows, axis=0))
+        return _forecast.futures.prepare(*known, dynamics, link=self.link, family=self.family)
 
     def _exact_means(self, state: _State, baseline: Floats) -> Floats:
         """The means after the series. Under the inverse link or a limit, only the first is."""
@@ -309,9 +386,8 @@ class Fit(SeriesFit):
 
     def _baseline(self, covariates: Regressors, length: int | None = None) -> Floats:
         intercept, *slopes = self.params.iloc[: 1 + len(covariates.columns)]
-        return (
-            intercept + covariates.matrix(len(self._index) if length is None else length) @ slopes
-        )
+        columns = covariates.matrix(len(self._index) if length is None else length)
+        return intercept + columns @ slopes + covariates.offset
 
     def _filtered(self, y: Floats, baseline: Floats) -> Any:
         path = _forecast.filtered(*self._padded(y, baseline), self._dynamics, link=self.link)
@@ -330,22 +406,21 @@ class Fit(SeriesFit):
 
     def _content(self) -> Document:
         settings: Document = {"order": self.order, "link": self.link, "family": self.family}
-        settings |= {"baseline": self._formula.encode()} if self._formula else {}
+        settings |= {"baseline": self._formula.encode() if self._formula else None}
         return super()._content() | settings | {"covariates": self._covariates.encode()}
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
+        content = migrate_series.garma(content)
         shared, order = super()._fields_from(content), fields.order(content)
         named_link(fields.field(content, "link", str))
         family = fields.choice(content, "family", RESPONSES)
         covariates = Regressors.decode("covariates", content["covariates"], len(content["y"]))
         names = ["intercept", *covariates.labels, *lag_names(order), *SPREAD_NAMES[family]]
         require(names == list(content["names"]), "its parameters are not those of its model")
-        if "baseline" in content:
-            item = fields.field(content, "baseline", dict)
-            shared["_formula"] = BaselineFormula.decode(
-                item, shared["_y"].values, covariates.labels
-            )
+        if (item := fields.field(content, "baseline", dict | None)) is not None:
+            formula = BaselineFormula.decode(item, shared["_y"].values, covariates.labels)
+            shared["_formula"], covariates = formula, covariates._replace(offset=formula.offset())
         return shared | {
             "order": order,
             "link": content["link"],
@@ -353,10 +428,13 @@ class Fit(SeriesFit):
             "_covariates": covariates,
         }
 
+    def _dynamics_in(self, params: Floats) -> _forecast.Dynamics:
+        own = params[..., 1 + len(self._covariates.columns) :]
+        return _forecast.Dynamics(*np.split(own, np.cumsum(self.order), axis=-1))
+
     @property
     def _dynamics(self) -> _forecast.Dynamics:
-        own = self.params.to_numpy()[1 + len(self._covariates.columns) :]
-        return _forecast.Dynamics(*np.split(own, np.cumsum(self.order)))
+        return self._dynamics_in(self.params.to_numpy())
 
     @property
     def _unseen(self) -> int:
@@ -369,14 +447,31 @@ def steps_at_once(paths: int) -> int:
     return max(2 ** (_VALUES // paths).bit_length() // 2, 8)
 
 
-def summarize_paths(blocks: Iterable[Floats], ends: Floats) -> tuple[Floats, Floats]:
-    """Each step's mean and quantiles over the paths, with a warning of any that are lost."""
+def _means(block: Floats) -> Floats:
+    """Each step's mean over the paths that are not lost."""
+    return pd.DataFrame(block.T, copy=False).mean().to_numpy()
+
+
+def _quantiles(block: Floats, ends: Floats) -> Floats:
+    """Each step's quantiles likewise. NumPy sorts several times as fast as it finds quantiles."""
+    ordered = np.sort(block, axis=1)
+    places = np.maximum(np.isfinite(block).sum(axis=1) - 1, 0)[:, None] * ends
+    below, above = (
+        np.take_along_axis(ordered, whole(places).astype(int), 1) for whole in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (places % 1)
+
+
+def summarize_paths(
+    blocks: Iterable[Floats], ends: Floats, negligible: float = 0
+) -> tuple[Floats, Floats]:
+    """Each step's mean and quantiles, with a warning if more than that share of paths is lost."""
     means, bounds, lost = [], [], 0.0
     for block in filter(len, blocks):
-        table, lost = pd.DataFrame(block.T), np.isnan(block[-1]).mean()
-        means.append(table.mean())
-        bounds.append(table.quantile(ends).T)
-    if lost:
+        lost = np.isnan(block[-1]).mean()
+        means.append(_means(block))
+        bounds.append(_quantiles(block, ends))
+    if lost > negligible:
         warnings.warn(
             f"{lost:.2%} of the paths reach a mean that is not positive, and the intervals "
             "leave them out from there; the log link avoids this",

@@ -113,3 +113,35 @@ def test_the_ljung_box_test_keeps_its_size_across_gaps():
     series = np.where(RNG.random((500, 300)) < 0.4, np.nan, RNG.normal(size=(500, 300)))
     pvalues = [ljung_box(each, 0, None)["pvalue"] for each in series]
     assert scipy.stats.kstest(pvalues, "uniform").pvalue > 0.01
+
+
+def test_an_offset_under_the_log_link_scales_the_series(tmp_path):
+    size = WEATHER["rain"] + 1
+    model = garma.Model((1, 0), baseline="dam + offset(log(rain + 1))")
+    fit = model.fit((Y * size)[:400], WEATHER)
+    plain = garma.Model((1, 0), baseline="dam").fit(Y[:400], WEATHER)
+    assert_allclose(fit.summary(), plain.summary(), rtol=1e-6)
+    assert fit.log_likelihood == pytest.approx(plain.log_likelihood - np.log(size[:400]).sum())
+    fit.save(tmp_path / "fit.json")
+    for each in fit, jgamma.load(tmp_path / "fit.json"):
+        pairs = [
+            (each.predict(), plain.predict()),
+            (each.predict(Y * size, WEATHER), plain.predict(Y, WEATHER)),
+            (each.forecast(20, WEATHER[400:]), plain.forecast(20, WEATHER[400:])),
+        ]
+        for scaled, table in pairs:
+            assert_allclose(scaled, table.mul(size[table.index], axis=0), rtol=1e-6)
+    with pytest.raises(ValueError, match=r"lacks the columns \['rain'\]"):
+        fit.forecast(covariates=WEATHER[400:][["dam"]])
+
+
+@pytest.mark.parametrize("link", ["identity", "inverse"])
+def test_an_offset_is_a_covariate_whose_coefficient_is_1(link):
+    x = 2 + 1.5 * np.sin(ANGLE)
+    y = (x - 0.2) ** (1 if link == "identity" else -1) * np.exp(NOISE / 5)
+    fit = garma.Model((1, 0), link, baseline="offset(x)").fit(y, {"x": x})
+    held = garma.Model((1, 0), link).fit(y, {"x": x}, fixed={"x": 1, "ar1": fit.params["ar1"]})
+    assert_allclose(fit.params, held.params.drop("x"), rtol=1e-6)
+    assert_allclose(
+        fit.forecast(3, {"x": x[:3]})["mean"][420], held.forecast(3, x[:3])["mean"][420]
+    )

@@ -90,7 +90,7 @@ def test_intervals_and_residuals_are_those_of_a_simulated_predictive_distributio
 
 
 def test_a_forecast_starts_from_the_state_that_a_recent_gap_leaves_uncertain(fit):
-    forecast = fit.forecast(covariates=np.zeros(4), paths=100_000)
+    forecast = fit.forecast(covariates=np.zeros(4), paths=100_000, parameter_uncertainty=False)
     ahead = fit.predict(np.r_[Y, [nan] * 4], np.r_[SEASON, np.zeros(4)])[500:]
     assert_allclose(forecast["mean"], ahead["mean"], rtol=5e-4)
     assert_allclose(forecast, ahead, rtol=0.01)

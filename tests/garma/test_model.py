@@ -118,7 +118,9 @@ def test_zeros_are_censored_below_the_smallest_positive_value():
     shares = (scipy.special.ndtr(fit.residuals()) / below)[y == 0]
     assert scipy.stats.kstest(shares, "uniform").pvalue > 0.01
     # A censored draw feeds back as half the limit, as it did in the fit.
-    first, second = fit.simulate(covariates=[-3, 0], paths=20_000).to_numpy()
+    first, second = fit.simulate(
+        covariates=[-3, 0], paths=20_000, parameter_uncertainty=False
+    ).to_numpy()
     intercept, slope, ar, ma, _ = fit.params
     filled = np.r_[np.where(y < limit, limit / 2, y), limit / 2, nan]
     expected = brute_force.means(
@@ -153,7 +155,8 @@ def continuations(fit, steps, y):
 def test_forecasts_agree_with_an_independent_simulation(unseen):
     y = np.where(np.arange(500) < 500 - unseen, Y, nan)
     fit = garma.Model().fit(pd.Series(y, DAYS), COVARIATES)
-    forecast, paths = fit.forecast(covariates=np.zeros(6)), continuations(fit, 6, y)
+    forecast = fit.forecast(covariates=np.zeros(6), parameter_uncertainty=False)
+    paths = continuations(fit, 6, y)
     assert forecast.index.equals(pd.date_range("2021-05-15", periods=6))
     assert_allclose(forecast["mean"], paths.mean(axis=0), rtol=3e-3)
     assert_allclose(forecast[["lower", "upper"]].T, np.quantile(paths, [0.05, 0.95], 0), rtol=0.02)
@@ -180,6 +183,9 @@ def test_a_series_without_a_maximum_says_so():
         fit = garma.Model().fit(np.tile([1.0, 2.0], 250), SEASON)
     assert not fit.converged
     assert fit.stderr.isna().all()
+    with pytest.warns(mle.ConvergenceWarning, match="parameters as known"):
+        forecast = fit.forecast(covariates=np.zeros(3))
+    assert_allclose(forecast["mean"], [1, 2, 1], rtol=0.05)
 
 
 def changed(values, row, value):
@@ -229,7 +235,8 @@ def test_bad_arguments_are_named(fit, call, message):
 def test_a_forecast_of_many_blocks_is_that_of_its_paths():
     fit = garma.Model().fit(simulated(0))
     table, paths = fit.forecast(40, paths=2**18), fit.simulate(40, paths=2**18)
-    assert_allclose(table["upper"][1:], paths.quantile(0.95, axis=1)[1:])
+    assert_allclose(table["upper"], paths.quantile(0.95, axis=1))
+    paths = fit.simulate(40, paths=2**18, parameter_uncertainty=False)
     assert_allclose(paths.mean(axis=1), table["mean"], rtol=0.005)
     steps = np.log(paths.to_numpy())
     correlations = [np.corrcoef(steps[t], steps[t + 1])[0, 1] for t in range(20, 39)]

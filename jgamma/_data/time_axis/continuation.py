@@ -38,6 +38,21 @@ def following(index: pd.Index, steps: int, later: pd.Index | None = None) -> pd.
     return as_written(future.times, axis).rename(axis.name)
 
 
+def only_times(index: pd.Index) -> pd.Index:
+    """The labels without what is not needed to continue them: names give way to positions."""
+    axis = read_axis(index)
+    if not (axis.is_time or axis.is_years or future_of(axis, 1)):
+        positions = pd.RangeIndex(len(index), name=index.name)
+        # Under a name such as "time", positions would be taken for times.
+        return positions.rename(None) if read_axis(positions).is_time else positions
+    for level in reversed(range(index.nlevels)):
+        if index.nlevels > 1 and axis.times.equals(
+            read_axis(fewer := index.droplevel(level)).times
+        ):
+            index = fewer
+    return index
+
+
 def check_follows(index: pd.Index, later: pd.Index | None, name: str) -> None:
     """Raise if both are times, and the later ones do not go on from the first step by step."""
     if later is None or later.empty or not _are_times(index, later):
