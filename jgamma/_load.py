@@ -7,6 +7,7 @@ from typing import Any
 from jgamma import abtest, dkr, garma, glm, mle, survival  # noqa: F401
 from jgamma._inference import load_posterior
 from jgamma._io import file, require
+from jgamma._io.migrate import migrate
 
 
 def load(path: file.PathLike) -> Any:
@@ -23,7 +24,7 @@ def load(path: file.PathLike) -> Any:
         If the file is truncated, damaged, not from jgamma, from a later release, or beyond the
         limits of a saved file, which are far above real use and are checked before any work.
     """
-    kind, content = file.read(path)
+    kind, version, content = file.read(path)
     kinds: dict[str, Any] = mle.Fit._kinds | {
         kind._kind: kind for kind in (abtest.Report, mle.Posterior)
     }
@@ -34,6 +35,7 @@ def load(path: file.PathLike) -> Any:
         )
     with file.refusing(f"{path} is damaged, or beyond the limits of a saved file"):
         require(isinstance(content, dict), "it has no content")
+        content = migrate(kind, version, content)
         if kinds[kind] is mle.Posterior:
             return load_posterior(content)
         return kinds[kind](**kinds[kind]._fields_from(content))

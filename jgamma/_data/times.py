@@ -104,13 +104,13 @@ def read_times(
     return times
 
 
-def read_weights(table: Table, name: Hashable) -> Floats:
+def read_weights(table: Table, name: Hashable, role: str = "weights") -> Floats:
     """How often each row occurs: once, if the name is None."""
     if not len(table):
         raise ValueError("data has no rows; there is nothing to fit")
-    counts = np.ones(len(table)) if name is None else table.numbers("weights", name).weights()
+    counts = np.ones(len(table)) if name is None else table.numbers(role, name).weights()
     if not counts.any():
-        raise ValueError(f"weights column {name!r} is 0 in every row; there is nothing to fit")
+        raise ValueError(f"{role} column {name!r} is 0 in every row; there is nothing to fit")
     return counts
 
 

@@ -1,9 +1,17 @@
 """What the regressions on formulas share: their parameters, their fits and their posteriors."""
 
-from jgamma._formula_fit.curves import Curve, Linked, quantile
-from jgamma._formula_fit.fit import RegressionFit, crossed
+from jgamma._formula_fit.curves import Curve, Linked, contrast, quantile, scaled
+from jgamma._formula_fit.errors import Residuals, positive_part, scaled_by_residuals
+from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.layout import Layout, Rows, check_formulas, learn_designs
 from jgamma._formula_fit.posterior import RegressionPosterior
+from jgamma._formula_fit.predictions import (
+    check_options,
+    crossed,
+    mean_log_likelihood,
+    paired_labels,
+    prediction_index,
+)
 
 __all__ = [
     "Curve",
@@ -11,9 +19,18 @@ __all__ = [
     "Linked",
     "RegressionFit",
     "RegressionPosterior",
+    "Residuals",
     "Rows",
     "check_formulas",
+    "check_options",
+    "contrast",
     "crossed",
     "learn_designs",
+    "mean_log_likelihood",
+    "paired_labels",
+    "positive_part",
+    "prediction_index",
     "quantile",
+    "scaled",
+    "scaled_by_residuals",
 ]

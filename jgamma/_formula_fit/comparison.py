@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from jgamma._data import Times
+from jgamma._formula_fit.errors import Residuals, positive_part
 from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._inference import count_rows, joint_pvalue, ranked, weight_unit
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import FAMILIES, Regression, search_regressions
 
@@ -16,33 +17,48 @@ def compare_families(
     layout: Layout, rows: Rows, times: Times, fixed: dict[str, float]
 ) -> pd.DataFrame:
     """A row for each family, with those of the formulas and the fixed parameters that it takes."""
-    likelihoods, found, params = {}, {}, {}
+    found, params, has_maximum = {}, {}, {}
+    unit = weight_unit(times.weights)
+    scale, df = unit, np.inf
     for name in layout.families:
         own = replace(layout, family=FAMILIES[name])
         parts = own.parts(rows, times, {n: fixed[n] for n in own.names if n in fixed})
-        likelihood, (positive,) = parts.positive.likelihood, search_regressions([parts.positive])
-        assert isinstance(likelihood, Regression)
-        likelihoods[name], optimum = likelihood, parts.optimum(positive)
-        params[name] = own.family.row_params(likelihood.matrices, positive.z)
+        likelihood, (positive,) = (
+            positive_part(parts.positive),
+            search_regressions([parts.positive]),
+        )
+        optimum, has_maximum[name] = parts.optimum(positive), bool(positive.converged)
+        params[name] = own.family.row_params(likelihood.matrices, positive.z, likelihood.offsets)
         found[name] = parts.whole().size, -optimum.loss, optimum.converged
+        if name == "gengamma":
+            general = likelihood
+            if positive.converged and count_rows(times.weights):
+                scale, df = own.likelihood_scale(Residuals.of(parts.positive, positive.z), fixed)
     table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
     size, value = table["k"], table["log_likelihood"]
     # With sigma or q held, a special case may have a value that the general model may not.
     on_mu = set(fixed) <= set(replace(layout, family=FAMILIES["exponential"]).names)
-    nested = [on_mu and _contains(likelihoods["gengamma"], params[name]) for name in found]
-    ratio = (2 * (value["gengamma"] - value)).where(np.array(nested) & (table.index != "gengamma"))
+    is_tested = [
+        on_mu and has_maximum[name] and has_maximum["gengamma"] and _contains(general, params[name])
+        for name in found
+    ]
+    ratio = (2 * (value["gengamma"] - value)).where(
+        np.array(is_tested) & (table.index != "gengamma")
+    )
     table = table.assign(
-        aic=2 * size - 2 * value,
+        aic=2 * size - 2 * value / unit,
         lr=ratio,
-        p_value=scipy.special.chdtrc(size["gengamma"] - size, np.maximum(ratio, 0)),
+        p_value=joint_pvalue(ratio / scale, size["gengamma"] - size, df),
         converged=table.pop("converged"),
     )
-    return table.rename_axis("family").sort_values("aic")
+    # The zeros are the same in every family, so their lack of a maximum leaves the order.
+    return table.loc[ranked(table.assign(converged=pd.Series(has_maximum))).index].rename_axis(
+        "family"
+    )
 
 
 def _contains(general: Regression, params: Floats) -> bool:
     """Whether the general model can give every row these parameters."""
-    z = np.concatenate([general.nearest(role, values) for role, values in enumerate(params)])
-    return bool(
-        np.allclose(general.family.row_params(general.matrices, z), params, rtol=1e-6, atol=1e-6)
-    )
+    z = np.concatenate([general.matching(role, values) for role, values in enumerate(params)])
+    nearest = general.family.row_params(general.matrices, z, general.offsets)
+    return bool(np.allclose(nearest, params, rtol=1e-6, atol=1e-6))

@@ -1,45 +1,52 @@
-"""What the fits of regressions on formulas share: predictions, comparison and saving."""
+"""What the fits of regressions on formulas share: errors, tests, predictions and saving."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Table, Times, one_thread_at_a_time, read_count
-from jgamma._design import Design
+from jgamma._data import Table, Times, read_count
+from jgamma._formula_fit import saved
+from jgamma._formula_fit.anova import anova
 from jgamma._formula_fit.comparison import compare_families
 from jgamma._formula_fit.curves import Curve, Linked
 from jgamma._formula_fit.diagnosis import describe
+from jgamma._formula_fit.errors import Residuals, inverse_information
 from jgamma._formula_fit.layout import Layout, Rows
-from jgamma._formula_fit.saved import decode_names, decode_times
-from jgamma._inference import DefaultPrior, Fit, Fixed, Problem, estimates, wald_interval
-from jgamma._io import (
-    Document,
-    decode_floats,
-    decode_index,
-    encode_floats,
-    encode_index,
-    fields,
-    limits,
-    require,
+from jgamma._formula_fit.predictions import crossed
+from jgamma._inference import (
+    Calibration,
+    Covariance,
+    DefaultPrior,
+    Fit,
+    Fixed,
+    Problem,
+    count_rows,
+    estimates,
+    search,
+    unless_unknown,
+    wald_interval,
 )
+from jgamma._io import Document
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimizer
-from jgamma._regression import FAMILIES, ROLES, parts, search_regressions
+from jgamma._optimize import Optimizer, Optimum
+from jgamma._regression import Parts, search_regressions
 from jgamma._wording import brief
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegressionFit(Fit):
-    """A fit with a `Layout`, its rows, and its estimates in the coordinates of their designs."""
+    """A fit with a `Layout`, and its estimates in the coordinates of that one's designs."""
 
     family: str
     _layout: Layout
-    _fitted: Rows
-    _times: Times
+    _data: tuple[Rows, Times] | None  # None if it was saved without them
     _z: Floats
-    _z_cov: Floats
+    _z_cov: Covariance
+    _counts: str | None = None  # in place of the data, what `_count` said of them
     _layout_type: ClassVar[type[Layout]] = Layout
 
     @classmethod
@@ -53,31 +60,49 @@ class RegressionFit(Fit):
     ) -> Self:
         """The fit at the best optimum."""
         layout, rows, times = data
-        problems = layout.parts(rows, times, fixed)
-        optimum = problems.optimum(*search_regressions([problems.positive], optimizer))
+        parts = layout.parts(rows, times, fixed)
+        (positive,) = search_regressions([parts.positive], optimizer)
+        problem, optimum = parts.whole(), parts.optimum(positive)
         formulas = [f"{d.role} ~ {d.text}" for d in layout.designs if d.text != "1"]
-        return cls(
+        fit = cls(
             model=", ".join([title, *formulas]),
-            **estimates(problems.whole(), optimum),
+            **estimates(problem, optimum),
             nobs=float(times.weights.sum()),
             message=describe(layout, rows, optimum),
             family=family,
             _layout=layout,
-            _fitted=rows,
-            _times=times,
+            _data=(rows, times),
             _z=optimum.z,
-            _z_cov=optimum.cov,
+            _z_cov=Covariance.of(optimum.cov),
         )
+        bread = fit._z_cov
+        if positive.converged:
+            residuals = Residuals.of(problem, optimum.z)
+            bread = inverse_information(problem, optimum.z, residuals.information)
+            fit = fit._for_residuals(problem, residuals, bread)
+        return fit._for_weights(problem, optimum.z, bread)
 
     def compare(self) -> pd.DataFrame:
         """Every family, fitted to the same data with the formulas that it takes, by AIC.
 
         `k` counts the parameters. `lr`, twice the log of the likelihood ratio, and its `p_value`
-        test each against the generalized gamma, where it is a special case of that. A parameter
-        that was held is held in each family that has it.
+        test each against the generalized gamma, where it is a special case of that. The p-value
+        allows for the dispersion as `anova` does. A fit without a maximum comes last, and is in no
+        test. A parameter that was held is held in each family that has it.
         """
-        fixed = {name: self.params[name] for name in self.fixed if name in self._layout.names}
-        return compare_families(self._layout, self._fitted, self._times, fixed)
+        return compare_families(self._layout, self._fitted, self._times, self._fixed_values)
+
+    def anova(self) -> pd.DataFrame:
+        """A test of each term, dropped in turn: its `df`, `statistic` and `pvalue`.
+
+        A term is tested without the interactions that contain it. The test is by the likelihood
+        ratio, scaled as the standard errors are; or with sandwich errors it is Wald's. The
+        statistic is F where the scale is estimated, and otherwise chi-square. It is NaN for a term
+        with an unknown error, or if the model has no maximum without it.
+        """
+        if not self._has_errors:
+            raise ValueError(f"anova needs a fit that converged. {self.message}")
+        return anova(self)
 
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, a column for each draw, at the estimated parameters.
@@ -96,8 +121,90 @@ class RegressionFit(Fit):
         with np.errstate(over="ignore"):
             return table.apply(np.exp)
 
+    @property
+    def _fitted(self) -> Rows:
+        return self._held_data()[0]
+
+    @property
+    def _times(self) -> Times:
+        return self._held_data()[1]
+
+    def _held_data(self) -> tuple[Rows, Times]:
+        if self._data is None:
+            raise ValueError(
+                "this needs the fitted rows, which the saved file does not hold; to predict, give "
+                "data, and otherwise fit again and save with data=True"
+            )
+        return self._data
+
+    @property
+    def _coordinates(self) -> Floats:
+        return self._z[:, None]
+
+    @property
+    def _coordinate_count(self) -> int:
+        return len(self._z)
+
+    @property
+    def _fixed_values(self) -> dict[str, float]:
+        return {name: self.params[name] for name in self.fixed if name in self._layout.names}
+
+    @property
+    def _has_errors(self) -> bool:
+        """See `Fit`. The positive part may have them although a group has no zeros."""
+        return bool(np.isfinite(self._z_cov.matrix).all())
+
     def _problem(self) -> Problem:
         return self._layout.parts(self._fitted, self._times).whole()
+
+    @functools.cached_property
+    def _parts(self) -> Parts:
+        return self._layout.parts(self._fitted, self._times, self._fixed_values)
+
+    @functools.cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals.of(self._parts.positive, self._z)
+
+    def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
+        """The fit with the errors that its residuals call for. Here only the intervals widen."""
+        scale = self._layout.likelihood_scale(residuals, self.fixed)[0]
+        if scale == 1 or not count_rows(self._times.weights):
+            return self
+        misfit, widening = max(residuals.misfit, 1.0), float(np.sqrt(scale))
+        cause = "the rows are few for so many coefficients"
+        if misfit > 1:
+            cause = f"the residuals vary {misfit:.2g} times as much as the family allows"
+        note = f"Tests and intervals take the errors as {widening:.3g} times as large, as {cause}."
+        df = np.where(self.stderr > 0, residuals.df, np.nan)
+        return replace(self, _calibration=Calibration(df, widening, misfit=misfit, notes=(note,)))
+
+    def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
+        problem = self._parts.whole()
+        return problem, self._z, inverse_information(problem, self._z, self._residuals.information)
+
+    def _to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
+        """See `Fit`. It is only the part, positive or zeros, that has these parameters."""
+        self._check_not_robust()
+        (positive, zeros, _), size = self._parts, len(self._parts.positive.start)
+        if zeros is not None and names[0] in zeros.names:
+            problem = zeros.at(self._z[size:])
+        else:
+            problem = self._with_spread_held(positive.at(self._z[:size]), names)
+        return problem, search(problem)
+
+    def _with_spread_held(self, problem: Problem, names: Sequence[str]) -> Problem:
+        """The problem, with sigma and q frozen if a dispersion stands in for them."""
+        return problem
+
+    def _search_held(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
+        """The optimum with these held too, which may be far from the problem's own."""
+        held = problem.holding(fixed)
+        if (
+            optimum := search(held)
+        ).converged or held.likelihood is not self._parts.positive.likelihood:
+            return optimum
+        start = self._parts.positive.holding(fixed).start
+        return search(held.at(np.where(held.subspace.scale > 0, start, held.start)))
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         return self._layout.priors(problem)
@@ -110,7 +217,7 @@ class RegressionFit(Fit):
     def _cluster_index(self) -> pd.Index:
         return self._fitted.labels
 
-    def _fields_from_cov(self, cov: Floats) -> dict[str, Any]:
+    def _fields_from_cov(self, cov: Covariance) -> dict[str, Any]:
         return {"_z_cov": cov}
 
     def _rows(self, data: Any, or_fitted: bool = False) -> Rows:
@@ -123,72 +230,78 @@ class RegressionFit(Fit):
 
     def _row_cov(self, rows: Rows) -> Floats:
         """The covariance of each row's predictors, with the rows on the last axis."""
-        matrices = self._layout.own(rows)
-        roles = list(zip(matrices, parts(matrices), strict=True))
-        return np.array(
-            [[((x @ self._z_cov[i, j]) * y).sum(1) for y, j in roles] for x, i in roles]
-        )
+        cov = self._z_cov.matrix
+        roles = list(zip(self._layout.own(rows), self._layout.slices, strict=True))
+        return np.array([[((x @ cov[i, j]) * y).sum(1) for y, j in roles] for x, i in roles])
+
+    def _row_stderr(self, rows: Rows, slopes: Floats) -> Floats:
+        """That of quantities with these slopes, on the axes (predictor, row, point)."""
+        variance = np.abs(np.einsum("int,ijn,jnt->nt", slopes, self._row_cov(rows), slopes))
+        if (unknown := self._z_cov.unknown).size:
+            roles = zip(self._layout.own(rows), self._layout.slices, slopes, strict=True)
+            along = sum((x @ unknown[part])[:, None] * s[..., None] for x, part, s in roles)
+            variance = unless_unknown(variance, np.square(along).sum(axis=-1))
+        return np.sqrt(variance)
 
     def _predict(
-        self, curve: Curve, grid: pd.Index | float, data: Any, level: float
+        self, curve: Curve, grid: pd.Index | float, data: Any, level: float, role: int = 0
     ) -> pd.DataFrame:
         rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        cov, count = self._row_cov(rows), len(rows.labels)
         params = np.repeat(self._layout.row_params(rows, self._z), len(at), axis=1)
         with np.errstate(all="ignore"):
-            linked = curve(params, np.tile(at, count))
-            slopes = self._layout.slopes(params, linked.gradient).reshape(len(cov), count, len(at))
-            spread = np.sqrt(np.abs(np.einsum("int,ijn,jnt->nt", slopes, cov, slopes))).ravel()
-            return pd.DataFrame(self._wald(linked, spread, level), crossed(rows.labels, grid))
+            linked = curve(params, np.tile(at, len(rows.labels)))
+            slopes = self._layout.slopes(params, linked.gradient)
+            stderr = self._row_stderr(rows, slopes.reshape(len(slopes), -1, len(at))).ravel()
+            return pd.DataFrame(self._wald(linked, stderr, level, role), crossed(rows.labels, grid))
 
-    def _wald(self, linked: Linked, spread: Floats, level: float) -> dict[str, Floats]:
+    def _critical_value(self, level: float, role: int = 0) -> float:
+        """That for a prediction which rests chiefly on this one of the layout's designs."""
+        calibration = self._calibration
+        return calibration.critical_value(level, calibration.typical_df(self._layout.slices[role]))
+
+    def _wald(
+        self, linked: Linked, stderr: Floats, level: float, role: int = 0
+    ) -> dict[str, Floats]:
         """`estimate`, `lower` and `upper`, from a standard error on the scale of the link."""
         value, _, restore = linked
         # At a limit, such as the survival at time 0, there is nothing to be unsure of.
-        stderr = np.where(np.isinf(value) & self.converged, 0, spread)
-        return {"estimate": restore(value), **wald_interval(value, stderr, level, restore)}
+        stderr = np.where(np.isinf(value) & self._has_errors, 0, stderr)
+        reach = self._critical_value(level, role) * stderr
+        return {"estimate": restore(value), **wald_interval(value, reach, restore)}
+
+    def _interval(self, linked: Linked, level: float, role: int = 0) -> dict[str, Floats]:
+        """The same for a quantity whose gradient is in z."""
+        return self._wald(linked, np.sqrt(self._z_cov.variance(linked.gradient)), level, role)
+
+    def _count(self) -> str:
+        """The kinds of fitted rows, for the heading."""
+        raise NotImplementedError
+
+    def _heading(self) -> list[str]:
+        counts = self._count() if self._data else self._counts
+        return [*super()._heading(), *([counts] if counts else [])]
+
+    def _without_rows(self) -> Self:
+        if self._data is None:
+            return self
+        designs = tuple(design.without_rows() for design in self._layout.all_designs)
+        layout = replace(self._layout, all_designs=designs)
+        return replace(self, _layout=layout, _data=None, _counts=self._count())
 
     def _content(self) -> Document:
-        return super()._content() | {
-            "family": self.family,
-            "index": encode_index(self._fitted.labels),
-            "times": {
-                name: encode_floats(column) for name, column in self._times._asdict().items()
-            },
-            "designs": {design.role: design.encode() for design in self._layout.all_designs},
-            "coordinates": encode_floats(self._z),
-            "coordinates_cov": encode_floats(self._z_cov),
-        }
+        return super()._content() | saved.encode_regression(self)
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         found = cls._fields_but_designs(content)
-        times, index = found["_times"], found.pop("index")
-        weights = cls._layout_type.weights_of(times)
-        learnt = {
-            r: Design.decode(r, content["designs"][r], weights[r])
-            for r in cls._saved_roles(content)
-        }
-        settings, offset = cls._settings_from(content, len(index))
-        designs = tuple(design for design, _ in learnt.values())
-        layout = cls._layout_type(FAMILIES[found["family"]], designs, *settings)
-        require(
-            [*layout.names, *layout.family.constants] == list(found["params"].index),
-            "its parameters are not those of its formulas",
+        return found | saved.decode_designs(
+            content, found, cls._layout_type, cls._settings(content)
         )
-        rows = Rows({role: matrix for role, (_, matrix) in learnt.items()}, offset, index)
-        return found | {"_layout": layout, "_fitted": rows}
 
     @classmethod
-    def _settings_from(cls, content: Document, count: int) -> tuple[tuple[Any, ...], Floats]:
-        """The layout's fields after its designs, and the fitted rows' offsets."""
-        return (), np.zeros(count)
-
-    @classmethod
-    def _saved_roles(cls, content: Document) -> list[str]:
-        """The first three roles, and any other that the file has a design for."""
-        roles, designs = cls._layout_type.roles, fields.field(content, "designs", dict)
-        return [*roles[: len(ROLES)], *(role for role in roles[len(ROLES) :] if role in designs)]
+    def _settings(cls, content: Document) -> tuple[Any, ...]:
+        """The saved layout's fields after its designs."""
+        return ()
 
     @classmethod
     def _check_loadable(cls, content: Document) -> None:
@@ -197,33 +310,5 @@ class RegressionFit(Fit):
 
     @classmethod
     def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
-        shared = super()._fields_from(content | {"names": decode_names(content)})
-        family = FAMILIES[fields.choice(content, "family", cls._layout_type.families)]
-        require(set(family.constants) <= set(shared["fixed"]), "it frees what its family sets")
-        roles, size = cls._saved_roles(content), len(shared["params"]) - len(family.constants)
-        times = decode_times(content["times"], zeros=len(roles) > len(ROLES))
-        widths = [len(fields.texts(content["designs"][role], "names")) for role in roles]
-        unused = widths[len(family.roles) : len(ROLES)]
-        require(
-            sum(widths) - sum(unused) == size and set(unused) <= {1},
-            "its designs do not fit its parameters",
-        )
-        limits.CELLS.check("its design matrix", len(times.weights) * size)
-        z = decode_floats(content["coordinates"], size)
-        require(np.isfinite(z).all() or not shared["converged"], "its coordinates are not finite")
-        return shared | {
-            "family": content["family"],
-            "_times": times,
-            "index": decode_index(content["index"], len(times.weights)),
-            "_z": z,
-            "_z_cov": decode_floats(content["coordinates_cov"], size, size),
-        }
-
-
-@one_thread_at_a_time
-def crossed(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
-    """The labels of each row at each point of the grid; the rows' own for a single point."""
-    if not isinstance(grid, pd.Index):
-        return rows
-    levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
-    return pd.MultiIndex.from_arrays([*levels, grid[np.tile(np.arange(len(grid)), len(rows))]])
+        shared = super()._fields_from(content)
+        return shared | saved.decode_regression(content, shared, cls._layout_type)

@@ -1,6 +1,6 @@
 """A regression's parameters: their names, and the problem that they make."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +10,8 @@ import scipy
 
 from jgamma._data import Table, Times, one_thread_at_a_time
 from jgamma._design import Design, parse, read_formulas, respell
-from jgamma._inference import DefaultPrior, Fixed, LinearTransform, Problem
+from jgamma._formula_fit.errors import Residuals
+from jgamma._inference import DefaultPrior, Fixed, LinearTransform, Problem, t_quantile
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     FAMILIES,
@@ -22,20 +23,27 @@ from jgamma._regression import (
     parts,
     regression_priors,
     regression_problem,
+    row_terms,
 )
+
+# A correction that multiplies a variance by less than this moves a test at 5% by about a point.
+_NOTABLE = 1.1
 
 
 class Rows(NamedTuple):
-    """The rows of a table: a matrix for each role, in its design's basis, and their offsets."""
+    """The rows of a table: a matrix for each role, in its design's basis, and any offsets.
+
+    Those are by role, or by another name for a column that the layout gives a meaning.
+    """
 
     matrices: dict[str, Floats]
-    offset: Floats
+    offsets: dict[str, Floats]
     labels: pd.Index
 
     def take(self, rows: Any) -> "Rows":
         """Only these rows, without their labels."""
-        matrices, offset = {role: m[rows] for role, m in self.matrices.items()}, self.offset[rows]
-        return Rows(matrices, offset, pd.RangeIndex(len(offset)))
+        matrices, offsets = ({name: x[rows] for name, x in part.items()} for part in self[:2])
+        return Rows(matrices, offsets, pd.RangeIndex(len(next(iter(matrices.values())))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,8 @@ class Layout:
     family: Family
     all_designs: tuple[Design, ...]
     roles: ClassVar[tuple[str, ...]] = ROLES
+    extra_columns: ClassVar[tuple[str, ...]] = ()  # what else the rows' offsets may hold
+    takes_censoring: ClassVar[bool] = True
     families: ClassVar[Collection[str]] = tuple(FAMILIES)
     # What to try if a family of two parameters has no maximum, and a likely cause in any family.
     simplest: ClassVar[str] = "Use fewer terms, or a simpler family such as 'exponential'."
@@ -69,13 +79,20 @@ class Layout:
     @property
     def names(self) -> list[str]:
         """The coefficients' names: `age` on the first, `sigma` and `sigma(age)` as in flexsurv."""
+        return [
+            self.name(design.role, column) for design in self.designs for column in design.names
+        ]
 
-        def name(role: str, column: str) -> str:
-            if role == self.roles[0] and column not in self.roles:
-                return column
-            return role if column == "Intercept" else f"{role}({column})"
+    def name(self, role: str, term: str) -> str:
+        """That of a column or a term of the role's formula."""
+        if role == self.roles[0] and term not in self.roles:
+            return term
+        return role if term == "Intercept" else f"{role}({term})"
 
-        return [name(design.role, column) for design in self.designs for column in design.names]
+    @property
+    def slices(self) -> list[slice]:
+        """Each design's part of z, and of `names`."""
+        return parts([design.coefficients for design in self.designs])
 
     @property
     def basis(self) -> Floats:
@@ -91,14 +108,20 @@ class Layout:
         """The matrices of `designs`."""
         return [rows.matrices[design.role] for design in self.designs]
 
+    def offsets(self, rows: Rows) -> list[Floats | None]:
+        """What is added to the predictors of `designs`."""
+        return [rows.offsets.get(design.role) for design in self.designs]
+
     def read(self, table: Table) -> Rows:
         """The rows of a new table."""
         matrices = {design.role: design.rows(table) for design in self.designs}
-        return Rows(matrices, np.zeros(len(table)), table.labels)
+        return Rows(matrices, _offsets(self.designs, table), table.labels)
 
     def row_params(self, rows: Rows, z: Floats) -> Floats:
         """What a curve takes, as rows: here (mu, log sigma, q). Columns of z add a last axis."""
-        return self.family.row_params(self.own(rows)[: len(self.family.roles)], z)
+        return self.family.row_params(
+            self.own(rows)[: len(self.family.roles)], z, self.offsets(rows)
+        )
 
     def slopes(self, params: Floats, gradient: Floats) -> Floats:
         """The slopes in the predictor of each design, from those in `row_params`."""
@@ -111,6 +134,10 @@ class Layout:
         with np.errstate(over="ignore"):
             return np.exp(mu + np.exp(log_sigma) * w)
 
+    def log_likelihood(self, params: Floats, times: Times) -> Floats:
+        """That of each time, under its column of `row_params`."""
+        return row_terms(times, params).value
+
     def parts(self, rows: Rows, times: Times, fixed: Fixed = None) -> Parts:
         """The problem of these rows. The parameters that the family sets come last."""
         own, constants = self.designs[: len(self.family.roles)], self.family.constants
@@ -120,19 +147,32 @@ class Layout:
             np.pad(self.basis[: len(names), : len(names)], [(0, len(constants)), (0, 0)]),
             np.pad(np.equal(names, "sigma"), (0, len(constants))),
         )
-        likelihood = self._likelihood(
-            Regression.of(transform, self.family, self.own(rows), times), rows, times
-        )
+        plain = Regression.of(transform, self.family, self.own(rows), times, self.offsets(rows))
+        likelihood = self._likelihood(plain, rows, times)
         return Parts(
             regression_problem(
                 likelihood, [*names, *constants], times.weights > 0, ["sigma"], fixed
             )
         )
 
+    def likelihood_scale(self, residuals: Residuals, fixed: Collection[str]) -> tuple[float, float]:
+        """What divides a likelihood ratio in the first formula, and its degrees of freedom.
+
+        Here it is 1, as in R's survreg, unless sigma is clearly too small for the residuals, or
+        for the coefficients that were fitted beside it.
+        """
+        has_slopes = residuals.nobs - residuals.df > 1
+        is_small = "sigma" in self.names and "sigma" not in fixed and residuals.df > 0
+        if is_small:
+            df = residuals.df
+            is_small = residuals.nobs / df * (t_quantile(0.975, df) / 1.96) ** 2 > _NOTABLE
+        scale = max(residuals.misfit, 1) * (residuals.nobs / residuals.df if is_small else 1)
+        return float(scale) if has_slopes else 1.0, np.inf
+
     def priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         """The default priors for the whole problem."""
         bases = [design.coefficients for design in self.designs]
-        return regression_priors(problem, [self.names[part] for part in parts(bases)], bases)
+        return regression_priors(problem, [self.names[part] for part in self.slices], bases)
 
     def _likelihood(self, plain: Regression, rows: Rows, times: Times) -> Regression:
         return plain
@@ -152,8 +192,14 @@ def check_formulas(family: str, formulas: Mapping[str, str]) -> None:
 @one_thread_at_a_time
 def learn_designs(
     formulas: Mapping[str, str], table: Table, weights: Mapping[str, Floats]
-) -> tuple[tuple[Design, ...], dict[str, Floats]]:
+) -> tuple[tuple[Design, ...], Rows]:
     """Each role's design, orthonormal under that role's weights, and the table's rows in it."""
     spelt, columns = read_formulas(formulas, table)
     learnt = {role: Design.learn(role, spelt[role], columns, weights[role]) for role in formulas}
-    return tuple(design for design, _ in learnt.values()), {r: m for r, (_, m) in learnt.items()}
+    designs, matrices = tuple(d for d, _ in learnt.values()), {r: m for r, (_, m) in learnt.items()}
+    return designs, Rows(matrices, _offsets(designs, None), table.labels)
+
+
+def _offsets(designs: Sequence[Design], table: Table | None) -> dict[str, Floats]:
+    found = {design.role: design.offset(table) for design in designs}
+    return {role: offset for role, offset in found.items() if offset is not None}

@@ -8,13 +8,15 @@ import pandas as pd
 
 from jgamma._data import read_count
 from jgamma._formula_fit.curves import Curve
-from jgamma._formula_fit.fit import RegressionFit, crossed
+from jgamma._formula_fit.fit import RegressionFit
+from jgamma._formula_fit.predictions import crossed
 from jgamma._inference import Posterior, credible_interval
 from jgamma._numerics.arrays import Floats
 
 _F = TypeVar("_F", bound=RegressionFit)
 # Pairs of a draw and a prediction that are computed together.
 _CHUNK = 2**18
+_MOST_DRAWS = 1000
 
 
 class RegressionPosterior(Posterior[_F], of=RegressionFit):
@@ -27,6 +29,15 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
         params = layout.row_params(rows := self.fit._rows(data, or_fitted=True), z.T)
         values = layout.draws(params.reshape(len(params), -1), rng)
         return pd.DataFrame(values.reshape(len(rows.labels), len(z)), rows.labels)
+
+    @property
+    def _coordinates(self) -> Floats:
+        return self._z.T
+
+    @property
+    def _thinned(self) -> Floats:
+        """The coordinates of evenly spaced draws, as columns, for a prediction that is slow."""
+        return self._z[:: -(-len(self._z) // _MOST_DRAWS)].T
 
     def _ratios(self, level: float) -> pd.DataFrame:
         names = self.fit._slope_names
@@ -54,7 +65,7 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
         layout, rows, at = self.fit._layout, self.fit._rows(data), np.atleast_1d(np.asarray(grid))
         # With categorical covariates few rows differ.
         _, firsts, alike = np.unique(
-            np.column_stack([*layout.own(rows), rows.offset]), True, True, axis=0
+            np.column_stack([*layout.own(rows), *rows.offsets.values()]), True, True, axis=0
         )
         distinct, points = np.repeat(firsts, len(at)), np.tile(at, len(firsts))
 

@@ -2,7 +2,15 @@
 
 from jgamma._inference.bayes.posterior import Posterior, credible_interval, load_posterior
 from jgamma._inference.bayes.priors import DefaultPrior, coefficient_priors
-from jgamma._inference.covariance import normal_quantile, wald_interval
+from jgamma._inference.calibration import (
+    Calibration,
+    count_rows,
+    joint_pvalue,
+    t_quantile,
+    weight_unit,
+)
+from jgamma._inference.covariance import Covariance, unless_unknown, wald_interval
+from jgamma._inference.errors import with_errors
 from jgamma._inference.fit import Fit, estimates
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
 from jgamma._inference.objective import Objective, as_objective
@@ -15,14 +23,18 @@ from jgamma._inference.report import (
     ConvergenceWarning,
     choose,
     convergence_message,
+    ranked,
     warn_if_unconverged,
 )
+from jgamma._inference.sandwich import sandwich
 from jgamma._inference.search import is_precise, scattered, search, search_each
 
 __all__ = [
     "CRITERIA",
     "TRY_POSTERIOR",
+    "Calibration",
     "ConvergenceWarning",
+    "Covariance",
     "DefaultPrior",
     "Fit",
     "Fixed",
@@ -36,21 +48,28 @@ __all__ = [
     "choose",
     "coefficient_priors",
     "convergence_message",
+    "count_rows",
     "credible_interval",
     "estimates",
     "is_precise",
+    "joint_pvalue",
     "load_posterior",
-    "normal_quantile",
     "profile_errors",
     "progress_bar",
     "pytree",
+    "ranked",
     "read_fixed",
+    "sandwich",
     "scattered",
     "search",
     "search_each",
     "static",
+    "t_quantile",
+    "unless_unknown",
     "wald_interval",
     "warn_if_unconverged",
     "warn_of_profile",
+    "weight_unit",
+    "with_errors",
     "with_progress",
 ]

@@ -3,21 +3,22 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from jgamma._data import read_flag
-from jgamma._inference import covariance
 from jgamma._inference.bayes.priors import DefaultPrior, coordinate_priors
+from jgamma._inference.calibration import Calibration, count_rows, weight_unit
+from jgamma._inference.covariance import Covariance, delta_method, wald_interval
+from jgamma._inference.errors import delta, with_sandwich
 from jgamma._inference.problem import Problem
 from jgamma._inference.profile import profile_end, warn_of_profile
 from jgamma._inference.progress import with_progress
 from jgamma._inference.report import Summary
+from jgamma._inference.sandwich import read_clusters
 from jgamma._inference.saved import decode_fit, encode_fit
 from jgamma._inference.search import search
 from jgamma._io import Document, file
@@ -27,6 +28,8 @@ from jgamma._wording import brief
 
 if TYPE_CHECKING:
     from jgamma._inference.bayes.posterior import Posterior
+
+_WEIGHTED = "sandwich, as the weights are not whole numbers"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,8 +46,8 @@ class Fit:
         Their covariance. It is 0 for a fixed parameter, and NaN for the others if the search did
         not converge.
     cov_type : str
-        "model" for the inverse of the observed information; after `robust`, "sandwich" or such as
-        "sandwich, 12 clusters".
+        "model" for the inverse of the information, times any dispersion. After `robust`, or with
+        weights that are not whole, "sandwich" or such as "sandwich, 12 clusters".
     log_likelihood : float
         At the estimates.
     nobs : float
@@ -70,6 +73,7 @@ class Fit:
     positive: tuple[str, ...] = ()
     candidates: pd.DataFrame | None = None
     cov_type: str = "model"
+    _calibration: Calibration = field(default_factory=Calibration)
     # The name of a subclass in a saved file, and the subclasses by that name.
     _kind: ClassVar[str]
     _kinds: ClassVar[dict[str, type["Fit"]]] = {}
@@ -93,18 +97,22 @@ class Fit:
         They are NaN for a fixed parameter, and where 0 is no hypothesis, as for a scale.
         """
         tested = ~self.params.index.isin([*self.fixed, *self._never_zero])
-        pvalues = ((self.params / self.stderr).abs() / math.sqrt(2)).map(math.erfc)
-        return pvalues.where(tested).rename("pvalue")
+        pvalues = self._calibration.pvalues((self.params / self.stderr).to_numpy())
+        return pd.Series(pvalues, self.params.index, name="pvalue").where(tested)
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, ``2 k - 2 log_likelihood`` for k free parameters."""
-        return 2 * self._free_count - 2 * self.log_likelihood
+        """Akaike's criterion, ``2 k - 2 log_likelihood`` for k free parameters.
+
+        Weights that are not whole are first scaled to add up to their effective size.
+        """
+        return 2 * self._free_count - 2 * self.log_likelihood / self._calibration.weight_unit
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, ``k log(nobs) - 2 log_likelihood``."""
-        return self._free_count * math.log(self.nobs) - 2 * self.log_likelihood
+        """Schwarz's criterion, ``k log(nobs) - 2 log_likelihood``, with weights as in `aic`."""
+        unit = self._calibration.weight_unit
+        return self._free_count * math.log(self.nobs / unit) - 2 * self.log_likelihood / unit
 
     def confint(
         self, level: float = 0.95, method: str = "wald", names: Sequence[str] | None = None
@@ -132,33 +140,36 @@ class Fit:
                 is_share & (step != 0), 1 / (1 + odds), np.where(step == 0, estimate, plain)
             )
 
-        ends = covariance.wald_interval(0, self.stderr.to_numpy(), level, moved)
-        table = pd.DataFrame(ends, index)
-        if method == "profile" and self.converged:
-            self._profile(table, [name for name in wanted if name not in self.fixed], level)
+        critical = self._calibration.critical_value(level, self._calibration.df)
+        table = pd.DataFrame(wald_interval(0, critical * self.stderr.to_numpy(), moved), index)
+        if method == "profile":
+            self._profile(table, [name for name in wanted if self.stderr[name] > 0], level)
         return table.loc[wanted]
 
     def robust(self, cluster: Any = None) -> Self:
         """The fit with sandwich errors, which hold even if the distribution is not the true one.
 
-        Its intervals, p-values and predictions all use them.
+        Its intervals, p-values and predictions all use them. They are corrected for leverage, and
+        go with Student's t, whose degrees of freedom allow for few or unequal clusters. An error
+        that rests on a single row or cluster is NaN.
 
         Parameters
         ----------
         cluster : list, array or column, optional
-            A label for each fitted row. Rows with the same label may then be dependent. The
-            covariance is corrected by G/(G - 1) for G clusters, and needs some dozens of them.
+            A label for each fitted row. Rows with the same label may then be dependent.
+
+        Warns
+        -----
+        DataWarning
+            If some errors cannot be estimated.
         """
-        if not self.converged:
+        if not self._has_errors:
             raise ValueError(f"robust errors need a fit that converged. {self.message}")
-        problem, clusters, kind = self._at_estimates(), None, "sandwich"
-        if cluster is not None:
-            clusters = covariance.read_clusters(cluster, problem, self._cluster_index())
-            kind += f", {clusters.max() + 1} clusters"
-        optimum = self._search_again(problem)
-        cov = covariance.sandwich(problem, optimum, clusters)
-        natural = estimates(problem, optimum, cov)["cov"]
-        return replace(self, cov=natural, cov_type=kind, **self._fields_from_cov(cov))
+        index = None if cluster is None else self._cluster_index()
+        problem, z, bread = self._model_covariance()
+        clusters = None if cluster is None else read_clusters(cluster, problem, index)
+        kind = "sandwich" if clusters is None else f"sandwich, {clusters.max() + 1} clusters"
+        return with_sandwich(self, problem, z, bread, kind, clusters)
 
     def delta(self, function: Callable[[dict[str, Any]], Any], level: float = 0.95) -> pd.DataFrame:
         """A function of the parameters: `estimate`, `stderr`, `lower` and `upper`.
@@ -171,32 +182,7 @@ class Fit:
             Takes a dict from each parameter's name to its value, and uses `jax.numpy`. It returns a
             number, a vector or a dict of numbers, and the table has a row for each.
         """
-        labels: list[Any] = []
-
-        def values(params: Any) -> tuple[Any, Any]:
-            result = function(dict(zip(self.params.index, params, strict=True)))
-            if isinstance(result, dict):
-                labels[:], result = result, list(result.values())
-            return (jnp.atleast_1d(jnp.asarray(result, float)),) * 2
-
-        try:
-            with jax.enable_x64(True):
-                found = jax.jacfwd(values, has_aux=True)(self.params.to_numpy())
-        except KeyError as error:
-            raise ValueError(
-                f"function asks for {error}, but the parameters are "
-                f"{brief(list(self.params.index))}"
-            ) from error
-        except jax.errors.JAXTypeError as error:
-            raise TypeError("function must compute with jax.numpy, not NumPy or math") from error
-        jacobian, value = map(np.asarray, found)
-        if value.ndim > 1:
-            raise ValueError(f"function must return numbers or a vector, not shape {value.shape}")
-        jacobian = np.where(self.params.index.isin(self.fixed), 0, jacobian)
-        cov = self.cov.to_numpy()
-        stderr = np.sqrt([abs(covariance.delta_method(row[None], cov).item()) for row in jacobian])
-        ends = covariance.wald_interval(value, stderr, level)
-        return pd.DataFrame({"estimate": value, "stderr": stderr, **ends}, labels or None)
+        return delta(self, function, level)
 
     def posterior(
         self,
@@ -231,10 +217,12 @@ class Fit:
         -----
         ConvergenceWarning
             Of divergences, an R-hat above 1.01, or under 100 effective draws for each chain.
+        DataWarning
+            If a regression's residuals contradict its family, which a posterior trusts.
         """
         from jgamma._inference.bayes.posterior import sample_posterior  # which imports this module
 
-        if self.cov_type != "model":
+        if self._is_robust:
             raise ValueError(
                 "a posterior trusts the likelihood, and so would ignore the robust errors; "
                 "take that of the original fit"
@@ -250,6 +238,7 @@ class Fit:
         table._pvalues = dict(self.pvalues.dropna()) if self._prints_pvalues else {}
         table._below = [
             *[f"Standard errors: {self.cov_type}."] * (self.cov_type != "model"),
+            *self._calibration.notes,
             *self._checks(),
             f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
             self.message if self.converged else f"NOT CONVERGED. {self.message}",
@@ -318,30 +307,86 @@ class Fit:
             raise ValueError("the estimates are not a maximum for the fit's data; fit them again")
         return optimum
 
+    @property
+    def _has_errors(self) -> bool:
+        """Whether any standard errors are known."""
+        return self.converged
+
+    @property
+    def _is_robust(self) -> bool:
+        """Whether the user has asked for errors that do not trust the likelihood."""
+        return self.cov_type not in ("model", _WEIGHTED)
+
+    def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
+        """The problem that was maximized, its z, and the inverse of the information there."""
+        optimum = self._search_again(problem := self._at_estimates())
+        return problem, optimum.z, Covariance.of(optimum.cov)
+
+    def _for_weights(self, problem: Problem, z: Floats, bread: Covariance) -> Self:
+        """The fit, with errors that are free of the weights' scale if those cannot count rows."""
+        if count_rows(weights := problem.likelihood.weights):
+            return self
+        fit = replace(
+            self, _calibration=replace(self._calibration, weight_unit=weight_unit(weights))
+        )
+        return with_sandwich(fit, problem, z, bread, _WEIGHTED) if self._has_errors else fit
+
     def _profile(self, table: pd.DataFrame, names: list[str], level: float) -> None:
         """Put the profile intervals of these parameters into the table."""
-        (problem, optimum), deviate = self._to_profile, covariance.normal_quantile(level)
         for name in with_progress(names, "profiles", "parameter"):
-            table.loc[name] = [profile_end(problem, optimum, name, d) for d in (-deviate, deviate)]
+            problem, optimum = self._to_profile([name])
+            scale = self._likelihood_scale(problem, optimum, [name])
+            deviate = self._profile_deviate(level, self.params.index == name)
+            table.loc[name] = [
+                profile_end(problem, optimum, name, d, scale) for d in (-deviate, deviate)
+            ]
         if failed := [name for name in names if table.loc[name].isna().any()]:
             warn_of_profile(brief(failed))
 
-    @functools.cached_property
-    def _to_profile(self) -> tuple[Problem, Optimum]:
-        """The problem that was maximized, and its optimum."""
-        if self.cov_type != "model":
+    def _to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
+        """The problem in which to hold these parameters, and its optimum."""
+        self._check_not_robust()
+        return self._maximized
+
+    def _check_not_robust(self) -> None:
+        if self._is_robust:
             raise ValueError(
                 "profile intervals trust the likelihood, and so would ignore the robust errors; "
                 "use method='wald', or profile the original fit"
             )
+
+    @functools.cached_property
+    def _maximized(self) -> tuple[Problem, Optimum]:
         problem = self._at_estimates()
         return problem, self._search_again(problem)
+
+    def _likelihood_scale(self, problem: Problem, optimum: Optimum, names: Sequence[str]) -> float:
+        """What divides a likelihood ratio in these parameters, to agree with their errors.
+
+        It is the mean ratio of their variance to the likelihood's own (Rao and Scott 1981).
+        """
+        if self._calibration.df is None or self._calibration.widening != 1:
+            return self._calibration.widening**2 * self._calibration.weight_unit
+        jacobian = problem.likelihood.transform.linearize(optimum.z)[1]
+        own = delta_method(jacobian[list(map(problem.names.index, names))], optimum.cov)
+        return float(np.linalg.solve(own, self.cov.loc[list(names), list(names)]).diagonal().mean())
+
+    def _likelihood_df(self, parameters: Any) -> float:
+        """The degrees of freedom of that scale. A widening, as Bartlett's correction, has none."""
+        return (
+            math.inf
+            if self._calibration.widening != 1
+            else self._calibration.typical_df(parameters)
+        )
+
+    def _profile_deviate(self, level: float, parameters: Any = slice(None)) -> float:
+        return Calibration().critical_value(level, self._likelihood_df(parameters))
 
     def _cluster_index(self) -> pd.Index | None:
         """The labels of the fitted rows, or an error if the rows cannot be clustered."""
         return None
 
-    def _fields_from_cov(self, cov: Floats) -> dict[str, Any]:
+    def _fields_from_cov(self, cov: Covariance) -> dict[str, Any]:
         """The subclass's own fields that change with the covariance of z."""
         return {}
 
@@ -352,6 +397,10 @@ class Fit:
     def _without_rows(self) -> Self:
         """The fit with no more of its data than its predictions need."""
         return self
+
+    @property
+    def _coordinate_count(self) -> int:
+        return len(self._problem().start)
 
     def _content(self) -> Document:
         return encode_fit(self)
@@ -374,23 +423,22 @@ class Fit:
 
     @property
     def _free_count(self) -> int:
-        return len(self.params) - len(self.fixed)
+        return len(self._free_names)
+
+    @property
+    def _free_names(self) -> list[str]:
+        return [name for name in self.params.index if name not in self.fixed]
 
 
 @np.errstate(all="ignore")
-def estimates(
-    problem: Problem, optimum: Optimum, cov: Floats | None = None, kept: Any = slice(None)
-) -> dict[str, Any]:
-    """The fields of a `Fit` that a search settles, for the parameters that are `kept`.
-
-    `cov` replaces the optimum's own covariance of z.
-    """
+def estimates(problem: Problem, optimum: Optimum, kept: Any = slice(None)) -> dict[str, Any]:
+    """The fields of a `Fit` that a search settles, for the parameters that are `kept`."""
     likelihood, subspace = problem.likelihood, problem.subspace
     params, jacobian = map(np.array, likelihood.transform.linearize(optimum.z))
     params[subspace.held] = subspace.values
     names = pd.Index(problem.names)[kept]
     free = np.array([name not in problem.fixed for name in names])
-    cov = covariance.delta_method(jacobian[kept], optimum.cov if cov is None else cov)
+    cov = delta_method(jacobian[kept], optimum.cov)
     return {
         "params": pd.Series(params[kept], names, name="estimate"),
         "cov": pd.DataFrame(np.where(np.outer(free, free), cov, 0), names, names),

@@ -161,6 +161,13 @@ class Likelihood(ABC):
         """The gradient of each of `pointwise`'s terms, as rows."""
         return _scores(self, z)
 
+    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+        """For a regression, the matrix of each part of z, and each row's information on it.
+
+        They give the rows' leverages, which are otherwise taken to be alike.
+        """
+        return []
+
 
 @one_shot
 def _jacobian(transform: Transform, z: Array) -> tuple[Array, Array]:

@@ -21,15 +21,20 @@ _SETTLED = (Status.CONVERGED, Status.BOUNDARY, Status.SINGULAR)
 _FAR, _RETREATS = 1e3, 4
 
 
-def profile_end(problem: Problem, optimum: Optimum, name: str, deviate: float) -> float:
-    """The parameter's value at which the signed root of the likelihood ratio is the deviate.
+def profile_end(
+    problem: Problem, optimum: Optimum, name: str, deviate: float, scale: float
+) -> float:
+    """The parameter's value at which the signed root of the scaled likelihood ratio is the deviate.
 
     It is the end of the parameter's range if the data do not bound it, and NaN if a search fails.
     """
     position = problem.names.index(name)
     params, jacobian = problem.likelihood.transform.linearize(optimum.z)
     estimate, slopes = params[position], jacobian[position]
-    stderr, logged = np.sqrt(slopes @ optimum.cov @ slopes), problem.subspace.positive[position]
+    stderr, logged = (
+        np.sqrt(scale * slopes @ optimum.cov @ slopes),
+        problem.subspace.positive[position],
+    )
 
     def value(errors: float) -> float:
         step = errors * stderr
@@ -39,7 +44,7 @@ def profile_end(problem: Problem, optimum: Optimum, name: str, deviate: float) -
         return subspace.holding(position, value(errors))
 
     with np.errstate(all="ignore"):
-        return float(value(profile_errors(problem, optimum, slopes, holding, deviate)))
+        return float(value(profile_errors(problem, optimum, slopes, holding, deviate, scale)))
 
 
 @np.errstate(all="ignore")
@@ -49,15 +54,17 @@ def profile_errors(
     slopes: Floats,
     holding: Callable[[Subspace, float], Subspace],
     deviate: float,
+    scale: float,
     tolerance: float = 1e-8,
 ) -> float:
     """How many standard errors out the signed root of the likelihood ratio is the deviate.
 
     That is for any quantity, with these slopes in z, which `holding` holds so many errors from its
     estimate. It is infinite if the data do not bound the quantity, and NaN if a search fails.
+    The log-likelihood is first divided by `scale`, such as a dispersion.
     """
-    likelihood = problem.likelihood
-    wald = deviate * optimum.cov @ slopes / np.sqrt(slopes @ optimum.cov @ slopes)
+    likelihood, cov = problem.likelihood, scale * optimum.cov
+    wald = deviate * cov @ slopes / np.sqrt(slopes @ cov @ slopes)
     path, gaps, failed, unbounded = {0.0: optimum.z}, {0.0: -abs(deviate)}, set(), set()
 
     def held(reach: float, z: np.ndarray) -> Problem:
@@ -79,7 +86,9 @@ def profile_errors(
             gaps[reach] = _FAR  # outside the parameter's range
             if starts:
                 end = search(min(starts, key=loss))
-                drop = np.clip(np.nan_to_num(end.loss - optimum.loss, nan=np.inf), 0, _FAR**2)
+                drop = np.clip(
+                    np.nan_to_num((end.loss - optimum.loss) / scale, nan=np.inf), 0, _FAR**2
+                )
                 gaps[reach] = np.sqrt(2 * drop) - abs(deviate)
                 if end.converged:
                     path[reach] = end.z

@@ -60,8 +60,12 @@ def choose(fits: Mapping[Any, _F], names: list[str], criterion: str) -> _F:
         else pd.Index(list(fits), name=names[0]),
         fields,
     )
-    best = table.sort_values(["converged", criterion], ascending=[False, True]).index[0]
-    return dataclasses.replace(fits[best], candidates=table)
+    return dataclasses.replace(fits[ranked(table, criterion).index[0]], candidates=table)
+
+
+def ranked(table: pd.DataFrame, criterion: str = "aic") -> pd.DataFrame:
+    """A table of fits from the best down. Those without a maximum come last."""
+    return table.sort_values(["converged", criterion], ascending=[False, True])
 
 
 class Summary(pd.DataFrame):

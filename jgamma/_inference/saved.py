@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jgamma._inference.calibration import Calibration
 from jgamma._io import (
     Document,
     decode_floats,
@@ -35,6 +36,7 @@ def encode_fit(fit: "Fit") -> Document:
     """The JSON of the fields of `Fit` itself."""
     return {
         "cov_type": fit.cov_type,
+        "calibration": _encode_calibration(fit._calibration),
         "model": fit.model,
         "names": list(fit.params.index),
         "params": encode_floats(fit.params),
@@ -51,7 +53,6 @@ def encode_fit(fit: "Fit") -> Document:
 
 def decode_fit(content: Document) -> dict[str, Any]:
     """The inverse of `encode_fit`, as arguments of `Fit`."""
-    content = {"cov_type": "model"} | content  # format 1 has none
     plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
     require(0 < float(plain["nobs"]) < math.inf, "its nobs is not a positive number")
     names = list(_distinct(content, "names"))
@@ -72,10 +73,26 @@ def decode_fit(content: Document) -> dict[str, Any]:
         **plain,
         **subsets,
         "params": params,
+        "_calibration": _decode_calibration(fields.field(content, "calibration", dict), count),
         "cov": pd.DataFrame(cov, names, names),
         "log_likelihood": float(decode_floats(content["log_likelihood"])),
         "candidates": None if candidates is None else _decode_candidates(candidates),
     }
+
+
+def _encode_calibration(calibration: Calibration) -> Document:
+    df = calibration.df
+    return vars(calibration) | {"df": None if df is None else encode_floats(df)}
+
+
+def _decode_calibration(item: Document, count: int) -> Calibration:
+    df = None if item["df"] is None else decode_floats(item["df"], count)
+    factors = {n: fields.field(item, n, float) for n in ("widening", "weight_unit", "misfit")}
+    require(df is None or not (df <= 0).any(), "its degrees of freedom are not positive")
+    require(
+        all(0 < x < math.inf for x in factors.values()), "a factor of its errors is not positive"
+    )
+    return Calibration(df, **factors, notes=fields.texts(item, "notes"))
 
 
 def _distinct(content: Document, name: str) -> tuple[str, ...]:

@@ -15,8 +15,8 @@ import numpy as np
 Document: TypeAlias = dict[str, Any]
 PathLike: TypeAlias = str | os.PathLike[str]
 
-# Raise this with any change that an earlier release would misread, and go on reading the old form.
-VERSION = 2
+# Raise this with any change that an earlier release would misread, and add a step to `migrate`.
+VERSION = 3
 _FORMAT = "jgamma"
 # A message may quote the file, and is cut at this many characters.
 _CAUSE = 1000
@@ -42,8 +42,8 @@ def write(path: PathLike, kind: str, content: Document) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: PathLike) -> tuple[Any, Any]:
-    """The kind and the content."""
+def read(path: PathLike) -> tuple[Any, int, Any]:
+    """The kind, the format version and the content."""
     raw = Path(path).expanduser().read_bytes()
     try:
         document = json.loads(raw, parse_constant=_refuse_constant)
@@ -61,7 +61,7 @@ def read(path: PathLike) -> tuple[Any, Any]:
             f"{path} has format version {version}, but this release reads up to {VERSION}; "
             "upgrade jgamma"
         )
-    return document.get("kind"), document.get("content")
+    return document.get("kind"), version, document.get("content")
 
 
 @contextlib.contextmanager

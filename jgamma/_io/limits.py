@@ -30,7 +30,7 @@ PARAMETERS = Limit(5_000, "parameters", "fit a smaller model")
 ORDER = Limit(400, "lags", "fit a lower order")
 WINDOWS = Limit(100, "windows", "fit fewer")
 LAG_WEIGHTS = Limit(10**6, "lag weights", "fit fewer windows, or a shorter max_lag")
-CELLS = Limit(10**9, "cells", "merge rare categories, or fit equal rows once with weights=")
+CELLS = Limit(10**9, "cells", "merge rare categories, or fit equal rows once with their count")
 
 # Labels.
 TEXT = Limit(10_000, "characters", "shorten the name or label before fitting")

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression.derivatives import Terms
 
 ROLES = ("mu", "sigma", "q")
+# What is added to the predictor of each role in turn: a value for each row, or None.
+Offsets: TypeAlias = Sequence[Any]
 
 
 class Family(NamedTuple):
@@ -29,19 +31,17 @@ class Family(NamedTuple):
         sigma = {} if "sigma" in self.roles else {"sigma": 1.0}
         return sigma | ({} if self.q is None else {"q": self.q})
 
-    def row_params(self, matrices: Sequence[Any], z: Any) -> Any:
+    def row_params(self, matrices: Sequence[Any], z: Any, offsets: Offsets = ()) -> Any:
         """(mu, log sigma, q) for each row of the roles' matrices, in z's own kind of array."""
-        return namespace(z).stack(self.unstacked_params(matrices, z))
+        return namespace(z).stack(self.unstacked_params(matrices, z, offsets))
 
-    def unstacked_params(self, matrices: Sequence[Any], z: Any) -> list[Any]:
+    def unstacked_params(self, matrices: Sequence[Any], z: Any, offsets: Offsets = ()) -> list[Any]:
         """The same as a list, in which a role whose matrix is one row stays one number."""
-        return self.completed(
-            [m @ z[part] for m, part in zip(matrices, parts(matrices), strict=True)]
-        )
+        return self.completed(predictors(matrices, z, offsets))
 
-    def completed(self, predictors: Sequence[Any]) -> list[Any]:
+    def completed(self, linear: Sequence[Any]) -> list[Any]:
         """The predictors of the family's roles, and after them the parameters that it sets."""
-        xp, rows = namespace(predictors[0]), list(predictors)
+        xp, rows = namespace(linear[0]), list(linear)
         if len(rows) == 1:
             rows.append(xp.zeros_like(rows[0]))
         if len(rows) == 2:
@@ -75,3 +75,17 @@ def parts(matrices: Sequence[Any]) -> list[slice]:
     """Each matrix's part of z, which holds their coordinates one after another."""
     ends = itertools.accumulate((matrix.shape[-1] for matrix in matrices), initial=0)
     return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+
+def predictors(matrices: Sequence[Any], z: Any, offsets: Offsets = ()) -> list[Any]:
+    """Each matrix's linear predictor. Columns of z add a last axis."""
+    linear = [m @ z[part] for m, part in zip(matrices, parts(matrices), strict=True)]
+    for role, offset in enumerate(offsets[: len(linear)]):
+        if offset is not None:
+            linear[role] = linear[role] + offset.reshape(-1, *[1] * (z.ndim - 1))
+    return linear
+
+
+def take(offsets: Offsets, rows: Any) -> tuple[Any, ...]:
+    """The offsets of these rows."""
+    return tuple(None if offset is None else offset[rows] for offset in offsets)

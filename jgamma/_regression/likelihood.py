@@ -1,8 +1,8 @@
 """The likelihood of censored values whose (mu, log sigma, q) are linear in the coordinates."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Self, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +14,7 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Rows
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, row_terms
-from jgamma._regression.families import Family, parts
+from jgamma._regression.families import Family, Offsets, parts, take
 from jgamma._regression.pointwise import pointwise
 from jgamma._regression.sampling import Grouped
 
@@ -22,6 +22,8 @@ from jgamma._regression.sampling import Grouped
 RUNAWAY_Q = 20
 # Rows taken together: their temporary arrays then stay small, however large the data.
 _CHUNK = 2**15
+# Some rows' matrices, weights and terms.
+_Chunk: TypeAlias = tuple[list[Floats], Floats, Terms]
 
 
 @pytree
@@ -34,6 +36,7 @@ class Regression(Likelihood):
 
     transform: Transform
     matrices: tuple[Floats, ...]
+    offsets: tuple[Floats | None, ...]
     times: Times
     family: Family = static()
     columns: tuple[str, ...] = static()  # the optional arguments of `pointwise` that the rows need
@@ -41,17 +44,25 @@ class Regression(Likelihood):
 
     @classmethod
     def of(
-        cls, transform: Transform, family: Family, matrices: Sequence[Floats], times: Times
+        cls,
+        transform: Transform,
+        family: Family,
+        matrices: Sequence[Floats],
+        times: Times,
+        offsets: Offsets = (),
     ) -> Self:
         """The likelihood, from all rows and from matrices for at least the family's roles."""
         matrices = matrices[: len(family.roles)]
+        offsets = (*offsets, *[None] * len(matrices))[: len(matrices)]
         if not (kept := times.weights > 0).all():
             matrices, times = [matrix[kept] for matrix in matrices], times.take(kept)
+            offsets = take(offsets, kept)
         right, inexact = times.upper == np.inf, times.lower < times.upper
         columns = ["upper"] if (inexact & ~right).any() else ["event"] if right.any() else []
         return cls(
             transform,
             tuple(matrices),
+            offsets,
             times,
             family,
             (*columns, *["entry"] * bool(times.entry.any())),
@@ -74,11 +85,16 @@ class Regression(Likelihood):
 
     def row_params(self, z: Floats) -> Floats:
         """Each row's (mu, log sigma, q)."""
-        return self.family.row_params(self.matrices, z)
+        return self.family.row_params(self.matrices, z, self.offsets)
 
     def nearest(self, role: int, values: Floats | float) -> Floats:
         """The role's coordinates that come nearest to these values, by least squares."""
         return (values * self.weights / self.weights.sum()) @ self.matrices[role]
+
+    def matching(self, role: int, values: Floats | float) -> Floats:
+        """The same for values of the role's predictor, which include any offset."""
+        offset = self.offsets[role]
+        return self.nearest(role, values if offset is None else values - offset)
 
     def start(self) -> tuple[Floats, float]:
         """The coordinates of a log-normal, as if each event came at a bound; and a step in mu."""
@@ -87,17 +103,17 @@ class Regression(Likelihood):
         logs, known = ends.mean(axis=0), np.isfinite(ends).all(axis=0)
         logs = np.where(known, logs, np.average(logs[known], weights=weights[known]))
         z = np.zeros(self.parts[-1].stop)
-        z[self.parts[0]] = self.nearest(0, logs)
+        z[self.parts[0]] = self.matching(0, logs)
         if len(self.matrices) > 1:
             variance = np.average((logs - self.row_params(z)[0]) ** 2, weights=weights)
             # Censored times can be nearly equal, and then say little of the spread.
             variance += 1 - np.average(lower == upper, weights=weights)
-            z[self.parts[1]] = self.nearest(1, np.log(starting_variance(variance)) / 2)
+            z[self.parts[1]] = self.matching(1, np.log(starting_variance(variance)) / 2)
         return z, np.exp(np.median(self.row_params(z)[1]))
 
     def pointwise(self, z: Array) -> Array:
         """See `Likelihood`."""
-        mu, log_sigma, q = self.family.row_params(self.matrices, z)
+        mu, log_sigma, q = self.family.row_params(self.matrices, z, self.offsets)
         lower, upper, entry, weights = self.times
         optional = {"event": lower == upper, "upper": upper, "entry": entry}
         given = {name: optional[name] for name in self.columns}
@@ -125,8 +141,11 @@ class Regression(Likelihood):
 
     def derivatives(self, z: Floats) -> Derivatives:
         """See `Likelihood`."""
+        return self._assemble(self._chunks(z), z)
+
+    def _assemble(self, chunks: Iterable[_Chunk], z: Floats) -> Derivatives:
         value, gradient, hessian, at = 0.0, np.zeros(len(z)), np.zeros((len(z), len(z))), self.parts
-        for matrices, weights, terms in self._chunks(z):
+        for matrices, weights, terms in chunks:
             value -= float(terms.value @ weights)
             for i, j in itertools.combinations_with_replacement(range(len(at)), 2):
                 hessian[at[i], at[j]] -= (
@@ -142,7 +161,8 @@ class Regression(Likelihood):
         """See `Likelihood`. Those of columns, with no covariates, go end to end."""
         family = likelihoods[0].family
         counts = np.array([len(each.weights) for each in likelihoods])
-        if any((np.hstack(each.matrices) != 1).any() for each in likelihoods):
+        has_offsets = any(offset is not None for offset in likelihoods[0].offsets)
+        if has_offsets or any((np.hstack(each.matrices) != 1).any() for each in likelihoods):
             return super().batch(likelihoods)
         times = Times(*map(np.concatenate, zip(*(each.times for each in likelihoods), strict=True)))
         owners = np.repeat(np.arange(len(counts)), counts)
@@ -178,14 +198,52 @@ class Regression(Likelihood):
             ]
         )
 
-    def _chunks(self, z: Floats) -> Iterator[tuple[list[Floats], Floats, Terms]]:
+    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+        """See `Likelihood`. The information is a log-normal's, whatever the censoring."""
+        each: list[Any] = [self._precision(slice(None), z), 2.0, 1.0]
+        return [(m, self.weights * w) for m, w in zip(self.matrices, each, strict=False)]
+
+    @np.errstate(all="ignore")
+    def residual_spread(self, z: Floats) -> tuple[Floats, Floats]:
+        """The information that errors rest on, and how widely the scores of each role vary.
+
+        That is their sum of squares over what the family expects, and so is near 1 if it is true.
+        """
+        squares, expected = np.zeros((2, len(self.matrices)))
+
+        def chunks() -> Iterator[_Chunk]:
+            for first, (matrices, weights, terms) in enumerate(self._chunks(z)):
+                rows = slice(first * _CHUNK, (first + 1) * _CHUNK)
+                scores, information = self._standardize(terms, self._precision(rows, z))
+                squares[:] += scores**2 @ weights
+                expected[:] += information @ weights
+                yield matrices, weights, terms
+
+        return self._assemble(chunks(), z).hessian, squares / expected
+
+    def _standardize(self, terms: Terms, precision: Floats) -> tuple[Floats, Floats]:
+        """Each role's scores and their information; the first role's in units of its precision."""
+        scores, information = terms.gradient.copy(), -np.diagonal(terms.hessian).T
+        scores[0] /= np.sqrt(precision)
+        information[0] /= precision
+        return scores, information
+
+    def _precision(self, rows: slice, z: Floats) -> Floats:
+        """The expected information of an exact value on the first predictor."""
+        return np.exp(-2 * self._params(rows, z)[1])
+
+    def _params(self, rows: slice, z: Floats) -> Floats:
+        matrices = [matrix[rows] for matrix in self.matrices]
+        return self.family.row_params(matrices, z, take(self.offsets, rows))
+
+    def _chunks(self, z: Floats) -> Iterator[_Chunk]:
         for start in range(0, len(self.weights), _CHUNK):
             rows = slice(start, start + _CHUNK)
             yield [m[rows] for m in self.matrices], self.weights[rows], self._terms(rows, z)
 
     def _terms(self, rows: slice, z: Floats) -> Terms:
         """Those rows' terms, with their derivatives in the roles."""
-        params = self.family.row_params([matrix[rows] for matrix in self.matrices], z)
+        params = self._params(rows, z)
         return self.family.in_roles(params, row_terms(self.times.take(rows), params))
 
 

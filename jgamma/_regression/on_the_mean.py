@@ -1,4 +1,4 @@
-"""The same regression with the mean in place of mu, behind a link and beside an offset."""
+"""The same regression with the mean in place of mu, behind a link and beside an exposure."""
 
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from jgamma._inference import pytree, static
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, gamma_in_log_sigma, gamma_shape, row_terms
-from jgamma._regression.families import Family
+from jgamma._regression.families import Family, predictors, take
 from jgamma._regression.likelihood import Regression, starting_variance
 from jgamma.stats import _cumulants, meangamma, prentice
 
@@ -36,15 +36,15 @@ def mean_to_mu(family: Family, log_sigma: Floats, q: Floats) -> Floats:
 class MeanRegression(Regression):
     """Exact values whose (link of the mean, log sigma, q) are linear in the coordinates."""
 
-    offset: Floats
+    log_exposure: Floats | None  # added to the log of the mean
     link: str = static()
     shared: tuple[bool, ...] = static()  # the roles in which all rows are alike
 
     @classmethod
-    def like(cls, plain: Regression, offset: Floats, link: str) -> Self:
-        """The likelihood with the same rows, and an offset for each of them."""
+    def like(cls, plain: Regression, log_exposure: Floats | None, link: str) -> Self:
+        """The likelihood with the same rows, and perhaps an exposure for each of them."""
         shared = tuple(m.shape[1] == 1 and bool(np.ptp(m) == 0) for m in plain.matrices)
-        return cls(**vars(plain), offset=offset, link=link, shared=shared)
+        return cls(**vars(plain), log_exposure=log_exposure, link=link, shared=shared)
 
     @property
     def roles_to_widen(self) -> tuple[int, ...]:
@@ -53,16 +53,17 @@ class MeanRegression(Regression):
 
     def row_params(self, z: Floats) -> Floats:
         """See `Regression`."""
-        eta, log_sigma, q = self.family.row_params(self.matrices, z)
-        mu = log_mean(self.link, eta + self.offset)[0] - mean_to_mu(self.family, log_sigma, q)[0]
+        eta, log_sigma, q = self.family.row_params(self.matrices, z, self.offsets)
+        mu = self._log_mean(slice(None), eta)[0] - mean_to_mu(self.family, log_sigma, q)[0]
         return np.array([mu, log_sigma, q])
 
     def start(self) -> tuple[Floats, float]:
         """See `Regression`. It is from least squares on the logs, or else from a constant mean."""
         y, shares, power = self.times.lower, self.weights / self.weights.sum(), LINKS[self.link]
+        y = y if self.log_exposure is None else y * np.exp(-self.log_exposure)
         logs, level, z = np.log(y), y @ shares, np.zeros(self.parts[-1].stop)
-        first = self.nearest(0, (level**power if power else logs) - self.offset)
-        eta = self.matrices[0] @ first + self.offset
+        first = self.matching(0, level**power if power else logs)
+        (eta,) = predictors(self.matrices[:1], first, self.offsets)
         # The logs' mean is below the mean's log, and an offset can leave a mean that is negative.
         shift = (
             max(level**power / 2 - eta.min(), 0) if power else np.log(np.exp(logs - eta) @ shares)
@@ -73,15 +74,15 @@ class MeanRegression(Regression):
         if not self.family.is_gamma:
             variance = (u - u @ shares) ** 2 @ shares
         variance = starting_variance(variance)
-        z[self.parts[1]] = self.nearest(1, np.log(variance) / 2)
+        z[self.parts[1]] = self.matching(1, np.log(variance) / 2)
         return z, np.sqrt(variance) * level**power
 
     def pointwise(self, z: Array) -> Array:
         """See `Likelihood`."""
-        eta, log_sigma, q = self.family.unstacked_params(self._matrices_of(slice(None)), z)
-        y, sigma, eta = self.times.lower, jnp.exp(log_sigma), eta + self.offset
+        eta, log_sigma, q = self._unstacked(slice(None), z)
+        y, sigma = self.times.lower, jnp.exp(log_sigma)
         valid = (sigma * q > -1) & ((eta > 0) | (self.link == "log"))
-        centre = log_mean(self.link, jnp.where(valid, eta, 1))[0]
+        centre = self._log_mean(slice(None), jnp.where(valid, eta, 1))[0]
         if self.family.is_gamma:
             terms = meangamma.logpdf(y, sigma**-2, jnp.exp(centre))
         else:
@@ -107,18 +108,39 @@ class MeanRegression(Regression):
             kernels.log_mean_twice.prepare()
             super().prepare(z)
 
-    def _matrices_of(self, rows: slice) -> list[Floats]:
+    def _standardize(self, terms: Terms, precision: Floats) -> tuple[Floats, Floats]:
+        """See `Regression`. A gamma's terms are given their expected Hessian, as in R's glm."""
+        if self.family.is_gamma:
+            terms.hessian[1, 1] += 2 * terms.gradient[1]
+            terms.hessian[0, 0], terms.hessian[0, 1], terms.hessian[1, 0] = -precision, 0, 0
+        scores, information = super()._standardize(terms, precision)
+        information[0] = 1
+        return scores, information
+
+    def _precision(self, rows: slice, z: Floats) -> Floats:
+        eta, log_sigma, _ = self._unstacked(rows, z)
+        return (log_mean(self.link, eta)[1] * np.exp(-log_sigma)) ** 2
+
+    def _unstacked(self, rows: slice, z: Any) -> list[Any]:
+        """The rows' parameters, of which one that they share is a single number."""
         pairs = zip(self.matrices, self.shared, strict=True)
-        return [matrix[:1] if is_shared else matrix[rows] for matrix, is_shared in pairs]
+        matrices = [matrix[:1] if is_shared else matrix[rows] for matrix, is_shared in pairs]
+        return self.family.unstacked_params(matrices, z, take(self.offsets, rows))
+
+    def _log_mean(self, rows: slice, eta: Any) -> tuple[Any, Any]:
+        centre, slope = log_mean(self.link, eta)
+        return centre if self.log_exposure is None else centre + self.log_exposure[rows], slope
 
     def _terms(self, rows: slice, z: Floats) -> Terms:
-        eta, log_sigma, q = self.family.unstacked_params(self._matrices_of(rows), z)
-        centre, slope = log_mean(self.link, eta + self.offset[rows])
+        eta, log_sigma, q = self._unstacked(rows, z)
+        centre, slope = self._log_mean(rows, eta)
         if self.family.is_gamma:
             terms = _gamma_terms(np.log(self.times.lower[rows]), centre, log_sigma)
         else:
             gap, *slopes = mean_to_mu(self.family, log_sigma, q)
-            params = np.array(np.broadcast_arrays(centre - gap, log_sigma, q))
+            params = np.array(
+                np.broadcast_arrays(centre - gap, log_sigma, q, self.weights[rows])[:3]
+            )
             terms = _from_mu(row_terms(self.times.take(rows), params), *slopes)
             terms = self.family.in_roles(params, terms)
         if power := LINKS[self.link]:

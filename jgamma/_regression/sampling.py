@@ -10,7 +10,7 @@ from jax import Array
 from jgamma._compile import padded
 from jgamma._inference import DefaultPrior, Problem, coefficient_priors, pytree, static
 from jgamma._numerics.arrays import Floats
-from jgamma._regression.families import Family, parts
+from jgamma._regression.families import Family, parts, predictors
 from jgamma._regression.pointwise import pointwise
 from jgamma._regression.zeros import WithZeros
 from jgamma.stats import prentice
@@ -28,7 +28,8 @@ _LOGIT_DEVIATIONS = (2.5, 1.5)
 class Grouped:
     """The rows by their kind, so that none computes both a density and a tail.
 
-    A group holds its bounds, its weights and each role's matrix, which is one row if all are alike.
+    A group holds its bounds, its weights, each role's matrix, which is one row if all are alike,
+    and the offsets.
     """
 
     groups: dict[str, tuple[Any, ...]]
@@ -55,15 +56,16 @@ class Grouped:
         def group(rows: Any, bounds: Floats, weights: Floats) -> tuple[Any, ...]:
             pairs = zip(likelihood.matrices, shared, strict=True)
             matrices = [m[0] if is_shared else padded(m[rows], least=32) for m, is_shared in pairs]
-            return padded(bounds, least=32), padded(weights, 0, least=32), matrices
+            offsets = [o if o is None else padded(o[rows], least=32) for o in likelihood.offsets]
+            return padded(bounds, least=32), padded(weights, 0, least=32), matrices, offsets
 
         return cls({kind: group(*g) for kind, g in groups.items() if len(g[0])}, likelihood.family)
 
     def total(self, z: Array) -> Array:
         """The log-likelihood."""
         total = jnp.zeros(())
-        for kind, (bounds, weights, matrices) in self.groups.items():
-            mu, log_sigma, q = self.family.unstacked_params(matrices, z)
+        for kind, (bounds, weights, matrices, offsets) in self.groups.items():
+            mu, log_sigma, q = self.family.unstacked_params(matrices, z, offsets)
             params = mu, jnp.exp(log_sigma), q
             if kind == "interval":
                 terms = pointwise(bounds[:, 0], *params, upper=bounds[:, 1])
@@ -83,14 +85,13 @@ def regression_priors(
     start, weights = problem.start[: likelihood.parts[-1].stop], likelihood.weights
     first, log_sigma, _ = likelihood.family.row_params(likelihood.matrices, start)
     centres = [*np.average([first, log_sigma], axis=1, weights=weights), 0]
-    mu = likelihood.row_params(start)[0]
+    mu, log_sigma, _ = likelihood.row_params(start)
     variance = (mu - np.average(mu, weights=weights)) ** 2 + np.exp(2 * log_sigma)
     unit, name = max(1, np.sqrt(np.average(variance, weights=weights))), "mu"
     if (link := getattr(likelihood, "link", None)) is not None:
         name = f"the {link} link of the mean"
-        unit = (
-            unit if link == "log" else unit * np.average(first + likelihood.offset, weights=weights)
-        )
+        (eta,) = predictors(likelihood.matrices[:1], start, likelihood.offsets)
+        unit = unit if link == "log" else unit * np.average(eta, weights=weights)
     roles = list(
         zip(
             (name, "log sigma", "q"),
@@ -102,7 +103,9 @@ def regression_priors(
         )
     )
     if zeros is not None:
-        roles.append(("the logit of a zero", zeros.matrix, 0, 1, _LOGIT_DEVIATIONS))
+        name = f"the {'log-log' if zeros.is_by_rate else 'logit'} of a zero"
+        centre = 0 if zeros.offset is None else -np.average(zeros.offset, weights=zeros.counts)
+        roles.append((name, zeros.matrix, centre, 1, _LOGIT_DEVIATIONS))
     priors: dict[str, DefaultPrior] = {}
     for role, part in enumerate(parts([matrix for _, matrix, *_ in roles])):
         predictor, matrix, centre, unit, (deviation, effect) = roles[role]

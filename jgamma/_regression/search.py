@@ -1,6 +1,7 @@
 """Where to start the search of a regression, whose likelihood can have several maxima in q."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from jgamma._inference import (
     scattered,
     search,
     search_each,
+    weight_unit,
     with_progress,
 )
 from jgamma._numerics.arrays import Floats
@@ -58,8 +60,23 @@ def search_regressions(
     problems: Sequence[Problem], optimizer: Optimizer | None = None
 ) -> list[Optimum]:
     """The best optimum of each `regression_problem` of one model."""
-    optima = _over_q(problems, optimizer)
-    return [_with_rivals(*pair) for pair in zip(problems, optima, strict=True)]
+    # How far the search goes depends on how precise the fit is, which no scale of weights may sway.
+    units = [weight_unit(problem.likelihood.weights) for problem in problems]
+    problems = list(map(_in_units, problems, units))
+    optima = map(_with_rivals, problems, _over_q(problems, optimizer))
+    return [
+        end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
+        for end, unit in zip(optima, units, strict=True)
+    ]
+
+
+def _in_units(problem: Problem, unit: float) -> Problem:
+    """The problem with its weights divided by this."""
+    if unit == 1:
+        return problem
+    likelihood: Any = problem.likelihood
+    times = likelihood.times._replace(weights=likelihood.weights / unit)
+    return replace(problem, likelihood=replace(likelihood, times=times))
 
 
 def _with_rivals(problem: Problem, optimum: Optimum) -> Optimum:
@@ -111,7 +128,7 @@ def _over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
 def _with_q(likelihood: Any, z: Floats, q: float) -> Floats:
     if len(likelihood.matrices) < 3:
         return z
-    return np.concatenate([z[: likelihood.parts[2].start], likelihood.nearest(2, q)])
+    return np.concatenate([z[: likelihood.parts[2].start], likelihood.matching(2, q)])
 
 
 def _widened(problem: Problem) -> Problem:

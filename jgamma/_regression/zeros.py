@@ -20,8 +20,12 @@ from jgamma._inference import (
     search,
     static,
 )
-from jgamma._numerics.arrays import Floats
+from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, Optimum
+from jgamma._regression.families import predictors, take
+
+# The exponential of this is still a float32.
+_EXTREME = 80.0
 
 
 def chance_of(logit: Any) -> Any:
@@ -44,51 +48,99 @@ class Share(Transform):
         return chance_of(z), np.diag(chance_of(z) * chance_of(-z))
 
 
+def logit_by_rate(eta: Any) -> Any:
+    """The logit of no event, if events come at the rate exp(-eta). For a low rate it is eta."""
+    xp = namespace(eta)
+    rate = xp.exp(-xp.clip(eta, -_EXTREME, _EXTREME))
+    return xp.where(eta > _EXTREME, eta, -rate - xp.log(-xp.expm1(-rate)))
+
+
+def slope_by_rate(logit: Floats) -> Floats:
+    """The slope of `logit_by_rate` at this logit: the rate over the chance of an event."""
+    bounded = np.minimum(logit, _EXTREME)
+    return np.logaddexp(0, -bounded) / chance_of(-bounded)
+
+
 @pytree
-class _Logistic(Likelihood):
-    """Which rows are zero, with a logit that is linear in z."""
+class Zeros(Likelihood):
+    """Which rows are zero. Its logit is linear in z, or if `is_by_rate` the log of a rate is."""
 
     transform: Transform
     matrix: Floats
+    offset: Floats | None
     is_zero: NDArray[np.bool_]
     counts: Floats
+    is_by_rate: bool = static()
     method = "host"
 
     @property
     def weights(self) -> Floats:
+        """See `Likelihood`."""
         return self.counts
 
     def pointwise(self, z: Array) -> Array:
-        logit = jnp.matmul(self.matrix, z)
+        """See `Likelihood`."""
+        logit = self._logit(jnp.asarray(z))
         terms = jax.nn.log_sigmoid(jnp.where(self.is_zero, logit, -logit)) * self.counts
         return terms if len(z) else jnp.zeros_like(terms)
 
     def derivatives(self, z: Floats) -> Derivatives:
-        logit = self.matrix @ z
+        """See `Likelihood`."""
+        logit = self._logit(z)
         loss = np.logaddexp(0, np.where(self.is_zero, -logit, logit)) @ self.counts
-        bend = self.counts * chance_of(logit) * chance_of(-logit)
-        hessian = (self.matrix.T * bend) @ self.matrix
-        return Derivatives(loss * bool(len(z)), -self._slopes(logit) @ self.matrix, hessian)
+        scores, curvature = self._scores(logit), self._information(logit)
+        if self.is_by_rate:
+            # The slope's own log has the derivative slope * P[zero] - 1.
+            curvature += scores * (1 - self._slope(logit) * chance_of(logit))
+        hessian = (self.matrix.T * curvature) @ self.matrix
+        return Derivatives(loss * bool(len(z)), -scores @ self.matrix, hessian)
 
     def scores(self, z: Floats) -> Floats:
-        return self.matrix * self._slopes(self.matrix @ z)[:, None]
+        """See `Likelihood`."""
+        return self.matrix * self._scores(self._logit(z))[:, None]
 
-    def _slopes(self, logit: Floats) -> Floats:
-        return self.counts * np.where(self.is_zero, chance_of(-logit), -chance_of(logit))
+    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+        """See `Likelihood`."""
+        return [(self.matrix, self._information(self._logit(z)))]
+
+    def _logit(self, z: Any) -> Any:
+        (eta,) = predictors([self.matrix], z, [self.offset])
+        return logit_by_rate(eta) if self.is_by_rate else eta
+
+    def _slope(self, logit: Floats) -> Any:
+        return slope_by_rate(logit) if self.is_by_rate else 1.0
+
+    def _scores(self, logit: Floats) -> Floats:
+        residuals = np.where(self.is_zero, chance_of(-logit), -chance_of(logit))
+        return self.counts * residuals * self._slope(logit)
+
+    def _information(self, logit: Floats) -> Floats:
+        return self.counts * chance_of(logit) * chance_of(-logit) * self._slope(logit) ** 2
 
 
 def zeros_problem(
-    transform: Transform, matrix: Floats, times: Times, names: Sequence[str], fixed: Fixed
+    transform: Transform,
+    matrix: Floats,
+    times: Times,
+    names: Sequence[str],
+    fixed: Fixed,
+    offset: Floats | None = None,
+    is_by_rate: bool = False,
 ) -> Problem:
     """The problem of the zeros, for an orthonormal matrix. With no column, there are none."""
     used = times.weights > 0
     matrix, times = matrix if used.all() else matrix[used], times.take(used)
+    (offset,) = take([offset], used)
     # A row that entered late was known to be positive.
     is_zero, counts = times.upper == 0, np.where(times.entry > 0, 0, times.weights)
-    logit = np.log(counts @ is_zero) - np.log(counts @ ~is_zero) if matrix.size else 0
-    start = logit * (times.weights / times.weights.sum()) @ matrix
+    eta = np.log(counts @ is_zero) - np.log(counts @ ~is_zero) if matrix.size else 0
+    eta = -np.log(np.logaddexp(0, -eta)) if is_by_rate else eta
+    start = (
+        (eta if offset is None else eta - offset) * times.weights / times.weights.sum()
+    ) @ matrix
     is_share, preset = isinstance(transform, Share), () if matrix.size else names
-    likelihood = _Logistic(transform, matrix, is_zero, counts if matrix.size else times.weights)
+    counts = counts if matrix.size else times.weights
+    likelihood = Zeros(transform, matrix, offset, is_zero, counts, is_by_rate)
     return Problem.of(
         likelihood,
         names,
@@ -138,7 +190,7 @@ class WithZeros(Likelihood):
 
     transform: Transform
     positive: Likelihood
-    zeros: _Logistic
+    zeros: Zeros
     counts: Floats
     size: int = static()
     method = "host"
@@ -178,6 +230,13 @@ class WithZeros(Likelihood):
         scores[is_positive] = self.positive.scores(z[: self.size])[: is_positive.sum()]
         return np.hstack([scores, self.zeros.scores(z[self.size :])])
 
+    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+        """See `Likelihood`. A zero has no information on the positive part."""
+        is_positive, own = ~self.zeros.is_zero, self.positive.predictors(z[: self.size])
+        rows = np.cumsum(is_positive) - 1
+        spread = [(matrix[rows], information[rows] * is_positive) for matrix, information in own]
+        return spread + self.zeros.predictors(z[self.size :]) if own else []
+
 
 class Parts(NamedTuple):
     """The problem of the positive values and that of any zeros, which are searched apart."""
@@ -203,7 +262,7 @@ class Parts(NamedTuple):
                 _diagonal(*bases)[order],
                 np.concatenate(logged)[order],
             )
-        assert isinstance(second.likelihood, _Logistic)
+        assert isinstance(second.likelihood, Zeros)
         counts = weights[second.used]
         return Problem.of(
             WithZeros(transform, first.likelihood, second.likelihood, counts, size),

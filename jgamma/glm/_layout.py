@@ -1,15 +1,19 @@
 """The parameters of a regression on the mean, and what they say of each row.
 
-A row's parameters are the link of its positive part's mean, log sigma, q, and the logit of a zero.
+A row's parameters are the link of its positive part's mean, log sigma, q, the logit of a zero, and
+the log of what multiplies that mean.
+
+A weight w divides sigma squared. An exposure multiplies the mean; or with zeros it multiplies a
+constant rate of events, so that P[zero] = exp(-exposure exp(-eta)) for the predictor eta.
 """
 
-from collections.abc import Hashable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from jgamma._data import Table, Times
-from jgamma._formula_fit import Layout, Linked, Rows, quantile
+from jgamma._formula_fit import Curve, Layout, Linked, Residuals, Rows, quantile, scaled
 from jgamma._inference import Fixed, LinearTransform, read_fixed
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
@@ -19,19 +23,26 @@ from jgamma._regression import (
     chance_of,
     kernels,
     log_mean,
+    log_tail,
+    logit_by_rate,
     mean_to_mu,
+    predictors,
+    slope_by_rate,
     standardized,
     zeros_problem,
 )
+from jgamma.glm._columns import Columns
 
 
 @dataclass(frozen=True, eq=False)
 class MeanLayout(Layout):
-    """A `Layout` with a link, perhaps the name of an offset, and perhaps a design for zeros."""
+    """A `Layout` with a link, the names of other columns, and perhaps a design for zeros."""
 
     link: str
-    offset: Hashable
+    columns: Columns
     roles = ("mean", "sigma", "q", "zero")
+    extra_columns = ("exposure", "weights")
+    takes_censoring = False
     families = ("gengamma", "weibull", "gamma", "lognormal")
     simplest = "Use fewer terms, or the log link."
     likely_cause = (
@@ -51,26 +62,62 @@ class MeanLayout(Layout):
         return self.all_designs[-1].role == "zero"
 
     @property
+    def is_by_rate(self) -> bool:
+        """Whether an exposure acts on the chance of a zero."""
+        return self.has_zeros and self.columns.exposure is not None
+
+    @property
     def needed(self) -> set[str]:
         """See `Layout`."""
-        return super().needed | ({str(self.offset)} if self.offset is not None else set())
+        named = self.columns.offset, self.columns.exposure
+        return super().needed | {str(name) for name in named if name is not None}
 
     def read(self, table: Table) -> Rows:
         """See `Layout`."""
-        return super().read(table)._replace(offset=read_offset(table, self.offset))
+        rows = super().read(table)
+        return rows._replace(offsets=self.columns.with_offsets(table, rows.offsets))
+
+    def offsets(self, rows: Rows) -> list[Floats | None]:
+        """See `Layout`."""
+        found = dict(rows.offsets)
+        if "weights" in found:
+            found["sigma"] = found.get("sigma", 0) - found["weights"] / 2
+        if self.is_by_rate:
+            found["zero"] = found.get("zero", 0) - found["exposure"]
+        return super().offsets(rows._replace(offsets=found))
 
     def row_params(self, rows: Rows, z: Floats) -> Floats:
         """See `Layout`."""
         params = super().row_params(rows, z)
-        logit = np.full_like(params[0], -np.inf)
-        params[0] += rows.offset.reshape(-1, *[1] * (z.ndim - 1))
+        logit, log_size = np.full_like(params[0], -np.inf), np.zeros_like(params[0])
         if self.has_zeros:
-            logit = rows.matrices["zero"] @ z[-rows.matrices["zero"].shape[1] :]
-        return np.concatenate([params, logit[None]])
+            (logit,) = predictors(self.own(rows)[-1:], z[self.slices[-1]], self.offsets(rows)[-1:])
+            logit = logit_by_rate(logit) if self.is_by_rate else logit
+        elif "exposure" in rows.offsets:
+            log_size += rows.offsets["exposure"].reshape(-1, *[1] * (z.ndim - 1))
+        return np.concatenate([params, [logit, log_size]])
 
     def slopes(self, params: Floats, gradient: Floats) -> Floats:
         """See `Layout`."""
-        return np.vstack([super().slopes(params, gradient[:3]), gradient[3 : 3 + self.has_zeros]])
+        in_zero = gradient[3 : 3 + self.has_zeros]
+        in_zero = in_zero * slope_by_rate(params[3]) if self.is_by_rate else in_zero
+        return np.vstack([super().slopes(params, gradient[:3]), in_zero])
+
+    def log_likelihood(self, params: Floats, times: Times) -> Floats:
+        """See `Layout`."""
+        is_zero = times.upper == 0
+        total = -np.logaddexp(0, np.where(is_zero, -params[3], params[3]))
+        positive = self.prentice(params[:, ~is_zero])[0]
+        total[~is_zero] += super().log_likelihood(positive, times.take(~is_zero))
+        return total
+
+    def likelihood_scale(self, residuals: Residuals, fixed: Collection[str]) -> tuple[float, float]:
+        """See `Layout`. Here it is Pearson's estimate, unless the user has given sigma."""
+        if set(self.names[self.slices[1]]) <= set(fixed):
+            return 1.0, np.inf
+        # But for the gamma, sigma is fitted to the largest scores, so in few rows they look tame.
+        spread = residuals.spread[0] if self.family.is_gamma else max(residuals.spread[0], 1)
+        return float(spread * residuals.nobs / residuals.df), residuals.df
 
     def draws(self, params: Floats, rng: np.random.Generator) -> Floats:
         """See `Layout`."""
@@ -86,31 +133,44 @@ class MeanLayout(Layout):
         names, size = self.names[-len(design.names) :], len(design.names)
         transform = LinearTransform(np.zeros(size), design.coefficients, np.zeros(size, bool))
         on_zeros = {name: held.pop(name) for name in names if name in held}
-        zeros = zeros_problem(transform, rows.matrices["zero"], times, names, on_zeros)
+        weighted = times
+        if "weights" in rows.offsets:  # a chance has no spread for them to divide
+            weights = np.exp(rows.offsets["weights"])
+            weights /= np.average(weights, weights=times.weights)
+            weighted = times._replace(weights=times.weights * weights)
+        matrix, offset = rows.matrices["zero"], self.offsets(rows)[-1]
+        zeros = zeros_problem(transform, matrix, weighted, names, on_zeros, offset, self.is_by_rate)
         positive = times._replace(weights=self.weights_of(times)["mean"])
         return Parts(super().parts(rows, positive, held).positive, zeros, times.weights)
 
     def _likelihood(self, plain: Regression, rows: Rows, times: Times) -> Regression:
-        return MeanRegression.like(plain, rows.offset[times.weights > 0], self.link)
+        logs = None if self.has_zeros else rows.offsets.get("exposure")
+        return MeanRegression.like(
+            plain, None if logs is None else logs[times.weights > 0], self.link
+        )
 
     @np.errstate(all="ignore")
     def prentice(self, params: Floats) -> tuple[Floats, Floats]:
         """The positive part's (mu, log sigma, q), and mu's slopes in the first three parameters."""
-        eta, log_sigma, q, _ = params
+        eta, log_sigma, q, _, log_size = params
         centre, slope = log_mean(self.link, eta)
         gap, in_sigma, in_q = mean_to_mu(self.family, log_sigma, q)[:3]
         slopes = np.broadcast_arrays(slope, -in_sigma, -in_q, eta)[:3]
-        return np.array([centre - gap, log_sigma, q]), np.array(slopes)
+        return np.array([centre + log_size - gap, log_sigma, q]), np.array(slopes)
+
+    def curve(self, what: str) -> Curve:
+        """The one for a prediction with this name."""
+        return self.zero if what == "prob_zero" else getattr(self, what)
 
     def mean(self, params: Floats, _: Floats | None = None) -> Linked:
         """The mean with the zeros, on the log scale."""
         (centre, slope), none = log_mean(self.link, params[0]), np.zeros_like(params[0])
         gradient = np.array([slope + none, none, none, -chance_of(params[3])])
-        return Linked(centre - np.logaddexp(0, params[3]), gradient, np.exp)
+        return Linked(centre + params[4] - np.logaddexp(0, params[3]), gradient, np.exp)
 
     def zero(self, params: Floats, _: Floats | None = None) -> Linked:
         """The chance of a zero, on the logit scale."""
-        return Linked(params[3], np.eye(4)[:, 3:] + np.zeros_like(params), chance_of)
+        return Linked(params[3], np.eye(4)[:, 3:] + np.zeros_like(params[:4]), chance_of)
 
     def quantile(self, params: Floats, p: Floats) -> Linked:
         """The quantile with the zeros, on the log scale."""
@@ -125,11 +185,14 @@ class MeanLayout(Layout):
             in_zero = -zero * (1 - share) / density
         return Linked(value, np.vstack([gradient, in_zero]), restore)
 
-
-def read_offset(table: Table, name: Hashable) -> Floats:
-    """The column of that name, or zeros if there is no name."""
-    if name is None:
-        return np.zeros(len(table))
-    column = table.numbers("offset", name)
-    column.reject(column.values == -np.inf, "the log of 0", "drop the rows with no exposure")
-    return column.finite()
+    def survival(self, params: Floats, log_y: float) -> tuple[Floats, Floats, Floats]:
+        """The chance of more than y, its gradient, and the density of log y."""
+        positive, in_params = self.prentice(params)
+        log, gradient, _ = log_tail(positive, np.full(params.shape[1], log_y), True)
+        value = np.exp(log) * chance_of(-params[3])
+        slopes = in_params * gradient[0] + gradient * np.array([[0], [1], [1]])
+        return (
+            value,
+            scaled(value, np.vstack([slopes, -chance_of(params[3])])),
+            scaled(value, gradient[0]),
+        )

@@ -1,18 +1,19 @@
 """The model, and its fit to a table."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from jgamma._data import Table, Times, read_weights, without_residues
+from jgamma._data import Table, Times
 from jgamma._formula_fit import Rows, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, LINKS
-from jgamma.glm._layout import MeanLayout, read_offset
+from jgamma.glm._columns import Columns
+from jgamma.glm._layout import MeanLayout
 from jgamma.glm._result import Fit
 
 
@@ -59,10 +60,12 @@ class Model:
         offset: Hashable = None,
         weights: Hashable = None,
         *,
+        frequency: Hashable = None,
+        exposure: Hashable = None,
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
     ) -> Fit:
-        """The maximum-likelihood fit, in float64. `y`, `offset` and `weights` each name a column.
+        """The maximum-likelihood fit, in float64. From `y` to `exposure`, each names a column.
 
         Parameters
         ----------
@@ -71,10 +74,17 @@ class Model:
         y : str
             The outcome: positive, or with `zero` also 0.
         offset : str, optional
-            Added to the link of the mean, such as the log of an exposure. Predictions read it too.
+            Added to the link of the mean, as ``offset(x)`` in its formula is. Predictions read it
+            too. Beside `zero`, give `exposure`, or put the term in the formula that it belongs to.
         weights : str, optional
-            How often each row occurs; they are not precisions. For a y that is the average of n
-            amounts, use ``sigma="log(n)"`` with ``fixed={"sigma(log(n))": -0.5}`` instead.
+            Each row's precision, as in R's glm, such as the number of claims of which y is the
+            average. It divides sigma squared, and its scale has no effect on any test.
+        frequency : str, optional
+            How often each row occurs. If they are not all whole, as survey weights are not, the
+            errors are a sandwich's, and do not depend on their scale.
+        exposure : str, optional
+            The time or size at risk, which multiplies the mean. With `zero` it multiplies the rate
+            of events instead, and so acts on the chance of a zero. Predictions read it too.
         fixed : dict, optional
             Parameters to hold, by their names in the fit's `params`.
         optimizer : optax.GradientTransformation, optional
@@ -93,7 +103,7 @@ class Model:
             If no maximum was found. The fit is returned with `converged` false.
         """
         title = f"{self.family} regression, {self.link} link"
-        read = self._read(data, y, offset, weights, fixed)
+        read = self._read(data, Columns(y, offset, weights, frequency, exposure), fixed)
         fit = Fit._of(title, self.family, read, fixed, optimizer)
         warn_if_unconverged(fit)
         return fit
@@ -105,10 +115,13 @@ class Model:
         offset: Hashable = None,
         weights: Hashable = None,
         *,
+        frequency: Hashable = None,
+        exposure: Hashable = None,
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        layout, rows, times = self._read(data, y, offset, weights, fixed)
+        columns = Columns(y, offset, weights, frequency, exposure)
+        layout, rows, times = self._read(data, columns, fixed)
         return as_objective(layout.parts(rows, times, fixed).whole())
 
     @property
@@ -116,39 +129,30 @@ class Model:
         given = {role: getattr(self, role) for role in MeanLayout.roles}
         return {role: text for role, text in given.items() if (role, text) != ("zero", None)}
 
-    def _read(
-        self, data: Any, y: Hashable, offset: Hashable, weights: Hashable, fixed: Fixed = None
-    ) -> tuple[MeanLayout, Rows, Times]:
-        times = self._read_outcome(table := Table(data), y, weights)
-        positive = times.lower[(times.weights > 0) & (times.lower > 0)]
+    def _read(self, data: Any, columns: Columns, fixed: Fixed) -> tuple[MeanLayout, Rows, Times]:
+        if columns.offset is not None and self.zero is not None:
+            raise ValueError(
+                "offset= is ambiguous beside zero=; for the time or size at risk give exposure=, "
+                "which is not logged, or else put offset(...) in the formula of mean or of zero"
+            )
+        times = columns.outcome(table := Table(data), self.zero is not None)
+        self._check_outcome(times, columns.y, fixed)
+        extra = columns.with_offsets(table, {})
+        designs, rows = learn_designs(self._formulas, table, MeanLayout.weights_of(times))
+        offsets = extra | {role: x + extra.get(role, 0) for role, x in rows.offsets.items()}
+        layout = MeanLayout(FAMILIES[self.family], designs, self.link, columns)
+        return layout, rows._replace(offsets=offsets), times
+
+    def _check_outcome(self, times: Times, y: Hashable, fixed: Fixed) -> None:
+        values = times.lower[times.weights > 0]
+        if not len(values):
+            raise ValueError("every row has a weight or a frequency of 0; there is nothing to fit")
+        if not values.any():
+            raise ValueError(f"y column {y!r} has only zeros, so there is no mean to fit")
+        if self.zero is not None and values.all():
+            raise ValueError(f"y column {y!r} has no zeros; leave out zero=")
+        positive = values[values > 0]
         if np.ptp(positive) == 0 and not (isinstance(fixed, Mapping) and "sigma" in fixed):
             raise ValueError(
                 f"y column {y!r} is constant, at {positive[0]:g}, so its spread cannot be estimated"
             )
-        offsets = read_offset(table, offset)
-        designs, matrices = learn_designs(self._formulas, table, MeanLayout.weights_of(times))
-        layout = MeanLayout(FAMILIES[self.family], designs, self.link, offset)
-        return layout, Rows(matrices, offsets, table.labels), times
-
-    def _read_outcome(self, table: Table, y: Hashable, weights: Hashable) -> Times:
-        column = table.numbers("y", y)
-        column = replace(column, values=without_residues(column))
-        counts, values = read_weights(table, weights), column.finite()
-        column.reject(
-            values < 0, "negative", "the outcome is an amount, so correct or drop such rows"
-        )
-        is_zero, used = values < np.finfo(float).tiny, counts > 0
-        if self.zero is None:
-            column.reject(
-                is_zero, "zero", "give the model zero='1', or a formula, for the chance of a zero"
-            )
-        elif is_zero[used].all() or not is_zero[used].any():
-            problem = (
-                "only zeros, so there is no mean to fit"
-                if is_zero[used].all()
-                else "no zeros; leave out zero="
-            )
-            raise ValueError(f"{column.name} has {problem}")
-        column.question()
-        values = np.where(is_zero, 0, values)
-        return Times(values, values, np.zeros(len(values)), counts)

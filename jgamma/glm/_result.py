@@ -1,36 +1,46 @@
 """A fitted regression on the mean."""
 
-from dataclasses import dataclass
-from typing import Any
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import interval_ends, read_grid, warn_at_caller
-from jgamma._formula_fit import RegressionFit, Rows
-from jgamma._inference import normal_quantile
-from jgamma._io import (
-    Document,
-    decode_floats,
-    decode_label,
-    encode_floats,
-    encode_label,
-    fields,
-    require,
+from jgamma._data import interval_ends, warn_at_caller
+from jgamma._formula_fit import (
+    Linked,
+    RegressionFit,
+    Residuals,
+    Rows,
+    contrast,
+    scaled_by_residuals,
 )
-from jgamma._numerics.arrays import Floats
+from jgamma._inference import Covariance, Problem, count_rows, sandwich, wald_interval, with_errors
+from jgamma._io import Document, decode_label, encode_label, fields
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._optimize import Optimum
 from jgamma._regression import LINKS, chance_of, log_tail
+from jgamma.glm._columns import Columns
+from jgamma.glm._estimands import Estimand
 from jgamma.glm._layout import MeanLayout
+from jgamma.glm._new_outcome import predictive_quantiles
+from jgamma.glm._predictions import Predictions
+from jgamma.glm._statistics import Statistics
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit):
+class Fit(RegressionFit, Predictions):
     """An `mle.Fit` of `glm.Model`.
 
     In `params`, a plain name is a coefficient on the link of the mean. `sigma` and `q` are their
     values where their covariates are 0, and `zero` is the logit of the chance of a zero there.
     `sigma(x)` is the coefficient of x on log sigma, and `q(x)` and `zero(x)` are likewise.
+
+    The errors are scaled by the `dispersion` that the residuals show, and go with Student's t. For
+    the gamma with one sigma they are those of R's glm.
 
     Predictions are for each row of `data`, and keep its index. By default those are the fitted
     rows, or a single row if there are no covariates. Intervals are by the delta method.
@@ -42,6 +52,7 @@ class Fit(RegressionFit):
     """
 
     _layout: MeanLayout
+    _learnt: Statistics | None = None  # in place of the data
     _layout_type = MeanLayout
     _kind = "glm.Fit"
 
@@ -50,47 +61,54 @@ class Fit(RegressionFit):
         """As given to `Model`."""
         return self._layout.link
 
+    @property
+    def dispersion(self) -> float:
+        """The residuals' estimate of sigma squared, for a weight of 1: Pearson's, for the gamma.
+
+        With a formula for sigma, it is that where its covariates are 0.
+        """
+        return self._statistics.dispersion
+
+    @property
+    def df_resid(self) -> float:
+        """The number of positive outcomes, less the free coefficients of the mean."""
+        return self._statistics.df_resid
+
+    @property
+    def deviance(self) -> float:
+        """That of the positive outcomes, as in R: on the scale of the dispersion, not over it."""
+        return self._statistics.deviance
+
     def ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
-        """The factor by which one unit of each covariate multiplies the positive part's mean."""
+        """The factor by which one unit of each covariate multiplies the mean.
+
+        With zeros it is the whole mean, averaged over the fitted rows, and a covariate acts through
+        both formulas. An indicator then goes from the reference level to its own in every row.
+        """
         self._check_log_link()
-        return self._ratios(level, method)
-
-    def mean(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The expected outcome, zeros included: `estimate`, `lower` and `upper`."""
-        return self._predict(self._layout.mean, 0.0, data, level)
-
-    def prob_zero(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The chance of a zero: `estimate`, `lower` and `upper`."""
-        return self._predict(self._layout.zero, 0.0, data, level)
-
-    def quantile(self, p: Any, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The outcome's quantile, which is 0 up to the chance of a zero. Several p add a level."""
-        table = self._predict(self._layout.quantile, grid := read_grid("p", p), data, level)
-        if not self._layout.has_zeros or not self.converged:
-            return table
-        # Where the chance of a zero may be p, the log scale fails. That chance then matters most.
-        rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        reach = normal_quantile(level) * np.sqrt(self._row_cov(rows)[-1, -1])
-        params = np.repeat(self._layout.row_params(rows, self._z), len(at), axis=1)
-        p = np.tile(at, len(reach))
-        least, most = (params[3] + sign * np.repeat(reach, len(at)) for sign in (-1, 1))
-        if (near := (chance_of(least) < p) & (p <= chance_of(most))).any():
-            with np.errstate(all="ignore"):
-                highest = self._layout.quantile(np.vstack([params[:3], least])[:, near], p[near])
-            table.loc[near, "lower"], table.loc[near, "upper"] = 0.0, np.exp(highest.value)
-        return table
+        if not self._layout.has_zeros:
+            return self._ratios(level, method)
+        check_choice("method", method, ("wald", "profile"))
+        if method == "profile":
+            raise ValueError(
+                "with zeros a ratio is no one coefficient, so it has no profile; leave out method, "
+                "or for the positive part alone use confint(method='profile')"
+            )
+        names, logs, stderr = self._log_ratios
+        ends = wald_interval(logs, self._critical_value(level) * stderr, np.exp)
+        return pd.DataFrame({"estimate": np.exp(logs), **ends}, list(names))
 
     def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The `mean` of a new outcome, and an interval for it, `lower` and `upper`.
 
-        The interval takes the parameters as known; that of the posterior does not.
+        The interval allows for the uncertainty of the parameters. If the fit has `weights` and the
+        data lack that column, each row has a weight of 1.
         """
-        ends = interval_ends(level)
-        params = self._layout.row_params(rows := self._rows(data), self._z)
+        ends, rows = interval_ends(level), self._rows(data)
         with np.errstate(all="ignore"):
-            logs = [self._layout.quantile(params, np.full(len(rows.labels), p)).value for p in ends]
-            columns = np.exp([self._layout.mean(params).value, *logs])
-        return pd.DataFrame(columns.T, rows.labels, ["mean", "lower", "upper"])
+            mean = np.exp(self._layout.mean(self._layout.row_params(rows, self._z)).value)
+            lower, upper = predictive_quantiles(self, rows, ends)
+        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, rows.labels)
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q` for `stats.prentice`, and its chance of a `zero`."""
@@ -115,6 +133,88 @@ class Fit(RegressionFit):
         values = np.where(is_high & (y > 0), -1, 1) * scipy.special.ndtri_exp(tail)
         return pd.Series(values, self._fitted.labels, name="residual")
 
+    @property
+    def _fit(self) -> "Fit":
+        return self
+
+    @functools.cached_property
+    def _statistics(self) -> Statistics:
+        return self._learnt or Statistics.of(self)
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def _log_ratios(self) -> tuple[Sequence[str], Floats, Floats]:
+        """With zeros: the names of `ratios`, their logs and the standard errors of those."""
+        if self._learnt:
+            return self._learnt.ratios
+        found = {}
+        for name, sides in self._unit_changes():
+            after, before = (side.with_gradient(self._z) for side in sides)
+            log, gradient, _ = contrast(after, before, ratio=True)
+            found[name] = log[0], np.sqrt(self._z_cov.variance(gradient)[0])
+        logs, stderr = np.reshape(list(found.values()), (-1, 2)).T
+        return list(found), logs, stderr
+
+    def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
+        """See `RegressionFit`. The errors of each role grow by the spread of its scores."""
+        layout = self._layout
+        scale, df = layout.likelihood_scale(residuals, self.fixed)
+        each = np.full(len(problem.names), np.inf)
+        each[: len(residuals.information)], cov = df, bread
+        if df < np.inf:
+            cov = scaled_by_residuals(bread, layout.slices, residuals, scale)
+        if layout.has_zeros and "weights" in self._fitted.offsets:
+            # A chance has no dispersion to take up the weights' scale.
+            (robust, robust_df), part = sandwich(problem, self._z, bread), layout.slices[-1]
+            cov = cov._replace(matrix=cov.matrix.copy())
+            cov.matrix[part, part], each[part] = robust.matrix[part, part], robust_df[part]
+        misfit = residuals.misfit if df < np.inf and count_rows(self._times.weights) else 1.0
+        return with_errors(self, problem, self._z, cov, each, misfit=misfit)
+
+    def _with_spread_held(self, problem: Problem, names: Sequence[str]) -> Problem:
+        layout, first = self._layout, self._layout.slices[0]
+        if not set(names) <= set(layout.names[first]):
+            return problem
+        # The estimate of sigma has no part in the errors of these coefficients.
+        shares_spread = all(len(d.names) == 1 for d in layout.designs[1 : len(layout.family.roles)])
+        if layout.family.is_gamma or (shares_spread and "Intercept" not in names):
+            return problem.only(np.arange(len(problem.start)) < first.stop)
+        return problem
+
+    def _likelihood_scale(self, problem: Problem, optimum: Optimum, names: Sequence[str]) -> float:
+        if self.cov_type == "model" and set(names) <= set(
+            self._layout.names[self._layout.slices[0]]
+        ):
+            return self._layout.likelihood_scale(self._residuals, self.fixed)[0]
+        return super()._likelihood_scale(problem, optimum, names)
+
+    def _each_row(self, what: str, grid: pd.Index | float, data: Any, level: float) -> pd.DataFrame:
+        layout = self._layout
+        table = self._predict(layout.curve(what), grid, data, level, -(what == "prob_zero"))
+        if what != "quantile" or not layout.has_zeros or not self._has_errors:
+            return table
+        # Where the chance of a zero may be p, the log scale fails. That chance then matters most.
+        rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
+        chances = self._predict(layout.zero, 0.0, data, level, -1)
+        least, most = (chances[end].to_numpy().repeat(len(at)) for end in ("lower", "upper"))
+        params = np.repeat(layout.row_params(rows, self._z), len(at), axis=1)
+        p = np.tile(at, len(rows.labels))
+        if (near := (least < p) & (p <= most)).any():
+            with np.errstate(all="ignore"):
+                params[3] = scipy.special.logit(least)
+                highest = layout.quantile(params[:, near], p[near])
+            table.loc[near, "lower"], table.loc[near, "upper"] = 0.0, np.exp(highest.value)
+        return table
+
+    def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
+        (log, gradient), *other = (side.with_gradient(self._z) for side in sides)
+        is_chance, linked = sides[0].what == "prob_zero", Linked(log, gradient, np.exp)
+        if other:
+            linked = contrast((log, gradient), other[0], ratio)
+        elif is_chance:
+            linked = Linked(log - np.log(-np.expm1(log)), -gradient / np.expm1(log), chance_of)
+        return self._interval(linked, level, -is_chance)
+
     def _check_log_link(self) -> None:
         if self.link != "log":
             raise ValueError(
@@ -132,26 +232,39 @@ class Fit(RegressionFit):
             )
         return rows
 
-    def _heading(self) -> list[str]:
-        zeros = self._times.weights[self._times.upper == 0].sum()
-        notes = [f"{zeros:.10g} zeros"] * self._layout.has_zeros
-        notes += [f"offset {self._layout.offset}"] * (self._layout.offset is not None)
-        return [*super()._heading(), *[", ".join(notes)] * bool(notes)]
+    def _count(self) -> str:
+        zeros, columns = self._times.weights[self._times.upper == 0].sum(), self._layout.columns
+        notes = [f"{zeros:.10g} zeros"] if self._layout.has_zeros else []
+        named = {role: getattr(columns, role) for role in ("offset", "exposure", "weights")}
+        return ", ".join(notes + [f"{role} {n}" for role, n in named.items() if n is not None])
+
+    def _checks(self) -> list[str]:
+        if self._calibration.df is None or self.cov_type != "model":
+            return []
+        return [
+            f"dispersion {self.dispersion:.6g}, deviance {self.deviance:.6g} on "
+            f"{self.df_resid:.10g} degrees of freedom"
+        ]
+
+    def _without_rows(self) -> Self:
+        learnt = self._statistics
+        if self._layout.has_zeros and self.link == "log":
+            learnt = learnt._replace(ratios=self._log_ratios)
+        return replace(super()._without_rows(), _learnt=learnt)
 
     def _content(self) -> Document:
-        name, offset = self._layout.offset, encode_floats(self._fitted.offset)
-        column = None if name is None else {"name": encode_label(name), "values": offset}
-        return super()._content() | {"link": self.link, "offset": column}
+        columns = {role: encode_label(n) for role, n in self._layout.columns._asdict().items()}
+        learnt = self._learnt and self._learnt.encode()
+        return super()._content() | {"link": self.link, "columns": columns, "learnt": learnt}
 
     @classmethod
-    def _settings_from(cls, content: Document, count: int) -> tuple[tuple[Any, ...], Floats]:
-        link = fields.choice(content, "link", LINKS)
-        column = fields.field(content, "offset", dict | None)
-        require(
-            content["times"]["lower"] == content["times"]["upper"], "its outcomes are not exact"
-        )
-        if column is None:
-            return (link, None), np.zeros(count)
-        offset = decode_floats(column["values"], count)
-        require(np.isfinite(offset).all(), "its offset is not finite")
-        return (link, decode_label(column["name"])), offset
+    def _settings(cls, content: Document) -> tuple[Any, ...]:
+        names = fields.field(content, "columns", dict)
+        columns = Columns(*(decode_label(names[role]) for role in Columns._fields))
+        return fields.choice(content, "link", LINKS), columns
+
+    @classmethod
+    def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
+        found = super()._fields_but_designs(content)
+        learnt = fields.field(content, "learnt", type(None) if found["_data"] else dict)
+        return found | {"_learnt": None if learnt is None else Statistics.decode(learnt)}

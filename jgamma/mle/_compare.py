@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jgamma._data import SampleColumns, read_flag
-from jgamma._inference import with_progress
+from jgamma._inference import ranked, with_progress
 from jgamma.mle._families import look_up
 from jgamma.mle._fit import fit_sample
 
@@ -27,8 +27,8 @@ def compare(
     """A row for each family, best AIC first. Give its label to `fit` for the fit itself.
 
     The columns are `k`, the number of free parameters, `log_likelihood`, `aic`, `bic`, `delta_aic`
-    from the best, and `converged`. Where that is false the likelihood has no maximum, and the
-    figures are those at which the search stopped.
+    from the best, and `converged`. Where that is false the likelihood has no maximum, the row
+    comes last, and its figures are those at which the search stopped.
 
     Parameters
     ----------
@@ -74,5 +74,6 @@ def compare(
     table = pd.DataFrame.from_dict(
         rows, "index", columns=["k", "log_likelihood", "aic", "bic", "converged"]
     )
-    table.insert(4, "delta_aic", table["aic"] - table["aic"].min())
-    return table.rename_axis("family").sort_values("aic")
+    table = ranked(table)
+    table.insert(4, "delta_aic", table["aic"] - table["aic"].iloc[0])
+    return table.rename_axis("family")

@@ -9,6 +9,7 @@ import pandas as pd
 from jgamma import stats
 from jgamma._data import SampleColumns, Times, one_thread_at_a_time, read_flag
 from jgamma._inference import (
+    Covariance,
     Fixed,
     Objective,
     as_objective,
@@ -51,7 +52,8 @@ def fit(
         True where the value is right-censored: only known to exceed x. This is the opposite of an
         event indicator. Give a count of "5 or more" as a censored 4.
     weights : list, array or column, optional
-        How often each row occurs. They need not be whole numbers.
+        How often each row occurs. If they are not all whole, as survey weights are not, the errors
+        are a sandwich's, and do not depend on their scale.
     fixed : dict, optional
         Parameters to hold, by name, such as ``{"q": 1}`` for a Weibull.
     optimizer : optax.GradientTransformation, optional
@@ -159,9 +161,10 @@ def fit_sample(
         fields = estimates(whole, optimum._replace(status=Status.BOUNDARY))
         message = overflow_message(family)
     nobs = float(sample.weights.sum())
-    return ColumnFit(
+    found = ColumnFit(
         model=family.name, **fields, nobs=nobs, message=message, _sample=sample, **more
     )
+    return found._for_weights(whole, optimum.z, Covariance.of(optimum.cov))
 
 
 def describe(family: Family, parts: Parts, positive: Optimum) -> str:

@@ -20,7 +20,7 @@ from jax import Array
 
 from jgamma import stats
 from jgamma._compile import padded, repeated
-from jgamma._inference import normal_quantile, profile_errors, warn_of_profile, with_progress
+from jgamma._inference import profile_errors, warn_of_profile, with_progress
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma._regression import chance_of
 from jgamma.mle._law import Law
@@ -121,6 +121,10 @@ class Predictions:
         found[2] = np.where(value == np.inf, np.inf, found[2])
         return found if is_signed else np.exp(found)
 
+    @property
+    def _critical_value(self) -> float:
+        return self.fit._calibration.critical_value(self.level)
+
     def _may_leave_support(self, x: Floats) -> Any:
         """Where x is beyond the data, of a family whose support ends where its parameters say."""
         fit = self.fit
@@ -131,7 +135,7 @@ class Predictions:
 
     def _by_quantiles(self, x: Floats, logit: Floats, stderr: Floats) -> Floats:
         """Both ends for the logit of the CDF: those at which a quantile's interval just holds x."""
-        last, deviate = np.arcsinh(_LAST_LOGIT), normal_quantile(self.level)
+        last, deviate = np.arcsinh(_LAST_LOGIT), self._critical_value
         if self.by_profile:
             ends, centres = np.empty((2, len(x))), np.arcsinh(logit).clip(-last, last)
             steps = np.where(
@@ -172,7 +176,7 @@ class Predictions:
         self, place: Floats, stderr: Floats, profile: Callable[[int], Floats], alone: Any = False
     ) -> Floats:
         """How many standard errors lie between each estimate and each end of its interval."""
-        errors = np.outer([-1, 1], np.full(len(place), normal_quantile(self.level)))
+        errors = np.outer([-1, 1], np.full(len(place), self._critical_value))
         wanted = (stderr > 0) & (stderr < np.inf) & self.by_profile
         smooth, scale = np.flatnonzero(wanted & ~np.asarray(alone)), np.arcsinh(place)
         nodes = smooth[_spread_out(scale[smooth])]
@@ -193,7 +197,7 @@ class Predictions:
         only_upper: bool = False,
     ) -> Floats:
         """Both ends in standard errors. So many of them out, `held` says what has which value."""
-        (problem, optimum), deviate = self.fit._to_profile, normal_quantile(self.level)
+        (problem, optimum), deviate = self.fit._to_profile(), self._critical_value
 
         def in_z(quantity: _Quantity, z: Floats) -> tuple[float, Floats]:
             params, jacobian = problem.likelihood.transform.linearize(z)
@@ -210,7 +214,10 @@ class Predictions:
             return subspace.holding_function(functools.partial(in_z, function), value)
 
         slopes = sign * in_z(quantity, optimum.z)[1]
-        end = functools.partial(profile_errors, problem, optimum, slopes, holding, tolerance=1e-6)
+        scale = self.fit._likelihood_scale(problem, optimum, self.fit._free_names)
+        end = functools.partial(
+            profile_errors, problem, optimum, slopes, holding, scale=scale, tolerance=1e-6
+        )
         return np.array([-np.inf if only_upper else end(-deviate), end(deviate)])
 
 

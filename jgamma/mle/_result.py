@@ -1,7 +1,7 @@
 """A distribution that was fitted to a column."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from jgamma import stats
 from jgamma._data import Column, SampleColumns, Times, floor_of, read_count, read_grid
-from jgamma._inference import DefaultPrior, Fit, Problem
+from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import Regression, chance_of, regression_priors
@@ -82,6 +82,13 @@ class ColumnFit(Fit):
                 "refit resamples of the rows or of the clusters instead"
             )
         return super().robust(cluster)
+
+    def _for_weights(self, problem: Problem, z: Floats, bread: Covariance) -> Self:
+        if self._method != "spacings":
+            return super()._for_weights(problem, z, bread)
+        # Spacings have no sandwich, so the errors are those of the weights' effective size.
+        unit = weight_unit(self._data("errors").weights)
+        return replace(self, cov=unit * self.cov, _calibration=Calibration(weight_unit=unit))
 
     def _given_priors(self, priors: Any) -> Any:
         if self._family.module is not stats.pearson3 or not isinstance(priors, Mapping | None):
@@ -162,16 +169,14 @@ class ColumnFit(Fit):
         return self._index
 
     def _content(self) -> Document:
-        if self._sample is None:
-            return super()._content()
-        columns = zip(("x", "upper", "entry", "weights"), self._sample, strict=True)
-        data = {name: encode_floats(column) for name, column in columns}
+        columns = zip(("x", "upper", "entry", "weights"), self._sample or (), strict=False)
+        data = {name: encode_floats(column) for name, column in columns} or None
         return super()._content() | {"data": data, "method": self._method}
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         shared, names = super()._fields_from(content), [family.name for family in FAMILIES]
-        method = fields.choice({"method": "likelihood"} | content, "method", METHODS)
+        method = fields.choice(content, "method", METHODS)
         family = look_up(fields.choice(content, "model", names), method)[0]
         extra = (ZERO_MASS,) * (ZERO_MASS in content["names"])
         require(
@@ -180,7 +185,7 @@ class ColumnFit(Fit):
             f"its parameters are not those of {family.name}",
         )
         needs_spread, sample = family.needs_spread(dict.fromkeys(shared["fixed"], 1)), None
-        if "data" in content:
+        if content["data"] is not None:
             sample = _decode_sample(content["data"], family, bool(extra), needs_spread)
         return shared | {"_sample": sample, "_method": method}
 
@@ -202,9 +207,9 @@ def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:
 def _decode_sample(data: Document, family: Family, zero_mass: bool, needs_spread: bool) -> Times:
     count = len(fields.field(data, "x", list))
     weights = decode_weights(data["weights"], count)
-    # A file has either the flags of right-censoring, or both bounds and the entries.
-    names = ("x", "censored") if "censored" in data else ("x", "upper", "entry")
-    columns = {name: decode_floats(data[name], count) for name in names}
+    columns = {name: decode_floats(data[name], count) for name in ("x", "upper")}
+    if data["entry"] is not None:
+        columns["entry"] = decode_floats(data["entry"], count)
     try:
         read = SampleColumns.read(weights=weights, **columns)
         return read.times(family.support, zero_mass, needs_spread)

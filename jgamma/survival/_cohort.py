@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._formula_fit import Linked
+from jgamma._formula_fit import Linked, scaled
 from jgamma._numerics.arrays import Floats
 from jgamma.survival import _curves
-from jgamma.survival._lifetimes import Lifetimes, scaled
+from jgamma.survival._lifetimes import Lifetimes
 
 _EPS = np.finfo(float).eps
 # Steps that double cross the range of floats in 11, and halving then needs under 50.
@@ -141,20 +141,6 @@ class Cohort:
         events /= (count := events.sum(axis=0))
         gradient = scaled(events, jet[1:]) + scaled(survivors - events, slopes)
         return top + np.log(count), self.total(gradient)
-
-
-def contrast(first: Prediction, second: Prediction, ratio: bool) -> Linked:
-    """The difference of two predictions on their natural scale, or their ratio on the log scale."""
-    gap, values, slopes = first.log - second.log, [], []
-    for _, log, gradient in first, second:
-        values.append(np.exp(log))
-        slopes.append(np.where(np.isinf(log), 0, gradient))
-    if ratio:
-        return Linked(gap, slopes[0] - slopes[1], np.exp)
-    # Survivals that both round to 1 still differ.
-    difference = np.where(np.abs(gap) < 1, values[1] * np.expm1(gap), values[0] - values[1])
-    gradient = scaled(values[0], slopes[0]) - scaled(values[1], slopes[1])
-    return Linked(difference, gradient, np.asarray)
 
 
 def _after(start: Floats, log_wait: Floats, gradient: Floats) -> Prediction:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Column, Table, check_aligned, index_of
-from jgamma._formula_fit import Layout, Linked, RegressionFit, Rows
+from jgamma._formula_fit import Layout, Linked, RegressionFit, Rows, paired_labels
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 from jgamma.survival._cohort import Cohort
@@ -58,7 +58,7 @@ class Group:
             return [cls.read(fit, each, start, True) for each in (data, other)]
         is_named = isinstance(start, str)
         pair = [cls.read(fit, each, start if is_named else 0, False) for each in (data, other)]
-        labels = _paired_labels(*(group.rows.labels for group in pair))
+        labels = paired_labels(*(group.rows.labels for group in pair))
         shared = None if is_named else _read_start(start, data, labels)
         return [group._stretched(labels, shared) for group in pair]
 
@@ -94,7 +94,8 @@ class Group:
     def _merged(self, weights: Floats) -> Self:
         """The group as one cohort, in which rows that are alike make one member."""
         kept = np.flatnonzero(weights > 0)
-        first, *others = (matrix[kept] for matrix in self.layout.own(self.rows))
+        pairs = zip(self.layout.own(self.rows), self.layout.offsets(self.rows), strict=True)
+        first, *others = ((m if o is None else np.c_[m, o])[kept] for m, o in pairs)
         kinds = _distinct([_rounded(others, len(kept)), self.start[kept]])[1]
         firsts, alike = _distinct([_rounded([first], len(kept)), kinds])
         return replace(
@@ -144,23 +145,6 @@ def _read_start(start: Any, data: Any, labels: pd.Index) -> Floats:
         column = Column.read("start", [start])
     column.reject(column.finite() < 0, "negative", "give the time already lasted, from 0 up")
     return np.broadcast_to(column.values, len(labels))
-
-
-def _paired_labels(first: pd.Index, second: pd.Index) -> pd.Index:
-    """The labels of a contrast that goes row by row."""
-    if len(first) == 1 or len(second) == 1:
-        return first if len(second) == 1 else second
-    if len(first) != len(second):
-        raise ValueError(
-            f"data has {len(first)} rows but other has {len(second)}; give as many in each, or a "
-            "single row in one, or compare their averages with average=True"
-        )
-    if not first.equals(second) and first.nlevels == second.nlevels and first.isin(second).all():
-        raise ValueError(
-            "other and data have the same index labels in a different order; match them by label "
-            "with other.loc[data.index], or by position with other.set_axis(data.index)"
-        )
-    return first
 
 
 def _rounded(matrices: list[Floats], count: int) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from jgamma._formula_fit import scaled
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels, standardized
 from jgamma.survival import _curves
@@ -129,11 +130,6 @@ class Lifetimes:
     def _heavy_part(self) -> Floats:
         is_heavy = np.exp(self.params[1]) * self.params[2] < HEAVY
         return _fill(0.0, is_heavy & (self.start > 0), heavy_partial_mean, self.params, self.start)
-
-
-def scaled(factor: Floats, slopes: Floats) -> Floats:
-    """The product, in which a factor that vanishes silences slopes that may have overflowed."""
-    return np.where(factor == 0, 0, factor * slopes)
 
 
 def _fill(

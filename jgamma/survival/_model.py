@@ -4,8 +4,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from jgamma._data import Table, Times, read_times
 from jgamma._formula_fit import Layout, Rows, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
@@ -75,7 +73,8 @@ class Model:
         entry : str, optional
             When the unit came under observation, if units with earlier events were never seen.
         weights : str, optional
-            How often each row occurs. They need not be whole numbers.
+            How often each row occurs. If they are not all whole, as survey weights are not, the
+            errors are a sandwich's, and do not depend on their scale.
         fixed : dict, optional
             Parameters to hold, by their names in the fit's `params`.
         optimizer : optax.GradientTransformation, optional
@@ -120,9 +119,5 @@ class Model:
 
     def _read(self, data: Any, *columns: Hashable) -> tuple[Layout, Rows, Times]:
         times = read_times(table := Table(data), *columns)
-        designs, matrices = learn_designs(self._formulas, table, Layout.weights_of(times))
-        return (
-            Layout(FAMILIES[self.family], designs),
-            Rows(matrices, np.zeros(len(table)), table.labels),
-            times,
-        )
+        designs, rows = learn_designs(self._formulas, table, Layout.weights_of(times))
+        return Layout(FAMILIES[self.family], designs), rows, times

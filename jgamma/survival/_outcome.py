@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
+import numpy as np
+
 from jgamma._data import Table, Times, read_times
 from jgamma._io import Document, decode_label, encode_label, fields
 
@@ -23,17 +25,15 @@ class OutcomeNames(NamedTuple):
     @classmethod
     def decode(cls, content: Document) -> "OutcomeNames":
         """The names in a saved fit."""
-        if "outcome" not in content:
-            return cls()
         saved = fields.field(content, "outcome", dict)
         return cls(*(decode_label(saved[role]) for role in cls._fields))
 
-    def read(self, table: Table, given: "OutcomeNames", fitted: Times) -> Times:
+    def read(self, table: Table, given: "OutcomeNames", fitted: Times | None) -> Times:
         """The table's times, under these names or those given in their place; False is none."""
         if not len(table):
             raise ValueError("data has no rows, so there is nothing to judge the fit by")
         if self.time is None:
-            given._check_complete(fitted)
+            given._check_complete(fitted or Times(*np.ones((4, 0))))
         says_censoring = any(name is not None and name is not False for name in given[1:3])
         own = self._replace(event=None, upper=None) if says_censoring else self
         names = (old if new is None else new for old, new in zip(own, given, strict=True))

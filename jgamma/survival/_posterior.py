@@ -1,7 +1,6 @@
 """The posterior of a survival regression."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,6 @@ from jgamma._numerics.arrays import Floats
 from jgamma.survival._groups import CHUNK, CohortCurve, Group, in_chunks
 from jgamma.survival._predictions import Predictions
 from jgamma.survival._result import Fit
-
-_MOST_DRAWS = 1000
 
 
 class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
@@ -32,14 +29,6 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
     def _fit(self) -> Fit:
         return self.fit
 
-    @property
-    def _coordinates(self) -> Floats:
-        return self._z.T
-
-    @property
-    def _thinned(self) -> "Posterior":
-        return replace(self, _z=self._z[:: -(-len(self._z) // _MOST_DRAWS)])
-
     def _from_origin(
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
@@ -49,7 +38,7 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
         self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
     ) -> list[dict[str, Floats]]:
         is_average = groups[0].weights is not None
-        z = (self._thinned if is_average or what == "rmst" else self)._coordinates
+        z = self._thinned if is_average or what == "rmst" else self._coordinates
         if not is_average:
             chunks = in_chunks(curve, groups, at, z, slopes=False)
             return [credible_interval(restore(value), level) for value, _, restore in chunks]

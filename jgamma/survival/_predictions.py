@@ -5,16 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
-from jgamma._data import Table, Times, interval_ends, read_flag, read_grid
-from jgamma._formula_fit import Curve, Linked, Rows, crossed, quantile
+from jgamma._data import Table, Times, read_grid
+from jgamma._formula_fit import (
+    Curve,
+    Linked,
+    Rows,
+    check_options,
+    contrast,
+    mean_log_likelihood,
+    prediction_index,
+    quantile,
+)
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._regression import row_terms
 from jgamma.survival import _curves
-from jgamma.survival._cohort import Cohort, contrast
+from jgamma.survival._cohort import Cohort
 from jgamma.survival._concordance import concordance
-from jgamma.survival._groups import CHUNK, CohortCurve, Group
+from jgamma.survival._groups import CohortCurve, Group
 from jgamma.survival._outcome import OutcomeNames
 
 if TYPE_CHECKING:
@@ -174,13 +181,13 @@ class Predictions:
         0     145.0   58.0  232.0
         """
         check_choice("what", what, _CONTRASTS)
-        _check_options(level, ratio=ratio, average=average)
+        check_options(level, ratio=ratio, average=average)
         grid = read_grid("p" if what == "quantile" else "time", at)
         groups = Group.read_pair(self._fit, data, other, start, average)
 
         def curve(cohorts: Sequence[Cohort], points: Floats) -> Linked:
             first, second = (getattr(cohort, what)(points) for cohort in cohorts)
-            return contrast(first, second, ratio)
+            return contrast(first[1:], second[1:], ratio)
 
         return self._table(what, curve, groups, grid, level)
 
@@ -238,14 +245,7 @@ class Predictions:
             saved by a release that did not keep their names. False says that there is none.
         """
         rows, times = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
-        z, kept, total = self._coordinates, np.flatnonzero(times.weights > 0), 0.0
-        draws = z.shape[1]
-        for chunk in np.array_split(kept, min(1 + len(kept) * draws // CHUNK, len(kept))):
-            with np.errstate(all="ignore"):
-                params = self._fit._layout.row_params(rows.take(chunk), z).reshape(3, -1)
-                terms = row_terms(times.take(chunk.repeat(draws)), params).value.reshape(-1, draws)
-                total += times.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
-        return float(total / times.weights.sum())
+        return mean_log_likelihood(self._fit._layout, rows, times, self._coordinates)
 
     @property
     def _fit(self) -> "Fit":
@@ -271,7 +271,7 @@ class Predictions:
     def _answer(
         self, what: str, grid: pd.Index | float, data: Any, level: float, start: Any, average: bool
     ) -> pd.DataFrame:
-        _check_options(level, average=average)
+        check_options(level, average=average)
         from_zero = isinstance(start, int | float | np.number) and start == 0
         if from_zero and not average and what in _CURVES:
             return self._from_origin(_CURVES[what], grid, data, level)
@@ -289,10 +289,7 @@ class Predictions:
         grid: pd.Index | float,
         level: float,
     ) -> pd.DataFrame:
-        if groups[0].weights is None:
-            index = crossed(groups[0].rows.labels, grid)
-        else:
-            index = grid if isinstance(grid, pd.Index) else pd.Index(["average"])
+        index = prediction_index(groups[0].rows.labels if groups[0].weights is None else None, grid)
         with np.errstate(all="ignore"):
             at = np.atleast_1d(np.asarray(grid))
             pieces = self._intervals(what, curve, groups, at, level) if len(index) else []
@@ -304,12 +301,5 @@ class Predictions:
 
     def _observed(self, data: Any, given: OutcomeNames) -> tuple[Rows, Times]:
         fit, table = self._fit, Table(data)
-        times = fit._outcome.read(table, given, fit._times)
+        times = fit._outcome.read(table, given, fit._times if fit._data else None)
         return fit._layout.read(table), times
-
-
-def _check_options(level: float, **switches: Any) -> None:
-    """Raise before any long work is done."""
-    interval_ends(level)
-    for name, value in switches.items():
-        read_flag(name, value)

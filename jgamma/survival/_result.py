@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._formula_fit import Curve, Linked, RegressionFit
-from jgamma._inference import normal_quantile
+from jgamma._formula_fit import Curve, RegressionFit
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import ROLES
@@ -74,10 +73,6 @@ class Fit(RegressionFit, Predictions):
         return self
 
     @property
-    def _coordinates(self) -> Floats:
-        return self._z[:, None]
-
-    @property
     def _mean_has_pole(self) -> bool:
         """Whether the mean's bounds are those of `_curves.extreme_mean`."""
         return self.family == "gengamma" and self.converged
@@ -95,12 +90,8 @@ class Fit(RegressionFit, Predictions):
     ) -> list[dict[str, Floats]]:
         if what == "mean" and self._mean_has_pole:
             return [self._extreme_means(groups[0], level)]
-
-        def interval(linked: Linked) -> dict[str, Floats]:
-            variance = (np.tensordot(self._z_cov, linked.gradient, 1) * linked.gradient).sum(axis=0)
-            return self._wald(linked, np.sqrt(np.abs(variance)), level)
-
-        return list(map(interval, in_chunks(curve, groups, at, self._coordinates, slopes=True)))
+        chunks = in_chunks(curve, groups, at, self._coordinates, slopes=True)
+        return [self._interval(linked, level) for linked in chunks]
 
     @np.errstate(all="ignore")
     def _extreme_means(self, group: Group, level: float) -> dict[str, Floats]:
@@ -109,7 +100,7 @@ class Fit(RegressionFit, Predictions):
             centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
             start = group.start
         else:
-            centre, cov = self._coordinates, self._z_cov[..., None]
+            centre, cov = self._coordinates, self._z_cov.matrix[..., None]
             start = group.weights @ group.start
 
         def log_remaining(point: Floats) -> Sequence[Any]:
@@ -121,11 +112,16 @@ class Fit(RegressionFit, Predictions):
             members = Lifetimes(point[:, None], start[None])
             return Cohort(members, np.ones(1), lambda slopes: slopes[:, 0]).mean().linked
 
-        deviate = normal_quantile(level)
+        (estimate, gradient, *_), deviate = log_remaining(centre), self._critical_value(level)
+        if group.weights is None:
+            stderr = self._row_stderr(group.rows, gradient[..., None])[:, 0]
+        else:
+            stderr = self._z_cov.variance(gradient)
+        unknown = np.where(np.isnan(stderr) & np.isfinite(estimate), np.nan, 0)
         logs = {
-            "estimate": log_remaining(centre)[0],
-            "lower": _curves.extreme_mean(log_remaining, centre, cov, -deviate),
-            "upper": _curves.extreme_mean(log_remaining, centre, cov, deviate),
+            "estimate": estimate,
+            "lower": _curves.extreme_mean(log_remaining, centre, cov, -deviate) + unknown,
+            "upper": _curves.extreme_mean(log_remaining, centre, cov, deviate) + unknown,
         }
         return {name: start + np.exp(log) for name, log in logs.items()}
 
@@ -136,9 +132,9 @@ class Fit(RegressionFit, Predictions):
     def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
         return super()._fields_but_designs(content) | {"_outcome": OutcomeNames.decode(content)}
 
-    def _heading(self) -> list[str]:
+    def _count(self) -> str:
         counts = {
             kind: self._times.weights[rows].sum() for kind, rows in self._times.kinds().items()
         }
         counts["entered late"] = self._times.weights[self._times.entry > 0].sum()
-        return [*super()._heading(), ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)]
+        return ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)

@@ -29,6 +29,7 @@ DATA["y"] = RNG.gamma(3, np.exp(0.4 * DATA["x"] + 0.3 * (DATA["region"] == "west
 DATA["claim"] = DATA["y"] * (RNG.random(N) > scipy.special.expit(DATA["x"] - 0.5))
 X, Y = DATA["x"].to_numpy(), DATA["y"].to_numpy()
 NEW = pd.DataFrame({"x": [-0.5, 0.8], "exposure": [0.1, 0.0]}, ["low", "high"])
+MEAN = "x + offset(exposure)"
 LINKS = {"log": "Log", "identity": "Identity", "inverse": "InversePower"}
 MEANS = {"log": np.exp, "identity": np.positive, "inverse": np.reciprocal}
 
@@ -44,16 +45,15 @@ def law(family, mean, sigma, q=None):
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
 @pytest.mark.parametrize("link", LINKS)
-def test_the_gamma_has_the_coefficients_and_cluster_errors_of_statsmodels(link):
+def test_the_gamma_has_the_coefficients_and_errors_of_statsmodels(link):
     family = sm.families.Gamma(getattr(sm.families.links, LINKS[link])())
     peer = smf.glm("y ~ x + region", DATA, family=family, offset=DATA["exposure"])
-    start = peer.fit(tol=1e-14).params
-    clusters = {"groups": DATA["office"].to_numpy(), "use_correction": False}
-    expected = peer.fit(start, method="newton", cov_type="cluster", cov_kwds=clusters)
+    expected = peer.fit(peer.fit(peer.fit(tol=1e-14).params, method="newton").params, use_t=True)
     fit = glm.Model(mean="x + region", link=link).fit(DATA, y="y", offset="exposure")
     names = expected.params.index
     assert_allclose(fit.params[names], expected.params, rtol=1e-9)
-    assert_allclose(fit.robust(DATA["office"]).stderr[names], expected.bse * (40 / 39) ** 0.5, 1e-7)
+    assert_allclose(fit.stderr[names], expected.bse, 1e-7)
+    assert_allclose(fit.confint().loc[names], expected.conf_int(), 1e-7)
     assert_allclose(fit.mean()["estimate"], expected.fittedvalues, rtol=1e-9)
     at_our_scale = peer.loglike(expected.params, scale=fit.params["sigma"] ** 2)
     assert fit.log_likelihood == pytest.approx(at_our_scale, rel=1e-12)
@@ -64,7 +64,7 @@ def test_the_gamma_has_the_coefficients_and_cluster_errors_of_statsmodels(link):
 def test_each_family_is_at_the_maximum_of_scipy_s_likelihood(family, link):
     q = "I(x > 0)" if family == "gengamma" else "1"
     model = glm.Model(family, "x", "x", q, link=link)
-    fit = model.fit(DATA, "y", "exposure", "count")
+    fit = model.fit(DATA, "y", "exposure", frequency="count")
 
     def rows(v, data=DATA):
         x = data["x"].to_numpy()
@@ -80,20 +80,31 @@ def test_each_family_is_at_the_maximum_of_scipy_s_likelihood(family, link):
     v, cov = free.to_numpy(), fit.cov.loc[free.index, free.index].to_numpy()
     assert fit.log_likelihood == pytest.approx(total(v), rel=1e-11)
     assert np.abs(cov @ approx_fprime(v, total, centered=True)).max() < 1e-6
-    assert_allclose(np.diag(cov), np.diag(np.linalg.inv(-approx_hess(v, total))), rtol=2e-3)
+    df = DATA["count"].sum() - 2
+    if family != "gamma":  # whose errors are from the expected information, and are R's
+        # The score in the log of the mean, squared, has the mean 1/sigma^2.
+        up, down = (rows(v).logpdf(Y * np.exp(step)) + step for step in (1e-5, -1e-5))
+        squares = ((up - down) / 2e-5 * v[2] * np.exp(v[3] * X)) ** 2 @ DATA["count"]
+        information, scale = -approx_hess(v, total), max(squares, df + 2) / df
+        assert_allclose(scale * np.linalg.inv(cov)[:2, :2], information[:2, :2], rtol=2e-3)
+        assert (np.diag(cov) > np.diag(np.linalg.inv(information))).all()
 
     found = fit.quantile(0.9, NEW)
     slopes = approx_fprime(v, lambda v: np.log(rows(v, NEW).ppf(0.9)), centered=True)
-    reach = 1.959964 * np.sqrt(np.diag(slopes @ cov @ slopes.T))
+    reach = scipy.stats.t.ppf(0.975, df) * np.sqrt(np.diag(slopes @ cov @ slopes.T))
     assert_allclose(found.T, rows(v, NEW).ppf(0.9) * np.exp([0 * reach, -reach, reach]), rtol=1e-6)
-    assert_allclose(fit.predict(NEW, 0.8).T, [rows(v, NEW).mean(), *rows(v, NEW).interval(0.8)])
+    (mean, lower, upper), known = fit.predict(NEW, 0.8).T.to_numpy(), rows(v, NEW)
+    assert_allclose(mean, known.mean())
+    assert ((held := known.cdf(upper) - known.cdf(lower)) > 0.8).all()
+    assert (held < 0.81).all()
+    assert fit.score(DATA) == pytest.approx(total(v) / DATA["count"].sum())
     assert_allclose(fit.residuals(), scipy.stats.norm.ppf(rows(v).cdf(Y)), atol=1e-9)
     assert list(found.index) == ["low", "high"]
 
 
 @pytest.fixture(scope="module")
 def claims():
-    return glm.Model(mean="x", zero="x").fit(DATA, y="claim", offset="exposure")
+    return glm.Model(mean=MEAN, zero="x").fit(DATA, y="claim")
 
 
 def test_zeros_are_a_logistic_regression_beside_the_positive_part(claims):
@@ -106,8 +117,12 @@ def test_zeros_are_a_logistic_regression_beside_the_positive_part(claims):
     zero = logit.predict(sm.add_constant(NEW["x"]))
     assert_allclose(claims.prob_zero(NEW)["estimate"], zero)
     assert_allclose(claims.mean(NEW)["estimate"], (1 - zero) * positive.mean(NEW)["estimate"])
-    robust = sm.Logit(DATA["claim"] == 0, sm.add_constant(X)).fit(disp=0, cov_type="HC0")
-    assert_allclose(claims.robust().stderr, [*positive.robust().stderr, *robust.bse], rtol=1e-6)
+    assert_allclose(claims.pvalues, [*positive.pvalues, *logit.pvalues], rtol=1e-5)
+    design, chance = sm.add_constant(X), logit.predict()
+    leverage = chance * (1 - chance) * ((design @ logit.cov_params().to_numpy()) * design).sum(1)
+    moves = logit.model.score_obs(logit.params) @ logit.cov_params().to_numpy()
+    robust = np.sqrt((moves**2 / (1 - leverage[:, None])).sum(axis=0))
+    assert_allclose(claims.robust().stderr, [*positive.robust().stderr, *robust], rtol=1e-6)
 
 
 def test_intervals_with_zeros_are_those_of_the_delta_method(claims):
@@ -117,7 +132,9 @@ def test_intervals_with_zeros_are_those_of_the_delta_method(claims):
 
     v = claims.params.to_numpy()
     slopes = approx_fprime(v, logs, centered=True)
-    reach = 1.959964 * np.sqrt(np.diag(slopes @ claims.cov @ slopes.T))
+    reach = scipy.stats.t.ppf(0.975, claims.df_resid) * np.sqrt(
+        np.diag(slopes @ claims.cov @ slopes.T)
+    )
     found = pd.concat([claims.mean(NEW[:1]), claims.quantile(0.7, NEW[:1])])
     assert_allclose(np.log(found.T), logs(v) + np.outer([0, -1, 1], reach), atol=1e-6)
     inside, beside = claims.quantile([0.05, 0.26], NEW[:1]).to_numpy()
@@ -135,20 +152,25 @@ def test_simulations_and_residuals_follow_the_model(claims):
 def test_compare_has_each_family_s_own_fit(claims):
     table = claims.compare()
     assert set(table.index) == {"gamma", "weibull", "lognormal", "gengamma"}
-    weibull = glm.Model("weibull", "x", zero="x").fit(DATA, "claim", "exposure")
+    weibull = glm.Model("weibull", MEAN, zero="x").fit(DATA, "claim")
     assert table.loc["weibull", "aic"] == pytest.approx(weibull.aic)
     assert table.index[0] == "gamma"
 
 
 def test_a_profile_ends_where_a_held_fit_has_lost_its_due(claims):
-    model = glm.Model(mean="x", zero="x")
-    for name, end in claims.confint(method="profile")["upper"].items():
-        held = model.fit(DATA, "claim", "exposure", fixed={name: end})
+    model, ends = glm.Model(mean=MEAN, zero="x"), claims.confint(method="profile")["upper"]
+    for name in "Intercept", "x":
+        lost = model.fit(DATA, "claim", fixed={name: ends[name]}).deviance - claims.deviance
+        assert lost / claims.dispersion == pytest.approx(
+            scipy.stats.f.ppf(0.95, 1, claims.df_resid)
+        )
+    for name in "zero", "zero(x)":
+        held = model.fit(DATA, "claim", fixed={name: ends[name]})
         assert 2 * (claims.log_likelihood - held.log_likelihood) == pytest.approx(3.841459, 1e-5)
 
 
-def test_weights_count_rows_and_an_average_has_its_own_sigma():
-    weighted = glm.Model(mean="x").fit(DATA, "y", weights="count")
+def test_a_frequency_counts_rows_and_an_average_has_its_own_sigma():
+    weighted = glm.Model(mean="x").fit(DATA, "y", frequency="count")
     repeated = glm.Model(mean="x").fit(DATA.loc[DATA.index.repeat(DATA["count"])], "y")
     assert_allclose(weighted.summary(), repeated.summary())
     data = DATA.assign(n=DATA["count"] + 1)
@@ -156,6 +178,7 @@ def test_weights_count_rows_and_an_average_has_its_own_sigma():
     family = sm.families.Gamma(sm.families.links.Log())
     peer = smf.glm("y ~ x", data, family=family, var_weights=data["n"]).fit(tol=1e-14)
     assert_allclose(averages.params[:2], peer.params, rtol=1e-6)
+    assert_allclose(averages.stderr[:2], peer.bse, rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -165,10 +188,8 @@ def test_weights_count_rows_and_an_average_has_its_own_sigma():
     ids=["gamma", "gengamma"],
 )
 def test_the_objective_is_the_likelihood_of_the_fit(model):
-    fit, objective = (
-        model.fit(DATA, "claim", "exposure"),
-        model.objective(DATA, "claim", "exposure"),
-    )
+    data, columns = DATA.eval("n = count + 1"), {"exposure": "exposure", "weights": "n"}
+    fit, objective = (call(data, "claim", **columns) for call in (model.fit, model.objective))
     solution = mle.maximize(objective.log_likelihood, objective.init)
     assert_allclose(objective.params(solution.params), fit.params, rtol=1e-6)
     assert jax.jit(objective.pointwise)(solution.params).sum() == pytest.approx(fit.log_likelihood)
@@ -176,7 +197,7 @@ def test_the_objective_is_the_likelihood_of_the_fit(model):
 
 @pytest.mark.slow
 def test_any_optimizer_ends_at_the_same_maximum(claims):
-    fit = glm.Model(mean="x", zero="x").fit(DATA, "claim", "exposure", optimizer=optax.adam(0.05))
+    fit = glm.Model(mean=MEAN, zero="x").fit(DATA, "claim", optimizer=optax.adam(0.05))
     assert_allclose(fit.params, claims.params)
 
 
@@ -189,6 +210,11 @@ def test_with_this_much_data_the_posterior_is_near_the_fit(claims, tmp_path):
     for name in ("mean", "prob_zero", "predict"):
         assert_allclose(getattr(post, name)(NEW), getattr(claims, name)(NEW), rtol=0.08)
     assert_allclose(post.quantile(0.9, NEW), claims.quantile(0.9, NEW), rtol=0.06)
+    for what, at in ("mean", None), ("prob_zero", None), ("quantile", 0.9):
+        sides = what, at, NEW, NEW[:1]
+        expected = claims.contrast(*sides, ratio=True, average=True)
+        assert_allclose(post.contrast(*sides, ratio=True, average=True), expected, rtol=0.06)
+    assert post.score(DATA) == pytest.approx(claims.score(DATA), abs=0.01)
     assert post.simulate(NEW, draws=3).shape == (2, 3)
     post.save(tmp_path / "post.json")
     assert_allclose(jgamma.load(tmp_path / "post.json").mean(NEW), post.mean(NEW))
@@ -205,7 +231,7 @@ def test_units_change_nothing(link, scale):
 def test_tables_of_any_kind_give_the_same_fit(claims):
     columns = DATA.to_dict("list")
     for data in columns, pl.DataFrame(columns), DATA.convert_dtypes(), DATA.astype(object):
-        fit = glm.Model(mean="x", zero="x").fit(data, "claim", "exposure")
+        fit = glm.Model(mean=MEAN, zero="x").fit(data, "claim")
         assert_allclose(fit.params, claims.params)
 
 
@@ -226,8 +252,9 @@ def test_tables_of_any_kind_give_the_same_fit(claims):
     ],
 )
 def test_what_cannot_be_fitted_is_named(settings, columns, message):
+    offset = None if "zero" in settings else "exposure"
     with pytest.raises(ValueError, match=message):
-        glm.Model(**settings).fit(DATA.assign(**columns), "y", "exposure")
+        glm.Model(**settings).fit(DATA.assign(**columns), "y", offset)
 
 
 def test_a_group_with_no_zeros_is_named():
@@ -238,8 +265,10 @@ def test_a_group_with_no_zeros_is_named():
 
 
 def test_predictions_need_the_offset_and_a_positive_mean(claims):
-    with pytest.raises(ValueError, match="offset='exposure' is not a column"):
+    with pytest.raises(ValueError, match="'exposure' is not a column"):
         claims.mean(NEW[["x"]])
+    with pytest.raises(ValueError, match="offset='exposure' is not a column"):
+        glm.Model(mean="x").fit(DATA, "y", "exposure").mean(NEW[["x"]])
     with pytest.warns(RuntimeWarning, match="not positive in 1 rows"):
         table = glm.Model(mean="x", link="identity").fit(DATA, "y").predict({"x": [0, -9]})
     assert table.isna().all(axis=1).tolist() == [False, True]

@@ -1,7 +1,9 @@
 """Sandwich errors, p-values and the delta method."""
 
+import contextlib
 import math
 
+import formulaic
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -26,12 +28,38 @@ def fit():
     return MODEL.fit(TRIAL, "time")
 
 
-def test_sandwich_and_cluster_errors_agree_with_statsmodels(fit):
+def bell_mccaffrey(design, y, clusters):
+    """The CR2 covariance of least squares, and each coefficient's degrees of freedom, densely."""
+    inverse = np.linalg.pinv(design)
+    residual_maker, vectors = np.eye(len(y)) - design @ inverse, []
+    for rows in pd.Series(clusters).groupby(clusters).indices.values():
+        values, axes = np.linalg.eigh(residual_maker[np.ix_(rows, rows)])
+        roots = np.where(values > 1e-9, np.abs(values) ** -0.5, 0)
+        vectors.append(inverse[:, rows] @ (axes * roots) @ axes.T @ residual_maker[rows])
+    moves, grams = np.array(vectors) @ y, np.einsum("gkn,hkn->kgh", vectors, vectors)
+    return moves.T @ moves, np.trace(grams, axis1=1, axis2=2) ** 2 / (grams**2).sum(axis=(1, 2))
+
+
+@pytest.mark.parametrize("formula", ["arm", "arm + age", "age + C(site)"])
+def test_few_unequal_clusters_have_the_errors_and_degrees_of_freedom_of_bell_and_mccaffrey(formula):
+    site = np.repeat(np.arange(7), [4, 30, 8, 12, 5, 20, 9])
+    data = TRIAL[: len(site)].assign(site=site, arm=site % 3 == 0)
+    design = formulaic.model_matrix(formula, data.astype({"arm": float}))
+    cov, df = bell_mccaffrey(design.to_numpy(float), np.log(data["time"].to_numpy()), site)
+    with pytest.warns(jgamma.DataWarning) if "site" in formula else contextlib.nullcontext():
+        fit = survival.Model("lognormal", formula).fit(data, "time").robust(site)
+    name = formula.split()[0]
+    at = list(design.columns).index(name)
+    assert fit.stderr[name] == pytest.approx(np.sqrt(cov[at, at]))
+    reach = (fit.confint().loc[name, "upper"] - fit.params[name]) / fit.stderr[name]
+    assert reach == pytest.approx(scipy.stats.t.ppf(0.975, df[at]))
+
+
+def test_sandwich_and_cluster_errors_agree_with_least_squares(fit):
     ols = sm.OLS(np.log(TRIAL["time"]), DESIGN)
-    assert_allclose(fit.robust().cov.iloc[:3, :3], ols.fit(cov_type="HC0").cov_params(), 1e-7)
-    groups = {"groups": TRIAL["clinic"], "use_correction": False}
+    assert_allclose(fit.robust().cov.iloc[:3, :3], ols.fit(cov_type="HC2").cov_params(), 1e-7)
     count, clustered = TRIAL["clinic"].nunique(), fit.robust(TRIAL["clinic"])
-    expected = ols.fit(cov_type="cluster", cov_kwds=groups).cov_params() * count / (count - 1)
+    expected = bell_mccaffrey(ols.exog, ols.endog, TRIAL["clinic"].to_numpy())[0]
     assert_allclose(clustered.cov.iloc[:3, :3], expected, 1e-7)
     assert f"sandwich, {count} clusters" in repr(clustered)
     assert clustered.params.equals(fit.params)
@@ -40,7 +68,7 @@ def test_sandwich_and_cluster_errors_agree_with_statsmodels(fit):
 
 def test_a_gamma_series_has_the_sandwich_of_statsmodels():
     glm = sm.GLM(TRIAL["time"], DESIGN, sm.families.Gamma(sm.families.links.Log()))
-    expected = glm.fit(tol=1e-13, cov_type="HC0").bse
+    expected = glm.fit(tol=1e-13, cov_type="HC0").bse * (686 / 685) ** 0.5
     series = garma.Model((0, 0)).fit(TRIAL["time"], TRIAL[["age", "pnodes"]])
     assert_allclose(series.robust().stderr[:3], expected, rtol=1e-6)
     with pytest.raises(ValueError, match=r"use robust\(\) without cluster"):
@@ -50,7 +78,11 @@ def test_a_gamma_series_has_the_sandwich_of_statsmodels():
 def test_the_sandwich_of_a_mean_is_the_samples_variance(tmp_path):
     mle.fit(stats.meangamma, TRIAL["time"]).save(tmp_path / "fit.json")
     column = jgamma.load(tmp_path / "fit.json").robust()
-    assert column.cov.loc["mu", "mu"] == pytest.approx(TRIAL["time"].var(ddof=0) / len(TRIAL))
+    assert column.cov.loc["mu", "mu"] == pytest.approx(TRIAL["time"].var() / len(TRIAL))
+    assert_allclose(
+        column.confint().loc["mu"].pipe(np.log).diff().iloc[1] / 2,
+        scipy.stats.t.ppf(0.975, 685) * scipy.stats.sem(TRIAL["time"]) / TRIAL["time"].mean(),
+    )
 
 
 def test_weights_count_as_repeats():
@@ -73,7 +105,10 @@ def test_predictions_use_the_robust_errors_and_survive_saving(fit, tmp_path):
     robust = jgamma.load(tmp_path / "fit.json")
     median = robust.quantile(0.5, {"age": [50], "pnodes": [0]})
     log_median = robust.delta(lambda p: p["Intercept"] + 50 * p["age"])
-    assert_allclose(np.log(median), log_median.drop(columns="stderr"), rtol=1e-9)
+    assert np.log(median["estimate"]).item() == pytest.approx(log_median["estimate"].item())
+    # Each goes with its own degrees of freedom, of the 28 or so clusters.
+    errors = (np.log(median["upper"]) - log_median["estimate"]) / log_median["stderr"]
+    assert scipy.stats.t.ppf(0.975, 28) < errors.item() < scipy.stats.t.ppf(0.975, 10)
     with pytest.raises(ValueError, match="profile the original fit"):
         robust.confint(method="profile")
 
@@ -117,3 +152,92 @@ def test_the_delta_method_gives_the_exact_error_of_a_gammas_mean():
         fit.delta(lambda p: p["scale"])
     with pytest.raises(TypeError, match=r"jax\.numpy"):
         fit.delta(lambda p: math.log(p["rate"]))
+
+
+def test_weights_that_are_not_whole_give_the_same_errors_at_any_scale():
+    data, model = TRIAL[::9].eval("w = tsize / 7"), survival.Model("weibull", "horTh + age")
+    fit, scaled = (
+        model.fit(data.eval(f"w = w * {k}"), "time", "cens", weights="w") for k in (1, 1e3)
+    )
+    # R's survey::svysurvreg, which does not correct for leverage
+    ratio = fit.stderr[:3] / [0.68380753, 0.287355411, 0.0131505755]
+    assert ratio.between(1, 1.03).all()
+    for call in (
+        lambda f: f.summary(),
+        lambda f: f.anova(),
+        lambda f: f.confint(method="profile", names="age"),
+        lambda f: f.survival(900, data[:2]),
+        lambda f: f.compare()[["aic", "p_value"]],
+        lambda f: f.robust(data["clinic"]).summary(),
+    ):
+        assert_allclose(call(scaled), call(fit), rtol=1e-5)
+
+
+def test_a_column_with_survey_weights_has_the_error_of_a_weighted_mean():
+    y, w = TRIAL["time"], TRIAL["tsize"] * 1000 / 7
+    shares, fit = w / w.sum(), mle.fit("meangamma", y, weights=w)
+    expected = np.sqrt((shares**2 * (y - shares @ y) ** 2 / (1 - shares)).sum())
+    assert fit.stderr["mu"] == pytest.approx(expected, rel=1e-6)
+    assert_allclose(fit.mean(method="profile"), fit.mean(), rtol=0.02)
+    assert_allclose(mle.compare(y, weights=w)["aic"], mle.compare(y, weights=w / 999)["aic"])
+
+
+@pytest.mark.slow
+@pytest.mark.optimized
+def test_a_posterior_takes_survey_weights_at_their_effective_size():
+    y, w = TRIAL["time"], TRIAL["tsize"] * 1000 / 7
+    fit = mle.fit("meangamma", y, weights=w)
+    expected = fit.params["mu"] / np.sqrt(fit.params["shape"] * w.sum() ** 2 / (w @ w))
+    assert fit.posterior(chains=2).summary().loc["mu", "sd"] == pytest.approx(expected, rel=0.1)
+
+
+def test_an_error_that_rests_on_one_row_or_one_cluster_is_unknown(tmp_path):
+    data = TRIAL[:41].assign(plan=["a rare one"] + ["basic", "plus"] * 20)
+    plain = survival.Model("lognormal", "plan").fit(data, "time")
+    with pytest.warns(jgamma.DataWarning, match="Intercept.*single row"):
+        plain.robust().save(tmp_path / "fit.json")
+    fit, plans = jgamma.load(tmp_path / "fit.json"), {"plan": ["a rare one", "basic"]}
+    assert fit.stderr.isna().tolist() == [True, True, True, False, False]
+    assert "single row" in repr(fit)
+    rare, basic = np.log(fit.quantile(0.5, plans)).to_numpy()
+    assert np.isnan(rare[1:]).all()
+    assert basic[2] - basic[0] > 1.96 * scipy.stats.sem(np.log(data["time"][1::2]))
+    assert np.isfinite(fit.contrast("rmst", 900, {"plan": ["plus"]}, {"plan": ["basic"]})).all(
+        axis=None
+    )
+    with pytest.warns(jgamma.DataWarning, match="single cluster"):
+        assert plain.robust(data["plan"]).pvalues.isna().all()
+    merged = data.replace({"plan": {"a rare one": "basic"}})
+    assert survival.Model("lognormal", "plan").fit(merged, "time").robust().stderr.notna().all()
+
+
+def test_few_times_have_the_tests_of_least_squares_and_the_errors_of_survreg():
+    fit = MODEL.fit(TRIAL[:12], "time")
+    ols = sm.OLS(np.log(TRIAL["time"][:12]), DESIGN[:12]).fit()
+    assert_allclose(fit.pvalues[:3], ols.pvalues, rtol=1e-6)
+    assert_allclose(fit.confint()[:3], ols.conf_int(), rtol=1e-6)
+    assert_allclose(fit.stderr[:3], ols.bse * (9 / 12) ** 0.5, rtol=1e-6)
+    assert "1.15 times as large" in repr(fit)
+
+
+def test_a_survival_anova_and_offset_are_those_of_survreg():
+    data = TRIAL[::9].eval("years = age / 50")
+    table = survival.Model("weibull", "horTh + tgrade").fit(data, "time", "cens").anova()
+    assert_allclose(table.loc["tgrade"], [2, 3.4273305545, 0.18020408276], rtol=1e-6)
+    fit = survival.Model("weibull", "horTh + offset(log(years))").fit(data, "time", "cens")
+    assert_allclose(
+        [*fit.params[:3], fit.log_likelihood],
+        [7.9904479, -0.359792725, 0.729634005, -252.69638],
+        rtol=1e-7,
+    )
+    each = fit.survival(900, data)["estimate"].mean()
+    assert fit.survival(900, average=True)["estimate"].item() == pytest.approx(each)
+
+
+def test_no_comparison_prefers_a_fit_without_a_maximum():
+    # Values with a sharp lower end, to which the generalized gamma runs off.
+    y = 200 * (1 + np.random.default_rng(0).pareto(2, 200))
+    for table in mle.compare(y), survival.Model("weibull").fit({"y": y}, "y").compare():
+        assert table["log_likelihood"].idxmax() == table.index[-1] == "gengamma"
+        assert table["converged"].tolist() == [True] * (len(table) - 1) + [False]
+    assert table["p_value"].isna().all()

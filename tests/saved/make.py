@@ -38,8 +38,13 @@ FITS = {
         TRIAL, "time", "cens"
     ),
     "zeros": lambda: mle.fit("weibull", RAIN[:150], zero_mass=True),
-    "glm": lambda: glm.Model(mean="bs(temp_c, df=3)", zero="temp_c").fit(
-        RIVER[:150].eval("log_flow = log(flow_mm)"), "precip_mm", offset="log_flow"
+    "glm": lambda: glm.Model(mean="bs(temp_c, df=3) + offset(log_flow)", zero="temp_c").fit(
+        RIVER[:150].eval("log_flow = log(flow_mm)"), "precip_mm"
+    ),
+    "rowless": lambda: (
+        glm.Model(mean="tgrade + ns(age, 2)", zero="scale(tsize)")
+        .fit(TRIAL, "progrec", weights="pnodes", exposure="time")
+        .robust(TRIAL["age"] // 4)
     ),
     "baseline": lambda: garma.Model((1, 0), baseline="harmonics(91, 1) + trend() + temp_c").fit(
         FLOW[:150], WARMTH
@@ -54,6 +59,11 @@ FITS = {
         .posterior(draws=10, warmup=50, chains=2)
     ),
 }
+
+
+def save(kind, fit, path):
+    """Save it as the kept file of its kind was saved: with its rows, if `outputs` reads them."""
+    fit.save(path, **{"data": True} if kind in ("survival", "glm") else {})
 
 
 def outputs(kind, fit):
@@ -71,6 +81,8 @@ def outputs(kind, fit):
         tables += [fit.quantile([0.1, 0.99], method="wald")]
     elif kind == "glm":
         tables += [fit.mean(LATER.assign(log_flow=0)), fit.residuals()[:5]]
+    elif kind == "rowless":
+        tables += [fit.predict(TRIAL[:3]), fit.mean(TRIAL[:3]), fit.ratios(), [fit.dispersion]]
     elif kind == "baseline":
         tables += [fit.forecast(covariates=WARMTH[150:151])]
     elif kind == "conversions":
@@ -84,5 +96,5 @@ if __name__ == "__main__":
     for kind, make in FITS.items():
         if not (path := FOLDER / f"{kind}.v{VERSION}.json").exists():
             fit = make()
-            fit.save(path)
+            save(kind, fit, path)
             np.savetxt(path.with_suffix(".txt"), outputs(kind, fit), "%.17g")

@@ -13,7 +13,7 @@ from jgamma import garma, survival
 from jgamma._io import values
 from jgamma._io.file import VERSION
 from jgamma.mle import ConvergenceWarning
-from tests.saved.make import FITS, FOLDER, TRIAL, outputs
+from tests.saved.make import FITS, FOLDER, TRIAL, outputs, save
 
 DAYS = pd.date_range("2021-03-26", periods=4, name="day")
 
@@ -23,8 +23,8 @@ def path(tmp_path):
     return tmp_path / "fit.json"
 
 
-def reloaded(fit, path):
-    fit.save(path)
+def reloaded(fit, path, kind="survival"):
+    save(kind, fit, path)
     return jgamma.load(path)
 
 
@@ -41,7 +41,7 @@ def test_files_of_every_format_open_and_give_what_their_fits_gave(file, path):
     # A river's intervals are learnt again on loading, by a search with a tolerance.
     tolerance = 1e-4 if kind in ("river", "classic") else 1e-9
     assert_allclose(got, np.loadtxt(file.with_suffix(".txt")), rtol=tolerance)
-    again = reloaded(fit, path)
+    again = reloaded(fit, path, kind)
     assert repr(again) == repr(fit)
     assert_array_equal(outputs(kind, again), got)
 
@@ -55,7 +55,7 @@ def test_the_present_format_has_a_file_of_each_kind():
 @pytest.mark.parametrize("kind", FITS)
 def test_a_new_fit_predicts_identically_once_loaded(kind, path):
     fit = FITS[kind]()
-    assert_array_equal(outputs(kind, reloaded(fit, path)), outputs(kind, fit))
+    assert_array_equal(outputs(kind, reloaded(fit, path, kind)), outputs(kind, fit))
 
 
 def test_categories_and_transforms_survive(path):

@@ -56,7 +56,7 @@ def test_special_cases_agree_with_flexsurv_alone_and_in_the_table():
 
 @pytest.mark.parametrize("family", ["gengamma", "gamma", "weibull"])
 def test_all_kinds_of_censoring_give_the_maximum_and_the_curvature_of_scipys_likelihood(family):
-    data = oracle.mixed(np.random.default_rng(0))
+    data = oracle.mixed(np.random.default_rng(0)).eval("weights = 2 * weights")  # whole ones
     fit = Model(family, mu="x", sigma="x").fit(data, "lower", None, "upper", "entry", "weights")
     free = fit.params.drop(list(fit.fixed))
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from jgamma._data import interval_ends, read_count, read_flag, read_number
+from jgamma._data import interval_ends, read_count, read_flag, read_number, warn_of_data
 from jgamma._inference.bayes import diagnostics, export
 from jgamma._inference.bayes.sampler import STATISTICS, Sampler
 from jgamma._inference.bayes.target import Target
@@ -129,13 +129,22 @@ class Posterior(Generic[_F]):
             table.rename(columns={end: f"{end} 95%" for end in ("lower", "upper")}),
             "Priors:",
             *(f"  {words}" for words in self.priors.values()),
-            *(textwrap.fill(f"Warning: {doubt}", 96) for doubt in self._doubts()),
+            *(textwrap.fill(f"Warning: {doubt}", 96) for doubt in self._doubts() + self._misfit()),
         ]
 
     def _doubts(self) -> list[str]:
         return diagnostics.doubts(
             self._mixing, self.divergences, *self._by_chain(self._z).shape[:2]
         )
+
+    def _misfit(self) -> list[str]:
+        if (ratio := self.fit._calibration.misfit) == 1:
+            return []
+        return [
+            f"The residuals vary {ratio:.2g} times as much as the family allows. A posterior "
+            f"trusts its family, so its intervals are too {'narrow' if ratio > 1 else 'wide'}. Use "
+            "the fit's own intervals, or a family that fits; fit.compare() ranks them."
+        ]
 
     @functools.cached_property
     def _mixing(self) -> pd.DataFrame:
@@ -179,7 +188,7 @@ def sample_posterior(
     if not problem.size:
         raise ValueError("every parameter is fixed, so there is nothing to sample; free some")
     given = read_priors(priors, problem)
-    target, start = Target.of(problem, defaults, given)
+    target, start = Target.of(problem, defaults, given, fit._calibration.weight_unit)
     landmarks = zip(target.positions, map(landmarks_of, given.values()), strict=True)
     mixtures = [(position, points) for position, points in landmarks if points is not None]
     run = Sampler(target, start, chains, seed, mixtures).run(warmup, draws, acceptances)
@@ -191,6 +200,8 @@ def sample_posterior(
     posterior = _assemble(fit, run.params, run.statistics, run.z, words)
     if doubts := posterior._doubts():
         warnings.warn(" ".join(doubts), ConvergenceWarning, stacklevel=3)
+    for misfit in posterior._misfit():
+        warn_of_data(misfit)
     return posterior
 
 
@@ -201,7 +212,7 @@ def load_posterior(content: Document) -> Posterior[Any]:
     draws = fields.items(content, "draws", list)
     require(draws and len(draws[0]) >= _FEWEST_DRAWS, "it has too few draws")
     widths = {"draws": len(fit.params), "sample_stats": len(STATISTICS)}
-    widths["coordinates"] = len(fit._problem().start)
+    widths["coordinates"] = fit._coordinate_count
     params, statistics, z = (
         decode_floats(content[name], len(draws), len(draws[0]), n) for name, n in widths.items()
     )

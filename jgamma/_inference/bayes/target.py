@@ -22,6 +22,7 @@ class Target:
     """A posterior density of a vector t, which `bounds` takes to the problem's u."""
 
     likelihood: Any  # from `Likelihood.for_sampling`
+    weight_unit: Floats  # the weight that is worth one observation
     subspace: Subspace
     bounds: Bounds | None
     weights: Floats  # of z: the quantities with default priors, in their standard deviations
@@ -32,7 +33,11 @@ class Target:
 
     @classmethod
     def of(
-        cls, problem: Problem, defaults: Mapping[str, DefaultPrior], priors: Mapping[str, Any]
+        cls,
+        problem: Problem,
+        defaults: Mapping[str, DefaultPrior],
+        priors: Mapping[str, Any],
+        weight_unit: float = 1.0,
     ) -> tuple["Target", Floats]:
         """The target, and the t nearest to the problem's start that the priors allow."""
         supports = {name: support_of(prior) for name, prior in priors.items()}
@@ -45,7 +50,8 @@ class Target:
         means = np.array([p.mean / p.deviation for p in kept])
         given = tuple(map(as_argument, priors.values()))
         likelihood = problem.likelihood.for_sampling()
-        target = cls(likelihood, subspace, bounds, weights, means, given, positions, is_flat)
+        unit = np.array(weight_unit)
+        target = cls(likelihood, unit, subspace, bounds, weights, means, given, positions, is_flat)
         return target, target.unconstrain(np.zeros(problem.size))
 
     def constrain(self, t: Any) -> Any:
@@ -70,7 +76,8 @@ class Target:
     def potential(self, t: Array) -> Array:
         """Minus the log-density, up to a constant; infinite where there is none."""
         z = self.point(t)
-        total = self.likelihood.total(z) - jnp.sum((self.weights @ z - self.means) ** 2) / 2
+        total = self.likelihood.total(z) / self.weight_unit
+        total -= jnp.sum((self.weights @ z - self.means) ** 2) / 2
         if self.priors or not self.is_flat:  # otherwise the Jacobian is constant
             jacobian, values = jax.jacfwd(lambda t: (self._quantities(t),) * 2, has_aux=True)(t)
             total += jnp.linalg.slogdet(jacobian)[1]

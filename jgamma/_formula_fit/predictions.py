@@ -1,0 +1,65 @@
+"""What the predictions of all regressions share: their labels, their options and their score."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from jgamma._data import Times, interval_ends, one_thread_at_a_time, read_flag
+from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._numerics.arrays import Floats
+
+# Pairs of a draw and a row that are computed together.
+_CHUNK = 2**16
+
+
+@one_thread_at_a_time
+def crossed(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
+    """The labels of each row at each point of the grid; the rows' own for a single point."""
+    if not isinstance(grid, pd.Index):
+        return rows
+    levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
+    return pd.MultiIndex.from_arrays([*levels, grid[np.tile(np.arange(len(grid)), len(rows))]])
+
+
+def prediction_index(rows: pd.Index | None, grid: pd.Index | float) -> pd.Index:
+    """The labels of a prediction for these rows, or without any for an average."""
+    if rows is not None:
+        return crossed(rows, grid)
+    return grid if isinstance(grid, pd.Index) else pd.Index(["average"])
+
+
+def paired_labels(first: pd.Index, second: pd.Index) -> pd.Index:
+    """The labels of a contrast that goes row by row."""
+    if len(first) == 1 or len(second) == 1:
+        return first if len(second) == 1 else second
+    if len(first) != len(second):
+        raise ValueError(
+            f"data has {len(first)} rows but other has {len(second)}; give as many in each, or a "
+            "single row in one, or compare their averages with average=True"
+        )
+    if not first.equals(second) and first.nlevels == second.nlevels and first.isin(second).all():
+        raise ValueError(
+            "other and data have the same index labels in a different order; match them by label "
+            "with other.loc[data.index], or by position with other.set_axis(data.index)"
+        )
+    return first
+
+
+def check_options(level: float, **switches: Any) -> None:
+    """Raise before any long work is done."""
+    interval_ends(level)
+    for name, value in switches.items():
+        read_flag(name, value)
+
+
+@np.errstate(all="ignore")
+def mean_log_likelihood(layout: Layout, rows: Rows, times: Times, z: Floats) -> float:
+    """That of the rows, by their weights, each first averaged over the columns of z."""
+    kept, draws, total = np.flatnonzero(times.weights > 0), z.shape[1], 0.0
+    for chunk in np.array_split(kept, min(1 + len(kept) * draws // _CHUNK, len(kept))):
+        params = layout.row_params(rows.take(chunk), z).reshape(-1, len(chunk) * draws)
+        terms = layout.log_likelihood(params, times.take(chunk.repeat(draws))).reshape(-1, draws)
+        total += times.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
+    return float(total / times.weights.sum())

@@ -1,0 +1,94 @@
+"""Giving a fit other errors than its search found, and carrying them to a function of it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jgamma._data import warn_of_data
+from jgamma._inference.covariance import Covariance, delta_method, wald_interval
+from jgamma._inference.problem import Problem
+from jgamma._inference.sandwich import sandwich
+from jgamma._numerics.arrays import Floats
+from jgamma._wording import brief
+
+if TYPE_CHECKING:
+    from jgamma._inference.fit import Fit
+
+_F = TypeVar("_F", bound="Fit")
+
+
+def with_sandwich(
+    fit: _F, problem: Problem, z: Floats, bread: Covariance, kind: str, clusters: Any = None
+) -> _F:
+    """The fit with sandwich errors of this kind, and a warning if some cannot be estimated."""
+    cov, df = sandwich(problem, z, bread, clusters)
+    robust = with_errors(fit, problem, z, cov, df=df, widening=1.0, notes=())
+    if lost := list(fit.params.index[robust.stderr.isna() & fit.stderr.notna()]):
+        unit = "row" if clusters is None else "cluster"
+        note = (
+            f"The robust errors of {brief(lost)} are NaN: each rests on a single {unit}, which "
+            f"cannot show its own variation. Merge levels that have one {unit}, or leave out "
+            "such a term."
+        )
+        warn_of_data(note)
+        robust = replace(robust, _calibration=replace(robust._calibration, notes=(note,)))
+    return replace(robust, cov_type=kind)
+
+
+@np.errstate(all="ignore")
+def with_errors(
+    fit: _F, problem: Problem, z: Floats, cov: Covariance, df: Floats, **calibration: Any
+) -> _F:
+    """The fit with this covariance of z, and degrees of freedom by the problem's names."""
+    kept = pd.Index(problem.names).get_indexer(fit.params.index)
+    jacobian = np.array(problem.likelihood.transform.linearize(z)[1])[kept]
+    jacobian[fit.params.index.isin(fit.fixed)] = 0
+    variances = cov.variance(jacobian.T)
+    natural = delta_method(jacobian, cov.matrix) + 0 * (variances + variances[:, None])
+    is_fixed = ~jacobian.any(axis=1)
+    natural[is_fixed] = natural[:, is_fixed] = 0
+    df = np.where(is_fixed, np.nan, df[kept])
+    return replace(
+        fit,
+        cov=pd.DataFrame(natural, fit.params.index, fit.params.index),
+        _calibration=replace(fit._calibration, df=df, **calibration),
+        **fit._fields_from_cov(cov),
+    )
+
+
+def delta(fit: "Fit", function: Callable[[dict[str, Any]], Any], level: float) -> pd.DataFrame:
+    """See `Fit.delta`."""
+    labels: list[Any] = []
+
+    def values(params: Any) -> tuple[Any, Any]:
+        result = function(dict(zip(fit.params.index, params, strict=True)))
+        if isinstance(result, dict):
+            labels[:], result = result, list(result.values())
+        return (jnp.atleast_1d(jnp.asarray(result, float)),) * 2
+
+    try:
+        with jax.enable_x64(True):
+            found = jax.jacfwd(values, has_aux=True)(fit.params.to_numpy())
+    except KeyError as error:
+        raise ValueError(
+            f"function asks for {error}, but the parameters are {brief(list(fit.params.index))}"
+        ) from error
+    except jax.errors.JAXTypeError as error:
+        raise TypeError("function must compute with jax.numpy, not NumPy or math") from error
+    jacobian, value = map(np.asarray, found)
+    if value.ndim > 1:
+        raise ValueError(f"function must return numbers or a vector, not shape {value.shape}")
+    jacobian = np.where(fit.params.index.isin(fit.fixed), 0, jacobian)
+    cov, df = fit.cov.to_numpy(), fit._calibration.df
+    stderr = np.sqrt([abs(delta_method(row[None], cov).item()) for row in jacobian])
+    if df is not None:  # the harmonic mean, by the variance that each parameter brings
+        parts = jacobian**2 * np.nan_to_num(np.diag(cov))
+        with np.errstate(all="ignore"):
+            df = parts.sum(axis=1) / (parts @ np.nan_to_num(1 / df))
+    ends = wald_interval(value, fit._calibration.critical_value(level, df) * stderr)
+    return pd.DataFrame({"estimate": value, "stderr": stderr, **ends}, labels or None)

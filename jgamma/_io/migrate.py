@@ -1,0 +1,74 @@
+"""Bringing the content of a file of an earlier format up to the present one."""
+
+import math
+from collections.abc import Callable
+
+from jgamma._io import fields
+from jgamma._io.file import VERSION, Document
+
+# The errors of an earlier fit stand as they were saved, with the normal distribution.
+_LARGE_SAMPLE: Document = {
+    "df": None,
+    "widening": 1.0,
+    "weight_unit": 1.0,
+    "misfit": 1.0,
+    "notes": [],
+}
+
+
+def migrate(kind: str, version: int, content: Document) -> Document:
+    """The content as this release would have written it, with any rows that it holds."""
+    if version == VERSION:
+        return content
+    if kind == "Posterior":
+        fit = migrate(
+            fields.field(content, "kind", str), version, fields.field(content, "fit", dict)
+        )
+        return content | {"fit": fit}
+    if kind == "abtest.Report":
+        return content
+    content = {"cov_type": "model", "calibration": _LARGE_SAMPLE} | content
+    return _BY_KIND[kind](content) if kind in _BY_KIND else content
+
+
+def _column(content: Document) -> Document:
+    content = {"method": "likelihood", "data": None} | content
+    if (data := content["data"]) is not None and "censored" in data:
+        flags = fields.items(data, "censored", int, float)
+        fields.require(set(flags) <= {0, 1}, "its censored are not flags")
+        upper = [math.inf if flag else x for x, flag in zip(data["x"], flags, strict=True)]
+        content["data"] = data | {"upper": upper, "entry": None}
+    return content
+
+
+def _regression(content: Document, offsets: Document) -> Document:
+    # Format 1 gave the coefficient of a column called Intercept the name of the constant term.
+    renamed = {"Intercept": "Q('Intercept')"} | {r: f"{r}(Q('Intercept'))" for r in ("sigma", "q")}
+    names = fields.texts(content, "names")
+    firsts = {name: names.index(name) for name in renamed if name in names}
+    return content | {
+        "names": [renamed[n] if firsts.get(n, i) < i else n for i, n in enumerate(names)],
+        "rows": {"index": content["index"], "times": content["times"], "offsets": offsets},
+        "counts": None,
+        "unknown_directions": [],
+    }
+
+
+def _survival(content: Document) -> Document:
+    unnamed = dict.fromkeys(("time", "event", "upper", "entry", "weights"))
+    return {"outcome": unnamed} | _regression(content, {})
+
+
+def _glm(content: Document) -> Document:
+    offset = fields.field(content, "offset", dict | None)
+    columns = dict.fromkeys(("y", "weights", "frequency", "exposure"))
+    columns["offset"] = offset and offset["name"]
+    offsets = {"mean": offset["values"]} if offset else {}
+    return _regression(content, offsets) | {"columns": columns, "learnt": None}
+
+
+_BY_KIND: dict[str, Callable[[Document], Document]] = {
+    "mle.Fit": _column,
+    "survival.Fit": _survival,
+    "glm.Fit": _glm,
+}

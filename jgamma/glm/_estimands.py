@@ -1,0 +1,104 @@
+"""A prediction for each row, or for their average, as a function of the coordinates z."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from jgamma._formula_fit import Rows
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import chance_of
+from jgamma.glm._layout import MeanLayout
+
+PREDICTIONS = ("mean", "prob_zero", "quantile")
+
+
+class Estimand(NamedTuple):
+    """One of `PREDICTIONS` at some points. With weights, it is that of the rows' mixture."""
+
+    layout: MeanLayout
+    what: str
+    at: Floats
+    rows: Rows
+    weights: Floats | None = None
+
+    def logs(self, z: Floats) -> Floats:
+        """The log of each row's prediction at each point, with a column for each of z's."""
+        if self.weights is not None and self.what == "quantile":
+            return np.column_stack([self.with_gradient(column)[0] for column in z.T])
+        params = np.repeat(self.layout.row_params(self.rows, z), len(self.at), axis=1)
+        at = np.tile(self.at.repeat(z.shape[1]), len(self.rows.labels))
+        logs = self._each(params.reshape(len(params), -1), at)[0].reshape(-1, z.shape[1])
+        return logs if self.weights is None else np.log(self.weights @ np.exp(logs))[None]
+
+    def with_gradient(self, z: Floats) -> tuple[Floats, Floats]:
+        """The same for one z, and the gradient of each as a column."""
+        layout, matrices = self.layout, self.layout.own(self.rows)
+        params = layout.row_params(self.rows, z)
+        if self.weights is None:
+            params = np.repeat(params, len(self.at), axis=1)
+            logs, gradient = self._each(params, np.tile(self.at, len(self.rows.labels)))
+            pairs = zip(matrices, layout.slopes(params, gradient), strict=True)
+            return logs, np.vstack([m.T.repeat(len(self.at), axis=1) * s for m, s in pairs])
+        logs, columns = np.empty(len(self.at)), np.empty((len(z), len(self.at)))
+        for i, p in enumerate(self.at):
+            logs[i], gradient = self._average(params, self.weights, p)
+            pairs = zip(matrices, layout.slopes(params, gradient), strict=True)
+            columns[:, i] = np.concatenate([s @ m for m, s in pairs])
+        return logs, columns
+
+    def _each(self, params: Floats, at: Floats) -> tuple[Floats, Floats]:
+        if self.what == "prob_zero":
+            logit, gradient, _ = self.layout.zero(params)
+            return -np.logaddexp(0, -logit), gradient * chance_of(-logit)
+        return getattr(self.layout, self.what)(params, at)[:2]
+
+    def _average(self, params: Floats, weights: Floats, p: float) -> tuple[float, Floats]:
+        """The log of the average, and its gradient in each row's parameters."""
+        if self.what != "quantile":
+            logs, gradient = self._each(params, self.at)
+            total = weights @ np.exp(logs)
+            return np.log(total), gradient * (weights * np.exp(logs) / (total or 1))
+        # The mixture's quantile is among those of its members' positive parts.
+        zero, positive = weights @ chance_of(params[3]), params.copy()
+        positive[3], share = -np.inf, max((p - zero) / (1 - zero), 0)
+        ends = self.layout.quantile(positive, np.full(len(weights), share)).value
+        if not np.isfinite(ends).all():
+            return float(ends.sum()), np.zeros_like(params[:4])
+        root = scipy.optimize.brentq(
+            lambda log_y: weights @ self.layout.survival(params, log_y)[0] - (1 - p),
+            ends.min() - 0.01,
+            ends.max() + 0.01,
+            xtol=1e-13,
+        )
+        _, gradient, density = self.layout.survival(params, root)
+        return root, gradient * weights / (weights @ density)
+
+
+def unit_changes(layout: MeanLayout, rows: Rows) -> Iterator[tuple[str, Rows, Rows]]:
+    """For each column of the formulas of mean and zero, the rows after and before a change in it.
+
+    An indicator goes from its term's reference level to its own, and any other column rises by 1.
+    A column that both formulas have changes in both, whatever they call it.
+    """
+    designs = layout.designs[0], layout.designs[-1]
+    found: dict[bytes, tuple[str, dict[str, Floats], dict[str, Floats]]] = {}
+    for design in designs:
+        matrix = design.columns()
+        for term in map(list, design.terms.values()):
+            before = rows.matrices[design.role]
+            if np.isin(matrix[:, term], (0, 1)).all():
+                before = before - matrix[:, term] @ design.coefficients[term]
+            for j in term:
+                key = hashlib.sha256(matrix[:, j].tobytes()).digest()
+                _, steps, starts = found.setdefault(key, (design.names[j], {}, {}))
+                steps[design.role], starts[design.role] = design.coefficients[j], before
+    for name, steps, starts in found.values():
+        after = {role: starts[role] + step for role, step in steps.items()}
+        yield (
+            name,
+            rows._replace(matrices=rows.matrices | after),
+            rows._replace(matrices=rows.matrices | starts),
+        )

@@ -1,0 +1,62 @@
+"""An interval for a new outcome, which allows for the uncertainty of the parameters.
+
+For a log-normal it is exact: the median times exp(t sqrt(s^2 + se^2)), with Student's t, the
+residuals' s and the location's standard error. For any family, t s becomes the distance from the
+median to the quantile at t's normal score, and the two parts still add in squares, as in the
+method of variance estimates recovery (Zou and Donner 2008).
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy
+
+from jgamma._formula_fit import Rows
+from jgamma._inference import t_quantile
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import chance_of, kernels
+
+if TYPE_CHECKING:
+    from jgamma.glm._result import Fit
+
+# Below this, t's tails would overstate how far off a noisy estimate of sigma can be.
+_LEAST_DF = 5
+
+
+def predictive_quantiles(fit: "Fit", rows: Rows, probabilities: Floats) -> list[Floats]:
+    """The quantiles of each row's new outcome. They are NaN if the fit has no errors."""
+    layout, count = fit._layout, len(rows.labels)
+    params = layout.row_params(rows, fit._z)
+    (mu, log_sigma, q), in_mu = layout.prentice(params)
+    slopes = layout.slopes(params, np.vstack([in_mu, np.zeros(count)]))
+    stderr = fit._row_stderr(rows, slopes[..., None])[:, 0]
+
+    df = np.full(count, np.inf)
+    if not set(layout.names[layout.slices[1]]) <= set(fit.fixed):
+        # Maximum likelihood makes sigma too small, by the coefficients that were fitted beside it.
+        learnt, matrix, part = fit._statistics, layout.own(rows)[1], layout.slices[1]
+        correction = np.sqrt(learnt.positives / learnt.df_resid)
+        log_sigma, q = (
+            log_sigma + np.log(correction),
+            q * correction if layout.family.is_gamma else q,
+        )
+        df[:] = learnt.df_resid
+        if matrix.shape[1] > 1:  # the log of a chi-square's root has a variance of about 1/(2 df)
+            variance = ((matrix @ fit._z_cov.matrix[part, part]) * matrix).sum(axis=1)
+            df = np.minimum(np.maximum(0.5 / variance, _LEAST_DF), df)
+
+    def standard(q: Floats, score: Floats) -> Floats:
+        return kernels.quantile(q, scipy.special.log_ndtr(-np.abs(score)), score > 0)
+
+    def at(p: float) -> Floats:
+        zero = chance_of(params[3])
+        share = np.maximum((p - zero) / (1 - zero), 0)
+        inside = np.where(share > 0, share, 0.5)
+        (score,) = kernels.once_if_alike(lambda p, df: t_quantile(p, df)[None], inside, df)
+        (w,) = kernels.once_if_alike(standard, q, score)
+        distance = np.hypot(np.exp(log_sigma) * (w - median), score * stderr)
+        end = np.exp(mu + np.exp(log_sigma) * median + np.sign(score) * distance)
+        return np.where(share > 0, end, 0)
+
+    (median,) = kernels.once_if_alike(standard, q, np.zeros(count))
+    return [at(p) for p in probabilities]

@@ -1,0 +1,216 @@
+"""Errors, tests and intervals. The figures from R 4.5 are of `glm`, `car::Anova` and `sandwich`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from statsmodels.tools.numdiff import approx_fprime
+
+import jgamma
+from jgamma import datasets, glm, mle
+
+DATA = datasets.gbsg2()[::9].reset_index(drop=True)
+DATA = DATA.assign(
+    site=DATA.index // 5 % 9 + DATA.index // 60,
+    years=DATA["age"] / 50,
+    spend=DATA["progrec"] * (DATA["pnodes"] < 6),
+)
+# By link: the errors, the p-values, the dispersion and deviance, and the F test of tgrade.
+WEIGHTED = {
+    "log": (
+        [0.550384025, 0.177226473, 0.326789375, 0.346614041, 0.00934699905],
+        [1.40890472e-22, 0.0144019368, 0.0869724174, 0.000517749291, 0.927284517],
+        [2.25569935, 284.95974],
+        [8.57845683, 0.000455395706],
+    ),
+    "identity": (
+        [646.855983, 145.322335, 528.276606, 516.525682, 8.01796426],
+        [0.00158246771, 0.00158156525, 0.204140451, 0.0132837262, 0.869786964],
+        [2.41467521, 271.400827],
+        [10.7902233, 7.96720108e-05],
+    ),
+    "inverse": (
+        [0.000426749815, 0.000169615082, 0.000198337532, 0.000304669819, 7.79934861e-06],
+        [0.30118948, 0.0832876087, 0.0504078577, 0.000512340069, 0.891199327],
+        [2.16176086, 292.068912],
+        [7.3062103, 0.00129146764],
+    ),
+}
+
+
+@pytest.mark.parametrize("link", WEIGHTED)
+def test_weights_are_precisions_with_the_errors_and_tests_of_r(link):
+    fit = glm.Model(mean="horTh + tgrade + age", link=link).fit(DATA, "time", weights="pnodes")
+    stderr, pvalues, figures, test = WEIGHTED[link]
+    assert_allclose(fit.stderr[:5], stderr, rtol=1e-6)
+    assert_allclose(fit.pvalues[:5], pvalues, rtol=1e-5)
+    assert_allclose([fit.dispersion, fit.deviance, fit.df_resid], [*figures, 72], rtol=1e-6)
+    assert_allclose(fit.anova().loc["tgrade"], [2, *test], rtol=1e-5)
+
+
+@pytest.mark.parametrize("family", ["gamma", "weibull", "lognormal"])
+def test_the_scale_of_the_weights_changes_no_test(family):
+    model = glm.Model(family, "horTh + age", zero="tsize")
+    fit, scaled = (
+        model.fit(DATA.eval(f"w = pnodes * {k}"), "spend", weights="w") for k in (1, 1e4)
+    )
+    for call in (
+        lambda f: f.pvalues,
+        lambda f: f.anova(),
+        lambda f: f.predict(),
+        lambda f: f.ratios(),
+    ):
+        assert_allclose(call(scaled), call(fit), rtol=1e-6)
+
+
+def test_a_term_is_tested_without_the_interactions_that_contain_it():
+    table = glm.Model(mean="horTh * tgrade").fit(DATA, "time").anova()
+    assert list(table.index) == ["horTh", "tgrade", "horTh:tgrade"]
+    assert_allclose(table["statistic"], [0.948848082, 3.04727167, 0.329983691], rtol=1e-6)
+    assert_allclose(table["pvalue"], [0.333319801, 0.0537442675, 0.720032105], rtol=1e-6)
+
+
+def test_robust_errors_are_corrected_for_leverage():
+    fit = glm.Model(mean="horTh + age").fit(DATA, "time")
+    assert_allclose(fit.robust().stderr[:3], [0.366327814, 0.167238237, 0.00730602301], rtol=1e-6)
+    clustered = fit.robust(DATA["site"])
+    assert_allclose(clustered.stderr[:3], [0.295548488, 0.251420824, 0.00581747443], rtol=1e-6)
+    assert_allclose(clustered.anova()["pvalue"], clustered.pvalues[1:3])
+
+
+def test_a_log_normal_has_the_tests_and_prediction_intervals_of_least_squares():
+    few = DATA[:12]
+    fit = glm.Model("lognormal", "horTh + age").fit(few, "time")
+    ols = smf.ols("np.log(time) ~ horTh + age", few).fit()
+    assert_allclose([fit.dispersion, fit.deviance], [ols.scale, ols.ssr])
+    assert_allclose(fit.anova()["pvalue"], ols.pvalues[1:], rtol=1e-6)
+    for method in "wald", "profile":
+        assert_allclose(
+            np.log(fit.ratios(method=method))[["lower", "upper"]], ols.conf_int()[1:], 1e-6
+        )
+    expected = np.exp(ols.get_prediction(DATA[12:]).conf_int(obs=True))
+    assert_allclose(fit.predict(DATA[12:])[["lower", "upper"]], expected, rtol=1e-6)
+
+
+def test_a_sigma_that_is_given_is_the_dispersion():
+    fit = glm.Model().fit(DATA, "time", fixed={"sigma": 2})
+    assert (fit.dispersion, fit.stderr["Intercept"]) == pytest.approx((4, 2 / 77**0.5))
+    assert np.ptp(fit.confint().loc["Intercept"]) == pytest.approx(2 * 1.959964 * 2 / 77**0.5)
+
+
+def test_a_frequency_that_is_not_whole_gives_errors_free_of_its_scale():
+    model = glm.Model(mean="horTh", zero="horTh")
+    fit, scaled = (
+        model.fit(DATA.eval(f"w = tsize * {k}"), "spend", frequency="w") for k in (1 / 7, 99.9)
+    )
+    assert_allclose(scaled.summary(), fit.summary(), rtol=1e-6)
+    assert fit.cov_type.startswith("sandwich")
+
+
+@pytest.mark.parametrize("link", ["log", "identity", "inverse"])
+def test_an_exposure_multiplies_the_mean(link):
+    model = glm.Model(mean="horTh", link=link)
+    fit, rates = (
+        model.fit(DATA, "time", exposure="years"),
+        model.fit(DATA.eval("time = time / years"), "time"),
+    )
+    assert_allclose(fit.summary(), rates.summary(), rtol=1e-7)
+    assert_allclose(fit.predict(DATA), rates.predict(DATA).mul(DATA["years"], axis=0), rtol=1e-7)
+    with pytest.raises(ValueError, match=r"not positive.*not its log"):
+        model.fit(DATA.eval("years = log(years)"), "time", exposure="years")
+
+
+def test_beside_zeros_an_exposure_multiplies_the_rate_of_events():
+    model = glm.Model(mean="horTh", zero="horTh + tsize")
+    fit = model.fit(DATA, "spend", exposure="years")
+    # glm(spend > 0 ~ horTh + tsize + offset(log(years)), binomial("cloglog"))
+    assert_allclose(-fit.params[3:], [1.44782436, -0.313005263, -0.0469263143], rtol=1e-6)
+    assert_allclose(fit.stderr[3:], [0.407147694, 0.33104182, 0.0143243547], rtol=1e-6)
+    once, twice = (fit.prob_zero(DATA.assign(years=k))["estimate"] for k in (1, 2))
+    assert_allclose(twice, once**2)
+    days = model.fit(DATA.eval("years = years * 365"), "spend", exposure="years")
+    assert_allclose(days.mean(), fit.mean(), rtol=1e-6)
+    with pytest.raises(ValueError, match=r"ambiguous beside zero=.*exposure="):
+        model.fit(DATA, "spend", offset="years")
+
+
+@pytest.mark.parametrize("role", ["mean", "sigma", "q", "zero"])
+def test_an_offset_is_a_term_whose_coefficient_is_1(role):
+    name, formulas = "years" if role == "mean" else f"{role}(years)", {"zero": "1"}
+    fit = glm.Model("gengamma", **formulas | {role: "offset(years)"}).fit(DATA, "spend")
+    held = glm.Model("gengamma", **formulas | {role: "years"}).fit(DATA, "spend", fixed={name: 1})
+    assert_allclose(fit.summary(), held.summary().drop(name), rtol=1e-5)
+    assert_allclose(fit.quantile(0.9, DATA[:3]), held.quantile(0.9, DATA[:3]), rtol=1e-5)
+
+
+def test_with_zeros_a_ratio_is_of_the_whole_mean():
+    means = DATA.groupby("tgrade")["spend"].mean()
+    ratios = glm.Model(mean="tgrade", zero="C(tgrade)").fit(DATA, "spend").ratios()
+    assert_allclose(ratios["estimate"], means[1:] / means["I"])
+    fit = glm.Model(mean="horTh + age", zero="horTh + tsize").fit(DATA, "spend", exposure="years")
+    for name, after, before in [
+        ("horTh[T.yes]", DATA.assign(horTh="yes"), DATA.assign(horTh="no")),
+        ("age", DATA.eval("age = age + 1"), DATA),
+        ("tsize", DATA.eval("tsize = tsize + 1"), DATA),
+    ]:
+        expected = fit.contrast("mean", data=after, other=before, ratio=True, average=True)
+        assert_allclose(fit.ratios().loc[[name]], expected)
+
+
+@pytest.mark.parametrize("what", ["mean", "prob_zero", "quantile"])
+def test_averages_and_contrasts_follow_the_delta_method(what):
+    fit = glm.Model(mean="age", zero="tsize").fit(DATA, "spend", exposure="years")
+    v, at = fit.params.to_numpy(), [0.8] if what == "quantile" else []
+
+    def average(v, rows):
+        mean, zero = (
+            np.exp(v[0] + v[1] * rows["age"]),
+            np.exp(-rows["years"] / np.exp(v[3] + v[4] * rows["tsize"])),
+        )
+        law = scipy.stats.gamma(v[2] ** -2, scale=mean * v[2] ** 2)
+        if what == "quantile":
+            return scipy.optimize.brentq(lambda y: np.mean((1 - zero) * law.sf(y)) - 0.2, 1, 1e4)
+        return np.mean((1 - zero) * mean if what == "mean" else zero)
+
+    def interval(function, df=fit.df_resid):
+        slopes = approx_fprime(v, function, centered=True)
+        t = 1.959964 if what == "prob_zero" else scipy.stats.t.ppf(0.975, df)
+        return function(v) + np.array([0, -t, t]) * np.sqrt(slopes @ fit.cov @ slopes)
+
+    link = scipy.special.logit if what == "prob_zero" else np.log
+    found = getattr(fit, what)(*at, average=True).iloc[0]
+    assert_allclose(link(found), interval(lambda v: link(average(v, DATA))), rtol=1e-5)
+    a, b, point = DATA[:9], DATA[20:25], at[0] if at else None
+    found = fit.contrast(what, point, a, b, average=True).iloc[0]
+    assert_allclose(found, interval(lambda v: average(v, a) - average(v, b)), rtol=1e-5)
+    found = fit.contrast(what, point, a, b[:1], ratio=True)
+    expected = interval(lambda v: np.log(average(v, a[2:3]) / average(v, b[:1])))
+    assert_allclose(np.log(found.loc[2]), expected, rtol=1e-5)
+
+
+def test_a_group_without_zeros_leaves_the_other_errors():
+    data = DATA.assign(spend=DATA["spend"].mask(DATA["tgrade"] == "III", DATA["time"]))
+    with pytest.warns(mle.ConvergenceWarning, match="zero.tgrade.T.III"):
+        fit = glm.Model(mean="tgrade", zero="tgrade").fit(data, "spend")
+    positive = glm.Model(mean="tgrade").fit(data.query("spend > 0"), "spend")
+    assert_allclose(fit.summary()[:4], positive.summary())
+    expected = positive.confint(method="profile")
+    assert_allclose(fit.confint(method="profile", names=expected.index), expected)
+    assert_allclose(fit.robust().stderr[:4], positive.robust().stderr)
+    assert_allclose(fit.anova()["pvalue"], [positive.anova()["pvalue"].item(), np.nan])
+    assert fit.stderr[4:].isna().tolist() == [False, False, True]
+    third = {"tgrade": ["III"]}
+    assert_allclose(fit.mean(third), positive.mean(third), rtol=1e-4)
+    assert fit.prob_zero(third)[["lower", "upper"]].isna().all(axis=None)
+    assert fit.ratios().notna().all(axis=None)
+
+
+@pytest.mark.slow
+@pytest.mark.optimized
+def test_a_posterior_says_when_the_residuals_contradict_its_family():
+    data = pd.DataFrame({"y": np.random.default_rng(0).lognormal(0, 1.3, 2000)})
+    with pytest.warns(jgamma.DataWarning, match="residuals vary .* too narrow"):
+        assert "residuals vary" in repr(glm.Model().fit(data, "y").posterior(chains=2))
+    assert "residuals" not in repr(glm.Model("lognormal").fit(data, "y").posterior(chains=2))

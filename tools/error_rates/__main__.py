@@ -1,0 +1,33 @@
+"""Print the tables of docs/accuracy.md on error rates.
+
+usage: python -m tools.error_rates [REPEATS]
+"""
+
+import math
+import sys
+import warnings
+
+from tools.error_rates import abtest, regression, series
+
+
+def percent(share: float, places: int = 1) -> str:
+    """A cell of a table, which is empty for NaN."""
+    return "" if math.isnan(share) else f"{share:.{places}%}"
+
+
+def main(repeats: int = 1000) -> None:
+    """Run every design."""
+    warnings.simplefilter("ignore")
+    print("| design | true null rejected | power | the peer's power |\n|---|--:|--:|--:|")
+    for study in regression, series, abtest:
+        for words, size, *powers in study.rows(repeats):
+            cells = [words, percent(size), *(percent(power, 0) for power in powers)]
+            print(f"| {' | '.join(cells)} |", flush=True)
+    print("\n| interval for a new outcome | level | covers |\n|---|--:|--:|")
+    for study in regression, series:
+        for words, level, covered in study.coverages(repeats):
+            print(f"| {words} | {percent(level, 0)} | {percent(covered)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
