@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -55,7 +55,7 @@ class Estimand(NamedTuple):
             return -np.logaddexp(0, -logit), gradient * chance_of(-logit)
         return getattr(self.layout, self.what)(params, at)[:2]
 
-    def _average(self, params: Floats, weights: Floats, p: float) -> tuple[float, Floats]:
+    def _average(self, params: Floats, weights: Floats, p: float) -> tuple[Any, Floats]:
         """The log of the average, and its gradient in each row's parameters."""
         if self.what != "quantile":
             logs, gradient = self._each(params, self.at)

@@ -30,6 +30,9 @@ from jgamma.glm._new_outcome import predictive_quantiles
 from jgamma.glm._predictions import Predictions
 from jgamma.glm._statistics import Statistics
 
+# A statistic that is high by this many of its standard deviations rejects 7% in place of 5%.
+_NOTABLE_SHIFT = 0.2
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(RegressionFit, Predictions):
@@ -185,8 +188,23 @@ class Fit(RegressionFit, Predictions):
         if self.cov_type == "model" and set(names) <= set(
             self._layout.names[self._layout.slices[0]]
         ):
-            return self._layout.likelihood_scale(self._residuals, self.fixed)[0]
+            scale, df = self._layout.likelihood_scale(self._residuals, self.fixed)
+            return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
         return super()._likelihood_scale(problem, optimum, names)
+
+    def _bartlett(self, scale: float, count: int) -> float:
+        """The factor by which a gamma's F test of so many coefficients runs high, if that matters.
+
+        With m rows for each coefficient and a dispersion d, Pearson's estimate is too small by
+        1 + d/m, and the deviance too large by 1 + d/(6 m). Only a test of many feels it.
+        """
+        if not self._layout.family.is_gamma or count == 1:
+            return 1.0
+        likelihood, residuals = positive_part(self._parts.positive), self._residuals
+        log_sigma = likelihood.row_params(self._z[: likelihood.parts[-1].stop])[1]
+        dispersion = scale * np.average(np.exp(2 * log_sigma), weights=likelihood.weights)
+        excess = 7 / 6 * dispersion * (1 - residuals.df / residuals.nobs)
+        return 1 + float(excess) if excess * np.sqrt(count / 2) > _NOTABLE_SHIFT else 1.0
 
     def _each_row(self, what: str, grid: pd.Index | float, data: Any, level: float) -> pd.DataFrame:
         layout = self._layout

@@ -214,3 +214,11 @@ def test_a_posterior_says_when_the_residuals_contradict_its_family():
     with pytest.warns(jgamma.DataWarning, match="residuals vary .* too narrow"):
         assert "residuals vary" in repr(glm.Model().fit(data, "y").posterior(chains=2))
     assert "residuals" not in repr(glm.Model("lognormal").fit(data, "y").posterior(chains=2))
+
+
+def test_the_f_of_many_levels_with_few_rows_has_its_expected_mean():
+    rng, level = np.random.default_rng(0), np.arange(400) % 100
+    model = glm.Model(mean="C(level)")
+    fits = (model.fit({"level": level, "y": rng.gamma(2, size=400)}, "y") for _ in range(20))
+    # R's has a mean of 1.15.
+    assert np.mean([fit.anova()["statistic"] for fit in fits]) == pytest.approx(1, abs=0.08)
