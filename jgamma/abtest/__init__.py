@@ -1,4 +1,4 @@
-"""Exact Bayesian comparisons of rates: counts, waiting times and conversions.
+"""Bayesian comparisons of rates: counts, conversions, amounts and waiting times.
 
 `compare` and `exposure_needed` are for people at a prompt. The rest are pure functions of `Arm`s
 or `BetaArm`s, which broadcast over experiments and are differentiable.

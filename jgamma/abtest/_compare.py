@@ -10,28 +10,21 @@ import pandas as pd
 
 from jgamma._data import read_number, warn_of_data
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma.abtest._arm import KINDS, AnyArm
+from jgamma.abtest._arm import AnyArm, BetaArm, parameters
 from jgamma.abtest._best import DIRECTIONS
-from jgamma.abtest._dispersion import Dispersion
+from jgamma.abtest._dispersion import Residuals, dispersions
 from jgamma.abtest._figures import figures
+from jgamma.abtest._hazard import are_waits, check_constant_hazard
 from jgamma.abtest._history import history
-from jgamma.abtest._inputs import FOR_AMOUNTS, JEFFREYS, Rows, is_whole, read_prior, read_rows
+from jgamma.abtest._inputs import ARM_TYPES, JEFFREYS, Rows, read_prior, read_rows
 from jgamma.abtest._interval import METHODS
+from jgamma.abtest._kind import read_kind
 from jgamma.abtest._report import OverdispersionWarning, Report
 
 # The default threshold, as a share of the rate.
 _TOLERABLE_LOSS = 0.01
 # Below this shape a posterior spans hundreds of orders of magnitude.
 _VAGUE_SHAPE = 0.05
-# From this rate of conversion, a Poisson's intervals are a twentieth too wide.
-_COMMON = 0.1
-
-
-class _Default(int):
-    """A number that can be told from the same one given by the caller."""
-
-
-_POISSON = _Default(1)
 
 
 def compare(
@@ -47,8 +40,8 @@ def compare(
     level: float = 0.95,
     method: str = "equal-tailed",
     prior: AnyArm | None = None,
-    dispersion: float = _POISSON,
-    kind: str = "rate",
+    dispersion: float | None = None,
+    kind: str | None = None,
     time: Hashable = None,
 ) -> Report:
     """A report on the rates of events in the arms of one experiment.
@@ -61,8 +54,8 @@ def compare(
     arm : str
         The column of the arms' labels.
     events : str, optional
-        The column of counts. For waiting times it is 1 if the wait ended and 0 if it was censored;
-        leave it out if every wait ended.
+        The column of counts or amounts. For waiting times it is 1 if the wait ended and 0 if it was
+        censored; leave it out if every wait ended.
     exposure : str, optional
         The column of time, visits or the like; for waiting times, the time waited. Leave it out if
         each row is one unit.
@@ -82,20 +75,29 @@ def compare(
     prior : Arm or BetaArm, optional
         For every arm, in the data's own units. The default is Jeffreys's: ``Arm(0.5, 0)``, or for
         conversions ``BetaArm(0.5, 0.5)``.
-    dispersion : float
-        The counts' variance over a Poisson's, or a binomial's. Events and exposure are divided by
-        it. Unless it is given, even as 1, events that are not whole numbers get no decision.
-    kind : {"rate", "conversion"}
-        With "conversion", `exposure` counts trials, each of which has at most one event.
+    dispersion : float, optional
+        The events' variance over a Poisson's, or a binomial's. Events and exposure are divided by
+        it. By default each arm's is estimated from its rows, but counts and waits keep 1 unless
+        their rows contradict it. If it is given, the hazard of waits is not checked.
+    kind : {"rate", "conversion", "amount"}, optional
+        A rate is of counts or waits. With "conversion", `exposure` counts trials, each of which has
+        at most one event. An amount, such as revenue, needs several rows in an arm. By default the
+        kind is read from the rows and from the type of the prior.
     time : str, optional
         The column of each row's date or number, from which to fill the report's `history`.
+
+    Raises
+    ------
+    ValueError
+        If the events could be counts or conversions and the answer depends on which, or if some
+        waits are censored and the hazard is not constant.
 
     Warns
     -----
     DataWarning
-        If labels nearly match, counts are not whole, or there are no events to tell arms apart.
+        If labels nearly match, or there are no events to tell arms apart.
     OverdispersionWarning
-        If the rows' counts vary clearly more than `dispersion` allows.
+        If `dispersion` is given, and the rows vary clearly more than it allows.
 
     Examples
     --------
@@ -107,55 +109,63 @@ def compare(
     check_choice("better", better, DIRECTIONS)
     check_choice("method", method, METHODS)
     level, per = read_number("level", level, above=0, below=1), read_number("per", per, above=0)
-    assumes_counts = dispersion is _POISSON
-    dispersion, prior = read_number("dispersion", dispersion, above=0), read_prior(prior, kind)
+    if dispersion is not None:
+        dispersion = read_number("dispersion", dispersion, above=0)
+    if kind is not None:
+        check_choice("kind", kind, ARM_TYPES)
+    elif isinstance(prior, BetaArm):
+        kind = "conversion"
     rows = read_rows(data, kind, arm, events, exposure, time)
     baseline = None if control is None else rows.position(control)
-    totals = {"events": rows.by_arm(rows.events), "exposure": rows.by_arm(rows.exposure)}
+    kind = kind or ("rate" if events is None else read_kind(rows, prior, dispersion))
+    prior = read_prior(prior, kind)
+    family = parameters(prior=prior)[0]
     # A gamma can be put in the units of the report, but a beta is always that of a chance.
     scale = per if kind == "conversion" else 1
 
-    def update(events: Floats, exposure: Floats) -> Floats:
-        seen = [events, np.maximum(exposure - events, 0) if kind == "conversion" else exposure]
-        first, second = (np.add(x, y / dispersion) for x, y in zip(prior, seen, strict=True))
-        return np.array([first, second * scale / per])
+    # These are by time and arm, and the last time is the report's.
+    counts, sizes = map(rows.until_each_time, (rows.events, rows.exposure))
+    used = _estimated(rows, kind) if dispersion is None else np.full_like(counts, dispersion)
+    seen = [counts, np.maximum(sizes - counts, 0) if kind == "conversion" else sizes]
+    first, second = (np.add(x, y / used) for x, y in zip(prior, seen, strict=True))
+    over_time = np.array([first, second * scale / per])
 
-    shape, second = params = update(*totals.values())
+    shape, second = params = over_time[:, -1]
     rate = (shape + second) / per if kind == "conversion" else second
     if (rate == 0).any():
         raise ValueError(
             f"arm {rows.labels.tolist()[np.argmin(rate)]!r} has no exposure, so nothing is known "
             "of its rate; drop it, or give a prior with a positive rate"
         )
-    has_defaults = threshold is None and prior == JEFFREYS[kind]
+    has_defaults = threshold is None and prior == JEFFREYS[type(prior)]
     if threshold is None:
+        overall = shape @ used[-1] / (rate @ used[-1])
         # An arm that is far behind must not loosen the choice among the others.
-        typical = (shape / rate).min() if better == "lower" else shape.sum() / rate.sum()
+        typical = (shape / rate).min() if better == "lower" else overall
         threshold = _TOLERABLE_LOSS * typical
     threshold = read_number("threshold", threshold, above=0)
 
-    columns = {**totals, "rate": shape / rate}
-    columns |= figures(kind, params, baseline, better, level, method)
+    columns = {"events": counts[-1], "exposure": sizes[-1], "rate": shape / rate}
+    columns |= figures(family, params, baseline, better, level, method)
     for name in "rate_lower", "rate_upper", "expected_loss":
         columns[name] = scale * columns[name]
-    are_amounts = assumes_counts and bool(rows.fractions)
     report = Report(
         table=pd.DataFrame(columns, rows.labels),
-        posterior=KINDS[kind](*params),
+        posterior=ARM_TYPES[kind](*params),
         unit=_unit("events" if events is None else str(events), per, exposure),
         better=better,
         control=None if baseline is None else rows.labels.tolist()[baseline],
         threshold=threshold,
         level=level,
         warnings=(
-            *(_warn_of_fractions(rows) if are_amounts else ()),
-            *_check_dispersion(rows, kind, dispersion),
+            *(() if dispersion is None else _check_dispersion(rows, kind, dispersion)),
             *_check_prior(rows.labels[shape < _VAGUE_SHAPE]),
-            *(_check_not_conversions(rows) if kind == "rate" and events is not None else ()),
         ),
         per=per,
-        history=history(rows, kind, update, better, scale),
-        _withheld=are_amounts,
+        history=history(rows, family, over_time, better, scale),
+        dispersion=pd.Series(used[-1], rows.labels, name="dispersion"),
+        assumptions=_assumptions(rows, kind, used[-1], is_given=dispersion is not None),
+        _of_amounts=kind == "amount",
     )
     return report if rows.events.any() else _without_events(report, events, has_defaults)
 
@@ -179,39 +189,55 @@ def _unit(events: str, per: float, exposure: Hashable) -> str:
     return f"{events} per {per:,.12g} {'rows' if exposure is None else exposure}"
 
 
-def _warn_of_fractions(rows: Rows) -> tuple[str, ...]:
-    message = f"{rows.fractions}. To take it for a count all the same, give dispersion=1"
-    warn_of_data(message)
-    return (message,)
+def _estimated(rows: Rows, kind: str) -> Floats:
+    """The dispersions by time and arm, unless the rows cannot support a comparison."""
+    if kind == "rate":
+        check_constant_hazard(rows)
+    found = dispersions(rows, kind)
+    if np.isnan(found[-1]).any():
+        cause = rows.fractions or "give a row for each user, or for each day"
+        raise ValueError(
+            "the spread of amounts does not follow from their total, and no arm has several rows "
+            f"and an amount above 0: {cause}. Or give dispersion=, which is 1 for counts"
+        )
+    return found
+
+
+def _assumptions(rows: Rows, kind: str, used: Floats, is_given: bool) -> str:
+    """What the figures rest on, in a sentence or two."""
+    taken, variance = {
+        "rate": ("counts", "{}a Poisson's variance"),
+        "conversion": ("conversions", "{}a binomial's variance"),
+        "amount": ("amounts", "a variance of {}their mean"),
+    }[kind]
+    if kind == "rate" and are_waits(rows):
+        taken, variance = "the ends of waits", "{}the variance that a constant hazard gives"
+    ends = (
+        np.format_float_positional(x, 3, fractional=False, trim="-") for x in np.sort(used)[[0, -1]]
+    )
+    multiple = "" if (used == 1).all() else f"{' to '.join(dict.fromkeys(ends))} times "
+    if is_given:
+        source = "as given"
+    elif multiple:
+        source = "as estimated from the rows"
+    elif len(rows.arm) > len(rows.labels):
+        source = "which the rows do not contradict"
+    else:
+        source = "which one row for each arm cannot check"
+    return f"The events are taken as {taken}, with {variance.format(multiple)}, {source}."
 
 
 def _check_dispersion(rows: Rows, kind: str, assumed: float) -> tuple[str, ...]:
-    found = Dispersion.of(rows, kind)
-    if not found.exceeds(assumed):
+    found = Residuals.of(rows, kind).pooled()
+    if rows.are_flags or not found.exceeds(assumed)[-1, 0]:
         return ()
-    model = "binomial" if kind == "conversion" else "Poisson"
     message = (
-        f"The counts are overdispersed: they vary {found.ratio:.3g} times as much as {model} "
-        "counts, so the intervals are too narrow and the chances too sure. "
-        f"Pass dispersion={found.ratio:.3g} to allow for it. If they are amounts, such as revenue, "
-        f"use {FOR_AMOUNTS}."
+        f"The events are overdispersed: the rows show a dispersion of {found.ratio[-1, 0]:.3g}, "
+        f"not {assumed:g}, so the intervals are too narrow and the chances too sure. "
+        "Leave out dispersion= to have it estimated."
     )
     warnings.warn(message, OverdispersionWarning, stacklevel=3)
     return (message,)
-
-
-def _check_not_conversions(rows: Rows) -> tuple[str, ...]:
-    """A pointer to the other kind. It errs on the side of caution, so it is only in the report."""
-    events, exposure = rows.events, rows.exposure
-    could_be = (events <= exposure).all() and is_whole(exposure).all() and not rows.fractions
-    are_waits = events.max() <= 1 < exposure.max()
-    rate = events.sum() / max(exposure.sum(), 1)
-    if not could_be or are_waits or rate < _COMMON:
-        return ()
-    return (
-        f"These look like conversions, at a rate of {rate:.0%}, where a Poisson's intervals are "
-        'too wide. If each trial has at most one event, pass kind="conversion".',
-    )
 
 
 def _check_prior(vague: pd.Index) -> tuple[str, ...]:

@@ -22,13 +22,14 @@ from jgamma._data import (
     read_number,
     warn_of_data,
 )
-from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 from jgamma.abtest._arm import KINDS, AnyArm, Arm, BetaArm, parameters
 
-# The first is the same whatever the unit of exposure, so no choice of unit can sway a result.
-JEFFREYS: dict[str, AnyArm] = {"rate": Arm(0.5, 0.0), "conversion": BetaArm(0.5, 0.5)}
-FOR_AMOUNTS = "jgamma.glm.Model, with zero= for the rows that are 0"
+# The distribution of each kind's rate. An amount is a count once it is divided by its dispersion.
+ARM_TYPES = KINDS | {"amount": Arm}
+# The gamma is the same whatever the unit of exposure, so no choice of unit can sway a result.
+JEFFREYS: dict[type[AnyArm], AnyArm] = {Arm: Arm(0.5, 0.0), BetaArm: BetaArm(0.5, 0.5)}
 # What spreadsheets, pandas and R call a row of totals.
 _TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|summe|gesamt|overall|(?P<all>all))\W*", re.I)
 # With fewer events, one arm may be the sum of the others by chance.
@@ -49,9 +50,22 @@ class Rows(NamedTuple):
     times: tuple[pd.Index, NDArray[np.intp]] | None
     fractions: str
 
-    def by_arm(self, values: Floats | None = None) -> Floats:
-        """The sum of the values in each arm, or else its number of rows."""
+    @property
+    def are_flags(self) -> bool:
+        """Whether every row has one event or none, as waits and single trials do."""
+        return not self.fractions and self.events.max() < 1.5
+
+    def by_arm(self, values: Floats) -> Floats:
+        """The sum of the values in each arm."""
         return np.bincount(self.arm, values, len(self.labels)).astype(float)
+
+    def until_each_time(self, values: Any) -> Floats:
+        """Those sums up to each time, as (times, arms). Rows without times all have the same."""
+        if self.times is None:
+            return self.by_arm(values)[None]
+        (times, codes), arms = self.times, len(self.labels)
+        sums = np.bincount(codes * arms + self.arm, values, len(times) * arms)
+        return sums.reshape(-1, arms).cumsum(axis=0)
 
     def position(self, control: Hashable) -> int:
         """Where the control is among the arms."""
@@ -67,13 +81,13 @@ class Rows(NamedTuple):
 
 @one_thread_at_a_time
 def read_rows(
-    data: Any, kind: str, arm: Hashable, events: Hashable, exposure: Hashable, time: Hashable
+    data: Any, kind: str | None, arm: Hashable, events: Hashable, exposure: Hashable, time: Hashable
 ) -> Rows:
     """The checked rows. A column of events or of exposure that is None stands for ones."""
     if events is None and exposure is None:
         raise ValueError("name the column of events, or of exposure, or both")
-    if events is None and kind == "conversion":
-        raise ValueError("name the column of events, which counts the conversions")
+    if events is None and kind in ("conversion", "amount"):
+        raise ValueError(f"name the column of events, which holds the {kind}s")
     table = Table(data)
     labels, codes = _read_arms(table, arm)
     counts = sizes = Column("1", np.ones(len(codes)), table.index)
@@ -97,19 +111,22 @@ def read_rows(
             "kind='rate' for events that may repeat",
         )
     times = None if time is None else _read_times(table, time, arm)
-    rows = Rows(labels, codes, counts.values, sizes.values, times, _fractions(counts, codes))
+    # With no exposure to divide by, small fractions cannot be rates.
+    could_be_rates = kind != "amount" and (kind is not None or exposure is not None)
+    fractions = _fractions(counts, codes, could_be_rates)
+    rows = Rows(labels, codes, counts.values, sizes.values, times, fractions)
     _check_no_totals(rows, {"events": events, "exposure": exposure})
     return rows
 
 
 def read_prior(prior: AnyArm | None, kind: str) -> AnyArm:
     """One prior for every arm. A gamma's rate may be 0."""
-    check_choice("kind", kind, KINDS)
-    own, first, second = parameters(prior=JEFFREYS[kind] if prior is None else prior)
-    if own != kind:
+    arm_type = ARM_TYPES[kind]
+    own, first, second = parameters(prior=JEFFREYS[arm_type] if prior is None else prior)
+    if KINDS[own] is not arm_type:
         raise TypeError(
             f"prior is of type {KINDS[own].__name__}, but kind={kind!r} takes "
-            f"{KINDS[kind].__name__}; give that, or kind={own!r}"
+            f"{arm_type.__name__}; give that, or kind={own!r}"
         )
     if kind == "conversion":
         return BetaArm(
@@ -173,14 +190,14 @@ def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]
     return pd.Index(labels, name=name, tupleize_cols=False), arms.codes.astype(np.intp)
 
 
-def _fractions(counts: Column, arms: NDArray[np.intp]) -> str:
+def _fractions(counts: Column, arms: NDArray[np.intp], could_be_rates: bool) -> str:
     fractional, problem = ~is_whole(counts.values), "not a whole number"
     remedy = (
-        "it must count events, so if it is a rate, multiply it by the exposure (and divide by 100 "
-        f"if it is a percentage), and if it is an amount such as revenue, use {FOR_AMOUNTS}"
+        "if it is a rate, multiply it by the exposure (and divide by 100 if it is a percentage), "
+        'and if it is an amount such as revenue, give a row for each user and kind="amount"'
     )
     # Shares of the credit for an event are fractions too, but they add up to whole events.
-    if np.bincount(arms, counts.values).max() < 1:
+    if could_be_rates and np.bincount(arms, counts.values).max() < 1:
         counts.reject(fractional, problem, remedy)
     return counts.describe(fractional, problem, remedy) if fractional.any() else ""
 

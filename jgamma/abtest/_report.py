@@ -23,20 +23,27 @@ from jgamma._io import (
     limits,
     require,
 )
-from jgamma.abtest._arm import KINDS, AnyArm, parameters
+from jgamma.abtest._arm import AnyArm, parameters
 from jgamma.abtest._best import DIRECTIONS
 from jgamma.abtest._history import COLUMNS as HISTORY_COLUMNS
+from jgamma.abtest._inputs import ARM_TYPES
 
 _WIDTH = 96
-_PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float}
-# What a file of format 1 lacks.
-_ADDED_FIELDS: Document = {"model": "rate", "per": 1.0, "withheld": False, "history": None}
+_PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float, "assumptions": str}
+# What a file of format 1 lacks; one of format 2 lacks the last two.
+_ADDED_FIELDS: Document = {
+    "model": "rate",
+    "per": 1.0,
+    "history": None,
+    "dispersion": None,
+    "assumptions": "",
+}
 _COLUMNS = {"events", "exposure", "rate", "rate_lower", "rate_upper", "prob_best", "expected_loss"}
 _LIFT_COLUMNS = {"lift", "lift_lower", "lift_upper", "prob_beats_control"}
 
 
 class OverdispersionWarning(UserWarning):
-    """The counts vary more than the Poisson or the binomial model allows."""
+    """The rows vary more than the `dispersion` that was given allows."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +63,12 @@ class Report:
     history : DataFrame or None
         With `time=`, a row for each time and arm: the `events` and `exposure` until then, and the
         `prob_best` and `expected_loss` that they gave. Those are NaN until the arm and another
-        have some exposure.
+        have some exposure, and for amounts until an arm has shown some spread.
+    dispersion : Series or None
+        What each arm's events and exposure were divided by. An estimate includes the allowance for
+        its own error. It is None in a report from a file of format 1 or 2.
+    assumptions : str
+        The kind of events and the source of the dispersion, in words.
     unit : str
         Of the rates, the losses and the threshold.
     warnings : tuple of str
@@ -75,13 +87,15 @@ class Report:
     warnings: tuple[str, ...]
     per: float = 1.0
     history: pd.DataFrame | None = None
-    _withheld: bool = False
+    dispersion: pd.Series | None = None
+    assumptions: str = ""
+    _of_amounts: bool = False
     _kind: ClassVar[str] = "abtest.Report"
 
     @property
     def kind(self) -> str:
-        """Either "rate" or "conversion"."""
-        return parameters(posterior=self.posterior)[0]
+        """One of "rate", "conversion" and "amount"."""
+        return "amount" if self._of_amounts else parameters(posterior=self.posterior)[0]
 
     @property
     def best(self) -> Hashable:
@@ -90,8 +104,13 @@ class Report:
 
     @property
     def decided(self) -> bool:
-        """Whether that loss is within the threshold, and the events were taken for counts."""
-        return not self._withheld and bool(self.table["expected_loss"].min() <= self.threshold)
+        """Whether that loss is within the threshold."""
+        return self._has_spread and bool(self.table["expected_loss"].min() <= self.threshold)
+
+    @property
+    def _has_spread(self) -> bool:
+        """False only in a file of format 2, where amounts could be given a Poisson's spread."""
+        return self.dispersion is None or not self.dispersion.hasnans
 
     def summary(self) -> pd.DataFrame:
         """A copy of `table`."""
@@ -101,8 +120,11 @@ class Report:
         """Write the report as JSON, atomically, for `jgamma.load`."""
         content = {name: getattr(self, name) for name in (*_PLAIN_FIELDS, "warnings")}
         history = None if self.history is None else encode_table(self.history)
-        content |= {"model": self.kind, "per": self.per, "withheld": self._withheld}
+        content |= {"model": self.kind, "per": self.per}
         content["history"] = history
+        content["dispersion"] = (
+            None if self.dispersion is None else encode_floats(self.dispersion.to_numpy())
+        )
         content["table"], content["control"] = encode_table(self.table), encode_label(self.control)
         content["posterior"] = encode_floats(np.array(self.posterior))
         with file.refusing("cannot save this report"):
@@ -112,9 +134,12 @@ class Report:
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         content = _ADDED_FIELDS | content
+        if content.get("withheld"):
+            content["dispersion"] = encode_floats(np.full(len(content["posterior"][0]), np.nan))
         plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
         fields.choice(content, "better", DIRECTIONS)
-        limits.TEXT.check("its unit", len(plain["unit"]))
+        for name in "unit", "assumptions":
+            limits.TEXT.check(f"its {name}", len(plain[name]))
         require(0 < plain["level"] < 1, "its level is not between 0 and 1")
         require(0 < plain["threshold"] < math.inf, "its threshold is not a positive number")
         table, control = decode_table(content["table"]), decode_label(content["control"])
@@ -126,12 +151,19 @@ class Report:
         history = None if content["history"] is None else decode_table(content["history"])
         if history is not None:
             _check_history(history, table.index)
+        dispersion = None
+        if content["dispersion"] is not None:
+            values = decode_floats(content["dispersion"], len(table))
+            require(not (values <= 0).any(), "its dispersion is not positive")
+            dispersion = pd.Series(values, table.index, name="dispersion")
+        kind = fields.choice(content, "model", ARM_TYPES)
         return plain | {
             "table": table,
-            "posterior": KINDS[fields.choice(content, "model", KINDS)](*posterior),
+            "posterior": ARM_TYPES[kind](*posterior),
             "per": per,
             "history": history,
-            "_withheld": fields.field(content, "withheld", bool),
+            "dispersion": dispersion,
+            "_of_amounts": kind == "amount",
             "control": control,
             "warnings": fields.texts(content, "warnings"),
         }
@@ -148,6 +180,7 @@ class Report:
             self._arms(),
             *([] if self.control is None else [self._lifts()]),
             self._decision(),
+            *([self.assumptions] if self.assumptions else []),
             *(f"Warning: {message}" for message in self.warnings),
         ]
 
@@ -188,11 +221,8 @@ class Report:
     def _decision(self) -> str:
         best, loss = self._name(self.best), self.table["expected_loss"].min()
         cost = f"{loss:.3g} {self.unit}"
-        if self._withheld:
-            return (
-                f"No decision. The leader is {best}, but the events are not whole numbers, so the "
-                "intervals, chances and losses above may be far too sure."
-            )
+        if not self._has_spread:
+            return f"No decision. The leader is {best}, but the spread of the amounts is unknown."
         if self.decided:
             return (
                 f"Decision: choose {best}. Its expected loss, {cost}, "

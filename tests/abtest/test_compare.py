@@ -81,25 +81,26 @@ def test_a_column_left_out_is_one_for_each_row():
 
 @pytest.mark.parametrize("clicks", [[0, 0], [3, 0]])
 def test_arms_with_no_events_are_valid(clicks):
-    report = compare({"page": ["A", "B"], "clicks": clicks, "days": [9, 9]}, prior=None)
+    report = compare(
+        {"page": ["A", "B"], "clicks": clicks, "days": [9, 9]}, prior=None, kind="rate"
+    )
     assert np.isfinite(report.table.loc["A"]).all()
     assert "nan" not in str(report)
 
 
-def test_overdispersed_counts_get_a_warning_whose_remedy_works():
+def test_overdispersed_counts_get_their_own_spread_unless_one_is_given():
     rng = np.random.default_rng(0)
     units = pd.DataFrame({"page": list("AB") * 2000, "days": rng.uniform(0.5, 1.5, 4000)})
     plain = compare(units.assign(clicks=rng.poisson(2 * units["days"])), prior=None)
-    assert not plain.warnings
     # The variance is the mean times 4.
     wide = units.assign(clicks=rng.negative_binomial(2 * units["days"] / 3, 1 / 4))
-    with pytest.warns(abtest.OverdispersionWarning, match=r"Pass dispersion=(3\.[7-9]|4\.[0-2])"):
-        assert "Warning: The counts are overdispersed" in str(compare(wide))
-    widths = [
-        (r.table["rate_upper"] - r.table["rate_lower"])
-        for r in (compare(wide, dispersion=4), plain)
-    ]
-    assert_allclose(widths[0] / widths[1], 2, rtol=0.05)
+    for report in compare(wide), compare(wide, dispersion=4):
+        widths = [r.table["rate_upper"] - r.table["rate_lower"] for r in (report, plain)]
+        assert_allclose(widths[0] / widths[1], 2, rtol=0.05)
+    with pytest.warns(abtest.OverdispersionWarning, match=r"of (3\.[7-9]|4\.[0-2]).*Leave out"):
+        report = compare(wide, dispersion=1)
+    assert report.dispersion.tolist() == [1, 1]
+    assert "Warning: The events are overdispersed" in str(report)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +191,7 @@ def test_rates_are_to_be_multiplied_by_the_exposure():
     rates = rows["clicks"] / rows["days"]
     with pytest.raises(ValueError, match=r"not a whole number.*row 0.*multiply"):
         compare(rows.assign(clicks=rates))
-    with pytest.warns(DataWarning, match="not a whole number.*percentage"):
+    with pytest.raises(ValueError, match=r"not a whole number.*percentage"):
         compare(rows[:2].assign(clicks=100 * rates + 0.5))
     assert_frame_equal(compare(rows.assign(clicks=rates * rows["days"])).table, compare(rows).table)
 

@@ -1,4 +1,4 @@
-"""Reports on conversions, on amounts, and over time."""
+"""Reports on conversions, and over time."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import jgamma
-from jgamma import DataWarning, abtest
+from jgamma import abtest
 from jgamma.abtest import Arm, BetaArm
 
 DAYS = pd.DataFrame(
@@ -53,34 +53,16 @@ def test_a_row_for_each_trial_gives_the_same_as_sums():
     assert_frame_equal(report.table, compare().table)
 
 
-def test_common_conversions_taken_as_rates_point_to_their_kind():
-    assert 'pass kind="conversion"' in compare(kind="rate").warnings[0]
-    assert not compare().warnings
-    assert not compare(DAYS.eval("visits = 100 * visits"), kind="rate").warnings
-
-
-def test_conversions_that_vary_between_days_get_a_warning_whose_remedy_works():
+def test_conversions_that_vary_between_days_get_their_own_spread():
     rng = np.random.default_rng(0)
     # Beta-binomial, with 1 + 99/51 times the binomial's variance, which is below the Poisson's.
     sales = rng.binomial(100, rng.beta(40, 10, 2000))
     days = pd.DataFrame({"page": list("AB") * 1000, "sales": sales, "visits": 100})
-    with pytest.warns(abtest.OverdispersionWarning, match=r"binomial.*dispersion=(2\.[89]|3\.0)"):
-        assert "glm.Model" in compare(days).warnings[0]
-    assert not compare(days, dispersion=2.94).warnings
-
-
-def test_amounts_get_no_decision_unless_a_dispersion_is_given(tmp_path):
-    revenue = {"page": ["A", "B"], "sales": [1200.5, 1500.25], "visits": [1000, 1000]}
-    with pytest.warns(
-        DataWarning, match=r"not a whole number.*glm\.Model, with zero=.*dispersion="
-    ):
-        report = compare(revenue, kind="rate")
-    insisted = compare(revenue, kind="rate", dispersion=1)
-    assert_frame_equal(report.table, insisted.table)
-    assert "No decision. The leader is page=B" in str(report)
-    for each, decided in (report, False), (insisted, True):
-        each.save(tmp_path / "report.json")
-        assert each.decided is jgamma.load(tmp_path / "report.json").decided is decided
+    report = compare(days)
+    assert_allclose(report.dispersion, 1 + 99 / 51, rtol=0.1)
+    # The rows settle the variance, so the kind no longer matters.
+    assert_frame_equal(compare(days, kind=None).table, compare(days, kind="rate").table)
+    assert_allclose(compare(days, kind=None).table, report.table, rtol=0.05)
 
 
 @pytest.mark.parametrize("kind", ["conversion", pytest.param("rate", marks=pytest.mark.slow)])

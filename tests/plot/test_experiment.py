@@ -142,3 +142,12 @@ def test_a_report_without_a_history_names_the_argument():
     with pytest.raises(ValueError, match="time="):
         plot.history(SAVED)
     assert pyplot.get_fignums() == []
+
+
+def test_amounts_have_the_densities_of_gammas():
+    report = dataclasses.replace(SAVED, _of_amounts=True)
+    (a, b), (rate_a, rate_b) = report.posterior
+    x, y = plot.posteriors(report).lines[1].get_data()
+    assert_allclose(y, scipy.stats.gamma.pdf(x, b, scale=1 / rate_b))
+    x, y = plot.lift(report).lines[0].get_data()
+    assert_allclose(100 * y, scipy.stats.betaprime.pdf(1 + x / 100, b, a, scale=rate_a / rate_b))
