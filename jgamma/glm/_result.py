@@ -16,6 +16,7 @@ from jgamma._formula_fit import (
     Residuals,
     Rows,
     contrast,
+    positive_part,
     scaled_by_residuals,
 )
 from jgamma._inference import Covariance, Problem, count_rows, sandwich, wald_interval, with_errors
