@@ -8,7 +8,7 @@ each draw of them, by weighted least squares on the linearized errors. That is a
 a forecast has no more to compile. `tools/error_rates/series.py` measures the coverage.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,8 @@ _SHORT = 300
 # The recursion takes a series to start on its baseline, which a real one does not. With their full
 # weight, its first p values would pin the baseline of a persistent series.
 _START_WEIGHT = 0.01
-# With a known baseline, an AR(1) estimate is low by 2 ar / n (Kendall 1954). With 2 here, 90%
-# intervals twelve steps past 60 values with ar = 0.9 and a trend covered 85.5%.
+# With a known baseline, an AR(1) estimate is low by 2 ar / n (Kendall 1954). Near a unit root that
+# is too little: 3 adds half a point of coverage twelve steps past 60 values with ar = 0.9.
 _AR_BIAS = 3
 # The bias is a first-order term, which means little beyond so many standard errors.
 _LONGEST_SHIFT = 2.5
@@ -85,7 +85,7 @@ def draw_parameters(
         np.ones(len(params)), regression.coordinates(estimates[:size] - params[:, :size])
     ]
     errors, states = ((x @ weights[..., None])[..., 0] for x in (errors, states))
-    is_possible = np.isfinite(params).all(axis=1)
+    is_possible: Any = np.isfinite(params).all(axis=1)
     if power > 0:
         is_possible &= params[:, -2] * params[:, -1] > -1  # or y has no mean
     if link != "log":
@@ -118,14 +118,16 @@ class _Regression:
     def bias_correction(self, z: Floats, cov: Floats) -> Floats:
         """The move of the unconstrained lags that undoes their bias.
 
-        It is a Newton step on the restricted likelihood, which allows for the baseline's having
-        been estimated, with a term for the bias that is left.
+        It is a Newton step from the likelihood to the restricted one, which allows for the
+        baseline's having been estimated and for the unknown start, with a term for what is left.
         """
         nearby = z + _STEP * np.eye(len(z) + 1, len(z), -1)
-        columns = (self.errors(lags_from_free(nearby, self._p))[0] * self._weights)[..., 1:]
-        columns *= self._start
-        adjustment = -np.linalg.slogdet(columns.mT @ columns)[1] / 2
-        gradient = (adjustment[1:] - adjustment[0]) / _STEP
+        errors = self.errors(lags_from_free(nearby, self._p))[0]
+        root, _, squares = self._least_squares(errors, self._start)
+        fitted = self._least_squares(errors, 1)[2]
+        gain = (fitted - squares) / (2 * fitted[0] / len(self._start))
+        gain -= np.log(np.diagonal(root, 0, 1, 2)).sum(axis=1)
+        gradient = (gain[1:] - gain[0]) / _STEP
         gradient[: self._p] += _AR_BIAS * np.tanh(z[: self._p])
         move = cov @ gradient
         return move / np.fmax(1, np.sqrt(gradient @ move) / _LONGEST_SHIFT)
@@ -136,20 +138,27 @@ class _Regression:
         The `deviations` are draws of that for the estimated lags. They are moved and stretched as
         the least squares' solution and its covariance are, so that robust errors stay robust.
         """
+        root, projected, _ = self._least_squares(errors, self._start)
+        standard = self.coordinates(deviations) @ self._least_squares(errors[:1], 1)[0][0]
+        solved = np.linalg.solve(root[1:].mT, standard[..., None] + projected[1:])[..., 0]
+        moves = np.zeros_like(deviations)
+        moves[:, self._free] = np.linalg.solve(self._triangle, solved.T).T
+        return moves
+
+    def _least_squares(self, errors: Floats, start: Floats | int) -> tuple[Floats, Floats, Floats]:
+        """For each draw, L with L L' = X'X, and L^-1 X'r, and the least sum of squares.
+
+        The first `errors` are at the estimates, and `start` weighs the rows.
+        """
         errors = errors * self._weights
         fitted, residual = errors[0, :, 1:], self._record.residual[self.seen]
         # Under censoring, gaps or another family, the estimates do not quite solve least squares.
         residual = residual - fitted @ np.linalg.lstsq(fitted, residual)[0]
-        residuals = (errors[1:, :, :1] - errors[0, :, :1] + residual[:, None]) * self._start
-        columns = errors[1:, :, 1:] * self._start
-        root = np.linalg.cholesky(columns.mT @ columns)
-        standard = self.coordinates(deviations) @ np.linalg.cholesky(fitted.T @ fitted)
-        standard = standard[..., None] + np.linalg.solve(root, columns.mT @ residuals)
-        moves = np.zeros_like(deviations)
-        moves[:, self._free] = np.linalg.solve(
-            self._triangle, np.linalg.solve(root.mT, standard)[..., 0].T
-        ).T
-        return moves
+        residuals = (errors[..., :1] - errors[0, :, :1] + residual[:, None]) * start
+        columns = errors[..., 1:] * start
+        root: Any = np.linalg.cholesky(columns.mT @ columns)
+        projected = np.linalg.solve(root, columns.mT @ residuals)
+        return root, projected, (residuals.mT @ residuals - projected.mT @ projected)[:, 0, 0]
 
 
 def _unconstrained(estimates: Floats, cov: Floats, lags: slice, p: int) -> tuple[Floats, Floats]:

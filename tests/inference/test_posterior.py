@@ -260,7 +260,7 @@ def test_a_garma_s_predictions_are_the_mixture_over_its_draws():
         below = scipy.stats.gamma.cdf(np.c_[row[["lower", "upper"]]], shape, scale=mean / shape)
         assert_allclose(below.mean(axis=1), [0.05, 0.95], atol=0.008)
         assert row["mean"] == pytest.approx(mean.mean(), rel=0.02)
-    plain = post.fit.forecast(3)
+    plain = post.fit.forecast(3, parameter_uncertainty=False)
     assert (forecast["upper"] / forecast["lower"] > 1.1 * plain["upper"] / plain["lower"]).all()
     assert post.simulate(4, paths=7).shape == (4, 7)
 

@@ -84,7 +84,7 @@ def outputs(kind, fit):
     elif kind == "rowless":
         tables += [fit.predict(TRIAL[:3]), fit.mean(TRIAL[:3]), fit.ratios(), [fit.dispersion]]
     elif kind == "baseline":
-        tables += [fit.forecast(covariates=WARMTH[150:151])]
+        tables += [fit.forecast(covariates=WARMTH[150:151], parameter_uncertainty=False)]
     elif kind == "conversions":
         tables += [fit.history[-4:], np.array(fit.posterior)]
     elif kind == "posterior":

@@ -98,7 +98,7 @@ def test_an_unconverged_fit_is_strict_json_and_stays_unconverged(path):
         pd.Index([1, "1", None, np.inf, (1, True), decimal.Decimal("0.1")]),
         pd.Index([2**60 + 1, None], "Int64"),
         pd.Index(["é", None], "string"),
-        pd.CategoricalIndex(["b", "a"], ["b", "c", "a"], ordered=True),
+        pd.CategoricalIndex(["a", "b"], ["b", "a"], ordered=True),
         pd.interval_range(0, 1.5, 3),
         pd.MultiIndex.from_product([["a", "b"], DAYS]),
     ],

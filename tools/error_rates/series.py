@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+import scipy.signal
 from numpy.typing import NDArray
 
 from jgamma import garma
@@ -17,6 +17,8 @@ LEVEL, LENGTH, AHEAD = 0.9, 60, 12
 BURN_IN = 100
 # Each forecast is scored against so many true futures, and so fewer series than repeats will do.
 FUTURES, REPEATS_PER_SERIES = 1000, 8
+# The autocorrelation of a persistent covariate, such as a month's temperature.
+PERSISTENCE = 0.8
 
 
 class Process(NamedTuple):
@@ -109,18 +111,28 @@ def coverages(repeats: int) -> Iterator[tuple[str, float, float]]:
         yield f"GARMA, {process}: {AHEAD} steps ahead of {LENGTH} values", LEVEL, float(last)
 
 
-def rows(repeats: int) -> Iterator[tuple[str, float, float, float]]:
-    """Each design, how often a covariate without an effect is found at 5%, and one with an effect.
+def fits_to_test(process: Process, length: int, repeats: int) -> Iterator[garma.Fit]:
+    """Fits with two independent covariates and two persistent ones.
 
-    Both are in each fit, and the effect is about 2.5 standard errors. No peer is run.
+    The first of each pair has no effect, and the second one of about 2.5 standard errors.
     """
-    for seed, (process, length) in enumerate(TESTED):
-        rng = np.random.default_rng(seed)
-        slopes = np.array([0, 2.5 * (process.sigma or process.shape**-0.5) / np.sqrt(length)])
+    rng = np.random.default_rng([length, int(10 * process.sigma)])
+    effect = 2.5 * (process.sigma or process.shape**-0.5) / np.sqrt(length)
+    for _ in range(repeats):
+        x = rng.standard_normal((length, 4))
+        x[:, 2:] = scipy.signal.lfilter([1], [1, -PERSISTENCE], x[:, 2:], axis=0)
+        yield process.fit(rng, x, np.array([0, effect, 0, effect]))[0]
+
+
+def rows(repeats: int) -> Iterator[tuple[str, float, float, float]]:
+    """Each design, and how often a covariate is found at 5%, without an effect and with one.
+
+    A fit takes several starts, so there are half as many as repeats. No peer's test is run.
+    """
+    for process, length in TESTED:
         with warnings.catch_warnings(action="ignore"):
-            fits = (
-                process.fit(rng, rng.standard_normal((length, 2)), slopes)[0]
-                for _ in range(repeats)
-            )
-            size, power = (pd.DataFrame([fit.pvalues[["x1", "x2"]] for fit in fits]) < 0.05).mean()
-        yield f"GARMA, {process}, {length} values", size, power, np.nan
+            fits = fits_to_test(process, length, max(repeats // 2, 1))
+            pvalues = [fit.pvalues.iloc[1:5] for fit in fits]
+        rates = (np.array(pvalues) < 0.05).mean(axis=0).reshape(2, 2)
+        for kind, (size, power) in zip(("an independent", "a persistent"), rates, strict=True):
+            yield f"GARMA, {process}, {length} values, {kind} covariate", size, power, np.nan

@@ -1,6 +1,7 @@
 """Continuing the axis of a fitted series, and checking that later data go on from it."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,12 +46,11 @@ def only_times(index: pd.Index) -> pd.Index:
         positions = pd.RangeIndex(len(index), name=index.name)
         # Under a name such as "time", positions would be taken for times.
         return positions.rename(None) if read_axis(positions).is_time else positions
+    kept: Any = index
     for level in reversed(range(index.nlevels)):
-        if index.nlevels > 1 and axis.times.equals(
-            read_axis(fewer := index.droplevel(level)).times
-        ):
-            index = fewer
-    return index
+        if kept.nlevels > 1 and axis.times.equals(read_axis(kept.droplevel(level)).times):
+            kept = kept.droplevel(level)
+    return kept
 
 
 def check_follows(index: pd.Index, later: pd.Index | None, name: str) -> None:
