@@ -33,7 +33,9 @@ def compare_families(
         if name == "gengamma":
             general = likelihood
             if positive.converged and count_rows(times.weights):
-                scale, df = own.likelihood_scale(Residuals.of(parts.positive, positive.z), fixed)
+                scale, df = own.likelihood_scale(
+                    Residuals.of(parts.positive, positive.z).dispersion, fixed
+                )
     table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
     size, value = table["k"], table["log_likelihood"]
     # With sigma or q held, a special case may have a value that the general model may not.

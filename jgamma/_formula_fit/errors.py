@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from jgamma._inference import Covariance, Problem, count_rows
+from jgamma._inference import Covariance, Dispersion, Problem, count_rows
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import Regression, WithZeros
 
@@ -19,9 +19,7 @@ class Residuals(NamedTuple):
 
     information: Floats
     spread: Floats  # for each role, its scores' mean square over what the family expects
-    nobs: float
-    df: float  # that number, less the free coefficients of the first formula
-    misfit: float  # the first spread, if it is clearly not 1, and otherwise 1
+    dispersion: Dispersion  # of the first role
 
     @classmethod
     def of(cls, problem: Problem, z: Floats) -> "Residuals":
@@ -31,12 +29,10 @@ class Residuals(NamedTuple):
         information, spread = likelihood.residual_spread(z)
         count = float(weights.sum() if count_rows(weights) else len(weights))
         df = count - sum(name not in problem.fixed for name in problem.names[likelihood.parts[0]])
-        # If the family is true, the log of the spread has about this variance.
         q = likelihood.family.row_params([m[:1000] for m in likelihood.matrices], z)[2]
         events = count * np.average(likelihood.times.upper < np.inf, weights=weights)
-        variance = (0.5 + 3 * min(np.mean(q**2), 4)) / events
-        is_clear = abs(np.log(spread[0])) > max(3 * np.sqrt(variance), np.log(1.25))
-        return cls(information, spread, count, df, float(spread[0]) if is_clear else 1.0)
+        dispersion = Dispersion.of(spread[0], count, df, np.sqrt(np.mean(q**2)), events)
+        return cls(information, spread, dispersion)
 
 
 def positive_part(problem: Problem) -> Regression:
@@ -76,7 +72,9 @@ def scaled_by_residuals(
     """
     size, matrix = len(residuals.information), cov.matrix.copy()
     own, rest = matrix[:size, :size], slice(slices[0].stop, size)
-    factors = np.maximum(residuals.spread[1:], 1) * residuals.nobs / residuals.df
+    factors = (
+        np.maximum(residuals.spread[1:], 1) * residuals.dispersion.nobs / residuals.dispersion.df
+    )
     roots = np.sqrt(factors).repeat([s.stop - s.start for s in slices[1 : len(factors) + 1]])
     slopes = own[:, rest] @ np.linalg.pinv(own[rest, rest], 1e-12, hermitian=True)
     given = own - slopes @ own[rest]

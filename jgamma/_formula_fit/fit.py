@@ -18,7 +18,6 @@ from jgamma._formula_fit.errors import Residuals, inverse_information
 from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._formula_fit.predictions import crossed
 from jgamma._inference import (
-    Calibration,
     Covariance,
     DefaultPrior,
     Fit,
@@ -167,16 +166,10 @@ class RegressionFit(Fit):
 
     def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
         """The fit with the errors that its residuals call for. Here only the intervals widen."""
-        scale = self._layout.likelihood_scale(residuals, self.fixed)[0]
-        if scale == 1 or not count_rows(self._times.weights):
+        if not count_rows(self._times.weights):
             return self
-        misfit, widening = max(residuals.misfit, 1.0), float(np.sqrt(scale))
-        cause = "the rows are few for so many coefficients"
-        if misfit > 1:
-            cause = f"the residuals vary {misfit:.2g} times as much as the family allows"
-        note = f"Tests and intervals take the errors as {widening:.3g} times as large, as {cause}."
-        df = np.where(self.stderr > 0, residuals.df, np.nan)
-        return replace(self, _calibration=Calibration(df, widening, misfit=misfit, notes=(note,)))
+        scale = self._layout.likelihood_scale(residuals.dispersion, self.fixed)[0]
+        return replace(self, _calibration=residuals.dispersion.widening(scale, self.stderr > 0))
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
         problem = self._parts.whole()

@@ -10,8 +10,7 @@ import scipy
 
 from jgamma._data import Table, Times, one_thread_at_a_time
 from jgamma._design import Design, parse, read_formulas, respell
-from jgamma._formula_fit.errors import Residuals
-from jgamma._inference import DefaultPrior, Fixed, LinearTransform, Problem, t_quantile
+from jgamma._inference import DefaultPrior, Dispersion, Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     FAMILIES,
@@ -25,9 +24,6 @@ from jgamma._regression import (
     regression_problem,
     row_terms,
 )
-
-# A correction that multiplies a variance by less than this moves a test at 5% by about a point.
-_NOTABLE = 1.1
 
 
 class Rows(NamedTuple):
@@ -155,19 +151,16 @@ class Layout:
             )
         )
 
-    def likelihood_scale(self, residuals: Residuals, fixed: Collection[str]) -> tuple[float, float]:
+    def likelihood_scale(
+        self, dispersion: Dispersion, fixed: Collection[str]
+    ) -> tuple[float, float]:
         """What divides a likelihood ratio in the first formula, and its degrees of freedom.
 
-        Here it is 1, as in R's survreg, unless sigma is clearly too small for the residuals, or
-        for the coefficients that were fitted beside it.
+        Here it is 1, as in R's survreg, unless that would clearly be too small.
         """
-        has_slopes = residuals.nobs - residuals.df > 1
-        is_small = "sigma" in self.names and "sigma" not in fixed and residuals.df > 0
-        if is_small:
-            df = residuals.df
-            is_small = residuals.nobs / df * (t_quantile(0.975, df) / 1.96) ** 2 > _NOTABLE
-        scale = max(residuals.misfit, 1) * (residuals.nobs / residuals.df if is_small else 1)
-        return float(scale) if has_slopes else 1.0, np.inf
+        if dispersion.nobs - dispersion.df <= 1:  # as a column's fit is, without slopes
+            return 1.0, np.inf
+        return dispersion.needed_scale("sigma" in self.names and "sigma" not in fixed), np.inf
 
     def priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         """The default priors for the whole problem."""

@@ -4,6 +4,7 @@ from jgamma._inference.bayes.posterior import Posterior, credible_interval, load
 from jgamma._inference.bayes.priors import DefaultPrior, coefficient_priors
 from jgamma._inference.calibration import (
     Calibration,
+    Dispersion,
     count_rows,
     joint_pvalue,
     t_quantile,
@@ -36,6 +37,7 @@ __all__ = [
     "ConvergenceWarning",
     "Covariance",
     "DefaultPrior",
+    "Dispersion",
     "Fit",
     "Fixed",
     "Likelihood",

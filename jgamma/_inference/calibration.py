@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from jgamma._data import interval_ends
 from jgamma._numerics.arrays import Floats
+
+# A correction that multiplies a variance by less than this moves a test at 5% by about a point.
+_NOTABLE = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,49 @@ class Calibration:
         if self.df is None:
             return np.array([math.erfc(abs(z) / self.widening / math.sqrt(2)) for z in statistics])
         return joint_pvalue((statistics / self.widening) ** 2, 1, self.df)
+
+
+class Dispersion(NamedTuple):
+    """How widely the scores of a model's location vary, beside what its family expects."""
+
+    ratio: float  # of their sum of squares to its expected value
+    nobs: float
+    df: float  # that number, less the free coefficients of the location
+    misfit: float  # the ratio if it is clearly not 1, and otherwise 1
+
+    @classmethod
+    def of(cls, ratio: float, nobs: float, df: float, q: float, events: float) -> "Dispersion":
+        """That of a generalized gamma with about this q, and so many values that are not open."""
+        # If the family is true, the log of the ratio has about this variance.
+        variance = (0.5 + 3 * min(q**2, 4)) / events
+        is_clear = ratio > 0 and abs(math.log(ratio)) > max(3 * variance**0.5, math.log(1.25))
+        return cls(float(ratio), float(nobs), float(df), float(ratio) if is_clear else 1.0)
+
+    def needed_scale(self, estimates_spread: bool) -> float:
+        """What multiplies the model's variances where they are clearly too small; otherwise 1.
+
+        They are so if the scores contradict the family, or if a spread was estimated from few rows
+        beside many coefficients.
+        """
+        if self.df <= 0:
+            return 1.0
+        few_rows = self.nobs / self.df
+        if estimates_spread and few_rows * (t_quantile(0.975, self.df) / 1.96) ** 2 > _NOTABLE:
+            return max(self.ratio, 1.0) * few_rows
+        return max(self.misfit, 1.0)
+
+    def widening(self, scale: float, is_free: Any) -> Calibration:
+        """The calibration that leaves the standard errors, but has tests take them so scaled."""
+        if scale == 1:
+            return Calibration()
+        cause = "the rows are few for so many coefficients"
+        if self.misfit > 1:
+            cause = f"the residuals vary {self.misfit:.2g} times as much as the family allows"
+        note = (
+            f"Tests and intervals take the errors as {scale**0.5:.3g} times as large, as {cause}."
+        )
+        df = np.where(is_free, self.df, np.nan)
+        return Calibration(df, scale**0.5, misfit=max(self.misfit, 1.0), notes=(note,))
 
 
 def joint_pvalue(chi_square: Any, count: Any, df: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from jgamma._io import fields
+from jgamma._io import fields, limits
 from jgamma._io.file import VERSION, Document
 
 # The errors of an earlier fit stand as they were saved, with the normal distribution.
@@ -14,6 +14,8 @@ _LARGE_SAMPLE: Document = {
     "misfit": 1.0,
     "notes": [],
 }
+# Format 1 went on across a gap as if nothing had been missed, and its estimates rest on that.
+_SERIES: Document = {"gaps": "skip"}
 
 
 def migrate(kind: str, version: int, content: Document) -> Document:
@@ -67,8 +69,28 @@ def _glm(content: Document) -> Document:
     return _regression(content, offsets) | {"columns": columns, "learnt": None}
 
 
+def _garma(content: Document) -> Document:
+    covariates = _regressors(content["covariates"])
+    return _SERIES | {"baseline": None} | content | {"covariates": covariates}
+
+
+def _river(content: Document) -> Document:
+    # The first had the exponential form, and one input.
+    limits.WINDOWS.check("the model", windows := fields.count(content, "windows", 1))
+    defaults = {"form": "exponential", "inputs": [0] * windows, "held_out": None}
+    return _SERIES | defaults | content | {"z": _regressors(content["z"])}
+
+
+def _regressors(item: Document) -> Document:
+    """Without a list of levels, every column is one of numbers."""
+    columns = fields.items(item, "columns", dict)
+    return {"levels": [{"label": column["label"], "levels": None} for column in columns]} | item
+
+
 _BY_KIND: dict[str, Callable[[Document], Document]] = {
     "mle.Fit": _column,
     "survival.Fit": _survival,
     "glm.Fit": _glm,
+    "garma.Fit": _garma,
+    "dkr.Fit": _river,
 }

@@ -24,7 +24,7 @@ from jgamma._data import (
     warn_of_data,
 )
 from jgamma._inference import DefaultPrior, Problem
-from jgamma._io import Document, fields, migrate_series, require
+from jgamma._io import Document, fields, require
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predictive, _scores
 from jgamma.dkr._baseline import BaselineModel
@@ -334,7 +334,6 @@ class Fit(SeriesFit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        content = migrate_series.river(content)
         shared, warmup = super()._fields_from(content), fields.count(content, "warmup", 0)
         require(np.nansum(shared["_y"].values[warmup:]) > 0, "no flow follows its warmup")
         own, params = decode_river(content, shared["_y"], shared["_index"]), shared["params"]

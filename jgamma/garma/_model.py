@@ -105,7 +105,7 @@ class Model:
             If no maximum was found. The fit is returned with `converged` false.
         """
         data = self._read(y, covariates, detection_limit)
-        fit = self._fit_each([self.order], data, fixed, optimizer)[self.order]
+        fit = self._fit_each([self.order], data, fixed, optimizer)[self.order]._calibrated()
         warn_if_unconverged(fit)
         return fit
 
@@ -140,7 +140,7 @@ class Model:
         p, q = read_order("max_order", max_order)
         orders = list(itertools.product(range(p + 1), range(q + 1)))
         fits = self._fit_each(orders, self._read(y, covariates, detection_limit))
-        fit = choose(fits, ["p", "q"], criterion)
+        fit = choose(fits, ["p", "q"], criterion)._calibrated()
         warn_if_unconverged(fit)
         return fit
 

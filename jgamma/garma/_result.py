@@ -3,8 +3,8 @@
 import operator
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -39,8 +39,8 @@ from jgamma._data import (
     warn_if_far_outside,
     warn_of_data,
 )
-from jgamma._inference import ConvergenceWarning, DefaultPrior, Problem
-from jgamma._io import Document, fields, migrate_series, require
+from jgamma._inference import ConvergenceWarning, DefaultPrior, Dispersion, Problem
+from jgamma._io import Document, fields, require
 from jgamma._numerics.arrays import Floats
 from jgamma.garma import _forecast
 from jgamma.garma._baseline import BaselineFormula
@@ -212,6 +212,24 @@ class Fit(SeriesFit):
         return garma_problem(
             self._y, self._covariates, self.order, self.link, self.family, self._gaps
         )
+
+    def _calibrated(self) -> Self:
+        """The fit, with wider tests of its covariates if its own errors are clearly too small."""
+        if not (self.converged and len(self._covariates.columns)):
+            return self
+        y, ratio, q, spread = self._y.values, 1.0, 0.0, self._dynamics.spread
+        if self.family == "gamma":  # the generalized gamma fits its own tails
+            ratios = self._y.stand_ins(y) / self._filtered(y, self._baseline(self._covariates)).mean
+            ratios = np.where(self._y.censored, np.minimum(ratios, 1), ratios)
+            # A value soon after a gap is further from its mean, as it should be.
+            is_plain = np.convolve(np.isnan(y), np.ones(1 + sum(self.order)))[: len(y)] == 0
+            if is_plain.any():
+                ratio, q = spread[0] * np.mean((ratios[is_plain] - 1) ** 2), spread[0] ** -0.5
+        is_free = (self.stderr > 0).to_numpy()
+        df = self.nobs - is_free[: -len(spread)].sum()
+        dispersion = Dispersion.of(ratio, self.nobs, df, q, self.nobs)
+        scale = dispersion.needed_scale(is_free[-len(spread)])
+        return replace(self, _calibration=dispersion.widening(scale, is_free))
 
     def _checks(self) -> list[str]:
         if not self.converged:
@@ -411,7 +429,6 @@ class Fit(SeriesFit):
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        content = migrate_series.garma(content)
         shared, order = super()._fields_from(content), fields.order(content)
         named_link(fields.field(content, "link", str))
         family = fields.choice(content, "family", RESPONSES)

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jgamma._data import Table, Times
-from jgamma._formula_fit import Curve, Layout, Linked, Residuals, Rows, quantile, scaled
-from jgamma._inference import Fixed, LinearTransform, read_fixed
+from jgamma._formula_fit import Curve, Layout, Linked, Rows, quantile, scaled
+from jgamma._inference import Dispersion, Fixed, LinearTransform, read_fixed
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     MeanRegression,
@@ -111,13 +111,15 @@ class MeanLayout(Layout):
         total[~is_zero] += super().log_likelihood(positive, times.take(~is_zero))
         return total
 
-    def likelihood_scale(self, residuals: Residuals, fixed: Collection[str]) -> tuple[float, float]:
+    def likelihood_scale(
+        self, dispersion: Dispersion, fixed: Collection[str]
+    ) -> tuple[float, float]:
         """See `Layout`. Here it is Pearson's estimate, unless the user has given sigma."""
         if set(self.names[self.slices[1]]) <= set(fixed):
             return 1.0, np.inf
         # But for the gamma, sigma is fitted to the largest scores, so in few rows they look tame.
-        spread = residuals.spread[0] if self.family.is_gamma else max(residuals.spread[0], 1)
-        return float(spread * residuals.nobs / residuals.df), residuals.df
+        spread = dispersion.ratio if self.family.is_gamma else max(dispersion.ratio, 1)
+        return float(spread * dispersion.nobs / dispersion.df), dispersion.df
 
     def draws(self, params: Floats, rng: np.random.Generator) -> Floats:
         """See `Layout`."""

@@ -162,7 +162,7 @@ class Fit(RegressionFit, Predictions):
     def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
         """See `RegressionFit`. The errors of each role grow by the spread of its scores."""
         layout = self._layout
-        scale, df = layout.likelihood_scale(residuals, self.fixed)
+        scale, df = layout.likelihood_scale(residuals.dispersion, self.fixed)
         each = np.full(len(problem.names), np.inf)
         each[: len(residuals.information)], cov = df, bread
         if df < np.inf:
@@ -172,7 +172,9 @@ class Fit(RegressionFit, Predictions):
             (robust, robust_df), part = sandwich(problem, self._z, bread), layout.slices[-1]
             cov = cov._replace(matrix=cov.matrix.copy())
             cov.matrix[part, part], each[part] = robust.matrix[part, part], robust_df[part]
-        misfit = residuals.misfit if df < np.inf and count_rows(self._times.weights) else 1.0
+        misfit = (
+            residuals.dispersion.misfit if df < np.inf and count_rows(self._times.weights) else 1.0
+        )
         return with_errors(self, problem, self._z, cov, each, misfit=misfit)
 
     def _with_spread_held(self, problem: Problem, names: Sequence[str]) -> Problem:
@@ -189,7 +191,7 @@ class Fit(RegressionFit, Predictions):
         if self.cov_type == "model" and set(names) <= set(
             self._layout.names[self._layout.slices[0]]
         ):
-            scale, df = self._layout.likelihood_scale(self._residuals, self.fixed)
+            scale, df = self._layout.likelihood_scale(self._residuals.dispersion, self.fixed)
             return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
         return super()._likelihood_scale(problem, optimum, names)
 
@@ -201,7 +203,7 @@ class Fit(RegressionFit, Predictions):
         """
         if not self._layout.family.is_gamma or count == 1:
             return 1.0
-        likelihood, residuals = positive_part(self._parts.positive), self._residuals
+        likelihood, residuals = positive_part(self._parts.positive), self._residuals.dispersion
         log_sigma = likelihood.row_params(self._z[: likelihood.parts[-1].stop])[1]
         dispersion = scale * np.average(np.exp(2 * log_sigma), weights=likelihood.weights)
         excess = 7 / 6 * dispersion * (1 - residuals.df / residuals.nobs)

@@ -28,7 +28,7 @@ class Statistics(NamedTuple):
     @np.errstate(all="ignore")
     def of(cls, fit: "Fit") -> "Statistics":
         """Those of a fit that has its rows, but for the ratios."""
-        residuals, likelihood = fit._residuals, positive_part(fit._parts.positive)
+        residuals, likelihood = fit._residuals.dispersion, positive_part(fit._parts.positive)
         params = likelihood.row_params(fit._z[: likelihood.parts[-1].stop])
         w = standardized(params, np.log(likelihood.times.lower))
         # Twice the fall of the log-density from its peak in mu: 2 (exp(q w) - 1 - q w) / q^2.

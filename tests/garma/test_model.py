@@ -241,3 +241,14 @@ def test_a_forecast_of_many_blocks_is_that_of_its_paths():
     steps = np.log(paths.to_numpy())
     correlations = [np.corrcoef(steps[t], steps[t + 1])[0, 1] for t in range(20, 39)]
     assert np.ptp(correlations) < 0.01  # a block goes on from where the one before it ended
+
+
+def test_under_heavy_tails_a_covariate_is_tested_as_in_a_gamma_regression():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=500), "y": rng.lognormal(0, 1.2, 500)})
+    fit = garma.Model((0, 0)).fit(data["y"], data[["x"]])
+    peer = sm.GLM(data["y"], sm.add_constant(data["x"]), sm.families.Gamma(sm.families.links.Log()))
+    # Ours rest on the observed information, and statsmodels' on the expected.
+    widths = np.diff(fit.confint()[:2]) / np.diff(peer.fit().conf_int())
+    assert_allclose(widths, 1, atol=0.05)
+    assert "times as much as the family allows" in repr(fit)
