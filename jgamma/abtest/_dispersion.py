@@ -1,7 +1,7 @@
 """Each arm's dispersion: the variance of its total, over that of a Poisson or a binomial count.
 
 Dividing an arm's events and exposure by it gives a posterior with the variance that the rows show.
-The constants here were chosen by the study in tools/error_rates/abtest.py.
+The constants here were chosen by simulation; tools/error_rates/abtest.py measures the result.
 """
 
 import math
@@ -31,6 +31,7 @@ class Residuals(NamedTuple):
     """
 
     n: Floats
+    n_with_events: Floats
     exposure: Floats
     squares: Floats
     fourth_powers: Floats
@@ -65,7 +66,8 @@ class Residuals(NamedTuple):
         are_alike = squares < 1e-14 * count * one_row
         least = np.minimum(one_row, expected) if _has_model(rows, kind) else one_row
         sums = np.where(are_alike, least, squares), sum_of_powers(4), expected, np.fmax(df, 1)
-        return cls(count, exposure, *np.where((count > 1) & (expected > 0), sums, 0))
+        with_events = rows.until_each_time(rows.events > 0)
+        return cls(count, with_events, exposure, *np.where((count > 1) & (expected > 0), sums, 0))
 
     def pooled(self) -> "Residuals":
         """The sums over all arms, with one column."""
@@ -136,16 +138,24 @@ def _estimate(arms: Residuals) -> Floats:
     own = np.where(deviance > 1, 1 - 1 / deviance, 0)
     estimate = pooled.ratio * (own * relative + 1 - own)
 
-    # Welch's degrees of freedom are those of the arm's difference from an average rival.
+    # An outlier that lowers df also widens the estimate, so df alone would allow for it twice.
+    df = np.min([df + 1, arms.df, arms.n_with_events], axis=0)
+    return estimate * _student_factor(arms, estimate, own, df)
+
+
+def _student_factor(arms: Residuals, estimate: Floats, own: Floats, df: Floats) -> Floats:
+    """The factor of variance that makes a 95% interval as wide as Student's.
+
+    Its degrees of freedom are Welch's, for the arm's difference from an average rival, unless the
+    arm's own or its share of the pooled ones are more.
+    """
+
     def with_a_rival(x: Floats) -> Floats:
         x = np.where(arms.n > 0, x, 0)
         return x + (x.sum(axis=1, keepdims=True) - x) / ((arms.n > 0).sum(axis=1)[:, None] - 1)
 
-    variance = estimate / arms.exposure
-    welch = with_a_rival(variance) ** 2 / with_a_rival(
-        variance**2 / np.where(df > 0, df, pooled_df)
-    )
-    best_df = np.fmax.reduce([welch, df, (1 - own) * pooled_df, np.ones_like(df)])
-    # A 95% interval is then as wide as Student's.
-    student = scipy.special.stdtrit(best_df, 0.975)
-    return estimate * (student / scipy.special.ndtri(0.975)) ** 2
+    variance, pooled_df = estimate / arms.exposure, df.sum(axis=1, keepdims=True)
+    error = variance**2 / np.where(df > 0, df, pooled_df)
+    welch = with_a_rival(variance) ** 2 / with_a_rival(error)
+    student = scipy.special.stdtrit(np.fmax.reduce([welch, df, (1 - own) * pooled_df]), 0.975)
+    return (student / scipy.special.ndtri(0.975)) ** 2

@@ -124,6 +124,7 @@ def test_amounts_do_not_depend_on_their_unit(unit, kind):
     [
         ([0] * 30, [0] * 29 + [49.5]),
         ([0] * 29 + [3.5], [0] * 29 + [900.5]),
+        ([0] * 29 + [3.5], [0] * 29 + [1e6]),
         ([9.9] * 30, [0, 19.9] * 15),
         ([9.9] * 3, [10.1] * 3),
         ([12.5], [5.5, 9, 20, 14]),
@@ -216,5 +217,5 @@ def test_a_constant_hazard_is_accepted_in_whole_days_too_and_so_are_rare_counts(
 )
 def test_equal_arms_have_a_sure_winner_one_time_in_twenty(draw):
     rng = np.random.default_rng(0)
-    chances = np.array([compare(draw(rng)).table["prob_best"].max() for _ in range(500)])
+    chances = np.array([compare(draw(rng)).table["prob_best"].max() for _ in range(1000)])
     assert 0.03 <= np.mean(chances > 0.975) <= 0.08
