@@ -113,10 +113,9 @@ DESIGNS = [
 
 def has_a_sure_winner(data: Columns) -> bool:
     """A refusal, which sends the user to `jgamma.survival`, is no winner."""
+    events, exposure = (name if name in data else None for name in ("events", "exposure"))
     try:
-        report = abtest.compare(
-            data, "arm", *(x if x in data else None for x in ("events", "exposure"))
-        )
+        report = abtest.compare(data, "arm", events, exposure)
     except ValueError as error:
         if "jgamma.survival" not in str(error):
             raise
