@@ -28,9 +28,17 @@ def migrate(kind: str, version: int, content: Document) -> Document:
         )
         return content | {"fit": fit}
     if kind == "abtest.Report":
-        return content
+        return _report(content)
     content = {"cov_type": "model", "calibration": _LARGE_SAMPLE} | content
     return _BY_KIND[kind](content) if kind in _BY_KIND else content
+
+
+def _report(content: Document) -> Document:
+    # A report that withheld its decision did so as the dispersion of its events was unknown.
+    withheld = fields.field({"withheld": False} | content, "withheld", bool)
+    dispersion = ["nan"] * len(content["posterior"][0]) if withheld else None
+    since_format_1 = {"model": "rate", "per": 1.0, "history": None}
+    return since_format_1 | content | {"dispersion": dispersion, "assumptions": ""}
 
 
 def _column(content: Document) -> Document:

@@ -30,14 +30,6 @@ from jgamma.abtest._inputs import ARM_TYPES
 
 _WIDTH = 96
 _PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float, "assumptions": str}
-# What a file of format 1 lacks; one of format 2 lacks the last two.
-_ADDED_FIELDS: Document = {
-    "model": "rate",
-    "per": 1.0,
-    "history": None,
-    "dispersion": None,
-    "assumptions": "",
-}
 _COLUMNS = {"events", "exposure", "rate", "rate_lower", "rate_upper", "prob_best", "expected_loss"}
 _LIFT_COLUMNS = {"lift", "lift_lower", "lift_upper", "prob_beats_control"}
 
@@ -133,9 +125,6 @@ class Report:
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        content = _ADDED_FIELDS | content
-        if content.get("withheld"):
-            content["dispersion"] = encode_floats(np.full(len(content["posterior"][0]), np.nan))
         plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
         fields.choice(content, "better", DIRECTIONS)
         for name in "unit", "assumptions":

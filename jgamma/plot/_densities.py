@@ -40,7 +40,7 @@ class _Grid(NamedTuple):
 def rates(report: abtest.Report) -> tuple[Floats, Floats]:
     """Rates in the table's units, and their densities."""
     arms, grid = np.array(report.posterior), _Grid(report.level)
-    if report.kind == "rate":
+    if report.kind != "conversion":
         return _densities(stats.gamma, grid, *arms)
     chances, densities = _densities(stats.beta, grid, *arms)
     return chances * report.per, densities / report.per
@@ -49,7 +49,7 @@ def rates(report: abtest.Report) -> tuple[Floats, Floats]:
 def ratios(report: abtest.Report, control: int, in_logs: bool) -> tuple[Floats, Floats]:
     """Ratios of each arm's rate to the control's, evenly spaced or in logs, and their densities."""
     arms, grid = np.array(report.posterior), _Grid(report.level, in_logs)
-    if report.kind == "rate":
+    if report.kind != "conversion":
         return _densities(stats.gammaratio, grid, *arms, *arms[:, control])
     rows = np.array([_beta_ratio(arm, arms[:, control], grid) for arm in arms.T])
     return rows[:, 0], rows[:, 1]

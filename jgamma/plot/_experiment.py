@@ -1,6 +1,5 @@
 """The posteriors of an A/B test: over one another if they are few, and otherwise in rows."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,7 @@ def posteriors(report: abtest.Report, *, ax: "Axes | None" = None) -> Axes:
     """
     check_kind("report", report, abtest.Report, "abtest.compare")
     figures = report.table[["rate", "rate_lower", "rate_upper", "prob_best"]].to_numpy()
-    rates, densities = _densities.rates(_as_rates(report))
+    rates, densities = _densities.rates(report)
     curves = [_Curve(i, rates[i], densities[i], *row) for i, row in enumerate(figures)]
     axis = f"{report.unit}; {report.better} is better"
     return _draw(report, curves, _headings(report, axis, "chance it is best", "mean"), ax)
@@ -80,7 +79,7 @@ def lift(report: abtest.Report, *, ax: "Axes | None" = None) -> Axes:
     table, control = report.table, report.table.index.tolist().index(report.control)
     lifts, chances = table[["lift", "lift_lower", "lift_upper"]], table["prob_beats_control"]
     in_logs = bool(table["lift_upper"].max() > _LARGEST_LIFT)
-    ratios, densities = _densities.ratios(_as_rates(report), control, in_logs)
+    ratios, densities = _densities.ratios(report, control, in_logs)
     if in_logs:
         x, y, marks = ratios, densities * ratios, 1 + lifts
     else:
@@ -98,11 +97,6 @@ def lift(report: abtest.Report, *, ax: "Axes | None" = None) -> Axes:
     if in_logs:
         label_logs(ax.xaxis)
     return ax
-
-
-def _as_rates(report: abtest.Report) -> abtest.Report:
-    """The report with any amounts as rates, whose gamma posteriors they share."""
-    return replace(report, _of_amounts=False)
 
 
 def _headings(report: abtest.Report, axis: str, chance: str, estimate: str) -> Headings:

@@ -217,8 +217,9 @@ def test_a_posterior_says_when_the_residuals_contradict_its_family():
 
 
 def test_the_f_of_many_levels_with_few_rows_has_its_expected_mean():
-    rng, level = np.random.default_rng(0), np.arange(400) % 100
+    rng, level = np.random.default_rng(0), np.arange(120) % 30
     model = glm.Model(mean="C(level)")
-    fits = (model.fit({"level": level, "y": rng.gamma(2, size=400)}, "y") for _ in range(20))
-    # R's has a mean of 1.15.
-    assert np.mean([fit.anova()["statistic"] for fit in fits]) == pytest.approx(1, abs=0.08)
+    fits = (model.fit({"level": level, "y": rng.gamma(1, size=120)}, "y") for _ in range(60))
+    # R's has a mean of about 1.3.
+    expected = scipy.stats.f.mean(29, 90)
+    assert np.mean([fit.anova()["statistic"] for fit in fits]) == pytest.approx(expected, abs=0.1)
