@@ -95,7 +95,7 @@ class Column:
 
     def weights(self) -> Floats:
         """The values as weights: finite and not negative."""
-        self.reject(self.finite() < 0, "negative", "a weight counts how often a row occurs")
+        self.reject(self.finite() < 0, "negative", "correct or drop such rows")
         return self.values
 
     def flags(self, meaning: str) -> NDArray[np.bool_]:

@@ -15,7 +15,14 @@ from formulaic.parser.types import Factor
 from jgamma._data import Column, Table, orthonormal_basis
 from jgamma._data.codes import coarse_range
 from jgamma._design.covariates import read_covariate, read_like
-from jgamma._design.formula import as_shown, materialize, materialize_new, parse, variables
+from jgamma._design.formula import (
+    as_shown,
+    materialize,
+    materialize_new,
+    named_in,
+    parse,
+    variables,
+)
 from jgamma._design.learnt import Learnt
 from jgamma._design.legacy import as_fitted
 from jgamma._design.offsets import column_names, is_offset, split_offsets
@@ -163,6 +170,18 @@ class Design:
     def factors(self) -> dict[str, frozenset[str]]:
         """The factors of each of `terms`."""
         return {":".join(factors): frozenset(factors) for factors, _ in self._terms()}
+
+    @property
+    def covariates(self) -> dict[str, set[str]]:
+        """The columns of `source` that each of `terms` reads."""
+        return {
+            term: {
+                name
+                for factor in factors
+                for name in ([factor] if factor in self.source else named_in(factor, self.source))
+            }
+            for term, factors in self.factors.items()
+        }
 
     def rows(self, table: Table) -> Floats:
         """New rows in the basis."""

@@ -1,7 +1,7 @@
 """What the regressions on formulas share: their parameters, their fits and their posteriors."""
 
 from jgamma._formula_fit.curves import Curve, Linked, contrast, quantile, scaled
-from jgamma._formula_fit.errors import Residuals, positive_part, scaled_by_residuals
+from jgamma._formula_fit.errors import Errors, Residuals, positive_part, scaled_by_residuals
 from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.layout import Layout, Rows, check_formulas, learn_designs
 from jgamma._formula_fit.posterior import RegressionPosterior
@@ -15,6 +15,7 @@ from jgamma._formula_fit.predictions import (
 
 __all__ = [
     "Curve",
+    "Errors",
     "Layout",
     "Linked",
     "RegressionFit",

@@ -1,7 +1,7 @@
 """A regression's default errors, which allow for what its residuals show."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -12,6 +12,13 @@ from jgamma._regression import Regression, WithZeros
 
 # With less information than this share of one row's, a chance of a zero has run to 0 or to 1.
 _SEPARATED = 1e-2
+
+
+class Errors(NamedTuple):
+    """The standard errors of some predictions, and their degrees of freedom."""
+
+    stderr: Floats
+    df: Any
 
 
 class Residuals(NamedTuple):

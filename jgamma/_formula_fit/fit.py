@@ -1,7 +1,7 @@
 """What the fits of regressions on formulas share: errors, tests, predictions and saving."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -14,7 +14,7 @@ from jgamma._formula_fit.anova import anova
 from jgamma._formula_fit.comparison import compare_families
 from jgamma._formula_fit.curves import Curve, Linked
 from jgamma._formula_fit.diagnosis import describe
-from jgamma._formula_fit.errors import Residuals, inverse_information
+from jgamma._formula_fit.errors import Errors, Residuals, inverse_information
 from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._formula_fit.predictions import crossed
 from jgamma._inference import (
@@ -34,6 +34,9 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum
 from jgamma._regression import Parts, search_regressions
 from jgamma._wording import brief
+
+# With more degrees of freedom, Student's t is within 2% of the normal.
+_MANY_DF = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -131,8 +134,8 @@ class RegressionFit(Fit):
     def _held_data(self) -> tuple[Rows, Times]:
         if self._data is None:
             raise ValueError(
-                "this needs the fitted rows, which the saved file does not hold; to predict, give "
-                "data, and otherwise fit again and save with data=True"
+                "this needs the fitted rows, which the saved file does not hold; fit again and "
+                "save with data=True, or if the call takes data, give it some"
             )
         return self._data
 
@@ -227,14 +230,37 @@ class RegressionFit(Fit):
         roles = list(zip(self._layout.own(rows), self._layout.slices, strict=True))
         return np.array([[((x @ cov[i, j]) * y).sum(1) for y, j in roles] for x, i in roles])
 
-    def _row_stderr(self, rows: Rows, slopes: Floats) -> Floats:
-        """That of quantities with these slopes, on the axes (predictor, row, point)."""
+    def _row_errors(self, rows: Rows, slopes: Floats, role: int = 0) -> Errors:
+        """Those of quantities with these slopes, on the axes (predictor, row, point)."""
+        roles = list(zip(self._layout.own(rows), self._layout.slices, slopes, strict=True))
+
+        def along(direction: Floats) -> Any:
+            return sum((x @ direction[part])[:, None] * s for x, part, s in roles)
+
         variance = np.abs(np.einsum("int,ijn,jnt->nt", slopes, self._row_cov(rows), slopes))
-        if (unknown := self._z_cov.unknown).size:
-            roles = zip(self._layout.own(rows), self._layout.slices, slopes, strict=True)
-            along = sum((x @ unknown[part])[:, None] * s[..., None] for x, part, s in roles)
-            variance = unless_unknown(variance, np.square(along).sum(axis=-1))
-        return np.sqrt(variance)
+        return self._errors_from(variance, along, role)
+
+    def _errors(self, gradient: Floats, role: int = 0) -> Errors:
+        """Those of quantities with these gradients in z, along the first axis."""
+        variance = np.abs((np.tensordot(self._z_cov.matrix, gradient, 1) * gradient).sum(axis=0))
+        return self._errors_from(variance, lambda d: np.tensordot(d, gradient, 1), role)
+
+    def _errors_from(self, variance: Floats, along: Callable[[Floats], Any], role: int) -> Errors:
+        """The errors of predictions that rest chiefly on one design, from their slopes in z.
+
+        Their degrees of freedom are the median of that design's. But one that shares a part r^2 of
+        its variance with a coefficient that has fewer gets no more than those over r^2.
+        """
+        cov, each = self._z_cov, self._calibration.df
+        variance = unless_unknown(variance, sum(along(d) ** 2 for d in cov.unknown.T))
+        df: Any = self._calibration.typical_df(self._layout.slices[role])
+        if each is not None and self.cov_type != "model":
+            for j in np.flatnonzero(each < min(df, _MANY_DF)):
+                coefficient = self._layout.basis[j]
+                direction = cov.matrix @ coefficient
+                shared = along(direction) ** 2 / (coefficient @ direction) / variance
+                df = np.fmin(df, each[j] / shared)
+        return Errors(np.sqrt(variance), df)
 
     def _predict(
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float, role: int = 0
@@ -244,27 +270,21 @@ class RegressionFit(Fit):
         with np.errstate(all="ignore"):
             linked = curve(params, np.tile(at, len(rows.labels)))
             slopes = self._layout.slopes(params, linked.gradient)
-            stderr = self._row_stderr(rows, slopes.reshape(len(slopes), -1, len(at))).ravel()
-            return pd.DataFrame(self._wald(linked, stderr, level, role), crossed(rows.labels, grid))
+            errors = self._row_errors(rows, slopes.reshape(len(slopes), -1, len(at)), role)
+            columns = self._wald(linked, Errors(*map(np.ravel, errors)), level)
+            return pd.DataFrame(columns, crossed(rows.labels, grid))
 
-    def _critical_value(self, level: float, role: int = 0) -> float:
-        """That for a prediction which rests chiefly on this one of the layout's designs."""
-        calibration = self._calibration
-        return calibration.critical_value(level, calibration.typical_df(self._layout.slices[role]))
-
-    def _wald(
-        self, linked: Linked, stderr: Floats, level: float, role: int = 0
-    ) -> dict[str, Floats]:
-        """`estimate`, `lower` and `upper`, from a standard error on the scale of the link."""
+    def _wald(self, linked: Linked, errors: Errors, level: float) -> dict[str, Floats]:
+        """`estimate`, `lower` and `upper`, from errors on the scale of the link."""
         value, _, restore = linked
         # At a limit, such as the survival at time 0, there is nothing to be unsure of.
-        stderr = np.where(np.isinf(value) & self._has_errors, 0, stderr)
-        reach = self._critical_value(level, role) * stderr
+        stderr = np.where(np.isinf(value) & self._has_errors, 0, errors.stderr)
+        reach = self._calibration.critical_value(level, errors.df) * stderr
         return {"estimate": restore(value), **wald_interval(value, reach, restore)}
 
     def _interval(self, linked: Linked, level: float, role: int = 0) -> dict[str, Floats]:
         """The same for a quantity whose gradient is in z."""
-        return self._wald(linked, np.sqrt(self._z_cov.variance(linked.gradient)), level, role)
+        return self._wald(linked, self._errors(linked.gradient, role), level)
 
     def _count(self) -> str:
         """The kinds of fitted rows, for the heading."""
@@ -273,6 +293,11 @@ class RegressionFit(Fit):
     def _heading(self) -> list[str]:
         counts = self._count() if self._data else self._counts
         return [*super()._heading(), *([counts] if counts else [])]
+
+    def _to_save(self, data: bool) -> Self:
+        if data:
+            self._held_data()
+        return super()._to_save(data)
 
     def _without_rows(self) -> Self:
         if self._data is None:

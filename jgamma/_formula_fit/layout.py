@@ -1,5 +1,6 @@
 """A regression's parameters: their names, and the problem that they make."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -90,7 +91,7 @@ class Layout:
         """Each design's part of z, and of `names`."""
         return parts([design.coefficients for design in self.designs])
 
-    @property
+    @functools.cached_property
     def basis(self) -> Floats:
         """The matrix that takes z to the coefficients, with log sigma in place of sigma."""
         return scipy.linalg.block_diag(*(design.coefficients for design in self.designs))

@@ -31,7 +31,7 @@ class Covariance(NamedTuple):
         return unless_unknown(known, (np.tensordot(self.unknown.T, gradient, 1) ** 2).sum(axis=0))
 
 
-def unless_unknown(variance: Floats, unknown: Floats) -> Floats:
+def unless_unknown(variance: Floats, unknown: Any) -> Floats:
     """The variance, or NaN where the part that could not be estimated would matter."""
     return np.where(unknown > _MATERIAL * variance, np.nan, variance)
 

@@ -239,6 +239,7 @@ class Fit:
         table._below = [
             *[f"Standard errors: {self.cov_type}."] * (self.cov_type != "model"),
             *self._calibration.notes,
+            *self._effective_size(),
             *self._checks(),
             f"log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
             self.message if self.converged else f"NOT CONVERGED. {self.message}",
@@ -260,7 +261,7 @@ class Fit:
         ValueError
             If `jgamma.load` would refuse the file. Any old file is then left as it was.
         """
-        content = (self if read_flag("data", data) else self._without_rows())._content()
+        content = self._to_save(read_flag("data", data))._content()
         with file.refusing("cannot save this fit"):
             self._check_loadable(content)
         file.write(path, self._kind, content)
@@ -394,6 +395,9 @@ class Fit:
     def _never_zero(self) -> tuple[str, ...]:
         return self.positive
 
+    def _to_save(self, data: bool) -> Self:
+        return self if data else self._without_rows()
+
     def _without_rows(self) -> Self:
         """The fit with no more of its data than its predictions need."""
         return self
@@ -413,6 +417,10 @@ class Fit:
     def _check_loadable(cls, content: Document) -> None:
         """Raise if `load` would refuse this content."""
         cls._fields_from(content)
+
+    def _effective_size(self) -> list[str]:
+        size = self.nobs / (unit := self._calibration.weight_unit)
+        return [f"AIC and BIC take the weights as {size:.4g} observations."] if unit != 1 else []
 
     def _checks(self) -> list[str]:
         """Lines for the summary on how well the model fits."""

@@ -1,7 +1,5 @@
 """A prediction for each row, or for their average, as a function of the coordinates z."""
 
-import hashlib
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,30 +73,3 @@ class Estimand(NamedTuple):
         )
         _, gradient, density = self.layout.survival(params, root)
         return root, gradient * weights / (weights @ density)
-
-
-def unit_changes(layout: MeanLayout, rows: Rows) -> Iterator[tuple[str, Rows, Rows]]:
-    """For each column of the formulas of mean and zero, the rows after and before a change in it.
-
-    An indicator goes from its term's reference level to its own, and any other column rises by 1.
-    A column that both formulas have changes in both, whatever they call it.
-    """
-    designs = layout.designs[0], layout.designs[-1]
-    found: dict[bytes, tuple[str, dict[str, Floats], dict[str, Floats]]] = {}
-    for design in designs:
-        matrix = design.columns()
-        for term in map(list, design.terms.values()):
-            before = rows.matrices[design.role]
-            if np.isin(matrix[:, term], (0, 1)).all():
-                before = before - matrix[:, term] @ design.coefficients[term]
-            for j in term:
-                key = hashlib.sha256(matrix[:, j].tobytes()).digest()
-                _, steps, starts = found.setdefault(key, (design.names[j], {}, {}))
-                steps[design.role], starts[design.role] = design.coefficients[j], before
-    for name, steps, starts in found.values():
-        after = {role: starts[role] + step for role, step in steps.items()}
-        yield (
-            name,
-            rows._replace(matrices=rows.matrices | after),
-            rows._replace(matrices=rows.matrices | starts),
-        )

@@ -29,7 +29,7 @@ def predictive_quantiles(fit: "Fit", rows: Rows, probabilities: Floats) -> list[
     params = layout.row_params(rows, fit._z)
     (mu, log_sigma, q), in_mu = layout.prentice(params)
     slopes = layout.slopes(params, np.vstack([in_mu, np.zeros(count)]))
-    stderr = fit._row_stderr(rows, slopes[..., None])[:, 0]
+    stderr = fit._row_errors(rows, slopes[..., None]).stderr[:, 0]
 
     df = np.full(count, np.inf)
     if not set(layout.names[layout.slices[1]]) <= set(fit.fixed):

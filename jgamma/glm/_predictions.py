@@ -14,7 +14,8 @@ from jgamma._formula_fit import (
     prediction_index,
 )
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma.glm._estimands import PREDICTIONS, Estimand, unit_changes
+from jgamma.glm._changes import unit_changes
+from jgamma.glm._estimands import PREDICTIONS, Estimand
 
 if TYPE_CHECKING:
     from jgamma.glm._result import Fit

@@ -11,6 +11,7 @@ import scipy
 
 from jgamma._data import interval_ends, warn_at_caller
 from jgamma._formula_fit import (
+    Errors,
     Linked,
     RegressionFit,
     Residuals,
@@ -19,7 +20,7 @@ from jgamma._formula_fit import (
     positive_part,
     scaled_by_residuals,
 )
-from jgamma._inference import Covariance, Problem, count_rows, sandwich, wald_interval, with_errors
+from jgamma._inference import Covariance, Problem, count_rows, sandwich, with_errors
 from jgamma._io import Document, decode_label, encode_label, fields
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
@@ -87,7 +88,7 @@ class Fit(RegressionFit, Predictions):
         """The factor by which one unit of each covariate multiplies the mean.
 
         With zeros it is the whole mean, averaged over the fitted rows, and a covariate acts through
-        both formulas. An indicator then goes from the reference level to its own in every row.
+        both formulas. Every row then goes from the reference level to another, or rises by 1.
         """
         self._check_log_link()
         if not self._layout.has_zeros:
@@ -98,9 +99,9 @@ class Fit(RegressionFit, Predictions):
                 "with zeros a ratio is no one coefficient, so it has no profile; leave out method, "
                 "or for the positive part alone use confint(method='profile')"
             )
-        names, logs, stderr = self._log_ratios
-        ends = wald_interval(logs, self._critical_value(level) * stderr, np.exp)
-        return pd.DataFrame({"estimate": np.exp(logs), **ends}, list(names))
+        names, (logs, stderr, df) = self._log_ratios
+        columns = self._wald(Linked(logs, logs, np.exp), Errors(stderr, df), level)
+        return pd.DataFrame(columns, list(names))
 
     def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The `mean` of a new outcome, and an interval for it, `lower` and `upper`.
@@ -147,17 +148,16 @@ class Fit(RegressionFit, Predictions):
 
     @functools.cached_property
     @np.errstate(all="ignore")
-    def _log_ratios(self) -> tuple[Sequence[str], Floats, Floats]:
-        """With zeros: the names of `ratios`, their logs and the standard errors of those."""
+    def _log_ratios(self) -> tuple[Sequence[str], Floats]:
+        """With zeros: the names of `ratios`, and rows of their logs, errors and df."""
         if self._learnt:
             return self._learnt.ratios
         found = {}
         for name, sides in self._unit_changes():
             after, before = (side.with_gradient(self._z) for side in sides)
             log, gradient, _ = contrast(after, before, ratio=True)
-            found[name] = log[0], np.sqrt(self._z_cov.variance(gradient)[0])
-        logs, stderr = np.reshape(list(found.values()), (-1, 2)).T
-        return list(found), logs, stderr
+            found[name] = np.hstack([log, *self._errors(gradient)])
+        return list(found), np.reshape(list(found.values()), (-1, 3)).T
 
     def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
         """See `RegressionFit`. The errors of each role grow by the spread of its scores."""
@@ -193,6 +193,9 @@ class Fit(RegressionFit, Predictions):
         ):
             scale, df = self._layout.likelihood_scale(self._residuals.dispersion, self.fixed)
             return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
+        is_of_zero = self._parts.zeros is not None and names[0] in self._parts.zeros.names
+        if is_of_zero and self.cov_type == "model" and "weights" not in self._fitted.offsets:
+            return 1.0
         return super()._likelihood_scale(problem, optimum, names)
 
     def _bartlett(self, scale: float, count: int) -> float:

@@ -21,8 +21,8 @@ class Statistics(NamedTuple):
     deviance: float
     df_resid: float
     positives: float  # how many outcomes are
-    # With zeros: the names of the ratios, their logs, and the standard errors of those.
-    ratios: tuple[Sequence[str], Floats, Floats] = ((), np.zeros(0), np.zeros(0))
+    # With zeros: the names of the ratios, and rows of their logs, errors and degrees of freedom.
+    ratios: tuple[Sequence[str], Floats] = ((), np.zeros((3, 0)))
 
     @classmethod
     @np.errstate(all="ignore")
@@ -44,7 +44,7 @@ class Statistics(NamedTuple):
 
     def encode(self) -> Document:
         """The JSON of the figures."""
-        names, *columns = self.ratios
+        names, columns = self.ratios
         numbers = {name: encode_floats(getattr(self, name)) for name in self._fields[:-1]}
         return numbers | {"ratio_names": list(names), "log_ratios": encode_floats(columns)}
 
@@ -52,6 +52,6 @@ class Statistics(NamedTuple):
     def decode(cls, item: Document) -> "Statistics":
         """The inverse of `encode`."""
         names = fields.texts(item, "ratio_names")
-        logs, stderr = decode_floats(item["log_ratios"], 2, len(names))
+        columns = decode_floats(item["log_ratios"], 3, len(names))
         dispersion, deviance, df, count = (float(decode_floats(item[n])) for n in cls._fields[:-1])
-        return cls(dispersion, deviance, df, count, (names, logs, stderr))
+        return cls(dispersion, deviance, df, count, (names, columns))

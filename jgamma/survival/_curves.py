@@ -68,7 +68,7 @@ def outwards(params: Floats) -> Floats:
 
 
 def extreme_mean(
-    log_mean: Callable[[Floats], Sequence[Any]], params: Floats, cov: Floats, deviate: float
+    log_mean: Callable[[Floats], Sequence[Any]], params: Floats, cov: Floats, deviate: Any
 ) -> Floats:
     """The greatest `log_mean` within `deviate` standard errors of params; the least if negative.
 
@@ -76,7 +76,7 @@ def extreme_mean(
     Each step goes towards the point of the ellipsoid at which the present tangent is most extreme.
     """
     point, (value, gradient, *_) = params, log_mean(params)
-    best, better = value, np.fmax if deviate > 0 else np.fmin
+    best, better = value, np.fmax if np.all(deviate > 0) else np.fmin
     for step in range(_ELLIPSOID_STEPS):
         axis = np.einsum("ijn,jn->in", cov, gradient)
         length = np.sqrt(np.maximum((axis * gradient).sum(0), _TINY))

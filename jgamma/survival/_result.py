@@ -112,11 +112,12 @@ class Fit(RegressionFit, Predictions):
             members = Lifetimes(point[:, None], start[None])
             return Cohort(members, np.ones(1), lambda slopes: slopes[:, 0]).mean().linked
 
-        (estimate, gradient, *_), deviate = log_remaining(centre), self._critical_value(level)
+        estimate, gradient, *_ = log_remaining(centre)
         if group.weights is None:
-            stderr = self._row_stderr(group.rows, gradient[..., None])[:, 0]
+            stderr, df = map(np.ravel, self._row_errors(group.rows, gradient[..., None]))
         else:
-            stderr = self._z_cov.variance(gradient)
+            stderr, df = self._errors(gradient)
+        deviate = self._calibration.critical_value(level, df)
         unknown = np.where(np.isnan(stderr) & np.isfinite(estimate), np.nan, 0)
         logs = {
             "estimate": estimate,

@@ -223,3 +223,51 @@ def test_the_f_of_many_levels_with_few_rows_has_its_expected_mean():
     # R's has a mean of about 1.3.
     expected = scipy.stats.f.mean(29, 90)
     assert np.mean([fit.anova()["statistic"] for fit in fits]) == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("mean", "zero", "reference"),
+    [
+        ("tgrade", "0 + tgrade", "I"),
+        ("0 + tgrade", "tgrade", "I"),
+        ("C(tgrade, contr.treatment('III'))", "tgrade", "III"),
+        ("C(tgrade, contr.sum)", "C(tgrade, contr.helmert)", "I"),
+        ("C(tgrade, contr.sum)", "C(tgrade, contr.sum)", "I"),
+    ],
+)
+def test_a_ratio_does_not_depend_on_how_each_formula_codes_a_factor(mean, zero, reference):
+    means = DATA.groupby("tgrade")["spend"].mean()
+    ratios = glm.Model(mean=mean, zero=zero).fit(DATA, "spend").ratios()["estimate"]
+    assert_allclose(ratios, means.drop(reference) / means[reference])
+    assert [name.rpartition("[T.")[2][:-1] for name in ratios.index] == list(
+        means.drop(reference).index
+    )
+
+
+def test_a_covariate_of_the_zeros_acts_through_every_term_that_reads_it():
+    fit = glm.Model(mean="horTh * age + tsize + log(time)", zero="horTh + log(tsize)").fit(
+        DATA, "spend"
+    )
+    ratios = fit.ratios()
+    assert list(ratios.index) == ["horTh[T.yes]", "age", "tsize", "log(time)"]
+    for name, after, before in [
+        ("horTh[T.yes]", DATA.assign(horTh="yes"), DATA.assign(horTh="no")),
+        ("tsize", DATA.eval("tsize = tsize + 1"), DATA),
+    ]:
+        expected = fit.contrast("mean", data=after, other=before, ratio=True, average=True)
+        assert_allclose(ratios.loc[[name]], expected)
+    assert_allclose(np.log(ratios.loc["log(time)"])[1:], fit.confint().loc["log(time)"])
+
+
+def test_a_contrast_of_few_treated_clusters_has_the_interval_of_its_coefficient():
+    data = DATA.assign(treated=DATA["site"] < 2)
+    fit = glm.Model(mean="treated + age + tsize").fit(data, "time").robust(data["site"])
+    treated, other = data[:1].assign(treated=True), data[:1].assign(treated=False)
+    found = fit.contrast("mean", data=treated, other=other, ratio=True)
+    assert_allclose(found, fit.ratios().loc[["treated"]])
+
+
+def test_the_test_of_a_term_of_the_zeros_is_the_plain_likelihood_ratio():
+    fit, without = (glm.Model(zero=f).fit(DATA, "spend", exposure="years") for f in ("tsize", "1"))
+    expected = 2 * (fit.log_likelihood - without.log_likelihood)
+    assert fit.anova()["statistic"].item() == pytest.approx(expected)

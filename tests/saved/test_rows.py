@@ -50,7 +50,9 @@ def test_a_file_holds_no_row_and_predicts_as_before(kind, tmp_path):
         lambda f: f.predict(NEW) if kind == "glm" else f.hazard(99, NEW),
     ):
         assert call(loaded).equals(call(fit))
-    loaded.save(path, data=True)
+    with pytest.raises(ValueError, match="does not hold"):
+        loaded.save(path, data=True)
+    loaded.save(path)
     assert path.read_text() == text
     FITS[kind](pd.concat([FITTED] * 20)).save(path)
     assert len(path.read_text()) < 1.1 * len(text)

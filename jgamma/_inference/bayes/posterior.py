@@ -98,7 +98,7 @@ class Posterior(Generic[_F]):
 
     def save(self, path: file.PathLike, data: bool = False) -> None:
         """Write the posterior as JSON, atomically, for `jgamma.load`. See `Fit.save` for `data`."""
-        fit = self.fit if read_flag("data", data) else self.fit._without_rows()
+        fit = self.fit._to_save(read_flag("data", data))
         arrays = {"draws": self.draws, "sample_stats": self.sample_stats, "coordinates": self._z}
         content = {name: encode_floats(self._by_chain(array)) for name, array in arrays.items()}
         content |= {"kind": fit._kind, "fit": fit._content(), "priors": self.priors}

@@ -1,0 +1,124 @@
+"""The changes in a covariate that the ratios of a mean with zeros are about.
+
+A covariate of the formula of zero is changed in the data, so that it acts through every term that
+reads it, however each formula codes it. Any other has only coefficients on the positive part's
+mean, whose ratios are exact, and so one column of the design is changed at a time. So it is too
+for a term that both formulas have alike, such as log(x) or a spline, and that is in no other.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import Table
+from jgamma._design import Design
+from jgamma._formula_fit import Rows
+from jgamma._numerics.arrays import Floats
+from jgamma.glm._layout import MeanLayout
+
+
+def unit_changes(layout: MeanLayout, rows: Rows) -> Iterator[tuple[str, Rows, Rows]]:
+    """The name of each ratio, and the rows after and before its change."""
+    designs = layout.designs[0], layout.designs[-1]
+    columns = {design.role: design.columns() for design in designs}
+    in_data, done = _changed_in_data(designs, columns), set[str]()
+
+    def moved(matrices: dict[str, Floats]) -> Rows:
+        return rows._replace(matrices=rows.matrices | matrices)
+
+    for design in designs:
+        for term, covariates in design.covariates.items():
+            for name in sorted(covariates & in_data - done):
+                done.add(name)
+                for label, after, before in _values(designs, columns, name):
+                    yield (
+                        label,
+                        moved(_with(designs, rows, name, after)),
+                        moved(_with(designs, rows, name, before)),
+                    )
+            if covariates & in_data or term in done:
+                continue
+            done.add(term)
+            own = [(d, list(d.terms[term])) for d in designs if term in d.terms]
+            before = {d.role: rows.matrices[d.role] for d, _ in own}
+            if _are_indicators(columns[design.role][:, own[0][1]]):
+                for d, at in own:
+                    before[d.role] = before[d.role] - columns[d.role][:, at] @ d.coefficients[at]
+            for i, position in enumerate(own[0][1]):
+                after = {d.role: before[d.role] + d.coefficients[at[i]] for d, at in own}
+                yield design.names[position], moved(after), moved(before)
+
+
+def _changed_in_data(designs: tuple[Design, Design], columns: dict[str, Floats]) -> set[str]:
+    """The covariates whose effect is not that of one term's columns."""
+    terms = [
+        (term, read, columns[design.role][:, list(design.terms[term])])
+        for design in designs
+        for term, read in design.covariates.items()
+    ]
+    of_zero = set[str]().union(*designs[1].covariates.values())
+    found: set[str] = set()
+    for term, read, matrix in terms:
+        is_alone = len(read) == 1 and all(
+            other == term and np.array_equal(its, matrix) for other, r, its in terms if r & read
+        )
+        # Without an intercept, or under other contrasts, a factor's columns show no reference.
+        is_factor = len(read) == 1 and any(_has_levels(design, *read) for design in designs)
+        lacks_reference = is_factor and (not _are_indicators(matrix) or matrix.any(axis=1).all())
+        if lacks_reference or (read & of_zero and not is_alone):
+            found |= read
+    for _ in terms:  # a term that is not shown leaves its other covariates without their effect
+        found = found.union(*(read for _, read, _ in terms if read & found))
+    return found
+
+
+def _values(
+    designs: tuple[Design, Design], columns: dict[str, Floats], name: str
+) -> Iterator[tuple[str, Any, Any]]:
+    """Each ratio of a covariate, with its column after and before. A number rises by 1."""
+    column = next(design.source[name] for design in designs if name in design.source)
+    if not any(_has_levels(design, name) for design in designs):
+        is_flag = _are_indicators(column.to_numpy())
+        yield (name, 0 * column + 1, 0 * column) if is_flag else (name, column + 1, column)
+        return
+    levels, labels = list(column.drop_duplicates().sort_values()), dict[Any, str]()
+    for design in designs:  # the first formula that has a reference level names the others
+        own = [
+            i for t, read in design.covariates.items() if read == {name} for i in design.terms[t]
+        ]
+        named = {}
+        for i in own:
+            indicator = columns[design.role][:, i]
+            if np.array_equal(indicator, column == (level := column.iloc[indicator.argmax()])):
+                named[level] = design.names[i]
+        labels = labels or (named if len(named) == len(levels) - 1 else {})
+    labels = labels or {level: f"{name}[T.{level}]" for level in levels[1:]}
+    (reference,) = (level for level in levels if level not in labels)
+    for level, label in labels.items():
+        after, before = (pd.Series(x, column.index, column.dtype) for x in (level, reference))
+        yield label, after, before
+
+
+def _with(designs: tuple[Design, Design], rows: Rows, name: str, values: Any) -> dict[str, Floats]:
+    """The matrices with these values of a covariate; NaN if a spline does not reach to them."""
+    matrices = {}
+    for design in (design for design in designs if name in design.source):
+        try:
+            matrices[design.role] = design.rows(Table(design.source.assign(**{name: values})))
+        except ValueError:
+            matrices[design.role] = np.nan * rows.matrices[design.role]
+    return matrices
+
+
+def _has_levels(design: Design, name: str) -> bool:
+    """Whether the formula takes this covariate as categories."""
+    coded = f"C({name})", f"C({name},", f"C(`{name}`"
+    factors = (factor for term in design.factors.values() for factor in term)
+    is_categorical = name in design.source and design.source[name].dtype == "category"
+    return is_categorical or any(factor.startswith(coded) for factor in factors)
+
+
+def _are_indicators(values: Floats) -> bool:
+    return bool(np.isin(values, (0, 1)).all())
