@@ -69,9 +69,9 @@ class Dispersion(NamedTuple):
     @classmethod
     def of(cls, ratio: float, nobs: float, df: float, q: float, events: float) -> "Dispersion":
         """That of a generalized gamma with about this q, and so many values that are not open."""
-        # If the family is true, the log of the ratio has about this variance.
+        # If the family is true, the log of the ratio has at most this variance.
         variance = (0.5 + 3 * min(q**2, 4)) / events
-        is_clear = ratio > 0 and abs(math.log(ratio)) > max(3 * variance**0.5, math.log(1.25))
+        is_clear = ratio > 0 and abs(math.log(ratio)) > max(2 * variance**0.5, math.log(1.25))
         return cls(float(ratio), float(nobs), float(df), float(ratio) if is_clear else 1.0)
 
     def needed_scale(self, estimates_spread: bool) -> float:
