@@ -31,9 +31,9 @@ def with_sandwich(
     if lost := list(fit.params.index[robust.stderr.isna() & fit.stderr.notna()]):
         unit = "row" if clusters is None else "cluster"
         note = (
-            f"The robust errors of {brief(lost)} are NaN: each rests on a single {unit}, which "
-            f"cannot show its own variation. Merge levels that have one {unit}, or leave out "
-            "such a term."
+            f"The robust errors of {brief(lost)} are NaN: each rests on a single {unit}, or on "
+            f"tied values, which cannot show their variation. Merge levels that have one {unit}, "
+            "or leave out such a term."
         )
         warn_of_data(note)
         robust = replace(robust, _calibration=replace(robust._calibration, notes=(note,)))

@@ -27,6 +27,7 @@ from jgamma._numerics.arrays import Floats
 
 # A leverage above this is 1 but for rounding.
 _FULL_LEVERAGE = 1 - 1e-8
+_TRACE = 1e-7
 _CHUNK = 2**20  # values that are held at once
 
 
@@ -80,6 +81,14 @@ def sandwich(
             unknown[-1][part] = whiten @ axes[is_full].T * np.sqrt(weight_unit(weights))
 
     moves = totals @ bread.matrix
+    # Tied values leave no residuals. A trace of the model's own variance makes an error of 0
+    # unknown, and no other.
+    sizes = np.sqrt(np.abs(np.diag(bread.matrix)))
+    sizes[sizes == 0] = 1
+    if np.linalg.matrix_rank(moves / sizes, rtol=_TRACE) < problem.size:
+        values, vectors = np.linalg.eigh(bread.matrix / sizes / sizes[:, None])
+        root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0) * weight_unit(weights))
+        unknown.append(_TRACE * root)
     left = 1 - np.where(shares > 0, absorbed / shares, 0)
     norm = excess[:, None] / shares.max(axis=0)
     shares *= norm

@@ -117,6 +117,8 @@ class MeanLayout(Layout):
         """See `Layout`. Here it is Pearson's estimate, unless the user has given sigma."""
         if set(self.names[self.slices[1]]) <= set(fixed):
             return 1.0, np.inf
+        if dispersion.df <= 0:
+            return np.nan, np.nan
         # But for the gamma, sigma is fitted to the largest scores, so in few rows they look tame.
         spread = dispersion.ratio if self.family.is_gamma else max(dispersion.ratio, 1)
         return float(spread * dispersion.nobs / dispersion.df), dispersion.df

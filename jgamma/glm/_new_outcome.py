@@ -35,7 +35,7 @@ def predictive_quantiles(fit: "Fit", rows: Rows, probabilities: Floats) -> list[
     if not set(layout.names[layout.slices[1]]) <= set(fit.fixed):
         # Maximum likelihood makes sigma too small, by the coefficients that were fitted beside it.
         learnt, matrix, part = fit._statistics, layout.own(rows)[1], layout.slices[1]
-        correction = np.sqrt(learnt.positives / learnt.df_resid)
+        correction = np.sqrt(np.divide(learnt.positives, learnt.df_resid))
         log_sigma, q = (
             log_sigma + np.log(correction),
             q * correction if layout.family.is_gamma else q,

@@ -271,3 +271,17 @@ def test_the_test_of_a_term_of_the_zeros_is_the_plain_likelihood_ratio():
     fit, without = (glm.Model(zero=f).fit(DATA, "spend", exposure="years") for f in ("tsize", "1"))
     expected = 2 * (fit.log_likelihood - without.log_likelihood)
     assert fit.anova()["statistic"].item() == pytest.approx(expected)
+
+
+def test_tied_values_have_an_unknown_robust_error():
+    fit = glm.Model(mean="g").fit({"g": list("aabbbb"), "y": [2, 2, 1, 2, 3, 5]}, "y")
+    with pytest.warns(jgamma.DataWarning, match=r"Intercept.*tied"):
+        ends = fit.robust().mean({"g": ["a", "b"]})
+    assert ends["upper"].isna().tolist() == [True, False]
+
+
+def test_a_fit_with_no_rows_to_spare_has_no_dispersion_and_can_be_saved(tmp_path):
+    with pytest.warns(mle.ConvergenceWarning):
+        glm.Model(mean="age").fit(DATA[:2], "time").save(tmp_path / "fit.json")
+    fit = jgamma.load(tmp_path / "fit.json")
+    assert np.isnan([fit.dispersion, fit.predict(DATA[:1])["upper"].item()]).all()
