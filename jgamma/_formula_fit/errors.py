@@ -38,7 +38,8 @@ class Residuals(NamedTuple):
         df = count - sum(name not in problem.fixed for name in problem.names[likelihood.parts[0]])
         q = likelihood.family.row_params([m[:1000] for m in likelihood.matrices], z)[2]
         events = count * np.average(likelihood.times.upper < np.inf, weights=weights)
-        dispersion = Dispersion.of(spread[0], count, df, np.sqrt(np.mean(q**2)), events)
+        # A misfit moves a survival fit's tests away from survreg's, so it takes strong evidence.
+        dispersion = Dispersion.of(spread[0], count, df, np.sqrt(np.mean(q**2)), events, evidence=3)
         return cls(information, spread, dispersion)
 
 

@@ -67,11 +67,18 @@ class Dispersion(NamedTuple):
     misfit: float  # the ratio if it is clearly not 1, and otherwise 1
 
     @classmethod
-    def of(cls, ratio: float, nobs: float, df: float, q: float, events: float) -> "Dispersion":
-        """That of a generalized gamma with about this q, and so many values that are not open."""
+    def of(
+        cls, ratio: float, nobs: float, df: float, q: float, events: float, evidence: float
+    ) -> "Dispersion":
+        """That of a generalized gamma with about this q, and so many values that are not open.
+
+        A misfit takes so many standard errors of `evidence`.
+        """
         # If the family is true, the log of the ratio has at most this variance.
         variance = (0.5 + 3 * min(q**2, 4)) / events
-        is_clear = ratio > 0 and abs(math.log(ratio)) > max(2 * variance**0.5, math.log(1.25))
+        is_clear = ratio > 0 and abs(math.log(ratio)) > max(
+            evidence * variance**0.5, math.log(1.25)
+        )
         return cls(float(ratio), float(nobs), float(df), float(ratio) if is_clear else 1.0)
 
     def needed_scale(self, estimates_spread: bool) -> float:

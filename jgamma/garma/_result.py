@@ -227,7 +227,7 @@ class Fit(SeriesFit):
                 ratio, q = spread[0] * np.mean((ratios[is_plain] - 1) ** 2), spread[0] ** -0.5
         is_free = (self.stderr > 0).to_numpy()
         df = self.nobs - is_free[: -len(spread)].sum()
-        dispersion = Dispersion.of(ratio, self.nobs, df, q, self.nobs)
+        dispersion = Dispersion.of(ratio, self.nobs, df, q, self.nobs, evidence=2)
         scale = dispersion.needed_scale(is_free[-len(spread)])
         return replace(self, _calibration=dispersion.widening(scale, is_free))
 

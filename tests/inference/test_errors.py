@@ -241,3 +241,14 @@ def test_no_comparison_prefers_a_fit_without_a_maximum():
         assert table["log_likelihood"].idxmax() == table.index[-1] == "gengamma"
         assert table["converged"].tolist() == [True] * (len(table) - 1) + [False]
     assert table["p_value"].isna().all()
+
+
+def test_tests_are_widened_if_the_scores_contradict_a_survival_family():
+    rng = np.random.default_rng(0)
+    data = {"x": rng.normal(size=1000), "t": rng.lognormal(0, 1, 1000)}
+    fit = survival.Model("weibull", "x").fit(data, "t")
+    p = fit.params
+    scores = (data["t"] / np.exp(p["Intercept"] + p["x"] * data["x"])) ** (1 / p["sigma"]) - 1
+    z = p["x"] / fit.stderr["x"] / np.sqrt(np.mean(scores**2))
+    assert fit.pvalues["x"] == pytest.approx(2 * scipy.stats.t.sf(abs(z), 998))
+    assert "as the family allows" in repr(fit)
