@@ -7,7 +7,6 @@ from jgamma._formula_fit.layout import Layout, Rows, check_formulas, learn_desig
 from jgamma._formula_fit.posterior import RegressionPosterior
 from jgamma._formula_fit.predictions import (
     check_options,
-    crossed,
     mean_log_likelihood,
     paired_labels,
     prediction_index,
@@ -25,7 +24,6 @@ __all__ = [
     "check_formulas",
     "check_options",
     "contrast",
-    "crossed",
     "learn_designs",
     "mean_log_likelihood",
     "paired_labels",

@@ -26,7 +26,6 @@ from jgamma._inference import (
     count_rows,
     estimates,
     search,
-    unless_unknown,
     wald_interval,
 )
 from jgamma._io import Document
@@ -195,9 +194,8 @@ class RegressionFit(Fit):
     def _search_held(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
         """The optimum with these held too, which may be far from the problem's own."""
         held = problem.holding(fixed)
-        if (
-            optimum := search(held)
-        ).converged or held.likelihood is not self._parts.positive.likelihood:
+        optimum, is_of_zeros = search(held), held.likelihood is not self._parts.positive.likelihood
+        if optimum.converged or is_of_zeros:
             return optimum
         start = self._parts.positive.holding(fixed).start
         return search(held.at(np.where(held.subspace.scale > 0, start, held.start)))
@@ -242,7 +240,7 @@ class RegressionFit(Fit):
 
     def _errors(self, gradient: Floats, role: int = 0) -> Errors:
         """Those of quantities with these gradients in z, along the first axis."""
-        variance = np.abs((np.tensordot(self._z_cov.matrix, gradient, 1) * gradient).sum(axis=0))
+        variance = self._z_cov.variance(gradient)
         return self._errors_from(variance, lambda d: np.tensordot(d, gradient, 1), role)
 
     def _errors_from(self, variance: Floats, along: Callable[[Floats], Any], role: int) -> Errors:
@@ -252,7 +250,7 @@ class RegressionFit(Fit):
         its variance with a coefficient that has fewer gets no more than those over r^2.
         """
         cov, each = self._z_cov, self._calibration.df
-        variance = unless_unknown(variance, sum(along(d) ** 2 for d in cov.unknown.T))
+        variance = cov.unless_unknown(variance, along)
         df: Any = self._calibration.typical_df(self._layout.slices[role])
         if each is not None and self.cov_type != "model":
             for j in np.flatnonzero(each < min(df, _MANY_DF)):

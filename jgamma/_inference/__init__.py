@@ -10,7 +10,7 @@ from jgamma._inference.calibration import (
     t_quantile,
     weight_unit,
 )
-from jgamma._inference.covariance import Covariance, unless_unknown, wald_interval
+from jgamma._inference.covariance import Covariance, wald_interval
 from jgamma._inference.errors import with_errors
 from jgamma._inference.fit import Fit, estimates
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
@@ -67,7 +67,6 @@ __all__ = [
     "search_each",
     "static",
     "t_quantile",
-    "unless_unknown",
     "wald_interval",
     "warn_if_unconverged",
     "warn_of_profile",

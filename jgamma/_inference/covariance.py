@@ -26,14 +26,13 @@ class Covariance(NamedTuple):
         return cls(matrix, np.zeros((len(matrix), 0)))
 
     def variance(self, gradient: Floats) -> Floats:
-        """That of each quantity with such a gradient, along the first axis; NaN if unknown."""
-        known = np.abs((np.tensordot(self.matrix, gradient, 1) * gradient).sum(axis=0))
-        return unless_unknown(known, (np.tensordot(self.unknown.T, gradient, 1) ** 2).sum(axis=0))
+        """The known part of that of each quantity with such a gradient, along the first axis."""
+        return np.abs((np.tensordot(self.matrix, gradient, 1) * gradient).sum(axis=0))
 
-
-def unless_unknown(variance: Floats, unknown: Any) -> Floats:
-    """The variance, or NaN where the part that could not be estimated would matter."""
-    return np.where(unknown > _MATERIAL * variance, np.nan, variance)
+    def unless_unknown(self, variance: Floats, along: Callable[[Floats], Any]) -> Floats:
+        """The variance, or NaN where the unknown part would matter. `along` gives slopes in z."""
+        unknown = sum(along(direction) ** 2 for direction in self.unknown.T)
+        return np.where(unknown > _MATERIAL * variance, np.nan, variance)
 
 
 @np.errstate(all="ignore")

@@ -48,7 +48,7 @@ def with_errors(
     kept = pd.Index(problem.names).get_indexer(fit.params.index)
     jacobian = np.array(problem.likelihood.transform.linearize(z)[1])[kept]
     jacobian[fit.params.index.isin(fit.fixed)] = 0
-    variances = cov.variance(jacobian.T)
+    variances = cov.unless_unknown(cov.variance(jacobian.T), jacobian.dot)
     natural = delta_method(jacobian, cov.matrix) + 0 * (variances + variances[:, None])
     is_fixed = ~jacobian.any(axis=1)
     natural[is_fixed] = natural[:, is_fixed] = 0

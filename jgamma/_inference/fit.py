@@ -320,7 +320,7 @@ class Fit:
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
         """The problem that was maximized, its z, and the inverse of the information there."""
-        optimum = self._search_again(problem := self._at_estimates())
+        problem, optimum = self._maximized
         return problem, optimum.z, Covariance.of(optimum.cov)
 
     def _for_weights(self, problem: Problem, z: Floats, bread: Covariance) -> Self:

@@ -137,9 +137,8 @@ class Model:
             )
         times = columns.outcome(table := Table(data), self.zero is not None)
         self._check_outcome(times, columns.y, fixed)
-        extra = columns.with_offsets(table, {})
         designs, rows = learn_designs(self._formulas, table, MeanLayout.weights_of(times))
-        offsets = extra | {role: x + extra.get(role, 0) for role, x in rows.offsets.items()}
+        offsets = columns.with_offsets(table, rows.offsets)
         layout = MeanLayout(FAMILIES[self.family], designs, self.link, columns)
         return layout, rows._replace(offsets=offsets), times
 
