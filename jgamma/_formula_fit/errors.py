@@ -36,10 +36,11 @@ class Residuals(NamedTuple):
         information, spread = likelihood.residual_spread(z)
         count = float(weights.sum() if count_rows(weights) else len(weights))
         df = count - sum(name not in problem.fixed for name in problem.names[likelihood.parts[0]])
-        q = likelihood.family.row_params([m[:1000] for m in likelihood.matrices], z)[2]
+        q = likelihood.family.unstacked_params(likelihood.matrices, z, likelihood.offsets)[2]
         events = count * np.average(likelihood.times.upper < np.inf, weights=weights)
+        typical_q = np.sqrt(np.average(q**2, weights=weights))
         # A misfit moves a survival fit's tests away from survreg's, so it takes strong evidence.
-        dispersion = Dispersion.of(spread[0], count, df, np.sqrt(np.mean(q**2)), events, evidence=3)
+        dispersion = Dispersion.of(spread[0], count, df, typical_q, events, evidence=3)
         return cls(information, spread, dispersion)
 
 

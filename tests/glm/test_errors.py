@@ -285,3 +285,11 @@ def test_a_fit_with_no_rows_to_spare_has_no_dispersion_and_can_be_saved(tmp_path
         glm.Model(mean="age").fit(DATA[:2], "time").save(tmp_path / "fit.json")
     fit = jgamma.load(tmp_path / "fit.json")
     assert np.isnan([fit.dispersion, fit.predict(DATA[:1])["upper"].item()]).all()
+
+
+@pytest.mark.parametrize("weight", [1, 1e4])
+def test_a_misfit_is_seen_at_any_scale_of_the_weights(weight):
+    y = np.random.default_rng(0).pareto(8, 300) + 0.1
+    fit = glm.Model().fit({"y": y, "w": np.full(300, weight)}, "y", weights="w")
+    pearson = np.var(y / y.mean()) * scipy.stats.gamma.fit(y, floc=0)[0]
+    assert fit._calibration.misfit == pytest.approx(pearson)
