@@ -4,18 +4,26 @@ import gc
 import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 
 import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
-os.environ["JGAMMA_CACHE_DIR"] = "off"  # a test that wants a cache names a folder of its own
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 gc.set_threshold(50_000)  # tracing makes objects so quickly that collecting them is costly
 
-# The tests spend their time compiling, which these make up to three times quicker. They change
-# rounding and slow the code down, so tests of accuracy and long runs are marked `optimized`.
+# The tests spend most of their time compiling, so the workers share what they compile, and so do
+# later runs. The tests in tests/compile turn both caches off.
+COMPILED = Path(__file__).parent / ".pytest_cache" / "compiled"
+os.environ["JGAMMA_CACHE_DIR"] = str(COMPILED / "jgamma")
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+if not jax.config.jax_compilation_cache_dir:
+    jax.config.update("jax_compilation_cache_dir", str(COMPILED / "jax"))
+
+# These halve the time of compiling. They change rounding and slow the code down, so tests of
+# accuracy and long runs are marked `optimized`.
 QUICK_FLAGS = ("--xla_backend_optimization_level=0", "--xla_cpu_use_fusion_emitters=false")
 
 
