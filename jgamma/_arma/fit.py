@@ -12,7 +12,7 @@ from jax import Array
 
 from jgamma._arma.gaps import GAPS
 from jgamma._arma.recursion import response_of
-from jgamma._compile import one_shot, padded_coarsely
+from jgamma._compile import compile_quickly, padded_coarsely
 from jgamma._data import Outcome, read_count
 from jgamma._data.time_axis import only_times
 from jgamma._inference import Fit, Problem
@@ -148,7 +148,7 @@ def warn_unless_positive(mean: Floats, remedy: str) -> None:
         )
 
 
-@one_shot
+@compile_quickly
 def _unit_log_tails(ratio: Array, spread: Array) -> tuple[Array, Array]:
     """The log-CDF and the log-survival of y over its mean."""
     return response_of(spread)(jnp.ones(()), spread).log_tails(ratio)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from jgamma._compile.program import Program, one_shot, repeated
+from jgamma._compile.program import Program, compile_optimized, compile_quickly
 from jgamma._numerics.arrays import Floats
 
 _Kernel = Callable[..., tuple[Array, ...]]
@@ -47,8 +47,8 @@ class Blockwise:
     """A kernel with one program for a few blocks, and one for any number."""
 
     def __init__(self, kernel: _Kernel, length: int, searched: bool) -> None:
-        self._for_many = repeated(kernel)
-        self._for_few = self._for_many if searched else one_shot(kernel)
+        self._for_many = compile_optimized(kernel)
+        self._for_few = self._for_many if searched else compile_quickly(kernel)
         self._length, self._inputs = length, len(inspect.signature(kernel).parameters)
 
     def prepare(self, count: int = 0) -> None:

@@ -114,17 +114,17 @@ class Program:
         return functools.partial(_compile, lowered, self._level if cheaply else None, path)
 
 
-def repeated(function: Callable[..., Any]) -> Program:
+def compile_optimized(function: Callable[..., Any]) -> Program:
     """The program for a step of a search. It runs as fast as `jax.jit`'s, and compiles sooner."""
     return Program(function, optimization_level=1, small=_SMALL)
 
 
-def one_shot(function: Callable[..., Any], small: int = _SMALL) -> Program:
+def compile_quickly(function: Callable[..., Any], small: int = _SMALL) -> Program:
     """The program for what an analysis runs once. On small data it is not optimized by LLVM."""
     return Program(function, optimization_level=0, small=small)
 
 
-@one_shot
+@compile_quickly
 def evaluate(*args: Any, module: ModuleType, name: str) -> Any:
     """The values of one of our public pure functions."""
     return getattr(module, name)(*args)

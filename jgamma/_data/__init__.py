@@ -17,6 +17,7 @@ from jgamma._data.labels import (
 from jgamma._data.outcome import RESIDUE, Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
+from jgamma._data.response import Response, read_grid, read_times, read_weights
 from jgamma._data.sample import SampleColumns, Support, check_spread, floor_of
 from jgamma._data.table import Table, as_frame, is_table
 from jgamma._data.threads import one_thread_at_a_time
@@ -33,7 +34,6 @@ from jgamma._data.time_axis import (
     steps_between,
     timeline,
 )
-from jgamma._data.times import Times, read_grid, read_times, read_weights
 from jgamma._data.warning import DataWarning, warn_at_caller, warn_of_data
 
 __all__ = [
@@ -44,10 +44,10 @@ __all__ = [
     "DataWarning",
     "Outcome",
     "Regressors",
+    "Response",
     "SampleColumns",
     "Support",
     "Table",
-    "Times",
     "aligned_table",
     "as_dates",
     "as_frame",

@@ -86,7 +86,7 @@ class Batch(NamedTuple):
             table[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate([*series.values()])
             yield Block(np.array(list(series)), table, lengths)
 
-    def question(self, blocks: list[Block]) -> None:
+    def warn_if_suspicious(self, blocks: list[Block]) -> None:
         """Warn as a single fit would of codes and totals, for the first series that has any."""
         doubtful = sorted(
             block.positions[i]
@@ -98,7 +98,7 @@ class Batch(NamedTuple):
         if doubtful:
             label = self.labels[doubtful[:1]].tolist()[0]
             within = f", in series {label!r} and {len(doubtful) - 1} more"
-            replace(Column.read("x", self.column(doubtful[0])), within=within).question()
+            replace(Column.read("x", self.column(doubtful[0])), within=within).warn_if_suspicious()
 
     @property
     def _is_labelled(self) -> bool:

@@ -64,7 +64,7 @@ class Column:
         if doubtful.any():
             warn_of_data(self.describe(doubtful, problem, remedy))
 
-    def question(self, fitted: Floats | None = None) -> None:
+    def warn_if_suspicious(self, fitted: Floats | None = None) -> None:
         """Warn of numbers that are no measurements. A code must be far from any `fitted` too."""
         self.warn(
             find_codes(self.values, np.empty(0) if fitted is None else fitted),

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from jgamma._data.columns import Column, check_aligned
 from jgamma._data.flags import read_indicator
 from jgamma._data.outcome import without_residues
+from jgamma._data.response import Response, read_bounds, read_entry
 from jgamma._data.text import is_number
-from jgamma._data.times import Times, read_bounds, read_entry
 from jgamma._numerics.arrays import Floats
 
 Support: TypeAlias = Literal["positive", "nonzero", "real", "proportion", "count"]
@@ -81,7 +81,7 @@ class SampleColumns(NamedTuple):
             upper = replace(upper, values=np.where(upper.values == x.values, cleaned, upper.values))
         return self._replace(x=replace(x, values=cleaned), upper=upper)
 
-    def times(self, support: Support, zero_mass: bool, needs_spread: bool = True) -> Times:
+    def times(self, support: Support, zero_mass: bool, needs_spread: bool = True) -> Response:
         """The bounds of each value. A true zero has both at 0."""
         floor = floor_of(support)
         if not (count := len(self.x.values)):
@@ -104,7 +104,7 @@ class SampleColumns(NamedTuple):
                     "only counts above the entry are seen, so for none of 0 give 0",
                 )
             low, entries = read_entry(self.entry, "x", (low, high), floor)
-        sample = Times(low, high, entries, self.weights.weights())
+        sample = Response(low, high, entries, self.weights.weights())
         check_spread(sample, support, needs_spread)
         return sample
 
@@ -136,7 +136,7 @@ def values_in(column: Column, support: Support, zero_mass: bool = False) -> Floa
     return np.where(is_zero, 0, values)
 
 
-def check_spread(sample: Times, support: Support, needs_spread: bool = True) -> None:
+def check_spread(sample: Response, support: Support, needs_spread: bool = True) -> None:
     """Raise if the rows, without any mass at zero, leave a likelihood with no maximum.
 
     Rows that are all alike can still settle one parameter.

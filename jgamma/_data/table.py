@@ -46,14 +46,16 @@ class Table:
         return pd.RangeIndex(len(self)) if self.index is None else self.index
 
     @one_thread_at_a_time
-    def series(self, role: str, name: Hashable) -> pd.Series:
-        """The column that the argument `role` names, with the table's `labels`."""
+    def series(self, argument: str, name: Hashable) -> pd.Series:
+        """The column that the argument `argument` names, with the table's `labels`."""
         if not isinstance(name, str | int | np.integer | tuple):
-            raise ValueError(f"{role} must be the name of a column, not a {type(name).__name__}")
+            raise ValueError(
+                f"{argument} must be the name of a column, not a {type(name).__name__}"
+            )
         if self.names.count(name) != 1:
             problem = "names two columns" if name in self.names else "is not a column"
             raise ValueError(
-                f"{role}={name!r} {problem} of {self.name}, which has {brief(self.names)}"
+                f"{argument}={name!r} {problem} of {self.name}, which has {brief(self.names)}"
                 + self._remedy(name)
             )
         if name in self._levels:
@@ -63,14 +65,14 @@ class Table:
         series = as_series(self._data[name])
         return series.reset_index(drop=True) if self.index is None else series
 
-    def numbers(self, role: str, name: Hashable) -> Column:
+    def numbers(self, argument: str, name: Hashable) -> Column:
         """That column as numbers."""
-        column = Column.read(f"{role} column {name!r}", self.series(role, name))
+        column = Column.read(f"{argument} column {name!r}", self.series(argument, name))
         return dataclasses.replace(column, index=self.index)
 
-    def indicator(self, role: str, name: Hashable, meaning: str) -> Column:
+    def indicator(self, argument: str, name: Hashable, meaning: str) -> Column:
         """That column as numbers, where yes or true is 1 and stands for `meaning`."""
-        column = read_indicator(f"{role} column {name!r}", self.series(role, name), meaning)
+        column = read_indicator(f"{argument} column {name!r}", self.series(argument, name), meaning)
         return dataclasses.replace(column, index=self.index)
 
     def _remedy(self, name: Hashable) -> str:

@@ -11,55 +11,57 @@ from jgamma._wording import brief
 
 
 def question_covariate(
-    role: str, table: Table, name: str, *, bare: bool, as_levels: bool
+    parameter: str, table: Table, name: str, *, bare: bool, as_levels: bool
 ) -> pd.Categorical | Floats:
     """A user's column as categories or as numbers, after any doubts about it have been raised.
 
     The formula uses it as it stands if `bare`, and only as in ``C(name)`` if `as_levels`.
     """
-    series, called = table.series(role, name), f"{role} column {name!r}"
+    series, called = table.series(parameter, name), f"{parameter} column {name!r}"
     spelt = name if name.isidentifier() else f"`{name}`"
     categories = read_levels(called, series, f"write C({spelt})" if bare else None, as_levels)
     if categories is not None:
         return categories
-    column = _read_numbers(role, table, name)
+    column = _read_numbers(parameter, table, name)
     if not as_levels:
-        column.question()
+        column.warn_if_suspicious()
     return column.values
 
 
-def read_covariate(role: str, table: Table, name: str, bare: bool) -> pd.Categorical | Floats:
+def read_covariate(parameter: str, table: Table, name: str, bare: bool) -> pd.Categorical | Floats:
     """A column that has been questioned or was saved, with only the levels that occur."""
-    series = table.series(role, name)
+    series = table.series(parameter, name)
     if series.dtype.kind in "biuf":
-        return _read_numbers(role, table, name).values
+        return _read_numbers(parameter, table, name).values
     categories = pd.Categorical(series).remove_unused_categories()
     if (gaps := categories.codes < 0).any():
-        raise ValueError(f"{role} column {name!r} is missing at row {gaps.argmax()}")
+        raise ValueError(f"{parameter} column {name!r} is missing at row {gaps.argmax()}")
     if bare and len(categories.categories) == 1:
         raise ValueError(
-            f"{role} column {name!r} is {brief(categories[0])} in every row, so its effect cannot "
+            f"{parameter} column {name!r} is {brief(categories[0])} in every row, so its effect cannot "
             "be told; remove it from the formula"
         )
     return categories
 
 
 def read_like(
-    role: str, table: Table, fitted: pd.Series, ranges: Mapping[str, Floats]
+    parameter: str, table: Table, fitted: pd.Series, ranges: Mapping[str, Floats]
 ) -> pd.Categorical | Floats:
     """A fitted covariate's column in a new table. One of numbers has its `coarse_range`."""
     name = str(fitted.name)
     if isinstance(fitted.dtype, pd.CategoricalDtype):
-        return read_known_categories(f"column {name!r}", table.series(role, name), fitted.dtype)
-    column = table.numbers(role, name)
-    column.question(ranges[name])
+        return read_known_categories(
+            f"column {name!r}", table.series(parameter, name), fitted.dtype
+        )
+    column = table.numbers(parameter, name)
+    column.warn_if_suspicious(ranges[name])
     return column.finite()
 
 
-def _read_numbers(role: str, table: Table, name: str) -> Column:
-    column = table.numbers(role, name)
+def _read_numbers(parameter: str, table: Table, name: str) -> Column:
+    column = table.numbers(parameter, name)
     is_huge = np.abs(column.finite()).max() >= 2**53
-    if is_huge and len(np.unique(column.values)) < table.series(role, name).nunique():
+    if is_huge and len(np.unique(column.values)) < table.series(parameter, name).nunique():
         raise ValueError(
             f"{column.name} has more digits than a float; convert it to text, or subtract its least"
         )

@@ -63,7 +63,7 @@ class Design:
     The search works in that basis, and so is free of the covariates' units and correlations.
     """
 
-    role: str
+    parameter: str
     text: str
     source: pd.DataFrame  # the columns that the formula uses, perhaps without their rows
     names: tuple[str, ...]
@@ -76,22 +76,26 @@ class Design:
     kept_checks: _Checks | None = None  # only without the rows, which would give them
 
     @classmethod
-    def learn(cls, role: str, text: str, table: Table, weights: Floats) -> tuple["Design", Floats]:
+    def learn(
+        cls, parameter: str, text: str, table: Table, weights: Floats
+    ) -> tuple["Design", Floats]:
         """The design, and the table's rows in its basis."""
-        formula = parse(role, text)
+        formula = parse(parameter, text)
         used = variables(formula, table.names)
-        columns = {name: read_covariate(role, table, name, bare) for name, bare in used.items()}
+        columns = {
+            name: read_covariate(parameter, table, name, bare) for name, bare in used.items()
+        }
         source = pd.DataFrame(columns, range(len(weights)), copy=False)
-        matrix, spec = materialize(role, formula, source)
-        _check_finite(role, spec, matrix, table)
+        matrix, spec = materialize(parameter, formula, source)
+        _check_finite(parameter, spec, matrix, table)
         names, matrix = as_shown(column_names(spec)), split_offsets(matrix, spec)[0]
 
         def complaint(column: int, others: list[int]) -> str:
-            unseen = _describe_unseen(role, source, weights)
-            return unseen or _describe_collinear(role, names, column, others)
+            unseen = _describe_unseen(parameter, source, weights)
+            return unseen or _describe_collinear(parameter, names, column, others)
 
         coefficients, sizes = orthonormal_basis(matrix, weights, complaint)
-        return cls(role, text, source, names, spec, coefficients, sizes), matrix @ coefficients
+        return cls(parameter, text, source, names, spec, coefficients, sizes), matrix @ coefficients
 
     def without_rows(self) -> "Design":
         """The design with only what it learnt from its rows, which is all that new rows need."""
@@ -108,13 +112,13 @@ class Design:
             "names": self.names,
             "basis": encode_floats(self.coefficients),
         }
-        with file.refusing(f"cannot save the formula of {self.role}"):
+        with file.refusing(f"cannot save the formula of {self.parameter}"):
             if not self.kept_checks:
-                parse_within_limits(self.role, self.text, self.source, len(self.names))
+                parse_within_limits(self.parameter, self.text, self.source, len(self.names))
                 return item
             # Such a formula has values of single rows in its state.
-            require(not self.kept_checks.refusal, _DEPENDS.format("a term", self.role))
-            parse_plain(self.role, self.text, self.source, self.is_legacy)
+            require(not self.kept_checks.refusal, _DEPENDS.format("a term", self.parameter))
+            parse_plain(self.parameter, self.text, self.source, self.is_legacy)
             item |= {
                 "learnt": Learnt.of(self.spec).encode(),
                 "ranges": {name: encode_floats(r) for name, r in self.kept_checks.ranges.items()},
@@ -122,33 +126,37 @@ class Design:
                 "is_legacy": self.is_legacy,
                 "rescaling": None if self.rescaling is None else encode_floats(self.rescaling),
             }
-            self._decode_without_rows(self.role, item)
+            self._decode_without_rows(self.parameter, item)
         return item
 
     @classmethod
-    def decode(cls, role: str, item: Document, weights: Floats | None) -> tuple["Design", Floats]:
+    def decode(
+        cls, parameter: str, item: Document, weights: Floats | None
+    ) -> tuple["Design", Floats]:
         """The design of a saved fit, and its rows in its basis. Without `weights` it has none."""
         if weights is None:
-            with file.refusing(f"the design of {role} is damaged"):
-                design = cls._decode_without_rows(role, item)
+            with file.refusing(f"the design of {parameter} is damaged"):
+                design = cls._decode_without_rows(parameter, item)
             return design, np.zeros((0, len(design.names)))
         text, names, coefficients, source = _decode_common(item, len(weights))
         shares = np.sqrt(weights / weights.sum())
         matrix, spec, is_legacy, rescaling = as_fitted(
-            role, text, source, names, coefficients, weights
+            parameter, text, source, names, coefficients, weights
         )
         sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
-        design = cls(role, text, source, names, spec, coefficients, sizes, is_legacy, rescaling)
+        design = cls(
+            parameter, text, source, names, spec, coefficients, sizes, is_legacy, rescaling
+        )
         return design, matrix @ coefficients
 
     @classmethod
-    def _decode_without_rows(cls, role: str, item: Document) -> "Design":
+    def _decode_without_rows(cls, parameter: str, item: Document) -> "Design":
         text, names, coefficients, source = _decode_common(item, 0)
         size, is_legacy = len(names), fields.field(item, "is_legacy", bool)
         learnt = Learnt.decode(item["learnt"])
         saved = learnt.encode()
-        formula = parse_within_limits(role, text, source, size, is_legacy, learnt)
-        spec = materialize(role, learnt.spec(formula), source, is_legacy)[1]
+        formula = parse_within_limits(parameter, text, source, size, is_legacy, learnt)
+        spec = materialize(parameter, learnt.spec(formula), source, is_legacy)[1]
         # A call would have filled any gap in its state, from no rows.
         require(Learnt.of(spec).encode() == saved, "what it learnt does not fit its formula")
         require(as_shown(column_names(spec)) == names, "its formula does not give its columns")
@@ -158,7 +166,7 @@ class Design:
         rescaling = None if rescaling is None else _decode_finite(rescaling, size, size)
         checks = _Checks(ranges)
         return cls(
-            role, text, source, names, spec, coefficients, sizes, is_legacy, rescaling, checks
+            parameter, text, source, names, spec, coefficients, sizes, is_legacy, rescaling, checks
         )
 
     @property
@@ -216,17 +224,19 @@ class Design:
         ranges, refusal = self._checks
         if refusal:
             raise ValueError(refusal)
-        columns = {name: read_like(self.role, table, c, ranges) for name, c in self.source.items()}
+        columns = {
+            name: read_like(self.parameter, table, c, ranges) for name, c in self.source.items()
+        }
         frame = pd.DataFrame(columns, range(len(table)))
         if not len(frame):
             return np.zeros((0, len(self.spec.column_names)))
-        matrix = materialize_new(self.role, self.spec, frame, table.index, self.is_legacy)
-        _check_finite(self.role, self.spec, matrix, table)
+        matrix = materialize_new(self.parameter, self.spec, frame, table.index, self.is_legacy)
+        _check_finite(self.parameter, self.spec, matrix, table)
         return matrix
 
     def _fitted_matrix(self, rows: Any) -> Floats:
         frame = self.source.iloc[rows].reset_index(drop=True)
-        return materialize(self.role, self.spec, frame, self.is_legacy)[0]
+        return materialize(self.parameter, self.spec, frame, self.is_legacy)[0]
 
     @functools.cached_property
     def _checks(self) -> _Checks:
@@ -239,7 +249,7 @@ class Design:
             term = self._depends_on_other_rows()
         except ValueError as error:  # it cannot even be computed on some of the rows
             return _Checks(ranges, str(error))
-        return _Checks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.role))
+        return _Checks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.parameter))
 
     def _depends_on_other_rows(self) -> str | None:
         """A term such as a rank or a running sum, found by computing it on only some of the rows.
@@ -289,32 +299,34 @@ def _decode_source(item: Document, length: int) -> pd.DataFrame:
     return source
 
 
-def _check_finite(role: str, spec: ModelSpec, matrix: Floats, table: Table) -> None:
+def _check_finite(parameter: str, spec: ModelSpec, matrix: Floats, table: Table) -> None:
     for name, values in zip(as_shown(spec.column_names), matrix.T, strict=True):
-        Column(f"{role} term {name!r}", values, table.index).reject(
+        Column(f"{parameter} term {name!r}", values, table.index).reject(
             ~np.isfinite(values), "not finite", "change the formula, or correct or drop such rows"
         )
 
 
-def _describe_unseen(role: str, source: pd.DataFrame, weights: Floats) -> str | None:
+def _describe_unseen(parameter: str, source: pd.DataFrame, weights: Floats) -> str | None:
     """Which levels have only rows that say nothing of this formula, if any have."""
     for name, column in source.items():
         is_levels = isinstance(column.dtype, pd.CategoricalDtype) or column.nunique() <= _FEW_VALUES
         if is_levels and (unseen := column[~column.isin(column[weights > 0])].unique().tolist()):
             return (
-                f"{role} column {name!r} is {brief(unseen)} only where y has zeros, is missing or "
+                f"{parameter} column {name!r} is {brief(unseen)} only where y has zeros, is missing or "
                 "has no weight, so that effect cannot be told; merge it with another level, or "
-                f"leave that column out of {role}"
+                f"leave that column out of {parameter}"
             )
     return None
 
 
-def _describe_collinear(role: str, names: tuple[str, ...], column: int, others: list[int]) -> str:
+def _describe_collinear(
+    parameter: str, names: tuple[str, ...], column: int, others: list[int]
+) -> str:
     problem = f"collinear with {brief([names[j] for j in others])}" if others else "0"
     remedy = "remove it from the formula, or merge rare categories"
     if re.match(r"c[crs]\(", names[column]):
         remedy = "give the spline constraints='center'"
     return (
-        f"{role} column {names[column]!r} is {problem} in every row, so its effect cannot be told; "
+        f"{parameter} column {names[column]!r} is {problem} in every row, so its effect cannot be told; "
         f"{remedy}"
     )

@@ -23,32 +23,38 @@ from jgamma._wording import brief, shortened
 _CODE = Factor.EvalMethod.PYTHON
 
 
-def parse(role: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
+def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
     """A formula with a right-hand side only. formulaic sees its code only if `is_legacy`."""
     if not isinstance(text, str):
-        raise ValueError(f"{role} must be a formula, such as 'age + stage', but is {brief(text)}")
+        raise ValueError(
+            f"{parameter} must be a formula, such as 'age + stage', but is {brief(text)}"
+        )
     try:
         hidden, codes = (text, {}) if is_legacy else _hide_code(text)
         formula = Formula(hidden)
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
-            f"{role}={brief(text)} is not a formula ({shortened(str(error).splitlines()[0])}); "
+            f"{parameter}={brief(text)} is not a formula ({shortened(str(error).splitlines()[0])}); "
             "put arithmetic inside I(...) and unusual column names inside backticks"
         ) from error
     if not isinstance(formula, SimpleFormula) or not len(formula):
-        raise ValueError(f"{role}={brief(text)} must list terms only, such as '1' or 'age + stage'")
+        raise ValueError(
+            f"{parameter}={brief(text)} must list terms only, such as '1' or 'age + stage'"
+        )
     if is_legacy:
         return formula
     bare = {f.expr for term in formula for f in term.factors if f.eval_method != _CODE}
     for name in bare.intersection(codes.values()):
-        raise ValueError(f"{role} has both the term {name} and a column of that name; rename that")
+        raise ValueError(
+            f"{parameter} has both the term {name} and a column of that name; rename that"
+        )
 
     def shown(factor: Factor) -> Factor:
         is_code = factor.eval_method == _CODE
         return Factor(codes[factor.expr], eval_method=_CODE) if is_code else factor
 
     formula = SimpleFormula([Term(map(shown, term.factors)) for term in formula], _ordering="none")
-    check_offsets(role, formula, codes.values())
+    check_offsets(parameter, formula, codes.values())
     return formula
 
 
@@ -95,7 +101,7 @@ def as_shown(columns: Sequence[str]) -> tuple[str, ...]:
 
 @one_thread_at_a_time
 def materialize(
-    role: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame, is_legacy: bool = False
+    parameter: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame, is_legacy: bool = False
 ) -> tuple[Floats, ModelSpec]:
     """The matrix, and what is needed to make it again for other rows."""
     materializer = StrictMaterializer(frame, isinstance(source, SimpleFormula), is_legacy)
@@ -115,32 +121,32 @@ def materialize(
             "It may be simpler to compute the term as a column.",
         )
         raise ValueError(
-            f"the formula of {role} fails on this data: {shortened(str(error), 400)}\n{remedy}"
+            f"the formula of {parameter} fails on this data: {shortened(str(error), 400)}\n{remedy}"
         ) from error
 
 
 @one_thread_at_a_time
 def materialize_new(
-    role: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None, is_legacy: bool
+    parameter: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None, is_legacy: bool
 ) -> Floats:
     """The matrix of new rows, or an error that names the first that is outside the fitted ones."""
 
     def fails(rows: pd.DataFrame) -> bool:
         try:
-            materialize(role, spec, rows, is_legacy)
+            materialize(parameter, spec, rows, is_legacy)
         except ValueError:
             return True
         return False
 
     try:
-        return materialize(role, spec, frame, is_legacy)[0]
+        return materialize(parameter, spec, frame, is_legacy)[0]
     except ValueError as error:
         row = bisect.bisect(range(len(frame)), False, key=lambda row: fails(frame[: row + 1]))
         found = ", ".join(
             f"column {name!r} is {brief(c.tolist()[row])}" for name, c in frame.items()
         )
         is_new = isinstance(error.__cause__, NewCategoryError)
-        problem = "new category" if is_new else f"the formula of {role} fails"
+        problem = "new category" if is_new else f"the formula of {parameter} fails"
         raise ValueError(
             f"{problem} at {place(row, index)}, "
             f"where {shortened(found, 300)}; keep to the categories and the range that the model "

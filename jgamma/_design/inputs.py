@@ -20,18 +20,18 @@ from jgamma._design.spelling import respell
 
 
 def read_formulas(texts: Mapping[str, str], table: Table) -> tuple[dict[str, str], Table]:
-    """Each role's formula in formulaic's spelling, and their columns as categories or numbers."""
-    spelt = {role: respell(role, text, table.names) for role, text in texts.items()}
-    formulas = {role: parse(role, text) for role, text in spelt.items()}
+    """Each parameter's formula in formulaic's spelling, and their columns as categories or numbers."""
+    spelt = {parameter: respell(parameter, text, table.names) for parameter, text in texts.items()}
+    formulas = {parameter: parse(parameter, text) for parameter, text in spelt.items()}
     factors = [factor for f in formulas.values() for term in f for factor in term.factors]
     columns = {}
-    for role, formula in formulas.items():
+    for parameter, formula in formulas.items():
         for name in [*variables(formula, table.names), *_unknown_names(formula, table)]:
             if name not in columns:
                 uses = [_use(factor, name) for factor in factors if _mentions(factor, name)]
                 bare, as_levels = "bare" in uses, set(uses) == {"levels"}
                 columns[name] = question_covariate(
-                    role, table, name, bare=bare, as_levels=as_levels
+                    parameter, table, name, bare=bare, as_levels=as_levels
                 )
     return spelt, Table(pd.DataFrame(columns, table.labels, copy=False))
 

@@ -34,7 +34,7 @@ class Reading(NamedTuple):
 
 
 def as_fitted(
-    role: str,
+    parameter: str,
     text: str,
     source: pd.DataFrame,
     names: tuple[str, ...],
@@ -43,26 +43,26 @@ def as_fitted(
 ) -> Reading:
     """The reading of the formula that gives these names, and that the basis makes orthonormal."""
     first, shares = None, np.sqrt(weights / weights.sum())[:, None]
-    for reading in _readings(role, text, source, names):
+    for reading in _readings(parameter, text, source, names):
         first, rows = first or reading, reading.matrix @ basis
-        require(np.isfinite(rows).all(), f"the design of {role} is not finite")
+        require(np.isfinite(rows).all(), f"the design of {parameter} is not finite")
         rows *= shares
         if np.abs(rows.T @ rows - np.eye(len(names))).max() < _ROUNDING:
             return reading
-    require(first, f"the formula of {role} does not give its columns")
+    require(first, f"the formula of {parameter} does not give its columns")
     assert first is not None
     # Another centre and scale leave the orthonormal columns as they are.
-    own = orthonormal_basis(first.matrix, weights, lambda *_: f"its {role} is collinear")[0]
+    own = orthonormal_basis(first.matrix, weights, lambda *_: f"its {parameter} is collinear")[0]
     rescaling = own @ np.linalg.pinv(basis)
     return first._replace(matrix=first.matrix @ rescaling, rescaling=rescaling)
 
 
 def _readings(
-    role: str, text: str, source: pd.DataFrame, names: tuple[str, ...]
+    parameter: str, text: str, source: pd.DataFrame, names: tuple[str, ...]
 ) -> Iterator[Reading]:
     for is_legacy in False, True:
-        formula = parse_within_limits(role, text, source, len(names), is_legacy)
-        matrix, spec = materialize(role, formula, source, is_legacy)
+        formula = parse_within_limits(parameter, text, source, len(names), is_legacy)
+        matrix, spec = materialize(parameter, formula, source, is_legacy)
         if as_shown(column_names(spec)) == names:
-            require(np.isfinite(matrix).all(), f"the design of {role} is not finite")
+            require(np.isfinite(matrix).all(), f"the design of {parameter} is not finite")
             yield Reading(split_offsets(matrix, spec)[0], spec, is_legacy)

@@ -31,12 +31,12 @@ def is_offset(term: Term) -> bool:
     )
 
 
-def check_offsets(role: str, formula: SimpleFormula, codes: Iterable[str]) -> None:
+def check_offsets(parameter: str, formula: SimpleFormula, codes: Iterable[str]) -> None:
     """Raise unless each offset in these pieces of the formula's code is added as a whole term."""
     offsets = [term for term in formula if is_offset(term)]
     for term in (term for term in offsets if len(term.factors) > 1):
         raise ValueError(
-            f"the term {':'.join(f.expr for f in term.factors)} of {role} has an offset in an "
+            f"the term {':'.join(f.expr for f in term.factors)} of {parameter} has an offset in an "
             "interaction; add the offset as a term of its own, with any product inside it"
         )
     added = {term.factors[0].expr for term in offsets}
@@ -44,16 +44,18 @@ def check_offsets(role: str, formula: SimpleFormula, codes: Iterable[str]) -> No
         nodes = ast.walk(syntax_tree(inside_offset(code) or code))
         if any(isinstance(n, ast.Call) and ast.unparse(n.func) == "offset" for n in nodes):
             raise ValueError(
-                f"the term {code} of {role} misplaces its offset, which must be a whole term with "
+                f"the term {code} of {parameter} misplaces its offset, which must be a whole term with "
                 "one argument; put any arithmetic inside it, as in offset(2 * log(x))"
             )
         # formulaic would drop it in silence, and R would add it.
         if inside_offset(code) and code not in added:
             raise ValueError(
-                f"{role} subtracts {code}; leave it out, or add offset(-({inside_offset(code)}))"
+                f"{parameter} subtracts {code}; leave it out, or add offset(-({inside_offset(code)}))"
             )
     if offsets and len(offsets) == len(formula):
-        raise ValueError(f"{role} has only offsets, so nothing to estimate; keep the intercept")
+        raise ValueError(
+            f"{parameter} has only offsets, so nothing to estimate; keep the intercept"
+        )
 
 
 def column_names(spec: ModelSpec) -> list[str]:

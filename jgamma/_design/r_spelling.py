@@ -35,29 +35,31 @@ _ADVICE = {
 _VECTOR_ADVICE = {r"(?<!%in%)(?<!%in% )c\((.*?)\)": r"write [\1]"}
 
 
-def refuse_r_term(role: str, code: str, *, has_vector: bool) -> None:
+def refuse_r_term(parameter: str, code: str, *, has_vector: bool) -> None:
     """Raise with the spelling that works, if the term calls a function that only R has."""
     unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", lambda text: " " * len(text[0]), code)
     for pattern, advice in (_ADVICE | _VECTOR_ADVICE if has_vector else _ADVICE).items():
         found = re.search(rf"(?<![\w.]){pattern}", code)
         if found and unquoted[found.start()] != " ":
-            raise ValueError(f"the term {code} of {role} is R's spelling; {found.expand(advice)}")
+            raise ValueError(
+                f"the term {code} of {parameter} is R's spelling; {found.expand(advice)}"
+            )
 
 
-def refuse_r_formula(role: str, text: str, tokens: Sequence[Token]) -> None:
+def refuse_r_formula(parameter: str, text: str, tokens: Sequence[Token]) -> None:
     """Raise with the spelling that works, if the formula has a left-hand side, a dot or logic."""
     for position, token in enumerate(tokens):
         if token.token == ".":
             raise ValueError(
-                f"{role}={text!r} has R's dot for all other columns; name the covariates "
-                f"instead, as in {role}='age + stage'"
+                f"{parameter}={text!r} has R's dot for all other columns; name the covariates "
+                f"instead, as in {parameter}='age + stage'"
             )
         if token.kind is Token.Kind.OPERATOR and token.token.startswith("~") and position:
             left, right = text[: token.source_start], text[token.source_start + 1 :].strip()
             if "." not in [later.token for later in tokens[position:]]:
                 raise ValueError(
-                    f"{role}={text!r} must list terms only, without R's left-hand side; write "
-                    f"{role}={right!r}, and name the outcome in fit(data, {_outcome(left)})"
+                    f"{parameter}={text!r} must list terms only, without R's left-hand side; write "
+                    f"{parameter}={right!r}, and name the outcome in fit(data, {_outcome(left)})"
                 )
     bare = re.search(r"(?:^|[+~:*])\s*(!\s*[\w.]+|[\w.]+\s*%in%\s*c\(.*?\))", text)
     if bare and any(
@@ -65,7 +67,7 @@ def refuse_r_formula(role: str, text: str, tokens: Sequence[Token]) -> None:
         for token in tokens
         if token.token == "in" or "!" in token.token
     ):
-        raise ValueError(f"{role}={text!r} has R's logic outside a call; write I({bare[1]})")
+        raise ValueError(f"{parameter}={text!r} has R's logic outside a call; write I({bare[1]})")
 
 
 def _outcome(left: str) -> str:
@@ -84,5 +86,5 @@ def _outcome(left: str) -> str:
         return "time=..., upper=..."
     if roles is None or not all(re.fullmatch(r"[\w. ]+", name) for name in names):
         return "time=..., event=..."
-    named = [f"{role}={name!r}" for role, name in zip(roles, names, strict=False)]
+    named = [f"{parameter}={name!r}" for parameter, name in zip(roles, names, strict=False)]
     return ", ".join(named) + ("" if inside else ", event=...")

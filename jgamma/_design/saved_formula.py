@@ -32,7 +32,7 @@ class _Width(NamedTuple):
 
 
 def parse_within_limits(
-    role: str,
+    parameter: str,
     text: str,
     source: pd.DataFrame,
     columns: int,
@@ -44,26 +44,26 @@ def parse_within_limits(
     A source without rows comes with what was `learnt` from them, which is held to the same limits.
     """
     limits.CELLS.check("its design matrix", len(source) * columns)
-    formula, shapes = parse_plain(role, text, source, is_legacy)
+    formula, shapes = parse_plain(parameter, text, source, is_legacy)
     factors = {factor.expr: factor for term in formula for factor in term.factors}
     if learnt:
         _check_calls(formula, source, learnt)
     widths = {code: _width(f, shapes.get(code), source, learnt) for code, f in factors.items()}
     require(
         _fits_in(columns + sum(map(is_offset, formula)) + _SPARE_COLUMNS, formula, widths),
-        f"the formula of {role} asks for far more than its {columns} columns; "
+        f"the formula of {parameter} asks for far more than its {columns} columns; "
         "compute any contrasts of many categories as columns, and fit again",
     )
     return formula
 
 
 def parse_plain(
-    role: str, text: str, source: pd.DataFrame, is_legacy: bool
+    parameter: str, text: str, source: pd.DataFrame, is_legacy: bool
 ) -> tuple[SimpleFormula, dict[str, Shape]]:
     """The formula, if it runs no code and few enough operations, and its computed factors."""
     check_expansion(text)
     try:
-        formula = parse(role, text, is_legacy)
+        formula = parse(parameter, text, is_legacy)
     except (MemoryError, RecursionError):  # which is how Python's parser gives up
         limits.DEPTH.check("a term", math.inf)
     shapes = {code: shape_of(code, source) for code in computed_factors(formula)}

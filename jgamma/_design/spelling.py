@@ -26,7 +26,7 @@ _R_NAMES = {"TRUE": "True", "FALSE": "False", "Boundary.knots": "boundary_knots"
 _PACKAGE = re.compile(rf"({_QUOTED.pattern})|(?<![\w.])splines::(?=ns\()")
 
 
-def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
+def respell(parameter: str, text: Any, columns: Collection[Any] = ()) -> Any:
     """The formula as formulaic reads it, which is the same text if it already could.
 
     What it cannot be made into is left for `parse` to refuse.
@@ -38,20 +38,20 @@ def respell(role: str, text: Any, columns: Collection[Any] = ()) -> Any:
         tokens = list(tokenize(text))
     except FormulaicError:
         return text
-    refuse_r_formula(role, text, tokens)
+    refuse_r_formula(parameter, text, tokens)
     # Without the constant term, a column of ones may stand in for it under its name.
     has_constant = bool(tokens) and not re.search(r"(^|[+~])\s*0\b|-\s*1\s*($|\+)", text)
     for token in reversed(tokens):
         start = text.find(token.token, token.source_start)
         end = start + len(token.token)
         if token.kind is Token.Kind.PYTHON:
-            text = text[:start] + _respell_term(role, token.token, columns) + text[end:]
+            text = text[:start] + _respell_term(parameter, token.token, columns) + text[end:]
         elif token.token == "Intercept" and has_constant:
             text = text[:start].removesuffix("`") + "Q('Intercept')" + text[end:].removeprefix("`")
     return text
 
 
-def _respell_term(role: str, term: str, columns: Collection[Any]) -> str:
+def _respell_term(parameter: str, term: str, columns: Collection[Any]) -> str:
     # Strings and quoted names are hidden, so that nothing in them is taken for an operator.
     code = _respell_names(term, columns)
     texts = _QUOTED.findall(code)
@@ -65,7 +65,7 @@ def _respell_term(role: str, term: str, columns: Collection[Any]) -> str:
     code = with_python_operators(code)
     if "%in%" in code:
         raise ValueError(
-            f"the term {term} of {role} has R's %in%, which is taken only between a column and "
+            f"the term {term} of {parameter} has R's %in%, which is taken only between a column and "
             "c(...); write out the comparisons, as in ((x == 1) | (x == 2))"
         )
     try:
@@ -73,10 +73,12 @@ def _respell_term(role: str, term: str, columns: Collection[Any]) -> str:
     except SpareArgumentError as error:
         call = shown(str(error), "`")
         raise ValueError(
-            f"the term {term} of {role} gives {call.partition('(')[0]} more than its inputs, and "
+            f"the term {term} of {parameter} gives {call.partition('(')[0]} more than its inputs, and "
             f"NumPy would overwrite the next; write {call}, and put any arithmetic inside I(...)"
         ) from None
-    refuse_r_term(role, term, has_vector=bool(re.search(r"(?<![\w.])c\(", _QUOTED.sub("", code))))
+    refuse_r_term(
+        parameter, term, has_vector=bool(re.search(r"(?<![\w.])c\(", _QUOTED.sub("", code)))
+    )
     return code
 
 

@@ -29,7 +29,10 @@ def _terms(fit: "RegressionFit") -> Iterator[tuple[str, list[str], list[str]]]:
     """Each term with its free coefficients, and those of the interactions that contain it."""
     layout = fit._layout
     for design in layout.designs:
-        names, factors = [layout.name(design.role, name) for name in design.names], design.factors
+        names, factors = (
+            [layout.name(design.parameter, name) for name in design.names],
+            design.factors,
+        )
         free = {
             term: [names[i] for i in columns if names[i] not in fit.fixed]
             for term, columns in design.terms.items()
@@ -39,7 +42,7 @@ def _terms(fit: "RegressionFit") -> Iterator[tuple[str, list[str], list[str]]]:
                 name for other in free if factors[term] < factors[other] for name in free[other]
             ]
             if own:
-                yield layout.name(design.role, term), own, above
+                yield layout.name(design.parameter, term), own, above
 
 
 def _by_likelihood(fit: "RegressionFit", own: list[str], above: list[str]) -> tuple[float, float]:

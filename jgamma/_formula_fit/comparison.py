@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._formula_fit.errors import Residuals, positive_part
 from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._inference import count_rows, joint_pvalue, ranked, weight_unit
@@ -14,7 +14,7 @@ from jgamma._regression import FAMILIES, Regression, search_regressions
 
 
 def compare_families(
-    layout: Layout, rows: Rows, times: Times, fixed: dict[str, float]
+    layout: Layout, rows: Rows, times: Response, fixed: dict[str, float]
 ) -> pd.DataFrame:
     """A row for each family, with those of the formulas and the fixed parameters that it takes."""
     found, params, has_maximum = {}, {}, {}

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Table, Times, read_count
+from jgamma._data import Response, Table, read_count
 from jgamma._formula_fit import saved
 from jgamma._formula_fit.anova import anova
 from jgamma._formula_fit.comparison import compare_families
@@ -44,7 +44,7 @@ class RegressionFit(Fit):
 
     family: str
     _layout: Layout
-    _data: tuple[Rows, Times] | None  # None if it was saved without them
+    _data: tuple[Rows, Response] | None  # None if it was saved without them
     _z: Floats
     _z_cov: Covariance
     _counts: str | None = None  # in place of the data, what `_count` said of them
@@ -55,7 +55,7 @@ class RegressionFit(Fit):
         cls,
         title: str,
         family: str,
-        data: tuple[Layout, Rows, Times],
+        data: tuple[Layout, Rows, Response],
         fixed: Fixed,
         optimizer: Optimizer | None,
     ) -> Self:
@@ -64,7 +64,7 @@ class RegressionFit(Fit):
         parts = layout.parts(rows, times, fixed)
         (positive,) = search_regressions([parts.positive], optimizer)
         problem, optimum = parts.whole(), parts.optimum(positive)
-        formulas = [f"{d.role} ~ {d.text}" for d in layout.designs if d.text != "1"]
+        formulas = [f"{d.parameter} ~ {d.text}" for d in layout.designs if d.text != "1"]
         fit = cls(
             model=", ".join([title, *formulas]),
             **estimates(problem, optimum),
@@ -127,10 +127,10 @@ class RegressionFit(Fit):
         return self._held_data()[0]
 
     @property
-    def _times(self) -> Times:
+    def _times(self) -> Response:
         return self._held_data()[1]
 
-    def _held_data(self) -> tuple[Rows, Times]:
+    def _held_data(self) -> tuple[Rows, Response]:
         if self._data is None:
             raise ValueError(
                 "this needs the fitted rows, which the saved file does not hold; fit again and "
@@ -193,11 +193,11 @@ class RegressionFit(Fit):
 
     def _search_held(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
         """The optimum with these held too, which may be far from the problem's own."""
-        held = problem.holding(fixed)
+        held = problem.with_fixed(fixed)
         optimum, is_of_zeros = search(held), held.likelihood is not self._parts.positive.likelihood
         if optimum.converged or is_of_zeros:
             return optimum
-        start = self._parts.positive.holding(fixed).start
+        start = self._parts.positive.with_fixed(fixed).start
         return search(held.at(np.where(held.subspace.scale > 0, start, held.start)))
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:

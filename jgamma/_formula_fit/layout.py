@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import Table, Times, one_thread_at_a_time
+from jgamma._data import Response, Table, one_thread_at_a_time
 from jgamma._design import Design, parse, read_formulas, respell
 from jgamma._inference import DefaultPrior, Dispersion, Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
@@ -64,7 +64,7 @@ class Layout:
     )
 
     @classmethod
-    def weights_of(cls, times: Times) -> dict[str, Floats]:
+    def weights_of(cls, times: Response) -> dict[str, Floats]:
         """How much each row counts in each role."""
         return dict.fromkeys(cls.roles, times.weights)
 
@@ -77,7 +77,9 @@ class Layout:
     def names(self) -> list[str]:
         """The coefficients' names: `age` on the first, `sigma` and `sigma(age)` as in flexsurv."""
         return [
-            self.name(design.role, column) for design in self.designs for column in design.names
+            self.name(design.parameter, column)
+            for design in self.designs
+            for column in design.names
         ]
 
     def name(self, role: str, term: str) -> str:
@@ -103,15 +105,15 @@ class Layout:
 
     def own(self, rows: Rows) -> list[Floats]:
         """The matrices of `designs`."""
-        return [rows.matrices[design.role] for design in self.designs]
+        return [rows.matrices[design.parameter] for design in self.designs]
 
     def offsets(self, rows: Rows) -> list[Floats | None]:
         """What is added to the predictors of `designs`."""
-        return [rows.offsets.get(design.role) for design in self.designs]
+        return [rows.offsets.get(design.parameter) for design in self.designs]
 
     def read(self, table: Table) -> Rows:
         """The rows of a new table."""
-        matrices = {design.role: design.rows(table) for design in self.designs}
+        matrices = {design.parameter: design.rows(table) for design in self.designs}
         return Rows(matrices, _offsets(self.designs, table), table.labels)
 
     def row_params(self, rows: Rows, z: Floats) -> Floats:
@@ -131,11 +133,11 @@ class Layout:
         with np.errstate(over="ignore"):
             return np.exp(mu + np.exp(log_sigma) * w)
 
-    def log_likelihood(self, params: Floats, times: Times) -> Floats:
+    def log_likelihood(self, params: Floats, times: Response) -> Floats:
         """That of each time, under its column of `row_params`."""
         return row_terms(times, params).value
 
-    def parts(self, rows: Rows, times: Times, fixed: Fixed = None) -> Parts:
+    def parts(self, rows: Rows, times: Response, fixed: Fixed = None) -> Parts:
         """The problem of these rows. The parameters that the family sets come last."""
         own, constants = self.designs[: len(self.family.roles)], self.family.constants
         names = self.names[: sum(len(design.names) for design in own)]
@@ -168,7 +170,7 @@ class Layout:
         bases = [design.coefficients for design in self.designs]
         return regression_priors(problem, [self.names[part] for part in self.slices], bases)
 
-    def _likelihood(self, plain: Regression, rows: Rows, times: Times) -> Regression:
+    def _likelihood(self, plain: Regression, rows: Rows, times: Response) -> Regression:
         return plain
 
 
@@ -195,5 +197,5 @@ def learn_designs(
 
 
 def _offsets(designs: Sequence[Design], table: Table | None) -> dict[str, Floats]:
-    found = {design.role: design.offset(table) for design in designs}
+    found = {design.parameter: design.offset(table) for design in designs}
     return {role: offset for role, offset in found.items() if offset is not None}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import Times, interval_ends, one_thread_at_a_time, read_flag
+from jgamma._data import Response, interval_ends, one_thread_at_a_time, read_flag
 from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._numerics.arrays import Floats
 
@@ -55,7 +55,7 @@ def check_options(level: float, **switches: Any) -> None:
 
 
 @np.errstate(all="ignore")
-def mean_log_likelihood(layout: Layout, rows: Rows, times: Times, z: Floats) -> float:
+def mean_log_likelihood(layout: Layout, rows: Rows, times: Response, z: Floats) -> float:
     """That of the rows, by their weights, each first averaged over the columns of z."""
     kept, draws, total = np.flatnonzero(times.weights > 0), z.shape[1], 0.0
     for chunk in np.array_split(kept, min(1 + len(kept) * draws // _CHUNK, len(kept))):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._design import Design
 from jgamma._formula_fit.layout import Layout, Rows
 from jgamma._inference import Covariance
@@ -31,7 +31,7 @@ def encode_regression(fit: "RegressionFit") -> Document:
         "family": fit.family,
         "rows": fit._data and _encode_rows(*fit._data),
         "counts": fit._counts,
-        "designs": {design.role: design.encode() for design in fit._layout.all_designs},
+        "designs": {design.parameter: design.encode() for design in fit._layout.all_designs},
         "coordinates": encode_floats(fit._z),
         "coordinates_cov": encode_floats(fit._z_cov.matrix),
         "unknown_directions": encode_floats(fit._z_cov.unknown.T),
@@ -89,7 +89,7 @@ def _roles(content: Document, kind: type[Layout]) -> list[str]:
     return [role for i, role in enumerate(kind.roles) if i < len(ROLES) or role in designs]
 
 
-def _encode_rows(rows: Rows, times: Times) -> Document:
+def _encode_rows(rows: Rows, times: Response) -> Document:
     return {
         "index": encode_index(rows.labels),
         "times": {name: encode_floats(column) for name, column in times._asdict().items()},
@@ -99,7 +99,7 @@ def _encode_rows(rows: Rows, times: Times) -> Document:
 
 def _decode_rows(
     item: Document, kind: type[Layout], has_zeros: bool, width: int
-) -> tuple[Rows, Times]:
+) -> tuple[Rows, Response]:
     columns = fields.field(item, "times", dict)
     count = len(fields.field(columns, "lower", list))
     limits.CELLS.check("its design matrix", count * width)
@@ -113,5 +113,5 @@ def _decode_rows(
     offsets = {n: decode_floats(x, count) for n, x in fields.field(item, "offsets", dict).items()}
     require(set(offsets) <= {*kind.roles, *kind.extra_columns}, "it has an unknown offset")
     require(all(np.isfinite(x).all() for x in offsets.values()), "its offset is not finite")
-    times = Times(lower, upper, entry, decode_weights(columns["weights"], count))
+    times = Response(lower, upper, entry, decode_weights(columns["weights"], count))
     return Rows({}, offsets, decode_index(item["index"], count)), times

@@ -279,11 +279,15 @@ class Fit:
     def _at_estimates(self) -> Problem:
         """The problem that was maximized, starting from the estimates."""
         whole = self._problem()
-        found = {str(name): x for name, x in self.params.items() if name not in whole.preset}
-        return self._held(whole.at(whole.holding(found).start))
+        found = {
+            str(name): x for name, x in self.params.items() if name not in whole.fixed_by_model
+        }
+        return self._held(whole.at(whole.with_fixed(found).start))
 
     def _held(self, problem: Problem) -> Problem:
-        return problem.holding({n: self.params[n] for n in self.fixed if n not in problem.preset})
+        return problem.with_fixed(
+            {n: self.params[n] for n in self.fixed if n not in problem.fixed_by_model}
+        )
 
     def _to_sample(self) -> Problem:
         """The problem from the estimates, or from its own start if they ran off to an edge."""

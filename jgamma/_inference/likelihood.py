@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._compile import one_shot, padded, repeated
+from jgamma._compile import compile_optimized, compile_quickly, padded
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, Rows
 
@@ -169,12 +169,12 @@ class Likelihood(ABC):
         return []
 
 
-@one_shot
+@compile_quickly
 def _jacobian(transform: Transform, z: Array) -> tuple[Array, Array]:
     return jax.jacfwd(lambda z: (transform(z),) * 2, has_aux=True)(z)
 
 
-@repeated
+@compile_optimized
 def _gradient(likelihood: Likelihood, z: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(likelihood.loss)(z)
 
@@ -185,14 +185,14 @@ def _table_of_derivatives(likelihood: Likelihood, z: Array) -> Array:
     return jnp.vstack([jnp.full_like(z, value), gradient, jax.vmap(along)(jnp.eye(z.size))[1]])
 
 
-_derivatives = repeated(_table_of_derivatives)
+_derivatives = compile_optimized(_table_of_derivatives)
 
 
-@repeated
+@compile_optimized
 def _derivatives_each(likelihoods: Likelihood, z: Array) -> Array:
     return jax.vmap(_table_of_derivatives)(likelihoods, z)
 
 
-@one_shot
+@compile_quickly
 def _scores(likelihood: Likelihood, z: Array) -> Array:
     return jax.jacfwd(likelihood.pointwise)(z)

@@ -21,7 +21,7 @@ class Problem:
     """A likelihood to maximize. Start from `Problem.of`; users see it as an `Objective`."""
 
     names: tuple[str, ...] = static()
-    preset: tuple[str, ...] = static()  # the parameters that the model itself sets
+    fixed_by_model: tuple[str, ...] = static()  # the parameters that the model itself sets
     likelihood: Likelihood
     subspace: Subspace
     used: NDArray[np.bool_]  # the rows of the data that the likelihood has a term for
@@ -36,7 +36,7 @@ class Problem:
         rows: int | NDArray[np.bool_],
         scale: Floats | None = None,
         positive: Sequence[str] = (),
-        preset: Sequence[str] = (),
+        fixed_by_model: Sequence[str] = (),
         fixed: Fixed = None,
     ) -> Self:
         """The problem of a likelihood, from a starting z.
@@ -48,7 +48,7 @@ class Problem:
             for each row instead, true for those that are in them.
         scale : array, optional
             A natural step in each coordinate, 1 by default. A step of 0 freezes the coordinate.
-        positive, preset : names
+        positive, fixed_by_model : names
             The parameters that can only be positive, and those that the model itself sets.
         fixed : dict, optional
             The user's argument, as given.
@@ -59,7 +59,9 @@ class Problem:
         logged = np.array([name in positive for name in names])
         subspace = Subspace.of(likelihood.transform, logged, np.asarray(start, float), scale)
         used = np.ones(rows, bool) if isinstance(rows, int) else rows
-        return cls(tuple(names), tuple(preset), likelihood, subspace, used).holding(fixed)
+        return cls(tuple(names), tuple(fixed_by_model), likelihood, subspace, used).with_fixed(
+            fixed
+        )
 
     @property
     def start(self) -> Floats:
@@ -78,17 +80,21 @@ class Problem:
 
     @property
     def fixed(self) -> tuple[str, ...]:
-        """The parameters that are preset or held."""
-        return (*self.preset, *(self.names[i] for i in self.subspace.held))
+        """The parameters that the model or the user has fixed."""
+        return (*self.fixed_by_model, *(self.names[i] for i in self.subspace.held))
 
-    def holding(self, fixed: Fixed) -> Self:
+    def with_fixed(self, fixed: Fixed) -> Self:
         """The problem with these parameters held, or an error that says why they cannot be."""
         fixed = read_fixed(fixed, self.names, self.positive)
         if not fixed:
             return self
-        if preset := [name for name in fixed if name in self.preset]:
-            raise ValueError(f"fixed names {preset}, which the model sets itself; leave that out")
-        subspace = self.subspace.holding(list(map(self.names.index, fixed)), list(fixed.values()))
+        if fixed_by_model := [name for name in fixed if name in self.fixed_by_model]:
+            raise ValueError(
+                f"fixed names {fixed_by_model}, which the model sets itself; leave that out"
+            )
+        subspace = self.subspace.with_fixed(
+            list(map(self.names.index, fixed)), list(fixed.values())
+        )
         if not np.isfinite(subspace.origin).all():
             raise ValueError(
                 f"the model has no parameters with fixed={fixed}; keep each inside its "

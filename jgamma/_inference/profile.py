@@ -40,11 +40,11 @@ def profile_end(
         step = errors * stderr
         return estimate * np.exp(step / estimate) if logged else estimate + step
 
-    def holding(subspace: Subspace, errors: float) -> Subspace:
-        return subspace.holding(position, value(errors))
+    def with_fixed(subspace: Subspace, errors: float) -> Subspace:
+        return subspace.with_fixed(position, value(errors))
 
     with np.errstate(all="ignore"):
-        return float(value(profile_errors(problem, optimum, slopes, holding, deviate, scale)))
+        return float(value(profile_errors(problem, optimum, slopes, with_fixed, deviate, scale)))
 
 
 @np.errstate(all="ignore")

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._compile import repeated
+from jgamma._compile import compile_optimized
 from jgamma._inference.likelihood import Likelihood
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
@@ -187,7 +187,7 @@ def _compiled(problem: Problem, unit: float) -> Optimum:
     return Optimum(origin + scale * x, float(loss), status, steps, scale * move, root)
 
 
-@repeated
+@compile_optimized
 def _newton(likelihood: Likelihood, origin: Array, scale: Array, unit: float) -> Optimum:
     def loss(x: Array) -> Array:
         # A frozen coordinate is penalized instead, so that the Hessian stays definite.

@@ -68,7 +68,7 @@ class Subspace:
         """Whether any constraint may be other than linear in z."""
         return len(self.held) > 0 and not isinstance(self.transform, LinearTransform)
 
-    def holding(self, positions: Any, values: Any) -> Self:
+    def with_fixed(self, positions: Any, values: Any) -> Self:
         """The subspace with these parameters held as well."""
         held = np.append(self.held, positions).astype(np.intp)
         return replace(self, held=held, values=np.append(self.values, values)).at(self.origin)
@@ -80,7 +80,7 @@ class Subspace:
             transform=_Appended(self.transform, function),
             positive=np.append(self.positive, False),
         )
-        return wider.holding(len(self.positive), value)
+        return wider.with_fixed(len(self.positive), value)
 
     def only(self, free: NDArray[np.bool_]) -> Self:
         """The subspace with the other coordinates frozen, and their parameters let go."""

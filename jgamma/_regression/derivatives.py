@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels
 
@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     hessian: Floats
 
 
-def row_terms(times: Times, params: Floats) -> Terms:
+def row_terms(times: Response, params: Floats) -> Terms:
     """The terms for parameters of the shape (3, rows); not finite where those are absurd."""
     lower, upper, entry = (np.log(column) for column in times[:3])
     count = len(lower)

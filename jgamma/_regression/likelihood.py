@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._inference import Likelihood, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Rows
@@ -37,7 +37,7 @@ class Regression(Likelihood):
     transform: Transform
     matrices: tuple[Floats, ...]
     offsets: tuple[Floats | None, ...]
-    times: Times
+    times: Response
     family: Family = static()
     columns: tuple[str, ...] = static()  # the optional arguments of `pointwise` that the rows need
     method = "host"
@@ -48,7 +48,7 @@ class Regression(Likelihood):
         transform: Transform,
         family: Family,
         matrices: Sequence[Floats],
-        times: Times,
+        times: Response,
         offsets: Offsets = (),
     ) -> Self:
         """The likelihood, from all rows and from matrices for at least the family's roles."""
@@ -164,7 +164,9 @@ class Regression(Likelihood):
         has_offsets = any(offset is not None for offset in likelihoods[0].offsets)
         if has_offsets or any((np.hstack(each.matrices) != 1).any() for each in likelihoods):
             return super().batch(likelihoods)
-        times = Times(*map(np.concatenate, zip(*(each.times for each in likelihoods), strict=True)))
+        times = Response(
+            *map(np.concatenate, zip(*(each.times for each in likelihoods), strict=True))
+        )
         owners = np.repeat(np.arange(len(counts)), counts)
 
         def derivatives(z: Floats, rows: Rows) -> Derivatives:

@@ -41,7 +41,7 @@ def regression_problem(
     start, step = likelihood.start()
     start, scale = _with_q(likelihood, start, q), np.ones(len(start))
     scale[likelihood.parts[0]] = step
-    preset = tuple(names[len(start) :])
+    fixed_by_model = tuple(names[len(start) :])
     problem = Problem.of(
         likelihood,
         names,
@@ -49,7 +49,7 @@ def regression_problem(
         rows=used,
         scale=scale,
         positive=positive,
-        preset=preset,
+        fixed_by_model=fixed_by_model,
         fixed=fixed,
     )
     return _widened(problem)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._inference import (
     Fixed,
     Likelihood,
@@ -121,7 +121,7 @@ class Zeros(Likelihood):
 def zeros_problem(
     transform: Transform,
     matrix: Floats,
-    times: Times,
+    times: Response,
     names: Sequence[str],
     fixed: Fixed,
     offset: Floats | None = None,
@@ -138,7 +138,7 @@ def zeros_problem(
     start = (
         (eta if offset is None else eta - offset) * times.weights / times.weights.sum()
     ) @ matrix
-    is_share, preset = isinstance(transform, Share), () if matrix.size else names
+    is_share, fixed_by_model = isinstance(transform, Share), () if matrix.size else names
     counts = counts if matrix.size else times.weights
     likelihood = Zeros(transform, matrix, offset, is_zero, counts, is_by_rate)
     return Problem.of(
@@ -147,7 +147,7 @@ def zeros_problem(
         start,
         rows=used,
         positive=names if is_share else (),
-        preset=preset,
+        fixed_by_model=fixed_by_model,
         fixed=fixed,
     )
 
@@ -250,8 +250,11 @@ class Parts(NamedTuple):
         first, second, weights = self
         if second is None or weights is None:
             return first
-        names, preset = [*first.names, *second.names], [*first.preset, *second.preset]
-        order = sorted(range(len(names)), key=lambda i: names[i] in preset)
+        names, fixed_by_model = (
+            [*first.names, *second.names],
+            [*first.fixed_by_model, *second.fixed_by_model],
+        )
+        order = sorted(range(len(names)), key=lambda i: names[i] in fixed_by_model)
         size = len(first.start)
         transforms = (first.likelihood.transform, second.likelihood.transform)
         transform: Transform = _Joined(transforms, size, tuple(order))
@@ -271,7 +274,7 @@ class Parts(NamedTuple):
             rows=second.used,
             scale=np.append(first.subspace.scale, second.subspace.scale),
             positive=[*first.positive, *second.positive],
-            preset=preset,
+            fixed_by_model=fixed_by_model,
             fixed={
                 p.names[i]: x
                 for p in (first, second)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._compile import one_shot, padded
+from jgamma._compile import compile_quickly, padded
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import KINDS
 from jgamma.abtest._best import against_the_best
@@ -84,13 +84,13 @@ def _prepare_choice(kind: str, params: Floats, better: str) -> Callable[[], Floa
 
 
 # Its time grows as the square of the number of arms.
-@functools.partial(one_shot, small=32)
+@functools.partial(compile_quickly, small=32)
 def _choice(first: Array, second: Array, exists: Array, *, kind: str, better: str) -> Array:
     wanted = "prob_best", "expected_loss"
     return jnp.stack(against_the_best(wanted, kind, first, second, exists, better))
 
 
-@one_shot
+@compile_quickly
 def _ratio_quantiles(
     x1: Array, x2: Array, y1: Array, y2: Array, tail: Array, upper: Array, *, kind: str
 ) -> Array:
@@ -99,11 +99,11 @@ def _ratio_quantiles(
     return beta_ratio_quantile(LogitArm(x1, x2), LogitArm(y1, y2), jnp.log(tail), upper)[0]
 
 
-@one_shot
+@compile_quickly
 def _shortest_rates(first: Array, second: Array, level: Array, *, kind: str) -> Array:
     return jnp.stack(KINDS[kind](first, second).interval(level, "hdi"))
 
 
-@one_shot
+@compile_quickly
 def _shortest_lifts(arms: Array, control: Array, level: Array, *, kind: str) -> tuple[Array, Array]:
     return relative_loss_interval(KINDS[kind](*control), KINDS[kind](*arms), level, "hdi")

@@ -97,7 +97,7 @@ def read_rows(
         sizes = table.numbers("exposure", exposure)
     for column in counts, sizes:
         column.reject(column.finite() < 0, "negative", "correct or drop such rows")
-        column.question()
+        column.warn_if_suspicious()
     sizes.reject(
         (sizes.values == 0) & (counts.values > 0),
         "zero in a row with events",

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._compile import one_shot
+from jgamma._compile import compile_quickly
 from jgamma._data import read_number, warn_of_data
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import AnyArm
@@ -104,7 +104,7 @@ def _read_effect(value: float) -> float:
     return effect
 
 
-@one_shot
+@compile_quickly
 def _risk(prior: AnyArm, events: Array, exposure: Array, *, of_loss: bool) -> Array:
     """The better arm's expected loss, or else its chance of being beaten."""
     lesser, greater = (prior.update(count, exposure) for count in events)

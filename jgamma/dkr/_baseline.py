@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jgamma._arma import Link
-from jgamma._compile import one_shot
+from jgamma._compile import compile_quickly
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._layout import Field, Params
 
@@ -98,7 +98,7 @@ class BaselineModel(ABC):
         return {"delta": np.full(len(lags), -0.6), "sigma": np.log(share / (1 - share))}
 
 
-@one_shot
+@compile_quickly
 def _kernels(params: Params, *, model: BaselineModel, length: int) -> Array:
     return model.kernels(params, length)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jgamma._compile import one_shot
+from jgamma._compile import compile_quickly
 from jgamma._inference import (
     TRY_POSTERIOR,
     Fixed,
@@ -117,7 +117,7 @@ def estimate(
     return Estimated(model, layout, river, warmup, method, held, optimum, held_out)
 
 
-@one_shot
+@compile_quickly
 def _exact_log_likelihood(params: Params, data: Any, warmup: Array) -> Array:
     series = data.y, data.x, data.z, data.limit
     return _predict.log_likelihood(data.model, data.gaps, warmup, params, *series)

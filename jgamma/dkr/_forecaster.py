@@ -13,7 +13,7 @@ from jgamma._arma import (
     state_loadings,
     states_of,
 )
-from jgamma._compile import one_shot, padded_coarsely
+from jgamma._compile import compile_quickly, padded_coarsely
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr import _predict
 from jgamma.dkr._baseline import BaselineModel, Response
@@ -100,26 +100,26 @@ def after_gaps(leads: np.ndarray, flows: Floats, lead: int) -> np.ndarray:
     return (leads > longest) & (leads != RAIN_ALONE)
 
 
-@one_shot
+@compile_quickly
 def _respond(
     params: Params, kernels: Array, x: Array, z: Array, *, model: BaselineModel
 ) -> Response:
     return _predict.respond(model, params, kernels, x, z)
 
 
-@one_shot
+@compile_quickly
 def _path(params: Params, y: Array, baseline: Array, *, model: BaselineModel) -> Filtered:
     return _predict.path_around(model, params, y, baseline, None)
 
 
-@one_shot
+@compile_quickly
 def _expected_states(params: Params, y: Array, baseline: Array, *, model: BaselineModel) -> Array:
     """The states, with an error that was missed taken as 0 until later flows tell more of it."""
     link = model.link(params)
     return kalman_filter(y, link.forward(baseline), params["ar"], params["ma"], link, 0).state
 
 
-@one_shot
+@compile_quickly
 def _across_gaps(
     params: Params, y: Array, baseline: Array, *, model: BaselineModel
 ) -> tuple[Array, Array]:
@@ -128,7 +128,7 @@ def _across_gaps(
     return predictive_parameters(y, link.forward(baseline), *dynamics)
 
 
-@one_shot
+@compile_quickly
 def _corrected(
     params: Params, baseline: Array, correction: Array, *, model: BaselineModel
 ) -> Array:

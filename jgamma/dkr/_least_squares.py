@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from jax import Array
 
-from jgamma._compile import repeated
+from jgamma._compile import compile_optimized
 from jgamma._inference import Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, bfgs, trust_region, whitening
@@ -113,7 +113,7 @@ def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> 
     return LeastSquares(point, values, Derivatives(loss, gradient, hessian), cov_root, held_out)
 
 
-@repeated
+@compile_optimized
 def block_moments(likelihood: RiverLikelihood, point: Array) -> tuple[Array, Array]:
     """The baseline, and for each block the products of the errors and their slopes."""
     scaled = functools.partial(likelihood.model.error_scale, scales=likelihood.transform.scales)

@@ -21,7 +21,7 @@ from jgamma._arma import (
     scoring_parameters,
     with_stand_ins,
 )
-from jgamma._compile import one_shot, padded
+from jgamma._compile import compile_quickly, padded
 from jgamma._inference import DefaultPrior, Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._baseline import BaselineModel, Scales
@@ -35,7 +35,7 @@ from jgamma.dkr._snow import SNOW
 _CLASSIC_LAGS = 1024
 DYNAMICS = ("ar", "ma", "shape")
 
-_support = one_shot(support_of)
+_support = compile_quickly(support_of)
 
 
 @pytree
@@ -97,15 +97,15 @@ class RiverLikelihood(Likelihood):
         """The problem from this point. Without snow, the snow's coordinates are frozen."""
         layout, labels = self.layout, np.array(self.layout.labels(*river.column_labels))
         unused = layout.mask(*([] if self.transform.scales.snowy else SNOW))
-        preset = layout.mask("link_scale")
+        fixed_by_model = layout.mask("link_scale")
         return Problem.of(
             self,
             labels.tolist(),
             point,
             rows=len(river.x),
-            scale=1.0 * ~(unused | preset),
+            scale=1.0 * ~(unused | fixed_by_model),
             positive=labels[layout.positive].tolist(),
-            preset=labels[preset].tolist(),
+            fixed_by_model=labels[fixed_by_model].tolist(),
             fixed={name: value for name, value in fixed.items() if name not in labels[unused]},
         )
 

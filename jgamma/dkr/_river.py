@@ -50,7 +50,7 @@ class River(NamedTuple):
             Column.read("y", y), _read_inputs(x), Regressors.read("z", z, "z"), detection_limit
         )
         for column in river._columns():
-            column.question()
+            column.warn_if_suspicious()
         return river
 
     def another(self, y: Any, x: Any, z: Any) -> "River":

@@ -129,7 +129,7 @@ def _check_observed(observed: Column, *predictions: Column) -> NDArray[np.bool_]
         column.reject(codes, "negative, and like a code for a missing value", leave_out)
         if column is observed and seen.sum() > 3:
             column.warn(lone, "negative by just one amount", "if that is a code, set it to NaN")
-    observed.question()
+    observed.warn_if_suspicious()
     return seen
 
 

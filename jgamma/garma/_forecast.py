@@ -17,7 +17,7 @@ from jgamma._arma import (
     predictive_parameters,
     response_of,
 )
-from jgamma._compile import on_blocks, one_shot, repeated
+from jgamma._compile import compile_optimized, compile_quickly, on_blocks
 
 
 class Dynamics(NamedTuple):
@@ -28,20 +28,20 @@ class Dynamics(NamedTuple):
     spread: Any
 
 
-@one_shot
+@compile_quickly
 def filtered(y: Array, baseline: Array, dynamics: Dynamics, *, link: str) -> Filtered:
     """The recursion along a series, with every later error taken as 0 where y is NaN."""
     return filter_series(y, baseline, dynamics.ar, dynamics.ma, named_link(link))
 
 
-@one_shot
+@compile_quickly
 def across_gaps(y: Array, baseline: Array, dynamics: Dynamics, *, link: str) -> tuple[Array, Array]:
     """Each time's mean, and its sigma and q, with the errors where y is NaN left unknown."""
     ar, ma, spread = dynamics
     return predictive_parameters(y, baseline, ar, ma, named_link(link), spread)
 
 
-@one_shot
+@compile_quickly
 def uncertain_state(
     y: Array, baseline: Array, time: Array, dynamics: Dynamics, *, link: str
 ) -> tuple[Array, Array]:
@@ -51,7 +51,7 @@ def uncertain_state(
     return path.state[time], 2 * bias * path.cov[time]
 
 
-@one_shot
+@compile_quickly
 def unlinked(linked: Array, *, link: str) -> Array:
     """The inverse of the link."""
     return named_link(link).inverse(linked)
@@ -65,7 +65,7 @@ def widened_unit_quantiles(p: Array, sigma: Array, q: Array) -> tuple[Array]:
     )
 
 
-@one_shot
+@compile_quickly
 def unit_quantiles(p: Array, spread: Array, *, family: str) -> Array:
     """Quantiles of y over its mean."""
     # Arrays of one shape make the smallest program.
@@ -74,20 +74,20 @@ def unit_quantiles(p: Array, spread: Array, *, family: str) -> Array:
     )
 
 
-@repeated
+@compile_optimized
 def unit_draws(seeds: Array, spread: Array, *, count: int) -> Array:
     """So many draws of y over its mean, for each spread along the later axes."""
     key = jax.random.fold_in(jax.random.key(seeds[0], impl="threefry2x32"), seeds[1])
     return response_of(spread)(jnp.ones(()), spread).sample(key, (count, *spread.shape[1:]))
 
 
-@one_shot
+@compile_quickly
 def unit_moments(orders: Array, spread: Array, *, family: str) -> Array:
     """Moments of y over its mean."""
     return RESPONSES[family](jnp.ones(()), spread).moment(orders)
 
 
-@repeated
+@compile_optimized
 def futures(
     seed: Array,
     first: Array,

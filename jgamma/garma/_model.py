@@ -120,7 +120,7 @@ class Model:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
         outcome, regressors, *_ = self._read(y, covariates, detection_limit)
         problem = garma_problem(outcome, regressors, self.order, self.link, self.family)
-        return as_objective(problem.holding(fixed))
+        return as_objective(problem.with_fixed(fixed))
 
     def select(
         self,
@@ -162,7 +162,7 @@ class Model:
             fits[order] = Fit(
                 model=f"{self.family} GARMA{order}, {self.link} link"
                 + f", baseline ~ {self.baseline}" * bool(formula),
-                **estimates(problem.holding(fixed), optimum, kept=nested.parameters(order)),
+                **estimates(problem.with_fixed(fixed), optimum, kept=nested.parameters(order)),
                 nobs=len(index) - outcome.missing,
                 message=convergence_message(
                     optimum, f"Try {', or '.join(remedies)}.", "such as a unit root"
@@ -188,5 +188,5 @@ class Model:
             regressors, columns = formula.fitted(), []
         outcome = Outcome.read(column, limit)
         for each in column, *columns:
-            each.question()
+            each.warn_if_suspicious()
         return outcome, regressors, index, formula

@@ -192,7 +192,7 @@ class Orders:
     ) -> Optimum:
         """The best optimum of an order. Its starts come from lower orders, with nothing fixed."""
         if order not in self._optima:
-            problem = self._problem.only(self.parameters(order)).holding(fixed)
+            problem = self._problem.only(self.parameters(order)).with_fixed(fixed)
             ends = [search(problem.at(z), optimizer) for z in self._starts(order)]
             if sum(order) and not self._is_settled(problem, ends):
                 ends += [search(start, optimizer) for start in self._further_starts(problem, order)]
@@ -233,7 +233,7 @@ class Orders:
                 ma_terms = np.convolve(np.r_[1, ma], [1, -root])[1:]
                 lags = dict(zip(lag_names(order), np.r_[ar_terms, ma_terms], strict=True))
                 with contextlib.suppress(ValueError):  # at a unit root there are no such lags
-                    starts.append(problem.at(self._problem.at(lower.z).holding(lags).start))
+                    starts.append(problem.at(self._problem.at(lower.z).with_fixed(lags).start))
         return starts
 
     def _starts(self, order: Order) -> list[Floats]:

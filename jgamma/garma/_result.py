@@ -256,7 +256,7 @@ class Fit(SeriesFit):
                 index, start = frame.index, self._start_of(frame.index, column.values)
                 regressors = self._formula.rows(frame, start)
             values = Outcome.read(column).values
-            column.question(self._y.values)
+            column.warn_if_suspicious(self._y.values)
             check_same_step(self._index, index, "y")
         elif covariates is not None:
             raise ValueError("covariates came without y; to go past the end, use forecast")

@@ -22,7 +22,7 @@ from jgamma.glm._layout import MeanLayout
 def unit_changes(layout: MeanLayout, rows: Rows) -> Iterator[tuple[str, Rows, Rows]]:
     """The name of each ratio, and the rows after and before its change."""
     designs = layout.designs[0], layout.designs[-1]
-    columns = {design.role: design.columns() for design in designs}
+    columns = {design.parameter: design.columns() for design in designs}
     in_data, done = _changed_in_data(designs, columns), set[str]()
 
     def moved(matrices: dict[str, Floats]) -> Rows:
@@ -42,19 +42,21 @@ def unit_changes(layout: MeanLayout, rows: Rows) -> Iterator[tuple[str, Rows, Ro
                 continue
             done.add(term)
             own = [(d, list(d.terms[term])) for d in designs if term in d.terms]
-            before = {d.role: rows.matrices[d.role] for d, _ in own}
-            if _are_indicators(columns[design.role][:, own[0][1]]):
+            before = {d.parameter: rows.matrices[d.parameter] for d, _ in own}
+            if _are_indicators(columns[design.parameter][:, own[0][1]]):
                 for d, at in own:
-                    before[d.role] = before[d.role] - columns[d.role][:, at] @ d.coefficients[at]
+                    before[d.parameter] = (
+                        before[d.parameter] - columns[d.parameter][:, at] @ d.coefficients[at]
+                    )
             for i, position in enumerate(own[0][1]):
-                after = {d.role: before[d.role] + d.coefficients[at[i]] for d, at in own}
+                after = {d.parameter: before[d.parameter] + d.coefficients[at[i]] for d, at in own}
                 yield design.names[position], moved(after), moved(before)
 
 
 def _changed_in_data(designs: tuple[Design, Design], columns: dict[str, Floats]) -> set[str]:
     """The covariates whose effect is not that of one term's columns."""
     terms = [
-        (term, read, columns[design.role][:, list(design.terms[term])])
+        (term, read, columns[design.parameter][:, list(design.terms[term])])
         for design in designs
         for term, read in design.covariates.items()
     ]
@@ -90,7 +92,7 @@ def _values(
         ]
         named = {}
         for i in own:
-            indicator = columns[design.role][:, i]
+            indicator = columns[design.parameter][:, i]
             if np.array_equal(indicator, column == (level := column.iloc[indicator.argmax()])):
                 named[level] = design.names[i]
         labels = labels or (named if len(named) == len(levels) - 1 else {})
@@ -106,9 +108,9 @@ def _with(designs: tuple[Design, Design], rows: Rows, name: str, values: Any) ->
     matrices = {}
     for design in (design for design in designs if name in design.source):
         try:
-            matrices[design.role] = design.rows(Table(design.source.assign(**{name: values})))
+            matrices[design.parameter] = design.rows(Table(design.source.assign(**{name: values})))
         except ValueError:
-            matrices[design.role] = np.nan * rows.matrices[design.role]
+            matrices[design.parameter] = np.nan * rows.matrices[design.parameter]
     return matrices
 
 

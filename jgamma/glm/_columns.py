@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._data import Table, Times, read_weights, without_residues
+from jgamma._data import Response, Table, read_weights, without_residues
 from jgamma._numerics.arrays import Floats
 
 
@@ -19,7 +19,7 @@ class Columns(NamedTuple):
     frequency: Hashable = None
     exposure: Hashable = None
 
-    def outcome(self, table: Table, has_zeros: bool) -> Times:
+    def outcome(self, table: Table, has_zeros: bool) -> Response:
         """The outcome, and how often each row occurs. A row without weight does not."""
         column = table.numbers("y", self.y)
         column = replace(column, values=without_residues(column))
@@ -36,9 +36,9 @@ class Columns(NamedTuple):
                 "zero",
                 "give the model zero='1', or a formula, for the chance of a zero",
             )
-        column.question()
+        column.warn_if_suspicious()
         values = np.where(is_zero, 0, values)
-        return Times(values, values, np.zeros(len(values)), counts)
+        return Response(values, values, np.zeros(len(values)), counts)
 
     def with_offsets(self, table: Table, offsets: dict[str, Floats]) -> dict[str, Floats]:
         """The formulas' offsets with `offset`, and the logs of any "exposure" and "weights".
@@ -59,7 +59,7 @@ class Columns(NamedTuple):
                 "not positive",
                 "it is the time or size at risk, not its log, so correct or drop such rows",
             )
-            column.question()
+            column.warn_if_suspicious()
             found["exposure"] = np.log(column.values)
         if self.weights is not None and self.weights in table.names:
             weights = table.numbers("weights", self.weights).weights()

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jgamma._data import Table, Times
+from jgamma._data import Response, Table
 from jgamma._formula_fit import Curve, Layout, Linked, Rows, quantile, scaled
 from jgamma._inference import Dispersion, Fixed, LinearTransform, read_fixed
 from jgamma._numerics.arrays import Floats
@@ -51,7 +51,7 @@ class MeanLayout(Layout):
     )
 
     @classmethod
-    def weights_of(cls, times: Times) -> dict[str, Floats]:
+    def weights_of(cls, times: Response) -> dict[str, Floats]:
         """See `Layout`. Zeros say nothing of the positive part."""
         positive = np.where(times.upper > 0, times.weights, 0)
         return dict.fromkeys(cls.roles, positive) | {"zero": times.weights}
@@ -59,7 +59,7 @@ class MeanLayout(Layout):
     @property
     def has_zeros(self) -> bool:
         """Whether there is a formula for the chance of a zero."""
-        return self.all_designs[-1].role == "zero"
+        return self.all_designs[-1].parameter == "zero"
 
     @property
     def is_by_rate(self) -> bool:
@@ -103,7 +103,7 @@ class MeanLayout(Layout):
         in_zero = in_zero * slope_by_rate(params[3]) if self.is_by_rate else in_zero
         return np.vstack([super().slopes(params, gradient[:3]), in_zero])
 
-    def log_likelihood(self, params: Floats, times: Times) -> Floats:
+    def log_likelihood(self, params: Floats, times: Response) -> Floats:
         """See `Layout`."""
         is_zero = times.upper == 0
         total = -np.logaddexp(0, np.where(is_zero, -params[3], params[3]))
@@ -128,7 +128,7 @@ class MeanLayout(Layout):
         values = super().draws(self.prentice(params)[0], rng)
         return np.where(rng.random(len(values)) < chance_of(params[3]), 0, values)
 
-    def parts(self, rows: Rows, times: Times, fixed: Fixed = None) -> Parts:
+    def parts(self, rows: Rows, times: Response, fixed: Fixed = None) -> Parts:
         """See `Layout`."""
         if not self.has_zeros:
             return super().parts(rows, times, fixed)
@@ -147,7 +147,7 @@ class MeanLayout(Layout):
         positive = times._replace(weights=self.weights_of(times)["mean"])
         return Parts(super().parts(rows, positive, held).positive, zeros, times.weights)
 
-    def _likelihood(self, plain: Regression, rows: Rows, times: Times) -> Regression:
+    def _likelihood(self, plain: Regression, rows: Rows, times: Response) -> Regression:
         logs = None if self.has_zeros else rows.offsets.get("exposure")
         return MeanRegression.like(
             plain, None if logs is None else logs[times.weights > 0], self.link

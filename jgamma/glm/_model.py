@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jgamma._data import Table, Times
+from jgamma._data import Response, Table
 from jgamma._formula_fit import Rows, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
@@ -129,7 +129,7 @@ class Model:
         given = {role: getattr(self, role) for role in MeanLayout.roles}
         return {role: text for role, text in given.items() if (role, text) != ("zero", None)}
 
-    def _read(self, data: Any, columns: Columns, fixed: Fixed) -> tuple[MeanLayout, Rows, Times]:
+    def _read(self, data: Any, columns: Columns, fixed: Fixed) -> tuple[MeanLayout, Rows, Response]:
         if columns.offset is not None and self.zero is not None:
             raise ValueError(
                 "offset= is ambiguous beside zero=; for the time or size at risk give exposure=, "
@@ -142,7 +142,7 @@ class Model:
         layout = MeanLayout(FAMILIES[self.family], designs, self.link, columns)
         return layout, rows._replace(offsets=offsets), times
 
-    def _check_outcome(self, times: Times, y: Hashable, fixed: Fixed) -> None:
+    def _check_outcome(self, times: Response, y: Hashable, fixed: Fixed) -> None:
         values = times.lower[times.weights > 0]
         if not len(values):
             raise ValueError("every row has a weight or a frequency of 0; there is nothing to fit")

@@ -64,7 +64,7 @@ def compare(
     columns = columns.without_residues(min(supports, key=lambda support: support == "real"))
     zero_mass = read_flag("zero_mass", zero_mass)
     samples = {support: columns.times(support, zero_mass) for support in sorted(supports)}
-    columns.x.question()
+    columns.x.warn_if_suspicious()
     rows = {}
     for label, (family, held) in with_progress(known.items(), "families", "family"):
         # Only the ratio of these two rates is identified.

@@ -70,7 +70,7 @@ def fit_each(
     given = {"censored": censored, "weights": weights, "upper": upper, "entry": entry}
     others = {name: batch.beside(name, data) for name, data in given.items() if data is not None}
     errors: dict[int, str] = {}
-    batch.question(blocks := list(batch.blocks(errors)))
+    batch.warn_if_suspicious(blocks := list(batch.blocks(errors)))
 
     fits = _Fits(known, fixed, zero_mass, len(batch.labels))
     fits.status[list(errors)] = list(errors.values())

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 
 _MOST_STEPS = 2000
@@ -11,7 +11,7 @@ _MOST_STEPS = 2000
 _AT_RISK, _SHARE_AT_RISK = 50, 0.25
 
 
-def from_enough_at_risk(sample: Times) -> tuple[float, Times]:
+def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
     """The entry above which the distribution can be estimated, and the sample above that.
 
     Late entry hides all that lies below the first one, and an event among the first few units
@@ -25,7 +25,9 @@ def from_enough_at_risk(sample: Times) -> tuple[float, Times]:
     start = entries[np.argmax(at_risk >= min(_AT_RISK, _SHARE_AT_RISK * at_risk.max()))]
     last_seen = np.where(sample.upper < np.inf, sample.upper, sample.lower)
     lower, upper, entry, weights = sample.take((last_seen > start) | (sample.entry >= start))
-    return float(start), Times(np.maximum(lower, start), upper, np.maximum(entry, start), weights)
+    return float(start), Response(
+        np.maximum(lower, start), upper, np.maximum(entry, start), weights
+    )
 
 
 def kaplan_meier(
@@ -43,7 +45,7 @@ def kaplan_meier(
     return times, np.cumprod(np.maximum(1 - events / at_risk, 0), dtype=np.float64)
 
 
-def empirical_masses(sample: Times) -> tuple[Floats, Floats, Floats]:
+def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
     """Where the estimated distribution has mass: the starts and ends of intervals, and the masses.
 
     An exact value starts and ends at itself. For exact and right-censored values it is Kaplan and

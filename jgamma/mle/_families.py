@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jgamma import _regression, stats
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._inference import (
     TRY_POSTERIOR,
     Fixed,
@@ -51,7 +51,7 @@ class _InverseNormalParams(Transform):
 
 
 def _gamma_kind(
-    kind: str, basis: Any, family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
+    kind: str, basis: Any, family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     """The problem of a regression with no covariates, in (mu, log sigma) and perhaps q."""
     transform, q = _FromPrentice() if basis is None else family.linear(basis), 0.0
@@ -67,7 +67,7 @@ def _gamma_kind(
 
 
 def _inverse_normal(
-    family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
+    family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     """The problem from alpha = 2, where 1/x is normal. Exact values give one maximum."""
     x, weights = typical(sample)
@@ -78,7 +78,7 @@ def _inverse_normal(
     return sample_problem(family, _InverseNormalParams(deviation), sample, start, fixed)
 
 
-def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _ratio(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem in the logs of shape_a, of the ratio of the means, of shape_b and of rate_b."""
     if not {"rate_a", "rate_b"} & near.keys():
         raise ValueError(
@@ -95,7 +95,7 @@ def _ratio(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float
     return sample_problem(family, transform, sample, start, fixed, np.array(scale))
 
 
-def _beta(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _beta(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem in log a and log(b/a), which is nearly minus the mean of the logits."""
     x, weights = typical(sample)
     (mean, deviation), rest = moments(x, weights), np.average(1 - x, weights=weights)
@@ -105,7 +105,7 @@ def _beta(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
     return sample_problem(family, transform, sample, start, fixed, np.array(scale))
 
 
-def _counts(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _counts(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem in the logs of the mean and of any shape, from the moments."""
     x, weights = typical(sample._replace(lower=sample.lower + (sample.lower < sample.upper)))
     mean, deviation = moments(x, weights)
@@ -116,7 +116,7 @@ def _counts(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, floa
     return sample_problem(family, transform, sample, start[:size], fixed, scale[:size])
 
 
-def _student(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _student(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
     """The problem of the data in units of their median distance from their median."""
     x, weights = typical(sample)
     median = functools.partial(np.quantile, q=0.5, method="inverted_cdf")
@@ -125,7 +125,7 @@ def _student(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, flo
     unit = median(np.abs(x - centre)[apart], weights=weights[apart]) if apart.any() else 1.0
     plain = family.linear(np.eye(3))
     offset, basis = np.array([0, centre, np.log(unit)]), np.diag([1, unit, 1])
-    sample = Times._make([*((bound - centre) / unit for bound in sample[:3]), sample.weights])
+    sample = Response._make([*((bound - centre) / unit for bound in sample[:3]), sample.weights])
     transform, start = replace(plain, offset=offset, basis=basis), np.log([4, 1, 1.35])
     return sample_problem(family, transform, sample, start, fixed, None, (plain, np.log(unit)))
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jgamma import stats
-from jgamma._data import Support, Times
+from jgamma._data import Response, Support
 from jgamma._inference import (
     Fixed,
     LinearTransform,
@@ -29,7 +29,7 @@ class Family(NamedTuple):
     names: tuple[str, ...]
     positive: tuple[str, ...]
     # From the family, the sample, the fixed parameters, and any estimates to start near.
-    build: Callable[["Family", Times, Fixed, Mapping[str, float]], Problem]
+    build: Callable[["Family", Response, Fixed, Mapping[str, float]], Problem]
     support: Support = "positive"
     # Why a search that ended here found no maximum, and the remedy, if the family can tell.
     diagnose: Callable[[Problem, Floats], str | None] = lambda _problem, _z: None
@@ -56,7 +56,7 @@ class Family(NamedTuple):
         # The coordinates of Pearson III are those of its least and its greatest value.
         return sum(name not in held for name in self.names) > 1 or self.module is stats.pearson3
 
-    def parts(self, sample: Times, fixed: Fixed, zero_mass: bool, near: Fixed = None) -> Parts:
+    def parts(self, sample: Response, fixed: Fixed, zero_mass: bool, near: Fixed = None) -> Parts:
         """The problem of a sample. `near` holds estimates that settle which of several it is."""
         extra = (ZERO_MASS,) * zero_mass
         held = read_fixed(fixed, self.names + extra, self.positive + extra, self.name)
@@ -74,19 +74,19 @@ class Family(NamedTuple):
             positive, zeros_problem(Share(), matrix, sample, extra, on_zeros), sample.weights
         )
 
-    def settings(self, sample: Times | None) -> tuple[Any, ...]:
+    def settings(self, sample: Response | None) -> tuple[Any, ...]:
         """The arguments of its functions that the data settle: `truncgin`'s side of 0."""
         if self.module is not stats.truncgin or sample is None:
             return ()
         return (np.bool_(typical(sample)[0][0] > 0),)
 
 
-def without_zeros(sample: Times) -> Times:
+def without_zeros(sample: Response) -> Response:
     """The sample with no weight on its true zeros."""
     return sample._replace(weights=np.where(sample.upper == 0, 0, sample.weights))
 
 
-def typical(sample: Times) -> tuple[Floats, Floats]:
+def typical(sample: Response) -> tuple[Floats, Floats]:
     """A value for each row that has a weight and says something, and those weights."""
     says_nothing = (sample.lower == sample.entry) & (sample.upper == np.inf) & (sample.entry <= 0)
     used = sample.take((sample.weights > 0) & ~says_nothing)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import stats
-from jgamma._data import SampleColumns, Times, one_thread_at_a_time, read_flag
+from jgamma._data import Response, SampleColumns, one_thread_at_a_time, read_flag
 from jgamma._inference import (
     Covariance,
     Fixed,
@@ -127,10 +127,10 @@ def objective(
     return as_objective(known.parts(sample, fixed, zero_mass).whole())
 
 
-def _read(columns: SampleColumns, family: Family, fixed: Fixed, zero_mass: bool) -> Times:
+def _read(columns: SampleColumns, family: Family, fixed: Fixed, zero_mass: bool) -> Response:
     columns = columns.without_residues(family.support)
     sample = columns.times(family.support, zero_mass, family.needs_spread(fixed))
-    columns.x.question()
+    columns.x.warn_if_suspicious()
     return sample
 
 
@@ -146,7 +146,7 @@ def with_held(fixed: Fixed, held: dict[str, float]) -> Fixed:
 
 def fit_sample(
     family: Family,
-    sample: Times,
+    sample: Response,
     fixed: Fixed,
     zero_mass: bool,
     optimizer: Optimizer | None = None,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Times, check_spread, floor_of, warn_at_caller
+from jgamma._data import Response, check_spread, floor_of, warn_at_caller
 from jgamma._inference import ConvergenceWarning, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._family import ZERO_MASS
@@ -67,7 +67,7 @@ def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
     )
 
 
-def _positive_part(fit: "ColumnFit") -> Times:
+def _positive_part(fit: "ColumnFit") -> Response:
     """The sample without its zeros, whose mass is fitted exactly."""
     sample = fit._data("goodness_of_fit")
     if (sample.weights % 1).any():
@@ -78,7 +78,7 @@ def _positive_part(fit: "ColumnFit") -> Times:
     return sample.take((sample.upper > floor_of(fit._family.support)) & (sample.weights > 0))
 
 
-def _off_entry(sample: Times) -> Times:
+def _off_entry(sample: Response) -> Response:
     """The sample, with a value that equals its entry spread halfway to the next value above.
 
     Such a value was rounded, or was itself taken as the threshold. At u = 0 it would make Anderson
@@ -90,7 +90,7 @@ def _off_entry(sample: Times) -> Times:
     return sample._replace(upper=np.where(is_at_entry, (sample.entry + above) / 2, sample.upper))
 
 
-def _merged(sample: Times) -> Times:
+def _merged(sample: Response) -> Response:
     """The sample with one row for each run of equal ones, of which binned data have few."""
     if (sample.lower == sample.upper).all():
         return sample
@@ -100,7 +100,7 @@ def _merged(sample: Times) -> Times:
     return sample.take(firsts)._replace(weights=np.add.reduceat(sample.weights, firsts))
 
 
-def _statistics(samples: Sequence[Times], laws: Law, floor: float) -> list[Floats]:
+def _statistics(samples: Sequence[Response], laws: Law, floor: float) -> list[Floats]:
     """Both statistics for each sample, under its own column of the parameters."""
     (lower, upper, entry, weights), sizes = np.hstack(samples), [len(s.lower) for s in samples]
     if hasattr(laws.module, "pmf"):  # a count is the interval from the one before

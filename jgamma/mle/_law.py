@@ -8,7 +8,7 @@ from jax import Array
 
 from jgamma import stats
 from jgamma._compile import on_blocks
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma.mle._family import Family
 from jgamma.stats._functions import member
@@ -24,7 +24,7 @@ class Law(NamedTuple):
 
     @classmethod
     def of(
-        cls, family: Family, sample: Times | None, params: Floats, z: Floats | None = None
+        cls, family: Family, sample: Response | None, params: Floats, z: Floats | None = None
     ) -> Self:
         """The law with a fit's parameters, of which one more than the family's is the mass at 0."""
         size, module = len(family.names), family.module

@@ -12,7 +12,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jgamma._compile import padded
-from jgamma._data import Times, floor_of
+from jgamma._data import Response, floor_of
 from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma._numerics.logs import log1mexp
@@ -34,7 +34,7 @@ class Observations:
     bounds: dict[str, Floats]  # only those that some row needs, as tails are slow to compile
 
     @classmethod
-    def of(cls, sample: Times, family: Family) -> Self:
+    def of(cls, sample: Response, family: Family) -> Self:
         """The sample's rows."""
         lower, upper, entry, weights = sample = sample.take(sample.weights > 0)
         is_exact, x = lower == upper, sample.typical()
@@ -129,7 +129,7 @@ class OfFamily(ColumnLikelihood):
 def sample_problem(
     family: Family,
     transform: Transform,
-    sample: Times,
+    sample: Response,
     start: Floats,
     fixed: Fixed,
     scale: Floats | None = None,

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 
 from jgamma import stats
-from jgamma._compile import one_shot, padded
-from jgamma._data import Times
+from jgamma._compile import compile_quickly, padded
+from jgamma._data import Response
 from jgamma._inference import TRY_POSTERIOR, Fixed, Problem, Transform, pytree, search, search_each
 from jgamma._numerics.arrays import Floats, is_positive
 from jgamma._numerics.exponentials import exprel
@@ -126,20 +126,22 @@ class _Spacings(_Values):
         return type(self)(self.transform, rows, self.distinct[:length], *gaps)
 
 
-@one_shot
+@compile_quickly
 def _penalty(likelihood: _Spacings, z: Array) -> Array:
     return likelihood.penalty(z)
 
 
 def _by_likelihood(
-    family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]
+    family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     return _problem(
         _Values(_Params(*data_range(sample)), Observations.of(sample, family)), sample, fixed
     )
 
 
-def _by_spacings(family: Family, sample: Times, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _by_spacings(
+    family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
+) -> Problem:
     if (sample.entry > -np.inf).any():
         raise ValueError(
             "method='spacings' takes no entry; give each value's bounds with upper= instead"
@@ -163,13 +165,13 @@ def _by_spacings(family: Family, sample: Times, fixed: Fixed, near: Mapping[str,
     return _problem(likelihood, sample, fixed)
 
 
-def data_range(sample: Times) -> tuple[float, float]:
+def data_range(sample: Response) -> tuple[float, float]:
     """The least and the greatest value that the support has to reach."""
     lower, upper, _, _ = sample.take(sample.weights > 0)
     return upper.min(), lower.max()
 
 
-def _problem(likelihood: _Values, sample: Times, fixed: Fixed) -> Problem:
+def _problem(likelihood: _Values, sample: Response, fixed: Fixed) -> Problem:
     """The problem from the moments, with the support's end moved clear of the data."""
     (x, weights), used = typical(sample), sample.weights > 0
     mean, deviation = moments(x, weights)
@@ -220,7 +222,7 @@ def has_no_posterior(problem: Problem, z: Floats) -> bool:
     return rows.weights[rows.is_exact & (rows.x == end)].sum() > 1
 
 
-def natural_priors(sample: Times) -> dict[str, Any]:
+def natural_priors(sample: Response) -> dict[str, Any]:
     """Wide priors on the parameters. One flat in the coordinates would not bound the pole."""
     import numpyro.distributions as npd
 

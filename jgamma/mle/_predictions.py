@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array
 
 from jgamma import stats
-from jgamma._compile import padded, repeated
+from jgamma._compile import compile_optimized, padded
 from jgamma._inference import profile_errors, warn_of_profile, with_progress
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma._regression import chance_of
@@ -209,14 +209,14 @@ class Predictions:
             value, slopes, *_ = quantity(law)
             return value[0], slopes[0, : len(jacobian)] @ jacobian
 
-        def holding(subspace: Any, errors: float) -> Any:
+        def with_fixed(subspace: Any, errors: float) -> Any:
             function, value = held(errors)
             return subspace.holding_function(functools.partial(in_z, function), value)
 
         slopes = sign * in_z(quantity, optimum.z)[1]
         scale = self.fit._likelihood_scale(problem, optimum, self.fit._free_names)
         end = functools.partial(
-            profile_errors, problem, optimum, slopes, holding, scale=scale, tolerance=1e-6
+            profile_errors, problem, optimum, slopes, with_fixed, scale=scale, tolerance=1e-6
         )
         return np.array([-np.inf if only_upper else end(-deviate), end(deviate)])
 
@@ -282,7 +282,7 @@ def _mean(law: Law, in_logs: bool) -> tuple[Floats, Floats]:
     return np.array([value]), np.array([[*slopes, -1 / (1 - law.zero)]])
 
 
-@repeated
+@compile_optimized
 def _tails_with_slopes(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
     def tails(params: Array) -> tuple[Array, Array]:
         return (jnp.stack(member(module, *as_floats(*params, *settings)).log_tails(x)),) * 2
@@ -292,7 +292,7 @@ def _tails_with_slopes(x: Array, params: Array, *settings: Array, module: Module
     return jnp.vstack([log_density, values, *slopes.mT])
 
 
-@repeated
+@compile_optimized
 def _quantile_with_slopes(
     log_tail: Array, upper: Array, params: Array, *, module: ModuleType
 ) -> Array:
@@ -303,6 +303,6 @@ def _quantile_with_slopes(
     return jnp.vstack([values, slopes.T])
 
 
-@repeated
+@compile_optimized
 def _mean_with_slopes(params: Array, *settings: Array, module: ModuleType) -> Array:
     return jnp.hstack(jax.value_and_grad(lambda params: module.mean(*params, *settings))(params))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._empirical import kaplan_meier
 
@@ -14,7 +14,7 @@ from jgamma.mle._empirical import kaplan_meier
 Recorder: TypeAlias = Callable[[Floats, Generator], tuple[Floats, Floats]]
 
 
-def recorder(sample: Times, floor: float) -> Recorder:
+def recorder(sample: Response, floor: float) -> Recorder:
     """How the rows were recorded, as far as they show. If it `depends_on_row`, weights are 1."""
     exact = sample.lower == sample.upper
     if exact.all():
@@ -24,14 +24,14 @@ def recorder(sample: Times, floor: float) -> Recorder:
     return _by_value(*_bins(sample, floor), floor, bool(exact.any()))
 
 
-def depends_on_row(sample: Times, floor: float) -> bool:
+def depends_on_row(sample: Response, floor: float) -> bool:
     """Whether two rows could have recorded the same value in different ways."""
     (starts, ends), values = _bins(sample, floor), np.sort(sample.lower[sample.kinds()["events"]])
     holds_exact = np.searchsorted(values, starts, "right") < np.searchsorted(values, ends)
     return bool(holds_exact.any() or (ends[:-1] > starts[1:]).any())
 
 
-def _bins(sample: Times, floor: float) -> tuple[Floats, Floats]:
+def _bins(sample: Response, floor: float) -> tuple[Floats, Floats]:
     """The starts and the ends of the distinct intervals."""
     kinds = sample.kinds()
     lower, inexact = np.where(kinds["left-censored"], floor, sample.lower), ~kinds["events"]
@@ -62,7 +62,7 @@ def _by_value(starts: Floats, ends: Floats, floor: float, has_exact: bool) -> Re
     return record
 
 
-def _by_row(sample: Times, floor: float) -> Recorder:
+def _by_row(sample: Response, floor: float) -> Recorder:
     """For limits that differ by row: the conditional bootstrap (Davison and Hinkley 1997, 3.5).
 
     A row keeps a limit that it shows, and draws any other from the Kaplan-Meier estimate of the

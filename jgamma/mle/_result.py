@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma import stats
-from jgamma._data import Column, SampleColumns, Times, floor_of, read_count, read_grid
+from jgamma._data import Column, Response, SampleColumns, floor_of, read_count, read_grid
 from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
@@ -30,7 +30,7 @@ class ColumnFit(Fit):
     ratio to Wald's interval is interpolated between them.
     """
 
-    _sample: Times | None  # None from a file of format 1
+    _sample: Response | None  # None from a file of format 1
     _index: pd.Index | None = None
     _method: str = "likelihood"
     _kind = "mle.Fit"
@@ -128,7 +128,7 @@ class ColumnFit(Fit):
         check_choice("method", method, ("profile", "wald"))
         return Predictions(self, level, method == "profile" and self.converged)
 
-    def _data(self, purpose: str) -> Times:
+    def _data(self, purpose: str) -> Response:
         if self._sample is None:
             raise ValueError(
                 f"this fit was saved in format 1, which does not hold its data; for {purpose}, "
@@ -204,7 +204,7 @@ def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:
     return pd.DataFrame(rows.T, index, ["estimate", "lower", "upper"])
 
 
-def _decode_sample(data: Document, family: Family, zero_mass: bool, needs_spread: bool) -> Times:
+def _decode_sample(data: Document, family: Family, zero_mass: bool, needs_spread: bool) -> Response:
     count = len(fields.field(data, "x", list))
     weights = decode_weights(data["weights"], count)
     columns = {name: decode_floats(data[name], count) for name in ("x", "upper")}

@@ -6,13 +6,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from jgamma._data import Support, Times, floor_of
+from jgamma._data import Response, Support, floor_of
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._law import Law
 from jgamma.mle._recording import depends_on_row, recorder
 
 # From a generator and a count to so many samples.
-Simulator: TypeAlias = Callable[[Generator, int], list[Times]]
+Simulator: TypeAlias = Callable[[Generator, int], list[Response]]
 
 # A draw that rounds to an end of the support is moved inside.
 _TINY = np.finfo(float).tiny
@@ -21,7 +21,7 @@ _RANGES = {"positive": (_TINY, 1 / _TINY), "proportion": (_TINY, 1 - np.finfo(fl
 _MOST_VALUES = 10**6
 
 
-def simulator(sample: Times, law: Law, support: Support) -> tuple[Simulator, int]:
+def simulator(sample: Response, law: Law, support: Support) -> tuple[Simulator, int]:
     """How to simulate a sample whose weights are whole, and about how many rows each will have."""
     total, edges = sample.weights.sum(), None
     if total > 4 * len(sample.weights) and not depends_on_row(sample, floor_of(support)):
@@ -33,10 +33,10 @@ def simulator(sample: Times, law: Law, support: Support) -> tuple[Simulator, int
     return _by_rows(sample.take(rows)._replace(weights=np.ones(len(rows))), law, support), len(rows)
 
 
-def _by_rows(sample: Times, law: Law, support: Support) -> Simulator:
+def _by_rows(sample: Response, law: Law, support: Support) -> Simulator:
     record, beyond_entry = recorder(sample, floor_of(support)), law.sf(sample.entry)
 
-    def simulate(rng: Generator, count: int) -> list[Times]:
+    def simulate(rng: Generator, count: int) -> list[Response]:
         tails = (1 - rng.random((count, len(beyond_entry)))) * beyond_entry
         bounds = (record(x, rng) for x in _values(law, tails.ravel(), support).reshape(count, -1))
         return [_times(*pair, sample.entry, sample.weights) for pair in bounds]
@@ -44,7 +44,7 @@ def _by_rows(sample: Times, law: Law, support: Support) -> Simulator:
     return simulate
 
 
-def _by_cells(sample: Times, law: Law, support: Support, edges: Floats) -> tuple[Simulator, int]:
+def _by_cells(sample: Response, law: Law, support: Support, edges: Floats) -> tuple[Simulator, int]:
     """For a table: multinomial counts of the cells, and values only where a cell's would differ."""
     record, beyond = recorder(sample, floor_of(support)), law.sf(edges)
     low, high = np.clip([edges[:-1], edges[1:]], -1 / _TINY, 1 / _TINY)
@@ -59,7 +59,7 @@ def _by_cells(sample: Times, law: Law, support: Support, edges: Floats) -> tuple
     shares /= shares.sum(axis=1, keepdims=True)
     _check_size(singly := sizes @ shares @ ~is_alike, sample)
 
-    def simulate(rng: Generator) -> Times:
+    def simulate(rng: Generator) -> Response:
         counts = rng.multinomial(sizes.astype(int), shares)
         group, cell = np.nonzero(counts)
         weights, whole = counts[group, cell], is_alike[cell]
@@ -75,7 +75,7 @@ def _by_cells(sample: Times, law: Law, support: Support, edges: Floats) -> tuple
     return lambda rng, count: [simulate(rng) for _ in range(count)], int(shares.size + singly)
 
 
-def _edges(sample: Times, law: Law, support: Support) -> Floats:
+def _edges(sample: Response, law: Law, support: Support) -> Floats:
     """The sample's bounds, and more at the usual width for as far as values are likely."""
     bins, total = sample.take(sample.lower < sample.upper), sample.weights.sum()
     bounded = bins.take((bins.lower > floor_of(support)) & (bins.upper < np.inf))
@@ -95,11 +95,11 @@ def _values(law: Law, tails: Floats, support: Support) -> Floats:
     return np.clip(law.isf(tails), *_RANGES.get(support, (None, np.inf)))
 
 
-def _times(lower: Floats, upper: Floats, entry: Floats, weights: Floats) -> Times:
-    return Times(np.maximum(lower, entry), upper, entry, weights)
+def _times(lower: Floats, upper: Floats, entry: Floats, weights: Floats) -> Response:
+    return Response(np.maximum(lower, entry), upper, entry, weights)
 
 
-def _check_size(values: float, sample: Times) -> None:
+def _check_size(values: float, sample: Response) -> None:
     if values > max(_MOST_VALUES, 4 * len(sample.weights)):
         raise ValueError(
             f"goodness_of_fit would draw {values:,.0f} values one by one for each sample, and its "

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 from jgamma.plot._axes import Axes, room
 from jgamma.plot._text import font_size, literal, most_lines, widest
@@ -23,10 +23,10 @@ class Group(NamedTuple):
 
     name: str
     colour: Any
-    times: Times
+    times: Response
 
 
-def numbers_at_risk(times: Times, at: Floats) -> Floats:
+def numbers_at_risk(times: Response, at: Floats) -> Floats:
     """The weight of the rows that entered before each time, and are known to have reached it."""
     entered = (times.entry < at[:, None]) | (times.entry <= 0)
     return (entered & (times.lower >= at[:, None])) @ times.weights
@@ -109,7 +109,7 @@ def _write(
     )
 
 
-def _count(number: float, times: Times) -> str:
+def _count(number: float, times: Response) -> str:
     """The number, with decimals only if the weights have them and it is small."""
     if number >= 99.5 or number == 0 or (times.weights % 1 == 0).all():
         return f"{number:,.0f}"

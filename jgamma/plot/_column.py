@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 
 from jgamma import mle
-from jgamma._data import SampleColumns, Times, floor_of, interval_ends, read_number
+from jgamma._data import Response, SampleColumns, floor_of, interval_ends, read_number
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._empirical import empirical_masses, from_enough_at_risk
 from jgamma.mle._family import ZERO_MASS
@@ -248,11 +248,11 @@ def _steps(
             return _steps_of(own, fit)
     support = fit._family.support
     columns = SampleColumns.read(x, censored, weights, upper, entry).without_residues(support)
-    columns.x.question()
+    columns.x.warn_if_suspicious()
     return _steps_of(columns.times(support, ZERO_MASS in fit.params, needs_spread=False), fit)
 
 
-def _steps_of(sample: Times, fit: mle.ColumnFit) -> _Steps:
+def _steps_of(sample: Response, fit: mle.ColumnFit) -> _Steps:
     start, sample = from_enough_at_risk(sample)
     starts, ends, masses = empirical_masses(sample)
     after, entry = np.cumsum(masses), start if start > floor_of(fit._family.support) else None

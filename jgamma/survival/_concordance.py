@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 
 # Equal rows can give log times that differ by roundings, and must still tie.
 _TIED = 1e-12
 
 
-def concordance(times: Times, log_predicted: Floats) -> float:
+def concordance(times: Response, log_predicted: Floats) -> float:
     """The weighted share of ordered pairs that are predicted in order; a tie counts half."""
     if np.isnan(log_predicted).any():
         return np.nan

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._data import Table, Times, read_times
+from jgamma._data import Response, Table, read_times
 from jgamma._io import Document, decode_label, encode_label, fields
 
 
@@ -28,19 +28,19 @@ class OutcomeNames(NamedTuple):
         saved = fields.field(content, "outcome", dict)
         return cls(*(decode_label(saved[role]) for role in cls._fields))
 
-    def read(self, table: Table, given: "OutcomeNames", fitted: Times | None) -> Times:
+    def read(self, table: Table, given: "OutcomeNames", fitted: Response | None) -> Response:
         """The table's times, under these names or those given in their place; False is none."""
         if not len(table):
             raise ValueError("data has no rows, so there is nothing to judge the fit by")
         if self.time is None:
-            given._check_complete(fitted or Times(*np.ones((4, 0))))
+            given._check_complete(fitted or Response(*np.ones((4, 0))))
         says_censoring = any(name is not None and name is not False for name in given[1:3])
         own = self._replace(event=None, upper=None) if says_censoring else self
         names = (old if new is None else new for old, new in zip(own, given, strict=True))
         time, event, upper, entry, weights = (None if name is False else name for name in names)
         return read_times(table, time, event, upper, entry, weights, to_fit=False)
 
-    def _check_complete(self, fitted: Times) -> None:
+    def _check_complete(self, fitted: Response) -> None:
         """Raise unless there is a name for each kind of column that the fitted times had."""
         is_censored = (fitted.lower < fitted.upper).any()
         lacking = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Table, Times, read_grid
+from jgamma._data import Response, Table, read_grid
 from jgamma._formula_fit import (
     Curve,
     Linked,
@@ -299,7 +299,7 @@ class Predictions:
         }
         return pd.DataFrame(columns, index)
 
-    def _observed(self, data: Any, given: OutcomeNames) -> tuple[Rows, Times]:
+    def _observed(self, data: Any, given: OutcomeNames) -> tuple[Rows, Response]:
         fit, table = self._fit, Table(data)
         times = fit._outcome.read(table, given, fit._times if fit._data else None)
         return fit._layout.read(table), times

@@ -3,14 +3,14 @@
 import numpy as np
 import scipy
 
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import log_tail
 
 KINDS = ("quantile", "cox-snell", "martingale", "deviance")
 
 
-def residuals(times: Times, params: Floats, kind: str, seed: int) -> Floats:
+def residuals(times: Response, params: Floats, kind: str, seed: int) -> Floats:
     """See `Fit.residuals`."""
     check_choice("kind", kind, KINDS)
     lower, upper, entry = (_cumulative_hazard(params, time) for time in times[:3])

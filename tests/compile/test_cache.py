@@ -16,7 +16,7 @@ import pytest
 
 import jgamma
 from jgamma import _at_import, abtest, distributions, stats
-from jgamma._compile import cache, evaluate, key, one_shot, program
+from jgamma._compile import cache, compile_quickly, evaluate, key, program
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="owners and modes are POSIX's")
 
@@ -173,7 +173,7 @@ def test_another_environment_compiles_again(change, folder, compiles, monkeypatc
 
 
 def test_code_from_outside_the_package_is_not_kept(folder):
-    assert one_shot(lambda x: 2 * x)(3.0) == 6
+    assert compile_quickly(lambda x: 2 * x)(3.0) == 6
     assert evaluate(0.0, module=jax.numpy, name="exp") == 1
     assert not folder.exists()
 

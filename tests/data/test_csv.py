@@ -135,5 +135,5 @@ def test_honest_measurements_are_not_questioned(decimals):
         values = (1 + rng.gamma(rng.uniform(0.3, 5), 40, size)).round(decimals)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            Column.read("x", values).question()
+            Column.read("x", values).warn_if_suspicious()
         assert caught == []

@@ -15,7 +15,7 @@ from statsmodels.tsa.stattools import acf
 
 import jgamma
 from jgamma import plot, survival
-from jgamma._data import Times
+from jgamma._data import Response
 from jgamma.mle._empirical import empirical_masses, kaplan_meier
 from tests.plot.reading import TYPED, legible
 from tests.saved.make import FLOW, FOLDER, RAIN, TRIAL, WARMTH
@@ -77,7 +77,7 @@ def test_return_levels_are_quantiles(ax):
 
 def test_turnbull_s_masses_are_those_of_gentleman_and_geyer():
     lower, upper = np.array([[0, 1], [1, 3], [1, 3], [0, 2], [0, 2], [2, 3]], float).T
-    starts, ends, masses = empirical_masses(Times(lower, upper, np.zeros(6), np.ones(6)))
+    starts, ends, masses = empirical_masses(Response(lower, upper, np.zeros(6), np.ones(6)))
     assert_allclose([starts, ends, masses], [[0, 1, 2], [1, 2, 3], [1 / 3] * 3], atol=1e-5)
 
 

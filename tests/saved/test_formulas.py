@@ -40,7 +40,7 @@ def learn(formula):
 
 def without_rows(design):
     item = json.loads(json.dumps(design.without_rows().encode()))
-    return Design.decode(design.role, item, None)[0]
+    return Design.decode(design.parameter, item, None)[0]
 
 
 @pytest.mark.parametrize(

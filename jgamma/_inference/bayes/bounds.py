@@ -125,7 +125,7 @@ def inside_supports(problem: Problem, supports: Mapping[str, Floats]) -> Problem
         nearest_first = ends[np.abs(np.clip(now, *ends.T) - now).argsort()]
         for value in (x for pair in nearest_first for x in _candidates(now, step, *pair)):
             try:
-                moved = moved.holding({name: value})
+                moved = moved.with_fixed({name: value})
                 break
             except ValueError:
                 continue

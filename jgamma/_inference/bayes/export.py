@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jgamma._compile import padded, repeated
+from jgamma._compile import compile_optimized, padded
 from jgamma._inference.likelihood import Likelihood
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
@@ -69,6 +69,6 @@ def as_arviz(
     return build(groups, **layout)
 
 
-@repeated
+@compile_optimized
 def _terms(likelihood: Likelihood, z: Array) -> Array:
     return jax.lax.map(likelihood.pointwise, z)

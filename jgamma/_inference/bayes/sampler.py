@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jgamma._compile import repeated
+from jgamma._compile import compile_optimized
 from jgamma._inference.bayes.jumps import Jumps
 from jgamma._inference.bayes.target import Target
 from jgamma._inference.progress import progress_bar
@@ -181,12 +181,12 @@ def _averaging(step: float) -> tuple[Any, ...]:
     return np.log(step), np.log(step), 0.0, 0, np.log(2 * step)
 
 
-@repeated
+@compile_optimized
 def _gradient(target: Target, t: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(target.potential)(t)
 
 
-@repeated
+@compile_optimized
 def _advance(
     target: Target,
     jumps: Jumps | None,

@@ -16,7 +16,7 @@ from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
 
 
-class Times(NamedTuple):
+class Response(NamedTuple):
     """Each event is in (lower, upper], or at both if they are equal, and is after `entry`."""
 
     lower: Floats
@@ -24,9 +24,9 @@ class Times(NamedTuple):
     entry: Floats
     weights: Floats
 
-    def take(self, rows: NDArray[Any] | slice) -> "Times":
+    def take(self, rows: NDArray[Any] | slice) -> "Response":
         """The times of only these rows."""
-        return Times(*(column[rows] for column in self))
+        return Response(*(column[rows] for column in self))
 
     def typical(self) -> Floats:
         """A value for each row: its middle, or the bound that is finite; 0 if neither is."""
@@ -55,10 +55,10 @@ def read_times(
     weights: Hashable,
     *,
     to_fit: bool = True,
-) -> Times:
+) -> Response:
     """The times in the columns with these names. All but `time` may be None.
 
-    Times that are `to_fit` must also allow the likelihood a maximum.
+    Response that are `to_fit` must also allow the likelihood a maximum.
     """
     if event is not None and upper is not None:
         raise ValueError(
@@ -70,7 +70,7 @@ def read_times(
     if to_fit:
         start = replace(start, values=without_residues(start))
     start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
-    start.question()
+    start.warn_if_suspicious()
     if upper is None:
         told = start if event is None else table.indicator("event", event, "an event")
         if re.fullmatch(r"(is[ _.]?)?censored", str(event), re.IGNORECASE):
@@ -92,25 +92,25 @@ def read_times(
         told.reject(
             high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end"
         )
-        told.question(fitted=low)
+        told.warn_if_suspicious(fitted=low)
 
     since = np.zeros_like(low)
     if entry is not None:
         column = table.numbers("entry", entry)
         low, since = read_entry(column, start.name, (low, high if upper is not None else low), 0.0)
-    times = Times(low, high, since, counts)
+    times = Response(low, high, since, counts)
     if to_fit:
         _check_informative(times.take(counts > 0), told.name)
     return times
 
 
-def read_weights(table: Table, name: Hashable, role: str = "weights") -> Floats:
+def read_weights(table: Table, name: Hashable, argument: str = "weights") -> Floats:
     """How often each row occurs: once, if the name is None."""
     if not len(table):
         raise ValueError("data has no rows; there is nothing to fit")
-    counts = np.ones(len(table)) if name is None else table.numbers(role, name).weights()
+    counts = np.ones(len(table)) if name is None else table.numbers(argument, name).weights()
     if not counts.any():
-        raise ValueError(f"{role} column {name!r} is 0 in every row; there is nothing to fit")
+        raise ValueError(f"{argument} column {name!r} is 0 in every row; there is nothing to fit")
     return counts
 
 
@@ -157,7 +157,7 @@ def read_bounds(lower: Column, upper: Column, floor: float) -> tuple[Floats, Flo
     return low, high
 
 
-def _check_informative(times: Times, name: str) -> None:
+def _check_informative(times: Response, name: str) -> None:
     kinds = times.kinds()
     if kinds["right-censored"].all():
         raise ValueError(
