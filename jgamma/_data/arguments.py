@@ -21,9 +21,11 @@ def read_number(name: str, value: Any, above: float = -np.inf, below: float = np
     """One finite number, strictly between the limits."""
     number = np.asarray(value)
     if number.ndim or number.dtype.kind not in "iuf" or not above < number < below:
-        limits = [f" above {above:g}"] * (above > -np.inf) + [f" below {below:g}"] * (
-            below < np.inf
-        )
+        limits = [
+            f" {side} {limit:g}"
+            for side, limit in (("above", above), ("below", below))
+            if np.isfinite(limit)
+        ]
         raise ValueError(
             f"{name} must be a finite number{' and'.join(limits)}, but is {brief(value)}"
         )

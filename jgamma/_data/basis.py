@@ -14,13 +14,13 @@ _BLOCK = 2**13
 
 
 def orthonormal_basis(
-    matrix: Floats, weights: Floats, complaint: Callable[[int, list[int]], str]
+    matrix: Floats, weights: Floats, describe_collinear: Callable[[int, list[int]], str]
 ) -> tuple[Floats, Floats]:
-    """The upper triangle B for which ``matrix @ B`` is orthonormal, and each column's size.
+    """The upper triangular B for which ``matrix @ B`` is orthonormal, and each column's RMS.
 
-    Both are by the weighted mean square. A search in that basis is free of the columns' units and
-    correlations. If a column is a combination of earlier ones, `complaint` words the error from
-    its position and theirs.
+    Both use the weighted mean as the inner product. A search in that basis is unaffected by the
+    columns' units and correlations. If column j is a combination of earlier columns, it raises a
+    ValueError with the message ``describe_collinear(j, earlier)``.
     """
     roots, count = np.sqrt(weights / weights.sum())[:, None], matrix.shape[1]
     triangle, step = np.zeros((count, count)), max(_BLOCK // count, 8 * count)
@@ -29,7 +29,8 @@ def orthonormal_basis(
         triangle[:] = np.linalg.qr(np.vstack([triangle, matrix[rows] * roots[rows]]), mode="r")
     sizes = np.array([scipy.linalg.norm(column) for column in triangle.T])
     triangle /= np.where(sizes > 0, sizes, 1)
-    for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1].tolist():
+    if (is_collinear := np.abs(np.diag(triangle)) < _COLLINEAR).any():
+        j = int(is_collinear.argmax())
         shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-        raise ValueError(complaint(j, np.flatnonzero(np.abs(shares) > 1e-6).tolist()))
+        raise ValueError(describe_collinear(j, np.flatnonzero(np.abs(shares) > 1e-6).tolist()))
     return np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None]) / sizes[:, None], sizes

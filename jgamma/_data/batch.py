@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jgamma._data.codes import find_codes, find_total, may_be_doubtful
+from jgamma._data.codes import find_codes, find_total, may_be_suspicious
 from jgamma._data.columns import Column, index_of
 from jgamma._data.table import as_frame, is_table
-from jgamma._data.time_axis import read_axis
+from jgamma._data.time_axis import is_dated
 from jgamma._numerics.arrays import Floats, as_numpy
 from jgamma._wording import brief
 
@@ -40,8 +40,7 @@ class Batch(NamedTuple):
         if is_table(data):
             frame = as_frame(name, data)
             if not isinstance(frame, pd.DataFrame):
-                keys = list(frame if isinstance(frame, Mapping) else frame.columns)
-                return cls.read(name, {key: frame[key] for key in keys})
+                return cls.read(name, frame)
             is_numeric = all(kind.kind in "biuf" for kind in frame.dtypes.unique())
             numbers = frame.to_numpy(float, na_value=np.nan).T if is_numeric else None
             return cls(frame.columns, lambda i: frame.iloc[:, i], numbers)
@@ -54,7 +53,10 @@ class Batch(NamedTuple):
         return cls(pd.RangeIndex(array.shape[1]), lambda i: array[:, i], numbers)
 
     def beside(self, name: str, data: Any) -> Callable[[int], Any]:
-        """Each series' column of another argument, which may also be one for them all."""
+        """A function from a series' position to its column of another argument, such as weights.
+
+        The argument may have a column for each series, a value for each, or one column for all.
+        """
         if is_table(data) or _rank(name, data) > 1:
             other = Batch.read(name, data, self.dims)
             places = self._places(name, other.labels)
@@ -68,7 +70,7 @@ class Batch(NamedTuple):
         return lambda _: data
 
     def blocks(self, errors: dict[int, str]) -> Iterator[Block]:
-        """The series as numbers. Why any is not goes into `errors`, by its position."""
+        """The series as numbers. The error of one that cannot be read goes into `errors`."""
         if self.numbers is not None:
             count, length = self.numbers.shape
             yield Block(np.arange(count), self.numbers, np.full(count, length))
@@ -88,17 +90,19 @@ class Batch(NamedTuple):
 
     def warn_if_suspicious(self, blocks: list[Block]) -> None:
         """Warn as a single fit would of codes and totals, for the first series that has any."""
-        doubtful = sorted(
+        suspicious = sorted(
             block.positions[i]
             for block in blocks
-            for i in np.flatnonzero(may_be_doubtful(block.values, block.lengths))
+            for i in np.flatnonzero(may_be_suspicious(block.values, block.lengths))
             for values in [block.values[i, : block.lengths[i]]]
             if find_codes(values, np.empty(0)).any() or find_total(values).any()
         )
-        if doubtful:
-            label = self.labels[doubtful[:1]].tolist()[0]
-            within = f", in series {label!r} and {len(doubtful) - 1} more"
-            replace(Column.read("x", self.column(doubtful[0])), within=within).warn_if_suspicious()
+        if suspicious:
+            label = self.labels[suspicious[:1]].tolist()[0]
+            within = f", in series {label!r} and {len(suspicious) - 1} more"
+            replace(
+                Column.read("x", self.column(suspicious[0])), within=within
+            ).warn_if_suspicious()
 
     @property
     def _is_labelled(self) -> bool:
@@ -143,9 +147,9 @@ def _check_rank(name: str, data: Any) -> None:
 
 
 def _time_first(array: Any) -> tuple[Any, ...]:
-    """An array's dimensions, led by any that its name or its labels show to be time."""
+    """An array's dimensions, led by any that is named for time or is labelled by dates."""
 
     def is_time(dim: Any) -> bool:
-        return read_axis(array.get_index(dim).rename(dim)).is_time
+        return str(dim).lower() in ("year", "date") or is_dated(array.get_index(dim))
 
     return tuple(sorted(array.dims, key=lambda dim: (dim != "time", not is_time(dim))))

@@ -1,4 +1,4 @@
-"""Finding the numbers in a file that are no measurements: codes, totals and misread thousands."""
+"""Finding the numbers that are not measurements: codes for missing values, and totals."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,12 @@ _FILLS = [-32_768, -32_767, 32_767, 65_535, -(2**31), 1e20, -1e20, 9.96921e36]
 _EXACT_CODES = np.array([*_NINES, *np.negative(_NINES), *_FILLS])
 # In single precision, so that a code is known whichever precision its file had.
 _CODES = _EXACT_CODES.astype(np.float32)
-# A code is this many times as far from 0 as any measurement on its side of 0. An honest tail
-# seldom ends on a code with such a leap, except near 99, which many counts reach.
-_LEAP, _LEAP_TO_99 = 2, 10
+# A code is this many times as far from 0 as any measurement on its side of 0. The largest true
+# value seldom equals a code and is also that far out, except near 99, which many counts reach.
+_RATIO, _RATIO_FOR_99 = 2, 10
 _FEWEST_MEASUREMENTS = 3
-# With fewer values than this, the patterns of a total or of thousands may be chance.
-_FEWEST_FOR_A_PATTERN = 10
+# With fewer values than this, a row may equal the sum of the others by chance.
+_FEWEST_FOR_A_TOTAL = 10
 
 
 def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
@@ -33,36 +33,37 @@ def find_codes(values: Floats, known: Floats) -> NDArray[np.bool_]:
 
 
 def coarse_range(known: Floats) -> Floats:
-    """Three values that stand for the `known` ones in `find_codes`, but tell nobody's value.
+    """Three values that `find_codes` treats as it treats `known`, for a fit saved without its rows.
 
-    They are 0, and on each side of it the least that keeps the same codes from being far.
+    They are 0, and on each side of 0 the smallest value with which the same codes count as near.
+    So they reveal no row's value.
     """
     near = _EXACT_CODES[~_is_far(_EXACT_CODES, known)]
-    ends = (1 + 1e-6) * near / _leap(near)  # the margin covers a code in single precision
+    ends = (1 + 1e-6) * near / _ratio(near)  # the margin covers a code in single precision
     return np.array([ends.min(initial=0), 0, ends.max(initial=0)])
 
 
 def _is_far(codes: Floats, rest: Floats) -> NDArray[np.bool_]:
     reach = np.where(codes > 0, rest.max(initial=0), -rest.min(initial=0))
     with np.errstate(over="ignore"):
-        return np.abs(codes) > _leap(codes) * reach
+        return np.abs(codes) > _ratio(codes) * reach
 
 
-def _leap(codes: Floats) -> Floats:
-    return np.where((codes > 0) & (codes < 100), _LEAP_TO_99, _LEAP)
+def _ratio(codes: Floats) -> Floats:
+    return np.where((codes > 0) & (codes < 100), _RATIO_FOR_99, _RATIO)
 
 
 def find_total(values: Floats) -> NDArray[np.bool_]:
     """Where the first or the last row is the sum of the others, as in a spreadsheet."""
     found, known = np.zeros(len(values), bool), values[np.isfinite(values)]
-    if np.count_nonzero(known > 0) > _FEWEST_FOR_A_PATTERN:
+    if np.count_nonzero(known > 0) > _FEWEST_FOR_A_TOTAL:
         with np.errstate(all="ignore"):
             found[[0, -1]] = np.abs(2 * values[[0, -1]] / known.sum() - 1) < 1e-6
     # A wave over whole periods sums to 0, so its last value can equal the sum of the rest.
     return found & (values > (1 + 1e-6) * np.fmax.reduce(values[1:-1], initial=0))
 
 
-def may_be_doubtful(series: Floats, lengths: NDArray[np.intp]) -> NDArray[np.bool_]:
+def may_be_suspicious(series: Floats, lengths: NDArray[np.intp]) -> NDArray[np.bool_]:
     """A quick screen of many series, as rows padded by NaN, for any code or total."""
     if not series.size:
         return np.zeros(len(series), bool)
@@ -74,18 +75,3 @@ def may_be_doubtful(series: Floats, lengths: NDArray[np.intp]) -> NDArray[np.boo
     total = np.nansum(series[may_be_total], axis=1)
     may_be_total[may_be_total] = np.isclose(2 * most[may_be_total], total)
     return has_code | may_be_total
-
-
-def find_thousands(values: Floats) -> NDArray[np.bool_]:
-    """Where 1.814 stands for 1814: whole numbers end below 1000, and the rest are thousandths."""
-    sizes, none = np.abs(values), np.zeros(len(values), bool)
-    if not 100 <= np.fmax.reduce(sizes, initial=0) < 1000:
-        return none
-    is_whole = sizes == np.round(sizes)
-    found = ~is_whole & ~np.isnan(sizes)
-    scaled = 1000 * sizes[found]
-    if not found.any() or scaled.min() < 1000 or np.abs(scaled - np.round(scaled)).max() > 1e-6:
-        return none
-    # Measurements with three decimals are seldom whole, and those with fewer end in 0.
-    is_pattern = is_whole.mean() > 0.02 and len(np.unique(sizes[is_whole])) >= _FEWEST_FOR_A_PATTERN
-    return found & is_pattern & (np.mean(np.round(scaled) % 10 != 0) > 0.5)

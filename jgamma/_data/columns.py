@@ -3,16 +3,16 @@
 Columns are matched by position. Errors count rows from 0, and add a pandas label if it differs.
 """
 
-import contextlib
 import dataclasses
 from typing import Any
 
+import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jgamma._data.codes import find_codes, find_thousands, find_total
-from jgamma._data.text import explain
+from jgamma._data.codes import find_codes, find_total
+from jgamma._data.text import how_to_convert
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
 from jgamma._numerics.arrays import Floats
@@ -34,7 +34,8 @@ class Column:
         """The column in a list, an array, or a pandas or polars column."""
         index = index_of(data)
         try:
-            array = _as_array(data)
+            # Early versions of polars crash the interpreter when they give their dates to NumPy 2.
+            array = np.asarray(as_series(data) if nw.dependencies.is_polars_series(data) else data)
         except ValueError as error:
             raise ValueError(f"{name} must be one column of numbers, but is ragged") from error
         if array.ndim == 2 and array.shape[1] == 1:
@@ -59,24 +60,19 @@ class Column:
         if bad.any():
             raise ValueError(self.describe(bad, problem, remedy))
 
-    def warn(self, doubtful: NDArray[np.bool_], problem: str, remedy: str) -> None:
-        """Warn of the first doubtful row, if there is one."""
-        if doubtful.any():
-            warn_of_data(self.describe(doubtful, problem, remedy))
+    def warn(self, suspicious: NDArray[np.bool_], problem: str, remedy: str) -> None:
+        """Warn of the first suspicious row, if there is one."""
+        if suspicious.any():
+            warn_of_data(self.describe(suspicious, problem, remedy))
 
     def warn_if_suspicious(self, fitted: Floats | None = None) -> None:
-        """Warn of numbers that are no measurements. A code must be far from any `fitted` too."""
+        """Warn of totals, and of codes for missing values that are far from any `fitted` too."""
         self.warn(
             find_codes(self.values, np.empty(0) if fitted is None else fitted),
             "far from its other values, and like a code for a missing value",
             "it was taken as a measurement, so if it is a code, replace it by NaN",
         )
         self.warn(find_total(self.values), "the sum of its other rows", "if it is a total, drop it")
-        self.warn(
-            find_thousands(self.values),
-            "a fraction among whole numbers below 1000",
-            "if its point marks thousands, read the file with thousands='.' and decimal=','",
-        )
 
     def finite(self) -> Floats:
         """The values, none of them missing or infinite."""
@@ -158,29 +154,20 @@ def check_aligned(first: Column, *others: Column) -> None:
 def as_series(column: Any) -> pd.Series:
     """A column from any library as one of pandas, with its categories in their order."""
     if isinstance(column, pd.Series):
-        kind = getattr(column.dtype, "pyarrow_dtype", None)
-        if not hasattr(kind, "index_type"):
+        if not str(column.dtype).startswith("dictionary"):  # which pandas cannot sort
             return column
-        # pandas cannot sort Arrow's dictionary type.
-        labels = as_series(column.array.__arrow_array__())  # type: ignore[attr-defined]
-        return labels.set_axis(column.index)
-    if hasattr(getattr(column, "type", None), "index_type"):
+        return as_series(column.array.__arrow_array__()).set_axis(column.index)  # type: ignore[attr-defined]
+    if str(getattr(column, "type", "")).startswith("dictionary"):  # categories in Arrow
         return column.to_pandas() if column.type.ordered else pd.Series(column.to_pylist())
-    if isinstance(column, pd.Categorical | pd.CategoricalIndex):
+    if isinstance(other := nw.from_native(column, series_only=True, pass_through=True), nw.Series):
+        if other.dtype == nw.Enum:
+            return pd.Series(pd.Categorical(other.to_list(), other.cat.get_categories().to_list()))
+        return pd.Series(other.to_numpy() if other.dtype.is_numeric() else other.to_list())
+    if isinstance(column, pd.Categorical | pd.CategoricalIndex) or np.ma.isMaskedArray(column):
         return pd.Series(column)
-    if hasattr(column, "to_list") and hasattr(getattr(column, "dtype", None), "categories"):
-        with contextlib.suppress(AttributeError, TypeError):  # a polars Enum keeps its order
-            return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
-    if hasattr(column, "__array__") and not np.ma.isMaskedArray(column):
-        column = _as_array(column)
-    is_bytes = isinstance(column, np.ndarray) and column.dtype.kind == "S"
-    return pd.Series(np.strings.decode(column, errors="backslashreplace") if is_bytes else column)
-
-
-def _as_array(data: Any) -> np.ndarray:
-    # Early versions of polars crash the interpreter when they give their dates to NumPy 2.
-    is_temporal = getattr(getattr(data, "dtype", None), "is_temporal", bool)()
-    return np.asarray(data.to_list() if is_temporal else data)
+    if hasattr(column, "__array__") and (column := np.asarray(column)).dtype.kind == "S":
+        column = np.strings.decode(column, errors="backslashreplace")
+    return pd.Series(column)
 
 
 def _as_numbers(name: str, items: list[Any], index: pd.Index | None) -> Floats:
@@ -193,16 +180,13 @@ def _as_numbers(name: str, items: list[Any], index: pd.Index | None) -> Floats:
         except (TypeError, ValueError):
             raise ValueError(
                 f"{name} is not a number ({brief(item)}) at {place(row, index)}; "
-                f"{explain(item, items)}"
+                f"{how_to_convert(item)}"
             ) from None
     return values
 
 
 def place(row: int, index: pd.Index | None) -> str:
-    """A row, in words."""
-    label = (
-        ""
-        if index is None or str(index[row]) == str(row)
-        else f" (label {shortened(str(index[row]))})"
-    )
-    return f"row {row}{label}"
+    """A row's position for a message, with its label if that differs."""
+    if index is None or str(index[row]) == str(row):
+        return f"row {row}"
+    return f"row {row} (label {shortened(str(index[row]))})"

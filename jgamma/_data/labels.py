@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data.columns import Column, as_series, index_of, place
-from jgamma._data.text import Census, is_number
+from jgamma._data.text import is_number, numerals
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
 from jgamma._wording import brief
@@ -32,7 +32,7 @@ def is_categorical(data: Any) -> bool:
     if series.dtype.kind not in "OSU":
         return False
     distinct = series.dropna().unique().tolist()
-    return bool(distinct) and not Census.of(distinct).is_numeric
+    return bool(distinct) and not numerals(distinct)
 
 
 @one_thread_at_a_time
@@ -56,7 +56,7 @@ def read_categories(name: str, data: Any, *, allow_blank: bool = False) -> pd.Ca
 
 @one_thread_at_a_time
 def read_labels(name: str, data: Any) -> Column:
-    """A column of labels of any type, as a number for each that is the same just when they are."""
+    """A column of labels of any type, as integer codes."""
     if isinstance(data, str) or not hasattr(data, "__len__"):
         raise ValueError(f"{name} must be a column with a label for each row, but is {brief(data)}")
     if getattr(data, "ndim", 1) != 1 or hasattr(data, "columns"):
@@ -73,7 +73,8 @@ def read_known_categories(name: str, data: Any, dtype: pd.CategoricalDtype) -> p
     codes, levels = _distinct(name, as_series(data), index)
     labels = levels.tolist()
     codes_of_levels = find_labels(labels, known)
-    for level in np.flatnonzero(codes_of_levels < 0)[:1].tolist():
+    if (codes_of_levels < 0).any():
+        level = int(np.argmax(codes_of_levels < 0))
         raise ValueError(
             f"new category at {_first(codes, level, index)}: {name} is {brief(labels[level])}, not "
             f"one of {brief(known)}{hint_of_case(labels[level], known)}; use one of those, or fit "
@@ -83,16 +84,16 @@ def read_known_categories(name: str, data: Any, dtype: pd.CategoricalDtype) -> p
 
 
 def find_labels(labels: Sequence[Hashable], known: Sequence[Hashable]) -> Codes:
-    """Where each label is among the known, or else one that reads the same; -1 if neither is."""
+    """The position of each label in `known`, ignoring stray spaces and its type; -1 if absent."""
     # Matched as Python compares them, so that True is 1.
     exact = {label: code for code, label in enumerate(known)}
-    alike = {_as_read(label): code for code, label in enumerate(known)}
-    return np.array([exact.get(x, alike.get(_as_read(x), -1)) for x in labels], np.intp)
+    alike = {_normalized(label): code for code, label in enumerate(known)}
+    return np.array([exact.get(x, alike.get(_normalized(x), -1)) for x in labels], np.intp)
 
 
 def hint_of_case(label: Hashable, known: Sequence[Hashable]) -> str:
     """A clause that names the known label with the same letters, or nothing if there is none."""
-    twins = [other for other in known if _folded(_as_read(other)) == _folded(_as_read(label))]
+    twins = [other for other in known if _folded(_normalized(other)) == _folded(_normalized(label))]
     return f", and differs only in case or spaces from {brief(twins[0])}" if twins else ""
 
 
@@ -108,12 +109,12 @@ def _distinct(name: str, series: pd.Series, index: pd.Index | None) -> tuple[Cod
 def _factorize(
     name: str, series: pd.Series, index: pd.Index | None, allow_blank: bool
 ) -> tuple[Codes, pd.Index]:
-    """Each row's code, and the labels. Those that no reader could tell apart are one."""
+    """Each row's code, and the labels. Labels that differ only invisibly are merged."""
     codes, levels = _distinct(name, series, index)
     if levels.dtype.kind not in "OSU":
         return codes, levels
     labels = levels.tolist()
-    texts = list(map(_as_read, labels))
+    texts = list(map(_normalized, labels))
 
     def at(level: int) -> str:
         return f"{brief(labels[level])} at {_first(codes, level, index)}"
@@ -123,7 +124,7 @@ def _factorize(
         if not allow_blank:
             raise ValueError(f"{problem}; label or drop such rows")
         warn_of_data(f"{problem}, which was taken as a category; name it, or drop such rows")
-    for gap in [gap for gap in _PRINTED_GAPS if gap in texts][:1]:
+    if gap := next((gap for gap in _PRINTED_GAPS if gap in texts), None):
         warn_of_data(
             f"{name} is {at(texts.index(gap))}, which was taken as a label; "
             "if it stands for a missing one, label or drop such rows"
@@ -131,18 +132,15 @@ def _factorize(
     if twins := _first_twins(list(map(_folded, texts)), texts):
         warn_of_data(
             f"{name} has {at(twins[0])} and {at(twins[1])}, which differ only in case or spaces, "
-            "or by a full stop, and were taken as two labels; if they are one, spell them alike, "
-            f"as with column.replace({brief(labels[twins[1]])}, {brief(labels[twins[0]])}), "
-            "or else rename one"
+            "or by a full stop, and were taken as two labels; if they are one, spell them alike"
         )
     if not (twins := _first_twins(texts, labels)):
         return codes, levels
     warn_of_data(
-        f"{name} has {at(twins[0])} and {at(twins[1])}, which {_difference(labels, twins)} and "
-        "were taken as one label; spell them alike, as with "
-        f"column.replace({labels[twins[1]]!a}, {labels[twins[0]]!a})"
+        f"{name} has {at(twins[0])} and {at(twins[1])}, which differ only in spaces, encoding or "
+        "type, and were taken as one label; spell them alike"
     )
-    # Of each set of twins the tidy one is kept, or else the first.
+    # Of the labels that are merged, the one without stray spaces is kept, or else the first.
     chosen: dict[Hashable, int] = {}
     for level, (label, text) in enumerate(zip(labels, texts, strict=True)):
         if text not in chosen or label == text:
@@ -161,13 +159,7 @@ def _first_twins(keys: list[Any], values: list[Any]) -> tuple[int, int] | None:
     return None
 
 
-def _difference(labels: list[Any], twins: tuple[int, int]) -> str:
-    if all(isinstance(labels[twin], str) for twin in twins):
-        return "differ only in spaces or in their Unicode form"
-    return "are the same but for mixing numbers and text"
-
-
-def _as_read(label: Any) -> Hashable:
+def _normalized(label: Any) -> Hashable:
     """The label as a reader sees it, without its type, stray spaces or encoding."""
     if not isinstance(label, str):
         return str(label).removesuffix(".0") if is_number(label) else label
@@ -177,6 +169,7 @@ def _as_read(label: Any) -> Hashable:
 
 
 def _folded(text: Hashable) -> Hashable:
+    """The text without its case, its spaces or a final full stop."""
     if not isinstance(text, str):
         return text
     # Between digits a space matters: "1 23" is not "12 3".

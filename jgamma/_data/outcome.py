@@ -9,12 +9,12 @@ from jgamma._data.arguments import read_number
 from jgamma._data.columns import Column
 from jgamma._numerics.arrays import Floats
 
-# A rounding residue is under this share of the largest value, which allows for single precision,
-# and is this many times smaller than the least measurement.
-RESIDUE, _LEAP = 1e-7, 1e3
-# True values leap so far, in units of their usual gap, about once in exp(this) samples.
+# A rounding residue is below RESIDUE times the largest value, which allows for single precision,
+# and is at least _JUMP times smaller than the smallest true value.
+RESIDUE, _JUMP = 1e-7, 1e3
+# True values have a gap of this many times their usual one in about 1 of exp(this) samples.
 _SURPRISE = 8
-# Fewer cannot show that such leaps are usual.
+# Fewer gaps than this cannot show that wide ones are usual.
 _FEWEST_GAPS = 8
 
 
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
         return self.limit if self.censored.any() else None
 
     def stand_ins(self, values: Floats) -> Floats:
-        """Values as a recursion fitted to this series takes them: half the limit if below it.
+        """The values that enter the recursion, where one below the limit is half the limit.
 
         If this series needed no limit, a zero is half of its smallest value.
         """
@@ -73,22 +73,25 @@ class Outcome(NamedTuple):
 
 
 def without_residues(column: Column) -> Floats:
-    """The values, with 0 for what rounding left of a zero, such as 0.1 + 0.2 - 0.3."""
+    """The values, with rounding residues such as 0.1 + 0.2 - 0.3 set to 0.
+
+    Residues are the tiny values below a jump in the sorted sizes that is too wide to be chance.
+    """
     values = column.values
     sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
-    # Whatever the units, -1 is a code and no residue.
+    # The second bound keeps a code such as -1 from counting as a residue among huge values.
     small = sizes[:-1] < min(RESIDUE * sizes.max(initial=0), 1e-3)
-    wide = np.flatnonzero(small & (sizes[1:] > _LEAP * sizes[:-1])).tolist()
-    # A tiny negative number is no true value, and so shows that those as small are not.
+    wide = np.flatnonzero(small & (sizes[1:] > _JUMP * sizes[:-1])).tolist()
+    # A tiny negative number must be a residue, so positive ones of that size are too.
     least_negative = -values.max(initial=-np.inf, where=values < 0)
-    leaps = [k for k in wide if sizes[k] >= least_negative or _is_surprising(np.log(sizes), k + 1)]
-    if not leaps:
+    jumps = [k for k in wide if sizes[k] >= least_negative or _is_surprising(np.log(sizes), k + 1)]
+    if not jumps:
         return values
-    largest, least = sizes[leaps[-1] : leaps[-1] + 2]
+    largest, least = sizes[jumps[-1] : jumps[-1] + 2]
     residues = np.abs(values) <= largest
     if not (values <= 0).any():
         # A gamma of a small shape has true values as small, but the others are then spread as far.
-        if np.log(least) - np.log(largest) < np.log(_LEAP**2) + np.log(sizes[-1]) - np.log(least):
+        if np.log(least) - np.log(largest) < np.log(_JUMP**2) + np.log(sizes[-1]) - np.log(least):
             return values
         column.warn(residues, "0 but for rounding", "it was taken as 0, so set it to 0 or to NaN")
     return np.where(residues, 0, values)
@@ -102,6 +105,6 @@ def _is_surprising(logs: Floats, count: int) -> bool:
     """
     gaps = (np.arange(1, len(logs)) * np.diff(logs))[count - 1 :]
     usual = gaps[1 : len(gaps) // 2 + 1].mean() if len(gaps) >= _FEWEST_GAPS else 0.0
-    # Where the values above the gap are tiny too, tiny values are in the law's nature.
+    # Where the values above the gap are tiny too, the distribution may well have a small shape.
     surprise = _SURPRISE * (2 if logs[count] - logs[-1] < np.log(RESIDUE) else 1)
     return bool(gaps[0] > (surprise + 2 * np.log(count)) * usual)  # any count could be tried

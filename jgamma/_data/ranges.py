@@ -1,4 +1,4 @@
-"""Questioning new values that are unlike those that a model was fitted to."""
+"""Warning of new values that are far from those that a model was fitted to."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _YEAR = 365
 
 
 def warn_if_far_outside(column: Column, fitted: Floats) -> bool:
-    """Whether it warned of a code, or of a value far beyond the fitted range."""
+    """Warn of a code or a value far beyond the fitted range, and return whether there was one."""
     values, fitted = column.values, fitted[~np.isnan(fitted)]
     low, middle, high = np.quantile(fitted, [0, 0.5, 1])
     steps = np.diff(fitted)

@@ -12,8 +12,8 @@ from jgamma._data.columns import Column, as_series, index_of
 from jgamma._data.covariate import are_measurements, check_levels, read_levels
 from jgamma._data.labels import read_known_categories
 from jgamma._data.table import as_frame, is_table
-from jgamma._data.text import is_plain
-from jgamma._data.time_axis import check_dates_beside, timeline
+from jgamma._data.text import is_plain_number
+from jgamma._data.time_axis import check_date_columns, timeline
 from jgamma._io import (
     Document,
     decode_floats,
@@ -42,7 +42,7 @@ class Regressors(NamedTuple):
         """The columns of None, a column, a table, or an array with a row for each time."""
         given, named = _split(name, data, prefix)
         levels = {label: _levels_of(*column) for label, column in given.items()}
-        regressors = cls(name, (), levels, named)._with(list(given.values()))
+        regressors = cls(name, (), levels, named)._with_data(list(given.values()))
         if len(set(regressors.labels)) < len(regressors.labels):
             raise ValueError(
                 f"{name} has two columns of the same name, in {brief(regressors.labels)}"
@@ -53,13 +53,13 @@ class Regressors(NamedTuple):
         """New rows of the same columns: by name if both have names, or else by position."""
         given, named = _split(self.name, data, self.name)
         if named and self.named and self.levels.keys() <= given.keys():
-            return self._with([given[label] for label in self.levels])
+            return self._with_data([given[label] for label in self.levels])
         if len(given) != len(self.levels) or (named and self.named):
             raise ValueError(
                 f"{self.name} has the columns {brief(list(given))}, but the model was fitted with "
                 f"{brief(list(self.levels))}; give the same ones, or arrays to match by position"
             )
-        return self._with(list(given.values()))
+        return self._with_data(list(given.values()))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -114,31 +114,29 @@ class Regressors(NamedTuple):
         return orthonormal_basis(design, np.ones(len(design)), complaint)[0]
 
     def _check_observed(self, observed: Floats) -> None:
+        """Raise if a level of a categorical column occurs in none of these rows."""
         start = 0
         for label, levels in self.levels.items():
             end = start + (1 if levels is None else len(levels) - 1)
             counts = observed[:, start:end].sum(axis=0)
-            if (
-                levels is not None
-                and not (counts := np.r_[len(observed) - counts.sum(), counts]).all()
-            ):
-                absent, commonest = levels[counts == 0].tolist(), levels.tolist()[counts.argmax()]
+            counts = np.r_[len(observed) - counts.sum(), counts]  # the first level has no column
+            if levels is not None and not counts.all():
                 raise ValueError(
-                    f"{label!r} of {self.name} is {brief(absent)} in no row where y is observed, "
-                    "so that effect cannot be told; merge it with another level, as with "
-                    f"column.mask(column.isin({brief(absent)}), {commonest!r})"
+                    f"{label!r} of {self.name} is {brief(levels[counts == 0].tolist())} in no row "
+                    "where y is observed, so that effect cannot be estimated; merge it with "
+                    "another level"
                 )
             start = end
 
-    def _with(self, given: list[tuple[str, Any]]) -> "Regressors":
+    def _with_data(self, given: list[tuple[str, Any]]) -> "Regressors":
         columns = []
-        for (called, data), levels in zip(given, self.levels.values(), strict=True):
+        for (description, data), levels in zip(given, self.levels.values(), strict=True):
             if levels is None:
-                columns.append(Column.read(called, data))
+                columns.append(Column.read(description, data))
                 continue
-            codes = read_known_categories(called, data, pd.CategoricalDtype(levels)).codes
+            codes = read_known_categories(description, data, pd.CategoricalDtype(levels)).codes
             columns += [
-                Column(f"{called} == {level!r}", 1.0 * (codes == code), index_of(data))
+                Column(f"{description} == {level!r}", 1.0 * (codes == code), index_of(data))
                 for code, level in enumerate(levels[1:], 1)
             ]
         return self._replace(columns=tuple(columns))
@@ -151,15 +149,15 @@ def aligned_table(
     given = _split("covariates", covariates, "x")[0]
     # Only the rows' numbers are matched, so that a column may hold anything.
     numbers = [
-        Column(called, np.arange(float(len(data))), index_of(data))
-        for called, data in given.values()
+        Column(description, np.arange(float(len(data))), index_of(data))
+        for description, data in given.values()
     ]
     index, columns = timeline(*y, *numbers, like=like) if y or given else (pd.RangeIndex(0), [])
     taken = {
         label: as_series(data).array.take(rows.values.astype(int))
         for (label, (_, data)), rows in zip(given.items(), columns[len(y) :], strict=True)
     }
-    check_dates_beside("covariates", frame := pd.DataFrame(taken, index))
+    check_date_columns("covariates", frame := pd.DataFrame(taken, index))
     return frame, columns[: len(y)]
 
 
@@ -180,13 +178,13 @@ def complete(column: Column) -> Floats:
 
 
 def _split(name: str, data: Any, prefix: str) -> tuple[dict[str, tuple[str, Any]], bool]:
-    """What to call each column and its data, by label; and whether the labels are the user's."""
+    """For each column's label, its name in messages and its data; and whether it came labelled."""
     if data is None:
         return {}, False
     if is_table(data):
         # The columns of a dict or of a Dataset keep their own labels, to be matched by them.
         table = data if isinstance(data, Mapping) else as_frame(name, data)
-        keys = list(table if isinstance(table, Mapping) else table.columns)
+        keys = list(table)
         if len(set(map(str, keys))) < len(keys):
             raise ValueError(f"{name} has two columns of the same name, in {brief(keys)}")
         return {str(key): (f"{name}[{key!r}]", table[key]) for key in keys}, True
@@ -208,18 +206,18 @@ def _rank(data: Any) -> int:
     return len(np.shape(data))
 
 
-def _levels_of(called: str, data: Any) -> pd.Index | None:
+def _levels_of(description: str, data: Any) -> pd.Index | None:
     """The levels of a categorical column, or None if it is to be read as numbers."""
     if _rank(data) != 1 or are_measurements(series := as_series(data)):
         return None
     distinct = series.dropna().unique().tolist()
     # Between two numbers, a slope and a contrast give the same fit.
-    if len(distinct) < 2 or (len(distinct) == 2 and all(map(is_plain, distinct))):
+    if len(distinct) < 2 or (len(distinct) == 2 and all(map(is_plain_number, distinct))):
         return None
-    categories = read_levels(called, series, "use column.astype('category')")
+    categories = read_levels(description, series, "use column.astype('category')")
     if categories is None:
         return None
-    check_levels(called, len(categories.categories), len(series))
+    check_levels(description, len(categories.categories), len(series))
     # In the type that loading gives them, so that they are named alike then.
     return pd.Index(categories.categories.tolist(), tupleize_cols=False)
 

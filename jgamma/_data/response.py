@@ -1,4 +1,4 @@
-"""Reading and checking what is known of each row's event time."""
+"""The response of a model, which may be censored or truncated, and reading it from a table."""
 
 import re
 from collections.abc import Hashable
@@ -17,7 +17,10 @@ from jgamma._numerics.arrays import Floats
 
 
 class Response(NamedTuple):
-    """Each event is in (lower, upper], or at both if they are equal, and is after `entry`."""
+    """Each row's value lies in (lower, upper], or is exact if the two are equal.
+
+    It was observed only because it exceeds `entry`, the point of left truncation.
+    """
 
     lower: Floats
     upper: Floats
@@ -25,17 +28,18 @@ class Response(NamedTuple):
     weights: Floats
 
     def take(self, rows: NDArray[Any] | slice) -> "Response":
-        """The times of only these rows."""
+        """The response in only these rows."""
         return Response(*(column[rows] for column in self))
 
     def typical(self) -> Floats:
-        """A value for each row: its middle, or the bound that is finite; 0 if neither is."""
-        low, high = (np.where(np.isinf(a), b, a) for a, b in (self[:2], self[1::-1]))
+        """The midpoint of each row's bounds, or its one finite bound, or 0 if it has none."""
+        low = np.where(np.isinf(self.lower), self.upper, self.lower)
+        high = np.where(np.isinf(self.upper), self.lower, self.upper)
         low, high = np.where(np.isinf(low), 0, [low, high])
         return low + (high / 2 - low / 2)
 
     def kinds(self) -> dict[str, NDArray[np.bool_]]:
-        """The rows of each kind."""
+        """For each kind of censoring, which rows have it."""
         exact, right = self.lower == self.upper, self.upper == np.inf
         left = (self.lower == self.entry) & ~exact & ~right
         return {
@@ -56,9 +60,9 @@ def read_times(
     *,
     to_fit: bool = True,
 ) -> Response:
-    """The times in the columns with these names. All but `time` may be None.
+    """The survival times in the columns with these names. All but `time` may be None.
 
-    Response that are `to_fit` must also allow the likelihood a maximum.
+    If they are `to_fit` a model, and not only to score one, the likelihood must have a maximum.
     """
     if event is not None and upper is not None:
         raise ValueError(
@@ -72,27 +76,25 @@ def read_times(
     start.reject(start.values < 0, "negative", "times count from an origin, so correct such rows")
     start.warn_if_suspicious()
     if upper is None:
-        told = start if event is None else table.indicator("event", event, "an event")
+        end = start if event is None else table.indicator("event", event, "an event")
         if re.fullmatch(r"(is[ _.]?)?censored", str(event), re.IGNORECASE):
             warn_of_data(
-                f"{told.name} was read with 1, yes or true for an event, but its name says the "
+                f"{end.name} was read with 1, yes or true for an event, but its name says the "
                 "opposite; give a column that is true for an event, under another name"
             )
         low = start.finite()
-        high = low if event is None else np.where(_read_events(told), low, np.inf)
+        high = low if event is None else np.where(_read_events(end), low, np.inf)
         start.reject(
             high < np.finfo(float).tiny,
             "zero for an event",
             "no event can come at 0, so give such rows as left-censored by way of upper=",
         )
     else:
-        told = table.numbers("upper", upper)
-        told = replace(told, values=np.where(told.values == given, start.values, told.values))
-        low, high = read_bounds(start, told, 0.0)
-        told.reject(
-            high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end"
-        )
-        told.warn_if_suspicious(fitted=low)
+        end = table.numbers("upper", upper)
+        end = replace(end, values=np.where(end.values == given, start.values, end.values))
+        low, high = read_bounds(start, end, 0.0)
+        end.reject(high == 0, "zero", "no event can come at 0; use infinity or NaN for an open end")
+        end.warn_if_suspicious(fitted=low)
 
     since = np.zeros_like(low)
     if entry is not None:
@@ -100,7 +102,7 @@ def read_times(
         low, since = read_entry(column, start.name, (low, high if upper is not None else low), 0.0)
     times = Response(low, high, since, counts)
     if to_fit:
-        _check_informative(times.take(counts > 0), told.name)
+        _check_informative(times.take(counts > 0), end.name)
     return times
 
 
@@ -127,7 +129,7 @@ def _read_events(column: Column) -> NDArray[np.bool_]:
 def read_entry(
     entry: Column, name: str, bounds: tuple[Floats, Floats], floor: float
 ) -> tuple[Floats, Floats]:
-    """The lower bounds, of which an open one becomes the entry; and the entries."""
+    """The lower bounds, raised to the entry where they were open, and the entries."""
     (low, high), since = bounds, entry.values
     replace(entry, values=np.where(since == floor, 0, since)).finite()
     entry.reject(since < floor, "negative", "use 0 for a unit that was followed from the origin")

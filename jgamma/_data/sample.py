@@ -61,7 +61,7 @@ class SampleColumns(NamedTuple):
         return np.isnan(self.x.values) & np.isnan((self.upper or self.x).values)
 
     def without_missing(self) -> "SampleColumns":
-        """The same with no weight on a missing row. It copies another, so none is renumbered."""
+        """The columns with a weight of 0 and dummy values in the rows that are missing."""
         if not (missing := self.missing).any():
             return self
         if missing.all():
@@ -72,7 +72,7 @@ class SampleColumns(NamedTuple):
         return filled._replace(weights=replace(self.weights, values=weights))
 
     def without_residues(self, support: Support) -> "SampleColumns":
-        """The same with 0 for what rounding left of one, if the family has no density there."""
+        """The columns with rounding residues set to 0, unless the support is the real line."""
         if support == "real":
             return self
         x, upper = self.x, self.upper

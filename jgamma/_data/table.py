@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
@@ -29,8 +30,7 @@ class Table:
     def __init__(self, data: Any, name: str = "data") -> None:
         self._data, self.name = as_frame(name, data), name
         self._is_series = isinstance(data, pd.Series)
-        is_dict = isinstance(self._data, Mapping)
-        columns = list(self._data if is_dict else self._data.columns)
+        columns = list(self._data)
         self.index = self._data.index if isinstance(self._data, pd.DataFrame) else None
         levels = [] if self.index is None else self.index.names
         self._levels = [level for level in levels if level is not None and level not in columns]
@@ -83,17 +83,12 @@ class Table:
             return "; it is a Series, so take one row as a frame, as with data.iloc[[0]]"
         headers, wanted = {_tidy(header): header for header in self.names}, _tidy(name)
         if wanted in headers:
-            return (
-                f"; {headers[wanted]!a} differs only in spaces, case, type or encoding, so use "
-                f"{self.name}.rename(columns={{{headers[wanted]!a}: {name!r}}})"
-            )
+            return f"; {headers[wanted]!a} differs only in spaces, case or encoding, so rename it"
         for separator in ";\t,|":
             if any(wanted in map(_tidy, str(header).split(separator)) for header in self.names):
                 return f"; its columns were not split, so read the file with sep={separator!r}"
         if near := difflib.get_close_matches(wanted, headers, n=1, cutoff=0.75):
             return f"; did you mean {headers[near[0]]!r}?"
-        if self.labels.names == [None] and self.labels.dtype.kind not in "iu":
-            return f"; if it is the index, name that with {self.name}.rename_axis({name!r})"
         return ""
 
 
@@ -111,29 +106,26 @@ def is_table(data: Any) -> bool:
 
 
 def as_frame(name: str, data: Any) -> Any:
-    """A pandas or polars frame, or a dict of pandas columns. Forms are told by their methods."""
-    if isinstance(data, pd.Series):
-        return data.to_frame()
-    if isinstance(data, pd.DataFrame):
-        return data
-    if type(data).__name__ == "LazyFrame":
-        raise TypeError(f"{name} is a LazyFrame, which holds no rows yet; call its collect()")
-    if hasattr(data, "column_names") and hasattr(data, "to_pandas"):
-        return data.to_pandas()
+    """A pandas frame, or a dict of columns that `as_series` takes."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return pd.DataFrame(data)
     if hasattr(data, "data_vars"):
         return _from_dataset(name, data)
     if isinstance(data, np.ndarray) and data.dtype.names:
-        return _from_dict(name, {field: data[field] for field in data.dtype.names})
+        data = {field: data[field] for field in data.dtype.names}
     if isinstance(data, Mapping):
         return _from_dict(name, data)
-    if isinstance(data, Sequence) and all(map(_is_record, data)) and not isinstance(data, str):
+    if isinstance(data, Sequence) and not isinstance(data, str) and all(map(_is_record, data)):
         return pd.DataFrame(list(data))
-    if not hasattr(data, "columns"):
+    if hasattr(data, "column_names"):  # Arrow, which knows the index of a frame from pandas
+        return data.to_pandas()
+    frame = nw.from_native(data, eager_only=True, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
         raise TypeError(
             f"{name} must be a data frame, a dict of columns or a list of records, not "
-            f"{type(data).__name__}; name its columns with pandas.DataFrame({name}, columns=[...])"
+            f"{type(data).__name__}; collect a lazy frame, or name the columns of an array"
         )
-    return data
+    return {column.name: column.to_native() for column in frame.iter_columns()}
 
 
 def _is_record(row: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Keeping threads from changing the warning filters by way of pandas."""
+"""A lock around calls to pandas, whose changes to the warning filters are not thread-safe."""
 
 import functools
 import threading

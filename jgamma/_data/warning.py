@@ -16,7 +16,7 @@ def warn_of_data(message: str) -> None:
 
 
 def warn_at_caller(message: str, category: type[Warning]) -> None:
-    """Issue any warning at that line."""
+    """Issue a warning of any category at the first line outside this library."""
     frame, level = inspect.currentframe(), 1
     # NumPy's `errstate` decorates some of our functions.
     while frame and frame.f_globals.get("__name__", "").startswith(("jgamma.", "numpy.")):

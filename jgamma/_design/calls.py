@@ -1,4 +1,4 @@
-"""Calls that R takes and NumPy would misread, as calls that compute what R's do."""
+"""Rewriting calls such as ``log(x, 2)`` and ``pmax(a, b, c)``, which NumPy would misread."""
 
 import ast
 import functools
@@ -28,7 +28,7 @@ class SpareArgumentError(ValueError):
 
 
 def with_numpy_calls(code: str) -> str:
-    """The code with each function given its inputs only, and a choice of labels inside C(...)."""
+    """The code with those calls rewritten, and inside C(...) if it chooses between labels."""
     try:
         tree = ast.parse(code.strip(), mode="eval").body
     except SyntaxError:
@@ -61,6 +61,8 @@ class _Lists(ast.NodeTransformer):
 
 
 class _InputsOnly(ast.NodeTransformer):
+    """It rewrites or refuses each call with more arguments than NumPy's function has inputs."""
+
     def visit_Call(self, node: ast.Call) -> Any:
         self.generic_visit(node)
         name, args = ast.unparse(node.func), node.args

@@ -10,16 +10,16 @@ from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 
 
-def question_covariate(
+def check_covariate(
     parameter: str, table: Table, name: str, *, bare: bool, as_levels: bool
 ) -> pd.Categorical | Floats:
-    """A user's column as categories or as numbers, after any doubts about it have been raised.
+    """A user's column as categories or as numbers, with any warnings or errors about it.
 
-    The formula uses it as it stands if `bare`, and only as in ``C(name)`` if `as_levels`.
+    `bare` says that it is a factor by itself, and `as_levels` that it occurs only as ``C(name)``.
     """
-    series, called = table.series(parameter, name), f"{parameter} column {name!r}"
+    series, description = table.series(parameter, name), f"{parameter} column {name!r}"
     spelt = name if name.isidentifier() else f"`{name}`"
-    categories = read_levels(called, series, f"write C({spelt})" if bare else None, as_levels)
+    categories = read_levels(description, series, f"write C({spelt})" if bare else None, as_levels)
     if categories is not None:
         return categories
     column = _read_numbers(parameter, table, name)
@@ -29,7 +29,7 @@ def question_covariate(
 
 
 def read_covariate(parameter: str, table: Table, name: str, bare: bool) -> pd.Categorical | Floats:
-    """A column that has been questioned or was saved, with only the levels that occur."""
+    """A column that has been checked or was saved, with only the levels that occur."""
     series = table.series(parameter, name)
     if series.dtype.kind in "biuf":
         return _read_numbers(parameter, table, name).values
@@ -38,8 +38,8 @@ def read_covariate(parameter: str, table: Table, name: str, bare: bool) -> pd.Ca
         raise ValueError(f"{parameter} column {name!r} is missing at row {gaps.argmax()}")
     if bare and len(categories.categories) == 1:
         raise ValueError(
-            f"{parameter} column {name!r} is {brief(categories[0])} in every row, so its effect cannot "
-            "be told; remove it from the formula"
+            f"{parameter} column {name!r} is {brief(categories[0])} in every row, so its effect "
+            "cannot be estimated; remove it from the formula"
         )
     return categories
 
@@ -47,7 +47,7 @@ def read_covariate(parameter: str, table: Table, name: str, bare: bool) -> pd.Ca
 def read_like(
     parameter: str, table: Table, fitted: pd.Series, ranges: Mapping[str, Floats]
 ) -> pd.Categorical | Floats:
-    """A fitted covariate's column in a new table. One of numbers has its `coarse_range`."""
+    """A fitted covariate's column in a new table. `ranges` tell codes from true values."""
     name = str(fitted.name)
     if isinstance(fitted.dtype, pd.CategoricalDtype):
         return read_known_categories(

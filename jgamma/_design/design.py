@@ -16,7 +16,7 @@ from jgamma._data import Column, Table, orthonormal_basis
 from jgamma._data.codes import coarse_range
 from jgamma._design.covariates import read_covariate, read_like
 from jgamma._design.formula import (
-    as_shown,
+    display_names,
     materialize,
     materialize_new,
     named_in,
@@ -26,7 +26,7 @@ from jgamma._design.formula import (
 from jgamma._design.learnt import Learnt
 from jgamma._design.legacy import as_fitted
 from jgamma._design.offsets import column_names, is_offset, split_offsets
-from jgamma._design.saved_formula import parse_plain, parse_within_limits
+from jgamma._design.saved_formula import materialize_saved, parse_saved
 from jgamma._io import (
     Document,
     decode_floats,
@@ -49,7 +49,7 @@ _DEPENDS = (
 )
 
 
-class _Checks(NamedTuple):
+class _NewRowChecks(NamedTuple):
     """What new rows are checked against."""
 
     ranges: dict[str, Floats]  # the `coarse_range` of each column of numbers
@@ -70,10 +70,10 @@ class Design:
     spec: ModelSpec
     coefficients: Floats  # maps coordinates in the basis to the columns' coefficients
     sizes: Floats  # each column's root mean square
-    # Only for a fit that version 0.1 saved; see `legacy`.
+    # These two are for a fit that version 0.1 saved; see `legacy`.
     is_legacy: bool = False
     rescaling: Floats | None = None
-    kept_checks: _Checks | None = None  # only without the rows, which would give them
+    kept_checks: _NewRowChecks | None = None  # for a design without its rows
 
     @classmethod
     def learn(
@@ -88,13 +88,13 @@ class Design:
         source = pd.DataFrame(columns, range(len(weights)), copy=False)
         matrix, spec = materialize(parameter, formula, source)
         _check_finite(parameter, spec, matrix, table)
-        names, matrix = as_shown(column_names(spec)), split_offsets(matrix, spec)[0]
+        names, matrix = display_names(column_names(spec)), split_offsets(matrix, spec)[0]
 
-        def complaint(column: int, others: list[int]) -> str:
+        def describe_collinear(column: int, others: list[int]) -> str:
             unseen = _describe_unseen(parameter, source, weights)
             return unseen or _describe_collinear(parameter, names, column, others)
 
-        coefficients, sizes = orthonormal_basis(matrix, weights, complaint)
+        coefficients, sizes = orthonormal_basis(matrix, weights, describe_collinear)
         return cls(parameter, text, source, names, spec, coefficients, sizes), matrix @ coefficients
 
     def without_rows(self) -> "Design":
@@ -114,11 +114,13 @@ class Design:
         }
         with file.refusing(f"cannot save the formula of {self.parameter}"):
             if not self.kept_checks:
-                parse_within_limits(self.parameter, self.text, self.source, len(self.names))
+                materialize_saved(
+                    self.parameter, self.text, self.source, len(self.names), self.is_legacy
+                )
                 return item
-            # Such a formula has values of single rows in its state.
+            # The state of such a formula would hold the values of single rows.
             require(not self.kept_checks.refusal, _DEPENDS.format("a term", self.parameter))
-            parse_plain(self.parameter, self.text, self.source, self.is_legacy)
+            parse_saved(self.parameter, self.text, self.source, self.is_legacy)
             item |= {
                 "learnt": Learnt.of(self.spec).encode(),
                 "ranges": {name: encode_floats(r) for name, r in self.kept_checks.ranges.items()},
@@ -155,16 +157,15 @@ class Design:
         size, is_legacy = len(names), fields.field(item, "is_legacy", bool)
         learnt = Learnt.decode(item["learnt"])
         saved = learnt.encode()
-        formula = parse_within_limits(parameter, text, source, size, is_legacy, learnt)
-        spec = materialize(parameter, learnt.spec(formula), source, is_legacy)[1]
-        # A call would have filled any gap in its state, from no rows.
+        spec = materialize_saved(parameter, text, source, size, is_legacy, learnt)[1]
+        # A call whose state was missing has now made one up, from no rows.
         require(Learnt.of(spec).encode() == saved, "what it learnt does not fit its formula")
-        require(as_shown(column_names(spec)) == names, "its formula does not give its columns")
+        require(display_names(column_names(spec)) == names, "its formula does not give its columns")
         ranges = {name: _decode_finite(item["ranges"][name], 3) for name in _numeric(source)}
         sizes, rescaling = _decode_finite(item["sizes"], size), item["rescaling"]
         require((sizes > 0).all(), "its sizes are not positive")
         rescaling = None if rescaling is None else _decode_finite(rescaling, size, size)
-        checks = _Checks(ranges)
+        checks = _NewRowChecks(ranges)
         return cls(
             parameter, text, source, names, spec, coefficients, sizes, is_legacy, rescaling, checks
         )
@@ -239,7 +240,7 @@ class Design:
         return materialize(self.parameter, self.spec, frame, self.is_legacy)[0]
 
     @functools.cached_property
-    def _checks(self) -> _Checks:
+    def _checks(self) -> _NewRowChecks:
         if self.kept_checks:
             return self.kept_checks
         ranges = {
@@ -248,13 +249,14 @@ class Design:
         try:
             term = self._depends_on_other_rows()
         except ValueError as error:  # it cannot even be computed on some of the rows
-            return _Checks(ranges, str(error))
-        return _Checks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.parameter))
+            return _NewRowChecks(ranges, str(error))
+        return _NewRowChecks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.parameter))
 
     def _depends_on_other_rows(self) -> str | None:
-        """A term such as a rank or a running sum, found by computing it on only some of the rows.
+        """The name of a term whose value in a row depends on other rows, as a rank's does.
 
-        They are the extreme rows of the columns, one at a time, and a shuffled part.
+        The formula is computed again on a random half of the rows, and on each extreme row alone.
+        Such a term then gets other values.
         """
         if not re.search("[({]", self.text):
             return None
@@ -265,7 +267,7 @@ class Design:
         for rows in [some, *rng.permutation(extremes)[:_TRIED_ALONE, None]]:
             is_same = np.abs(self._fitted_matrix(rows) - whole[rows]) <= rounding
             if not is_same.all():
-                return as_shown(self.spec.column_names)[is_same.all(axis=0).argmin()]
+                return display_names(self.spec.column_names)[is_same.all(axis=0).argmin()]
         return None
 
 
@@ -284,7 +286,7 @@ def _decode_common(item: Document, rows: int) -> tuple[str, tuple[str, ...], Flo
     text, names = fields.field(item, "formula", str), fields.texts(item, "names")
     # Only a file that holds a basis of this size gets to build so many columns.
     basis = _decode_finite(item["basis"], len(names), len(names))
-    return text, as_shown(names), basis, _decode_source(item["data"], rows)
+    return text, display_names(names), basis, _decode_source(item["data"], rows)
 
 
 def _decode_source(item: Document, length: int) -> pd.DataFrame:
@@ -300,21 +302,21 @@ def _decode_source(item: Document, length: int) -> pd.DataFrame:
 
 
 def _check_finite(parameter: str, spec: ModelSpec, matrix: Floats, table: Table) -> None:
-    for name, values in zip(as_shown(spec.column_names), matrix.T, strict=True):
+    for name, values in zip(display_names(spec.column_names), matrix.T, strict=True):
         Column(f"{parameter} term {name!r}", values, table.index).reject(
             ~np.isfinite(values), "not finite", "change the formula, or correct or drop such rows"
         )
 
 
 def _describe_unseen(parameter: str, source: pd.DataFrame, weights: Floats) -> str | None:
-    """Which levels have only rows that say nothing of this formula, if any have."""
+    """A message about any level whose rows all have a weight of 0 in this formula."""
     for name, column in source.items():
         is_levels = isinstance(column.dtype, pd.CategoricalDtype) or column.nunique() <= _FEW_VALUES
         if is_levels and (unseen := column[~column.isin(column[weights > 0])].unique().tolist()):
             return (
-                f"{parameter} column {name!r} is {brief(unseen)} only where y has zeros, is missing or "
-                "has no weight, so that effect cannot be told; merge it with another level, or "
-                f"leave that column out of {parameter}"
+                f"{parameter} column {name!r} is {brief(unseen)} only where y has zeros, is "
+                "missing or has no weight, so that effect cannot be estimated; merge it with "
+                f"another level, or leave that column out of {parameter}"
             )
     return None
 
@@ -327,6 +329,6 @@ def _describe_collinear(
     if re.match(r"c[crs]\(", names[column]):
         remedy = "give the spline constraints='center'"
     return (
-        f"{parameter} column {names[column]!r} is {problem} in every row, so its effect cannot be told; "
-        f"{remedy}"
+        f"{parameter} column {names[column]!r} is {problem} in every row, so its effect cannot be "
+        f"estimated; {remedy}"
     )

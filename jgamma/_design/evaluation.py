@@ -5,6 +5,7 @@ the text of the call that learnt it. Truth values count as 0 and 1 in arithmetic
 """
 
 import ast
+import operator
 from collections.abc import Callable, Mapping, MutableMapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,84 +13,115 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._design.code import binds_names, syntax_tree
+# The state of a call is kept under its text, and the value of a summary under this and its text.
+SUMMARY = "value of "
 
-SUMMARY = "value of "  # before the text of a call, it is the key of that summary
-# On truth values these give truth values, and the same ones as on 0 and 1.
-_LOGICAL = (ast.Mult, ast.BitAnd, ast.BitOr, ast.BitXor)
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.UAdd: operator.pos,
+    ast.USub: operator.neg,
+    ast.Invert: operator.invert,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+# On truth values these give the same as on 0 and 1, and keep the result a truth value.
+_LOGICAL = (ast.Mult, ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Evaluator:
-    """A table's columns, the functions that terms may call, and what those have learnt."""
+    """An interpreter of terms, given a table and the functions that they may call."""
 
     frame: pd.DataFrame
     functions: Mapping[str, Any]
     learnt: MutableMapping[str, Any]
     is_learning: bool
     is_legacy: bool = False  # then truth values add by "or"; see `legacy`
+    # Called with each function and its arguments before it runs, to hold a saved formula to limits.
+    check_call: Callable[[Any, list[Any], dict[str, Any]], None] = lambda *_: None
 
-    def __call__(self, code: str) -> Any:
-        """The value of the code."""
-        columns = {f"{mark}{name}{mark}": c for name, c in self.frame.items() for mark in ("", "`")}
-        hooks = {"<call>": self._call, "<summary>": self._summary, "<number>": self._number}
-        tree = ast.Expression(_WithHooks().visit(syntax_tree(code)))
-        program = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
-        return eval(program, {**self.functions, **columns, **hooks})
-
-    def _call(self, key: str | None, function: Any, /, *args: Any, **options: Any) -> Any:
-        if key and getattr(function, "__is_stateful_transform__", False):
-            return function(*args, **options, _state=self.learnt.setdefault(key, {}))
-        # NumPy adds truth values by "or", and takes their logs and roots in half precision.
-        if function is np.add or (isinstance(function, np.ufunc) and function.types[0][0] != "?"):
-            args = tuple(map(self._number, args))
-        return function(*args, **options)
-
-    def _summary(self, key: str, compute: Callable[[], Any]) -> Any:
-        """The value; or if it has no entry for each row, that which the fitted rows gave."""
-        if (key := SUMMARY + key) in self.learnt:
+    def value(self, node: ast.expr) -> Any:
+        """The value of an expression. A summary of a column keeps that of the fitted rows."""
+        if not isinstance(node, ast.Call | ast.Attribute | ast.Subscript):
+            return self._compute(node)
+        if (key := SUMMARY + ast.unparse(node)) in self.learnt:
             return self.learnt[key]
-        value = compute()
+        value = self._compute(node)
         is_array = isinstance(value, np.ndarray | pd.Series | pd.Index | list | tuple)
         is_summary = np.isscalar(value) or (is_array and len(self.frame) not in np.shape(value))
         if self.is_learning and is_summary:
             self.learnt[key] = value
         return value
 
-    def _number(self, value: Any) -> Any:
+    def _compute(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value):
+                return value
+            case ast.Name(name) if name.strip("`") in self.frame:
+                return self.frame[name.strip("`")]
+            case ast.Name(name) if name in self.functions:
+                return self.functions[name]
+            case ast.Call(ast.Name("Q"), [name], []):
+                return self.frame[str(self.value(name))]
+            case ast.List(items):
+                return list(map(self.value, items))
+            case ast.Tuple(items):
+                return tuple(map(self.value, items))
+            case ast.Attribute(owner, name):
+                return getattr(self.value(owner), name)
+            case ast.Subscript(owner, index):
+                return self.value(owner)[self.value(index)]
+            case ast.Slice(lower, upper, step):
+                return slice(*(part and self.value(part) for part in (lower, upper, step)))
+            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
+                return self._operate(op, [self.value(operand)])
+            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
+                return self._operate(op, [self.value(left), self.value(right)])
+            case ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
+                return self._operate(op, [self.value(left), self.value(right)])
+            case ast.Call(_, args, keywords) if not _is_unpacking(args, keywords):
+                return self._call(node)
+        # Python runs the rest, such as a lambda. The allow-list keeps a saved formula from here.
+        columns = {f"{mark}{name}{mark}": c for name, c in self.frame.items() for mark in ("", "`")}
+        program = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
+        return eval(program, {**self.functions, **columns})
+
+    def _operate(self, op: ast.AST, operands: list[Any]) -> Any:
+        if not isinstance(op, (*_LOGICAL, ast.cmpop)):
+            operands = list(map(self._as_number, operands))
+        self.check_call(OPERATORS[type(op)], operands, {})
+        return OPERATORS[type(op)](*operands)
+
+    def _call(self, node: ast.Call) -> Any:
+        function, args = self.value(node.func), list(map(self.value, node.args))
+        options = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
+        if getattr(function, "__is_stateful_transform__", False):
+            options["_state"] = self.learnt.setdefault(ast.unparse(node), {})
+        # NumPy adds truth values by "or", and takes their logs and roots in half precision.
+        if function is np.add or (isinstance(function, np.ufunc) and function.types[0][0] != "?"):
+            args = list(map(self._as_number, args))
+        self.check_call(function, args, options)
+        return function(*args, **options)
+
+    def _as_number(self, value: Any) -> Any:
         is_truth = pd.api.types.is_bool_dtype(getattr(value, "dtype", float))
         return value.astype(float) if is_truth and not self.is_legacy else value
 
 
-class _WithHooks(ast.NodeTransformer):
-    """It routes calls, arithmetic and possible summaries through the methods of `Evaluator`."""
-
-    def __init__(self) -> None:
-        self.depth = 0  # of lambdas and the like, in which one text may have many values
-
-    def visit(self, node: ast.AST) -> Any:
-        may_summarize = isinstance(node, ast.Call | ast.Attribute | ast.Subscript)
-        key = ast.unparse(node) if may_summarize and not self.depth else None
-        self.depth += binds_names(node)
-        self.generic_visit(node)
-        self.depth -= binds_names(node)
-        match node:
-            case ast.BinOp(left, operator, right) if not isinstance(operator, _LOGICAL):
-                return ast.BinOp(_hook("<number>", left), operator, _hook("<number>", right))
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return ast.UnaryOp(sign, _hook("<number>", operand))
-            case ast.Call(function, args, options):
-                node = ast.Call(_name("<call>"), [ast.Constant(key), function, *args], options)
-        if key is None:
-            return node
-        assert isinstance(node, ast.expr)
-        later = ast.Lambda(ast.arguments([], [], None, [], [], None, []), node)
-        return _hook("<summary>", ast.Constant(key), later)
-
-
-def _name(name: str) -> ast.Name:
-    return ast.Name(name, ast.Load())
-
-
-def _hook(name: str, *args: ast.expr) -> ast.Call:
-    return ast.Call(_name(name), list(args), [])
+def _is_unpacking(args: list[ast.expr], keywords: list[ast.keyword]) -> bool:
+    return any(isinstance(arg, ast.Starred) for arg in args) or not all(k.arg for k in keywords)

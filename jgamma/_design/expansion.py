@@ -1,4 +1,4 @@
-"""Bounding the work of expanding a formula into terms, before formulaic's parser does it."""
+"""Limiting the terms of a saved formula: ``(a + b)**40`` would keep formulaic's parser for ever."""
 
 from collections.abc import Collection
 from typing import Any

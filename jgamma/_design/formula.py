@@ -15,7 +15,8 @@ from formulaic.parser.types import Factor, Term, Token
 
 from jgamma._data import describe_text, one_thread_at_a_time, place
 from jgamma._design.code import syntax_tree, values_named
-from jgamma._design.materializer import NewCategoryError, StrictMaterializer, TooLargeError
+from jgamma._design.functions import NewCategoryError
+from jgamma._design.materializer import StrictMaterializer, TooLargeError
 from jgamma._design.offsets import check_offsets
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief, shortened
@@ -24,7 +25,11 @@ _CODE = Factor.EvalMethod.PYTHON
 
 
 def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
-    """A formula with a right-hand side only. formulaic sees its code only if `is_legacy`."""
+    """A formula with a right-hand side only.
+
+    The code inside its terms is hidden from formulaic's parser, which would rewrite it, unless the
+    formula `is_legacy` and so was fitted as rewritten.
+    """
     if not isinstance(text, str):
         raise ValueError(
             f"{parameter} must be a formula, such as 'age + stage', but is {brief(text)}"
@@ -34,8 +39,9 @@ def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
         formula = Formula(hidden)
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
-            f"{parameter}={brief(text)} is not a formula ({shortened(str(error).splitlines()[0])}); "
-            "put arithmetic inside I(...) and unusual column names inside backticks"
+            f"{parameter}={brief(text)} is not a formula "
+            f"({shortened(str(error).splitlines()[0])}); put arithmetic inside I(...) and unusual "
+            "column names inside backticks"
         ) from error
     if not isinstance(formula, SimpleFormula) or not len(formula):
         raise ValueError(
@@ -44,7 +50,7 @@ def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
     if is_legacy:
         return formula
     bare = {f.expr for term in formula for f in term.factors if f.eval_method != _CODE}
-    for name in bare.intersection(codes.values()):
+    if name := min(bare.intersection(codes.values()), default=None):
         raise ValueError(
             f"{parameter} has both the term {name} and a column of that name; rename that"
         )
@@ -59,7 +65,7 @@ def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
 
 
 def _hide_code(text: str) -> tuple[str, dict[str, str]]:
-    """The formula with a plain call in place of each piece of code, and the code of each call."""
+    """The formula with a placeholder such as f(0) for each piece of code, and their codes."""
     calls: dict[str, str] = {}
     for token in reversed(list(tokenize(text))):
         if token.kind is Token.Kind.PYTHON:
@@ -78,7 +84,7 @@ def computed_factors(formula: Iterable[Any]) -> list[str]:
 
 
 def variables(formula: SimpleFormula, columns: Collection[Any]) -> dict[str, bool]:
-    """The columns that it uses, and whether each is used as it stands."""
+    """The columns that the formula uses, and whether each is also a factor by itself."""
     factors = [factor for term in formula for factor in term.factors]
     bare = {f.expr for f in factors if f.eval_method == Factor.EvalMethod.LOOKUP}
     inside = [named_in(code, columns) for code in computed_factors(formula)]
@@ -90,7 +96,7 @@ def named_in(code: str, columns: Collection[Any]) -> set[str]:
     return set(values_named(syntax_tree(code))) & set(map(str, columns))
 
 
-def as_shown(columns: Sequence[str]) -> tuple[str, ...]:
+def display_names(columns: Sequence[str]) -> tuple[str, ...]:
     """The names of a matrix's columns, as a fit shows them."""
     # Numbers are read as floats, but as levels of C(x) they should look as they did.
     names = [re.sub(r"(\[(T\.)?-?\d+)\.0\]", r"\1]", name) for name in columns]
@@ -101,10 +107,18 @@ def as_shown(columns: Sequence[str]) -> tuple[str, ...]:
 
 @one_thread_at_a_time
 def materialize(
-    parameter: str, source: SimpleFormula | ModelSpec, frame: pd.DataFrame, is_legacy: bool = False
+    parameter: str,
+    source: SimpleFormula | ModelSpec,
+    frame: pd.DataFrame,
+    is_legacy: bool = False,
+    most_columns: int | None = None,
 ) -> tuple[Floats, ModelSpec]:
-    """The matrix, and what is needed to make it again for other rows."""
-    materializer = StrictMaterializer(frame, isinstance(source, SimpleFormula), is_legacy)
+    """The design matrix, and the spec that makes it again for other rows.
+
+    A formula learns its levels and knots from the frame, and a spec applies those that it has.
+    """
+    is_learning = isinstance(source, SimpleFormula)
+    materializer = StrictMaterializer(frame, is_learning, is_legacy, most_columns)
     try:
         with np.errstate(all="ignore"):
             matrix: Any = materializer.get_model_matrix(source, output="numpy", na_action="ignore")
@@ -129,7 +143,7 @@ def materialize(
 def materialize_new(
     parameter: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None, is_legacy: bool
 ) -> Floats:
-    """The matrix of new rows, or an error that names the first that is outside the fitted ones."""
+    """The design matrix of new rows, or an error that names the first row on which it fails."""
 
     def fails(rows: pd.DataFrame) -> bool:
         try:

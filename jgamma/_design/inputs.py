@@ -1,6 +1,7 @@
 """From a user's formulas and table to those that a design is learnt from.
 
-A saved fit is rebuilt from what comes out of here, so all that questions the input stays here.
+A saved fit is rebuilt from what comes out of here, so every warning about the input is given here,
+and loading repeats none.
 """
 
 import ast
@@ -14,13 +15,13 @@ from formulaic.transforms import TRANSFORMS
 
 from jgamma._data import Table
 from jgamma._design.code import binds_names, syntax_tree, values_named
-from jgamma._design.covariates import question_covariate
+from jgamma._design.covariates import check_covariate
 from jgamma._design.formula import named_in, parse, variables
 from jgamma._design.spelling import respell
 
 
 def read_formulas(texts: Mapping[str, str], table: Table) -> tuple[dict[str, str], Table]:
-    """Each parameter's formula in formulaic's spelling, and their columns as categories or numbers."""
+    """The formulas in formulaic's spelling, and their columns as categories or numbers."""
     spelt = {parameter: respell(parameter, text, table.names) for parameter, text in texts.items()}
     formulas = {parameter: parse(parameter, text) for parameter, text in spelt.items()}
     factors = [factor for f in formulas.values() for term in f for factor in term.factors]
@@ -30,7 +31,7 @@ def read_formulas(texts: Mapping[str, str], table: Table) -> tuple[dict[str, str
             if name not in columns:
                 uses = [_use(factor, name) for factor in factors if _mentions(factor, name)]
                 bare, as_levels = "bare" in uses, set(uses) == {"levels"}
-                columns[name] = question_covariate(
+                columns[name] = check_covariate(
                     parameter, table, name, bare=bare, as_levels=as_levels
                 )
     return spelt, Table(pd.DataFrame(columns, table.labels, copy=False))
@@ -50,7 +51,7 @@ def _use(factor: Factor, name: str) -> str:
 
 
 def _unknown_names(formula: SimpleFormula, table: Table) -> Iterator[str]:
-    """The values that the terms' code asks for and that nothing has, for the table to refuse."""
+    """The names in the terms' code that are neither columns nor functions."""
     known = {*table.names, *TRANSFORMS, *vars(builtins)}
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method == Factor.EvalMethod.PYTHON:

@@ -5,6 +5,7 @@ the recurrences of polynomials, and summaries such as a mean.
 """
 
 import ast
+import itertools
 import reprlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
@@ -16,7 +17,7 @@ from formulaic.parser.types import Factor
 from jgamma._design.code import syntax_tree
 from jgamma._design.evaluation import SUMMARY
 from jgamma._design.formula import computed_factors
-from jgamma._design.functions import STATEFUL, SUMMARIES
+from jgamma._design.sandbox import STATEFUL, SUMMARIES
 from jgamma._io import (
     Document,
     decode_floats,
@@ -65,7 +66,7 @@ class Learnt(NamedTuple):
 
     @classmethod
     def decode(cls, item: Document) -> Self:
-        """The inverse of `encode`. `parse_within_limits` checks it against its formula."""
+        """The inverse of `encode`."""
         calls, levels = (fields.field(item, name, dict) for name in cls._fields)
         return cls(
             {key: _decode_state(key, state) for key, state in calls.items()},
@@ -74,19 +75,14 @@ class Learnt(NamedTuple):
 
 
 def learning_calls(formula: Iterable[Any]) -> list[str]:
-    """The keys under which `Evaluator` keeps what the formula's calls learn from the rows.
-
-    It also keeps constants such as ``abs(2)``. Those are left out, since a file that could set them
-    could set a polynomial's degree after that was checked.
-    """
+    """The keys under which `Evaluator` keeps what the formula's calls learn from the rows."""
     keys = set()
-    for node in (
-        node for code in computed_factors(formula) for node in ast.walk(syntax_tree(code))
-    ):
+    trees = map(syntax_tree, computed_factors(formula))
+    for node in itertools.chain.from_iterable(map(ast.walk, trees)):
         match node:
             case ast.Call(ast.Name(name)) if name in STATEFUL:
                 keys.add(ast.unparse(node))
-            case ast.Call(ast.Attribute(attr=name)) if name in (*SUMMARIES, "percentile"):
+            case ast.Call(ast.Attribute(attr=name)) if name in SUMMARIES:
                 keys.add(SUMMARY + ast.unparse(node))
     return sorted(keys)
 
@@ -94,12 +90,10 @@ def learning_calls(formula: Iterable[Any]) -> list[str]:
 def _encode_state(state: Any) -> Any:
     if isinstance(state, dict):
         return {str(name): _encode_state(part) for name, part in state.items()}
+    if state is None:
+        return None
     is_numpy = isinstance(state, np.ndarray | np.generic)
-    return (
-        state
-        if state is None
-        else [state.dtype.name if is_numpy else _PYTHON, encode_floats(state)]
-    )
+    return [state.dtype.name if is_numpy else _PYTHON, encode_floats(state)]
 
 
 def _decode_state(name: str, item: Any) -> Any:

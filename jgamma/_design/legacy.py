@@ -1,9 +1,9 @@
-"""The columns of a saved formula as they were fitted, which for a few is not what it spells.
+"""Recovering the columns to which a saved formula was fitted, even if version 0.1 misread it.
 
 Version 0.1 added truth values by "or", put backticks into strings, gave a level such as "__other__"
 no column, and let columns whose names differed only in punctuation share one centre and scale. Its
-estimates belong to those columns. A saved basis makes the fitted columns orthonormal, so it shows
-which they were.
+estimates belong to those columns. The saved basis makes the fitted columns orthonormal, so the
+right reading of the formula is the one that it makes orthonormal.
 """
 
 from collections.abc import Iterator
@@ -14,9 +14,9 @@ import pandas as pd
 from formulaic import ModelSpec
 
 from jgamma._data import orthonormal_basis
-from jgamma._design.formula import as_shown, materialize
+from jgamma._design.formula import display_names
 from jgamma._design.offsets import column_names, split_offsets
-from jgamma._design.saved_formula import parse_within_limits
+from jgamma._design.saved_formula import materialize_saved
 from jgamma._io import require
 from jgamma._numerics.arrays import Floats
 
@@ -24,7 +24,7 @@ from jgamma._numerics.arrays import Floats
 _ROUNDING = 1e-5
 
 
-class Reading(NamedTuple):
+class SavedColumns(NamedTuple):
     """A formula's columns: the matrix of `spec`, times any `rescaling`."""
 
     matrix: Floats
@@ -40,7 +40,7 @@ def as_fitted(
     names: tuple[str, ...],
     basis: Floats,
     weights: Floats,
-) -> Reading:
+) -> SavedColumns:
     """The reading of the formula that gives these names, and that the basis makes orthonormal."""
     first, shares = None, np.sqrt(weights / weights.sum())[:, None]
     for reading in _readings(parameter, text, source, names):
@@ -51,7 +51,7 @@ def as_fitted(
             return reading
     require(first, f"the formula of {parameter} does not give its columns")
     assert first is not None
-    # Another centre and scale leave the orthonormal columns as they are.
+    # Only the centres and scales are wrong, and the orthonormal columns do not depend on those.
     own = orthonormal_basis(first.matrix, weights, lambda *_: f"its {parameter} is collinear")[0]
     rescaling = own @ np.linalg.pinv(basis)
     return first._replace(matrix=first.matrix @ rescaling, rescaling=rescaling)
@@ -59,10 +59,9 @@ def as_fitted(
 
 def _readings(
     parameter: str, text: str, source: pd.DataFrame, names: tuple[str, ...]
-) -> Iterator[Reading]:
+) -> Iterator[SavedColumns]:
     for is_legacy in False, True:
-        formula = parse_within_limits(parameter, text, source, len(names), is_legacy)
-        matrix, spec = materialize(parameter, formula, source, is_legacy)
-        if as_shown(column_names(spec)) == names:
+        matrix, spec = materialize_saved(parameter, text, source, len(names), is_legacy)
+        if display_names(column_names(spec)) == names:
             require(np.isfinite(matrix).all(), f"the design of {parameter} is not finite")
-            yield Reading(split_offsets(matrix, spec)[0], spec, is_legacy)
+            yield SavedColumns(split_offsets(matrix, spec)[0], spec, is_legacy)

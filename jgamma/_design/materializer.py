@@ -1,12 +1,8 @@
-"""formulaic's materializer, with our own evaluation of code and our own checks of categories.
+"""formulaic's materializer, with our evaluation of code and our checks of size and levels."""
 
-It would only warn of a category that it does not know, and to catch a warning means to change the
-filters of every thread.
-"""
-
+import itertools
 import math
 from collections import UserString
-from collections.abc import Iterable
 from typing import Any, cast
 
 import numpy as np
@@ -14,53 +10,51 @@ import pandas as pd
 from formulaic import ModelSpec
 from formulaic.materializers import FactorValues, PandasMaterializer
 from formulaic.parser.types import Factor
-from formulaic.transforms import TRANSFORMS, C
+from formulaic.utils.cast import as_columns
 
 from jgamma._data import check_levels
+from jgamma._design.code import syntax_tree
 from jgamma._design.evaluation import Evaluator
-from jgamma._design.natural_spline import ns
+from jgamma._design.functions import FUNCTIONS, CheckedEncoder, check_known, distinct
 from jgamma._design.offsets import inside_offset
-from jgamma._io import limits
-from jgamma._wording import brief
-
-
-class NewCategoryError(ValueError):
-    """A term has a value that is not among its levels."""
+from jgamma._design.sandbox import CallLimits
+from jgamma._io import limits, require
 
 
 class TooLargeError(ValueError):
-    """A formula has more columns than can be fitted."""
+    """A formula has more columns than can be fitted, or than its file names."""
 
 
 class StrictMaterializer(PandasMaterializer):
-    """It checks the levels of ``C(...)``, and of terms that are categorical without it."""
+    """A materializer that refuses unknown levels, and counts columns before it makes them.
 
-    # Or formulaic would ask for its own decorator on each.
+    The formula of a saved file comes with `most_columns`, and is held to the sandbox's limits.
+    """
+
+    # Without this, formulaic asks for its own decorator on each override.
     INTERFACE_SKIPPED_NAMES = {
         *("_evaluate", "_build_model_matrix"),
         *("_encode_categorical", "_flatten_encoded_evaled_factor"),
     }
 
-    def __init__(self, frame: pd.DataFrame, is_learning: bool, is_legacy: bool = False) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, is_learning: bool, is_legacy: bool, most_columns: int | None
+    ) -> None:
         super().__init__(frame)
-        self.is_learning, self.is_legacy, self.last_code = is_learning, is_legacy, ""
-
-    def evaluate(self, code: str, learnt: dict[str, Any]) -> Any:
-        """The value of a term's code."""
-        own = {"C": _categorical, "Q": lambda variable: self.data[variable], "exp10": _exp10}
-        functions = TRANSFORMS | own | {"ns": ns}
-        self.last_code = code
-        compute = Evaluator(self.data, functions, learnt, self.is_learning, self.is_legacy)
-        # This is no function among the others, since a column is often named "offset" too.
-        if inner := inside_offset(code):
-            return _as_offset(compute(inner), self.nrows)
-        return compute(code)
+        self.is_legacy, self.most_columns, self.last_code = is_legacy, most_columns, ""
+        self.evaluator = Evaluator(frame, FUNCTIONS, {}, is_learning, is_legacy)
+        if most_columns is not None:
+            self.evaluator.check_call = CallLimits(most_columns)
 
     def _evaluate(self, expr: str, metadata: Any, spec: ModelSpec) -> tuple[Any, set[Any]]:
-        return self.evaluate(expr, spec.transform_state), set()
+        self.last_code, self.evaluator.learnt = expr, spec.transform_state
+        # offset() is not among the functions, since a column is often named "offset" too.
+        if inner := inside_offset(expr):
+            return _as_offset(self.evaluator.value(syntax_tree(inner)), self.nrows), set()
+        return self.evaluator.value(syntax_tree(expr)), set()
 
     def _build_model_matrix(self, spec: ModelSpec, *args: Any, **kwargs: Any) -> Any:
-        if self.is_learning:
+        if self.evaluator.is_learning or self.most_columns is not None:
             try:
                 self._check_size(spec)
             except ValueError as error:
@@ -68,21 +62,58 @@ class StrictMaterializer(PandasMaterializer):
         return super()._build_model_matrix(spec, *args, **kwargs)
 
     def _check_size(self, spec: ModelSpec) -> None:
-        """Raise before any indicators are made, if there would be too many."""
-        widths = {}
-        for code, factor in self.factor_cache.items():
-            if factor.metadata.kind is Factor.Kind.CATEGORICAL:
-                levels = len(_distinct(factor.values))
-                check_levels(f"the term {code}", levels, self.nrows)
-                widths[code] = levels - 1
-        least = sum(math.prod(widths.get(f.expr, 1) for f in term.factors) for term in spec.formula)
-        limits.PARAMETERS.check("the formula", least)
-        limits.CELLS.check("the design matrix", least * self.nrows)
+        """Raise if the matrix would have too many columns. Its factors have been evaluated.
+
+        As in formulaic, a term has a block of columns for each subset of its categorical factors,
+        each without its first level, and a block that an earlier term had is left out.
+        """
+        widths = {code: self._width(code, spec) for code in self.factor_cache}
+        blocks: dict[frozenset[str], int] = {}
+        steps = 0
+        for term in spec.formula:
+            codes = [factor.expr for factor in term.factors]
+            choices = [
+                (c, "") if self.factor_cache[c].metadata.spans_intercept else (c,) for c in codes
+            ]
+            known = len(blocks)
+            for chosen in itertools.product(*choices):
+                block = frozenset(chosen) - {"", "1"}
+                blocks.setdefault(block, math.prod(widths[code] for code in block))
+            # formulaic merges a term's new blocks in pairs, and starts again after each merge.
+            steps += 10 * math.prod(map(len, choices)) + (len(blocks) - known) ** 3 // 10
+            limits.EXPANSION.check("the formula", steps)
+        columns = sum(blocks.values())
+        limits.PARAMETERS.check("the formula", columns)
+        limits.CELLS.check("the design matrix", columns * self.nrows)
+        require(
+            columns <= (self.most_columns or columns), "it asks for far more columns than it names"
+        )
+
+    def _width(self, code: str, spec: ModelSpec) -> int:
+        """The number of a factor's columns, without any that the intercept makes redundant."""
+        factor = self.factor_cache[code]
+        if factor.metadata.kind is Factor.Kind.CATEGORICAL:
+            learnt = spec.encoder_state.get(code, (None, {}))[1].get("categories")
+            check_known(factor.values, learnt)
+            width = len(distinct(factor.values) if learnt is None else learnt)
+            if isinstance(factor.metadata.encoder, CheckedEncoder):
+                width = max(width, factor.metadata.encoder.least_levels)
+            if self.most_columns is None:
+                check_levels(f"the term {code}", width, self.nrows)
+        elif isinstance(columns := as_columns(factor.values), dict):
+            width = len(columns)
+        else:
+            # A number in a term multiplies it, which would repeat any text.
+            values = np.asarray(factor.values.__wrapped__)
+            is_numeric = self.most_columns is None or values.dtype.kind in "biuf"
+            require(is_numeric, f"the term {code[:100]!r} is not numbers")
+            width = 1
+        return max(width - factor.metadata.spans_intercept, 1)
 
     def _encode_categorical(
         self, values: Any, metadata: Any, encoder_state: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
-        _check_known(values, encoder_state.get("categories"))
+        check_known(values, encoder_state.get("categories"))
         return super()._encode_categorical(values, metadata, encoder_state, *args, **kwargs)
 
     def _flatten_encoded_evaled_factor(self, name: str, values: Any) -> dict[str, Any]:
@@ -98,28 +129,3 @@ def _as_offset(values: Any, rows: int) -> Any:
     if isinstance(values, FactorValues) or array.dtype.kind not in "biuf" or array.ndim > 1:
         raise ValueError("an offset must be one column of numbers")
     return np.broadcast_to(array.astype(float), rows)
-
-
-def _exp10(x: Any) -> Any:
-    return np.power(10.0, x)  # formulaic's is the tenth power of x
-
-
-def _categorical(data: Any, *args: Any, levels: Any = None, **kwargs: Any) -> FactorValues:
-    factor = C(data, *args, levels=levels, **kwargs)
-
-    def encoder(values: Any, *, encoder_state: dict[str, Any], **options: Any) -> Any:
-        _check_known(values, encoder_state.get("categories") if levels is None else levels)
-        return factor.__formulaic_metadata__.encoder(values, encoder_state=encoder_state, **options)
-
-    return FactorValues(factor, encoder=encoder)
-
-
-def _check_known(values: Any, levels: Iterable[Any] | None) -> None:
-    if levels is not None and (new := set(_distinct(values)).difference(levels)):
-        raise NewCategoryError(
-            f"the categories {brief(new)} are not among the levels {brief(list(levels))}"
-        )
-
-
-def _distinct(values: Any) -> list[Any]:
-    return pd.Series(getattr(values, "__wrapped__", values)).unique().tolist()

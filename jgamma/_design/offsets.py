@@ -34,7 +34,7 @@ def is_offset(term: Term) -> bool:
 def check_offsets(parameter: str, formula: SimpleFormula, codes: Iterable[str]) -> None:
     """Raise unless each offset in these pieces of the formula's code is added as a whole term."""
     offsets = [term for term in formula if is_offset(term)]
-    for term in (term for term in offsets if len(term.factors) > 1):
+    if term := next((term for term in offsets if len(term.factors) > 1), None):
         raise ValueError(
             f"the term {':'.join(f.expr for f in term.factors)} of {parameter} has an offset in an "
             "interaction; add the offset as a term of its own, with any product inside it"
@@ -44,13 +44,14 @@ def check_offsets(parameter: str, formula: SimpleFormula, codes: Iterable[str]) 
         nodes = ast.walk(syntax_tree(inside_offset(code) or code))
         if any(isinstance(n, ast.Call) and ast.unparse(n.func) == "offset" for n in nodes):
             raise ValueError(
-                f"the term {code} of {parameter} misplaces its offset, which must be a whole term with "
-                "one argument; put any arithmetic inside it, as in offset(2 * log(x))"
+                f"the term {code} of {parameter} misplaces its offset, which must be a whole term "
+                "with one argument; put any arithmetic inside it, as in offset(2 * log(x))"
             )
         # formulaic would drop it in silence, and R would add it.
         if inside_offset(code) and code not in added:
             raise ValueError(
-                f"{parameter} subtracts {code}; leave it out, or add offset(-({inside_offset(code)}))"
+                f"{parameter} subtracts {code}; leave it out, or add "
+                f"offset(-({inside_offset(code)}))"
             )
     if offsets and len(offsets) == len(formula):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""R's formulas: the functions that only have another name here, and advice for the others."""
+"""R's formulas: the functions that have another name here, and advice on what is not taken."""
 
 import re
 from collections.abc import Sequence
@@ -55,12 +55,11 @@ def refuse_r_formula(parameter: str, text: str, tokens: Sequence[Token]) -> None
                 f"instead, as in {parameter}='age + stage'"
             )
         if token.kind is Token.Kind.OPERATOR and token.token.startswith("~") and position:
-            left, right = text[: token.source_start], text[token.source_start + 1 :].strip()
-            if "." not in [later.token for later in tokens[position:]]:
-                raise ValueError(
-                    f"{parameter}={text!r} must list terms only, without R's left-hand side; write "
-                    f"{parameter}={right!r}, and name the outcome in fit(data, {_outcome(left)})"
-                )
+            raise ValueError(
+                f"{parameter}={text!r} must list terms only, without R's left-hand side; write "
+                f"{parameter}={text[token.source_start + 1 :].strip()!r}, and name the outcome in "
+                "fit, as with y=, or time= and event="
+            )
     bare = re.search(r"(?:^|[+~:*])\s*(!\s*[\w.]+|[\w.]+\s*%in%\s*c\(.*?\))", text)
     if bare and any(
         token.kind is Token.Kind.OPERATOR and token.source_start in range(*bare.span())
@@ -68,23 +67,3 @@ def refuse_r_formula(parameter: str, text: str, tokens: Sequence[Token]) -> None
         if token.token == "in" or "!" in token.token
     ):
         raise ValueError(f"{parameter}={text!r} has R's logic outside a call; write I({bare[1]})")
-
-
-def _outcome(left: str) -> str:
-    """The arguments of `fit` that say what a left-hand side such as ``Surv(t, e)`` does."""
-    inside = re.fullmatch(r"\s*(?:survival::)?Surv\((.*)\)\s*", left)
-    parts = inside[1].split(",") if inside else [left]
-    parts.sort(
-        key=lambda part: (bool(re.match(r"\s*event\s*=", part)), "time2=" in part.replace(" ", ""))
-    )
-    parts = [re.sub(r"\b(time2?|event)\s*=(?!=)", "", part) for part in parts]
-    names = [part.strip(" `") for part in parts if not re.match(r"\s*type\s*=", part)]
-    roles = {1: ["time"], 2: ["time", "event"], 3: ["entry", "time", "event"]}.get(len(names))
-    if "interval2" in left:
-        roles = ["time", "upper"]
-    elif re.search(r"""['"](left|interval)['"]""", left):  # whose codes are not those of `event`
-        return "time=..., upper=..."
-    if roles is None or not all(re.fullmatch(r"[\w. ]+", name) for name in names):
-        return "time=..., event=..."
-    named = [f"{parameter}={name!r}" for parameter, name in zip(roles, names, strict=False)]
-    return ", ".join(named) + ("" if inside else ", event=...")

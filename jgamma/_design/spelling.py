@@ -27,9 +27,9 @@ _PACKAGE = re.compile(rf"({_QUOTED.pattern})|(?<![\w.])splines::(?=ns\()")
 
 
 def respell(parameter: str, text: Any, columns: Collection[Any] = ()) -> Any:
-    """The formula as formulaic reads it, which is the same text if it already could.
+    """The formula in formulaic's spelling. Text that is already so does not change.
 
-    What it cannot be made into is left for `parse` to refuse.
+    Anything that is not a formula is returned as it is, for `parse` to refuse.
     """
     if not isinstance(text, str):
         return text
@@ -65,16 +65,17 @@ def _respell_term(parameter: str, term: str, columns: Collection[Any]) -> str:
     code = with_python_operators(code)
     if "%in%" in code:
         raise ValueError(
-            f"the term {term} of {parameter} has R's %in%, which is taken only between a column and "
-            "c(...); write out the comparisons, as in ((x == 1) | (x == 2))"
+            f"the term {term} of {parameter} has R's %in%, which is taken only between a column "
+            "and c(...); write out the comparisons, as in ((x == 1) | (x == 2))"
         )
     try:
         code = shown(with_numpy_calls(shown(code, "'\"")), "`")
     except SpareArgumentError as error:
         call = shown(str(error), "`")
         raise ValueError(
-            f"the term {term} of {parameter} gives {call.partition('(')[0]} more than its inputs, and "
-            f"NumPy would overwrite the next; write {call}, and put any arithmetic inside I(...)"
+            f"the term {term} of {parameter} gives {call.partition('(')[0]} more than its inputs, "
+            f"and NumPy would overwrite the next; write {call}, and put any arithmetic inside "
+            "I(...)"
         ) from None
     refuse_r_term(
         parameter, term, has_vector=bool(re.search(r"(?<![\w.])c\(", _QUOTED.sub("", code)))

@@ -47,8 +47,8 @@ TERMS = Limit(PARAMETERS.most, "terms", "list only the interactions that are nee
 FACTORS = Limit(10, "factors in a term", _PRECOMPUTE)
 EXPANSION = Limit(3 * 10**6, "steps to expand", "write out the interactions that are needed")
 DEPTH = Limit(200, "nested operations", _PRECOMPUTE)
-CONSTANT = Limit(100, "parts in a computed constant", "write its value")
-OPERATIONS = Limit(5_000, "operations on columns", "compute some terms as columns, and fit again")
+DEGREE = Limit(50, "degrees", _PRECOMPUTE)
+OPERATIONS = Limit(5_000, "operations", "compute some terms as columns, and fit again")
 # Beyond this NumPy falls back on Python's integers, whose powers take any time and memory.
 INTEGER = Limit(63, "bits in an integer", "write it as a float, such as 1e20")
 STRING = Limit(500, "characters in a string", _PRECOMPUTE)

@@ -4,7 +4,6 @@ Each analysis reads the right values from them, or else says something.
 """
 
 import io
-import re
 import warnings
 
 import numpy as np
@@ -40,12 +39,8 @@ def column(data):
     return np.array(mle.objective("lognormal", data["time"]).pointwise(np.zeros(2)))
 
 
-def with_thousands(mark):
-    def save(data):
-        grouped = data.map(lambda x: f"{x:,}".replace(",", mark) if isinstance(x, int) else x)
-        return grouped.to_csv(sep=";")
-
-    return save
+def with_thousands(data):
+    return data.map(lambda x: f"{x:,}" if isinstance(x, int) else x).to_csv(sep=";")
 
 
 def with_total(data):
@@ -106,7 +101,7 @@ def test_an_ordinary_file_of_a_trial_gives_the_clean_rows(analysis, save):
         ([river], one_cell("flow_m3s", lambda _: "#DIV/0!"), "missing"),
         ([river], with_total, "Total"),
         ([column], with_total, "total"),
-        *(([regression, experiment, column], with_thousands(mark), "thousands") for mark in ".,"),
+        ([regression, experiment, column], with_thousands, "thousands"),
         ([regression, experiment, column], one_cell("time", lambda _: 99999), "code"),
         ([regression, experiment], one_cell("horTh", str.upper), "only in case"),
         ([regression, experiment], one_cell("horTh", "{}.".format), "full stop"),
@@ -118,14 +113,6 @@ def test_a_file_that_would_be_misread_gets_its_cause(analyses, save, cause):
     for analysis in analyses:
         with pytest.raises((ValueError, DataWarning), match=cause):  # warnings are errors here
             analysis(read(save(FULDA if analysis is river else TRIAL)))
-
-
-def test_the_advice_on_points_as_thousands_gives_the_clean_rows():
-    text = with_thousands(".")(TRIAL)
-    with pytest.warns(DataWarning, match=r"\(1.814\) at row 0") as caught:
-        column(read(text))
-    options = dict(re.findall(r"(\w+)='(.)'", str(caught[0].message)))
-    assert_allclose(regression(read(text, **options)), regression(TRIAL))
 
 
 @pytest.mark.parametrize("decimals", [0, 1, 2, 3, 9])

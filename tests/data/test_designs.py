@@ -338,11 +338,11 @@ def test_a_state_of_the_wrong_type_is_refused(item, value):
     ("path", "value", "message"),
     [
         (("formula",), "I(open('ran', 'w'))", "any code"),
-        (("learnt", "calls", "value of abs(2)"), ["int64", 10**9], "not its formula's"),
-        (("learnt", "calls", "bs(e, 4)", "knots"), ["python", [*range(999)]], "too many knots"),
+        (("learnt", "calls", "value of abs(2)"), ["int64", 10**9], "does not fit its formula"),
+        (("learnt", "calls", "bs(e, 4)", "knots"), ["python", [*range(999)]], "far more"),
         (("learnt", "calls", "ns(y, 2)", "knots"), ["float64", [3, 2, 1]], "order"),
         (("learnt", "levels", "C(k)"), [*range(999)], "far more"),
-        (("learnt", "levels", "g"), ["z", "b", "c"], "lacks some levels"),
+        (("learnt", "levels", "g"), ["z", "b", "c"], "not among the levels"),
     ],
 )
 def test_what_was_learnt_must_fit_the_formula(item, path, value, message):

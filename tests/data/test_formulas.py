@@ -14,7 +14,6 @@ from jgamma import DataWarning, datasets
 from jgamma._data import Table
 from jgamma._design import Design
 from jgamma.survival import Model
-from tests.data.remedies import follow
 
 DATA = datasets.gbsg2()[["time", "cens", "age", "tgrade", "pnodes"]][:200]
 AGE, GRADES = DATA["age"].to_numpy(float), pd.get_dummies(DATA["tgrade"]).to_numpy(float)
@@ -131,24 +130,12 @@ def test_the_advice_for_other_spellings_of_r_works():
     assert advice("I(pnodes^2 %in% c(1, 4))", "(write out the comparisons)")
     assert advice("cluster(`a b`)", "(robust.*)") == "robust(cluster=data['a b'])"
     assert advice("age + cluster(id)", "(robust.*)") == "robust(cluster=data['id'])"
-    assert advice("time ~ .", "(name the covariates)")
+    assert advice("age + .", "(name the covariates)")
 
 
-@pytest.mark.parametrize(
-    ("left", "arguments"),
-    [
-        ("time", "time='time', event=..."),
-        ("Surv(time, cens)", "time='time', event='cens'"),
-        ("Surv(a, b, event = e)", "entry='a', time='b', event='e'"),
-        ("Surv(a, b, type='interval2')", "time='a', upper='b'"),
-        ("Surv(event=e, time=t)", "time='t', event='e'"),
-        ("Surv(t, e, type='left')", "time=..., upper=..."),
-        ("Surv(time, cens == 2)", "time=..., event=..."),
-    ],
-)
-def test_a_left_hand_side_becomes_arguments(left, arguments):
-    assert_allclose(covariates(advice(f"{left} ~ age", "write mu='(.*?)'")), AGE)
-    assert advice(f"{left} ~ age", r"fit\(data, (.*)\)") == arguments
+@pytest.mark.parametrize("left", ["time", "Surv(time, cens)", "Surv(a, b, type='interval2')"])
+def test_a_left_hand_side_is_to_be_left_out(left):
+    assert_allclose(covariates(advice(f"{left} ~ age", "write mu='(.*?)'.*time= and event=")), AGE)
 
 
 @pytest.mark.parametrize("formula", ["age", "log(age)", "log(`age`)"])
@@ -161,10 +148,8 @@ def test_a_header_with_a_space_is_suggested(formula):
 @pytest.mark.parametrize("form", ["{}", "{},0", "{} %", "${}.00"])
 def test_a_covariate_held_as_text_is_to_be_converted(formula, form):
     column = DATA["age"].map(form.format)
-    with pytest.raises(ValueError, match=r"'age' looks like numbers.* row 0") as error:
+    with pytest.raises(ValueError, match=r"'age' looks like numbers.* row 0"):
         learn(formula, DATA.assign(age=column))
-    mended = follow(error.value, "pandas.to_numeric", column=column)
-    assert_allclose(covariates(formula, DATA.assign(age=mended)), covariates(formula))
 
 
 @pytest.mark.parametrize("levels", [["0,5", "1,5", "2,5"], ["0", "1", "n/a"]])

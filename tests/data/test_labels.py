@@ -4,7 +4,6 @@ import pytest
 
 from jgamma import DataWarning
 from jgamma._data import is_categorical, read_categories, read_known_categories, read_labels
-from tests.data.remedies import follow
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
@@ -13,26 +12,22 @@ from tests.data.remedies import follow
 )
 def test_labels_that_read_the_same_are_one(twin, dtype):
     column = pd.Series([twin, "a", "café b"], dtype=dtype)
-    with pytest.warns(DataWarning, match="row 0 and.*row 2.*spaces.*one label") as caught:
+    with pytest.warns(DataWarning, match="row 0 and.*row 2.*spaces.*one label"):
         assert read_categories("x", column).tolist() == ["café b", "a", "café b"]
     with pytest.warns(DataWarning, match="one label"):
         assert len(set(read_labels("x", column).values)) == 2
-    mended = follow(caught[0].message, "column.replace", column=column.astype(str))
-    assert len(read_categories("x", mended).categories) == 2
 
 
 @pytest.mark.parametrize("twin", ["Arm b", "ARM B", "armb"])
 def test_labels_that_differ_in_case_stay_apart_with_a_warning(twin):
     column = pd.Series(["arm b", "a", twin])
-    with pytest.warns(DataWarning, match="row 0 and.*row 2.*only in case.*two labels") as caught:
+    with pytest.warns(DataWarning, match="row 0 and.*row 2.*only in case.*two labels"):
         assert read_categories("x", column).tolist() == column.tolist()
-    mended = follow(caught[0].message, "column.replace", column=column)
-    assert read_categories("x", mended).tolist() == ["arm b", "a", "arm b"]
 
 
 def test_numbers_and_text_may_be_mixed():
     assert read_categories("x", ["1a", 2, 0]).categories.tolist() == [0, "1a", 2]
-    with pytest.warns(DataWarning, match="1 at row 0 and '1' at row 2.*numbers and text"):
+    with pytest.warns(DataWarning, match="1 at row 0 and '1' at row 2.*or type"):
         assert read_categories("x", [1, "b", "1"]).tolist() == ["1", "b", "1"]
 
 

@@ -77,9 +77,9 @@ def test_a_fit_with_categories_is_that_with_indicators_even_once_loaded(tmp_path
 
 def test_a_level_that_is_never_observed_is_named_with_a_remedy():
     column, is_weekday = pd.Series(DAYS.day_name(), DAYS), DAYS.day_of_week < 5
-    with pytest.raises(ValueError, match=r"\['Saturday', 'Sunday'\] in no row") as caught:
+    with pytest.raises(ValueError, match=r"\['Saturday', 'Sunday'\] in no row.*merge it"):
         read(column).orthonormal_basis(is_weekday)
-    merged = eval(str(caught.value).rpartition("as with ")[2])
+    merged = column.where(is_weekday, "Friday")
     assert read(merged).orthonormal_basis(is_weekday).shape == (5, 5)
 
 
@@ -108,7 +108,7 @@ def test_an_identifier_is_refused_before_its_indicators_are_made():
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        (slice(None, None, -1), "runs backwards"),
+        (slice(None, None, -1), "goes back"),
         (np.r_[200:400, :200], "goes back"),
         (np.r_[:100, 105:400], "gap of 5"),
     ],
@@ -124,14 +124,14 @@ def test_dates_in_a_column_beside_the_series_are_checked(dates, rows, cause):
 def test_years_that_run_backwards_in_a_column_are_refused_until_they_are_sorted():
     data = pd.DataFrame({"year": range(2020, 1980, -1), "y": np.arange(1.0, 41)})
     model = garma.Model((0, 0), baseline="trend()")
-    with pytest.raises(ValueError, match="'year', which runs backwards") as caught:
+    with pytest.raises(ValueError, match=r"'year' .* runs backwards; make it the index"):
         model.objective(data["y"], data)
-    mended = eval(str(caught.value).split("`")[1])
+    mended = data.set_index("year").sort_index()
     assert model.objective(mended["y"], mended).names[1] == "trend()"
 
 
 def test_a_fit_across_the_autumn_clock_change_is_saved(tmp_path):
-    hours = pd.date_range("2021-10-25", periods=400, freq="h", tz="Europe/Paris").tz_localize(None)
+    hours = pd.date_range("2021-10-25", periods=400, freq="h", tz="Europe/Paris")
     y = pd.Series(np.random.default_rng(0).gamma(9, QUARTER), hours)
     fit = garma.Model((1, 0)).fit(y, INDICATORS)
     fit.save(tmp_path / "fit.json")

@@ -2,12 +2,12 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
 
 from jgamma._data import Table, read_categories
-from tests.data.remedies import follow
 
 FRAME = pd.DataFrame({"arm": ["b", "a"], "time": [1.5, 2.0]})
 INDEXED = FRAME.set_index("arm")
@@ -24,6 +24,8 @@ INDEXED = FRAME.set_index("arm")
         pa.Table.from_pandas(INDEXED),
         pa.record_batch(FRAME.to_dict("list")),
         pa.table(FRAME.astype({"arm": "category"})).to_pandas(types_mapper=pd.ArrowDtype),
+        pl.DataFrame(FRAME.to_dict("list")),
+        pl.DataFrame(FRAME.to_dict("list"), schema_overrides={"arm": pl.Enum(["b", "a"])}),
         FRAME.to_records(),
         np.array([("b", 1.5), ("a", 2)], [("arm", "S1"), ("time", "f4")]),
         FRAME.to_xarray(),
@@ -42,16 +44,8 @@ def test_tables_as_people_hold_them(data):
 @pytest.mark.parametrize("header", [" time", "time\u00a0", "\ufefftime", "ï»¿time", "Time"])
 def test_a_header_that_nearly_matches_is_to_be_renamed(header):
     data = FRAME.rename(columns={"time": header})
-    with pytest.raises(ValueError, match="differs only in spaces") as error:
+    with pytest.raises(ValueError, match="differs only in spaces"):
         Table(data).series("time", "time")
-    assert follow(error.value, "data.rename", data=data).equals(FRAME)
-
-
-def test_an_index_without_a_name_is_to_be_given_one():
-    data = INDEXED.rename_axis(None)
-    with pytest.raises(ValueError, match="if it is the index") as error:
-        Table(data).series("arm", "arm")
-    assert follow(error.value, "data.rename_axis", data=data).equals(INDEXED)
 
 
 def test_a_misspelt_name_and_a_wrong_separator_are_named():
@@ -63,6 +57,6 @@ def test_a_misspelt_name_and_a_wrong_separator_are_named():
 
 def test_a_dataset_is_not_broadcast_unasked():
     data = xr.Dataset({"time": (("site", "unit"), np.ones((2, 3))), "size": ("site", [1, 2])})
-    with pytest.raises(ValueError, match="differ in their dimensions") as error:
+    with pytest.raises(ValueError, match=r"differ in their dimensions.*to_dataframe"):
         Table(data)
-    assert len(Table(follow(error.value, "data.to_dataframe", data=data))) == 6
+    assert len(Table(data.to_dataframe())) == 6

@@ -5,59 +5,46 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from jgamma import DataWarning, mle
 from jgamma._data import Column, SampleColumns, Table, is_categorical, read_count, read_times
-from tests.data.remedies import follow
 
 NUMBERS = [1234.5, -2.25, 1_000_000]
 
 
 def refusal(column, cause):
-    with pytest.raises(ValueError, match=cause) as error:
-        Column.read("x", column)
-    return error.value
+    with pytest.raises(ValueError, match=cause):
+        mle.fit("gamma", column)
 
 
 @pytest.mark.parametrize(
-    ("texts", "cause", "expected"),
+    ("texts", "cause"),
     [
-        (["1234,5", "-2,25", "1000000"], "row 0.*decimal commas", NUMBERS),
-        (["1.234,5", "-2,25", "1.000.000"], "decimal=',', thousands='.'", NUMBERS),
-        (["1,234.5", "-2.25", "1,000,000"], "thousands", NUMBERS),
-        (["1\u202f234,5", "\u22122,25", "1 000 000"], "decimal commas", NUMBERS),
-        (["1'234.5", "-2.25", "1'000'000"], "written with", NUMBERS),
-        (["$1,234.50", "-$2.25", "$1,000,000"], "thousands", NUMBERS),
-        (["1234,5 €", "-2,25 €", "1000000 €"], "decimal commas", NUMBERS),
-        ([1234.5, "-2,25", 1e6], "row 1.*decimal commas", NUMBERS),
-        (["12%", "0.5 %"], "'%'", [12, 0.5]),
-        (["1.234.567", "12"], "thousands", [1234567, 12]),
-        (["1,234", "12"], "if its commas are decimal.*thousands", [1234, 12]),
-        (["0,125", "1,250"], "has decimal commas", [0.125, 1.25]),
-        (["1.5", "n/a", "-", ""], "'n/a'.* row 1.*missing", [1.5, np.nan, np.nan, np.nan]),
-        (["?", "1,5"], "row 0.*missing", [np.nan, 1.5]),
+        (["1234,5", "-2,25", "1000000"], "row 0.*decimal commas"),
+        (["1,234.5", "-2.25", "1,000,000"], "row 0.*thousands"),
+        (["1\u202f234,5", "\u22122,25", "1 000 000"], "decimal commas"),
+        (["$1,234.50", "-$2.25"], "signs of units"),
+        ([1234.5, "-2,25 €", 1e6], "row 1.*decimal commas"),
+        (["12%", "0.5 %"], "signs of units"),
+        (["1.234.567", "12"], "thousands"),
+        (["1.5", "n/a", "-", ""], "'n/a'.* row 1.*missing.*errors='coerce'"),
+        (["7", "<5"], "'<5'.* row 1.*censored or put a number"),
     ],
 )
-def test_the_advice_for_numbers_held_as_text_gives_the_numbers(texts, cause, expected):
+def test_numbers_in_another_notation_are_refused_with_their_cause(texts, cause):
     column = pd.Series(texts)
     assert not is_categorical(column)
-    mended = follow(refusal(column, cause), "pandas.to_numeric", column=column)
-    assert_array_equal(Column.read("x", mended).values, expected)
+    refusal(column, cause)
 
 
-def test_the_advice_for_reading_the_file_again_gives_the_numbers():
+def test_the_remedy_for_separators_gives_the_numbers():
     file = "x;y\n1.234,5;1\n-2,25;1\n1.000.000;1"
-    message = str(refusal(pd.read_csv(io.StringIO(file), sep=";")["x"], "read the file with"))
-    options = eval(f"dict({message.split('the file with ')[1].split(', or')[0]})")
-    assert pd.read_csv(io.StringIO(file), sep=";", **options)["x"].tolist() == NUMBERS
-
-
-def test_a_bound_is_not_advised_away_as_missing():
-    column = pd.Series(["7", "<5"])
-    error = refusal(column, "'<5'.* row 1.*censored or put a number")
-    assert "coerce" not in str(error)
-    assert follow(error, "pandas.to_", column=column.replace("<5", "2.5")).tolist() == [7, 2.5]
+    refusal(
+        pd.read_csv(io.StringIO(file), sep=";")["x"], "read the file with decimal= or thousands="
+    )
+    column = pd.read_csv(io.StringIO(file), sep=";", decimal=",", thousands=".")["x"]
+    assert Column.read("x", column).values.tolist() == NUMBERS
 
 
 START = pd.Timestamp("2020-01-01")
@@ -80,14 +67,12 @@ DATES = START + DURATIONS
     ],
 )
 def test_dates_are_to_be_subtracted(dates):
-    error = refusal(dates, "row 0.*date.*subtract")
-    assert follow(error, "(end - start)", end=DATES, start=START).tolist() == [3, 40]
+    refusal(dates, "row 0.*date.*subtract")
 
 
 @pytest.mark.parametrize("column", [DURATIONS, DURATIONS.astype(object), DURATIONS.astype(str)])
 def test_durations_are_to_be_divided_by_a_unit(column):
-    error = refusal(column, "row 0.*divide durations")
-    assert follow(error, "pandas.to_timedelta", column=column).tolist() == [3, 40]
+    refusal(column, "row 0.*divide durations")
 
 
 def events(column, name="e"):

@@ -13,7 +13,7 @@ import jgamma
 from jgamma import datasets
 from jgamma._data import Table
 from jgamma._design import Design
-from jgamma._design.saved_formula import parse_within_limits
+from jgamma._design.saved_formula import materialize_saved, parse_saved
 
 TRIAL = datasets.gbsg2().assign(
     dose=lambda trial: pd.Categorical(trial["pnodes"].clip(upper=4)),
@@ -81,7 +81,7 @@ def test_an_ordinary_formula_is_saved_and_loaded(formula):
         ("np.power(x > 1, 100000000000000000000)", "63 bits"),
         ("I(((x is x) + 8)**999999999)", "any code"),
         ("I(((1 < 0 < x) + 9)**999999999)", "any code"),
-        ("I(((bs(x) == 1) + 9)**999999999)", "a basis"),
+        ("I(((bs(x) == 1) + 9)**999999999)", "63 bits"),
         ("I(np.where(x > 1, 9, None)**999999999)", "text, a list"),
         ("I(x == 'a' * 10**10)", "text, a list"),
         ("I(x == '%9999999999d' % 1)", "text, a list"),
@@ -91,57 +91,61 @@ def test_an_ordinary_formula_is_saved_and_loaded(formula):
         ("bs(x, knots=[1] * 10**10)", "text, a list"),
         ("I(x + [[1], [2]])", "text, a list"),
         ("scale(x, center=[[1], [2]])", "text, a list"),
-        ("I(x * poly(x, 1))", "another shape"),
+        ("I(x * poly(x, 1))", "different shapes"),
         ("bs(bs(x))", "one column"),
-        ("bs(x, knots=x)", "no constant"),
-        ("bs(x, knots=[[[1]]])", "no constant"),
+        ("bs(x, knots=x)", "not constants"),
         ("np.add(x, 1, x)", "more than its inputs"),
         ("np.exp(x, out=x)", "more than its inputs"),
         ("np.add(x, 1, dtype='U999999999')", "more than its inputs"),
         ("np.matmul(x, x)", "any code"),
-        ("np.round(x, 2**30)", "too far"),
+        ("np.round(x, 2**30)", "400 digits"),
         ("bs(x, _state=1)", "any code"),
-        ("np", "no column"),
+        ("np", "np"),
         ("I(x" + "+1" * 201 + ")", "200 nested"),
         ("I(x" + "+1" * 20_000 + ")", "200 nested"),
         ("I(" + "-" * 30_000 + "x)", "200 nested"),
         ("x" + " " * 50_000, "50,000 characters"),
         ("(x + g)**40", "10 factors"),
         ("(log( x ) + exp( x ) + abs( x ) + I( x ) + x - `log( x )` - `I( x )`)**9", "to expand"),
-        ("I(x + (" + "1+" * 60 + "1))", "computed constant"),
+        (" + ".join(f"I(x + {i}" + "+1" * 99 + ")" for i in range(51)), "5,000 operations"),
         (":".join(f"C(x > {i})" for i in range(10)), "steps to expand"),
         ("x**999999999", "10 factors"),
         (logs(11, ":"), "10 factors"),
         (f"({logs(10, '+')})**9", "steps to expand"),
         (f"({logs(100, '+')}):({logs(101, '+')})", "5,000 terms"),
-        ("bs(x, df=30000)", "5,000 operations"),
-        ("bs(x, 3 * 10**4)", "5,000 operations"),
-        ("ns(x, 30000)", "5,000 operations"),
-        ("ns(x, boundary_knots=x)", "no constant"),
+        ("bs(x, df=30000)", "far more"),
+        ("bs(x, 3 * 10**4)", "far more"),
+        ("ns(x, 30000)", "far more"),
+        ("ns(x, boundary_knots=x)", "not constants"),
         ("offset(x.cumsum())", "any code"),
-        ("bs(x, degree=100)", "5,000 operations"),
-        ("poly(x, 10**9)", "5,000 operations"),
-        ("center(" * 30 + "bs(x, 100)" + ")" * 30 + " + bs(x, 400)", "5,000 operations"),
-        ("cr(x, 1000)", "far more than its 10 columns"),
+        ("bs(x, degree=100)", "50 degrees"),
+        ("poly(x, 10**9)", "far more"),
+        ("center(" * 30 + "bs(x, 100)" + ")" * 30 + " + bs(x, 400)", "far more"),
+        ("cr(x, 1000)", "far more"),
         ("id", "far more"),
         ("C(x)", "far more"),
         ("I(id)", "far more"),
         ("C(x, [[1], [2]])", "far more"),
         ("C(x // 30):C(x % 30)", "far more"),
+        (
+            f"C(g, levels={[*'abc', *range(99)]}):C(x > 1, levels={[True, False, *range(2, 99)]})",
+            "5,000",
+        ),
+        (f"C(x > 1, {[[1] * 99] * 2}):C(x > 2, {[[1] * 99] * 2})", "5,000 parameters"),
         ("bs(x, 30):poly(x, 30)", "far more"),
     ],
     ids=lambda value: value[:30],
 )
 def test_a_formula_that_asks_for_too_much_is_refused(formula, cause):
     with pytest.raises(ValueError, match=cause):
-        parse_within_limits("mu", formula, SOURCE, 10)
+        materialize_saved("mu", formula, SOURCE, 10, is_legacy=False)
 
 
 def test_rows_times_columns_have_a_limit_above_a_million_rows_of_hundreds():
     source = pd.DataFrame({"site": pd.Categorical(np.arange(10**6) % 900)})
-    assert len(parse_within_limits("mu", "site", source, 900)) == 2
+    assert len(parse_saved("mu", "site", source, is_legacy=False)) == 2
     with pytest.raises(ValueError, match="1,000,000,000 cells"):
-        parse_within_limits("mu", "site", source, 1001)
+        materialize_saved("mu", "site", source, 1001, is_legacy=False)
 
 
 @pytest.mark.parametrize(

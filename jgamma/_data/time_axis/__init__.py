@@ -1,7 +1,6 @@
 """The time axis of a series: reading it, checking it, matching columns on it, and continuing it."""
 
-from jgamma._data.time_axis.beside import check_dates_beside
-from jgamma._data.time_axis.checks import timeline
+from jgamma._data.time_axis.checks import check_date_columns, timeline
 from jgamma._data.time_axis.continuation import (
     check_follows,
     check_same_step,
@@ -11,12 +10,12 @@ from jgamma._data.time_axis.continuation import (
     step_in_days,
     steps_between,
 )
-from jgamma._data.time_axis.labels import as_dates, is_dated, read_axis
 from jgamma._data.time_axis.matching import match_rows, position_of
+from jgamma._data.time_axis.parsing import as_dates, is_dated
 
 __all__ = [
     "as_dates",
-    "check_dates_beside",
+    "check_date_columns",
     "check_follows",
     "check_same_step",
     "following",
@@ -24,7 +23,6 @@ __all__ = [
     "match_rows",
     "only_times",
     "position_of",
-    "read_axis",
     "starts_after",
     "step_in_days",
     "steps_between",

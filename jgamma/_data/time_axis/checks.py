@@ -1,262 +1,174 @@
-"""Checking that the rows of a series are consecutive steps of time."""
+"""Checking that the rows of a series are consecutive steps: a missing row shifts every lag."""
 
-from typing import Any, NamedTuple
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jgamma._data.columns import Column, place
-from jgamma._data.time_axis import remedies
-from jgamma._data.time_axis.axis import INDEX, Axis
-from jgamma._data.time_axis.cycles import Cycle, find_cycle, run_starts, starts_again
-from jgamma._data.time_axis.labels import readings
-from jgamma._data.time_axis.matching import are_equal, match_rows
-from jgamma._data.time_axis.spelled_like import settled
-from jgamma._data.time_axis.steps import Step, find_step
-from jgamma._data.time_axis.text import looks_like_dates
+from jgamma._data.time_axis.matching import match_rows
+from jgamma._data.time_axis.parsing import (
+    are_numbers,
+    are_surely_times,
+    are_years,
+    is_dated,
+    parse_times,
+    readings,
+)
+from jgamma._data.time_axis.steps import TOLERANCE, Step, frequency, is_irregular
 from jgamma._data.warning import warn_of_data
-from jgamma._wording import brief
+from jgamma._wording import brief, shortened
 
-_FILL = "the new rows stay NaN in y, and need values in any other input"
-_IN_FULL = "label the rows with full dates, and give every step a row"
-_MOST_GAPS_LISTED = 100
-
-
-class _Fault(NamedTuple):
-    problem: str
-    rows: Any  # true where it shows
-    remedy: str
-    is_doubtful: bool = False
+_DROP_LABELS = "if the rows are consecutive steps as they stand, use reset_index(drop=True)"
+_FILL = "give every step a row, as with asfreq() or reindex(), and leave y missing there"
 
 
 def timeline(
     first: Column, *others: Column, like: pd.Index | None = None
 ) -> tuple[pd.Index, list[Column]]:
-    """The index that the columns share, with a label for each step, and the columns along it.
+    """The index that the columns share, checked to be regular, and the columns along it.
 
     `like` is the index of a fitted series, which may settle whether the day or the month is first.
     """
     columns = match_rows(first, *others)
-    labelled: list[tuple[str, pd.Index, list[Axis]]] = []
-    for column in columns:
-        if column.index is not None and not any(are_equal(column.index, i) for _, i, _ in labelled):
-            labelled.append((column.name, column.index, readings(column.index)))
+    labelled = [(column.name, column.index) for column in columns if column.index is not None]
     if not labelled:
         return pd.RangeIndex(len(first.values)), columns
-    name, index, axes = min(labelled, key=lambda item: _vagueness(item[2]))
-    if like is not None:
-        axes = settled(axes, like)
-    if len(index) > 1 or (len(index) and axes[0].is_time):
-        _check(name, index, axes)
+
+    def informativeness(pair: tuple[str, pd.Index]) -> tuple[bool, ...]:
+        found, is_default = readings(pair[1]), pair[1].equals(pd.RangeIndex(len(pair[1])))
+        return are_surely_times(found[0]), len(found) == 1, not is_default
+
+    name, index = max(labelled, key=informativeness)
+    if len(index):
+        _check_regular(name, index, like)
     return index, columns
 
 
-def _vagueness(axes: list[Axis]) -> tuple[bool, ...]:
-    """A key that puts first the labels that say most about time."""
-    return not axes[0].is_time, len(axes) > 1, axes[0].is_positions
+def check_date_columns(name: str, frame: pd.DataFrame) -> None:
+    """Raise if a column holds the times in place of the index, and they are not regular.
+
+    Of several columns of times, one that is regular is enough.
+    """
+    if len(frame) < 3 or are_surely_times(parse_times(frame.index)):
+        return
+    faults = {}
+    for key, column in frame.items():
+        labels = pd.Index(column, name=key)
+        if column.dtype.kind in "biuf":
+            if str(key).lower() in ("year", "date", "time"):
+                runs_backwards = labels.is_monotonic_decreasing and labels[0] != labels[-1]
+                faults[key] = "is not sorted: it runs backwards" if runs_backwards else None
+        elif is_dated(labels[:: len(labels) // 20 + 1]) and is_dated(labels):
+            times = parse_times(labels)
+            # Dates that many rows share may be those of anything, unless they run backwards.
+            is_shared = 2 * times.nunique() <= len(times) and not times.is_monotonic_decreasing
+            fault = None if is_shared or times.nunique() < 2 else _find_fault(labels, times)
+            faults[key] = fault and fault[0]
+    if faults and all(faults.values()):
+        key, problem = next(iter(faults.items()))
+        raise ValueError(
+            f"the column {key!r} of {name} holds times, and {problem}; make it the index of y and "
+            f"of {name} and sort that, or drop the column if it does not hold the times of the rows"
+        )
 
 
-def _check(name: str, index: pd.Index, axes: list[Axis]) -> None:
-    axis = axes[0]
-    if axis.times is None:
-        if looks_like_dates(index):
-            warn_of_data(
-                f"the labels of {name}, such as {brief(index[0])}, could not be read as dates, so "
-                "their order and gaps are not checked; convert them with pandas.to_datetime and "
-                "their format, or if the rows are consecutive steps use "
-                f"`{name}.reset_index(drop=True)`"
+def _check_regular(name: str, index: pd.Index, like: pd.Index | None) -> None:
+    """Raise for the first fault if the labels are surely times, and warn if they may be."""
+    times, *alternatives = readings(index, like)
+    if times is None:
+        _check_unread_labels(name, index)
+        return
+    if alternatives and not times.hasnans:
+        raise ValueError(
+            f"the dates of {name} are ambiguous: whether the day or the month comes first in "
+            f"{brief(index[-1])} cannot be told; convert them with pandas.to_datetime and dayfirst="
+        )
+    if are_numbers(times) and _are_row_numbers(times):
+        return
+    if fault := _find_fault(index, times):
+        problem, remedy = fault
+        if (
+            index.dtype.kind in "OU"
+            and index.nlevels == 1
+            and not isinstance(index, pd.PeriodIndex)
+        ):
+            remedy = f"convert the labels with pandas.to_datetime and their format, and {remedy}"
+        message = f"the index of {name} {problem}; {remedy}; or {_DROP_LABELS}"
+        if are_surely_times(times):
+            raise ValueError(message)
+        warn_of_data(f"{message}, which is how they were taken")
+    elif (step := Step.of(times)) and step.workdays and (gaps := step.counts(times) > 1).any():
+        warn_of_data(
+            f"the index of {name} has business days with gaps, the first before "
+            f"{place(int(gaps.argmax()) + 1, index)}. They were taken as holidays, and the trading "
+            "days as consecutive steps; to treat them as missing values, use asfreq('B')"
+        )
+
+
+def _check_unread_labels(name: str, index: pd.Index) -> None:
+    """Warn if each label holds a year and so may be a date, and raise if those years go back."""
+    years = [re.search(r"(?<!\d)(1[6-9]|2[01])\d\d(?!\d)", str(label)) for label in index]
+    if not all(years):
+        return
+    problem = (
+        f"the labels of {name}, such as {shortened(str(index[0]))}, could not be read as dates"
+    )
+    remedy = f"convert them with pandas.to_datetime, or {_DROP_LABELS}"
+    if (goes_back := np.diff([int(year[0]) for year in years if year]) < 0).any():
+        where = place(int(goes_back.argmax()) + 1, index)
+        raise ValueError(f"{problem}, and are not sorted: the year goes back at {where}; {remedy}")
+    warn_of_data(f"{problem}, so gaps in them are not checked; {remedy}")
+
+
+def _find_fault(index: pd.Index, times: Any) -> tuple[str, str] | None:
+    """The first reason why the times are not consecutive steps, and its remedy."""
+
+    def first(rows: Any) -> str:
+        return place(int(np.argmax(rows)), index)
+
+    if times.hasnans:
+        return f"has no date or time at {first(times.isna())}", "correct or drop that row"
+    step = Step.of(times)
+    is_clock = isinstance(times, pd.DatetimeIndex) and not times.tz and step and step.length < 0.05
+    clock_change = ", or if the clocks changed there, use tz_localize" if is_clock else ""
+    if not times.is_unique and not times.is_monotonic_decreasing:
+        remedy = f"keep one row for each time{clock_change}"
+        return f"repeats a time at {first(times.duplicated())}", remedy
+    if not times.is_monotonic_increasing:
+        goes_back = np.r_[False, times[1:] < times[:-1]]
+        problem = f"is not sorted: it goes back at {first(goes_back)}"
+        if index.dtype.kind in "OU":  # a year of two digits may have been put in the wrong century
+            problem += (
+                f", read as {times[goes_back.argmax()]} after {times[goes_back.argmax() - 1]}"
             )
-        return
-    if not axis.is_time and not _may_be_times(axis):
-        return
-    if axis.is_time_ago:
-        axis = axis.then(f"(-{INDEX})", times=-axis.times, is_negated=True)
-    if _check_partial_labels(name, index, axis):
-        return
-    if len(axes) > 1 and not axis.times.hasnans:
-        _refuse_ambiguous(name, index, axes)
-    fault = _disorder(name, index, axis)
-    step = None if fault else find_step(axis)
-    if step is not None:
-        fault = _irregularity(name, index, axis, step)
-    if fault:
-        _report(name, index, axis, fault)
-    elif step is not None:
-        _warn_of_doubts(name, index, axis, step)
+        return problem, "put the rows in order of time, as with sort_index()"
+    if step is None:
+        return ("repeats a time at row 1", "keep one row for each time") if len(times) > 1 else None
+    counts = step.counts(times)
+    if not is_irregular(counts).any() or step.are_holidays(counts) or frequency(times):
+        return None
+    # Among business days, the longest gap is the one that cannot be a holiday.
+    row = int(counts.argmax() if step.workdays else is_irregular(counts).argmax())
+    where, size = place(row + 1, index), f"{step.length:g}" if are_numbers(times) else step
+    if counts[row] < 2 - TOLERANCE:
+        problem = f"has an uneven step before {where}, where the usual one is {size}"
+        return problem, "correct that label, or resample the series"
+    missing = round(counts[row]) - 1
+    problem = f"has a gap of {missing} step{'s' if missing > 1 else ''} of {size} before {where}"
+    return problem, _FILL + clock_change
 
 
-def _may_be_times(axis: Axis) -> bool:
-    """Whether numbers may be times, and not those of rows after a sort or a shuffle."""
-    values = axis.times.dropna().to_numpy()
+def _are_row_numbers(numbers: Any) -> bool:
+    """Whether these look like row numbers after a sort or a shuffle, and not like times."""
+    values = numbers.dropna().to_numpy()
     if values.min() in (0, 1) and np.array_equal(
         np.sort(values - values.min()), range(len(values))
     ):
-        return False
-    lengths = np.abs(np.diff(values))
-    lengths = lengths[lengths > 0]
-    if not len(lengths):
-        return False
-    return axis.is_years or np.mean(np.abs(lengths / np.median(lengths) - 1) < 0.2) >= 0.5
-
-
-def _check_partial_labels(name: str, index: pd.Index, axis: Axis) -> bool:
-    """Whether the labels are whole numbers that rows share or that cycle, which it then checks."""
-    times = axis.times
-    is_whole = times.dtype.kind == "i" or (axis.is_dates and index.dtype.kind in "iuf")
-    if not is_whole or times.hasnans or len(times) < 2:
-        return False
-    if (starts := run_starts(times)) is not None and _check_runs(name, index, axis, starts):
         return True
-    cycle = find_cycle(times)
-    if cycle and (cycle.counts.min() > 0 or not cycle.has_years):
-        _check_cycle(name, index, axis, cycle)
+    distances = np.abs(np.diff(values))
+    distances = distances[distances > 0]
+    if not len(distances):
         return True
-    if axis.is_numbers and not axis.is_negated and starts_again(times):
-        _warn_of_steps(name, index, "starts again at", np.r_[False, times[1:] < times[:-1]])
-        return True
-    return False
-
-
-def _check_runs(name: str, index: pd.Index, axis: Axis, starts: Any) -> bool:
-    """Whether labels that several rows share are in order, in which case it checks for gaps."""
-    labels = axis.times[starts]
-    found = find_cycle(labels) or (labels.is_monotonic_increasing and find_step(Axis(labels)))
-    if not found:
-        return False
-    if len(gaps := starts[1:][found.counts > 1]):
-        rows = np.isin(np.arange(len(index)), gaps)
-        _report(name, index, axis, _Fault("has a gap before", rows, _IN_FULL))
-    else:
-        _warn_of_steps(name, index, "has several rows for each label, as at", index.duplicated())
-    return True
-
-
-def _check_cycle(name: str, index: pd.Index, axis: Axis, cycle: Cycle) -> None:
-    counts = cycle.counts
-    repeats, gaps = np.r_[False, counts == 0], np.r_[False, counts > 1]
-    # So many are more likely the custom of the series, as weekends are, than faults in it.
-    many = max(2, len(counts) / 10)
-    if gaps.sum() > many:
-        _warn_of_steps(name, index, "has many gaps, the first before", gaps)
-    elif repeats.sum() > many:
-        _warn_of_steps(name, index, "has several rows for a label, as at", repeats)
-    elif repeats.any():
-        labels = axis.code.replace(INDEX, f"{name}.index")
-        remedy = f"keep one row for each step with `{name}[np.r_[True, np.diff({labels}) != 0]]`"
-        _report(name, index, axis, _Fault("repeats a time at", repeats, remedy))
-    elif gaps.any():
-        remedy = _IN_FULL
-        if cycle.is_exact and gaps.sum() <= _MOST_GAPS_LISTED:
-            remedy = f"give every step a row with `{remedies.with_rows_inserted(name, counts)}`"
-        _report(name, index, axis, _Fault("has a gap before", gaps, f"{remedy}: {_FILL}"))
-    elif axis.is_time and not cycle.has_years and index.is_unique:  # or its halves are swapped
-        _warn_of_steps(name, index, "starts again at", np.r_[False, np.diff(axis.times) < 0])
-
-
-def _warn_of_steps(name: str, index: pd.Index, problem: str, rows: Any) -> None:
-    """Warn that the labels cannot show the rows to be consecutive steps."""
-    warn_of_data(
-        f"the index of {name} {problem} {place(int(np.argmax(rows)), index)}, and its rows are "
-        f"taken as consecutive steps; if they are, say so with `{name}.reset_index(drop=True)`, "
-        f"and if not, {_IN_FULL}"
-    )
-
-
-def _disorder(name: str, index: pd.Index, axis: Axis) -> _Fault | None:
-    times, noun = axis.times, "date" if axis.is_dates else "time"
-    if times.hasnans:
-        code = remedies.without_unread(name, index, axis)
-        remedy = f"correct that label, or drop such rows with `{code}`"
-        return _Fault(f"has no {noun} at", times.isna(), remedy)
-    # A series that runs backwards may repeat only the hour of a clock change.
-    if not times.is_monotonic_increasing and (times.is_unique or times.is_monotonic_decreasing):
-        remedy = f"put it in order with `{remedies.in_time_order(name, axis)}`"
-        if axis.is_negated:
-            remedy = f"its name says that it counts down as time passes, so {remedy}"
-        if axis.is_numbers and axis.is_time:  # for other numbers, every warning offers this
-            remedy += f", or if the rows are in order of time use `{name}.reset_index(drop=True)`"
-        goes_back = np.r_[False, times[1:] < times[:-1]]
-        # Records of the past are often listed, and modelled, from the present back.
-        is_doubtful = axis.is_negated and times.is_monotonic_decreasing
-        return _Fault("is not sorted: it goes back at", goes_back, remedy, is_doubtful)
-    if times.is_unique:
-        return None
-    code = remedies.without_repeats(name, index, axis)
-    remedy = f"keep one row for each {noun}, for instance with `{code}`"
-    if times.is_monotonic_increasing and times.duplicated().mean() > 0.4 and index.nlevels == 1:
-        remedy = (
-            "most labels have several rows: if those are consecutive steps, label them in full or "
-            f"use `{name}.reset_index(drop=True)`; for one step a label, use "
-            f"`{name}.groupby(level=0, sort=False).mean()`"
-        )
-    return _Fault(f"repeats a {noun} at", times.duplicated(), remedy)
-
-
-def _irregularity(name: str, index: pd.Index, axis: Axis, step: Step) -> _Fault | None:
-    if not step.is_even:
-        code = remedies.on_even_steps(name, index, axis, step)
-        remedy = f"correct that label, or put the values on even steps with `{code}`"
-        if axis.is_time:
-            remedy += f", or to count the rows as equal steps use `{name}.reset_index(drop=True)`"
-        return _Fault("has an uneven step before", np.r_[False, step.counts % 1 != 0], remedy)
-    if (step.counts == 1).all() or step.has_holidays:
-        return None
-    remedy = f"give every step a row with `{remedies.with_every_step(name, index, axis, step)}`"
-    # Among working days, the longest hole is the one that cannot be a holiday.
-    rows = step.counts == step.counts.max() if step.kind == "weekday" else step.counts > 1
-    missing = round(step.counts[rows][0]) - 1
-    steps = f"{missing} {_unit(step)}{'s' * (missing > 1)}"
-    return _Fault(f"has a gap of {steps} before", np.r_[False, rows], f"{remedy}: {_FILL}")
-
-
-def _unit(step: Step) -> str:
-    if step.kind == "month":
-        return {1: "month", 3: "quarter", 12: "year"}.get(step.size, "step")
-    return "business day" if step.kind == "weekday" else "step"
-
-
-def _report(name: str, index: pd.Index, axis: Axis, fault: _Fault) -> None:
-    """Raise if the labels are times for certain, and otherwise warn."""
-    found = f"index of {name} {fault.problem} {place(int(np.argmax(fault.rows)), index)}"
-    if axis.is_time:
-        message = f"the {'date' if axis.is_dates else 'time'} {found}; {fault.remedy}"
-        if not fault.is_doubtful:
-            raise ValueError(message)
-        warn_of_data(message)
-        return
-    warn_of_data(
-        f"the {found}, but its rows are taken as consecutive steps. If the labels are "
-        f"{'years' if axis.is_years else 'times'}, {fault.remedy}. If they only number the rows, "
-        f"drop them with `{name}.reset_index(drop=True)`"
-    )
-
-
-def _refuse_ambiguous(name: str, index: pd.Index, axes: list[Axis]) -> None:
-    """Raise, as the day and the month could be swapped."""
-    options = [f"`{each.converted(name)}` for {each.local[-1]:%d %B %Y}" for each in axes]
-    raise ValueError(
-        f"the dates of {name} are ambiguous: whether the day or the month comes first in "
-        f"{brief(index[-1])} cannot be told; say which is meant with {' or '.join(options)}"
-    )
-
-
-def _warn_of_doubts(name: str, index: pd.Index, axis: Axis, step: Step) -> None:
-    """Warn if the rows are consecutive steps only on an assumption."""
-    if step.has_holidays:
-        where = place(int(np.argmax(step.counts > 1)) + 1, index)
-        count = round((step.counts - 1).sum())
-        warn_of_data(
-            f"the date index of {name} has business days with {count} left out, the first before "
-            f"{where}. These gaps are taken as holidays, and the trading days as consecutive "
-            "steps; to treat them as missing values instead, use "
-            f"`{remedies.with_every_step(name, index, axis, step)}`: {_FILL}"
-        )
-    if axis.is_clock_time and axis.local.is_unique:
-        local = Axis(axis.local, axis.code.partition(".tz_localize")[0])
-        filled = f"{local.converted(name)}.asfreq({step.offset.freqstr!r})"
-        where = place(int(np.argmax(np.diff(axis.local.values))) + 1, index)
-        warn_of_data(
-            f"the date index of {name} skips an hour before {where}, which is taken as a clock "
-            f"change and not a gap; say so by giving its time zone, as in "
-            f"`{axis.converted(name)}`, or give that hour a row with `{filled}`"
-        )
+    return not are_years(numbers) and np.mean(is_irregular(distances / np.median(distances))) > 0.5

@@ -1,185 +1,149 @@
-"""Continuing the axis of a fitted series, and checking that later data go on from it."""
+"""Continuing the index of a fitted series, and checking that later data go on from it."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma._data.time_axis import remedies
-from jgamma._data.time_axis.axis import Axis
-from jgamma._data.time_axis.future import future_of, hides_its_step, step_of
-from jgamma._data.time_axis.keys import comparable_keys, is_comparable
-from jgamma._data.time_axis.labels import as_dates, as_written, read_axis, readings
-from jgamma._data.time_axis.steps import LONGEST_HOLIDAY, UNEVEN, in_order
-from jgamma._data.time_axis.zones import DAY, HOUR
+from jgamma._data.time_axis.matching import comparable
+from jgamma._data.time_axis.parsing import (
+    are_numbers,
+    are_surely_times,
+    are_years,
+    parse_times,
+    time_levels,
+)
+from jgamma._data.time_axis.steps import Step, frequency, is_irregular
 from jgamma._data.warning import warn_of_data
 
 
 def following(index: pd.Index, steps: int, later: pd.Index | None = None) -> pd.Index:
-    """The next steps' labels: times go on, and other labels give positions.
+    """The labels of the next steps: times go on, and other labels give positions.
 
-    Holidays cannot be foreseen, so after trading days the dates of `later` are used, if it has any.
+    Holidays cannot be foreseen, so business days go on with the dates of `later`, if it has any.
     """
-    axis = read_axis(index)
-    future = future_of(axis, steps)
-    if future is None and isinstance(index, pd.PeriodIndex) and index.notna().any():
-        return pd.period_range(index.max() + 1, periods=steps, name=index.name)
-    if future is None:
+    times, ahead = parse_times(index), np.arange(1, steps + 1)
+    step = _step_to_continue(times)
+    if isinstance(index, pd.PeriodIndex) and index.notna().any():
+        periods: Any = index.dropna().sort_values()
+        stride = round(np.median(np.diff(periods.unique().asi8))) if step else periods.freq.n
+        ordinals = periods[-1].ordinal + stride * ahead
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=periods.freq, name=index.name)
+    if step and step.workdays and later is not None and _rows_in_step(index, later) == len(later):
+        return parse_times(later, like=index).rename(times.name)
+    if freq := frequency(times):
+        dates = pd.date_range(times[-1], periods=steps + 1, freq=freq, unit=times.unit)
+        return dates[1:].rename(times.name)
+    if step is None:
         return pd.RangeIndex(len(index), len(index) + steps, name=index.name)
-    if not axis.is_dates:
-        if hasattr(index, "calendar"):  # a CFTimeIndex, in whose calendar the time has elapsed
-            elapsed = (future.times - axis.times[-1]).to_pytimedelta()
-            return type(index)(index[-1] + elapsed, name=index.name)
-        return future.times.rename(axis.name)
-    if later is not None and _resumes_trading(axis, read_axis(later)):
-        future = dataclasses.replace(future, times=as_dates(later))
-    if isinstance(index, pd.PeriodIndex):
-        return future.local.to_period(index.freqstr).rename(index.name)
-    return as_written(future.times, axis).rename(axis.name)
+    last = times.max()
+    if are_numbers(times):
+        length = (last - times.min()) / step.counts(times).round().sum()
+        return pd.Index(last + length * ahead, name=times.name).astype(times.dtype)
+    if step.workdays:
+        offset = pd.offsets.CustomBusinessDay(weekmask=step.workdays)
+        return pd.date_range(last, periods=steps + 1, freq=offset, name=times.name)[1:]
+    if step.months and isinstance(times, pd.DatetimeIndex):
+        months = [pd.DateOffset(months=step.months * i) for i in ahead.tolist()]
+        return pd.DatetimeIndex([last + offset for offset in months], name=times.name)
+    return (last + pd.to_timedelta(step.length * ahead, "D").round("us")).rename(times.name)
 
 
 def only_times(index: pd.Index) -> pd.Index:
-    """The labels without what is not needed to continue them: names give way to positions."""
-    axis = read_axis(index)
-    if not (axis.is_time or axis.is_years or future_of(axis, 1)):
-        positions = pd.RangeIndex(len(index), name=index.name)
-        # Under a name such as "time", positions would be taken for times.
-        return positions.rename(None) if read_axis(positions).is_time else positions
-    kept: Any = index
-    for level in reversed(range(index.nlevels)):
-        if kept.nlevels > 1 and axis.times.equals(read_axis(kept.droplevel(level)).times):
-            kept = kept.droplevel(level)
-    return kept
+    """The labels that are needed to continue the index, and positions in place of any others."""
+    times = parse_times(index)
+    if not (are_surely_times(times) or are_years(times) or _step_to_continue(times)):
+        return pd.RangeIndex(len(index), name=index.name)
+    if isinstance(index, pd.MultiIndex):
+        kept = time_levels(index).values()
+        return index.droplevel([i for i in range(index.nlevels) if i not in kept])
+    return index
 
 
 def check_follows(index: pd.Index, later: pd.Index | None, name: str) -> None:
     """Raise if both are times, and the later ones do not go on from the first step by step."""
-    if later is None or later.empty or not _are_times(index, later):
+    row = None if later is None else _rows_in_step(index, later)
+    if later is None or row is None or row == len(later):
         return
-    row = _first_departure(index, later)
-    if row is None:
-        return
-    expected = following(index, row + 1)
-    axis = read_axis(later)
+    expected, times = following(index, row + 1), parse_times(later, like=index)
     message = (
-        f"{name} has the {'date' if axis.is_dates else 'label'} {later[row]} at row {row}, "
+        f"{name} has the {'label' if are_numbers(times) else 'date'} {later[row]} at row {row}, "
         f"but to go on from the fitted series that should be {expected[row]}; give the rows from "
         f"{expected[0]} on"
     )
-    if axis.is_time and not axis.is_durations and read_axis(index).is_time:
+    if are_surely_times(times) and are_surely_times(parse_times(index)) and times.dtype.kind != "m":
         raise ValueError(message)
     warn_of_data(f"{message}, or if they are those, drop their labels with reset_index(drop=True)")
 
 
 def starts_after(index: pd.Index, later: pd.Index) -> bool:
-    """Whether both are times, and the later ones start on the step after the first."""
-    if later.empty or not (read_axis(index).is_time and read_axis(later).is_time):
-        return False
-    is_known = _are_times(index, later) and future_of(read_axis(index), 1) is not None
-    return is_known and _first_departure(index, later) != 0
+    """Whether both are surely times, and the later ones start on the step after the first."""
+    are_times = all(are_surely_times(parse_times(each)) for each in (index, later))
+    return are_times and bool(_rows_in_step(index, later))
 
 
 def steps_between(index: pd.Index, other: pd.Index) -> int | None:
-    """How many steps after the first label of the index the other's is, if the labels tell."""
-    axis, later = read_axis(index), read_axis(other)
-    if axis.times is None or later.times is None or other.empty or later.is_positions:
+    """The number of steps from the first label of `index` to that of `other`, if they tell it."""
+    pair = comparable(parse_times(index), parse_times(other, like=index))
+    if pair is None or other.equals(pd.RangeIndex(len(other))) or not (step := Step.of(pair[0])):
         return None
-    if (axis.is_dates, axis.is_durations) != (later.is_dates, later.is_durations):
-        return None
-    times, start = axis.array, later.array[0]
-    guess = round((start - times[0]) / (times[-1] - times[0]) * (len(times) - 1))
-    # Months and trading days differ in length, so the steps are counted where they are known.
-    if guess < 0:
-        back = steps_between(other, index) if len(other) > 2 else None
-        return guess if back is None else -back
-    if guess >= len(times) and (future := future_of(axis, 2 * (guess - len(times)) + 9)):
-        times = np.r_[times, future.array]
-    return int(np.abs(times - start).argmin()) if guess < len(times) else guess
+    # Count from the nearest fitted row, since holidays before it are not steps.
+    times, start = pair[0], pair[1][:1]
+    row = int(np.abs(times - start[0]).argmin())
+    return row + round(step.counts(times[[row]].append(start))[0])
 
 
 def step_in_days(index: pd.Index) -> float | None:
-    """The usual length of a step, if the labels tell it."""
-    return days_of(read_axis(index))
+    """The usual length of a step, if the labels are surely times."""
+    times = parse_times(index)
+    if not are_surely_times(times) or not (step := Step.of(times)):
+        return None
+    return step.length * 365.25 if are_numbers(times) else step.length
 
 
 def check_same_step(index: pd.Index, other: pd.Index, name: str) -> None:
-    """Raise if both tell the length of their steps, and the other's are not the first's."""
-    fitted, given = ([days_of(axis) for axis in readings(each)] for each in (index, other))
-    ratios = [a / b for a in fitted for b in given if a and b]
-    if not ratios or np.abs(np.log(ratios)).min() <= UNEVEN:
+    """Raise if both are surely times, and the other's step is not that of the first."""
+    times, given = parse_times(index), parse_times(other, like=index)
+    if not (step_in_days(index) and are_surely_times(given) and (own := Step.of(given))):
         return
-    axis = read_axis(other)
-    offset, own = (getattr(step_of(each), "offset", None) for each in (read_axis(index), axis))
-    if offset is not None and offset == own:  # as from a Friday to a Monday
-        return
-    remedy = "give data at those steps" if max(ratios) < 1 else "resample it to those"
-    if max(ratios) > 1 and type(offset) not in (pd.DateOffset, type(None)) and not axis.is_numbers:
-        code = remedies.resampled(name, other, axis, offset)
-        remedy += f" with `{code}`, or with sum() for amounts"
-    lengths = [pd.Timedelta(days=days[0] or 0).round("ms") for days in (given, fitted)]
-    raise ValueError(
-        f"{name} has steps of {lengths[0]}, but the model was fitted to steps of {lengths[1]}; "
-        f"{remedy}, or resample the fitted series and fit again"
-    )
+    fitted = Step.of(times)
+    assert fitted is not None
+    if fitted.workdays and isinstance(given, pd.DatetimeIndex) and fitted.counts(given).min() == 1:
+        return  # as from a Friday to a Monday
+    days = [
+        s.length * (365.25 if are_numbers(t) else 1) for s, t in ((own, given), (fitted, times))
+    ]
+    if is_irregular(np.array(days[0] / days[1])):
+        raise ValueError(
+            f"{name} has steps of {Step(days[0])}, but the model was fitted to steps of "
+            f"{Step(days[1])}; resample it to those, or resample the fitted series and fit again"
+        )
 
 
-def days_of(axis: Axis) -> float | None:
-    """The usual length of a step in days, if the axis tells it."""
-    if not axis.is_time or (axis.is_numbers and not axis.is_years) or hides_its_step(axis):
+def _step_to_continue(times: Any) -> Step | None:
+    """The step of parsed labels. Numbers have one only if they rise, evenly or as years."""
+    step = Step.of(times)
+    if step and are_numbers(times):
+        rises = times.is_monotonic_increasing and times.is_unique
+        if not rises or not (are_years(times) or not is_irregular(step.counts(times)).any()):
+            return None
+    return step
+
+
+def _rows_in_step(index: pd.Index, later: pd.Index) -> int | None:
+    """How many of the later rows go on from the index step by step; None if that cannot be told."""
+    both = parse_times(index), parse_times(later, like=index)
+    if later.empty or not all(are_surely_times(each) or are_years(each) for each in both):
         return None
-    lengths = np.diff(in_order(axis).array)
-    if not len(lengths):
+    if (pair := comparable(*both)) is None or not (step := _step_to_continue(pair[0])):
         return None
-    return float(np.median(lengths * 365.25 if axis.is_numbers else lengths / DAY))
-
-
-def _are_times(index: pd.Index, later: pd.Index) -> bool:
-    """Whether both may be times of one kind. Future inputs often have a default index."""
-    axis, other = read_axis(index), read_axis(later)
-    are_times = all(each.is_time or each.is_years for each in (axis, other))
-    if not are_times or other.is_positions or not is_comparable(axis, other):
-        return False
-    return axis.is_durations == other.is_durations
-
-
-def _first_departure(index: pd.Index, later: pd.Index) -> int | None:
-    """The first row of the later labels that is not the step after the one before, if any is."""
-    rows = [_steps_kept(axis, other) for axis in readings(index) for other in readings(later)]
-    return max(rows) if max(rows) < len(later) else None
-
-
-def _steps_kept(axis: Axis, later: Axis) -> int:
-    count = len(later.times)
-    future, step = future_of(axis, count), step_of(axis)
-    if future is None or step is None or _resumes_trading(axis, later):
-        return count
-    agreements = [np.asarray(keys.wanted == keys.given) for keys in comparable_keys(future, later)]
-    if axis.is_numbers and later.is_numbers:
-        agreements.append(np.abs(future.times - later.times) < UNEVEN * step.size)
-    elif axis.is_dates and later.is_dates and (days_of(axis) or 0) > 0.9:
-        # Labels may not show when the clocks next change, or where in a month its stamp will be.
-        ours, theirs = (each.array.astype("datetime64[s]") for each in (future, later))
-        slack = 4 * DAY if step.offset is None else HOUR
-        agreements.append(np.abs(ours - theirs) <= slack)
-    return max((int(np.argmin(np.r_[agrees, False])) for agrees in agreements), default=count)
-
-
-def _resumes_trading(axis: Axis, later: Axis) -> bool:
-    """Whether business days go on in the later dates, with nothing but holidays left out."""
-    if not (axis.is_dates and later.is_dates) or later.times.hasnans or later.times.empty:
-        return False
-    step = step_of(axis)
-    if step is None or not isinstance(step.offset, pd.offsets.BusinessDay):
-        return False
-    week = getattr(step.offset, "weekmask", None) or "1111100"
-    days = np.r_[in_order(axis).local.values[-1:], later.local.values].astype("datetime64[D]")
-    counts = np.busday_count(days[:-1], days[1:], week)
+    fitted, given = pair[0].dropna().sort_values(), pair[1]
+    if given.hasnans:
+        return int(given.isna().argmax())
+    if frequency(fitted.append(given)):
+        return len(later)
+    counts = step.counts(fitted[-1:].append(given))
     # A series that never closed gives no reason to take a late start for a holiday.
-    return bool(
-        np.is_busday(days, week).all()
-        and (step.has_holidays or counts[0] == 1)
-        and counts.min() >= 1
-        and np.sum(counts - 1) <= LONGEST_HOLIDAY + len(counts) / 10
-        and counts.max() <= LONGEST_HOLIDAY + 1
-    )
+    if step.are_holidays(counts) and (counts[0] == 1 or step.counts(fitted).max() > 1):
+        return len(later)
+    return int(np.argmax(np.r_[is_irregular(counts), True]))

@@ -1,9 +1,6 @@
 """Matching the rows of columns by their labels, whatever the labels' types."""
 
 import dataclasses
-import itertools
-import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,20 +8,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data.columns import Column, check_aligned, place
-from jgamma._data.time_axis.axis import Axis
-from jgamma._data.time_axis.keys import Keys, comparable_keys, is_comparable
-from jgamma._data.time_axis.labels import read_axis, readings
+from jgamma._data.time_axis.parsing import (
+    are_numbers,
+    are_surely_times,
+    are_years,
+    parse_times,
+    readings,
+)
+from jgamma._data.time_axis.steps import Step
 from jgamma._data.warning import warn_of_data
 from jgamma._wording import brief
-
-_DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?([-/.])\d\d?\1\d")
 
 
 def match_rows(*columns: Column) -> list[Column]:
     """The columns, row for row with the first. Their labels need not be evenly spaced.
 
-    A column is matched by label to the first whose labels are of the same kind, and may have more
-    rows than that. Otherwise it is matched by position.
+    A column is matched by label to the first one whose labels are of the same kind, and may have
+    more rows than that. Otherwise it is matched by position.
     """
     matched = [columns[0]]
     for column in columns[1:]:
@@ -37,155 +37,153 @@ def match_rows(*columns: Column) -> list[Column]:
     return matched
 
 
-def are_equal(index: pd.Index, other: pd.Index) -> bool:
-    """Whether the labels are the same as they stand, without any conversion by pandas."""
-    return index.dtype == other.dtype and index.equals(other)
-
-
 def position_of(name: str, label: Any, index: pd.Index) -> int:
     """The first row at or after the label that the argument `name` gives."""
-    axis = read_axis(index)
-    # pandas would put the month first, and only labels written alike can tell otherwise.
-    if isinstance(label, str) and axis.order is None and _DAY_OR_MONTH_FIRST.match(label):
-        dates, *others = readings(pd.Index([label]))
-        if others:
+    times, key = parse_times(index), label
+    if index.dtype.kind not in "Mm" and label in (labels := index.tolist()):
+        return labels.index(label)
+    if isinstance(times, pd.DatetimeIndex) and isinstance(label, str | pd.Period):
+        dates, *alternatives = readings(pd.Index([label]))
+        if alternatives:
             raise ValueError(
                 f"{name}={brief(label)} is ambiguous: whether the day or the month comes first "
-                f"cannot be told; put the year first, as in '{dates.local[0]:%Y-%m-%d}'"
+                f"cannot be told; put the year first, as in '{dates[0]:%Y-%m-%d}'"
             )
-        label = str(dates.local[0]) if dates.is_dates else label
-    for labels, key in _searches(label, index, axis):
-        try:
-            position = labels.slice_indexer(key).start
-        except (KeyError, TypeError, ValueError):
-            continue
-        if position < len(index):
-            return int(position)
-        break
-    raise ValueError(
-        f"{name} must be a label of the rows, from {index[0]} to {index[-1]}, but is {brief(label)}"
-    )
+        key = str(dates[0]) if isinstance(dates, pd.DatetimeIndex) else label
+    searched = index if times is None or isinstance(index, pd.PeriodIndex) else times
+    try:
+        position = searched.slice_indexer(key).start
+    except (KeyError, TypeError, ValueError):
+        position = len(index)
+    if position >= len(index):
+        raise ValueError(
+            f"{name} must be a label of the rows, from {index[0]} to {index[-1]}, but is "
+            f"{brief(label)}"
+        )
+    return int(position)
 
 
-def _searches(label: Any, index: pd.Index, axis: Axis) -> Iterator[tuple[pd.Index, Any]]:
-    """Where to look for a label, and as what."""
-    if axis.is_dates and not isinstance(index, pd.DatetimeIndex):
-        if (rows := np.flatnonzero([own == label for own in index.tolist()])).size:
-            yield pd.RangeIndex(len(index)), rows[0]
-        # Text is read as the index is, for pandas would put the month first.
-        if isinstance(label, str | int) and not isinstance(index, pd.MultiIndex):
-            joined = read_axis(pd.Index([*index.tolist(), label]))
-            if joined.is_dates and not joined.times.hasnans:
-                yield joined.times[:-1], joined.times[-1]
-        yield axis.times, label.start_time if isinstance(label, pd.Period) else label
-    yield index, label
-    if axis.times is not None:
-        yield axis.times, label
+def comparable(times: Any, other: Any) -> tuple[Any, Any] | None:
+    """Two parsed indexes in one type and time zone, or None if they are of different kinds."""
+    if times is None or other is None:
+        return None
+    kinds = {"f" if are_numbers(each) else each.dtype.kind for each in (times, other)}
+    if kinds == {"M"} and times.tz and other.tz:
+        return times, other.tz_convert(times.tz)
+    if kinds == {"M"}:
+        return times.tz_localize(None), other.tz_localize(None)
+    if kinds == {"f", "M"}:  # years match yearly dates
+        years, dates = (times, other) if are_numbers(times) else (other, times)
+        is_yearly = (step := Step.of(dates)) and step.months >= 12
+        if are_years(years) and (is_yearly or are_surely_times(years)):
+            fractions = dates.year + (0 if is_yearly else (dates.month - 1) / 12)  # as in R's ts
+            return (years, fractions) if years is times else (fractions, years)
+    return (times, other) if len(kinds) == 1 else None
 
 
 def _aligned(reference: Column, column: Column) -> Column | None:
-    """The column with a row for each of the reference's, or None if their labels do not say."""
+    """The column with a row for each of the reference's, or None to match them by position."""
     wanted, given = reference.index, column.index
     if wanted is None or given is None or wanted.empty or given.empty:
         return None
-    if are_equal(wanted, given):
+    if wanted.dtype == given.dtype and wanted.equals(given):
         return column
-    axis, other = read_axis(wanted), read_axis(given)
-    are_counted_times = all(each.is_numbers and each.is_time for each in (axis, other))
-    if (axis.is_positions or other.is_positions) and not are_counted_times:
-        _check_positions(reference, column, axis, other)
+    times, other = parse_times(wanted, like=given), parse_times(given, like=wanted)
+    if are_numbers(times) and are_numbers(other) and _are_row_numbers_of_two_tables(times, other):
+        check_aligned(reference, column)
+        if not times.equals(other) and not (are_years(times) or are_years(other)):
+            warn_of_data(
+                f"{column.name} and {reference.name} have different row numbers as their index "
+                f"labels, and were matched by position; if that is meant, give {column.name} as an "
+                "array"
+            )
         return None
-    if not is_comparable(axis, other):
+    pair = comparable(times, other)
+    if pair is None and (are_numbers(times) or are_numbers(other)):
         return None
-    pairs = itertools.product(readings(wanted), readings(given))
-    options = [keys for pair in pairs for keys in comparable_keys(*pair)]
-    if not options or (min(wanted.nlevels, given.nlevels) > 1 and not other.times.is_unique):
-        options = [Keys(_plain(wanted), _plain(given))]
-    keys, rows = min(((keys, keys.rows()) for keys in options), key=_badness)
+    if pair is None or (min(wanted.nlevels, given.nlevels) > 1 and not other.is_unique):
+        pair = wanted.to_flat_index().astype(object), given.to_flat_index().astype(object)
+    rows = _rows_of(*pair)
+    if isinstance(pair[0], pd.DatetimeIndex):
+        rows = _rows_of_dates(reference, column, pair, rows)
     if (rows < 0).any():
-        if _are_unrelated_numbers(axis, other, rows):
-            _warn_of_positions(reference, column)
-            return None
-        raise ValueError(_why_unmatched(reference, column, keys, rows))
-    if keys.doubt:
-        warn_of_data(keys.doubt.format(reference=reference.name, column=column.name))
-    elif other.is_time and _is_finer(keys, rows):
-        warn_of_data(
-            f"{column.name} has shorter steps than {reference.name}, and its rows between those "
-            "are left out; if totals or means are meant, resample it to the longer steps first"
-        )
-    if np.array_equal(rows, np.arange(len(given))):
-        return column
+        raise ValueError(_why_unmatched(reference, column, pair, rows))
+    if are_surely_times(other) and len(rows) > 2:
+        steps = [Step.of(each) for each in pair if each.dtype != object]
+        if len(steps) == 2 and steps[0] and steps[1] and steps[0].length > 1.5 * steps[1].length:
+            warn_of_data(
+                f"{column.name} has shorter steps than {reference.name}, and its rows between "
+                "those were left out; if totals or means are meant, resample it first"
+            )
     return dataclasses.replace(column, values=column.values[rows], index=given[rows])
 
 
-def _plain(index: pd.Index) -> pd.Index:
-    return index.to_flat_index().astype(object)
+def _are_row_numbers_of_two_tables(numbers: pd.Index, other: pd.Index) -> bool:
+    """Whether one is a default index, or they are equally long, not years, and share no label."""
+    if any(each.equals(pd.RangeIndex(len(each))) for each in (numbers, other)):
+        return numbers.name is None or other.name is None
+    are_plain = not (are_years(numbers) or are_years(other))
+    return are_plain and len(numbers) == len(other) and not numbers.isin(other).any()
 
 
-def _badness(option: tuple[Keys, NDArray[np.intp]]) -> tuple[int, bool]:
-    keys, rows = option
-    return int((rows < 0).sum()), not keys.wanted.equals(keys.given)
+def _rows_of(wanted: Any, given: Any) -> NDArray[np.intp]:
+    """For each wanted label the one row of `given` that has it, or else -1."""
+    if wanted.dtype.kind == "f" or given.dtype.kind == "f":
+        wanted, given = (each.astype(float).round(9) for each in (wanted, given))
+    if wanted.equals(given):
+        return np.arange(len(wanted))
+    single = np.flatnonzero(~given.duplicated(keep=False))
+    return np.r_[single, -1][given[single].get_indexer(wanted)]
 
 
-def _is_finer(keys: Keys, rows: NDArray[np.intp]) -> bool:
-    """Whether the given rows that lie between the wanted ones are mostly left out."""
-    if len(rows) < 3 or len(keys.given) < 2 * len(rows) - 1:
-        return False
-    ranks = np.argsort(keys.given.argsort())
-    return bool(np.diff(np.sort(ranks[rows])).min() > 1)
-
-
-def _are_unrelated_numbers(axis: Axis, other: Axis, rows: NDArray[np.intp]) -> bool:
-    """Whether both only number rows, of different tables."""
-    is_plain = [a.is_numbers and not (a.is_time or a.is_years) for a in (axis, other)]
-    return all(is_plain) and bool((rows < 0).all()) and len(axis.times) == len(other.times)
-
-
-def _check_positions(reference: Column, column: Column, axis: Axis, other: Axis) -> None:
-    """Raise or warn if row numbers beside a default index would pair other rows than places do."""
-    if axis.is_numbers and other.is_numbers and not axis.times.equals(other.times):
-        check_aligned(reference, column)
-        if axis.times.isin(other.times).any() and not (axis.is_years or other.is_years):
-            _warn_of_positions(reference, column)
-
-
-def _warn_of_positions(reference: Column, column: Column) -> None:
-    warn_of_data(
-        f"{column.name} and {reference.name} have different row numbers as their index labels, and "
-        f"are matched by position; say that this is meant with `{column.name}.to_numpy()`"
-    )
-
-
-def _why_unmatched(reference: Column, column: Column, keys: Keys, rows: NDArray[np.intp]) -> str:
-    assert reference.index is not None
-    assert column.index is not None
-    first, name = reference.name, column.name
-    for owner, labels in ((reference, keys.wanted), (column, keys.given)):
-        if labels.hasnans and (owner is column or rows[np.argmax(labels.isna())] < 0):
-            where = place(int(np.argmax(labels.isna())), owner.index)
-            return f"the index of {owner.name} has no date at {where}; correct or drop that row"
-    row = int(np.argmax(rows < 0))
-    if keys.wanted[row] in keys.given:
-        return (
-            f"the index of {name} repeats the label {reference.index[row]}, so it cannot be "
-            f"matched to {first}; keep one row for each, for instance with "
-            f"`{name}[~{name}.index.duplicated()]`"
+def _rows_of_dates(
+    reference: Column, column: Column, dates: tuple[Any, Any], rows: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """The exactly matching `rows`, or if some are missing, those of the same day, month or year."""
+    names = f"{column.name} and {reference.name}"
+    zones = [parse_times(c.index).tz for c in (reference, column) if c.index is not None]
+    if zones.count(None) == 1 and (rows >= 0).all() and not dates[0].is_normalized:
+        warn_of_data(
+            f"only one of {names} has a time zone, and the other was taken to be in the same "
+            "local time; give it its own with tz_localize"
         )
-    found = np.flatnonzero(rows >= 0)
-    if len(found) > 1 and np.ptp(found) == len(found) - 1:
-        remedy = f"keep the rows that both have with `{first}.iloc[{found[0]}:{found[-1] + 1}]`"
-    elif len(found) and reference.index.dtype == column.index.dtype:
-        remedy = f"add them, for instance with `{name}.reindex({first}.index).interpolate()`"
-    else:
-        remedy = f"give {name} a row for each label of {first}"
-    if len(rows) == len(column.values):
-        remedy += f", or if the rows do belong together as they stand, use `{name}.to_numpy()`"
-    else:
-        remedy += f" ({name} has {len(column.values)} rows but {first} has {len(rows)})"
-    noun = "dates" if read_axis(reference.index).is_dates else "index labels"
+    step = Step.of(dates[0])
+    if (rows >= 0).all() or not step or step.length < 1:
+        return rows
+    freqs = [c.index.freqstr for c in (reference, column) if isinstance(c.index, pd.PeriodIndex)]
+    unit = freqs[0] if freqs else "M" if step.months else "D"
+    wanted, given = (each.tz_localize(None).to_period(unit) for each in dates)
+    by_period = _rows_of(wanted, given)
+    # A late stamp may be a midnight elsewhere, and so belong to the next day.
+    is_late = any((each.hour > 12).any() for each in dates) and unit == "D"
+    if (by_period < 0).any() or not wanted.is_unique or is_late:
+        return rows
+    if not freqs:
+        noun = "month" if unit == "M" else "day"
+        warn_of_data(
+            f"the times of {names} differ within each {noun}, and were matched by {noun}; if that "
+            f"is meant, convert {column.name} with to_period({unit!r})"
+        )
+    return by_period
+
+
+def _why_unmatched(
+    reference: Column, column: Column, labels: tuple[Any, Any], rows: NDArray[np.intp]
+) -> str:
+    assert column.index is not None
+    (wanted, given), row = labels, int(np.argmax(rows < 0))
+    where = place(row, reference.index)
+    if pd.isna(wanted)[row]:
+        return f"the index of {reference.name} has no date at {where}; correct or drop that row"
+    if wanted[row] in given:
+        return (
+            f"the index of {column.name} repeats the label {wanted[row]}, so it cannot be matched "
+            f"to {reference.name}; keep one row for each"
+        )
+    noun = "dates" if isinstance(wanted, pd.DatetimeIndex) else "index labels"
     return (
-        f"{name} and {first} have different {noun}: {name}, from {column.index[0]} to "
-        f"{column.index[-1]}, lacks {len(rows) - len(found)} of the labels of {first}, the "
-        f"first at {place(row, reference.index)}; {remedy}"
+        f"{column.name} and {reference.name} have different {noun}: {column.name}, from "
+        f"{column.index[0]} to {column.index[-1]}, lacks {np.sum(rows < 0)} of the labels of "
+        f"{reference.name}, the first at {where}; add those rows or keep only the shared ones, or "
+        f"give {column.name} as an array to match by position"
     )
