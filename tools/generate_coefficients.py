@@ -23,13 +23,13 @@ Function = Callable[[mp.mpf], mp.mpf]
 
 
 def temme_series(terms: int) -> list[Polynomial]:
-    """Taylor coefficients in eta of eta/s, for the beta, as polynomials in its lean d.
+    """Taylor coefficients in eta of eta/s for the beta, as polynomials in d = (b - a)/(a + b).
 
     With t = (1 - d^2)/4, s solves s s' = eta (1 + d s - t s^2), which gives each of its
     coefficients from the earlier ones. The gamma has d = 1, and eta^2/2 = s - log(1 + s).
     """
-    zero, one, lean = (np.array(list(map(Fraction, c))) for c in ([0], [1], [0, 1]))
-    spread = poly.polysub(one, poly.polymul(lean, lean)) / 4
+    zero, one, d = (np.array(list(map(Fraction, c))) for c in ([0], [1], [0, 1]))
+    t = poly.polysub(one, poly.polymul(d, d)) / 4
 
     def dot(pairs: Iterable[tuple[Polynomial, Polynomial]]) -> Polynomial:
         return functools.reduce(poly.polyadd, (poly.polymul(*pair) for pair in pairs), zero)
@@ -38,7 +38,7 @@ def temme_series(terms: int) -> list[Polynomial]:
     for n in range(2, terms + 2):
         square = dot((s[k], s[n - 1 - k]) for k in range(n))
         known = [(-k * s[k], s[n + 1 - k]) for k in range(2, n)]
-        s.append(dot([(lean, s[n - 1]), (-spread, square), *known]) / (n + 1))
+        s.append(dot([(d, s[n - 1]), (-t, square), *known]) / (n + 1))
     series = [one]
     for n in range(1, terms + 1):
         series.append(-dot((s[k + 1], series[n - k]) for k in range(1, n + 1)))
@@ -89,7 +89,8 @@ def table(name: str, comment: str, values: list[mp.mpf] | list[Fraction]) -> str
 
 
 def beta_table(series: list[Polynomial]) -> str:
-    text = "# The same for the beta. Term m is a polynomial in d^2, times d if m is odd.\n"
+    text = "# For the beta, with d = (b - a)/(a + b): "
+    text += "term m is a polynomial in d^2, times d if m is odd.\n"
     text += "# fmt: off\nBETA_TEMME = (\n"
     for m, term in enumerate(series):
         row = repr(tuple(float(c) for c in term[m % 2 :: 2]))

@@ -1,4 +1,4 @@
-"""How pure functions take their arguments."""
+"""Converting and checking the arguments of pure functions, and the `pure` decorator."""
 
 import functools
 import inspect
@@ -24,8 +24,8 @@ Size: TypeAlias = int | Sequence[int] | None
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-# What `jit` takes as it is.
-_READY = (float, Array)
+# The types that `jit` accepts without conversion.
+_JIT_READY = (float, Array)
 
 
 @standard_promotion
@@ -49,7 +49,10 @@ def as_floats(*values: Real) -> tuple[Array, ...]:
 
 
 def namespace(x: Any) -> Any:
-    """`jax.numpy` for an array of JAX's, else NumPy, whose scalars cannot say so before 2.1."""
+    """`jax.numpy` for a JAX array, otherwise NumPy.
+
+    NumPy's scalars have no `__array_namespace__` before version 2.1.
+    """
     return jnp if isinstance(x, Array) else np
 
 
@@ -67,7 +70,7 @@ def known_at_most(size: int, limit: int) -> bool:
 
 
 def draw_shape(batch: tuple[int, ...], size: Size) -> tuple[int, ...]:
-    """The shape of the draws: `size`, to which the parameters must broadcast, or else theirs."""
+    """The shape of the draws: `size`, or if that is None the parameters' `batch` shape."""
     shape = as_shape(size)
     if shape is None:
         return batch
@@ -79,7 +82,7 @@ def draw_shape(batch: tuple[int, ...], size: Size) -> tuple[int, ...]:
 
 
 def in_rows(x: Array, width: int) -> Array:
-    """A vector as rows of this width, the last of them filled up with zeros."""
+    """A vector reshaped into rows of this width, the last row padded with zeros."""
     rows = (x.size + width - 1) // width
     return lax.pad(x, x.dtype.type(0), [(0, rows * width - x.size, 0)]).reshape(rows, width)
 
@@ -105,12 +108,12 @@ def is_positive(x: Array) -> Array:
 
 
 def or_one(x: Array) -> Array:
-    """X where it is positive and finite, and a harmless 1 elsewhere."""
+    """`x` where it is positive and finite, and a harmless 1 elsewhere."""
     return jnp.where(is_positive(x), x, 1)
 
 
-def short_of_infinity(x: Array) -> Array:
-    """x, but no more than a number so large that it stands for the limit, yet can be divided by."""
+def cap_infinity(x: Array) -> Array:
+    """`x`, capped at a number that acts as infinity but whose reciprocal does not underflow."""
     info = jnp.finfo(x.dtype)
     return jnp.where(x > info.eps / info.tiny, info.eps / info.tiny, x)
 
@@ -126,7 +129,7 @@ def varying_like(tree: _R, like: Array) -> _R:
 
 
 # Arguments that are fixed when compiling, and how each is made hashable.
-_SETTINGS: dict[str, Callable[[Any], Any]] = {
+_STATIC_ARGUMENTS: dict[str, Callable[[Any], Any]] = {
     "size": as_shape,
     "better": str,
     "gaps": str,
@@ -136,58 +139,65 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "max_lag": operator.index,
 }
 # In a function of a series, the last axis of these arguments is time or lag.
-_SEQUENCES = ("x", "y", "baseline", "ar", "ma", "kernel")
+_SEQUENCE_ARGUMENTS = ("x", "y", "baseline", "ar", "ma", "kernel")
 
 
 def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """The function compiled, and given its arguments as arrays of one floating type.
+    """Decorate a public function: `jit` it, and convert its arguments to one floating type.
 
-    The argument `key`, those named in `_SETTINGS` and any that are None are not such numbers.
+    Three kinds of argument are not converted: `key`, those in `_STATIC_ARGUMENTS`, and any that is
+    None.
     """
     signature = inspect.signature(function)
     names = tuple(signature.parameters)
     positional = sum(p.kind != p.KEYWORD_ONLY for p in signature.parameters.values())
-    setting_names = [name for name in names if name in _SETTINGS]
-    sequences = _SEQUENCES if {"ar", "kernel"} & set(names) else ()
+    static_names = [name for name in names if name in _STATIC_ARGUMENTS]
+    sequences = _SEQUENCE_ARGUMENTS if {"ar", "kernel"} & set(names) else ()
     call: Callable[..., _R] = function
 
     @standard_promotion
     def promoted(
         key: Array | None,
-        settings: tuple[tuple[str, Any], ...],
-        given: tuple[str, ...],
+        static: tuple[tuple[str, Any], ...],
+        number_names: tuple[str, ...],
         *numbers: Real,
     ) -> _R:
         keys = {} if key is None else {"key": key}
 
         def on_floats(*floats: Array) -> _R:
-            return call(**keys, **dict(settings), **dict(zip(given, floats, strict=True)))
+            return call(**keys, **dict(static), **dict(zip(number_names, floats, strict=True)))
 
         return keeping_sharding(on_floats, as_floats(*numbers))
 
     promoted.__name__ = function.__name__
     compiled = jax.jit(promoted, static_argnums=(1, 2))
-    # On small arrays, reading the arguments would cost as much as the work.
-    leading = min([positional, *(i for i, name in enumerate(names) if name in ("key", *_SETTINGS))])
+    leading_numbers = min(
+        [positional, *(i for i, name in enumerate(names) if name in ("key", *_STATIC_ARGUMENTS))]
+    )
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        if not kwargs and len(args) <= leading and all(isinstance(arg, _READY) for arg in args):
+        # A fast path: on small arrays, binding the signature would cost as much as the work.
+        if (
+            not kwargs
+            and len(args) <= leading_numbers
+            and all(isinstance(arg, _JIT_READY) for arg in args)
+        ):
             return compiled(None, (), names[: len(args)], *args)
         given: dict[str, Any] = signature.bind(*args, **kwargs).arguments
         key = given.pop("key", None)
-        settings = tuple((n, _SETTINGS[n](given.pop(n))) for n in setting_names if n in given)
+        static = tuple((n, _STATIC_ARGUMENTS[n](given.pop(n))) for n in static_names if n in given)
         numbers = {name: value for name, value in given.items() if value is not None}
         check_pairing(numbers, sequences)
         literal = any(isinstance(value, list | tuple) for value in numbers.values())
         leaves = as_floats(*numbers.values()) if literal else map(as_argument, numbers.values())
-        return compiled(key, settings, tuple(numbers), *leaves)
+        return compiled(key, static, tuple(numbers), *leaves)
 
     return wrapper
 
 
 def as_numpy(value: Any) -> np.ndarray:
-    """The value as an array, with NaN where it, or a row of it, is masked."""
+    """The value as a NumPy array, with NaN for masked entries, also in a list of masked arrays."""
     parts = value if isinstance(value, list | tuple) else [value]
     if not any(map(np.ma.is_masked, parts)):
         return np.asarray(value)
@@ -196,14 +206,18 @@ def as_numpy(value: Any) -> np.ndarray:
 
 
 def _is_literal(value: Any, array: Any) -> bool:
+    """Whether `value` is a list or tuple of Python floats, which has no dtype of its own."""
     return (
         isinstance(value, list | tuple) and isinstance(array, np.ndarray) and array.dtype == float
     )
 
 
 def as_argument(value: Any) -> Any:
-    """One leaf for `jit`, which would take a list element by element and wrap large integers."""
-    if isinstance(value, _READY):
+    """The value as one array or float to pass to `jit`, with NaN for missing entries.
+
+    Left alone, `jit` would take a list element by element, and let large integers overflow.
+    """
+    if isinstance(value, _JIT_READY):
         return value
     if isinstance(value, int):
         return float(value)

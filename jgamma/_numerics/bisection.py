@@ -1,4 +1,4 @@
-"""Roots of increasing functions about which nothing else is known, such as a base's tails."""
+"""Bisection, for increasing functions with no usable derivative, such as an arbitrary CDF."""
 
 from collections.abc import Callable
 
@@ -11,8 +11,8 @@ from jgamma._numerics.arrays import is_positive, varying_like
 def bisect(function: Callable[[Array], Array], low: Array, high: Array, downward: Array) -> Array:
     """The root of an element-wise, increasing function, with implicit derivatives.
 
-    The ends may be infinite, and have the root's shape. Of the two floats around the root, the
-    result is the lower where `downward` holds, and the higher elsewhere.
+    `low` and `high` have the root's shape and may be infinite. Of the two floats around the root,
+    the result is the lower where `downward` holds, and the higher elsewhere.
     """
     info = jnp.finfo(low.dtype)
     bracket = tuple(jnp.clip(lax.stop_gradient(end), -info.max, info.max) for end in (low, high))
@@ -22,19 +22,21 @@ def bisect(function: Callable[[Array], Array], low: Array, high: Array, downward
             middle = midpoint(*bracket)
             value = residual(middle)
             # A NaN comes from overflow, so the root lies nearer to 0.
-            beyond = jnp.where(jnp.isnan(value), middle > 0, value > 0)
-            return jnp.where(beyond, bracket[0], middle), jnp.where(beyond, middle, bracket[1])
+            past_root = jnp.where(jnp.isnan(value), middle > 0, value > 0)
+            return jnp.where(past_root, bracket[0], middle), jnp.where(
+                past_root, middle, bracket[1]
+            )
 
         # Each step settles one bit of the root: its sign, its exponent, and then its digits.
         start = varying_like(bracket, residual(bracket[0]))
         below, above = lax.fori_loop(0, info.bits + 2, step, start)
         return jnp.where(downward, below, above)
 
-    def divide_by_slope(linear: Callable[[Array], Array], change: Array) -> Array:
-        slope = linear(jnp.ones_like(change))
-        return change / jnp.where(is_positive(slope), slope, jnp.inf)
+    def tangent_solve(linear: Callable[[Array], Array], tangent: Array) -> Array:
+        derivative = linear(jnp.ones_like(tangent))
+        return tangent / jnp.where(is_positive(derivative), derivative, jnp.inf)
 
-    return lax.custom_root(function, bracket[0], solve, divide_by_slope)
+    return lax.custom_root(function, bracket[0], solve, tangent_solve)
 
 
 def midpoint(low: Array, high: Array) -> Array:

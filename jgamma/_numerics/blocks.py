@@ -1,7 +1,7 @@
-"""Working through a large batch a block at a time.
+"""Evaluating a function on a large batch one block at a time, or from a lookup table.
 
-XLA's CPU back end takes fresh pages for a call's temporary arrays. Past some tens of megabytes
-that costs more than the arithmetic does, whereas blocks reuse the same few.
+XLA's CPU back end takes fresh memory pages for a call's temporary arrays. Past some tens of
+megabytes that costs more than the arithmetic does, whereas blocks reuse the same few pages.
 """
 
 import math
@@ -14,20 +14,20 @@ from jax import Array, lax
 from jax.export import is_symbolic_dim
 
 from jgamma._numerics.arrays import varying_like
-from jgamma._numerics.sharding import is_left_to_the_compiler
+from jgamma._numerics.sharding import may_be_auto_sharded
 
-_ELEMENTS = 2**15
-_TABLE = 2**11
+_BLOCK_ELEMENTS = 2**15
+_TABLE_SIZE = 2**11
 
 _T = TypeVar("_T")
 
 
-def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
-    """function(*args), for a batch along the last axis of every array and of the result."""
+def in_blocks(function: Callable[..., Array], args: Any, max_size: int) -> Array:
+    """`function(*args)`, in blocks of at most `max_size` along the last axis of every array."""
     batch = jax.tree.leaves(args)[0].shape[-1]
-    if not is_worth_splitting(args, batch, most):
+    if not is_worth_splitting(args, batch, max_size):
         return function(*args)
-    count = math.ceil(batch / most)
+    count = math.ceil(batch / max_size)
     size = math.ceil(batch / count)
 
     def split(x: Array) -> Array:
@@ -40,9 +40,10 @@ def in_blocks(function: Callable[..., Array], args: Any, most: int) -> Array:
 
 
 def only_where(function: Callable[..., Array], args: Any, wanted: Array, size: int) -> Array:
-    """`in_blocks` for just the wanted members, whose number need not be known when compiling.
+    """`function(*args)` for only those members of the batch where `wanted` holds, `size` at a time.
 
-    The others get any values. There is no derivative in reverse mode.
+    The batch is the last axis. The number wanted need not be known when compiling. The other
+    members get arbitrary values. There is no derivative in reverse mode.
     """
     count = math.ceil(len(wanted) / size)
     rank = jnp.cumsum(wanted, dtype=jnp.int32) - 1
@@ -63,32 +64,38 @@ def only_where(function: Callable[..., Array], args: Any, wanted: Array, size: i
 
 
 def elementwise_in_blocks(function: Callable[..., Array], *args: Array) -> Array:
-    """function(*args), for an element-wise function. Scalars stay scalars."""
+    """`function(*args)` in blocks, for an element-wise function. Scalar arguments stay scalars."""
     shape = jnp.broadcast_shapes(*(arg.shape for arg in args))
-    # What a smaller array broadcasts to is cheaper left so, as its set-up is then shared.
-    shares = any(arg.ndim and arg.shape != shape for arg in args)
-    if shares or not is_worth_splitting(args, math.prod(shape), _ELEMENTS):
+    # Splitting would expand an argument that broadcasts, and so repeat the work done on it alone.
+    broadcasts = any(arg.ndim and arg.shape != shape for arg in args)
+    if broadcasts or not is_worth_splitting(args, math.prod(shape), _BLOCK_ELEMENTS):
         return function(*args)
 
     def on_block(*arrays: Array) -> Array:
         remaining = iter(arrays)
         return function(*(next(remaining) if arg.ndim else arg for arg in args))
 
-    return in_blocks(on_block, [arg.ravel() for arg in args if arg.ndim], _ELEMENTS).reshape(shape)
+    return in_blocks(on_block, [arg.ravel() for arg in args if arg.ndim], _BLOCK_ELEMENTS).reshape(
+        shape
+    )
 
 
 def tabulated(function: Callable[[Array], _T], counts: Array, *, shared: bool) -> _T:
-    """function(counts), for an element-wise function, from a table if the counts span few values.
+    """An element-wise `function(counts)`, from a lookup table if the counts span few values.
 
-    That needs all elements to have the same other arguments, which `shared` says.
+    A table is valid only if all elements have the same parameters, which the caller states by
+    `shared`.
     """
-    if not (shared and is_worth_splitting(counts, counts.size, 4 * _TABLE)):
+    if not (shared and is_worth_splitting(counts, counts.size, 4 * _TABLE_SIZE)):
         return function(counts)
     first, last = counts.min(), counts.max()
-    # Values past the last count could send the table through another method. It is made outside
-    # the branch, or XLA would repeat its last steps for every element that is looked up.
-    fits = last - first < _TABLE
-    steps = jnp.minimum(jnp.arange(_TABLE, dtype=counts.dtype), jnp.where(fits, last - first, 0))
+    # The table stops at the largest count, since later values could make the kernel run one more
+    # method. It is built outside the `cond`, or XLA would repeat its last steps for every element
+    # that is looked up.
+    fits = last - first < _TABLE_SIZE
+    steps = jnp.minimum(
+        jnp.arange(_TABLE_SIZE, dtype=counts.dtype), jnp.where(fits, last - first, 0)
+    )
     table = function(first + steps)
 
     def look_up() -> _T:
@@ -101,7 +108,7 @@ def tabulated(function: Callable[[Array], _T], counts: Array, *, shared: bool) -
     return lax.cond(fits, look_up, evaluate)
 
 
-def is_worth_splitting(args: Any, batch: int, most: int) -> bool:
-    """Whether the batch has more members than `most`, and is known to lie on one device."""
+def is_worth_splitting(args: Any, batch: int, max_size: int) -> bool:
+    """Whether the batch has more than `max_size` members, and is known to lie on one device."""
     # To cut a sharded batch into blocks, the compiler would gather it.
-    return not is_symbolic_dim(batch) and batch > most and not is_left_to_the_compiler(args)
+    return not is_symbolic_dim(batch) and batch > max_size and not may_be_auto_sharded(args)

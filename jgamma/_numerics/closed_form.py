@@ -1,4 +1,4 @@
-"""Giving a function a quicker way to its value and gradient."""
+"""Custom derivatives from hand-written partials, kept finite where they would overflow."""
 
 import functools
 import operator
@@ -26,14 +26,16 @@ _T = TypeVar("_T")
 def with_closed_form(
     general: Callable[..., _T] | None, closed_form: Callable[..., tuple[_T, Any]]
 ) -> Callable[..., _T]:
-    """An element-wise function, whose value and first derivatives come from a closed form.
+    """An element-wise function whose value and first derivatives come from a closed form.
 
-    `closed_form(wanted, *args)` returns the value and a partial for each argument, of which only
-    those at the wanted positions are read. Reverse mode keeps them, and nothing else. The closed
-    form is never differentiated, so it may work on bits, and on nonsense that a `where` discards.
-    Higher derivatives are those of `general`, the same function in differentiable steps. Without
-    one they are those of the closed form after all, in forward mode, which nonsense does not reach.
-    A first derivative that overflows is the largest float.
+    `closed_form(wanted, *args)` returns the value and a partial derivative for each argument. Only
+    the partials at the positions in `wanted` are read, and they are all that reverse mode stores. A
+    partial that overflows becomes the largest float.
+
+    Higher derivatives come from differentiating `general`, the same function written in
+    differentiable steps. The closed form is then never differentiated, so it may work on a float's
+    bits. If `general` is None, they come from differentiating the closed form in forward mode.
+    Either way it may compute NaN in the unused side of a `where`.
     """
 
     def selected(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
@@ -60,33 +62,38 @@ def with_closed_form(
         return selected(wanted, *map(lax.optimization_barrier, args))
 
     @standard_promotion
-    def rule(wanted: tuple[int, ...], args: Jet, tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
-        steps = {i: dx for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero)}
+    def jvp_rule(
+        wanted: tuple[int, ...], args: Jet, tangents: tuple[Tangent, ...]
+    ) -> tuple[Any, Any]:
+        nonzero_tangents = {
+            i: dx for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero)
+        }
 
         def tangent(*partials: Array) -> Array:
-            return functools.reduce(jnp.add, map(jnp.multiply, partials, steps.values()))
+            return functools.reduce(jnp.add, map(jnp.multiply, partials, nonzero_tangents.values()))
 
-        if wanted:
-            return partial_jvp(differentiable(wanted), args, steps)
-        value, partials = with_partials(tuple(steps), *args)
+        if wanted:  # the partials themselves are being differentiated
+            return partial_jvp(differentiable(wanted), args, nonzero_tangents)
+        value, partials = with_partials(tuple(nonzero_tangents), *args)
         return (value, []), (jax.tree.map(tangent, *partials), [])
 
-    with_partials.defjvp(rule, symbolic_zeros=True)
+    with_partials.defjvp(jvp_rule, symbolic_zeros=True)
     return lambda *args: with_partials((), *args)[0]
 
 
 def with_finite_partials(
     function: Callable[..., _T], relative: Collection[int], exponentiate: bool = False
 ) -> Callable[..., _T]:
-    """An element-wise function, or its exponential, whose partials `saturate`.
+    """An element-wise function, or its exponential, with partials that are always finite.
 
-    They come from `value_and_partials`. They are 0 where the value is infinite, and where a term on
-    the way to them has left the range of floats.
+    The partials come from `value_and_partials`, which explains `relative`, and pass through
+    `saturate`. They are 0 where the value is infinite, and where an overflow on the way has made
+    them NaN.
     """
 
     def partial(k: int, value: Array, rows: Array) -> Array:
-        slope = value * saturate(rows[k]) if exponentiate else rows[k]
-        return jnp.where(jnp.isinf(value) | jnp.isnan(slope), 0, slope)
+        derivative = value * saturate(rows[k]) if exponentiate else rows[k]
+        return jnp.where(jnp.isinf(value) | jnp.isnan(derivative), 0, derivative)
 
     def closed_form(wanted: tuple[int, ...], *args: Array) -> tuple[Any, dict[int, Any]]:
         value, rows = (

@@ -1,4 +1,4 @@
-"""Running element-wise kernels: by region, and with derivatives in forward mode."""
+"""Tools for element-wise kernels: forward-mode derivatives, and choosing a method by region."""
 
 import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jgamma._numerics.promotion import standard_promotion
 
-# A value and its successive derivatives in one argument.
+# A tuple of arrays; usually a value and its successive derivatives in one argument.
 Jet: TypeAlias = tuple[Array, ...]
 Tangent: TypeAlias = Array | SymbolicZero
 
@@ -22,19 +22,19 @@ _T = TypeVar("_T")
 
 def chain_rule(value: Array, *terms: tuple[Callable[[], Array | float], Tangent]) -> Array:
     """The tangent of `value` from (partial derivative, tangent) pairs, skipping fixed arguments."""
-    moving = (slope() * dx for slope, dx in terms if not isinstance(dx, SymbolicZero))
-    return sum(moving, jnp.zeros_like(value))
+    products = (partial() * dx for partial, dx in terms if not isinstance(dx, SymbolicZero))
+    return sum(products, jnp.zeros_like(value))
 
 
 def jet(function: Callable[[Array], _T], x: Array, order: int) -> tuple[_T, ...]:
     """An element-wise function's value and first `order` derivatives at x.
 
-    Forward mode stores nothing, and is not poisoned by a NaN in the unused side of a `where`.
+    Forward mode stores nothing, and is not affected by a NaN in the unused side of a `where`.
     """
     if order == 0:
         return (function(x),)
-    lower, slopes = jax.jvp(lambda x: jet(function, x, order - 1), (x,), (jnp.ones_like(x),))
-    return (*lower, slopes[-1])
+    lower, tangents = jax.jvp(lambda x: jet(function, x, order - 1), (x,), (jnp.ones_like(x),))
+    return (*lower, tangents[-1])
 
 
 def partial_jvp(
@@ -42,44 +42,46 @@ def partial_jvp(
 ) -> tuple[_T, _T]:
     """The value and its tangent, when only the arguments at some positions have a tangent."""
 
-    def at(moved: Mapping[int, Array]) -> _T:
-        return function(*(moved.get(i, arg) for i, arg in enumerate(args)))
+    def of_varied(varied: Mapping[int, Array]) -> _T:
+        return function(*(varied.get(i, arg) for i, arg in enumerate(args)))
 
-    return jax.jvp(at, ({i: args[i] for i in tangents},), (dict(tangents),))
+    return jax.jvp(of_varied, ({i: args[i] for i in tangents},), (dict(tangents),))
 
 
 def bits(like: Array) -> int:
-    """The width of the array's floating type, which settles how many terms a method needs."""
+    """32 or 64: the width of the array's floating type, which decides how many terms to sum."""
     return jnp.finfo(like.dtype).bits
 
 
 def fold(step: Callable[[Jet, Array], Jet], init: Jet, rows: ArrayLike, unroll: bool) -> Jet:
-    """The state after a step for each row of a constant table. The step is traced only once."""
+    """The final state of a `scan` of `step` over the rows of a constant table."""
     table = jnp.asarray(np.asarray(rows, init[0].dtype))
     return lax.scan(lambda carry, row: (step(carry, row), None), init, table, unroll=unroll)[0]
 
 
 def materialize(x: Array) -> Array:
-    """x, in a form that XLA will not recompute in each of its consumers.
+    """`x` unchanged, but stored in memory rather than recomputed by each operation that reads it.
 
-    XLA copies cheap operations into every loop that reads their result, however many they are,
-    and on CPU ignores `optimization_barrier` in doing so. It does store a quotient.
+    XLA copies cheap operations into every loop that reads their result, however many they are, and
+    on CPU ignores `optimization_barrier` in doing so. It does store a quotient, so this divides by
+    1.
     """
     return x / jnp.where(jnp.isnan(x), x, 1)
 
 
 def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """An element-wise function of one argument, with derivatives of any order by `jet`.
+    """Decorate an element-wise function of one argument to take all derivatives in forward mode.
 
-    The function may then compute nonsense in the unused side of a `where`, and reverse mode keeps
-    one array for it instead of one for each step, which makes for much less to compile.
+    The function may then compute NaN in the unused side of a `where`. Reverse mode stores one array
+    for it instead of one for each step, which leaves much less to compile.
     """
 
     @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
     @functools.partial(jax.jit, static_argnums=0)
     def derivative(order: int, x: Array) -> Array:
         value = jet(function, x, order)[-1]
-        # Only a plain value for a whole array is better off fused with what reads it.
+        # Derivatives and scalars are stored. The value for a whole array is quicker if XLA fuses it
+        # with its consumer.
         return materialize(value) if order or value.size == 1 else value
 
     @derivative.defjvp
@@ -91,27 +93,31 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
 
 
 def value_and_partials(
-    function: Callable[..., _T], moving: Sequence[int], *args: Array, relative: Collection[int] = ()
+    function: Callable[..., _T],
+    argnums: Sequence[int],
+    *args: Array,
+    relative: Collection[int] = (),
 ) -> tuple[_T, _T]:
-    """An element-wise function's value, and its partials in some arguments along a first axis.
+    """An element-wise function's value, and its partials in `argnums` stacked on a first axis.
 
-    An argument at a `relative` position steps by its own size if that is below 1, so that the
-    derivative of a quotient by it does not overflow on the way to a finite result.
+    For an argument x at a position in `relative`, with |x| < 1, the tangent is |x| instead of 1,
+    and the result is divided by |x| afterwards. That keeps the derivative of a quotient by x from
+    overflowing on the way to a finite result.
     """
-    units = {i: _unit(args[i]) for i in moving if i in relative}
+    sizes = {i: _step_size(args[i]) for i in argnums if i in relative}
 
     def along(direction: Array) -> tuple[_T, _T]:
-        steps = {i: jnp.zeros_like(args[i]) + direction[k] for k, i in enumerate(moving)}
-        return partial_jvp(function, args, steps | {i: steps[i] * units[i] for i in units})
+        tangents = {i: jnp.zeros_like(args[i]) + direction[k] for k, i in enumerate(argnums)}
+        return partial_jvp(function, args, tangents | {i: tangents[i] * sizes[i] for i in sizes})
 
-    def per_unit(rows: Array) -> Array:
-        return jnp.stack([rows[k] / units.get(i, 1) for k, i in enumerate(moving)])
+    def rescaled(rows: Array) -> Array:
+        return jnp.stack([rows[k] / sizes.get(i, 1) for k, i in enumerate(argnums)])
 
-    value, rows = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving), dtype=args[0].dtype))
-    return value, jax.tree.map(per_unit, rows) if units else rows
+    value, rows = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(argnums), dtype=args[0].dtype))
+    return value, jax.tree.map(rescaled, rows) if sizes else rows
 
 
-def _unit(x: Array) -> Array:
+def _step_size(x: Array) -> Array:
     size = lax.stop_gradient(jnp.abs(x))
     return jnp.where((size >= jnp.finfo(x.dtype).tiny) & (size < 1), size, 1)
 
@@ -121,37 +127,37 @@ def forward_partials(
 ) -> Callable[..., Any]:
     """`forward_differentiated` for a function of several arrays that broadcast.
 
-    Reverse mode keeps one array for each argument that moves, even if the function is a loop.
+    Reverse mode stores one array for each differentiated argument, even if the function is a loop.
     The function may return a pytree of arrays, with their common shape last. For `relative`, see
     `value_and_partials`.
     """
 
     @functools.cache
-    def with_slopes(moving: tuple[int, ...]) -> Callable[..., Any]:
+    def with_partials(argnums: tuple[int, ...]) -> Callable[..., Any]:
         return forward_partials(
-            functools.partial(value_and_partials, function, moving, relative=relative)
+            functools.partial(value_and_partials, function, argnums, relative=relative)
         )
 
     @standard_promotion
-    def rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
-        moving = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
-        value, slopes = with_slopes(moving)(*primals)
+    def jvp_rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
+        argnums = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
+        value, partials = with_partials(argnums)(*primals)
         return value, jax.tree.map(
-            lambda rows: sum(rows[k] * tangents[i] for k, i in enumerate(moving)), slopes
+            lambda rows: sum(rows[k] * tangents[i] for k, i in enumerate(argnums)), partials
         )
 
     differentiable = jax.custom_jvp(jax.jit(function))
-    differentiable.defjvp(rule, symbolic_zeros=True)
+    differentiable.defjvp(jvp_rule, symbolic_zeros=True)
     return differentiable
 
 
 def by_region(
     regions: Sequence[tuple[Array, Callable[[], Jet]]], elsewhere: Callable[[], Jet], blank: Jet
 ) -> Jet:
-    """The values of each method where its mask holds, skipping those that no element needs.
+    """Evaluate each (mask, method) pair where its mask holds, skipping methods with empty masks.
 
-    `blank` has the result's structure and is all NaN. What is still NaN after the regions goes to
-    `elsewhere`, so that no element is lost if XLA rounds two copies of a mask differently.
+    `blank` has the result's structure and is all NaN. What is still NaN after the regions comes
+    from `elsewhere`, so that no element is lost if XLA rounds two copies of a mask differently.
     """
 
     def fill(result: Jet, mask: Array, method: Callable[[], Jet]) -> Jet:
@@ -167,8 +173,8 @@ def by_region(
 
 
 def _pack(values: Jet) -> Jet:
-    # XLA's CPU loops have one output each, so a value and its slope would be computed twice over.
-    # As the parts of one complex number they share a loop, and take half the time.
+    # XLA's CPU loops have one output each, so a value and its derivative would each repeat their
+    # shared work. As the parts of one complex number they share a loop, and take half the time.
     return (*values[:-2], lax.complex(*values[-2:])) if len(values) > 1 else values
 
 

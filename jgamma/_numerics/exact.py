@@ -1,4 +1,4 @@
-"""Sums and products that keep what rounding would lose. They are not for differentiating.
+"""Sums and products that keep their rounding errors. They must not be differentiated.
 
 A compiler may fuse any product with a sum, so these rely only on products that are exact.
 """
@@ -14,13 +14,13 @@ def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
     return total, jnp.minimum(a, b) - (total - jnp.maximum(a, b))
 
 
-def product_less(a: Array, b: Array, c: Array) -> Array:
-    """A b - c, with an error below a rounding of it plus eps^1.5 of the product."""
-    (a_high, a_low), (b_high, b_low) = _halves(a), _halves(b)
+def product_minus(a: Array, b: Array, c: Array) -> Array:
+    """`a * b - c`, with an error below one rounding of the result plus eps^1.5 |a b|."""
+    (a_high, a_low), (b_high, b_low) = _split(a), _split(b)
     return lax.optimization_barrier(a_high * b_high - c) + (a_high * b_low + a_low * b)
 
 
-def _halves(x: Array) -> tuple[Array, Array]:
+def _split(x: Array) -> tuple[Array, Array]:
     """Two numbers that add up to x, each with at most half of its digits."""
     info = jnp.finfo(x.dtype)
     high = lax.reduce_precision(x, info.nexp, (info.nmant - 1) // 2)

@@ -1,4 +1,4 @@
-"""What is left of exp(u) after its first Taylor terms, without cancellation."""
+"""Remainders of the Taylor series of exp, without cancellation, and exp without overflow."""
 
 import math
 
@@ -40,7 +40,7 @@ def exprel2(u: Array) -> Array:
 
 @jax.custom_jvp
 def scaled_exp(scale: Array, u: Array) -> Array:
-    """Scale * exp(u) for scale > 0, also where exp(u) alone would overflow or underflow.
+    """`scale * exp(u)` for scale > 0, also where exp(u) alone would overflow or underflow.
 
     A result that itself overflows has zero derivatives, like a point outside the support.
     """

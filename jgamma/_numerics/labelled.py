@@ -1,10 +1,10 @@
-"""Arrays from xarray and pandas, whose names and labels JAX does not see."""
+"""Checking that arrays from xarray and pandas pair up by position as their labels say."""
 
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 
-class _Axis(NamedTuple):
+class _LabelledAxis(NamedTuple):
     argument: str
     name: Any  # None in pandas
     size: int
@@ -12,11 +12,12 @@ class _Axis(NamedTuple):
 
 
 def check_pairing(arguments: Mapping[str, Any], sequences: Collection[str] = ()) -> None:
-    """Raise if broadcasting by position would pair axes, or entries, that their names keep apart.
+    """Raise if broadcasting by position would pair axes, or entries, that have different names.
 
-    The last axis of the `sequences` is one of their own, such as time or lag.
+    The last axis of each argument named in `sequences` is time or lag, and does not broadcast.
     """
-    by_place: dict[int, _Axis] = {}
+    # The first axis seen at each position: 0 for time or lag, then 1, 2, ... from the right.
+    by_position: dict[int, _LabelledAxis] = {}
     for argument, value in arguments.items():
         axes = _axes(argument, value)
         if argument in sequences and axes:
@@ -25,24 +26,28 @@ def check_pairing(arguments: Mapping[str, Any], sequences: Collection[str] = ())
                     f"time must be the last dimension of {argument}, which has {value.dims}; "
                     f"use {argument}.transpose(..., 'time')"
                 )
-            own = axes.pop()
-            if own.name in (None, by_place.setdefault(0, own).name):
-                _check_labels(by_place[0], own)
-        for place, axis in enumerate(reversed(axes), 1):
+            last = axes.pop()
+            first_seen = by_position.setdefault(0, last)
+            if last.name in (None, first_seen.name):
+                _check_labels(first_seen, last)
+        for position, axis in enumerate(reversed(axes), 1):
             if axis.size > 1:
-                _check_names(by_place.setdefault(place, axis), axis)
-                _check_labels(by_place[place], axis)
+                first_seen = by_position.setdefault(position, axis)
+                _check_names(first_seen, axis)
+                _check_labels(first_seen, axis)
 
 
-def _axes(argument: str, value: Any) -> list[_Axis]:
+def _axes(argument: str, value: Any) -> list[_LabelledAxis]:
     if hasattr(value, "dims") and hasattr(value, "indexes"):
-        return [_Axis(argument, n, value.sizes[n], value.indexes.get(n)) for n in value.dims]
+        return [
+            _LabelledAxis(argument, n, value.sizes[n], value.indexes.get(n)) for n in value.dims
+        ]
     if hasattr(value, "axes") and hasattr(value, "iloc"):
-        return [_Axis(argument, None, len(labels), labels) for labels in value.axes]
+        return [_LabelledAxis(argument, None, len(labels), labels) for labels in value.axes]
     return []
 
 
-def _check_names(first: _Axis, second: _Axis) -> None:
+def _check_names(first: _LabelledAxis, second: _LabelledAxis) -> None:
     if (
         first.size == second.size
         and None not in (first.name, second.name)
@@ -55,7 +60,7 @@ def _check_names(first: _Axis, second: _Axis) -> None:
         )
 
 
-def _check_labels(first: _Axis, second: _Axis) -> None:
+def _check_labels(first: _LabelledAxis, second: _LabelledAxis) -> None:
     if first.labels is None or second.labels is None or first.size != second.size:
         return
     if not first.labels.equals(second.labels) and first.labels.isin(second.labels).all():

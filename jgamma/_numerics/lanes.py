@@ -1,9 +1,13 @@
-"""A scan along a long series, cut into lanes that run side by side.
+"""A scan along a long series, cut into consecutive segments ("lanes") that run in parallel.
 
-Every lane first starts from the zero state, which is right only for the first. Each is then run
-again from the end of the one before, until it is in the very state that it was in before. A stable
-recursion forgets its start, so that takes few steps. One that does not still gets the result of a
-plain scan, as each round puts one more lane right.
+Every lane first starts from the zero state, which is right only for the first lane. Each is then
+run again from the final state of the lane before, until its state equals that of its earlier run. A
+stable recursion forgets its start, so that takes few steps. An unstable one still gets the result
+of a plain scan, since each round corrects at least one more lane.
+
+On a CPU, lanes gain only if a small number divides the length. With a prime length a GARMA's
+recursion about ties with a loop in numba, and with an MA root on the unit circle it is several
+times slower.
 """
 
 import functools
@@ -24,9 +28,9 @@ from jgamma._numerics.promotion import standard_promotion
 Step: TypeAlias = Callable[[Any, Array, Any], tuple[Array, Array]]
 _Carry: TypeAlias = tuple[Array, Array, Array, Array]
 
-_SHORTEST = 2**13
-# Steps between looks at whether the two runs have met.
-_STRETCH = 64
+_MIN_LENGTH = 2**13
+# Steps between checks of whether the earlier and the corrected run have reached the same state.
+_CHECK_EVERY = 64
 # XLA on CPU compiles a loop into one kernel only while its body is small, and past that runs it
 # several times slower. So the larger the state, the fewer lanes and the less unrolling.
 _CPU_LANES = {1: 8, 2: 5, 3: 4, 4: 2}
@@ -34,10 +38,10 @@ _UNROLL = {1: 4, 2: 2, 3: 2}
 
 
 def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False) -> Array:
-    """The outputs along the inputs, from the zero state. It is not for differentiating."""
+    """The outputs of `step` along the inputs, from the zero state. Do not differentiate it."""
     plain = functools.partial(_plain_scan, step, reverse)
     length, size = inputs[0].shape[0], len(constants[0])
-    if is_symbolic_dim(length) or length < _SHORTEST:
+    if is_symbolic_dim(length) or length < _MIN_LENGTH:
         return plain(constants, inputs)
 
     @jax.custom_batching.custom_vmap
@@ -45,14 +49,17 @@ def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False
         def in_lanes(count: int) -> Callable[[Any, Any], Array]:
             return plain if count == 1 else functools.partial(_scan, step, reverse, count)
 
-        # Padding copies every array, which on a CPU costs as much as the lanes save.
-        most = _CPU_LANES.get(size, 1)
-        few = next((count for count in range(most, 1, -1) if length % count == 0), most)
+        # Prefer a number of lanes that divides the length: padding copies every array, which on a
+        # CPU costs as much as the lanes save.
+        max_lanes = _CPU_LANES.get(size, 1)
+        cpu_lanes = next(
+            (count for count in range(max_lanes, 1, -1) if length % count == 0), max_lanes
+        )
         # On a GPU the sequential depth is what counts: it is then about the root of the length.
-        cpu, wide = in_lanes(few), in_lanes(math.isqrt(length))
+        cpu, wide = in_lanes(cpu_lanes), in_lanes(math.isqrt(length))
         return lax.platform_dependent(constants, inputs, cpu=cpu, default=wide)
 
-    # A batch is lanes enough, and would make every step of `_scan` copy its whole output.
+    # A batch is parallel already, and would make every step of `_scan` copy its whole output.
     @run.def_vmap
     @standard_promotion
     def _(_size: int, batched: list[Any], *args: Any) -> tuple[Array, bool]:
@@ -76,48 +83,51 @@ def _scan(step: Step, reverse: bool, count: int, constants: Any, inputs: Any) ->
     width = -(-length // count)
     lanes = [jnp.pad(x, (0, count * width - length)).reshape(count, width) for x in inputs]
 
-    def advance(turn: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def advance(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         state, outputs = carry
-        at = width - 1 - turn if reverse else turn
-        now = [
-            lax.dynamic_index_in_dim(x, at, 1, False, allow_negative_indices=False) for x in lanes
+        index = width - 1 - done if reverse else done
+        step_inputs = [
+            lax.dynamic_index_in_dim(x, index, 1, False, allow_negative_indices=False)
+            for x in lanes
         ]
-        state, output = step(columns, state, now)
+        state, output = step(columns, state, step_inputs)
         return state, lax.dynamic_update_index_in_dim(
-            outputs, output, at, 1, allow_negative_indices=False
+            outputs, output, index, 1, allow_negative_indices=False
         )
 
-    def handed_on(ends: Array) -> Array:
+    def from_previous_lane(ends: Array) -> Array:
         shift = (-1, 1, 0) if reverse else (1, -1, 0)
         return lax.pad(ends, ends.dtype.type(0), [(0, 0, 0), shift])
 
-    def stretch(carry: _Carry) -> _Carry:
-        turn, old, new, outputs = carry
-        stop = jnp.minimum(turn + _STRETCH, width)
-        old, outputs = lax.fori_loop(turn, stop, advance, (old, outputs))
-        new, outputs = lax.fori_loop(turn, stop, advance, (new, outputs))
+    def advance_both(carry: _Carry) -> _Carry:
+        done, old, new, outputs = carry
+        stop = jnp.minimum(done + _CHECK_EVERY, width)
+        old, outputs = lax.fori_loop(done, stop, advance, (old, outputs))
+        new, outputs = lax.fori_loop(done, stop, advance, (new, outputs))
         return stop, old, new, outputs
 
-    def mend(carry: _Carry) -> _Carry:
+    def has_not_merged(carry: _Carry) -> Array:
+        done, old, new, _ = carry
+        return (done < width) & _any_differ(old, new)
+
+    def has_wrong_start(carry: _Carry) -> Array:
+        rounds, starts, ends, _ = carry
+        return (rounds < count) & _any_differ(starts, from_previous_lane(ends))
+
+    def rerun(carry: _Carry) -> _Carry:
         rounds, starts, ends, outputs = carry
-        turn, _, new, outputs = lax.while_loop(
-            lambda carry: (carry[0] < width) & _differ(carry[1], carry[2]),
-            stretch,
-            (jnp.int32(0), starts, handed_on(ends), outputs),
+        done, _, new, outputs = lax.while_loop(
+            has_not_merged, advance_both, (jnp.int32(0), starts, from_previous_lane(ends), outputs)
         )
-        return rounds + 1, handed_on(ends), jnp.where(turn < width, ends, new), outputs
+        return rounds + 1, from_previous_lane(ends), jnp.where(done < width, ends, new), outputs
 
     dtype = constants[0].dtype
     blank = jnp.zeros((len(constants[0]), count), dtype), lax.empty((count, width), dtype)
     zero, outputs = varying_like(blank, inputs[0])
     ends, outputs = lax.fori_loop(0, width, advance, (zero, outputs))
-    outputs = lax.while_loop(
-        lambda carry: (carry[0] < count) & _differ(carry[1], handed_on(carry[2])),
-        mend,
-        (jnp.int32(0), zero, ends, outputs),
-    )[-1]
+    *_, outputs = lax.while_loop(has_wrong_start, rerun, (jnp.int32(0), zero, ends, outputs))
     return outputs.ravel()[:length]
 
 
-def _differ(a: Array, b: Array) -> Array:
+def _any_differ(a: Array, b: Array) -> Array:
     return jnp.any((a != b) & ~(jnp.isnan(a) & jnp.isnan(b)))

@@ -19,7 +19,7 @@ from jgamma._numerics.ratio import Ratio
 
 LOG_2 = math.log(2)
 
-# (atanh(s)/s - 1)/s^2 in s^2, by bits of precision: its series, economized for |s| <= 0.2.
+# (atanh(s)/s - 1)/s^2 as a polynomial in s^2 for |s| <= 0.2, by bits of precision.
 _ATANH = {
     precision: economized([1 / (2 * n + 3) for n in range(14)], (0, 0.04), terms)
     for precision, terms in {32: 3, 64: 8}.items()
@@ -46,7 +46,7 @@ def _log_ratio_jvp(
 @jax.custom_jvp
 @jax.jit
 def log_change(change: Array, x: Array, y: Array) -> Array:
-    """log(x/y), where x and y are rounded but the relative change x/y - 1 has all its digits."""
+    """log(x/y), where x and y are rounded but `change` = x/y - 1 is known to full precision."""
     return Ratio.of_change(change, x, y).log()
 
 
@@ -86,7 +86,10 @@ log1p.defjvps(lambda dx, _, x: dx / (1 + x))
 
 
 def log1p_gap(x: Array, log1p_x: Array) -> Array:
-    """The gap x - log(1 + x), without cancelling near 0. The log is given, as x may be near -1."""
+    """`x - log(1 + x)`, without cancellation near 0.
+
+    The caller supplies log(1 + x), which cannot be recovered from an x near -1.
+    """
     near = (x > -1 / 3) & (x < 1 / 2)
     small = jnp.where(near, x, 0)
     s = small / (2 + small)

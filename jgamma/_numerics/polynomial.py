@@ -33,17 +33,20 @@ def _polynomial_jvp(
     return polynomial(coefficients, x), polynomial(derivative, x) * dx
 
 
-def polynomial_slope(coefficients: Coefficients, x: Array, y: Array) -> Array:
-    """(p(x) - p(y))/(x - y), without cancelling: Horner's rule at x on the quotient by t - y."""
-    value = slope = jnp.zeros_like(x * y)
+def divided_difference(coefficients: Coefficients, x: Array, y: Array) -> Array:
+    """(p(x) - p(y))/(x - y) for the polynomial p, without cancellation.
+
+    It divides p(t) by t - y, and evaluates the quotient at x, both by Horner's rule.
+    """
+    value = quotient = jnp.zeros_like(x * y)
     for c in reversed(coefficients[1:]):
         value = value * y + c
-        slope = slope * x + value
-    return slope
+        quotient = quotient * x + value
+    return quotient
 
 
 def economized(series: Sequence[float], domain: tuple[float, float], terms: int) -> Coefficients:
-    """The polynomial with so many terms that is close to a longer series all over the domain."""
+    """A power series cut to `terms` coefficients by Chebyshev economization over the domain."""
     chebyshev = Polynomial(series).convert(kind=Chebyshev, domain=domain)
     return tuple(map(float, chebyshev.truncate(terms).convert(kind=Polynomial).coef))
 

@@ -11,10 +11,11 @@ _R = TypeVar("_R")
 
 
 def standard_promotion(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """The function, broadcasting and promoting by JAX's defaults whatever its caller has set.
+    """Decorate a function to use JAX's default rank and type promotion, whatever the user has set.
 
     Strict settings are there to catch slips in the user's own code, and our functions broadcast by
-    contract. A custom derivative needs this as well, since JAX traces it after its function ends.
+    contract. A custom derivative needs the decorator too, since JAX traces it after its function
+    has returned.
     """
 
     @functools.wraps(function)

@@ -1,7 +1,8 @@
 """Adaptive quadrature of positive functions, in log space, for a batch of problems at once.
 
-Each step halves every problem's worst panel. The rule is Gauss-Lobatto's: as neighbours share
-their ends, a single peak that falls between the nodes still draws the search to its own panel.
+Each step halves the panel with the largest error in every problem. The rule is Gauss-Lobatto: its
+nodes include the panel's ends, so a single peak that falls between the nodes still makes its own
+panel the one to refine.
 """
 
 import functools
@@ -20,20 +21,22 @@ from jgamma._numerics.blocks import in_blocks
 from jgamma._numerics.promotion import standard_promotion
 
 # (params, anchor, offset) -> the log of the integrand at anchor + offset, with the shape
-# (*offset.shape[:-1], outputs, batch). The sum is left to the integrand, so that it can first take
-# a nearby centre from the anchor. The batch is the last axis of all three arguments.
+# (*offset.shape[:-1], outputs, batch). The integrand adds the two itself, so that it can first
+# subtract a nearby centre from the anchor and keep digits. The batch is the last axis of all three
+# arguments.
 LogIntegrand: TypeAlias = Callable[[Any, Array, Array], Array]
 
 _ORDER = 16
 _NODES = np.concatenate([[-1], legendre.Legendre.basis(_ORDER - 1).deriv().roots().real, [1]])
-# From the values at the nodes to the Legendre coefficients: the mean, and the last two.
+# Maps the values at the nodes to three Legendre coefficients: the first (the mean) and the last
+# two.
 _RULES = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))[[0, -2, -1]]
-# Problems solved together: few enough to stay in the cache, and not to wait on a hard one.
+# Integrals in a block: few enough to stay in the cache, and for a hard one to hold up few others.
 _BLOCK_OUTPUTS = 2048
 
 
 class _Panels(NamedTuple):
-    """Slots for panels, along the first axis. An unused one has no mass."""
+    """Preallocated slots for panels along the first axis, of which `used` are filled."""
 
     left: Array
     right: Array
@@ -45,8 +48,8 @@ class _Panels(NamedTuple):
 def log_integral(integrand: LogIntegrand, params: Any, edges: Array, outputs: int) -> Array:
     """The logs of the integrals between the outermost edges, with the shape (outputs, batch).
 
-    Each has nearly full relative accuracy, down to the smallest float, or is NaN if the bounded
-    search fell far short of that. The edges, of shape (an odd number, batch), are the first cuts.
+    Each has nearly full relative accuracy, down to the smallest float, or is NaN if the slots ran
+    out far short of that. The edges, of shape (an odd number, batch), bound the initial panels.
     Derivatives are those of the final sum, with its panels held fixed.
     """
     solve = functools.partial(_log_integral, integrand, outputs)
@@ -66,24 +69,24 @@ def _log_integral_jvp(
 ) -> tuple[Array, Array]:
     panels = _refine(integrand, outputs, *lax.stop_gradient(primals))
     log_total = _checked_total(panels)
-    found, used = log_total > -jnp.inf, _largest_in_batch(panels.used)
+    is_nonzero, used = log_total > -jnp.inf, _largest_in_batch(panels.used)
 
     @jax.checkpoint
-    def add(share: Array, params: Any, slot: Array) -> Array:
+    def add(ratio: Array, params: Any, slot: Array) -> Array:
         def evaluate() -> Array:
             left, right = panels.left[slot], panels.right[slot]
             log_values = _at_nodes(integrand, params, left, right)
-            counts = found & (right > left)
+            contributes = is_nonzero & (right > left)
             scale = jnp.log(jnp.where(right > left, right - left, 1)) - log_total
-            values = jnp.exp(jnp.where(counts, log_values + scale, -jnp.inf))
-            return share + _apply(_RULES[0], values)
+            values = jnp.exp(jnp.where(contributes, log_values + scale, -jnp.inf))
+            return ratio + _apply(_RULES[0], values)
 
-        return lax.cond(slot < used, evaluate, lambda: share)
+        return lax.cond(slot < used, evaluate, lambda: ratio)
 
     def resummed(params: Any) -> Array:
-        slots, none = jnp.arange(len(panels.left)), jnp.zeros_like(log_total)
-        share = lax.scan(lambda share, slot: (add(share, params, slot), None), none, slots)[0]
-        return log_total + jnp.log(jnp.where(found, share, 1))
+        slots, zeros = jnp.arange(len(panels.left)), jnp.zeros_like(log_total)
+        ratio = lax.scan(lambda ratio, slot: (add(ratio, params, slot), None), zeros, slots)[0]
+        return log_total + jnp.log(jnp.where(is_nonzero, ratio, 1))
 
     return jax.jvp(resummed, primals[:1], tangents[:1])
 
@@ -98,22 +101,22 @@ _largest_in_batch.def_vmap(lambda _size, _batched, count: (_largest_in_batch(cou
 
 
 def _refine(integrand: LogIntegrand, outputs: int, params: Any, edges: Array) -> _Panels:
-    first = len(edges) - 1
-    # Of 60,000 random A/B problems, with shapes from 1e-3 to 1e12, none filled 70% of these.
-    slots = 4 * first + 64
+    initial = len(edges) - 1
+    # Of 60,000 random A/B problems, with shapes from 1e-3 to 1e12, none filled 70% of the slots.
+    slots = 4 * initial + 64
     log_tolerance = 0.85 * math.log(jnp.finfo(edges.dtype).eps)
     slot = jnp.arange(slots)[:, None]
 
     def unfinished(state: tuple[_Panels, Array]) -> Array:
-        panels, excess = state
-        short = (panels.used < first) | jnp.any(excess > log_tolerance)
-        return short & (panels.used < slots)
+        panels, log_errors = state
+        inaccurate = (panels.used < initial) | jnp.any(log_errors > log_tolerance)
+        return inaccurate & (panels.used < slots)
 
     def step(state: tuple[_Panels, Array]) -> tuple[_Panels, Array]:
-        """The next state: the first panels are filled two at a time, and then the worst halved."""
-        (left, right, log_mass, log_error, used), excess = state
-        starting = used < first
-        old = jnp.where(starting, used, jnp.argmax(excess, axis=0))
+        """Fill the next two initial panels or, once all are filled, halve the worst panel."""
+        (left, right, log_mass, log_error, used), log_errors = state
+        starting = used < initial
+        old = jnp.where(starting, used, jnp.argmax(log_errors, axis=0))
         new = jnp.where(starting, used + 1, used)
         low, high = (jnp.take_along_axis(end, old[None], axis=0)[0] for end in (left, right))
         middle = jnp.where(starting, high, (low + high) / 2)
@@ -124,31 +127,31 @@ def _refine(integrand: LogIntegrand, outputs: int, params: Any, edges: Array) ->
             here = slot if whole.ndim == 2 else slot[:, None]
             return jnp.where(here == old, pair[0], jnp.where(here == new, pair[1], whole))
 
-        pairs = (*ends, *_measure(integrand, params, *ends))
+        pairs = (*ends, *_integrate_panels(integrand, params, *ends))
         left, right, log_mass, log_error = map(put, (left, right, log_mass, log_error), pairs)
         panels = _Panels(left, right, log_mass, log_error, new + 1)
         return panels, _relative_errors(panels).max(axis=1)
 
     left, right = (
-        jnp.pad(e, ((0, slots - first), (0, 0)), "edge") for e in (edges[:-1], edges[1:])
+        jnp.pad(e, ((0, slots - initial), (0, 0)), "edge") for e in (edges[:-1], edges[1:])
     )
     nothing = jnp.full((slots, outputs, edges.shape[-1]), -jnp.inf, edges.dtype)
-    panels = _Panels(left, jnp.where(slot < first, right, left), nothing, nothing, jnp.int32(0))
+    panels = _Panels(left, jnp.where(slot < initial, right, left), nothing, nothing, jnp.int32(0))
     return lax.while_loop(unfinished, step, varying_like((panels, nothing[:, 0]), edges))[0]
 
 
-def _measure(
+def _integrate_panels(
     integrand: LogIntegrand, params: Any, left: Array, right: Array
 ) -> tuple[Array, Array]:
-    """The logs of the panels' integrals and of their likely errors."""
+    """The logs of the panels' integrals and of their estimated errors."""
     log_values = _at_nodes(integrand, params, left, right)
-    top = jnp.maximum(log_values.max(axis=0), jnp.finfo(left.dtype).min)
-    mean, *last = (_apply(rule, jnp.exp(log_values - top)) for rule in _RULES)
-    log_mass = top + jnp.log(mean) + jnp.log(right - left)[:, None]
+    log_max = jnp.maximum(log_values.max(axis=0), jnp.finfo(left.dtype).min)
+    mean, *last = (_apply(rule, jnp.exp(log_values - log_max)) for rule in _RULES)
+    log_mass = log_max + jnp.log(mean) + jnp.log(right - left)[:, None]
     # The rule is exact to twice the degree of the last coefficients, so its error is nearer their
     # square than themselves.
-    rough = (jnp.abs(last[0]) + jnp.abs(last[1])) / jnp.where(mean > 0, mean, 1)
-    return log_mass, log_mass + 1.5 * jnp.log(rough)
+    roughness = (jnp.abs(last[0]) + jnp.abs(last[1])) / jnp.where(mean > 0, mean, 1)
+    return log_mass, log_mass + 1.5 * jnp.log(roughness)
 
 
 def _at_nodes(integrand: LogIntegrand, params: Any, left: Array, right: Array) -> Array:
@@ -161,6 +164,7 @@ def _apply(rule: np.ndarray, values: Array) -> Array:
 
 
 def _relative_errors(panels: _Panels) -> Array:
+    """The log of each panel's error relative to the whole integral."""
     # The largest panel stands for the total, which is quicker to find and errs on the safe side.
     smallest = math.log(jnp.finfo(panels.left.dtype).tiny)
     return panels.log_error - jnp.maximum(panels.log_mass.max(axis=0), smallest)
@@ -168,5 +172,5 @@ def _relative_errors(panels: _Panels) -> Array:
 
 def _checked_total(panels: _Panels) -> Array:
     limit = 0.5 * math.log(jnp.finfo(panels.left.dtype).eps)
-    found = _relative_errors(panels).max(axis=0) < limit
-    return jnp.where(found, jax.nn.logsumexp(panels.log_mass, axis=0), jnp.nan)
+    converged = _relative_errors(panels).max(axis=0) < limit
+    return jnp.where(converged, jax.nn.logsumexp(panels.log_mass, axis=0), jnp.nan)

@@ -1,4 +1,4 @@
-"""The ratio of two floats, reduced to the range in which a short fraction gives its logarithm."""
+"""Range reduction for log(x/y): a power of 2, and a factor near 1 whose log is a short series."""
 
 import functools
 import math
@@ -30,7 +30,7 @@ class Ratio(NamedTuple):
     def of(cls, x: Array, y: Array) -> Self:
         """The reduced ratio of positive, finite, normal x and y. The difference is exact.
 
-        It has no derivatives: give a rule to what uses it.
+        It works on the floats' bits and has no derivatives, so its caller needs a custom JVP.
         """
         info = jnp.finfo(x.dtype)
         integer = jnp.dtype(f"int{info.bits}")
@@ -41,7 +41,7 @@ class Ratio(NamedTuple):
         # A float's bits are its log2 to within 0.09, so this is log2(x/y) + 1/2 in fixed point.
         half, fraction = 1 << (info.nmant - 1), (1 << info.nmant) - 1
         log2 = x_bits - (y_bits - half)
-        # The bottom goes to [1/8, 1/4), so that the total is below 1 and no power of it overflows.
+        # Scale y into [1/8, 1/4), so that the total is below 1 and no power of it overflows.
         bottom_bits = (y_bits & fraction) + ((info.maxexp - 4) << info.nmant)
         top_bits = (log2 & fraction) + (bottom_bits - half)
         top, bottom = (lax.bitcast_convert_type(b, x.dtype) for b in (top_bits, bottom_bits))
@@ -50,9 +50,10 @@ class Ratio(NamedTuple):
 
     @classmethod
     def of_change(cls, change: Array, x: Array, y: Array) -> "Ratio":
-        """The same, where x and y are rounded but the change x/y - 1 has all its digits.
+        """The reduced ratio, where x and y are rounded but `change` = x/y - 1 has full precision.
 
-        It has derivatives. With no octaves, its difference is the change and its total 2 + change.
+        It has derivatives. Where `octaves` is 0, the difference is `change` and the total `2 +
+        change`.
         """
         return _of_change(change, x, y)
 
@@ -66,15 +67,17 @@ class Ratio(NamedTuple):
         return self.difference * (bottom + self.difference**2 * top) / (self.total * bottom)
 
     def series(self, first: Array | float, rest: Array) -> Array:
-        """first/total + rest (atanh(s) - s)/difference^3.
+        """`first/total + rest (atanh(s) - s)/difference^3`, with a single division.
 
-        So any multiple of atanh(s), less its first term or not, takes a single division at the
-        end. XLA would store a quotient that is read twice.
+        With first = c difference and rest = c difference^3 this is c atanh(s); with first = 0 it is
+        c (atanh(s) - s). Dividing only at the end saves an array, since XLA stores a quotient that
+        is read twice.
         """
         top, bottom = self._fraction()
         return (first * bottom + rest * top) / (self.total * bottom)
 
     def _fraction(self) -> tuple[Array, ...]:
+        """The numerator and denominator of `_pade` at s^2, each times a power of the total."""
         small, large = self.difference * self.difference, self.total * self.total
         return tuple(_homogeneous(c, small, large) for c in _pade(_LEVELS[bits(small)]))
 
@@ -91,11 +94,11 @@ def _of_change(change: Array, x: Array, y: Array) -> Ratio:
 def _of_change_jvp(primals: Jet, tangents: Jet) -> tuple[Ratio, Ratio]:
     (_, x, y), (dchange, dx, dy) = primals, tangents
     ratio = octaves, difference, total = _of_change(*primals)
-    # Its top, (total + difference)/2, grows as x/y does, and its bottom stays.
+    # The scaled x, (total + difference)/2, is proportional to x/y, and the scaled y is constant.
     near = octaves == 0
-    slope = jnp.where(near, 0, (total + difference) / 2)
-    step = jnp.where(near, dchange, 0) + (slope / x) * dx - (slope / y) * dy
-    return ratio, Ratio(jnp.zeros_like(octaves), step, step)
+    scaled_x = jnp.where(near, 0, (total + difference) / 2)
+    tangent = jnp.where(near, dchange, 0) + (scaled_x / x) * dx - (scaled_x / y) * dy
+    return ratio, Ratio(jnp.zeros_like(octaves), tangent, tangent)
 
 
 @functools.cache

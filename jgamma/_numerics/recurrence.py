@@ -15,7 +15,8 @@ def linear_recurrence(keep: Array, add: Array) -> Array:
     """s[t] = keep[t] s[t-1] + add[t], from 0, along the first axis."""
 
     def step(state: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        state = now[0] * state + now[1]
+        factor, term = now
+        state = factor * state + term
         return state, state
 
     start = varying_like(jnp.zeros(add.shape[1:], add.dtype), keep * add)
@@ -25,7 +26,7 @@ def linear_recurrence(keep: Array, add: Array) -> Array:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def states_before(step: Callable[..., Array], start: float, *inputs: Array) -> Array:
-    """The scalar state on entering each time, where s becomes step(s, *inputs[t]).
+    """The scalar state before each time t, in the recurrence s <- step(s, *inputs[t]).
 
     `step` is element-wise. Its derivatives are taken for all times at once, outside the loop, which
     leaves a linear recurrence: much quicker to compile and to run than a differentiated loop.

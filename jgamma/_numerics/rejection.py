@@ -12,9 +12,9 @@ from jgamma._numerics.elementwise import materialize
 
 # Draws are grouped in rows, with one bit of a uint32 for each that is still to be redrawn.
 _ROW = 32
-# A row needs at most 32 acceptances. Even at a rate of 10%, this many turns fail to give them
+# A row needs at most 32 acceptances. Even at a rate of 10%, this many rounds fail to give them
 # with a probability below 1e-50.
-_MAX_TURNS = 2048
+_MAX_ROUNDS = 2048
 
 
 def rejection_sample(
@@ -23,7 +23,7 @@ def rejection_sample(
     """Accepted draws of the given shape; NaN for any that the bounded loop did not get.
 
     `propose(key, shape, *params)` returns proposals, with NaN in place of the rejected ones.
-    Each turn redraws one rejected element in every row, at 1/32 of the cost of the first round
+    Each later round redraws one rejected element in every row, at 1/32 of the cost of the first
     and with none of the cumulative sums that packing the rejected ones together would take.
     """
     count = math.prod(shape)
@@ -37,18 +37,18 @@ def rejection_sample(
     flat = [p.reshape(()) if p.size == 1 else jnp.broadcast_to(p, shape).ravel() for p in params]
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
-        turn, _, pending = state
-        return (turn <= _MAX_TURNS) & jnp.any(pending != 0)
+        round_, _, pending = state
+        return (round_ <= _MAX_ROUNDS) & jnp.any(pending != 0)
 
     def redraw(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        turn, draws, pending = state
+        round_, draws, pending = state
         cleared = pending & (pending - 1)  # without its lowest bit
         column = lax.population_count((pending ^ cleared) - 1).astype(int)
         index = jnp.where(pending != 0, jnp.arange(rows) * width + column, draws.size)
         chosen = [p.at[index].get(mode="clip") if p.ndim else p for p in flat]
-        redrawn = materialize(propose(jax.random.fold_in(key, turn), (rows,), *chosen))
+        redrawn = materialize(propose(jax.random.fold_in(key, round_), (rows,), *chosen))
         draws = draws.at[index].set(redrawn, mode="drop")
-        return turn + 1, draws, jnp.where(jnp.isnan(redrawn), pending, cleared)
+        return round_ + 1, draws, jnp.where(jnp.isnan(redrawn), pending, cleared)
 
     _, draws, _ = lax.while_loop(unfinished, redraw, (jnp.uint32(1), draws.ravel(), pending))
     return lax.slice(draws, (0,), (count,)).reshape(shape)

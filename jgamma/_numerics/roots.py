@@ -1,4 +1,4 @@
-"""Solving an element-wise, monotone equation inside a bracket, without derivatives."""
+"""A safeguarded root finder for element-wise, monotone functions. It has no derivatives."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,19 +15,20 @@ _MAX_STEPS = 100
 
 
 class Reading(NamedTuple):
-    """A function at a point: its value, its slope, that slope's log's slope, and its rounding.
+    """What `find_root` needs to know of a function f at a point.
 
-    The slope of that rate, if it is given as `bend`, makes the search converge sooner.
+    `value` is f and `derivative` is f'. `growth_rate` is f''/f', the derivative of log|f'|. `noise`
+    bounds the rounding error of f. The optional `growth_rate_derivative` speeds up convergence.
     """
 
     value: Array
-    slope: Array
-    rate: Array
+    derivative: Array
+    growth_rate: Array
     noise: Array
-    bend: Array | float = 0.0
+    growth_rate_derivative: Array | float = 0.0
 
 
-class _Search(NamedTuple):
+class _RootSearch(NamedTuple):
     steps: Array
     u: Array
     low: Array
@@ -36,54 +37,59 @@ class _Search(NamedTuple):
 
 
 def find_root(
-    read: Callable[[Array], Reading],
+    evaluate: Callable[[Array], Reading],
     start: Array,
     low: Array,
     high: Array,
-    spread: Array,
+    scale: Array,
     max_steps: int = _MAX_STEPS,
 ) -> Array:
-    """The u where the function is 0, or NaN if the bounded loop did not find it.
+    """The u in [low, high] where the function is 0, or NaN if `max_steps` do not find it.
 
-    Each step solves exactly for a slope that grows exponentially at its present rate. That
-    converges cubically, and crosses a far tail at once. A step out of the bracket is a bisection.
-    The function's features are no narrower than `spread`.
+    Each step is exact for a function whose derivative grows exponentially at the current rate r: it
+    is log(1 + r n)/r, where n is Newton's step. That converges cubically, and crosses a far tail at
+    once. A step that leaves the bracket is replaced by bisection. `scale` is the width of the
+    function's narrowest feature, and sets the tolerance.
     """
     eps = float(jnp.finfo(start.dtype).eps)
 
-    def unfinished(search: _Search) -> Array:
+    def unfinished(search: _RootSearch) -> Array:
         return (search.steps < max_steps) & ~jnp.all(search.done)
 
-    def step(search: _Search) -> _Search:
+    def step(search: _RootSearch) -> _RootSearch:
         steps, u, low, high, done = search
-        value, slope, rate, noise, bend = read(u)
+        value, derivative, growth_rate, noise, growth_rate_derivative = evaluate(u)
         value = materialize(value)
-        newton = -value / slope
+        newton = -value / derivative
         low, high = jnp.where(newton > 0, u, low), jnp.where(newton < 0, u, high)
-        move = materialize(newton * log1p_ratio(jnp.clip(rate * newton, -0.99, 1 / eps)))
-        middle = spread * _middle(low / spread, high / spread)
-        rounding = 16 * eps * (spread + jnp.abs(u))
-        settled = jnp.abs(move) < jnp.maximum(eps ** (1 / 3) / 4 * spread, rounding)
-        # The bend may have cancelled badly, so the last step goes without it.
-        trim = materialize(bend * move * move / 6)
-        move = jnp.where(~settled & (jnp.abs(trim) < 0.25), move * (1 - trim), move)
-        inside = (u + move > low) & (u + move < high)
+        change = materialize(newton * log1p_ratio(jnp.clip(growth_rate * newton, -0.99, 1 / eps)))
+        middle = scale * _middle(low / scale, high / scale)
+        rounding = 16 * eps * (scale + jnp.abs(u))
+        converged = jnp.abs(change) < jnp.maximum(eps ** (1 / 3) / 4 * scale, rounding)
+        # The rate's derivative may have cancelled badly, so the last step omits this correction.
+        correction = materialize(growth_rate_derivative * change * change / 6)
+        change = jnp.where(
+            ~converged & (jnp.abs(correction) < 0.25), change * (1 - correction), change
+        )
+        inside = (u + change > low) & (u + change < high)
         # Where the function is nearly flat, its rounding alone would keep u moving.
         is_noise = jnp.abs(value) < noise
-        moved = jnp.where(settled | inside, u + move, jnp.where(is_noise, u, middle))
-        settled = settled | is_noise | (high - low < rounding)
-        return _Search(next_step(steps, u), jnp.where(done, u, moved), low, high, done | settled)
+        proposal = jnp.where(converged | inside, u + change, jnp.where(is_noise, u, middle))
+        converged = converged | is_noise | (high - low < rounding)
+        return _RootSearch(
+            increment_steps(steps, u), jnp.where(done, u, proposal), low, high, done | converged
+        )
 
     start, low, high = jnp.broadcast_arrays(jnp.clip(start, low, high), low, high)
-    search = _Search(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
+    search = _RootSearch(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
     search = lax.while_loop(unfinished, step, search)
     return jnp.where(search.done, search.u, jnp.nan)
 
 
-def next_step(steps: Array, like: Array) -> Array:
-    """One more step, in a way that leaves a loop over a large array to all of XLA's threads.
+def increment_steps(steps: Array, like: Array) -> Array:
+    """`steps + 1`, computed so that a loop over a large array still uses all of XLA's threads.
 
-    JAX 0.12 compiles a loop of any size into one kernel on one thread, unless it holds a sort.
+    JAX 0.12 compiles a loop of any size into one kernel on one thread, unless it contains a sort.
     """
     if known_at_most(like.size, 2**14):
         return steps + 1

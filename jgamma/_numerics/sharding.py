@@ -1,7 +1,8 @@
-"""Arrays whose sharding is part of their type, as on a mesh with explicit axes.
+"""Support for arrays whose sharding is part of their type, as on a mesh with explicit axes.
 
-There, each operation demands that its operands' shardings agree, which a scalar broadcast inside a
-kernel does not. So the compiler is left to shard the inside, and only the results are typed.
+There, each operation demands that its operands' shardings agree, which fails for a scalar that is
+broadcast inside a kernel. So a kernel runs with automatic axes, and only its results get an
+explicit sharding.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,21 +14,21 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 
 def keeping_sharding(function: Callable[..., Any], arrays: Sequence[Array]) -> Any:
-    """function(*arrays), with each result sharded along the axes that it shares with them."""
+    """`function(*arrays)`, with each result sharded like the largest sharded argument."""
     sharded = [jax.typeof(x) for x in arrays if any(jax.typeof(x).sharding.spec)]
     if not sharded:
         return function(*arrays)
-    lead = max(sharded, key=lambda x: x.size)
-    mesh, spec = lead.sharding.mesh, tuple(lead.sharding.spec)
+    largest = max(sharded, key=lambda x: x.size)
+    mesh, spec = largest.sharding.mesh, tuple(largest.sharding.spec)
 
     def sharding_of(result: Any) -> NamedSharding:
-        extra = result.ndim - lead.ndim
+        extra = result.ndim - largest.ndim
         if extra >= 0 and all(
-            n in (1, m) for n, m in zip(lead.shape, result.shape[extra:], strict=True)
+            n in (1, m) for n, m in zip(largest.shape, result.shape[extra:], strict=True)
         ):
             return NamedSharding(mesh, PartitionSpec(*[None] * extra, *spec))
         # A function that sums, or otherwise does not broadcast, keeps the leading axes.
-        pairs = zip(spec, lead.shape, result.shape, strict=False)
+        pairs = zip(spec, largest.shape, result.shape, strict=False)
         return NamedSharding(
             mesh, PartitionSpec(*(axis if n == m else None for axis, n, m in pairs))
         )
@@ -41,7 +42,7 @@ def keeping_sharding(function: Callable[..., Any], arrays: Sequence[Array]) -> A
         )
 
 
-def is_left_to_the_compiler(tree: Any) -> bool:
+def may_be_auto_sharded(tree: Any) -> bool:
     """Whether the arrays may be spread over several devices, in a way that is not yet known."""
     meshes = (jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree))
     return any(mesh.auto_axes and mesh.size > 1 for mesh in meshes)

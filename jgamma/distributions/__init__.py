@@ -1,6 +1,7 @@
 """NumPyro distributions: every family of `stats`, and censoring and truncation on log tails."""
 
-# These register NumPyro's classes with our tails, and ours with `biject_to` and `kl_divergence`.
+# Importing these registers log tails for NumPyro's classes, and our classes with `biject_to` and
+# `kl_divergence`.
 from jgamma.distributions import _bijections, _closed_forms, _divergence  # noqa: F401
 from jgamma.distributions._censored import Censored, IntervalCensored
 from jgamma.distributions._continuous import Beta, PearsonIII, StudentT

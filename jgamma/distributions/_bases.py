@@ -1,4 +1,4 @@
-"""What a wrapper reads from its base: the ends of the support, the batch shape and the mask."""
+"""Reading the support, the batch shape and the mask of the base of `Truncated` or `Censored`."""
 
 import functools
 from typing import TypeAlias
@@ -14,7 +14,7 @@ End: TypeAlias = Array | float
 
 
 def check_base(base: Distribution) -> Distribution:
-    """The base of a wrapper, which has to be univariate."""
+    """The base, after checking that it is univariate, and continuous or of counts."""
     if not isinstance(base, Distribution):
         raise TypeError(f"base must be a NumPyro distribution, not {type(base).__name__}")
     if base.event_shape:
@@ -34,7 +34,7 @@ def check_base(base: Distribution) -> Distribution:
 
 
 def is_discrete(base: Distribution) -> bool:
-    """Whether its values are whole numbers."""
+    """Whether the distribution's values are whole numbers."""
     base = unwrap(base)
     return base._is_discrete if hasattr(base, "_is_discrete") else support(base).is_discrete
 
@@ -47,7 +47,7 @@ def unwrap(base: Distribution) -> Distribution:
 
 
 def mask(base: Distribution) -> Array | bool:
-    """Where the elements count: everywhere, unless `mask` was called at some level of nesting."""
+    """Which elements count in `log_prob`: all, unless a nested distribution is masked."""
     if isinstance(base, npd.ExpandedDistribution):
         return mask(base.base_dist)
     if isinstance(base, npd.MaskedDistribution):
@@ -65,13 +65,13 @@ def batch_shape(base: Distribution) -> tuple[int, ...]:
 def support(base: Distribution) -> constraints.Constraint:
     """The support that the base declares."""
     base = unwrap(base)
-    if isinstance(base, npd.Levy):  # its own is lost when it is rebuilt from its arrays
+    if isinstance(base, npd.Levy):  # its support is lost when it is rebuilt from its arrays
         return constraints.greater_than(base.loc)
     return base.support
 
 
 def ends(base: Distribution) -> tuple[End, End]:
-    """Where the support starts and ends."""
+    """The lower and the upper end of the support."""
     base = unwrap(base)
     if hasattr(base, "_ends"):
         return base._ends
@@ -80,9 +80,10 @@ def ends(base: Distribution) -> tuple[End, End]:
     if isinstance(base, ZeroInflatedProbs):
         low, high = ends(base.base_dist)
         return jnp.minimum(low, 0.0), high
-    # The next ones declare only the support of their last transform or their first component.
+    # The next classes declare only the support of their last transform or their first component.
     if is_plain_transform(base):
-        return image(base)[:2]
+        low, high, _ = _image(base, *ends(base.base_dist))
+        return low, high
     if isinstance(base, npd.MixtureGeneral):
         lows, highs = zip(*map(ends, base.component_distributions), strict=True)
         return functools.reduce(jnp.minimum, lows), functools.reduce(jnp.maximum, highs)
@@ -109,12 +110,14 @@ def intervals(base: Distribution) -> list[tuple[End, End]]:
     if isinstance(base, npd.MixtureSameFamily):
         lows, highs = map(jnp.ravel, jnp.broadcast_arrays(*ends(base.component_distribution)))
         return list(zip(lows, highs, strict=True))
-    if inner is None or len(parts := intervals(inner)) == 1:
+    parts = [] if inner is None else intervals(inner)
+    if inner is None or len(parts) == 1:
         return [ends(base)]
     if isinstance(base, npd.FoldedDistribution):
         return [_folded(*pair) for pair in parts]
     if isinstance(base, npd.TransformedDistribution):
-        return [_image(base, *pair)[:2] for pair in parts]
+        images = [_image(base, *pair) for pair in parts]
+        return [(low, high) for low, high, _ in images]
     start, stop = ends(base)
     return [(max(a, start), min(b, stop)) for a, b in parts if a < stop and b > start]
 
@@ -126,21 +129,24 @@ def ends_like(base: Distribution, like: Array) -> tuple[Array, Array]:
 
 
 def half_open_ends(base: Distribution, like: Array) -> tuple[Array, Array]:
-    """The same as (low, high], in which form masses are taken: for counts, low is one less."""
+    """The support as an interval (low, high]. For counts, `low` is 1 below the least count."""
     low, high = ends_like(base, like)
     return low - 1 if is_discrete(base) else low, high
 
 
-def image(base: npd.TransformedDistribution) -> tuple[End, End, Array]:
-    """The ends of a transformed distribution's support, and where its map is increasing."""
-    return _image(base, *ends(base.base_dist))
+def is_increasing(base: npd.TransformedDistribution) -> Array:
+    """Where the composition of the transforms is increasing."""
+    _, _, increasing = _image(base, *ends(base.base_dist))
+    return increasing
 
 
 def _folded(low: End, high: End) -> tuple[End, End]:
+    """The range of |x| for x between `low` and `high`."""
     return jnp.maximum(0.0, jnp.maximum(low, -high)), jnp.maximum(-low, high)
 
 
 def _image(base: npd.TransformedDistribution, low: End, high: End) -> tuple[End, End, Array]:
+    """The image of an interval under the transforms, and where their composition is increasing."""
     increasing = jnp.asarray(True)
     for transform in base.transforms:
         if isinstance(transform, transforms.AbsTransform):
@@ -150,23 +156,23 @@ def _image(base: npd.TransformedDistribution, low: End, high: End) -> tuple[End,
             )
         domain = _declared_ends(transform.domain)
         first, second = (_transform_end(transform, end, *domain) for end in (low, high))
-        keeps = first < second
-        low, high = jnp.where(keeps, first, second), jnp.where(keeps, second, first)
-        increasing = increasing == keeps
+        keeps_order = first < second
+        low, high = jnp.where(keeps_order, first, second), jnp.where(keeps_order, second, first)
+        increasing = increasing == keeps_order
     return low, high, increasing
 
 
-def feasible(base: Distribution, like: Array) -> Array:
+def feasible_point(base: Distribution, like: Array) -> Array:
     """Some point inside the support, at which the density and the tails have gradients."""
     base = unwrap(base)
     if isinstance(base, npd.Gumbel):  # which overflows far below its location
         return jnp.asarray(base.loc + base.scale, like.dtype)
     if is_discrete(base):
         return ends_like(base, like)[0]
-    return interior(*ends(base)).astype(like.dtype)
+    return interior_point(*ends(base)).astype(like.dtype)
 
 
-def interior(low: End, high: End) -> Array:
+def interior_point(low: End, high: End) -> Array:
     """Some point between two ends, of which either may be infinite."""
     middle = jnp.where(high == jnp.inf, low + 1 + jnp.abs(low), (low + high) / 2)
     return jnp.where(low == -jnp.inf, jnp.minimum(0, high - 1), middle)
@@ -178,10 +184,13 @@ def _declared_ends(support: constraints.Constraint) -> tuple[End, End]:
 
 
 def _transform_end(transform: transforms.Transform, end: End, low: End, high: End) -> Array:
-    """The image of an end, kept from the infinite slopes at the ends of the transform's domain."""
+    """`transform(end)`, where the transform's domain runs from `low` to `high`.
+
+    At the domain's ends the derivative may be infinite, so there the result has no gradient.
+    """
     end = jnp.where(end < low, low, jnp.where(end > high, high, end))
     limit = lax.stop_gradient(transform(end))
     smooth = jnp.isfinite(end) & jnp.isfinite(limit)
     if not isinstance(transform, transforms.AffineTransform):
         smooth &= (end > low) & (end < high)
-    return jnp.where(smooth, transform(jnp.where(smooth, end, interior(low, high))), limit)
+    return jnp.where(smooth, transform(jnp.where(smooth, end, interior_point(low, high))), limit)

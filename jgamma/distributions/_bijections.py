@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import biject_to, constraints, transforms
 
-from jgamma.distributions._constraints import Bounds, HalfLine, Interval
+from jgamma.distributions._constraints import CensoringBounds, HalfLine, Interval
 
 
 class IntervalTransform(transforms.Transform):
@@ -46,7 +46,7 @@ class IntervalTransform(transforms.Transform):
         return jnp.where(has_low, log_above - log_below, jnp.where(has_high, log_below, y))
 
     def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
-        """The log of the slope's size."""
+        """The log of the absolute derivative."""
         x, low, high, has_low, has_high = self._with_ends(x)
         both = has_low & has_high
         log_width = jnp.log(jnp.where(both, high - low, 1))
@@ -75,15 +75,15 @@ class IntervalTransform(transforms.Transform):
 
 
 class ExactTimeTransform(transforms.Transform):
-    """From one real number, along the last axis, to an interval of no width.
+    """From one real number, along the last axis, to an exact event time as the pair (time, time).
 
-    An interval that was never observed is an event time, as a draw is. Only among those is
-    `IntervalCensored.log_prob` a density, so they are all that a sampler may visit.
+    An `IntervalCensored` site that is not observed stands for an event time, as its draws do. Its
+    `log_prob` is a density only among intervals of no width, so a sampler may visit no others.
     """
 
     domain = constraints.real_vector
 
-    def __init__(self, bounds: Bounds) -> None:
+    def __init__(self, bounds: CensoringBounds) -> None:
         self.bounds = bounds
 
     @property
@@ -98,7 +98,7 @@ class ExactTimeTransform(transforms.Transform):
         return self._time.inv(y[..., 0])[..., None]
 
     def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
-        """The log of the size of the event time's slope."""
+        """The log of the absolute derivative of the event time."""
         return self._time.log_abs_det_jacobian(x[..., 0], y[..., 0])
 
     def forward_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -113,7 +113,7 @@ class ExactTimeTransform(transforms.Transform):
         """Whether the other maps onto the same times."""
         return isinstance(other, ExactTimeTransform) and self.bounds.eq(other.bounds, static)
 
-    def tree_flatten(self) -> tuple[tuple[Bounds], tuple[tuple[str], dict[str, Any]]]:
+    def tree_flatten(self) -> tuple[tuple[CensoringBounds], tuple[tuple[str], dict[str, Any]]]:
         """The children, their names and no static data."""
         return (self.bounds,), (("bounds",), {})
 
@@ -124,4 +124,4 @@ class ExactTimeTransform(transforms.Transform):
 
 biject_to.register(Interval, IntervalTransform)
 biject_to.register(HalfLine, IntervalTransform)
-biject_to.register(Bounds, ExactTimeTransform)
+biject_to.register(CensoringBounds, ExactTimeTransform)

@@ -10,7 +10,7 @@ from numpyro.distributions.util import validate_sample
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma._numerics.promotion import standard_promotion
 from jgamma.distributions import _bases, _intervals, _tails
-from jgamma.distributions._constraints import Bounds, CountBounds
+from jgamma.distributions._constraints import CensoringBounds, CountCensoringBounds
 from jgamma.distributions._wrapper import Wrapper, draws, elementwise
 
 
@@ -21,7 +21,7 @@ class Censored(Wrapper):
     its log-CDF where `left`. Draws, `cdf`, `icdf`, moments and entropy are those of the event
     time itself, that is of `base`: the flags say nothing of when a new unit would be censored.
 
-    For counts, `right` means more than the recorded one: record "5 or more" as 4.
+    For counts, `right` means more than the recorded count: record "5 or more" as 4.
 
     Parameters
     ----------
@@ -61,7 +61,7 @@ class Censored(Wrapper):
 
     @constraints.dependent_property(event_dim=0)
     def support(self) -> constraints.Constraint:
-        """The base's. A censored time may lie outside it."""
+        """The base's support. A censored time may lie outside it."""
         return self._for_each_step(lambda step: _bases.support(step.base))
 
     @property
@@ -106,7 +106,9 @@ class Censored(Wrapper):
 
     def _checked_log_prob(self, value: Array) -> Array:
         if self._validate_args:
-            self._validate_sample(jnp.where(self._exact, value, _bases.feasible(self.base, value)))
+            self._validate_sample(
+                jnp.where(self._exact, value, _bases.feasible_point(self.base, value))
+            )
         return self._log_likelihood(value)
 
     @jax.jit
@@ -114,7 +116,7 @@ class Censored(Wrapper):
         log_cdf, log_sf = _tails.log_tails(self.base, value)
         base, is_exact = _bases.unwrap(self.base), jnp.asarray(self._exact)
         if isinstance(base, Wrapper):  # it may censor some of the other times
-            exact = base.log_prob(jnp.where(is_exact, value, _bases.feasible(base, value)))
+            exact = base.log_prob(jnp.where(is_exact, value, _bases.feasible_point(base, value)))
         else:
             exact = _tails.log_prob_where(base, value, is_exact)
         right, left = jnp.broadcast_arrays(self.right, self.left)
@@ -179,7 +181,7 @@ class IntervalCensored(Wrapper):
     @constraints.dependent_property(event_dim=1)
     def support(self) -> constraints.Constraint:
         """Any ordered pair. At a site that is not observed, a sampler visits the exact times."""
-        return (CountBounds if self._is_discrete else Bounds)(*self._ends)
+        return (CountCensoringBounds if self._is_discrete else CensoringBounds)(*self._ends)
 
     @property
     def has_rsample(self) -> bool:

@@ -1,4 +1,4 @@
-"""Exact log tails and quantiles of NumPyro's plain families, whose `cdf` rounds to 1."""
+"""Exact log tails and quantiles for NumPyro's own families, whose `cdf` rounds to 1."""
 
 import math
 from collections.abc import Callable
@@ -13,13 +13,13 @@ from jgamma._numerics.arrays import as_floats
 from jgamma._numerics.closed_form import saturate, with_closed_form, with_finite_partials
 from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import LOG_2, log1mexp
-from jgamma.distributions import _compound  # noqa: F401  (a Pareto's tails are a transform's)
+from jgamma.distributions import _compound  # noqa: F401  (registers the tails that a Pareto inherits)
 from jgamma.distributions._kinds import GeneralizedGamma
-from jgamma.distributions._special_cases import OTHER_FAMILIES, SPECIAL_CASES, as_family
+from jgamma.distributions._special_cases import GAMMA_KINDS, OTHER_FAMILIES, as_family
 from jgamma.distributions._tails import (
-    Tails,
-    from_one,
-    from_smaller,
+    LogTails,
+    from_one_tail,
+    from_smaller_tail,
     guarded_log,
     log_density,
     log_tails,
@@ -34,7 +34,7 @@ _LINEAR_BELOW = -40.0
 _LOG_HALF_PI = math.log(math.pi / 2)
 
 
-def _family_tails(base: npd.Distribution, x: Array) -> Tails:
+def _family_tails(base: npd.Distribution, x: Array) -> LogTails:
     return log_tails(as_family(base), x)
 
 
@@ -42,26 +42,33 @@ def _family_quantile(base: npd.Distribution, log_p: Array, upper: Array) -> Arra
     return quantile_of_log(as_family(base), log_p, upper)
 
 
-for _case in SPECIAL_CASES | OTHER_FAMILIES:
+for _case in GAMMA_KINDS | OTHER_FAMILIES:
     log_tails.register(_case, _family_tails)
     quantile_of_log.register(_case, _family_quantile)
 
 
 @log_tails.register
-def _normal_tails(base: npd.Normal, x: Array) -> Tails:
+def _normal_tails(base: npd.Normal, x: Array) -> LogTails:
     return within_support(base, x, lambda x: _normal(*as_floats(x, base.loc, base.scale)))
 
 
-def _normal_closed_form(_: Any, x: Array, loc: Array, scale: Array) -> tuple[Tails, list[Tails]]:
-    """The log tails, whose slopes in z are the hazards of the two sides."""
+def _normal_closed_form(
+    _: Any, x: Array, loc: Array, scale: Array
+) -> tuple[LogTails, list[LogTails]]:
+    """The normal's log tails, and their partials in x, loc and scale.
+
+    The derivative of a log tail in loc is that tail's signed hazard over the scale.
+    """
     z = saturate((x - loc) / scale)
     tails = Standardized.standard(jnp.zeros((), x.dtype), z).tails()
-    small = materialize(jnp.where(tails.log_small > -jnp.inf, z + tails.excess, 0))
-    large = small * tails.small / (tails.small - 1)
-    in_loc = [jnp.where(tails.is_upper == side, small, large) / scale for side in (False, True)]
-    return (tails.log_probability(upper=False), tails.log_probability(upper=True)), [
-        (factor * in_loc[0], factor * in_loc[1]) for factor in (-1, 1, z)
-    ]
+    small_hazard = materialize(jnp.where(tails.log_small > -jnp.inf, z + tails.excess, 0))
+    large_hazard = small_hazard * tails.small / (tails.small - 1)
+    dcdf_dloc, dsf_dloc = (
+        jnp.where(tails.is_upper == upper, small_hazard, large_hazard) / scale
+        for upper in (False, True)
+    )
+    values = tails.log_probability(upper=False), tails.log_probability(upper=True)
+    return values, [(factor * dcdf_dloc, factor * dsf_dloc) for factor in (-1, 1, z)]
 
 
 _normal = with_closed_form(None, _normal_closed_form)
@@ -73,11 +80,11 @@ def _normal_quantile(base: npd.Normal, log_p: Array, upper: Array) -> Array:
 
 
 @log_tails.register
-def _half_cauchy_tails(base: npd.HalfCauchy, x: Array) -> Tails:
-    def inside(x: Array) -> Tails:
+def _half_cauchy_tails(base: npd.HalfCauchy, x: Array) -> LogTails:
+    def inside(x: Array) -> LogTails:
         z = x / base.scale
         angles = jnp.arctan(z), jnp.arctan2(1.0, z)
-        return from_smaller(*(guarded_log(angle) - _LOG_HALF_PI for angle in angles))
+        return from_smaller_tail(*(guarded_log(angle) - _LOG_HALF_PI for angle in angles))
 
     return within_support(base, x, inside)
 
@@ -90,7 +97,7 @@ def _half_cauchy_quantile(base: npd.HalfCauchy, log_p: Array, upper: Array) -> A
 
 
 @log_tails.register
-def _levy_tails(base: npd.Levy, x: Array) -> Tails:
+def _levy_tails(base: npd.Levy, x: Array) -> LogTails:
     return log_tails(GeneralizedGamma(base.scale / 2, -1, 0.5), x - base.loc)
 
 
@@ -102,12 +109,12 @@ def _levy_quantile(base: npd.Levy, log_p: Array, upper: Array) -> Array:
 def _register_symmetric(
     family: type, log_sf: Callable[[Array], Array], isf: Callable[[Array], Array]
 ) -> None:
-    """Add a location-scale family, by its standard log tail for z >= 0 and that tail's inverse."""
+    """Register a symmetric location-scale family, given its log tail for z >= 0 and the inverse."""
 
-    def tails(base: Any, x: Array) -> Tails:
-        def inside(x: Array) -> Tails:
+    def tails(base: Any, x: Array) -> LogTails:
+        def inside(x: Array) -> LogTails:
             z = (x - base.loc) / base.scale
-            return from_one(log_sf(jnp.where(z < 0, -z, z)), upper=z >= 0)
+            return from_one_tail(log_sf(jnp.where(z < 0, -z, z)), upper=z >= 0)
 
         return within_support(base, x, inside)
 
@@ -127,10 +134,13 @@ def _register_exponential(
     *,
     increasing: bool,
 ) -> None:
-    """Add a family that is a monotone function of a standard exponential variable, E."""
+    """Register a family that is a monotone function of a standard exponential variable E.
 
-    def tails(base: Any, x: Array) -> Tails:
-        def inside(x: Array) -> Tails:
+    `log_e(base, x)` is log E at x, and `from_log_e` is its inverse.
+    """
+
+    def tails(base: Any, x: Array) -> LogTails:
+        def inside(x: Array) -> LogTails:
             u = log_e(base, x)
             overflows = u > math.log(jnp.finfo(x.dtype).max)
             u = jnp.where(overflows, -_LINEAR_BELOW, u)
@@ -153,7 +163,7 @@ def _exp_above_linear(u: Array) -> Array:
 
 
 def _on_logs(function: Callable[[Array], Array], u: Array) -> Array:
-    """Log function(exp(u)), for a function that starts as the identity, free of underflow."""
+    """`log(function(exp(u)))` without underflow, for a function that is the identity near 0."""
     return jnp.where(u < _LINEAR_BELOW, u, jnp.log(function(_exp_above_linear(u))))
 
 
@@ -221,10 +231,12 @@ _register_exponential(
 
 
 def _keep_gradients_finite(family: Any) -> None:
-    """Make the derivatives of a family's density and tails saturate, as those of ours do."""
+    """Wrap a NumPyro family's log-density and log tails in `with_finite_partials`, as ours are."""
     names = list(family.arg_constraints)
-    relative = [i for i, name in enumerate(["x", *names]) if name not in ("x", "loc")]
-    relative += [] if "loc" in names else [0]
+    # Formulas may divide by any parameter but a location, and by x if there is no location.
+    relative = [i for i, name in enumerate(names, 1) if name != "loc"]
+    if "loc" not in names:
+        relative.append(0)
 
     def guarded(method: Callable[[Any, Array], Any]) -> Callable[[Any, Array], Any]:
         def function(x: Array, *values: Array) -> Any:

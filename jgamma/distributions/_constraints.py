@@ -7,7 +7,7 @@ from jax import Array
 from numpyro.distributions import constraints
 from numpyro.distributions.util import array_equiv
 
-from jgamma.distributions._bases import interior
+from jgamma.distributions._bases import interior_point
 
 
 class _NonZero(constraints.ParameterFreeConstraint):
@@ -21,8 +21,8 @@ class _NonZero(constraints.ParameterFreeConstraint):
 class Interval(constraints.interval):
     """An interval whose ends may be infinite in any of its elements.
 
-    NumPyro recomputes the bijection of each draw only for its own intervals and lower bounds, so
-    being one is what lets an end depend on another site.
+    It subclasses NumPyro's interval so that an end may depend on another site: NumPyro recomputes
+    the bijection for each draw only for its own intervals and lower bounds.
     """
 
     def __repr__(self) -> str:
@@ -35,14 +35,16 @@ class Interval(constraints.interval):
 
     def feasible_like(self, prototype: Array) -> Array:
         """A point between the ends."""
-        return jnp.broadcast_arrays(interior(self.lower_bound, self.upper_bound), prototype)[0]
+        return jnp.broadcast_arrays(interior_point(self.lower_bound, self.upper_bound), prototype)[
+            0
+        ]
 
 
-class Bounds(Interval, constraints.ParameterFreeConstraint):
-    """(lower, upper) along the last axis. Either may be infinite, and they may be equal.
+class CensoringBounds(Interval, constraints.ParameterFreeConstraint):
+    """The support of `IntervalCensored`: pairs lower <= upper, finite or not, on the last axis.
 
     Which pairs it admits depends on no parameter. `lower_bound` and `upper_bound` are the ends of
-    the event time's support, and serve the bijection alone.
+    the event time's support, and only the bijection uses them.
     """
 
     event_dim = 1
@@ -53,15 +55,15 @@ class Bounds(Interval, constraints.ParameterFreeConstraint):
 
     def eq(self, other: object, static: bool = False) -> Any:
         """Whether the other holds the bounds of an event time with the same support."""
-        return isinstance(other, Bounds) and super().eq(other, static)
+        return isinstance(other, CensoringBounds) and super().eq(other, static)
 
     def feasible_like(self, prototype: Array) -> Array:
         """The whole line, whose probability is 1 under any base."""
         return jnp.where(jnp.arange(2) == 0, -jnp.inf, jnp.full_like(prototype * 1.0, jnp.inf))
 
 
-class CountBounds(Bounds):
-    """The same for a count, which a sampler of continuous sites must leave alone."""
+class CountCensoringBounds(CensoringBounds):
+    """`CensoringBounds` for counts: discrete, so that a sampler of continuous sites skips it."""
 
     is_discrete = True
 
@@ -84,12 +86,12 @@ class HalfLine(constraints.Constraint):
 
     @property
     def lower_bound(self) -> Array:
-        """Where the half-line starts."""
+        """0 on the positive side, otherwise -inf."""
         return jnp.where(self.positive, 0.0, -jnp.inf)
 
     @property
     def upper_bound(self) -> Array:
-        """Where it ends."""
+        """Infinity on the positive side, otherwise 0."""
         return jnp.where(self.positive, jnp.inf, 0.0)
 
     def feasible_like(self, prototype: Array) -> Array:

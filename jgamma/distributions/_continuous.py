@@ -8,13 +8,13 @@ from jgamma import stats
 from jgamma._numerics.arrays import Real
 from jgamma._numerics.promotion import standard_promotion
 from jgamma.distributions._constraints import Interval
-from jgamma.distributions._family import FamilyWithEntropy
+from jgamma.distributions._family import StatsDistributionWithEntropy
 
 _LOCATION_SCALE = {"loc": constraints.real, "scale": constraints.positive}
 
 
-class Beta(FamilyWithEntropy):
-    """The beta distribution of `stats.beta`, with a and b in the order of NumPyro's names.
+class Beta(StatsDistributionWithEntropy):
+    """The beta distribution of `stats.beta`, with a = `concentration1`, b = `concentration0`.
 
     Examples
     --------
@@ -32,12 +32,12 @@ class Beta(FamilyWithEntropy):
     ) -> None:
         super().__init__(concentration1, concentration0, validate_args=validate_args)
 
-    def _representable(self, draws: Array) -> Array:
+    def _into_support(self, draws: Array) -> Array:
         info = jnp.finfo(draws.dtype)
         return jnp.clip(draws, info.tiny, 1 - info.epsneg)
 
 
-class StudentT(FamilyWithEntropy):
+class StudentT(StatsDistributionWithEntropy):
     """Student's t distribution, of `stats.t`.
 
     Examples
@@ -50,7 +50,7 @@ class StudentT(FamilyWithEntropy):
     reparametrized_params = list(arg_constraints)
     support = constraints.real
     _family = stats.t
-    _limit = "df"
+    _may_be_infinite = "df"
 
     def __init__(
         self, df: Real, loc: Real = 0.0, scale: Real = 1.0, *, validate_args: bool | None = None
@@ -58,8 +58,8 @@ class StudentT(FamilyWithEntropy):
         super().__init__(df, loc, scale, validate_args=validate_args)
 
 
-class PearsonIII(FamilyWithEntropy):
-    """Pearson's type III, of `stats.pearson3`: `loc` is its mean, and `scale` its deviation.
+class PearsonIII(StatsDistributionWithEntropy):
+    """Pearson's type III, of `stats.pearson3`, by its skewness, mean and standard deviation.
 
     Examples
     --------
@@ -83,7 +83,7 @@ class PearsonIII(FamilyWithEntropy):
         return Interval(*self._dist.ends())
 
     @standard_promotion
-    def _representable(self, draws: Array) -> Array:
+    def _into_support(self, draws: Array) -> Array:
         low, high = self._dist.ends()
         end = jnp.where(low > -jnp.inf, low, jnp.where(high < jnp.inf, high, 0))
         # Standardizing a point rounds it by this much.

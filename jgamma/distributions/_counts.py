@@ -6,7 +6,7 @@ from numpyro.distributions import constraints
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
-from jgamma.distributions._family import Family
+from jgamma.distributions._family import StatsDistribution
 
 
 def as_counts(draws: Array) -> Array:
@@ -14,16 +14,16 @@ def as_counts(draws: Array) -> Array:
     return jnp.where(jnp.isnan(draws), -1, draws).astype(int)
 
 
-class Counts(Family):
+class DiscreteStatsDistribution(StatsDistribution):
     """A family on 0, 1, 2, ... Its draws are integers, as those of NumPyro's own are."""
 
     support = constraints.nonnegative_integer
 
-    def _representable(self, draws: Array) -> Array:
+    def _into_support(self, draws: Array) -> Array:
         return as_counts(draws)
 
 
-class Poisson(Counts):
+class Poisson(DiscreteStatsDistribution):
     """The Poisson distribution of `stats.poisson`.
 
     Examples
@@ -39,7 +39,7 @@ class Poisson(Counts):
         super().__init__(rate, validate_args=validate_args)
 
 
-class NegativeBinomial(Counts):
+class NegativeBinomial(DiscreteStatsDistribution):
     """The negative binomial of `stats.negbinom`, with the variance mean + mean^2/concentration.
 
     It has the parameters of NumPyro's `NegativeBinomial2`, not those of its `NegativeBinomial`.
@@ -52,7 +52,7 @@ class NegativeBinomial(Counts):
 
     arg_constraints = {"mean": constraints.nonnegative, "concentration": constraints.positive}
     _family = stats.negbinom
-    _limit = "concentration"
+    _may_be_infinite = "concentration"
 
     def __init__(
         self, mean: Real, concentration: Real, *, validate_args: bool | None = None

@@ -1,4 +1,4 @@
-"""The Kullback-Leibler divergence, which is closed between any two gamma kinds."""
+"""The Kullback-Leibler divergence, which has a closed form between any two gamma kinds."""
 
 from typing import cast
 
@@ -7,7 +7,7 @@ from jax import Array
 from numpyro.distributions import Distribution, kl_divergence
 
 from jgamma.distributions._kinds import GammaKind
-from jgamma.distributions._special_cases import SPECIAL_CASES, as_family
+from jgamma.distributions._special_cases import GAMMA_KINDS, as_family
 
 
 @jax.jit
@@ -16,5 +16,5 @@ def _divergence(p: Distribution, q: Distribution) -> Array:
     return first._dist.divergence(second._dist)
 
 
-kl_divergence.add((GammaKind, (GammaKind, *SPECIAL_CASES)), _divergence)
-kl_divergence.add((tuple(SPECIAL_CASES), GammaKind), _divergence)
+kl_divergence.add((GammaKind, (GammaKind, *GAMMA_KINDS)), _divergence)
+kl_divergence.add((tuple(GAMMA_KINDS), GammaKind), _divergence)

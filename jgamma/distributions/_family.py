@@ -1,4 +1,4 @@
-"""A family of `stats` as a NumPyro distribution. It only delegates."""
+"""The base class that presents a family of `stats` as a NumPyro distribution."""
 
 from types import ModuleType
 from typing import Any, cast
@@ -21,7 +21,7 @@ def is_known_not_finite(value: Array) -> bool:
 
 
 def as_parameters(*values: Real) -> tuple[Array, ...]:
-    """The values as floats. If all are Python's numbers, they still yield to a float32 value."""
+    """The values as float arrays, weakly typed if all are, so as not to promote float32 data."""
     if all(type(x) in (bool, int, float) or _is_weak_float(x) for x in values):
         return tuple(
             x if isinstance(x, Array) else jnp.asarray(float(cast(float, x))) for x in values
@@ -33,11 +33,14 @@ def _is_weak_float(x: Real) -> bool:
     return isinstance(x, Array) and jax.typeof(x).weak_type and x.dtype.kind == "f"
 
 
-class Family(Distribution):
-    """A family of `stats`, whose parameters `arg_constraints` lists in order."""
+class StatsDistribution(Distribution):
+    """A distribution that delegates to the module `_family` of `stats`.
+
+    `arg_constraints` lists the parameters in the order that the module takes them.
+    """
 
     _family: ModuleType
-    _limit: str | None = None  # a parameter that may be infinite
+    _may_be_infinite: str | None = None  # the name of a parameter
 
     def __init__(self, *params: Real, validate_args: bool | None) -> None:
         check_pairing(dict(zip(self.arg_constraints, params, strict=True)))
@@ -46,9 +49,13 @@ class Family(Distribution):
             setattr(self, name, array)
         batch_shape = jnp.broadcast_shapes(*(array.shape for array in arrays))
         super().__init__(batch_shape, validate_args=validate_args)
-        for name in self.arg_constraints if self._validate_args else ():
-            # NumPyro takes infinity for positive.
-            if name != self._limit and is_known_not_finite(vars(self)[name]):
+        if self._validate_args:
+            self._check_finite()
+
+    def _check_finite(self) -> None:
+        # NumPyro's own check accepts infinity as positive.
+        for name in self.arg_constraints:
+            if name != self._may_be_infinite and is_known_not_finite(vars(self)[name]):
                 raise ValueError(f"{type(self).__name__} got invalid {name} parameter: infinite")
 
     @property
@@ -73,14 +80,15 @@ class Family(Distribution):
         return member(self._family, *params).quantile_of_log(log_p, upper)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        """Exact draws, which if continuous have implicit gradients.
+        """Exact draws. Those of a continuous family have implicit gradients.
 
-        One that rounds to an end of the support becomes the nearest finite number inside it.
+        A draw that rounds to an end of the support becomes the nearest finite number inside it.
         """
         size = *sample_shape, *self._array_shape
-        return self._representable(self._family.sample(key, *self._params, size=size))
+        return self._into_support(self._family.sample(key, *self._params, size=size))
 
-    def _representable(self, draws: Array) -> Array:
+    def _into_support(self, draws: Array) -> Array:
+        """The draws, with 0 and infinity replaced by the nearest finite, nonzero floats."""
         info = jnp.finfo(draws.dtype)
         size = jnp.clip(jnp.abs(draws), info.tiny, info.max)
         # The reciprocal tells -0 from 0. `signbit` is a bitcast, which XLA can fold wrongly.
@@ -90,7 +98,8 @@ class Family(Distribution):
         """The log-density, or for counts the log-mass."""
         value = as_floats(value, *self._params)[0]
         if self._validate_args:
-            # At infinity it is -inf. To mask the result instead would cost the gradient an array.
+            # An invalid value becomes infinity, whose log-density is -inf. Masking the result
+            # instead would cost the gradient one more array.
             value = jnp.where(self._validate_sample(value), value, jnp.inf)
         name = "logpmf" if self.is_discrete else "logpdf"
         return getattr(self._family, name)(value, *self._params)
@@ -131,7 +140,7 @@ class Family(Distribution):
         return self._family.mode(*self._params)
 
 
-class FamilyWithEntropy(Family):
+class StatsDistributionWithEntropy(StatsDistribution):
     """A family whose entropy has a closed form."""
 
     def entropy(self) -> Array:

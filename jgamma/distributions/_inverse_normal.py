@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 from jgamma import stats
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.distributions._constraints import HalfLine
-from jgamma.distributions._family import Family, is_known_not_finite
+from jgamma.distributions._family import StatsDistribution, is_known_not_finite
 from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 _CONTINUOUS = {
@@ -19,8 +19,8 @@ _CONTINUOUS = {
 }
 
 
-class InverseNormalKind(Family):
-    """The whole distribution or a half of it."""
+class InverseNormalKind(StatsDistribution):
+    """What the whole and the truncated generalized inverse normal share."""
 
     reparametrized_params = list(_CONTINUOUS)
 
@@ -63,9 +63,12 @@ class GeneralizedInverseNormal(InverseNormalKind):
     def _halves(self) -> list[tuple[Array, "TruncatedGeneralizedInverseNormal"]]:
         """The negative side and the positive, each with the log of its probability."""
         alpha, mu, tau = self._params
-        shares = InverseNormal.whole(alpha, mu, tau).log_shares
+        log_probs = InverseNormal.whole(alpha, mu, tau).log_weights
         return [
-            (shares[s], TruncatedGeneralizedInverseNormal(alpha, mu, tau, s, validate_args=False))
+            (
+                log_probs[s],
+                TruncatedGeneralizedInverseNormal(alpha, mu, tau, s, validate_args=False),
+            )
             for s in (0, 1)
         ]
 

@@ -5,10 +5,10 @@ from numpyro.distributions import constraints
 from jgamma import stats
 from jgamma._numerics.arrays import Real
 from jgamma.distributions._constraints import nonzero
-from jgamma.distributions._family import FamilyWithEntropy
+from jgamma.distributions._family import StatsDistributionWithEntropy
 
 
-class GammaKind(FamilyWithEntropy):
+class GammaKind(StatsDistributionWithEntropy):
     """A family that is a monotone function of a gamma variable."""
 
     support = constraints.positive

@@ -4,10 +4,10 @@ from numpyro.distributions import constraints
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
-from jgamma.distributions._family import Family
+from jgamma.distributions._family import StatsDistribution
 
 
-class GammaRatio(Family):
+class GammaRatio(StatsDistribution):
     """The ratio A/B of two independent gamma variables, of `stats.gammaratio`.
 
     Examples

@@ -1,6 +1,6 @@
-"""NumPyro's own distributions that are families of ours, and so can share their tails."""
+"""Converting NumPyro's own distributions to the same families of ours, to use our tails."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,10 +8,10 @@ import numpyro.distributions as npd
 
 from jgamma.distributions._continuous import Beta, StudentT
 from jgamma.distributions._counts import NegativeBinomial, Poisson
-from jgamma.distributions._family import Family
+from jgamma.distributions._family import StatsDistribution
 from jgamma.distributions._kinds import Gamma, GammaKind, GeneralizedGamma, PrenticeGamma
 
-SPECIAL_CASES: dict[type, Callable[[Any], GammaKind]] = {
+GAMMA_KINDS: dict[type, Callable[[Any], GammaKind]] = {
     npd.Gamma: lambda d: Gamma(d.concentration, d.rate),
     npd.Exponential: lambda d: Gamma(1, d.rate),
     npd.Weibull: lambda d: GeneralizedGamma(d.scale, d.concentration, 1),
@@ -19,8 +19,8 @@ SPECIAL_CASES: dict[type, Callable[[Any], GammaKind]] = {
     npd.HalfNormal: lambda d: GeneralizedGamma(2**0.5 * d.scale, 2, 0.5),
     npd.LogNormal: lambda d: PrenticeGamma(d.loc, d.scale, 0),
 }
-# These take our density as well, since theirs cancels at large parameters and counts.
-OTHER_FAMILIES: dict[type, Callable[[Any], Family]] = {
+# NumPyro's densities of these cancel at large parameters and counts.
+OTHER_FAMILIES: dict[type, Callable[[Any], StatsDistribution]] = {
     npd.Beta: lambda d: Beta(d.concentration1, d.concentration0),
     npd.StudentT: lambda d: StudentT(d.df, d.loc, d.scale),
     npd.Poisson: lambda d: Poisson(d.rate),
@@ -31,12 +31,9 @@ OTHER_FAMILIES: dict[type, Callable[[Any], Family]] = {
 }
 
 
-def as_family(
-    distribution: npd.Distribution,
-    cases: Mapping[type, Callable[[Any], Family]] = SPECIAL_CASES | OTHER_FAMILIES,
-) -> npd.Distribution:
-    """The same distribution as one of our classes, or itself if it is none of the cases."""
-    for case, convert in cases.items():
+def as_family(distribution: npd.Distribution) -> npd.Distribution:
+    """The same distribution as one of our classes, or unchanged if we have no such class."""
+    for case, convert in (GAMMA_KINDS | OTHER_FAMILIES).items():
         if isinstance(distribution, case):
             return convert(distribution)
     return distribution

@@ -14,20 +14,20 @@ from numpyro.distributions import Distribution, FoldedDistribution, TransformedD
 
 from jgamma._numerics.logs import log1p
 from jgamma.distributions import _bases
-from jgamma.distributions._family import Family
+from jgamma.distributions._family import StatsDistribution
 from jgamma.distributions._mixtures import Mixture, log_average, log_sum
 from jgamma.distributions._special_cases import as_family
 
-Tails: TypeAlias = tuple[Array, Array]
+LogTails: TypeAlias = tuple[Array, Array]
 
 
 @functools.singledispatch
-def log_tails(base: Distribution, x: Array) -> Tails:
-    """Log P[X <= x] and log P[X > x]. Without log tails of its own, a base's `cdf` has to do."""
+def log_tails(base: Distribution, x: Array) -> LogTails:
+    """Log P[X <= x] and log P[X > x]. A base with no log tails falls back on its `cdf`."""
     if hasattr(base, "_log_tails"):
         return base._log_tails(x)
 
-    def inside(x: Array) -> Tails:
+    def inside(x: Array) -> LogTails:
         if hasattr(base, "log_cdf") and hasattr(base, "log_sf"):
             return base.log_cdf(x), base.log_sf(x)
         try:
@@ -49,7 +49,7 @@ def quantile_of_log(base: Distribution, log_p: Array, upper: Array) -> Array:
     """
     if hasattr(base, "_quantile_of_log"):
         return base._quantile_of_log(log_p, upper)
-    if _bases.is_discrete(base):  # NumPyro's quantiles of counts are not those of their steps
+    if _bases.is_discrete(base):  # NumPyro's `icdf` of counts does not invert the steps
         raise NotImplementedError
     try:
         return base.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
@@ -62,51 +62,51 @@ def log_prob_where(base: Distribution, x: Array, mask: Array) -> Array:
     base = as_family(_bases.unwrap(base))
     if isinstance(base, Mixture):
         return log_average(base, log_prob_where, x, mask)
-    if isinstance(base, Family):
-        return base.log_prob(jnp.where(mask, x, _bases.feasible(base, x)))
+    if isinstance(base, StatsDistribution):
+        return base.log_prob(jnp.where(mask, x, _bases.feasible_point(base, x)))
     low, high = _bases.ends(base)
     outside = (x < low) | (x > high) | jnp.isinf(x)
     if _bases.is_discrete(base):
         outside |= x > jnp.floor(x)
-    inner = log_density(base, jnp.where(mask & ~outside, x, _bases.feasible(base, x)))
+    inner = log_density(base, jnp.where(mask & ~outside, x, _bases.feasible_point(base, x)))
     return jnp.where(outside, -jnp.inf, inner)
 
 
 @functools.singledispatch
 def log_density(base: Distribution, x: Array) -> Array:
-    """The log-density between the ends of the support, where a part's own may still be -inf."""
+    """The log-density between the ends of the support. In a gap between them it may be -inf."""
     everywhere = jnp.asarray(True)
     if isinstance(base, FoldedDistribution):
         sides = [log_prob_where(base.base_dist, side, everywhere) for side in (x, -x)]
         return log_sum(jnp.stack(sides), axis=0)
     if _bases.is_plain_transform(base) and type(base).log_prob is TransformedDistribution.log_prob:
-        log_stretch = jnp.zeros_like(x)
+        log_jacobian = jnp.zeros_like(x)
         for transform in reversed(base.transforms):
             x, image = transform.inv(x), x
-            log_stretch += transform.log_abs_det_jacobian(x, image)
-        return log_prob_where(base.base_dist, x, everywhere) - log_stretch
+            log_jacobian += transform.log_abs_det_jacobian(x, image)
+        return log_prob_where(base.base_dist, x, everywhere) - log_jacobian
     return getattr(base, "_log_density", base.log_prob)(x)
 
 
-def within_support(base: Distribution, x: Array, inside: Callable[[Array], Tails]) -> Tails:
+def within_support(base: Distribution, x: Array, inside: Callable[[Array], LogTails]) -> LogTails:
     """The log tails at any x, from a formula that holds strictly inside the support."""
     low, high = _bases.half_open_ends(base, x)
     x = jnp.floor(x) if _bases.is_discrete(base) else x
     below, above = x <= low, x >= high
-    log_cdf, log_sf = inside(jnp.where(below | above, _bases.feasible(base, x), x))
+    log_cdf, log_sf = inside(jnp.where(below | above, _bases.feasible_point(base, x), x))
     return (
         jnp.where(below, -jnp.inf, jnp.where(above, 0, log_cdf)),
         jnp.where(below, 0, jnp.where(above, -jnp.inf, log_sf)),
     )
 
 
-def from_smaller(log_cdf: Array, log_sf: Array) -> Tails:
-    """The log tails, the larger recomputed from the smaller to keep its digits near 0."""
-    return from_one(jnp.where(log_cdf < log_sf, log_cdf, log_sf), upper=~(log_cdf < log_sf))
+def from_smaller_tail(log_cdf: Array, log_sf: Array) -> LogTails:
+    """The log tails, with the larger recomputed from the smaller so that it keeps its digits."""
+    return from_one_tail(jnp.where(log_cdf < log_sf, log_cdf, log_sf), upper=~(log_cdf < log_sf))
 
 
-def from_one(log_tail: Array, upper: Array) -> Tails:
-    """Both log tails, from the upper or the lower one, which is not near 1."""
+def from_one_tail(log_tail: Array, upper: Array) -> LogTails:
+    """Both log tails, from the upper or the lower one, which must not be near 1."""
     other = log1p(-jnp.exp(log_tail))
     return jnp.where(upper, other, log_tail), jnp.where(upper, log_tail, other)
 

@@ -57,7 +57,7 @@ class Truncated(Wrapper):
         validate_args: bool | None = None,
     ) -> None:
         self.base = _bases.check_base(base)
-        with _at_once_if_possible(base, low, high):
+        with _eager_if_possible(base, low, high):
             start, stop = _bases.ends(base)
             self.low = _as_bound(low, start, base, sign=-1)
             self.high = _as_bound(high, stop, base, sign=1)
@@ -94,7 +94,7 @@ class Truncated(Wrapper):
 
     @property
     def has_rsample(self) -> bool:
-        """Whether draws carry gradients, as all do but counts."""
+        """Whether draws carry gradients, which they do unless they are counts."""
         return not self._is_discrete
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -103,7 +103,7 @@ class Truncated(Wrapper):
         def draw(step: Truncated, key: Array) -> Array:
             uniform = jax.random.uniform(key, (*sample_shape, *step._array_shape), step._dtype)
             x = step._icdf(uniform + jnp.finfo(uniform.dtype).eps / 2)
-            return as_counts(x) if step._is_discrete else step._representable(x)
+            return as_counts(x) if step._is_discrete else step._into_support(x)
 
         return draws(self._with_floats()[0], key, sample_shape, draw)
 
@@ -137,17 +137,19 @@ class Truncated(Wrapper):
 
     @property
     def mean(self) -> Array:
-        """The mean; infinite if the base's is and its long tail is kept."""
+        """The mean; infinite if the base's is, unless its heavy tail is cut off."""
         return self._with_floats()[0]._for_each_step(lambda step: _moments.moment(step, "mean"))
 
     @property
     def variance(self) -> Array:
-        """The variance; infinite if the base's is and its long tail is kept."""
+        """The variance; infinite if the base's is, unless its heavy tail is cut off."""
         return self._with_floats()[0]._for_each_step(lambda step: _moments.moment(step, "variance"))
 
     def entropy(self) -> Array:
-        """The entropy; NaN if the mass lies beyond the floats, or on more than 65,536 counts."""
-        return self._with_floats()[0]._for_each_step(_moments.entropy)
+        """The entropy; NaN if its mass is beyond the range of floats, or on over 65,536 counts."""
+        return self._with_floats()[0]._for_each_step(
+            lambda step: _moments.entropy(step, type(step)._into_support)
+        )
 
     @property
     def _bounds(self) -> tuple[Array, ...]:
@@ -159,19 +161,19 @@ class Truncated(Wrapper):
     def _ends(self) -> tuple[Array, Array]:
         return self._for_each_step(lambda step: step._bounds)
 
-    @property
-    def _dtype(self) -> np.dtype:
-        return self._with_floats(0.0)[1][0].dtype
-
     def _checked_log_prob(self, value: Array) -> Array:
-        if (censored := self._as_censored()) is not None:
+        censored = self._as_censored()
+        if censored is not None:
             return self._broadcast(censored.log_prob(value))
         if self._validate_args:
             self._validate_sample(value)
         return self._log_density(value)
 
     def _as_censored(self) -> Censored | None:
-        """The same with any censoring outermost: it is a statement about the truncated time."""
+        """Truncated(Censored(base)) as Censored(Truncated(base)); None if nothing is censored.
+
+        The censoring then applies to the truncated time, whichever way the two were nested.
+        """
         base = _bases.unwrap(self.base)
         if isinstance(base, Truncated):
             base = base._as_censored()
@@ -205,30 +207,32 @@ class Truncated(Wrapper):
             self.base, *_bases.half_open_ends(self, log_p), log_p, upper
         )
 
-    def _representable(self, x: Array) -> Array:
-        """x, moved off an infinity, an underflow, or an end at which the base may have a pole."""
+    def _into_support(self, x: Array) -> Array:
+        """`x`, moved off infinity, an underflow to 0, or an end where the base may have a pole."""
         info, base = jnp.finfo(x.dtype), as_family(_bases.unwrap(self.base))
         if isinstance(base, Beta | PearsonIII | Truncated):
-            x = base._representable(x).astype(x.dtype)
+            x = base._into_support(x).astype(x.dtype)
         return jnp.where(
             (x == 0) & (self._bounds[0] == 0), info.tiny, jnp.clip(x, -info.max, info.max)
         )
 
 
-def _at_once_if_possible(*trees: Any) -> AbstractContextManager[Any]:
+def _eager_if_possible(*trees: Any) -> AbstractContextManager[Any]:
     """A context in which known bounds stay known under `jit`, unless a length is symbolic."""
     lengths = (n for leaf in jax.tree.leaves(trees) for n in getattr(leaf, "shape", ()))
     return nullcontext() if any(map(is_symbolic_dim, lengths)) else jax.ensure_compile_time_eval()
 
 
 def _as_bound(
-    given: Real | None, natural: _bases.End, base: Distribution, sign: int
+    given: Real | None, base_end: _bases.End, base: Distribution, sign: int
 ) -> Array | None:
     """The tighter of a given bound and the base's own, or None if that is known to be infinite."""
     # A list has no floating type of its own, and takes that of the base.
-    beside = jax.tree.leaves(base) if isinstance(given, list | tuple) else []
-    bound, natural, *_ = as_parameters(natural if given is None else given, natural, *beside)
-    bound = jnp.where(sign * bound > sign * natural, natural, bound)
+    base_leaves = jax.tree.leaves(base) if isinstance(given, list | tuple) else []
+    bound, base_end, *_ = as_parameters(
+        base_end if given is None else given, base_end, *base_leaves
+    )
+    bound = jnp.where(sign * bound > sign * base_end, base_end, bound)
     if _bases.is_discrete(base):
         bound = jnp.floor(bound) if sign > 0 else jnp.ceil(bound)
     known = not isinstance(bound, jax.core.Tracer)

@@ -1,8 +1,9 @@
-"""What the wrappers share: their dtype, their base's mask, and being stacked by `scan` or `vmap`.
+"""The base class of `Truncated` and the censored distributions: dtypes, masks and stacking.
 
-NumPyro's `scan` stacks every array of a distribution along a new first axis, and then calls its
-methods on all steps at once. Broadcasting pairs the steps correctly only if all the arrays have the
-batch's rank, which a base need not ensure. So a wrapper notices the new axes, and maps over them.
+NumPyro's `scan` stacks every array of a distribution along a new first axis, one entry for each
+step, and then calls its methods on all steps at once. Broadcasting pairs the steps correctly only
+if all the arrays have the batch's rank, which a base need not ensure. So a wrapper detects the new
+axes, and maps over them.
 """
 
 import copy
@@ -12,6 +13,7 @@ from typing import Any, Self, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution
 from numpyro.distributions.batch_util import promote_batch_shape
@@ -24,7 +26,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 def elementwise(method: _Method) -> _Method:
-    """The method, mapped over any stacked axes. Its arguments broadcast against the batch."""
+    """Decorate a method to map over any stacked axes. Its arguments broadcast against the batch."""
 
     @standard_promotion
     @functools.wraps(method)
@@ -47,7 +49,7 @@ def elementwise(method: _Method) -> _Method:
 class Wrapper(Distribution):
     """A distribution made from a univariate `base`."""
 
-    pytree_aux_fields = ("_step_shape", "_least_rank")
+    pytree_aux_fields = ("_step_shape", "_initial_rank")
     base: Distribution
     _checked_log_prob: Callable[..., Array]
 
@@ -59,14 +61,14 @@ class Wrapper(Distribution):
         validate_args: bool | None,
     ) -> None:
         self._step_shape = batch_shape
-        self._least_rank = min(map(jnp.ndim, jax.tree.leaves(self)), default=0)
+        self._initial_rank = min(map(jnp.ndim, jax.tree.leaves(self)), default=0)
         super().__init__(batch_shape, event_shape, validate_args=validate_args)
 
     @property
     def _stacked_shape(self) -> tuple[int, ...]:
         """The leading axes that all the arrays have gained since construction."""
         shapes = [jnp.shape(leaf) for leaf in jax.tree.leaves(self)]
-        gained = max(min(map(len, shapes), default=0) - self._least_rank, 0)
+        gained = max(min(map(len, shapes), default=0) - self._initial_rank, 0)
         leading = {shape[:gained] for shape in shapes}
         return leading.pop() if len(leading) == 1 else ()
 
@@ -77,6 +79,11 @@ class Wrapper(Distribution):
         own = (getattr(self, name) for name in self.pytree_data_fields if name != "base")
         shapes = (jnp.shape(array) for array in own if array is not None)
         return jnp.broadcast_shapes(_bases.batch_shape(self.base), *shapes)
+
+    @property
+    def _dtype(self) -> np.dtype:
+        _, (zero,) = self._with_floats(0.0)
+        return zero.dtype
 
     @property
     def _is_discrete(self) -> bool:
@@ -92,7 +99,7 @@ class Wrapper(Distribution):
 
     @standard_promotion
     def _for_each_step(self, read: Callable[[Self], Any]) -> Any:
-        """A pytree of arrays that broadcast against the batch, from that of a single step."""
+        """`read(step)` for every stacked step, as arrays that broadcast against the batch."""
         if not self._stacked_shape:
             return read(self)
 
@@ -113,7 +120,7 @@ class Wrapper(Distribution):
         if mask is True:
             return self._checked_log_prob(value)
         event_axes = (..., *[None] * self.event_dim)
-        stand_in = _bases.feasible(self, value)[event_axes]
+        stand_in = _bases.feasible_point(self, value)[event_axes]
         along_event = jnp.asarray(mask)[event_axes]
         return jnp.where(mask, self._checked_log_prob(jnp.where(along_event, value, stand_in)), 0)
 

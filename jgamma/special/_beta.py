@@ -99,7 +99,7 @@ def betainccinv(a: Real, b: Real, p: Real) -> Array:
 
 def _evaluate(function: Callable[..., Array], a: Real, b: Real, x: Real, **settings: bool) -> Array:
     a, b, x = as_floats(a, b, x)
-    if a.ndim == b.ndim == 0:  # there are then few temporary arrays
+    if a.ndim == b.ndim == 0:  # scalar shapes need few temporary arrays, so no blocks
         return function(a, b, x, **settings)
     return elementwise_in_blocks(functools.partial(function, **settings), a, b, x)
 
@@ -109,12 +109,13 @@ def _tail(a: Array, b: Array, x: Array, *, upper: bool, in_logs: bool) -> Array:
     inside = is_positive(x) & (x < 1)
     tails = StandardizedLogit.of(a, b, Place.of(a, b, jnp.where(inside, x, 0.5))).tails()
 
-    # At an end, the first terms of the series give the derivatives in x, where those are finite.
+    # At x = 0 or 1, the first terms of the power series give the derivatives in x, where those are
+    # finite. `zero` is the distance from that end: 0, but with a derivative.
     at_one = x > 0.5
-    near, far = jnp.where(at_one, b, a), jnp.where(at_one, a, b)
+    near_shape, far_shape = jnp.where(at_one, b, a), jnp.where(at_one, a, b)
     zero = jnp.where(x == 0, x, jnp.where(x == 1, 1 - x, 0))
-    series = jnp.where(near == 1, far * zero * (1 - (far - 1) * zero / 2), 0)
-    series = jnp.where(near == 2, far * zero * ((far + 1) * zero / 2), series)
+    series = jnp.where(near_shape == 1, far_shape * zero * (1 - (far_shape - 1) * zero / 2), 0)
+    series = jnp.where(near_shape == 2, far_shape * zero * ((far_shape + 1) * zero / 2), series)
     if in_logs:
         value = tails.log_probability(upper)
         limit = jnp.where(at_one != upper, 0 - series - series**2 / 2, -jnp.inf)

@@ -37,7 +37,7 @@ TEMME = (
     -1.2932565538038175e-20,
 )
 
-# The same for the beta. Term m is a polynomial in d^2, times d if m is odd.
+# For the beta, with d = (b - a)/(a + b): term m is a polynomial in d^2, times d if m is odd.
 # fmt: off
 BETA_TEMME = (
     (1.0,),

@@ -103,20 +103,21 @@ def gammainccinv(a: Real, p: Real) -> Array:
 def _tail(a: Real, x: Real, *, upper: bool, in_logs: bool) -> Array:
     a, x = as_floats(a, x)
     a_inside, x_inside = is_positive(a), is_positive(x)
-    shape, at = jnp.where(a_inside, a, 1), jnp.where(x_inside, x, 1)
-    tails = Standardized.of_gamma(shape, at, log_ratio(at, shape)).tails()
+    shape, safe_x = jnp.where(a_inside, a, 1), jnp.where(x_inside, x, 1)
+    tails = Standardized.of_gamma(shape, safe_x, log_ratio(safe_x, shape)).tails()
 
     # With a or x at 0 or infinity, P is 1 if x is the larger and 0 if a is.
-    whole = (x > a) != upper
+    is_one = (x > a) != upper
     # At x = 0 the first terms of P's series give the derivatives in x, where those are finite.
+    # `zero` is 0, but with a derivative.
     zero = jnp.where(x == 0, x, 0)
     series = jnp.where(a == 1, zero - zero**2 / 2, jnp.where(a == 2, zero**2 / 2, 0))
     if in_logs:
         value = tails.log_probability(upper)
-        limit = jnp.where(whole, 0 - series - series**2 / 2, -jnp.inf)
+        limit = jnp.where(is_one, 0 - series - series**2 / 2, -jnp.inf)
     else:
         value = tails.probability(upper)
-        limit = jnp.where(whole, 1 - series, series)
+        limit = jnp.where(is_one, 1 - series, series)
     defined = (a >= 0) & (x >= 0) & (a != x)
     return jnp.where(a_inside & x_inside, value, jnp.where(defined, limit, jnp.nan))
 

@@ -1,6 +1,6 @@
-"""Three ways to the excess hazard of W, each a fixed number of terms of straight-line code.
+"""Three methods for the excess hazard E of W, each with a fixed number of terms.
 
-`_excess` defines the quantity and chooses among them. Each takes (q, w) and the `side` of the
+`_excess` defines E and chooses the method. Each one takes (q, w) and the `side` of the
 tail to compute: +1 for the upper, -1 for the lower. In the comments a = 1/q^2 and x = a exp(q w)
 are the shape and the argument of the incomplete gamma function.
 
@@ -17,7 +17,7 @@ from jgamma._numerics.exponentials import exprel, exprel2_series
 from jgamma._numerics.logs import log
 from jgamma._numerics.polynomial import polynomial
 from jgamma.special._coefficients import MILLS, MILLS_PIVOT, TEMME
-from jgamma.special._stirling import reciprocal_gamma_slope
+from jgamma.special._stirling import reciprocal_gamma_quotient
 
 # Terms by bits of precision: enough to reach rounding error at the worst point of each region.
 _TEMME_TERMS = {32: 12, 64: 32}  # at a = 10, q w = 0.8
@@ -57,25 +57,25 @@ def power_series(q: Array, w: Array, side: Array, unroll: bool) -> Array:
     """E for a < 1 and x < 2, by the alternating series of DLMF 8.7.1.
 
     P = x^a (1 + a T) / Gamma(1 + a), with T the sum of (-x)^n / (n! (a + n)) from n = 1.
-    As a -> 0, P -> 1; the 1 is taken out of Q = 1 - P by hand.
+    As a -> 0, P -> 1, so the 1 in Q = 1 - P is cancelled analytically.
     """
     a = 1 / (q * q)
     log_x = q * w + log(a)
     x = jnp.exp(log_x)
 
     def step(carry: Jet, row: Array) -> Jet:
-        top, bottom = carry
-        bottom_next = bottom * (1 + a * row[0])
-        return x * (top * (1 + a * row[0]) + row[1] * bottom), bottom_next
+        numerator, denominator = carry
+        next_denominator = denominator * (1 + a * row[0])
+        return x * (numerator * (1 + a * row[0]) + row[1] * denominator), next_denominator
 
     n = np.arange(1.0, _SERIES_TERMS[bits(w)] + 1)
     rows = np.column_stack([1 / n, np.cumprod(-1 / n) / n])[::-1]
-    top, bottom = fold(step, (jnp.zeros_like(x), jnp.ones_like(a)), rows, unroll)
-    total = top / bottom
+    numerator, denominator = fold(step, (jnp.zeros_like(x), jnp.ones_like(a)), rows, unroll)
+    total = numerator / denominator
 
     # Each tail over x^a / Gamma(a), with the sign of its side. On Q's side |a log x| < 1.
-    slope, power = reciprocal_gamma_slope(a), -a * log_x
-    complement = (-log_x * (1 + power * exprel2_series(power)) - slope) / (1 + a * slope)
+    quotient, power = reciprocal_gamma_quotient(a), -a * log_x
+    complement = (-log_x * (1 + power * exprel2_series(power)) - quotient) / (1 + a * quotient)
     tail = jnp.where(side * q > 0, complement, -q * q) - total
     return q * (jnp.exp(-x) / tail + a - x)
 
@@ -109,13 +109,15 @@ def continued_fraction(q: Array, w: Array, side: Array, unroll: bool) -> Array:
         return b_first + n * b_step
 
     def step(carry: Jet, n: Array) -> Jet:
-        top, bottom = carry
-        return b(n) * top + a(n + 1) * bottom, top
+        numerator, denominator = carry
+        return b(n) * numerator + a(n + 1) * denominator, numerator
 
-    # What follows term n, r[n] = b[n] + a[n + 1]/r[n + 1], grows by about 1 a term. Solving for it
-    # on that assumption, instead of cutting it to b[n], saves a fifth of the terms.
+    # The remainder r[n] = b[n] + a[n + 1]/r[n + 1] grows by about 1 a term. Solving for it on that
+    # assumption, instead of truncating it to b[n], saves a fifth of the terms.
     half = (b(terms) + p * scale) / 2
-    rest = half - p * scale + jnp.sqrt(half * half + a(terms + 1))
-    top, bottom = fold(step, (rest, jnp.ones_like(rest)), np.arange(terms - 1, 0, -1), unroll)
-    fraction = (growth * scale - jnp.where(legendre, p * scale * p, 0)) * bottom / top
+    remainder = half - p * scale + jnp.sqrt(half * half + a(terms + 1))
+    numerator, denominator = fold(
+        step, (remainder, jnp.ones_like(remainder)), np.arange(terms - 1, 0, -1), unroll
+    )
+    fraction = (growth * scale - jnp.where(legendre, p * scale * p, 0)) * denominator / numerator
     return side * (jnp.where(legendre, p, 0) + fraction)

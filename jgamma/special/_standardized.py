@@ -1,7 +1,8 @@
-"""A point of the standardized log-gamma variable W, and the tails there.
+"""The density and the tails of the standardized log-gamma variable W at a point.
 
-Every gamma kind is a monotone function of W, which `_excess` defines. A `Standardized` is built
-from whichever coordinates the caller holds exactly, so that no digits are lost on the way in.
+`_excess` defines W, of which every gamma kind is a monotone function. A `Standardized` has one
+constructor for each quantity that a caller may know exactly, so that no digits are lost in
+converting it.
 """
 
 from typing import NamedTuple, Self
@@ -16,7 +17,11 @@ from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
 
 class Tails(NamedTuple):
-    """Both tails at a point, held as the one that is not near 1."""
+    """Both tails of a standardized variable at a point, stored as the one that is not near 1.
+
+    `small` is that tail's probability, and `is_upper` says which tail it is. Its hazard is the
+    density over `small`, and `excess` is its signed hazard minus the negative score.
+    """
 
     is_upper: Array
     small: Array
@@ -27,10 +32,10 @@ class Tails(NamedTuple):
 
     @classmethod
     def of(cls, log_density: Array, hazard: Array, log_hazard: Array, excess: Array) -> Self:
-        """The tails, from the small one's signed hazard and the log of its size."""
+        """The tails, from the small tail's signed hazard and the log of its absolute value."""
         # A tail that underflows is a constant, or its tangent could be 0 times infinity.
-        vanishes = log_density < -2 * exp_limit(hazard)
-        small = jnp.where(vanishes, 0, divide(jnp.exp(log_density), jnp.abs(hazard)))
+        underflows = log_density < -2 * exp_limit(hazard)
+        small = jnp.where(underflows, 0, divide(jnp.exp(log_density), jnp.abs(hazard)))
         log_small = jnp.where(log_density == -jnp.inf, -jnp.inf, log_density - log_hazard)
         return cls(hazard > 0, small, log_small, log_hazard, excess, log_density)
 
@@ -39,17 +44,17 @@ class Tails(NamedTuple):
         return jnp.where(self.is_upper == upper, self.small, 1 - self.small)
 
     def log_probability(self, upper: Array | bool) -> Array:
-        """The log of `probability`, right when that underflows or rounds to 1."""
+        """The log of `probability`, accurate also where that underflows or rounds to 1."""
         return jnp.where(self.is_upper == upper, self.log_small, log1p(-self.small))
 
     def log_hazard(self, upper: Array | bool = True) -> Array:
-        """The log of the density over that tail."""
-        rest = self.log_density - log1p(-self.small)
-        return jnp.where(self.is_upper == upper, self.log_small_hazard, rest)
+        """The log of the density divided by the upper or the lower tail."""
+        of_large = self.log_density - log1p(-self.small)
+        return jnp.where(self.is_upper == upper, self.log_small_hazard, of_large)
 
 
 class Standardized(NamedTuple):
-    """W's shape parameter q, a value w, the log-density there, and minus its slope in w."""
+    """A point of W: the shape parameter q, w, the log-density, and minus its derivative in w."""
 
     q: Array
     w: Array
@@ -67,27 +72,27 @@ class Standardized(NamedTuple):
 
     @classmethod
     def of_gamma(cls, shape: Array, x: Array, u: Array) -> Self:
-        """The point where a standard gamma equals x. u = log(x/shape) survives x's underflow."""
+        """The point where a standard gamma equals x. Pass u = log(x/shape), as x may underflow."""
         root = jnp.sqrt(shape)
         q, w = 1 / root, root * u
         near = jnp.abs(u) < 1
         series = exprel2_series(jnp.where(near, u, 0))
         overflow = x == jnp.inf
-        beyond = jnp.where(overflow, 0, x - shape)
+        x_minus_shape = jnp.where(overflow, 0, x - shape)
         deviance = jnp.where(
-            near, w * (w * series), jnp.where(overflow, jnp.inf, beyond - shape * u)
+            near, w * (w * series), jnp.where(overflow, jnp.inf, x_minus_shape - shape * u)
         )
-        neg_score = jnp.where(near, w * (1 + u * series), beyond * q)
+        neg_score = jnp.where(near, w * (1 + u * series), x_minus_shape * q)
         return cls(q, w, -LOG_SQRT_2PI - stirling_error(divide(1, shape)) - deviance, neg_score)
 
     @classmethod
     def of_neg_score(cls, q: Array, neg_score: Array) -> Self:
         """The point where (exp(q w) - 1)/q has this value. Analytic in q through 0."""
         change = q * neg_score
-        share = log1p_ratio(change)
-        w, near = neg_score * share, jnp.abs(change * share) < 1
-        size, u = jnp.where(near, neg_score, 0), jnp.where(near, change * share, 0)
-        series = size * (size * (share * share * exprel2_series(u)))
+        factor = log1p_ratio(change)
+        w, near = neg_score * factor, jnp.abs(change * factor) < 1
+        size, u = jnp.where(near, neg_score, 0), jnp.where(near, change * factor, 0)
+        series = size * (size * (factor * factor * exprel2_series(u)))
         deviance = jnp.where(near, series, divide(neg_score - w, jnp.where(near, 1, q)))
         return cls(q, w, -LOG_SQRT_2PI - stirling_error(q * q) - deviance, neg_score)
 
@@ -98,7 +103,7 @@ class Standardized(NamedTuple):
     def tails(self) -> Tails:
         """Both tails, which is the expensive step."""
         q, w, log_density, neg_score = self
-        # So far out, the hazard is exp(q w)/|q| to rounding, and may overflow.
+        # This far out, the hazard is exp(q w)/|q| to within rounding, and may overflow.
         steep = q * w > exp_limit(w) / 2
         excess = jnp.where(steep, q, excess_hazard(q, jnp.where(steep, 0, w)))
         hazard = jnp.where(steep, q, neg_score + excess)

@@ -1,4 +1,4 @@
-"""The gamma function, in the two forms that do not cancel: Stirling's error and 1/Gamma(1 + a)."""
+"""Forms of the log-gamma function that do not cancel, from Stirling's error and 1/Gamma(1 + a)."""
 
 import math
 
@@ -7,13 +7,13 @@ from jax import Array
 
 from jgamma._numerics.elementwise import forward_differentiated
 from jgamma._numerics.logs import log, log1p_ratio
-from jgamma._numerics.polynomial import polynomial, polynomial_slope
+from jgamma._numerics.polynomial import divided_difference, polynomial
 from jgamma.special._coefficients import RECIPROCAL_GAMMA, STIRLING
 
 LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 
 
-def reciprocal_gamma_slope(a: Array) -> Array:
+def reciprocal_gamma_quotient(a: Array) -> Array:
     """(1/Gamma(1 + a) - 1)/a for 0 <= a <= 1."""
     return (1 - a) * polynomial(RECIPROCAL_GAMMA, a - 0.5)
 
@@ -40,7 +40,7 @@ def log_factorial(a: Array) -> Array:
 
 @forward_differentiated
 def log_peak(a: Array) -> Array:
-    """The highest log-density of a gamma's log, a log a - a - lgamma(a); exactly -1 at a = 1."""
+    """`a log a - a - lgamma(a)`, the peak log-density of a gamma's log; exactly -1 at a = 1."""
     t, large = 1 / a, a > 1
     stirling = LOG_SQRT_2PI + stirling_series(t)
     rest = jnp.where(large, stirling, a + _log_factorial_below_one(a))
@@ -51,11 +51,11 @@ def log_rising_excess(c: Array, a: Array) -> Array:
     """(lgamma(c + a) - lgamma(c))/a - log(c + a) for c >= 1, smooth down to a = 0."""
     start, end = 1 / c, 1 / (c + a)
     at_start, at_end = 2 * start - 1, 2 * end - 1
-    stirling = polynomial(STIRLING, at_start) + 2 * end * polynomial_slope(
+    stirling = polynomial(STIRLING, at_start) + 2 * end * divided_difference(
         STIRLING, at_start, at_end
     )
     return (1 - start / 2) * log1p_ratio(a * start) - 1 - start * end * stirling
 
 
 def _log_factorial_below_one(a: Array) -> Array:
-    return -log(1 + a * reciprocal_gamma_slope(a))
+    return -log(1 + a * reciprocal_gamma_quotient(a))

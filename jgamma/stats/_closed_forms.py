@@ -1,11 +1,18 @@
-"""The log-densities and tails of the gamma kinds, each with its partials in closed form.
+"""The log-densities and tails of the gamma kinds, with their first derivatives in closed form.
 
-A likelihood's gradient spends its time on arrays in memory, not on arithmetic, so these keep to
-one array for each result and few others. Each result ends in a `where`: XLA hands a sum, with any
-plain arithmetic that feeds it, to a library, and would store every operand of that arithmetic.
+These are the fast path of a likelihood's gradient, whose time goes on memory traffic rather than
+arithmetic. So they keep to one array for each result and few others. Each result ends in a `where`,
+because XLA hands a sum, with any plain arithmetic that feeds it, to a library, and would store
+every operand of that arithmetic.
 
 They take the parameters as given, valid or not, and discard what they compute outside the support.
-Partials are in x and then in each parameter. For higher derivatives, see `with_closed_form`.
+Partials are ordered x first, then each parameter; `d_dx` is a partial derivative in x. W is the
+standardized log-gamma variable of `special._excess`. For higher derivatives, see
+`with_closed_form`.
+
+Two costs remain beside an unguarded formula. The value and each partial are masked outside the
+support, so each is an array that is written and then summed. And XLA splits a loop this long
+between threads from about 1e3 rows; waking them is most of a call below 1e4 rows.
 """
 
 from abc import ABC, abstractmethod
@@ -28,18 +35,19 @@ Pair: TypeAlias = tuple[Array, Array]
 
 
 class ClosedForm(ABC):
-    """A gamma kind at some x. `start` is the power of x with which its density starts."""
+    """A gamma kind evaluated at x. Near 0 its density goes as x^power_at_zero."""
 
-    # Among x and the parameters, the one that changes W's shape.
+    # The position, among x and the parameters, of the one that changes W's shape q.
     shape_position: ClassVar[int]
     # Where x is in the support, and the log-density does not overflow.
     inside: Array
 
-    def __init__(self, valid: Array, start: Array, x: Array) -> None:
-        self.valid, self.start, self.x, self.info = valid, start, x, jnp.finfo(x.dtype)
+    def __init__(self, valid: Array, power_at_zero: Array, x: Array) -> None:
+        self.valid, self.power_at_zero, self.x = valid, power_at_zero, x
+        self.info = jnp.finfo(x.dtype)
         self.positive = x >= self.info.tiny
         # A density that is finite at 0 has no term in log x, so its formula holds there too.
-        lowest = jnp.where(start == 0, 0, self.info.tiny)
+        lowest = jnp.where(power_at_zero == 0, 0, self.info.tiny)
         self.reaches_support = x >= jnp.where(valid, lowest, jnp.nan)
 
     @abstractmethod
@@ -48,27 +56,27 @@ class ClosedForm(ABC):
 
     @abstractmethod
     def _point(self) -> tuple[Standardized, Standardized]:
-        """The point of W, and the slope of each of its fields in the shape."""
+        """The point of W, and the derivative of each of its fields in the shape parameter."""
 
     @abstractmethod
-    def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
-        """The partials of a function of the point, from its slopes in w and in the shape."""
+    def _tail_partials(self, d_dw: Array, d_dshape: Array) -> Jet:
+        """The chain rule: all partials of a function, from those in w and in the shape."""
 
     def tails(self, wanted: Collection[int], in_logs: bool) -> tuple[Pair, list[Pair]]:
-        """P[X <= x] and P[X > x] or their logs, and for each argument the partials of the two."""
-        point, slopes = self._point()
+        """P[X <= x] and P[X > x] or their logs, and a pair of partials for each argument."""
+        point, point_tangent = self._point()
         inside = self.inside & self.positive & (point.log_density > -jnp.inf)
         is_above = jnp.where(is_positive(self.x), point.w > 0, self.x > 1)
         point = point._replace(w=jnp.where(inside, point.w, 0))
         if self.shape_position in wanted:
-            tails, tangents = jax.jvp(Standardized.tails, (point,), (slopes,))
-            in_shape = tangents.log_small
+            tails, tangents = jax.jvp(Standardized.tails, (point,), (point_tangent,))
+            d_dshape = tangents.log_small
         else:
-            tails, in_shape = point.tails(), jnp.zeros_like(point.w)
-        in_w = -(point.neg_score + tails.excess)
+            tails, d_dshape = point.tails(), jnp.zeros_like(point.w)
+        d_dw = -(point.neg_score + tails.excess)
 
         def tail(upper: bool) -> tuple[Array, Jet]:
-            # The factor is the slope of this tail in the log of the small one.
+            # The factor is the derivative of this tail with respect to the log of the small tail.
             is_small = tails.is_upper == upper
             if in_logs:
                 value, end = tails.log_probability(upper), jnp.where(is_above == upper, -jnp.inf, 0)
@@ -77,15 +85,17 @@ class ClosedForm(ABC):
                 value, end = tails.probability(upper), is_above != upper
                 factor = jnp.where(is_small, tails.small, -tails.small)
             end = jnp.where(self.valid & ~jnp.isnan(self.x), end, jnp.nan)
-            value, moves = jnp.where(inside, value, end), inside & (factor != 0)
+            value = jnp.where(inside, value, end)
+            has_gradient = inside & (factor != 0)
             if not wanted:
                 return value, ()
-            partials = self._tail_partials(factor * in_w, factor * in_shape)
-            in_x, *others = (jnp.where(moves, partial, 0) for partial in partials)
+            partials = self._tail_partials(factor * d_dw, factor * d_dshape)
+            d_dx, *others = (jnp.where(has_gradient, partial, 0) for partial in partials)
+            # At x = 0 the CDF's derivative is the density, where that is finite.
             if 0 in wanted and (upper or not in_logs):
                 density = jnp.exp(self.log_density()[0])
-                in_x = jnp.where(self.inside & ~self.positive, -density if upper else density, in_x)
-            return value, (in_x, *others)
+                d_dx = jnp.where(self.inside & ~self.positive, -density if upper else density, d_dx)
+            return value, (d_dx, *others)
 
         (cdf, lower), (sf, upper) = tail(False), tail(True)
         return (cdf, sf), list(zip(lower, upper, strict=True))
@@ -95,174 +105,196 @@ class ClosedForm(ABC):
         value = jnp.where(self.positive, log_ratio(self.x, scale), 0)
         return jnp.where(self.reaches_support & (self.x <= self.info.max), value, jnp.nan)
 
-    def _with_ends(self, value: Array) -> Array:
+    def _with_limits(self, value: Array) -> Array:
+        """The log-density: `value` inside the support, its limit at 0, otherwise -inf or NaN."""
         floor, size = jnp.where(self.valid, -jnp.inf, jnp.nan), jnp.abs(self.x)
-        at_zero = jnp.where(self.start < 0, -floor, floor)
-        # Taking |x| from the floor changes nothing, but that it passes on a NaN.
+        at_zero = jnp.where(self.power_at_zero < 0, -floor, floor)
+        # Subtracting |x| from -inf changes nothing, except that it passes on a NaN in x.
         outside = jnp.where(size < self.info.tiny, at_zero, floor - size)
         return jnp.where(self.inside, value, outside)
 
-    def _or_zero(self, partial: Array, at_zero: bool = True) -> Array:
+    def _zero_outside(self, partial: Array, at_zero: bool = True) -> Array:
         return jnp.where(self.inside if at_zero else self.inside & self.positive, partial, 0)
 
 
-class Gamma(ClosedForm):
-    """By shape and rate, with u = log(x/mean) and beyond = rate (x - mean)."""
+class GammaClosedForm(ClosedForm):
+    """The gamma by shape and rate.
+
+    With y = rate x, u = log(x/mean) and deviance = y - shape - shape u,
+
+        log f = log_peak(shape) - deviance - u - log(mean).
+    """
 
     shape_position = 1
 
     def __init__(
-        self, valid: Array, start: Array, x: Array, shape: Array, rate: Array, mean: Array
+        self, valid: Array, power_at_zero: Array, x: Array, shape: Array, rate: Array, mean: Array
     ) -> None:
-        super().__init__(valid, start, x)
+        super().__init__(valid, power_at_zero, x)
         self.shape, self.rate, self.mean = shape, rate, mean
-        self.peak, self.peak_slope = jet(log_peak, shape, 1)
-        self.beyond = beyond = rate * (x - mean)
-        self.inside = self.reaches_support & (beyond <= self.info.max)
+        self.peak, self.dpeak = jet(log_peak, shape, 1)
+        self.y_minus_shape = y_minus_shape = rate * (x - mean)
+        self.inside = self.reaches_support & (y_minus_shape <= self.info.max)
         octaves, difference, total = Ratio.of(x, mean)
         self.near, s = octaves == 0, difference / total
         excess = 2 * s * atanh_excess(s)
         self.u = octaves * LOG_2 + (2 * s + excess)
-        # Near the mean, beyond - 2 shape s = beyond s, which leaves nothing to cancel.
-        self.deviance = jnp.where(self.near, beyond * s - shape * excess, beyond - shape * self.u)
+        # Near the mean, (y - shape) - 2 shape s = (y - shape) s, which leaves nothing to cancel.
+        self.deviance = jnp.where(
+            self.near, y_minus_shape * s - shape * excess, y_minus_shape - shape * self.u
+        )
 
     def log_density(self) -> tuple[Array, Jet]:
-        """See `ClosedForm`."""
         x, shape, near = self.x, self.shape, self.near
-        kernel = jnp.where(near, -self.u - self.deviance, (shape - 1) * self.u - self.beyond)
-        in_x = jnp.where(near, -(1 + self.beyond) / x, (shape - 1) / x - self.rate)
-        in_shape, in_location = self._density_partials()
-        return self._with_ends((self.peak + kernel) - log(self.mean)), (
-            self._or_zero(in_x, at_zero=False),
-            self._or_zero(in_shape, at_zero=False),
-            self._or_zero(in_location),
+        kernel = jnp.where(near, -self.u - self.deviance, (shape - 1) * self.u - self.y_minus_shape)
+        d_dx = jnp.where(near, -(1 + self.y_minus_shape) / x, (shape - 1) / x - self.rate)
+        d_dshape, d_dlocation = self._density_partials()
+        return self._with_limits((self.peak + kernel) - log(self.mean)), (
+            self._zero_outside(d_dx, at_zero=False),
+            self._zero_outside(d_dshape, at_zero=False),
+            self._zero_outside(d_dlocation),
         )
 
     def _density_partials(self) -> Pair:
-        return self.peak_slope + self.u, self.mean - self.x
+        """The log-density's partials in the two parameters."""
+        return self.dpeak + self.u, self.mean - self.x
 
     def _point(self) -> tuple[Standardized, Standardized]:
-        return _gamma_point(self.shape, 1, self.u, self.beyond, self.deviance)
+        return _gamma_point(self.shape, 1, self.u, self.y_minus_shape, self.deviance)
 
-    def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
-        in_u = in_w * jnp.sqrt(self.shape)
-        return in_u / self.x, in_shape, in_u / self.rate
+    def _tail_partials(self, d_dw: Array, d_dshape: Array) -> Jet:
+        d_du = d_dw * jnp.sqrt(self.shape)
+        return d_du / self.x, d_dshape, d_du / self.rate
 
 
-class MeanGamma(Gamma):
-    """By shape and mean: as the shape changes, u stays."""
+class MeanGammaClosedForm(GammaClosedForm):
+    """The gamma by shape and mean. Here u does not depend on the shape."""
 
     def _density_partials(self) -> Pair:
-        return self.peak_slope - self.deviance * (1 / self.shape), self.beyond / self.mean
+        return self.dpeak - self.deviance * (1 / self.shape), self.y_minus_shape / self.mean
 
     def _point(self) -> tuple[Standardized, Standardized]:
-        point, slopes = super()._point()
+        point, point_tangent = super()._point()
         half = 0.5 / self.shape
-        in_density = self._density_partials()[0] - half
-        return point, Standardized(slopes.q, point.w * half, in_density, point.neg_score * half)
+        dlog_density = self._density_partials()[0] - half
+        return point, Standardized(
+            point_tangent.q, point.w * half, dlog_density, point.neg_score * half
+        )
 
-    def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
-        in_u = in_w * jnp.sqrt(self.shape)
-        return in_u / self.x, in_shape, -in_u / self.mean
+    def _tail_partials(self, d_dw: Array, d_dshape: Array) -> Jet:
+        d_du = d_dw * jnp.sqrt(self.shape)
+        return d_du / self.x, d_dshape, -d_du / self.mean
 
 
-class GenGamma(ClosedForm):
-    """Stacy's form, with z = log(x/scale), y = exp(power z), u = log(y/shape) and y - shape."""
+class GenGammaClosedForm(ClosedForm):
+    """Stacy's generalized gamma.
+
+    With z = log(x/scale), y = exp(power z), u = log(y/shape) and deviance = y - shape - shape u,
+
+        log f = log_peak(shape) - deviance + log(|power|/scale) - z.
+    """
 
     shape_position = 3
 
     def __init__(
-        self, valid: Array, start: Array, x: Array, scale: Array, power: Array, shape: Array
+        self, valid: Array, power_at_zero: Array, x: Array, scale: Array, power: Array, shape: Array
     ) -> None:
-        super().__init__(valid, start, x)
+        super().__init__(valid, power_at_zero, x)
         self.scale, self.power, self.shape, self.z = scale, power, shape, self._log_x(scale)
         log_y = power * self.z
         self.inside = log_y <= exp_limit(x)
         self.u = u = log_y - materialize(log(shape))
-        self.beyond = self._or_zero(jnp.where(self.positive, jnp.exp(log_y), 0) - shape)
+        self.y_minus_shape = self._zero_outside(jnp.where(self.positive, jnp.exp(log_y), 0) - shape)
         near, series = self.positive & (jnp.abs(u) < 1), shape * (u * u) * exp_remainder(2, u)
-        self.deviance = jnp.where(near, series, self.beyond - shape * u)
+        self.deviance = jnp.where(near, series, self.y_minus_shape - shape * u)
 
     def log_density(self) -> tuple[Array, Jet]:
-        """See `ClosedForm`."""
-        power, beyond = self.power, self.beyond
-        peak, peak_slope = jet(log_peak, self.shape, 1)
+        power, y_minus_shape = self.power, self.y_minus_shape
+        peak, dpeak = jet(log_peak, self.shape, 1)
         value = (peak - self.deviance) + (log_ratio(jnp.abs(power), self.scale) - self.z)
-        return self._with_ends(value), (
-            self._or_zero(-(1 + power * beyond) / self.x, at_zero=False),
-            beyond * jnp.where(self.valid, power / self.scale, 0),
-            self._or_zero(1 / power - self.z * beyond),
-            self._or_zero(peak_slope + self.u),
+        return self._with_limits(value), (
+            self._zero_outside(-(1 + power * y_minus_shape) / self.x, at_zero=False),
+            y_minus_shape * jnp.where(self.valid, power / self.scale, 0),
+            self._zero_outside(1 / power - self.z * y_minus_shape),
+            self._zero_outside(dpeak + self.u),
         )
 
     def _point(self) -> tuple[Standardized, Standardized]:
-        return _gamma_point(self.shape, jnp.sign(self.power), self.u, self.beyond, self.deviance)
+        return _gamma_point(
+            self.shape, jnp.sign(self.power), self.u, self.y_minus_shape, self.deviance
+        )
 
-    def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
-        in_u = in_w * (jnp.sign(self.power) * jnp.sqrt(self.shape))
-        return in_u * self.power / self.x, -in_u * self.power / self.scale, in_u * self.z, in_shape
+    def _tail_partials(self, d_dw: Array, d_dshape: Array) -> Jet:
+        d_du = d_dw * (jnp.sign(self.power) * jnp.sqrt(self.shape))
+        return d_du * self.power / self.x, -d_du * self.power / self.scale, d_du * self.z, d_dshape
 
 
-class Prentice(ClosedForm):
-    """Prentice's form, with w = (log x - mu)/sigma and u = q w."""
+class PrenticeClosedForm(ClosedForm):
+    """Prentice's generalized gamma.
+
+    With w = (log x - mu)/sigma, u = q w and deviance = (exp(u) - 1 - u)/q^2,
+
+        log f = -log sqrt(2 pi) - stirling_error(q^2) - deviance - log(sigma x).
+    """
 
     shape_position = 3
 
     def __init__(
-        self, valid: Array, start: Array, x: Array, mu: Array, sigma: Array, q: Array
+        self, valid: Array, power_at_zero: Array, x: Array, mu: Array, sigma: Array, q: Array
     ) -> None:
-        super().__init__(valid, start, x)
+        super().__init__(valid, power_at_zero, x)
         self.sigma, self.q, self.log_x = sigma, q, self._log_x(jnp.ones((), x.dtype))
-        self.over_sigma, over_q = 1 / sigma, 1 / q
-        self.w = w = (self.log_x - mu) * self.over_sigma
+        self.inv_sigma, inv_q = 1 / sigma, 1 / q
+        self.w = w = (self.log_x - mu) * self.inv_sigma
         u = q * w
-        # One array holds what is costly: near u = 0 the series, which is positive; further out,
-        # minus exp(u); and NaN outside the support, or where the deviance, exp(u)/q^2, overflows.
+        # To store only one array, three cases are packed into it. Near u = 0 it is the series
+        # (exp(u) - 1 - u - u^2/2)/u^3, which is positive; further out it is -exp(u); and it is NaN
+        # outside the support, or where the deviance, about exp(u)/q^2, overflows.
         highest = jnp.maximum(exp_limit(x) + jnp.minimum(materialize(log(q * q)), 0), 1)
-        costly = jnp.where(jnp.abs(u) < 1, exp_remainder(3, u), -jnp.exp(u))
-        costly = materialize(jnp.where(u <= highest, jnp.where(self.positive, costly, 0), jnp.nan))
-        self.inside, near, second = ~jnp.isnan(costly), costly > 0, 0.5 + u * costly
+        packed = jnp.where(jnp.abs(u) < 1, exp_remainder(3, u), -jnp.exp(u))
+        packed = materialize(jnp.where(u <= highest, jnp.where(self.positive, packed, 0), jnp.nan))
+        self.inside, near = ~jnp.isnan(packed), packed > 0
+        exprel2 = 0.5 + u * packed
 
-        self.neg_score = neg_score = jnp.where(near, w * (1 + u * second), -(1 + costly) * over_q)
-        deviance = jnp.where(near, w * (w * second), (neg_score - w) * over_q)
-        in_q = jnp.where(
-            near, w * w * (w * (second - 2 * costly)), (w * neg_score - 2 * deviance) * over_q
+        self.neg_score = neg_score = jnp.where(near, w * (1 + u * exprel2), -(1 + packed) * inv_q)
+        deviance = jnp.where(near, w * (w * exprel2), (neg_score - w) * inv_q)
+        ddeviance_dq = jnp.where(
+            near, w * w * (w * (exprel2 - 2 * packed)), (w * neg_score - 2 * deviance) * inv_q
         )
-        error, error_slope = jet(stirling_error, q * q, 1)
-        self.of_w, self.in_q = (-LOG_SQRT_2PI - error) - deviance, -2 * q * error_slope - in_q
-        self.neg_score_in_q = jnp.where(
-            near, deviance + q * in_q, (-w * costly - neg_score) * over_q
+        error, derror = jet(stirling_error, q * q, 1)
+        self.log_density_w = (-LOG_SQRT_2PI - error) - deviance
+        self.d_dq = -2 * q * derror - ddeviance_dq
+        self.dneg_score_dq = jnp.where(
+            near, deviance + q * ddeviance_dq, (-w * packed - neg_score) * inv_q
         )
 
     def log_density(self) -> tuple[Array, Jet]:
-        """See `ClosedForm`."""
-        in_mu = self.neg_score * self.over_sigma
-        return self._with_ends(self.of_w - (materialize(log(self.sigma)) + self.log_x)), (
-            self._or_zero(-(1 + in_mu) / self.x, at_zero=False),
-            self._or_zero(in_mu),
-            self._or_zero((self.w * self.neg_score - 1) * self.over_sigma),
-            self._or_zero(self.in_q),
+        d_dmu = self.neg_score * self.inv_sigma
+        value = self.log_density_w - (materialize(log(self.sigma)) + self.log_x)
+        return self._with_limits(value), (
+            self._zero_outside(-(1 + d_dmu) / self.x, at_zero=False),
+            self._zero_outside(d_dmu),
+            self._zero_outside((self.w * self.neg_score - 1) * self.inv_sigma),
+            self._zero_outside(self.d_dq),
         )
 
     def _point(self) -> tuple[Standardized, Standardized]:
-        slopes = Standardized(
-            jnp.ones_like(self.q), jnp.zeros_like(self.w), self.in_q, self.neg_score_in_q
+        point_tangent = Standardized(
+            jnp.ones_like(self.q), jnp.zeros_like(self.w), self.d_dq, self.dneg_score_dq
         )
-        return Standardized(self.q, self.w, self.of_w, self.neg_score), slopes
+        return Standardized(self.q, self.w, self.log_density_w, self.neg_score), point_tangent
 
-    def _tail_partials(self, in_w: Array, in_shape: Array) -> Jet:
-        in_mu = -in_w * self.over_sigma
-        return -in_mu / self.x, in_mu, in_mu * self.w, in_shape
+    def _tail_partials(self, d_dw: Array, d_dshape: Array) -> Jet:
+        d_dmu = -d_dw * self.inv_sigma
+        return -d_dmu / self.x, d_dmu, d_dmu * self.w, d_dshape
 
 
 def _gamma_point(
-    shape: Array, sign: Array | int, u: Array, beyond: Array, deviance: Array
+    shape: Array, sign: Array | int, u: Array, y_minus_shape: Array, deviance: Array
 ) -> tuple[Standardized, Standardized]:
-    """The point where a standard gamma is shape + beyond, and its slopes as the gamma stays."""
+    """The point of W where a standard gamma equals y, and its partial in the shape at fixed y."""
     root, half = sign * jnp.sqrt(shape), 0.5 / shape
-    error, error_slope = jet(lambda shape: stirling_error(divide(1, shape)), shape, 1)
+    error, derror = jet(lambda shape: stirling_error(divide(1, shape)), shape, 1)
     q, w = 1 / root, root * u
-    point = Standardized(q, w, (-LOG_SQRT_2PI - error) - deviance, beyond * q)
-    return point, Standardized(
-        -q * half, w * half - q, u - error_slope, -point.neg_score * half - q
-    )
+    point = Standardized(q, w, (-LOG_SQRT_2PI - error) - deviance, y_minus_shape * q)
+    return point, Standardized(-q * half, w * half - q, u - derror, -point.neg_score * half - q)

@@ -25,7 +25,7 @@ def from_stacy(a: Real, d: Real, p: Real) -> Triple:
     [2.0, 2.0, 0.5]
     """
     dist = GenGammaDist(a, p, jnp.divide(*as_floats(d, p)))
-    return _checked(dist.valid, dist.scale, dist.power, dist.shape)
+    return _nan_if_invalid(dist.valid, dist.scale, dist.power, dist.shape)
 
 
 @pure
@@ -38,7 +38,7 @@ def to_stacy(scale: Real, power: Real, shape: Real) -> Triple:
     [2.0, 1.0, 2.0]
     """
     dist = GenGammaDist(scale, power, shape)
-    return _checked(dist.valid, dist.scale, dist.power * dist.shape, dist.power)
+    return _nan_if_invalid(dist.valid, dist.scale, dist.power * dist.shape, dist.power)
 
 
 @pure
@@ -57,7 +57,7 @@ def from_prentice(mu: Real, sigma: Real, q: Real) -> Triple:
     valid = dist.valid & (dist.q * dist.q > 0)
     q = jnp.where(valid, dist.q, 1)
     power = q / dist.sigma
-    return _checked(valid, jnp.exp(dist.mu + log(q * q) / power), power, 1 / (q * q))
+    return _nan_if_invalid(valid, jnp.exp(dist.mu + log(q * q) / power), power, 1 / (q * q))
 
 
 @pure
@@ -72,7 +72,7 @@ def to_prentice(scale: Real, power: Real, shape: Real) -> Triple:
     [0.0, 0.5, 1.0]
     """
     dist = GenGammaDist(scale, power, shape)
-    return _checked(dist.valid, dist.mu, dist.sigma, dist.q)
+    return _nan_if_invalid(dist.valid, dist.mu, dist.sigma, dist.q)
 
 
 @pure
@@ -85,7 +85,7 @@ def from_scipy(a: Real, c: Real, scale: Real = 1.0) -> Triple:
     [2.0, 1.5, 3.0]
     """
     dist = GenGammaDist(scale, c, a)
-    return _checked(dist.valid, dist.scale, dist.power, dist.shape)
+    return _nan_if_invalid(dist.valid, dist.scale, dist.power, dist.shape)
 
 
 @pure
@@ -100,9 +100,9 @@ def to_scipy(scale: Real, power: Real, shape: Real) -> Triple:
     [3.0, 1.5, 2.0]
     """
     dist = GenGammaDist(scale, power, shape)
-    return _checked(dist.valid, dist.shape, dist.power, dist.scale)
+    return _nan_if_invalid(dist.valid, dist.shape, dist.power, dist.scale)
 
 
-def _checked(valid: Array, *values: Array) -> Triple:
+def _nan_if_invalid(valid: Array, *values: Array) -> Triple:
     first, second, third = (jnp.where(valid, value, jnp.nan) for value in values)
     return first, second, third

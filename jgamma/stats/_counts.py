@@ -1,4 +1,4 @@
-"""What the families of counts share: their steps, and the search for a quantile among them."""
+"""The base class of count families: their tails, and the search for a quantile."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -13,31 +13,36 @@ from jgamma._numerics.blocks import tabulated
 from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1p
-from jgamma._numerics.roots import next_step
-from jgamma.special._quantile import log_of_probability, rough_quantile, smaller_tail
+from jgamma._numerics.roots import increment_steps
+from jgamma.special._quantile import guess_quantile, log_of_probability, smaller_tail
 from jgamma.special._standardized import Tails
-from jgamma.stats._dist import ClosedDensity
+from jgamma.stats._dist import ClosedFormDist
 
-# After these the search bisects, which settles a bit of the count in each step.
+# After this many steps the search bisects, which settles one bit of the count in each step.
 _NEWTON_STEPS = 16
-# A tail's relative error, in roundings of its log: a probability this near to a step is on it.
-_SLACK = 8
+# A tail's relative error, in roundings of its log. A probability this close to a value of the CDF
+# counts as equal to it.
+_TAIL_TOLERANCE = 8
 
 
-class CountDist(ClosedDensity):
+class CountDist(ClosedFormDist):
     """A distribution on 0, 1, 2, ... Its mean may be 0, which puts all the mass there."""
 
     def __init__(self, valid: Array, mean: Array) -> None:
-        self.has_spread = is_positive(mean)
+        self.has_positive_mean = is_positive(mean)
         self.valid = valid & (mean >= 0) & (mean < jnp.inf)
+        # Both are the mean, but `centre` is 1 where that is 0, so that it can be divided by.
         self.given_mean, self.centre = jnp.where(self.valid, mean, 0), or_one(mean)
 
     @abstractmethod
     def _tails(self, k: Array) -> tuple[Tails, Array]:
-        """Tails of which the upper is P[X <= k], and the log of P[X = k + 1] over their density."""
+        """The tails of a continuous variable whose upper tail is P[X <= k].
+
+        The second result is the log of P[X = k + 1] divided by that variable's density.
+        """
 
     @abstractmethod
-    def _half_skew(self) -> Array:
+    def _half_skewness(self) -> Array:
         """Half the skewness, which with the mean and the variance starts a quantile's search."""
 
     def _overflows(self, k: Array) -> Array:
@@ -45,24 +50,19 @@ class CountDist(ClosedDensity):
         return k == jnp.inf
 
     def ends(self) -> tuple[float, Array]:
-        """See `Dist`."""
-        return 0.0, jnp.where(self.has_spread, jnp.inf, jnp.zeros_like(self.centre))
+        return 0.0, jnp.where(self.has_positive_mean, jnp.inf, jnp.zeros_like(self.centre))
 
     def mean(self) -> Array:
-        """See `Dist`."""
-        return self._checked(self.given_mean)
+        return self._nan_if_invalid(self.given_mean)
 
     def logpdf(self, x: Real) -> Array:
-        """See `Dist`."""
         return super().logpdf(lax.stop_gradient(jnp.asarray(x)))
 
     def tails(self, x: Real) -> tuple[Array, Array]:
-        """See `Dist`."""
-        return self._with_ends(x, Tails.probability, 0.0, 1.0)
+        return self._with_limits(x, Tails.probability, 0.0, 1.0)
 
     def log_tails(self, x: Real) -> tuple[Array, Array]:
-        """See `Dist`."""
-        return self._with_ends(x, Tails.log_probability, -jnp.inf, 0.0)
+        return self._with_limits(x, Tails.log_probability, -jnp.inf, 0.0)
 
     def quantile(self, p: Real, *, upper: Array | bool) -> Array:
         """The least count whose tail, once rounded, reaches p."""
@@ -73,51 +73,63 @@ class CountDist(ClosedDensity):
         return self.quantile_of_log(log_of_probability(small), large != upper)
 
     def sample(self, key: Array, size: Size) -> Array:
-        """Draws by inversion, from either end so that both tails are drawn as finely."""
+        """Draws by inversion, from a random tail so that both tails have the same resolution."""
         shape, dtype = draw_shape(self.valid.shape, size), self.centre.dtype
         size_key, side_key = jax.random.split(key)
         small = (1 - jax.random.uniform(size_key, shape, dtype)) / 2
         upper = jax.random.bernoulli(side_key, dtype.type(0.5), shape)
-        return self._checked(self._solve(log(small), upper))
+        return self._nan_if_invalid(self._solve(log(small), upper))
 
     def _is_inside(self, x: Array) -> Array:
         is_count = (x > 0) & (x == jnp.floor(x)) & ~self._overflows(x)
-        return (x == 0) | (is_count & self.has_spread)
+        return (x == 0) | (is_count & self.has_positive_mean)
 
-    def _with_ends(
-        self, x: Real, read: Callable[[Tails, bool], Array], none: float, all_: float
+    def _with_limits(
+        self, x: Real, evaluate: Callable[[Tails, bool], Array], impossible: float, certain: float
     ) -> tuple[Array, Array]:
+        """The CDF and the survival function, or their logs, at any real x.
+
+        `evaluate` reads one from a `Tails`. `impossible` and `certain` are 0 and 1, or their logs.
+        """
         k = jnp.floor(lax.stop_gradient(jnp.asarray(x)))
         inside = (k >= 0) & ~self._overflows(k)
 
         def both(k: Array) -> tuple[Array, Array]:
             tails = self._tails(k)[0]
-            return read(tails, True), read(tails, False)
+            return evaluate(tails, True), evaluate(tails, False)
 
         cdf, sf = tabulated(both, jnp.where(inside, k, 0), shared=self.valid.size == 1)
-        # At a mean of 0, the mass that leaves 0 still has the slope 1.
-        leaving, inside = jnp.where(k == 0, self.given_mean, 0), inside & self.has_spread
-        cdf = jnp.where(inside, cdf, jnp.where(k < 0, none, all_ - leaving))
-        sf = jnp.where(inside, sf, jnp.where(k < 0, all_, none + (none == 0) * leaving))
+        # At a mean of 0, P[X > 0] is 0 but still has the derivative 1 in the mean.
+        mass_above_zero = jnp.where(k == 0, self.given_mean, 0)
+        inside = inside & self.has_positive_mean
+        cdf = jnp.where(inside, cdf, jnp.where(k < 0, impossible, certain - mass_above_zero))
+        sf = jnp.where(
+            inside, sf, jnp.where(k < 0, certain, impossible + (impossible == 0) * mass_above_zero)
+        )
         defined = self.valid & ~jnp.isnan(k)
         return jnp.where(defined, cdf, jnp.nan), jnp.where(defined, sf, jnp.nan)
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
         fixed = type(self)(*lax.stop_gradient(self.parameters))
         log_small, upper = smaller_tail(lax.stop_gradient(log_p), upper)
-        return jnp.where(self.has_spread, fixed._search(materialize(log_small), upper), 0)
+        return jnp.where(self.has_positive_mean, fixed._search(materialize(log_small), upper), 0)
 
     def _search(self, log_p: Array, upper: Array) -> Array:
-        """The least count with an upper tail of at most, or a lower one of at least, exp(log_p)."""
-        info, sign = jnp.finfo(log_p.dtype), jnp.where(upper, -1, 1).astype(log_p.dtype)
-        target = log_p - sign * (_SLACK * info.eps) * (1 - log_p)
+        """The least count with an upper tail of at most, or a lower one of at least, exp(log_p).
 
-        def read(k: Array) -> tuple[Array, ...]:
+        It is Newton's method on the log tail, inside a bracket (low, high] that holds the answer.
+        """
+        info, sign = jnp.finfo(log_p.dtype), jnp.where(upper, -1, 1).astype(log_p.dtype)
+        target = log_p - sign * (_TAIL_TOLERANCE * info.eps) * (1 - log_p)
+
+        def evaluate(k: Array) -> tuple[Array, ...]:
             """The log tails, and how much each changes from k to k + 1."""
-            tails, log_share = self._tails(k)
-            rise, fall = (jnp.exp(tails.log_hazard(side) + log_share) for side in (True, False))
-            slopes = log1p(jnp.minimum(rise, info.max)), log1p(-jnp.minimum(fall, 1 - info.eps))
-            return tails.log_probability(True), tails.log_probability(False), *slopes
+            tails, log_mass_ratio = self._tails(k)
+            rise, fall = (
+                jnp.exp(tails.log_hazard(side) + log_mass_ratio) for side in (True, False)
+            )
+            changes = log1p(jnp.minimum(rise, info.max)), log1p(-jnp.minimum(fall, 1 - info.eps))
+            return tails.log_probability(True), tails.log_probability(False), *changes
 
         def spacing(k: Array) -> Array:
             return jnp.maximum(jnp.floor(info.eps * k), 1)
@@ -127,26 +139,28 @@ class CountDist(ClosedDensity):
 
         def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
             steps, k, low, high = state
-            log_cdf, log_sf, rise, fall = tabulated(read, k, shared=self.valid.size == 1)
-            short = materialize(target - jnp.where(upper, log_sf, log_cdf))
-            reached = (sign * short <= 0) | self._overflows(k)
+            log_cdf, log_sf, rise, fall = tabulated(evaluate, k, shared=self.valid.size == 1)
+            shortfall = materialize(target - jnp.where(upper, log_sf, log_cdf))
+            reached = (sign * shortfall <= 0) | self._overflows(k)
             low, high = jnp.where(reached, low, k), jnp.where(reached, k, high)
-            newton = k + jnp.ceil(short / jnp.where(upper, fall, rise))
+            newton = k + jnp.ceil(shortfall / jnp.where(upper, fall, rise))
             middle = jnp.floor(midpoint(low + 1, jnp.minimum(high, info.max)))
-            useful = (steps < _NEWTON_STEPS) & (newton <= jnp.minimum(high, info.max))
-            useful = useful & ((newton >= low) | (low < 0))
-            trial = jnp.where(useful, newton, middle)
+            use_newton = (steps < _NEWTON_STEPS) & (newton <= jnp.minimum(high, info.max))
+            use_newton = use_newton & ((newton >= low) | (low < 0))
+            trial = jnp.where(use_newton, newton, middle)
             trial = jnp.maximum(jnp.minimum(trial, high - spacing(k)), low + spacing(low))
-            return next_step(steps, k), jnp.where(is_open(low, high), trial, k), low, high
+            return increment_steps(steps, k), jnp.where(is_open(low, high), trial, k), low, high
 
         def unfinished(state: tuple[Array, ...]) -> Array:
-            return (state[0] < _NEWTON_STEPS + info.bits + 8) & jnp.any(is_open(*state[2:]))
+            steps, _, low, high = state
+            return (steps < _NEWTON_STEPS + info.bits + 8) & jnp.any(is_open(low, high))
 
         # The guess is the quantile of the Pearson III with the same three moments.
-        q = -sign * self._half_skew()
-        w = rough_quantile(q, log_p)
+        q = -sign * self._half_skewness()
+        w = guess_quantile(q, log_p)
         guess = jnp.round(self.centre - sign * jnp.sqrt(self.var()) * w * exprel(q * w))
         guess = jnp.where(jnp.isfinite(guess), jnp.maximum(guess, 0), jnp.floor(self.centre))
         bracket = varying_like((jnp.full_like(guess, -1), jnp.full_like(guess, jnp.inf)), guess)
         start: tuple[Array, ...] = (jnp.int32(0), guess, *bracket)
-        return lax.while_loop(unfinished, step, start)[-1]
+        *_, high = lax.while_loop(unfinished, step, start)
+        return high

@@ -1,7 +1,7 @@
 """Expectations of the standardized log-gamma variable W(q), all smooth through q = 0.
 
 They are the usual expressions in lgamma and its derivatives at a = 1/q^2, with the parts that
-grow with a cancelled by hand. What remains is Stirling's error S, as a function of q^2.
+grow with a cancelled analytically. What remains is Stirling's error S, as a function of q^2.
 """
 
 import jax.numpy as jnp
@@ -27,14 +27,14 @@ def entropy(q: Array) -> Array:
 
 
 def cumulant(q: Array, t: Array) -> Array:
-    """K(t) = log E[exp(t W)], for t q > -1."""
+    """The cumulant generating function K(t) = log E[exp(t W)], for t q > -1."""
     v = t * q
     ratio = log1p_ratio(v)
     main = (t * ratio) ** 2 * (1 + v) * exprel2(-v * ratio) - v * ratio / 2
     return main + stirling_error(q * q / (1 + v)) - stirling_error(q * q)
 
 
-def curvature(q: Array, t: Array) -> Array:
+def cumulant_remainder(q: Array, t: Array) -> Array:
     """(K(t) - t E[W])/t^2, for t q > -1. At t = 0 it is half the variance of W."""
     near = jnp.abs(t * q) < 0.1
     far = jnp.where(near, 1 / (1 + 2 * jnp.abs(q)), t)
@@ -44,8 +44,9 @@ def curvature(q: Array, t: Array) -> Array:
     s = ((1 + _NODES) / 2).astype(q.dtype)
     shrink = 1 / (1 + jnp.where(near, t * q, 0)[..., None] * s)
     inverse_shape = (q * q)[..., None] * shrink
-    _, slope, bend = jet(stirling_error, inverse_shape, 2)
-    second = shrink * (
-        1 + inverse_shape / 2 + inverse_shape**2 * (2 * slope + inverse_shape * bend)
+    _, first, second = jet(stirling_error, inverse_shape, 2)
+    # K''(s t), from the first and second derivatives of S.
+    k_second = shrink * (
+        1 + inverse_shape / 2 + inverse_shape**2 * (2 * first + inverse_shape * second)
     )
-    return jnp.where(near, jnp.sum(second * (1 - s) * _WEIGHTS.astype(q.dtype), -1) / 2, direct)
+    return jnp.where(near, jnp.sum(k_second * (1 - s) * _WEIGHTS.astype(q.dtype), -1) / 2, direct)

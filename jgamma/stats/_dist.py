@@ -1,4 +1,4 @@
-"""What every family shares: invalid parameters, and quantiles at the ends of the support."""
+"""The base classes of the families: invalid parameters, and quantiles at the support's ends."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -14,10 +14,10 @@ from jgamma.special._quantile import log_of_probability
 
 
 class Dist(ABC):
-    """One member of a family, or an array of them.
+    """One distribution of a family, or an array of them.
 
-    A constructor sets `valid`, and replaces invalid parameters by harmless ones, so that neither
-    a loop nor a neighbour's gradient ever meets them.
+    A constructor sets `valid`, and replaces invalid parameters by harmless ones, so that they
+    cannot stall a loop or put NaN into another element's gradient.
     """
 
     valid: Array
@@ -57,12 +57,13 @@ class Dist(ABC):
         """The x whose upper or lower tail is exp(log_p), for finite log_p < 0."""
 
     def ends(self) -> tuple[Array | float, Array | float]:
-        """Where the support starts and stops."""
+        """The lower and the upper end of the support."""
         return 0.0, jnp.inf
 
     def tail(self, x: Real, *, upper: bool) -> Array:
         """P[X > x] if `upper`, otherwise P[X <= x]."""
-        return self.tails(x)[upper]
+        cdf, sf = self.tails(x)
+        return sf if upper else cdf
 
     def quantile(self, p: Real, *, upper: Array | bool) -> Array:
         """The x whose upper or lower tail is p."""
@@ -75,11 +76,11 @@ class Dist(ABC):
         end = jnp.where((log_p > -1) == upper, *self.ends())
         return jnp.where(self.valid & (log_p <= 0), jnp.where(inside, x, end), jnp.nan)
 
-    def _checked(self, value: Array) -> Array:
+    def _nan_if_invalid(self, value: Array) -> Array:
         return jnp.where(self.valid, value, jnp.nan)
 
 
-class ClosedDensity(Dist):
+class ClosedFormDist(Dist):
     """A family that gives its log-density and the first derivatives in closed form."""
 
     closed_forms = ("logpdf", "logpmf")
@@ -88,8 +89,8 @@ class ClosedDensity(Dist):
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
         """The log-density, and its partials in x and in each parameter.
 
-        It is differentiated only in forward mode, so it may compute nonsense in the unused side of
-        a `where`, and wherever `_is_inside` is false.
+        It is differentiated only in forward mode, so it may compute NaN in the unused side of a
+        `where`, and wherever `_is_inside` is false.
         """
 
     @abstractmethod
@@ -101,22 +102,23 @@ class ClosedDensity(Dist):
         return jnp.full((), -jnp.inf, x.dtype)
 
     def logpdf(self, x: Real) -> Array:
-        """See `Dist`."""
-        return _closed_density(type(self))(jnp.asarray(x), *self.parameters)
+        return _closed_form_logpdf(type(self))(jnp.asarray(x), *self.parameters)
 
 
 @functools.cache
-def _closed_density(kind: Callable[..., ClosedDensity]) -> Callable[..., Array]:
+def _closed_form_logpdf(cls: Callable[..., ClosedFormDist]) -> Callable[..., Array]:
     def outside(x: Array, *parameters: Array) -> Array:
-        dist = kind(*parameters)
+        dist = cls(*parameters)
         return jnp.where(dist.valid & ~jnp.isnan(x), dist._log_density_outside(x), jnp.nan)
 
     def closed_form(wanted: tuple[int, ...], *args: Array) -> tuple[Array, list[Array]]:
-        x, dist = args[0], kind(*args[1:])
-        (value, (*partials,)), inside = dist._log_density(x), dist.valid & dist._is_inside(x)
+        x, dist = args[0], cls(*args[1:])
+        value, partials_inside = dist._log_density(x)
+        inside = dist.valid & dist._is_inside(x)
+        partials = list(partials_inside)
         for i in wanted:
-            slope = partial_jvp(outside, args, {i: jnp.ones_like(args[i])})[1]
-            partials[i] = jnp.where(inside, partials[i], slope)
+            partial_outside = partial_jvp(outside, args, {i: jnp.ones_like(args[i])})[1]
+            partials[i] = jnp.where(inside, partials[i], partial_outside)
         return jnp.where(inside, value, outside(*args)), partials
 
     return with_closed_form(None, closed_form)

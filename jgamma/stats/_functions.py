@@ -1,7 +1,7 @@
-"""The public functions of a family, written once and given each family's own parameters.
+"""The public functions of every family, written once as templates.
 
-Each is written here for a `dist`. In a family's module, that argument gives way to those of its
-constructor, so ``cdf(x, dist)`` becomes ``gamma.cdf(x, shape, rate=1.0)``.
+A template takes a distribution object, `dist`. `Definitions` replaces that argument by the
+parameters of a family's constructor, so ``cdf(x, dist)`` becomes ``gamma.cdf(x, shape, rate=1.0)``.
 """
 
 import functools
@@ -18,201 +18,213 @@ from jgamma._numerics.arrays import Real, Size, pure
 from jgamma._numerics.closed_form import with_finite_partials
 
 _P = ParamSpec("_P")
-_Member: TypeAlias = Any  # a `Dist`, or anything with the methods that its functions call
-_CONSTRUCTORS: dict[str, Callable[..., _Member]] = {}
+_AnyDist: TypeAlias = Any  # a `Dist`, or anything with the methods that its functions call
+_CONSTRUCTORS: dict[str, Callable[..., _AnyDist]] = {}
 # The parameters that formulas divide by.
 _SCALES = ("scale", "mean", "shape", "rate", "tau")
 
 
-def member(family: ModuleType, *parameters: Real) -> _Member:
-    """The distribution on which a module's functions work, for what none of them offers."""
+def member(family: ModuleType, *parameters: Real) -> _AnyDist:
+    """The distribution object behind a family's module, for methods that the module lacks."""
     return _CONSTRUCTORS[family.__name__](*parameters)
 
 
 def log_tails(family: ModuleType, x: Array, *parameters: Array) -> tuple[Array, Array]:
     """A module's `logcdf` and `logsf`, from one evaluation."""
-    make = _CONSTRUCTORS[family.__name__]
-    names = list(inspect.signature(make).parameters)[: len(parameters)]
-    return _of_value(make, _log_tails, *names)(x, *parameters)
+    constructor = _CONSTRUCTORS[family.__name__]
+    names = list(inspect.signature(constructor).parameters)[: len(parameters)]
+    return _with_finite_gradient(constructor, _log_tails, *names)(x, *parameters)
 
 
 @functools.cache
-def _of_value(
-    make: Callable[..., _Member], shared: Callable[..., Any], *names: str
+def _with_finite_gradient(
+    constructor: Callable[..., _AnyDist], template: Callable[..., Any], *names: str
 ) -> Callable[..., Any]:
-    """A function of x and of the parameters with these names, whose gradient cannot overflow."""
-    inner = {pdf: logpdf, pmf: logpmf, hazard: log_hazard}.get(shared, shared)
+    """A template as a function of x and the named parameters, with a gradient that is finite."""
+    # A density or a hazard is differentiated as the exponential of its log.
+    evaluate = {pdf: logpdf, pmf: logpmf, hazard: log_hazard}.get(template, template)
 
     def function(x: Array, *parameters: Array) -> Any:
-        return inner(x, make(**dict(zip(names, parameters, strict=True))))
+        return evaluate(x, constructor(**dict(zip(names, parameters, strict=True))))
 
-    if shared.__name__.lstrip("_") in getattr(make, "closed_forms", ()):
+    if template.__name__.lstrip("_") in getattr(constructor, "closed_forms", ()):
         return function
-    scales = _SCALES if "loc" in inspect.signature(make).parameters else ("x", *_SCALES)
+    # Without a location, formulas divide by x too.
+    scales = _SCALES if "loc" in inspect.signature(constructor).parameters else ("x", *_SCALES)
     relative = [i for i, name in enumerate(("x", *names)) if name in scales]
-    return with_finite_partials(function, relative, exponentiate=inner is not shared)
+    return with_finite_partials(function, relative, exponentiate=evaluate is not template)
 
 
-def _log_tails(x: Array, dist: _Member) -> tuple[Array, Array]:
+def _log_tails(x: Array, dist: _AnyDist) -> tuple[Array, Array]:
     return dist.log_tails(x)
 
 
-def logpdf(x: Real, dist: _Member) -> Array:
+def logpdf(x: Real, dist: _AnyDist) -> Array:
     """The log of the density."""
     return dist.logpdf(x)
 
 
-def pdf(x: Real, dist: _Member) -> Array:
+def pdf(x: Real, dist: _AnyDist) -> Array:
     """The density, ``exp(logpdf)``."""
     return jnp.exp(dist.logpdf(x))
 
 
-def logpmf(x: Real, dist: _Member) -> Array:
+def logpmf(x: Real, dist: _AnyDist) -> Array:
     """``log P[X = x]``, which is -inf unless x is a count."""
     return dist.logpdf(x)
 
 
-def pmf(x: Real, dist: _Member) -> Array:
+def pmf(x: Real, dist: _AnyDist) -> Array:
     """The probability of a count, ``P[X = x]``."""
     return jnp.exp(dist.logpdf(x))
 
 
-def cdf(x: Real, dist: _Member) -> Array:
+def cdf(x: Real, dist: _AnyDist) -> Array:
     """The distribution function, ``P[X <= x]``."""
     return dist.tail(x, upper=False)
 
 
-def sf(x: Real, dist: _Member) -> Array:
+def sf(x: Real, dist: _AnyDist) -> Array:
     """The survival function, ``P[X > x]``, accurate when it is tiny."""
     return dist.tail(x, upper=True)
 
 
-def logcdf(x: Real, dist: _Member) -> Array:
+def logcdf(x: Real, dist: _AnyDist) -> Array:
     """``log P[X <= x]``, also where that underflows or rounds to 1."""
     return dist.log_tails(x)[0]
 
 
-def logsf(x: Real, dist: _Member) -> Array:
+def logsf(x: Real, dist: _AnyDist) -> Array:
     """``log P[X > x]``, also where that underflows or rounds to 1."""
     return dist.log_tails(x)[1]
 
 
-def ppf(p: Real, dist: _Member) -> Array:
+def ppf(p: Real, dist: _AnyDist) -> Array:
     """The quantile function: the least x in the support with ``cdf(x) >= p``."""
     return dist.quantile(p, upper=False)
 
 
-def isf(p: Real, dist: _Member) -> Array:
+def isf(p: Real, dist: _AnyDist) -> Array:
     """The least x in the support with ``sf(x) <= p``."""
     return dist.quantile(p, upper=True)
 
 
-def hazard(x: Real, dist: _Member) -> Array:
+def hazard(x: Real, dist: _AnyDist) -> Array:
     """The hazard, ``pdf/sf``, also where both underflow."""
     return jnp.exp(dist.log_hazard(x))
 
 
-def log_hazard(x: Real, dist: _Member) -> Array:
+def log_hazard(x: Real, dist: _AnyDist) -> Array:
     """The log of the hazard, ``logpdf - logsf`` without the cancellation."""
     return dist.log_hazard(x)
 
 
-def mean(dist: _Member) -> Array:
+def mean(dist: _AnyDist) -> Array:
     """The mean."""
     return dist.mean()
 
 
-def var(dist: _Member) -> Array:
+def var(dist: _AnyDist) -> Array:
     """The variance."""
     return dist.var()
 
 
-def mode(dist: _Member) -> Array:
+def mode(dist: _AnyDist) -> Array:
     """The mode."""
     return dist.mode()
 
 
-def moment(r: Real, dist: _Member) -> Array:
+def moment(r: Real, dist: _AnyDist) -> Array:
     """The raw moment ``E[X^r]``, for real r."""
     return dist.moment(r)
 
 
-def entropy(dist: _Member) -> Array:
+def entropy(dist: _AnyDist) -> Array:
     """The differential entropy ``-E[logpdf(X)]``, in nats."""
     return dist.entropy()
 
 
-def sample(key: Array, dist: _Member, size: Size = None) -> Array:
-    """Exact draws, which if continuous have implicit gradients in every parameter.
+def sample(key: Array, dist: _AnyDist, size: Size = None) -> Array:
+    """Exact draws. Those of a continuous family have implicit gradients in every parameter.
 
     The parameters must broadcast to `size`, which defaults to their own shape.
     """
     return dist.sample(key, size)
 
 
-class OfValue(Protocol[_P]):
+class FunctionOfX(Protocol[_P]):
     """A pure function of x and the family's parameters."""
 
     def __call__(self, x: Real, *args: _P.args, **kwargs: _P.kwargs) -> Array:
         """Its values."""
 
 
-class OfProbability(Protocol[_P]):
+class FunctionOfP(Protocol[_P]):
     """A pure function of p and the family's parameters."""
 
     def __call__(self, p: Real, *args: _P.args, **kwargs: _P.kwargs) -> Array:
         """Its values."""
 
 
-_OfValue: TypeAlias = Literal[
+_XFunctionName: TypeAlias = Literal[
     "logpdf", "pdf", "logpmf", "pmf", "cdf", "sf", "logcdf", "logsf", "hazard", "log_hazard"
 ]
-_OfParameters: TypeAlias = Literal["mean", "var", "mode", "entropy"]
+_SummaryName: TypeAlias = Literal["mean", "var", "mode", "entropy"]
 
 
 class Definitions(Generic[_P]):
-    """Makes the functions of one module, with examples for the member with these parameters."""
+    """Makes the public functions of one family's module.
+
+    `example` holds the parameters that their docstrings' examples use.
+    """
 
     def __init__(
-        self, module: str, make: Callable[_P, _Member], example: tuple[float, ...]
+        self, module: str, constructor: Callable[_P, _AnyDist], example: tuple[float, ...]
     ) -> None:
-        self._module, self._make, self._example = module, make, example
-        _CONSTRUCTORS[module] = make
+        self._module, self._constructor, self._example = module, constructor, example
+        _CONSTRUCTORS[module] = constructor
 
     @overload
     def __call__(
-        self, name: _OfValue, note: str = "", *, at: float, gives: float
-    ) -> OfValue[_P]: ...
+        self, name: _XFunctionName, note: str = "", *, at: float, gives: float
+    ) -> FunctionOfX[_P]: ...
     @overload
     def __call__(
         self, name: Literal["ppf", "isf"], note: str = "", *, at: float, gives: float
-    ) -> OfProbability[_P]: ...
+    ) -> FunctionOfP[_P]: ...
     @overload
     def __call__(
-        self, name: _OfParameters, note: str = "", *, gives: float
+        self, name: _SummaryName, note: str = "", *, gives: float
     ) -> Callable[_P, Array]: ...
     @overload
     def __call__(
         self, name: Literal["moment", "sample"], note: str = "", **example: float
     ) -> Callable[..., Array]: ...
     def __call__(self, name: str, note: str = "", **example: float) -> Any:
-        """The pure function, whose help has the note, and says what it `gives` `at` some point."""
-        shared: Callable[..., Array] = globals()[name]
-        signature, own = inspect.signature(shared), inspect.signature(self._make).parameters
+        """The pure function of this name, with `note` added to its template's docstring.
+
+        The docstring's example calls it with the first argument `at`, and shows the result `gives`.
+        """
+        template: Callable[..., Array] = globals()[name]
+        signature = inspect.signature(template)
+        family_parameters = inspect.signature(self._constructor).parameters
 
         def function(**arguments: Any) -> Array:
-            given = {key: arguments.pop(key) for key in own if key in arguments}
+            given = {key: arguments.pop(key) for key in family_parameters if key in arguments}
             if "x" in arguments:
-                return _of_value(self._make, shared, *given)(arguments["x"], *given.values())
-            make: Callable[..., _Member] = self._make
-            return shared(dist=make(**given), **arguments)
+                return _with_finite_gradient(self._constructor, template, *given)(
+                    arguments["x"], *given.values()
+                )
+            constructor: Callable[..., _AnyDist] = self._constructor
+            return template(dist=constructor(**given), **arguments)
 
-        spliced = (own.values() if p.name == "dist" else [p] for p in signature.parameters.values())
-        parameters = [parameter for group in spliced for parameter in group]
+        parameters: list[inspect.Parameter] = []
+        for parameter in signature.parameters.values():
+            parameters += family_parameters.values() if parameter.name == "dist" else [parameter]
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         function.__annotations__ = {p.name: p.annotation for p in parameters} | {"return": Array}
         function.__module__, function.__name__, function.__qualname__ = self._module, name, name
-        parts = inspect.getdoc(shared), textwrap.fill(note, 96), self._doctest(name, **example)
+        parts = inspect.getdoc(template), textwrap.fill(note, 96), self._doctest(name, **example)
         function.__doc__ = "\n\n".join(filter(None, parts))
         return pure(function)
 

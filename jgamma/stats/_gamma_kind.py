@@ -1,6 +1,7 @@
-"""What the gamma kinds share: each is exp(mu + sigma W) for the log-gamma variable W(q).
+"""The base class of the gamma kinds, each of which is X = exp(mu + sigma W).
 
-A family says how its own parameters map x to W and back. Everything else is written once, here.
+W is the standardized log-gamma variable with shape q, of `special._excess`. A subclass says how its
+own parameters map x to W and back. Everything else is written once, here.
 """
 
 import functools
@@ -24,7 +25,7 @@ from jgamma.stats._positive import PositiveDist, PowerLaw
 
 
 class GammaKindDist(PositiveDist):
-    """One member of a gamma kind, or an array of them."""
+    """One distribution of a gamma kind, or an array of them."""
 
     mu: Array
     sigma: Array
@@ -33,18 +34,18 @@ class GammaKindDist(PositiveDist):
 
     @abstractmethod
     def closed_form(self, x: Array) -> ClosedForm:
-        """The quick way to a likelihood at x and to its gradient."""
+        """The fast path to the log-density and the tails at x, with their first derivatives."""
 
     @abstractmethod
     def locate(self, x: Array) -> tuple[Standardized, Array]:
         """The point of W, and log x, for positive and finite x."""
 
     @abstractmethod
-    def restore(self, w: Array) -> Array:
+    def from_standard(self, w: Array) -> Array:
         """The x at which W = w."""
 
-    def has_no_moment(self, r: Array | float) -> Array:
-        """Whether E[X^r] is infinite. A family adds its own test, which is exact on the border."""
+    def moment_diverges(self, r: Array | float) -> Array:
+        """Whether E[X^r] is infinite. A subclass may add a test that is exact at the boundary."""
         return r * self.sigma * self.q <= -1
 
     def logpdf(self, x: Real) -> Array:
@@ -62,10 +63,12 @@ class GammaKindDist(PositiveDist):
     def moment(self, r: Real) -> Array:
         """E[X^r]."""
         r = jnp.asarray(r)
-        diverges = self.has_no_moment(r)
+        diverges = self.moment_diverges(r)
         order = jnp.where(diverges | jnp.isnan(r), 0, r)
         value = jnp.exp(order * self.mu + _cumulants.cumulant(self.q, order * self.sigma))
-        return self._checked(jnp.where(diverges, jnp.inf, jnp.where(jnp.isnan(r), jnp.nan, value)))
+        return self._nan_if_invalid(
+            jnp.where(diverges, jnp.inf, jnp.where(jnp.isnan(r), jnp.nan, value))
+        )
 
     def mean(self) -> Array:
         """E[X]."""
@@ -73,79 +76,93 @@ class GammaKindDist(PositiveDist):
 
     def var(self) -> Array:
         """The variance, as E[X^2] (1 - exp(-gap)), with gap = log(E[X^2]/E[X]^2)."""
-        diverges = self.has_no_moment(2)
+        diverges = self.moment_diverges(2)
         q, sigma = jnp.where(diverges, 0, self.q), jnp.where(diverges, 1, self.sigma)
-        once, twice = _cumulants.curvature(q, jnp.stack([sigma, 2 * sigma]))
-        gap = sigma * sigma * (4 * twice - 2 * once)
+        at_sigma, at_two_sigma = _cumulants.cumulant_remainder(q, jnp.stack([sigma, 2 * sigma]))
+        gap = sigma * sigma * (4 * at_two_sigma - 2 * at_sigma)
         value = -jnp.expm1(-gap) * jnp.exp(2 * self.mu + _cumulants.cumulant(q, 2 * sigma))
-        return self._checked(jnp.where(diverges, jnp.inf, value))
+        return self._nan_if_invalid(jnp.where(diverges, jnp.inf, value))
 
     def mode(self) -> Array:
-        """Where the density is highest: the w at which W's log-density falls at the rate -sigma."""
+        """The mode, which is at the w where W's log-density has the derivative sigma."""
         inside = self.density_at_zero().power > 0
         sigma = jnp.where(inside, self.sigma, 0)
-        x = self.restore(-sigma * log1p_ratio(-sigma * self.q))
-        return self._checked(jnp.where(inside & (sigma * self.q < 1), x, 0))
+        x = self.from_standard(-sigma * log1p_ratio(-sigma * self.q))
+        return self._nan_if_invalid(jnp.where(inside & (sigma * self.q < 1), x, 0))
 
     def entropy(self) -> Array:
         """The differential entropy, in nats."""
         mean_log = self.mu - self.sigma * self.q * _cumulants.mean_deviance(self.q)
-        return self._checked(_cumulants.entropy(self.q) + log(self.sigma) + mean_log)
+        return self._nan_if_invalid(_cumulants.entropy(self.q) + log(self.sigma) + mean_log)
 
     def divergence(self, other: "GammaKindDist") -> Array:
-        """KL(self || other), from the mean of the other's deviance under this distribution."""
-        stretch = self.sigma / other.sigma
-        diverges = self.has_no_moment(other.q / other.sigma)
+        """KL(self || other), as a cross-entropy minus an entropy.
+
+        With V = (log X - other.mu)/other.sigma and q = other.q, the cross-entropy needs the mean of
+        the deviance (exp(q V) - 1 - q V)/q^2. That follows from E[V] and log E[exp(q V)]/q, which
+        is E[V] + q `remainder`.
+        """
+        sigma_ratio = self.sigma / other.sigma
+        diverges = self.moment_diverges(other.q / other.sigma)
         q = jnp.where(diverges, 0, other.q)
-        centre = (self.mu - other.mu) / other.sigma
-        centre = centre - stretch * self.q * _cumulants.mean_deviance(self.q)
-        spread = stretch * stretch * _cumulants.curvature(self.q, q * stretch)
-        tilted = centre + q * spread
+        mean_v = (self.mu - other.mu) / other.sigma
+        mean_v = mean_v - sigma_ratio * self.q * _cumulants.mean_deviance(self.q)
+        remainder = (
+            sigma_ratio * sigma_ratio * _cumulants.cumulant_remainder(self.q, q * sigma_ratio)
+        )
+        scaled_cumulant = mean_v + q * remainder
         cross_entropy = (
-            LOG_SQRT_2PI + stirling_error(q * q) + tilted**2 * exprel2(q * tilted) + spread
+            LOG_SQRT_2PI
+            + stirling_error(q * q)
+            + scaled_cumulant**2 * exprel2(q * scaled_cumulant)
+            + remainder
         )
         value = cross_entropy - _cumulants.entropy(self.q) - log_ratio(self.sigma, other.sigma)
-        return other._checked(self._checked(jnp.where(diverges, jnp.inf, jnp.maximum(value, 0))))
+        return other._nan_if_invalid(
+            self._nan_if_invalid(jnp.where(diverges, jnp.inf, jnp.maximum(value, 0)))
+        )
 
     def sample(self, key: Array, size: Size) -> Array:
         """Draws of X."""
-        return self._checked(self.restore(self._draw(key, size)))
+        return self._nan_if_invalid(self.from_standard(self._draw(key, size)))
 
     def log_sample(self, key: Array, size: Size) -> Array:
         """Draws of log X."""
-        return self._checked(self.mu + self.sigma * self._draw(key, size))
+        return self._nan_if_invalid(self.mu + self.sigma * self._draw(key, size))
 
-    def _last_log_hazard(self) -> Array:
-        # The hazard ends as (x/exp(mu))^(q/sigma) / (q sigma x) for q > 0, and otherwise at 0.
+    def _log_hazard_at_upper_end(self) -> Array:
+        # For large x the hazard goes as (x/exp(mu))^(q/sigma) / (q sigma x) if q > 0, and otherwise
+        # to 0.
         end = PowerLaw(self.q - self.sigma, -2 * log(self.sigma) - self.mu)
         return end.log_limit(at_zero=False)
 
-    def _support(self) -> tuple[Array, Array]:
+    def _valid_and_power(self) -> tuple[Array, Array]:
+        """Where the parameters are valid, and the power of x that the density has near 0."""
         return self.valid, self.density_at_zero().power
 
     def _draw(self, key: Array, size: Size) -> Array:
         return draw(key, self.q, draw_shape(self.valid.shape, size))
 
-    def _at(self, x: Array) -> tuple[Standardized, Array]:
+    def _standard_point(self, x: Array) -> tuple[Standardized, Array]:
         point, log_x = self.locate(jnp.where(is_positive(x), x, 1))
         return point, -log(self.sigma) - log_x
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
-        return self.restore(quantile(self.q, log_p, upper))
+        return self.from_standard(quantile(self.q, log_p, upper))
 
 
 @functools.cache
-def _log_density(kind: Callable[..., GammaKindDist]) -> Callable[..., Array]:
+def _log_density(cls: Callable[..., GammaKindDist]) -> Callable[..., Array]:
     return with_closed_form(
-        lambda x, *parameters: PositiveDist.logpdf(kind(*parameters), x),
-        lambda _, x, *parameters: kind(*parameters).closed_form(x).log_density(),
+        lambda x, *parameters: PositiveDist.logpdf(cls(*parameters), x),
+        lambda _, x, *parameters: cls(*parameters).closed_form(x).log_density(),
     )
 
 
 @functools.cache
-def _tails(kind: Callable[..., GammaKindDist], in_logs: bool) -> Callable[..., tuple[Array, Array]]:
+def _tails(cls: Callable[..., GammaKindDist], in_logs: bool) -> Callable[..., tuple[Array, Array]]:
     general = PositiveDist.log_tails if in_logs else PositiveDist.tails
     return with_closed_form(
-        lambda x, *parameters: general(kind(*parameters), x),
-        lambda wanted, x, *parameters: kind(*parameters).closed_form(x).tails(wanted, in_logs),
+        lambda x, *parameters: general(cls(*parameters), x),
+        lambda wanted, x, *parameters: cls(*parameters).closed_form(x).tails(wanted, in_logs),
     )

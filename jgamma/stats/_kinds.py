@@ -1,4 +1,4 @@
-"""The parameterizations of the gamma kinds, each reaching W by its own most exact route."""
+"""The four parameterizations of the gamma kinds, each with its most accurate map from x to W."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -25,40 +25,36 @@ class GammaDist(GammaKindDist):
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `GammaKindDist`."""
         shape, rate = self.parameters
-        return _closed_forms.Gamma(*self._support(), x, shape, rate, shape / rate)
+        return _closed_forms.GammaClosedForm(*self._valid_and_power(), x, shape, rate, shape / rate)
 
     def locate(self, x: Array) -> tuple[Standardized, Array]:
-        """See `GammaKindDist`."""
         u = log_ratio(x, self.centre)
         return Standardized.of_gamma(self.shape, x * self.rate, u), self.mu + u
 
-    def restore(self, w: Array) -> Array:
-        """See `GammaKindDist`."""
-        # The centre's derivative enters through its log, or x/centre could underflow on the way.
+    def from_standard(self, w: Array) -> Array:
+        # `centre` is the mean. Its derivative enters through its log, mu, because x/centre could
+        # underflow on the way.
         centre, mu = lax.stop_gradient((self.centre, self.mu))
         return scaled_exp(centre, self.q * w + (self.mu - mu))
 
     def density_at_zero(self) -> PowerLaw:
-        """See `GammaKindDist`."""
         return PowerLaw(self.shape - 1, log(self.rate))
 
-    def has_no_moment(self, r: Array | float) -> Array:
-        """See `GammaKindDist`."""
-        return super().has_no_moment(r) | (self.shape + r <= 0)
+    def moment_diverges(self, r: Array | float) -> Array:
+        return super().moment_diverges(r) | (self.shape + r <= 0)
 
     def mean(self) -> Array:
         """shape/rate."""
-        return self._checked(self.centre)
+        return self._nan_if_invalid(self.centre)
 
     def var(self) -> Array:
         """shape/rate^2."""
-        return self._checked(divide(self.centre, self.rate))
+        return self._nan_if_invalid(divide(self.centre, self.rate))
 
     def mode(self) -> Array:
         """(shape - 1)/rate, or 0."""
-        return self._checked(divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.rate))
+        return self._nan_if_invalid(divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.rate))
 
 
 class MeanGammaDist(GammaDist):
@@ -73,9 +69,10 @@ class MeanGammaDist(GammaDist):
         self.q = self.sigma = 1 / jnp.sqrt(self.shape)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `GammaKindDist`."""
         shape, mean = self.parameters
-        return _closed_forms.MeanGamma(*self._support(), x, shape, shape / mean, mean)
+        return _closed_forms.MeanGammaClosedForm(
+            *self._valid_and_power(), x, shape, shape / mean, mean
+        )
 
 
 class GenGammaDist(GammaKindDist):
@@ -91,11 +88,9 @@ class GenGammaDist(GammaKindDist):
         self.mu = log(self.scale) + log(self.shape) / self.power
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `GammaKindDist`."""
-        return _closed_forms.GenGamma(*self._support(), x, *self.parameters)
+        return _closed_forms.GenGammaClosedForm(*self._valid_and_power(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Standardized, Array]:
-        """See `GammaKindDist`."""
         relative = log_ratio(x, self.scale)
         log_y = self.power * relative
         overflow = log_y > exp_limit(x)
@@ -103,18 +98,17 @@ class GenGammaDist(GammaKindDist):
         point = Standardized.of_gamma(self.shape, y, log_y - log(self.shape))
         return point.reflect(jnp.sign(self.power)), log(self.scale) + relative
 
-    def restore(self, w: Array) -> Array:
-        """See `GammaKindDist`."""
+    def from_standard(self, w: Array) -> Array:
         return scaled_exp(self.scale, log(self.shape) / self.power + self.sigma * w)
 
     def density_at_zero(self) -> PowerLaw:
-        """See `GammaKindDist`."""
-        power = jnp.where(self.power > 0, PowerLaw.sign_less_one(self.power * self.shape), jnp.inf)
+        power = jnp.where(
+            self.power > 0, PowerLaw.compare_with_one(self.power * self.shape), jnp.inf
+        )
         return PowerLaw(power, -log_factorial(self.shape) - log(self.scale))
 
-    def has_no_moment(self, r: Array | float) -> Array:
-        """See `GammaKindDist`."""
-        return super().has_no_moment(r) | (self.shape + r / self.power <= 0)
+    def moment_diverges(self, r: Array | float) -> Array:
+        return super().moment_diverges(r) | (self.shape + r / self.power <= 0)
 
 
 class PrenticeDist(GammaKindDist):
@@ -127,22 +121,18 @@ class PrenticeDist(GammaKindDist):
         self.q = jnp.where(jnp.isfinite(q * q), q, 0)
 
     def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
-        """See `GammaKindDist`."""
-        return _closed_forms.Prentice(*self._support(), x, *self.parameters)
+        return _closed_forms.PrenticeClosedForm(*self._valid_and_power(), x, *self.parameters)
 
     def locate(self, x: Array) -> tuple[Standardized, Array]:
-        """See `GammaKindDist`."""
         log_x = log(x)
         return Standardized.standard(self.q, divide(log_x - self.mu, self.sigma)), log_x
 
-    def restore(self, w: Array) -> Array:
-        """See `GammaKindDist`."""
+    def from_standard(self, w: Array) -> Array:
         return scaled_exp(jnp.ones((), w.dtype), self.mu + self.sigma * w)
 
     def density_at_zero(self) -> PowerLaw:
-        """See `GammaKindDist`."""
-        # The density starts as x^(1/(q sigma) - 1) for q > 0; only that power's sign is used.
-        # Where it is 0, sigma^2 is the shape 1/q^2.
-        power = -PowerLaw.sign_less_one(self.q * self.sigma)
+        # Near 0 the density goes as x^(1/(q sigma) - 1) for q > 0; only that power's sign is used.
+        # Where the power is 0, sigma^2 is the shape 1/q^2.
+        power = -PowerLaw.compare_with_one(self.q * self.sigma)
         shape = jnp.where(power == 0, self.sigma, 1) ** 2
         return PowerLaw(power, shape * log(shape) - log_factorial(shape) - self.mu)

@@ -1,4 +1,4 @@
-"""What every distribution on x > 0 shares: how its density starts at 0."""
+"""The base class of families on x > 0, and the behaviour of their density at 0."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -13,23 +13,27 @@ from jgamma.stats._continuous import ContinuousDist
 
 
 class PowerLaw(NamedTuple):
-    """A limit of the form c x^power, at x = 0 or infinity. `log_c` matters only at power 0."""
+    """The asymptote c x^power, as x goes to 0 or infinity. `log_c` matters only at power 0."""
 
     power: Array
     log_c: Array
 
     @staticmethod
-    def sign_less_one(product: Array) -> Array:
-        """The sign of product - 1. XLA may fuse that subtraction in one copy and not in another."""
+    def compare_with_one(product: Array) -> Array:
+        """The sign of product - 1, by comparison.
+
+        XLA may fuse a subtraction with the multiplication in one copy of the code and not in
+        another.
+        """
         return (product > 1).astype(product.dtype) - (product < 1)
 
     def log_limit(self, at_zero: bool) -> Array:
-        """The log of the limit."""
+        """The log of the limit at x = 0 if `at_zero`, otherwise at infinity."""
         infinite = jnp.where((self.power < 0) == at_zero, jnp.inf, -jnp.inf)
         return jnp.where(self.power == 0, self.log_c, infinite)
 
-    def first_mass(self, x: Array) -> Array:
-        """For this density at 0, the mass up to x <= 0: none, but with any finite slope at 0."""
+    def mass_at_zero(self, x: Array) -> Array:
+        """The CDF at x <= 0: always 0, but its derivative at 0 is the density, if finite."""
         power, log_c = lax.stop_gradient(self)
         return jnp.where((x == 0) & (power == 0), x, 0) * jnp.exp(jnp.where(power == 0, log_c, 0))
 
@@ -39,22 +43,21 @@ class PositiveDist(ContinuousDist):
 
     @abstractmethod
     def density_at_zero(self) -> PowerLaw:
-        """How the density starts."""
+        """The density's asymptote as x goes to 0."""
 
     @abstractmethod
-    def _at(self, x: Array) -> tuple[Standardized | StandardizedLogit, Array]:
-        """The standard point and the log of its slope in x; a stand-in outside the support."""
+    def _standard_point(self, x: Array) -> tuple[Standardized | StandardizedLogit, Array]:
+        """The standard variable at x, and the log of its derivative in x; finite for any x."""
 
     def logpdf(self, x: Real) -> Array:
-        """See `Dist`."""
         x = jnp.asarray(x)
-        point, log_stretch = self._at(x)
+        point, log_jacobian = self._standard_point(x)
         start = self._log_density_outside(x)
-        return self._with_ends(x, point.log_density + log_stretch, start, -jnp.inf)
+        return self._with_limits(x, point.log_density + log_jacobian, start, -jnp.inf)
 
     def _tails(self, x: Array) -> tuple[Tails, Array]:
-        point, log_stretch = self._at(x)
-        return point.tails(), log_stretch
+        point, log_jacobian = self._standard_point(x)
+        return point.tails(), log_jacobian
 
     def _is_inside(self, x: Array) -> Array:
         return is_positive(x)
@@ -67,4 +70,4 @@ class PositiveDist(ContinuousDist):
         return jnp.where((x < 0) | (x > 1), -jnp.inf, start)
 
     def _mass_at_end(self, x: Array) -> Array:
-        return self.density_at_zero().first_mass(x)
+        return self.density_at_zero().mass_at_zero(x)

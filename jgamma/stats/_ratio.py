@@ -1,4 +1,4 @@
-"""The ratio of two gammas: that of their means times exp(U), for the U of `special._betainc`."""
+"""The ratio of two gammas: the ratio of their means times exp(U), for `special._betainc`'s U."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -33,38 +33,36 @@ class RatioDist(PositiveDist):
         return StandardizedLogit.at(self.a, self.b, log_ratio(x, self.centre) - self.shift)
 
     def density_at_zero(self) -> PowerLaw:
-        """How the density starts."""
         return PowerLaw(self.a - 1, -log(self.centre) - self.shift)
 
     def mean(self) -> Array:
         """E[A/B]."""
-        return self._checked(jnp.where(self.b > 1, self._finite_mean(), jnp.inf))
+        return self._nan_if_invalid(jnp.where(self.b > 1, self._finite_mean(), jnp.inf))
 
     def var(self) -> Array:
         """The variance."""
-        mean, room = self._finite_mean(), jnp.where(self.b > 2, self.b - 2, 1)
-        value = mean * divide(1 + divide(self.b - 1, self.a), room) * mean
-        return self._checked(jnp.where(self.b > 2, value, jnp.inf))
+        mean, b_minus_2 = self._finite_mean(), jnp.where(self.b > 2, self.b - 2, 1)
+        value = mean * divide(1 + divide(self.b - 1, self.a), b_minus_2) * mean
+        return self._nan_if_invalid(jnp.where(self.b > 2, value, jnp.inf))
 
     def mode(self) -> Array:
         """Where the density is highest."""
         factor = divide(self.a - 1, self.a) * divide(self.b, self.b + 1)
-        return self._checked(jnp.where(self.a > 1, self._restore(0.0) * factor, 0))
+        return self._nan_if_invalid(jnp.where(self.a > 1, self._from_standard(0.0) * factor, 0))
 
     def sample(self, key: Array, size: Size) -> Array:
-        """See `Dist`."""
         u = draw(key, self.a, self.b, draw_shape(self.valid.shape, size))
-        return self._checked(self._restore(u))
+        return self._nan_if_invalid(self._from_standard(u))
 
     def _finite_mean(self) -> Array:
-        return self._restore(0.0) * divide(self.b, jnp.where(self.b > 1, self.b - 1, 1))
+        return self._from_standard(0.0) * divide(self.b, jnp.where(self.b > 1, self.b - 1, 1))
 
-    def _restore(self, u: Array | float) -> Array:
+    def _from_standard(self, u: Array | float) -> Array:
         return scaled_exp(self.centre, u + self.shift)
 
-    def _at(self, x: Array) -> tuple[StandardizedLogit, Array]:
+    def _standard_point(self, x: Array) -> tuple[StandardizedLogit, Array]:
         x = jnp.where(is_positive(x), x, 1)
         return self.locate(x), -log(x)
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
-        return self._restore(quantile(self.a, self.b, log_p, upper))
+        return self._from_standard(quantile(self.a, self.b, log_p, upper))

@@ -17,10 +17,10 @@ from jgamma._numerics.ratio import Ratio
 from jgamma.special._betainc.draw import draw
 from jgamma.special._betainc.place import Place, neg_score_at, valid_shapes
 from jgamma.special._betainc.quantile import quantile
-from jgamma.special._betainc.standardized import StandardizedLogit, log_top
+from jgamma.special._betainc.standardized import StandardizedLogit, log_mode_density
 from jgamma.special._standardized import Tails
 from jgamma.stats._continuous import ContinuousDist
-from jgamma.stats._dist import ClosedDensity
+from jgamma.stats._dist import ClosedFormDist
 from jgamma.stats._functions import Definitions
 from jgamma.stats._positive import PowerLaw
 
@@ -43,61 +43,64 @@ __all__ = [
 ]
 
 
-class _Beta(ClosedDensity, ContinuousDist):
+class _BetaDist(ClosedFormDist, ContinuousDist):
     """An increasing function of the U of `special._betainc`."""
 
     def __init__(self, a: Real, b: Real) -> None:
         self.parameters = as_floats(a, b)
         self.valid, self.a, self.b = valid_shapes(*self.parameters)
-        self.x_top, self.y_top = divide(self.a, self.a + self.b), divide(self.b, self.a + self.b)
+        self.x_mean, self.y_mean = divide(self.a, self.a + self.b), divide(self.b, self.a + self.b)
 
     def ends(self) -> tuple[float, float]:
         return 0.0, 1.0
 
     def mean(self) -> Array:
-        return self._checked(self.x_top)
+        return self._nan_if_invalid(self.x_mean)
 
     def var(self) -> Array:
-        return self._checked(divide(self.x_top * self.y_top, self.a + self.b + 1))
+        return self._nan_if_invalid(divide(self.x_mean * self.y_mean, self.a + self.b + 1))
 
     def mode(self) -> Array:
         a, b, inside = self.a - 1, self.b - 1, (self.a > 1) & (self.b > 1)
         end = jnp.where((a == 0) & (b == 0), 0.5, a > b).astype(a.dtype)
-        return self._checked(jnp.where(inside, divide(a, jnp.where(inside, a + b, 1)), end))
+        return self._nan_if_invalid(jnp.where(inside, divide(a, jnp.where(inside, a + b, 1)), end))
 
     def entropy(self) -> Array:
-        at_mean, in_a, in_b = self._at_mean()
-        return self._checked((self.a - 1) * in_a + (self.b - 1) * in_b - at_mean)
+        at_mean, d_da, d_db = self._at_mean()
+        return self._nan_if_invalid((self.a - 1) * d_da + (self.b - 1) * d_db - at_mean)
 
     def sample(self, key: Array, size: Size) -> Array:
         u = draw(key, self.a, self.b, draw_shape(self.valid.shape, size))
-        return self._checked(self._restore(u))
+        return self._nan_if_invalid(self._from_standard(u))
 
     def _at_mean(self) -> Jet:
-        """The log-density at the mean, and its slopes in the shapes as that point stays."""
+        """The log-density at the mean, and its partials in the shapes with x held there."""
         a, b = jnp.broadcast_arrays(self.a, self.b)
-        top, back = jax.vjp(log_top, a, b)
-        value = top - log(self.x_top) - log(self.y_top)
-        return tuple(map(materialize, (value, *back(jnp.ones_like(top)))))
+        log_mode, pullback = jax.vjp(log_mode_density, a, b)
+        value = log_mode - log(self.x_mean) - log(self.y_mean)
+        return tuple(map(materialize, (value, *pullback(jnp.ones_like(log_mode)))))
 
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
-        a, b, (at_mean, in_a, in_b) = self.a, self.b, self._at_mean()
-        y, rate = 1 - x, neg_score_at(a, b, x)
-        x_ratio = Ratio.of_change(rate * divide(1, a), x, self.x_top)
-        y_ratio = Ratio.of_change(-rate * divide(1, b), y, self.y_top)
-        value = at_mean + _log_power(a, rate, x_ratio) + _log_power(b, -rate, y_ratio)
+        # With s = (a + b) x - a, log f is its value at the mean plus (a - 1) log(x/x_mean) - s
+        # and (b - 1) log(y/y_mean) + s.
+        a, b = self.a, self.b
+        at_mean, d_da, d_db = self._at_mean()
+        y, s = 1 - x, neg_score_at(a, b, x)
+        x_ratio = Ratio.of_change(s * divide(1, a), x, self.x_mean)
+        y_ratio = Ratio.of_change(-s * divide(1, b), y, self.y_mean)
+        value = at_mean + _log_power(a, s, x_ratio) + _log_power(b, -s, y_ratio)
         central = (x_ratio.octaves == 0) & (y_ratio.octaves == 0)
-        in_x = jnp.where(central, x - y - rate, (a - 1) * y - (b - 1) * x) / (x * y)
-        return value, (in_x, in_a + x_ratio.log(), in_b + y_ratio.log())
+        d_dx = jnp.where(central, x - y - s, (a - 1) * y - (b - 1) * x) / (x * y)
+        return value, (d_dx, d_da + x_ratio.log(), d_db + y_ratio.log())
 
     def _tails(self, x: Array) -> tuple[Tails, Array]:
-        place = Place.of(self.a, self.b, jnp.where(self._is_inside(x), x, 0.5))
-        return StandardizedLogit.of(self.a, self.b, place).tails(), -log(place.x) - log(place.y)
+        coords = Place.of(self.a, self.b, jnp.where(self._is_inside(x), x, 0.5))
+        return StandardizedLogit.of(self.a, self.b, coords).tails(), -log(coords.x) - log(coords.y)
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
-        return self._restore(quantile(self.a, self.b, log_p, upper))
+        return self._from_standard(quantile(self.a, self.b, log_p, upper))
 
-    def _restore(self, u: Array) -> Array:
+    def _from_standard(self, u: Array) -> Array:
         return jnp.minimum(Place.at(self.a, self.b, u).x, 1)
 
     def _is_inside(self, x: Array) -> Array:
@@ -107,28 +110,28 @@ class _Beta(ClosedDensity, ContinuousDist):
         return x > 0.5
 
     def _log_density_outside(self, x: Array) -> Array:
-        start, stop = (law.log_limit(at_zero=True) for law in self._densities_at_ends())
+        start, stop = (end.log_limit(at_zero=True) for end in self._densities_at_ends())
         return jnp.where((x < 0) | (x > 1), -jnp.inf, jnp.where(x > 0.5, stop, start))
 
     def _mass_at_end(self, x: Array) -> Array:
         start, stop = self._densities_at_ends()
-        return start.first_mass(x) + stop.first_mass(x - 1)
+        return start.mass_at_zero(x) + stop.mass_at_zero(x - 1)
 
     def _densities_at_ends(self) -> tuple[PowerLaw, PowerLaw]:
         return PowerLaw(self.a - 1, log(self.b)), PowerLaw(self.b - 1, log(self.a))
 
-    def _last_log_hazard(self) -> float:
+    def _log_hazard_at_upper_end(self) -> float:
         return jnp.inf
 
 
-def _log_power(shape: Array, rate: Array, ratio: Ratio) -> Array:
-    """(shape - 1) log(ratio) - rate, for rate = shape (ratio - 1), without cancelling near 1."""
-    (octaves, d, _), power = ratio, shape - 1
-    series = ratio.series(jnp.where(octaves == 0, -d * (rate + 2), 2 * power * d), 2 * power * d**3)
-    return series + jnp.where(octaves == 0, 0, power * LOG_2 * octaves - rate)
+def _log_power(shape: Array, s: Array, ratio: Ratio) -> Array:
+    """`(shape - 1) log(ratio) - s`, for s = shape (ratio - 1), without cancellation near 1."""
+    octaves, d, power = ratio.octaves, ratio.difference, shape - 1
+    series = ratio.series(jnp.where(octaves == 0, -d * (s + 2), 2 * power * d), 2 * power * d**3)
+    return series + jnp.where(octaves == 0, 0, power * LOG_2 * octaves - s)
 
 
-_define = Definitions(__name__, _Beta, example=(2, 3))
+_define = Definitions(__name__, _BetaDist, example=(2, 3))
 logpdf = _define(
     "logpdf", "``(a - 1) log(x) + (b - 1) log(1 - x) - log B(a, b)``", at=0.25, gives=0.5232
 )

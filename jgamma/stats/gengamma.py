@@ -1,6 +1,6 @@
 """The generalized gamma of Stacy (1962): (X/scale)^power is a standard gamma of the given shape.
 
-It holds the gamma (power 1), the Weibull (shape 1), the half-normal (power 2, shape 1/2) and the
+It includes the gamma (power 1), the Weibull (shape 1), the half-normal (power 2, shape 1/2) and the
 inverse gamma (power -1). To fit it, or to come near the log-normal, use `prentice`.
 
 Parameters

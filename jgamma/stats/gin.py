@@ -92,7 +92,7 @@ def prob_positive(alpha: Real, mu: Real, tau: Real) -> Array:
     0.9988
     """
     dist = InverseNormal.whole(alpha, mu, tau)
-    return jnp.exp(dist.checked(dist.log_shares[1]))
+    return jnp.exp(dist.nan_if_invalid(dist.log_weights[1]))
 
 
 @pure
@@ -147,7 +147,7 @@ def sample(
     Parameters
     ----------
     method : {"auto", "hormann", "leydold"}
-        "auto" rejects from an envelope of exponential pieces. It accepts the most, and serves
+        "auto" rejects from an envelope of exponential pieces. It accepts the most, and works for
         every alpha. The others are ratios of uniforms, in the boxes of Hörmann and Leydold
         (2014) and of Leydold (2001). They need alpha > 2, and otherwise give NaN.
 
@@ -161,7 +161,7 @@ def sample(
 
 @pure
 def acceptance_rate(alpha: Real, mu: Real, tau: Real, method: str = "auto") -> Array:
-    """The exact chance that `sample` accepts a proposal; NaN where the method does not apply.
+    """The probability that `sample` accepts a proposal; NaN where the method does not apply.
 
     Examples
     --------

@@ -15,7 +15,7 @@ shape : array_like
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.arrays import Real, as_floats, is_positive, short_of_infinity
+from jgamma._numerics.arrays import Real, as_floats, cap_infinity, is_positive
 from jgamma._numerics.elementwise import Jet, jet, materialize
 from jgamma._numerics.logs import divide, log, log1p_gap, log_change, log_ratio
 from jgamma.special._betainc.place import Place, curvature
@@ -41,24 +41,24 @@ __all__ = [
 ]
 
 
-class _NegativeBinomial(CountDist):
-    """X <= k if a beta with the shapes k + 1 and `shape` exceeds mean/(mean + shape)."""
+class _NegativeBinomialDist(CountDist):
+    """P[X <= k] is the probability that a Beta(k + 1, shape) exceeds p = mean/(mean + shape)."""
 
     def __init__(self, mean: Real, shape: Real) -> None:
         self.parameters = mean, shape = as_floats(mean, shape)
-        shape = short_of_infinity(shape)
+        shape = cap_infinity(shape)
         super().__init__(is_positive(shape) & (mean / shape < jnp.inf), mean)
         self.shape = jnp.where(self.valid, shape, 1)
 
     def var(self) -> Array:
-        return self._checked(self.given_mean * (1 + divide(self.given_mean, self.shape)))
+        return self._nan_if_invalid(self.given_mean * (1 + divide(self.given_mean, self.shape)))
 
     def mode(self) -> Array:
         peak = self.given_mean - self.given_mean / self.shape
-        return self._checked(jnp.floor(jnp.maximum(peak, 0)))
+        return self._nan_if_invalid(jnp.floor(jnp.maximum(peak, 0)))
 
-    def _place(self, a: Array) -> Place:
-        """The beta's point, if its first shape is a."""
+    def _beta_coords(self, a: Array) -> Place:
+        """The point p of a Beta(a, shape)."""
         mean, shape, total = self.centre, self.shape, self.centre + self.shape
         x, y, y_change = divide(mean, total), divide(shape, total), divide(a - mean, total)
         x_change = divide((mean - a) * y, a)
@@ -66,36 +66,43 @@ class _NegativeBinomial(CountDist):
         return Place(x, y, x_change, y_change, log_x_ratio, log_change(y_change, a + shape, total))
 
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
-        # For x > 0 it is U's density over x. The terms in the shape alone are small.
-        mean, shape, place = self.given_mean, self.shape, self._place(x)
-        own, own_slope = jet(lambda shape: stirling_error(divide(1, shape)), shape, 1)
-        both, both_slope = jet(lambda shape: stirling_series(divide(1, x + shape)), shape, 1)
-        errors = both - own - stirling_series(1 / x)
-        top = errors - LOG_SQRT_2PI - (log(x) + log_ratio(x + shape, shape)) / 2
-        gap = log1p_gap(place.y_change, place.log_y_ratio)
-        in_shape = both_slope - own_slope + x / (x + shape) * divide(0.5, shape) - gap
-        in_mean = -place.neg_score(x, shape) / mean
+        # For x > 0 the mass is h/x, where h is the density of the U of `special._betainc` for a
+        # Beta(x, shape) at p; the terms in the shape alone are small. At x = 0 it is (1 - p)^shape.
+        mean, shape, coords = self.given_mean, self.shape, self._beta_coords(x)
+        error, derror = jet(lambda shape: stirling_error(divide(1, shape)), shape, 1)
+        error_of_sum, derror_of_sum = jet(
+            lambda shape: stirling_series(divide(1, x + shape)), shape, 1
+        )
+        errors = error_of_sum - error - stirling_series(1 / x)
+        log_mode = errors - LOG_SQRT_2PI - (log(x) + log_ratio(x + shape, shape)) / 2
+        gap = log1p_gap(coords.y_change, coords.log_y_ratio)
+        d_dshape = derror_of_sum - derror + x / (x + shape) * divide(0.5, shape) - gap
+        d_dmean = -coords.neg_score(x, shape) / mean
 
-        share = divide(mean, mean + shape)
-        log_first = log_change(-share, shape, mean + shape)
-        value = jnp.where(x == 0, materialize(shape * log_first), top - place.deviance(x, shape))
+        p = divide(mean, mean + shape)
+        log_1mp = log_change(-p, shape, mean + shape)
+        value = jnp.where(
+            x == 0, materialize(shape * log_1mp), log_mode - coords.deviance(x, shape)
+        )
         return value, (
             jnp.zeros_like(value),
-            jnp.where(x == 0, -divide(shape, mean + shape), in_mean),
-            jnp.where(x == 0, materialize(-log1p_gap(-share, log_first)), in_shape),
+            jnp.where(x == 0, -divide(shape, mean + shape), d_dmean),
+            jnp.where(x == 0, materialize(-log1p_gap(-p, log_1mp)), d_dshape),
         )
 
     def _tails(self, k: Array) -> tuple[Tails, Array]:
-        return StandardizedLogit.of(k + 1, self.shape, self._place(k + 1)).tails(), -log(k + 1)
+        return StandardizedLogit.of(k + 1, self.shape, self._beta_coords(k + 1)).tails(), -log(
+            k + 1
+        )
 
-    def _half_skew(self) -> Array:
+    def _half_skewness(self) -> Array:
         return (0.5 + self.centre / self.shape) / jnp.sqrt(self.var())
 
     def _overflows(self, k: Array) -> Array:
         return k / jnp.minimum(self.shape, 1) > 1 / jnp.finfo(k.dtype).tiny
 
 
-_define = Definitions(__name__, _NegativeBinomial, example=(3.5, 2))
+_define = Definitions(__name__, _NegativeBinomialDist, example=(3.5, 2))
 logpmf = _define(
     "logpmf",
     "With ``p = mean/(mean + shape)``, the mass is "

@@ -50,7 +50,7 @@ __all__ = [
 ]
 
 
-class _PearsonIII(LocationScaleDist):
+class _PearsonIIIDist(LocationScaleDist):
     """Z = (exp(q W) - 1)/q, for the W of `special._excess` with q = skew/2."""
 
     def __init__(self, skew: Real, loc: Real = 0.0, scale: Real = 1.0) -> None:
@@ -63,46 +63,53 @@ class _PearsonIII(LocationScaleDist):
         return jnp.where(self.q > 0, end, -jnp.inf), jnp.where(self.q < 0, end, jnp.inf)
 
     def mean(self) -> Array:
-        return self._checked(self.loc)
+        return self._nan_if_invalid(self.loc)
 
     def var(self) -> Array:
-        return self._checked(self.scale**2)
+        return self._nan_if_invalid(self.scale**2)
 
     def mode(self) -> Array:
         has_pole = jnp.abs(self.q) > 1
         z = jnp.where(has_pole, divide(1, jnp.where(has_pole, self.q, 1)), self.q)
-        return self._checked(self._restore(-z))
+        return self._nan_if_invalid(self._from_standard(-z))
 
     def entropy(self) -> Array:
-        log_slope = log(self.scale) - self.q**2 * _cumulants.mean_deviance(self.q)
-        return self._checked(_cumulants.entropy(self.q) + log_slope)
+        mean_log_jacobian = log(self.scale) - self.q**2 * _cumulants.mean_deviance(self.q)
+        return self._nan_if_invalid(_cumulants.entropy(self.q) + mean_log_jacobian)
 
     def sample(self, key: Array, size: Size) -> Array:
-        return self._checked(self._from_w(draw(key, self.q, draw_shape(self.valid.shape, size))))
+        return self._nan_if_invalid(
+            self._from_w(draw(key, self.q, draw_shape(self.valid.shape, size)))
+        )
 
     def _standard_density(self, z: Array) -> Jet:
-        q, v, over_q = self.q, self.q * z, divide(1, self.q)
-        error, error_slope = jet(stirling_error, q * q, 1)
+        # With v = q z, log f = -log sqrt(2 pi) - stirling_error(q^2) - neg_kernel, where
+        # neg_kernel = z/q + (1 - 1/q^2) log(1 + v).
+        q, v, inv_q = self.q, self.q * z, divide(1, self.q)
+        error, derror = jet(stirling_error, q * q, 1)
         ratio = octaves, d, total = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
         near = octaves == 0
 
         def log_or_series(factor: Array, first: Array | float, rest: Array) -> Array:
-            """A multiple of log(1 + v); near v = 0, where q divides out, a `Ratio.series`."""
+            """`factor * log(1 + v)`; near v = 0, where q cancels, `ratio.series(first, rest)`."""
             first = jnp.where(near, first, 2 * factor * d)
             rest = jnp.where(near, rest, 2 * factor * d**3)
             return jnp.where(near, 0, factor * LOG_2 * octaves) + ratio.series(first, rest)
 
-        # The density falls by z/q + (1 - 1/q^2) log(1 + v).
-        fall = log_or_series(1 - over_q**2, z * z + 2 * v, 2 * v * (v * v - z * z))
-        fall += jnp.where(near, 0, z * over_q)
-        # In its slope z is a factor for as long as possible, so that no two overflows cancel.
-        plain = jnp.where(near, total - z * z, 1 + z * over_q) / (
+        neg_kernel = log_or_series(1 - inv_q**2, z * z + 2 * v, 2 * v * (v * v - z * z))
+        neg_kernel += jnp.where(near, 0, z * inv_q)
+        # Its derivative in q is a rational part plus 2 log(1 + v)/q^3. The factor z is applied
+        # last, so that two terms cannot both overflow and then be subtracted.
+        rational = jnp.where(near, total - z * z, 1 + z * inv_q) / (
             jnp.where(near, total, 1) * (1 + v)
         )
-        plain = jnp.where(near, 1, z) * (plain - jnp.where(near, 0, 2 * over_q**2))
-        fall_in_q = jnp.where(near, z, 1) * (plain + log_or_series(2 * over_q**3, 0, 4 * z * z))
-        in_z, in_log_scale = -(z + q) / (1 + v), (z + 1) * ((z - 1) / (1 + v))
-        return (-LOG_SQRT_2PI - error) - fall, in_z, -q * error_slope - fall_in_q / 2, in_log_scale
+        rational = jnp.where(near, 1, z) * (rational - jnp.where(near, 0, 2 * inv_q**2))
+        dneg_kernel_dq = jnp.where(near, z, 1) * (
+            rational + log_or_series(2 * inv_q**3, 0, 4 * z * z)
+        )
+        d_dz, d_dlog_scale = -(z + q) / (1 + v), (z + 1) * ((z - 1) / (1 + v))
+        value = (-LOG_SQRT_2PI - error) - neg_kernel
+        return value, d_dz, -q * derror - dneg_kernel_dq / 2, d_dlog_scale
 
     def _standard_tails(self, z: Array) -> tuple[Tails, Array]:
         point = Standardized.of_neg_score(self.q, z)
@@ -112,13 +119,13 @@ class _PearsonIII(LocationScaleDist):
         return self._from_w(quantile(self.q, log_p, upper))
 
     def _from_w(self, w: Array) -> Array:
-        x, (low, high) = self._restore(w * exprel(self.q * w)), self.ends()
+        x, (low, high) = self._from_standard(w * exprel(self.q * w)), self.ends()
         # Rounding could carry a point past the end.
         return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
     def _is_inside(self, x: Array) -> Array:
         z, (low, high), size = self._standardize(x), self.ends(), jnp.abs(self.q)
-        # Neither q z may overflow nor the deviance, which is about the lesser of z^2 and z/q.
+        # Neither q z nor the deviance, which is about the lesser of z^2 and z/q, may overflow.
         largest = jnp.finfo(x.dtype).max / 4
         reach = jnp.maximum(largest * jnp.minimum(size, 1 / size), largest**0.5)
         return (self.q * z > -1) & (x > low) & (x < high) & (jnp.abs(z) < reach)
@@ -129,12 +136,12 @@ class _PearsonIII(LocationScaleDist):
         limit = PowerLaw(1 - self.q**2, -log(self.scale)).log_limit(at_zero=True)
         return jnp.where(at_end, limit, -jnp.inf)
 
-    def _last_log_hazard(self) -> Array:
+    def _log_hazard_at_upper_end(self) -> Array:
         rises = self.q > 0
         return jnp.where(rises, -log(jnp.where(rises, self.q, 1)) - log(self.scale), jnp.inf)
 
 
-_define = Definitions(__name__, _PearsonIII, example=(1,))
+_define = Definitions(__name__, _PearsonIIIDist, example=(1,))
 logpdf = _define(
     "logpdf",
     "``(k - 1) log(y) - y - lgamma(k) + log(sqrt(k)/scale)``, with ``y = k (1 + skew z/2)``.",

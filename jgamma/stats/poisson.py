@@ -35,8 +35,8 @@ __all__ = [
 ]
 
 
-class _Poisson(CountDist):
-    """At most k events have come by the time `rate` if a gamma of shape k + 1 exceeds it."""
+class _PoissonDist(CountDist):
+    """P[X <= k] is the probability that a standard gamma of shape k + 1 exceeds `rate`."""
 
     def __init__(self, rate: Real) -> None:
         self.parameters = as_floats(rate)
@@ -53,18 +53,18 @@ class _Poisson(CountDist):
         rate, inverse = self.given_mean, 1 / x
         deviance = x * log1p_gap((rate - x) * inverse, log_ratio(rate, x))
         value = -LOG_SQRT_2PI - log(x) / 2 - stirling_series(inverse) - deviance
-        in_rate = jnp.where(x == 0, -1, (x - rate) / rate)
-        return jnp.where(x == 0, -rate, value), (jnp.zeros_like(value), in_rate)
+        d_drate = jnp.where(x == 0, -1, (x - rate) / rate)
+        return jnp.where(x == 0, -rate, value), (jnp.zeros_like(value), d_drate)
 
     def _tails(self, k: Array) -> tuple[Tails, Array]:
         point = Standardized.of_gamma(k + 1, self.centre, log_ratio(self.centre, k + 1))
         return point.tails(), -log(k + 1) / 2
 
-    def _half_skew(self) -> Array:
+    def _half_skewness(self) -> Array:
         return 0.5 / jnp.sqrt(self.centre)
 
 
-_define = Definitions(__name__, _Poisson, example=(3.5,))
+_define = Definitions(__name__, _PoissonDist, example=(3.5,))
 logpmf = _define(
     "logpmf",
     "``x log(rate) - rate - lgamma(x + 1)``, without the cancellation.",

@@ -1,7 +1,7 @@
 """The generalized gamma in the form of Prentice (1974), which is smooth through the log-normal.
 
-With w = (log X - mu)/sigma and k = 1/q^2, k exp(q w) is a standard gamma of shape k. It holds the
-log-normal (q = 0), the Weibull (q = 1) and the gamma (q = sigma). This is flexsurv's `gengamma`.
+With w = (log X - mu)/sigma and k = 1/q^2, k exp(q w) is a standard gamma of shape k. It includes
+the log-normal (q = 0), the Weibull (q = 1) and the gamma (q = sigma). It is flexsurv's `gengamma`.
 
 Parameters
 ----------

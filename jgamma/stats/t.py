@@ -22,10 +22,10 @@ from jgamma._numerics.arrays import (
     Real,
     Size,
     as_floats,
+    cap_infinity,
     draw_shape,
     is_positive,
     or_one,
-    short_of_infinity,
 )
 from jgamma._numerics.elementwise import Jet, forward_differentiated, jet, materialize
 from jgamma._numerics.exponentials import exp_limit, exprel, scaled_exp
@@ -34,7 +34,7 @@ from jgamma._numerics.ratio import Ratio
 from jgamma._numerics.roots import Reading, find_root
 from jgamma.special._betainc.draw import draw
 from jgamma.special._betainc.excess import excess_hazard
-from jgamma.special._betainc.quantile import as_quantile
+from jgamma.special._betainc.quantile import with_quantile_gradient
 from jgamma.special._quantile import rough_normal_quantile, smaller_tail
 from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_series
@@ -60,12 +60,12 @@ __all__ = [
 ]
 
 
-class _StudentT(LocationScaleDist):
-    """log Z^2 is the U of `special._betainc`, with the shapes 1/2 and df/2."""
+class _StudentTDist(LocationScaleDist):
+    """Student's t, by way of log Z^2: the U of `special._betainc` with the shapes 1/2 and df/2."""
 
     def __init__(self, df: Real, loc: Real = 0.0, scale: Real = 1.0) -> None:
         self.parameters = df, loc, scale = as_floats(df, loc, scale)
-        df = short_of_infinity(df)
+        df = cap_infinity(df)
         super().__init__(is_positive(df / 2), loc, scale)
         self.df, self.half = 2 * or_one(df / 2), jnp.full((), 0.5, df.dtype)
 
@@ -73,62 +73,69 @@ class _StudentT(LocationScaleDist):
         return -jnp.inf, jnp.inf
 
     def mean(self) -> Array:
-        return self._checked(jnp.where(self.df > 1, self.loc, jnp.nan))
+        return self._nan_if_invalid(jnp.where(self.df > 1, self.loc, jnp.nan))
 
     def var(self) -> Array:
         value = self.scale**2 * (1 + divide(2, jnp.where(self.df > 2, self.df - 2, 1)))
         diverges = jnp.where(self.df > 1, jnp.inf, jnp.nan)
-        return self._checked(jnp.where(self.df > 2, value, diverges))
+        return self._nan_if_invalid(jnp.where(self.df > 2, value, diverges))
 
     def mode(self) -> Array:
-        return self._checked(self.loc)
+        return self._nan_if_invalid(self.loc)
 
     def entropy(self) -> Array:
-        peak, slope = jet(_log_peak, self.df, 1)
-        return self._checked(
-            (self.df + 1) * (slope + divide(0.5, self.df)) - peak + log(self.scale)
+        peak, dpeak = jet(_log_peak, self.df, 1)
+        return self._nan_if_invalid(
+            (self.df + 1) * (dpeak + divide(0.5, self.df)) - peak + log(self.scale)
         )
 
     def sample(self, key: Array, size: Size) -> Array:
-        shape, (size_key, sign_key) = draw_shape(self.valid.shape, size), jax.random.split(key)
+        shape = draw_shape(self.valid.shape, size)
+        size_key, sign_key = jax.random.split(key)
         length = _from_log_square(draw(size_key, self.half, self.df / 2, shape))
         z = jnp.where(jax.random.bernoulli(sign_key, self.half, shape), length, -length)
-        return self._checked(self._restore(z))
+        return self._nan_if_invalid(self._from_standard(z))
 
     def _standard_density(self, z: Array) -> Jet:
-        df, (peak, peak_slope), over_df = self.df, jet(_log_peak, self.df, 1), divide(1, self.df)
+        # With odds = z^2/df, log f = peak - (df + 1)/2 log(1 + odds).
+        df = self.df
+        peak, dpeak = jet(_log_peak, df, 1)
+        inv_df = divide(1, df)
         far, odds, power, ratio = _odds(z, df)
         octaves, d, total = ratio
-        # The slope in df holds odds/(1 + odds) - log(1 + odds), whose first terms cancel by hand.
-        share = odds * total * (1 + over_df) / 2 - power * d * (1 + odds)
-        share = jnp.where(octaves == 0, odds * (total * over_df - odds) / 2, share)
+        # The derivative in df contains odds/(1 + odds) - log(1 + odds), whose leading terms are
+        # cancelled analytically.
+        numerator = odds * total * (1 + inv_df) / 2 - power * d * (1 + odds)
+        numerator = jnp.where(octaves == 0, odds * (total * inv_df - odds) / 2, numerator)
         rest = power * (LOG_2 / 2 * octaves + ratio.series(0, d**3))
         return (
             peak - (df + 1) / 2 * power * ratio.log(),
-            -(1 + over_df) * (jnp.where(far, df, z) / jnp.where(far, z, 1 + odds)),
-            peak_slope + (share / (total * (1 + odds)) - rest),
+            -(1 + inv_df) * (jnp.where(far, df, z) / jnp.where(far, z, 1 + odds)),
+            dpeak + (numerator / (total * (1 + odds)) - rest),
             jnp.where(far, df, (z * z - 1) / (1 + odds)),
         )
 
     def _standard_tails(self, z: Array) -> tuple[Tails, float]:
         size = jnp.where(z > 0, z, -z)
-        # Nearer to the centre than this, U's hazard is constant, and the log has no slope.
+        # Below this floor U's hazard is constant, so the log is given no derivative.
         floor = jnp.finfo(z.dtype).eps * jnp.minimum(jnp.sqrt(self.df), 1)
         u = materialize(2 * log(jnp.where(size > floor, size, floor)))
-        return _upper_tail(self.df, _log_peak(self.df), size, u)[0]._replace(is_upper=z > 0), 0.0
+        tails, _ = _upper_tail(self.df, _log_peak(self.df), size, u)
+        return tails._replace(is_upper=z > 0), 0.0
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
-        df, (log_small, upper) = self.df, smaller_tail(log_p, upper)
+        df = self.df
+        log_small, upper = smaller_tail(log_p, upper)
         log_both = log_small + LOG_2
         # At the median U is -inf, so near it the quantile comes from its series.
         linear = materialize(-log_both * exprel(log_both) / 2 * jnp.exp(-_log_peak(df)))
         square = jnp.minimum(linear**2 * (1 + divide(1, df)), 1)
         series = linear * (1 + square / 6 * (1 + square * (7 - divide(6, df + 1)) / 20))
         central = square < jnp.finfo(df.dtype).eps ** (1 / 3)
-        u = _log_square(*lax.stop_gradient((df, log_small, series, square)), skip=central)
-        u = as_quantile(u, self.half, df / 2, log_both, jnp.array(True))
+        u = _solve_log_square(*lax.stop_gradient((df, log_small, series, square)), skip=central)
+        u = with_quantile_gradient(u, self.half, df / 2, log_both, jnp.array(True))
         size = jnp.where(central, series, _from_log_square(u))
-        return self._restore(jnp.where(upper, size, -size))
+        return self._from_standard(jnp.where(upper, size, -size))
 
     def _is_inside(self, x: Array) -> Array:
         return jnp.abs(self._standardize(x)) <= jnp.finfo(x.dtype).max
@@ -137,15 +144,19 @@ class _StudentT(LocationScaleDist):
 @forward_differentiated
 def _log_peak(df: Array) -> Array:
     """The log-density at 0, by way of that for df + 2, where Stirling's series holds."""
-    inverse, over_next = 1 / (df + 2), 1 / (df + 1)
+    inverse, inv_next = 1 / (df + 2), 1 / (df + 1)
     errors = stirling_series(2 / (df + 3)) - stirling_series(2 * inverse)
-    step = log_change(-(over_next**2), df * over_next, (df + 1) * inverse)
+    step = log_change(-(inv_next**2), df * inv_next, (df + 1) * inverse)
     gap = log1p_gap(inverse, jnp.full_like(df, math.log(1.5)))  # only df = 0 needs that log
     return errors + (step - (df + 2) * gap) / 2 - LOG_SQRT_2PI
 
 
 def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
-    """Where z^2/df dwarfs 1; those odds, capped there; and 1 + z^2/df as a power of a ratio."""
+    """The odds z^2/df, and 1 + z^2/df in a form that cannot overflow.
+
+    It returns (far, odds, power, ratio), with 1 + z^2/df = ratio^power. `far` marks where the 1 is
+    lost in rounding; there the odds are capped, the ratio is |z|/sqrt(df) and the power is 2.
+    """
     root, most = jnp.sqrt(df), 4 / jnp.finfo(z.dtype).eps
     far = jnp.abs(z) > root * most**0.5
     odds = jnp.where(far, most, (jnp.where(far, 0, z) * divide(1, root)) ** 2)
@@ -154,53 +165,58 @@ def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
 
 
 def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, Reading]:
-    """The tails at z = exp(u/2), and the log of the upper one as a function of u."""
+    """The tails at z = exp(u/2), and the log of the upper tail with its derivatives in u."""
     far, odds, power, ratio = _odds(z, df)
-    log_growth, rest = materialize(power * ratio.log()), jnp.where(far, 0, 1 / (1 + odds))
+    log1p_odds, rest = materialize(power * ratio.log()), jnp.where(far, 0, 1 / (1 + odds))
     shrunk = jnp.where(far, jnp.sqrt(df), z * lax.rsqrt(1 + odds))  # z/sqrt(1 + z^2/df)
     excess, neg_score = excess_hazard(jnp.full((), 0.5, u.dtype), df / 2, u), (shrunk**2 - rest) / 2
     # U's signed hazard gives the mass beyond z, or else between z and the centre.
     hazard = neg_score + excess
-    is_outer, exponent = hazard > 0, peak - df / 2 * log_growth
+    is_outer, exponent = hazard > 0, peak - df / 2 * log1p_odds
     factor = divide(shrunk, 2 * jnp.abs(hazard))
     mass = jnp.where(exponent < -2 * exp_limit(z), 0, jnp.exp(exponent) * factor)
     small = jnp.where(is_outer, mass, 0.5 - mass)
     log_factor = log(jnp.where(is_outer, factor, small))
     log_small = jnp.where(is_outer, exponent, 0) + log_factor
-    log_density = exponent - log_growth / 2
-    log_hazard = jnp.where(is_outer, -log_growth / 2, log_density) - log_factor
+    log_density = exponent - log1p_odds / 2
+    log_hazard = jnp.where(is_outer, -log1p_odds / 2, log_density) - log_factor
 
-    slope = jnp.where(is_outer, -hazard, hazard * mass / small)
-    rate = jnp.where(is_outer, excess, -slope - neg_score)
-    bend = -slope * rate - (1 + 1 / df) / 2 * shrunk**2 * rest
+    derivative = jnp.where(is_outer, -hazard, hazard * mass / small)
+    growth_rate = jnp.where(is_outer, excess, -derivative - neg_score)
+    rate_derivative = -derivative * growth_rate - (1 + 1 / df) / 2 * shrunk**2 * rest
     noise = 16 * jnp.finfo(u.dtype).eps * jnp.abs(log_small)
     tails = Tails(jnp.array(True), small, log_small, log_hazard, excess, log_density)
-    return tails, Reading(log_small, slope, rate, noise, bend)
+    return tails, Reading(log_small, derivative, growth_rate, noise, rate_derivative)
 
 
-def _log_square(df: Array, log_p: Array, series: Array, square: Array, skip: Array) -> Array:
-    """Log z^2 where the upper tail is exp(log_p) < 1/2, from the series and its variable."""
+def _solve_log_square(df: Array, log_p: Array, series: Array, square: Array, skip: Array) -> Array:
+    """The u = log z^2 whose upper tail is exp(log_p) < 1/2, except where `skip` holds.
+
+    `series` is the quantile's series about the median, in the variable `square`. It is the first
+    guess where `square` < 1.
+    """
     peak, log_df = _log_peak(df), log(df)
-    # The density is below its power law, which far enough out is exact.
+    # The density lies below its power-law asymptote, whose quantile is exact far enough out.
     power_law = log_df + (2 * (peak - log_p) - log_df) / df
     inverse_odds = jnp.exp(jnp.minimum(log_df - power_law, 0))
     is_exact = (inverse_odds < jnp.finfo(df.dtype).eps) & ~skip
-    # Between the two, sqrt((df - 1/2) log(1 + z^2/df)) is nearly normal (Hill 1970).
+    # Between the centre and that tail, sqrt((df - 1/2) log(1 + z^2/df)) is nearly normal (Hill
+    # 1970).
     normal, effective = rough_normal_quantile(log_p), jnp.maximum(df - 0.5, 0.25)
-    spread = (normal * (1 - (normal**2 + 3) / 48 / effective**2)) ** 2
-    middle = df / effective * spread * exprel(jnp.minimum(spread / effective, 10))
+    normal_square = (normal * (1 - (normal**2 + 3) / 48 / effective**2)) ** 2
+    middle = df / effective * normal_square * exprel(jnp.minimum(normal_square / effective, 10))
     is_outer = (inverse_odds < 0.25) & (square >= 1)
     start = jnp.where(is_outer, 1 - (df + 1) / (df + 2) * inverse_odds, middle)
     start = log(jnp.where(square < 1, series**2, start)) + jnp.where(is_outer, power_law, 0)
 
-    def read(u: Array) -> Reading:
-        reading = _upper_tail(df, peak, jnp.exp(u / 2), u)[1]
-        return reading._replace(value=jnp.where(skip | is_exact, 0, reading.value - log_p))
+    def evaluate(u: Array) -> Reading:
+        at_u = _upper_tail(df, peak, jnp.exp(u / 2), u)[1]
+        return at_u._replace(value=jnp.where(skip | is_exact, 0, at_u.value - log_p))
 
     low = jnp.minimum(log_df, 0) - jnp.finfo(df.dtype).nmant
     high = jnp.minimum(power_law + 1, log_df + jnp.finfo(df.dtype).nmant)
     start = jnp.where(skip | is_exact, jnp.minimum(log_df, 0), start)
-    return jnp.where(is_exact, power_law, find_root(read, start, low, high, jnp.ones_like(df)))
+    return jnp.where(is_exact, power_law, find_root(evaluate, start, low, high, jnp.ones_like(df)))
 
 
 def _from_log_square(u: Array) -> Array:
@@ -208,7 +224,7 @@ def _from_log_square(u: Array) -> Array:
     return scaled_exp(jnp.ones((), u.dtype), u / 2)
 
 
-_define = Definitions(__name__, _StudentT, example=(3,))
+_define = Definitions(__name__, _StudentTDist, example=(3,))
 logpdf = _define(
     "logpdf",
     "``-log B(1/2, df/2) - log(scale sqrt(df)) - (df + 1)/2 log(1 + z^2/df)``",

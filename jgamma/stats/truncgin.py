@@ -9,7 +9,7 @@ mu : array_like
 tau : array_like
     Positive.
 positive : array_like of bool, default True
-    The side: z > 0 if true, z < 0 if false. Any value but those, 1 and 0 gives NaN.
+    The side: z > 0 if true, z < 0 if false. 1 and 0 also serve; any other value gives NaN.
 """
 
 from jax import Array
@@ -142,7 +142,7 @@ def sample(
 def acceptance_rate(
     alpha: Real, mu: Real, tau: Real, positive: Real = True, method: str = "auto"
 ) -> Array:
-    """The exact chance that `sample` accepts a proposal; NaN where the method does not apply.
+    """The probability that `sample` accepts a proposal; NaN where the method does not apply.
 
     Examples
     --------

@@ -164,7 +164,7 @@ BASES = [
 ]
 
 
-def value_and_slope(function, at=1.5):
+def value_and_derivative(function, at=1.5):
     """Of an mpmath function."""
     at, step = mp.mpf(at), mp.mpf("1e-30")
     return float(function(at)), float((function(at + step) - function(at - step)) / (2 * step))
@@ -176,8 +176,8 @@ def test_censoring_keeps_both_tails_and_their_gradients(make, sf, near, far):
         return Censored(make(s), right=[0, 1], left=[1, 0]).log_prob([near, far])
 
     got = jax.jit(lambda s: (log_prob(s), jax.jacrev(log_prob)(s)))(1.5)
-    lower = value_and_slope(lambda s: mp.log(1 - sf(s, mp.mpf(near))))
-    upper = value_and_slope(lambda s: mp.log(sf(s, mp.mpf(far))))
+    lower = value_and_derivative(lambda s: mp.log(1 - sf(s, mp.mpf(near))))
+    upper = value_and_derivative(lambda s: mp.log(sf(s, mp.mpf(far))))
     assert_allclose(got, np.transpose([lower, upper]), rtol=1e-11)
 
 
@@ -213,10 +213,10 @@ def test_draws_without_a_quantile_function_are_exact_and_carry_gradients():
     def density(x):
         return 3 * np.exp(x) + np.exp(-x)
 
-    x, slopes = jax.jit(lambda low: (draws(low), jax.jacrev(draws)(low)))(-1.0)
+    x, gradient = jax.jit(lambda low: (draws(low), jax.jacrev(draws)(low)))(-1.0)
     p = (primitive(x) - primitive(-1)) / (primitive(2) - primitive(-1))
     assert scipy.stats.kstest(p, "uniform").pvalue > 1e-3
-    assert_allclose(slopes, (1 - p) * density(-1) / density(x), rtol=1e-9)
+    assert_allclose(gradient, (1 - p) * density(-1) / density(x), rtol=1e-9)
 
 
 @slow
@@ -256,9 +256,9 @@ def test_a_masked_element_adds_nothing_whatever_its_value(wrap, value, expected)
         terms = wrap(npd.Logistic(loc).mask(np.array([True, False]))).log_prob(value)
         return terms.sum(), terms
 
-    slope, terms = jax.jit(jax.grad(total, has_aux=True))(1.0)
+    derivative, terms = jax.jit(jax.grad(total, has_aux=True))(1.0)
     assert_allclose(terms.ravel(), [expected, 0], rtol=1e-14)
-    assert np.isfinite(slope)
+    assert np.isfinite(derivative)
 
 
 def test_the_event_time_of_an_expanded_and_masked_base_has_all_its_methods():

@@ -21,9 +21,9 @@ def test_far_tail_is_not_clipped_and_keeps_its_gradient():
     def log_prob(shape):
         return Censored(Gamma(shape, 1), right=True).log_prob(50.0)
 
-    value, slope = jax.jit(jax.value_and_grad(log_prob))(2.0)
+    value, derivative = jax.jit(jax.value_and_grad(log_prob))(2.0)
     assert value == pytest.approx(np.log(51) - 50, rel=1e-14)
-    assert slope == pytest.approx(3.50923, abs=5e-6)
+    assert derivative == pytest.approx(3.50923, abs=5e-6)
 
 
 @pytest.mark.parametrize(
@@ -69,14 +69,14 @@ def test_intervals_agree_with_mpmath_however_far_out_or_narrow():
     def log_prob(shape):
         return IntervalCensored(Gamma(shape, 1)).log_prob([*INTERVALS, (3, 3)])
 
-    values, slopes = jax.jit(lambda a: jax.jvp(log_prob, (a,), (1.0,)))(2.0)
+    values, gradient = jax.jit(lambda a: jax.jvp(log_prob, (a,), (1.0,)))(2.0)
     expected = [float(log_mass(2, *ends)) for ends in INTERVALS]
     assert_allclose(values, [*expected, np.log(3) - 3], rtol=1e-12)
     assert values[0] == pytest.approx(-46.06823, abs=5e-6)
     with mp.workdps(60):
         step = mp.mpf("1e-15")
         gaps = [log_mass(2 + step, *ends) - log_mass(2 - step, *ends) for ends in INTERVALS]
-    assert_allclose(slopes[:-1], [float(gap / (2 * step)) for gap in gaps], rtol=1e-10)
+    assert_allclose(gradient[:-1], [float(gap / (2 * step)) for gap in gaps], rtol=1e-10)
 
 
 def test_open_and_empty_intervals_do_not_poison_a_gradient():

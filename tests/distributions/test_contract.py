@@ -257,8 +257,8 @@ def test_float32_survives_strict_promotion_from_a_draw_to_its_gradient(make):
         return d.log_prob(x).sum() + bijection.log_abs_det_jacobian(free, x).sum()
 
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        value, slopes = jax.eval_shape(jax.value_and_grad(total), UNITS.astype("float32"))
-    assert (value.dtype, slopes.dtype, slopes.shape) == ("float32", "float32", (3,))
+        value, gradient = jax.eval_shape(jax.value_and_grad(total), UNITS.astype("float32"))
+    assert (value.dtype, gradient.dtype, gradient.shape) == ("float32", "float32", (3,))
 
 
 @pytest.mark.parametrize("make", [lambda: Gamma(2, 1.0), lambda: Truncated(npd.Laplace(), 1, 9.0)])

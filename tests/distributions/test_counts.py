@@ -16,7 +16,6 @@ from jgamma.distributions import (
     NegativeBinomial,
     Poisson,
     Truncated,
-    _bases,
 )
 from jgamma.distributions._special_cases import as_family
 
@@ -25,15 +24,15 @@ POISSON, NEGATIVE = scipy.stats.poisson(3.5), scipy.stats.nbinom(2, 2 / 5.5)
 
 
 @pytest.mark.parametrize(
-    ("law", "peer"),
+    ("dist", "peer"),
     [(Poisson(3.5), POISSON), pytest.param(NegativeBinomial(3.5, 2), NEGATIVE, marks=slow)],
 )
-def test_the_classes_agree_with_scipy_and_draw_integers(law, peer):
-    law = jax.jit(lambda law: law)(law)
-    assert_allclose(law.log_prob(np.arange(5)), peer.logpmf(np.arange(5)), rtol=1e-14)
-    assert_allclose([law.mean, law.variance], peer.stats(), rtol=1e-14)
-    assert (law.is_discrete, law.has_rsample) == (True, False)
-    assert jax.eval_shape(law.sample, KEY).dtype == "int64"
+def test_the_classes_agree_with_scipy_and_draw_integers(dist, peer):
+    dist = jax.jit(lambda dist: dist)(dist)
+    assert_allclose(dist.log_prob(np.arange(5)), peer.logpmf(np.arange(5)), rtol=1e-14)
+    assert_allclose([dist.mean, dist.variance], peer.stats(), rtol=1e-14)
+    assert (dist.is_discrete, dist.has_rsample) == (True, False)
+    assert jax.eval_shape(dist.sample, KEY).dtype == "int64"
 
 
 def test_a_mean_that_is_a_parameter_has_the_batchs_shape():
@@ -47,20 +46,26 @@ def test_a_count_at_a_bound():
     got = Censored(base, right=[0, 1, 0], left=[0, 0, 1]).log_prob(np.array([4, 4, 4]))
     assert_allclose(np.exp(got), [peer.pmf(4), peer.sf(4), peer.cdf(4)], rtol=1e-14)
     # Each interval, and the counts that it holds.
-    held = {(2, 5): (3, 6), (-1, 1): (0, 2), (0, 9): (1, 10), (0, 0): (0, 1), (1.5, 3.5): (2, 4)}
-    held |= {(-inf, 7): (0, 8), (6, inf): (7, 99), (2.2, 2.8): (0, 0)}
-    expected = [peer.pmf(np.arange(*counts)).sum() for counts in held.values()]
-    assert_allclose(np.exp(IntervalCensored(base).log_prob(list(held))), expected, rtol=1e-14)
+    contents = {
+        (2, 5): (3, 6),
+        (-1, 1): (0, 2),
+        (0, 9): (1, 10),
+        (0, 0): (0, 1),
+        (1.5, 3.5): (2, 4),
+    }
+    contents |= {(-inf, 7): (0, 8), (6, inf): (7, 99), (2.2, 2.8): (0, 0)}
+    expected = [peer.pmf(np.arange(*counts)).sum() for counts in contents.values()]
+    assert_allclose(np.exp(IntervalCensored(base).log_prob(list(contents))), expected, rtol=1e-14)
 
 
 def test_truncation_keeps_both_bounds():
-    law = Truncated(Poisson(3.5), [1, 1.5, 4, -3], [inf, 5.5, 4, 2], validate_args=False)
+    dist = Truncated(Poisson(3.5), [1, 1.5, 4, -3], [inf, 5.5, 4, 2], validate_args=False)
     k = np.arange(99)[:, None]
     masses = POISSON.pmf(k) * ((k >= [1, 2, 4, 0]) & (k <= [inf, 5, 4, 2]))
-    assert_allclose(np.exp(law.log_prob(k)), masses / masses.sum(0), rtol=1e-12)
-    assert_array_equal(law.support(k), masses > 0)
-    assert (law.is_discrete, law.has_rsample) == (True, False)
-    assert IntervalCensored(law).is_discrete
+    assert_allclose(np.exp(dist.log_prob(k)), masses / masses.sum(0), rtol=1e-12)
+    assert_array_equal(dist.support(k), masses > 0)
+    assert (dist.is_discrete, dist.has_rsample) == (True, False)
+    assert IntervalCensored(dist).is_discrete
     with pytest.raises(ValueError, match="no interval is left"):
         Truncated(Poisson(3.5), 1.2, 1.8)
 
@@ -74,11 +79,11 @@ def test_numpyros_negative_binomials_keep_their_far_tail_and_its_gradient():
     def exact(mean, shape):
         return mp.log(mp.betainc(5001, shape, 0, mean / (mean + shape), regularized=True))
 
-    value, slopes = jax.jit(jax.value_and_grad(lambda p: log_sf(npd.NegativeBinomial2(*p))))(
+    value, gradient = jax.jit(jax.value_and_grad(lambda p: log_sf(npd.NegativeBinomial2(*p))))(
         [3.5, 2.5]
     )
     expected = [mp.diff(exact, (3.5, 2.5), order, h=1e-8) for order in [(0, 0), (1, 0), (0, 1)]]
-    assert_allclose([value, *slopes], np.array(expected, float), rtol=1e-11)
+    assert_allclose([value, *gradient], np.array(expected, float), rtol=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -112,19 +117,19 @@ def test_truncated_counts_have_exact_quantiles_draws_and_moments():
     rate, low, high = np.array(
         [[3.5, 1e-9, 3.5, 900, 1e8], [1, 1, 400, 0, 1e8], [inf, inf, inf, 5, inf]]
     )
-    law, k = Truncated(npd.Poisson(rate), low, high), low + np.arange(200_000)[:, None]
+    dist, k = Truncated(npd.Poisson(rate), low, high), low + np.arange(200_000)[:, None]
     log_masses = np.where(k <= high, np.cumsum(np.log(rate / np.maximum(k, 1)), axis=0), -inf)
     masses = scipy.special.softmax(log_masses, axis=0)
     mean = (masses * (k - low)).sum(0)
-    assert_allclose(law.mean, low + mean, rtol=1e-11)
-    assert_allclose(law.variance, (masses * (k - low - mean) ** 2).sum(0), rtol=1e-10)
-    assert_allclose(law.entropy()[:4], scipy.special.entr(masses).sum(0)[:4], 1e-10, 1e-15)
+    assert_allclose(dist.mean, low + mean, rtol=1e-11)
+    assert_allclose(dist.variance, (masses * (k - low - mean) ** 2).sum(0), rtol=1e-10)
+    assert_allclose(dist.entropy()[:4], scipy.special.entr(masses).sum(0)[:4], 1e-10, 1e-15)
 
     steps = np.resize(k[:2], (400, 5))
-    tails = np.asarray(law.cdf(steps))
+    tails = np.asarray(dist.cdf(steps))
     assert_allclose(tails[:2], masses[:2].cumsum(0), rtol=1e-10)
-    assert_array_equal(law.icdf(tails)[tails < 1], steps[tails < 1])
-    draws = np.asarray(law.sample(KEY, (400,)))
+    assert_array_equal(dist.icdf(tails)[tails < 1], steps[tails < 1])
+    draws = np.asarray(dist.sample(KEY, (400,)))
     assert draws.dtype == int
     rows = (draws - low).astype(int), np.arange(5)
     ranks = masses.cumsum(0)[rows] - np.random.default_rng(0).random(draws.shape) * masses[rows]
@@ -133,23 +138,23 @@ def test_truncated_counts_have_exact_quantiles_draws_and_moments():
 
 @slow
 def test_a_zero_truncated_mean_has_its_gradient():
-    slope = jax.jit(jax.grad(lambda rate: Truncated(Poisson(rate), 1).mean))(2.0)
-    assert slope == pytest.approx((1 - 3 * np.exp(-2)) / np.expm1(-2) ** 2, rel=1e-12)
+    derivative = jax.jit(jax.grad(lambda rate: Truncated(Poisson(rate), 1).mean))(2.0)
+    assert derivative == pytest.approx((1 - 3 * np.exp(-2)) / np.expm1(-2) ** 2, rel=1e-12)
 
 
 @slow
 def test_counts_without_a_quantile_function_are_found_by_bisection():
-    law, k = Truncated(npd.ZeroInflatedPoisson(0.3, 3.5), high=6), np.arange(7)
+    dist, k = Truncated(npd.ZeroInflatedPoisson(0.3, 3.5), high=6), np.arange(7)
     masses = 0.3 * (k == 0) + 0.7 * POISSON.pmf(k)
-    assert_allclose(law.log_prob(k), np.log(masses / masses.sum()), rtol=1e-13)
-    assert_array_equal(law.icdf((masses.cumsum() - masses / 2) / masses.sum()), k)
+    assert_allclose(dist.log_prob(k), np.log(masses / masses.sum()), rtol=1e-13)
+    assert_array_equal(dist.icdf((masses.cumsum() - masses / 2) / masses.sum()), k)
     uniform = Truncated(npd.DiscreteUniform(0, 9), low=2, high=5)
     assert_array_equal(uniform.icdf(np.array([0.01, 0.26, 0.74, 0.99])), [2, 3, 4, 5])
 
 
 def test_a_hurdle_keeps_its_zeros():
     hurdle = npd.ZeroInflatedDistribution(Truncated(Poisson(3.5), low=1), gate=0.3)
-    assert _bases.ends(hurdle)[0] == 0
+    assert Truncated(hurdle, high=6).support(0)
 
 
 def test_a_transform_of_counts_is_refused():

@@ -57,12 +57,12 @@ def test_truncating_across_the_gap_agrees_with_quadrature():
     weight = np.exp(-4 * np.log(np.abs(z)) - 0.5 / z**2)
     weight /= np.trapezoid(weight, z, axis=0)
     mean = np.trapezoid(z * weight, z, axis=0)
-    law = Truncated(GeneralizedInverseNormal(4, 0, 1), low, high)
-    assert_allclose(law.log_prob(z[-2]), np.log(weight[-2]), atol=1e-7)
-    assert_allclose(law.mean, mean, rtol=1e-7)
-    assert_allclose(law.variance, np.trapezoid((z - mean) ** 2 * weight, z, axis=0), rtol=1e-6)
+    dist = Truncated(GeneralizedInverseNormal(4, 0, 1), low, high)
+    assert_allclose(dist.log_prob(z[-2]), np.log(weight[-2]), atol=1e-7)
+    assert_allclose(dist.mean, mean, rtol=1e-7)
+    assert_allclose(dist.variance, np.trapezoid((z - mean) ** 2 * weight, z, axis=0), rtol=1e-6)
     p = np.array([[1e-9], [0.3], [0.9]])
-    assert_allclose(law.cdf(law.icdf(p)), np.tile(p, 4), rtol=1e-4)
+    assert_allclose(dist.cdf(dist.icdf(p)), np.tile(p, 4), rtol=1e-4)
 
 
 @pytest.mark.slow

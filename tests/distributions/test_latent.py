@@ -31,8 +31,8 @@ def test_each_element_gets_the_bijection_of_its_own_ends():
     x = np.full(4, np.log(3))
     expected = [[2.5, 5, 1, x[0]], x, np.log([2 * 3 / 16, 3, 3, 1])]
     assert_allclose(run(LOW, HIGH, x), expected, rtol=1e-14)
-    slopes = jax.grad(lambda *args: sum(run(*args)[::2]).sum(), (0, 1))(LOW, HIGH, x)
-    assert_allclose(slopes, [[1 / 4 - 1 / 2, 1, 0, 0], [3 / 4 + 1 / 2, 0, 1, 0]], rtol=1e-14)
+    gradient = jax.grad(lambda *args: sum(run(*args)[::2]).sum(), (0, 1))(LOW, HIGH, x)
+    assert_allclose(gradient, [[1 / 4 - 1 / 2, 1, 0, 0], [3 / 4 + 1 / 2, 0, 1, 0]], rtol=1e-14)
 
 
 def test_a_masked_site_gets_a_point_inside_each_interval():
@@ -51,10 +51,12 @@ def test_a_missing_interval_is_a_latent_event_time():
         )
 
     free = {"t_unobserved": np.log([[1.0], [2.0]])}
-    energy, slopes = jax.jit(jax.value_and_grad(lambda u: potential_energy(model, (), {}, u)))(free)
+    energy, gradient = jax.jit(jax.value_and_grad(lambda u: potential_energy(model, (), {}, u)))(
+        free
+    )
     # The second time is 5 + 2, and its Jacobian is 2.
     assert -energy == pytest.approx(np.log((2 / 4) ** 3 * 3 * 5**3 / 7**4 * 2), rel=1e-13)
-    assert_allclose(-slopes["t_unobserved"], [[0], [1 - 4 * 2 / 7]], rtol=1e-13)
+    assert_allclose(-gradient["t_unobserved"], [[0], [1 - 4 * 2 / 7]], rtol=1e-13)
 
 
 def nuts(model):

@@ -111,7 +111,7 @@ def test_a_hazard_that_overflows_or_underflows():
     assert_finite_gradients(stats.prentice.hazard, PRENTICE, points(np.float32))
 
 
-def test_a_row_that_is_sure_to_survive_has_no_slope():
+def test_a_row_that_is_sure_to_survive_has_no_derivative():
     time = np.exp(np.linspace(680, 720, 401) / -30)
 
     def total(sigma):

@@ -81,8 +81,8 @@ def test_draws_carry_gradients_in_the_base_and_the_bound():
         return Truncated(Gamma(1, rate), low).rsample(jax.random.key(0))
 
     # An exponential forgets its past: the draw is low + E/rate.
-    x, slopes = jax.jit(jax.value_and_grad(draw, (0, 1)))(2.0, 900.0)
-    assert_allclose(slopes, [-(x - 900) / 2, 1], rtol=1e-9)
+    x, gradient = jax.jit(jax.value_and_grad(draw, (0, 1)))(2.0, 900.0)
+    assert_allclose(gradient, [-(x - 900) / 2, 1], rtol=1e-9)
 
 
 @pytest.mark.parametrize("censor_first", [False, True])
@@ -114,5 +114,5 @@ def test_empty_interval_is_refused(bounds):
 
 @pytest.mark.slow
 def test_draws_stay_off_a_pole_of_the_base():
-    law = Truncated(Beta(2.0, 0.02), low=0.5)
-    assert np.isfinite(law.log_prob(law.sample(jax.random.key(0), (200,)))).all()
+    dist = Truncated(Beta(2.0, 0.02), low=0.5)
+    assert np.isfinite(dist.log_prob(dist.sample(jax.random.key(0), (200,)))).all()

@@ -20,7 +20,7 @@ TABLES = {
 
 
 def resolved(table):
-    """Where the law is wide enough for the finite differences that made the table."""
+    """Where the distribution is wide enough for the table's finite differences."""
     return table.args[:, 1] < 1e20
 
 
@@ -104,7 +104,7 @@ def test_limits_and_invalid_arguments():
 
 
 @pytest.mark.slow
-def test_slopes_at_the_ends_are_the_density():
+def test_derivatives_at_the_ends_are_the_density():
     points = np.resize([[0, 1, 3.0], [0, 2.5, 1], [1, 4, 1], [1, 2, 2]], LOWER.args.shape)
     got = jax.jit(jax.vmap(jax.jacfwd(in_table_order("betainc"))))(points)
     assert got[:4].tolist() == [[3, 0, 0], [0, 0, 0], [4, 0, 0], [0, 0, 0]]

@@ -57,10 +57,10 @@ def test_hessian_of_the_inverse_follows_from_that_of_the_tail():
     table = UPPER.take((UPPER.value > -100) & (UPPER.value < -0.01) & (UPPER.args[:, 1] < 1e4))
     table = table.take(table.args[:, 0] > 1e-20)
     # Differentiate log Q(x(t, a), a) = t twice, for the derivatives of x in (t, a).
-    slope = table.gradient[:, 0]
-    first = np.column_stack([np.ones_like(slope), -table.gradient[:, 1]]) / slope[:, None]
+    derivative = table.gradient[:, 0]
+    first = np.column_stack([np.ones_like(derivative), -table.gradient[:, 1]]) / derivative[:, None]
     path = np.stack([first, np.broadcast_to([0, 1], first.shape)], axis=1)
-    expected = -np.einsum("nij,nia,njb->nab", table.hessian, path, path) / slope[:, None, None]
+    expected = -np.einsum("nij,nia,njb->nab", table.hessian, path, path) / derivative[:, None, None]
 
     inverse = jax.jacrev(jax.jacrev(lambda v: special.gammainccinv(v[1], jax.numpy.exp(v[0]))))
     got = jax.jit(jax.vmap(inverse))(np.column_stack([table.value, table.args[:, 1]]))

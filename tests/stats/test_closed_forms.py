@@ -33,9 +33,9 @@ TEXTBOOK = {
         x, mp.exp(mu) * (q * q) ** (sigma / q), q / sigma, 1 / (q * q)
     ),
 }
-# For each family: an ordinary member, one whose density is finite at 0, and that density's log
-# with its slopes in the parameters. Of those, only the location's and the sum along the border
-# between members that start at 0 and at infinity mean anything.
+# For each family: an ordinary member, one whose density is finite at 0, and that density's log with
+# its derivatives along some directions in the parameters. Only the location's direction, and that
+# along the border between densities that start at 0 and at infinity, mean anything.
 MEMBERS = {
     "gamma": ((2.5, 1.3), (1, 4), mp.log(4), {(0, 1): 1 / 4}),
     "meangamma": ((2.5, 1.9), (1, 4), -mp.log(4), {(0, 1): -1 / 4}),
@@ -85,12 +85,12 @@ def test_the_gradient_is_zero_outside_the_support_and_for_invalid_parameters(nam
         assert (gradient == 0).all()
 
 
-def test_a_finite_density_at_zero_has_its_value_and_slopes(name):
-    _, member, log_density, slopes = MEMBERS[name]
+def test_a_finite_density_at_zero_has_its_value_and_derivatives(name):
+    _, member, log_density, directional = MEMBERS[name]
     value, gradient = value_and_gradient(name, 0, *member)
     assert value == pytest.approx(float(log_density), rel=1e-14)
-    for direction, slope in slopes.items():
-        assert gradient[1:] @ direction == pytest.approx(float(slope), rel=1e-13)
+    for direction, expected in directional.items():
+        assert gradient[1:] @ direction == pytest.approx(float(expected), rel=1e-13)
 
 
 def test_a_density_that_overflows_downwards_leaves_the_gradient_finite(name):

@@ -223,8 +223,8 @@ def test_draws_pass_a_ks_test(family, params):
 def test_gradients_agree_with_finite_differences(family, params, x):
     args = np.broadcast_arrays(x[1:], *params)
     got = evaluate(partials(family.logsf), *args)
-    slope = evaluate(family.pdf, *args) if hasattr(family, "pdf") else 0
-    assert_allclose(got[0], -slope / evaluate(family.sf, *args), rtol=1e-11)
+    derivative = evaluate(family.pdf, *args) if hasattr(family, "pdf") else 0
+    assert_allclose(got[0], -derivative / evaluate(family.sf, *args), rtol=1e-11)
     for index in range(1, len(args) - (family is stats.truncgin)):  # its last is a side
         step = 1e-7 * np.maximum(np.abs(args[index]), np.abs(args[index]) < 1e-6)
         up, down = (
@@ -241,8 +241,8 @@ def test_draws_keep_their_tail_probability_as_parameters_move(family, params):
         return draws.sum(), draws
 
     got, draws = jax.jit(jax.grad(total, has_aux=True))(params)
-    in_x, *in_params = evaluate(partials(family.logsf), draws, *params)
-    assert_allclose(got, [(-slope / in_x).sum(0) for slope in in_params], rtol=1e-9)
+    d_dx, *d_dparams = evaluate(partials(family.logsf), draws, *params)
+    assert_allclose(got, [(-derivative / d_dx).sum(0) for derivative in d_dparams], rtol=1e-9)
 
 
 def test_outside_the_support(family, params, ends):

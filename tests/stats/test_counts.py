@@ -67,10 +67,10 @@ def test_log_masses_keep_their_digits_at_huge_counts():
         )
 
 
-def test_the_slope_in_a_huge_shape_is_that_of_the_score_test_for_overdispersion():
+def test_the_derivative_in_a_huge_shape_is_that_of_the_score_test_for_overdispersion():
     k, mean, shape = np.arange(12.0), 3.5, np.array([[1e12], [1e30], [1e100]])
-    slope = evaluate(partials(stats.negbinom.logpmf), k, mean, shape)[2]
-    assert_allclose(-slope * shape**2, ((k - mean) ** 2 - k) / 2 + 0 * shape, rtol=1e-9)
+    derivative = evaluate(partials(stats.negbinom.logpmf), k, mean, shape)[2]
+    assert_allclose(-derivative * shape**2, ((k - mean) ** 2 - k) / 2 + 0 * shape, rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -111,11 +111,11 @@ def test_many_counts_from_one_member_agree_with_scipy_whether_or_not_a_table_hol
         values = stats.poisson.logsf(k, rate)
         return values.sum(), values
 
-    rng, slope_and_values = np.random.default_rng(0), jax.jit(jax.grad(total, has_aux=True))
+    rng, derivative_and_values = np.random.default_rng(0), jax.jit(jax.grad(total, has_aux=True))
     for rate in 3.5, 1e4, 1e6:
         peer, p = scipy.stats.poisson(rate), rng.random((2, 5000))
         k = peer.ppf(p)
         assert_array_equal(stats.poisson.ppf(p, rate), k)
-        slope, values = slope_and_values(rate, k)
+        derivative, values = derivative_and_values(rate, k)
         assert_allclose(values, peer.logsf(k), rtol=1e-9)
-        assert slope == pytest.approx((peer.pmf(k) / peer.sf(k)).sum(), rel=1e-8)
+        assert derivative == pytest.approx((peer.pmf(k) / peer.sf(k)).sum(), rel=1e-8)

@@ -31,7 +31,7 @@ def load(family, name):
 
 
 def gradient_errors(table, got, pole=1):
-    """Allowing for the terms that cancel in a slope, as docs/accuracy.md describes."""
+    """Allowing for the terms that cancel in a derivative, as docs/accuracy.md describes."""
     alpha, mu, tau = table.args[:, -3:].T
     return table.gradient_errors(got) / (1 + 1e-4 * (alpha + (mu / tau) ** 2 + 1 / (alpha - pole)))
 

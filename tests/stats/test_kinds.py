@@ -40,9 +40,9 @@ def test_density_at_zero():
     assert_allclose(evaluate(prentice.pdf, 0, 1, 1, [2, 1, 0, -1]), [inf, np.exp(-1), 0, 0])
 
 
-def test_tail_at_zero_has_the_density_as_its_slope():
-    slopes = evaluate(partials(gamma.logsf), 0, [1, 2, 0.5], 3)
-    assert_allclose(slopes, [[-3, 0, 0], [0, 0, 0], [0, 0, 0]])
+def test_tail_at_zero_has_the_density_as_its_derivative():
+    gradient = evaluate(partials(gamma.logsf), 0, [1, 2, 0.5], 3)
+    assert_allclose(gradient, [[-3, 0, 0], [0, 0, 0], [0, 0, 0]])
 
 
 def test_hazard_far_out_where_density_and_tail_underflow():

@@ -21,15 +21,15 @@ def test_t_ends_as_the_normal(df):
         assert_allclose(got, getattr(NORMAL, name)(Z), rtol=2e-13)
     p = np.array([1e-200, 0.01, 0.4999, 0.5, 0.9])
     assert_allclose(evaluate(stats.t.ppf, p, df, 0, 1), NORMAL.ppf(p), rtol=1e-14, atol=2e-16)
-    in_x, in_df, *_ = evaluate(partials(stats.t.logsf), Z, df, 0, 1)
-    assert_allclose(in_x, -NORMAL.pdf(Z) / NORMAL.sf(Z), rtol=1e-12)
+    d_dx, in_df, *_ = evaluate(partials(stats.t.logsf), Z, df, 0, 1)
+    assert_allclose(d_dx, -NORMAL.pdf(Z) / NORMAL.sf(Z), rtol=1e-12)
     assert_allclose(in_df, 0, atol=1e-35)
 
 
-def test_the_slope_in_a_huge_df_is_that_of_the_expansion_about_the_normal():
+def test_the_derivative_in_a_huge_df_is_that_of_the_expansion_about_the_normal():
     df = np.array([[1e15], [1e100]])
-    slope = evaluate(partials(stats.t.logpdf), Z, df, 0, 1)[1]
-    assert_allclose(-slope * df**2, (Z**4 - 2 * Z**2 - 1) / 4 + 0 * df, rtol=1e-11)
+    derivative = evaluate(partials(stats.t.logpdf), Z, df, 0, 1)[1]
+    assert_allclose(-derivative * df**2, (Z**4 - 2 * Z**2 - 1) / 4 + 0 * df, rtol=1e-11)
 
 
 @slow
@@ -38,9 +38,9 @@ def test_t_with_one_degree_of_freedom_is_the_cauchy_to_the_end_of_the_floats():
     assert_allclose(evaluate(stats.t.sf, x, 1, 0, 1), np.arctan2(1, x) / np.pi, rtol=2e-13)
     expected = -np.log(np.pi) - 2 * np.log(np.hypot(1, x))
     assert_allclose(evaluate(stats.t.logpdf, x, 1, 0, 1), expected, rtol=1e-15)
-    median, slopes = (evaluate(f, 0.5, 1, 3, 2) for f in (stats.t.ppf, partials(stats.t.ppf)))
+    median, gradient = (evaluate(f, 0.5, 1, 3, 2) for f in (stats.t.ppf, partials(stats.t.ppf)))
     assert median == 3
-    assert_allclose(slopes, [2 * np.pi, 0, 1, 0], rtol=1e-15)
+    assert_allclose(gradient, [2 * np.pi, 0, 1, 0], rtol=1e-15)
 
 
 def test_moments_of_t_that_do_not_exist():
@@ -49,7 +49,7 @@ def test_moments_of_t_that_do_not_exist():
 
 
 @slow
-def test_at_no_skew_pearson3_has_the_slopes_of_edgeworth_and_of_cornish_and_fisher():
+def test_at_no_skew_pearson3_has_the_derivatives_of_edgeworth_and_of_cornish_and_fisher():
     skew = np.array([[0], [1e-300], [-1e-20]])
     in_skew = evaluate(partials(stats.pearson3.logpdf), Z, skew, 0, 1)[1]
     assert_allclose(in_skew, (Z**3 - 3 * Z) / 6 + skew, rtol=1e-14, atol=1e-19)
@@ -75,6 +75,6 @@ def test_the_beta_at_the_ends_of_its_support():
 
 
 @slow
-def test_the_betas_tails_have_its_density_as_their_slope_at_the_ends():
-    slopes = evaluate(partials(stats.beta.cdf), [0, 1, 0, 1], [1, 4, 2, 2], [3, 1, 2, 2])[0]
-    assert_allclose(slopes, [3, 4, 0, 0], rtol=1e-15)
+def test_the_betas_tails_have_its_density_as_their_derivative_at_the_ends():
+    gradient = evaluate(partials(stats.beta.cdf), [0, 1, 0, 1], [1, 4, 2, 2], [3, 1, 2, 2])[0]
+    assert_allclose(gradient, [3, 4, 0, 0], rtol=1e-15)

@@ -74,7 +74,7 @@ def test_prentice_hessian_agrees_with_mpmath_through_q_zero(name):
 
 
 def resolved(family, table):
-    """The rows where the law is wide enough for the finite differences that made the table."""
+    """The rows where the distribution is wide enough for the table's finite differences."""
     return table.take(table.args[:, 1] < 1e20) if family == "beta" else table
 
 
@@ -104,7 +104,7 @@ def test_the_other_families_agree_with_mpmath(family, name):
         errors = table.value_errors(got)
         if name == "logcdf" and family in ("poisson", "negbinom"):
             # Near 0 it is a tiny tail, which passes through its log. Elsewhere that costs what a
-            # rounding of the shape would, but a count has no slope in the table.
+            # rounding of the shape would, but a count has no derivative in the table.
             errors /= 1 + np.maximum(-load(family, "logsf").value, 0) / 100
         table.check(errors, tables.VALUE_BUDGET[dtype])
 

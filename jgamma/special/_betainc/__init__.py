@@ -1,7 +1,8 @@
-"""The variable U = logit(X) - log(a/b), for X ~ Beta(a, b).
+"""The incomplete beta function, in terms of U = logit(X) - log(a/b) for X ~ Beta(a, b).
 
-It is also the log of the ratio of two gamma variables, each over its mean. Its density is
-h = x^a y^b / B(a, b), with y = 1 - x. That is log-concave, highest at u = 0, and falls at the rate
+U is also the log of the ratio of two gamma variables, each divided by its mean. Its density is h =
+x^a y^b / B(a, b), with y = 1 - x. That is log-concave, with its mode at u = 0 and the negative
+score
 
     s = -d log h / du = b x - a y.
 

@@ -1,7 +1,7 @@
-"""Three ways to the excess hazard of U, for a <= b, each a fixed number of terms.
+"""Three methods for the excess hazard E of U, for a <= b, each with a fixed number of terms.
 
-`excess` defines the quantity and chooses among them. `side` is +1 for the upper tail and -1 for
-the lower. Like those for the gamma, the loops avoid division, and unrolled they vectorize.
+The module `excess` defines E and chooses the method. `side` is +1 for the upper tail and -1 for the
+lower. As for the gamma, the loops avoid division, and vectorize when they are unrolled.
 """
 
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jgamma._numerics.logs import log, log1p_ratio
 from jgamma.special._betainc.place import Place, curvature
 from jgamma.special._coefficients import BETA_TEMME
 from jgamma.special._methods import normal_mills
-from jgamma.special._stirling import log_rising_excess, reciprocal_gamma_slope
+from jgamma.special._stirling import log_rising_excess, reciprocal_gamma_quotient
 
 # Terms by bits of precision: enough to reach rounding error at the worst point of each region.
 _TEMME_TERMS = {32: 10, 64: 22}  # at a = 30, 3 standard deviations out
@@ -25,24 +25,24 @@ _FRACTION_TERMS = {32: 12, 64: 38}  # at b x = 2 as a -> 0
 def uniform_expansion(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Array:
     """E for large shapes near the centre, by Temme's expansion (DLMF 8.18(ii)).
 
-    It is summed as that of the gamma is, with coefficients that are polynomials in the lean.
+    It is summed as the gamma's is, with coefficients that are polynomials in (b - a)/(a + b).
     """
-    x_top, y_top, lean = a / (a + b), b / (a + b), (b - a) / (a + b)
+    x_mean, y_mean, asymmetry = a / (a + b), b / (a + b), (b - a) / (a + b)
     variance = 1 / a + 1 / b
-    growth = 1 + u * exprel2_series(u)
-    # y has shrunk by exp(-share x_top u), and x grown by exp((1 - share x_top) u).
-    share = growth * log1p_ratio(x_top * u * growth)
-    rest = 1 - share * x_top
-    mean_square = rest**2 * exprel2_series(rest * u) / y_top
-    mean_square += share**2 * x_top * exprel2_series(-share * x_top * u)
+    exprel_u = 1 + u * exprel2_series(u)
+    # Relative to their means, y is exp(-shrinkage x_mean u) and x is exp(rest u).
+    shrinkage = exprel_u * log1p_ratio(x_mean * u * exprel_u)
+    rest = 1 - shrinkage * x_mean
+    mean_square = rest**2 * exprel2_series(rest * u) / y_mean
+    mean_square += shrinkage**2 * x_mean * exprel2_series(-shrinkage * x_mean * u)
     eta = u * jnp.sqrt(2 * mean_square)
 
     def step(carry: Jet, row: Array) -> Jet:
         total, beta, previous = carry
         coefficient = row[-1]
         for c in row[-2:1:-1]:
-            coefficient = coefficient * (lean * lean) + c
-        coefficient = coefficient * jnp.where(row[1] > 0, lean, 1)
+            coefficient = coefficient * (asymmetry * asymmetry) + c
+        coefficient = coefficient * jnp.where(row[1] > 0, asymmetry, 1)
         beta, previous = coefficient + row[0] * variance * previous, beta
         return total * eta + beta, beta, previous
 
@@ -50,10 +50,12 @@ def uniform_expansion(a: Array, b: Array, u: Array, side: Array, unroll: bool) -
     rows = np.zeros((terms, 3 + terms // 2))
     for row, m in zip(rows, range(terms, 0, -1), strict=True):
         row[: 2 + len(BETA_TEMME[m])] = m + 1, m % 2, *BETA_TEMME[m]
-    total, _, beta_1 = fold(step, (jnp.zeros_like(eta), *[jnp.zeros_like(lean)] * 2), rows, unroll)
+    total, _, beta_1 = fold(
+        step, (jnp.zeros_like(eta), *[jnp.zeros_like(asymmetry)] * 2), rows, unroll
+    )
     deviation = jnp.sqrt(variance)
     mills = side * (1 + beta_1 * variance) * normal_mills(side * eta / deviation)
-    neg_score = curvature(a, b) * u * growth / (1 + x_top * u * growth)
+    neg_score = curvature(a, b) * u * exprel_u / (1 + x_mean * u * exprel_u)
     return 1 / (deviation * mills + variance * total) - neg_score
 
 
@@ -61,24 +63,29 @@ def power_series(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Arr
     """E for the upper tail, with a < 1 and x < 2/(b + 8), by the series of DLMF 8.17.7.
 
     The lower tail is exp(a L) (1 + a T), with exp(a L) = x^a / (a B(a, b)) and T the sum of
-    (1 - b)_n x^n / (n! (a + n)) from n = 1. As a -> 0 it nears 1, which is taken out by hand.
+    (1 - b)_n x^n / (n! (a + n)) from n = 1. As a -> 0 it nears 1, so the
+    subtraction from 1 is done analytically.
     """
     # x and its log must be rounded alike, as the terms in them cancel.
     log_scaled = Place.at(a, b, u).log_x_ratio + log(a + a / (a + b))
     x = jnp.exp(log_scaled) / (1 + a + b)
 
     def step(carry: Jet, inverse: Array) -> Jet:
-        top, bottom = carry
+        numerator, denominator = carry
         divisor = 1 + a * inverse
-        return x * (1 - b * inverse) * (top * divisor + bottom * inverse), bottom * divisor
+        return x * (1 - b * inverse) * (
+            numerator * divisor + denominator * inverse
+        ), denominator * divisor
 
     inverses = 1 / np.arange(_SERIES_TERMS[bits(u)], 0, -1)
-    top, bottom = fold(step, (jnp.zeros_like(x), jnp.ones_like(a)), inverses, unroll)
+    numerator, denominator = fold(step, (jnp.zeros_like(x), jnp.ones_like(a)), inverses, unroll)
 
-    slope = reciprocal_gamma_slope(a)
-    constant = log_rising_excess(1 + b, a) - log1p_ratio(a / b) / b + slope * log1p_ratio(a * slope)
+    quotient = reciprocal_gamma_quotient(a)
+    constant = (
+        log_rising_excess(1 + b, a) - log1p_ratio(a / b) / b + quotient * log1p_ratio(a * quotient)
+    )
     exponent = log_scaled + constant
-    tail = -exponent * exprel(-a * exponent) - top / bottom
+    tail = -exponent * exprel(-a * exponent) - numerator / denominator
     return jnp.exp(-b * x * log1p_ratio(-x)) / tail + a - (a + b) * x
 
 
@@ -93,10 +100,10 @@ def continued_fraction(a: Array, b: Array, u: Array, side: Array, unroll: bool) 
 
     Level n is multiplied through by its two denominators.
     """
-    terms, place, upper = _FRACTION_TERMS[bits(u)], Place.at(a, b, u), side > 0
-    distance = side * place.neg_score(a, b)
+    terms, coords, upper = _FRACTION_TERMS[bits(u)], Place.at(a, b, u), side > 0
+    distance = side * coords.neg_score(a, b)
     a, b = jnp.where(upper, b, a), jnp.where(upper, a, b)
-    x, y = jnp.where(upper, place.y, place.x), jnp.where(upper, place.x, place.y)
+    x, y = jnp.where(upper, coords.y, coords.x), jnp.where(upper, coords.x, coords.y)
     # These scales keep the recurrence's numerator and denominator near 1.
     unit, scale = lax.stop_gradient((1 / (a + 0.75 * terms), 1 / (distance + 2 + terms / 2)))
 
@@ -113,13 +120,17 @@ def continued_fraction(a: Array, b: Array, u: Array, side: Array, unroll: bool) 
         return (n * high * (low + (b - n) * (x * unit)) + outer) * scale
 
     def step(carry: Jet, n: Array) -> Jet:
-        top, bottom = carry
-        return q(n) * top + p(n + 1) * bottom, top
+        numerator, denominator = carry
+        return q(n) * numerator + p(n + 1) * denominator, numerator
 
-    # What follows level n, r[n] = q[n] + p[n + 1]/r[n + 1], grows much as q does. Solving for it on
-    # that assumption, instead of cutting it to q[n], saves a quarter of the terms.
+    # The remainder r[n] = q[n] + p[n + 1]/r[n + 1] grows about as q does. Solving for it on that
+    # assumption, instead of truncating it to q[n], saves a quarter of the terms.
     half = (q(terms) + q(terms + 1)) / 4
-    rest = q(terms) - half + jnp.sqrt(jnp.maximum(half * half + p(terms + 1), half * half / 1024))
-    top, bottom = fold(step, (rest, jnp.ones_like(rest)), np.arange(terms - 1, 0, -1), unroll)
-    fraction = a * unit * ((b - 1) * x * scale) * shifted(3) * bottom / top
+    remainder = (
+        q(terms) - half + jnp.sqrt(jnp.maximum(half * half + p(terms + 1), half * half / 1024))
+    )
+    numerator, denominator = fold(
+        step, (remainder, jnp.ones_like(remainder)), np.arange(terms - 1, 0, -1), unroll
+    )
+    fraction = a * unit * ((b - 1) * x * scale) * shifted(3) * denominator / numerator
     return side * (a + b) * x / (a + 1) * (1 + fraction)

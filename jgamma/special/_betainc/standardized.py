@@ -1,4 +1,4 @@
-"""A point of U, and the tails there."""
+"""The density and the tails of U, the centred logit of a beta variable, at a point."""
 
 from typing import NamedTuple, Self
 
@@ -13,36 +13,36 @@ from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
 
-def log_top(a: Array, b: Array) -> Array:
-    """U's log-density at 0."""
+def log_mode_density(a: Array, b: Array) -> Array:
+    """U's log-density at its mode, u = 0."""
     first, second, both = (stirling_error(divide(1, shape)) for shape in (a, b, a + b))
     return log(curvature(a, b)) / 2 - LOG_SQRT_2PI + (both - first - second)
 
 
 class StandardizedLogit(NamedTuple):
-    """The shapes, a finite u, its other coordinates and the log-density there."""
+    """A point of U: the shapes, a finite u, the matching x and y, and the log-density there."""
 
     a: Array
     b: Array
     u: Array
-    place: Place
+    coords: Place
     log_density: Array
 
     @classmethod
     def at(cls, a: Array, b: Array, u: Array) -> Self:
         """The point u."""
-        place = Place.at(a, b, u)
-        return cls(a, b, u, place, log_top(a, b) - place.deviance(a, b))
+        coords = Place.at(a, b, u)
+        return cls(a, b, u, coords, log_mode_density(a, b) - coords.deviance(a, b))
 
     @classmethod
-    def of(cls, a: Array, b: Array, place: Place) -> Self:
-        """The point with these other coordinates."""
-        u = materialize(place.log_x_ratio - place.log_y_ratio)
-        return cls(a, b, u, place, log_top(a, b) - place.deviance(a, b))
+    def of(cls, a: Array, b: Array, coords: Place) -> Self:
+        """The point with the given x and y."""
+        u = materialize(coords.log_x_ratio - coords.log_y_ratio)
+        return cls(a, b, u, coords, log_mode_density(a, b) - coords.deviance(a, b))
 
     def neg_score(self) -> Array:
-        """Minus the log-density's slope."""
-        return self.place.neg_score(self.a, self.b)
+        """Minus the derivative of the log-density in u."""
+        return self.coords.neg_score(self.a, self.b)
 
     def tails(self, *, outward: bool = False) -> Tails:
         """Both tails, which is the expensive step. `excess_hazard` explains `outward`."""

@@ -1,6 +1,6 @@
-"""The one expensive kernel: a tail of T over the density where that tail starts.
+"""The Mills ratio of log T, a tail divided by the density: the kernel behind all of T's tails.
 
-In log t the density is h(t) = t^a exp(-(t - m)^2/2). It has one peak, and falls at the rate
+In log t the density is h(t) = t^a exp(-(t - m)^2/2). It has one peak, and the negative score
 F = t (t - m) - a. From t to t (1 + d)^2 its log drops by
 
     a (d^2 + 2 (d - log(1 + d))) + F E + (t E)^2/2,    E = d (2 + d).
@@ -20,16 +20,16 @@ from jgamma._numerics.logs import log, log1p_gap
 from jgamma.special._coefficients import GAUSS_LEGENDRE
 
 
-def series_reach(tilt: Array) -> Array:
+def series_limit(tilt: Array) -> Array:
     """The t below which the series is used. There its terms cancel by less than a digit."""
     return 1 / jnp.hypot(tilt, 1)
 
 
 def log_mills(shape: Array, tilt: Array, t: Array, upper: Array) -> Array:
-    """Log of a/h(t) times the integral of h over log t, upwards or downwards from t.
+    """`log(a I/h(t))`, where I is the integral of h over log t, upwards or downwards from t.
 
-    The upper tail must start beyond both the peak and `series_reach`, and the lower tail before
-    one of them. The factor a keeps the result and its derivatives mild as a goes to 0.
+    An upper tail must start above both the peak and `series_limit`, and a lower tail below one of
+    them. The factor a keeps the result and its derivatives of moderate size as a goes to 0.
     """
     side = jnp.where(upper, 1, -1).astype(t.dtype)
     return _log_mills(*jnp.broadcast_arrays(shape, tilt, t, lax.stop_gradient(side)))
@@ -39,31 +39,33 @@ def log_mills(shape: Array, tilt: Array, t: Array, upper: Array) -> Array:
 def _log_mills(shape: Array, tilt: Array, t: Array, side: Array) -> Array:
     upper = side > 0
     neg_score = t * (t - tilt) - shape
-    # A peak narrower than the rounding of t may lie far on the wrong side, and overflow.
+    # If the peak is narrower than the rounding of t, then t may lie many widths on the wrong side
+    # of it, and the integrand would overflow. Treat such a t as the peak.
     neg_score = neg_score - lax.stop_gradient(
         jnp.where(side * neg_score < -t - jnp.sqrt(shape), neg_score, 0)
     )
 
-    # The series' end and the nodes are fixed multiples of t, and move with it.
-    reach = series_reach(tilt)
-    cut = lax.stop_gradient(jnp.where(upper | (t <= reach), 1, reach / t))
+    # The series covers (0, cut t) and quadrature the rest. The cut and the nodes are fixed
+    # multiples of t, so derivatives do not pass through their choice.
+    limit = series_limit(tilt)
+    cut = lax.stop_gradient(jnp.where(upper | (t <= limit), 1, limit / t))
     width = lax.stop_gradient(jnp.maximum(_width(shape, t, neg_score, side), jnp.sqrt(cut) - 1))
-    body = _quadrature(shape, jnp.where(width == 0, 0, t), neg_score, width)
+    by_quadrature = _quadrature(shape, jnp.where(width == 0, 0, t), neg_score, width)
 
     end = t * cut
     log_height = shape * log(cut) + (t - end) * ((t + end) / 2 - tilt) - end * (tilt - end / 2)
-    start = jnp.exp(log_height) * _series(shape, tilt * end, end * end)
-    return log(shape * body + jnp.where(upper, 0, start))
+    by_series = jnp.exp(log_height) * _series(shape, tilt * end, end * end)
+    return log(shape * by_quadrature + jnp.where(upper, 0, by_series))
 
 
 def _width(shape: Array, t: Array, neg_score: Array, side: Array) -> Array:
     """A d by which the density has dropped below rounding, from two bounds on the drop."""
-    depth = 2 - math.log(jnp.finfo(t.dtype).eps)
+    drop = 2 - math.log(jnp.finfo(t.dtype).eps)
     curvature = t * t + jnp.where(side > 0, 0, shape)
-    slope = jnp.abs(neg_score)
-    change = side * 2 * depth / (slope + jnp.hypot(slope, jnp.sqrt(2 * depth * curvature)))
+    abs_score = jnp.abs(neg_score)
+    change = side * 2 * drop / (abs_score + jnp.hypot(abs_score, jnp.sqrt(2 * drop * curvature)))
     by_change = jnp.abs(change) / (1 + jnp.sqrt(jnp.maximum(1 + change, 0)))
-    return side * jnp.minimum(by_change, jnp.sqrt(depth / (jnp.where(side > 0, 1, 2) * shape)))
+    return side * jnp.minimum(by_change, jnp.sqrt(drop / (jnp.where(side > 0, 1, 2) * shape)))
 
 
 def _quadrature(shape: Array, t: Array, neg_score: Array, width: Array) -> Array:

@@ -1,1 +1,1 @@
-"""What `gin` and `truncgin` share."""
+"""The numerics of the generalized inverse normal, shared by `gin` and `truncgin`."""

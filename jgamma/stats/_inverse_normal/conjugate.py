@@ -1,4 +1,4 @@
-"""The update of a prior by observations y ~ Normal(theta delta, theta^2)."""
+"""The conjugate update of an inverse normal prior, given y ~ Normal(theta delta, theta^2)."""
 
 import jax.numpy as jnp
 from jax import Array, lax
