@@ -21,7 +21,7 @@ import jgamma
 from jgamma import distributions, dkr, stats
 from jgamma.abtest import Arm, BetaArm
 
-# What checks its input and returns NumPy, pandas, a picture or a file; and plain records.
+# The public names that are not pure: they return NumPy, pandas, a plot or a file, or are records.
 ANALYSES = [
     *(
         "load",
@@ -139,7 +139,7 @@ def gamma_likelihood(log_rate, y):
     return stats.gamma.logpdf(y, 2.0, jnp.exp(log_rate)).sum()
 
 
-# Where a parameter means something else, by pattern. None leaves an optional one out.
+# Overrides of ARGUMENTS, by a pattern of the function's name. None leaves an optional one out.
 EXCEPTIONS = {
     "special.*betainc*": {"x": PROBABILITY},
     "stats.beta.*": {"x": PROBABILITY},
@@ -167,7 +167,7 @@ EXCEPTIONS = {
         "args": POSITIVE,
     },
 }
-# Arguments that lead to other code, each set making one more entry.
+# Arguments that take another path through the code. Each set makes one more entry.
 VARIANTS = {
     "abtest.prob_greater": [{"lift": SMALL}],
     "abtest.expected_loss": [{"lift": SMALL}],
@@ -282,8 +282,8 @@ def method_entry(name, cls, member, variant):
     built = choose_arguments(name, functools.partial(cls.__init__, None), variant)
 
     def call(**given):
-        law = cls(**{key: given[f"self.{key}"] for key in built})
-        found = getattr(law, member)
+        dist = cls(**{key: given[f"self.{key}"] for key in built})
+        found = getattr(dist, member)
         return found(**{key: given[key] for key in own}) if inspect.ismethod(found) else found
 
     return call, own | {f"self.{key}": argument for key, argument in built.items()}
@@ -297,7 +297,7 @@ def entries():
         *path, member = name.split(".")
         owner = functools.reduce(getattr, path, jgamma)
         value = inspect.getattr_static(owner, member, None) or getattr(owner, member, None)
-        is_law = inspect.isclass(owner) and issubclass(owner, Distribution)
+        is_distribution = inspect.isclass(owner) and issubclass(owner, Distribution)
         if any(fnmatch.fnmatch(name, pattern) for pattern in ANALYSES):
             continue
         if not (callable(value) or isinstance(value, property)) or member in NOT_NUMBERS:
@@ -305,12 +305,12 @@ def entries():
         if inspect.isclass(value) and issubclass(value, Distribution):
             continue  # its methods follow
         # A method that the families share only hands its arguments on to `stats`.
-        if is_law and value in inherited and member not in ("log_prob", "sample"):
+        if is_distribution and value in inherited and member not in ("log_prob", "sample"):
             continue
         inherited.add(value)
         home = getattr(owner, "_family", owner).__name__
         for variant in [{}, *(v for variants in matching(VARIANTS, name) for v in variants)]:
-            if is_law:
+            if is_distribution:
                 made = method_entry(name, owner, member, variant)
             else:
                 made = function_entry(name, value, variant)

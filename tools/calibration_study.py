@@ -53,7 +53,8 @@ def studies() -> dict[str, tuple[Simulation, dict[str, dist.Distribution]]]:
 
 def calibration(name: str, runs: int) -> pd.DataFrame:
     """For each parameter, a chi-square test of its ranks, and how often its 90% interval holds."""
-    (simulate, priors), ranks, divergences = studies()[name], [], 0
+    simulate, priors = studies()[name]
+    ranks, divergences = [], 0
     keys = jax.random.split(jax.random.key(0), len(priors))
     truths = {
         n: np.array(p.sample(k, (runs,))) for (n, p), k in zip(priors.items(), keys, strict=True)
@@ -104,9 +105,8 @@ def quantile_coverage(runs: int) -> pd.DataFrame:
 
 def main(names: list[str], runs: int) -> None:
     jax.config.update("jax_enable_x64", True)
-    warnings.simplefilter(
-        "ignore", mle.ConvergenceWarning
-    )  # no run is left out for its diagnostics
+    # Every run counts, whatever its diagnostics.
+    warnings.simplefilter("ignore", mle.ConvergenceWarning)
     for name in names:
         table = quantile_coverage(runs) if name == "quantile" else calibration(name, runs)
         print(table.round(3).to_string(), flush=True)

@@ -53,23 +53,21 @@ PROCESSES = [
 
 
 def missing_rows(rng: np.random.Generator, block: int) -> NDArray[np.bool_]:
-    """Blocks of this length, each missing by chance; the first and the last never are."""
-    gone = rng.random(LENGTH // block) < MISSING
-    gone[[0, -1]] = False
-    return np.repeat(gone, block)
+    """Blocks of this length, each missing at random. The first and the last never are."""
+    missing = rng.random(LENGTH // block) < MISSING
+    missing[[0, -1]] = False
+    return np.repeat(missing, block)
 
 
 def trial(process: Process, block: int, seed: int) -> dict[str, float]:
-    """The errors of one fit, against those from the whole series, and what its intervals cover."""
-    rng, model = (
-        np.random.default_rng(seed),
-        garma.Model((len(process.ar), len(process.ma)), process.link),
-    )
-    y, gone = process.simulate(rng), missing_rows(rng, block)
-    whole, fit = model.fit(y), model.fit(np.where(gone, np.nan, y))
+    """How one fit with gaps differs from the fit without, and what its intervals cover."""
+    rng = np.random.default_rng(seed)
+    model = garma.Model((len(process.ar), len(process.ma)), process.link)
+    y, missing = process.simulate(rng), missing_rows(rng, block)
+    whole, fit = model.fit(y), model.fit(np.where(missing, np.nan, y))
     truth = pd.Series([1, *process.ar, *process.ma, process.shape], fit.params.index)
     covered = truth.between(*fit.confint().T.to_numpy())
-    after, table = np.r_[False, gone[:-1] & ~gone[1:]], fit.predict(level=0.9)
+    after, table = np.r_[False, missing[:-1] & ~missing[1:]], fit.predict(level=0.9)
     return {
         "ar1 shift": fit.params["ar1"] - whole.params["ar1"],
         "shape shift": fit.params["shape"] / whole.params["shape"] - 1,

@@ -1,12 +1,14 @@
-"""The default river model on records of your own, as a Markdown table.
+"""Score the default river model on records of your own, and print a Markdown table.
 
     python tools/score_rivers.py rivers/*.csv --peers peers.csv
     python tools/score_rivers.py odet.csv=2013-01-01 fulda=1986-01-01 --modulators 1
 
-Each record is a CSV file, or `fulda`, with the first day of its test period; by default that
-follows 14 years. A file has the columns date, flow_mm and precip_mm. Its modulators are temp_c and
-pet_mm, as far as it has them, with their gaps interpolated. The file of peers has the columns river
-and gr6j: a record's name, and GR6J's NSE from the weather alone over the same test period.
+Each record is a CSV file or `fulda`, optionally with =DATE for the first day of its test period.
+By default the first 14 years are fitted and the rest is the test period.
+
+A file has the columns date, flow_mm and precip_mm. Its modulators are temp_c and pet_mm, as far as
+it has them, with their gaps interpolated. The file of peers has the columns river and gr6j: a
+record's name, and GR6J's NSE from the weather alone over the same test period.
 """
 
 import argparse
@@ -20,7 +22,7 @@ from jgamma import datasets, dkr
 _FITTED_DAYS = 5114
 
 
-def scores(record: str, modulators: int, form: str) -> pd.Series:
+def scores(record: str, modulators: int) -> pd.Series:
     source, _, start = record.partition("=")
     river = (
         datasets.fulda()
@@ -31,7 +33,7 @@ def scores(record: str, modulators: int, form: str) -> pd.Series:
     z = river.filter(["temp_c", "pet_mm"]).iloc[:, -modulators:].interpolate(limit_direction="both")
     first = pd.Timestamp(start) if start else river.index[_FITTED_DAYS]
     train, began = river.index < first, time.perf_counter()
-    fit = dkr.Model(form=form).fit(y[train], x[train], z[train])
+    fit = dkr.Model().fit(y[train], x[train], z[train])
     seconds = time.perf_counter() - began
 
     table = fit.score(y, x, z, start=first, horizons=(1, 7))
@@ -74,12 +76,11 @@ def main() -> None:
     parser.add_argument("records", nargs="+")
     parser.add_argument("--peers", type=Path)
     parser.add_argument("--modulators", type=int, choices=(1, 2), default=2, help="1 prefers pet")
-    parser.add_argument("--form", default="bounded")
     options = parser.parse_args()
     peers = options.peers and pd.read_csv(options.peers, index_col="river")["gr6j"]
     rows: list[pd.Series] = []
     for record in options.records:
-        row = scores(record, options.modulators, options.form)
+        row = scores(record, options.modulators)
         if peers is not None:
             row["NSE, GR6J"] = peers.get(row.name, float("nan"))
         if not rows:

@@ -1,4 +1,4 @@
-"""ARMA coefficients: their order, stationary and invertible ones, and their impulse response."""
+"""ARMA coefficients: their names, their unconstrained form, and linear algebra on them."""
 
 from typing import Any, TypeAlias
 
@@ -14,7 +14,7 @@ Order: TypeAlias = tuple[int, int]
 
 
 def read_order(name: str, order: Any) -> Order:
-    """A pair of counts."""
+    """The argument as a pair (p, q) of non-negative integers."""
     try:
         p, q = order
     except (TypeError, ValueError):
@@ -24,8 +24,8 @@ def read_order(name: str, order: Any) -> Order:
     return read_count(f"{name}'s p", p, 0), read_count(f"{name}'s q", q, 0)
 
 
-def lag_names(order: Order) -> list[str]:
-    """The names ar1, ar2, ... and ma1, ..."""
+def arma_names(order: Order) -> list[str]:
+    """The coefficients' names: ar1, ar2, ..., then ma1, ma2, ..."""
     pairs = zip(("ar", "ma"), order, strict=True)
     return [f"{kind}{lag + 1}" for kind, count in pairs for lag in range(count)]
 
@@ -56,7 +56,9 @@ def stationary_ar(partial: Real) -> Array:
 
 @pure
 def invertible_ma(partial: Real) -> Array:
-    """Every invertible MA exactly once, from values in (-1, 1): ``-stationary_ar(-partial)``.
+    """MA coefficients from values in (-1, 1), as ``-stationary_ar(-partial)``.
+
+    Such values give every invertible MA exactly once.
 
     Examples
     --------
@@ -66,24 +68,27 @@ def invertible_ma(partial: Real) -> Array:
     return -stationary_ar(-as_floats(partial)[0])
 
 
-def from_free(free: Array, p: int) -> tuple[Array, Array]:
-    """The AR terms from the first p of any real numbers, and the MA terms from the rest."""
-    partial = jnp.tanh(free)
+def constrain_arma(theta: Array, p: int) -> tuple[Array, Array]:
+    """Stationary AR and invertible MA coefficients from unconstrained coordinates.
+
+    Each coordinate is the arctanh of a partial autocorrelation. The first p are the AR part's.
+    """
+    partial = jnp.tanh(theta)
     return stationary_ar(partial[:p]), invertible_ma(partial[p:])
 
 
-def lags_from_free(free: Floats, p: int) -> Floats:
-    """`from_free` in NumPy, along the last axis, with the AR and then the MA terms in one array."""
-    lags = np.tanh(free)
-    for terms, sign in (lags[..., :p], -1), (lags[..., p:], 1):
+def constrain_arma_numpy(theta: Floats, p: int) -> Floats:
+    """`constrain_arma` in NumPy, along the last axis. One array holds the AR, then the MA terms."""
+    arma = np.tanh(theta)
+    for terms, sign in (arma[..., :p], -1), (arma[..., p:], 1):
         for k in range(1, terms.shape[-1]):
             terms[..., :k] += sign * terms[..., k, None] * terms[..., k - 1 :: -1]
-    return lags
+    return arma
 
 
-def lags_to_free(lags: Floats, p: int) -> Floats:
-    """The inverse of `lags_from_free`. It is finite only for stationary and invertible terms."""
-    partial = lags.copy()
+def unconstrain_arma_numpy(arma: Floats, p: int) -> Floats:
+    """The inverse of `constrain_arma_numpy`; finite only for a stationary, invertible ARMA."""
+    partial = arma.copy()
     for terms, sign in (partial[..., :p], -1), (partial[..., p:], 1):
         for k in range(terms.shape[-1] - 1, 0, -1):
             terms[..., :k] -= sign * terms[..., k, None] * terms[..., k - 1 :: -1]
@@ -91,12 +96,13 @@ def lags_to_free(lags: Floats, p: int) -> Floats:
     return np.arctanh(partial)
 
 
-def errors_for_each(
+def batch_errors(
     anomalies: Floats, observed: np.ndarray, ar: Floats, ma: Floats
 ) -> tuple[Floats, Floats]:
-    """The recursion along each column of anomalies, for each row of AR and of MA terms, in NumPy.
+    """The one-step errors of several series under several sets of coefficients, in NumPy.
 
-    For each such row it gives the errors at the observed times, and the state after the last time.
+    `anomalies` is (times, series), and `ar` and `ma` have a row for each set. The result is the
+    errors, (sets, observed times, series), and the final states, (sets, lags, series).
     """
     size, shape = max(ar.shape[1], ma.shape[1]), (anomalies.shape[1], len(ar))
     ar, ma = (np.pad(x, [(0, 0), (0, size - x.shape[1])]).T[:, None] for x in (ar, ma))
@@ -109,15 +115,15 @@ def errors_for_each(
 
 
 def impulse_response(ar: Floats, ma: Floats, length: int) -> Floats:
-    """The weights psi[0] = 1, psi[1], ... with which an error enters the values from then on."""
+    """The MA(infinity) weights: psi[j] is the effect of an error j steps later, and psi[0] = 1."""
     psi = np.r_[1, ma, np.zeros(length)][:length]
     for t in range(1, length):
         psi[t] += ar[:t] @ psi[t - 1 :: -1][: len(ar)]
     return psi
 
 
-def states_of(anomaly: Floats, error: Floats, ar: Floats, ma: Floats) -> Floats:
-    """A row for each time: what the values before it add to its correction and to the next ones."""
+def state_history(anomaly: Floats, error: Floats, ar: Floats, ma: Floats) -> Floats:
+    """The state on entering each time, a row each. `recursion.py` defines the state."""
     states = np.zeros((len(anomaly), max(len(ar), len(ma))))
     for coefficients, series in (ar, anomaly), (ma, error):
         for age in range(min(len(coefficients), len(series) - 1)):
@@ -128,6 +134,6 @@ def states_of(anomaly: Floats, error: Floats, ar: Floats, ma: Floats) -> Floats:
 
 
 def state_loadings(ar: Floats, size: int, steps: int) -> Floats:
-    """The matrix that takes a state to the corrections from then on, if no more errors come."""
+    """The matrix L such that L @ state is the next `steps` corrections, if later errors are 0."""
     lags = np.subtract.outer(np.arange(steps), np.arange(size))
     return np.where(lags >= 0, impulse_response(ar, np.zeros(0), steps)[np.maximum(lags, 0)], 0)

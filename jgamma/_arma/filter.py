@@ -22,10 +22,10 @@ from jgamma._numerics.promotion import standard_promotion
 
 
 def arma_filter(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
-    """The correction along one series. The anomaly is ignored where it is not observed."""
+    """The correction d at each time of one series. The anomaly is ignored where it is missing."""
     if not ar.size + ma.size:
         return jnp.zeros_like(anomaly)
-    ar, ma = of_one_order(ar, ma)
+    ar, ma = pad_to_same_order(ar, ma)
     # Under shard_map, all that a solve closes over has to vary over the same devices.
     return _correction(anomaly, *varying_like((observed, ar, ma), anomaly.sum() + ar + ma))
 
@@ -40,36 +40,41 @@ def _correction(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
 def _correction_jvp(primals: Jet, tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
     (anomaly, observed, ar, ma), (danomaly, _, dar, dma) = primals, tangents
     d = _correction(*primals)
+    # Differentiating the module's equation gives the same system, with another right-hand side.
     forcing = jnp.zeros_like(d)
     if not isinstance(danomaly, SymbolicZero):
         forcing += _lagged(ar + ma, jnp.where(observed, danomaly, 0))
-    for step, if_observed, if_missing in (dar, anomaly, d), (dma, anomaly - d, 0):
-        if not isinstance(step, SymbolicZero):
-            forcing += _lagged(step, jnp.where(observed, if_observed, if_missing))
+    for tangent, if_observed, if_missing in (dar, anomaly, d), (dma, anomaly - d, 0):
+        if not isinstance(tangent, SymbolicZero):
+            forcing += _lagged(tangent, jnp.where(observed, if_observed, if_missing))
     return d, _solve(forcing, observed, ar, ma)
 
 
 def _solve(forcing: Array, observed: Array, ar: Array, ma: Array) -> Array:
-    """The d that is the forcing plus the feedback from earlier values of d."""
+    """Solve d[t] = forcing[t] + sum_j c[j] d[t-j], with c = -ma at observed lags, ar at others."""
 
-    def without_feedback(d: Array) -> Array:
+    def matvec(d: Array) -> Array:
         return d - _lagged(-ma, jnp.where(observed, d, 0)) - _lagged(ar, jnp.where(observed, 0, d))
 
     return lax.custom_linear_solve(
-        without_feedback,
+        matvec,
         forcing,
-        lambda _, forcing: scan_in_lanes(_forward, (-ma, ar), (forcing, observed)),
-        lambda _, forcing: scan_in_lanes(_backward, (-ma, ar), (forcing, observed), reverse=True),
+        lambda _, forcing: scan_in_lanes(_forward_step, (-ma, ar), (forcing, observed)),
+        lambda _, forcing: scan_in_lanes(
+            _adjoint_step, (-ma, ar), (forcing, observed), reverse=True
+        ),
     )
 
 
 @jax.custom_jvp
 def linked_mean(linked: Array, baseline: Array, y: Array, ar: Array, ma: Array) -> Array:
-    """The baseline plus the correction, for linked = g(y), in a single pass through memory."""
+    """g(mean), the baseline plus the correction, in one pass through memory. `linked` is g(y)."""
     if not ar.size + ma.size:
         return baseline
-    ar, ma = varying_like(of_one_order(ar, ma), linked.sum() + baseline.sum() + ar.sum() + ma.sum())
-    return scan_in_lanes(_whole, (ar + ma, -ma, ar), (linked, baseline, y))
+    ar, ma = varying_like(
+        pad_to_same_order(ar, ma), linked.sum() + baseline.sum() + ar.sum() + ma.sum()
+    )
+    return scan_in_lanes(_linked_mean_step, (ar + ma, -ma, ar), (linked, baseline, y))
 
 
 @linked_mean.defjvp
@@ -83,32 +88,39 @@ def _linked_mean_jvp(
     return jax.jvp(by_solving, primals, tangents)
 
 
-def _forward(feedback: list[Array], pending: Array, now: list[Array]) -> tuple[Array, Array]:
-    forcing, observed = now
-    d = forcing + pending[0]
-    return _shifted(pending, -1) + jnp.where(observed, feedback[0], feedback[1]) * d, d
+def _forward_step(feedback: list[Array], state: Array, inputs: list[Array]) -> tuple[Array, Array]:
+    """One step of the solve. `feedback` is (-ma, ar), and a lane is a column of `state`."""
+    forcing, observed = inputs
+    d = forcing + state[0]
+    return _shifted(state, -1) + jnp.where(observed, feedback[0], feedback[1]) * d, d
 
 
-def _backward(feedback: list[Array], later: Array, now: list[Array]) -> tuple[Array, Array]:
-    forcing, observed = now
+def _adjoint_step(feedback: list[Array], later: Array, inputs: list[Array]) -> tuple[Array, Array]:
+    """One step, backwards in time, of the transposed solve. `later` has its latest results."""
+    forcing, observed = inputs
     adjoint = forcing + sum(jnp.where(observed, feedback[0], feedback[1]) * later)
     return jnp.where(jnp.arange(len(later))[:, None] == 0, adjoint, _shifted(later, 1)), adjoint
 
 
-def _whole(weights: list[Array], pending: Array, now: list[Array]) -> tuple[Array, Array]:
-    (of_anomaly, if_observed, if_missing), (linked, baseline, y), d = weights, now, pending[0]
+def _linked_mean_step(
+    weights: list[Array], state: Array, inputs: list[Array]
+) -> tuple[Array, Array]:
+    """`_forward_step`, with the forcing and the baseline added within the step."""
+    anomaly_weight, if_observed, if_missing = weights
+    linked, baseline, y = inputs
+    d = state[0]
     added = jnp.where(
-        jnp.isnan(y), if_missing * d, of_anomaly * (linked - baseline) + if_observed * d
+        jnp.isnan(y), if_missing * d, anomaly_weight * (linked - baseline) + if_observed * d
     )
-    return _shifted(pending, -1) + added, baseline + d
+    return _shifted(state, -1) + added, baseline + d
 
 
 def _shifted(lags: Array, by: int) -> Array:
     return lax.pad(lags, lags.dtype.type(0), [(by, -by, 0), (0, 0, 0)])
 
 
-def of_one_order(ar: Array, ma: Array) -> tuple[Array, Array]:
-    """The coefficients, with zeros after the shorter."""
+def pad_to_same_order(ar: Array, ma: Array) -> tuple[Array, Array]:
+    """The AR and MA coefficients, with the shorter array padded by zeros."""
     order = max(ar.size, ma.size)
     return jnp.pad(ar, (0, order - ar.size)), jnp.pad(ma, (0, order - ma.size))
 

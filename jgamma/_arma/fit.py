@@ -1,6 +1,5 @@
-"""What the fits to a series share."""
+"""The base class of GARMA and river fits, and checks on their residuals and means."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
@@ -11,9 +10,9 @@ import scipy
 from jax import Array
 
 from jgamma._arma.gaps import GAPS
-from jgamma._arma.recursion import response_of
+from jgamma._arma.recursion import conditional_dist
 from jgamma._compile import compile_quickly, padded_coarsely
-from jgamma._data import Outcome, read_count
+from jgamma._data import Outcome, read_count, warn_at_caller
 from jgamma._data.time_axis import only_times
 from jgamma._inference import Fit, Problem
 from jgamma._io import (
@@ -30,11 +29,11 @@ from jgamma._numerics.arrays import Floats
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesFit(Fit):
-    """What the fits to a series share: the series, and the count of its gaps and zeros."""
+    """A fit to a time series, which may have missing and censored values."""
 
     _y: Outcome
     _index: pd.Index
-    _gaps: str = "marginalize"  # but a fit saved without one goes on as it was estimated
+    _gaps: str = "marginalize"  # "skip" only in a fit from a file of format 1
 
     @property
     def missing(self) -> int:
@@ -51,20 +50,22 @@ class SeriesFit(Fit):
         """The limit below which values were taken as censored, if there was one."""
         return self._y.limit or None
 
-    def _residuals(self, mean: Floats, spread: Floats, seed: int) -> pd.Series:
-        """Quantile residuals, for one spread or for a column of it at each time."""
-        ratio = np.maximum(*self._y) / np.where(mean > 0, mean, np.nan)
-        spread = spread if spread.ndim == 1 else padded_coarsely(spread.T).T
-        tails = _unit_log_tails(padded_coarsely(ratio), spread)
+    def _residuals(self, mean: Floats, family_params: Floats, seed: int) -> pd.Series:
+        """Quantile residuals. `family_params` is one vector, or has a column for each time."""
+        ratio = np.maximum(self._y.values, self._y.limit) / np.where(mean > 0, mean, np.nan)
+        if family_params.ndim > 1:
+            family_params = padded_coarsely(family_params.T).T
+        tails = _unit_log_tails(padded_coarsely(ratio), family_params)
         log_cdf, log_sf = (tail[: len(ratio)] for tail in tails)
+        # A censored value gets a uniform draw from the probability below the limit.
         censored = self._y.censored
         log_cdf[censored] -= np.random.default_rng(seed).standard_exponential(censored.sum())
-        scores = np.where(
+        residuals = np.where(
             censored | (log_cdf < log_sf),
             scipy.special.ndtri_exp(log_cdf),
             -scipy.special.ndtri_exp(log_sf),
         )
-        return pd.Series(scores, self._index, name="residual")
+        return pd.Series(residuals, self._index, name="residual")
 
     def _scored_rows(self, problem: Problem) -> np.ndarray:
         return ~np.isnan(self._y.values)
@@ -109,27 +110,31 @@ class SeriesFit(Fit):
 
 @np.errstate(all="ignore")
 def ljung_box(residuals: Floats, estimated: int, lags: int | None) -> pd.Series:
-    """The test of Ljung and Box (1978), after so many lag coefficients were estimated.
+    """The test of Ljung and Box (1978), for a model with `estimated` free ARMA coefficients.
 
-    Across gaps, each lag is scaled by the pairs that it has, as in Stoffer and Toloi (1992).
+    With gaps, each lag is scaled by its number of observed pairs (Stoffer and Toloi 1992).
     """
-    seen = np.isfinite(residuals)
-    count, errors = seen.sum(), np.where(seen, residuals - residuals[seen].sum() / seen.sum(), 0)
-    usual = min(max(min(10, count // 5), estimated + 3), len(residuals) - 1)
-    lags = usual if lags is None else read_count("lags", lags, estimated + 1)
+    observed = np.isfinite(residuals)
+    count = observed.sum()
+    centred = np.where(observed, residuals - residuals[observed].sum() / count, 0)
+    default = min(max(min(10, count // 5), estimated + 3), len(residuals) - 1)
+    lags = default if lags is None else read_count("lags", lags, estimated + 1)
     if lags >= len(residuals):
         raise ValueError(f"lags must be below the length of y, {len(residuals)}, but is {lags}")
-    products, pairs = (
-        np.array([x[:-k] @ x[k:] for k in range(1, lags + 1)]) for x in (errors, 1.0 * seen)
-    )
-    statistic = count * (count + 2) * ((products / (errors @ errors)) ** 2 @ (1 / pairs.clip(1)))
+
+    def lagged_products(x: Floats) -> Floats:
+        return np.array([x[:-k] @ x[k:] for k in range(1, lags + 1)])
+
+    autocorrelations = lagged_products(centred) / (centred @ centred)
+    pairs = lagged_products(observed.astype(float))
+    statistic = count * (count + 2) * (autocorrelations**2 @ (1 / pairs.clip(1)))
     df = np.count_nonzero(pairs) - estimated
     pvalue = scipy.special.chdtrc(df, statistic)
     return pd.Series({"lags": lags, "statistic": statistic, "df": df, "pvalue": pvalue})
 
 
 def _is_in_order(dates: pd.DatetimeIndex | pd.PeriodIndex) -> bool:
-    """Whether they only go forwards, but for the hour that a clock without a zone repeats."""
+    """Whether the dates increase. Without a time zone, one hour may repeat, as in autumn."""
     if dates.is_monotonic_increasing and dates.is_unique:
         return True
     if isinstance(dates, pd.PeriodIndex) or dates.tz is not None or dates.is_normalized:
@@ -138,17 +143,16 @@ def _is_in_order(dates: pd.DatetimeIndex | pd.PeriodIndex) -> bool:
 
 
 def warn_unless_positive(mean: Floats, remedy: str) -> None:
-    """Warn the caller's caller of means that no gamma has."""
+    """Warn if any predicted mean is not positive, since no gamma has such a mean."""
     if (bad := ~(mean > 0)).any():
-        warnings.warn(
+        warn_at_caller(
             f"the mean is not positive in {bad.sum()} rows, first in row {np.argmax(bad)}, and has "
             f"no interval there; {remedy} keeps it positive",
             RuntimeWarning,
-            stacklevel=3,
         )
 
 
 @compile_quickly
-def _unit_log_tails(ratio: Array, spread: Array) -> tuple[Array, Array]:
-    """The log-CDF and the log-survival of y over its mean."""
-    return response_of(spread)(jnp.ones(()), spread).log_tails(ratio)
+def _unit_log_tails(ratio: Array, family_params: Array) -> tuple[Array, Array]:
+    """The log-CDF and the log-survival function at `ratio`, which is y / mean."""
+    return conditional_dist(jnp.ones(()), family_params).log_tails(ratio)

@@ -1,8 +1,8 @@
-"""The distribution of each value given the observed ones before it, where some are missing.
+"""The distribution of each value given the observed values before it, when some are missing.
 
-To "skip" a missing value is to go on as if its error had been 0. To "marginalize" it is to leave
-that error unknown: the next values then have the family's distribution, widened to match the
-moments from a Kalman filter. With nothing missing the two are the same.
+There are two treatments of a gap. "skip" goes on as if the missing errors had been 0.
+"marginalize" leaves them unknown: the values after the gap keep the model's family, but with wider
+parameters that match the moments from a Kalman filter. With nothing missing the two are the same.
 """
 
 from collections.abc import Callable
@@ -21,109 +21,123 @@ from jgamma._numerics.arrays import Floats, Real, as_argument, check_choice, is_
 from jgamma.stats._cumulants import cumulant, mean_deviance
 
 GAPS = ("skip", "marginalize")
-_IF_ANY = "marginalize if there are any"
+_AT_RUN_TIME = "marginalize if the data turn out to have gaps"
 
 
 def gaps_to_use(gaps: str, y: Floats, order: Order) -> str:
-    """The treatment `gaps`, or the quicker "skip" if it gives each observed value the same."""
+    """`gaps`, or the quicker "skip" where the two agree: without gaps, or without ARMA terms."""
     return gaps if sum(order) and _has_gap(y) else "skip"
 
 
-def gaps_as_known(gaps: str, y: Real) -> str:
-    """The treatment for `over_gaps`. If y is not traced it can be settled before compiling."""
+def gaps_at_trace_time(gaps: str, y: Real) -> str:
+    """The treatment to pass to `dispatch_on_gaps`.
+
+    If y is a concrete array, it is decided now, so that only one treatment is compiled.
+    """
     check_choice("gaps", gaps, GAPS)
     if gaps == "skip":
         return gaps
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(y)):
-        return _IF_ANY
+        return _AT_RUN_TIME
     if isinstance(y, Array) and not y.is_fully_addressable:
-        return _IF_ANY
+        return _AT_RUN_TIME
     return gaps if _has_gap(np.atleast_1d(as_argument(y))) else "skip"
 
 
-def over_gaps(total: Callable[[str], Array], y: Array, gaps: str) -> Array:
-    """total(gaps). If that was left open, the Kalman filter runs only if some series has a gap."""
-    if gaps != _IF_ANY:
-        return total(gaps)
-    plain, has_gap = total("skip"), _for_any_member(_has_gap(y))
-    # Or reverse mode would fill the filter's residuals with zeros where it did not run.
-    filtered = jax.checkpoint(lambda: total("marginalize"))
-    return jnp.where(has_gap, lax.cond(has_gap, filtered, lambda: jnp.zeros_like(plain)), plain)
+def dispatch_on_gaps(log_likelihood: Callable[[str], Array], y: Array, gaps: str) -> Array:
+    """``log_likelihood(gaps)``. For a traced y, the Kalman filter runs only if y has a gap."""
+    if gaps != _AT_RUN_TIME:
+        return log_likelihood(gaps)
+    skipping, has_gap = log_likelihood("skip"), _any_under_vmap(_has_gap(y))
+    # Without the checkpoint, reverse mode would fill the filter's saved intermediates with zeros
+    # whenever the filter does not run.
+    marginalizing = jax.checkpoint(lambda: log_likelihood("marginalize"))
+    marginal = lax.cond(has_gap, marginalizing, lambda: jnp.zeros_like(skipping))
+    return jnp.where(has_gap, marginal, skipping)
 
 
 def _has_gap(y: Any) -> Any:
     """Whether a value is missing between two that are observed, along the last axis."""
     seen = ~namespace(y).isnan(y)
-    return ((seen[..., 1:] > seen[..., :-1]).sum(-1) + seen[..., :1].sum(-1) > 1).any()
+    observed_runs = (seen[..., 1:] > seen[..., :-1]).sum(-1) + seen[..., :1].sum(-1)
+    return (observed_runs > 1).any()
 
 
 @jax.custom_batching.custom_vmap
-def _for_any_member(flag: Array) -> Array:
-    """The flag; under `vmap`, one for the whole batch, so that a `cond` on it stays a branch."""
+def _any_under_vmap(flag: Array) -> Array:
+    """The flag itself, or under `vmap` its `any`, so that a `cond` on it stays a real branch."""
     return flag
 
 
-@_for_any_member.def_vmap
+@_any_under_vmap.def_vmap
 def _any_in_batch(_size: int, _batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return _for_any_member(flags.any()), False
+    return _any_under_vmap(flags.any()), False
 
 
-def scoring_parameters(
-    y: Array, baseline: Array, ar: Array, ma: Array, link: Link, spread: Array, gaps: str
+def likelihood_parameters(
+    y: Array, baseline: Array, ar: Array, ma: Array, link: Link, family_params: Array, gaps: str
 ) -> tuple[Array, Array]:
-    """The mean and the spread by which a likelihood scores each observed value.
+    """The conditional mean and the family's parameters at each observed value, for a likelihood.
 
-    `spread` holds a gamma's shape, or a generalized gamma's sigma and q, and so does the result.
+    After a gap the family's parameters vary with time, which is then their last axis.
     """
     check_choice("gaps", gaps, GAPS)
     if gaps == "skip" or not ar.size + ma.size:
-        return filter_series(y, baseline, ar, ma, link).mean, spread
-    path = kalman_filter(y, baseline, ar, ma, link, log_bias(spread))
-    # Deep in a gap the moments may be those of no distribution, and are not needed.
-    variance, third = (jnp.where(is_positive(y), m, 1) for m in (path.variance, path.third_moment))
-    return _widened(path._replace(variance=variance, third_moment=third), link, spread)
+        return filter_series(y, baseline, ar, ma, link).mean, family_params
+    kalman = kalman_filter(y, baseline, ar, ma, link, log_bias(family_params))
+    # Inside a gap the moments are not needed, and may be invalid for the family.
+    variance, third = (
+        jnp.where(is_positive(y), m, 1) for m in (kalman.variance, kalman.third_moment)
+    )
+    return _widened(kalman._replace(variance=variance, third_moment=third), link, family_params)
 
 
 def predictive_parameters(
-    y: Array, baseline: Array, ar: Array, ma: Array, link: Link, spread: Array
+    y: Array, baseline: Array, ar: Array, ma: Array, link: Link, family_params: Array
 ) -> tuple[Array, Array]:
-    """The mean, and a generalized gamma's sigma and q, at every time.
+    """The conditional mean, and a generalized gamma's sigma and q, at every time, for intervals.
 
-    Several errors together are less skewed than one, while a wider gamma would be more so. A
-    likelihood's scores do not mind that, but the ends of an interval do.
+    Even a gamma model gets a generalized gamma here. A sum of several errors is less skewed than
+    one, while a wider gamma is more skewed. That does not bias the likelihood's scores, but it
+    would misplace the ends of an interval.
     """
-    if len(spread) == 1:
-        spread = jnp.tile(spread**-0.5, 2)
-    return _widened(kalman_filter(y, baseline, ar, ma, link, log_bias(spread)), link, spread)
+    if len(family_params) == 1:
+        family_params = jnp.tile(family_params**-0.5, 2)  # a gamma has sigma = q
+    return _widened(
+        kalman_filter(y, baseline, ar, ma, link, log_bias(family_params)), link, family_params
+    )
 
 
-def log_bias(spread: Array) -> Array:
-    """The excess of log E[y] over E[log y], which is about half the variance of log y."""
-    if len(spread) == 1:
+def log_bias(family_params: Array) -> Array:
+    """The difference log E[y] - E[log y], which is about half the variance of log y."""
+    if len(family_params) == 1:
         # Within 1.5% of log(shape) - digamma(shape), and with an inverse in closed form.
-        return (3 * spread[0] + 1) / (spread[0] * (6 * spread[0] + 1))
-    sigma, q = spread
-    q = jnp.where(sigma * q > -1, q, 0)  # a response without a mean is refused where it is used
+        return (3 * family_params[0] + 1) / (family_params[0] * (6 * family_params[0] + 1))
+    sigma, q = family_params
+    q = jnp.where(sigma * q > -1, q, 0)  # otherwise y has no mean, which the caller rejects
     return cumulant(q, sigma) + sigma * q * mean_deviance(q)
 
 
-def _widened(path: KalmanFiltered, link: Link, spread: Array) -> tuple[Array, Array]:
-    wider = (_wider_gamma if len(spread) == 1 else _wider_gengamma)(spread, path)
-    excess = link.concavity(path.linked_mean) * (log_bias(wider) - log_bias(spread))
-    return link.inverse(path.linked_mean) * jnp.exp(excess), wider
+def _widened(kalman: KalmanFiltered, link: Link, family_params: Array) -> tuple[Array, Array]:
+    """The mean and the family's parameters that allow for the uncertainty of the state."""
+    widen = _wider_gamma if len(family_params) == 1 else _wider_gengamma
+    wider = widen(family_params, kalman)
+    excess = link.concavity(kalman.linked_mean) * (log_bias(wider) - log_bias(family_params))
+    return link.inverse(kalman.linked_mean) * jnp.exp(excess), wider
 
 
-def _wider_gamma(spread: Array, path: KalmanFiltered) -> Array:
+def _wider_gamma(family_params: Array, kalman: KalmanFiltered) -> Array:
     """The shape that matches E[y] and E[log y], so that both of a gamma's scores are unbiased."""
-    bias = log_bias(spread) * path.variance
+    bias = log_bias(family_params) * kalman.variance
+    # Solve (3 shape + 1) / (shape (6 shape + 1)) = bias, in a form that does not cancel.
     root = jnp.sqrt(9 + bias * (18 + bias))
     return (2 / (bias * (1 + (18 + bias) / (3 + root))))[None]
 
 
-def _wider_gengamma(spread: Array, path: KalmanFiltered) -> Array:
+def _wider_gengamma(family_params: Array, kalman: KalmanFiltered) -> Array:
     """The sigma and q that match the variance of log y, and its skewness, which is about -q."""
-    sigma, q = spread
-    wider_q = q * path.third_moment / path.variance**1.5
+    sigma, q = family_params
+    wider_q = q * kalman.third_moment / kalman.variance**1.5
     # The variance of W(q), from trigamma(a) = 1/a^2 + trigamma(a + 1), about 1/a^2 + 1/(a + 1/2).
     before, after = (x * x + 1 / (1 + x * x / 2) for x in (q, wider_q))
-    return jnp.stack([sigma * jnp.sqrt(path.variance * before / after), wider_q])
+    return jnp.stack([sigma * jnp.sqrt(kalman.variance * before / after), wider_q])

@@ -1,8 +1,12 @@
-"""The recursion's state and its uncertainty, where missing values leave some errors unknown.
+"""The Kalman filter of the recursion's state, for a series with missing values (Jones 1980).
 
-The state is what the past adds to each of the next corrections. A step shifts it, and adds a
-multiple of its first entry and of the new error. This is its Kalman filter (Jones 1980). The loops
-do only what must be sequential, since XLA runs a loop with a large body a hundred times slower.
+A missing value leaves its error unknown, and so makes the state uncertain. With u the anomaly and
+e the new error, the state of `recursion.py` moves as
+
+    u[t] = state[t][0] + e[t],    state[t+1] = shift(state[t]) + ar u[t] + ma e[t].
+
+The standard deviation of e[t] is proportional to `scale[t]` = mean g'(mean). The loops hold only
+what must be sequential, since XLA runs a loop with a large body a hundred times slower.
 """
 
 from typing import NamedTuple
@@ -11,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._arma.filter import of_one_order
+from jgamma._arma.filter import pad_to_same_order
 from jgamma._arma.links import LOG, Link
 from jgamma._arma.recursion import filter_series
 from jgamma._numerics.arrays import is_positive, varying_like
@@ -20,50 +24,53 @@ from jgamma._numerics.recurrence import linear_recurrence
 
 
 class KalmanFiltered(NamedTuple):
-    """At each time, given the values before it. Errors are in units of log y's one step ahead."""
+    """The filter's moments at each time, given the observed values before it."""
 
     linked_mean: Array  # the expectation of g(mean)
-    variance: Array  # of g(y), over its value were the state known
-    third_moment: Array  # likewise
-    state: Array
-    cov: Array
+    variance: Array  # of g(y), relative to its variance if the state were known
+    third_moment: Array  # of g(y), relative in the same way
+    state: Array  # the state's mean
+    cov: Array  # the state's covariance, in units of the one-step variance of log y
 
 
 def kalman_filter(
     y: Array, baseline: Array, ar: Array, ma: Array, link: Link, log_bias: Array | float
 ) -> KalmanFiltered:
-    """The filter, which starts at the first observed value. `log_bias` is log E[y] - E[log y]."""
+    """Filter a series from its first observed value. `log_bias` is log E[y] - E[log y]."""
     observed = is_positive(y)
     anomaly = link.forward(jnp.where(observed, y, 1)) - baseline
-    # The size of an error depends on the mean. The plain recursion's is near enough for that.
-    near = baseline + (0 if link is LOG else filter_series(y, baseline, ar, ma, link).correction)
-    unit = _nonzero(link.unit(near)) * (jnp.cumsum(observed) > 0)
-    ar, ma = of_one_order(ar, ma)
+    # An error's scale depends on the mean, for which the recursion that skips gaps is close enough.
+    correction = 0 if link is LOG else filter_series(y, baseline, ar, ma, link).correction
+    plain_eta = baseline + correction
+    scale = _nonzero(link.error_scale(plain_eta)) * (jnp.cumsum(observed) > 0)
+    ar, ma = pad_to_same_order(ar, ma)
 
-    cov = _covariances(unit, observed, ar, ma)
-    gain = jax.vmap(_gain, (0, 0, None))(cov, unit, ma)
-    of_state, of_error = _feedback(gain, unit, observed, ar, ma)
-    mean_error = -link.concavity(near) * log_bias
-    seen = (ar + ma + gain) * jnp.where(observed, anomaly, 0)[:, None]
-    state = _accumulate(of_state, seen + of_error * mean_error[:, None])
+    cov = _covariances(scale, observed, ar, ma)
+    gain = jax.vmap(_gain, (0, 0, None))(cov, scale, ma)
+    state_feedback, error_feedback = _feedback(gain, scale, observed, ar, ma)
+    mean_error = -link.concavity(plain_eta) * log_bias
+    from_data = (ar + ma + gain) * jnp.where(observed, anomaly, 0)[:, None]
+    state = _accumulate(state_feedback, from_data + error_feedback * mean_error[:, None])
 
-    # The skew is carried by the first entry's regression on its last value: exact for one lag.
-    slope = of_state[:, 0] + cov[:, 0, 1:2].sum(1) / _nonzero(cov[:, 0, 0] + 1e-6 * unit**2)
-    third = jnp.pad(linear_recurrence(slope**3, of_error[:, 0] ** 3), (1, 0))[:-1]
+    # For the third moment, treat the error of state[0] as an AR(1), whose coefficient is its
+    # regression on its previous value. That is exact for a model with one lag.
+    slope = state_feedback[:, 0] + cov[:, 0, 1:2].sum(1) / _nonzero(cov[:, 0, 0] + 1e-6 * scale**2)
+    third = jnp.pad(linear_recurrence(slope**3, error_feedback[:, 0] ** 3), (1, 0))[:-1]
     linked = baseline + state[:, 0]
-    unit = _nonzero(link.unit(linked))
-    return KalmanFiltered(linked, 1 + cov[:, 0, 0] / unit**2, 1 + third / unit**3, state, cov)
+    scale = _nonzero(link.error_scale(linked))
+    return KalmanFiltered(linked, 1 + cov[:, 0, 0] / scale**2, 1 + third / scale**3, state, cov)
 
 
 @jax.custom_jvp
-def _covariances(unit: Array, observed: Array, ar: Array, ma: Array) -> Array:
+def _covariances(scale: Array, observed: Array, ar: Array, ma: Array) -> Array:
     """The covariance of the state's error at each time, by Riccati's equation."""
 
-    def step(cov: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        return _next_cov(cov, _gain(cov, now[0], ma), *now, ar, ma), cov
+    def step(cov: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        scale, observed = inputs
+        return _next_cov(cov, _gain(cov, scale, ma), scale, observed, ar, ma), cov
 
-    known = varying_like(jnp.zeros(ar.shape * 2, ar.dtype), unit.sum() + ar.sum() + ma.sum())
-    return lax.scan(step, known, (unit, observed))[1]
+    initial = varying_like(jnp.zeros(ar.shape * 2, ar.dtype), scale.sum() + ar.sum() + ma.sum())
+    return lax.scan(step, initial, (scale, observed))[1]
 
 
 @_covariances.defjvp
@@ -71,52 +78,57 @@ def _covariances(unit: Array, observed: Array, ar: Array, ma: Array) -> Array:
 def _covariances_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    (unit, observed, ar, ma), (dunit, _, dar, dma) = primals, tangents
+    (scale, observed, ar, ma), (dscale, _, dar, dma) = primals, tangents
     cov = _covariances(*primals)
-    gain = jax.vmap(_gain, (0, 0, None))(cov, unit, ma)
+    gain = jax.vmap(_gain, (0, 0, None))(cov, scale, ma)
 
-    # The gain minimizes the covariance, so its own change adds nothing.
-    def steps(unit: Array, ar: Array, ma: Array) -> Array:
-        return jax.vmap(_next_cov, (0, 0, 0, 0, None, None))(cov, gain, unit, observed, ar, ma)
+    # The gain minimizes the covariance, so the derivative through the gain is 0.
+    def next_covs(scale: Array, ar: Array, ma: Array) -> Array:
+        return jax.vmap(_next_cov, (0, 0, 0, 0, None, None))(cov, gain, scale, observed, ar, ma)
 
-    added = jax.jvp(steps, (unit, ar, ma), (dunit, dar, dma))[1]
+    added = jax.jvp(next_covs, (scale, ar, ma), (dscale, dar, dma))[1]
     return cov, _accumulate(_feedback(gain, *primals)[0], added)
 
 
-def _gain(cov: Array, unit: Array, ma: Array) -> Array:
-    """What a surprise adds to the next state, beyond what it would if the state were known."""
-    return _advance(cov[0], -ma) / _nonzero(cov[0, 0] + unit**2)
+def _gain(cov: Array, scale: Array, ma: Array) -> Array:
+    """The Kalman gain, less the gain ar + ma that applies when the state is known."""
+    return _advance(cov[0], -ma) / _nonzero(cov[0, 0] + scale**2)
 
 
 def _feedback(
-    gain: Array, unit: Array, observed: Array, ar: Array, ma: Array
+    gain: Array, scale: Array, observed: Array, ar: Array, ma: Array
 ) -> tuple[Array, Array]:
-    """What the state's first error, and a new error, add to the errors of the next state."""
+    """How the error of state[0], and a new standardized error, enter the next state's error."""
     observed = observed[..., None]
-    of_error = unit[..., None] * jnp.where(observed, -gain, ar + ma)
-    return jnp.where(observed, -ma - gain, ar), of_error
+    error_feedback = scale[..., None] * jnp.where(observed, -gain, ar + ma)
+    return jnp.where(observed, -ma - gain, ar), error_feedback
 
 
-def _next_cov(cov: Array, gain: Array, unit: Array, observed: Array, ar: Array, ma: Array) -> Array:
-    of_state, of_error = _feedback(gain, unit, observed, ar, ma)
-    return _advance(cov, of_state) + jnp.outer(of_error, of_error)
+def _next_cov(
+    cov: Array, gain: Array, scale: Array, observed: Array, ar: Array, ma: Array
+) -> Array:
+    state_feedback, error_feedback = _feedback(gain, scale, observed, ar, ma)
+    return _advance(cov, state_feedback) + jnp.outer(error_feedback, error_feedback)
 
 
-def _accumulate(of_state: Array, added: Array) -> Array:
-    """The state, or covariance, on entering each time, from 0 and with this added at each step."""
+def _accumulate(state_feedback: Array, added: Array) -> Array:
+    """The sequence x[0] = 0, x[t+1] = `_advance`(x[t]) + added[t], of states or covariances."""
 
-    def step(total: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        return _advance(total, now[0]) + now[1], total
+    def step(total: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        feedback, increment = inputs
+        return _advance(total, feedback) + increment, total
 
-    start = varying_like(jnp.zeros(added.shape[1:], added.dtype), of_state.sum() + added.sum())
-    return lax.scan(step, start, (of_state, added))[1]
+    start = varying_like(
+        jnp.zeros(added.shape[1:], added.dtype), state_feedback.sum() + added.sum()
+    )
+    return lax.scan(step, start, (state_feedback, added))[1]
 
 
-def _advance(x: Array, of_first: Array) -> Array:
-    """A state or a covariance a step later: shifted, with its first entry fed back."""
+def _advance(x: Array, feedback: Array) -> Array:
+    """T x for a state, or T x T' for a covariance, where T x = shift(x) + feedback x[0]."""
     for _ in range(x.ndim):
         shift = [(0, 0, 0)] * (x.ndim - 1) + [(-1, 1, 0)]
-        x = (lax.pad(x, x.dtype.type(0), shift) + x[..., :1] * of_first).T
+        x = (lax.pad(x, x.dtype.type(0), shift) + x[..., :1] * feedback).T
     return x
 
 

@@ -11,14 +11,15 @@ from jgamma._numerics.logs import log
 
 
 class Link(NamedTuple):
-    """g and its inverse. `forward` is only ever given positive, finite values.
+    """A link g and its inverse. `forward` is only ever given positive, finite values.
 
-    The last two take eta = g(mean), and say what a small relative error in y does to g(y).
+    `error_scale` and `concavity` are functions of eta = g(mean). For y = mean (1 + e) with a small
+    e, g(y) is about eta + error_scale (e - concavity e^2 / 2).
     """
 
     forward: Callable[[Array], Array]
     inverse: Callable[[Array], Array]
-    unit: Callable[[Array], Array]  # mean g'(mean)
+    error_scale: Callable[[Array], Array]  # mean g'(mean)
     concavity: Callable[[Array], Array]  # -mean g''(mean)/g'(mean)
 
 

@@ -1,12 +1,23 @@
-"""The recursion along one series, for any link and any response."""
+"""The GARMA recursion along one series, for any link g and either family.
+
+With a baseline b on the scale of the link, the package uses these terms:
+
+    anomaly[t]    = g(y[t]) - b[t]
+    error[t]      = g(y[t]) - g(mean[t])
+    correction[t] = g(mean[t]) - b[t] = sum_j ar[j] anomaly[t-j] + sum_j ma[j] error[t-j]
+
+The state on entering time t is a vector. Its entry k is the part of correction[t+k] that comes from
+the anomalies and errors before t. `family_params` is (shape,) for the gamma, and Prentice's
+(sigma, q) for the generalized gamma.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._arma.filter import arma_filter, of_one_order
+from jgamma._arma.filter import arma_filter, pad_to_same_order
 from jgamma._arma.links import Link
 from jgamma._numerics.arrays import is_positive, varying_like
 from jgamma._numerics.logs import log
@@ -14,29 +25,17 @@ from jgamma.stats._cumulants import cumulant
 from jgamma.stats._gamma_kind import GammaKindDist
 from jgamma.stats._kinds import MeanGammaDist, PrenticeDist
 
-# The distribution of y, from its mean and the parameters of its spread.
-Response: TypeAlias = Callable[[Array, Array], GammaKindDist]
+FAMILY_PARAMS = {"gamma": ("shape",), "gengamma": ("sigma", "q")}
 
 
-def gamma_response(mean: Array, spread: Array) -> GammaKindDist:
-    """The gamma; `spread` holds its shape."""
-    return MeanGammaDist(spread[0], mean)
-
-
-def gengamma_response(mean: Array, spread: Array) -> GammaKindDist:
-    """The generalized gamma; `spread` holds Prentice's sigma and q, with sigma q > -1."""
-    sigma, q = spread
+def conditional_dist(mean: Array, family_params: Array) -> GammaKindDist:
+    """The distribution of y with this mean. A generalized gamma has a mean only if sigma q > -1."""
+    if len(family_params) == 1:
+        return MeanGammaDist(family_params[0], mean)
+    sigma, q = family_params
     has_mean = sigma * q > -1
     mu = log(jnp.where(is_positive(mean), mean, 1)) - cumulant(jnp.where(has_mean, q, 0), sigma)
     return PrenticeDist(jnp.where(has_mean & is_positive(mean), mu, jnp.nan), sigma, q)
-
-
-RESPONSES: dict[str, Response] = {"gamma": gamma_response, "gengamma": gengamma_response}
-
-
-def response_of(spread: Array) -> Response:
-    """The family whose spread has so many parameters."""
-    return gamma_response if len(spread) == 1 else gengamma_response
 
 
 class Filtered(NamedTuple):
@@ -61,16 +60,21 @@ def filter_series(y: Array, baseline: Array, ar: Array, ma: Array, link: Link) -
     return Filtered(mean, correction, jnp.where(observed, anomaly, correction))
 
 
-def with_stand_ins(y: Array, limit: Array | None) -> Array:
-    """The series for the recursion, with half the detection limit for each value below it."""
+def impute_censored(y: Array, limit: Array | None) -> Array:
+    """The series for the recursion: a value below the detection limit becomes half the limit."""
     return y if limit is None else jnp.where((y >= 0) & (y < limit), limit / 2, y)
 
 
-def log_terms(
-    y: Array, mean: Array, response: Response, spread: Array, limit: Array | None
+def log_likelihood_terms(
+    y: Array,
+    mean: Array,
+    family_params: Array,
+    limit: Array | None,
+    make_dist: Callable[[Array, Array], Any] = conditional_dist,
 ) -> Array:
     """Each time's term of the log-likelihood: 0 if y is missing, a log-CDF if it is censored."""
-    dist, valid = response(mean, spread), response(jnp.ones((), mean.dtype), spread).valid
+    dist = make_dist(mean, family_params)
+    valid = make_dist(jnp.ones((), mean.dtype), family_params).valid
     terms = jnp.where(is_positive(y), dist.logpdf(y), -jnp.inf)
     if limit is not None:
         terms = jnp.where((y >= 0) & (y < limit), dist.log_tails(limit)[0], terms)
@@ -87,20 +91,21 @@ def generate(
     state: Array | None = None,
     limit: Array | None = None,
 ) -> tuple[Array, Array]:
-    """The series mean * noise, NaN from a mean that is not positive onwards; and the next state.
+    """Simulate y[t] = mean[t] * noise[t] from a state; return the series and the final state.
 
-    A state holds what the values before a time add to its correction and to the next ones.
+    The series is NaN from the first mean that is not positive.
     """
-    info, (ar, ma) = jnp.finfo(noise.dtype), of_one_order(ar, ma)
+    info, (ar, ma) = jnp.finfo(noise.dtype), pad_to_same_order(ar, ma)
 
-    def step(pending: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        (factor, level), correction = now, pending[:1].sum()
+    def step(state: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        factor, level = inputs
+        correction = state[:1].sum()  # 0 for a model without ARMA terms, whose state is empty
         mean = link.inverse(level + correction)
         mean = jnp.where(is_positive(mean), mean, jnp.nan)
         y = jnp.clip(mean * factor, info.tiny, info.max)
-        anomaly = jnp.where(jnp.isnan(y), jnp.nan, link.forward(with_stand_ins(y, limit)) - level)
-        later = jnp.pad(pending, (0, 1))[1:]
-        return later + ar * anomaly + ma * (anomaly - correction), y
+        anomaly = jnp.where(jnp.isnan(y), jnp.nan, link.forward(impute_censored(y, limit)) - level)
+        shifted = jnp.pad(state, (0, 1))[1:]
+        return shifted + ar * anomaly + ma * (anomaly - correction), y
 
     like = noise.sum() + baseline.sum() + ar.sum() + ma.sum()
     start = varying_like(jnp.zeros_like(ar) if state is None else state, like)

@@ -1,10 +1,9 @@
-"""What the forms of `dkr.Model` share: kernels, the link, snow, and gains that follow the soil.
+"""What the bounded and the exponential baseline share: kernels, the link, soil and gains.
 
-A gain acts when the water arrives, so a storm's recession is settled by the state of the ground on
-which it fell.
+A gain is applied before the convolution, so a storm's whole recession depends on the state of the
+ground when it fell.
 """
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,49 +12,31 @@ from jax import Array
 
 from jgamma._arma import Link, softplus_link
 from jgamma._numerics.recurrence import linear_recurrence
-from jgamma.dkr._baseline import BaselineModel, Scales, between
+from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._kernels import KERNELS
 from jgamma.dkr._layout import Params
-from jgamma.dkr._snow import natural_snow
 
 # Added to the soil's wetness, so that its log stays finite in a drought.
-_DAMP = 0.01
+_WETNESS_FLOOR = 0.01
 
 
 @dataclass(frozen=True)
 class Catchment(BaselineModel):
-    """Kernels of any kind over `max_lag` lags, and the softplus link."""
+    """A baseline with any kind of kernel over `max_lag` lags, and the softplus link."""
 
     name = "DKR"
-    method = "two-stage"
+    default_method = "two-stage"
     form: ClassVar[str]
     kernel: str
     max_lag: int
 
     def kernels(self, params: Params, length: int) -> Array:
-        """See `BaselineModel`."""
+        """A row of `max_lag` weights for each window."""
         return KERNELS[self.kernel](params["delta"], params["sigma"], self.max_lag)
 
     def link(self, params: Params) -> Link:
-        """See `BaselineModel`."""
+        """The softplus link, whose scale is a parameter."""
         return softplus_link(params["link_scale"])
-
-    def natural(self, free: Params, scales: Scales) -> Params:
-        """The parameters that every form has alike. See `BaselineModel`."""
-        shape, lag = self.window(free)
-        deviation = 0.25 + lag / jnp.sqrt(shape)  # never so narrow as to fall within one bin
-        delta, sigma = {
-            "gamma": (shape, lag / shape),
-            "gaussian": (lag - 0.5, deviation),
-            "triangular": (lag - 0.5, math.sqrt(6) * deviation),
-        }[self.kernel]
-        return natural_snow(free, scales) | {
-            "delta": delta,
-            "sigma": sigma,
-            "base_flow": scales.flow * between(free["base_flow"], 1e-3, 1),
-            "memory": between(free["memory"], 1, 365),
-            "link_scale": scales.flow * jnp.exp(free["link_scale"]),
-        }
 
 
 def linear_predictor(params: Params, z: Array, wetness: Array) -> Array:
@@ -63,21 +44,21 @@ def linear_predictor(params: Params, z: Array, wetness: Array) -> Array:
     return (
         params["intercept"][:, None]
         + params["slope"] @ _smoothed(z, params["memory"]).T
-        + params["wetness_power"][:, None] * jnp.log(wetness + _DAMP)
+        + params["wetness_power"][:, None] * jnp.log(wetness + _WETNESS_FLOOR)
     )
 
 
-def wetted(wetness: Array, water: Array) -> Array:
-    """The soil's wetness once it has taken in 1 - wetness^2 of the water, given in capacities.
+def wetness_after_rain(wetness: Array, water: Array) -> Array:
+    """The soil's wetness after it takes in the share 1 - wetness^2 of `water`.
 
-    That is the rate of the production store of GR4J (Perrin, Michel and Andreassian, 2003). The
-    denominator keeps the wetness below 1 for water of any depth.
+    Both are in units of the soil's capacity. That rate is the one of GR4J's production store
+    (Perrin, Michel and Andreassian 2003). The denominator keeps the wetness below 1 for any water.
     """
     return wetness + water * (1 - wetness**2) / (1 + water * (1 + wetness))
 
 
 def not_negative(flow: Array) -> Array:
-    """The flow, but 0 where an FFT has rounded it to just below."""
+    """The flow, with any negative rounding error from an FFT set to 0."""
     return jnp.where(flow < 0, 0, flow)
 
 

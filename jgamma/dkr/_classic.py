@@ -1,4 +1,7 @@
-"""The original baseline: sum_i (intercept[i] + slope[i] . (z * k[i])) (x * k[i])."""
+"""The classic baseline: sum_i (intercept[i] + slope[i] . (z * k[i])) (x * k[i]).
+
+Here * is the convolution with the kernel k[i].
+"""
 
 import functools
 from dataclasses import dataclass
@@ -9,9 +12,9 @@ from jax import Array, lax
 from jax.core import min_dim
 
 from jgamma._arma import IDENTITY, Link
-from jgamma.dkr._baseline import BaselineModel, Convolve, Response, Scales
+from jgamma.dkr._baseline import BaselineModel, BaselineTerms, Convolve, DataScales
 from jgamma.dkr._kernels import bin_weights
-from jgamma.dkr._layout import Field, Params
+from jgamma.dkr._layout import ParameterSpec, Params
 from jgamma.stats import gamma
 from jgamma.stats._kinds import GammaDist
 
@@ -22,27 +25,27 @@ _TAIL = 1e-3
 class Classic(BaselineModel):
     """Gamma kernels cut at their 0.1% tails, gains linear in z, and the identity link.
 
-    A search computes only the first `lags` weights, and passes the cuts as params["support"], so
-    that they do not jump as it moves.
+    A search computes only the first `lags` weights, and passes each kernel's range of lags as
+    params["support"], so that the range does not jump as the parameters move.
     """
 
     name = "classic DKR"
-    method = "joint"
+    default_method = "joint"
     max_lag: int = 365
     lags: int | None = None
 
-    def fields(self, snow: bool) -> tuple[Field, ...]:
-        """See `BaselineModel`."""
+    def specs(self, snow: bool) -> tuple[ParameterSpec, ...]:
+        """The parameters, under a very weak penalty. There is no snow."""
         return (
-            Field("intercept", per_window=True, width=10),
-            Field("slope", per_window=True, per_modulator=True, width=10),
-            Field("delta", per_window=True, positive=True, width=10),
-            Field("sigma", per_window=True, positive=True, width=10),
+            ParameterSpec("intercept", per_window=True, sd=10),
+            ParameterSpec("slope", per_window=True, per_modulator=True, sd=10),
+            ParameterSpec("delta", per_window=True, positive=True, sd=10),
+            ParameterSpec("sigma", per_window=True, positive=True, sd=10),
         )
 
     @functools.partial(jax.jit, static_argnums=(0, 2))
     def kernels(self, params: Params, length: int) -> Array:
-        """See `BaselineModel`."""
+        """A row of weights for each window, which are 0 outside its support."""
         support = params["support"] if "support" in params else support_of(params)
         first, end = support[:, :1], support[:, 1:]
         lags = jnp.arange(self.lags_needed(length) + 1, dtype=first.dtype)
@@ -53,26 +56,26 @@ class Classic(BaselineModel):
         return bin_weights(*dist.log_tails(jnp.maximum(edges, first)), kept)[:, :-1]
 
     def lags_needed(self, length: int) -> int:
-        """See `BaselineModel`."""
+        """The length of the series, or `lags` if that is less."""
         return min_dim(length, self.lags or length)
 
-    def respond(
+    def evaluate(
         self, params: Params, kernels: Array, x: Array, z: Array, convolve: Convolve
-    ) -> Response:
-        """See `BaselineModel`."""
+    ) -> BaselineTerms:
+        """The baseline, whose gains are applied after the convolution."""
         gain = params["intercept"][:, None] + convolve(params["slope"] @ z.T, kernels)
-        return Response(jnp.sum(gain * convolve(x, kernels), axis=0), gain.T, (gain * x).T)
+        return BaselineTerms(jnp.sum(gain * convolve(x, kernels), axis=0), gain.T, (gain * x).T)
 
     def link(self, params: Params) -> Link:
-        """See `BaselineModel`."""
+        """The identity link."""
         return IDENTITY
 
-    def natural(self, free: Params, scales: Scales) -> Params:
-        """See `BaselineModel`."""
-        shape, lag = self.window(free)
-        unit = scales.flow / scales.rain / lag.size
-        slope = unit * free["slope"] / scales.spreads
-        intercept = unit * (1 + free["intercept"]) - slope @ scales.centres
+    def constrain(self, theta: Params, scales: DataScales) -> Params:
+        """The parameters from their coordinates. At 0, the windows share the mean flow equally."""
+        shape, lag = self.shape_and_lag(theta)
+        unit = scales.mean_flow / scales.mean_rain / lag.size
+        slope = unit * theta["slope"] / scales.z_sd
+        intercept = unit * (1 + theta["intercept"]) - slope @ scales.z_mean
         return {"intercept": intercept, "slope": slope, "delta": shape, "sigma": lag / shape}
 
 

@@ -1,4 +1,4 @@
-"""Causal convolution, in which not even a rounding error travels backwards in time."""
+"""Causal convolution, in which no result depends on a later input, even by rounding."""
 
 import jax.numpy as jnp
 import scipy
@@ -25,11 +25,13 @@ def convolve(x: Real, kernel: Real) -> Array:
     >>> print(convolve([1, 2, 3], [0.5, 0.25]))
     [0.5  1.25 2.  ]
     """
-    return jnp.vectorize(_along, signature="(n),(l)->(n)")(*jnp.atleast_1d(*as_floats(x, kernel)))
+    return jnp.vectorize(_convolve_one, signature="(n),(l)->(n)")(
+        *jnp.atleast_1d(*as_floats(x, kernel))
+    )
 
 
-def convolve_at_once(x: Array, kernel: Array) -> Array:
-    """The same by one FFT, for searches: its Jacobians are five times quicker.
+def fft_convolve(x: Array, kernel: Array) -> Array:
+    """`convolve` by a single FFT, for searches, since its Jacobians are five times quicker.
 
     Every result has a rounding error from every x, later ones included.
     """
@@ -38,16 +40,16 @@ def convolve_at_once(x: Array, kernel: Array) -> Array:
     return jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(kernel, size), size)[..., :length]
 
 
-def _along(x: Array, kernel: Array) -> Array:
+def _convolve_one(x: Array, kernel: Array) -> Array:
     if x.size == 0 or kernel.size == 0:
         return jnp.zeros_like(x)
     finite, times = jnp.isfinite(x), jnp.arange(x.size)
-    spoilt = times - lax.cummax(jnp.where(finite, -kernel.size, times)) < kernel.size
+    is_nan = times - lax.cummax(jnp.where(finite, -kernel.size, times)) < kernel.size
     x = jnp.where(finite, x, 0)
     if is_symbolic_dim(kernel.size):
-        return jnp.where(spoilt, jnp.nan, _lag_by_lag(x, kernel))
+        return jnp.where(is_nan, jnp.nan, _lag_by_lag(x, kernel))
     kernel = kernel if is_symbolic_dim(x.size) else kernel[: x.size]
-    return jnp.where(spoilt, jnp.nan, _partitioned(x, kernel))
+    return jnp.where(is_nan, jnp.nan, _partitioned(x, kernel))
 
 
 def _lag_by_lag(x: Array, kernel: Array) -> Array:
@@ -60,22 +62,22 @@ def _lag_by_lag(x: Array, kernel: Array) -> Array:
 
 
 def _partitioned(x: Array, kernel: Array) -> Array:
-    """The kernel's first part by recursion, and the others by FFTs of earlier blocks of x."""
+    """Partitioned convolution: the first lags by recursion, later ones by overlap-add FFTs."""
     if kernel.size <= _DIRECT_LAGS:
         return _direct(x, kernel)
     width = max(_DIRECT_LAGS // 2, 1 << (-(-kernel.size // _PARTS) - 1).bit_length())
     spectra, parts = (jnp.fft.rfft(in_rows(a, width), 2 * width) for a in (x, kernel[width:]))
     total = sum(_delayed(spectra, delay) * part for delay, part in enumerate(parts, 1))
-    own, overlap = jnp.split(jnp.fft.irfft(total), 2, axis=1)
-    return _partitioned(x, kernel[:width]) + (own + _delayed(overlap, 1)).ravel()[: x.size]
+    head, overlap = jnp.split(jnp.fft.irfft(total), 2, axis=1)
+    return _partitioned(x, kernel[:width]) + (head + _delayed(overlap, 1)).ravel()[: x.size]
 
 
 def _direct(x: Array, kernel: Array) -> Array:
-    """Each block of x, with those before it, times one Toeplitz matrix."""
+    """Convolution as a product: each block of x, with those before it, times a Toeplitz matrix."""
     blocks, reach = in_rows(x, _ROWS), -(-(kernel.size - 1) // _ROWS)
     windows = jnp.hstack([_delayed(blocks, delay) for delay in range(reach, -1, -1)])
     width = windows.shape[1]
-    # Rows one longer than the matrix's, when laid end to end and cut anew, shift by one each.
+    # Tiling a row of length width + 1 and reshaping to `width` shifts each row by one more place.
     row = jnp.pad(kernel[::-1], (reach * _ROWS + 1 - kernel.size, _ROWS))
     toeplitz = jnp.tile(row, _ROWS)[: _ROWS * width].reshape(_ROWS, width)
     return jnp.matmul(windows, toeplitz.T, precision="highest").ravel()[: x.size]

@@ -39,7 +39,7 @@ def gamma_kernel(shape: Real, scale: Real, max_lag: int, tail: Real = 0.0) -> Ar
 
 @pure
 def gaussian_kernel(centre: Real, width: Real, max_lag: int) -> Array:
-    """Weights in proportion to a normal's mass within 1/2 of each lag; `width` is its deviation.
+    """Weights in proportion to a normal's mass within 1/2 of each lag; `width` is its sd.
 
     Examples
     --------
@@ -69,13 +69,17 @@ def triangular_kernel(centre: Real, width: Real, max_lag: int) -> Array:
 
 
 def bin_weights(log_cdf: Array, log_sf: Array, kept: Array) -> Array:
-    """The kept bins' shares, from the log tails at their edges, even if every mass underflows."""
+    """The masses of the `kept` bins, scaled to sum to 1, from the log tails at the bins' edges.
+
+    Each mass is a difference within the smaller tail, taken relative to the largest such tail. So
+    the weights are accurate even if every mass would underflow.
+    """
     upper = log_sf[..., :-1] < log_cdf[..., 1:]
-    outer = jnp.where(kept, jnp.where(upper, log_sf[..., :-1], log_cdf[..., 1:]), -jnp.inf)
-    inner = jnp.where(kept, jnp.where(upper, log_sf[..., 1:], log_cdf[..., :-1]), -jnp.inf)
-    top = lax.stop_gradient(outer.max(axis=-1, keepdims=True))
+    log_larger = jnp.where(kept, jnp.where(upper, log_sf[..., :-1], log_cdf[..., 1:]), -jnp.inf)
+    log_smaller = jnp.where(kept, jnp.where(upper, log_sf[..., 1:], log_cdf[..., :-1]), -jnp.inf)
+    top = lax.stop_gradient(log_larger.max(axis=-1, keepdims=True))
     top = jnp.where(top > -jnp.inf, top, 0)
-    return _normalized(jnp.exp(outer - top) - jnp.exp(inner - top))
+    return _normalized(jnp.exp(log_larger - top) - jnp.exp(log_smaller - top))
 
 
 def _normalized(masses: Array) -> Array:
@@ -84,7 +88,7 @@ def _normalized(masses: Array) -> Array:
 
 
 def _standardized(centre: Real, width: Real, max_lag: int) -> tuple[Array, Array]:
-    """The edges of bins centred on the lags, in widths from the centre, and where that is valid."""
+    """(edge - centre) / width for bins centred on the lags, and which parameters are valid."""
     centre, width = (x[..., None] for x in as_floats(centre, width))
     valid = jnp.isfinite(centre) & is_positive(width)
     offsets = _edges(max_lag, centre) - 0.5 - jnp.where(valid, centre, 0)

@@ -1,6 +1,7 @@
-"""The parameters of a model: as a dict of arrays, as a flat vector, and by label."""
+"""The parameters of a river model, as a dict of arrays, as a flat vector, and by label."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -9,18 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._arma import lag_names
+from jgamma._arma import arma_names
 from jgamma._numerics.arrays import Floats
 
 Params: TypeAlias = dict[str, Array]
 
 
 @dataclass(frozen=True)
-class Field:
-    """One key of the parameters, and the normal penalty on its coordinate in a search.
+class ParameterSpec:
+    """One key of the parameters: its axes, its range, and the normal penalty on its coordinate.
 
-    The penalty's centre is `typical`, which modulators divide between them. If `slowest` is given,
-    it runs from `typical` for an input's first window to that for its last.
+    The penalty has this `mean` and `sd`. For a parameter that is `per_modulator`, the mean is
+    divided by the number of modulators. If `last_mean` is given, the mean runs linearly from `mean`
+    for an input's first window to `last_mean` for its last.
     """
 
     name: str
@@ -28,87 +30,89 @@ class Field:
     per_input: bool = False
     per_modulator: bool = False
     positive: bool = False
-    typical: float = 0
-    slowest: float | None = None
-    width: float = 1
+    mean: float = 0
+    last_mean: float | None = None
+    sd: float = 1
 
 
-class Prior(NamedTuple):
-    """The mean and the deviation of each of the baseline's coordinates."""
+class NormalPenalty(NamedTuple):
+    """The mean and the standard deviation of each of the baseline's coordinates."""
 
-    centres: Floats
-    widths: Floats
+    means: Floats
+    sds: Floats
 
 
 def windows_by_input(inputs: tuple[int, ...]) -> list[np.ndarray]:
-    """For each input the positions of its windows, from each window's input."""
+    """For each input, the positions of its windows. `inputs` has each window's input."""
     return [np.flatnonzero(np.equal(inputs, column)) for column in range(max(inputs) + 1)]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The order of the flat vector: each window's fields, the shared ones, ar, ma and the shape.
+class RiverLayout:
+    """The order of the flat vector: each window's parameters, the shared ones, ar, ma and shape.
 
-    `inputs` has, for each window, the column of x that it takes. A field that is `per_input` has an
-    axis for them only if there are several.
+    `inputs` has, for each window, the column of x that it takes. A parameter that is `per_input`
+    has an axis for the inputs only if there are several.
     """
 
-    fields: tuple[Field, ...]
+    specs: tuple[ParameterSpec, ...]
     inputs: tuple[int, ...]
     modulators: int
     order: tuple[int, int]
 
     @functools.cached_property
-    def places(self) -> dict[str, np.ndarray]:
+    def positions(self) -> dict[str, np.ndarray]:
         """For each key, the positions of its values in the vector, in the shape of its array."""
-        places: dict[str, list[np.ndarray]] = {field.name: [] for field in self.fields}
-        own = [field for field in self.fields if field.per_window]
+        blocks: dict[str, list[np.ndarray]] = {spec.name: [] for spec in self.specs}
+        per_window = [spec for spec in self.specs if spec.per_window]
+        shared = [spec for spec in self.specs if not spec.per_window]
         end = 0
-        for field in own * self.windows + [f for f in self.fields if not f.per_window]:
-            shape = [len(self.groups)] * self._has_input_axis(field)
-            shape += [self.modulators] * field.per_modulator
-            block = end + np.arange(np.prod(shape, dtype=int)).reshape(shape)
-            places[field.name].append(np.asarray(block))
-            end += block.size
-        ar, ma, (last,) = np.split(end + np.arange(sum(self.order) + 1), np.cumsum(self.order))
-        stacked = {
-            f.name: np.stack(places[f.name]) if f.per_window else places[f.name][0]
-            for f in self.fields
+        for spec in per_window * self.windows + shared:
+            shape = [len(self.input_windows)] if self._has_input_axis(spec) else []
+            if spec.per_modulator:
+                shape.append(self.modulators)
+            size = math.prod(shape)
+            blocks[spec.name].append(np.arange(end, end + size).reshape(shape))
+            end += size
+        baseline = {
+            spec.name: np.stack(blocks[spec.name]) if spec.per_window else blocks[spec.name][0]
+            for spec in self.specs
         }
-        return stacked | {"ar": ar, "ma": ma, "shape": np.array(last)}
+        ar, ma, (last,) = np.split(end + np.arange(sum(self.order) + 1), np.cumsum(self.order))
+        return baseline | {"ar": ar, "ma": ma, "shape": np.array(last)}
 
     @functools.cached_property
-    def groups(self) -> list[np.ndarray]:
+    def input_windows(self) -> list[np.ndarray]:
         """For each input, the positions of its windows."""
         return windows_by_input(self.inputs)
 
     @functools.cached_property
-    def prior(self) -> Prior:
-        """The penalty on the coordinates that come before ar, ma and the shape."""
-        centres, widths = np.empty((2, self.baseline_size))
-        for field in self.fields:
-            place = self.places[field.name]
-            centres[place] = field.typical / (max(self.modulators, 1) if field.per_modulator else 1)
-            widths[place] = field.width
-            if field.slowest is not None:
-                for own in self.groups:
-                    centres[place[own]] = np.linspace(field.typical, field.slowest, len(own))
-        return Prior(centres, widths)
+    def penalty(self) -> NormalPenalty:
+        """The penalty on the baseline's coordinates."""
+        means, sds = np.empty((2, self.baseline_size))
+        for spec in self.specs:
+            position = self.positions[spec.name]
+            means[position] = spec.mean / (max(self.modulators, 1) if spec.per_modulator else 1)
+            sds[position] = spec.sd
+            if spec.last_mean is not None:
+                for windows in self.input_windows:
+                    means[position[windows]] = np.linspace(spec.mean, spec.last_mean, len(windows))
+        return NormalPenalty(means, sds)
 
     @property
-    def typical(self) -> Floats:
-        """The coordinates of a typical river, whose errors are uncorrelated."""
-        return np.pad(self.prior.centres, (0, self.size - self.baseline_size))
+    def typical_theta(self) -> Floats:
+        """The coordinates at the centre of the penalty, with those of ar, ma and the shape at 0."""
+        return np.pad(self.penalty.means, (0, self.size - self.baseline_size))
 
     @property
     def windows(self) -> int:
-        """How many there are, over all inputs."""
+        """The number of windows, over all inputs."""
         return len(self.inputs)
 
     @property
     def size(self) -> int:
         """The length of the vector."""
-        return int(self.places["shape"]) + 1
+        return int(self.positions["shape"]) + 1
 
     @property
     def baseline_size(self) -> int:
@@ -118,41 +122,43 @@ class Layout:
     @property
     def positive(self) -> np.ndarray:
         """Which entries of the vector can only be positive."""
-        return self.mask("shape", *(field.name for field in self.fields if field.positive))
+        return self.mask("shape", *(spec.name for spec in self.specs if spec.positive))
 
     def split(self, vector: Any) -> Params:
         """The dict, from a vector."""
-        return {name: vector[place] for name, place in self.places.items()}
+        return {name: vector[position] for name, position in self.positions.items()}
 
     def join(self, params: Mapping[str, Array]) -> Array:
         """The vector, from a dict."""
-        order = np.argsort(np.concatenate([place.ravel() for place in self.places.values()]))
-        return jnp.concatenate([jnp.ravel(params[name]) for name in self.places])[order]
+        order = np.argsort(
+            np.concatenate([position.ravel() for position in self.positions.values()])
+        )
+        return jnp.concatenate([jnp.ravel(params[name]) for name in self.positions])[order]
 
     def labels(self, inputs: Sequence[str], modulators: Sequence[str]) -> list[str]:
         """The names in the vector's order, such as `window1.slope[pet]` and `capacity[east]`."""
-        labels = [""] * self.baseline_size + [*lag_names(self.order), "shape"]
-        for field in self.fields:
-            for at, place in np.ndenumerate(self.places[field.name]):
-                window = f"window{at[0] + 1}." if field.per_window else ""
-                column = f"[{inputs[at[0]]}]" if self._has_input_axis(field) else ""
-                modulator = f"[{modulators[at[-1]]}]" if field.per_modulator else ""
-                labels[place] = window + field.name + column + modulator
+        labels = [""] * self.baseline_size + [*arma_names(self.order), "shape"]
+        for spec in self.specs:
+            for index, position in np.ndenumerate(self.positions[spec.name]):
+                window = f"window{index[0] + 1}." if spec.per_window else ""
+                column = f"[{inputs[index[0]]}]" if self._has_input_axis(spec) else ""
+                modulator = f"[{modulators[index[-1]]}]" if spec.per_modulator else ""
+                labels[position] = window + spec.name + column + modulator
         return labels
 
     def mask(self, *names: str) -> np.ndarray:
         """Which entries of the vector belong to these keys, if it has them."""
-        places = [self.places[name].ravel() for name in names if name in self.places]
-        return np.isin(np.arange(self.size), np.concatenate([[], *places]))
+        positions = [self.positions[name].ravel() for name in names if name in self.positions]
+        return np.isin(np.arange(self.size), np.concatenate([[], *positions]))
 
-    def in_order_of(self, lags: Floats, vector: Floats) -> Floats:
-        """The vector with each input's windows sorted by these lags."""
+    def sort_windows(self, lags: Floats, vector: Floats) -> Floats:
+        """The vector with each input's windows in increasing order of `lags`."""
         result = vector.copy()
-        for own in self.groups:
-            quickest_first = own[np.argsort(lags[own], kind="stable")]
-            for place in (self.places[field.name] for field in self.fields if field.per_window):
-                result[place[own]] = vector[place[quickest_first]]
+        for windows in self.input_windows:
+            quickest_first = windows[np.argsort(lags[windows], kind="stable")]
+            for position in (self.positions[spec.name] for spec in self.specs if spec.per_window):
+                result[position[windows]] = vector[position[quickest_first]]
         return result
 
-    def _has_input_axis(self, field: Field) -> bool:
-        return field.per_input and len(self.groups) > 1
+    def _has_input_axis(self, spec: ParameterSpec) -> bool:
+        return spec.per_input and len(self.input_windows) > 1

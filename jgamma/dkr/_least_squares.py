@@ -1,4 +1,4 @@
-"""The baseline by penalized least squares, with a jackknife over blocks of time."""
+"""Fitting the baseline by penalized least squares, with a jackknife over blocks of time."""
 
 import functools
 from collections.abc import Callable
@@ -16,120 +16,128 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, bfgs, trust_region, whitening
 from jgamma.dkr._likelihood import DYNAMICS, RiverLikelihood
 
-# Errors from rain alone stay alike for days, so against the penalty this many count as one.
+# The baseline's errors are correlated over days, so in weighing the data against the penalty, this
+# many steps count as one independent error.
 _STEPS_PER_ERROR = 10
 _BLOCKS = 32
 
 
 class LeastSquares(NamedTuple):
-    """The baseline at a point, and the quadratic model of its loss there.
+    """The baseline at one theta, and the quadratic model of the loss there.
 
-    The loss is minus the penalized log-likelihood, as if the errors were normal. Its derivatives
-    are along the free coordinates, with the Hessian of Gauss and Newton.
+    The loss is minus the penalized log-likelihood of normal errors, with their variance profiled
+    out. Its gradient and its Gauss-Newton Hessian are along the free coordinates.
     """
 
-    point: Floats
-    values: Floats
+    theta: Floats
+    baseline: Floats
     derivatives: Derivatives
-    cov_root: Floats  # of the point, as in `Optimum`
-    held_out: Floats  # each block's sum of squared errors, when it is left out of the fit
+    cov_root: Floats  # a square root of theta's covariance, as in `Optimum`
+    held_out_sse: Floats  # each block's sum of squared errors, when it is left out of the fit
 
     @property
     def at_minimum(self) -> bool:
-        """Whether it lies within about a hundredth of a standard error of one."""
+        """Whether theta lies within about a hundredth of a standard error of a minimum."""
         loss, gradient, hessian = self.derivatives
         return bool(loss < np.inf and gradient @ np.linalg.solve(hessian, gradient) < 1e-4)
 
 
 @np.errstate(all="ignore")
 def evaluate(problem: Problem) -> LeastSquares:
-    """The least squares at the problem's start."""
-    at, start = _evaluator(problem)
-    return at(start)
+    """`LeastSquares` at the problem's start."""
+    least_squares_at, start = _evaluator(problem)
+    return least_squares_at(start)
 
 
 @np.errstate(all="ignore")
-def approach(problem: Problem, enough: float = 0.02) -> LeastSquares:
-    """The end of Gauss-Newton steps from the problem's start, once they gain under `enough`."""
-    at, start = _evaluator(problem)
-    return at(trust_region(lambda u: at(u).derivatives, start, enough) if len(start) else start)
+def gauss_newton(problem: Problem, tolerance: float = 0.02) -> LeastSquares:
+    """Take Gauss-Newton steps from the start, until one lowers the loss by under `tolerance`."""
+    least_squares_at, u = _evaluator(problem)
+    if len(u):
+        u = trust_region(lambda u: least_squares_at(u).derivatives, u, tolerance)
+    return least_squares_at(u)
 
 
 @np.errstate(all="ignore")
 def polish(problem: Problem) -> LeastSquares:
-    """The minimum near the start, by BFGS: with large errors, Gauss-Newton steps crawl there."""
-    at, start = _evaluator(problem)
-    if not len(start):
-        return at(start)
-    return at(
-        bfgs(lambda u: at(u).derivatives[:2], start, whitening(at(start).derivatives.hessian))
-    )
+    """The minimum near the start, by BFGS, since Gauss-Newton converges slowly on large errors."""
+    least_squares_at, u = _evaluator(problem)
+    if len(u):
+        axes = whitening(least_squares_at(u).derivatives.hessian)
+        u = bfgs(lambda u: least_squares_at(u).derivatives[:2], u, axes)
+    return least_squares_at(u)
 
 
 def _evaluator(problem: Problem) -> tuple[Callable[[Floats], LeastSquares], Floats]:
-    """`LeastSquares` as a function of the baseline's free coordinates, and their start."""
+    """`LeastSquares` as a function of the baseline's free coordinates u, and the starting u."""
     likelihood = problem.likelihood
     assert isinstance(likelihood, RiverLikelihood)
     subspace = problem.only(~likelihood.layout.mask(*DYNAMICS)).subspace
 
     @functools.lru_cache(4)
-    def at(*u: float) -> LeastSquares:
-        point = subspace.point(np.array(u))
-        return _least_squares(likelihood, point, subspace.tangents(point))
+    def least_squares_at(*u: float) -> LeastSquares:
+        theta = subspace.point(np.array(u))
+        return _least_squares(likelihood, theta, subspace.tangents(theta))
 
-    return lambda u: at(*u), np.zeros(subspace.axes.shape[1])
+    return lambda u: least_squares_at(*u), np.zeros(subspace.axes.shape[1])
 
 
-def _least_squares(likelihood: RiverLikelihood, point: Floats, axes: Floats) -> LeastSquares:
-    values, moments = block_moments(likelihood, point)
+def _least_squares(likelihood: RiverLikelihood, theta: Floats, axes: Floats) -> LeastSquares:
+    baseline, moments = block_moments(likelihood, theta)
+    # Change the Jacobian's columns to the free coordinates. Row and column 0 are the errors'.
     moved = np.r_[True, axes.any(axis=1)]
     along = scipy.linalg.block_diag(1, axes)[moved]
     kept = np.flatnonzero(moved)
     moments = along.T @ moments[:, kept][:, :, kept] @ along
     if not np.isfinite(moments).all():
         unknown = Derivatives(np.inf, np.zeros(axes.shape[1]), np.eye(axes.shape[1]))
-        return LeastSquares(point, values, unknown, np.nan * axes, np.array([np.inf]))
+        return LeastSquares(theta, baseline, unknown, np.nan * axes, np.array([np.inf]))
 
-    # Even a perfect fit is given some noise, or the log of it would have no minimum.
+    # The variance has a floor, or the loss of a perfect fit would have no minimum.
     count = (~np.isnan(likelihood.scored)).sum()
-    noise = moments[:, 0, 0].sum() / count + (1e-5 * likelihood.transform.scales.flow) ** 2
+    variance = moments[:, 0, 0].sum() / count + (1e-5 * likelihood.transform.scales.mean_flow) ** 2
+    # For each block, J'r and J'J over the variance of one independent error.
     products, grams = (
-        m / (_STEPS_PER_ERROR * noise) for m in (moments[:, 1:, 0], moments[:, 1:, 1:])
+        m / (_STEPS_PER_ERROR * variance) for m in (moments[:, 1:, 0], moments[:, 1:, 1:])
     )
-    loss = count / _STEPS_PER_ERROR * np.log(noise) / 2 + likelihood.penalty(point)
-    centres, widths = likelihood.layout.prior
-    prior = axes[: len(widths)] / widths[:, None]
-    gradient = products.sum(axis=0) + (point[: len(widths)] - centres) / widths @ prior
-    hessian = grams.sum(axis=0) + prior.T @ prior
+    loss = count / _STEPS_PER_ERROR * np.log(variance) / 2 + likelihood.penalty(theta)
+    means, sds = likelihood.layout.penalty
+    penalty_root = axes[: len(sds)] / sds[:, None]
+    gradient = products.sum(axis=0) + (theta[: len(sds)] - means) / sds @ penalty_root
+    hessian = grams.sum(axis=0) + penalty_root.T @ penalty_root
 
-    # A block is left out by one Gauss-Newton step.
+    # One Gauss-Newton step approximates the fit that leaves a block out.
     shifts = np.linalg.solve(hessian - grams, products[..., None])[..., 0]
-    mix = np.column_stack([np.ones(_BLOCKS), shifts])
-    held_out = np.einsum("bi,bij,bj->b", mix, moments, mix)
-    # The jackknife allows for errors that are correlated and unequal. The penalty's own share makes
-    # a coordinate that the data leave open as wide as it is.
+    combination = np.column_stack([np.ones(_BLOCKS), shifts])
+    held_out_sse = np.einsum("bi,bij,bj->b", combination, moments, combination)
+    # The jackknife allows for errors that are correlated and unequal. With the second term, a
+    # coordinate that the data do not determine gets the variance of the penalty.
     jackknife = (shifts - shifts.mean(axis=0)).T * np.sqrt(1 - 1 / _BLOCKS)
-    cov_root = axes @ np.hstack([jackknife, np.linalg.solve(hessian, prior.T)])
-    return LeastSquares(point, values, Derivatives(loss, gradient, hessian), cov_root, held_out)
+    cov_root = axes @ np.hstack([jackknife, np.linalg.solve(hessian, penalty_root.T)])
+    return LeastSquares(
+        theta, baseline, Derivatives(loss, gradient, hessian), cov_root, held_out_sse
+    )
 
 
 @compile_optimized
-def block_moments(likelihood: RiverLikelihood, point: Array) -> tuple[Array, Array]:
-    """The baseline, and for each block the products of the errors and their slopes."""
-    scaled = functools.partial(likelihood.model.error_scale, scales=likelihood.transform.scales)
-    own, dynamics = jnp.split(point, [likelihood.layout.baseline_size])
+def block_moments(likelihood: RiverLikelihood, theta: Array) -> tuple[Array, Array]:
+    """The baseline, and for each block of time [r J]'[r J], for errors r with Jacobian J."""
+    scaled = functools.partial(
+        likelihood.model.least_squares_scale, scales=likelihood.transform.scales
+    )
+    baseline_theta, dynamics = jnp.split(theta, [likelihood.layout.baseline_size])
 
-    def errors(own: Array) -> tuple[Array, tuple[Array, Array]]:
-        values = likelihood.baseline(jnp.append(own, dynamics))
-        errors = scaled(values) - scaled(jnp.asarray(likelihood.scored))
-        return errors, (errors, values)
+    def errors(baseline_theta: Array) -> tuple[Array, tuple[Array, Array]]:
+        baseline = likelihood.baseline(jnp.append(baseline_theta, dynamics))
+        errors = scaled(baseline) - scaled(jnp.asarray(likelihood.scored))
+        return errors, (errors, baseline)
 
-    slopes, (misses, values) = jax.jacfwd(errors, has_aux=True)(own)
-    columns = jnp.column_stack([misses, slopes])
-    # The rows that count are dealt into equal blocks, and the others, as zeros, fill up each.
-    scored, width = ~jnp.isnan(likelihood.scored), -(-len(values) // _BLOCKS)
+    jacobian, (residuals, baseline) = jax.jacfwd(errors, has_aux=True)(baseline_theta)
+    columns = jnp.column_stack([residuals, jacobian])
+    # Split the scored rows into consecutive blocks of equal size, padded with zeros to one width.
+    scored, width = ~jnp.isnan(likelihood.scored), -(-len(baseline) // _BLOCKS)
     bounds = (jnp.arange(_BLOCKS + 1) * scored.sum() // _BLOCKS)[:, None]
     ranks = bounds[:-1] + jnp.arange(width)
-    rows = jnp.flatnonzero(scored, size=len(values))[ranks]
+    rows = jnp.flatnonzero(scored, size=len(baseline))[ranks]
     blocks = jnp.where((ranks < bounds[1:])[..., None], columns[rows], 0)
-    return values, jnp.einsum("bti,btj->bij", blocks, blocks)
+    return baseline, jnp.einsum("bti,btj->bij", blocks, blocks)

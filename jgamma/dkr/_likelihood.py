@@ -1,7 +1,8 @@
-"""A river's likelihood, at the coordinates of `BaselineModel.natural` and those of its GARMA.
+"""A river's penalized likelihood, and its default priors.
 
-It has a normal penalty on the former. That keeps a parameter that the data say nothing about,
-such as the shape of a window without gain, from running off.
+Its coordinates theta are those of `BaselineModel.constrain`, then the GARMA's. The baseline's have
+a normal penalty, which keeps a parameter finite if the data say nothing about it, as with the shape
+of a window that has no gain.
 """
 
 from collections.abc import Callable
@@ -13,23 +14,22 @@ import numpy as np
 from jax import Array
 
 from jgamma._arma import (
+    constrain_arma,
     dynamics_priors,
-    from_free,
-    gamma_response,
     gaps_to_use,
-    log_terms,
-    scoring_parameters,
-    with_stand_ins,
+    impute_censored,
+    likelihood_parameters,
+    log_likelihood_terms,
 )
 from jgamma._compile import compile_quickly, padded
 from jgamma._inference import DefaultPrior, Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
-from jgamma.dkr._baseline import BaselineModel, Scales
+from jgamma.dkr._baseline import BaselineModel, DataScales
 from jgamma.dkr._classic import Classic, support_of
-from jgamma.dkr._convolve import convolve_at_once
-from jgamma.dkr._layout import Layout, Params
+from jgamma.dkr._convolve import fft_convolve
+from jgamma.dkr._layout import Params, RiverLayout
 from jgamma.dkr._river import River
-from jgamma.dkr._snow import SNOW
+from jgamma.dkr._snow import SNOW_PARAMS
 
 # How many lags of a classic kernel a search computes, until it is known to need more.
 _CLASSIC_LAGS = 1024
@@ -39,27 +39,27 @@ _support = compile_quickly(support_of)
 
 
 @pytree
-class _Params(Transform):
-    scales: Scales
+class _RiverTransform(Transform):
+    scales: DataScales
     model: BaselineModel = static()
-    layout: Layout = static()
+    layout: RiverLayout = static()
 
-    def split(self, point: Array) -> Params:
+    def split(self, theta: Array) -> Params:
         """The parameters as a dict."""
-        free = self.layout.split(point)
-        ar, ma = from_free(jnp.append(free["ar"], free["ma"]), self.layout.order[0])
-        dynamics = {"ar": ar, "ma": ma, "shape": jnp.exp(free["shape"])}
-        return self.model.natural(free, self.scales) | dynamics
+        by_key = self.layout.split(theta)
+        ar, ma = constrain_arma(jnp.append(by_key["ar"], by_key["ma"]), self.layout.order[0])
+        dynamics = {"ar": ar, "ma": ma, "shape": jnp.exp(by_key["shape"])}
+        return self.model.constrain(by_key, self.scales) | dynamics
 
-    def __call__(self, z: Any) -> Array:
-        return self.layout.join(self.split(z))
+    def __call__(self, theta: Any) -> Array:
+        return self.layout.join(self.split(theta))
 
 
 @pytree
 class RiverLikelihood(Likelihood):
-    """The series, padded, with what turns a point into a baseline."""
+    """The likelihood of a padded record, with rain x and modulators z."""
 
-    transform: _Params
+    transform: _RiverTransform
     y: Floats
     scored: Floats  # y, but NaN in the warm-up
     limit: Any
@@ -67,15 +67,15 @@ class RiverLikelihood(Likelihood):
     z: Floats
     model: BaselineModel = static()
     gaps: str = static()
-    support: Floats | None = None  # where the classic kernels are cut, if not where the point says
-    given: Any = None  # a baseline to use in place of the point's own
+    support: Floats | None = None  # a fixed range of lags for each classic kernel
+    fixed_baseline: Any = None  # if given, the baseline does not depend on theta
     method = "quasi-newton"
 
     @classmethod
     def of(
         cls,
         model: BaselineModel,
-        layout: Layout,
+        layout: RiverLayout,
         river: River,
         warmup: int,
         gaps: str = "marginalize",
@@ -83,25 +83,28 @@ class RiverLikelihood(Likelihood):
         """The likelihood of the flows after the warm-up."""
         y, x, z, *_ = river
         scored = np.where(np.arange(len(x)) < warmup, np.nan, y.values)
-        scales = Scales(float(np.nanmean(scored)), x.mean(axis=0), z.mean(axis=0), z.std(axis=0))
+        scales = DataScales(
+            float(np.nanmean(scored)), x.mean(axis=0), z.mean(axis=0), z.std(axis=0)
+        )
         flows = padded(y.values, np.nan), padded(scored, np.nan), y.limit_or_none
         gaps = gaps_to_use(gaps, y.values, layout.order)
-        return cls(_Params(scales, model, layout), *flows, padded(x), padded(z), model, gaps)
+        transform = _RiverTransform(scales, model, layout)
+        return cls(transform, *flows, padded(x), padded(z), model, gaps)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> RiverLayout:
         """The order of the coordinates."""
         return self.transform.layout
 
-    def problem(self, river: River, point: Floats, fixed: dict[str, float]) -> Problem:
-        """The problem from this point. Without snow, the snow's coordinates are frozen."""
+    def problem(self, river: River, theta: Floats, fixed: dict[str, float]) -> Problem:
+        """The problem that starts at theta. Without snow, the snow's coordinates are fixed."""
         layout, labels = self.layout, np.array(self.layout.labels(*river.column_labels))
-        unused = layout.mask(*([] if self.transform.scales.snowy else SNOW))
+        unused = layout.mask() if self.transform.scales.has_snow else layout.mask(*SNOW_PARAMS)
         fixed_by_model = layout.mask("link_scale")
         return Problem.of(
             self,
             labels.tolist(),
-            point,
+            theta,
             rows=len(river.x),
             scale=1.0 * ~(unused | fixed_by_model),
             positive=labels[layout.positive].tolist(),
@@ -109,95 +112,95 @@ class RiverLikelihood(Likelihood):
             fixed={name: value for name, value in fixed.items() if name not in labels[unused]},
         )
 
-    def pointwise(self, z: Array) -> Array:
-        """See `Likelihood`."""
-        y, params = with_stand_ins(jnp.asarray(self.y), self.limit), self.transform.split(z)
+    def pointwise(self, theta: Array) -> Array:
+        """Each time's term of the log-likelihood, which is 0 in the warm-up."""
+        y, params = impute_censored(jnp.asarray(self.y), self.limit), self.transform.split(theta)
         link = self.model.link(params)
-        baseline = link.forward(self.baseline(z) if self.given is None else self.given)
+        baseline = self.baseline(theta) if self.fixed_baseline is None else self.fixed_baseline
+        linked = link.forward(baseline)
         dynamics = params["ar"], params["ma"], link, params["shape"][None]
-        mean, spread = scoring_parameters(y, baseline, *dynamics, self.gaps)
+        mean, family_params = likelihood_parameters(y, linked, *dynamics, self.gaps)
         if isinstance(self.model, Classic):
-            mean = _kept_above(mean, jnp.where(jnp.isnan(y), 1, y) / 1000)
-        scored = jnp.asarray(self.scored)
-        return log_terms(scored, mean, gamma_response, spread, self.limit)
+            mean = _smooth_floor(mean, jnp.where(jnp.isnan(y), 1, y) / 1000)
+        return log_likelihood_terms(jnp.asarray(self.scored), mean, family_params, self.limit)
 
-    def penalty(self, z: Any) -> Any:
-        """See `Likelihood`."""
-        centres, widths = self.layout.prior
-        return (((z[: len(centres)] - centres) / widths) ** 2).sum() / 2
+    def penalty(self, theta: Any) -> Any:
+        """Minus the log-density of the normal penalty, up to a constant."""
+        means, sds = self.layout.penalty
+        return (((theta[: len(means)] - means) / sds) ** 2).sum() / 2
 
-    def scores(self, z: Floats) -> Floats:
-        """The scores, and rows for the penalty's share, without which it would count as exact."""
-        prior = np.eye(self.layout.baseline_size, len(z)) / self.layout.prior.widths[:, None]
-        return np.vstack([super().scores(z), prior])
+    def scores(self, theta: Floats) -> Floats:
+        """Each time's score, then rows that add the penalty's variance to a sandwich's."""
+        rows = np.eye(self.layout.baseline_size, len(theta)) / self.layout.penalty.sds[:, None]
+        return np.vstack([super().scores(theta), rows])
 
-    def baseline(self, point: Array) -> Array:
-        """The baseline at a point."""
-        params, x, z = self.transform.split(point), jnp.asarray(self.x), jnp.asarray(self.z)
-        kernels = self.model.kernels(self._with_cuts(params), len(x))
-        return self.model.respond(params, kernels, x, z, convolve_at_once).baseline
+    def baseline(self, theta: Array) -> Array:
+        """The baseline at theta, in units of flow."""
+        params, x, z = self.transform.split(theta), jnp.asarray(self.x), jnp.asarray(self.z)
+        kernels = self.model.kernels(self._add_support(params), len(x))
+        return self.model.evaluate(params, kernels, x, z, fft_convolve).baseline
 
-    def with_snow(self, snowy: bool) -> Self:
+    def with_snow(self, has_snow: bool) -> Self:
         """The likelihood with the snow pack on or off."""
-        scales = self.transform.scales._replace(snowy=snowy)
+        scales = self.transform.scales._replace(has_snow=has_snow)
         return replace(self, transform=replace(self.transform, scales=scales))
 
-    def without(self, rows: np.ndarray) -> Self:
+    def without_rows(self, rows: np.ndarray) -> Self:
         """The likelihood with no terms for these rows."""
         scored = self.scored.copy()
         scored[rows] = np.nan
         return replace(self, scored=scored)
 
-    def cut_at(self, point: Floats | None) -> Self:
-        """The likelihood with classic kernels cut as at this point, or without one uncut.
+    def with_support(self, theta: Floats | None) -> Self:
+        """The likelihood with each classic kernel's support fixed as it is at theta.
 
-        Cuts that do not move make a search smooth.
+        For None the kernels are not cut. A fixed support makes the likelihood smooth for a search.
         """
         if not isinstance(self.model, Classic):
             return self
         support = np.tile([0.0, _CLASSIC_LAGS], (self.layout.windows, 1))
-        if point is not None:
-            support = _support(self._params_at(point))
+        if theta is not None:
+            support = _support(self._params_at(theta))
         lags = max(_CLASSIC_LAGS, 1 << int(support.max() - 1).bit_length())
         return replace(self, model=replace(self.model, lags=lags), support=support)
 
-    def in_order_of_lag(self, point: Floats) -> Floats:
-        """The same point, with each input's windows from the quickest to the slowest."""
-        kernels = self.cut_at(point).prepare_kernels(self._params_at(point))()
-        return self.layout.in_order_of(kernels @ np.arange(kernels.shape[1]), point)
+    def sort_windows_by_lag(self, theta: Floats) -> Floats:
+        """The equivalent theta in which each input's windows are in order of mean lag."""
+        kernels = self.with_support(theta).prepare_kernels(self._params_at(theta))()
+        return self.layout.sort_windows(kernels @ np.arange(kernels.shape[1]), theta)
 
     def prepare_kernels(self, params: Params) -> Callable[[], Floats]:
-        """The call that gives the kernels in NumPy."""
-        return self.model.prepare_kernels(self._with_cuts(params), len(self.x))
+        """Start compiling the kernels, and return the call that gives them."""
+        return self.model.prepare_kernels(self._add_support(params), len(self.x))
 
-    def _params_at(self, point: Floats) -> Params:
-        return self.layout.split(self.transform.linearize(point)[0])
+    def _params_at(self, theta: Floats) -> Params:
+        return self.layout.split(self.transform.linearize(theta)[0])
 
-    def _with_cuts(self, params: Params) -> dict[str, Any]:
+    def _add_support(self, params: Params) -> dict[str, Any]:
         return params | ({} if self.support is None else {"support": self.support})
 
 
 def default_priors(
-    problem: Problem, model: BaselineModel, layout: Layout
+    problem: Problem, model: BaselineModel, layout: RiverLayout
 ) -> dict[str, DefaultPrior]:
-    """The penalty's own normal distributions for the baseline, and a GARMA's priors."""
-    order = np.arange(layout.size)
+    """The penalty's normal distributions for the baseline, and a GARMA's priors for the rest."""
+    coordinate = np.arange(layout.size)  # the one that stands for each parameter
     if getattr(model, "kernel", "gamma") != "gamma":
-        # These kernels' delta is their lag, which has the coordinate that is a gamma's sigma.
-        delta, sigma = (layout.places[name] for name in ("delta", "sigma"))
-        order[delta], order[sigma] = sigma, delta
-    own = order[: layout.baseline_size]
-    rows, (centres, widths) = np.eye(len(order))[own], np.array(layout.prior)[:, own]
+        # In the other kernels, delta is the centre, which the lag's coordinate "sigma" sets.
+        delta, sigma = (layout.positions[name] for name in ("delta", "sigma"))
+        coordinate[delta], coordinate[sigma] = sigma, delta
+    unit_vectors, (means, sds) = np.eye(layout.size), layout.penalty
     return dynamics_priors(problem, layout.order) | {
-        name: DefaultPrior(f"the coordinate of {name}", row, centre, width)
-        for name, row, centre, width in zip(problem.names, rows, centres, widths, strict=False)
+        name: DefaultPrior(f"the coordinate of {name}", unit_vectors[i], means[i], sds[i])
+        for name, i in zip(problem.names, coordinate[: layout.baseline_size], strict=False)
     }
 
 
-def _kept_above(mean: Array, floor: Array) -> Array:
-    """The mean itself above the floor, and below it a positive value with the same two derivatives.
+def _smooth_floor(mean: Array, floor: Array) -> Array:
+    """The mean if it is above the floor, or else a positive value that joins it smoothly.
 
-    A search can then start from a negative mean, and is driven away from it.
+    The first two derivatives are continuous. A search can then start from a negative mean, and is
+    driven away from it.
     """
     depth = jnp.where(mean < floor, 1 - mean / floor, 0)
     return jnp.where(mean < floor, floor / (1 + depth + depth**2), mean)

@@ -10,30 +10,23 @@ import pandas as pd
 from jax import Array
 from jax.core import min_dim
 
-from jgamma._arma import gaps_as_known, read_order
+from jgamma._arma import gaps_at_trace_time, read_order
 from jgamma._data import read_count, read_flag
 from jgamma._inference import CRITERIA, Fixed, Objective, as_objective, choose, warn_if_unconverged
-from jgamma._numerics.arrays import Real, as_floats, check_choice
+from jgamma._numerics.arrays import Real, check_choice
 from jgamma._optimize import Optimizer
-from jgamma.dkr import _predict
+from jgamma._wording import brief
+from jgamma.dkr import _pure
+from jgamma.dkr._arguments import Structure, read_arguments, read_params, read_vector
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._bounded import Bounded
 from jgamma.dkr._classic import Classic
-from jgamma.dkr._exponential import Exponential
-from jgamma.dkr._fit import METHODS, Estimated, estimate
+from jgamma.dkr._estimate import METHODS, Estimate, estimate
 from jgamma.dkr._kernels import KERNELS
-from jgamma.dkr._layout import Layout, Params
-from jgamma.dkr._params import (
-    Form,
-    column_labels,
-    form_of_shape,
-    in_order,
-    read_params,
-    read_series,
-)
-from jgamma.dkr._predict import Prediction
+from jgamma.dkr._layout import Params, RiverLayout
+from jgamma.dkr._pure import Prediction
 from jgamma.dkr._result import Fit
-from jgamma.dkr._river import DAYS, River
+from jgamma.dkr._river import DEFAULT_MAX_LAG, River
 from jgamma.dkr._windows import (
     Window,
     Windows,
@@ -69,10 +62,8 @@ class Model:
     snow : bool, optional
         Whether rain is held back as snow while the first modulator, which should rise with warmth,
         is low. By default the fit decides.
-    form : {"bounded", "exponential"}
-        In the bounded form the flow above `base_flow` never totals more than `ceiling` times the
-        input so far. The exponential one has no ceiling, no store and only one input. The pure
-        functions take its parameters in either case, and know them by their names or number.
+    form : {"bounded"}
+        The flow above `base_flow` never totals more than `ceiling` times the input so far.
 
     Examples
     --------
@@ -85,7 +76,7 @@ class Model:
     windows: int | Mapping[Any, int] | Sequence[Window] = 2
     order: tuple[int, int] = (1, 1)
     kernel: str = "gamma"
-    max_lag: int = DAYS
+    max_lag: int = DEFAULT_MAX_LAG
     warmup: int | None = None
     snow: bool | None = None
     form: str = "bounded"
@@ -93,11 +84,15 @@ class Model:
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", read_order("order", self.order))
         object.__setattr__(self, "windows", read_windows(self.windows))
-        for name, least in {"max_lag": 2, "warmup": 0}.items():
-            if (value := getattr(self, name)) is not None or name != "warmup":
-                object.__setattr__(self, name, read_count(name, value, least))
+        object.__setattr__(self, "max_lag", read_count("max_lag", self.max_lag, 2))
+        if self.warmup is not None:
+            object.__setattr__(self, "warmup", read_count("warmup", self.warmup, 0))
         check_choice("kernel", self.kernel, KERNELS)
-        check_choice("form", self.form, (Bounded.form, Exponential.form))
+        if self.form != Bounded.form:
+            raise ValueError(
+                f"form must be 'bounded', but is {brief(self.form)}; the exponential form can give "
+                "impossible flows and is no longer fitted, so leave form out"
+            )
         if self.snow is not None:
             object.__setattr__(self, "snow", read_flag("snow", self.snow))
 
@@ -117,20 +112,22 @@ class Model:
 
         The vector is in the order of a fit's `params`, but holds the log of each window's `sigma`,
         and of its `delta` if that is a gamma's shape. `modulators` and `inputs` count the columns
-        of z and of x; by default there is one input, or those that the windows name.
+        of z and of x; by default there is one input, or those that the windows name. If the
+        model leaves `snow` open, the vector may have the snow's parameters or not.
         """
         if isinstance(vector, pd.Series) and "shape" in vector.index:
-            return read_params(self._any_forms, vector)[1]
-        (flat,) = as_floats(vector)
-        inputs = len(named_inputs(self._windows)) or 1 if inputs is None else inputs
-        form = form_of_shape(self._forms(inputs, modulators), flat.shape)
-        params = form.layout.split(flat)
-        return params | {name: jnp.exp(params[name]) for name in form.logged}
+            return read_params(self._structure, vector)[1]
+        if inputs is None:
+            inputs = len(named_inputs(self._windows)) or 1
+        snow_options = (False, True) if self.snow is None else (self.snow,)
+        return read_vector([self._structure(inputs, modulators, s) for s in snow_options], vector)
 
     def pack(self, params: Params | pd.Series) -> Array:
         """The flat vector: the inverse of `unpack`."""
-        form, params = read_params(self._any_forms, params)
-        return form.layout.join(params | {name: jnp.log(params[name]) for name in form.logged})
+        structure, params = read_params(self._structure, params)
+        return structure.layout.join(
+            params | {name: jnp.log(params[name]) for name in structure.logged}
+        )
 
     def predict(
         self,
@@ -154,9 +151,9 @@ class Model:
         z : array_like, optional
             A modulator, or several in columns.
         detection_limit : float, optional
-            As in `garma.log_likelihood`. Without it a flow of 0 is passed over.
+            As in `garma.log_likelihood`. Without it, a flow of 0 counts as missing.
         """
-        return _predict.predict(*self._read(params, y, x, z, detection_limit))
+        return _pure.predict(*self._read(params, y, x, z, detection_limit))
 
     def log_likelihood(
         self,
@@ -172,16 +169,16 @@ class Model:
 
         See `predict`, and for `gaps` `garma.log_likelihood`.
         """
-        gaps = gaps_as_known(gaps, y)
-        model, params, y, x, *others = self._read(params, y, x, z, detection_limit)
-        return _predict.log_likelihood(model, gaps, self._warmup(x.shape[0]), params, y, x, *others)
+        gaps = gaps_at_trace_time(gaps, y)
+        model, params, y, x, z, limit = self._read(params, y, x, z, detection_limit)
+        return _pure.log_likelihood(model, gaps, self._warmup(x.shape[0]), params, y, x, z, limit)
 
     def simulate(
         self, key: Array, params: Params | pd.Series, x: Real, z: Real | None = None
     ) -> Array:
         """A series of flows, NaN from any mean that is not positive; pure. See `predict`."""
         model, params, _, x, z, _ = self._read(params, None, x, z, None)
-        return _predict.simulate(model, key, params, x, z)
+        return _pure.simulate(model, key, params, x, z)
 
     def fit(
         self,
@@ -210,14 +207,14 @@ class Model:
             it. The baseline's standard errors are from a jackknife over blocks of time, and the
             GARMA's take the baseline as known. "joint", the default of `classic`, maximizes the
             likelihood over everything, and its standard errors are from the Hessian. On a real
-            river that serves the next step at the expense of the baseline.
+            river, the joint fit favours the next step's prediction at the expense of the baseline.
         detection_limit : float, optional
             Flows below it are censored. By default zeros are, below the smallest positive flow.
         fixed : dict, optional
-            Parameters to hold, by their names in the fit's `params`. If one is a window's, the
-            windows are not renumbered by lag. If one is the snow's, there is snow.
+            Parameters to fix, by their names in the fit's `params`. Fixing a window's parameter
+            stops the windows from being renumbered by lag. Fixing a snow parameter turns snow on.
         optimizer : optax.GradientTransformation, optional
-            To run first in each search of the likelihood. Least squares does not use it.
+            It is run first in each search of the likelihood. Least squares does not use it.
 
         Raises
         ------
@@ -294,7 +291,7 @@ class Model:
 
     def _read_river(self, y: Any, x: Any, z: Any, detection_limit: float | None) -> River:
         river = River.read(y, x, z, detection_limit)
-        if self.max_lag == DAYS and not isinstance(self, _ClassicModel):
+        if self.max_lag == DEFAULT_MAX_LAG and not isinstance(self, _ClassicModel):
             river.warn_unless_daily()
         return river
 
@@ -304,65 +301,46 @@ class Model:
         method: str | None,
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
-    ) -> Estimated:
-        modulators, labels = river.z.shape[1], river.inputs.labels if river.inputs.named else None
-        forms = self._forms(len(river.inputs.columns), modulators, labels)
-        model, layout = [form for form in forms if form.model == forms[0].model][-1]
-        method = model.method if method is None else method
+    ) -> Estimate:
+        inputs, modulators = len(river.inputs.columns), river.z.shape[1]
+        labels = river.inputs.labels if river.inputs.named else None
+        model, layout = self._structure(inputs, modulators, self.snow is not False, labels)
+        method = model.default_method if method is None else method
         check_choice("method", method, METHODS)
         if self.snow and not modulators:
             raise ValueError("snow=True needs temperature, or the like, as the first modulator z")
-        snow, warmup = self.snow if modulators else False, self._warmup(len(river.x))
+        snow = self.snow if modulators else False
+        warmup = self._warmup(len(river.x))
         unused = unused_slopes(self._windows, river.modulators)
         return estimate(model, layout, river, warmup, snow, method, fixed, unused, optimizer)
 
     def _warmup(self, length: int) -> int:
         return min_dim(self.max_lag, length // 5) if self.warmup is None else self.warmup
 
-    def _baselines(self, inputs: tuple[int, ...]) -> list[BaselineModel]:
-        """The baseline that `fit` uses, and then any other whose parameters are accepted."""
-        exponential = Exponential(self.kernel, self.max_lag)
-        if self.form == Exponential.form:
-            return [exponential]
-        return [Bounded(self.kernel, self.max_lag, inputs), *[exponential] * (max(inputs) == 0)]
+    def _baseline_model(self, window_inputs: tuple[int, ...]) -> BaselineModel:
+        return Bounded(self.kernel, self.max_lag, window_inputs)
 
-    def _forms(
-        self, inputs: int, modulators: int, labels: Sequence[str] | None = None
-    ) -> list[Form]:
-        """Each baseline without snow and with it, as far as `snow` and the modulators allow."""
-        columns = inputs_of(self._windows, read_count("inputs", inputs, 1), labels)
-        models = self._baselines(columns)
-        if inputs > 1 and not isinstance(models[0], Bounded):
-            raise ValueError(
-                f"x has {inputs} columns, but only the bounded form takes several inputs; "
-                "use dkr.Model(form='bounded'), or average the columns"
-            )
-        snows = sorted({s and modulators > 0 for s in (self.snow is not False, bool(self.snow))})
-        return [
-            Form(model, Layout(model.fields(snow), columns, modulators, self.order))
-            for model in models
-            for snow in snows
-        ]
+    def _structure(
+        self, inputs: int, modulators: int, snow: bool, labels: Sequence[str] | None = None
+    ) -> Structure:
+        """The baseline and its layout for so many columns of x and z. Snow needs a modulator."""
+        window_inputs = inputs_of(self._windows, read_count("inputs", inputs, 1), labels)
+        model = self._baseline_model(window_inputs)
+        specs = model.specs(snow and modulators > 0)
+        return Structure(model, RiverLayout(specs, window_inputs, modulators, self.order))
 
     def _read(self, params: Any, y: Any, x: Any, z: Any, limit: Any) -> tuple[Any, ...]:
-        """The baseline, and then a pure function's arguments as arrays."""
-        if x is None:
-            raise ValueError("x, the rain, is required")
-        if isinstance(params, pd.Series):
-            x, z = map(in_order, (x, z), column_labels(params))
-        elif len(names := named_inputs(self._windows)) > 1 and isinstance(names[0], str):
-            x = in_order(x, list(map(str, names)))
-        (model, layout), params = read_params(self._any_forms, params)
-        return model, *read_series(layout, params, y, x, z, limit)
-
-    def _any_forms(self, inputs: int, modulators: int) -> list[Form]:
-        """The forms with snow or without: named parameters say for themselves which they have."""
-        return dataclasses.replace(self, snow=None)._forms(inputs, modulators)
+        return read_arguments(self._structure, self._windows, params, y, x, z, limit)
 
 
 class _ClassicModel(Model):
-    def _baselines(self, inputs: tuple[int, ...]) -> list[BaselineModel]:
-        return [Classic()]
+    def _baseline_model(self, window_inputs: tuple[int, ...]) -> BaselineModel:
+        if (inputs := len(set(window_inputs))) > 1:
+            raise ValueError(
+                f"x has {inputs} columns, but the classic model takes only one input; "
+                "use dkr.Model(), or average the columns"
+            )
+        return Classic()
 
     def __repr__(self) -> str:
         return f"Model.classic(windows={self.windows}, order={self.order}, warmup={self.warmup})"

@@ -1,8 +1,8 @@
-"""A fitted river: its windows, predictions and scores."""
+"""A fitted river: its public methods, its summary, and its saved form."""
 
 import functools
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,7 @@ import scipy
 from jgamma._arma import SeriesFit, warn_unless_positive
 from jgamma._compile import padded_coarsely
 from jgamma._data import (
-    Outcome,
-    check_follows,
     following,
-    interval_ends,
     is_dated,
     place,
     position_of,
@@ -26,29 +23,18 @@ from jgamma._data import (
 from jgamma._inference import DefaultPrior, Problem
 from jgamma._io import Document, fields, require
 from jgamma._numerics.arrays import Floats
-from jgamma.dkr import _predictive, _scores
+from jgamma.dkr import _scores
 from jgamma.dkr._baseline import BaselineModel
 from jgamma.dkr._bounded import Bounded
-from jgamma.dkr._forecaster import RAIN_ALONE, Forecaster, after_gaps, calibrated_leads, response
-from jgamma.dkr._layout import Layout, Params
+from jgamma.dkr._forecaster import RAIN_ALONE, baseline_terms
+from jgamma.dkr._layout import Params, RiverLayout
 from jgamma.dkr._likelihood import RiverLikelihood, default_priors
-from jgamma.dkr._predictive import PredictiveDistribution
+from jgamma.dkr._predictor import RiverPredictor
 from jgamma.dkr._river import River
 from jgamma.dkr._saved import decode_river, encode_river
 
-_CRPS_QUANTILES = 200
 # "Unsatisfactory" in Moriasi et al. (2007), Transactions of the ASABE 50, table 4.
 _POOR_NSE = 0.5
-# Left-out errors grow with the level, but a parabola through them overshoots in great floods.
-_HELD_OUT_REACH = 2.5
-
-
-class Predicted(NamedTuple):
-    """A row for each time."""
-
-    baseline: Floats
-    mean: Floats
-    quantiles: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,9 +53,8 @@ class Fit(SeriesFit):
     warmup: int
     _river: River
     _model: BaselineModel
-    _layout: Layout
+    _layout: RiverLayout
     _held_out: Floats | None = None  # the baseline in each block of time, fitted to the others
-    _predictives: dict[int, PredictiveDistribution] = field(default_factory=dict, init=False)
     _kind = "dkr.Fit"
 
     @property
@@ -84,11 +69,12 @@ class Fit(SeriesFit):
     def windows(self) -> pd.DataFrame:
         """For each window its `mean_lag`, its `peak_lag`, and its `gain` on the average rain.
 
-        The bounded form adds its `share` of all the windows' flow, and the part of that which is
-        `stored` on its way. With several inputs, `input` names the window's own.
+        The default model adds the window's `share` of all the windows' flow, and the part of its
+        flow that is `stored`. With several inputs, `input` names the window's column of x.
         """
         kernels, river, inputs = self.kernels, self._river, list(self._layout.inputs)
-        inflows = np.asarray(response(self._model, self._params, river.x, river.z).inflow).mean(0)
+        terms = baseline_terms(self._model, self._params, river.x, river.z)
+        inflows = np.asarray(terms.inflow).mean(0)
         table = pd.DataFrame(
             {
                 "mean_lag": kernels.mul(kernels.index, axis=0).sum(),
@@ -109,15 +95,17 @@ class Fit(SeriesFit):
 
         It is NaN for the classic model, and for a fit that was saved without it.
         """
-        return np.nan if self._held_out is None else _scores.nse(self._flows, self._held_out)
+        if self._held_out is None:
+            return np.nan
+        return _scores.nse(self._predictor.scored_flows(), self._held_out)
 
     def residuals(self, *, seed: int = 0) -> pd.Series:
         """Quantile residuals one step ahead, as those of `garma.Fit`; NaN in the warm-up.
 
-        They test the GARMA's one shape. The intervals have their own spread, which `score` tests.
+        They check the GARMA's single shape. The intervals do not use it, and `score` checks them.
         """
-        mean, spread = self._forecaster.one_step()
-        return self._residuals(np.where(self._in_warmup, np.nan, mean), spread, seed)
+        mean, family_params = self._predictor.forecaster(self._river).one_step()
+        return self._residuals(np.where(self._in_warmup, np.nan, mean), family_params, seed)
 
     def predict(
         self,
@@ -130,7 +118,7 @@ class Fit(SeriesFit):
         resume: bool | None = None,
         start: Any = None,
     ) -> pd.DataFrame:
-        """Each flow from the rain up to its own time: `baseline`, `mean`, `lower` and `upper`.
+        """Predict each flow from the weather up to its time: `baseline`, `mean`, `lower`, `upper`.
 
         Parameters
         ----------
@@ -154,25 +142,24 @@ class Fit(SeriesFit):
         Warns
         -----
         DataWarning
-            Of weather unlike the fitted record's, and of rows that have had no warm-up, unless
-            they begin the fitted record or `resume` is False.
+            If the weather is unlike the fitted record's. Also if the rows have had no warm-up,
+            unless they begin the fitted record or `resume` is False.
         """
-        river, horizon = self._river.another(y, x, z), read_count("horizon", horizon, 1)
+        river, horizon = self._river.read_new(y, x, z), read_count("horizon", horizon, 1)
         first = 0 if start is None else position_of("start", start, river.labels)
         resume = self._resumes(river, first) if resume is None else read_flag("resume", resume)
-        predicted = self._predict(river, RAIN_ALONE if y is None else horizon, level, resume)
+        horizon = RAIN_ALONE if y is None else horizon
+        predicted = self._predictor.predict(river, horizon, level, resume)
         warn_unless_positive(np.r_[np.ones(first), predicted.mean[first:]], "dkr.Model()")
-        return self._table(predicted, river.labels, level).iloc[first:]
+        return predicted.table(river.labels, level).iloc[first:]
 
     def forecast(self, x: Any, z: Any = None, *, level: float = 0.9) -> pd.DataFrame:
         """The flows 1, 2, ... steps after the fitted record, given their rain. See `predict`."""
-        river = self._river.another(None, x, z)
-        predicted = self._predict(river, 1, level, resume=True)
+        river = self._river.read_new(None, x, z)
+        predicted = self._predictor.predict(river, 1, level, resume=True)
         warn_unless_positive(predicted.mean, "dkr.Model()")
-        dated = is_dated(river.labels)
-        return self._table(
-            predicted, river.labels if dated else following(self._index, len(river.x)), level
-        )
+        index = river.labels if is_dated(river.labels) else following(self._index, len(river.x))
+        return predicted.table(index, level)
 
     def score(
         self,
@@ -191,7 +178,7 @@ class Fit(SeriesFit):
         times: those with a flow from the label `start` on, or by default all after the warm-up
         (all if resuming). The other arguments are those of `predict`.
         """
-        river = self._river.another(y, x, z)
+        river = self._river.read_new(y, x, z)
         first = self.warmup if start is None else position_of("start", start, river.labels)
         resume = self._resumes(river, first) if resume is None else read_flag("resume", resume)
         first = 0 if resume and start is None else first
@@ -200,22 +187,14 @@ class Fit(SeriesFit):
                 f"all {len(river.x)} rows fall in the warm-up of {self.warmup}; start earlier, "
                 "give start=, or use resume=True if they follow the fitted record"
             )
-        flows = np.where(np.arange(len(river.x)) < first, np.nan, river.y.values)
-        before = (self._river.then(river) if resume else river).y.values
-        latest = pd.Series(before).ffill().shift().to_numpy()[-len(flows) :]
-        flows[np.isnan(latest)] = np.nan
-
         steps = [read_count("a horizon", h, 1) for h in np.atleast_1d(horizons).tolist()]
-        leads = {"rain alone": RAIN_ALONE} | {f"{h} ahead": h for h in steps}
-        grid = (np.arange(_CRPS_QUANTILES) + 0.5) / _CRPS_QUANTILES
-        rows = {}
-        for name, horizon in leads.items():
-            _, mean, quantiles = self._predict(river, horizon, level, resume, grid)
-            # A mean that is not positive has no interval, and counts as a sure prediction.
-            filled = np.where(np.isnan(quantiles), mean[:, None], quantiles)
-            rows[name] = _scores.table_row(flows, mean, filled[:, 2:], filled[:, :2])
-        rows["persistence"] = _scores.table_row(flows, latest, latest, None)
-        return pd.DataFrame.from_dict(rows, orient="index")
+        return self._predictor.score(river, first, steps, level, resume)
+
+    @functools.cached_property
+    def _predictor(self) -> RiverPredictor:
+        return RiverPredictor(
+            self._model, self._params, self._gaps, self._river, self.warmup, self._held_out
+        )
 
     def _problem(self) -> Problem:
         if self.method != "joint":
@@ -227,16 +206,16 @@ class Fit(SeriesFit):
         likelihood = RiverLikelihood.of(
             self._model, self._layout, self._river, self.warmup, self._gaps
         )
-        return likelihood.problem(self._river, self._layout.typical, {})
+        return likelihood.problem(self._river, self._layout.typical_theta, {})
 
     def _at_estimates(self) -> Problem:
         problem = super()._at_estimates()
         assert isinstance(problem.likelihood, RiverLikelihood)
-        cut = problem.likelihood.cut_at(problem.start)
-        return replace(problem, likelihood=cut)
+        return replace(problem, likelihood=problem.likelihood.with_support(problem.start))
 
     def _to_sample(self) -> Problem:
-        # The penalty has kept the baseline's estimates finite, and they settle the windows' order.
+        # Start from the estimates even without convergence: the penalty has kept them finite, and
+        # they fix the order of the windows.
         try:
             return self._at_estimates()
         except ValueError:
@@ -249,12 +228,12 @@ class Fit(SeriesFit):
         return super()._scored_rows(problem) & ~self._in_warmup
 
     def _resumes(self, river: River, first: int) -> bool:
-        """Whether the rows follow the fitted record. If not, it warns unless `first` is warm."""
+        """Whether the rows follow the fitted record. If not, warn unless `first` has a warm-up."""
         if starts_after(self._index, river.labels):
             return True
         shared = min(len(river.x), len(self._index))
         if np.array_equal(river.x[:shared], self._river.x[:shared]):
-            return False  # the fit began just as cold
+            return False  # these rows begin the fitted record, which had no earlier rain either
         if first < (needed := self.warmup or min(len(self.kernels), self._model.max_lag)):
             warn_of_data(
                 f"the prediction starts cold at {place(first, river.labels)}: rain before the "
@@ -263,55 +242,6 @@ class Fit(SeriesFit):
                 "with start=, or use resume=True if the rows follow the fitted record"
             )
         return False
-
-    def _predict(
-        self, river: River, horizon: int, level: float, resume: bool, others: Any = ()
-    ) -> Predicted:
-        """The prediction, with quantiles at the interval's ends and then at any other levels."""
-        probabilities, count = np.r_[interval_ends(level), others], len(river.x)
-        if resume:
-            check_follows(self._index, river.labels, "x")
-            river = self._river.then(river)
-        _predictive.prepare(int(self.nobs), count * len(probabilities))
-        forecaster = self._forecaster_of(river)
-        mean, leads = forecaster.mean(horizon), calibrated_leads(forecaster.leads(horizon), horizon)
-        quantiles = np.empty((count, len(probabilities)))
-        for lead in np.unique(leads[-count:]).tolist():
-            rows = leads[-count:] == lead
-            signs = forecaster.signs(mean, lead, horizon)[-count:]
-            spread = self._predictive(lead)
-            quantiles[rows] = spread.quantiles(probabilities, mean[-count:][rows], signs[rows])
-        return Predicted(forecaster.baseline[-count:], mean[-count:], self._censored(quantiles))
-
-    def _censored(self, quantiles: Floats) -> Floats:
-        """The quantiles, with 0 for a flow below the detection limit, but for the upper end."""
-        below = (quantiles < self._y.limit) & (np.arange(quantiles.shape[1]) != 1)
-        return np.where(below, 0, quantiles)
-
-    def _forecaster_of(self, river: River, baseline: Floats | None = None) -> Forecaster:
-        if baseline is None:
-            baseline = np.asarray(response(self._model, self._params, river.x, river.z).baseline)
-        flows = self._y.stand_ins(river.y.values)
-        return Forecaster(self._model, self._params, flows, baseline, self._gaps)
-
-    def _predictive(self, lead: int) -> PredictiveDistribution:
-        if lead not in self._predictives:
-            flows, forecaster = self._flows, self._held_out_forecaster
-            if self._gaps != "skip":
-                flows[after_gaps(forecaster.leads(lead), flows, lead)] = np.nan
-            mean = forecaster.mean(lead)
-            signs = forecaster.signs(mean, lead, lead)
-            reach = np.inf if self._held_out is None else _HELD_OUT_REACH
-            self._predictives[lead] = PredictiveDistribution.learn(
-                Outcome(flows, self._y.limit), mean, signs, reach
-            )
-        return self._predictives[lead]
-
-    def _table(self, predicted: Predicted, index: pd.Index, level: float) -> pd.DataFrame:
-        columns = ["baseline", "mean", "lower", "upper"]
-        table = pd.DataFrame(np.column_stack(predicted), index, columns)
-        table.attrs["level"] = float(level)  # for the legend of its picture
-        return table
 
     def _heading(self) -> list[str]:
         first, gaps = super()._heading()
@@ -341,22 +271,6 @@ class Fit(SeriesFit):
         require(is_possible or not shared["converged"], "its parameters are out of range")
         method = fields.choice(content, "method", ("two-stage", "joint"))
         return shared | own | {"method": method, "warmup": warmup}
-
-    @functools.cached_property
-    def _forecaster(self) -> Forecaster:
-        return self._forecaster_of(self._river)
-
-    @functools.cached_property
-    def _held_out_forecaster(self) -> Forecaster:
-        """The forecaster whose errors the intervals learn from."""
-        if self._held_out is None:
-            return self._forecaster
-        return self._forecaster_of(self._river, self._held_out)
-
-    @property
-    def _flows(self) -> Floats:
-        """The flows that were fitted, with NaN in the warm-up."""
-        return np.where(self._in_warmup, np.nan, self._y.values)
 
     @property
     def _in_warmup(self) -> np.ndarray:

@@ -22,7 +22,7 @@ from jgamma._data import (
 )
 from jgamma._numerics.arrays import Floats
 
-DAYS = 365
+DEFAULT_MAX_LAG = 365
 
 
 class River(NamedTuple):
@@ -45,22 +45,20 @@ class River(NamedTuple):
 
     @classmethod
     def read(cls, y: Any, x: Any, z: Any, detection_limit: float | None) -> "River":
-        """A record to fit."""
-        river = cls._along_one_timeline(
+        """Read and check a record to fit."""
+        river = cls._aligned(
             Column.read("y", y), _read_inputs(x), Regressors.read("z", z, "z"), detection_limit
         )
         for column in river._columns():
             column.warn_if_suspicious()
         return river
 
-    def another(self, y: Any, x: Any, z: Any) -> "River":
-        """A record to predict, with this one's modulators and detection limit. y may be None."""
+    def read_new(self, y: Any, x: Any, z: Any) -> "River":
+        """Read a record to predict, with this one's columns and detection limit. y may be None."""
         several = len(self.inputs.columns) > 1
-        rain = self.inputs.read_more(x) if several else one_input(Column.read("x", x))
-        flow = None if y is None else _over_all_of(rain.columns[0], Column.read("y", y))
-        river = self._along_one_timeline(
-            flow, rain, self.modulators.read_more(z), None, self.labels
-        )
+        rain = self.inputs.read_more(x) if several else single_input(Column.read("x", x))
+        flow = None if y is None else _reindexed_like(rain.columns[0], Column.read("y", y))
+        river = self._aligned(flow, rain, self.modulators.read_more(z), None, self.labels)
         check_same_step(self.labels, river.labels, "x")
         flow, *weather = river._columns()
         warn_if_far_outside(flow, self.y.values)
@@ -68,7 +66,7 @@ class River(NamedTuple):
             warn_of_other_climate(column, fitted)
         return river._replace(y=self.y._replace(values=river.y.values))
 
-    def then(self, later: "River") -> "River":
+    def followed_by(self, later: "River") -> "River":
         """The two records end to end, labelled by position."""
         y = Outcome(np.r_[self.y.values, later.y.values], later.y.limit)
         x, z = np.r_[self.x, later.x], np.r_[self.z, later.z]
@@ -83,13 +81,12 @@ class River(NamedTuple):
         """Warn that the default `max_lag` does not suit a dated record with another step."""
         days = step_in_days(self.labels)
         if days and not 0.9 < days < 1.1:
-            step = (
-                f"{days:.3g} days" if days > 1 else f"{24 * days:.3g} hour{'s' * (24 * days > 1)}"
-            )
+            hours = f"{24 * days:.3g} {'hours' if 24 * days > 1 else 'hour'}"
+            step = f"{days:.3g} days" if days > 1 else hours
             warn_of_data(
-                f"the record has steps of {step}, but the default max_lag={DAYS} is meant for "
-                "daily data, as a year for the windows and the warm-up; for a year of these steps "
-                f"use max_lag={max(round(DAYS / days), 2)}, or give daily totals"
+                f"the record has steps of {step}, but the default max_lag={DEFAULT_MAX_LAG} is "
+                "meant for daily data, as a year for the windows and the warm-up; for a year of "
+                f"these steps use max_lag={max(round(365 / days), 2)}, or give daily totals"
             )
 
     def _columns(self) -> list[Column]:
@@ -97,7 +94,7 @@ class River(NamedTuple):
         return [flow, *self.inputs.columns, *self.modulators.columns]
 
     @classmethod
-    def _along_one_timeline(
+    def _aligned(
         cls,
         y: Column | None,
         x: Regressors,
@@ -116,8 +113,8 @@ class River(NamedTuple):
         return cls.of(Outcome.read(flow, limit), x, z, index)
 
 
-def one_input(rain: Column, label: Any = None) -> Regressors:
-    """The inputs of a river that has only this one."""
+def single_input(rain: Column, label: Any = None) -> Regressors:
+    """The `Regressors` of a river with one input."""
     named = isinstance(label, str)
     return Regressors("x", (rain,), {label if named else "x": None}, named)
 
@@ -125,7 +122,7 @@ def one_input(rain: Column, label: Any = None) -> Regressors:
 def _read_inputs(x: Any) -> Regressors:
     if count_columns("x", x) < 2:
         names = list(x.columns) if isinstance(x, pd.DataFrame) else [getattr(x, "name", None)]
-        return one_input(Column.read("x", x), *names)
+        return single_input(Column.read("x", x), *names)
     inputs = Regressors.read("x", x, "x")
     if categorical := [label for label, levels in inputs.levels.items() if levels is not None]:
         raise ValueError(
@@ -141,8 +138,8 @@ def _amounts(rain: Column, index: pd.Index) -> Column:
     return Column(rain.name, amounts, index)
 
 
-def _over_all_of(rain: Column, flow: Column) -> Column:
-    """The flow, missing where only the rain goes: earlier as a warm-up, or later as a forecast."""
+def _reindexed_like(rain: Column, flow: Column) -> Column:
+    """The flow on the rain's index, with NaN where the rain starts earlier or ends later."""
     if flow.index is None or rain.index is None or len(flow.values) >= len(rain.values):
         return flow
     rows = match_rows(flow, Column("x", np.arange(len(rain.values), dtype=float), rain.index))[1]

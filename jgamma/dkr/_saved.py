@@ -14,23 +14,22 @@ from jgamma.dkr._catchment import Catchment
 from jgamma.dkr._classic import Classic
 from jgamma.dkr._exponential import Exponential
 from jgamma.dkr._kernels import KERNELS
-from jgamma.dkr._layout import Layout
-from jgamma.dkr._river import River, one_input
-from jgamma.dkr._snow import SNOW
+from jgamma.dkr._layout import RiverLayout
+from jgamma.dkr._river import River, single_input
 
 
 def encode_river(
-    model: BaselineModel, layout: Layout, river: River, held_out: Floats | None
+    model: BaselineModel, layout: RiverLayout, river: River, held_out: Floats | None
 ) -> Document:
     """The entries that `decode_river` reads."""
     content: Document = {
         "kernel": "classic",
-        "form": Exponential.form,
+        "form": Exponential.form,  # what a classic fit has always been saved with
         "inputs": layout.inputs,
         "max_lag": model.max_lag,
         "windows": layout.windows,
         "order": layout.order,
-        "snow": SNOW[0] in layout.places,
+        "snow": "snow_threshold" in layout.positions,
         "x": encode_floats(river.x) if river.x.ndim == 1 else river.inputs.encode(),
         "z": river.modulators.encode(),
         "held_out": None if held_out is None else encode_floats(held_out),
@@ -46,7 +45,7 @@ def decode_river(content: Document, y: Outcome, index: pd.Index) -> dict[str, An
     model, inputs = _decode_model(content, len(river.inputs.columns))
     snow = fields.field(content, "snow", bool)
     require(river.modulators.columns or not snow, "it has snow but no modulator")
-    layout = Layout(model.fields(snow), inputs, river.z.shape[1], fields.order(content))
+    layout = RiverLayout(model.specs(snow), inputs, river.z.shape[1], fields.order(content))
     require(
         layout.size == len(content["names"])
         and layout.labels(*river.column_labels) == list(content["names"]),
@@ -67,7 +66,7 @@ def _decode_record(content: Document, y: Outcome, index: pd.Index) -> River:
         x = Regressors.decode("x", content["x"], len(index))
         require(len(x.columns) > 1, "its x is no table of inputs")
     else:
-        x = one_input(Column("x", decode_floats(content["x"], len(index)), None))
+        x = single_input(Column("x", decode_floats(content["x"], len(index)), None))
     for rain in (column.values for column in x.columns):
         require(((rain >= 0) & (rain < np.inf)).all() and rain.any(), "its x is no record of rain")
     return River.of(y, x, Regressors.decode("z", content["z"], len(index)), index)

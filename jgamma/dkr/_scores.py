@@ -1,6 +1,7 @@
 """Scores of predictions. Each skips the times whose observation is NaN, and no others.
 
-A masked value is missing. Negative values, as of log flows, are taken, but not a code such as -999.
+A masked value is missing. Negative values, such as log flows, are accepted, but a code for a
+missing value, such as -999, is refused.
 """
 
 import dataclasses
@@ -23,7 +24,7 @@ def nse(observed: Any, predicted: Any) -> float:
     0.5
     """
     y, mean = _observed_rows(observed, predicted=predicted)
-    return float(1 - np.mean((mean - y) ** 2) / _deviation(y) ** 2)
+    return float(1 - np.mean((mean - y) ** 2) / _observed_sd(y) ** 2)
 
 
 def kge(observed: Any, predicted: Any) -> float:
@@ -38,9 +39,9 @@ def kge(observed: Any, predicted: Any) -> float:
     0.50
     """
     y, mean = _observed_rows(observed, predicted=predicted)
-    stretch = mean.std() / _deviation(y)
+    sd_ratio = mean.std() / _observed_sd(y)
     correlation = np.corrcoef(y, mean)[0, 1] if np.ptp(mean) > 0 else 0
-    return float(1 - np.linalg.norm(np.array([correlation, stretch, mean.mean() / y.mean()]) - 1))
+    return float(1 - np.linalg.norm(np.array([correlation, sd_ratio, mean.mean() / y.mean()]) - 1))
 
 
 def rmse(observed: Any, predicted: Any) -> float:
@@ -82,12 +83,13 @@ def crps(observed: Any, ensemble: Any) -> float:
     rows = Column("ensemble", np.arange(len(table), dtype=float), index_of(ensemble))
     y, rows = match_rows(Column.read("observed", observed), rows)
     table = table[rows.values.astype(int)]
-    # A row's least member stands for it in the checks: NaN if any is, and a code if any is.
+    # Check each row by its minimum, which is NaN or a negative code if any member is.
     least = dataclasses.replace(rows, values=table.min(axis=1).filled(np.nan))
-    seen = _check_observed(y, least)
-    members, counts = np.ma.sort(table[seen], axis=1), table[seen].count(axis=1)[:, None]
+    scored = _check_observed(y, least)
+    members, counts = np.ma.sort(table[scored], axis=1), table[scored].count(axis=1)[:, None]
+    # For sorted members, E|X - X'| / 2 = sum_i (2 i + 1 - n) x[i] / n^2, with i from 0.
     ranks = 2 * np.arange(table.shape[1]) + 1 - counts
-    scores = np.abs(members - y.values[seen, None]) / counts - members * ranks / counts**2
+    scores = np.abs(members - y.values[scored, None]) / counts - members * ranks / counts**2
     return float(scores.sum(axis=1).mean())
 
 
@@ -104,33 +106,40 @@ def table_row(y: Floats, mean: Floats, ensemble: Floats, ends: Floats | None) ->
 def _observed_rows(observed: Any, **predictions: Any) -> list[Floats]:
     given = {"observed": observed} | predictions
     columns = match_rows(*(Column.read(name, values) for name, values in given.items()))
-    seen = _check_observed(*columns)
-    return [column.values[seen] for column in columns]
+    scored = _check_observed(*columns)
+    return [column.values[scored] for column in columns]
 
 
 def _check_observed(observed: Column, *predictions: Column) -> NDArray[np.bool_]:
-    """The rows to score, once all the columns are fit to be scored there."""
-    seen, leave_out = ~np.isnan(observed.values), "set observed to NaN there to leave such rows out"
-    if not seen.any():
+    """A mask of the rows to score. It raises if any column is unusable in those rows."""
+    scored, leave_out = (
+        ~np.isnan(observed.values),
+        "set observed to NaN there to leave such rows out",
+    )
+    if not scored.any():
         raise ValueError("observed has no values to score against")
     observed.reject(np.isinf(observed.values), "infinite", "set it to NaN if it is missing")
     for column in observed, *predictions:
-        column.reject(seen & np.isnan(column.values), "missing or NaN", leave_out)
+        column.reject(scored & np.isnan(column.values), "missing or NaN", leave_out)
         if column.name not in ("lower", "upper"):
-            column.warn(seen & np.isinf(column.values), "infinite, and so is the score", leave_out)
-        values = np.where(seen, column.values, 0)
-        # Quantities that can be negative are so by more than one amount.
-        lone = (values < 0) & (len(np.unique(values[values < 0])) == 1)
+            column.warn(
+                scored & np.isinf(column.values), "infinite, and so is the score", leave_out
+            )
+        values = np.where(scored, column.values, 0)
+        # A quantity that can really be negative has more than one negative value.
+        is_only_negative = (values < 0) & (len(np.unique(values[values < 0])) == 1)
         codes = (values < 0) & find_codes(values, np.empty(0))
-        # A prediction may be any number, but for a run of nines.
-        codes |= lone & (values == -9)
+        # In a prediction only nines count as a code. In an observation any integer up to -9 does.
+        codes |= is_only_negative & (values == -9)
         if column is observed:
-            codes |= lone & (values <= -9) & (values == np.round(values))
+            codes |= is_only_negative & (values <= -9) & (values == np.round(values))
         column.reject(codes, "negative, and like a code for a missing value", leave_out)
-        if column is observed and seen.sum() > 3:
-            column.warn(lone, "negative by just one amount", "if that is a code, set it to NaN")
+        if column is observed and scored.sum() > 3:
+            column.warn(
+                is_only_negative, "negative by just one amount", "if that is a code, set it to NaN"
+            )
     observed.warn_if_suspicious()
-    return seen
+    return scored
 
 
 def _read_members(ensemble: Any) -> np.ma.MaskedArray:
@@ -145,7 +154,7 @@ def _read_members(ensemble: Any) -> np.ma.MaskedArray:
     return table.reshape(len(table), -1)
 
 
-def _deviation(y: Floats) -> float:
+def _observed_sd(y: Floats) -> float:
     if np.ptp(y) == 0:
         raise ValueError("observed is constant, so an efficiency is undefined; use rmse")
     return float(y.std())

@@ -5,15 +5,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.recurrence import states_before
-from jgamma.dkr._baseline import Scales, between
+from jgamma.dkr._baseline import DataScales, to_range
 from jgamma.dkr._layout import Params
 
-SNOW = ("snow_threshold", "snow_transition", "snow_melt", "snow_cover")
+SNOW_PARAMS = ("snow_threshold", "snow_transition", "snow_melt", "snow_cover")
 
 
-def after_snow(params: Params, x: Array, z: Array) -> Array:
+def rain_plus_melt(params: Params, x: Array, z: Array) -> Array:
     """Rain plus melt; or the rain itself, if the parameters have no snow."""
-    if SNOW[0] not in params:
+    if "snow_threshold" not in params:
         return x
     transition, cover = params["snow_transition"], jnp.full_like(x, params["snow_cover"])
     excess = (z[:, 0] - params["snow_threshold"]) / transition
@@ -23,18 +23,18 @@ def after_snow(params: Params, x: Array, z: Array) -> Array:
     return x - snow + _melt(pack + snow, potential, cover)
 
 
-def natural_snow(free: Params, scales: Scales) -> Params:
-    """The snow's parameters, if there are any, from the search's coordinates."""
-    if SNOW[0] not in free:
+def constrain_snow(theta: Params, scales: DataScales) -> Params:
+    """The snow's parameters, if there are any, from their unconstrained coordinates."""
+    if "snow_threshold" not in theta:
         return {}
-    centre, spread = scales.centres[0], scales.spreads[0]
+    z_mean, z_sd = scales.z_mean[0], scales.z_sd[0]
     # A threshold that is never reached turns the snow off, in the same compiled search.
-    offset = jnp.where(scales.snowy, free["snow_threshold"] / 2 - 1, -1e6)
+    offset = jnp.where(scales.has_snow, theta["snow_threshold"] / 2 - 1, -1e6)
     return {
-        "snow_threshold": centre + spread * offset,
-        "snow_transition": spread * between(free["snow_transition"], 0.03, 2),
-        "snow_melt": 4 * scales.rain / spread * jnp.exp(free["snow_melt"]),
-        "snow_cover": 5 * scales.rain * jnp.exp(free["snow_cover"]),
+        "snow_threshold": z_mean + z_sd * offset,
+        "snow_transition": z_sd * to_range(theta["snow_transition"], 0.03, 2),
+        "snow_melt": 4 * scales.mean_rain / z_sd * jnp.exp(theta["snow_melt"]),
+        "snow_cover": 5 * scales.mean_rain * jnp.exp(theta["snow_cover"]),
     }
 
 
@@ -43,5 +43,5 @@ def _pack_step(pack: Array, snow: Array, potential: Array, cover: Array) -> Arra
 
 
 def _melt(pack: Array, potential: Array, cover: Array) -> Array:
-    """The potential while the pack is much deeper than `cover`, and never more than the pack."""
+    """The melt: near `potential` if the pack is much deeper than `cover`, and under the pack."""
     return pack * potential / (pack + potential + cover)

@@ -21,7 +21,7 @@ class Window:
     input : str or int
         The column of x that it takes, by name or position.
     modulators : list of str or int, optional
-        The columns of z for which it has a slope; by default all. Its other slopes are held at 0.
+        The columns of z for which it has a slope; by default all. Its other slopes are fixed at 0.
         Snow and soil belong to the input, and follow z in any case.
 
     Examples
@@ -66,9 +66,9 @@ def named_inputs(windows: Windows) -> list[Key]:
 
 
 def inputs_of(windows: Windows, count: int, labels: Sequence[str] | None = None) -> tuple[int, ...]:
-    """For each window, the position of its input among so many, which may have labels.
+    """For each window, the position of its input among the `count` columns of x.
 
-    Pure functions see no labels, so names count in the order of their first mention.
+    Pure functions see no `labels`, so there the names are numbered in order of first mention.
     """
     if isinstance(windows, int):
         return tuple(np.repeat(range(count), windows).tolist())
@@ -92,13 +92,15 @@ def inputs_of(windows: Windows, count: int, labels: Sequence[str] | None = None)
 
 
 def unused_slopes(windows: Windows, z: Regressors) -> dict[str, float]:
-    """The slopes that the windows do without, as parameters to hold at 0."""
-    held: dict[str, float] = {}
+    """The slopes on modulators that a window leaves out, as parameters to fix at 0."""
+    fixed: dict[str, float] = {}
     for number, window in enumerate(() if isinstance(windows, int) else windows, 1):
         if window.modulators is not None:
-            own = {label for key in window.modulators for label in _labels_of(key, z)}
-            held |= {f"window{number}.slope[{label}]": 0 for label in z.labels if label not in own}
-    return held
+            used = {label for key in window.modulators for label in _labels_of(key, z)}
+            fixed |= {
+                f"window{number}.slope[{label}]": 0 for label in z.labels if label not in used
+            }
+    return fixed
 
 
 def _labels_of(key: Key, z: Regressors) -> tuple[str, ...]:

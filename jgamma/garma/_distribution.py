@@ -5,7 +5,7 @@ from jax import Array
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import promote_shapes
 
-from jgamma._arma import GAPS, gaps_as_known, named_link
+from jgamma._arma import GAPS, gaps_at_trace_time, named_link
 from jgamma._numerics.arrays import Real, as_floats, check_choice
 from jgamma.garma import _pure
 
@@ -57,7 +57,7 @@ class GammaGarma(Distribution):
         named_link(link)
         check_choice("gaps", gaps, GAPS)
         self.link, self.gaps = link, gaps
-        *vectors, shape, batch_shape = _pure.read_process(baseline, ar, ma, concentration)
+        *vectors, shape, batch_shape = _pure.read_parameters(baseline, ar, ma, concentration)
         # NumPyro's `scan` stacks each array along a new first axis, so they need a common rank.
         self.baseline, self.ar, self.ma = (
             promote_shapes(vector, shape=(*batch_shape, 1))[0] for vector in vectors
@@ -68,13 +68,13 @@ class GammaGarma(Distribution):
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Series from `garma.simulate`."""
         # Unlike `batch_shape`, the arrays' own shapes follow `vmap`.
-        size = (*sample_shape, *_pure.read_process(*self._recursion, self.concentration)[-1])
+        size = (*sample_shape, *_pure.read_parameters(*self._recursion, self.concentration)[-1])
         return _pure.simulate(key, *self._recursion, self.concentration, self.link, size=size)
 
     def log_prob(self, value: Real) -> Array:
         """The log-likelihood of each series."""
-        # Under `jit`, only the value as it was given can show before compiling that it has no gaps.
-        gaps = "skip" if gaps_as_known(self.gaps, value) == "skip" else self.gaps
+        # Look for gaps before converting the value: under `jit` the converted array is traced.
+        gaps = "skip" if gaps_at_trace_time(self.gaps, value) == "skip" else self.gaps
         value, _ = as_floats(value, self.concentration)
         if self._validate_args:
             self._validate_sample(jnp.where(jnp.isnan(value), 1, value))

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from jgamma._arma import RESPONSES, Order, named_link, read_order
+from jgamma._arma import FAMILY_PARAMS, Order, named_link, read_order
 from jgamma._data import Column, Outcome, Regressors, timeline
 from jgamma._inference import (
     CRITERIA,
@@ -22,8 +22,9 @@ from jgamma._inference import (
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
 from jgamma.garma._baseline import BaselineFormula
-from jgamma.garma._problem import Orders, garma_problem
+from jgamma.garma._problem import garma_problem
 from jgamma.garma._result import Fit
+from jgamma.garma._search import OrderSearch
 
 _Data: TypeAlias = tuple[Outcome, Regressors, pd.Index, BaselineFormula | None]
 
@@ -42,7 +43,7 @@ class Model:
         in place of `shape`, and is the gamma when they are equal.
     baseline : str, optional
         A formula over the columns of the covariates, in place of one slope for each. It may have
-        ``trend(period)``, with a slope for each so many steps, and ``harmonics(period, order)``,
+        ``trend(period)``, whose slope is per `period` steps, and ``harmonics(period, order)``,
         sines and cosines of a period in steps. Forecasts continue both. ``offset(x)`` adds x on
         the scale of the link. A formula can run code, so take none from a stranger.
 
@@ -65,7 +66,7 @@ class Model:
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", read_order("order", self.order))
         named_link(self.link)
-        check_choice("family", self.family, RESPONSES)
+        check_choice("family", self.family, FAMILY_PARAMS)
         if self.baseline is not None:
             BaselineFormula.check(self.baseline)
 
@@ -90,9 +91,9 @@ class Model:
         detection_limit : float, optional
             Values below it are censored. By default zeros are, below the smallest positive value.
         fixed : dict, optional
-            Parameters to hold, by their names in the fit's `params`, such as ``{"ar2": 0}``.
+            Parameters to fix, by their names in the fit's `params`, such as ``{"ar2": 0}``.
         optimizer : optax.GradientTransformation, optional
-            To run from each start before the Newton steps, which otherwise make the whole search.
+            It is run from each start, before the Newton steps that otherwise do the whole search.
 
         Raises
         ------
@@ -153,16 +154,18 @@ class Model:
     ) -> dict[Order, Fit]:
         outcome, regressors, index, formula = data
         problem = garma_problem(outcome, regressors, orders[-1], self.link, self.family)
-        nested, fits = Orders(problem, orders[-1]), {}
+        search, fits = OrderSearch(problem, orders[-1]), {}
         remedies = ["a lower order", "a baseline with any trend or season"]
-        remedies += ["the log link"] * (self.link != "log")
-        remedies += ["the gamma family"] * (self.family != "gamma")
+        if self.link != "log":
+            remedies.append("the log link")
+        if self.family != "gamma":
+            remedies.append("the gamma family")
+        baseline = f", baseline ~ {self.baseline}" if formula else ""
         for order in with_progress(orders, "GARMA", "order"):
-            optimum = nested.optimum(order, fixed, optimizer)
+            optimum = search.optimum(order, fixed, optimizer)
             fits[order] = Fit(
-                model=f"{self.family} GARMA{order}, {self.link} link"
-                + f", baseline ~ {self.baseline}" * bool(formula),
-                **estimates(problem.with_fixed(fixed), optimum, kept=nested.parameters(order)),
+                model=f"{self.family} GARMA{order}, {self.link} link{baseline}",
+                **estimates(problem.with_fixed(fixed), optimum, kept=search.parameters(order)),
                 nobs=len(index) - outcome.missing,
                 message=convergence_message(
                     optimum, f"Try {', or '.join(remedies)}.", "such as a unit root"

@@ -8,15 +8,14 @@ from jax import Array
 
 from jgamma._arma import (
     IDENTITY,
-    gamma_response,
-    gaps_as_known,
+    dispatch_on_gaps,
+    gaps_at_trace_time,
     generate,
+    impute_censored,
+    likelihood_parameters,
     linked_mean,
-    log_terms,
+    log_likelihood_terms,
     named_link,
-    over_gaps,
-    scoring_parameters,
-    with_stand_ins,
 )
 from jgamma._numerics.arrays import Real, Size, as_floats, as_shape, is_positive, pure
 from jgamma._numerics.labelled import check_pairing
@@ -51,13 +50,13 @@ def conditional_mean(y: Real, baseline: Real, ar: Real, ma: Real, link: str = "i
     g = named_link(link)
 
     @functools.partial(jnp.vectorize, signature="(n),(n),(p),(q)->(n)")
-    def along(y: Array, baseline: Array, ar: Array, ma: Array) -> Array:
+    def one_series(y: Array, baseline: Array, ar: Array, ma: Array) -> Array:
         linked = y
         if g is not IDENTITY:
             linked = jnp.where(is_positive(y), g.forward(jnp.where(is_positive(y), y, 1)), jnp.nan)
         return g.inverse(linked_mean(linked, baseline, y, ar, ma))
 
-    return along(*_aligned(y, baseline, ar, ma))
+    return one_series(*_aligned(y, baseline, ar, ma))
 
 
 def log_likelihood(
@@ -93,7 +92,7 @@ def log_likelihood(
     >>> print(f"{log_likelihood([10, 11, 12], [9, 10, 11], [0.5, -0.15], [0.3], 50):.4f}")
     -4.4398
     """
-    gaps = gaps_as_known(gaps, y)
+    gaps = gaps_at_trace_time(gaps, y)
     return _log_likelihood(y, baseline, ar, ma, shape, link, gaps, detection_limit)
 
 
@@ -110,20 +109,21 @@ def _log_likelihood(
 ) -> Array:
     g, limit = named_link(link), 0 if detection_limit is None else detection_limit
 
-    def along(
+    def one_series(
         gaps: str, y: Array, baseline: Array, ar: Array, ma: Array, shape: Array, limit: Array
     ) -> Array:
-        below = None if detection_limit is None else limit
-        filled = with_stand_ins(y, below)
-        mean, spread = scoring_parameters(filled, baseline, ar, ma, g, shape[None], gaps)
-        total = log_terms(y, mean, gamma_response, spread, below).sum()
+        censoring_limit = None if detection_limit is None else limit
+        imputed = impute_censored(y, censoring_limit)
+        mean, family_params = likelihood_parameters(imputed, baseline, ar, ma, g, shape[None], gaps)
+        total = log_likelihood_terms(y, mean, family_params, censoring_limit).sum()
         return jnp.where((limit >= 0) & (shape > 0), total, jnp.nan)
 
     def totals(gaps: str) -> Array:
-        each = jnp.vectorize(functools.partial(along, gaps), signature="(n),(n),(p),(q),(),()->()")
-        return each(*_aligned(y, baseline, ar, ma), shape, limit)
+        signature = "(n),(n),(p),(q),(),()->()"
+        batched = jnp.vectorize(functools.partial(one_series, gaps), signature=signature)
+        return batched(*_aligned(y, baseline, ar, ma), shape, limit)
 
-    return over_gaps(totals, jnp.atleast_1d(y), gaps)
+    return dispatch_on_gaps(totals, jnp.atleast_1d(y), gaps)
 
 
 @pure
@@ -156,18 +156,20 @@ def simulate(
     >>> simulate(jax.random.key(0), [1.0] * 100, [0.8], [], 20, "log", size=3).shape
     (3, 100)
     """
-    baseline, ar, ma, shape, batch = read_process(baseline, ar, ma, shape)
-    wanted = as_shape(size)
-    full = (*(batch if wanted is None else wanted), baseline.shape[-1])
-    noise = meangamma.sample(key, jnp.broadcast_to(shape, batch)[..., None], 1, size=full)
-    along = functools.partial(generate, link=named_link(link))
-    return jnp.vectorize(along, signature="(n),(n),(p),(q)->(n),(r)")(noise, baseline, ar, ma)[0]
+    baseline, ar, ma, shape, batch = read_parameters(baseline, ar, ma, shape)
+    sample_shape = as_shape(size)
+    noise_shape = (*(batch if sample_shape is None else sample_shape), baseline.shape[-1])
+    noise = meangamma.sample(key, jnp.broadcast_to(shape, batch)[..., None], 1, size=noise_shape)
+    one_series = functools.partial(generate, link=named_link(link))
+    batched = jnp.vectorize(one_series, signature="(n),(n),(p),(q)->(n),(r)")
+    series, _ = batched(noise, baseline, ar, ma)
+    return series
 
 
-def read_process(
+def read_parameters(
     baseline: Real, ar: Real, ma: Real, shape: Real
 ) -> tuple[Array, Array, Array, Array, tuple[int, ...]]:
-    """The parameters of a series to draw as arrays, and the shape of their batch."""
+    """The parameters of `simulate` as arrays, followed by their broadcast batch shape."""
     sequences = {"baseline": baseline, "ar": ar, "ma": ma}
     check_pairing(sequences | {"shape": shape}, sequences)
     baseline, ar, ma, shape = as_floats(baseline, ar, ma, shape)

@@ -20,9 +20,9 @@ def convolve(x, kernel):
 def classic_baseline(windows, x, z):
     total = 0
     for intercept, slope, log_shape, log_scale in np.reshape(windows, (-1, 4)):
-        law = scipy.stats.gamma(np.exp(log_shape), scale=np.exp(log_scale))
-        kernel = np.diff(law.cdf(np.arange(np.ceil(law.isf(1e-3)) + 1)))
-        kernel[: int(law.ppf(1e-3))] = 0
+        dist = scipy.stats.gamma(np.exp(log_shape), scale=np.exp(log_scale))
+        kernel = np.diff(dist.cdf(np.arange(np.ceil(dist.isf(1e-3)) + 1)))
+        kernel[: int(dist.ppf(1e-3))] = 0
         kernel /= kernel.sum()
         total += (intercept + slope * convolve(z, kernel)) * convolve(x, kernel)
     return total

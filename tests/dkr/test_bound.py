@@ -12,7 +12,7 @@ STEPS, TRIALS = 150, 400
 
 def random_params(model, inputs, rng):
     """Each positive one over some twelve powers of ten, and the others as far out."""
-    layout = model._forms(inputs, 2)[0].layout
+    layout = model._structure(inputs, 2, snow=True).layout
     vector = rng.normal(0, rng.choice([0.3, 3, 30]), layout.size)
     params = layout.split(
         np.where(layout.positive, np.exp(rng.uniform(-14, 14, layout.size)), vector)

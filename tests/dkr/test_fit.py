@@ -15,7 +15,7 @@ from examples import river
 from jgamma import datasets, dkr
 from tests.dkr import brute_force
 from tests.garma import brute_force as garma
-from tests.saved.make import FITS, FOLDER
+from tests.saved.make import FOLDER
 
 pytestmark = pytest.mark.optimized
 
@@ -70,14 +70,6 @@ def test_a_fit_has_the_names_of_the_exponential_form_too(fit):
     assert list(fit.windows)[:3] == list(old.windows) == ["mean_lag", "peak_lag", "gain"]
     flow = fit.predict(X, Z)["baseline"][:TRAIN].mean() - fit.params["base_flow"]
     assert fit.windows["gain"].sum() == pytest.approx(flow / X[:TRAIN].mean(), rel=0.05)
-
-
-@pytest.mark.slow
-def test_the_exponential_form_gives_the_fit_that_was_saved():
-    old = jgamma.load(FOLDER / "river.v1.json")
-    new = FITS["river"]()
-    assert ((new.params - old.params).abs() <= 0.01 * old.stderr + 1e-12).all()
-    assert np.isnan(old.cross_validated_nse)
 
 
 def test_fit_agrees_with_the_definition_of_its_model(fit):

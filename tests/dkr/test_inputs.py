@@ -38,7 +38,7 @@ class TestAFit:
         assert fit.windows.loc[3, "gain"] == pytest.approx(1, abs=0.15)
         assert {"capacity[rain]", "drying_slope[upstream][temp_c]"} < set(fit.params.index)
 
-    def test_holds_the_slopes_that_a_window_does_without(self, fit):
+    def test_fixes_the_slopes_that_a_window_does_without(self, fit):
         unused = ["window2.slope[temp_max_c]", "window3.slope[temp_c]", "window3.slope[temp_max_c]"]
         assert set(fit.fixed) == {"link_scale", *unused}
         assert_array_equal(fit.params[unused], 0)
@@ -88,8 +88,7 @@ def test_inputs_in_another_order_are_refused_with_a_remedy():
         (lambda: dkr.Model({"rain": 2}).fit(Y, X), "give each column a window"),
         (lambda: dkr.Model({"snow": 2}).fit(Y, X["rain"]), r"columns of x are \['rain'\]"),
         (lambda: dkr.Model([Window(0, "pet")]).fit(Y, X["rain"], Z), "has the modulator 'pet'"),
-        (lambda: dkr.Model(form="exponential").fit(Y, X), "only the bounded form takes several"),
-        (lambda: dkr.Model.classic().fit(Y, X), "only the bounded form takes several"),
+        (lambda: dkr.Model.classic().fit(Y, X), "the classic model takes only one input"),
         (lambda: dkr.Model().fit(Y, X.assign(upstream=0)), r"x\['upstream'\] is 0 throughout"),
         (lambda: dkr.Model().fit(Y, X.assign(rain=-X["rain"])), r"x\['rain'\] is negative"),
         (lambda: dkr.Model().fit(Y, X.mask(X > 30)), r"x\['rain'\] is missing"),

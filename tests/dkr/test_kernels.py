@@ -25,17 +25,17 @@ def scipy_weights(kind, a, b):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gamma", "gaussian", "triangular"])
-def test_weights_and_their_slopes_agree_with_scipy(kind):
+def test_weights_and_their_gradients_agree_with_scipy(kind):
     kernel = getattr(dkr, f"{kind}_kernel")
     points = np.array([[0.4, 3.3], [6.2, 1.1], [25.1, 9.3]])
     expected = [scipy_weights(kind, *point) for point in points]
     got = kernel(*np.vstack([points, [[1, -1], [nan, 1]]]).T, LAGS)
     assert_allclose(got[:3], expected, atol=1e-14)
     assert np.isnan(got[3:]).all()
-    slopes = jax.jit(jax.vmap(jax.jacrev(lambda point: kernel(*point, LAGS))))(points)
-    for point, slope in zip(points, slopes, strict=True):
+    jacobians = jax.jit(jax.vmap(jax.jacrev(lambda point: kernel(*point, LAGS))))(points)
+    for point, jacobian in zip(points, jacobians, strict=True):
         plain = brute_force.gradient(lambda p: scipy_weights(kind, *p), point, np.array([1e-6] * 2))
-        assert_allclose(slope.T, plain, atol=1e-8)
+        assert_allclose(jacobian.T, plain, atol=1e-8)
 
 
 def test_gamma_weights_keep_their_digits_in_both_tails():

@@ -7,7 +7,6 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import datasets, dkr
-from jgamma.dkr._params import read_params
 from tests.dkr import brute_force
 from tests.garma import brute_force as garma
 
@@ -20,7 +19,7 @@ slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 CLASSIC = np.array(
     [3, -0.002, np.log(1.5), np.log(4), 0.8, 0.01, np.log(3), np.log(30), 0.1, 0.05, 5]
 )
-EXPONENTIAL = {
+BOUNDED = {
     "intercept": [-1, -0.5],
     "slope": [[-0.03, 0.01], [0.02, -0.04]],
     "wetness_power": [2, 0.5],
@@ -29,7 +28,6 @@ EXPONENTIAL = {
     "base_flow": 0.2,
     "memory": [5, 30],
     "capacity": 90,
-    "drying_intercept": -4,
     "drying_slope": [0.05, 0.02],
     "snow_threshold": 1,
     "snow_transition": 1.5,
@@ -39,8 +37,6 @@ EXPONENTIAL = {
     "ar": [0.7],
     "ma": [0.2],
     "shape": 30,
-}
-BOUNDED = EXPONENTIAL | {
     "store_logit": [1, -0.5],
     "ceiling": 1.4,
     "evaporation": 1.5,
@@ -91,7 +87,6 @@ def test_classic_likelihood_and_gradient_agree_with_the_definition():
     ("params", "windows", "x", "definition"),
     [
         (BOUNDED, 2, X, brute_force.bounded_baseline),
-        slow(EXPONENTIAL, 2, X, brute_force.exponential_baseline),
         slow(
             SEVERAL,
             [dkr.Window(1), dkr.Window(0), dkr.Window(1)],
@@ -103,11 +98,10 @@ def test_classic_likelihood_and_gradient_agree_with_the_definition():
 def test_likelihood_and_gradient_agree_with_the_definition(params, windows, x, definition):
     model = dkr.Model(windows, max_lag=50, warmup=10)
     params = {name: np.array(value, float) for name, value in params.items()}
-    layout, vector = read_params(model._forms, params)[0].layout, np.asarray(model.pack(params))
+    vector, inputs = np.asarray(model.pack(params)), params["ceiling"].size
 
     def plain(vector):
-        p = layout.split(vector)
-        p |= {name: np.exp(p[name]) for name in ("delta", "sigma")}
+        p = jax.device_get(model.unpack(vector, 2, inputs))
         link = brute_force.softplus_link(p["link_scale"])
         baseline = link[0](definition(p, x, TWO, 50))
         scale = garma.means(Y, baseline, p["ar"], p["ma"], link) / p["shape"]
@@ -129,13 +123,14 @@ def test_simulated_flows_are_gamma_around_the_prediction():
     assert np.isnan(model.predict(BOUNDED | {"memory": [5, -30]}, y, x, z).mean).all()
 
 
-@pytest.mark.parametrize(("modulators", "size"), [(0, 15), (1, 19), (1, 23), (2, 23), (2, 27)])
-def test_the_exponential_form_is_known_by_its_length_and_by_its_names(modulators, size):
-    vector, own = np.linspace(0.1, 0.9, size), dkr.Model(form="exponential")
-    params = dkr.Model().unpack(vector, modulators)
-    assert params.keys() <= EXPONENTIAL.keys()
-    jax.tree.map(assert_array_equal, params, own.unpack(vector, modulators))
+@pytest.mark.parametrize(("size", "has_snow"), [(26, False), (30, True)])
+def test_a_vector_may_have_snow_or_not_if_the_model_leaves_it_open(size, has_snow):
+    vector = np.linspace(0.1, 0.9, size)
+    params = dkr.Model().unpack(vector)
+    assert ("snow_melt" in params) == has_snow
     assert_allclose(dkr.Model().pack(params), vector)
+    with pytest.raises(ValueError, match=f"those given have shape .{size},"):
+        dkr.Model(snow=not has_snow).unpack(vector)
 
 
 def test_without_flows_or_modulators():
@@ -149,15 +144,16 @@ def test_without_flows_or_modulators():
     ("call", "message"),
     [
         (lambda: dkr.Model(windows=0), "windows must be a whole number, at least 1"),
-        (lambda: dkr.Model(form="linear"), "'bounded', 'exponential'"),
-        (lambda: dkr.Model(form="exponential").pack(BOUNDED), "must have these keys"),
+        (lambda: dkr.Model(form="linear"), "form must be 'bounded'"),
+        (lambda: dkr.Model(form="exponential"), "no longer fitted, so leave form out"),
+        (lambda: dkr.Model().unpack(np.ones(19)), "there are 26 or, with snow, 30 parameters"),
         (lambda: dkr.Model({0: 1, 1: 2}).predict(SEVERAL, Y, X, TWO), "x must have 2 columns"),
         (lambda: dkr.Model(kernel="box"), "'gamma', 'gaussian', 'triangular'"),
         (lambda: dkr.Model.classic(2, (1, 1)).unpack([1, 2]), "there are 11 parameters"),
         (lambda: dkr.Model().predict({"slope": [1, 1]}, Y, X, Z), "must have these keys"),
         (lambda: dkr.Model().predict(CLASSIC, Y, X, Z), "unpack a flat vector first"),
-        (lambda: dkr.Model().predict(EXPONENTIAL, Y, X, Z), "2 columns"),
-        (lambda: dkr.Model().predict(EXPONENTIAL, Y[1:], X, TWO), r"y \(119,\)"),
+        (lambda: dkr.Model().predict(BOUNDED, Y, X, Z), "2 columns"),
+        (lambda: dkr.Model().predict(BOUNDED, Y[1:], X, TWO), r"y \(119,\)"),
     ],
 )
 def test_bad_arguments_are_named(call, message):

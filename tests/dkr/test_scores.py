@@ -66,7 +66,7 @@ def test_negative_codes_are_refused(score, code):
     assert score([1.2, 2.5, nan, 5, 4.4], coded) == score([1.2, 2.5, 5, 4.4], [1, 3, 6, 4])
 
 
-def test_log_flows_are_scored_and_a_lone_negative_value_is_questioned():
+def test_log_flows_are_scored_and_a_lone_negative_value_gets_a_warning():
     assert dkr.rmse([-2, -0.5, 1, 3], [-1, -1.5, 0, 4]) == 1
     with pytest.warns(DataWarning, match=r"negative .*\(-1\) at row 1 and 1 more"):
         dkr.rmse([2, -1, -1, 3], [1, 2, 3, 4])

@@ -44,21 +44,21 @@ def coded(code):
         ("y", lambda mm: mm * 34.4, "y is far outside .*units"),
     ],
 )
-def test_new_values_unlike_the_fitted_ones_are_questioned(name, change, message):
+def test_new_values_unlike_the_fitted_ones_get_a_warning(name, change, message):
     with pytest.warns(DataWarning, match=message) as caught:
-        FITTED.another(**LATER | {name: change(LATER[name])})
+        FITTED.read_new(**LATER | {name: change(LATER[name])})
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_every_real_month_and_year_passes_unquestioned():
+def test_every_real_month_and_year_passes_without_a_warning():
     for period in "M", "Y":
         for _, rows in FULDA["1984":].groupby(FULDA["1984":].index.to_period(period)):
-            river = FITTED.another(rows["flow_mm"], rows["precip_mm"], rows["temp_c"])
+            river = FITTED.read_new(rows["flow_mm"], rows["precip_mm"], rows["temp_c"])
             assert_array_equal(river.x, rows["precip_mm"])
 
 
 @pytest.mark.parametrize(("name", "code"), [("y", 9999), ("x", 999.9), ("z", -999), ("z", -99.9)])
-def test_likely_codes_are_questioned_when_fitting(name, code):
+def test_likely_codes_get_a_warning_when_fitting(name, code):
     with pytest.warns(DataWarning, match=f"{name} is .* like a code .*{code}"):
         River.read(**LATER | {name: coded(code)(LATER[name])}, detection_limit=None)
 
@@ -91,7 +91,7 @@ def test_other_steps_do_not_silently_get_the_daily_defaults(step, words, lags):
         dkr.Model(max_lag=advised).fit(*record)
 
 
-def test_numpy_integers_are_held_as_ints():
+def test_numpy_integers_are_stored_as_ints():
     model = dkr.Model(np.int8(1), np.array([1, 0]), max_lag=np.uint8(200), warmup=np.int64(5))
     assert repr(model) == repr(dkr.Model(1, (1, 0), max_lag=200, warmup=5))
 
@@ -129,7 +129,7 @@ def test_weather_beyond_the_flows_serves_as_a_warm_up_and_a_forecast(fit):
 @pytest.mark.parametrize(
     ("fitted", "usual", "far"), [(np.arange(99) > 50, 1, 100), (np.arange(99), 300, 5000)]
 )
-def test_a_step_or_a_trend_is_questioned_only_far_beyond_its_course(fitted, usual, far):
+def test_a_step_or_a_trend_gets_a_warning_only_far_beyond_its_course(fitted, usual, far):
     assert not warn_if_far_outside(Column.read("x", [usual]), 1.0 * fitted)
     with pytest.warns(DataWarning, match="far outside"):
         warn_if_far_outside(Column.read("x", [far]), 1.0 * fitted)

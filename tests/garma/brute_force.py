@@ -24,20 +24,24 @@ def means(y, baseline, ar, ma, link):
 
 
 def log_likelihood(y, baseline, ar, ma, shape, link, limit=0):
-    law = scipy.stats.gamma(
+    dist = scipy.stats.gamma(
         shape, scale=means(np.where(y < limit, limit / 2, y), baseline, ar, ma, link) / shape
     )
-    return np.nansum(np.where(y < limit, law.logcdf(limit), law.logpdf(y)))
+    return np.nansum(np.where(y < limit, dist.logcdf(limit), dist.logpdf(y)))
 
 
 def hessian(function, point, steps):
     """By central differences."""
     moves = np.diag(steps)
 
-    def bend(a, b):
+    def second_difference(a, b):
         return sum(i * j * function(point + i * a + j * b) for i in (1, -1) for j in (1, -1))
 
-    return np.array([[bend(a, b) for a in moves] for b in moves]) / np.outer(steps, steps) / 4
+    return (
+        np.array([[second_difference(a, b) for a in moves] for b in moves])
+        / np.outer(steps, steps)
+        / 4
+    )
 
 
 def gradient(function, point, steps):
@@ -60,7 +64,7 @@ def projection(y, baseline, ar, ma, error_mean):
     return prior + shares @ surprises, weights - shares @ axes.T
 
 
-def marginal_law(y, baseline, ar, ma, shape):
+def marginal_dist(y, baseline, ar, ma, shape):
     """The gammas that match that prediction, by Minka's form of log(shape) - digamma(shape)."""
     bias = (3 * shape + 1) / (shape * (6 * shape + 1))
     centre, misses = projection(y, baseline, ar, ma, -bias)

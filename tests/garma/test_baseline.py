@@ -53,7 +53,7 @@ def test_another_series_takes_up_the_season_at_its_own_date(fits, start):
     assert_allclose(fit.predict(Y[start:], WEATHER), plain.predict(Y[start:], BY_HAND))
 
 
-def test_a_series_with_no_place_in_time_is_questioned(fits):
+def test_a_series_with_no_place_in_time_gets_a_warning(fits):
     weather = WEATHER.reset_index(drop=True)
     assert_allclose(fits[0].predict(Y.to_numpy(), weather), fits[1].predict(Y, BY_HAND))
     with pytest.warns(jgamma.DataWarning, match="label both by their times"):
@@ -140,8 +140,8 @@ def test_an_offset_is_a_covariate_whose_coefficient_is_1(link):
     x = 2 + 1.5 * np.sin(ANGLE)
     y = (x - 0.2) ** (1 if link == "identity" else -1) * np.exp(NOISE / 5)
     fit = garma.Model((1, 0), link, baseline="offset(x)").fit(y, {"x": x})
-    held = garma.Model((1, 0), link).fit(y, {"x": x}, fixed={"x": 1, "ar1": fit.params["ar1"]})
-    assert_allclose(fit.params, held.params.drop("x"), rtol=1e-6)
+    fixed = garma.Model((1, 0), link).fit(y, {"x": x}, fixed={"x": 1, "ar1": fit.params["ar1"]})
+    assert_allclose(fit.params, fixed.params.drop("x"), rtol=1e-6)
     assert_allclose(
-        fit.forecast(3, {"x": x[:3]})["mean"][420], held.forecast(3, x[:3])["mean"][420]
+        fit.forecast(3, {"x": x[:3]})["mean"][420], fixed.forecast(3, x[:3])["mean"][420]
     )

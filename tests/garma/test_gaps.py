@@ -25,20 +25,20 @@ def fit():
     return garma.Model().fit(Y, SEASON)
 
 
-def law(v, y=Y):
-    return brute_force.marginal_law(y, v[0] + v[1] * SEASON, v[2:3], v[3:4], v[4])
+def marginal(v, y=Y):
+    return brute_force.marginal_dist(y, v[0] + v[1] * SEASON, v[2:3], v[3:4], v[4])
 
 
 @pytest.mark.slow
 def test_fit_is_the_maximum_of_a_likelihood_from_dense_projections(fit):
-    assert_is_maximum(fit, lambda v: np.nansum(law(v).logpdf(Y)))
+    assert_is_maximum(fit, lambda v: np.nansum(marginal(v).logpdf(Y)))
     assert (fit.nobs, fit.missing) == ((~GONE).sum(), GONE.sum())
     assert f"{GONE.sum()} missing" in str(fit.summary())
 
 
 def test_the_pure_likelihood_skips_gaps_only_on_request():
     process = np.ones(500), [0.5, -0.3, 0.2], [0.4, 0.3], 3.0
-    dense = np.nansum(brute_force.marginal_law(Y, *process).logpdf(Y))
+    dense = np.nansum(brute_force.marginal_dist(Y, *process).logpdf(Y))
     series = garma.GammaGarma(*process, "log")
     assert series.log_prob(Y) == pytest.approx(dense, rel=1e-12)
     plain = brute_force.log_likelihood(WHOLE, *process, "log")
@@ -54,10 +54,10 @@ def test_the_pure_likelihood_skips_gaps_only_on_request():
         jax.jit(jax.vmap(jax.value_and_grad(traced, 1), (0, None))),
     )
     for batch, expected in (both, [dense, plain]), (both[[1, 1]], [plain, plain]):
-        values, slopes = program(batch, 1.0)
+        values, gradients = program(batch, 1.0)
         assert_allclose(values, expected, rtol=1e-12)
         differences = (program(batch, 1 + 1e-6)[0] - program(batch, 1 - 1e-6)[0]) / 2e-6
-        assert_allclose(slopes, differences, rtol=1e-6)
+        assert_allclose(gradients, differences, rtol=1e-6)
     with pytest.raises(ValueError, match="'skip', 'marginalize'"):
         garma.log_likelihood(Y, *process, gaps="fill")
 

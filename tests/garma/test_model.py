@@ -99,9 +99,9 @@ def test_generalized_gamma_response_has_the_conditional_mean():
     assert (np.abs(fit.params - [1, 0.6, 1 / 12, -0.5]) < 3 * fit.stderr).all()
 
     def plain(v):
-        law = scipy.stats.gengamma(1 / v[3] ** 2, v[3] / v[2])
-        scale = brute_force.means(y, [v[0]] * 1000, v[1:2], [], "log") / law.mean()
-        return (law.logpdf(y / scale) - np.log(scale)).sum()
+        dist = scipy.stats.gengamma(1 / v[3] ** 2, v[3] / v[2])
+        scale = brute_force.means(y, [v[0]] * 1000, v[1:2], [], "log") / dist.mean()
+        return (dist.logpdf(y / scale) - np.log(scale)).sum()
 
     assert_is_maximum(fit, plain)
 
@@ -134,9 +134,9 @@ def test_zeros_are_censored_below_the_smallest_positive_value():
 def test_predictions_and_residuals_follow_the_fitted_gamma(fit):
     intercept, slope, ar, ma, shape = fit.params
     mean = brute_force.means(Y, intercept + slope * SEASON, [ar], [ma], "log")
-    law = scipy.stats.gamma(shape, scale=mean / shape)
-    assert_allclose(fit.predict(level=0.8).T, [mean, law.ppf(0.1), law.ppf(0.9)], rtol=1e-10)
-    assert_allclose(fit.residuals(), scipy.special.ndtri(law.cdf(Y)), atol=1e-9)
+    dist = scipy.stats.gamma(shape, scale=mean / shape)
+    assert_allclose(fit.predict(level=0.8).T, [mean, dist.ppf(0.1), dist.ppf(0.9)], rtol=1e-10)
+    assert_allclose(fit.residuals(), scipy.special.ndtri(dist.cdf(Y)), atol=1e-9)
     assert fit.residuals().index.equals(DAYS)
     assert_array_equal(fit.predict(Y[:200], SEASON[:200]), fit.predict()[:200])
 

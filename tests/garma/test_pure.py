@@ -135,12 +135,12 @@ def test_partial_autocorrelations_give_roots_outside_the_unit_circle():
 @pytest.mark.slow
 def test_distribution_is_over_whole_series_with_gaps():
     ar = np.array([[0.5], [0.1]])
-    law = garma.GammaGarma(BASELINE["log"], ar, [], 30, "log", validate_args=True)
-    assert (law.batch_shape, law.event_shape, law.has_rsample) == ((2,), (40,), True)
-    marginals = [brute_force.marginal_law(Y, BASELINE["log"], row, [], 30) for row in ar]
+    dist = garma.GammaGarma(BASELINE["log"], ar, [], 30, "log", validate_args=True)
+    assert (dist.batch_shape, dist.event_shape, dist.has_rsample) == ((2,), (40,), True)
+    marginals = [brute_force.marginal_dist(Y, BASELINE["log"], row, [], 30) for row in ar]
     expected = [np.nansum(marginal.logpdf(Y)) for marginal in marginals]
-    assert_allclose(jax.jit(lambda law: law.log_prob(Y))(law), expected, rtol=1e-12)
-    draws = law.sample(jax.random.key(0), (3,))
+    assert_allclose(jax.jit(lambda dist: dist.log_prob(Y))(dist), expected, rtol=1e-12)
+    draws = dist.sample(jax.random.key(0), (3,))
     assert draws.shape == (3, 2, 40)
     assert len(np.unique(draws[..., 0])) == 6
     with pytest.raises(ValueError, match="concentration"):

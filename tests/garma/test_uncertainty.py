@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
 
 import jgamma
 from jgamma import garma
-from jgamma._arma import errors_for_each, lags_from_free, lags_to_free
+from jgamma._arma import batch_errors, constrain_arma_numpy, unconstrain_arma_numpy
 from tests.garma import brute_force
 
 ENDS = ["lower", "upper"]
@@ -29,14 +29,14 @@ def test_unconstrained_lags_are_those_of_statsmodels():
     free = np.array([0.3, -1.2, 0.8, 0.5, -0.4])
     ar = constrain_stationary_univariate(-np.sinh(free[:3]))
     ma = -constrain_stationary_univariate(np.sinh(free[3:]))
-    assert_allclose(lags_from_free(free, 3), np.r_[ar, ma])
-    assert_allclose(lags_to_free(np.r_[ar, ma], 3), free)
+    assert_allclose(constrain_arma_numpy(free, 3), np.r_[ar, ma])
+    assert_allclose(unconstrain_arma_numpy(np.r_[ar, ma], 3), free)
 
 
 def test_errors_for_many_lags_are_those_of_the_plain_recursion():
     y = np.where(np.isin(np.arange(30), [7, 8, 28]), np.nan, simulated(30))
     ar, ma, seen = np.array([[0.5, 0.2], [-0.3, 0.1]]), np.array([[0.4], [-0.6]]), ~np.isnan(y)
-    errors, states = errors_for_each(y[:, None], seen, ar, ma)
+    errors, states = batch_errors(y[:, None], seen, ar, ma)
     for row in 0, 1:
         means = brute_force.means(np.r_[y, np.nan], np.zeros(31), ar[row], ma[row], "identity")
         assert_allclose(errors[row, :, 0], (y - means[:-1])[seen])
@@ -86,8 +86,8 @@ def test_fixed_parameters_are_not_drawn():
     y = simulated(40)
     fit = garma.Model((1, 0)).fit(y, fixed={"intercept": 1, "ar1": 0.6, "shape": 10})
     assert_allclose(fit.simulate(6), fit.simulate(6, parameter_uncertainty=False))
-    lower, held = garma.Model((1, 0)).fit(y), garma.Model((2, 0)).fit(y, fixed={"ar2": 0})
-    assert_allclose(held.forecast(6), lower.forecast(6), rtol=0.05)
+    lower, fixed = garma.Model((1, 0)).fit(y), garma.Model((2, 0)).fit(y, fixed={"ar2": 0})
+    assert_allclose(fixed.forecast(6), lower.forecast(6), rtol=0.05)
 
 
 def test_robust_errors_reach_the_forecast_and_its_file(tmp_path):

@@ -1,6 +1,7 @@
 """Write a file of each kind in the present format: `python -m tests.saved.make`.
 
-Beside each goes what the fit gave before it was saved. Files of earlier formats are kept for good.
+Beside each goes a text file of the fit's `outputs` before it was saved. Files of earlier formats
+are kept for good. So are the "river" files, whose exponential form can no longer be fitted.
 """
 
 from pathlib import Path
@@ -25,9 +26,6 @@ FITS = {
     "column": lambda: mle.fit(stats.prentice, TRIAL["time"], fixed={"q": 1}),
     "garma": lambda: garma.Model().select(
         FLOW.mask(FLOW == 1)[:150], WARMTH[:150], max_order=(1, 1), detection_limit=0.4
-    ),
-    "river": lambda: dkr.Model(1, max_lag=30, snow=True, form="exponential").fit(
-        FLOW, RAIN, WARMTH
     ),
     "bounded": lambda: dkr.Model(1, max_lag=30, snow=True).fit(FLOW, RAIN, WARMTH),
     "inputs": lambda: dkr.Model([dkr.Window("rain"), dkr.Window("late", [])], max_lag=30).fit(
@@ -62,8 +60,11 @@ FITS = {
 
 
 def save(kind, fit, path):
-    """Save it as the kept file of its kind was saved: with its rows, if `outputs` reads them."""
-    fit.save(path, **{"data": True} if kind in ("survival", "glm") else {})
+    """Save the fit, with its rows if `outputs` needs them."""
+    if kind in ("survival", "glm"):
+        fit.save(path, data=True)
+    else:
+        fit.save(path)
 
 
 def outputs(kind, fit):

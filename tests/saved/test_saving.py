@@ -30,7 +30,7 @@ def reloaded(fit, path, kind="survival"):
 
 def kept_files():
     for file in sorted(FOLDER.glob("*.json")):
-        marks = [pytest.mark.slow] * file.name.startswith("classic")
+        marks = [pytest.mark.slow] if file.name.startswith("classic") else []
         yield pytest.param(file, marks=marks, id=file.stem)
 
 

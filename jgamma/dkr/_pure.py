@@ -1,4 +1,4 @@
-"""A model's means and likelihood for given parameters."""
+"""The pure functions behind `Model.predict`, `log_likelihood` and `simulate`."""
 
 import functools
 from typing import NamedTuple
@@ -9,16 +9,16 @@ from jax import Array
 
 from jgamma._arma import (
     Filtered,
+    conditional_dist,
+    dispatch_on_gaps,
     filter_series,
-    gamma_response,
     generate,
-    log_terms,
-    over_gaps,
-    scoring_parameters,
-    with_stand_ins,
+    impute_censored,
+    likelihood_parameters,
+    log_likelihood_terms,
 )
 from jgamma._numerics.promotion import standard_promotion
-from jgamma.dkr._baseline import BaselineModel, Response
+from jgamma.dkr._baseline import BaselineModel, BaselineTerms
 from jgamma.dkr._convolve import convolve
 from jgamma.dkr._layout import Params
 
@@ -50,30 +50,32 @@ def predict(
     model: BaselineModel, params: Params, y: Array | None, x: Array, z: Array, limit: Array | None
 ) -> Prediction:
     """One step ahead, or without y from the rain alone."""
-    # The kernels compile apart, and so once for all lengths.
-    baseline, gain, _ = respond(model, params, model.kernels(params, x.shape[0]), x, z)
-    mean = baseline if y is None else path_around(model, params, y, baseline, limit).mean
+    # The kernels are computed outside `baseline_terms`, so they compile once for all lengths.
+    baseline, gain, _ = baseline_terms(model, params, model.kernels(params, x.shape[0]), x, z)
+    mean = baseline if y is None else filter_around(model, params, y, baseline, limit).mean
     return Prediction(mean, baseline, mean - baseline, gain)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def respond(model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array) -> Response:
-    """The response to the weather alone, NaN for parameters out of range."""
-    positive = [field.name for field in model.fields(snow=True) if field.positive]
+def baseline_terms(
+    model: BaselineModel, params: Params, kernels: Array, x: Array, z: Array
+) -> BaselineTerms:
+    """`model.evaluate`, or NaN if a parameter that must be positive is not."""
+    positive = [spec.name for spec in model.specs(snow=True) if spec.positive]
     valid = jnp.array([(params[name] > 0).all() for name in positive if name in params]).all()
-    response = model.respond(params, kernels, x, z, convolve)
-    return Response(*(jnp.where(valid, part, jnp.nan) for part in response))
+    terms = model.evaluate(params, kernels, x, z, convolve)
+    return BaselineTerms(*(jnp.where(valid, part, jnp.nan) for part in terms))
 
 
 @functools.partial(jax.jit, static_argnums=0)
 @standard_promotion
-def path_around(
+def filter_around(
     model: BaselineModel, params: Params, y: Array, baseline: Array, limit: Array | None
 ) -> Filtered:
-    """The recursion around a baseline in units of flow."""
+    """The GARMA recursion along y, around a baseline that is given in units of flow."""
     link = model.link(params)
     return filter_series(
-        with_stand_ins(y, limit), link.forward(baseline), params["ar"], params["ma"], link
+        impute_censored(y, limit), link.forward(baseline), params["ar"], params["ma"], link
     )
 
 
@@ -95,18 +97,20 @@ def log_likelihood(
     dynamics = params["ar"], params["ma"], link, params["shape"][None]
 
     def total(gaps: str) -> Array:
-        mean, spread = scoring_parameters(with_stand_ins(y, limit), baseline, *dynamics, gaps)
-        seen, mean = jnp.where(scored, y, jnp.nan), jnp.where(scored, mean, 1)
-        return log_terms(seen, mean, gamma_response, spread, limit).sum()
+        mean, family_params = likelihood_parameters(
+            impute_censored(y, limit), baseline, *dynamics, gaps
+        )
+        scored_y, mean = jnp.where(scored, y, jnp.nan), jnp.where(scored, mean, 1)
+        return log_likelihood_terms(scored_y, mean, family_params, limit).sum()
 
-    return over_gaps(total, y, gaps)
+    return dispatch_on_gaps(total, y, gaps)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 @standard_promotion
 def simulate(model: BaselineModel, key: Array, params: Params, x: Array, z: Array) -> Array:
     """One series of flows."""
-    noise = gamma_response(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape[:1])
+    noise = conditional_dist(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape[:1])
     link = model.link(params)
     baseline = link.forward(predict(model, params, None, x, z, None).baseline)
     return generate(noise, baseline, params["ar"], params["ma"], link)[0]
