@@ -1,13 +1,13 @@
 """Bayesian comparisons of rates: counts, conversions, amounts and waiting times.
 
-`compare` and `exposure_needed` are for people at a prompt. The rest are pure functions of `Arm`s
-or `BetaArm`s, which broadcast over experiments and are differentiable.
+`compare` analyses one experiment from its data, and `exposure_needed` plans one. The rest are pure
+functions of `Arm`s or `BetaArm`s, which broadcast over experiments and are differentiable.
 """
 
 from jgamma.abtest._arm import Arm, BetaArm
-from jgamma.abtest._best import expected_loss_vs_best, prob_best, relative_loss_vs_best
 from jgamma.abtest._compare import compare
 from jgamma.abtest._difference import difference_interval
+from jgamma.abtest._many_arms import expected_loss_vs_best, prob_best, relative_loss_vs_best
 from jgamma.abtest._pair import expected_loss, prob_greater
 from jgamma.abtest._plan import exposure_needed
 from jgamma.abtest._relative import relative_loss, relative_loss_interval, relative_loss_var

@@ -1,4 +1,4 @@
-"""What is believed about one arm."""
+"""The prior or posterior of one arm: a gamma for a rate, or a beta for a probability."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -8,8 +8,8 @@ from jax import Array
 from jgamma._numerics.arrays import Real, as_floats, pure
 from jgamma._numerics.labelled import check_pairing
 from jgamma._numerics.logs import log
+from jgamma.abtest._coordinates import LogitArm
 from jgamma.abtest._interval import credible_interval, interval_from_quantiles
-from jgamma.abtest._scale import LogitArm
 from jgamma.special._betainc.place import Place
 from jgamma.special._betainc.quantile import quantile
 from jgamma.stats import beta, gamma
@@ -25,9 +25,9 @@ class Arm(NamedTuple):
     Attributes
     ----------
     shape : array_like
-        The events seen, with those that the prior is worth.
+        The prior's shape plus the events observed.
     rate : array_like
-        The exposure seen, with the prior's. It may be 0 in a prior, such as Jeffreys's, (0.5, 0).
+        The prior's rate plus the exposure observed. It is 0 in Jeffreys's prior, ``Arm(0.5, 0)``.
 
     Examples
     --------
@@ -56,7 +56,7 @@ class Arm(NamedTuple):
         return _interval(*self, level, method)
 
     def predictive(self, exposure: Real) -> "Distribution":
-        """The `distributions.NegativeBinomial` of the events in so much further exposure."""
+        """The `distributions.NegativeBinomial` of the events in this much future exposure."""
         from jgamma.distributions import NegativeBinomial
 
         shape, rate, exposure = jnp.broadcast_arrays(*as_floats(*self, exposure))
@@ -64,12 +64,12 @@ class Arm(NamedTuple):
 
 
 class BetaArm(NamedTuple):
-    """A beta distribution for an arm's chance of converting. It is taken wherever an `Arm` is.
+    """A beta distribution for an arm's probability of conversion. It works wherever `Arm` does.
 
     Attributes
     ----------
     a, b : array_like
-        The successes and the failures seen, with those that the prior is worth.
+        The prior's shapes plus the successes, and plus the failures.
 
     Examples
     --------
@@ -87,15 +87,15 @@ class BetaArm(NamedTuple):
 
     @property
     def mean(self) -> Array:
-        """The mean of the chance, ``a/(a + b)``."""
+        """The mean of the probability, ``a/(a + b)``."""
         return beta.mean(*self)
 
     def interval(self, level: Real = 0.95, method: str = "equal-tailed") -> tuple[Array, Array]:
-        """A credible interval (low, high) for the chance: "equal-tailed" or "hdi"."""
+        """A credible interval (low, high) for the probability: "equal-tailed" or "hdi"."""
         return _beta_interval(*self, level, method)
 
     def predictive(self, exposure: Real) -> "Distribution":
-        """NumPyro's beta-binomial distribution of the successes in so many further trials."""
+        """NumPyro's beta-binomial distribution of the successes in this many future trials."""
         from jgamma.abtest._predictive import BetaBinomial
 
         return BetaBinomial(*as_floats(*self), jnp.asarray(exposure))
@@ -106,7 +106,7 @@ KINDS: dict[str, type[AnyArm]] = {"rate": Arm, "conversion": BetaArm}
 
 
 def parameters(**arms: Any) -> Any:
-    """The kind that these arguments share, and then the two parameters of each."""
+    """The arms' common kind, "rate" or "conversion", followed by the two parameters of each."""
     for name, arm in arms.items():
         if not isinstance(arm, AnyArm):
             raise TypeError(
@@ -120,8 +120,8 @@ def parameters(**arms: Any) -> Any:
     return kinds[0], *(value for arm in arms.values() for value in arm)
 
 
-def pair(**arms: Any) -> tuple[str, Real, Real, Real, Real]:
-    """`parameters`, for two arguments."""
+def pair_parameters(**arms: Any) -> tuple[str, Real, Real, Real, Real]:
+    """`parameters` of two arms, with the length of the result known to the type checker."""
     return parameters(**arms)
 
 
@@ -148,7 +148,7 @@ def _beta_interval(a: Any, b: Any, level: Any, method: str) -> tuple[Array, Arra
 
     def with_density(log_p: Array, upper: Array) -> tuple[Array, Array]:
         u = quantile(*arm, log_p, upper)
-        log_density = arm.log_density(u) - arm.log_stretch(u) - log(arm.unit)
+        log_density = arm.log_density(u) - arm.log_jacobian(u) - log(arm.unit)
         return jnp.minimum(Place.at(*arm, u).x, 1), log_density
 
     valid = valid.reshape(a.shape)

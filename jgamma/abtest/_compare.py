@@ -1,4 +1,4 @@
-"""From an experiment's rows to its report."""
+"""`compare`: from an experiment's rows to its report."""
 
 import warnings
 from collections.abc import Hashable
@@ -10,16 +10,16 @@ import pandas as pd
 
 from jgamma._data import read_number, warn_of_data
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma.abtest._arm import AnyArm, BetaArm, parameters
-from jgamma.abtest._best import DIRECTIONS
-from jgamma.abtest._dispersion import Residuals, dispersions
-from jgamma.abtest._figures import figures
+from jgamma.abtest._arm import AnyArm, BetaArm
+from jgamma.abtest._dispersion import ResidualSums, dispersions
 from jgamma.abtest._hazard import are_waits, check_constant_hazard
 from jgamma.abtest._history import history
-from jgamma.abtest._inputs import ARM_TYPES, JEFFREYS, Rows, read_prior, read_rows
+from jgamma.abtest._inputs import ARM_TYPES, JEFFREYS, ExperimentData, read_prior, read_rows
 from jgamma.abtest._interval import METHODS
 from jgamma.abtest._kind import read_kind
+from jgamma.abtest._many_arms import DIRECTIONS
 from jgamma.abtest._report import OverdispersionWarning, Report
+from jgamma.abtest._table import posterior_columns
 
 # The default threshold, as a share of the rate.
 _TOLERABLE_LOSS = 0.01
@@ -76,9 +76,9 @@ def compare(
         For every arm, in the data's own units. The default is Jeffreys's: ``Arm(0.5, 0)``, or for
         conversions ``BetaArm(0.5, 0.5)``.
     dispersion : float, optional
-        The events' variance over a Poisson's, or a binomial's. Events and exposure are divided by
-        it. By default each arm's is estimated from its rows, but counts and waits keep 1 unless
-        their rows contradict it. If it is given, the hazard of waits is not checked.
+        The events' variance divided by the Poisson or binomial variance. Events and exposure are
+        divided by it. By default it is estimated for each arm, but counts and waits keep 1 unless
+        their rows contradict that. If it is given, the hazard of waits is not checked.
     kind : {"rate", "conversion", "amount"}, optional
         A rate is of counts or waits. With "conversion", `exposure` counts trials, each of which has
         at most one event. An amount, such as revenue, needs several rows in an arm. By default the
@@ -116,20 +116,25 @@ def compare(
     elif isinstance(prior, BetaArm):
         kind = "conversion"
     rows = read_rows(data, kind, arm, events, exposure, time)
-    baseline = None if control is None else rows.position(control)
+    control_index = None if control is None else rows.position(control)
     kind = kind or ("rate" if events is None else read_kind(rows, prior, dispersion))
     prior = read_prior(prior, kind)
-    family = parameters(prior=prior)[0]
-    # A gamma can be put in the units of the report, but a beta is always that of a chance.
+    family = "conversion" if kind == "conversion" else "rate"
+    # A gamma is rescaled to the report's units. A beta cannot be, so its results are scaled.
     scale = per if kind == "conversion" else 1
 
-    # These are by time and arm, and the last time is the report's.
-    counts, sizes = map(rows.until_each_time, (rows.events, rows.exposure))
-    used = _estimated(rows, kind) if dispersion is None else np.full_like(counts, dispersion)
+    # These have shape (times, arms). The report is for the last time.
+    counts, sizes = map(rows.running_totals, (rows.events, rows.exposure))
+    divisor = (
+        _estimate_dispersions(rows, kind)
+        if dispersion is None
+        else np.full_like(counts, dispersion)
+    )
     seen = [counts, np.maximum(sizes - counts, 0) if kind == "conversion" else sizes]
-    first, second = (np.add(x, y / used) for x, y in zip(prior, seen, strict=True))
+    first, second = (np.add(x, y / divisor) for x, y in zip(prior, seen, strict=True))
     over_time = np.array([first, second * scale / per])
 
+    # For either family, the posterior mean in the report's units is shape/rate.
     shape, second = params = over_time[:, -1]
     rate = (shape + second) / per if kind == "conversion" else second
     if (rate == 0).any():
@@ -139,14 +144,14 @@ def compare(
         )
     has_defaults = threshold is None and prior == JEFFREYS[type(prior)]
     if threshold is None:
-        overall = shape @ used[-1] / (rate @ used[-1])
+        overall = shape @ divisor[-1] / (rate @ divisor[-1])
         # An arm that is far behind must not loosen the choice among the others.
         typical = (shape / rate).min() if better == "lower" else overall
         threshold = _TOLERABLE_LOSS * typical
     threshold = read_number("threshold", threshold, above=0)
 
     columns = {"events": counts[-1], "exposure": sizes[-1], "rate": shape / rate}
-    columns |= figures(family, params, baseline, better, level, method)
+    columns |= posterior_columns(family, params, control_index, better, level, method)
     for name in "rate_lower", "rate_upper", "expected_loss":
         columns[name] = scale * columns[name]
     report = Report(
@@ -154,7 +159,7 @@ def compare(
         posterior=ARM_TYPES[kind](*params),
         unit=_unit("events" if events is None else str(events), per, exposure),
         better=better,
-        control=None if baseline is None else rows.labels.tolist()[baseline],
+        control=None if control_index is None else rows.labels.tolist()[control_index],
         threshold=threshold,
         level=level,
         warnings=(
@@ -163,15 +168,15 @@ def compare(
         ),
         per=per,
         history=history(rows, family, over_time, better, scale),
-        dispersion=pd.Series(used[-1], rows.labels, name="dispersion"),
-        assumptions=_assumptions(rows, kind, used[-1], is_given=dispersion is not None),
+        dispersion=pd.Series(divisor[-1], rows.labels, name="dispersion"),
+        assumptions=_assumptions(rows, kind, divisor[-1], is_given=dispersion is not None),
         _of_amounts=kind == "amount",
     )
     return report if rows.events.any() else _without_events(report, events, has_defaults)
 
 
 def _without_events(report: Report, events: Hashable, has_defaults: bool) -> Report:
-    """The report with a caution, unless it would make a decision that nothing supports."""
+    """The report with a warning. Raises if the default prior and threshold alone would decide."""
     message = (
         f"No arm has any events: column {events!r} is 0 in every row, so only the prior and the "
         "exposures tell the arms apart. Check that column, or wait for some events."
@@ -189,22 +194,22 @@ def _unit(events: str, per: float, exposure: Hashable) -> str:
     return f"{events} per {per:,.12g} {'rows' if exposure is None else exposure}"
 
 
-def _estimated(rows: Rows, kind: str) -> Floats:
-    """The dispersions by time and arm, unless the rows cannot support a comparison."""
+def _estimate_dispersions(rows: ExperimentData, kind: str) -> Floats:
+    """The dispersions, with shape (times, arms). Raises if the rows cannot support a comparison."""
     if kind == "rate":
         check_constant_hazard(rows)
     found = dispersions(rows, kind)
     if np.isnan(found[-1]).any():
         cause = rows.fractions or "give a row for each user, or for each day"
         raise ValueError(
-            "the spread of amounts does not follow from their total, and no arm has several rows "
-            f"and an amount above 0: {cause}. Or give dispersion=, which is 1 for counts"
+            "the variance of amounts is unknown, since no arm has several rows and an amount "
+            f"above 0: {cause}. Or give dispersion=, which is 1 for counts"
         )
     return found
 
 
-def _assumptions(rows: Rows, kind: str, used: Floats, is_given: bool) -> str:
-    """What the figures rest on, in a sentence or two."""
+def _assumptions(rows: ExperimentData, kind: str, dispersion: Floats, is_given: bool) -> str:
+    """A sentence that gives the kind of events, their dispersion, and where that came from."""
     taken, variance = {
         "rate": ("counts", "{}a Poisson's variance"),
         "conversion": ("conversions", "{}a binomial's variance"),
@@ -212,10 +217,13 @@ def _assumptions(rows: Rows, kind: str, used: Floats, is_given: bool) -> str:
     }[kind]
     if kind == "rate" and are_waits(rows):
         taken, variance = "the ends of waits", "{}the variance that a constant hazard gives"
-    ends = (
-        np.format_float_positional(x, 3, fractional=False, trim="-") for x in np.sort(used)[[0, -1]]
+    least, most = (
+        np.format_float_positional(x, 3, fractional=False, trim="-")
+        for x in (dispersion.min(), dispersion.max())
     )
-    multiple = "" if (used == 1).all() else f"{' to '.join(dict.fromkeys(ends))} times "
+    multiple = ""
+    if (dispersion != 1).any():
+        multiple = f"{least} times " if least == most else f"{least} to {most} times "
     if is_given:
         source = "as given"
     elif multiple:
@@ -227,13 +235,14 @@ def _assumptions(rows: Rows, kind: str, used: Floats, is_given: bool) -> str:
     return f"The events are taken as {taken}, with {variance.format(multiple)}, {source}."
 
 
-def _check_dispersion(rows: Rows, kind: str, assumed: float) -> tuple[str, ...]:
-    found = Residuals.of(rows, kind).pooled()
-    if rows.are_flags or not found.exceeds(assumed)[-1, 0]:
+def _check_dispersion(rows: ExperimentData, kind: str, assumed: float) -> tuple[str, ...]:
+    """The warning, if the rows clearly exceed the given dispersion. It is also issued."""
+    found = ResidualSums.of(rows, kind).pooled()
+    if rows.are_binary or not found.exceeds(assumed)[-1, 0]:
         return ()
     message = (
         f"The events are overdispersed: the rows show a dispersion of {found.ratio[-1, 0]:.3g}, "
-        f"not {assumed:g}, so the intervals are too narrow and the chances too sure. "
+        f"not {assumed:g}, so the intervals are too narrow and the probabilities too extreme. "
         "Leave out dispersion= to have it estimated."
     )
     warnings.warn(message, OverdispersionWarning, stacklevel=3)
@@ -241,6 +250,7 @@ def _check_dispersion(rows: Rows, kind: str, assumed: float) -> tuple[str, ...]:
 
 
 def _check_prior(vague: pd.Index) -> tuple[str, ...]:
+    """A warning for each of these arms, whose posterior shape is tiny."""
     return tuple(
         f"Arm {label!r} has no events and the prior's shape is tiny, so the prior dictates every "
         "figure that involves it. Leave out prior=, or give one with a shape of 0.5 or more."

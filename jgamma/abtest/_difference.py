@@ -1,4 +1,7 @@
-"""Quantiles of the difference of two arms, and of the ratio of two betas, from their tails."""
+"""Intervals for the difference of two arms, and for the ratio of two betas.
+
+Neither has a quantile function in closed form, so each quantile is a root of `_lift.log_tail`.
+"""
 
 import functools
 from collections.abc import Callable
@@ -14,14 +17,14 @@ from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2, log_ratio
 from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import Reading, find_root
-from jgamma.abtest._arm import AnyArm, pair
+from jgamma.abtest._arm import AnyArm, pair_parameters
+from jgamma.abtest._coordinates import LogitArm, outer_limits
 from jgamma.abtest._interval import interval_from_quantiles
 from jgamma.abtest._lift import log_tail
 from jgamma.abtest._pair import flat_pair
-from jgamma.abtest._scale import LogitArm, reach
 from jgamma.special._quantile import rough_normal_quantile, smaller_tail
 
-# Searches within searches wait for the slowest of their batch, so few pairs share one.
+# The nested loops of root finding and quadrature wait for the slowest pair, so blocks are small.
 _BLOCK = 8
 
 
@@ -39,7 +42,7 @@ def difference_interval(
     >>> print(f"{low:.2f} {high:.2f}")
     -0.99 1.66
     """
-    return _interval(*pair(other=other, chosen=chosen), level=level, method=method)
+    return _interval(*pair_parameters(other=other, chosen=chosen), level=level, method=method)
 
 
 @pure
@@ -52,7 +55,7 @@ def _interval(
 
 
 def beta_ratio_interval(*arrays: Array, method: str) -> tuple[Array, Array]:
-    """A credible interval for X/Y, from the shapes of each and the level."""
+    """A credible interval for X/Y, from the two shapes of X, the two of Y, and the level."""
     return _pair_interval(
         beta_ratio_quantile, flat_pair("conversion", *arrays), method, (0, jnp.inf)
     )
@@ -65,8 +68,8 @@ def _pair_interval(
     support: tuple[float, float] | None = None,
 ) -> tuple[Array, Array]:
     def on_block(valid: Array, x: Any, y: Any, level: Array) -> Array:
-        own = functools.partial(quantile, x, y)
-        return jnp.stack(interval_from_quantiles(own, valid, level, method, support))
+        of_block = functools.partial(quantile, x, y)
+        return jnp.stack(interval_from_quantiles(of_block, valid, level, method, support))
 
     valid, *rest = pairs
     low, high = in_blocks(on_block, (valid.ravel(), *rest), _BLOCK).reshape(2, *valid.shape)
@@ -76,14 +79,17 @@ def _pair_interval(
 def beta_ratio_quantile(
     x: LogitArm, y: LogitArm, log_p: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """The quantile of X/Y, and its log-density there."""
+    """The quantile of X/Y for a tail probability exp(log_p), and the log-density there."""
     z, log_density = pair_quantile("ratio", x, y, log_p, upper)
-    beyond = jnp.abs(z) > _largest_log(z) - 2
-    return jnp.where(beyond, jnp.where(z > 0, jnp.inf, 0), jnp.exp(z)), log_density - z
+    out_of_range = jnp.abs(z) > _largest_log(z) - 2
+    return jnp.where(out_of_range, jnp.where(z > 0, jnp.inf, 0), jnp.exp(z)), log_density - z
 
 
 def pair_quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Array, Array]:
-    """The z of `log_tail` at which that is log_p < 0, and the log-density there."""
+    """The z at which `log_tail` equals log_p, which must be negative, and the log-density there.
+
+    `what` is "difference" or "ratio", as in `log_tail`.
+    """
     log_p, upper = smaller_tail(log_p, upper)
     shape = jnp.broadcast_shapes(x.mean.shape, log_p.shape)
     flat = jax.tree.map(lambda a: jnp.broadcast_to(a, shape).ravel(), (x, y, log_p, upper))
@@ -92,57 +98,67 @@ def pair_quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tupl
 
 
 def _largest_log(like: Array) -> float:
-    """The log of the largest ratio that is sought, with room for the odds that multiply it."""
+    """The largest log-ratio that is searched. It leaves room to multiply the ratio by the odds."""
     return 0.9 * exp_limit(like)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Array, Array]:
+    """Newton's method for log_tail(z) = log_p, from a normal approximation.
+
+    The derivative of log_tail is -sign density/tail, where sign is 1 for an upper tail and -1 for a
+    lower. So the step is sign (tail/density) (log_tail - log_p).
+    """
     info, sign = jnp.finfo(log_p.dtype), jnp.where(upper, 1, -1).astype(log_p.dtype)
-    deviations = [arm.unit / jnp.sqrt(arm.precision) for arm in (x, y)]
+    sds = [arm.unit / jnp.sqrt(arm.precision) for arm in (x, y)]
     if what == "ratio":
         centre, limit = log_ratio(x.mean, y.mean), jnp.full_like(log_p, _largest_log(log_p))
-        deviation = jnp.hypot(deviations[0] / x.mean, deviations[1] / y.mean)
+        sd = jnp.hypot(sds[0] / x.mean, sds[1] / y.mean)
     else:
-        centre, deviation = x.mean_less(y), jnp.hypot(*deviations)
+        centre, sd = x.mean_minus(y), jnp.hypot(*sds)
         limit = jnp.ones_like(log_p) if isinstance(x, LogitArm) else _largest_rate(x, y)
 
-    # Arms with no events make a cusp at 0, beside which the tail changes over far less than either.
-    spread = 1e-3 * (jnp.minimum(deviation, 1) if what == "ratio" else jnp.minimum(*deviations))
+    # Arms with no events make a cusp at 0. Near it, the tail changes over distances far smaller
+    # than either arm's standard deviation.
+    resolution = 1e-3 * (jnp.minimum(sd, 1) if what == "ratio" else jnp.minimum(*sds))
 
     def read(z: Array) -> Reading:
-        tail, density = log_tail(x, y, z, upper, what)
-        # Where the tail underflows, any step out of the bracket leads to a bisection.
-        known = (tail > -exp_limit(z)) & (density - tail > -exp_limit(z) / 2)
-        scale = jnp.exp(jnp.where(known, tail - density, exp_limit(z) / 2))
+        log_tail_z, log_density = log_tail(x, y, z, upper, what)
+        # Where the tail underflows, a huge step leaves the bracket, and `find_root` bisects.
+        known = (log_tail_z > -exp_limit(z)) & (log_density - log_tail_z > -exp_limit(z) / 2)
+        scale = jnp.exp(jnp.where(known, log_tail_z - log_density, exp_limit(z) / 2))
         # At the cusp itself the density may be infinite, which would end the search there.
-        scale = jnp.maximum(scale, 1e-3 * spread)
-        error = jnp.maximum(tail, -exp_limit(z)) - log_p
+        scale = jnp.maximum(scale, 1e-3 * resolution)
+        error = jnp.maximum(log_tail_z, -exp_limit(z)) - log_p
         move = sign * scale * error
         if what == "ratio":
             move = jnp.where(known, jnp.clip(move, 1 - limit - z, limit - 1 - z), move)
-        # One more step is taken from a value within the noise, which squares its error.
+        # `find_root` takes one last step from a value within `noise`, which squares the error.
         noise = jnp.where(jnp.abs(error) < info.eps**0.5, jnp.inf, jnp.zeros_like(z))
         return Reading(-move, jnp.ones_like(z), jnp.zeros_like(z), noise)
 
     room = (limit - sign * centre) / 2
-    step = deviation * rough_normal_quantile(jnp.minimum(log_p, -LOG_2))
-    z = find_root(read, centre + sign * jnp.minimum(step, room), -limit, limit, spread)
+    step = sd * rough_normal_quantile(jnp.minimum(log_p, -LOG_2))
+    z = find_root(read, centre + sign * jnp.minimum(step, room), -limit, limit, resolution)
     return z, log_tail(x, y, z, upper, what)[1]
 
 
 def _largest_rate(*arms: Any) -> Array:
-    return jnp.maximum(*(arm.mean * jnp.exp(reach(arm)[1]) for arm in arms))
+    return jnp.maximum(*(arm.mean * jnp.exp(outer_limits(arm)[1]) for arm in arms))
 
 
 @_quantile.defjvp
 @standard_promotion
 def _quantile_jvp(what: str, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """Implicit differentiation of log_tail(x, y, z) = log_p.
+
+    dz = sign (tail/density) (the change in log_tail from dx and dy - dlog_p).
+    """
     (x, y, _, upper), (dx, dy, dlog_p, _) = primals, tangents
     z, _ = _quantile(what, *primals)
     logs, linear = jax.linearize(functools.partial(log_tail, upper=upper, what=what), x, y, z)
-    tail, density = logs
-    still = jax.tree.map(jnp.zeros_like, (x, y, z))
-    moved, along = linear(dx, dy, still[2]), linear(*still[:2], jnp.ones_like(z))
-    dz = jnp.where(upper, 1, -1) * jnp.exp(tail - density) * (moved[0] - dlog_p)
-    return (z, density), (dz, moved[1] + along[1] * dz)
+    log_tail_z, log_density = logs
+    zero_x, zero_y, zero_z = jax.tree.map(jnp.zeros_like, (x, y, z))
+    from_arms, d_dz = linear(dx, dy, zero_z), linear(zero_x, zero_y, jnp.ones_like(z))
+    dz = jnp.where(upper, 1, -1) * jnp.exp(log_tail_z - log_density) * (from_arms[0] - dlog_p)
+    return (z, log_density), (dz, from_arms[1] + d_dz[1] * dz)

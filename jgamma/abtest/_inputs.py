@@ -26,49 +26,52 @@ from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 from jgamma.abtest._arm import KINDS, AnyArm, Arm, BetaArm, parameters
 
-# The distribution of each kind's rate. An amount is a count once it is divided by its dispersion.
+# The posterior's type for each kind. An amount divided by its dispersion is treated as a count.
 ARM_TYPES = KINDS | {"amount": Arm}
-# The gamma is the same whatever the unit of exposure, so no choice of unit can sway a result.
+# The default priors. With a rate of 0, the gamma does not depend on the unit of exposure.
 JEFFREYS: dict[type[AnyArm], AnyArm] = {Arm: Arm(0.5, 0.0), BetaArm: BetaArm(0.5, 0.5)}
-# What spreadsheets, pandas and R call a row of totals.
-_TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|summe|gesamt|overall|(?P<all>all))\W*", re.I)
+# What spreadsheets, pandas and R call a row of totals. "All" may also be the name of a real arm.
+_TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|summe|gesamt|overall)\W*", re.I)
+_ALL = re.compile(r"\W*all\W*", re.I)
 # With fewer events, one arm may be the sum of the others by chance.
 _SURE_TOTAL = 100
 
 
-class Rows(NamedTuple):
+class ExperimentData(NamedTuple):
     """The arms' labels in order, and each row's arm, events and exposure.
 
-    `times` holds the distinct times in order and each row's place among them. `fractions` tells of
-    events that are not whole numbers, and is empty if there are none.
+    `arm` holds each row's position in `labels`. `times` holds the distinct times in order, if there
+    is a column of them, and `time` each row's position in `times`. `fractions` is a message about
+    the events that are not whole numbers, and is empty if there are none.
     """
 
     labels: pd.Index
     arm: NDArray[np.intp]
     events: Floats
     exposure: Floats
-    times: tuple[pd.Index, NDArray[np.intp]] | None
+    times: pd.Index | None
+    time: NDArray[np.intp]
     fractions: str
 
     @property
-    def are_flags(self) -> bool:
+    def are_binary(self) -> bool:
         """Whether every row has one event or none, as waits and single trials do."""
         return not self.fractions and self.events.max() < 1.5
 
-    def by_arm(self, values: Floats) -> Floats:
+    def totals(self, values: Floats) -> Floats:
         """The sum of the values in each arm."""
         return np.bincount(self.arm, values, len(self.labels)).astype(float)
 
-    def until_each_time(self, values: Any) -> Floats:
-        """Those sums up to each time, as (times, arms). Rows without times all have the same."""
+    def running_totals(self, values: Any) -> Floats:
+        """Each arm's sum up to each time, with shape (times, arms), or (1, arms) without times."""
         if self.times is None:
-            return self.by_arm(values)[None]
-        (times, codes), arms = self.times, len(self.labels)
-        sums = np.bincount(codes * arms + self.arm, values, len(times) * arms)
+            return self.totals(values)[None]
+        arms = len(self.labels)
+        sums = np.bincount(self.time * arms + self.arm, values, len(self.times) * arms)
         return sums.reshape(-1, arms).cumsum(axis=0)
 
     def position(self, control: Hashable) -> int:
-        """Where the control is among the arms."""
+        """The control's position among the arms."""
         labels = self.labels.tolist()
         position = int(find_labels([control], labels)[0]) if isinstance(control, Hashable) else -1
         if position < 0:
@@ -82,8 +85,8 @@ class Rows(NamedTuple):
 @one_thread_at_a_time
 def read_rows(
     data: Any, kind: str | None, arm: Hashable, events: Hashable, exposure: Hashable, time: Hashable
-) -> Rows:
-    """The checked rows. A column of events or of exposure that is None stands for ones."""
+) -> ExperimentData:
+    """The checked rows. If `events` or `exposure` is None, it is 1 in every row."""
     if events is None and exposure is None:
         raise ValueError("name the column of events, or of exposure, or both")
     if events is None and kind in ("conversion", "amount"):
@@ -110,17 +113,17 @@ def read_rows(
             "a trial converts once at most, so name the column of trials as exposure=, or use "
             "kind='rate' for events that may repeat",
         )
-    times = None if time is None else _read_times(table, time, arm)
+    times, time_codes = (None, 0 * codes) if time is None else _read_times(table, time, arm)
     # With no exposure to divide by, small fractions cannot be rates.
     could_be_rates = kind != "amount" and (kind is not None or exposure is not None)
-    fractions = _fractions(counts, codes, could_be_rates)
-    rows = Rows(labels, codes, counts.values, sizes.values, times, fractions)
-    _check_no_totals(rows, {"events": events, "exposure": exposure})
+    fractions = _describe_fractions(counts, codes, could_be_rates)
+    rows = ExperimentData(labels, codes, counts.values, sizes.values, times, time_codes, fractions)
+    _check_no_totals(rows, has_events=events is not None, has_exposure=exposure is not None)
     return rows
 
 
 def read_prior(prior: AnyArm | None, kind: str) -> AnyArm:
-    """One prior for every arm. A gamma's rate may be 0."""
+    """The checked prior, which every arm shares. A gamma's rate may be 0."""
     arm_type = ARM_TYPES[kind]
     own, first, second = parameters(prior=JEFFREYS[arm_type] if prior is None else prior)
     if KINDS[own] is not arm_type:
@@ -139,7 +142,7 @@ def read_prior(prior: AnyArm | None, kind: str) -> AnyArm:
 
 
 def is_whole(values: Floats) -> NDArray[np.bool_]:
-    """Where the values are whole but for rounding, as a count that was made from a rate is."""
+    """Where the values are whole but for rounding, like a rate times its exposure."""
     return np.isclose(values, np.round(values), rtol=1e-6, atol=1e-9)
 
 
@@ -177,11 +180,6 @@ def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]
     column = table.series("arm", name)
     # Sorted, so that the order of the rows does not matter. Categories keep their own order.
     arms = read_categories(f"arm column {name!r}", column)
-    if arms.categories.inferred_type.startswith("mixed") and column.dtype == object:
-        try:
-            arms.categories.argsort()
-        except TypeError:
-            arms = arms.reorder_categories(sorted(arms.categories, key=repr))
     labels = arms.categories.tolist()
     if len(labels) < 2:
         raise ValueError(
@@ -190,32 +188,36 @@ def _read_arms(table: Table, name: Hashable) -> tuple[pd.Index, NDArray[np.intp]
     return pd.Index(labels, name=name, tupleize_cols=False), arms.codes.astype(np.intp)
 
 
-def _fractions(counts: Column, arms: NDArray[np.intp], could_be_rates: bool) -> str:
+def _describe_fractions(counts: Column, arms: NDArray[np.intp], could_be_rates: bool) -> str:
+    """The message about events that are not whole numbers, or "". Raises if they are rates."""
     fractional, problem = ~is_whole(counts.values), "not a whole number"
     remedy = (
         "if it is a rate, multiply it by the exposure (and divide by 100 if it is a percentage), "
         'and if it is an amount such as revenue, give a row for each user and kind="amount"'
     )
-    # Shares of the credit for an event are fractions too, but they add up to whole events.
+    # Shares of the credit for an event are fractions too, but some arm's add up to 1 or more.
     if could_be_rates and np.bincount(arms, counts.values).max() < 1:
         counts.reject(fractional, problem, remedy)
     return counts.describe(fractional, problem, remedy) if fractional.any() else ""
 
 
-def _check_no_totals(rows: Rows, columns: dict[str, Hashable]) -> None:
-    given = [getattr(rows, role) for role, name in columns.items() if name is not None]
-    sums = np.array([rows.by_arm(values) for values in given])
-    adds_up = np.isclose(2 * sums, sums.sum(axis=1, keepdims=True), rtol=1e-9).all(axis=0)
-    # Two arms are each the sum of the rest whenever they are tied.
-    is_telling = len(given) == 2 and len(rows.labels) > 2 and rows.events.sum() > 2 * _SURE_TOTAL
+def _check_no_totals(rows: ExperimentData, has_events: bool, has_exposure: bool) -> None:
+    """Raise if an arm is named like a total and is the sum of the others; warn on either sign."""
+    is_sum = np.ones(len(rows.labels), bool)
+    for values, is_given in (rows.events, has_events), (rows.exposure, has_exposure):
+        if is_given:
+            totals = rows.totals(values)
+            is_sum &= np.isclose(2 * totals, totals.sum(), rtol=1e-9)
+    # Of two arms, each is the sum of the others whenever they are tied.
+    has_many = len(rows.labels) > 2
+    sum_suffices = has_many and has_events and has_exposure and rows.events.sum() > 2 * _SURE_TOTAL
     for code, label in enumerate(rows.labels.tolist()):
-        named = _TOTAL.fullmatch(str(label))
-        if not (named and not named["all"]) and not (adds_up[code] and (named or is_telling)):
-            continue
-        where = f"arm {label!r}, at row {np.argmax(rows.arm == code)},"
-        if named and adds_up[code] and len(rows.labels) > 2:
-            raise ValueError(f"{where} is the total of the other arms; drop its rows")
-        warn_of_data(
-            f"{where} looks like a total of other rows, but was taken as an arm; "
-            "if it is one, drop its rows"
-        )
+        is_named = _TOTAL.fullmatch(str(label)) or (is_sum[code] and _ALL.fullmatch(str(label)))
+        if is_named or (is_sum[code] and sum_suffices):
+            where = f"arm {label!r}, at row {np.argmax(rows.arm == code)},"
+            if is_named and is_sum[code] and has_many:
+                raise ValueError(f"{where} is the total of the other arms; drop its rows")
+            warn_of_data(
+                f"{where} looks like a total of other rows, but was taken as an arm; "
+                "if it is one, drop its rows"
+            )

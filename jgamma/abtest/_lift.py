@@ -1,12 +1,21 @@
-"""Arms against others that are shifted by a lift, or scaled by a ratio.
+"""Integrals for an arm X against rivals that are shifted by a lift, or scaled by a ratio.
 
-If higher is better, with F the distribution functions and products over the rest,
+Let X have the density f and the CDF F, and let the rivals have the CDFs F_j. If higher is better,
 
-    P[X > best + lift]  = integral of f(x) prod F_j(x - lift),
-    E[best - X - lift]+ = integral of F(x) (1 - prod F_j(x + lift)).
+    P[X > best rival + lift]         = integral of f(x) prod F_j(y) dx,        y = x - lift,
+    E[max(best rival - X - lift, 0)] = integral of F(x) (1 - prod F_j(y)) dx,  y = x + lift.
 
-Each is taken in pieces: one where both points are inside the support, and for a negative lift
-those where one of them has left it, so that its factor is 1. `_warp` makes each a whole line.
+If lower is better, survival functions replace the CDFs, and the lift changes its sign in y.
+
+Each integrand is thus X's factor at x times the rivals' factor at y. It has a cusp wherever x or y
+crosses an end of the support, which is (0, inf) for gammas and (0, 1) for betas. So the integral is
+split there into pieces:
+
+- the overlap, where both x and y are inside the support;
+- for a negative lift, the ends, where only one of them is inside and the other's factor is 1.
+
+Everywhere else the integrand is 0. Each piece is integrated over a variable s that covers the real
+line. Two `ChangeOfVariable`s take s to x and to y, both given in the coordinate t of `ArmBatch`.
 """
 
 import functools
@@ -21,174 +30,222 @@ from jgamma._numerics.arrays import is_positive, or_one
 from jgamma._numerics.exponentials import exprel, scaled_exp
 from jgamma._numerics.logs import log
 from jgamma._numerics.quadrature import log_integral
-from jgamma.abtest._field import Field, choose, log_complement, sum_of_others
-from jgamma.abtest._scale import Cut, LogitArm, Scaled, negligible_depth
-from jgamma.abtest._warp import Warp
+from jgamma.abtest._batch import ArmBatch, log_complement, sum_of_others, tree_where
+from jgamma.abtest._change_of_variable import ChangeOfVariable
+from jgamma.abtest._coordinates import LogitArm, SupportSplit, TransformedArm, negligible_depth
 
 
 class _Piece(NamedTuple):
-    """Where the own arm's point and the rest's lie at each t, and which of the factors count."""
+    """One piece of an integral: the maps from s to x and to y, and which of them is in the support.
 
-    own: Warp
-    rest: Warp
-    has_own: Array
-    has_rest: Array
+    The flags are 0 or 1. Every experiment of a batch has the same list of pieces, so one that does
+    not need a piece has both flags 0, which makes that integral 0.
+    """
 
-    @classmethod
-    def between(cls, own: Warp, rest: Warp, exists: Array) -> Self:
-        """The piece in which both points are inside the support."""
-        flag = exists.astype(own.gap.dtype)
-        return cls(own, rest, flag, flag)
+    to_x: ChangeOfVariable
+    to_y: ChangeOfVariable
+    x_inside: Array
+    y_inside: Array
 
     @classmethod
-    def alone(cls, warp: Warp, exists: Array, of_own: bool = True) -> Self:
-        """A piece in which only the own arm's point is, or only the rest's."""
-        flag = exists.astype(warp.gap.dtype)
-        return cls(warp, warp, flag * float(of_own), flag * float(not of_own))
+    def overlap(cls, to_x: ChangeOfVariable, to_y: ChangeOfVariable, needed: Array) -> Self:
+        """The piece in which both x and y are inside the support."""
+        flag = needed.astype(to_x.gap.dtype)
+        return cls(to_x, to_y, flag, flag)
+
+    @classmethod
+    def end(cls, change: ChangeOfVariable, needed: Array, of_x: bool = True) -> Self:
+        """A piece in which only x is inside the support, or else only y."""
+        flag = needed.astype(change.gap.dtype)
+        return cls(change, change, flag * float(of_x), flag * float(not of_x))
 
 
-class _Match(NamedTuple):
-    """Two fields and a piece. With several arms they are one field, each against the others."""
+class _Integral(NamedTuple):
+    """The arms and the range of one integral.
 
-    own: Field
-    rest: Field
+    `own` holds X. For a pair, `rivals` holds the other arm. With more arms, `own` and `rivals` are
+    the same batch, and each arm in turn is X against all the others.
+    """
+
+    own: ArmBatch
+    rivals: ArmBatch
     higher: Array
     piece: _Piece
 
-    def log_rest_beaten(self, t: Array) -> Array:
-        """The log-chance that the rest's point beats all the rest."""
-        each = self.rest.log_beaten(self.rest.at(self.piece.rest(t)[0]), self.higher > 0)
-        return sum_of_others(each) if len(self.rest.centre) > 1 else each
+    def log_rivals_worse(self, s: Array) -> Array:
+        """log(prod F_j(y)): the log-probability that every rival is worse than y."""
+        t, _ = self.piece.to_y(s)
+        each = self.rivals.log_prob_worse(self.rivals.u_at(t), self.higher > 0)
+        return sum_of_others(each) if len(self.rivals.centre) > 1 else each
 
-    def edges(self) -> Array:
-        """Where the features of the arms and of the warps lie, and the ends."""
-        own, rest, *_ = self.piece
-        peak = self.own.origin.steepest()
-        marks = [own.inverse(self.own.marks()), rest.inverse(self.rest.marks())]
-        inner = jnp.concatenate([*marks, jnp.stack([own.knee(), rest.knee(), peak])])
+    def breakpoints(self) -> Array:
+        """The s at which the quadrature first splits the range, and the two ends of the range."""
+        to_x, to_y = self.piece.to_x, self.piece.to_y
+        peak = self.own.origin.jacobian_peak()
+        of_arms = [to_x.inverse(self.own.breakpoints()), to_y.inverse(self.rivals.breakpoints())]
+        inner = jnp.concatenate([*of_arms, jnp.stack([to_x.knee(), to_y.knee(), peak])])
         inner = jnp.where(jnp.isfinite(inner), inner, peak)
-        # Beyond them all, the integrands fall as fast as exp(-|t|).
+        # Beyond all these points, the integrands fall at least as fast as exp(-|s|).
         depth = negligible_depth(inner)
         return jnp.concatenate([inner, jnp.stack([inner.min(0) - depth, inner.max(0) + depth])])
 
 
-def log_chance(field: Field, lift: Array, higher: bool) -> Array:
-    """The log-chance that each arm beats all the others by a finite lift."""
-    pieces = _chance_pieces(field.origin, lift, jnp.full(lift.shape, higher))
-    return _log_sum(_chance_integrand, field, field, higher, pieces, len(field.centre))
+def log_prob_best(batch: ArmBatch, lift: Array, higher: bool) -> Array:
+    """The log-probability that each arm beats all the others by a finite lift."""
+    pieces = _probability_pieces(batch.origin, lift, jnp.full(lift.shape, higher))
+    return _integrate(_probability_integrand, batch, batch, higher, pieces, len(batch.centre))
 
 
-def loss(own: Field, rest: Field, lift: Array, higher: bool) -> Array:
-    """The mean of what the best of the rest has over each arm beyond a finite lift."""
-    cut, falls = _cut(own.origin, lift)
-    pieces = [_overlap(cut, falls == higher), _Piece.alone(cut.bottom, falls, of_own=higher)]
-    if isinstance(own.origin, LogitArm):
-        pieces.append(_Piece.alone(cut.top, falls, of_own=not higher))
-    logs = _log_sum(_loss_integrand, own, rest, higher, pieces, len(own.centre))
-    return scaled_exp(own.origin.unit, logs) + jnp.where(falls, cut.spare, 0)
+def expected_loss(own: ArmBatch, rivals: ArmBatch, lift: Array, higher: bool) -> Array:
+    """Each own arm's E[max(best rival - X - lift, 0)], for a finite lift.
 
-
-def log_tail(x: Scaled, y: Scaled, z: Array, upper: Array, what: str = "tail") -> Array:
-    """The log of P[Z > z] where `upper`, and of P[Z <= z] elsewhere, as a first row.
-
-    Z is X - Y. If `what` is "difference", a second row holds its log-density. If it is "ratio",
-    the same is given for Z = log(X/Y) of two betas. All arguments are vectors.
+    If higher is better, a lift of -c adds two ends to the overlap: x in (0, c), where y < 0, and
+    for betas y in (1 - c, 1), where x > 1. If lower is better, x and y change places.
     """
-    # The density is the wider arm's, as a narrow one's would magnify the rounding of the shift.
-    swapped = x.precision > y.precision
-    own, rest = choose(swapped, (y, x), (x, y))
-    origin, higher, margin = lax.stop_gradient(rest), upper != swapped, jnp.where(swapped, -z, z)
+    split, is_negative = _split_support(own.origin, lift)
+    pieces = [
+        _overlap(split, x_is_above=is_negative == higher),
+        _Piece.end(split.bottom, is_negative, of_x=higher),
+    ]
+    if isinstance(own.origin, LogitArm):
+        pieces.append(_Piece.end(split.top, is_negative, of_x=not higher))
+    logs = _integrate(_loss_integrand, own, rivals, higher, pieces, len(own.centre))
+    # For betas and c > 1, both points are outside over a length c - 1, where the integrand is 1.
+    return scaled_exp(own.origin.unit, logs) + jnp.where(is_negative, split.overshoot, 0)
+
+
+def log_tail(
+    first: TransformedArm, second: TransformedArm, z: Array, upper: Array, what: str = "tail"
+) -> Array:
+    """As rows: log P[Z > z] where `upper` and log P[Z <= z] elsewhere, and Z's log-density at z.
+
+    If `what` is "difference", Z = first - second. If it is "ratio", Z = log(first/second), of two
+    betas. "tail" is the difference without the row of densities. All arguments are vectors.
+    """
+    # X is the wider arm, since a narrow arm's density would magnify the rounding of the shift.
+    swapped = first.precision > second.precision
+    own, rival = tree_where(swapped, (second, first), (first, second))
+    origin, higher, margin = lax.stop_gradient(rival), upper != swapped, jnp.where(swapped, -z, z)
     if what == "ratio":
         pieces = _ratio_pieces(origin, margin, higher)
     else:
-        pieces = _chance_pieces(origin, jnp.where(higher, margin, -margin), higher)
-    fields = Field.about(origin, own), Field.about(origin, rest)
+        pieces = _probability_pieces(origin, jnp.where(higher, margin, -margin), higher)
+    batches = ArmBatch.around(origin, own), ArmBatch.around(origin, rival)
     if what == "tail":
-        return _log_sum(_chance_integrand, *fields, higher, pieces, 1)
-    return _log_sum(_WITH_DENSITY[what], *fields, higher, pieces, 2)
+        return _integrate(_probability_integrand, *batches, higher, pieces, 1)
+    return _integrate(_TAIL_AND_DENSITY[what], *batches, higher, pieces, 2)
 
 
-def _cut(origin: Scaled, lift: Array) -> tuple[Cut, Array]:
-    """The cut, and where the lift is negative. A lift of 0 has the slopes of a positive one."""
-    return origin.cut(jnp.where(lift < 0, -lift, lift)), is_positive(-lift)
+def _split_support(origin: TransformedArm, lift: Array) -> tuple[SupportSplit, Array]:
+    """The support split at c = |lift|, and where the lift is negative.
+
+    A lift of 0 counts as positive, so its derivative is the one from the right.
+    """
+    return origin.split(jnp.where(lift < 0, -lift, lift)), is_positive(-lift)
 
 
-def _overlap(cut: Cut, own_is_above: Array) -> _Piece:
-    own, rest = choose(own_is_above, (cut.above, cut.below), (cut.below, cut.above))
-    return _Piece.between(own, rest, cut.overlaps)
+def _overlap(split: SupportSplit, x_is_above: Array) -> _Piece:
+    """The overlap, with x = y + c where `x_is_above`, and x = y - c elsewhere."""
+    to_x, to_y = tree_where(x_is_above, (split.above, split.below), (split.below, split.above))
+    return _Piece.overlap(to_x, to_y, split.overlaps)
 
 
-def _chance_pieces(origin: Scaled, lift: Array, higher: Array) -> list[_Piece]:
-    cut, falls = _cut(origin, lift)
-    end = _Piece.alone(choose(higher, cut.top, cut.bottom), falls & (cut.has_top | ~higher))
-    return [_overlap(cut, falls != higher), end]
+def _probability_pieces(origin: TransformedArm, lift: Array, higher: Array) -> list[_Piece]:
+    """The overlap, and for a lift of -c the end in which X is sure to win.
+
+    That end is x in (1 - c, 1) if higher is better, which a gamma lacks, and otherwise x in (0, c).
+    """
+    split, is_negative = _split_support(origin, lift)
+    to_end = tree_where(higher, split.top, split.bottom)
+    end = _Piece.end(to_end, is_negative & (split.has_top | ~higher))
+    return [_overlap(split, x_is_above=is_negative != higher), end]
 
 
 def _ratio_pieces(origin: Any, log_ratio: Array, higher: Array) -> list[_Piece]:
-    """The pieces for own = ratio * rest. The greater of the two runs over the whole support."""
-    shrinks = log_ratio < 0
-    log_width, zero = jnp.where(shrinks, log_ratio, -log_ratio), jnp.zeros_like(log_ratio)
-    beyond = -log_width * exprel(log_width)
-    part, whole = origin.first(log_width, beyond), Warp.below(zero, zero)
-    own, rest = choose(shrinks, (part, whole), (whole, part))
-    top = origin.last(log(or_one(beyond)), jnp.exp(log_width))
-    return [_Piece.between(own, rest, zero == 0), _Piece.alone(top, shrinks & higher)]
+    """The pieces for two betas at x = r y, where r = exp(log_ratio).
+
+    In the overlap, the larger of x and y covers (0, 1) and the smaller covers (0, width), with
+    width = min(r, 1/r). If r < 1 and higher is better, X is sure to win for x in (r, 1).
+    """
+    x_is_smaller = log_ratio < 0
+    log_width, zero = jnp.where(x_is_smaller, log_ratio, -log_ratio), jnp.zeros_like(log_ratio)
+    remainder = -log_width * exprel(log_width)  # 1 - width
+    smaller, larger = origin.onto_bottom(log_width, remainder), ChangeOfVariable.below(zero, zero)
+    to_x, to_y = tree_where(x_is_smaller, (smaller, larger), (larger, smaller))
+    to_end = origin.onto_top(log(or_one(remainder)), jnp.exp(log_width))
+    return [_Piece.overlap(to_x, to_y, zero == 0), _Piece.end(to_end, x_is_smaller & higher)]
 
 
-def _log_sum(
-    integrand: Callable[[_Match, Array, Array], Array],
-    own: Field,
-    rest: Field,
+def _integrate(
+    integrand: Callable[[_Integral, Array, Array], Array],
+    own: ArmBatch,
+    rivals: ArmBatch,
     higher: Array | bool,
     pieces: Sequence[_Piece],
     outputs: int,
 ) -> Array:
-    """The log of the integrals over all the pieces, which are solved as one batch."""
+    """The log of the sum of the pieces' integrals, with shape (outputs, experiments).
+
+    The integrand returns logs, at s = anchor + offset. All pieces go through one quadrature.
+    """
     direction = jnp.zeros_like(own.centre[0]) + jnp.asarray(higher, own.centre.dtype)
-    matches = [_Match(own, rest, direction, piece) for piece in pieces]
-    batch = jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-1), *matches)
-    logs = log_integral(integrand, batch, lax.stop_gradient(batch).edges(), outputs)
+    integrals = [_Integral(own, rivals, direction, piece) for piece in pieces]
+    joined = jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-1), *integrals)
+    logs = log_integral(integrand, joined, lax.stop_gradient(joined).breakpoints(), outputs)
     logs = logs.reshape(outputs, len(pieces), -1)
     # The derivative of logsumexp is NaN where every term is minus infinity.
-    none = jnp.all(logs == -jnp.inf, axis=1)
-    return jnp.where(none, -jnp.inf, jax.nn.logsumexp(jnp.where(none[:, None], 0, logs), axis=1))
+    empty = jnp.all(logs == -jnp.inf, axis=1)
+    return jnp.where(empty, -jnp.inf, jax.nn.logsumexp(jnp.where(empty[:, None], 0, logs), axis=1))
 
 
-def _log_own_density(match: _Match, t: Array) -> Array:
-    point, log_slope = match.piece.own(t)
-    density = match.own.arms.log_density(match.own.at(point)) + log_slope[..., None, :]
-    return jnp.where(match.own.exists * match.piece.has_own[None] > 0, density, -jnp.inf)
+def _log_own_density(integral: _Integral, s: Array) -> Array:
+    """log(f(x) dx/ds)."""
+    own, piece = integral.own, integral.piece
+    t, log_dt_ds = piece.to_x(s)
+    density = own.arms.log_density(own.u_at(t)) + log_dt_ds[..., None, :]
+    return jnp.where(own.exists * piece.x_inside[None] > 0, density, -jnp.inf)
 
 
-def _chance_integrand(match: _Match, anchor: Array, offset: Array) -> Array:
-    t = anchor + offset
-    beaten = jnp.where(match.piece.has_rest > 0, match.log_rest_beaten(t), 0)
-    return _log_own_density(match, t) + beaten
+def _probability_integrand(integral: _Integral, anchor: Array, offset: Array) -> Array:
+    """log(f(x) prod F_j(y) dx/ds)."""
+    s = anchor + offset
+    rivals_worse = jnp.where(integral.piece.y_inside > 0, integral.log_rivals_worse(s), 0)
+    return _log_own_density(integral, s) + rivals_worse
 
 
-def _with_density(of_ratio: bool, match: _Match, anchor: Array, offset: Array) -> Array:
-    t, origin = anchor + offset, match.rest.origin
-    point, _ = match.piece.rest(t)
-    # du/dx, or for a ratio du/d(log x), which is 1/(1 - x).
+def _tail_and_density(of_ratio: bool, integral: _Integral, anchor: Array, offset: Array) -> Array:
+    """`_probability_integrand`, and as a second output the integrand of Z's density.
+
+    With g the rival's density, the density of a difference is the integral of f(x) g(y) dx, and
+    that of a log-ratio is the integral of f(x) y g(y) dx.
+    """
+    s, rivals = anchor + offset, integral.rivals
+    t, _ = integral.piece.to_y(s)
+    # An arm gives the density of t. Times dt/dy that is g(y), and times dt/d(log y) it is y g(y).
     if of_ratio:
-        log_slope = jax.nn.softplus(point - origin.steepest())
+        log_factor = jax.nn.softplus(t - rivals.origin.jacobian_peak())  # -log(1 - y)
     else:
-        log_slope = -origin.log_stretch(point) - log(origin.unit)
-    rest = match.rest.arms.log_density(match.rest.at(point)) + log_slope[..., None, :]
-    density = jnp.where(match.piece.has_rest > 0, _log_own_density(match, t) + rest, -jnp.inf)
-    return jnp.concatenate([_chance_integrand(match, anchor, offset), density], axis=-2)
+        log_factor = -rivals.origin.log_jacobian(t) - log(rivals.origin.unit)
+    log_g = rivals.arms.log_density(rivals.u_at(t)) + log_factor[..., None, :]
+    density = jnp.where(
+        integral.piece.y_inside > 0, _log_own_density(integral, s) + log_g, -jnp.inf
+    )
+    return jnp.concatenate([_probability_integrand(integral, anchor, offset), density], axis=-2)
 
 
-_WITH_DENSITY = {
-    "difference": functools.partial(_with_density, False),
-    "ratio": functools.partial(_with_density, True),
+_TAIL_AND_DENSITY = {
+    "difference": functools.partial(_tail_and_density, False),
+    "ratio": functools.partial(_tail_and_density, True),
 }
 
 
-def _loss_integrand(match: _Match, anchor: Array, offset: Array) -> Array:
-    t, (warp, _, has_own, has_rest) = anchor + offset, match.piece
-    point, log_slope = warp(t)
-    own = jnp.where(has_own > 0, match.own.log_beaten(match.own.at(point), match.higher > 0), 0)
-    rest = jnp.where(has_rest > 0, log_complement(match.log_rest_beaten(t)), 0)
-    value = own + rest + (match.own.origin.log_stretch(point) + log_slope)[..., None, :]
-    return jnp.where(match.own.exists * (has_own + has_rest)[None] > 0, value, -jnp.inf)
+def _loss_integrand(integral: _Integral, anchor: Array, offset: Array) -> Array:
+    """log(F(x) (1 - prod F_j(y)) dx/ds), with x measured in the origin's `unit`."""
+    s, own, piece = anchor + offset, integral.own, integral.piece
+    t, log_dt_ds = piece.to_x(s)
+    own_worse = jnp.where(
+        piece.x_inside > 0, own.log_prob_worse(own.u_at(t), integral.higher > 0), 0
+    )
+    rival_better = jnp.where(piece.y_inside > 0, log_complement(integral.log_rivals_worse(s)), 0)
+    value = own_worse + rival_better + (own.origin.log_jacobian(t) + log_dt_ds)[..., None, :]
+    return jnp.where(own.exists * (piece.x_inside + piece.y_inside)[None] > 0, value, -jnp.inf)

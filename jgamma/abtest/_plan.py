@@ -13,7 +13,7 @@ from jgamma.abtest._arm import AnyArm
 from jgamma.abtest._inputs import read_prior
 from jgamma.abtest._pair import expected_loss, prob_greater
 
-# The search is in the events expected of the control. Each round narrows it 255 times.
+# The search covers this range of the control's expected events. Each round refines a grid.
 _FEWEST, _MOST, _POINTS, _ROUNDS = 1e-6, 1e18, 256, 5
 
 
@@ -27,7 +27,7 @@ def exposure_needed(
     prior: AnyArm | None = None,
     kind: str = "rate",
 ) -> float:
-    """The exposure in each of two arms, from which on the better one meets a target.
+    """The exposure that each of two arms needs for the better one to meet a target.
 
     Parameters
     ----------
@@ -35,17 +35,17 @@ def exposure_needed(
         The control's true rate, in events for each unit of exposure.
     effect : float
         The treatment's true relative change: 0.05 for 5% more events, -0.2 for 20% fewer.
-        From 1 up it may be a percentage by mistake, and gets a `DataWarning`.
+        A value of 1 or more gets a `DataWarning`, since it may be a percentage.
     loss : float, optional
         The target for the better arm's expected loss, in the units of `rate`.
     chance : float, optional
-        Or else the target for its chance of beating the other, between 0.5 and 1.
+        Or else the target for its probability of beating the other, between 0.5 and 1.
     power : float
-        How often an experiment of this size should meet the target. At 0.5, the counts come out
-        as expected. Otherwise their square roots, or for conversions the arcsines of those of
-        their shares, are taken as normal, which needs tens of events.
+        How often an experiment of this size should meet the target. At 0.5, the counts are taken
+        to equal their means. Other values use a normal approximation, which needs tens of events:
+        to sqrt(count), or for conversions to arcsin(sqrt(count/trials)).
     prior, kind
-        As in `compare`. For conversions, `rate` is a chance and the exposure counts trials.
+        As in `compare`. For conversions, `rate` is a probability and the exposure counts trials.
 
     Examples
     --------
@@ -59,18 +59,22 @@ def exposure_needed(
         target = read_number("loss", loss, above=0)
     else:
         target = 1 - read_number("chance", chance, above=0.5, below=1)
-    # The square root of a Poisson count has a variance of 1/4. Each arm takes half the bad luck.
-    luck = NormalDist().inv_cdf(read_number("power", power, above=0, below=1)) / np.sqrt(8)
+    # sqrt(count/exposure) has the variance 1/(4 exposure), so a difference of two has the standard
+    # deviation 1/sqrt(2 exposure). Each arm moves towards the other by half of that quantile.
+    unit_shift = NormalDist().inv_cdf(read_number("power", power, above=0, below=1)) / np.sqrt(8)
     low, high = sorted([rate, rate * (1 + effect)])
     prior = read_prior(prior, kind)
     if kind == "conversion" and (high > 1 or rate == 1):
         raise ValueError(
-            f"a rate of conversion is a chance below 1, but rate={rate:g} and effect={effect:g} "
-            f"make one of {high:g}; for a percentage, divide it by 100"
+            f"a rate of conversion is a probability below 1, but rate={rate:g} and "
+            f"effect={effect:g} make one of {high:g}; for a percentage, divide it by 100"
         )
 
     def falls_short(exposure: Floats) -> NDArray[np.bool_]:
-        roots, shift = np.sqrt(np.c_[[low, high]]), np.outer([luck, -luck], exposure**-0.5)
+        roots, shift = (
+            np.sqrt(np.c_[[low, high]]),
+            np.outer([unit_shift, -unit_shift], exposure**-0.5),
+        )
         if kind == "conversion":
             roots = np.sin(np.clip(np.arcsin(roots) + shift, 0, np.pi / 2))
         else:
@@ -106,6 +110,6 @@ def _read_effect(value: float) -> float:
 
 @compile_quickly
 def _risk(prior: AnyArm, events: Array, exposure: Array, *, of_loss: bool) -> Array:
-    """The better arm's expected loss, or else its chance of being beaten."""
+    """The better arm's expected loss, or else its probability of being beaten."""
     lesser, greater = (prior.update(count, exposure) for count in events)
     return expected_loss(greater, lesser) if of_loss else prob_greater(lesser, greater)

@@ -1,4 +1,4 @@
-"""The distributions of future events. Apart from the rest, as NumPyro is slow to import."""
+"""The distribution of future conversions. It has its own module, as NumPyro is slow to import."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,15 +11,18 @@ from jgamma.stats import beta
 
 
 class BetaBinomial(distributions.BetaBinomial):
-    """NumPyro's, with a log-mass that does not cancel at large counts."""
+    """NumPyro's beta-binomial, with a log-mass that does not cancel at large counts."""
 
     @validate_sample
     def log_prob(self, value: Real) -> Array:
-        """The likelihood times the prior over the posterior, at the posterior's mean."""
+        """The log-mass, by Bayes's rule: P[k] = P[k | p] prior(p)/posterior(p | k).
+
+        That holds at any p. It is evaluated at the posterior mean.
+        """
         a, b, n, k = as_floats(self.concentration1, self.concentration0, self.total_count, value)
         possible = (k >= 0) & (k <= n) & (k == jnp.floor(k))
         k = jnp.where(possible, k, 0)
-        # The rarer outcome's chance is held to all its digits.
+        # Let p be the probability of the rarer outcome, since a p near 1 would lose digits.
         rarer = a + k < b + (n - k)
         a, b = jnp.where(rarer, a, b), jnp.where(rarer, b, a)
         k, rest = jnp.where(rarer, k, n - k), jnp.where(rarer, n - k, k)

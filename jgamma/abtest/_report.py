@@ -1,4 +1,4 @@
-"""The result of `compare`, and its words."""
+"""The result of `compare`: its decision, and how it prints and saves."""
 
 import math
 import textwrap
@@ -24,9 +24,9 @@ from jgamma._io import (
     require,
 )
 from jgamma.abtest._arm import AnyArm, parameters
-from jgamma.abtest._best import DIRECTIONS
 from jgamma.abtest._history import COLUMNS as HISTORY_COLUMNS
 from jgamma.abtest._inputs import ARM_TYPES
+from jgamma.abtest._many_arms import DIRECTIONS
 
 _WIDTH = 96
 _PLAIN_FIELDS = {"unit": str, "better": str, "threshold": float, "level": float, "assumptions": str}
@@ -40,7 +40,7 @@ class OverdispersionWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """An experiment's figures and its decision. Print it to read them.
+    """An experiment's results and its decision. Print it to read them.
 
     Attributes
     ----------
@@ -50,21 +50,21 @@ class Report:
         control, also the posterior median `lift`, arm/control - 1, with `lift_lower` and
         `lift_upper`, and `prob_beats_control`.
     posterior : Arm or BetaArm
-        In the table's order, for the pure functions. An `Arm` is in the table's units; a `BetaArm`
-        is of the chances, which are the rates over `per`.
+        In the table's order, for the pure functions. An `Arm` is in the table's units. A `BetaArm`
+        describes the probabilities, which are the table's rates divided by `per`.
     history : DataFrame or None
         With `time=`, a row for each time and arm: the `events` and `exposure` until then, and the
         `prob_best` and `expected_loss` that they gave. Those are NaN until the arm and another
-        have some exposure, and for amounts until an arm has shown some spread.
+        have some exposure, and for amounts until their variance can be estimated.
     dispersion : Series or None
         What each arm's events and exposure were divided by. An estimate includes the allowance for
         its own error. It is None in a report from a file of format 1 or 2.
     assumptions : str
         The kind of events and the source of the dispersion, in words.
     unit : str
-        Of the rates, the losses and the threshold.
+        The unit of the rates, the losses and the threshold.
     warnings : tuple of str
-        Any reasons to doubt the figures.
+        Any reasons to doubt the results.
     better, control, threshold, level, per
         As given to `compare`, or its defaults.
     """
@@ -96,12 +96,12 @@ class Report:
 
     @property
     def decided(self) -> bool:
-        """Whether that loss is within the threshold."""
-        return self._has_spread and bool(self.table["expected_loss"].min() <= self.threshold)
+        """Whether the least expected loss is within the threshold."""
+        return self._has_dispersion and bool(self.table["expected_loss"].min() <= self.threshold)
 
     @property
-    def _has_spread(self) -> bool:
-        """False only in a file of format 2, where amounts could be given a Poisson's spread."""
+    def _has_dispersion(self) -> bool:
+        """False only for a report of amounts, saved in format 2, whose variance was not known."""
         return self.dispersion is None or not self.dispersion.hasnans
 
     def summary(self) -> pd.DataFrame:
@@ -111,9 +111,8 @@ class Report:
     def save(self, path: file.PathLike) -> None:
         """Write the report as JSON, atomically, for `jgamma.load`."""
         content = {name: getattr(self, name) for name in (*_PLAIN_FIELDS, "warnings")}
-        history = None if self.history is None else encode_table(self.history)
         content |= {"model": self.kind, "per": self.per}
-        content["history"] = history
+        content["history"] = None if self.history is None else encode_table(self.history)
         content["dispersion"] = (
             None if self.dispersion is None else encode_floats(self.dispersion.to_numpy())
         )
@@ -166,24 +165,24 @@ class Report:
     def _parts(self) -> list[str | pd.DataFrame]:
         return [
             f"Rates and losses are in {self.unit}. {self.better.capitalize()} is better.",
-            self._arms(),
-            *([] if self.control is None else [self._lifts()]),
+            self._arms_table(),
+            *([] if self.control is None else [self._lifts_table()]),
             self._decision(),
             *([self.assumptions] if self.assumptions else []),
             *(f"Warning: {message}" for message in self.warnings),
         ]
 
-    def _arms(self) -> pd.DataFrame:
+    def _arms_table(self) -> pd.DataFrame:
         table = self.table
-        places = _places((table["rate_upper"] - table["rate_lower"]).min())
+        decimals = _decimals((table["rate_upper"] - table["rate_lower"]).min())
         rate, lower, upper = (
-            table[name].map(lambda x: _fixed(x, places))
+            table[name].map(lambda x: _format_decimal(x, decimals))
             for name in ("rate", "rate_lower", "rate_upper")
         )
-        return self._layout(
+        return self._display_table(
             {
-                "events": table["events"].map(_total),
-                "exposure": table["exposure"].map(_total),
+                "events": table["events"].map(_format_total),
+                "exposure": table["exposure"].map(_format_total),
                 "rate": rate,
                 f"{100 * self.level:g}% interval": lower + " to " + upper,
                 "chance it is best": table["prob_best"].map(in_percent),
@@ -191,15 +190,15 @@ class Report:
             }
         )
 
-    def _lifts(self) -> pd.DataFrame:
+    def _lifts_table(self) -> pd.DataFrame:
         table = self.table.dropna(subset="lift")
-        places = _places(100 * (table["lift_upper"] - table["lift_lower"]).min())
+        decimals = _decimals(100 * (table["lift_upper"] - table["lift_lower"]).min())
         lift, lower, upper = (
-            table[name].map(lambda x: _fixed(100 * x, places, "+") + "%")
+            table[name].map(lambda x: _format_decimal(100 * x, decimals, "+") + "%")
             for name in ("lift", "lift_lower", "lift_upper")
         )
         control = self._name(self.control)
-        return self._layout(
+        return self._display_table(
             {
                 f"change in rate from {control}": lift,
                 f"{100 * self.level:g}% interval": lower + " to " + upper,
@@ -210,8 +209,8 @@ class Report:
     def _decision(self) -> str:
         best, loss = self._name(self.best), self.table["expected_loss"].min()
         cost = f"{loss:.3g} {self.unit}"
-        if not self._has_spread:
-            return f"No decision. The leader is {best}, but the spread of the amounts is unknown."
+        if not self._has_dispersion:
+            return f"No decision. The leader is {best}, but the variance of the amounts is unknown."
         if self.decided:
             return (
                 f"Decision: choose {best}. Its expected loss, {cost}, "
@@ -225,7 +224,7 @@ class Report:
     def _name(self, label: Hashable) -> str:
         return f"{self.table.index.name}={label}"
 
-    def _layout(self, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    def _display_table(self, columns: dict[str, pd.Series]) -> pd.DataFrame:
         return pd.DataFrame(columns).rename(index=self._name).rename_axis(None)
 
 
@@ -248,8 +247,10 @@ def _check_history(history: pd.DataFrame, arms: pd.Index) -> None:
     require((history.dtypes == np.float64).all(), "its history holds more than numbers")
     index = history.index
     require(index.nlevels == 2 and index.is_unique, "its history is not by time and arm")
-    is_whole = len(index) and len(index) == len(index.unique(0)) * len(arms)
-    require(is_whole and index.unique(1).tolist() == arms.tolist(), "its history lacks some arms")
+    is_complete = len(index) and len(index) == len(index.unique(0)) * len(arms)
+    require(
+        is_complete and index.unique(1).tolist() == arms.tolist(), "its history lacks some arms"
+    )
 
 
 def _as_text(part: str | pd.DataFrame) -> str:
@@ -258,19 +259,21 @@ def _as_text(part: str | pd.DataFrame) -> str:
     return part.to_string(col_space={n: max(len(n), *map(len, part[n])) + 1 for n in part.columns})
 
 
-def _places(width: float) -> int:
-    """The decimal places that show an interval's width to three figures."""
+def _decimals(width: float) -> int:
+    """The decimal places that show an interval's width to three significant digits."""
     return 2 - math.floor(math.log10(width)) if 0 < width < math.inf else 2
 
 
-def _fixed(x: float, places: int, sign: str = "") -> str:
-    return f"{x:{sign}z,.{max(places, 0)}f}" if places < 12 and abs(x) < 1e12 else f"{x:{sign}.4g}"
+def _format_decimal(x: float, decimals: int, sign: str = "") -> str:
+    return (
+        f"{x:{sign}z,.{max(decimals, 0)}f}" if decimals < 12 and abs(x) < 1e12 else f"{x:{sign}.4g}"
+    )
 
 
-def _total(x: float) -> str:
+def _format_total(x: float) -> str:
     return f"{x:,.0f}" if 1e4 <= x < 1e15 else f"{x:,.5g}"
 
 
 def in_percent(p: float) -> str:
-    """A chance, never rounded to a certainty."""
+    """A probability as a percentage, which is never rounded to 0% or 100%."""
     return "<0.1%" if p < 0.001 else ">99.9%" if p > 0.999 else f"{p:.1%}"

@@ -88,7 +88,7 @@ def test_arms_with_no_events_are_valid(clicks):
     assert "nan" not in str(report)
 
 
-def test_overdispersed_counts_get_their_own_spread_unless_one_is_given():
+def test_overdispersed_counts_get_their_own_dispersion_unless_one_is_given():
     rng = np.random.default_rng(0)
     units = pd.DataFrame({"page": list("AB") * 2000, "days": rng.uniform(0.5, 1.5, 4000)})
     plain = compare(units.assign(clicks=rng.poisson(2 * units["days"])), prior=None)
@@ -216,7 +216,7 @@ def test_no_decision_is_made_without_events():
     assert "Warning: No arm has any events" in str(report)
 
 
-def test_an_effect_typed_as_a_percentage_is_questioned():
+def test_an_effect_typed_as_a_percentage_gets_a_warning():
     with pytest.warns(DataWarning, match=r"500% more.*effect=0\.05"):
         abtest.exposure_needed(0.3, np.int64(5), chance=0.95)
     with pytest.raises(ValueError, match=r"effect=-0\.2"):

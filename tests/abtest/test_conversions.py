@@ -76,9 +76,9 @@ def test_a_large_batch_gives_what_its_parts_do(better):
     rng = np.random.default_rng(0)
     trials = np.round(10 ** rng.uniform(0, 9, (600, 1)) * 10 ** rng.normal(0, 0.3, (600, 4)))
     trials[::7] = np.round(10 ** rng.uniform(0, 9, trials[::7].shape))
-    chance = 1 / (1 + np.exp(rng.normal(2, 4, (600, 1))))
+    prob = 1 / (1 + np.exp(rng.normal(2, 4, (600, 1))))
     noise = rng.normal(size=trials.shape) * rng.choice([1, 5], (600, 1))
-    successes = np.round(trials * chance + noise * np.sqrt(trials * chance * (1 - chance)))
+    successes = np.round(trials * prob + noise * np.sqrt(trials * prob * (1 - prob)))
     arms = posterior(np.clip(successes, 0, trials), trials)
     where = np.arange(4) < rng.integers(1, 5, (600, 1))
     function = abtest.prob_best if better == "higher" else abtest.expected_loss_vs_best
@@ -106,10 +106,10 @@ def test_a_betas_intervals_agree_with_scipy():
     a, b = np.array([25, 0.5, 8.5, 1e8, 1.5, 0.5]), np.array([75, 10.5, 0.5, 9e8, 2.5, 0.4])
     assert_allclose(BetaArm(a, b).interval(0.9), scipy.stats.beta(a, b).interval(0.9), rtol=1e-10)
     low, high = BetaArm(a, b).interval(0.9, "hdi")
-    law = scipy.stats.beta(a, b)
-    assert_allclose(law.cdf(high) - law.cdf(low), 0.9, rtol=1e-10)
+    dist = scipy.stats.beta(a, b)
+    assert_allclose(dist.cdf(high) - dist.cdf(low), 0.9, rtol=1e-10)
     peaked = (a > 1) & (b > 1)
-    assert_allclose(law.logpdf(low)[peaked], law.logpdf(high)[peaked], atol=1e-6)
+    assert_allclose(dist.logpdf(low)[peaked], dist.logpdf(high)[peaked], atol=1e-6)
     assert (low[1], high[2], high[5]) == (0, 1, 1)
 
 
@@ -136,8 +136,8 @@ def test_predictive_distributions_have_the_exact_masses():
 
 def test_invalid_betas_give_nan_and_mixed_kinds_an_error():
     assert np.isnan(BetaArm(1, 1).update([-1, 3, nan], 2)).all()
-    chance = abtest.prob_greater(BetaArm(np.r_[0, inf, X.a[2:]], X.b), Y)
-    assert np.isnan(chance).tolist() == [True, True] + [False] * (len(chance) - 2)
+    prob = abtest.prob_greater(BetaArm(np.r_[0, inf, X.a[2:]], X.b), Y)
+    assert np.isnan(prob).tolist() == [True, True] + [False] * (len(prob) - 2)
     with pytest.raises(TypeError, match="x is of type Arm, y is of type BetaArm"):
         abtest.prob_greater(Arm(1, 1), BetaArm(1, 1))
 

@@ -1,4 +1,4 @@
-"""What `compare` reads from the rows: the kind of events, their spread, and the hazard of waits."""
+"""What `compare` reads from the rows: the kind of events, the dispersion and the hazard."""
 
 import json
 
@@ -217,5 +217,5 @@ def test_a_constant_hazard_is_accepted_in_whole_days_too_and_so_are_rare_counts(
 )
 def test_equal_arms_have_a_sure_winner_one_time_in_twenty(draw):
     rng = np.random.default_rng(0)
-    chances = np.array([compare(draw(rng)).table["prob_best"].max() for _ in range(1000)])
-    assert 0.03 <= np.mean(chances > 0.975) <= 0.08
+    probs = np.array([compare(draw(rng)).table["prob_best"].max() for _ in range(1000)])
+    assert 0.03 <= np.mean(probs > 0.975) <= 0.08

@@ -41,8 +41,8 @@ def split(arms):
 def test_two_arms_agree_with_the_worked_values():
     a = Arm(*batch([25, 1e7, 400], [10, 1e9, 1000]))
     b = Arm(*batch([40, 10005000, 900], [14, 1e9, 1000]))
-    chance, loss = abtest.prob_greater(b, a), abtest.expected_loss(b, a)
-    assert_allclose(chance[:3], [0.7067287821526643, 0.8681939279371449, 1], rtol=1e-12)
+    prob, loss = abtest.prob_greater(b, a), abtest.expected_loss(b, a)
+    assert_allclose(prob[:3], [0.7067287821526643, 0.8681939279371449, 1], rtol=1e-12)
     assert_allclose(
         loss[:3], [0.12785511739100025, 2.962109864165709e-07, 9.494448718764607e-48], 1e-11
     )
@@ -51,17 +51,17 @@ def test_two_arms_agree_with_the_worked_values():
 
 @pytest.mark.slow
 def test_lifts_agree_with_mpmath():
-    *x, shape_y, rate_y, lift, chance, loss = batch(*np.transpose(REFERENCE["lifts"]))
+    *x, shape_y, rate_y, lift, prob, loss = batch(*np.transpose(REFERENCE["lifts"]))
     x, y = Arm(*x), Arm(shape_y, rate_y)
-    assert_allclose(abtest.prob_greater(x, y, lift), chance, rtol=1e-12)
+    assert_allclose(abtest.prob_greater(x, y, lift), prob, rtol=1e-12)
     assert_allclose(abtest.expected_loss(y, x, lift), loss, rtol=1e-12)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("better", ["higher", "lower"])
 def test_many_arms_agree_with_mpmath(better):
-    *arms, chance, loss = batch(*np.swapaxes(REFERENCE[better], 0, 1))
-    assert_allclose(abtest.prob_best(Arm(*arms), better), chance, rtol=1e-12)
+    *arms, prob, loss = batch(*np.swapaxes(REFERENCE[better], 0, 1))
+    assert_allclose(abtest.prob_best(Arm(*arms), better), prob, rtol=1e-12)
     assert_allclose(abtest.expected_loss_vs_best(Arm(*arms), better), loss, rtol=1e-12)
 
 
@@ -76,14 +76,14 @@ def test_an_exponential_arm_has_closed_forms_for_any_lift():
     (y,) = split(random_arms(1, seed=0))
     x = Arm(np.ones(BATCH), y.rate / y.shape * np.geomspace(0.01, 100, BATCH))
     lift = np.random.default_rng(0).permutation(np.geomspace(1e-9, 300, BATCH)) / x.rate
-    chance = np.exp(-x.rate * lift - y.shape * np.log1p(x.rate / y.rate))
-    assert_allclose(abtest.prob_greater(x, y, lift), chance, rtol=1e-12)
-    assert_allclose(abtest.expected_loss(y, x, lift), chance / x.rate, rtol=1e-12)
-    assert_allclose(abtest.prob_greater(y, x, -lift), 1 - chance, atol=1e-14)
+    prob = np.exp(-x.rate * lift - y.shape * np.log1p(x.rate / y.rate))
+    assert_allclose(abtest.prob_greater(x, y, lift), prob, rtol=1e-12)
+    assert_allclose(abtest.expected_loss(y, x, lift), prob / x.rate, rtol=1e-12)
+    assert_allclose(abtest.prob_greater(y, x, -lift), 1 - prob, atol=1e-14)
 
 
 @pytest.mark.parametrize(("better", "sign"), [("higher", 1), ("lower", -1)])
-def test_chances_sum_to_one_and_all_arms_agree_on_the_expected_best(better, sign):
+def test_probabilities_sum_to_one_and_all_arms_agree_on_the_expected_best(better, sign):
     arms = random_arms(3, seed=1)
     assert_allclose(abtest.prob_best(arms, better).sum(-1), 1, rtol=1e-14)
     loss, mean = abtest.expected_loss_vs_best(arms, better), arms.shape / arms.rate
@@ -155,24 +155,24 @@ def test_everything_broadcasts_and_keeps_float32():
 
 
 def test_relative_loss_is_that_of_a_scaled_beta_prime():
-    law = scipy.stats.betaprime(25, 40, loc=-1, scale=1.4)
+    dist = scipy.stats.betaprime(25, 40, loc=-1, scale=1.4)
     assert_allclose(
-        [abtest.relative_loss(B, A), abtest.relative_loss_var(B, A)], law.stats(), 1e-13
+        [abtest.relative_loss(B, A), abtest.relative_loss_var(B, A)], dist.stats(), 1e-13
     )
     assert_allclose(abtest.relative_loss_interval(B, A, 0.9), [-0.43346234, 0.31956054], atol=5e-9)
     assert abtest.relative_loss(Arm(1, 1), A) == abtest.relative_loss_var(Arm(2, 1), A) == inf
 
 
-def shortest(law, level):
+def shortest(dist, level):
     """The interval whose ends have the same density, or that starts the support."""
 
     def ends(p):
-        return law.ppf([p, p + level])
+        return dist.ppf([p, p + level])
 
-    if law.args[0] <= 1:
+    if dist.args[0] <= 1:
         return ends(0)
     return ends(
-        brentq(lambda p: np.diff(law.logpdf(ends(p)))[0], 1e-12, 0.99 * (1 - level), xtol=1e-16)
+        brentq(lambda p: np.diff(dist.logpdf(ends(p)))[0], 1e-12, 0.99 * (1 - level), xtol=1e-16)
     )
 
 
@@ -183,24 +183,24 @@ def test_highest_density_intervals_agree_with_scipy():
         shortest(scipy.stats.gamma(a, scale=0.1), p) for a, p in zip(shape, level, strict=True)
     ]
     assert_allclose(np.transpose(Arm(shape, 10).interval(level, "hdi")), expected, rtol=1e-9)
-    laws = (scipy.stats.betaprime(a, 40, scale=1.4) for a in shape)
-    expected = [shortest(law, p) for law, p in zip(laws, level, strict=True)]
+    dists = (scipy.stats.betaprime(a, 40, scale=1.4) for a in shape)
+    expected = [shortest(dist, p) for dist, p in zip(dists, level, strict=True)]
     got = abtest.relative_loss_interval(B, Arm(shape, 10), level, "hdi")
     assert_allclose(np.transpose(got) + 1, expected, rtol=1e-9)
 
 
 def scaled_gradient(function, *args):
     """In the log of each argument."""
-    slopes = jax.jit(jax.grad(lambda args: function(*args).sum()))(args)
-    return np.array(jax.tree.leaves(jax.tree.map(jnp.multiply, slopes, args)))
+    gradients = jax.jit(jax.grad(lambda args: function(*args).sum()))(args)
+    return np.array(jax.tree.leaves(jax.tree.map(jnp.multiply, gradients, args)))
 
 
 @pytest.mark.slow
-def test_the_losss_slope_in_the_lift_is_minus_the_chance():
+def test_the_derivative_of_the_loss_in_the_lift_is_minus_the_probability():
     x, y = split(random_arms(2, seed=4))
     lift = np.resize([-1, 0, 1], BATCH) * np.sqrt(x.shape) / x.rate
-    slope = jax.grad(lambda lift: abtest.expected_loss(y, x, lift).sum())(lift)
-    assert_allclose(-slope, abtest.prob_greater(x, y, lift), rtol=1e-9, atol=1e-14)
+    derivative = jax.grad(lambda lift: abtest.expected_loss(y, x, lift).sum())(lift)
+    assert_allclose(-derivative, abtest.prob_greater(x, y, lift), rtol=1e-9, atol=1e-14)
 
 
 @pytest.mark.slow
@@ -234,21 +234,21 @@ def test_quadrature_has_the_gradients_of_the_closed_forms(closed, integrated):
 def test_derivatives_agree_with_finite_differences(function, order):
     at, steps = np.array([4.0, 2, 3, 1.5, 0.7]), 1e-5 * np.eye(5)
     both = jax.jit(jax.vmap(jax.value_and_grad(function)))
-    (up, up_slope), (down, down_slope) = both(at + steps), both(at - steps)
+    (up, up_gradient), (down, down_gradient) = both(at + steps), both(at - steps)
     assert_allclose(both(at + 0 * steps)[1][0], (up - down) / 2e-5, rtol=1e-7, atol=1e-10)
     if order == 2:
         hessian = jax.jit(jax.hessian(function))(at)
-        assert_allclose(hessian, (up_slope - down_slope) / 2e-5, rtol=1e-6, atol=1e-9)
+        assert_allclose(hessian, (up_gradient - down_gradient) / 2e-5, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.slow
-def test_slopes_in_the_lift_at_zero_hold_for_tiny_shapes():
+def test_derivatives_in_the_lift_at_zero_hold_for_tiny_shapes():
     vague, shapes = Arm(0.001, 1.0), Arm(np.array([0.001, 0.03, 1.0]), 1.0)
-    slope = jax.jacfwd(lambda lift: abtest.expected_loss(shapes, shapes, lift))(0.0)
-    assert_allclose(slope, -0.5, rtol=1e-10)
+    derivative = jax.jacfwd(lambda lift: abtest.expected_loss(shapes, shapes, lift))(0.0)
+    assert_allclose(derivative, -0.5, rtol=1e-10)
     # The density of an exponential less Y, at 0, is E[exp(-Y)].
-    slope = jax.grad(lambda lift: abtest.prob_greater(Arm(1.0, 1.0), vague, lift))(0.0)
-    assert_allclose(slope, -(2**-0.001), rtol=1e-10)
+    derivative = jax.grad(lambda lift: abtest.prob_greater(Arm(1.0, 1.0), vague, lift))(0.0)
+    assert_allclose(derivative, -(2**-0.001), rtol=1e-10)
 
 
 @pytest.mark.slow

@@ -21,7 +21,11 @@ DAYS = pd.DataFrame(
         "visits": [10, 50, 60, 40, 40, 3],
     }
 )
-LAWS = [scipy.stats.beta(60.5, 40.5), scipy.stats.beta(77.5, 23.5), scipy.stats.beta(0.5, 3.5)]
+POSTERIORS = [
+    scipy.stats.beta(60.5, 40.5),
+    scipy.stats.beta(77.5, 23.5),
+    scipy.stats.beta(0.5, 3.5),
+]
 
 
 def compare(data=DAYS, **changes):
@@ -33,7 +37,7 @@ def integral(function):
 
 
 def test_a_report_on_conversions_agrees_with_scipy():
-    report, (a, b, c) = compare(control="A", per=100, level=0.9), LAWS
+    report, (a, b, c) = compare(control="A", per=100, level=0.9), POSTERIORS
     row = report.table.loc["B"]
     assert_allclose(row[["rate", "rate_lower", "rate_upper"]] / 100, [b.mean(), *b.interval(0.9)])
     assert_allclose(row["prob_best"], integral(lambda x: b.pdf(x) * a.cdf(x) * c.cdf(x)), 1e-10)
@@ -43,7 +47,7 @@ def test_a_report_on_conversions_agrees_with_scipy():
     below = [integral(lambda x, r=r: a.pdf(x) * b.cdf(r * x)) for r in (*ratios, 1)]
     assert_allclose(below, [0.05, 0.5, 0.95, 1 - row["prob_beats_control"]], rtol=1e-9)
     assert (report.kind, report.best, report.decided) == ("conversion", "B", True)
-    assert_allclose(report.posterior, np.transpose([law.args for law in LAWS]))
+    assert_allclose(report.posterior, np.transpose([dist.args for dist in POSTERIORS]))
 
 
 def test_a_row_for_each_trial_gives_the_same_as_sums():
@@ -53,7 +57,7 @@ def test_a_row_for_each_trial_gives_the_same_as_sums():
     assert_frame_equal(report.table, compare().table)
 
 
-def test_conversions_that_vary_between_days_get_their_own_spread():
+def test_conversions_that_vary_between_days_get_their_own_dispersion():
     rng = np.random.default_rng(0)
     # Beta-binomial, with 1 + 99/51 times the binomial's variance, which is below the Poisson's.
     sales = rng.binomial(100, rng.beta(40, 10, 2000))
@@ -122,5 +126,5 @@ def test_planning_for_conversions_agrees_with_the_normal_formula():
     expected = z**2 * (0.6 * 0.4 + 0.606 * 0.394) / 0.006**2
     got = abtest.exposure_needed(0.6, 0.01, chance=0.95, power=0.8, kind="conversion")
     assert got == pytest.approx(expected, 1e-4)
-    with pytest.raises(ValueError, match="a chance below 1"):
+    with pytest.raises(ValueError, match="a probability below 1"):
         abtest.exposure_needed(0.9, 0.2, chance=0.95, kind="conversion")

@@ -22,7 +22,7 @@ LIFTS = [
     [0.001, 100.001, 3.001, 100.001, -0.01],
     [3.001, 100.001, 0.001, 100.001, 0.02],
 ]
-FIELDS = [
+EXPERIMENTS = [
     [[25, 40, 31], [10, 14, 12]],
     [[2, 2e6, 50], [2, 2e6, 55]],
     [[0.001, 0.001, 1.001], [0.001, 50.001, 80.001]],
@@ -40,13 +40,13 @@ def tail(shape, rate, x, upper):
         return 1 - lower if upper else lower
 
 
-def beyond(shape, rate, x, upper):
+def partial_mean(shape, rate, x, upper):
     """E[max(X - x, 0)] if upper, or else E[max(x - X, 0)]."""
     value = shape / rate * tail(shape + 1, rate, x, upper) - x * tail(shape, rate, x, upper)
     return value if upper else -value
 
 
-def marks(shape, rate):
+def breakpoints(shape, rate):
     """Points between which a gamma is smooth in log x."""
     if shape > 100:
         return [(shape + z * mp.sqrt(shape)) / rate for z in range(-18, 31, 2)]
@@ -59,7 +59,7 @@ def expectation(shape, rate, function, cuts):
         z = rate * mp.exp(t)
         return mp.exp(shape * mp.log(z) - z - mp.loggamma(shape)) * function(mp.exp(t))
 
-    own = marks(shape, rate)
+    own = breakpoints(shape, rate)
     points = sorted({mp.log(x) for x in [*own, *cuts] if own[0] <= x <= own[-1]})
     rough = mp.quad(integrand, points, maxdegree=2)  # mpmath's tolerance is absolute
     value, error = mp.quad(lambda t: integrand(t) / rough, points, error=True)
@@ -69,23 +69,23 @@ def expectation(shape, rate, function, cuts):
 
 def lifted(*args):
     a, rate_a, b, rate_b, lift = map(mp.mpf, args)
-    cuts = [x - lift for x in [0, *marks(a, rate_a)]] + [abs(lift)]
+    cuts = [x - lift for x in [0, *breakpoints(a, rate_a)]] + [abs(lift)]
     return [
         float(expectation(b, rate_b, lambda y, f=f: f(a, rate_a, y + lift, True), cuts))
-        for f in (tail, beyond)
+        for f in (tail, partial_mean)
     ]
 
 
-def field(shapes, rates, lower):
+def experiment(shapes, rates, lower):
     arms = [(mp.mpf(shape), mp.mpf(rate)) for shape, rate in zip(shapes, rates, strict=True)]
-    cuts = [x for arm in arms for x in marks(*arm)]
+    cuts = [x for arm in arms for x in breakpoints(*arm)]
 
     def given_best(j, i):
-        """Over the outcomes in which j is best: their chance if i is j, or else i's loss."""
+        """Over the outcomes in which j is best: their probability if i is j, or else i's loss."""
 
         def function(x):
             beaten = mp.fprod(tail(*arm, x, lower) for k, arm in enumerate(arms) if k not in (i, j))
-            return beaten if i == j else beaten * beyond(*arms[i], x, lower)
+            return beaten if i == j else beaten * partial_mean(*arms[i], x, lower)
 
         return expectation(*arms[j], function, cuts)
 
@@ -100,6 +100,6 @@ if __name__ == "__main__":
     mp.mp.dps = 22
     table = {"lifts": [args + lifted(*args) for args in LIFTS]}
     for better in "higher", "lower":
-        table[better] = [arms + field(*arms, better == "lower") for arms in FIELDS]
+        table[better] = [arms + experiment(*arms, better == "lower") for arms in EXPERIMENTS]
     rows = (f'"{name}": [\n' + ",\n".join(map(json.dumps, table[name])) + "\n]" for name in table)
     Path(__file__).with_suffix(".json").write_text("{" + ",\n".join(rows) + "}\n")

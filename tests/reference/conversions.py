@@ -28,7 +28,7 @@ PAIRS = [
     [10**9 - 3, 10**9, 10**9, 10**9, -(2**-28), 1 - 2**-28],
 ]
 # Successes and trials of three arms, and a lift.
-FIELDS = [
+EXPERIMENTS = [
     [[68, 63, 41], [2629, 2661, 2580], 0.004],
     [[0, 0, 2], [5, 40, 30], -0.07],
     [[9, 20, 1], [10, 20, 1], -0.2],
@@ -49,7 +49,7 @@ def rule():
     return GaussLegendre(mp.mp).calc_nodes(3, mp.mp.prec)  # 12 nodes
 
 
-def chance(t):
+def expit(t):
     return 1 / (1 + mp.exp(-t))
 
 
@@ -59,8 +59,8 @@ class Beta:
 
     def __init__(self, a, b):
         self.a, self.b, self.log_norm = a, b, mp.log(mp.beta(a, b))
-        self.marks = sorted({*self.walk(-1), *self.walk(1)})
-        masses = [integral(self.density, *ends) for ends in itertools.pairwise(self.marks)]
+        self.breakpoints = sorted({*self.walk(-1), *self.walk(1)})
+        masses = [integral(self.density, *ends) for ends in itertools.pairwise(self.breakpoints)]
         assert abs(mp.fsum(masses) - 1) < 1e-20
         self.below = [0, *itertools.accumulate(masses)]
         self.above = [0, *itertools.accumulate(masses[::-1])][::-1]
@@ -72,19 +72,19 @@ class Beta:
         t = top = mp.log(self.a / self.b)
         while self.density(t) > self.density(top) * mp.exp(-DEPTH):
             yield t
-            x, total = chance(t), self.a + self.b
+            x, total = expit(t), self.a + self.b
             t += direction / (mp.sqrt(total * x * (1 - x)) + abs(total * x - self.a) / 4 + 0.4)
 
     def tail(self, x, upper):
         t = -mp.inf if x <= 0 else mp.inf if x >= 1 else mp.log(x / (1 - x))
-        i = bisect.bisect(self.marks, t)
-        if i in (0, len(self.marks)):
+        i = bisect.bisect(self.breakpoints, t)
+        if i in (0, len(self.breakpoints)):
             return mp.mpf((i == 0) == upper)
         if upper:
-            return self.above[i] + integral(self.density, t, self.marks[i])
-        return self.below[i - 1] + integral(self.density, self.marks[i - 1], t)
+            return self.above[i] + integral(self.density, t, self.breakpoints[i])
+        return self.below[i - 1] + integral(self.density, self.breakpoints[i - 1], t)
 
-    def beyond(self, x, upper):
+    def partial_mean(self, x, upper):
         """E[max(X - x, 0)] if upper, or else E[max(x - X, 0)]."""
         biased = Beta(self.a + 1, self.b).tail(x, upper) * self.a / (self.a + self.b)
         return (biased - x * self.tail(x, upper)) * (1 if upper else -1)
@@ -92,15 +92,15 @@ class Beta:
     def expect(self, function, cuts):
         """E[function(X)], which is smooth between the cuts."""
         logits = (mp.log(x / (1 - x)) for x in cuts if 0 < x < 1)
-        inside = (t for t in logits if self.marks[0] < t < self.marks[-1])
+        inside = (t for t in logits if self.breakpoints[0] < t < self.breakpoints[-1])
         return mp.fsum(
-            integral(lambda t: self.density(t) * function(chance(t)), low, high)
-            for low, high in itertools.pairwise(sorted({*self.marks, *inside}))
+            integral(lambda t: self.density(t) * function(expit(t)), low, high)
+            for low, high in itertools.pairwise(sorted({*self.breakpoints, *inside}))
             if high - low > 1e-22
         )
 
     def cuts(self, lift=0, ratio=1):
-        return [chance(t) * ratio + lift for t in self.marks]
+        return [expit(t) * ratio + lift for t in self.breakpoints]
 
 
 def posterior(successes, trials):
@@ -113,13 +113,13 @@ def pair(*args):
     values = [
         y.expect(lambda v, f=f, d=d: f(v + d, True), x.cuts(-d))
         for d in (0, lift)
-        for f in (x.tail, x.beyond)
+        for f in (x.tail, x.partial_mean)
     ]
     return [*values, y.expect(lambda v: x.tail(v * ratio, True), x.cuts(ratio=1 / ratio))]
 
 
-def field(successes, trials, lift, lower):
-    """The first arm's chance and loss at 0 and at the lift, and the mean best of the rest."""
+def experiment(successes, trials, lift, lower):
+    """The first arm's probability and loss at 0 and at the lift, and its best rival's mean."""
     own, *rest = map(posterior, successes, trials)
 
     def at_best_of_rest(function, shift):
@@ -134,7 +134,7 @@ def field(successes, trials, lift, lower):
     values = []
     for margin in 0, mp.mpf(-lift if lower else lift):
         values.append(at_best_of_rest(lambda x: own.tail(x, not lower), margin))
-        values.append(at_best_of_rest(lambda x: own.beyond(x, lower), -margin))
+        values.append(at_best_of_rest(lambda x: own.partial_mean(x, lower), -margin))
     return [*values, at_best_of_rest(lambda x: x, 0)]
 
 
@@ -142,7 +142,7 @@ if __name__ == "__main__":
     mp.mp.dps = 40
     table = {"pairs": [args + pair(*args) for args in PAIRS]}
     for better in "higher", "lower":
-        table[better] = [args + field(*args, better == "lower") for args in FIELDS]
+        table[better] = [args + experiment(*args, better == "lower") for args in EXPERIMENTS]
     dump = functools.partial(json.dumps, default=float)
     rows = (f'"{name}": [\n' + ",\n".join(map(dump, table[name])) + "\n]" for name in table)
     Path(__file__).with_suffix(".json").write_text("{" + ",\n".join(rows) + "}\n")

@@ -1,4 +1,8 @@
-"""The figures of a report, from programs that compile side by side."""
+"""The posterior summaries in a report's table.
+
+Each `_prepare` function starts to compile a program in another thread, and returns a function that
+runs it. So the programs of one report compile in parallel.
+"""
 
 import functools
 from collections.abc import Callable
@@ -10,30 +14,31 @@ from jax import Array
 from jgamma._compile import compile_quickly, padded
 from jgamma._numerics.arrays import Floats
 from jgamma.abtest._arm import KINDS
-from jgamma.abtest._best import against_the_best
+from jgamma.abtest._coordinates import LogitArm
 from jgamma.abtest._difference import beta_ratio_quantile
+from jgamma.abtest._many_arms import compare_with_best
 from jgamma.abtest._relative import relative_loss_interval
-from jgamma.abtest._scale import LogitArm
 from jgamma.stats._ratio import RatioDist
 
-# A gamma of this shape and rate is 1 to rounding, so the program for ratios serves for rates too.
+# A gamma with this shape and rate is the constant 1, to rounding. Dividing by it lets the program
+# for quantiles of ratios give those of the rates too.
 _CERTAIN = 2.0**130
 
 
-def figures(
+def posterior_columns(
     kind: str, params: Floats, control: int | None, better: str, level: float, method: str
 ) -> dict[str, Floats]:
-    """The columns of `Report.table` that follow the rate, from the arms' two rows of parameters.
+    """The columns of `Report.table` that follow the rate, from parameters of shape (2, arms).
 
     The control's own lift is NaN.
     """
     arms, count = padded(params.T, least=4).T, params.shape[1]
     rates = _prepare_rates(kind, arms, level, method)
-    choice = _prepare_choice(kind, params, better)
+    probs_and_losses = _prepare_prob_and_loss(kind, params, better)
     if control is not None:
         lifts = _prepare_quantiles(kind, arms, arms[:, control], level)
     columns = dict(zip(("rate_lower", "rate_upper"), rates(), strict=True))
-    columns["prob_best"], columns["expected_loss"] = choice()
+    columns["prob_best"], columns["expected_loss"] = probs_and_losses()
     if control is not None:
         # The median, as the mean is infinite if the control has no events.
         median, *ends = lifts() - 1
@@ -41,23 +46,26 @@ def figures(
             ends = _shortest_lifts(arms, arms[:, control], level, kind=kind)
         # To beat the control is to be the best of two, which needs no further program.
         beats = columns["prob_best"].copy()
-        for arm in set(range(count)) - {control} if count > 2 else ():
-            beats[arm] = _prepare_choice(kind, params[:, [arm, control]], better)()[0, 0]
+        if count > 2:
+            for arm in set(range(count)) - {control}:
+                prob_best, _ = _prepare_prob_and_loss(kind, params[:, [arm, control]], better)()
+                beats[arm] = prob_best[0]
         against = {"lift": median, "lift_lower": ends[0], "lift_upper": ends[1]}
         for name, column in (against | {"prob_beats_control": beats}).items():
             columns[name] = np.where(np.arange(count) == control, np.nan, column[:count])
     return {name: column[:count] for name, column in columns.items()}
 
 
-def choices(kind: str, params: Floats, exists: Floats, better: str) -> Floats:
-    """The chances and the losses of a table of (experiments, arms), from two such of parameters."""
+def prob_and_loss(kind: str, params: Floats, exists: Floats, better: str) -> Floats:
+    """`prob_best` and the expected loss. Like `params`, they have shape (2, experiments, arms)."""
     rows, arms = exists.shape
     wide = [padded(x.T, fill=0, least=4).T for x in (*params, exists)]
-    return _choice(*(padded(x, least=64) for x in wide), kind=kind, better=better)[:, :rows, :arms]
+    found = _prob_and_loss(*(padded(x, least=64) for x in wide), kind=kind, better=better)
+    return found[:, :rows, :arms]
 
 
 def _prepare_rates(kind: str, arms: Floats, level: float, method: str) -> Callable[[], Floats]:
-    """The call for the ends of each arm's interval."""
+    """A function that returns the lower and upper ends of each arm's interval."""
     if method == "hdi":
         return _shortest_rates.prepare(*arms, level, kind=kind)
     if kind == "rate":
@@ -72,22 +80,22 @@ def _prepare_rates(kind: str, arms: Floats, level: float, method: str) -> Callab
 def _prepare_quantiles(
     kind: str, arms: Floats, divisor: Floats, level: float
 ) -> Callable[[], Floats]:
-    """The call for the median and the interval's ends, as rows, of each arm over the divisor."""
+    """A function that returns the median and the interval's ends of each arm/divisor, as rows."""
     tails, upper = np.c_[[0.5, (1 - level) / 2, (1 - level) / 2]], np.c_[[False, False, True]]
     # Arrays of one shape make the smallest program.
     return _ratio_quantiles.prepare(*np.broadcast_arrays(*arms, *divisor, tails, upper), kind=kind)
 
 
-def _prepare_choice(kind: str, params: Floats, better: str) -> Callable[[], Floats]:
+def _prepare_prob_and_loss(kind: str, params: Floats, better: str) -> Callable[[], Floats]:
     exists = padded(np.ones(params.shape[1]), fill=0, least=4)
-    return _choice.prepare(*padded(params.T, least=4).T, exists, kind=kind, better=better)
+    return _prob_and_loss.prepare(*padded(params.T, least=4).T, exists, kind=kind, better=better)
 
 
 # Its time grows as the square of the number of arms.
 @functools.partial(compile_quickly, small=32)
-def _choice(first: Array, second: Array, exists: Array, *, kind: str, better: str) -> Array:
+def _prob_and_loss(first: Array, second: Array, exists: Array, *, kind: str, better: str) -> Array:
     wanted = "prob_best", "expected_loss"
-    return jnp.stack(against_the_best(wanted, kind, first, second, exists, better))
+    return jnp.stack(compare_with_best(wanted, kind, first, second, exists, better))
 
 
 @compile_quickly

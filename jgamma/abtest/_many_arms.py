@@ -1,4 +1,4 @@
-"""Any number of arms, against the best of them."""
+"""The public functions that compare each of several arms with the best of the others."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +8,9 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, check_choice, is_known_zero, pure
 from jgamma._numerics.logs import divide
-from jgamma.abtest import _contest, _lift
+from jgamma.abtest import _best_of, _lift
 from jgamma.abtest._arm import AnyArm, Arm, BetaArm, parameters
-from jgamma.abtest._field import Field
+from jgamma.abtest._batch import ArmBatch
 
 DIRECTIONS = ("higher", "lower")
 
@@ -18,7 +18,7 @@ DIRECTIONS = ("higher", "lower")
 def prob_best(
     arms: AnyArm | Sequence[AnyArm], better: str = "higher", where: Real = True, *, lift: Real = 0
 ) -> Array:
-    """Each arm's chance of having the best rate.
+    """Each arm's probability of having the best rate.
 
     Parameters
     ----------
@@ -27,7 +27,7 @@ def prob_best(
     better : {"higher", "lower"}
     where : array_like of bool
         Which arms exist, so that experiments of different sizes can share an array. The others may
-        hold any values, and get a chance of 0.
+        hold any values, and get a probability of 0.
     lift : array_like
         The margin by which an arm has to beat the best of the rest, in the units of the rates. It
         may be negative. It broadcasts against the experiments, so it has no axis for the arms.
@@ -43,10 +43,10 @@ def prob_best(
 def expected_loss_vs_best(
     arms: AnyArm | Sequence[AnyArm], better: str = "higher", where: Real = True, *, lift: Real = 0
 ) -> Array:
-    """What choosing each arm gives up on average, ``E[|best - arm|]``, in the units of the rates.
+    """The expected loss of choosing each arm, ``E[|best - arm|]``, in the units of the rates.
 
-    The arguments are those of `prob_best`. With a lift, only so much counts as the best of the rest
-    is ahead by more than that. An arm that does not exist gets an infinite loss.
+    The arguments are those of `prob_best`. With a lift, if higher is better, the loss is
+    ``E[max(best of the rest - arm - lift, 0)]``. An arm that does not exist gets an infinite loss.
 
     Examples
     --------
@@ -87,7 +87,7 @@ def _stacked(arms: AnyArm | Sequence[AnyArm]) -> tuple[str, Real, Real]:
 
 
 class _Experiments:
-    """A field, and the way from its results back to the shape of the arguments."""
+    """The arguments as an `ArmBatch`, with what is needed to give results their shape."""
 
     def __init__(
         self, kind: str, first: Array, second: Array, where: Array, better: str, lift: Any = None
@@ -99,24 +99,26 @@ class _Experiments:
         lift = jnp.zeros((), first.dtype) if lift is None else lift
         first, second, where, lift = jnp.broadcast_arrays(first, second, where, lift[..., None])
         self.shape, self.higher, self.lift = first.shape, better == "higher", lift[..., 0].ravel()
-        valid, self.field = Field.of(kind, first, second, where != 0)
+        valid, self.batch = ArmBatch.of(kind, first, second, where != 0)
         self.valid = valid & ~jnp.isnan(where).any(-1).ravel() & ~jnp.isnan(self.lift)
-        self.alone = self.field.exists.sum(0) < 2
+        self.alone = self.batch.exists.sum(0) < 2
         self.finite_lift = jnp.where(jnp.isfinite(self.lift), self.lift, 0)
 
     def result(self, values: Array, absent: float) -> Array:
-        """The values of (arms, experiments) as the caller holds them."""
-        values = jnp.where(self.field.exists > 0, values, absent)
+        """Values of shape (arms, experiments) in the arguments' shape, with NaN where invalid."""
+        values = jnp.where(self.batch.exists > 0, values, absent)
         return jnp.where(self.valid, values, jnp.nan).T.reshape(self.shape)
 
 
-def against_the_best(
+def compare_with_best(
     wanted: tuple[str, ...], kind: str, first: Array, second: Array, where: Array, better: str
 ) -> tuple[Array, ...]:
     """Each arm's "prob_best" or "expected_loss", or both from one quadrature."""
-    tests = _Experiments(kind, first, second, where, better)
-    found = zip(wanted, _contest.figures(wanted, tests.field, tests.higher), strict=True)
-    return tuple(tests.result(x, 0 if name == "prob_best" else jnp.inf) for name, x in found)
+    experiments = _Experiments(kind, first, second, where, better)
+    found = zip(
+        wanted, _best_of.integrals(wanted, experiments.batch, experiments.higher), strict=True
+    )
+    return tuple(experiments.result(x, 0 if name == "prob_best" else jnp.inf) for name, x in found)
 
 
 @pure
@@ -124,11 +126,15 @@ def _prob_best(
     kind: str, first: Any, second: Any, where: Any, lift: Any = None, better: str = "higher"
 ) -> Array:
     if lift is None:
-        return against_the_best(("prob_best",), kind, first, second, where, better)[0]
-    tests = _Experiments(kind, first, second, where, better, lift)
-    logs = _lift.log_chance(tests.field, tests.finite_lift, tests.higher)
-    chance = jnp.where(tests.alone | (tests.lift == -jnp.inf) | (logs > 0), 1, jnp.exp(logs))
-    return tests.result(jnp.where(~tests.alone & (tests.lift == jnp.inf), 0, chance), 0)
+        return compare_with_best(("prob_best",), kind, first, second, where, better)[0]
+    experiments = _Experiments(kind, first, second, where, better, lift)
+    logs = _lift.log_prob_best(experiments.batch, experiments.finite_lift, experiments.higher)
+    prob = jnp.where(
+        experiments.alone | (experiments.lift == -jnp.inf) | (logs > 0), 1, jnp.exp(logs)
+    )
+    return experiments.result(
+        jnp.where(~experiments.alone & (experiments.lift == jnp.inf), 0, prob), 0
+    )
 
 
 @pure
@@ -136,20 +142,30 @@ def _expected_loss(
     kind: str, first: Any, second: Any, where: Any, lift: Any = None, better: str = "higher"
 ) -> Array:
     if lift is None:
-        return against_the_best(("expected_loss",), kind, first, second, where, better)[0]
-    tests = _Experiments(kind, first, second, where, better, lift)
-    loss = _lift.loss(tests.field, tests.field, tests.finite_lift, tests.higher)
-    loss = jnp.where(tests.lift == -jnp.inf, jnp.inf, loss)
-    return tests.result(jnp.where(tests.alone | (tests.lift == jnp.inf), 0, loss), jnp.inf)
+        return compare_with_best(("expected_loss",), kind, first, second, where, better)[0]
+    experiments = _Experiments(kind, first, second, where, better, lift)
+    loss = _lift.expected_loss(
+        experiments.batch, experiments.batch, experiments.finite_lift, experiments.higher
+    )
+    loss = jnp.where(experiments.lift == -jnp.inf, jnp.inf, loss)
+    return experiments.result(
+        jnp.where(experiments.alone | (experiments.lift == jnp.inf), 0, loss), jnp.inf
+    )
 
 
 @pure
 def _relative_loss(kind: str, first: Any, second: Any, where: Any, better: str) -> Array:
-    """The arms are independent, and the best of the rest leads by the loss less the gain."""
-    tests = _Experiments(kind, first, second, where, better)
-    arms, sign = tests.field.arms, 1 if tests.higher else -1
-    loss, gain = _contest.figures(("expected_loss", "gain"), tests.field, tests.higher)
+    """E[R/X] - 1 for an arm X and its best rival R, or the negative of that if lower is better.
+
+    By independence, E[R/X] = E[R] E[1/X]. If higher is better, E[R] = E[X] + loss - gain.
+    With excess = E[X] E[1/X] - 1, the result is excess + (1 + excess) (loss - gain)/E[X].
+    """
+    experiments = _Experiments(kind, first, second, where, better)
+    arms, sign = experiments.batch.arms, 1 if experiments.higher else -1
+    loss, gain = _best_of.integrals(
+        ("expected_loss", "gain"), experiments.batch, experiments.higher
+    )
     finite, excess = arms.inverse_excess()
     value = sign * excess + divide(loss - gain, arms.mean) * (1 + excess)
-    value = jnp.where(tests.alone, jnp.nan, jnp.where(finite, value, sign * jnp.inf))
-    return tests.result(value, jnp.inf)
+    value = jnp.where(experiments.alone, jnp.nan, jnp.where(finite, value, sign * jnp.inf))
+    return experiments.result(value, jnp.inf)
