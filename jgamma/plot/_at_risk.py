@@ -6,20 +6,17 @@ import numpy as np
 
 from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
-from jgamma.plot._axes import Axes, room
-from jgamma.plot._text import font_size, literal, most_lines, widest
+from jgamma.plot._axes import Axes, axes_size
+from jgamma.plot._layout import fit_inside
+from jgamma.plot._text import font_size, literal, text_width
 
-# The height of a row, in font sizes.
-_ROW = 1.4
-# A longer name than this share of the axes' width gives way to a stroke of its colour.
-_NAME_SHARE, _STROKE = 0.35, "——"
-# The ticks and the name of the y axis already take this much to the left of the axes.
-_MARGIN = 35
+_ROW_HEIGHT = 1.4  # in font sizes
+# Marks the text that names a row, so that a second picture on the same axes can count the rows.
 _ROW_ID = "name of a row at risk"
 
 
-class Group(NamedTuple):
-    """The fitted rows behind a curve."""
+class RiskGroup(NamedTuple):
+    """The fitted rows behind one Kaplan-Meier curve and one row of the table."""
 
     name: str
     colour: Any
@@ -34,48 +31,41 @@ def numbers_at_risk(times: Response, at: Floats) -> Floats:
 
 def table_height(groups: int) -> float:
     """The height of a table of so many groups, with its heading."""
-    return (groups + 1.3) * _ROW * font_size("small")
+    return (groups + 1.3) * _ROW_HEIGHT * font_size("small")
 
 
-def add_table(ax: Axes, groups: list[Group], ticks: Floats | None) -> tuple[float, float]:
-    """How far the table reaches to the left of the axes' own labels and below them, once written.
+def add_table(ax: Axes, groups: list[RiskGroup], ticks: Floats | None) -> None:
+    """Write a row for each group, with a column under each tick, below any earlier table.
 
-    It has a column under each tick, and is written anew when the limits change. It is text on the
-    axes themselves, so it keeps its place in any layout.
+    The table is text on the axes themselves, so it stays under its ticks in any layout.
     """
     from matplotlib.ticker import FixedLocator, MaxNLocator
 
-    size, width = font_size("small"), room(ax)[0]
-    # The rows go below those of any earlier picture on these axes.
-    first = sum(text.get_gid() == _ROW_ID for text in ax.texts)
-    totals = [_count(group.times.weights.sum(), group.times) for group in groups]
-    column = widest(totals, size)
+    size, width = font_size("small"), axes_size(ax)[0]
+    column = text_width([_format(g.times.weights.sum(), g.times) for g in groups], size)
     if ticks is None:
-        # The default locator changes its ticks when a layout resizes the axes.
-        bins = int(np.clip(0.7 * width / (column + size), 3, 8))
+        # The default locator would change its ticks when a layout resizes the axes.
+        bins = int(np.clip(0.5 * width / (column + size), 3, 8))
         ax.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
     else:
         ax.xaxis.set_major_locator(FixedLocator(ticks.tolist()))
         ax.set_xlim(right=max(ax.get_xlim()[1], ticks[-1]))
 
-    if not first:
+    first_row = 1 + sum(text.get_gid() == _ROW_ID for text in ax.texts)
+    if first_row == 1:
         is_known = all(np.isin(g.times.upper - g.times.lower, [0, np.inf]).all() for g in groups)
         heading = "Number at risk" if is_known else "Number known to be at risk"
-        _write(ax, heading, 0, "axes fraction", 0, -column / 2, ha="left", weight="bold")
-    names = [group.name for group in groups]
-    if widest(names, size) > _NAME_SHARE * width or most_lines(names) > 1:
-        names = [_STROKE] * len(groups)
-    indent = column / 2 + size
-    for row, (name, group) in enumerate(zip(names, groups, strict=True), first + 1):
-        style = {"ha": "right", "color": group.colour, "gid": _ROW_ID}
-        style["weight"] = "bold" if name == _STROKE else "normal"
-        _write(ax, name, 0, "axes fraction", row, -indent, **style)
-    _write_numbers(ax, groups, first + 1)
-    below = table_height(len(groups)) - (table_height(0) if first else 0)
-    return 0 if first else max(widest(names, size) + indent - _MARGIN, 0), below
+        _write(ax, heading, 0, shift=-column / 2, ha="left", weight="bold")
+    # Long names are replaced by a stroke in the curve's colour.
+    names_fit = fit_inside([group.name for group in groups], len(groups), 0.4 * width)
+    for row, group in enumerate(groups, first_row):
+        name = group.name if names_fit else "——"
+        _write(ax, name, row, shift=-column / 2 - size, ha="right", color=group.colour, gid=_ROW_ID)
+    _write_numbers(ax, groups, first_row)
 
 
-def _write_numbers(ax: Axes, groups: list[Group], first: int) -> None:
+def _write_numbers(ax: Axes, groups: list[RiskGroup], first_row: int) -> None:
+    """Write the numbers now, and again whenever the x limits change."""
     written: list[Any] = []
 
     def write(ax: Axes) -> None:
@@ -83,25 +73,24 @@ def _write_numbers(ax: Axes, groups: list[Group], first: int) -> None:
             written.pop().remove()
         ticks, (start, end) = np.asarray(ax.get_xticks(), float), sorted(ax.get_xlim())
         ticks = ticks[(ticks >= max(start, 0)) & (ticks <= end)]
-        for row, group in enumerate(groups, first):
+        for row, group in enumerate(groups, first_row):
             for tick, number in zip(ticks, numbers_at_risk(group.times, ticks), strict=True):
-                written.append(_write(ax, _count(number, group.times), tick, "data", row))
+                written.append(_write(ax, _format(number, group.times), row, tick, ha="center"))
 
     write(ax)
     ax.callbacks.connect("xlim_changed", write)
 
 
 def _write(
-    ax: Axes, text: str, x: float, system: str, row: int, shift: float = 0, **style: Any
+    ax: Axes, text: str, row: int, tick: float | None = None, shift: float = 0, **style: Any
 ) -> Any:
-    """The text, in a row that is counted down from the name of the x axis."""
+    """Write under a tick, or else at the axes' left edge. Row 0 is just under the x label."""
     size = font_size("small")
-    style.setdefault("ha", "center")
     return ax.annotate(
         literal(text),
-        (x, 0),
-        (shift, -(row + 1) * _ROW * size),
-        xycoords=(system, ax.xaxis.label),
+        (0 if tick is None else tick, 0),
+        (shift, -(row + 1) * _ROW_HEIGHT * size),
+        xycoords=("axes fraction" if tick is None else "data", ax.xaxis.label),
         textcoords="offset points",
         annotation_clip=False,
         fontsize=size,
@@ -109,7 +98,7 @@ def _write(
     )
 
 
-def _count(number: float, times: Response) -> str:
+def _format(number: float, times: Response) -> str:
     """The number, with decimals only if the weights have them and it is small."""
     if number >= 99.5 or number == 0 or (times.weights % 1 == 0).all():
         return f"{number:,.0f}"

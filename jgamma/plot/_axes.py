@@ -2,19 +2,20 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from jgamma._inference import Posterior
-from jgamma.plot._text import LEADING, fitted, literal, most_lines, percent
+from jgamma._numerics.arrays import Floats
+from jgamma.plot._text import percent
 
 if TYPE_CHECKING:
     import matplotlib.axes
 
 Axes: TypeAlias = "matplotlib.axes.Axes"
 
-DATA = "0.3"  # the grey of what was observed
+DATA = "0.3"  # the grey of observed data
 BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--"}
-_SHORTEST = 72  # points, for the name of an axis
-_ENGINES = ("ConstrainedLayoutEngine", "TightLayoutEngine")
 
 
 def require_matplotlib() -> None:
@@ -36,50 +37,15 @@ def axes(ax: "Axes | None", width: float = 6.4, height: float = 4) -> Axes:
     from matplotlib import pyplot
 
     ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
-    # Text is fitted before the layout runs, so the axes start at about the size they will have.
+    # Text is wrapped before the layout runs, so the axes start at about the size they will have.
     ax.set_position((0.7 / width, 0.6 / height, 1 - 0.8 / width, 1 - 0.7 / height))
     ax.set_in_layout(True)
     return ax
 
 
-def room(ax: Axes) -> tuple[float, float]:
+def axes_size(ax: Axes) -> Floats:
     """The width and height of the axes, in points."""
-    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
-
-
-def label_axes(ax: Axes, x: object = None, y: object = None) -> None:
-    """Name the axes as typed, and make room for any lines after the first."""
-    width, height = room(ax)
-    below = 0 if x is None else label_axis(ax.xaxis, x, width)
-    make_room(ax, left=0 if y is None else label_axis(ax.yaxis, y, height), below=below)
-
-
-def label_axis(axis: Any, name: object, length: float, lines: int = 3) -> float:
-    """The points that a name takes beyond one line, after fitting it along so long an axis."""
-    usual = axis.label.get_fontsize()
-    (text,), size = fitted([str(name)], max(length, _SHORTEST), lines * LEADING * usual, usual)
-    axis.set_label_text(literal(text), fontsize=size)
-    return max(LEADING * (most_lines([text]) * size - usual), 0)
-
-
-def make_room(ax: Axes, *, left: float = 0, right: float = 0, below: float = 0) -> None:
-    """Shrink the axes by so many points for what is drawn beside them, unless a layout will."""
-    figure: Any = ax.figure
-    has_layout = type(figure.figure.get_layout_engine()).__name__ in _ENGINES
-    if not has_layout and left + right + below > 0:
-        width, height = room(ax)
-        widths = [left, max(width - left - right, width / 5), right]
-        ax.set_subplotspec(cells(ax, [max(height - below, height / 5), below], widths)[0, 1])
-
-
-def cells(ax: Axes, heights: list[float], widths: list[float], gap: float = 0) -> Any:
-    """A grid over the place of the axes. Unlike a position, it survives a later `tight_layout`."""
-    ratios: dict[str, Any] = {"height_ratios": heights, "width_ratios": widths}
-    rows, columns, box = len(heights), len(widths), ax.get_position()
-    if (place := ax.get_subplotspec()) is not None:
-        return place.subgridspec(rows, columns, wspace=0, hspace=gap, **ratios)
-    edges: dict[str, Any] = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
-    return ax.figure.add_gridspec(rows, columns, wspace=0, hspace=gap, **edges, **ratios)
+    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
 def name_of(column: Any, default: str) -> object:
@@ -94,7 +60,7 @@ def band_name(result: Any, level: float) -> str:
 
 
 def fit_of(result: Any) -> Any:
-    """The fit itself, or that of a posterior."""
+    """The fit itself, or the fit that a posterior came from."""
     return result.fit if isinstance(result, Posterior) else result
 
 

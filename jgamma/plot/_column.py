@@ -1,4 +1,4 @@
-"""A fitted distribution beside its data."""
+"""Pictures of a distribution from `mle.fit`, with its data."""
 
 import functools
 from typing import Any, NamedTuple
@@ -12,35 +12,40 @@ from jgamma._data import Response, SampleColumns, floor_of, interval_ends, read_
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._empirical import empirical_masses, from_enough_at_risk
 from jgamma.mle._family import ZERO_MASS
-from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, band_name, fit_of, label_axes, name_of
+from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, band_name, fit_of, name_of
+from jgamma.plot._layout import label_axis
 from jgamma.plot._text import percent
 from jgamma.plot._ticks import label_logs
 
 _MOST_POINTS = 2000
 
 
-class _Steps(NamedTuple):
-    """The points or intervals that have mass, the estimated CDF before and after each, and n."""
+class _EmpiricalCdf(NamedTuple):
+    """The steps of a nonparametric estimate of the CDF.
+
+    Each step is a point or an interval, from `starts` to `ends`, over which the CDF rises from
+    `before` to `after`. `size` is the total weight of the sample.
+    """
 
     starts: Floats
     ends: Floats
     before: Floats
     after: Floats
     size: float
-    entry: float | None  # with late entry, the estimate is given a value above this
+    entry: float | None  # with late entry, the estimate is conditional on exceeding this
 
     @property
     def positions(self) -> Floats:
-        """The probability at which to plot each end: halfway up an exact or the last step."""
+        """The plotting positions: the top of each step, or halfway up for a point or the last."""
         is_halfway = (self.starts == self.ends) | (self.after > 1 - 1e-12)
         return np.where(is_halfway, (self.before + self.after) / 2, self.after)
 
-    def shown(self) -> "_Steps":
-        """Those that have a finite quantile. Of many, the middle is thinned."""
+    def shown(self) -> "_EmpiricalCdf":
+        """The steps that have a finite quantile. If there are many, the middle is thinned."""
         rows = np.flatnonzero((self.ends < np.inf) & (self.positions < 1 - 1e-12))
         if len(rows) > _MOST_POINTS:
-            spread = np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2
-            rows = rows[np.unique(np.rint((len(rows) - 1) * spread).astype(int))]
+            fractions = np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2
+            rows = rows[np.unique(np.rint((len(rows) - 1) * fractions).astype(int))]
         names = ("starts", "ends", "before", "after")
         return self._replace(**{name: getattr(self, name)[rows] for name in names})
 
@@ -57,15 +62,17 @@ def density(
 ) -> Axes:
     """The density from `mle.fit` over a histogram.
 
-    Give the fitted x, whose censoring and weights the fit knows, or other data as `mle.fit` takes
-    them. Under censoring the bars hold the masses of Kaplan and Meier's estimate, or of Turnbull's.
-    A mass at zero is given in the legend. A posterior is drawn by its median, in a 95% band.
-    With `entry`, both are given a value above the first entry at which enough rows are at risk.
+    `x` is either the fitted column, whose censoring and weights the fit remembers, or other data
+    with the arguments of `mle.fit`. Under censoring the bars show the Kaplan-Meier or the Turnbull
+    estimate. A mass at zero is given in the legend. A posterior is drawn as its median, with a 95%
+    band. With `entry`, the curve and the bars are conditional on exceeding the first entry time at
+    which enough rows are at risk.
     """
     result, fit = _checked(fit)
-    steps, law = _steps(fit, x, censored, weights, upper, entry), fit._law
+    steps, dist = _steps(fit, x, censored, weights, upper, entry), fit._law
     edges, grid = _bins(steps, fit._family.support == "count")
-    # The mass of an interval is spread evenly over it, and one that is open below starts the axis.
+    # The bars are differences of the CDF, which is taken as linear within each step. An interval
+    # that is open below starts at the first edge.
     knots = np.column_stack(
         [np.maximum(steps.starts, np.minimum(edges[0], steps.ends)), steps.ends]
     )
@@ -78,9 +85,9 @@ def density(
     heights = np.diff(below) / np.diff(edges)
     curve, *band = _curve(result, "density", steps.entry, grid, 0.95)
 
-    ax, labels = axes(ax), [name + _given(steps.entry) for name in ("data", _name(fit))]
+    ax, labels = axes(ax), [name + _condition_label(steps.entry) for name in ("data", _name(fit))]
     if ZERO_MASS in fit.params and steps.entry is None:
-        shares = (steps.after - steps.before)[steps.ends == 0].sum(), law.zero
+        shares = (steps.after - steps.before)[steps.ends == 0].sum(), dist.zero
         labels = [
             f"{label}, and {share:.1%} at 0" for label, share in zip(labels, shares, strict=True)
         ]
@@ -90,7 +97,8 @@ def density(
     if band:
         ax.fill_between(grid, band[0], band[1], color=colour, label=band_name(result, 0.95), **BAND)
     top = 1.1 * min(max(heights.max(), curve.max()), 2 * heights.max())
-    label_axes(ax, name_of(x, "x"), "probability" if fit._family.support == "count" else "density")
+    ax.set_ylabel("probability" if fit._family.support == "count" else "density")
+    label_axis(ax.xaxis, name_of(x, "x"))
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, top))
     ax.legend()
     return ax
@@ -107,20 +115,21 @@ def qq(
     level: float = 0.95,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """The data's quantiles against those from `mle.fit`, in logs for amounts. See `density`.
+    """The data's quantiles against those from `mle.fit`, on log axes if they are positive.
 
-    A fit's band holds each point with the chance `level` if the fitted distribution is true, and
-    is somewhat narrow under heavy censoring. A posterior's is a credible band for the quantiles.
-    Zeros are left out.
+    The data are given as for `density`. Zeros are left out. If the fitted distribution is true, a
+    fit's band holds each point with the probability `level`; it is somewhat narrow under heavy
+    censoring. A posterior's band is a credible band for the quantiles.
     """
     result, fit = _checked(fit)
-    steps, law = _steps(fit, x, censored, weights, upper, entry).shown(), fit._law
+    steps, dist = _steps(fit, x, censored, weights, upper, entry).shown(), fit._law
     has_zeros = ZERO_MASS in fit.params and steps.entry is None
-    is_shown = (steps.ends != 0) & (steps.positions > law.zero) if has_zeros else slice(None)
+    is_shown = (steps.ends != 0) & (steps.positions > dist.zero) if has_zeros else slice(None)
     values, p, ax = steps.ends[is_shown], steps.positions[is_shown], axes(ax)
     in_logs = values[0] > 0 and fit._family.support in ("positive", "nonzero")
     level = read_number("level", level, 0, 1)
     if result is fit:
+        # The CDF at the k-th of n order statistics is Beta(k, n + 1 - k).
         ranks = p * steps.size + 0.5
         ends = scipy.special.betaincinv(
             ranks, steps.size + 1 - ranks, interval_ends(level)[:, None]
@@ -135,10 +144,13 @@ def qq(
         ax.fill_betweenx(values, lower, higher, color=DATA, label=band_name(result, level), **BAND)
     (ax.loglog if in_logs else ax.plot)(fitted, values, ".", color=DATA)
     ax.plot(values[[0, -1]], values[[0, -1]], **GUIDE)
-    if in_logs:  # beside the zeros, the band falls without end
+    if in_logs:  # next to a mass at zero, the band's lower edge goes to 0
         ax.set_ylim(bottom=max(ax.get_ylim()[0], min(values[0], fitted[0]) / 3))
         label_logs(ax.xaxis, ax.yaxis)
-    ax.set(xlabel=f"quantile of {_name(fit)}{_given(steps.entry)}", ylabel="quantile of the data")
+    ax.set(
+        xlabel=f"quantile of {_name(fit)}{_condition_label(steps.entry)}",
+        ylabel="quantile of the data",
+    )
     ax.legend()
     return ax
 
@@ -169,7 +181,7 @@ def return_level(
     level : float
         The confidence, or the posterior probability, of the pointwise band.
     method : {"profile", "wald"}, optional
-        That of a fit's band, as for its `quantile`.
+        The method of a fit's band, as in its `quantile`.
     ax : matplotlib.axes.Axes, optional
     """
     result, fit = _checked(fit)
@@ -177,14 +189,14 @@ def return_level(
     longest = max(10 * fit.nobs / per_year, 100) if longest is None else longest
     years = np.geomspace(shortest, read_number("longest", longest, above=shortest), 60)
     steps = None if fit._sample is None else _steps_of(fit._sample, fit).shown()
-    entry, p = steps and steps.entry, 1 - 1 / (years * per_year)
+    entry, p = None if steps is None else steps.entry, 1 - 1 / (years * per_year)
     if result is fit:
         with np.errstate(all="ignore"):
             curve, lower, upper = fit._predictions(level, method).quantile(p, entry)
     else:
         curve, lower, upper = _curve(result, "quantile", entry, p, level)
     ax = axes(ax)
-    colour = ax.semilogx(years, curve, label=_name(fit) + _given(entry))[0].get_color()
+    colour = ax.semilogx(years, curve, label=_name(fit) + _condition_label(entry))[0].get_color()
     top = np.fmin(np.nanmax(upper, initial=curve[-1]), 2 * curve[-1] - curve[0])
     top = top if steps is None else steps.ends.max(initial=top)
     ax.fill_between(
@@ -212,7 +224,7 @@ def return_level(
     return ax
 
 
-def _bins(steps: _Steps, is_count: bool) -> tuple[Floats, Floats]:
+def _bins(steps: _EmpiricalCdf, is_count: bool) -> tuple[Floats, Floats]:
     """The edges of the bars, and the points of the curve."""
     finite = steps.ends < np.inf
     values, after = steps.ends[finite], steps.after[finite]
@@ -235,28 +247,26 @@ def _bins(steps: _Steps, is_count: bool) -> tuple[Floats, Floats]:
 
 def _steps(
     fit: mle.ColumnFit, x: Any, censored: Any, weights: Any, upper: Any, entry: Any
-) -> _Steps:
-    if fit._sample is not None and all(
-        given is None for given in (censored, weights, upper, entry)
-    ):
-        own = fit._sample
-        values = SampleColumns.read(x).without_residues(fit._family.support).x.values
-        if (
-            values.shape == own.lower.shape
-            and ((values == own.lower) | (own.lower == own.entry) & ~(values > own.lower)).all()
-        ):
-            return _steps_of(own, fit)
-    support = fit._family.support
+) -> _EmpiricalCdf:
+    """The estimate from the fit's own sample if only its x is given, or else from these data."""
+    own, support = fit._sample, fit._family.support
+    if own is not None and all(given is None for given in (censored, weights, upper, entry)):
+        values = SampleColumns.read(x).without_residues(support).x.values
+        if values.shape == own.lower.shape:
+            # The fit raised a lower bound that was missing, or below the entry, to the entry.
+            was_raised = (own.lower == own.entry) & ~(values > own.lower)
+            if ((values == own.lower) | was_raised).all():
+                return _steps_of(own, fit)
     columns = SampleColumns.read(x, censored, weights, upper, entry).without_residues(support)
     columns.x.warn_if_suspicious()
     return _steps_of(columns.times(support, ZERO_MASS in fit.params, needs_spread=False), fit)
 
 
-def _steps_of(sample: Response, fit: mle.ColumnFit) -> _Steps:
+def _steps_of(sample: Response, fit: mle.ColumnFit) -> _EmpiricalCdf:
     start, sample = from_enough_at_risk(sample)
     starts, ends, masses = empirical_masses(sample)
     after, entry = np.cumsum(masses), start if start > floor_of(fit._family.support) else None
-    return _Steps(starts, ends, after - masses, after, sample.weights.sum(), entry)
+    return _EmpiricalCdf(starts, ends, after - masses, after, sample.weights.sum(), entry)
 
 
 def _curve(
@@ -266,7 +276,7 @@ def _curve(
     at: Floats,
     level: float,
 ) -> Floats:
-    """As rows: the law's "density" or "quantile" above any entry, and a posterior's band."""
+    """As rows: the "density" or "quantile" above any entry, and for a posterior its band's ends."""
     function = getattr(result._law, what)
     if entry is not None:
         function = functools.partial(getattr(result._law, f"{what}_above"), entry)
@@ -275,7 +285,7 @@ def _curve(
     return function(at)[None]
 
 
-def _given(entry: float | None) -> str:
+def _condition_label(entry: float | None) -> str:
     return "" if entry is None else f", above {entry:g}"
 
 

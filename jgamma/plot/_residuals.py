@@ -9,8 +9,8 @@ from jgamma import glm
 from jgamma._data import Column, check_aligned, read_count
 from jgamma._formula_fit import RegressionFit
 from jgamma._numerics.arrays import Floats
-from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, check_kind, label_axes, name_of
-from jgamma.plot._legend import legend_on_top
+from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, axes_size, check_kind, name_of
+from jgamma.plot._layout import add_legend_on_top, label_axis
 from jgamma.plot._ticks import label_logs
 
 _MOST_POINTS = 5000
@@ -19,27 +19,27 @@ _MOST_POINTS = 5000
 def autocorrelation(fit: Any, *, max_lag: int = 30, ax: "Axes | None" = None) -> Axes:
     """The autocorrelation of a fit's `residuals()`, or of a column of residuals.
 
-    If they are independent, 95% of the lags fall within the band. Gaps are passed over.
+    If they are independent, 95% of the lags fall within the band. Missing values are skipped.
     """
     values = _residuals(fit)
     lags = np.arange(1, min(read_count("max_lag", max_lag, 1), len(values) - 1) + 1)
     centred = np.nan_to_num(values - np.nanmean(values))
     products = scipy.signal.correlate(centred, centred)[len(values) - 1 :]
-    reach, ax = scipy.stats.norm.ppf(0.975) / np.sqrt(np.isfinite(values).sum()), axes(ax)
-    ax.axhspan(-reach, reach, color=DATA, label="95% band, if independent", **BAND)
+    half_width, ax = scipy.stats.norm.ppf(0.975) / np.sqrt(np.isfinite(values).sum()), axes(ax)
+    ax.axhspan(-half_width, half_width, color=DATA, label="95% band, if independent", **BAND)
     ax.bar(lags, products[lags] / products[0], width=0.4)
     ax.axhline(0, color=DATA, linewidth=0.8)
     ax.set(xlabel="lag", ylabel="autocorrelation of the residuals")
     ax.locator_params(axis="x", integer=True)
-    legend_on_top(ax)
+    add_legend_on_top(ax)
     return ax
 
 
 def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     """How often the data fall below each predicted quantile, by a fit's `residuals()`.
 
-    A column of quantile residuals serves too. If the model is right the curve follows the diagonal,
-    within the 95% band of Kolmogorov and Smirnov.
+    `fit` may also be a column of quantile residuals. If the model is right, the curve follows the
+    diagonal, within the 95% Kolmogorov-Smirnov band.
     """
     values = _residuals(fit)
     weights = fit._times.weights if isinstance(fit, RegressionFit) else np.ones(len(values))
@@ -48,9 +48,14 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     below = np.bincount(ranks, weights[known], len(p)).cumsum() / weights[known].sum()
     # A weighted row has one residual however often it occurs, hence Kish's effective size.
     size = round(weights[known].sum() ** 2 / (weights[known] ** 2).sum())
-    reach, ax = scipy.stats.kstwo.ppf(0.95, size), axes(ax)
+    half_width, ax = scipy.stats.kstwo.ppf(0.95, size), axes(ax)
     ax.fill_between(
-        p, p - reach, p + reach, color=DATA, label="95% band, if the model is right", **BAND
+        p,
+        p - half_width,
+        p + half_width,
+        color=DATA,
+        label="95% band, if the model is right",
+        **BAND,
     )
     ax.plot(p, p, **GUIDE)
     ax.plot(p, below)
@@ -65,7 +70,7 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
     """A regression's quantile residuals against its fitted means, or against any column.
 
     The lines join the 10%, 50% and 90% points of the residuals in bins. If the model is right they
-    follow the dashed levels; a slope calls for a term in `mean`, and a fan for one in `sigma`.
+    follow the dashed levels; a trend calls for a term in `mean`, and a fan for one in `sigma`.
     """
     check_kind("fit", fit, glm.Fit, "glm.Model.fit")
     values, rows = _residuals(fit), fit._fitted
@@ -90,8 +95,9 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
     if against is None and x.max() > 10 * x.min():
         ax.set_xscale("log")
         label_logs(ax.xaxis)
-    label_axes(ax, "fitted mean" if against is None else name_of(against, "x"), "quantile residual")
-    legend_on_top(ax, ncols=2)
+    ax.set_ylabel("quantile residual")
+    label_axis(ax.xaxis, "fitted mean" if against is None else name_of(against, "x"))
+    add_legend_on_top(ax, ncols=2 if axes_size(ax)[0] > 300 else 1)
     return ax
 
 

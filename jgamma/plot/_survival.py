@@ -1,6 +1,7 @@
 """Survival and hazard curves."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,40 +12,44 @@ from jgamma._data import Table
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 from jgamma.mle._empirical import from_enough_at_risk, kaplan_meier
-from jgamma.plot._at_risk import Group, add_table, table_height
+from jgamma.plot._at_risk import RiskGroup, add_table, table_height
 from jgamma.plot._axes import (
     BAND,
     DATA,
     Axes,
     axes,
+    axes_size,
     band_name,
     check_kind,
     fit_of,
-    make_room,
     require_matplotlib,
-    room,
 )
-from jgamma.plot._legend import (
-    add_band_key,
-    are_brief,
-    entry,
-    legend_beside,
-    legend_height,
-    legend_inside,
-    legend_size,
+from jgamma.plot._layout import (
+    BESIDE,
+    LEGEND_PADDING,
+    add_band_to_legend,
+    add_legend,
+    fit_inside,
+    legend_label,
+    make_room,
 )
+from jgamma.plot._text import list_height, wrap_list
 from jgamma.survival import Fit, Posterior
 
 _MOST_CURVES = 10
-_STEPS = "Kaplan-Meier"
+_KAPLAN_MEIER = "Kaplan-Meier"
 # A legend goes within the axes if it has no more curves than this, in this share of their width.
-_MOST_INSIDE, _INSIDE_SHARE = 3, 0.4
-# In inches: a new figure, and the legend that may be added beside it.
-_WIDTH, _HEIGHT, _LEGEND = 6.4, 4.0, 3.0
+_MOST_INSIDE, _LEGEND_SHARE = 3, 0.4
+# In points: a new figure, without any table or legend beside it.
+_WIDTH, _HEIGHT = 460.8, 288
 
 
-class _Curves(NamedTuple):
-    """The times, and for each curve its label, its estimates and bounds, and the rows like it."""
+class _FittedCurves(NamedTuple):
+    """Curves on a grid of times.
+
+    `values` has shape (curves, times, 3), for the estimate and its band. Each curve belongs to a
+    group, which curves may share: `groups` has its name, and `rows` a mask of its fitted rows.
+    """
 
     grid: Floats
     labels: list[str]
@@ -61,7 +66,7 @@ def survival(
     at_risk: Any = True,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """The axes, with fitted survival over Kaplan-Meier estimates, and the numbers at risk below.
+    """Fitted survival curves over Kaplan-Meier estimates, with the numbers at risk below.
 
     Parameters
     ----------
@@ -76,8 +81,9 @@ def survival(
 
     Notes
     -----
-    A curve's Kaplan-Meier estimate and numbers at risk are of the fitted rows that share its
-    categories, and its values of any covariate that has few; they are not adjusted for the others.
+    A curve's Kaplan-Meier estimate and numbers at risk come from the fitted rows that match it in
+    every categorical covariate, and in every other that has at most ten distinct values. They are
+    not adjusted for the remaining covariates.
     The number at risk at t is the weight of the rows that entered before t, or at 0, and left no
     sooner than t. Left- or interval-censored times have no Kaplan-Meier estimate, and count for as
     long as they are known to have lasted. With late entry the data do not show the survival up to
@@ -87,36 +93,38 @@ def survival(
     ticks = None if isinstance(at_risk, bool | np.bool_) else _read_ticks(at_risk)
     has_table = ticks is not None or bool(at_risk)
     curves = _curves(fit_of(fit), fit.survival, data, level)
-    ax, beside = _axes_for(curves, ax, table_height(len(set(curves.groups))) if has_table else 0)
-    times, groups, stepped = fit_of(fit)._times, list[Group](), False
-    for name, rows, colour in zip(curves.groups, curves.rows, _draw(ax, curves), strict=True):
+    below = table_height(len(set(curves.groups))) if has_table else 0
+    ax, labels, legend = _axes_for(curves, ax, below)
+    times, groups, has_steps = fit_of(fit)._times, list[RiskGroup](), False
+    for index, (name, rows) in enumerate(zip(curves.groups, curves.rows, strict=True)):
+        colour = _draw_curve(ax, curves, index, labels[index])
         if rows.any() and all(name != group.name for group in groups):
             is_shared = curves.groups.count(name) > 1
-            groups.append(Group(name, DATA if is_shared else colour, times.take(rows)))
+            groups.append(RiskGroup(name, DATA if is_shared else colour, times.take(rows)))
             fitted = curves.values[np.equal(curves.groups, name), :, 0].mean(axis=0)
-            stepped |= _draw_kaplan_meier(ax, groups[-1], curves.grid, fitted)
-    if stepped and _STEPS not in ax.get_legend_handles_labels()[1]:
-        ax.plot([], [], color=DATA, linewidth=0.7, label=_STEPS)
-    ax.set(ylabel="survival", ylim=(0, 1.02))
-    left, below = add_table(ax, groups, ticks) if has_table and groups else (0, 0)
-    _add_legend(ax, band_name(fit, level), beside, left, below)
-    return ax
+            has_steps |= _draw_kaplan_meier(ax, groups[-1], curves.grid, fitted)
+    if has_steps and _KAPLAN_MEIER not in ax.get_legend_handles_labels()[1]:
+        ax.plot([], [], color=DATA, linewidth=0.7, label=_KAPLAN_MEIER)
+    ax.set(xlabel="time", ylabel="survival", xlim=(0, curves.grid[-1]), ylim=(0, 1.02))
+    if has_table and groups:
+        add_table(ax, groups, ticks)
+    return _finish(ax, band_name(fit, level), legend)
 
 
 def hazard(
     fit: Fit | Posterior, data: Any = None, *, level: float = 0.95, ax: "Axes | None" = None
 ) -> Axes:
-    """The axes, with fitted hazards and their bands. The arguments are those of `survival`."""
+    """Fitted hazards and their bands. The arguments are those of `survival`."""
     check_kind("fit", fit_of(fit), Fit, "survival.Model.fit")
     curves = _curves(fit_of(fit), fit.hazard, data, level)
-    ax, beside = _axes_for(curves, ax)
-    list(_draw(ax, curves))
+    ax, labels, legend = _axes_for(curves, ax)
+    for index, label in enumerate(labels):
+        _draw_curve(ax, curves, index, label)
     # At the very start a hazard, or its band, can be unbounded.
     estimates, _, uppers = curves.values[:, len(curves.grid) // 20 :].T
     top = np.fmax(1.25 * estimates.max(), min(1.05 * uppers.max(), 3 * estimates.max()))
-    ax.set(ylabel="hazard", ylim=(0, top))
-    _add_legend(ax, band_name(fit, level), beside)
-    return ax
+    ax.set(xlabel="time", ylabel="hazard", xlim=(0, curves.grid[-1]), ylim=(0, top))
+    return _finish(ax, band_name(fit, level), legend)
 
 
 def _read_ticks(at_risk: Any) -> Floats:
@@ -129,7 +137,9 @@ def _read_ticks(at_risk: Any) -> Floats:
     return ticks
 
 
-def _curves(fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: float) -> _Curves:
+def _curves(
+    fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: float
+) -> _FittedCurves:
     columns = {str(name): c for design in fit._layout.designs for name, c in design.source.items()}
     fitted = pd.DataFrame(columns, range(len(fit._fitted.labels)))
     if data is None:
@@ -144,45 +154,57 @@ def _curves(fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: fl
     values = predict(grid, data, level).to_numpy().reshape(len(table), len(grid), 3)
     new = {name: table.series("covariate", name).tolist() for name in columns}
     differing = [name for name in new if len(set(new[name])) > 1]
-    few = [n for n, c in columns.items() if c.dtype == "category" or c.nunique() <= _MOST_CURVES]
+    discrete = [
+        n for n, c in columns.items() if c.dtype == "category" or c.nunique() <= _MOST_CURVES
+    ]
 
     def label(row: int, names: list[str]) -> str:
         return ", ".join(f"{name}={_short(new[name][row])}" for name in names)
 
     rows, counted = range(len(table)), fit._times.weights > 0
-    grouping = [name for name in few if name in differing] or few
-    return _Curves(
+    grouping = [name for name in discrete if name in differing] or discrete
+    return _FittedCurves(
         grid,
         [label(row, differing) or fit.family for row in rows],
         values,
         [label(row, grouping) or "all" for row in rows],
-        [np.all([counted, *(fitted[n].to_numpy() == new[n][row] for n in few)], 0) for row in rows],
+        [
+            np.all([counted, *(fitted[n].to_numpy() == new[n][row] for n in discrete)], 0)
+            for row in rows
+        ],
     )
 
 
-def _axes_for(curves: _Curves, ax: "Axes | None", below: float = 0) -> tuple[Axes, bool]:
-    """The axes, and whether their legend must go beside them. A new figure has room for it all."""
+def _axes_for(
+    curves: _FittedCurves, ax: "Axes | None", below: float = 0
+) -> tuple[Axes, list[str], dict[str, Any]]:
+    """The axes, the curves' labels and the legend's options. Many or long labels go beside.
+
+    A new figure has room for that legend, and for a table that is `below` points high.
+    """
     require_matplotlib()
-    width = 72 * _WIDTH if ax is None else room(ax)[0]
-    if are_brief(curves.labels, _MOST_INSIDE, _INSIDE_SHARE * width):
-        return axes(ax, _WIDTH, _HEIGHT + below / 72), False
-    legend = legend_height([*curves.labels, _STEPS, "band"], 72 * _LEGEND) / 72
-    return axes(ax, _WIDTH + _LEGEND, max(_HEIGHT, legend + 0.7) + below / 72), True
+    width, height = (_WIDTH, math.inf) if ax is None else axes_size(ax)
+    if fit_inside(curves.labels, _MOST_INSIDE, _LEGEND_SHARE * width):
+        return axes(ax, _WIDTH / 72, (_HEIGHT + below) / 72), curves.labels, {}
+    others = list_height([_KAPLAN_MEIER, "band"])
+    labels, size = wrap_list(curves.labels, _LEGEND_SHARE * width - LEGEND_PADDING, height - others)
+    height = max(_HEIGHT, list_height(labels) + others + 50)
+    ax = axes(ax, (1 + _LEGEND_SHARE) * _WIDTH / 72, (height + below) / 72)
+    return ax, labels, BESIDE | {"fontsize": size}
 
 
-def _draw(ax: Axes, curves: _Curves) -> Iterator[Any]:
-    """The colour of each curve, after drawing it with its band."""
+def _draw_curve(ax: Axes, curves: _FittedCurves, index: int, label: str) -> Any:
+    """Draw one curve with its band, and return its colour."""
+    estimate, lower, upper = curves.values[index].T
+    colour = ax.plot(curves.grid, estimate, label=legend_label(label))[0].get_color()
     # Many bands at full strength would hide the curves.
-    band = BAND | {"alpha": BAND["alpha"] * min(_MOST_INSIDE / len(curves.labels), 1)}
-    ax.set(xlabel="time", xlim=(0, curves.grid[-1]))
-    for label, (estimate, lower, upper) in zip(curves.labels, curves.values.mT, strict=True):
-        colour = ax.plot(curves.grid, estimate, label=entry(label))[0].get_color()
-        ax.fill_between(curves.grid, lower, upper, color=colour, **band)
-        yield colour
+    alpha = BAND["alpha"] * min(_MOST_INSIDE / len(curves.labels), 1)
+    ax.fill_between(curves.grid, lower, upper, color=colour, **BAND | {"alpha": alpha})
+    return colour
 
 
-def _draw_kaplan_meier(ax: Axes, group: Group, grid: Floats, fitted: Floats) -> bool:
-    """Whether the group has an estimate, after drawing it from a point of its fitted curve."""
+def _draw_kaplan_meier(ax: Axes, group: RiskGroup, grid: Floats, fitted: Floats) -> bool:
+    """Draw the group's estimate, starting on its fitted curve. Return False if it has none."""
     start, (lower, upper, entries, weights) = from_enough_at_risk(group.times)
     event = lower == upper
     if not ((event | (upper == np.inf)).all() and event.any()):
@@ -193,14 +215,11 @@ def _draw_kaplan_meier(ax: Axes, group: Group, grid: Floats, fitted: Floats) -> 
     return True
 
 
-def _add_legend(ax: Axes, band: str, beside: bool, left: float = 0, below: float = 0) -> None:
-    add_band_key(ax, band)
-    (width, height), right = room(ax), 0.0
-    if beside:
-        right = legend_size(legend_beside(ax, min(72 * _LEGEND, 0.45 * width), height - below))[0]
-    else:
-        legend_inside(ax)
-    make_room(ax, left=left, right=right, below=below)
+def _finish(ax: Axes, band: str, legend: dict[str, Any]) -> Axes:
+    add_band_to_legend(ax, band)
+    add_legend(ax, **legend)
+    make_room(ax)
+    return ax
 
 
 def _short(value: object) -> str:

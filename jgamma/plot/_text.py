@@ -1,13 +1,11 @@
-"""Users' text, shown as typed and fitted to its room. All lengths are in points."""
+"""Users' text, shown as typed and wrapped to fit. All lengths are in points."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 
-# From one baseline to the next, in font sizes.
-LEADING = 1.25
-_SMALLEST = 6.0
-# Hinting can draw text wider than its outlines.
-_HINTING = 1.08
+# In font sizes: the height of a line, and the gap between two labels of a list.
+_LINE, _GAP = 1.25, 0.35
 
 
 def literal(label: object) -> str:
@@ -24,64 +22,49 @@ def font_size(name: str = "medium") -> float:
     return FontProperties(size=name).get_size_in_points()
 
 
-def widest(texts: Sequence[str], size: float) -> float:
-    """The width of the longest line of any of the texts."""
+def text_width(texts: Sequence[str], size: float) -> float:
+    """The width of the longest line of any of the texts, with 8% to spare for hinting."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
     font, measure = FontProperties(size=size), text_to_path.get_text_width_height_descent
-    lines = {line for text in texts for line in text.split("\n") if line}
-    return _HINTING * max((measure(line, font, ismath=False)[0] for line in lines), default=0)
+    lines = [line for text in texts for line in text.splitlines() if line]
+    return 1.08 * max((measure(line, font, ismath=False)[0] for line in lines), default=0)
 
 
-def most_lines(texts: Sequence[str]) -> int:
-    """The number of lines in the tallest of the texts."""
-    return 1 + max(text.count("\n") for text in texts)
+def wrap(text: str, width: float, size: float, max_lines: float = math.inf) -> str:
+    """The text in lines of about this width. If they are too many, its middle is left out."""
+    lines = text.splitlines()
+    if text_width(lines, size) <= width and len(lines) <= max_lines:
+        return text
+    text = " ".join(text.split())
+    columns = max(int(len(text) * width / max(text_width([text], size), 1)), 10)
+    lines, kept = textwrap.wrap(text, columns), int(min(len(text), columns * max_lines) / 2)
+    # Similar labels mostly differ at one end, so both ends are kept.
+    while len(lines) > max_lines:
+        kept -= 1
+        lines = textwrap.wrap(f"{text[:kept]}…{text[-kept:]}", columns)
+    return "\n".join(lines)
 
 
-def mean_lines(texts: Sequence[str]) -> float:
-    """The average number of lines in the texts."""
-    return 1 + sum(text.count("\n") for text in texts) / len(texts)
+def list_height(labels: Sequence[str]) -> float:
+    """The height of the labels above one another, in the small font."""
+    return font_size("small") * sum(_LINE * (label.count("\n") + 1) + _GAP for label in labels)
 
 
-def wrapped(text: str, width: float, size: float) -> str:
-    """The text, broken into lines that are no wider than this."""
-    lines, letters = text, max(map(len, text.split("\n")))
-    while letters > 1 and (found := widest([lines], size)) > width:
-        letters = max(min(letters - 1, int(max(map(len, lines.split("\n"))) * width / found)), 1)
-        lines = "\n".join(textwrap.fill(line, letters) for line in text.split("\n"))
-    return lines
-
-
-def fitted(
-    texts: Sequence[str], width: float, height: float, size: float, *, stacked: bool = False
+def wrap_list(
+    labels: Sequence[str], width: float, height: float = math.inf
 ) -> tuple[list[str], float]:
-    """The texts and their font size, to fit such a box each: wrapped, shrunk, and at last cut.
+    """The labels wrapped to fit above one another in such a box, and their font size.
 
-    If they are `stacked`, one may use the height that another leaves.
+    The font is the small one, unless the box cannot hold even one line of each.
     """
-    while True:
-        lines = [wrapped(text, width, size) for text in texts]
-        if (mean_lines if stacked else most_lines)(lines) * LEADING * size <= height:
-            return lines, size
-        if size <= _SMALLEST:
-            break
-        size = max(0.85 * size, _SMALLEST)
-    size = min(size, max(height / LEADING, 1))
-    count = max(int(height / (LEADING * size)), 1)
-    return [_shortened(text, width, count, size) for text in texts], size
-
-
-def _shortened(text: str, width: float, count: int, size: float) -> str:
-    """The text in so many lines, less its middle: variants mostly differ at one end."""
-    lines, kept = wrapped(text, width, size), len(text)
-    while kept > 2 and (found := most_lines([lines])) > count:
-        kept = int(kept * max(min(0.9, count / (found - 1)), 0.5))
-        short = f"{text[: kept - kept // 2]}…{text[len(text) - kept // 2 :]}"
-        lines = wrapped(short.replace("\n", " "), width, size)
-    return lines
+    each = max(height / len(labels), 1)
+    size = min(font_size("small"), each / (1 + _GAP))
+    max_lines = max((each / size - _GAP) / _LINE, 1)
+    return [wrap(label, width, size, max_lines) for label in labels], size
 
 
 def percent(level: float) -> str:
-    """The level of an interval, as it is said: 0.975 is 97.5%."""
+    """The level of an interval as a percentage: 0.975 is 97.5%."""
     return f"{100 * level:.10g}%"

@@ -26,11 +26,11 @@ def conversions(labels, events=None, trials=3000, times=None):
     """A report in percent, with 90% intervals, against the first arm."""
     events = 60 + np.arange(len(labels)) if events is None else np.array(events)
     a, b, arms = events + 0.5, trials - events + 0.5, pd.Index(labels, name="_page$s$")
-    law = scipy.stats.beta(a, b)
-    draws = law.rvs((2000, len(a)), random_state=0)
+    dist = scipy.stats.beta(a, b)
+    draws = dist.rvs((2000, len(a)), random_state=0)
     lifts = np.quantile(draws / draws[:, :1] - 1, [0.5, 0.05, 0.95], axis=0)
-    columns = dict(zip(["rate_lower", "rate_upper"], law.interval(0.9), strict=True))
-    table = (100 * pd.DataFrame(columns | {"rate": law.mean()}, arms)).assign(
+    columns = dict(zip(["rate_lower", "rate_upper"], dist.interval(0.9), strict=True))
+    table = (100 * pd.DataFrame(columns | {"rate": dist.mean()}, arms)).assign(
         **dict(zip(["lift", "lift_lower", "lift_upper"], lifts, strict=True)),
         prob_best=a / a.sum(),
         prob_beats_control=(draws > draws[:, :1]).mean(axis=0),
@@ -39,9 +39,9 @@ def conversions(labels, events=None, trials=3000, times=None):
     history = None
     if times is not None:
         index = pd.MultiIndex.from_product([times, arms], names=["_$day$", arms.name])
-        figures = np.random.default_rng(0).random((len(index), 2))
-        figures[0] = np.nan
-        history = pd.DataFrame(figures, index, ["prob_best", "expected_loss"])
+        values = np.random.default_rng(0).random((len(index), 2))
+        values[0] = np.nan
+        history = pd.DataFrame(values, index, ["prob_best", "expected_loss"])
     settings = {"per": 100, "level": 0.9, "threshold": 0.05, "unit": "$ or $"}
     return dataclasses.replace(
         SAVED,
@@ -107,6 +107,14 @@ def test_labels_are_cut_to_fit_axes_that_are_too_small(draw, layout):
     text = legible(ax)
     assert "…" in text
     assert all(f" {arm} " in text for arm in range(1, 14))
+
+
+@pytest.mark.parametrize("draw", [plot.posteriors, plot.history])
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_many_arms_are_all_named_in_the_users_axes(draw, layout):
+    labels = [f"arm {i}" for i in range(24)]
+    text = legible(draw(conversions(labels, times=NIGHT), ax=pyplot.subplots(layout=layout)[1]))
+    assert all(f"{label} " in f"{text} " for label in labels)
 
 
 def test_a_history_has_a_line_of_its_own_for_each_arm_in_both_panels():

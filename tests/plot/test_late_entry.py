@@ -45,7 +45,7 @@ def test_kaplan_and_meiers_steps_lie_on_the_curve(seen):
     assert np.abs(steps - np.interp(times, *ax.lines[0].get_data())).max() < 0.05
 
 
-def test_peaks_over_a_threshold_have_the_levels_and_the_profile_of_their_own_law():
+def test_peaks_over_a_threshold_have_the_levels_and_the_profile_of_their_own_distribution():
     x, u, per_year = LIVES[LIVES > 9][:150], 9.0, 3
     fit = mle.fit("weibull", x, entry=u)
     ax = plot.return_level(fit, per_year=per_year, longest=100)

@@ -175,8 +175,9 @@ def test_curves_with_the_same_rows_share_one_count_and_long_labels_go_beside():
 
 def test_a_hydrograph_names_its_level_and_its_columns():
     predicted = saved("garma").predict(level=0.8)[20:40]
-    text = legible(plot.hydrograph(predicted, FLOW.rename(TYPED), RAIN.rename("$a$ mm")))
-    assert all(words in text for words in ("80% prediction interval", TYPED, "$a$ mm"))
+    for ax in None, pyplot.subplots(figsize=(5, 4), layout="constrained")[1]:
+        text = legible(plot.hydrograph(predicted, FLOW.rename(TYPED), RAIN.rename("$a$ mm"), ax=ax))
+        assert all(words in text for words in ("80% prediction interval", TYPED, "$a$ mm"))
     with pytest.raises(ValueError, match=r"has the level 0\.8"):
         plot.hydrograph(predicted, level=0.5)
     predicted.attrs = {}
@@ -212,8 +213,8 @@ def test_calibration_counts_weights_and_density_starts_near_the_data(ax):
 def test_kernels(ax):
     fit = saved("river")
     lags, weights = plot.kernels(fit, ax=ax).lines[0].get_data()
-    law = scipy.stats.gamma(fit.params["window1.delta"], scale=fit.params["window1.sigma"])
-    assert_allclose(weights, (law.cdf(lags + 1) - law.cdf(lags)) / law.cdf(30), atol=1e-12)
+    dist = scipy.stats.gamma(fit.params["window1.delta"], scale=fit.params["window1.sigma"])
+    assert_allclose(weights, (dist.cdf(lags + 1) - dist.cdf(lags)) / dist.cdf(30), atol=1e-12)
 
 
 @pytest.mark.parametrize("gain", [1, -1])
