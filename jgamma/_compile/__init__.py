@@ -1,4 +1,4 @@
-"""How analysis functions compile: on a few standard sizes, cheaply, and once for all processes."""
+"""How analysis functions call JAX: data padded to standard sizes, and programs cached on disk."""
 
 from jgamma._compile.padding import on_blocks, padded, padded_coarsely
 from jgamma._compile.program import compile_optimized, compile_quickly, evaluate

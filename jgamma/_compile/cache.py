@@ -1,7 +1,7 @@
-"""Compiled programs on disk, in a folder private to the user. A failure here costs only time.
+"""The cache of compiled programs on disk. If it fails, the program is simply compiled again.
 
-A file holds a checksum, and then a pickle with machine code in it. Whoever could write one could
-run anything as the user, so a folder or a file that another user owns or may write is ignored.
+A file holds a checksum and then a pickle with machine code in it. Whoever could write one could run
+anything as the user, so a folder or a file that another user owns or may write is ignored.
 """
 
 import contextlib
@@ -24,13 +24,14 @@ from jax.stages import Compiled
 
 # A program takes up to a megabyte or so.
 MAX_BYTES = 256 * 2**20
-# The folder may be one that holds other things. Drafts are left by a process that is killed.
+# Eviction deletes only these, as the folder may hold other files. A draft is a temporary file,
+# which stays behind if its process is killed.
 _OUR_FILE = re.compile(r"[0-9a-f]{64}\.(program|\w+\.draft)")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def path_of(make_key: Callable[[], str | None]) -> Path | None:
-    """Where a program belongs, or None if it is not to be kept or the folder cannot be trusted."""
+    """The file for a program, or None if it is not to be cached or the folder cannot be trusted."""
     chosen = os.environ.get("JGAMMA_CACHE_DIR", "")
     if chosen.strip().lower() == "off" or (key := make_key()) is None:
         return None
@@ -38,12 +39,12 @@ def path_of(make_key: Callable[[], str | None]) -> Path | None:
         folder = Path(chosen or platformdirs.user_cache_dir("jgamma", appauthor=False)).expanduser()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         return folder / f"{key}.program" if _is_private(folder.stat()) else None
-    except (OSError, RuntimeError):  # the latter for a user without a home
+    except (OSError, RuntimeError):  # RuntimeError comes from a user without a home folder
         return None
 
 
 def read(path: Path, device: Any) -> Compiled | None:
-    """The program in the file, if it is there, whole, and can be trusted."""
+    """The program in the file, or None if the file is missing, damaged or not to be trusted."""
     # XLA and pickle may raise anything, and the remedy is always to compile.
     with contextlib.suppress(Exception):
         with open(path, "rb", opener=_open_without_waiting) as file:
@@ -53,7 +54,7 @@ def read(path: Path, device: Any) -> Compiled | None:
             checksum, content = file.read(_CHECKSUM_BYTES), file.read(MAX_BYTES)
         if checksum != _checksum(path, content):
             return None
-        with contextlib.suppress(OSError):  # a read-only cache still serves
+        with contextlib.suppress(OSError):  # a read-only cache can still be read
             os.utime(path)
         serialized, inputs, outputs = pickle.loads(zlib.decompress(content))
         if b"lapack_" in serialized:
@@ -65,7 +66,7 @@ def read(path: Path, device: Any) -> Compiled | None:
 
 
 def write(path: Path, compiled: Compiled) -> None:
-    """Keep the program if possible. Other processes see all of its file or none."""
+    """Cache the program if possible. The write is atomic, so no process sees part of a file."""
     with contextlib.suppress(Exception):
         content = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), level=1)
         descriptor, draft = tempfile.mkstemp(".draft", f"{path.stem}.", path.parent)
@@ -89,17 +90,20 @@ def _open_without_waiting(path: str, flags: int) -> int:
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
-    """The digest of both, so that a file under another's name counts as damaged."""
+    """The digest of the file's name and content, so that a renamed file counts as damaged."""
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
 def _link_lapack() -> None:
-    """JAX finds LAPACK only when it lowers a call to it. Running one before that would crash."""
+    """Make JAX load LAPACK, without which a cached program that calls it would crash.
+
+    JAX does so only when it lowers a call to LAPACK, and a cached program is never lowered.
+    """
     jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1))
 
 
 def _evict(folder: Path) -> None:
-    """Delete the files that were used longest ago, until the rest fit."""
+    """Delete the least recently used files, until the rest fit in `MAX_BYTES`."""
     files = []
     for path in folder.iterdir():
         if _OUR_FILE.fullmatch(path.name):
@@ -108,6 +112,7 @@ def _evict(folder: Path) -> None:
                 files.append((status.st_mtime, status.st_size, path))
     total = 0
     for _, size, path in sorted(files, reverse=True):
-        if (total := total + size) > MAX_BYTES:
+        total += size
+        if total > MAX_BYTES:
             with contextlib.suppress(OSError):
                 path.unlink()

@@ -1,4 +1,4 @@
-"""The name of a program on disk: a digest of everything that its machine code depends on."""
+"""The cache key of a program: a digest of everything that its machine code depends on."""
 
 import dataclasses
 import functools
@@ -20,19 +20,20 @@ from jgamma import _at_import
 _PACKAGE = Path(_at_import.__file__).parent
 _PLAIN = (type(None), bool, int, float, str, np.generic, np.dtype)
 _CONTAINERS = (tuple, list, dict, type(None))
-# These describe a processor in /proc/cpuinfo, on x86 and on ARM. Others change as it runs.
+# The fields of /proc/cpuinfo that identify a processor, on x86 and on ARM. Others, such as the
+# clock speed, change as it runs.
 _CPU_FIELDS = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU ")
 
 
-class _NotCoveredError(Exception):
-    """The program depends on code that the digest would miss."""
+class _UncacheableError(Exception):
+    """The program depends on code that the key cannot describe."""
 
 
 def cache_key(device: Any, *description: Any) -> str | None:
-    """The digest for a function and its arguments' types, or None if it must not be kept."""
+    """The key for a function and its arguments' types, or None if it must not be cached."""
     try:
         parts = _describe(description), _source_digest(), _environment(device)
-    except (_NotCoveredError, OSError):
+    except (_UncacheableError, OSError):
         return None
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
@@ -44,7 +45,7 @@ def _describe(value: Any) -> Any:
         return repr((type(value), value.item() if isinstance(value, np.generic) else value))
     if isinstance(value, jax.tree_util.PyTreeDef):
         if (node := value.node_data()) and not _has_ordered_leaves(node[0]):
-            raise _NotCoveredError
+            raise _UncacheableError
         return _describe((node, value.children()))
     if isinstance(value, tuple | list):
         return [_describe(type(value)), *map(_describe, value)]
@@ -52,21 +53,21 @@ def _describe(value: Any) -> Any:
         name = value.__name__
         if not isinstance(value, ModuleType):
             name = f"{value.__module__}.{value.__qualname__}"
-        # A lambda or a closure is not known by its name.
+        # A lambda or a closure has "<" in its name, and the name does not identify it.
         if value in _CONTAINERS or (name.startswith("jgamma.") and "<" not in name):
             return name
     elif dataclasses.is_dataclass(value):
         return _describe(
             (type(value), *(getattr(value, f.name) for f in dataclasses.fields(value)))
         )
-    raise _NotCoveredError
+    raise _UncacheableError
 
 
 def _has_ordered_leaves(node: type) -> bool:
-    """Whether the source alone settles the order of its leaves.
+    """Whether a pytree class flattens its leaves in the same order in every process.
 
-    A class that flattens itself may use any order. NumPyro's distributions, and so ours, use that
-    of a set, which changes with the hash seed of the process.
+    A class with its own `tree_flatten` may use any order. NumPyro's distributions, and so ours, use
+    the order of a set, which changes with the hash seed of the process.
     """
     is_plain = node in _CONTAINERS or issubclass(node, tuple) or dataclasses.is_dataclass(node)
     return is_plain and not hasattr(node, "tree_flatten")
@@ -79,7 +80,7 @@ def _source_digest() -> str:
     changes = (s.st_mtime if os.name == "nt" else s.st_ctime for s in map(Path.stat, sources))
     is_replaced = os.stat(_at_import.__file__).st_ino != _at_import.INODE
     if is_replaced or max(changes, default=np.inf) >= _at_import.TIME:
-        raise _NotCoveredError
+        raise _UncacheableError
     return digest
 
 
@@ -115,5 +116,5 @@ def _processor() -> list[str]:
 
 @functools.cache
 def _numpyro_version() -> str:
-    """That of the sampler, found without the second that importing it takes."""
+    """NumPyro's version, read from its metadata because importing it takes a second."""
     return importlib.metadata.version("numpyro")

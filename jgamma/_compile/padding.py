@@ -1,4 +1,4 @@
-"""Bringing data to a few standard lengths, so that an analysis of new data compiles nothing."""
+"""Padding data to a few standard lengths, so that new data reuse a compiled program."""
 
 import functools
 import inspect
@@ -13,14 +13,15 @@ from jgamma._compile.program import Program, compile_optimized, compile_quickly
 from jgamma._numerics.arrays import Floats
 
 _Kernel = Callable[..., tuple[Array, ...]]
-# Unoptimized, this many blocks take about a tenth of the time that optimizing would.
+# Running this many blocks unoptimized takes about a tenth of the time that optimizing would.
 _FEW_BLOCKS = 32
 
 
 def padded(values: NDArray[Any], fill: float | None = None, least: int = 1024) -> NDArray[Any]:
-    """The values, lengthened by under `least` rows or under an eighth.
+    """The values, padded to a standard length that is a multiple of `least`.
 
-    The new rows hold `fill`, or else repeat the last one.
+    That adds fewer than `least` rows, or less than an eighth of a long array. The new rows hold
+    `fill`, or else repeat the last row.
     """
     count = len(values)
     block = max(least, 2 ** (count.bit_length() - 4))
@@ -37,14 +38,14 @@ padded_coarsely = functools.partial(padded, least=2**12)
 def on_blocks(length: int, *, searched: bool = False) -> Callable[[_Kernel], "Blockwise"]:
     """A decorator that runs an element-wise kernel on blocks of one length, in float64.
 
-    The result takes NumPy columns of any length, and returns the kernel's outputs as rows.
-    A kernel that a search runs again and again is `searched`, and is optimized for any data.
+    The decorated function takes NumPy columns of any length, and returns the kernel's outputs as
+    rows. Set `searched` for a kernel that a search runs repeatedly: it is then always optimized.
     """
     return functools.partial(Blockwise, length=length, searched=searched)
 
 
 class Blockwise:
-    """A kernel with one program for a few blocks, and one for any number."""
+    """A kernel with a quickly compiled program for a few blocks, and an optimized one for many."""
 
     def __init__(self, kernel: _Kernel, length: int, searched: bool) -> None:
         self._for_many = compile_optimized(kernel)
@@ -52,7 +53,7 @@ class Blockwise:
         self._length, self._inputs = length, len(inspect.signature(kernel).parameters)
 
     def prepare(self, count: int = 0) -> None:
-        """Begin to compile for so many rows, in another thread."""
+        """Start compiling the program for `count` rows, in another thread."""
         self._program(count).prepare(*np.ones((self._inputs, self._length)))
 
     def __call__(self, *columns: ArrayLike, **settings: Hashable) -> Floats:
@@ -61,10 +62,10 @@ class Blockwise:
         table = np.ones((len(columns), max(count + -count % self._length, self._length)))
         for row, column in zip(table, columns, strict=True):
             row[:count] = column
-        # A row of other values could send the whole block through another method.
+        # Pad with the last row: other values could make the whole block evaluate another branch.
         table[:, count:] = table[:, count - 1, None]
         blocks = table.reshape(len(columns), -1, self._length).swapaxes(0, 1)
-        # All are under way before any is waited for.
+        # Dispatch every block before waiting for any.
         results = [self._program(count).start(*block, **settings) for block in blocks]
         return np.hstack([list(map(np.asarray, outputs)) for outputs in results])[:, :count]
 

@@ -1,4 +1,4 @@
-"""A JAX function as an analysis calls it: NumPy in and out, in float64, whatever the settings.
+"""Compiling a JAX function for an analysis: NumPy in and out, float64, whatever JAX's settings.
 
 `jax.jit` would not do. It must trace a function to look it up on disk, which takes a third as long
 as compiling; it compiles in the caller's thread; and its options cannot depend on the data's size.
@@ -25,10 +25,10 @@ from jgamma._compile import cache
 from jgamma._compile.key import cache_key
 from jgamma._numerics.promotion import standard_promotion
 
-# With a larger array than this among its arguments and results, a program is optimized in full.
+# A program gets XLA's full optimization if any argument or result has more elements than this.
 _SMALL = 2**18
 # Linux lets a process map some 65,000 blocks of code, and a program takes up to several hundred.
-_MOST_LOADED = 96
+_MAX_LOADED = 96
 
 _loaded: collections.OrderedDict[Hashable, Future[Compiled]] = collections.OrderedDict()
 _loading = threading.Lock()
@@ -51,7 +51,7 @@ class Program:
         return jax.tree.map(np.array, self.start(*args, **settings))
 
     def start(self, *args: Any, **settings: Hashable) -> Any:
-        """The result in JAX arrays, which may still be under way."""
+        """Dispatch the call, and return JAX arrays that may still be being computed."""
         future, arrays = self._look_up(args, settings)
         # A search meets NaN and infinity in the normal course of things.
         with (
@@ -63,7 +63,7 @@ class Program:
             return future.result()(*arrays)
 
     def prepare(self, *args: Any, **settings: Hashable) -> Callable[[], Any]:
-        """The call, to be made later. Meanwhile its program is compiled, in another thread."""
+        """Start compiling in another thread, and return a function that makes the call."""
         self._look_up(args, settings)
         return functools.partial(self, *args, **settings)
 
@@ -80,9 +80,9 @@ class Program:
         with _loading:
             future = _loaded.pop((self, variant), None)
             if future is None or (future.done() and future.exception()):
-                future = _in_turn(functools.partial(self._load, *variant))
+                future = _compile_in_thread(functools.partial(self._load, *variant))
             _loaded[self, variant] = future
-            if len(_loaded) > _MOST_LOADED:
+            if len(_loaded) > _MAX_LOADED:
                 _loaded.popitem(last=False)
         return future, arrays
 
@@ -93,7 +93,10 @@ class Program:
     def _load(
         self, structure: Any, types: Any, settings: Any, device: Any
     ) -> Callable[[], Compiled]:
-        """The call that ends the work, once this has done all that needs the interpreter."""
+        """Read the program from disk, or trace and lower it; return a function that compiles it.
+
+        This step holds the interpreter's lock, and the returned function mostly does not.
+        """
         path = cache.path_of(lambda: cache_key(device, self._function, structure, types, settings))
         if path and (compiled := cache.read(path, device)):
             return lambda: compiled
@@ -104,7 +107,8 @@ class Program:
 
         flat.__name__ = self._function.__name__
         if path and jax.config.values["jax_compilation_cache_dir"]:
-            # A program that comes out of JAX's own cache is serialized without its machine code.
+            # A program that comes out of JAX's own cache is serialized without its machine code. A
+            # unique name makes it miss that cache.
             flat.__name__ += f"_{uuid.uuid4().hex}"
         arguments = [jax.ShapeDtypeStruct(*pair) for pair in types]
         with jax.default_device(device):
@@ -115,18 +119,18 @@ class Program:
 
 
 def compile_optimized(function: Callable[..., Any]) -> Program:
-    """The program for a step of a search. It runs as fast as `jax.jit`'s, and compiles sooner."""
+    """A program for code that runs many times. It is as fast as `jax.jit`'s, and compiles sooner."""
     return Program(function, optimization_level=1, small=_SMALL)
 
 
 def compile_quickly(function: Callable[..., Any], small: int = _SMALL) -> Program:
-    """The program for what an analysis runs once. On small data it is not optimized by LLVM."""
+    """A program for code that runs once in an analysis. LLVM optimizes it only for large data."""
     return Program(function, optimization_level=0, small=small)
 
 
 @compile_quickly
 def evaluate(*args: Any, module: ModuleType, name: str) -> Any:
-    """The values of one of our public pure functions."""
+    """Call the public pure function ``module.name`` as a compiled program."""
     return getattr(module, name)(*args)
 
 
@@ -149,27 +153,27 @@ def _compile_cheaply(lowered: Lowered, level: int) -> Compiled:
     return lowered.compile(options)
 
 
-def _in_turn(trace: Callable[[], Callable[[], Compiled]]) -> Future[Compiled]:
-    """The program to come from a new thread, in which none of the caller's JAX contexts holds.
+def _compile_in_thread(trace: Callable[[], Callable[[], Compiled]]) -> Future[Compiled]:
+    """Trace and compile in a new thread, which inherits none of the caller's JAX contexts.
 
-    Traces would only share the interpreter, so each waits for the one before it to end. XLA then
-    compiles that one on another core.
+    Traces would only compete for the interpreter, so each waits for the previous one to end. XLA
+    then compiles the previous program on another core.
     """
     global _last_trace
     future: Future[Compiled] = Future()
-    before, done = _last_trace, threading.Event()
+    previous_trace, this_trace = _last_trace, threading.Event()
 
     def run() -> None:
-        before.wait()
+        previous_trace.wait()
         try:
             try:
-                finish = trace()
+                compile_traced = trace()
             finally:
-                done.set()
-            future.set_result(finish())
+                this_trace.set()
+            future.set_result(compile_traced())
         except BaseException as error:
             future.set_exception(error)
 
     threading.Thread(target=run, name="jgamma-compile").start()
-    _last_trace = done
+    _last_trace = this_trace
     return future

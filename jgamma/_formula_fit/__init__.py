@@ -3,7 +3,7 @@
 from jgamma._formula_fit.curves import Curve, Linked, contrast, quantile, scaled
 from jgamma._formula_fit.errors import Errors, Residuals, positive_part, scaled_by_residuals
 from jgamma._formula_fit.fit import RegressionFit
-from jgamma._formula_fit.layout import Layout, Rows, check_formulas, learn_designs
+from jgamma._formula_fit.layout import DesignRows, Layout, check_formulas, learn_designs
 from jgamma._formula_fit.posterior import RegressionPosterior
 from jgamma._formula_fit.predictions import (
     check_options,
@@ -14,13 +14,13 @@ from jgamma._formula_fit.predictions import (
 
 __all__ = [
     "Curve",
+    "DesignRows",
     "Errors",
     "Layout",
     "Linked",
     "RegressionFit",
     "RegressionPosterior",
     "Residuals",
-    "Rows",
     "check_formulas",
     "check_options",
     "contrast",

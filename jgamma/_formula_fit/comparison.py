@@ -7,14 +7,14 @@ import pandas as pd
 
 from jgamma._data import Response
 from jgamma._formula_fit.errors import Residuals, positive_part
-from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._formula_fit.layout import DesignRows, Layout
 from jgamma._inference import count_rows, joint_pvalue, ranked, weight_unit
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import FAMILIES, Regression, search_regressions
 
 
 def compare_families(
-    layout: Layout, rows: Rows, times: Response, fixed: dict[str, float]
+    layout: Layout, rows: DesignRows, times: Response, fixed: dict[str, float]
 ) -> pd.DataFrame:
     """A row for each family, with those of the formulas and the fixed parameters that it takes."""
     found, params, has_maximum = {}, {}, {}
@@ -61,6 +61,6 @@ def compare_families(
 
 def _contains(general: Regression, params: Floats) -> bool:
     """Whether the general model can give every row these parameters."""
-    z = np.concatenate([general.matching(role, values) for role, values in enumerate(params)])
-    nearest = general.family.row_params(general.matrices, z, general.offsets)
+    theta = np.concatenate([general.matching(role, values) for role, values in enumerate(params)])
+    nearest = general.family.row_params(general.matrices, theta, general.offsets)
     return bool(np.allclose(nearest, params, rtol=1e-6, atol=1e-6))

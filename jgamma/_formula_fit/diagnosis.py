@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._formula_fit.layout import DesignRows, Layout
 from jgamma._inference import TRY_POSTERIOR, convergence_message
 from jgamma._optimize import Optimum, Status
 from jgamma._regression import RUNAWAY_Q
@@ -12,7 +12,7 @@ _SIMPLER = "Use a simpler family: 'weibull', 'gamma' or 'lognormal'; fit.compare
 
 
 @np.errstate(all="ignore")
-def describe(layout: Layout, rows: Rows, optimum: Optimum) -> str:
+def describe(layout: Layout, rows: DesignRows, optimum: Optimum) -> str:
     """How the search ended: the cause and its remedy, if it found no maximum."""
     general = len(layout.family.roles) == 3
     remedy = _SIMPLER if general else layout.simplest
@@ -26,11 +26,11 @@ def describe(layout: Layout, rows: Rows, optimum: Optimum) -> str:
     return _why_no_maximum(layout, rows, optimum, remedy) + TRY_POSTERIOR
 
 
-def _why_no_maximum(layout: Layout, rows: Rows, optimum: Optimum, remedy: str) -> str:
+def _why_no_maximum(layout: Layout, rows: DesignRows, optimum: Optimum, remedy: str) -> str:
     general = len(layout.family.roles) == 3
     _, log_sigma, q, *_ = layout.row_params(rows, optimum.z)
     singular, extreme = optimum.status == Status.SINGULAR, q[np.abs(q).argmax()]
-    moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.move))
+    moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.newton_step))
     moves *= np.concatenate([design.sizes for design in layout.designs])
     loose = [n for n, move in zip(layout.names, moves, strict=True) if move >= moves.max() / 4]
     if general and (abs(extreme) > RUNAWAY_Q or (abs(extreme) > 3 and "q" in loose)):

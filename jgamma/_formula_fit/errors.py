@@ -29,14 +29,14 @@ class Residuals(NamedTuple):
     dispersion: Dispersion  # of the first role
 
     @classmethod
-    def of(cls, problem: Problem, z: Floats) -> "Residuals":
+    def of(cls, problem: Problem, theta: Floats) -> "Residuals":
         """Those of a whole problem."""
         likelihood = positive_part(problem)
-        z, weights = z[: likelihood.parts[-1].stop], likelihood.weights
-        information, spread = likelihood.residual_spread(z)
+        theta, weights = theta[: likelihood.parts[-1].stop], likelihood.weights
+        information, spread = likelihood.residual_spread(theta)
         count = float(weights.sum() if count_rows(weights) else len(weights))
         df = count - sum(name not in problem.fixed for name in problem.names[likelihood.parts[0]])
-        q = likelihood.family.unstacked_params(likelihood.matrices, z, likelihood.offsets)[2]
+        q = likelihood.family.unstacked_params(likelihood.matrices, theta, likelihood.offsets)[2]
         events = count * np.average(likelihood.times.upper < np.inf, weights=weights)
         typical_q = np.sqrt(np.average(q**2, weights=weights))
         # A misfit moves a survival fit's tests away from survreg's, so it takes strong evidence.
@@ -51,8 +51,8 @@ def positive_part(problem: Problem) -> Regression:
     return likelihood
 
 
-def inverse_information(problem: Problem, z: Floats, information: Floats) -> Covariance:
-    """The model's own covariance of z, from the information of the positive part.
+def inverse_information(problem: Problem, theta: Floats, information: Floats) -> Covariance:
+    """The model's own covariance of theta, from the information of the positive part.
 
     It is unknown in any direction in which a chance of a zero has no maximum.
     """
@@ -61,7 +61,7 @@ def inverse_information(problem: Problem, z: Floats, information: Floats) -> Cov
     positive = free @ np.linalg.solve(free.T @ information @ free, free.T)
     if not isinstance(problem.likelihood, WithZeros):
         return Covariance.of(positive)
-    ((matrix, weights),) = problem.likelihood.zeros.predictors(z[size:])
+    ((matrix, weights),) = problem.likelihood.zeros.predictors(theta[size:])
     free = scipy.linalg.orth(axes[size:]) if axes[size:].any() else axes[size:, :0]
     values, vectors = np.linalg.eigh(free.T @ ((matrix.T * weights) @ matrix) @ free)
     roots = free @ vectors / np.sqrt(np.maximum(values, 1e-14 * values.max(initial=1e-100)))

@@ -15,7 +15,7 @@ from jgamma._formula_fit.comparison import compare_families
 from jgamma._formula_fit.curves import Curve, Linked
 from jgamma._formula_fit.diagnosis import describe
 from jgamma._formula_fit.errors import Errors, Residuals, inverse_information
-from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._formula_fit.layout import DesignRows, Layout
 from jgamma._formula_fit.predictions import crossed
 from jgamma._inference import (
     Covariance,
@@ -44,7 +44,7 @@ class RegressionFit(Fit):
 
     family: str
     _layout: Layout
-    _data: tuple[Rows, Response] | None  # None if it was saved without them
+    _data: tuple[DesignRows, Response] | None  # None if it was saved without them
     _z: Floats
     _z_cov: Covariance
     _counts: str | None = None  # in place of the data, what `_count` said of them
@@ -55,7 +55,7 @@ class RegressionFit(Fit):
         cls,
         title: str,
         family: str,
-        data: tuple[Layout, Rows, Response],
+        data: tuple[Layout, DesignRows, Response],
         fixed: Fixed,
         optimizer: Optimizer | None,
     ) -> Self:
@@ -123,14 +123,14 @@ class RegressionFit(Fit):
             return table.apply(np.exp)
 
     @property
-    def _fitted(self) -> Rows:
+    def _fitted(self) -> DesignRows:
         return self._held_data()[0]
 
     @property
     def _times(self) -> Response:
         return self._held_data()[1]
 
-    def _held_data(self) -> tuple[Rows, Response]:
+    def _held_data(self) -> tuple[DesignRows, Response]:
         if self._data is None:
             raise ValueError(
                 "this needs the fitted rows, which the saved file does not hold; fit again and "
@@ -214,7 +214,7 @@ class RegressionFit(Fit):
     def _fields_from_cov(self, cov: Covariance) -> dict[str, Any]:
         return {"_z_cov": cov}
 
-    def _rows(self, data: Any, or_fitted: bool = False) -> Rows:
+    def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
         """The rows of the data. Without data, the fitted ones, or the one that there can be."""
         if data is None and or_fitted:
             return self._fitted
@@ -222,13 +222,13 @@ class RegressionFit(Fit):
             raise ValueError(f"give data, with the columns {brief(sorted(needed))}, to predict for")
         return self._layout.read(Table(pd.DataFrame(index=range(1)) if data is None else data))
 
-    def _row_cov(self, rows: Rows) -> Floats:
+    def _row_cov(self, rows: DesignRows) -> Floats:
         """The covariance of each row's predictors, with the rows on the last axis."""
         cov = self._z_cov.matrix
         roles = list(zip(self._layout.own(rows), self._layout.slices, strict=True))
         return np.array([[((x @ cov[i, j]) * y).sum(1) for y, j in roles] for x, i in roles])
 
-    def _row_errors(self, rows: Rows, slopes: Floats, role: int = 0) -> Errors:
+    def _row_errors(self, rows: DesignRows, slopes: Floats, role: int = 0) -> Errors:
         """Those of quantities with these slopes, on the axes (predictor, row, point)."""
         roles = list(zip(self._layout.own(rows), self._layout.slices, slopes, strict=True))
 
@@ -239,12 +239,12 @@ class RegressionFit(Fit):
         return self._errors_from(variance, along, role)
 
     def _errors(self, gradient: Floats, role: int = 0) -> Errors:
-        """Those of quantities with these gradients in z, along the first axis."""
+        """Those of quantities with these gradients in theta, along the first axis."""
         variance = self._z_cov.variance(gradient)
         return self._errors_from(variance, lambda d: np.tensordot(d, gradient, 1), role)
 
     def _errors_from(self, variance: Floats, along: Callable[[Floats], Any], role: int) -> Errors:
-        """The errors of predictions that rest chiefly on one design, from their slopes in z.
+        """The errors of predictions that rest chiefly on one design, from their slopes in theta.
 
         Their degrees of freedom are the median of that design's. But one that shares a part r^2 of
         its variance with a coefficient that has fewer gets no more than those over r^2.
@@ -281,7 +281,7 @@ class RegressionFit(Fit):
         return {"estimate": restore(value), **wald_interval(value, reach, restore)}
 
     def _interval(self, linked: Linked, level: float, role: int = 0) -> dict[str, Floats]:
-        """The same for a quantity whose gradient is in z."""
+        """The same for a quantity whose gradient is in theta."""
         return self._wald(linked, self._errors(linked.gradient, role), level)
 
     def _count(self) -> str:

@@ -27,7 +27,7 @@ from jgamma._regression import (
 )
 
 
-class Rows(NamedTuple):
+class DesignRows(NamedTuple):
     """The rows of a table: a matrix for each role, in its design's basis, and any offsets.
 
     Those are by role, or by another name for a column that the layout gives a meaning.
@@ -37,10 +37,10 @@ class Rows(NamedTuple):
     offsets: dict[str, Floats]
     labels: pd.Index
 
-    def take(self, rows: Any) -> "Rows":
+    def take(self, rows: Any) -> "DesignRows":
         """Only these rows, without their labels."""
         matrices, offsets = ({name: x[rows] for name, x in part.items()} for part in self[:2])
-        return Rows(matrices, offsets, pd.RangeIndex(len(next(iter(matrices.values())))))
+        return DesignRows(matrices, offsets, pd.RangeIndex(len(next(iter(matrices.values())))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +90,12 @@ class Layout:
 
     @property
     def slices(self) -> list[slice]:
-        """Each design's part of z, and of `names`."""
+        """Each design's part of theta, and of `names`."""
         return parts([design.coefficients for design in self.designs])
 
     @functools.cached_property
     def basis(self) -> Floats:
-        """The matrix that takes z to the coefficients, with log sigma in place of sigma."""
+        """The matrix that takes theta to the coefficients, with log sigma in place of sigma."""
         return scipy.linalg.block_diag(*(design.coefficients for design in self.designs))
 
     @property
@@ -103,23 +103,23 @@ class Layout:
         """The columns that a prediction reads."""
         return {str(name) for design in self.designs for name in design.source}
 
-    def own(self, rows: Rows) -> list[Floats]:
+    def own(self, rows: DesignRows) -> list[Floats]:
         """The matrices of `designs`."""
         return [rows.matrices[design.parameter] for design in self.designs]
 
-    def offsets(self, rows: Rows) -> list[Floats | None]:
+    def offsets(self, rows: DesignRows) -> list[Floats | None]:
         """What is added to the predictors of `designs`."""
         return [rows.offsets.get(design.parameter) for design in self.designs]
 
-    def read(self, table: Table) -> Rows:
+    def read(self, table: Table) -> DesignRows:
         """The rows of a new table."""
         matrices = {design.parameter: design.rows(table) for design in self.designs}
-        return Rows(matrices, _offsets(self.designs, table), table.labels)
+        return DesignRows(matrices, _offsets(self.designs, table), table.labels)
 
-    def row_params(self, rows: Rows, z: Floats) -> Floats:
-        """What a curve takes, as rows: here (mu, log sigma, q). Columns of z add a last axis."""
+    def row_params(self, rows: DesignRows, theta: Floats) -> Floats:
+        """What a curve takes, as rows: here (mu, log sigma, q). Columns of theta add a last axis."""
         return self.family.row_params(
-            self.own(rows)[: len(self.family.roles)], z, self.offsets(rows)
+            self.own(rows)[: len(self.family.roles)], theta, self.offsets(rows)
         )
 
     def slopes(self, params: Floats, gradient: Floats) -> Floats:
@@ -137,7 +137,7 @@ class Layout:
         """That of each time, under its column of `row_params`."""
         return row_terms(times, params).value
 
-    def parts(self, rows: Rows, times: Response, fixed: Fixed = None) -> Parts:
+    def parts(self, rows: DesignRows, times: Response, fixed: Fixed = None) -> Parts:
         """The problem of these rows. The parameters that the family sets come last."""
         own, constants = self.designs[: len(self.family.roles)], self.family.constants
         names = self.names[: sum(len(design.names) for design in own)]
@@ -170,7 +170,7 @@ class Layout:
         bases = [design.coefficients for design in self.designs]
         return regression_priors(problem, [self.names[part] for part in self.slices], bases)
 
-    def _likelihood(self, plain: Regression, rows: Rows, times: Response) -> Regression:
+    def _likelihood(self, plain: Regression, rows: DesignRows, times: Response) -> Regression:
         return plain
 
 
@@ -188,12 +188,12 @@ def check_formulas(family: str, formulas: Mapping[str, str]) -> None:
 @one_thread_at_a_time
 def learn_designs(
     formulas: Mapping[str, str], table: Table, weights: Mapping[str, Floats]
-) -> tuple[tuple[Design, ...], Rows]:
+) -> tuple[tuple[Design, ...], DesignRows]:
     """Each role's design, orthonormal under that role's weights, and the table's rows in it."""
     spelt, columns = read_formulas(formulas, table)
     learnt = {role: Design.learn(role, spelt[role], columns, weights[role]) for role in formulas}
     designs, matrices = tuple(d for d, _ in learnt.values()), {r: m for r, (_, m) in learnt.items()}
-    return designs, Rows(matrices, _offsets(designs, None), table.labels)
+    return designs, DesignRows(matrices, _offsets(designs, None), table.labels)
 
 
 def _offsets(designs: Sequence[Design], table: Table | None) -> dict[str, Floats]:

@@ -25,10 +25,10 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, as from `Fit.simulate`, but each column from another draw."""
         layout, rng = self.fit._layout, np.random.default_rng(seed)
-        z = self._z[rng.integers(len(self._z), size=read_count("draws", draws, least=1))]
-        params = layout.row_params(rows := self.fit._rows(data, or_fitted=True), z.T)
+        theta = self._z[rng.integers(len(self._z), size=read_count("draws", draws, least=1))]
+        params = layout.row_params(rows := self.fit._rows(data, or_fitted=True), theta.T)
         values = layout.draws(params.reshape(len(params), -1), rng)
-        return pd.DataFrame(values.reshape(len(rows.labels), len(z)), rows.labels)
+        return pd.DataFrame(values.reshape(len(rows.labels), len(theta)), rows.labels)
 
     @property
     def _coordinates(self) -> Floats:

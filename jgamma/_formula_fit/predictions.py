@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 
 from jgamma._data import Response, interval_ends, one_thread_at_a_time, read_flag
-from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._formula_fit.layout import DesignRows, Layout
 from jgamma._numerics.arrays import Floats
 
 # Pairs of a draw and a row that are computed together.
@@ -55,11 +55,11 @@ def check_options(level: float, **switches: Any) -> None:
 
 
 @np.errstate(all="ignore")
-def mean_log_likelihood(layout: Layout, rows: Rows, times: Response, z: Floats) -> float:
-    """That of the rows, by their weights, each first averaged over the columns of z."""
-    kept, draws, total = np.flatnonzero(times.weights > 0), z.shape[1], 0.0
+def mean_log_likelihood(layout: Layout, rows: DesignRows, times: Response, theta: Floats) -> float:
+    """That of the rows, by their weights, each first averaged over the columns of theta."""
+    kept, draws, total = np.flatnonzero(times.weights > 0), theta.shape[1], 0.0
     for chunk in np.array_split(kept, min(1 + len(kept) * draws // _CHUNK, len(kept))):
-        params = layout.row_params(rows.take(chunk), z).reshape(-1, len(chunk) * draws)
+        params = layout.row_params(rows.take(chunk), theta).reshape(-1, len(chunk) * draws)
         terms = layout.log_likelihood(params, times.take(chunk.repeat(draws))).reshape(-1, draws)
         total += times.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
     return float(total / times.weights.sum())

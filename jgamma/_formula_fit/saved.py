@@ -6,7 +6,7 @@ import numpy as np
 
 from jgamma._data import Response
 from jgamma._design import Design
-from jgamma._formula_fit.layout import Layout, Rows
+from jgamma._formula_fit.layout import DesignRows, Layout
 from jgamma._inference import Covariance
 from jgamma._io import (
     Document,
@@ -51,15 +51,15 @@ def decode_regression(
         sum(widths) - sum(unused) == size and set(unused) <= {1},
         "its designs do not fit its parameters",
     )
-    z = decode_floats(content["coordinates"], size)
-    require(np.isfinite(z).all() or not shared["converged"], "its coordinates are not finite")
+    theta = decode_floats(content["coordinates"], size)
+    require(np.isfinite(theta).all() or not shared["converged"], "its coordinates are not finite")
     rows, directions = fields.field(content, "rows", dict | None), content["unknown_directions"]
     unknown = decode_floats(directions, len(directions), size).T
     return {
         "family": content["family"],
         "_data": None if rows is None else _decode_rows(rows, kind, len(roles) > len(ROLES), size),
         "_counts": fields.field(content, "counts", str if rows is None else type(None)),
-        "_z": z,
+        "_z": theta,
         "_z_cov": Covariance(decode_floats(content["coordinates_cov"], size, size), unknown),
     }
 
@@ -89,7 +89,7 @@ def _roles(content: Document, kind: type[Layout]) -> list[str]:
     return [role for i, role in enumerate(kind.roles) if i < len(ROLES) or role in designs]
 
 
-def _encode_rows(rows: Rows, times: Response) -> Document:
+def _encode_rows(rows: DesignRows, times: Response) -> Document:
     return {
         "index": encode_index(rows.labels),
         "times": {name: encode_floats(column) for name, column in times._asdict().items()},
@@ -99,7 +99,7 @@ def _encode_rows(rows: Rows, times: Response) -> Document:
 
 def _decode_rows(
     item: Document, kind: type[Layout], has_zeros: bool, width: int
-) -> tuple[Rows, Response]:
+) -> tuple[DesignRows, Response]:
     columns = fields.field(item, "times", dict)
     count = len(fields.field(columns, "lower", list))
     limits.CELLS.check("its design matrix", count * width)
@@ -114,4 +114,4 @@ def _decode_rows(
     require(set(offsets) <= {*kind.roles, *kind.extra_columns}, "it has an unknown offset")
     require(all(np.isfinite(x).all() for x in offsets.values()), "its offset is not finite")
     times = Response(lower, upper, entry, decode_weights(columns["weights"], count))
-    return Rows({}, offsets, decode_index(item["index"], count)), times
+    return DesignRows({}, offsets, decode_index(item["index"], count)), times

@@ -54,7 +54,9 @@ class Calibration:
     def pvalues(self, statistics: Floats) -> Floats:
         """Two-sided p-values, from each parameter's estimate over its standard error."""
         if self.df is None:
-            return np.array([math.erfc(abs(z) / self.widening / math.sqrt(2)) for z in statistics])
+            return np.array(
+                [math.erfc(abs(theta) / self.widening / math.sqrt(2)) for theta in statistics]
+            )
         return joint_pvalue((statistics / self.widening) ** 2, 1, self.df)
 
 

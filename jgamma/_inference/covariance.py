@@ -12,7 +12,7 @@ _MATERIAL = 0.01
 
 
 class Covariance(NamedTuple):
-    """That of the coordinates z, but for any directions in which the data do not show it.
+    """That of the coordinates theta, but for any directions in which the data do not show it.
 
     Those are the columns of `unknown`, each as long as the model's standard error along it.
     """
@@ -30,7 +30,7 @@ class Covariance(NamedTuple):
         return np.abs((np.tensordot(self.matrix, gradient, 1) * gradient).sum(axis=0))
 
     def unless_unknown(self, variance: Floats, along: Callable[[Floats], Any]) -> Floats:
-        """The variance, or NaN where the unknown part would matter. `along` gives slopes in z."""
+        """The variance, or NaN where the unknown part would matter. `along` gives slopes in theta."""
         unknown = sum(along(direction) ** 2 for direction in self.unknown.T)
         return np.where(unknown > _MATERIAL * variance, np.nan, variance)
 

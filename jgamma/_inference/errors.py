@@ -23,11 +23,11 @@ _F = TypeVar("_F", bound="Fit")
 
 
 def with_sandwich(
-    fit: _F, problem: Problem, z: Floats, bread: Covariance, kind: str, clusters: Any = None
+    fit: _F, problem: Problem, theta: Floats, bread: Covariance, kind: str, clusters: Any = None
 ) -> _F:
     """The fit with sandwich errors of this kind, and a warning if some cannot be estimated."""
-    cov, df = sandwich(problem, z, bread, clusters)
-    robust = with_errors(fit, problem, z, cov, df=df, widening=1.0, notes=())
+    cov, df = sandwich(problem, theta, bread, clusters)
+    robust = with_errors(fit, problem, theta, cov, df=df, widening=1.0, notes=())
     if lost := list(fit.params.index[robust.stderr.isna() & fit.stderr.notna()]):
         unit = "row" if clusters is None else "cluster"
         note = (
@@ -42,11 +42,11 @@ def with_sandwich(
 
 @np.errstate(all="ignore")
 def with_errors(
-    fit: _F, problem: Problem, z: Floats, cov: Covariance, df: Floats, **calibration: Any
+    fit: _F, problem: Problem, theta: Floats, cov: Covariance, df: Floats, **calibration: Any
 ) -> _F:
-    """The fit with this covariance of z, and degrees of freedom by the problem's names."""
+    """The fit with this covariance of theta, and degrees of freedom by the problem's names."""
     kept = pd.Index(problem.names).get_indexer(fit.params.index)
-    jacobian = np.array(problem.likelihood.transform.linearize(z)[1])[kept]
+    jacobian = np.array(problem.likelihood.transform.linearize(theta)[1])[kept]
     jacobian[fit.params.index.isin(fit.fixed)] = 0
     variances = cov.unless_unknown(cov.variance(jacobian.T), jacobian.dot)
     natural = delta_method(jacobian, cov.matrix) + 0 * (variances + variances[:, None])

@@ -166,10 +166,10 @@ class Fit:
         if not self._has_errors:
             raise ValueError(f"robust errors need a fit that converged. {self.message}")
         index = None if cluster is None else self._cluster_index()
-        problem, z, bread = self._model_covariance()
+        problem, theta, bread = self._model_covariance()
         clusters = None if cluster is None else read_clusters(cluster, problem, index)
         kind = "sandwich" if clusters is None else f"sandwich, {clusters.max() + 1} clusters"
-        return with_sandwich(self, problem, z, bread, kind, clusters)
+        return with_sandwich(self, problem, theta, bread, kind, clusters)
 
     def delta(self, function: Callable[[dict[str, Any]], Any], level: float = 0.95) -> pd.DataFrame:
         """A function of the parameters: `estimate`, `stderr`, `lower` and `upper`.
@@ -306,7 +306,7 @@ class Fit:
         return problem.used
 
     def _search_again(self, problem: Problem) -> Optimum:
-        """The optimum in z, with the model's own covariance."""
+        """The optimum in theta, with the model's own covariance."""
         optimum = search(problem)
         if not optimum.converged:
             raise ValueError("the estimates are not a maximum for the fit's data; fit them again")
@@ -323,18 +323,18 @@ class Fit:
         return self.cov_type not in ("model", _WEIGHTED)
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
-        """The problem that was maximized, its z, and the inverse of the information there."""
+        """The problem that was maximized, its theta, and the inverse of the information there."""
         problem, optimum = self._maximized
         return problem, optimum.z, Covariance.of(optimum.cov)
 
-    def _for_weights(self, problem: Problem, z: Floats, bread: Covariance) -> Self:
+    def _for_weights(self, problem: Problem, theta: Floats, bread: Covariance) -> Self:
         """The fit, with errors that are free of the weights' scale if those cannot count rows."""
         if count_rows(weights := problem.likelihood.weights):
             return self
         fit = replace(
             self, _calibration=replace(self._calibration, weight_unit=weight_unit(weights))
         )
-        return with_sandwich(fit, problem, z, bread, _WEIGHTED) if self._has_errors else fit
+        return with_sandwich(fit, problem, theta, bread, _WEIGHTED) if self._has_errors else fit
 
     def _profile(self, table: pd.DataFrame, names: list[str], level: float) -> None:
         """Put the profile intervals of these parameters into the table."""
@@ -392,7 +392,7 @@ class Fit:
         return None
 
     def _fields_from_cov(self, cov: Covariance) -> dict[str, Any]:
-        """The subclass's own fields that change with the covariance of z."""
+        """The subclass's own fields that change with the covariance of theta."""
         return {}
 
     @property

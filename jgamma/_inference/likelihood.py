@@ -1,4 +1,4 @@
-"""What a model has to say: its log-likelihood, and its parameters, at unconstrained coordinates z.
+"""What a model has to say: its log-likelihood, and its parameters, at unconstrained coordinates theta.
 
 The methods that return NumPy arrays have defaults by automatic differentiation. A model overrides
 one only for speed.
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from jgamma._compile import compile_optimized, compile_quickly, padded
 from jgamma._numerics.arrays import Floats, namespace
-from jgamma._optimize import Derivatives, Rows
+from jgamma._optimize import Derivatives, Indices
 
 _T = TypeVar("_T")
 # How many values of a batch of likelihoods one call of a program takes.
@@ -40,34 +40,34 @@ def pytree(cls: type[_T]) -> type[_T]:
 
 
 class Transform(ABC):
-    """The map from z to the reported parameters. Coordinate i chiefly moves parameter i."""
+    """The map from theta to the reported parameters. Coordinate i chiefly moves parameter i."""
 
     @abstractmethod
-    def __call__(self, z: Any) -> Array:
+    def __call__(self, theta: Any) -> Array:
         """The parameters on their natural scale, as a vector."""
 
-    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """The parameters, and their Jacobian."""
-        jacobian, params = _jacobian(self, z)
+        jacobian, params = _jacobian(self, theta)
         return params, jacobian
 
 
 @pytree
 class LinearTransform(Transform):
-    """The parameters are ``offset + basis @ z``, or the exponential of that where `logged`."""
+    """The parameters are ``offset + basis @ theta``, or the exponential of that where `logged`."""
 
     offset: Floats
     basis: Floats
     logged: NDArray[np.bool_]
 
-    def __call__(self, z: Any) -> Any:
+    def __call__(self, theta: Any) -> Any:
         """See `Transform`."""
-        xp, linear = namespace(z), self.offset + self.basis @ z
+        xp, linear = namespace(theta), self.offset + self.basis @ theta
         return xp.where(self.logged, xp.exp(xp.where(self.logged, linear, 0)), linear)
 
-    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """See `Transform`."""
-        params = self(z)
+        params = self(theta)
         return params, np.where(self.logged, params, 1)[:, None] * self.basis
 
 
@@ -82,54 +82,54 @@ class Likelihood(ABC):
     is_unbounded: ClassVar[bool] = False
 
     @abstractmethod
-    def pointwise(self, z: Array) -> Array:
+    def pointwise(self, theta: Array) -> Array:
         """Each row's term of the log-likelihood, times its weight. Rows of padding come last."""
 
-    def penalty(self, z: Any) -> Any:
-        """What a fit subtracts from the log-likelihood, for a z of JAX or of NumPy."""
-        return z[:0].sum()
+    def penalty(self, theta: Any) -> Any:
+        """What a fit subtracts from the log-likelihood, for a theta of JAX or of NumPy."""
+        return theta[:0].sum()
 
     @property
     def weights(self) -> Floats | None:
         """How often each row occurs, if not once."""
         return None
 
-    def runaway(self, z: Floats) -> float:
-        """How far z has gone towards a limit that has no maximum. A search gives up past 1."""
+    def runaway(self, theta: Floats) -> float:
+        """How far theta has gone towards a limit that has no maximum. A search gives up past 1."""
         return 0.0
 
-    def loss(self, z: Array) -> Array:
+    def loss(self, theta: Array) -> Array:
         """What a fit minimizes."""
-        return self.penalty(z) - self.total(z)
+        return self.penalty(theta) - self.total(theta)
 
-    def total(self, z: Array) -> Array:
+    def total(self, theta: Array) -> Array:
         """The log-likelihood."""
-        return self.pointwise(z).sum()
+        return self.pointwise(theta).sum()
 
     def for_sampling(self) -> Any:
         """A pytree with the same `total`, if there is one whose gradient is quicker."""
         return self
 
-    def prepare(self, z: Floats) -> None:
+    def prepare(self, theta: Floats) -> None:
         """Begin to compile the programs of a search and of its estimates, in other threads."""
         if self.method == "quasi-newton":
-            _gradient.prepare(self, z)
+            _gradient.prepare(self, theta)
         if not isinstance(self.transform, LinearTransform):
-            _jacobian.prepare(self.transform, z)
+            _jacobian.prepare(self.transform, theta)
 
-    def gradient(self, z: Floats) -> tuple[float, Floats]:
+    def gradient(self, theta: Floats) -> tuple[float, Floats]:
         """The loss and its gradient."""
-        value, gradient = _gradient(self, z)
+        value, gradient = _gradient(self, theta)
         return float(value), gradient
 
-    def derivatives(self, z: Floats) -> Derivatives:
+    def derivatives(self, theta: Floats) -> Derivatives:
         """The loss, its gradient and its Hessian."""
-        table = _derivatives(self, z)
+        table = _derivatives(self, theta)
         return Derivatives(table[0, 0], table[1], table[2:])
 
     @classmethod
-    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Rows], Derivatives]:
-        """`derivatives` for some of these likelihoods at once, from their z and their positions."""
+    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
+        """`derivatives` for some of these likelihoods at once, from their theta and their positions."""
         members, groups = [each.trimmed() for each in likelihoods], collections.defaultdict(list)
         for position, member in enumerate(members):
             leaves, structure = jax.tree.flatten(member)
@@ -139,8 +139,8 @@ class Likelihood(ABC):
             for positions in groups.values()
         ]
 
-        def derivatives(z: Floats, rows: Rows) -> Derivatives:
-            table = np.empty((len(rows), z.shape[1] + 2, z.shape[1]))
+        def derivatives(theta: Floats, rows: Indices) -> Derivatives:
+            table = np.empty((len(rows), theta.shape[1] + 2, theta.shape[1]))
             for positions, stack in stacks:
                 _, wanted, within = np.intersect1d(rows, positions, return_indices=True)
                 size = max(_BLOCK // max(leaf[0].size for leaf in jax.tree.leaves(stack)), 1)
@@ -148,7 +148,9 @@ class Likelihood(ABC):
                     here, there = (
                         padded(i[start : start + size], least=size) for i in (wanted, within)
                     )
-                    table[here] = _derivatives_each(jax.tree.map(itemgetter(there), stack), z[here])
+                    table[here] = _derivatives_each(
+                        jax.tree.map(itemgetter(there), stack), theta[here]
+                    )
             return Derivatives(table[:, 0, 0], table[:, 1], table[:, 2:])
 
         return derivatives
@@ -157,12 +159,12 @@ class Likelihood(ABC):
         """The same with less padding, if that can be: a batch has one shape for many problems."""
         return self
 
-    def scores(self, z: Floats) -> Floats:
+    def scores(self, theta: Floats) -> Floats:
         """The gradient of each of `pointwise`'s terms, as rows."""
-        return _scores(self, z)
+        return _scores(self, theta)
 
-    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
-        """For a regression, the matrix of each part of z, and each row's information on it.
+    def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
+        """For a regression, the matrix of each part of theta, and each row's information on it.
 
         They give the rows' leverages, which are otherwise taken to be alike.
         """
@@ -170,29 +172,31 @@ class Likelihood(ABC):
 
 
 @compile_quickly
-def _jacobian(transform: Transform, z: Array) -> tuple[Array, Array]:
-    return jax.jacfwd(lambda z: (transform(z),) * 2, has_aux=True)(z)
+def _jacobian(transform: Transform, theta: Array) -> tuple[Array, Array]:
+    return jax.jacfwd(lambda theta: (transform(theta),) * 2, has_aux=True)(theta)
 
 
 @compile_optimized
-def _gradient(likelihood: Likelihood, z: Array) -> tuple[Array, Array]:
-    return jax.value_and_grad(likelihood.loss)(z)
+def _gradient(likelihood: Likelihood, theta: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(likelihood.loss)(theta)
 
 
-def _table_of_derivatives(likelihood: Likelihood, z: Array) -> Array:
-    (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), z)
+def _table_of_derivatives(likelihood: Likelihood, theta: Array) -> Array:
+    (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), theta)
     # One array comes to the host sooner than three.
-    return jnp.vstack([jnp.full_like(z, value), gradient, jax.vmap(along)(jnp.eye(z.size))[1]])
+    return jnp.vstack(
+        [jnp.full_like(theta, value), gradient, jax.vmap(along)(jnp.eye(theta.size))[1]]
+    )
 
 
 _derivatives = compile_optimized(_table_of_derivatives)
 
 
 @compile_optimized
-def _derivatives_each(likelihoods: Likelihood, z: Array) -> Array:
-    return jax.vmap(_table_of_derivatives)(likelihoods, z)
+def _derivatives_each(likelihoods: Likelihood, theta: Array) -> Array:
+    return jax.vmap(_table_of_derivatives)(likelihoods, theta)
 
 
 @compile_quickly
-def _scores(likelihood: Likelihood, z: Array) -> Array:
-    return jax.jacfwd(likelihood.pointwise)(z)
+def _scores(likelihood: Likelihood, theta: Array) -> Array:
+    return jax.jacfwd(likelihood.pointwise)(theta)

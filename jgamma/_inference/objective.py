@@ -72,9 +72,9 @@ def _evaluate(problem: Problem, u: Array, what: str) -> Array:
         lambda x: jnp.asarray(x, u.dtype) if jnp.issubdtype(x.dtype, jnp.floating) else x, problem
     )
     likelihood, subspace = problem.likelihood, problem.subspace
-    z = subspace.traced_point(u)
+    theta = subspace.traced_point(u)
     if what == "params":
-        return likelihood.transform(z).at[subspace.held].set(subspace.values)
+        return likelihood.transform(theta).at[subspace.held].set(subspace.values)
     if what == "penalty":
-        return likelihood.penalty(z)
-    return jnp.where(problem.used, likelihood.pointwise(z)[jnp.cumsum(problem.used) - 1], 0)
+        return likelihood.penalty(theta)
+    return jnp.where(problem.used, likelihood.pointwise(theta)[jnp.cumsum(problem.used) - 1], 0)

@@ -39,7 +39,7 @@ class Problem:
         fixed_by_model: Sequence[str] = (),
         fixed: Fixed = None,
     ) -> Self:
-        """The problem of a likelihood, from a starting z.
+        """The problem of a likelihood, from a starting theta.
 
         Parameters
         ----------
@@ -65,7 +65,7 @@ class Problem:
 
     @property
     def start(self) -> Floats:
-        """The z from which a search starts."""
+        """The theta from which a search starts."""
         return self.subspace.origin
 
     @property
@@ -102,9 +102,9 @@ class Problem:
             )
         return replace(self, subspace=subspace)
 
-    def at(self, z: Floats) -> Self:
-        """The problem that starts from z, or as near as the held parameters allow."""
-        return replace(self, subspace=self.subspace.at(z))
+    def at(self, theta: Floats) -> Self:
+        """The problem that starts from theta, or as near as the held parameters allow."""
+        return replace(self, subspace=self.subspace.at(theta))
 
     def only(self, free: NDArray[np.bool_]) -> Self:
         """The problem with the other coordinates frozen at the start."""

@@ -59,7 +59,7 @@ def profile_errors(
 ) -> float:
     """How many standard errors out the signed root of the likelihood ratio is the deviate.
 
-    That is for any quantity, with these slopes in z, which `holding` holds so many errors from its
+    That is for any quantity, with these slopes in theta, which `holding` holds so many errors from its
     estimate. It is infinite if the data do not bound the quantity, and NaN if a search fails.
     The log-likelihood is first divided by `scale`, such as a dispersion.
     """
@@ -67,13 +67,13 @@ def profile_errors(
     wald = deviate * cov @ slopes / np.sqrt(slopes @ cov @ slopes)
     path, gaps, failed, unbounded = {0.0: optimum.z}, {0.0: -abs(deviate)}, set(), set()
 
-    def held(reach: float, z: np.ndarray) -> Problem:
-        return replace(problem, subspace=holding(problem.subspace.at(z), reach * deviate))
+    def held(reach: float, theta: np.ndarray) -> Problem:
+        return replace(problem, subspace=holding(problem.subspace.at(theta), reach * deviate))
 
     def loss(start: Problem) -> float:
-        z = start.start
+        theta = start.start
         by_gradient = likelihood.method == "quasi-newton"
-        found = (likelihood.gradient if by_gradient else likelihood.derivatives)(z)[0]
+        found = (likelihood.gradient if by_gradient else likelihood.derivatives)(theta)[0]
         return found if np.isfinite(found) else np.inf
 
     def gap(reach: float) -> float:

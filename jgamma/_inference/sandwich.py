@@ -33,11 +33,11 @@ _CHUNK = 2**20  # values that are held at once
 
 @np.errstate(all="ignore")
 def sandwich(
-    problem: Problem, z: Floats, bread: Covariance, clusters: NDArray[np.intp] | None = None
+    problem: Problem, theta: Floats, bread: Covariance, clusters: NDArray[np.intp] | None = None
 ) -> tuple[Covariance, Floats]:
-    """The robust covariance of z from the model's own, and each parameter's degrees of freedom."""
+    """The robust covariance of theta from the model's own, and each parameter's degrees of freedom."""
     likelihood = problem.likelihood
-    scores = likelihood.scores(z)
+    scores = likelihood.scores(theta)
     weights: Any = 1.0 * scores.any(axis=1) if likelihood.weights is None else likelihood.weights
     kept = np.flatnonzero(weights > 0)
     units = np.arange(len(kept)) if clusters is None else clusters[kept]
@@ -50,21 +50,21 @@ def sandwich(
     multiplicity = np.bincount(units, copies) / np.bincount(units)
     excess = np.bincount(units, excess**2) / np.bincount(units, excess)
 
-    influence = bread.matrix @ likelihood.transform.linearize(z)[1].T
-    totals, unknown = np.zeros((len(excess), len(z))), [bread.unknown]
+    influence = bread.matrix @ likelihood.transform.linearize(theta)[1].T
+    totals, unknown = np.zeros((len(excess), len(theta))), [bread.unknown]
     shares, absorbed = np.zeros((2, len(excess), influence.shape[1]))
     is_small = totals.size * influence.shape[1] <= _CHUNK
     # The covariance of two units is the product of their lines in this, for each parameter.
     links = np.zeros((len(excess) if is_small else 0, *influence.shape))
     start = 0
-    for matrix, information in likelihood.predictors(z) or _alike(len(z), weights):
+    for matrix, information in likelihood.predictors(theta) or _alike(len(theta), weights):
         part, start = slice(start, start + matrix.shape[1]), start + matrix.shape[1]
         if len(matrix) > len(kept):
             matrix, information = matrix[kept], information[kept]
         whiten, restore = _whitening(matrix, information, problem.subspace.axes[part])
         design = np.sqrt(information / copies)[:, None] * (matrix @ whiten)
         own, loadings = scores[:, part] @ whiten / copies[:, None], restore.T @ influence[part]
-        for chunk, rows in _by_size(units, len(z)) if whiten.size else ():
+        for chunk, rows in _by_size(units, len(theta)) if whiten.size else ():
             leverage, axes = _leverages(design[rows])
             is_full, total = leverage > _FULL_LEVERAGE, own[rows].sum(axis=1)
             gain = np.where(is_full, 0, (1 - leverage) ** -0.5) - 1
@@ -77,7 +77,7 @@ def sandwich(
                 links[chunk, part.start : part.start + whiten.shape[1]] = axes.mT @ pull
             shares[chunk] += np.einsum("ur,urp->up", leverage, squares)
             absorbed[chunk] += np.einsum("ur,urp->up", leverage**2, squares)
-            unknown.append(np.zeros((len(z), is_full.sum())))
+            unknown.append(np.zeros((len(theta), is_full.sum())))
             unknown[-1][part] = whiten @ axes[is_full].T * np.sqrt(weight_unit(weights))
 
     moves = totals @ bread.matrix

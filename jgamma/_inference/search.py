@@ -20,14 +20,12 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     Derivatives,
-    KnownOptimizer,
+    Indices,
     Optimizer,
     Optimum,
     Quadratic,
-    Rows,
     Status,
     descend,
-    identify,
     jit_recent,
     newton,
     newton_each,
@@ -51,7 +49,7 @@ def search(
     enough: float = 0,
     known: Sequence[Optimum] = (),
 ) -> Optimum:
-    """The optimum in z that Newton's method reaches, after any optax optimizer has had its turn.
+    """The optimum in theta that Newton's method reaches, after any optax optimizer has had its turn.
 
     A search on the host stops once less than `enough` of the log-likelihood is left to gain, or
     once it is closing in on one of the `known` optima, which it then returns.
@@ -64,7 +62,7 @@ def search(
             )
         if size:
             with jax.enable_x64(True):
-                u = _descend(identify(optimizer, size, np.dtype(float)), problem, unit)
+                u = _descend(optimizer, problem, unit)
             problem = problem.at(problem.subspace.point(np.asarray(u)))
     if problem.likelihood.method == "quasi-newton":
         end = _by_gradient(problem, unit)
@@ -96,10 +94,10 @@ def search_each(
     )
     limits = [_runaway_limit(problem) for problem in problems]
 
-    def point(u: Floats, rows: Rows) -> Floats:
+    def point(u: Floats, rows: Indices) -> Floats:
         return origins[rows] + (axes[rows] @ u[..., None])[..., 0]
 
-    def expand(u: Floats, rows: Rows) -> Quadratic:
+    def expand(u: Floats, rows: Indices) -> Quadratic:
         (loss, gradient, hessian) = derivatives(point(u, rows), rows)
         along = axes[rows]
         unit = units[rows]
@@ -110,16 +108,19 @@ def search_each(
             _EPS,
         )
 
-    def stop(here: Quadratic, rows: Rows) -> Any:
-        pairs = zip(rows.tolist(), point(here.z, rows), strict=True)
-        gone = [likelihoods[row].runaway(z) > limits[row] for row, z in pairs]
-        near = (here.curvature > 0) & (here.decrement < enough)
+    def stop(here: Quadratic, rows: Indices) -> Any:
+        pairs = zip(rows.tolist(), point(here.theta, rows), strict=True)
+        gone = [likelihoods[row].runaway(theta) > limits[row] for row, theta in pairs]
+        near = (here.min_curvature > 0) & (here.decrement < enough)
         return np.where(gone, int(Status.BOUNDARY), np.where(near, int(Status.MAX_STEPS), -1))
 
     ends = newton_each(expand, np.zeros((len(problems), problems[0].size)), _EPS, stop)
-    z, moves = point(ends.z, np.arange(len(problems))), (axes @ ends.move[..., None])[..., 0]
+    theta, moves = (
+        point(ends.z, np.arange(len(problems))),
+        (axes @ ends.newton_step[..., None])[..., 0],
+    )
     fields = (
-        z,
+        theta,
         ends.loss.tolist(),
         map(Status, ends.status.tolist()),
         ends.steps,
@@ -136,7 +137,7 @@ def scattered(problem: Problem, centre: Floats, widths: Any, count: int) -> list
     """
     moves = np.random.default_rng(0).standard_normal((count // 2, len(centre)))
     moves *= widths * problem.subspace.scale
-    starts = (problem.at(centre + move) for move in np.vstack([moves, -moves]))
+    starts = (problem.at(centre + newton_step) for newton_step in np.vstack([moves, -moves]))
     return [start for start in starts if np.isfinite(start.start).all()]
 
 
@@ -182,9 +183,9 @@ def _compiled(problem: Problem, unit: float) -> Optimum:
     origin, scale = problem.start, problem.subspace.scale
     run = _newton.prepare(problem.likelihood, origin, scale, unit)
     problem.likelihood.prepare(origin)
-    x, loss, status, steps, move, root, _ = run()
+    x, loss, status, steps, newton_step, root, _ = run()
     status, root = Status(int(status)), scale[:, None] * root
-    return Optimum(origin + scale * x, float(loss), status, steps, scale * move, root)
+    return Optimum(origin + scale * x, float(loss), status, steps, scale * newton_step, root)
 
 
 @compile_optimized
@@ -211,25 +212,27 @@ def _on_host(problem: Problem, unit: float, enough: float, known: list[Optimum])
     reached: list[Optimum] = []
 
     def stop(here: Quadratic) -> Status | None:
-        if likelihood.runaway(origin + scale * here.z) > limit:
+        if likelihood.runaway(origin + scale * here.theta) > limit:
             return Status.BOUNDARY
-        if here.curvature > 0 and here.decrement * unit < 1:
-            target = origin + scale * (here.z + here.move)
+        if here.min_curvature > 0 and here.decrement * unit < 1:
+            target = origin + scale * (here.theta + here.newton_step)
             reached.extend(end for end in known if _is_beside(end, target))
         if reached:
             return Status.CONVERGED
-        return Status.MAX_STEPS if here.curvature > 0 and here.decrement < enough else None
+        return Status.MAX_STEPS if here.min_curvature > 0 and here.decrement < enough else None
 
     end = newton_on_host(expand, np.zeros(len(origin)), _EPS, stop=stop)
     if reached:
         return reached[0]
-    z = subspace.at(origin + scale * end.z).origin
-    return end._replace(z=z, move=scale * end.move, cov_root=scale[:, None] * end.cov_root)
+    theta = subspace.at(origin + scale * end.z).origin
+    return end._replace(
+        z=theta, newton_step=scale * end.newton_step, cov_root=scale[:, None] * end.cov_root
+    )
 
 
-def _is_beside(optimum: Optimum, z: Floats) -> bool:
+def _is_beside(optimum: Optimum, theta: Floats) -> bool:
     """Whether every coordinate is within a twentieth of a standard error of the optimum's."""
-    return bool(np.all(400 * (z - optimum.z) ** 2 <= np.diag(optimum.cov) + _EPS))
+    return bool(np.all(400 * (theta - optimum.z) ** 2 <= np.diag(optimum.cov) + _EPS))
 
 
 def _by_gradient(problem: Problem, unit: float) -> Optimum:
@@ -237,17 +240,17 @@ def _by_gradient(problem: Problem, unit: float) -> Optimum:
     subspace = problem.subspace
 
     def gradient(u: Floats) -> tuple[float, Floats]:
-        value, slopes = problem.likelihood.gradient(z := subspace.point(u))
-        return value / unit, slopes @ subspace.tangents(z) / unit
+        value, slopes = problem.likelihood.gradient(theta := subspace.point(u))
+        return value / unit, slopes @ subspace.tangents(theta) / unit
 
     end = quasi_newton(gradient, np.zeros(subspace.axes.shape[1]))
-    axes = subspace.tangents(z := subspace.point(end.z))
-    return end._replace(z=z, move=axes @ end.move, cov_root=axes @ end.cov_root)
+    axes = subspace.tangents(theta := subspace.point(end.z))
+    return end._replace(z=theta, newton_step=axes @ end.newton_step, cov_root=axes @ end.cov_root)
 
 
 @functools.partial(jit_recent, static_count=1)
-def _descend(optimizer: KnownOptimizer, problem: Problem, unit: float) -> Array:
+def _descend(optimizer: Optimizer, problem: Problem, unit: float) -> Array:
     def loss(u: Array) -> Array:
         return problem.likelihood.loss(problem.subspace.traced_point(u)) / unit
 
-    return descend(loss, jnp.zeros(problem.size), optimizer.transform, _MAX_OPTIMIZER_STEPS)[0]
+    return descend(loss, jnp.zeros(problem.size), optimizer, _MAX_OPTIMIZER_STEPS)[0]

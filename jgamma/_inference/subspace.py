@@ -1,4 +1,4 @@
-"""The coordinates z that remain when some are frozen, and some parameters are held at values.
+"""The coordinates theta that remain when some are frozen, and some parameters are held at values.
 
 A parameter may depend on several coordinates, and not linearly, as AR coefficients do. So holding
 it is an equality constraint, which is met by solving for a dependent coordinate (Nocedal and
@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 
 from jgamma._inference.likelihood import LinearTransform, Transform, pytree
 from jgamma._numerics.arrays import Floats, namespace
-from jgamma._optimize import Derivatives, differences
+from jgamma._optimize import Derivatives, central_differences
 
 # Newton steps onto the constraints: from anywhere on the host, and from the tangent plane in JAX.
 _MAX_STEPS, _TRACED_STEPS = 100, 40
 
-# From z to a value and its gradient.
+# From theta to a value and its gradient.
 Linearized: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 
@@ -34,11 +34,14 @@ class _Appended(Transform):
     transform: Transform
     function: Linearized
 
-    def __call__(self, z: Any) -> Any:
-        return self.linearize(z)[0]
+    def __call__(self, theta: Any) -> Any:
+        return self.linearize(theta)[0]
 
-    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
-        (params, jacobian), (value, gradient) = self.transform.linearize(z), self.function(z)
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
+        (params, jacobian), (value, gradient) = (
+            self.transform.linearize(theta),
+            self.function(theta),
+        )
         return np.append(params, value), np.vstack([jacobian, gradient])
 
 
@@ -65,7 +68,7 @@ class Subspace:
 
     @property
     def is_curved(self) -> bool:
-        """Whether any constraint may be other than linear in z."""
+        """Whether any constraint may be other than linear in theta."""
         return len(self.held) > 0 and not isinstance(self.transform, LinearTransform)
 
     def with_fixed(self, positions: Any, values: Any) -> Self:
@@ -74,7 +77,7 @@ class Subspace:
         return replace(self, held=held, values=np.append(self.values, values)).at(self.origin)
 
     def holding_function(self, function: Linearized, value: float) -> Self:
-        """The subspace in which a function of z has this value as well. It is for the host only."""
+        """The subspace in which a function of theta has this value as well. It is for the host only."""
         wider = replace(
             self,
             transform=_Appended(self.transform, function),
@@ -88,38 +91,40 @@ class Subspace:
         narrowed = replace(self, scale=scale, held=self.held[kept], values=self.values[kept])
         return replace(narrowed, axes=np.diag(scale)[:, scale > 0]).at(self.origin)
 
-    def at(self, z: Floats) -> Self:
-        """The subspace with its origin at the nearest point to z that meets the constraints."""
+    def at(self, theta: Floats) -> Self:
+        """The subspace with its origin at the nearest point to theta that meets the constraints."""
         if not len(self.held):
-            return replace(self, origin=z, dependent=self.held)
-        free, given, z = np.flatnonzero(self.scale), z, self._project(z, self.scale)
-        if np.isnan(z).any():  # the shortest way is blocked; move each parameter's own coordinate
-            z = self._project(given, self.scale * np.isin(np.arange(len(z)), self.held))
+            return replace(self, origin=theta, dependent=self.held)
+        free, given, theta = np.flatnonzero(self.scale), theta, self._project(theta, self.scale)
+        if np.isnan(
+            theta
+        ).any():  # the shortest way is blocked; move each parameter's own coordinate
+            theta = self._project(given, self.scale * np.isin(np.arange(len(theta)), self.held))
         dependent = free[: len(self.held)]
-        if np.isfinite(z).all():
-            slopes = (self._residuals(z)[1] * self.scale)[:, free]
+        if np.isfinite(theta).all():
+            slopes = (self._residuals(theta)[1] * self.scale)[:, free]
             slopes /= np.linalg.norm(slopes, axis=1)[:, None]
             if np.isfinite(slopes).all():
                 pivots = scipy.linalg.qr(slopes, mode="r", pivoting=True)[1]
                 dependent = free[pivots[: len(self.held)]]
             else:  # the constraints are met only at a pole
-                z = np.nan * z
-        moved = replace(self, origin=z, dependent=dependent)
-        return replace(moved, axes=moved.tangents(z))
+                theta = np.nan * theta
+        moved = replace(self, origin=theta, dependent=dependent)
+        return replace(moved, axes=moved.tangents(theta))
 
     def point(self, u: Floats) -> Floats:
-        """The z for u, in NumPy; NaN if the constraints cannot be met."""
-        z = self.origin + self.axes @ u
-        return self._project(z, self.scale * self._is_dependent) if len(self.held) else z
+        """The theta for u, in NumPy; NaN if the constraints cannot be met."""
+        theta = self.origin + self.axes @ u
+        return self._project(theta, self.scale * self._is_dependent) if len(self.held) else theta
 
     def traced_point(self, u: Array) -> Array:
-        """The z for u, in JAX, with derivatives by the implicit function theorem."""
-        z = jnp.asarray(self.origin + self.axes @ u)
+        """The theta for u, in JAX, with derivatives by the implicit function theorem."""
+        theta = jnp.asarray(self.origin + self.axes @ u)
         if not self.is_curved:
-            return z
+            return theta
 
         def residuals(dependent: Array) -> Array:
-            return self._gaps(self.transform(z.at[self.dependent].set(dependent)))
+            return self._gaps(self.transform(theta.at[self.dependent].set(dependent)))
 
         def newton_move(x: Array) -> Array:
             return -jnp.linalg.solve(jax.jacfwd(residuals)(x), residuals(x))
@@ -130,28 +135,31 @@ class Subspace:
             return jnp.where((abs(newton_move(x)) <= tolerance).all(), x, jnp.nan)
 
         root = lax.custom_root(
-            residuals, z[self.dependent], solve, lambda f, y: jnp.linalg.solve(jax.jacfwd(f)(y), y)
+            residuals,
+            theta[self.dependent],
+            solve,
+            lambda f, y: jnp.linalg.solve(jax.jacfwd(f)(y), y),
         )
-        return z.at[self.dependent].set(root)
+        return theta.at[self.dependent].set(root)
 
-    def tangents(self, z: Floats) -> Floats:
-        """The derivative of z in u."""
+    def tangents(self, theta: Floats) -> Floats:
+        """The derivative of theta in u."""
         if not len(self.held):
             return self.axes
         axes = np.diag(self.scale)[:, (self.scale > 0) & ~self._is_dependent]
-        slopes = self._residuals(z)[1]
+        slopes = self._residuals(theta)[1]
         axes[self.dependent] = -_solve(slopes[:, self.dependent], slopes @ axes)
         return axes
 
     def reduce(self, in_z: Derivatives) -> Derivatives:
-        """The derivatives in u at the origin, from those in z."""
+        """The derivatives in u at the origin, from those in theta."""
         value, gradient, hessian = in_z
         curvature = hessian @ self.axes
         if self.is_curved:  # then the Hessian that counts is the Lagrangian's
             slopes = self._residuals(self.origin)[1][:, self.dependent]
             multipliers = _solve(slopes.T, gradient[self.dependent])
-            curvature -= differences(
-                lambda z: multipliers @ self._residuals(z)[1], self.origin, self.axes, 1e-6
+            curvature -= central_differences(
+                lambda theta: multipliers @ self._residuals(theta)[1], self.origin, self.axes, 1e-6
             )
         return Derivatives(value, gradient @ self.axes, self.axes.T @ curvature)
 
@@ -166,35 +174,35 @@ class Subspace:
         ratios = xp.where(logged, held, 1) / xp.where(logged, self.values, 1)
         return xp.where(logged, xp.log(ratios), held - self.values)
 
-    def _residuals(self, z: Floats) -> tuple[Floats, Floats]:
-        """The gaps at z, and their Jacobian."""
-        params, jacobian = self.transform.linearize(z)
+    def _residuals(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The gaps at theta, and their Jacobian."""
+        params, jacobian = self.transform.linearize(theta)
         units = np.where(self.positive, params, 1)[self.held, None]
         return self._gaps(params), jacobian[self.held] / units
 
     @np.errstate(all="ignore")
-    def _project(self, z: Floats, scale: Floats) -> Floats:
+    def _project(self, theta: Floats, scale: Floats) -> Floats:
         """The point that damped Newton steps, each the shortest in units of `scale`, lead to."""
-        gaps, slopes = self._residuals(z)
+        gaps, slopes = self._residuals(theta)
         for _ in range(_MAX_STEPS):
             sizes = np.linalg.norm(slopes * scale, axis=1)
             distance = np.linalg.norm(gaps / sizes)
             if not (np.isfinite(distance) and np.isfinite(sizes).all()):
                 break
             move = -scale * np.linalg.lstsq(slopes * scale / sizes[:, None], gaps / sizes)[0]
-            if distance <= 1e-10 * (1 + np.linalg.norm(z[scale > 0] / scale[scale > 0])):
-                return z + move
+            if distance <= 1e-10 * (1 + np.linalg.norm(theta[scale > 0] / scale[scale > 0])):
+                return theta + move
             if self.is_curved:
                 # A longer step could land where a bounded parameter has lost its slope.
                 move /= max(1, np.abs(move).max() / 2)
             for fraction in 0.5 ** np.arange(20):
-                gaps, slopes = self._residuals(z + fraction * move)
+                gaps, slopes = self._residuals(theta + fraction * move)
                 if np.linalg.norm(gaps / sizes) < distance:
                     break
             else:
                 break
-            z = z + fraction * move
-        return np.nan * z
+            theta = theta + fraction * move
+        return np.nan * theta
 
 
 def _solve(matrix: Floats, right: Floats) -> Any:

@@ -9,21 +9,22 @@ from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
 
-# Products from which the size of every row is estimated.
+# The number of random vectors from whose products each row's norm is estimated.
 _PROBES = 8
-# A round at least halves the log of a row's size, so this many cover the range of float64.
+# A round of equilibration at least halves the log of a row's norm, so this many cover float64.
 _MAX_ROUNDS = 12
-# Up to this many unknowns every residual is kept, in 8 MB. Keeping only some was no help.
+# Up to this many unknowns, every residual is kept for reorthogonalization, in 8 MB. Keeping only
+# some was no help.
 _BASIS_LIMIT = 1024
 _MAX_ITERATIONS = 50_000
-# The accepted chance of overlooking a direction without positive curvature.
-_MISS_CHANCE = 1e-6
+# The accepted probability of overlooking a direction without positive curvature.
+_MISS_PROBABILITY = 1e-6
 
 Product = Callable[[Array], Array]
 
 
 class Iterate(NamedTuple):
-    """A state of conjugate gradients. `curvature` is the least along any direction so far."""
+    """The state of conjugate gradients. `curvature` is the least along any direction so far."""
 
     x: Array
     residual: Array
@@ -43,7 +44,7 @@ def curvature_floor(eps: float) -> float:
 
 
 def equilibrate(product: Product, like: Array) -> Array:
-    """The scales s for which each row of ``diag(s) A diag(s)`` is zero or of a size near 1.
+    """The scales s for which each row of ``diag(s) A diag(s)`` has a norm of 0 or of about 1.
 
     This is Ruiz's iteration, with each row's norm estimated from products with fixed probes.
     """
@@ -53,19 +54,19 @@ def equilibrate(product: Product, like: Array) -> Array:
 
     def refine(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         scale, _, rounds = state
-        sizes = scale * jnp.abs(lax.map(lambda probe: product(scale * probe), probes)).mean(0)
-        sizes = jnp.where(sizes == 0, 1, sizes)
-        return scale / jnp.sqrt(sizes), jnp.any((sizes < 0.5) | (sizes > 2)), rounds + 1
+        norms = scale * jnp.abs(lax.map(lambda probe: product(scale * probe), probes)).mean(0)
+        norms = jnp.where(norms == 0, 1, norms)
+        return scale / jnp.sqrt(norms), jnp.any((norms < 0.5) | (norms > 2)), rounds + 1
 
     start = varying_like((jnp.ones_like(like), jnp.array(True), jnp.int32(0)), like)
     return lax.while_loop(lambda state: state[1] & (state[2] < _MAX_ROUNDS), refine, start)[0]
 
 
 def conjugate_gradients(product: Product, vector: Array, tolerance: Array | float) -> Iterate:
-    """The iterate at which ``A x - vector`` is within `tolerance` of the length of the vector.
+    """Solve ``A x = vector``, until the residual's norm is `tolerance` times the vector's.
 
-    A must be equilibrated. The iteration ends sooner at a direction without positive curvature,
-    which it keeps, and along which it takes a last step as if the curvature were positive.
+    A must be equilibrated. The iteration stops early at a direction without positive curvature. It
+    returns that direction, and takes a last step along it as if the curvature were positive.
     """
     floor, size = curvature_floor(epsilon(vector)), vector.size
     largest = jnp.max(jnp.abs(vector))
@@ -73,7 +74,7 @@ def conjugate_gradients(product: Product, vector: Array, tolerance: Array | floa
     target = tolerance * jnp.linalg.norm(vector)
 
     def step(state: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
-        (x, residual, direction, least, iterations), basis = state
+        (x, residual, direction, min_curvature, iterations), basis = state
         image = product(direction)
         squared, length = residual @ residual, jnp.linalg.norm(direction)
         curvature = direction @ image / length**2
@@ -82,7 +83,7 @@ def conjugate_gradients(product: Product, vector: Array, tolerance: Array | floa
         distance = squared / length**2 / jnp.maximum(assumed, floor)
         previous, residual = residual, residual - distance * image
         if basis.size:
-            # Rounding brings back directions that were dealt with, which on an ill-conditioned
+            # Reorthogonalize. Rounding brings back earlier directions, which on an ill-conditioned
             # matrix multiplies the iterations by hundreds.
             basis = basis.at[iterations].set(previous / jnp.sqrt(squared), mode="drop")
             residual -= (basis @ residual) @ basis
@@ -91,7 +92,7 @@ def conjugate_gradients(product: Product, vector: Array, tolerance: Array | floa
             x + distance * direction,
             residual,
             jnp.where(positive, conjugate, direction),
-            jnp.minimum(least, curvature),
+            jnp.minimum(min_curvature, curvature),
             iterations + 1,
         ), basis
 
@@ -100,8 +101,8 @@ def conjugate_gradients(product: Product, vector: Array, tolerance: Array | floa
         far = jnp.linalg.norm(now.residual) > target
         return far & (now.curvature > floor) & (now.iterations < _MAX_ITERATIONS)
 
-    unseen = jnp.array(jnp.inf, vector.dtype)
-    start = Iterate(jnp.zeros_like(vector), vector, vector, unseen, jnp.int32(0))
+    infinity = jnp.array(jnp.inf, vector.dtype)
+    start = Iterate(jnp.zeros_like(vector), vector, vector, infinity, jnp.int32(0))
     basis = jnp.zeros((size if size <= _BASIS_LIMIT else 0, size), vector.dtype)
     end, _ = lax.while_loop(unfinished, step, varying_like((start, basis), vector))
     return end._replace(x=largest * end.x)
@@ -110,15 +111,17 @@ def conjugate_gradients(product: Product, vector: Array, tolerance: Array | floa
 def lowest_curvature(product: Product, like: Array, wanted: Array) -> tuple[Array, Array]:
     """An upper bound on an equilibrated matrix's least eigenvalue, and the last direction tried.
 
-    While every curvature is positive, conjugate gradients cannot shrink the residual along an
-    eigenvector whose eigenvalue is not. A standard normal probe has a part of about 1 along each,
-    so the chance that solving for it overlooks one is about the length of the last residual.
-    The bound is NaN if the iterations run out first, and infinite, at no cost, unless `wanted`.
+    It solves for a standard normal probe, which has a component of about 1 along each eigenvector.
+    While every curvature met is positive, conjugate gradients cannot shrink the residual along an
+    eigenvector whose eigenvalue is not. So the probability of overlooking such an eigenvalue is
+    about the norm of the last residual.
+
+    The bound is NaN if the iterations run out. Unless `wanted`, it is infinite and costs nothing.
     """
     probe = jax.random.normal(jax.random.key(1), like.shape, like.dtype)
     probe = jnp.where(wanted, probe, 0)
-    end = conjugate_gradients(product, probe, _MISS_CHANCE / like.size**0.5)
-    # The solution is a step of inverse iteration, so its own curvature is nearer the least.
+    end = conjugate_gradients(product, probe, _MISS_PROBABILITY / like.size**0.5)
+    # The solution is a step of inverse iteration, so the curvature along it is a tighter bound.
     along_solution = jnp.where(wanted, probe @ end.x / (end.x @ end.x), jnp.inf)
     positive = end.curvature > curvature_floor(epsilon(like))
     bound = jnp.where(positive, jnp.minimum(end.curvature, along_solution), end.curvature)

@@ -1,7 +1,6 @@
-"""The first stage of a search: an optax optimizer, kept to steps that stay finite."""
+"""The optional first stage of a search: an optax optimizer, whose steps must stay finite."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
@@ -10,15 +9,15 @@ from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
 
-# Steps in a row that barely change the loss before Newton's method takes over.
+# Newton's method takes over after this many consecutive steps that barely change the loss.
 _PATIENCE = 5
 # A step is quartered at most this often: to 1e-18 of its length.
-_MAX_CUTS = 30
+_MAX_BACKTRACKS = 30
 
 
 @runtime_checkable
 class Optimizer(Protocol):
-    """An `optax.GradientTransformation`, told without the time that importing optax takes."""
+    """An `optax.GradientTransformation`. This protocol spares the slow import of optax."""
 
     init: Any
     update: Any
@@ -26,24 +25,21 @@ class Optimizer(Protocol):
     def __hash__(self) -> int: ...
 
 
-class _State(NamedTuple):
-    z: Array
+class _DescentState(NamedTuple):
+    theta: Array
     loss: Array
     gradient: Array
-    move: Array
-    memory: Any
+    update: Array
+    optimizer_state: Any
     best: Array
     best_loss: Array
     steps: Array
-    cuts: Array
-    idle: Array
+    backtracks: Array
+    idle_steps: Array
 
 
 def descend(
-    loss: Callable[[Array], Array],
-    start: Array,
-    optimizer: Optimizer | None,
-    max_steps: int,
+    loss: Callable[[Array], Array], start: Array, optimizer: Optimizer | None, max_steps: int
 ) -> tuple[Array, Array]:
     """The lowest point that the optimizer visits, and the number of steps it takes.
 
@@ -53,61 +49,66 @@ def descend(
     with jax.ensure_compile_time_eval():  # or its modules' constants would be traced
         import optax
 
-    own_search = optimizer is None
+    is_default = optimizer is None
     transform = optax.with_extra_args_support(
         optax.lbfgs(linesearch=None) if optimizer is None else optimizer
     )
     tolerance = float(jnp.finfo(start.dtype).eps) ** 0.5
 
-    def accept(state: _State, z: Array, value: Array, gradient: Array) -> _State:
-        memory = state.memory
-        if own_search:
+    def accept(state: _DescentState, theta: Array, value: Array, gradient: Array) -> _DescentState:
+        optimizer_state = state.optimizer_state
+        if is_default:
             # Negative curvature would turn L-BFGS uphill, so it starts afresh.
-            convex = jnp.vdot(gradient - state.gradient, z - state.z) > 0
-            fresh = transform.init(z)
-            memory = jax.tree.map(lambda old, new: jnp.where(convex, old, new), memory, fresh)
-        move, memory = transform.update(
-            gradient, memory, z, value=value, grad=gradient, value_fn=loss
+            convex = jnp.vdot(gradient - state.gradient, theta - state.theta) > 0
+            fresh = transform.init(theta)
+            optimizer_state = jax.tree.map(
+                lambda old, new: jnp.where(convex, old, new), optimizer_state, fresh
+            )
+        update, optimizer_state = transform.update(
+            gradient, optimizer_state, theta, value=value, grad=gradient, value_fn=loss
         )
-        idle = jnp.abs(value - state.loss) <= tolerance * (1 + jnp.abs(value))
-        return _State(
-            z=z,
+        idle_steps = jnp.abs(value - state.loss) <= tolerance * (1 + jnp.abs(value))
+        return _DescentState(
+            theta=theta,
             loss=value,
             gradient=gradient,
-            move=move.astype(z.dtype),
-            memory=jax.tree.map(lambda new, old: new.astype(old.dtype), memory, state.memory),
-            best=jnp.where(value < state.best_loss, z, state.best),
+            update=update.astype(theta.dtype),
+            optimizer_state=jax.tree.map(
+                lambda new, old: new.astype(old.dtype), optimizer_state, state.optimizer_state
+            ),
+            best=jnp.where(value < state.best_loss, theta, state.best),
             best_loss=jnp.minimum(value, state.best_loss),
             steps=state.steps + 1,
-            cuts=jnp.zeros_like(state.cuts),
-            idle=jnp.where(idle, state.idle + 1, 0),
+            backtracks=jnp.zeros_like(state.backtracks),
+            idle_steps=jnp.where(idle_steps, state.idle_steps + 1, 0),
         )
 
-    def reject(state: _State, *_: Array) -> _State:
-        return state._replace(move=state.move / 4, cuts=state.cuts + 1)
+    def reject(state: _DescentState, *_: Array) -> _DescentState:
+        return state._replace(update=state.update / 4, backtracks=state.backtracks + 1)
 
-    def step(state: _State) -> _State:
-        z = state.z + state.move
-        value, gradient = jax.value_and_grad(loss)(z)
-        good = jnp.isfinite(value) & jnp.isfinite(gradient).all()
-        if own_search:  # Armijo's condition
-            good &= value <= state.loss + 1e-4 * jnp.vdot(state.gradient, state.move)
-        return lax.cond(good, accept, reject, state, z, value, gradient)
+    def step(state: _DescentState) -> _DescentState:
+        theta = state.theta + state.update
+        value, gradient = jax.value_and_grad(loss)(theta)
+        is_acceptable = jnp.isfinite(value) & jnp.isfinite(gradient).all()
+        if is_default:  # Armijo's condition
+            is_acceptable &= value <= state.loss + 1e-4 * jnp.vdot(state.gradient, state.update)
+        return lax.cond(is_acceptable, accept, reject, state, theta, value, gradient)
 
-    def unfinished(state: _State) -> Array:
-        return (state.steps < max_steps) & (state.cuts < _MAX_CUTS) & (state.idle < _PATIENCE)
+    def unfinished(state: _DescentState) -> Array:
+        return (
+            (state.steps < max_steps)
+            & (state.backtracks < _MAX_BACKTRACKS)
+            & (state.idle_steps < _PATIENCE)
+        )
 
-    # The first turn "moves" by 0, to evaluate the start with the loop's one copy of the loss.
-    zeros, worst, none = jnp.zeros_like(start), jnp.array(jnp.inf, start.dtype), jnp.int32(0)
-    with default_promotion():
-        memory = transform.init(start)
-        state = _State(start, worst, zeros, zeros, memory, start, worst, none - 1, none, none)
+    # The first iteration takes a step of 0. That evaluates the start without putting a second copy
+    # of the loss into the graph.
+    zeros, infinity, zero = jnp.zeros_like(start), jnp.array(jnp.inf, start.dtype), jnp.int32(0)
+    # optax mixes its integer counters with floats, and arrays of different ranks.
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        optimizer_state = transform.init(start)
+        state = _DescentState(
+            start, infinity, zeros, zeros, optimizer_state, start, infinity, zero - 1, zero, zero
+        )
         state = lax.while_loop(unfinished, step, varying_like(state, start))
     return state.best, jnp.maximum(state.steps, 0)
-
-
-@contextlib.contextmanager
-def default_promotion() -> Iterator[None]:
-    """A context in which optax may mix its counters with floats, and arrays of different ranks."""
-    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-        yield

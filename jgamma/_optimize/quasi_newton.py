@@ -1,7 +1,8 @@
 """Searches that need no exact Hessian, by SciPy's methods.
 
-A river's exact Hessian takes half a minute to compile, four times as long as its gradient, and one
-from differences costs two gradients for each parameter. So these come close before Newton's steps.
+A river's exact Hessian takes half a minute to compile, four times as long as its gradient, and a
+finite-difference Hessian costs two gradients for each parameter. So these methods get close to the
+minimum first, and leave only a few Newton steps.
 """
 
 from collections.abc import Callable
@@ -12,11 +13,11 @@ import scipy
 
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize.newton import newton_on_host
-from jgamma._optimize.quadratic import Derivatives, Quadratic, differences, quadratic
+from jgamma._optimize.quadratic import Derivatives, Quadratic, central_differences, quadratic
 from jgamma._optimize.result import Optimum, Status
 
 # A loss in units of log-likelihood, and its gradient.
-Gradient: TypeAlias = Callable[[Floats], tuple[float, Floats]]
+LossAndGradient: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 # The relative precision of a Hessian from differences of gradients.
 _PRECISION = 1e-10
@@ -24,35 +25,38 @@ _ROUNDS, _BFGS_STEPS, _NEWTON_STEPS, _TRUST_STEPS = 4, 400, 10, 50
 
 
 @np.errstate(all="ignore")
-def quasi_newton(loss: Gradient, start: Floats) -> Optimum:
-    """The end of BFGS and then Newton's method, restarted from the true curvature if need be."""
+def quasi_newton(loss: LossAndGradient, start: Floats) -> Optimum:
+    """Minimize by BFGS and then Newton's method. If that is slow, restart BFGS in new axes."""
     axes, lowest = np.eye(len(start)) / 100, np.inf
 
-    def expand(z: Floats) -> Quadratic:
+    def expand(theta: Floats) -> Quadratic:
         nonlocal axes, lowest
-        (value, gradient), hessian = loss(z), np.nan * axes
-        if value < lowest + 1e-3:  # a higher point will be refused, and needs no Hessian
-            # A thousandth of a standard error leaves about eight digits.
-            along = axes.T @ differences(lambda z: loss(z)[1], z, axes, 1e-3)
-            along, inverse = (along + along.T) / 2, np.linalg.inv(axes)
-            hessian = inverse.T @ along @ inverse
-            if np.isfinite(hessian).all() and len(z):
-                axes, lowest = axes @ whitening(along), min(value, lowest)
-                # No coordinate is so ill determined that a step of ten is a small one.
+        (value, gradient), hessian = loss(theta), np.nan * axes
+        if value < lowest + 1e-3:  # a higher point will be rejected, and needs no Hessian
+            # The axes are a standard error long, and a thousandth of that leaves about eight
+            # digits.
+            in_axes = axes.T @ central_differences(lambda theta: loss(theta)[1], theta, axes, 1e-3)
+            in_axes, inverse = (in_axes + in_axes.T) / 2, np.linalg.inv(axes)
+            hessian = inverse.T @ in_axes @ inverse
+            if np.isfinite(hessian).all() and len(theta):
+                axes, lowest = axes @ whitening(in_axes), min(value, lowest)
+                # Cap the axes at ten units, however poorly a coordinate is determined.
                 axes = axes / np.maximum(np.abs(axes).max(axis=0) / 10, 1)
-        return quadratic(z, Derivatives(value, gradient, hessian), _PRECISION)
+        return quadratic(theta, Derivatives(value, gradient, hessian), _PRECISION)
 
-    z = bfgs(loss, start, axes) if len(start) and np.isfinite(expand(start).decrement) else start
+    theta = (
+        bfgs(loss, start, axes) if len(start) and np.isfinite(expand(start).decrement) else start
+    )
     for _ in range(_ROUNDS):
-        end = newton_on_host(expand, z, _PRECISION, _NEWTON_STEPS)
+        end = newton_on_host(expand, theta, _PRECISION, _NEWTON_STEPS)
         if end.status != Status.MAX_STEPS:
             break
-        z = bfgs(loss, end.z, axes)
+        theta = bfgs(loss, end.z, axes)
     return end
 
 
-def bfgs(loss: Gradient, start: Floats, axes: Floats) -> Floats:
-    """The point that BFGS reaches along axes, the columns, in which the curvature is about 1."""
+def bfgs(loss: LossAndGradient, start: Floats, axes: Floats) -> Floats:
+    """Minimize by BFGS, preconditioned by `axes`: columns along which the curvature is about 1."""
 
     def along(step: Floats) -> tuple[float, Floats]:
         value, gradient = loss(start + axes @ step)
@@ -68,21 +72,21 @@ def bfgs(loss: Gradient, start: Floats, axes: Floats) -> Floats:
     return start + axes @ found.x
 
 
-def trust_region(loss: Callable[[Floats], Derivatives], start: Floats, enough: float) -> Floats:
-    """The point at which a step on an approximate Hessian first gains less than `enough`."""
+def trust_region(loss: Callable[[Floats], Derivatives], start: Floats, tolerance: float) -> Floats:
+    """Take trust-region steps on an approximate Hessian, until one gains less than `tolerance`."""
     last = np.inf
 
     def stop_when_slow(intermediate_result: scipy.optimize.OptimizeResult) -> None:
         nonlocal last
         gain, last = last - intermediate_result.fun, intermediate_result.fun
-        if 0 < gain < enough:  # a step that was refused gains exactly 0
+        if 0 < gain < tolerance:  # a rejected step gains exactly 0
             raise StopIteration
 
     return scipy.optimize.minimize(
-        lambda z: loss(z)[:2],
+        lambda theta: loss(theta)[:2],
         start,
         jac=True,
-        hess=lambda z: loss(z).hessian,
+        hess=lambda theta: loss(theta).hessian,
         method="trust-exact",
         callback=stop_when_slow,
         options={"maxiter": _TRUST_STEPS, "max_trust_radius": 2},
@@ -90,7 +94,7 @@ def trust_region(loss: Callable[[Floats], Derivatives], start: Floats, enough: f
 
 
 def whitening(hessian: Floats) -> Floats:
-    """Columns along which the curvature is 1 or -1."""
-    sizes, directions = np.linalg.eigh(hessian)
-    floor = 1e-12 * np.abs(sizes).max() + np.finfo(np.float64).tiny
-    return directions / np.sqrt(np.maximum(np.abs(sizes), floor))
+    """The Hessian's eigenvectors as columns, scaled so that the curvature along each is 1 or -1."""
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+    floor = 1e-12 * np.abs(eigenvalues).max() + np.finfo(np.float64).tiny
+    return eigenvectors / np.sqrt(np.maximum(np.abs(eigenvalues), floor))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# A local maximum gives way to an edge that a likelihood-ratio test at 5% would prefer.
+# Half the 95% point of chi-square(1). An unconverged point is reported instead of a local maximum
+# only if its log-likelihood is higher by more than this.
 _SIGNIFICANT = 1.92
 
 
@@ -69,7 +70,7 @@ class Optimum(NamedTuple):
     loss: Any
     status: Any
     steps: Any
-    move: Any  # the Newton step that was left
+    newton_step: Any  # the step that remained at the end
     cov_root: Any  # R for which R R' is the inverse Hessian, with the flattest direction first
     shortfall: float = 0.0  # how much lower a loss was seen by a search that did not converge
 
@@ -85,7 +86,7 @@ class Optimum(NamedTuple):
 
 
 def best_optimum(optima: Iterable[Optimum]) -> Optimum:
-    """The best that converged, unless none did or another point is significantly better."""
+    """The best converged optimum, unless there is none or another point is significantly better."""
     ranked = sorted(optima, key=lambda end: end.loss if np.isfinite(end.loss) else np.inf)
     best = next((end for end in ranked if end.converged), ranked[0])
     shortfall = best.loss - ranked[0].loss

@@ -31,13 +31,15 @@ class Family(NamedTuple):
         sigma = {} if "sigma" in self.roles else {"sigma": 1.0}
         return sigma | ({} if self.q is None else {"q": self.q})
 
-    def row_params(self, matrices: Sequence[Any], z: Any, offsets: Offsets = ()) -> Any:
-        """(mu, log sigma, q) for each row of the roles' matrices, in z's own kind of array."""
-        return namespace(z).stack(self.unstacked_params(matrices, z, offsets))
+    def row_params(self, matrices: Sequence[Any], theta: Any, offsets: Offsets = ()) -> Any:
+        """(mu, log sigma, q) for each row of the roles' matrices, in theta's own kind of array."""
+        return namespace(theta).stack(self.unstacked_params(matrices, theta, offsets))
 
-    def unstacked_params(self, matrices: Sequence[Any], z: Any, offsets: Offsets = ()) -> list[Any]:
+    def unstacked_params(
+        self, matrices: Sequence[Any], theta: Any, offsets: Offsets = ()
+    ) -> list[Any]:
         """The same as a list, in which a role whose matrix is one row stays one number."""
-        return self.completed(predictors(matrices, z, offsets))
+        return self.completed(predictors(matrices, theta, offsets))
 
     def completed(self, linear: Sequence[Any]) -> list[Any]:
         """The predictors of the family's roles, and after them the parameters that it sets."""
@@ -72,17 +74,17 @@ FAMILIES = {
 
 
 def parts(matrices: Sequence[Any]) -> list[slice]:
-    """Each matrix's part of z, which holds their coordinates one after another."""
+    """Each matrix's part of theta, which holds their coordinates one after another."""
     ends = itertools.accumulate((matrix.shape[-1] for matrix in matrices), initial=0)
     return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
-def predictors(matrices: Sequence[Any], z: Any, offsets: Offsets = ()) -> list[Any]:
-    """Each matrix's linear predictor. Columns of z add a last axis."""
-    linear = [m @ z[part] for m, part in zip(matrices, parts(matrices), strict=True)]
+def predictors(matrices: Sequence[Any], theta: Any, offsets: Offsets = ()) -> list[Any]:
+    """Each matrix's linear predictor. Columns of theta add a last axis."""
+    linear = [m @ theta[part] for m, part in zip(matrices, parts(matrices), strict=True)]
     for role, offset in enumerate(offsets[: len(linear)]):
         if offset is not None:
-            linear[role] = linear[role] + offset.reshape(-1, *[1] * (z.ndim - 1))
+            linear[role] = linear[role] + offset.reshape(-1, *[1] * (theta.ndim - 1))
     return linear
 
 

@@ -11,7 +11,7 @@ from jax import Array
 from jgamma._data import Response
 from jgamma._inference import Likelihood, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Derivatives, Rows
+from jgamma._optimize import Derivatives, Indices
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import Terms, row_terms
 from jgamma._regression.families import Family, Offsets, parts, take
@@ -75,7 +75,7 @@ class Regression(Likelihood):
 
     @property
     def parts(self) -> list[slice]:
-        """Each role's part of z."""
+        """Each role's part of theta."""
         return parts(self.matrices)
 
     @property
@@ -83,9 +83,9 @@ class Regression(Likelihood):
         """The roles to move, in turn, if a start leaves a value far up the density's steep side."""
         return (0,) if self.family.is_gamma or len(self.matrices) == 1 else (1, 0)
 
-    def row_params(self, z: Floats) -> Floats:
+    def row_params(self, theta: Floats) -> Floats:
         """Each row's (mu, log sigma, q)."""
-        return self.family.row_params(self.matrices, z, self.offsets)
+        return self.family.row_params(self.matrices, theta, self.offsets)
 
     def nearest(self, role: int, values: Floats | float) -> Floats:
         """The role's coordinates that come nearest to these values, by least squares."""
@@ -102,18 +102,18 @@ class Regression(Likelihood):
         ends = np.log([np.where(lower > 0, lower, upper), np.where(upper < np.inf, upper, lower)])
         logs, known = ends.mean(axis=0), np.isfinite(ends).all(axis=0)
         logs = np.where(known, logs, np.average(logs[known], weights=weights[known]))
-        z = np.zeros(self.parts[-1].stop)
-        z[self.parts[0]] = self.matching(0, logs)
+        theta = np.zeros(self.parts[-1].stop)
+        theta[self.parts[0]] = self.matching(0, logs)
         if len(self.matrices) > 1:
-            variance = np.average((logs - self.row_params(z)[0]) ** 2, weights=weights)
+            variance = np.average((logs - self.row_params(theta)[0]) ** 2, weights=weights)
             # Censored times can be nearly equal, and then say little of the spread.
             variance += 1 - np.average(lower == upper, weights=weights)
-            z[self.parts[1]] = self.matching(1, np.log(starting_variance(variance)) / 2)
-        return z, np.exp(np.median(self.row_params(z)[1]))
+            theta[self.parts[1]] = self.matching(1, np.log(starting_variance(variance)) / 2)
+        return theta, np.exp(np.median(self.row_params(theta)[1]))
 
-    def pointwise(self, z: Array) -> Array:
+    def pointwise(self, theta: Array) -> Array:
         """See `Likelihood`."""
-        mu, log_sigma, q = self.family.row_params(self.matrices, z, self.offsets)
+        mu, log_sigma, q = self.family.row_params(self.matrices, theta, self.offsets)
         lower, upper, entry, weights = self.times
         optional = {"event": lower == upper, "upper": upper, "entry": entry}
         given = {name: optional[name] for name in self.columns}
@@ -128,23 +128,28 @@ class Regression(Likelihood):
         """Whether it can have several maxima other than in q: it can if the spread has slopes."""
         return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
 
-    def runaway(self, z: Floats) -> float:
+    def runaway(self, theta: Floats) -> float:
         """See `Likelihood`."""
         if len(self.matrices) < 3:
             return 0.0
-        return np.abs(self.matrices[2] @ z[self.parts[2]]).max() / RUNAWAY_Q
+        return np.abs(self.matrices[2] @ theta[self.parts[2]]).max() / RUNAWAY_Q
 
-    def prepare(self, z: Floats) -> None:
+    def prepare(self, theta: Floats) -> None:
         """See `Likelihood`."""
         kernels.prepare(tails=bool(self.columns))
-        super().prepare(z)
+        super().prepare(theta)
 
-    def derivatives(self, z: Floats) -> Derivatives:
+    def derivatives(self, theta: Floats) -> Derivatives:
         """See `Likelihood`."""
-        return self._assemble(self._chunks(z), z)
+        return self._assemble(self._chunks(theta), theta)
 
-    def _assemble(self, chunks: Iterable[_Chunk], z: Floats) -> Derivatives:
-        value, gradient, hessian, at = 0.0, np.zeros(len(z)), np.zeros((len(z), len(z))), self.parts
+    def _assemble(self, chunks: Iterable[_Chunk], theta: Floats) -> Derivatives:
+        value, gradient, hessian, at = (
+            0.0,
+            np.zeros(len(theta)),
+            np.zeros((len(theta), len(theta))),
+            self.parts,
+        )
         for matrices, weights, terms in chunks:
             value -= float(terms.value @ weights)
             for i, j in itertools.combinations_with_replacement(range(len(at)), 2):
@@ -157,7 +162,7 @@ class Regression(Likelihood):
         return Derivatives(value, gradient, hessian)
 
     @classmethod
-    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Rows], Derivatives]:
+    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
         """See `Likelihood`. Those of columns, with no covariates, go end to end."""
         family = likelihoods[0].family
         counts = np.array([len(each.weights) for each in likelihoods])
@@ -169,14 +174,14 @@ class Regression(Likelihood):
         )
         owners = np.repeat(np.arange(len(counts)), counts)
 
-        def derivatives(z: Floats, rows: Rows) -> Derivatives:
+        def derivatives(theta: Floats, rows: Indices) -> Derivatives:
             places = np.full(len(counts), -1)
             places[rows] = np.arange(len(rows))
-            wanted, size = np.flatnonzero(places[owners] >= 0), z.shape[1]
+            wanted, size = np.flatnonzero(places[owners] >= 0), theta.shape[1]
             totals = np.zeros((1 + size + size**2, len(rows)))
             for chunk in np.array_split(wanted, 1 + len(wanted) // _CHUNK):
                 place, part = places[owners[chunk]], times.take(chunk)
-                params = np.array(family.completed(list(z.T[:, place])))
+                params = np.array(family.completed(list(theta.T[:, place])))
                 value, gradient, hessian = family.in_roles(params, row_terms(part, params))
                 each = [value, *gradient, *hessian.reshape(size**2, -1)]
                 for total, terms in zip(totals, each, strict=True):
@@ -188,7 +193,7 @@ class Regression(Likelihood):
         return derivatives
 
     @np.errstate(all="ignore")
-    def scores(self, z: Floats) -> Floats:
+    def scores(self, theta: Floats) -> Floats:
         """See `Likelihood`."""
         return np.block(
             [
@@ -196,17 +201,17 @@ class Regression(Likelihood):
                     x * (slopes * weights)[:, None]
                     for x, slopes in zip(xs, terms.gradient, strict=True)
                 ]
-                for xs, weights, terms in self._chunks(z)
+                for xs, weights, terms in self._chunks(theta)
             ]
         )
 
-    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+    def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
         """See `Likelihood`. The information is a log-normal's, whatever the censoring."""
-        each: list[Any] = [self._precision(slice(None), z), 2.0, 1.0]
+        each: list[Any] = [self._precision(slice(None), theta), 2.0, 1.0]
         return [(m, self.weights * w) for m, w in zip(self.matrices, each, strict=False)]
 
     @np.errstate(all="ignore")
-    def residual_spread(self, z: Floats) -> tuple[Floats, Floats]:
+    def residual_spread(self, theta: Floats) -> tuple[Floats, Floats]:
         """The information that errors rest on, and how widely the scores of each role vary.
 
         That is their sum of squares over what the family expects, and so is near 1 if it is true.
@@ -214,14 +219,14 @@ class Regression(Likelihood):
         squares, expected = np.zeros((2, len(self.matrices)))
 
         def chunks() -> Iterator[_Chunk]:
-            for first, (matrices, weights, terms) in enumerate(self._chunks(z)):
+            for first, (matrices, weights, terms) in enumerate(self._chunks(theta)):
                 rows = slice(first * _CHUNK, (first + 1) * _CHUNK)
-                scores, information = self._standardize(terms, self._precision(rows, z))
+                scores, information = self._standardize(terms, self._precision(rows, theta))
                 squares[:] += scores**2 @ weights
                 expected[:] += information @ weights
                 yield matrices, weights, terms
 
-        return self._assemble(chunks(), z).hessian, squares / expected
+        return self._assemble(chunks(), theta).hessian, squares / expected
 
     def _standardize(self, terms: Terms, precision: Floats) -> tuple[Floats, Floats]:
         """Each role's scores and their information; the first role's in units of its precision."""
@@ -230,22 +235,22 @@ class Regression(Likelihood):
         information[0] /= precision
         return scores, information
 
-    def _precision(self, rows: slice, z: Floats) -> Floats:
+    def _precision(self, rows: slice, theta: Floats) -> Floats:
         """The expected information of an exact value on the first predictor."""
-        return np.exp(-2 * self._params(rows, z)[1])
+        return np.exp(-2 * self._params(rows, theta)[1])
 
-    def _params(self, rows: slice, z: Floats) -> Floats:
+    def _params(self, rows: slice, theta: Floats) -> Floats:
         matrices = [matrix[rows] for matrix in self.matrices]
-        return self.family.row_params(matrices, z, take(self.offsets, rows))
+        return self.family.row_params(matrices, theta, take(self.offsets, rows))
 
-    def _chunks(self, z: Floats) -> Iterator[_Chunk]:
+    def _chunks(self, theta: Floats) -> Iterator[_Chunk]:
         for start in range(0, len(self.weights), _CHUNK):
             rows = slice(start, start + _CHUNK)
-            yield [m[rows] for m in self.matrices], self.weights[rows], self._terms(rows, z)
+            yield [m[rows] for m in self.matrices], self.weights[rows], self._terms(rows, theta)
 
-    def _terms(self, rows: slice, z: Floats) -> Terms:
+    def _terms(self, rows: slice, theta: Floats) -> Terms:
         """Those rows' terms, with their derivatives in the roles."""
-        params = self._params(rows, z)
+        params = self._params(rows, theta)
         return self.family.in_roles(params, row_terms(self.times.take(rows), params))
 
 

@@ -51,9 +51,9 @@ class MeanRegression(Regression):
         """See `Regression`. The start's mean is near enough for a gamma."""
         return () if self.family.is_gamma else (1,)
 
-    def row_params(self, z: Floats) -> Floats:
+    def row_params(self, theta: Floats) -> Floats:
         """See `Regression`."""
-        eta, log_sigma, q = self.family.row_params(self.matrices, z, self.offsets)
+        eta, log_sigma, q = self.family.row_params(self.matrices, theta, self.offsets)
         mu = self._log_mean(slice(None), eta)[0] - mean_to_mu(self.family, log_sigma, q)[0]
         return np.array([mu, log_sigma, q])
 
@@ -61,25 +61,25 @@ class MeanRegression(Regression):
         """See `Regression`. It is from least squares on the logs, or else from a constant mean."""
         y, shares, power = self.times.lower, self.weights / self.weights.sum(), LINKS[self.link]
         y = y if self.log_exposure is None else y * np.exp(-self.log_exposure)
-        logs, level, z = np.log(y), y @ shares, np.zeros(self.parts[-1].stop)
+        logs, level, theta = np.log(y), y @ shares, np.zeros(self.parts[-1].stop)
         first = self.matching(0, level**power if power else logs)
         (eta,) = predictors(self.matrices[:1], first, self.offsets)
         # The logs' mean is below the mean's log, and an offset can leave a mean that is negative.
         shift = (
             max(level**power / 2 - eta.min(), 0) if power else np.log(np.exp(logs - eta) @ shares)
         )
-        z[self.parts[0]] = first + self.nearest(0, shift)
+        theta[self.parts[0]] = first + self.nearest(0, shift)
         u = logs - log_mean(self.link, eta + shift)[0]
         variance = 1 / gamma_shape((np.expm1(u) - u) @ shares)
         if not self.family.is_gamma:
             variance = (u - u @ shares) ** 2 @ shares
         variance = starting_variance(variance)
-        z[self.parts[1]] = self.matching(1, np.log(variance) / 2)
-        return z, np.sqrt(variance) * level**power
+        theta[self.parts[1]] = self.matching(1, np.log(variance) / 2)
+        return theta, np.sqrt(variance) * level**power
 
-    def pointwise(self, z: Array) -> Array:
+    def pointwise(self, theta: Array) -> Array:
         """See `Likelihood`."""
-        eta, log_sigma, q = self._unstacked(slice(None), z)
+        eta, log_sigma, q = self._unstacked(slice(None), theta)
         y, sigma = self.times.lower, jnp.exp(log_sigma)
         valid = (sigma * q > -1) & ((eta > 0) | (self.link == "log"))
         centre = self._log_mean(slice(None), jnp.where(valid, eta, 1))[0]
@@ -100,13 +100,13 @@ class MeanRegression(Regression):
         """See `Likelihood`."""
         return self
 
-    def prepare(self, z: Floats) -> None:
+    def prepare(self, theta: Floats) -> None:
         """See `Likelihood`."""
         if self.family.is_gamma:
             kernels.log_peak.prepare()
         else:
             kernels.log_mean_twice.prepare()
-            super().prepare(z)
+            super().prepare(theta)
 
     def _standardize(self, terms: Terms, precision: Floats) -> tuple[Floats, Floats]:
         """See `Regression`. A gamma's terms are given their expected Hessian, as in R's glm."""
@@ -117,22 +117,22 @@ class MeanRegression(Regression):
         information[0] = 1
         return scores, information
 
-    def _precision(self, rows: slice, z: Floats) -> Floats:
-        eta, log_sigma, _ = self._unstacked(rows, z)
+    def _precision(self, rows: slice, theta: Floats) -> Floats:
+        eta, log_sigma, _ = self._unstacked(rows, theta)
         return (log_mean(self.link, eta)[1] * np.exp(-log_sigma)) ** 2
 
-    def _unstacked(self, rows: slice, z: Any) -> list[Any]:
+    def _unstacked(self, rows: slice, theta: Any) -> list[Any]:
         """The rows' parameters, of which one that they share is a single number."""
         pairs = zip(self.matrices, self.shared, strict=True)
         matrices = [matrix[:1] if is_shared else matrix[rows] for matrix, is_shared in pairs]
-        return self.family.unstacked_params(matrices, z, take(self.offsets, rows))
+        return self.family.unstacked_params(matrices, theta, take(self.offsets, rows))
 
     def _log_mean(self, rows: slice, eta: Any) -> tuple[Any, Any]:
         centre, slope = log_mean(self.link, eta)
         return centre if self.log_exposure is None else centre + self.log_exposure[rows], slope
 
-    def _terms(self, rows: slice, z: Floats) -> Terms:
-        eta, log_sigma, q = self._unstacked(rows, z)
+    def _terms(self, rows: slice, theta: Floats) -> Terms:
+        eta, log_sigma, q = self._unstacked(rows, theta)
         centre, slope = self._log_mean(rows, eta)
         if self.family.is_gamma:
             terms = _gamma_terms(np.log(self.times.lower[rows]), centre, log_sigma)

@@ -61,11 +61,11 @@ class Grouped:
 
         return cls({kind: group(*g) for kind, g in groups.items() if len(g[0])}, likelihood.family)
 
-    def total(self, z: Array) -> Array:
+    def total(self, theta: Array) -> Array:
         """The log-likelihood."""
         total = jnp.zeros(())
         for kind, (bounds, weights, matrices, offsets) in self.groups.items():
-            mu, log_sigma, q = self.family.unstacked_params(matrices, z, offsets)
+            mu, log_sigma, q = self.family.unstacked_params(matrices, theta, offsets)
             params = mu, jnp.exp(log_sigma), q
             if kind == "interval":
                 terms = pointwise(bounds[:, 0], *params, upper=bounds[:, 1])

@@ -125,10 +125,10 @@ def _over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
     return list(map(best_optimum, optima))
 
 
-def _with_q(likelihood: Any, z: Floats, q: float) -> Floats:
+def _with_q(likelihood: Any, theta: Floats, q: float) -> Floats:
     if len(likelihood.matrices) < 3:
-        return z
-    return np.concatenate([z[: likelihood.parts[2].start], likelihood.matching(2, q)])
+        return theta
+    return np.concatenate([theta[: likelihood.parts[2].start], likelihood.matching(2, q)])
 
 
 def _widened(problem: Problem) -> Problem:
@@ -139,13 +139,13 @@ def _widened(problem: Problem) -> Problem:
     likelihood = problem.likelihood
     assert isinstance(likelihood, Regression)
     for role in likelihood.roles_to_widen:
-        z, ends = problem.start.copy(), np.log(likelihood.times[:2])
-        params = likelihood.row_params(z)
+        theta, ends = problem.start.copy(), np.log(likelihood.times[:2])
+        params = likelihood.row_params(theta)
         steepness = np.where(np.isfinite(ends), params[2] * standardized(params, ends), 0).max(0)
         if not (steepest := steepness.max()) > 1.01 * _STEEP:
             break
         _, log_sigma, q = params[:, steepness.argmax()]
         change = np.log(steepest / _STEEP) if role else (steepest - _STEEP) * np.exp(log_sigma) / q
-        z[likelihood.parts[role]] += likelihood.nearest(role, change)
-        problem = problem.at(z)
+        theta[likelihood.parts[role]] += likelihood.nearest(role, change)
+        problem = problem.at(theta)
     return problem

@@ -35,17 +35,17 @@ def chance_of(logit: Any) -> Any:
 
 @pytree
 class Share(Transform):
-    """The probability whose logit is z; 0 if z is empty."""
+    """The probability whose logit is theta; 0 if theta is empty."""
 
-    def __call__(self, z: Any) -> Array:
+    def __call__(self, theta: Any) -> Array:
         """See `Transform`."""
-        return jax.nn.sigmoid(z) if len(z) else jnp.zeros(1, z.dtype)
+        return jax.nn.sigmoid(theta) if len(theta) else jnp.zeros(1, theta.dtype)
 
-    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """See `Transform`."""
-        if not len(z):
+        if not len(theta):
             return np.zeros(1), np.zeros((1, 0))
-        return chance_of(z), np.diag(chance_of(z) * chance_of(-z))
+        return chance_of(theta), np.diag(chance_of(theta) * chance_of(-theta))
 
 
 def logit_by_rate(eta: Any) -> Any:
@@ -63,7 +63,7 @@ def slope_by_rate(logit: Floats) -> Floats:
 
 @pytree
 class Zeros(Likelihood):
-    """Which rows are zero. Its logit is linear in z, or if `is_by_rate` the log of a rate is."""
+    """Which rows are zero. Its logit is linear in theta, or if `is_by_rate` the log of a rate is."""
 
     transform: Transform
     matrix: Floats
@@ -78,33 +78,33 @@ class Zeros(Likelihood):
         """See `Likelihood`."""
         return self.counts
 
-    def pointwise(self, z: Array) -> Array:
+    def pointwise(self, theta: Array) -> Array:
         """See `Likelihood`."""
-        logit = self._logit(jnp.asarray(z))
+        logit = self._logit(jnp.asarray(theta))
         terms = jax.nn.log_sigmoid(jnp.where(self.is_zero, logit, -logit)) * self.counts
-        return terms if len(z) else jnp.zeros_like(terms)
+        return terms if len(theta) else jnp.zeros_like(terms)
 
-    def derivatives(self, z: Floats) -> Derivatives:
+    def derivatives(self, theta: Floats) -> Derivatives:
         """See `Likelihood`."""
-        logit = self._logit(z)
+        logit = self._logit(theta)
         loss = np.logaddexp(0, np.where(self.is_zero, -logit, logit)) @ self.counts
         scores, curvature = self._scores(logit), self._information(logit)
         if self.is_by_rate:
             # The slope's own log has the derivative slope * P[zero] - 1.
             curvature += scores * (1 - self._slope(logit) * chance_of(logit))
         hessian = (self.matrix.T * curvature) @ self.matrix
-        return Derivatives(loss * bool(len(z)), -scores @ self.matrix, hessian)
+        return Derivatives(loss * bool(len(theta)), -scores @ self.matrix, hessian)
 
-    def scores(self, z: Floats) -> Floats:
+    def scores(self, theta: Floats) -> Floats:
         """See `Likelihood`."""
-        return self.matrix * self._scores(self._logit(z))[:, None]
+        return self.matrix * self._scores(self._logit(theta))[:, None]
 
-    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+    def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
         """See `Likelihood`."""
-        return [(self.matrix, self._information(self._logit(z)))]
+        return [(self.matrix, self._information(self._logit(theta)))]
 
-    def _logit(self, z: Any) -> Any:
-        (eta,) = predictors([self.matrix], z, [self.offset])
+    def _logit(self, theta: Any) -> Any:
+        (eta,) = predictors([self.matrix], theta, [self.offset])
         return logit_by_rate(eta) if self.is_by_rate else eta
 
     def _slope(self, logit: Floats) -> Any:
@@ -160,13 +160,16 @@ class _Joined(Transform):
     size: int = static()
     order: tuple[int, ...] = static()
 
-    def __call__(self, z: Any) -> Array:
+    def __call__(self, theta: Any) -> Array:
         first, second = self.parts
-        return jnp.append(first(z[: self.size]), second(z[self.size :]))[np.array(self.order)]
+        return jnp.append(first(theta[: self.size]), second(theta[self.size :]))[
+            np.array(self.order)
+        ]
 
-    def linearize(self, z: Floats) -> tuple[Floats, Floats]:
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         pairs = (
-            part.linearize(x) for part, x in zip(self.parts, np.split(z, [self.size]), strict=True)
+            part.linearize(x)
+            for part, x in zip(self.parts, np.split(theta, [self.size]), strict=True)
         )
         params, jacobians = zip(*pairs, strict=True)
         order = list(self.order)
@@ -180,8 +183,8 @@ class _Sum:
     parts: tuple[Any, Any]
     size: int = static()
 
-    def total(self, z: Array) -> Array:
-        return self.parts[0].total(z[: self.size]) + self.parts[1].total(z[self.size :])
+    def total(self, theta: Array) -> Array:
+        return self.parts[0].total(theta[: self.size]) + self.parts[1].total(theta[self.size :])
 
 
 @pytree
@@ -200,42 +203,42 @@ class WithZeros(Likelihood):
         """See `Likelihood`."""
         return self.counts
 
-    def pointwise(self, z: Array) -> Array:
+    def pointwise(self, theta: Array) -> Array:
         """See `Likelihood`."""
         is_zero = self.zeros.is_zero
-        terms = self.positive.pointwise(z[: self.size])[jnp.cumsum(~is_zero) - 1]
-        return jnp.where(is_zero, 0, terms) + self.zeros.pointwise(z[self.size :])
+        terms = self.positive.pointwise(theta[: self.size])[jnp.cumsum(~is_zero) - 1]
+        return jnp.where(is_zero, 0, terms) + self.zeros.pointwise(theta[self.size :])
 
     def for_sampling(self) -> _Sum:
         """See `Likelihood`."""
         return _Sum((self.positive.for_sampling(), self.zeros), self.size)
 
-    def runaway(self, z: Floats) -> float:
+    def runaway(self, theta: Floats) -> float:
         """See `Likelihood`."""
-        return self.positive.runaway(z[: self.size])
+        return self.positive.runaway(theta[: self.size])
 
-    def derivatives(self, z: Floats) -> Derivatives:
+    def derivatives(self, theta: Floats) -> Derivatives:
         """See `Likelihood`."""
-        first = self.positive.derivatives(z[: self.size])
-        second = self.zeros.derivatives(z[self.size :])
+        first = self.positive.derivatives(theta[: self.size])
+        second = self.zeros.derivatives(theta[self.size :])
         gradient = np.append(first.gradient, second.gradient)
         return Derivatives(
             first.loss + second.loss, gradient, _diagonal(first.hessian, second.hessian)
         )
 
-    def scores(self, z: Floats) -> Floats:
+    def scores(self, theta: Floats) -> Floats:
         """See `Likelihood`."""
         is_positive = ~self.zeros.is_zero
         scores = np.zeros((len(is_positive), self.size))
-        scores[is_positive] = self.positive.scores(z[: self.size])[: is_positive.sum()]
-        return np.hstack([scores, self.zeros.scores(z[self.size :])])
+        scores[is_positive] = self.positive.scores(theta[: self.size])[: is_positive.sum()]
+        return np.hstack([scores, self.zeros.scores(theta[self.size :])])
 
-    def predictors(self, z: Floats) -> list[tuple[Floats, Floats]]:
+    def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
         """See `Likelihood`. A zero has no information on the positive part."""
-        is_positive, own = ~self.zeros.is_zero, self.positive.predictors(z[: self.size])
+        is_positive, own = ~self.zeros.is_zero, self.positive.predictors(theta[: self.size])
         rows = np.cumsum(is_positive) - 1
         spread = [(matrix[rows], information[rows] * is_positive) for matrix, information in own]
-        return spread + self.zeros.predictors(z[self.size :]) if own else []
+        return spread + self.zeros.predictors(theta[self.size :]) if own else []
 
 
 class Parts(NamedTuple):
@@ -292,7 +295,7 @@ class Parts(NamedTuple):
             z=np.append(positive.z, zeros.z),
             loss=positive.loss + zeros.loss,
             status=zeros.status if positive.converged else positive.status,
-            move=np.append(positive.move, zeros.move),
+            newton_step=np.append(positive.newton_step, zeros.newton_step),
             # The flattest direction of the part that failed comes first.
             cov_root=np.roll(root, zeros.cov_root.shape[1] * positive.converged, axis=1),
         )

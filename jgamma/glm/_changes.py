@@ -14,18 +14,20 @@ import pandas as pd
 
 from jgamma._data import Table
 from jgamma._design import Design
-from jgamma._formula_fit import Rows
+from jgamma._formula_fit import DesignRows
 from jgamma._numerics.arrays import Floats
 from jgamma.glm._layout import MeanLayout
 
 
-def unit_changes(layout: MeanLayout, rows: Rows) -> Iterator[tuple[str, Rows, Rows]]:
+def unit_changes(
+    layout: MeanLayout, rows: DesignRows
+) -> Iterator[tuple[str, DesignRows, DesignRows]]:
     """The name of each ratio, and the rows after and before its change."""
     designs = layout.designs[0], layout.designs[-1]
     columns = {design.parameter: design.columns() for design in designs}
     in_data, done = _changed_in_data(designs, columns), set[str]()
 
-    def moved(matrices: dict[str, Floats]) -> Rows:
+    def moved(matrices: dict[str, Floats]) -> DesignRows:
         return rows._replace(matrices=rows.matrices | matrices)
 
     for design in designs:
@@ -103,7 +105,9 @@ def _values(
         yield label, after, before
 
 
-def _with(designs: tuple[Design, Design], rows: Rows, name: str, values: Any) -> dict[str, Floats]:
+def _with(
+    designs: tuple[Design, Design], rows: DesignRows, name: str, values: Any
+) -> dict[str, Floats]:
     """The matrices with these values of a covariate; NaN if a spline does not reach to them."""
     matrices = {}
     for design in (design for design in designs if name in design.source):

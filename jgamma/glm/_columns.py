@@ -32,9 +32,7 @@ class Columns(NamedTuple):
         is_zero = values < np.finfo(float).tiny
         if not has_zeros:
             column.reject(
-                is_zero,
-                "zero",
-                "give the model zero='1', or a formula, for the chance of a zero",
+                is_zero, "zero", "give the model zero='1', or a formula, for the chance of a zero"
             )
         column.warn_if_suspicious()
         values = np.where(is_zero, 0, values)

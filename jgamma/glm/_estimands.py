@@ -1,11 +1,11 @@
-"""A prediction for each row, or for their average, as a function of the coordinates z."""
+"""A prediction for each row, or for their average, as a function of the coordinates theta."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from jgamma._formula_fit import Rows
+from jgamma._formula_fit import DesignRows
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import chance_of
 from jgamma.glm._layout import MeanLayout
@@ -19,28 +19,28 @@ class Estimand(NamedTuple):
     layout: MeanLayout
     what: str
     at: Floats
-    rows: Rows
+    rows: DesignRows
     weights: Floats | None = None
 
-    def logs(self, z: Floats) -> Floats:
-        """The log of each row's prediction at each point, with a column for each of z's."""
+    def logs(self, theta: Floats) -> Floats:
+        """The log of each row's prediction at each point, with a column for each of theta's."""
         if self.weights is not None and self.what == "quantile":
-            return np.column_stack([self.with_gradient(column)[0] for column in z.T])
-        params = np.repeat(self.layout.row_params(self.rows, z), len(self.at), axis=1)
-        at = np.tile(self.at.repeat(z.shape[1]), len(self.rows.labels))
-        logs = self._each(params.reshape(len(params), -1), at)[0].reshape(-1, z.shape[1])
+            return np.column_stack([self.with_gradient(column)[0] for column in theta.T])
+        params = np.repeat(self.layout.row_params(self.rows, theta), len(self.at), axis=1)
+        at = np.tile(self.at.repeat(theta.shape[1]), len(self.rows.labels))
+        logs = self._each(params.reshape(len(params), -1), at)[0].reshape(-1, theta.shape[1])
         return logs if self.weights is None else np.log(self.weights @ np.exp(logs))[None]
 
-    def with_gradient(self, z: Floats) -> tuple[Floats, Floats]:
-        """The same for one z, and the gradient of each as a column."""
+    def with_gradient(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The same for one theta, and the gradient of each as a column."""
         layout, matrices = self.layout, self.layout.own(self.rows)
-        params = layout.row_params(self.rows, z)
+        params = layout.row_params(self.rows, theta)
         if self.weights is None:
             params = np.repeat(params, len(self.at), axis=1)
             logs, gradient = self._each(params, np.tile(self.at, len(self.rows.labels)))
             pairs = zip(matrices, layout.slopes(params, gradient), strict=True)
             return logs, np.vstack([m.T.repeat(len(self.at), axis=1) * s for m, s in pairs])
-        logs, columns = np.empty(len(self.at)), np.empty((len(z), len(self.at)))
+        logs, columns = np.empty(len(self.at)), np.empty((len(theta), len(self.at)))
         for i, p in enumerate(self.at):
             logs[i], gradient = self._average(params, self.weights, p)
             pairs = zip(matrices, layout.slopes(params, gradient), strict=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jgamma._data import Response, Table
-from jgamma._formula_fit import Curve, Layout, Linked, Rows, quantile, scaled
+from jgamma._formula_fit import Curve, DesignRows, Layout, Linked, quantile, scaled
 from jgamma._inference import Dispersion, Fixed, LinearTransform, read_fixed
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
@@ -72,12 +72,12 @@ class MeanLayout(Layout):
         named = self.columns.offset, self.columns.exposure
         return super().needed | {str(name) for name in named if name is not None}
 
-    def read(self, table: Table) -> Rows:
+    def read(self, table: Table) -> DesignRows:
         """See `Layout`."""
         rows = super().read(table)
         return rows._replace(offsets=self.columns.with_offsets(table, rows.offsets))
 
-    def offsets(self, rows: Rows) -> list[Floats | None]:
+    def offsets(self, rows: DesignRows) -> list[Floats | None]:
         """See `Layout`."""
         found = dict(rows.offsets)
         if "weights" in found:
@@ -86,15 +86,17 @@ class MeanLayout(Layout):
             found["zero"] = found.get("zero", 0) - found["exposure"]
         return super().offsets(rows._replace(offsets=found))
 
-    def row_params(self, rows: Rows, z: Floats) -> Floats:
+    def row_params(self, rows: DesignRows, theta: Floats) -> Floats:
         """See `Layout`."""
-        params = super().row_params(rows, z)
+        params = super().row_params(rows, theta)
         logit, log_size = np.full_like(params[0], -np.inf), np.zeros_like(params[0])
         if self.has_zeros:
-            (logit,) = predictors(self.own(rows)[-1:], z[self.slices[-1]], self.offsets(rows)[-1:])
+            (logit,) = predictors(
+                self.own(rows)[-1:], theta[self.slices[-1]], self.offsets(rows)[-1:]
+            )
             logit = logit_by_rate(logit) if self.is_by_rate else logit
         elif "exposure" in rows.offsets:
-            log_size += rows.offsets["exposure"].reshape(-1, *[1] * (z.ndim - 1))
+            log_size += rows.offsets["exposure"].reshape(-1, *[1] * (theta.ndim - 1))
         return np.concatenate([params, [logit, log_size]])
 
     def slopes(self, params: Floats, gradient: Floats) -> Floats:
@@ -128,7 +130,7 @@ class MeanLayout(Layout):
         values = super().draws(self.prentice(params)[0], rng)
         return np.where(rng.random(len(values)) < chance_of(params[3]), 0, values)
 
-    def parts(self, rows: Rows, times: Response, fixed: Fixed = None) -> Parts:
+    def parts(self, rows: DesignRows, times: Response, fixed: Fixed = None) -> Parts:
         """See `Layout`."""
         if not self.has_zeros:
             return super().parts(rows, times, fixed)
@@ -147,7 +149,7 @@ class MeanLayout(Layout):
         positive = times._replace(weights=self.weights_of(times)["mean"])
         return Parts(super().parts(rows, positive, held).positive, zeros, times.weights)
 
-    def _likelihood(self, plain: Regression, rows: Rows, times: Response) -> Regression:
+    def _likelihood(self, plain: Regression, rows: DesignRows, times: Response) -> Regression:
         logs = None if self.has_zeros else rows.offsets.get("exposure")
         return MeanRegression.like(
             plain, None if logs is None else logs[times.weights > 0], self.link

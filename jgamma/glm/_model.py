@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jgamma._data import Response, Table
-from jgamma._formula_fit import Rows, check_formulas, learn_designs
+from jgamma._formula_fit import DesignRows, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
@@ -129,7 +129,9 @@ class Model:
         given = {role: getattr(self, role) for role in MeanLayout.roles}
         return {role: text for role, text in given.items() if (role, text) != ("zero", None)}
 
-    def _read(self, data: Any, columns: Columns, fixed: Fixed) -> tuple[MeanLayout, Rows, Response]:
+    def _read(
+        self, data: Any, columns: Columns, fixed: Fixed
+    ) -> tuple[MeanLayout, DesignRows, Response]:
         if columns.offset is not None and self.zero is not None:
             raise ValueError(
                 "offset= is ambiguous beside zero=; for the time or size at risk give exposure=, "

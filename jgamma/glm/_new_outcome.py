@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from jgamma._formula_fit import Rows
+from jgamma._formula_fit import DesignRows
 from jgamma._inference import t_quantile
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import chance_of, kernels
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _LEAST_DF = 5
 
 
-def predictive_quantiles(fit: "Fit", rows: Rows, probabilities: Floats) -> list[Floats]:
+def predictive_quantiles(fit: "Fit", rows: DesignRows, probabilities: Floats) -> list[Floats]:
     """The quantiles of each row's new outcome. They are NaN if the fit has no errors."""
     layout, count = fit._layout, len(rows.labels)
     params = layout.row_params(rows, fit._z)

@@ -62,8 +62,10 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
         return self._predict(self.fit._layout.curve(what), grid, data, level)
 
     def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
-        z, rows = self._thinned, max(len(side.rows.labels) for side in sides) * len(sides[0].at)
-        chunks = np.array_split(z, min(1 + rows * z.shape[1] // _CHUNK, z.shape[1]), axis=1)
+        theta, rows = self._thinned, max(len(side.rows.labels) for side in sides) * len(sides[0].at)
+        chunks = np.array_split(
+            theta, min(1 + rows * theta.shape[1] // _CHUNK, theta.shape[1]), axis=1
+        )
         first, *second = (np.exp(np.hstack([side.logs(c) for c in chunks])) for side in sides)
         if second:
             first = first / second[0] if ratio else first - second[0]

@@ -7,12 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Table, read_grid
-from jgamma._formula_fit import (
-    check_options,
-    mean_log_likelihood,
-    paired_labels,
-    prediction_index,
-)
+from jgamma._formula_fit import check_options, mean_log_likelihood, paired_labels, prediction_index
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.glm._changes import unit_changes
 from jgamma.glm._estimands import PREDICTIONS, Estimand

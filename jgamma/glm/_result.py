@@ -11,11 +11,11 @@ import scipy
 
 from jgamma._data import interval_ends, warn_at_caller
 from jgamma._formula_fit import (
+    DesignRows,
     Errors,
     Linked,
     RegressionFit,
     Residuals,
-    Rows,
     contrast,
     positive_part,
     scaled_by_residuals,
@@ -246,7 +246,7 @@ class Fit(RegressionFit, Predictions):
                 "summary(), or fit with link='log'"
             )
 
-    def _rows(self, data: Any, or_fitted: bool = False) -> Rows:
+    def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
         rows = super()._rows(data, or_fitted or bool(self._layout.needed))
         if self.link != "log" and (bad := ~(self._layout.row_params(rows, self._z)[0] > 0)).any():
             warn_at_caller(

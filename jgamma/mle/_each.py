@@ -12,7 +12,7 @@ from jgamma import stats
 from jgamma._data import RESIDUE, Batch, Block, SampleColumns, read_flag, warn_at_caller
 from jgamma._inference import TRY_POSTERIOR, ConvergenceWarning, Fixed, read_fixed, with_progress
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Derivatives, Quadratic, Rows, Status, newton_each, quadratic
+from jgamma._optimize import Derivatives, Indices, Quadratic, Status, newton_each, quadratic
 from jgamma._regression import Parts, gamma_in_log_sigma, gamma_shape, kernels
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, Family
@@ -194,9 +194,9 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats, Any
     is_plain &= logs.min(axis=1, initial=0) - logs.max(axis=1, initial=0) > np.log(RESIDUE)
     count, zeros, mean, deviance = (column[is_plain] for column in (count, zeros, mean, deviance))
 
-    def expand(z: Floats, rows: Rows) -> Quadratic:
-        value, slope, bend = gamma_in_log_sigma(z[:, 0], deviance[rows])
-        return quadratic(z, Derivatives(-value, -slope[:, None], -bend[:, None, None]), _EPS)
+    def expand(theta: Floats, rows: Indices) -> Quadratic:
+        value, slope, bend = gamma_in_log_sigma(theta[:, 0], deviance[rows])
+        return quadratic(theta, Derivatives(-value, -slope[:, None], -bend[:, None, None]), _EPS)
 
     ends = newton_each(expand, -_log_shapes(deviance)[:, None] / 2, _EPS)
     shape = np.exp(-2 * ends.z[:, 0])

@@ -12,14 +12,7 @@ from jax import Array
 
 from jgamma import _regression, stats
 from jgamma._data import Response
-from jgamma._inference import (
-    TRY_POSTERIOR,
-    Fixed,
-    Problem,
-    Transform,
-    pytree,
-    search_each,
-)
+from jgamma._inference import TRY_POSTERIOR, Fixed, Problem, Transform, pytree, search_each
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer, Optimum
 from jgamma._wording import brief
@@ -36,8 +29,8 @@ _FAR = 14
 class _FromPrentice(Transform):
     """Stacy's parameters from (mu, log sigma, q), which pass smoothly through the log-normal."""
 
-    def __call__(self, z: Any) -> Array:
-        return jnp.stack(stats.gengamma.from_prentice(z[0], jnp.exp(z[1]), z[2]))
+    def __call__(self, theta: Any) -> Array:
+        return jnp.stack(stats.gengamma.from_prentice(theta[0], jnp.exp(theta[1]), theta[2]))
 
 
 @pytree
@@ -46,8 +39,10 @@ class _InverseNormalParams(Transform):
 
     unit: float
 
-    def __call__(self, z: Any) -> Array:
-        return jnp.stack([1 + jnp.exp(z[0]), self.unit * z[1], self.unit * jnp.exp(z[2])])
+    def __call__(self, theta: Any) -> Array:
+        return jnp.stack(
+            [1 + jnp.exp(theta[0]), self.unit * theta[1], self.unit * jnp.exp(theta[2])]
+        )
 
 
 def _gamma_kind(
@@ -166,24 +161,24 @@ def _clusters(problem: Problem, optimum: Optimum) -> list[Problem]:
     return [problem.at(np.array([log_df, at, log_scale])) for at in best]
 
 
-def _q_runs_off(problem: Problem, z: Floats) -> str | None:
-    if not problem.likelihood.runaway(z) > 1:
+def _q_runs_off(problem: Problem, theta: Floats) -> str | None:
+    if not problem.likelihood.runaway(theta) > 1:
         return None
     return (
-        f"The likelihood keeps rising as Prentice's q runs to {'+inf' if z[2] > 0 else '-inf'}, "
+        f"The likelihood keeps rising as Prentice's q runs to {'+inf' if theta[2] > 0 else '-inf'}, "
         "so it has no maximum. Use a simpler family: stats.gamma, or stats.prentice with "
         "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal." + TRY_POSTERIOR
     )
 
 
-def _student_runs_off(problem: Problem, z: Floats) -> str | None:
-    if z[0] > _FAR:
+def _student_runs_off(problem: Problem, theta: Floats) -> str | None:
+    if theta[0] > _FAR:
         return (
             "The likelihood keeps rising as df runs to infinity: the tails are no heavier than a "
             "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or hold df, as in "
             "fixed={'df': 30}." + TRY_POSTERIOR
         )
-    if z[2] < -_FAR:
+    if theta[2] < -_FAR:
         assert isinstance(problem.likelihood, OfFamily)
         rows = problem.likelihood.rows
         totals = np.bincount(np.unique(rows.x, return_inverse=True)[1], rows.weights)
@@ -196,8 +191,8 @@ def _student_runs_off(problem: Problem, z: Floats) -> str | None:
     return None
 
 
-def _shape_runs_off(problem: Problem, z: Floats) -> str | None:
-    if not z[1] - z[0] > _FAR:
+def _shape_runs_off(problem: Problem, theta: Floats) -> str | None:
+    if not theta[1] - theta[0] > _FAR:
         return None
     return (
         "The likelihood keeps rising as the shape runs to infinity: the counts vary no more than "

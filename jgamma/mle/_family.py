@@ -8,13 +8,7 @@ import numpy as np
 
 from jgamma import stats
 from jgamma._data import Response, Support
-from jgamma._inference import (
-    Fixed,
-    LinearTransform,
-    Problem,
-    read_fixed,
-    search_each,
-)
+from jgamma._inference import Fixed, LinearTransform, Problem, read_fixed, search_each
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum
 from jgamma._regression import Parts, Share, zeros_problem
@@ -46,7 +40,7 @@ class Family(NamedTuple):
         return "pmf" if self.support == "count" else "pdf"
 
     def linear(self, basis: Any) -> LinearTransform:
-        """The transform in which the parameters, or the logs of positive ones, are basis @ z."""
+        """The transform in which the parameters, or the logs of positive ones, are basis @ theta."""
         logged = np.isin(self.names, self.positive)
         return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
 

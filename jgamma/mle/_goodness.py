@@ -50,9 +50,9 @@ def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
                 samples.append(new)
         optima = family.search(problems, None) if problems else []
         if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
-            z = np.array([optima[i].z for i in kept])
+            theta = np.array([optima[i].z for i in kept])
             params = [problems[i].likelihood.transform.linearize(optima[i].z)[0] for i in kept]
-            refitted = Law.of(family, sample, np.transpose(params), z.T)
+            refitted = Law.of(family, sample, np.transpose(params), theta.T)
             simulated += _statistics([samples[i] for i in kept], refitted, floor)
     if 2 * len(simulated) < draws:
         warn_at_caller(

@@ -24,13 +24,13 @@ class Law(NamedTuple):
 
     @classmethod
     def of(
-        cls, family: Family, sample: Response | None, params: Floats, z: Floats | None = None
+        cls, family: Family, sample: Response | None, params: Floats, theta: Floats | None = None
     ) -> Self:
         """The law with a fit's parameters, of which one more than the family's is the mass at 0."""
         size, module = len(family.names), family.module
         own, zero = params[:size], params[size] if len(params) > size else 0.0
-        if module is stats.gengamma and z is not None:  # its own overflow near the log-normal
-            module, own = stats.prentice, np.array([z[0], np.exp(z[1]), z[2]])
+        if module is stats.gengamma and theta is not None:  # its own overflow near the log-normal
+            module, own = stats.prentice, np.array([theta[0], np.exp(theta[1]), theta[2]])
         return cls(module, own, family.settings(sample), zero)
 
     def mean(self) -> Floats:

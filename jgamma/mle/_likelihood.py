@@ -59,11 +59,11 @@ class ColumnLikelihood(Likelihood):
     rows: Observations
 
     @abstractmethod
-    def log_density(self, z: Array, x: Any) -> Array:
+    def log_density(self, theta: Array, x: Any) -> Array:
         """The log-density at x."""
 
     @abstractmethod
-    def log_tails(self, z: Array, x: Any) -> tuple[Array, Array]:
+    def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
         """Both log tails at x, which may be infinite."""
 
     @property
@@ -71,11 +71,13 @@ class ColumnLikelihood(Likelihood):
         """See `Likelihood`."""
         return self.rows.weights
 
-    def pointwise(self, z: Array) -> Array:
+    def pointwise(self, theta: Array) -> Array:
         """See `Likelihood`."""
-        rows, terms = self.rows, self.log_density(z, self.rows.x)
+        rows, terms = self.rows, self.log_density(theta, self.rows.x)
         if rows.bounds:
-            stacked = jnp.stack(self.log_tails(z, jnp.stack(list(rows.bounds.values()))), axis=1)
+            stacked = jnp.stack(
+                self.log_tails(theta, jnp.stack(list(rows.bounds.values()))), axis=1
+            )
             tails = dict(zip(rows.bounds, stacked, strict=True))
             if "upper" in tails:
                 mass = log_between(tails["lower"], tails["upper"], terms + rows.log_width)
@@ -110,20 +112,20 @@ class OfFamily(ColumnLikelihood):
     standardized: tuple[Transform, float] | None
     module: ModuleType = static()
 
-    def log_density(self, z: Array, x: Any) -> Array:
+    def log_density(self, theta: Array, x: Any) -> Array:
         """See `ColumnLikelihood`."""
         log_unit = (
             jnp.where(self.rows.is_exact, self.standardized[1], 0) if self.standardized else 0
         )
-        return self._member(z).logpdf(x) - log_unit
+        return self._member(theta).logpdf(x) - log_unit
 
-    def log_tails(self, z: Array, x: Any) -> tuple[Array, Array]:
+    def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
         """See `ColumnLikelihood`."""
-        return self._member(z).log_tails(x)
+        return self._member(theta).log_tails(x)
 
-    def _member(self, z: Array) -> Any:
+    def _member(self, theta: Array) -> Any:
         transform = self.standardized[0] if self.standardized else self.transform
-        return member(self.module, *transform(z), *self.settings)
+        return member(self.module, *transform(theta), *self.settings)
 
 
 def sample_problem(

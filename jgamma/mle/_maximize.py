@@ -15,11 +15,9 @@ from jgamma._numerics.arrays import as_floats, as_numpy, varying_like
 from jgamma._numerics.labelled import check_pairing
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
-    KnownOptimizer,
     Optimizer,
     Status,
     descend,
-    identify,
     jit_recent,
     newton,
     solve_hessian,
@@ -57,7 +55,7 @@ def maximize(
         of a dict, leaves it free.
     optimizer : optax.GradientTransformation, optional
         L-BFGS by default. It sees minus the log-likelihood, and one flat, unconstrained vector.
-        One that is built again with the same settings compiles nothing.
+        Each optimizer object compiles its own program, so make one and reuse it.
     max_steps : int
         The optimizer takes at most half of these, and Newton's method at most 200 of the rest.
 
@@ -90,16 +88,8 @@ def maximize(
         leaf if data is None else None for leaf, data in zip(leaves, traced, strict=True)
     )
     bounds = align(constraints, init)
-    known = KnownOptimizer()
-    if optimizer is not None:
-        start = _free_vector.eval_shape(init, bounds)
-        known = identify(optimizer, start.size, start.dtype)
-    return _maximize(log_likelihood, layout, static, known, max_steps, init, bounds, traced)
 
-
-@jax.jit
-def _free_vector(init: Any, constraints: list[Any]) -> Array:
-    return ravel_pytree(Bijection(constraints).unconstrain(init))[0]
+    return _maximize(log_likelihood, layout, static, optimizer, max_steps, init, bounds, traced)
 
 
 @functools.partial(jit_recent, static_count=5)
@@ -107,7 +97,7 @@ def _maximize(
     log_likelihood: Callable[..., Array],
     layout: Any,
     static: tuple[Any, ...],
-    optimizer: KnownOptimizer,
+    optimizer: Optimizer | None,
     max_steps: int,
     init: Any,
     constraints: list[Any],
@@ -117,32 +107,32 @@ def _maximize(
     bijection = Bijection(constraints)
     start, unravel = ravel_pytree(bijection.unconstrain(init))
 
-    def loss(z: Array) -> Array:
-        value = jnp.asarray(log_likelihood(bijection.constrain(unravel(z)), *args))
+    def loss(theta: Array) -> Array:
+        value = jnp.asarray(log_likelihood(bijection.constrain(unravel(theta)), *args))
         if value.shape != ():
             raise ValueError(
                 f"log_likelihood must return a scalar, not shape {value.shape}; sum it"
             )
-        return -value.astype(z.dtype)
+        return -value.astype(theta.dtype)
 
     start = varying_like(start, loss(start))
     # Tracing brings out all that the loss depends on, closures included, to differentiate by.
     closed = jax.make_jaxpr(loss)(start)
     frozen = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
-    z, steps = descend(frozen, lax.stop_gradient(start), optimizer.transform, max_steps // 2)
-    end = newton(frozen, z, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
-    z, value = _as_minimum(closed.jaxpr, end.z, end.loss, closed.consts)
+    theta, steps = descend(frozen, lax.stop_gradient(start), optimizer, max_steps // 2)
+    end = newton(frozen, theta, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
+    theta, value = _as_minimum(closed.jaxpr, end.z, end.loss, closed.consts)
 
-    params = bijection.constrain(unravel(z))
+    params = bijection.constrain(unravel(theta))
     invalid = end.status == int(Status.INVALID_START)
     params = jax.tree.map(functools.partial(jnp.where, invalid), init, params)
     return Solution(params, -value, jnp.asarray(end.converged), end.status, steps + end.steps)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _as_minimum(jaxpr: Jaxpr, z: Array, value: Array, data: list[Array]) -> tuple[Array, Array]:
+def _as_minimum(jaxpr: Jaxpr, theta: Array, value: Array, data: list[Array]) -> tuple[Array, Array]:
     """Z and its loss, with the derivatives in the data that they have as the minimum."""
-    return z, value
+    return theta, value
 
 
 @_as_minimum.defjvp
@@ -152,15 +142,15 @@ def _as_minimum_jvp(
     tangents: tuple[Array, Array, list[Array]],
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     data, ddata = primals[2], tangents[2]
-    z, value = _as_minimum(jaxpr, *primals)
+    theta, value = _as_minimum(jaxpr, *primals)
     _, (dvalue, dgradient) = jax.jvp(
-        lambda data: jax.value_and_grad(_loss_given(jaxpr, data))(z), (data,), (ddata,)
+        lambda data: jax.value_and_grad(_loss_given(jaxpr, data))(theta), (data,), (ddata,)
     )
-    return (z, value), (-solve_hessian(_loss_given(jaxpr, data), z, dgradient), dvalue)
+    return (theta, value), (-solve_hessian(_loss_given(jaxpr, data), theta, dgradient), dvalue)
 
 
 def _loss_given(jaxpr: Jaxpr, data: list[Array]) -> Callable[[Array], Array]:
-    return lambda z: jaxpr_as_fun(ClosedJaxpr(jaxpr, data))(z)[0]
+    return lambda theta: jaxpr_as_fun(ClosedJaxpr(jaxpr, data))(theta)[0]
 
 
 def _is_column(node: Any) -> bool:

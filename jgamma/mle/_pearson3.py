@@ -1,7 +1,7 @@
 """Fitting Pearson III, whose support ends at a point that the parameters set.
 
 The coordinates are the skew, and the values of the log-gamma variable W at the least and the
-greatest of the data. So every z has the data inside its support, however near to the end, and the
+greatest of the data. So every theta has the data inside its support, however near to the end, and the
 skew passes smoothly through 0.
 """
 
@@ -31,11 +31,11 @@ _AT_THE_END = 25
 _SKEWS = (0.8, 1.1, 1.3, 1.5, 1.65, 1.8, 1.9, 1.96)
 
 
-def _extremes(z: Any) -> tuple[Array, Array, Array]:
+def _extremes(theta: Any) -> tuple[Array, Array, Array]:
     """1 + q Z at the least and the greatest value, Z at the least, and Z's span between them."""
-    q, width = z[0] / 2, jax.nn.softplus(z[2] - z[1])
-    growths = jnp.exp(q * jnp.stack([z[1], z[1] + width]))
-    return growths, z[1] * exprel(q * z[1]), growths[0] * width * exprel(q * width)
+    q, width = theta[0] / 2, jax.nn.softplus(theta[2] - theta[1])
+    growths = jnp.exp(q * jnp.stack([theta[1], theta[1] + width]))
+    return growths, theta[1] * exprel(q * theta[1]), growths[0] * width * exprel(q * width)
 
 
 @pytree
@@ -43,10 +43,10 @@ class _Params(Transform):
     least: float
     greatest: float
 
-    def __call__(self, z: Any) -> Array:
-        _, low, span = _extremes(z)
+    def __call__(self, theta: Any) -> Array:
+        _, low, span = _extremes(theta)
         scale = (self.greatest - self.least) / span
-        return jnp.stack([z[0], self.least - low * scale, scale])
+        return jnp.stack([theta[0], self.least - low * scale, scale])
 
 
 @pytree
@@ -55,28 +55,28 @@ class _Values(ColumnLikelihood):
     method = "host"
     is_unbounded = True
 
-    def runaway(self, z: Floats) -> float:
-        return float(np.max(-z[0] / 2 * z[1:])) / _AT_THE_END
+    def runaway(self, theta: Floats) -> float:
+        return float(np.max(-theta[0] / 2 * theta[1:])) / _AT_THE_END
 
-    def log_density(self, z: Array, x: Any) -> Array:
-        point, inside = self._at(z, x)
+    def log_density(self, theta: Array, x: Any) -> Array:
+        point, inside = self._at(theta, x)
         log_unit = jnp.log(self.transform.greatest - self.transform.least) - jnp.log(
-            _extremes(z)[2]
+            _extremes(theta)[2]
         )
         return jnp.where(inside, point.log_density - point.q * point.w - log_unit, -jnp.inf)
 
-    def log_tails(self, z: Array, x: Any) -> tuple[Array, Array]:
-        point, inside = self._at(z, x)
+    def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
+        point, inside = self._at(theta, x)
         tails, is_above = point.tails(), x > self.transform.least
         return (
             jnp.where(inside, tails.log_probability(False), jnp.where(is_above, 0, -jnp.inf)),
             jnp.where(inside, tails.log_probability(True), jnp.where(is_above, -jnp.inf, 0)),
         )
 
-    def _at(self, z: Array, x: Any) -> tuple[Standardized, Array]:
+    def _at(self, theta: Array, x: Any) -> tuple[Standardized, Array]:
         """The points of W, and which are in the support."""
-        q = z[0] / 2
-        (growths, low, span) = _extremes(z)
+        q = theta[0] / 2
+        (growths, low, span) = _extremes(theta)
         (least, greatest) = vars(self.transform).values()
         known = jnp.where(jnp.isinf(x), least, x)
         past, short = (known - least) / (greatest - least), (greatest - known) / (greatest - least)
@@ -103,20 +103,24 @@ class _Spacings(_Values):
     log_widths: Floats  # of the gaps between them
     is_unbounded = False
 
-    def runaway(self, z: Floats) -> float:
+    def runaway(self, theta: Floats) -> float:
         return 0.0
 
-    def penalty(self, z: Any) -> Any:
-        return _penalty(self, z) if isinstance(z, np.ndarray) else self.total(z) + self.loss(z)
+    def penalty(self, theta: Any) -> Any:
+        return (
+            _penalty(self, theta)
+            if isinstance(theta, np.ndarray)
+            else self.total(theta) + self.loss(theta)
+        )
 
-    def loss(self, z: Array) -> Array:
-        tails = jnp.stack(self.log_tails(z, self.distinct))
-        log_density = self.log_density(z, self.distinct)
+    def loss(self, theta: Array) -> Array:
+        tails = jnp.stack(self.log_tails(theta, self.distinct))
+        log_density = self.log_density(theta, self.distinct)
         trapezoid = (log_density[:-1] + log_density[1:]) / 2 + self.log_widths
         gaps = jnp.append(tails[0, 0], log_between(tails[:, :-1], tails[:, 1:], trapezoid))
         total = gaps @ self.powers + self.last_power * tails[1, -1]
         if self.rows.bounds:
-            total += jnp.where(self.rows.is_exact, 0, self.pointwise(z)).sum()
+            total += jnp.where(self.rows.is_exact, 0, self.pointwise(theta)).sum()
         return -total
 
     def trimmed(self) -> Self:
@@ -127,8 +131,8 @@ class _Spacings(_Values):
 
 
 @compile_quickly
-def _penalty(likelihood: _Spacings, z: Array) -> Array:
-    return likelihood.penalty(z)
+def _penalty(likelihood: _Spacings, theta: Array) -> Array:
+    return likelihood.penalty(theta)
 
 
 def _by_likelihood(
@@ -200,8 +204,8 @@ def _search(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
     pending = {i: (problems[i].start, True) for i, end in enumerate(optima) if not end.converged}
     for size in _SKEWS:
         starts = [
-            problems[i].at(np.r_[np.copysign(size, optima[i].z[0]), z[1:]])
-            for i, (z, _) in pending.items()
+            problems[i].at(np.r_[np.copysign(size, optima[i].z[0]), theta[1:]])
+            for i, (theta, _) in pending.items()
         ]
         ends = search_each([start.only(np.arange(3) > 0) for start in starts])
         for (i, (_, rose)), end in zip(list(pending.items()), ends, strict=True):
@@ -213,12 +217,12 @@ def _search(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
     return optima
 
 
-def has_no_posterior(problem: Problem, z: Floats) -> bool:
+def has_no_posterior(problem: Problem, theta: Floats) -> bool:
     """Whether a search has run to an end at which values are tied: no prior bounds that mass."""
     likelihood = problem.likelihood
     assert isinstance(likelihood, _Values)
     rows, ends = likelihood.rows, likelihood.transform
-    end = ends.least if z[0] > 0 else ends.greatest
+    end = ends.least if theta[0] > 0 else ends.greatest
     return rows.weights[rows.is_exact & (rows.x == end)].sum() > 1
 
 
@@ -235,14 +239,14 @@ def natural_priors(sample: Response) -> dict[str, Any]:
         }
 
 
-def _is_unbounded(problem: Problem, z: Floats) -> str | None:
-    if not problem.likelihood.runaway(z) > 0.5:
+def _is_unbounded(problem: Problem, theta: Floats) -> str | None:
+    if not problem.likelihood.runaway(theta) > 0.5:
         return None
     return (
         "The likelihood of Pearson III is unbounded where |skew| exceeds 2: it keeps rising as the "
-        f"end of the support nears the {'least' if z[0] > 0 else 'greatest'} value, and these data "
+        f"end of the support nears the {'least' if theta[0] > 0 else 'greatest'} value, and these data "
         "have no local maximum short of that. Pass method='spacings', whose estimates exist and "
-        "are consistent for any skew." + TRY_POSTERIOR * (not has_no_posterior(problem, z))
+        "are consistent for any skew." + TRY_POSTERIOR * (not has_no_posterior(problem, theta))
     )
 
 

@@ -199,12 +199,12 @@ class Predictions:
         """Both ends in standard errors. So many of them out, `held` says what has which value."""
         (problem, optimum), deviate = self.fit._to_profile(), self._critical_value
 
-        def in_z(quantity: _Quantity, z: Floats) -> tuple[float, Floats]:
-            params, jacobian = problem.likelihood.transform.linearize(z)
-            law = Law.of(self.fit._family, self.fit._sample, params, z)
+        def in_z(quantity: _Quantity, theta: Floats) -> tuple[float, Floats]:
+            params, jacobian = problem.likelihood.transform.linearize(theta)
+            law = Law.of(self.fit._family, self.fit._sample, params, theta)
             if law.module is not self.fit._family.module:
                 jacobian = np.vstack(
-                    [np.eye(3, len(z)) * [[1], [law.params[1]], [1]], jacobian[3:]]
+                    [np.eye(3, len(theta)) * [[1], [law.params[1]], [1]], jacobian[3:]]
                 )
             value, slopes, *_ = quantity(law)
             return value[0], slopes[0, : len(jacobian)] @ jacobian

@@ -83,9 +83,9 @@ class ColumnFit(Fit):
             )
         return super().robust(cluster)
 
-    def _for_weights(self, problem: Problem, z: Floats, bread: Covariance) -> Self:
+    def _for_weights(self, problem: Problem, theta: Floats, bread: Covariance) -> Self:
         if self._method != "spacings":
-            return super()._for_weights(problem, z, bread)
+            return super()._for_weights(problem, theta, bread)
         # Spacings have no sandwich, so the errors are those of the weights' effective size.
         unit = weight_unit(self._data("errors").weights)
         return replace(self, cov=unit * self.cov, _calibration=Calibration(weight_unit=unit))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Column, Table, check_aligned, index_of
-from jgamma._formula_fit import Layout, Linked, RegressionFit, Rows, paired_labels
+from jgamma._formula_fit import DesignRows, Layout, Linked, RegressionFit, paired_labels
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 from jgamma.survival._cohort import Cohort
@@ -29,7 +29,7 @@ class Group:
     """Rows with a start each. With weights they make one cohort, and otherwise one each."""
 
     layout: Layout
-    rows: Rows
+    rows: DesignRows
     start: Floats
     weights: Floats | None = None
     # With weights, a number for each row that is shared by those that can differ only in mu.
@@ -67,8 +67,8 @@ class Group:
         """How many rows make a cohort."""
         return 1 if self.weights is None else len(self.weights)
 
-    def cohorts(self, z: Floats, units: slice = slice(None), slopes: bool = True) -> Cohort:
-        """Those cohorts at each column of z, on the axes (member, cohort, point, column).
+    def cohorts(self, theta: Floats, units: slice = slice(None), slopes: bool = True) -> Cohort:
+        """Those cohorts at each column of theta, on the axes (member, cohort, point, column).
 
         Without `slopes` their gradients are empty, and close members may be merged.
         """
@@ -76,7 +76,7 @@ class Group:
             rows, start, weights, axes = self.rows.take(units), self.start[units], np.ones(1), 0
         else:
             rows, start, weights, axes = self.rows, self.start, self.weights, 1
-        params, weights = self.layout.row_params(rows, z), weights[:, None]
+        params, weights = self.layout.row_params(rows, theta), weights[:, None]
         start = start[:, None]
         if self.weights is not None and not slopes:
             params, start, weights = _binned(params, start, weights, self.kinds)
@@ -114,13 +114,13 @@ class Group:
 
 
 def in_chunks(
-    curve: CohortCurve, groups: Sequence[Group], at: Floats, z: Floats, *, slopes: bool
+    curve: CohortCurve, groups: Sequence[Group], at: Floats, theta: Floats, *, slopes: bool
 ) -> Iterator[Linked]:
-    """The curve on the axes (cohort, point, column of z), in pieces that follow in that order."""
+    """The curve on the axes (cohort, point, column of theta), in pieces that follow in that order."""
     count = len(groups[0].start) if groups[0].weights is None else 1
-    step = max(CHUNK // (z.shape[1] * len(at)), 1)
+    step = max(CHUNK // (theta.shape[1] * len(at)), 1)
     for first in range(0, count, step):
-        cohorts = [group.cohorts(z, slice(first, first + step), slopes) for group in groups]
+        cohorts = [group.cohorts(theta, slice(first, first + step), slopes) for group in groups]
         stride = max(CHUNK // max(cohort.members.params[0].size for cohort in cohorts), 1)
         for point in range(0, len(at), stride):
             yield curve(cohorts, at[point : point + stride, None])

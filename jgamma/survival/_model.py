@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from jgamma._data import Response, Table, read_times
-from jgamma._formula_fit import Layout, Rows, check_formulas, learn_designs
+from jgamma._formula_fit import DesignRows, Layout, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
@@ -117,7 +117,7 @@ class Model:
     def _formulas(self) -> dict[str, str]:
         return {role: getattr(self, role) for role in ROLES}
 
-    def _read(self, data: Any, *columns: Hashable) -> tuple[Layout, Rows, Response]:
+    def _read(self, data: Any, *columns: Hashable) -> tuple[Layout, DesignRows, Response]:
         times = read_times(table := Table(data), *columns)
         designs, rows = learn_designs(self._formulas, table, Layout.weights_of(times))
         return Layout(FAMILIES[self.family], designs), rows, times

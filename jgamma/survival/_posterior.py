@@ -38,12 +38,12 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
         self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
     ) -> list[dict[str, Floats]]:
         is_average = groups[0].weights is not None
-        z = self._thinned if is_average or what == "rmst" else self._coordinates
+        theta = self._thinned if is_average or what == "rmst" else self._coordinates
         if not is_average:
-            chunks = in_chunks(curve, groups, at, z, slopes=False)
+            chunks = in_chunks(curve, groups, at, theta, slopes=False)
             return [credible_interval(restore(value), level) for value, _, restore in chunks]
         step, values = max(CHUNK // max(group.members for group in groups), 1), []
-        for first in progress_bar("Averaging", "block", range(0, z.shape[1], step)):
-            chunks = in_chunks(curve, groups, at, z[:, first : first + step], slopes=False)
+        for first in progress_bar("Averaging", "block", range(0, theta.shape[1], step)):
+            chunks = in_chunks(curve, groups, at, theta[:, first : first + step], slopes=False)
             values.append(np.hstack([restore(value) for value, _, restore in chunks]))
         return [credible_interval(np.dstack(values), level)]

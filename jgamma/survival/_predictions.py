@@ -9,8 +9,8 @@ import pandas as pd
 from jgamma._data import Response, Table, read_grid
 from jgamma._formula_fit import (
     Curve,
+    DesignRows,
     Linked,
-    Rows,
     check_options,
     contrast,
     mean_log_likelihood,
@@ -299,7 +299,7 @@ class Predictions:
         }
         return pd.DataFrame(columns, index)
 
-    def _observed(self, data: Any, given: OutcomeNames) -> tuple[Rows, Response]:
+    def _observed(self, data: Any, given: OutcomeNames) -> tuple[DesignRows, Response]:
         fit, table = self._fit, Table(data)
         times = fit._outcome.read(table, given, fit._times if fit._data else None)
         return fit._layout.read(table), times

@@ -95,7 +95,7 @@ class Fit(RegressionFit, Predictions):
 
     @np.errstate(all="ignore")
     def _extreme_means(self, group: Group, level: float) -> dict[str, Floats]:
-        """The means, with their extremes over the ellipsoid of a row's parameters, or of z."""
+        """The means, with their extremes over the ellipsoid of a row's parameters, or of theta."""
         if group.weights is None:
             centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
             start = group.start

@@ -1,4 +1,4 @@
-"""Which optimizers share a compiled search, and how long it is kept."""
+"""An optimizer object has one compiled search, and only the most recent are kept."""
 
 import gc
 import logging
@@ -13,57 +13,16 @@ from jax.extend.backend import get_backend
 from numpy.testing import assert_allclose
 
 from jgamma import mle, stats
-from jgamma._optimize.programs import MAX_PROGRAMS, identify, jit_recent
-
-SIZE = 2000  # long enough that a printed array leaves out its middle
-
-
-def with_one_entry(value):
-    return np.where(np.arange(SIZE) == SIZE // 2, value, 1.0)
-
-
-def scaled_by(function):
-    return optax.stateless(lambda updates, _: function(updates))
-
-
-def on_the_host(rate):
-    return scaled_by(lambda u: jax.pure_callback(lambda u: rate * u, u, u))
-
-
-MAKERS = {
-    "rate": optax.adam,
-    "last bit": lambda x: optax.sgd(np.nextafter(0.1, 2 * x - 0.2)),
-    "schedule": lambda x: optax.adam(optax.piecewise_constant_schedule(1.0, {100: x})),
-    "state": lambda x: optax.inject_hyperparams(optax.sgd)(x),
-    "array": lambda x: optax.scale(with_one_entry(x)),
-    "array under jit": lambda x: scaled_by(jax.jit(lambda u: u * jnp.asarray(with_one_entry(x)))),
-    "key": lambda x: optax.add_noise(1.0, 0.5, jax.random.key(int(10 * x))),
-    "line search": lambda x: optax.lbfgs(linesearch=optax.scale_by_zoom_linesearch(9, tol=x)),
-}
-
-
-def identified(optimizer):
-    return identify(optimizer, SIZE, np.dtype(float))
-
-
-@pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
-def test_optimizers_are_equal_just_when_their_settings_are(make):
-    first, again, other = (identified(make(x)) for x in (0.1, 0.1, 0.2))
-    assert first == again
-    assert first != other
-
-
-def test_optimizers_that_call_the_host_are_never_confused():
-    assert identified(on_the_host(0.1)) != identified(on_the_host(0.2))
+from jgamma._optimize.programs import MAX_PROGRAMS, jit_recent
 
 
 def peak_at_three(z):
     return -jnp.log(jnp.cosh(z - 3))
 
 
-def after_two_steps(rate):
+def after_two_steps(optimizer):
     """Where one step of gradient descent and one of Newton's method lead."""
-    return mle.maximize(peak_at_three, 2.5, optimizer=optax.sgd(rate), max_steps=2).params
+    return mle.maximize(peak_at_three, 2.5, optimizer=optimizer, max_steps=2).params
 
 
 def by_hand(rate):
@@ -71,23 +30,26 @@ def by_hand(rate):
     return 3 + gap - np.sinh(2 * gap) / 2
 
 
-def test_each_rate_is_used_and_compiled_once(caplog):
+def test_each_optimizer_is_used_and_compiled_once(caplog):
+    optimizers = optax.sgd(0.1), optax.sgd(0.3)
     for _ in range(2):
         caplog.clear()
         with jax.log_compiles(), caplog.at_level(logging.WARNING):
-            assert_allclose([after_two_steps(0.1), after_two_steps(0.3)], by_hand(np.r_[0.1, 0.3]))
+            assert_allclose(list(map(after_two_steps, optimizers)), by_hand(np.r_[0.1, 0.3]))
     assert "Compiling" not in caplog.text
 
 
 def test_a_rate_may_be_traced():
     rates = np.array([0.1, 0.3])
-    assert_allclose(jax.vmap(after_two_steps)(rates), by_hand(rates))
+    assert_allclose(jax.vmap(lambda rate: after_two_steps(optax.sgd(rate)))(rates), by_hand(rates))
 
 
 @pytest.mark.slow
-def test_a_fit_with_an_equal_optimizer_compiles_nothing(caplog):
+def test_a_fit_with_the_same_optimizer_compiles_nothing(caplog):
+    optimizer = optax.adam(0.07)
+
     def fit():
-        return mle.fit(stats.gamma, [1, 2, 4, 9], fixed={"shape": 1}, optimizer=optax.adam(0.07))
+        return mle.fit(stats.gamma, [1, 2, 4, 9], fixed={"shape": 1}, optimizer=optimizer)
 
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
         fit()

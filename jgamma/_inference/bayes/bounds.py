@@ -53,8 +53,8 @@ class Bounds:
         for j, (position, ends) in enumerate(bounded.items()):
 
             def value(s: float, move: Floats = axes[:, j], position: int = position) -> float:
-                z = subspace.origin + s * subspace.axes @ move
-                return subspace.transform.linearize(z)[0][position]
+                theta = subspace.origin + s * subspace.axes @ move
+                return subspace.transform.linearize(theta)[0][position]
 
             reached = np.vectorize(lambda end: reach(value, end), otypes=[float])(ends)
             limits[j], *gaps = _closed_up(reached[reached[:, 0] < reached[:, 1]])

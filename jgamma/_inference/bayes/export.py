@@ -18,8 +18,8 @@ _MOST_TERMS = 2**28
 _DIMENSIONS = ("chain", "draw", "row")
 
 
-def pointwise_at(problem: Problem, z: Floats, scored: np.ndarray) -> tuple[Floats, np.ndarray]:
-    """The log-likelihood of each observation in the scored rows, for each z; and their labels."""
+def pointwise_at(problem: Problem, theta: Floats, scored: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """The log-likelihood of each observation in the scored rows, for each theta; and their labels."""
     rows = np.flatnonzero(scored)
     places, weights = (np.cumsum(problem.used) - 1)[rows], problem.likelihood.weights
     counts = np.ones(len(rows)) if weights is None else weights[places]
@@ -29,15 +29,15 @@ def pointwise_at(problem: Problem, z: Floats, scored: np.ndarray) -> tuple[Float
             "weights that are not whole do not count observations, so there is none to leave out "
             f"for arviz.loo; {remedy}"
         )
-    if counts.max() > 1 and counts.sum() * len(z) > _MOST_TERMS:
+    if counts.max() > 1 and counts.sum() * len(theta) > _MOST_TERMS:
         raise ValueError(
-            f"the weights count {counts.sum():.0f} observations, whose terms at {len(z)} draws "
+            f"the weights count {counts.sum():.0f} observations, whose terms at {len(theta)} draws "
             f"would take over {_MOST_TERMS >> 27} GB; {remedy}"
         )
     each = np.repeat(np.arange(len(rows)), counts.astype(int))
-    terms = np.empty((len(z), len(each)))
-    for start in range(0, len(z), _BLOCK):
-        block = z[start : start + _BLOCK]
+    terms = np.empty((len(theta), len(each)))
+    for start in range(0, len(theta), _BLOCK):
+        block = theta[start : start + _BLOCK]
         weighted = _terms(problem.likelihood, padded(block, least=_BLOCK))[: len(block)]
         terms[start : start + _BLOCK] = weighted[:, places[each]] / counts[each]
     return terms, rows[each] if counts.max() == 1 else np.arange(len(each))
@@ -70,5 +70,5 @@ def as_arviz(
 
 
 @compile_optimized
-def _terms(likelihood: Likelihood, z: Array) -> Array:
-    return jax.lax.map(likelihood.pointwise, z)
+def _terms(likelihood: Likelihood, theta: Array) -> Array:
+    return jax.lax.map(likelihood.pointwise, theta)

@@ -213,25 +213,27 @@ def load_posterior(content: Document) -> Posterior[Any]:
     require(draws and len(draws[0]) >= _FEWEST_DRAWS, "it has too few draws")
     widths = {"draws": len(fit.params), "sample_stats": len(STATISTICS)}
     widths["coordinates"] = fit._coordinate_count
-    params, statistics, z = (
+    params, statistics, theta = (
         decode_floats(content[name], len(draws), len(draws[0]), n) for name, n in widths.items()
     )
-    require(np.isfinite(z).all() and np.isfinite(statistics).all(), "a draw is not finite")
+    require(np.isfinite(theta).all() and np.isfinite(statistics).all(), "a draw is not finite")
     require(not (params[..., fit.params.index.isin(fit.positive)] < 0).any(), "a draw is negative")
     words, free = fields.field(content, "priors", dict), fit.params.index.drop(list(fit.fixed))
     require(words and list(words) == list(free), "its priors are not those of its parameters")
-    return _assemble(fit, params, statistics, z, {n: fields.field(words, n, str) for n in words})
+    return _assemble(
+        fit, params, statistics, theta, {n: fields.field(words, n, str) for n in words}
+    )
 
 
 def _assemble(
-    fit: _F, params: Floats, statistics: Floats, z: Floats, priors: dict[str, str]
+    fit: _F, params: Floats, statistics: Floats, theta: Floats, priors: dict[str, str]
 ) -> Posterior[_F]:
-    index = pd.MultiIndex.from_product([range(n) for n in z.shape[:2]], names=["chain", "draw"])
+    index = pd.MultiIndex.from_product([range(n) for n in theta.shape[:2]], names=["chain", "draw"])
     table = pd.DataFrame(statistics.reshape(len(index), -1), index, list(STATISTICS))
     return Posterior._types.get(type(fit), Posterior)(
         fit=fit,
         draws=pd.DataFrame(params.reshape(len(index), -1), index, fit.params.index),
         sample_stats=table.astype({"diverging": bool, "n_steps": int}),
         priors=priors,
-        _z=z.reshape(len(index), -1),
+        _z=theta.reshape(len(index), -1),
     )

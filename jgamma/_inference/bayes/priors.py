@@ -13,7 +13,7 @@ _VAGUE = 5.0
 
 
 class DefaultPrior(NamedTuple):
-    """A normal distribution for ``weights @ z``, the quantity that stands for one parameter.
+    """A normal distribution for ``weights @ theta``, the quantity that stands for one parameter.
 
     The parameter must move with its quantity while those of the others stay, so that a prior on
     the parameter itself can take this one's place.
@@ -50,7 +50,7 @@ def coefficient_priors(
     effect: float,
     weights: Floats | None = None,
 ) -> dict[str, DefaultPrior]:
-    """Priors for the coefficients ``basis @ z[part]`` of the linear predictor ``design @ z[part]``.
+    """Priors for the coefficients ``basis @ theta[part]`` of the linear predictor ``design @ theta[part]``.
 
     The intercept's is on the predictor at the mean covariates. A slope's is on the `effect` of one
     standard deviation of its column, or of half the step in a column with two values. So none

@@ -35,7 +35,7 @@ class Run(NamedTuple):
     """Arrays whose first axes are the chain and the draw."""
 
     t: Any
-    z: Any
+    theta: Any
     params: Any
     statistics: Any  # in the order of `STATISTICS`
 
@@ -229,11 +229,11 @@ def _advance(
     state, averaging, xs, statistics = lax.fori_loop(
         0, count, step, (state, chain.averaging, *blank)
     )
-    z = jax.vmap(target.point)(xs @ root.T)
+    theta = jax.vmap(target.point)(xs @ root.T)
     key = jax.random.key_data(state.rng_key)
     return (
         _Chain(state.z, state.potential_energy, state.z_grad, averaging, key),
-        Run(xs @ root.T, z, jax.vmap(target.params)(z), statistics),
+        Run(xs @ root.T, theta, jax.vmap(target.params)(theta), statistics),
     )
 
 

@@ -25,11 +25,11 @@ class Target:
     weight_unit: Floats  # the weight that is worth one observation
     subspace: Subspace
     bounds: Bounds | None
-    weights: Floats  # of z: the quantities with default priors, in their standard deviations
+    weights: Floats  # of theta: the quantities with default priors, in their standard deviations
     means: Floats
     priors: tuple[Any, ...]  # the user's
     positions: tuple[int, ...] = static()  # of their parameters
-    is_flat: bool = static()  # whether z is affine in u
+    is_flat: bool = static()  # whether theta is affine in u
 
     @classmethod
     def of(
@@ -63,21 +63,21 @@ class Target:
         return u if self.bounds is None else self.bounds.unconstrain(u)
 
     def point(self, t: Array) -> Array:
-        """The likelihood's z."""
+        """The likelihood's theta."""
         u = self.constrain(t)
         if self.is_flat:
             return jnp.matmul(self.subspace.axes, u) + self.subspace.origin
         return self.subspace.traced_point(u)
 
-    def params(self, z: Array) -> Array:
+    def params(self, theta: Array) -> Array:
         """The parameters on their natural scale."""
-        return self.subspace.transform(z).at[self.subspace.held].set(self.subspace.values)
+        return self.subspace.transform(theta).at[self.subspace.held].set(self.subspace.values)
 
     def potential(self, t: Array) -> Array:
         """Minus the log-density, up to a constant; infinite where there is none."""
-        z = self.point(t)
-        total = self.likelihood.total(z) / self.weight_unit
-        total -= jnp.sum((self.weights @ z - self.means) ** 2) / 2
+        theta = self.point(t)
+        total = self.likelihood.total(theta) / self.weight_unit
+        total -= jnp.sum((self.weights @ theta - self.means) ** 2) / 2
         if self.priors or not self.is_flat:  # otherwise the Jacobian is constant
             jacobian, values = jax.jacfwd(lambda t: (self._quantities(t),) * 2, has_aux=True)(t)
             total += jnp.linalg.slogdet(jacobian)[1]
@@ -86,5 +86,5 @@ class Target:
 
     def _quantities(self, t: Array) -> Array:
         """What the priors are densities of: the user's parameters, and then the defaults'."""
-        z = self.point(t)
-        return jnp.append(self.params(z)[np.array(self.positions, int)], self.weights @ z)
+        theta = self.point(t)
+        return jnp.append(self.params(theta)[np.array(self.positions, int)], self.weights @ theta)
