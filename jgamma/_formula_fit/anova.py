@@ -47,7 +47,7 @@ def _terms(fit: "RegressionFit") -> Iterator[tuple[str, list[str], list[str]]]:
 
 def _by_likelihood(fit: "RegressionFit", own: list[str], above: list[str]) -> tuple[float, float]:
     """Twice the log of the scaled likelihood ratio, and the degrees of freedom of its scale."""
-    problem, optimum = fit._to_profile(own)
+    problem, optimum = fit._problem_to_profile(own)
     scale = fit._likelihood_scale(problem, optimum, own)
     larger, smaller = (
         fit._search_held(problem, dict.fromkeys(names, 0.0)) if names else optimum

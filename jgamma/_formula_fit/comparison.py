@@ -8,7 +8,7 @@ import pandas as pd
 from jgamma._data import Response
 from jgamma._formula_fit.errors import Residuals, positive_part
 from jgamma._formula_fit.layout import DesignRows, Layout
-from jgamma._inference import count_rows, joint_pvalue, ranked, weight_unit
+from jgamma._inference import are_frequencies, joint_pvalue, ranked, weight_unit
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import FAMILIES, Regression, search_regressions
 
@@ -32,7 +32,7 @@ def compare_families(
         found[name] = parts.whole().size, -optimum.loss, optimum.converged
         if name == "gengamma":
             general = likelihood
-            if positive.converged and count_rows(times.weights):
+            if positive.converged and are_frequencies(times.weights):
                 scale, df = own.likelihood_scale(
                     Residuals.of(parts.positive, positive.z).dispersion, fixed
                 )

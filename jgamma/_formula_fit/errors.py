@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from jgamma._inference import Covariance, Dispersion, Problem, count_rows
+from jgamma._inference import Covariance, Dispersion, Problem, are_frequencies
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import Regression, WithZeros
 
@@ -34,7 +34,7 @@ class Residuals(NamedTuple):
         likelihood = positive_part(problem)
         theta, weights = theta[: likelihood.parts[-1].stop], likelihood.weights
         information, spread = likelihood.residual_spread(theta)
-        count = float(weights.sum() if count_rows(weights) else len(weights))
+        count = float(weights.sum() if are_frequencies(weights) else len(weights))
         df = count - sum(name not in problem.fixed for name in problem.names[likelihood.parts[0]])
         q = likelihood.family.unstacked_params(likelihood.matrices, theta, likelihood.offsets)[2]
         events = count * np.average(likelihood.times.upper < np.inf, weights=weights)

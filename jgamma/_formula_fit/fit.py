@@ -23,7 +23,7 @@ from jgamma._inference import (
     Fit,
     Fixed,
     Problem,
-    count_rows,
+    are_frequencies,
     estimates,
     search,
     wald_interval,
@@ -81,7 +81,7 @@ class RegressionFit(Fit):
             residuals = Residuals.of(problem, optimum.z)
             bread = inverse_information(problem, optimum.z, residuals.information)
             fit = fit._for_residuals(problem, residuals, bread)
-        return fit._for_weights(problem, optimum.z, bread)
+        return fit._adjusted_for_weights(problem, optimum.z, bread)
 
     def compare(self) -> pd.DataFrame:
         """Every family, fitted to the same data with the formulas that it takes, by AIC.
@@ -168,7 +168,7 @@ class RegressionFit(Fit):
 
     def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
         """The fit with the errors that its residuals call for. Here only the intervals widen."""
-        if not count_rows(self._times.weights):
+        if not are_frequencies(self._times.weights):
             return self
         scale = self._layout.likelihood_scale(residuals.dispersion, self.fixed)[0]
         return replace(self, _calibration=residuals.dispersion.widening(scale, self.stderr > 0))
@@ -177,7 +177,7 @@ class RegressionFit(Fit):
         problem = self._parts.whole()
         return problem, self._z, inverse_information(problem, self._z, self._residuals.information)
 
-    def _to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
+    def _problem_to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
         """See `Fit`. It is only the part, positive or zeros, that has these parameters."""
         self._check_not_robust()
         (positive, zeros, _), size = self._parts, len(self._parts.positive.start)

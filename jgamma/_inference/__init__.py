@@ -5,30 +5,29 @@ from jgamma._inference.bayes.priors import DefaultPrior, coefficient_priors
 from jgamma._inference.calibration import (
     Calibration,
     Dispersion,
-    count_rows,
+    are_frequencies,
     joint_pvalue,
     t_quantile,
     weight_unit,
 )
+from jgamma._inference.convergence import (
+    TRY_POSTERIOR,
+    ConvergenceWarning,
+    convergence_message,
+    warn_if_unconverged,
+)
 from jgamma._inference.covariance import Covariance, wald_interval
-from jgamma._inference.errors import with_errors
-from jgamma._inference.fit import Fit, estimates
+from jgamma._inference.estimates import Estimates, estimates
+from jgamma._inference.fit import Fit
 from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
 from jgamma._inference.objective import Objective, as_objective
 from jgamma._inference.problem import Fixed, Problem, read_fixed
-from jgamma._inference.profile import profile_errors, warn_of_profile
+from jgamma._inference.profile import profile_limit, warn_of_failed_profile
 from jgamma._inference.progress import progress_bar, with_progress
-from jgamma._inference.report import (
-    CRITERIA,
-    TRY_POSTERIOR,
-    ConvergenceWarning,
-    choose,
-    convergence_message,
-    ranked,
-    warn_if_unconverged,
-)
 from jgamma._inference.sandwich import sandwich
 from jgamma._inference.search import is_precise, scattered, search, search_each
+from jgamma._inference.selection import CRITERIA, choose, ranked
+from jgamma._inference.standard_errors import with_errors
 
 __all__ = [
     "CRITERIA",
@@ -38,6 +37,7 @@ __all__ = [
     "Covariance",
     "DefaultPrior",
     "Dispersion",
+    "Estimates",
     "Fit",
     "Fixed",
     "Likelihood",
@@ -46,17 +46,17 @@ __all__ = [
     "Posterior",
     "Problem",
     "Transform",
+    "are_frequencies",
     "as_objective",
     "choose",
     "coefficient_priors",
     "convergence_message",
-    "count_rows",
     "credible_interval",
     "estimates",
     "is_precise",
     "joint_pvalue",
     "load_posterior",
-    "profile_errors",
+    "profile_limit",
     "progress_bar",
     "pytree",
     "ranked",
@@ -69,7 +69,7 @@ __all__ = [
     "t_quantile",
     "wald_interval",
     "warn_if_unconverged",
-    "warn_of_profile",
+    "warn_of_failed_profile",
     "weight_unit",
     "with_errors",
     "with_progress",

@@ -7,14 +7,15 @@ import numpy as np
 
 from jgamma._numerics.arrays import Floats
 
-# An error is unknown if what the data cannot show would add this share to its variance.
+# A variance counts as unknown if the unknown directions would add this fraction to it.
 _MATERIAL = 0.01
 
 
 class Covariance(NamedTuple):
-    """That of the coordinates theta, but for any directions in which the data do not show it.
+    """The covariance of theta, and any directions in which the data cannot estimate it.
 
-    Those are the columns of `unknown`, each as long as the model's standard error along it.
+    Those directions are the columns of `unknown`. Each is as long as the model-based standard error
+    along it.
     """
 
     matrix: Floats
@@ -22,30 +23,35 @@ class Covariance(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Floats) -> "Covariance":
-        """One that is known in every direction."""
+        """A covariance that is known in every direction."""
         return cls(matrix, np.zeros((len(matrix), 0)))
 
     def variance(self, gradient: Floats) -> Floats:
-        """The known part of that of each quantity with such a gradient, along the first axis."""
+        """The delta-method variance of each quantity, whose gradient is on the first axis."""
         return np.abs((np.tensordot(self.matrix, gradient, 1) * gradient).sum(axis=0))
 
-    def unless_unknown(self, variance: Floats, along: Callable[[Floats], Any]) -> Floats:
-        """The variance, or NaN where the unknown part would matter. `along` gives slopes in theta."""
-        unknown = sum(along(direction) ** 2 for direction in self.unknown.T)
+    def unless_unknown(self, variance: Floats, derivative: Callable[[Floats], Any]) -> Floats:
+        """The variance of each quantity, or NaN if it depends materially on an unknown direction.
+
+        `derivative` maps a direction in theta to the quantities' derivatives along it.
+        """
+        unknown = sum(derivative(direction) ** 2 for direction in self.unknown.T)
         return np.where(unknown > _MATERIAL * variance, np.nan, variance)
 
 
 @np.errstate(all="ignore")
 def wald_interval(
-    value: Any, reach: Any, inverse_link: Callable[[Floats], Floats] = np.asarray
+    value: Any, half_width: Any, inverse_link: Callable[[Floats], Floats] = np.asarray
 ) -> dict[str, Floats]:
-    """`lower` and `upper`, from an interval that reaches so far each way on the scale of a link."""
-    lower, upper = np.sort([inverse_link(value - reach), inverse_link(value + reach)], axis=0)
+    """`lower` and `upper` of the interval ``value +- half_width`` on the scale of a link."""
+    lower, upper = np.sort(
+        [inverse_link(value - half_width), inverse_link(value + half_width)], axis=0
+    )
     return {"lower": lower, "upper": upper}
 
 
 @np.errstate(all="ignore")
 def delta_method(jacobian: Floats, cov: Floats) -> Floats:
-    """The covariance of a function with this Jacobian. What it does not depend on may be NaN."""
+    """``J cov J'``. Parameters on which the function does not depend may have NaN in `cov`."""
     used = (jacobian != 0).any(axis=0)
     return jacobian[:, used] @ cov[np.ix_(used, used)] @ jacobian[:, used].T

@@ -1,7 +1,7 @@
-"""What a model has to say: its log-likelihood, and its parameters, at unconstrained coordinates theta.
+"""What a model defines: its log-likelihood and its parameters, as functions of theta.
 
-The methods that return NumPy arrays have defaults by automatic differentiation. A model overrides
-one only for speed.
+Theta is a vector of unconstrained coordinates. The methods that return NumPy arrays have defaults
+by automatic differentiation, and a model overrides one only for speed.
 """
 
 import collections
@@ -22,7 +22,7 @@ from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, Indices
 
 _T = TypeVar("_T")
-# How many values of a batch of likelihoods one call of a program takes.
+# One call of a batched program takes about this many data values.
 _BLOCK = 2**13
 
 
@@ -33,14 +33,14 @@ def static() -> Any:
 
 @dataclass_transform(eq_default=False, field_specifiers=(static,))
 def pytree(cls: type[_T]) -> type[_T]:
-    """The class as a frozen dataclass, whose instances JAX takes as arguments."""
+    """Make the class a frozen dataclass that JAX accepts as an argument."""
     return jax.tree_util.register_dataclass(
         dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)
     )
 
 
 class Transform(ABC):
-    """The map from theta to the reported parameters. Coordinate i chiefly moves parameter i."""
+    """The map from theta to the reported parameters. Coordinate i mainly moves parameter i."""
 
     @abstractmethod
     def __call__(self, theta: Any) -> Array:
@@ -72,13 +72,13 @@ class LinearTransform(Transform):
 
 
 class Likelihood(ABC):
-    """A model with its data. The loss is the penalty less the log-likelihood."""
+    """A model with its data. The loss is the penalty minus the log-likelihood."""
 
     transform: Transform
     # "compiled" runs the whole search as one program; "host" takes each step in NumPy, from
     # `derivatives`; "quasi-newton" needs only `gradient`, where a Hessian is too slow to compile.
     method: ClassVar[Literal["compiled", "host", "quasi-newton"]] = "compiled"
-    # Whether it grows without bound where it runs away, and not only towards a limit.
+    # Whether the likelihood is unbounded at the boundary, rather than rising to a finite limit.
     is_unbounded: ClassVar[bool] = False
 
     @abstractmethod
@@ -91,11 +91,14 @@ class Likelihood(ABC):
 
     @property
     def weights(self) -> Floats | None:
-        """How often each row occurs, if not once."""
+        """The weight of each row, or None if all are 1."""
         return None
 
-    def runaway(self, theta: Floats) -> float:
-        """How far theta has gone towards a limit that has no maximum. A search gives up past 1."""
+    def boundary_distance(self, theta: Floats) -> float:
+        """How far theta has moved towards a boundary that has no maximum: 0 is not at all.
+
+        A search gives up once this exceeds 1.
+        """
         return 0.0
 
     def loss(self, theta: Array) -> Array:
@@ -107,11 +110,11 @@ class Likelihood(ABC):
         return self.pointwise(theta).sum()
 
     def for_sampling(self) -> Any:
-        """A pytree with the same `total`, if there is one whose gradient is quicker."""
+        """A pytree with the same `total`. A model may return one whose gradient is faster."""
         return self
 
     def prepare(self, theta: Floats) -> None:
-        """Begin to compile the programs of a search and of its estimates, in other threads."""
+        """Start compiling the programs of a search and of its estimates, in other threads."""
         if self.method == "quasi-newton":
             _gradient.prepare(self, theta)
         if not isinstance(self.transform, LinearTransform):
@@ -129,8 +132,10 @@ class Likelihood(ABC):
 
     @classmethod
     def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
-        """`derivatives` for some of these likelihoods at once, from their theta and their positions."""
-        members, groups = [each.trimmed() for each in likelihoods], collections.defaultdict(list)
+        """A batched `derivatives`, which takes rows of theta and the indices of their likelihoods."""
+        members = [each.with_less_padding() for each in likelihoods]
+        # Likelihoods of the same shape are stacked, so that one program serves them.
+        groups = collections.defaultdict(list)
         for position, member in enumerate(members):
             leaves, structure = jax.tree.flatten(member)
             groups[structure, *map(np.shape, leaves)].append(position)
@@ -139,24 +144,24 @@ class Likelihood(ABC):
             for positions in groups.values()
         ]
 
-        def derivatives(theta: Floats, rows: Indices) -> Derivatives:
-            table = np.empty((len(rows), theta.shape[1] + 2, theta.shape[1]))
+        def derivatives(theta: Floats, indices: Indices) -> Derivatives:
+            table = np.empty((len(indices), theta.shape[1] + 2, theta.shape[1]))
             for positions, stack in stacks:
-                _, wanted, within = np.intersect1d(rows, positions, return_indices=True)
+                _, wanted, within = np.intersect1d(indices, positions, return_indices=True)
                 size = max(_BLOCK // max(leaf[0].size for leaf in jax.tree.leaves(stack)), 1)
                 for start in range(0, len(wanted), size):
-                    here, there = (
+                    in_table, in_stack = (
                         padded(i[start : start + size], least=size) for i in (wanted, within)
                     )
-                    table[here] = _derivatives_each(
-                        jax.tree.map(itemgetter(there), stack), theta[here]
+                    table[in_table] = _derivatives_each(
+                        jax.tree.map(itemgetter(in_stack), stack), theta[in_table]
                     )
             return Derivatives(table[:, 0, 0], table[:, 1], table[:, 2:])
 
         return derivatives
 
-    def trimmed(self) -> Self:
-        """The same with less padding, if that can be: a batch has one shape for many problems."""
+    def with_less_padding(self) -> Self:
+        """The likelihood with the least padding that still lets a batch share a few shapes."""
         return self
 
     def scores(self, theta: Floats) -> Floats:
@@ -164,9 +169,9 @@ class Likelihood(ABC):
         return _scores(self, theta)
 
     def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
-        """For a regression, the matrix of each part of theta, and each row's information on it.
+        """For a regression, each predictor's design matrix, and each row's information on it.
 
-        They give the rows' leverages, which are otherwise taken to be alike.
+        The sandwich gets the rows' leverages from them. Without them it takes all rows as alike.
         """
         return []
 
@@ -182,8 +187,9 @@ def _gradient(likelihood: Likelihood, theta: Array) -> tuple[Array, Array]:
 
 
 def _table_of_derivatives(likelihood: Likelihood, theta: Array) -> Array:
+    """The loss (repeated) in row 0, the gradient in row 1, and then the Hessian."""
     (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), theta)
-    # One array comes to the host sooner than three.
+    # One array is copied to the host sooner than three.
     return jnp.vstack(
         [jnp.full_like(theta, value), gradient, jax.vmap(along)(jnp.eye(theta.size))[1]]
     )

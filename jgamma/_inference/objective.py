@@ -28,7 +28,7 @@ class Objective:
 
     @property
     def init(self) -> Array:
-        """A starting u, with an entry for each free parameter, in which 1 is a natural step."""
+        """A starting u, with an entry for each free parameter. A step of 1 is of a natural size."""
         return jnp.zeros(self._problem.size)
 
     def log_likelihood(self, u: Real) -> Array:
@@ -74,7 +74,7 @@ def _evaluate(problem: Problem, u: Array, what: str) -> Array:
     likelihood, subspace = problem.likelihood, problem.subspace
     theta = subspace.traced_point(u)
     if what == "params":
-        return likelihood.transform(theta).at[subspace.held].set(subspace.values)
+        return likelihood.transform(theta).at[subspace.fixed].set(subspace.values)
     if what == "penalty":
         return likelihood.penalty(theta)
     return jnp.where(problem.used, likelihood.pointwise(theta)[jnp.cumsum(problem.used) - 1], 0)

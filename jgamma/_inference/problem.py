@@ -1,4 +1,4 @@
-"""What a search is given: a likelihood, its parameters' names, a start, and what is held."""
+"""The input of a search: a likelihood, its parameters' names, a start, and the fixed values."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -47,7 +47,7 @@ class Problem:
             How many rows the data have. If some were taken out of the likelihood's arrays, a flag
             for each row instead, true for those that are in them.
         scale : array, optional
-            A natural step in each coordinate, 1 by default. A step of 0 freezes the coordinate.
+            The size of a typical step in each coordinate, 1 by default. With 0 it is fixed.
         positive, fixed_by_model : names
             The parameters that can only be positive, and those that the model itself sets.
         fixed : dict, optional
@@ -59,9 +59,8 @@ class Problem:
         logged = np.array([name in positive for name in names])
         subspace = Subspace.of(likelihood.transform, logged, np.asarray(start, float), scale)
         used = np.ones(rows, bool) if isinstance(rows, int) else rows
-        return cls(tuple(names), tuple(fixed_by_model), likelihood, subspace, used).with_fixed(
-            fixed
-        )
+        problem = cls(tuple(names), tuple(fixed_by_model), likelihood, subspace, used)
+        return problem.with_fixed(fixed)
 
     @property
     def start(self) -> Floats:
@@ -81,10 +80,10 @@ class Problem:
     @property
     def fixed(self) -> tuple[str, ...]:
         """The parameters that the model or the user has fixed."""
-        return (*self.fixed_by_model, *(self.names[i] for i in self.subspace.held))
+        return (*self.fixed_by_model, *(self.names[i] for i in self.subspace.fixed))
 
     def with_fixed(self, fixed: Fixed) -> Self:
-        """The problem with these parameters held, or an error that says why they cannot be."""
+        """The problem with these parameters fixed, or an error that says why they cannot be."""
         fixed = read_fixed(fixed, self.names, self.positive)
         if not fixed:
             return self
@@ -103,11 +102,11 @@ class Problem:
         return replace(self, subspace=subspace)
 
     def at(self, theta: Floats) -> Self:
-        """The problem that starts from theta, or as near as the held parameters allow."""
+        """The problem that starts from theta, or as near to it as the fixed parameters allow."""
         return replace(self, subspace=self.subspace.at(theta))
 
     def only(self, free: NDArray[np.bool_]) -> Self:
-        """The problem with the other coordinates frozen at the start."""
+        """The problem in the `free` coordinates alone. The others stay at the start."""
         return replace(self, subspace=self.subspace.only(free))
 
 
@@ -116,20 +115,20 @@ def read_fixed(
 ) -> dict[str, float]:
     """The argument `fixed` as a dict of valid numbers."""
     try:
-        held = dict({} if fixed is None else fixed)
+        values = dict({} if fixed is None else fixed)
     except (TypeError, ValueError):
         raise ValueError(
             f"fixed must be a dict from names to values, but is {brief(fixed)}"
         ) from None
-    for name, given in held.items():
+    for name, given in values.items():
         if name not in names:
             known = shortened(", ".join(names), 400)
             raise ValueError(f"fixed names {name!r}, but the parameters of {owner} are {known}")
         try:
-            held[name] = float(given)
+            values[name] = float(given)
         except (TypeError, ValueError):
-            held[name] = np.nan
-        if not np.isfinite(held[name]) or (name in positive and held[name] <= 0):
+            values[name] = np.nan
+        if not np.isfinite(values[name]) or (name in positive and values[name] <= 0):
             rule = "positive" if name in positive else "finite"
             raise ValueError(f"fixed[{name!r}] must be a {rule} number, but is {brief(given)}")
-    return held
+    return values

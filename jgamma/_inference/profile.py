@@ -7,120 +7,125 @@ import numpy as np
 import scipy
 
 from jgamma._data import warn_at_caller
+from jgamma._inference.convergence import ConvergenceWarning
 from jgamma._inference.problem import Problem
-from jgamma._inference.report import ConvergenceWarning
 from jgamma._inference.search import search
 from jgamma._inference.subspace import Subspace
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, Status
 
-# An end is sought this many of Wald's half-widths out, and beyond them is taken to be unbounded.
-_REACHES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64)
-# With these the loss has stopped falling, whether or not a single point attains it.
+# A limit is bracketed between these distances, in half-widths of Wald's interval. Beyond the last,
+# it is taken to be infinite.
+_DISTANCES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64)
+# With these statuses the loss has reached its infimum, even if no single point attains it.
 _SETTLED = (Status.CONVERGED, Status.BOUNDARY, Status.SINGULAR)
-_FAR, _RETREATS = 1e3, 4
+_HUGE = 1e3  # stands for an infinite root of the likelihood ratio
+_MAX_BISECTIONS = 4
 
 
-def profile_end(
-    problem: Problem, optimum: Optimum, name: str, deviate: float, scale: float
+def parameter_limit(
+    problem: Problem, optimum: Optimum, name: str, critical: float, scale: float
 ) -> float:
-    """The parameter's value at which the signed root of the scaled likelihood ratio is the deviate.
-
-    It is the end of the parameter's range if the data do not bound it, and NaN if a search fails.
-    """
+    """One limit of a parameter's profile interval, on its natural scale. See `profile_limit`."""
     position = problem.names.index(name)
     params, jacobian = problem.likelihood.transform.linearize(optimum.z)
-    estimate, slopes = params[position], jacobian[position]
-    stderr, logged = (
-        np.sqrt(scale * slopes @ optimum.cov @ slopes),
-        problem.subspace.positive[position],
-    )
+    estimate, gradient = params[position], jacobian[position]
+    stderr = np.sqrt(scale * gradient @ optimum.cov @ gradient)
+    is_positive = problem.subspace.positive[position]
 
-    def value(errors: float) -> float:
-        step = errors * stderr
-        return estimate * np.exp(step / estimate) if logged else estimate + step
+    def value(offset: float) -> float:
+        step = offset * stderr
+        return estimate * np.exp(step / estimate) if is_positive else estimate + step
 
-    def with_fixed(subspace: Subspace, errors: float) -> Subspace:
-        return subspace.with_fixed(position, value(errors))
+    def constrain(subspace: Subspace, offset: float) -> Subspace:
+        return subspace.with_fixed(position, value(offset))
 
     with np.errstate(all="ignore"):
-        return float(value(profile_errors(problem, optimum, slopes, with_fixed, deviate, scale)))
+        return float(value(profile_limit(problem, optimum, gradient, constrain, critical, scale)))
 
 
 @np.errstate(all="ignore")
-def profile_errors(
+def profile_limit(
     problem: Problem,
     optimum: Optimum,
-    slopes: Floats,
-    holding: Callable[[Subspace, float], Subspace],
-    deviate: float,
+    gradient: Floats,
+    constrain: Callable[[Subspace, float], Subspace],
+    critical: float,
     scale: float,
     tolerance: float = 1e-8,
 ) -> float:
-    """How many standard errors out the signed root of the likelihood ratio is the deviate.
+    """One limit of a quantity's profile interval, in standard errors from its estimate.
 
-    That is for any quantity, with these slopes in theta, which `holding` holds so many errors from its
-    estimate. It is infinite if the data do not bound the quantity, and NaN if a search fails.
-    The log-likelihood is first divided by `scale`, such as a dispersion.
+    At that limit ``2 (profile loss - least loss) / scale = critical**2``. It is the lower limit if
+    `critical` is negative. It is infinite if the data do not bound it, and NaN if a search fails.
+
+    `gradient` is the quantity's gradient in theta. ``constrain(subspace, offset)`` fixes the
+    quantity at `offset` standard errors from its estimate. `scale` is a dispersion, or the like.
     """
     likelihood, cov = problem.likelihood, scale * optimum.cov
-    wald = deviate * cov @ slopes / np.sqrt(slopes @ cov @ slopes)
-    path, gaps, failed, unbounded = {0.0: optimum.z}, {0.0: -abs(deviate)}, set(), set()
+    wald_step = critical * cov @ gradient / np.sqrt(gradient @ cov @ gradient)
+    # These are keyed by the distance from the estimate, in half-widths of Wald's interval.
+    path, excesses, failed, unbounded = {0.0: optimum.z}, {0.0: -abs(critical)}, set(), set()
 
-    def held(reach: float, theta: np.ndarray) -> Problem:
-        return replace(problem, subspace=holding(problem.subspace.at(theta), reach * deviate))
+    def constrained(distance: float, theta: Floats) -> Problem:
+        subspace = constrain(problem.subspace.at(theta), distance * critical)
+        return replace(problem, subspace=subspace)
 
-    def loss(start: Problem) -> float:
-        theta = start.start
+    def loss_at_start(candidate: Problem) -> float:
         by_gradient = likelihood.method == "quasi-newton"
-        found = (likelihood.gradient if by_gradient else likelihood.derivatives)(theta)[0]
-        return found if np.isfinite(found) else np.inf
+        loss = (likelihood.gradient if by_gradient else likelihood.derivatives)(candidate.start)[0]
+        return loss if np.isfinite(loss) else np.inf
 
-    def gap(reach: float) -> float:
-        if reach not in gaps:
-            # The path may bend, so go on along its nearest stretch, or else from its nearest point.
-            near, *rest = sorted(path, key=lambda known: abs(known - reach))
-            along = (path[near] - path[rest[0]]) / (near - rest[0]) if rest else wald
-            starts = [held(reach, path[near] + way) for way in ((reach - near) * along, 0)]
-            starts = [start for start in starts if np.isfinite(start.start).all()]
-            gaps[reach] = _FAR  # outside the parameter's range
-            if starts:
-                end = search(min(starts, key=loss))
-                drop = np.clip(
-                    np.nan_to_num((end.loss - optimum.loss) / scale, nan=np.inf), 0, _FAR**2
-                )
-                gaps[reach] = np.sqrt(2 * drop) - abs(deviate)
-                if end.converged:
-                    path[reach] = end.z
-                elif likelihood.is_unbounded and likelihood.runaway(end.z) > 1:
-                    unbounded.add(reach)
-                if end.status not in _SETTLED:
-                    failed.add(reach)
-        return gaps[reach]
+    def excess(distance: float) -> float:
+        """The root of the likelihood ratio, less the critical value."""
+        if distance in excesses:
+            return excesses[distance]
+        # The path may curve, so start from its nearest segment, extended, or its nearest point.
+        near, *rest = sorted(path, key=lambda known: abs(known - distance))
+        tangent = (path[near] - path[rest[0]]) / (near - rest[0]) if rest else wald_step
+        steps = (distance - near) * tangent, 0
+        starts = [constrained(distance, path[near] + step) for step in steps]
+        starts = [start for start in starts if np.isfinite(start.start).all()]
+        if not starts:  # outside the quantity's range
+            excesses[distance] = _HUGE
+            return _HUGE
+        end = search(min(starts, key=loss_at_start))
+        drop = np.nan_to_num((end.loss - optimum.loss) / scale, nan=np.inf)
+        excesses[distance] = np.sqrt(2 * np.clip(drop, 0, _HUGE**2)) - abs(critical)
+        if end.converged:
+            path[distance] = end.z
+        elif likelihood.is_unbounded and likelihood.boundary_distance(end.z) > 1:
+            unbounded.add(distance)
+        if end.status not in _SETTLED:
+            failed.add(distance)
+        return excesses[distance]
 
-    for inner, outer in zip((0.0, *_REACHES), _REACHES, strict=False):
-        is_rejected = gap(outer) > 0
-        for _ in range(_RETREATS):  # a long step may have passed the cut-off and the maximum's end
+    for inner, outer in zip((0.0, *_DISTANCES), _DISTANCES, strict=False):
+        is_rejected = excess(outer) > 0
+        # An unbounded likelihood has only a local maximum, which may vanish along the profile.
+        # One step may have passed both the cut-off and that point, so look between.
+        for _ in range(_MAX_BISECTIONS):
             if outer in unbounded:
                 middle = (inner + outer) / 2
-                is_past = (is_rejected := gap(middle) > 0) or middle in unbounded
+                is_rejected = excess(middle) > 0
+                is_past = is_rejected or middle in unbounded
                 inner, outer = (inner, middle) if is_past else (middle, outer)
-        if outer in unbounded:  # the local maximum has ended before it was rejected
+        if outer in unbounded:  # the local maximum vanishes before the cut-off
             break
         if is_rejected:
-            root = scipy.optimize.brentq(gap, inner, outer, xtol=tolerance)
-            # A search that fails overstates the drop, so it can fake only the outer side of a root.
-            beyond = min(reach for reach in gaps if reach >= root and gaps[reach] >= 0)
-            return np.nan if beyond in failed else float(root * deviate)
-        if likelihood.runaway(held(outer, optimum.z).start) > 1:
+            root = scipy.optimize.brentq(excess, inner, outer, xtol=tolerance)
+            # A failed search overstates the drop, so only the outer side of a root can be false.
+            beyond = min(d for d in excesses if d >= root and excesses[d] >= 0)
+            return np.nan if beyond in failed else float(root * critical)
+        if likelihood.boundary_distance(constrained(outer, optimum.z).start) > 1:
             break
-    return deviate * np.inf
+    return critical * np.inf
 
 
-def warn_of_profile(failed: str) -> None:
-    """Warn, at the line that asked for the intervals, that these have an end that is NaN."""
+def warn_of_failed_profile(quantity: str) -> None:
+    """Warn, at the user's line, that a limit of this quantity's interval is NaN."""
     warn_at_caller(
-        f"a search along the profile of {failed} did not converge, so that end is NaN; "
+        f"a search along the profile of {quantity} did not converge, so that end is NaN; "
         "use a lower level, or method='wald'",
         ConvergenceWarning,
     )

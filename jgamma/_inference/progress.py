@@ -14,7 +14,8 @@ class _Bar(tqdm):
     monitor_interval = 0  # or a thread would be left running
 
 
-# The default also takes a lock of multiprocessing's, and to make one fixes its start method.
+# tqdm's default lock includes a multiprocessing lock, and creating that would fix the process's
+# start method.
 _Bar.set_lock(std.TqdmDefaultWriteLock.th_lock)  # type: ignore[attr-defined]
 
 
@@ -27,5 +28,5 @@ def progress_bar(title: str, unit: str, items: Any = None, total: int | None = N
 
 
 def with_progress(items: Iterable[_T], model: str, unit: str) -> Iterable[_T]:
-    """The items to fit, behind a progress bar."""
+    """The items to fit, with a progress bar."""
     return progress_bar(f"Fitting {model}", unit, items)

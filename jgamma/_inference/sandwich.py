@@ -1,14 +1,14 @@
 """The sandwich estimator (White 1982), corrected for leverage and for few clusters.
 
-A unit is a row or a cluster. The fit has absorbed part of each unit's score, so that is multiplied
-by (I - A)^(-1/2), where A is the unit's share of the information: HC2 for rows, and CR2 for
+A unit is a row or a cluster. The fit absorbs part of each unit's score, so the score is multiplied
+by (I - A)^(-1/2), where A is the unit's share of the information. That is HC2 for rows, and CR2 for
 clusters (Bell and McCaffrey 2002). Where A has an eigenvalue of 1, the unit alone determines that
-direction, and nothing is left to show its variance.
+direction, and its variance cannot be estimated.
 
 The degrees of freedom are Satterthwaite's, (sum g)^2 / (sum g^2 + c). Here g is a unit's share of a
-parameter's variance, and c sums the squared covariances that the fit leaves between units. Where
-they are too many to list, c is taken as sum(g^2 h / (1 - h)) for the units' leverages h on the
-parameter, which is exact for equal units in groups.
+parameter's variance, and c is the sum of the squared covariances between the units' adjusted
+scores. If there are too many units to list the pairs, c is taken as sum(g^2 h / (1 - h)), where h
+is a unit's leverage on the parameter. That is exact for groups of equal units.
 """
 
 from collections.abc import Iterator
@@ -20,89 +20,89 @@ import scipy
 from numpy.typing import NDArray
 
 from jgamma._data import Column, check_aligned, read_labels
-from jgamma._inference.calibration import count_rows, weight_unit
+from jgamma._inference.calibration import are_frequencies, weight_unit
 from jgamma._inference.covariance import Covariance
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
 
 # A leverage above this is 1 but for rounding.
 _FULL_LEVERAGE = 1 - 1e-8
-_TRACE = 1e-7
-_CHUNK = 2**20  # values that are held at once
+_RANK_TOLERANCE = 1e-7
+_CHUNK = 2**20  # the most values in a temporary array
 
 
 @np.errstate(all="ignore")
 def sandwich(
     problem: Problem, theta: Floats, bread: Covariance, clusters: NDArray[np.intp] | None = None
 ) -> tuple[Covariance, Floats]:
-    """The robust covariance of theta from the model's own, and each parameter's degrees of freedom."""
-    likelihood = problem.likelihood
+    """The robust covariance of theta, and each parameter's degrees of freedom.
+
+    `bread` is the model-based covariance. In the subscripts, u is a unit, r an eigenvector of its
+    A, k a whitened coordinate and p a parameter.
+    """
+    likelihood, size = problem.likelihood, len(theta)
     scores = likelihood.scores(theta)
     weights: Any = 1.0 * scores.any(axis=1) if likelihood.weights is None else likelihood.weights
     kept = np.flatnonzero(weights > 0)
     units = np.arange(len(kept)) if clusters is None else clusters[kept]
     scores, weights, ones = scores[kept], weights[kept], np.ones(len(kept))
-    # A row of whole weight w is w units, unless they share a cluster. Any other weight makes the
-    # row's score vary more than its information says.
-    is_whole = count_rows(weights)
+    # A row of frequency w is w units, unless they share a cluster. A survey weight makes the
+    # variance of the row's score exceed its information, by the factor `inflation`.
+    is_whole = are_frequencies(weights)
     copies = weights if is_whole and clusters is None else ones
-    excess = ones if is_whole else weights / weights.mean()
+    inflation = ones if is_whole else weights / weights.mean()
     multiplicity = np.bincount(units, copies) / np.bincount(units)
-    excess = np.bincount(units, excess**2) / np.bincount(units, excess)
+    inflation = np.bincount(units, inflation**2) / np.bincount(units, inflation)
 
     influence = bread.matrix @ likelihood.transform.linearize(theta)[1].T
-    totals, unknown = np.zeros((len(excess), len(theta))), [bread.unknown]
-    shares, absorbed = np.zeros((2, len(excess), influence.shape[1]))
-    is_small = totals.size * influence.shape[1] <= _CHUNK
-    # The covariance of two units is the product of their lines in this, for each parameter.
-    links = np.zeros((len(excess) if is_small else 0, *influence.shape))
+    adjusted_scores, unknown = np.zeros((len(inflation), size)), [bread.unknown]
+    shares, absorbed = np.zeros((2, len(inflation), influence.shape[1]))  # g, and g h
+    lists_pairs = adjusted_scores.size * influence.shape[1] <= _CHUNK
+    # For each parameter, the covariance of two units is the inner product of their rows in this.
+    factors = np.zeros((len(inflation) if lists_pairs else 0, *influence.shape))
     start = 0
-    for matrix, information in likelihood.predictors(theta) or _alike(len(theta), weights):
+    for matrix, information in likelihood.predictors(theta) or _constant_predictors(size, weights):
         part, start = slice(start, start + matrix.shape[1]), start + matrix.shape[1]
         if len(matrix) > len(kept):
             matrix, information = matrix[kept], information[kept]
-        whiten, restore = _whitening(matrix, information, problem.subspace.axes[part])
+        whiten, unwhiten = _whitening(matrix, information, problem.subspace.axes[part])
+        if not whiten.size:  # every coefficient of this predictor is fixed
+            continue
         design = np.sqrt(information / copies)[:, None] * (matrix @ whiten)
-        own, loadings = scores[:, part] @ whiten / copies[:, None], restore.T @ influence[part]
-        for chunk, rows in _by_size(units, len(theta)) if whiten.size else ():
+        whitened = scores[:, part] @ whiten / copies[:, None]
+        loadings = unwhiten.T @ influence[part]
+        for chunk, rows in _chunks_by_size(units, size):
             leverage, axes = _leverages(design[rows])
-            is_full, total = leverage > _FULL_LEVERAGE, own[rows].sum(axis=1)
+            is_full, total = leverage > _FULL_LEVERAGE, whitened[rows].sum(axis=1)
             gain = np.where(is_full, 0, (1 - leverage) ** -0.5) - 1
             total += np.einsum("ur,urk->uk", gain * np.einsum("urk,uk->ur", axes, total), axes)
-            totals[chunk, part] = total @ restore.T
-            leverage[is_full], along = 0, axes @ loadings
-            squares = along**2
-            if is_small:
-                pull = (leverage * (gain + 1))[..., None] * along
-                links[chunk, part.start : part.start + whiten.shape[1]] = axes.mT @ pull
+            adjusted_scores[chunk, part] = total @ unwhiten.T
+            leverage[is_full] = 0
+            projections = axes @ loadings
+            squares = projections**2
+            if lists_pairs:
+                weighted = (leverage * (gain + 1))[..., None] * projections
+                factors[chunk, part.start : part.start + whiten.shape[1]] = axes.mT @ weighted
             shares[chunk] += np.einsum("ur,urp->up", leverage, squares)
             absorbed[chunk] += np.einsum("ur,urp->up", leverage**2, squares)
-            unknown.append(np.zeros((len(theta), is_full.sum())))
+            unknown.append(np.zeros((size, is_full.sum())))
             unknown[-1][part] = whiten @ axes[is_full].T * np.sqrt(weight_unit(weights))
 
-    moves = totals @ bread.matrix
-    # Tied values leave no residuals. A trace of the model's own variance makes an error of 0
-    # unknown, and no other.
-    sizes = np.sqrt(np.abs(np.diag(bread.matrix)))
-    sizes[sizes == 0] = 1
-    if np.linalg.matrix_rank(moves / sizes, rtol=_TRACE) < problem.size:
-        values, vectors = np.linalg.eigh(bread.matrix / sizes / sizes[:, None])
-        root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0) * weight_unit(weights))
-        unknown.append(_TRACE * root)
-    left = 1 - np.where(shares > 0, absorbed / shares, 0)
-    norm = excess[:, None] / shares.max(axis=0)
-    shares *= norm
-    between = multiplicity @ (shares**2 * (1 / left - 1))
-    if is_small:
-        links = (links * np.sqrt(norm)[:, None]).T
-        every_pair = (((links * multiplicity) @ links.mT) ** 2).sum(axis=(1, 2))
-        between = every_pair - (links**2).sum(axis=1) ** 2 @ multiplicity
-    df = (multiplicity @ shares) ** 2 / (multiplicity @ shares**2 + between)
-    return Covariance((moves.T * multiplicity) @ moves, np.hstack(unknown)), np.maximum(df, 1)
+    effects = adjusted_scores @ bread.matrix  # of each unit on the estimate of theta
+    # Tied values leave no residuals, and so errors of 0. Marking a tiny multiple of the model-based
+    # covariance as unknown makes those errors NaN, and no others.
+    stderr = np.sqrt(np.abs(np.diag(bread.matrix)))
+    stderr[stderr == 0] = 1
+    if np.linalg.matrix_rank(effects / stderr, rtol=_RANK_TOLERANCE) < problem.size:
+        values, vectors = np.linalg.eigh(bread.matrix / stderr / stderr[:, None])
+        root = stderr[:, None] * vectors * np.sqrt(np.maximum(values, 0) * weight_unit(weights))
+        unknown.append(_RANK_TOLERANCE * root)
+    df = _satterthwaite(shares, absorbed, factors if lists_pairs else None, inflation, multiplicity)
+    return Covariance((effects.T * multiplicity) @ effects, np.hstack(unknown)), df
 
 
 def read_clusters(cluster: Any, problem: Problem, index: pd.Index | None) -> NDArray[np.intp]:
-    """A number from 0 up for the cluster of each term. Rows without weight make no cluster."""
+    """Each term's cluster, numbered from 0. A row of weight 0 does not form a cluster."""
     column, weights = read_labels("cluster", cluster), problem.likelihood.weights
     check_aligned(Column("data", np.zeros(len(problem.used)), index), column)
     labels = column.values[problem.used]
@@ -115,27 +115,43 @@ def read_clusters(cluster: Any, problem: Problem, index: pd.Index | None) -> NDA
     return codes
 
 
-def _alike(size: int, weights: Floats) -> list[tuple[Floats, Floats]]:
-    """`Likelihood.predictors` where a row's leverage is just its share of the weight."""
+def _satterthwaite(
+    shares: Floats, absorbed: Floats, factors: Floats | None, inflation: Floats, counts: Floats
+) -> Floats:
+    """The degrees of freedom of the module's docstring, for units that occur `counts` times."""
+    one_minus_h = 1 - np.where(shares > 0, absorbed / shares, 0)
+    norm = inflation[:, None] / shares.max(axis=0)
+    g = shares * norm
+    if factors is None:
+        c = counts @ (g**2 * (1 / one_minus_h - 1))
+    else:
+        factors = (factors * np.sqrt(norm)[:, None]).T
+        every_pair = (((factors * counts) @ factors.mT) ** 2).sum(axis=(1, 2))
+        c = every_pair - (factors**2).sum(axis=1) ** 2 @ counts
+    return np.maximum((counts @ g) ** 2 / (counts @ g**2 + c), 1)
+
+
+def _constant_predictors(size: int, weights: Floats) -> list[tuple[Floats, Floats]]:
+    """A stand-in for `Likelihood.predictors`, in which leverage is a row's share of the weight."""
     return [(np.ones((len(weights), 1)), weights)] * size
 
 
 def _whitening(matrix: Floats, information: Floats, axes: Floats) -> tuple[Floats, Floats]:
-    """The R that makes the information the identity along the free axes, and its inverse."""
+    """A matrix R with ``R' (X' W X) R = I`` in the free directions, and its inverse, transposed."""
     free = scipy.linalg.orth(axes) if axes.any() else axes[:, :0]
     values, vectors = np.linalg.eigh(free.T @ ((matrix.T * information) @ matrix) @ free)
     roots = np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0)))
     return free @ vectors / roots, free @ vectors * roots
 
 
-def _by_size(units: NDArray[np.intp], width: int) -> Iterator[tuple[Any, Any]]:
-    """Some units that have the same number of rows, and a line of row positions for each."""
+def _chunks_by_size(units: NDArray[np.intp], width: int) -> Iterator[tuple[Any, Any]]:
+    """Chunks of units of equal size: the units, and a matrix with the row positions of each."""
     order, sizes = np.argsort(units, kind="stable"), np.bincount(units)
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
+        same_size = np.flatnonzero(sizes == size)
         for chunk in np.array_split(
-            alike, min(1 + len(alike) * size * width // _CHUNK, len(alike))
+            same_size, min(1 + len(same_size) * size * width // _CHUNK, len(same_size))
         ):
             yield chunk, order[starts[chunk, None] + np.arange(size)]
 

@@ -1,12 +1,13 @@
-"""What every fit holds, to a saved file's content and back."""
+"""The fields that every fit has, to a saved file's JSON and back."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jgamma._inference.calibration import Calibration
+from jgamma._inference.estimates import Estimates
 from jgamma._io import (
     Document,
     decode_floats,
@@ -18,9 +19,6 @@ from jgamma._io import (
     require,
 )
 
-if TYPE_CHECKING:
-    from jgamma._inference.fit import Fit
-
 _PLAIN_FIELDS: dict[str, Any] = {
     "model": str,
     "nobs": int | float,
@@ -28,12 +26,12 @@ _PLAIN_FIELDS: dict[str, Any] = {
     "message": str,
     "cov_type": str,
 }
-# Rounding can leave a variance below 0 by this share of the largest.
+# Rounding can leave a variance below 0 by this fraction of the largest.
 _ROUNDING = 1e-9
 
 
-def encode_fit(fit: "Fit") -> Document:
-    """The JSON of the fields of `Fit` itself."""
+def encode_estimates(fit: Estimates) -> Document:
+    """The JSON of the fields of `Estimates`."""
     return {
         "cov_type": fit.cov_type,
         "calibration": _encode_calibration(fit._calibration),
@@ -51,12 +49,13 @@ def encode_fit(fit: "Fit") -> Document:
     }
 
 
-def decode_fit(content: Document) -> dict[str, Any]:
-    """The inverse of `encode_fit`, as arguments of `Fit`."""
+def decode_estimates(content: Document) -> dict[str, Any]:
+    """The inverse of `encode_estimates`, as arguments of the constructor."""
     plain = {name: fields.field(content, name, kind) for name, kind in _PLAIN_FIELDS.items()}
     require(0 < float(plain["nobs"]) < math.inf, "its nobs is not a positive number")
     names = list(_distinct(content, "names"))
-    limits.PARAMETERS.check("the model", count := len(names))
+    count = len(names)
+    limits.PARAMETERS.check("the model", count)
     require(names, "it has no parameters")
     subsets = {name: _distinct(content, name) for name in ("fixed", "positive")}
     for name, subset in subsets.items():

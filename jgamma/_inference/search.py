@@ -1,7 +1,8 @@
-"""Maximizing a problem from its start.
+"""Maximizing a problem's likelihood from its start.
 
-Each likelihood takes the route that was measured to suit it, and all end in the same Newton steps.
-A step on the host costs about a millisecond, which would make a GARMA's fit twice as slow.
+`Likelihood.method` picks one of three routes, and all end in the same Newton steps. The compiled
+route exists because a step on the host costs about a millisecond, which would make a GARMA's fit
+twice as slow.
 """
 
 import functools
@@ -37,24 +38,24 @@ from jgamma._wording import brief
 
 _EPS = float(np.finfo(float).eps)
 _MAX_OPTIMIZER_STEPS = 1000
-# A standard error of this many natural steps says that the data do not determine a coordinate.
+# A standard error of this many units of `Subspace.scale` means that a coordinate is undetermined.
 _UNDETERMINED = 1e5
-_PRECISE = 0.1
+_PRECISE = 0.1  # and one below this, that it is precise
 
 
 @np.errstate(all="ignore")
 def search(
     problem: Problem,
     optimizer: Optimizer | None = None,
-    enough: float = 0,
+    tolerance: float = 0,
     known: Sequence[Optimum] = (),
 ) -> Optimum:
-    """The optimum in theta that Newton's method reaches, after any optax optimizer has had its turn.
+    """The optimum in theta that Newton's method reaches, after the steps of any optax optimizer.
 
-    A search on the host stops once less than `enough` of the log-likelihood is left to gain, or
-    once it is closing in on one of the `known` optima, which it then returns.
+    A search on the host stops early once the gain that remains is below `tolerance`. It also stops
+    once it is converging to one of the `known` optima, and then returns that one.
     """
-    unit, size = _unit_of_weight(problem), problem.size
+    unit, size = _mean_weight(problem), problem.size
     if optimizer is not None:
         if not isinstance(optimizer, Optimizer):
             raise ValueError(
@@ -65,112 +66,103 @@ def search(
                 u = _descend(optimizer, problem, unit)
             problem = problem.at(problem.subspace.point(np.asarray(u)))
     if problem.likelihood.method == "quasi-newton":
-        end = _by_gradient(problem, unit)
-    elif problem.likelihood.method == "host" or len(problem.subspace.held):
-        end = _on_host(problem, unit, enough, [other for other in known if other.converged])
+        end = _search_by_gradient(problem, unit)
+    elif problem.likelihood.method == "host" or len(problem.subspace.fixed):
+        end = _search_on_host(
+            problem, unit, tolerance, [other for other in known if other.converged]
+        )
         if any(end is other for other in known):
             return end
     else:
-        end = _compiled(problem, unit)
-    return _judged(problem, end, unit)
+        end = _search_compiled(problem, unit)
+    return _finalize(problem, end, unit)
 
 
 @np.errstate(all="ignore")
 def search_each(
     problems: Sequence[Problem],
     optimizer: Optimizer | None = None,
-    enough: float = 0,
+    tolerance: float = 0,
     known: Sequence[Sequence[Optimum]] | None = None,
 ) -> list[Optimum]:
-    """`search` for problems of one model with the same parameters held, in one batch if it can."""
+    """`search` for problems of one model with the same fixed parameters, batched if possible."""
     if optimizer is not None or not _is_batch(problems):
         pairs = zip(problems, known or [()] * len(problems), strict=True)
-        return [search(problem, optimizer, enough, ends) for problem, ends in pairs]
+        return [search(problem, optimizer, tolerance, ends) for problem, ends in pairs]
     likelihoods = [problem.likelihood for problem in problems]
     derivatives = type(likelihoods[0]).batch(likelihoods)
-    units = np.array(list(map(_unit_of_weight, problems)))
-    origins, axes = (
-        np.array([getattr(p.subspace, n) for p in problems]) for n in ("origin", "axes")
-    )
-    limits = [_runaway_limit(problem) for problem in problems]
+    units = np.array(list(map(_mean_weight, problems)))
+    origins = np.array([problem.subspace.origin for problem in problems])
+    axes = np.array([problem.subspace.axes for problem in problems])
+    limits = [_boundary_limit(problem) for problem in problems]
 
-    def point(u: Floats, rows: Indices) -> Floats:
-        return origins[rows] + (axes[rows] @ u[..., None])[..., 0]
+    def point(u: Floats, running: Indices) -> Floats:
+        return origins[running] + (axes[running] @ u[..., None])[..., 0]
 
-    def expand(u: Floats, rows: Indices) -> Quadratic:
-        (loss, gradient, hessian) = derivatives(point(u, rows), rows)
-        along = axes[rows]
-        unit = units[rows]
+    def expand(u: Floats, running: Indices) -> Quadratic:
+        loss, gradient, hessian = derivatives(point(u, running), running)
+        along, unit = axes[running], units[running]
         gradient, hessian = (gradient[:, None] @ along)[:, 0], along.mT @ hessian @ along
-        return quadratic(
-            u,
-            Derivatives(loss / unit, gradient / unit[:, None], hessian / unit[:, None, None]),
-            _EPS,
-        )
+        scaled = Derivatives(loss / unit, gradient / unit[:, None], hessian / unit[:, None, None])
+        return quadratic(u, scaled, _EPS)
 
-    def stop(here: Quadratic, rows: Indices) -> Any:
-        pairs = zip(rows.tolist(), point(here.theta, rows), strict=True)
-        gone = [likelihoods[row].runaway(theta) > limits[row] for row, theta in pairs]
-        near = (here.min_curvature > 0) & (here.decrement < enough)
-        return np.where(gone, int(Status.BOUNDARY), np.where(near, int(Status.MAX_STEPS), -1))
+    def stop(current: Quadratic, running: Indices) -> Any:
+        pairs = zip(running.tolist(), point(current.theta, running), strict=True)
+        diverged = [likelihoods[row].boundary_distance(theta) > limits[row] for row, theta in pairs]
+        near = (current.min_curvature > 0) & (current.decrement < tolerance)
+        return np.where(diverged, int(Status.BOUNDARY), np.where(near, int(Status.MAX_STEPS), -1))
 
     ends = newton_each(expand, np.zeros((len(problems), problems[0].size)), _EPS, stop)
-    theta, moves = (
-        point(ends.z, np.arange(len(problems))),
-        (axes @ ends.newton_step[..., None])[..., 0],
-    )
-    fields = (
-        theta,
-        ends.loss.tolist(),
-        map(Status, ends.status.tolist()),
-        ends.steps,
-        moves,
-        axes @ ends.cov_root,
-    )
-    return list(map(_judged, problems, map(Optimum, *fields), units))
+    theta = point(ends.z, np.arange(len(problems)))
+    newton_steps = (axes @ ends.newton_step[..., None])[..., 0]
+    statuses, roots = map(Status, ends.status.tolist()), axes @ ends.cov_root
+    optima = map(Optimum, theta, ends.loss.tolist(), statuses, ends.steps, newton_steps, roots)
+    return list(map(_finalize, problems, optima, units))
 
 
 def scattered(problem: Problem, centre: Floats, widths: Any, count: int) -> list[Problem]:
-    """The problem from so many starts around a centre, the same ones each time, in opposite pairs.
+    """The problem from `count` random starts around a centre, in opposite pairs.
 
-    `widths` are their standard deviations, in natural steps of each coordinate.
+    The starts are the same in every call. `widths` are their standard deviations, in units of
+    `Subspace.scale`.
     """
-    moves = np.random.default_rng(0).standard_normal((count // 2, len(centre)))
-    moves *= widths * problem.subspace.scale
-    starts = (problem.at(centre + newton_step) for newton_step in np.vstack([moves, -moves]))
+    shifts = np.random.default_rng(0).standard_normal((count // 2, len(centre)))
+    shifts *= widths * problem.subspace.scale
+    starts = (problem.at(centre + shift) for shift in np.vstack([shifts, -shifts]))
     return [start for start in starts if np.isfinite(start.start).all()]
 
 
 def is_precise(problem: Problem, optimum: Optimum, coordinates: Any = slice(None)) -> bool:
-    """Whether the data fix these coordinates to a small part of a natural step.
+    """Whether the standard errors of these coordinates are small beside `Subspace.scale`.
 
-    Then the likelihood is nearly quadratic as far out as it matters, and has no rival maximum.
+    The log-likelihood is then nearly quadratic wherever it matters, and has no other maximum.
     """
     errors = np.sqrt(np.diag(optimum.cov))
     return bool((errors <= _PRECISE * problem.subspace.scale + _EPS)[coordinates].all())
 
 
 def _is_batch(problems: Sequence[Problem]) -> bool:
-    """Whether there are several, each with coordinates that are affine in its free ones."""
+    """Whether there are several problems, with free parameters and only linear constraints."""
     return len(problems) > 1 and problems[0].size > 0 and not problems[0].subspace.is_curved
 
 
-def _unit_of_weight(problem: Problem) -> float:
-    """The typical weight of a row. The tolerances assume one of about 1."""
+def _mean_weight(problem: Problem) -> float:
+    """The mean weight of a row. The loss is divided by it, since the tolerances assume about 1."""
     weights = problem.likelihood.weights
     return 1.0 if weights is None else float(weights.sum() / np.count_nonzero(weights))
 
 
-def _runaway_limit(problem: Problem) -> float:
-    # A curved constraint can put a true maximum where a search would otherwise be running off.
+def _boundary_limit(problem: Problem) -> float:
+    # A nonlinear constraint can put a true maximum where a search would otherwise be diverging.
+    """The `boundary_distance` at which a search gives up."""
     if problem.subspace.is_curved and not problem.likelihood.is_unbounded:
         return np.inf
-    return max(1, 1.01 * problem.likelihood.runaway(problem.start))
+    return max(1, 1.01 * problem.likelihood.boundary_distance(problem.start))
 
 
-def _judged(problem: Problem, end: Optimum, unit: float) -> Optimum:
-    """The optimum for the weights as they are, and not converged if it is undetermined."""
-    # Far enough towards a limit, the slope rounds to 0 while a trace of curvature is left.
+def _finalize(problem: Problem, end: Optimum, unit: float) -> Optimum:
+    """The optimum on the scale of the original weights, and at `BOUNDARY` if it is undetermined."""
+    # Far towards a boundary, the gradient rounds to 0 while a trace of curvature is left.
     free = problem.subspace.scale > 0
     in_steps = np.abs(end.cov_root[free]) / problem.subspace.scale[free, None]
     if end.converged and in_steps.max(initial=0) > _UNDETERMINED:
@@ -178,8 +170,8 @@ def _judged(problem: Problem, end: Optimum, unit: float) -> Optimum:
     return end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
 
 
-def _compiled(problem: Problem, unit: float) -> Optimum:
-    """The optimum from one compiled program, whichever coordinates are frozen."""
+def _search_compiled(problem: Problem, unit: float) -> Optimum:
+    """Run the whole search as one program, which is the same whichever coordinates are fixed."""
     origin, scale = problem.start, problem.subspace.scale
     run = _newton.prepare(problem.likelihood, origin, scale, unit)
     problem.likelihood.prepare(origin)
@@ -191,35 +183,41 @@ def _compiled(problem: Problem, unit: float) -> Optimum:
 @compile_optimized
 def _newton(likelihood: Likelihood, origin: Array, scale: Array, unit: float) -> Optimum:
     def loss(x: Array) -> Array:
-        # A frozen coordinate is penalized instead, so that the Hessian stays definite.
+        # A fixed coordinate is penalized instead, so that the Hessian stays definite.
         return likelihood.loss(origin + scale * x) / unit + jnp.sum(jnp.where(scale > 0, 0, x) ** 2)
 
     return newton(loss, jnp.zeros_like(origin), MAX_NEWTON_STEPS)
 
 
-def _on_host(problem: Problem, unit: float, enough: float, known: list[Optimum]) -> Optimum:
-    """The optimum from steps in NumPy, each along the constraints as they lie at its point."""
+def _search_on_host(
+    problem: Problem, unit: float, tolerance: float, known: list[Optimum]
+) -> Optimum:
+    """Take Newton steps in NumPy, each in the tangent space of the constraints at its point."""
     likelihood, subspace = problem.likelihood, problem.subspace
     origin, scale = subspace.origin, np.where(subspace.scale > 0, subspace.scale, 1)
-    limit = _runaway_limit(problem)
+    limit = _boundary_limit(problem)
 
     def expand(x: Floats) -> Quadratic:
-        here = subspace.at(origin + scale * x)
-        loss, gradient, hessian = here.reduce(likelihood.derivatives(here.origin))
-        in_units = Derivatives(loss / unit, gradient / unit, hessian / unit)
-        return quadratic((here.origin - origin) / scale, in_units, _EPS, here.axes / scale[:, None])
+        local = subspace.at(origin + scale * x)
+        loss, gradient, hessian = local.reduce(likelihood.derivatives(local.origin))
+        scaled = Derivatives(loss / unit, gradient / unit, hessian / unit)
+        return quadratic((local.origin - origin) / scale, scaled, _EPS, local.axes / scale[:, None])
 
     reached: list[Optimum] = []
 
-    def stop(here: Quadratic) -> Status | None:
-        if likelihood.runaway(origin + scale * here.theta) > limit:
+    def stop(current: Quadratic) -> Status | None:
+        if likelihood.boundary_distance(origin + scale * current.theta) > limit:
             return Status.BOUNDARY
-        if here.min_curvature > 0 and here.decrement * unit < 1:
-            target = origin + scale * (here.theta + here.newton_step)
-            reached.extend(end for end in known if _is_beside(end, target))
+        if current.min_curvature > 0 and current.decrement * unit < 1:
+            target = origin + scale * (current.theta + current.newton_step)
+            reached.extend(end for end in known if _is_near(end, target))
         if reached:
             return Status.CONVERGED
-        return Status.MAX_STEPS if here.min_curvature > 0 and here.decrement < enough else None
+        return (
+            Status.MAX_STEPS
+            if current.min_curvature > 0 and current.decrement < tolerance
+            else None
+        )
 
     end = newton_on_host(expand, np.zeros(len(origin)), _EPS, stop=stop)
     if reached:
@@ -230,21 +228,23 @@ def _on_host(problem: Problem, unit: float, enough: float, known: list[Optimum])
     )
 
 
-def _is_beside(optimum: Optimum, theta: Floats) -> bool:
+def _is_near(optimum: Optimum, theta: Floats) -> bool:
     """Whether every coordinate is within a twentieth of a standard error of the optimum's."""
     return bool(np.all(400 * (theta - optimum.z) ** 2 <= np.diag(optimum.cov) + _EPS))
 
 
-def _by_gradient(problem: Problem, unit: float) -> Optimum:
-    """The optimum from gradients in u, with Hessians from their differences."""
+def _search_by_gradient(problem: Problem, unit: float) -> Optimum:
+    """Search in u by BFGS, with Hessians from finite differences of the gradient."""
     subspace = problem.subspace
 
     def gradient(u: Floats) -> tuple[float, Floats]:
-        value, slopes = problem.likelihood.gradient(theta := subspace.point(u))
-        return value / unit, slopes @ subspace.tangents(theta) / unit
+        theta = subspace.point(u)
+        value, d_dtheta = problem.likelihood.gradient(theta)
+        return value / unit, d_dtheta @ subspace.tangents(theta) / unit
 
     end = quasi_newton(gradient, np.zeros(subspace.axes.shape[1]))
-    axes = subspace.tangents(theta := subspace.point(end.z))
+    theta = subspace.point(end.z)
+    axes = subspace.tangents(theta)
     return end._replace(z=theta, newton_step=axes @ end.newton_step, cov_root=axes @ end.cov_root)
 
 

@@ -1,8 +1,9 @@
-"""The coordinates theta that remain when some are frozen, and some parameters are held at values.
+"""The values that theta can still take when some coordinates or parameters are fixed.
 
-A parameter may depend on several coordinates, and not linearly, as AR coefficients do. So holding
-it is an equality constraint, which is met by solving for a dependent coordinate (Nocedal and
-Wright, section 15.3). The other free coordinates are the vector u of an `Objective`.
+A coordinate is fixed by giving it a scale of 0. A parameter may depend on several coordinates, and
+not linearly, as AR coefficients do. So fixing a parameter is an equality constraint, which is met
+by solving for one dependent coordinate (Nocedal and Wright, section 15.3). The other free
+coordinates are the vector u of an `Objective`.
 """
 
 from collections.abc import Callable
@@ -20,19 +21,20 @@ from jgamma._inference.likelihood import LinearTransform, Transform, pytree
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, central_differences
 
-# Newton steps onto the constraints: from anywhere on the host, and from the tangent plane in JAX.
+# The most Newton steps onto the constraints: from any point on the host, and from the tangent plane
+# in JAX.
 _MAX_STEPS, _TRACED_STEPS = 100, 40
 
 # From theta to a value and its gradient.
-Linearized: TypeAlias = Callable[[Floats], tuple[float, Floats]]
+ValueAndGradient: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
-class _Appended(Transform):
-    """A transform's parameters, and then one more."""
+class _ExtendedTransform(Transform):
+    """A transform with one more function of theta appended to its parameters."""
 
     transform: Transform
-    function: Linearized
+    function: ValueAndGradient
 
     def __call__(self, theta: Any) -> Any:
         return self.linearize(theta)[0]
@@ -47,66 +49,70 @@ class _Appended(Transform):
 
 @pytree
 class Subspace:
-    """z is ``origin + axes @ u``, but for the dependent coordinates. Start from `Subspace.of`."""
+    """``theta = origin + axes @ u``, with the dependent coordinates then solved for.
+
+    Build one with `Subspace.of`.
+    """
 
     transform: Transform
     positive: NDArray[np.bool_]  # the parameters whose constraints are on the log scale
-    scale: Floats  # a natural step in each coordinate, or 0 if it is frozen
-    held: NDArray[np.intp]
-    values: Floats
+    scale: Floats  # the size of a typical step in each coordinate, or 0 if it is fixed
+    fixed: NDArray[np.intp]  # the positions of the fixed parameters
+    values: Floats  # and their values
     origin: Floats  # NaN if the constraints could not be met
     axes: Floats
-    dependent: NDArray[np.intp]
+    dependent: NDArray[np.intp]  # the coordinates that are solved for, one for each fixed parameter
 
     @classmethod
     def of(
         cls, transform: Transform, positive: NDArray[np.bool_], start: Floats, scale: Floats
     ) -> Self:
-        """A subspace in which no parameter is held."""
+        """A subspace in which no parameter is fixed."""
         none, axes = np.zeros(0, np.intp), np.diag(scale)[:, scale > 0]
         return cls(transform, positive, scale, none, np.zeros(0), start, axes, none)
 
     @property
     def is_curved(self) -> bool:
-        """Whether any constraint may be other than linear in theta."""
-        return len(self.held) > 0 and not isinstance(self.transform, LinearTransform)
+        """Whether any constraint may be nonlinear in theta."""
+        return len(self.fixed) > 0 and not isinstance(self.transform, LinearTransform)
 
     def with_fixed(self, positions: Any, values: Any) -> Self:
-        """The subspace with these parameters held as well."""
-        held = np.append(self.held, positions).astype(np.intp)
-        return replace(self, held=held, values=np.append(self.values, values)).at(self.origin)
+        """The subspace with these parameters fixed as well."""
+        fixed = np.append(self.fixed, positions).astype(np.intp)
+        return replace(self, fixed=fixed, values=np.append(self.values, values)).at(self.origin)
 
-    def holding_function(self, function: Linearized, value: float) -> Self:
-        """The subspace in which a function of theta has this value as well. It is for the host only."""
+    def with_constraint(self, function: ValueAndGradient, value: float) -> Self:
+        """The subspace in which a function of theta also has this value. JAX cannot trace it."""
         wider = replace(
             self,
-            transform=_Appended(self.transform, function),
+            transform=_ExtendedTransform(self.transform, function),
             positive=np.append(self.positive, False),
         )
         return wider.with_fixed(len(self.positive), value)
 
     def only(self, free: NDArray[np.bool_]) -> Self:
-        """The subspace with the other coordinates frozen, and their parameters let go."""
-        scale, kept = np.where(free, self.scale, 0), free[self.held]
-        narrowed = replace(self, scale=scale, held=self.held[kept], values=self.values[kept])
+        """The subspace in the `free` coordinates. The others' parameters lose their constraints."""
+        scale, kept = np.where(free, self.scale, 0), free[self.fixed]
+        narrowed = replace(self, scale=scale, fixed=self.fixed[kept], values=self.values[kept])
         return replace(narrowed, axes=np.diag(scale)[:, scale > 0]).at(self.origin)
 
     def at(self, theta: Floats) -> Self:
         """The subspace with its origin at the nearest point to theta that meets the constraints."""
-        if not len(self.held):
-            return replace(self, origin=theta, dependent=self.held)
+        if not len(self.fixed):
+            return replace(self, origin=theta, dependent=self.fixed)
         free, given, theta = np.flatnonzero(self.scale), theta, self._project(theta, self.scale)
         if np.isnan(
             theta
-        ).any():  # the shortest way is blocked; move each parameter's own coordinate
-            theta = self._project(given, self.scale * np.isin(np.arange(len(theta)), self.held))
-        dependent = free[: len(self.held)]
+        ).any():  # the shortest path fails, so move only each parameter's own coordinate
+            theta = self._project(given, self.scale * np.isin(np.arange(len(theta)), self.fixed))
+        dependent = free[: len(self.fixed)]
         if np.isfinite(theta).all():
-            slopes = (self._residuals(theta)[1] * self.scale)[:, free]
-            slopes /= np.linalg.norm(slopes, axis=1)[:, None]
-            if np.isfinite(slopes).all():
-                pivots = scipy.linalg.qr(slopes, mode="r", pivoting=True)[1]
-                dependent = free[pivots[: len(self.held)]]
+            jacobian = (self._constraints(theta)[1] * self.scale)[:, free]
+            jacobian /= np.linalg.norm(jacobian, axis=1)[:, None]
+            if np.isfinite(jacobian).all():
+                # Solve for the coordinates on which the constraints depend most.
+                pivots = scipy.linalg.qr(jacobian, mode="r", pivoting=True)[1]
+                dependent = free[pivots[: len(self.fixed)]]
             else:  # the constraints are met only at a pole
                 theta = np.nan * theta
         moved = replace(self, origin=theta, dependent=dependent)
@@ -115,7 +121,7 @@ class Subspace:
     def point(self, u: Floats) -> Floats:
         """The theta for u, in NumPy; NaN if the constraints cannot be met."""
         theta = self.origin + self.axes @ u
-        return self._project(theta, self.scale * self._is_dependent) if len(self.held) else theta
+        return self._project(theta, self.scale * self._is_dependent) if len(self.fixed) else theta
 
     def traced_point(self, u: Array) -> Array:
         """The theta for u, in JAX, with derivatives by the implicit function theorem."""
@@ -124,15 +130,15 @@ class Subspace:
             return theta
 
         def residuals(dependent: Array) -> Array:
-            return self._gaps(self.transform(theta.at[self.dependent].set(dependent)))
+            return self._violations(self.transform(theta.at[self.dependent].set(dependent)))
 
-        def newton_move(x: Array) -> Array:
+        def newton_step(x: Array) -> Array:
             return -jnp.linalg.solve(jax.jacfwd(residuals)(x), residuals(x))
 
         def solve(_: Any, x: Array) -> Array:
-            x = lax.fori_loop(0, _TRACED_STEPS, lambda _, x: x + jnp.clip(newton_move(x), -1, 1), x)
+            x = lax.fori_loop(0, _TRACED_STEPS, lambda _, x: x + jnp.clip(newton_step(x), -1, 1), x)
             tolerance = jnp.finfo(x.dtype).eps ** 0.5 * (1 + abs(x))
-            return jnp.where((abs(newton_move(x)) <= tolerance).all(), x, jnp.nan)
+            return jnp.where((abs(newton_step(x)) <= tolerance).all(), x, jnp.nan)
 
         root = lax.custom_root(
             residuals,
@@ -143,23 +149,26 @@ class Subspace:
         return theta.at[self.dependent].set(root)
 
     def tangents(self, theta: Floats) -> Floats:
-        """The derivative of theta in u."""
-        if not len(self.held):
+        """The Jacobian of theta in u."""
+        if not len(self.fixed):
             return self.axes
         axes = np.diag(self.scale)[:, (self.scale > 0) & ~self._is_dependent]
-        slopes = self._residuals(theta)[1]
-        axes[self.dependent] = -_solve(slopes[:, self.dependent], slopes @ axes)
+        jacobian = self._constraints(theta)[1]
+        axes[self.dependent] = -_solve(jacobian[:, self.dependent], jacobian @ axes)
         return axes
 
-    def reduce(self, in_z: Derivatives) -> Derivatives:
+    def reduce(self, derivatives: Derivatives) -> Derivatives:
         """The derivatives in u at the origin, from those in theta."""
-        value, gradient, hessian = in_z
+        value, gradient, hessian = derivatives
         curvature = hessian @ self.axes
-        if self.is_curved:  # then the Hessian that counts is the Lagrangian's
-            slopes = self._residuals(self.origin)[1][:, self.dependent]
-            multipliers = _solve(slopes.T, gradient[self.dependent])
+        if self.is_curved:  # the reduced Hessian is then that of the Lagrangian
+            jacobian = self._constraints(self.origin)[1][:, self.dependent]
+            multipliers = _solve(jacobian.T, gradient[self.dependent])
             curvature -= central_differences(
-                lambda theta: multipliers @ self._residuals(theta)[1], self.origin, self.axes, 1e-6
+                lambda theta: multipliers @ self._constraints(theta)[1],
+                self.origin,
+                self.axes,
+                1e-6,
             )
         return Derivatives(value, gradient @ self.axes, self.axes.T @ curvature)
 
@@ -167,41 +176,46 @@ class Subspace:
     def _is_dependent(self) -> NDArray[np.bool_]:
         return np.isin(np.arange(len(self.scale)), self.dependent)
 
-    def _gaps(self, params: Any) -> Any:
-        """How far each held parameter is from its value; in logs, if it is positive."""
-        xp, held = namespace(params), params[self.held]
-        logged = xp.asarray(self.positive)[self.held]
-        ratios = xp.where(logged, held, 1) / xp.where(logged, self.values, 1)
-        return xp.where(logged, xp.log(ratios), held - self.values)
+    def _violations(self, params: Any) -> Any:
+        """How far each fixed parameter is from its value; in logs, if it is positive."""
+        xp, fixed = namespace(params), params[self.fixed]
+        logged = xp.asarray(self.positive)[self.fixed]
+        ratios = xp.where(logged, fixed, 1) / xp.where(logged, self.values, 1)
+        return xp.where(logged, xp.log(ratios), fixed - self.values)
 
-    def _residuals(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The gaps at theta, and their Jacobian."""
+    def _constraints(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The violations at theta, and their Jacobian."""
         params, jacobian = self.transform.linearize(theta)
-        units = np.where(self.positive, params, 1)[self.held, None]
-        return self._gaps(params), jacobian[self.held] / units
+        units = np.where(self.positive, params, 1)[self.fixed, None]
+        return self._violations(params), jacobian[self.fixed] / units
 
     @np.errstate(all="ignore")
     def _project(self, theta: Floats, scale: Floats) -> Floats:
-        """The point that damped Newton steps, each the shortest in units of `scale`, lead to."""
-        gaps, slopes = self._residuals(theta)
+        """A nearby point that meets the constraints, or NaN if none is found.
+
+        It takes damped Newton steps, each of the least norm in units of `scale`.
+        """
+        violations, jacobian = self._constraints(theta)
         for _ in range(_MAX_STEPS):
-            sizes = np.linalg.norm(slopes * scale, axis=1)
-            distance = np.linalg.norm(gaps / sizes)
+            sizes = np.linalg.norm(jacobian * scale, axis=1)
+            distance = np.linalg.norm(violations / sizes)
             if not (np.isfinite(distance) and np.isfinite(sizes).all()):
                 break
-            move = -scale * np.linalg.lstsq(slopes * scale / sizes[:, None], gaps / sizes)[0]
+            step = (
+                -scale * np.linalg.lstsq(jacobian * scale / sizes[:, None], violations / sizes)[0]
+            )
             if distance <= 1e-10 * (1 + np.linalg.norm(theta[scale > 0] / scale[scale > 0])):
-                return theta + move
+                return theta + step
             if self.is_curved:
-                # A longer step could land where a bounded parameter has lost its slope.
-                move /= max(1, np.abs(move).max() / 2)
+                # A longer step could land where a bounded parameter's gradient has vanished.
+                step /= max(1, np.abs(step).max() / 2)
             for fraction in 0.5 ** np.arange(20):
-                gaps, slopes = self._residuals(theta + fraction * move)
-                if np.linalg.norm(gaps / sizes) < distance:
+                violations, jacobian = self._constraints(theta + fraction * step)
+                if np.linalg.norm(violations / sizes) < distance:
                     break
             else:
                 break
-            theta = theta + fraction * move
+            theta = theta + fraction * step
         return np.nan * theta
 
 

@@ -128,7 +128,7 @@ class Regression(Likelihood):
         """Whether it can have several maxima other than in q: it can if the spread has slopes."""
         return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
 
-    def runaway(self, theta: Floats) -> float:
+    def boundary_distance(self, theta: Floats) -> float:
         """See `Likelihood`."""
         if len(self.matrices) < 3:
             return 0.0

@@ -110,7 +110,7 @@ def _over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
     for q, sure in with_progress(_STARTS.items(), "the generalized gamma", "start"):
         starts = [_widened(p.at(_with_q(p.likelihood, p.start, q))) for p, _ in pending]
         # With q held, the likelihood is nearly concave, so a start is first brought near its ridge.
-        ridges = search_each([start.only(but_q) for start in starts], enough=1)
+        ridges = search_each([start.only(but_q) for start in starts], tolerance=1)
         starts = [p.at(ridge.z) for (p, _), ridge in zip(pending, ridges, strict=True)]
         ends = search_each(starts, optimizer, known=[known for _, known in pending])
         for (_, known), end in zip(pending, ends, strict=True):

@@ -213,9 +213,9 @@ class WithZeros(Likelihood):
         """See `Likelihood`."""
         return _Sum((self.positive.for_sampling(), self.zeros), self.size)
 
-    def runaway(self, theta: Floats) -> float:
+    def boundary_distance(self, theta: Floats) -> float:
         """See `Likelihood`."""
-        return self.positive.runaway(theta[: self.size])
+        return self.positive.boundary_distance(theta[: self.size])
 
     def derivatives(self, theta: Floats) -> Derivatives:
         """See `Likelihood`."""
@@ -281,7 +281,7 @@ class Parts(NamedTuple):
             fixed={
                 p.names[i]: x
                 for p in (first, second)
-                for i, x in zip(p.subspace.held, p.subspace.values, strict=True)
+                for i, x in zip(p.subspace.fixed, p.subspace.values, strict=True)
             },
         )
 

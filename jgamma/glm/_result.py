@@ -20,7 +20,7 @@ from jgamma._formula_fit import (
     positive_part,
     scaled_by_residuals,
 )
-from jgamma._inference import Covariance, Problem, count_rows, sandwich, with_errors
+from jgamma._inference import Covariance, Problem, are_frequencies, sandwich, with_errors
 from jgamma._io import Document, decode_label, encode_label, fields
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
@@ -173,7 +173,9 @@ class Fit(RegressionFit, Predictions):
             cov = cov._replace(matrix=cov.matrix.copy())
             cov.matrix[part, part], each[part] = robust.matrix[part, part], robust_df[part]
         misfit = (
-            residuals.dispersion.misfit if df < np.inf and count_rows(self._times.weights) else 1.0
+            residuals.dispersion.misfit
+            if df < np.inf and are_frequencies(self._times.weights)
+            else 1.0
         )
         return with_errors(self, problem, self._z, cov, each, misfit=misfit)
 

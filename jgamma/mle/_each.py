@@ -166,7 +166,7 @@ def _search(family: Family, problems: dict[int, Parts]) -> Iterator[tuple[int, F
     for (i, parts), positive in zip(problems.items(), optima, strict=True):
         whole, optimum = parts.whole(), parts.optimum(positive)
         params = np.array(whole.likelihood.transform.linearize(optimum.z)[0])
-        params[whole.subspace.held] = whole.subspace.values
+        params[whole.subspace.fixed] = whole.subspace.values
         row = np.append(params, whole.likelihood.penalty(optimum.z) - optimum.loss)
         underflows = (params == 0) & whole.subspace.positive & ~np.isin(whole.names, whole.fixed)
         if optimum.converged and (underflows | ~np.isfinite(params)).any():

@@ -162,7 +162,7 @@ def _clusters(problem: Problem, optimum: Optimum) -> list[Problem]:
 
 
 def _q_runs_off(problem: Problem, theta: Floats) -> str | None:
-    if not problem.likelihood.runaway(theta) > 1:
+    if not problem.likelihood.boundary_distance(theta) > 1:
         return None
     return (
         f"The likelihood keeps rising as Prentice's q runs to {'+inf' if theta[2] > 0 else '-inf'}, "

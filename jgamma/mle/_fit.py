@@ -164,7 +164,7 @@ def fit_sample(
     found = ColumnFit(
         model=family.name, **fields, nobs=nobs, message=message, _sample=sample, **more
     )
-    return found._for_weights(whole, optimum.z, Covariance.of(optimum.cov))
+    return found._adjusted_for_weights(whole, optimum.z, Covariance.of(optimum.cov))
 
 
 def describe(family: Family, parts: Parts, positive: Optimum) -> str:

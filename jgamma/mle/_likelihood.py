@@ -88,7 +88,7 @@ class ColumnLikelihood(Likelihood):
                 terms -= tails["entry"][1]
         return terms * rows.weights
 
-    def trimmed(self) -> Self:
+    def with_less_padding(self) -> Self:
         """See `Likelihood`."""
         length = max(2 ** int(np.count_nonzero(self.weights) - 1).bit_length(), 16)
         return replace(self, rows=jax.tree.map(lambda column: column[:length], self.rows))

@@ -55,7 +55,7 @@ class _Values(ColumnLikelihood):
     method = "host"
     is_unbounded = True
 
-    def runaway(self, theta: Floats) -> float:
+    def boundary_distance(self, theta: Floats) -> float:
         return float(np.max(-theta[0] / 2 * theta[1:])) / _AT_THE_END
 
     def log_density(self, theta: Array, x: Any) -> Array:
@@ -103,7 +103,7 @@ class _Spacings(_Values):
     log_widths: Floats  # of the gaps between them
     is_unbounded = False
 
-    def runaway(self, theta: Floats) -> float:
+    def boundary_distance(self, theta: Floats) -> float:
         return 0.0
 
     def penalty(self, theta: Any) -> Any:
@@ -123,8 +123,8 @@ class _Spacings(_Values):
             total += jnp.where(self.rows.is_exact, 0, self.pointwise(theta)).sum()
         return -total
 
-    def trimmed(self) -> Self:
-        rows = super().trimmed().rows
+    def with_less_padding(self) -> Self:
+        rows = super().with_less_padding().rows
         length = len(rows.x)
         gaps = self.powers[:length], self.last_power, self.log_widths[: length - 1]
         return type(self)(self.transform, rows, self.distinct[:length], *gaps)
@@ -240,7 +240,7 @@ def natural_priors(sample: Response) -> dict[str, Any]:
 
 
 def _is_unbounded(problem: Problem, theta: Floats) -> str | None:
-    if not problem.likelihood.runaway(theta) > 0.5:
+    if not problem.likelihood.boundary_distance(theta) > 0.5:
         return None
     return (
         "The likelihood of Pearson III is unbounded where |skew| exceeds 2: it keeps rising as the "

@@ -20,7 +20,7 @@ from jax import Array
 
 from jgamma import stats
 from jgamma._compile import compile_optimized, padded
-from jgamma._inference import profile_errors, warn_of_profile, with_progress
+from jgamma._inference import profile_limit, warn_of_failed_profile, with_progress
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma._regression import chance_of
 from jgamma.mle._law import Law
@@ -148,7 +148,7 @@ class Predictions:
                     row[side] = np.interp(x[side], x[nodes], values)
             ends = np.array([np.minimum(ends[0], centres), np.maximum(ends[1], centres)])
             if np.isnan(ends).any():
-                warn_of_profile("a prediction")
+                warn_of_failed_profile("a prediction")
         else:
             grid = np.linspace(-last, last, 1024)
             quantiles, slopes = _quantile(np.sinh(grid), self.fit._law)
@@ -183,7 +183,7 @@ class Predictions:
         for i in with_progress([*nodes, *np.flatnonzero(wanted & alone)], "profiles", "point"):
             errors[:, i] = profile(i)
         if np.isnan(errors).any():
-            warn_of_profile("a prediction")
+            warn_of_failed_profile("a prediction")
         for sign, row in zip((-1, 1), errors if len(nodes) else (), strict=False):
             between = 1 / np.interp(scale[smooth], scale[nodes], 1 / row[nodes])
             row[smooth] = np.copysign(between, sign)
@@ -197,7 +197,7 @@ class Predictions:
         only_upper: bool = False,
     ) -> Floats:
         """Both ends in standard errors. So many of them out, `held` says what has which value."""
-        (problem, optimum), deviate = self.fit._to_profile(), self._critical_value
+        (problem, optimum), deviate = self.fit._problem_to_profile(), self._critical_value
 
         def in_z(quantity: _Quantity, theta: Floats) -> tuple[float, Floats]:
             params, jacobian = problem.likelihood.transform.linearize(theta)
@@ -211,12 +211,12 @@ class Predictions:
 
         def with_fixed(subspace: Any, errors: float) -> Any:
             function, value = held(errors)
-            return subspace.holding_function(functools.partial(in_z, function), value)
+            return subspace.with_constraint(functools.partial(in_z, function), value)
 
         slopes = sign * in_z(quantity, optimum.z)[1]
         scale = self.fit._likelihood_scale(problem, optimum, self.fit._free_names)
         end = functools.partial(
-            profile_errors, problem, optimum, slopes, with_fixed, scale=scale, tolerance=1e-6
+            profile_limit, problem, optimum, slopes, with_fixed, scale=scale, tolerance=1e-6
         )
         return np.array([-np.inf if only_upper else end(-deviate), end(deviate)])
 

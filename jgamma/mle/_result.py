@@ -35,7 +35,7 @@ class ColumnFit(Fit):
     _method: str = "likelihood"
     _kind = "mle.Fit"
     _prints_pvalues = False
-    _shares = (ZERO_MASS,)
+    _proportions = (ZERO_MASS,)
 
     @np.errstate(all="ignore")
     def quantile(self, p: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
@@ -83,14 +83,14 @@ class ColumnFit(Fit):
             )
         return super().robust(cluster)
 
-    def _for_weights(self, problem: Problem, theta: Floats, bread: Covariance) -> Self:
+    def _adjusted_for_weights(self, problem: Problem, theta: Floats, bread: Covariance) -> Self:
         if self._method != "spacings":
-            return super()._for_weights(problem, theta, bread)
+            return super()._adjusted_for_weights(problem, theta, bread)
         # Spacings have no sandwich, so the errors are those of the weights' effective size.
         unit = weight_unit(self._data("errors").weights)
         return replace(self, cov=unit * self.cov, _calibration=Calibration(weight_unit=unit))
 
-    def _given_priors(self, priors: Any) -> Any:
+    def _extend_priors(self, priors: Any) -> Any:
         if self._family.module is not stats.pearson3 or not isinstance(priors, Mapping | None):
             return priors
         if (not self.converged or self._method == "spacings") and _pearson3.has_no_posterior(

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jgamma
 from jgamma import datasets, distributions, dkr, garma, mle, plot, stats, survival
 from jgamma._inference.bayes import diagnostics
-from jgamma._inference.bayes.bounds import inside_supports
+from jgamma._inference.bayes.supports import start_inside_supports
 from jgamma.mle import ConvergenceWarning
 from tests.saved.make import FOLDER
 
@@ -84,7 +84,7 @@ def test_chains_that_disagree_or_diverge_are_told():
     draws[0, :, 2] *= 3
     table = pd.DataFrame(diagnostics.mixing(draws), list("abc"))
     assert table.loc["a", "ess"] == pytest.approx(4000, rel=0.1)
-    diverged, unmixed, *_ = diagnostics.doubts(table, 7, 4, 1000)
+    diverged, unmixed, *_ = diagnostics.warning_messages(table, 7, 4, 1000)
     assert "7 of 4000" in diverged
     assert "['b', 'c']" in unmixed
 
@@ -118,7 +118,7 @@ def test_fits_that_have_no_posterior_say_why():
 def test_a_start_at_the_very_end_of_a_support_is_moved_inside():
     problem = jgamma.load(FOLDER / "garma.v1.json")._problem()
     assert problem.start[problem.names.index("ar1")] == 0
-    moved = inside_supports(problem, {"ar1": np.array([[0.0, 1]])})
+    moved = start_inside_supports(problem, {"ar1": np.array([[0.0, 1]])})
     assert 0 < moved.start[problem.names.index("ar1")] < 1
 
 

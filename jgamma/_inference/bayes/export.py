@@ -14,12 +14,15 @@ from jgamma._numerics.arrays import Floats
 
 _BLOCK = 100
 # A few rows with large weights could otherwise fill the memory.
-_MOST_TERMS = 2**28
+_MAX_TERMS = 2**28
 _DIMENSIONS = ("chain", "draw", "row")
 
 
 def pointwise_at(problem: Problem, theta: Floats, scored: np.ndarray) -> tuple[Floats, np.ndarray]:
-    """The log-likelihood of each observation in the scored rows, for each theta; and their labels."""
+    """Each observation's log-likelihood at each draw of theta, and the observations' labels.
+
+    A scored row of weight w is w observations.
+    """
     rows = np.flatnonzero(scored)
     places, weights = (np.cumsum(problem.used) - 1)[rows], problem.likelihood.weights
     counts = np.ones(len(rows)) if weights is None else weights[places]
@@ -29,10 +32,10 @@ def pointwise_at(problem: Problem, theta: Floats, scored: np.ndarray) -> tuple[F
             "weights that are not whole do not count observations, so there is none to leave out "
             f"for arviz.loo; {remedy}"
         )
-    if counts.max() > 1 and counts.sum() * len(theta) > _MOST_TERMS:
+    if counts.max() > 1 and counts.sum() * len(theta) > _MAX_TERMS:
         raise ValueError(
             f"the weights count {counts.sum():.0f} observations, whose terms at {len(theta)} draws "
-            f"would take over {_MOST_TERMS >> 27} GB; {remedy}"
+            f"would take over {_MAX_TERMS >> 27} GB; {remedy}"
         )
     each = np.repeat(np.arange(len(rows)), counts.astype(int))
     terms = np.empty((len(theta), len(each)))
@@ -48,21 +51,22 @@ def as_arviz(
     statistics: Mapping[str, Any],
     terms: tuple[Floats, np.ndarray] | None,
 ) -> Any:
-    """An InferenceData before ArviZ 1, and since then a DataTree."""
+    """An `InferenceData` before ArviZ 1, and a `DataTree` since."""
     try:
         import arviz
     except ImportError as error:
         raise ImportError("to_arviz needs ArviZ; run pip install arviz") from error
     # A DataTree takes a slash for a path, and no variable may have the name of a dimension.
     posterior = {
-        name.replace("/", "\N{DIVISION SLASH}") + "_" * (name in _DIMENSIONS): values
+        name.replace("/", "\N{DIVISION SLASH}") + ("_" if name in _DIMENSIONS else ""): values
         for name, values in draws.items()
     }
     groups, layout = {"posterior": posterior, "sample_stats": statistics}, {}
     if terms is not None:
-        outcome = "y" + "_" * ("y" in posterior)
-        groups["log_likelihood"] = {outcome: terms[0]}
-        layout = {"coords": {"row": terms[1]}, "dims": {outcome: ["row"]}}
+        outcome = "y_" if "y" in posterior else "y"
+        values, labels = terms
+        groups["log_likelihood"] = {outcome: values}
+        layout = {"coords": {"row": labels}, "dims": {outcome: ["row"]}}
     build: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):
         return build(**groups, **layout)

@@ -1,4 +1,4 @@
-"""Draws from a posterior, with what every model does with them."""
+"""`Posterior`: the draws, their summary and export, and how they are sampled, saved and loaded."""
 
 import functools
 import textwrap
@@ -15,15 +15,15 @@ from jgamma._inference.bayes import diagnostics, export
 from jgamma._inference.bayes.sampler import STATISTICS, Sampler
 from jgamma._inference.bayes.target import Target
 from jgamma._inference.bayes.user_priors import describe, landmarks_of, read_priors
-from jgamma._inference.fit import Fit
-from jgamma._inference.report import ConvergenceWarning
+from jgamma._inference.convergence import ConvergenceWarning
+from jgamma._inference.fitted_model import FittedModel
 from jgamma._io import Document, as_html, decode_floats, encode_floats, fields, file, require
 from jgamma._numerics.arrays import Floats
 
-_F = TypeVar("_F", bound=Fit)
-# The rates of acceptance to aim at in turn, for as long as transitions diverge.
-_ACCEPTANCES = (0.8, 0.95, 0.99)
-_FEWEST_DRAWS = 8
+_F = TypeVar("_F", bound=FittedModel)
+# The target acceptance rates that are tried in turn, for as long as transitions diverge.
+_TARGET_ACCEPTS = (0.8, 0.95, 0.99)
+_MIN_DRAWS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,8 +77,8 @@ class Posterior(Generic[_F]):
         """The free parameters, `sample_stats` and the pointwise log-likelihood, for ArviZ.
 
         The log-likelihood has a term for each observation, labelled by the position of its row. A
-        row of weight w is w observations, and if any weight is above 1 they are numbered in turn.
-        A series' terms are each given the values before it.
+        row of weight w is w observations, and if any weight is above 1 they are numbered instead.
+        In a time series, each term is conditional on the values before it.
 
         Parameters
         ----------
@@ -115,13 +115,10 @@ class Posterior(Generic[_F]):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         chains, draws = self._by_chain(self._z).shape[:2]
-        digits = dict.fromkeys(["mean", "sd", "lower", "upper"], ".4g") | {
-            "ess": ".0f",
-            "r_hat": ".3f",
-        }
-        table = self.summary().apply(
-            lambda column: column.map(f"{{:{digits[column.name]}}}".format)
-        )
+        formats = dict.fromkeys(["mean", "sd", "lower", "upper"], "{:.4g}")
+        formats |= {"ess": "{:.0f}", "r_hat": "{:.3f}"}
+        table = self.summary().apply(lambda column: column.map(formats[column.name].format))
+        messages = self._convergence_warnings() + self._misfit_warnings()
         table.loc[list(self.fit.fixed), "sd":] = ["fixed", "", "", "", ""]
         return [
             f"Posterior of {self.fit._heading()[0]}",
@@ -129,15 +126,15 @@ class Posterior(Generic[_F]):
             table.rename(columns={end: f"{end} 95%" for end in ("lower", "upper")}),
             "Priors:",
             *(f"  {words}" for words in self.priors.values()),
-            *(textwrap.fill(f"Warning: {doubt}", 96) for doubt in self._doubts() + self._misfit()),
+            *(textwrap.fill(f"Warning: {message}", 96) for message in messages),
         ]
 
-    def _doubts(self) -> list[str]:
-        return diagnostics.doubts(
+    def _convergence_warnings(self) -> list[str]:
+        return diagnostics.warning_messages(
             self._mixing, self.divergences, *self._by_chain(self._z).shape[:2]
         )
 
-    def _misfit(self) -> list[str]:
+    def _misfit_warnings(self) -> list[str]:
         if (ratio := self.fit._calibration.misfit) == 1:
             return []
         return [
@@ -156,7 +153,7 @@ class Posterior(Generic[_F]):
         return np.reshape(np.asarray(values), (chains, -1, *np.shape(values)[1:]))
 
     def _fits(self, count: int) -> Iterator[_F]:
-        """The fit with the parameters of each of so many evenly spaced draws, or of all."""
+        """A copy of the fit for each of up to `count` evenly spaced draws, with its parameters."""
         rows = np.linspace(0, len(self.draws) - 1, min(count, len(self.draws))).astype(int)
         for params in self.draws.to_numpy()[rows]:
             yield replace(self.fit, params=pd.Series(params, self.draws.columns))
@@ -178,10 +175,11 @@ def sample_posterior(
     seed: int,
     target_accept: float | None,
 ) -> Posterior[_F]:
-    """The work of `Fit.posterior`."""
-    draws, warmup = read_count("draws", draws, _FEWEST_DRAWS), read_count("warmup", warmup, 0)
+    """Check the arguments of `Fit.posterior`, run the sampler, and warn of any trouble."""
+    priors = fit._extend_priors(priors)
+    draws, warmup = read_count("draws", draws, _MIN_DRAWS), read_count("warmup", warmup, 0)
     chains, seed = read_count("chains", chains, 1), read_count("seed", seed, 0)
-    acceptances: Any = _ACCEPTANCES[not fit.converged :]
+    acceptances: Any = _TARGET_ACCEPTS if fit.converged else _TARGET_ACCEPTS[1:]
     if target_accept is not None:
         acceptances = [read_number("target_accept", target_accept, above=0, below=1)]
     defaults, problem = fit._default_priors(fit._problem()), fit._to_sample()
@@ -192,25 +190,25 @@ def sample_posterior(
     landmarks = zip(target.positions, map(landmarks_of, given.values()), strict=True)
     mixtures = [(position, points) for position, points in landmarks if points is not None]
     run = Sampler(target, start, chains, seed, mixtures).run(warmup, draws, acceptances)
-    words = {
+    descriptions = {
         name: f"{name} ~ {describe(given[name])}" if name in given else str(defaults[name])
         for name in fit.params.index
         if name not in fit.fixed
     }
-    posterior = _assemble(fit, run.params, run.statistics, run.z, words)
-    if doubts := posterior._doubts():
-        warnings.warn(" ".join(doubts), ConvergenceWarning, stacklevel=3)
-    for misfit in posterior._misfit():
+    posterior = _assemble(fit, run.params, run.statistics, run.theta, descriptions)
+    if messages := posterior._convergence_warnings():
+        warnings.warn(" ".join(messages), ConvergenceWarning, stacklevel=3)
+    for misfit in posterior._misfit_warnings():
         warn_of_data(misfit)
     return posterior
 
 
 def load_posterior(content: Document) -> Posterior[Any]:
     """The posterior in a saved file."""
-    kind = Fit._kinds[fields.choice(content, "kind", Fit._kinds)]
+    kind = FittedModel._kinds[fields.choice(content, "kind", FittedModel._kinds)]
     fit = kind(**kind._fields_from(fields.field(content, "fit", dict)))
     draws = fields.items(content, "draws", list)
-    require(draws and len(draws[0]) >= _FEWEST_DRAWS, "it has too few draws")
+    require(draws and len(draws[0]) >= _MIN_DRAWS, "it has too few draws")
     widths = {"draws": len(fit.params), "sample_stats": len(STATISTICS)}
     widths["coordinates"] = fit._coordinate_count
     params, statistics, theta = (

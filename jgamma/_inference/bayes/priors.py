@@ -8,15 +8,15 @@ import numpy as np
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
 
-# In natural steps of a coordinate, where its model says nothing more.
+# The standard deviation of `coordinate_priors`, in units of `Subspace.scale`.
 _VAGUE = 5.0
 
 
 class DefaultPrior(NamedTuple):
-    """A normal distribution for ``weights @ theta``, the quantity that stands for one parameter.
+    """A normal prior on ``weights @ theta``, the quantity that corresponds to one parameter.
 
-    The parameter must move with its quantity while those of the others stay, so that a prior on
-    the parameter itself can take this one's place.
+    The parameter must change with this quantity when the other parameters' quantities stay fixed. A
+    user's prior on the parameter itself can then replace this one.
     """
 
     quantity: str
@@ -50,19 +50,20 @@ def coefficient_priors(
     effect: float,
     weights: Floats | None = None,
 ) -> dict[str, DefaultPrior]:
-    """Priors for the coefficients ``basis @ theta[part]`` of the linear predictor ``design @ theta[part]``.
+    """Priors for a linear predictor ``design @ theta[part]``, by the names of its coefficients.
 
-    The intercept's is on the predictor at the mean covariates. A slope's is on the `effect` of one
-    standard deviation of its column, or of half the step in a column with two values. So none
+    The coefficients are ``basis @ theta[part]``. The intercept's prior is Normal(mean, deviation)
+    on the predictor at the mean covariates. A slope's is Normal(0, effect / sd), where sd is the
+    standard deviation of its column, or half the range of a column with two values. So no prior
     depends on a covariate's unit or origin.
     """
     columns = design @ np.linalg.inv(basis)
     centres = np.average(columns, axis=0, weights=weights)
-    spreads = np.sqrt(np.average((columns - centres) ** 2, axis=0, weights=weights))
+    sds = np.sqrt(np.average((columns - centres) ** 2, axis=0, weights=weights))
     low, high = columns.min(axis=0), columns.max(axis=0)
-    is_constant = spreads <= 1e-9 * np.abs(centres)
+    is_constant = sds <= 1e-9 * np.abs(centres)
     is_binary = (np.minimum(columns - low, high - columns) <= 1e-9 * (high - low)).all(axis=0)
-    spreads = np.where(is_binary, (high - low) / 2, spreads)
+    sds = np.where(is_binary, (high - low) / 2, sds)
     # Without an intercept, the other coefficients have to make up the level.
     levels = basis @ np.linalg.lstsq(design, np.full(len(design), mean))[0]
     rows = np.zeros((len(basis), size))
@@ -70,12 +71,10 @@ def coefficient_priors(
     priors = {}
     for j, name in enumerate(names):
         if is_constant[j]:
-            where = " at the mean covariates" * (len(names) > 1)
+            where = " at the mean covariates" if len(names) > 1 else ""
             priors[name] = DefaultPrior(predictor + where, centres @ rows, mean, deviation)
         elif is_constant.any():
-            priors[name] = DefaultPrior(name, rows[j], 0.0, effect / spreads[j])
+            priors[name] = DefaultPrior(name, rows[j], 0.0, effect / sds[j])
         else:
-            priors[name] = DefaultPrior(
-                name, rows[j], levels[j], max(effect, deviation) / spreads[j]
-            )
+            priors[name] = DefaultPrior(name, rows[j], levels[j], max(effect, deviation) / sds[j])
     return priors

@@ -1,7 +1,8 @@
-"""Running NumPyro's NUTS on a target, from its mode and in the metric of its Hessian.
+"""Running NumPyro's NUTS on a target, from its mode and with its inverse Hessian as the metric.
 
-One compiled program takes a block of steps of one chain. Its length, the metric and whether it
-adapts are all arguments, so it serves warm-up and sampling alike, and threads can run it at once.
+One compiled program takes a block of steps of one chain. The number of steps, the metric and
+whether to adapt are all arguments, so the program serves both warm-up and sampling. Each chain runs
+it in a thread.
 """
 
 import functools
@@ -17,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from jgamma._compile import compile_optimized
-from jgamma._inference.bayes.jumps import Jumps
+from jgamma._inference.bayes.jumps import MixtureJumps
 from jgamma._inference.bayes.target import Target
 from jgamma._inference.progress import progress_bar
 from jgamma._numerics.arrays import Floats
@@ -26,12 +27,12 @@ from jgamma._optimize import quasi_newton
 MAX_TREE_DEPTH = 10
 STATISTICS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
 
-_BLOCK, _BETWEEN_CHECKS = 50, 200
-# The shares of the warm-up after which the metric is estimated again.
+_BLOCK, _BETWEEN_CHECKS = 50, 200  # draws in one call, and between checks for divergences
+# The fractions of the warm-up after which the metric is estimated again.
 _WINDOWS = (0.25, 0.6)
 
 
-class Run(NamedTuple):
+class Draws(NamedTuple):
     """Arrays whose first axes are the chain and the draw."""
 
     t: Any
@@ -41,7 +42,7 @@ class Run(NamedTuple):
 
 
 class _Chain(NamedTuple):
-    """Between blocks. The sampler moves x, where t is ``root @ x``."""
+    """The state of a chain between blocks. NUTS moves x, where ``t = root @ x``."""
 
     x: Any
     potential: Any
@@ -51,7 +52,7 @@ class _Chain(NamedTuple):
 
 
 class Sampler:
-    """Chains that keep their places and their metric from one run to the next."""
+    """Several chains, which keep their positions and their metric from one run to the next."""
 
     def __init__(
         self,
@@ -64,7 +65,9 @@ class Sampler:
         self._target, self._rng = target, np.random.default_rng(seed)
         size = len(start)
         _gradient.prepare(target, start)
-        blank = _Chain(np.zeros(size), 0.0, np.zeros(size), _averaging(1.0), np.zeros(2, np.uint32))
+        blank = _Chain(
+            np.zeros(size), 0.0, np.zeros(size), _dual_averaging_state(1.0), np.zeros(2, np.uint32)
+        )
         if not mixtures:
             _advance.prepare(target, None, np.eye(size), blank, 0, 0.8, False)
         if not np.isfinite(self._loss(start)[0]):
@@ -73,20 +76,22 @@ class Sampler:
                 "values, leave the data possible"
             )
         mode = quasi_newton(self._loss, start)
-        if target.bounds is not None and mode.converged:
-            bounds, start = target.bounds.relaxed(mode.z, np.sqrt(np.diag(mode.cov)))
-            self._target = replace(target, bounds=bounds)
+        if target.supports is not None and mode.converged:
+            supports, start = target.supports.without_distant_bounds(
+                mode.z, np.sqrt(np.diag(mode.cov))
+            )
+            self._target = replace(target, supports=supports)
             mode = quasi_newton(self._loss, start)
         self._root = mode.cov_root if mode.converged else np.eye(size) / 10
         centre = mode.z if mode.loss <= self._loss(start)[0] else start
-        self._points = [self._scattered(centre) for _ in range(chains)]
+        self._points = [self._dispersed_start(centre) for _ in range(chains)]
         self._step, self._jumps = 0.5, None
         if mixtures:
-            in_u = functools.partial(_gradient, replace(target, bounds=None))
-            self._jumps = Jumps.of(target, mixtures, self._target.constrain(centre), in_u)
+            in_u = functools.partial(_gradient, replace(target, supports=None))
+            self._jumps = MixtureJumps.of(target, mixtures, self._target.constrain(centre), in_u)
 
-    def run(self, warmup: int, draws: int, acceptances: Sequence[float]) -> Run:
-        """Draws at the first of these rates of acceptance at which none diverges, or the last."""
+    def run(self, warmup: int, draws: int, acceptances: Sequence[float]) -> Draws:
+        """Sample at each target acceptance rate in turn, until none of the draws diverges."""
         total = len(self._points) * (warmup + draws)
         with (
             progress_bar("Sampling", "draw", total=total) as progress,
@@ -104,10 +109,10 @@ class Sampler:
                         break
                 else:
                     break
-        return Run(*(np.concatenate(parts, axis=1) for parts in zip(*runs, strict=True)))
+        return Draws(*(np.concatenate(parts, axis=1) for parts in zip(*runs, strict=True)))
 
-    def _warm_up(self, steps: Callable[[int, bool], Run], warmup: int) -> None:
-        ends = [*(round(warmup * share) for share in _WINDOWS), warmup]
+    def _warm_up(self, steps: Callable[[int, bool], Draws], warmup: int) -> None:
+        ends = [*(round(warmup * fraction) for fraction in _WINDOWS), warmup]
         for window, count in enumerate(np.diff(ends, prepend=0).tolist()):
             if count:
                 run = steps(count, True)
@@ -121,19 +126,19 @@ class Sampler:
         acceptance: float,
         count: int,
         adapts: bool,
-    ) -> Run:
-        """So many more draws of each chain. They share the step size that they end with."""
+    ) -> Draws:
+        """Advance every chain by `count` draws, and pool the step sizes that they end with."""
         chains, settings = map(self._chain, self._points), (count, acceptance, adapts, report)
         runs, sizes = zip(
             *pool.map(lambda chain: self._steps(chain, *settings), chains), strict=True
         )
-        run = Run(*map(np.stack, zip(*runs, strict=True)))
+        run = Draws(*map(np.stack, zip(*runs, strict=True)))
         self._points, self._step = list(run.t[:, -1]), float(np.exp(np.mean(sizes)))
         return run
 
     def _steps(
         self, chain: _Chain, count: int, acceptance: float, adapts: bool, report: Callable[..., Any]
-    ) -> tuple[Run, float]:
+    ) -> tuple[Draws, float]:
         """One chain's draws, and the log of its step size after them."""
         blocks = []
         for done in range(0, count, _BLOCK):
@@ -143,41 +148,39 @@ class Sampler:
             )
             blocks.append([part[:length] for part in block])
             report(length)
-        return Run(*map(np.concatenate, zip(*blocks, strict=True))), chain.averaging[1]
+        return Draws(*map(np.concatenate, zip(*blocks, strict=True))), chain.averaging[1]
 
     def _chain(self, t: Floats) -> _Chain:
-        (potential, gradient), key = (
-            self._loss(t),
-            self._rng.integers(2**32, size=2, dtype=np.uint32),
-        )
+        potential, gradient = self._loss(t)
+        key = self._rng.integers(2**32, size=2, dtype=np.uint32)
         x = np.linalg.solve(self._root, t)
-        return _Chain(x, potential, gradient @ self._root, _averaging(self._step), key)
+        return _Chain(x, potential, gradient @ self._root, _dual_averaging_state(self._step), key)
 
     def _loss(self, t: Floats) -> tuple[float, Floats]:
         value, gradient = _gradient(self._target, t)
         return float(value), gradient
 
-    def _scattered(self, centre: Floats) -> Floats:
-        """A start away from the mode, so that R-hat can tell, but not far up a steep side."""
-        move, highest = self._root @ self._rng.normal(0, 1.5, len(centre)), self._loss(centre)[0]
-        for share in 0.5 ** np.arange(20):
-            if self._loss(centre + share * move)[0] < highest + 5 + 2 * len(centre):
-                return centre + share * move
+    def _dispersed_start(self, centre: Floats) -> Floats:
+        """A start away from the mode, as R-hat needs, but not where the density is very low."""
+        move, least_loss = self._root @ self._rng.normal(0, 1.5, len(centre)), self._loss(centre)[0]
+        for fraction in 0.5 ** np.arange(20):
+            if self._loss(centre + fraction * move)[0] < least_loss + 5 + 2 * len(centre):
+                return centre + fraction * move
         return centre
 
     def _adapt_metric(self, draws: Floats) -> None:
-        """Take the covariance of all chains' draws, but keep the present axes if they are few."""
+        """Estimate the metric from all chains' draws, shrunk towards the present axes."""
         count, size = draws.shape
         if count < 40:
             return
         cov = np.atleast_2d(np.cov(np.linalg.solve(self._root, draws.T)))
-        trust = size / (size + count / 10)
-        cov = (1 - trust) * cov + np.diag(trust * np.diag(cov) + 1e-6)
+        shrinkage = size / (size + count / 10)
+        cov = (1 - shrinkage) * cov + np.diag(shrinkage * np.diag(cov) + 1e-6)
         self._root = self._root @ np.linalg.cholesky(cov)
 
 
-def _averaging(step: float) -> tuple[Any, ...]:
-    """The state from which to adapt a step size: its log, its average, and where it is drawn to."""
+def _dual_averaging_state(step: float) -> tuple[Any, ...]:
+    """NumPyro's initial state: the log step, its average, two zeros, and the shrinkage target."""
     return np.log(step), np.log(step), 0.0, 0, np.log(2 * step)
 
 
@@ -189,14 +192,14 @@ def _gradient(target: Target, t: Array) -> tuple[Array, Array]:
 @compile_optimized
 def _advance(
     target: Target,
-    jumps: Jumps | None,
+    jumps: MixtureJumps | None,
     root: Array,
     chain: _Chain,
     count: Array,
     acceptance: Array,
     adapts: Array,
-) -> tuple[_Chain, Run]:
-    """The chain after `count` transitions, and a block that begins with their draws."""
+) -> tuple[_Chain, Draws]:
+    """The chain after `count` transitions, and a block whose first `count` rows are the draws."""
     with jax.ensure_compile_time_eval():  # or its modules' constants would be traced
         from numpyro.infer.hmc import hmc
         from numpyro.infer.hmc_util import dual_averaging
@@ -218,7 +221,7 @@ def _advance(
         size = jnp.exp(jnp.where(adapts, averaging[0], averaging[1]))
         state = transition(state._replace(adapt_state=state.adapt_state._replace(step_size=size)))
         if jumps is not None:
-            state = _jumped(target, jumps, root, state)
+            state = _apply_jumps(target, jumps, root, state)
         adapted = dual_averaging()[1](acceptance - state.accept_prob, averaging)
         averaging = jax.tree.map(lambda a, b: jnp.where(adapts, a, b), adapted, averaging)
         row = [state.diverging, state.energy, -state.potential_energy, state.num_steps]
@@ -233,14 +236,14 @@ def _advance(
     key = jax.random.key_data(state.rng_key)
     return (
         _Chain(state.z, state.potential_energy, state.z_grad, averaging, key),
-        Run(xs @ root.T, theta, jax.vmap(target.params)(theta), statistics),
+        Draws(xs @ root.T, theta, jax.vmap(target.params)(theta), statistics),
     )
 
 
-def _jumped(target: Target, jumps: Jumps, root: Array, state: Any) -> Any:
+def _apply_jumps(target: Target, jumps: MixtureJumps, root: Array, state: Any) -> Any:
     """NumPyro's state after the Metropolis moves."""
     key, own = jax.random.split(state.rng_key)
-    u = jumps.sweep(replace(target, bounds=None).potential, own, target.constrain(root @ state.z))
+    u = jumps.sweep(replace(target, supports=None).potential, own, target.constrain(root @ state.z))
     x = jnp.linalg.solve(root, target.unconstrain(u))
     potential, gradient = jax.value_and_grad(lambda x: target.potential(root @ x))(x)
     choose = functools.partial(jnp.where, jnp.isfinite(potential))  # u may round onto a bound

@@ -1,8 +1,8 @@
-"""The priors that a user gives: their checks, their supports, their densities and their names.
+"""The priors that a user gives: their checks, supports, densities and printed descriptions.
 
 NumPyro declares only the support of a transformed distribution's last step, and of a mixture's
-first component, so supports and densities come from `jgamma.distributions`. All of it is imported
-on first use, since NumPyro takes a second to load.
+first component, so supports and densities come from `jgamma.distributions`. That and NumPyro are
+imported on first use, since NumPyro takes a second to load.
 """
 
 import contextlib
@@ -49,7 +49,7 @@ def read_priors(priors: Mapping[str, Any] | None, problem: Problem) -> dict[str,
         if prior.shape() != () or any(map(_has_point_mass, _components(prior))):
             raise ValueError(
                 f"priors[{name!r}] must be a continuous distribution of one number, with no mass "
-                "at any single point; to hold a parameter at a value, fit with fixed="
+                "at any single point; to fix a parameter at a value, fit with fixed="
             )
     return {name: priors[name] for name in problem.names if name in priors}
 
@@ -67,11 +67,14 @@ def support_of(prior: Any) -> Floats:
 
 
 def landmarks_of(prior: Any) -> Floats | None:
-    """If it has a mixture in it, points that show where its parts lie: quantiles and ends."""
+    """Points that locate the modes of a mixture prior: quantiles and the ends of its support.
+
+    It is None for a prior that contains no mixture.
+    """
     if not any(hasattr(part, "mixing_distribution") for part in _parts(prior)):
         return None
     points = support_of(prior).ravel()
-    with contextlib.suppress(NotImplementedError), jax.enable_x64(True):  # some cannot be drawn
+    with contextlib.suppress(NotImplementedError), jax.enable_x64(True):  # some cannot be sampled
         draws = jax.jit(lambda key: prior.sample(key, (_DRAWS,)))(jax.random.key(0))
         points = np.r_[points, np.sort(draws)[:: _DRAWS // _QUANTILES]]
     return points[np.isfinite(points)]
@@ -80,7 +83,7 @@ def landmarks_of(prior: Any) -> Floats | None:
 def as_argument(prior: Any) -> Any:
     """The prior as a pytree for a compiled program, in float64.
 
-    A class of the user's may depend on more than its leaves, so it is traced afresh for each run.
+    A class of the user's may depend on more than its leaves, so it is traced afresh in each run.
     """
     libraries = {type(part).__module__.partition(".")[0] for part in _parts(prior)}
     if libraries <= {"numpyro", "jgamma"}:
@@ -95,12 +98,12 @@ def log_density(argument: Any, x: Array) -> Array:
 
     prior = argument.prior() if isinstance(argument, _Closure) else argument
     value = log_prob_where(prior, x, jax.numpy.asarray(True))
-    # To mask a prior is NumPyro's way to make it flat.
+    # In NumPyro, a masked prior is flat.
     return jax.numpy.where(mask(prior), value, 0)
 
 
 def describe(value: Any) -> str:
-    """A distribution, or any of its arguments, as it would be written."""
+    """A distribution, or one of its arguments, as it would be written in code."""
     from numpyro.distributions import MaskedDistribution
 
     if isinstance(value, MaskedDistribution):
@@ -127,13 +130,13 @@ class _Closure:
 
 
 def _arguments(part: Any) -> dict[str, Any]:
-    """The arguments of its constructor that say which it is; None for those that it lacks."""
+    """The arguments that define a distribution or a transform; None for any that it lacks."""
     names = inspect.signature(type(part)).parameters.keys()
-    unsaid = {"validate_args", "domain", "batch_shape", "event_shape"}
+    omitted = {"validate_args", "domain", "batch_shape", "event_shape"}
     found = {
         n: getattr(part, n, getattr(part, _ATTRIBUTES.get(n, n), None))
         for n in names
-        if n not in unsaid
+        if n not in omitted
     }
     return {name: x for name, x in found.items() if name != "support" or len(found) == 1}
 
@@ -145,7 +148,7 @@ def _is_part(value: Any) -> bool:
 
 
 def _parts(value: Any) -> Iterator[Any]:
-    """Every distribution and transform of which it is made, itself included."""
+    """The value itself and every distribution and transform inside it."""
     if _is_part(value):
         yield value
         # A transform refers to its inverse once that has been used, and the inverse to it.
@@ -157,7 +160,7 @@ def _parts(value: Any) -> Iterator[Any]:
 
 
 def _components(prior: Any) -> list[Any]:
-    """The distributions of which it is made, but for the weights of mixtures."""
+    """The distributions inside a prior, except the mixing distributions of mixtures."""
     parts = [part for part in _parts(prior) if hasattr(part, "log_prob")]
     weights = {id(getattr(part, "mixing_distribution", None)) for part in parts}
     return [part for part in parts if id(part) not in weights]

@@ -1,8 +1,8 @@
-"""Giving a fit other errors than its search found, and carrying them to a function of it."""
+"""Replacing a fit's standard errors, and carrying them to a function of its parameters."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,44 +11,43 @@ import pandas as pd
 
 from jgamma._data import warn_of_data
 from jgamma._inference.covariance import Covariance, delta_method, wald_interval
+from jgamma._inference.estimates import Estimates
 from jgamma._inference.problem import Problem
 from jgamma._inference.sandwich import sandwich
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 
-if TYPE_CHECKING:
-    from jgamma._inference.fit import Fit
-
-_F = TypeVar("_F", bound="Fit")
+_F = TypeVar("_F", bound=Estimates)
 
 
 def with_sandwich(
-    fit: _F, problem: Problem, theta: Floats, bread: Covariance, kind: str, clusters: Any = None
+    fit: _F, problem: Problem, theta: Floats, bread: Covariance, cov_type: str, clusters: Any = None
 ) -> _F:
-    """The fit with sandwich errors of this kind, and a warning if some cannot be estimated."""
+    """The fit with sandwich errors, and a warning if some cannot be estimated."""
     cov, df = sandwich(problem, theta, bread, clusters)
     robust = with_errors(fit, problem, theta, cov, df=df, widening=1.0, notes=())
-    if lost := list(fit.params.index[robust.stderr.isna() & fit.stderr.notna()]):
+    if unknown := list(fit.params.index[robust.stderr.isna() & fit.stderr.notna()]):
         unit = "row" if clusters is None else "cluster"
         note = (
-            f"The robust errors of {brief(lost)} are NaN: each rests on a single {unit}, or on "
+            f"The robust errors of {brief(unknown)} are NaN: each rests on a single {unit}, or on "
             f"tied values, which cannot show their variation. Merge levels that have one {unit}, "
             "or leave out such a term."
         )
         warn_of_data(note)
         robust = replace(robust, _calibration=replace(robust._calibration, notes=(note,)))
-    return replace(robust, cov_type=kind)
+    return replace(robust, cov_type=cov_type)
 
 
 @np.errstate(all="ignore")
 def with_errors(
     fit: _F, problem: Problem, theta: Floats, cov: Covariance, df: Floats, **calibration: Any
 ) -> _F:
-    """The fit with this covariance of theta, and degrees of freedom by the problem's names."""
+    """The fit with this covariance of theta, and with `df` in the order of the problem's names."""
     kept = pd.Index(problem.names).get_indexer(fit.params.index)
     jacobian = np.array(problem.likelihood.transform.linearize(theta)[1])[kept]
     jacobian[fit.params.index.isin(fit.fixed)] = 0
     variances = cov.unless_unknown(cov.variance(jacobian.T), jacobian.dot)
+    # The second term puts NaN in the row and the column of each parameter with an unknown variance.
     natural = delta_method(jacobian, cov.matrix) + 0 * (variances + variances[:, None])
     is_fixed = ~jacobian.any(axis=1)
     natural[is_fixed] = natural[:, is_fixed] = 0
@@ -61,8 +60,8 @@ def with_errors(
     )
 
 
-def delta(fit: "Fit", function: Callable[[dict[str, Any]], Any], level: float) -> pd.DataFrame:
-    """See `Fit.delta`."""
+def delta(fit: Estimates, function: Callable[[dict[str, Any]], Any], level: float) -> pd.DataFrame:
+    """The table of `Fit.delta`."""
     labels: list[Any] = []
 
     def values(params: Any) -> tuple[Any, Any]:
@@ -86,7 +85,7 @@ def delta(fit: "Fit", function: Callable[[dict[str, Any]], Any], level: float) -
     jacobian = np.where(fit.params.index.isin(fit.fixed), 0, jacobian)
     cov, df = fit.cov.to_numpy(), fit._calibration.df
     stderr = np.sqrt([abs(delta_method(row[None], cov).item()) for row in jacobian])
-    if df is not None:  # the harmonic mean, by the variance that each parameter brings
+    if df is not None:  # the harmonic mean, weighted by each parameter's share of the variance
         parts = jacobian**2 * np.nan_to_num(np.diag(cov))
         with np.errstate(all="ignore"):
             df = parts.sum(axis=1) / (parts @ np.nan_to_num(1 / df))
