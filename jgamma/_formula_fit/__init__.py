@@ -1,35 +1,40 @@
-"""What the regressions on formulas share: their parameters, their fits and their posteriors."""
+"""What `survival` and `glm` share: the layout of the parameters, the fit and the posterior."""
 
-from jgamma._formula_fit.curves import Curve, Linked, contrast, quantile, scaled
-from jgamma._formula_fit.errors import Errors, Residuals, positive_part, scaled_by_residuals
+from jgamma._formula_fit.curves import Curve, LinkedValue, contrast, quantile, times_gradient
 from jgamma._formula_fit.fit import RegressionFit
-from jgamma._formula_fit.layout import DesignRows, Layout, check_formulas, learn_designs
+from jgamma._formula_fit.layout import DesignRows, RegressionLayout, check_formulas, learn_designs
 from jgamma._formula_fit.posterior import RegressionPosterior
 from jgamma._formula_fit.predictions import (
     check_options,
+    contrast_index,
     mean_log_likelihood,
-    paired_labels,
     prediction_index,
+)
+from jgamma._formula_fit.standard_errors import (
+    ScoreStatistics,
+    StandardErrors,
+    positive_part,
+    scaled_by_dispersion,
 )
 
 __all__ = [
     "Curve",
     "DesignRows",
-    "Errors",
-    "Layout",
-    "Linked",
+    "LinkedValue",
     "RegressionFit",
+    "RegressionLayout",
     "RegressionPosterior",
-    "Residuals",
+    "ScoreStatistics",
+    "StandardErrors",
     "check_formulas",
     "check_options",
     "contrast",
+    "contrast_index",
     "learn_designs",
     "mean_log_likelihood",
-    "paired_labels",
     "positive_part",
     "prediction_index",
     "quantile",
-    "scaled",
-    "scaled_by_residuals",
+    "scaled_by_dispersion",
+    "times_gradient",
 ]

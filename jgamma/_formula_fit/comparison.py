@@ -1,4 +1,4 @@
-"""The families side by side."""
+"""Fitting every family to the same data, for `RegressionFit.compare`."""
 
 from dataclasses import replace
 
@@ -6,42 +6,47 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Response
-from jgamma._formula_fit.errors import Residuals, positive_part
-from jgamma._formula_fit.layout import DesignRows, Layout
+from jgamma._formula_fit.layout import DesignRows, RegressionLayout
+from jgamma._formula_fit.standard_errors import ScoreStatistics, positive_part
 from jgamma._inference import are_frequencies, joint_pvalue, ranked, weight_unit
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, Regression, search_regressions
+from jgamma._regression import FAMILIES, RegressionLikelihood, search_regressions
 
 
 def compare_families(
-    layout: Layout, rows: DesignRows, times: Response, fixed: dict[str, float]
+    layout: RegressionLayout, rows: DesignRows, response: Response, fixed: dict[str, float]
 ) -> pd.DataFrame:
-    """A row for each family, with those of the formulas and the fixed parameters that it takes."""
+    """A row for each family, fitted with whichever of the formulas and fixed values it takes."""
     found, params, has_maximum = {}, {}, {}
-    unit = weight_unit(times.weights)
+    unit = weight_unit(response.weights)
     scale, df = unit, np.inf
     for name in layout.families:
-        own = replace(layout, family=FAMILIES[name])
-        parts = own.parts(rows, times, {n: fixed[n] for n in own.names if n in fixed})
-        likelihood, (positive,) = (
-            positive_part(parts.positive),
-            search_regressions([parts.positive]),
+        family_layout = replace(layout, family=FAMILIES[name])
+        parts = family_layout.parts(
+            rows, response, {n: fixed[n] for n in family_layout.names if n in fixed}
         )
+        likelihood = positive_part(parts.positive)
+        (positive,) = search_regressions([parts.positive])
         optimum, has_maximum[name] = parts.optimum(positive), bool(positive.converged)
-        params[name] = own.family.row_params(likelihood.matrices, positive.z, likelihood.offsets)
+        params[name] = family_layout.family.row_params(
+            likelihood.matrices, positive.z, likelihood.offsets
+        )
         found[name] = parts.whole().size, -optimum.loss, optimum.converged
         if name == "gengamma":
             general = likelihood
-            if positive.converged and are_frequencies(times.weights):
-                scale, df = own.likelihood_scale(
-                    Residuals.of(parts.positive, positive.z).dispersion, fixed
+            if positive.converged and are_frequencies(response.weights):
+                scale, df = family_layout.likelihood_scale(
+                    ScoreStatistics.of(parts.positive, positive.z).dispersion, fixed
                 )
     table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
     size, value = table["k"], table["log_likelihood"]
-    # With sigma or q held, a special case may have a value that the general model may not.
-    on_mu = set(fixed) <= set(replace(layout, family=FAMILIES["exponential"]).names)
+    # With sigma or q fixed, a special case may not be nested in the general model.
+    fixes_only_mu = set(fixed) <= set(replace(layout, family=FAMILIES["exponential"]).names)
     is_tested = [
-        on_mu and has_maximum[name] and has_maximum["gengamma"] and _contains(general, params[name])
+        fixes_only_mu
+        and has_maximum[name]
+        and has_maximum["gengamma"]
+        and _contains(general, params[name])
         for name in found
     ]
     ratio = (2 * (value["gengamma"] - value)).where(
@@ -53,14 +58,16 @@ def compare_families(
         p_value=joint_pvalue(ratio / scale, size["gengamma"] - size, df),
         converged=table.pop("converged"),
     )
-    # The zeros are the same in every family, so their lack of a maximum leaves the order.
-    return table.loc[ranked(table.assign(converged=pd.Series(has_maximum))).index].rename_axis(
-        "family"
-    )
+    # The zeros are the same in every family, so only the positive part's convergence affects the
+    # order.
+    order = ranked(table.assign(converged=pd.Series(has_maximum))).index
+    return table.loc[order].rename_axis("family")
 
 
-def _contains(general: Regression, params: Floats) -> bool:
+def _contains(general: RegressionLikelihood, params: Floats) -> bool:
     """Whether the general model can give every row these parameters."""
-    theta = np.concatenate([general.matching(role, values) for role, values in enumerate(params)])
+    theta = np.concatenate(
+        [general.project_predictor(i, values) for i, values in enumerate(params)]
+    )
     nearest = general.family.row_params(general.matrices, theta, general.offsets)
     return bool(np.allclose(nearest, params, rtol=1e-6, atol=1e-6))

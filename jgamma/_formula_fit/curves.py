@@ -1,4 +1,4 @@
-"""The form of a prediction, and the one that every regression has."""
+"""A prediction with its gradient; the quantile, which every regression has; and contrasts."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -9,41 +9,45 @@ from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels
 
 
-class Linked(NamedTuple):
-    """A value on a scale without bounds, its slopes in the parameters, and the way back."""
+class LinkedValue(NamedTuple):
+    """A prediction on the scale of a link, where its interval is symmetric, with its gradient."""
 
     value: Floats
     gradient: Floats
-    restore: Callable[[Floats], Floats]
+    inverse_link: Callable[[Floats], Floats]
 
 
-# From `Layout.row_params`, and a time or a probability for each of its columns.
-Curve: TypeAlias = Callable[[Floats, Floats], Linked]
+# A prediction from `RegressionLayout.row_params`, and from a time or a probability for each of its columns.
+Curve: TypeAlias = Callable[[Floats, Floats], LinkedValue]
 
 
-def quantile(params: Floats, p: Floats) -> Linked:
+def quantile(params: Floats, p: Floats) -> LinkedValue:
     """The quantile for (mu, log sigma, q), on the log scale."""
     (mu, log_sigma, q), inside = params, (p > 0) & (p < 1)
     (w,) = kernels.quantile(q, np.log(np.where(inside, p, 0.5)), False)
     tail, sigma = kernels.log_tail(q, w, p > 0.5), np.exp(log_sigma)
     value = np.where(inside, mu + sigma * w, (p - 0.5) * np.inf)
-    return Linked(value, np.array([np.ones_like(w), sigma * w, -sigma * tail.q / tail.w]), np.exp)
+    return LinkedValue(
+        value, np.array([np.ones_like(w), sigma * w, -sigma * tail.q / tail.w]), np.exp
+    )
 
 
-def scaled(factor: Floats, slopes: Floats) -> Floats:
-    """``factor * slopes``, with 0 * inf = 0."""
-    return np.where(factor == 0, 0, factor * slopes)
+def times_gradient(factor: Floats, gradient: Floats) -> Floats:
+    """``factor * gradient``, with 0 * inf = 0."""
+    return np.where(factor == 0, 0, factor * gradient)
 
 
-def contrast(first: tuple[Floats, Floats], second: tuple[Floats, Floats], ratio: bool) -> Linked:
-    """The difference of two predictions, or their ratio, from each one's log and its gradient."""
-    gap, values, slopes = first[0] - second[0], [], []
+def contrast(
+    first: tuple[Floats, Floats], second: tuple[Floats, Floats], ratio: bool
+) -> LinkedValue:
+    """The difference or the ratio of two predictions, from each one's log and its gradient."""
+    gap, values, gradients = first[0] - second[0], [], []
     for log, gradient in first, second:
         values.append(np.exp(log))
-        slopes.append(np.where(np.isinf(log), 0, gradient))
+        gradients.append(np.where(np.isinf(log), 0, gradient))
     if ratio:
-        return Linked(gap, slopes[0] - slopes[1], np.exp)
-    # Survivals that both round to 1 still differ.
+        return LinkedValue(gap, gradients[0] - gradients[1], np.exp)
+    # expm1 keeps the difference of two survivals that both round to 1.
     difference = np.where(np.abs(gap) < 1, values[1] * np.expm1(gap), values[0] - values[1])
-    gradient = scaled(values[0], slopes[0]) - scaled(values[1], slopes[1])
-    return Linked(difference, gradient, np.asarray)
+    gradient = times_gradient(values[0], gradients[0]) - times_gradient(values[1], gradients[1])
+    return LinkedValue(difference, gradient, np.asarray)

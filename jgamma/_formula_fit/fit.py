@@ -1,22 +1,22 @@
-"""What the fits of regressions on formulas share: errors, tests, predictions and saving."""
+"""What the fits of `survival` and `glm` share: standard errors, tests, predictions and saving."""
 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jgamma._data import Response, Table, read_count
 from jgamma._formula_fit import saved
-from jgamma._formula_fit.anova import anova
+from jgamma._formula_fit.anova import anova, wald_test
 from jgamma._formula_fit.comparison import compare_families
-from jgamma._formula_fit.curves import Curve, Linked
+from jgamma._formula_fit.curves import Curve, LinkedValue
 from jgamma._formula_fit.diagnosis import describe
-from jgamma._formula_fit.errors import Errors, Residuals, inverse_information
-from jgamma._formula_fit.layout import DesignRows, Layout
-from jgamma._formula_fit.predictions import crossed
+from jgamma._formula_fit.layout import DesignRows, RegressionLayout
+from jgamma._formula_fit.predictions import cross_index
+from jgamma._formula_fit.standard_errors import ScoreStatistics, StandardErrors, inverse_information
 from jgamma._inference import (
     Covariance,
     DefaultPrior,
@@ -31,56 +31,58 @@ from jgamma._inference import (
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum
-from jgamma._regression import Parts, search_regressions
+from jgamma._regression import ProblemParts, search_regressions
 from jgamma._wording import brief
 
 # With more degrees of freedom, Student's t is within 2% of the normal.
 _MANY_DF = 60
 
+_L = TypeVar("_L", bound=RegressionLayout)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RegressionFit(Fit):
-    """A fit with a `Layout`, and its estimates in the coordinates of that one's designs."""
+class RegressionFit(Fit, Generic[_L]):
+    """A fit with a `RegressionLayout`. Its theta is the coefficients in the designs' orthonormal bases."""
 
     family: str
-    _layout: Layout
+    _layout: _L
     _data: tuple[DesignRows, Response] | None  # None if it was saved without them
     _z: Floats
-    _z_cov: Covariance
-    _counts: str | None = None  # in place of the data, what `_count` said of them
-    _layout_type: ClassVar[type[Layout]] = Layout
+    _theta_cov: Covariance
+    _counts: str | None = None  # what `_count` returned, kept for a fit saved without its data
+    _layout_type: ClassVar[type[RegressionLayout]] = RegressionLayout
 
     @classmethod
     def _of(
         cls,
         title: str,
         family: str,
-        data: tuple[Layout, DesignRows, Response],
+        data: tuple[_L, DesignRows, Response],
         fixed: Fixed,
         optimizer: Optimizer | None,
     ) -> Self:
-        """The fit at the best optimum."""
-        layout, rows, times = data
-        parts = layout.parts(rows, times, fixed)
+        """Search for the best optimum, and build the fit."""
+        layout, rows, response = data
+        parts = layout.parts(rows, response, fixed)
         (positive,) = search_regressions([parts.positive], optimizer)
         problem, optimum = parts.whole(), parts.optimum(positive)
         formulas = [f"{d.parameter} ~ {d.text}" for d in layout.designs if d.text != "1"]
         fit = cls(
             model=", ".join([title, *formulas]),
             **estimates(problem, optimum),
-            nobs=float(times.weights.sum()),
+            nobs=float(response.weights.sum()),
             message=describe(layout, rows, optimum),
             family=family,
             _layout=layout,
-            _data=(rows, times),
+            _data=(rows, response),
             _z=optimum.z,
-            _z_cov=Covariance.of(optimum.cov),
+            _theta_cov=Covariance.of(optimum.cov),
         )
-        bread = fit._z_cov
+        bread = fit._theta_cov
         if positive.converged:
-            residuals = Residuals.of(problem, optimum.z)
-            bread = inverse_information(problem, optimum.z, residuals.information)
-            fit = fit._for_residuals(problem, residuals, bread)
+            statistics = ScoreStatistics.of(problem, optimum.z)
+            bread = inverse_information(problem, optimum.z, statistics.information)
+            fit = fit._adjusted_for_dispersion(problem, statistics, bread)
         return fit._adjusted_for_weights(problem, optimum.z, bread)
 
     def compare(self) -> pd.DataFrame:
@@ -89,7 +91,7 @@ class RegressionFit(Fit):
         `k` counts the parameters. `lr`, twice the log of the likelihood ratio, and its `p_value`
         test each against the generalized gamma, where it is a special case of that. The p-value
         allows for the dispersion as `anova` does. A fit without a maximum comes last, and is in no
-        test. A parameter that was held is held in each family that has it.
+        test. A fixed parameter is fixed in each family that has it.
         """
         return compare_families(self._layout, self._fitted, self._times, self._fixed_values)
 
@@ -103,7 +105,9 @@ class RegressionFit(Fit):
         """
         if not self._has_errors:
             raise ValueError(f"anova needs a fit that converged. {self.message}")
-        return anova(self)
+        if self.cov_type == "model":
+            return anova(self, self._layout, self._likelihood_ratio_test)
+        return anova(self, self._layout, functools.partial(wald_test, self))
 
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, a column for each draw, at the estimated parameters.
@@ -115,8 +119,23 @@ class RegressionFit(Fit):
         values = self._layout.draws(params, np.random.default_rng(seed))
         return pd.DataFrame(values.reshape(len(rows.labels), draws), rows.labels)
 
+    def _likelihood_ratio_test(
+        self, tested: list[str], interactions: list[str]
+    ) -> tuple[float, float]:
+        """Twice the scaled log-likelihood ratio, and the degrees of freedom of its scale."""
+        problem, optimum = self._problem_to_profile(tested)
+        scale = self._likelihood_scale(problem, optimum, tested)
+        larger, smaller = (
+            self._search_with_fixed(problem, dict.fromkeys(names, 0.0)) if names else optimum
+            for names in (interactions, tested + interactions)
+        )
+        ratio = (
+            2 * (smaller.loss - larger.loss) if smaller.converged and larger.converged else np.nan
+        )
+        return ratio / scale, self._likelihood_df(self.params.index.isin(tested))
+
     def _ratios(self, level: float, method: str) -> pd.DataFrame:
-        """The exponentials of the slopes of the first formula."""
+        """The exponentials of the first formula's slopes, with their intervals."""
         names = self._slope_names
         table = pd.concat([self.params[names], self.confint(level, method, names)], axis=1)
         with np.errstate(over="ignore"):
@@ -124,13 +143,13 @@ class RegressionFit(Fit):
 
     @property
     def _fitted(self) -> DesignRows:
-        return self._held_data()[0]
+        return self._require_data()[0]
 
     @property
     def _times(self) -> Response:
-        return self._held_data()[1]
+        return self._require_data()[1]
 
-    def _held_data(self) -> tuple[DesignRows, Response]:
+    def _require_data(self) -> tuple[DesignRows, Response]:
         if self._data is None:
             raise ValueError(
                 "this needs the fitted rows, which the saved file does not hold; fit again and "
@@ -152,53 +171,62 @@ class RegressionFit(Fit):
 
     @property
     def _has_errors(self) -> bool:
-        """See `Fit`. The positive part may have them although a group has no zeros."""
-        return bool(np.isfinite(self._z_cov.matrix).all())
+        """The positive part may have errors even if the part for zeros did not converge."""
+        return bool(np.isfinite(self._theta_cov.matrix).all())
 
     def _problem(self) -> Problem:
         return self._layout.parts(self._fitted, self._times).whole()
 
     @functools.cached_property
-    def _parts(self) -> Parts:
+    def _parts(self) -> ProblemParts:
         return self._layout.parts(self._fitted, self._times, self._fixed_values)
 
     @functools.cached_property
-    def _residuals(self) -> Residuals:
-        return Residuals.of(self._parts.positive, self._z)
+    def _score_statistics(self) -> ScoreStatistics:
+        return ScoreStatistics.of(self._parts.positive, self._z)
 
-    def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
-        """The fit with the errors that its residuals call for. Here only the intervals widen."""
+    def _adjusted_for_dispersion(
+        self, problem: Problem, statistics: ScoreStatistics, bread: Covariance
+    ) -> Self:
+        """The fit, allowing for its scores' dispersion. By default only the intervals widen."""
         if not are_frequencies(self._times.weights):
             return self
-        scale = self._layout.likelihood_scale(residuals.dispersion, self.fixed)[0]
-        return replace(self, _calibration=residuals.dispersion.widening(scale, self.stderr > 0))
+        scale = self._layout.likelihood_scale(statistics.dispersion, self.fixed)[0]
+        return replace(self, _calibration=statistics.dispersion.widening(scale, self.stderr > 0))
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
         problem = self._parts.whole()
-        return problem, self._z, inverse_information(problem, self._z, self._residuals.information)
+        return (
+            problem,
+            self._z,
+            inverse_information(problem, self._z, self._score_statistics.information),
+        )
 
     def _problem_to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
-        """See `Fit`. It is only the part, positive or zeros, that has these parameters."""
+        """Only the part, positive or zeros, that has these parameters."""
         self._check_not_robust()
         (positive, zeros, _), size = self._parts, len(self._parts.positive.start)
         if zeros is not None and names[0] in zeros.names:
             problem = zeros.at(self._z[size:])
         else:
-            problem = self._with_spread_held(positive.at(self._z[:size]), names)
+            problem = self._with_nuisance_fixed(positive.at(self._z[:size]), names)
         return problem, search(problem)
 
-    def _with_spread_held(self, problem: Problem, names: Sequence[str]) -> Problem:
-        """The problem, with sigma and q frozen if a dispersion stands in for them."""
+    def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
+        """The problem, with sigma and q fixed if an estimated dispersion takes their place."""
         return problem
 
-    def _search_held(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
-        """The optimum with these held too, which may be far from the problem's own."""
-        held = problem.with_fixed(fixed)
-        optimum, is_of_zeros = search(held), held.likelihood is not self._parts.positive.likelihood
+    def _search_with_fixed(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
+        """The optimum with these parameters fixed too. If that fails, it tries the default start."""
+        smaller = problem.with_fixed(fixed)
+        optimum, is_of_zeros = (
+            search(smaller),
+            smaller.likelihood is not self._parts.positive.likelihood,
+        )
         if optimum.converged or is_of_zeros:
             return optimum
         start = self._parts.positive.with_fixed(fixed).start
-        return search(held.at(np.where(held.subspace.scale > 0, start, held.start)))
+        return search(smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start)))
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         return self._layout.priors(problem)
@@ -212,10 +240,10 @@ class RegressionFit(Fit):
         return self._fitted.labels
 
     def _fields_from_cov(self, cov: Covariance) -> dict[str, Any]:
-        return {"_z_cov": cov}
+        return {"_theta_cov": cov}
 
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
-        """The rows of the data. Without data, the fitted ones, or the one that there can be."""
+        """The rows of the data. Without data, the fitted rows or a single row without covariates."""
         if data is None and or_fitted:
             return self._fitted
         if data is None and (needed := self._layout.needed):
@@ -224,68 +252,71 @@ class RegressionFit(Fit):
 
     def _row_cov(self, rows: DesignRows) -> Floats:
         """The covariance of each row's predictors, with the rows on the last axis."""
-        cov = self._z_cov.matrix
-        roles = list(zip(self._layout.own(rows), self._layout.slices, strict=True))
-        return np.array([[((x @ cov[i, j]) * y).sum(1) for y, j in roles] for x, i in roles])
+        cov = self._theta_cov.matrix
+        blocks = list(zip(self._layout.matrices(rows), self._layout.slices, strict=True))
+        return np.array([[((x @ cov[i, j]) * y).sum(1) for y, j in blocks] for x, i in blocks])
 
-    def _row_errors(self, rows: DesignRows, slopes: Floats, role: int = 0) -> Errors:
-        """Those of quantities with these slopes, on the axes (predictor, row, point)."""
-        roles = list(zip(self._layout.own(rows), self._layout.slices, slopes, strict=True))
+    def _row_stderr(self, rows: DesignRows, gradient: Floats, design: int = 0) -> StandardErrors:
+        """The errors of predictions, from a gradient on the axes (predictor, row, point)."""
+        blocks = list(zip(self._layout.matrices(rows), self._layout.slices, gradient, strict=True))
 
         def along(direction: Floats) -> Any:
-            return sum((x @ direction[part])[:, None] * s for x, part, s in roles)
+            return sum((x @ direction[part])[:, None] * g for x, part, g in blocks)
 
-        variance = np.abs(np.einsum("int,ijn,jnt->nt", slopes, self._row_cov(rows), slopes))
-        return self._errors_from(variance, along, role)
+        variance = np.abs(np.einsum("int,ijn,jnt->nt", gradient, self._row_cov(rows), gradient))
+        return self._stderr_and_df(variance, along, design)
 
-    def _errors(self, gradient: Floats, role: int = 0) -> Errors:
-        """Those of quantities with these gradients in theta, along the first axis."""
-        variance = self._z_cov.variance(gradient)
-        return self._errors_from(variance, lambda d: np.tensordot(d, gradient, 1), role)
+    def _delta_stderr(self, gradient: Floats, design: int = 0) -> StandardErrors:
+        """The errors of predictions, from gradients in theta on the first axis."""
+        variance = self._theta_cov.variance(gradient)
+        return self._stderr_and_df(variance, lambda d: np.tensordot(d, gradient, 1), design)
 
-    def _errors_from(self, variance: Floats, along: Callable[[Floats], Any], role: int) -> Errors:
-        """The errors of predictions that rest chiefly on one design, from their slopes in theta.
+    def _stderr_and_df(
+        self, variance: Floats, along: Callable[[Floats], Any], design: int
+    ) -> StandardErrors:
+        """The errors of predictions that depend mainly on the design with this index.
 
-        Their degrees of freedom are the median of that design's. But one that shares a part r^2 of
-        its variance with a coefficient that has fewer gets no more than those over r^2.
+        `along` gives their derivatives along a direction in theta. Their degrees of freedom are the
+        median of that design's. But a prediction whose squared correlation with a coefficient is
+        r^2 gets at most that coefficient's degrees of freedom over r^2.
         """
-        cov, each = self._z_cov, self._calibration.df
+        cov, all_df = self._theta_cov, self._calibration.df
         variance = cov.unless_unknown(variance, along)
-        df: Any = self._calibration.typical_df(self._layout.slices[role])
-        if each is not None and self.cov_type != "model":
-            for j in np.flatnonzero(each < min(df, _MANY_DF)):
+        df: Any = self._calibration.typical_df(self._layout.slices[design])
+        if all_df is not None and self.cov_type != "model":
+            for j in np.flatnonzero(all_df < min(df, _MANY_DF)):
                 coefficient = self._layout.basis[j]
                 direction = cov.matrix @ coefficient
                 shared = along(direction) ** 2 / (coefficient @ direction) / variance
-                df = np.fmin(df, each[j] / shared)
-        return Errors(np.sqrt(variance), df)
+                df = np.fmin(df, all_df[j] / shared)
+        return StandardErrors(np.sqrt(variance), df)
 
     def _predict(
-        self, curve: Curve, grid: pd.Index | float, data: Any, level: float, role: int = 0
+        self, curve: Curve, grid: pd.Index | float, data: Any, level: float, design: int = 0
     ) -> pd.DataFrame:
         rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
         params = np.repeat(self._layout.row_params(rows, self._z), len(at), axis=1)
         with np.errstate(all="ignore"):
             linked = curve(params, np.tile(at, len(rows.labels)))
-            slopes = self._layout.slopes(params, linked.gradient)
-            errors = self._row_errors(rows, slopes.reshape(len(slopes), -1, len(at)), role)
-            columns = self._wald(linked, Errors(*map(np.ravel, errors)), level)
-            return pd.DataFrame(columns, crossed(rows.labels, grid))
+            gradient = self._layout.predictor_gradient(params, linked.gradient)
+            errors = self._row_stderr(rows, gradient.reshape(len(gradient), -1, len(at)), design)
+            columns = self._wald(linked, StandardErrors(*map(np.ravel, errors)), level)
+            return pd.DataFrame(columns, cross_index(rows.labels, grid))
 
-    def _wald(self, linked: Linked, errors: Errors, level: float) -> dict[str, Floats]:
+    def _wald(self, linked: LinkedValue, errors: StandardErrors, level: float) -> dict[str, Floats]:
         """`estimate`, `lower` and `upper`, from errors on the scale of the link."""
-        value, _, restore = linked
-        # At a limit, such as the survival at time 0, there is nothing to be unsure of.
+        value, _, inverse_link = linked
+        # An infinite value, such as that of the survival at time 0, has no uncertainty.
         stderr = np.where(np.isinf(value) & self._has_errors, 0, errors.stderr)
-        reach = self._calibration.critical_value(level, errors.df) * stderr
-        return {"estimate": restore(value), **wald_interval(value, reach, restore)}
+        half_width = self._calibration.critical_value(level, errors.df) * stderr
+        return {"estimate": inverse_link(value), **wald_interval(value, half_width, inverse_link)}
 
-    def _interval(self, linked: Linked, level: float, role: int = 0) -> dict[str, Floats]:
-        """The same for a quantity whose gradient is in theta."""
-        return self._wald(linked, self._errors(linked.gradient, role), level)
+    def _interval(self, linked: LinkedValue, level: float, design: int = 0) -> dict[str, Floats]:
+        """`_wald` for a prediction whose gradient is in theta."""
+        return self._wald(linked, self._delta_stderr(linked.gradient, design), level)
 
     def _count(self) -> str:
-        """The kinds of fitted rows, for the heading."""
+        """A line for the heading that counts the kinds of fitted rows."""
         raise NotImplementedError
 
     def _heading(self) -> list[str]:
@@ -294,7 +325,7 @@ class RegressionFit(Fit):
 
     def _to_save(self, data: bool) -> Self:
         if data:
-            self._held_data()
+            self._require_data()
         return super()._to_save(data)
 
     def _without_rows(self) -> Self:
@@ -305,26 +336,32 @@ class RegressionFit(Fit):
         return replace(self, _layout=layout, _data=None, _counts=self._count())
 
     def _content(self) -> Document:
-        return super()._content() | saved.encode_regression(self)
+        return {
+            **super()._content(),
+            "family": self.family,
+            "rows": self._data and saved.encode_rows(*self._data),
+            "counts": self._counts,
+            **saved.encode_coefficients(self._layout, self._z, self._theta_cov),
+        }
 
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
-        found = cls._fields_but_designs(content)
+        found = cls._fields_except_designs(content)
         return found | saved.decode_designs(
             content, found, cls._layout_type, cls._settings(content)
         )
 
     @classmethod
     def _settings(cls, content: Document) -> tuple[Any, ...]:
-        """The saved layout's fields after its designs."""
+        """The fields that a subclass of the layout adds, from a saved file."""
         return ()
 
     @classmethod
     def _check_loadable(cls, content: Document) -> None:
         # Each design was checked as it was encoded, and is slow to build again.
-        cls._fields_but_designs(content)
+        cls._fields_except_designs(content)
 
     @classmethod
-    def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
+    def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
         shared = super()._fields_from(content)
         return shared | saved.decode_regression(content, shared, cls._layout_type)

@@ -1,4 +1,4 @@
-"""A regression's parameters: their names, and the problem that they make."""
+"""A regression's designs and parameter names, and the problem that they make with the data."""
 
 import functools
 from collections.abc import Collection, Mapping, Sequence
@@ -15,22 +15,22 @@ from jgamma._inference import DefaultPrior, Dispersion, Fixed, LinearTransform, 
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     FAMILIES,
-    ROLES,
-    Family,
-    Parts,
-    Regression,
+    PARAMETERS,
+    ProblemParts,
+    RegressionFamily,
+    RegressionLikelihood,
+    coefficient_slices,
     kernels,
-    parts,
     regression_priors,
     regression_problem,
-    row_terms,
+    row_derivatives,
 )
 
 
 class DesignRows(NamedTuple):
-    """The rows of a table: a matrix for each role, in its design's basis, and any offsets.
+    """A table's rows as a design matrix for each parameter, in that design's basis.
 
-    Those are by role, or by another name for a column that the layout gives a meaning.
+    `offsets` is keyed by parameter too. It may also hold the layout's `extra_columns`.
     """
 
     matrices: dict[str, Floats]
@@ -44,54 +44,54 @@ class DesignRows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """A family, and a design for every role, whether or not the family takes it.
+class RegressionLayout:
+    """A family, and a design for every parameter, whether or not the family uses it.
 
-    As it stands it is that of a survival regression, whose roles are mu, log sigma and q.
+    This class serves survival models, whose linear predictors are mu, log sigma and q.
     """
 
-    family: Family
+    family: RegressionFamily
     all_designs: tuple[Design, ...]
-    roles: ClassVar[tuple[str, ...]] = ROLES
-    extra_columns: ClassVar[tuple[str, ...]] = ()  # what else the rows' offsets may hold
+    parameters: ClassVar[tuple[str, ...]] = PARAMETERS
+    extra_columns: ClassVar[tuple[str, ...]] = ()  # other keys that `DesignRows.offsets` may have
     takes_censoring: ClassVar[bool] = True
     families: ClassVar[Collection[str]] = tuple(FAMILIES)
-    # What to try if a family of two parameters has no maximum, and a likely cause in any family.
+    # For messages: the remedy if a simple family has no maximum, and a likely cause in any family.
     simplest: ClassVar[str] = "Use fewer terms, or a simpler family such as 'exponential'."
     likely_cause: ClassVar[str] = (
         "If a group has no events, merge or drop it. If all events lie in one or two intervals, "
-        "they do not show a spread."
+        "they cannot determine sigma."
     )
 
     @classmethod
-    def weights_of(cls, times: Response) -> dict[str, Floats]:
-        """How much each row counts in each role."""
-        return dict.fromkeys(cls.roles, times.weights)
+    def weights_by_parameter(cls, response: Response) -> dict[str, Floats]:
+        """The weights of the rows in each parameter's design."""
+        return dict.fromkeys(cls.parameters, response.weights)
 
     @property
     def designs(self) -> tuple[Design, ...]:
-        """The designs that the family takes, and any after the first three."""
-        return self.all_designs[: len(self.family.roles)] + self.all_designs[len(ROLES) :]
+        """The designs that the family uses, and any design for zeros."""
+        return self.all_designs[: len(self.family.parameters)] + self.all_designs[len(PARAMETERS) :]
 
     @property
     def names(self) -> list[str]:
-        """The coefficients' names: `age` on the first, `sigma` and `sigma(age)` as in flexsurv."""
+        """The coefficients' names as in flexsurv: `age` on mu, then `sigma` and `sigma(age)`."""
         return [
             self.name(design.parameter, column)
             for design in self.designs
             for column in design.names
         ]
 
-    def name(self, role: str, term: str) -> str:
-        """That of a column or a term of the role's formula."""
-        if role == self.roles[0] and term not in self.roles:
+    def name(self, parameter: str, term: str) -> str:
+        """The name of a column or of a term in this parameter's formula."""
+        if parameter == self.parameters[0] and term not in self.parameters:
             return term
-        return role if term == "Intercept" else f"{role}({term})"
+        return parameter if term == "Intercept" else f"{parameter}({term})"
 
     @property
     def slices(self) -> list[slice]:
-        """Each design's part of theta, and of `names`."""
-        return parts([design.coefficients for design in self.designs])
+        """Each design's slice of theta, and of `names`."""
+        return coefficient_slices([design.coefficients for design in self.designs])
 
     @functools.cached_property
     def basis(self) -> Floats:
@@ -103,12 +103,12 @@ class Layout:
         """The columns that a prediction reads."""
         return {str(name) for design in self.designs for name in design.source}
 
-    def own(self, rows: DesignRows) -> list[Floats]:
-        """The matrices of `designs`."""
+    def matrices(self, rows: DesignRows) -> list[Floats]:
+        """The rows' matrices, in the order of `designs`."""
         return [rows.matrices[design.parameter] for design in self.designs]
 
     def offsets(self, rows: DesignRows) -> list[Floats | None]:
-        """What is added to the predictors of `designs`."""
+        """The rows' offsets, in the order of `designs`."""
         return [rows.offsets.get(design.parameter) for design in self.designs]
 
     def read(self, table: Table) -> DesignRows:
@@ -117,51 +117,53 @@ class Layout:
         return DesignRows(matrices, _offsets(self.designs, table), table.labels)
 
     def row_params(self, rows: DesignRows, theta: Floats) -> Floats:
-        """What a curve takes, as rows: here (mu, log sigma, q). Columns of theta add a last axis."""
+        """(mu, log sigma, q), with a column for each row. Columns of theta add a last axis."""
         return self.family.row_params(
-            self.own(rows)[: len(self.family.roles)], theta, self.offsets(rows)
+            self.matrices(rows)[: len(self.family.parameters)], theta, self.offsets(rows)
         )
 
-    def slopes(self, params: Floats, gradient: Floats) -> Floats:
-        """The slopes in the predictor of each design, from those in `row_params`."""
-        return self.family.slopes(params, gradient)
+    def predictor_gradient(self, params: Floats, gradient: Floats) -> Floats:
+        """A gradient in `row_params` as one in the linear predictor of each design."""
+        return self.family.predictor_gradient(params, gradient)
 
     def draws(self, params: Floats, rng: np.random.Generator) -> Floats:
-        """A value of the outcome for each column of `row_params`."""
+        """A random outcome for each column of `row_params`."""
         mu, log_sigma, q = params
         (w,) = kernels.quantile(q, -rng.standard_exponential(len(mu)), True)
         with np.errstate(over="ignore"):
             return np.exp(mu + np.exp(log_sigma) * w)
 
-    def log_likelihood(self, params: Floats, times: Response) -> Floats:
-        """That of each time, under its column of `row_params`."""
-        return row_terms(times, params).value
+    def log_likelihood(self, params: Floats, response: Response) -> Floats:
+        """The log-likelihood of each row, under its column of `row_params`."""
+        return row_derivatives(response, params).value
 
-    def parts(self, rows: DesignRows, times: Response, fixed: Fixed = None) -> Parts:
+    def parts(self, rows: DesignRows, response: Response, fixed: Fixed = None) -> ProblemParts:
         """The problem of these rows. The parameters that the family sets come last."""
-        own, constants = self.designs[: len(self.family.roles)], self.family.constants
-        names = self.names[: sum(len(design.names) for design in own)]
+        designs, constants = self.designs[: len(self.family.parameters)], self.family.constants
+        names = self.names[: sum(len(design.names) for design in designs)]
         transform = LinearTransform(
             np.r_[np.zeros(len(names)), list(constants.values())],
             np.pad(self.basis[: len(names), : len(names)], [(0, len(constants)), (0, 0)]),
             np.pad(np.equal(names, "sigma"), (0, len(constants))),
         )
-        plain = Regression.of(transform, self.family, self.own(rows), times, self.offsets(rows))
-        likelihood = self._likelihood(plain, rows, times)
-        return Parts(
+        plain = RegressionLikelihood.of(
+            transform, self.family, self.matrices(rows), response, self.offsets(rows)
+        )
+        likelihood = self._likelihood(plain, rows, response)
+        return ProblemParts(
             regression_problem(
-                likelihood, [*names, *constants], times.weights > 0, ["sigma"], fixed
+                likelihood, [*names, *constants], response.weights > 0, ["sigma"], fixed
             )
         )
 
     def likelihood_scale(
         self, dispersion: Dispersion, fixed: Collection[str]
     ) -> tuple[float, float]:
-        """What divides a likelihood ratio in the first formula, and its degrees of freedom.
+        """The divisor of a likelihood ratio in the first formula, and its degrees of freedom.
 
-        Here it is 1, as in R's survreg, unless that would clearly be too small.
+        By default it is 1, as in R's survreg, unless that is clearly too small.
         """
-        if dispersion.nobs - dispersion.df <= 1:  # as a column's fit is, without slopes
+        if dispersion.nobs - dispersion.df <= 1:  # without slopes, agree with `mle.fit`
             return 1.0, np.inf
         return dispersion.needed_scale("sigma" in self.names and "sigma" not in fixed), np.inf
 
@@ -170,17 +172,19 @@ class Layout:
         bases = [design.coefficients for design in self.designs]
         return regression_priors(problem, [self.names[part] for part in self.slices], bases)
 
-    def _likelihood(self, plain: Regression, rows: DesignRows, times: Response) -> Regression:
+    def _likelihood(
+        self, plain: RegressionLikelihood, rows: DesignRows, response: Response
+    ) -> RegressionLikelihood:
         return plain
 
 
 def check_formulas(family: str, formulas: Mapping[str, str]) -> None:
-    """Raise unless each is a formula, and the family takes those that have terms."""
-    for position, (role, text) in enumerate(formulas.items()):
-        formula = parse(role, respell(role, text))
-        if len(FAMILIES[family].roles) <= position < len(ROLES) and str(formula) != "1":
+    """Raise unless each text is a formula, and is "1" for any parameter that the family sets."""
+    for position, (parameter, text) in enumerate(formulas.items()):
+        formula = parse(parameter, respell(parameter, text))
+        if len(FAMILIES[family].parameters) <= position < len(PARAMETERS) and str(formula) != "1":
             raise ValueError(
-                f"family {family!r} sets {role}, which therefore takes no formula; "
+                f"family {family!r} sets {parameter}, which therefore takes no formula; "
                 "leave it out, or use 'gengamma'"
             )
 
@@ -189,13 +193,17 @@ def check_formulas(family: str, formulas: Mapping[str, str]) -> None:
 def learn_designs(
     formulas: Mapping[str, str], table: Table, weights: Mapping[str, Floats]
 ) -> tuple[tuple[Design, ...], DesignRows]:
-    """Each role's design, orthonormal under that role's weights, and the table's rows in it."""
+    """Each parameter's design, orthonormal under its weights, and the table's rows in them."""
     spelt, columns = read_formulas(formulas, table)
-    learnt = {role: Design.learn(role, spelt[role], columns, weights[role]) for role in formulas}
-    designs, matrices = tuple(d for d, _ in learnt.values()), {r: m for r, (_, m) in learnt.items()}
+    learnt = {
+        parameter: Design.learn(parameter, spelt[parameter], columns, weights[parameter])
+        for parameter in formulas
+    }
+    designs = tuple(design for design, _ in learnt.values())
+    matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
     return designs, DesignRows(matrices, _offsets(designs, None), table.labels)
 
 
 def _offsets(designs: Sequence[Design], table: Table | None) -> dict[str, Floats]:
     found = {design.parameter: design.offset(table) for design in designs}
-    return {role: offset for role, offset in found.items() if offset is not None}
+    return {parameter: offset for parameter, offset in found.items() if offset is not None}

@@ -1,4 +1,4 @@
-"""What the posteriors of regressions on formulas share."""
+"""What the posteriors of `survival` and `glm` share."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,24 +9,25 @@ import pandas as pd
 from jgamma._data import read_count
 from jgamma._formula_fit.curves import Curve
 from jgamma._formula_fit.fit import RegressionFit
-from jgamma._formula_fit.predictions import crossed
+from jgamma._formula_fit.predictions import cross_index
 from jgamma._inference import Posterior, credible_interval
 from jgamma._numerics.arrays import Floats
 
-_F = TypeVar("_F", bound=RegressionFit)
+_F = TypeVar("_F", bound=RegressionFit[Any])
 # Pairs of a draw and a prediction that are computed together.
 _CHUNK = 2**18
-_MOST_DRAWS = 1000
+_MAX_DRAWS = 1000
 
 
 class RegressionPosterior(Posterior[_F], of=RegressionFit):
-    """A posterior whose predictions are a fit's curves at each draw."""
+    """A posterior that predicts by evaluating the fit's curves at each draw."""
 
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
-        """Outcomes for each row, as from `Fit.simulate`, but each column from another draw."""
+        """Outcomes for each row, as from `Fit.simulate`, but each column at a random draw."""
         layout, rng = self.fit._layout, np.random.default_rng(seed)
         theta = self._z[rng.integers(len(self._z), size=read_count("draws", draws, least=1))]
-        params = layout.row_params(rows := self.fit._rows(data, or_fitted=True), theta.T)
+        rows = self.fit._rows(data, or_fitted=True)
+        params = layout.row_params(rows, theta.T)
         values = layout.draws(params.reshape(len(params), -1), rng)
         return pd.DataFrame(values.reshape(len(rows.labels), len(theta)), rows.labels)
 
@@ -36,8 +37,8 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
 
     @property
     def _thinned(self) -> Floats:
-        """The coordinates of evenly spaced draws, as columns, for a prediction that is slow."""
-        return self._z[:: -(-len(self._z) // _MOST_DRAWS)].T
+        """Theta at evenly spaced draws, as columns, for a prediction that is slow."""
+        return self._z[:: -(-len(self._z) // _MAX_DRAWS)].T
 
     def _ratios(self, level: float) -> pd.DataFrame:
         names = self.fit._slope_names
@@ -49,8 +50,8 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
         def summarize(params: Floats, at: Floats) -> dict[str, Floats]:
-            value, _, restore = curve(params, at)
-            return credible_interval(restore(value).reshape(-1, len(self._z)), level)
+            value, _, inverse_link = curve(params, at)
+            return credible_interval(inverse_link(value).reshape(-1, len(self._z)), level)
 
         return self._over_draws(summarize, grid, data)
 
@@ -61,11 +62,12 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
         grid: pd.Index | float,
         data: Any,
     ) -> pd.DataFrame:
-        """The columns that `summarize` makes of every draw's parameters, for each row and point."""
+        """A table with a row for each data row and grid point, from `summarize` of all the draws."""
         layout, rows, at = self.fit._layout, self.fit._rows(data), np.atleast_1d(np.asarray(grid))
-        # With categorical covariates few rows differ.
-        _, firsts, alike = np.unique(
-            np.column_stack([*layout.own(rows), *rows.offsets.values()]), True, True, axis=0
+        # With categorical covariates few rows differ, so compute only the distinct ones.
+        table_of_rows = np.column_stack([*layout.matrices(rows), *rows.offsets.values()])
+        _, firsts, inverse = np.unique(
+            table_of_rows, return_index=True, return_inverse=True, axis=0
         )
         distinct, points = np.repeat(firsts, len(at)), np.tile(at, len(firsts))
 
@@ -77,5 +79,5 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
 
         step = max(_CHUNK // len(self._z), 1)
         table = pd.concat(on_chunk(slice(i, i + step)) for i in range(0, max(len(points), 1), step))
-        places = alike.reshape(-1, 1) * len(at) + np.arange(len(at))
-        return table.iloc[places.ravel()].set_axis(crossed(rows.labels, grid))
+        places = inverse.reshape(-1, 1) * len(at) + np.arange(len(at))
+        return table.iloc[places.ravel()].set_axis(cross_index(rows.labels, grid))

@@ -1,4 +1,4 @@
-"""What the predictions of all regressions share: their labels, their options and their score."""
+"""What the predictions of all regressions share: their index, their options and their score."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 
 from jgamma._data import Response, interval_ends, one_thread_at_a_time, read_flag
-from jgamma._formula_fit.layout import DesignRows, Layout
+from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._numerics.arrays import Floats
 
 # Pairs of a draw and a row that are computed together.
@@ -15,8 +15,8 @@ _CHUNK = 2**16
 
 
 @one_thread_at_a_time
-def crossed(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
-    """The labels of each row at each point of the grid; the rows' own for a single point."""
+def cross_index(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
+    """The index of every row at every point of the grid; for a single point, the rows' own."""
     if not isinstance(grid, pd.Index):
         return rows
     levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
@@ -24,14 +24,14 @@ def crossed(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
 
 
 def prediction_index(rows: pd.Index | None, grid: pd.Index | float) -> pd.Index:
-    """The labels of a prediction for these rows, or without any for an average."""
+    """The index of a prediction for these rows, or of an average if `rows` is None."""
     if rows is not None:
-        return crossed(rows, grid)
+        return cross_index(rows, grid)
     return grid if isinstance(grid, pd.Index) else pd.Index(["average"])
 
 
-def paired_labels(first: pd.Index, second: pd.Index) -> pd.Index:
-    """The labels of a contrast that goes row by row."""
+def contrast_index(first: pd.Index, second: pd.Index) -> pd.Index:
+    """The index of a contrast that pairs the rows of two tables."""
     if len(first) == 1 or len(second) == 1:
         return first if len(second) == 1 else second
     if len(first) != len(second):
@@ -48,18 +48,20 @@ def paired_labels(first: pd.Index, second: pd.Index) -> pd.Index:
 
 
 def check_options(level: float, **switches: Any) -> None:
-    """Raise before any long work is done."""
+    """Check the level and the flags before any long work is done."""
     interval_ends(level)
     for name, value in switches.items():
         read_flag(name, value)
 
 
 @np.errstate(all="ignore")
-def mean_log_likelihood(layout: Layout, rows: DesignRows, times: Response, theta: Floats) -> float:
-    """That of the rows, by their weights, each first averaged over the columns of theta."""
-    kept, draws, total = np.flatnonzero(times.weights > 0), theta.shape[1], 0.0
+def mean_log_likelihood(
+    layout: RegressionLayout, rows: DesignRows, response: Response, theta: Floats
+) -> float:
+    """The rows' weighted mean log-likelihood. Each likelihood is averaged over theta's columns."""
+    kept, draws, total = np.flatnonzero(response.weights > 0), theta.shape[1], 0.0
     for chunk in np.array_split(kept, min(1 + len(kept) * draws // _CHUNK, len(kept))):
         params = layout.row_params(rows.take(chunk), theta).reshape(-1, len(chunk) * draws)
-        terms = layout.log_likelihood(params, times.take(chunk.repeat(draws))).reshape(-1, draws)
-        total += times.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
-    return float(total / times.weights.sum())
+        terms = layout.log_likelihood(params, response.take(chunk.repeat(draws))).reshape(-1, draws)
+        total += response.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
+    return float(total / response.weights.sum())

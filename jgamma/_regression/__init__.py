@@ -1,56 +1,60 @@
-"""The generalized gamma regression, under survival models, regression on the mean and columns."""
+"""The generalized gamma regression, which survival models, `glm` and column fits share."""
 
 from jgamma._regression import kernels
 from jgamma._regression.derivatives import (
-    gamma_in_log_sigma,
+    gamma_log_density,
     gamma_shape,
     log_tail,
-    row_terms,
+    row_derivatives,
     standardized,
 )
-from jgamma._regression.families import FAMILIES, ROLES, Family, parts, predictors
-from jgamma._regression.likelihood import RUNAWAY_Q, Regression
-from jgamma._regression.on_the_mean import LINKS, MeanRegression, log_mean, mean_to_mu
+from jgamma._regression.families import (
+    FAMILIES,
+    PARAMETERS,
+    RegressionFamily,
+    coefficient_slices,
+    predictors,
+)
+from jgamma._regression.likelihood import MAX_ABS_Q, RegressionLikelihood
+from jgamma._regression.on_the_mean import LINKS, MeanLikelihood, log_mean, log_mean_minus_mu
 from jgamma._regression.pointwise import pointwise
-from jgamma._regression.sampling import regression_priors
+from jgamma._regression.priors import regression_priors
 from jgamma._regression.search import regression_problem, search_regressions
 from jgamma._regression.zeros import (
-    Parts,
-    Share,
-    WithZeros,
-    chance_of,
-    logit_by_rate,
-    slope_by_rate,
+    HurdleLikelihood,
+    ProblemParts,
+    ZeroMassTransform,
+    d_logit_from_rate,
+    logit_from_rate,
     zeros_problem,
 )
 
 __all__ = [
     "FAMILIES",
     "LINKS",
-    "ROLES",
-    "RUNAWAY_Q",
-    "Family",
-    "MeanRegression",
-    "Parts",
-    "Regression",
-    "Share",
-    "WithZeros",
-    "chance_of",
-    "gamma_in_log_sigma",
+    "MAX_ABS_Q",
+    "PARAMETERS",
+    "HurdleLikelihood",
+    "MeanLikelihood",
+    "ProblemParts",
+    "RegressionFamily",
+    "RegressionLikelihood",
+    "ZeroMassTransform",
+    "coefficient_slices",
+    "d_logit_from_rate",
+    "gamma_log_density",
     "gamma_shape",
     "kernels",
     "log_mean",
+    "log_mean_minus_mu",
     "log_tail",
-    "logit_by_rate",
-    "mean_to_mu",
-    "parts",
+    "logit_from_rate",
     "pointwise",
     "predictors",
     "regression_priors",
     "regression_problem",
-    "row_terms",
+    "row_derivatives",
     "search_regressions",
-    "slope_by_rate",
     "standardized",
     "zeros_problem",
 ]

@@ -1,7 +1,7 @@
-"""All that a fit compiles: element-wise functions of the standardized log time W and its q.
+"""All that a regression's fit compiles: element-wise functions of the standardized log time W.
 
-They run on blocks of one fixed length, so neither the data's size nor a formula compiles anything
-anew. Only derivatives in q need JAX. The rest is linear algebra, which NumPy does at once.
+They run on blocks of one fixed length, so neither the data's size nor a formula needs a new
+program. Only the derivatives in q need JAX. The rest is linear algebra, which NumPy does.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class Partials(NamedTuple):
 
 
 def prepare(tails: bool) -> None:
-    """Begin to compile what a search runs, the slower first."""
+    """Start compiling the kernels of a search, the slower one first."""
     if tails:
         _tail.prepare()
     _density.prepare()
@@ -41,19 +41,19 @@ def prepare(tails: bool) -> None:
 
 def log_density(q: Floats, w: Floats) -> Partials:
     """W's log-density."""
-    value, in_q, in_qq, neg_score, neg_score_in_q = _density(q, w)
-    return Partials(value, -neg_score, in_q, -np.exp(q * w), -neg_score_in_q, in_qq)
+    value, d_dq, d2_dq2, neg_score, d_neg_score_dq = _density(q, w)
+    return Partials(value, -neg_score, d_dq, -np.exp(q * w), -d_neg_score_dq, d2_dq2)
 
 
 def log_tail(q: Floats, w: Floats, upper: ArrayLike) -> Partials:
     """Log P[W > w] where `upper`, and otherwise log P[W <= w]."""
-    value, in_q, in_qq, log_hazard, hazard_in_w, hazard_in_q = _tail(q, w, upper)
-    slope = np.where(upper, -1, 1) * np.exp(log_hazard)
-    return Partials(value, slope, in_q, slope * hazard_in_w, slope * hazard_in_q, in_qq)
+    value, d_dq, d2_dq2, log_hazard, d_log_hazard_dw, d_log_hazard_dq = _tail(q, w, upper)
+    d_dw = np.where(upper, -1, 1) * np.exp(log_hazard)
+    return Partials(value, d_dw, d_dq, d_dw * d_log_hazard_dw, d_dw * d_log_hazard_dq, d2_dq2)
 
 
 def log_hazard(q: Floats, w: Floats) -> Floats:
-    """W's log-hazard, and its slopes in w and in q."""
+    """W's log-hazard, and its derivatives in w and in q."""
     return _tail(q, w, True)[3:]
 
 
@@ -63,8 +63,8 @@ def _density(q: Array, w: Array) -> tuple[Array, ...]:
         point = Standardized.standard(q, w)
         return point.log_density, point.neg_score
 
-    (value, neg_score), (in_q, neg_score_in_q), (in_qq, _) = jet(at, q, 2)
-    return value, in_q, in_qq, neg_score, neg_score_in_q
+    (value, neg_score), (d_dq, d_neg_score_dq), (d2_dq2, _) = jet(at, q, 2)
+    return value, d_dq, d2_dq2, neg_score, d_neg_score_dq
 
 
 @on_blocks(512, searched=True)
@@ -73,13 +73,13 @@ def _tail(q: Array, w: Array, upper: Array) -> tuple[Array, ...]:
         point, side = Standardized.standard(q, w), upper > 0
         tails = point.tails()
         log_hazard = tails.log_hazard(side)
-        # The slope of the log-hazard is the excess hazard, here of either tail.
+        # The excess hazard, of either tail, is the derivative of the log-hazard in w.
         other = jnp.where(side, 1, -1) * jnp.exp(log_hazard) - point.neg_score
         excess = jnp.where(tails.is_upper == side, tails.excess, other)
         return tails.log_probability(side), log_hazard, excess
 
-    (value, log_hazard, excess), (in_q, hazard_in_q, _), (in_qq, _, _) = jet(at, q, 2)
-    return value, in_q, in_qq, log_hazard, excess, hazard_in_q
+    (value, log_hazard, excess), (d_dq, d_log_hazard_dq, _), (d2_dq2, _, _) = jet(at, q, 2)
+    return value, d_dq, d2_dq2, log_hazard, excess, d_log_hazard_dq
 
 
 @on_blocks(512)
@@ -90,32 +90,32 @@ def quantile(q: Array, log_p: Array, upper: Array) -> tuple[Array]:
 
 @on_blocks(512)
 def log_mean(log_sigma: Array, q: Array) -> tuple[Array, ...]:
-    """Log E[exp(sigma W)], for sigma q > -1, and its slopes in log sigma and in q."""
+    """Log E[exp(sigma W)], for sigma q > -1, and its derivatives in log sigma and in q."""
     value, back = jax.vjp(lambda s, q: _cumulants.cumulant(q, jnp.exp(s)), log_sigma, q)
     return value, *back(jnp.ones_like(value))
 
 
 @on_blocks(512, searched=True)
-def log_mean_twice(log_sigma: Array, q: Array) -> tuple[Array, ...]:
-    """The same, NaN where it is infinite, and then its three second derivatives."""
+def log_mean_derivatives(log_sigma: Array, q: Array) -> tuple[Array, ...]:
+    """`log_mean`'s outputs, then its three second derivatives. An infinite value is NaN."""
 
     def at(log_sigma: Array, q: Array) -> Array:
         return _cumulants.cumulant(q, jnp.exp(log_sigma))
 
-    (value, slopes), (_, bends) = value_and_partials(
+    (value, gradient), (_, hessian) = value_and_partials(
         lambda *both: value_and_partials(at, (0, 1), *both), (0, 1), log_sigma, q
     )
     value = jnp.where(jnp.exp(log_sigma) * q > -1, value, jnp.nan)
-    return value, *slopes, *bends[0], bends[1, 1]
+    return value, *gradient, *hessian[0], hessian[1, 1]
 
 
 @on_blocks(1024, searched=True)
 def log_peak(shape: Array) -> tuple[Array, ...]:
-    """The highest log-density of a gamma's log, and its first two derivatives."""
+    """The log-density of a gamma's log at its mode, and its first two derivatives in the shape."""
     return jet(_stirling.log_peak, shape, 2)
 
 
-def once_if_alike(kernel: Callable[..., Floats], *columns: Floats) -> Floats:
-    """The kernel's rows, with a single column if all its inputs are alike."""
-    are_alike = all(column.size and (column == column[0]).all() for column in columns)
-    return kernel(*(column[:1] if are_alike else column for column in columns))
+def once_if_constant(kernel: Callable[..., Floats], *columns: Floats) -> Floats:
+    """The kernel's outputs; for only the first element if every column is constant."""
+    is_constant = all(column.size and (column == column[0]).all() for column in columns)
+    return kernel(*(column[:1] if is_constant else column for column in columns))

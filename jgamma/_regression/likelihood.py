@@ -1,4 +1,4 @@
-"""The likelihood of censored values whose (mu, log sigma, q) are linear in the coordinates."""
+"""The likelihood of censored values whose (mu, log sigma, q) are linear in theta."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,32 +13,32 @@ from jgamma._inference import Likelihood, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Indices
 from jgamma._regression import kernels
-from jgamma._regression.derivatives import Terms, row_terms
-from jgamma._regression.families import Family, Offsets, parts, take
+from jgamma._regression.derivatives import RowDerivatives, row_derivatives
+from jgamma._regression.families import Offsets, RegressionFamily, coefficient_slices, take
+from jgamma._regression.grouped import GroupedLikelihood
 from jgamma._regression.pointwise import pointwise
-from jgamma._regression.sampling import Grouped
 
-# Past this |q| the generalized gamma is all but its limit, a power law cut off at a data point.
-RUNAWAY_Q = 20
-# Rows taken together: their temporary arrays then stay small, however large the data.
+# Past this |q| the generalized gamma is practically its limit, a power law cut off at a data point.
+MAX_ABS_Q = 20
+# The rows are taken in chunks of this many, so that temporary arrays stay small.
 _CHUNK = 2**15
-# Some rows' matrices, weights and terms.
-_Chunk: TypeAlias = tuple[list[Floats], Floats, Terms]
+# A chunk's design matrices, weights and derivatives.
+_Chunk: TypeAlias = tuple[list[Floats], Floats, RowDerivatives]
 
 
 @pytree
-class Regression(Likelihood):
-    """The rows that have any weight, and an orthonormal matrix of them for each role.
+class RegressionLikelihood(Likelihood):
+    """The rows of positive weight, with an orthonormal design matrix for each linear predictor.
 
-    The derivatives are by the chain rule from those of each row, so that no size of data and no
-    formula compiles anything anew.
+    The Hessian is assembled in NumPy as X' W X from each row's derivatives, so that no size of data
+    and no formula needs a new program.
     """
 
     transform: Transform
     matrices: tuple[Floats, ...]
     offsets: tuple[Floats | None, ...]
-    times: Response
-    family: Family = static()
+    response: Response
+    family: RegressionFamily = static()
     columns: tuple[str, ...] = static()  # the optional arguments of `pointwise` that the rows need
     method = "host"
 
@@ -46,93 +46,94 @@ class Regression(Likelihood):
     def of(
         cls,
         transform: Transform,
-        family: Family,
+        family: RegressionFamily,
         matrices: Sequence[Floats],
-        times: Response,
+        response: Response,
         offsets: Offsets = (),
     ) -> Self:
-        """The likelihood, from all rows and from matrices for at least the family's roles."""
-        matrices = matrices[: len(family.roles)]
+        """The likelihood of the rows of positive weight. Matrices beyond the family's are ignored."""
+        matrices = matrices[: len(family.parameters)]
         offsets = (*offsets, *[None] * len(matrices))[: len(matrices)]
-        if not (kept := times.weights > 0).all():
-            matrices, times = [matrix[kept] for matrix in matrices], times.take(kept)
+        if not (kept := response.weights > 0).all():
+            matrices, response = [matrix[kept] for matrix in matrices], response.take(kept)
             offsets = take(offsets, kept)
-        right, inexact = times.upper == np.inf, times.lower < times.upper
-        columns = ["upper"] if (inexact & ~right).any() else ["event"] if right.any() else []
-        return cls(
-            transform,
-            tuple(matrices),
-            offsets,
-            times,
-            family,
-            (*columns, *["entry"] * bool(times.entry.any())),
-        )
+        right, inexact = response.upper == np.inf, response.lower < response.upper
+        columns = []
+        if (inexact & ~right).any():
+            columns.append("upper")
+        elif right.any():
+            columns.append("event")
+        if response.entry.any():
+            columns.append("entry")
+        return cls(transform, tuple(matrices), offsets, response, family, tuple(columns))
 
     @property
     def weights(self) -> Floats:
         """See `Likelihood`."""
-        return self.times.weights
+        return self.response.weights
 
     @property
-    def parts(self) -> list[slice]:
-        """Each role's part of theta."""
-        return parts(self.matrices)
+    def slices(self) -> list[slice]:
+        """Each linear predictor's slice of theta."""
+        return coefficient_slices(self.matrices)
 
     @property
-    def roles_to_widen(self) -> tuple[int, ...]:
-        """The roles to move, in turn, if a start leaves a value far up the density's steep side."""
+    def predictors_to_adjust(self) -> tuple[int, ...]:
+        """The predictors to adjust, in turn, if a start puts a value far into the light tail."""
         return (0,) if self.family.is_gamma or len(self.matrices) == 1 else (1, 0)
 
     def row_params(self, theta: Floats) -> Floats:
         """Each row's (mu, log sigma, q)."""
         return self.family.row_params(self.matrices, theta, self.offsets)
 
-    def nearest(self, role: int, values: Floats | float) -> Floats:
-        """The role's coordinates that come nearest to these values, by least squares."""
-        return (values * self.weights / self.weights.sum()) @ self.matrices[role]
+    def project(self, predictor: int, values: Floats | float) -> Floats:
+        """The least-squares coordinates of these values in one predictor's design matrix."""
+        return (values * self.weights / self.weights.sum()) @ self.matrices[predictor]
 
-    def matching(self, role: int, values: Floats | float) -> Floats:
-        """The same for values of the role's predictor, which include any offset."""
-        offset = self.offsets[role]
-        return self.nearest(role, values if offset is None else values - offset)
+    def project_predictor(self, predictor: int, values: Floats | float) -> Floats:
+        """`project` for values of the linear predictor itself, which include its offset."""
+        offset = self.offsets[predictor]
+        return self.project(predictor, values if offset is None else values - offset)
 
     def start(self) -> tuple[Floats, float]:
-        """The coordinates of a log-normal, as if each event came at a bound; and a step in mu."""
-        lower, upper, _, weights = self.times
+        """A starting theta, from a log-normal fit to the log bounds; and the typical step in mu."""
+        lower, upper, _, weights = self.response
         ends = np.log([np.where(lower > 0, lower, upper), np.where(upper < np.inf, upper, lower)])
         logs, known = ends.mean(axis=0), np.isfinite(ends).all(axis=0)
         logs = np.where(known, logs, np.average(logs[known], weights=weights[known]))
-        theta = np.zeros(self.parts[-1].stop)
-        theta[self.parts[0]] = self.matching(0, logs)
+        theta = np.zeros(self.slices[-1].stop)
+        theta[self.slices[0]] = self.project_predictor(0, logs)
         if len(self.matrices) > 1:
             variance = np.average((logs - self.row_params(theta)[0]) ** 2, weights=weights)
-            # Censored times can be nearly equal, and then say little of the spread.
+            # Censored times can be nearly equal, and would then understate sigma.
             variance += 1 - np.average(lower == upper, weights=weights)
-            theta[self.parts[1]] = self.matching(1, np.log(starting_variance(variance)) / 2)
+            theta[self.slices[1]] = self.project_predictor(
+                1, np.log(starting_variance(variance)) / 2
+            )
         return theta, np.exp(np.median(self.row_params(theta)[1]))
 
     def pointwise(self, theta: Array) -> Array:
         """See `Likelihood`."""
         mu, log_sigma, q = self.family.row_params(self.matrices, theta, self.offsets)
-        lower, upper, entry, weights = self.times
+        lower, upper, entry, weights = self.response
         optional = {"event": lower == upper, "upper": upper, "entry": entry}
         given = {name: optional[name] for name in self.columns}
         return pointwise(lower, mu, jnp.exp(log_sigma), q, **given) * weights
 
     def for_sampling(self) -> Any:
         """See `Likelihood`."""
-        return Grouped.of(self)
+        return GroupedLikelihood.of(self.family, self.matrices, self.offsets, self.response)
 
     @property
-    def may_have_rivals(self) -> bool:
-        """Whether it can have several maxima other than in q: it can if the spread has slopes."""
+    def may_be_multimodal(self) -> bool:
+        """Whether it can have several maxima even at a fixed q: so if sigma or q has covariates."""
         return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
 
     def boundary_distance(self, theta: Floats) -> float:
         """See `Likelihood`."""
         if len(self.matrices) < 3:
             return 0.0
-        return np.abs(self.matrices[2] @ theta[self.parts[2]]).max() / RUNAWAY_Q
+        return np.abs(self.matrices[2] @ theta[self.slices[2]]).max() / MAX_ABS_Q
 
     def prepare(self, theta: Floats) -> None:
         """See `Likelihood`."""
@@ -148,44 +149,45 @@ class Regression(Likelihood):
             0.0,
             np.zeros(len(theta)),
             np.zeros((len(theta), len(theta))),
-            self.parts,
+            self.slices,
         )
         for matrices, weights, terms in chunks:
             value -= float(terms.value @ weights)
             for i, j in itertools.combinations_with_replacement(range(len(at)), 2):
-                hessian[at[i], at[j]] -= (
-                    matrices[i].T * (terms.hessian[i, j] * weights)
-                ) @ matrices[j]
+                row_hessian = terms.hessian[i, j] * weights
+                hessian[at[i], at[j]] -= (matrices[i].T * row_hessian) @ matrices[j]
                 hessian[at[j], at[i]] = hessian[at[i], at[j]].T
-            for matrix, part, slopes in zip(matrices, at, terms.gradient, strict=True):
-                gradient[part] -= (slopes * weights) @ matrix
+            for matrix, part, row_gradient in zip(matrices, at, terms.gradient, strict=True):
+                gradient[part] -= (row_gradient * weights) @ matrix
         return Derivatives(value, gradient, hessian)
 
     @classmethod
     def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
-        """See `Likelihood`. Those of columns, with no covariates, go end to end."""
+        """Fits without covariates are concatenated, and summed by their owner."""
         family = likelihoods[0].family
         counts = np.array([len(each.weights) for each in likelihoods])
         has_offsets = any(offset is not None for offset in likelihoods[0].offsets)
         if has_offsets or any((np.hstack(each.matrices) != 1).any() for each in likelihoods):
             return super().batch(likelihoods)
-        times = Response(
-            *map(np.concatenate, zip(*(each.times for each in likelihoods), strict=True))
+        response = Response(
+            *map(np.concatenate, zip(*(each.response for each in likelihoods), strict=True))
         )
         owners = np.repeat(np.arange(len(counts)), counts)
 
-        def derivatives(theta: Floats, rows: Indices) -> Derivatives:
+        def derivatives(theta: Floats, indices: Indices) -> Derivatives:
             places = np.full(len(counts), -1)
-            places[rows] = np.arange(len(rows))
+            places[indices] = np.arange(len(indices))
             wanted, size = np.flatnonzero(places[owners] >= 0), theta.shape[1]
-            totals = np.zeros((1 + size + size**2, len(rows)))
+            totals = np.zeros((1 + size + size**2, len(indices)))
             for chunk in np.array_split(wanted, 1 + len(wanted) // _CHUNK):
-                place, part = places[owners[chunk]], times.take(chunk)
-                params = np.array(family.completed(list(theta.T[:, place])))
-                value, gradient, hessian = family.in_roles(params, row_terms(part, params))
+                place, part = places[owners[chunk]], response.take(chunk)
+                params = np.array(family.with_constants(list(theta.T[:, place])))
+                value, gradient, hessian = family.predictor_derivatives(
+                    params, row_derivatives(part, params)
+                )
                 each = [value, *gradient, *hessian.reshape(size**2, -1)]
                 for total, terms in zip(totals, each, strict=True):
-                    total -= np.bincount(place, terms * part.weights, len(rows))
+                    total -= np.bincount(place, terms * part.weights, len(indices))
             return Derivatives(
                 totals[0], totals[1 : 1 + size].T, totals[1 + size :].T.reshape(-1, size, size)
             )
@@ -195,26 +197,23 @@ class Regression(Likelihood):
     @np.errstate(all="ignore")
     def scores(self, theta: Floats) -> Floats:
         """See `Likelihood`."""
-        return np.block(
-            [
-                [
-                    x * (slopes * weights)[:, None]
-                    for x, slopes in zip(xs, terms.gradient, strict=True)
-                ]
-                for xs, weights, terms in self._chunks(theta)
-            ]
-        )
+        blocks = [
+            [x * (d * weights)[:, None] for x, d in zip(matrices, terms.gradient, strict=True)]
+            for matrices, weights, terms in self._chunks(theta)
+        ]
+        return np.block(blocks)
 
     def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
-        """See `Likelihood`. The information is a log-normal's, whatever the censoring."""
+        """The information is taken to be a log-normal's, whatever the censoring."""
         each: list[Any] = [self._precision(slice(None), theta), 2.0, 1.0]
         return [(m, self.weights * w) for m, w in zip(self.matrices, each, strict=False)]
 
     @np.errstate(all="ignore")
-    def residual_spread(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The information that errors rest on, and how widely the scores of each role vary.
+    def score_dispersions(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The information matrix, and the dispersion of each linear predictor's scores.
 
-        That is their sum of squares over what the family expects, and so is near 1 if it is true.
+        A dispersion is the sum of squares over its expected value, and is near 1 if the family is
+        the true one.
         """
         squares, expected = np.zeros((2, len(self.matrices)))
 
@@ -228,8 +227,8 @@ class Regression(Likelihood):
 
         return self._assemble(chunks(), theta).hessian, squares / expected
 
-    def _standardize(self, terms: Terms, precision: Floats) -> tuple[Floats, Floats]:
-        """Each role's scores and their information; the first role's in units of its precision."""
+    def _standardize(self, terms: RowDerivatives, precision: Floats) -> tuple[Floats, Floats]:
+        """Each predictor's scores and information; the first's are divided by its precision."""
         scores, information = terms.gradient.copy(), -np.diagonal(terms.hessian).T
         scores[0] /= np.sqrt(precision)
         information[0] /= precision
@@ -248,12 +247,14 @@ class Regression(Likelihood):
             rows = slice(start, start + _CHUNK)
             yield [m[rows] for m in self.matrices], self.weights[rows], self._terms(rows, theta)
 
-    def _terms(self, rows: slice, theta: Floats) -> Terms:
-        """Those rows' terms, with their derivatives in the roles."""
+    def _terms(self, rows: slice, theta: Floats) -> RowDerivatives:
+        """The log-likelihood of these rows, with derivatives in the linear predictors."""
         params = self._params(rows, theta)
-        return self.family.in_roles(params, row_terms(self.times.take(rows), params))
+        return self.family.predictor_derivatives(
+            params, row_derivatives(self.response.take(rows), params)
+        )
 
 
 def starting_variance(variance: float) -> float:
-    """That of the logs; or 1 if they have none but for rounding, as they may if sigma is held."""
+    """The variance of the logs, or 1 if it is 0 up to rounding, as it may be if sigma is fixed."""
     return variance if variance > 1e-29 else 1.0

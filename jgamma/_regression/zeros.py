@@ -1,4 +1,7 @@
-"""A mass at zero beside a model of the positive values. The two share no parameter."""
+"""A hurdle model: a probability of zero, and a model of the positive values.
+
+The two parts share no parameter, so each is maximized separately.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from numpy.typing import NDArray
 
@@ -24,17 +28,12 @@ from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, Optimum
 from jgamma._regression.families import predictors, take
 
-# The exponential of this is still a float32.
+# The exponential of this is still finite in float32.
 _EXTREME = 80.0
 
 
-def chance_of(logit: Any) -> Any:
-    """The probability with this logit, in NumPy."""
-    return np.exp(-np.logaddexp(0, -logit))
-
-
 @pytree
-class Share(Transform):
+class ZeroMassTransform(Transform):
     """The probability whose logit is theta; 0 if theta is empty."""
 
     def __call__(self, theta: Any) -> Array:
@@ -45,32 +44,38 @@ class Share(Transform):
         """See `Transform`."""
         if not len(theta):
             return np.zeros(1), np.zeros((1, 0))
-        return chance_of(theta), np.diag(chance_of(theta) * chance_of(-theta))
+        return scipy.special.expit(theta), np.diag(
+            scipy.special.expit(theta) * scipy.special.expit(-theta)
+        )
 
 
-def logit_by_rate(eta: Any) -> Any:
-    """The logit of no event, if events come at the rate exp(-eta). For a low rate it is eta."""
+def logit_from_rate(eta: Any) -> Any:
+    """The logit of P[no event] = exp(-rate), where rate = exp(-eta). For a low rate it is eta."""
     xp = namespace(eta)
     rate = xp.exp(-xp.clip(eta, -_EXTREME, _EXTREME))
     return xp.where(eta > _EXTREME, eta, -rate - xp.log(-xp.expm1(-rate)))
 
 
-def slope_by_rate(logit: Floats) -> Floats:
-    """The slope of `logit_by_rate` at this logit: the rate over the chance of an event."""
+def d_logit_from_rate(logit: Floats) -> Floats:
+    """The derivative of `logit_from_rate` in eta, at this logit: rate / P[an event]."""
     bounded = np.minimum(logit, _EXTREME)
-    return np.logaddexp(0, -bounded) / chance_of(-bounded)
+    return np.logaddexp(0, -bounded) / scipy.special.expit(-bounded)
 
 
 @pytree
-class Zeros(Likelihood):
-    """Which rows are zero. Its logit is linear in theta, or if `is_by_rate` the log of a rate is."""
+class ZeroLikelihood(Likelihood):
+    """The Bernoulli likelihood of the zeros.
+
+    The linear predictor is the logit of a zero or, if `has_rate`, minus the log of a rate of
+    events.
+    """
 
     transform: Transform
     matrix: Floats
     offset: Floats | None
     is_zero: NDArray[np.bool_]
     counts: Floats
-    is_by_rate: bool = static()
+    has_rate: bool = static()
     method = "host"
 
     @property
@@ -89,11 +94,11 @@ class Zeros(Likelihood):
         logit = self._logit(theta)
         loss = np.logaddexp(0, np.where(self.is_zero, -logit, logit)) @ self.counts
         scores, curvature = self._scores(logit), self._information(logit)
-        if self.is_by_rate:
-            # The slope's own log has the derivative slope * P[zero] - 1.
-            curvature += scores * (1 - self._slope(logit) * chance_of(logit))
+        if self.has_rate:
+            # The observed information: the derivative of log(d_logit) is d_logit P[zero] - 1.
+            curvature += scores * (1 - self._d_logit(logit) * scipy.special.expit(logit))
         hessian = (self.matrix.T * curvature) @ self.matrix
-        return Derivatives(loss * bool(len(theta)), -scores @ self.matrix, hessian)
+        return Derivatives(loss if len(theta) else 0.0, -scores @ self.matrix, hessian)
 
     def scores(self, theta: Floats) -> Floats:
         """See `Likelihood`."""
@@ -105,56 +110,63 @@ class Zeros(Likelihood):
 
     def _logit(self, theta: Any) -> Any:
         (eta,) = predictors([self.matrix], theta, [self.offset])
-        return logit_by_rate(eta) if self.is_by_rate else eta
+        return logit_from_rate(eta) if self.has_rate else eta
 
-    def _slope(self, logit: Floats) -> Any:
-        return slope_by_rate(logit) if self.is_by_rate else 1.0
+    def _d_logit(self, logit: Floats) -> Any:
+        return d_logit_from_rate(logit) if self.has_rate else 1.0
 
     def _scores(self, logit: Floats) -> Floats:
-        residuals = np.where(self.is_zero, chance_of(-logit), -chance_of(logit))
-        return self.counts * residuals * self._slope(logit)
+        residuals = np.where(self.is_zero, scipy.special.expit(-logit), -scipy.special.expit(logit))
+        return self.counts * residuals * self._d_logit(logit)
 
     def _information(self, logit: Floats) -> Floats:
-        return self.counts * chance_of(logit) * chance_of(-logit) * self._slope(logit) ** 2
+        return (
+            self.counts
+            * scipy.special.expit(logit)
+            * scipy.special.expit(-logit)
+            * self._d_logit(logit) ** 2
+        )
 
 
 def zeros_problem(
     transform: Transform,
     matrix: Floats,
-    times: Response,
+    response: Response,
     names: Sequence[str],
     fixed: Fixed,
     offset: Floats | None = None,
-    is_by_rate: bool = False,
+    has_rate: bool = False,
 ) -> Problem:
-    """The problem of the zeros, for an orthonormal matrix. With no column, there are none."""
-    used = times.weights > 0
-    matrix, times = matrix if used.all() else matrix[used], times.take(used)
+    """The problem of the zeros, for an orthonormal matrix. No columns means there are no zeros."""
+    used = response.weights > 0
+    matrix, response = matrix if used.all() else matrix[used], response.take(used)
     (offset,) = take([offset], used)
     # A row that entered late was known to be positive.
-    is_zero, counts = times.upper == 0, np.where(times.entry > 0, 0, times.weights)
+    is_zero, counts = response.upper == 0, np.where(response.entry > 0, 0, response.weights)
     eta = np.log(counts @ is_zero) - np.log(counts @ ~is_zero) if matrix.size else 0
-    eta = -np.log(np.logaddexp(0, -eta)) if is_by_rate else eta
-    start = (
-        (eta if offset is None else eta - offset) * times.weights / times.weights.sum()
-    ) @ matrix
-    is_share, fixed_by_model = isinstance(transform, Share), () if matrix.size else names
-    counts = counts if matrix.size else times.weights
-    likelihood = Zeros(transform, matrix, offset, is_zero, counts, is_by_rate)
+    eta = -np.log(np.logaddexp(0, -eta)) if has_rate else eta
+    eta = eta if offset is None else eta - offset
+    start = (eta * response.weights / response.weights.sum()) @ matrix
+    is_probability, fixed_by_model = (
+        isinstance(transform, ZeroMassTransform),
+        () if matrix.size else names,
+    )
+    counts = counts if matrix.size else response.weights
+    likelihood = ZeroLikelihood(transform, matrix, offset, is_zero, counts, has_rate)
     return Problem.of(
         likelihood,
         names,
         start,
         rows=used,
-        positive=names if is_share else (),
+        positive=names if is_probability else (),
         fixed_by_model=fixed_by_model,
         fixed=fixed,
     )
 
 
 @pytree
-class _Joined(Transform):
-    """The parameters of both parts, in this order of theirs."""
+class _JoinedTransform(Transform):
+    """The parameters of both parts, rearranged by `order`."""
 
     parts: tuple[Transform, Transform]
     size: int = static()
@@ -173,12 +185,12 @@ class _Joined(Transform):
         )
         params, jacobians = zip(*pairs, strict=True)
         order = list(self.order)
-        return np.concatenate(params)[order], _diagonal(*jacobians)[order]
+        return np.concatenate(params)[order], _block_diagonal(*jacobians)[order]
 
 
 @pytree
 class _Sum:
-    """The total of both parts, for a sampler."""
+    """The log-likelihood of both parts, for a sampler."""
 
     parts: tuple[Any, Any]
     size: int = static()
@@ -188,12 +200,12 @@ class _Sum:
 
 
 @pytree
-class WithZeros(Likelihood):
-    """Both parts, with the coordinates of the positive one first."""
+class HurdleLikelihood(Likelihood):
+    """The likelihood of both parts. The first `size` coordinates are the positive part's."""
 
     transform: Transform
     positive: Likelihood
-    zeros: Zeros
+    zeros: ZeroLikelihood
     counts: Floats
     size: int = static()
     method = "host"
@@ -223,7 +235,7 @@ class WithZeros(Likelihood):
         second = self.zeros.derivatives(theta[self.size :])
         gradient = np.append(first.gradient, second.gradient)
         return Derivatives(
-            first.loss + second.loss, gradient, _diagonal(first.hessian, second.hessian)
+            first.loss + second.loss, gradient, _block_diagonal(first.hessian, second.hessian)
         )
 
     def scores(self, theta: Floats) -> Floats:
@@ -234,44 +246,44 @@ class WithZeros(Likelihood):
         return np.hstack([scores, self.zeros.scores(theta[self.size :])])
 
     def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
-        """See `Likelihood`. A zero has no information on the positive part."""
-        is_positive, own = ~self.zeros.is_zero, self.positive.predictors(theta[: self.size])
+        """A zero has no information on the positive part."""
+        is_positive, positive = ~self.zeros.is_zero, self.positive.predictors(theta[: self.size])
         rows = np.cumsum(is_positive) - 1
-        spread = [(matrix[rows], information[rows] * is_positive) for matrix, information in own]
-        return spread + self.zeros.predictors(theta[self.size :]) if own else []
+        expanded = [
+            (matrix[rows], information[rows] * is_positive) for matrix, information in positive
+        ]
+        return expanded + self.zeros.predictors(theta[self.size :]) if positive else []
 
 
-class Parts(NamedTuple):
-    """The problem of the positive values and that of any zeros, which are searched apart."""
+class ProblemParts(NamedTuple):
+    """The problem of the positive values and that of any zeros, which are searched separately."""
 
     positive: Problem
     zeros: Problem | None = None
     weights: Floats | None = None  # of all the rows, if there are zeros
 
     def whole(self) -> Problem:
-        """The problem of both. The parameters that the model sets come last."""
+        """The joint problem of both parts. The parameters that the model sets come last."""
         first, second, weights = self
         if second is None or weights is None:
             return first
-        names, fixed_by_model = (
-            [*first.names, *second.names],
-            [*first.fixed_by_model, *second.fixed_by_model],
-        )
+        names = [*first.names, *second.names]
+        fixed_by_model = [*first.fixed_by_model, *second.fixed_by_model]
         order = sorted(range(len(names)), key=lambda i: names[i] in fixed_by_model)
         size = len(first.start)
         transforms = (first.likelihood.transform, second.likelihood.transform)
-        transform: Transform = _Joined(transforms, size, tuple(order))
+        transform: Transform = _JoinedTransform(transforms, size, tuple(order))
         if all(isinstance(part, LinearTransform) for part in transforms):
             offsets, bases, logged = zip(*(vars(part).values() for part in transforms), strict=True)
             transform = LinearTransform(
                 np.concatenate(offsets)[order],
-                _diagonal(*bases)[order],
+                _block_diagonal(*bases)[order],
                 np.concatenate(logged)[order],
             )
-        assert isinstance(second.likelihood, Zeros)
+        assert isinstance(second.likelihood, ZeroLikelihood)
         counts = weights[second.used]
         return Problem.of(
-            WithZeros(transform, first.likelihood, second.likelihood, counts, size),
+            HurdleLikelihood(transform, first.likelihood, second.likelihood, counts, size),
             [names[i] for i in order],
             np.append(first.start, second.start),
             rows=second.used,
@@ -290,7 +302,7 @@ class Parts(NamedTuple):
         if self.zeros is None:
             return positive
         zeros = search(self.zeros)
-        root = _diagonal(positive.cov_root, zeros.cov_root)
+        root = _block_diagonal(positive.cov_root, zeros.cov_root)
         return positive._replace(
             z=np.append(positive.z, zeros.z),
             loss=positive.loss + zeros.loss,
@@ -301,7 +313,7 @@ class Parts(NamedTuple):
         )
 
 
-def _diagonal(first: Floats, second: Floats) -> Floats:
+def _block_diagonal(first: Floats, second: Floats) -> Floats:
     """The block-diagonal matrix, of which either block may be empty."""
     whole = np.zeros(np.add(first.shape, second.shape))
     whole[: len(first), : first.shape[1]], whole[len(first) :, first.shape[1] :] = first, second

@@ -7,7 +7,6 @@ import scipy
 
 from jgamma._formula_fit import DesignRows
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import chance_of
 from jgamma.glm._layout import MeanLayout
 
 PREDICTIONS = ("mean", "prob_zero", "quantile")
@@ -33,24 +32,24 @@ class Estimand(NamedTuple):
 
     def with_gradient(self, theta: Floats) -> tuple[Floats, Floats]:
         """The same for one theta, and the gradient of each as a column."""
-        layout, matrices = self.layout, self.layout.own(self.rows)
+        layout, matrices = self.layout, self.layout.matrices(self.rows)
         params = layout.row_params(self.rows, theta)
         if self.weights is None:
             params = np.repeat(params, len(self.at), axis=1)
             logs, gradient = self._each(params, np.tile(self.at, len(self.rows.labels)))
-            pairs = zip(matrices, layout.slopes(params, gradient), strict=True)
+            pairs = zip(matrices, layout.predictor_gradient(params, gradient), strict=True)
             return logs, np.vstack([m.T.repeat(len(self.at), axis=1) * s for m, s in pairs])
         logs, columns = np.empty(len(self.at)), np.empty((len(theta), len(self.at)))
         for i, p in enumerate(self.at):
             logs[i], gradient = self._average(params, self.weights, p)
-            pairs = zip(matrices, layout.slopes(params, gradient), strict=True)
+            pairs = zip(matrices, layout.predictor_gradient(params, gradient), strict=True)
             columns[:, i] = np.concatenate([s @ m for m, s in pairs])
         return logs, columns
 
     def _each(self, params: Floats, at: Floats) -> tuple[Floats, Floats]:
         if self.what == "prob_zero":
             logit, gradient, _ = self.layout.zero(params)
-            return -np.logaddexp(0, -logit), gradient * chance_of(-logit)
+            return -np.logaddexp(0, -logit), gradient * scipy.special.expit(-logit)
         return getattr(self.layout, self.what)(params, at)[:2]
 
     def _average(self, params: Floats, weights: Floats, p: float) -> tuple[Any, Floats]:
@@ -60,7 +59,7 @@ class Estimand(NamedTuple):
             total = weights @ np.exp(logs)
             return np.log(total), gradient * (weights * np.exp(logs) / (total or 1))
         # The mixture's quantile is among those of its members' positive parts.
-        zero, positive = weights @ chance_of(params[3]), params.copy()
+        zero, positive = weights @ scipy.special.expit(params[3]), params.copy()
         positive[3], share = -np.inf, max((p - zero) / (1 - zero), 0)
         ends = self.layout.quantile(positive, np.full(len(weights), share)).value
         if not np.isfinite(ends).all():

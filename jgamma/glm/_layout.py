@@ -11,23 +11,30 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from jgamma._data import Response, Table
-from jgamma._formula_fit import Curve, DesignRows, Layout, Linked, quantile, scaled
+from jgamma._formula_fit import (
+    Curve,
+    DesignRows,
+    LinkedValue,
+    RegressionLayout,
+    quantile,
+    times_gradient,
+)
 from jgamma._inference import Dispersion, Fixed, LinearTransform, read_fixed
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
-    MeanRegression,
-    Parts,
-    Regression,
-    chance_of,
+    MeanLikelihood,
+    ProblemParts,
+    RegressionLikelihood,
+    d_logit_from_rate,
     kernels,
     log_mean,
+    log_mean_minus_mu,
     log_tail,
-    logit_by_rate,
-    mean_to_mu,
+    logit_from_rate,
     predictors,
-    slope_by_rate,
     standardized,
     zeros_problem,
 )
@@ -35,12 +42,12 @@ from jgamma.glm._columns import Columns
 
 
 @dataclass(frozen=True, eq=False)
-class MeanLayout(Layout):
-    """A `Layout` with a link, the names of other columns, and perhaps a design for zeros."""
+class MeanLayout(RegressionLayout):
+    """A `RegressionLayout` with a link, the names of other columns, and perhaps a design for zeros."""
 
     link: str
     columns: Columns
-    roles = ("mean", "sigma", "q", "zero")
+    parameters = ("mean", "sigma", "q", "zero")
     extra_columns = ("exposure", "weights")
     takes_censoring = False
     families = ("gengamma", "weibull", "gamma", "lognormal")
@@ -51,10 +58,10 @@ class MeanLayout(Layout):
     )
 
     @classmethod
-    def weights_of(cls, times: Response) -> dict[str, Floats]:
-        """See `Layout`. Zeros say nothing of the positive part."""
+    def weights_by_parameter(cls, times: Response) -> dict[str, Floats]:
+        """See `RegressionLayout`. Zeros say nothing of the positive part."""
         positive = np.where(times.upper > 0, times.weights, 0)
-        return dict.fromkeys(cls.roles, positive) | {"zero": times.weights}
+        return dict.fromkeys(cls.parameters, positive) | {"zero": times.weights}
 
     @property
     def has_zeros(self) -> bool:
@@ -62,51 +69,51 @@ class MeanLayout(Layout):
         return self.all_designs[-1].parameter == "zero"
 
     @property
-    def is_by_rate(self) -> bool:
+    def has_rate(self) -> bool:
         """Whether an exposure acts on the chance of a zero."""
         return self.has_zeros and self.columns.exposure is not None
 
     @property
     def needed(self) -> set[str]:
-        """See `Layout`."""
+        """See `RegressionLayout`."""
         named = self.columns.offset, self.columns.exposure
         return super().needed | {str(name) for name in named if name is not None}
 
     def read(self, table: Table) -> DesignRows:
-        """See `Layout`."""
+        """See `RegressionLayout`."""
         rows = super().read(table)
         return rows._replace(offsets=self.columns.with_offsets(table, rows.offsets))
 
     def offsets(self, rows: DesignRows) -> list[Floats | None]:
-        """See `Layout`."""
+        """See `RegressionLayout`."""
         found = dict(rows.offsets)
         if "weights" in found:
             found["sigma"] = found.get("sigma", 0) - found["weights"] / 2
-        if self.is_by_rate:
+        if self.has_rate:
             found["zero"] = found.get("zero", 0) - found["exposure"]
         return super().offsets(rows._replace(offsets=found))
 
     def row_params(self, rows: DesignRows, theta: Floats) -> Floats:
-        """See `Layout`."""
+        """See `RegressionLayout`."""
         params = super().row_params(rows, theta)
         logit, log_size = np.full_like(params[0], -np.inf), np.zeros_like(params[0])
         if self.has_zeros:
             (logit,) = predictors(
-                self.own(rows)[-1:], theta[self.slices[-1]], self.offsets(rows)[-1:]
+                self.matrices(rows)[-1:], theta[self.slices[-1]], self.offsets(rows)[-1:]
             )
-            logit = logit_by_rate(logit) if self.is_by_rate else logit
+            logit = logit_from_rate(logit) if self.has_rate else logit
         elif "exposure" in rows.offsets:
             log_size += rows.offsets["exposure"].reshape(-1, *[1] * (theta.ndim - 1))
         return np.concatenate([params, [logit, log_size]])
 
-    def slopes(self, params: Floats, gradient: Floats) -> Floats:
-        """See `Layout`."""
-        in_zero = gradient[3 : 3 + self.has_zeros]
-        in_zero = in_zero * slope_by_rate(params[3]) if self.is_by_rate else in_zero
-        return np.vstack([super().slopes(params, gradient[:3]), in_zero])
+    def predictor_gradient(self, params: Floats, gradient: Floats) -> Floats:
+        """See `RegressionLayout`."""
+        d_dzero = gradient[3 : 3 + self.has_zeros]
+        d_dzero = d_dzero * d_logit_from_rate(params[3]) if self.has_rate else d_dzero
+        return np.vstack([super().predictor_gradient(params, gradient[:3]), d_dzero])
 
     def log_likelihood(self, params: Floats, times: Response) -> Floats:
-        """See `Layout`."""
+        """See `RegressionLayout`."""
         is_zero = times.upper == 0
         total = -np.logaddexp(0, np.where(is_zero, -params[3], params[3]))
         positive = self.prentice(params[:, ~is_zero])[0]
@@ -116,7 +123,7 @@ class MeanLayout(Layout):
     def likelihood_scale(
         self, dispersion: Dispersion, fixed: Collection[str]
     ) -> tuple[float, float]:
-        """See `Layout`. Here it is Pearson's estimate, unless the user has given sigma."""
+        """See `RegressionLayout`. Here it is Pearson's estimate, unless the user has given sigma."""
         if set(self.names[self.slices[1]]) <= set(fixed):
             return 1.0, np.inf
         if dispersion.df <= 0:
@@ -126,12 +133,12 @@ class MeanLayout(Layout):
         return float(spread * dispersion.nobs / dispersion.df), dispersion.df
 
     def draws(self, params: Floats, rng: np.random.Generator) -> Floats:
-        """See `Layout`."""
+        """See `RegressionLayout`."""
         values = super().draws(self.prentice(params)[0], rng)
-        return np.where(rng.random(len(values)) < chance_of(params[3]), 0, values)
+        return np.where(rng.random(len(values)) < scipy.special.expit(params[3]), 0, values)
 
-    def parts(self, rows: DesignRows, times: Response, fixed: Fixed = None) -> Parts:
-        """See `Layout`."""
+    def parts(self, rows: DesignRows, times: Response, fixed: Fixed = None) -> ProblemParts:
+        """See `RegressionLayout`."""
         if not self.has_zeros:
             return super().parts(rows, times, fixed)
         design = self.designs[-1]
@@ -145,13 +152,15 @@ class MeanLayout(Layout):
             weights /= np.average(weights, weights=times.weights)
             weighted = times._replace(weights=times.weights * weights)
         matrix, offset = rows.matrices["zero"], self.offsets(rows)[-1]
-        zeros = zeros_problem(transform, matrix, weighted, names, on_zeros, offset, self.is_by_rate)
-        positive = times._replace(weights=self.weights_of(times)["mean"])
-        return Parts(super().parts(rows, positive, held).positive, zeros, times.weights)
+        zeros = zeros_problem(transform, matrix, weighted, names, on_zeros, offset, self.has_rate)
+        positive = times._replace(weights=self.weights_by_parameter(times)["mean"])
+        return ProblemParts(super().parts(rows, positive, held).positive, zeros, times.weights)
 
-    def _likelihood(self, plain: Regression, rows: DesignRows, times: Response) -> Regression:
+    def _likelihood(
+        self, plain: RegressionLikelihood, rows: DesignRows, times: Response
+    ) -> RegressionLikelihood:
         logs = None if self.has_zeros else rows.offsets.get("exposure")
-        return MeanRegression.like(
+        return MeanLikelihood.like(
             plain, None if logs is None else logs[times.weights > 0], self.link
         )
 
@@ -160,45 +169,47 @@ class MeanLayout(Layout):
         """The positive part's (mu, log sigma, q), and mu's slopes in the first three parameters."""
         eta, log_sigma, q, _, log_size = params
         centre, slope = log_mean(self.link, eta)
-        gap, in_sigma, in_q = mean_to_mu(self.family, log_sigma, q)[:3]
-        slopes = np.broadcast_arrays(slope, -in_sigma, -in_q, eta)[:3]
+        gap, d_dlog_sigma, d_dq = log_mean_minus_mu(self.family, log_sigma, q)[:3]
+        slopes = np.broadcast_arrays(slope, -d_dlog_sigma, -d_dq, eta)[:3]
         return np.array([centre + log_size - gap, log_sigma, q]), np.array(slopes)
 
     def curve(self, what: str) -> Curve:
         """The one for a prediction with this name."""
         return self.zero if what == "prob_zero" else getattr(self, what)
 
-    def mean(self, params: Floats, _: Floats | None = None) -> Linked:
+    def mean(self, params: Floats, _: Floats | None = None) -> LinkedValue:
         """The mean with the zeros, on the log scale."""
         (centre, slope), none = log_mean(self.link, params[0]), np.zeros_like(params[0])
-        gradient = np.array([slope + none, none, none, -chance_of(params[3])])
-        return Linked(centre + params[4] - np.logaddexp(0, params[3]), gradient, np.exp)
+        gradient = np.array([slope + none, none, none, -scipy.special.expit(params[3])])
+        return LinkedValue(centre + params[4] - np.logaddexp(0, params[3]), gradient, np.exp)
 
-    def zero(self, params: Floats, _: Floats | None = None) -> Linked:
+    def zero(self, params: Floats, _: Floats | None = None) -> LinkedValue:
         """The chance of a zero, on the logit scale."""
-        return Linked(params[3], np.eye(4)[:, 3:] + np.zeros_like(params[:4]), chance_of)
+        return LinkedValue(
+            params[3], np.eye(4)[:, 3:] + np.zeros_like(params[:4]), scipy.special.expit
+        )
 
-    def quantile(self, params: Floats, p: Floats) -> Linked:
+    def quantile(self, params: Floats, p: Floats) -> LinkedValue:
         """The quantile with the zeros, on the log scale."""
-        (positive, in_params), zero = self.prentice(params), chance_of(params[3])
+        (positive, in_params), zero = self.prentice(params), scipy.special.expit(params[3])
         share = np.maximum((p - zero) / (1 - zero), 0)
-        value, gradient, restore = quantile(positive, share)
+        value, gradient, inverse_link = quantile(positive, share)
         gradient = in_params + gradient * np.array([[0], [1], [1]])
-        in_zero = np.zeros_like(value)
+        d_dzero = np.zeros_like(value)
         if self.has_zeros:  # the logit moves the share by -zero (1 - share)
             w = np.where(np.isfinite(value), standardized(positive, value), 0)
             density = np.exp(kernels.log_density(positive[2], w).value - positive[1])
-            in_zero = -zero * (1 - share) / density
-        return Linked(value, np.vstack([gradient, in_zero]), restore)
+            d_dzero = -zero * (1 - share) / density
+        return LinkedValue(value, np.vstack([gradient, d_dzero]), inverse_link)
 
     def survival(self, params: Floats, log_y: float) -> tuple[Floats, Floats, Floats]:
         """The chance of more than y, its gradient, and the density of log y."""
         positive, in_params = self.prentice(params)
         log, gradient, _ = log_tail(positive, np.full(params.shape[1], log_y), True)
-        value = np.exp(log) * chance_of(-params[3])
+        value = np.exp(log) * scipy.special.expit(-params[3])
         slopes = in_params * gradient[0] + gradient * np.array([[0], [1], [1]])
         return (
             value,
-            scaled(value, np.vstack([slopes, -chance_of(params[3])])),
-            scaled(value, gradient[0]),
+            times_gradient(value, np.vstack([slopes, -scipy.special.expit(params[3])])),
+            times_gradient(value, gradient[0]),
         )

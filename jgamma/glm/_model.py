@@ -126,8 +126,12 @@ class Model:
 
     @property
     def _formulas(self) -> dict[str, str]:
-        given = {role: getattr(self, role) for role in MeanLayout.roles}
-        return {role: text for role, text in given.items() if (role, text) != ("zero", None)}
+        given = {parameter: getattr(self, parameter) for parameter in MeanLayout.parameters}
+        return {
+            parameter: text
+            for parameter, text in given.items()
+            if (parameter, text) != ("zero", None)
+        }
 
     def _read(
         self, data: Any, columns: Columns, fixed: Fixed
@@ -139,7 +143,7 @@ class Model:
             )
         times = columns.outcome(table := Table(data), self.zero is not None)
         self._check_outcome(times, columns.y, fixed)
-        designs, rows = learn_designs(self._formulas, table, MeanLayout.weights_of(times))
+        designs, rows = learn_designs(self._formulas, table, MeanLayout.weights_by_parameter(times))
         offsets = columns.with_offsets(table, rows.offsets)
         layout = MeanLayout(FAMILIES[self.family], designs, self.link, columns)
         return layout, rows._replace(offsets=offsets), times

@@ -14,7 +14,7 @@ import scipy
 from jgamma._formula_fit import DesignRows
 from jgamma._inference import t_quantile
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import chance_of, kernels
+from jgamma._regression import kernels
 
 if TYPE_CHECKING:
     from jgamma.glm._result import Fit
@@ -27,14 +27,14 @@ def predictive_quantiles(fit: "Fit", rows: DesignRows, probabilities: Floats) ->
     """The quantiles of each row's new outcome. They are NaN if the fit has no errors."""
     layout, count = fit._layout, len(rows.labels)
     params = layout.row_params(rows, fit._z)
-    (mu, log_sigma, q), in_mu = layout.prentice(params)
-    slopes = layout.slopes(params, np.vstack([in_mu, np.zeros(count)]))
-    stderr = fit._row_errors(rows, slopes[..., None]).stderr[:, 0]
+    (mu, log_sigma, q), d_dmu = layout.prentice(params)
+    slopes = layout.predictor_gradient(params, np.vstack([d_dmu, np.zeros(count)]))
+    stderr = fit._row_stderr(rows, slopes[..., None]).stderr[:, 0]
 
     df = np.full(count, np.inf)
     if not set(layout.names[layout.slices[1]]) <= set(fit.fixed):
         # Maximum likelihood makes sigma too small, by the coefficients that were fitted beside it.
-        learnt, matrix, part = fit._statistics, layout.own(rows)[1], layout.slices[1]
+        learnt, matrix, part = fit._statistics, layout.matrices(rows)[1], layout.slices[1]
         correction = np.sqrt(np.divide(learnt.positives, learnt.df_resid))
         log_sigma, q = (
             log_sigma + np.log(correction),
@@ -42,21 +42,21 @@ def predictive_quantiles(fit: "Fit", rows: DesignRows, probabilities: Floats) ->
         )
         df[:] = learnt.df_resid
         if matrix.shape[1] > 1:  # the log of a chi-square's root has a variance of about 1/(2 df)
-            variance = ((matrix @ fit._z_cov.matrix[part, part]) * matrix).sum(axis=1)
+            variance = ((matrix @ fit._theta_cov.matrix[part, part]) * matrix).sum(axis=1)
             df = np.minimum(np.maximum(0.5 / variance, _LEAST_DF), df)
 
     def standard(q: Floats, score: Floats) -> Floats:
         return kernels.quantile(q, scipy.special.log_ndtr(-np.abs(score)), score > 0)
 
     def at(p: float) -> Floats:
-        zero = chance_of(params[3])
+        zero = scipy.special.expit(params[3])
         share = np.maximum((p - zero) / (1 - zero), 0)
         inside = np.where(share > 0, share, 0.5)
-        (score,) = kernels.once_if_alike(lambda p, df: t_quantile(p, df)[None], inside, df)
-        (w,) = kernels.once_if_alike(standard, q, score)
+        (score,) = kernels.once_if_constant(lambda p, df: t_quantile(p, df)[None], inside, df)
+        (w,) = kernels.once_if_constant(standard, q, score)
         distance = np.hypot(np.exp(log_sigma) * (w - median), score * stderr)
         end = np.exp(mu + np.exp(log_sigma) * median + np.sign(score) * distance)
         return np.where(share > 0, end, 0)
 
-    (median,) = kernels.once_if_alike(standard, q, np.zeros(count))
+    (median,) = kernels.once_if_constant(standard, q, np.zeros(count))
     return [at(p) for p in probabilities]

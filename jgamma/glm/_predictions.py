@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Table, read_grid
-from jgamma._formula_fit import check_options, mean_log_likelihood, paired_labels, prediction_index
+from jgamma._formula_fit import check_options, contrast_index, mean_log_likelihood, prediction_index
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.glm._changes import unit_changes
 from jgamma.glm._estimands import PREDICTIONS, Estimand
@@ -95,7 +95,7 @@ class Predictions:
         grid = read_grid("p", at) if what == "quantile" else 0.0
         pair, labels = [self._estimand(what, grid, rows, average) for rows in (data, other)], None
         if not average:
-            labels = paired_labels(*(each.rows.labels for each in pair))
+            labels = contrast_index(*(each.rows.labels for each in pair))
             places = [np.broadcast_to(np.arange(len(e.rows.labels)), len(labels)) for e in pair]
             pair = [e._replace(rows=e.rows.take(i)) for e, i in zip(pair, places, strict=True)]
         with np.errstate(all="ignore"):
@@ -117,7 +117,11 @@ class Predictions:
         layout, table = self._fit._layout, Table(data)
         given = {"y": y, "frequency": frequency}
         columns = layout.columns._replace(
-            **{role: None if n is False else n for role, n in given.items() if n is not None}
+            **{
+                parameter: None if n is False else n
+                for parameter, n in given.items()
+                if n is not None
+            }
         )
         if columns.y is None:
             raise ValueError("this fit was saved without the name of its outcome; give it as y=")

@@ -12,19 +12,19 @@ import scipy
 from jgamma._data import interval_ends, warn_at_caller
 from jgamma._formula_fit import (
     DesignRows,
-    Errors,
-    Linked,
+    LinkedValue,
     RegressionFit,
-    Residuals,
+    ScoreStatistics,
+    StandardErrors,
     contrast,
     positive_part,
-    scaled_by_residuals,
+    scaled_by_dispersion,
 )
 from jgamma._inference import Covariance, Problem, are_frequencies, sandwich, with_errors
 from jgamma._io import Document, decode_label, encode_label, fields
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
-from jgamma._regression import LINKS, chance_of, log_tail
+from jgamma._regression import LINKS, log_tail
 from jgamma.glm._columns import Columns
 from jgamma.glm._estimands import Estimand
 from jgamma.glm._layout import MeanLayout
@@ -37,7 +37,7 @@ _NOTABLE_SHIFT = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit, Predictions):
+class Fit(RegressionFit[MeanLayout], Predictions):
     """An `mle.Fit` of `glm.Model`.
 
     In `params`, a plain name is a coefficient on the link of the mean. `sigma` and `q` are their
@@ -56,7 +56,6 @@ class Fit(RegressionFit, Predictions):
         As given to `Model`.
     """
 
-    _layout: MeanLayout
     _learnt: Statistics | None = None  # in place of the data
     _layout_type = MeanLayout
     _kind = "glm.Fit"
@@ -100,7 +99,7 @@ class Fit(RegressionFit, Predictions):
                 "or for the positive part alone use confint(method='profile')"
             )
         names, (logs, stderr, df) = self._log_ratios
-        columns = self._wald(Linked(logs, logs, np.exp), Errors(stderr, df), level)
+        columns = self._wald(LinkedValue(logs, logs, np.exp), StandardErrors(stderr, df), level)
         return pd.DataFrame(columns, list(names))
 
     def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
@@ -119,7 +118,12 @@ class Fit(RegressionFit, Predictions):
         """Each row's `mu`, `sigma` and `q` for `stats.prentice`, and its chance of a `zero`."""
         params = self._layout.row_params(rows := self._rows(data), self._z)
         mu, log_sigma, q = self._layout.prentice(params)[0]
-        columns = {"mu": mu, "sigma": np.exp(log_sigma), "q": q, "zero": chance_of(params[3])}
+        columns = {
+            "mu": mu,
+            "sigma": np.exp(log_sigma),
+            "q": q,
+            "zero": scipy.special.expit(params[3]),
+        }
         return pd.DataFrame(columns, rows.labels)
 
     @np.errstate(all="ignore")
@@ -156,17 +160,19 @@ class Fit(RegressionFit, Predictions):
         for name, sides in self._unit_changes():
             after, before = (side.with_gradient(self._z) for side in sides)
             log, gradient, _ = contrast(after, before, ratio=True)
-            found[name] = np.hstack([log, *self._errors(gradient)])
+            found[name] = np.hstack([log, *self._delta_stderr(gradient)])
         return list(found), np.reshape(list(found.values()), (-1, 3)).T
 
-    def _for_residuals(self, problem: Problem, residuals: Residuals, bread: Covariance) -> Self:
+    def _adjusted_for_dispersion(
+        self, problem: Problem, residuals: ScoreStatistics, bread: Covariance
+    ) -> Self:
         """See `RegressionFit`. The errors of each role grow by the spread of its scores."""
         layout = self._layout
         scale, df = layout.likelihood_scale(residuals.dispersion, self.fixed)
         each = np.full(len(problem.names), np.inf)
         each[: len(residuals.information)], cov = df, bread
         if df < np.inf:
-            cov = scaled_by_residuals(bread, layout.slices, residuals, scale)
+            cov = scaled_by_dispersion(bread, layout.slices, residuals, scale)
         if layout.has_zeros and "weights" in self._fitted.offsets:
             # A chance has no dispersion to take up the weights' scale.
             (robust, robust_df), part = sandwich(problem, self._z, bread), layout.slices[-1]
@@ -179,12 +185,14 @@ class Fit(RegressionFit, Predictions):
         )
         return with_errors(self, problem, self._z, cov, each, misfit=misfit)
 
-    def _with_spread_held(self, problem: Problem, names: Sequence[str]) -> Problem:
+    def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
         layout, first = self._layout, self._layout.slices[0]
         if not set(names) <= set(layout.names[first]):
             return problem
         # The estimate of sigma has no part in the errors of these coefficients.
-        shares_spread = all(len(d.names) == 1 for d in layout.designs[1 : len(layout.family.roles)])
+        shares_spread = all(
+            len(d.names) == 1 for d in layout.designs[1 : len(layout.family.parameters)]
+        )
         if layout.family.is_gamma or (shares_spread and "Intercept" not in names):
             return problem.only(np.arange(len(problem.start)) < first.stop)
         return problem
@@ -193,7 +201,7 @@ class Fit(RegressionFit, Predictions):
         if self.cov_type == "model" and set(names) <= set(
             self._layout.names[self._layout.slices[0]]
         ):
-            scale, df = self._layout.likelihood_scale(self._residuals.dispersion, self.fixed)
+            scale, df = self._layout.likelihood_scale(self._score_statistics.dispersion, self.fixed)
             return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
         is_of_zero = self._parts.zeros is not None and names[0] in self._parts.zeros.names
         if is_of_zero and self.cov_type == "model" and "weights" not in self._fitted.offsets:
@@ -208,8 +216,11 @@ class Fit(RegressionFit, Predictions):
         """
         if not self._layout.family.is_gamma or count == 1:
             return 1.0
-        likelihood, residuals = positive_part(self._parts.positive), self._residuals.dispersion
-        log_sigma = likelihood.row_params(self._z[: likelihood.parts[-1].stop])[1]
+        likelihood, residuals = (
+            positive_part(self._parts.positive),
+            self._score_statistics.dispersion,
+        )
+        log_sigma = likelihood.row_params(self._z[: likelihood.slices[-1].stop])[1]
         dispersion = scale * np.average(np.exp(2 * log_sigma), weights=likelihood.weights)
         excess = 7 / 6 * dispersion * (1 - residuals.df / residuals.nobs)
         return 1 + float(excess) if excess * np.sqrt(count / 2) > _NOTABLE_SHIFT else 1.0
@@ -234,11 +245,13 @@ class Fit(RegressionFit, Predictions):
 
     def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
         (log, gradient), *other = (side.with_gradient(self._z) for side in sides)
-        is_chance, linked = sides[0].what == "prob_zero", Linked(log, gradient, np.exp)
+        is_chance, linked = sides[0].what == "prob_zero", LinkedValue(log, gradient, np.exp)
         if other:
             linked = contrast((log, gradient), other[0], ratio)
         elif is_chance:
-            linked = Linked(log - np.log(-np.expm1(log)), -gradient / np.expm1(log), chance_of)
+            linked = LinkedValue(
+                log - np.log(-np.expm1(log)), -gradient / np.expm1(log), scipy.special.expit
+            )
         return self._interval(linked, level, -is_chance)
 
     def _check_log_link(self) -> None:
@@ -261,8 +274,13 @@ class Fit(RegressionFit, Predictions):
     def _count(self) -> str:
         zeros, columns = self._times.weights[self._times.upper == 0].sum(), self._layout.columns
         notes = [f"{zeros:.10g} zeros"] if self._layout.has_zeros else []
-        named = {role: getattr(columns, role) for role in ("offset", "exposure", "weights")}
-        return ", ".join(notes + [f"{role} {n}" for role, n in named.items() if n is not None])
+        named = {
+            parameter: getattr(columns, parameter)
+            for parameter in ("offset", "exposure", "weights")
+        }
+        return ", ".join(
+            notes + [f"{parameter} {n}" for parameter, n in named.items() if n is not None]
+        )
 
     def _checks(self) -> list[str]:
         if self._calibration.df is None or self.cov_type != "model":
@@ -279,18 +297,20 @@ class Fit(RegressionFit, Predictions):
         return replace(super()._without_rows(), _learnt=learnt)
 
     def _content(self) -> Document:
-        columns = {role: encode_label(n) for role, n in self._layout.columns._asdict().items()}
+        columns = {
+            parameter: encode_label(n) for parameter, n in self._layout.columns._asdict().items()
+        }
         learnt = self._learnt and self._learnt.encode()
         return super()._content() | {"link": self.link, "columns": columns, "learnt": learnt}
 
     @classmethod
     def _settings(cls, content: Document) -> tuple[Any, ...]:
         names = fields.field(content, "columns", dict)
-        columns = Columns(*(decode_label(names[role]) for role in Columns._fields))
+        columns = Columns(*(decode_label(names[parameter]) for parameter in Columns._fields))
         return fields.choice(content, "link", LINKS), columns
 
     @classmethod
-    def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
-        found = super()._fields_but_designs(content)
+    def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
+        found = super()._fields_except_designs(content)
         learnt = fields.field(content, "learnt", type(None) if found["_data"] else dict)
         return found | {"_learnt": None if learnt is None else Statistics.decode(learnt)}

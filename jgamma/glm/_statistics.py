@@ -28,9 +28,9 @@ class Statistics(NamedTuple):
     @np.errstate(all="ignore")
     def of(cls, fit: "Fit") -> "Statistics":
         """Those of a fit that has its rows, but for the ratios."""
-        residuals, likelihood = fit._residuals.dispersion, positive_part(fit._parts.positive)
-        params = likelihood.row_params(fit._z[: likelihood.parts[-1].stop])
-        w = standardized(params, np.log(likelihood.times.lower))
+        residuals, likelihood = fit._score_statistics.dispersion, positive_part(fit._parts.positive)
+        params = likelihood.row_params(fit._z[: likelihood.slices[-1].stop])
+        w = standardized(params, np.log(likelihood.response.lower))
         # Twice the fall of the log-density from its peak in mu: 2 (exp(q w) - 1 - q w) / q^2.
         u = params[2] * w
         falls = w**2 * np.where(abs(u) < 1e-4, 1 + u / 3 + u**2 / 12, 2 * (np.expm1(u) - u) / u**2)

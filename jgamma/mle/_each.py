@@ -13,7 +13,7 @@ from jgamma._data import RESIDUE, Batch, Block, SampleColumns, read_flag, warn_a
 from jgamma._inference import TRY_POSTERIOR, ConvergenceWarning, Fixed, read_fixed, with_progress
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Indices, Quadratic, Status, newton_each, quadratic
-from jgamma._regression import Parts, gamma_in_log_sigma, gamma_shape, kernels
+from jgamma._regression import ProblemParts, gamma_log_density, gamma_shape, kernels
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, Family
 from jgamma.mle._fit import describe, overflow_message, with_held
@@ -158,7 +158,9 @@ def _check_settings(family: Family, fixed: Fixed, zero_mass: bool, has_both: boo
 
 
 @np.errstate(all="ignore")
-def _search(family: Family, problems: dict[int, Parts]) -> Iterator[tuple[int, Floats, bool, str]]:
+def _search(
+    family: Family, problems: dict[int, ProblemParts]
+) -> Iterator[tuple[int, Floats, bool, str]]:
     """Each series' position, its estimates and log-likelihood, whether it converged, and how."""
     if not problems:
         return
@@ -195,7 +197,7 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats, Any
     count, zeros, mean, deviance = (column[is_plain] for column in (count, zeros, mean, deviance))
 
     def expand(theta: Floats, rows: Indices) -> Quadratic:
-        value, slope, bend = gamma_in_log_sigma(theta[:, 0], deviance[rows])
+        value, slope, bend = gamma_log_density(theta[:, 0], deviance[rows])
         return quadratic(theta, Derivatives(-value, -slope[:, None], -bend[:, None, None]), _EPS)
 
     ends = newton_each(expand, -_log_shapes(deviance)[:, None] / 2, _EPS)

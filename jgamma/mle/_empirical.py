@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 
-_MOST_STEPS = 2000
+_MAX_STEPS = 2000
 # An estimate starts once this many are at risk, or this share of the most that ever are.
 _AT_RISK, _SHARE_AT_RISK = 50, 0.25
 
@@ -65,7 +65,7 @@ def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
     first, last = np.searchsorted(ends, [opens, upper], "right")
     seen = np.minimum(np.searchsorted(ends, entry, "right"), first)
     masses = np.full(len(ends), 1 / len(ends))
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         below = np.r_[0, np.cumsum(masses)]
         own = weights / np.maximum(below[last] - below[first], 1e-300)
         # Each row that entered late stands for others that were never seen.

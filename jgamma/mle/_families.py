@@ -56,7 +56,9 @@ def _gamma_kind(
         logs = np.log(typical(sample)[0])
         q = np.copysign(1, near.get("power", np.median(logs) - logs.mean()))
     ones = [np.ones((len(sample.lower), 1))] * 3
-    likelihood = _regression.Regression.of(transform, _regression.FAMILIES[kind], ones, sample)
+    likelihood = _regression.RegressionLikelihood.of(
+        transform, _regression.FAMILIES[kind], ones, sample
+    )
     used = sample.weights > 0
     return _regression.regression_problem(likelihood, family.names, used, family.positive, fixed, q)
 

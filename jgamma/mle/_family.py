@@ -11,7 +11,7 @@ from jgamma._data import Response, Support
 from jgamma._inference import Fixed, LinearTransform, Problem, read_fixed, search_each
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum
-from jgamma._regression import Parts, Share, zeros_problem
+from jgamma._regression import ProblemParts, ZeroMassTransform, zeros_problem
 
 ZERO_MASS = "zero_mass"
 
@@ -50,7 +50,9 @@ class Family(NamedTuple):
         # The coordinates of Pearson III are those of its least and its greatest value.
         return sum(name not in held for name in self.names) > 1 or self.module is stats.pearson3
 
-    def parts(self, sample: Response, fixed: Fixed, zero_mass: bool, near: Fixed = None) -> Parts:
+    def parts(
+        self, sample: Response, fixed: Fixed, zero_mass: bool, near: Fixed = None
+    ) -> ProblemParts:
         """The problem of a sample. `near` holds estimates that settle which of several it is."""
         extra = (ZERO_MASS,) * zero_mass
         held = read_fixed(fixed, self.names + extra, self.positive + extra, self.name)
@@ -61,11 +63,13 @@ class Family(NamedTuple):
             self, without_zeros(sample) if zero_mass else sample, held, near or held
         )
         if not zero_mass:
-            return Parts(positive)
+            return ProblemParts(positive)
         has_zeros = bool(on_zeros or sample.weights[sample.upper == 0].any())
         matrix = np.ones((len(sample.weights), int(has_zeros)))
-        return Parts(
-            positive, zeros_problem(Share(), matrix, sample, extra, on_zeros), sample.weights
+        return ProblemParts(
+            positive,
+            zeros_problem(ZeroMassTransform(), matrix, sample, extra, on_zeros),
+            sample.weights,
         )
 
     def settings(self, sample: Response | None) -> tuple[Any, ...]:

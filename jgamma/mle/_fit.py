@@ -19,7 +19,7 @@ from jgamma._inference import (
     warn_if_unconverged,
 )
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import Parts
+from jgamma._regression import ProblemParts
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, Family
 from jgamma.mle._result import ColumnFit
@@ -167,7 +167,7 @@ def fit_sample(
     return found._adjusted_for_weights(whole, optimum.z, Covariance.of(optimum.cov))
 
 
-def describe(family: Family, parts: Parts, positive: Optimum) -> str:
+def describe(family: Family, parts: ProblemParts, positive: Optimum) -> str:
     """How the search of the positive part ended."""
     if not positive.converged and (cause := family.diagnose(parts.positive, positive.z)):
         return cause

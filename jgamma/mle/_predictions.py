@@ -16,13 +16,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 
 from jgamma import stats
 from jgamma._compile import compile_optimized, padded
 from jgamma._inference import profile_limit, warn_of_failed_profile, with_progress
 from jgamma._numerics.arrays import Floats, as_floats
-from jgamma._regression import chance_of
 from jgamma.mle._law import Law
 from jgamma.mle._pearson3 import data_range
 from jgamma.stats._functions import member
@@ -57,7 +57,7 @@ class Predictions:
             return self._profile(at, lambda errors: (at, logit[i] + errors * stderr[i]))
 
         beyond = self._may_leave_support(x) & (self.by_profile | np.isinf(logit))
-        ends = logit + stderr * self._errors(logit, np.where(beyond, 0, stderr), profile)
+        ends = logit + stderr * self._limits(logit, np.where(beyond, 0, stderr), profile)
         if beyond.any():
             ends[:, beyond] = self._by_quantiles(x[beyond], logit[beyond], stderr[beyond])
         return np.array([logit, *ends])
@@ -93,7 +93,7 @@ class Predictions:
             at = functools.partial(logit_cdf, x[i : i + 1])
             return self._profile(at, held, sign=-1, only_upper=at_zero[i])
 
-        ends = value(self._errors(logit, stderr, profile, alone=at_zero | (support == "count")))
+        ends = value(self._limits(logit, stderr, profile, alone=at_zero | (support == "count")))
         if support == "count":
             # Wald's interval is about the point where the step's straight line reaches p.
             shift = np.where(stderr > 0, (logit_there - logit) / density, 0)
@@ -117,7 +117,7 @@ class Predictions:
         def profile(_: int) -> Floats:
             return self._profile(quantity, lambda errors: (quantity, (value + errors * stderr)[0]))
 
-        found = np.array([value, *(value + stderr * self._errors(value, stderr, profile))])
+        found = np.array([value, *(value + stderr * self._limits(value, stderr, profile))])
         found[2] = np.where(value == np.inf, np.inf, found[2])
         return found if is_signed else np.exp(found)
 
@@ -172,7 +172,7 @@ class Predictions:
         slopes = np.where(np.diag(cov) == 0, 0, slopes[:, : len(cov)])
         return np.sqrt(np.abs(((slopes @ cov) * slopes).sum(axis=1)))
 
-    def _errors(
+    def _limits(
         self, place: Floats, stderr: Floats, profile: Callable[[int], Floats], alone: Any = False
     ) -> Floats:
         """How many standard errors lie between each estimate and each end of its interval."""
@@ -235,7 +235,9 @@ def _moved(x: Floats, step: Floats, support: str) -> Floats:
     if support in ("real", "count"):
         return x + step
     if support == "proportion":
-        return np.where(step == 0, x, chance_of(np.log(x) - np.log1p(-x) + step / (x * (1 - x))))
+        return np.where(
+            step == 0, x, scipy.special.expit(np.log(x) - np.log1p(-x) + step / (x * (1 - x)))
+        )
     return np.where(step == 0, x, x * np.exp(step / x))
 
 
@@ -245,9 +247,9 @@ def _logit_cdf(x: Floats, law: Law) -> tuple[Floats, Floats, Floats]:
     log_zero, log_rest = np.log(law.zero * (x >= 0)), np.log1p(-law.zero)
     whole = np.logaddexp(log_zero, log_rest + log_cdf)
     share = np.exp(log_rest + log_cdf - whole)
-    in_zero = np.exp(log_sf - whole) + 1 / (1 - law.zero)
+    d_dzero = np.exp(log_sf - whole) + 1 / (1 - law.zero)
     density = np.exp(log_rest + log_density - whole) + np.exp(log_density - log_sf)
-    return whole - log_rest - log_sf, np.vstack([share * in_cdf - in_sf, in_zero]).T, density
+    return whole - log_rest - log_sf, np.vstack([share * in_cdf - in_sf, d_dzero]).T, density
 
 
 def _logit_cdf_above(start: float, x: Floats, law: Law) -> tuple[Floats, Floats, Floats]:

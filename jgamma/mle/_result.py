@@ -6,13 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from jgamma import stats
 from jgamma._data import Column, Response, SampleColumns, floor_of, read_count, read_grid
 from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._regression import Regression, chance_of, regression_priors
+from jgamma._regression import RegressionLikelihood, regression_priors
 from jgamma.mle import _goodness, _pearson3
 from jgamma.mle._families import FAMILIES, METHODS, look_up
 from jgamma.mle._family import ZERO_MASS, Family
@@ -47,13 +48,13 @@ class ColumnFit(Fit):
     def cdf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """The chance of a value of at most x."""
         logits = self._predictions(level, method).logit_cdf((index := read_values(x)).to_numpy())
-        return _table(chance_of(logits), index)
+        return _table(scipy.special.expit(logits), index)
 
     @np.errstate(all="ignore")
     def sf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """The chance of a value above x."""
         logits = self._predictions(level, method).logit_cdf((index := read_values(x)).to_numpy())
-        return _table(chance_of(-logits)[[0, 2, 1]], index)
+        return _table(scipy.special.expit(-logits)[[0, 2, 1]], index)
 
     @np.errstate(all="ignore")
     def mean(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
@@ -159,7 +160,9 @@ class ColumnFit(Fit):
         return self._family.parts(sample, None, has_zeros, dict(self.params)).whole()
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
-        if not isinstance(getattr(problem.likelihood, "positive", problem.likelihood), Regression):
+        if not isinstance(
+            getattr(problem.likelihood, "positive", problem.likelihood), RegressionLikelihood
+        ):
             return super()._default_priors(problem)
         # A gamma's first parameter, its shape, stands for sigma, and its second for mu.
         names = self._family.names if len(self._family.names) == 3 else self._family.names[::-1]

@@ -18,7 +18,7 @@ Simulator: TypeAlias = Callable[[Generator, int], list[Response]]
 _TINY = np.finfo(float).tiny
 _RANGES = {"positive": (_TINY, 1 / _TINY), "proportion": (_TINY, 1 - np.finfo(float).epsneg)}
 # The most values of a sample that are drawn one by one, unless it has as many rows.
-_MOST_VALUES = 10**6
+_MAX_VALUES = 10**6
 
 
 def simulator(sample: Response, law: Law, support: Support) -> tuple[Simulator, int]:
@@ -85,7 +85,7 @@ def _edges(sample: Response, law: Law, support: Support) -> Floats:
         if support != "count":
             anchor, width = bounded.lower[0], np.median(bounded.upper - bounded.lower)
         ends = (law.isf(np.array([1 - 1 / total, 1 / total])) - anchor) / width
-        if ends[1] - ends[0] < min(total, _MOST_VALUES):
+        if ends[1] - ends[0] < min(total, _MAX_VALUES):
             grid = anchor + width * np.arange(np.floor(ends[0]) - 1, ends[1] + 1)
     edges = np.unique(np.r_[bins.lower, bins.upper, sample.entry, grid, np.inf])
     return edges[edges >= sample.entry.min()]
@@ -100,9 +100,9 @@ def _times(lower: Floats, upper: Floats, entry: Floats, weights: Floats) -> Resp
 
 
 def _check_size(values: float, sample: Response) -> None:
-    if values > max(_MOST_VALUES, 4 * len(sample.weights)):
+    if values > max(_MAX_VALUES, 4 * len(sample.weights)):
         raise ValueError(
             f"goodness_of_fit would draw {values:,.0f} values one by one for each sample, and its "
-            f"limit is {_MOST_VALUES:,}; if the values were rounded or binned, give the bounds of "
+            f"limit is {_MAX_VALUES:,}; if the values were rounded or binned, give the bounds of "
             "bins that do not overlap with upper=, and fit again"
         )

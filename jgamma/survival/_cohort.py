@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._formula_fit import Linked, scaled
+from jgamma._formula_fit import LinkedValue, times_gradient
 from jgamma._numerics.arrays import Floats
 from jgamma.survival import _curves
 from jgamma.survival._lifetimes import Lifetimes
 
 _EPS = np.finfo(float).eps
 # Steps that double cross the range of floats in 11, and halving then needs under 50.
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 _LOG_LARGEST = 709.0
 _TOLERANCE = 1e-9
 
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-9
 class Prediction(NamedTuple):
     """A quantity on the scale of its own interval, and on the log scale for a contrast."""
 
-    linked: Linked
+    linked: LinkedValue
     log: Floats
     log_gradient: Floats
 
@@ -74,7 +74,9 @@ class Cohort:
             -gradient / spent / depth,
             lambda x: np.minimum(sure + (spent + lost) * np.exp(-np.exp(x)), time),
         )
-        return Prediction(linked, np.log(sure + spent), scaled(1 / (sure + spent), gradient))
+        return Prediction(
+            linked, np.log(sure + spent), times_gradient(1 / (sure + spent), gradient)
+        )
 
     def mean(self, _: Floats | None = None) -> Prediction:
         """The average mean. Its scale is the log of what remains after the start."""
@@ -83,7 +85,7 @@ class Cohort:
         is_infinite = np.isinf(remaining)
         shares = np.where(is_infinite, np.isinf(jet[0]), 1 / remaining) * self.weights
         start = self._average(self.members.start)
-        return _after(start, np.log(remaining), self.total(scaled(shares, jet[1:])))
+        return _after(start, np.log(remaining), self.total(times_gradient(shares, jet[1:])))
 
     def quantile(self, p: Floats) -> Prediction:
         """The time at which the average survival is 1 - p, on the log scale after the first start.
@@ -95,7 +97,7 @@ class Cohort:
         log_wait = self._average(self.members.params[0]) + 0 * (target + start)
         low, high = np.full_like(log_wait, -np.inf), np.full_like(log_wait, np.inf)
         last = high
-        for count in range(_MOST_STEPS):
+        for count in range(_MAX_STEPS):
             time = start + (wait := np.exp(log_wait))
             value, gradient, survivors, slopes = self._cumulative_hazard(time)
             rate = np.exp(self._log_hazard(time, survivors, slopes)[0]) * (wait / time)
@@ -121,7 +123,7 @@ class Cohort:
         return _after(start, log_wait, -gradient / rate)
 
     def _average(self, values: Floats) -> Floats:
-        return scaled(self.weights, values).sum(axis=0)
+        return times_gradient(self.weights, values).sum(axis=0)
 
     def _cumulative_hazard(self, time: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The value and gradient, each member's share of the survivors, and the members' slopes."""
@@ -131,7 +133,7 @@ class Cohort:
         lasting = survivors.sum(axis=0)
         log = np.where(lasting > 0.5, np.log1p(self._average(np.expm1(gaps))), np.log(lasting))
         survivors /= lasting
-        return np.abs(top + log), self.total(scaled(survivors, jet[1:])), survivors, jet[1:]
+        return np.abs(top + log), self.total(times_gradient(survivors, jet[1:])), survivors, jet[1:]
 
     def _log_hazard(self, time: Floats, survivors: Floats, slopes: Floats) -> tuple[Floats, Floats]:
         """The cohort's `_curves.log_hazard`."""
@@ -139,15 +141,15 @@ class Cohort:
         top, gaps = _below_top(np.where(survivors > 0, jet[0] + np.log(survivors), -np.inf))
         events = np.exp(gaps)
         events /= (count := events.sum(axis=0))
-        gradient = scaled(events, jet[1:]) + scaled(survivors - events, slopes)
+        gradient = times_gradient(events, jet[1:]) + times_gradient(survivors - events, slopes)
         return top + np.log(count), self.total(gradient)
 
 
 def _after(start: Floats, log_wait: Floats, gradient: Floats) -> Prediction:
     """A time, from the log of how long after the start it is."""
     log = np.logaddexp(np.log(start), log_wait)
-    linked = Linked(log_wait, gradient, lambda x: start + np.exp(x))
-    return Prediction(linked, log, scaled(np.exp(log_wait - log), gradient))
+    linked = LinkedValue(log_wait, gradient, lambda x: start + np.exp(x))
+    return Prediction(linked, log, times_gradient(np.exp(log_wait - log), gradient))
 
 
 def _below_top(logs: Floats) -> tuple[Floats, Floats]:

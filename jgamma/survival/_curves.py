@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jgamma._formula_fit import Linked
+from jgamma._formula_fit import LinkedValue
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels, log_tail, standardized
 
@@ -18,24 +18,24 @@ _RARE = 7.0
 _ELLIPSOID_STEPS = 30
 
 
-def cumulative_hazard(params: Floats, time: Floats) -> Linked:
+def cumulative_hazard(params: Floats, time: Floats) -> LinkedValue:
     """The cumulative hazard, on the scale of a risk."""
     log_sf, gradient, _ = log_tail(params, np.log(np.maximum(time, _TINY)), True)
     return risk(np.where(time > 0, np.log(-log_sf), -np.inf), gradient / log_sf, np.exp)
 
 
-def survival(params: Floats, time: Floats) -> Linked:
+def survival(params: Floats, time: Floats) -> LinkedValue:
     """The survival, on the scale of the cumulative hazard."""
     linked = cumulative_hazard(params, time)
-    return linked._replace(restore=lambda x: np.exp(-linked.restore(x)))
+    return linked._replace(inverse_link=lambda x: np.exp(-linked.inverse_link(x)))
 
 
-def hazard(params: Floats, time: Floats) -> Linked:
+def hazard(params: Floats, time: Floats) -> LinkedValue:
     """The hazard. Its product with the time, which has no unit, is on the scale of a risk."""
     return as_hazard(*log_hazard(params, time), time)
 
 
-def as_hazard(value: Floats, gradient: Floats, time: Floats) -> Linked:
+def as_hazard(value: Floats, gradient: Floats, time: Floats) -> LinkedValue:
     """The hazard, from `log_hazard`."""
     return risk(value, gradient, lambda x: np.exp(x - np.log(np.where(time > 0, time, 1))))
 
@@ -45,21 +45,21 @@ def log_hazard(params: Floats, time: Floats) -> tuple[Floats, Floats]:
     _, log_sigma, q = params
     log_time = np.log(np.maximum(time, _TINY))
     w = standardized(params, log_time)
-    value, in_w, in_q = kernels.log_hazard(q, w)
+    value, d_dw, d_dq = kernels.log_hazard(q, w)
     # The hazard starts as time^(1/(q sigma) - 1), or at 0 if q <= 0.
     power = np.where(time > 0, 0, 1 - q * np.exp(log_sigma))
     log_unit = np.where(time > 0, 0, log_time)
     value = np.where(power == 0, value - log_sigma - log_unit, -power * np.inf)
-    return value, np.array([-in_w * np.exp(-log_sigma), -in_w * w - 1, in_q])
+    return value, np.array([-d_dw * np.exp(-log_sigma), -d_dw * w - 1, d_dq])
 
 
-def mean(params: Floats, _: Floats | None = None) -> Linked:
+def mean(params: Floats, _: Floats | None = None) -> LinkedValue:
     """The mean, on the log scale. It is infinite for sigma q <= -1."""
     mu, log_sigma, q = params
     finite = np.exp(log_sigma) * q > -1
     value, *slopes = kernels.log_mean(log_sigma, np.where(finite, q, 0))
     gradient = np.where(finite, [np.ones_like(mu), *slopes], outwards(params))
-    return Linked(np.where(finite, mu + value, np.inf), gradient, np.exp)
+    return LinkedValue(np.where(finite, mu + value, np.inf), gradient, np.exp)
 
 
 def outwards(params: Floats) -> Floats:
@@ -87,7 +87,7 @@ def extreme_mean(
     return best
 
 
-def risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats]) -> Linked:
+def risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats]) -> LinkedValue:
     """A risk on the log scale, which joins smoothly to the log of minus that where it is tiny.
 
     For q < 0, the log of an early risk is itself exponential in q. An interval that was symmetric
@@ -95,8 +95,8 @@ def risk(log_risk: Floats, gradient: Floats, from_log: Callable[[Floats], Floats
     """
     depth = np.maximum(-log_risk / _RARE, 1)
 
-    def restore(x: Floats) -> Floats:
+    def inverse_link(x: Floats) -> Floats:
         return from_log(np.where(x < -_RARE, -_RARE * np.exp(-x / _RARE - 1), x))
 
     value = np.where(depth > 1, -_RARE * (1 + np.log(depth)), log_risk)
-    return Linked(value, gradient / depth, restore)
+    return LinkedValue(value, gradient / depth, inverse_link)

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Column, Table, check_aligned, index_of
-from jgamma._formula_fit import DesignRows, Layout, Linked, RegressionFit, paired_labels
+from jgamma._formula_fit import (
+    DesignRows,
+    LinkedValue,
+    RegressionFit,
+    RegressionLayout,
+    contrast_index,
+)
 from jgamma._numerics.arrays import Floats
 from jgamma._wording import brief
 from jgamma.survival._cohort import Cohort
@@ -21,14 +27,14 @@ CHUNK = 2**16
 _BIN = 1 / 8
 
 # From the cohorts of each group, and a column of times or probabilities.
-CohortCurve: TypeAlias = Callable[[Sequence[Cohort], Floats], Linked]
+CohortCurve: TypeAlias = Callable[[Sequence[Cohort], Floats], LinkedValue]
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
     """Rows with a start each. With weights they make one cohort, and otherwise one each."""
 
-    layout: Layout
+    layout: RegressionLayout
     rows: DesignRows
     start: Floats
     weights: Floats | None = None
@@ -58,7 +64,7 @@ class Group:
             return [cls.read(fit, each, start, True) for each in (data, other)]
         is_named = isinstance(start, str)
         pair = [cls.read(fit, each, start if is_named else 0, False) for each in (data, other)]
-        labels = paired_labels(*(group.rows.labels for group in pair))
+        labels = contrast_index(*(group.rows.labels for group in pair))
         shared = None if is_named else _read_start(start, data, labels)
         return [group._stretched(labels, shared) for group in pair]
 
@@ -81,12 +87,12 @@ class Group:
         if self.weights is not None and not slopes:
             params, start, weights = _binned(params, start, weights, self.kinds)
         params, start = np.expand_dims(params, (axes + 1, 3)), np.expand_dims(start, (axes, 2))
-        matrices = [np.expand_dims(matrix, axes) for matrix in self.layout.own(rows)]
+        matrices = [np.expand_dims(matrix, axes) for matrix in self.layout.matrices(rows)]
 
         def total(gradient: Floats) -> Floats:
             if not slopes:
                 return gradient[:0, 0]
-            pairs = zip(matrices, self.layout.slopes(params, gradient), strict=True)
+            pairs = zip(matrices, self.layout.predictor_gradient(params, gradient), strict=True)
             return np.concatenate([np.einsum("mck,mcpd->kcpd", *pair) for pair in pairs])
 
         return Cohort(Lifetimes(params, start), weights[:, None, None], total)
@@ -94,7 +100,7 @@ class Group:
     def _merged(self, weights: Floats) -> Self:
         """The group as one cohort, in which rows that are alike make one member."""
         kept = np.flatnonzero(weights > 0)
-        pairs = zip(self.layout.own(self.rows), self.layout.offsets(self.rows), strict=True)
+        pairs = zip(self.layout.matrices(self.rows), self.layout.offsets(self.rows), strict=True)
         first, *others = ((m if o is None else np.c_[m, o])[kept] for m, o in pairs)
         kinds = _distinct([_rounded(others, len(kept)), self.start[kept]])[1]
         firsts, alike = _distinct([_rounded([first], len(kept)), kinds])
@@ -115,7 +121,7 @@ class Group:
 
 def in_chunks(
     curve: CohortCurve, groups: Sequence[Group], at: Floats, theta: Floats, *, slopes: bool
-) -> Iterator[Linked]:
+) -> Iterator[LinkedValue]:
     """The curve on the axes (cohort, point, column of theta), in pieces that follow in that order."""
     count = len(groups[0].start) if groups[0].weights is None else 1
     step = max(CHUNK // (theta.shape[1] * len(at)), 1)

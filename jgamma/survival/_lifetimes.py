@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jgamma._formula_fit import scaled
+from jgamma._formula_fit import times_gradient
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels, standardized
 from jgamma.survival import _curves
@@ -52,7 +52,7 @@ class Lifetimes:
         mean = np.exp(log_mean[0])
         jet = np.array([mean - self.start, *mean * log_mean[1:]])
         wait = self.start * np.exp(-log_rate[0])
-        jet = np.where(self._is_abrupt, np.array([wait, *scaled(-wait, log_rate[1:])]), jet)
+        jet = np.where(self._is_abrupt, np.array([wait, *times_gradient(-wait, log_rate[1:])]), jet)
         return np.where(np.isinf(mean), np.array([mean, *_curves.outwards(self.params)]), jet)
 
     def restricted(self, time: Floats) -> tuple[Floats, Floats]:
@@ -62,14 +62,14 @@ class Lifetimes:
         """
         span, since = np.maximum(time - self.start, 0), self.cumulative_hazard(time)
         lasts, ends, partial = np.exp(-since[0]), -np.expm1(-since[0]), self._partial_mean(time)
-        slopes = partial[1:] - scaled(time * lasts, since[1:])
+        slopes = partial[1:] - times_gradient(time * lasts, since[1:])
         spent = np.array([span * lasts + (partial[0] - self.start * ends), *slopes])
         lost = time * ends - partial[0]
         if (is_brief := (span > 0) & (self._is_abrupt | (span < _BRIEF * self.start))).any():
             rate = np.exp(self._log_rate[0]) / self.start
             events = rate * span
             wait = np.where(events > 0, -np.expm1(-events) / rate, span)
-            slopes = scaled(span * np.exp(-events) - wait, self._log_rate[1:])
+            slopes = times_gradient(span * np.exp(-events) - wait, self._log_rate[1:])
             spent = np.where(is_brief, np.array([wait, *slopes]), spent)
             lost = np.where(is_brief, span - wait, lost)
         return spent, lost
@@ -116,7 +116,7 @@ class Lifetimes:
             biased, pull_back = self._biased
             since, log_mean = pull_back(biased.cumulative_hazard(time)), self._log_mean
             ends = -np.expm1(-since[0])
-            slopes = ends * log_mean[1:] + scaled(np.exp(-since[0]), since[1:])
+            slopes = ends * log_mean[1:] + times_gradient(np.exp(-since[0]), since[1:])
             jet = np.where(time > self.start, np.exp(log_mean[0]) * np.array([ends, *slopes]), 0)
         if is_heavy.any():
             is_later = is_heavy & (time > self.start)
@@ -158,7 +158,7 @@ def _integrated_hazard(params: Floats, start: Floats, time: Floats) -> Floats:
     for side in -1, 1:
         log_rate = _log_hazard(params, start * np.exp(width * (0.5 + side * 12**-0.5)))
         part = np.exp(log_rate[0]) * width / 2
-        total += [part, *scaled(part, log_rate[1:])]
+        total += [part, *times_gradient(part, log_rate[1:])]
     return total
 
 

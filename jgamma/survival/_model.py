@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from jgamma._data import Response, Table, read_times
-from jgamma._formula_fit import DesignRows, Layout, check_formulas, learn_designs
+from jgamma._formula_fit import DesignRows, RegressionLayout, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
-from jgamma._regression import FAMILIES, ROLES
+from jgamma._regression import FAMILIES, PARAMETERS
 from jgamma.survival._outcome import OutcomeNames
 from jgamma.survival._result import Fit
 
@@ -115,9 +115,11 @@ class Model:
 
     @property
     def _formulas(self) -> dict[str, str]:
-        return {role: getattr(self, role) for role in ROLES}
+        return {parameter: getattr(self, parameter) for parameter in PARAMETERS}
 
-    def _read(self, data: Any, *columns: Hashable) -> tuple[Layout, DesignRows, Response]:
+    def _read(self, data: Any, *columns: Hashable) -> tuple[RegressionLayout, DesignRows, Response]:
         times = read_times(table := Table(data), *columns)
-        designs, rows = learn_designs(self._formulas, table, Layout.weights_of(times))
-        return Layout(FAMILIES[self.family], designs), rows, times
+        designs, rows = learn_designs(
+            self._formulas, table, RegressionLayout.weights_by_parameter(times)
+        )
+        return RegressionLayout(FAMILIES[self.family], designs), rows, times

@@ -20,13 +20,13 @@ class OutcomeNames(NamedTuple):
 
     def encode(self) -> Document:
         """The names as JSON, for a saved fit."""
-        return {role: encode_label(name) for role, name in self._asdict().items()}
+        return {parameter: encode_label(name) for parameter, name in self._asdict().items()}
 
     @classmethod
     def decode(cls, content: Document) -> "OutcomeNames":
         """The names in a saved fit."""
         saved = fields.field(content, "outcome", dict)
-        return cls(*(decode_label(saved[role]) for role in cls._fields))
+        return cls(*(decode_label(saved[parameter]) for parameter in cls._fields))
 
     def read(self, table: Table, given: "OutcomeNames", fitted: Response | None) -> Response:
         """The table's times, under these names or those given in their place; False is none."""

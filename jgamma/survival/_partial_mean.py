@@ -35,10 +35,10 @@ def size_biased(params: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
     shrink = 1 / np.sqrt(1 + v)
 
     def pull_back(jet: Floats) -> Floats:
-        value, in_mu, in_log_sigma, in_q = jet
-        in_v = in_mu * sigma**2 * bend - (in_log_sigma + in_q * q * shrink) / (2 * (1 + v))
-        in_log_sigma = in_log_sigma + 2 * in_mu * sigma**2 * ratio + in_v * v
-        return np.array([value, in_mu, in_log_sigma, in_q * shrink + in_v * sigma])
+        value, d_dmu, d_dlog_sigma, d_dq = jet
+        d_dv = d_dmu * sigma**2 * bend - (d_dlog_sigma + d_dq * q * shrink) / (2 * (1 + v))
+        d_dlog_sigma = d_dlog_sigma + 2 * d_dmu * sigma**2 * ratio + d_dv * v
+        return np.array([value, d_dmu, d_dlog_sigma, d_dq * shrink + d_dv * sigma])
 
     return np.array([mu + sigma**2 * ratio, log_sigma - np.log1p(v) / 2, q * shrink]), pull_back
 
@@ -52,11 +52,11 @@ def heavy_partial_mean(params: Floats, time: Floats) -> Floats:
     (_, log_sigma, q), w = params, standardized(params, np.log(time))
     sigma, density = np.exp(log_sigma), kernels.log_density(q, w)
     a, log_x = (1 + sigma * q) / q**2, q * w - np.log(q**2)
-    total, in_a, in_log_x = _log_integral(a, log_x)
-    in_w = density.w + in_log_x * q
-    in_q = density.q - 1 / q - in_a * (2 + sigma * q) / q**3 + in_log_x * (w - 2 / q)
+    total, d_da, d_dlog_x = _log_integral(a, log_x)
+    d_dw = density.w + d_dlog_x * q
+    d_dq = density.q - 1 / q - d_da * (2 + sigma * q) / q**3 + d_dlog_x * (w - 2 / q)
     value = time * np.exp(density.value + total) / -q
-    jet = np.array([np.ones_like(w), -in_w / sigma, in_a * sigma / q - in_w * w, in_q])
+    jet = np.array([np.ones_like(w), -d_dw / sigma, d_da * sigma / q - d_dw * w, d_dq])
     return np.where(value > 0, value * jet, 0)
 
 

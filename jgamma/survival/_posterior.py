@@ -41,9 +41,11 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
         theta = self._thinned if is_average or what == "rmst" else self._coordinates
         if not is_average:
             chunks = in_chunks(curve, groups, at, theta, slopes=False)
-            return [credible_interval(restore(value), level) for value, _, restore in chunks]
+            return [
+                credible_interval(inverse_link(value), level) for value, _, inverse_link in chunks
+            ]
         step, values = max(CHUNK // max(group.members for group in groups), 1), []
         for first in progress_bar("Averaging", "block", range(0, theta.shape[1], step)):
             chunks = in_chunks(curve, groups, at, theta[:, first : first + step], slopes=False)
-            values.append(np.hstack([restore(value) for value, _, restore in chunks]))
+            values.append(np.hstack([inverse_link(value) for value, _, inverse_link in chunks]))
         return [credible_interval(np.dstack(values), level)]

@@ -10,7 +10,7 @@ from jgamma._data import Response, Table, read_grid
 from jgamma._formula_fit import (
     Curve,
     DesignRows,
-    Linked,
+    LinkedValue,
     check_options,
     contrast,
     mean_log_likelihood,
@@ -185,7 +185,7 @@ class Predictions:
         grid = read_grid("p" if what == "quantile" else "time", at)
         groups = Group.read_pair(self._fit, data, other, start, average)
 
-        def curve(cohorts: Sequence[Cohort], points: Floats) -> Linked:
+        def curve(cohorts: Sequence[Cohort], points: Floats) -> LinkedValue:
             first, second = (getattr(cohort, what)(points) for cohort in cohorts)
             return contrast(first[1:], second[1:], ratio)
 
@@ -276,7 +276,7 @@ class Predictions:
         if from_zero and not average and what in _CURVES:
             return self._from_origin(_CURVES[what], grid, data, level)
 
-        def curve(cohorts: Sequence[Cohort], points: Floats) -> Linked:
+        def curve(cohorts: Sequence[Cohort], points: Floats) -> LinkedValue:
             return getattr(cohorts[0], what)(points).linked
 
         return self._table(what, curve, [Group.read(self._fit, data, start, average)], grid, level)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._formula_fit import Curve, RegressionFit
+from jgamma._formula_fit import Curve, RegressionFit, RegressionLayout
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import ROLES
+from jgamma._regression import PARAMETERS
 from jgamma.survival import _curves
 from jgamma.survival._cohort import Cohort
 from jgamma.survival._groups import CohortCurve, Group, in_chunks
@@ -21,7 +21,7 @@ from jgamma.survival._residuals import residuals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit, Predictions):
+class Fit(RegressionFit[RegressionLayout], Predictions):
     """An `mle.Fit` of `survival.Model`.
 
     In `params`, a plain name is a coefficient on mu. `sigma` and `q` are their values where their
@@ -47,7 +47,9 @@ class Fit(RegressionFit, Predictions):
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q`, for the functions of `stats.prentice`."""
         mu, log_sigma, q = self._layout.row_params(rows := self._rows(data), self._z)
-        return pd.DataFrame(dict(zip(ROLES, (mu, np.exp(log_sigma), q), strict=True)), rows.labels)
+        return pd.DataFrame(
+            dict(zip(PARAMETERS, (mu, np.exp(log_sigma), q), strict=True)), rows.labels
+        )
 
     def residuals(self, kind: str = "quantile", *, seed: int = 0) -> pd.Series:
         """A residual for each fitted row, given its entry.
@@ -100,7 +102,7 @@ class Fit(RegressionFit, Predictions):
             centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
             start = group.start
         else:
-            centre, cov = self._coordinates, self._z_cov.matrix[..., None]
+            centre, cov = self._coordinates, self._theta_cov.matrix[..., None]
             start = group.weights @ group.start
 
         def log_remaining(point: Floats) -> Sequence[Any]:
@@ -114,9 +116,9 @@ class Fit(RegressionFit, Predictions):
 
         estimate, gradient, *_ = log_remaining(centre)
         if group.weights is None:
-            stderr, df = map(np.ravel, self._row_errors(group.rows, gradient[..., None]))
+            stderr, df = map(np.ravel, self._row_stderr(group.rows, gradient[..., None]))
         else:
-            stderr, df = self._errors(gradient)
+            stderr, df = self._delta_stderr(gradient)
         deviate = self._calibration.critical_value(level, df)
         unknown = np.where(np.isnan(stderr) & np.isfinite(estimate), np.nan, 0)
         logs = {
@@ -130,8 +132,8 @@ class Fit(RegressionFit, Predictions):
         return super()._content() | {"outcome": self._outcome.encode()}
 
     @classmethod
-    def _fields_but_designs(cls, content: Document) -> dict[str, Any]:
-        return super()._fields_but_designs(content) | {"_outcome": OutcomeNames.decode(content)}
+    def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
+        return super()._fields_except_designs(content) | {"_outcome": OutcomeNames.decode(content)}
 
     def _count(self) -> str:
         counts = {

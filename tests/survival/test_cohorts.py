@@ -240,7 +240,7 @@ def test_a_posterior_gives_quantiles_of_closed_forms_over_its_draws():
 def test_a_posterior_averages_many_rows_through_few():
     rng = np.random.default_rng(0)
     fit = Model("weibull", "x", "arm").fit(DATA, "lower", "event")
-    z = rng.multivariate_normal(fit._z, fit._z_cov.matrix, 20)
+    z = rng.multivariate_normal(fit._z, fit._theta_cov.matrix, 20)
     post = replace(jgamma.load(FOLDER / "posterior.v2.json"), fit=fit, _z=z)
     rows, times = oracle.trial(rng, 5000, 1.0, 0), np.array([0.5, 2, 8])
     group = _groups.Group.read(fit, rows, 0.2, average=True)
