@@ -47,13 +47,13 @@ def compare(
         families = [families]
     if not (given := list(_USUAL if families is None else families)):
         raise ValueError("families is empty; leave it out for the usual ones")
-    known = {}
+    chosen = {}
     for each in given:
-        family, held = look_up(each)
-        label = str(each) if held else family.name.removeprefix("stats.")
+        family, implied = look_up(each)
+        label = str(each) if implied else family.name.removeprefix("stats.")
         # Prentice's form has the same maximum, and no parameter that overflows near the log-normal.
-        known[label] = look_up("prentice") if label == "gengamma" else (family, held)
-    supports = {family.support for family, _ in known.values()}
+        chosen[label] = look_up("prentice") if label == "gengamma" else (family, implied)
+    supports = {family.support for family, _ in chosen.values()}
     if "count" in supports and len(supports) > 1:
         raise ValueError(
             "families mixes counts with densities, whose likelihoods are not comparable; "
@@ -66,9 +66,9 @@ def compare(
     samples = {support: columns.times(support, zero_mass) for support in sorted(supports)}
     columns.x.warn_if_suspicious()
     rows = {}
-    for label, (family, held) in with_progress(known.items(), "families", "family"):
+    for label, (family, implied) in with_progress(chosen.items(), "families", "family"):
         # Only the ratio of these two rates is identified.
-        fixed = {"rate_b": 1.0} if label == "gammaratio" else held
+        fixed = {"rate_b": 1.0} if label == "gammaratio" else implied
         fit = fit_sample(family, samples[family.support], fixed, zero_mass)
         rows[label] = fit._free_count, fit.log_likelihood, fit.aic, fit.bic, fit.converged
     table = pd.DataFrame.from_dict(

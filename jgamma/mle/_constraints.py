@@ -37,19 +37,19 @@ def align(constraints: Any, params: Any, path: str = "constraints") -> list[Any]
 
 
 class Bijection:
-    """Between a pytree of parameters and its unconstrained image, given `align`'s list."""
+    """The map between a pytree of parameters and unconstrained values, from `align`'s list."""
 
     def __init__(self, constraints: list[Any]) -> None:
         self._transforms = [None if c is None else _transform_to(c) for c in constraints]
 
     def constrain(self, free: Any) -> Any:
-        """The parameters that free values stand for."""
+        """The parameters for these unconstrained values."""
         leaves, structure = jax.tree.flatten(free)
         pairs = zip(self._transforms, leaves, strict=True)
         return jax.tree.unflatten(structure, [x if f is None else f(x) for f, x in pairs])
 
     def unconstrain(self, params: Any) -> Any:
-        """The free values of parameters; not finite for those outside their constraints."""
+        """The unconstrained values; not finite for parameters outside their constraints."""
         leaves, structure = jax.tree.flatten(params)
         pairs = zip(self._transforms, leaves, strict=True)
         return jax.tree.unflatten(structure, [x if f is None else f.inv(x) for f, x in pairs])

@@ -15,8 +15,8 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Indices, Quadratic, Status, newton_each, quadratic
 from jgamma._regression import ProblemParts, gamma_log_density, gamma_shape, kernels
 from jgamma.mle._families import look_up
-from jgamma.mle._family import ZERO_MASS, Family
-from jgamma.mle._fit import describe, overflow_message, with_held
+from jgamma.mle._family import ZERO_MASS, ColumnFamily
+from jgamma.mle._fit import describe, merge_fixed, overflow_message
 
 # A batch of series holds about this many values.
 _VALUES = 2**17
@@ -64,19 +64,20 @@ def fit_each(
     north   3.0        1       True
     south   3.0        0       True
     """
-    (known, held), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
-    batch, fixed = Batch.read("x", x), with_held(fixed, held)
-    _check_settings(known, fixed, zero_mass, censored is not None and upper is not None)
+    (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    batch, fixed = Batch.read("x", x), merge_fixed(fixed, implied)
+    _check_settings(spec, fixed, zero_mass, censored is not None and upper is not None)
     given = {"censored": censored, "weights": weights, "upper": upper, "entry": entry}
     others = {name: batch.beside(name, data) for name, data in given.items() if data is not None}
     errors: dict[int, str] = {}
-    batch.warn_if_suspicious(blocks := list(batch.blocks(errors)))
+    blocks = list(batch.blocks(errors))
+    batch.warn_if_suspicious(blocks)
 
-    fits = _Fits(known, fixed, zero_mass, len(batch.labels))
+    fits = _Results(spec, fixed, zero_mass, len(batch.labels))
     fits.status[list(errors)] = list(errors.values())
     groups = []
     for block in blocks:
-        if known.module in (stats.gamma, stats.meangamma) and not (others or fixed):
+        if spec.module in (stats.gamma, stats.meangamma) and not (others or fixed):
             fits.add_gammas(block)
         rest = block.positions[~fits.converged[block.positions]]
         size = max(_VALUES // max(block.values.shape[1], 1), 1)
@@ -87,7 +88,7 @@ def fit_each(
 
 
 def _columns_of(i: int, batch: Batch, others: dict[str, Callable[[int], Any]]) -> SampleColumns:
-    """One series' arguments. If they do not belong together, the whole call is at fault."""
+    """One series' arguments. If they do not match one another, the whole call raises."""
     try:
         return SampleColumns.read(batch.column(i), **{n: column(i) for n, column in others.items()})
     except ValueError as error:
@@ -95,24 +96,25 @@ def _columns_of(i: int, batch: Batch, others: dict[str, Callable[[int], Any]]) -
 
 
 @dataclass
-class _Fits:
+class _Results:
     """The table of results, as it is filled in."""
 
-    family: Family
+    family: ColumnFamily
     fixed: Fixed
     zero_mass: bool
     count: int
 
     def __post_init__(self) -> None:
-        self.names = [*self.family.names, *[ZERO_MASS] * self.zero_mass, "log_likelihood"]
+        zeros = [ZERO_MASS] if self.zero_mass else []
+        self.names = [*self.family.names, *zeros, "log_likelihood"]
         self.estimates = np.full((self.count, len(self.names)), np.nan)
         self.nobs, self.missing = np.zeros(self.count), np.zeros(self.count, int)
         self.converged, self.status = np.zeros(self.count, bool), np.empty(self.count, object)
 
     def add_gammas(self, block: Block) -> None:
-        """Fit those series that need no more than their means and their mean logs."""
+        """Fit the series for which the mean and the mean log are sufficient."""
         by_mean = self.family.module is stats.meangamma
-        is_done, rows, nobs = _gammas(block.values, self.zero_mass, by_mean)
+        is_done, rows, nobs = _fit_gammas(block.values, self.zero_mass, by_mean)
         done = block.positions[is_done]
         self.estimates[done], self.converged[done] = rows, True
         self.nobs[done], self.missing[done] = nobs, block.lengths[is_done] - nobs
@@ -120,13 +122,13 @@ class _Fits:
 
     def add(self, series: dict[int, SampleColumns]) -> None:
         """Fit these series in one batch."""
-        problems, needs_spread = {}, self.family.needs_spread(self.fixed)
+        problems, needs_distinct_values = {}, self.family.needs_distinct_values(self.fixed)
         for i, columns in series.items():
             missing = columns.missing
             self.nobs[i], self.missing[i] = columns.weights.values[~missing].sum(), missing.sum()
             try:
                 columns = columns.without_missing().without_residues(self.family.support)
-                sample = columns.times(self.family.support, self.zero_mass, needs_spread)
+                sample = columns.times(self.family.support, self.zero_mass, needs_distinct_values)
                 problems[i] = self.family.parts(sample, self.fixed, self.zero_mass)
             except ValueError as error:
                 self.status[i] = str(error)
@@ -148,20 +150,20 @@ class _Fits:
         return pd.DataFrame(dict(zip(self.names, self.estimates.T, strict=True)) | rest, labels)
 
 
-def _check_settings(family: Family, fixed: Fixed, zero_mass: bool, has_both: bool) -> None:
-    """Raise for what would fail in every series, by setting up the fit of a harmless one."""
+def _check_settings(family: ColumnFamily, fixed: Fixed, zero_mass: bool, has_both: bool) -> None:
+    """Raise for settings that would fail in every series, by trying them on a dummy series."""
     x = np.arange(1.0, 4) / (1 if family.support == "count" else 4)
     censored, upper = (0 * x, x) if has_both else (None, None)
     SampleColumns.read(x, censored, upper=upper).times(family.support, zero_mass)
-    extra = (ZERO_MASS,) * zero_mass
+    extra = (ZERO_MASS,) if zero_mass else ()
     read_fixed(fixed, family.names + extra, family.positive + extra, family.name)
 
 
 @np.errstate(all="ignore")
 def _search(
-    family: Family, problems: dict[int, ProblemParts]
+    family: ColumnFamily, problems: dict[int, ProblemParts]
 ) -> Iterator[tuple[int, Floats, bool, str]]:
-    """Each series' position, its estimates and log-likelihood, whether it converged, and how."""
+    """Each series' position, estimates and log-likelihood, convergence flag and message."""
     if not problems:
         return
     optima = family.search([parts.positive for parts in problems.values()], None)
@@ -179,10 +181,12 @@ def _search(
 
 
 @np.errstate(all="ignore")
-def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats, Any]:
-    """Which series are plain enough for this; their estimates and log-likelihoods; and their sizes.
+def _fit_gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats, Any]:
+    """Which rows of x were fitted; their estimates and log-likelihoods; and their sizes.
 
     The mean is the sample's, and the shape depends on the values only through their mean deviance.
+    A series with an invalid value, a rounding residue or no variation is left to the general
+    search.
     """
     is_positive = x >= np.finfo(float).tiny
     count, zeros = is_positive.sum(axis=1), (x == 0).sum(axis=1)
@@ -191,27 +195,30 @@ def _gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats, Any
     logs = np.log(ratio)
     ratio -= 1
     deviance = np.subtract(ratio, logs, ratio).sum(axis=1) / count
-    is_plain = count + zeros * zero_mass + np.isnan(x).sum(axis=1) == x.shape[1]
-    is_plain &= (deviance > 1e-20) & (deviance < np.inf)
-    is_plain &= logs.min(axis=1, initial=0) - logs.max(axis=1, initial=0) > np.log(RESIDUE)
-    count, zeros, mean, deviance = (column[is_plain] for column in (count, zeros, mean, deviance))
+    is_regular = count + zeros * zero_mass + np.isnan(x).sum(axis=1) == x.shape[1]
+    is_regular &= (deviance > 1e-20) & (deviance < np.inf)
+    is_regular &= logs.min(axis=1, initial=0) - logs.max(axis=1, initial=0) > np.log(RESIDUE)
+    count, zeros, mean, deviance = (column[is_regular] for column in (count, zeros, mean, deviance))
 
     def expand(theta: Floats, rows: Indices) -> Quadratic:
-        value, slope, bend = gamma_log_density(theta[:, 0], deviance[rows])
-        return quadratic(theta, Derivatives(-value, -slope[:, None], -bend[:, None, None]), _EPS)
+        value, gradient, hessian = gamma_log_density(theta[:, 0], deviance[rows])
+        return quadratic(
+            theta, Derivatives(-value, -gradient[:, None], -hessian[:, None, None]), _EPS
+        )
 
-    ends = newton_each(expand, -_log_shapes(deviance)[:, None] / 2, _EPS)
+    ends = newton_each(expand, -_starting_log_shapes(deviance)[:, None] / 2, _EPS)
     shape = np.exp(-2 * ends.z[:, 0])
-    total = -count * (ends.loss + np.log(mean)) - logs.sum(axis=1)[is_plain]
-    share = zeros / (count + zeros)
-    total += count * np.log1p(-share) + zeros * np.log(np.where(zeros, share, 1))
-    table = np.column_stack([shape, mean if by_mean else shape / mean, *[share] * zero_mass, total])
-    is_plain[is_plain] = ends.converged
-    return is_plain, table[ends.converged], (count + zeros)[ends.converged]
+    total = -count * (ends.loss + np.log(mean)) - logs.sum(axis=1)[is_regular]
+    zero_fraction = zeros / (count + zeros)
+    total += count * np.log1p(-zero_fraction) + zeros * np.log(np.where(zeros, zero_fraction, 1))
+    zero_column = [zero_fraction] if zero_mass else []
+    table = np.column_stack([shape, mean if by_mean else shape / mean, *zero_column, total])
+    is_regular[is_regular] = ends.converged
+    return is_regular, table[ends.converged], (count + zeros)[ends.converged]
 
 
-def _log_shapes(deviance: Floats) -> Floats:
-    """Starts so near that most need no step: Minka's, corrected from a table of exact pairs."""
+def _starting_log_shapes(deviance: Floats) -> Floats:
+    """Minka's approximation, corrected by interpolation so that most series need no step."""
     rough = np.log(gamma_shape(deviance))
     exact = np.linspace(rough.min(initial=0) - 0.1, rough.max(initial=0) + 0.1, 1024)
     at = np.log(gamma_shape(kernels.log_peak(np.exp(exact))[1]))

@@ -1,4 +1,4 @@
-"""Estimates of a distribution that assume no family, with what SciPy's `ecdf` lacks."""
+"""The estimates of Kaplan and Meier and of Turnbull, with weights and late entry."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,14 +7,14 @@ from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 
 _MAX_STEPS = 2000
-# An estimate starts once this many are at risk, or this share of the most that ever are.
-_AT_RISK, _SHARE_AT_RISK = 50, 0.25
+# An estimate starts once this many are at risk, or this fraction of the largest number at risk.
+_AT_RISK, _FRACTION_AT_RISK = 50, 0.25
 
 
 def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
-    """The entry above which the distribution can be estimated, and the sample above that.
+    """The first entry at which enough units are at risk, and the sample truncated there.
 
-    Late entry hides all that lies below the first one, and an event among the first few units
+    Late entry hides all that lies below the first entry, and an event among the first few units
     would pull the whole of a product-limit estimate down.
     """
     sample = sample.take(sample.weights > 0)
@@ -22,7 +22,7 @@ def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
     exits = np.maximum(np.searchsorted(entries, sample.lower), rows + 1)
     changes = np.bincount(np.r_[rows, exits], np.r_[sample.weights, -sample.weights])
     at_risk = np.cumsum(changes)[: len(entries)]
-    start = entries[np.argmax(at_risk >= min(_AT_RISK, _SHARE_AT_RISK * at_risk.max()))]
+    start = entries[np.argmax(at_risk >= min(_AT_RISK, _FRACTION_AT_RISK * at_risk.max()))]
     last_seen = np.where(sample.upper < np.inf, sample.upper, sample.lower)
     lower, upper, entry, weights = sample.take((last_seen > start) | (sample.entry >= start))
     return float(start), Response(
@@ -46,10 +46,10 @@ def kaplan_meier(
 
 
 def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
-    """Where the estimated distribution has mass: the starts and ends of intervals, and the masses.
+    """The nonparametric estimate of the distribution: intervals' starts and ends, and masses.
 
-    An exact value starts and ends at itself. For exact and right-censored values it is Kaplan and
-    Meier's estimate, and otherwise that of Turnbull (1976).
+    An exact value is an interval that starts and ends at itself. For exact and right-censored
+    values the estimate is Kaplan and Meier's, and otherwise that of Turnbull (1976), by EM.
     """
     lower, upper, entry, weights = sample.take(sample.weights > 0)
     # The earliest entry hides nothing that could be estimated, and at 0 it would hide the zeros.

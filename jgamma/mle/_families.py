@@ -1,4 +1,4 @@
-"""The families of `stats` as problems: their coordinates, and where a search starts."""
+"""The table of families that `fit` takes, with each one's coordinates, starts and diagnosis."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -17,11 +17,11 @@ from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer, Optimum
 from jgamma._wording import brief
 from jgamma.mle import _pearson3
-from jgamma.mle._family import Family, moments, typical
-from jgamma.mle._likelihood import OfFamily, sample_problem
+from jgamma.mle._family import ColumnFamily, moments, typical
+from jgamma.mle._likelihood import FamilyLikelihood, sample_problem
 
 METHODS = ("likelihood", "spacings")
-# A coordinate that is a log has run off when it is this large.
+# A log-scale coordinate that is this large is taken to be diverging.
 _FAR = 14
 
 
@@ -46,7 +46,12 @@ class _InverseNormalParams(Transform):
 
 
 def _gamma_kind(
-    kind: str, basis: Any, family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
+    kind: str,
+    basis: Any,
+    family: ColumnFamily,
+    sample: Response,
+    fixed: Fixed,
+    near: Mapping[str, float],
 ) -> Problem:
     """The problem of a regression with no covariates, in (mu, log sigma) and perhaps q."""
     transform, q = _FromPrentice() if basis is None else family.linear(basis), 0.0
@@ -64,7 +69,7 @@ def _gamma_kind(
 
 
 def _inverse_normal(
-    family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     """The problem from alpha = 2, where 1/x is normal. Exact values give one maximum."""
     x, weights = typical(sample)
@@ -75,7 +80,9 @@ def _inverse_normal(
     return sample_problem(family, _InverseNormalParams(deviation), sample, start, fixed)
 
 
-def _ratio(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _ratio(
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
+) -> Problem:
     """The problem in the logs of shape_a, of the ratio of the means, of shape_b and of rate_b."""
     if not {"rate_a", "rate_b"} & near.keys():
         raise ValueError(
@@ -92,7 +99,9 @@ def _ratio(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, fl
     return sample_problem(family, transform, sample, start, fixed, np.array(scale))
 
 
-def _beta(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _beta(
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
+) -> Problem:
     """The problem in log a and log(b/a), which is nearly minus the mean of the logits."""
     x, weights = typical(sample)
     (mean, deviation), rest = moments(x, weights), np.average(1 - x, weights=weights)
@@ -102,7 +111,9 @@ def _beta(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, flo
     return sample_problem(family, transform, sample, start, fixed, np.array(scale))
 
 
-def _counts(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
+def _counts(
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
+) -> Problem:
     """The problem in the logs of the mean and of any shape, from the moments."""
     x, weights = typical(sample._replace(lower=sample.lower + (sample.lower < sample.upper)))
     mean, deviation = moments(x, weights)
@@ -113,8 +124,10 @@ def _counts(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, f
     return sample_problem(family, transform, sample, start[:size], fixed, scale[:size])
 
 
-def _student(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]) -> Problem:
-    """The problem of the data in units of their median distance from their median."""
+def _student(
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
+) -> Problem:
+    """The problem for the data standardized by their median and median absolute deviation."""
     x, weights = typical(sample)
     median = functools.partial(np.quantile, q=0.5, method="inverted_cdf")
     centre = median(x, weights=weights)
@@ -129,9 +142,11 @@ def _student(family: Family, sample: Response, fixed: Fixed, near: Mapping[str, 
 
 @np.errstate(all="ignore")
 def _search_student(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Optimum]:
-    """The best maxima. Heavy tails, or a scale that is held, can give one to each cluster."""
+    """The best maxima. With heavy tails or a fixed scale, each cluster of values can have one."""
     optima = search_each(problems, optimizer)
-    starts = [(i, start) for i, end in enumerate(optima) for start in _clusters(problems[i], end)]
+    starts = [
+        (i, start) for i, end in enumerate(optima) for start in _cluster_starts(problems[i], end)
+    ]
     ends = search_each([start for _, start in starts], optimizer)
     for (i, _), end in zip(starts, ends, strict=True):
         if end.converged and end.loss < optima[i].loss - 1e-6:
@@ -139,31 +154,33 @@ def _search_student(problems: Sequence[Problem], optimizer: Optimizer | None) ->
     return optima
 
 
-def _clusters(problem: Problem, optimum: Optimum) -> list[Problem]:
-    """The problem from the values near which most others lie, unless it has only one maximum.
+def _cluster_starts(problem: Problem, optimum: Optimum) -> list[Problem]:
+    """Starts at up to three clusters of the values, or none if there can be only one maximum.
 
-    It has only one if the scale is free and df is held at 1 or more.
+    The maximum is unique if the scale is free and df is fixed at 1 or more.
     """
-    assert isinstance(problem.likelihood, OfFamily)
+    assert isinstance(problem.likelihood, FamilyLikelihood)
     (log_df, _, log_scale), rows = optimum.z, problem.likelihood.rows
-    is_small = "df" not in problem.fixed and np.count_nonzero(rows.weights) < 20
-    may_have_several = "scale" in problem.fixed or is_small or log_df < ("df" not in problem.fixed)
+    is_df_free = "df" not in problem.fixed
+    is_small = is_df_free and np.count_nonzero(rows.weights) < 20
+    has_heavy_tails = log_df < (1 if is_df_free else 0)
+    may_have_several = "scale" in problem.fixed or is_small or has_heavy_tails
     if not (optimum.converged and may_have_several) or "loc" in problem.fixed:
         return []
     x, weights = rows.x[rows.weights > 0], rows.weights[rows.weights > 0]
-    shares = np.linspace(0, 1, 200)
-    places = np.unique(np.quantile(x, shares, method="inverted_cdf", weights=weights))
+    levels = np.linspace(0, 1, 200)
+    places = np.unique(np.quantile(x, levels, method="inverted_cdf", weights=weights))
     log_df, log_scale = (log_df, log_scale) if "scale" in problem.fixed else (0, log_scale - 1.5)
     losses = np.array(
         [np.log1p((x - at) ** 2 / np.exp(log_df + 2 * log_scale)) @ weights for at in places]
     )
     around = np.r_[np.inf, losses, np.inf]
-    dips = np.flatnonzero((losses <= around[:-2]) & (losses <= around[2:]))
-    best = places[dips[losses[dips].argsort()[:3]]]
+    minima = np.flatnonzero((losses <= around[:-2]) & (losses <= around[2:]))
+    best = places[minima[losses[minima].argsort()[:3]]]
     return [problem.at(np.array([log_df, at, log_scale])) for at in best]
 
 
-def _q_runs_off(problem: Problem, theta: Floats) -> str | None:
+def _diagnose_q(problem: Problem, theta: Floats) -> str | None:
     if not problem.likelihood.boundary_distance(theta) > 1:
         return None
     return (
@@ -173,27 +190,27 @@ def _q_runs_off(problem: Problem, theta: Floats) -> str | None:
     )
 
 
-def _student_runs_off(problem: Problem, theta: Floats) -> str | None:
+def _diagnose_student(problem: Problem, theta: Floats) -> str | None:
     if theta[0] > _FAR:
         return (
             "The likelihood keeps rising as df runs to infinity: the tails are no heavier than a "
-            "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or hold df, as in "
+            "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or fix df, as in "
             "fixed={'df': 30}." + TRY_POSTERIOR
         )
     if theta[2] < -_FAR:
-        assert isinstance(problem.likelihood, OfFamily)
+        assert isinstance(problem.likelihood, FamilyLikelihood)
         rows = problem.likelihood.rows
         totals = np.bincount(np.unique(rows.x, return_inverse=True)[1], rows.weights)
-        enough = max(np.ceil(2 * totals.max() / (totals.sum() - totals.max())), 4)
+        safe_df = max(np.ceil(2 * totals.max() / (totals.sum() - totals.max())), 4)
         return (
             "The likelihood keeps rising as the scale shrinks onto one value, which few or tied "
-            f"values allow. Hold df, as in fixed={{'df': {enough:g}}}, or if the values were "
+            f"values allow. Fix df, as in fixed={{'df': {safe_df:g}}}, or if the values were "
             "rounded, give their bounds with upper=."
         )
     return None
 
 
-def _shape_runs_off(problem: Problem, theta: Floats) -> str | None:
+def _diagnose_negbinom(problem: Problem, theta: Floats) -> str | None:
     if not theta[1] - theta[0] > _FAR:
         return None
     return (
@@ -204,10 +221,10 @@ def _shape_runs_off(problem: Problem, theta: Floats) -> str | None:
 
 def _by_regression(
     module: ModuleType, names: tuple[str, ...], positive: tuple[str, ...], kind: str, basis: Any
-) -> Family:
+) -> ColumnFamily:
     build = functools.partial(_gamma_kind, kind, basis)
-    return Family(
-        module, names, positive, build, "positive", _q_runs_off, _regression.search_regressions
+    return ColumnFamily(
+        module, names, positive, build, "positive", _diagnose_q, _regression.search_regressions
     )
 
 
@@ -222,22 +239,22 @@ FAMILIES = (
         stats.gengamma, ("scale", "power", "shape"), ("scale", "shape"), "gengamma", None
     ),
     _by_regression(stats.prentice, ("mu", "sigma", "q"), ("sigma",), "gengamma", np.eye(3)),
-    Family(stats.gin, *_ALPHA, _inverse_normal, "nonzero"),
-    Family(stats.truncgin, *_ALPHA, _inverse_normal, "nonzero"),
-    Family(stats.gammaratio, _RATIO, _RATIO, _ratio),
-    Family(stats.beta, ("a", "b"), ("a", "b"), _beta, "proportion"),
-    Family(
+    ColumnFamily(stats.gin, *_ALPHA, _inverse_normal, "nonzero"),
+    ColumnFamily(stats.truncgin, *_ALPHA, _inverse_normal, "nonzero"),
+    ColumnFamily(stats.gammaratio, _RATIO, _RATIO, _ratio),
+    ColumnFamily(stats.beta, ("a", "b"), ("a", "b"), _beta, "proportion"),
+    ColumnFamily(
         stats.t,
         ("df", "loc", "scale"),
         ("df", "scale"),
         _student,
         "real",
-        _student_runs_off,
+        _diagnose_student,
         _search_student,
     ),
     _pearson3.FAMILY,
-    Family(stats.poisson, ("rate",), ("rate",), _counts, "count"),
-    Family(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _shape_runs_off),
+    ColumnFamily(stats.poisson, ("rate",), ("rate",), _counts, "count"),
+    ColumnFamily(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _diagnose_negbinom),
 )
 # The special cases of the generalized gamma that have no module, by Prentice's q.
 _SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
@@ -245,13 +262,13 @@ _SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
 
 def look_up(
     family: ModuleType | str, method: str = "likelihood"
-) -> tuple[Family, dict[str, float]]:
-    """The family with this module or name, and the parameters that the name holds."""
+) -> tuple[ColumnFamily, dict[str, float]]:
+    """The family with this module or name, and the fixed values that the name implies."""
     check_choice("method", method, METHODS)
     by_name = {each.name.removeprefix("stats."): each for each in FAMILIES}
     name = family.removeprefix("stats.") if isinstance(family, str) else None
-    held = {"q": _SPECIAL_CASES[name]} if name in _SPECIAL_CASES else {}
-    wanted = by_name.get("prentice" if held else str(name))
+    implied = {"q": _SPECIAL_CASES[name]} if name in _SPECIAL_CASES else {}
+    wanted = by_name.get("prentice" if implied else str(name))
     if (found := wanted or next((f for f in FAMILIES if f.module is family), None)) is None:
         raise ValueError(
             f"family must be one of the modules {', '.join(each.name for each in FAMILIES)}, or "
@@ -259,4 +276,4 @@ def look_up(
         )
     if method == "spacings" and found is not _pearson3.FAMILY:
         raise ValueError(f"method='spacings' is only for {_pearson3.FAMILY.name}; leave it out")
-    return _pearson3.BY_SPACINGS if method == "spacings" else found, held
+    return _pearson3.BY_SPACINGS if method == "spacings" else found, implied

@@ -21,7 +21,7 @@ from jgamma._inference import (
 from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma._regression import ProblemParts
 from jgamma.mle._families import look_up
-from jgamma.mle._family import ZERO_MASS, Family
+from jgamma.mle._family import ZERO_MASS, ColumnFamily
 from jgamma.mle._result import ColumnFit
 
 
@@ -44,7 +44,7 @@ def fit(
     ----------
     family : module or str
         Any family of `stats`, such as `stats.gamma`, or its name. "weibull" and "lognormal" are
-        `stats.prentice` with q held. For `stats.gammaratio`, fix one of the rates.
+        `stats.prentice` with q fixed. For `stats.gammaratio`, fix one of the rates.
     x : list, array or column
         Values in the family's support. For `stats.truncgin` they are all of one sign.
         With `upper`, the lower bounds; NaN is open, and so is 0 for a positive family.
@@ -55,7 +55,7 @@ def fit(
         How often each row occurs. If they are not all whole, as survey weights are not, the errors
         are a sandwich's, and do not depend on their scale.
     fixed : dict, optional
-        Parameters to hold, by name, such as ``{"q": 1}`` for a Weibull.
+        Parameters to fix, by name, such as ``{"q": 1}`` for a Weibull.
     optimizer : optax.GradientTransformation, optional
         To run from each start before the Newton steps, which otherwise make the whole search.
     method : {"likelihood", "spacings"}
@@ -67,8 +67,8 @@ def fit(
     entry : number, list, array or column, optional
         A threshold, for all rows or for each, if values at or below it would never have been seen.
     zero_mass : bool
-        Whether there are true zeros, as in daily rain. Their chance is the parameter `zero_mass`,
-        and the family is that of the other values, censored ones included.
+        Whether there are true zeros, as in daily rain. Their probability is the parameter
+        `zero_mass`, and the family is that of the other values, censored ones included.
 
     Returns
     -------
@@ -91,11 +91,11 @@ def fit(
     >>> print(f"{exponential.params['rate']:.4f} +- {exponential.stderr['rate']:.4f}")
     0.2500 +- 0.1250
     """
-    (known, held), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
-    fixed = with_held(fixed, held)
-    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), known, fixed, zero_mass)
+    (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    fixed = merge_fixed(fixed, implied)
+    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, fixed, zero_mass)
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else None
-    result = fit_sample(known, sample, fixed, zero_mass, optimizer, _index=index, _method=method)
+    result = fit_sample(spec, sample, fixed, zero_mass, optimizer, _index=index, _method=method)
     warn_if_unconverged(result)
     return result
 
@@ -121,38 +121,38 @@ def objective(
     >>> exponential.names, exponential.init.shape
     (('shape', 'rate'), (1,))
     """
-    (known, held), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
-    fixed = with_held(fixed, held)
-    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), known, fixed, zero_mass)
-    return as_objective(known.parts(sample, fixed, zero_mass).whole())
+    (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    fixed = merge_fixed(fixed, implied)
+    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, fixed, zero_mass)
+    return as_objective(spec.parts(sample, fixed, zero_mass).whole())
 
 
-def _read(columns: SampleColumns, family: Family, fixed: Fixed, zero_mass: bool) -> Response:
+def _read(columns: SampleColumns, family: ColumnFamily, fixed: Fixed, zero_mass: bool) -> Response:
     columns = columns.without_residues(family.support)
-    sample = columns.times(family.support, zero_mass, family.needs_spread(fixed))
+    sample = columns.times(family.support, zero_mass, family.needs_distinct_values(fixed))
     columns.x.warn_if_suspicious()
     return sample
 
 
-def with_held(fixed: Fixed, held: dict[str, float]) -> Fixed:
-    """The user's fixed parameters, and those that the family's name holds."""
-    if not held:
+def merge_fixed(fixed: Fixed, implied: dict[str, float]) -> Fixed:
+    """The user's fixed parameters, with those that the family's name implies."""
+    if not implied:
         return fixed
     fixed = read_fixed(fixed, ("mu", "sigma", "q", ZERO_MASS), ())
     if "q" in fixed:
-        raise ValueError("this family sets q; to hold it at another value, fit stats.prentice")
-    return fixed | held
+        raise ValueError("this family sets q; to fix it at another value, fit stats.prentice")
+    return fixed | implied
 
 
 def fit_sample(
-    family: Family,
+    family: ColumnFamily,
     sample: Response,
     fixed: Fixed,
     zero_mass: bool,
     optimizer: Optimizer | None = None,
     **more: Any,
 ) -> ColumnFit:
-    """The fit to a sample that has been read, with no warning."""
+    """The fit to a sample that is already read and checked. It does not warn."""
     parts = family.parts(sample, fixed, zero_mass)
     (positive,) = family.search([parts.positive], optimizer)
     whole, optimum = parts.whole(), parts.optimum(positive)
@@ -167,15 +167,15 @@ def fit_sample(
     return found._adjusted_for_weights(whole, optimum.z, Covariance.of(optimum.cov))
 
 
-def describe(family: Family, parts: ProblemParts, positive: Optimum) -> str:
+def describe(family: ColumnFamily, parts: ProblemParts, positive: Optimum) -> str:
     """How the search of the positive part ended."""
     if not positive.converged and (cause := family.diagnose(parts.positive, positive.z)):
         return cause
-    return convergence_message(positive, "Hold a parameter with fixed=, or use a simpler family.")
+    return convergence_message(positive, "Fix a parameter with fixed=, or use a simpler family.")
 
 
-def overflow_message(family: Family) -> str:
-    """What to say of a maximum whose parameters are not floats."""
+def overflow_message(family: ColumnFamily) -> str:
+    """The message for a maximum at which the parameters overflow or underflow."""
     remedy = "Fit stats.prentice." if family.module is stats.gengamma else "Rescale the data."
     return (
         f"A maximum was found, but the parameters of {family.name} or their variances overflow "
@@ -186,6 +186,5 @@ def overflow_message(family: Family) -> str:
 @one_thread_at_a_time
 def _is_representable(fields: dict[str, Any]) -> bool:
     free = [name for name in fields["positive"] if name not in fields["fixed"]]
-    return np.isfinite(fields["cov"].to_numpy()).all() and all(
-        fields["params"][n] > 1e-150 for n in free
-    )
+    is_finite = np.isfinite(fields["cov"].to_numpy()).all()
+    return is_finite and all(fields["params"][name] > 1e-150 for name in free)

@@ -1,58 +1,63 @@
 """Tests of a fitted distribution, with p-values from a parametric bootstrap.
 
-Each row is a point or an interval of the fitted probability u, given its entry. Spreading an
-interval's row evenly over it gives an empirical CDF of u that is the usual one for exact values,
-and that under the model follows u for any censoring and for counts (Czado, Gneiting and Held 2009).
+The fitted CDF, given the entry, turns each row into a point or an interval of u in [0, 1]. Each
+interval's weight is spread evenly over it. The resulting empirical CDF of u is the usual one for
+exact values. Under the model its expectation is u, for any censoring and for counts (Czado,
+Gneiting and Held 2009).
 """
 
 import contextlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jgamma._data import Response, check_spread, floor_of, warn_at_caller
-from jgamma._inference import ConvergenceWarning, with_progress
+from jgamma._inference import ConvergenceWarning, Estimates, with_progress
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._family import ZERO_MASS
-from jgamma.mle._law import Law
+from jgamma.mle._distribution import FittedDistribution
+from jgamma.mle._family import ZERO_MASS, ColumnFamily
 from jgamma.mle._simulation import simulator
-
-if TYPE_CHECKING:
-    from jgamma.mle._result import ColumnFit
 
 TESTS = ["anderson-darling", "kolmogorov-smirnov"]
 # A batch of samples holds about this many values.
 _VALUES = 2**20
-# An interval of u narrower than this is taken as its middle, as its slope would cancel.
+# An interval of u narrower than this is replaced by its midpoint, as its width would cancel.
 _NARROW = 1e-6
 _TINY = np.finfo(float).tiny
 
 
 @np.errstate(all="ignore")
-def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
-    """See `ColumnFit.goodness_of_fit`."""
-    family, sample, law = fit._family, _positive_part(fit), fit._law._replace(zero=0.0)
+def goodness_of_fit(
+    fit: Estimates,
+    family: ColumnFamily,
+    sample: Response,
+    dist: FittedDistribution,
+    draws: int,
+    seed: int,
+) -> pd.DataFrame:
+    """The table of `ColumnFit.goodness_of_fit`."""
+    sample, dist = _positive_part(sample, family), dist._replace(zero=0.0)
     floor, rng = floor_of(family.support), np.random.default_rng(seed)
     fixed = {name: fit.params[name] for name in fit.fixed if name != ZERO_MASS}
-    simulate, rows = simulator(sample, law, family.support)
-    (observed,) = _statistics([_off_entry(sample)], law._replace(params=law.params[:, None]), floor)
+    simulate, rows = simulator(sample, dist, family.support)
+    batch_of_one = dist._replace(params=dist.params[:, None])
+    (observed,) = _statistics([_spread_values_at_entry(sample)], batch_of_one, floor)
     simulated = []
     batches = np.array_split(range(draws), min(1 + draws * rows // _VALUES, draws))
     for batch in with_progress(batches, "the bootstrap", "batch"):
         samples, problems = [], []
-        for new in map(_merged, simulate(rng, len(batch))):
+        for new in map(_merge_equal_rows, simulate(rng, len(batch))):
             # The fitted sample had a maximum, and so it is compared only with others that do.
             with contextlib.suppress(ValueError):
-                check_spread(new, family.support, family.needs_spread(fixed))
+                check_spread(new, family.support, family.needs_distinct_values(fixed))
                 problems.append(family.build(family, new, fixed, dict(fit.params)))
                 samples.append(new)
         optima = family.search(problems, None) if problems else []
         if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
             theta = np.array([optima[i].z for i in kept])
             params = [problems[i].likelihood.transform.linearize(optima[i].z)[0] for i in kept]
-            refitted = Law.of(family, sample, np.transpose(params), theta.T)
+            refitted = FittedDistribution.of(family, sample, np.transpose(params), theta.T)
             simulated += _statistics([samples[i] for i in kept], refitted, floor)
     if 2 * len(simulated) < draws:
         warn_at_caller(
@@ -67,18 +72,17 @@ def goodness_of_fit(fit: "ColumnFit", draws: int, seed: int) -> pd.DataFrame:
     )
 
 
-def _positive_part(fit: "ColumnFit") -> Response:
+def _positive_part(sample: Response, family: ColumnFamily) -> Response:
     """The sample without its zeros, whose mass is fitted exactly."""
-    sample = fit._data("goodness_of_fit")
     if (sample.weights % 1).any():
         raise ValueError(
             "goodness_of_fit simulates each row as often as its weight, so needs whole weights; "
             "round them, and fit again"
         )
-    return sample.take((sample.upper > floor_of(fit._family.support)) & (sample.weights > 0))
+    return sample.take((sample.upper > floor_of(family.support)) & (sample.weights > 0))
 
 
-def _off_entry(sample: Response) -> Response:
+def _spread_values_at_entry(sample: Response) -> Response:
     """The sample, with a value that equals its entry spread halfway to the next value above.
 
     Such a value was rounded, or was itself taken as the threshold. At u = 0 it would make Anderson
@@ -90,8 +94,8 @@ def _off_entry(sample: Response) -> Response:
     return sample._replace(upper=np.where(is_at_entry, (sample.entry + above) / 2, sample.upper))
 
 
-def _merged(sample: Response) -> Response:
-    """The sample with one row for each run of equal ones, of which binned data have few."""
+def _merge_equal_rows(sample: Response) -> Response:
+    """The sample with equal rows merged into one, which leaves few if the data are binned."""
     if (sample.lower == sample.upper).all():
         return sample
     sample = sample.take(np.lexsort(sample[:3]))
@@ -100,17 +104,19 @@ def _merged(sample: Response) -> Response:
     return sample.take(firsts)._replace(weights=np.add.reduceat(sample.weights, firsts))
 
 
-def _statistics(samples: Sequence[Response], laws: Law, floor: float) -> list[Floats]:
+def _statistics(
+    samples: Sequence[Response], dists: FittedDistribution, floor: float
+) -> list[Floats]:
     """Both statistics for each sample, under its own column of the parameters."""
     (lower, upper, entry, weights), sizes = np.hstack(samples), [len(s.lower) for s in samples]
-    if hasattr(laws.module, "pmf"):  # a count is the interval from the one before
+    if hasattr(dists.module, "pmf"):  # a count is the interval from the one before
         lower = lower - (lower == upper)
     owners = np.repeat(np.arange(len(samples)), sizes)
 
     def log_sf(x: Floats, wanted: np.ndarray, otherwise: Floats | float) -> Floats:
         found = np.full(x.shape, otherwise, float)
         if wanted.any():
-            own = laws._replace(params=laws.params[:, owners[wanted]])
+            own = dists._replace(params=dists.params[:, owners[wanted]])
             found[wanted] = own.log_tails(x[wanted])[1]
         return found
 
@@ -121,7 +127,11 @@ def _statistics(samples: Sequence[Response], laws: Law, floor: float) -> list[Fl
 
 
 def _distances(first: Floats, second: Floats, weights: Floats) -> Floats:
-    """Anderson and Darling's and Kolmogorov's, from log(1 - u) at both ends of each row."""
+    """The statistics of Anderson-Darling and Kolmogorov, from log(1 - u) at each row's ends.
+
+    The difference D(u) of the empirical CDF from u is linear between the rows' ends, so the
+    integral of D^2 / (u (1 - u)) has a closed form on each piece.
+    """
     count, widths = weights.sum(), np.exp(first) - np.exp(second)
     is_point = ~(widths > _NARROW)
     middle = np.where(first == second, first, np.log1p(np.expm1(second - first) / 2) + first)
@@ -129,16 +139,16 @@ def _distances(first: Floats, second: Floats, weights: Floats) -> Floats:
     none, rates = np.zeros(is_point.sum()), weights[~is_point] / widths[~is_point]
     order = np.argsort(-knots, kind="stable")
     jumps = np.r_[0, weights[is_point], 0 * rates, 0 * rates, 0][order]
-    slopes = np.r_[0, none, rates, -rates, 0][order]
-    log_rest, slopes = knots[order], np.cumsum(slopes)[:-1] / count - 1
-    u = -np.expm1(log_rest)
+    gradients = np.r_[0, none, rates, -rates, 0][order]
+    log_sf, gradients = knots[order], np.cumsum(gradients)[:-1] / count - 1
+    u = -np.expm1(log_sf)
     steps = np.diff(u)
     # The empirical CDF less u, just after each knot and just before the next.
-    after = np.cumsum(jumps / count + np.r_[0, slopes * steps])[:-1]
-    before = after + slopes * steps
-    at_zero, at_one = after - slopes * u[:-1], after + slopes * np.exp(log_rest[:-1])
+    after = np.cumsum(jumps / count + np.r_[0, gradients * steps])[:-1]
+    before = after + gradients * steps
+    at_zero, at_one = after - gradients * u[:-1], after + gradients * np.exp(log_sf[:-1])
     # At u = 1 the log is infinite and the difference is 0, but for rounding.
     log_u = np.log(np.maximum(u, _TINY))
-    falls = np.where(log_rest[1:] > -np.inf, np.diff(log_rest), 0)
-    areas = at_zero**2 * np.diff(log_u) - at_one**2 * falls - slopes**2 * steps
+    falls = np.where(log_sf[1:] > -np.inf, np.diff(log_sf), 0)
+    areas = at_zero**2 * np.diff(log_u) - at_one**2 * falls - gradients**2 * steps
     return np.array([count * areas.sum(), np.abs([after, before]).max()])

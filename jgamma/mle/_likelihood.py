@@ -16,16 +16,17 @@ from jgamma._data import Response, floor_of
 from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma._numerics.logs import log1mexp
-from jgamma.mle._family import Family
+from jgamma.mle._family import ColumnFamily
 from jgamma.stats._functions import member
 
-# Where a log tail changes by less than this, the density is nearer to the mass than the tails are.
+# If a log tail changes by less than this across an interval, density times width is more accurate
+# than the difference of the tails.
 _NARROW = 3e-5
 
 
 @pytree
 class Observations:
-    """The rows that have any weight, padded."""
+    """The rows of positive weight, padded to a standard length."""
 
     x: Floats  # the exact value, or the middle of the interval
     weights: Floats
@@ -34,7 +35,7 @@ class Observations:
     bounds: dict[str, Floats]  # only those that some row needs, as tails are slow to compile
 
     @classmethod
-    def of(cls, sample: Response, family: Family) -> Self:
+    def of(cls, sample: Response, family: ColumnFamily) -> Self:
         """The sample's rows."""
         lower, upper, entry, weights = sample = sample.take(sample.weights > 0)
         is_exact, x = lower == upper, sample.typical()
@@ -80,7 +81,7 @@ class ColumnLikelihood(Likelihood):
             )
             tails = dict(zip(rows.bounds, stacked, strict=True))
             if "upper" in tails:
-                mass = log_between(tails["lower"], tails["upper"], terms + rows.log_width)
+                mass = log_interval_mass(tails["lower"], tails["upper"], terms + rows.log_width)
                 terms = jnp.where(rows.is_exact, terms, mass)
             elif "lower" in tails:
                 terms = jnp.where(rows.is_exact, terms, tails["lower"][1])
@@ -94,8 +95,8 @@ class ColumnLikelihood(Likelihood):
         return replace(self, rows=jax.tree.map(lambda column: column[:length], self.rows))
 
 
-def log_between(first: Array, second: Array, by_density: Array) -> Array:
-    """The log of the mass between two points, from both log tails at each."""
+def log_interval_mass(first: Array, second: Array, by_density: Array) -> Array:
+    """Log P[a < X <= b], from (log cdf, log sf) at a and at b. If narrow, it is `by_density`."""
     upper = first[1] < second[0]  # subtract in the tail that is the smaller
     outer, inner = jnp.where(upper, first[1], second[0]), jnp.where(upper, second[1], first[0])
     narrow = outer - inner < _NARROW
@@ -103,12 +104,12 @@ def log_between(first: Array, second: Array, by_density: Array) -> Array:
 
 
 @pytree
-class OfFamily(ColumnLikelihood):
+class FamilyLikelihood(ColumnLikelihood):
     """The likelihood from a module of `stats`, by automatic differentiation."""
 
     settings: tuple[Any, ...]
-    # If x is standardized, so that no unit or origin costs digits: the parameters for it, and the
-    # log of its unit.
+    # If x was standardized to save digits: the transform to the standardized parameters, and the
+    # log of the unit.
     standardized: tuple[Transform, float] | None
     module: ModuleType = static()
 
@@ -129,7 +130,7 @@ class OfFamily(ColumnLikelihood):
 
 
 def sample_problem(
-    family: Family,
+    family: ColumnFamily,
     transform: Transform,
     sample: Response,
     start: Floats,
@@ -140,7 +141,7 @@ def sample_problem(
     """The problem of a sample under a module of `stats`."""
     rows, settings = Observations.of(sample, family), family.settings(sample)
     return Problem.of(
-        OfFamily(transform, rows, settings, standardized, family.module),
+        FamilyLikelihood(transform, rows, settings, standardized, family.module),
         family.names,
         start,
         rows=sample.weights > 0,

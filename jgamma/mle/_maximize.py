@@ -44,7 +44,7 @@ def maximize(
     ----------
     log_likelihood : callable
         Returns a scalar, and is twice differentiable. As with `jax.jit`, it is compiled once for
-        each shape of input, with whatever it closes over frozen in: pass data through `args`.
+        each shape of input, with whatever it closes over as constants: pass data through `args`.
     init : pytree
         Starting values, strictly inside the constraints.
     *args
@@ -116,11 +116,12 @@ def _maximize(
         return -value.astype(theta.dtype)
 
     start = varying_like(start, loss(start))
-    # Tracing brings out all that the loss depends on, closures included, to differentiate by.
+    # Tracing turns all that the loss depends on, closures included, into inputs to differentiate
+    # by.
     closed = jax.make_jaxpr(loss)(start)
-    frozen = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
-    theta, steps = descend(frozen, lax.stop_gradient(start), optimizer, max_steps // 2)
-    end = newton(frozen, theta, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
+    without_tangents = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
+    theta, steps = descend(without_tangents, lax.stop_gradient(start), optimizer, max_steps // 2)
+    end = newton(without_tangents, theta, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
     theta, value = _as_minimum(closed.jaxpr, end.z, end.loss, closed.consts)
 
     params = bijection.constrain(unravel(theta))
@@ -131,7 +132,7 @@ def _maximize(
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _as_minimum(jaxpr: Jaxpr, theta: Array, value: Array, data: list[Array]) -> tuple[Array, Array]:
-    """Z and its loss, with the derivatives in the data that they have as the minimum."""
+    """The identity on theta and its loss, but with the derivatives in the data of a minimum."""
     return theta, value
 
 
@@ -143,6 +144,7 @@ def _as_minimum_jvp(
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     data, ddata = primals[2], tangents[2]
     theta, value = _as_minimum(jaxpr, *primals)
+    # The implicit function theorem: d theta = -inverse(Hessian) @ d gradient.
     _, (dvalue, dgradient) = jax.jvp(
         lambda data: jax.value_and_grad(_loss_given(jaxpr, data))(theta), (data,), (ddata,)
     )

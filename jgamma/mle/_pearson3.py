@@ -1,8 +1,9 @@
-"""Fitting Pearson III, whose support ends at a point that the parameters set.
+"""Fitting Pearson III, whose support ends at a point that depends on the parameters.
 
-The coordinates are the skew, and the values of the log-gamma variable W at the least and the
-greatest of the data. So every theta has the data inside its support, however near to the end, and the
-skew passes smoothly through 0.
+With q = skew/2, the standardized value is Z = (exp(q W) - 1)/q for a log-gamma variable W. The
+coordinates are the skew, and W at the least and at the greatest data value; a softplus keeps those
+in order. So for every theta the data are inside the support, however near to its end, and the skew
+passes smoothly through 0.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,11 +22,11 @@ from jgamma._numerics.arrays import Floats, is_positive
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1p_ratio
 from jgamma._optimize import Optimizer, Optimum
-from jgamma.mle._family import Family, moments, typical
-from jgamma.mle._likelihood import ColumnLikelihood, Observations, log_between
+from jgamma.mle._family import ColumnFamily, moments, typical
+from jgamma.mle._likelihood import ColumnLikelihood, Observations, log_interval_mass
 from jgamma.special._standardized import Standardized
 
-# A search has run to the end when a value is exp(-this) of the way from there to the mean.
+# A search gives up once a value's distance from the end of the support is exp(-this) of the mean's.
 _AT_THE_END = 25
 # Along the profile, a local maximum is looked for between these sizes of the skew.
 _SKEWS = (0.8, 1.1, 1.3, 1.5, 1.65, 1.8, 1.9, 1.96)
@@ -39,7 +40,7 @@ def _extremes(theta: Any) -> tuple[Array, Array, Array]:
 
 
 @pytree
-class _Params(Transform):
+class _Pearson3Transform(Transform):
     least: float
     greatest: float
 
@@ -50,8 +51,8 @@ class _Params(Transform):
 
 
 @pytree
-class _Values(ColumnLikelihood):
-    transform: _Params
+class _Pearson3Likelihood(ColumnLikelihood):
+    transform: _Pearson3Transform
     method = "host"
     is_unbounded = True
 
@@ -60,9 +61,8 @@ class _Values(ColumnLikelihood):
 
     def log_density(self, theta: Array, x: Any) -> Array:
         point, inside = self._at(theta, x)
-        log_unit = jnp.log(self.transform.greatest - self.transform.least) - jnp.log(
-            _extremes(theta)[2]
-        )
+        span = _extremes(theta)[2]
+        log_unit = jnp.log(self.transform.greatest - self.transform.least) - jnp.log(span)
         return jnp.where(inside, point.log_density - point.q * point.w - log_unit, -jnp.inf)
 
     def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
@@ -74,13 +74,14 @@ class _Values(ColumnLikelihood):
         )
 
     def _at(self, theta: Array, x: Any) -> tuple[Standardized, Array]:
-        """The points of W, and which are in the support."""
+        """W at each x, and whether x is inside the support."""
         q = theta[0] / 2
-        (growths, low, span) = _extremes(theta)
-        (least, greatest) = vars(self.transform).values()
+        growths, low, span = _extremes(theta)
+        least, greatest = self.transform.least, self.transform.greatest
         known = jnp.where(jnp.isinf(x), least, x)
         past, short = (known - least) / (greatest - least), (greatest - known) / (greatest - least)
-        # The growth is 1 + q standard, which would cancel near the end of the support.
+        # The growth, 1 + q Z, is interpolated, as that sum would cancel near the end of the
+        # support.
         standard, growth = low + past * span, short * growths[0] + past * growths[1]
         inside, near = is_positive(growth) & ~jnp.isinf(x), jnp.abs(q * standard) < 1 / 3
         far = log(jnp.where(inside, growth, 1)) / jnp.where(near, 1, q)
@@ -89,12 +90,13 @@ class _Values(ColumnLikelihood):
 
 
 @pytree
-class _Spacings(_Values):
+class _SpacingsLikelihood(_Pearson3Likelihood):
     """The product of spacings (Cheng and Amin 1983), in which no factor can exceed 1.
 
-    The factors are the probabilities between neighbouring distinct values and beyond the outer
-    two. Each counts as the mean of its neighbours' weights, which without ties is 1. A censored
-    value adds its probability. The penalty is what turns the log-likelihood into all that.
+    The factors are the probabilities between neighbouring distinct values, and beyond the outer
+    two. Each is raised to the mean of its neighbours' weights, which without ties is 1. A censored
+    value contributes its probability. The penalty is the log-likelihood minus the log of this
+    product.
     """
 
     distinct: Floats  # the exact values, in order
@@ -117,7 +119,7 @@ class _Spacings(_Values):
         tails = jnp.stack(self.log_tails(theta, self.distinct))
         log_density = self.log_density(theta, self.distinct)
         trapezoid = (log_density[:-1] + log_density[1:]) / 2 + self.log_widths
-        gaps = jnp.append(tails[0, 0], log_between(tails[:, :-1], tails[:, 1:], trapezoid))
+        gaps = jnp.append(tails[0, 0], log_interval_mass(tails[:, :-1], tails[:, 1:], trapezoid))
         total = gaps @ self.powers + self.last_power * tails[1, -1]
         if self.rows.bounds:
             total += jnp.where(self.rows.is_exact, 0, self.pointwise(theta)).sum()
@@ -131,20 +133,24 @@ class _Spacings(_Values):
 
 
 @compile_quickly
-def _penalty(likelihood: _Spacings, theta: Array) -> Array:
+def _penalty(likelihood: _SpacingsLikelihood, theta: Array) -> Array:
     return likelihood.penalty(theta)
 
 
 def _by_likelihood(
-    family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     return _problem(
-        _Values(_Params(*data_range(sample)), Observations.of(sample, family)), sample, fixed
+        _Pearson3Likelihood(
+            _Pearson3Transform(*data_range(sample)), Observations.of(sample, family)
+        ),
+        sample,
+        fixed,
     )
 
 
 def _by_spacings(
-    family: Family, sample: Response, fixed: Fixed, near: Mapping[str, float]
+    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
 ) -> Problem:
     if (sample.entry > -np.inf).any():
         raise ValueError(
@@ -155,16 +161,16 @@ def _by_spacings(
     if len(x) < 3:
         raise ValueError(
             f"method='spacings' needs three different exact values, but x has {len(x)}; "
-            "hold the skew instead, as in fixed={'skew': 0}"
+            "fix the skew instead, as in fixed={'skew': 0}"
         )
-    # Beyond the extremes there is as much as of one more row, or of the lightest if that is less.
+    # Beyond each extreme counts as one more row, or as the lightest row if that weighs less.
     outside = min(weights.min(), 1)
     weights = np.r_[outside, np.bincount(rows, weights), outside]
     powers, distinct = (weights[:-1] + weights[1:]) / 2, padded(x)
     widths = np.pad(np.diff(x), (0, len(distinct) - len(x)), "edge")
     gaps = padded(powers[:-1], 0), powers[-1], np.log(widths)
-    likelihood = _Spacings(
-        _Params(*data_range(sample)), Observations.of(sample, family), distinct, *gaps
+    likelihood = _SpacingsLikelihood(
+        _Pearson3Transform(*data_range(sample)), Observations.of(sample, family), distinct, *gaps
     )
     return _problem(likelihood, sample, fixed)
 
@@ -175,7 +181,7 @@ def data_range(sample: Response) -> tuple[float, float]:
     return upper.min(), lower.max()
 
 
-def _problem(likelihood: _Values, sample: Response, fixed: Fixed) -> Problem:
+def _problem(likelihood: _Pearson3Likelihood, sample: Response, fixed: Fixed) -> Problem:
     """The problem from the moments, with the support's end moved clear of the data."""
     (x, weights), used = typical(sample), sample.weights > 0
     mean, deviation = moments(x, weights)
@@ -200,7 +206,8 @@ def _search(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
     optima = search_each(problems, optimizer)
     if problems[0].fixed:
         return optima
-    # For each problem that is left: where its profile has come to, and whether it rises there.
+    # For each unconverged problem: the last point of its profile in the skew, and whether the
+    # profile rose there.
     pending = {i: (problems[i].start, True) for i, end in enumerate(optima) if not end.converged}
     for size in _SKEWS:
         starts = [
@@ -218,16 +225,16 @@ def _search(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
 
 
 def has_no_posterior(problem: Problem, theta: Floats) -> bool:
-    """Whether a search has run to an end at which values are tied: no prior bounds that mass."""
+    """Whether values are tied at the support's end, which makes the posterior improper."""
     likelihood = problem.likelihood
-    assert isinstance(likelihood, _Values)
+    assert isinstance(likelihood, _Pearson3Likelihood)
     rows, ends = likelihood.rows, likelihood.transform
     end = ends.least if theta[0] > 0 else ends.greatest
     return rows.weights[rows.is_exact & (rows.x == end)].sum() > 1
 
 
 def natural_priors(sample: Response) -> dict[str, Any]:
-    """Wide priors on the parameters. One flat in the coordinates would not bound the pole."""
+    """Wide priors on the parameters. With priors on theta, the posterior would be improper."""
     import numpyro.distributions as npd
 
     mean, deviation = map(np.float64, moments(*typical(sample)))
@@ -239,17 +246,20 @@ def natural_priors(sample: Response) -> dict[str, Any]:
         }
 
 
-def _is_unbounded(problem: Problem, theta: Floats) -> str | None:
+def _diagnose(problem: Problem, theta: Floats) -> str | None:
     if not problem.likelihood.boundary_distance(theta) > 0.5:
         return None
+    alternative = "" if has_no_posterior(problem, theta) else TRY_POSTERIOR
     return (
         "The likelihood of Pearson III is unbounded where |skew| exceeds 2: it keeps rising as the "
         f"end of the support nears the {'least' if theta[0] > 0 else 'greatest'} value, and these data "
         "have no local maximum short of that. Pass method='spacings', whose estimates exist and "
-        "are consistent for any skew." + TRY_POSTERIOR * (not has_no_posterior(problem, theta))
+        "are consistent for any skew." + alternative
     )
 
 
 _NAMES = ("skew", "loc", "scale")
-FAMILY = Family(stats.pearson3, _NAMES, ("scale",), _by_likelihood, "real", _is_unbounded, _search)
+FAMILY = ColumnFamily(
+    stats.pearson3, _NAMES, ("scale",), _by_likelihood, "real", _diagnose, _search
+)
 BY_SPACINGS = FAMILY._replace(build=_by_spacings, search=search_each)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jgamma._inference import Posterior, credible_interval
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._law import Law
+from jgamma.mle._distribution import FittedDistribution
 from jgamma.mle._result import ColumnFit, read_probabilities, read_values
 
 
@@ -20,15 +20,15 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
     """
 
     def quantile(self, p: Any, level: float = 0.95) -> pd.DataFrame:
-        """The value below which a share p of the distribution lies."""
+        """The value below which a fraction p of the distribution lies."""
         return self._predict(self._law.quantile, read_probabilities(p), level)
 
     def cdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
-        """The chance of a value of at most x."""
+        """The probability of a value of at most x."""
         return self._predict(self._law.cdf, read_values(x), level)
 
     def sf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
-        """The chance of a value above x."""
+        """The probability of a value above x."""
         return self._predict(self._law.sf, read_values(x), level)
 
     def pdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
@@ -40,8 +40,10 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
         return pd.DataFrame(credible_interval(self._law.mean()[None], level))
 
     @property
-    def _law(self) -> Law:
-        return Law.of(self.fit._family, self.fit._sample, self.draws.to_numpy().T, self._z.T)
+    def _law(self) -> FittedDistribution:
+        return FittedDistribution.of(
+            self.fit._family, self.fit._sample, self.draws.to_numpy().T, self._z.T
+        )
 
     def _predict(
         self, function: Callable[[Floats], Floats], at: pd.Index, level: float

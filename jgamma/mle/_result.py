@@ -15,10 +15,10 @@ from jgamma._io import Document, decode_floats, decode_weights, encode_floats, f
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import RegressionLikelihood, regression_priors
 from jgamma.mle import _goodness, _pearson3
+from jgamma.mle._distribution import FittedDistribution
 from jgamma.mle._families import FAMILIES, METHODS, look_up
-from jgamma.mle._family import ZERO_MASS, Family
-from jgamma.mle._law import Law
-from jgamma.mle._predictions import Predictions
+from jgamma.mle._family import ZERO_MASS, ColumnFamily
+from jgamma.mle._intervals import ConfidenceIntervals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,7 +31,7 @@ class ColumnFit(Fit):
     ratio to Wald's interval is interpolated between them.
     """
 
-    _sample: Response | None  # None from a file of format 1
+    _sample: Response | None  # None if it was loaded from a file of format 1
     _index: pd.Index | None = None
     _method: str = "likelihood"
     _kind = "mle.Fit"
@@ -40,20 +40,22 @@ class ColumnFit(Fit):
 
     @np.errstate(all="ignore")
     def quantile(self, p: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """The value below which a share p of the distribution lies."""
+        """The value below which a fraction p of the distribution lies."""
         index = read_probabilities(p)
         return _table(self._predictions(level, method).quantile(index.to_numpy()), index)
 
     @np.errstate(all="ignore")
     def cdf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """The chance of a value of at most x."""
-        logits = self._predictions(level, method).logit_cdf((index := read_values(x)).to_numpy())
+        """The probability of a value of at most x."""
+        intervals, index = self._predictions(level, method), read_values(x)
+        logits = intervals.logit_cdf(index.to_numpy())
         return _table(scipy.special.expit(logits), index)
 
     @np.errstate(all="ignore")
     def sf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """The chance of a value above x."""
-        logits = self._predictions(level, method).logit_cdf((index := read_values(x)).to_numpy())
+        """The probability of a value above x."""
+        intervals, index = self._predictions(level, method), read_values(x)
+        logits = intervals.logit_cdf(index.to_numpy())
         return _table(scipy.special.expit(-logits)[[0, 2, 1]], index)
 
     @np.errstate(all="ignore")
@@ -64,19 +66,20 @@ class ColumnFit(Fit):
     def goodness_of_fit(self, draws: int = 199, seed: int = 0) -> pd.DataFrame:
         """The `statistic` and `pvalue` of "anderson-darling" and "kolmogorov-smirnov".
 
-        A small p-value says that the data are not from this family. It comes from so many samples
+        A small p-value says that the data are not from this family. It comes from `draws` samples
         of the fitted distribution, each censored as the data were and fitted again, and so is at
-        least 1/(draws + 1). Anderson and Darling's test weighs the tails more. With a mass at zero,
-        it is the positive part that is tested. The data had a maximum, and so only the samples that
-        have one are counted.
+        least 1/(draws + 1). Only samples whose likelihood has a maximum count, since the data's had
+        one. Anderson and Darling's test weighs the tails more. With a mass at zero, the positive
+        part is tested.
         """
         draws, seed = read_count("draws", draws, 1), read_count("seed", seed, 0)
         if not self.converged:
             raise ValueError(f"goodness_of_fit needs a fit that converged. {self.message}")
-        return _goodness.goodness_of_fit(self, draws, seed)
+        sample = self._data("goodness_of_fit")
+        return _goodness.goodness_of_fit(self, self._family, sample, self._law, draws, seed)
 
     def robust(self, cluster: Any = None) -> Self:
-        """See `Fit.robust`."""
+        """The fit with sandwich errors, as from `Fit.robust`. A fit by spacings has none."""
         if self._method == "spacings":
             raise ValueError(
                 "a spacing depends on its neighbours, so a fit by spacings has no sandwich errors; "
@@ -102,17 +105,16 @@ class ColumnFit(Fit):
                 "if they were rounded, give their bounds with upper=, and fit again"
             )
         natural = _pearson3.natural_priors(self._data("a posterior"))
-        return {n: prior for n, prior in natural.items() if n not in self.fixed} | dict(
-            priors or {}
-        )
+        defaults = {name: prior for name, prior in natural.items() if name not in self.fixed}
+        return defaults | dict(priors or {})
 
     @property
-    def _family(self) -> Family:
+    def _family(self) -> ColumnFamily:
         return look_up(self.model, self._method)[0]
 
     @property
-    def _law(self) -> Law:
-        return Law.of(self._family, self._sample, self.params.to_numpy())
+    def _law(self) -> FittedDistribution:
+        return FittedDistribution.of(self._family, self._sample, self.params.to_numpy())
 
     @property
     def _special_case(self) -> str | None:
@@ -123,11 +125,12 @@ class ColumnFit(Fit):
     def _never_zero(self) -> tuple[str, ...]:
         return (*self.positive, "power")
 
-    def _predictions(self, level: float, method: str | None) -> Predictions:
+    def _predictions(self, level: float, method: str | None) -> ConfidenceIntervals:
         if method is None:
             method = "profile" if self.cov_type == "model" and self._sample is not None else "wald"
         check_choice("method", method, ("profile", "wald"))
-        return Predictions(self, level, method == "profile" and self.converged)
+        by_profile = method == "profile" and self.converged
+        return ConfidenceIntervals(self, self._family, self._sample, self._law, level, by_profile)
 
     def _data(self, purpose: str) -> Response:
         if self._sample is None:
@@ -138,22 +141,22 @@ class ColumnFit(Fit):
         return self._sample
 
     def _heading(self) -> list[str]:
-        (line,), notes = super()._heading(), []
+        (line,), sample = super()._heading(), self._sample
         if self._special_case:
             line = line.replace(",", f" ({self._special_case}),", 1)
-        line += ", by the maximum product of spacings" * (self._method == "spacings")
-        if self._sample is not None:
-            sample, floor = self._sample, floor_of(self._family.support)
-            kinds = (
-                {"zeros": sample.upper == floor}
-                | sample.kinds()
-                | {"entered late": sample.entry > floor}
-            )
-            counts = {
-                kind: sample.weights[rows].sum() for kind, rows in kinds.items() if kind != "events"
-            }
-            notes = [f"{count:.10g} {kind}" for kind, count in counts.items() if count]
-        return [line, *[", ".join(notes)] * bool(notes)]
+        if self._method == "spacings":
+            line += ", by the maximum product of spacings"
+        if sample is None:
+            return [line]
+        floor = floor_of(self._family.support)
+        kinds = {
+            "zeros": sample.upper == floor,
+            **sample.kinds(),
+            "entered late": sample.entry > floor,
+        }
+        counts = {kind: sample.weights[rows].sum() for kind, rows in kinds.items()}
+        notes = [f"{n:.10g} {kind}" for kind, n in counts.items() if n and kind != "events"]
+        return [line, ", ".join(notes)] if notes else [line]
 
     def _problem(self) -> Problem:
         sample, has_zeros = self._data("this"), ZERO_MASS in self.params
@@ -181,15 +184,18 @@ class ColumnFit(Fit):
         shared, names = super()._fields_from(content), [family.name for family in FAMILIES]
         method = fields.choice(content, "method", METHODS)
         family = look_up(fields.choice(content, "model", names), method)[0]
-        extra = (ZERO_MASS,) * (ZERO_MASS in content["names"])
+        extra = (ZERO_MASS,) if ZERO_MASS in content["names"] else ()
         require(
             tuple(content["names"]) == family.names + extra
             and shared["positive"] == family.positive + extra,
             f"its parameters are not those of {family.name}",
         )
-        needs_spread, sample = family.needs_spread(dict.fromkeys(shared["fixed"], 1)), None
+        needs_distinct_values, sample = (
+            family.needs_distinct_values(dict.fromkeys(shared["fixed"], 1)),
+            None,
+        )
         if content["data"] is not None:
-            sample = _decode_sample(content["data"], family, bool(extra), needs_spread)
+            sample = _decode_sample(content["data"], family, bool(extra), needs_distinct_values)
         return shared | {"_sample": sample, "_method": method}
 
 
@@ -207,7 +213,9 @@ def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:
     return pd.DataFrame(rows.T, index, ["estimate", "lower", "upper"])
 
 
-def _decode_sample(data: Document, family: Family, zero_mass: bool, needs_spread: bool) -> Response:
+def _decode_sample(
+    data: Document, family: ColumnFamily, zero_mass: bool, needs_distinct_values: bool
+) -> Response:
     count = len(fields.field(data, "x", list))
     weights = decode_weights(data["weights"], count)
     columns = {name: decode_floats(data[name], count) for name in ("x", "upper")}
@@ -215,6 +223,6 @@ def _decode_sample(data: Document, family: Family, zero_mass: bool, needs_spread
         columns["entry"] = decode_floats(data["entry"], count)
     try:
         read = SampleColumns.read(weights=weights, **columns)
-        return read.times(family.support, zero_mass, needs_spread)
+        return read.times(family.support, zero_mass, needs_distinct_values)
     except ValueError as error:
         raise ValueError(f"its x is impossible under {family.name}: {error}") from None

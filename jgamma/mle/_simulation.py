@@ -8,75 +8,87 @@ from numpy.random import Generator
 
 from jgamma._data import Response, Support, floor_of
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._law import Law
-from jgamma.mle._recording import depends_on_row, recorder
+from jgamma.mle._censoring import censoring_of, depends_on_row
+from jgamma.mle._distribution import FittedDistribution
 
-# From a generator and a count to so many samples.
+# From a generator and a count to that many samples.
 Simulator: TypeAlias = Callable[[Generator, int], list[Response]]
 
 # A draw that rounds to an end of the support is moved inside.
 _TINY = np.finfo(float).tiny
 _RANGES = {"positive": (_TINY, 1 / _TINY), "proportion": (_TINY, 1 - np.finfo(float).epsneg)}
-# The most values of a sample that are drawn one by one, unless it has as many rows.
+# The most values that are drawn one by one for a sample, unless the data have nearly as many rows.
 _MAX_VALUES = 10**6
 
 
-def simulator(sample: Response, law: Law, support: Support) -> tuple[Simulator, int]:
-    """How to simulate a sample whose weights are whole, and about how many rows each will have."""
+def simulator(
+    sample: Response, dist: FittedDistribution, support: Support
+) -> tuple[Simulator, int]:
+    """A simulator for a sample whose weights are whole, and about how many rows it returns."""
     total, edges = sample.weights.sum(), None
     if total > 4 * len(sample.weights) and not depends_on_row(sample, floor_of(support)):
-        edges = _edges(sample, law, support)
+        edges = _edges(sample, dist, support)
     if edges is not None and len(edges) * len(np.unique(sample.entry)) < total:
-        return _by_cells(sample, law, support, edges)
+        return _by_cells(sample, dist, support, edges)
     _check_size(total, sample)
     rows = np.repeat(np.arange(len(sample.weights)), sample.weights.astype(int))
-    return _by_rows(sample.take(rows)._replace(weights=np.ones(len(rows))), law, support), len(rows)
+    return _by_rows(sample.take(rows)._replace(weights=np.ones(len(rows))), dist, support), len(
+        rows
+    )
 
 
-def _by_rows(sample: Response, law: Law, support: Support) -> Simulator:
-    record, beyond_entry = recorder(sample, floor_of(support)), law.sf(sample.entry)
+def _by_rows(sample: Response, dist: FittedDistribution, support: Support) -> Simulator:
+    censor, beyond_entry = censoring_of(sample, floor_of(support)), dist.sf(sample.entry)
 
     def simulate(rng: Generator, count: int) -> list[Response]:
         tails = (1 - rng.random((count, len(beyond_entry)))) * beyond_entry
-        bounds = (record(x, rng) for x in _values(law, tails.ravel(), support).reshape(count, -1))
-        return [_times(*pair, sample.entry, sample.weights) for pair in bounds]
+        bounds = (censor(x, rng) for x in _values(dist, tails.ravel(), support).reshape(count, -1))
+        return [_response(*pair, sample.entry, sample.weights) for pair in bounds]
 
     return simulate
 
 
-def _by_cells(sample: Response, law: Law, support: Support, edges: Floats) -> tuple[Simulator, int]:
-    """For a table: multinomial counts of the cells, and values only where a cell's would differ."""
-    record, beyond = recorder(sample, floor_of(support)), law.sf(edges)
+def _by_cells(
+    sample: Response, dist: FittedDistribution, support: Support, edges: Floats
+) -> tuple[Simulator, int]:
+    """A simulator for a frequency table, which draws multinomial counts of the cells.
+
+    Single values are drawn only in a cell whose values would not all be censored to the same
+    bounds.
+    """
+    censor, beyond = censoring_of(sample, floor_of(support)), dist.sf(edges)
     low, high = np.clip([edges[:-1], edges[1:]], -1 / _TINY, 1 / _TINY)
     margin = 1e-6 * np.minimum(high - low, np.minimum(np.abs(low), np.abs(high)) + _TINY)
     first, last = (low + 1, high) if support == "count" else (low + margin, high - margin)
-    ends = np.array([record(x, np.random.default_rng(0)) for x in (first, last)])
-    is_alike = np.asarray((ends[0] == ends[1]).all(axis=0))
+    ends = np.array([censor(x, np.random.default_rng(0)) for x in (first, last)])
+    is_uniform = np.asarray((ends[0] == ends[1]).all(axis=0))
 
     entries, groups = np.unique(sample.entry, return_inverse=True)
     sizes, masses = np.bincount(groups, sample.weights), np.maximum(-np.diff(beyond), 0)
-    shares = masses * (edges[:-1] >= entries[:, None])
-    shares /= shares.sum(axis=1, keepdims=True)
-    _check_size(singly := sizes @ shares @ ~is_alike, sample)
+    probabilities = masses * (edges[:-1] >= entries[:, None])
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
+    _check_size(single_draws := sizes @ probabilities @ ~is_uniform, sample)
 
     def simulate(rng: Generator) -> Response:
-        counts = rng.multinomial(sizes.astype(int), shares)
+        counts = rng.multinomial(sizes.astype(int), probabilities)
         group, cell = np.nonzero(counts)
-        weights, whole = counts[group, cell], is_alike[cell]
+        weights, whole = counts[group, cell], is_uniform[cell]
         group, cell, weights, whole = np.repeat(
             [group, cell, weights, whole], np.where(whole, 1, weights), axis=1
         )
         x, drawn = last[cell], whole == 0
         if drawn.any():
             tails = beyond[cell[drawn]] - rng.random(drawn.sum()) * masses[cell[drawn]]
-            x[drawn] = _values(law, tails, support)
-        return _times(*record(x, rng), entries[group], np.where(drawn, 1.0, weights))
+            x[drawn] = _values(dist, tails, support)
+        return _response(*censor(x, rng), entries[group], np.where(drawn, 1.0, weights))
 
-    return lambda rng, count: [simulate(rng) for _ in range(count)], int(shares.size + singly)
+    return lambda rng, count: [simulate(rng) for _ in range(count)], int(
+        probabilities.size + single_draws
+    )
 
 
-def _edges(sample: Response, law: Law, support: Support) -> Floats:
-    """The sample's bounds, and more at the usual width for as far as values are likely."""
+def _edges(sample: Response, dist: FittedDistribution, support: Support) -> Floats:
+    """The cells' edges: the sample's bounds, and a grid at its usual width over the likely range."""
     bins, total = sample.take(sample.lower < sample.upper), sample.weights.sum()
     bounded = bins.take((bins.lower > floor_of(support)) & (bins.upper < np.inf))
     grid = np.empty(0)
@@ -84,18 +96,18 @@ def _edges(sample: Response, law: Law, support: Support) -> Floats:
         anchor, width = 0.0, 1.0
         if support != "count":
             anchor, width = bounded.lower[0], np.median(bounded.upper - bounded.lower)
-        ends = (law.isf(np.array([1 - 1 / total, 1 / total])) - anchor) / width
+        ends = (dist.isf(np.array([1 - 1 / total, 1 / total])) - anchor) / width
         if ends[1] - ends[0] < min(total, _MAX_VALUES):
             grid = anchor + width * np.arange(np.floor(ends[0]) - 1, ends[1] + 1)
     edges = np.unique(np.r_[bins.lower, bins.upper, sample.entry, grid, np.inf])
     return edges[edges >= sample.entry.min()]
 
 
-def _values(law: Law, tails: Floats, support: Support) -> Floats:
-    return np.clip(law.isf(tails), *_RANGES.get(support, (None, np.inf)))
+def _values(dist: FittedDistribution, tails: Floats, support: Support) -> Floats:
+    return np.clip(dist.isf(tails), *_RANGES.get(support, (None, np.inf)))
 
 
-def _times(lower: Floats, upper: Floats, entry: Floats, weights: Floats) -> Response:
+def _response(lower: Floats, upper: Floats, entry: Floats, weights: Floats) -> Response:
     return Response(np.maximum(lower, entry), upper, entry, weights)
 
 

@@ -1,4 +1,4 @@
-"""A family at its estimates or at its draws, with any mass at zero, for NumPy."""
+"""A family at its estimates or at posterior draws, with any mass at zero, evaluated in NumPy."""
 
 from types import ModuleType
 from typing import Any, NamedTuple, Self
@@ -10,12 +10,15 @@ from jgamma import stats
 from jgamma._compile import on_blocks
 from jgamma._data import Response
 from jgamma._numerics.arrays import Floats, as_floats
-from jgamma.mle._family import Family
+from jgamma.mle._family import ColumnFamily
 from jgamma.stats._functions import member
 
 
-class Law(NamedTuple):
-    """A module of `stats` and its arguments. The parameters are rows, for one member or many."""
+class FittedDistribution(NamedTuple):
+    """A module of `stats` and its arguments. `params` has a row for each parameter.
+
+    Its columns, if any, are a batch of distributions. `zero` is the probability of a true zero.
+    """
 
     module: ModuleType
     params: Floats
@@ -24,12 +27,16 @@ class Law(NamedTuple):
 
     @classmethod
     def of(
-        cls, family: Family, sample: Response | None, params: Floats, theta: Floats | None = None
+        cls,
+        family: ColumnFamily,
+        sample: Response | None,
+        params: Floats,
+        theta: Floats | None = None,
     ) -> Self:
-        """The law with a fit's parameters, of which one more than the family's is the mass at 0."""
+        """The distribution with these parameters. One beyond the family's is the mass at zero."""
         size, module = len(family.names), family.module
         own, zero = params[:size], params[size] if len(params) > size else 0.0
-        if module is stats.gengamma and theta is not None:  # its own overflow near the log-normal
+        if module is stats.gengamma and theta is not None:  # Stacy's parameters overflow near q = 0
             module, own = stats.prentice, np.array([theta[0], np.exp(theta[1]), theta[2]])
         return cls(module, own, family.settings(sample), zero)
 
@@ -54,11 +61,11 @@ class Law(NamedTuple):
         return self._call("ppf", np.maximum((p - self.zero) / (1 - self.zero), 0))
 
     def density_above(self, start: float, x: Floats) -> Floats:
-        """The `density`, given a value above a start that is past any mass at zero."""
+        """The `density` conditional on X > start, for a start above any mass at zero."""
         return self.density(x) / self.sf(np.full_like(x, start))
 
     def quantile_above(self, start: float, p: Floats) -> Floats:
-        """The `quantile`, given the same."""
+        """The `quantile` conditional on X > start, for a start above any mass at zero."""
         return self.isf((1 - p) * np.exp(self.log_tails(np.full_like(p, start))[1]))
 
     def log_tails(self, x: Floats) -> Floats:

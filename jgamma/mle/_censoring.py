@@ -1,4 +1,4 @@
-"""Recording new values as a sample's own were recorded: with the same censoring."""
+"""Censoring simulated values in the way in which a sample's own were censored."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -11,11 +11,11 @@ from jgamma._numerics.arrays import Floats
 from jgamma.mle._empirical import kaplan_meier
 
 # From a new value for each row to its lower and upper bounds.
-Recorder: TypeAlias = Callable[[Floats, Generator], tuple[Floats, Floats]]
+Censor: TypeAlias = Callable[[Floats, Generator], tuple[Floats, Floats]]
 
 
-def recorder(sample: Response, floor: float) -> Recorder:
-    """How the rows were recorded, as far as they show. If it `depends_on_row`, weights are 1."""
+def censoring_of(sample: Response, floor: float) -> Censor:
+    """The censoring that the rows show. If it `depends_on_row`, the weights must all be 1."""
     exact = sample.lower == sample.upper
     if exact.all():
         return lambda x, _: (x, x)
@@ -25,7 +25,7 @@ def recorder(sample: Response, floor: float) -> Recorder:
 
 
 def depends_on_row(sample: Response, floor: float) -> bool:
-    """Whether two rows could have recorded the same value in different ways."""
+    """Whether two rows could have censored the same value in different ways."""
     (starts, ends), values = _bins(sample, floor), np.sort(sample.lower[sample.kinds()["events"]])
     holds_exact = np.searchsorted(values, starts, "right") < np.searchsorted(values, ends)
     return bool(holds_exact.any() or (ends[:-1] > starts[1:]).any())
@@ -39,14 +39,14 @@ def _bins(sample: Response, floor: float) -> tuple[Floats, Floats]:
     return starts, ends
 
 
-def _by_value(starts: Floats, ends: Floats, floor: float, has_exact: bool) -> Recorder:
-    """For bins, rounding, or one limit in all rows: the value settles its bounds."""
+def _by_value(starts: Floats, ends: Floats, floor: float, has_exact: bool) -> Censor:
+    """For bins, rounding, or one limit in all rows, where the value alone decides its bounds."""
     edges = np.unique(np.r_[floor, starts, ends, np.inf])
     is_bounded = (starts > floor) & (ends < np.inf)
     widths = (ends - starts)[is_bounded]
     is_rounded = not has_exact and len(widths) > 0 and np.ptp(widths) < 1e-6 * widths.max()
 
-    def record(x: Floats, _: Generator) -> tuple[Floats, Floats]:
+    def censor(x: Floats, _: Generator) -> tuple[Floats, Floats]:
         place = np.searchsorted(edges, x)
         low, high = edges[place - 1], edges[place]
         is_seen = np.isin(low, starts)
@@ -59,14 +59,15 @@ def _by_value(starts: Floats, ends: Floats, floor: float, has_exact: bool) -> Re
             )
         return low, high
 
-    return record
+    return censor
 
 
-def _by_row(sample: Response, floor: float) -> Recorder:
+def _by_row(sample: Response, floor: float) -> Censor:
     """For limits that differ by row: the conditional bootstrap (Davison and Hinkley 1997, 3.5).
 
-    A row keeps a limit that it shows, and draws any other from the Kaplan-Meier estimate of the
-    limits, beyond what it saw. Between them it is inspected as often as around its own event.
+    A censored row keeps its limit. Any other limit is drawn from the Kaplan-Meier estimate of the
+    limits, conditional on what the row observed. Between its limits, a row is inspected at the
+    spacing of the interval around its own event.
     """
     (lower, upper, entry, _), kinds = sample, sample.kinds()
     left, right = kinds["left-censored"], kinds["right-censored"]
@@ -76,18 +77,18 @@ def _by_row(sample: Response, floor: float) -> Recorder:
     last = _limits(seen, right, entry)
     first = _limits(-np.where(left, upper, lower), left, np.full_like(seen, -np.inf))
 
-    def record(x: Floats, rng: Generator) -> tuple[Floats, Floats]:
+    def censor(x: Floats, rng: Generator) -> tuple[Floats, Floats]:
         width = np.where(left | right, rng.choice(widths, len(x)), upper - lower)
         low, high = np.where(width > 0, _bin(x, seen, np.where(width > 0, width, 1)), x)
         start, end = np.maximum(-first(rng), floor), last(rng)
         low = np.where(x > end, end, np.where(x <= start, floor, np.maximum(low, start)))
         return low, np.where(x > end, np.inf, np.where(x <= start, start, np.minimum(high, end)))
 
-    return record
+    return censor
 
 
 def _limits(time: Floats, is_limit: np.ndarray, entry: Floats) -> Callable[[Generator], Floats]:
-    """Draws of each row's limit, which is its time or is known to lie at or beyond that."""
+    """A sampler of each row's limit, which is its time if `is_limit`, and otherwise beyond it."""
     times, survival = kaplan_meier(time, is_limit, entry, np.ones_like(time))
     before = np.r_[1, survival][np.searchsorted(times, time)]
 

@@ -1,0 +1,95 @@
+"""A fitted distribution's CDF, quantiles and mean, each with its gradient.
+
+A gradient has a row for each point, and a column for each parameter. Except for a quantile's, its
+last column is for the mass at zero.
+"""
+
+from types import ModuleType
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jgamma._compile import compile_optimized, padded
+from jgamma._numerics.arrays import Floats, as_floats
+from jgamma.mle._distribution import FittedDistribution
+from jgamma.stats._functions import member
+
+# A profile evaluates one point at a time, so a few points are padded to only this length.
+_BLOCK = 8
+
+
+def logit_cdf(x: Floats, dist: FittedDistribution) -> tuple[Floats, Floats, Floats]:
+    """The logit of P[X <= x], its gradient, and its derivative in x (for a count, its step).
+
+    With a mass m at zero, it is ``log(m + (1 - m) F) - log(1 - m) - log S``.
+    """
+    log_density, log_cdf, log_sf, d_log_cdf, d_log_sf = _tails(x, dist)
+    log_zero, log_rest = np.log(dist.zero * (x >= 0)), np.log1p(-dist.zero)
+    log_total = np.logaddexp(log_zero, log_rest + log_cdf)
+    positive_fraction = np.exp(log_rest + log_cdf - log_total)
+    d_dzero = np.exp(log_sf - log_total) + 1 / (1 - dist.zero)
+    gradient = np.vstack([positive_fraction * d_log_cdf - d_log_sf, d_dzero]).T
+    d_dx = np.exp(log_rest + log_density - log_total) + np.exp(log_density - log_sf)
+    return log_total - log_rest - log_sf, gradient, d_dx
+
+
+def logit_cdf_above(
+    start: float, x: Floats, dist: FittedDistribution
+) -> tuple[Floats, Floats, Floats]:
+    """`logit_cdf` conditional on X > start, where the CDF is ``1 - S(x) / S(start)``."""
+    log_density, _, log_sf, _, d_log_sf = _tails(np.r_[start, x], dist)
+    log_ratio = log_sf[1:] - log_sf[0]
+    cdf = -np.expm1(log_ratio)
+    gradient = np.vstack([(d_log_sf[:, :1] - d_log_sf[:, 1:]) / cdf, 0 * x]).T
+    return np.log(cdf) - log_ratio, gradient, np.exp(log_density - log_sf)[1:] / cdf
+
+
+def quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
+    """The quantile at the probability with this logit, and its gradient."""
+    log_tail = padded(-np.logaddexp(0, np.abs(logit)), least=_BLOCK)
+    upper = padded(logit > 0, least=_BLOCK)
+    table = _compiled_quantile(log_tail, upper, dist.params, module=dist.module)[:, : len(logit)]
+    return table[0], table[1:].T
+
+
+def mean(dist: FittedDistribution, in_logs: bool) -> tuple[Floats, Floats]:
+    """The mean or its log, and the gradient. Only the log allows for a mass at zero."""
+    value, *gradient = _compiled_mean(dist.params, *dist.settings, module=dist.module)
+    if in_logs:
+        value, gradient = np.log(value) + np.log1p(-dist.zero), gradient / value
+    return np.array([value]), np.array([[*gradient, -1 / (1 - dist.zero)]])
+
+
+def _tails(x: Floats, dist: FittedDistribution) -> tuple[Floats, ...]:
+    """The log-density, both log tails and their gradients, all without the mass at zero."""
+    points = padded(x, least=_BLOCK if len(x) <= _BLOCK else 1024)
+    table = _compiled_tails(points, dist.params, *dist.settings, module=dist.module)[:, : len(x)]
+    return *table[:3], *np.split(table[3:], 2)
+
+
+@compile_optimized
+def _compiled_tails(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
+    def tails(params: Array) -> tuple[Array, Array]:
+        return (jnp.stack(member(module, *as_floats(*params, *settings)).log_tails(x)),) * 2
+
+    jacobian, values = jax.jacfwd(tails, has_aux=True)(params)
+    log_density = member(module, *as_floats(*params, *settings)).logpdf(x)
+    return jnp.vstack([log_density, values, *jacobian.mT])
+
+
+@compile_optimized
+def _compiled_quantile(
+    log_tail: Array, upper: Array, params: Array, *, module: ModuleType
+) -> Array:
+    def quantiles(params: Array) -> tuple[Array, Array]:
+        return (member(module, *params).quantile_of_log(log_tail, upper),) * 2
+
+    jacobian, values = jax.jacfwd(quantiles, has_aux=True)(params)
+    return jnp.vstack([values, jacobian.T])
+
+
+@compile_optimized
+def _compiled_mean(params: Array, *settings: Array, module: ModuleType) -> Array:
+    return jnp.hstack(jax.value_and_grad(lambda params: module.mean(*params, *settings))(params))
