@@ -61,12 +61,10 @@ class LinearTransform(Transform):
     logged: NDArray[np.bool_]
 
     def __call__(self, theta: Any) -> Any:
-        """See `Transform`."""
         xp, linear = namespace(theta), self.offset + self.basis @ theta
         return xp.where(self.logged, xp.exp(xp.where(self.logged, linear, 0)), linear)
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
-        """See `Transform`."""
         params = self(theta)
         return params, np.where(self.logged, params, 1)[:, None] * self.basis
 

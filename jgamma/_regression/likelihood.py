@@ -69,7 +69,6 @@ class RegressionLikelihood(Likelihood):
 
     @property
     def weights(self) -> Floats:
-        """See `Likelihood`."""
         return self.response.weights
 
     @property
@@ -113,7 +112,6 @@ class RegressionLikelihood(Likelihood):
         return theta, np.exp(np.median(self.row_params(theta)[1]))
 
     def pointwise(self, theta: Array) -> Array:
-        """See `Likelihood`."""
         mu, log_sigma, q = self.family.row_params(self.matrices, theta, self.offsets)
         lower, upper, entry, weights = self.response
         optional = {"event": lower == upper, "upper": upper, "entry": entry}
@@ -121,7 +119,6 @@ class RegressionLikelihood(Likelihood):
         return pointwise(lower, mu, jnp.exp(log_sigma), q, **given) * weights
 
     def for_sampling(self) -> Any:
-        """See `Likelihood`."""
         return GroupedLikelihood.of(self.family, self.matrices, self.offsets, self.response)
 
     @property
@@ -130,18 +127,15 @@ class RegressionLikelihood(Likelihood):
         return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
 
     def boundary_distance(self, theta: Floats) -> float:
-        """See `Likelihood`."""
         if len(self.matrices) < 3:
             return 0.0
         return np.abs(self.matrices[2] @ theta[self.slices[2]]).max() / MAX_ABS_Q
 
     def prepare(self, theta: Floats) -> None:
-        """See `Likelihood`."""
         kernels.prepare(tails=bool(self.columns))
         super().prepare(theta)
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        """See `Likelihood`."""
         return self._assemble(self._chunks(theta), theta)
 
     def _assemble(self, chunks: Iterable[_Chunk], theta: Floats) -> Derivatives:
@@ -196,7 +190,6 @@ class RegressionLikelihood(Likelihood):
 
     @np.errstate(all="ignore")
     def scores(self, theta: Floats) -> Floats:
-        """See `Likelihood`."""
         blocks = [
             [x * (d * weights)[:, None] for x, d in zip(matrices, terms.gradient, strict=True)]
             for matrices, weights, terms in self._chunks(theta)

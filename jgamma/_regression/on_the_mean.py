@@ -57,7 +57,6 @@ class MeanLikelihood(RegressionLikelihood):
         return () if self.family.is_gamma else (1,)
 
     def row_params(self, theta: Floats) -> Floats:
-        """See `RegressionLikelihood`."""
         eta, log_sigma, q = self.family.row_params(self.matrices, theta, self.offsets)
         mu = self._log_mean(slice(None), eta)[0] - log_mean_minus_mu(self.family, log_sigma, q)[0]
         return np.array([mu, log_sigma, q])
@@ -84,7 +83,6 @@ class MeanLikelihood(RegressionLikelihood):
         return theta, np.sqrt(variance) * level**power
 
     def pointwise(self, theta: Array) -> Array:
-        """See `Likelihood`."""
         eta, log_sigma, q = self._unstacked(slice(None), theta)
         y, sigma = self.response.lower, jnp.exp(log_sigma)
         valid = (sigma * q > -1) & ((eta > 0) | (self.link == "log"))
@@ -103,11 +101,9 @@ class MeanLikelihood(RegressionLikelihood):
         return super().may_be_multimodal or (has_slopes and self.link != "log")
 
     def for_sampling(self) -> Self:
-        """See `Likelihood`."""
         return self
 
     def prepare(self, theta: Floats) -> None:
-        """See `Likelihood`."""
         if self.family.is_gamma:
             kernels.log_peak.prepare()
         else:

@@ -37,11 +37,9 @@ class ZeroMassTransform(Transform):
     """The probability whose logit is theta; 0 if theta is empty."""
 
     def __call__(self, theta: Any) -> Array:
-        """See `Transform`."""
         return jax.nn.sigmoid(theta) if len(theta) else jnp.zeros(1, theta.dtype)
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
-        """See `Transform`."""
         if not len(theta):
             return np.zeros(1), np.zeros((1, 0))
         return scipy.special.expit(theta), np.diag(
@@ -80,17 +78,14 @@ class ZeroLikelihood(Likelihood):
 
     @property
     def weights(self) -> Floats:
-        """See `Likelihood`."""
         return self.counts
 
     def pointwise(self, theta: Array) -> Array:
-        """See `Likelihood`."""
         logit = self._logit(jnp.asarray(theta))
         terms = jax.nn.log_sigmoid(jnp.where(self.is_zero, logit, -logit)) * self.counts
         return terms if len(theta) else jnp.zeros_like(terms)
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        """See `Likelihood`."""
         logit = self._logit(theta)
         loss = np.logaddexp(0, np.where(self.is_zero, -logit, logit)) @ self.counts
         scores, curvature = self._scores(logit), self._information(logit)
@@ -101,11 +96,9 @@ class ZeroLikelihood(Likelihood):
         return Derivatives(loss if len(theta) else 0.0, -scores @ self.matrix, hessian)
 
     def scores(self, theta: Floats) -> Floats:
-        """See `Likelihood`."""
         return self.matrix * self._scores(self._logit(theta))[:, None]
 
     def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
-        """See `Likelihood`."""
         return [(self.matrix, self._information(self._logit(theta)))]
 
     def _logit(self, theta: Any) -> Any:
@@ -212,25 +205,20 @@ class HurdleLikelihood(Likelihood):
 
     @property
     def weights(self) -> Floats:
-        """See `Likelihood`."""
         return self.counts
 
     def pointwise(self, theta: Array) -> Array:
-        """See `Likelihood`."""
         is_zero = self.zeros.is_zero
         terms = self.positive.pointwise(theta[: self.size])[jnp.cumsum(~is_zero) - 1]
         return jnp.where(is_zero, 0, terms) + self.zeros.pointwise(theta[self.size :])
 
     def for_sampling(self) -> _Sum:
-        """See `Likelihood`."""
         return _Sum((self.positive.for_sampling(), self.zeros), self.size)
 
     def boundary_distance(self, theta: Floats) -> float:
-        """See `Likelihood`."""
         return self.positive.boundary_distance(theta[: self.size])
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        """See `Likelihood`."""
         first = self.positive.derivatives(theta[: self.size])
         second = self.zeros.derivatives(theta[self.size :])
         gradient = np.append(first.gradient, second.gradient)
@@ -239,7 +227,6 @@ class HurdleLikelihood(Likelihood):
         )
 
     def scores(self, theta: Floats) -> Floats:
-        """See `Likelihood`."""
         is_positive = ~self.zeros.is_zero
         scores = np.zeros((len(is_positive), self.size))
         scores[is_positive] = self.positive.scores(theta[: self.size])[: is_positive.sum()]

@@ -1,9 +1,10 @@
-"""The changes in a covariate that the ratios of a mean with zeros are about.
+"""The unit changes of the covariates, whose effects `ratios` reports for a model with zeros.
 
-A covariate of the formula of zero is changed in the data, so that it acts through every term that
-reads it, however each formula codes it. Any other has only coefficients on the positive part's
-mean, whose ratios are exact, and so one column of the design is changed at a time. So it is too
-for a term that both formulas have alike, such as log(x) or a spline, and that is in no other.
+A covariate in the formula of `zero` is changed in the data, so that it acts through every term that
+reads it, however each formula codes it. Any other covariate affects only the positive part's mean,
+so one column of the design is changed at a time, and the ratio is exact. Columns are also changed
+directly for a term that both formulas share and that is in no interaction, such as log(x) or a
+spline.
 """
 
 from collections.abc import Iterator
@@ -34,11 +35,11 @@ def unit_changes(
         for term, covariates in design.covariates.items():
             for name in sorted(covariates & in_data - done):
                 done.add(name)
-                for label, after, before in _values(designs, columns, name):
+                for label, after, before in _covariate_changes(designs, columns, name):
                     yield (
                         label,
-                        moved(_with(designs, rows, name, after)),
-                        moved(_with(designs, rows, name, before)),
+                        moved(_matrices_with(designs, rows, name, after)),
+                        moved(_matrices_with(designs, rows, name, before)),
                     )
             if covariates & in_data or term in done:
                 continue
@@ -56,7 +57,7 @@ def unit_changes(
 
 
 def _changed_in_data(designs: tuple[Design, Design], columns: dict[str, Floats]) -> set[str]:
-    """The covariates whose effect is not that of one term's columns."""
+    """The covariates that must be changed in the data, as no one term holds their effect."""
     terms = [
         (term, read, columns[design.parameter][:, list(design.terms[term])])
         for design in designs
@@ -73,15 +74,18 @@ def _changed_in_data(designs: tuple[Design, Design], columns: dict[str, Floats])
         lacks_reference = is_factor and (not _are_indicators(matrix) or matrix.any(axis=1).all())
         if lacks_reference or (read & of_zero and not is_alone):
             found |= read
-    for _ in terms:  # a term that is not shown leaves its other covariates without their effect
+    for _ in terms:  # a covariate that shares a term with one of these must be changed there too
         found = found.union(*(read for _, read, _ in terms if read & found))
     return found
 
 
-def _values(
+def _covariate_changes(
     designs: tuple[Design, Design], columns: dict[str, Floats], name: str
 ) -> Iterator[tuple[str, Any, Any]]:
-    """Each ratio of a covariate, with its column after and before. A number rises by 1."""
+    """The name of each of a covariate's ratios, and its column after and before the change.
+
+    A number rises by 1, a flag goes from 0 to 1, and a category from the reference to each level.
+    """
     column = next(design.source[name] for design in designs if name in design.source)
     if not any(_has_levels(design, name) for design in designs):
         is_flag = _are_indicators(column.to_numpy())
@@ -105,10 +109,10 @@ def _values(
         yield label, after, before
 
 
-def _with(
+def _matrices_with(
     designs: tuple[Design, Design], rows: DesignRows, name: str, values: Any
 ) -> dict[str, Floats]:
-    """The matrices with these values of a covariate; NaN if a spline does not reach to them."""
+    """The matrices with these values of a covariate; NaN if they are outside a spline's range."""
     matrices = {}
     for design in (design for design in designs if name in design.source):
         try:

@@ -10,8 +10,8 @@ from jgamma._data import Response, Table, read_weights, without_residues
 from jgamma._numerics.arrays import Floats
 
 
-class Columns(NamedTuple):
-    """Their names, as given to `Model.fit`. An early file has only that of the offset."""
+class ColumnNames(NamedTuple):
+    """The names given to `Model.fit`. A fit from an old file knows only that of the offset."""
 
     y: Hashable = None
     offset: Hashable = None
@@ -20,7 +20,7 @@ class Columns(NamedTuple):
     exposure: Hashable = None
 
     def outcome(self, table: Table, has_zeros: bool) -> Response:
-        """The outcome, and how often each row occurs. A row without weight does not."""
+        """The outcome, with each row's frequency. That is 0 for a row whose weight is 0."""
         column = table.numbers("y", self.y)
         column = replace(column, values=without_residues(column))
         counts, values = read_weights(table, self.frequency, "frequency"), column.finite()
@@ -32,14 +32,16 @@ class Columns(NamedTuple):
         is_zero = values < np.finfo(float).tiny
         if not has_zeros:
             column.reject(
-                is_zero, "zero", "give the model zero='1', or a formula, for the chance of a zero"
+                is_zero,
+                "zero",
+                "give the model zero='1', or a formula, for the probability of a zero",
             )
         column.warn_if_suspicious()
         values = np.where(is_zero, 0, values)
         return Response(values, values, np.zeros(len(values)), counts)
 
     def with_offsets(self, table: Table, offsets: dict[str, Floats]) -> dict[str, Floats]:
-        """The formulas' offsets with `offset`, and the logs of any "exposure" and "weights".
+        """The formulas' offsets plus `offset`, with the logs of any "exposure" and "weights".
 
         New rows may lack the weights, and then each has a weight of 1.
         """

@@ -12,7 +12,7 @@ from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverge
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, LINKS
-from jgamma.glm._columns import Columns
+from jgamma.glm._columns import ColumnNames
 from jgamma.glm._layout import MeanLayout
 from jgamma.glm._result import Fit
 
@@ -30,8 +30,8 @@ class Model:
         Right-hand sides of formulas, for the link of the mean, for log sigma and for q, such as
         ``"region + log(age)"``. A formula can run code, so take none from a stranger.
     zero : str, optional
-        A formula for the logit of the chance of a zero; "1" for one chance in all rows. The other
-        formulas are then those of the positive part.
+        A formula for the logit of the probability of a zero; "1" makes it the same in all rows. The
+        other formulas are then those of the positive part.
     link : {"log", "identity", "inverse"}
 
     Examples
@@ -84,9 +84,9 @@ class Model:
             errors are a sandwich's, and do not depend on their scale.
         exposure : str, optional
             The time or size at risk, which multiplies the mean. With `zero` it multiplies the rate
-            of events instead, and so acts on the chance of a zero. Predictions read it too.
+            of events instead, and so acts on the probability of a zero. Predictions read it too.
         fixed : dict, optional
-            Parameters to hold, by their names in the fit's `params`.
+            Parameters to fix, by their names in the fit's `params`.
         optimizer : optax.GradientTransformation, optional
             To run from each start before the Newton steps, which otherwise make the whole search.
 
@@ -103,7 +103,7 @@ class Model:
             If no maximum was found. The fit is returned with `converged` false.
         """
         title = f"{self.family} regression, {self.link} link"
-        read = self._read(data, Columns(y, offset, weights, frequency, exposure), fixed)
+        read = self._read(data, ColumnNames(y, offset, weights, frequency, exposure), fixed)
         fit = Fit._of(title, self.family, read, fixed, optimizer)
         warn_if_unconverged(fit)
         return fit
@@ -120,9 +120,9 @@ class Model:
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        columns = Columns(y, offset, weights, frequency, exposure)
-        layout, rows, times = self._read(data, columns, fixed)
-        return as_objective(layout.parts(rows, times, fixed).whole())
+        columns = ColumnNames(y, offset, weights, frequency, exposure)
+        layout, rows, response = self._read(data, columns, fixed)
+        return as_objective(layout.parts(rows, response, fixed).whole())
 
     @property
     def _formulas(self) -> dict[str, str]:
@@ -134,22 +134,25 @@ class Model:
         }
 
     def _read(
-        self, data: Any, columns: Columns, fixed: Fixed
+        self, data: Any, columns: ColumnNames, fixed: Fixed
     ) -> tuple[MeanLayout, DesignRows, Response]:
         if columns.offset is not None and self.zero is not None:
             raise ValueError(
                 "offset= is ambiguous beside zero=; for the time or size at risk give exposure=, "
                 "which is not logged, or else put offset(...) in the formula of mean or of zero"
             )
-        times = columns.outcome(table := Table(data), self.zero is not None)
-        self._check_outcome(times, columns.y, fixed)
-        designs, rows = learn_designs(self._formulas, table, MeanLayout.weights_by_parameter(times))
+        table = Table(data)
+        response = columns.outcome(table, self.zero is not None)
+        self._check_outcome(response, columns.y, fixed)
+        designs, rows = learn_designs(
+            self._formulas, table, MeanLayout.weights_by_parameter(response)
+        )
         offsets = columns.with_offsets(table, rows.offsets)
         layout = MeanLayout(FAMILIES[self.family], designs, self.link, columns)
-        return layout, rows._replace(offsets=offsets), times
+        return layout, rows._replace(offsets=offsets), response
 
-    def _check_outcome(self, times: Response, y: Hashable, fixed: Fixed) -> None:
-        values = times.lower[times.weights > 0]
+    def _check_outcome(self, response: Response, y: Hashable, fixed: Fixed) -> None:
+        values = response.lower[response.weights > 0]
         if not len(values):
             raise ValueError("every row has a weight or a frequency of 0; there is nothing to fit")
         if not values.any():
@@ -159,5 +162,5 @@ class Model:
         positive = values[values > 0]
         if np.ptp(positive) == 0 and not (isinstance(fixed, Mapping) and "sigma" in fixed):
             raise ValueError(
-                f"y column {y!r} is constant, at {positive[0]:g}, so its spread cannot be estimated"
+                f"y column {y!r} is constant, at {positive[0]:g}, so sigma cannot be estimated"
             )

@@ -11,14 +11,14 @@ from jgamma._formula_fit import RegressionPosterior
 from jgamma._inference import credible_interval
 from jgamma._numerics.arrays import Floats
 from jgamma.glm._estimands import Estimand
-from jgamma.glm._predictions import Predictions
+from jgamma.glm._predictions import MeanPredictions
 from jgamma.glm._result import Fit
 
 # Pairs of a draw and a row that are computed together.
 _CHUNK = 2**18
 
 
-class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
+class Posterior(RegressionPosterior[Fit], MeanPredictions, of=Fit):
     """An `mle.Posterior` of `glm.Model`, with the predictions of `Fit`.
 
     In each, `estimate` is the posterior median, and `lower` and `upper` are a credible interval.
@@ -41,12 +41,12 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
         """The `mean` of a new outcome, with `lower` and `upper` from one outcome for each draw."""
         layout, ends = self.fit._layout, interval_ends(level)
         # Evenly spaced probabilities leave less noise in a quantile than random ones do.
-        shares = np.random.default_rng(read_count("seed", seed, 0)).permutation(len(self._z)) + 0.5
+        ranks = np.random.default_rng(read_count("seed", seed, 0)).permutation(len(self._z)) + 0.5
 
         def summarize(params: Floats, _: Floats) -> dict[str, Floats]:
-            p = np.resize(shares / len(shares), params.shape[1])
+            p = np.resize(ranks / len(ranks), params.shape[1])
             means, outcomes = (
-                np.exp(curve(params, p).value).reshape(-1, len(shares))
+                np.exp(curve(params, p).value).reshape(-1, len(ranks))
                 for curve in (layout.mean, layout.quantile)
             )
             lower, upper = np.quantile(outcomes, ends, axis=1, method="inverted_cdf")
@@ -58,7 +58,9 @@ class Posterior(RegressionPosterior[Fit], Predictions, of=Fit):
     def _fit(self) -> Fit:
         return self.fit
 
-    def _each_row(self, what: str, grid: pd.Index | float, data: Any, level: float) -> pd.DataFrame:
+    def _predict_rows(
+        self, what: str, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
         return self._predict(self.fit._layout.curve(what), grid, data, level)
 
     def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:

@@ -1,23 +1,27 @@
-"""What a fit and a posterior both predict, and how they are judged on data."""
+"""The predictions that a `glm` fit and its posterior share."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jgamma._data import Table, read_grid
-from jgamma._formula_fit import check_options, contrast_index, mean_log_likelihood, prediction_index
+from jgamma._formula_fit import (
+    RegressionFit,
+    check_options,
+    contrast_index,
+    mean_log_likelihood,
+    prediction_index,
+)
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.glm._changes import unit_changes
 from jgamma.glm._estimands import PREDICTIONS, Estimand
-
-if TYPE_CHECKING:
-    from jgamma.glm._result import Fit
+from jgamma.glm._layout import MeanLayout
 
 
-class Predictions:
-    """The methods that `Fit` and `Posterior` share. Each says how it makes an interval."""
+class MeanPredictions:
+    """The public methods of both `Fit` and `Posterior`, which each make intervals their own way."""
 
     def mean(self, data: Any = None, level: float = 0.95, *, average: bool = False) -> pd.DataFrame:
         """The expected outcome, zeros included: `estimate`, `lower` and `upper`.
@@ -27,24 +31,24 @@ class Predictions:
         data : DataFrame or dict of columns, optional
             The rows to predict for. By default they are the fitted ones.
         level : float
-            That of the intervals.
+            The level of the intervals.
         average : bool
             Whether to give one figure, for a row drawn at random. Fitted rows count by their
             frequency, and others once.
         """
-        return self._answer("mean", 0.0, data, level, average)
+        return self._prediction("mean", 0.0, data, level, average)
 
     def prob_zero(
         self, data: Any = None, level: float = 0.95, *, average: bool = False
     ) -> pd.DataFrame:
-        """The chance of a zero. The arguments are as in `mean`."""
-        return self._answer("prob_zero", 0.0, data, level, average)
+        """The probability of a zero. The arguments are as in `mean`."""
+        return self._prediction("prob_zero", 0.0, data, level, average)
 
     def quantile(
         self, p: Any, data: Any = None, level: float = 0.95, *, average: bool = False
     ) -> pd.DataFrame:
-        """The outcome's quantile, which is 0 up to the chance of a zero. Several p add a level."""
-        return self._answer("quantile", read_grid("p", p), data, level, average)
+        """The outcome's quantile, which is 0 if p <= `prob_zero`. Several p add an index level."""
+        return self._prediction("quantile", read_grid("p", p), data, level, average)
 
     def contrast(
         self,
@@ -74,7 +78,7 @@ class Predictions:
         average : bool
             Whether to compare the averages, for which the rows may differ in number.
         level : float
-            That of the intervals.
+            The level of the intervals.
 
         Examples
         --------
@@ -118,8 +122,8 @@ class Predictions:
         given = {"y": y, "frequency": frequency}
         columns = layout.columns._replace(
             **{
-                parameter: None if n is False else n
-                for parameter, n in given.items()
+                argument: None if n is False else n
+                for argument, n in given.items()
                 if n is not None
             }
         )
@@ -127,11 +131,11 @@ class Predictions:
             raise ValueError("this fit was saved without the name of its outcome; give it as y=")
         if not len(table):
             raise ValueError("data has no rows, so there is nothing to judge the fit by")
-        times = columns.outcome(table, layout.has_zeros)
-        return mean_log_likelihood(layout, layout.read(table), times, self._coordinates)
+        response = columns.outcome(table, layout.has_zeros)
+        return mean_log_likelihood(layout, layout.read(table), response, self._coordinates)
 
     @property
-    def _fit(self) -> "Fit":
+    def _fit(self) -> RegressionFit[MeanLayout]:
         raise NotImplementedError
 
     @property
@@ -139,19 +143,21 @@ class Predictions:
         """The estimates as one column, or a column for each draw."""
         raise NotImplementedError
 
-    def _each_row(self, what: str, grid: pd.Index | float, data: Any, level: float) -> pd.DataFrame:
+    def _predict_rows(
+        self, what: str, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
         raise NotImplementedError
 
     def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
         """The columns of the table for one prediction, or for the contrast of two."""
         raise NotImplementedError
 
-    def _answer(
+    def _prediction(
         self, what: str, grid: pd.Index | float, data: Any, level: float, average: bool
     ) -> pd.DataFrame:
         check_options(level, average=average)
         if not average:
-            return self._each_row(what, grid, data, level)
+            return self._predict_rows(what, grid, data, level)
         with np.errstate(all="ignore"):
             columns = self._intervals([self._estimand(what, grid, data, True)], False, level)
         return pd.DataFrame(columns, prediction_index(None, grid))
@@ -167,7 +173,7 @@ class Predictions:
         return Estimand(fit._layout, what, np.atleast_1d(np.asarray(grid)), rows, weights)
 
     def _unit_changes(self) -> Iterator[tuple[str, list[Estimand]]]:
-        """The average mean after and before a change in each column."""
+        """The name of each ratio, and the average mean after and before its change."""
         whole = self._estimand("mean", 0.0, None, average=True)
         for name, *sides in unit_changes(whole.layout, whole.rows):
             yield name, [whole._replace(rows=rows) for rows in sides]

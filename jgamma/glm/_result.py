@@ -25,27 +25,28 @@ from jgamma._io import Document, decode_label, encode_label, fields
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
 from jgamma._regression import LINKS, log_tail
-from jgamma.glm._columns import Columns
+from jgamma.glm._columns import ColumnNames
 from jgamma.glm._estimands import Estimand
 from jgamma.glm._layout import MeanLayout
-from jgamma.glm._new_outcome import predictive_quantiles
-from jgamma.glm._predictions import Predictions
-from jgamma.glm._statistics import Statistics
+from jgamma.glm._prediction_interval import predictive_quantiles
+from jgamma.glm._predictions import MeanPredictions
+from jgamma.glm._statistics import FitStatistics
 
 # A statistic that is high by this many of its standard deviations rejects 7% in place of 5%.
 _NOTABLE_SHIFT = 0.2
+_ZERO_DESIGN = -1  # its index in the layout's designs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit[MeanLayout], Predictions):
+class Fit(RegressionFit[MeanLayout], MeanPredictions):
     """An `mle.Fit` of `glm.Model`.
 
     In `params`, a plain name is a coefficient on the link of the mean. `sigma` and `q` are their
-    values where their covariates are 0, and `zero` is the logit of the chance of a zero there.
+    values where their covariates are 0, and `zero` is the logit of P[zero] there.
     `sigma(x)` is the coefficient of x on log sigma, and `q(x)` and `zero(x)` are likewise.
 
-    The errors are scaled by the `dispersion` that the residuals show, and go with Student's t. For
-    the gamma with one sigma they are those of R's glm.
+    The errors are scaled by the `dispersion` that the residuals show, and are used with
+    Student's t. For the gamma with one sigma they are those of R's glm.
 
     Predictions are for each row of `data`, and keep its index. By default those are the fitted
     rows, or a single row if there are no covariates. Intervals are by the delta method.
@@ -56,7 +57,7 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         As given to `Model`.
     """
 
-    _learnt: Statistics | None = None  # in place of the data
+    _saved_statistics: FitStatistics | None = None  # kept for a fit saved without its data
     _layout_type = MeanLayout
     _kind = "glm.Fit"
 
@@ -69,7 +70,7 @@ class Fit(RegressionFit[MeanLayout], Predictions):
     def dispersion(self) -> float:
         """The residuals' estimate of sigma squared, for a weight of 1: Pearson's, for the gamma.
 
-        With a formula for sigma, it is that where its covariates are 0.
+        With a formula for sigma, it is the value where those covariates are 0.
         """
         return self._statistics.dispersion
 
@@ -80,14 +81,15 @@ class Fit(RegressionFit[MeanLayout], Predictions):
 
     @property
     def deviance(self) -> float:
-        """That of the positive outcomes, as in R: on the scale of the dispersion, not over it."""
+        """The residual deviance of the positive outcomes, as in R: not divided by the dispersion."""
         return self._statistics.deviance
 
     def ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """The factor by which one unit of each covariate multiplies the mean.
 
-        With zeros it is the whole mean, averaged over the fitted rows, and a covariate acts through
-        both formulas. Every row then goes from the reference level to another, or rises by 1.
+        With zeros it is the ratio of the overall means, averaged over the fitted rows, and a
+        covariate acts through both formulas. In every row a category goes from the reference level
+        to another, or a number rises by 1.
         """
         self._check_log_link()
         if not self._layout.has_zeros:
@@ -111,12 +113,13 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         ends, rows = interval_ends(level), self._rows(data)
         with np.errstate(all="ignore"):
             mean = np.exp(self._layout.mean(self._layout.row_params(rows, self._z)).value)
-            lower, upper = predictive_quantiles(self, rows, ends)
+            lower, upper = predictive_quantiles(self, self._statistics, rows, ends)
         return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, rows.labels)
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
-        """Each row's `mu`, `sigma` and `q` for `stats.prentice`, and its chance of a `zero`."""
-        params = self._layout.row_params(rows := self._rows(data), self._z)
+        """Each row's `mu`, `sigma` and `q` for `stats.prentice`, and P[zero] as `zero`."""
+        rows = self._rows(data)
+        params = self._layout.row_params(rows, self._z)
         mu, log_sigma, q = self._layout.prentice(params)[0]
         columns = {
             "mu": mu,
@@ -147,15 +150,20 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         return self
 
     @functools.cached_property
-    def _statistics(self) -> Statistics:
-        return self._learnt or Statistics.of(self)
+    def _statistics(self) -> FitStatistics:
+        if self._saved_statistics:
+            return self._saved_statistics
+        dispersion = self._score_statistics.dispersion
+        scale = self._layout.likelihood_scale(dispersion, self.fixed)[0]
+        likelihood, sigma = positive_part(self._parts.positive), self.params.get("sigma", 1.0)
+        return FitStatistics.of(likelihood, self._z, sigma, dispersion, scale)
 
     @functools.cached_property
     @np.errstate(all="ignore")
     def _log_ratios(self) -> tuple[Sequence[str], Floats]:
-        """With zeros: the names of `ratios`, and rows of their logs, errors and df."""
-        if self._learnt:
-            return self._learnt.ratios
+        """For a model with zeros: the names of `ratios`, and rows of their logs, errors and df."""
+        if self._saved_statistics:
+            return self._saved_statistics.ratios
         found = {}
         for name, sides in self._unit_changes():
             after, before = (side.with_gradient(self._z) for side in sides)
@@ -164,43 +172,43 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         return list(found), np.reshape(list(found.values()), (-1, 3)).T
 
     def _adjusted_for_dispersion(
-        self, problem: Problem, residuals: ScoreStatistics, bread: Covariance
+        self, problem: Problem, statistics: ScoreStatistics, bread: Covariance
     ) -> Self:
-        """See `RegressionFit`. The errors of each role grow by the spread of its scores."""
+        """The fit with each predictor's errors scaled by the dispersion of its scores."""
         layout = self._layout
-        scale, df = layout.likelihood_scale(residuals.dispersion, self.fixed)
-        each = np.full(len(problem.names), np.inf)
-        each[: len(residuals.information)], cov = df, bread
+        scale, df = layout.likelihood_scale(statistics.dispersion, self.fixed)
+        all_df = np.full(len(problem.names), np.inf)
+        all_df[: len(statistics.information)], cov = df, bread
         if df < np.inf:
-            cov = scaled_by_dispersion(bread, layout.slices, residuals, scale)
+            cov = scaled_by_dispersion(bread, layout.slices, statistics, scale)
         if layout.has_zeros and "weights" in self._fitted.offsets:
-            # A chance has no dispersion to take up the weights' scale.
+            # A Bernoulli has no dispersion to absorb the weights' scale, so it gets sandwich
+            # errors.
             (robust, robust_df), part = sandwich(problem, self._z, bread), layout.slices[-1]
             cov = cov._replace(matrix=cov.matrix.copy())
-            cov.matrix[part, part], each[part] = robust.matrix[part, part], robust_df[part]
+            cov.matrix[part, part], all_df[part] = robust.matrix[part, part], robust_df[part]
         misfit = (
-            residuals.dispersion.misfit
+            statistics.dispersion.misfit
             if df < np.inf and are_frequencies(self._times.weights)
             else 1.0
         )
-        return with_errors(self, problem, self._z, cov, each, misfit=misfit)
+        return with_errors(self, problem, self._z, cov, all_df, misfit=misfit)
 
     def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
         layout, first = self._layout, self._layout.slices[0]
         if not set(names) <= set(layout.names[first]):
             return problem
         # The estimate of sigma has no part in the errors of these coefficients.
-        shares_spread = all(
+        has_constant_shape = all(
             len(d.names) == 1 for d in layout.designs[1 : len(layout.family.parameters)]
         )
-        if layout.family.is_gamma or (shares_spread and "Intercept" not in names):
+        if layout.family.is_gamma or (has_constant_shape and "Intercept" not in names):
             return problem.only(np.arange(len(problem.start)) < first.stop)
         return problem
 
     def _likelihood_scale(self, problem: Problem, optimum: Optimum, names: Sequence[str]) -> float:
-        if self.cov_type == "model" and set(names) <= set(
-            self._layout.names[self._layout.slices[0]]
-        ):
+        is_of_mean = set(names) <= set(self._layout.names[self._layout.slices[0]])
+        if self.cov_type == "model" and is_of_mean:
             scale, df = self._layout.likelihood_scale(self._score_statistics.dispersion, self.fixed)
             return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
         is_of_zero = self._parts.zeros is not None and names[0] in self._parts.zeros.names
@@ -209,31 +217,33 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         return super()._likelihood_scale(problem, optimum, names)
 
     def _bartlett(self, scale: float, count: int) -> float:
-        """The factor by which a gamma's F test of so many coefficients runs high, if that matters.
+        """The factor by which a gamma's F statistic for `count` coefficients is too high, or 1.
 
-        With m rows for each coefficient and a dispersion d, Pearson's estimate is too small by
-        1 + d/m, and the deviance too large by 1 + d/(6 m). Only a test of many feels it.
+        With m rows for each coefficient and a dispersion d, Pearson's estimate is too small by 1 +
+        d/m, and the deviance too large by 1 + d/(6 m). That matters only in a test of many
+        coefficients.
         """
         if not self._layout.family.is_gamma or count == 1:
             return 1.0
-        likelihood, residuals = (
-            positive_part(self._parts.positive),
-            self._score_statistics.dispersion,
-        )
+        likelihood, counts = positive_part(self._parts.positive), self._score_statistics.dispersion
         log_sigma = likelihood.row_params(self._z[: likelihood.slices[-1].stop])[1]
         dispersion = scale * np.average(np.exp(2 * log_sigma), weights=likelihood.weights)
-        excess = 7 / 6 * dispersion * (1 - residuals.df / residuals.nobs)
+        excess = 7 / 6 * dispersion * (1 - counts.df / counts.nobs)
         return 1 + float(excess) if excess * np.sqrt(count / 2) > _NOTABLE_SHIFT else 1.0
 
-    def _each_row(self, what: str, grid: pd.Index | float, data: Any, level: float) -> pd.DataFrame:
+    def _predict_rows(
+        self, what: str, grid: pd.Index | float, data: Any, level: float
+    ) -> pd.DataFrame:
         layout = self._layout
-        table = self._predict(layout.curve(what), grid, data, level, -(what == "prob_zero"))
+        design = _ZERO_DESIGN if what == "prob_zero" else 0
+        table = self._predict(layout.curve(what), grid, data, level, design)
         if what != "quantile" or not layout.has_zeros or not self._has_errors:
             return table
-        # Where the chance of a zero may be p, the log scale fails. That chance then matters most.
+        # If the interval of P[zero] contains p, the quantile may be 0 and the log scale fails. That
+        # interval then decides the quantile's.
         rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        chances = self._predict(layout.zero, 0.0, data, level, -1)
-        least, most = (chances[end].to_numpy().repeat(len(at)) for end in ("lower", "upper"))
+        prob_zero = self._predict(layout.zero, 0.0, data, level, _ZERO_DESIGN)
+        least, most = (prob_zero[end].to_numpy().repeat(len(at)) for end in ("lower", "upper"))
         params = np.repeat(layout.row_params(rows, self._z), len(at), axis=1)
         p = np.tile(at, len(rows.labels))
         if (near := (least < p) & (p <= most)).any():
@@ -245,14 +255,14 @@ class Fit(RegressionFit[MeanLayout], Predictions):
 
     def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
         (log, gradient), *other = (side.with_gradient(self._z) for side in sides)
-        is_chance, linked = sides[0].what == "prob_zero", LinkedValue(log, gradient, np.exp)
+        is_probability, linked = sides[0].what == "prob_zero", LinkedValue(log, gradient, np.exp)
         if other:
             linked = contrast((log, gradient), other[0], ratio)
-        elif is_chance:
+        elif is_probability:
             linked = LinkedValue(
                 log - np.log(-np.expm1(log)), -gradient / np.expm1(log), scipy.special.expit
             )
-        return self._interval(linked, level, -is_chance)
+        return self._interval(linked, level, _ZERO_DESIGN if is_probability else 0)
 
     def _check_log_link(self) -> None:
         if self.link != "log":
@@ -275,11 +285,10 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         zeros, columns = self._times.weights[self._times.upper == 0].sum(), self._layout.columns
         notes = [f"{zeros:.10g} zeros"] if self._layout.has_zeros else []
         named = {
-            parameter: getattr(columns, parameter)
-            for parameter in ("offset", "exposure", "weights")
+            argument: getattr(columns, argument) for argument in ("offset", "exposure", "weights")
         }
         return ", ".join(
-            notes + [f"{parameter} {n}" for parameter, n in named.items() if n is not None]
+            notes + [f"{argument} {n}" for argument, n in named.items() if n is not None]
         )
 
     def _checks(self) -> list[str]:
@@ -291,26 +300,28 @@ class Fit(RegressionFit[MeanLayout], Predictions):
         ]
 
     def _without_rows(self) -> Self:
-        learnt = self._statistics
+        statistics = self._statistics
         if self._layout.has_zeros and self.link == "log":
-            learnt = learnt._replace(ratios=self._log_ratios)
-        return replace(super()._without_rows(), _learnt=learnt)
+            statistics = statistics._replace(ratios=self._log_ratios)
+        return replace(super()._without_rows(), _saved_statistics=statistics)
 
     def _content(self) -> Document:
         columns = {
-            parameter: encode_label(n) for parameter, n in self._layout.columns._asdict().items()
+            argument: encode_label(n) for argument, n in self._layout.columns._asdict().items()
         }
-        learnt = self._learnt and self._learnt.encode()
+        learnt = self._saved_statistics and self._saved_statistics.encode()
         return super()._content() | {"link": self.link, "columns": columns, "learnt": learnt}
 
     @classmethod
     def _settings(cls, content: Document) -> tuple[Any, ...]:
         names = fields.field(content, "columns", dict)
-        columns = Columns(*(decode_label(names[parameter]) for parameter in Columns._fields))
+        columns = ColumnNames(*(decode_label(names[argument]) for argument in ColumnNames._fields))
         return fields.choice(content, "link", LINKS), columns
 
     @classmethod
     def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
         found = super()._fields_except_designs(content)
         learnt = fields.field(content, "learnt", type(None) if found["_data"] else dict)
-        return found | {"_learnt": None if learnt is None else Statistics.decode(learnt)}
+        return found | {
+            "_saved_statistics": None if learnt is None else FitStatistics.decode(learnt)
+        }

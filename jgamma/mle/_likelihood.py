@@ -69,11 +69,9 @@ class ColumnLikelihood(Likelihood):
 
     @property
     def weights(self) -> Floats:
-        """See `Likelihood`."""
         return self.rows.weights
 
     def pointwise(self, theta: Array) -> Array:
-        """See `Likelihood`."""
         rows, terms = self.rows, self.log_density(theta, self.rows.x)
         if rows.bounds:
             stacked = jnp.stack(
@@ -90,7 +88,6 @@ class ColumnLikelihood(Likelihood):
         return terms * rows.weights
 
     def with_less_padding(self) -> Self:
-        """See `Likelihood`."""
         length = max(2 ** int(np.count_nonzero(self.weights) - 1).bit_length(), 16)
         return replace(self, rows=jax.tree.map(lambda column: column[:length], self.rows))
 
@@ -114,14 +111,12 @@ class FamilyLikelihood(ColumnLikelihood):
     module: ModuleType = static()
 
     def log_density(self, theta: Array, x: Any) -> Array:
-        """See `ColumnLikelihood`."""
         log_unit = (
             jnp.where(self.rows.is_exact, self.standardized[1], 0) if self.standardized else 0
         )
         return self._member(theta).logpdf(x) - log_unit
 
     def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
-        """See `ColumnLikelihood`."""
         return self._member(theta).log_tails(x)
 
     def _member(self, theta: Array) -> Any:

@@ -11,18 +11,18 @@ from jgamma._numerics.arrays import Floats
 _TIED = 1e-12
 
 
-def concordance(times: Response, log_predicted: Floats) -> float:
-    """The weighted share of ordered pairs that are predicted in order; a tie counts half."""
+def concordance(response: Response, log_predicted: Floats) -> float:
+    """The weighted fraction of comparable pairs that are predicted in order; a tie counts half."""
     if np.isnan(log_predicted).any():
         return np.nan
-    lower, upper, entry, weights = times
+    lower, upper, entry, weights = response
     is_exact, count = lower == upper, len(lower)
-    # On this clock a row that outlasts a time leaves just after the events at that time, and an
-    # event that is known to come by a time is just before them.
+    # Replace times by ranks, spaced so that ties can be broken: a censored row leaves just after
+    # the events at its time, and an interval's upper bound is just before them.
     ticks = 4 * np.unique([lower, upper, entry], return_inverse=True)[1].reshape(3, count)
     leaves, ends = ticks[0] + 2 * ~is_exact, ticks[1] + np.where(is_exact, 1, -1)
     enters = np.minimum(ticks[2] + 2, leaves)
-    # Backwards in time, a row joins those at risk when it leaves, and parts when it enters.
+    # Going backwards in time, a row joins the risk set at its exit, and leaves it at its entry.
     order = np.argsort(-np.concatenate([leaves, enters, ends]), kind="stable")
     none = np.zeros(count)
     joins = np.concatenate([weights, -weights * (entry > 0), none])[order]
@@ -35,7 +35,9 @@ def concordance(times: Response, log_predicted: Floats) -> float:
             "no pair of rows has a known order, so there is no concordance; it needs an event "
             "that comes while another row is still followed"
         )
-    return float(np.clip(0.5 + _balance(ranks, joins, events) / pairs / 2, 0, 1))
+    return float(
+        np.clip(0.5 + _concordant_minus_discordant(ranks, joins, events) / pairs / 2, 0, 1)
+    )
 
 
 def _ranks(values: Floats) -> Any:
@@ -44,7 +46,7 @@ def _ranks(values: Floats) -> Any:
     return np.r_[0, np.cumsum(np.diff(distinct) > _TIED)][places]
 
 
-def _balance(ranks: Any, joins: Floats, events: Floats) -> float:
+def _concordant_minus_discordant(ranks: Any, joins: Floats, events: Floats) -> float:
     """The sum of joins[i] events[j] sign(ranks[i] - ranks[j]) over i < j.
 
     Each pair is counted at the highest bit in which its ranks differ, in one pass for each bit.

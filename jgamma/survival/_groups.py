@@ -1,4 +1,4 @@
-"""The rows that a prediction is for, with their starts, and how they make cohorts."""
+"""The rows that a prediction is for, with their starts, arranged into cohorts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,29 +20,31 @@ from jgamma._wording import brief
 from jgamma.survival._cohort import Cohort
 from jgamma.survival._lifetimes import Lifetimes
 
-# Members times rows, points and draws that are computed together.
+# The most members times rows, points and draws that are computed together.
 CHUNK = 2**16
-# Bins of mu are this share of the distance over which the survival changes. Each bin's two
-# stand-ins then miss its average survival by about 1e-6.
+# A bin of mu is this fraction of the distance over which the survival changes. The two points that
+# replace a bin's members then miss their average survival by about 1e-6.
 _BIN = 1 / 8
 
-# From the cohorts of each group, and a column of times or probabilities.
+# A prediction from one cohort for each group, and a column of times or probabilities.
 CohortCurve: TypeAlias = Callable[[Sequence[Cohort], Floats], LinkedValue]
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Rows with a start each. With weights they make one cohort, and otherwise one each."""
+class RowGroup:
+    """Rows with a start each. With weights they form one cohort, and otherwise each is its own."""
 
     layout: RegressionLayout
     rows: DesignRows
     start: Floats
     weights: Floats | None = None
-    # With weights, a number for each row that is shared by those that can differ only in mu.
+    # With weights, a code for each row. Rows with the same code differ only in mu.
     kinds: Any = None
 
     @classmethod
-    def read(cls, fit: RegressionFit, data: Any, start: Any, average: bool) -> Self:
+    def read(
+        cls, fit: RegressionFit[RegressionLayout], data: Any, start: Any, average: bool
+    ) -> Self:
         """The rows of the data. Without data, an average is over the fitted rows."""
         if data is None and not (average or fit._layout.needed) and _is_column(start):
             index = index_of(start)
@@ -53,30 +55,34 @@ class Group:
             return group
         if not len(rows.labels):
             raise ValueError("data has no rows, so there is nothing to average")
-        return group._merged(fit._times.weights if data is None else np.ones(len(rows.labels)))
+        return group._as_one_cohort(
+            fit._times.weights if data is None else np.ones(len(rows.labels))
+        )
 
     @classmethod
     def read_pair(
-        cls, fit: RegressionFit, data: Any, other: Any, start: Any, average: bool
+        cls, fit: RegressionFit[RegressionLayout], data: Any, other: Any, start: Any, average: bool
     ) -> list[Self]:
-        """The two sides of a contrast. Unless they are averaged, they have as many rows."""
+        """The two sides of a contrast. Unless they are averaged, they get equally many rows."""
         if average:
             return [cls.read(fit, each, start, True) for each in (data, other)]
         is_named = isinstance(start, str)
         pair = [cls.read(fit, each, start if is_named else 0, False) for each in (data, other)]
         labels = contrast_index(*(group.rows.labels for group in pair))
         shared = None if is_named else _read_start(start, data, labels)
-        return [group._stretched(labels, shared) for group in pair]
+        return [group._broadcast_to(labels, shared) for group in pair]
 
     @property
     def members(self) -> int:
         """How many rows make a cohort."""
         return 1 if self.weights is None else len(self.weights)
 
-    def cohorts(self, theta: Floats, units: slice = slice(None), slopes: bool = True) -> Cohort:
-        """Those cohorts at each column of theta, on the axes (member, cohort, point, column).
+    def cohorts(
+        self, theta: Floats, units: slice = slice(None), with_gradient: bool = True
+    ) -> Cohort:
+        """The cohorts `units` at each column of theta, on the axes (member, cohort, point, column).
 
-        Without `slopes` their gradients are empty, and close members may be merged.
+        Unless `with_gradient`, their gradients are empty, and similar members may be merged.
         """
         if self.weights is None:
             rows, start, weights, axes = self.rows.take(units), self.start[units], np.ones(1), 0
@@ -84,49 +90,56 @@ class Group:
             rows, start, weights, axes = self.rows, self.start, self.weights, 1
         params, weights = self.layout.row_params(rows, theta), weights[:, None]
         start = start[:, None]
-        if self.weights is not None and not slopes:
+        if self.weights is not None and not with_gradient:
             params, start, weights = _binned(params, start, weights, self.kinds)
         params, start = np.expand_dims(params, (axes + 1, 3)), np.expand_dims(start, (axes, 2))
         matrices = [np.expand_dims(matrix, axes) for matrix in self.layout.matrices(rows)]
 
-        def total(gradient: Floats) -> Floats:
-            if not slopes:
+        def sum_gradients(gradient: Floats) -> Floats:
+            if not with_gradient:
                 return gradient[:0, 0]
             pairs = zip(matrices, self.layout.predictor_gradient(params, gradient), strict=True)
             return np.concatenate([np.einsum("mck,mcpd->kcpd", *pair) for pair in pairs])
 
-        return Cohort(Lifetimes(params, start), weights[:, None, None], total)
+        return Cohort(Lifetimes(params, start), weights[:, None, None], sum_gradients)
 
-    def _merged(self, weights: Floats) -> Self:
-        """The group as one cohort, in which rows that are alike make one member."""
+    def _as_one_cohort(self, weights: Floats) -> Self:
+        """The group as one cohort with these weights, in which equal rows are merged."""
         kept = np.flatnonzero(weights > 0)
         pairs = zip(self.layout.matrices(self.rows), self.layout.offsets(self.rows), strict=True)
         first, *others = ((m if o is None else np.c_[m, o])[kept] for m, o in pairs)
         kinds = _distinct([_rounded(others, len(kept)), self.start[kept]])[1]
-        firsts, alike = _distinct([_rounded([first], len(kept)), kinds])
+        firsts, inverse = _distinct([_rounded([first], len(kept)), kinds])
         return replace(
             self,
             rows=self.rows.take(kept[firsts]),
             start=self.start[kept[firsts]],
-            weights=np.bincount(alike, weights[kept]) / weights.sum(),
+            weights=np.bincount(inverse, weights[kept]) / weights.sum(),
             kinds=kinds[firsts],
         )
 
-    def _stretched(self, labels: pd.Index, start: Floats | None) -> Self:
-        """The group with these labels, for each of which a single row is repeated."""
+    def _broadcast_to(self, labels: pd.Index, start: Floats | None) -> Self:
+        """The group with these labels. A single row is repeated for each."""
         places = np.broadcast_to(np.arange(len(self.start)), len(labels))
         rows = self.rows.take(places)._replace(labels=labels)
         return replace(self, rows=rows, start=self.start[places] if start is None else start)
 
 
 def in_chunks(
-    curve: CohortCurve, groups: Sequence[Group], at: Floats, theta: Floats, *, slopes: bool
+    curve: CohortCurve,
+    groups: Sequence[RowGroup],
+    at: Floats,
+    theta: Floats,
+    *,
+    with_gradient: bool,
 ) -> Iterator[LinkedValue]:
-    """The curve on the axes (cohort, point, column of theta), in pieces that follow in that order."""
+    """The curve on the axes (cohort, point, column of theta), in consecutive pieces."""
     count = len(groups[0].start) if groups[0].weights is None else 1
     step = max(CHUNK // (theta.shape[1] * len(at)), 1)
     for first in range(0, count, step):
-        cohorts = [group.cohorts(theta, slice(first, first + step), slopes) for group in groups]
+        cohorts = [
+            group.cohorts(theta, slice(first, first + step), with_gradient) for group in groups
+        ]
         stride = max(CHUNK // max(cohort.members.params[0].size for cohort in cohorts), 1)
         for point in range(0, len(at), stride):
             yield curve(cohorts, at[point : point + stride, None])
@@ -154,22 +167,23 @@ def _read_start(start: Any, data: Any, labels: pd.Index) -> Floats:
 
 
 def _rounded(matrices: list[Floats], count: int) -> Floats:
-    """The matrices side by side, without the roundings by which equal rows can differ."""
+    """The matrices side by side, rounded so that rows that should be equal are."""
     return np.column_stack([np.empty((count, 0)), *matrices]).round(12)
 
 
 def _distinct(columns: list[Any]) -> tuple[Any, Any]:
-    """The first of each kind of row, and each row's kind."""
-    _, firsts, alike = np.unique(np.column_stack(columns), True, True, axis=0)
-    return firsts, alike.ravel()
+    """The position of the first of each distinct row, and each row's number among those."""
+    _, firsts, inverse = np.unique(np.column_stack(columns), True, True, axis=0)
+    return firsts, inverse.ravel()
 
 
 def _binned(
     params: Floats, start: Floats, weights: Floats, kinds: Any
 ) -> tuple[Floats, Floats, Floats]:
-    """Fewer members, if that halves them: two for each bin of mu, with its mean and variance.
+    """Fewer members: two points for each bin of mu, which match its mean and variance.
 
-    The arrays have the axes (member, draw), and the bins are each draw's own.
+    The members are left as they are unless that halves their number. The arrays have the axes
+    (member, draw), and each draw has its own bins.
     """
     mu, log_sigma, q = params
     count, draws = mu.shape
@@ -190,7 +204,7 @@ def _binned(
         for k in range(3)
     )
     centre, square = (moment / np.where(mass > 0, mass, 1) for moment in (first, second))
-    spread = np.sqrt(np.maximum(square - centre**2, 0))
+    sd = np.sqrt(np.maximum(square - centre**2, 0))
     pairs = np.hstack([own, own])
-    pairs[0] += np.vstack([centre - spread, centre + spread])
+    pairs[0] += np.vstack([centre - sd, centre + sd])
     return pairs, np.tile(start[owners, 0], (2, 1)), np.tile(mass / 2, (2, 1))

@@ -76,7 +76,7 @@ class Model:
             How often each row occurs. If they are not all whole, as survey weights are not, the
             errors are a sandwich's, and do not depend on their scale.
         fixed : dict, optional
-            Parameters to hold, by their names in the fit's `params`.
+            Parameters to fix, by their names in the fit's `params`.
         optimizer : optax.GradientTransformation, optional
             To run from each start before the Newton steps, which otherwise make the whole search.
 
@@ -110,16 +110,17 @@ class Model:
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        layout, rows, times = self._read(data, time, event, upper, entry, weights)
-        return as_objective(layout.parts(rows, times, fixed).whole())
+        layout, rows, response = self._read(data, time, event, upper, entry, weights)
+        return as_objective(layout.parts(rows, response, fixed).whole())
 
     @property
     def _formulas(self) -> dict[str, str]:
         return {parameter: getattr(self, parameter) for parameter in PARAMETERS}
 
     def _read(self, data: Any, *columns: Hashable) -> tuple[RegressionLayout, DesignRows, Response]:
-        times = read_times(table := Table(data), *columns)
+        table = Table(data)
+        response = read_times(table, *columns)
         designs, rows = learn_designs(
-            self._formulas, table, RegressionLayout.weights_by_parameter(times)
+            self._formulas, table, RegressionLayout.weights_by_parameter(response)
         )
-        return RegressionLayout(FAMILIES[self.family], designs), rows, times
+        return RegressionLayout(FAMILIES[self.family], designs), rows, response

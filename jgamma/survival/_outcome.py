@@ -10,7 +10,7 @@ from jgamma._io import Document, decode_label, encode_label, fields
 
 
 class OutcomeNames(NamedTuple):
-    """The arguments of `Model.fit` that name columns. An early file has none, not even `time`."""
+    """The arguments of `Model.fit` that name columns. A fit from an old file has none of them."""
 
     time: Hashable = None
     event: Hashable = None
@@ -20,21 +20,21 @@ class OutcomeNames(NamedTuple):
 
     def encode(self) -> Document:
         """The names as JSON, for a saved fit."""
-        return {parameter: encode_label(name) for parameter, name in self._asdict().items()}
+        return {argument: encode_label(name) for argument, name in self._asdict().items()}
 
     @classmethod
     def decode(cls, content: Document) -> "OutcomeNames":
         """The names in a saved fit."""
         saved = fields.field(content, "outcome", dict)
-        return cls(*(decode_label(saved[parameter]) for parameter in cls._fields))
+        return cls(*(decode_label(saved[argument]) for argument in cls._fields))
 
     def read(self, table: Table, given: "OutcomeNames", fitted: Response | None) -> Response:
-        """The table's times, under these names or those given in their place; False is none."""
+        """The table's times. A name in `given` replaces the fit's own, and False means no column."""
         if not len(table):
             raise ValueError("data has no rows, so there is nothing to judge the fit by")
         if self.time is None:
             given._check_complete(fitted or Response(*np.ones((4, 0))))
-        says_censoring = any(name is not None and name is not False for name in given[1:3])
+        says_censoring = any(n is not None and n is not False for n in (given.event, given.upper))
         own = self._replace(event=None, upper=None) if says_censoring else self
         names = (old if new is None else new for old, new in zip(own, given, strict=True))
         time, event, upper, entry, weights = (None if name is False else name for name in names)

@@ -1,7 +1,7 @@
-"""What a fit and a posterior both predict, and how they are judged on data."""
+"""The predictions and scores that a survival fit and its posterior share."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from jgamma._formula_fit import (
     Curve,
     DesignRows,
     LinkedValue,
+    RegressionFit,
+    RegressionLayout,
     check_options,
     contrast,
     mean_log_likelihood,
@@ -21,14 +23,11 @@ from jgamma._numerics.arrays import Floats, check_choice
 from jgamma.survival import _curves
 from jgamma.survival._cohort import Cohort
 from jgamma.survival._concordance import concordance
-from jgamma.survival._groups import CohortCurve, Group
+from jgamma.survival._groups import CohortCurve, RowGroup
 from jgamma.survival._outcome import OutcomeNames
 
-if TYPE_CHECKING:
-    from jgamma.survival._result import Fit
-
-# For rows that are predicted one by one from time 0. `Cohort` has a method of each name, and
-# the only one for the restricted mean.
+# The predictions for single rows from time 0. `Cohort` has a method of each name for all other
+# cases, and only it has the restricted mean.
 _CURVES: dict[str, Curve] = {
     "survival": _curves.survival,
     "hazard": _curves.hazard,
@@ -39,8 +38,8 @@ _CURVES: dict[str, Curve] = {
 _CONTRASTS = ("survival", "rmst", "quantile", "hazard")
 
 
-class Predictions:
-    """The methods that `Fit` and `Posterior` share. Each says how it makes an interval."""
+class SurvivalPredictions:
+    """The public methods of both `Fit` and `Posterior`, which each make intervals their own way."""
 
     def survival(
         self,
@@ -51,24 +50,24 @@ class Predictions:
         start: Any = 0,
         average: bool = False,
     ) -> pd.DataFrame:
-        """The chance of lasting beyond each time.
+        """The probability of surviving beyond each time.
 
         Parameters
         ----------
         times : float or list of float
-            On the clock of the fitted data, whatever the start.
+            Measured from the same origin as the fitted times, whatever the start.
         data : DataFrame or dict of columns, optional
             The rows to predict for. Leave it out if there are no covariates, or to average over
             the fitted rows with their weights.
         level : float
-            That of the intervals.
+            The level of the intervals.
         start : float, column or str
             The time that each row is known to have lasted: one for all, one for each, or the name
             of a column of `data`. The result is S(time)/S(start), or 1 up to the start.
         average : bool
             Whether to give one curve, the average of the rows' own, in which each counts once.
         """
-        return self._answer("survival", read_grid("time", times), data, level, start, average)
+        return self._prediction("survival", read_grid("time", times), data, level, start, average)
 
     def hazard(
         self,
@@ -81,10 +80,10 @@ class Predictions:
     ) -> pd.DataFrame:
         """The rate of events at each time, among those who last until then.
 
-        It is that of the curve that `survival` gives for the same arguments, and so 0 before the
-        start, and not the average of the rows' hazards.
+        It is the hazard of the curve that `survival` gives for the same arguments. So it is 0
+        before the start, and with `average` it is not the average of the rows' hazards.
         """
-        return self._answer("hazard", read_grid("time", times), data, level, start, average)
+        return self._prediction("hazard", read_grid("time", times), data, level, start, average)
 
     def cumulative_hazard(
         self,
@@ -97,7 +96,7 @@ class Predictions:
     ) -> pd.DataFrame:
         """Minus the log of `survival`, for the same arguments."""
         grid = read_grid("time", times)
-        return self._answer("cumulative_hazard", grid, data, level, start, average)
+        return self._prediction("cumulative_hazard", grid, data, level, start, average)
 
     def rmst(
         self,
@@ -112,7 +111,7 @@ class Predictions:
 
         It is E[min(T, time) | T > start], and so counts from 0. The arguments are as in `survival`.
         """
-        return self._answer("rmst", read_grid("time", times), data, level, start, average)
+        return self._prediction("rmst", read_grid("time", times), data, level, start, average)
 
     def quantile(
         self,
@@ -127,7 +126,7 @@ class Predictions:
 
         It is where the curve that `survival` gives for the same arguments falls to 1 - p.
         """
-        return self._answer("quantile", read_grid("p", p), data, level, start, average)
+        return self._prediction("quantile", read_grid("p", p), data, level, start, average)
 
     def mean(
         self, data: Any = None, level: float = 0.95, *, start: Any = 0, average: bool = False
@@ -137,7 +136,7 @@ class Predictions:
         It is E[T | T > start], so the remaining life is this less the start. It rests on the tail
         beyond the data, so `rmst` is usually the better summary. See `survival` for the arguments.
         """
-        return self._answer("mean", 0.0, data, level, start, average)
+        return self._prediction("mean", 0.0, data, level, start, average)
 
     def contrast(
         self,
@@ -168,7 +167,7 @@ class Predictions:
         average : bool
             Whether to compare the averaged curves, for which the rows may differ in number.
         level : float
-            That of the intervals.
+            The level of the intervals.
         start : float, column or str
             As in `survival`, for both sides. A name is looked up in each.
 
@@ -183,7 +182,7 @@ class Predictions:
         check_choice("what", what, _CONTRASTS)
         check_options(level, ratio=ratio, average=average)
         grid = read_grid("p" if what == "quantile" else "time", at)
-        groups = Group.read_pair(self._fit, data, other, start, average)
+        groups = RowGroup.read_pair(self._fit, data, other, start, average)
 
         def curve(cohorts: Sequence[Cohort], points: Floats) -> LinkedValue:
             first, second = (getattr(cohort, what)(points) for cohort in cohorts)
@@ -201,7 +200,7 @@ class Predictions:
         entry: Hashable = None,
         weights: Hashable = None,
     ) -> float:
-        """Harrell's C: the share of pairs whose predicted medians are in the order of their events.
+        """Harrell's C: the fraction of pairs whose predicted medians are in their events' order.
 
         A pair counts, by the product of its weights, if one event is known to come first, and the
         other row had entered before that event or the end of its interval. Equal predictions count
@@ -212,15 +211,15 @@ class Predictions:
         given, fit = OutcomeNames(time, event, upper, entry, weights), self._fit
         if data is None and any(name is not None for name in given):
             raise ValueError("columns were named, so give the data that has them")
-        rows, times = (fit._fitted, fit._times) if data is None else self._observed(data, given)
+        rows, response = (fit._fitted, fit._times) if data is None else self._observed(data, given)
         with np.errstate(all="ignore"):
             params = fit._layout.row_params(rows, self._coordinates.mean(axis=1))
-            # Rows that differ only in mu are in its order, which spares compiling the quantile.
+            # If rows differ only in mu, it orders their medians, and no quantile need be compiled.
             is_shifted = np.ptp(params[1:], axis=1).max() < 1e-12
             medians = (
                 params[0] if is_shifted else quantile(params, np.full(len(rows.labels), 0.5))[0]
             )
-            return concordance(times, medians)
+            return concordance(response, medians)
 
     def score(
         self,
@@ -244,11 +243,11 @@ class Predictions:
             The outcome's columns, where they are not those given to `Model.fit`, or the fit was
             saved by a release that did not keep their names. False says that there is none.
         """
-        rows, times = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
-        return mean_log_likelihood(self._fit._layout, rows, times, self._coordinates)
+        rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
+        return mean_log_likelihood(self._fit._layout, rows, response, self._coordinates)
 
     @property
-    def _fit(self) -> "Fit":
+    def _fit(self) -> RegressionFit[RegressionLayout]:
         raise NotImplementedError
 
     @property
@@ -256,36 +255,41 @@ class Predictions:
         """The estimates as one column, or a column for each draw."""
         raise NotImplementedError
 
-    def _from_origin(
+    def _read_outcome(self, table: Table, given: OutcomeNames) -> Response:
+        raise NotImplementedError
+
+    def _predict_rows(
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
         """The table for rows that are predicted one by one from time 0."""
         raise NotImplementedError
 
     def _intervals(
-        self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
+        self, what: str, curve: CohortCurve, groups: Sequence[RowGroup], at: Floats, level: float
     ) -> list[dict[str, Floats]]:
         """The columns of the table for each cohort at each point, in pieces."""
         raise NotImplementedError
 
-    def _answer(
+    def _prediction(
         self, what: str, grid: pd.Index | float, data: Any, level: float, start: Any, average: bool
     ) -> pd.DataFrame:
         check_options(level, average=average)
         from_zero = isinstance(start, int | float | np.number) and start == 0
         if from_zero and not average and what in _CURVES:
-            return self._from_origin(_CURVES[what], grid, data, level)
+            return self._predict_rows(_CURVES[what], grid, data, level)
 
         def curve(cohorts: Sequence[Cohort], points: Floats) -> LinkedValue:
             return getattr(cohorts[0], what)(points).linked
 
-        return self._table(what, curve, [Group.read(self._fit, data, start, average)], grid, level)
+        return self._table(
+            what, curve, [RowGroup.read(self._fit, data, start, average)], grid, level
+        )
 
     def _table(
         self,
         what: str,
         curve: CohortCurve,
-        groups: Sequence[Group],
+        groups: Sequence[RowGroup],
         grid: pd.Index | float,
         level: float,
     ) -> pd.DataFrame:
@@ -300,6 +304,6 @@ class Predictions:
         return pd.DataFrame(columns, index)
 
     def _observed(self, data: Any, given: OutcomeNames) -> tuple[DesignRows, Response]:
-        fit, table = self._fit, Table(data)
-        times = fit._outcome.read(table, given, fit._times if fit._data else None)
-        return fit._layout.read(table), times
+        table = Table(data)
+        response = self._read_outcome(table, given)
+        return self._fit._layout.read(table), response

@@ -10,21 +10,22 @@ from jgamma._regression import log_tail
 KINDS = ("quantile", "cox-snell", "martingale", "deviance")
 
 
-def residuals(times: Response, params: Floats, kind: str, seed: int) -> Floats:
-    """See `Fit.residuals`."""
+def residuals(response: Response, params: Floats, kind: str, seed: int) -> Floats:
+    """The residuals of `Fit.residuals`."""
     check_choice("kind", kind, KINDS)
-    lower, upper, entry = (_cumulative_hazard(params, time) for time in times[:3])
+    lower, upper, entry = (_cumulative_hazard(params, time) for time in response[:3])
     lower, width = np.maximum(lower - entry, 0), np.maximum(upper - lower, 0)
-    # Under the model, the hazard that has built up by the event is a standard exponential.
+    # Under the model, the cumulative hazard at the event is a standard exponential.
     if kind == "quantile":
         uniform = np.random.default_rng(seed).random(len(lower))
         return -scipy.special.ndtri_exp(np.log1p(uniform * np.expm1(-width)) - lower)
+    # The mean of a standard exponential that is truncated to the interval's width.
     beyond = np.where(width > 700, 1, np.where(width > 0, 1 - width / np.expm1(width), 0))
     martingale = 1 - (lower + beyond)
     if kind == "martingale":
         return martingale
-    event = times.lower == times.upper
-    if not (event | (times.upper == np.inf)).all():
+    event = response.lower == response.upper
+    if not (event | (response.upper == np.inf)).all():
         raise ValueError(
             f"{kind} residuals need exact or right-censored times; use 'quantile' or 'martingale'"
         )

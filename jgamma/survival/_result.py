@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jgamma._data import Response, Table
 from jgamma._formula_fit import Curve, RegressionFit, RegressionLayout
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import PARAMETERS
 from jgamma.survival import _curves
 from jgamma.survival._cohort import Cohort
-from jgamma.survival._groups import CohortCurve, Group, in_chunks
+from jgamma.survival._groups import CohortCurve, RowGroup, in_chunks
 from jgamma.survival._lifetimes import Lifetimes
 from jgamma.survival._outcome import OutcomeNames
-from jgamma.survival._predictions import Predictions
+from jgamma.survival._predictions import SurvivalPredictions
 from jgamma.survival._residuals import residuals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit[RegressionLayout], Predictions):
+class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
     """An `mle.Fit` of `survival.Model`.
 
     In `params`, a plain name is a coefficient on mu. `sigma` and `q` are their values where their
@@ -46,7 +47,8 @@ class Fit(RegressionFit[RegressionLayout], Predictions):
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q`, for the functions of `stats.prentice`."""
-        mu, log_sigma, q = self._layout.row_params(rows := self._rows(data), self._z)
+        rows = self._rows(data)
+        mu, log_sigma, q = self._layout.row_params(rows, self._z)
         return pd.DataFrame(
             dict(zip(PARAMETERS, (mu, np.exp(log_sigma), q), strict=True)), rows.labels
         )
@@ -79,25 +81,28 @@ class Fit(RegressionFit[RegressionLayout], Predictions):
         """Whether the mean's bounds are those of `_curves.extreme_mean`."""
         return self.family == "gengamma" and self.converged
 
-    def _from_origin(
+    def _read_outcome(self, table: Table, given: OutcomeNames) -> Response:
+        return self._outcome.read(table, given, self._times if self._data else None)
+
+    def _predict_rows(
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float
     ) -> pd.DataFrame:
         if curve is _curves.mean and self._mean_has_pole:
-            group = Group.read(self, data, 0, False)
+            group = RowGroup.read(self, data, 0, False)
             return pd.DataFrame(self._extreme_means(group, level), group.rows.labels)
         return self._predict(curve, grid, data, level)
 
     def _intervals(
-        self, what: str, curve: CohortCurve, groups: Sequence[Group], at: Floats, level: float
+        self, what: str, curve: CohortCurve, groups: Sequence[RowGroup], at: Floats, level: float
     ) -> list[dict[str, Floats]]:
         if what == "mean" and self._mean_has_pole:
             return [self._extreme_means(groups[0], level)]
-        chunks = in_chunks(curve, groups, at, self._coordinates, slopes=True)
+        chunks = in_chunks(curve, groups, at, self._coordinates, with_gradient=True)
         return [self._interval(linked, level) for linked in chunks]
 
     @np.errstate(all="ignore")
-    def _extreme_means(self, group: Group, level: float) -> dict[str, Floats]:
-        """The means, with their extremes over the ellipsoid of a row's parameters, or of theta."""
+    def _extreme_means(self, group: RowGroup, level: float) -> dict[str, Floats]:
+        """The means, with their extremes over the Wald ellipsoid of a row's parameters, or of theta."""
         if group.weights is None:
             centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
             start = group.start
@@ -112,19 +117,19 @@ class Fit(RegressionFit[RegressionLayout], Predictions):
             if not start.any():
                 return _curves.mean(point)
             members = Lifetimes(point[:, None], start[None])
-            return Cohort(members, np.ones(1), lambda slopes: slopes[:, 0]).mean().linked
+            return Cohort(members, np.ones(1), lambda gradient: gradient[:, 0]).mean().linked
 
         estimate, gradient, *_ = log_remaining(centre)
         if group.weights is None:
             stderr, df = map(np.ravel, self._row_stderr(group.rows, gradient[..., None]))
         else:
             stderr, df = self._delta_stderr(gradient)
-        deviate = self._calibration.critical_value(level, df)
+        critical = self._calibration.critical_value(level, df)
         unknown = np.where(np.isnan(stderr) & np.isfinite(estimate), np.nan, 0)
         logs = {
             "estimate": estimate,
-            "lower": _curves.extreme_mean(log_remaining, centre, cov, -deviate) + unknown,
-            "upper": _curves.extreme_mean(log_remaining, centre, cov, deviate) + unknown,
+            "lower": _curves.extreme_mean(log_remaining, centre, cov, -critical) + unknown,
+            "upper": _curves.extreme_mean(log_remaining, centre, cov, critical) + unknown,
         }
         return {name: start + np.exp(log) for name, log in logs.items()}
 

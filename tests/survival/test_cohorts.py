@@ -243,8 +243,8 @@ def test_a_posterior_averages_many_rows_through_few():
     z = rng.multivariate_normal(fit._z, fit._theta_cov.matrix, 20)
     post = replace(jgamma.load(FOLDER / "posterior.v2.json"), fit=fit, _z=z)
     rows, times = oracle.trial(rng, 5000, 1.0, 0), np.array([0.5, 2, 8])
-    group = _groups.Group.read(fit, rows, 0.2, average=True)
-    assert len(group.cohorts(z.T, slopes=False).weights) < 500
+    group = _groups.RowGroup.read(fit, rows, 0.2, average=True)
+    assert len(group.cohorts(z.T, with_gradient=False).weights) < 500
     values = []
     for draw in z:
         mu, sigma, _ = replace(fit, _z=draw).parameters(rows).to_numpy().T
