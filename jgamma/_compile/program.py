@@ -119,7 +119,7 @@ class Program:
 
 
 def compile_optimized(function: Callable[..., Any]) -> Program:
-    """A program for code that runs many times. It is as fast as `jax.jit`'s, and compiles sooner."""
+    """A program for code that runs many times: as fast as `jax.jit`'s, and sooner compiled."""
     return Program(function, optimization_level=1, small=_SMALL)
 
 

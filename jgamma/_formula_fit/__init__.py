@@ -1,6 +1,6 @@
 """What `survival` and `glm` share: the layout of the parameters, the fit and the posterior."""
 
-from jgamma._formula_fit.curves import Curve, LinkedValue, contrast, quantile, times_gradient
+from jgamma._formula_fit.curves import Curve, LinkedValue, contrast, quantile, safe_product
 from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout, check_formulas, learn_designs
 from jgamma._formula_fit.posterior import RegressionPosterior
@@ -35,6 +35,6 @@ __all__ = [
     "positive_part",
     "prediction_index",
     "quantile",
+    "safe_product",
     "scaled_by_dispersion",
-    "times_gradient",
 ]

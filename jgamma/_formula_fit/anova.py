@@ -58,10 +58,8 @@ def wald_test(fit: Estimates, tested: list[str], interactions: list[str]) -> tup
         t = fit.params[names].to_numpy() / stderr
         return float(t @ np.linalg.solve(correlation, t))
 
-    statistic, count = (
-        wald(tested + interactions) - (wald(interactions) if interactions else 0),
-        len(tested),
-    )
+    statistic = wald(tested + interactions) - (wald(interactions) if interactions else 0)
+    count = len(tested)
     if (all_df := fit._calibration.df) is None:
         return statistic, np.inf
     # The levels of a factor together draw on more units than any one contrast does, but on no more

@@ -21,21 +21,19 @@ def compare_families(
     unit = weight_unit(response.weights)
     scale, df = unit, np.inf
     for name in layout.families:
-        family_layout = replace(layout, family=FAMILIES[name])
-        parts = family_layout.parts(
-            rows, response, {n: fixed[n] for n in family_layout.names if n in fixed}
-        )
+        variant = replace(layout, family=FAMILIES[name])
+        parts = variant.parts(rows, response, {n: fixed[n] for n in variant.names if n in fixed})
         likelihood = positive_part(parts.positive)
         (positive,) = search_regressions([parts.positive])
         optimum, has_maximum[name] = parts.optimum(positive), bool(positive.converged)
-        params[name] = family_layout.family.row_params(
+        params[name] = variant.family.row_params(
             likelihood.matrices, positive.z, likelihood.offsets
         )
         found[name] = parts.whole().size, -optimum.loss, optimum.converged
         if name == "gengamma":
             general = likelihood
             if positive.converged and are_frequencies(response.weights):
-                scale, df = family_layout.likelihood_scale(
+                scale, df = variant.likelihood_scale(
                     ScoreStatistics.of(parts.positive, positive.z).dispersion, fixed
                 )
     table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
@@ -58,16 +56,13 @@ def compare_families(
         p_value=joint_pvalue(ratio / scale, size["gengamma"] - size, df),
         converged=table.pop("converged"),
     )
-    # The zeros are the same in every family, so only the positive part's convergence affects the
-    # order.
+    # The zeros are the same in every family, so only the positive part's convergence counts.
     order = ranked(table.assign(converged=pd.Series(has_maximum))).index
     return table.loc[order].rename_axis("family")
 
 
 def _contains(general: RegressionLikelihood, params: Floats) -> bool:
     """Whether the general model can give every row these parameters."""
-    theta = np.concatenate(
-        [general.project_predictor(i, values) for i, values in enumerate(params)]
-    )
+    theta = np.concatenate([general.project_predictor(i, row) for i, row in enumerate(params)])
     nearest = general.family.row_params(general.matrices, theta, general.offsets)
     return bool(np.allclose(nearest, params, rtol=1e-6, atol=1e-6))

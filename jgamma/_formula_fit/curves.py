@@ -17,7 +17,7 @@ class LinkedValue(NamedTuple):
     inverse_link: Callable[[Floats], Floats]
 
 
-# A prediction from `RegressionLayout.row_params`, and from a time or a probability for each of its columns.
+# A prediction from a layout's `row_params`, with a time or a probability for each column.
 Curve: TypeAlias = Callable[[Floats, Floats], LinkedValue]
 
 
@@ -27,14 +27,13 @@ def quantile(params: Floats, p: Floats) -> LinkedValue:
     (w,) = kernels.quantile(q, np.log(np.where(inside, p, 0.5)), False)
     tail, sigma = kernels.log_tail(q, w, p > 0.5), np.exp(log_sigma)
     value = np.where(inside, mu + sigma * w, (p - 0.5) * np.inf)
-    return LinkedValue(
-        value, np.array([np.ones_like(w), sigma * w, -sigma * tail.q / tail.w]), np.exp
-    )
+    gradient = np.array([np.ones_like(w), sigma * w, -sigma * tail.q / tail.w])
+    return LinkedValue(value, gradient, np.exp)
 
 
-def times_gradient(factor: Floats, gradient: Floats) -> Floats:
-    """``factor * gradient``, with 0 * inf = 0."""
-    return np.where(factor == 0, 0, factor * gradient)
+def safe_product(factor: Floats, values: Floats) -> Floats:
+    """``factor * values``, with 0 * inf = 0."""
+    return np.where(factor == 0, 0, factor * values)
 
 
 def contrast(
@@ -49,5 +48,5 @@ def contrast(
         return LinkedValue(gap, gradients[0] - gradients[1], np.exp)
     # expm1 keeps the difference of two survivals that both round to 1.
     difference = np.where(np.abs(gap) < 1, values[1] * np.expm1(gap), values[0] - values[1])
-    gradient = times_gradient(values[0], gradients[0]) - times_gradient(values[1], gradients[1])
+    gradient = safe_product(values[0], gradients[0]) - safe_product(values[1], gradients[1])
     return LinkedValue(difference, gradient, np.asarray)

@@ -35,9 +35,7 @@ def _why_no_maximum(
     # Blame the coefficients that move most along the flat direction, or along the remaining step.
     moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.newton_step))
     moves *= np.concatenate([design.sizes for design in layout.designs])
-    undetermined = [
-        n for n, move in zip(layout.names, moves, strict=True) if move >= moves.max() / 4
-    ]
+    undetermined = [layout.names[i] for i in np.flatnonzero(moves >= moves.max() / 4)]
     if general and (abs(extreme) > MAX_ABS_Q or (abs(extreme) > 3 and "q" in undetermined)):
         end = "+inf" if extreme > 0 else "-inf"
         return (

@@ -42,7 +42,7 @@ _L = TypeVar("_L", bound=RegressionLayout)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegressionFit(Fit, Generic[_L]):
-    """A fit with a `RegressionLayout`. Its theta is the coefficients in the designs' orthonormal bases."""
+    """A fit with a layout. Its theta holds the coefficients in the designs' orthonormal bases."""
 
     family: str
     _layout: _L
@@ -129,9 +129,8 @@ class RegressionFit(Fit, Generic[_L]):
             self._search_with_fixed(problem, dict.fromkeys(names, 0.0)) if names else optimum
             for names in (interactions, tested + interactions)
         )
-        ratio = (
-            2 * (smaller.loss - larger.loss) if smaller.converged and larger.converged else np.nan
-        )
+        converged = smaller.converged and larger.converged
+        ratio = 2 * (smaller.loss - larger.loss) if converged else np.nan
         return ratio / scale, self._likelihood_df(self.params.index.isin(tested))
 
     def _ratios(self, level: float, method: str) -> pd.DataFrame:
@@ -195,12 +194,8 @@ class RegressionFit(Fit, Generic[_L]):
         return replace(self, _calibration=statistics.dispersion.widening(scale, self.stderr > 0))
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
-        problem = self._parts.whole()
-        return (
-            problem,
-            self._z,
-            inverse_information(problem, self._z, self._score_statistics.information),
-        )
+        problem, information = self._parts.whole(), self._score_statistics.information
+        return problem, self._z, inverse_information(problem, self._z, information)
 
     def _problem_to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
         """Only the part, positive or zeros, that has these parameters."""
@@ -217,12 +212,10 @@ class RegressionFit(Fit, Generic[_L]):
         return problem
 
     def _search_with_fixed(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
-        """The optimum with these parameters fixed too. If that fails, it tries the default start."""
+        """The optimum with these parameters fixed too; on failure, from the default start."""
         smaller = problem.with_fixed(fixed)
-        optimum, is_of_zeros = (
-            search(smaller),
-            smaller.likelihood is not self._parts.positive.likelihood,
-        )
+        optimum = search(smaller)
+        is_of_zeros = smaller.likelihood is not self._parts.positive.likelihood
         if optimum.converged or is_of_zeros:
             return optimum
         start = self._parts.positive.with_fixed(fixed).start
@@ -243,7 +236,7 @@ class RegressionFit(Fit, Generic[_L]):
         return {"_theta_cov": cov}
 
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
-        """The rows of the data. Without data, the fitted rows or a single row without covariates."""
+        """The data's rows. Without data: the fitted rows, or one row if no column is needed."""
         if data is None and or_fitted:
             return self._fitted
         if data is None and (needed := self._layout.needed):

@@ -118,9 +118,8 @@ class RegressionLayout:
 
     def row_params(self, rows: DesignRows, theta: Floats) -> Floats:
         """(mu, log sigma, q), with a column for each row. Columns of theta add a last axis."""
-        return self.family.row_params(
-            self.matrices(rows)[: len(self.family.parameters)], theta, self.offsets(rows)
-        )
+        matrices = self.matrices(rows)[: len(self.family.parameters)]
+        return self.family.row_params(matrices, theta, self.offsets(rows))
 
     def predictor_gradient(self, params: Floats, gradient: Floats) -> Floats:
         """A gradient in `row_params` as one in the linear predictor of each design."""
@@ -150,11 +149,8 @@ class RegressionLayout:
             transform, self.family, self.matrices(rows), response, self.offsets(rows)
         )
         likelihood = self._likelihood(plain, rows, response)
-        return ProblemParts(
-            regression_problem(
-                likelihood, [*names, *constants], response.weights > 0, ["sigma"], fixed
-            )
-        )
+        names, used = [*names, *constants], response.weights > 0
+        return ProblemParts(regression_problem(likelihood, names, used, ["sigma"], fixed))
 
     def likelihood_scale(
         self, dispersion: Dispersion, fixed: Collection[str]
@@ -195,10 +191,7 @@ def learn_designs(
 ) -> tuple[tuple[Design, ...], DesignRows]:
     """Each parameter's design, orthonormal under its weights, and the table's rows in them."""
     spelt, columns = read_formulas(formulas, table)
-    learnt = {
-        parameter: Design.learn(parameter, spelt[parameter], columns, weights[parameter])
-        for parameter in formulas
-    }
+    learnt = {name: Design.learn(name, spelt[name], columns, weights[name]) for name in formulas}
     designs = tuple(design for design, _ in learnt.values())
     matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
     return designs, DesignRows(matrices, _offsets(designs, None), table.labels)

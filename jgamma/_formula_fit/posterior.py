@@ -62,13 +62,11 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
         grid: pd.Index | float,
         data: Any,
     ) -> pd.DataFrame:
-        """A table with a row for each data row and grid point, from `summarize` of all the draws."""
+        """For each row and grid point, the columns that `summarize` computes from all the draws."""
         layout, rows, at = self.fit._layout, self.fit._rows(data), np.atleast_1d(np.asarray(grid))
         # With categorical covariates few rows differ, so compute only the distinct ones.
-        table_of_rows = np.column_stack([*layout.matrices(rows), *rows.offsets.values()])
-        _, firsts, inverse = np.unique(
-            table_of_rows, return_index=True, return_inverse=True, axis=0
-        )
+        columns = np.column_stack([*layout.matrices(rows), *rows.offsets.values()])
+        _, firsts, inverse = np.unique(columns, return_index=True, return_inverse=True, axis=0)
         distinct, points = np.repeat(firsts, len(at)), np.tile(at, len(firsts))
 
         def on_chunk(chunk: slice) -> pd.DataFrame:

@@ -42,10 +42,8 @@ def decode_regression(
     """
     family = FAMILIES[fields.choice(content, "family", layout_type.families)]
     require(set(family.constants) <= set(shared["fixed"]), "it frees what its family sets")
-    parameters, size = (
-        _saved_parameters(content, layout_type),
-        len(shared["params"]) - len(family.constants),
-    )
+    parameters = _saved_parameters(content, layout_type)
+    size = len(shared["params"]) - len(family.constants)
     widths = [len(fields.texts(content["designs"][parameter], "names")) for parameter in parameters]
     unused = widths[len(family.parameters) : len(PARAMETERS)]
     require(
@@ -92,11 +90,7 @@ def decode_designs(
 def _saved_parameters(content: Document, layout_type: type[RegressionLayout]) -> list[str]:
     """The first three parameters, and any other for which the file has a design."""
     designs = fields.field(content, "designs", dict)
-    return [
-        parameter
-        for i, parameter in enumerate(layout_type.parameters)
-        if i < len(PARAMETERS) or parameter in designs
-    ]
+    return [p for i, p in enumerate(layout_type.parameters) if i < len(PARAMETERS) or p in designs]
 
 
 def encode_rows(rows: DesignRows, response: Response) -> Document:
@@ -122,10 +116,8 @@ def _decode_rows(
     require(in_order.all(), "its times are negative, missing or out of order")
     require(layout_type.takes_censoring or (lower == upper).all(), "its outcomes are not exact")
     offsets = {n: decode_floats(x, count) for n, x in fields.field(item, "offsets", dict).items()}
-    require(
-        set(offsets) <= {*layout_type.parameters, *layout_type.extra_columns},
-        "it has an unknown offset",
-    )
+    known = {*layout_type.parameters, *layout_type.extra_columns}
+    require(set(offsets) <= known, "it has an unknown offset")
     require(all(np.isfinite(x).all() for x in offsets.values()), "its offset is not finite")
     response = Response(lower, upper, entry, decode_weights(columns["weights"], count))
     return DesignRows({}, offsets, decode_index(item["index"], count)), response

@@ -10,8 +10,7 @@ from jgamma._inference import Covariance, Dispersion, Problem, are_frequencies
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import HurdleLikelihood, RegressionLikelihood
 
-# With less than this fraction of one row's information, the probability of a zero has run to 0 or
-# 1.
+# With less than this fraction of one row's information, P[zero] has run to 0 or 1.
 _SEPARATED = 1e-2
 
 
@@ -82,13 +81,11 @@ def scaled_by_dispersion(
     """
     size, matrix = len(statistics.information), cov.matrix.copy()
     positive, rest = matrix[:size, :size], slice(slices[0].stop, size)
-    factors = (
-        np.maximum(statistics.ratios[1:], 1) * statistics.dispersion.nobs / statistics.dispersion.df
-    )
+    dispersion = statistics.dispersion
+    factors = np.maximum(statistics.ratios[1:], 1) * dispersion.nobs / dispersion.df
     roots = np.sqrt(factors).repeat([s.stop - s.start for s in slices[1 : len(factors) + 1]])
     regression = positive[:, rest] @ np.linalg.pinv(positive[rest, rest], 1e-12, hermitian=True)
     conditional = positive - regression @ positive[rest]
-    positive[:] = (
-        scale * conditional + (regression * roots) @ positive[rest, rest] @ (regression * roots).T
-    )
+    inflated = regression * roots
+    positive[:] = scale * conditional + inflated @ positive[rest, rest] @ inflated.T
     return cov._replace(matrix=matrix)

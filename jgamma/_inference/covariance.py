@@ -44,9 +44,8 @@ def wald_interval(
     value: Any, half_width: Any, inverse_link: Callable[[Floats], Floats] = np.asarray
 ) -> dict[str, Floats]:
     """`lower` and `upper` of the interval ``value +- half_width`` on the scale of a link."""
-    lower, upper = np.sort(
-        [inverse_link(value - half_width), inverse_link(value + half_width)], axis=0
-    )
+    ends = [inverse_link(value - half_width), inverse_link(value + half_width)]
+    lower, upper = np.sort(ends, axis=0)
     return {"lower": lower, "upper": upper}
 
 

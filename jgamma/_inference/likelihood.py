@@ -130,7 +130,7 @@ class Likelihood(ABC):
 
     @classmethod
     def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
-        """A batched `derivatives`, which takes rows of theta and the indices of their likelihoods."""
+        """A batched `derivatives`. It takes rows of theta, and their likelihoods' indices."""
         members = [each.with_less_padding() for each in likelihoods]
         # Likelihoods of the same shape are stacked, so that one program serves them.
         groups = collections.defaultdict(list)
@@ -148,12 +148,10 @@ class Likelihood(ABC):
                 _, wanted, within = np.intersect1d(indices, positions, return_indices=True)
                 size = max(_BLOCK // max(leaf[0].size for leaf in jax.tree.leaves(stack)), 1)
                 for start in range(0, len(wanted), size):
-                    in_table, in_stack = (
-                        padded(i[start : start + size], least=size) for i in (wanted, within)
-                    )
-                    table[in_table] = _derivatives_each(
-                        jax.tree.map(itemgetter(in_stack), stack), theta[in_table]
-                    )
+                    in_table = padded(wanted[start : start + size], least=size)
+                    in_stack = padded(within[start : start + size], least=size)
+                    block = jax.tree.map(itemgetter(in_stack), stack)
+                    table[in_table] = _derivatives_each(block, theta[in_table])
             return Derivatives(table[:, 0, 0], table[:, 1], table[:, 2:])
 
         return derivatives
@@ -188,9 +186,8 @@ def _table_of_derivatives(likelihood: Likelihood, theta: Array) -> Array:
     """The loss (repeated) in row 0, the gradient in row 1, and then the Hessian."""
     (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), theta)
     # One array is copied to the host sooner than three.
-    return jnp.vstack(
-        [jnp.full_like(theta, value), gradient, jax.vmap(along)(jnp.eye(theta.size))[1]]
-    )
+    hessian = jax.vmap(along)(jnp.eye(theta.size))[1]
+    return jnp.vstack([jnp.full_like(theta, value), gradient, hessian])
 
 
 _derivatives = compile_optimized(_table_of_derivatives)

@@ -91,9 +91,8 @@ class Problem:
             raise ValueError(
                 f"fixed names {fixed_by_model}, which the model sets itself; leave that out"
             )
-        subspace = self.subspace.with_fixed(
-            list(map(self.names.index, fixed)), list(fixed.values())
-        )
+        positions = list(map(self.names.index, fixed))
+        subspace = self.subspace.with_fixed(positions, list(fixed.values()))
         if not np.isfinite(subspace.origin).all():
             raise ValueError(
                 f"the model has no parameters with fixed={fixed}; keep each inside its "

@@ -52,7 +52,7 @@ def search(
 ) -> Optimum:
     """The optimum in theta that Newton's method reaches, after the steps of any optax optimizer.
 
-    A search on the host stops early once the gain that remains is below `tolerance`. It also stops
+    A search on the host stops early once the Newton decrement is below `tolerance`. It also stops
     once it is converging to one of the `known` optima, and then returns that one.
     """
     unit, size = _mean_weight(problem), problem.size
@@ -68,9 +68,8 @@ def search(
     if problem.likelihood.method == "quasi-newton":
         end = _search_by_gradient(problem, unit)
     elif problem.likelihood.method == "host" or len(problem.subspace.fixed):
-        end = _search_on_host(
-            problem, unit, tolerance, [other for other in known if other.converged]
-        )
+        maxima = [other for other in known if other.converged]
+        end = _search_on_host(problem, unit, tolerance, maxima)
         if any(end is other for other in known):
             return end
     else:
@@ -135,7 +134,7 @@ def scattered(problem: Problem, centre: Floats, widths: Any, count: int) -> list
 def is_precise(problem: Problem, optimum: Optimum, coordinates: Any = slice(None)) -> bool:
     """Whether the standard errors of these coordinates are small beside `Subspace.scale`.
 
-    The log-likelihood is then nearly quadratic wherever it matters, and has no other maximum.
+    The log-likelihood is then nearly quadratic where it matters, and is taken to have one maximum.
     """
     errors = np.sqrt(np.diag(optimum.cov))
     return bool((errors <= _PRECISE * problem.subspace.scale + _EPS)[coordinates].all())
@@ -153,8 +152,8 @@ def _mean_weight(problem: Problem) -> float:
 
 
 def _boundary_limit(problem: Problem) -> float:
-    # A nonlinear constraint can put a true maximum where a search would otherwise be diverging.
     """The `boundary_distance` at which a search gives up."""
+    # A nonlinear constraint can put a true maximum where a search would otherwise be diverging.
     if problem.subspace.is_curved and not problem.likelihood.is_unbounded:
         return np.inf
     return max(1, 1.01 * problem.likelihood.boundary_distance(problem.start))
@@ -164,8 +163,8 @@ def _finalize(problem: Problem, end: Optimum, unit: float) -> Optimum:
     """The optimum on the scale of the original weights, and at `BOUNDARY` if it is undetermined."""
     # Far towards a boundary, the gradient rounds to 0 while a trace of curvature is left.
     free = problem.subspace.scale > 0
-    in_steps = np.abs(end.cov_root[free]) / problem.subspace.scale[free, None]
-    if end.converged and in_steps.max(initial=0) > _UNDETERMINED:
+    in_units = np.abs(end.cov_root[free]) / problem.subspace.scale[free, None]
+    if end.converged and in_units.max(initial=0) > _UNDETERMINED:
         end = end._replace(status=Status.BOUNDARY)
     return end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
 
@@ -213,19 +212,15 @@ def _search_on_host(
             reached.extend(end for end in known if _is_near(end, target))
         if reached:
             return Status.CONVERGED
-        return (
-            Status.MAX_STEPS
-            if current.min_curvature > 0 and current.decrement < tolerance
-            else None
-        )
+        is_close = current.min_curvature > 0 and current.decrement < tolerance
+        return Status.MAX_STEPS if is_close else None
 
     end = newton_on_host(expand, np.zeros(len(origin)), _EPS, stop=stop)
     if reached:
         return reached[0]
     theta = subspace.at(origin + scale * end.z).origin
-    return end._replace(
-        z=theta, newton_step=scale * end.newton_step, cov_root=scale[:, None] * end.cov_root
-    )
+    step, root = scale * end.newton_step, scale[:, None] * end.cov_root
+    return end._replace(z=theta, newton_step=step, cov_root=root)
 
 
 def _is_near(optimum: Optimum, theta: Floats) -> bool:

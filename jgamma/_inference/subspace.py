@@ -40,10 +40,8 @@ class _ExtendedTransform(Transform):
         return self.linearize(theta)[0]
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
-        (params, jacobian), (value, gradient) = (
-            self.transform.linearize(theta),
-            self.function(theta),
-        )
+        params, jacobian = self.transform.linearize(theta)
+        value, gradient = self.function(theta)
         return np.append(params, value), np.vstack([jacobian, gradient])
 
 
@@ -201,9 +199,8 @@ class Subspace:
             distance = np.linalg.norm(violations / sizes)
             if not (np.isfinite(distance) and np.isfinite(sizes).all()):
                 break
-            step = (
-                -scale * np.linalg.lstsq(jacobian * scale / sizes[:, None], violations / sizes)[0]
-            )
+            normalized = jacobian * scale / sizes[:, None]
+            step = -scale * np.linalg.lstsq(normalized, violations / sizes)[0]
             if distance <= 1e-10 * (1 + np.linalg.norm(theta[scale > 0] / scale[scale > 0])):
                 return theta + step
             if self.is_curved:

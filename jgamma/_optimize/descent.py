@@ -30,7 +30,7 @@ class _DescentState(NamedTuple):
     loss: Array
     gradient: Array
     update: Array
-    optimizer_state: Any
+    opt_state: Any
     best: Array
     best_loss: Array
     steps: Array
@@ -56,16 +56,14 @@ def descend(
     tolerance = float(jnp.finfo(start.dtype).eps) ** 0.5
 
     def accept(state: _DescentState, theta: Array, value: Array, gradient: Array) -> _DescentState:
-        optimizer_state = state.optimizer_state
+        opt_state = state.opt_state
         if is_default:
             # Negative curvature would turn L-BFGS uphill, so it starts afresh.
             convex = jnp.vdot(gradient - state.gradient, theta - state.theta) > 0
             fresh = transform.init(theta)
-            optimizer_state = jax.tree.map(
-                lambda old, new: jnp.where(convex, old, new), optimizer_state, fresh
-            )
-        update, optimizer_state = transform.update(
-            gradient, optimizer_state, theta, value=value, grad=gradient, value_fn=loss
+            opt_state = jax.tree.map(lambda old, new: jnp.where(convex, old, new), opt_state, fresh)
+        update, opt_state = transform.update(
+            gradient, opt_state, theta, value=value, grad=gradient, value_fn=loss
         )
         idle_steps = jnp.abs(value - state.loss) <= tolerance * (1 + jnp.abs(value))
         return _DescentState(
@@ -73,8 +71,8 @@ def descend(
             loss=value,
             gradient=gradient,
             update=update.astype(theta.dtype),
-            optimizer_state=jax.tree.map(
-                lambda new, old: new.astype(old.dtype), optimizer_state, state.optimizer_state
+            opt_state=jax.tree.map(
+                lambda new, old: new.astype(old.dtype), opt_state, state.opt_state
             ),
             best=jnp.where(value < state.best_loss, theta, state.best),
             best_loss=jnp.minimum(value, state.best_loss),
@@ -95,20 +93,17 @@ def descend(
         return lax.cond(is_acceptable, accept, reject, state, theta, value, gradient)
 
     def unfinished(state: _DescentState) -> Array:
-        return (
-            (state.steps < max_steps)
-            & (state.backtracks < _MAX_BACKTRACKS)
-            & (state.idle_steps < _PATIENCE)
-        )
+        is_improving = (state.backtracks < _MAX_BACKTRACKS) & (state.idle_steps < _PATIENCE)
+        return (state.steps < max_steps) & is_improving
 
     # The first iteration takes a step of 0. That evaluates the start without putting a second copy
     # of the loss into the graph.
     zeros, infinity, zero = jnp.zeros_like(start), jnp.array(jnp.inf, start.dtype), jnp.int32(0)
     # optax mixes its integer counters with floats, and arrays of different ranks.
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-        optimizer_state = transform.init(start)
+        opt_state = transform.init(start)
         state = _DescentState(
-            start, infinity, zeros, zeros, optimizer_state, start, infinity, zero - 1, zero, zero
+            start, infinity, zeros, zeros, opt_state, start, infinity, zero - 1, zero, zero
         )
         state = lax.while_loop(unfinished, step, varying_like(state, start))
     return state.best, jnp.maximum(state.steps, 0)

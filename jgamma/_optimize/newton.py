@@ -43,13 +43,9 @@ class _NewtonState(NamedTuple):
     def initial(cls, start: Any, cov_root: Any) -> "_NewtonState":
         """A state whose first trial step is 0, so that the first iteration evaluates the start."""
         xp = namespace(start)
-        zero, count, false = (
-            xp.zeros(start.shape[:-1], t)[()] for t in (start.dtype, xp.int32, bool)
-        )
-        placeholder = Quadratic(
-            start, zero + xp.inf, cov_root, xp.zeros_like(start), zero, false, zero
-        )
-        return cls(placeholder, zero, count - 1, count, count, false, count + _RUNNING)
+        zero, count, no = (xp.zeros(start.shape[:-1], t)[()] for t in (start.dtype, xp.int32, bool))
+        dummy = Quadratic(start, zero + xp.inf, cov_root, xp.zeros_like(start), zero, no, zero)
+        return cls(dummy, zero, count - 1, count, count, no, count + _RUNNING)
 
     @property
     def trial(self) -> Any:
@@ -132,17 +128,14 @@ def _step(state: _NewtonState, new: Quadratic, eps: float, max_steps: Any) -> _N
     decreased = new.loss < old.loss - 1e-4 * state.fraction * old.decrement
     # Near the minimum, changes in the loss are lost in rounding, but the decrement still shrinks.
     no_worse = new.loss <= old.loss + eps**0.75 * (1 + abs(old.loss))
-    is_acceptable = finite & (
-        decreased | no_worse & (state.settled | (new.decrement < old.decrement))
-    )
+    closer = no_worse & (state.settled | (new.decrement < old.decrement))
+    is_acceptable = finite & (decreased | closer)
     accepted = is_acceptable | first
     current = Quadratic(*(where(accepted, *pair) for pair in zip(new, old, strict=True)))
 
     length = (abs(current.newton_step) / (1 + abs(current.theta))).max(-1, initial=0)
-    steps, backtracks = (
-        state.steps + xp.int32(accepted),
-        (state.backtracks + 1) * xp.int32(~is_acceptable),
-    )
+    steps = state.steps + xp.int32(accepted)
+    backtracks = (state.backtracks + 1) * xp.int32(~is_acceptable)
     flat_steps = (state.flat_steps + 1) * xp.int32(current.is_flat)
     diverged = (abs(current.theta) > 1 / eps).any(-1)
     definite = current.min_curvature > curvature_floor(eps)

@@ -78,15 +78,11 @@ def quadratic(theta: Any, derivatives: Derivatives, eps: float, axes: Any = None
     lengths = -components / magnitudes
     # At a saddle point there is no gradient to follow, so take a unit step off it.
     lengths = xp.where((eigenvalues < -(floor**0.5)) & (abs(lengths) < floor), 1, lengths)
-    decrement, vectors = (
-        -(components * lengths).sum(-1),
-        vectors if axes is None else axes @ vectors,
-    )
+    decrement = -(components * lengths).sum(-1)
+    vectors = vectors if axes is None else axes @ vectors
     flat, least = decrement <= eps * (1 + abs(value)), eigenvalues.min(-1, initial=xp.inf)
-    root, step = (
-        vectors / xp.sqrt(magnitudes)[..., None, :],
-        (vectors * lengths[..., None, :]).sum(-1),
-    )
+    root = vectors / xp.sqrt(magnitudes)[..., None, :]
+    step = (vectors * lengths[..., None, :]).sum(-1)
     return Quadratic(theta, value, root, step, decrement, flat, least)
 
 
@@ -121,16 +117,14 @@ def _matrix_free_step(
     unit = equilibrate(product, theta)
     scaled, scaled_gradient = _scaled(product, unit), unit * gradient
     # Far from the minimum a rough solution serves as well (Nocedal and Wright, section 7.1).
-    tolerance = jnp.clip(
-        jnp.sqrt(eps * (scaled_gradient @ scaled_gradient) / rounding), eps**0.6, 0.01
-    )
+    tolerance = jnp.sqrt(eps * (scaled_gradient @ scaled_gradient) / rounding)
+    tolerance = jnp.clip(tolerance, eps**0.6, 0.01)
     step = _shifted_solve(scaled, -scaled_gradient, 2 * (1 + jnp.abs(theta)) / unit, tolerance)
 
     # The gradient may have no component along a ridge or down a saddle, so solving for it cannot
     # detect either. That takes a second solve.
-    curvature, direction = lowest_curvature(
-        scaled, theta, wanted=-(scaled_gradient @ step) <= rounding
-    )
+    is_flat = -(scaled_gradient @ step) <= rounding
+    curvature, direction = lowest_curvature(scaled, theta, wanted=is_flat)
     downhill = jnp.where(scaled_gradient @ direction > 0, -direction, direction)
     step = jnp.where(_is_negative(curvature), downhill / jnp.linalg.norm(downhill), step)
     return unit * step, curvature

@@ -33,8 +33,7 @@ def quasi_newton(loss: LossAndGradient, start: Floats) -> Optimum:
         nonlocal axes, lowest
         (value, gradient), hessian = loss(theta), np.nan * axes
         if value < lowest + 1e-3:  # a higher point will be rejected, and needs no Hessian
-            # The axes are a standard error long, and a thousandth of that leaves about eight
-            # digits.
+            # The axes are a standard error long, and a thousandth of that leaves eight digits.
             in_axes = axes.T @ central_differences(lambda theta: loss(theta)[1], theta, axes, 1e-3)
             in_axes, inverse = (in_axes + in_axes.T) / 2, np.linalg.inv(axes)
             hessian = inverse.T @ in_axes @ inverse
@@ -44,9 +43,8 @@ def quasi_newton(loss: LossAndGradient, start: Floats) -> Optimum:
                 axes = axes / np.maximum(np.abs(axes).max(axis=0) / 10, 1)
         return quadratic(theta, Derivatives(value, gradient, hessian), _PRECISION)
 
-    theta = (
-        bfgs(loss, start, axes) if len(start) and np.isfinite(expand(start).decrement) else start
-    )
+    can_start = len(start) and np.isfinite(expand(start).decrement)  # this also sets the axes
+    theta = bfgs(loss, start, axes) if can_start else start
     for _ in range(_ROUNDS):
         end = newton_on_host(expand, theta, _PRECISION, _NEWTON_STEPS)
         if end.status != Status.MAX_STEPS:

@@ -34,15 +34,12 @@ def row_derivatives(response: Response, params: Floats) -> RowDerivatives:
     if exact.all() and not response.entry.any():
         return _log_density(params, lower)
     total = RowDerivatives(np.zeros(count), np.zeros((3, count)), np.zeros((3, 3, count)))
+    is_interval = has_lower & has_upper & ~exact
     for rows, sign, evaluate in [
         (exact, 1, lambda p, i: _log_density(p, lower[i])),
         (has_lower & ~has_upper, 1, lambda p, i: log_tail(p, lower[i], True)),
         (has_upper & ~has_lower, 1, lambda p, i: log_tail(p, upper[i], False)),
-        (
-            has_lower & has_upper & ~exact,
-            1,
-            lambda p, i: _log_interval(p, response.lower[i], response.upper[i]),
-        ),
+        (is_interval, 1, lambda p, i: _log_interval(p, response.lower[i], response.upper[i])),
         (entry > -np.inf, -1, lambda p, i: log_tail(p, entry[i], True)),
     ]:
         if len(index := np.flatnonzero(rows)):
@@ -65,8 +62,8 @@ def log_tail(params: Floats, log_time: Floats, upper: ArrayLike) -> RowDerivativ
 def gamma_log_density(log_sigma: Floats, deviance: Floats) -> tuple[Floats, ...]:
     """The log-density of log Y for a gamma Y, and its first two derivatives in log sigma.
 
-    It is ``log_peak(shape) - shape * deviance``, where shape = 1/sigma^2. The deviance is r - 1 -
-    log r for a value of r times the mean, or the average of that over a sample.
+    It is ``log_peak(shape) - shape * deviance``, where shape = 1/sigma^2. The deviance is
+    r - 1 - log r for a value of r times the mean, or the average of that over a sample.
     """
     shape = np.exp(-2 * log_sigma)
     peak, d_peak, d2_peak = kernels.once_if_constant(kernels.log_peak, shape)

@@ -64,9 +64,8 @@ class RegressionFamily(NamedTuple):
 
     def predictor_derivatives(self, params: Floats, terms: RowDerivatives) -> RowDerivatives:
         """The gradient and the Hessian in the family's linear predictors."""
-        hessian = self.predictor_gradient(
-            params, self.predictor_gradient(params, terms.hessian).swapaxes(0, 1)
-        )
+        one_side = self.predictor_gradient(params, terms.hessian)
+        hessian = self.predictor_gradient(params, one_side.swapaxes(0, 1))
         if self.is_gamma:
             hessian[1, 1] += params[2] * terms.gradient[2]
         return RowDerivatives(terms.value, self.predictor_gradient(params, terms.gradient), hessian)
@@ -89,9 +88,8 @@ def coefficient_slices(matrices: Sequence[Any]) -> list[slice]:
 
 def predictors(matrices: Sequence[Any], theta: Any, offsets: Offsets = ()) -> list[Any]:
     """Each matrix's linear predictor. If theta has several columns, they become a last axis."""
-    linear = [
-        m @ theta[part] for m, part in zip(matrices, coefficient_slices(matrices), strict=True)
-    ]
+    slices = coefficient_slices(matrices)
+    linear = [m @ theta[part] for m, part in zip(matrices, slices, strict=True)]
     for i, offset in enumerate(offsets[: len(linear)]):
         if offset is not None:
             linear[i] = linear[i] + offset.reshape(-1, *[1] * (theta.ndim - 1))

@@ -51,7 +51,7 @@ class RegressionLikelihood(Likelihood):
         response: Response,
         offsets: Offsets = (),
     ) -> Self:
-        """The likelihood of the rows of positive weight. Matrices beyond the family's are ignored."""
+        """The likelihood of the rows of positive weight. Unused matrices are dropped."""
         matrices = matrices[: len(family.parameters)]
         offsets = (*offsets, *[None] * len(matrices))[: len(matrices)]
         if not (kept := response.weights > 0).all():
@@ -106,9 +106,8 @@ class RegressionLikelihood(Likelihood):
             variance = np.average((logs - self.row_params(theta)[0]) ** 2, weights=weights)
             # Censored times can be nearly equal, and would then understate sigma.
             variance += 1 - np.average(lower == upper, weights=weights)
-            theta[self.slices[1]] = self.project_predictor(
-                1, np.log(starting_variance(variance)) / 2
-            )
+            log_sigma = np.log(starting_variance(variance)) / 2
+            theta[self.slices[1]] = self.project_predictor(1, log_sigma)
         return theta, np.exp(np.median(self.row_params(theta)[1]))
 
     def pointwise(self, theta: Array) -> Array:
@@ -123,7 +122,7 @@ class RegressionLikelihood(Likelihood):
 
     @property
     def may_be_multimodal(self) -> bool:
-        """Whether it can have several maxima even at a fixed q: so if sigma or q has covariates."""
+        """Whether it can have several maxima at a fixed q, as when sigma or q has covariates."""
         return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
 
     def boundary_distance(self, theta: Floats) -> float:
@@ -139,12 +138,10 @@ class RegressionLikelihood(Likelihood):
         return self._assemble(self._chunks(theta), theta)
 
     def _assemble(self, chunks: Iterable[_Chunk], theta: Floats) -> Derivatives:
-        value, gradient, hessian, at = (
-            0.0,
-            np.zeros(len(theta)),
-            np.zeros((len(theta), len(theta))),
-            self.slices,
-        )
+        value = 0.0
+        gradient = np.zeros(len(theta))
+        hessian = np.zeros((len(theta), len(theta)))
+        at = self.slices
         for matrices, weights, terms in chunks:
             value -= float(terms.value @ weights)
             for i, j in itertools.combinations_with_replacement(range(len(at)), 2):
@@ -157,7 +154,7 @@ class RegressionLikelihood(Likelihood):
 
     @classmethod
     def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
-        """Fits without covariates are concatenated, and summed by their owner."""
+        """Likelihoods without covariates are evaluated together, on all their rows at once."""
         family = likelihoods[0].family
         counts = np.array([len(each.weights) for each in likelihoods])
         has_offsets = any(offset is not None for offset in likelihoods[0].offsets)
@@ -176,9 +173,8 @@ class RegressionLikelihood(Likelihood):
             for chunk in np.array_split(wanted, 1 + len(wanted) // _CHUNK):
                 place, part = places[owners[chunk]], response.take(chunk)
                 params = np.array(family.with_constants(list(theta.T[:, place])))
-                value, gradient, hessian = family.predictor_derivatives(
-                    params, row_derivatives(part, params)
-                )
+                in_params = row_derivatives(part, params)
+                value, gradient, hessian = family.predictor_derivatives(params, in_params)
                 each = [value, *gradient, *hessian.reshape(size**2, -1)]
                 for total, terms in zip(totals, each, strict=True):
                     total -= np.bincount(place, terms * part.weights, len(indices))
@@ -221,7 +217,7 @@ class RegressionLikelihood(Likelihood):
         return self._assemble(chunks(), theta).hessian, squares / expected
 
     def _standardize(self, terms: RowDerivatives, precision: Floats) -> tuple[Floats, Floats]:
-        """Each predictor's scores and information; the first's are divided by its precision."""
+        """Each predictor's scores and information; the first is standardized by its precision."""
         scores, information = terms.gradient.copy(), -np.diagonal(terms.hessian).T
         scores[0] /= np.sqrt(precision)
         information[0] /= precision
@@ -243,9 +239,8 @@ class RegressionLikelihood(Likelihood):
     def _terms(self, rows: slice, theta: Floats) -> RowDerivatives:
         """The log-likelihood of these rows, with derivatives in the linear predictors."""
         params = self._params(rows, theta)
-        return self.family.predictor_derivatives(
-            params, row_derivatives(self.response.take(rows), params)
-        )
+        terms = row_derivatives(self.response.take(rows), params)
+        return self.family.predictor_derivatives(params, terms)
 
 
 def starting_variance(variance: float) -> float:

@@ -61,8 +61,7 @@ def search_regressions(
     problems: Sequence[Problem], optimizer: Optimizer | None = None
 ) -> list[Optimum]:
     """The best optimum of each `regression_problem` of one model."""
-    # The number of starts depends on the standard errors, which must not depend on the weights'
-    # scale.
+    # The number of starts depends on the standard errors, which the weights' scale must not sway.
     units = [weight_unit(problem.likelihood.weights) for problem in problems]
     problems = list(map(_rescale_weights, problems, units))
     optima = map(_search_other_maxima, problems, _search_over_q(problems, optimizer))
@@ -108,10 +107,8 @@ def _search_over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> 
     if len(likelihood.matrices) < 3 or (first.names[q_part] == ("q",) and "q" in first.fixed):
         return search_each(problems, optimizer)
     optima: list[list[Optimum]] = [[] for _ in problems]
-    pending, all_but_q = (
-        list(zip(problems, optima, strict=True)),
-        np.arange(q_part.stop) < q_part.start,
-    )
+    pending = list(zip(problems, optima, strict=True))
+    all_but_q = np.arange(q_part.stop) < q_part.start
     for q, max_stderr in with_progress(_STARTS.items(), "the generalized gamma", "start"):
         starts = [_with_moderate_start(p.at(_with_q(p.likelihood, p.start, q))) for p, _ in pending]
         # With q fixed the log-likelihood is nearly concave, so first optimize the rest roughly.

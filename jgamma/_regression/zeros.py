@@ -42,9 +42,8 @@ class ZeroMassTransform(Transform):
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         if not len(theta):
             return np.zeros(1), np.zeros((1, 0))
-        return scipy.special.expit(theta), np.diag(
-            scipy.special.expit(theta) * scipy.special.expit(-theta)
-        )
+        zero, positive = scipy.special.expit([theta, -theta])
+        return zero, np.diag(zero * positive)
 
 
 def logit_from_rate(eta: Any) -> Any:
@@ -64,8 +63,7 @@ def d_logit_from_rate(logit: Floats) -> Floats:
 class ZeroLikelihood(Likelihood):
     """The Bernoulli likelihood of the zeros.
 
-    The linear predictor is the logit of a zero or, if `has_rate`, minus the log of a rate of
-    events.
+    The linear predictor is the logit of a zero or, if `has_rate`, minus the log rate of events.
     """
 
     transform: Transform
@@ -113,12 +111,8 @@ class ZeroLikelihood(Likelihood):
         return self.counts * residuals * self._d_logit(logit)
 
     def _information(self, logit: Floats) -> Floats:
-        return (
-            self.counts
-            * scipy.special.expit(logit)
-            * scipy.special.expit(-logit)
-            * self._d_logit(logit) ** 2
-        )
+        zero, positive = scipy.special.expit(logit), scipy.special.expit(-logit)
+        return self.counts * zero * positive * self._d_logit(logit) ** 2
 
 
 def zeros_problem(
@@ -140,10 +134,8 @@ def zeros_problem(
     eta = -np.log(np.logaddexp(0, -eta)) if has_rate else eta
     eta = eta if offset is None else eta - offset
     start = (eta * response.weights / response.weights.sum()) @ matrix
-    is_probability, fixed_by_model = (
-        isinstance(transform, ZeroMassTransform),
-        () if matrix.size else names,
-    )
+    is_probability = isinstance(transform, ZeroMassTransform)
+    fixed_by_model = () if matrix.size else names
     counts = counts if matrix.size else response.weights
     likelihood = ZeroLikelihood(transform, matrix, offset, is_zero, counts, has_rate)
     return Problem.of(
@@ -167,15 +159,12 @@ class _JoinedTransform(Transform):
 
     def __call__(self, theta: Any) -> Array:
         first, second = self.parts
-        return jnp.append(first(theta[: self.size]), second(theta[self.size :]))[
-            np.array(self.order)
-        ]
+        params = jnp.append(first(theta[: self.size]), second(theta[self.size :]))
+        return params[np.array(self.order)]
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
-        pairs = (
-            part.linearize(x)
-            for part, x in zip(self.parts, np.split(theta, [self.size]), strict=True)
-        )
+        first, second = self.parts
+        pairs = first.linearize(theta[: self.size]), second.linearize(theta[self.size :])
         params, jacobians = zip(*pairs, strict=True)
         order = list(self.order)
         return np.concatenate(params)[order], _block_diagonal(*jacobians)[order]
@@ -222,9 +211,8 @@ class HurdleLikelihood(Likelihood):
         first = self.positive.derivatives(theta[: self.size])
         second = self.zeros.derivatives(theta[self.size :])
         gradient = np.append(first.gradient, second.gradient)
-        return Derivatives(
-            first.loss + second.loss, gradient, _block_diagonal(first.hessian, second.hessian)
-        )
+        hessian = _block_diagonal(first.hessian, second.hessian)
+        return Derivatives(first.loss + second.loss, gradient, hessian)
 
     def scores(self, theta: Floats) -> Floats:
         is_positive = ~self.zeros.is_zero
@@ -236,9 +224,7 @@ class HurdleLikelihood(Likelihood):
         """A zero has no information on the positive part."""
         is_positive, positive = ~self.zeros.is_zero, self.positive.predictors(theta[: self.size])
         rows = np.cumsum(is_positive) - 1
-        expanded = [
-            (matrix[rows], information[rows] * is_positive) for matrix, information in positive
-        ]
+        expanded = [(x[rows], information[rows] * is_positive) for x, information in positive]
         return expanded + self.zeros.predictors(theta[self.size :]) if positive else []
 
 

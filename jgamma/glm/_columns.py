@@ -31,11 +31,8 @@ class ColumnNames(NamedTuple):
         )
         is_zero = values < np.finfo(float).tiny
         if not has_zeros:
-            column.reject(
-                is_zero,
-                "zero",
-                "give the model zero='1', or a formula, for the probability of a zero",
-            )
+            remedy = "give the model zero='1', or a formula, for the probability of a zero"
+            column.reject(is_zero, "zero", remedy)
         column.warn_if_suspicious()
         values = np.where(is_zero, 0, values)
         return Response(values, values, np.zeros(len(values)), counts)

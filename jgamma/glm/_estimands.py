@@ -22,14 +22,13 @@ class Estimand(NamedTuple):
     weights: Floats | None = None
 
     def logs(self, theta: Floats) -> Floats:
-        """The log of each row's prediction at each point, with a column for each column of theta."""
+        """The log of each row's prediction at each point, a column for each column of theta."""
         if self.weights is not None and self.what == "quantile":
             return np.column_stack([self.with_gradient(column)[0] for column in theta.T])
         params = np.repeat(self.layout.row_params(self.rows, theta), len(self.at), axis=1)
         at = np.tile(self.at.repeat(theta.shape[1]), len(self.rows.labels))
-        logs = self._log_prediction(params.reshape(len(params), -1), at)[0].reshape(
-            -1, theta.shape[1]
-        )
+        logs, _ = self._log_prediction(params.reshape(len(params), -1), at)
+        logs = logs.reshape(-1, theta.shape[1])
         return logs if self.weights is None else np.log(self.weights @ np.exp(logs))[None]
 
     def with_gradient(self, theta: Floats) -> tuple[Floats, Floats]:

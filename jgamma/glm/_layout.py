@@ -20,7 +20,7 @@ from jgamma._formula_fit import (
     LinkedValue,
     RegressionLayout,
     quantile,
-    times_gradient,
+    safe_product,
 )
 from jgamma._inference import Dispersion, Fixed, LinearTransform, read_fixed
 from jgamma._numerics.arrays import Floats
@@ -43,7 +43,7 @@ from jgamma.glm._columns import ColumnNames
 
 @dataclass(frozen=True, eq=False)
 class MeanLayout(RegressionLayout):
-    """A `RegressionLayout` with a link, the names of other columns, and perhaps a design for zeros."""
+    """A layout with a link, the names of other columns, and perhaps a design for zeros."""
 
     link: str
     columns: ColumnNames
@@ -122,8 +122,7 @@ class MeanLayout(RegressionLayout):
             return 1.0, np.inf
         if dispersion.df <= 0:
             return np.nan, np.nan
-        # Except in the gamma, sigma adapts to the largest scores, so with few rows the ratio is too
-        # low.
+        # Except in the gamma, sigma adapts to the largest scores, so few rows give too low a ratio.
         ratio = dispersion.ratio if self.family.is_gamma else max(dispersion.ratio, 1)
         return float(ratio * dispersion.nobs / dispersion.df), dispersion.df
 
@@ -153,13 +152,12 @@ class MeanLayout(RegressionLayout):
         self, plain: RegressionLikelihood, rows: DesignRows, response: Response
     ) -> RegressionLikelihood:
         logs = None if self.has_zeros else rows.offsets.get("exposure")
-        return MeanLikelihood.like(
-            plain, None if logs is None else logs[response.weights > 0], self.link
-        )
+        logs = None if logs is None else logs[response.weights > 0]
+        return MeanLikelihood.like(plain, logs, self.link)
 
     @np.errstate(all="ignore")
     def prentice(self, params: Floats) -> tuple[Floats, Floats]:
-        """The positive part's (mu, log sigma, q), and mu's gradient in the first three parameters."""
+        """The positive part's (mu, log sigma, q), and mu's gradient in (eta, log sigma, q)."""
         eta, log_sigma, q, _, log_exposure = params
         centre, d_deta = log_mean(self.link, eta)
         gap, d_dlog_sigma, d_dq = log_mean_minus_mu(self.family, log_sigma, q)[:3]
@@ -178,9 +176,8 @@ class MeanLayout(RegressionLayout):
 
     def zero(self, params: Floats, _: Floats | None = None) -> LinkedValue:
         """The probability of a zero, on the logit scale."""
-        return LinkedValue(
-            params[3], np.eye(4)[:, 3:] + np.zeros_like(params[:4]), scipy.special.expit
-        )
+        gradient = np.eye(4)[:, 3:] + np.zeros_like(params[:4])
+        return LinkedValue(params[3], gradient, scipy.special.expit)
 
     def quantile(self, params: Floats, p: Floats) -> LinkedValue:
         """The quantile with the zeros, on the log scale."""
@@ -203,6 +200,6 @@ class MeanLayout(RegressionLayout):
         d_log_sf = mu_gradient * gradient[0] + gradient * np.array([[0], [1], [1]])
         return (
             value,
-            times_gradient(value, np.vstack([d_log_sf, -scipy.special.expit(params[3])])),
-            times_gradient(value, gradient[0]),
+            safe_product(value, np.vstack([d_log_sf, -scipy.special.expit(params[3])])),
+            safe_product(value, gradient[0]),
         )

@@ -127,11 +127,7 @@ class Model:
     @property
     def _formulas(self) -> dict[str, str]:
         given = {parameter: getattr(self, parameter) for parameter in MeanLayout.parameters}
-        return {
-            parameter: text
-            for parameter, text in given.items()
-            if (parameter, text) != ("zero", None)
-        }
+        return {name: text for name, text in given.items() if (name, text) != ("zero", None)}
 
     def _read(
         self, data: Any, columns: ColumnNames, fixed: Fixed

@@ -81,7 +81,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
 
     @property
     def deviance(self) -> float:
-        """The residual deviance of the positive outcomes, as in R: not divided by the dispersion."""
+        """The deviance of the positive outcomes. As in R, it is not divided by the dispersion."""
         return self._statistics.deviance
 
     def ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
@@ -121,12 +121,8 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         rows = self._rows(data)
         params = self._layout.row_params(rows, self._z)
         mu, log_sigma, q = self._layout.prentice(params)[0]
-        columns = {
-            "mu": mu,
-            "sigma": np.exp(log_sigma),
-            "q": q,
-            "zero": scipy.special.expit(params[3]),
-        }
+        zero = scipy.special.expit(params[3])
+        columns = {"mu": mu, "sigma": np.exp(log_sigma), "q": q, "zero": zero}
         return pd.DataFrame(columns, rows.labels)
 
     @np.errstate(all="ignore")
@@ -182,16 +178,12 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         if df < np.inf:
             cov = scaled_by_dispersion(bread, layout.slices, statistics, scale)
         if layout.has_zeros and "weights" in self._fitted.offsets:
-            # A Bernoulli has no dispersion to absorb the weights' scale, so it gets sandwich
-            # errors.
+            # A Bernoulli has no dispersion to absorb the weights' scale, so it gets a sandwich.
             (robust, robust_df), part = sandwich(problem, self._z, bread), layout.slices[-1]
             cov = cov._replace(matrix=cov.matrix.copy())
             cov.matrix[part, part], all_df[part] = robust.matrix[part, part], robust_df[part]
-        misfit = (
-            statistics.dispersion.misfit
-            if df < np.inf and are_frequencies(self._times.weights)
-            else 1.0
-        )
+        is_testable = df < np.inf and are_frequencies(self._times.weights)
+        misfit = statistics.dispersion.misfit if is_testable else 1.0
         return with_errors(self, problem, self._z, cov, all_df, misfit=misfit)
 
     def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
@@ -220,8 +212,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         """The factor by which a gamma's F statistic for `count` coefficients is too high, or 1.
 
         With m rows for each coefficient and a dispersion d, Pearson's estimate is too small by 1 +
-        d/m, and the deviance too large by 1 + d/(6 m). That matters only in a test of many
-        coefficients.
+        d/m, and the deviance too large by 1 + d/(6 m). That matters only if `count` is large.
         """
         if not self._layout.family.is_gamma or count == 1:
             return 1.0
@@ -259,9 +250,8 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         if other:
             linked = contrast((log, gradient), other[0], ratio)
         elif is_probability:
-            linked = LinkedValue(
-                log - np.log(-np.expm1(log)), -gradient / np.expm1(log), scipy.special.expit
-            )
+            logit = log - np.log(-np.expm1(log))
+            linked = LinkedValue(logit, -gradient / np.expm1(log), scipy.special.expit)
         return self._interval(linked, level, _ZERO_DESIGN if is_probability else 0)
 
     def _check_log_link(self) -> None:
@@ -284,12 +274,8 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
     def _count(self) -> str:
         zeros, columns = self._times.weights[self._times.upper == 0].sum(), self._layout.columns
         notes = [f"{zeros:.10g} zeros"] if self._layout.has_zeros else []
-        named = {
-            argument: getattr(columns, argument) for argument in ("offset", "exposure", "weights")
-        }
-        return ", ".join(
-            notes + [f"{argument} {n}" for argument, n in named.items() if n is not None]
-        )
+        named = {key: getattr(columns, key) for key in ("offset", "exposure", "weights")}
+        return ", ".join(notes + [f"{key} {n}" for key, n in named.items() if n is not None])
 
     def _checks(self) -> list[str]:
         if self._calibration.df is None or self.cov_type != "model":
@@ -306,22 +292,19 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         return replace(super()._without_rows(), _saved_statistics=statistics)
 
     def _content(self) -> Document:
-        columns = {
-            argument: encode_label(n) for argument, n in self._layout.columns._asdict().items()
-        }
+        columns = {key: encode_label(n) for key, n in self._layout.columns._asdict().items()}
         learnt = self._saved_statistics and self._saved_statistics.encode()
         return super()._content() | {"link": self.link, "columns": columns, "learnt": learnt}
 
     @classmethod
     def _settings(cls, content: Document) -> tuple[Any, ...]:
         names = fields.field(content, "columns", dict)
-        columns = ColumnNames(*(decode_label(names[argument]) for argument in ColumnNames._fields))
+        columns = ColumnNames(*(decode_label(names[key]) for key in ColumnNames._fields))
         return fields.choice(content, "link", LINKS), columns
 
     @classmethod
     def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
         found = super()._fields_except_designs(content)
         learnt = fields.field(content, "learnt", type(None) if found["_data"] else dict)
-        return found | {
-            "_saved_statistics": None if learnt is None else FitStatistics.decode(learnt)
-        }
+        statistics = None if learnt is None else FitStatistics.decode(learnt)
+        return found | {"_saved_statistics": statistics}

@@ -93,9 +93,8 @@ def _limits(time: Floats, is_limit: np.ndarray, entry: Floats) -> Callable[[Gene
     before = np.r_[1, survival][np.searchsorted(times, time)]
 
     def draw(rng: Generator) -> Floats:
-        drawn = np.r_[times, np.inf][
-            np.searchsorted(-survival, -before * rng.random(len(time)), "right")
-        ]
+        positions = np.searchsorted(-survival, -before * rng.random(len(time)), "right")
+        drawn = np.r_[times, np.inf][positions]
         return np.where(is_limit, time, np.maximum(drawn, time))
 
     return draw

@@ -185,8 +185,7 @@ def _fit_gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats,
     """Which rows of x were fitted; their estimates and log-likelihoods; and their sizes.
 
     The mean is the sample's, and the shape depends on the values only through their mean deviance.
-    A series with an invalid value, a rounding residue or no variation is left to the general
-    search.
+    A series with an invalid value, a rounding residue or no variation is left to `_search`.
     """
     is_positive = x >= np.finfo(float).tiny
     count, zeros = is_positive.sum(axis=1), (x == 0).sum(axis=1)

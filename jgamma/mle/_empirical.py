@@ -25,9 +25,8 @@ def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
     start = entries[np.argmax(at_risk >= min(_AT_RISK, _FRACTION_AT_RISK * at_risk.max()))]
     last_seen = np.where(sample.upper < np.inf, sample.upper, sample.lower)
     lower, upper, entry, weights = sample.take((last_seen > start) | (sample.entry >= start))
-    return float(start), Response(
-        np.maximum(lower, start), upper, np.maximum(entry, start), weights
-    )
+    truncated = Response(np.maximum(lower, start), upper, np.maximum(entry, start), weights)
+    return float(start), truncated
 
 
 def kaplan_meier(
@@ -61,7 +60,8 @@ def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
     # Mass lies only where a row's start is followed at once by some row's end.
     opens, ends = np.where(exact, np.nextafter(lower, -np.inf), lower), np.unique(upper)
     starts = np.unique(opens)[np.searchsorted(np.unique(opens), ends) - 1]
-    ends = ends[(kept := starts >= np.r_[-np.inf, ends[:-1]])]
+    kept = starts >= np.r_[-np.inf, ends[:-1]]
+    ends = ends[kept]
     first, last = np.searchsorted(ends, [opens, upper], "right")
     seen = np.minimum(np.searchsorted(ends, entry, "right"), first)
     masses = np.full(len(ends), 1 / len(ends))

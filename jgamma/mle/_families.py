@@ -40,9 +40,8 @@ class _InverseNormalParams(Transform):
     unit: float
 
     def __call__(self, theta: Any) -> Array:
-        return jnp.stack(
-            [1 + jnp.exp(theta[0]), self.unit * theta[1], self.unit * jnp.exp(theta[2])]
-        )
+        alpha = 1 + jnp.exp(theta[0])
+        return jnp.stack([alpha, self.unit * theta[1], self.unit * jnp.exp(theta[2])])
 
 
 def _gamma_kind(
@@ -183,8 +182,9 @@ def _cluster_starts(problem: Problem, optimum: Optimum) -> list[Problem]:
 def _diagnose_q(problem: Problem, theta: Floats) -> str | None:
     if not problem.likelihood.boundary_distance(theta) > 1:
         return None
+    end = "+inf" if theta[2] > 0 else "-inf"
     return (
-        f"The likelihood keeps rising as Prentice's q runs to {'+inf' if theta[2] > 0 else '-inf'}, "
+        f"The likelihood keeps rising as Prentice's q runs to {end}, "
         "so it has no maximum. Use a simpler family: stats.gamma, or stats.prentice with "
         "fixed={'q': 1} for the Weibull or fixed={'q': 0} for the log-normal." + TRY_POSTERIOR
     )

@@ -22,8 +22,7 @@ class ColumnFamily(NamedTuple):
     module: ModuleType
     names: tuple[str, ...]
     positive: tuple[str, ...]
-    # Builds the problem from the family, the sample, the fixed values, and any values to start
-    # near.
+    # Builds the problem from the family, the sample, the fixed values, and any estimates.
     build: Callable[["ColumnFamily", Response, Fixed, Mapping[str, float]], Problem]
     support: Support = "positive"
     # Says why a search that ended at this theta found no maximum, if the family can tell.
@@ -36,7 +35,7 @@ class ColumnFamily(NamedTuple):
         return self.module.__name__.removeprefix("jgamma.")
 
     def linear(self, basis: Any) -> LinearTransform:
-        """The transform in which the parameters, or the logs of positive ones, are basis @ theta."""
+        """The transform whose parameters, or logs of positive ones, are ``basis @ theta``."""
         logged = np.isin(self.names, self.positive)
         return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
 
@@ -62,11 +61,8 @@ class ColumnFamily(NamedTuple):
             return ProblemParts(positive)
         has_zeros = bool(on_zeros or sample.weights[sample.upper == 0].any())
         matrix = np.ones((len(sample.weights), int(has_zeros)))
-        return ProblemParts(
-            positive,
-            zeros_problem(ZeroMassTransform(), matrix, sample, extra, on_zeros),
-            sample.weights,
-        )
+        zeros = zeros_problem(ZeroMassTransform(), matrix, sample, extra, on_zeros)
+        return ProblemParts(positive, zeros, sample.weights)
 
     def settings(self, sample: Response | None) -> tuple[Any, ...]:
         """The arguments of its functions that are read from the data: `truncgin`'s side of 0."""
@@ -82,15 +78,13 @@ def without_zeros(sample: Response) -> Response:
 
 def typical(sample: Response) -> tuple[Floats, Floats]:
     """A representative value for each informative row of positive weight, and those weights."""
-    is_uninformative = (
-        (sample.lower == sample.entry) & (sample.upper == np.inf) & (sample.entry <= 0)
-    )
-    used = sample.take((sample.weights > 0) & ~is_uninformative)
+    says_nothing = (sample.lower == sample.entry) & (sample.upper == np.inf) & (sample.entry <= 0)
+    used = sample.take((sample.weights > 0) & ~says_nothing)
     return used.typical(), used.weights
 
 
 def moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation, without overflow. For equal values that is their size."""
+    """The mean and the sd, without overflow. If all values are equal, the sd is their magnitude."""
     size = np.abs(values).max() or 1
     mean = np.average(values / size, weights=weights)
     variance = np.average((values / size - mean) ** 2, weights=weights)

@@ -116,8 +116,7 @@ def _maximize(
         return -value.astype(theta.dtype)
 
     start = varying_like(start, loss(start))
-    # Tracing turns all that the loss depends on, closures included, into inputs to differentiate
-    # by.
+    # Tracing exposes all that the loss depends on, closures included, for differentiation.
     closed = jax.make_jaxpr(loss)(start)
     without_tangents = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
     theta, steps = descend(without_tangents, lax.stop_gradient(start), optimizer, max_steps // 2)

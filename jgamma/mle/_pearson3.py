@@ -80,8 +80,7 @@ class _Pearson3Likelihood(ColumnLikelihood):
         least, greatest = self.transform.least, self.transform.greatest
         known = jnp.where(jnp.isinf(x), least, x)
         past, short = (known - least) / (greatest - least), (greatest - known) / (greatest - least)
-        # The growth, 1 + q Z, is interpolated, as that sum would cancel near the end of the
-        # support.
+        # The growth, 1 + q Z, is interpolated, as that sum would cancel near the support's end.
         standard, growth = low + past * span, short * growths[0] + past * growths[1]
         inside, near = is_positive(growth) & ~jnp.isinf(x), jnp.abs(q * standard) < 1 / 3
         far = log(jnp.where(inside, growth, 1)) / jnp.where(near, 1, q)
@@ -109,11 +108,9 @@ class _SpacingsLikelihood(_Pearson3Likelihood):
         return 0.0
 
     def penalty(self, theta: Any) -> Any:
-        return (
-            _penalty(self, theta)
-            if isinstance(theta, np.ndarray)
-            else self.total(theta) + self.loss(theta)
-        )
+        if isinstance(theta, np.ndarray):
+            return _penalty(self, theta)
+        return self.total(theta) + self.loss(theta)
 
     def loss(self, theta: Array) -> Array:
         tails = jnp.stack(self.log_tails(theta, self.distinct))
@@ -249,10 +246,11 @@ def natural_priors(sample: Response) -> dict[str, Any]:
 def _diagnose(problem: Problem, theta: Floats) -> str | None:
     if not problem.likelihood.boundary_distance(theta) > 0.5:
         return None
+    extreme = "least" if theta[0] > 0 else "greatest"
     alternative = "" if has_no_posterior(problem, theta) else TRY_POSTERIOR
     return (
         "The likelihood of Pearson III is unbounded where |skew| exceeds 2: it keeps rising as the "
-        f"end of the support nears the {'least' if theta[0] > 0 else 'greatest'} value, and these data "
+        f"end of the support nears the {extreme} value, and these data "
         "have no local maximum short of that. Pass method='spacings', whose estimates exist and "
         "are consistent for any skew." + alternative
     )

@@ -149,11 +149,8 @@ class ColumnFit(Fit):
         if sample is None:
             return [line]
         floor = floor_of(self._family.support)
-        kinds = {
-            "zeros": sample.upper == floor,
-            **sample.kinds(),
-            "entered late": sample.entry > floor,
-        }
+        kinds = {"zeros": sample.upper == floor, **sample.kinds()}
+        kinds["entered late"] = sample.entry > floor
         counts = {kind: sample.weights[rows].sum() for kind, rows in kinds.items()}
         notes = [f"{n:.10g} {kind}" for kind, n in counts.items() if n and kind != "events"]
         return [line, ", ".join(notes)] if notes else [line]
@@ -190,10 +187,8 @@ class ColumnFit(Fit):
             and shared["positive"] == family.positive + extra,
             f"its parameters are not those of {family.name}",
         )
-        needs_distinct_values, sample = (
-            family.needs_distinct_values(dict.fromkeys(shared["fixed"], 1)),
-            None,
-        )
+        needs_distinct_values = family.needs_distinct_values(dict.fromkeys(shared["fixed"], 1))
+        sample = None
         if content["data"] is not None:
             sample = _decode_sample(content["data"], family, bool(extra), needs_distinct_values)
         return shared | {"_sample": sample, "_method": method}

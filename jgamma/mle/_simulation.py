@@ -32,9 +32,8 @@ def simulator(
         return _by_cells(sample, dist, support, edges)
     _check_size(total, sample)
     rows = np.repeat(np.arange(len(sample.weights)), sample.weights.astype(int))
-    return _by_rows(sample.take(rows)._replace(weights=np.ones(len(rows))), dist, support), len(
-        rows
-    )
+    expanded = sample.take(rows)._replace(weights=np.ones(len(rows)))
+    return _by_rows(expanded, dist, support), len(rows)
 
 
 def _by_rows(sample: Response, dist: FittedDistribution, support: Support) -> Simulator:
@@ -53,8 +52,7 @@ def _by_cells(
 ) -> tuple[Simulator, int]:
     """A simulator for a frequency table, which draws multinomial counts of the cells.
 
-    Single values are drawn only in a cell whose values would not all be censored to the same
-    bounds.
+    Single values are drawn only in a cell whose values would not all get the same bounds.
     """
     censor, beyond = censoring_of(sample, floor_of(support)), dist.sf(edges)
     low, high = np.clip([edges[:-1], edges[1:]], -1 / _TINY, 1 / _TINY)
@@ -67,7 +65,8 @@ def _by_cells(
     sizes, masses = np.bincount(groups, sample.weights), np.maximum(-np.diff(beyond), 0)
     probabilities = masses * (edges[:-1] >= entries[:, None])
     probabilities /= probabilities.sum(axis=1, keepdims=True)
-    _check_size(single_draws := sizes @ probabilities @ ~is_uniform, sample)
+    single_draws = sizes @ probabilities @ ~is_uniform
+    _check_size(single_draws, sample)
 
     def simulate(rng: Generator) -> Response:
         counts = rng.multinomial(sizes.astype(int), probabilities)
@@ -82,13 +81,12 @@ def _by_cells(
             x[drawn] = _values(dist, tails, support)
         return _response(*censor(x, rng), entries[group], np.where(drawn, 1.0, weights))
 
-    return lambda rng, count: [simulate(rng) for _ in range(count)], int(
-        probabilities.size + single_draws
-    )
+    rows = int(probabilities.size + single_draws)
+    return lambda rng, count: [simulate(rng) for _ in range(count)], rows
 
 
 def _edges(sample: Response, dist: FittedDistribution, support: Support) -> Floats:
-    """The cells' edges: the sample's bounds, and a grid at its usual width over the likely range."""
+    """The cells' edges: the sample's bounds, and a grid of its usual width over the likely x."""
     bins, total = sample.take(sample.lower < sample.upper), sample.weights.sum()
     bounded = bins.take((bins.lower > floor_of(support)) & (bins.upper < np.inf))
     grid = np.empty(0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._formula_fit import LinkedValue, times_gradient
+from jgamma._formula_fit import LinkedValue, safe_product
 from jgamma._numerics.arrays import Floats
 from jgamma.survival import _curves
 from jgamma.survival._lifetimes import Lifetimes
@@ -61,10 +61,11 @@ class Cohort:
         return CohortPrediction(linked, log - np.log(np.where(time > 0, time, 1)), gradient)
 
     def rmst(self, time: Floats) -> CohortPrediction:
-        """The average restricted mean. Its link is log(-log(the fraction survived after the start))."""
+        """The average restricted mean, under `risk_link` of -log(the fraction of time survived)."""
         per_member, lost = self.members.restricted_mean(time)
         survived, lost = (np.maximum(self._average(x), 0) for x in (per_member[0], lost))
         gradient = self.sum_gradients(self.weights * per_member[1:])
+        # The time up to the start, in two equal forms: each keeps its digits where it is used.
         before_start = time - self._average(np.maximum(time - self.members.start, 0))
         before_start = np.where(
             survived > lost, before_start, self._average(np.minimum(time, self.members.start))
@@ -75,11 +76,8 @@ class Cohort:
             -gradient / survived / minus_log_fraction,
             lambda x: np.minimum(before_start + (survived + lost) * np.exp(-np.exp(x)), time),
         )
-        return CohortPrediction(
-            linked,
-            np.log(before_start + survived),
-            times_gradient(1 / (before_start + survived), gradient),
-        )
+        total = before_start + survived
+        return CohortPrediction(linked, np.log(total), safe_product(1 / total, gradient))
 
     def mean(self, _: Floats | None = None) -> CohortPrediction:
         """The average mean. Its link is the log of the part after the start."""
@@ -88,9 +86,8 @@ class Cohort:
         is_infinite = np.isinf(remaining)
         weights = np.where(is_infinite, np.isinf(per_member[0]), 1 / remaining) * self.weights
         start = self._average(self.members.start)
-        return _time_after(
-            start, np.log(remaining), self.sum_gradients(times_gradient(weights, per_member[1:]))
-        )
+        gradient = self.sum_gradients(safe_product(weights, per_member[1:]))
+        return _time_after(start, np.log(remaining), gradient)
 
     def quantile(self, p: Floats) -> CohortPrediction:
         """The time at which the average survival is 1 - p, as the log wait after the first start.
@@ -103,7 +100,8 @@ class Cohort:
         low, high = np.full_like(log_wait, -np.inf), np.full_like(log_wait, np.inf)
         last = high
         for count in range(_MAX_STEPS):
-            time = start + (wait := np.exp(log_wait))
+            wait = np.exp(log_wait)
+            time = start + wait
             value, gradient, survivors, member_gradients = self._cumulative_hazard(time)
             rate = np.exp(self._log_hazard(time, survivors, member_gradients)[0]) * (wait / time)
             excess = np.log(value) - target
@@ -128,36 +126,31 @@ class Cohort:
         return _time_after(start, log_wait, -gradient / rate)
 
     def _average(self, values: Floats) -> Floats:
-        return times_gradient(self.weights, values).sum(axis=0)
+        return safe_product(self.weights, values).sum(axis=0)
 
     def _cumulative_hazard(self, time: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The value and its gradient; each member's share of the survivors, and its gradient of H."""
+        """H and its gradient; then each member's share of the survivors, and its own gradient."""
         per_member = self.members.cumulative_hazard(time)
         top, gaps = _subtract_max(-per_member[0])
         survivors = self.weights * np.exp(gaps)
         lasting = survivors.sum(axis=0)
         log = np.where(lasting > 0.5, np.log1p(self._average(np.expm1(gaps))), np.log(lasting))
         survivors /= lasting
-        return (
-            np.abs(top + log),
-            self.sum_gradients(times_gradient(survivors, per_member[1:])),
-            survivors,
-            per_member[1:],
-        )
+        gradient = self.sum_gradients(safe_product(survivors, per_member[1:]))
+        return np.abs(top + log), gradient, survivors, per_member[1:]
 
     def _log_hazard(
         self, time: Floats, survivors: Floats, member_gradients: Floats
     ) -> tuple[Floats, Floats]:
         """The cohort's `_curves.log_hazard`."""
         per_member = self.members.log_hazard(time)
-        top, gaps = _subtract_max(
-            np.where(survivors > 0, per_member[0] + np.log(survivors), -np.inf)
-        )
+        log_events = np.where(survivors > 0, per_member[0] + np.log(survivors), -np.inf)
+        top, gaps = _subtract_max(log_events)
         events = np.exp(gaps)
-        events /= (count := events.sum(axis=0))
-        gradient = times_gradient(events, per_member[1:]) + times_gradient(
-            survivors - events, member_gradients
-        )
+        count = events.sum(axis=0)
+        events /= count
+        gradient = safe_product(events, per_member[1:])
+        gradient = gradient + safe_product(survivors - events, member_gradients)
         return top + np.log(count), self.sum_gradients(gradient)
 
 
@@ -165,7 +158,7 @@ def _time_after(start: Floats, log_wait: Floats, gradient: Floats) -> CohortPred
     """The time ``start + exp(log_wait)``, from the gradient of `log_wait`."""
     log = np.logaddexp(np.log(start), log_wait)
     linked = LinkedValue(log_wait, gradient, lambda x: start + np.exp(x))
-    return CohortPrediction(linked, log, times_gradient(np.exp(log_wait - log), gradient))
+    return CohortPrediction(linked, log, safe_product(np.exp(log_wait - log), gradient))
 
 
 def _subtract_max(logs: Floats) -> tuple[Floats, Floats]:

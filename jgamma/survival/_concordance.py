@@ -35,9 +35,8 @@ def concordance(response: Response, log_predicted: Floats) -> float:
             "no pair of rows has a known order, so there is no concordance; it needs an event "
             "that comes while another row is still followed"
         )
-    return float(
-        np.clip(0.5 + _concordant_minus_discordant(ranks, joins, events) / pairs / 2, 0, 1)
-    )
+    somers_d = _concordant_minus_discordant(ranks, joins, events) / pairs
+    return float(np.clip(0.5 + somers_d / 2, 0, 1))
 
 
 def _ranks(values: Floats) -> Any:

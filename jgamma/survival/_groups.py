@@ -55,9 +55,8 @@ class RowGroup:
             return group
         if not len(rows.labels):
             raise ValueError("data has no rows, so there is nothing to average")
-        return group._as_one_cohort(
-            fit._times.weights if data is None else np.ones(len(rows.labels))
-        )
+        weights = fit._times.weights if data is None else np.ones(len(rows.labels))
+        return group._as_one_cohort(weights)
 
     @classmethod
     def read_pair(
@@ -137,9 +136,8 @@ def in_chunks(
     count = len(groups[0].start) if groups[0].weights is None else 1
     step = max(CHUNK // (theta.shape[1] * len(at)), 1)
     for first in range(0, count, step):
-        cohorts = [
-            group.cohorts(theta, slice(first, first + step), with_gradient) for group in groups
-        ]
+        units = slice(first, first + step)
+        cohorts = [group.cohorts(theta, units, with_gradient) for group in groups]
         stride = max(CHUNK // max(cohort.members.params[0].size for cohort in cohorts), 1)
         for point in range(0, len(at), stride):
             yield curve(cohorts, at[point : point + stride, None])

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from jgamma._formula_fit import times_gradient
+from jgamma._formula_fit import safe_product
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import kernels, standardized
 from jgamma.survival import _curves
@@ -56,7 +56,7 @@ class Lifetimes:
         result = np.array([mean - self.start, *mean * log_mean[1:]])
         # If the event is imminent that difference cancels, and the wait is 1 / h(s).
         wait = self.start * np.exp(-log_hazard[0])
-        imminent = np.array([wait, *times_gradient(-wait, log_hazard[1:])])
+        imminent = np.array([wait, *safe_product(-wait, log_hazard[1:])])
         result = np.where(self._is_imminent, imminent, result)
         infinite = np.array([mean, *_curves.pole_gradient(self.params)])
         return np.where(np.isinf(mean), infinite, result)
@@ -70,7 +70,7 @@ class Lifetimes:
         span, cumulative = np.maximum(time - self.start, 0), self.cumulative_hazard(time)
         survival, failure = np.exp(-cumulative[0]), -np.expm1(-cumulative[0])
         partial = self._partial_mean(time)
-        gradient = partial[1:] - times_gradient(time * survival, cumulative[1:])
+        gradient = partial[1:] - safe_product(time * survival, cumulative[1:])
         survived = np.array([span * survival + (partial[0] - self.start * failure), *gradient])
         lost = time * failure - partial[0]
 
@@ -80,7 +80,7 @@ class Lifetimes:
             hazard = np.exp(log_hazard[0]) / self.start
             events = hazard * span
             wait = np.where(events > 0, -np.expm1(-events) / hazard, span)
-            gradient = times_gradient(span * np.exp(-events) - wait, log_hazard[1:])
+            gradient = safe_product(span * np.exp(-events) - wait, log_hazard[1:])
             survived = np.where(is_brief, np.array([wait, *gradient]), survived)
             lost = np.where(is_brief, span - wait, lost)
         return survived, lost
@@ -132,7 +132,7 @@ class Lifetimes:
             (biased, chain_rule), log_mean = self._size_biased, self._log_conditional_mean
             cumulative = chain_rule(biased.cumulative_hazard(time))
             failure, survival = -np.expm1(-cumulative[0]), np.exp(-cumulative[0])
-            gradient = failure * log_mean[1:] + times_gradient(survival, cumulative[1:])
+            gradient = failure * log_mean[1:] + safe_product(survival, cumulative[1:])
             result = np.where(is_later, np.exp(log_mean[0]) * np.array([failure, *gradient]), 0)
         if is_heavy.any():  # it is (E[T; T <= t] - E[T; T <= s]) / S(s)
             is_later, at_start = is_heavy & is_later, self._cumulative_hazard_at_start
@@ -140,9 +140,8 @@ class Lifetimes:
             up_to_time = _evaluate_where(is_later, heavy_partial_mean, 0.0, self.params, time)
             between = up_to_time - self._heavy_partial_mean_at_start
             between[1:] += between[0] * at_start[1:]
-            result = np.where(
-                is_heavy, np.where(is_later, between * np.exp(at_start[0]), 0), result
-            )
+            heavy = np.where(is_later, between * np.exp(at_start[0]), 0)
+            result = np.where(is_heavy, heavy, result)
         return result
 
     @functools.cached_property
@@ -185,7 +184,7 @@ def _integrate_hazard(params: Floats, start: Floats, time: Floats) -> WithGradie
     for side in -1, 1:
         log_hazard = _log_hazard(params, start * np.exp(width * (0.5 + side * 12**-0.5)))
         part = np.exp(log_hazard[0]) * width / 2
-        total += [part, *times_gradient(part, log_hazard[1:])]
+        total += [part, *safe_product(part, log_hazard[1:])]
     return total
 
 

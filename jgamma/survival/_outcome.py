@@ -29,7 +29,7 @@ class OutcomeNames(NamedTuple):
         return cls(*(decode_label(saved[argument]) for argument in cls._fields))
 
     def read(self, table: Table, given: "OutcomeNames", fitted: Response | None) -> Response:
-        """The table's times. A name in `given` replaces the fit's own, and False means no column."""
+        """The table's times. A name in `given` replaces the fit's own; False means no column."""
         if not len(table):
             raise ValueError("data has no rows, so there is nothing to judge the fit by")
         if self.time is None:

@@ -16,8 +16,7 @@ from jgamma._regression import kernels, standardized
 HEAVY = -0.95
 # The integrand is cut off where it has fallen by about exp(-_DEPTH).
 _DEPTH = 42.0
-# The panels, by their distance from the cut-off. They are narrow there, where the integrand falls
-# steeply.
+# The panels, by their distance from the cut-off. They narrow where the integrand is steep.
 _PANELS = ((5.0, 0.0), (16.0, 5.0), (48.0, 16.0), (np.inf, 48.0))
 _ORDER = 24
 

@@ -46,9 +46,7 @@ class Posterior(RegressionPosterior[Fit], SurvivalPredictions, of=Fit):
         theta = self._thinned if is_average or what == "rmst" else self._coordinates
         if not is_average:
             chunks = in_chunks(curve, groups, at, theta, with_gradient=False)
-            return [
-                credible_interval(inverse_link(value), level) for value, _, inverse_link in chunks
-            ]
+            return [credible_interval(c.inverse_link(c.value), level) for c in chunks]
         step, values = max(CHUNK // max(group.members for group in groups), 1), []
         for first in progress_bar("Averaging", "block", range(0, theta.shape[1], step)):
             chunks = in_chunks(

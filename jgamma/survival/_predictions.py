@@ -281,9 +281,8 @@ class SurvivalPredictions:
         def curve(cohorts: Sequence[Cohort], points: Floats) -> LinkedValue:
             return getattr(cohorts[0], what)(points).linked
 
-        return self._table(
-            what, curve, [RowGroup.read(self._fit, data, start, average)], grid, level
-        )
+        group = RowGroup.read(self._fit, data, start, average)
+        return self._table(what, curve, [group], grid, level)
 
     def _table(
         self,

@@ -31,9 +31,8 @@ def residuals(response: Response, params: Floats, kind: str, seed: int) -> Float
         )
     if kind == "cox-snell":
         return lower
-    return np.sign(martingale) * np.sqrt(
-        np.maximum(-2 * (martingale + scipy.special.xlogy(event, lower)), 0)
-    )
+    deviance = -2 * (martingale + scipy.special.xlogy(event, lower))
+    return np.sign(martingale) * np.sqrt(np.maximum(deviance, 0))
 
 
 def _cumulative_hazard(params: Floats, time: Floats) -> Floats:

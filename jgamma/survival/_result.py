@@ -102,7 +102,7 @@ class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
 
     @np.errstate(all="ignore")
     def _extreme_means(self, group: RowGroup, level: float) -> dict[str, Floats]:
-        """The means, with their extremes over the Wald ellipsoid of a row's parameters, or of theta."""
+        """The means, and their extremes over the Wald ellipsoid of a row's parameters or theta."""
         if group.weights is None:
             centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
             start = group.start

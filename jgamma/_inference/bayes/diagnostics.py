@@ -43,7 +43,7 @@ def warning_messages(table: pd.DataFrame, divergences: int, chains: int, draws: 
             "model."
         )
     if scarce := list(table.index[table["ess"] < _MIN_ESS_PER_CHAIN * chains]):
-        # Aim at three times the threshold, at which R-hat would often exceed 1.01 by chance.
+        # Aim at three times the threshold. At the threshold, R-hat often exceeds 1.01 by chance.
         needed = 3 * draws * _MIN_ESS_PER_CHAIN * chains / table["ess"].min()
         messages.append(
             f"The effective sample size is small for {brief(scarce)}, at least "

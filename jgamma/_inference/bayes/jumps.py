@@ -52,8 +52,7 @@ class MixtureJumps:
         rows = linearized(mode)[1][[position for position, _ in landmarks]] @ subspace.axes
         rows /= np.linalg.norm(rows, axis=1)[:, None]
         # Another mixture parameter may have to change its mode too, or to stay within a narrow one.
-        # So with several, each gets one move that the others follow, and one that leaves them
-        # alone.
+        # So with several, each gets a move that the others follow, and one in which they stay.
         directions = np.vstack([_along_ridge(row[None], mode, loss) for row in rows])
         if len(rows) > 1:
             directions = np.vstack([directions, _along_ridge(rows, mode, loss)])
@@ -64,17 +63,15 @@ class MixtureJumps:
             def value(s: float, direction: Floats = direction, position: int = position) -> float:
                 return linearized(mode + s * direction)[0][position]
 
-            edges = np.r_[
-                _EDGES_NEAR_MODE, np.resize([solve_increasing(value, end) for end in values], count)
-            ]
+            from_prior = np.resize([solve_increasing(value, end) for end in values], count)
+            edges = np.r_[_EDGES_NEAR_MODE, from_prior]
             edges = np.sort(np.where(np.isfinite(edges), edges, 0))
             losses = np.array([loss(mode + s * direction)[0] for s in (edges[1:] + edges[:-1]) / 2])
             log_masses = np.log(np.diff(edges)) - losses
             is_possible = log_masses > -np.inf
             probabilities = (1 - _UNIFORM_FRACTION) * scipy.special.softmax(log_masses)
-            all_probabilities.append(
-                probabilities + _UNIFORM_FRACTION * is_possible / is_possible.sum()
-            )
+            probabilities += _UNIFORM_FRACTION * is_possible / is_possible.sum()
+            all_probabilities.append(probabilities)
             all_edges.append(row @ mode + edges)
         return cls(rows, directions, np.array(all_edges), np.array(all_probabilities))
 
@@ -85,9 +82,8 @@ class MixtureJumps:
             (u, before), keys = carry, jax.random.split(jax.random.fold_in(key, i), 3)
             row, direction, edges, probabilities = (x[i % len(x)] for x in jax.tree.leaves(self))
             widths, cell = jnp.diff(edges), jax.random.categorical(keys[0], jnp.log(probabilities))
-            new = (
-                u + (edges[cell] + widths[cell] * jax.random.uniform(keys[1]) - row @ u) * direction
-            )
+            proposal = edges[cell] + widths[cell] * jax.random.uniform(keys[1])
+            new = u + (proposal - row @ u) * direction
             log_densities = jnp.pad(jnp.log(probabilities / widths), 1, constant_values=-jnp.inf)
             log_odds = log_densities[jnp.searchsorted(edges, row @ u)] - log_densities[cell + 1]
             after = potential(new)
@@ -102,9 +98,6 @@ def _along_ridge(
 ) -> Floats:
     """For each row, the direction that raises only its ``row @ u``, by 1, at the least loss."""
     shortest, free = np.linalg.pinv(rows), scipy.linalg.null_space(rows)
-    changes = [
-        loss(mode + _STEP * direction)[1] - loss(mode - _STEP * direction)[1]
-        for direction in free.T
-    ]
+    changes = [loss(mode + _STEP * axis)[1] - loss(mode - _STEP * axis)[1] for axis in free.T]
     curvature = np.nan_to_num(np.reshape(changes, free.T.shape))
     return (shortest - free @ np.linalg.pinv(curvature @ free) @ curvature @ shortest).T

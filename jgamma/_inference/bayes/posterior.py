@@ -130,9 +130,8 @@ class Posterior(Generic[_F]):
         ]
 
     def _convergence_warnings(self) -> list[str]:
-        return diagnostics.warning_messages(
-            self._mixing, self.divergences, *self._by_chain(self._z).shape[:2]
-        )
+        chains, draws = self._by_chain(self._z).shape[:2]
+        return diagnostics.warning_messages(self._mixing, self.divergences, chains, draws)
 
     def _misfit_warnings(self) -> list[str]:
         if (ratio := self.fit._calibration.misfit) == 1:
@@ -218,9 +217,8 @@ def load_posterior(content: Document) -> Posterior[Any]:
     require(not (params[..., fit.params.index.isin(fit.positive)] < 0).any(), "a draw is negative")
     words, free = fields.field(content, "priors", dict), fit.params.index.drop(list(fit.fixed))
     require(words and list(words) == list(free), "its priors are not those of its parameters")
-    return _assemble(
-        fit, params, statistics, theta, {n: fields.field(words, n, str) for n in words}
-    )
+    priors = {name: fields.field(words, name, str) for name in words}
+    return _assemble(fit, params, statistics, theta, priors)
 
 
 def _assemble(

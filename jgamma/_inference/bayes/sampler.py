@@ -65,9 +65,8 @@ class Sampler:
         self._target, self._rng = target, np.random.default_rng(seed)
         size = len(start)
         _gradient.prepare(target, start)
-        blank = _Chain(
-            np.zeros(size), 0.0, np.zeros(size), _dual_averaging_state(1.0), np.zeros(2, np.uint32)
-        )
+        zeros, key = np.zeros(size), np.zeros(2, np.uint32)
+        blank = _Chain(zeros, 0.0, zeros, _dual_averaging_state(1.0), key)
         if not mixtures:
             _advance.prepare(target, None, np.eye(size), blank, 0, 0.8, False)
         if not np.isfinite(self._loss(start)[0]):
@@ -77,9 +76,8 @@ class Sampler:
             )
         mode = quasi_newton(self._loss, start)
         if target.supports is not None and mode.converged:
-            supports, start = target.supports.without_distant_bounds(
-                mode.z, np.sqrt(np.diag(mode.cov))
-            )
+            sd = np.sqrt(np.diag(mode.cov))
+            supports, start = target.supports.without_distant_bounds(mode.z, sd)
             self._target = replace(target, supports=supports)
             mode = quasi_newton(self._loss, start)
         self._root = mode.cov_root if mode.converged else np.eye(size) / 10
@@ -87,8 +85,9 @@ class Sampler:
         self._points = [self._dispersed_start(centre) for _ in range(chains)]
         self._step, self._jumps = 0.5, None
         if mixtures:
-            in_u = functools.partial(_gradient, replace(target, supports=None))
-            self._jumps = MixtureJumps.of(target, mixtures, self._target.constrain(centre), in_u)
+            loss_of_u = functools.partial(_gradient, replace(target, supports=None))
+            u = self._target.constrain(centre)
+            self._jumps = MixtureJumps.of(target, mixtures, u, loss_of_u)
 
     def run(self, warmup: int, draws: int, acceptances: Sequence[float]) -> Draws:
         """Sample at each target acceptance rate in turn, until none of the draws diverges."""

@@ -48,9 +48,7 @@ class SupportTransform:
         jacobian = subspace.transform.linearize(subspace.origin)[1] @ subspace.axes
         can_bound = is_single_index(subspace)
         pairs = zip(positions, supports, strict=True)
-        bounded = {
-            i: support for i, support in pairs if np.isfinite(support).any() and can_bound[i]
-        }
+        bounded = {i: ends for i, ends in pairs if np.isfinite(ends).any() and can_bound[i]}
         if not bounded:
             return None
         rows = jacobian[list(bounded)]

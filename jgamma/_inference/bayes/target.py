@@ -49,11 +49,9 @@ class Target:
         problem = start_inside_supports(problem, intervals)
         subspace, positions = problem.subspace, tuple(map(problem.names.index, priors))
         is_affine = not subspace.is_curved or bool(is_single_index(subspace)[subspace.fixed].all())
-        supports = (
-            SupportTransform.of(subspace, positions, list(intervals.values()))
-            if is_affine
-            else None
-        )
+        supports = None
+        if is_affine:
+            supports = SupportTransform.of(subspace, positions, list(intervals.values()))
         kept = [defaults[n] for n in problem.names if n not in priors and n not in problem.fixed]
         weights = np.reshape([p.weights / p.deviation for p in kept], (-1, len(problem.start)))
         means = np.array([p.mean / p.deviation for p in kept])
