@@ -136,13 +136,15 @@ def test_beside_zeros_an_exposure_multiplies_the_rate_of_events():
         model.fit(DATA, "spend", offset="years")
 
 
-@pytest.mark.parametrize("role", ["mean", "sigma", "q", "zero"])
-def test_an_offset_is_a_term_whose_coefficient_is_1(role):
-    name, formulas = "years" if role == "mean" else f"{role}(years)", {"zero": "1"}
-    fit = glm.Model("gengamma", **formulas | {role: "offset(years)"}).fit(DATA, "spend")
-    held = glm.Model("gengamma", **formulas | {role: "years"}).fit(DATA, "spend", fixed={name: 1})
-    assert_allclose(fit.summary(), held.summary().drop(name), rtol=1e-5)
-    assert_allclose(fit.quantile(0.9, DATA[:3]), held.quantile(0.9, DATA[:3]), rtol=1e-5)
+@pytest.mark.parametrize("parameter", ["mean", "sigma", "q", "zero"])
+def test_an_offset_is_a_term_whose_coefficient_is_1(parameter):
+    name, formulas = "years" if parameter == "mean" else f"{parameter}(years)", {"zero": "1"}
+    fit = glm.Model("gengamma", **formulas | {parameter: "offset(years)"}).fit(DATA, "spend")
+    restricted = glm.Model("gengamma", **formulas | {parameter: "years"}).fit(
+        DATA, "spend", fixed={name: 1}
+    )
+    assert_allclose(fit.summary(), restricted.summary().drop(name), rtol=1e-5)
+    assert_allclose(fit.quantile(0.9, DATA[:3]), restricted.quantile(0.9, DATA[:3]), rtol=1e-5)
 
 
 def test_with_zeros_a_ratio_is_of_the_whole_mean():
@@ -169,15 +171,15 @@ def test_averages_and_contrasts_follow_the_delta_method(what):
             np.exp(v[0] + v[1] * rows["age"]),
             np.exp(-rows["years"] / np.exp(v[3] + v[4] * rows["tsize"])),
         )
-        law = scipy.stats.gamma(v[2] ** -2, scale=mean * v[2] ** 2)
+        dist = scipy.stats.gamma(v[2] ** -2, scale=mean * v[2] ** 2)
         if what == "quantile":
-            return scipy.optimize.brentq(lambda y: np.mean((1 - zero) * law.sf(y)) - 0.2, 1, 1e4)
+            return scipy.optimize.brentq(lambda y: np.mean((1 - zero) * dist.sf(y)) - 0.2, 1, 1e4)
         return np.mean((1 - zero) * mean if what == "mean" else zero)
 
     def interval(function, df=fit.df_resid):
-        slopes = approx_fprime(v, function, centered=True)
+        gradient = approx_fprime(v, function, centered=True)
         t = 1.959964 if what == "prob_zero" else scipy.stats.t.ppf(0.975, df)
-        return function(v) + np.array([0, -t, t]) * np.sqrt(slopes @ fit.cov @ slopes)
+        return function(v) + np.array([0, -t, t]) * np.sqrt(gradient @ fit.cov @ gradient)
 
     link = scipy.special.logit if what == "prob_zero" else np.log
     found = getattr(fit, what)(*at, average=True).iloc[0]

@@ -34,7 +34,7 @@ LINKS = {"log": "Log", "identity": "Identity", "inverse": "InversePower"}
 MEANS = {"log": np.exp, "identity": np.positive, "inverse": np.reciprocal}
 
 
-def law(family, mean, sigma, q=None):
+def distribution(family, mean, sigma, q=None):
     """SciPy's distribution with this mean."""
     if family == "lognormal":
         return scipy.stats.lognorm(sigma, scale=mean * np.exp(-(sigma**2) / 2))
@@ -69,7 +69,7 @@ def test_each_family_is_at_the_maximum_of_scipy_s_likelihood(family, link):
     def rows(v, data=DATA):
         x = data["x"].to_numpy()
         mean = MEANS[link](v[0] + v[1] * x + data["exposure"].to_numpy())
-        return law(
+        return distribution(
             family, mean, v[2] * np.exp(v[3] * x), v[4] + v[5] * (x > 0) if v[4:].size else None
         )
 
@@ -90,13 +90,13 @@ def test_each_family_is_at_the_maximum_of_scipy_s_likelihood(family, link):
         assert (np.diag(cov) > np.diag(np.linalg.inv(information))).all()
 
     found = fit.quantile(0.9, NEW)
-    slopes = approx_fprime(v, lambda v: np.log(rows(v, NEW).ppf(0.9)), centered=True)
-    reach = scipy.stats.t.ppf(0.975, df) * np.sqrt(np.diag(slopes @ cov @ slopes.T))
+    gradient = approx_fprime(v, lambda v: np.log(rows(v, NEW).ppf(0.9)), centered=True)
+    reach = scipy.stats.t.ppf(0.975, df) * np.sqrt(np.diag(gradient @ cov @ gradient.T))
     assert_allclose(found.T, rows(v, NEW).ppf(0.9) * np.exp([0 * reach, -reach, reach]), rtol=1e-6)
     (mean, lower, upper), known = fit.predict(NEW, 0.8).T.to_numpy(), rows(v, NEW)
     assert_allclose(mean, known.mean())
-    assert ((held := known.cdf(upper) - known.cdf(lower)) > 0.8).all()
-    assert (held < 0.81).all()
+    assert ((coverage := known.cdf(upper) - known.cdf(lower)) > 0.8).all()
+    assert (coverage < 0.81).all()
     assert fit.score(DATA) == pytest.approx(total(v) / DATA["count"].sum())
     assert_allclose(fit.residuals(), scipy.stats.norm.ppf(rows(v).cdf(Y)), atol=1e-9)
     assert list(found.index) == ["low", "high"]
@@ -118,8 +118,10 @@ def test_zeros_are_a_logistic_regression_beside_the_positive_part(claims):
     assert_allclose(claims.prob_zero(NEW)["estimate"], zero)
     assert_allclose(claims.mean(NEW)["estimate"], (1 - zero) * positive.mean(NEW)["estimate"])
     assert_allclose(claims.pvalues, [*positive.pvalues, *logit.pvalues], rtol=1e-5)
-    design, chance = sm.add_constant(X), logit.predict()
-    leverage = chance * (1 - chance) * ((design @ logit.cov_params().to_numpy()) * design).sum(1)
+    design, prob_zero = sm.add_constant(X), logit.predict()
+    leverage = (
+        prob_zero * (1 - prob_zero) * ((design @ logit.cov_params().to_numpy()) * design).sum(1)
+    )
     moves = logit.model.score_obs(logit.params) @ logit.cov_params().to_numpy()
     robust = np.sqrt((moves**2 / (1 - leverage[:, None])).sum(axis=0))
     assert_allclose(claims.robust().stderr, [*positive.robust().stderr, *robust], rtol=1e-6)
@@ -128,12 +130,12 @@ def test_zeros_are_a_logistic_regression_beside_the_positive_part(claims):
 def test_intervals_with_zeros_are_those_of_the_delta_method(claims):
     def logs(v):
         mean, zero = np.exp(v[0] - 0.5 * v[1] + 0.1), scipy.special.expit(v[3] - 0.5 * v[4])
-        return np.log([(1 - zero) * mean, law("gamma", mean, v[2]).isf(0.3 / (1 - zero))])
+        return np.log([(1 - zero) * mean, distribution("gamma", mean, v[2]).isf(0.3 / (1 - zero))])
 
     v = claims.params.to_numpy()
-    slopes = approx_fprime(v, logs, centered=True)
+    gradient = approx_fprime(v, logs, centered=True)
     reach = scipy.stats.t.ppf(0.975, claims.df_resid) * np.sqrt(
-        np.diag(slopes @ claims.cov @ slopes.T)
+        np.diag(gradient @ claims.cov @ gradient.T)
     )
     found = pd.concat([claims.mean(NEW[:1]), claims.quantile(0.7, NEW[:1])])
     assert_allclose(np.log(found.T), logs(v) + np.outer([0, -1, 1], reach), atol=1e-6)
@@ -157,7 +159,7 @@ def test_compare_has_each_family_s_own_fit(claims):
     assert table.index[0] == "gamma"
 
 
-def test_a_profile_ends_where_a_held_fit_has_lost_its_due(claims):
+def test_a_profile_ends_where_the_likelihood_ratio_is_critical(claims):
     model, ends = glm.Model(mean=MEAN, zero="x"), claims.confint(method="profile")["upper"]
     for name in "Intercept", "x":
         lost = model.fit(DATA, "claim", fixed={name: ends[name]}).deviance - claims.deviance
@@ -165,8 +167,10 @@ def test_a_profile_ends_where_a_held_fit_has_lost_its_due(claims):
             scipy.stats.f.ppf(0.95, 1, claims.df_resid)
         )
     for name in "zero", "zero(x)":
-        held = model.fit(DATA, "claim", fixed={name: ends[name]})
-        assert 2 * (claims.log_likelihood - held.log_likelihood) == pytest.approx(3.841459, 1e-5)
+        restricted = model.fit(DATA, "claim", fixed={name: ends[name]})
+        assert 2 * (claims.log_likelihood - restricted.log_likelihood) == pytest.approx(
+            3.841459, 1e-5
+        )
 
 
 def test_a_frequency_counts_rows_and_an_average_has_its_own_sigma():

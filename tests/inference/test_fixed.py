@@ -18,14 +18,18 @@ CRITICAL = scipy.stats.chi2.ppf(0.95, 1)
 
 def test_a_fixed_coefficient_is_an_offset(tmp_path):
     model = survival.Model("weibull", mu="horTh + age")
-    held = model.fit(TRIAL, "time", "cens", fixed={"age": 0.02})
+    restricted = model.fit(TRIAL, "time", "cens", fixed={"age": 0.02})
     shortened = TRIAL.assign(time=TRIAL["time"] * np.exp(-0.02 * TRIAL["age"]))
     plain = survival.Model("weibull", mu="horTh").fit(shortened, "time", "cens")
-    assert_allclose(held.summary().drop("age"), plain.summary(), rtol=1e-6)
-    assert (held.params["age"], held.stderr["age"], held.fixed) == (0.02, 0, ("q", "age"))
-    assert held.compare()["k"].to_dict() == plain.compare()["k"].to_dict()
-    held.save(tmp_path / "fit.json")
-    for fit in held, jgamma.load(tmp_path / "fit.json"):
+    assert_allclose(restricted.summary().drop("age"), plain.summary(), rtol=1e-6)
+    assert (restricted.params["age"], restricted.stderr["age"], restricted.fixed) == (
+        0.02,
+        0,
+        ("q", "age"),
+    )
+    assert restricted.compare()["k"].to_dict() == plain.compare()["k"].to_dict()
+    restricted.save(tmp_path / "fit.json")
+    for fit in restricted, jgamma.load(tmp_path / "fit.json"):
         expected = plain.quantile(0.5, TRIAL[:3]).mul(np.exp(0.02 * TRIAL["age"][:3]), axis=0)
         assert_allclose(fit.quantile(0.5, TRIAL[:3]), expected, rtol=1e-6)
 
@@ -74,8 +78,8 @@ def test_the_profile_of_a_gammas_shape_solves_its_closed_form():
     x = FLOW[:20].to_numpy()
     fit = mle.fit(stats.gamma, x)
     for shape in fit.confint(method="profile").loc["shape"]:
-        held = scipy.stats.gamma.logpdf(x, shape, scale=x.mean() / shape).sum()
-        assert 2 * (fit.log_likelihood - held) == pytest.approx(CRITICAL, abs=1e-6)
+        restricted = scipy.stats.gamma.logpdf(x, shape, scale=x.mean() / shape).sum()
+        assert 2 * (fit.log_likelihood - restricted) == pytest.approx(CRITICAL, abs=1e-6)
 
 
 def test_the_profile_of_stacys_shape_is_that_of_q():
@@ -88,13 +92,13 @@ def test_the_profile_of_a_lag_agrees_with_a_search_on_a_plain_likelihood():
     y = FLOW.to_numpy()[:120]
     fit = garma.Model((3, 0)).fit(y)
     for ar1 in fit.confint(method="profile", names="ar1").loc["ar1"]:
-        held = scipy.optimize.minimize(
+        restricted = scipy.optimize.minimize(
             lambda v, a=ar1: (
                 -brute_force.log_likelihood(y, [v[0]] * 120, [a, *v[1:3]], [], v[3], "log")
             ),
             fit.params.drop("ar1"),
         )
-        assert 2 * (fit.log_likelihood + held.fun) == pytest.approx(CRITICAL, abs=1e-4)
+        assert 2 * (fit.log_likelihood + restricted.fun) == pytest.approx(CRITICAL, abs=1e-4)
 
 
 @pytest.mark.slow
@@ -125,16 +129,16 @@ def test_files_of_format_1_profile_if_they_hold_their_data():
 @pytest.mark.slow
 @pytest.mark.optimized
 @pytest.mark.parametrize("method", ["two-stage", "joint"])
-def test_a_river_held_at_its_estimates_stays_there(method):
+def test_a_river_fixed_at_its_estimates_stays_there(method):
     def fit(fixed):
         model = dkr.Model(1, max_lag=30, snow=False)
         return model.fit(FLOW, RAIN, WARMTH, method=method, fixed=fixed)
 
     free = fit(None)
-    held = fit(free.params[["window1.sigma", "window1.intercept", "ar1"]])
-    assert held.converged
-    assert ((held.params - free.params).abs() <= 0.01 * free.stderr).all()
-    assert (held.stderr[list(held.fixed)] == 0).all()
+    restricted = fit(free.params[["window1.sigma", "window1.intercept", "ar1"]])
+    assert restricted.converged
+    assert ((restricted.params - free.params).abs() <= 0.01 * free.stderr).all()
+    assert (restricted.stderr[list(restricted.fixed)] == 0).all()
     if method == "joint":
         lower, upper = free.confint(method="profile", names="shape").loc["shape"]
         assert lower < free.params["shape"] < upper

@@ -9,7 +9,7 @@ from jgamma import garma, mle
 from tests.garma import brute_force
 
 
-def test_a_t_with_a_held_scale_goes_to_the_tightest_cluster():
+def test_a_t_with_a_fixed_scale_goes_to_the_tightest_cluster():
     x = np.r_[-9, -8, -7, -6, -3, 0, 1, 2, 10 + np.arange(4) / 100]
     fit = mle.fit("t", x, fixed={"df": 2, "scale": 0.3})
     grid = np.linspace(-10, 11, 21_001)

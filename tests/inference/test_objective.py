@@ -43,8 +43,8 @@ def train(objective, u):
 
     def step(state, _):
         u, memory = state
-        slope = jax.grad(lambda u: objective.penalty(u) - objective.log_likelihood(u))(u)
-        update, memory = optimizer.update(slope, memory)
+        gradient = jax.grad(lambda u: objective.penalty(u) - objective.log_likelihood(u))(u)
+        update, memory = optimizer.update(gradient, memory)
         return (u + update, memory), None
 
     return jax.lax.scan(step, (u, optimizer.init(u)), length=1500)[0][0]
@@ -80,13 +80,13 @@ def test_an_objective_passes_through_transformations_with_strict_promotion():
     objective = garma.Model((2, 0)).objective(FLOW, fixed={"ar1": 1.1})
     points = np.random.default_rng(0).normal(0, 0.1, (3, 3))
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        values, slopes = jax.jit(jax.vmap(jax.value_and_grad(objective.log_likelihood)))(points)
-    for u, value, slope in zip(points, values, slopes, strict=True):
+        values, gradients = jax.jit(jax.vmap(jax.value_and_grad(objective.log_likelihood)))(points)
+    for u, value, gradient in zip(points, values, gradients, strict=True):
         intercept, *ar, shape = objective.params(u)
         assert ar[0] == 1.1
         assert_allclose(value, garma.log_likelihood(FLOW, intercept, ar, [], shape, "log"), 1e-11)
         ahead, behind = (objective.log_likelihood(u + step) for step in (1e-6, -1e-6))
-        assert_allclose(slope.sum(), (ahead - behind) / 2e-6, rtol=1e-6)
+        assert_allclose(gradient.sum(), (ahead - behind) / 2e-6, rtol=1e-6)
 
 
 @pytest.mark.slow

@@ -166,12 +166,12 @@ def regression():
 def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression):
     rows, draws = TRIAL[:3], regression.draws.to_numpy()
     mu = np.c_[np.ones(3), rows["horTh"] == "yes", rows["age"]] @ draws[:, :3].T
-    law = scipy.stats.weibull_min(1 / draws[:, 3], scale=np.exp(mu))
+    reference = scipy.stats.weibull_min(1 / draws[:, 3], scale=np.exp(mu))
     for table, values in [
-        (regression.survival(900, rows), law.sf(900)),
-        (regression.hazard(900, rows), law.pdf(900) / law.sf(900)),
-        (regression.quantile(0.3, rows), law.ppf(0.3)),
-        (regression.mean(rows), law.mean()),
+        (regression.survival(900, rows), reference.sf(900)),
+        (regression.hazard(900, rows), reference.pdf(900) / reference.sf(900)),
+        (regression.quantile(0.3, rows), reference.ppf(0.3)),
+        (regression.mean(rows), reference.mean()),
     ]:
         assert table.index.equals(rows.index)
         assert_allclose(table.T, np.quantile(values, [0.5, 0.025, 0.975], axis=1), rtol=5e-3)
@@ -179,7 +179,7 @@ def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression
         regression.fit.survival([1, 2], rows).index
     )
     lasting = (regression.simulate(rows, draws=4000) > 900).mean(axis=1)
-    assert_allclose(lasting, law.sf(900).mean(axis=1), atol=0.025)
+    assert_allclose(lasting, reference.sf(900).mean(axis=1), atol=0.025)
     assert len(plot.survival(regression, rows).collections) == 3
     plt.close()
 
@@ -202,8 +202,8 @@ def test_arviz_gets_each_row_s_term_and_compares_models(regression):
 
     run, (intercept, therapy, age, sigma, _) = regression.to_arviz(), regression.draws.loc[2, 7]
     mu = intercept + therapy * (TRIAL["horTh"] == "yes") + age * TRIAL["age"]
-    law = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
-    terms = np.where(TRIAL["cens"], law.logpdf(TRIAL["time"]), law.logsf(TRIAL["time"]))
+    reference = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
+    terms = np.where(TRIAL["cens"], reference.logpdf(TRIAL["time"]), reference.logsf(TRIAL["time"]))
     assert_allclose(run.log_likelihood["y"][2, 7], terms, rtol=1e-9)
     assert not run.sample_stats["diverging"].any()
     assert_allclose(arviz.rhat(run)["age"], regression.summary().loc["age", "r_hat"], atol=1e-6)

@@ -10,7 +10,7 @@ import scipy.stats
 
 from jgamma import mle
 
-LAWS = {
+DISTRIBUTIONS = {
     "gamma": scipy.stats.gamma(2, scale=3),
     "weibull": scipy.stats.weibull_min(0.8, scale=5),
     "prentice": scipy.stats.gengamma(3, 0.7),
@@ -55,7 +55,7 @@ def fits(family, design, samples, size):
     for rng in np.random.default_rng(0).spawn(samples):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", mle.ConvergenceWarning)
-            fit = mle.fit(family, **DESIGNS[design](LAWS[family].rvs(size, rng), rng))
+            fit = mle.fit(family, **DESIGNS[design](DISTRIBUTIONS[family].rvs(size, rng), rng))
         if fit.converged:
             yield fit
 
@@ -67,7 +67,7 @@ def pvalues(family, design, samples, draws):
 
 def coverage(family, size, samples, p=0.99):
     """How often Wald's and the profile's 95% intervals hold the true quantile."""
-    truth, methods = LAWS[family].ppf(p), ("wald", "profile")
+    truth, methods = DISTRIBUTIONS[family].ppf(p), ("wald", "profile")
     tables = [
         [fit.quantile(p, method=method).iloc[0] for method in methods]
         for fit in fits(family, "exact", samples, size)
@@ -80,7 +80,7 @@ if __name__ == "__main__":
     cases = [(family, size, 1000) for family in ("gamma", "weibull") for size in (20, 100)]
     for case in [*cases, ("prentice", 100, 300)]:
         print(*case, coverage(*case).round(3), flush=True)
-    others = [(family, "exact") for family in list(LAWS)[1:]]
+    others = [(family, "exact") for family in list(DISTRIBUTIONS)[1:]]
     for family, design in [*(("gamma", design) for design in DESIGNS), *others]:
         found = pvalues(family, design, 1000, 19)
         print(

@@ -86,8 +86,8 @@ def test_compare_ranks_the_special_cases_by_scipy_s_likelihoods():
     table = mle.compare(X)
     laws = {"gamma": "gamma", "weibull": "weibull_min", "lognormal": "lognorm"}
     for label, name in laws.items():
-        law = getattr(scipy.stats, name)
-        assert table["aic"][label] == pytest.approx(4 + 2 * law.nnlf(law.fit(X, floc=0), X))
+        dist = getattr(scipy.stats, name)
+        assert table["aic"][label] == pytest.approx(4 + 2 * dist.nnlf(dist.fit(X, floc=0), X))
     assert table["aic"].is_monotonic_increasing
     assert table["log_likelihood"].idxmax() == "gengamma"
     zeros = mle.compare(np.r_[X, 0, 0], ["weibull", stats.gamma], zero_mass=True)
@@ -140,8 +140,8 @@ def test_a_value_at_its_threshold_does_not_reject_the_true_family():
     assert (at_least["pvalue"] > 0.3).all()
 
 
-def histogram(law, edges, count):
-    counts = np.random.default_rng(0).multinomial(count, np.diff(law.cdf(edges)))
+def histogram(dist, edges, count):
+    counts = np.random.default_rng(0).multinomial(count, np.diff(dist.cdf(edges)))
     return {"x": edges[:-1], "upper": edges[1:], "weights": counts}
 
 
@@ -149,8 +149,10 @@ def test_a_histogram_of_a_billion_values_is_tested_by_its_bins():
     edges = np.r_[np.arange(12.0), np.inf]
     bins = histogram(scipy.stats.gamma(3), edges, 10**9)
     table = mle.fit("gamma", **bins).goodness_of_fit(49)
-    law = scipy.stats.gamma(*np.insert(mle.fit("gamma", **bins).params.to_numpy() ** [1, -1], 1, 0))
-    distance = np.abs(bins["weights"].cumsum() / 1e9 - law.cdf(edges[1:])).max()
+    dist = scipy.stats.gamma(
+        *np.insert(mle.fit("gamma", **bins).params.to_numpy() ** [1, -1], 1, 0)
+    )
+    distance = np.abs(bins["weights"].cumsum() / 1e9 - dist.cdf(edges[1:])).max()
     assert table["statistic"]["kolmogorov-smirnov"] == pytest.approx(distance, rel=1e-4)
     assert (table["pvalue"] > 0.05).all()
     wrong = histogram(scipy.stats.gengamma(3, 1.01), edges, 10**9)

@@ -50,8 +50,8 @@ def test_a_censored_ratio_maximizes_scipys_likelihood():
     x, censored = np.minimum(RATIOS, 60), RATIOS > 60
 
     def plain(params):
-        law = scipy.stats.betaprime(params[0], params[2], scale=1 / params[1])
-        return np.where(censored, law.logsf(x), law.logpdf(x)).sum()
+        dist = scipy.stats.betaprime(params[0], params[2], scale=1 / params[1])
+        return np.where(censored, dist.logsf(x), dist.logpdf(x)).sum()
 
     assert_is_maximum(mle.fit(stats.gammaratio, x, censored=censored, fixed={"rate_b": 1}), plain)
 
@@ -84,8 +84,8 @@ def test_a_censored_count_is_more_than_the_recorded_one():
     x = np.random.default_rng(0).poisson(3.5, 300)
 
     def plain(params):
-        law = scipy.stats.poisson(*params)
-        return np.where(x >= 5, np.log(1 - law.pmf(range(5)).sum()), law.logpmf(x)).sum()
+        dist = scipy.stats.poisson(*params)
+        return np.where(x >= 5, np.log(1 - dist.pmf(range(5)).sum()), dist.logpmf(x)).sum()
 
     assert_is_maximum(mle.fit(stats.poisson, np.where(x >= 5, 4, x), censored=x >= 5), plain)
 
@@ -140,7 +140,7 @@ def test_what_cannot_be_fitted_is_named(family, x, message):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
-def test_a_shape_that_runs_off_until_its_slope_rounds_to_zero_has_not_converged():
+def test_a_shape_that_diverges_until_its_gradient_rounds_to_zero_has_not_converged():
     # An inverse gamma is the limit of an infinite shape_a, where half of such samples point.
     samples = 1 / np.random.default_rng(0).gamma(0.3, size=(40, 50))
     fits = [mle.fit(stats.gammaratio, x, fixed={"rate_b": 1}) for x in samples]

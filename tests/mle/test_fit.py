@@ -81,8 +81,8 @@ def test_fixed_q_gives_the_lognormal_in_closed_form():
 def test_fixing_parameters_at_their_estimates_changes_nothing(family):
     free = mle.fit(family, TIME, censored=CENSORED)
     names = list(free.params.index)
-    for held in [*([name] for name in names), names[:2], names[1:], names]:
-        fit = mle.fit(family, TIME, censored=CENSORED, fixed=dict(free.params[held]))
+    for subset in [*([name] for name in names), names[:2], names[1:], names]:
+        fit = mle.fit(family, TIME, censored=CENSORED, fixed=dict(free.params[subset]))
         assert fit.converged
         assert_allclose(fit.params, free.params, rtol=1e-8)
 

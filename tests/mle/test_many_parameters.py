@@ -83,14 +83,16 @@ def test_a_batch_has_a_verdict_and_derivatives_for_each_problem():
         found = maximize(quartic, np.zeros(SIZE), matrix, centre**2, UNITS["unequal"], 0.0)
         return found.params[0] * UNITS["unequal"][0], found.status
 
-    def slopes(matrix):
+    def derivatives(matrix):
         gradient = jax.grad(lambda centre: first(centre, matrix), has_aux=True)
         return jax.jvp(gradient, (CENTRE,), (np.ones(SIZE),), has_aux=True)
 
-    slope, bend, status = jax.jit(jax.vmap(slopes))(np.stack([rotated(1, 3), rotated(0, 3)]))
+    gradient, hessian, status = jax.jit(jax.vmap(derivatives))(
+        np.stack([rotated(1, 3), rotated(0, 3)])
+    )
     assert status.tolist() == [Status.CONVERGED, Status.SINGULAR]
-    assert_allclose(slope[0], 2 * CENTRE * np.eye(SIZE)[0], atol=1e-7)
-    assert_allclose(bend[0], 2 * np.eye(SIZE)[0], atol=1e-7)
+    assert_allclose(gradient[0], 2 * CENTRE * np.eye(SIZE)[0], atol=1e-7)
+    assert_allclose(hessian[0], 2 * np.eye(SIZE)[0], atol=1e-7)
 
 
 @pytest.mark.slow

@@ -85,8 +85,8 @@ def test_censored_values_may_lie_below_the_support():
     censored = np.r_[FLOODS > 140, True]
 
     def plain(params):
-        law = scipy.stats.pearson3(*params)
-        return np.where(censored, law.logsf(x), law.logpdf(x)).sum()
+        dist = scipy.stats.pearson3(*params)
+        return np.where(censored, dist.logsf(x), dist.logpdf(x)).sum()
 
     assert_is_maximum(mle.fit(stats.pearson3, x, censored=censored), plain)
 
@@ -120,8 +120,8 @@ def test_a_profile_that_meets_the_pole_has_an_open_end():
     x = scipy.stats.pearson3.rvs(1.5, size=40, random_state=1)
     fit = mle.fit(stats.pearson3, x)
     lower, upper = fit.confint(method="profile", names="skew").iloc[0]
-    held = mle.fit(stats.pearson3, x, fixed={"skew": lower})
-    assert 2 * (fit.log_likelihood - held.log_likelihood) == pytest.approx(3.841459, rel=1e-5)
+    restricted = mle.fit(stats.pearson3, x, fixed={"skew": lower})
+    assert 2 * (fit.log_likelihood - restricted.log_likelihood) == pytest.approx(3.841459, rel=1e-5)
     assert upper == np.inf
 
 

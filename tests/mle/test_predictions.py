@@ -45,9 +45,9 @@ def test_profile_ends_are_where_the_likelihood_has_fallen_by_its_due(fit):
         return 2 * (fit.log_likelihood - best)
 
     quantile, tail, mean = fit.quantile(0.999), fit.sf(25), fit.mean()
-    law = gamma(*fit.params)
+    dist = gamma(*fit.params)
     assert_allclose(
-        [t.iloc[0, 0] for t in (quantile, tail, mean)], [law.isf(1e-3), law.sf(25), X.mean()]
+        [t.iloc[0, 0] for t in (quantile, tail, mean)], [dist.isf(1e-3), dist.sf(25), X.mean()]
     )
     for end in ("lower", "upper"):
         q, s, m = (table[end].item() for table in (quantile, tail, mean))
@@ -121,7 +121,7 @@ def test_the_error_for_a_zero_names_two_remedies_that_work():
     assert_allclose(fit.params, [shape, 1 / scale], rtol=1e-3)
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "gamma": gamma,
     "weibull": lambda mu, sigma: scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu)),
     "lognormal": lambda mu, sigma: scipy.stats.lognorm(sigma, scale=np.exp(mu)),
@@ -131,7 +131,11 @@ LAWS = {
 
 
 @pytest.mark.parametrize(
-    "family", [*list(LAWS)[:3], *(pytest.param(f, marks=pytest.mark.slow) for f in list(LAWS)[3:])]
+    "family",
+    [
+        *list(DISTRIBUTIONS)[:3],
+        *(pytest.param(f, marks=pytest.mark.slow) for f in list(DISTRIBUTIONS)[3:]),
+    ],
 )
 def test_any_censoring_and_late_entry_maximize_scipy_s_likelihood(family):
     x = np.ceil(np.random.default_rng(1).gamma(3, 3, 120))
@@ -142,16 +146,16 @@ def test_any_censoring_and_late_entry_maximize_scipy_s_likelihood(family):
     fit = mle.fit(family, lower, upper=upper, entry=entry)
 
     def total(v):
-        law = LAWS[family](*v)
-        exact = law.pmf(x) if family == "negbinom" else law.pdf(x)
-        mass = law.cdf(upper) - np.nan_to_num(law.cdf(lower))
-        return np.log(np.where(lower == upper, exact, mass) / law.sf(entry)).sum()
+        dist = DISTRIBUTIONS[family](*v)
+        exact = dist.pmf(x) if family == "negbinom" else dist.pdf(x)
+        mass = dist.cdf(upper) - np.nan_to_num(dist.cdf(lower))
+        return np.log(np.where(lower == upper, exact, mass) / dist.sf(entry)).sum()
 
     free = fit.params.drop(list(fit.fixed)).to_numpy()
     assert fit.log_likelihood == pytest.approx(total(free), rel=1e-11)
     assert fit.log_likelihood == pytest.approx(maximum(total, free), abs=1e-9)
     assert fit.quantile(0.9, method="wald").iloc[0, 0] == pytest.approx(
-        LAWS[family](*free).ppf(0.9)
+        DISTRIBUTIONS[family](*free).ppf(0.9)
     )
 
 

@@ -5,14 +5,14 @@ import pandas as pd
 import scipy.stats
 
 
-def law(mu, sigma, q):
+def distribution(mu, sigma, q):
     if np.all(q == 0):
         return scipy.stats.lognorm(sigma, scale=np.exp(mu))
     return scipy.stats.gengamma(q**-2, q / sigma, scale=np.exp(mu) * (q * q) ** (sigma / q))
 
 
 def log_likelihood(data, mu, sigma, q):
-    return log_likelihood_of(data, law(np.asarray(mu), np.asarray(sigma), q))
+    return log_likelihood_of(data, distribution(np.asarray(mu), np.asarray(sigma), q))
 
 
 def log_likelihood_of(data, rows):
@@ -28,7 +28,7 @@ def trial(rng, size, q, censored, sigma=0.7):
     """Right-censored at random, in about the given share. The column `mu` is the truth."""
     data = pd.DataFrame({"x": rng.normal(size=size), "arm": rng.choice(["a", "b"], size)})
     data["mu"] = 1 + 0.5 * data["x"] - 0.4 * (data["arm"] == "b")
-    time = law(data["mu"], sigma, q).rvs(random_state=rng)
+    time = distribution(data["mu"], sigma, q).rvs(random_state=rng)
     follow = rng.uniform(0.2, 1, size)
     follow *= np.quantile(time / follow, 1 - censored)
     data["lower"], data["event"] = np.minimum(time, follow), time <= follow

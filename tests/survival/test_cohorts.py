@@ -37,19 +37,21 @@ def by_scipy(name, at, p, rows):
     """The quantity for the rows' averaged survival, each row from its `age`."""
     x, start = rows["x"].to_numpy(), rows["age"].to_numpy()
     sigma = p["sigma"] * np.exp(p.get("sigma(x)", 0) * x)
-    law = oracle.law(p["Intercept"] + p["x"] * x, sigma, p.get("q", sigma))
+    dist = oracle.distribution(p["Intercept"] + p["x"] * x, sigma, p.get("q", sigma))
 
     def survival(t):
-        return np.mean(law.sf(np.maximum(t, start)) / law.sf(start))
+        return np.mean(dist.sf(np.maximum(t, start)) / dist.sf(start))
 
     if name in ("rmst", "mean"):
         low, high = np.log(np.maximum(start, 1e-12)), np.log(at or 1e9)
         t = np.exp(low + (high - low) * (1 + NODES[:, None]) / 2)
-        return np.mean(np.exp(low) + (high - low) / 2 * (WEIGHTS @ (t * law.sf(t))) / law.sf(start))
+        return np.mean(
+            np.exp(low) + (high - low) / 2 * (WEIGHTS @ (t * dist.sf(t))) / dist.sf(start)
+        )
     if name == "quantile":
         return scipy.optimize.brentq(lambda t: survival(t) - 1 + at, 0, 50, xtol=1e-14)
     if name == "hazard":
-        return np.mean(law.pdf(at) / law.sf(start)) / survival(at)
+        return np.mean(dist.pdf(at) / dist.sf(start)) / survival(at)
     return survival(at) if name == "survival" else -np.log(survival(at))
 
 
@@ -57,9 +59,9 @@ def delta_method(function, fit):
     """The value and the ends of its 90% interval, by central differences."""
     p, free = fit.params.to_dict(), fit.params.index.drop(list(fit.fixed))
     ups, downs = np.array([[function(p | {n: p[n] + h}) for n in free] for h in (1e-5, -1e-5)])
-    slopes = (ups - downs) / 2e-5
+    gradient = (ups - downs) / 2e-5
     reach = scipy.stats.t.ppf(0.95, fit._calibration.typical_df(slice(2))) * np.sqrt(
-        slopes @ fit.cov.loc[free, free] @ slopes
+        gradient @ fit.cov.loc[free, free] @ gradient
     )
     return function(p) + reach * np.array([-1, 0, 1])
 
@@ -248,8 +250,8 @@ def test_a_posterior_averages_many_rows_through_few():
     values = []
     for draw in z:
         mu, sigma, _ = replace(fit, _z=draw).parameters(rows).to_numpy().T
-        law = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
-        values.append((law.sf(times[:, None]) / law.sf(0.2)).mean(axis=1))
+        dist = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
+        values.append((dist.sf(times[:, None]) / dist.sf(0.2)).mean(axis=1))
     expected = np.quantile(values, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
     assert_allclose(post.survival(times, rows, start=0.2, average=True).T, expected, atol=1e-6)
 

@@ -66,18 +66,18 @@ def test_all_kinds_of_censoring_give_the_maximum_and_the_curvature_of_scipys_lik
             shape = sigma**-2
             rows = scipy.stats.gamma(shape, scale=np.exp(mu) / shape)
         else:
-            rows = oracle.law(mu, sigma, p[4] if family == "gengamma" else 1)
+            rows = oracle.distribution(mu, sigma, p[4] if family == "gengamma" else 1)
         return oracle.log_likelihood_of(data, rows)
 
     assert fit.log_likelihood == pytest.approx(value(free.to_numpy()), rel=1e-11)
     steps = 1e-4 * np.eye(len(free))
 
-    def slope(p):
+    def gradient(p):
         return np.array([value(p + step) - value(p - step) for step in steps]) / 2e-4
 
     at = free.to_numpy()
-    hessian = np.array([slope(at + step) - slope(at - step) for step in steps]) / 2e-4
-    assert_allclose(np.linalg.solve(hessian, slope(at)), 0, atol=1e-6)
+    hessian = np.array([gradient(at + step) - gradient(at - step) for step in steps]) / 2e-4
+    assert_allclose(np.linalg.solve(hessian, gradient(at)), 0, atol=1e-6)
     assert_allclose(fit.cov.loc[free.index, free.index], np.linalg.inv(-hessian), atol=1e-7)
 
 
@@ -128,13 +128,13 @@ def test_profile_intervals_of_q_agree_with_a_search_on_scipys_likelihood():
     ends = fit.confint(method="profile", names="q").loc["q"]
     assert ends["lower"] < fit.params["q"] < ends["upper"]
     for q in ends:
-        held = scipy.optimize.minimize(
+        restricted = scipy.optimize.minimize(
             lambda p, q=q: -oracle.log_likelihood(data, p[0], np.exp(p[1]), q),
             [1, 0],
             method="Nelder-Mead",
             tol=1e-9,
         )
-        assert 2 * (fit.log_likelihood + held.fun) == pytest.approx(3.841459, abs=1e-5)
+        assert 2 * (fit.log_likelihood + restricted.fun) == pytest.approx(3.841459, abs=1e-5)
 
 
 def highest_at_moderate_q(data, true_q):

@@ -12,14 +12,14 @@ from tests.survival import oracle
 
 NEW = pd.DataFrame({"x": [0.7]})
 QUANTITIES = {
-    "survival": (2.0, lambda law: law.sf(2), lambda s: np.log(-np.log(s))),
-    "cumulative_hazard": (2.0, lambda law: -law.logsf(2), np.log),
-    "hazard": (2.0, lambda law: law.pdf(2) / law.sf(2), np.log),
-    "quantile": (0.8, lambda law: law.ppf(0.8), np.log),
-    "mean": (None, lambda law: law.mean(), np.log),
+    "survival": (2.0, lambda dist: dist.sf(2), lambda s: np.log(-np.log(s))),
+    "cumulative_hazard": (2.0, lambda dist: -dist.logsf(2), np.log),
+    "hazard": (2.0, lambda dist: dist.pdf(2) / dist.sf(2), np.log),
+    "quantile": (0.8, lambda dist: dist.ppf(0.8), np.log),
+    "mean": (None, lambda dist: dist.mean(), np.log),
     "rmst": (
         5.0,
-        lambda law: scipy.integrate.quad(law.sf, 0, 5, epsrel=1e-12)[0],
+        lambda dist: scipy.integrate.quad(dist.sf, 0, 5, epsrel=1e-12)[0],
         lambda mean: np.log(-np.log(mean / 5)),
     ),
 }
@@ -48,11 +48,11 @@ def test_intervals_are_the_delta_method_on_scipys_distribution(family, name):
 
     def linked(p):
         sigma = p[2] * np.exp(0.7 * p[3])
-        return link(quantity(oracle.law(p[0] + 0.7 * p[1], sigma, [*p, sigma][4])))
+        return link(quantity(oracle.distribution(p[0] + 0.7 * p[1], sigma, [*p, sigma][4])))
 
     p = fit.params.to_numpy()
-    slopes = np.array([linked(p + h) - linked(p - h) for h in 1e-5 * np.eye(len(p))]) / 2e-5
-    reach = scipy.stats.norm.ppf(0.95) * np.sqrt(slopes @ fit.cov @ slopes)
+    gradient = np.array([linked(p + h) - linked(p - h) for h in 1e-5 * np.eye(len(p))]) / 2e-5
+    reach = scipy.stats.norm.ppf(0.95) * np.sqrt(gradient @ fit.cov @ gradient)
     got = getattr(fit, name)(*([] if at is None else [at]), NEW, level=0.9).iloc[0]
     assert got["lower"] < got["estimate"] < got["upper"]
     assert_allclose(np.sort(link(got)), linked(p) + reach * np.array([-1, 0, 1]), rtol=1e-6)
@@ -83,12 +83,12 @@ def test_the_means_bounds_are_its_extremes_over_the_wald_ellipsoid(q):
 
     def mean(direction):
         move = root @ direction / np.linalg.norm(direction)
-        return oracle.law(mu + move[0], sigma * np.exp(move[1]), q + move[2]).mean()
+        return oracle.distribution(mu + move[0], sigma * np.exp(move[1]), q + move[2]).mean()
 
     least = scipy.optimize.minimize(mean, [-1, -1, 1], method="Nelder-Mead").fun
     most = -scipy.optimize.minimize(lambda x: -mean(x), [1, 1, -1], method="Nelder-Mead").fun
     assert_allclose(
-        fit.mean(level=0.9).iloc[0], [oracle.law(mu, sigma, q).mean(), least, most], 1e-5
+        fit.mean(level=0.9).iloc[0], [oracle.distribution(mu, sigma, q).mean(), least, most], 1e-5
     )
 
 
@@ -111,11 +111,14 @@ def test_time_ratios_are_ratios_of_quantiles(therapy):
     assert therapy.time_ratios().loc["horTh[T.yes]", "estimate"] == pytest.approx(yes / no)
 
 
-def test_simulated_times_follow_the_fitted_law(therapy):
+def test_simulated_times_follow_the_fitted_distribution(therapy):
     new = {"horTh": ["no", "yes"]}
     draws, params = therapy.simulate(new, draws=4000, seed=1), therapy.parameters(new)
     for row in 0, 1:
-        assert scipy.stats.kstest(draws.loc[row], oracle.law(*params.loc[row]).cdf).pvalue > 0.01
+        assert (
+            scipy.stats.kstest(draws.loc[row], oracle.distribution(*params.loc[row]).cdf).pvalue
+            > 0.01
+        )
     assert therapy.simulate().shape == (686, 1)
 
 

@@ -21,8 +21,8 @@ def test_value_and_gradient_agree_with_scipy_under_any_censoring():
 
     value, gradient = jax.jit(jax.value_and_grad(ours))(at)
     assert value == pytest.approx(scipys(at), rel=1e-12)
-    slopes = [(scipys(at + step) - scipys(at - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
-    assert_allclose(gradient, slopes, rtol=1e-7)
+    differences = [(scipys(at + step) - scipys(at - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
+    assert_allclose(gradient, differences, rtol=1e-7)
 
 
 def test_rows_of_an_exponential_and_rows_that_are_not_valid():
@@ -43,7 +43,7 @@ def test_rows_of_an_exponential_and_rows_that_are_not_valid():
             time, mu, 1, 1, event=event, entry=entry, weights=weights
         )
 
-    value, slope = jax.jvp(terms, (np.float32(0),), (np.float32(1),))
+    value, gradient = jax.jvp(terms, (np.float32(0),), (np.float32(1),))
     assert value.dtype == "float32"
     assert_allclose(value, list(rows.values()), rtol=1e-5)
-    assert_allclose(slope[:4], [1, 4, 0, 0], rtol=1e-5)
+    assert_allclose(gradient[:4], [1, 4, 0, 0], rtol=1e-5)

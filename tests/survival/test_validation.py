@@ -36,7 +36,7 @@ def test_concordance_counts_the_pairs_whose_order_is_known():
     data["entry"] = np.minimum(data["entry"], data["upper"] - 1)
     fit = Model("weibull", "x", "arm").fit(data, "lower", **names)
     mu, sigma, _ = fit.parameters(data).to_numpy().T
-    data["median"] = oracle.law(mu, sigma, 1).median().round(9)
+    data["median"] = oracle.distribution(mu, sigma, 1).median().round(9)
     data["lower"] = np.maximum(data["lower"], data["entry"])
     right = total = 0
     rows = list(data.itertuples())
@@ -70,7 +70,9 @@ def test_the_score_is_scipys_likelihood_under_any_censoring_and_survives_saving(
 def test_a_fold_without_events_has_a_score_but_no_concordance(fit):
     fold = TEST[TEST["cens"] == 0][:5]
     mu, sigma, _ = fit.parameters(fold).to_numpy().T
-    assert fit.score(fold) == pytest.approx(oracle.law(mu, sigma, 1).logsf(fold["time"]).mean())
+    assert fit.score(fold) == pytest.approx(
+        oracle.distribution(mu, sigma, 1).logsf(fold["time"]).mean()
+    )
     with pytest.raises(ValueError, match="no pair of rows has a known order"):
         fit.concordance(fold)
 
@@ -79,8 +81,8 @@ def test_a_posterior_averages_each_rows_likelihood_over_its_draws():
     post = jgamma.load(FOLDER / "posterior.v2.json")
     base, effect, sigma, _ = post.draws.to_numpy().T
     treated, time, event = (TEST[[name]].to_numpy() for name in ("horTh", "time", "cens"))
-    law = scipy.stats.weibull_min(1 / sigma, scale=np.exp(base + effect * (treated == "yes")))
-    expected = np.log(np.where(event, law.pdf(time), law.sf(time)).mean(axis=1)).mean()
+    dist = scipy.stats.weibull_min(1 / sigma, scale=np.exp(base + effect * (treated == "yes")))
+    expected = np.log(np.where(event, dist.pdf(time), dist.sf(time)).mean(axis=1)).mean()
     assert post.score(TEST, time="time", event="cens") == pytest.approx(expected, rel=1e-10)
     assert post.concordance() == post.fit.concordance()
 
