@@ -1,4 +1,4 @@
-"""Estimates of a distribution that assume no family, with what SciPy's `ecdf` lacks."""
+"""The estimates of Kaplan and Meier and of Turnbull, with weights and late entry."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,15 +6,15 @@ from numpy.typing import NDArray
 from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 
-_MOST_STEPS = 2000
-# An estimate starts once this many are at risk, or this share of the most that ever are.
-_AT_RISK, _SHARE_AT_RISK = 50, 0.25
+_MAX_STEPS = 2000
+# An estimate starts once this many are at risk, or this fraction of the largest number at risk.
+_AT_RISK, _FRACTION_AT_RISK = 50, 0.25
 
 
 def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
-    """The entry above which the distribution can be estimated, and the sample above that.
+    """The first entry at which enough units are at risk, and the sample truncated there.
 
-    Late entry hides all that lies below the first one, and an event among the first few units
+    Late entry hides all that lies below the first entry, and an event among the first few units
     would pull the whole of a product-limit estimate down.
     """
     sample = sample.take(sample.weights > 0)
@@ -22,12 +22,11 @@ def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
     exits = np.maximum(np.searchsorted(entries, sample.lower), rows + 1)
     changes = np.bincount(np.r_[rows, exits], np.r_[sample.weights, -sample.weights])
     at_risk = np.cumsum(changes)[: len(entries)]
-    start = entries[np.argmax(at_risk >= min(_AT_RISK, _SHARE_AT_RISK * at_risk.max()))]
+    start = entries[np.argmax(at_risk >= min(_AT_RISK, _FRACTION_AT_RISK * at_risk.max()))]
     last_seen = np.where(sample.upper < np.inf, sample.upper, sample.lower)
     lower, upper, entry, weights = sample.take((last_seen > start) | (sample.entry >= start))
-    return float(start), Response(
-        np.maximum(lower, start), upper, np.maximum(entry, start), weights
-    )
+    truncated = Response(np.maximum(lower, start), upper, np.maximum(entry, start), weights)
+    return float(start), truncated
 
 
 def kaplan_meier(
@@ -46,10 +45,10 @@ def kaplan_meier(
 
 
 def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
-    """Where the estimated distribution has mass: the starts and ends of intervals, and the masses.
+    """The nonparametric estimate of the distribution: intervals' starts and ends, and masses.
 
-    An exact value starts and ends at itself. For exact and right-censored values it is Kaplan and
-    Meier's estimate, and otherwise that of Turnbull (1976).
+    An exact value is an interval that starts and ends at itself. For exact and right-censored
+    values the estimate is Kaplan and Meier's, and otherwise that of Turnbull (1976), by EM.
     """
     lower, upper, entry, weights = sample.take(sample.weights > 0)
     # The earliest entry hides nothing that could be estimated, and at 0 it would hide the zeros.
@@ -61,11 +60,12 @@ def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
     # Mass lies only where a row's start is followed at once by some row's end.
     opens, ends = np.where(exact, np.nextafter(lower, -np.inf), lower), np.unique(upper)
     starts = np.unique(opens)[np.searchsorted(np.unique(opens), ends) - 1]
-    ends = ends[(kept := starts >= np.r_[-np.inf, ends[:-1]])]
+    kept = starts >= np.r_[-np.inf, ends[:-1]]
+    ends = ends[kept]
     first, last = np.searchsorted(ends, [opens, upper], "right")
     seen = np.minimum(np.searchsorted(ends, entry, "right"), first)
     masses = np.full(len(ends), 1 / len(ends))
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         below = np.r_[0, np.cumsum(masses)]
         own = weights / np.maximum(below[last] - below[first], 1e-300)
         # Each row that entered late stands for others that were never seen.

@@ -16,16 +16,17 @@ from jgamma._data import Response, floor_of
 from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, static
 from jgamma._numerics.arrays import Floats
 from jgamma._numerics.logs import log1mexp
-from jgamma.mle._family import Family
+from jgamma.mle._family import ColumnFamily
 from jgamma.stats._functions import member
 
-# Where a log tail changes by less than this, the density is nearer to the mass than the tails are.
+# If a log tail changes by less than this across an interval, density times width is more accurate
+# than the difference of the tails.
 _NARROW = 3e-5
 
 
 @pytree
 class Observations:
-    """The rows that have any weight, padded."""
+    """The rows of positive weight, padded to a standard length."""
 
     x: Floats  # the exact value, or the middle of the interval
     weights: Floats
@@ -34,7 +35,7 @@ class Observations:
     bounds: dict[str, Floats]  # only those that some row needs, as tails are slow to compile
 
     @classmethod
-    def of(cls, sample: Response, family: Family) -> Self:
+    def of(cls, sample: Response, family: ColumnFamily) -> Self:
         """The sample's rows."""
         lower, upper, entry, weights = sample = sample.take(sample.weights > 0)
         is_exact, x = lower == upper, sample.typical()
@@ -59,26 +60,26 @@ class ColumnLikelihood(Likelihood):
     rows: Observations
 
     @abstractmethod
-    def log_density(self, z: Array, x: Any) -> Array:
+    def log_density(self, theta: Array, x: Any) -> Array:
         """The log-density at x."""
 
     @abstractmethod
-    def log_tails(self, z: Array, x: Any) -> tuple[Array, Array]:
+    def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
         """Both log tails at x, which may be infinite."""
 
     @property
     def weights(self) -> Floats:
-        """See `Likelihood`."""
         return self.rows.weights
 
-    def pointwise(self, z: Array) -> Array:
-        """See `Likelihood`."""
-        rows, terms = self.rows, self.log_density(z, self.rows.x)
+    def pointwise(self, theta: Array) -> Array:
+        rows, terms = self.rows, self.log_density(theta, self.rows.x)
         if rows.bounds:
-            stacked = jnp.stack(self.log_tails(z, jnp.stack(list(rows.bounds.values()))), axis=1)
+            stacked = jnp.stack(
+                self.log_tails(theta, jnp.stack(list(rows.bounds.values()))), axis=1
+            )
             tails = dict(zip(rows.bounds, stacked, strict=True))
             if "upper" in tails:
-                mass = log_between(tails["lower"], tails["upper"], terms + rows.log_width)
+                mass = log_interval_mass(tails["lower"], tails["upper"], terms + rows.log_width)
                 terms = jnp.where(rows.is_exact, terms, mass)
             elif "lower" in tails:
                 terms = jnp.where(rows.is_exact, terms, tails["lower"][1])
@@ -86,14 +87,13 @@ class ColumnLikelihood(Likelihood):
                 terms -= tails["entry"][1]
         return terms * rows.weights
 
-    def trimmed(self) -> Self:
-        """See `Likelihood`."""
+    def with_less_padding(self) -> Self:
         length = max(2 ** int(np.count_nonzero(self.weights) - 1).bit_length(), 16)
         return replace(self, rows=jax.tree.map(lambda column: column[:length], self.rows))
 
 
-def log_between(first: Array, second: Array, by_density: Array) -> Array:
-    """The log of the mass between two points, from both log tails at each."""
+def log_interval_mass(first: Array, second: Array, by_density: Array) -> Array:
+    """Log P[a < X <= b], from (log cdf, log sf) at a and at b. If narrow, it is `by_density`."""
     upper = first[1] < second[0]  # subtract in the tail that is the smaller
     outer, inner = jnp.where(upper, first[1], second[0]), jnp.where(upper, second[1], first[0])
     narrow = outer - inner < _NARROW
@@ -101,33 +101,31 @@ def log_between(first: Array, second: Array, by_density: Array) -> Array:
 
 
 @pytree
-class OfFamily(ColumnLikelihood):
+class FamilyLikelihood(ColumnLikelihood):
     """The likelihood from a module of `stats`, by automatic differentiation."""
 
     settings: tuple[Any, ...]
-    # If x is standardized, so that no unit or origin costs digits: the parameters for it, and the
-    # log of its unit.
+    # If x was standardized to save digits: the transform to the standardized parameters, and the
+    # log of the unit.
     standardized: tuple[Transform, float] | None
     module: ModuleType = static()
 
-    def log_density(self, z: Array, x: Any) -> Array:
-        """See `ColumnLikelihood`."""
+    def log_density(self, theta: Array, x: Any) -> Array:
         log_unit = (
             jnp.where(self.rows.is_exact, self.standardized[1], 0) if self.standardized else 0
         )
-        return self._member(z).logpdf(x) - log_unit
+        return self._member(theta).logpdf(x) - log_unit
 
-    def log_tails(self, z: Array, x: Any) -> tuple[Array, Array]:
-        """See `ColumnLikelihood`."""
-        return self._member(z).log_tails(x)
+    def log_tails(self, theta: Array, x: Any) -> tuple[Array, Array]:
+        return self._member(theta).log_tails(x)
 
-    def _member(self, z: Array) -> Any:
+    def _member(self, theta: Array) -> Any:
         transform = self.standardized[0] if self.standardized else self.transform
-        return member(self.module, *transform(z), *self.settings)
+        return member(self.module, *transform(theta), *self.settings)
 
 
 def sample_problem(
-    family: Family,
+    family: ColumnFamily,
     transform: Transform,
     sample: Response,
     start: Floats,
@@ -138,7 +136,7 @@ def sample_problem(
     """The problem of a sample under a module of `stats`."""
     rows, settings = Observations.of(sample, family), family.settings(sample)
     return Problem.of(
-        OfFamily(transform, rows, settings, standardized, family.module),
+        FamilyLikelihood(transform, rows, settings, standardized, family.module),
         family.names,
         start,
         rows=sample.weights > 0,

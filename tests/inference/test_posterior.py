@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jgamma
 from jgamma import datasets, distributions, dkr, garma, mle, plot, stats, survival
 from jgamma._inference.bayes import diagnostics
-from jgamma._inference.bayes.bounds import inside_supports
+from jgamma._inference.bayes.supports import start_inside_supports
 from jgamma.mle import ConvergenceWarning
 from tests.saved.make import FOLDER
 
@@ -84,7 +84,7 @@ def test_chains_that_disagree_or_diverge_are_told():
     draws[0, :, 2] *= 3
     table = pd.DataFrame(diagnostics.mixing(draws), list("abc"))
     assert table.loc["a", "ess"] == pytest.approx(4000, rel=0.1)
-    diverged, unmixed, *_ = diagnostics.doubts(table, 7, 4, 1000)
+    diverged, unmixed, *_ = diagnostics.warning_messages(table, 7, 4, 1000)
     assert "7 of 4000" in diverged
     assert "['b', 'c']" in unmixed
 
@@ -118,7 +118,7 @@ def test_fits_that_have_no_posterior_say_why():
 def test_a_start_at_the_very_end_of_a_support_is_moved_inside():
     problem = jgamma.load(FOLDER / "garma.v1.json")._problem()
     assert problem.start[problem.names.index("ar1")] == 0
-    moved = inside_supports(problem, {"ar1": np.array([[0.0, 1]])})
+    moved = start_inside_supports(problem, {"ar1": np.array([[0.0, 1]])})
     assert 0 < moved.start[problem.names.index("ar1")] < 1
 
 
@@ -166,12 +166,12 @@ def regression():
 def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression):
     rows, draws = TRIAL[:3], regression.draws.to_numpy()
     mu = np.c_[np.ones(3), rows["horTh"] == "yes", rows["age"]] @ draws[:, :3].T
-    law = scipy.stats.weibull_min(1 / draws[:, 3], scale=np.exp(mu))
+    reference = scipy.stats.weibull_min(1 / draws[:, 3], scale=np.exp(mu))
     for table, values in [
-        (regression.survival(900, rows), law.sf(900)),
-        (regression.hazard(900, rows), law.pdf(900) / law.sf(900)),
-        (regression.quantile(0.3, rows), law.ppf(0.3)),
-        (regression.mean(rows), law.mean()),
+        (regression.survival(900, rows), reference.sf(900)),
+        (regression.hazard(900, rows), reference.pdf(900) / reference.sf(900)),
+        (regression.quantile(0.3, rows), reference.ppf(0.3)),
+        (regression.mean(rows), reference.mean()),
     ]:
         assert table.index.equals(rows.index)
         assert_allclose(table.T, np.quantile(values, [0.5, 0.025, 0.975], axis=1), rtol=5e-3)
@@ -179,7 +179,7 @@ def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression
         regression.fit.survival([1, 2], rows).index
     )
     lasting = (regression.simulate(rows, draws=4000) > 900).mean(axis=1)
-    assert_allclose(lasting, law.sf(900).mean(axis=1), atol=0.025)
+    assert_allclose(lasting, reference.sf(900).mean(axis=1), atol=0.025)
     assert len(plot.survival(regression, rows).collections) == 3
     plt.close()
 
@@ -202,8 +202,8 @@ def test_arviz_gets_each_row_s_term_and_compares_models(regression):
 
     run, (intercept, therapy, age, sigma, _) = regression.to_arviz(), regression.draws.loc[2, 7]
     mu = intercept + therapy * (TRIAL["horTh"] == "yes") + age * TRIAL["age"]
-    law = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
-    terms = np.where(TRIAL["cens"], law.logpdf(TRIAL["time"]), law.logsf(TRIAL["time"]))
+    reference = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
+    terms = np.where(TRIAL["cens"], reference.logpdf(TRIAL["time"]), reference.logsf(TRIAL["time"]))
     assert_allclose(run.log_likelihood["y"][2, 7], terms, rtol=1e-9)
     assert not run.sample_stats["diverging"].any()
     assert_allclose(arviz.rhat(run)["age"], regression.summary().loc["age", "r_hat"], atol=1e-6)
