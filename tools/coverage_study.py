@@ -72,7 +72,6 @@ def dkr_studies() -> Iterator[Study]:
 
     for method in ("joint", "two-stage"):
         yield study("classic DKR", dkr.Model.classic(2, (1, 1), warmup=100), classic, method)
-        yield study("exponential DKR", dkr.Model(snow=False, form="exponential"), catchment, method)
         yield study("bounded DKR", dkr.Model(snow=False), bounded, method)
 
 

@@ -17,7 +17,7 @@ from jgamma._data.labels import (
 from jgamma._data.outcome import RESIDUE, Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
-from jgamma._data.response import Response, read_grid, read_times, read_weights
+from jgamma._data.response import Response, read_grid, read_response, read_weights
 from jgamma._data.sample import SampleColumns, Support, check_spread, floor_of
 from jgamma._data.table import Table, as_frame, is_table
 from jgamma._data.threads import one_thread_at_a_time
@@ -82,7 +82,7 @@ __all__ = [
     "read_labels",
     "read_levels",
     "read_number",
-    "read_times",
+    "read_response",
     "read_weights",
     "starts_after",
     "step_in_days",

@@ -50,7 +50,7 @@ class Response(NamedTuple):
         }
 
 
-def read_times(
+def read_response(
     table: Table,
     time: Hashable,
     event: Hashable,

@@ -27,14 +27,14 @@ def compare_families(
         (positive,) = search_regressions([parts.positive])
         optimum, has_maximum[name] = parts.optimum(positive), bool(positive.converged)
         params[name] = variant.family.row_params(
-            likelihood.matrices, positive.z, likelihood.offsets
+            likelihood.matrices, positive.theta, likelihood.offsets
         )
         found[name] = parts.whole().size, -optimum.loss, optimum.converged
         if name == "gengamma":
             general = likelihood
             if positive.converged and are_frequencies(response.weights):
                 scale, df = variant.likelihood_scale(
-                    ScoreStatistics.of(parts.positive, positive.z).dispersion, fixed
+                    ScoreStatistics.of(parts.positive, positive.theta).dispersion, fixed
                 )
     table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
     size, value = table["k"], table["log_likelihood"]

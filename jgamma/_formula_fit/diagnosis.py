@@ -30,7 +30,7 @@ def _why_no_maximum(
     layout: RegressionLayout, rows: DesignRows, optimum: Optimum, remedy: str
 ) -> str:
     general = len(layout.family.parameters) == 3
-    _, log_sigma, q, *_ = layout.row_params(rows, optimum.z)
+    _, log_sigma, q, *_ = layout.row_params(rows, optimum.theta)
     singular, extreme = optimum.status == Status.SINGULAR, q[np.abs(q).argmax()]
     # Blame the coefficients that move most along the flat direction, or along the remaining step.
     moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.newton_step))

@@ -47,7 +47,7 @@ class RegressionFit(Fit, Generic[_L]):
     family: str
     _layout: _L
     _data: tuple[DesignRows, Response] | None  # None if it was saved without them
-    _z: Floats
+    _theta: Floats
     _theta_cov: Covariance
     _counts: str | None = None  # what `_count` returned, kept for a fit saved without its data
     _layout_type: ClassVar[type[RegressionLayout]] = RegressionLayout
@@ -75,15 +75,15 @@ class RegressionFit(Fit, Generic[_L]):
             family=family,
             _layout=layout,
             _data=(rows, response),
-            _z=optimum.z,
+            _theta=optimum.theta,
             _theta_cov=Covariance.of(optimum.cov),
         )
         bread = fit._theta_cov
         if positive.converged:
-            statistics = ScoreStatistics.of(problem, optimum.z)
-            bread = inverse_information(problem, optimum.z, statistics.information)
+            statistics = ScoreStatistics.of(problem, optimum.theta)
+            bread = inverse_information(problem, optimum.theta, statistics.information)
             fit = fit._adjusted_for_dispersion(problem, statistics, bread)
-        return fit._adjusted_for_weights(problem, optimum.z, bread)
+        return fit._adjusted_for_weights(problem, optimum.theta, bread)
 
     def compare(self) -> pd.DataFrame:
         """Every family, fitted to the same data with the formulas that it takes, by AIC.
@@ -93,7 +93,7 @@ class RegressionFit(Fit, Generic[_L]):
         allows for the dispersion as `anova` does. A fit without a maximum comes last, and is in no
         test. A fixed parameter is fixed in each family that has it.
         """
-        return compare_families(self._layout, self._fitted, self._times, self._fixed_values)
+        return compare_families(self._layout, self._fitted_rows, self._response, self._fixed_values)
 
     def anova(self) -> pd.DataFrame:
         """A test of each term, dropped in turn: its `df`, `statistic` and `pvalue`.
@@ -115,7 +115,7 @@ class RegressionFit(Fit, Generic[_L]):
         They are neither censored nor conditional on entry. The default rows are the fitted ones.
         """
         draws, rows = read_count("draws", draws, least=1), self._rows(data, or_fitted=True)
-        params = np.repeat(self._layout.row_params(rows, self._z), draws, axis=1)
+        params = np.repeat(self._layout.row_params(rows, self._theta), draws, axis=1)
         values = self._layout.draws(params, np.random.default_rng(seed))
         return pd.DataFrame(values.reshape(len(rows.labels), draws), rows.labels)
 
@@ -141,11 +141,11 @@ class RegressionFit(Fit, Generic[_L]):
             return table.apply(np.exp)
 
     @property
-    def _fitted(self) -> DesignRows:
+    def _fitted_rows(self) -> DesignRows:
         return self._require_data()[0]
 
     @property
-    def _times(self) -> Response:
+    def _response(self) -> Response:
         return self._require_data()[1]
 
     def _require_data(self) -> tuple[DesignRows, Response]:
@@ -158,11 +158,11 @@ class RegressionFit(Fit, Generic[_L]):
 
     @property
     def _coordinates(self) -> Floats:
-        return self._z[:, None]
+        return self._theta[:, None]
 
     @property
     def _coordinate_count(self) -> int:
-        return len(self._z)
+        return len(self._theta)
 
     @property
     def _fixed_values(self) -> dict[str, float]:
@@ -174,37 +174,37 @@ class RegressionFit(Fit, Generic[_L]):
         return bool(np.isfinite(self._theta_cov.matrix).all())
 
     def _problem(self) -> Problem:
-        return self._layout.parts(self._fitted, self._times).whole()
+        return self._layout.parts(self._fitted_rows, self._response).whole()
 
     @functools.cached_property
     def _parts(self) -> ProblemParts:
-        return self._layout.parts(self._fitted, self._times, self._fixed_values)
+        return self._layout.parts(self._fitted_rows, self._response, self._fixed_values)
 
     @functools.cached_property
     def _score_statistics(self) -> ScoreStatistics:
-        return ScoreStatistics.of(self._parts.positive, self._z)
+        return ScoreStatistics.of(self._parts.positive, self._theta)
 
     def _adjusted_for_dispersion(
         self, problem: Problem, statistics: ScoreStatistics, bread: Covariance
     ) -> Self:
         """The fit, allowing for its scores' dispersion. By default only the intervals widen."""
-        if not are_frequencies(self._times.weights):
+        if not are_frequencies(self._response.weights):
             return self
         scale = self._layout.likelihood_scale(statistics.dispersion, self.fixed)[0]
-        return replace(self, _calibration=statistics.dispersion.widening(scale, self.stderr > 0))
+        return replace(self, _calibration=statistics.dispersion.calibration(scale, self.stderr > 0))
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
         problem, information = self._parts.whole(), self._score_statistics.information
-        return problem, self._z, inverse_information(problem, self._z, information)
+        return problem, self._theta, inverse_information(problem, self._theta, information)
 
     def _problem_to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
         """Only the part, positive or zeros, that has these parameters."""
         self._check_not_robust()
         (positive, zeros, _), size = self._parts, len(self._parts.positive.start)
         if zeros is not None and names[0] in zeros.names:
-            problem = zeros.at(self._z[size:])
+            problem = zeros.at(self._theta[size:])
         else:
-            problem = self._with_nuisance_fixed(positive.at(self._z[:size]), names)
+            problem = self._with_nuisance_fixed(positive.at(self._theta[:size]), names)
         return problem, search(problem)
 
     def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
@@ -230,7 +230,7 @@ class RegressionFit(Fit, Generic[_L]):
         return [name for name in first if name != "Intercept"]
 
     def _cluster_index(self) -> pd.Index:
-        return self._fitted.labels
+        return self._fitted_rows.labels
 
     def _fields_from_cov(self, cov: Covariance) -> dict[str, Any]:
         return {"_theta_cov": cov}
@@ -238,7 +238,7 @@ class RegressionFit(Fit, Generic[_L]):
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
         """The data's rows. Without data: the fitted rows, or one row if no column is needed."""
         if data is None and or_fitted:
-            return self._fitted
+            return self._fitted_rows
         if data is None and (needed := self._layout.needed):
             raise ValueError(f"give data, with the columns {brief(sorted(needed))}, to predict for")
         return self._layout.read(Table(pd.DataFrame(index=range(1)) if data is None else data))
@@ -288,7 +288,7 @@ class RegressionFit(Fit, Generic[_L]):
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float, design: int = 0
     ) -> pd.DataFrame:
         rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        params = np.repeat(self._layout.row_params(rows, self._z), len(at), axis=1)
+        params = np.repeat(self._layout.row_params(rows, self._theta), len(at), axis=1)
         with np.errstate(all="ignore"):
             linked = curve(params, np.tile(at, len(rows.labels)))
             gradient = self._layout.predictor_gradient(params, linked.gradient)
@@ -334,7 +334,7 @@ class RegressionFit(Fit, Generic[_L]):
             "family": self.family,
             "rows": self._data and saved.encode_rows(*self._data),
             "counts": self._counts,
-            **saved.encode_coefficients(self._layout, self._z, self._theta_cov),
+            **saved.encode_coefficients(self._layout, self._theta, self._theta_cov),
         }
 
     @classmethod

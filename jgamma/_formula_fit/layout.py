@@ -161,7 +161,7 @@ class RegressionLayout:
         """
         if dispersion.nobs - dispersion.df <= 1:  # without slopes, agree with `mle.fit`
             return 1.0, np.inf
-        return dispersion.needed_scale("sigma" in self.names and "sigma" not in fixed), np.inf
+        return dispersion.variance_inflation("sigma" in self.names and "sigma" not in fixed), np.inf
 
     def priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         """The default priors for the whole problem."""

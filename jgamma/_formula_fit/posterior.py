@@ -25,7 +25,9 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, as from `Fit.simulate`, but each column at a random draw."""
         layout, rng = self.fit._layout, np.random.default_rng(seed)
-        theta = self._z[rng.integers(len(self._z), size=read_count("draws", draws, least=1))]
+        theta = self._theta[
+            rng.integers(len(self._theta), size=read_count("draws", draws, least=1))
+        ]
         rows = self.fit._rows(data, or_fitted=True)
         params = layout.row_params(rows, theta.T)
         values = layout.draws(params.reshape(len(params), -1), rng)
@@ -33,12 +35,12 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
 
     @property
     def _coordinates(self) -> Floats:
-        return self._z.T
+        return self._theta.T
 
     @property
     def _thinned(self) -> Floats:
         """Theta at evenly spaced draws, as columns, for a prediction that is slow."""
-        return self._z[:: -(-len(self._z) // _MAX_DRAWS)].T
+        return self._theta[:: -(-len(self._theta) // _MAX_DRAWS)].T
 
     def _ratios(self, level: float) -> pd.DataFrame:
         names = self.fit._slope_names
@@ -51,7 +53,7 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
     ) -> pd.DataFrame:
         def summarize(params: Floats, at: Floats) -> dict[str, Floats]:
             value, _, inverse_link = curve(params, at)
-            return credible_interval(inverse_link(value).reshape(-1, len(self._z)), level)
+            return credible_interval(inverse_link(value).reshape(-1, len(self._theta)), level)
 
         return self._over_draws(summarize, grid, data)
 
@@ -70,12 +72,14 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
         distinct, points = np.repeat(firsts, len(at)), np.tile(at, len(firsts))
 
         def on_chunk(chunk: slice) -> pd.DataFrame:
-            params = layout.row_params(rows.take(distinct[chunk]), self._z.T)
+            params = layout.row_params(rows.take(distinct[chunk]), self._theta.T)
             return pd.DataFrame(
-                summarize(params.reshape(len(params), -1), np.repeat(points[chunk], len(self._z)))
+                summarize(
+                    params.reshape(len(params), -1), np.repeat(points[chunk], len(self._theta))
+                )
             )
 
-        step = max(_CHUNK // len(self._z), 1)
+        step = max(_CHUNK // len(self._theta), 1)
         table = pd.concat(on_chunk(slice(i, i + step)) for i in range(0, max(len(points), 1), step))
         places = inverse.reshape(-1, 1) * len(at) + np.arange(len(at))
         return table.iloc[places.ravel()].set_axis(cross_index(rows.labels, grid))

@@ -60,7 +60,7 @@ def decode_regression(
         if rows is None
         else _decode_rows(rows, layout_type, len(parameters) > len(PARAMETERS), size),
         "_counts": fields.field(content, "counts", str if rows is None else type(None)),
-        "_z": theta,
+        "_theta": theta,
         "_theta_cov": Covariance(decode_floats(content["coordinates_cov"], size, size), unknown),
     }
 

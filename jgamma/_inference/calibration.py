@@ -81,7 +81,7 @@ class Dispersion(NamedTuple):
         is_clear = ratio > 0 and abs(math.log(ratio)) > threshold
         return cls(float(ratio), float(nobs), float(df), float(ratio) if is_clear else 1.0)
 
-    def needed_scale(self, estimates_sigma: bool) -> float:
+    def variance_inflation(self, estimates_sigma: bool) -> float:
         """The factor by which the model's variances are clearly too small, or else 1.
 
         They are too small if the scores contradict the family, or if sigma was estimated from few
@@ -94,7 +94,7 @@ class Dispersion(NamedTuple):
             return max(self.ratio, 1.0) * df_correction
         return max(self.misfit, 1.0)
 
-    def widening(self, scale: float, is_free: Any) -> Calibration:
+    def calibration(self, scale: float, is_free: Any) -> Calibration:
         """A calibration in which tests and intervals multiply the variances by `scale`."""
         if scale == 1:
             return Calibration()

@@ -135,7 +135,7 @@ class Estimates:
 def estimates(problem: Problem, optimum: Optimum, kept: Any = slice(None)) -> dict[str, Any]:
     """The fields of a `Fit` that follow from a search, for the parameters that are `kept`."""
     likelihood, subspace = problem.likelihood, problem.subspace
-    params, jacobian = map(np.array, likelihood.transform.linearize(optimum.z))
+    params, jacobian = map(np.array, likelihood.transform.linearize(optimum.theta))
     params[subspace.fixed] = subspace.values
     names = pd.Index(problem.names)[kept]
     free = np.array([name not in problem.fixed for name in names])
@@ -143,7 +143,7 @@ def estimates(problem: Problem, optimum: Optimum, kept: Any = slice(None)) -> di
     return {
         "params": pd.Series(params[kept], names, name="estimate"),
         "cov": pd.DataFrame(np.where(np.outer(free, free), cov, 0), names, names),
-        "log_likelihood": float(likelihood.penalty(optimum.z) - optimum.loss),
+        "log_likelihood": float(likelihood.penalty(optimum.theta) - optimum.loss),
         "converged": bool(optimum.converged),
         "fixed": problem.fixed,
         "positive": tuple(name for name in problem.positive if name in names.tolist()),

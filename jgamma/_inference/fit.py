@@ -172,7 +172,7 @@ class Fit(FittedModel):
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
         """The problem that was maximized, its theta, and the inverse of the information there."""
         problem, optimum = self._maximized
-        return problem, optimum.z, Covariance.of(optimum.cov)
+        return problem, optimum.theta, Covariance.of(optimum.cov)
 
     def _adjusted_for_weights(self, problem: Problem, theta: Floats, bread: Covariance) -> Self:
         """The fit with sandwich errors if its weights are survey weights, not frequencies."""
@@ -211,7 +211,7 @@ class Fit(FittedModel):
     @functools.cached_property
     def _maximized(self) -> tuple[Problem, Optimum]:
         """The problem and its optimum, found again from the estimates: a fit does not keep them."""
-        problem = self._at_estimates()
+        problem = self._problem_at_estimates()
         optimum = search(problem)
         if not optimum.converged:
             raise ValueError("the estimates are not a maximum for the fit's data; fit them again")
@@ -224,7 +224,7 @@ class Fit(FittedModel):
         """
         if self._calibration.df is None or self._calibration.widening != 1:
             return self._calibration.widening**2 * self._calibration.weight_unit
-        jacobian = problem.likelihood.transform.linearize(optimum.z)[1]
+        jacobian = problem.likelihood.transform.linearize(optimum.theta)[1]
         model_cov = delta_method(jacobian[list(map(problem.names.index, names))], optimum.cov)
         reported = self.cov.loc[list(names), list(names)]
         return float(np.linalg.solve(model_cov, reported).diagonal().mean())

@@ -47,7 +47,7 @@ class FittedModel(Estimates):
         """The model's problem on the fitted data, without the user's fixed parameters."""
         raise NotImplementedError
 
-    def _at_estimates(self) -> Problem:
+    def _problem_at_estimates(self) -> Problem:
         """The problem that was maximized, starting from the estimates."""
         problem = self._problem()
         values = {str(n): x for n, x in self.params.items() if n not in problem.fixed_by_model}
@@ -58,9 +58,9 @@ class FittedModel(Estimates):
         names = [name for name in self.fixed if name not in problem.fixed_by_model]
         return problem.with_fixed({name: self.params[name] for name in names})
 
-    def _to_sample(self) -> Problem:
+    def _problem_to_sample(self) -> Problem:
         """The problem for NUTS: from the estimates if they converged, else from its own start."""
-        return self._at_estimates() if self.converged else self._with_fixed(self._problem())
+        return self._problem_at_estimates() if self.converged else self._with_fixed(self._problem())
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         """A prior for each parameter of `_problem`. They replace any penalty."""

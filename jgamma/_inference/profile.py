@@ -28,7 +28,7 @@ def parameter_limit(
 ) -> float:
     """One limit of a parameter's profile interval, on its natural scale. See `profile_limit`."""
     position = problem.names.index(name)
-    params, jacobian = problem.likelihood.transform.linearize(optimum.z)
+    params, jacobian = problem.likelihood.transform.linearize(optimum.theta)
     estimate, gradient = params[position], jacobian[position]
     stderr = np.sqrt(scale * gradient @ optimum.cov @ gradient)
     is_positive = problem.subspace.positive[position]
@@ -65,7 +65,7 @@ def profile_limit(
     likelihood, cov = problem.likelihood, scale * optimum.cov
     wald_step = critical * cov @ gradient / np.sqrt(gradient @ cov @ gradient)
     # These are keyed by the distance from the estimate, in half-widths of Wald's interval.
-    path, excesses, failed, unbounded = {0.0: optimum.z}, {0.0: -abs(critical)}, set(), set()
+    path, excesses, failed, unbounded = {0.0: optimum.theta}, {0.0: -abs(critical)}, set(), set()
 
     def constrained(distance: float, theta: Floats) -> Problem:
         subspace = constrain(problem.subspace.at(theta), distance * critical)
@@ -93,8 +93,8 @@ def profile_limit(
         drop = np.nan_to_num((end.loss - optimum.loss) / scale, nan=np.inf)
         excesses[distance] = np.sqrt(2 * np.clip(drop, 0, _HUGE**2)) - abs(critical)
         if end.converged:
-            path[distance] = end.z
-        elif likelihood.is_unbounded and likelihood.boundary_distance(end.z) > 1:
+            path[distance] = end.theta
+        elif likelihood.is_unbounded and likelihood.boundary_distance(end.theta) > 1:
             unbounded.add(distance)
         if end.status not in _SETTLED:
             failed.add(distance)
@@ -117,7 +117,7 @@ def profile_limit(
             # A failed search overstates the drop, so only the outer side of a root can be false.
             beyond = min(d for d in excesses if d >= root and excesses[d] >= 0)
             return np.nan if beyond in failed else float(root * critical)
-        if likelihood.boundary_distance(constrained(outer, optimum.z).start) > 1:
+        if likelihood.boundary_distance(constrained(outer, optimum.theta).start) > 1:
             break
     return critical * np.inf
 

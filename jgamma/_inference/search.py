@@ -112,7 +112,7 @@ def search_each(
         return np.where(diverged, int(Status.BOUNDARY), np.where(near, int(Status.MAX_STEPS), -1))
 
     ends = newton_each(expand, np.zeros((len(problems), problems[0].size)), _EPS, stop)
-    theta = point(ends.z, np.arange(len(problems)))
+    theta = point(ends.theta, np.arange(len(problems)))
     newton_steps = (axes @ ends.newton_step[..., None])[..., 0]
     statuses, roots = map(Status, ends.status.tolist()), axes @ ends.cov_root
     optima = map(Optimum, theta, ends.loss.tolist(), statuses, ends.steps, newton_steps, roots)
@@ -218,14 +218,14 @@ def _search_on_host(
     end = newton_on_host(expand, np.zeros(len(origin)), _EPS, stop=stop)
     if reached:
         return reached[0]
-    theta = subspace.at(origin + scale * end.z).origin
+    theta = subspace.at(origin + scale * end.theta).origin
     step, root = scale * end.newton_step, scale[:, None] * end.cov_root
-    return end._replace(z=theta, newton_step=step, cov_root=root)
+    return end._replace(theta=theta, newton_step=step, cov_root=root)
 
 
 def _is_near(optimum: Optimum, theta: Floats) -> bool:
     """Whether every coordinate is within a twentieth of a standard error of the optimum's."""
-    return bool(np.all(400 * (theta - optimum.z) ** 2 <= np.diag(optimum.cov) + _EPS))
+    return bool(np.all(400 * (theta - optimum.theta) ** 2 <= np.diag(optimum.cov) + _EPS))
 
 
 def _search_by_gradient(problem: Problem, unit: float) -> Optimum:
@@ -238,9 +238,11 @@ def _search_by_gradient(problem: Problem, unit: float) -> Optimum:
         return value / unit, d_dtheta @ subspace.tangents(theta) / unit
 
     end = quasi_newton(gradient, np.zeros(subspace.axes.shape[1]))
-    theta = subspace.point(end.z)
+    theta = subspace.point(end.theta)
     axes = subspace.tangents(theta)
-    return end._replace(z=theta, newton_step=axes @ end.newton_step, cov_root=axes @ end.cov_root)
+    return end._replace(
+        theta=theta, newton_step=axes @ end.newton_step, cov_root=axes @ end.cov_root
+    )
 
 
 @functools.partial(jit_recent, static_count=1)

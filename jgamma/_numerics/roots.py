@@ -14,7 +14,7 @@ from jgamma._numerics.logs import log1p_ratio
 _MAX_STEPS = 100
 
 
-class Reading(NamedTuple):
+class RootResidual(NamedTuple):
     """What `find_root` needs to know of a function f at a point.
 
     `value` is f and `derivative` is f'. `growth_rate` is f''/f', the derivative of log|f'|. `noise`
@@ -37,7 +37,7 @@ class _RootSearch(NamedTuple):
 
 
 def find_root(
-    evaluate: Callable[[Array], Reading],
+    evaluate: Callable[[Array], RootResidual],
     start: Array,
     low: Array,
     high: Array,

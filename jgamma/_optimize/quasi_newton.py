@@ -49,7 +49,7 @@ def quasi_newton(loss: LossAndGradient, start: Floats) -> Optimum:
         end = newton_on_host(expand, theta, _PRECISION, _NEWTON_STEPS)
         if end.status != Status.MAX_STEPS:
             break
-        theta = bfgs(loss, end.z, axes)
+        theta = bfgs(loss, end.theta, axes)
     return end
 
 

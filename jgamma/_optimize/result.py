@@ -66,7 +66,7 @@ _MESSAGES = {
 class Optimum(NamedTuple):
     """Where a search ended, and why."""
 
-    z: Any
+    theta: Any
     loss: Any
     status: Any
     steps: Any

@@ -90,7 +90,7 @@ def _search_other_maxima(problem: Problem, optimum: Optimum) -> Optimum:
     assert isinstance(likelihood, RegressionLikelihood)
     if not (optimum.converged and likelihood.may_be_multimodal) or is_precise(problem, optimum):
         return optimum
-    starts = scattered(problem, optimum.z, 1.0, 8) + scattered(problem, problem.start, 0.6, 12)
+    starts = scattered(problem, optimum.theta, 1.0, 8) + scattered(problem, problem.start, 0.6, 12)
     ends = [search(_with_moderate_start(start), known=[optimum]) for start in starts]
     higher = [end for end in ends if end.converged and end.loss < optimum.loss - 1e-6]
     if not higher:
@@ -113,7 +113,7 @@ def _search_over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> 
         starts = [_with_moderate_start(p.at(_with_q(p.likelihood, p.start, q))) for p, _ in pending]
         # With q fixed the log-likelihood is nearly concave, so first optimize the rest roughly.
         ridges = search_each([start.only(all_but_q) for start in starts], tolerance=1)
-        starts = [p.at(ridge.z) for (p, _), ridge in zip(pending, ridges, strict=True)]
+        starts = [p.at(ridge.theta) for (p, _), ridge in zip(pending, ridges, strict=True)]
         ends = search_each(starts, optimizer, known=[known for _, known in pending])
         for (_, known), end in zip(pending, ends, strict=True):
             known.append(end)

@@ -277,7 +277,7 @@ class ProblemParts(NamedTuple):
         zeros = search(self.zeros)
         root = _block_diagonal(positive.cov_root, zeros.cov_root)
         return positive._replace(
-            z=np.append(positive.z, zeros.z),
+            theta=np.append(positive.theta, zeros.theta),
             loss=positive.loss + zeros.loss,
             status=zeros.status if positive.converged else positive.status,
             newton_step=np.append(positive.newton_step, zeros.newton_step),

@@ -10,7 +10,7 @@ from jgamma._numerics.labelled import check_pairing
 from jgamma._numerics.logs import log
 from jgamma.abtest._coordinates import LogitArm
 from jgamma.abtest._interval import credible_interval, interval_from_quantiles
-from jgamma.special._betainc.place import Place
+from jgamma.special._betainc.coords import BetaCoords
 from jgamma.special._betainc.quantile import quantile
 from jgamma.stats import beta, gamma
 from jgamma.stats._kinds import GammaDist
@@ -149,7 +149,7 @@ def _beta_interval(a: Any, b: Any, level: Any, method: str) -> tuple[Array, Arra
     def with_density(log_p: Array, upper: Array) -> tuple[Array, Array]:
         u = quantile(*arm, log_p, upper)
         log_density = arm.log_density(u) - arm.log_jacobian(u) - log(arm.unit)
-        return jnp.minimum(Place.at(*arm, u).x, 1), log_density
+        return jnp.minimum(BetaCoords.at(*arm, u).x, 1), log_density
 
     valid = valid.reshape(a.shape)
     return interval_from_quantiles(with_density, valid, level.ravel(), method, support=(0, 1))

@@ -13,7 +13,7 @@ from jax import Array
 from jgamma._numerics.arrays import is_positive, or_one
 from jgamma._numerics.logs import divide, log, log1p, log_ratio
 from jgamma.abtest._change_of_variable import ChangeOfVariable
-from jgamma.special._betainc.place import Place, curvature, valid_shapes
+from jgamma.special._betainc.coords import BetaCoords, curvature, valid_shapes
 from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._standardized import Standardized, Tails
 
@@ -181,7 +181,7 @@ class LogitArm(NamedTuple):
         return StandardizedLogit.at(*self, u).log_density
 
     def log_jacobian(self, u: Array) -> Array:
-        place = Place.at(*self, u)
+        place = BetaCoords.at(*self, u)
         return place.log_x_ratio + place.log_y_ratio
 
     def jacobian_peak(self) -> Array:

@@ -12,7 +12,7 @@ from jgamma._numerics.arrays import check_choice, is_positive
 from jgamma._numerics.elementwise import forward_differentiated, jet
 from jgamma._numerics.exponentials import exprel, scaled_exp
 from jgamma._numerics.logs import log, log1p
-from jgamma._numerics.roots import Reading, find_root
+from jgamma._numerics.roots import RootResidual, find_root
 from jgamma.stats._positive import PositiveDist
 
 METHODS = ("equal-tailed", "hdi")
@@ -119,7 +119,7 @@ def _candidate_splits(
             for side in (0, 1)
         )
 
-        def read(split: Array) -> Reading:
+        def read(split: Array) -> RootResidual:
             # A finite difference, in one batch, saves compiling a derivative.
             value, next_value = gap(jnp.stack([split, split + step]))
             derivative, one = (next_value - value) / step, jnp.ones_like(split)
@@ -127,7 +127,7 @@ def _candidate_splits(
             move = jnp.where(
                 is_positive(derivative), value / derivative, jnp.where(value < 0, -limit, limit)
             )
-            return Reading(
+            return RootResidual(
                 jnp.where(first < last, jnp.clip(move, -limit, limit), 0), one, 0 * one, 0 * one
             )
 
@@ -167,10 +167,10 @@ def _highest_density(dist: PositiveDist, a: Array, b: Array, level: Array) -> Ar
         return log(outside) - log(-log1p(-level))
 
     def solve(gap: Callable[[Array], Array], start: Array) -> Array:
-        def read(log_w: Array) -> Reading:
+        def read(log_w: Array) -> RootResidual:
             value, derivative = jet(gap, log_w, 1)
             # Where `gap` is clipped it is flat, and any positive derivative points the right way.
-            return Reading(
+            return RootResidual(
                 value,
                 jnp.where(derivative > 0, derivative, 1),
                 jnp.zeros_like(derivative),

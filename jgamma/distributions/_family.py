@@ -12,7 +12,7 @@ from numpyro.distributions.util import promote_shapes
 
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma._numerics.labelled import check_pairing
-from jgamma.stats._functions import log_tails, member
+from jgamma.stats._functions import log_tails, make_dist
 
 
 def is_known_not_finite(value: Array) -> bool:
@@ -68,7 +68,7 @@ class StatsDistribution(Distribution):
 
     @property
     def _dist(self) -> Any:
-        return member(self._family, *as_floats(*self._params))
+        return make_dist(self._family, *as_floats(*self._params))
 
     @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
@@ -77,7 +77,7 @@ class StatsDistribution(Distribution):
     @jax.jit
     def _quantile_of_log(self, log_p: Array, upper: Array) -> Array:
         log_p, *params = as_floats(log_p, *self._params)
-        return member(self._family, *params).quantile_of_log(log_p, upper)
+        return make_dist(self._family, *params).quantile_of_log(log_p, upper)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact draws. Those of a continuous family have implicit gradients.

@@ -48,7 +48,7 @@ class Estimate(NamedTuple):
     def problem(self) -> Problem:
         """The joint problem from the optimum, in units of standard errors if it has them."""
         likelihood = RiverLikelihood.of(self.model, self.layout, self.river, self.warmup)
-        problem = likelihood.problem(self.river, self.optimum.z, self.fixed)
+        problem = likelihood.problem(self.river, self.optimum.theta, self.fixed)
         if self.method != "joint" or not self.optimum.converged:
             return problem
         return replace(problem, subspace=replace(problem.subspace, axes=self.optimum.cov_root))
@@ -60,10 +60,10 @@ class Estimate(NamedTuple):
         if isinstance(model, Classic):
             # Its search kept the mean above a floor, so compute the likelihood without that.
             likelihood = problem.likelihood
-            params = layout.split(likelihood.transform.linearize(optimum.z)[0])
+            params = layout.split(likelihood.transform.linearize(optimum.theta)[0])
             exact = float(_exact_log_likelihood(params, likelihood, warmup))
             optimum = optimum._replace(
-                loss=likelihood.penalty(optimum.z) - exact,
+                loss=likelihood.penalty(optimum.theta) - exact,
                 status=optimum.status if np.isfinite(exact) else Status.INVALID_START,
             )
         nobs = int((~np.isnan(river.y.values[warmup:])).sum())
@@ -116,10 +116,10 @@ def estimate(
         snow = True
     search, baselines = search.explore(snow)
     optimum = METHODS[method](search, baselines)
-    held_out = functools.partial(search.held_out, optimum.z, method)
+    held_out = functools.partial(search.held_out, optimum.theta, method)
     if not search.likelihood.transform.scales.has_snow:
         kept, layout = ~layout.mask(*SNOW_PARAMS), replace(layout, specs=model.specs(snow=False))
-        optimum = optimum._replace(z=optimum.z[kept], cov_root=optimum.cov_root[kept])
+        optimum = optimum._replace(theta=optimum.theta[kept], cov_root=optimum.cov_root[kept])
     return Estimate(model, layout, river, warmup, method, fixed_values, optimum, held_out)
 
 

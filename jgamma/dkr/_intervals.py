@@ -157,7 +157,7 @@ def _fit_shape_regression(design: Floats, y: Floats, mean: Floats, limit: float 
             "are unreliable; check their coverage with score, or fit a longer record",
             ConvergenceWarning,
         )
-    return optimum.z
+    return optimum.theta
 
 
 @on_blocks(512)

@@ -208,18 +208,18 @@ class Fit(SeriesFit):
         )
         return likelihood.problem(self._river, self._layout.typical_theta, {})
 
-    def _at_estimates(self) -> Problem:
-        problem = super()._at_estimates()
+    def _problem_at_estimates(self) -> Problem:
+        problem = super()._problem_at_estimates()
         assert isinstance(problem.likelihood, RiverLikelihood)
         return replace(problem, likelihood=problem.likelihood.with_support(problem.start))
 
-    def _to_sample(self) -> Problem:
+    def _problem_to_sample(self) -> Problem:
         # Start from the estimates even without convergence: the penalty has kept them finite, and
         # they fix the order of the windows.
         try:
-            return self._at_estimates()
+            return self._problem_at_estimates()
         except ValueError:
-            return super()._to_sample()
+            return super()._problem_to_sample()
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         return default_priors(problem, self._model, self._layout)

@@ -78,17 +78,19 @@ class RiverSearch:
 
     def joint(self, baselines: list[LeastSquares]) -> Optimum:
         """The likelihood's maximum over all parameters."""
-        starts = [self._fit_dynamics(fit).z for fit in baselines[:_JOINT_STARTS]]
+        starts = [self._fit_dynamics(fit).theta for fit in baselines[:_JOINT_STARTS]]
         if isinstance(self.likelihood.model, Classic):
             # Least squares may leave a mean far below 0. Gains that ignore z keep it above.
             steady = np.where(self.likelihood.layout.mask("intercept", "slope"), 0, starts[0])
             for theta in (steady, *self._starts()):
-                starts.append(self._fit_dynamics(_least_squares.evaluate(self.problem(theta))).z)
+                starts.append(
+                    self._fit_dynamics(_least_squares.evaluate(self.problem(theta))).theta
+                )
         if self.fixed:  # least squares with fixed values may lead far from the joint maximum
             free, fits = replace(self, fixed={}).explore(self.likelihood.transform.scales.has_snow)
-            starts.append(free.joint(fits).z)
+            starts.append(free.joint(fits).theta)
         best = best_optimum(map(self._jointly, with_progress(starts, "jointly", "start")))
-        refined = self._refine_until_stable(best.z, RiverSearch._jointly)
+        refined = self._refine_until_stable(best.theta, RiverSearch._jointly)
         return refined._replace(shortfall=best.shortfall)
 
     def held_out(self, theta: Floats, method: str) -> Floats:
@@ -99,7 +101,7 @@ class RiverSearch:
         for start, stop in with_progress(list(pairwise(ends)), "cross-validation", "block"):
             others = replace(self, likelihood=self.likelihood.without_rows(np.arange(start, stop)))
             if method == "joint":
-                end = _least_squares.evaluate(others.problem(search(others.problem(theta)).z))
+                end = _least_squares.evaluate(others.problem(search(others.problem(theta)).theta))
             else:
                 end = _least_squares.gauss_newton(others.problem(theta), _FOLD_TOLERANCE)
             baseline[start:stop] = end.baseline[start:stop]
@@ -146,9 +148,9 @@ class RiverSearch:
             end = refine(replace(self, likelihood=cut), theta)
             if not end.converged:
                 return end
-            theta = sort(end.z)
+            theta = sort(end.theta)
             same_support = np.all(cut.support == cut.with_support(theta).support)
-            if same_support and np.array_equal(theta, end.z):
+            if same_support and np.array_equal(theta, end.theta):
                 return end
         return end._replace(status=Status.STALLED)
 

@@ -184,8 +184,8 @@ class Fit(SeriesFit):
         is_free = (self.stderr > 0).to_numpy()
         df = self.nobs - is_free[: -len(family_params)].sum()
         dispersion = Dispersion.of(pearson_ratio, self.nobs, df, q, self.nobs, evidence=2)
-        scale = dispersion.needed_scale(is_free[-len(family_params)])
-        return replace(self, _calibration=dispersion.widening(scale, is_free))
+        scale = dispersion.variance_inflation(is_free[-len(family_params)])
+        return replace(self, _calibration=dispersion.calibration(scale, is_free))
 
     def _checks(self) -> list[str]:
         if not self.converged:

@@ -51,17 +51,17 @@ class OrderSearch:
         starts = [self._start_with()]
         if p and q:
             # AR and MA factors can cancel, and there is often a maximum on each side of that ridge.
-            starts += [self.optimum((p, 0)).z, self.optimum((0, q)).z]
+            starts += [self.optimum((p, 0)).theta, self.optimum((0, q)).theta]
             starts += [self._start_with(ar1=1.5, ma1=-1), self._start_with(ar1=-1.5, ma1=1)]
         elif q:
             starts.append(self._start_with(ma1=0.7))
         nested = [self._optima.get(lower) for lower in ((p - 1, q), (p, q - 1))]
-        starts += [optimum.z for optimum in nested if optimum is not None]
+        starts += [optimum.theta for optimum in nested if optimum is not None]
         return list(np.unique(starts, axis=0))
 
     def _start_with(self, **coordinates: float) -> Floats:
         """The optimum of order (0, 0), with these coordinates changed."""
-        theta = self.optimum((0, 0)).z.copy()
+        theta = self.optimum((0, 0)).theta.copy()
         for name, value in coordinates.items():
             theta[self._problem.names.index(name)] = value
         return theta
@@ -86,7 +86,7 @@ class OrderSearch:
             starts.append(problem.at(self._start_with(**{name: value})))
         if p and q:
             # Multiply the lower order's AR and MA polynomials by almost the same factor.
-            lower = self.optimum((p - 1, q - 1)).z
+            lower = self.optimum((p - 1, q - 1)).theta
             values = self._problem.likelihood.transform.linearize(lower)[0]
             estimates = dict(zip(problem.names, values, strict=True))
             ar = np.array([estimates[name] for name in arma_names((p - 1, 0))])

@@ -41,7 +41,9 @@ class Posterior(RegressionPosterior[Fit], MeanPredictions, of=Fit):
         """The `mean` of a new outcome, with `lower` and `upper` from one outcome for each draw."""
         layout, ends = self.fit._layout, interval_ends(level)
         # Evenly spaced probabilities leave less noise in a quantile than random ones do.
-        ranks = np.random.default_rng(read_count("seed", seed, 0)).permutation(len(self._z)) + 0.5
+        ranks = (
+            np.random.default_rng(read_count("seed", seed, 0)).permutation(len(self._theta)) + 0.5
+        )
 
         def summarize(params: Floats, _: Floats) -> dict[str, Floats]:
             p = np.resize(ranks / len(ranks), params.shape[1])

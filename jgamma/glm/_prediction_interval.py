@@ -28,7 +28,7 @@ def predictive_quantiles(
 ) -> list[Floats]:
     """The quantiles of each row's new outcome. They are NaN if the fit has no errors."""
     layout, count = fit._layout, len(rows.labels)
-    params = layout.row_params(rows, fit._z)
+    params = layout.row_params(rows, fit._theta)
     (mu, log_sigma, q), mu_gradient = layout.prentice(params)
     gradient = layout.predictor_gradient(params, np.vstack([mu_gradient, np.zeros(count)]))
     stderr = fit._row_stderr(rows, gradient[..., None]).stderr[:, 0]

@@ -168,7 +168,7 @@ class MeanPredictions:
         if average:
             if not len(rows.labels):
                 raise ValueError("data has no rows, so there is nothing to average")
-            weights = fit._times.weights if data is None else np.ones(len(rows.labels))
+            weights = fit._response.weights if data is None else np.ones(len(rows.labels))
             weights = weights / weights.sum()
         return Estimand(fit._layout, what, np.atleast_1d(np.asarray(grid)), rows, weights)
 

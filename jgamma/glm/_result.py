@@ -112,14 +112,14 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         """
         ends, rows = interval_ends(level), self._rows(data)
         with np.errstate(all="ignore"):
-            mean = np.exp(self._layout.mean(self._layout.row_params(rows, self._z)).value)
+            mean = np.exp(self._layout.mean(self._layout.row_params(rows, self._theta)).value)
             lower, upper = predictive_quantiles(self, self._statistics, rows, ends)
         return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, rows.labels)
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q` for `stats.prentice`, and P[zero] as `zero`."""
         rows = self._rows(data)
-        params = self._layout.row_params(rows, self._z)
+        params = self._layout.row_params(rows, self._theta)
         mu, log_sigma, q = self._layout.prentice(params)[0]
         zero = scipy.special.expit(params[3])
         columns = {"mu": mu, "sigma": np.exp(log_sigma), "q": q, "zero": zero}
@@ -131,7 +131,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
 
         Those of zeros are drawn at random, by `seed`, from the mass there (Dunn and Smyth 1996).
         """
-        params, y = self._layout.row_params(self._fitted, self._z), self._times.lower
+        params, y = self._layout.row_params(self._fitted_rows, self._theta), self._response.lower
         positive, logs = self._layout.prentice(params)[0], np.log(np.where(y > 0, y, 1))
         log_zero, log_rest = -np.logaddexp(0, -params[3]), -np.logaddexp(0, params[3])
         is_high = logs > positive[0]
@@ -139,7 +139,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         drawn = log_zero - np.random.default_rng(seed).standard_exponential(len(y))
         tail = np.where(y == 0, drawn, np.where(is_high, tail, np.logaddexp(log_zero, tail)))
         values = np.where(is_high & (y > 0), -1, 1) * scipy.special.ndtri_exp(tail)
-        return pd.Series(values, self._fitted.labels, name="residual")
+        return pd.Series(values, self._fitted_rows.labels, name="residual")
 
     @property
     def _fit(self) -> "Fit":
@@ -152,7 +152,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         dispersion = self._score_statistics.dispersion
         scale = self._layout.likelihood_scale(dispersion, self.fixed)[0]
         likelihood, sigma = positive_part(self._parts.positive), self.params.get("sigma", 1.0)
-        return FitStatistics.of(likelihood, self._z, sigma, dispersion, scale)
+        return FitStatistics.of(likelihood, self._theta, sigma, dispersion, scale)
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -162,7 +162,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
             return self._saved_statistics.ratios
         found = {}
         for name, sides in self._unit_changes():
-            after, before = (side.with_gradient(self._z) for side in sides)
+            after, before = (side.with_gradient(self._theta) for side in sides)
             log, gradient, _ = contrast(after, before, ratio=True)
             found[name] = np.hstack([log, *self._delta_stderr(gradient)])
         return list(found), np.reshape(list(found.values()), (-1, 3)).T
@@ -177,14 +177,14 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         all_df[: len(statistics.information)], cov = df, bread
         if df < np.inf:
             cov = scaled_by_dispersion(bread, layout.slices, statistics, scale)
-        if layout.has_zeros and "weights" in self._fitted.offsets:
+        if layout.has_zeros and "weights" in self._fitted_rows.offsets:
             # A Bernoulli has no dispersion to absorb the weights' scale, so it gets a sandwich.
-            (robust, robust_df), part = sandwich(problem, self._z, bread), layout.slices[-1]
+            (robust, robust_df), part = sandwich(problem, self._theta, bread), layout.slices[-1]
             cov = cov._replace(matrix=cov.matrix.copy())
             cov.matrix[part, part], all_df[part] = robust.matrix[part, part], robust_df[part]
-        is_testable = df < np.inf and are_frequencies(self._times.weights)
+        is_testable = df < np.inf and are_frequencies(self._response.weights)
         misfit = statistics.dispersion.misfit if is_testable else 1.0
-        return with_errors(self, problem, self._z, cov, all_df, misfit=misfit)
+        return with_errors(self, problem, self._theta, cov, all_df, misfit=misfit)
 
     def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
         layout, first = self._layout, self._layout.slices[0]
@@ -204,7 +204,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
             scale, df = self._layout.likelihood_scale(self._score_statistics.dispersion, self.fixed)
             return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
         is_of_zero = self._parts.zeros is not None and names[0] in self._parts.zeros.names
-        if is_of_zero and self.cov_type == "model" and "weights" not in self._fitted.offsets:
+        if is_of_zero and self.cov_type == "model" and "weights" not in self._fitted_rows.offsets:
             return 1.0
         return super()._likelihood_scale(problem, optimum, names)
 
@@ -217,7 +217,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         if not self._layout.family.is_gamma or count == 1:
             return 1.0
         likelihood, counts = positive_part(self._parts.positive), self._score_statistics.dispersion
-        log_sigma = likelihood.row_params(self._z[: likelihood.slices[-1].stop])[1]
+        log_sigma = likelihood.row_params(self._theta[: likelihood.slices[-1].stop])[1]
         dispersion = scale * np.average(np.exp(2 * log_sigma), weights=likelihood.weights)
         excess = 7 / 6 * dispersion * (1 - counts.df / counts.nobs)
         return 1 + float(excess) if excess * np.sqrt(count / 2) > _NOTABLE_SHIFT else 1.0
@@ -235,7 +235,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
         prob_zero = self._predict(layout.zero, 0.0, data, level, _ZERO_DESIGN)
         least, most = (prob_zero[end].to_numpy().repeat(len(at)) for end in ("lower", "upper"))
-        params = np.repeat(layout.row_params(rows, self._z), len(at), axis=1)
+        params = np.repeat(layout.row_params(rows, self._theta), len(at), axis=1)
         p = np.tile(at, len(rows.labels))
         if (near := (least < p) & (p <= most)).any():
             with np.errstate(all="ignore"):
@@ -245,7 +245,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         return table
 
     def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
-        (log, gradient), *other = (side.with_gradient(self._z) for side in sides)
+        (log, gradient), *other = (side.with_gradient(self._theta) for side in sides)
         is_probability, linked = sides[0].what == "prob_zero", LinkedValue(log, gradient, np.exp)
         if other:
             linked = contrast((log, gradient), other[0], ratio)
@@ -263,7 +263,10 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
 
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
         rows = super()._rows(data, or_fitted or bool(self._layout.needed))
-        if self.link != "log" and (bad := ~(self._layout.row_params(rows, self._z)[0] > 0)).any():
+        if (
+            self.link != "log"
+            and (bad := ~(self._layout.row_params(rows, self._theta)[0] > 0)).any()
+        ):
             warn_at_caller(
                 f"the mean is not positive in {bad.sum()} rows, first in row {bad.argmax()}, so "
                 "the result there is NaN; the log link keeps it positive",
@@ -272,7 +275,10 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         return rows
 
     def _count(self) -> str:
-        zeros, columns = self._times.weights[self._times.upper == 0].sum(), self._layout.columns
+        zeros, columns = (
+            self._response.weights[self._response.upper == 0].sum(),
+            self._layout.columns,
+        )
         notes = [f"{zeros:.10g} zeros"] if self._layout.has_zeros else []
         named = {key: getattr(columns, key) for key in ("offset", "exposure", "weights")}
         return ", ".join(notes + [f"{key} {n}" for key, n in named.items() if n is not None])

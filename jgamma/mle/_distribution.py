@@ -11,7 +11,7 @@ from jgamma._compile import on_blocks
 from jgamma._data import Response
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma.mle._family import ColumnFamily
-from jgamma.stats._functions import member
+from jgamma.stats._functions import make_dist
 
 
 class FittedDistribution(NamedTuple):
@@ -86,5 +86,5 @@ class FittedDistribution(NamedTuple):
 @on_blocks(4096)
 def _evaluate(*columns: Array, module: ModuleType, name: str) -> tuple[Array, ...]:
     if name == "log_tails":
-        return member(module, *as_floats(*columns[1:])).log_tails(columns[0])
+        return make_dist(module, *as_floats(*columns[1:])).log_tails(columns[0])
     return (getattr(module, name)(*columns),)

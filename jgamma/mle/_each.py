@@ -169,9 +169,9 @@ def _search(
     optima = family.search([parts.positive for parts in problems.values()], None)
     for (i, parts), positive in zip(problems.items(), optima, strict=True):
         whole, optimum = parts.whole(), parts.optimum(positive)
-        params = np.array(whole.likelihood.transform.linearize(optimum.z)[0])
+        params = np.array(whole.likelihood.transform.linearize(optimum.theta)[0])
         params[whole.subspace.fixed] = whole.subspace.values
-        row = np.append(params, whole.likelihood.penalty(optimum.z) - optimum.loss)
+        row = np.append(params, whole.likelihood.penalty(optimum.theta) - optimum.loss)
         underflows = (params == 0) & whole.subspace.positive & ~np.isin(whole.names, whole.fixed)
         if optimum.converged and (underflows | ~np.isfinite(params)).any():
             yield i, row, False, overflow_message(family)
@@ -206,7 +206,7 @@ def _fit_gammas(x: Floats, zero_mass: bool, by_mean: bool) -> tuple[Any, Floats,
         )
 
     ends = newton_each(expand, -_starting_log_shapes(deviance)[:, None] / 2, _EPS)
-    shape = np.exp(-2 * ends.z[:, 0])
+    shape = np.exp(-2 * ends.theta[:, 0])
     total = -count * (ends.loss + np.log(mean)) - logs.sum(axis=1)[is_regular]
     zero_fraction = zeros / (count + zeros)
     total += count * np.log1p(-zero_fraction) + zeros * np.log(np.where(zeros, zero_fraction, 1))

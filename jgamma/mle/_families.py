@@ -159,7 +159,7 @@ def _cluster_starts(problem: Problem, optimum: Optimum) -> list[Problem]:
     The maximum is unique if the scale is free and df is fixed at 1 or more.
     """
     assert isinstance(problem.likelihood, FamilyLikelihood)
-    (log_df, _, log_scale), rows = optimum.z, problem.likelihood.rows
+    (log_df, _, log_scale), rows = optimum.theta, problem.likelihood.rows
     is_df_free = "df" not in problem.fixed
     is_small = is_df_free and np.count_nonzero(rows.weights) < 20
     has_heavy_tails = log_df < (1 if is_df_free else 0)

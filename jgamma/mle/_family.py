@@ -26,7 +26,7 @@ class ColumnFamily(NamedTuple):
     build: Callable[["ColumnFamily", Response, Fixed, Mapping[str, float]], Problem]
     support: Support = "positive"
     # Says why a search that ended at this theta found no maximum, if the family can tell.
-    diagnose: Callable[[Problem, Floats], str | None] = lambda _problem, _z: None
+    diagnose: Callable[[Problem, Floats], str | None] = lambda _problem, _theta: None
     search: Callable[[Sequence[Problem], Optimizer | None], list[Optimum]] = search_each
 
     @property

@@ -164,12 +164,12 @@ def fit_sample(
     found = ColumnFit(
         model=family.name, **fields, nobs=nobs, message=message, _sample=sample, **more
     )
-    return found._adjusted_for_weights(whole, optimum.z, Covariance.of(optimum.cov))
+    return found._adjusted_for_weights(whole, optimum.theta, Covariance.of(optimum.cov))
 
 
 def describe(family: ColumnFamily, parts: ProblemParts, positive: Optimum) -> str:
     """How the search of the positive part ended."""
-    if not positive.converged and (cause := family.diagnose(parts.positive, positive.z)):
+    if not positive.converged and (cause := family.diagnose(parts.positive, positive.theta)):
         return cause
     return convergence_message(positive, "Fix a parameter with fixed=, or use a simpler family.")
 

@@ -55,8 +55,8 @@ def goodness_of_fit(
                 samples.append(new)
         optima = family.search(problems, None) if problems else []
         if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
-            theta = np.array([optima[i].z for i in kept])
-            params = [problems[i].likelihood.transform.linearize(optima[i].z)[0] for i in kept]
+            theta = np.array([optima[i].theta for i in kept])
+            params = [problems[i].likelihood.transform.linearize(optima[i].theta)[0] for i in kept]
             refitted = FittedDistribution.of(family, sample, np.transpose(params), theta.T)
             simulated += _statistics([samples[i] for i in kept], refitted, floor)
     if 2 * len(simulated) < draws:

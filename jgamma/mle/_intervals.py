@@ -181,7 +181,7 @@ class ConfidenceIntervals:
             function, value = constraint(offset)
             return subspace.with_constraint(functools.partial(with_gradient, function), value)
 
-        gradient = sign * with_gradient(quantity, optimum.z)[1]
+        gradient = sign * with_gradient(quantity, optimum.theta)[1]
         scale = self.fit._likelihood_scale(problem, optimum, self.fit._free_names)
         limit = functools.partial(
             profile_limit, problem, optimum, gradient, constrain, scale=scale, tolerance=1e-6

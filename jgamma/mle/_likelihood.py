@@ -17,7 +17,7 @@ from jgamma._inference import Fixed, Likelihood, Problem, Transform, pytree, sta
 from jgamma._numerics.arrays import Floats
 from jgamma._numerics.logs import log1mexp
 from jgamma.mle._family import ColumnFamily
-from jgamma.stats._functions import member
+from jgamma.stats._functions import make_dist
 
 # If a log tail changes by less than this across an interval, density times width is more accurate
 # than the difference of the tails.
@@ -121,7 +121,7 @@ class FamilyLikelihood(ColumnLikelihood):
 
     def _member(self, theta: Array) -> Any:
         transform = self.standardized[0] if self.standardized else self.transform
-        return member(self.module, *transform(theta), *self.settings)
+        return make_dist(self.module, *transform(theta), *self.settings)
 
 
 def sample_problem(

@@ -121,7 +121,7 @@ def _maximize(
     without_tangents = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
     theta, steps = descend(without_tangents, lax.stop_gradient(start), optimizer, max_steps // 2)
     end = newton(without_tangents, theta, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
-    theta, value = _as_minimum(closed.jaxpr, end.z, end.loss, closed.consts)
+    theta, value = _as_minimum(closed.jaxpr, end.theta, end.loss, closed.consts)
 
     params = bijection.constrain(unravel(theta))
     invalid = end.status == int(Status.INVALID_START)

@@ -208,14 +208,16 @@ def _search(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Op
     pending = {i: (problems[i].start, True) for i, end in enumerate(optima) if not end.converged}
     for size in _SKEWS:
         starts = [
-            problems[i].at(np.r_[np.copysign(size, optima[i].z[0]), theta[1:]])
+            problems[i].at(np.r_[np.copysign(size, optima[i].theta[0]), theta[1:]])
             for i, (theta, _) in pending.items()
         ]
         ends = search_each([start.only(np.arange(3) > 0) for start in starts])
         for (i, (_, rose)), end in zip(list(pending.items()), ends, strict=True):
-            rises = bool(end.z[0] * problems[i].likelihood.derivatives(end.z).gradient[0] <= 0)
-            pending[i] = end.z, rises
-            if rose and not rises and (found := search(problems[i].at(end.z))).converged:
+            rises = bool(
+                end.theta[0] * problems[i].likelihood.derivatives(end.theta).gradient[0] <= 0
+            )
+            pending[i] = end.theta, rises
+            if rose and not rises and (found := search(problems[i].at(end.theta))).converged:
                 optima[i] = found
                 del pending[i]
     return optima

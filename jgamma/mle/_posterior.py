@@ -21,32 +21,34 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
 
     def quantile(self, p: Any, level: float = 0.95) -> pd.DataFrame:
         """The value below which a fraction p of the distribution lies."""
-        return self._predict(self._law.quantile, read_probabilities(p), level)
+        return self._predict(self._distribution.quantile, read_probabilities(p), level)
 
     def cdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The probability of a value of at most x."""
-        return self._predict(self._law.cdf, read_values(x), level)
+        return self._predict(self._distribution.cdf, read_values(x), level)
 
     def sf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The probability of a value above x."""
-        return self._predict(self._law.sf, read_values(x), level)
+        return self._predict(self._distribution.sf, read_values(x), level)
 
     def pdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The density at x, away from any mass at zero; for counts, the probability."""
-        return self._predict(self._law.density, read_values(x), level)
+        return self._predict(self._distribution.density, read_values(x), level)
 
     def mean(self, level: float = 0.95) -> pd.DataFrame:
         """The distribution's mean."""
-        return pd.DataFrame(credible_interval(self._law.mean()[None], level))
+        return pd.DataFrame(credible_interval(self._distribution.mean()[None], level))
 
     @property
-    def _law(self) -> FittedDistribution:
+    def _distribution(self) -> FittedDistribution:
         return FittedDistribution.of(
-            self.fit._family, self.fit._sample, self.draws.to_numpy().T, self._z.T
+            self.fit._family, self.fit._sample, self.draws.to_numpy().T, self._theta.T
         )
 
     def _predict(
         self, function: Callable[[Floats], Floats], at: pd.Index, level: float
     ) -> pd.DataFrame:
-        values = [function(np.full(len(self._z), point)) for point in at]
-        return pd.DataFrame(credible_interval(np.reshape(values, (-1, len(self._z))), level), at)
+        values = [function(np.full(len(self._theta), point)) for point in at]
+        return pd.DataFrame(
+            credible_interval(np.reshape(values, (-1, len(self._theta))), level), at
+        )

@@ -14,7 +14,7 @@ from jax import Array
 from jgamma._compile import compile_optimized, padded
 from jgamma._numerics.arrays import Floats, as_floats
 from jgamma.mle._distribution import FittedDistribution
-from jgamma.stats._functions import member
+from jgamma.stats._functions import make_dist
 
 # A profile evaluates one point at a time, so a few points are padded to only this length.
 _BLOCK = 8
@@ -72,10 +72,10 @@ def _tails(x: Floats, dist: FittedDistribution) -> tuple[Floats, ...]:
 @compile_optimized
 def _compiled_tails(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
     def tails(params: Array) -> tuple[Array, Array]:
-        return (jnp.stack(member(module, *as_floats(*params, *settings)).log_tails(x)),) * 2
+        return (jnp.stack(make_dist(module, *as_floats(*params, *settings)).log_tails(x)),) * 2
 
     jacobian, values = jax.jacfwd(tails, has_aux=True)(params)
-    log_density = member(module, *as_floats(*params, *settings)).logpdf(x)
+    log_density = make_dist(module, *as_floats(*params, *settings)).logpdf(x)
     return jnp.vstack([log_density, values, *jacobian.mT])
 
 
@@ -84,7 +84,7 @@ def _compiled_quantile(
     log_tail: Array, upper: Array, params: Array, *, module: ModuleType
 ) -> Array:
     def quantiles(params: Array) -> tuple[Array, Array]:
-        return (member(module, *params).quantile_of_log(log_tail, upper),) * 2
+        return (make_dist(module, *params).quantile_of_log(log_tail, upper),) * 2
 
     jacobian, values = jax.jacfwd(quantiles, has_aux=True)(params)
     return jnp.vstack([values, jacobian.T])

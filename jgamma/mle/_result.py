@@ -76,7 +76,9 @@ class ColumnFit(Fit):
         if not self.converged:
             raise ValueError(f"goodness_of_fit needs a fit that converged. {self.message}")
         sample = self._data("goodness_of_fit")
-        return _goodness.goodness_of_fit(self, self._family, sample, self._law, draws, seed)
+        return _goodness.goodness_of_fit(
+            self, self._family, sample, self._distribution, draws, seed
+        )
 
     def robust(self, cluster: Any = None) -> Self:
         """The fit with sandwich errors, as from `Fit.robust`. A fit by spacings has none."""
@@ -113,7 +115,7 @@ class ColumnFit(Fit):
         return look_up(self.model, self._method)[0]
 
     @property
-    def _law(self) -> FittedDistribution:
+    def _distribution(self) -> FittedDistribution:
         return FittedDistribution.of(self._family, self._sample, self.params.to_numpy())
 
     @property
@@ -130,7 +132,9 @@ class ColumnFit(Fit):
             method = "profile" if self.cov_type == "model" and self._sample is not None else "wald"
         check_choice("method", method, ("profile", "wald"))
         by_profile = method == "profile" and self.converged
-        return ConfidenceIntervals(self, self._family, self._sample, self._law, level, by_profile)
+        return ConfidenceIntervals(
+            self, self._family, self._sample, self._distribution, level, by_profile
+        )
 
     def _data(self, purpose: str) -> Response:
         if self._sample is None:

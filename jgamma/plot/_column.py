@@ -69,7 +69,7 @@ def density(
     which enough rows are at risk.
     """
     result, fit = _checked(fit)
-    steps, dist = _steps(fit, x, censored, weights, upper, entry), fit._law
+    steps, dist = _steps(fit, x, censored, weights, upper, entry), fit._distribution
     edges, grid = _bins(steps, fit._family.support == "count")
     # The bars are differences of the CDF, which is taken as linear within each step. An interval
     # that is open below starts at the first edge.
@@ -122,7 +122,7 @@ def qq(
     censoring. A posterior's band is a credible band for the quantiles.
     """
     result, fit = _checked(fit)
-    steps, dist = _steps(fit, x, censored, weights, upper, entry).shown(), fit._law
+    steps, dist = _steps(fit, x, censored, weights, upper, entry).shown(), fit._distribution
     has_zeros = ZERO_MASS in fit.params and steps.entry is None
     is_shown = (steps.ends != 0) & (steps.positions > dist.zero) if has_zeros else slice(None)
     values, p, ax = steps.ends[is_shown], steps.positions[is_shown], axes(ax)
@@ -277,9 +277,9 @@ def _curve(
     level: float,
 ) -> Floats:
     """As rows: the "density" or "quantile" above any entry, and for a posterior its band's ends."""
-    function = getattr(result._law, what)
+    function = getattr(result._distribution, what)
     if entry is not None:
-        function = functools.partial(getattr(result._law, f"{what}_above"), entry)
+        function = functools.partial(getattr(result._distribution, f"{what}_above"), entry)
     if isinstance(result, mle.ColumnPosterior):
         return result._predict(function, pd.Index(at), level).to_numpy().T
     return function(at)[None]

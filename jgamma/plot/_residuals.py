@@ -42,7 +42,7 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
     diagonal, within the 95% Kolmogorov-Smirnov band.
     """
     values = _residuals(fit)
-    weights = fit._times.weights if isinstance(fit, RegressionFit) else np.ones(len(values))
+    weights = fit._response.weights if isinstance(fit, RegressionFit) else np.ones(len(values))
     known, p = ~np.isnan(values), np.linspace(0, 1, 201)
     ranks = np.searchsorted(p, scipy.stats.norm.cdf(values[known]))
     below = np.bincount(ranks, weights[known], len(p)).cumsum() / weights[known].sum()
@@ -73,12 +73,17 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
     follow the dashed levels; a trend calls for a term in `mean`, and a fan for one in `sigma`.
     """
     check_kind("fit", fit, glm.Fit, "glm.Model.fit")
-    values, rows = _residuals(fit), fit._fitted
-    means = np.exp(fit._layout.mean(fit._layout.row_params(rows, fit._z)).value)
+    values, rows = _residuals(fit), fit._fitted_rows
+    means = np.exp(fit._layout.mean(fit._layout.row_params(rows, fit._theta)).value)
     column = Column.read("against", means if against is None else against)
     check_aligned(Column("the fitted data", values, rows.labels), column)
-    used = np.flatnonzero(fit._times.weights > 0)
-    x, values, weights, ax = column.finite()[used], values[used], fit._times.weights[used], axes(ax)
+    used = np.flatnonzero(fit._response.weights > 0)
+    x, values, weights, ax = (
+        column.finite()[used],
+        values[used],
+        fit._response.weights[used],
+        axes(ax),
+    )
     shown = slice(None, None, 1 + len(x) // _MOST_POINTS)
     ax.plot(x[shown], values[shown], ".", color="0.6", markersize=3, alpha=0.6)
     edges = np.unique(

@@ -95,7 +95,7 @@ def survival(
     curves = _curves(fit_of(fit), fit.survival, data, level)
     below = table_height(len(set(curves.groups))) if has_table else 0
     ax, labels, legend = _axes_for(curves, ax, below)
-    times, groups, has_steps = fit_of(fit)._times, list[RiskGroup](), False
+    times, groups, has_steps = fit_of(fit)._response, list[RiskGroup](), False
     for index, (name, rows) in enumerate(zip(curves.groups, curves.rows, strict=True)):
         colour = _draw_curve(ax, curves, index, labels[index])
         if rows.any() and all(name != group.name for group in groups):
@@ -141,10 +141,10 @@ def _curves(
     fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: float
 ) -> _FittedCurves:
     columns = {str(name): c for design in fit._layout.designs for name, c in design.source.items()}
-    fitted = pd.DataFrame(columns, range(len(fit._fitted.labels)))
+    fitted = pd.DataFrame(columns, range(len(fit._fitted_rows.labels)))
     if data is None:
         data = fitted.drop_duplicates().sort_values(list(columns)) if columns else fitted[:1]
-    table, bounds = Table(data), np.array(fit._times.take(fit._times.weights > 0)[:2])
+    table, bounds = Table(data), np.array(fit._response.take(fit._response.weights > 0)[:2])
     if not 0 < len(table) <= _MOST_CURVES:
         raise ValueError(
             f"there would be {len(table)} curves; give data, with the columns "
@@ -161,7 +161,7 @@ def _curves(
     def label(row: int, names: list[str]) -> str:
         return ", ".join(f"{name}={_short(new[name][row])}" for name in names)
 
-    rows, counted = range(len(table)), fit._times.weights > 0
+    rows, counted = range(len(table)), fit._response.weights > 0
     grouping = [name for name in discrete if name in differing] or discrete
     return _FittedCurves(
         grid,

@@ -8,7 +8,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, pure
 from jgamma._numerics.blocks import elementwise_in_blocks
-from jgamma.special._betainc.place import Place, valid_shapes
+from jgamma.special._betainc.coords import BetaCoords, valid_shapes
 from jgamma.special._betainc.quantile import quantile
 from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._quantile import log_of_probability
@@ -107,7 +107,7 @@ def _evaluate(function: Callable[..., Array], a: Real, b: Real, x: Real, **setti
 def _tail(a: Array, b: Array, x: Array, *, upper: bool, in_logs: bool) -> Array:
     valid, a, b = valid_shapes(a, b)
     inside = is_positive(x) & (x < 1)
-    tails = StandardizedLogit.of(a, b, Place.of(a, b, jnp.where(inside, x, 0.5))).tails()
+    tails = StandardizedLogit.of(a, b, BetaCoords.of(a, b, jnp.where(inside, x, 0.5))).tails()
 
     # At x = 0 or 1, the first terms of the power series give the derivatives in x, where those are
     # finite. `zero` is the distance from that end: 0, but with a derivative.
@@ -129,6 +129,6 @@ def _inverse(a: Array, b: Array, p: Array, *, upper: bool) -> Array:
     valid, a, b = valid_shapes(a, b)
     log_p = log_of_probability(p)
     inside = is_positive(-log_p)
-    x = Place.at(a, b, quantile(a, b, jnp.where(inside, log_p, -1), upper)).x
+    x = BetaCoords.at(a, b, quantile(a, b, jnp.where(inside, log_p, -1), upper)).x
     limit = jnp.where((log_p > -1) == upper, 0, 1)
     return jnp.where(valid & (log_p <= 0), jnp.where(inside, jnp.minimum(x, 1), limit), jnp.nan)

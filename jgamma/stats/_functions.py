@@ -24,7 +24,7 @@ _CONSTRUCTORS: dict[str, Callable[..., _AnyDist]] = {}
 _SCALES = ("scale", "mean", "shape", "rate", "tau")
 
 
-def member(family: ModuleType, *parameters: Real) -> _AnyDist:
+def make_dist(family: ModuleType, *parameters: Real) -> _AnyDist:
     """The distribution object behind a family's module, for methods that the module lacks."""
     return _CONSTRUCTORS[family.__name__](*parameters)
 

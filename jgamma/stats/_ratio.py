@@ -6,8 +6,8 @@ from jax import Array
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
 from jgamma._numerics.exponentials import scaled_exp
 from jgamma._numerics.logs import divide, log, log_ratio
+from jgamma.special._betainc.coords import valid_shapes
 from jgamma.special._betainc.draw import draw
-from jgamma.special._betainc.place import valid_shapes
 from jgamma.special._betainc.quantile import quantile
 from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.stats._positive import PositiveDist, PowerLaw

@@ -14,8 +14,8 @@ from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positi
 from jgamma._numerics.elementwise import Jet, materialize
 from jgamma._numerics.logs import LOG_2, divide, log
 from jgamma._numerics.ratio import Ratio
+from jgamma.special._betainc.coords import BetaCoords, neg_score_at, valid_shapes
 from jgamma.special._betainc.draw import draw
-from jgamma.special._betainc.place import Place, neg_score_at, valid_shapes
 from jgamma.special._betainc.quantile import quantile
 from jgamma.special._betainc.standardized import StandardizedLogit, log_mode_density
 from jgamma.special._standardized import Tails
@@ -94,14 +94,14 @@ class _BetaDist(ClosedFormDist, ContinuousDist):
         return value, (d_dx, d_da + x_ratio.log(), d_db + y_ratio.log())
 
     def _tails(self, x: Array) -> tuple[Tails, Array]:
-        coords = Place.of(self.a, self.b, jnp.where(self._is_inside(x), x, 0.5))
+        coords = BetaCoords.of(self.a, self.b, jnp.where(self._is_inside(x), x, 0.5))
         return StandardizedLogit.of(self.a, self.b, coords).tails(), -log(coords.x) - log(coords.y)
 
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
         return self._from_standard(quantile(self.a, self.b, log_p, upper))
 
     def _from_standard(self, u: Array) -> Array:
-        return jnp.minimum(Place.at(self.a, self.b, u).x, 1)
+        return jnp.minimum(BetaCoords.at(self.a, self.b, u).x, 1)
 
     def _is_inside(self, x: Array) -> Array:
         return is_positive(x) & (x < 1)

@@ -18,7 +18,7 @@ from jax import Array
 from jgamma._numerics.arrays import Real, as_floats, cap_infinity, is_positive
 from jgamma._numerics.elementwise import Jet, jet, materialize
 from jgamma._numerics.logs import divide, log, log1p_gap, log_change, log_ratio
-from jgamma.special._betainc.place import Place, curvature
+from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error, stirling_series
@@ -57,13 +57,15 @@ class _NegativeBinomialDist(CountDist):
         peak = self.given_mean - self.given_mean / self.shape
         return self._nan_if_invalid(jnp.floor(jnp.maximum(peak, 0)))
 
-    def _beta_coords(self, a: Array) -> Place:
+    def _beta_coords(self, a: Array) -> BetaCoords:
         """The point p of a Beta(a, shape)."""
         mean, shape, total = self.centre, self.shape, self.centre + self.shape
         x, y, y_change = divide(mean, total), divide(shape, total), divide(a - mean, total)
         x_change = divide((mean - a) * y, a)
         log_x_ratio = log_change(x_change, curvature(mean, shape), curvature(a, shape))
-        return Place(x, y, x_change, y_change, log_x_ratio, log_change(y_change, a + shape, total))
+        return BetaCoords(
+            x, y, x_change, y_change, log_x_ratio, log_change(y_change, a + shape, total)
+        )
 
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
         # For x > 0 the mass is h/x, where h is the density of the U of `special._betainc` for a

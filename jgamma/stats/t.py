@@ -31,7 +31,7 @@ from jgamma._numerics.elementwise import Jet, forward_differentiated, jet, mater
 from jgamma._numerics.exponentials import exp_limit, exprel, scaled_exp
 from jgamma._numerics.logs import LOG_2, divide, log, log1p_gap, log_change
 from jgamma._numerics.ratio import Ratio
-from jgamma._numerics.roots import Reading, find_root
+from jgamma._numerics.roots import RootResidual, find_root
 from jgamma.special._betainc.draw import draw
 from jgamma.special._betainc.excess import excess_hazard
 from jgamma.special._betainc.quantile import with_quantile_gradient
@@ -164,7 +164,7 @@ def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
     return far, odds, jnp.where(far, 2, 1).astype(z.dtype), ratio
 
 
-def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, Reading]:
+def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, RootResidual]:
     """The tails at z = exp(u/2), and the log of the upper tail with its derivatives in u."""
     far, odds, power, ratio = _odds(z, df)
     log1p_odds, rest = materialize(power * ratio.log()), jnp.where(far, 0, 1 / (1 + odds))
@@ -186,7 +186,7 @@ def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, Read
     rate_derivative = -derivative * growth_rate - (1 + 1 / df) / 2 * shrunk**2 * rest
     noise = 16 * jnp.finfo(u.dtype).eps * jnp.abs(log_small)
     tails = Tails(jnp.array(True), small, log_small, log_hazard, excess, log_density)
-    return tails, Reading(log_small, derivative, growth_rate, noise, rate_derivative)
+    return tails, RootResidual(log_small, derivative, growth_rate, noise, rate_derivative)
 
 
 def _solve_log_square(df: Array, log_p: Array, series: Array, square: Array, skip: Array) -> Array:
@@ -209,7 +209,7 @@ def _solve_log_square(df: Array, log_p: Array, series: Array, square: Array, ski
     start = jnp.where(is_outer, 1 - (df + 1) / (df + 2) * inverse_odds, middle)
     start = log(jnp.where(square < 1, series**2, start)) + jnp.where(is_outer, power_law, 0)
 
-    def evaluate(u: Array) -> Reading:
+    def evaluate(u: Array) -> RootResidual:
         at_u = _upper_tail(df, peak, jnp.exp(u / 2), u)[1]
         return at_u._replace(value=jnp.where(skip | is_exact, 0, at_u.value - log_p))
 

@@ -55,7 +55,7 @@ class RowGroup:
             return group
         if not len(rows.labels):
             raise ValueError("data has no rows, so there is nothing to average")
-        weights = fit._times.weights if data is None else np.ones(len(rows.labels))
+        weights = fit._response.weights if data is None else np.ones(len(rows.labels))
         return group._as_one_cohort(weights)
 
     @classmethod

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jgamma._data import Response, Table, read_times
+from jgamma._data import Response, Table, read_response
 from jgamma._formula_fit import DesignRows, RegressionLayout, check_formulas, learn_designs
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
@@ -119,7 +119,7 @@ class Model:
 
     def _read(self, data: Any, *columns: Hashable) -> tuple[RegressionLayout, DesignRows, Response]:
         table = Table(data)
-        response = read_times(table, *columns)
+        response = read_response(table, *columns)
         designs, rows = learn_designs(
             self._formulas, table, RegressionLayout.weights_by_parameter(response)
         )

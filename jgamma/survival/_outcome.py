@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._data import Response, Table, read_times
+from jgamma._data import Response, Table, read_response
 from jgamma._io import Document, decode_label, encode_label, fields
 
 
@@ -38,7 +38,7 @@ class OutcomeNames(NamedTuple):
         own = self._replace(event=None, upper=None) if says_censoring else self
         names = (old if new is None else new for old, new in zip(own, given, strict=True))
         time, event, upper, entry, weights = (None if name is False else name for name in names)
-        return read_times(table, time, event, upper, entry, weights, to_fit=False)
+        return read_response(table, time, event, upper, entry, weights, to_fit=False)
 
     def _check_complete(self, fitted: Response) -> None:
         """Raise unless there is a name for each kind of column that the fitted times had."""

@@ -211,7 +211,9 @@ class SurvivalPredictions:
         given, fit = OutcomeNames(time, event, upper, entry, weights), self._fit
         if data is None and any(name is not None for name in given):
             raise ValueError("columns were named, so give the data that has them")
-        rows, response = (fit._fitted, fit._times) if data is None else self._observed(data, given)
+        rows, response = (
+            (fit._fitted_rows, fit._response) if data is None else self._observed(data, given)
+        )
         with np.errstate(all="ignore"):
             params = fit._layout.row_params(rows, self._coordinates.mean(axis=1))
             # If rows differ only in mu, it orders their medians, and no quantile need be compiled.

@@ -48,7 +48,7 @@ class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
     def parameters(self, data: Any = None) -> pd.DataFrame:
         """Each row's `mu`, `sigma` and `q`, for the functions of `stats.prentice`."""
         rows = self._rows(data)
-        mu, log_sigma, q = self._layout.row_params(rows, self._z)
+        mu, log_sigma, q = self._layout.row_params(rows, self._theta)
         return pd.DataFrame(
             dict(zip(PARAMETERS, (mu, np.exp(log_sigma), q), strict=True)), rows.labels
         )
@@ -67,10 +67,10 @@ class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
         seed : int
             For those draws.
         """
-        params = self._layout.row_params(self._fitted, self._z)
+        params = self._layout.row_params(self._fitted_rows, self._theta)
         with np.errstate(all="ignore"):
-            values = residuals(self._times, params, kind, seed)
-        return pd.Series(values, self._fitted.labels, name="residual")
+            values = residuals(self._response, params, kind, seed)
+        return pd.Series(values, self._fitted_rows.labels, name="residual")
 
     @property
     def _fit(self) -> "Fit":
@@ -82,7 +82,7 @@ class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
         return self.family == "gengamma" and self.converged
 
     def _read_outcome(self, table: Table, given: OutcomeNames) -> Response:
-        return self._outcome.read(table, given, self._times if self._data else None)
+        return self._outcome.read(table, given, self._response if self._data else None)
 
     def _predict_rows(
         self, curve: Curve, grid: pd.Index | float, data: Any, level: float
@@ -104,7 +104,10 @@ class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
     def _extreme_means(self, group: RowGroup, level: float) -> dict[str, Floats]:
         """The means, and their extremes over the Wald ellipsoid of a row's parameters or theta."""
         if group.weights is None:
-            centre, cov = self._layout.row_params(group.rows, self._z), self._row_cov(group.rows)
+            centre, cov = (
+                self._layout.row_params(group.rows, self._theta),
+                self._row_cov(group.rows),
+            )
             start = group.start
         else:
             centre, cov = self._coordinates, self._theta_cov.matrix[..., None]
@@ -142,7 +145,8 @@ class Fit(RegressionFit[RegressionLayout], SurvivalPredictions):
 
     def _count(self) -> str:
         counts = {
-            kind: self._times.weights[rows].sum() for kind, rows in self._times.kinds().items()
+            kind: self._response.weights[rows].sum()
+            for kind, rows in self._response.kinds().items()
         }
-        counts["entered late"] = self._times.weights[self._times.entry > 0].sum()
+        counts["entered late"] = self._response.weights[self._response.entry > 0].sum()
         return ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jgamma import DataWarning, mle
-from jgamma._data import Column, SampleColumns, Table, is_categorical, read_count, read_times
+from jgamma._data import Column, SampleColumns, Table, is_categorical, read_count, read_response
 
 NUMBERS = [1234.5, -2.25, 1_000_000]
 
@@ -76,7 +76,7 @@ def test_durations_are_to_be_divided_by_a_unit(column):
 
 
 def events(column, name="e"):
-    times = read_times(Table({"t": [1, 2, 3], name: column}), "t", name, None, None, None)
+    times = read_response(Table({"t": [1, 2, 3], name: column}), "t", name, None, None, None)
     return np.isfinite(times.upper).tolist()
 
 
@@ -119,7 +119,7 @@ def test_an_event_column_named_for_censoring_is_questioned():
 def test_codes_are_questioned_in_times_and_samples():
     times = [3, 5, 8, 9999]
     with pytest.warns(DataWarning, match="time column 't'.*9999.*row 3"):
-        read_times(Table({"t": times}), "t", None, None, None, None)
+        read_response(Table({"t": times}), "t", None, None, None, None)
     with pytest.warns(DataWarning, match="x is.*9999.*row 3"):
         mle.objective("gamma", times)
 

@@ -242,14 +242,14 @@ def test_a_posterior_gives_quantiles_of_closed_forms_over_its_draws():
 def test_a_posterior_averages_many_rows_through_few():
     rng = np.random.default_rng(0)
     fit = Model("weibull", "x", "arm").fit(DATA, "lower", "event")
-    z = rng.multivariate_normal(fit._z, fit._theta_cov.matrix, 20)
-    post = replace(jgamma.load(FOLDER / "posterior.v2.json"), fit=fit, _z=z)
+    z = rng.multivariate_normal(fit._theta, fit._theta_cov.matrix, 20)
+    post = replace(jgamma.load(FOLDER / "posterior.v2.json"), fit=fit, _theta=z)
     rows, times = oracle.trial(rng, 5000, 1.0, 0), np.array([0.5, 2, 8])
     group = _groups.RowGroup.read(fit, rows, 0.2, average=True)
     assert len(group.cohorts(z.T, with_gradient=False).weights) < 500
     values = []
     for draw in z:
-        mu, sigma, _ = replace(fit, _z=draw).parameters(rows).to_numpy().T
+        mu, sigma, _ = replace(fit, _theta=draw).parameters(rows).to_numpy().T
         dist = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
         values.append((dist.sf(times[:, None]) / dist.sf(0.2)).mean(axis=1))
     expected = np.quantile(values, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")

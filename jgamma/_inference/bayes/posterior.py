@@ -47,7 +47,7 @@ class Posterior(Generic[_F]):
     draws: pd.DataFrame
     sample_stats: pd.DataFrame
     priors: dict[str, str]
-    _z: Floats  # the likelihood's coordinates, a row for each draw
+    _theta: Floats  # the likelihood's coordinates, a row for each draw
     _kind: ClassVar[str] = "Posterior"
     # The subclasses, by the type of fit that they make predictions for.
     _types: ClassVar[dict[type, type["Posterior[Any]"]]] = {}
@@ -88,7 +88,7 @@ class Posterior(Generic[_F]):
         terms = None
         if log_likelihood:
             problem = self.fit._problem()
-            values, rows = export.pointwise_at(problem, self._z, self.fit._scored_rows(problem))
+            values, rows = export.pointwise_at(problem, self._theta, self.fit._scored_rows(problem))
             terms = self._by_chain(values), rows
         return export.as_arviz(
             {name: self._by_chain(self.draws[name]) for name in self.priors},
@@ -99,7 +99,11 @@ class Posterior(Generic[_F]):
     def save(self, path: file.PathLike, data: bool = False) -> None:
         """Write the posterior as JSON, atomically, for `jgamma.load`. See `Fit.save` for `data`."""
         fit = self.fit._to_save(read_flag("data", data))
-        arrays = {"draws": self.draws, "sample_stats": self.sample_stats, "coordinates": self._z}
+        arrays = {
+            "draws": self.draws,
+            "sample_stats": self.sample_stats,
+            "coordinates": self._theta,
+        }
         content = {name: encode_floats(self._by_chain(array)) for name, array in arrays.items()}
         content |= {"kind": fit._kind, "fit": fit._content(), "priors": self.priors}
         with file.refusing("cannot save this posterior"):
@@ -114,7 +118,7 @@ class Posterior(Generic[_F]):
         return as_html(*self._parts())
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        chains, draws = self._by_chain(self._z).shape[:2]
+        chains, draws = self._by_chain(self._theta).shape[:2]
         formats = dict.fromkeys(["mean", "sd", "lower", "upper"], "{:.4g}")
         formats |= {"ess": "{:.0f}", "r_hat": "{:.3f}"}
         table = self.summary().apply(lambda column: column.map(formats[column.name].format))
@@ -130,7 +134,7 @@ class Posterior(Generic[_F]):
         ]
 
     def _convergence_warnings(self) -> list[str]:
-        chains, draws = self._by_chain(self._z).shape[:2]
+        chains, draws = self._by_chain(self._theta).shape[:2]
         return diagnostics.warning_messages(self._mixing, self.divergences, chains, draws)
 
     def _misfit_warnings(self) -> list[str]:
@@ -181,7 +185,7 @@ def sample_posterior(
     acceptances: Any = _TARGET_ACCEPTS if fit.converged else _TARGET_ACCEPTS[1:]
     if target_accept is not None:
         acceptances = [read_number("target_accept", target_accept, above=0, below=1)]
-    defaults, problem = fit._default_priors(fit._problem()), fit._to_sample()
+    defaults, problem = fit._default_priors(fit._problem()), fit._problem_to_sample()
     if not problem.size:
         raise ValueError("every parameter is fixed, so there is nothing to sample; free some")
     given = read_priors(priors, problem)
@@ -231,5 +235,5 @@ def _assemble(
         draws=pd.DataFrame(params.reshape(len(index), -1), index, fit.params.index),
         sample_stats=table.astype({"diverging": bool, "n_steps": int}),
         priors=priors,
-        _z=theta.reshape(len(index), -1),
+        _theta=theta.reshape(len(index), -1),
     )

@@ -77,11 +77,11 @@ class Sampler:
         mode = quasi_newton(self._loss, start)
         if target.supports is not None and mode.converged:
             sd = np.sqrt(np.diag(mode.cov))
-            supports, start = target.supports.without_distant_bounds(mode.z, sd)
+            supports, start = target.supports.without_distant_bounds(mode.theta, sd)
             self._target = replace(target, supports=supports)
             mode = quasi_newton(self._loss, start)
         self._root = mode.cov_root if mode.converged else np.eye(size) / 10
-        centre = mode.z if mode.loss <= self._loss(start)[0] else start
+        centre = mode.theta if mode.loss <= self._loss(start)[0] else start
         self._points = [self._dispersed_start(centre) for _ in range(chains)]
         self._step, self._jumps = 0.5, None
         if mixtures:

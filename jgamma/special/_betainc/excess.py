@@ -22,8 +22,8 @@ from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials, materialize
 from jgamma._numerics.logs import LOG_2, log, log_ratio
 from jgamma._numerics.promotion import standard_promotion
+from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.methods import continued_fraction, power_series, uniform_expansion
-from jgamma.special._betainc.place import Place, curvature
 
 
 @functools.partial(jax.jit, static_argnames="outward")
@@ -67,7 +67,7 @@ def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tu
     else:
         value, tangent = jax.jvp(lambda a, b: _evaluate(a, b, u, side), (a, b), (da, db))
     if not isinstance(du, SymbolicZero):
-        coords = Place.at(a, b, u)
+        coords = BetaCoords.at(a, b, u)
         tangent += ((coords.neg_score(a, b) + value) * value - (a + b) * coords.x * coords.y) * du
     return value, tangent
 

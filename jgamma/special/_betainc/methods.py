@@ -11,7 +11,7 @@ from jax import Array, lax
 from jgamma._numerics.elementwise import Jet, bits, fold
 from jgamma._numerics.exponentials import exprel, exprel2_series
 from jgamma._numerics.logs import log, log1p_ratio
-from jgamma.special._betainc.place import Place, curvature
+from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._coefficients import BETA_TEMME
 from jgamma.special._methods import normal_mills
 from jgamma.special._stirling import log_rising_excess, reciprocal_gamma_quotient
@@ -67,7 +67,7 @@ def power_series(a: Array, b: Array, u: Array, side: Array, unroll: bool) -> Arr
     subtraction from 1 is done analytically.
     """
     # x and its log must be rounded alike, as the terms in them cancel.
-    log_scaled = Place.at(a, b, u).log_x_ratio + log(a + a / (a + b))
+    log_scaled = BetaCoords.at(a, b, u).log_x_ratio + log(a + a / (a + b))
     x = jnp.exp(log_scaled) / (1 + a + b)
 
     def step(carry: Jet, inverse: Array) -> Jet:
@@ -100,7 +100,7 @@ def continued_fraction(a: Array, b: Array, u: Array, side: Array, unroll: bool) 
 
     Level n is multiplied through by its two denominators.
     """
-    terms, coords, upper = _FRACTION_TERMS[bits(u)], Place.at(a, b, u), side > 0
+    terms, coords, upper = _FRACTION_TERMS[bits(u)], BetaCoords.at(a, b, u), side > 0
     distance = side * coords.neg_score(a, b)
     a, b = jnp.where(upper, b, a), jnp.where(upper, a, b)
     x, y = jnp.where(upper, coords.y, coords.x), jnp.where(upper, coords.x, coords.y)

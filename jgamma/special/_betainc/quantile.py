@@ -9,8 +9,8 @@ from jax.scipy.special import digamma
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import log, log1mexp, log1p, log1p_ratio
 from jgamma._numerics.promotion import standard_promotion
-from jgamma._numerics.roots import Reading, find_root
-from jgamma.special._betainc.place import curvature
+from jgamma._numerics.roots import RootResidual, find_root
+from jgamma.special._betainc.coords import curvature
 from jgamma.special._betainc.standardized import StandardizedLogit, log_mode_density
 from jgamma.special._quantile import rough_normal_quantile, smaller_tail
 
@@ -54,7 +54,7 @@ def _solve(a: Array, b: Array, log_p: Array, upper: Array) -> Array:
     """The u whose upper or lower tail is exp(log_p) <= 1/2."""
     sign = jnp.where(upper, 1, -1).astype(log_p.dtype)
 
-    def evaluate(u: Array) -> Reading:
+    def evaluate(u: Array) -> RootResidual:
         point = StandardizedLogit.at(a, b, u)
         tails = point.tails()
         derivative = -sign * jnp.exp(tails.log_hazard(upper))
@@ -64,7 +64,7 @@ def _solve(a: Array, b: Array, log_p: Array, upper: Array) -> Array:
         noise = 16 * jnp.finfo(u.dtype).eps * (2 + jnp.abs(tails.log_density))
         rate_derivative = -derivative * growth_rate - (a + b) * point.coords.x * point.coords.y
         value = tails.log_probability(upper) - log_p
-        return Reading(value, derivative, growth_rate, noise, rate_derivative)
+        return RootResidual(value, derivative, growth_rate, noise, rate_derivative)
 
     # The log-density lies below its two linear asymptotes, whose quantiles bracket the root.
     log_mode, log_complement = log_mode_density(a, b), log1mexp(log_p)

@@ -7,8 +7,8 @@ from jax import Array
 
 from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.logs import divide, log
+from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.excess import excess_hazard
-from jgamma.special._betainc.place import Place, curvature
 from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
@@ -25,17 +25,17 @@ class StandardizedLogit(NamedTuple):
     a: Array
     b: Array
     u: Array
-    coords: Place
+    coords: BetaCoords
     log_density: Array
 
     @classmethod
     def at(cls, a: Array, b: Array, u: Array) -> Self:
         """The point u."""
-        coords = Place.at(a, b, u)
+        coords = BetaCoords.at(a, b, u)
         return cls(a, b, u, coords, log_mode_density(a, b) - coords.deviance(a, b))
 
     @classmethod
-    def of(cls, a: Array, b: Array, coords: Place) -> Self:
+    def of(cls, a: Array, b: Array, coords: BetaCoords) -> Self:
         """The point with the given x and y."""
         u = materialize(coords.log_x_ratio - coords.log_y_ratio)
         return cls(a, b, u, coords, log_mode_density(a, b) - coords.deviance(a, b))

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1mexp, log1p
-from jgamma._numerics.roots import Reading, find_root
+from jgamma._numerics.roots import RootResidual, find_root
 from jgamma.special._pbdv.half import ModifiedHalfNormal, deviance
 from jgamma.special._quantile import rough_normal_quantile
 
@@ -20,7 +20,7 @@ def quantile(half: ModifiedHalfNormal, log_p: Array, upper: Array) -> Array:
     upper, target = log_upper < log_lower, jnp.minimum(log_lower, log_upper)
     shape, peak = half.shape, half.peak
 
-    def evaluate(u: Array) -> Reading:
+    def evaluate(u: Array) -> RootResidual:
         change = u * exprel(u)
         log_cdf, log_sf = half.log_tails(u, change)
         log_tail = jnp.where(upper, log_sf, log_cdf)
@@ -30,7 +30,7 @@ def quantile(half: ModifiedHalfNormal, log_p: Array, upper: Array) -> Array:
         is_complement = upper & (peak + peak * change < half.split())
         noise = 4 * jnp.finfo(u.dtype).eps * (4 + jnp.abs(half.log_area) + drop)
         noise = jnp.minimum(noise * jnp.where(is_complement, jnp.exp(-log_tail), 1), 0.5)
-        return Reading(log_tail - target, -hazard, growth_rate, noise)
+        return RootResidual(log_tail - target, -hazard, growth_rate, noise)
 
     guess = _guess(half, jnp.where(upper, 1, -1) * rough_normal_quantile(target), log_lower)
     scale = 1 / jnp.sqrt(1 + shape + peak * peak)

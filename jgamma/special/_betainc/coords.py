@@ -13,7 +13,7 @@ from jgamma._numerics.logs import divide, log, log1p_gap, log_change
 from jgamma._numerics.promotion import standard_promotion
 
 
-class Place(NamedTuple):
+class BetaCoords(NamedTuple):
     """A value x of a beta variable and y = 1 - x, each also relative to its mean.
 
     With x0 = a/(a + b), `x_change` is x/x0 - 1 and `log_x_ratio` is log(x/x0); likewise for y.
