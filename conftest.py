@@ -30,7 +30,7 @@ QUICK_FLAGS = ("--xla_backend_optimization_level=0", "--xla_cpu_use_fusion_emitt
 def pytest_addoption(parser: pytest.Parser) -> None:
     """Add --quick-compile and --whole-battery."""
     parser.addoption("--quick-compile", action="store_true", help="compile without optimizing")
-    parser.addoption("--whole-battery", action="store_true", help="treat all as likelihoods")
+    parser.addoption("--whole-battery", action="store_true", help="transform every entry in full")
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -59,8 +59,6 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
         area = "-".join(item.nodeid.split("::")[0].split("/")[:2])
         if area == "jgamma-stats":  # a hundred doctests, each of which compiles a function
             item.add_marker(pytest.mark.slow)
-        elif area == "tests-test_examples.py":  # they run as users run them
-            item.add_marker(pytest.mark.optimized)
         item.add_marker(pytest.mark.xdist_group(area))
 
 

@@ -38,6 +38,7 @@ nav:
       - abtest.md
       - garma.md
       - rivers.md
+      - plots.md
       - results.md
   - Numerics:
       - accuracy.md
@@ -47,6 +48,7 @@ nav:
   - More:
       - coming-from.md
       - contributing.md
+      - methods.md
   - Reference:
       - api/special.md
       - api/stats.md

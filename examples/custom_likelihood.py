@@ -10,8 +10,8 @@ from jgamma.stats import prentice
 
 
 def log_likelihood(params: dict[str, Array], time: Array, event: Array, treated: Array) -> Array:
-    law = params["mu"] + params["therapy"] * treated, params["sigma"], params["q"]
-    return jnp.where(event, prentice.logpdf(time, *law), prentice.logsf(time, *law)).sum()
+    member = params["mu"] + params["therapy"] * treated, params["sigma"], params["q"]
+    return jnp.where(event, prentice.logpdf(time, *member), prentice.logsf(time, *member)).sum()
 
 
 def main() -> mle.Solution:

@@ -9,7 +9,6 @@ import dataclasses
 import fnmatch
 import functools
 import inspect
-import re
 from collections.abc import Callable
 
 import jax
@@ -44,9 +43,6 @@ ANALYSES = [
     *(f"dkr.{name}" for name in ("nse", "kge", "rmse", "crps", "coverage", "Prediction")),
     *("dkr.Model.classic", "mle.Solution*", "mle.Status*", "distributions.gin_gibbs_step"),
 ]
-LIKELIHOOD = re.compile(
-    "log(pdf|pmf|cdf|sf|_prob|_likelihood|_gammainc|_betainc)|conditional_mean|convolve"
-)
 # The length of the data, which stands for any length when a function is exported.
 N = "n"
 
@@ -199,11 +195,6 @@ class Entry:
     def is_random(self):
         return "key" in self.arguments
 
-    @property
-    def is_likelihood(self):
-        """Whether it is part of what optax and NUTS differentiate."""
-        return bool(LIKELIHOOD.search(self.name))
-
     def __call__(self, *arrays):
         """The function's floating results, as a list."""
         remaining = iter(arrays)
@@ -232,7 +223,7 @@ class Group:
 
     def __getattr__(self, name):
         """What the members have in common."""
-        if name not in ("arrays", "home", "is_random", "is_likelihood"):
+        if name not in ("arrays", "home", "is_random"):
             raise AttributeError(name)
         return getattr(self.members[0], name)
 
@@ -243,7 +234,7 @@ class Group:
 def groups(entries):
     alike = collections.defaultdict(list)
     for entry in entries:
-        alike[entry.home, entry.is_random, entry.is_likelihood, *entry.arrays].append(entry)
+        alike[entry.home, entry.is_random, *entry.arrays].append(entry)
     return [Group(members) for members in alike.values()]
 
 

@@ -1,6 +1,11 @@
-"""Each entry of the catalogue gives the same answer however JAX transforms it."""
+"""Each entry of the catalogue gives the same answer however JAX transforms it.
+
+Each kernel goes through the whole battery, with XLA's optimizations, which cause most faults of
+this kind. The other entries only convert arguments for those kernels, and get less.
+"""
 
 import functools
+import re
 import zlib
 
 import jax
@@ -11,27 +16,29 @@ from numpy.testing import assert_allclose
 
 from tests.catalogue import CATALOGUE, N, Uniform, choose_arguments, groups
 
-# Faults of this kind come from XLA's optimizations.
-pytestmark = pytest.mark.optimized
-
 LENGTH, BATCH, STEPS = 5, 3, 2
-# One for each kind of kernel. The others take minutes.
-QUICK = {"stats.gamma.logpdf", "garma.conditional_mean", "dkr.convolve"}
-# Outside their likelihoods these only convert parameters for a kernel that another home has too.
-SHARE_A_KERNEL = (
-    *("meangamma", "gengamma", "prentice", "pearson3", "poisson", "truncgin", "Censored"),
-    *("gammaratio", "stats.beta", "stats.t", "negbinom"),
-)
-# Their gradients take a minute each to compile, and the tests of their own packages run them.
-COSTLY_GRADIENTS = ("abtest", "Arm", "Truncated")
-every_entry = pytest.mark.parametrize(
-    "entry",
-    [
-        *(CATALOGUE[name] for name in sorted(QUICK)),
-        *(pytest.param(group, marks=pytest.mark.slow) for group in groups(CATALOGUE.values())),
-    ],
-    ids=lambda entry: entry.name,
-)
+DENSITIES = [name for name in CATALOGUE if re.fullmatch(r"stats\.\w+\.logp[dm]f", name)]
+KERNELS = [
+    *DENSITIES,  # each has a derivative of its own in closed form
+    *("stats.gamma.logsf", "stats.gamma.ppf", "stats.gamma.sample", "stats.poisson.sample"),
+    *("special.log_betainc", "special.betaincinv", "special.log_pbdv"),
+    *("stats.truncgin.logsf", "stats.truncgin.sample", "distributions.Truncated.log_prob"),
+    *("garma.log_likelihood", "dkr.convolve", "dkr.convolve-kernel", "dkr.Model.log_likelihood"),
+    *("abtest.prob_greater", "abtest.prob_best", "mle.maximize"),
+]
+QUICK = {"stats.gamma.logpdf", "dkr.convolve"}
+OTHERS = groups(entry for name, entry in CATALOGUE.items() if name not in KERNELS)
+
+
+def pytest_generate_tests(metafunc):
+    """With --whole-battery every entry counts as a kernel, as it should for a new JAX."""
+    if "kernel" in metafunc.fixturenames:
+        entries = [CATALOGUE[name] for name in KERNELS]
+        entries += OTHERS if metafunc.config.option.whole_battery else []
+        marked = [
+            pytest.param(e, marks=() if e.name in QUICK else pytest.mark.slow) for e in entries
+        ]
+        metafunc.parametrize("kernel", marked, ids=lambda entry: entry.name)
 
 
 def unoptimized(function):
@@ -104,14 +111,14 @@ def over_steps_and_batch(entry, arrays, constant):
     return (lambda given: jax.lax.scan(step, None, given, length=STEPS)[1]), given, axes
 
 
-def check_values_with_constant_parameters(entry, plain):
+def with_constant_parameters(entry):
+    """The arrays, and `over_steps_and_batch` with all but the first closed over."""
     constant = range(len(entry.arrays) > 1, len(entry.arrays))
     arrays = draw(entry, (STEPS, BATCH), constant)
-    run, given, _ = over_steps_and_batch(entry, arrays, constant)
-    assert_results(plain, arrays, (STEPS, BATCH), jax.jit(run)(given))
+    return arrays, *over_steps_and_batch(entry, arrays, constant)[:2]
 
 
-def check_gradients_with_constant_data(entry, plain, whole):
+def check_gradients_with_constant_data(entry, plain):
     constant = range(len(entry.arrays) > 1)
     arrays = draw(entry, (STEPS, BATCH), constant)
     run, given, axes = over_steps_and_batch(entry, arrays, constant)
@@ -119,14 +126,14 @@ def check_gradients_with_constant_data(entry, plain, whole):
     results = [plain(*(x[index] for x in arrays)) for index in np.ndindex(STEPS, BATCH)]
     units = [np.abs(each).max() or 1.0 for each in zip(*results, strict=True)]
     totals = jax.vmap(jax.vmap(functools.partial(total, units=units)))
-    gradient = (jax.jit if whole else unoptimized)(jax.grad(lambda x: totals(run(x)).sum()))
-    gradients = gradient(given)
+    gradients = jax.jit(jax.grad(lambda x: totals(run(x)).sum()))(given)
     for step, member in (0, 1), (1, 2):
         slopes = [np.take(np.asarray(g[step]), member, axes[i]) for i, g in gradients.items()]
         assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes, units)
 
 
-def check_export_under_strict_promotion(entry, plain, whole):
+def export(entry):
+    """The entry, exported for any length under strict promotion. Its gradient must export too."""
     (n,) = jax.export.symbolic_shape(N)
     shapes = [tuple(n if size == N else size for size in array.shape) for array in entry.arrays]
     specs = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
@@ -139,25 +146,31 @@ def check_export_under_strict_promotion(entry, plain, whole):
         exported = jax.export.export(jax.jit(entry))(*specs)
         for_cuda = jax.export.export(gradient, platforms=["cuda"])(unequal)
     assert "callback" not in for_cuda.mlir_module()
-    if whole or entry.home.endswith("special"):
-        assert_results(plain, draw(entry), (), unoptimized(exported.call)(*draw(entry)))
+    return exported
 
 
-@every_entry
-def test_every_transformation_agrees_with_the_plain_call(entry, request):
-    # To compile and run all of every entry's programs would take CI past its hour.
-    plain, whole = unoptimized(entry), entry.is_likelihood or request.config.option.whole_battery
-    if whole or not entry.home.endswith(SHARE_A_KERNEL):
-        check_values_with_constant_parameters(entry, plain)
-    if whole or not entry.home.endswith(SHARE_A_KERNEL + COSTLY_GRADIENTS):
-        check_gradients_with_constant_data(entry, plain, whole)
-    check_export_under_strict_promotion(entry, plain, whole)
+@pytest.mark.optimized
+def test_a_kernel_keeps_its_values_and_gradients_under_every_transformation(kernel):
+    plain = unoptimized(kernel)
+    arrays, run, given = with_constant_parameters(kernel)
+    assert_results(plain, arrays, (STEPS, BATCH), jax.jit(run)(given))
+    check_gradients_with_constant_data(kernel, plain)
+    assert_results(plain, draw(kernel), (), unoptimized(export(kernel).call)(*draw(kernel)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("entry", OTHERS, ids=lambda entry: entry.name)
+def test_any_other_entry_keeps_its_values_exported_and_under_scan_and_vmap(entry):
+    # Two programs, so each is the other's reference.
+    arrays, run, given = with_constant_parameters(entry)
+    assert_results(unoptimized(export(entry).call), arrays, (STEPS, BATCH), unoptimized(run)(given))
 
 
 def test_the_catalogue_reaches_every_package():
     packages = {name.split(".")[0] for name in CATALOGUE}
     assert packages >= {"special", "stats", "distributions", "garma", "dkr", "survival", "abtest"}
-    assert set(CATALOGUE) >= QUICK | {"mle.maximize", "distributions.Truncated.log_prob"}
+    assert set(CATALOGUE) >= set(KERNELS)
+    assert len(DENSITIES) == 12
 
 
 def test_a_new_function_is_called_by_the_names_of_its_parameters():

@@ -14,7 +14,7 @@ _LARGE_SAMPLE: Document = {
     "misfit": 1.0,
     "notes": [],
 }
-# Format 1 went on across a gap as if nothing had been missed, and its estimates rest on that.
+# A fit that does not say otherwise skipped its gaps, and its estimates rest on that.
 _SERIES: Document = {"gaps": "skip"}
 
 
