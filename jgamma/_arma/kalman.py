@@ -83,11 +83,14 @@ def _covariances_jvp(
     gain = jax.vmap(_gain, (0, 0, None))(cov, scale, ma)
 
     # The gain minimizes the covariance, so the derivative through the gain is 0.
-    def next_covs(scale: Array, ar: Array, ma: Array) -> Array:
-        return jax.vmap(_next_cov, (0, 0, 0, 0, None, None))(cov, gain, scale, observed, ar, ma)
+    feedback = _feedback(gain, *primals)[0]
 
-    added = jax.jvp(next_covs, (scale, ar, ma), (dscale, dar, dma))[1]
-    return cov, _accumulate(_feedback(gain, *primals)[0], added)
+    def propagated(scale: Array, ar: Array, ma: Array) -> Array:
+        """Each step's covariance from the fixed one before it, carried on through later steps."""
+        added = jax.vmap(_next_cov, (0, 0, 0, 0, None, None))(cov, gain, scale, observed, ar, ma)
+        return _accumulate(feedback, added)
+
+    return cov, jax.jvp(propagated, (scale, ar, ma), (dscale, dar, dma))[1]
 
 
 def _gain(cov: Array, scale: Array, ma: Array) -> Array:
