@@ -24,7 +24,11 @@ if not jax.config.jax_compilation_cache_dir:
 
 # These halve the time of compiling. They change rounding and slow the code down, so tests of
 # accuracy and long runs are marked `optimized`.
-QUICK_FLAGS = ("--xla_backend_optimization_level=0", "--xla_cpu_use_fusion_emitters=false")
+QUICK_FLAGS = (
+    "--xla_backend_optimization_level=0",
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_cpu_parallel_codegen_split_count=1",
+)
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -123,7 +123,7 @@ def as_frame(name: str, data: Any) -> Any:
     if not isinstance(frame, nw.DataFrame):
         raise TypeError(
             f"{name} must be a data frame, a dict of columns or a list of records, not "
-            f"{type(data).__name__}; collect a lazy frame, or name the columns of an array"
+            f"{type(data).__name__}; collect() a lazy frame, or name the columns of an array"
         )
     return {column.name: column.to_native() for column in frame.iter_columns()}
 

@@ -79,7 +79,9 @@ def test_a_cold_start_is_warned_of_and_a_warm_up_mends_it(fit):
     assert_allclose(fit.predict(X[400:900].values, Z[400:900].values, resume=True), whole[400:])
 
 
-@pytest.mark.parametrize(("step", "words", "lags"), [("h", "1 hour,", 8760), ("MS", "31 days", 12)])
+@pytest.mark.parametrize(
+    ("step", "words", "lags"), [("h", "1 hour,", 8760), ("MS", "30.4 days", 12)]
+)
 def test_other_steps_do_not_silently_get_the_daily_defaults(step, words, lags):
     index = pd.date_range("1950", periods=40, freq=step)
     record = [column[:40].set_axis(index) for column in (Y, X, Z)]

@@ -27,8 +27,10 @@ def saved(fit, tmp_path, **options):
         (pd.Index(np.random.default_rng(0).choice(10**5, 40, replace=False)), pd.RangeIndex(40)),
         (pd.MultiIndex.from_product([["secret site"], DAYS], names=["site", "day"]), DAYS),
         (
-            pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month, NAMES]),
-            pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month]),
+            pd.MultiIndex.from_arrays(
+                [MONTHS.year, MONTHS.month, NAMES], names=["year", "month", "who"]
+            ),
+            pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month], names=["year", "month"]),
         ),
         (DAYS, DAYS),
         (MONTHS, MONTHS),
