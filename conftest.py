@@ -56,18 +56,22 @@ def _names_for_doctests(doctest_namespace: dict[str, Any]) -> None:
     doctest_namespace["jax"] = jax
 
 
+def _area(item: pytest.Item) -> str:
+    """The subpackage that a test or a doctest belongs to."""
+    return item.nodeid.split("::")[0].split("/")[1]
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    """Keep a subpackage's tests on one worker, where they share what they compile."""
+    """Keep a subpackage's tests on one worker, where they share what they trace."""
     for item in items:
-        area = "-".join(item.nodeid.split("::")[0].split("/")[:2])
-        if area == "jgamma-stats":  # a hundred doctests, each of which compiles a function
+        if item.nodeid.startswith("jgamma/stats"):  # a hundred doctests, which each compile
             item.add_marker(pytest.mark.slow)
-        item.add_marker(pytest.mark.xdist_group(area))
+        item.add_marker(pytest.mark.xdist_group(_area(item)))
 
 
 @pytest.hookimpl(trylast=True)
 def pytest_runtest_teardown(item: pytest.Item, nextitem: pytest.Item | None) -> None:
-    """Release a file's slow programs: Linux lets a process map only some 65,000 blocks of code."""
-    if nextitem is not None and nextitem.path != item.path and item.get_closest_marker("slow"):
+    """Release a subpackage's programs: Linux lets a process map only some 65,000 blocks of code."""
+    if nextitem is not None and _area(nextitem) != _area(item):
         jax.clear_caches()

@@ -230,7 +230,7 @@ def changed(column, row, value):
         (Y, X, changed(Z, 9, nan), "z is missing .* row 9 .*interpolate"),
         (changed(Y, 9, -999), X, Z, r"y is negative \(-999\) at row 9 .*set it to NaN"),
         (Y, changed(X, 9, -999), Z, "x is negative .* row 9"),
-        (Y, X[1:], Z, "x has 3652 rows but y has 3653"),
+        (Y, X[1:], Z, "x.* lacks 1 of the labels of y"),
         (Y[:100], X[:100], Z[:100], "too short .* warm-up of 20.* longer record"),
         (Y[::-1], X[::-1], Z[::-1], "not sorted"),
         (Y, 0 * X, Z, "x is 0 throughout"),
