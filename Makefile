@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4
+# The workers already fill the cores, and idle BLAS threads would spin on them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses=auto --maxprocesses=4
 
-.PHONY: demo test test-slow test-slow-quickly-compiled test-slow-optimized lint docs bench
+.PHONY: demo test test-slow test-marked lint docs bench
 
 # The network's three runs of NUTS keep one core busy for long, so they go beside the models.
 demo: $(VENV)/.has-plot
@@ -15,18 +16,20 @@ demo: $(VENV)/.has-plot
 	done; \
 	wait $$!; status=$$?; cat $(VENV)/network.log; exit $$status
 
+# The tests that have the marks in $(1): those that may be compiled quickly, and then the others.
+define run_tests
+$(PYTEST) --dist=loadgroup -m "not optimized and ($(1))" --quick-compile
+$(PYTEST) --dist=worksteal -m "optimized and ($(1))"
+endef
+
 test: $(VENV)/.has-test
-	$(PYTEST) --dist=loadgroup -m "not optimized and not slow" --quick-compile
-	$(PYTEST) --dist=loadgroup -m "optimized and not slow"
+	$(call run_tests,not slow)
 
-# These share little of what they compile, so an idle worker may take any of them.
-test-slow: test-slow-quickly-compiled test-slow-optimized
+test-slow: $(VENV)/.has-test
+	$(call run_tests,slow)
 
-test-slow-quickly-compiled: $(VENV)/.has-test
-	$(PYTEST) --dist=worksteal -m "not optimized and slow" --quick-compile
-
-test-slow-optimized: $(VENV)/.has-test
-	$(PYTEST) --dist=worksteal -m "optimized and slow"
+test-marked: $(VENV)/.has-test
+	$(call run_tests,$(MARKS))
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -44,6 +47,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	@echo "Installing jgamma[$*] in $(VENV), which takes a minute or two"
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@echo "Installing jgamma[$*] in $(VENV), which takes a minute"
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable '.[$*]'
 	@touch $@

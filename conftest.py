@@ -67,6 +67,8 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if item.nodeid.startswith("jgamma/stats"):  # a hundred doctests, which each compile
             item.add_marker(pytest.mark.slow)
+        if item.nodeid.startswith(("tests/data", "tests/saved/test_saving")):
+            item.add_marker(pytest.mark.core)
         item.add_marker(pytest.mark.xdist_group(_area(item)))
 
 

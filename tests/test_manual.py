@@ -16,6 +16,8 @@ PAGES = {
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 }
+# A new user starts with these, which fit each model, so they run just as that user's would.
+FIRST_PAGES, FIRST = ("README.md", "index.md"), [pytest.mark.optimized, pytest.mark.newest]
 NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
 STATED = re.compile(rf"^(?P<code>\S.*?)  # (?P<figures>{NUMBER}(?:, {NUMBER})*).*$", re.MULTILINE)
 REPORT = """
@@ -33,8 +35,9 @@ def rounds_to(value, figure):
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=FIRST if page in FIRST_PAGES else ()) for page in PAGES]
+)
 def test_a_page_runs_quietly_and_gives_its_figures(page, tmp_path):
     printed = run_as_a_user(tmp_path, "-c", REPORT + STATED.sub(r"report(\g<code>)", PAGES[page]))
     reports = re.findall("^figures (.*)", printed, re.MULTILINE)

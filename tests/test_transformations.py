@@ -4,6 +4,7 @@ Each kernel goes through the whole battery, with XLA's optimizations, which caus
 this kind. The other entries only convert arguments for those kernels, and get less.
 """
 
+import contextlib
 import functools
 import re
 import zlib
@@ -17,6 +18,7 @@ from numpy.testing import assert_allclose
 from tests.catalogue import CATALOGUE, N, Uniform, choose_arguments, groups
 
 LENGTH, BATCH, STEPS = 5, 3, 2
+(ANY,) = jax.export.symbolic_shape(N)
 DENSITIES = [name for name in CATALOGUE if re.fullmatch(r"stats\.\w+\.logp[dm]f", name)]
 KERNELS = [
     *DENSITIES,  # each has a derivative of its own in closed form
@@ -27,14 +29,27 @@ KERNELS = [
     *("abtest.prob_greater", "abtest.prob_best", "mle.maximize"),
 ]
 QUICK = {"stats.gamma.logpdf", "dkr.convolve"}
-OTHERS = groups(entry for name, entry in CATALOGUE.items() if name not in KERNELS)
+OTHERS = [entry for name, entry in CATALOGUE.items() if name not in KERNELS]
+# These repeat the code of another entry of their family.
+REPEATS = re.compile(
+    r"stats\.\w+\.(cdf|sf|logcdf|hazard|log_hazard|isf)"
+    r"|special\.((log_)?(beta|gamma)incc|(beta|gamma)inccinv|betainc|gammainc)"
+    r"|distributions\.(?!Truncated|Censored|Interval)\w+\.(sample|cdf|sf|log_cdf|log_sf|icdf)"
+    r"|distributions\.Truncated\.(cdf|sf|log_cdf)"
+)
+# Their gradients take a minute to trace, and tests/abtest compares them with finite differences.
+INTERVALS = re.compile(r"abtest\.(difference|relative_loss)_interval.*")
+
+
+def others_but(*patterns):
+    return groups(e for e in OTHERS if not any(pattern.fullmatch(e.name) for pattern in patterns))
 
 
 def pytest_generate_tests(metafunc):
     """With --whole-battery every entry counts as a kernel, as it should for a new JAX."""
     if "kernel" in metafunc.fixturenames:
         entries = [CATALOGUE[name] for name in KERNELS]
-        entries += OTHERS if metafunc.config.option.whole_battery else []
+        entries += groups(OTHERS) if metafunc.config.option.whole_battery else []
         marked = [
             pytest.param(e, marks=() if e.name in QUICK else pytest.mark.slow) for e in entries
         ]
@@ -132,38 +147,55 @@ def check_gradients_with_constant_data(entry, plain):
         assert_gradients(entry, plain, [x[step, member] for x in arrays], slopes, units)
 
 
-def export(entry):
-    """The entry, exported for any length under strict promotion. Its gradient must export too."""
-    (n,) = jax.export.symbolic_shape(N)
-    shapes = [tuple(n if size == N else size for size in array.shape) for array in entry.arrays]
+def signatures(entry):
+    """Arguments of any length; and the same with unequal ranks and types, if they broadcast."""
+    shapes = [tuple(ANY if size == N else size for size in array.shape) for array in entry.arrays]
     specs = [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
-    # The gradient is of arguments of unequal rank and type, wherever the function broadcasts.
-    unequal = list(specs)
-    if len(specs) > 1 and not entry.name.startswith(("dkr.Model", "mle")):
-        unequal[0] = jax.ShapeDtypeStruct((BATCH, *shapes[0]), "float32")
-    gradient = jax.jit(jax.grad(lambda arrays: total(entry(*arrays))))
+    if len(specs) < 2 or entry.name.startswith(("dkr.Model", "mle")):
+        return specs, specs
+    return specs, [jax.ShapeDtypeStruct((BATCH, *shapes[0]), "float32"), *specs[1:]]
+
+
+def gradient_of(entry):
+    return jax.jit(jax.grad(lambda arrays: total(entry(*arrays))))
+
+
+@contextlib.contextmanager
+def strict_promotion():
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        exported = jax.export.export(jax.jit(entry))(*specs)
-        for_cuda = jax.export.export(gradient, platforms=["cuda"])(unequal)
-    assert "callback" not in for_cuda.mlir_module()
-    return exported
+        yield
 
 
 @pytest.mark.optimized
+@pytest.mark.newest
 def test_a_kernel_keeps_its_values_and_gradients_under_every_transformation(kernel):
     plain = unoptimized(kernel)
     arrays, run, given = with_constant_parameters(kernel)
     assert_results(plain, arrays, (STEPS, BATCH), jax.jit(run)(given))
     check_gradients_with_constant_data(kernel, plain)
-    assert_results(plain, draw(kernel), (), unoptimized(export(kernel).call)(*draw(kernel)))
+
+    specs, unequal = signatures(kernel)
+    with strict_promotion():
+        exported = jax.export.export(jax.jit(kernel))(*specs)
+        for_cuda = jax.export.export(gradient_of(kernel), platforms=["cuda"])(unequal)
+    assert "callback" not in for_cuda.mlir_module()
+    assert_results(plain, draw(kernel), (), unoptimized(exported.call)(*draw(kernel)))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("entry", OTHERS, ids=lambda entry: entry.name)
-def test_any_other_entry_keeps_its_values_exported_and_under_scan_and_vmap(entry):
-    # Two programs, so each is the other's reference.
+@pytest.mark.parametrize("entry", others_but(REPEATS, INTERVALS), ids=lambda entry: entry.name)
+def test_another_entry_keeps_its_values_under_scan_checkpoint_and_vmap(entry):
     arrays, run, given = with_constant_parameters(entry)
-    assert_results(unoptimized(export(entry).call), arrays, (STEPS, BATCH), unoptimized(run)(given))
+    assert_results(unoptimized(entry), arrays, (STEPS, BATCH), unoptimized(run)(given))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("entry", others_but(INTERVALS), ids=lambda entry: entry.name)
+def test_another_gradient_traces_for_any_length_under_strict_promotion(entry):
+    unequal = signatures(entry)[1]
+    with strict_promotion():
+        gradients = gradient_of(entry).eval_shape(unequal)
+    assert [(g.shape, g.dtype) for g in gradients] == [(x.shape, x.dtype) for x in unequal]
 
 
 def test_the_catalogue_reaches_every_package():

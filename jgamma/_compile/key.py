@@ -100,7 +100,9 @@ def _environment(device: Any) -> list[Any]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # XLA reads its flags once, and they may have been set or restored since.
     flags = [_at_import.XLA_FLAGS, os.environ.get("XLA_FLAGS")]
-    return [versions, back_end, _processor(), cores, flags, sorted(jax.config.values.items())]
+    # The settings of JAX's own cache do not change the code.
+    settings = [item for item in jax.config.values.items() if not _JAX_CACHE.match(item[0])]
+    return [versions, back_end, _processor(), cores, flags, sorted(settings)]
 
 
 @functools.cache

@@ -65,7 +65,7 @@ def delta(fit: Estimates, function: Callable[[dict[str, Any]], Any], level: floa
     labels: list[Any] = []
 
     def values(params: Any) -> tuple[Any, Any]:
-        result = function(dict(zip(fit.params.index, params, strict=True)))
+        result = function(dict(zip(fit.params.index, jnp.unstack(params), strict=True)))
         if isinstance(result, dict):
             labels[:], result = result, list(result.values())
         return (jnp.atleast_1d(jnp.asarray(result, float)),) * 2
