@@ -22,3 +22,22 @@ def evaluate(function, *args):
 def partials(function):
     """The element-wise function's derivatives in each argument, in reverse mode."""
     return jax.jit(lambda *args: jax.grad(lambda args: function(*args).sum())(args))
+
+
+@functools.cache
+def _along(function):
+    def derivative(*both):
+        count = len(both) // 2
+        return jax.jvp(function, both[:count], both[count:])[1]
+
+    return jax.jit(derivative)
+
+
+def forward_gradients(function, *columns):
+    """The derivatives in each argument, in forward mode, with the columns' rows first."""
+    return evaluate(_along(function), *columns, *np.eye(len(columns))[:, :, None]).T
+
+
+def hessians(function, *columns):
+    """The Hessian at each row of the columns, forward over reverse as in `jax.hessian`."""
+    return forward_gradients(partials(function), *columns)
