@@ -1,11 +1,14 @@
-import jax
+import functools
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import special
-from tests.batch import LENGTH, evaluate
+from tests.batch import LENGTH, evaluate, forward_gradients, hessians, partials
+from tests.marking import marked
 from tests.reference import tables
 
 LOWER, UPPER = (tables.load("incomplete_beta", name) for name in ("logcdf", "logsf"))
@@ -24,12 +27,19 @@ def resolved(table):
     return table.args[:, 1] < 1e20
 
 
+@functools.cache
 def in_table_order(name):
-    return lambda args: getattr(special, name)(args[1], args[2], args[0])
+    return lambda x, a, b: getattr(special, name)(a, b, x)
 
 
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    marked(
+        product(TABLES, ["float64", "float32"]),
+        core=lambda _, dtype: dtype == "float64",
+        slow=lambda _, dtype: dtype == "float32",
+    ),
+)
 def test_values_agree_with_mpmath(name, dtype):
     table = TABLES[name].within(dtype)
     x, a, b = table.columns(dtype)
@@ -40,6 +50,7 @@ def test_values_agree_with_mpmath(name, dtype):
     table.check(table.value_errors(got[inside]), tables.VALUE_BUDGET[dtype])
 
 
+@pytest.mark.slow
 @pytest.mark.optimized
 def test_huge_shapes_lose_no_digits_to_the_rounding_of_their_mean():
     for function, name in (special.betainc, "logcdf"), (special.betaincc, "logsf"):
@@ -48,6 +59,7 @@ def test_huge_shapes_lose_no_digits_to_the_rounding_of_their_mean():
         assert_allclose(function(a, b, x), table.value, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.optimized
 def test_the_blocks_and_unrolled_loops_of_large_arrays_agree_with_mpmath():
     x, a, b = (np.resize(column, 40_001) for column in UPPER.columns())
@@ -57,10 +69,13 @@ def test_the_blocks_and_unrolled_loops_of_large_arrays_agree_with_mpmath():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "mode"), [("betainc", jax.jacfwd), ("betainccinv", jax.grad)])
+@pytest.mark.parametrize(("name", "mode"), [("betainc", "forward"), ("betainccinv", "reverse")])
 def test_gradients_agree_with_mpmath(name, mode):
-    table = TABLES[name]
-    got = jax.jit(jax.vmap(mode(in_table_order(name))))(table.args)
+    table, function = TABLES[name], in_table_order(name)
+    if mode == "forward":
+        got = forward_gradients(function, *table.columns())
+    else:
+        got = evaluate(partials(function), *table.columns()).T
     # Rounding the arguments moves a quantile by this many roundings of its own.
     roundings = (name == "betainccinv") / table.args[:, 1:].min(1)
     errors = table.gradient_errors(got) / (1 + 1e-3 * roundings)
@@ -69,7 +84,7 @@ def test_gradients_agree_with_mpmath(name, mode):
 
 @pytest.mark.slow
 def test_hessian_agrees_with_mpmath():
-    got = jax.jit(jax.vmap(jax.hessian(in_table_order("log_betaincc"))))(UPPER.args)
+    got = hessians(in_table_order("log_betaincc"), *UPPER.columns())
     rows = resolved(UPPER) & np.isfinite(UPPER.hessian).all((1, 2))
     table = UPPER.take(rows)
     table.check(table.hessian_errors(got[rows]), tables.HESSIAN_BUDGET)
@@ -105,16 +120,17 @@ def test_limits_and_invalid_arguments():
 
 @pytest.mark.slow
 def test_derivatives_at_the_ends_are_the_density():
-    points = np.resize([[0, 1, 3.0], [0, 2.5, 1], [1, 4, 1], [1, 2, 2]], LOWER.args.shape)
-    got = jax.jit(jax.vmap(jax.jacfwd(in_table_order("betainc"))))(points)
-    assert got[:4].tolist() == [[3, 0, 0], [0, 0, 0], [4, 0, 0], [0, 0, 0]]
+    points = np.array([[0, 1, 3.0], [0, 2.5, 1], [1, 4, 1], [1, 2, 2]])
+    got = forward_gradients(in_table_order("betainc"), *points.T)
+    assert got.tolist() == [[3, 0, 0], [0, 0, 0], [4, 0, 0], [0, 0, 0]]
 
 
 @pytest.mark.slow
 def test_inverses_with_one_extreme_shape():
     huge = np.array([1e100, 1e160, 1e300])
-    assert_allclose(special.betaincinv(1.0, huge, 0.3), -np.log(0.7) / huge, rtol=1e-12)
-    assert_allclose(special.betaincinv(1, np.float32(1e20), 0.3), -np.log(0.7) / 1e20, rtol=1e-5)
+    assert_allclose(evaluate(special.betaincinv, 1, huge, 0.3), -np.log(0.7) / huge, rtol=1e-12)
+    single = evaluate(special.betaincinv, *np.float32([1, 1e20, 0.3]))
+    assert_allclose(single, -np.log(0.7) / 1e20, rtol=1e-5)
     tiny = np.array([1e-9, 1e-22, 1e-100])
     expected = np.exp(np.log1p(-100 * tiny) / tiny)
-    assert_allclose(special.betainccinv(tiny, 1.0, 100 * tiny), expected, rtol=1e-10)
+    assert_allclose(evaluate(special.betainccinv, tiny, 1, 100 * tiny), expected, rtol=1e-10)

@@ -1,4 +1,6 @@
+import functools
 import importlib.util
+from itertools import product
 from pathlib import Path
 
 import jax
@@ -8,6 +10,8 @@ from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jgamma import special
+from tests.batch import evaluate, forward_gradients, hessians, partials
+from tests.marking import marked
 from tests.reference import tables
 
 LOWER, UPPER = (tables.load("incomplete_gamma", name) for name in ("logcdf", "logsf"))
@@ -21,34 +25,47 @@ TABLES = {
 }
 
 
+@functools.cache
 def in_table_order(name):
-    return lambda args: getattr(special, name)(args[1], args[0])
+    return lambda x, a: getattr(special, name)(a, x)
 
 
 @pytest.mark.optimized
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    marked(
+        product(TABLES, ["float64", "float32"]),
+        core=lambda _, dtype: dtype == "float64",
+        slow=lambda _, dtype: dtype == "float32",
+    ),
+)
 def test_values_agree_with_mpmath(name, dtype):
     table = TABLES[name].within(dtype)
-    got = np.asarray(in_table_order(name)(table.columns(dtype)))
+    got = evaluate(in_table_order(name), *table.columns(dtype))
     assert got.dtype == dtype
     table.check(table.value_errors(got), tables.VALUE_BUDGET[dtype])
 
 
 @pytest.mark.optimized
-@pytest.mark.parametrize(
-    ("name", "mode"),
-    [("gammainc", jax.jacfwd), ("log_gammainc", jax.grad), ("gammainccinv", jax.grad)],
-)
-def test_gradients_agree_with_mpmath(name, mode):
-    table = TABLES[name]
-    got = jax.jit(jax.vmap(mode(in_table_order(name))))(table.args)
+def test_gradients_in_forward_mode_agree_with_mpmath():
+    table = TABLES["gammainc"]
+    got = forward_gradients(in_table_order("gammainc"), *table.columns())
     table.check(table.gradient_errors(got), tables.GRADIENT_BUDGET)
 
 
+@pytest.mark.slow
+@pytest.mark.optimized
+@pytest.mark.parametrize("name", ["log_gammainc", "gammainccinv"])
+def test_gradients_in_reverse_mode_agree_with_mpmath(name):
+    table = TABLES[name]
+    got = evaluate(partials(in_table_order(name)), *table.columns()).T
+    table.check(table.gradient_errors(got), tables.GRADIENT_BUDGET)
+
+
+@pytest.mark.slow
 @pytest.mark.optimized
 def test_hessian_agrees_with_mpmath():
-    got = jax.jit(jax.vmap(jax.hessian(in_table_order("log_gammaincc"))))(UPPER.args)
+    got = hessians(in_table_order("log_gammaincc"), *UPPER.columns())
     UPPER.check(UPPER.hessian_errors(got), tables.HESSIAN_BUDGET)
 
 
@@ -68,35 +85,37 @@ def test_hessian_of_the_inverse_follows_from_that_of_the_tail():
     assert (np.abs(got - expected) <= 1e-8 * (np.abs(expected) + np.abs(natural))).all()
 
 
+@pytest.mark.optimized
 def test_exact_arguments_give_full_relative_accuracy_at_huge_shapes():
     # Rounding x would cost 8 digits here, so the tables' measure would not notice their loss.
     table = UPPER.take((UPPER.args[:, 1] > 1e6) & (UPPER.value > -5) & (UPPER.value < -0.01))
-    x, a = UPPER.columns()
-    got = special.log_gammaincc(a, x)[np.isin(x, table.args[:, 0])]
+    got = evaluate(in_table_order("log_gammaincc"), *table.columns())
     assert len(got) > 10
     assert_allclose(got, table.value, rtol=2e-14)
 
 
+@pytest.mark.optimized
 def test_limits_and_invalid_arguments():
     a = np.array([2, 2, 0, inf, 0, inf, 0, inf, -1, 2, nan, 2])
     x = np.array([0, inf, 1, 1, inf, 0, 0, inf, 1, -1, 1, nan])
     lower = np.array([0, 1, 1, 0, 1, 0, *[nan] * 6])
-    assert_array_equal(special.gammainc(a, x), lower)
+    assert_array_equal(evaluate(special.gammainc, a, x), lower)
     with np.errstate(divide="ignore"):
-        assert_array_equal(special.log_gammaincc(a, x), np.log(1 - lower))
+        assert_array_equal(evaluate(special.log_gammaincc, a, x), np.log(1 - lower))
 
 
+@pytest.mark.optimized
 def test_inverses_at_their_ends():
     a, p = np.array([2, 2, inf, 2, 2, 0, nan]), np.array([0, 1, 0.5, 1.5, -0.5, 0.5, 0.5])
-    assert_array_equal(special.gammaincinv(a, p), [0, inf, inf, nan, nan, nan, nan])
-    assert_array_equal(special.gammainccinv(a, p), [inf, 0, inf, nan, nan, nan, nan])
+    assert_array_equal(evaluate(special.gammaincinv, a, p), [0, inf, inf, nan, nan, nan, nan])
+    assert_array_equal(evaluate(special.gammainccinv, a, p), [inf, 0, inf, nan, nan, nan, nan])
 
 
+@pytest.mark.optimized
 def test_derivatives_at_the_ends_are_finite():
     points = np.array([[0, 1], [0, 2.5], [0, 0.5], [inf, 2], [2e215, 8], [1, inf]])
-    points = np.resize(points, LOWER.args.shape)
-    got = jax.jit(jax.vmap(jax.jacfwd(in_table_order("gammainc"))))(points)
-    assert got[:6].tolist() == [[1, 0]] + [[0, 0]] * 5
+    got = forward_gradients(in_table_order("gammainc"), *points.T)
+    assert got.tolist() == [[1, 0]] + [[0, 0]] * 5
 
 
 def test_vmap_still_skips_methods_that_no_element_needs():
@@ -104,6 +123,7 @@ def test_vmap_still_skips_methods_that_no_element_needs():
     assert lowered.as_text().count("stablehlo.case") == 3
 
 
+@pytest.mark.slow
 def test_coefficients_are_what_their_generator_writes():
     path = Path(__file__).parents[2] / "tools" / "generate_coefficients.py"
     spec = importlib.util.spec_from_file_location("generator", path)

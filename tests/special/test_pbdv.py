@@ -13,7 +13,7 @@ TABLE = tables.load("log_pbdv", "log_pbdv")
 
 
 @pytest.mark.optimized
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("dtype", [pytest.param("float64", marks=pytest.mark.core), "float32"])
 def test_values_agree_with_quadrature_in_mpmath(dtype):
     table = TABLE.within(dtype)
     got = evaluate(log_pbdv, *table.columns(dtype))
@@ -27,6 +27,7 @@ def test_values_agree_with_mpmaths_own_function():
     assert_allclose(evaluate(log_pbdv, v, x), expected, rtol=2e-15, atol=4e-15)
 
 
+@pytest.mark.slow
 def test_derivatives_agree_with_mpmath():
     def gradient(args):
         return (jax.grad(lambda args: log_pbdv(*args))(args),) * 2
