@@ -1,5 +1,6 @@
 """The closed forms of the gamma kinds' log-densities and of their gradients."""
 
+import functools
 import itertools
 from math import inf, nan
 
@@ -13,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jgamma import stats
 from jgamma.stats._kinds import GammaDist, GenGammaDist, MeanGammaDist, PrenticeDist
 from jgamma.stats._positive import PositiveDist
-from tests.batch import partials
+from tests.batch import evaluate, partials
 
 
 def gamma(x, shape, rate):
@@ -53,19 +54,28 @@ MEMBERS = {
     ),
 }
 DISTS = dict(zip(TEXTBOOK, [GammaDist, MeanGammaDist, GenGammaDist, PrenticeDist], strict=True))
-pytestmark = pytest.mark.parametrize("name", TEXTBOOK)
+every_kind = pytest.mark.parametrize("name", TEXTBOOK)
+
+
+@functools.cache
+def with_partials(function):
+    """A program for the values and then each partial."""
+
+    def total(args):
+        values = function(*args)
+        return values.sum(), values
+
+    def program(*args):
+        gradient, values = jax.grad(total, has_aux=True)(args)
+        return values, *gradient
+
+    return jax.jit(program)
 
 
 def value_and_gradient(name, *args):
     """Each as an array over the broadcast arguments, with the gradient's parts first."""
-    args = [np.array(arg, float) for arg in np.broadcast_arrays(*args)]
-
-    def total(args):
-        values = getattr(stats, name).logpdf(*args)
-        return values.sum(), values
-
-    gradient, values = jax.jit(jax.grad(total, has_aux=True))(args)
-    return np.asarray(values), np.array(gradient)
+    results = evaluate(with_partials(getattr(stats, name).logpdf), *args)
+    return results[0], results[1:]
 
 
 def derivative(name, point, *positions):
@@ -74,6 +84,7 @@ def derivative(name, point, *positions):
         return float(mp.diff(TEXTBOOK[name], point, orders))
 
 
+@every_kind
 def test_the_gradient_is_zero_outside_the_support_and_for_invalid_parameters(name):
     member = np.array(MEMBERS[name][0], float)
     values, gradient = value_and_gradient(name, [-inf, -1, 0, inf, nan], *member)
@@ -85,6 +96,7 @@ def test_the_gradient_is_zero_outside_the_support_and_for_invalid_parameters(nam
         assert (gradient == 0).all()
 
 
+@every_kind
 def test_a_finite_density_at_zero_has_its_value_and_derivatives(name):
     _, member, log_density, directional = MEMBERS[name]
     value, gradient = value_and_gradient(name, 0, *member)
@@ -93,6 +105,7 @@ def test_a_finite_density_at_zero_has_its_value_and_derivatives(name):
         assert gradient[1:] @ direction == pytest.approx(float(expected), rel=1e-13)
 
 
+@every_kind
 def test_a_density_that_overflows_downwards_leaves_the_gradient_finite(name):
     x = np.geomspace(1e-307, 1e308, 200)
     member = {"gamma": (2, 1e10), "meangamma": (2, 1e-10), "gengamma": (1, 3, 2)}
@@ -103,6 +116,7 @@ def test_a_density_that_overflows_downwards_leaves_the_gradient_finite(name):
 
 
 @pytest.mark.slow
+@every_kind
 def test_second_derivatives_survive_scan_checkpoint_and_masked_rows(name):
     member, x = np.array(MEMBERS[name][0], float), np.array([[0.7, nan], [-1, 2.2]])
 
@@ -123,6 +137,7 @@ def test_second_derivatives_survive_scan_checkpoint_and_masked_rows(name):
 
 
 @pytest.mark.slow
+@every_kind
 def test_a_third_derivative(name):
     point = (0.7, *map(float, MEMBERS[name][0]))
     third = jax.grad(jax.jacfwd(jax.grad(getattr(stats, name).logpdf, 1), 2), 0)
@@ -130,6 +145,7 @@ def test_a_third_derivative(name):
 
 
 @pytest.mark.optimized
+@every_kind
 def test_a_gradient_keeps_few_arrays_in_memory(name):
     x = jax.ShapeDtypeStruct((10**6,), float)
     gradient = jax.value_and_grad(lambda params, x: getattr(stats, name).logpdf(x, *params).sum())
@@ -138,23 +154,36 @@ def test_a_gradient_keeps_few_arrays_in_memory(name):
     assert compiled.memory_analysis().temp_size_in_bytes < (results + 1.5) * 8e6
 
 
+@functools.cache
+def general_route(name, in_logs):
+    """Either tail in differentiable steps, as a function of the side, x and the parameters."""
+    route = PositiveDist.log_tails if in_logs else PositiveDist.tails
+
+    def tail(upper, x, *params):
+        cdf, sf = route(DISTS[name](*params), x)
+        return jnp.where(upper == 1, sf, cdf)
+
+    return tail
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("tail", ["logcdf", "logsf", "cdf", "sf"])
+@pytest.mark.parametrize(
+    ("name", "tail"),
+    # A tail's partials are its log's with another factor, which the kinds' base class applies.
+    [*itertools.product(TEXTBOOK, ["logcdf", "logsf"]), ("gamma", "cdf"), ("gamma", "sf")],
+)
 def test_the_tails_partials_are_those_of_the_general_route_far_out(name, tail):
     # mpmath checks them in `test_reference`, but not at the ends or past 1e100.
     x = np.array([-1, 0, inf, nan, *np.geomspace(1e-300, 1e300, 61)])[:, None]
-    args = [
-        np.array(a, float) for a in np.broadcast_arrays(x, *np.array(MEMBERS[name][:2], float).T)
-    ]
-    route = PositiveDist.log_tails if "log" in tail else PositiveDist.tails
-
-    def general(x, *params):
-        return route(DISTS[name](*params), x)[tail.endswith("sf")]
-
+    args = x, *np.array(MEMBERS[name][:2], float).T
+    general = evaluate(with_partials(general_route(name, "log" in tail)), "sf" in tail, *args)
     function = getattr(getattr(stats, name), tail)
-    expected, got = (np.array(partials(f)(*args)) for f in (general, function))
-    values = np.array(function(*args))
-    assert_allclose(values, jax.jit(general)(*args), rtol=1e-12)
+    values, got, expected = (
+        evaluate(function, *args),
+        evaluate(partials(function), *args),
+        general[2:],
+    )
+    assert_allclose(values, general[0], rtol=1e-12)
     assert not np.isnan(got).any()
     kept = np.isfinite(expected) & (np.abs(values) > 1e-290) & (values > -inf) | (x <= 0)
     assert kept.mean() > 0.2

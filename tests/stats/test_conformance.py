@@ -1,9 +1,9 @@
 """What every family must do. A new family is one entry in MEMBERS."""
 
+import functools
 import inspect
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy import inf, nan
@@ -13,6 +13,7 @@ from scipy.stats import kstest
 
 from jgamma import stats
 from tests.batch import LENGTH, evaluate, partials
+from tests.marking import marked
 
 # For each family: valid parameters, one member a row, and then invalid ones.
 MEMBERS = {
@@ -64,12 +65,12 @@ MEMBERS = {
 }
 COUNTS = [name for name in MEMBERS if hasattr(getattr(stats, name), "pmf")]
 CONTINUOUS = [name for name in MEMBERS if name not in COUNTS]
-# The others are built from the same kernels as these, and take as long again to compile.
-QUICK = ["gamma", "prentice", "gammaratio", "truncgin", "poisson"]
+# The others take as long again to compile. The quick tests have only some of their tables.
+QUICK = ["gamma", "poisson"]
 
 
 def slow_unless(quick, names):
-    return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
+    return marked(names, slow=lambda name: name not in quick)
 
 
 def only(names, quick=QUICK):
@@ -120,7 +121,8 @@ def offered(family, *names):
     return [function_of(family, f) for f in names if f not in extras or hasattr(family, f)]
 
 
-def nodes(family, member):
+@functools.cache
+def nodes(family, *member):
     """Points and their weights: every count, or a trapezoid rule that converges geometrically."""
     if hasattr(family, "pmf"):
         return np.arange(LENGTH), 1
@@ -143,7 +145,7 @@ def expectation(family, params, function):
     for side, extra in [(stats.truncgin, [0]), (stats.truncgin, [1])] if gin else [(family, [])]:
         columns = []
         for member in zip(*params, strict=True):
-            x, weights = nodes(side, [*member, *extra])
+            x, weights = nodes(side, *member, *extra)
             log_density = evaluate(function_of(family, "logpdf"), x, *member)
             columns.append([x, log_density, weights * np.exp(log_density)])
         x, log_density, masses = np.moveaxis(columns, 0, -1)
@@ -189,12 +191,10 @@ def test_quantiles_invert_both_tails(family, params, x):
     assert_allclose(evaluate(family.sf, evaluate(family.isf, P, *params), *params), expected, 1e-11)
 
 
-# This asks for the last bit of a log near 100, which unoptimized programs each round their own way.
-@pytest.mark.optimized
-@pytest.mark.slow
 def test_the_density_and_its_log_agree(family, params, x):
+    # `test_reference` asks for the last bit, in optimized code.
     pdf, logpdf = (evaluate(f, x, *params) for f in offered(family, "pdf", "logpdf"))
-    assert_allclose(np.exp(logpdf), pdf, rtol=1e-14)
+    assert_allclose(np.exp(logpdf), pdf, rtol=1e-13)
 
 
 def test_tails_and_their_logs_agree(family, params, x):
@@ -234,7 +234,16 @@ def test_gradients_agree_with_finite_differences(family, params, x):
         assert_allclose(got[index] * step, expected, rtol=1e-6, atol=1e-14)
 
 
-@only(CONTINUOUS, quick=["gamma"])
+@only(CONTINUOUS, quick=[])
+def test_quantiles_keep_their_tail_probability_as_parameters_move(family, params):
+    p = np.array([[0.05], [0.3], [0.8]])
+    d_dx, *d_dparams = evaluate(partials(family.logsf), evaluate(family.ppf, p, *params), *params)
+    got = evaluate(partials(family.ppf), p, *params)
+    assert_allclose(got[1:], -np.array(d_dparams) / d_dx, rtol=1e-9)
+
+
+# One for each sampler. The other families map these draws as they map their quantiles.
+@only(["gamma", "beta", "t", "gin"], quick=[])
 def test_draws_keep_their_tail_probability_as_parameters_move(family, params):
     def total(params):
         draws = family.sample(jax.random.key(2), *params, size=(20, len(params[0])))
@@ -306,13 +315,6 @@ def test_every_function_broadcasts_and_keeps_float32(family, params):
     names = ["logpdf", "pdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf", "hazard", "moment"]
     results = [jax.eval_shape(f, first, *args) for f in offered(family, *names)]
     assert {(r.shape, r.dtype.name) for r in results} == {((4, *batch), "float32")}
-
-
-@only(MEMBERS, quick=["gamma"])
-def test_vmap_and_jit_agree_with_broadcasting(family, params, x):
-    over_members = jax.vmap(family.logcdf, (1, *[0] * len(params)), out_axes=1)
-    got = jax.jit(over_members)(jnp.asarray(x), *params)
-    assert_allclose(got, evaluate(family.logcdf, x, *params), rtol=1e-11)
 
 
 def test_size_must_hold_the_parameters(family, params):

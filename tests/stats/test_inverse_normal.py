@@ -13,7 +13,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from jgamma import stats
 from jgamma.stats import gin, truncgin
-from tests.batch import evaluate, partials
+from tests.batch import evaluate, hessians, partials
+from tests.marking import marked
 from tests.reference import tables
 
 TAU = 0.7
@@ -40,16 +41,28 @@ def arguments(family, table, dtype="float64"):
     return table.columns(dtype) + [np.ones(1, dtype)] * (family == "truncgin")
 
 
+def is_basic(family, name):
+    return name in ("logpdf", "logsf") or (family, name) == ("truncgin", "ppf")
+
+
 @pytest.mark.parametrize(
-    "name", ["logpdf", "logcdf", "logsf", "ppf", "isf", "mean", "var", "log_normalizer"]
+    ("family", "name"),
+    marked(
+        itertools.product(
+            ["gin", "truncgin"],
+            ["logpdf", "logcdf", "logsf", "ppf", "isf", "mean", "var", "log_normalizer"],
+        ),
+        core=is_basic,
+        slow=lambda *case: not is_basic(*case),
+    ),
 )
-@pytest.mark.parametrize("family", ["gin", "truncgin"])
 def test_values_agree_with_mpmath(family, name):
     table = load(family, name)
     got = evaluate(getattr(getattr(stats, family), name), *arguments(family, table))
     table.check(table.value_errors(got), tables.VALUE_BUDGET["float64"])
 
 
+@pytest.mark.slow
 @pytest.mark.optimized
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize(("family", "name"), [("gin", "logpdf"), ("truncgin", "logcdf")])
@@ -59,7 +72,8 @@ def test_optimized_values_agree_with_mpmath(family, name, dtype):
     table.check(table.value_errors(got), tables.VALUE_BUDGET[dtype])
 
 
-@pytest.mark.parametrize("family", ["gin", "truncgin"])
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gin", pytest.param("truncgin", marks=pytest.mark.core)])
 def test_gradients_agree_with_mpmath(family):
     table = load(family, "logsf")
     got = evaluate(partials(getattr(stats, family).logsf), *arguments(family, table))
@@ -71,7 +85,7 @@ def test_gradients_agree_with_mpmath(family):
 def test_hessians_agree_with_mpmath(name):
     table = load("gin", name)
     table = table.take(np.abs(table.value) > 1e-200)  # or the table's own Hessian underflows
-    got = jax.jit(jax.vmap(jax.hessian(lambda args: getattr(gin, name)(*args))))(table.args)
+    got = hessians(getattr(gin, name), *table.columns())
     errors = table.hessian_errors(got) / (1 + 1e-7 / (table.args[:, 1] - 1) ** 2)
     table.check(errors, tables.HESSIAN_BUDGET)
 
@@ -102,12 +116,14 @@ def test_the_kernel_is_as_written():
     assert_allclose(negative, np.where(z < 0, expected, -inf), rtol=1e-15)
 
 
+@pytest.mark.slow
 def test_at_alpha_two_the_reciprocal_is_normal():
     normal, z = scipy.stats.norm(0.3, 2), np.array([0.1, 1, 40])
     assert_allclose(evaluate(gin.sf, z, 2, 0.3, 2), normal.cdf(1 / z) - normal.cdf(0), rtol=1e-13)
     assert_allclose(evaluate(gin.cdf, 0, 2, 0.3, 2), normal.cdf(0), rtol=1e-14)
 
 
+@pytest.mark.slow
 def test_the_distribution_function_is_level_across_the_gap():
     rng = np.random.default_rng(0)
     params = rng.uniform([2, -1, 0.5], [9, 1, 3], (50, 3)).T
@@ -121,6 +137,7 @@ def test_the_mean_keeps_its_relative_accuracy_as_the_halves_balance():
     assert_allclose(evaluate(gin.mean, 5, mu, 1), mu * top / bottom, rtol=4e-15)
 
 
+@pytest.mark.slow
 def test_moments_that_diverge():
     assert_array_equal(evaluate(gin.mean, [1.5, 2], 1, 1), [nan, nan])
     assert_array_equal(evaluate(gin.var, [2, 2.5, 3], 1, 1), [nan, inf, inf])
@@ -128,6 +145,7 @@ def test_moments_that_diverge():
     assert_array_equal(evaluate(truncgin.var, [1.5, 3], 1, 1, 0), [inf, inf])
 
 
+@pytest.mark.slow
 def test_quantiles_converge_where_the_tails_are_flat():
     rng = np.random.default_rng(0)
     alpha, mu, p = 1 + 10 ** rng.uniform(-10, -3, 4000), rng.uniform(3, 8, 4000), rng.random(4000)
@@ -159,8 +177,11 @@ def cdf_by_quadrature(z, alpha, mu, positive):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["auto", "hormann", "leydold"])
-@pytest.mark.parametrize("family", ["gin", "truncgin"])
+@pytest.mark.parametrize(
+    ("family", "method"),
+    # A method only chooses each half's envelope, and `gin` has both halves.
+    [("gin", "auto"), ("gin", "hormann"), ("gin", "leydold"), ("truncgin", "auto")],
+)
 def test_draws_pass_ks_tests_against_quadrature(family, method):
     alpha, mu = np.tile([ALPHA, TILT * TAU], 1 + (family == "truncgin"))
     sides = [np.arange(len(alpha)) < len(ALPHA)] * (family == "truncgin")
@@ -179,6 +200,7 @@ def test_draws_pass_ks_tests_against_quadrature(family, method):
     assert scipy.stats.combine_pvalues(p_values).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_acceptance_rates():
     auto, hormann, leydold = (
         np.asarray(gin.acceptance_rate(ALPHA, TILT, 1, method=method))

@@ -45,6 +45,7 @@ def test_tail_at_zero_has_the_density_as_its_derivative():
     assert_allclose(gradient, [[-3, 0, 0], [0, 0, 0], [0, 0, 0]])
 
 
+@pytest.mark.slow
 def test_hazard_far_out_where_density_and_tail_underflow():
     x = np.array([1e3, 1e12, 1e200])
     assert_allclose(evaluate(gamma.hazard, x, 2, 3), 9 * x / (1 + 3 * x), rtol=2e-13)
@@ -54,6 +55,7 @@ def test_hazard_far_out_where_density_and_tail_underflow():
     assert_allclose(evaluate(gengamma.hazard, inf, 2, [2, 1, 0.5, -1], 3), [inf, 0.5, 0, 0])
 
 
+@pytest.mark.slow
 def test_moments_that_diverge_are_infinite():
     assert_array_equal(evaluate(gamma.moment, [-2, -3], 2, 1), inf)
     assert_allclose(evaluate(gengamma.mean, 1, -1, [0.5, 1, 3]), [inf, inf, 0.5])
@@ -93,6 +95,7 @@ def test_conversions_give_nan_where_there_is_no_such_form():
     assert_array_equal(gengamma.from_stacy(1, -1, 2), [nan] * 3)
 
 
+@pytest.mark.slow
 def test_tiny_shapes_do_not_underflow_where_the_result_is_representable():
     key, shape = jax.random.key(3), 1e-4
     logs = np.asarray(gamma.log_sample(key, shape, size=20000))
@@ -104,6 +107,7 @@ def test_tiny_shapes_do_not_underflow_where_the_result_is_representable():
     assert_allclose(np.log(draws), logs / 1000, rtol=1e-10, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_many_draws_pass_a_ks_test_against_scipy(dtype):
     shapes = np.array([0.3, 0.999, 1.0, 2.2, 50.0], dtype)

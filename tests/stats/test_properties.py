@@ -1,11 +1,14 @@
 """What holds for any valid parameters, on seeded draws over wide ranges."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from jgamma import stats
 from tests.batch import LENGTH, evaluate, partials
+from tests.marking import marked
 from tests.stats.test_conformance import QUICK, function_of, slow_unless
 
 POINTS = 8
@@ -87,8 +90,15 @@ def test_quantiles_invert_the_tails(name, seed, tail, inverse, sign):
 
 
 @pytest.mark.parametrize(
-    "function",
-    ["logsf", *(pytest.param(f, marks=pytest.mark.slow) for f in ("logpdf", "cdf", "ppf"))],
+    ("name", "function"),
+    marked(
+        [
+            *itertools.product(stats.__all__, ["logpdf", "logsf", "ppf"]),
+            # A CDF's gradient differs from a log tail's only in a base class, so one for each.
+            *itertools.product(["gamma", "beta", "poisson"], ["cdf"]),
+        ],
+        slow=lambda name, function: name not in QUICK or function in ("cdf", "ppf"),
+    ),
 )
 def test_no_gradient_is_nan(name, function):
     family = getattr(stats, name)
