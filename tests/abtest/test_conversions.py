@@ -30,6 +30,7 @@ def assert_to_rounding(got, expected, *arms):
     np.testing.assert_array_less(np.abs(got / expected - 1), limit)
 
 
+@pytest.mark.slow
 def test_two_arms_agree_with_mpmath_from_no_successes_to_a_billion_trials():
     lift, _, *expected, _ = PAIRS[4:]
     got = [
@@ -56,23 +57,25 @@ def test_intervals_end_where_mpmath_finds_their_tails(of_ratio):
 @pytest.mark.parametrize("better", ["higher", "lower"])
 def test_three_arms_agree_with_mpmath(better):
     successes, trials, lift, *expected, best = map(np.array, zip(*REFERENCE[better], strict=True))
-    arms = posterior(successes, trials)
+    # A fourth arm is absent, so that the parts of the large batch below share a program.
+    arms = posterior(*(np.c_[x, np.full(len(x), nan)] for x in (successes, trials)))
+    where = ~np.isnan(arms.a)
     got = [
-        function(arms, better, lift=margin)[:, 0]
+        function(arms, better, where, lift=margin)[:, 0]
         for margin in (0, lift)
         for function in (abtest.prob_best, abtest.expected_loss_vs_best)
     ]
     for values, truth in zip(got, expected, strict=True):
-        assert_to_rounding(values, truth, *map(BetaArm, arms.a.T, arms.b.T))
+        assert_to_rounding(values, truth, *map(BetaArm, arms.a.T[:3], arms.b.T[:3]))
     a, b = arms.a[:, 0], arms.b[:, 0]
     relative = np.where(a > 1, best * (a + b - 1) / (a - 1) - 1, inf)
-    got = abtest.relative_loss_vs_best(arms, better)[:, 0]
+    got = abtest.relative_loss_vs_best(arms, better, where)[:, 0]
     assert_allclose(got, relative if better == "higher" else -relative, rtol=1e-10)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("better", ["higher", "lower"])
-def test_a_large_batch_gives_what_its_parts_do(better):
+def test_a_large_batch_gives_what_its_parts_do():
+    # test_pure.py has the other direction, with the probability.
     rng = np.random.default_rng(0)
     trials = np.round(10 ** rng.uniform(0, 9, (600, 1)) * 10 ** rng.normal(0, 0.3, (600, 4)))
     trials[::7] = np.round(10 ** rng.uniform(0, 9, trials[::7].shape))
@@ -81,12 +84,12 @@ def test_a_large_batch_gives_what_its_parts_do(better):
     successes = np.round(trials * prob + noise * np.sqrt(trials * prob * (1 - prob)))
     arms = posterior(np.clip(successes, 0, trials), trials)
     where = np.arange(4) < rng.integers(1, 5, (600, 1))
-    function = abtest.prob_best if better == "higher" else abtest.expected_loss_vs_best
-    halves = [
-        function(BetaArm(arms.a[rows], arms.b[rows]), better, where[rows])
-        for rows in (slice(300), slice(300, None))
+    parts = [
+        abtest.expected_loss_vs_best(BetaArm(arms.a[rows], arms.b[rows]), "higher", where[rows])
+        for rows in np.arange(600).reshape(-1, len(REFERENCE["higher"]))
     ]
-    assert_allclose(function(arms, better, where), np.concatenate(halves), 1e-12, 1e-300)
+    got = abtest.expected_loss_vs_best(arms, "higher", where)
+    assert_allclose(got, np.concatenate(parts), 1e-12, 1e-300)
 
 
 def test_the_relative_loss_has_the_moments_of_a_ratio():
@@ -114,11 +117,12 @@ def test_a_betas_intervals_agree_with_scipy():
 
 
 @pytest.mark.slow
-def test_the_shortest_interval_of_a_difference_of_exponentials_has_a_closed_form():
-    # The density falls away from 0 at the rate of each arm, so both ends are at one depth.
-    depth, rate = -np.log(0.1), np.array([0.2, 3, 50])
-    got = abtest.difference_interval(Arm(1, 3), Arm(1, rate), 0.9, "hdi")
-    assert_allclose(got, [np.full(3, -depth / 3), depth / rate], rtol=1e-9)
+def test_the_interval_of_a_difference_of_exponentials_has_a_closed_form():
+    # Each arm is the higher in proportion to the other's rate, and then by its own exponential.
+    for rate in 1, 3, 50:
+        got = abtest.difference_interval(Arm(1, 3), Arm(1, rate), 0.9)
+        low = -np.log(rate / (3 + rate) / 0.05) / 3
+        assert_allclose(got, [low, np.log(3 / (3 + rate) / 0.05) / rate], rtol=1e-9)
 
 
 def test_predictive_distributions_have_the_exact_masses():
@@ -142,6 +146,7 @@ def test_invalid_betas_give_nan_and_mixed_kinds_an_error():
         abtest.prob_greater(Arm(1, 1), BetaArm(1, 1))
 
 
+@pytest.mark.slow
 def test_betas_broadcast_and_keep_float32():
     x = BetaArm(*(jax.ShapeDtypeStruct(shape, "float32") for shape in [(2, 1), (3,)]))
     y = BetaArm(2, 3)
@@ -166,15 +171,26 @@ SHARES = (np.arange(1500) + 0.5) / 1500
 
 @pytest.mark.slow
 def test_the_interval_of_a_u_shaped_arm_is_the_shortest_of_all():
-    for a, b in (0.5, 0.4), (0.3, 0.9), (0.8, 0.75):
-        expected = shortest(scipy.stats.beta.ppf(SHARES, a, b), 0.6)
-        assert_allclose(BetaArm(a, b).interval(0.6, "hdi"), expected, atol=2e-3)
+    # Six arms, for the program that is compared with SciPy above.
+    a, b = np.array([0.5, 0.3, 0.8, 0.4, 0.9, 0.75]), np.array([0.4, 0.9, 0.75, 0.5, 0.3, 0.8])
+    expected = [shortest(x, 0.6) for x in scipy.stats.beta.ppf(SHARES[:, None], a, b).T]
+    assert_allclose(np.transpose(BetaArm(a, b).interval(0.6, "hdi")), expected, atol=2e-3)
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
+@pytest.mark.optimized  # for its speed
 def test_the_interval_of_a_difference_with_several_modes_is_the_shortest_of_all():
     for chosen, other, level in ((0.5, 0.5), (0.5, 10.5), 0.95), ((0.2, 0.3), (0.1, 0.6), 0.7):
         x, y = (scipy.stats.beta.ppf(SHARES, *arm) for arm in (chosen, other))
         got = abtest.difference_interval(BetaArm(*chosen), BetaArm(*other), level, "hdi")
         assert_allclose(got, shortest(y[:, None] - x, level), atol=5e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.optimized  # to share the program above
+def test_the_shortest_interval_of_a_difference_has_equal_densities_at_its_ends():
+    # Beta(2, 1) less a uniform has the density (1 + z)^2 below 0, and 1 - z^2 above.
+    ends = abtest.difference_interval(BetaArm(1.0, 1.0), BetaArm(2.0, 1.0), 0.9, "hdi")
+    low, high = np.array(ends)
+    assert_allclose((1 + low) ** 2, 1 - high**2, rtol=1e-9)
+    assert_allclose((1 - (1 + low) ** 3) / 3 + high - high**3 / 3, 0.9, rtol=1e-9)

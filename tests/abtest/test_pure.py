@@ -17,6 +17,7 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "abtest.json")
 # Every batch has this many experiments, so that each function compiles once.
 BATCH = 64
 A, B = Arm(25, 10), Arm(40, 14)
+ALL = np.ones((BATCH, 3), bool)
 
 
 def batch(*columns):
@@ -61,17 +62,17 @@ def test_lifts_agree_with_mpmath():
 @pytest.mark.parametrize("better", ["higher", "lower"])
 def test_many_arms_agree_with_mpmath(better):
     *arms, prob, loss = batch(*np.swapaxes(REFERENCE[better], 0, 1))
-    assert_allclose(abtest.prob_best(Arm(*arms), better), prob, rtol=1e-12)
-    assert_allclose(abtest.expected_loss_vs_best(Arm(*arms), better), loss, rtol=1e-12)
+    assert_allclose(abtest.prob_best(Arm(*arms), better, ALL), prob, rtol=1e-12)
+    assert_allclose(abtest.expected_loss_vs_best(Arm(*arms), better, ALL), loss, rtol=1e-12)
 
 
 def test_three_arms_agree_with_the_worked_values():
     arms = [Arm(*batch(*arm)) for arm in (A, B, (31, 12))]
-    assert_allclose(
-        abtest.prob_best(arms)[0], [0.214270498773, 0.528759995673, 0.256969505554], atol=1e-12
-    )
+    expected = [0.214270498773, 0.528759995673, 0.256969505554]
+    assert_allclose(abtest.prob_best(arms, "higher", ALL)[0], expected, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_an_exponential_arm_has_closed_forms_for_any_lift():
     (y,) = split(random_arms(1, seed=0))
     x = Arm(np.ones(BATCH), y.rate / y.shape * np.geomspace(0.01, 100, BATCH))
@@ -82,46 +83,55 @@ def test_an_exponential_arm_has_closed_forms_for_any_lift():
     assert_allclose(abtest.prob_greater(y, x, -lift), 1 - prob, atol=1e-14)
 
 
-@pytest.mark.parametrize(("better", "sign"), [("higher", 1), ("lower", -1)])
+@pytest.mark.parametrize(
+    ("better", "sign"), [("higher", 1), pytest.param("lower", -1, marks=pytest.mark.slow)]
+)
 def test_probabilities_sum_to_one_and_all_arms_agree_on_the_expected_best(better, sign):
     arms = random_arms(3, seed=1)
-    assert_allclose(abtest.prob_best(arms, better).sum(-1), 1, rtol=1e-14)
-    loss, mean = abtest.expected_loss_vs_best(arms, better), arms.shape / arms.rate
+    assert_allclose(abtest.prob_best(arms, better, ALL).sum(-1), 1, rtol=1e-14)
+    loss, mean = abtest.expected_loss_vs_best(arms, better, ALL), arms.shape / arms.rate
     assert (np.ptp(mean + sign * loss, axis=1) < 1e-14 * (mean + loss).max(1)).all()
 
 
-@pytest.mark.slow
 def test_absent_arms_change_nothing():
     arms = random_arms(3, seed=2)
     x, _, y = split(arms)
     arms.shape[:, 1] = nan
     where = np.resize([True, False, True], arms.shape.shape)
     expected = [abtest.prob_greater(x, y), np.zeros(BATCH), abtest.prob_greater(y, x)]
-    assert_allclose(abtest.prob_best(arms, where=where).T, expected, rtol=1e-10)
+    assert_allclose(abtest.prob_best(arms, "higher", where).T, expected, rtol=1e-10)
     expected = [abtest.expected_loss(x, y), np.full(BATCH, inf), abtest.expected_loss(y, x)]
-    assert_allclose(abtest.expected_loss_vs_best(arms, where=where).T, expected, rtol=1e-10)
+    assert_allclose(abtest.expected_loss_vs_best(arms, "higher", where).T, expected, rtol=1e-10)
 
 
 @pytest.mark.slow
-def test_a_large_batch_is_solved_in_blocks():
+def test_a_large_batch_gives_exact_values_and_what_its_parts_do():
+    # test_conversions.py has the other direction, with the loss.
+    rng = np.random.default_rng(3)
+    shape, rate = np.stack([random_arms(3, seed) for seed in range(11)], axis=1)
+    where = np.arange(3) < rng.integers(1, 5, (11, BATCH, 1))
     # Exponential arms are lowest in proportion to their rates.
-    rate = np.random.default_rng(3).uniform(0.1, 10, (3, 233, 3))
-    assert_allclose(
-        abtest.prob_best(Arm(1, rate), "lower"), rate / rate.sum(-1, keepdims=True), 1e-13
-    )
+    shape[4:], rate[4:], where[4:] = 1, rng.uniform(0.1, 10, (7, BATCH, 3)), True
+    got = np.asarray(abtest.prob_best(Arm(shape, rate), "lower", where))
+    assert_allclose(got[4:], rate[4:] / rate[4:].sum(-1, keepdims=True), 1e-13)
+    parts = [abtest.prob_best(Arm(shape[i], rate[i]), "lower", where[i]) for i in range(4)]
+    assert_allclose(got[:4], parts, 1e-12, 1e-300)
 
 
 def test_invalid_arms_give_nan_and_leave_their_neighbours_alone():
     shape, rate = batch(
         [[1, 1, 1], [1, 0, 1], [1, 1, 1], [inf, 1, 1]], [[1, 1, 1]] * 2 + [[1, nan, 1]] * 2
     )
-    assert_allclose(abtest.prob_best(Arm(shape, rate))[:4, 0], [1 / 3, nan, nan, nan])
+    assert_allclose(
+        abtest.prob_best(Arm(shape, rate), "higher", ALL)[:4, 0], [1 / 3, nan, nan, nan]
+    )
     x, y, _ = split(Arm(shape, rate))
     assert_allclose(abtest.prob_greater(x, y)[:4], [0.5, nan, nan, nan])
     assert_allclose(abtest.expected_loss(x, y)[:4], [0.5, nan, nan, nan])
     assert np.isnan(Arm(1, 1).update([-1, 1], [1, nan])).all()
 
 
+@pytest.mark.slow
 def test_infinite_lifts_give_the_limits():
     a, b, (lift,) = Arm(*batch(*A)), Arm(*batch(*B)), batch([inf, -inf, nan])
     assert_array_equal(abtest.prob_greater(a, b, lift)[:3], [0, 1, nan])
@@ -139,6 +149,7 @@ def test_wrong_arguments_are_named():
         abtest.relative_loss_interval(A, B, method="HPD")
 
 
+@pytest.mark.slow
 def test_everything_broadcasts_and_keeps_float32():
     x = Arm(*(jax.ShapeDtypeStruct(shape, "float32") for shape in [(2, 1), (3,)]))
 
@@ -176,6 +187,11 @@ def shortest(dist, level):
     )
 
 
+def shortest_lifts(*columns):
+    v = batch(*columns)
+    return np.transpose(abtest.relative_loss_interval(Arm(*v[:2]), Arm(*v[2:4]), v[4], "hdi"))
+
+
 @pytest.mark.slow
 def test_highest_density_intervals_agree_with_scipy():
     shape, level = np.array([25, 1.3, 0.5, 1, 1e6, 3]), np.array([0.9, 0.5, 0.9, 0.9, 0.999, 0.01])
@@ -185,72 +201,133 @@ def test_highest_density_intervals_agree_with_scipy():
     assert_allclose(np.transpose(Arm(shape, 10).interval(level, "hdi")), expected, rtol=1e-9)
     dists = (scipy.stats.betaprime(a, 40, scale=1.4) for a in shape)
     expected = [shortest(dist, p) for dist, p in zip(dists, level, strict=True)]
-    got = abtest.relative_loss_interval(B, Arm(shape, 10), level, "hdi")
-    assert_allclose(np.transpose(got) + 1, expected, rtol=1e-9)
+    got = shortest_lifts(*B, shape, 10, level)
+    assert_allclose(got[: len(shape)] + 1, expected, rtol=1e-9)
 
 
-def scaled_gradient(function, *args):
-    """In the log of each argument."""
-    gradients = jax.jit(jax.grad(lambda args: function(*args).sum()))(args)
-    return np.array(jax.tree.leaves(jax.tree.map(jnp.multiply, gradients, args)))
+@pytest.mark.slow
+def test_an_interval_too_long_for_a_float_ends_at_infinity():
+    assert shortest_lifts(0.001, 30, 12, 30, 0.95)[0, 1] == inf
+
+
+def differentiated(order):
+    """Turn a function of a batch's columns into one program for its value and its derivatives.
+
+    That takes the columns, and returns the value and the gradient. At order 2 the Hessian's product
+    with a direction follows.
+    """
+
+    def decorate(function):
+        def first(v):
+            value, backwards = jax.vjp(function, v)
+            return value, *backwards(jnp.ones_like(value))
+
+        @jax.jit
+        def program(v, direction):
+            if order == 1:
+                return first(v)
+            results, (_, curvature) = jax.jvp(first, (v,), (direction,))
+            return *results, curvature
+
+        def call(columns, direction=None):
+            v = np.array(batch(*columns))
+            direction = np.zeros_like(v) if direction is None else np.array(batch(*direction))
+            return jax.device_get(program(v, direction))
+
+        return call
+
+    return decorate
+
+
+@differentiated(order=1)
+def closed_prob(v):
+    return abtest.prob_greater(Arm(*v[:2]), Arm(*v[2:]))
+
+
+@differentiated(order=2)
+def closed_loss(v):
+    return abtest.expected_loss(Arm(*v[:2]), Arm(*v[2:]))
+
+
+@differentiated(order=2)
+def lifted_prob(v):
+    return abtest.prob_greater(Arm(*v[:2]), Arm(*v[2:4]), v[4])
+
+
+@differentiated(order=1)
+def lifted_loss(v):
+    return abtest.expected_loss(Arm(*v[:2]), Arm(*v[2:4]), v[4])
+
+
+@differentiated(order=2)
+def loss_vs_lowest(v):
+    """Of the second of three arms, of which those that are NaN are absent."""
+    arms = Arm(v[::2].T, v[1::2].T)
+    return abtest.expected_loss_vs_best(arms, "lower", ~jnp.isnan(arms.shape))[:, 1]
+
+
+@differentiated(order=1)  # its Hessian takes over a minute to compile
+def end_of_shortest_lift(v):
+    return abtest.relative_loss_interval(Arm(*v[:2]), Arm(*v[2:4]), v[4], "hdi")[1]
 
 
 @pytest.mark.slow
 def test_the_derivative_of_the_loss_in_the_lift_is_minus_the_probability():
     x, y = split(random_arms(2, seed=4))
     lift = np.resize([-1, 0, 1], BATCH) * np.sqrt(x.shape) / x.rate
-    derivative = jax.grad(lambda lift: abtest.expected_loss(y, x, lift).sum())(lift)
+    derivative = lifted_loss([*y, *x, lift])[1][4]
     assert_allclose(-derivative, abtest.prob_greater(x, y, lift), rtol=1e-9, atol=1e-14)
 
 
+# prob_best integrates the density of the first case over the batch of the last. Its own gradient is
+# checked in test_transformations.py.
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("closed", "integrated"),
+    ("closed", "integrated", "rest"),
     [
-        (abtest.prob_greater, lambda x, y: abtest.prob_best([x, y])[:, 0]),
-        (abtest.prob_greater, lambda x, y: abtest.prob_greater(x, y, 0 * x.rate)),
-        (abtest.expected_loss, lambda x, y: abtest.expected_loss_vs_best([x, y])[:, 0]),
-        (abtest.expected_loss, lambda x, y: abtest.expected_loss(x, y, 0 * x.rate)),
+        (closed_prob, lifted_prob, [0]),
+        (closed_loss, lifted_loss, [0]),
+        (closed_loss, loss_vs_lowest, [nan, nan]),
     ],
+    ids=["probability", "loss", "loss against the best"],
 )
-def test_quadrature_has_the_gradients_of_the_closed_forms(closed, integrated):
+def test_quadrature_has_the_gradients_of_the_closed_forms(closed, integrated, rest):
     x, y = split(random_arms(2, seed=5))
-    expected, got = scaled_gradient(closed, x, y), scaled_gradient(integrated, x, y)
-    scale = np.abs(expected).max(0) + closed(x, y) * np.sqrt(1 + np.maximum(x.shape, y.shape))
+    v = np.array([*x, *y])
+    value, gradient, *_ = closed(v)
+    # In the log of each parameter.
+    expected, got = v * gradient, v * integrated([*v, *rest])[1][:4]
+    scale = np.abs(expected).max(0) + value * np.sqrt(1 + np.maximum(x.shape, y.shape))
     assert (np.abs(got - expected) <= 1e-10 * scale).all()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("function", "order"),
+    ("function", "at"),
     [
-        (lambda v: abtest.expected_loss(Arm(*v[:2]), Arm(*v[2:4])), 2),
-        (lambda v: abtest.prob_greater(Arm(*v[:2]), Arm(*v[2:4]), -v[4]), 2),
-        (lambda v: abtest.expected_loss_vs_best(Arm(v[:3], v[2:]), "lower")[1], 2),
-        # Its Hessian takes over a minute to compile.
-        (lambda v: abtest.relative_loss_interval(Arm(*v[:2]), Arm(*v[2:4]), v[4], "hdi")[1], 1),
+        (closed_loss, [4, 2, 3, 1.5]),
+        (lifted_prob, [4, 2, 3, 1.5, -0.7]),
+        (loss_vs_lowest, [4, 3, 2, 1.5, 3, 0.7]),
+        (end_of_shortest_lift, [4, 2, 3, 1.5, 0.7]),
     ],
+    ids=["loss", "probability", "loss against the best", "interval"],
 )
-def test_derivatives_agree_with_finite_differences(function, order):
-    at, steps = np.array([4.0, 2, 3, 1.5, 0.7]), 1e-5 * np.eye(5)
-    both = jax.jit(jax.vmap(jax.value_and_grad(function)))
-    (up, up_gradient), (down, down_gradient) = both(at + steps), both(at - steps)
-    assert_allclose(both(at + 0 * steps)[1][0], (up - down) / 2e-5, rtol=1e-7, atol=1e-10)
-    if order == 2:
-        hessian = jax.jit(jax.hessian(function))(at)
-        assert_allclose(hessian, (up_gradient - down_gradient) / 2e-5, rtol=1e-6, atol=1e-9)
+def test_derivatives_agree_with_finite_differences(function, at):
+    count, axes = len(at), np.eye(len(at))
+    points = np.hstack([np.c_[at] + step * axes for step in (0, 1e-5, -1e-5)])
+    value, gradient, *second = function(points, direction=axes)
+
+    def differences(x):
+        return (x[..., count : 2 * count] - x[..., 2 * count : 3 * count]) / 2e-5
+
+    assert_allclose(gradient[:, 0], differences(value), rtol=1e-7, atol=1e-10)
+    for hessian in second:
+        assert_allclose(hessian[:, :count], differences(gradient), rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.slow
 def test_derivatives_in_the_lift_at_zero_hold_for_tiny_shapes():
-    vague, shapes = Arm(0.001, 1.0), Arm(np.array([0.001, 0.03, 1.0]), 1.0)
-    derivative = jax.jacfwd(lambda lift: abtest.expected_loss(shapes, shapes, lift))(0.0)
-    assert_allclose(derivative, -0.5, rtol=1e-10)
+    shapes = [0.001, 0.03, 1]
+    assert_allclose(lifted_loss([shapes, 1, shapes, 1, 0])[1][4], -0.5, rtol=1e-10)
     # The density of an exponential less Y, at 0, is E[exp(-Y)].
-    derivative = jax.grad(lambda lift: abtest.prob_greater(Arm(1.0, 1.0), vague, lift))(0.0)
-    assert_allclose(derivative, -(2**-0.001), rtol=1e-10)
-
-
-@pytest.mark.slow
-def test_an_interval_too_long_for_a_float_ends_at_infinity():
-    assert abtest.relative_loss_interval(Arm(0.001, 30.0), Arm(12.0, 30.0), 0.95, "hdi")[1] == inf
+    assert_allclose(lifted_prob([1, 1, 0.001, 1, 0])[1][4], -(2**-0.001), rtol=1e-10)

@@ -36,6 +36,7 @@ def integral(function):
     return scipy.integrate.quad(function, 0, 1, points=[0.6, 0.77], epsabs=0, epsrel=1e-11)[0]
 
 
+@pytest.mark.slow
 def test_a_report_on_conversions_agrees_with_scipy():
     report, (a, b, c) = compare(control="A", per=100, level=0.9), POSTERIORS
     row = report.table.loc["B"]
@@ -69,7 +70,7 @@ def test_conversions_that_vary_between_days_get_their_own_dispersion():
     assert_allclose(compare(days, kind=None).table, report.table, rtol=0.05)
 
 
-@pytest.mark.parametrize("kind", ["conversion", pytest.param("rate", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", [pytest.param("conversion", marks=pytest.mark.slow), "rate"])
 def test_the_history_holds_what_each_days_report_would_have(kind):
     settings = {"kind": kind, "per": 10, "dispersion": 1.5}
     history = compare(DAYS[::-1], time="day", **settings).history
@@ -81,6 +82,12 @@ def test_the_history_holds_what_each_days_report_would_have(kind):
     assert compare().history is None
 
 
+@pytest.fixture(scope="module")
+def history_from_polars():
+    return compare(pl.from_pandas(DAYS), time="day").history
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "times",
     [
@@ -94,9 +101,9 @@ def test_the_history_holds_what_each_days_report_would_have(kind):
         pd.Categorical(DAYS["day"].dt.day_name(), ["Saturday", "Sunday", "Monday"]),
     ],
 )
-def test_times_of_any_type_give_one_history_that_can_be_saved(times, tmp_path):
+def test_times_of_any_type_give_one_history_that_can_be_saved(times, history_from_polars, tmp_path):
     report = compare(DAYS.assign(day=times)[::-1], time="day")
-    assert_allclose(report.history, compare(pl.from_pandas(DAYS), time="day").history)
+    assert_allclose(report.history, history_from_polars)
     report.save(tmp_path / "report.json")
     loaded = jgamma.load(tmp_path / "report.json")
     assert_frame_equal(loaded.history, report.history)
