@@ -170,18 +170,28 @@ def value_and_derivative(function, at=1.5):
     return float(function(at)), float((function(at + step) - function(at - step)) / (2 * step))
 
 
+def value_and_jacobian(function):
+    """In reverse mode, from one pass through the function."""
+    jacobian_first = jax.jacrev(lambda x: (function(x),) * 2, has_aux=True)
+    return jax.jit(lambda x: jacobian_first(x)[::-1])
+
+
 @pytest.mark.parametrize(("make", "sf", "near", "far"), BASES)
 def test_censoring_keeps_both_tails_and_their_gradients(make, sf, near, far):
     def log_prob(s):
         return Censored(make(s), right=[0, 1], left=[1, 0]).log_prob([near, far])
 
-    got = jax.jit(lambda s: (log_prob(s), jax.jacrev(log_prob)(s)))(1.5)
+    got = value_and_jacobian(log_prob)(1.5)
     lower = value_and_derivative(lambda s: mp.log(1 - sf(s, mp.mpf(near))))
     upper = value_and_derivative(lambda s: mp.log(sf(s, mp.mpf(far))))
     assert_allclose(got, np.transpose([lower, upper]), rtol=1e-11)
 
 
-@pytest.mark.parametrize(("make", "sf", "near", "far"), BASES)
+# These find their quantiles as the general mixture, the log-logistic and the truncated normal do.
+REPEATS = "mixture", "shifted and reflected", "truncated gamma"
+
+
+@pytest.mark.parametrize(("make", "sf", "near", "far"), [b for b in BASES if b.id not in REPEATS])
 def test_quantiles_of_a_far_tail_halve_its_mass(make, sf, near, far):
     @jax.jit
     def medians(s):
@@ -213,7 +223,7 @@ def test_draws_without_a_quantile_function_are_exact_and_carry_gradients():
     def density(x):
         return 3 * np.exp(x) + np.exp(-x)
 
-    x, gradient = jax.jit(lambda low: (draws(low), jax.jacrev(draws)(low)))(-1.0)
+    x, gradient = value_and_jacobian(draws)(-1.0)
     p = (primitive(x) - primitive(-1)) / (primitive(2) - primitive(-1))
     assert scipy.stats.kstest(p, "uniform").pvalue > 1e-3
     assert_allclose(gradient, (1 - p) * density(-1) / density(x), rtol=1e-9)
@@ -226,9 +236,11 @@ def test_moments_of_a_base_that_has_none_of_its_own():
         return jnp.stack([truncated.mean, truncated.variance])
 
     # It is 3 plus an exponential.
-    got = jax.jit(lambda scale: (moments(scale), jax.jacrev(moments)(scale)))(2.0)
+    got = value_and_jacobian(moments)(2.0)
     assert_allclose(got, [[5, 4], [1, 4]], rtol=1e-10)
-    heavy = Truncated(npd.FoldedDistribution(npd.Cauchy()), high=[1, inf])
+    heavy = Truncated(
+        transformed(npd.HalfCauchy(), transforms.AffineTransform(0, 1)), high=[1, inf]
+    )
     assert_allclose(heavy.mean, [2 * np.log(2) / np.pi, nan], rtol=1e-10)
 
 

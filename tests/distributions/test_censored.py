@@ -79,6 +79,7 @@ def test_intervals_agree_with_mpmath_however_far_out_or_narrow():
     assert_allclose(gradient[:-1], [float(gap / (2 * step)) for gap in gaps], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_open_and_empty_intervals_do_not_poison_a_gradient():
     def total(rate):
         terms = IntervalCensored(Gamma(1, rate)).log_prob(

@@ -93,6 +93,12 @@ CASES = [
         lambda s, y: scipy.stats.gamma.logpdf(y, UNITS, 0, 1 / s),
     ),
 ]
+
+
+def cases_but(*names):
+    return [each for each in CASES if each.id not in names]
+
+
 KEPT = np.array([True, True, False])
 
 
@@ -143,8 +149,9 @@ def test_vmap_builds_and_takes_distributions(make, expected, observe):
     assert_allclose(run(STEPS), [terms, terms, at_four], rtol=1e-12)
 
 
+# Late entry passes through both of the wrappers that are left out.
 @slow
-@pytest.mark.parametrize(("make", "expected", "observe"), CASES)
+@pytest.mark.parametrize(("make", "expected", "observe"), cases_but("censored", "truncated"))
 def test_a_hidden_markov_model_sums_over_its_states(make, expected, observe):
     from numpyro.contrib import funsor
 
@@ -167,8 +174,9 @@ def test_a_hidden_markov_model_sums_over_its_states(make, expected, observe):
     assert got == pytest.approx(np.log(forward.sum(axis=1)).sum(), rel=1e-12)
 
 
+# Two other cases are Censored too, on harder bases.
 @slow
-@pytest.mark.parametrize(("make", "expected", "observe"), CASES)
+@pytest.mark.parametrize(("make", "expected", "observe"), cases_but("censored"))
 def test_predictive_draws_through_scan_and_scores_its_draws(make, expected, observe):
     def model(y=None):
         scanned(plain, make, numpyro.sample("steps", npd.Delta(STEPS, event_dim=1)), y)

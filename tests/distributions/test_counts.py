@@ -41,6 +41,7 @@ def test_a_mean_that_is_a_parameter_has_the_batchs_shape():
         NegativeBinomial(inf, 1)
 
 
+@slow
 def test_a_count_at_a_bound():
     base, peer = npd.Poisson(3.5), POISSON
     got = Censored(base, right=[0, 1, 0], left=[0, 0, 1]).log_prob(np.array([4, 4, 4]))

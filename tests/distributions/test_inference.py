@@ -34,40 +34,46 @@ def test_svi_with_a_gamma_guide_finds_the_conjugate_posterior():
     assert params["mu"] == pytest.approx(6 / 9, rel=0.02)
 
 
-@pytest.mark.optimized
-@pytest.mark.slow
-def test_nuts_and_predictive_with_a_truncated_prior_and_interval_data():
-    def model(intervals=None):
-        rate = numpyro.sample("rate", Truncated(Gamma(2, 1), low=0.5))
-        with numpyro.plate("units", len(TIMES)):
-            numpyro.sample("time", IntervalCensored(Gamma(1, rate)), obs=intervals)
+INTERVALS = np.column_stack([TIMES, np.where(RIGHT, np.inf, TIMES)])
+MANY_TIMES, MANY_RIGHT = np.tile(TIMES, 5), np.tile(RIGHT, 5)
 
-    mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=4000, progress_bar=False)
-    mcmc.run(jax.random.key(0), np.column_stack([TIMES, np.where(RIGHT, np.inf, TIMES)]))
-    rate = mcmc.get_samples()["rate"]
+
+def two_studies(intervals=None):
+    """They are independent, and share a model so that NUTS compiles once."""
+    bounded = numpyro.sample("bounded", Truncated(Gamma(2, 1), low=0.5))
+    with numpyro.plate("few", len(TIMES)):
+        numpyro.sample("interval", IntervalCensored(Gamma(1, bounded)), obs=intervals)
+
+    rate = numpyro.sample("rate", Gamma(2, 1))
+    with numpyro.plate("many", len(MANY_TIMES)):
+        numpyro.sample("time", Censored(Gamma(1, rate), right=MANY_RIGHT), obs=MANY_TIMES)
+
+
+@pytest.fixture(scope="module")
+def mcmc():
+    mcmc = MCMC(NUTS(two_studies), num_warmup=300, num_samples=4000, progress_bar=False)
+    mcmc.run(jax.random.key(0), INTERVALS)
+    return mcmc
+
+
+@pytest.mark.slow
+def test_nuts_and_predictive_with_a_truncated_prior_and_interval_data(mcmc):
+    rate = np.asarray(mcmc.get_samples()["bounded"])
     posterior = scipy.stats.gamma(6, scale=1 / 9)
     assert rate.mean() == pytest.approx(posterior.expect(lb=0.5, conditional=True), rel=0.03)
 
-    times = Predictive(model, {"rate": rate})(jax.random.key(1))["time"]
+    predictive = Predictive(two_studies, mcmc.get_samples())
+    times = np.asarray(predictive(jax.random.key(1))["interval"])
     assert times.shape == (4000, 6, 2)
-    assert times.mean() == pytest.approx(float((1 / rate).mean()), rel=0.03)
+    assert times.mean() == pytest.approx((1 / rate).mean(), rel=0.03)
 
 
-@pytest.mark.optimized
 @pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 @pytest.mark.slow
-def test_a_run_passes_through_arviz():
+def test_a_run_passes_through_arviz(mcmc):
     import arviz  # it warns, as it is imported, of its next version
 
-    times, right = np.tile(TIMES, 5), np.tile(RIGHT, 5)
-
-    def model():
-        rate = numpyro.sample("rate", Gamma(2, 1))
-        with numpyro.plate("units", len(times)):
-            numpyro.sample("time", Censored(Gamma(1, rate), right=right), obs=times)
-
-    mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=4000, progress_bar=False)
-    mcmc.run(jax.random.key(0))
+    times, right = MANY_TIMES, MANY_RIGHT
     run = arviz.from_numpyro(mcmc, log_likelihood=True)
     shape, rate = 22, 41
     assert arviz.summary(run, kind="stats").loc["rate", "mean"] == pytest.approx(
@@ -76,7 +82,7 @@ def test_a_run_passes_through_arviz():
     # Without one unit the posterior is again a gamma, and that unit's time is Lomax.
     without = scipy.stats.lomax(shape - ~right, scale=rate - times)
     expected = np.where(right, without.logsf(times), without.logpdf(times)).sum()
-    loo = arviz.loo(run)
+    loo = arviz.loo(run, var_name="time")
     assert (loo["elpd_loo"] if hasattr(loo, "index") else loo.elpd) == pytest.approx(
         expected, abs=0.15
     )

@@ -42,6 +42,7 @@ def test_a_column_is_read_like_an_array():
         half.posterior([1, np.nan], 1)
 
 
+@pytest.mark.slow
 def test_an_interval_in_the_gap_keeps_its_mass():
     got = IntervalCensored(GeneralizedInverseNormal(2, 0.3, 2)).log_prob(
         [[0.01, 0.02], [-0.02, 0.02]]
@@ -90,6 +91,7 @@ def test_truncating_a_half_leaves_its_far_end_open_under_jit():
     jax.eval_shape(check)
 
 
+@pytest.mark.slow
 def test_draws_that_overflow_stay_in_the_support():
     heavy = TruncatedGeneralizedInverseNormal(1.001, 0, 1, positive=False)
     draws = heavy.sample(KEY, (100,))

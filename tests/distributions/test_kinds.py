@@ -29,6 +29,7 @@ def test_density_and_mean_agree_with_scipy(kind, params, peer):
     assert_allclose(kind(*params).mean, peer.mean(), rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_the_methods_that_all_kinds_share_agree_with_scipy():
     distribution, peer = Gamma(2.5, 3.0), PEERS[0][2]
     names = {"cdf": "cdf", "sf": "sf", "log_cdf": "logcdf", "log_sf": "logsf", "icdf": "ppf"}

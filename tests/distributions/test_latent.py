@@ -59,22 +59,32 @@ def test_a_missing_interval_is_a_latent_event_time():
     assert_allclose(-gradient["t_unobserved"], [[0], [1 - 4 * 2 / 7]], rtol=1e-13)
 
 
-def nuts(model):
-    # NumPyro gives each observed row a flat latent value, along which no trajectory turns.
-    mcmc = MCMC(NUTS(model, max_tree_depth=4), num_warmup=300, num_samples=3000, progress_bar=False)
-    mcmc.run(KEY)
-    return mcmc.get_samples()
+DATA = np.array([[0.5, 0.5], [2.0, inf], [1.5, 1.5], [nan, nan]])
 
 
-@pytest.mark.optimized
-@pytest.mark.slow
-def test_nuts_follows_open_ends_and_ends_that_depend_on_another_site():
+@pytest.fixture(scope="module")
+def draws():
+    """Of independent parts, which share a model so that NUTS compiles once."""
+
     def model():
         numpyro.sample("x", Truncated(npd.Logistic(), LOW, HIGH))
+
         end = numpyro.sample("end", npd.Uniform(-5, -1))
         numpyro.sample("below", Truncated(npd.Laplace(), high=end))
 
-    draws = nuts(model)
+        rate = numpyro.sample("rate", Gamma(4, 1))
+        with numpyro.plate("units", 4):
+            times = IntervalCensored(npd.Exponential(rate))
+            numpyro.sample("t", times, obs=DATA, obs_mask=~np.isnan(DATA[:, 0]))
+
+    # NumPyro gives each observed row a flat latent value, along which no trajectory turns.
+    mcmc = MCMC(NUTS(model, max_tree_depth=4), num_warmup=300, num_samples=3000, progress_bar=False)
+    mcmc.run(KEY)
+    return jax.device_get(mcmc.get_samples())
+
+
+@pytest.mark.slow
+def test_nuts_follows_open_ends_and_ends_that_depend_on_another_site(draws):
     peer = scipy.stats.logistic
     p = (peer.cdf(draws["x"]) - peer.cdf(LOW)) / (peer.cdf(HIGH) - peer.cdf(LOW))
     assert_allclose(p.mean(axis=0), 0.5, atol=0.03)
@@ -82,29 +92,19 @@ def test_nuts_follows_open_ends_and_ends_that_depend_on_another_site():
     assert (draws["end"] - draws["below"]).mean() == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.optimized
 @pytest.mark.slow
-def test_nuts_imputes_a_missing_interval_and_keeps_the_conjugate_posterior():
-    data = np.array([[0.5, 0.5], [2.0, inf], [1.5, 1.5], [nan, nan]])
-
-    def model():
-        rate = numpyro.sample("rate", Gamma(4, 1))
-        with numpyro.plate("units", 4):
-            times = IntervalCensored(npd.Exponential(rate))
-            numpyro.sample("t", times, obs=data, obs_mask=~np.isnan(data[:, 0]))
-
-    draws = nuts(model)
+def test_nuts_imputes_a_missing_interval_and_keeps_the_conjugate_posterior(draws):
     assert draws["rate"].mean() == pytest.approx(6 / 5, rel=0.05)
-    assert_allclose(draws["t"][:, :3], np.broadcast_to(data[:3], (3000, 3, 2)))
+    assert_allclose(draws["t"][:, :3], np.broadcast_to(DATA[:3], (3000, 3, 2)))
     lower, upper = draws["t"][:, 3].T
     assert (lower == upper).all()
     assert (draws["rate"] * lower).mean() == pytest.approx(1, rel=0.1)
 
 
+# The first takes a support's bijection, as the multivariate guides do. The second constrains a
+# parameter by it.
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "guide", [autoguide.AutoNormal, autoguide.AutoMultivariateNormal, autoguide.AutoDelta]
-)
+@pytest.mark.parametrize("guide", [autoguide.AutoNormal, autoguide.AutoDelta])
 def test_autoguides_stay_in_every_support(guide):
     starts = np.array([1.0, 5.0])
 

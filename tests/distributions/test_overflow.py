@@ -57,7 +57,7 @@ def assert_finite_gradients(function, grid, x):
     ("name", "dtype"),
     [
         ("prentice", np.float32),
-        ("prentice", np.float64),
+        pytest.param("prentice", np.float64, marks=pytest.mark.slow),
         *(pytest.param(name, np.float32, marks=pytest.mark.slow) for name in list(GRIDS)[1:]),
     ],
 )
@@ -84,14 +84,16 @@ WRAPPERS = {
 @pytest.mark.parametrize(
     ("wrapper", "base", "grid"),
     [
-        ("censored", distributions.PrenticeGamma, PRENTICE),
+        pytest.param("censored", distributions.PrenticeGamma, PRENTICE, marks=pytest.mark.slow),
         ("censored", npd.Weibull, [SCALES, [0.3, 12]]),
         ("censored", npd.Gompertz, [SHAPES, SCALES]),
         ("censored", npd.Gumbel, [[5], SCALES]),
         pytest.param("interval", distributions.PrenticeGamma, PRENTICE, marks=pytest.mark.slow),
+        # Every wrapper sums the two halves of an inverse normal as this one does.
         pytest.param(
-            "entry", distributions.GeneralizedInverseNormal, GRIDS["gin"], marks=pytest.mark.slow
+            "interval", distributions.GeneralizedInverseNormal, GRIDS["gin"], marks=pytest.mark.slow
         ),
+        pytest.param("entry", npd.Weibull, [SCALES, [0.3, 12]], marks=pytest.mark.slow),
     ],
 )
 def test_a_wrapper(wrapper, base, grid):
@@ -99,6 +101,7 @@ def test_a_wrapper(wrapper, base, grid):
     assert_finite_gradients(lambda x, *p: WRAPPERS[wrapper](base(*p), x), grid, x[x > 0])
 
 
+@pytest.mark.slow
 def test_the_pure_survival_likelihood():
     def likelihood(time, *params):
         return survival.pointwise_log_likelihood(time, *params, event=np.arange(len(time)) % 2)
@@ -107,10 +110,12 @@ def test_the_pure_survival_likelihood():
     assert_finite_gradients(likelihood, PRENTICE, x[x > 0])
 
 
+@pytest.mark.slow
 def test_a_hazard_that_overflows_or_underflows():
     assert_finite_gradients(stats.prentice.hazard, PRENTICE, points(np.float32))
 
 
+@pytest.mark.slow
 def test_a_row_that_is_sure_to_survive_has_no_derivative():
     time = np.exp(np.linspace(680, 720, 401) / -30)
 

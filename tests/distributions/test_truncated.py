@@ -45,6 +45,7 @@ def test_tails_agree_with_mpmath():
     assert_allclose(TRUNCATED.sf(points), [1 - cdf, [1] * 4, [0] * 4], rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_quantiles_and_draws_follow_the_exact_cdf():
     def exact_cdf(x):
         return [(moments(LOW, row) / moments(LOW, HIGH)).astype(float) for row in np.asarray(x)]
@@ -55,6 +56,7 @@ def test_quantiles_and_draws_follow_the_exact_cdf():
         assert scipy.stats.kstest(column, "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_mean_and_variance_agree_with_mpmath():
     mean, square = (moments(LOW, HIGH, power) / moments(LOW, HIGH) for power in (1, 2))
     assert_allclose(TRUNCATED.mean, mean.astype(float), rtol=1e-12)
@@ -68,6 +70,7 @@ def test_a_heavy_tail_has_a_mean_only_once_it_is_cut():
     assert_allclose(truncated.mean, [2 * np.log(2), inf], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_normal_base_far_in_its_tail():
     truncated, peer = Truncated(npd.Normal(), 40, 41), scipy.stats.truncnorm(40, 41)
     assert truncated.log_prob(40.1) == pytest.approx(peer.logpdf(40.1), rel=1e-11)
@@ -115,4 +118,5 @@ def test_empty_interval_is_refused(bounds):
 @pytest.mark.slow
 def test_draws_stay_off_a_pole_of_the_base():
     dist = Truncated(Beta(2.0, 0.02), low=0.5)
-    assert np.isfinite(dist.log_prob(dist.sample(jax.random.key(0), (200,)))).all()
+    draws = np.asarray(dist.sample(jax.random.key(0), (200,)))
+    assert ((draws >= 0.5) & (draws < 1)).all()
