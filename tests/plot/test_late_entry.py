@@ -33,7 +33,7 @@ def test_the_density_lies_on_the_bars(seen):
 
 
 def test_the_return_levels_lie_on_their_curve(seen):
-    curve, points = plot.return_level(mle.fit("weibull", **seen)).lines
+    curve, points = plot.return_level(mle.fit("weibull", **seen), method="wald").lines
     years, levels = points.get_data()
     expected = np.interp(np.log(years), np.log(curve.get_xdata()), curve.get_ydata())
     assert np.quantile(np.abs(levels / expected - 1), 0.9) < 0.03
@@ -45,6 +45,7 @@ def test_kaplan_and_meiers_steps_lie_on_the_curve(seen):
     assert np.abs(steps - np.interp(times, *ax.lines[0].get_data())).max() < 0.05
 
 
+@pytest.mark.slow
 def test_peaks_over_a_threshold_have_the_levels_and_the_profile_of_their_own_distribution():
     x, u, per_year = LIVES[LIVES > 9][:150], 9.0, 3
     fit = mle.fit("weibull", x, entry=u)
