@@ -50,11 +50,12 @@ class Model:
     Examples
     --------
     >>> from jgamma import datasets
-    >>> fit = Model(order=(1, 1)).fit(datasets.fulda()["flow_mm"][:1000])
+    >>> river = datasets.fulda()[:1000]
+    >>> fit = Model(order=(1, 1)).fit(river["flow_mm"], river["precip_mm"])
     >>> list(fit.params.index)
-    ['intercept', 'ar1', 'ma1', 'shape']
-    >>> fit = Model(baseline="harmonics(365.25, 1)").fit(datasets.fulda()["flow_mm"][:1000])
-    >>> list(fit.params.index[:3])
+    ['intercept', 'precip_mm', 'ar1', 'ma1', 'shape']
+    >>> model = Model(order=(1, 0), baseline="harmonics(365.25, 3) + trend(365.25)")
+    >>> list(model.fit(river["flow_mm"]).params.index[:3])
     ['intercept', 'sin1(365.25)', 'cos1(365.25)']
     """
 

@@ -1,3 +1,5 @@
+"""Formulas for the baseline. Fits have 0, 1 or 7 columns, since each number compiles anew."""
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,6 +13,8 @@ import jgamma
 from jgamma import garma
 from jgamma._arma import ljung_box
 from jgamma._data import steps_between
+from tests.garma import brute_force
+from tests.garma.test_model import assert_is_maximum
 
 RNG, STEPS = np.random.default_rng(0), np.arange(420)
 MONTHS = pd.date_range("1980-01-01", periods=420, freq="MS")
@@ -32,6 +36,7 @@ BY_HAND = pd.DataFrame(
 NOISE = scipy.signal.lfilter([1], [1, -0.6], np.log(RNG.gamma(20, 1 / 20, 420)))
 Y = np.exp(BY_HAND.astype(float) @ [0.5, 0.2, 0.1, 0, 0.02, 0.3, -0.2] + NOISE)
 MODEL = garma.Model((1, 0), baseline="harmonics(12, 2) + trend(12) + log(rain) + dam")
+AHEAD = slice(400, 408)
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +47,8 @@ def fits():
 def test_a_formula_is_its_columns_written_out(fits):
     fit, plain = fits
     pd.testing.assert_series_equal(fit.params, plain.params)
-    forecast = fit.forecast(covariates=WEATHER[400:], paths=100)
-    pd.testing.assert_frame_equal(forecast, plain.forecast(covariates=BY_HAND[400:], paths=100))
+    forecast = fit.forecast(covariates=WEATHER[AHEAD])
+    pd.testing.assert_frame_equal(forecast, plain.forecast(covariates=BY_HAND[AHEAD]))
     assert_allclose(MODEL.fit(Y.tolist()[:400], pl.from_pandas(WEATHER[:400])).params, fit.params)
 
 
@@ -68,12 +73,17 @@ def test_steps_are_counted_before_within_and_after_a_series(freq):
 
 
 def test_time_alone_needs_no_covariates():
-    fit = garma.Model((1, 0), baseline="harmonics(24/2) * trend()").fit(Y[:400].to_numpy())
-    waves = BY_HAND.to_numpy(float)[:, :2]
-    columns = np.column_stack([waves, STEPS, waves * STEPS[:, None]])
+    model = garma.Model((1, 0), baseline="harmonics(24/2) * trend() + harmonics(6)")
+    fit, waves = model.fit(Y[:400].to_numpy()), BY_HAND.to_numpy(float)
+    columns = np.column_stack([waves[:, :2], STEPS, waves[:, 2:4], waves[:, :2] * STEPS[:, None]])
     plain = garma.Model((1, 0)).fit(Y[:400].to_numpy(), columns[:400])
-    assert_allclose(fit.forecast(20, paths=100), plain.forecast(20, columns[400:], paths=100))
-    assert len(garma.Model((0, 0), baseline="harmonics(12, 6)").fit(Y).params) == 13
+    assert_allclose(fit.forecast(8), plain.forecast(8, columns[AHEAD]))
+
+
+def test_the_harmonic_at_half_the_period_has_no_sine():
+    names = garma.Model((1, 0), baseline="harmonics(8, 4)").fit(Y).params.index
+    assert list(names[-5:]) == ["sin3(8)", "cos3(8)", "cos4(8)", "ar1", "shape"]
+    assert len(names) == 10
 
 
 @pytest.mark.parametrize(
@@ -127,7 +137,7 @@ def test_an_offset_under_the_log_link_scales_the_series(tmp_path):
         pairs = [
             (each.predict(), plain.predict()),
             (each.predict(Y * size, WEATHER), plain.predict(Y, WEATHER)),
-            (each.forecast(20, WEATHER[400:]), plain.forecast(20, WEATHER[400:])),
+            (each.forecast(8, WEATHER[AHEAD]), plain.forecast(8, WEATHER[AHEAD])),
         ]
         for scaled, table in pairs:
             assert_allclose(scaled, table.mul(size[table.index], axis=0), rtol=1e-6)
@@ -135,13 +145,16 @@ def test_an_offset_under_the_log_link_scales_the_series(tmp_path):
         fit.forecast(covariates=WEATHER[400:][["dam"]])
 
 
-@pytest.mark.parametrize("link", ["identity", "inverse"])
-def test_an_offset_is_a_covariate_whose_coefficient_is_1(link):
-    x = 2 + 1.5 * np.sin(ANGLE)
-    y = (x - 0.2) ** (1 if link == "identity" else -1) * np.exp(NOISE / 5)
-    fit = garma.Model((1, 0), link, baseline="offset(x)").fit(y, {"x": x})
-    fixed = garma.Model((1, 0), link).fit(y, {"x": x}, fixed={"x": 1, "ar1": fit.params["ar1"]})
-    assert_allclose(fit.params, fixed.params.drop("x"), rtol=1e-6)
-    assert_allclose(
-        fit.forecast(3, {"x": x[:3]})["mean"][420], fixed.forecast(3, x[:3])["mean"][420]
-    )
+@pytest.mark.slow
+@pytest.mark.parametrize(("link", "order"), [("identity", (1, 1)), ("inverse", (1, 0))])
+def test_an_offset_adds_to_the_baseline_on_the_scale_of_the_link(link, order):
+    x = 2 + 1.5 * np.sin(2 * np.pi * np.arange(421) / 12)
+    y = (x[:420] - 0.2) ** (1 if link == "identity" else -1) * np.exp(NOISE / 5)
+    fit = garma.Model(order, link, baseline="offset(x)").fit(y, {"x": x[:420]})
+
+    def recursion(v):
+        return v[0] + x, v[1:2], v[2:-1]
+
+    assert_is_maximum(fit, lambda v: brute_force.log_likelihood(y, *recursion(v), v[-1], link))
+    expected = brute_force.means(np.r_[y, np.nan], *recursion(fit.params.to_numpy()), link)
+    assert_allclose(fit.forecast(3, {"x": x[:3]})["mean"][420], expected[420])

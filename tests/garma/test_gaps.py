@@ -73,6 +73,7 @@ def test_the_gradient_across_gaps_is_that_of_the_value(link):
     assert_allclose(jax.grad(value)(point), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_intervals_and_residuals_are_those_of_a_simulated_predictive_distribution(fit):
     intercept, slope, ar, ma, shape = fit.params
     log_noise = scipy.stats.loggamma(shape, loc=-np.log(shape))
@@ -89,6 +90,7 @@ def test_intervals_and_residuals_are_those_of_a_simulated_predictive_distributio
         assert_allclose(residuals[t], score, atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_forecast_starts_from_the_state_that_a_recent_gap_leaves_uncertain(fit):
     forecast = fit.forecast(covariates=np.zeros(4), paths=100_000, parameter_uncertainty=False)
     ahead = fit.predict(np.r_[Y, [nan] * 4], np.r_[SEASON, np.zeros(4)])[500:]
@@ -96,6 +98,7 @@ def test_a_forecast_starts_from_the_state_that_a_recent_gap_leaves_uncertain(fit
     assert_allclose(forecast, ahead, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_goes_on_marginalizing(fit, tmp_path):
     fit.save(tmp_path / "fit.json")
     assert jgamma.load(tmp_path / "fit.json").predict().equals(fit.predict())
@@ -113,7 +116,6 @@ def test_two_months_missing_leave_the_fulda_s_memory_alone():
     assert ((fit.params - whole.params).abs() < whole.stderr).all()
 
 
-@pytest.mark.optimized
 @pytest.mark.slow
 @pytest.mark.parametrize("process", [gap_study.PROCESSES[i] for i in (0, 6)], ids=str)
 def test_estimates_are_unbiased_and_intervals_cover_with_30_percent_missing(process):

@@ -12,6 +12,7 @@ import statsmodels.api as sm
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jgamma
 from jgamma import garma, mle
 from tests.garma import brute_force
 
@@ -58,7 +59,6 @@ def test_fit_is_the_maximum_of_a_plain_likelihood_with_its_curvature(fit):
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
 
 
-@pytest.mark.optimized
 @pytest.mark.slow
 def test_intervals_cover_the_true_parameters_at_their_rate():
     intervals = (garma.Model().fit(simulated(seed), COVARIATES).confint() for seed in range(100))
@@ -69,7 +69,12 @@ def test_intervals_cover_the_true_parameters_at_their_rate():
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
 @pytest.mark.parametrize(
-    ("link", "theirs"), [("log", "Log"), ("identity", "Identity"), ("inverse", "InversePower")]
+    ("link", "theirs"),
+    [
+        ("log", "Log"),
+        pytest.param("identity", "Identity", marks=pytest.mark.slow),
+        pytest.param("inverse", "InversePower", marks=pytest.mark.slow),
+    ],
 )
 def test_order_zero_is_the_gamma_glm(link, theirs):
     y, covariates = simulated(1), np.column_stack([SEASON, 1e6 + 1e3 * np.arange(500)])
@@ -80,13 +85,16 @@ def test_order_zero_is_the_gamma_glm(link, theirs):
     assert_allclose(fit.predict()["mean"], glm.fittedvalues, rtol=1e-8)
 
 
-def test_select_finds_the_true_order(fit):
+@pytest.mark.slow
+def test_select_finds_the_true_order(fit, tmp_path):
     best = garma.Model((0, 0)).select(pd.Series(Y, DAYS), COVARIATES, max_order=(2, 1))
     table = best.candidates
     assert (best.order, len(table), table["bic"].idxmin()) == ((1, 1), 6, (1, 1))
     assert_allclose(best.summary(), fit.summary(), rtol=1e-6)
     nested = table["log_likelihood"].unstack().to_numpy()
     assert min(np.diff(nested, axis=0).min(), np.diff(nested, axis=1).min()) >= 0
+    best.save(tmp_path / "fit.json")
+    assert jgamma.load(tmp_path / "fit.json").candidates.equals(table)
 
 
 @pytest.mark.slow
@@ -107,7 +115,7 @@ def test_generalized_gamma_response_has_the_conditional_mean():
 
 
 @pytest.mark.slow
-def test_zeros_are_censored_below_the_smallest_positive_value():
+def test_zeros_are_censored_below_the_smallest_positive_value(tmp_path):
     y = np.where(Y < 1.5, 0, Y)
     fit, limit = garma.Model().fit(y, SEASON), np.nanmin(Y[Y >= 1.5])
     assert (fit.censored, fit.detection_limit) == ((y == 0).sum(), limit)
@@ -129,6 +137,8 @@ def test_zeros_are_censored_below_the_smallest_positive_value():
     assert second[first < limit].mean() == pytest.approx(expected[-1], rel=0.01)
     given = garma.Model().fit(Y, SEASON, detection_limit=limit)
     assert_allclose(given.params, fit.params, rtol=1e-8)
+    given.save(tmp_path / "fit.json")
+    assert jgamma.load(tmp_path / "fit.json").predict().equals(given.predict())
 
 
 def test_predictions_and_residuals_follow_the_fitted_gamma(fit):
@@ -162,6 +172,7 @@ def test_forecasts_agree_with_an_independent_simulation(unseen):
     assert_allclose(forecast[["lower", "upper"]].T, np.quantile(paths, [0.05, 0.95], 0), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_data_as_people_hold_it(fit):
     shuffled = np.random.default_rng(0).permutation(500)
     gapped = np.where(np.isin(np.arange(500), [3, 100, 101]), nan, Y)
@@ -232,14 +243,15 @@ def test_bad_arguments_are_named(fit, call, message):
         call(fit)
 
 
-def test_a_forecast_of_many_blocks_is_that_of_its_paths():
-    fit = garma.Model().fit(simulated(0))
-    table, paths = fit.forecast(40, paths=2**18), fit.simulate(40, paths=2**18)
+@pytest.mark.slow
+def test_a_forecast_of_many_blocks_is_that_of_its_paths(fit):
+    future = {"covariates": np.zeros(16), "paths": 2**18}  # so many paths make blocks of 8 steps
+    table, paths = fit.forecast(**future), fit.simulate(**future)
     assert_allclose(table["upper"], paths.quantile(0.95, axis=1))
-    paths = fit.simulate(40, paths=2**18, parameter_uncertainty=False)
+    paths = fit.simulate(**future, parameter_uncertainty=False)
     assert_allclose(paths.mean(axis=1), table["mean"], rtol=0.005)
     steps = np.log(paths.to_numpy())
-    correlations = [np.corrcoef(steps[t], steps[t + 1])[0, 1] for t in range(20, 39)]
+    correlations = [np.corrcoef(steps[t], steps[t + 1])[0, 1] for t in range(5, 15)]
     assert np.ptp(correlations) < 0.01  # a block goes on from where the one before it ended
 
 

@@ -43,6 +43,7 @@ def test_long_series_agrees_with_a_linear_filter():
     assert_allclose(garma.conditional_mean(y, 5, [0.9, -0.1], [-0.999]), y - errors, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", ["log", "inverse"])
 def test_gradient_and_hessian_agree_with_finite_differences(link):
     def unpacked(function):
@@ -120,8 +121,9 @@ def test_simulation_carries_gradients():
 
 
 def test_simulation_is_nan_from_a_mean_that_is_not_positive():
-    y = garma.simulate(jax.random.key(0), [1, 1, -1, 1], [0.1], [], 100)
-    assert_array_equal(np.isnan(y), [False, False, True, True])
+    baseline = np.where(np.arange(4000) == 2, -1.0, 1.0)
+    y = garma.simulate(jax.random.key(0), baseline, [0.1, 0.0], [0.0], 100, "identity")
+    assert_array_equal(np.isnan(y), np.arange(4000) >= 2)
 
 
 def test_partial_autocorrelations_give_roots_outside_the_unit_circle():

@@ -42,7 +42,7 @@ def test_only_times_are_saved_and_forecasts_are_as_before(index, kept, tmp_path)
     text, loaded = saved(fit, tmp_path)
     assert "secret" not in text
     assert loaded.residuals().index.equals(kept)
-    pd.testing.assert_frame_equal(loaded.forecast(3, paths=100), fit.forecast(3, paths=100))
+    pd.testing.assert_frame_equal(loaded.forecast(3), fit.forecast(3))
     assert saved(fit, tmp_path, data=True)[1].residuals().index.equals(index)
 
 

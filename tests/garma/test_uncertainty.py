@@ -43,6 +43,7 @@ def test_errors_for_many_lags_are_those_of_the_plain_recursion():
         assert states[row, 0, 0] == pytest.approx(means[-1])
 
 
+@pytest.mark.slow
 def test_without_lags_or_skew_the_interval_is_that_of_a_normal_regression():
     y, x = simulated(20, 0, 1e4), np.linspace(0, 1, 20)
     table = garma.Model((0, 0)).fit(y, x).forecast(covariates=[2.0], paths=200_000)
@@ -53,7 +54,6 @@ def test_without_lags_or_skew_the_interval_is_that_of_a_normal_regression():
     assert_allclose(widths(table), 2 * reach, rtol=0.03)
 
 
-@pytest.mark.optimized
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
 def test_intervals_hold_twelve_steps_past_a_short_persistent_series_with_a_trend():
@@ -69,7 +69,7 @@ def test_intervals_hold_twelve_steps_past_a_short_persistent_series_with_a_trend
     assert_allclose(np.mean(rates, axis=0), 0.9, atol=0.04)
 
 
-@pytest.mark.parametrize("link", ["log", "inverse"])
+@pytest.mark.parametrize("link", ["log", pytest.param("inverse", marks=pytest.mark.slow)])
 def test_a_short_series_gets_wider_intervals_around_the_same_means(link):
     fit = garma.Model((1, 0), link).fit(simulated(40, shape=50))
     table, known = fit.forecast(6), fit.forecast(6, parameter_uncertainty=False)
@@ -82,11 +82,13 @@ def test_a_long_series_changes_hardly_at_all():
     assert_allclose(fit.forecast(6), fit.forecast(6, parameter_uncertainty=False), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_fixed_parameters_are_not_drawn():
-    y = simulated(40)
-    fit = garma.Model((1, 0)).fit(y, fixed={"intercept": 1, "ar1": 0.6, "shape": 10})
-    assert_allclose(fit.simulate(6), fit.simulate(6, parameter_uncertainty=False))
-    lower, fixed = garma.Model((1, 0)).fit(y), garma.Model((2, 0)).fit(y, fixed={"ar2": 0})
+    y, model = simulated(40), garma.Model((2, 0))
+    fit = model.fit(y, fixed={"intercept": 1, "ar1": 0.6, "ar2": 0, "shape": 10})
+    drawn, known = (fit.simulate(6, paths=20_000, parameter_uncertainty=u) for u in (True, False))
+    assert_allclose(drawn, known)
+    lower, fixed = garma.Model((1, 0)).fit(y), model.fit(y, fixed={"ar2": 0})
     assert_allclose(fixed.forecast(6), lower.forecast(6), rtol=0.05)
 
 
