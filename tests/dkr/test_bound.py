@@ -56,13 +56,14 @@ def test_no_parameters_and_no_weather_give_an_impossible_flow(inputs, dtype):
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 @pytest.mark.filterwarnings("ignore::jgamma.DataWarning")
 def test_a_river_that_is_mostly_dry_stays_possible_in_an_unheard_of_season():
     river = datasets.fulda()[:"1985"]
     x, z = river["precip_mm"], river["temp_c"]
     y = (river["flow_mm"] - river["flow_mm"].quantile(0.8)).clip(lower=0).round(2)
-    fit = dkr.Model(order=(0, 0)).fit(y, x, z)  # any warning of an overflow is an error here
+    # With a gap, and with its lags fixed rather than left out, it shares test_fit.py's programs.
+    y.iloc[100] = np.nan
+    fit = dkr.Model().fit(y, x, z, fixed={"ar1": 0, "ma1": 0})  # a warning of overflow is an error
     assert fit.params["ceiling"] <= 9 * y[365:].mean() / x.mean()
     for shift in -1000, -40, 40, 1000:
         baseline = fit.predict(x, z + shift * (z.index.year == 1984))["baseline"]

@@ -17,8 +17,6 @@ from tests.dkr import brute_force
 from tests.garma import brute_force as garma
 from tests.saved.make import FOLDER
 
-pytestmark = pytest.mark.optimized
-
 FULDA = datasets.fulda()
 Y, X, Z = (FULDA[name] for name in ("flow_mm", "precip_mm", "temp_c"))
 TRAIN = len(Y[:"1985"])
@@ -34,6 +32,7 @@ def fit(example):
     return example[0]
 
 
+@pytest.mark.slow
 def test_fulda_is_predicted_well_with_honest_intervals(example):
     fit, scores = example
     assert fit.converged
@@ -46,6 +45,7 @@ def test_fulda_is_predicted_well_with_honest_intervals(example):
     assert scores.loc["persistence", "crps"] == pytest.approx(Y.diff()[TRAIN:].abs().mean())
 
 
+@pytest.mark.slow
 def test_intervals_and_the_printed_nse_come_from_blocks_that_were_left_out(fit):
     own, y = fit.predict(X, Z)["baseline"][365:TRAIN], Y[365:TRAIN]
     assert 0.8 < fit.cross_validated_nse < dkr.nse(y, own) - 0.01
@@ -64,6 +64,7 @@ def test_intervals_and_the_printed_nse_come_from_blocks_that_were_left_out(fit):
     assert widths[1] > 2 * widths[0]
 
 
+@pytest.mark.slow
 def test_a_fit_has_the_names_of_the_exponential_form_too(fit):
     old = jgamma.load(FOLDER / "river.v1.json")
     assert set(old.params.index) < set(fit.params.index)
@@ -72,6 +73,7 @@ def test_a_fit_has_the_names_of_the_exponential_form_too(fit):
     assert fit.windows["gain"].sum() == pytest.approx(flow / X[:TRAIN].mean(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_fit_agrees_with_the_definition_of_its_model(fit):
     params = jax.device_get(dkr.Model().unpack(fit.params.sort_index()))
     baseline = brute_force.bounded_baseline(params, X.to_numpy(), Z.to_numpy()[:, None], 365)
@@ -92,6 +94,7 @@ def test_fit_agrees_with_the_definition_of_its_model(fit):
 
 
 @pytest.mark.parametrize("horizon", [1, 5])
+@pytest.mark.slow
 def test_a_prediction_never_uses_later_data(fit, horizon):
     rows = np.arange(len(Y))
     y = Y.where(rows % 50 < 45).mask(rows == 2990, 0.1)  # gaps, and a record low
@@ -105,6 +108,7 @@ def test_a_prediction_never_uses_later_data(fit, horizon):
     assert_array_equal(fit.predict(X[:3001], Z[:3001], y[:3001], horizon=horizon), whole)
 
 
+@pytest.mark.slow
 def test_a_forecast_goes_on_from_the_record_and_widens_towards_rain_alone(fit):
     forecast = fit.forecast(X[TRAIN:].to_numpy(), Z[TRAIN:].to_numpy())
     assert forecast.index.equals(FULDA.index[TRAIN:])
@@ -117,6 +121,7 @@ def test_a_forecast_goes_on_from_the_record_and_widens_towards_rain_alone(fit):
     assert widths[0].median() > 1.5 * widths[1].median()
 
 
+@pytest.mark.slow
 def test_other_units_and_containers_give_the_same_fit(fit):
     y, x, z = (column[:TRAIN].to_numpy() for column in (Y * 1e4, X / 25.4, Z * 1.8 + 32))
     with jax.enable_x64(False):
@@ -158,6 +163,7 @@ def test_30_percent_missing_leave_a_simulated_river_s_dynamics_and_intervals_rig
     y = np.array(model.simulate(jax.random.key(0), fit.params, x, z))
     gone = np.repeat(np.random.default_rng(0).random(TRAIN) < 0.3, block)[:TRAIN]
     gapped = np.where(gone, nan, y)
+    gapped[0] = 0  # in the warm-up, where it only lets the fit share the censored one's programs
     found = model.fit(gapped, x, z)
     assert ((found.params - fit.params).abs() < 3 * found.stderr)[["ar1", "ma1", "shape"]].all()
     after = np.r_[False, gone[:-1] & ~gone[1:]] & (np.arange(TRAIN) >= 365)
@@ -189,7 +195,7 @@ def test_bic_finds_the_true_number_of_windows(classic_river):
 
 
 @pytest.mark.slow
-def test_classic_fit_is_the_maximum_of_its_likelihood(classic_river):
+def test_classic_fit_is_the_maximum_of_its_likelihood(classic_river, tmp_path):
     y, x, z, truth = classic_river
     fit = dkr.Model.classic(1, (1, 1)).fit(y, x, z)
     assert fit.converged
@@ -203,6 +209,8 @@ def test_classic_fit_is_the_maximum_of_its_likelihood(classic_river):
     cov = np.linalg.inv(-garma.hessian(plain, point, errors / 300))
     assert_allclose(errors, np.sqrt(np.diag(cov)), rtol=0.01)
     assert (np.abs(point - np.r_[truth[:2], np.exp(truth[2:4]), truth[4:]]) < 3 * errors).all()
+    fit.save(tmp_path / "fit.json")
+    assert jgamma.load(tmp_path / "fit.json").predict(x, z, y).equals(fit.predict(x, z, y))
 
 
 @pytest.mark.slow
@@ -251,13 +259,14 @@ def test_bad_records_are_named(y, x, z, message):
         (lambda fit: fit.predict(X), r"fitted with \['temp_c'\]"),
         (lambda fit: fit.predict(X, FULDA["temp_max_c"]), r"has the columns \['temp_max_c'\]"),
         (lambda fit: fit.predict(X[::7], Z[::7]), "steps of 7 days"),
-        (lambda fit: fit.score(Y[-99:], X[-99:], Z[-99:]), "all 99 rows fall in the warm-up"),
-        (lambda fit: dkr.Model(order=(2, 0)).pack(fit.params), "must be labelled .*'ar2'"),
+        (lambda fit: fit.score(Y[-20:], X[-20:], Z[-20:]), "all 20 rows fall in the warm-up"),
+        (lambda fit: dkr.Model(1, (2, 0)).pack(fit.params), "must be labelled .*'ar2'"),
         (lambda fit: fit.predict(X, Z, Y, horizon=0), "horizon must be a whole number"),
-        (lambda fit: fit.forecast(X[-5:], Z[-5:]), "from 1986-01-01"),
+        (lambda fit: fit.forecast(X[-5:], Z[-5:]), "from 1980-02-05"),
         (lambda fit: fit.score(Y, X, Z, start="1990"), "start must be a label"),
     ],
 )
-def test_bad_arguments_are_named(fit, call, message):
+def test_bad_arguments_are_named(call, message):
+    fit = jgamma.load(FOLDER / "bounded.v3.json")  # of the first 400 days, with a warm-up of 30
     with pytest.raises(ValueError, match=message):
         call(fit)

@@ -7,6 +7,7 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jgamma
 from jgamma import datasets, dkr, plot
 from jgamma.dkr import Window
 
@@ -26,7 +27,6 @@ def fit():
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 class TestAFit:
     def test_finds_the_lag_and_the_gain_of_an_upstream_flow(self, fit):
         assert fit.converged
@@ -63,6 +63,12 @@ class TestAFit:
         later = fit.forecast(X[:5].to_numpy(), Z[:5].to_numpy())
         whole = (np.r_[table, table[:5]] for table in (X, Z))
         assert_array_equal(later, fit.predict(*whole, np.r_[Y, [np.nan] * 5])[-5:])
+
+    def test_predicts_identically_once_loaded(self, fit, tmp_path):
+        fit.save(tmp_path / "fit.json")
+        loaded = jgamma.load(tmp_path / "fit.json")
+        assert loaded.summary().equals(fit.summary())
+        assert loaded.predict(X, Z, Y).equals(fit.predict(X, Z, Y))
 
 
 def test_a_dict_gives_each_input_its_number_of_windows():

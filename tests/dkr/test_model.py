@@ -1,5 +1,3 @@
-import functools
-
 import jax
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from tests.garma import brute_force as garma
 RIVER = datasets.fulda()[:120]
 Y, X, Z = (RIVER[name].to_numpy() for name in ("flow_mm", "precip_mm", "temp_c"))
 TWO = RIVER[["temp_c", "temp_max_c"]].to_numpy()
-slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 # The second kernel starts at lag 2, and ends well past the end of the series.
 CLASSIC = np.array(
@@ -56,6 +53,7 @@ SEVERAL = (
 )
 
 
+@pytest.mark.slow
 def test_worked_example():
     model, vector = dkr.Model.classic(1, (1, 1)), [0.5, -0.15, 0, np.log(0.25), 0.45, 0.3, 1]
     params, data = model.unpack(vector), {"y": [2, 3, 4], "x": [1, 2, 3], "z": [1, -1, 1]}
@@ -83,27 +81,17 @@ def test_classic_likelihood_and_gradient_agree_with_the_definition():
     assert_allclose(gradient, garma.gradient(plain, CLASSIC, np.full(11, 1e-6)), rtol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("params", "windows", "x", "definition"),
-    [
-        (BOUNDED, 2, X, brute_force.bounded_baseline),
-        slow(
-            SEVERAL,
-            [dkr.Window(1), dkr.Window(0), dkr.Window(1)],
-            np.column_stack([X, 2 * X[::-1]]),
-            functools.partial(brute_force.bounded_baseline, inputs=(1, 0, 1)),
-        ),
-    ],
-)
-def test_likelihood_and_gradient_agree_with_the_definition(params, windows, x, definition):
-    model = dkr.Model(windows, max_lag=50, warmup=10)
-    params = {name: np.array(value, float) for name, value in params.items()}
-    vector, inputs = np.asarray(model.pack(params)), params["ceiling"].size
+@pytest.mark.slow
+def test_likelihood_and_gradient_agree_with_the_definition():
+    # For a single input, test_fit.py has the values and test_transformations.py the gradient.
+    inputs, x = (1, 0, 1), np.column_stack([X, 2 * X[::-1]])
+    model = dkr.Model(list(map(dkr.Window, inputs)), max_lag=50, warmup=10)
+    vector = np.asarray(model.pack({name: np.array(v, float) for name, v in SEVERAL.items()}))
 
     def plain(vector):
-        p = jax.device_get(model.unpack(vector, 2, inputs))
+        p = jax.device_get(model.unpack(vector, 2, 2))
         link = brute_force.softplus_link(p["link_scale"])
-        baseline = link[0](definition(p, x, TWO, 50))
+        baseline = link[0](brute_force.bounded_baseline(p, x, TWO, 50, inputs))
         scale = garma.means(Y, baseline, p["ar"], p["ma"], link) / p["shape"]
         return scipy.stats.gamma.logpdf(Y, p["shape"], scale=scale)[10:].sum()
 
