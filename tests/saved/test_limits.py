@@ -39,6 +39,7 @@ def nested(depth):
     return ["tuple", nested(depth - 1)] if depth else 1
 
 
+@pytest.mark.slow
 def test_a_mutated_file_is_refused_or_works(path):
     counts = collections.Counter(outcome(seed, path) for seed in range(400))
     assert counts["refused"] > 280

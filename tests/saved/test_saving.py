@@ -30,7 +30,7 @@ def reloaded(fit, path, kind="survival"):
 
 def kept_files():
     for file in sorted(FOLDER.glob("*.json")):
-        marks = [pytest.mark.slow] if file.name.startswith("classic") else []
+        marks = [pytest.mark.slow] if file.name.startswith(("classic", "inputs")) else []
         yield pytest.param(file, marks=marks, id=file.stem)
 
 
@@ -50,9 +50,16 @@ def test_the_present_format_has_a_file_of_each_kind():
     assert all((FOLDER / f"{kind}.v{VERSION}.json").exists() for kind in FITS)
 
 
-@pytest.mark.slow
+# Each model is here. The other kinds take long to compile, so their new fits are saved where they
+# are made anyway: in tests/garma, tests/dkr, tests/abtest and tests/inference.
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
-@pytest.mark.parametrize("kind", FITS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *("column", "zeros", "survival", "glm", "rowless", "bounded"),
+        *(pytest.param(k, marks=pytest.mark.slow) for k in ("baseline", "abtest")),
+    ],
+)
 def test_a_new_fit_predicts_identically_once_loaded(kind, path):
     fit = FITS[kind]()
     assert_array_equal(outputs(kind, reloaded(fit, path, kind)), outputs(kind, fit))
