@@ -1,13 +1,15 @@
-"""Each test runs in a process of its own, since the number of devices is set as JAX starts."""
+"""The tests run in another process, since the number of devices is set as JAX starts."""
 
 import functools
 import multiprocessing
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.special
 from jax.sharding import AxisType
 from jax.sharding import PartitionSpec as P
 from jaxlib import _jax
@@ -42,28 +44,42 @@ def one_fit(x):
 
 
 def many_series(x):
-    return jax.value_and_grad(
-        lambda ar: garma.log_likelihood(x.reshape(8, -1), 3, ar, 0.1, 3).sum()
-    )(0.1)
+    def log_likelihood(ar, y):
+        return garma.log_likelihood(y, 3, ar, 0.1, 3).sum()
+
+    series = x.reshape(8, -1)
+    mapped = jax.vmap(log_likelihood, (None, 0))(0.1, series).sum()
+    return *jax.value_and_grad(log_likelihood)(0.1, series), mapped
 
 
 def a_fit_for_each_series(x):
     def log_likelihood(params, y):
-        return garma.log_likelihood(y, params[0], params[1], [], 3, "log")
+        # `many_series` has the filter for gaps, whose Hessian is slow to compile.
+        return garma.log_likelihood(y, params[0], params[1], [], 3, "log", gaps="skip")
 
     return jax.vmap(lambda y: mle.maximize(log_likelihood, jnp.zeros(2), y).params)(
         x.reshape(8, -1)
     )
 
 
+def shapes(x, each):
+    return (x[:, None] + np.arange(each)).ravel()  # more than would be taken in one block
+
+
 def many_experiments(x):
-    shapes = (x[:, None] + np.arange(4)).ravel()  # more than would be taken in one block
-    return abtest.prob_best(abtest.Arm(shapes[:, None] + np.arange(2), 1))
+    return abtest.prob_best(abtest.Arm(shapes(x, 4)[:, None] + np.arange(2), 1))
 
 
 def many_betas(x):
-    shapes = (x[:, None] + np.arange(128)).ravel()
-    return special.betainc(shapes, shapes + 1, 0.4)
+    return special.betainc(shapes(x, 128), shapes(x, 128) + 1, 0.4)
+
+
+# Where SciPy has the result, it spares compiling the job for a single device.
+FIRST_IS_BEST = scipy.special.betainc(shapes(ROWS, 4) + 1, shapes(ROWS, 4), 0.5)
+KNOWN = {
+    many_experiments: np.column_stack([FIRST_IS_BEST, 1 - FIRST_IS_BEST]),
+    many_betas: scipy.special.betainc(shapes(ROWS, 128), shapes(ROWS, 128) + 1, 0.4),
+}
 
 
 def in_order(x):
@@ -75,7 +91,8 @@ def sharded_and_not(job, kind):
         rows = jax.device_put(ROWS, P("rows"))
         compiled = jax.jit(job).lower(rows).compile()
         sharded = jax.device_get(compiled(rows))
-    return sharded, jax.device_get(jax.jit(job)(ROWS)), compiled.as_text()
+    whole = KNOWN[job] if job in KNOWN else jax.device_get(jax.jit(job)(ROWS))
+    return sharded, whole, compiled.as_text()
 
 
 def slow(*values):
@@ -87,14 +104,14 @@ def slow(*values):
     [
         slow(censored_likelihood, "Explicit"),
         (one_fit, "Explicit"),
-        (many_series, "Explicit"),
+        slow(many_series, "Explicit"),
         slow(a_fit_for_each_series, "Explicit"),
-        slow(a_fit_for_each_series, "Auto"),
         slow(many_experiments, "Explicit"),
         slow(many_betas, "Explicit"),
-        slow(censored_likelihood, "Auto"),
+        # A pure function makes explicit axes automatic, so these are left: the search, which is
+        # not one, and the choice of blocks, which reads the mesh.
         slow(one_fit, "Auto"),
-        slow(many_experiments, "Auto"),
+        slow(a_fit_for_each_series, "Auto"),
         slow(many_betas, "Auto"),
     ],
 )
@@ -111,6 +128,42 @@ def test_sharded_rows_give_the_same_result_and_are_not_gathered(on_four_devices,
 
 def test_gathering_shows_in_a_program(on_four_devices):
     assert "all-gather" in on_four_devices(sharded_and_not, in_order, AxisType.Auto)[2]
+
+
+def check_under_shard_map():
+    def sharded(f, *specs):
+        return jax.jit(jax.shard_map(f, in_specs=specs, out_specs=P("rows")))
+
+    def lowest(rates, x):
+        return abtest.prob_best(abtest.Arm(1, rates * x), "lower")
+
+    def mean(x):
+        return mle.maximize(lambda m, x: -jnp.sum((x - m) ** 2), 0.0, x).params[None]
+
+    x = np.linspace(0.1, 0.9, 8, dtype="float32")
+    halves, mesh = x.reshape(2, 4), jax.make_mesh((2,), ("rows",), devices=jax.devices()[:2])
+    with warnings.catch_warnings(action="error"), jax.enable_x64(False), jax.set_mesh(mesh):
+        rows = jax.device_put(x, P("rows"))
+        median = sharded(lambda rate, p: stats.gamma.ppf(p, 1.0, rate), P(), P("rows"))
+        slope = jax.grad(lambda rate: median(rate, rows).sum())(1.0)
+        assert_allclose(slope, np.log1p(-x).sum(), rtol=1e-5)
+
+        means = sharded(lambda ar, y: garma.conditional_mean(y, 0, ar, []), P(), P("rows"))
+        slope = jax.grad(lambda ar: means(ar, rows).sum())(0.5)
+        assert_allclose(slope, halves[:, :-1].sum(), rtol=1e-5)
+
+        chances = sharded(lowest, P(), P("rows"))
+        slope = jax.grad(lambda rates: (chances(rates, rows) * rows).sum())(jnp.ones(4))
+        shares = halves / halves.sum(1, keepdims=True)
+        expected = shares * (halves - (shares * halves).sum(1, keepdims=True))
+        assert_allclose(slope, expected.sum(0), atol=1e-5)
+
+        assert_allclose(sharded(mean, P("rows"))(rows), halves.mean(1), rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_gradients_and_searches_under_shard_map(on_four_devices):
+    on_four_devices(check_under_shard_map)
 
 
 def listen_on_loopback():
