@@ -50,7 +50,15 @@ else:
 def test_a_long_forecast_holds_only_a_block_of_its_paths():
     run("""
 from jgamma import datasets, garma
-table = garma.Model().fit(datasets.fulda()["flow_mm"]).forecast(3650)
-assert table.notna().all(axis=None) and len(table) == 3650
-assert int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) < 1.2 * 2**20
+
+def peak_bytes():
+    return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+
+fit = garma.Model().fit(datasets.fulda()["flow_mm"])
+fit.forecast(200)
+before, table = peak_bytes(), fit.forecast(1280)
+assert table.notna().all(axis=None) and len(table) == 1280
+# That is half of one copy of the paths.
+assert peak_bytes() - before < 1280 * 20_000 * 8 / 2, (before, peak_bytes())
+assert peak_bytes() < 1.2 * 2**30
 """)

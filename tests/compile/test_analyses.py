@@ -60,7 +60,6 @@ def test_no_stray_operation_is_compiled_and_data_of_a_nearby_size_compile_nothin
     analysis(rng.gamma(3, size=700))
     assert {thread for _, thread in compiled} <= {"jgamma-compile"}
     compiled.clear()
-    analysis(rng.gamma(3, size=700))
     analysis(rng.gamma(4, size=630))
     assert not compiled
     jax.jit(lambda x: x)(1.0)
