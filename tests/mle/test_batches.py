@@ -33,11 +33,13 @@ def test_each_gamma_is_scipy_s():
         ("prentice", {"censored": np.arange(30) % 4 == 0}),
         ("gamma", {"fixed": {"shape": 2}}),
         pytest.param("pearson3", {"method": "spacings"}, marks=pytest.mark.slow),
-        pytest.param("gin", {}, marks=pytest.mark.slow),
+        # This stands for the families whose derivatives all come from JAX.
+        pytest.param("negbinom", {}, marks=pytest.mark.slow),
     ],
 )
 def test_each_row_is_the_fit_of_its_series_alone(family, settings):
     grid = np.random.default_rng(3).gamma(3, [1, 2, 3], (30, 3))
+    grid = np.ceil(3 * grid) if family == "negbinom" else grid
     grid[5:9, 1], grid[2, 2] = nan, 0 if "zero_mass" in settings else nan
     table = mle.fit_each(family, grid, **settings)
     for x, (_, row) in zip(grid.T, table.iterrows(), strict=True):
@@ -96,6 +98,7 @@ def test_compare_ranks_the_special_cases_by_scipy_s_likelihoods():
         mle.compare([1, 2, 5], ["gamma", "poisson"])
 
 
+@pytest.mark.slow
 def test_the_statistics_and_p_values_are_those_of_scipy_s_bootstrap():
     table = mle.fit("gamma", X).goodness_of_fit(999)
     assert list(table.index) == ["anderson-darling", "kolmogorov-smirnov"]
@@ -122,9 +125,9 @@ def test_a_weight_is_so_many_rows_in_a_test_too():
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
-@pytest.mark.parametrize("design", ["exact", "random censoring", "bins"])
+@pytest.mark.parametrize("design", ["random censoring", "bins"])
 def test_p_values_are_uniform_under_the_model(design):
+    # Those of exact values are compared with SciPy's.
     pvalues = designs.pvalues("gamma", design, samples=100, draws=19)
     counts = [np.histogram(column, np.linspace(0.025, 1.025, 5))[0] for column in pvalues.T]
     assert (scipy.stats.chisquare(counts, axis=1).pvalue > 0.005).all()
@@ -162,7 +165,6 @@ def test_a_histogram_of_a_billion_values_is_tested_by_its_bins():
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 @pytest.mark.parametrize("family", ["gamma", "poisson"])
 def test_p_values_of_tables_are_uniform_under_the_model(family):
     rng, pvalues = np.random.default_rng(0), []

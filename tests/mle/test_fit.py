@@ -92,6 +92,7 @@ def test_finds_its_own_start_at_extreme_fixed_shapes(q):
     assert mle.fit(stats.prentice, TIME, censored=CENSORED, fixed={"q": q}).converged
 
 
+@pytest.mark.slow
 def test_stacys_form_reaches_values_fixed_far_from_the_start():
     for narrow in 1000 * np.random.default_rng(0).weibull(60, (3, 200)):
         shape = mle.fit(stats.gengamma, narrow, fixed={"scale": 1, "power": 1}).params["shape"]

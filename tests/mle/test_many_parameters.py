@@ -66,7 +66,8 @@ def awkward(z, case):
     return jax.lax.switch(case, [function for function, _ in AWKWARD.values()], z)
 
 
-@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("case", AWKWARD)
 def test_status_tells_the_truth_about_thousands_of_parameters(case, dtype):
     found = maximize(awkward, np.zeros(3000, dtype), np.array(list(AWKWARD).index(case)))
@@ -78,6 +79,7 @@ def test_status_tells_the_truth_about_thousands_of_parameters(case, dtype):
 
 
 @pytest.mark.slow
+@pytest.mark.optimized
 def test_a_batch_has_a_verdict_and_derivatives_for_each_problem():
     def first(centre, matrix):
         found = maximize(quartic, np.zeros(SIZE), matrix, centre**2, UNITS["unequal"], 0.0)

@@ -67,7 +67,7 @@ def test_solution_is_differentiable_in_data_even_through_a_closure():
     assert_allclose(both, jax.jvp(jax.grad(jnp.std), (x,), (jnp.arange(4.0),)), rtol=1e-9)
 
 
-@pytest.mark.parametrize("size", [2, 300])
+@pytest.mark.parametrize("size", [2, pytest.param(300, marks=pytest.mark.slow)])
 def test_exports_for_any_length_with_its_gradient_under_strict_promotion(size):
     def log_likelihood(means, x):
         return -jnp.sum((x - means[None, :]) ** 2)
@@ -156,7 +156,8 @@ def test_no_point_beside_a_curved_ridge_is_called_a_maximum():
 
 
 def test_max_steps_is_kept():
-    solution = maximize(awkward, (-1.2, 1), np.array(0), max_steps=4)
+    banana, init, _ = AWKWARD["banana"]
+    solution = maximize(lambda params: banana(*params), init, max_steps=4)
     assert (solution.steps, solution.status) == (4, Status.MAX_STEPS)
     assert "raise max_steps" in solution.message
 

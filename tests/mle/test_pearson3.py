@@ -12,6 +12,8 @@ from tests.mle.test_families import assert_is_maximum
 
 FLOODS = scipy.stats.pearson3.rvs(0.8, 100, 30, size=80, random_state=0)
 STEEP = scipy.stats.pearson3.rvs(3, 100, 30, size=200, random_state=0)
+# A threshold that hides nothing. Fits that all have intervals and an entry share one program.
+FAR_BELOW = -1e4
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -81,14 +83,14 @@ def test_spacings_take_ties_as_weights_and_follow_a_reflection():
 
 @pytest.mark.slow
 def test_censored_values_may_lie_below_the_support():
-    x = np.r_[np.minimum(FLOODS, 140), -100]
-    censored = np.r_[FLOODS > 140, True]
+    x = np.r_[np.minimum(FLOODS, 140), -100, 90]
+    upper = np.r_[np.where(FLOODS > 140, np.inf, FLOODS), np.inf, 110]
 
     def plain(params):
         dist = scipy.stats.pearson3(*params)
-        return np.where(censored, dist.logsf(x), dist.logpdf(x)).sum()
+        return np.log(np.where(x < upper, dist.sf(x) - dist.sf(upper), dist.pdf(x))).sum()
 
-    assert_is_maximum(mle.fit(stats.pearson3, x, censored=censored), plain)
+    assert_is_maximum(mle.fit(stats.pearson3, x, upper=upper, entry=FAR_BELOW), plain)
 
 
 def test_what_cannot_be_fitted_is_named():
@@ -127,7 +129,7 @@ def test_a_profile_that_meets_the_pole_has_an_open_end():
 
 @pytest.mark.slow
 def test_rounded_values_with_their_bounds_have_a_maximum_for_any_skew():
-    fit = mle.fit(stats.pearson3, STEEP.round() - 0.5, upper=STEEP.round() + 0.5)
+    fit = mle.fit(stats.pearson3, STEEP.round() - 0.5, upper=STEEP.round() + 0.5, entry=FAR_BELOW)
     assert (np.abs(fit.params - [3, 100, 30]) < 2.5 * fit.stderr).all()
 
 

@@ -126,7 +126,7 @@ DISTRIBUTIONS = {
     "weibull": lambda mu, sigma: scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu)),
     "lognormal": lambda mu, sigma: scipy.stats.lognorm(sigma, scale=np.exp(mu)),
     "pearson3": scipy.stats.pearson3,
-    "negbinom": lambda mean, shape: scipy.stats.nbinom(shape, shape / (shape + mean)),
+    "poisson": scipy.stats.poisson,  # for counts, and all other families that share its likelihood
 }
 
 
@@ -142,12 +142,12 @@ def test_any_censoring_and_late_entry_maximize_scipy_s_likelihood(family):
     kind = np.arange(120) % 5
     lower = np.select([kind == 1, kind == 2, kind == 3], [nan, x - 1, x // 2], x)
     upper = np.select([kind == 1, kind == 2, kind == 3], [x + 2, x + 1, inf], x)
-    entry = np.where(kind == 4, x // 3, -inf if family in ("pearson3", "negbinom") else 0)
+    entry = np.where(kind == 4, x // 3, -inf if family in ("pearson3", "poisson") else 0)
     fit = mle.fit(family, lower, upper=upper, entry=entry)
 
     def total(v):
         dist = DISTRIBUTIONS[family](*v)
-        exact = dist.pmf(x) if family == "negbinom" else dist.pdf(x)
+        exact = dist.pmf(x) if family == "poisson" else dist.pdf(x)
         mass = dist.cdf(upper) - np.nan_to_num(dist.cdf(lower))
         return np.log(np.where(lower == upper, exact, mass) / dist.sf(entry)).sum()
 

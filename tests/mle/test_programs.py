@@ -1,5 +1,6 @@
 """An optimizer object has one compiled search, and only the most recent are kept."""
 
+import functools
 import gc
 import logging
 import weakref
@@ -28,6 +29,11 @@ def after_two_steps(optimizer):
 def by_hand(rate):
     gap = -0.5 + rate * np.tanh(0.5)
     return 3 + gap - np.sinh(2 * gap) / 2
+
+
+def count_programs():
+    gc.collect()
+    return len(get_backend().live_executables())
 
 
 def test_each_optimizer_is_used_and_compiled_once(caplog):
@@ -62,21 +68,28 @@ def test_a_fit_with_the_same_optimizer_compiles_nothing(caplog):
 @pytest.mark.slow
 def test_only_the_latest_programs_are_kept():
     scale, one = jit_recent(lambda factor, x: factor * x, 1), jnp.ones(())
-    gc.collect()
-    before = len(get_backend().live_executables())
+    before = count_programs()
     assert [float(scale(k, one)) for k in range(3 * MAX_PROGRAMS)] == list(range(3 * MAX_PROGRAMS))
-    gc.collect()
-    assert len(get_backend().live_executables()) - before == MAX_PROGRAMS
+    assert count_programs() - before == MAX_PROGRAMS
 
 
 @pytest.mark.slow
 def test_a_search_no_longer_in_use_is_released_with_its_optimizer():
-    updates, counts = [], []
-    for rate in np.linspace(0.4, 0.5, MAX_PROGRAMS + 3):
+    updates = []
+
+    def search(rate):
         optimizer = optax.sgd(rate)
         updates.append(weakref.ref(optimizer.update))
-        assert mle.maximize(peak_at_three, 2.5, optimizer=optimizer).converged
-        gc.collect()
-        counts.append(len(get_backend().live_executables()))
-    assert counts[-1] == counts[MAX_PROGRAMS - 1]
-    assert [update() is None for update in updates] == [True] * 3 + [False] * MAX_PROGRAMS
+        return mle.maximize(peak_at_three, 2.5, optimizer=optimizer).converged
+
+    def trace_others():  # which take the places of earlier searches, and compile nothing
+        for rate in np.linspace(0.4, 0.5, MAX_PROGRAMS):
+            jax.eval_shape(functools.partial(search, rate))
+
+    trace_others()
+    assert all(map(search, [0.1, 0.2, 0.3]))
+    before = count_programs()
+    trace_others()
+    assert count_programs() == before - 3
+    released = [update() is None for update in updates[MAX_PROGRAMS:]]
+    assert released == [True] * 3 + [False] * MAX_PROGRAMS

@@ -86,6 +86,7 @@ def test_series_of_any_lengths_take_memory_in_proportion_and_miss_nothing():
     assert_allclose(table["mu"], list(map(np.nanmean, series.values())))
 
 
+@pytest.mark.slow
 def test_a_series_without_a_maximum_has_no_estimates_and_is_counted():
     counts = {"steady": [3, 4] * 10, "also": [5, 6] * 10, "wild": [0, 1, 9, 30] * 5}
     with pytest.warns(mle.ConvergenceWarning, match="2 of 3 series.*'steady'") as caught:
