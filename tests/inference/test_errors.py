@@ -183,7 +183,6 @@ def test_a_column_with_survey_weights_has_the_error_of_a_weighted_mean():
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 def test_a_posterior_takes_survey_weights_at_their_effective_size():
     y, w = TRIAL["time"], TRIAL["tsize"] * 1000 / 7
     fit = mle.fit("meangamma", y, weights=w)

@@ -88,6 +88,7 @@ def test_the_profile_of_stacys_shape_is_that_of_q():
     assert_allclose(stacy.confint(method="profile", names="shape"), 1 / q**2, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_profile_of_a_lag_agrees_with_a_search_on_a_plain_likelihood():
     y = FLOW.to_numpy()[:120]
     fit = garma.Model((3, 0)).fit(y)
@@ -127,7 +128,6 @@ def test_files_of_format_1_profile_if_they_hold_their_data():
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 @pytest.mark.parametrize("method", ["two-stage", "joint"])
 def test_a_river_fixed_at_its_estimates_stays_there(method):
     def fit(fixed):

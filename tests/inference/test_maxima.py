@@ -9,6 +9,7 @@ from jgamma import garma, mle
 from tests.garma import brute_force
 
 
+@pytest.mark.slow
 def test_a_t_with_a_fixed_scale_goes_to_the_tightest_cluster():
     x = np.r_[-9, -8, -7, -6, -3, 0, 1, 2, 10 + np.arange(4) / 100]
     fit = mle.fit("t", x, fixed={"df": 2, "scale": 0.3})

@@ -19,35 +19,39 @@ MIXED = oracle.mixed(np.random.default_rng(0))
 SIGNED = 1 / np.random.default_rng(0).normal(0.5, 1, 300)
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
-# What has `fit` and `objective`, and their arguments.
+# What has `fit` and `objective`, and their arguments. The manual runs Adam on right-censored times.
 CASES = {
     "column": (mle, (stats.gamma, TRIAL["time"]), {"weights": TRIAL["count"]}),
     "stacy": (mle, (stats.gengamma, FLOW), {"fixed": {"power": -2}}),
     "gin": (mle, (stats.gin, SIGNED), {}),
     "t": (mle, (stats.t, 1e4 + 100 * SIGNED), {}),
     "pearson3": (mle, (stats.pearson3, TRIAL["age"]), {}),
-    "survival": (survival.Model(mu="horTh + age"), (TRIAL, "time", "cens"), {}),
     "intervals": (
         survival.Model("gamma", mu="x", sigma="x"),
         (MIXED, "lower", None, "upper", "entry", "weights"),
         {"fixed": {"x": 0.4}},
     ),
     "garma": (garma.Model(), (FLOW.mask(FLOW == 1), WARMTH), {}),
-    "subset": (garma.Model((3, 0)), (FLOW,), {"fixed": {"ar2": 0}}),
     "river": (dkr.Model(1, max_lag=30), (FLOW, RAIN, WARMTH), {"method": "joint"}),
 }
 
 
+@jax.jit
 def train(objective, u):
+    """The log-likelihood, the penalty and the parameters at the last of Adam's steps."""
     optimizer = optax.adam(optax.cosine_decay_schedule(0.05, 1500))
+
+    def loss(u):
+        value, penalty = objective.log_likelihood(u), objective.penalty(u)
+        return penalty - value, (value, penalty, objective.params(u))
 
     def step(state, _):
         u, memory = state
-        gradient = jax.grad(lambda u: objective.penalty(u) - objective.log_likelihood(u))(u)
+        gradient, found = jax.grad(loss, has_aux=True)(u)
         update, memory = optimizer.update(gradient, memory)
-        return (u + update, memory), None
+        return (u + update, memory), found
 
-    return jax.lax.scan(step, (u, optimizer.init(u)), length=1500)[0][0]
+    return [path[-1] for path in jax.lax.scan(step, (u, optimizer.init(u)), length=1500)[1]]
 
 
 @pytest.mark.parametrize("case", ["column", *map(slow, list(CASES)[1:])])
@@ -57,10 +61,11 @@ def test_plain_adam_reaches_the_fit(case):
     assert fit.converged
     assert list(objective.names) == list(fit.params.index)
     assert len(objective.init) == len(fit.params) - len(fit.fixed)
-    u = jax.jit(train)(objective, objective.init + 0.5 * (case == "river"))
-    assert float(objective.log_likelihood(u)) == pytest.approx(fit.log_likelihood, abs=0.01)
-    assert (np.abs(objective.params(u) - fit.params.to_numpy()) <= 0.1 * fit.stderr).all()
-    assert (objective.penalty(u) > 0) == (case == "river")
+    start = np.asarray(objective.init) + 0.5 * (case == "river")
+    value, penalty, params = jax.device_get(train(objective, start))
+    assert value == pytest.approx(fit.log_likelihood, abs=0.01)
+    assert (np.abs(params - fit.params) <= 0.1 * fit.stderr).all()
+    assert (penalty > 0) == (case == "river")
 
 
 def test_pointwise_has_a_weighted_term_for_every_row():
@@ -90,9 +95,15 @@ def test_an_objective_passes_through_transformations_with_strict_promotion():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["survival", "subset"])
-def test_an_optax_optimizer_leads_to_the_same_fit(case):
-    model, data, options = CASES[case]
+@pytest.mark.parametrize(
+    ("model", "data", "options"),
+    [
+        (survival.Model(mu="horTh + age"), (TRIAL, "time", "cens"), {}),
+        (garma.Model((3, 0)), (FLOW,), {"fixed": {"ar2": 0}}),
+    ],
+    ids=["survival", "subset"],
+)
+def test_an_optax_optimizer_leads_to_the_same_fit(model, data, options):
     fit = model.fit(*data, **options, optimizer=optax.adam(0.05))
     assert_allclose(fit.summary(), model.fit(*data, **options).summary(), rtol=1e-5)
 

@@ -17,10 +17,17 @@ from jgamma._inference.bayes.supports import start_inside_supports
 from jgamma.mle import ConvergenceWarning
 from tests.saved.make import FOLDER
 
-pytestmark = pytest.mark.optimized
-
 X = np.random.default_rng(0).gamma(3, 2, 12)
 TRIAL = datasets.gbsg2()[::6]
+# Drawn from GARMAs with an intercept of 1, a shape of 10, and the AR terms [0.5] and [0.6, 0.3].
+AR1 = np.r_[
+    [1.87, 2.89, 4.27, 4.55, 4.05, 5.44, 2.72, 2.64, 1.52, 1.78],
+    [2.65, 2.81, 1.51, 1.37, 0.97, 2.52, 2.23, 1.63, 1.69, 1.31],
+]
+AR2 = np.r_[
+    [3.75, 2.89, 1.85, 4.1, 2.42, 2.11, 1.95, 1.04, 1.43, 1.16, 0.446, 0.608, 0.543],
+    [0.757, 0.616, 0.887, 0.584, 0.524, 0.406, 0.987, 0.563, 0.98, 1.26, 1.73, 1.8],
+]
 
 
 def assert_has_moments(post, name, grid, density):
@@ -123,38 +130,29 @@ def test_a_start_at_the_very_end_of_a_support_is_moved_inside():
 
 
 @pytest.mark.slow
-def test_two_parameters_agree_with_quadrature_under_bounded_priors():
-    """The estimate of the shape is outside its prior, and that of the rate is cut at 0."""
-    fit, priors = (
-        mle.fit(stats.gamma, X),
-        {"shape": dist.Uniform(0.5, 2), "rate": dist.Normal(0, 0.3)},
-    )
-    assert fit.params["shape"] > 2
-    post = fit.posterior(priors, target_accept=0.9)
-    shape, rate = np.meshgrid(np.arange(0.502, 2, 0.004), np.arange(0.001, 1.5, 0.002))
-    terms = scipy.stats.gamma.logpdf(X[:, None, None], shape, scale=1 / rate)
-    density = np.exp(terms.sum(axis=0) - (rate / 0.3) ** 2 / 2)
-    assert_has_moments(post, "shape", shape, density)
-    assert_has_moments(post, "rate", rate, density)
-
-
-@pytest.mark.slow
 def test_ar_terms_are_restricted_to_the_stationary_region():
-    y = np.array(garma.simulate(jax.random.key(1), np.ones(25), [0.6, 0.3], [], 10, "log"))
-    fit = garma.Model((2, 0)).fit(y, fixed={"intercept": 1, "shape": 10})
+    fit = garma.Model((2, 0)).fit(AR2, fixed={"intercept": 1, "shape": 10})
     ours = distributions.GeneralizedGamma(0.5, 1.5, 1.0)
     post = fit.posterior({"ar1": dist.Normal(0.8, 0.5), "ar2": ours})
     a, b = np.meshgrid(np.arange(-0.999, 1, 0.004), np.arange(0.002, 1, 0.004))
-    past = np.r_[0, 0, np.log(y) - 1]
+    past = np.r_[0, 0, np.log(AR2) - 1]
     mean = np.exp(1 + a[..., None] * past[1:-1] + b[..., None] * past[:-2])
-    density = np.exp(scipy.stats.gamma.logpdf(y, 10, scale=mean / 10).sum(axis=2))
+    density = np.exp(scipy.stats.gamma.logpdf(AR2, 10, scale=mean / 10).sum(axis=2))
     density *= scipy.stats.norm.pdf(a, 0.8, 0.5) * scipy.stats.weibull_min.pdf(b, 1.5, scale=0.5)
     for name, grid in {"ar1": a, "ar2": b}.items():
         assert_has_moments(post, name, grid, density * (np.abs(a) + b < 1))
 
 
 def weibull(data):
-    return survival.Model("weibull", mu="horTh + age").fit(data, "time", "cens")
+    return survival.Model("weibull", mu="horTh + age", sigma="horTh").fit(data, "time", "cens")
+
+
+def weibulls(draws, rows):
+    """SciPy's distribution for each row and draw, on those axes."""
+    intercept, therapy, age, sigma, spread, _ = draws.to_numpy().T
+    treated = np.c_[rows["horTh"] == "yes"]
+    mu = intercept + therapy * treated + age * np.c_[rows["age"]]
+    return scipy.stats.weibull_min(np.exp(-spread * treated) / sigma, scale=np.exp(mu))
 
 
 @pytest.fixture(scope="module")
@@ -164,9 +162,8 @@ def regression():
 
 @pytest.mark.slow
 def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression):
-    rows, draws = TRIAL[:3], regression.draws.to_numpy()
-    mu = np.c_[np.ones(3), rows["horTh"] == "yes", rows["age"]] @ draws[:, :3].T
-    reference = scipy.stats.weibull_min(1 / draws[:, 3], scale=np.exp(mu))
+    rows = TRIAL[:3]
+    reference = weibulls(regression.draws, rows)
     for table, values in [
         (regression.survival(900, rows), reference.sf(900)),
         (regression.hazard(900, rows), reference.pdf(900) / reference.sf(900)),
@@ -185,6 +182,19 @@ def test_predictions_are_the_quantiles_of_closed_forms_over_the_draws(regression
 
 
 @pytest.mark.slow
+def test_a_posterior_averages_many_rows_through_few(regression):
+    with pytest.warns(ConvergenceWarning):
+        post = regression.fit.posterior(draws=10, warmup=50, chains=2)
+    rng, times = np.random.default_rng(0), np.array([300, 1200, 5000])
+    rows = {"horTh": rng.choice(["no", "yes"], 5000), "age": rng.normal(50, 30, 5000)}
+    reference = weibulls(post.draws, rows)
+    values = [(reference.sf(time) / reference.sf(100)).mean(axis=0) for time in times]
+    expected = np.quantile(values, [0.5, 0.025, 0.975], axis=1, method="inverted_cdf")
+    errors = post.survival(times, rows, start=100, average=True).T.to_numpy() - expected
+    assert 1e-12 < np.abs(errors).max() < 1e-6  # more than rounding, as similar rows were merged
+
+
+@pytest.mark.slow
 def test_default_priors_do_not_depend_on_units_or_origins(regression):
     other = weibull(TRIAL.assign(time=TRIAL["time"] * 86_400, age=TRIAL["age"] * 12 + 1e4))
     found = other.posterior().summary()
@@ -200,11 +210,10 @@ def test_default_priors_do_not_depend_on_units_or_origins(regression):
 def test_arviz_gets_each_row_s_term_and_compares_models(regression):
     import arviz  # it warns, as it is imported, of its next version
 
-    run, (intercept, therapy, age, sigma, _) = regression.to_arviz(), regression.draws.loc[2, 7]
-    mu = intercept + therapy * (TRIAL["horTh"] == "yes") + age * TRIAL["age"]
-    reference = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
-    terms = np.where(TRIAL["cens"], reference.logpdf(TRIAL["time"]), reference.logsf(TRIAL["time"]))
-    assert_allclose(run.log_likelihood["y"][2, 7], terms, rtol=1e-9)
+    run, reference = regression.to_arviz(), weibulls(regression.draws.loc[[(2, 7)]], TRIAL)
+    time, event = np.c_[TRIAL["time"]], np.c_[TRIAL["cens"]]
+    terms = np.where(event, reference.logpdf(time), reference.logsf(time))
+    assert_allclose(run.log_likelihood["y"][2, 7], terms.ravel(), rtol=1e-9)
     assert not run.sample_stats["diverging"].any()
     assert_allclose(arviz.rhat(run)["age"], regression.summary().loc["age", "r_hat"], atol=1e-6)
     assert_allclose(arviz.ess(run)["age"], regression.summary().loc["age", "ess"], rtol=0.05)
@@ -251,11 +260,10 @@ def test_a_sample_without_a_maximum_has_a_posterior():
 
 @pytest.mark.slow
 def test_a_garma_s_predictions_are_the_mixture_over_its_draws():
-    y = np.array(garma.simulate(jax.random.key(0), np.ones(20), [0.5], [], 10, "log"))
-    post = garma.Model((1, 0)).fit(y).posterior()
+    post = garma.Model((1, 0)).fit(AR1).posterior()
     intercept, ar, shape = post.draws.to_numpy().T
-    mean = np.exp(intercept + ar * (np.log(y[-1]) - intercept))
-    forecast, predicted = post.forecast(3), post.predict(np.r_[y, 1])
+    mean = np.exp(intercept + ar * (np.log(AR1[-1]) - intercept))
+    forecast, predicted = post.forecast(3), post.predict(np.r_[AR1, 1])
     for row in forecast.iloc[0], predicted.iloc[-1]:
         below = scipy.stats.gamma.cdf(np.c_[row[["lower", "upper"]]], shape, scale=mean / shape)
         assert_allclose(below.mean(axis=1), [0.05, 0.95], atol=0.008)
@@ -284,6 +292,7 @@ def test_a_joint_river_s_posterior_is_near_its_fit_and_widens_its_intervals():
 
 
 @pytest.mark.slow
+@pytest.mark.optimized  # so that CI also runs it with the newest ArviZ
 @pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 def test_a_frequency_table_is_left_out_one_observation_at_a_time():
     import arviz

@@ -7,14 +7,13 @@ import sys
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+import scipy.special
 import scipy.stats
 from numpyro.distributions.transforms import AffineTransform
 
 from jgamma import distributions, mle
 from jgamma._inference.bayes.user_priors import describe, support_of
 from tests.inference.test_posterior import X, assert_has_moments
-
-pytestmark = pytest.mark.optimized
 
 SHARES, REAL = dist.Categorical(np.array([0.3, 0.7])), dist.constraints.real
 APART = dist.MixtureGeneral(SHARES, [dist.Uniform(0.1, 0.55), dist.Uniform(0.7, 1)], support=REAL)
@@ -71,28 +70,36 @@ def test_a_prior_has_its_name_and_its_support(prior, words, support):
     np.testing.assert_allclose(support_of(prior), support)
 
 
+def assert_agrees_with_quadrature(post, shape_density, rate_density):
+    assert shape_density(post.draws["shape"]).min() > 0
+    assert rate_density(post.draws["rate"]).min() > 0
+    shape, rate = np.meshgrid(np.arange(0.002, 10, 0.004), np.arange(0.001, 1.5, 0.002))
+    logs = (shape - 1) * np.log(X).sum() - rate * X.sum()
+    logs += len(X) * (shape * np.log(rate) - scipy.special.gammaln(shape))
+    density = np.exp(logs) * shape_density(shape[0]) * rate_density(rate[:, :1])
+    assert_has_moments(post, "shape", shape, density)
+    assert_has_moments(post, "rate", rate, density)
+
+
+# Each set of priors compiles its own sampler, so these tests give one to each parameter.
+@pytest.mark.slow
+def test_a_moved_prior_that_leaves_out_the_estimate_and_one_that_is_cut_at_zero():
+    fit = mle.fit("gamma", X)
+    assert fit.params["shape"] > 2
+    priors = {"shape": moved(dist.Uniform(0.0, 1.0), 0.5, 1.5), "rate": dist.Normal(0, 0.3)}
+    post = fit.posterior(priors, target_accept=0.9)
+    densities = scipy.stats.uniform(0.5, 1.5).pdf, scipy.stats.norm(0, 0.3).pdf
+    assert_agrees_with_quadrature(post, *densities)
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:R-hat", "ignore:The effective sample size")
-@pytest.mark.parametrize(
-    ("prior", "density"),
-    [
-        (moved(dist.Uniform(0.0, 1.0), 0.8, 2.0), scipy.stats.uniform(0.8, 2).pdf),
-        pytest.param(
-            APART,
-            lambda x: (
-                0.3 * scipy.stats.uniform.pdf(x, 0.1, 0.45)
-                + 0.7 * scipy.stats.uniform.pdf(x, 0.7, 0.3)
-            ),
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(Decay(20.0), scipy.stats.expon(0, 1 / 20).pdf, marks=pytest.mark.slow),
-    ],
-)
-def test_the_posterior_is_that_of_quadrature(prior, density):
-    post = mle.fit("gamma", X, fixed={"shape": 3}).posterior({"rate": prior})
-    grid = np.linspace(1e-3, 3, 30_000)
-    likelihood = scipy.stats.gamma.pdf(grid, 3 * len(X) + 1, scale=1 / X.sum())
-    assert density(post.draws["rate"]).min() > 0
-    assert_has_moments(post, "rate", grid, density(grid) * likelihood)
+def test_a_prior_of_the_users_own_class_and_one_with_a_gap():
+    post = mle.fit("gamma", X).posterior({"shape": Decay(0.25), "rate": APART})
+    low, high = scipy.stats.uniform(0.1, 0.45), scipy.stats.uniform(0.7, 0.3)
+    assert_agrees_with_quadrature(
+        post, scipy.stats.expon(0, 4).pdf, lambda x: 0.3 * low.pdf(x) + 0.7 * high.pdf(x)
+    )
 
 
 @pytest.mark.slow
@@ -135,7 +142,7 @@ print(post.draws["shape"].mean(), gap)
 
 @pytest.mark.slow
 def test_the_cache_and_saved_fits_do_not_depend_on_the_hash_seed(tmp_path):
-    for seed in "1823":  # the first two put the fields of a Gamma in opposite orders
+    for seed in "18":  # these put the fields of a Gamma, and the two terms, in opposite orders
         environment = os.environ | {"PYTHONHASHSEED": seed, "JGAMMA_CACHE_DIR": "programs"}
         command = [sys.executable, "-c", SCRIPT, seed]
         run = subprocess.run(

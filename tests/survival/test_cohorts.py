@@ -1,18 +1,17 @@
 """Predictions from a start, their averages and their contrasts."""
 
-from dataclasses import replace
-
 import mpmath
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
+import scipy.special
 import scipy.stats
 from numpy.testing import assert_allclose
 
 import jgamma
 from jgamma.mle import ConvergenceWarning
-from jgamma.survival import Model, _groups
+from jgamma.survival import Model
 from tests.saved.make import FOLDER
 from tests.survival import oracle
 
@@ -55,14 +54,20 @@ def by_scipy(name, at, p, rows):
     return survival(at) if name == "survival" else -np.log(survival(at))
 
 
+def critical_value(fit):
+    """At 90%. Robust errors have the median degrees of freedom of mu's coefficients."""
+    if not fit.cov_type.startswith("sandwich"):
+        return scipy.stats.norm.ppf(0.95)
+    each = ((fit.confint(0.9)["upper"] - fit.params) / fit.stderr)[["Intercept", "x"]]
+    return scipy.stats.t.ppf(0.95, np.median(scipy.special.stdtridf(0.95, each)))
+
+
 def delta_method(function, fit):
     """The value and the ends of its 90% interval, by central differences."""
     p, free = fit.params.to_dict(), fit.params.index.drop(list(fit.fixed))
     ups, downs = np.array([[function(p | {n: p[n] + h}) for n in free] for h in (1e-5, -1e-5)])
     gradient = (ups - downs) / 2e-5
-    reach = scipy.stats.t.ppf(0.95, fit._calibration.typical_df(slice(2))) * np.sqrt(
-        gradient @ fit.cov.loc[free, free] @ gradient
-    )
+    reach = critical_value(fit) * np.sqrt(gradient @ fit.cov.loc[free, free] @ gradient)
     return function(p) + reach * np.array([-1, 0, 1])
 
 
@@ -175,11 +180,16 @@ def test_the_default_average_is_over_the_fitted_rows_by_their_weights():
     assert fit.survival(2, average=True).iloc[0, 0] == pytest.approx(each @ data["count"] / 300)
 
 
-@pytest.mark.parametrize("average", [False, True])
-def test_chunks_change_nothing(fit, average, monkeypatch):
-    whole = fit.rmst([1, 2, 3], NEW, start="age", average=average)
-    monkeypatch.setattr(_groups, "CHUNK", 2)
-    assert_allclose(fit.rmst([1, 2, 3], NEW, start="age", average=average), whole, rtol=1e-12)
+@pytest.mark.parametrize(
+    ("rows", "count", "average"), [(NEW[:2], 70_000, False), (DATA, 250, True)]
+)
+def test_a_prediction_too_large_to_compute_at_once_is_the_same(fit, rows, count, average):
+    times, start = np.linspace(2, 3, count), np.linspace(0, 1, len(rows))
+    whole, few = (
+        fit.survival(at, rows, start=start, average=average) for at in (times, times[[0, 9, -1]])
+    )
+    assert len(whole) == count * len(few) // 3
+    assert_allclose(whole.loc[few.index], few, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["survival", "rmst", "quantile", "hazard"])
@@ -237,23 +247,6 @@ def test_a_posterior_gives_quantiles_of_closed_forms_over_its_draws():
     ]:
         expected = np.quantile(values, [0.5, 0.025, 0.975], method="inverted_cdf")
         assert_allclose(table.iloc[0], expected, rtol=1e-9)
-
-
-def test_a_posterior_averages_many_rows_through_few():
-    rng = np.random.default_rng(0)
-    fit = Model("weibull", "x", "arm").fit(DATA, "lower", "event")
-    z = rng.multivariate_normal(fit._theta, fit._theta_cov.matrix, 20)
-    post = replace(jgamma.load(FOLDER / "posterior.v2.json"), fit=fit, _theta=z)
-    rows, times = oracle.trial(rng, 5000, 1.0, 0), np.array([0.5, 2, 8])
-    group = _groups.RowGroup.read(fit, rows, 0.2, average=True)
-    assert len(group.cohorts(z.T, with_gradient=False).weights) < 500
-    values = []
-    for draw in z:
-        mu, sigma, _ = replace(fit, _theta=draw).parameters(rows).to_numpy().T
-        dist = scipy.stats.weibull_min(1 / sigma, scale=np.exp(mu))
-        values.append((dist.sf(times[:, None]) / dist.sf(0.2)).mean(axis=1))
-    expected = np.quantile(values, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
-    assert_allclose(post.survival(times, rows, start=0.2, average=True).T, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(

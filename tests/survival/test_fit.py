@@ -150,9 +150,7 @@ def highest_at_moderate_q(data, true_q):
 
 
 @pytest.mark.filterwarnings("ignore::jgamma.mle.ConvergenceWarning")
-@pytest.mark.parametrize(
-    "count", [8, pytest.param(72, marks=[pytest.mark.slow, pytest.mark.optimized])]
-)
+@pytest.mark.parametrize("count", [8, pytest.param(72, marks=pytest.mark.slow)])
 def test_simulated_fits_converge_or_explain_and_beat_the_truth(count):
     converged = 0
     for seed in range(count):
@@ -197,11 +195,12 @@ def test_equal_times_send_sigma_to_zero():
         Model("weibull").fit({"t": [3.0] * 5}, "t")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "counts"),
     [
         *itertools.product(["weibull", "gamma", "lognormal"], [(10, 10), (3, 17), (400, 150)]),
-        pytest.param("gengamma", (3, 17), marks=pytest.mark.slow),
+        ("gengamma", (3, 17)),
     ],
 )
 def test_events_in_two_adjacent_intervals_have_no_maximum(family, counts):

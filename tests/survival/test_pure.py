@@ -7,6 +7,7 @@ from jgamma import survival
 from tests.survival import oracle
 
 
+@pytest.mark.slow
 def test_value_and_gradient_agree_with_scipy_under_any_censoring():
     data = oracle.mixed(np.random.default_rng(0), size=60)
     columns = {name: data[name].to_numpy() for name in ("upper", "entry", "weights")}
