@@ -10,9 +10,13 @@ NAMES = [f"branch office number {i}" for i in range(300)]
 DATA = pd.DataFrame({"site": NAMES * 2, "y": np.random.default_rng(0).gamma(3, 1, 600), "k": 3})
 
 
+def fit_to(sites):
+    return glm.Model(mean="site").fit(DATA[DATA["site"].isin(sites)], y="y")
+
+
 @pytest.fixture(scope="module")
 def fit():
-    return glm.Model(mean="site").fit(DATA, y="y")
+    return fit_to(NAMES)
 
 
 @pytest.mark.parametrize(
@@ -20,7 +24,7 @@ def fit():
     [
         (lambda fit: fit.mean({"site": ["nowhere"]}), "new category.* more"),
         (lambda fit: fit.confint(names=["x"]), "parameters are.* more"),
-        (lambda fit: fit.delta(lambda params: params["x"]), "parameters are"),
+        (lambda _: fit_to(NAMES[:30]).delta(lambda params: params["x"]), "parameters are.* more"),
         (lambda fit: fit.posterior({"x": None}), "parameters are"),
         (lambda fit: fit.confint(level=DATA["y"].tolist()), "level must be"),
         (lambda fit: fit.mean(DATA.iloc[3]), r"one row.*iloc\[\[0\]\]"),

@@ -1,7 +1,8 @@
 """Errors, tests and intervals. The figures from R 4.5 are of `glm`, `car::Anova` and `sandwich`."""
 
+import json
+
 import numpy as np
-import pandas as pd
 import pytest
 import scipy
 import statsmodels.formula.api as smf
@@ -210,14 +211,17 @@ def test_a_group_without_zeros_leaves_the_other_errors():
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 def test_a_posterior_says_when_the_residuals_contradict_its_family():
-    data = pd.DataFrame({"y": np.random.default_rng(0).lognormal(0, 1.3, 2000)})
+    rng = np.random.default_rng(0)
+    wrong, right = (
+        glm.Model().fit({"y": y}, "y") for y in (rng.lognormal(0, 1.3, 2000), rng.gamma(1, 1, 2000))
+    )
     with pytest.warns(jgamma.DataWarning, match="residuals vary .* too narrow"):
-        assert "residuals vary" in repr(glm.Model().fit(data, "y").posterior(chains=2))
-    assert "residuals" not in repr(glm.Model("lognormal").fit(data, "y").posterior(chains=2))
+        assert "residuals vary" in repr(wrong.posterior(chains=2))
+    assert "residuals" not in repr(right.posterior(chains=2))
 
 
+@pytest.mark.slow
 def test_the_f_of_many_levels_with_few_rows_has_its_expected_mean():
     rng, level = np.random.default_rng(0), np.arange(120) % 30
     model = glm.Model(mean="C(level)")
@@ -290,8 +294,10 @@ def test_a_fit_with_no_rows_to_spare_has_no_dispersion_and_can_be_saved(tmp_path
 
 
 @pytest.mark.parametrize("weight", [1, 1e4])
-def test_a_misfit_is_seen_at_any_scale_of_the_weights(weight):
+def test_a_misfit_is_seen_at_any_scale_of_the_weights(weight, tmp_path):
     y = np.random.default_rng(0).pareto(8, 300) + 0.1
     fit = glm.Model().fit({"y": y, "w": np.full(300, weight)}, "y", weights="w")
     pearson = np.var(y / y.mean()) * scipy.stats.gamma.fit(y, floc=0)[0]
-    assert fit._calibration.misfit == pytest.approx(pearson)
+    fit.save(path := tmp_path / "fit.json")  # a posterior's warning quotes only two digits
+    saved = json.loads(path.read_text())["content"]
+    assert saved["calibration"]["misfit"] == pytest.approx(pearson)

@@ -4,6 +4,7 @@ import optax
 import pandas as pd
 import polars as pl
 import pytest
+import scipy.optimize
 import scipy.special
 import scipy.stats
 import statsmodels.api as sm
@@ -206,7 +207,6 @@ def test_any_optimizer_ends_at_the_same_maximum(claims):
 
 
 @pytest.mark.slow
-@pytest.mark.optimized
 def test_with_this_much_data_the_posterior_is_near_the_fit(claims, tmp_path):
     post = claims.posterior(draws=500, chains=2)
     assert_allclose(post.summary()["sd"], claims.stderr, rtol=0.15)
@@ -214,14 +214,31 @@ def test_with_this_much_data_the_posterior_is_near_the_fit(claims, tmp_path):
     for name in ("mean", "prob_zero", "predict"):
         assert_allclose(getattr(post, name)(NEW), getattr(claims, name)(NEW), rtol=0.08)
     assert_allclose(post.quantile(0.9, NEW), claims.quantile(0.9, NEW), rtol=0.06)
-    for what, at in ("mean", None), ("prob_zero", None), ("quantile", 0.9):
-        sides = what, at, NEW, NEW[:1]
+    for what in "mean", "prob_zero":
+        sides = what, None, NEW, NEW[:1]
         expected = claims.contrast(*sides, ratio=True, average=True)
         assert_allclose(post.contrast(*sides, ratio=True, average=True), expected, rtol=0.06)
     assert post.score(DATA) == pytest.approx(claims.score(DATA), abs=0.01)
     assert post.simulate(NEW, draws=3).shape == (2, 3)
     post.save(tmp_path / "post.json")
     assert_allclose(jgamma.load(tmp_path / "post.json").mean(NEW), post.mean(NEW))
+
+
+@pytest.mark.slow
+def test_a_posterior_s_contrast_of_quantiles_is_that_of_each_draw_s_mixture(claims):
+    with pytest.warns(mle.ConvergenceWarning):  # few draws, as each needs its own search
+        post = claims.posterior(draws=10, warmup=50, chains=2)
+
+    def quantile(v, rows):
+        x, exposure = rows.to_numpy().T
+        positive = distribution("gamma", np.exp(v[0] + v[1] * x + exposure), v[2])
+        share = scipy.special.expit(-v[3] - v[4] * x)
+        return scipy.optimize.brentq(lambda y: np.mean(share * positive.sf(y)) - 0.1, 0.1, 50)
+
+    ratios = [quantile(v, NEW) / quantile(v, NEW[:1]) for v in post.draws.to_numpy()]
+    expected = np.quantile(ratios, [0.5, 0.025, 0.975], method="inverted_cdf")
+    found = post.contrast("quantile", 0.9, NEW, NEW[:1], ratio=True, average=True)
+    assert_allclose(found.iloc[0], expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1e100])
