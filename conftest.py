@@ -22,6 +22,8 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 if not jax.config.jax_compilation_cache_dir:
     jax.config.update("jax_compilation_cache_dir", str(COMPILED / "jax"))
 
+collect_ignore = ["jgamma/stats"]  # tests/stats/test_docstrings.py runs these examples
+
 # These halve the time of compiling. They change rounding and slow the code down, so tests of
 # accuracy and long runs are marked `optimized`.
 QUICK_FLAGS = (
@@ -65,8 +67,6 @@ def _area(item: pytest.Item) -> str:
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Keep a subpackage's tests on one worker, where they share what they trace."""
     for item in items:
-        if item.nodeid.startswith("jgamma/stats"):  # a hundred doctests, which each compile
-            item.add_marker(pytest.mark.slow)
         if item.nodeid.startswith(("tests/data", "tests/saved/test_saving")):
             item.add_marker(pytest.mark.core)
         item.add_marker(pytest.mark.xdist_group(_area(item)))

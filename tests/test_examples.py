@@ -51,7 +51,7 @@ def test_rossi_chooses_aid(tmp_path):
 
 
 def test_therapy_agrees_with_flexsurv(tmp_path):
-    assert "-2557.06" in run_and_draw("therapy", tmp_path)
+    assert re.search(r"-2,?557\.059\b", run_and_draw("therapy", tmp_path))
 
 
 def test_custom_likelihood_agrees_with_flexsurv():

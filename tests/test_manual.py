@@ -21,7 +21,7 @@ FIRST_PAGES, FIRST = ("README.md", "index.md"), [pytest.mark.optimized, pytest.m
 NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
 STATED = re.compile(rf"^(?P<code>\S.*?)  # (?P<figures>{NUMBER}(?:, {NUMBER})*).*$", re.MULTILINE)
 REPORT = """
-def report(value):
+def _report_figures(value):
     import json, numpy
     print("\\nfigures", json.dumps(numpy.ravel(value).astype(float).tolist()))
 """
@@ -39,7 +39,9 @@ def rounds_to(value, figure):
     "page", [pytest.param(page, marks=FIRST if page in FIRST_PAGES else ()) for page in PAGES]
 )
 def test_a_page_runs_quietly_and_gives_its_figures(page, tmp_path):
-    printed = run_as_a_user(tmp_path, "-c", REPORT + STATED.sub(r"report(\g<code>)", PAGES[page]))
+    printed = run_as_a_user(
+        tmp_path, "-c", REPORT + STATED.sub(r"_report_figures(\g<code>)", PAGES[page])
+    )
     reports = re.findall("^figures (.*)", printed, re.MULTILINE)
     for line, report in zip(STATED.finditer(PAGES[page]), reports, strict=True):
         pairs = zip(json.loads(report), line["figures"].split(", "), strict=True)

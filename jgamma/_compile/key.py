@@ -6,6 +6,7 @@ import hashlib
 import importlib.metadata
 import os
 import platform
+import re
 import sys
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -23,6 +24,7 @@ _CONTAINERS = (tuple, list, dict, type(None))
 # The fields of /proc/cpuinfo that identify a processor, on x86 and on ARM. Others, such as the
 # clock speed, change as it runs.
 _CPU_FIELDS = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU ")
+_JAX_CACHE = re.compile("jax_(compilation|persistent)_cache_")
 
 
 class _UncacheableError(Exception):
