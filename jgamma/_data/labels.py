@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jgamma._data.columns import Column, as_series, index_of, place
-from jgamma._data.text import is_number, numerals
+from jgamma._data.text import has_numeric_type, number_like_values
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.warning import warn_of_data
 from jgamma._wording import brief
@@ -32,7 +32,7 @@ def is_categorical(data: Any) -> bool:
     if series.dtype.kind not in "OSU":
         return False
     distinct = series.dropna().unique().tolist()
-    return bool(distinct) and not numerals(distinct)
+    return bool(distinct) and not number_like_values(distinct)
 
 
 @one_thread_at_a_time
@@ -162,7 +162,7 @@ def _first_twins(keys: list[Any], values: list[Any]) -> tuple[int, int] | None:
 def _normalized(label: Any) -> Hashable:
     """The label as a reader sees it, without its type, stray spaces or encoding."""
     if not isinstance(label, str):
-        return str(label).removesuffix(".0") if is_number(label) else label
+        return str(label).removesuffix(".0") if has_numeric_type(label) else label
     if not label.isascii():
         label = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
     return " ".join(label.split())

@@ -12,7 +12,7 @@ from jgamma._data.columns import Column, as_series, index_of
 from jgamma._data.covariate import are_measurements, check_levels, read_levels
 from jgamma._data.labels import read_known_categories
 from jgamma._data.table import as_frame, is_table
-from jgamma._data.text import is_plain_number
+from jgamma._data.text import converts_to_float
 from jgamma._data.time_axis import check_date_columns, timeline
 from jgamma._io import (
     Document,
@@ -212,7 +212,7 @@ def _levels_of(description: str, data: Any) -> pd.Index | None:
         return None
     distinct = series.dropna().unique().tolist()
     # Between two numbers, a slope and a contrast give the same fit.
-    if len(distinct) < 2 or (len(distinct) == 2 and all(map(is_plain_number, distinct))):
+    if len(distinct) < 2 or (len(distinct) == 2 and all(map(converts_to_float, distinct))):
         return None
     categories = read_levels(description, series, "use column.astype('category')")
     if categories is None:

@@ -10,7 +10,7 @@ from jgamma._data.columns import Column, check_aligned
 from jgamma._data.flags import read_indicator
 from jgamma._data.outcome import without_residues
 from jgamma._data.response import Response, read_bounds, read_entry
-from jgamma._data.text import is_number
+from jgamma._data.text import has_numeric_type
 from jgamma._numerics.arrays import Floats
 
 Support: TypeAlias = Literal["positive", "nonzero", "real", "proportion", "count"]
@@ -43,7 +43,7 @@ class SampleColumns(NamedTuple):
                 "an infinite or missing upper bound is a right-censored one"
             )
         censored = np.zeros(count) if censored is None else censored
-        if getattr(entry, "ndim", None) == 0 or is_number(entry):
+        if getattr(entry, "ndim", None) == 0 or has_numeric_type(entry):
             entry = np.full(count, entry)
         columns = cls(
             column,

@@ -22,12 +22,12 @@ _GAP = re.compile(r"\W*|#.*|\s*(n\W?[ad]\W?|nan|<na>|null|none|missing|unknown)\
 _DATE = re.compile(r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[^\W\d]{3,9})\3\d{2,4})\b.*")
 
 
-def is_number(item: Any) -> bool:
+def has_numeric_type(item: Any) -> bool:
     """Whether it is of a type that holds a real number."""
     return isinstance(item, numbers.Real | decimal.Decimal | np.bool_)
 
 
-def is_plain_number(item: Any) -> bool:
+def converts_to_float(item: Any) -> bool:
     """Whether `float` converts it."""
     try:
         float(item)
@@ -43,14 +43,14 @@ def is_date(item: Any) -> bool:
     return isinstance(item, datetime.date | np.datetime64 | pd.Period)
 
 
-def numerals(distinct: Sequence[Any]) -> list[Any]:
+def number_like_values(distinct: Sequence[Any]) -> list[Any]:
     """The values that are numbers, in any notation. It is empty if the column holds labels.
 
     A column of more than a few numbers may have some stray words among them.
     """
     found, words = [], 0
     for item in distinct[:_SAMPLE]:
-        if is_number(item) or (_NUMERAL.fullmatch(str(item)) and not is_date(item)):
+        if has_numeric_type(item) or (_NUMERAL.fullmatch(str(item)) and not is_date(item)):
             found.append(item)
         elif not _GAP.fullmatch(str(item)):
             words += 1
@@ -66,7 +66,7 @@ def how_to_convert(item: Any) -> str:
         return "divide durations by their unit, such as pandas.Timedelta(days=1)"
     if re.match(r"\s*[<>≤≥]", text):
         return "it is only a bound, so give such rows as censored or put a number in their place"
-    if is_plain_number(item):
+    if converts_to_float(item):
         return "convert the column with pandas.to_numeric"
     if _NUMERAL.fullmatch(text):
         return (

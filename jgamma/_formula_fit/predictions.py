@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import Response, interval_ends, one_thread_at_a_time, read_flag
+from jgamma._data import Response, one_thread_at_a_time, read_flag, read_number
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._numerics.arrays import Floats
 
-# Pairs of a draw and a row that are computed together.
+# About this many pairs of a draw and a row are computed at once, to bound the memory.
 _CHUNK = 2**16
 
 
-@one_thread_at_a_time
+@one_thread_at_a_time  # as pandas changes the warning filters while it builds a MultiIndex
 def cross_index(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
-    """The index of every row at every point of the grid; for a single point, the rows' own."""
+    """The index of every row at every point of the grid; for a scalar grid, the rows' own."""
     if not isinstance(grid, pd.Index):
         return rows
     levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
@@ -32,14 +32,16 @@ def prediction_index(rows: pd.Index | None, grid: pd.Index | float) -> pd.Index:
 
 def contrast_index(first: pd.Index, second: pd.Index) -> pd.Index:
     """The index of a contrast that pairs the rows of two tables."""
-    if len(first) == 1 or len(second) == 1:
-        return first if len(second) == 1 else second
+    if len(second) == 1:  # a single row is compared with each of the others
+        return first
+    if len(first) == 1:
+        return second
     if len(first) != len(second):
         raise ValueError(
             f"data has {len(first)} rows but other has {len(second)}; give as many in each, or a "
             "single row in one, or compare their averages with average=True"
         )
-    if not first.equals(second) and first.nlevels == second.nlevels and first.isin(second).all():
+    if not first.equals(second) and set(first) == set(second):
         raise ValueError(
             "other and data have the same index labels in a different order; match them by label "
             "with other.loc[data.index], or by position with other.set_axis(data.index)"
@@ -49,7 +51,7 @@ def contrast_index(first: pd.Index, second: pd.Index) -> pd.Index:
 
 def check_options(level: float, **switches: Any) -> None:
     """Check the level and the flags before any long work is done."""
-    interval_ends(level)
+    read_number("level", level, above=0, below=1)
     for name, value in switches.items():
         read_flag(name, value)
 

@@ -16,6 +16,7 @@ class Objective:
 
     Get one from `mle.objective` or a model's `objective`. It is a pytree, and its methods are pure
     functions of an unconstrained vector u. A fit maximizes ``log_likelihood(u) - penalty(u)``.
+    No Jacobian is included, so a prior on u is not the same prior on the parameters.
 
     Attributes
     ----------
@@ -28,7 +29,11 @@ class Objective:
 
     @property
     def init(self) -> Array:
-        """A starting u, with an entry for each free parameter. A step of 1 is of a natural size."""
+        """A starting u, with an entry for each free parameter.
+
+        The entries are free of the data's units: a step of 1 changes the distribution by roughly
+        its own width, and not by a standard error.
+        """
         return jnp.zeros(self._problem.size)
 
     def log_likelihood(self, u: Real) -> Array:
@@ -36,11 +41,14 @@ class Objective:
         return self.pointwise(u).sum()
 
     def pointwise(self, u: Real) -> Array:
-        """The terms of `log_likelihood`, one for each row; 0 where a row is skipped."""
+        """The terms of `log_likelihood`, one for each row and times its weight; 0 if skipped."""
         return _evaluate(self._problem, self._read(u), "pointwise")
 
     def penalty(self, u: Real) -> Array:
-        """The penalty at u, which is 0 except for rivers and for a fit by spacings."""
+        """What a fit subtracts from the log-likelihood.
+
+        It is 0, except for the penalties of a `dkr` river model, and for ``method="spacings"``.
+        """
         return _evaluate(self._problem, self._read(u), "penalty")
 
     def params(self, u: Real) -> Array:
@@ -73,8 +81,9 @@ def _evaluate(problem: Problem, u: Array, what: str) -> Array:
     )
     likelihood, subspace = problem.likelihood, problem.subspace
     theta = subspace.traced_point(u)
-    if what == "params":
+    if what == "params":  # fixed values are put back exactly, since the transform rounds them
         return likelihood.transform(theta).at[subspace.fixed].set(subspace.values)
     if what == "penalty":
         return likelihood.penalty(theta)
+    # The likelihood has terms only for the rows that are used. Put each back in its row.
     return jnp.where(problem.used, likelihood.pointwise(theta)[jnp.cumsum(problem.used) - 1], 0)

@@ -1,4 +1,4 @@
-"""Arrays, indexes and tables, to JSON values and back without loss."""
+"""Arrays, indexes and tables, to JSON values and back."""
 
 import math
 import re
@@ -17,6 +17,7 @@ from jgamma._io.labels import decode_label, encode_label
 from jgamma._numerics.arrays import Floats
 
 # The types that labels have. Others, such as "U999999999", could take any memory.
+# The last line closes the bracket of "interval[" or "Sparse[", if the first opened one.
 _DTYPE = re.compile(
     r"""(interval\[|Sparse\[)?
     (object|str|(large_)?string|null|bool(ean)?|double|(u?int|U?Int|(half)?float|Float)(8|16|32|64)?
@@ -38,6 +39,7 @@ def encode_floats(values: ArrayLike) -> Any:
 def decode_floats(items: Any, *shape: int) -> Floats:
     """An array that must have this shape."""
     cells = np.array(items, object)
+    # JSON does not keep the shape of an empty array.
     if cells.shape != shape and (cells.size or math.prod(shape)):
         raise ValueError(f"an array has the shape {cells.shape} instead of {shape}")
     # NumPy would take None as NaN, and True or "1" as 1.
@@ -51,14 +53,16 @@ def decode_floats(items: Any, *shape: int) -> Floats:
 def decode_weights(items: Any, length: int) -> Floats:
     """The weights of so many rows."""
     weights = decode_floats(items, length)
-    require((weights >= 0).all() and 0 < weights.sum() < np.inf, "its weights are not counts")
+    require(
+        (weights >= 0).all() and 0 < weights.sum() < np.inf, "its weights are negative or all 0"
+    )
     return weights
 
 
 def encode_index(index: pd.Index) -> Document:
-    """The JSON of an index, with its type, names and step. It raises rather than lose any."""
-    # Filtering leaves behind the categories of the rows that went. With no rows at all, the
-    # categories are what is being saved.
+    """The JSON of an index, with its type, names and frequency. It raises if labels change."""
+    # Categories that no row has are dropped, since they may name rows that were filtered out. An
+    # empty index keeps them: that is how a fit without its rows saves a factor's levels.
     if isinstance(index, pd.CategoricalIndex) and len(index):
         index = index.remove_unused_categories()
     item, cause = _index_as_json(index), ""
@@ -101,7 +105,10 @@ def decode_index(item: Document, length: int | None = None) -> pd.Index:
 
 
 def _index_from_json(item: Document, rows: int, depth: int) -> pd.Index:
-    """The index. A range costs the file nothing, so it may not be much longer than its rows."""
+    """The index, which should have about so many rows and lies inside `depth` categorical ones.
+
+    A few bytes can ask for a range of any length, so one that is far longer than `rows` is refused.
+    """
     require(isinstance(item, dict) and depth <= 2, f"{reprlib.repr(item)} is not an index")
     if "levels" in item:
         levels = fields.items(item, "levels", dict)
@@ -112,7 +119,7 @@ def _index_from_json(item: Document, rows: int, depth: int) -> pd.Index:
     require(name is not pd.NA, "an index is named <NA>, which pandas cannot compare")
     if "range" in item:
         start, stop, step = np.array(fields.items(item, "range", int), np.int64).tolist()
-        require(step, "a range has no step")
+        require(step, "a range has a step of 0")
         limits.RANGE.check("a range", (stop - start) // step - rows)
         return pd.RangeIndex(start, stop, step, name=name)
     if "categories" in item:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jgamma._numerics.promotion import standard_promotion
 
-# A tuple of arrays; usually a value and its successive derivatives in one argument.
+# A tuple of arrays; usually a value and its derivatives, successive or in several arguments.
 Jet: TypeAlias = tuple[Array, ...]
 Tangent: TypeAlias = Array | SymbolicZero
 
@@ -21,7 +21,10 @@ _T = TypeVar("_T")
 
 
 def chain_rule(value: Array, *terms: tuple[Callable[[], Array | float], Tangent]) -> Array:
-    """The tangent of `value` from (partial derivative, tangent) pairs, skipping fixed arguments."""
+    """The sum of ``partial() * tangent`` over the terms, with the shape and type of `value`.
+
+    Each partial derivative is a function, and is called only if its argument has a tangent.
+    """
     products = (partial() * dx for partial, dx in terms if not isinstance(dx, SymbolicZero))
     return sum(products, jnp.zeros_like(value))
 
@@ -64,7 +67,7 @@ def materialize(x: Array) -> Array:
 
     XLA copies cheap operations into every loop that reads their result, however many they are, and
     on CPU ignores `optimization_barrier` in doing so. It does store a quotient, so this divides by
-    1.
+    1. The `where` hides that 1 from XLA, which would remove the division.
     """
     return x / jnp.where(jnp.isnan(x), x, 1)
 
@@ -72,8 +75,8 @@ def materialize(x: Array) -> Array:
 def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """Decorate an element-wise function of one argument to take all derivatives in forward mode.
 
-    The function may then compute NaN in the unused side of a `where`. Reverse mode stores one array
-    for it instead of one for each step, which leaves much less to compile.
+    The function may then compute NaN in the unused side of a `where`. An outer `grad` sees only
+    the derivative, so it stores one array and not one for each step, and has much less to compile.
     """
 
     @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -127,8 +130,9 @@ def forward_partials(
 ) -> Callable[..., Any]:
     """`forward_differentiated` for a function of several arrays that broadcast.
 
-    Reverse mode stores one array for each differentiated argument, even if the function is a loop.
-    The function may return a pytree of arrays, with their common shape last. For `relative`, see
+    An outer `grad` stores one array for each differentiated argument, even if the function loops.
+    The function may return a pytree of arrays, whose last axes have the arguments' broadcast shape.
+    For `relative`, see
     `value_and_partials`.
     """
 
@@ -156,8 +160,9 @@ def by_region(
 ) -> Jet:
     """Evaluate each (mask, method) pair where its mask holds, skipping methods with empty masks.
 
-    `blank` has the result's structure and is all NaN. What is still NaN after the regions comes
-    from `elsewhere`, so that no element is lost if XLA rounds two copies of a mask differently.
+    `blank` has the result's structure and is all NaN. Where masks overlap, the later one wins.
+    Wherever the first output is still NaN, the result comes from `elsewhere`, so that no element
+    is lost if XLA rounds two copies of a mask differently.
     """
 
     def fill(result: Jet, mask: Array, method: Callable[[], Jet]) -> Jet:
@@ -196,6 +201,7 @@ def batches_by_broadcasting(kernel: Callable[..., Any]) -> Callable[..., Any]:
     def _(_size: int, batched: list[bool], *args: Array) -> tuple[Any, Any]:
         pairs = list(zip(args, batched, strict=True))
         rank = max(arg.ndim - is_batched for arg, is_batched in pairs)
+        # Insert axes after the batch axis, so that it lies before all that are broadcast.
         aligned = [
             jnp.expand_dims(arg, tuple(range(1, rank + 2 - arg.ndim))) if is_batched else arg
             for arg, is_batched in pairs

@@ -1,10 +1,10 @@
-"""Wald and profile intervals for a column fit's CDF, quantiles and mean.
+"""Wald and profile intervals for the CDF, quantiles and mean of a fit without covariates.
 
 Each limit is found as an offset: a number of standard errors from the estimate. Wald's offsets are
 the critical values. A profile's come from maximizing the likelihood under a constraint.
 
 "The p-quantile is x" is the same constraint as "the CDF at x is p". So quantiles are profiled by
-constraining the CDF, which needs no second program and also serves counts and a mass at zero.
+constraining the CDF, which compiles nothing more, and also serves counts and a mass at zero.
 Pearson III is the exception. Its support can end before x, where the CDF has no gradient, so there
 the quantile is constrained, and the CDF beyond the data is found by inverting quantiles' intervals.
 """
@@ -57,6 +57,7 @@ class ConfidenceIntervals:
             at_x = functools.partial(_quantities.logit_cdf, x[i : i + 1])
             return self._profile(at_x, lambda offset: (at_x, logit[i] + offset * stderr[i]))
 
+        # Wald's method works beyond the data too, unless the CDF there is exactly 0 or 1.
         beyond = self._may_be_outside_support(x) & (self.by_profile | np.isinf(logit))
         limits = logit + stderr * self._offsets(logit, np.where(beyond, 0, stderr), profile)
         if beyond.any():
@@ -80,7 +81,8 @@ class ConfidenceIntervals:
         x = np.where(at_zero, above_zero, estimate)
         logit_at_x, gradient, d_dx = logit_cdf(x, dist)
         stderr = np.where((p > 0) & (p < 1), self._stderr(gradient) / d_dx, 0)
-        if support in ("positive", "proportion"):  # near the zeros, the error of log x is unbounded
+        if support in ("positive", "proportion"):
+            # Near the mass at zero the error of log x is unbounded, so x is the unit of offsets.
             stderr = np.where(at_zero, x, np.minimum(stderr, x) if self.by_profile else stderr)
 
         def x_at(offset: Any, i: Any = slice(None)) -> Floats:
@@ -103,11 +105,11 @@ class ConfidenceIntervals:
             # Wald's interval is centred where the linearly interpolated CDF reaches p.
             shift = np.where(stderr > 0, (logit_at_x - logit) / d_dx, 0)
             limits = np.maximum(np.round(limits) if self.by_profile else np.ceil(limits - shift), 0)
-        elif self.by_profile:
+        elif self.by_profile:  # a limit that has hardly left the search's start is 0
             limits = np.where(at_zero & (limits < 1.01 * x), 0, limits)
         elif dist.zero > 0 and self.fit.converged:
             # If the mass at zero may reach p, its own interval decides the quantile's.
-            least, most = self.fit.confint(self.level).iloc[-1]
+            least, most = self.fit.confint(self.level).iloc[-1]  # the mass is the last
             limits = np.where(p <= most, [0 * p, dist._replace(zero=least).quantile(p)], limits)
         # The end of Pearson III's support is too irregular an estimate for either kind of interval.
         is_end = (support == "real") & np.isinf(logit) & np.isfinite(estimate)
@@ -133,6 +135,7 @@ class ConfidenceIntervals:
 
     def _stderr(self, gradient: Floats) -> Floats:
         cov = self.fit.cov.to_numpy()
+        # Drop the column of the mass at zero if there is none, and any NaN of a fixed parameter.
         gradient = np.where(np.diag(cov) == 0, 0, gradient[:, : len(cov)])
         return np.sqrt(np.abs(((gradient @ cov) * gradient).sum(axis=1)))
 
@@ -171,7 +174,8 @@ class ConfidenceIntervals:
         def with_gradient(quantity: _Quantity, theta: Floats) -> tuple[float, Floats]:
             params, jacobian = problem.likelihood.transform.linearize(theta)
             dist = FittedDistribution.of(self.family, self.sample, params, theta)
-            if dist.module is not self.family.module:  # Prentice's (mu, sigma, q) replace Stacy's
+            if dist.module is not self.family.module:
+                # A generalized gamma is used in Prentice's form. Theta starts (mu, log sigma, q).
                 prentice = np.eye(3, len(theta)) * [[1], [dist.params[1]], [1]]
                 jacobian = np.vstack([prentice, jacobian[3:]])
             value, gradient, *_ = quantity(dist)
@@ -189,7 +193,7 @@ class ConfidenceIntervals:
         return np.array([-np.inf if only_upper else limit(-critical), limit(critical)])
 
     def _may_be_outside_support(self, x: Floats) -> Any:
-        """Where x is beyond the data, if the family is Pearson III."""
+        """For a Pearson III, where x is beyond the data; everywhere, if the data are not kept."""
         if not (
             self.family.module is stats.pearson3 and self.fit.converged and self.fit._free_count
         ):
@@ -199,27 +203,30 @@ class ConfidenceIntervals:
 
     def _invert_quantiles(self, x: Floats, logit: Floats, stderr: Floats) -> Floats:
         """Limits for the logit of the CDF at x: the p whose quantile's interval ends at x."""
-        last = np.arcsinh(_MAX_LOGIT)
+        largest = np.arcsinh(_MAX_LOGIT)
         if self.by_profile:
-            limits, centres = np.empty((2, len(x))), np.arcsinh(logit).clip(-last, last)
+            limits, centres = np.empty((2, len(x))), np.arcsinh(logit).clip(-largest, largest)
             steps = np.fmin(stderr / np.cosh(centres), _MAX_ARCSINH_STEP)
             steps = np.where(stderr > 0, steps, _MAX_ARCSINH_STEP)
             for side in np.flatnonzero(logit < 0), np.flatnonzero(~(logit < 0)):
                 nodes = side[_choose_nodes(x[side])]
                 found = [self._profile_probability(x[i], centres[i], steps[i]) for i in nodes]
-                for row, values in zip(limits, np.clip(found, -last, last).T, strict=False):
+                for row, values in zip(limits, np.clip(found, -largest, largest).T, strict=False):
                     row[side] = np.interp(x[side], x[nodes], values)
             limits = np.array([np.minimum(limits[0], centres), np.maximum(limits[1], centres)])
             if np.isnan(limits).any():
                 warn_of_failed_profile("a prediction")
         else:
-            grid = np.linspace(-last, last, 1024)
+            grid = np.linspace(-largest, largest, 1024)
             quantiles, gradient = _quantities.quantile(np.sinh(grid), self.dist)
             half_width = self._critical_value * self._stderr(gradient)
             uppers = np.maximum.accumulate(quantiles + half_width)
             lowers = np.minimum.accumulate((quantiles - half_width)[::-1])[::-1]
+            # The quantiles' upper band gives the CDF's lower limit.
             limits = np.array([np.interp(x, band, grid) for band in (uppers, lowers)])
-        return np.where(np.abs(limits) > last - 1e-3, np.copysign(np.inf, limits), np.sinh(limits))
+        return np.where(
+            np.abs(limits) > largest - 1e-3, np.copysign(np.inf, limits), np.sinh(limits)
+        )
 
     def _profile_probability(self, x: float, centre: float, step: float) -> Floats:
         """Profile limits for arcsinh(logit p), under the constraint that the p-quantile is x."""

@@ -21,9 +21,9 @@ _BLOCK = 8
 
 
 def logit_cdf(x: Floats, dist: FittedDistribution) -> tuple[Floats, Floats, Floats]:
-    """The logit of P[X <= x], its gradient, and its derivative in x (for a count, its step).
+    """The logit of P[X <= x], its gradient, and its derivative in x (for a count, about its step).
 
-    With a mass m at zero, it is ``log(m + (1 - m) F) - log(1 - m) - log S``.
+    With a mass m = `dist.zero` at zero, it is ``log(m + (1 - m) F) - log(1 - m) - log S``.
     """
     log_density, log_cdf, log_sf, d_log_cdf, d_log_sf = _tails(x, dist)
     log_zero, log_rest = np.log(dist.zero * (x >= 0)), np.log1p(-dist.zero)
@@ -47,7 +47,7 @@ def logit_cdf_above(
 
 
 def quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
-    """The quantile at the probability with this logit, and its gradient."""
+    """The quantile at the probability with this logit, and its gradient, for Pearson III."""
     log_tail = padded(-np.logaddexp(0, np.abs(logit)), least=_BLOCK)
     upper = padded(logit > 0, least=_BLOCK)
     table = _compiled_quantile(log_tail, upper, dist.params, module=dist.module)[:, : len(logit)]
@@ -55,7 +55,10 @@ def quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
 
 
 def mean(dist: FittedDistribution, in_logs: bool) -> tuple[Floats, Floats]:
-    """The mean or its log, and the gradient. Only the log allows for a mass at zero."""
+    """The mean or its log, and the gradient.
+
+    A family with a mass at zero is positive, and always takes logs. Others ignore the last column.
+    """
     value, *gradient = _compiled_mean(dist.params, *dist.settings, module=dist.module)
     if in_logs:
         value, gradient = np.log(value) + np.log1p(-dist.zero), gradient / value
@@ -71,8 +74,11 @@ def _tails(x: Floats, dist: FittedDistribution) -> tuple[Floats, ...]:
 
 @compile_optimized
 def _compiled_tails(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
+    """Rows: the log-density, log F, log S, the gradient of log F, and that of log S."""
+
     def tails(params: Array) -> tuple[Array, Array]:
-        return (jnp.stack(make_dist(module, *as_floats(*params, *settings)).log_tails(x)),) * 2
+        values = jnp.stack(make_dist(module, *as_floats(*params, *settings)).log_tails(x))
+        return values, values  # the second comes back undifferentiated, as jacfwd's aux
 
     jacobian, values = jax.jacfwd(tails, has_aux=True)(params)
     log_density = make_dist(module, *as_floats(*params, *settings)).logpdf(x)
@@ -84,7 +90,8 @@ def _compiled_quantile(
     log_tail: Array, upper: Array, params: Array, *, module: ModuleType
 ) -> Array:
     def quantiles(params: Array) -> tuple[Array, Array]:
-        return (make_dist(module, *params).quantile_of_log(log_tail, upper),) * 2
+        values = make_dist(module, *params).quantile_of_log(log_tail, upper)
+        return values, values
 
     jacobian, values = jax.jacfwd(quantiles, has_aux=True)(params)
     return jnp.vstack([values, jacobian.T])

@@ -51,10 +51,11 @@ __all__ = [
 
 
 class _PearsonIIIDist(LocationScaleDist):
-    """Z = (exp(q W) - 1)/q, for the W of `special._excess` with q = skew/2."""
+    """Z = (exp(q W) - 1)/q, where q = skew/2, W = log(q^2 G)/q and G is a gamma of shape 1/q^2."""
 
     def __init__(self, skew: Real, loc: Real = 0.0, scale: Real = 1.0) -> None:
         self.parameters = skew, loc, scale = as_floats(skew, loc, scale)
+        # A skew whose square overflows counts as invalid.
         super().__init__(jnp.isfinite(skew * skew), loc, scale)
         self.q = jnp.where(jnp.isfinite(skew * skew), skew / 2, 0)
 
@@ -83,15 +84,22 @@ class _PearsonIIIDist(LocationScaleDist):
         )
 
     def _standard_density(self, z: Array) -> Jet:
+        """The log-density of Z, with its derivatives in z and the skew, and X's in log(scale)."""
         # With v = q z, log f = -log sqrt(2 pi) - stirling_error(q^2) - neg_kernel, where
         # neg_kernel = z/q + (1 - 1/q^2) log(1 + v).
         q, v, inv_q = self.q, self.q * z, divide(1, self.q)
-        error, derror = jet(stirling_error, q * q, 1)
-        ratio = octaves, d, total = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
+        stirling, d_stirling = jet(stirling_error, q * q, 1)
+        # log(1 + v) = octaves log 2 + 2 atanh(d/total). Near v = 0, d = v and total = 2 + v.
+        ratio = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
+        octaves, d, total = ratio
         near = octaves == 0
 
         def log_or_series(factor: Array, first: Array | float, rest: Array) -> Array:
-            """`factor * log(1 + v)`; near v = 0, where q cancels, `ratio.series(first, rest)`."""
+            """`factor * log(1 + v)`, except near v = 0, where powers of 1/q would cancel.
+
+            There it is ``first/total + rest (1/3 + s^2/5 + ...)/total^3`` with s = d/total, and the
+            caller has done the cancelling by hand, in `first` and `rest`.
+            """
             first = jnp.where(near, first, 2 * factor * d)
             rest = jnp.where(near, rest, 2 * factor * d**3)
             return jnp.where(near, 0, factor * LOG_2 * octaves) + ratio.series(first, rest)
@@ -108,8 +116,8 @@ class _PearsonIIIDist(LocationScaleDist):
             rational + log_or_series(2 * inv_q**3, 0, 4 * z * z)
         )
         d_dz, d_dlog_scale = -(z + q) / (1 + v), (z + 1) * ((z - 1) / (1 + v))
-        value = (-LOG_SQRT_2PI - error) - neg_kernel
-        return value, d_dz, -q * derror - dneg_kernel_dq / 2, d_dlog_scale
+        value = (-LOG_SQRT_2PI - stirling) - neg_kernel
+        return value, d_dz, -q * d_stirling - dneg_kernel_dq / 2, d_dlog_scale
 
     def _standard_tails(self, z: Array) -> tuple[Tails, Array]:
         point = Standardized.of_neg_score(self.q, z)
@@ -132,13 +140,17 @@ class _PearsonIIIDist(LocationScaleDist):
 
     def _log_density_outside(self, x: Array) -> Array:
         low, high = self.ends()
+        # Points between the ends come here if they are at one, where q z = -1, or if z overflows.
         at_end = (x >= low) & (x <= high) & (jnp.abs(self.q * self._standardize(x) + 1) < 0.5)
+        # The density's power there is 1/q^2 - 1, and only its sign matters.
         limit = PowerLaw(1 - self.q**2, -log(self.scale)).log_limit(at_zero=True)
         return jnp.where(at_end, limit, -jnp.inf)
 
     def _log_hazard_at_upper_end(self) -> Array:
-        rises = self.q > 0
-        return jnp.where(rises, -log(jnp.where(rises, self.q, 1)) - log(self.scale), jnp.inf)
+        is_unbounded = self.q > 0
+        return jnp.where(
+            is_unbounded, -log(jnp.where(is_unbounded, self.q, 1)) - log(self.scale), jnp.inf
+        )
 
 
 _define = Definitions(__name__, _PearsonIIIDist, example=(1,))

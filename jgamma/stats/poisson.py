@@ -40,7 +40,7 @@ class _PoissonDist(CountDist):
 
     def __init__(self, rate: Real) -> None:
         self.parameters = as_floats(rate)
-        super().__init__(jnp.array(True), *self.parameters)
+        super().__init__(jnp.array(True), *self.parameters)  # the rate is all there is to check
 
     def var(self) -> Array:
         return self.mean()
@@ -57,6 +57,7 @@ class _PoissonDist(CountDist):
         return jnp.where(x == 0, -rate, value), (jnp.zeros_like(value), d_drate)
 
     def _tails(self, k: Array) -> tuple[Tails, Array]:
+        # `centre` is the rate, or 1 in place of a rate that is 0 or invalid.
         point = Standardized.of_gamma(k + 1, self.centre, log_ratio(self.centre, k + 1))
         return point.tails(), -log(k + 1) / 2
 
@@ -80,5 +81,7 @@ ppf = _define("ppf", at=0.5, gives=3)
 isf = _define("isf", at=1e-6, gives=15)
 mean = _define("mean", "It is `rate`.", gives=3.5)
 var = _define("var", "It is `rate`.", gives=3.5)
-mode = _define("mode", "It is ``floor(rate)``, the larger of the two if `rate` is whole.", gives=3)
+mode = _define(
+    "mode", "It is ``floor(rate)``, the larger mode if `rate` is whole and there are two.", gives=3
+)
 sample = _define("sample")

@@ -26,8 +26,8 @@ from jgamma.survival._concordance import concordance
 from jgamma.survival._groups import CohortCurve, RowGroup
 from jgamma.survival._outcome import OutcomeNames
 
-# The predictions for single rows from time 0. `Cohort` has a method of each name for all other
-# cases, and only it has the restricted mean.
+# The predictions for single rows from time 0. Those with a later start, averages, and all
+# restricted means are computed by the methods of `Cohort`, which have the same names.
 _CURVES: dict[str, Curve] = {
     "survival": _curves.survival,
     "hazard": _curves.hazard,
@@ -57,15 +57,16 @@ class SurvivalPredictions:
         times : float or list of float
             Measured from the same origin as the fitted times, whatever the start.
         data : DataFrame or dict of columns, optional
-            The rows to predict for. Leave it out if there are no covariates, or to average over
-            the fitted rows with their weights.
+            The rows to predict for. Leave it out if there are no covariates, or with `average` for
+            the fitted rows.
         level : float
             The level of the intervals.
         start : float, column or str
             The time that each row is known to have lasted: one for all, one for each, or the name
             of a column of `data`. The result is S(time)/S(start), or 1 up to the start.
         average : bool
-            Whether to give one curve, the average of the rows' own, in which each counts once.
+            Whether to give the average of the rows' curves. Each row of `data` counts once, and
+            the fitted rows count by their weights.
         """
         return self._prediction("survival", read_grid("time", times), data, level, start, average)
 
@@ -109,7 +110,8 @@ class SurvivalPredictions:
     ) -> pd.DataFrame:
         """The restricted mean: the expected time without an event, up to each time.
 
-        It is E[min(T, time) | T > start], and so counts from 0. The arguments are as in `survival`.
+        It is E[min(T, time) | T > start], which includes the time before the start. The arguments
+        are as in `survival`.
         """
         return self._prediction("rmst", read_grid("time", times), data, level, start, average)
 
@@ -131,12 +133,14 @@ class SurvivalPredictions:
     def mean(
         self, data: Any = None, level: float = 0.95, *, start: Any = 0, average: bool = False
     ) -> pd.DataFrame:
-        """The expected time. It is infinite for ``sigma q <= -1``, and so may be its upper bound.
+        """The expected time.
 
+        It is infinite if the parameters have ``sigma * q <= -1``. Its upper limit can be infinite
+        even if they do not.
         It is E[T | T > start], so the remaining life is this less the start. It rests on the tail
         beyond the data, so `rmst` is usually the better summary. See `survival` for the arguments.
         """
-        return self._prediction("mean", 0.0, data, level, start, average)
+        return self._prediction("mean", 0.0, data, level, start, average)  # the grid is unused
 
     def contrast(
         self,
@@ -185,8 +189,8 @@ class SurvivalPredictions:
         groups = RowGroup.read_pair(self._fit, data, other, start, average)
 
         def curve(cohorts: Sequence[Cohort], points: Floats) -> LinkedValue:
-            first, second = (getattr(cohort, what)(points) for cohort in cohorts)
-            return contrast(first[1:], second[1:], ratio)
+            a, b = (getattr(cohort, what)(points) for cohort in cohorts)
+            return contrast((a.log, a.log_gradient), (b.log, b.log_gradient), ratio)
 
         return self._table(what, curve, groups, grid, level)
 
@@ -203,8 +207,8 @@ class SurvivalPredictions:
         """Harrell's C: the fraction of pairs whose predicted medians are in their events' order.
 
         A pair counts, by the product of its weights, if one event is known to come first, and the
-        other row had entered before that event or the end of its interval. Equal predictions count
-        half. A posterior predicts from the mean of its coefficients.
+        other row had entered before the latest time at which that event can have come. Equal
+        predictions count half. A posterior predicts from the mean of its coefficients.
 
         The arguments are as in `score`. By default the rows are the fitted ones.
         """
@@ -217,9 +221,9 @@ class SurvivalPredictions:
         with np.errstate(all="ignore"):
             params = fit._layout.row_params(rows, self._coordinates.mean(axis=1))
             # If rows differ only in mu, it orders their medians, and no quantile need be compiled.
-            is_shifted = np.ptp(params[1:], axis=1).max() < 1e-12
+            only_mu_varies = np.ptp(params[1:], axis=1).max() < 1e-12
             medians = (
-                params[0] if is_shifted else quantile(params, np.full(len(rows.labels), 0.5))[0]
+                params[0] if only_mu_varies else quantile(params, np.full(len(rows.labels), 0.5))[0]
             )
             return concordance(response, medians)
 
@@ -241,9 +245,9 @@ class SurvivalPredictions:
         ----------
         data : DataFrame or dict of columns
             With the covariates and the outcome.
-        time, event, upper, entry, weights : str, optional
-            The outcome's columns, where they are not those given to `Model.fit`, or the fit was
-            saved by a release that did not keep their names. False says that there is none.
+        time, event, upper, entry, weights : str or False, optional
+            The outcome's columns. By default they are those given to `Model.fit`. False says that
+            `data` has no such column.
         """
         rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
         return mean_log_likelihood(self._fit._layout, rows, response, self._coordinates)
@@ -254,7 +258,7 @@ class SurvivalPredictions:
 
     @property
     def _coordinates(self) -> Floats:
-        """The estimates as one column, or a column for each draw."""
+        """The unconstrained coefficients: one column for a fit, or one for each draw."""
         raise NotImplementedError
 
     def _read_outcome(self, table: Table, given: OutcomeNames) -> Response:
@@ -269,7 +273,7 @@ class SurvivalPredictions:
     def _intervals(
         self, what: str, curve: CohortCurve, groups: Sequence[RowGroup], at: Floats, level: float
     ) -> list[dict[str, Floats]]:
-        """The columns of the table for each cohort at each point, in pieces."""
+        """The estimates and limits of each cohort at each point, in chunks of cohorts."""
         raise NotImplementedError
 
     def _prediction(
@@ -294,7 +298,8 @@ class SurvivalPredictions:
         grid: pd.Index | float,
         level: float,
     ) -> pd.DataFrame:
-        index = prediction_index(groups[0].rows.labels if groups[0].weights is None else None, grid)
+        is_average = groups[0].weights is not None
+        index = prediction_index(None if is_average else groups[0].rows.labels, grid)
         with np.errstate(all="ignore"):
             at = np.atleast_1d(np.asarray(grid))
             pieces = self._intervals(what, curve, groups, at, level) if len(index) else []
