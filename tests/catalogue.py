@@ -138,6 +138,7 @@ def gamma_likelihood(log_rate, y):
 # Overrides of ARGUMENTS, by a pattern of the function's name. None leaves an optional one out.
 EXCEPTIONS = {
     "special.*betainc*": {"x": PROBABILITY},
+    "stats.t.[mv]*": {"df": Uniform(2.5, 14)},  # so that the moments exist
     "stats.beta.*": {"x": PROBABILITY},
     "distributions.Beta.*": {"value": PROBABILITY},
     "stats.*pmf": {"x": COUNT},

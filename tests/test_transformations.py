@@ -74,7 +74,8 @@ def draw(entry, batch=(), constant=()):
 def total(results, units=None):
     """A sum with unequal weights, which changes if elements change places."""
     scaled = results if units is None else map(jnp.divide, results, units)
-    return sum((x.ravel() * jnp.cos(jnp.arange(x.size, dtype=x.dtype))).sum() for x in scaled)
+    sums = ((x.ravel() * jnp.cos(jnp.arange(x.size, dtype=x.dtype))).sum() for x in scaled)
+    return sum(sums, 0.0)
 
 
 def assert_results(plain, arrays, batch, got):

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from jgamma import stats
 from jgamma.stats import gin, truncgin
-from tests.batch import evaluate, hessians, partials
+from tests.batch import evaluate, partials
 from tests.marking import marked
 from tests.reference import tables
 
@@ -85,7 +85,7 @@ def test_gradients_agree_with_mpmath(family):
 def test_hessians_agree_with_mpmath(name):
     table = load("gin", name)
     table = table.take(np.abs(table.value) > 1e-200)  # or the table's own Hessian underflows
-    got = hessians(getattr(gin, name), *table.columns())
+    got = jax.jit(jax.vmap(jax.hessian(lambda args: getattr(gin, name)(*args))))(table.args)
     errors = table.hessian_errors(got) / (1 + 1e-7 / (table.args[:, 1] - 1) ** 2)
     table.check(errors, tables.HESSIAN_BUDGET)
 
