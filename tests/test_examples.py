@@ -11,7 +11,9 @@ from examples import bayesian_garma, counts, custom_likelihood, frailty, hierarc
 from jgamma import datasets
 from tests.scripts import ROOT, run_as_a_user
 
-pytestmark = [pytest.mark.slow, pytest.mark.optimized]
+pytestmark = pytest.mark.slow
+# NUTS would run for too long in code that is not optimized.
+runs_nuts = pytest.mark.optimized
 
 
 def run_and_draw(name, folder):
@@ -30,6 +32,7 @@ def test_a_picture_is_saved_where_the_example_says(name, tmp_path):
     run_and_draw(name, tmp_path)
 
 
+@runs_nuts
 def test_demo_optax_agrees_with_flexsurv_and_nuts_with_optax(tmp_path):
     printed = run_and_draw("demo", tmp_path)
     assert "log-likelihood -2609.8593" in printed
@@ -62,6 +65,7 @@ def test_custom_likelihood_agrees_with_flexsurv():
     assert_allclose(estimates, [0.304921, 1.231621, -0.789852], atol=2e-5)
 
 
+@runs_nuts
 def test_hierarchical_network_finds_that_low_grade_tumours_recur_least():
     mcmc, table = hierarchical.main()
     assert not mcmc.get_extra_fields()["diverging"].any()
@@ -69,6 +73,7 @@ def test_hierarchical_network_finds_that_low_grade_tumours_recur_least():
     assert by_grade["I"] > by_grade["II"] > by_grade["III"]
 
 
+@runs_nuts
 def test_bayesian_garma_agrees_with_maximum_likelihood():
     table, divergences = bayesian_garma.main()
     assert divergences == 0
@@ -77,6 +82,7 @@ def test_bayesian_garma_agrees_with_maximum_likelihood():
     assert_allclose(table["std"], table["stderr"], rtol=0.15)
 
 
+@runs_nuts
 def test_the_conjugate_step_agrees_with_nuts_and_crosses_the_gap():
     table = network.main(datasets.karate(), ["club"])
     nuts, gibbs, stuck = (table.loc[run] for run in table.index.unique(0))
@@ -86,6 +92,7 @@ def test_the_conjugate_step_agrees_with_nuts_and_crosses_the_gap():
     assert gibbs.loc["theta", "mean"] < 0 < stuck.loc["theta", "mean"]
 
 
+@runs_nuts
 def test_a_frailty_leaves_the_effect_of_therapy_near_that_of_maximum_likelihood():
     table, divergences = frailty.main()
     assert divergences == 0
@@ -94,6 +101,7 @@ def test_a_frailty_leaves_the_effect_of_therapy_near_that_of_maximum_likelihood(
     assert table.loc["frailty spread", "5.0%"] > 0.2
 
 
+@runs_nuts
 def test_truncated_and_censored_counts_recover_the_truth():
     table, divergences = counts.main()
     assert divergences == 0

@@ -21,7 +21,7 @@ from jgamma._data.warning import warn_of_data
 from jgamma._wording import brief, shortened
 
 _DROP_LABELS = "if the rows are consecutive steps as they stand, use reset_index(drop=True)"
-_FILL = "give every step a row, as with asfreq() or reindex(), and leave y missing there"
+_FILL = "give every step a row, as with asfreq() or reindex(), and leave only y missing there"
 
 
 def timeline(
@@ -89,11 +89,8 @@ def _check_regular(name: str, index: pd.Index, like: pd.Index | None) -> None:
         return
     if fault := _find_fault(index, times):
         problem, remedy = fault
-        if (
-            index.dtype.kind in "OU"
-            and index.nlevels == 1
-            and not isinstance(index, pd.PeriodIndex)
-        ):
+        is_text = index.inferred_type == "string"
+        if is_text and not times.hasnans:  # a label that is no date could not be converted
             remedy = f"convert the labels with pandas.to_datetime and their format, and {remedy}"
         message = f"the index of {name} {problem}; {remedy}; or {_DROP_LABELS}"
         if are_surely_times(times):
