@@ -10,8 +10,14 @@ from jgamma._io import file, require
 from jgamma._io.migrate import migrate
 
 
-def load(path: file.PathLike) -> Any:
+def load(path: file.PathLike, *, family: Any = None) -> Any:
     """The result that `save` wrote, in this release or an earlier one. It runs no code from it.
+
+    Parameters
+    ----------
+    family : callable, optional
+        For a `glm` model of a NumPyro distribution, that distribution. Without it the fit has its
+        estimates and their errors, but cannot predict.
 
     Returns
     -------
@@ -36,6 +42,7 @@ def load(path: file.PathLike) -> Any:
     with file.refusing(f"{path} is damaged, or beyond the limits of a saved file"):
         require(isinstance(content, dict), "it has no content")
         content = migrate(kind, version, content)
+        content.get("fit", content)["distribution"] = family
         if kinds[kind] is mle.Posterior:
             return load_posterior(content)
         return kinds[kind](**kinds[kind]._fields_from(content))

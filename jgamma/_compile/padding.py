@@ -1,7 +1,7 @@
 """Padding data to a few standard lengths, so that new data reuse a compiled program."""
 
 import functools
-import inspect
+import math
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -38,8 +38,8 @@ padded_coarsely = functools.partial(padded, least=2**12)
 def on_blocks(length: int, *, searched: bool = False) -> Callable[[_Kernel], "Blockwise"]:
     """A decorator that runs an element-wise kernel on blocks of one length, in float64.
 
-    The decorated function takes NumPy columns of any length, and returns the kernel's outputs as
-    rows. Set `searched` for a kernel that a search runs repeatedly: it is then always optimized.
+    The decorated function takes NumPy arrays that broadcast, and returns the kernel's outputs
+    stacked. Set `searched` for a kernel that a search runs repeatedly: it is then always optimized.
     """
     return functools.partial(Blockwise, length=length, searched=searched)
 
@@ -50,24 +50,29 @@ class Blockwise:
     def __init__(self, kernel: _Kernel, length: int, searched: bool) -> None:
         self._for_many = compile_optimized(kernel)
         self._for_few = self._for_many if searched else compile_quickly(kernel)
-        self._length, self._inputs = length, len(inspect.signature(kernel).parameters)
+        self._length = length
 
-    def prepare(self, count: int = 0) -> None:
-        """Start compiling the program for `count` rows, in another thread."""
-        self._program(count).prepare(*np.ones((self._inputs, self._length)))
+    def prepare(self, *columns: ArrayLike, **settings: Hashable) -> None:
+        """Start compiling the program for such a call, in another thread."""
+        blocks = np.ones((len(columns), self._length))
+        self._program(np.broadcast(*columns).size).prepare(*blocks, **settings)
 
     def __call__(self, *columns: ArrayLike, **settings: Hashable) -> Floats:
-        """The kernel's outputs, as rows."""
-        count = np.broadcast(*columns).size
+        """The kernel's outputs along a first axis, each with the shape of the broadcast columns."""
+        shape = np.broadcast(*columns).shape or (1,)
+        count = math.prod(shape)
         table = np.ones((len(columns), max(count + -count % self._length, self._length)))
         for row, column in zip(table, columns, strict=True):
-            row[:count] = column
+            row[:count].reshape(shape)[...] = column
         # Pad with the last row: other values could make the whole block evaluate another branch.
         table[:, count:] = table[:, count - 1, None]
         blocks = table.reshape(len(columns), -1, self._length).swapaxes(0, 1)
-        # Dispatch every block before waiting for any.
-        results = [self._program(count).start(*block, **settings) for block in blocks]
-        return np.hstack([list(map(np.asarray, outputs)) for outputs in results])[:, :count]
+        results = self._program(count).start_each(blocks, **settings)
+        outputs = np.empty((len(results[0]), len(blocks), self._length))
+        for i, result in enumerate(results):
+            for output, part in zip(outputs, result, strict=True):
+                output[i] = np.asarray(part)
+        return outputs.reshape(len(outputs), -1)[:, :count].reshape(len(outputs), *shape)
 
     def _program(self, count: int) -> Program:
         return self._for_few if count <= _FEW_BLOCKS * self._length else self._for_many

@@ -53,6 +53,13 @@ class Program:
     def start(self, *args: Any, **settings: Hashable) -> Any:
         """Dispatch the call, and return JAX arrays that may still be being computed."""
         future, arrays = self._look_up(args, settings)
+        return self._dispatch(future, [arrays])[0]
+
+    def start_each(self, calls: Any, **settings: Hashable) -> list[Any]:
+        """`start` for several calls, whose arguments are arrays of the same shapes and types."""
+        return self._dispatch(self._look_up(tuple(calls[0]), settings)[0], calls)
+
+    def _dispatch(self, future: Future[Compiled], calls: Any) -> list[Any]:
         # A search meets NaN and infinity in the normal course of things.
         with (
             jax.enable_x64(True),
@@ -60,7 +67,7 @@ class Program:
             jax.debug_infs(False),
             jax.disable_jit(False),
         ):
-            return future.result()(*arrays)
+            return [future.result()(*arrays) for arrays in calls]
 
     def prepare(self, *args: Any, **settings: Hashable) -> Callable[[], Any]:
         """Start compiling in another thread, and return a function that makes the call."""

@@ -1,7 +1,7 @@
 """Reading and checking what users give: columns, tables, censored times and series."""
 
 from jgamma._data.arguments import interval_ends, read_count, read_flag, read_number
-from jgamma._data.basis import orthonormal_basis
+from jgamma._data.basis import coded_basis, in_basis, orthonormal_basis
 from jgamma._data.batch import Batch, Block
 from jgamma._data.codes import find_codes
 from jgamma._data.columns import Column, check_aligned, index_of, place
@@ -14,12 +14,13 @@ from jgamma._data.labels import (
     read_known_categories,
     read_labels,
 )
+from jgamma._data.matrix import Matrix
 from jgamma._data.outcome import RESIDUE, Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
 from jgamma._data.response import Response, read_grid, read_response, read_weights
 from jgamma._data.sample import SampleColumns, Support, check_spread, floor_of
-from jgamma._data.table import Table, as_frame, is_table
+from jgamma._data.table import Table, as_frame, is_name, is_table
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.time_axis import (
     as_dates,
@@ -42,6 +43,7 @@ __all__ = [
     "Block",
     "Column",
     "DataWarning",
+    "Matrix",
     "Outcome",
     "Regressors",
     "Response",
@@ -56,6 +58,7 @@ __all__ = [
     "check_levels",
     "check_same_step",
     "check_spread",
+    "coded_basis",
     "complete",
     "count_columns",
     "describe_text",
@@ -64,10 +67,12 @@ __all__ = [
     "floor_of",
     "following",
     "hint_of_case",
+    "in_basis",
     "index_of",
     "interval_ends",
     "is_categorical",
     "is_dated",
+    "is_name",
     "is_table",
     "match_rows",
     "one_thread_at_a_time",

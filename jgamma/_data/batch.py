@@ -52,22 +52,28 @@ class Batch(NamedTuple):
         numbers = np.asarray(array.T, float) if array.dtype.kind in "biuf" else None
         return cls(pd.RangeIndex(array.shape[1]), lambda i: array[:, i], numbers)
 
-    def beside(self, name: str, data: Any) -> Callable[[int], Any]:
-        """A function from a series' position to its column of another argument, such as weights.
+    def beside(self, name: str, data: Any) -> "Batch":
+        """Another argument, such as weights, with its series in the order of these.
 
         The argument may have a column for each series, a value for each, or one column for all.
         """
         if is_table(data) or _rank(name, data) > 1:
             other = Batch.read(name, data, self.dims)
             places = self._places(name, other.labels)
-            return lambda i: other.column(places[i])
+            numbers = None if other.numbers is None else other.numbers[places]
+            return Batch(self.labels, lambda i: other.column(places[i]), numbers)
         index = index_of(data)
         rows = index_of(self.column(0)) if len(self.labels) else None
         is_by_series = index is not None and self._is_labelled and self.labels.isin(index).all()
         if is_by_series and not index.equals(rows):  # type: ignore[union-attr]
             values = Column.read(name, data).values[self._places(name, index)]
-            return values.item
-        return lambda _: data
+            return Batch(self.labels, values.item, values[:, None])
+        column = np.ravel(data) if _rank(name, data) == 0 else as_numpy(data)
+        is_numeric = column.dtype.kind in "biuf"
+        numbers = (
+            np.broadcast_to(1.0 * column, (len(self.labels), len(column))) if is_numeric else None
+        )
+        return Batch(self.labels, lambda _: data, numbers)
 
     def blocks(self, errors: dict[int, str]) -> Iterator[Block]:
         """The series as numbers. The error of one that cannot be read goes into `errors`."""

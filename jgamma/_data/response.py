@@ -27,7 +27,7 @@ class Response(NamedTuple):
     entry: Floats
     weights: Floats
 
-    def take(self, rows: NDArray[Any] | slice) -> "Response":
+    def take(self, rows: Any) -> "Response":
         """The response in only these rows."""
         return Response(*(column[rows] for column in self))
 
@@ -98,7 +98,7 @@ def read_response(
 
     since = np.zeros_like(low)
     if entry is not None:
-        column = table.numbers("entry", entry)
+        column = table.numbers("entry", entry, or_number=True)
         low, since = read_entry(column, start.name, (low, high if upper is not None else low), 0.0)
     times = Response(low, high, since, counts)
     if to_fit:
@@ -110,9 +110,10 @@ def read_weights(table: Table, name: Hashable, argument: str = "weights") -> Flo
     """How often each row occurs: once, if the name is None."""
     if not len(table):
         raise ValueError("data has no rows; there is nothing to fit")
-    counts = np.ones(len(table)) if name is None else table.numbers(argument, name).weights()
-    if not counts.any():
-        raise ValueError(f"{argument} column {name!r} is 0 in every row; there is nothing to fit")
+    if name is None:
+        return np.ones(len(table))
+    if not (counts := (column := table.numbers(argument, name)).weights()).any():
+        raise ValueError(f"{column.name} is 0 in every row; there is nothing to fit")
     return counts
 
 

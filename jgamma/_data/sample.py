@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jgamma._data.columns import Column, check_aligned
 from jgamma._data.flags import read_indicator
@@ -26,7 +25,7 @@ class SampleColumns(NamedTuple):
     """The arguments that describe a sample, as numbers with a row each."""
 
     x: Column
-    censored: Column
+    censored: Column | None
     weights: Column
     upper: Column | None
     entry: Column | None
@@ -37,39 +36,17 @@ class SampleColumns(NamedTuple):
     ) -> "SampleColumns":
         """The columns, if they can be matched row by row. `entry` may be one number."""
         count = len((column := Column.read("x", x)).values)
-        if censored is not None and upper is not None:
-            raise ValueError(
-                "give censored or upper, not both: with upper, equal bounds are an exact value and "
-                "an infinite or missing upper bound is a right-censored one"
-            )
-        censored = np.zeros(count) if censored is None else censored
         if getattr(entry, "ndim", None) == 0 or has_numeric_type(entry):
             entry = np.full(count, entry)
         columns = cls(
             column,
-            read_indicator("censored", censored, "a censored row"),
+            None if censored is None else read_indicator("censored", censored, "a censored row"),
             Column.read("weights", np.ones(count) if weights is None else weights),
             None if upper is None else Column.read("upper", upper),
             None if entry is None else Column.read("entry", entry),
         )
         check_aligned(*filter(None, columns))
         return columns
-
-    @property
-    def missing(self) -> NDArray[np.bool_]:
-        """The rows with no value and no bound."""
-        return np.isnan(self.x.values) & np.isnan((self.upper or self.x).values)
-
-    def without_missing(self) -> "SampleColumns":
-        """The columns with a weight of 0 and dummy values in the rows that are missing."""
-        if not (missing := self.missing).any():
-            return self
-        if missing.all():
-            raise ValueError("x is missing in every row; there is nothing to fit")
-        rows = np.where(missing, missing.argmin(), np.arange(len(missing)))
-        filled = SampleColumns._make(c and replace(c, values=c.values[rows]) for c in self)
-        weights = np.where(missing, 0, self.weights.values)
-        return filled._replace(weights=replace(self.weights, values=weights))
 
     def without_residues(self, support: Support) -> "SampleColumns":
         """The columns with rounding residues set to 0, unless the support is the real line."""
@@ -82,8 +59,18 @@ class SampleColumns(NamedTuple):
         return self._replace(x=replace(x, values=cleaned), upper=upper)
 
     def times(self, support: Support, zero_mass: bool, needs_spread: bool = True) -> Response:
+        """`bounds`, if a distribution can be fitted to them."""
+        check_spread(sample := self.bounds(support, zero_mass), support, needs_spread)
+        return sample
+
+    def bounds(self, support: Support, zero_mass: bool) -> Response:
         """The bounds of each value. A true zero has both at 0."""
         floor = floor_of(support)
+        if self.censored is not None and self.upper is not None:
+            raise ValueError(
+                "give censored or upper, not both: with upper, equal bounds are an exact value and "
+                "an infinite or missing upper bound is a right-censored one"
+            )
         if not (count := len(self.x.values)):
             raise ValueError("x is empty; there is nothing to fit")
         if zero_mass and floor != 0:
@@ -91,8 +78,9 @@ class SampleColumns(NamedTuple):
                 "zero_mass is for a family of positive amounts or proportions; leave it out"
             )
         if self.upper is None:
-            low = values_in(self.x, support, zero_mass)
-            high = np.where(self.censored.flags("a censored row"), np.inf, low)
+            low = high = values_in(self.x, support, zero_mass)
+            if self.censored is not None:
+                high = np.where(self.censored.flags("a censored row"), np.inf, low)
         else:
             low, high = _read_intervals(self.x, self.upper, support, zero_mass)
         entries = np.full(count, floor)
@@ -100,13 +88,11 @@ class SampleColumns(NamedTuple):
             if support == "count":
                 self.entry.reject(
                     (self.entry.values == low) & (low == high),
-                    "not below x",
+                    f"not below {self.x.name}",
                     "only counts above the entry are seen, so for none of 0 give 0",
                 )
-            low, entries = read_entry(self.entry, "x", (low, high), floor)
-        sample = Response(low, high, entries, self.weights.weights())
-        check_spread(sample, support, needs_spread)
-        return sample
+            low, entries = read_entry(self.entry, self.x.name, (low, high), floor)
+        return Response(low, high, entries, self.weights.weights())
 
 
 def values_in(column: Column, support: Support, zero_mass: bool = False) -> Floats:
@@ -136,37 +122,40 @@ def values_in(column: Column, support: Support, zero_mass: bool = False) -> Floa
     return np.where(is_zero, 0, values)
 
 
-def check_spread(sample: Response, support: Support, needs_spread: bool = True) -> None:
+def check_spread(
+    sample: Response, support: Support, needs_spread: bool = True, name: str = "x"
+) -> None:
     """Raise if the rows, without any mass at zero, leave a likelihood with no maximum.
 
-    Rows that are all alike can still settle one parameter.
+    Rows that are all alike can still settle one parameter. A batch has its rows on the last axis.
     """
-    if not sample.weights.any():
+    if not sample.weights.any(axis=-1).all():
         raise ValueError("weights are all 0; there is nothing to fit")
     floor = floor_of(support)
-    low, high, _, _ = sample.take((sample.weights > 0) & (sample.upper > floor))
-    if not len(low):
-        raise ValueError("x is 0 in every row, so there is no positive part to fit")
-    least, most = high.min(), low.max()
-    if least == np.inf:
+    is_used = (sample.weights > 0) & (sample.upper > floor)
+    if not is_used.any(axis=-1).all():
+        raise ValueError(f"{name} is 0 in every row, so there is no positive part to fit")
+    least = sample.upper.min(axis=-1, where=is_used, initial=np.inf)
+    most = sample.lower.max(axis=-1, where=is_used, initial=-np.inf)
+    if (least == np.inf).any():
         raise ValueError(
             "all rows are censored, so the likelihood has no maximum; "
             "check that censored is True for a censored row, and not for an event"
         )
-    if most == floor:
+    if (most == floor).any():
         raise ValueError(
             "every row is left-censored, so the likelihood has no maximum; some need a lower bound"
         )
     if support == "count":
-        if high.max() == 0:
+        if not (is_used & (sample.upper > 0)).any(axis=-1).all():
             raise ValueError(
-                "x is 0 in every row, so the mean's estimate is 0 and has no standard error; "
+                f"{name} is 0 in every row, so the mean's estimate is 0 and has no standard error; "
                 "at least one count must be positive"
             )
-    elif needs_spread and (least >= most or _are_alike(least, most)):
+    elif needs_spread and ((least >= most) | _are_alike(least, most)).any():
         raise ValueError(
-            f"x is constant: every row is {least:g} or has bounds that allow it, so its spread "
-            "cannot be estimated; at least two different values are needed"
+            f"{name} is constant: every row is {least.max():g} or has bounds that allow it, so its "
+            "spread cannot be estimated; at least two different values are needed"
         )
 
 
@@ -187,7 +176,7 @@ def _read_intervals(
     return low, high
 
 
-def _are_alike(first: float, second: float) -> bool:
+def _are_alike(first: Any, second: Any) -> Any:
     """Whether the values are equal, or their logs are."""
     with np.errstate(divide="ignore"):
-        return np.sign(first) == np.sign(second) and np.log(abs(first)) == np.log(abs(second))
+        return (np.sign(first) == np.sign(second)) & (np.log(abs(first)) == np.log(abs(second)))

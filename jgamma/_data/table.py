@@ -11,8 +11,9 @@ import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
-from jgamma._data.columns import Column, as_series
+from jgamma._data.columns import Column, as_series, check_aligned, index_of
 from jgamma._data.flags import read_indicator
+from jgamma._data.text import has_numeric_type
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._wording import brief
 
@@ -46,12 +47,19 @@ class Table:
         return pd.RangeIndex(len(self)) if self.index is None else self.index
 
     @one_thread_at_a_time
-    def series(self, argument: str, name: Hashable) -> pd.Series:
-        """The column that the argument `argument` names, with the table's `labels`."""
-        if not isinstance(name, str | int | np.integer | tuple):
-            raise ValueError(
-                f"{argument} must be the name of a column, not a {type(name).__name__}"
+    def series(self, argument: str, name: Any) -> pd.Series:
+        """The column that the argument `argument` names, or is, with the table's `labels`."""
+        if not is_name(name):
+            if not isinstance(name, list) and np.ndim(name) != 1:
+                raise ValueError(
+                    f"{argument} must be the name of a column, or one column, but is {brief(name)}"
+                )
+            series = as_series(name)
+            check_aligned(
+                Column(self.name, np.empty(len(self)), self.index),
+                Column(argument, np.empty(len(series)), index_of(name)),
             )
+            return series.set_axis(self.labels)
         if self.names.count(name) != 1:
             problem = "names two columns" if name in self.names else "is not a column"
             raise ValueError(
@@ -65,15 +73,31 @@ class Table:
         series = as_series(self._data[name])
         return series.reset_index(drop=True) if self.index is None else series
 
-    def numbers(self, argument: str, name: Hashable) -> Column:
-        """That column as numbers."""
-        column = Column.read(f"{argument} column {name!r}", self.series(argument, name))
+    def numbers(self, argument: str, name: Any, or_number: bool = False) -> Column:
+        """That column as numbers. With `or_number`, one number may stand for every row's."""
+        if or_number and has_numeric_type(name) and not (is_name(name) and name in self.names):
+            name = np.full(len(self), name)
+        column = Column.read(_described(argument, name), self.series(argument, name))
         return dataclasses.replace(column, index=self.index)
 
-    def indicator(self, argument: str, name: Hashable, meaning: str) -> Column:
+    def indicator(self, argument: str, name: Any, meaning: str) -> Column:
         """That column as numbers, where yes or true is 1 and stands for `meaning`."""
-        column = read_indicator(f"{argument} column {name!r}", self.series(argument, name), meaning)
+        column = read_indicator(_described(argument, name), self.series(argument, name), meaning)
         return dataclasses.replace(column, index=self.index)
+
+    def name_for(self, argument: str, given: Any) -> Hashable:
+        """The name under which other tables are to hold a column that was given for this one.
+
+        For an array it is the array's name or the argument's, unless that is another column's.
+        """
+        if given is None or is_name(given) or has_numeric_type(given):
+            return given
+        for name in getattr(given, "name", None), argument:
+            if name in self.names and self.series(argument, name).equals(
+                self.series(argument, given)
+            ):
+                return name
+        return f"{argument} as given" if argument in self.names else argument
 
     def _remedy(self, name: Hashable) -> str:
         """What to do about a name that is not that of exactly one column."""
@@ -90,6 +114,15 @@ class Table:
         if near := difflib.get_close_matches(wanted, headers, n=1, cutoff=0.75):
             return f"; did you mean {headers[near[0]]!r}?"
         return ""
+
+
+def is_name(given: Any) -> bool:
+    """Whether an argument is of a type that names a column."""
+    return isinstance(given, str | int | np.integer | tuple)
+
+
+def _described(argument: str, given: Any) -> str:
+    return f"{argument} column {given!r}" if is_name(given) else argument
 
 
 def _tidy(header: Hashable) -> str:

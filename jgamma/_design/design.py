@@ -1,6 +1,7 @@
 """From a formula and a table to a design matrix, with errors that name the column and the row."""
 
 import functools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,12 +11,23 @@ import numpy as np
 import pandas as pd
 import scipy
 from formulaic import ModelSpec
+from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor
+from numpy.typing import NDArray
 
-from jgamma._data import Column, Table, orthonormal_basis
+from jgamma._data import (
+    Column,
+    Matrix,
+    Table,
+    coded_basis,
+    in_basis,
+    one_thread_at_a_time,
+    orthonormal_basis,
+)
 from jgamma._data.codes import coarse_range
 from jgamma._design.covariates import read_covariate, read_like
 from jgamma._design.formula import (
+    as_dense,
     display_names,
     materialize,
     materialize_new,
@@ -25,6 +37,7 @@ from jgamma._design.formula import (
 )
 from jgamma._design.learnt import Learnt
 from jgamma._design.legacy import as_fitted
+from jgamma._design.materializer import MANY_LEVELS, StrictMaterializer
 from jgamma._design.offsets import column_names, is_offset, split_offsets
 from jgamma._design.saved_formula import materialize_saved, parse_saved
 from jgamma._io import (
@@ -35,10 +48,11 @@ from jgamma._io import (
     encode_table,
     fields,
     file,
+    limits,
     require,
 )
 from jgamma._numerics.arrays import Floats
-from jgamma._wording import brief
+from jgamma._wording import brief, shortened
 
 _TRIED_TOGETHER, _TRIED_ALONE = 1000, 40
 # A column of numbers with no more values than this may be taken as levels, by C(...).
@@ -70,6 +84,7 @@ class Design:
     spec: ModelSpec
     coefficients: Floats  # maps coordinates in the basis to the columns' coefficients
     sizes: Floats  # each column's root mean square
+    coded: NDArray[np.intp]  # the columns that are kept as codes, as in `coded_basis`
     # These two are for a fit that version 0.1 saved; see `legacy`.
     is_legacy: bool = False
     rescaling: Floats | None = None
@@ -78,7 +93,7 @@ class Design:
     @classmethod
     def learn(
         cls, parameter: str, text: str, table: Table, weights: Floats
-    ) -> tuple["Design", Floats]:
+    ) -> tuple["Design", Matrix]:
         """The design, and the table's rows in its basis."""
         formula = parse(parameter, text)
         used = variables(formula, table.names)
@@ -86,7 +101,9 @@ class Design:
             name: read_covariate(parameter, table, name, bare) for name, bare in used.items()
         }
         source = pd.DataFrame(columns, range(len(weights)), copy=False)
-        matrix, spec = materialize(parameter, formula, source)
+        if str(formula) == "1":  # for which one row stands for all
+            weights = np.ones(1)
+        matrix, spec = materialize(parameter, formula, source.iloc[: len(weights)])
         _check_finite(parameter, spec, matrix, table)
         names, matrix = display_names(column_names(spec)), split_offsets(matrix, spec)[0]
 
@@ -94,8 +111,15 @@ class Design:
             unseen = _describe_unseen(parameter, source, weights)
             return unseen or _describe_collinear(parameter, names, column, others)
 
-        coefficients, sizes = orthonormal_basis(matrix, weights, describe_collinear)
-        return cls(parameter, text, source, names, spec, coefficients, sizes), matrix @ coefficients
+        if len(coded := _coded_columns(matrix, spec)):
+            basis, sizes = coded_basis(matrix, coded, weights, describe_collinear)
+        else:
+            limits.CELLS.check("the design matrix", math.prod(matrix.shape))
+            basis, sizes = orthonormal_basis(
+                matrix := as_dense(matrix), weights, describe_collinear
+            )
+        design = cls(parameter, text, source, names, spec, basis, sizes, coded)
+        return design, design.in_basis(matrix)
 
     def without_rows(self) -> "Design":
         """The design with only what it learnt from its rows, which is all that new rows need."""
@@ -106,12 +130,16 @@ class Design:
 
         It raises if `decode` would.
         """
-        item = {
+        width = len(self.names) - len(self.coded)
+        item: Document = {
             "formula": self.text,
             "data": encode_table(self.source),
             "names": self.names,
-            "basis": encode_floats(self.coefficients),
+            "basis": encode_floats(self.coefficients[:, :width]),
         }
+        if len(self.coded):
+            scales = encode_floats(np.diag(self.coefficients[self.coded, width:]))
+            item["coded"] = {"columns": self.coded.tolist(), "scales": scales}
         with file.refusing(f"cannot save the formula of {self.parameter}"):
             if not self.kept_checks:
                 materialize_saved(
@@ -134,26 +162,32 @@ class Design:
     @classmethod
     def decode(
         cls, parameter: str, item: Document, weights: Floats | None
-    ) -> tuple["Design", Floats]:
+    ) -> tuple["Design", Matrix]:
         """The design of a saved fit, and its rows in its basis. Without `weights` it has none."""
         if weights is None:
             with file.refusing(f"the design of {parameter} is damaged"):
                 design = cls._decode_without_rows(parameter, item)
-            return design, np.zeros((0, len(design.names)))
-        text, names, coefficients, source = _decode_common(item, len(weights))
-        shares = np.sqrt(weights / weights.sum())
-        matrix, spec, is_legacy, rescaling = as_fitted(
-            parameter, text, source, names, coefficients, weights
-        )
-        sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
-        design = cls(
-            parameter, text, source, names, spec, coefficients, sizes, is_legacy, rescaling
-        )
-        return design, matrix @ coefficients
+            return design, Matrix.of(np.zeros((0, len(design.names))))
+        text, names, basis, coded, source = _decode_common(item, len(weights))
+        if len(coded):  # which no release that misread formulas had
+            matrix, spec = materialize_saved(parameter, text, source, len(names), False)
+            require(
+                display_names(column_names(spec)) == names, "its formula does not give its columns"
+            )
+            matrix, legacy = split_offsets(matrix, spec)[0], list[Any]([False, None])
+            require(np.isin(coded, _coded_columns(matrix, spec)).all(), "its codes are not levels")
+            require(np.isfinite(matrix.data).all(), f"the design of {parameter} is not finite")
+            sizes = np.sqrt(weights / weights.sum() @ matrix.power(2))
+        else:
+            matrix, spec, *legacy = as_fitted(parameter, text, source, names, basis, weights)
+            shares = np.sqrt(weights / weights.sum())
+            sizes = np.array([scipy.linalg.norm(shares * column) for column in matrix.T])
+        design = cls(parameter, text, source, names, spec, basis, sizes, coded, *legacy)
+        return design, design.in_basis(matrix)
 
     @classmethod
     def _decode_without_rows(cls, parameter: str, item: Document) -> "Design":
-        text, names, coefficients, source = _decode_common(item, 0)
+        text, names, basis, coded, source = _decode_common(item, 0)
         size, is_legacy = len(names), fields.field(item, "is_legacy", bool)
         learnt = Learnt.decode(item["learnt"])
         saved = learnt.encode()
@@ -167,7 +201,7 @@ class Design:
         rescaling = None if rescaling is None else _decode_finite(rescaling, size, size)
         checks = _NewRowChecks(ranges)
         return cls(
-            parameter, text, source, names, spec, coefficients, sizes, is_legacy, rescaling, checks
+            parameter, text, source, names, spec, basis, sizes, coded, is_legacy, rescaling, checks
         )
 
     @property
@@ -192,12 +226,16 @@ class Design:
             for term, factors in self.factors.items()
         }
 
-    def rows(self, table: Table) -> Floats:
+    def rows(self, table: Table) -> Matrix:
         """New rows in the basis."""
-        return self.columns(table) @ self.coefficients
+        return self.in_basis(self.sparse_columns(table))
 
     def columns(self, table: Table | None = None) -> Floats:
         """The columns with these `names`, for new rows or else for the fitted ones."""
+        return as_dense(self.sparse_columns(table))
+
+    def sparse_columns(self, table: Table | None = None) -> Any:
+        """`columns`, as a sparse matrix if they have many levels and many rows."""
         matrix = split_offsets(self._matrix(table), self.spec)[0]
         return matrix if self.rescaling is None else matrix @ self.rescaling
 
@@ -206,6 +244,13 @@ class Design:
         if len(self.spec.column_names) == len(self.names):
             return None
         return split_offsets(self._matrix(table), self.spec)[1]
+
+    def in_basis(self, columns: Any) -> Matrix:
+        """Such columns, dense or sparse, in the basis."""
+        if self.names == ("Intercept",):
+            return Matrix.of(self.coefficients)
+        columns = columns if len(self.coded) else as_dense(columns)
+        return in_basis(columns, self.coefficients, self.coded)
 
     def _terms(self) -> Iterator[tuple[list[str], tuple[int, ...]]]:
         end = 0
@@ -216,10 +261,10 @@ class Design:
                 if named:
                     yield [factor.expr for factor in named], tuple(range(start, end))
 
-    def _matrix(self, table: Table | None) -> Floats:
+    def _matrix(self, table: Table | None) -> Any:
         """The columns of `spec`, which include the offsets."""
         if table is None and not self.kept_checks:
-            return self._fitted_matrix(slice(None))
+            return materialize(self.parameter, self.spec, self.source, self.is_legacy)[0]
         if table is None:
             return np.zeros((0, len(self.spec.column_names)))
         ranges, refusal = self._checks
@@ -235,9 +280,11 @@ class Design:
         _check_finite(self.parameter, self.spec, matrix, table)
         return matrix
 
-    def _fitted_matrix(self, rows: Any) -> Floats:
+    @one_thread_at_a_time
+    @np.errstate(all="ignore")
+    def _factor_values(self, rows: Any) -> dict[str, Floats]:
         frame = self.source.iloc[rows].reset_index(drop=True)
-        return materialize(self.parameter, self.spec, frame, self.is_legacy)[0]
+        return StrictMaterializer(frame, False, self.is_legacy, None).factor_values(self.spec)
 
     @functools.cached_property
     def _checks(self) -> _NewRowChecks:
@@ -248,8 +295,11 @@ class Design:
         }
         try:
             term = self._depends_on_other_rows()
-        except ValueError as error:  # it cannot even be computed on some of the rows
-            return _NewRowChecks(ranges, str(error))
+        except FormulaicError as error:  # it cannot even be computed on some of the rows
+            term = shortened(str(error), 400)
+            return _NewRowChecks(
+                ranges, f"the formula of {self.parameter} fails on some rows: {term}"
+            )
         return _NewRowChecks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.parameter))
 
     def _depends_on_other_rows(self) -> str | None:
@@ -260,15 +310,32 @@ class Design:
         """
         if not re.search("[({]", self.text):
             return None
-        whole, rng = self._matrix(None), np.random.default_rng(0)
-        rounding = 1e-9 * np.abs(whole).max(axis=0)
-        extremes = np.unique([whole.argmin(axis=0), whole.argmax(axis=0)])
-        some = rng.permutation(len(whole))[: min(len(whole) // 2 + 1, _TRIED_TOGETHER)]
-        for rows in [some, *rng.permutation(extremes)[:_TRIED_ALONE, None]]:
-            is_same = np.abs(self._fitted_matrix(rows) - whole[rows]) <= rounding
-            if not is_same.all():
-                return display_names(self.spec.column_names)[is_same.all(axis=0).argmin()]
+        whole, rng = self._factor_values(slice(None)), np.random.default_rng(0)
+        extremes = [row for x in whole.values() for row in (*x.argmin(axis=0), *x.argmax(axis=0))]
+        some = rng.permutation(len(self.source))[: min(len(self.source) // 2 + 1, _TRIED_TOGETHER)]
+        roundings = {code: 1e-9 * np.abs(x).max(axis=0) for code, x in whole.items()}
+        for rows in [some, *rng.permutation(np.unique(extremes).astype(int))[:_TRIED_ALONE, None]]:
+            for code, values in self._factor_values(rows).items():
+                expected = whole[code][rows] if len(whole[code]) > 1 else whole[code]
+                if (
+                    values.shape != expected.shape
+                    or not (abs(values - expected) <= roundings[code]).all()
+                ):
+                    return code
         return None
+
+
+def _coded_columns(matrix: Any, spec: ModelSpec) -> NDArray[np.intp]:
+    """The columns of each wide term in which no row has more than one value, as a factor's."""
+    coded, end = list[int](), 0
+    for part in () if isinstance(matrix, np.ndarray) else spec.structure or ():
+        start, end = end, end + len(part.columns) * (not is_offset(part.term))
+        if (
+            end - start >= MANY_LEVELS
+            and np.bincount(matrix[:, start:end].indices).max(initial=0) < 2
+        ):
+            coded += range(start, end)
+    return np.array(coded, np.intp)
 
 
 def _numeric(source: pd.DataFrame) -> list[str]:
@@ -281,12 +348,20 @@ def _decode_finite(items: Any, *shape: int) -> Floats:
     return values
 
 
-def _decode_common(item: Document, rows: int) -> tuple[str, tuple[str, ...], Floats, pd.DataFrame]:
-    """The formula, the names, the basis and the source."""
+def _decode_common(
+    item: Document, rows: int
+) -> tuple[str, tuple[str, ...], Floats, NDArray[np.intp], pd.DataFrame]:
+    """The formula, the names, the basis, the coded columns and the source."""
     text, names = fields.field(item, "formula", str), fields.texts(item, "names")
-    # Only a file that holds a basis of this size gets to build so many columns.
-    basis = _decode_finite(item["basis"], len(names), len(names))
-    return text, display_names(names), basis, _decode_source(item["data"], rows)
+    limits.PARAMETERS.check("the formula", size := len(names))
+    codes = fields.field({"coded": {"columns": [], "scales": []}} | item, "coded", dict)
+    coded = np.array(fields.items(codes, "columns", int), np.intp)
+    require(len(set(coded) & set(range(size))) == len(coded), "its codes are not among its columns")
+    basis = np.pad(
+        _decode_finite(item["basis"], size, size - len(coded)), [(0, 0), (0, len(coded))]
+    )
+    basis[coded, np.arange(size - len(coded), size)] = _decode_finite(codes["scales"], len(coded))
+    return text, display_names(names), basis, coded, _decode_source(item["data"], rows)
 
 
 def _decode_source(item: Document, length: int) -> pd.DataFrame:
@@ -301,8 +376,10 @@ def _decode_source(item: Document, length: int) -> pd.DataFrame:
     return source
 
 
-def _check_finite(parameter: str, spec: ModelSpec, matrix: Floats, table: Table) -> None:
-    for name, values in zip(display_names(spec.column_names), matrix.T, strict=True):
+@np.errstate(all="ignore")
+def _check_finite(parameter: str, spec: ModelSpec, matrix: Any, table: Table) -> None:
+    for j in np.flatnonzero(~np.isfinite(matrix.sum(axis=0))):
+        name, values = display_names(spec.column_names)[j], as_dense(matrix[:, [j]])[:, 0]
         Column(f"{parameter} term {name!r}", values, table.index).reject(
             ~np.isfinite(values), "not finite", "change the formula, or correct or drop such rows"
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from formulaic import Formula, ModelSpec, SimpleFormula
 from formulaic.errors import FactorEvaluationError, FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
@@ -112,8 +113,8 @@ def materialize(
     frame: pd.DataFrame,
     is_legacy: bool = False,
     most_columns: int | None = None,
-) -> tuple[Floats, ModelSpec]:
-    """The design matrix, and the spec that makes it again for other rows.
+) -> tuple[Any, ModelSpec]:
+    """The design matrix, which may be sparse, and the spec that makes it again for other rows.
 
     A formula learns its levels and knots from the frame, and a spec applies those that it has.
     """
@@ -122,7 +123,9 @@ def materialize(
     try:
         with np.errstate(all="ignore"):
             matrix: Any = materializer.get_model_matrix(source, output="numpy", na_action="ignore")
-            return np.asarray(matrix, float), matrix.model_spec
+            is_sparse = matrix.model_spec.output == "sparse"
+            convert = scipy.sparse.csc_array if is_sparse else np.asarray
+            return convert(matrix.__wrapped__, dtype=float), matrix.model_spec
     except TooLargeError:
         raise
     except (FormulaicError, TypeError, ValueError) as error:
@@ -139,10 +142,15 @@ def materialize(
         ) from error
 
 
+def as_dense(matrix: Any) -> Floats:
+    """A matrix from `materialize` as an array."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
 @one_thread_at_a_time
 def materialize_new(
     parameter: str, spec: ModelSpec, frame: pd.DataFrame, index: pd.Index | None, is_legacy: bool
-) -> Floats:
+) -> Any:
     """The design matrix of new rows, or an error that names the first row on which it fails."""
 
     def fails(rows: pd.DataFrame) -> bool:

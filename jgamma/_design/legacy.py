@@ -14,10 +14,10 @@ import pandas as pd
 from formulaic import ModelSpec
 
 from jgamma._data import orthonormal_basis
-from jgamma._design.formula import display_names
+from jgamma._design.formula import as_dense, display_names
 from jgamma._design.offsets import column_names, split_offsets
 from jgamma._design.saved_formula import materialize_saved
-from jgamma._io import require
+from jgamma._io import limits, require
 from jgamma._numerics.arrays import Floats
 
 # Rounding leaves the most collinear design that can be fitted this far from orthonormal.
@@ -63,5 +63,7 @@ def _readings(
     for is_legacy in False, True:
         matrix, spec = materialize_saved(parameter, text, source, len(names), is_legacy)
         if display_names(column_names(spec)) == names:
+            limits.CELLS.check("its design matrix", len(source) * len(names))
+            matrix = as_dense(matrix)
             require(np.isfinite(matrix).all(), f"the design of {parameter} is not finite")
             yield SavedColumns(split_offsets(matrix, spec)[0], spec, is_legacy)

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+import scipy
 from formulaic import ModelSpec
 from formulaic.materializers import FactorValues, PandasMaterializer
 from formulaic.parser.types import Factor
@@ -19,6 +20,10 @@ from jgamma._design.functions import FUNCTIONS, CheckedEncoder, check_known, dis
 from jgamma._design.offsets import inside_offset
 from jgamma._design.sandbox import CallLimits
 from jgamma._io import limits, require
+from jgamma._numerics.arrays import Floats
+
+# A term with this many columns may be kept as codes, if it would otherwise have this many cells.
+MANY_LEVELS, _MANY_CELLS = 12, 2**17
 
 
 class TooLargeError(ValueError):
@@ -33,7 +38,7 @@ class StrictMaterializer(PandasMaterializer):
 
     # Without this, formulaic asks for its own decorator on each override.
     INTERFACE_SKIPPED_NAMES = {
-        *("_evaluate", "_build_model_matrix"),
+        *("_evaluate", "_build_model_matrix", "_combine_columns", "_encode_constant"),
         *("_encode_categorical", "_flatten_encoded_evaled_factor"),
     }
 
@@ -53,16 +58,43 @@ class StrictMaterializer(PandasMaterializer):
             return _as_offset(self.evaluator.value(syntax_tree(inner)), self.nrows), set()
         return self.evaluator.value(syntax_tree(expr)), set()
 
+    def factor_values(self, spec: ModelSpec) -> dict[str, Floats]:
+        """The values of each computed factor, as columns. Categories give a number for each."""
+        found = {}
+        for factor in (f for term in spec.formula for f in term.factors):
+            if factor.eval_method is Factor.EvalMethod.PYTHON:
+                evaluated = self._evaluate_factor(factor, spec, set())
+                values = evaluated.values.__wrapped__
+                if evaluated.metadata.kind is Factor.Kind.CATEGORICAL:
+                    levels = spec.encoder_state[factor.expr][1]["categories"]
+                    values = pd.Index(levels).get_indexer(pd.Index(values))
+                columns = list(values.values()) if isinstance(values, dict) else [values]
+                found[factor.expr] = np.column_stack(columns).astype(float)
+        return found
+
     def _build_model_matrix(self, spec: ModelSpec, *args: Any, **kwargs: Any) -> Any:
+        """The matrix is sparse if a factor has many levels, and the rows are many too."""
         if self.evaluator.is_learning or self.most_columns is not None:
             try:
-                self._check_size(spec)
+                levels = self._check_size(spec)
             except ValueError as error:
                 raise TooLargeError(*error.args) from None
-        return super()._build_model_matrix(spec, *args, **kwargs)
+        else:
+            levels = max(len(part.columns) for part in spec.structure or ())
+        output = "sparse" if _is_sparse(levels, self.nrows) else "numpy"
+        return super()._build_model_matrix(spec.update(output=output), *args, **kwargs)
 
-    def _check_size(self, spec: ModelSpec) -> None:
-        """Raise if the matrix would have too many columns. Its factors have been evaluated.
+    def _encode_constant(self, value: Any, *args: Any) -> Any:
+        column = np.full(self.nrows, value, float)  # formulaic goes by way of a list
+        return scipy.sparse.csc_matrix(column[:, None]) if args[2].output == "sparse" else column
+
+    def _combine_columns(self, cols: Any, spec: ModelSpec, drop_rows: Any) -> Any:
+        if spec.output == "sparse" or not cols:
+            return super()._combine_columns(cols, spec, drop_rows)
+        return np.stack([column for _, column in cols]).T  # several times as fast as by rows
+
+    def _check_size(self, spec: ModelSpec) -> int:
+        """Raise if the matrix would have too many columns, and return its most levels in a block.
 
         As in formulaic, a term has a block of columns for each subset of its categorical factors,
         each without its first level, and a block that an earlier term had is left out.
@@ -84,10 +116,17 @@ class StrictMaterializer(PandasMaterializer):
             limits.EXPANSION.check("the formula", steps)
         columns = sum(blocks.values())
         limits.PARAMETERS.check("the formula", columns)
-        limits.CELLS.check("the design matrix", columns * self.nrows)
+        is_factor = {
+            code: factor.metadata.kind is Factor.Kind.CATEGORICAL
+            for code, factor in self.factor_cache.items()
+        }
+        levels = {b: math.prod(widths[code] for code in b if is_factor[code]) for b in blocks}
+        stored = (blocks[b] // (n if _is_sparse(n, self.nrows) else 1) for b, n in levels.items())
+        limits.CELLS.check("the design matrix", sum(stored) * self.nrows)
         require(
             columns <= (self.most_columns or columns), "it asks for far more columns than it names"
         )
+        return max(levels.values())
 
     def _width(self, code: str, spec: ModelSpec) -> int:
         """The number of a factor's columns, without any that the intercept makes redundant."""
@@ -122,6 +161,10 @@ class StrictMaterializer(PandasMaterializer):
             columns = {UserString(k) if isinstance(k, str) else k: v for k, v in values.items()}
             values = FactorValues(columns, metadata=cast(Any, values).__formulaic_metadata__)
         return super()._flatten_encoded_evaled_factor(name, values)
+
+
+def _is_sparse(levels: int, rows: int) -> bool:
+    return levels >= MANY_LEVELS and levels * rows >= _MANY_CELLS
 
 
 def _as_offset(values: Any, rows: int) -> Any:

@@ -6,6 +6,7 @@ column is then taken out of the matrix.
 
 import ast
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from formulaic import ModelSpec, SimpleFormula
@@ -66,9 +67,9 @@ def column_names(spec: ModelSpec) -> list[str]:
     ]
 
 
-def split_offsets(matrix: Floats, spec: ModelSpec) -> tuple[Floats, Floats | None]:
+def split_offsets(matrix: Any, spec: ModelSpec) -> tuple[Any, Floats | None]:
     """The matrix without its offsets, and their sum if it has any."""
     flags = np.array([is_offset(part.term) for part in spec.structure or () for _ in part.columns])
     if not flags.any():
         return matrix, None
-    return matrix.compress(~flags, axis=1), matrix.compress(flags, axis=1).sum(axis=1)
+    return matrix[:, ~flags], matrix[:, flags].sum(axis=1)

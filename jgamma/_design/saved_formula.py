@@ -1,6 +1,7 @@
 """Rebuilding the columns of a saved formula, which cannot be trusted."""
 
 import math
+from typing import Any
 
 import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
@@ -10,7 +11,6 @@ from jgamma._design.formula import computed_factors, materialize, parse
 from jgamma._design.learnt import Learnt
 from jgamma._design.sandbox import check_syntax
 from jgamma._io import limits, require
-from jgamma._numerics.arrays import Floats
 
 # Offsets, and contrasts that are given as a matrix, take more columns than the file names.
 _SPARE_COLUMNS = 256
@@ -34,12 +34,11 @@ def materialize_saved(
     columns: int,
     is_legacy: bool,
     learnt: Learnt | None = None,
-) -> tuple[Floats, ModelSpec]:
+) -> tuple[Any, ModelSpec]:
     """The matrix and the spec of a formula that its file says has so many columns.
 
     A source without rows comes with what was `learnt` from them.
     """
-    limits.CELLS.check("its design matrix", len(source) * columns)
     formula, most = parse_saved(parameter, text, source, is_legacy), columns + _SPARE_COLUMNS
     require(len(formula) <= most, "it asks for far more columns than it names")
     return materialize(

@@ -1,40 +1,30 @@
 """What `survival` and `glm` share: the layout of the parameters, the fit and the posterior."""
 
-from jgamma._formula_fit.curves import Curve, LinkedValue, contrast, quantile, safe_product
+from jgamma._formula_fit.cohort import Cohort, Prediction, on_support
+from jgamma._formula_fit.estimand import Estimand, RowGroup, prediction_index, row_codes
 from jgamma._formula_fit.fit import RegressionFit
-from jgamma._formula_fit.layout import DesignRows, RegressionLayout, check_formulas, learn_designs
+from jgamma._formula_fit.intervals import DeltaMethod
+from jgamma._formula_fit.layout import DesignRows, RegressionLayout, read_model_formulas
 from jgamma._formula_fit.posterior import RegressionPosterior
-from jgamma._formula_fit.predictions import (
-    check_options,
-    contrast_index,
-    mean_log_likelihood,
-    prediction_index,
-)
-from jgamma._formula_fit.standard_errors import (
-    ScoreStatistics,
-    StandardErrors,
-    positive_part,
-    scaled_by_dispersion,
-)
+from jgamma._formula_fit.predictions import Predictions
+from jgamma._formula_fit.residuals import quantile_residuals
+from jgamma._formula_fit.standard_errors import ScoreStatistics
 
 __all__ = [
-    "Curve",
+    "Cohort",
+    "DeltaMethod",
     "DesignRows",
-    "LinkedValue",
+    "Estimand",
+    "Prediction",
+    "Predictions",
     "RegressionFit",
     "RegressionLayout",
     "RegressionPosterior",
+    "RowGroup",
     "ScoreStatistics",
-    "StandardErrors",
-    "check_formulas",
-    "check_options",
-    "contrast",
-    "contrast_index",
-    "learn_designs",
-    "mean_log_likelihood",
-    "positive_part",
+    "on_support",
     "prediction_index",
-    "quantile",
-    "safe_product",
-    "scaled_by_dispersion",
+    "quantile_residuals",
+    "read_model_formulas",
+    "row_codes",
 ]

@@ -19,9 +19,7 @@ def anova(fit: Estimates, layout: RegressionLayout, test: TermTest) -> pd.DataFr
     for term, tested, interactions in with_progress(
         list(_terms(layout, fit.fixed)), "terms", "term"
     ):
-        chi_square, df = np.nan, np.inf
-        if fit.stderr[tested + interactions].notna().all():
-            chi_square, df = test(tested, interactions)
+        chi_square, df = test(tested, interactions)
         statistic = chi_square / len(tested) if df < np.inf else chi_square
         rows[term] = len(tested), statistic, float(joint_pvalue(chi_square, len(tested), df))
     columns = ["df", "statistic", "pvalue"]
@@ -58,6 +56,8 @@ def wald_test(fit: Estimates, tested: list[str], interactions: list[str]) -> tup
         t = fit.params[names].to_numpy() / stderr
         return float(t @ np.linalg.solve(correlation, t))
 
+    if fit.stderr[tested + interactions].isna().any():
+        return np.nan, np.inf
     statistic = wald(tested + interactions) - (wald(interactions) if interactions else 0)
     count = len(tested)
     if (all_df := fit._calibration.df) is None:

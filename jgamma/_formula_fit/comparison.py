@@ -1,68 +1,69 @@
 """Fitting every family to the same data, for `RegressionFit.compare`."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jgamma._data import Response
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
-from jgamma._formula_fit.standard_errors import ScoreStatistics, positive_part
+from jgamma._formula_fit.standard_errors import ScoreStatistics
 from jgamma._inference import are_frequencies, joint_pvalue, ranked, weight_unit
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, RegressionLikelihood, search_regressions
+from jgamma._regression import search_regression
 
 
+@np.errstate(all="ignore")
 def compare_families(
-    layout: RegressionLayout, rows: DesignRows, response: Response, fixed: dict[str, float]
+    layout: RegressionLayout,
+    rows: DesignRows,
+    response: Response,
+    fixed: dict[str, float],
+    own: str,
 ) -> pd.DataFrame:
     """A row for each family, fitted with whichever of the formulas and fixed values it takes."""
-    found, params, has_maximum = {}, {}, {}
+    found: dict[str, tuple[Any, ...]] = {}
     unit = weight_unit(response.weights)
     scale, df = unit, np.inf
-    for name in layout.families:
-        variant = replace(layout, family=FAMILIES[name])
-        parts = variant.parts(rows, response, {n: fixed[n] for n in variant.names if n in fixed})
-        likelihood = positive_part(parts.positive)
-        (positive,) = search_regressions([parts.positive])
-        optimum, has_maximum[name] = parts.optimum(positive), bool(positive.converged)
-        params[name] = variant.family.row_params(
-            likelihood.matrices, positive.theta, likelihood.offsets
-        )
-        found[name] = parts.whole().size, -optimum.loss, optimum.converged
-        if name == "gengamma":
-            general = likelihood
-            if positive.converged and are_frequencies(response.weights):
-                scale, df = variant.likelihood_scale(
-                    ScoreStatistics.of(parts.positive, positive.theta).dispersion, fixed
-                )
-    table = pd.DataFrame.from_dict(found, "index", columns=["k", "log_likelihood", "converged"])
-    size, value = table["k"], table["log_likelihood"]
     # With sigma or q fixed, a special case may not be nested in the general model.
-    fixes_only_mu = set(fixed) <= set(replace(layout, family=FAMILIES["exponential"]).names)
-    is_tested = [
-        fixes_only_mu
-        and has_maximum[name]
-        and has_maximum["gengamma"]
-        and _contains(general, params[name])
-        for name in found
-    ]
-    ratio = (2 * (value["gengamma"] - value)).where(
-        np.array(is_tested) & (table.index != "gengamma")
-    )
+    can_test = set(fixed) <= set(layout.names[next(iter(layout.slices.values()))])
+    for name in layout.rivals or [own]:
+        variant, its_rows = layout.with_family(name, rows) if layout.rivals else (layout, rows)
+        problem = variant.problem(
+            its_rows, response, {n: fixed[n] for n in variant.names if n in fixed}
+        )
+        optimum = search_regression(problem)
+        statistics = ScoreStatistics.of(variant, problem, optimum.theta)
+        has_maximum = statistics.inverse_information(variant, problem, optimum) is not None
+        if is_general := not found:
+            general, can_test = problem.likelihood, can_test and has_maximum
+            if has_maximum and are_frequencies(response.weights) and name != "negbinom":
+                scale, df = statistics.scale(variant, fixed)
+        is_tested = can_test and has_maximum and not is_general
+        is_tested = is_tested and _contains(general, problem.likelihood, optimum.theta)
+        found[name] = problem.size, -optimum.loss, optimum.converged, has_maximum, is_tested
+    columns = ["k", "log_likelihood", "converged", "has_maximum", "is_tested"]
+    table = pd.DataFrame.from_dict(found, "index", columns=columns)
+    size, value = table["k"], table["log_likelihood"]
+    ratio = (2 * (value.iloc[0] - value)).where(table.pop("is_tested"))
+    pvalue = joint_pvalue(ratio / scale, extra := size.iloc[0] - size, df)
+    if table.index[0] == "negbinom":  # the Poisson is on its boundary (Self and Liang 1987)
+        pvalue = np.where(extra == 1, np.where(ratio < 1e-6, 1, pvalue / 2), np.nan)
+    is_ranked, converged = table.pop("has_maximum"), table.pop("converged")
     table = table.assign(
-        aic=2 * size - 2 * value / unit,
-        lr=ratio,
-        p_value=joint_pvalue(ratio / scale, size["gengamma"] - size, df),
-        converged=table.pop("converged"),
+        aic=2 * size - 2 * value / unit, lr=ratio, p_value=pvalue, converged=converged
     )
-    # The zeros are the same in every family, so only the positive part's convergence counts.
-    order = ranked(table.assign(converged=pd.Series(has_maximum))).index
-    return table.loc[order].rename_axis("family")
+    return table.loc[ranked(table.assign(converged=is_ranked)).index].rename_axis("family")
 
 
-def _contains(general: RegressionLikelihood, params: Floats) -> bool:
-    """Whether the general model can give every row these parameters."""
-    theta = np.concatenate([general.project_predictor(i, row) for i, row in enumerate(params)])
-    nearest = general.family.row_params(general.matrices, theta, general.offsets)
-    return bool(np.allclose(nearest, params, rtol=1e-6, atol=1e-6))
+def _contains(general: Any, special: Any, theta: Floats) -> bool:
+    """Whether the general model can give every row the q that the special case gives it."""
+    if "q" not in general.family.parameters:
+        return True
+    base, eta = special.family.unwrapped(special.predictors.eta(theta))
+    for name, values in zip(("sigma", "q"), base.unpack(eta)[1:], strict=True):
+        values = values - general.predictors.offsets.get(name, 0)
+        nearest = general.predictors.matrices[name] @ general.project(name, values)
+        if not np.allclose(nearest, values, rtol=1e-6, atol=1e-6):
+            return False
+    return True

@@ -5,17 +5,31 @@ import numpy as np
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._inference import TRY_POSTERIOR, convergence_message
 from jgamma._optimize import Optimum, Status
-from jgamma._regression import MAX_ABS_Q
+from jgamma._regression import MAX_ABS_Q, Eta
 from jgamma._wording import brief
 
 _SIMPLER = "Use a simpler family: 'weibull', 'gamma' or 'lognormal'; fit.compare() ranks them."
+# A predictor is taken to be at its limit once it is this far out in every row.
+_FAR = 14
+# By parameter: the direction of a limit at which the family becomes a simpler one, and the cause.
+_LIMITS = {
+    "shape": (
+        1,
+        "shape runs to infinity, as the counts vary no more than a Poisson's. Use 'poisson'.",
+    ),
+    "df": (
+        1,
+        "df runs to infinity, as the tails are no heavier than a normal's. "
+        "Fix it, as in fixed={'df': 30}.",
+    ),
+    "inflation": (-1, "inflation runs to 0, as there are no extra zeros. Leave out inflation=."),
+}
 
 
 @np.errstate(all="ignore")
 def describe(layout: RegressionLayout, rows: DesignRows, optimum: Optimum) -> str:
     """How the search ended: the cause and its remedy, if it found no maximum."""
-    general = len(layout.family.parameters) == 3
-    remedy = _SIMPLER if general else layout.simplest
+    remedy = _SIMPLER if "q" in layout.family.parameters else layout.remedies[1]
     if optimum.converged:
         return convergence_message(optimum, remedy)
     if optimum.status == Status.INVALID_START:
@@ -23,32 +37,41 @@ def describe(layout: RegressionLayout, rows: DesignRows, optimum: Optimum) -> st
             "The likelihood is not finite at the start. Give each formula an intercept, and check "
             "any fixed values against the data."
         )
-    return _why_no_maximum(layout, rows, optimum, remedy) + TRY_POSTERIOR
+    return (
+        _why_no_maximum(layout, layout.predictors(rows).eta(optimum.theta), optimum, remedy)
+        + TRY_POSTERIOR
+    )
 
 
-def _why_no_maximum(
-    layout: RegressionLayout, rows: DesignRows, optimum: Optimum, remedy: str
-) -> str:
-    general = len(layout.family.parameters) == 3
-    _, log_sigma, q, *_ = layout.row_params(rows, optimum.theta)
-    singular, extreme = optimum.status == Status.SINGULAR, q[np.abs(q).argmax()]
+def _why_no_maximum(layout: RegressionLayout, eta: Eta, optimum: Optimum, remedy: str) -> str:
+    family, (likely_cause, simplest) = layout.family, layout.remedies
+    singular, q = (
+        optimum.status == Status.SINGULAR,
+        eta["q"] if "q" in family.parameters else np.zeros(1),
+    )
     # Blame the coefficients that move most along the flat direction, or along the remaining step.
     moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.newton_step))
     moves *= np.concatenate([design.sizes for design in layout.designs])
     undetermined = [layout.names[i] for i in np.flatnonzero(moves >= moves.max() / 4)]
-    if general and (abs(extreme) > MAX_ABS_Q or (abs(extreme) > 3 and "q" in undetermined)):
+    if abs(extreme := q[np.abs(q).argmax()]) > (3 if "q" in undetermined else MAX_ABS_Q):
         end = "+inf" if extreme > 0 else "-inf"
         return (
             f"The likelihood has no maximum: it rises or stays level as q runs to {end}. {remedy}"
         )
-    if log_sigma.min() < -12:
-        return (
-            "The likelihood has no maximum: sigma runs to 0, as the model fits some rows exactly. "
-            + layout.simplest
-        )
+    for name, (sign, cause) in _LIMITS.items():
+        if name in family.may_run_off and (sign * eta[name]).min() > _FAR:
+            return f"The likelihood has no maximum: {cause}"
+    if family.spread:
+        name, change = family.spread
+        unit = np.log(np.abs(eta["loc"]).max()) if family.support == "real" else 0
+        if ((eta[name] - unit) / change).min() < -24:
+            return (
+                f"The likelihood has no maximum: {name} runs to {0 if change > 0 else 'infinity'}, "
+                f"as the model fits some rows exactly. {simplest}"
+            )
     problem = (
         f"The Hessian is singular: the data do not determine {brief(undetermined)}."
         if singular
         else f"No maximum was found: the likelihood keeps rising as {brief(undetermined)} run off."
     )
-    return f"{problem} {layout.likely_cause} {remedy}"
+    return f"{problem} {likely_cause} {remedy}"

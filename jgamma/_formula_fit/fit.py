@@ -1,22 +1,23 @@
 """What the fits of `survival` and `glm` share: standard errors, tests, predictions and saving."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Response, Table, read_count
+from jgamma._data import Response, Table, is_name, read_count
 from jgamma._formula_fit import saved
 from jgamma._formula_fit.anova import anova, wald_test
 from jgamma._formula_fit.comparison import compare_families
-from jgamma._formula_fit.curves import Curve, LinkedValue
 from jgamma._formula_fit.diagnosis import describe
+from jgamma._formula_fit.estimand import Estimand
+from jgamma._formula_fit.intervals import intervals
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
-from jgamma._formula_fit.predictions import cross_index
-from jgamma._formula_fit.standard_errors import ScoreStatistics, StandardErrors, inverse_information
+from jgamma._formula_fit.predictions import Predictions
+from jgamma._formula_fit.standard_errors import ScoreStatistics
 from jgamma._inference import (
     Covariance,
     DefaultPrior,
@@ -26,23 +27,20 @@ from jgamma._inference import (
     are_frequencies,
     estimates,
     search,
-    wald_interval,
+    with_errors,
 )
 from jgamma._io import Document
-from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimizer, Optimum
-from jgamma._regression import ProblemParts, search_regressions
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._optimize import Optimizer, Optimum, Status
+from jgamma._regression import Eta, search_regression
 from jgamma._wording import brief
-
-# With more degrees of freedom, Student's t is within 2% of the normal.
-_MANY_DF = 60
 
 _L = TypeVar("_L", bound=RegressionLayout)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RegressionFit(Fit, Generic[_L]):
-    """A fit with a layout. Its theta holds the coefficients in the designs' orthonormal bases."""
+class RegressionFit(Fit, Predictions, Generic[_L]):
+    """A fit with a layout. Its theta holds the coefficients in the designs' bases."""
 
     family: str
     _layout: _L
@@ -50,58 +48,63 @@ class RegressionFit(Fit, Generic[_L]):
     _theta: Floats
     _theta_cov: Covariance
     _counts: str | None = None  # what `_count` returned, kept for a fit saved without its data
-    _layout_type: ClassVar[type[RegressionLayout]] = RegressionLayout
+    _source: Table | None = None  # in which `robust` finds a column; it is never saved or pickled
 
     @classmethod
     def _of(
         cls,
         title: str,
-        family: str,
         data: tuple[_L, DesignRows, Response],
         fixed: Fixed,
         optimizer: Optimizer | None,
+        **fields: Any,
     ) -> Self:
         """Search for the best optimum, and build the fit."""
         layout, rows, response = data
-        parts = layout.parts(rows, response, fixed)
-        (positive,) = search_regressions([parts.positive], optimizer)
-        problem, optimum = parts.whole(), parts.optimum(positive)
+        problem = layout.problem(rows, response, fixed)
+        optimum = search_regression(problem, optimizer)
+        statistics = ScoreStatistics.of(layout, problem, optimum.theta)
+        with np.errstate(all="ignore"):
+            bread = statistics.inverse_information(layout, problem, optimum)
+        cov = bread or Covariance.of(np.full_like(statistics.information, np.nan))
         formulas = [f"{d.parameter} ~ {d.text}" for d in layout.designs if d.text != "1"]
         fit = cls(
             model=", ".join([title, *formulas]),
-            **estimates(problem, optimum),
+            **estimates(problem, optimum, cov=cov),
             nobs=float(response.weights.sum()),
             message=describe(layout, rows, optimum),
-            family=family,
             _layout=layout,
             _data=(rows, response),
             _theta=optimum.theta,
-            _theta_cov=Covariance.of(optimum.cov),
+            _theta_cov=cov,
+            **fields,
         )
-        bread = fit._theta_cov
-        if positive.converged:
-            statistics = ScoreStatistics.of(problem, optimum.theta)
-            bread = inverse_information(problem, optimum.theta, statistics.information)
-            fit = fit._adjusted_for_dispersion(problem, statistics, bread)
-        return fit._adjusted_for_weights(problem, optimum.theta, bread)
+        if bread:
+            fit = fit._adjusted_for_dispersion(problem, statistics)
+        fit = fit._adjusted_for_weights(problem, optimum.theta, cov)
+        vars(fit)["_score_statistics"] = statistics  # which spares a pass over the rows
+        return fit
 
     def compare(self) -> pd.DataFrame:
-        """Every family, fitted to the same data with the formulas that it takes, by AIC.
+        """Every family of this kind, fitted to the same data with the formulas that it takes.
 
-        `k` counts the parameters. `lr`, twice the log of the likelihood ratio, and its `p_value`
-        test each against the generalized gamma, where it is a special case of that. The p-value
-        allows for the dispersion as `anova` does. A fit without a maximum comes last, and is in no
-        test. A fixed parameter is fixed in each family that has it.
+        The best AIC comes first, and `k` counts the parameters. `lr`, twice the log of the
+        likelihood ratio, and its `p_value` test each against the generalized gamma, or the Poisson
+        against the negative binomial, where it is a special case of that. The p-value allows for
+        the dispersion as `anova` does. A fit without a maximum comes last, and is in no test. A
+        fixed parameter is fixed in each family that has it.
         """
-        return compare_families(self._layout, self._fitted_rows, self._response, self._fixed_values)
+        return compare_families(
+            self._layout, *self._require_data(), self._fixed_values, self.family
+        )
 
     def anova(self) -> pd.DataFrame:
         """A test of each term, dropped in turn: its `df`, `statistic` and `pvalue`.
 
         A term is tested without the interactions that contain it. The test is by the likelihood
         ratio, scaled as the standard errors are; or with sandwich errors it is Wald's. The
-        statistic is F where the scale is estimated, and otherwise chi-square. It is NaN for a term
-        with an unknown error, or if the model has no maximum without it.
+        statistic is F where the scale is estimated, and otherwise chi-square. It is NaN if the
+        model has no maximum without the term, or if Wald's test meets an unknown error.
         """
         if not self._has_errors:
             raise ValueError(f"anova needs a fit that converged. {self.message}")
@@ -109,15 +112,40 @@ class RegressionFit(Fit, Generic[_L]):
             return anova(self, self._layout, self._likelihood_ratio_test)
         return anova(self, self._layout, functools.partial(wald_test, self))
 
+    def robust(self, cluster: Any = None) -> Self:
+        """The fit with sandwich errors, as from `mle.Fit.robust`. `cluster` may name a column."""
+        if is_name(cluster):
+            if self._source is None:
+                raise ValueError(
+                    f"cluster={cluster!r} names a column, but a fit that was saved or copied does "
+                    "not keep its table; give the column itself"
+                )
+            cluster = self._source.series("cluster", cluster)
+        return super().robust(cluster)
+
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, a column for each draw, at the estimated parameters.
 
         They are neither censored nor conditional on entry. The default rows are the fitted ones.
         """
-        draws, rows = read_count("draws", draws, least=1), self._rows(data, or_fitted=True)
-        params = np.repeat(self._layout.row_params(rows, self._theta), draws, axis=1)
-        values = self._layout.draws(params, np.random.default_rng(seed))
-        return pd.DataFrame(values.reshape(len(rows.labels), draws), rows.labels)
+        draws = read_count("draws", draws, least=1)
+        return self._simulate(data, self._coordinates, draws, np.random.default_rng(seed))
+
+    @np.errstate(all="ignore")
+    def parameters(self, data: Any = None) -> pd.DataFrame:
+        """Each row's parameters: for the gamma kinds, `mu`, `sigma` and `q` of `stats.prentice`."""
+        rows = self._rows(data)
+        columns = self._layout.family.natural(self._eta(rows))
+        return pd.DataFrame(
+            {n: x + np.zeros(len(rows.labels)) for n, x in columns.items()}, rows.labels
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_source": None}
+
+    def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
+        check_choice("method", method or "wald", ("wald", "profile"))
+        return intervals(self, estimand, level, method == "profile")
 
     def _likelihood_ratio_test(
         self, tested: list[str], interactions: list[str]
@@ -126,12 +154,23 @@ class RegressionFit(Fit, Generic[_L]):
         problem, optimum = self._problem_to_profile(tested)
         scale = self._likelihood_scale(problem, optimum, tested)
         larger, smaller = (
-            self._search_with_fixed(problem, dict.fromkeys(names, 0.0)) if names else optimum
+            self._least_loss(problem, dict.fromkeys(names, 0.0)) if names else optimum.loss
             for names in (interactions, tested + interactions)
         )
-        converged = smaller.converged and larger.converged
-        ratio = 2 * (smaller.loss - larger.loss) if converged else np.nan
-        return ratio / scale, self._likelihood_df(self.params.index.isin(tested))
+        return 2 * (smaller - larger) / scale, self._likelihood_df(self.params.index.isin(tested))
+
+    def _least_loss(self, problem: Problem, fixed: dict[str, float]) -> float:
+        """The loss with these parameters fixed too, from the estimates or the default start."""
+        smaller = problem.with_fixed(fixed)
+        if self.converged and (end := search(smaller)).converged:
+            return end.loss
+        start = self._fitted_problem.with_fixed(fixed).start
+        end = search(smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start)))
+        may_run_off = self._layout.family.may_run_off and "q" not in self._layout.slices
+        is_settled = end.status in (Status.BOUNDARY, Status.SINGULAR) and (
+            may_run_off or not self.converged
+        )
+        return end.loss if end.converged or is_settled else np.nan
 
     def _ratios(self, level: float, method: str) -> pd.DataFrame:
         """The exponentials of the first formula's slopes, with their intervals."""
@@ -139,6 +178,10 @@ class RegressionFit(Fit, Generic[_L]):
         table = pd.concat([self.params[names], self.confint(level, method, names)], axis=1)
         with np.errstate(over="ignore"):
             return table.apply(np.exp)
+
+    @property
+    def _fit(self) -> Self:
+        return self
 
     @property
     def _fitted_rows(self) -> DesignRows:
@@ -170,56 +213,79 @@ class RegressionFit(Fit, Generic[_L]):
 
     @property
     def _has_errors(self) -> bool:
-        """The positive part may have errors even if the part for zeros did not converge."""
-        return bool(np.isfinite(self._theta_cov.matrix).all())
+        """Some errors may be known even though a predictor has run off."""
+        return bool(np.isfinite(self._theta_cov.matrix[0]).all())
+
+    def _eta(self, rows: DesignRows) -> Eta:
+        return self._layout.predictors(rows).eta(self._theta)
 
     def _problem(self) -> Problem:
-        return self._layout.parts(self._fitted_rows, self._response).whole()
+        return self._layout.problem(*self._require_data())
 
     @functools.cached_property
-    def _parts(self) -> ProblemParts:
-        return self._layout.parts(self._fitted_rows, self._response, self._fixed_values)
+    def _fitted_problem(self) -> Problem:
+        return self._layout.problem(*self._require_data(), self._fixed_values)
 
     @functools.cached_property
     def _score_statistics(self) -> ScoreStatistics:
-        return ScoreStatistics.of(self._parts.positive, self._theta)
+        return ScoreStatistics.of(self._layout, self._fitted_problem, self._theta)
 
-    def _adjusted_for_dispersion(
-        self, problem: Problem, statistics: ScoreStatistics, bread: Covariance
-    ) -> Self:
-        """The fit, allowing for its scores' dispersion. By default only the intervals widen."""
-        if not are_frequencies(self._response.weights):
-            return self
-        scale = self._layout.likelihood_scale(statistics.dispersion, self.fixed)[0]
-        return replace(self, _calibration=statistics.dispersion.calibration(scale, self.stderr > 0))
+    def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
+        """The fit, allowing for its scores' dispersion by the rule of its layout."""
+        layout, cov, dispersion = self._layout, self._theta_cov, statistics.dispersion
+        (scale, df), is_whole = (
+            statistics.scale(layout, self.fixed),
+            are_frequencies(self._response.weights),
+        )
+        if statistics.rule == "model":
+            calibration = dispersion.calibration(scale if is_whole else 1, self.stderr > 0)
+            return replace(self, _calibration=calibration)
+        all_df = np.full(len(problem.names), df)
+        all_df[layout.slices.get(layout.family.zeros or "", slice(0))] = np.inf
+        cov = statistics.scaled(cov, layout, scale) if df < np.inf else cov
+        misfit = dispersion.misfit if df < np.inf and is_whole else 1.0
+        return with_errors(self, problem, self._theta, cov, all_df, misfit=misfit)
 
     def _model_covariance(self) -> tuple[Problem, Floats, Covariance]:
-        problem, information = self._parts.whole(), self._score_statistics.information
-        return problem, self._theta, inverse_information(problem, self._theta, information)
+        problem, status = (
+            self._fitted_problem,
+            Status.CONVERGED if self.converged else Status.BOUNDARY,
+        )
+        optimum = Optimum(self._theta, None, status, None, None, None)
+        bread = self._score_statistics.inverse_information(self._layout, problem, optimum)
+        assert bread is not None
+        return problem, self._theta, bread
 
     def _problem_to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
-        """Only the part, positive or zeros, that has these parameters."""
+        """The problem without the predictors that have no part in a test of these parameters."""
         self._check_not_robust()
-        (positive, zeros, _), size = self._parts, len(self._parts.positive.start)
-        if zeros is not None and names[0] in zeros.names:
-            problem = zeros.at(self._theta[size:])
-        else:
-            problem = self._with_nuisance_fixed(positive.at(self._theta[:size]), names)
-        return problem, search(problem)
+        is_free = np.ones(len(self._theta), bool)
+        for parameter in self._held(names):
+            is_free[self._layout.slices[parameter]] = False
+        problem = self._fitted_problem.at(self._theta).only(is_free)
+        optimum = search(problem)
+        if not (self.converged or optimum.converged):  # some of these very parameters have run off
+            values, vectors = np.linalg.eigh(
+                self._model_covariance()[2].matrix * np.outer(is_free, is_free)
+            )
+            optimum = optimum._replace(
+                status=Status.CONVERGED, cov_root=vectors * np.sqrt(np.abs(values))
+            )
+        return problem, optimum
 
-    def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
-        """The problem, with sigma and q fixed if an estimated dispersion takes their place."""
-        return problem
+    def _held(self, names: Sequence[str]) -> set[str]:
+        """The predictors that stay at their estimates in a profile: those that have run off."""
+        unknown, slices = self._theta_cov.unknown, self._layout.slices
+        return {
+            p for p in slices if not self.converged and unknown[slices[p]].any()
+        } - self._owners(names)
 
-    def _search_with_fixed(self, problem: Problem, fixed: dict[str, float]) -> Optimum:
-        """The optimum with these parameters fixed too; on failure, from the default start."""
-        smaller = problem.with_fixed(fixed)
-        optimum = search(smaller)
-        is_of_zeros = smaller.likelihood is not self._parts.positive.likelihood
-        if optimum.converged or is_of_zeros:
-            return optimum
-        start = self._parts.positive.with_fixed(fixed).start
-        return search(smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start)))
+    def _owners(self, names: Sequence[str]) -> set[str]:
+        """The parameters whose formulas have these coefficients."""
+        layout = self._layout
+        return {
+            p for p, part in layout.slices.items() if not set(names).isdisjoint(layout.names[part])
+        }
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         return self._layout.priors(problem)
@@ -243,71 +309,6 @@ class RegressionFit(Fit, Generic[_L]):
             raise ValueError(f"give data, with the columns {brief(sorted(needed))}, to predict for")
         return self._layout.read(Table(pd.DataFrame(index=range(1)) if data is None else data))
 
-    def _row_cov(self, rows: DesignRows) -> Floats:
-        """The covariance of each row's predictors, with the rows on the last axis."""
-        cov = self._theta_cov.matrix
-        blocks = list(zip(self._layout.matrices(rows), self._layout.slices, strict=True))
-        return np.array([[((x @ cov[i, j]) * y).sum(1) for y, j in blocks] for x, i in blocks])
-
-    def _row_stderr(self, rows: DesignRows, gradient: Floats, design: int = 0) -> StandardErrors:
-        """The errors of predictions, from a gradient on the axes (predictor, row, point)."""
-        blocks = list(zip(self._layout.matrices(rows), self._layout.slices, gradient, strict=True))
-
-        def along(direction: Floats) -> Any:
-            return sum((x @ direction[part])[:, None] * g for x, part, g in blocks)
-
-        variance = np.abs(np.einsum("int,ijn,jnt->nt", gradient, self._row_cov(rows), gradient))
-        return self._stderr_and_df(variance, along, design)
-
-    def _delta_stderr(self, gradient: Floats, design: int = 0) -> StandardErrors:
-        """The errors of predictions, from gradients in theta on the first axis."""
-        variance = self._theta_cov.variance(gradient)
-        return self._stderr_and_df(variance, lambda d: np.tensordot(d, gradient, 1), design)
-
-    def _stderr_and_df(
-        self, variance: Floats, along: Callable[[Floats], Any], design: int
-    ) -> StandardErrors:
-        """The errors of predictions that depend mainly on the design with this index.
-
-        `along` gives their derivatives along a direction in theta. Their degrees of freedom are the
-        median of that design's. But a prediction whose squared correlation with a coefficient is
-        r^2 gets at most that coefficient's degrees of freedom over r^2.
-        """
-        cov, all_df = self._theta_cov, self._calibration.df
-        variance = cov.unless_unknown(variance, along)
-        df: Any = self._calibration.typical_df(self._layout.slices[design])
-        if all_df is not None and self.cov_type != "model":
-            for j in np.flatnonzero(all_df < min(df, _MANY_DF)):
-                coefficient = self._layout.basis[j]
-                direction = cov.matrix @ coefficient
-                shared = along(direction) ** 2 / (coefficient @ direction) / variance
-                df = np.fmin(df, all_df[j] / shared)
-        return StandardErrors(np.sqrt(variance), df)
-
-    def _predict(
-        self, curve: Curve, grid: pd.Index | float, data: Any, level: float, design: int = 0
-    ) -> pd.DataFrame:
-        rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        params = np.repeat(self._layout.row_params(rows, self._theta), len(at), axis=1)
-        with np.errstate(all="ignore"):
-            linked = curve(params, np.tile(at, len(rows.labels)))
-            gradient = self._layout.predictor_gradient(params, linked.gradient)
-            errors = self._row_stderr(rows, gradient.reshape(len(gradient), -1, len(at)), design)
-            columns = self._wald(linked, StandardErrors(*map(np.ravel, errors)), level)
-            return pd.DataFrame(columns, cross_index(rows.labels, grid))
-
-    def _wald(self, linked: LinkedValue, errors: StandardErrors, level: float) -> dict[str, Floats]:
-        """`estimate`, `lower` and `upper`, from errors on the scale of the link."""
-        value, _, inverse_link = linked
-        # An infinite value, such as that of the survival at time 0, has no uncertainty.
-        stderr = np.where(np.isinf(value) & self._has_errors, 0, errors.stderr)
-        half_width = self._calibration.critical_value(level, errors.df) * stderr
-        return {"estimate": inverse_link(value), **wald_interval(value, half_width, inverse_link)}
-
-    def _interval(self, linked: LinkedValue, level: float, design: int = 0) -> dict[str, Floats]:
-        """`_wald` for a prediction whose gradient is in theta."""
-        return self._wald(linked, self._delta_stderr(linked.gradient, design), level)
-
     def _count(self) -> str:
         """A line for the heading that counts the kinds of fitted rows."""
         raise NotImplementedError
@@ -324,8 +325,9 @@ class RegressionFit(Fit, Generic[_L]):
     def _without_rows(self) -> Self:
         if self._data is None:
             return self
-        designs = tuple(design.without_rows() for design in self._layout.all_designs)
-        layout = replace(self._layout, all_designs=designs)
+        layout = replace(
+            self._layout, designs=tuple(d.without_rows() for d in self._layout.designs)
+        )
         return replace(self, _layout=layout, _data=None, _counts=self._count())
 
     def _content(self) -> Document:
@@ -340,14 +342,12 @@ class RegressionFit(Fit, Generic[_L]):
     @classmethod
     def _fields_from(cls, content: Document) -> dict[str, Any]:
         found = cls._fields_except_designs(content)
-        return found | saved.decode_designs(
-            content, found, cls._layout_type, cls._settings(content)
-        )
+        return found | saved.decode_designs(content, found)
 
     @classmethod
-    def _settings(cls, content: Document) -> tuple[Any, ...]:
-        """The fields that a subclass of the layout adds, from a saved file."""
-        return ()
+    def _saved_layout(cls, content: Document) -> RegressionLayout:
+        """The layout of a saved file, without its designs."""
+        raise NotImplementedError
 
     @classmethod
     def _check_loadable(cls, content: Document) -> None:
@@ -357,4 +357,4 @@ class RegressionFit(Fit, Generic[_L]):
     @classmethod
     def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
         shared = super()._fields_from(content)
-        return shared | saved.decode_regression(content, shared, cls._layout_type)
+        return shared | saved.decode_regression(content, shared, cls._saved_layout(content))

@@ -1,29 +1,27 @@
-"""A regression's designs and parameter names, and the problem that they make with the data."""
+"""A regression's family, designs and parameter names, and the problem that they make with data."""
 
 import functools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import Response, Table, one_thread_at_a_time
+from jgamma._data import Matrix, Response, Table, one_thread_at_a_time
 from jgamma._design import Design, parse, read_formulas, respell
-from jgamma._inference import DefaultPrior, Dispersion, Fixed, LinearTransform, Problem
+from jgamma._formula_fit.cohort import Cohort
+from jgamma._inference import DefaultPrior, Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     FAMILIES,
-    PARAMETERS,
-    ProblemParts,
-    RegressionFamily,
+    Family,
+    Predictors,
     RegressionLikelihood,
-    coefficient_slices,
-    kernels,
     regression_priors,
-    regression_problem,
-    row_derivatives,
+    weights_of,
+    with_moderate_start,
 )
 
 
@@ -33,65 +31,53 @@ class DesignRows(NamedTuple):
     `offsets` is keyed by parameter too. It may also hold the layout's `extra_columns`.
     """
 
-    matrices: dict[str, Floats]
+    matrices: dict[str, Matrix]
     offsets: dict[str, Floats]
     labels: pd.Index
-
-    def take(self, rows: Any) -> "DesignRows":
-        """Only these rows, without their labels."""
-        matrices, offsets = ({name: x[rows] for name, x in part.items()} for part in self[:2])
-        return DesignRows(matrices, offsets, pd.RangeIndex(len(next(iter(matrices.values())))))
 
 
 @dataclass(frozen=True, eq=False)
 class RegressionLayout:
-    """A family, and a design for every parameter, whether or not the family uses it.
+    """A family of the table, or a user's, and a design for each of its parameters."""
 
-    This class serves survival models, whose linear predictors are mu, log sigma and q.
-    """
-
-    family: RegressionFamily
-    all_designs: tuple[Design, ...]
-    parameters: ClassVar[tuple[str, ...]] = PARAMETERS
+    base: Family
+    designs: tuple[Design, ...]
+    reserved: ClassVar[tuple[str, ...]] = ("sigma", "q")  # beside the family's own parameters
     extra_columns: ClassVar[tuple[str, ...]] = ()  # other keys that `DesignRows.offsets` may have
-    takes_censoring: ClassVar[bool] = True
-    families: ClassVar[Collection[str]] = tuple(FAMILIES)
-    # For messages: the remedy if a simple family has no maximum, and a likely cause in any family.
-    simplest: ClassVar[str] = "Use fewer terms, or a simpler family such as 'exponential'."
-    likely_cause: ClassVar[str] = (
-        "If a group has no events, merge or drop it. If all events lie in one or two intervals, "
-        "they cannot determine sigma."
-    )
-
-    @classmethod
-    def weights_by_parameter(cls, response: Response) -> dict[str, Floats]:
-        """The weights of the rows in each parameter's design."""
-        return dict.fromkeys(cls.parameters, response.weights)
+    cohort_type: ClassVar[type[Cohort]] = Cohort
 
     @property
-    def designs(self) -> tuple[Design, ...]:
-        """The designs that the family uses, and any design for zeros."""
-        return self.all_designs[: len(self.family.parameters)] + self.all_designs[len(PARAMETERS) :]
+    def family(self) -> Family:
+        """The family as it is fitted."""
+        return self.base
 
     @property
+    def rivals(self) -> Sequence[str]:
+        """The families of the table that `compare` fits. The first contains the others."""
+        raise NotImplementedError
+
+    @property
+    def remedies(self) -> tuple[str, str]:
+        """For messages: a likely cause of a failed search, and the remedy in a simple family."""
+        raise NotImplementedError
+
+    @functools.cached_property
     def names(self) -> list[str]:
         """The coefficients' names as in flexsurv: `age` on mu, then `sigma` and `sigma(age)`."""
-        return [
-            self.name(design.parameter, column)
-            for design in self.designs
-            for column in design.names
-        ]
+        return [self.name(d.parameter, column) for d in self.designs for column in d.names]
 
     def name(self, parameter: str, term: str) -> str:
         """The name of a column or of a term in this parameter's formula."""
-        if parameter == self.parameters[0] and term not in self.parameters:
+        own = [design.parameter for design in self.designs]
+        if parameter == own[0] and term not in (*own, *self.reserved):
             return term
         return parameter if term == "Intercept" else f"{parameter}({term})"
 
     @property
-    def slices(self) -> list[slice]:
-        """Each design's slice of theta, and of `names`."""
-        return coefficient_slices([design.coefficients for design in self.designs])
+    def slices(self) -> dict[str, slice]:
+        """Each parameter's slice of theta, and of `names`."""
+        shapes: Any = {design.parameter: design.coefficients for design in self.designs}
+        return Predictors(self.family.parameters, shapes, {}).slices
 
     @functools.cached_property
     def basis(self) -> Floats:
@@ -99,102 +85,119 @@ class RegressionLayout:
         return scipy.linalg.block_diag(*(design.coefficients for design in self.designs))
 
     @property
+    def transform(self) -> LinearTransform:
+        """From theta to the reported parameters. Those that the family sets come last."""
+        constants = list(self.family.fixed_by_model.values())
+        return LinearTransform(
+            np.r_[np.zeros(len(self.names)), constants],
+            np.pad(self.basis, [(0, len(constants)), (0, 0)]),
+            np.pad(np.isin(self.names, self._positive), (0, len(constants))),
+        )
+
+    @property
     def needed(self) -> set[str]:
         """The columns that a prediction reads."""
         return {str(name) for design in self.designs for name in design.source}
 
-    def matrices(self, rows: DesignRows) -> list[Floats]:
-        """The rows' matrices, in the order of `designs`."""
-        return [rows.matrices[design.parameter] for design in self.designs]
-
-    def offsets(self, rows: DesignRows) -> list[Floats | None]:
-        """The rows' offsets, in the order of `designs`."""
-        return [rows.offsets.get(design.parameter) for design in self.designs]
+    @one_thread_at_a_time
+    def learn(
+        self, formulas: Mapping[str, str], table: Table, response: Response
+    ) -> tuple[Self, DesignRows]:
+        """The layout with a design for each formula, and the table's rows in them."""
+        spelt, columns = read_formulas(formulas, table)
+        learnt = {
+            name: Design.learn(name, spelt[name], columns, weights_of(self.family, name, response))
+            for name in self.family.parameters
+        }
+        designs = tuple(design for design, _ in learnt.values())
+        matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
+        return replace(self, designs=designs), DesignRows(
+            matrices, _offsets(designs, None), table.labels
+        )
 
     def read(self, table: Table) -> DesignRows:
         """The rows of a new table."""
         matrices = {design.parameter: design.rows(table) for design in self.designs}
         return DesignRows(matrices, _offsets(self.designs, table), table.labels)
 
-    def row_params(self, rows: DesignRows, theta: Floats) -> Floats:
-        """(mu, log sigma, q), with a column for each row. Columns of theta add a last axis."""
-        matrices = self.matrices(rows)[: len(self.family.parameters)]
-        return self.family.row_params(matrices, theta, self.offsets(rows))
+    def with_family(self, name: str, rows: DesignRows) -> tuple[Self, DesignRows]:
+        """The layout and the rows under another family, with whichever formulas it takes."""
+        other, matrices = replace(self, base=FAMILIES[name]), dict(rows.matrices)
+        designs = {design.parameter: design for design in self.designs}
+        for new in set(other.family.parameters) - set(designs):
+            designs[new], matrices[new] = Design.learn(new, "1", Table({}), np.ones(1))
+        return replace(
+            other, designs=tuple(map(designs.__getitem__, other.family.parameters))
+        ), rows._replace(matrices=matrices)
 
-    def predictor_gradient(self, params: Floats, gradient: Floats) -> Floats:
-        """A gradient in `row_params` as one in the linear predictor of each design."""
-        return self.family.predictor_gradient(params, gradient)
-
-    def draws(self, params: Floats, rng: np.random.Generator) -> Floats:
-        """A random outcome for each column of `row_params`."""
-        mu, log_sigma, q = params
-        (w,) = kernels.quantile(q, -rng.standard_exponential(len(mu)), True)
-        with np.errstate(over="ignore"):
-            return np.exp(mu + np.exp(log_sigma) * w)
-
-    def log_likelihood(self, params: Floats, response: Response) -> Floats:
-        """The log-likelihood of each row, under its column of `row_params`."""
-        return row_derivatives(response, params).value
-
-    def parts(self, rows: DesignRows, response: Response, fixed: Fixed = None) -> ProblemParts:
-        """The problem of these rows. The parameters that the family sets come last."""
-        designs, constants = self.designs[: len(self.family.parameters)], self.family.constants
-        names = self.names[: sum(len(design.names) for design in designs)]
-        transform = LinearTransform(
-            np.r_[np.zeros(len(names)), list(constants.values())],
-            np.pad(self.basis[: len(names), : len(names)], [(0, len(constants)), (0, 0)]),
-            np.pad(np.equal(names, "sigma"), (0, len(constants))),
+    def predictors(self, rows: DesignRows) -> Predictors:
+        """The rows as the family takes them."""
+        parameters = self.family.parameters
+        return Predictors(
+            parameters, {name: rows.matrices[name] for name in parameters}, rows.offsets
         )
-        plain = RegressionLikelihood.of(
-            transform, self.family, self.matrices(rows), response, self.offsets(rows)
+
+    def problem(self, rows: DesignRows, response: Response, fixed: Fixed = None) -> Problem:
+        """The problem of these rows, from the family's start."""
+        likelihood = RegressionLikelihood.of(
+            self.transform, self.family, self._to_fit(rows, response), response
         )
-        likelihood = self._likelihood(plain, rows, response)
-        names, used = [*names, *constants], response.weights > 0
-        return ProblemParts(regression_problem(likelihood, names, used, ["sigma"], fixed))
-
-    def likelihood_scale(
-        self, dispersion: Dispersion, fixed: Collection[str]
-    ) -> tuple[float, float]:
-        """The divisor of a likelihood ratio in the first formula, and its degrees of freedom.
-
-        By default it is 1, as in R's survreg, unless that is clearly too small.
-        """
-        if dispersion.nobs - dispersion.df <= 1:  # without slopes, agree with `mle.fit`
-            return 1.0, np.inf
-        return dispersion.variance_inflation("sigma" in self.names and "sigma" not in fixed), np.inf
+        with np.errstate(all="ignore"):
+            start, scale = likelihood.start()
+        constants = list(self.family.fixed_by_model)
+        problem = Problem.of(
+            likelihood,
+            self.names + constants,
+            start,
+            rows=response.weights > 0,
+            scale=scale,
+            positive=self._positive,
+            fixed_by_model=constants,
+            fixed=fixed,
+        )
+        return with_moderate_start(problem)
 
     def priors(self, problem: Problem) -> dict[str, DefaultPrior]:
-        """The default priors for the whole problem."""
-        bases = [design.coefficients for design in self.designs]
-        return regression_priors(problem, [self.names[part] for part in self.slices], bases)
+        """The default priors."""
+        names = [self.names[part] for part in self.slices.values()]
+        return regression_priors(problem, names, [design.coefficients for design in self.designs])
 
-    def _likelihood(
-        self, plain: RegressionLikelihood, rows: DesignRows, response: Response
-    ) -> RegressionLikelihood:
-        return plain
+    def error_rule(self, is_exact: bool) -> str:
+        """The `Family.errors` of this model, for rows that are all exact or are not."""
+        return "model"
+
+    @property
+    def _positive(self) -> list[str]:
+        """The intercepts that are reported by their exponentials, and sigma if it is set."""
+        family = self.family
+        logged = [
+            p for p, link in zip(family.parameters, family.links, strict=True) if link == "log"
+        ]
+        return [p for p in logged if p != family.parameters[0]] + [
+            p for p in family.fixed_by_model if p == "sigma"
+        ]
+
+    def _to_fit(self, rows: DesignRows, response: Response) -> Predictors:
+        return self.predictors(rows)
 
 
-def check_formulas(family: str, formulas: Mapping[str, str]) -> None:
-    """Raise unless each text is a formula, and is "1" for any parameter that the family sets."""
-    for position, (parameter, text) in enumerate(formulas.items()):
-        formula = parse(parameter, respell(parameter, text))
-        if len(FAMILIES[family].parameters) <= position < len(PARAMETERS) and str(formula) != "1":
+def read_model_formulas(
+    name: str, parameters: Collection[str], formulas: Mapping[str, Any], general: Collection[str]
+) -> dict[str, str]:
+    """A formula for each parameter. Those that only the `general` family has must be "1"."""
+    for parameter, text in formulas.items():
+        is_constant = str(parse(parameter, respell(parameter, text))) == "1"
+        if parameter in general and parameter not in parameters and not is_constant:
             raise ValueError(
-                f"family {family!r} sets {parameter}, which therefore takes no formula; "
+                f"family {name!r} sets {parameter}, which therefore takes no formula; "
                 "leave it out, or use 'gengamma'"
             )
-
-
-@one_thread_at_a_time
-def learn_designs(
-    formulas: Mapping[str, str], table: Table, weights: Mapping[str, Floats]
-) -> tuple[tuple[Design, ...], DesignRows]:
-    """Each parameter's design, orthonormal under its weights, and the table's rows in them."""
-    spelt, columns = read_formulas(formulas, table)
-    learnt = {name: Design.learn(name, spelt[name], columns, weights[name]) for name in formulas}
-    designs = tuple(design for design, _ in learnt.values())
-    matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
-    return designs, DesignRows(matrices, _offsets(designs, None), table.labels)
+        if parameter not in (*parameters, *general):
+            raise ValueError(
+                f"family {name!r} has no parameter {parameter!r}; it takes a formula for each of "
+                + ", ".join(parameters)
+            )
+    return {parameter: formulas.get(parameter, "1") for parameter in parameters}
 
 
 def _offsets(designs: Sequence[Design], table: Table | None) -> dict[str, Floats]:

@@ -7,40 +7,34 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import read_count
-from jgamma._formula_fit.curves import Curve
+from jgamma._formula_fit.estimand import Estimand, row_codes
 from jgamma._formula_fit.fit import RegressionFit
-from jgamma._formula_fit.predictions import cross_index
-from jgamma._inference import Posterior, credible_interval
+from jgamma._formula_fit.predictions import Predictions
+from jgamma._inference import Posterior, credible_interval, progress_bar
 from jgamma._numerics.arrays import Floats
 
 _F = TypeVar("_F", bound=RegressionFit[Any])
-# Pairs of a draw and a prediction that are computed together.
-_CHUNK = 2**18
-_MAX_DRAWS = 1000
+_MAX_DRAWS = 1000  # of a prediction that is slow
+_CHUNK = 2**16  # pairs of a member and a draw that are computed together
 
 
-class RegressionPosterior(Posterior[_F], of=RegressionFit):
+class RegressionPosterior(Posterior[_F], Predictions, of=RegressionFit):
     """A posterior that predicts by evaluating the fit's curves at each draw."""
 
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, as from `Fit.simulate`, but each column at a random draw."""
-        layout, rng = self.fit._layout, np.random.default_rng(seed)
-        theta = self._theta[
-            rng.integers(len(self._theta), size=read_count("draws", draws, least=1))
-        ]
-        rows = self.fit._rows(data, or_fitted=True)
-        params = layout.row_params(rows, theta.T)
-        values = layout.draws(params.reshape(len(params), -1), rng)
-        return pd.DataFrame(values.reshape(len(rows.labels), len(theta)), rows.labels)
+        draws, rng = read_count("draws", draws, least=1), np.random.default_rng(seed)
+        return self._simulate(
+            data, self._theta[rng.integers(len(self._theta), size=draws)].T, draws, rng
+        )
+
+    @property
+    def _fit(self) -> _F:
+        return self.fit
 
     @property
     def _coordinates(self) -> Floats:
         return self._theta.T
-
-    @property
-    def _thinned(self) -> Floats:
-        """Theta at evenly spaced draws, as columns, for a prediction that is slow."""
-        return self._theta[:: -(-len(self._theta) // _MAX_DRAWS)].T
 
     def _ratios(self, level: float) -> pd.DataFrame:
         names = self.fit._slope_names
@@ -48,38 +42,30 @@ class RegressionPosterior(Posterior[_F], of=RegressionFit):
             ratios = np.exp(self.draws[names].to_numpy().T)
         return pd.DataFrame(credible_interval(ratios, level), names)
 
-    def _predict(
-        self, curve: Curve, grid: pd.Index | float, data: Any, level: float
-    ) -> pd.DataFrame:
-        def summarize(params: Floats, at: Floats) -> dict[str, Floats]:
-            value, _, inverse_link = curve(params, at)
-            return credible_interval(inverse_link(value).reshape(-1, len(self._theta)), level)
+    def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
+        if method is not None:
+            raise ValueError("a posterior's intervals are quantiles of its draws; leave out method")
+        return self._over_draws(estimand, lambda x: list(credible_interval(x, level).values()), 3)
 
-        return self._over_draws(summarize, grid, data)
-
-    @np.errstate(all="ignore")
     def _over_draws(
-        self,
-        summarize: Callable[[Floats, Floats], dict[str, Floats]],
-        grid: pd.Index | float,
-        data: Any,
-    ) -> pd.DataFrame:
-        """For each row and grid point, the columns that `summarize` computes from all the draws."""
-        layout, rows, at = self.fit._layout, self.fit._rows(data), np.atleast_1d(np.asarray(grid))
-        # With categorical covariates few rows differ, so compute only the distinct ones.
-        columns = np.column_stack([*layout.matrices(rows), *rows.offsets.values()])
-        _, firsts, inverse = np.unique(columns, return_index=True, return_inverse=True, axis=0)
-        distinct, points = np.repeat(firsts, len(at)), np.tile(at, len(firsts))
-
-        def on_chunk(chunk: slice) -> pd.DataFrame:
-            params = layout.row_params(rows.take(distinct[chunk]), self._theta.T)
-            return pd.DataFrame(
-                summarize(
-                    params.reshape(len(params), -1), np.repeat(points[chunk], len(self._theta))
-                )
-            )
-
-        step = max(_CHUNK // len(self._theta), 1)
-        table = pd.concat(on_chunk(slice(i, i + step)) for i in range(0, max(len(points), 1), step))
-        places = inverse.reshape(-1, 1) * len(at) + np.arange(len(at))
-        return table.iloc[places.ravel()].set_axis(cross_index(rows.labels, grid))
+        self, estimand: Estimand, summarize: Callable[[Floats], Any], count: int
+    ) -> Floats:
+        """So many figures for each row and point, which `summarize` computes from all the draws."""
+        theta = self._coordinates
+        inverse: Any = slice(None)
+        if estimand.is_slow or estimand.is_average:
+            theta = theta[:, :: -(-theta.shape[1] // _MAX_DRAWS)]
+        if (rows := estimand.shape[0]) > 1:  # with categorical covariates, few of them differ
+            columns = [side.codes() for side in estimand.sides] + list(estimand.at.T)
+            codes = row_codes([np.zeros(rows), *(x for x in columns if len(x) == rows)])
+            _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
+            estimand = estimand.take(firsts)
+        table, step = np.empty((count, *estimand.shape)), max(_CHUNK // estimand.members, 1)
+        blocks = np.split(theta, range(step, theta.shape[1], step), axis=1)
+        for *place, piece in progress_bar(
+            "Predicting", "block", list(estimand.pieces(blocks[0].shape[1]))
+        ):
+            found = ((piece.evaluate(block), (*piece.shape, block.shape[1])) for block in blocks)
+            values = [np.broadcast_to(p.inverse_link(p.linked), shape) for p, shape in found]
+            table[:, *place] = summarize(np.concatenate(values, axis=-1))
+        return table[:, inverse]

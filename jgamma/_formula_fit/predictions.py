@@ -1,69 +1,153 @@
-"""What the predictions of all regressions share: their index, their options and their score."""
+"""What the predictions of all regressions share, from a fit and from a posterior alike."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import Response, one_thread_at_a_time, read_flag, read_number
-from jgamma._formula_fit.layout import DesignRows, RegressionLayout
+from jgamma._data import Response, Table, read_flag, read_number
+from jgamma._formula_fit.cohort import Prediction, contrast
+from jgamma._formula_fit.estimand import Estimand, RowGroup, contrast_index, prediction_index
+from jgamma._formula_fit.layout import DesignRows
 from jgamma._numerics.arrays import Floats
+from jgamma._regression import RegressionLikelihood
 
-# About this many pairs of a draw and a row are computed at once, to bound the memory.
+if TYPE_CHECKING:
+    from jgamma._formula_fit.fit import RegressionFit
+
+# About this many pairs of a draw and a row are scored at once, to bound the memory.
 _CHUNK = 2**16
 
 
-@one_thread_at_a_time  # as pandas changes the warning filters while it builds a MultiIndex
-def cross_index(rows: pd.Index, grid: pd.Index | float) -> pd.Index:
-    """The index of every row at every point of the grid; for a scalar grid, the rows' own."""
-    if not isinstance(grid, pd.Index):
-        return rows
-    levels = [rows.get_level_values(i).repeat(len(grid)) for i in range(rows.nlevels)]
-    return pd.MultiIndex.from_arrays([*levels, grid[np.tile(np.arange(len(grid)), len(rows))]])
+class Predictions:
+    """Turns the arguments of a prediction into an `Estimand`, and its intervals into a table."""
 
+    @property
+    def _fit(self) -> "RegressionFit[Any]":
+        raise NotImplementedError
 
-def prediction_index(rows: pd.Index | None, grid: pd.Index | float) -> pd.Index:
-    """The index of a prediction for these rows, or of an average if `rows` is None."""
-    if rows is not None:
-        return cross_index(rows, grid)
-    return grid if isinstance(grid, pd.Index) else pd.Index(["average"])
+    @property
+    def _coordinates(self) -> Floats:
+        """Theta: one column for a fit, or one for each draw."""
+        raise NotImplementedError
 
+    def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
+        """The estimates, the lower limits and the upper, each on the axes (row, point)."""
+        raise NotImplementedError
 
-def contrast_index(first: pd.Index, second: pd.Index) -> pd.Index:
-    """The index of a contrast that pairs the rows of two tables."""
-    if len(second) == 1:  # a single row is compared with each of the others
-        return first
-    if len(first) == 1:
-        return second
-    if len(first) != len(second):
-        raise ValueError(
-            f"data has {len(first)} rows but other has {len(second)}; give as many in each, or a "
-            "single row in one, or compare their averages with average=True"
+    def _estimand(
+        self, what: str, sides: Sequence[RowGroup], at: Any, ratio: bool = False
+    ) -> Estimand:
+        """The method `what` of one cohort, or the contrast of two."""
+
+        def curve(*args: Any) -> Prediction:
+            first, *second = (getattr(cohort, what)(args[-1]) for cohort in args[:-1])
+            return contrast(first, second[0], ratio) if second else first
+
+        points = np.atleast_2d(np.asarray(at, float))
+        return Estimand(self._fit._layout, curve, sides, points, what if len(sides) == 1 else None)
+
+    def _prediction(
+        self,
+        what: str,
+        grid: Any,
+        data: Any,
+        level: float,
+        method: str | None,
+        average: bool,
+        start: Any = 0,
+    ) -> pd.DataFrame:
+        group, labels = self._group(data, read_flag("average", average), start)
+        estimand = self._estimand(what, [group], grid)
+        return self._table(estimand, prediction_index(labels, grid), level, method)
+
+    def _contrast(
+        self,
+        what: str,
+        grid: Any,
+        tables: tuple[Any, Any],
+        level: float,
+        method: str | None,
+        *,
+        ratio: bool,
+        average: bool,
+        start: Any = 0,
+    ) -> pd.DataFrame:
+        ratio, labels = read_flag("ratio", ratio), None
+        is_shared = not (read_flag("average", average) or isinstance(start, str))
+        sides, indexes = zip(
+            *(self._group(t, average, 0 if is_shared else start) for t in tables), strict=True
         )
-    if not first.equals(second) and set(first) == set(second):
-        raise ValueError(
-            "other and data have the same index labels in a different order; match them by label "
-            "with other.loc[data.index], or by position with other.set_axis(data.index)"
+        if not average:
+            labels = contrast_index(*indexes)
+        if is_shared:
+            starts = _read_start(start, pd.DataFrame(index=labels))
+            sides = tuple(side._replace(start=starts) for side in sides)
+        estimand = self._estimand(what, sides, grid, ratio)
+        return self._table(estimand, prediction_index(labels, grid), level, method)
+
+    def _table(
+        self, estimand: Estimand, index: pd.Index, level: float, method: str | None
+    ) -> pd.DataFrame:
+        read_number("level", level, above=0, below=1)
+        with np.errstate(all="ignore"):
+            columns = self._intervals(estimand, level, method).reshape(3, -1)
+        return pd.DataFrame(columns.T, index, ["estimate", "lower", "upper"])
+
+    def _group(self, data: Any, average: bool, start: Any = 0) -> tuple[RowGroup, pd.Index | None]:
+        """The rows of the data, and their labels unless they are averaged.
+
+        Without data, an average is over the fitted rows.
+        """
+        fit = self._fit
+        if data is None and isinstance(start, str):
+            raise ValueError(f"start={start!r} names a column, so give the data that has it")
+        if (
+            data is None
+            and not (average or fit._layout.needed)
+            and pd.api.types.is_list_like(start)
+        ):
+            data = pd.DataFrame(index=pd.Series(start).index)
+        rows = fit._rows(data, or_fitted=average)
+        starts = _read_start(
+            start, data if isinstance(start, str) else pd.DataFrame(index=rows.labels)
         )
-    return first
+        group = RowGroup(fit._layout.predictors(rows), starts)
+        if not average:
+            return group, rows.labels
+        if not len(starts):
+            raise ValueError("data has no rows, so there is nothing to average")
+        return group.merged(fit._response.weights if data is None else np.ones(len(starts))), None
+
+    @np.errstate(all="ignore")
+    def _score(self, rows: DesignRows, response: Response) -> float:
+        """The rows' weighted mean log-likelihood. Each likelihood is averaged over the draws."""
+        layout, theta = self._fit._layout, self._coordinates
+        kept, draws, total = np.flatnonzero(response.weights > 0), theta.shape[1], 0.0
+        for chunk in np.array_split(kept, min(1 + len(kept) * draws // _CHUNK, len(kept))):
+            once = response.take(chunk)._replace(weights=np.ones(len(chunk)))
+            likelihood = RegressionLikelihood.of(
+                None, layout.family, layout.predictors(rows).take(chunk), once
+            )
+            terms = scipy.special.logsumexp(likelihood.pointwise(theta), axis=1, b=1 / draws)
+            total += response.weights[chunk] @ terms
+        return float(total / response.weights.sum())
+
+    @np.errstate(all="ignore")
+    def _simulate(
+        self, data: Any, theta: Floats, draws: int, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        layout, rows = self._fit._layout, self._fit._rows(data, or_fitted=True)
+        values = layout.family.draws(
+            layout.predictors(rows).eta(theta), (len(rows.labels), draws), rng
+        )
+        return pd.DataFrame(values, rows.labels)
 
 
-def check_options(level: float, **switches: Any) -> None:
-    """Check the level and the flags before any long work is done."""
-    read_number("level", level, above=0, below=1)
-    for name, value in switches.items():
-        read_flag(name, value)
-
-
-@np.errstate(all="ignore")
-def mean_log_likelihood(
-    layout: RegressionLayout, rows: DesignRows, response: Response, theta: Floats
-) -> float:
-    """The rows' weighted mean log-likelihood. Each likelihood is averaged over theta's columns."""
-    kept, draws, total = np.flatnonzero(response.weights > 0), theta.shape[1], 0.0
-    for chunk in np.array_split(kept, min(1 + len(kept) * draws // _CHUNK, len(kept))):
-        params = layout.row_params(rows.take(chunk), theta).reshape(-1, len(chunk) * draws)
-        terms = layout.log_likelihood(params, response.take(chunk.repeat(draws))).reshape(-1, draws)
-        total += response.weights[chunk] @ scipy.special.logsumexp(terms, axis=1, b=1 / draws)
-    return float(total / response.weights.sum())
+def _read_start(start: Any, data: Any) -> Floats:
+    """A start for each row, from one number, a column, or the name of one."""
+    column = Table(data).numbers("start", start, or_number=True)
+    column.reject(column.finite() < 0, "negative", "give the time already lasted, from 0 up")
+    return column.values

@@ -1,10 +1,11 @@
 """A regression's part of a saved file. The fitted rows, if kept, are all under "rows"."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jgamma._data import Response
+from jgamma._data import Response, floor_of
 from jgamma._design import Design
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._inference import Covariance
@@ -12,85 +13,70 @@ from jgamma._io import (
     Document,
     decode_floats,
     decode_index,
+    decode_symmetric,
     decode_weights,
     encode_floats,
     encode_index,
+    encode_symmetric,
     fields,
-    limits,
     require,
 )
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, PARAMETERS
+from jgamma._regression import weights_of
 
 
 def encode_coefficients(layout: RegressionLayout, theta: Floats, cov: Covariance) -> Document:
     """The JSON of the designs, and of the estimates and their covariance in the designs' bases."""
     return {
-        "designs": {design.parameter: design.encode() for design in layout.all_designs},
+        "designs": {design.parameter: design.encode() for design in layout.designs},
         "coordinates": encode_floats(theta),
-        "coordinates_cov": encode_floats(cov.matrix),
+        "coordinates_cov": encode_symmetric(cov.matrix),
         "unknown_directions": encode_floats(cov.unknown.T),
     }
 
 
 def decode_regression(
-    content: Document, shared: dict[str, Any], layout_type: type[RegressionLayout]
+    content: Document, shared: dict[str, Any], layout: RegressionLayout
 ) -> dict[str, Any]:
-    """The fields of a `RegressionFit`, except its layout and the rows' design matrices.
+    """The fields of a `RegressionFit`, except its designs and the rows' design matrices.
 
     `shared` holds the fields of `Fit`, already decoded.
     """
-    family = FAMILIES[fields.choice(content, "family", layout_type.families)]
-    require(set(family.constants) <= set(shared["fixed"]), "it frees what its family sets")
-    parameters = _saved_parameters(content, layout_type)
-    size = len(shared["params"]) - len(family.constants)
-    widths = [len(fields.texts(content["designs"][parameter], "names")) for parameter in parameters]
-    unused = widths[len(family.parameters) : len(PARAMETERS)]
-    require(
-        sum(widths) - sum(unused) == size and set(unused) <= {1},
-        "its designs do not fit its parameters",
-    )
+    family, designs = layout.family, fields.field(content, "designs", dict)
+    require(set(family.fixed_by_model) <= set(shared["fixed"]), "it frees what its family sets")
+    size = len(shared["params"]) - len(family.fixed_by_model)
+    widths = [len(fields.texts(designs[parameter], "names")) for parameter in family.parameters]
+    require(sum(widths) == size, "its designs do not fit its parameters")
     theta = decode_floats(content["coordinates"], size)
     require(np.isfinite(theta).all() or not shared["converged"], "its coordinates are not finite")
     rows, directions = fields.field(content, "rows", dict | None), content["unknown_directions"]
     unknown = decode_floats(directions, len(directions), size).T
     return {
         "family": content["family"],
-        "_data": None
-        if rows is None
-        else _decode_rows(rows, layout_type, len(parameters) > len(PARAMETERS), size),
+        "_layout": layout,
+        "_data": None if rows is None else _decode_rows(rows, layout),
         "_counts": fields.field(content, "counts", str if rows is None else type(None)),
         "_theta": theta,
-        "_theta_cov": Covariance(decode_floats(content["coordinates_cov"], size, size), unknown),
+        "_theta_cov": Covariance(decode_symmetric(content["coordinates_cov"], size), unknown),
     }
 
 
-def decode_designs(
-    content: Document,
-    found: dict[str, Any],
-    layout_type: type[RegressionLayout],
-    settings: tuple[Any, ...],
-) -> dict[str, Any]:
-    """The fields that `decode_regression` left out, which are slow to build."""
-    data = found["_data"]
-    weights = {} if data is None else layout_type.weights_by_parameter(data[1])
+def decode_designs(content: Document, found: dict[str, Any]) -> dict[str, Any]:
+    """The fields that `decode_regression` left unfinished, which are slow to build."""
+    data, family = found["_data"], found["_layout"].family
     learnt = {
-        parameter: Design.decode(parameter, content["designs"][parameter], weights.get(parameter))
-        for parameter in _saved_parameters(content, layout_type)
+        name: Design.decode(
+            name, content["designs"][name], data and weights_of(family, name, data[1])
+        )
+        for name in family.parameters
     }
-    layout = layout_type(FAMILIES[found["family"]], tuple(d for d, _ in learnt.values()), *settings)
+    layout = replace(found["_layout"], designs=tuple(design for design, _ in learnt.values()))
     require(
-        [*layout.names, *layout.family.constants] == list(found["params"].index),
+        [*layout.names, *family.fixed_by_model] == list(found["params"].index),
         "its parameters are not those of its formulas",
     )
     matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
     return {"_layout": layout, "_data": data and (data[0]._replace(matrices=matrices), data[1])}
-
-
-def _saved_parameters(content: Document, layout_type: type[RegressionLayout]) -> list[str]:
-    """The first three parameters, and any other for which the file has a design."""
-    designs = fields.field(content, "designs", dict)
-    return [p for i, p in enumerate(layout_type.parameters) if i < len(PARAMETERS) or p in designs]
 
 
 def encode_rows(rows: DesignRows, response: Response) -> Document:
@@ -102,21 +88,17 @@ def encode_rows(rows: DesignRows, response: Response) -> Document:
     }
 
 
-def _decode_rows(
-    item: Document, layout_type: type[RegressionLayout], has_zeros: bool, width: int
-) -> tuple[DesignRows, Response]:
-    columns = fields.field(item, "times", dict)
-    count = len(fields.field(columns, "lower", list))
-    limits.CELLS.check("its design matrix", count * width)
+def _decode_rows(item: Document, layout: RegressionLayout) -> tuple[DesignRows, Response]:
+    columns, family = fields.field(item, "times", dict), layout.family
+    count, floor = len(fields.field(columns, "lower", list)), floor_of(family.support)
     lower, upper, entry = (
         decode_floats(columns[name], count) for name in ("lower", "upper", "entry")
     )
-    in_order = (entry >= 0) & (entry <= lower) & (lower <= upper) & (lower < np.inf)
-    in_order &= has_zeros | (upper > 0)
+    in_order = (entry >= floor) & (entry <= lower) & (lower <= upper) & (lower < np.inf)
+    in_order &= bool(family.zeros) | (upper > floor)
     require(in_order.all(), "its times are negative, missing or out of order")
-    require(layout_type.takes_censoring or (lower == upper).all(), "its outcomes are not exact")
     offsets = {n: decode_floats(x, count) for n, x in fields.field(item, "offsets", dict).items()}
-    known = {*layout_type.parameters, *layout_type.extra_columns}
+    known = {*family.parameters, *layout.extra_columns}
     require(set(offsets) <= known, "it has an unknown offset")
     require(all(np.isfinite(x).all() for x in offsets.values()), "its offset is not finite")
     response = Response(lower, upper, entry, decode_weights(columns["weights"], count))

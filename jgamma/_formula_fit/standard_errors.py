@@ -1,91 +1,165 @@
-"""A regression's default standard errors, which allow for the dispersion of its scores."""
+"""A regression's default standard errors, which allow for the dispersion of its scores.
 
-from collections.abc import Sequence
+The dispersion is the sum of squares of the location's scores over its expected value, times the
+rows over the residual degrees of freedom. A layout's `error_rule` says what is done with it:
+
+- "pearson": it multiplies the variances. For a gamma it is Pearson's estimate, as in R's glm.
+- "no less": the same, but with a ratio of at least 1, since sigma adapts to the largest scores.
+- "poisson": it multiplies the variances if it is above 1.
+- "model": the errors are the model's, and tests are widened only where they are clearly too small.
+"""
+
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
+from jgamma._formula_fit.layout import RegressionLayout
 from jgamma._inference import Covariance, Dispersion, Problem, are_frequencies
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import HurdleLikelihood, RegressionLikelihood
+from jgamma._optimize import Optimum, Status
+from jgamma._regression import RegressionLikelihood, weights_of
 
-# With less than this fraction of one row's information, P[zero] has run to 0 or 1.
-_SEPARATED = 1e-2
-
-
-class StandardErrors(NamedTuple):
-    """The standard errors of some predictions, and their degrees of freedom."""
-
-    stderr: Floats
-    df: Any
+# With less than this fraction of one row's information, a predictor has run off to infinity.
+_RUN_OFF = 1e-2
 
 
 class ScoreStatistics(NamedTuple):
-    """The information and the dispersion of the positive part's scores, at the estimates."""
+    """The information and the dispersion of the scores, at the estimates."""
 
+    gradient: Floats
     information: Floats
-    ratios: Floats  # for each predictor, its scores' mean square over what the family expects
+    ratios: dict[str, float]  # for each predictor, its scores' mean square over its expected value
     dispersion: Dispersion  # of the first predictor
+    rule: str
 
     @classmethod
-    def of(cls, problem: Problem, theta: Floats) -> "ScoreStatistics":
-        """The statistics at theta. Any part of the problem for zeros is ignored."""
-        likelihood = positive_part(problem)
-        theta, weights = theta[: likelihood.slices[-1].stop], likelihood.weights
-        information, ratios = likelihood.score_dispersions(theta)
-        count = float(weights.sum() if are_frequencies(weights) else len(weights))
-        df = count - sum(name not in problem.fixed for name in problem.names[likelihood.slices[0]])
-        q = likelihood.family.unstacked_params(likelihood.matrices, theta, likelihood.offsets)[2]
-        events = count * np.average(likelihood.response.upper < np.inf, weights=weights)
-        typical_q = np.sqrt(np.average(q**2, weights=weights))
+    @np.errstate(all="ignore")
+    def of(cls, layout: RegressionLayout, problem: Problem, theta: Floats) -> "ScoreStatistics":
+        """The statistics at theta."""
+        likelihood = problem.likelihood
+        assert isinstance(likelihood, RegressionLikelihood)
+        family, response, rows = (
+            likelihood.family,
+            likelihood.response,
+            likelihood.row_statistics(theta),
+        )
+        first, rule = family.parameters[0], layout.error_rule(likelihood.is_exact)
+        weights, eta = weights_of(family, first, response), likelihood.predictors.eta(theta)
+        # Each row's score in the location is standardized by the information that it expects.
+        unit = np.where(weights > 0, 1 / family.information(eta).get(first, 1), 0)
+        squares = {
+            p: (x**2 / response.weights * (unit if p == first else 1)).sum()
+            for p, x in rows.scores.items()
+        }
+        expected = {p: x.sum() for p, x in rows.curvatures.items()}
+        expected[first] = weights.sum() if rule == "no less" else rows.curvatures[first] @ unit
+        ratios = {p: squares[p] / expected[p] for p in squares}
+
+        count = float(weights.sum() if are_frequencies(weights) else np.count_nonzero(weights))
+        df = count - len(set(problem.names[layout.slices[first]]) - set(problem.fixed))
+        is_event = (response.upper < np.inf) & (response.upper != 0)
+        base, inner = family.unwrapped(eta)
+        q = base.unpack(inner)[2] if hasattr(base, "unpack") else 1.0
+        typical_q, events = (x @ weights / weights.sum() for x in (q**2 + 0 * weights, is_event))
         # A misfit moves a survival fit's tests away from survreg's, so it takes strong evidence.
-        dispersion = Dispersion.of(ratios[0], count, df, typical_q, events, evidence=3)
-        return cls(information, ratios, dispersion)
+        dispersion = Dispersion.of(
+            ratios[first], count, df, typical_q**0.5, count * events, evidence=3
+        )
+        return cls(rows.loss.gradient, rows.loss.hessian, ratios, dispersion, rule)
+
+    def scale(self, layout: RegressionLayout, fixed: Collection[str]) -> tuple[float, float]:
+        """The divisor of a likelihood ratio in the first formula, and its degrees of freedom."""
+        family, (ratio, nobs, df, _) = layout.family, self.dispersion
+        spread = [p for p in family.parameters[1:2] if p != family.zeros]
+        is_free = any(set(layout.names[layout.slices[p]]) - set(fixed) for p in spread)
+        if self.rule == "model":  # without slopes, agree with `mle.fit`
+            return self.dispersion.variance_inflation(is_free) if nobs - df > 1 else 1.0, np.inf
+        if self.rule == "poisson":
+            return (ratio * nobs / df, df) if 0 < df < ratio * nobs else (1.0, np.inf)
+        if not is_free:
+            return 1.0, np.inf
+        return (
+            ((ratio if self.rule == "pearson" else max(ratio, 1)) * nobs / df, df)
+            if df > 0
+            else (np.nan, np.nan)
+        )
+
+    def inverse_information(
+        self, layout: RegressionLayout, problem: Problem, optimum: Optimum
+    ) -> Covariance | None:
+        """The model-based covariance of theta, or None if the search found nothing like a maximum.
+
+        If some predictors have run off, as that of the zeros does in a group that has none, the
+        others may be at their maximum all the same. The covariance is then unknown in only some
+        directions.
+        """
+        free, unknown = problem.subspace.axes, [np.zeros((len(self.gradient), 0))]
+        if optimum.converged and not len(problem.subspace.fixed):
+            return Covariance.of(_inverse(self.information))
+        if not optimum.converged:
+            if (
+                optimum.status not in (Status.BOUNDARY, Status.SINGULAR)
+                or not np.isfinite(self.information).all()
+            ):
+                return None
+            weights: Any = problem.likelihood.weights
+            known = []
+            for name, part in layout.slices.items():
+                axes = free[:, free[part].any(axis=0)]
+                if name in layout.family.may_run_off and axes.size:
+                    axes = (
+                        scipy.linalg.orth(axes)
+                        if len(problem.subspace.fixed)
+                        else axes / np.linalg.norm(axes, axis=0)
+                    )
+                    values, vectors = np.linalg.eigh(axes.T @ self.information @ axes)
+                    is_flat = np.abs(values) < _RUN_OFF * np.quantile(weights, 0.1)
+                    floor = 1e-14 * max(values.max(), np.quantile(weights, 0.1))
+                    unknown.append(
+                        axes
+                        @ vectors[:, is_flat]
+                        / np.sqrt(np.maximum(np.abs(values[is_flat]), floor))
+                    )
+                    axes = axes @ vectors[:, ~is_flat]
+                known.append(axes)
+            free = np.hstack(known)
+        cov = free @ _inverse(free.T @ self.information @ free) @ free.T
+        if optimum.converged:
+            return Covariance.of(cov)
+        # The rest must be at a maximum, and be determined there.
+        errors = np.sqrt(np.diag(cov) * np.mean(weights)) / problem.subspace.scale
+        is_regular = (
+            self.gradient @ cov @ self.gradient < 1e-6 * np.mean(weights) and errors.max() < 1e3
+        )
+        return (
+            Covariance(cov, np.hstack(unknown)) if is_regular and np.hstack(unknown).size else None
+        )
+
+    def scaled(self, cov: Covariance, layout: RegressionLayout, scale: float) -> Covariance:
+        """The covariance with the first predictor's, given the others, multiplied by `scale`.
+
+        That of sigma and q is multiplied by the dispersion of their own scores, but never by less
+        than 1, as that estimate is noisy. That of the zeros is unchanged.
+        """
+        (first, *others), (_, nobs, df, _) = layout.slices, self.dispersion
+        matrix, rest = cov.matrix, slice(layout.slices[first].stop, None)
+        factors = np.ones(len(matrix))
+        for name in set(others) - {layout.family.zeros}:
+            factors[layout.slices[name]] = max(self.ratios[name], 1) * nobs / df
+        regression = matrix[:, rest] @ np.linalg.pinv(matrix[rest, rest], 1e-12, hermitian=True)
+        conditional, inflated = (
+            matrix - regression @ matrix[rest],
+            regression * np.sqrt(factors[rest]),
+        )
+        return cov._replace(matrix=scale * conditional + inflated @ matrix[rest, rest] @ inflated.T)
 
 
-def positive_part(problem: Problem) -> RegressionLikelihood:
-    """The likelihood of a regression's problem, without that of any zeros."""
-    likelihood = getattr(problem.likelihood, "positive", problem.likelihood)
-    assert isinstance(likelihood, RegressionLikelihood)
-    return likelihood
-
-
-def inverse_information(problem: Problem, theta: Floats, information: Floats) -> Covariance:
-    """The model-based covariance of theta, given the information of the positive part.
-
-    It is unknown in any direction in which the likelihood of the zeros has no maximum.
-    """
-    size, axes = len(information), problem.subspace.axes
-    free = axes[:size, axes[:size].any(axis=0)]
-    positive = free @ np.linalg.solve(free.T @ information @ free, free.T)
-    if not isinstance(problem.likelihood, HurdleLikelihood):
-        return Covariance.of(positive)
-    ((matrix, weights),) = problem.likelihood.zeros.predictors(theta[size:])
-    free = scipy.linalg.orth(axes[size:]) if axes[size:].any() else axes[size:, :0]
-    values, vectors = np.linalg.eigh(free.T @ ((matrix.T * weights) @ matrix) @ free)
-    roots = free @ vectors / np.sqrt(np.maximum(values, 1e-14 * values.max(initial=1e-100)))
-    is_known = values > _SEPARATED * np.quantile(problem.likelihood.zeros.counts, 0.1)
-    zeros = roots[:, is_known] @ roots[:, is_known].T
-    unknown = np.pad(roots[:, ~is_known], [(size, 0), (0, 0)])
-    return Covariance(scipy.linalg.block_diag(positive, zeros), unknown)
-
-
-def scaled_by_dispersion(
-    cov: Covariance, slices: Sequence[slice], statistics: ScoreStatistics, scale: float
-) -> Covariance:
-    """The covariance with the first predictor's, given sigma and q, multiplied by `scale`.
-
-    The covariance of sigma and q is multiplied by the dispersion of their own scores, but never by
-    less than 1, as that estimate is noisy. The covariance of any zeros' part is unchanged.
-    """
-    size, matrix = len(statistics.information), cov.matrix.copy()
-    positive, rest = matrix[:size, :size], slice(slices[0].stop, size)
-    dispersion = statistics.dispersion
-    factors = np.maximum(statistics.ratios[1:], 1) * dispersion.nobs / dispersion.df
-    roots = np.sqrt(factors).repeat([s.stop - s.start for s in slices[1 : len(factors) + 1]])
-    regression = positive[:, rest] @ np.linalg.pinv(positive[rest, rest], 1e-12, hermitian=True)
-    conditional = positive - regression @ positive[rest]
-    inflated = regression * roots
-    positive[:] = scale * conditional + inflated @ positive[rest, rest] @ inflated.T
-    return cov._replace(matrix=matrix)
+def _inverse(information: Floats) -> Floats:
+    """The inverse of a matrix, or NaN if it is not positive definite."""
+    if not information.size:
+        return information
+    root, failed = scipy.linalg.lapack.dpotrf(information)
+    upper = np.triu(scipy.linalg.lapack.dpotri(root)[0])
+    return information * np.nan if failed else upper + np.triu(upper, 1).T

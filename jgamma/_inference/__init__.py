@@ -19,19 +19,27 @@ from jgamma._inference.convergence import (
 from jgamma._inference.covariance import Covariance, wald_interval
 from jgamma._inference.estimates import Estimates, estimates
 from jgamma._inference.fit import Fit
-from jgamma._inference.likelihood import Likelihood, LinearTransform, Transform, pytree, static
+from jgamma._inference.likelihood import (
+    Likelihood,
+    LinearTransform,
+    PredictorScores,
+    Transform,
+    pytree,
+    static,
+)
 from jgamma._inference.objective import Objective, as_objective
 from jgamma._inference.problem import Fixed, Problem, read_fixed
 from jgamma._inference.profile import profile_limit, warn_of_failed_profile
 from jgamma._inference.progress import progress_bar, with_progress
 from jgamma._inference.sandwich import sandwich
-from jgamma._inference.search import is_precise, scattered, search, search_each
+from jgamma._inference.search import UNDETERMINED, is_precise, scattered, search
 from jgamma._inference.selection import CRITERIA, choose, ranked
 from jgamma._inference.standard_errors import with_errors
 
 __all__ = [
     "CRITERIA",
     "TRY_POSTERIOR",
+    "UNDETERMINED",
     "Calibration",
     "ConvergenceWarning",
     "Covariance",
@@ -44,6 +52,7 @@ __all__ = [
     "LinearTransform",
     "Objective",
     "Posterior",
+    "PredictorScores",
     "Problem",
     "Transform",
     "are_frequencies",
@@ -64,7 +73,6 @@ __all__ = [
     "sandwich",
     "scattered",
     "search",
-    "search_each",
     "static",
     "t_quantile",
     "wald_interval",

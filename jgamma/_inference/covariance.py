@@ -30,6 +30,15 @@ class Covariance(NamedTuple):
         """The delta-method variance of each quantity, whose gradient is on the first axis."""
         return np.abs((np.tensordot(self.matrix, gradient, 1) * gradient).sum(axis=0))
 
+    @np.errstate(all="ignore")
+    def transformed(self, jacobian: Floats, is_fixed: Any) -> Floats:
+        """The covariance of some parameters: 0 for a fixed one, and NaN where it is unknown."""
+        cov = delta_method(jacobian, self.matrix)
+        is_unknown = np.isnan(self.unless_unknown(np.abs(np.diag(cov)), jacobian.dot))
+        cov[is_unknown] = cov[:, is_unknown] = np.nan
+        cov[is_fixed] = cov[:, is_fixed] = 0
+        return cov
+
     def unless_unknown(self, variance: Floats, derivative: Callable[[Floats], Any]) -> Floats:
         """The variance of each quantity, or NaN if it depends materially on an unknown direction.
 

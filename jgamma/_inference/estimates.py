@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._inference.calibration import Calibration
-from jgamma._inference.covariance import Covariance, delta_method, wald_interval
+from jgamma._inference.covariance import Covariance, wald_interval
 from jgamma._inference.problem import Problem
 from jgamma._inference.summary import Summary
 from jgamma._numerics.arrays import Floats
@@ -65,11 +65,14 @@ class Estimates:
         return self._free_count * math.log(self.nobs / unit) - 2 * self.log_likelihood / unit
 
     def summary(self, level: float = 0.95) -> Summary:
-        """A row for each parameter: `estimate`, `stderr`, and `confint`'s `lower` and `upper`."""
+        """A row for each parameter: `estimate`, `stderr`, and `confint`'s `lower` and `upper`.
+
+        A model with coefficients to test has their `pvalue` too.
+        """
         intervals = self._wald_intervals(level)
-        table = Summary({"estimate": self.params, "stderr": self.stderr, **intervals})
+        tests = {"pvalue": self.pvalues} if self._prints_pvalues else {}
+        table = Summary({"estimate": self.params, "stderr": self.stderr, **intervals, **tests})
         table._above, table._fixed, table._level = self._heading(), self.fixed, level
-        table._pvalues = dict(self.pvalues.dropna()) if self._prints_pvalues else {}
         table._below = self._footnotes()
         return table
 
@@ -132,17 +135,23 @@ class Estimates:
 
 
 @np.errstate(all="ignore")
-def estimates(problem: Problem, optimum: Optimum, kept: Any = slice(None)) -> dict[str, Any]:
-    """The fields of a `Fit` that follow from a search, for the parameters that are `kept`."""
+def estimates(
+    problem: Problem, optimum: Optimum, kept: Any = slice(None), cov: Covariance | None = None
+) -> dict[str, Any]:
+    """The fields of a `Fit` that follow from a search, for the parameters that are `kept`.
+
+    The covariance of theta is the optimum's, unless another is given.
+    """
     likelihood, subspace = problem.likelihood, problem.subspace
     params, jacobian = map(np.array, likelihood.transform.linearize(optimum.theta))
     params[subspace.fixed] = subspace.values
     names = pd.Index(problem.names)[kept]
-    free = np.array([name not in problem.fixed for name in names])
-    cov = delta_method(jacobian[kept], optimum.cov)
+    natural = (cov or Covariance.of(optimum.cov)).transformed(
+        jacobian[kept], names.isin(problem.fixed)
+    )
     return {
         "params": pd.Series(params[kept], names, name="estimate"),
-        "cov": pd.DataFrame(np.where(np.outer(free, free), cov, 0), names, names),
+        "cov": pd.DataFrame(natural, names, names),
         "log_likelihood": float(likelihood.penalty(optimum.theta) - optimum.loss),
         "converged": bool(optimum.converged),
         "fixed": problem.fixed,

@@ -4,12 +4,9 @@ Theta is a vector of unconstrained coordinates. The methods that return NumPy ar
 by automatic differentiation, and a model overrides one only for speed.
 """
 
-import collections
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from operator import itemgetter
-from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -17,13 +14,12 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jgamma._compile import compile_optimized, compile_quickly, padded
+from jgamma._compile import compile_optimized, compile_quickly
+from jgamma._data import Matrix
 from jgamma._numerics.arrays import Floats, namespace
-from jgamma._optimize import Derivatives, Indices
+from jgamma._optimize import Derivatives
 
 _T = TypeVar("_T")
-# One call of a batched program takes about this many data values.
-_BLOCK = 2**13
 
 
 def static() -> Any:
@@ -46,6 +42,11 @@ class Transform(ABC):
     def __call__(self, theta: Any) -> Array:
         """The parameters on their natural scale, as a vector."""
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether each parameter is a function of one linear combination of theta."""
+        return False
+
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """The parameters, and their Jacobian."""
         jacobian, params = _jacobian(self, theta)
@@ -60,6 +61,10 @@ class LinearTransform(Transform):
     basis: Floats
     logged: NDArray[np.bool_]
 
+    @property
+    def is_linear(self) -> bool:
+        return True
+
     def __call__(self, theta: Any) -> Any:
         xp, linear = namespace(theta), self.offset + self.basis @ theta
         return xp.where(self.logged, xp.exp(xp.where(self.logged, linear, 0)), linear)
@@ -69,6 +74,14 @@ class LinearTransform(Transform):
         return params, np.where(self.logged, params, 1)[:, None] * self.basis
 
 
+class PredictorScores(NamedTuple):
+    """A linear predictor's design matrix, and each row's score and information in it."""
+
+    matrix: Matrix
+    scores: Floats
+    information: Floats
+
+
 class Likelihood(ABC):
     """A model with its data. The loss is the penalty minus the log-likelihood."""
 
@@ -76,8 +89,6 @@ class Likelihood(ABC):
     # "compiled" runs the whole search as one program; "host" takes each step in NumPy, from
     # `derivatives`; "quasi-newton" needs only `gradient`, where a Hessian is too slow to compile.
     method: ClassVar[Literal["compiled", "host", "quasi-newton"]] = "compiled"
-    # Whether the likelihood is unbounded at the boundary, rather than rising to a finite limit.
-    is_unbounded: ClassVar[bool] = False
 
     @abstractmethod
     def pointwise(self, theta: Array) -> Array:
@@ -91,6 +102,11 @@ class Likelihood(ABC):
     def weights(self) -> Floats | None:
         """The weight of each row, or None if all are 1."""
         return None
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether it is unbounded at the boundary, rather than rising to a finite limit."""
+        return False
 
     def boundary_distance(self, theta: Floats) -> float:
         """How far theta has moved towards a boundary that has no maximum: 0 is not at all.
@@ -115,7 +131,7 @@ class Likelihood(ABC):
         """Start compiling the programs of a search and of its estimates, in other threads."""
         if self.method == "quasi-newton":
             _gradient.prepare(self, theta)
-        if not isinstance(self.transform, LinearTransform):
+        if not self.transform.is_linear:
             _jacobian.prepare(self.transform, theta)
 
     def gradient(self, theta: Floats) -> tuple[float, Floats]:
@@ -128,48 +144,15 @@ class Likelihood(ABC):
         table = _derivatives(self, theta)
         return Derivatives(table[0, 0], table[1], table[2:])
 
-    @classmethod
-    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
-        """A batched `derivatives`. It takes rows of theta, and their likelihoods' indices."""
-        members = [each.with_less_padding() for each in likelihoods]
-        # Likelihoods of the same shape are stacked, so that one program serves them.
-        groups = collections.defaultdict(list)
-        for position, member in enumerate(members):
-            leaves, structure = jax.tree.flatten(member)
-            groups[structure, *map(np.shape, leaves)].append(position)
-        stacks = [
-            (positions, jax.tree.map(lambda *x: np.stack(x), *(members[i] for i in positions)))
-            for positions in groups.values()
-        ]
-
-        def derivatives(theta: Floats, indices: Indices) -> Derivatives:
-            table = np.empty((len(indices), theta.shape[1] + 2, theta.shape[1]))
-            for positions, stack in stacks:
-                _, wanted, within = np.intersect1d(indices, positions, return_indices=True)
-                size = max(_BLOCK // max(leaf[0].size for leaf in jax.tree.leaves(stack)), 1)
-                for start in range(0, len(wanted), size):
-                    in_table = padded(wanted[start : start + size], least=size)
-                    in_stack = padded(within[start : start + size], least=size)
-                    block = jax.tree.map(itemgetter(in_stack), stack)
-                    table[in_table] = _derivatives_each(block, theta[in_table])
-            return Derivatives(table[:, 0, 0], table[:, 1], table[:, 2:])
-
-        return derivatives
-
-    def with_less_padding(self) -> Self:
-        """The likelihood with the least padding that still lets a batch share a few shapes."""
-        return self
-
     def scores(self, theta: Floats) -> Floats:
         """The gradient of each of `pointwise`'s terms, as rows."""
         return _scores(self, theta)
 
-    def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
-        """For a regression, each predictor's design matrix, and each row's information on it.
-
-        The sandwich gets the rows' leverages from them. Without them it takes all rows as alike.
-        """
-        return []
+    def predictor_scores(self, theta: Floats) -> list[PredictorScores]:
+        """What the sandwich needs. By default a row's leverage is its share of the weight."""
+        scores, ones = self.scores(theta), Matrix.of(np.ones((1, 1)))
+        weights: Any = 1.0 * scores.any(axis=1) if self.weights is None else self.weights
+        return [PredictorScores(ones, column, weights) for column in scores.T]
 
 
 @compile_quickly
@@ -182,20 +165,13 @@ def _gradient(likelihood: Likelihood, theta: Array) -> tuple[Array, Array]:
     return jax.value_and_grad(likelihood.loss)(theta)
 
 
-def _table_of_derivatives(likelihood: Likelihood, theta: Array) -> Array:
+@compile_optimized
+def _derivatives(likelihood: Likelihood, theta: Array) -> Array:
     """The loss (repeated) in row 0, the gradient in row 1, and then the Hessian."""
     (value, gradient), along = jax.linearize(jax.value_and_grad(likelihood.loss), theta)
     # One array is copied to the host sooner than three.
     hessian = jax.vmap(along)(jnp.eye(theta.size))[1]
     return jnp.vstack([jnp.full_like(theta, value), gradient, hessian])
-
-
-_derivatives = compile_optimized(_table_of_derivatives)
-
-
-@compile_optimized
-def _derivatives_each(likelihoods: Likelihood, theta: Array) -> Array:
-    return jax.vmap(_table_of_derivatives)(likelihoods, theta)
 
 
 @compile_quickly

@@ -19,7 +19,7 @@ import pandas as pd
 import scipy
 from numpy.typing import NDArray
 
-from jgamma._data import Column, check_aligned, read_labels
+from jgamma._data import Column, Matrix, check_aligned, read_labels
 from jgamma._inference.calibration import are_frequencies, weight_unit
 from jgamma._inference.covariance import Covariance
 from jgamma._inference.problem import Problem
@@ -27,7 +27,7 @@ from jgamma._numerics.arrays import Floats
 
 # A leverage above this is 1 but for rounding.
 _FULL_LEVERAGE = 1 - 1e-8
-_RANK_TOLERANCE = 1e-7
+_RANK_TOLERANCE = 1e-6
 _CHUNK = 2**20  # the most values in a temporary array
 
 
@@ -41,64 +41,67 @@ def sandwich(
     A, k a whitened coordinate and p a parameter.
     """
     likelihood, size = problem.likelihood, len(theta)
-    scores = likelihood.scores(theta)
-    weights: Any = 1.0 * scores.any(axis=1) if likelihood.weights is None else likelihood.weights
+    predictors = likelihood.predictor_scores(theta)
+    weights = predictors[0].information if likelihood.weights is None else likelihood.weights
     kept = np.flatnonzero(weights > 0)
     units = np.arange(len(kept)) if clusters is None else clusters[kept]
-    scores, weights, ones = scores[kept], weights[kept], np.ones(len(kept))
+    weights, ones = weights[kept], np.ones(len(kept))
     # A row of frequency w is w units, unless they share a cluster. A survey weight makes the
     # variance of the row's score exceed its information, by the factor `inflation`.
-    is_whole = are_frequencies(weights)
+    is_whole, unit = are_frequencies(weights), weight_unit(weights)
     copies = weights if is_whole and clusters is None else ones
     inflation = ones if is_whole else weights / weights.mean()
     multiplicity = np.bincount(units, copies) / np.bincount(units)
     inflation = np.bincount(units, inflation**2) / np.bincount(units, inflation)
 
-    influence = bread.matrix @ likelihood.transform.linearize(theta)[1].T
-    adjusted_scores, unknown = np.zeros((len(inflation), size)), [bread.unknown]
-    shares, absorbed = np.zeros((2, len(inflation), influence.shape[1]))  # g, and g h
-    lists_pairs = adjusted_scores.size * influence.shape[1] <= _CHUNK
-    # For each parameter, the covariance of two units is the inner product of their rows in this.
-    factors = np.zeros((len(inflation) if lists_pairs else 0, *influence.shape))
-    start = 0
-    for matrix, information in likelihood.predictors(theta) or _constant_predictors(size, weights):
+    # Each parameter's influence is scaled to its standard error, so that no square overflows.
+    influence = bread.matrix @ (jacobian := likelihood.transform.linearize(theta)[1].T)
+    influence /= np.sqrt(np.abs((jacobian * influence).sum(axis=0)))
+    whitened, start = [], 0
+    for matrix, scores, information in predictors:
         part, start = slice(start, start + matrix.shape[1]), start + matrix.shape[1]
-        if len(matrix) > len(kept):
-            matrix, information = matrix[kept], information[kept]
         whiten, unwhiten = _whitening(matrix, information, problem.subspace.axes[part])
-        if not whiten.size:  # every coefficient of this predictor is fixed
-            continue
-        design = np.sqrt(information / copies)[:, None] * (matrix @ whiten)
-        whitened = scores[:, part] @ whiten / copies[:, None]
-        loadings = unwhiten.T @ influence[part]
-        for chunk, rows in _chunks_by_size(units, size):
-            leverage, axes = _leverages(design[rows])
-            is_full, total = leverage > _FULL_LEVERAGE, whitened[rows].sum(axis=1)
+        if whiten.size:  # or else every coefficient of this predictor is fixed
+            columns = scores[kept] / copies, np.sqrt(information[kept] / copies)
+            whitened.append(
+                (part, matrix, *columns, whiten, unwhiten, unwhiten.T @ influence[part])
+            )
+
+    meat, unknown, count = np.zeros((size, size)), [bread.unknown], influence.shape[1]
+    sums = np.zeros((3, count))  # of g, of its square, and c
+    lists_pairs = len(inflation) * size * count <= _CHUNK
+    # For each parameter, the covariance of two units is the inner product of their rows in this.
+    factors = np.zeros((len(inflation) if lists_pairs else 0, size, count))
+    for chunk, rows in _chunks_by_size(units, size):
+        adjusted = np.zeros((len(chunk), size))
+        shares, absorbed = np.zeros((2, len(chunk), count))  # g, and g h
+        for part, matrix, scores, roots, whiten, unwhiten, loadings in whitened:
+            design = (matrix[kept[rows.ravel()]] @ whiten) + np.zeros((rows.size, 1))
+            design = design.reshape(*rows.shape, -1)
+            leverage, axes = _leverages(roots[rows, None] * design)
+            is_full, total = leverage > _FULL_LEVERAGE, (scores[rows, None] * design).sum(axis=1)
             gain = np.where(is_full, 0, (1 - leverage) ** -0.5) - 1
             total += np.einsum("ur,urk->uk", gain * np.einsum("urk,uk->ur", axes, total), axes)
-            adjusted_scores[chunk, part] = total @ unwhiten.T
+            adjusted[:, part] = total @ unwhiten.T
             leverage[is_full] = 0
-            projections = axes @ loadings
-            squares = projections**2
+            projections = np.tensordot(axes, loadings, 1)
             if lists_pairs:
                 weighted = (leverage * (gain + 1))[..., None] * projections
                 factors[chunk, part.start : part.start + whiten.shape[1]] = axes.mT @ weighted
-            shares[chunk] += np.einsum("ur,urp->up", leverage, squares)
-            absorbed[chunk] += np.einsum("ur,urp->up", leverage**2, squares)
+            shares += np.einsum("ur,urp->up", leverage, projections**2)
+            absorbed += np.einsum("ur,urp->up", leverage**2, projections**2)
             unknown.append(np.zeros((size, is_full.sum())))
-            unknown[-1][part] = whiten @ axes[is_full].T * np.sqrt(weight_unit(weights))
-
-    effects = adjusted_scores @ bread.matrix  # of each unit on the estimate of theta
-    # Tied values leave no residuals, and so errors of 0. Marking a tiny multiple of the model-based
-    # covariance as unknown makes those errors NaN, and no others.
-    stderr = np.sqrt(np.abs(np.diag(bread.matrix)))
-    stderr[stderr == 0] = 1
-    if np.linalg.matrix_rank(effects / stderr, rtol=_RANK_TOLERANCE) < problem.size:
-        values, vectors = np.linalg.eigh(bread.matrix / stderr / stderr[:, None])
-        root = stderr[:, None] * vectors * np.sqrt(np.maximum(values, 0) * weight_unit(weights))
-        unknown.append(_RANK_TOLERANCE * root)
-    df = _satterthwaite(shares, absorbed, factors if lists_pairs else None, inflation, multiplicity)
-    return Covariance((effects.T * multiplicity) @ effects, np.hstack(unknown)), df
+            unknown[-1][part] = whiten @ axes[is_full].T * np.sqrt(unit)
+        meat += (adjusted.T * multiplicity[chunk]) @ adjusted
+        g, h = shares * inflation[chunk, None], np.where(shares > 0, absorbed / shares, 0)
+        sums += multiplicity[chunk] @ np.array([g, g**2, g**2 * h / (1 - h)])
+    if lists_pairs:
+        factors = (factors * np.sqrt(inflation)[:, None, None]).T
+        every_pair = (((factors * multiplicity) @ factors.mT) ** 2).sum(axis=(1, 2))
+        sums[2] = every_pair - (factors**2).sum(axis=1) ** 2 @ multiplicity
+    cov = bread.matrix @ meat @ bread.matrix
+    unknown.append(_directions_without_residuals(cov, bread.matrix, problem.size) * np.sqrt(unit))
+    return Covariance(cov, np.hstack(unknown)), np.maximum(sums[0] ** 2 / (sums[1] + sums[2]), 1)
 
 
 def read_clusters(cluster: Any, problem: Problem, index: pd.Index | None) -> NDArray[np.intp]:
@@ -115,31 +118,24 @@ def read_clusters(cluster: Any, problem: Problem, index: pd.Index | None) -> NDA
     return codes
 
 
-def _satterthwaite(
-    shares: Floats, absorbed: Floats, factors: Floats | None, inflation: Floats, counts: Floats
-) -> Floats:
-    """The degrees of freedom of the module's docstring, for units that occur `counts` times."""
-    one_minus_h = 1 - np.where(shares > 0, absorbed / shares, 0)
-    norm = inflation[:, None] / shares.max(axis=0)
-    g = shares * norm
-    if factors is None:
-        c = counts @ (g**2 * (1 / one_minus_h - 1))
-    else:
-        factors = (factors * np.sqrt(norm)[:, None]).T
-        every_pair = (((factors * counts) @ factors.mT) ** 2).sum(axis=(1, 2))
-        c = every_pair - (factors**2).sum(axis=1) ** 2 @ counts
-    return np.maximum((counts @ g) ** 2 / (counts @ g**2 + c), 1)
+def _directions_without_residuals(cov: Floats, bread: Floats, rank: int) -> Floats:
+    """Tied values leave no residuals, and so errors of 0, which the covariance's rank shows.
+
+    Marking a tiny multiple of the model-based covariance as unknown then makes those errors NaN,
+    and no others.
+    """
+    stderr = np.sqrt(np.abs(np.diag(bread)))
+    units = np.outer(*[np.where(stderr > 0, stderr, 1)] * 2)
+    if np.linalg.matrix_rank(cov / units, rtol=_RANK_TOLERANCE**2, hermitian=True) >= rank:
+        return bread[:, :0]
+    values, vectors = np.linalg.eigh(bread / units)
+    return _RANK_TOLERANCE * stderr[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
-def _constant_predictors(size: int, weights: Floats) -> list[tuple[Floats, Floats]]:
-    """A stand-in for `Likelihood.predictors`, in which leverage is a row's share of the weight."""
-    return [(np.ones((len(weights), 1)), weights)] * size
-
-
-def _whitening(matrix: Floats, information: Floats, axes: Floats) -> tuple[Floats, Floats]:
+def _whitening(matrix: Matrix, information: Floats, axes: Floats) -> tuple[Floats, Floats]:
     """A matrix R with ``R' (X' W X) R = I`` in the free directions, and its inverse, transposed."""
     free = scipy.linalg.orth(axes) if axes.any() else axes[:, :0]
-    values, vectors = np.linalg.eigh(free.T @ ((matrix.T * information) @ matrix) @ free)
+    values, vectors = np.linalg.eigh(free.T @ matrix.cross(information, matrix) @ free)
     roots = np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0)))
     return free @ vectors / roots, free @ vectors * roots
 

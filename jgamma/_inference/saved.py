@@ -11,8 +11,10 @@ from jgamma._inference.estimates import Estimates
 from jgamma._io import (
     Document,
     decode_floats,
+    decode_symmetric,
     decode_table,
     encode_floats,
+    encode_symmetric,
     encode_table,
     fields,
     limits,
@@ -38,7 +40,7 @@ def encode_estimates(fit: Estimates) -> Document:
         "model": fit.model,
         "names": list(fit.params.index),
         "params": encode_floats(fit.params),
-        "cov": encode_floats(fit.cov),
+        "cov": encode_symmetric(fit.cov),
         "log_likelihood": encode_floats(fit.log_likelihood),
         "nobs": fit.nobs,
         "converged": fit.converged,
@@ -64,7 +66,7 @@ def decode_estimates(content: Document) -> dict[str, Any]:
     params = pd.Series(decode_floats(content["params"], count), names, name="estimate")
     require(not (params[list(subsets["positive"])] < 0).any(), "a positive parameter is negative")
     require(not (plain["converged"] and params.isna().any()), "it converged to a NaN")
-    cov = decode_floats(content["cov"], count, count)
+    cov = decode_symmetric(content["cov"], count)
     variances = np.nan_to_num(np.diag(cov))
     require(variances.min() >= -_ROUNDING * variances.max(), "a variance is negative")
     candidates = content["candidates"]

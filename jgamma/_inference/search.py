@@ -21,7 +21,6 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     Derivatives,
-    Indices,
     Optimizer,
     Optimum,
     Quadratic,
@@ -29,7 +28,6 @@ from jgamma._optimize import (
     descend,
     jit_recent,
     newton,
-    newton_each,
     newton_on_host,
     quadratic,
     quasi_newton,
@@ -39,7 +37,7 @@ from jgamma._wording import brief
 _EPS = float(np.finfo(float).eps)
 _MAX_OPTIMIZER_STEPS = 1000
 # A standard error of this many units of `Subspace.scale` means that a coordinate is undetermined.
-_UNDETERMINED = 1e5
+UNDETERMINED = 1e5
 _PRECISE = 0.1  # and one below this, that it is precise
 
 
@@ -77,48 +75,6 @@ def search(
     return _finalize(problem, end, unit)
 
 
-@np.errstate(all="ignore")
-def search_each(
-    problems: Sequence[Problem],
-    optimizer: Optimizer | None = None,
-    tolerance: float = 0,
-    known: Sequence[Sequence[Optimum]] | None = None,
-) -> list[Optimum]:
-    """`search` for problems of one model with the same fixed parameters, batched if possible."""
-    if optimizer is not None or not _is_batch(problems):
-        pairs = zip(problems, known or [()] * len(problems), strict=True)
-        return [search(problem, optimizer, tolerance, ends) for problem, ends in pairs]
-    likelihoods = [problem.likelihood for problem in problems]
-    derivatives = type(likelihoods[0]).batch(likelihoods)
-    units = np.array(list(map(_mean_weight, problems)))
-    origins = np.array([problem.subspace.origin for problem in problems])
-    axes = np.array([problem.subspace.axes for problem in problems])
-    limits = [_boundary_limit(problem) for problem in problems]
-
-    def point(u: Floats, running: Indices) -> Floats:
-        return origins[running] + (axes[running] @ u[..., None])[..., 0]
-
-    def expand(u: Floats, running: Indices) -> Quadratic:
-        loss, gradient, hessian = derivatives(point(u, running), running)
-        along, unit = axes[running], units[running]
-        gradient, hessian = (gradient[:, None] @ along)[:, 0], along.mT @ hessian @ along
-        scaled = Derivatives(loss / unit, gradient / unit[:, None], hessian / unit[:, None, None])
-        return quadratic(u, scaled, _EPS)
-
-    def stop(current: Quadratic, running: Indices) -> Any:
-        pairs = zip(running.tolist(), point(current.theta, running), strict=True)
-        diverged = [likelihoods[row].boundary_distance(theta) > limits[row] for row, theta in pairs]
-        near = (current.min_curvature > 0) & (current.decrement < tolerance)
-        return np.where(diverged, int(Status.BOUNDARY), np.where(near, int(Status.MAX_STEPS), -1))
-
-    ends = newton_each(expand, np.zeros((len(problems), problems[0].size)), _EPS, stop)
-    theta = point(ends.theta, np.arange(len(problems)))
-    newton_steps = (axes @ ends.newton_step[..., None])[..., 0]
-    statuses, roots = map(Status, ends.status.tolist()), axes @ ends.cov_root
-    optima = map(Optimum, theta, ends.loss.tolist(), statuses, ends.steps, newton_steps, roots)
-    return list(map(_finalize, problems, optima, units))
-
-
 def scattered(problem: Problem, centre: Floats, widths: Any, count: int) -> list[Problem]:
     """The problem from `count` random starts around a centre, in opposite pairs.
 
@@ -140,11 +96,6 @@ def is_precise(problem: Problem, optimum: Optimum, coordinates: Any = slice(None
     return bool((errors <= _PRECISE * problem.subspace.scale + _EPS)[coordinates].all())
 
 
-def _is_batch(problems: Sequence[Problem]) -> bool:
-    """Whether there are several problems, with free parameters and only linear constraints."""
-    return len(problems) > 1 and problems[0].size > 0 and not problems[0].subspace.is_curved
-
-
 def _mean_weight(problem: Problem) -> float:
     """The mean weight of a row. The loss is divided by it, since the tolerances assume about 1."""
     weights = problem.likelihood.weights
@@ -164,7 +115,7 @@ def _finalize(problem: Problem, end: Optimum, unit: float) -> Optimum:
     # Far towards a boundary, the gradient rounds to 0 while a trace of curvature is left.
     free = problem.subspace.scale > 0
     in_units = np.abs(end.cov_root[free]) / problem.subspace.scale[free, None]
-    if end.converged and in_units.max(initial=0) > _UNDETERMINED:
+    if end.converged and in_units.max(initial=0) > UNDETERMINED:
         end = end._replace(status=Status.BOUNDARY)
     return end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
 

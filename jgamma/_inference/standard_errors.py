@@ -45,12 +45,7 @@ def with_errors(
     """The fit with this covariance of theta, and with `df` in the order of the problem's names."""
     kept = pd.Index(problem.names).get_indexer(fit.params.index)
     jacobian = np.array(problem.likelihood.transform.linearize(theta)[1])[kept]
-    jacobian[fit.params.index.isin(fit.fixed)] = 0
-    variances = cov.unless_unknown(cov.variance(jacobian.T), jacobian.dot)
-    # The second term puts NaN in the row and the column of each parameter with an unknown variance.
-    natural = delta_method(jacobian, cov.matrix) + 0 * (variances + variances[:, None])
-    is_fixed = ~jacobian.any(axis=1)
-    natural[is_fixed] = natural[:, is_fixed] = 0
+    natural = cov.transformed(jacobian, is_fixed := fit.params.index.isin(fit.fixed))
     df = np.where(is_fixed, np.nan, df[kept])
     return replace(
         fit,

@@ -17,7 +17,7 @@ import scipy
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jgamma._inference.likelihood import LinearTransform, Transform, pytree
+from jgamma._inference.likelihood import Transform, pytree
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, central_differences
 
@@ -72,7 +72,7 @@ class Subspace:
     @property
     def is_curved(self) -> bool:
         """Whether any constraint may be nonlinear in theta."""
-        return len(self.fixed) > 0 and not isinstance(self.transform, LinearTransform)
+        return len(self.fixed) > 0 and not self.transform.is_linear
 
     def with_fixed(self, positions: Any, values: Any) -> Self:
         """The subspace with these parameters fixed as well."""

@@ -11,12 +11,11 @@ class Summary(pd.DataFrame):
     Anything derived from it is a plain data frame.
     """
 
-    _metadata = ["_above", "_below", "_fixed", "_level", "_pvalues"]
+    _metadata = ["_above", "_below", "_fixed", "_level"]
     _above: list[str]
     _below: list[str]
     _fixed: tuple[str, ...]
     _level: float
-    _pvalues: dict[str, float]
 
     def __repr__(self) -> str:
         return "\n".join([*self._above, self._formatted().to_string(), *self._below])
@@ -29,8 +28,10 @@ class Summary(pd.DataFrame):
         for column, word in {"stderr": "fixed", "lower": "", "upper": ""}.items():
             if column in table:
                 table.loc[table.index.isin(self._fixed), column] = word
-        if self._pvalues:
-            shown = {n: "<1e-16" if p < 1e-16 else f"{p:.3g}" for n, p in self._pvalues.items()}
-            table["p-value"] = [shown.get(name, "") for name in table.index]
+        if "pvalue" in table:
+            del table["pvalue"]
+            if (pvalues := self["pvalue"]).notna().any():
+                shown = pvalues.map("{:.3g}".format).mask(pvalues < 1e-16, "<1e-16")
+                table["p-value"] = shown.mask(pvalues.isna(), "")
         names = {end: f"{end} {100 * self._level:g}%" for end in ("lower", "upper")}
         return table.rename(columns=names)

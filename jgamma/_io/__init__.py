@@ -8,10 +8,12 @@ from jgamma._io.labels import decode_label, encode_label
 from jgamma._io.values import (
     decode_floats,
     decode_index,
+    decode_symmetric,
     decode_table,
     decode_weights,
     encode_floats,
     encode_index,
+    encode_symmetric,
     encode_table,
 )
 
@@ -21,11 +23,13 @@ __all__ = [
     "decode_floats",
     "decode_index",
     "decode_label",
+    "decode_symmetric",
     "decode_table",
     "decode_weights",
     "encode_floats",
     "encode_index",
     "encode_label",
+    "encode_symmetric",
     "encode_table",
     "fields",
     "file",

@@ -71,7 +71,7 @@ def _survival(content: Document) -> Document:
 
 def _glm(content: Document) -> Document:
     offset = fields.field(content, "offset", dict | None)
-    columns = dict.fromkeys(("y", "weights", "frequency", "exposure"))
+    columns = dict.fromkeys(("y", "weights", "frequency", "exposure", "censored", "upper", "entry"))
     columns["offset"] = offset and offset["name"]
     offsets = {"mean": offset["values"]} if offset else {}
     return _regression(content, offsets) | {"columns": columns, "learnt": None}

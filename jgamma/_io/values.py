@@ -1,5 +1,6 @@
 """Arrays, indexes and tables, to JSON values and back."""
 
+import base64
 import math
 import re
 import reprlib
@@ -26,6 +27,7 @@ _DTYPE = re.compile(
     (\[pyarrow])?(?(1)(,\ [\w.]+)?])""",
     re.VERBOSE,
 )
+_LISTED = 100  # the most rows of a covariance matrix that is saved as lists
 
 
 def encode_floats(values: ArrayLike) -> Any:
@@ -48,6 +50,25 @@ def decode_floats(items: Any, *shape: int) -> Floats:
             if type(cell) not in (int, float) and cell not in ("nan", "inf", "-inf"):
                 raise ValueError(f"an array holds {reprlib.repr(cell)} in place of a number")
     return cells.astype(float).reshape(shape)
+
+
+def encode_symmetric(matrix: ArrayLike) -> Any:
+    """A covariance matrix: as `encode_floats`, or if it is large, as the bytes of its triangle."""
+    array = np.asarray(matrix, "<f8")
+    if len(array) <= _LISTED:
+        return encode_floats(array)
+    return base64.b64encode(array[np.tri(len(array), dtype=bool)].tobytes()).decode()
+
+
+def decode_symmetric(items: Any, size: int) -> Floats:
+    """The inverse of `encode_symmetric`, which must have so many rows."""
+    if not isinstance(items, str):
+        return decode_floats(items, size, size)
+    values = np.frombuffer(base64.b64decode(items, validate=True), "<f8")
+    require(len(values) == size * (size + 1) // 2, f"a triangle does not have {size} rows")
+    matrix, is_lower = np.empty((size, size)), np.tri(size, dtype=bool)
+    matrix[is_lower] = matrix.T[is_lower] = values
+    return matrix
 
 
 def decode_weights(items: Any, length: int) -> Floats:

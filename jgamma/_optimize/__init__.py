@@ -11,7 +11,7 @@ from jgamma._optimize.quadratic import (
     solve_hessian,
 )
 from jgamma._optimize.quasi_newton import bfgs, quasi_newton, trust_region, whitening
-from jgamma._optimize.result import Optimum, Status, best_optimum
+from jgamma._optimize.result import Optimum, Status, best_of_each, best_optimum
 
 __all__ = [
     "MAX_NEWTON_STEPS",
@@ -21,6 +21,7 @@ __all__ = [
     "Optimum",
     "Quadratic",
     "Status",
+    "best_of_each",
     "best_optimum",
     "bfgs",
     "central_differences",

@@ -1,7 +1,7 @@
 """The result of a search, and which of several to report."""
 
 import enum
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,12 +72,17 @@ class Optimum(NamedTuple):
     steps: Any
     newton_step: Any  # the step that remained at the end
     cov_root: Any  # R for which R R' is the inverse Hessian, with the flattest direction first
-    shortfall: float = 0.0  # how much lower a loss was seen by a search that did not converge
+    shortfall: Any = 0.0  # how much lower a loss was seen by a search that did not converge
 
     @property
-    def converged(self) -> bool:
+    def converged(self) -> Any:
         """Whether it is a strict local minimum of the loss."""
         return self.status == int(Status.CONVERGED)
+
+    def put(self, rows: Any, other: "Optimum", is_taken: Any) -> None:
+        """In a batch, overwrite those of these rows that are taken by the other batch's."""
+        for whole, part in zip(self, other, strict=True):
+            whole[rows[is_taken]] = np.asarray(part)[is_taken]
 
     @property
     def cov(self) -> Any:
@@ -91,3 +96,18 @@ def best_optimum(optima: Iterable[Optimum]) -> Optimum:
     best = next((end for end in ranked if end.converged), ranked[0])
     shortfall = best.loss - ranked[0].loss
     return best._replace(shortfall=shortfall) if shortfall <= _SIGNIFICANT else ranked[0]
+
+
+def best_of_each(searches: Sequence[tuple[Any, Optimum]]) -> Optimum:
+    """`best_optimum` for a batch. Each search has its problems' indices; the first has all."""
+    losses = np.full((2, len(searches), len(searches[0][0])), np.inf)  # of any end; of a maximum
+    for i, (which, end) in enumerate(searches):
+        losses[0, i, which] = np.nan_to_num(end.loss, nan=np.inf, posinf=np.inf)
+        losses[1, i, which] = np.where(end.converged, end.loss, np.inf)
+    shortfall = losses[1].min(axis=0) - losses[0].min(axis=0)
+    is_close = shortfall <= _SIGNIFICANT
+    winners = np.where(is_close, *losses.argmin(axis=1)[::-1])
+    best = Optimum(*map(np.array, searches[0][1]))
+    for i, (which, end) in enumerate(searches):
+        best.put(which, end, winners[which] == i)
+    return best._replace(shortfall=np.where(is_close, shortfall, 0))

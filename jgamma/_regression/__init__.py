@@ -1,60 +1,71 @@
-"""The generalized gamma regression, which survival models, `glm` and column fits share."""
+"""The regression engine: any family's likelihood under linear predictors, and its search.
 
-from jgamma._regression import kernels
-from jgamma._regression.derivatives import (
+Survival models, `glm`, column fits and batches of columns all stand on it.
+"""
+
+from jgamma._regression.batch import ColumnBatch
+from jgamma._regression.by_mean import MEAN_LINKS, by_mean
+from jgamma._regression.dual import Dual, chain, log1mexp, value_of, variables, with_value
+from jgamma._regression.family import INVERSE_LINKS, Eta, Family, StatsFamily, Wrapper, exp, expit
+from jgamma._regression.gengamma import (
+    MAX_ABS_Q,
+    GeneralizedGamma,
     gamma_log_density,
     gamma_shape,
-    log_tail,
-    row_derivatives,
-    standardized,
+    log_peak,
+    standard_log_density,
 )
-from jgamma._regression.families import (
-    FAMILIES,
-    PARAMETERS,
-    RegressionFamily,
-    coefficient_slices,
-    predictors,
-)
-from jgamma._regression.likelihood import MAX_ABS_Q, RegressionLikelihood
-from jgamma._regression.on_the_mean import LINKS, MeanLikelihood, log_mean, log_mean_minus_mu
-from jgamma._regression.pointwise import pointwise
+from jgamma._regression.lifting import lifted
+from jgamma._regression.likelihood import RegressionLikelihood, weights_of
+from jgamma._regression.numpyro_family import NumPyroFamily
+from jgamma._regression.predictors import Predictors
 from jgamma._regression.priors import regression_priors
-from jgamma._regression.search import regression_problem, search_regressions
-from jgamma._regression.zeros import (
-    HurdleLikelihood,
-    ProblemParts,
-    ZeroMassTransform,
-    d_logit_from_rate,
-    logit_from_rate,
-    zeros_problem,
+from jgamma._regression.search import (
+    Searches,
+    Strategy,
+    search_over_q,
+    search_regression,
+    with_moderate_start,
 )
+from jgamma._regression.start import Start
+from jgamma._regression.table import FAMILIES
+from jgamma._regression.zeros import with_zeros
 
 __all__ = [
     "FAMILIES",
-    "LINKS",
+    "INVERSE_LINKS",
     "MAX_ABS_Q",
-    "PARAMETERS",
-    "HurdleLikelihood",
-    "MeanLikelihood",
-    "ProblemParts",
-    "RegressionFamily",
+    "MEAN_LINKS",
+    "ColumnBatch",
+    "Dual",
+    "Eta",
+    "Family",
+    "GeneralizedGamma",
+    "NumPyroFamily",
+    "Predictors",
     "RegressionLikelihood",
-    "ZeroMassTransform",
-    "coefficient_slices",
-    "d_logit_from_rate",
+    "Searches",
+    "Start",
+    "StatsFamily",
+    "Strategy",
+    "Wrapper",
+    "by_mean",
+    "chain",
+    "exp",
+    "expit",
     "gamma_log_density",
     "gamma_shape",
-    "kernels",
-    "log_mean",
-    "log_mean_minus_mu",
-    "log_tail",
-    "logit_from_rate",
-    "pointwise",
-    "predictors",
+    "lifted",
+    "log1mexp",
+    "log_peak",
     "regression_priors",
-    "regression_problem",
-    "row_derivatives",
-    "search_regressions",
-    "standardized",
-    "zeros_problem",
+    "search_over_q",
+    "search_regression",
+    "standard_log_density",
+    "value_of",
+    "variables",
+    "weights_of",
+    "with_moderate_start",
+    "with_value",
+    "with_zeros",
 ]

@@ -1,248 +1,218 @@
-"""The likelihood of censored values whose (mu, log sigma, q) are linear in theta."""
+"""The likelihood of rows under a family whose predictors are linear in theta."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Self, TypeAlias
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+import scipy
 
+from jgamma._compile import padded
 from jgamma._data import Response
-from jgamma._inference import Likelihood, Transform, pytree, static
-from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Derivatives, Indices
-from jgamma._regression import kernels
-from jgamma._regression.derivatives import RowDerivatives, row_derivatives
-from jgamma._regression.families import Offsets, RegressionFamily, coefficient_slices, take
-from jgamma._regression.grouped import GroupedLikelihood
-from jgamma._regression.pointwise import pointwise
+from jgamma._inference import Likelihood, PredictorScores, Transform, pytree, static
+from jgamma._numerics.arrays import Floats, namespace
+from jgamma._optimize import Derivatives
+from jgamma._regression.dual import Dual, variables
+from jgamma._regression.family import Eta, Family
+from jgamma._regression.predictors import Predictors
+from jgamma._regression.rows import LOG_LIKELIHOODS, Terms, terms_by_kind
+from jgamma._regression.start import Start
 
-# Past this |q| the generalized gamma is practically its limit, a power law cut off at a data point.
-MAX_ABS_Q = 20
-# The rows are taken in chunks of this many, so that temporary arrays stay small.
-_CHUNK = 2**15
-# A chunk's design matrices, weights and derivatives.
-_Chunk: TypeAlias = tuple[list[Floats], Floats, RowDerivatives]
+# Rows are taken in chunks of this many, so that temporary arrays stay in the cache.
+_CHUNK = 2**14
+
+
+class RowStatistics(NamedTuple):
+    """What a fit's errors are made from. The dicts have a value for each row, times its weight."""
+
+    loss: Derivatives  # with the expected information in place of the Hessian, where that is known
+    scores: dict[str, Floats]
+    curvatures: dict[str, Floats]  # minus the second derivative, or its expected value likewise
+    information: dict[str, Floats]  # `Family.information`
 
 
 @pytree
 class RegressionLikelihood(Likelihood):
-    """The rows of positive weight, with an orthonormal design matrix for each linear predictor.
+    """The rows of positive weight, with their terms and those terms' predictors by kind.
 
-    The Hessian is assembled in NumPy as X' W X from each row's derivatives, so that no size of data
-    and no formula needs a new program.
+    A search assembles the Hessian in NumPy, as X' W X from each term's derivatives.
     """
 
     transform: Transform
-    matrices: tuple[Floats, ...]
-    offsets: tuple[Floats | None, ...]
+    family: Family = static()
+    predictors: Predictors
     response: Response
-    family: RegressionFamily = static()
-    columns: tuple[str, ...] = static()  # the optional arguments of `pointwise` that the rows need
+    groups: dict[str, tuple[Terms, Predictors]]
     method = "host"
 
     @classmethod
-    def of(
-        cls,
-        transform: Transform,
-        family: RegressionFamily,
-        matrices: Sequence[Floats],
-        response: Response,
-        offsets: Offsets = (),
-    ) -> Self:
-        """The likelihood of the rows of positive weight. Unused matrices are dropped."""
-        matrices = matrices[: len(family.parameters)]
-        offsets = (*offsets, *[None] * len(matrices))[: len(matrices)]
+    def of(cls, transform: Any, family: Family, predictors: Predictors, response: Response) -> Self:
+        """The likelihood. The predictors' constant "zero_weights" is as in `terms_by_kind`."""
         if not (kept := response.weights > 0).all():
-            matrices, response = [matrix[kept] for matrix in matrices], response.take(kept)
-            offsets = take(offsets, kept)
-        right, inexact = response.upper == np.inf, response.lower < response.upper
-        columns = []
-        if (inexact & ~right).any():
-            columns.append("upper")
-        elif right.any():
-            columns.append("event")
-        if response.entry.any():
-            columns.append("entry")
-        return cls(transform, tuple(matrices), offsets, response, family, tuple(columns))
+            predictors, response = predictors.take(kept), response.take(kept)
+        terms = terms_by_kind(family, response, predictors.offsets.get("zero_weights"))
+        groups = {kind: (each, predictors.take(each.rows)) for kind, each in terms.items()}
+        return cls(transform, family, predictors, response, groups)
 
     @property
     def weights(self) -> Floats:
         return self.response.weights
 
     @property
-    def slices(self) -> list[slice]:
-        """Each linear predictor's slice of theta."""
-        return coefficient_slices(self.matrices)
+    def is_unbounded(self) -> bool:
+        return self.family.is_unbounded
 
     @property
-    def predictors_to_adjust(self) -> tuple[int, ...]:
-        """The predictors to adjust, in turn, if a start puts a value far into the light tail."""
-        return (0,) if self.family.is_gamma or len(self.matrices) == 1 else (1, 0)
+    def is_exact(self) -> bool:
+        """Whether no row is censored or truncated."""
+        return self.groups.keys() <= {"exact", "zero"}
 
-    def row_params(self, theta: Floats) -> Floats:
-        """Each row's (mu, log sigma, q)."""
-        return self.family.row_params(self.matrices, theta, self.offsets)
+    def with_weights_divided(self, unit: float) -> Self:
+        """The likelihood with every weight divided by this."""
+        response = self.response._replace(weights=self.weights / unit)
+        return (
+            self if unit == 1 else self.of(self.transform, self.family, self.predictors, response)
+        )
 
-    def project(self, predictor: int, values: Floats | float) -> Floats:
-        """The least-squares coordinates of these values in one predictor's design matrix."""
-        return (values * self.weights / self.weights.sum()) @ self.matrices[predictor]
+    def pointwise(self, theta: Any) -> Any:
+        """In NumPy too, and then with a column for each column of theta."""
+        if namespace(theta) is jnp:
+            total: Any = jnp.zeros(len(self.weights), theta.dtype)
+            for rows, values in self._values(theta):
+                total = total + values if rows is None else total.at[rows].add(values)
+            return jnp.where(jnp.isnan(total), -jnp.inf, total)
+        total = np.zeros((len(self.weights), *theta.shape[1:]))
+        for rows, values in self._values(theta):
+            np.add.at(total, np.arange(len(total)) if rows is None else rows, values)
+        return total
 
-    def project_predictor(self, predictor: int, values: Floats | float) -> Floats:
-        """`project` for values of the linear predictor itself, which include its offset."""
-        offset = self.offsets[predictor]
-        return self.project(predictor, values if offset is None else values - offset)
+    def total(self, theta: Any) -> Any:
+        return sum(values.sum() for _, values in self._values(theta))
 
-    def start(self) -> tuple[Floats, float]:
-        """A starting theta, from a log-normal fit to the log bounds; and the typical step in mu."""
-        lower, upper, _, weights = self.response
-        ends = np.log([np.where(lower > 0, lower, upper), np.where(upper < np.inf, upper, lower)])
-        logs, known = ends.mean(axis=0), np.isfinite(ends).all(axis=0)
-        logs = np.where(known, logs, np.average(logs[known], weights=weights[known]))
-        theta = np.zeros(self.slices[-1].stop)
-        theta[self.slices[0]] = self.project_predictor(0, logs)
-        if len(self.matrices) > 1:
-            variance = np.average((logs - self.row_params(theta)[0]) ** 2, weights=weights)
-            # Censored times can be nearly equal, and would then understate sigma.
-            variance += 1 - np.average(lower == upper, weights=weights)
-            log_sigma = np.log(starting_variance(variance)) / 2
-            theta[self.slices[1]] = self.project_predictor(1, log_sigma)
-        return theta, np.exp(np.median(self.row_params(theta)[1]))
-
-    def pointwise(self, theta: Array) -> Array:
-        mu, log_sigma, q = self.family.row_params(self.matrices, theta, self.offsets)
-        lower, upper, entry, weights = self.response
-        optional = {"event": lower == upper, "upper": upper, "entry": entry}
-        given = {name: optional[name] for name in self.columns}
-        return pointwise(lower, mu, jnp.exp(log_sigma), q, **given) * weights
-
-    def for_sampling(self) -> Any:
-        return GroupedLikelihood.of(self.family, self.matrices, self.offsets, self.response)
-
-    @property
-    def may_be_multimodal(self) -> bool:
-        """Whether it can have several maxima at a fixed q, as when sigma or q has covariates."""
-        return any(matrix.shape[1] > 1 for matrix in self.matrices[1:])
+    def for_sampling(self) -> Self:
+        """Only the groups, padded so that data of about the same size share a program."""
+        pad = functools.partial(padded, least=32)
+        groups = {
+            kind: (
+                Terms(None, tuple(map(pad, terms.bounds)), pad(terms.weights, 0)),
+                predictors.map_rows(pad),
+            )
+            for kind, (terms, predictors) in self.groups.items()
+        }
+        unused: Any = None
+        return replace(self, transform=unused, predictors=unused, response=unused, groups=groups)
 
     def boundary_distance(self, theta: Floats) -> float:
-        if len(self.matrices) < 3:
-            return 0.0
-        return np.abs(self.matrices[2] @ theta[self.slices[2]]).max() / MAX_ABS_Q
+        has_boundary = self.family.limits or self.is_unbounded
+        return (
+            float(self.family.boundary_distance(self.predictors.eta(theta))) if has_boundary else 0
+        )
 
     def prepare(self, theta: Floats) -> None:
-        kernels.prepare(tails=bool(self.columns))
-        super().prepare(theta)
+        self.family.prepare(self.predictors.take([0]).eta(theta), np.ones(1), not self.is_exact)
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        return self._assemble(self._chunks(theta), theta)
+        total = Derivatives(np.zeros(()), np.zeros(len(theta)), np.zeros((len(theta),) * 2))
+        for _, terms, predictors, _, dual in self._duals(theta):
+            _subtract(total, dual, terms.weights, predictors)
+        return total._replace(loss=float(total.loss))
 
-    def _assemble(self, chunks: Iterable[_Chunk], theta: Floats) -> Derivatives:
-        value = 0.0
-        gradient = np.zeros(len(theta))
-        hessian = np.zeros((len(theta), len(theta)))
-        at = self.slices
-        for matrices, weights, terms in chunks:
-            value -= float(terms.value @ weights)
-            for i, j in itertools.combinations_with_replacement(range(len(at)), 2):
-                row_hessian = terms.hessian[i, j] * weights
-                hessian[at[i], at[j]] -= (matrices[i].T * row_hessian) @ matrices[j]
-                hessian[at[j], at[i]] = hessian[at[i], at[j]].T
-            for matrix, part, row_gradient in zip(matrices, at, terms.gradient, strict=True):
-                gradient[part] -= (row_gradient * weights) @ matrix
-        return Derivatives(value, gradient, hessian)
+    @np.errstate(all="ignore")
+    def row_statistics(self, theta: Floats) -> RowStatistics:
+        """The statistics at theta."""
+        total = Derivatives(np.zeros(()), np.zeros(len(theta)), np.zeros((len(theta),) * 2))
+        names, expected = self.family.parameters, self.family.exactly_informed * self.is_exact
+        by_row = [{name: np.zeros(len(self.weights)) for name in names} for _ in range(3)]
+        for kind, (rows, _, weights), predictors, eta, dual in self._duals(theta):
+            information = dict.fromkeys(names, 1) | self.family.information(eta)
+            second = {
+                pair: d for pair, d in (dual.second or {}).items() if not set(pair) & set(expected)
+            }
+            second |= {(name, name): -information[name] for name in expected if name in dual.first}
+            _subtract(total, Dual(dual.value, dual.first, second), weights, predictors)
+            informative = np.maximum(weights, 0) if kind == "tail" else weights  # not an entry
+            for name, score in dual.first.items():
+                values = score * weights, -second.get((name, name), 0) * weights
+                for whole, part in zip(
+                    by_row, (*values, information[name] * informative), strict=True
+                ):
+                    if isinstance(rows, slice):
+                        whole[name][rows] += part
+                    else:
+                        np.add.at(whole[name], np.asarray(rows), part)
+        return RowStatistics(total, *by_row)
 
-    @classmethod
-    def batch(cls, likelihoods: Sequence[Self]) -> Callable[[Floats, Indices], Derivatives]:
-        """Likelihoods without covariates are evaluated together, on all their rows at once."""
-        family = likelihoods[0].family
-        counts = np.array([len(each.weights) for each in likelihoods])
-        has_offsets = any(offset is not None for offset in likelihoods[0].offsets)
-        if has_offsets or any((np.hstack(each.matrices) != 1).any() for each in likelihoods):
-            return super().batch(likelihoods)
-        response = Response(
-            *map(np.concatenate, zip(*(each.response for each in likelihoods), strict=True))
+    def predictor_scores(self, theta: Floats) -> list[PredictorScores]:
+        _, scores, _, information = self.row_statistics(theta)
+        matrices = self.predictors.matrices
+        return [PredictorScores(matrices[name], scores[name], information[name]) for name in scores]
+
+    def project(self, parameter: str, values: Any) -> Floats:
+        """The least-squares coordinates of these values in one parameter's design matrix."""
+        matrix, weights = (
+            self.predictors.matrices[parameter],
+            weights_of(self.family, parameter, self.response),
         )
-        owners = np.repeat(np.arange(len(counts)), counts)
+        weights = weights / weights.sum()
+        total = matrix.weighted_sum(values * weights)
+        if matrix.codes.shape[1] < 2:  # it is orthonormal, unless it has several coded terms
+            return total
+        return scipy.linalg.solve(
+            matrix.cross(weights, matrix), total, assume_a="pos", check_finite=False
+        )
 
-        def derivatives(theta: Floats, indices: Indices) -> Derivatives:
-            places = np.full(len(counts), -1)
-            places[indices] = np.arange(len(indices))
-            wanted, size = np.flatnonzero(places[owners] >= 0), theta.shape[1]
-            totals = np.zeros((1 + size + size**2, len(indices)))
-            for chunk in np.array_split(wanted, 1 + len(wanted) // _CHUNK):
-                place, part = places[owners[chunk]], response.take(chunk)
-                params = np.array(family.with_constants(list(theta.T[:, place])))
-                in_params = row_derivatives(part, params)
-                value, gradient, hessian = family.predictor_derivatives(params, in_params)
-                each = [value, *gradient, *hessian.reshape(size**2, -1)]
-                for total, terms in zip(totals, each, strict=True):
-                    total -= np.bincount(place, terms * part.weights, len(indices))
-            return Derivatives(
-                totals[0], totals[1 : 1 + size].T, totals[1 + size :].T.reshape(-1, size, size)
-            )
+    def start(self, known: Eta | None = None) -> tuple[Floats, Floats]:
+        """The family's starting theta, and the size of a typical step in each coordinate."""
+        matrices, offsets = self.predictors.matrices, self.predictors.offsets
+        slices = self.predictors.slices
+        size = slices[self.family.parameters[-1]].stop
+        theta, steps = np.zeros(size), np.ones(size)
 
-        return derivatives
+        def project(name: str, values: Any) -> Floats:
+            theta[slices[name]] = self.project(name, values - offsets.get(name, 0))
+            return matrices[name] @ theta[slices[name]] + offsets.get(name, 0)
 
-    @np.errstate(all="ignore")
-    def scores(self, theta: Floats) -> Floats:
-        blocks = [
-            [x * (d * weights)[:, None] for x, d in zip(matrices, terms.gradient, strict=True)]
-            for matrices, weights, terms in self._chunks(theta)
-        ]
-        return np.block(blocks)
+        start = Start.of(self.response, self.family.support, project, {**offsets, **(known or {})})
+        self.family.start(start)
+        for name, step in start.steps.items():
+            steps[slices[name]] = step
+        return theta, steps
 
-    def predictors(self, theta: Floats) -> list[tuple[Floats, Floats]]:
-        """The information is taken to be a log-normal's, whatever the censoring."""
-        each: list[Any] = [self._precision(slice(None), theta), 2.0, 1.0]
-        return [(m, self.weights * w) for m, w in zip(self.matrices, each, strict=False)]
+    def _values(self, theta: Any) -> Iterator[tuple[Any, Any]]:
+        """For each kind, its terms' rows and their weighted log-likelihoods."""
+        for kind, ((rows, bounds, weights), predictors) in self.groups.items():
+            *ends, counts = (x[:, None] if theta.ndim > 1 else x for x in (*bounds, weights))
+            yield rows, LOG_LIKELIHOODS[kind](self.family, predictors.eta(theta), *ends) * counts
 
-    @np.errstate(all="ignore")
-    def score_dispersions(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The information matrix, and the dispersion of each linear predictor's scores.
-
-        A dispersion is the sum of squares over its expected value, and is near 1 if the family is
-        the true one.
-        """
-        squares, expected = np.zeros((2, len(self.matrices)))
-
-        def chunks() -> Iterator[_Chunk]:
-            for first, (matrices, weights, terms) in enumerate(self._chunks(theta)):
-                rows = slice(first * _CHUNK, (first + 1) * _CHUNK)
-                scores, information = self._standardize(terms, self._precision(rows, theta))
-                squares[:] += scores**2 @ weights
-                expected[:] += information @ weights
-                yield matrices, weights, terms
-
-        return self._assemble(chunks(), theta).hessian, squares / expected
-
-    def _standardize(self, terms: RowDerivatives, precision: Floats) -> tuple[Floats, Floats]:
-        """Each predictor's scores and information; the first is standardized by its precision."""
-        scores, information = terms.gradient.copy(), -np.diagonal(terms.hessian).T
-        scores[0] /= np.sqrt(precision)
-        information[0] /= precision
-        return scores, information
-
-    def _precision(self, rows: slice, theta: Floats) -> Floats:
-        """The expected information of an exact value on the first predictor."""
-        return np.exp(-2 * self._params(rows, theta)[1])
-
-    def _params(self, rows: slice, theta: Floats) -> Floats:
-        matrices = [matrix[rows] for matrix in self.matrices]
-        return self.family.row_params(matrices, theta, take(self.offsets, rows))
-
-    def _chunks(self, theta: Floats) -> Iterator[_Chunk]:
-        for start in range(0, len(self.weights), _CHUNK):
-            rows = slice(start, start + _CHUNK)
-            yield [m[rows] for m in self.matrices], self.weights[rows], self._terms(rows, theta)
-
-    def _terms(self, rows: slice, theta: Floats) -> RowDerivatives:
-        """The log-likelihood of these rows, with derivatives in the linear predictors."""
-        params = self._params(rows, theta)
-        terms = row_derivatives(self.response.take(rows), params)
-        return self.family.predictor_derivatives(params, terms)
+    def _duals(self, theta: Floats) -> Iterator[tuple[str, Terms, Predictors, Eta, Dual]]:
+        """Chunks of terms, with their eta and their log-likelihoods as duals in it."""
+        step = max(_CHUNK, len(theta) ** 2)  # as each chunk adds to the whole Hessian
+        for kind, ((rows, bounds, weights), predictors) in self.groups.items():
+            for chunk in (slice(start, start + step) for start in range(0, len(weights), step)):
+                part, own = predictors.take(chunk), tuple(x[chunk] for x in bounds)
+                eta = part.eta(theta)
+                seeds = variables({name: eta[name] for name in part.parameters}, order=2)
+                dual = LOG_LIKELIHOODS[kind](self.family, eta | seeds, *own)
+                places: Any = chunk if rows is None else rows[chunk]
+                yield kind, Terms(places, own, weights[chunk]), part, eta, dual
 
 
-def starting_variance(variance: float) -> float:
-    """The variance of the logs, or 1 if it is 0 up to rounding, as it may be if sigma is fixed."""
-    return variance if variance > 1e-29 else 1.0
+def weights_of(family: Family, parameter: str, response: Response) -> Floats:
+    """The weights of the rows that bear on a parameter. Under a hurdle, a zero bears on one."""
+    if family.zeros == "zero" != parameter:
+        return np.where(response.upper == 0, 0, response.weights)
+    return response.weights
+
+
+def _subtract(total: Derivatives, dual: Dual, weights: Floats, predictors: Predictors) -> None:
+    """Subtract the weighted sum of some terms, and its derivatives in theta, in place."""
+    matrices, at = predictors.matrices, predictors.slices
+    total.loss[...] -= (dual.value * weights).sum()
+    for name, derivative in dual.first.items():
+        total.gradient[at[name]] -= matrices[name].weighted_sum(derivative * weights)
+    for (a, b), derivative in (dual.second or {}).items():
+        total.hessian[at[a], at[b]] -= matrices[a].cross(derivative * weights, matrices[b])
+        if a != b:
+            total.hessian[at[b], at[a]] = total.hessian[at[a], at[b]].T

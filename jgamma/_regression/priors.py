@@ -1,80 +1,60 @@
 """The default priors of a regression."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from jgamma._inference import DefaultPrior, Problem, coefficient_priors
 from jgamma._numerics.arrays import Floats
-from jgamma._regression.families import coefficient_slices, predictors
-from jgamma._regression.on_the_mean import MeanLikelihood
-from jgamma._regression.zeros import HurdleLikelihood
+from jgamma._regression.likelihood import RegressionLikelihood, weights_of
 
-
-class _PredictorPrior(NamedTuple):
-    """The normal priors of one linear predictor."""
-
-    name: str
-    matrix: Floats
-    weights: Floats | None
-    mean: float  # of the predictor at the mean covariates
-    deviation: float  # of the same
-    effect: float  # the standard deviation of the effect of one sd of a covariate
+# The standard deviations of a predictor at the mean covariates, and of the effect of one standard
+# deviation of a covariate. Those of a location, and of a parameter with no link, are in its unit.
+_OF_LOCATION, _OF_OTHERS = np.array([5.0, 2.5]), (2.5, 1.0)
+_DEVIATIONS = dict.fromkeys(("sigma", "q", "scale", "df"), (1.5, 0.5))
+_DEVIATIONS |= dict.fromkeys(("zero", "inflation"), (2.5, 1.5))
 
 
 def regression_priors(
     problem: Problem, names: Sequence[Sequence[str]], bases: Sequence[Floats]
 ) -> dict[str, DefaultPrior]:
     """Priors centred on the start of the search, given each predictor's names and basis."""
-    each = _predictor_priors(problem)
+    likelihood = problem.likelihood
+    assert isinstance(likelihood, RegressionLikelihood)
+    family, predictors = likelihood.family, likelihood.predictors
     priors: dict[str, DefaultPrior] = {}
-    for i, part in enumerate(coefficient_slices([prior.matrix for prior in each])):
-        if each[i].matrix.size:
-            priors |= coefficient_priors(
-                names[i],
-                each[i].matrix,
-                bases[i],
-                part,
-                len(problem.start),
-                predictor=each[i].name,
-                mean=each[i].mean,
-                deviation=each[i].deviation,
-                effect=each[i].effect,
-                weights=each[i].weights,
-            )
+    for i, (name, part) in enumerate(predictors.slices.items()):
+        weights, link = weights_of(family, name, likelihood.response), family.links[i]
+        shares, matrix = weights / weights.sum(), predictors.matrices[name]
+        linear, offset = matrix @ problem.start[part], predictors.offsets.get(name, 0)
+        centre, deviations = (linear * shares).sum(), _DEVIATIONS.get(name, _OF_OTHERS)
+        if name in ("q", family.zeros):
+            centre = -(offset * shares).sum() if name == family.zeros else 0
+        elif i == 0 or link == "identity":
+            # The unit is the standard deviation of the outcome on the scale of the link. For a
+            # log or a logit it is at least 1, and for another link of a mean at least its value.
+            level = ((linear + offset) * shares).sum()
+            variance = ((linear + offset - level) ** 2 * shares).sum()
+            least = 1 if link in ("log", "logit") or name == "mu" else level * (name == "mean")
+            unit = max(np.hypot(np.sqrt(variance), problem.subspace.scale[part.start]), least)
+            deviations = tuple(unit * _OF_LOCATION)
+        priors |= coefficient_priors(
+            names[i],
+            np.asarray(matrix),
+            bases[i],
+            part,
+            len(problem.start),
+            predictor=_in_words(
+                name, "log-log" if getattr(family, "has_rate", 0) and name == "zero" else link
+            ),
+            mean=centre,
+            deviation=deviations[0],
+            effect=deviations[1],
+            weights=None if matrix.shape[0] == 1 else weights,
+        )
     return priors
 
 
-def _predictor_priors(problem: Problem) -> list[_PredictorPrior]:
-    whole: Any = problem.likelihood
-    likelihood: Any = whole.positive if isinstance(whole, HurdleLikelihood) else whole
-    start, weights = problem.start[: likelihood.slices[-1].stop], likelihood.weights
-    without_offsets = likelihood.family.row_params(likelihood.matrices, start)[:2]
-    location, log_sigma = np.average(without_offsets, axis=1, weights=weights)
-
-    # The location's prior is in units of the standard deviation of log T, but at least 1.
-    mu, row_log_sigma, _ = likelihood.row_params(start)
-    variance = (mu - np.average(mu, weights=weights)) ** 2 + np.exp(2 * row_log_sigma)
-    unit, name = max(1, np.sqrt(np.average(variance, weights=weights))), "mu"
-    if isinstance(likelihood, MeanLikelihood):
-        name = f"the {likelihood.link} link of the mean"
-        if likelihood.link != "log":
-            (eta,) = predictors(likelihood.matrices[:1], start, likelihood.offsets)
-            unit = unit * np.average(eta, weights=weights)
-
-    normals = [
-        (name, location, unit * 5.0, unit * 2.5),
-        ("log sigma", log_sigma, 1.5, 0.5),
-        ("q", 0, 1.5, 0.5),
-    ]
-    priors = [
-        _PredictorPrior(name, matrix, weights, *numbers)
-        for matrix, (name, *numbers) in zip(likelihood.matrices, normals, strict=False)
-    ]
-    if isinstance(whole, HurdleLikelihood):
-        zeros = whole.zeros
-        name = f"the {'log-log' if zeros.has_rate else 'logit'} of a zero"
-        mean = 0 if zeros.offset is None else -np.average(zeros.offset, weights=zeros.counts)
-        priors.append(_PredictorPrior(name, zeros.matrix, whole.weights, mean, 2.5, 1.5))
-    return priors
+def _in_words(parameter: str, link: str) -> str:
+    phrases = {"mean": f"the {link} link of the mean", "zero": f"the {link} of a zero"}
+    return phrases.get(parameter, parameter if link == "identity" else f"{link} {parameter}")

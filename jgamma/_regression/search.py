@@ -1,83 +1,153 @@
-"""The starts of a regression's search. Its likelihood can have several maxima, above all in q."""
+"""The search for a regression's highest maximum. There can be several, above all in q."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jgamma._inference import (
-    Fixed,
-    Problem,
-    is_precise,
-    scattered,
-    search,
-    search_each,
-    weight_unit,
-    with_progress,
-)
+from jgamma._data import Response
+from jgamma._inference import Problem, is_precise, scattered, search, weight_unit, with_progress
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimizer, Optimum, best_optimum
-from jgamma._regression.derivatives import standardized
+from jgamma._optimize import Indices, Optimizer, Optimum, Status, best_of_each, best_optimum
+from jgamma._regression.family import Eta, Family
 from jgamma._regression.likelihood import RegressionLikelihood
 
 # Each starting q, in order. The starts end after one if every standard error of q found so far is
 # below its value here.
 _STARTS = {0: 0.1, 1: 0, -1: 0.35, 3: 0, -3: 0}
-# Beyond this q w the log-density falls exponentially, and Newton's steps are short.
-_STEEP = 4
+
+
+class Searches(Protocol):
+    """One problem or a batch of them. Theta and the fields of an `Optimum` have a row for each."""
+
+    @property
+    def family(self) -> Family:
+        """Their family."""
+
+    @property
+    def start(self) -> Floats:
+        """The family's starting theta."""
+
+    @property
+    def sample(self) -> Response:
+        """Their values."""
+
+    @property
+    def constants(self) -> Eta:
+        """The entries of their eta that are not parameters."""
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        """The names of the parameters that are fixed."""
+
+    def part(self, parameter: str) -> slice:
+        """A predictor's slice of theta."""
+
+    def run(
+        self, theta: Floats, which: Indices, assign: Mapping[str, Any], tolerance: float = 0
+    ) -> Optimum:
+        """Search the problems `which` from theta, after setting some predictors to constants.
+
+        With a `tolerance`, those predictors stay as they are, and the search is rough.
+        """
+
+    def gradient(self, theta: Floats, which: Indices) -> Floats:
+        """The gradient of the loss."""
+
+
+# From problems to the best optimum of each.
+Strategy: TypeAlias = Callable[[Any], Optimum]
+
+
+def search_over_q(searches: Searches) -> Optimum:
+    """The best optimum from several starts in q, or from one start if there is no q to find."""
+    pending = np.arange(len(searches.start))
+    part = searches.part("q") if "q" in searches.family.parameters else None
+    if part is None or (part.stop - part.start == 1 and "q" in searches.fixed):
+        return searches.run(searches.start, pending, {})
+    ends, worst = [], np.zeros(len(pending))
+    for q, max_stderr in with_progress(_STARTS.items(), "the generalized gamma", "start"):
+        # With q fixed the log-likelihood is nearly concave, so first optimize the rest roughly.
+        ridge = searches.run(searches.start[pending], pending, {"q": q}, tolerance=1)
+        ends.append((pending, end := searches.run(ridge.theta, pending, {})))
+        variance = (end.cov_root[:, part] ** 2).sum(axis=(1, 2))
+        variance[~(end.converged & (variance > 0))] = np.inf
+        worst[pending] = np.maximum(worst[pending], variance)
+        if not len(pending := pending[worst[pending] >= max_stderr**2]):
+            break
+    return best_of_each(ends)
 
 
 @np.errstate(all="ignore")
-def regression_problem(
-    likelihood: RegressionLikelihood,
-    names: Sequence[str],
-    used: NDArray[np.bool_],
-    positive: Sequence[str],
-    fixed: Fixed,
-    q: float = 0,
-) -> Problem:
-    """The problem, from a start with this q. Steps in mu are in units of the typical sigma."""
-    start, step = likelihood.start()
-    start, scale = _with_q(likelihood, start, q), np.ones(len(start))
-    scale[likelihood.slices[0]] = step
-    fixed_by_model = tuple(names[len(start) :])
-    problem = Problem.of(
-        likelihood,
-        names,
-        start,
-        rows=used,
-        scale=scale,
-        positive=positive,
-        fixed_by_model=fixed_by_model,
-        fixed=fixed,
-    )
-    return _with_moderate_start(problem)
-
-
-@np.errstate(all="ignore")
-def search_regressions(
-    problems: Sequence[Problem], optimizer: Optimizer | None = None
-) -> list[Optimum]:
-    """The best optimum of each `regression_problem` of one model."""
-    # The number of starts depends on the standard errors, which the weights' scale must not sway.
-    units = [weight_unit(problem.likelihood.weights) for problem in problems]
-    problems = list(map(_rescale_weights, problems, units))
-    optima = map(_search_other_maxima, problems, _search_over_q(problems, optimizer))
-    return [
-        end._replace(loss=end.loss * unit, cov_root=end.cov_root / np.sqrt(unit))
-        for end, unit in zip(optima, units, strict=True)
-    ]
-
-
-def _rescale_weights(problem: Problem, unit: float) -> Problem:
-    """The problem with its weights divided by this."""
-    if unit == 1:
-        return problem
+def search_regression(
+    problem: Problem, optimizer: Optimizer | None = None, strategy: Strategy = search_over_q
+) -> Optimum:
+    """The best optimum of a problem whose likelihood is a `RegressionLikelihood`."""
     likelihood: Any = problem.likelihood
-    response = likelihood.response._replace(weights=likelihood.weights / unit)
-    return replace(problem, likelihood=replace(likelihood, response=response))
+    likelihood.prepare(problem.start)
+    # The number of starts depends on the standard errors, which the weights' scale must not sway.
+    unit = weight_unit(likelihood.weights)
+    problem = replace(problem, likelihood=likelihood.with_weights_divided(unit))
+    best = Optimum(*(field[0] for field in strategy(_OneProblem(problem, optimizer))))
+    best = _search_other_maxima(problem, best._replace(status=Status(best.status)))
+    return best._replace(loss=float(best.loss) * unit, cov_root=best.cov_root / np.sqrt(unit))
+
+
+@np.errstate(all="ignore")
+def with_moderate_start(problem: Problem) -> Problem:
+    """The problem, from a start that has had the family's `moderations`."""
+    likelihood: Any = problem.likelihood
+    done: set[str] = set()
+    while True:
+        changes = likelihood.family.moderations(
+            likelihood.response, likelihood.predictors.eta(problem.start)
+        )
+        name = next((name for name in changes if name not in done and changes[name].any()), None)
+        if name is None:
+            return problem
+        theta = problem.start.copy()
+        theta[likelihood.predictors.slices[name]] += likelihood.project(name, changes[name])
+        problem = problem.at(theta)
+        done.add(name)
+
+
+@dataclass
+class _OneProblem:
+    """`Searches` for one problem, of any design and with any constraints."""
+
+    problem: Problem
+    optimizer: Optimizer | None
+    known: list[Optimum] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        assert isinstance(self.problem.likelihood, RegressionLikelihood)
+        self.likelihood: RegressionLikelihood = self.problem.likelihood
+        self.family = self.likelihood.family
+        self.sample = Response(*(column[None] for column in self.likelihood.response))
+        self.constants = {n: x[None] for n, x in self.likelihood.predictors.offsets.items()}
+        self.start, self.fixed = self.problem.start[None], self.problem.fixed
+
+    def part(self, parameter: str) -> slice:
+        return self.likelihood.predictors.slices[parameter]
+
+    def run(
+        self, theta: Floats, which: Indices, assign: Mapping[str, Any], tolerance: float = 0
+    ) -> Optimum:
+        (start,), is_free = theta.copy(), np.ones(theta.shape[1], bool)
+        for name, value in assign.items():
+            offset = self.likelihood.predictors.offsets.get(name, 0)
+            start[self.part(name)] = self.likelihood.project(name, value - offset)
+            is_free[self.part(name)] = False
+        problem = with_moderate_start(self.problem.at(start)) if assign else self.problem.at(start)
+        if tolerance:
+            end = search(problem.only(is_free), tolerance=tolerance)
+        else:
+            self.known.append(end := search(problem, self.optimizer, known=self.known))
+        return Optimum(*(np.array(field)[None] for field in end))
+
+    def gradient(self, theta: Floats, which: Indices) -> Floats:
+        return self.likelihood.derivatives(theta[0]).gradient[None]
 
 
 def _search_other_maxima(problem: Problem, optimum: Optimum) -> Optimum:
@@ -88,70 +158,21 @@ def _search_other_maxima(problem: Problem, optimum: Optimum) -> Optimum:
     """
     likelihood = problem.likelihood
     assert isinstance(likelihood, RegressionLikelihood)
-    if not (optimum.converged and likelihood.may_be_multimodal) or is_precise(problem, optimum):
+    family, slices = likelihood.family, likelihood.predictors.slices
+    first, *others = (part for name, part in slices.items() if name != "zero")
+    # Off its usual link, under heavy tails, or in a mixture, even the location can have several.
+    is_concave = "inflation" not in slices and "df" not in slices
+    is_concave &= family.parameters[0] != "mean" or family.links[0] in ("log", "logit")
+    has_slopes = [part.stop - part.start > 1 for part in (first, *others)]
+    may_have_several = any(has_slopes[1:]) or (has_slopes[0] and not is_concave)
+    # A parameter that may run off is often imprecise, however many rows there are.
+    judged = [p for name, p in slices.items() if p == first or name not in family.may_run_off]
+    if not (optimum.converged and may_have_several) or is_precise(problem, optimum, np.r_[*judged]):
         return optimum
     starts = scattered(problem, optimum.theta, 1.0, 8) + scattered(problem, problem.start, 0.6, 12)
-    ends = [search(_with_moderate_start(start), known=[optimum]) for start in starts]
+    ends = [search(with_moderate_start(start), known=[optimum]) for start in starts]
     higher = [end for end in ends if end.converged and end.loss < optimum.loss - 1e-6]
     if not higher:
         return optimum
     best = best_optimum(higher)
     return best._replace(shortfall=max(optimum.shortfall - (optimum.loss - best.loss), 0))
-
-
-def _search_over_q(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Optimum]:
-    first, likelihood = problems[0], problems[0].likelihood
-    assert isinstance(likelihood, RegressionLikelihood)
-    likelihood.prepare(first.start)
-    q_part = likelihood.slices[-1]
-    if len(likelihood.matrices) < 3 or (first.names[q_part] == ("q",) and "q" in first.fixed):
-        return search_each(problems, optimizer)
-    optima: list[list[Optimum]] = [[] for _ in problems]
-    pending = list(zip(problems, optima, strict=True))
-    all_but_q = np.arange(q_part.stop) < q_part.start
-    for q, max_stderr in with_progress(_STARTS.items(), "the generalized gamma", "start"):
-        starts = [_with_moderate_start(p.at(_with_q(p.likelihood, p.start, q))) for p, _ in pending]
-        # With q fixed the log-likelihood is nearly concave, so first optimize the rest roughly.
-        ridges = search_each([start.only(all_but_q) for start in starts], tolerance=1)
-        starts = [p.at(ridge.theta) for (p, _), ridge in zip(pending, ridges, strict=True)]
-        ends = search_each(starts, optimizer, known=[known for _, known in pending])
-        for (_, known), end in zip(pending, ends, strict=True):
-            known.append(end)
-        pending = [
-            (problem, known)
-            for problem, known in pending
-            if not all(0 < np.diag(end.cov)[q_part].sum() < max_stderr**2 for end in known)
-        ]
-        if not pending:
-            break
-    return list(map(best_optimum, optima))
-
-
-def _with_q(likelihood: Any, theta: Floats, q: float) -> Floats:
-    if len(likelihood.matrices) < 3:
-        return theta
-    return np.concatenate([theta[: likelihood.slices[2].start], likelihood.project_predictor(2, q)])
-
-
-def _with_moderate_start(problem: Problem) -> Problem:
-    """The problem, from a start at which no value is far into the light tail of the density.
-
-    That takes a larger sigma or, where sigma is fixed or equals q, a shift in mu.
-    """
-    likelihood = problem.likelihood
-    assert isinstance(likelihood, RegressionLikelihood)
-    for predictor in likelihood.predictors_to_adjust:
-        theta, ends = problem.start.copy(), np.log(likelihood.response[:2])
-        params = likelihood.row_params(theta)
-        steepness = np.where(np.isfinite(ends), params[2] * standardized(params, ends), 0).max(0)
-        steepest = steepness.max()
-        if not steepest > 1.01 * _STEEP:
-            break
-        _, log_sigma, q = params[:, steepness.argmax()]
-        if predictor == 0:
-            change = (steepest - _STEEP) * np.exp(log_sigma) / q
-        else:
-            change = np.log(steepest / _STEEP)
-        theta[likelihood.slices[predictor]] += likelihood.project(predictor, change)
-        problem = problem.at(theta)
-    return problem

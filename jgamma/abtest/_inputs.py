@@ -17,6 +17,7 @@ from jgamma._data import (
     find_labels,
     hint_of_case,
     is_categorical,
+    is_name,
     one_thread_at_a_time,
     read_categories,
     read_number,
@@ -92,6 +93,14 @@ def read_rows(
     if events is None and kind in ("conversion", "amount"):
         raise ValueError(f"name the column of events, which holds the {kind}s")
     table = Table(data)
+    for argument, name in {
+        "arm": arm,
+        "events": events,
+        "exposure": exposure,
+        "time": time,
+    }.items():
+        if not (name is None or is_name(name)):  # a report prints and saves these names
+            raise ValueError(f"{argument} must be the name of a column, but is {brief(name)}")
     labels, codes = _read_arms(table, arm)
     counts = sizes = Column("1", np.ones(len(codes)), table.index)
     if events is not None:

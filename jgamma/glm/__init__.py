@@ -1,4 +1,4 @@
-"""Regression for a positive mean, such as of claims, costs or durations, perhaps with zeros."""
+"""Regression for amounts, counts, proportions or any NumPyro family, perhaps with zeros."""
 
 from jgamma.glm._model import Model
 from jgamma.glm._posterior import Posterior

@@ -7,71 +7,76 @@ directly for a term that both formulas share and that is in no interaction, such
 spline.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from jgamma._data import Table
+from jgamma._data import Matrix, Table
 from jgamma._design import Design
 from jgamma._formula_fit import DesignRows
-from jgamma._numerics.arrays import Floats
-from jgamma.glm._layout import MeanLayout
+from jgamma.glm._layout import GlmLayout
 
 
-def unit_changes(
-    layout: MeanLayout, rows: DesignRows
-) -> Iterator[tuple[str, DesignRows, DesignRows]]:
-    """The name of each ratio, and the rows after and before its change."""
-    designs = layout.designs[0], layout.designs[-1]
-    columns = {design.parameter: design.columns() for design in designs}
+def unit_changes(layout: GlmLayout, rows: DesignRows) -> Iterator[tuple[str, list[DesignRows]]]:
+    """The name of each ratio, and the rows after and before its change; none, if it is exact."""
+    # The mean of a count that is truncated at zero depends on every parameter.
+    is_truncated = layout.zeros == "zero" and layout.base.support == "count"
+    designs = layout.designs if is_truncated else (layout.designs[0], layout.designs[-1])
+    columns = {d.parameter: scipy.sparse.csc_array(d.sparse_columns()) for d in designs}
     in_data, done = _changed_in_data(designs, columns), set[str]()
 
-    def moved(matrices: dict[str, Floats]) -> DesignRows:
+    def moved(matrices: dict[str, Matrix]) -> DesignRows:
         return rows._replace(matrices=rows.matrices | matrices)
+
+    def raised(design: Design, term: str, i: int | None) -> Matrix:
+        """The matrix with the term's column i higher by 1, after any indicators are set to 0."""
+        matrix, at = columns[design.parameter], list(design.terms[term])
+        count, width = matrix.shape
+        if _are_indicators(matrix[:, at]):
+            matrix = matrix * ~np.isin(np.arange(width), at)
+        if i is not None:
+            places = np.arange(count), np.full(count, at[i])
+            matrix = matrix + scipy.sparse.coo_array((np.ones(count), places), matrix.shape)
+        return design.in_basis(matrix.tocsc())
 
     for design in designs:
         for term, covariates in design.covariates.items():
             for name in sorted(covariates & in_data - done):
                 done.add(name)
-                for label, after, before in _covariate_changes(designs, columns, name):
-                    yield (
-                        label,
-                        moved(_matrices_with(designs, rows, name, after)),
-                        moved(_matrices_with(designs, rows, name, before)),
-                    )
+                for label, *values in _covariate_changes(designs, columns, name):
+                    yield label, [moved(_matrices_with(designs, name, x)) for x in values]
             if covariates & in_data or term in done:
                 continue
             done.add(term)
-            own = [(d, list(d.terms[term])) for d in designs if term in d.terms]
-            before = {d.parameter: rows.matrices[d.parameter] for d, _ in own}
-            if _are_indicators(columns[design.parameter][:, own[0][1]]):
-                for d, at in own:
-                    before[d.parameter] = (
-                        before[d.parameter] - columns[d.parameter][:, at] @ d.coefficients[at]
-                    )
-            for i, position in enumerate(own[0][1]):
-                after = {d.parameter: before[d.parameter] + d.coefficients[at[i]] for d, at in own}
-                yield design.names[position], moved(after), moved(before)
+            own = [d for d in designs if term in d.terms]
+            names = [design.names[position] for position in design.terms[term]]
+            if own == [designs[0]] and not is_truncated:
+                yield from ((name, []) for name in names)
+                continue
+            before = moved({d.parameter: raised(d, term, None) for d in own})
+            for i, name in enumerate(names):
+                yield name, [moved({d.parameter: raised(d, term, i) for d in own}), before]
 
 
-def _changed_in_data(designs: tuple[Design, Design], columns: dict[str, Floats]) -> set[str]:
+def _changed_in_data(designs: Sequence[Design], columns: dict[str, Any]) -> set[str]:
     """The covariates that must be changed in the data, as no one term holds their effect."""
     terms = [
         (term, read, columns[design.parameter][:, list(design.terms[term])])
         for design in designs
         for term, read in design.covariates.items()
     ]
-    of_zero = set[str]().union(*designs[1].covariates.values())
+    of_zero = set[str]().union(*(read for d in designs[1:] for read in d.covariates.values()))
     found: set[str] = set()
     for term, read, matrix in terms:
         is_alone = len(read) == 1 and all(
-            other == term and np.array_equal(its, matrix) for other, r, its in terms if r & read
+            other == term and _are_equal(its, matrix) for other, r, its in terms if r & read
         )
         # Without an intercept, or under other contrasts, a factor's columns show no reference.
         is_factor = len(read) == 1 and any(_has_levels(design, *read) for design in designs)
-        lacks_reference = is_factor and (not _are_indicators(matrix) or matrix.any(axis=1).all())
+        lacks_reference = is_factor and (not _are_indicators(matrix) or matrix.sum(axis=1).all())
         if lacks_reference or (read & of_zero and not is_alone):
             found |= read
     for _ in terms:  # a covariate that shares a term with one of these must be changed there too
@@ -80,7 +85,7 @@ def _changed_in_data(designs: tuple[Design, Design], columns: dict[str, Floats])
 
 
 def _covariate_changes(
-    designs: tuple[Design, Design], columns: dict[str, Floats], name: str
+    designs: Sequence[Design], columns: dict[str, Any], name: str
 ) -> Iterator[tuple[str, Any, Any]]:
     """The name of each of a covariate's ratios, and its column after and before the change.
 
@@ -88,7 +93,7 @@ def _covariate_changes(
     """
     column = next(design.source[name] for design in designs if name in design.source)
     if not any(_has_levels(design, name) for design in designs):
-        is_flag = _are_indicators(column.to_numpy())
+        is_flag = column.isin((0, 1)).all()
         yield (name, 0 * column + 1, 0 * column) if is_flag else (name, column + 1, column)
         return
     levels, labels = list(column.drop_duplicates().sort_values()), dict[Any, str]()
@@ -98,7 +103,7 @@ def _covariate_changes(
         ]
         named = {}
         for i in own:
-            indicator = columns[design.parameter][:, i]
+            indicator = columns[design.parameter][:, [i]].toarray().ravel()
             if np.array_equal(indicator, column == (level := column.iloc[indicator.argmax()])):
                 named[level] = design.names[i]
         labels = labels or (named if len(named) == len(levels) - 1 else {})
@@ -109,16 +114,14 @@ def _covariate_changes(
         yield label, after, before
 
 
-def _matrices_with(
-    designs: tuple[Design, Design], rows: DesignRows, name: str, values: Any
-) -> dict[str, Floats]:
+def _matrices_with(designs: Sequence[Design], name: str, values: Any) -> dict[str, Matrix]:
     """The matrices with these values of a covariate; NaN if they are outside a spline's range."""
     matrices = {}
     for design in (design for design in designs if name in design.source):
         try:
             matrices[design.parameter] = design.rows(Table(design.source.assign(**{name: values})))
         except ValueError:
-            matrices[design.parameter] = np.nan * rows.matrices[design.parameter]
+            matrices[design.parameter] = Matrix.of(np.full((1, len(design.names)), np.nan))
     return matrices
 
 
@@ -130,5 +133,9 @@ def _has_levels(design: Design, name: str) -> bool:
     return is_categorical or any(factor.startswith(coded) for factor in factors)
 
 
-def _are_indicators(values: Floats) -> bool:
-    return bool(np.isin(values, (0, 1)).all())
+def _are_indicators(matrix: Any) -> bool:
+    return bool(np.isin(matrix.data, (0, 1)).all())
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    return first.shape == second.shape and not (first != second).nnz

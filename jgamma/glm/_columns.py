@@ -1,44 +1,60 @@
-"""The columns of a table that a regression on the mean reads beside its covariates."""
+"""The columns of a table that a regression reads beside its covariates."""
 
-from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jgamma._data import Response, Table, read_weights, without_residues
+from jgamma._data import Response, SampleColumns, Table, is_name, read_weights
 from jgamma._numerics.arrays import Floats
+from jgamma._regression import Family
 
 
 class ColumnNames(NamedTuple):
-    """The names given to `Model.fit`. A fit from an old file knows only that of the offset."""
+    """The arguments of `Model.fit`, which a fit keeps as names. An old file has only the offset."""
 
-    y: Hashable = None
-    offset: Hashable = None
-    weights: Hashable = None
-    frequency: Hashable = None
-    exposure: Hashable = None
+    y: Any = None
+    offset: Any = None
+    weights: Any = None
+    frequency: Any = None
+    exposure: Any = None
+    censored: Any = None
+    upper: Any = None
+    entry: Any = None
 
-    def outcome(self, table: Table, has_zeros: bool) -> Response:
-        """The outcome, with each row's frequency. That is 0 for a row whose weight is 0."""
-        column = table.numbers("y", self.y)
-        column = replace(column, values=without_residues(column))
-        counts, values = read_weights(table, self.frequency, "frequency"), column.finite()
+    def outcome(self, table: Table, family: Family) -> Response:
+        """The outcome's bounds, with each row's frequency. That is 0 where the weight is 0."""
+        y, counts = table.numbers("y", self.y), read_weights(table, self.frequency, "frequency")
         if self.weights is not None:
             counts = counts * (read_weights(table, self.weights) > 0)
-        column.reject(
-            values < 0, "negative", "the outcome is an amount, so correct or drop such rows"
-        )
-        is_zero = values < np.finfo(float).tiny
-        if not has_zeros:
-            remedy = "give the model zero='1', or a formula, for the probability of a zero"
-            column.reject(is_zero, "zero", remedy)
-        column.warn_if_suspicious()
-        values = np.where(is_zero, 0, values)
-        return Response(values, values, np.zeros(len(values)), counts)
+        columns = SampleColumns(
+            y,
+            None
+            if self.censored is None
+            else table.indicator("censored", self.censored, "a censored row"),
+            replace(y, values=counts),
+            None if self.upper is None else table.numbers("upper", self.upper),
+            None if self.entry is None else table.numbers("entry", self.entry, or_number=True),
+        ).without_residues(family.support)
+        y, is_bounded = columns.x, family.support in ("positive", "proportion")
+        if is_bounded:
+            remedy = "the family has no values below 0, so correct or drop such rows"
+            y.reject((y.values < 0) & np.isfinite(y.values), "negative", remedy)
+        if is_bounded and not family.zeros:
+            y.reject(
+                np.abs((columns.upper or y).values) < np.finfo(float).tiny,
+                "zero",
+                "give the model zero='1', or a formula, for the probability of a zero; or for "
+                "values below a detection limit, give that limit as their upper=",
+            )
+        response = columns.bounds(family.support, is_bounded and bool(family.zeros))
+        y.warn_if_suspicious()
+        return response
 
-    def with_offsets(self, table: Table, offsets: dict[str, Floats]) -> dict[str, Floats]:
-        """The formulas' offsets plus `offset`, with the logs of any "exposure" and "weights".
+    def with_offsets(
+        self, table: Table, offsets: dict[str, Floats], first: str
+    ) -> dict[str, Floats]:
+        """The formulas' offsets, with `offset` on the `first`, and log "exposure" and "weights".
 
         New rows may lack the weights, and then each has a weight of 1.
         """
@@ -48,7 +64,7 @@ class ColumnNames(NamedTuple):
             column.reject(
                 column.values == -np.inf, "the log of 0", "drop the rows with no exposure"
             )
-            found["mean"] = offsets.get("mean", 0) + column.finite()
+            found[first] = offsets.get(first, 0) + column.finite()
         if self.exposure is not None:
             column = table.numbers("exposure", self.exposure)
             column.reject(
@@ -58,7 +74,7 @@ class ColumnNames(NamedTuple):
             )
             column.warn_if_suspicious()
             found["exposure"] = np.log(column.values)
-        if self.weights is not None and self.weights in table.names:
+        if self.weights is not None and (not is_name(self.weights) or self.weights in table.names):
             weights = table.numbers("weights", self.weights).weights()
             found["weights"] = np.log(np.where(weights > 0, weights, 1))
         return found

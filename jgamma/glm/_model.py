@@ -1,38 +1,45 @@
 """The model, and its fit to a table."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from jgamma._data import Response, Table
-from jgamma._formula_fit import DesignRows, check_formulas, learn_designs
+from jgamma._data import Response, Table, check_spread
+from jgamma._formula_fit import DesignRows, read_model_formulas
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
-from jgamma._regression import FAMILIES, LINKS
+from jgamma._regression import FAMILIES, Family, GeneralizedGamma, NumPyroFamily
+from jgamma._wording import brief
 from jgamma.glm._columns import ColumnNames
-from jgamma.glm._layout import MeanLayout
+from jgamma.glm._layout import FAMILY_NAMES, GlmLayout, has_mean_link, links_of
 from jgamma.glm._result import Fit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Model:
-    """Regression for a positive outcome, in which coefficients are effects on its mean.
+    """Regression with a formula for each parameter of a family. The first is on its mean.
 
     Parameters
     ----------
-    family : {"gamma", "gengamma", "weibull", "lognormal"}
-        Each is `stats.prentice` with the given mean: the first has q = sigma, and the last two
-        have q = 1 and q = 0. For the gamma, sigma is the coefficient of variation.
-    mean, sigma, q : str
-        Right-hand sides of formulas, for the link of the mean, for log sigma and for q, such as
-        ``"region + log(age)"``. A formula can run code, so take none from a stranger.
+    family : str or callable
+        For amounts: "gamma", "gengamma", "weibull" or "lognormal". Each is `stats.prentice` with
+        the given mean, and has `sigma`; "gengamma" has `q` too. For the gamma, sigma is the
+        coefficient of variation. For counts: "poisson", or "negbinom" with `shape`. For
+        proportions: "beta" with `precision`. For heavy tails: "t", with `loc`, `scale` and `df`.
+        Or a NumPyro distribution, or any function from named parameters to one.
+    mean, sigma, q, **formulas : str
+        Right-hand sides of formulas, such as ``"region + log(age)"``, named for the parameters.
+        That of a positive parameter is for its log. A formula can run code, so take none from a
+        stranger.
     zero : str, optional
-        A formula for the logit of the probability of a zero; "1" makes it the same in all rows. The
-        other formulas are then those of the positive part.
-    link : {"log", "identity", "inverse"}
+        A hurdle: a formula for the logit of the probability of a zero; "1" makes it the same in all
+        rows. The other formulas are then those of the positive part.
+    link : str or dict, optional
+        For the mean of amounts or counts: "log", the default, "identity" or "inverse". For a
+        NumPyro distribution: a dict that gives each parameter "log", "logit" or "identity".
+    inflation : str, optional
+        For counts, instead of `zero`: a formula for the logit of the probability of an extra zero.
 
     Examples
     --------
@@ -41,50 +48,87 @@ class Model:
     {'region[T.south]': 4.0}
     """
 
-    family: str = "gamma"
-    mean: str = "1"
-    sigma: str = "1"
-    q: str = "1"
-    zero: str | None = None
-    link: str = "log"
+    family: str | Callable[..., Any]
+    formulas: dict[str, str]
+    link: str | Mapping[str, str]
 
-    def __post_init__(self) -> None:
-        check_choice("family", self.family, MeanLayout.families)
-        check_choice("link", self.link, LINKS)
-        check_formulas(self.family, self._formulas)
+    def __init__(
+        self,
+        family: str | Callable[..., Any] = "gamma",
+        mean: str = "1",
+        sigma: str = "1",
+        q: str = "1",
+        zero: str | None = None,
+        link: str | Mapping[str, str] | None = None,
+        *,
+        inflation: str | None = None,
+        **formulas: str,
+    ) -> None:
+        base = _read_family(family, link)
+        links = links_of(base)
+        if isinstance(family, str):
+            check_choice("link", links[0] if link is None else link, links)
+        masses = {
+            n: text for n, text in (("zero", zero), ("inflation", inflation)) if text is not None
+        }
+        _check_masses(base, list(masses))
+        own = link if isinstance(link, str) else links[0]
+        layout = GlmLayout(base, (), own, next(iter(masses), None), ColumnNames())
+        given = {n: text for n, text in (("mean", mean), ("sigma", sigma), ("q", q)) if text != "1"}
+        general = ("sigma", "q") if isinstance(base, GeneralizedGamma) else ()
+        read = read_model_formulas(
+            _name_of(family), layout.family.parameters, given | formulas | masses, general
+        )
+        vars(self).update(family=family, formulas=read, link=link or own, _layout=layout)
+
+    def __hash__(self) -> int:
+        return hash((self.family, *self.formulas.values()))
 
     def fit(
         self,
         data: Any,
-        y: Hashable,
-        offset: Hashable = None,
-        weights: Hashable = None,
+        y: Any,
+        offset: Any = None,
+        weights: Any = None,
         *,
-        frequency: Hashable = None,
-        exposure: Hashable = None,
+        frequency: Any = None,
+        exposure: Any = None,
+        censored: Any = None,
+        upper: Any = None,
+        entry: Any = None,
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
     ) -> Fit:
-        """The maximum-likelihood fit, in float64. From `y` to `exposure`, each names a column.
+        """The maximum-likelihood fit, in float64.
+
+        From `y` to `entry`, each argument names a column, or is one.
 
         Parameters
         ----------
         data : DataFrame or dict of columns
             As for `survival.Model.fit`.
         y : str
-            The outcome: positive, or with `zero` also 0.
+            The outcome. With `upper`, its lower bound, which NaN leaves open.
         offset : str, optional
             Added to the link of the mean, as ``offset(x)`` in its formula is. Predictions read it
             too. Beside `zero`, give `exposure`, or put the term in the formula that it belongs to.
         weights : str, optional
             Each row's precision, as in R's glm, such as the number of claims of which y is the
-            average. It divides sigma squared, and its scale has no effect on any test.
+            average. It divides the variance, and its scale changes no test. Not for counts.
         frequency : str, optional
             How often each row occurs. If they are not all whole, as survey weights are not, the
             errors are a sandwich's, and do not depend on their scale.
         exposure : str, optional
             The time or size at risk, which multiplies the mean. With `zero` it multiplies the rate
-            of events instead, and so acts on the probability of a zero. Predictions read it too.
+            of events, and so acts on the probability of a zero. Predictions read it too.
+        censored : str, optional
+            True where the outcome is only known to exceed y, as a claim that reached its cap is.
+            Give a count of "5 or more" as a censored 4.
+        upper : str, optional
+            Instead of `censored`: the upper bound, for detection limits and bins. It equals y for
+            an exact value, and infinity or NaN is open. The interval leaves out y.
+        entry : str or number, optional
+            A threshold, such as a deductible, if outcomes at or below it are never seen.
         fixed : dict, optional
             Parameters to fix, by their names in the fit's `params`.
         optimizer : optax.GradientTransformation, optional
@@ -102,61 +146,105 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        title = f"{self.family} regression, {self.link} link"
-        read = self._read(data, ColumnNames(y, offset, weights, frequency, exposure), fixed)
-        fit = Fit._of(title, self.family, read, fixed, optimizer)
+        table = Table(data)
+        given = ColumnNames(y, offset, weights, frequency, exposure, censored, upper, entry)
+        layout, rows, response = self._read(table, given, fixed)
+        names = ColumnNames(*map(table.name_for, given._fields, given))
+        read, name = (replace(layout, columns=names), rows, response), _name_of(self.family)
+        title = f"{name} regression, {layout.link} link"
+        fit = Fit._of(title, read, fixed, optimizer, family=name, _source=table)
         warn_if_unconverged(fit)
         return fit
 
     def objective(
         self,
         data: Any,
-        y: Hashable,
-        offset: Hashable = None,
-        weights: Hashable = None,
+        y: Any,
+        offset: Any = None,
+        weights: Any = None,
         *,
-        frequency: Hashable = None,
-        exposure: Hashable = None,
+        frequency: Any = None,
+        exposure: Any = None,
+        censored: Any = None,
+        upper: Any = None,
+        entry: Any = None,
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        columns = ColumnNames(y, offset, weights, frequency, exposure)
-        layout, rows, response = self._read(data, columns, fixed)
-        return as_objective(layout.parts(rows, response, fixed).whole())
-
-    @property
-    def _formulas(self) -> dict[str, str]:
-        given = {parameter: getattr(self, parameter) for parameter in MeanLayout.parameters}
-        return {name: text for name, text in given.items() if (name, text) != ("zero", None)}
+        given = ColumnNames(y, offset, weights, frequency, exposure, censored, upper, entry)
+        layout, rows, response = self._read(Table(data), given, fixed)
+        return as_objective(layout.problem(rows, response, fixed))
 
     def _read(
-        self, data: Any, columns: ColumnNames, fixed: Fixed
-    ) -> tuple[MeanLayout, DesignRows, Response]:
-        if columns.offset is not None and self.zero is not None:
-            raise ValueError(
-                "offset= is ambiguous beside zero=; for the time or size at risk give exposure=, "
-                "which is not logged, or else put offset(...) in the formula of mean or of zero"
-            )
-        table = Table(data)
-        response = columns.outcome(table, self.zero is not None)
-        self._check_outcome(response, columns.y, fixed)
-        designs, rows = learn_designs(
-            self._formulas, table, MeanLayout.weights_by_parameter(response)
-        )
-        offsets = columns.with_offsets(table, rows.offsets)
-        layout = MeanLayout(FAMILIES[self.family], designs, self.link, columns)
-        return layout, rows._replace(offsets=offsets), response
+        self, table: Table, columns: ColumnNames, fixed: Fixed
+    ) -> tuple[GlmLayout, DesignRows, Response]:
+        layout = replace(vars(self)["_layout"], columns=columns)
+        _check_columns(layout)
+        response = columns.outcome(table, layout.family)
+        _check_outcome(layout, response, fixed)
+        layout, rows = layout.learn(self.formulas, table, response)
+        return layout, layout.with_offsets(table, rows), response
 
-    def _check_outcome(self, response: Response, y: Hashable, fixed: Fixed) -> None:
-        values = response.lower[response.weights > 0]
-        if not len(values):
-            raise ValueError("every row has a weight or a frequency of 0; there is nothing to fit")
-        if not values.any():
-            raise ValueError(f"y column {y!r} has only zeros, so there is no mean to fit")
-        if self.zero is not None and values.all():
-            raise ValueError(f"y column {y!r} has no zeros; leave out zero=")
-        positive = values[values > 0]
-        if np.ptp(positive) == 0 and not (isinstance(fixed, Mapping) and "sigma" in fixed):
-            raise ValueError(
-                f"y column {y!r} is constant, at {positive[0]:g}, so sigma cannot be estimated"
-            )
+
+def _name_of(family: Any) -> str:
+    return family if isinstance(family, str) else getattr(family, "__name__", "NumPyro")
+
+
+def _read_family(family: Any, link: Any) -> Family:
+    if not callable(family):
+        check_choice("family", family, FAMILY_NAMES)
+        return FAMILIES[family]
+    if not (link and isinstance(link, Mapping)):
+        raise ValueError(
+            "with a NumPyro distribution, link names each parameter, as in link={'loc': "
+            f"'identity', 'scale': 'log'}}, but is {brief(link)}"
+        )
+    if taken := {"zero", "inflation", "family", "link", *GlmLayout.extra_columns} & set(link):
+        raise ValueError(f"a parameter cannot be called {min(taken)!r}; give it another name")
+    return NumPyroFamily.of(family, link)
+
+
+def _check_masses(base: Family, masses: list[str]) -> None:
+    if len(masses) > 1:
+        raise ValueError(
+            "give zero= or inflation=, not both: under zero= the counts are all positive, and "
+            "under inflation= they have zeros of their own"
+        )
+    if masses and base.support == "real":
+        raise ValueError(f"{masses[0]}= is for an outcome that cannot be negative; leave it out")
+    if masses == ["inflation"] and base.support != "count":
+        raise ValueError("inflation= is for counts; for the zeros of this family give zero=")
+
+
+def _check_columns(layout: GlmLayout) -> None:
+    columns, first = layout.columns, layout.family.parameters[0]
+    if columns.offset is not None and layout.zeros == "zero":
+        raise ValueError(
+            "offset= is ambiguous beside zero=; for the time or size at risk give exposure=, "
+            f"which is not logged, or else put offset(...) in the formula of {first} or of zero"
+        )
+    if columns.exposure is not None and not has_mean_link(layout.base):
+        raise ValueError(
+            "exposure= is for the built-in families of amounts and of counts; put a term such as "
+            "offset(log(exposure)) in the formula that it belongs to"
+        )
+    if columns.weights is not None and not layout.base.spread:
+        raise ValueError(
+            "weights= are precisions, which this family cannot take; for how often a row occurs "
+            "give frequency=, and for a rate give the count as y and its base as exposure="
+        )
+
+
+def _check_outcome(layout: GlmLayout, response: Response, fixed: Fixed) -> None:
+    y, is_used = layout.columns.y, response.weights > 0
+    name = f"y column {y!r}" if isinstance(y, str) else "y"
+    if not is_used.any():
+        raise ValueError("every row has a weight or a frequency of 0; there is nothing to fit")
+    is_zero = (response.upper == 0)[is_used]
+    if is_zero.all() and layout.base.support != "real":
+        raise ValueError(f"{name} has only zeros, so there is no mean to fit")
+    if layout.zeros and not is_zero.any():
+        raise ValueError(f"{name} has no zeros; leave out {layout.zeros}=")
+    spread = layout.base.spread
+    is_fixed = not spread or (isinstance(fixed, Mapping) and spread[0] in fixed)
+    check_spread(response, layout.base.support, not is_fixed, name)

@@ -4,59 +4,74 @@ For a log-normal it is exact: the median times exp(t sqrt(s^2 + se^2)), with Stu
 residuals' s and the location's standard error se. For any family, t s becomes the distance from the
 median to the quantile at t's normal score. The two parts still add in squares, as in the method of
 variance estimates recovery (Zou and Donner 2008).
+
+A count's is that of a negative binomial, whose variance has the mean's uncertainty and any
+overdispersion added.
 """
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
 
-from jgamma._formula_fit import DesignRows, RegressionFit
+from jgamma._formula_fit import Cohort, DeltaMethod, Estimand, Prediction, on_support
 from jgamma._inference import t_quantile
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import kernels
-from jgamma.glm._layout import MeanLayout
-from jgamma.glm._statistics import FitStatistics
+from jgamma._regression import FAMILIES, NumPyroFamily
 
 # Below this, t's tails would overstate how far off a noisy estimate of sigma can be.
 _LEAST_DF = 5
+_LEAST_EXCESS = 1e-12  # of a count's relative variance over a Poisson's
 
 
-def predictive_quantiles(
-    fit: RegressionFit[MeanLayout],
-    statistics: FitStatistics,
-    rows: DesignRows,
-    probabilities: Floats,
-) -> list[Floats]:
+def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
     """The quantiles of each row's new outcome. They are NaN if the fit has no errors."""
-    layout, count = fit._layout, len(rows.labels)
-    params = layout.row_params(rows, fit._theta)
-    (mu, log_sigma, q), mu_gradient = layout.prentice(params)
-    gradient = layout.predictor_gradient(params, np.vstack([mu_gradient, np.zeros(count)]))
-    stderr = fit._row_stderr(rows, gradient[..., None]).stderr[:, 0]
-
-    df = np.full(count, np.inf)
-    if not set(layout.names[layout.slices[1]]) <= set(fit.fixed):
+    family, eta = fit._layout.family, rows.sides[0].predictors.eta(fit._theta)
+    if family.support == "count":
+        return _of_counts(fit, rows, probabilities)
+    (base, inner), stderr = family.unwrapped(eta), _stderr(fit, rows, _location)
+    statistics, df = fit._statistics, np.inf
+    if base.spread and fit._owners(fit._free_names) & {base.spread[0]}:
         # Maximum likelihood underestimates sigma, as it ignores the degrees of freedom of the mean.
-        matrix, part = layout.matrices(rows)[1], layout.slices[1]
-        correction = np.sqrt(np.divide(statistics.positives, statistics.df_resid))
-        log_sigma = log_sigma + np.log(correction)
-        q = q * correction if layout.family.is_gamma else q
-        df[:] = statistics.df_resid
-        if matrix.shape[1] > 1:  # the log of a chi-square's root has a variance of about 1/(2 df)
-            variance = ((matrix @ fit._theta_cov.matrix[part, part]) * matrix).sum(axis=1)
-            df = np.minimum(np.maximum(0.5 / variance, _LEAST_DF), df)
+        (name, change), df = base.spread, statistics.df_resid
+        inner = {**inner, name: inner[name] + change * np.log(np.divide(statistics.positives, df))}
+        if rows.sides[0].predictors.matrices[name].shape[1] > 1:
+            # The log of a chi-square has a variance of about 2/df.
+            spread = _stderr(fit, rows, lambda c, _: Prediction(c.eta[name] / change, np.exp))
+            df = np.minimum(np.maximum(2 / spread**2, _LEAST_DF), df)
 
-    def quantile_at_score(q: Floats, score: Floats) -> Floats:
-        return kernels.quantile(q, scipy.special.log_ndtr(-np.abs(score)), score > 0)
+    def at_score(score: Any) -> Prediction:
+        return on_support(base, base.quantile(scipy.special.log_ndtr(-score), inner))
 
     def at(p: float) -> Floats:
-        zero = scipy.special.expit(params[3])
-        positive_p = np.maximum((p - zero) / (1 - zero), 0)
-        inside = np.where(positive_p > 0, positive_p, 0.5)
-        (score,) = kernels.once_if_constant(lambda p, df: t_quantile(p, df)[None], inside, df)
-        (w,) = kernels.once_if_constant(quantile_at_score, q, score)
-        distance = np.hypot(np.exp(log_sigma) * (w - median), score * stderr)
-        end = np.exp(mu + np.exp(log_sigma) * median + np.sign(score) * distance)
-        return np.where(positive_p > 0, end, 0)
+        zero = np.exp(family.log_zero(eta)[0])
+        positive_p = (p - zero) / (1 - zero)
+        score = t_quantile(np.where(positive_p > 0, positive_p, 0.5), df)
+        distance = np.hypot(at_score(score).linked - median, score * stderr)
+        return np.where(positive_p > 0, inverse_link(median + np.sign(score) * distance), 0)
 
-    (median,) = kernels.once_if_constant(quantile_at_score, q, np.zeros(count))
+    median, inverse_link, _ = at_score(0.0)
     return [at(p) for p in probabilities]
+
+
+def _of_counts(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
+    layout, eta = fit._layout, rows.sides[0].predictors.eta(fit._theta)
+    if not isinstance(layout.base, NumPyroFamily):
+        excess = _stderr(fit, rows, _location) ** 2 + np.exp(-eta.get("shape", np.inf))
+        excess += max(fit.dispersion - 1, 0) * np.exp(-layout.family.unwrapped(eta)[1]["mean"])
+        eta["shape"] = -np.log(np.maximum(excess, _LEAST_EXCESS))
+        layout = replace(layout, base=FAMILIES["negbinom"])
+    return [layout.family.quantile(np.log1p(-p), eta) for p in probabilities]
+
+
+def _location(cohort: Cohort, _: Floats) -> Prediction:
+    """What shifts the outcomes, without any mass at zero, on the scale of `on_support`."""
+    base, inner = cohort.family.unwrapped(cohort.eta)
+    if isinstance(base, NumPyroFamily):
+        return replace(cohort, family=base).quantile(np.array(0.5))
+    return Prediction(inner[base.parameters[0]], np.asarray)
+
+
+def _stderr(fit: Any, rows: Estimand, curve: Any) -> Floats:
+    return DeltaMethod(fit, replace(rows, curve=curve)).errors()[0].ravel()

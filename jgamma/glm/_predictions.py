@@ -1,29 +1,31 @@
 """The predictions that a `glm` fit and its posterior share."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Table, read_grid
-from jgamma._formula_fit import (
-    RegressionFit,
-    check_options,
-    contrast_index,
-    mean_log_likelihood,
-    prediction_index,
-)
-from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._data import Column, Response, Table, read_flag, read_grid
+from jgamma._formula_fit import DesignRows, Estimand, Predictions, RowGroup, prediction_index
+from jgamma._numerics.arrays import check_choice
 from jgamma.glm._changes import unit_changes
-from jgamma.glm._estimands import PREDICTIONS, Estimand
-from jgamma.glm._layout import MeanLayout
+
+_CONTRASTS = ("mean", "prob_zero", "quantile", "cdf")
 
 
-class MeanPredictions:
+class GlmPredictions(Predictions):
     """The public methods of both `Fit` and `Posterior`, which each make intervals their own way."""
 
-    def mean(self, data: Any = None, level: float = 0.95, *, average: bool = False) -> pd.DataFrame:
+    def mean(
+        self,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        average: bool = False,
+        method: str | None = None,
+    ) -> pd.DataFrame:
         """The expected outcome, zeros included: `estimate`, `lower` and `upper`.
 
         Parameters
@@ -35,20 +37,64 @@ class MeanPredictions:
         average : bool
             Whether to give one figure, for a row drawn at random. Fitted rows count by their
             frequency, and others once.
+        method : {"wald", "profile"}, optional
+            For a fit, whose default is the delta method. Profiles are slower, and cover better
+            with few rows.
         """
-        return self._prediction("mean", 0.0, data, level, average)
+        return self._prediction("mean", 0.0, data, level, method, average)
 
     def prob_zero(
-        self, data: Any = None, level: float = 0.95, *, average: bool = False
+        self,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        average: bool = False,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """The probability of a zero. The arguments are as in `mean`."""
-        return self._prediction("prob_zero", 0.0, data, level, average)
+        return self._prediction("prob_zero", 0.0, data, level, method, average)
 
     def quantile(
-        self, p: Any, data: Any = None, level: float = 0.95, *, average: bool = False
+        self,
+        p: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        average: bool = False,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """The outcome's quantile, which is 0 if p <= `prob_zero`. Several p add an index level."""
-        return self._prediction("quantile", read_grid("p", p), data, level, average)
+        return self._prediction("quantile", read_grid("p", p), data, level, method, average)
+
+    def cdf(
+        self,
+        y: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        average: bool = False,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """The probability of an outcome of at most y. The other arguments are as in `mean`.
+
+        Parameters
+        ----------
+        y : float, column or str
+            One value for all the rows, one for each, or the name of a column of `data`. For a
+            single row or an average, several values add an index level.
+        """
+        if isinstance(y, str):
+            if data is None:
+                raise ValueError(f"y={y!r} names a column, so give the data that has it")
+            y = Table(data).series("y", y)
+        group, labels = self._group(data, read_flag("average", average))
+        if np.ndim(y) == 0 or labels is None or len(labels) == 1 != len(y):
+            at = _read_values(y)
+            index = prediction_index(labels, at)
+        else:
+            rows = Table(pd.DataFrame(index=labels) if data is None else data)
+            at, index = rows.numbers("y", y).finite()[:, None], labels
+        return self._table(self._estimand("cdf", [group], at), index, level, method)
 
     def contrast(
         self,
@@ -60,6 +106,7 @@ class MeanPredictions:
         ratio: bool = False,
         average: bool = False,
         level: float = 0.95,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """A prediction for `data` less that for `other`: `estimate`, `lower` and `upper`.
 
@@ -67,18 +114,18 @@ class MeanPredictions:
 
         Parameters
         ----------
-        what : {"mean", "prob_zero", "quantile"}
+        what : {"mean", "prob_zero", "quantile", "cdf"}
             The prediction.
         at : float or list of float, optional
-            For a quantile only, its probabilities.
+            The probabilities of a quantile, or the values of a `cdf`.
         data, other : DataFrame or dict of columns
             They are compared row by row, and a single row is compared with each of the others.
         ratio : bool
             Whether to divide instead. A fit's interval is then symmetric on the log scale.
         average : bool
             Whether to compare the averages, for which the rows may differ in number.
-        level : float
-            The level of the intervals.
+        level, method
+            As in `mean`.
 
         Examples
         --------
@@ -89,23 +136,19 @@ class MeanPredictions:
         >>> print(gain["estimate"].round(3).tolist())
         [2.0]
         """
-        check_choice("what", what, PREDICTIONS)
-        check_options(level, ratio=ratio, average=average)
-        if data is None or other is None or (at is None) == (what == "quantile"):
-            point = "at=0.5, " if what == "quantile" else ""
+        check_choice("what", what, _CONTRASTS)
+        has_points = what in ("quantile", "cdf")
+        if data is None or other is None or (at is None) == has_points:
+            point = "at=0.5, " if has_points else ""
             raise ValueError(
                 f"a contrast of {what} is written contrast({what!r}, {point}data=..., other=...)"
             )
-        grid = read_grid("p", at) if what == "quantile" else 0.0
-        pair, labels = [self._estimand(what, grid, rows, average) for rows in (data, other)], None
-        if not average:
-            labels = contrast_index(*(each.rows.labels for each in pair))
-            places = [np.broadcast_to(np.arange(len(e.rows.labels)), len(labels)) for e in pair]
-            pair = [e._replace(rows=e.rows.take(i)) for e, i in zip(pair, places, strict=True)]
-        with np.errstate(all="ignore"):
-            return pd.DataFrame(self._intervals(pair, ratio, level), prediction_index(labels, grid))
+        grid = read_grid("p", at) if what == "quantile" else _read_values(at if has_points else 0)
+        return self._contrast(
+            what, grid, (data, other), level, method, ratio=ratio, average=average
+        )
 
-    def score(self, data: Any, *, y: Hashable = None, frequency: Hashable = None) -> float:
+    def score(self, data: Any, *, y: Any = None, frequency: Any = None) -> float:
         """The mean log-likelihood of the rows. Higher is better.
 
         For a posterior, each row's likelihood is first averaged over the draws.
@@ -118,62 +161,38 @@ class MeanPredictions:
             Those columns, where they are not the ones given to `Model.fit`, or the fit was saved
             by a release that did not keep their names. False says that there is no frequency.
         """
+        return self._score(*self._observed(data, y=y, frequency=frequency))
+
+    def _observed(self, data: Any, **given: Any) -> tuple[DesignRows, Response]:
+        """The rows and the outcome of the data. `given` replaces the names of some columns."""
         layout, table = self._fit._layout, Table(data)
-        given = {"y": y, "frequency": frequency}
-        columns = layout.columns._replace(
-            **{
-                argument: None if n is False else n
-                for argument, n in given.items()
-                if n is not None
-            }
-        )
-        if columns.y is None:
+        names = {key: None if n is False else n for key, n in given.items() if n is not None}
+        if (columns := layout.columns._replace(**names)).y is None:
             raise ValueError("this fit was saved without the name of its outcome; give it as y=")
         if not len(table):
             raise ValueError("data has no rows, so there is nothing to judge the fit by")
-        response = columns.outcome(table, layout.has_zeros)
-        return mean_log_likelihood(layout, layout.read(table), response, self._coordinates)
+        return layout.read(table), columns.outcome(table, layout.family)
 
-    @property
-    def _fit(self) -> RegressionFit[MeanLayout]:
-        raise NotImplementedError
+    def _estimand(
+        self, what: str, sides: Sequence[RowGroup], at: Any, ratio: bool = False
+    ) -> Estimand:
+        main = "zero" if what == "prob_zero" and self._fit._layout.zeros == "zero" else None
+        return replace(super()._estimand(what, sides, at, ratio), df_from=main)
 
-    @property
-    def _coordinates(self) -> Floats:
-        """The estimates as one column, or a column for each draw."""
-        raise NotImplementedError
+    def _unit_changes(self) -> Iterator[tuple[str, Estimand | str]]:
+        """With zeros: the name of each ratio, and its estimand or else its coefficient."""
+        layout, (rows, response) = self._fit._layout, self._fit._require_data()
+        start, shares = np.zeros(len(rows.labels)), response.weights / response.weights.sum()
+        for name, sides in unit_changes(layout, rows):
+            groups = [RowGroup(layout.predictors(side), start, shares) for side in sides]
+            yield (
+                name,
+                self._estimand("mean", groups, 0, ratio=True)
+                if sides
+                else layout.name("mean", name),
+            )
 
-    def _predict_rows(
-        self, what: str, grid: pd.Index | float, data: Any, level: float
-    ) -> pd.DataFrame:
-        raise NotImplementedError
 
-    def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
-        """The columns of the table for one prediction, or for the contrast of two."""
-        raise NotImplementedError
-
-    def _prediction(
-        self, what: str, grid: pd.Index | float, data: Any, level: float, average: bool
-    ) -> pd.DataFrame:
-        check_options(level, average=average)
-        if not average:
-            return self._predict_rows(what, grid, data, level)
-        with np.errstate(all="ignore"):
-            columns = self._intervals([self._estimand(what, grid, data, True)], False, level)
-        return pd.DataFrame(columns, prediction_index(None, grid))
-
-    def _estimand(self, what: str, grid: pd.Index | float, data: Any, average: bool) -> Estimand:
-        fit, weights = self._fit, None
-        rows = fit._rows(data, or_fitted=average)
-        if average:
-            if not len(rows.labels):
-                raise ValueError("data has no rows, so there is nothing to average")
-            weights = fit._response.weights if data is None else np.ones(len(rows.labels))
-            weights = weights / weights.sum()
-        return Estimand(fit._layout, what, np.atleast_1d(np.asarray(grid)), rows, weights)
-
-    def _unit_changes(self) -> Iterator[tuple[str, list[Estimand]]]:
-        """The name of each ratio, and the average mean after and before its change."""
-        whole = self._estimand("mean", 0.0, None, average=True)
-        for name, *sides in unit_changes(whole.layout, whole.rows):
-            yield name, [whole._replace(rows=rows) for rows in sides]
+def _read_values(y: Any) -> Any:
+    values = Column.read("y", [y] if np.ndim(y) == 0 else y).finite()
+    return float(values[0]) if np.ndim(y) == 0 else pd.Index(values, name="y")

@@ -1,4 +1,4 @@
-"""A fitted regression on the mean."""
+"""A fitted `glm` model."""
 
 import functools
 from collections.abc import Sequence
@@ -9,44 +9,40 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma._data import interval_ends, warn_at_caller
+from jgamma._data import floor_of, interval_ends, warn_at_caller
 from jgamma._formula_fit import (
+    DeltaMethod,
     DesignRows,
-    LinkedValue,
+    Estimand,
     RegressionFit,
     ScoreStatistics,
-    StandardErrors,
-    contrast,
-    positive_part,
-    scaled_by_dispersion,
+    quantile_residuals,
 )
-from jgamma._inference import Covariance, Problem, are_frequencies, sandwich, with_errors
-from jgamma._io import Document, decode_label, encode_label, fields
+from jgamma._inference import Problem, sandwich, wald_interval, with_errors
+from jgamma._io import Document, fields
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
-from jgamma._regression import LINKS, log_tail
-from jgamma.glm._columns import ColumnNames
-from jgamma.glm._estimands import Estimand
-from jgamma.glm._layout import MeanLayout
+from jgamma._regression import GeneralizedGamma, value_of
+from jgamma.glm._layout import GlmLayout, has_mean_link
 from jgamma.glm._prediction_interval import predictive_quantiles
-from jgamma.glm._predictions import MeanPredictions
-from jgamma.glm._statistics import FitStatistics
+from jgamma.glm._predictions import GlmPredictions
+from jgamma.glm._statistics import FitStatistics, scaled_deviance
 
 # A statistic that is high by this many of its standard deviations rejects 7% in place of 5%.
 _NOTABLE_SHIFT = 0.2
-_ZERO_DESIGN = -1  # its index in the layout's designs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(RegressionFit[MeanLayout], MeanPredictions):
+class Fit(RegressionFit[GlmLayout], GlmPredictions):
     """An `mle.Fit` of `glm.Model`.
 
-    In `params`, a plain name is a coefficient on the link of the mean. `sigma` and `q` are their
-    values where their covariates are 0, and `zero` is the logit of P[zero] there.
-    `sigma(x)` is the coefficient of x on log sigma, and `q(x)` and `zero(x)` are likewise.
+    In `params`, a plain name is a coefficient on the link of the first parameter. The name of any
+    other, such as `sigma` or `shape`, is its value where its covariates are 0; but `zero` and
+    `inflation` are logits. `sigma(x)` is the coefficient of x on log sigma, and so on.
 
-    The errors are scaled by the `dispersion` that the residuals show, and are used with
-    Student's t. For the gamma with one sigma they are those of R's glm.
+    The errors of amounts and of Poisson counts are scaled by the `dispersion` that the residuals
+    show, and are used with Student's t. They are those of R's glm for the gamma with one sigma,
+    and for an overdispersed quasi-Poisson.
 
     Predictions are for each row of `data`, and keep its index. By default those are the fitted
     rows, or a single row if there are no covariates. Intervals are by the delta method.
@@ -54,34 +50,37 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
     Attributes
     ----------
     family : str
-        As given to `Model`.
+        As given to `Model`, or the name of the distribution that was.
     """
 
     _saved_statistics: FitStatistics | None = None  # kept for a fit saved without its data
-    _layout_type = MeanLayout
     _kind = "glm.Fit"
 
     @property
     def link(self) -> str:
-        """As given to `Model`."""
+        """The link of the first parameter."""
         return self._layout.link
 
     @property
     def dispersion(self) -> float:
         """The residuals' estimate of sigma squared, for a weight of 1: Pearson's, for the gamma.
 
-        With a formula for sigma, it is the value where those covariates are 0.
+        With a formula for sigma, it is the value where those covariates are 0. For the Poisson it
+        is Pearson's estimate too. In other families it is 1, unless tests are widened.
         """
         return self._statistics.dispersion
 
     @property
     def df_resid(self) -> float:
-        """The number of positive outcomes, less the free coefficients of the mean."""
+        """The number of rows, without the zeros of a hurdle, less the mean's free coefficients."""
         return self._statistics.df_resid
 
     @property
     def deviance(self) -> float:
-        """The deviance of the positive outcomes. As in R, it is not divided by the dispersion."""
+        """The deviance, without the zeros of a hurdle. As in R, no dispersion divides it.
+
+        It is NaN with censoring, for counts with `zero` or `inflation`, and for a user's family.
+        """
         return self._statistics.deviance
 
     def ratios(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
@@ -92,7 +91,7 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         to another, or a number rises by 1.
         """
         self._check_log_link()
-        if not self._layout.has_zeros:
+        if not self._layout.zeros:
             return self._ratios(level, method)
         check_choice("method", method, ("wald", "profile"))
         if method == "profile":
@@ -101,58 +100,55 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
                 "or for the positive part alone use confint(method='profile')"
             )
         names, (logs, stderr, df) = self._log_ratios
-        columns = self._wald(LinkedValue(logs, logs, np.exp), StandardErrors(stderr, df), level)
-        return pd.DataFrame(columns, list(names))
+        ends = wald_interval(logs, self._calibration.critical_value(level, df) * stderr, np.exp)
+        return pd.DataFrame({"estimate": np.exp(logs), **ends}, list(names))
 
+    @np.errstate(all="ignore")
     def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The `mean` of a new outcome, and an interval for it, `lower` and `upper`.
 
         The interval allows for the uncertainty of the parameters. If the fit has `weights` and the
         data lack that column, each row has a weight of 1.
         """
-        ends, rows = interval_ends(level), self._rows(data)
-        with np.errstate(all="ignore"):
-            mean = np.exp(self._layout.mean(self._layout.row_params(rows, self._theta)).value)
-            lower, upper = predictive_quantiles(self, self._statistics, rows, ends)
-        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, rows.labels)
+        ends, (group, labels) = interval_ends(level), self._group(data, average=False)
+        rows = self._estimand("mean", [group], 0)
+        mean = self._layout.family.mean(group.predictors.eta(self._theta))
+        columns = np.broadcast_arrays(mean, *predictive_quantiles(self, rows, ends), group.start)
+        return pd.DataFrame(dict(zip(("mean", "lower", "upper"), columns, strict=False)), labels)
 
     def parameters(self, data: Any = None) -> pd.DataFrame:
-        """Each row's `mu`, `sigma` and `q` for `stats.prentice`, and P[zero] as `zero`."""
-        rows = self._rows(data)
-        params = self._layout.row_params(rows, self._theta)
-        mu, log_sigma, q = self._layout.prentice(params)[0]
-        zero = scipy.special.expit(params[3])
-        columns = {"mu": mu, "sigma": np.exp(log_sigma), "q": q, "zero": zero}
-        return pd.DataFrame(columns, rows.labels)
+        """Each row's parameters, with the probability of any `zero` or `inflation`.
 
-    @np.errstate(all="ignore")
-    def residuals(self, *, seed: int = 0) -> pd.Series:
+        For amounts they are `mu`, `sigma` and `q` of `stats.prentice`, and always `zero`.
+        """
+        table = super().parameters(data)
+        is_amount = isinstance(self._layout.base, GeneralizedGamma)
+        return table.assign(zero=table.get("zero", 0.0)) if is_amount else table
+
+    def residuals(self, *, data: Any = None, seed: int = 0) -> pd.Series:
         """Quantile residuals, which are standard normal if the model is right.
 
-        Those of zeros are drawn at random, by `seed`, from the mass there (Dunn and Smyth 1996).
+        Those of counts, zeros and censored values are drawn at random, by `seed`, between their
+        bounds (Dunn and Smyth 1996). New rows in `data` need the fitted columns.
         """
-        params, y = self._layout.row_params(self._fitted_rows, self._theta), self._response.lower
-        positive, logs = self._layout.prentice(params)[0], np.log(np.where(y > 0, y, 1))
-        log_zero, log_rest = -np.logaddexp(0, -params[3]), -np.logaddexp(0, params[3])
-        is_high = logs > positive[0]
-        tail = log_rest + log_tail(positive, logs, is_high).value
-        drawn = log_zero - np.random.default_rng(seed).standard_exponential(len(y))
-        tail = np.where(y == 0, drawn, np.where(is_high, tail, np.logaddexp(log_zero, tail)))
-        values = np.where(is_high & (y > 0), -1, 1) * scipy.special.ndtri_exp(tail)
-        return pd.Series(values, self._fitted_rows.labels, name="residual")
-
-    @property
-    def _fit(self) -> "Fit":
-        return self
+        rows, response = (
+            self._require_data() if data is None else self._observed(data, frequency=False)
+        )
+        values = quantile_residuals(self._layout.family, self._eta(rows), response, seed)
+        return pd.Series(values, rows.labels, name="residual")
 
     @functools.cached_property
     def _statistics(self) -> FitStatistics:
         if self._saved_statistics:
             return self._saved_statistics
-        dispersion = self._score_statistics.dispersion
-        scale = self._layout.likelihood_scale(dispersion, self.fixed)[0]
-        likelihood, sigma = positive_part(self._parts.positive), self.params.get("sigma", 1.0)
-        return FitStatistics.of(likelihood, self._theta, sigma, dispersion, scale)
+        scores, likelihood = self._score_statistics, self._fitted_problem.likelihood
+        (ratio, nobs, df, _), scale = scores.dispersion, scores.scale(self._layout, self.fixed)[0]
+        if scores.rule == "poisson":
+            scale = ratio * nobs / df if df > 0 else np.nan
+        is_amount = isinstance(self._layout.base, GeneralizedGamma)
+        variance = float(self.params.get("sigma", 1) ** 2) if is_amount else 1.0
+        deviance = scaled_deviance(likelihood, self._theta)  # type: ignore[arg-type]
+        return FitStatistics(variance * scale, variance * deviance, df, nobs)
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -160,52 +156,56 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         """For a model with zeros: the names of `ratios`, and rows of their logs, errors and df."""
         if self._saved_statistics:
             return self._saved_statistics.ratios
-        found = {}
-        for name, sides in self._unit_changes():
-            after, before = (side.with_gradient(self._theta) for side in sides)
-            log, gradient, _ = contrast(after, before, ratio=True)
-            found[name] = np.hstack([log, *self._delta_stderr(gradient)])
+        found, stderr = {}, self.stderr
+        for name, ratio in self._unit_changes():
+            if isinstance(ratio, str):
+                df = self._calibration.typical_df([self.params.index.get_loc(ratio)])
+                found[name] = [self.params[ratio], stderr[ratio], df]
+            else:
+                delta = DeltaMethod(self, ratio)
+                figures = value_of(delta.prediction.linked), *delta.errors()
+                found[name] = [np.ravel(x)[0] for x in figures]
         return list(found), np.reshape(list(found.values()), (-1, 3)).T
 
-    def _adjusted_for_dispersion(
-        self, problem: Problem, statistics: ScoreStatistics, bread: Covariance
-    ) -> Self:
-        """The fit with each predictor's errors scaled by the dispersion of its scores."""
-        layout = self._layout
-        scale, df = layout.likelihood_scale(statistics.dispersion, self.fixed)
-        all_df = np.full(len(problem.names), np.inf)
-        all_df[: len(statistics.information)], cov = df, bread
-        if df < np.inf:
-            cov = scaled_by_dispersion(bread, layout.slices, statistics, scale)
-        if layout.has_zeros and "weights" in self._fitted_rows.offsets:
-            # A Bernoulli has no dispersion to absorb the weights' scale, so it gets a sandwich.
-            (robust, robust_df), part = sandwich(problem, self._theta, bread), layout.slices[-1]
-            cov = cov._replace(matrix=cov.matrix.copy())
-            cov.matrix[part, part], all_df[part] = robust.matrix[part, part], robust_df[part]
-        is_testable = df < np.inf and are_frequencies(self._response.weights)
-        misfit = statistics.dispersion.misfit if is_testable else 1.0
-        return with_errors(self, problem, self._theta, cov, all_df, misfit=misfit)
-
-    def _with_nuisance_fixed(self, problem: Problem, names: Sequence[str]) -> Problem:
-        layout, first = self._layout, self._layout.slices[0]
-        if not set(names) <= set(layout.names[first]):
-            return problem
-        # The estimate of sigma has no part in the errors of these coefficients.
-        has_constant_shape = all(
-            len(d.names) == 1 for d in layout.designs[1 : len(layout.family.parameters)]
+    def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
+        fit = super()._adjusted_for_dispersion(problem, statistics)
+        if not self._has_weighted_zeros:
+            return fit
+        # A Bernoulli has no dispersion to absorb the weights' scale, so it gets a sandwich.
+        robust, robust_df = sandwich(problem, self._theta, self._theta_cov)
+        matrix, part = fit._theta_cov.matrix.copy(), self._layout.slices["zero"]
+        df = np.full(
+            len(fit.params), np.inf if fit._calibration.df is None else fit._calibration.df
         )
-        if layout.family.is_gamma or (has_constant_shape and "Intercept" not in names):
-            return problem.only(np.arange(len(problem.start)) < first.stop)
-        return problem
+        matrix[part, part], df[part] = robust.matrix[part, part], robust_df[part]
+        return with_errors(fit, problem, self._theta, fit._theta_cov._replace(matrix=matrix), df)
+
+    @property
+    def _has_weighted_zeros(self) -> bool:
+        return bool(self._layout.zeros) and "weights" in self._fitted_rows.offsets
+
+    def _held(self, names: Sequence[str]) -> set[str]:
+        """Also the predictors that have no part in the errors of these coefficients."""
+        layout, owners, held = self._layout, self._owners(names), super()._held(names)
+        rule, others = self._score_statistics.rule, set(layout.slices) - owners
+        if layout.zeros == "zero":  # the two parts of a hurdle share nothing
+            held |= others if owners == {"zero"} else others & {"zero"}
+        is_constant = all(
+            len(d.names) == 1 for d in layout.designs[1 : len(layout.base.parameters)]
+        )
+        is_orthogonal = rule == "pearson" or (
+            rule == "no less" and is_constant and "Intercept" not in names
+        )
+        return others if owners == {"mean"} and is_orthogonal else held
 
     def _likelihood_scale(self, problem: Problem, optimum: Optimum, names: Sequence[str]) -> float:
-        is_of_mean = set(names) <= set(self._layout.names[self._layout.slices[0]])
-        if self.cov_type == "model" and is_of_mean:
-            scale, df = self._layout.likelihood_scale(self._score_statistics.dispersion, self.fixed)
-            return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
-        is_of_zero = self._parts.zeros is not None and names[0] in self._parts.zeros.names
-        if is_of_zero and self.cov_type == "model" and "weights" not in self._fitted_rows.offsets:
-            return 1.0
+        owners, scores = self._owners(names), self._score_statistics
+        if self.cov_type == "model" and scores.rule != "model":
+            if owners == {"mean"}:
+                scale, df = scores.scale(self._layout, self.fixed)
+                return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
+            if owners == {"zero"} and not self._has_weighted_zeros:
+                return 1.0
         return super()._likelihood_scale(problem, optimum, names)
 
     def _bartlett(self, scale: float, count: int) -> float:
@@ -214,59 +214,46 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         With m rows for each coefficient and a dispersion d, Pearson's estimate is too small by 1 +
         d/m, and the deviance too large by 1 + d/(6 m). That matters only if `count` is large.
         """
-        if not self._layout.family.is_gamma or count == 1:
+        if self._score_statistics.rule != "pearson" or count == 1:
             return 1.0
-        likelihood, counts = positive_part(self._parts.positive), self._score_statistics.dispersion
-        log_sigma = likelihood.row_params(self._theta[: likelihood.slices[-1].stop])[1]
-        dispersion = scale * np.average(np.exp(2 * log_sigma), weights=likelihood.weights)
+        (rows, response), counts = self._require_data(), self._score_statistics.dispersion
+        weights = response.weights * (response.upper > 0)
+        dispersion = scale * (np.exp(2 * self._eta(rows)["sigma"]) * weights).sum() / weights.sum()
         excess = 7 / 6 * dispersion * (1 - counts.df / counts.nobs)
         return 1 + float(excess) if excess * np.sqrt(count / 2) > _NOTABLE_SHIFT else 1.0
 
-    def _predict_rows(
-        self, what: str, grid: pd.Index | float, data: Any, level: float
-    ) -> pd.DataFrame:
-        layout = self._layout
-        design = _ZERO_DESIGN if what == "prob_zero" else 0
-        table = self._predict(layout.curve(what), grid, data, level, design)
-        if what != "quantile" or not layout.has_zeros or not self._has_errors:
+    def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
+        """At a mass a quantile has no derivative, so p is moved as far as the CDF there may be."""
+        plain, is_count = super()._intervals, self._layout.base.support == "count"
+        if not (
+            estimand.what == "quantile" and (is_count or self._layout.zeros) and self._has_errors
+        ):
+            return plain(estimand, level, method)
+        table, p = plain(estimand, level, None if is_count else method), estimand.at
+        at_mass = self._estimand(
+            "cdf" if is_count else "prob_zero", estimand.sides, table[0] if is_count else 0
+        )
+        cdf = plain(at_mass, level, method)
+        if not (is_near := is_count | (cdf[1] < p) & (p <= cdf[2])).any():
             return table
-        # If the interval of P[zero] contains p, the quantile may be 0 and the log scale fails. That
-        # interval then decides the quantile's.
-        rows, at = self._rows(data), np.atleast_1d(np.asarray(grid))
-        prob_zero = self._predict(layout.zero, 0.0, data, level, _ZERO_DESIGN)
-        least, most = (prob_zero[end].to_numpy().repeat(len(at)) for end in ("lower", "upper"))
-        params = np.repeat(layout.row_params(rows, self._theta), len(at), axis=1)
-        p = np.tile(at, len(rows.labels))
-        if (near := (least < p) & (p <= most)).any():
-            with np.errstate(all="ignore"):
-                params[3] = scipy.special.logit(least)
-                highest = layout.quantile(params[:, near], p[near])
-            table.loc[near, "lower"], table.loc[near, "upper"] = 0.0, np.exp(highest.value)
+        moved = np.maximum(1 - (1 - p) * (1 - cdf[0]) / (1 - cdf[[2, 1]]), 0)
+        if is_count:
+            shifts = np.nan_to_num(scipy.special.logit(cdf[0]) - scipy.special.logit(cdf[[2, 1]]))
+            moved = scipy.special.expit(scipy.special.logit(p) + shifts)
+        for end, at in zip(table[1:], moved, strict=True):
+            np.copyto(end, plain(replace(estimand, at=at), level, None)[0], where=is_near)
         return table
 
-    def _intervals(self, sides: Sequence[Estimand], ratio: bool, level: float) -> dict[str, Floats]:
-        (log, gradient), *other = (side.with_gradient(self._theta) for side in sides)
-        is_probability, linked = sides[0].what == "prob_zero", LinkedValue(log, gradient, np.exp)
-        if other:
-            linked = contrast((log, gradient), other[0], ratio)
-        elif is_probability:
-            logit = log - np.log(-np.expm1(log))
-            linked = LinkedValue(logit, -gradient / np.expm1(log), scipy.special.expit)
-        return self._interval(linked, level, _ZERO_DESIGN if is_probability else 0)
-
     def _check_log_link(self) -> None:
-        if self.link != "log":
-            raise ValueError(
-                f"under the {self.link} link an effect is no one ratio; read the coefficients in "
-                "summary(), or fit with link='log'"
-            )
+        if self.link != "log" or not has_mean_link(self._layout.base):
+            cause = "in this family" if self.link == "log" else f"under the {self.link} link"
+            remedy = "fit with link='log'" if has_mean_link(self._layout.base) else "use contrast"
+            raise ValueError(f"{cause} an effect is no one ratio; read summary(), or {remedy}")
 
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
         rows = super()._rows(data, or_fitted or bool(self._layout.needed))
-        if (
-            self.link != "log"
-            and (bad := ~(self._layout.row_params(rows, self._theta)[0] > 0)).any()
-        ):
+        may_be_negative = self.link != "log" and has_mean_link(self._layout.base)
+        if may_be_negative and (bad := ~(self._eta(rows)["mean"] > 0)).any():
             warn_at_caller(
                 f"the mean is not positive in {bad.sum()} rows, first in row {bad.argmax()}, so "
                 "the result there is NaN; the log link keeps it positive",
@@ -275,38 +262,38 @@ class Fit(RegressionFit[MeanLayout], MeanPredictions):
         return rows
 
     def _count(self) -> str:
-        zeros, columns = (
-            self._response.weights[self._response.upper == 0].sum(),
-            self._layout.columns,
-        )
-        notes = [f"{zeros:.10g} zeros"] if self._layout.has_zeros else []
-        named = {key: getattr(columns, key) for key in ("offset", "exposure", "weights")}
+        (lower, upper, entry, weights), layout = self._response, self._layout
+        kinds = {
+            "zeros": (upper == 0) & bool(layout.zeros),
+            "censored": lower < upper,
+            "truncated": entry > floor_of(layout.base.support),
+        }
+        notes = [f"{weights[rows].sum():.10g} {kind}" for kind, rows in kinds.items() if rows.any()]
+        named = {key: getattr(layout.columns, key) for key in ("offset", "exposure", "weights")}
         return ", ".join(notes + [f"{key} {n}" for key, n in named.items() if n is not None])
 
     def _checks(self) -> list[str]:
-        if self._calibration.df is None or self.cov_type != "model":
+        is_scaled = self._calibration.df is not None and self._calibration.widening == 1
+        if not is_scaled or self.cov_type != "model":
             return []
+        deviance = "" if np.isnan(self.deviance) else f", deviance {self.deviance:.6g}"
         return [
-            f"dispersion {self.dispersion:.6g}, deviance {self.deviance:.6g} on "
-            f"{self.df_resid:.10g} degrees of freedom"
+            f"dispersion {self.dispersion:.6g}{deviance} on {self.df_resid:.10g} degrees of freedom"
         ]
 
     def _without_rows(self) -> Self:
         statistics = self._statistics
-        if self._layout.has_zeros and self.link == "log":
+        if self._layout.zeros and self.link == "log" and has_mean_link(self._layout.base):
             statistics = statistics._replace(ratios=self._log_ratios)
         return replace(super()._without_rows(), _saved_statistics=statistics)
 
     def _content(self) -> Document:
-        columns = {key: encode_label(n) for key, n in self._layout.columns._asdict().items()}
         learnt = self._saved_statistics and self._saved_statistics.encode()
-        return super()._content() | {"link": self.link, "columns": columns, "learnt": learnt}
+        return super()._content() | self._layout.encode() | {"learnt": learnt}
 
     @classmethod
-    def _settings(cls, content: Document) -> tuple[Any, ...]:
-        names = fields.field(content, "columns", dict)
-        columns = ColumnNames(*(decode_label(names[key]) for key in ColumnNames._fields))
-        return fields.choice(content, "link", LINKS), columns
+    def _saved_layout(cls, content: Document) -> GlmLayout:
+        return GlmLayout.decode(content)
 
     @classmethod
     def _fields_except_designs(cls, content: Document) -> dict[str, Any]:

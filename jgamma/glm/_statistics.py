@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jgamma._inference import Dispersion
+from jgamma._formula_fit import on_support
 from jgamma._io import Document, decode_floats, encode_floats, fields
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import RegressionLikelihood, standardized
+from jgamma._regression import NumPyroFamily, RegressionLikelihood
+
+_TINY = 1e-300
 
 
 class FitStatistics(NamedTuple):
@@ -20,30 +22,6 @@ class FitStatistics(NamedTuple):
     positives: float  # the number of positive outcomes
     # With zeros: the names of the ratios, and rows of their logs, errors and degrees of freedom.
     ratios: tuple[Sequence[str], Floats] = ((), np.zeros((3, 0)))
-
-    @classmethod
-    @np.errstate(all="ignore")
-    def of(
-        cls,
-        likelihood: RegressionLikelihood,
-        theta: Floats,
-        sigma: float,
-        scores: Dispersion,
-        scale: float,
-    ) -> "FitStatistics":
-        """The figures, without the ratios. `scale` is the dispersion over sigma squared."""
-        params = likelihood.row_params(theta[: likelihood.slices[-1].stop])
-        w = standardized(params, np.log(likelihood.response.lower))
-        # Twice the fall of the log-density from its peak in mu: 2 (exp(q w) - 1 - q w) / q^2.
-        u = params[2] * w
-        falls = w**2 * np.where(abs(u) < 1e-4, 1 + u / 3 + u**2 / 12, 2 * (np.expm1(u) - u) / u**2)
-        variance = sigma**2
-        return cls(
-            dispersion=float(variance * scale),
-            deviance=float(variance * falls @ likelihood.weights),
-            df_resid=scores.df,
-            positives=scores.nobs,
-        )
 
     def encode(self) -> Document:
         """The JSON of the figures."""
@@ -58,3 +36,21 @@ class FitStatistics(NamedTuple):
         columns = decode_floats(item["log_ratios"], 3, len(names))
         dispersion, deviance, df, count = (float(decode_floats(item[n])) for n in cls._fields[:-1])
         return cls(dispersion, deviance, df, count, (names, columns))
+
+
+@np.errstate(all="ignore")
+def scaled_deviance(likelihood: RegressionLikelihood, theta: Floats) -> float:
+    """Twice the gain in log-likelihood if each row's location were its own value.
+
+    It leaves out the zeros of a hurdle, and is NaN where the family has no such location.
+    """
+    family = likelihood.family
+    if not likelihood.is_exact or (family.zeros and family.support == "count"):
+        return np.nan
+    ((_, (y,), weights), predictors) = likelihood.groups["exact"]
+    base, eta = family.unwrapped(predictors.eta(theta))
+    if isinstance(base, NumPyroFamily):
+        return np.nan
+    own = on_support(base, np.maximum(y, _TINY) if base.support == "count" else y).linked
+    gains = base.log_density(y, {**eta, base.parameters[0]: own}) - base.log_density(y, eta)
+    return float(2 * gains @ weights)

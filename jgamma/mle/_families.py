@@ -1,186 +1,145 @@
 """The table of families that `fit` takes, with each one's coordinates, starts and diagnosis."""
 
-import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jgamma import _regression, stats
 from jgamma._data import Response
-from jgamma._inference import TRY_POSTERIOR, Fixed, Problem, Transform, pytree, search_each
-from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._optimize import Optimizer, Optimum
+from jgamma._inference import TRY_POSTERIOR
+from jgamma._numerics.arrays import Floats, check_choice, namespace
+from jgamma._regression import MAX_ABS_Q, GeneralizedGamma, Start, StatsFamily, exp
 from jgamma._wording import brief
-from jgamma.mle import _pearson3
-from jgamma.mle._family import ColumnFamily, moments, typical
-from jgamma.mle._likelihood import FamilyLikelihood, sample_problem
+from jgamma.mle import _pearson3, _student
+from jgamma.mle._family import ColumnFamily
 
 METHODS = ("likelihood", "spacings")
 # A log-scale coordinate that is this large is taken to be diverging.
 _FAR = 14
 
 
-@pytree
-class _FromPrentice(Transform):
-    """Stacy's parameters from (mu, log sigma, q), which pass smoothly through the log-normal."""
-
-    def __call__(self, theta: Any) -> Array:
-        return jnp.stack(stats.gengamma.from_prentice(theta[0], jnp.exp(theta[1]), theta[2]))
+def _as_they_are(**eta: Any) -> tuple[Any, ...]:
+    return tuple(eta.values())
 
 
-@pytree
-class _InverseNormalParams(Transform):
-    """(alpha, mu, tau) from (log(alpha - 1), mu/unit, log(tau/unit))."""
-
-    unit: float
-
-    def __call__(self, theta: Any) -> Array:
-        alpha = 1 + jnp.exp(theta[0])
-        return jnp.stack([alpha, self.unit * theta[1], self.unit * jnp.exp(theta[2])])
+def _shape_and_rate(mu: Any, sigma: Any) -> tuple[Any, ...]:
+    """A gamma's mean is exp(mu), and its shape is 1/sigma^2."""
+    return -2 * sigma, -2 * sigma - mu
 
 
-def _gamma_kind(
-    kind: str,
-    basis: Any,
-    family: ColumnFamily,
-    sample: Response,
-    fixed: Fixed,
-    near: Mapping[str, float],
-) -> Problem:
-    """The problem of a regression with no covariates, in (mu, log sigma) and perhaps q."""
-    transform, q = _FromPrentice() if basis is None else family.linear(basis), 0.0
-    if basis is None:  # the sign of q is that of the power, and is otherwise against the skew
-        if "power" in near and not near["power"]:
+def _shape_and_mean(mu: Any, sigma: Any) -> tuple[Any, ...]:
+    return -2 * sigma, mu
+
+
+def _stacy(mu: Any, sigma: Any, q: Any) -> tuple[Any, ...]:
+    """As `stats.gengamma.from_prentice`."""
+    log_shape, power = -namespace(q).log(q * q), q * exp(-sigma)
+    return mu - log_shape / power, power, log_shape
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stacy(GeneralizedGamma):
+    def start(self, start: Start) -> None:
+        """Away from q = 0. The sign of q is that of the power, or else against the skew."""
+        super().start(start)
+        if start.known.get("power") == 0:
             raise ValueError("fixed['power'] must be a non-zero number, but is 0")
-        logs = np.log(typical(sample)[0])
-        q = np.copysign(1, near.get("power", np.median(logs) - logs.mean()))
-    ones = [np.ones((len(sample.lower), 1))] * 3
-    likelihood = _regression.RegressionLikelihood.of(
-        transform, _regression.FAMILIES[kind], ones, sample
-    )
-    used = sample.weights > 0
-    return _regression.regression_problem(likelihood, family.names, used, family.positive, fixed, q)
+        logs = np.log(start.y)
+        skew = start.average(logs) - start.quantiles(logs, 0.5)
+        start.fit("q", np.copysign(1, start.known.get("power", -skew)))
 
 
-def _inverse_normal(
-    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
-) -> Problem:
-    """The problem from alpha = 2, where 1/x is normal. Exact values give one maximum."""
-    x, weights = typical(sample)
-    if family.module is stats.truncgin and x.min() < 0 < x.max():
+def _reciprocal_moments(start: Start) -> tuple[Floats, Floats]:
+    start = start.without(start.y == 0)
+    return start.moments(1 / start.y)
+
+
+def _gin_constants(start: Start) -> dict[str, Floats]:
+    return {"unit": _reciprocal_moments(start)[1]}
+
+
+def _truncgin_constants(start: Start) -> dict[str, Floats]:
+    is_positive = start.y.max(axis=-1, keepdims=True) > 0
+    if (is_positive & (start.y < 0)).any():
         raise ValueError("x has both signs, but stats.truncgin has only one; fit stats.gin")
-    mean, deviation = moments(1 / x[x != 0], weights[x != 0])
-    start = np.array([0, mean / deviation, 0])
-    return sample_problem(family, _InverseNormalParams(deviation), sample, start, fixed)
+    return _gin_constants(start) | {"side": 1.0 * is_positive}
 
 
-def _ratio(
-    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
-) -> Problem:
-    """The problem in the logs of shape_a, of the ratio of the means, of shape_b and of rate_b."""
-    if not {"rate_a", "rate_b"} & near.keys():
+def _start_gin(start: Start) -> None:
+    """From alpha = 2, where 1/x is normal. Exact values give one maximum."""
+    for name, value in ("alpha", 0), ("mu", np.divide(*_reciprocal_moments(start))), ("tau", 0):
+        start.fit(name, value)
+
+
+def _gin_arguments(alpha: Any, mu: Any, tau: Any, unit: Any, side: Any = None) -> tuple[Any, ...]:
+    """The coordinates are log(alpha - 1), mu/unit and log(tau/unit)."""
+    return 1 + exp(alpha), unit * mu, unit * exp(tau), *([] if side is None else [side > 0])
+
+
+def _gin_reported(alpha: Any, mu: Any, tau: Any, unit: Any, **_: Any) -> tuple[Any, ...]:
+    xp = namespace(alpha)
+    return xp.logaddexp(0, alpha), unit * mu, tau + xp.log(unit)
+
+
+def _inverse_normal(module: ModuleType, is_truncated: bool) -> ColumnFamily:
+    names = "alpha", "mu", "tau"
+    model = StatsFamily(
+        module="truncgin" if is_truncated else "gin",
+        parameters=names,
+        links=("log", "identity", "log"),
+        support="nonzero",
+        constants=("unit", "side") if is_truncated else ("unit",),
+        arguments=_gin_arguments,
+        starting_values=_start_gin,
+    )
+    constants = _truncgin_constants if is_truncated else _gin_constants
+    return ColumnFamily(module, names, ("alpha", "tau"), model, _gin_reported, (), constants)
+
+
+def _ratio_reported(shape_a: Any, mean: Any, shape_b: Any, rate_b: Any) -> tuple[Any, ...]:
+    """The second coordinate is the log of the ratio of the two means."""
+    return shape_a, shape_a - mean - shape_b + rate_b, shape_b, rate_b
+
+
+def _ratio_arguments(**eta: Any) -> tuple[Any, ...]:
+    return tuple(map(exp, _ratio_reported(**eta)))
+
+
+def _start_ratio(start: Start) -> None:
+    known, (mean, deviation) = start.known, start.moments(np.log(start.y))
+    if not {"rate_a", "rate_b"} & known.keys():
         raise ValueError(
             "the data of stats.gammaratio determine only the ratio of its two rates; "
             "fix either, for instance with fixed={'rate_b': 1}"
         )
-    x, weights = typical(sample)
-    mean, deviation = moments(np.log(x), weights)
-    # With equal shapes a, the variance of the log is about 2/a + 2/a^2.
-    log_shape = np.log((1 + np.sqrt(1 + 2 * deviation**2)) / deviation**2)
-    log_rate = np.log(near["rate_b"]) if "rate_b" in near else np.log(near["rate_a"]) + mean
-    transform = family.linear([[1, 0, 0, 0], [1, -1, -1, 1], [0, 0, 1, 0], [0, 0, 0, 1]])
-    start, scale = np.array([log_shape, mean, log_shape, log_rate]), [1, min(deviation, 1), 1, 1]
-    return sample_problem(family, transform, sample, start, fixed, np.array(scale))
-
-
-def _beta(
-    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
-) -> Problem:
-    """The problem in log a and log(b/a), which is nearly minus the mean of the logits."""
-    x, weights = typical(sample)
-    (mean, deviation), rest = moments(x, weights), np.average(1 - x, weights=weights)
-    total = max((mean / deviation) * (rest / deviation) - 1, 0.01)
-    scale = [1, min(moments(np.log(x / (1 - x)), weights)[1], 1)]
-    start, transform = np.log([mean * total, rest / mean]), family.linear([[1, 0], [1, 1]])
-    return sample_problem(family, transform, sample, start, fixed, np.array(scale))
-
-
-def _counts(
-    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
-) -> Problem:
-    """The problem in the logs of the mean and of any shape, from the moments."""
-    x, weights = typical(sample._replace(lower=sample.lower + (sample.lower < sample.upper)))
-    mean, deviation = moments(x, weights)
-    excess, size = max(deviation / mean * deviation - 1, 0.1), len(family.names)
-    start = np.log([mean, mean / excess])
-    scale = np.array([min(((1 + excess) / mean) ** 0.5, 1), 1])
-    transform = family.linear(np.eye(size))
-    return sample_problem(family, transform, sample, start[:size], fixed, scale[:size])
-
-
-def _student(
-    family: ColumnFamily, sample: Response, fixed: Fixed, near: Mapping[str, float]
-) -> Problem:
-    """The problem for the data standardized by their median and median absolute deviation."""
-    x, weights = typical(sample)
-    median = functools.partial(np.quantile, q=0.5, method="inverted_cdf")
-    centre = median(x, weights=weights)
-    apart = x != centre
-    unit = median(np.abs(x - centre)[apart], weights=weights[apart]) if apart.any() else 1.0
-    plain = family.linear(np.eye(3))
-    offset, basis = np.array([0, centre, np.log(unit)]), np.diag([1, unit, 1])
-    sample = Response._make([*((bound - centre) / unit for bound in sample[:3]), sample.weights])
-    transform, start = replace(plain, offset=offset, basis=basis), np.log([4, 1, 1.35])
-    return sample_problem(family, transform, sample, start, fixed, None, (plain, np.log(unit)))
-
-
-@np.errstate(all="ignore")
-def _search_student(problems: Sequence[Problem], optimizer: Optimizer | None) -> list[Optimum]:
-    """The best maxima. With heavy tails or a fixed scale, each cluster of values can have one."""
-    optima = search_each(problems, optimizer)
-    starts = [
-        (i, start) for i, end in enumerate(optima) for start in _cluster_starts(problems[i], end)
-    ]
-    ends = search_each([start for _, start in starts], optimizer)
-    for (i, _), end in zip(starts, ends, strict=True):
-        if end.converged and end.loss < optima[i].loss - 1e-6:
-            optima[i] = end
-    return optima
-
-
-def _cluster_starts(problem: Problem, optimum: Optimum) -> list[Problem]:
-    """Starts at up to three clusters of the values, or none if there can be only one maximum.
-
-    The maximum is unique if the scale is free and df is fixed at 1 or more.
-    """
-    assert isinstance(problem.likelihood, FamilyLikelihood)
-    (log_df, _, log_scale), rows = optimum.theta, problem.likelihood.rows
-    is_df_free = "df" not in problem.fixed
-    is_small = is_df_free and np.count_nonzero(rows.weights) < 20
-    has_heavy_tails = log_df < (1 if is_df_free else 0)
-    may_have_several = "scale" in problem.fixed or is_small or has_heavy_tails
-    if not (optimum.converged and may_have_several) or "loc" in problem.fixed:
-        return []
-    x, weights = rows.x[rows.weights > 0], rows.weights[rows.weights > 0]
-    levels = np.linspace(0, 1, 200)
-    places = np.unique(np.quantile(x, levels, method="inverted_cdf", weights=weights))
-    log_df, log_scale = (log_df, log_scale) if "scale" in problem.fixed else (0, log_scale - 1.5)
-    losses = np.array(
-        [np.log1p((x - at) ** 2 / np.exp(log_df + 2 * log_scale)) @ weights for at in places]
+    for name in "shape_a", "shape_b":  # if both are a, the log's variance is about 2/a + 2/a^2
+        start.fit(name, np.log((1 + np.sqrt(1 + 2 * deviation**2)) / deviation**2))
+    start.fit("mean", mean, np.minimum(deviation, 1))
+    start.fit(
+        "rate_b", np.log(known["rate_b"]) if "rate_b" in known else np.log(known["rate_a"]) + mean
     )
-    around = np.r_[np.inf, losses, np.inf]
-    minima = np.flatnonzero((losses <= around[:-2]) & (losses <= around[2:]))
-    best = places[minima[losses[minima].argsort()[:3]]]
-    return [problem.at(np.array([log_df, at, log_scale])) for at in best]
 
 
-def _diagnose_q(problem: Problem, theta: Floats) -> str | None:
-    if not problem.likelihood.boundary_distance(theta) > 1:
+def _beta_reported(a: Any, ratio: Any) -> tuple[Any, ...]:
+    """The second coordinate is log(b/a), which is nearly minus the mean of the logits."""
+    return a, a + ratio
+
+
+def _beta_arguments(a: Any, ratio: Any) -> tuple[Any, ...]:
+    return exp(a), exp(a + ratio)
+
+
+def _start_beta(start: Start) -> None:
+    (mean, deviation), rest = start.moments(start.y), start.average(1 - start.y)
+    start.fit("a", np.log(mean * np.maximum(mean / deviation * (rest / deviation) - 1, 0.01)))
+    step = np.minimum(start.moments(np.log(start.y / (1 - start.y)))[1], 1)
+    start.fit("ratio", np.log(rest / mean), step)
+
+
+def _diagnose_q(_: Response, theta: Floats) -> str | None:
+    if not abs(theta[2]) > MAX_ABS_Q:
         return None
     end = "+inf" if theta[2] > 0 else "-inf"
     return (
@@ -190,27 +149,7 @@ def _diagnose_q(problem: Problem, theta: Floats) -> str | None:
     )
 
 
-def _diagnose_student(problem: Problem, theta: Floats) -> str | None:
-    if theta[0] > _FAR:
-        return (
-            "The likelihood keeps rising as df runs to infinity: the tails are no heavier than a "
-            "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or fix df, as in "
-            "fixed={'df': 30}." + TRY_POSTERIOR
-        )
-    if theta[2] < -_FAR:
-        assert isinstance(problem.likelihood, FamilyLikelihood)
-        rows = problem.likelihood.rows
-        totals = np.bincount(np.unique(rows.x, return_inverse=True)[1], rows.weights)
-        safe_df = max(np.ceil(2 * totals.max() / (totals.sum() - totals.max())), 4)
-        return (
-            "The likelihood keeps rising as the scale shrinks onto one value, which few or tied "
-            f"values allow. Fix df, as in fixed={{'df': {safe_df:g}}}, or if the values were "
-            "rounded, give their bounds with upper=."
-        )
-    return None
-
-
-def _diagnose_negbinom(problem: Problem, theta: Floats) -> str | None:
+def _diagnose_negbinom(_: Response, theta: Floats) -> str | None:
     if not theta[1] - theta[0] > _FAR:
         return None
     return (
@@ -219,45 +158,72 @@ def _diagnose_negbinom(problem: Problem, theta: Floats) -> str | None:
     )
 
 
-def _by_regression(
-    module: ModuleType, names: tuple[str, ...], positive: tuple[str, ...], kind: str, basis: Any
-) -> ColumnFamily:
-    build = functools.partial(_gamma_kind, kind, basis)
-    return ColumnFamily(
-        module, names, positive, build, "positive", _diagnose_q, _regression.search_regressions
-    )
-
-
-_RATE, _MEAN, _COUNTS = ("shape", "rate"), ("shape", "mu"), ("mean", "shape")
-_ALPHA = ("alpha", "mu", "tau"), ("alpha", "tau")
-_RATIO = ("shape_a", "rate_a", "shape_b", "rate_b")
-# A gamma's mean is exp(mu), and its shape is 1/sigma^2.
+_TABLE, _RATE, _MEAN = _regression.FAMILIES, ("shape", "rate"), ("shape", "mu")
+_STACY, _RATIO = ("scale", "power", "shape"), ("shape_a", "rate_a", "shape_b", "rate_b")
 FAMILIES = (
-    _by_regression(stats.gamma, _RATE, _RATE, "gamma", [[0, -2], [-1, -2]]),
-    _by_regression(stats.meangamma, _MEAN, _MEAN, "gamma", [[0, -2], [1, 0]]),
-    _by_regression(
-        stats.gengamma, ("scale", "power", "shape"), ("scale", "shape"), "gengamma", None
-    ),
-    _by_regression(stats.prentice, ("mu", "sigma", "q"), ("sigma",), "gengamma", np.eye(3)),
-    ColumnFamily(stats.gin, *_ALPHA, _inverse_normal, "nonzero"),
-    ColumnFamily(stats.truncgin, *_ALPHA, _inverse_normal, "nonzero"),
-    ColumnFamily(stats.gammaratio, _RATIO, _RATIO, _ratio),
-    ColumnFamily(stats.beta, ("a", "b"), ("a", "b"), _beta, "proportion"),
+    ColumnFamily(stats.gamma, _RATE, _RATE, _TABLE["gamma"], _shape_and_rate),
+    ColumnFamily(stats.meangamma, _MEAN, _MEAN, _TABLE["gamma"], _shape_and_mean),
     ColumnFamily(
-        stats.t,
-        ("df", "loc", "scale"),
-        ("df", "scale"),
-        _student,
-        "real",
-        _diagnose_student,
-        _search_student,
+        stats.gengamma,
+        _STACY,
+        ("scale", "shape"),
+        _Stacy(**vars(_TABLE["gengamma"])),
+        _stacy,
+        curved=_STACY,
+        diagnose=_diagnose_q,
     ),
+    ColumnFamily(
+        stats.prentice,
+        ("mu", "sigma", "q"),
+        ("sigma",),
+        _TABLE["gengamma"],
+        _as_they_are,
+        diagnose=_diagnose_q,
+    ),
+    _inverse_normal(stats.gin, is_truncated=False),
+    _inverse_normal(stats.truncgin, is_truncated=True),
+    ColumnFamily(
+        stats.gammaratio,
+        _RATIO,
+        _RATIO,
+        StatsFamily(
+            module="gammaratio",
+            parameters=("shape_a", "mean", "shape_b", "rate_b"),
+            links=("log",) * 4,
+            support="positive",
+            arguments=_ratio_arguments,
+            starting_values=_start_ratio,
+        ),
+        _ratio_reported,
+    ),
+    ColumnFamily(
+        stats.beta,
+        ("a", "b"),
+        ("a", "b"),
+        StatsFamily(
+            module="beta",
+            parameters=("a", "ratio"),
+            links=("log", "log"),
+            support="proportion",
+            arguments=_beta_arguments,
+            starting_values=_start_beta,
+        ),
+        _beta_reported,
+    ),
+    _student.FAMILY,
     _pearson3.FAMILY,
-    ColumnFamily(stats.poisson, ("rate",), ("rate",), _counts, "count"),
-    ColumnFamily(stats.negbinom, _COUNTS, _COUNTS, _counts, "count", _diagnose_negbinom),
+    ColumnFamily(stats.poisson, ("rate",), ("rate",), _TABLE["poisson"], _as_they_are),
+    ColumnFamily(
+        stats.negbinom,
+        ("mean", "shape"),
+        ("mean", "shape"),
+        _TABLE["negbinom"],
+        _as_they_are,
+        diagnose=_diagnose_negbinom,
+    ),
 )
 # The special cases of the generalized gamma that have no module, by Prentice's q.
-_SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
+SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
 
 
 def look_up(
@@ -267,7 +233,7 @@ def look_up(
     check_choice("method", method, METHODS)
     by_name = {each.name.removeprefix("stats."): each for each in FAMILIES}
     name = family.removeprefix("stats.") if isinstance(family, str) else None
-    implied = {"q": _SPECIAL_CASES[name]} if name in _SPECIAL_CASES else {}
+    implied = {"q": SPECIAL_CASES[name]} if name in SPECIAL_CASES else {}
     wanted = by_name.get("prentice" if implied else str(name))
     if (found := wanted or next((f for f in FAMILIES if f.module is family), None)) is None:
         raise ValueError(

@@ -1,6 +1,7 @@
-"""The record that describes a family to `fit`, and helpers for its starting values."""
+"""The record that describes a family to `fit`, and the problem that it makes with a sample."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -8,36 +9,57 @@ import numpy as np
 
 from jgamma import stats
 from jgamma._data import Response, Support
-from jgamma._inference import Fixed, LinearTransform, Problem, read_fixed, search_each
-from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimizer, Optimum
-from jgamma._regression import ProblemParts, ZeroMassTransform, zeros_problem
+from jgamma._inference import Fixed, Problem, Transform, pytree, read_fixed, static
+from jgamma._numerics.arrays import Floats, namespace
+from jgamma._regression import (
+    Eta,
+    Family,
+    Predictors,
+    RegressionLikelihood,
+    Start,
+    Strategy,
+    search_over_q,
+    value_of,
+    variables,
+    with_moderate_start,
+    with_zeros,
+)
 
 ZERO_MASS = "zero_mass"
+# The parameters whose estimates pick a branch of the likelihood, such as a sign.
+_BRANCHES = ("power", "rate_a", "rate_b")
+
+
+def _no_constants(_: Start) -> dict[str, Floats]:
+    return {}
 
 
 class ColumnFamily(NamedTuple):
-    """A module of `stats`, with what `fit` needs to estimate its parameters."""
+    """A module of `stats` as a regression on ones. Theta is the predictors of its `model`."""
 
     module: ModuleType
     names: tuple[str, ...]
     positive: tuple[str, ...]
-    # Builds the problem from the family, the sample, the fixed values, and any estimates.
-    build: Callable[["ColumnFamily", Response, Fixed, Mapping[str, float]], Problem]
-    support: Support = "positive"
-    # Says why a search that ended at this theta found no maximum, if the family can tell.
-    diagnose: Callable[[Problem, Floats], str | None] = lambda _problem, _theta: None
-    search: Callable[[Sequence[Problem], Optimizer | None], list[Optimum]] = search_each
+    model: Family
+    # From eta, by name, to the parameters, with the logs of the positive ones.
+    reported: Callable[..., tuple[Any, ...]]
+    curved: tuple[str, ...] = ()  # the parameters that are not linear in theta
+    constants: Callable[[Start], dict[str, Floats]] = _no_constants
+    # Says why a search of a sample that ended at this theta found no maximum, if it can tell.
+    diagnose: Callable[[Response, Floats], str | None] | None = None
+    strategy: Strategy = search_over_q
+    # Gives the rows whose likelihood is maximized in place of the sample's own.
+    recode: Callable[[Response], Response] | None = None
 
     @property
     def name(self) -> str:
         """The module's name, such as `stats.gamma`."""
         return self.module.__name__.removeprefix("jgamma.")
 
-    def linear(self, basis: Any) -> LinearTransform:
-        """The transform whose parameters, or logs of positive ones, are ``basis @ theta``."""
-        logged = np.isin(self.names, self.positive)
-        return LinearTransform(np.zeros(len(logged)), np.array(basis, float), logged)
+    @property
+    def support(self) -> Support:
+        """Where the values may lie."""
+        return self.model.support
 
     def needs_distinct_values(self, fixed: Fixed) -> bool:
         """Whether the values must not all be equal, as when more than one parameter is free."""
@@ -45,47 +67,155 @@ class ColumnFamily(NamedTuple):
         # The coordinates of Pearson III are those of its least and its greatest value.
         return sum(name not in values for name in self.names) > 1 or self.module is stats.pearson3
 
-    def parts(
-        self, sample: Response, fixed: Fixed, zero_mass: bool, near: Fixed = None
-    ) -> ProblemParts:
-        """The problem of a sample. `near` holds estimates, which pick a branch such as a sign."""
+    def read_fixed(self, fixed: Fixed, zero_mass: bool) -> dict[str, float]:
+        """The argument `fixed` as a dict of valid numbers."""
         extra = (ZERO_MASS,) if zero_mass else ()
         values = read_fixed(fixed, self.names + extra, self.positive + extra, self.name)
-        on_zeros = {name: values.pop(name) for name in extra if name in values}
-        if on_zeros.get(ZERO_MASS, 0) >= 1:
-            raise ValueError(f"fixed[{ZERO_MASS!r}] must be below 1, but is {on_zeros[ZERO_MASS]}")
-        positive = self.build(
-            self, without_zeros(sample) if zero_mass else sample, values, near or values
+        if values.get(ZERO_MASS, 0) >= 1:
+            raise ValueError(f"fixed[{ZERO_MASS!r}] must be below 1, but is {values[ZERO_MASS]}")
+        return values
+
+    @np.errstate(all="ignore")
+    def start(
+        self, sample: Response, fixed: Mapping[str, float], near: Fixed = None
+    ) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """For a sample or a batch: the starting theta, its typical steps, and eta's constants."""
+        found: dict[str, Floats] = {}
+
+        def project(name: str, values: Any) -> Floats:
+            found[name] = start.average(values)
+            return found[name]
+
+        known = {name: x for name, x in (near or {}).items() if name in _BRANCHES} | dict(fixed)
+        start = Start.of(sample, self.support, project, known)
+        constants = self.constants(start)
+        self.model.start(replace(start, known=known | constants))
+        names = self.model.parameters
+        steps = [start.average(start.steps.get(name, 1.0)) for name in names]
+        theta = np.concatenate([found[name] for name in names], axis=-1)
+        return theta, np.concatenate(steps, axis=-1), constants
+
+    def transform(self, constants: Eta, zero_mass: str | None = None) -> "ColumnTransform":
+        """The map from theta to the parameters."""
+        logged = tuple(name in self.positive for name in self.names)
+        names = self.model.parameters
+        return ColumnTransform(
+            dict(constants), self.reported, names, logged, not self.curved, zero_mass
         )
-        if not zero_mass:
-            return ProblemParts(positive)
-        has_zeros = bool(on_zeros or sample.weights[sample.upper == 0].any())
-        matrix = np.ones((len(sample.weights), int(has_zeros)))
-        zeros = zeros_problem(ZeroMassTransform(), matrix, sample, extra, on_zeros)
-        return ProblemParts(positive, zeros, sample.weights)
+
+    def problem(
+        self, sample: Response, fixed: Fixed, zero_mass: bool, near: Fixed = None
+    ) -> Problem:
+        """The problem of a sample. `near` holds estimates, which pick a branch."""
+        values, model = self.read_fixed(fixed, zero_mass), self.model
+        theta, steps, constants = self.start(without_zeros(sample, zero_mass), values, near)
+        extra, kind = (ZERO_MASS,) if zero_mass else (), "none" if zero_mass else None
+        if zero_mass and (ZERO_MASS in values or sample.weights[sample.upper == 0].any()):
+            zeros, rest = zero_counts(sample)
+            with np.errstate(divide="ignore"):
+                logit = np.log(zeros) - np.log(rest) if ZERO_MASS not in values else 0.0
+            model, kind = with_zeros(model, "zero"), "some"
+            theta, steps = np.append(theta, logit), np.append(steps, 1)
+        transform = self.transform(constants, kind)
+        predictors = Predictors.intercepts(model.parameters, constants)
+        likelihood: Any = RegressionLikelihood.of(transform, model, predictors, sample)
+        if self.recode:
+            recoded = RegressionLikelihood.of(transform, model, predictors, self.recode(sample))
+            likelihood = _Recoded(**vars(recoded), plain=likelihood)
+        problem = Problem.of(
+            likelihood,
+            self.names + extra,
+            theta,
+            rows=sample.weights > 0,
+            scale=steps,
+            positive=self.positive + extra,
+            fixed_by_model=extra if kind == "none" else (),
+            fixed=values,
+        )
+        return with_moderate_start(problem)
 
     def settings(self, sample: Response | None) -> tuple[Any, ...]:
         """The arguments of its functions that are read from the data: `truncgin`'s side of 0."""
         if self.module is not stats.truncgin or sample is None:
             return ()
-        return (np.bool_(typical(sample)[0][0] > 0),)
+        return (np.bool_(typical(sample, self.support).y.max() > 0),)
 
 
-def without_zeros(sample: Response) -> Response:
-    """The sample with no weight on its true zeros."""
+@pytree
+class ColumnTransform(Transform):
+    """The parameters of a `ColumnFamily`. In NumPy, theta may have a column for each of a batch."""
+
+    constants: dict[str, Floats]
+    reported: Callable[..., tuple[Any, ...]] = static()
+    predictors: tuple[str, ...] = static()
+    logged: tuple[bool, ...] = static()
+    is_straight: bool = static()
+    zero_mass: str | None = static()  # "some", whose logit is theta's last, or "none", which is 0
+
+    @property
+    def is_linear(self) -> bool:
+        return self.is_straight  # a fixed mass at zero is a fixed coordinate
+
+    def __call__(self, theta: Any) -> Any:
+        xp = namespace(theta)
+        return xp.stack(self._params(list(theta), xp))
+
+    @np.errstate(all="ignore")
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
+        params = self._params(list(variables(dict(enumerate(theta)), order=1).values()), np)
+        jacobian = [
+            [getattr(x, "first", {}).get(j, 0) + 0 * theta[j] for j in range(len(theta))]
+            for x in params
+        ]
+        return np.array(list(map(value_of, params))), np.array(jacobian)
+
+    def _params(self, theta: list[Any], xp: Any) -> list[Any]:
+        eta = {name: x[..., 0] for name, x in self.constants.items()}
+        linked = self.reported(**eta, **dict(zip(self.predictors, theta, strict=False)))
+        params = [xp.exp(x) if is_log else x for x, is_log in zip(linked, self.logged, strict=True)]
+        if self.zero_mass == "some":
+            return [*params, xp.exp(-xp.logaddexp(0, -theta[-1]))]
+        return [*params, xp.zeros_like(value_of(theta[0]))] if self.zero_mass else params
+
+
+@pytree
+class _Recoded(RegressionLikelihood):
+    """The loss of recoded rows. The penalty is its difference from that of the `plain` ones."""
+
+    plain: RegressionLikelihood
+
+    def loss(self, theta: Any) -> Any:
+        return -super().total(theta)
+
+    def total(self, theta: Any) -> Any:
+        return self.plain.total(theta)
+
+    def pointwise(self, theta: Any) -> Any:
+        return self.plain.pointwise(theta)
+
+    def with_weights_divided(self, unit: float) -> Any:
+        scaled = RegressionLikelihood.of(
+            self.transform, self.family, self.predictors, self.response
+        ).with_weights_divided(unit)
+        return replace(self, **vars(scaled))
+
+    def penalty(self, theta: Any) -> Any:
+        return self.total(theta) + self.loss(theta)
+
+
+def without_zeros(sample: Response, zero_mass: bool) -> Response:
+    """The sample with no weight on its true zeros, if it has a mass there."""
+    if not zero_mass:
+        return sample
     return sample._replace(weights=np.where(sample.upper == 0, 0, sample.weights))
 
 
-def typical(sample: Response) -> tuple[Floats, Floats]:
-    """A representative value for each informative row of positive weight, and those weights."""
-    says_nothing = (sample.lower == sample.entry) & (sample.upper == np.inf) & (sample.entry <= 0)
-    used = sample.take((sample.weights > 0) & ~says_nothing)
-    return used.typical(), used.weights
+def zero_counts(sample: Response) -> tuple[Any, Any]:
+    """The weights of the zeros and of the rest. A late entrant was known to be positive."""
+    weights, is_zero = np.where(sample.entry > 0, 0, sample.weights), sample.upper == 0
+    return weights.sum(axis=-1, where=is_zero), weights.sum(axis=-1, where=~is_zero)
 
 
-def moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean and the sd, without overflow. If all values are equal, the sd is their magnitude."""
-    size = np.abs(values).max() or 1
-    mean = np.average(values / size, weights=weights)
-    variance = np.average((values / size - mean) ** 2, weights=weights)
-    return size * mean, size * np.sqrt(variance if np.ptp(values) else 1)
+def typical(sample: Response, support: Support) -> Start:
+    """The sample's typical values, with their moments and quantiles."""
+    return Start.of(sample, support, lambda _, values: values, {})

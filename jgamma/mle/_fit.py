@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from jgamma import stats
 from jgamma._data import Response, SampleColumns, one_thread_at_a_time, read_flag
@@ -12,6 +13,7 @@ from jgamma._inference import (
     Covariance,
     Fixed,
     Objective,
+    Problem,
     as_objective,
     convergence_message,
     estimates,
@@ -19,9 +21,9 @@ from jgamma._inference import (
     warn_if_unconverged,
 )
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import ProblemParts
+from jgamma._regression import search_regression
 from jgamma.mle._families import look_up
-from jgamma.mle._family import ZERO_MASS, ColumnFamily
+from jgamma.mle._family import ZERO_MASS, ColumnFamily, without_zeros, zero_counts
 from jgamma.mle._result import ColumnFit
 
 
@@ -124,7 +126,7 @@ def objective(
     (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
     fixed = merge_fixed(fixed, implied)
     sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, fixed, zero_mass)
-    return as_objective(spec.parts(sample, fixed, zero_mass).whole())
+    return as_objective(spec.problem(sample, fixed, zero_mass))
 
 
 def _read(columns: SampleColumns, family: ColumnFamily, fixed: Fixed, zero_mass: bool) -> Response:
@@ -153,10 +155,15 @@ def fit_sample(
     **more: Any,
 ) -> ColumnFit:
     """The fit to a sample that is already read and checked. It does not warn."""
-    parts = family.parts(sample, fixed, zero_mass)
-    (positive,) = family.search([parts.positive], optimizer)
-    whole, optimum = parts.whole(), parts.optimum(positive)
-    fields, message = estimates(whole, optimum), describe(family, parts, positive)
+    values = family.read_fixed(fixed, zero_mass)
+    own = {name: x for name, x in values.items() if name != ZERO_MASS}
+    whole = family.problem(without_zeros(sample, zero_mass), own, False)
+    optimum = search_regression(whole, optimizer, family.strategy)
+    message = describe(family, sample, optimum)
+    if zero_mass:
+        whole = family.problem(sample, values, True)
+        optimum = _with_zero_mass(optimum, whole, sample)
+    fields = estimates(whole, optimum)
     if optimum.converged and not _is_representable(fields):
         fields = estimates(whole, optimum._replace(status=Status.BOUNDARY))
         message = overflow_message(family)
@@ -167,11 +174,29 @@ def fit_sample(
     return found._adjusted_for_weights(whole, optimum.theta, Covariance.of(optimum.cov))
 
 
-def describe(family: ColumnFamily, parts: ProblemParts, positive: Optimum) -> str:
-    """How the search of the positive part ended."""
-    if not positive.converged and (cause := family.diagnose(parts.positive, positive.theta)):
+def _with_zero_mass(positive: Optimum, whole: Problem, sample: Response) -> Optimum:
+    """The optimum of the whole, in which the mass at zero starts at its own estimate."""
+    if len(whole.start) == len(positive.theta):
+        return positive
+    counts, logit = np.array(zero_counts(sample)), whole.start[-1]
+    root = np.zeros((1, 0)) if ZERO_MASS in whole.fixed else [[np.sqrt((1 / counts).sum())]]
+    return positive._replace(
+        theta=np.append(positive.theta, logit),
+        loss=positive.loss + counts @ np.logaddexp(0, [-logit, logit]),
+        newton_step=np.append(positive.newton_step, 0),
+        cov_root=scipy.linalg.block_diag(positive.cov_root, root),
+    )
+
+
+def describe(family: ColumnFamily, sample: Response, optimum: Optimum) -> str:
+    """How a search ended."""
+    if (
+        not optimum.converged
+        and family.diagnose
+        and (cause := family.diagnose(sample, optimum.theta))
+    ):
         return cause
-    return convergence_message(positive, "Fix a parameter with fixed=, or use a simpler family.")
+    return convergence_message(optimum, "Fix a parameter with fixed=, or use a simpler family.")
 
 
 def overflow_message(family: ColumnFamily) -> str:

@@ -6,7 +6,6 @@ exact values. Under the model its expectation is u, for any censoring and for co
 Gneiting and Held 2009).
 """
 
-import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +14,8 @@ import pandas as pd
 from jgamma._data import Response, check_spread, floor_of, warn_at_caller
 from jgamma._inference import ConvergenceWarning, Estimates, with_progress
 from jgamma._numerics.arrays import Floats
+from jgamma._optimize import Indices
+from jgamma.mle._batch import check_each, failures, search_each, stacked
 from jgamma.mle._distribution import FittedDistribution
 from jgamma.mle._family import ZERO_MASS, ColumnFamily
 from jgamma.mle._simulation import simulator
@@ -43,22 +44,27 @@ def goodness_of_fit(
     simulate, rows = simulator(sample, dist, family.support)
     batch_of_one = dist._replace(params=dist.params[:, None])
     (observed,) = _statistics([_spread_values_at_entry(sample)], batch_of_one, floor)
+
+    def refitted(samples: list[Response]) -> list[Floats]:
+        """The fitted sample had a maximum, and so it is compared only with others that do."""
+        batch, everyone = stacked(samples), np.arange(len(samples))
+
+        def check(which: Indices) -> None:
+            check_spread(batch.take(which), family.support, family.needs_distinct_values(fixed))
+            check_each(family, batch.take(which), fixed)
+
+        if not len(valid := np.delete(everyone, list(failures(everyone, check)))):
+            return []
+        params, _, ends = search_each(family, batch.take(valid), fixed, dict(fit.params))
+        if not (kept := ends.converged).any():
+            return []
+        dists = FittedDistribution.of(family, sample, params[:, kept], ends.theta[kept].T)
+        return _statistics([samples[i] for i in valid[kept]], dists, floor)
+
     simulated = []
     batches = np.array_split(range(draws), min(1 + draws * rows // _VALUES, draws))
     for batch in with_progress(batches, "the bootstrap", "batch"):
-        samples, problems = [], []
-        for new in map(_merge_equal_rows, simulate(rng, len(batch))):
-            # The fitted sample had a maximum, and so it is compared only with others that do.
-            with contextlib.suppress(ValueError):
-                check_spread(new, family.support, family.needs_distinct_values(fixed))
-                problems.append(family.build(family, new, fixed, dict(fit.params)))
-                samples.append(new)
-        optima = family.search(problems, None) if problems else []
-        if kept := [i for i, optimum in enumerate(optima) if optimum.converged]:
-            theta = np.array([optima[i].theta for i in kept])
-            params = [problems[i].likelihood.transform.linearize(optima[i].theta)[0] for i in kept]
-            refitted = FittedDistribution.of(family, sample, np.transpose(params), theta.T)
-            simulated += _statistics([samples[i] for i in kept], refitted, floor)
+        simulated += refitted(list(map(_merge_equal_rows, simulate(rng, len(batch)))))
     if 2 * len(simulated) < draws:
         warn_at_caller(
             f"only {len(simulated)} of {draws} simulated samples had a maximum, and the p-values "

@@ -13,7 +13,7 @@ from jgamma._data import Column, Response, SampleColumns, floor_of, read_count, 
 from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._regression import RegressionLikelihood, regression_priors
+from jgamma._regression import GeneralizedGamma, regression_priors
 from jgamma.mle import _goodness, _pearson3
 from jgamma.mle._distribution import FittedDistribution
 from jgamma.mle._families import FAMILIES, METHODS, look_up
@@ -100,7 +100,7 @@ class ColumnFit(Fit):
         if self._family.module is not stats.pearson3 or not isinstance(priors, Mapping | None):
             return priors
         if (not self.converged or self._method == "spacings") and _pearson3.has_no_posterior(
-            self._problem(), self.params.to_numpy()
+            self._data("a posterior"), self.params["skew"]
         ):
             raise ValueError(
                 "with values tied at the end of its support, Pearson III has no posterior; "
@@ -161,12 +161,14 @@ class ColumnFit(Fit):
 
     def _problem(self) -> Problem:
         sample, has_zeros = self._data("this"), ZERO_MASS in self.params
-        return self._family.parts(sample, None, has_zeros, dict(self.params)).whole()
+        return self._family.problem(sample, None, has_zeros, dict(self.params))
+
+    def _problem_to_sample(self) -> Problem:
+        problem = super()._problem_to_sample()  # of the likelihood, also after a fit by spacings
+        return replace(problem, likelihood=getattr(problem.likelihood, "plain", problem.likelihood))
 
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
-        if not isinstance(
-            getattr(problem.likelihood, "positive", problem.likelihood), RegressionLikelihood
-        ):
+        if not isinstance(self._family.model, GeneralizedGamma):
             return super()._default_priors(problem)
         # A gamma's first parameter, its shape, stands for sigma, and its second for mu.
         names = self._family.names if len(self._family.names) == 3 else self._family.names[::-1]

@@ -74,7 +74,7 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
     """
     check_kind("fit", fit, glm.Fit, "glm.Model.fit")
     values, rows = _residuals(fit), fit._fitted_rows
-    means = np.exp(fit._layout.mean(fit._layout.row_params(rows, fit._theta)).value)
+    means = fit._layout.family.mean(fit._eta(rows)) + np.zeros(len(values))
     column = Column.read("against", means if against is None else against)
     check_aligned(Column("the fitted data", values, rows.labels), column)
     used = np.flatnonzero(fit._response.weights > 0)
@@ -97,7 +97,7 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
         ax.axhline(height, **GUIDE)
     lines[0].set_label("10%, 50% and 90% points")
     ax.lines[-1].set_label("if the model is right")
-    if against is None and x.max() > 10 * x.min():
+    if against is None and x.max() > 10 * x.min() > 0:
         ax.set_xscale("log")
         label_logs(ax.xaxis)
     ax.set_ylabel("quantile residual")

@@ -1,167 +1,217 @@
-"""The predictions for a cohort, whose survival is the weighted average of its members'.
+"""The predictions for times T of a generalized gamma, each known to exceed a start s.
 
-A row that is predicted alone is a cohort of one.
+S is the survival, h the hazard and H the cumulative hazard.
 """
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from jgamma._formula_fit import LinkedValue, safe_product
+from jgamma._formula_fit import Cohort, Prediction, row_codes
 from jgamma._numerics.arrays import Floats
-from jgamma.survival import _curves
-from jgamma.survival._lifetimes import Lifetimes
+from jgamma._regression import FAMILIES, GeneralizedGamma, value_of, with_value
+from jgamma.survival._partial_mean import HEAVY, heavy_partial_mean, size_biased
 
-_EPS = np.finfo(float).eps
-# Doubling steps cross the range of floats in 11 iterations, and bisection then needs under 50.
-_MAX_STEPS = 100
-_LOG_LARGEST = 709.0
-_TOLERANCE = 1e-9
-
-
-class CohortPrediction(NamedTuple):
-    """A prediction on the scale of its own interval, and on the log scale for a contrast."""
-
-    linked: LinkedValue
-    log: Floats
-    log_gradient: Floats
+# If H(t) - H(s) is less than this fraction of H(s), the difference would cancel. Two-point Gauss
+# quadrature of the hazard is then exact to rounding.
+_NARROW = 2e-3
+# Over less than this fraction of s, the hazard is taken as constant. That loses no more digits than
+# subtracting s from a mean would.
+_BRIEF = 1e-7
+# Minus the log of a risk of about 1 in 1,000. Below that risk, `_risk_link` is no longer the log.
+_RARE = 7.0
+# A bin of mu is this fraction of the distance over which the survival changes. The two points that
+# replace a bin's members then miss their average survival by about 1e-6.
+_BIN = 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
-    """Members along the first axis, with weights that sum to 1. The other axes are a batch.
+class SurvivalCohort(Cohort):
+    """A cohort whose survival is the weighted average of its members' S(t) / S(s)."""
 
-    `sum_gradients` turns gradients in each member's (mu, log sigma, q) into the gradient of their
-    sum in theta.
+    family: GeneralizedGamma
+
+    def cumulative_hazard(self, time: Floats) -> Prediction:
+        """Minus the log of the survival."""
+        log = np.log(0 - self.log_average(self._log_sf(time)))
+        return _risk_link(log, np.exp, log)
+
+    def survival(self, time: Floats) -> Prediction:
+        """The survival, under the link of its cumulative hazard."""
+        log = self.log_average(self._log_sf(time))
+        return _risk_link(np.log(0 - log), lambda x: np.exp(-np.exp(x)), log)
+
+    def hazard(self, time: Floats) -> Prediction:
+        """The hazard. Its link is applied to the hazard times the time, which has no unit."""
+        log, log_time = self._log_hazard(time), np.log(np.where(time > 0, time, 1))
+        return _risk_link(log + log_time, lambda x: np.exp(x - log_time), log)
+
+    def quantile(self, p: Floats) -> Prediction:
+        """The time at which the survival is 1 - p. Its link is the log of the wait for that."""
+        start = self.start if self.weights is None else self.start.min()
+        return _time_after(start, np.log(self._quantile(p) - start))
+
+    def mean(self, _: Floats) -> Prediction:
+        """The mean. Its link is the log of the part after the start."""
+        log = self._log_conditional_mean
+        if self.start.any():
+            # If the event is imminent that difference cancels, and the wait is 1 / h(s).
+            wait = np.where(
+                self._is_imminent, -self._log_hazard_at_start, np.log(np.exp(log) - self.start)
+            )
+            log = np.where(np.isinf(log), log, wait)
+        return _time_after(self.average(self.start), self.log_average(log))
+
+    def rmst(self, time: Floats) -> Prediction:
+        """The restricted mean, under `_risk_link` of -log(the fraction of time survived)."""
+        survived, lost = map(self.average, self._restricted_mean(time))
+        kept, lost = np.maximum(value_of(survived), 0), np.maximum(lost, 0)
+        # The time up to the start, in two equal forms: each keeps its digits where it is used.
+        before = time - self.average(np.maximum(time - self.start, 0))
+        before = np.where(kept > lost, before, self.average(np.minimum(time, self.start)))
+        minus_log = with_value(-np.log(survived), np.where(lost > 0, np.log1p(lost / kept), 0))
+        return _risk_link(
+            np.log(minus_log),
+            lambda x: np.minimum(before + (kept + lost) * np.exp(-np.exp(x)), time),
+            np.log(before + with_value(survived, kept)),
+        )
+
+    def simplified(self) -> Self:
+        """Two members for each bin of mu, which match its mean and variance, if that halves them.
+
+        A bin's members differ only in mu, and each draw has its own bins.
+        """
+        assert self.weights is not None
+        mu, log_sigma, q, start, weights = (
+            x[:, 0]
+            for x in np.broadcast_arrays(*self.family.unpack(self.eta), self.start, self.weights)
+        )
+        alike = [x[:, draw].round(12) for x in (log_sigma, q) for draw in (0, -1)]
+        _, firsts, kinds = np.unique(row_codes([*alike, start[:, 0]]), True, True)
+        places = (mu - mu.min(axis=0)) * np.maximum(np.exp(-log_sigma) * np.maximum(abs(q), 1), 1)
+        bins, draws = np.floor(places.max() / _BIN) + 1, mu.shape[1]
+        if not 4 * bins * len(firsts) < len(mu):
+            return self
+        cells = (kinds[:, None] * int(bins) + (places / _BIN).astype(int)) * draws + np.arange(
+            draws
+        )
+        owners, least = firsts.repeat(int(bins)), mu.min(axis=0)
+        mass, first, second = (
+            np.bincount(
+                cells.ravel(), (weights * (mu - least) ** k).ravel(), len(owners) * draws
+            ).reshape(-1, 1, draws)
+            for k in range(3)
+        )
+        centre, square = (moment / np.where(mass > 0, mass, 1) for moment in (first, second))
+        sd, both = np.sqrt(np.maximum(square - centre**2, 0)), np.tile(owners, 2)
+        eta = {name: x[both] if len(x) > 1 else x for name, x in self.eta.items()}
+        eta["mu"] = least + np.concatenate([centre - sd, centre + sd])
+        return replace(self, eta=eta, start=self.start[both], weights=np.tile(mass / 2, (2, 1, 1)))
+
+    def _log_sf(self, time: Floats) -> Any:
+        """H(s) - H(t), or 0 if t <= s."""
+        log_sf, at_start = super()._log_sf(time), self._log_sf_at_start
+        if not self.start.any():
+            return log_sf
+        log_sf = np.where(is_later := time > self.start, log_sf - at_start, 0)
+        if (is_narrow := is_later & ~(log_sf <= _NARROW * at_start)).any():
+            width = np.log1p((time - self.start) / self.start)  # the integral is of t h(t) in log t
+            nodes = (self.start * np.exp(width * (0.5 + side * 12**-0.5)) for side in (-1, 1))
+            total = sum(np.exp(self.family.log_hazard(t, self.eta) + np.log(t)) for t in nodes)
+            log_sf = np.where(is_narrow, total * (-width / 2), log_sf)
+        return log_sf
+
+    def _member_log_hazard(self, time: Floats) -> Any:
+        return np.where(time >= self.start, super()._member_log_hazard(time), -np.inf)
+
+    def _member_quantile(self, log_sf: Floats) -> Floats:
+        time = super()._member_quantile(log_sf + value_of(self._log_sf_at_start))
+        return np.where(log_sf == 0, self.start, np.maximum(time, self.start))
+
+    def _restricted_mean(self, time: Floats) -> tuple[Any, Floats]:
+        """Each member's expected time between s and t that is survived, and that is lost.
+
+        With P = S(t) / S(s) and M = E[T; T <= t | T > s], they are ``(t - s) P + M - s (1 - P)``
+        and ``t (1 - P) - M``. They add up to t - s, but either may be below the other's rounding.
+        """
+        span, log_sf = np.maximum(time - self.start, 0), self._log_sf(time)
+        failure, partial = -np.expm1(log_sf), self._partial_mean(time)
+        survived = span * np.exp(log_sf) + (partial - self.start * failure)
+        lost = value_of(time * failure - partial)
+        if (
+            self.start.any()
+            and (is_brief := (span > 0) & (self._is_imminent | (span < _BRIEF * self.start))).any()
+        ):
+            hazard = np.exp(self._log_hazard_at_start)  # which is taken as constant
+            wait = np.where(hazard * span > 0, -np.expm1(-hazard * span) / hazard, span)
+            survived = np.where(is_brief, wait, survived)
+            lost = np.where(is_brief, span - value_of(wait), lost)
+        return survived, lost
+
+    def _partial_mean(self, time: Floats) -> Any:
+        """E[T; T <= t | T > s], in which a T beyond t counts as 0."""
+        _, log_sigma, q = self.family.unpack(self.eta)
+        is_heavy, result = np.exp(log_sigma) * q < HEAVY, np.zeros(())
+        if not np.all(is_heavy):  # it is E[T | T > s] P[T* <= t | T* > s]
+            result = np.exp(self._log_conditional_mean) * -np.expm1(self._size_biased._log_sf(time))
+        if np.any(is_heavy):
+            # So heavy a tail has most of the first term near t, so the difference does not cancel.
+            late, early = (heavy_partial_mean(self.family, self.eta, t) for t in (time, self.start))
+            result = np.where(is_heavy, (late - early) * np.exp(-self._log_sf_at_start), result)
+        return np.where(time > self.start, result, 0)
+
+    @functools.cached_property
+    def _log_sf_at_start(self) -> Any:
+        return self.family.log_tails(self.start, self.eta)[1]
+
+    @functools.cached_property
+    def _log_hazard_at_start(self) -> Any:
+        return self.family.log_hazard(self.start, self.eta)
+
+    @property
+    def _is_imminent(self) -> Any:
+        """Where the expected wait, 1 / h(s), is a tiny fraction of s."""
+        return value_of(self._log_hazard_at_start) + np.log(self.start) > -np.log(_BRIEF)
+
+    @functools.cached_property
+    def _size_biased(self) -> Self:
+        """T*, whose density is t f(t) / E[T]."""
+        general: Any = FAMILIES["gengamma"]
+        return replace(self, family=general, eta=size_biased(*self.family.unpack(self.eta)))
+
+    @functools.cached_property
+    def _log_conditional_mean(self) -> Any:
+        """Log E[T | T > s], which is the log of E[T] S*(s) / S(s)."""
+        log_mean = self.family.log_mean(self.eta)
+        if not self.start.any():
+            return log_mean
+        early = log_mean + self._size_biased._log_sf_at_start - self._log_sf_at_start
+        # For a late start H and H* would cancel. Since S = f / h and f* / f = s / E[T], the mean is
+        # also s h(s) / h*(s).
+        late = (
+            self._log_hazard_at_start - self._size_biased._log_hazard_at_start + np.log(self.start)
+        )
+        return np.where(
+            np.isinf(log_mean), log_mean, np.where(self._log_sf_at_start < -1, late, early)
+        )
+
+
+def _time_after(start: Floats, log_wait: Any) -> Prediction:
+    return Prediction(log_wait, lambda x: start + np.exp(x), np.logaddexp(np.log(start), log_wait))
+
+
+def _risk_link(log_risk: Any, from_log: Callable[[Floats], Floats], log: Any) -> Prediction:
+    """The log of a risk, which for a tiny risk joins smoothly to a multiple of -log(-log(risk)).
+
+    For q < 0, the log of an early risk is itself exponential in q. An interval that was symmetric
+    in it would widen as the risk vanishes, until it held every value.
     """
 
-    members: Lifetimes
-    weights: Floats
-    sum_gradients: Callable[[Floats], Floats]
+    def inverse_link(x: Floats) -> Floats:
+        return from_log(np.where(x < -_RARE, -_RARE * np.exp(-x / _RARE - 1), x))
 
-    def cumulative_hazard(self, time: Floats) -> CohortPrediction:
-        """Minus the log of the average survival."""
-        value, gradient, *_ = self._cumulative_hazard(time)
-        log, log_gradient = np.log(value), gradient / value
-        return CohortPrediction(_curves.risk_link(log, log_gradient, np.exp), log, log_gradient)
-
-    def survival(self, time: Floats) -> CohortPrediction:
-        """The average survival."""
-        value, gradient, *_ = self._cumulative_hazard(time)
-        linked = _curves.risk_link(np.log(value), gradient / value, lambda x: np.exp(-np.exp(x)))
-        return CohortPrediction(linked, -value, -gradient)
-
-    def hazard(self, time: Floats) -> CohortPrediction:
-        """The members' hazards, averaged over those who survive until the time."""
-        *_, survivors, member_gradients = self._cumulative_hazard(time)
-        log, gradient = self._log_hazard(time, survivors, member_gradients)
-        linked = _curves.as_hazard(log, gradient, time)
-        return CohortPrediction(linked, log - np.log(np.where(time > 0, time, 1)), gradient)
-
-    def rmst(self, time: Floats) -> CohortPrediction:
-        """The average restricted mean, under `risk_link` of -log(the fraction of time survived)."""
-        per_member, lost = self.members.restricted_mean(time)
-        survived, lost = (np.maximum(self._average(x), 0) for x in (per_member[0], lost))
-        gradient = self.sum_gradients(self.weights * per_member[1:])
-        # The time up to the start, in two equal forms: each keeps its digits where it is used.
-        before_start = time - self._average(np.maximum(time - self.members.start, 0))
-        before_start = np.where(
-            survived > lost, before_start, self._average(np.minimum(time, self.members.start))
-        )
-        minus_log_fraction = np.where(lost > 0, np.log1p(lost / survived), 0)
-        linked = _curves.risk_link(
-            np.log(minus_log_fraction),
-            -gradient / survived / minus_log_fraction,
-            lambda x: np.minimum(before_start + (survived + lost) * np.exp(-np.exp(x)), time),
-        )
-        total = before_start + survived
-        return CohortPrediction(linked, np.log(total), safe_product(1 / total, gradient))
-
-    def mean(self, _: Floats | None = None) -> CohortPrediction:
-        """The average mean. Its link is the log of the part after the start."""
-        per_member = self.members.mean_residual_life()
-        remaining = self._average(per_member[0])
-        is_infinite = np.isinf(remaining)
-        weights = np.where(is_infinite, np.isinf(per_member[0]), 1 / remaining) * self.weights
-        start = self._average(self.members.start)
-        gradient = self.sum_gradients(safe_product(weights, per_member[1:]))
-        return _time_after(start, np.log(remaining), gradient)
-
-    def quantile(self, p: Floats) -> CohortPrediction:
-        """The time at which the average survival is 1 - p, as the log wait after the first start.
-
-        It is found by Newton's method on the log of the cumulative hazard, within a bracket.
-        """
-        start, is_inside = self.members.start.min(axis=0), (p > 0) & (p < 1)
-        target = np.log(-np.log1p(-np.where(is_inside, p, 0.5)))
-        log_wait = self._average(self.members.params[0]) + 0 * (target + start)
-        low, high = np.full_like(log_wait, -np.inf), np.full_like(log_wait, np.inf)
-        last = high
-        for count in range(_MAX_STEPS):
-            wait = np.exp(log_wait)
-            time = start + wait
-            value, gradient, survivors, member_gradients = self._cumulative_hazard(time)
-            rate = np.exp(self._log_hazard(time, survivors, member_gradients)[0]) * (wait / time)
-            excess = np.log(value) - target
-            step, tolerance = -excess * value / rate, _TOLERANCE + 2 * _EPS * time / wait
-            low, high = np.where(excess < 0, log_wait, low), np.where(excess > 0, log_wait, high)
-            is_close = np.abs(step) <= tolerance
-            is_infinite = low >= _LOG_LARGEST
-            is_done = is_close | (high - low <= tolerance) | is_infinite | np.isnan(excess)
-            if is_done.all():
-                break
-            max_step = 2.0**count
-            outward = -np.sign(excess) * np.fmin(np.abs(step), max_step)
-            is_good = (low < log_wait + step) & (log_wait + step < high) & (abs(step) < last / 2)
-            inward = np.where(is_good, step, (low + high) / 2 - log_wait)
-            move = np.where(is_done, 0, np.where(np.isfinite(high - low), inward, outward))
-            log_wait, last = np.minimum(log_wait + move, _LOG_LARGEST), np.abs(move)
-        log_wait = np.select(
-            [~is_inside, np.isnan(excess), is_infinite, wait <= 4 * _EPS * time, is_close],
-            [(p - 0.5) * np.inf, np.nan, np.inf, -np.inf, log_wait + step],
-            log_wait,
-        )
-        return _time_after(start, log_wait, -gradient / rate)
-
-    def _average(self, values: Floats) -> Floats:
-        return safe_product(self.weights, values).sum(axis=0)
-
-    def _cumulative_hazard(self, time: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """H and its gradient; then each member's share of the survivors, and its own gradient."""
-        per_member = self.members.cumulative_hazard(time)
-        top, gaps = _subtract_max(-per_member[0])
-        survivors = self.weights * np.exp(gaps)
-        lasting = survivors.sum(axis=0)
-        log = np.where(lasting > 0.5, np.log1p(self._average(np.expm1(gaps))), np.log(lasting))
-        survivors /= lasting
-        gradient = self.sum_gradients(safe_product(survivors, per_member[1:]))
-        return np.abs(top + log), gradient, survivors, per_member[1:]
-
-    def _log_hazard(
-        self, time: Floats, survivors: Floats, member_gradients: Floats
-    ) -> tuple[Floats, Floats]:
-        """The cohort's `_curves.log_hazard`."""
-        per_member = self.members.log_hazard(time)
-        log_events = np.where(survivors > 0, per_member[0] + np.log(survivors), -np.inf)
-        top, gaps = _subtract_max(log_events)
-        events = np.exp(gaps)
-        count = events.sum(axis=0)
-        events /= count
-        gradient = safe_product(events, per_member[1:])
-        gradient = gradient + safe_product(survivors - events, member_gradients)
-        return top + np.log(count), self.sum_gradients(gradient)
-
-
-def _time_after(start: Floats, log_wait: Floats, gradient: Floats) -> CohortPrediction:
-    """The time ``start + exp(log_wait)``, from the gradient of `log_wait`."""
-    log = np.logaddexp(np.log(start), log_wait)
-    linked = LinkedValue(log_wait, gradient, lambda x: start + np.exp(x))
-    return CohortPrediction(linked, log, safe_product(np.exp(log_wait - log), gradient))
-
-
-def _subtract_max(logs: Floats) -> tuple[Floats, Floats]:
-    """The maximum over the members, which may be infinite, and each value minus that."""
-    top = logs.max(axis=0)
-    return top, np.where(logs == top, 0, logs - top)
+    deep = -_RARE * (1 + np.log(-log_risk / _RARE))
+    return Prediction(np.where(log_risk < -_RARE, deep, log_risk), inverse_link, log)

@@ -1,15 +1,15 @@
 """The model, and its fit to a table."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from jgamma._data import Response, Table, read_response
-from jgamma._formula_fit import DesignRows, RegressionLayout, check_formulas, learn_designs
+from jgamma._formula_fit import DesignRows, read_model_formulas
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
-from jgamma._regression import FAMILIES, PARAMETERS
+from jgamma._regression import FAMILIES
+from jgamma.survival._layout import FAMILY_NAMES, SurvivalLayout
 from jgamma.survival._outcome import OutcomeNames
 from jgamma.survival._result import Fit
 
@@ -41,22 +41,24 @@ class Model:
     q: str = "1"
 
     def __post_init__(self) -> None:
-        check_choice("family", self.family, FAMILIES)
-        check_formulas(self.family, self._formulas)
+        check_choice("family", self.family, FAMILY_NAMES)
+        self._formulas()
 
     def fit(
         self,
         data: Any,
-        time: Hashable,
-        event: Hashable = None,
-        upper: Hashable = None,
-        entry: Hashable = None,
-        weights: Hashable = None,
+        time: Any,
+        event: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        weights: Any = None,
         *,
         fixed: Fixed = None,
         optimizer: Optimizer | None = None,
     ) -> Fit:
-        """The maximum-likelihood fit, in float64. From `time` to `weights`, each names a column.
+        """The maximum-likelihood fit, in float64.
+
+        From `time` to `weights`, each argument names a column, or is one.
 
         Parameters
         ----------
@@ -71,7 +73,8 @@ class Model:
             Instead of `event`: the upper bound. It equals `time` for an exact time, and infinity
             or NaN is open. With neither, every time is exact.
         entry : str, optional
-            When the unit came under observation, if units with earlier events were never seen.
+            When the unit came under observation, if units with earlier events were never seen. It
+            may be one number.
         weights : str, optional
             How often each row occurs. If they are not all whole, as survey weights are not, the
             errors are a sandwich's, and do not depend on their scale.
@@ -92,35 +95,37 @@ class Model:
         ConvergenceWarning
             If no maximum was found. The fit is returned with `converged` false.
         """
-        names = OutcomeNames(time, event, upper, entry, weights)
-        read = self._read(data, *names)
-        fit = Fit._of(f"{self.family} survival", self.family, read, fixed, optimizer)
+        table, given = Table(data), OutcomeNames(time, event, upper, entry, weights)
+        names = OutcomeNames(*map(table.name_for, given._fields, given))
+        read, fields = self._read(table, given), {"_source": table, "_outcome": names}
+        fit = Fit._of(
+            f"{self.family} survival", read, fixed, optimizer, family=self.family, **fields
+        )
         warn_if_unconverged(fit)
-        return replace(fit, _outcome=names)
+        return fit
 
     def objective(
         self,
         data: Any,
-        time: Hashable,
-        event: Hashable = None,
-        upper: Hashable = None,
-        entry: Hashable = None,
-        weights: Hashable = None,
+        time: Any,
+        event: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        weights: Any = None,
         *,
         fixed: Fixed = None,
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
-        layout, rows, response = self._read(data, time, event, upper, entry, weights)
-        return as_objective(layout.parts(rows, response, fixed).whole())
+        given = OutcomeNames(time, event, upper, entry, weights)
+        layout, rows, response = self._read(Table(data), given)
+        return as_objective(layout.problem(rows, response, fixed))
 
-    @property
     def _formulas(self) -> dict[str, str]:
-        return {parameter: getattr(self, parameter) for parameter in PARAMETERS}
+        given = {"mu": self.mu, "sigma": self.sigma, "q": self.q}
+        return read_model_formulas(self.family, FAMILIES[self.family].parameters, given, given)
 
-    def _read(self, data: Any, *columns: Hashable) -> tuple[RegressionLayout, DesignRows, Response]:
-        table = Table(data)
-        response = read_response(table, *columns)
-        designs, rows = learn_designs(
-            self._formulas, table, RegressionLayout.weights_by_parameter(response)
-        )
-        return RegressionLayout(FAMILIES[self.family], designs), rows, response
+    def _read(
+        self, table: Table, given: OutcomeNames
+    ) -> tuple[SurvivalLayout, DesignRows, Response]:
+        response, layout = read_response(table, *given), SurvivalLayout(FAMILIES[self.family], ())
+        return *layout.learn(self._formulas(), table, response), response

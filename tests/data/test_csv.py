@@ -25,9 +25,8 @@ def river(data):
 
 
 def regression(data):
-    model = survival.Model(mu="horTh + tgrade + estrec")
-    _, rows, times = model._read(data, "time", "cens", None, None, None)
-    return np.r_[np.ravel(times), rows.matrices["mu"].ravel()]
+    fit = survival.Model("lognormal", mu="horTh + tgrade + estrec").fit(data, "time", "cens")
+    return np.r_[fit.params, fit.log_likelihood]
 
 
 def experiment(data):

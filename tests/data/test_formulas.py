@@ -14,6 +14,7 @@ from jgamma import DataWarning, datasets
 from jgamma._data import Table
 from jgamma._design import Design
 from jgamma.survival import Model
+from jgamma.survival._outcome import OutcomeNames
 
 DATA = datasets.gbsg2()[["time", "cens", "age", "tgrade", "pnodes"]][:200]
 AGE, GRADES = DATA["age"].to_numpy(float), pd.get_dummies(DATA["tgrade"]).to_numpy(float)
@@ -22,7 +23,7 @@ NODES, MIDDLE = DATA["pnodes"].to_numpy(float), GRADES[:, 1] == 1
 
 
 def learn(mu, data=DATA):
-    return Model(mu=mu)._read(data, "time", "cens", None, None, None)[0]
+    return Model(mu=mu)._read(Table(data), OutcomeNames("time", "cens"))[0]
 
 
 def reloaded(design):

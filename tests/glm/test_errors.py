@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy
 import statsmodels.formula.api as smf
@@ -202,7 +203,9 @@ def test_a_group_without_zeros_leaves_the_other_errors():
     expected = positive.confint(method="profile")
     assert_allclose(fit.confint(method="profile", names=expected.index), expected)
     assert_allclose(fit.robust().stderr[:4], positive.robust().stderr)
-    assert_allclose(fit.anova()["pvalue"], [positive.anova()["pvalue"].item(), np.nan])
+    counts = pd.crosstab(data["tgrade"], data["spend"] > 0)
+    g_test = scipy.stats.chi2_contingency(counts, lambda_="log-likelihood").pvalue
+    assert_allclose(fit.anova()["pvalue"], [positive.anova()["pvalue"].item(), g_test], rtol=1e-5)
     assert fit.stderr[4:].isna().tolist() == [False, False, True]
     third = {"tgrade": ["III"]}
     assert_allclose(fit.mean(third), positive.mean(third), rtol=1e-4)

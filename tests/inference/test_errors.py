@@ -1,6 +1,7 @@
 """Sandwich errors, p-values and the delta method."""
 
 import contextlib
+import io
 import math
 
 import formulaic
@@ -116,24 +117,32 @@ def test_predictions_use_the_robust_errors_and_survive_saving(fit, tmp_path):
 def test_clusters_as_people_hold_them(fit):
     labels, expected = TRIAL["clinic"], fit.robust(TRIAL["clinic"].to_numpy()).cov
     text = labels.astype(str)
-    for cluster in labels.tolist(), text, text.astype("category"), pl.Series(text.tolist()):
+    for cluster in (
+        "clinic",
+        labels.tolist(),
+        text,
+        text.astype("category"),
+        pl.Series(text.tolist()),
+    ):
         assert_allclose(fit.robust(cluster).cov, expected)
     for cluster, message in [
         (labels[1:], "lengths differ"),
         (labels[::-1], "different order"),
         (labels.where(labels.index != 7), "missing.*row 7"),
         (0 * labels, "at least two"),
-        ("clinic", "a label for each row"),
+        ("clinics", "did you mean 'clinic'"),
     ]:
         with pytest.raises(ValueError, match=message):
             fit.robust(cluster)
 
 
-def test_pvalues_are_walds_and_print_without_changing_the_summary(fit):
+def test_pvalues_are_walds_and_are_printed_and_exported(fit):
     ols = sm.OLS(np.log(TRIAL["time"]), DESIGN).fit()
     expected = 2 * scipy.stats.norm.sf(np.abs(ols.tvalues) * (686 / 683) ** 0.5)
     assert_allclose(fit.pvalues, [*expected, np.nan, np.nan], rtol=1e-5, atol=1e-300)
-    assert list(fit.summary().columns) == ["estimate", "stderr", "lower", "upper"]
+    exported = pd.read_csv(io.StringIO(fit.summary().to_csv()), index_col=0)
+    assert list(exported) == ["estimate", "stderr", "lower", "upper", "pvalue"]
+    assert_allclose(exported["pvalue"], fit.pvalues)
     assert all(f"{expected[1]:.3g}" in text for text in (repr(fit), fit._repr_html_()))
     assert mle.fit(stats.gengamma, TRIAL["time"]).pvalues.isna().all()
 

@@ -69,7 +69,7 @@ def save(kind, fit, path):
 
 def outputs(kind, fit):
     """The summary and some predictions, as one vector."""
-    tables = [fit.summary()]
+    tables = [fit.summary().drop(columns="pvalue", errors="ignore")]
     if kind == "garma":
         tables += [fit.predict()[-5:], fit.candidates]
     elif kind in ("river", "bounded", "classic"):

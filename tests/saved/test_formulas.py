@@ -144,8 +144,10 @@ def test_a_formula_that_asks_for_too_much_is_refused(formula, cause):
 def test_rows_times_columns_have_a_limit_above_a_million_rows_of_hundreds():
     source = pd.DataFrame({"site": pd.Categorical(np.arange(10**6) % 900)})
     assert len(parse_saved("mu", "site", source, is_legacy=False)) == 2
+    source = source.assign(x=np.arange(10**6) / 10**6)
+    assert materialize_saved("mu", "site", source, 900, is_legacy=False)[0].nnz < 2 * 10**6
     with pytest.raises(ValueError, match="1,000,000,000 cells"):
-        materialize_saved("mu", "site", source, 1001, is_legacy=False)
+        materialize_saved("mu", "bs(x, 32):poly(x, 32)", source, 1025, is_legacy=False)
 
 
 @pytest.mark.parametrize(

@@ -254,7 +254,7 @@ def test_a_posterior_gives_quantiles_of_closed_forms_over_its_draws():
     [
         (lambda f: f.mean(NEW, start=-1), "start is negative"),
         (lambda f: f.mean(NEW, start=[1, np.nan, 2]), r"start is missing.*row 1"),
-        (lambda f: f.mean(NEW, start=[[1], [1, 2]]), "start must be one column.*ragged"),
+        (lambda f: f.mean(NEW, start=[[1], [1, 2]]), "start has 2 rows but data has 3"),
         (lambda f: f.mean(NEW, start=np.inf), "start is infinite"),
         (lambda f: f.mean(NEW, start=[1, 2]), "start has 2 rows but data has 3"),
         (lambda f: f.mean(NEW, start=NEW["age"][::-1]), "different order"),

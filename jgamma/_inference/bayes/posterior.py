@@ -143,7 +143,7 @@ class Posterior(Generic[_F]):
         return [
             f"The residuals vary {ratio:.2g} times as much as the family allows. A posterior "
             f"trusts its family, so its intervals are too {'narrow' if ratio > 1 else 'wide'}. Use "
-            "the fit's own intervals, or a family that fits them, such as 'gengamma'."
+            "the fit's own intervals, or a family that fits them, such as 'gengamma' or 'negbinom'."
         ]
 
     @functools.cached_property

@@ -1,0 +1,103 @@
+"""A design matrix that keeps the columns of a factor with many levels as its codes."""
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from jgamma._numerics.arrays import Floats
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Dense columns, and then `levels` columns in which a row has only a few values that are not 0.
+
+    Row i has ``values[i]`` in the coded columns ``codes[i]``. A matrix of one row stands for any
+    number of equal rows.
+    """
+
+    dense: Floats
+    codes: NDArray[np.int32]
+    values: Floats
+    levels: int = field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, dense: Floats, coded: Any = None) -> Self:
+        """The matrix of dense columns, followed by those of a sparse matrix of SciPy's."""
+        if coded is None:
+            return cls(dense, np.zeros((len(dense), 0), np.int32), dense[:, :0], 0)
+        coded = coded.tocsr()
+        counts = np.diff(coded.indptr)
+        is_used = np.arange(counts.max(initial=0)) < counts[:, None]
+        codes, values = np.zeros(is_used.shape, np.int32), np.zeros(is_used.shape)
+        codes[is_used], values[is_used] = coded.indices, coded.data
+        return cls(dense, codes, values, coded.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
+        return len(self.dense), self.dense.shape[1] + self.levels
+
+    def map_rows(self, function: Any) -> Self:
+        """The matrix with a function applied to each of its arrays, unless it has one row."""
+        if len(self.dense) == 1:
+            return self
+        arrays = {name: function(getattr(self, name)) for name in ("dense", "codes", "values")}
+        return replace(self, **arrays)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return self.map_rows(lambda array: array[rows])
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        return np.hstack([self.dense, self._coded.toarray()]) if self.levels else self.dense
+
+    def __matmul__(self, theta: Any) -> Any:
+        """The product with a vector, of NumPy or of JAX, or with the columns of a matrix."""
+        width = self.dense.shape[1]
+        product = self.dense @ theta[:width]
+        for codes, values in zip(self.codes.T, self.values.T, strict=True):
+            product = product + (theta[width:][codes].T * values).T
+        return product
+
+    def weighted_sum(self, weights: Floats) -> Floats:
+        """``X' weights``, for weights with a row for each row of X."""
+        if len(self.dense) == 1:
+            return np.multiply.outer(np.asarray(self)[0], weights.sum(axis=0))
+        total = self.dense.T @ weights
+        return np.concatenate([total, self._coded.T @ weights]) if self.levels else total
+
+    def cross(self, weights: Floats, other: "Matrix") -> Floats:
+        """``X' diag(weights) Y``, where Y is the other matrix."""
+        if len(other.dense) == 1:
+            return np.outer(self.weighted_sum(weights), np.asarray(other))
+        if len(self.dense) == 1:
+            return other.cross(weights, self).T
+        left = self.weighted_sum(other.dense * weights[:, None])
+        if not other.levels:
+            return left
+        coded = replace(other, values=other.values * weights[:, None])._coded
+        above = left[self.dense.shape[1] :].T if other is self else self.dense.T @ coded
+        below = [(self._coded.T @ coded).toarray()] if self.levels else []
+        return np.hstack([left, np.vstack([above, *below])])
+
+    def row_products(self, middle: Floats, other: "Matrix") -> Floats:
+        """The diagonal of ``X middle Y'``, where Y is the other matrix."""
+        total = ((self @ middle[:, : other.dense.shape[1]]) * other.dense).sum(axis=1)
+        width, middle = self.dense.shape[1], middle[:, other.dense.shape[1] :]
+        for codes, values in zip(other.codes.T, other.values.T, strict=True):
+            dense = (self.dense * middle[:width].T[codes]).sum(axis=1)
+            coded = (self.values * middle[width + self.codes, codes[:, None]]).sum(axis=1)
+            total = total + (dense + coded) * values
+        return total
+
+    @functools.cached_property
+    def _coded(self) -> Any:
+        rows, count = self.codes.shape
+        starts = count * np.arange(rows + 1, dtype=np.int32)
+        arrays = self.values.ravel(), self.codes.ravel(), starts
+        return scipy.sparse.csr_array(arrays, (rows, self.levels))

@@ -1,0 +1,173 @@
+"""The predictions for a cohort, whose distribution is the weighted mixture of its members'.
+
+A row that is predicted alone is a cohort of one. Arrays have the axes (row, point, draw).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from jgamma._numerics.arrays import Floats
+from jgamma._regression import Eta, Family, log1mexp, value_of, with_value
+
+_LARGEST = 709.0  # about the log of the largest float
+
+
+class Prediction(NamedTuple):
+    """A prediction on the scale of a link, where its interval is symmetric. It may be a dual."""
+
+    linked: Any
+    inverse_link: Callable[[Floats], Floats]
+    log: Any = None  # its log, for a contrast; None if it can be negative, and so has no link
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Rows of one family: with weights, the members of one cohort, and otherwise each its own."""
+
+    family: Family
+    eta: Eta
+    start: Floats  # what each row is known to exceed, for a subclass that allows for that
+    weights: Floats | None  # which add up to 1
+    total: Callable[[Any], Any]  # sums over the rows, and takes their derivatives to theta
+
+    def cdf(self, y: Floats) -> Prediction:
+        """P[Y <= y]."""
+        return _probability(*map(self.log_average, self.family.log_tails(y, self.eta)))
+
+    def prob_zero(self, _: Floats) -> Prediction:
+        """P[Y = 0]."""
+        return _probability(*map(self.log_average, self.family.log_zero(self.eta)))
+
+    def mean(self, _: Floats) -> Prediction:
+        """The mean."""
+        if self.family.support == "real":
+            return Prediction(self.average(self.family.mean(self.eta)), np.asarray)
+        log = self.log_average(self.family.log_mean(self.eta))
+        if self.family.support == "proportion":
+            return _probability(log, log1mexp(log))
+        return Prediction(log, np.exp, log)
+
+    def quantile(self, p: Floats) -> Prediction:
+        """The least y at which the CDF reaches p."""
+        return on_support(self.family, self._quantile(p))
+
+    def simplified(self) -> Self:
+        """A cohort with nearly the same predictions and fewer members, if there is one."""
+        return self
+
+    def average(self, values: Any) -> Any:
+        """The weighted mean over the members."""
+        return values if self.weights is None else self.total(self.weights * values)
+
+    def log_average(self, logs: Any) -> Any:
+        """The log of the weighted mean of the exponentials."""
+        if self.weights is None:
+            return logs
+        top, gaps = self._subtract_max(logs)
+        log = np.log(self.average(np.exp(gaps)))
+        near_top = np.log1p(self.average(np.expm1(value_of(gaps))))
+        return top + with_value(log, np.where(near_top > -0.7, near_top, value_of(log)))
+
+    def _log_sf(self, y: Floats) -> Any:
+        """Each member's log P[Y > y]."""
+        return self.family.log_tails(y, self.eta)[1]
+
+    def _member_log_hazard(self, y: Floats) -> Any:
+        return self.family.log_hazard(y, self.eta)
+
+    def _member_quantile(self, log_sf: Floats) -> Floats:
+        return self.family.quantile(log_sf, self.eta)
+
+    def _log_hazard(self, y: Floats) -> Any:
+        """The log of the members' hazards, averaged over those who exceed y."""
+        if self.weights is None:
+            return self._member_log_hazard(y)
+        survivors = self._subtract_max(self._log_sf(y))[1]
+        events = np.where(survivors > -np.inf, survivors + self._member_log_hazard(y), -np.inf)
+        return self.log_average(events) - self.log_average(survivors)
+
+    def _quantile(self, p: Floats) -> Any:
+        """The quantile, whose derivatives are those of the log-survival there over the hazard."""
+        y, plain = self._member_quantile(log_sf := np.log1p(-p)), self._without_derivatives()
+        if self.weights is not None:
+            y = plain._solve(log_sf, y.min(axis=0, keepdims=True), y.max(axis=0, keepdims=True))
+        if plain is self:
+            return y
+        return with_value(self.log_average(self._log_sf(y)) * np.exp(-plain._log_hazard(y)), y)
+
+    def _solve(self, log_sf: Floats, least: Floats, most: Floats) -> Floats:
+        """The mixture's quantile, which lies between the least and the most of its members'."""
+        is_count, is_real = (self.family.support == kind for kind in ("count", "real"))
+        ends, inverse = np.array([least, most]), np.asarray if is_count or is_real else np.exp
+        ends = ends if is_count or is_real else np.log(ends).clip(-_LARGEST, _LARGEST)
+        points = ends[0].copy()
+
+        def excess(at: Floats, places: Any) -> Floats:
+            points.flat[places] = at
+            gap = np.log(-self.log_average(self._log_sf(inverse(points)))) - np.log(-log_sf)
+            # A count's CDF that equals p but for rounding has reached it.
+            return gap.clip(-_LARGEST, _LARGEST).flat[places] + 1e-12 * is_count
+
+        places = np.arange(points.size)
+        if not (is_open := np.isfinite(log_sf + ends[0]) & (log_sf < 0) & (least < most)).any():
+            return np.where(log_sf == 0, least, most)
+        low, high, places = ends[0][is_open], ends[1][is_open], places[is_open.ravel()]
+        from scipy.optimize.elementwise import find_root
+
+        tolerances = {"xatol": 0.1 if is_count else 1e-15 * (not is_real), "fatol": 0}
+        found = find_root(excess, (low, high), args=(places,), tolerances=tolerances)
+        root = np.round(found.x) if is_count else inverse(found.x)
+        # At a mass, or by rounding, an end of the bracket may be the answer itself.
+        at_low, at_high = found.f_bracket
+        root = np.where(
+            found.success,
+            root,
+            np.select([at_low >= 0, at_high <= 0], [least[is_open], most[is_open]], np.nan),
+        )
+        result = np.where(log_sf == 0, least, most)
+        result[is_open] = root
+        return result
+
+    def _subtract_max(self, logs: Any) -> tuple[Floats, Any]:
+        """The maximum over the members, which may be infinite, and each value minus that."""
+        values = value_of(logs) + np.zeros_like(self.weights)
+        top = values.max(axis=0, keepdims=True)
+        return top, with_value(logs, np.where(values == top, 0, values - top))
+
+    def _without_derivatives(self) -> Self:
+        eta = {name: value_of(x) for name, x in self.eta.items()}
+        if all(eta[name] is x for name, x in self.eta.items()):
+            return self
+        return type(self)(self.family, eta, self.start, self.weights, self.total)
+
+
+def on_support(family: Family, y: Any) -> Prediction:
+    """A value of the outcome, under the link that takes its support to the whole line."""
+    if family.support == "real":
+        return Prediction(y, np.asarray)
+    if family.support == "proportion":
+        return _probability(np.log(y), np.log1p(-y))
+    return Prediction(log := np.log(y), np.exp, log)
+
+
+def contrast(first: Prediction, second: Prediction, ratio: bool) -> Prediction:
+    """The difference or the ratio of two predictions."""
+    if first.log is None:
+        if ratio:
+            return Prediction(np.log(first.linked / second.linked), np.exp)
+        return Prediction(first.linked - second.linked, np.asarray)
+    a, b = (np.where(np.isinf(p.log), value_of(p.log), p.log) for p in (first, second))
+    if ratio:
+        return Prediction(a - b, np.exp)
+    difference, gap = np.exp(a) - np.exp(b), value_of(a - b)
+    # expm1 keeps the difference of two survivals that both round to 1.
+    accurate = np.where(np.abs(gap) < 1, np.exp(value_of(b)) * np.expm1(gap), value_of(difference))
+    return Prediction(with_value(difference, accurate), np.asarray)
+
+
+def _probability(log: Any, log_complement: Any) -> Prediction:
+    return Prediction(log - log_complement, scipy.special.expit, log)
