@@ -81,13 +81,19 @@ def coded_basis(
 
 
 def in_basis(matrix: Any, basis: Floats, coded: NDArray[np.intp]) -> Matrix:
-    """``matrix @ basis``, for a dense or a sparse matrix."""
+    """``matrix @ basis``, for a sparse matrix, or for a dense one, which it may overwrite."""
     if not len(coded):
         # Weighting the rows of a matrix is quicker when each column is contiguous.
-        return Matrix.of((basis.T @ matrix.T).T)
+        columns, step = np.require(matrix.T, float, "CW"), max(4 * _BLOCK // len(basis), 512)
+        for start in range(0, len(matrix), step):
+            columns[:, start : start + step] = basis.T @ columns[:, start : start + step]
+        return Matrix.of(columns.T)
     width = len(basis) - len(coded)
     scales = scipy.sparse.diags_array(basis[coded, np.arange(width, len(basis))])
-    return Matrix.of(matrix @ basis[:, :width], scipy.sparse.csc_array(matrix[:, coded]) @ scales)
+    matrix, others = scipy.sparse.csc_array(matrix), np.delete(np.arange(len(basis)), coded)
+    dense = matrix[:, others].toarray() @ basis[others, :width]
+    dense += (levels := matrix[:, coded].tocsr()) @ basis[coded, :width]
+    return Matrix.of(dense, levels @ scales)
 
 
 @np.errstate(all="ignore")

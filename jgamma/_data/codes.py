@@ -55,12 +55,15 @@ def _ratio(codes: Floats) -> Floats:
 
 def find_total(values: Floats) -> NDArray[np.bool_]:
     """Where the first or the last row is the sum of the others, as in a spreadsheet."""
-    found, known = np.zeros(len(values), bool), values[np.isfinite(values)]
+    found, largest = np.zeros(len(values), bool), np.fmax.reduce(values[1:-1], initial=0)
+    # A wave over whole periods sums to 0, so its last value can equal the sum of the rest.
+    if not (is_largest := values > (1 + 1e-6) * largest).any():
+        return found
+    known = values[np.isfinite(values)]
     if np.count_nonzero(known > 0) > _FEWEST_FOR_A_TOTAL:
         with np.errstate(all="ignore"):
             found[[0, -1]] = np.abs(2 * values[[0, -1]] / known.sum() - 1) < 1e-6
-    # A wave over whole periods sums to 0, so its last value can equal the sum of the rest.
-    return found & (values > (1 + 1e-6) * np.fmax.reduce(values[1:-1], initial=0))
+    return found & is_largest
 
 
 def may_be_suspicious(series: Floats, lengths: NDArray[np.intp]) -> NDArray[np.bool_]:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from jgamma._numerics.arrays import Floats
 
+_BLOCK = 2**15  # so many weighted values stay in the cache
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
@@ -77,13 +79,20 @@ class Matrix:
             return np.outer(self.weighted_sum(weights), np.asarray(other))
         if len(self.dense) == 1:
             return other.cross(weights, self).T
-        left = self.weighted_sum(other.dense * weights[:, None])
+        step = max(_BLOCK // (other.dense.shape[1] or 1), 512)
+        blocks = (slice(start, start + step) for start in range(0, len(weights), step))
+        left: Any = sum(self.dense[b].T @ (other.dense[b] * weights[b, None]) for b in blocks)
+        if self.levels:
+            left = np.vstack([left, self._coded.T @ (other.dense * weights[:, None])])
         if not other.levels:
             return left
-        coded = replace(other, values=other.values * weights[:, None])._coded
-        above = left[self.dense.shape[1] :].T if other is self else self.dense.T @ coded
-        below = [(self._coded.T @ coded).toarray()] if self.levels else []
-        return np.hstack([left, np.vstack([above, *below])])
+        above = left[self.dense.shape[1] :].T
+        if other is not self:
+            above = (other._coded.T @ (self.dense * weights[:, None])).T
+        cells = self.codes[:, :, None] * np.intp(other.levels) + other.codes[:, None]
+        products = (self.values * weights[:, None])[:, :, None] * other.values[:, None]
+        below = np.bincount(cells.ravel(), products.ravel(), self.levels * other.levels)
+        return np.hstack([left, np.vstack([above, below.reshape(-1, other.levels)])])
 
     def row_products(self, middle: Floats, other: "Matrix") -> Floats:
         """The diagonal of ``X middle Y'``, where Y is the other matrix."""

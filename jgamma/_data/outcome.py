@@ -78,6 +78,8 @@ def without_residues(column: Column) -> Floats:
     Residues are the tiny values below a jump in the sorted sizes that is too wide to be chance.
     """
     values = column.values
+    if values.min(initial=np.inf) >= min(RESIDUE * values.max(initial=0), 1e-3) > 0:
+        return values  # with no need to sort them
     sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
     # The second bound keeps a code such as -1 from counting as a residue among huge values.
     small = sizes[:-1] < min(RESIDUE * sizes.max(initial=0), 1e-3)

@@ -31,6 +31,8 @@ def check_covariate(
 def read_covariate(parameter: str, table: Table, name: str, bare: bool) -> pd.Categorical | Floats:
     """A column that has been checked or was saved, with only the levels that occur."""
     series = table.series(parameter, name)
+    if series.dtype == float and np.isfinite(values := series.to_numpy()).all():
+        return values  # which the check has copied already
     if series.dtype.kind in "biuf":
         return _read_numbers(parameter, table, name).values
     categories = pd.Categorical(series).remove_unused_categories()
@@ -60,7 +62,7 @@ def read_like(
 
 def _read_numbers(parameter: str, table: Table, name: str) -> Column:
     column = table.numbers(parameter, name)
-    is_huge = np.abs(column.finite()).max() >= 2**53
+    is_huge = max(column.finite().max(), -column.values.min()) >= 2**53
     if is_huge and len(np.unique(column.values)) < table.series(parameter, name).nunique():
         raise ValueError(
             f"{column.name} has more digits than a float; convert it to text, or subtract its least"

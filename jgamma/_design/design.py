@@ -246,7 +246,7 @@ class Design:
         return split_offsets(self._matrix(table), self.spec)[1]
 
     def in_basis(self, columns: Any) -> Matrix:
-        """Such columns, dense or sparse, in the basis."""
+        """Such columns in the basis. Dense ones may be overwritten."""
         if self.names == ("Intercept",):
             return Matrix.of(self.coefficients)
         columns = columns if len(self.coded) else as_dense(columns)

@@ -39,6 +39,7 @@ class StrictMaterializer(PandasMaterializer):
     # Without this, formulaic asks for its own decorator on each override.
     INTERFACE_SKIPPED_NAMES = {
         *("_evaluate", "_build_model_matrix", "_combine_columns", "_encode_constant"),
+        *("_encode_numerical", "_get_columns_for_term"),
         *("_encode_categorical", "_flatten_encoded_evaled_factor"),
     }
 
@@ -86,7 +87,20 @@ class StrictMaterializer(PandasMaterializer):
 
     def _encode_constant(self, value: Any, *args: Any) -> Any:
         column = np.full(self.nrows, value, float)  # formulaic goes by way of a list
-        return scipy.sparse.csc_matrix(column[:, None]) if args[2].output == "sparse" else column
+        return self._encode_numerical(column, *args)
+
+    def _encode_numerical(self, values: Any, *args: Any) -> Any:
+        if args[2].output != "sparse":
+            return values
+        rows = np.arange(self.nrows, dtype=np.int32)  # formulaic would search it for zeros
+        return scipy.sparse.csc_matrix(
+            (np.asarray(values, float), rows, [0, len(rows)]), (len(rows), 1)
+        )
+
+    def _get_columns_for_term(self, factors: Any, spec: ModelSpec, scale: float = 1) -> Any:
+        if len(factors) == 1 and scale == 1:  # formulaic would copy each column twice
+            return {str(name): column for name, column in factors[0].items()}
+        return super()._get_columns_for_term(factors, spec, scale)
 
     def _combine_columns(self, cols: Any, spec: ModelSpec, drop_rows: Any) -> Any:
         if spec.output == "sparse" or not cols:

@@ -18,7 +18,7 @@ import scipy
 from jgamma._formula_fit.layout import RegressionLayout
 from jgamma._inference import Covariance, Dispersion, Problem, are_frequencies
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Optimum, Status
+from jgamma._optimize import Optimum, Status, inverse_root
 from jgamma._regression import RegressionLikelihood, weights_of
 
 # With less than this fraction of one row's information, a predictor has run off to infinity.
@@ -158,8 +158,5 @@ class ScoreStatistics(NamedTuple):
 
 def _inverse(information: Floats) -> Floats:
     """The inverse of a matrix, or NaN if it is not positive definite."""
-    if not information.size:
-        return information
-    root, failed = scipy.linalg.lapack.dpotrf(information)
-    upper = np.triu(scipy.linalg.lapack.dpotri(root)[0])
-    return information * np.nan if failed else upper + np.triu(upper, 1).T
+    root = inverse_root(information)
+    return information * np.nan if root is None else root.T @ root

@@ -123,7 +123,9 @@ def t_quantile(p: Any, df: Any) -> Any:
 
 def are_frequencies(weights: Floats | None) -> bool:
     """Whether the weights are whole numbers, up to rounding, and so count repeated rows."""
-    return weights is None or bool((np.abs(weights - weights.round()) <= 1e-12 * weights).all())
+    if weights is None or weights.min(initial=1) == 1 == weights.max(initial=1):
+        return True
+    return bool((np.abs(weights - weights.round()) <= 1e-12 * weights).all())
 
 
 def weight_unit(weights: Floats | None) -> float:

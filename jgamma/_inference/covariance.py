@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jgamma._numerics.arrays import Floats
+from jgamma._optimize import sparse_if_quicker
 
 # A variance counts as unknown if the unknown directions would add this fraction to it.
 _MATERIAL = 0.01
@@ -62,4 +63,7 @@ def wald_interval(
 def delta_method(jacobian: Floats, cov: Floats) -> Floats:
     """``J cov J'``. Parameters on which the function does not depend may have NaN in `cov`."""
     used = (jacobian != 0).any(axis=0)
-    return jacobian[:, used] @ cov[np.ix_(used, used)] @ jacobian[:, used].T
+    if not used.all():
+        jacobian, cov = jacobian[:, used], cov[np.ix_(used, used)]
+    left = sparse_if_quicker(jacobian)
+    return (left @ (left @ cov).T).T

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from jgamma._inference.likelihood import Transform, pytree
 from jgamma._numerics.arrays import Floats, namespace
-from jgamma._optimize import Derivatives, central_differences
+from jgamma._optimize import Derivatives, central_differences, sparse_if_quicker
 
 # The most Newton steps onto the constraints: from any point on the host, and from the tangent plane
 # in JAX.
@@ -158,7 +158,8 @@ class Subspace:
     def reduce(self, derivatives: Derivatives) -> Derivatives:
         """The derivatives in u at the origin, from those in theta."""
         value, gradient, hessian = derivatives
-        curvature = hessian @ self.axes
+        axes = sparse_if_quicker(self.axes)
+        curvature = np.ascontiguousarray((axes.T @ hessian).T)
         if self.is_curved:  # the reduced Hessian is then that of the Lagrangian
             jacobian = self._constraints(self.origin)[1][:, self.dependent]
             multipliers = _solve(jacobian.T, gradient[self.dependent])
@@ -168,7 +169,7 @@ class Subspace:
                 self.axes,
                 1e-6,
             )
-        return Derivatives(value, gradient @ self.axes, self.axes.T @ curvature)
+        return Derivatives(value, gradient @ axes, axes.T @ curvature)
 
     @property
     def _is_dependent(self) -> NDArray[np.bool_]:

@@ -12,6 +12,7 @@ from jgamma._optimize.quadratic import (
 )
 from jgamma._optimize.quasi_newton import bfgs, quasi_newton, trust_region, whitening
 from jgamma._optimize.result import Optimum, Status, best_of_each, best_optimum
+from jgamma._optimize.wide import inverse_root, sparse_if_quicker
 
 __all__ = [
     "MAX_NEWTON_STEPS",
@@ -26,6 +27,7 @@ __all__ = [
     "bfgs",
     "central_differences",
     "descend",
+    "inverse_root",
     "jit_recent",
     "newton",
     "newton_each",
@@ -33,6 +35,7 @@ __all__ = [
     "quadratic",
     "quasi_newton",
     "solve_hessian",
+    "sparse_if_quicker",
     "trust_region",
     "whitening",
 ]

@@ -17,6 +17,7 @@ from jgamma._optimize.conjugate_gradients import (
     equilibrate,
     lowest_curvature,
 )
+from jgamma._optimize.wide import MANY, inverse_root, sparse_if_quicker
 
 # With more parameters than this the Hessian is never formed, only its products with vectors.
 DENSE_LIMIT = 256
@@ -70,6 +71,9 @@ def quadratic(theta: Any, derivatives: Derivatives, eps: float, axes: Any = None
     # A unit diagonal makes the eigenvalues, and so the verdict, free of the parameters' units.
     diagonal = abs(hessian.diagonal(0, -2, -1))
     unit = 1 / xp.sqrt(xp.where(diagonal > 0, diagonal, 1))
+    is_wide = xp is np and unit.ndim == 1 and len(unit) > MANY
+    if is_wide and (found := _by_cholesky(theta, derivatives, unit, eps, axes)):
+        return found
     scaled = unit[..., None] * hessian * unit[..., None, :]
     finite = xp.isfinite(scaled).all((-2, -1))[..., None]  # NumPy's `eigh` would raise
     eigenvalues, vectors = xp.linalg.eigh(xp.where(finite[..., None], scaled, 0))
@@ -157,3 +161,23 @@ def _is_negative(curvature: Array) -> Array:
 def _scaled(product: Product, unit: Array) -> Product:
     """The product with ``diag(unit) A diag(unit)``."""
     return lambda v: unit * product(unit * v)
+
+
+def _by_cholesky(
+    theta: Floats, derivatives: Derivatives, unit: Floats, eps: float, axes: Any
+) -> Quadratic | None:
+    """The expansion, if the Hessian is clearly positive definite."""
+    value, gradient, hessian = derivatives
+    if (inverse := inverse_root(unit[:, None] * hessian * unit)) is None:
+        return None
+    least = 1 / np.einsum("ij,ij", inverse, inverse)  # which bounds the least eigenvalue from below
+    if not least > eps**0.5:
+        return None
+    root = np.multiply(unit[:, None], inverse.T, order="C")
+    components = gradient @ root
+    root, decrement = (
+        root if axes is None else sparse_if_quicker(axes) @ root,
+        components @ components,
+    )
+    is_flat = decrement <= eps * (1 + abs(value))
+    return Quadratic(theta, value, root, -root @ components, decrement, is_flat, least)

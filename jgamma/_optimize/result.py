@@ -71,7 +71,7 @@ class Optimum(NamedTuple):
     status: Any
     steps: Any
     newton_step: Any  # the step that remained at the end
-    cov_root: Any  # R for which R R' is the inverse Hessian, with the flattest direction first
+    cov_root: Any  # R for which R R' is the inverse Hessian, with any flat direction first
     shortfall: Any = 0.0  # how much lower a loss was seen by a search that did not converge
 
     @property

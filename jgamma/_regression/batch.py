@@ -18,18 +18,19 @@ from jgamma._optimize import (
     newton_each,
     quadratic,
 )
-from jgamma._regression.dual import variables
 from jgamma._regression.family import Eta, Family
-from jgamma._regression.lifting import SEGMENT
-from jgamma._regression.rows import LOG_LIKELIHOODS, Terms, terms_by_kind
+from jgamma._regression.rows import Terms, terms_by_kind
+from jgamma._regression.sums import summed
 
 _EPS = float(np.finfo(float).eps)
 # Segments are taken in chunks of this many, so that temporary arrays stay in the cache.
-_CHUNK = 2**11
+_CHUNK = 2**9
+# The length of a segment is a multiple of the first, up to the second. Each has its own programs.
+_LEAST, _MOST = 8, 64
 
 
 class _Segments(NamedTuple):
-    """Terms of one kind, with a column for each segment of `SEGMENT` terms of one series."""
+    """Terms of one kind, with a column for each segment: a run of one series' terms."""
 
     owners: Indices
     bounds: tuple[Any, ...]
@@ -38,12 +39,22 @@ class _Segments(NamedTuple):
     @classmethod
     def of(cls, terms: Terms, count: int, length: int) -> "_Segments":
         """The terms of `count` series of this length. Each series' last term fills its segment."""
+        if terms.rows is None and length <= _MOST and length % _LEAST == 0:
+            *bounds, weights = (
+                x.reshape(count, -1).T.copy() for x in (*terms.bounds, terms.weights)
+            )
+            return cls(np.arange(count), tuple(bounds), weights)
         rows = np.arange(count * length) if terms.rows is None else terms.rows
         order, sizes = np.argsort(rows, kind="stable"), np.bincount(rows // length, minlength=count)
-        segments = -(-sizes // SEGMENT)
+        size = (
+            _LEAST
+            if np.ptp(sizes) > length / 4
+            else min(sizes.max() + -sizes.max() % _LEAST, _MOST)
+        )
+        segments = -(-sizes // size)
         owners, ends = np.repeat(np.arange(count), segments), np.cumsum(sizes)
         rank = np.arange(len(owners)) - (np.cumsum(segments) - segments)[owners]
-        places = (ends - sizes)[owners] + SEGMENT * rank + np.arange(SEGMENT)[:, None]
+        places = (ends - sizes)[owners] + size * rank + np.arange(size)[:, None]
         taken = order[np.minimum(places, ends[owners] - 1)]
         weights = terms.weights[taken] * (places < ends[owners])
         return cls(owners, tuple(x[taken] for x in terms.bounds), weights)
@@ -74,11 +85,6 @@ class ColumnBatch:
             self.sample.weights, axis=1
         )
         everyone = np.arange(len(self.start))
-        self.family.prepare(
-            self._eta(self.start[:1], everyone[:1], np.ravel),
-            np.ones((SEGMENT, 1)),
-            len(self._segments.keys() - {"exact"}) > 0,
-        )
         self.start = self._moderated(self.start, everyone)
 
     def part(self, parameter: str) -> slice:
@@ -153,17 +159,15 @@ class ColumnBatch:
                 )
                 place, own_weights = places[owners[chunk]], weights[:, chunk]
                 eta = self._eta(theta[place], owners[chunk], np.ravel)
-                seeds = variables({name: eta[name] for name in names}, order=2)
-                dual = LOG_LIKELIHOODS[kind](
-                    self.family, eta | seeds, *(x[:, chunk] for x in bounds)
-                )
+                dual = summed(kind, self.family, eta, [x[:, chunk] for x in bounds], own_weights)
                 parts = [(loss, dual.value)]
                 parts += [(gradient[names.index(a)], d) for a, d in dual.first.items()]
                 parts += [
-                    (hessian[*sorted(map(names.index, pair))], d) for pair, d in dual.second.items()
+                    (hessian[*sorted(map(names.index, pair))], d)
+                    for pair, d in (dual.second or {}).items()
                 ]
                 for total, terms in parts:
-                    total -= np.bincount(place, (terms * own_weights).sum(axis=0), count)
+                    total -= np.bincount(place, terms, count)
         return Derivatives(loss, gradient.T, (hessian.T + np.triu(hessian.transpose(2, 0, 1), 1)))
 
     def _eta(

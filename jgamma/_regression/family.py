@@ -145,6 +145,11 @@ class Family:
         return False
 
     @property
+    def has_closed_form(self) -> bool:
+        """Whether `log_density` has its own formula for NumPy's arrays and duals."""
+        return False
+
+    @property
     def zeros(self) -> str | None:
         """The parameter of any mass that is added at zero: "zero" or "inflation"."""
         return None
@@ -167,11 +172,13 @@ class Family:
         distances = (np.abs(eta[name]).max(axis=-1) / most for name, most in self.limits)
         return functools.reduce(np.maximum, distances, 0.0)
 
-    def prepare(self, eta: Eta, y: Floats, tails: bool) -> None:
+    def prepare(self, density: bool, tails: bool) -> None:
         """Start compiling the kernels of a search, the slower one first."""
+        eta = dict.fromkeys(self.parameters + self.constants, 1.0)
         if tails:
-            self._lifted("_smaller_tail", eta, y, least_order=2, only_prepare=True)
-        self._lifted("_log_density", eta, y, length=1024, least_order=2, only_prepare=True)
+            self._lifted("_smaller_tail", eta, 1.0, least_order=2, only_prepare=True)
+        if density:
+            self._lifted("_log_density", eta, 1.0, length=1024, least_order=2, only_prepare=True)
 
     def _dist(self, eta: Eta) -> Any:
         """An object with the `logpdf`, `log_tails`, `quantile_of_log` and `mean` of a `Dist`."""
@@ -285,5 +292,9 @@ class Wrapper(Family):
     def fixed_by_model(self) -> dict[str, float]:
         return self.base.fixed_by_model
 
-    def prepare(self, eta: Eta, y: Floats, tails: bool) -> None:
-        self.base.prepare(dict.fromkeys(self.base.parameters, y) | dict(eta), y, tails)
+    @property
+    def has_closed_form(self) -> bool:
+        return self.base.has_closed_form
+
+    def prepare(self, density: bool, tails: bool) -> None:
+        self.base.prepare(density, tails)

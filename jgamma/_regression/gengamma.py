@@ -4,6 +4,7 @@ The Hessian of its tail takes many seconds to compile by plain differentiation. 
 functions of W and q alone, and only their derivatives in q come from JAX.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,10 @@ class GeneralizedGamma(Family):
     def fixed_by_model(self) -> dict[str, float]:
         sigma = {} if "sigma" in self.parameters else {"sigma": 1.0}
         return sigma | ({} if self.q is None else {"q": self.q})
+
+    @property
+    def has_closed_form(self) -> bool:
+        return True
 
     def unpack(self, eta: Eta) -> tuple[Any, Any, Any]:
         """Mu, log sigma and q."""
@@ -128,23 +133,26 @@ class GeneralizedGamma(Family):
     def moderations(self, sample: Response, eta: Eta) -> dict[str, Floats]:
         """A larger sigma or a shift of mu, after which no value is far into the light tail."""
         _, log_sigma, q = self.unpack(eta)
-        ends = np.log(sample[:2])
-        steepness = np.where(np.isfinite(ends), q * self.standardized(ends, eta), 0).max(axis=0)
-        steepness = np.where(sample.weights > 0, steepness, 0)
+        steepness: Any = 0
+        for ends in map(np.log, sample[: 1 if (sample.lower == sample.upper).all() else 2]):
+            is_known = np.isfinite(ends) & (sample.weights > 0)
+            steepness = np.maximum(
+                steepness, np.where(is_known, q * self.standardized(ends, eta), 0)
+            )
         row = steepness.argmax(axis=-1, keepdims=True)
         steepest, unit = (
-            np.take_along_axis(x + 0 * steepness, row, -1)
+            np.take_along_axis(np.broadcast_to(x, steepness.shape), row, -1)
             for x in (steepness, np.exp(log_sigma) / np.where(q == 0, 1, q))
         )
         steepest = np.where(steepest > 1.01 * _STEEP, steepest, _STEEP)
         changes = {"sigma": np.log(steepest / _STEEP), "mu": (steepest - _STEEP) * unit}
         return {name: change for name, change in changes.items() if name in self.parameters}
 
-    def prepare(self, eta: Eta, y: Floats, tails: bool) -> None:
+    def prepare(self, density: bool, tails: bool) -> None:
         if tails:
-            _tail.prepare(y, y)
+            _tail.prepare(1.0, 1.0)
         if self.q is None:
-            _density.prepare(y, y)
+            _density.prepare(1.0, 1.0)
 
     def _dist(self, eta: Eta) -> Any:
         mu, log_sigma, q = self.unpack(eta)
@@ -194,10 +202,10 @@ class Gamma(GeneralizedGamma):
     def moderations(self, sample: Response, eta: Eta) -> dict[str, Floats]:
         return {"mu": super().moderations(sample, eta)["mu"]}
 
-    def prepare(self, eta: Eta, y: Floats, tails: bool) -> None:
+    def prepare(self, density: bool, tails: bool) -> None:
         if tails:
-            _tail.prepare(y, y)
-        log_peak.prepare(y)
+            _tail.prepare(1.0, 1.0)
+        _log_peak.prepare(1.0)
 
     def _dist(self, eta: Eta) -> Any:
         return make_dist(stats.meangamma, jnp.exp(-2 * eta["sigma"]), jnp.exp(eta["mu"]))
@@ -269,10 +277,18 @@ def _tail(q: Array, w: Array) -> tuple[Array, ...]:
     return small, d_dq[0], d2_dq2[0], side, ratio, d_ratio_dw, d_dq[1], hazard, d_dq[2], d_hazard_dw
 
 
-@on_blocks(1024, searched=True)
-def log_peak(shape: Array) -> tuple[Array, ...]:
+def log_peak(shape: Any) -> Floats:
     """The log-density of a gamma's log at its mode, and its first two derivatives in the shape."""
+    # With one sigma, every chunk of rows asks for the same value.
+    return _one_log_peak(shape.item()) if np.shape(shape) == (1,) else _log_peak(shape)
+
+
+@on_blocks(1024, searched=True)
+def _log_peak(shape: Array) -> tuple[Array, ...]:
     return jet(_stirling.log_peak, shape, 2)
+
+
+_one_log_peak = functools.lru_cache(maxsize=1)(_log_peak)
 
 
 def _standard_quantile(q: Array, log_sf: Array) -> Array:

@@ -19,6 +19,7 @@ from jgamma._regression.family import Eta, Family
 from jgamma._regression.predictors import Predictors
 from jgamma._regression.rows import LOG_LIKELIHOODS, Terms, terms_by_kind
 from jgamma._regression.start import Start
+from jgamma._regression.sums import summed
 
 # Rows are taken in chunks of this many, so that temporary arrays stay in the cache.
 _CHUNK = 2**14
@@ -111,12 +112,17 @@ class RegressionLikelihood(Likelihood):
         )
 
     def prepare(self, theta: Floats) -> None:
-        self.family.prepare(self.predictors.take([0]).eta(theta), np.ones(1), not self.is_exact)
+        self.family.prepare(not self.predictors.is_column, not self.is_exact)
 
     def derivatives(self, theta: Floats) -> Derivatives:
         total = Derivatives(np.zeros(()), np.zeros(len(theta)), np.zeros((len(theta),) * 2))
-        for _, terms, predictors, _, dual in self._duals(theta):
-            _subtract(total, dual, terms.weights, predictors)
+        for kind, terms, predictors, eta in self._chunks(theta):
+            if predictors.is_column:
+                *bounds, weights = (x[:, None] for x in (*terms.bounds, terms.weights))
+                dual = summed(kind, self.family, eta, bounds, weights)
+                _subtract(total, dual, np.ones(1), predictors)
+            else:
+                _subtract(total, self._dual(kind, terms, eta), terms.weights, predictors)
         return total._replace(loss=float(total.loss))
 
     @np.errstate(all="ignore")
@@ -125,7 +131,8 @@ class RegressionLikelihood(Likelihood):
         total = Derivatives(np.zeros(()), np.zeros(len(theta)), np.zeros((len(theta),) * 2))
         names, expected = self.family.parameters, self.family.exactly_informed * self.is_exact
         by_row = [{name: np.zeros(len(self.weights)) for name in names} for _ in range(3)]
-        for kind, (rows, _, weights), predictors, eta, dual in self._duals(theta):
+        for kind, terms, predictors, eta in self._chunks(theta):
+            (rows, _, weights), dual = terms, self._dual(kind, terms, eta)
             information = dict.fromkeys(names, 1) | self.family.information(eta)
             second = {
                 pair: d for pair, d in (dual.second or {}).items() if not set(pair) & set(expected)
@@ -186,17 +193,19 @@ class RegressionLikelihood(Likelihood):
             *ends, counts = (x[:, None] if theta.ndim > 1 else x for x in (*bounds, weights))
             yield rows, LOG_LIKELIHOODS[kind](self.family, predictors.eta(theta), *ends) * counts
 
-    def _duals(self, theta: Floats) -> Iterator[tuple[str, Terms, Predictors, Eta, Dual]]:
-        """Chunks of terms, with their eta and their log-likelihoods as duals in it."""
-        step = max(_CHUNK, len(theta) ** 2)  # as each chunk adds to the whole Hessian
+    def _chunks(self, theta: Floats) -> Iterator[tuple[str, Terms, Predictors, Eta]]:
+        """Chunks of terms of one kind, with their predictors and their eta."""
+        step = max(_CHUNK, 8 * len(theta) ** 2)  # as each chunk adds to the whole Hessian
         for kind, ((rows, bounds, weights), predictors) in self.groups.items():
             for chunk in (slice(start, start + step) for start in range(0, len(weights), step)):
                 part, own = predictors.take(chunk), tuple(x[chunk] for x in bounds)
-                eta = part.eta(theta)
-                seeds = variables({name: eta[name] for name in part.parameters}, order=2)
-                dual = LOG_LIKELIHOODS[kind](self.family, eta | seeds, *own)
                 places: Any = chunk if rows is None else rows[chunk]
-                yield kind, Terms(places, own, weights[chunk]), part, eta, dual
+                yield kind, Terms(places, own, weights[chunk]), part, part.eta(theta)
+
+    def _dual(self, kind: str, terms: Terms, eta: Eta) -> Dual:
+        """The terms' log-likelihoods, with their derivatives in the predictors."""
+        seeds = variables({name: eta[name] for name in self.family.parameters}, order=2)
+        return LOG_LIKELIHOODS[kind](self.family, {**eta, **seeds}, *terms.bounds)
 
 
 def weights_of(family: Family, parameter: str, response: Response) -> Floats:

@@ -1,7 +1,7 @@
 """The linear predictors of some rows."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,11 +21,14 @@ class Predictors:
     parameters: tuple[str, ...] = static()
     matrices: dict[str, Matrix]
     offsets: dict[str, Floats]
+    is_column: bool = field(default=False, metadata={"static": True})
 
     @classmethod
     def intercepts(cls, parameters: tuple[str, ...], constants: dict[str, Floats]) -> Self:
         """The predictors of a column, whose coordinates are the predictors themselves."""
-        return cls(parameters, dict.fromkeys(parameters, Matrix.of(np.ones((1, 1)))), constants)
+        return cls(
+            parameters, dict.fromkeys(parameters, Matrix.of(np.ones((1, 1)))), constants, True
+        )
 
     @property
     def slices(self) -> dict[str, slice]:

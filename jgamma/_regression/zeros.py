@@ -78,7 +78,9 @@ class _WithZeros(Wrapper):
     def quantile(self, log_sf: Floats, eta: Eta) -> Floats:
         eta = {name: value_of(x) for name, x in eta.items()}
         positive = self.base.quantile(np.minimum(log_sf - self._log_factor(eta), 0), eta)
-        return np.where(log_sf >= self.log_zero(eta)[1], 0 * self._log_factor(eta), positive)
+        return np.where(
+            log_sf >= self.log_zero(eta)[1], 0 * np.exp(self._log_factor(eta)), positive
+        )
 
     def log_mean(self, eta: Eta) -> Any:
         return self._log_factor(eta) + self.base.log_mean(eta)

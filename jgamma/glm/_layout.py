@@ -49,11 +49,6 @@ class GlmLayout(RegressionLayout):
     columns: ColumnNames
     reserved = ("sigma", "q", "zero")
     extra_columns = ("exposure", "weights")
-    remedies = (
-        "If a group has only zeros or none, merge it or leave it out of the formula of zero. "
-        "A generalized gamma's mean runs off if the upper tail is too heavy to have one.",
-        "Use fewer terms, or the log link.",
-    )
 
     @functools.cached_property
     def family(self) -> Family:
@@ -65,6 +60,23 @@ class GlmLayout(RegressionLayout):
         if isinstance(self.base, GeneralizedGamma):
             return _GAMMA_KINDS
         return _COUNTS if self.base.support == "count" and has_mean_link(self.base) else ()
+
+    @property
+    def remedies(self) -> tuple[str, str]:
+        causes = []
+        if self.zeros:
+            none = "none" if self.zeros == "zero" else "no extra ones"
+            causes.append(
+                f"If a group has only zeros or {none}, merge it or leave it out of the formula of "
+                f"{self.zeros}."
+            )
+        if self.base.support == "count":
+            causes.append("If a group has only the least count, its mean runs to 0; merge it.")
+        if "q" in self.base.parameters:
+            causes.append("The mean runs off if the upper tail is too heavy to have one.")
+        has_usual_link = self.link == links_of(self.base)[0]
+        simplest = "Use fewer terms." if has_usual_link else "Use fewer terms, or the log link."
+        return " ".join(causes or ["A group may have too few rows."]), simplest
 
     @property
     def needed(self) -> set[str]:

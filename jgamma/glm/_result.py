@@ -277,9 +277,15 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         if not is_scaled or self.cov_type != "model":
             return []
         deviance = "" if np.isnan(self.deviance) else f", deviance {self.deviance:.6g}"
-        return [
+        lines = [
             f"dispersion {self.dispersion:.6g}{deviance} on {self.df_resid:.10g} degrees of freedom"
         ]
+        if self.family == "poisson" and self._calibration.misfit > 1:
+            lines.append(
+                "The errors and predict() allow for that. For quantiles, probabilities and "
+                "simulations that do too, use 'negbinom'."
+            )
+        return lines
 
     def _without_rows(self) -> Self:
         statistics = self._statistics

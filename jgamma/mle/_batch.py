@@ -58,6 +58,9 @@ def search_each(
         searched = family._replace(names=family.names[:2], model=FAMILIES[special[0]])
         del rest["q"]
     theta, steps, constants = searched.start(batch, rest, near)
+    if special == ["weibull"]:  # from the log-normal's start to the moments of a Gumbel
+        theta[:, 1] -= np.log(np.pi / 6**0.5)
+        theta[:, 0] += np.euler_gamma * np.exp(theta[:, 1])
     samples = (batch.take(i) for i in range(len(theta)))
     if set(rest) & set(family.curved) or len(rest) == theta.shape[1]:
         problems = (searched.problem(sample, rest, False, near) for sample in samples)

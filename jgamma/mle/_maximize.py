@@ -16,6 +16,7 @@ from jgamma._numerics.labelled import check_pairing
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     Optimizer,
+    Optimum,
     Status,
     descend,
     jit_recent,
@@ -70,8 +71,8 @@ def maximize(
     ...     return jnp.sum(jnp.log(params["rate"]) - params["rate"] * waits)
     >>> positive = {"rate": constraints.positive}
     >>> solution = maximize(log_likelihood, {"rate": 1.0}, [1, 2, 9], constraints=positive)
-    >>> print(f"{solution.params['rate']:.4f}", solution.message)
-    0.2500 Converged to a maximum.
+    >>> print(f"{solution.params['rate']:.4f} {solution.stderr['rate']:.4f}", solution.message)
+    0.2500 0.1443 Converged to a maximum.
     """
     values, structure = jax.tree.flatten(init)
     if not values:
@@ -126,7 +127,21 @@ def _maximize(
     params = bijection.constrain(unravel(theta))
     invalid = end.status == int(Status.INVALID_START)
     params = jax.tree.map(functools.partial(jnp.where, invalid), init, params)
-    return Solution(params, -value, jnp.asarray(end.converged), end.status, steps + end.steps)
+    stderr = _stderr(lambda theta: bijection.constrain(unravel(theta)), end)
+    return Solution(
+        params, -value, jnp.asarray(end.converged), end.status, steps + end.steps, stderr
+    )
+
+
+def _stderr(params_at: Callable[[Array], Any], end: Optimum) -> Any:
+    """By the delta method, from the change in each parameter along each column of the root."""
+    params, along = jax.linearize(params_at, end.theta)
+    if not end.cov_root.size:
+        return jax.tree.map(lambda x: jnp.full_like(x, jnp.nan), params)
+    changes = lax.stop_gradient(jax.vmap(along)(end.cov_root.T))
+    return jax.tree.map(
+        lambda x: jnp.where(end.converged, jnp.linalg.norm(x, axis=0), jnp.nan), changes
+    )
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -23,6 +23,10 @@ class Solution(NamedTuple):
         A `Status` code.
     steps : Array
         How many steps were taken.
+    stderr : pytree
+        The standard errors of `params`, from the inverse Hessian. They are NaN unless the search
+        converged, and with more than 256 parameters, for which no Hessian is formed. They have no
+        derivatives in the data.
     """
 
     params: Any
@@ -30,6 +34,7 @@ class Solution(NamedTuple):
     converged: Array
     status: Array
     steps: Array
+    stderr: Any
 
     @property
     def message(self) -> str:

@@ -179,3 +179,17 @@ def test_start_outside_the_constraints_is_returned_as_invalid():
 def test_misuse_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_standard_errors_are_those_of_the_constrained_parameters():
+    def log_likelihood(params, x):
+        return jax.scipy.stats.norm.logpdf(x, params["mean"], params["sd"]).sum()
+
+    def stderr(x):
+        init, positive = {"mean": 0.0, "sd": 1.0}, {"sd": constraints.positive}
+        return maximize(log_likelihood, init, x, constraints=positive).stderr
+
+    x = np.array([[1.0, 2, 4, 9], [3, 3, 3, 3]])
+    found = jax.vmap(stderr)(x)
+    assert_allclose(found["mean"], [x[0].std() / 2, np.nan], rtol=1e-4)
+    assert_allclose(found["sd"], [x[0].std() / 8**0.5, np.nan], rtol=1e-4)
