@@ -18,7 +18,7 @@ import scipy
 from benchmarks.cases import all_cases
 from benchmarks.cold_start import whole_scripts
 from benchmarks.families import beside_numpyro, beside_scipy
-from benchmarks.fits import beside_statsmodels_and_scipy
+from benchmarks.fits import beside_glum_and_scipy
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
 from benchmarks.likelihoods import beside_the_textbook
 from benchmarks.posterior import effective_draws
@@ -58,7 +58,7 @@ def main(words: list[str]) -> None:
         "likelihoods": beside_the_textbook(),
         "numpyro": beside_numpyro(),
         "families": beside_scipy(),
-        "fits": beside_statsmodels_and_scipy(),
+        "fits": beside_glum_and_scipy(),
         "nuts": whole_nuts_runs(),
         "posterior": effective_draws(),
         "rows": beside_peers(words),

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from examples import bayesian_garma, counts, custom_likelihood, frailty, hierarchical, network
+from examples import (
+    bayesian_garma,
+    counts,
+    custom_likelihood,
+    frailty,
+    hierarchical,
+    network,
+    pricing,
+)
 from jgamma import datasets
 from tests.scripts import ROOT, run_as_a_user
 
@@ -107,3 +115,11 @@ def test_truncated_and_censored_counts_recover_the_truth():
     assert divergences == 0
     assert (table["r_hat"] < 1.01).all()
     assert (np.abs(table["mean"] - table["truth"]) < 2.5 * table["std"]).all()
+
+
+def test_pricing_recovers_the_true_factors_and_balances_the_book():
+    severity, table = pricing.main()
+    ratios = severity.ratios(0.99)
+    assert all(ratios["lower"][n] < x < ratios["upper"][n] for n, x in pricing.SEVERITY.items())
+    # The smallest group has some 600 claims, so what it was paid has an error of 5%.
+    assert_allclose(table["premium"], table["paid"], rtol=0.15)

@@ -105,16 +105,21 @@ class _Pearson3(Family):
         ends = np.maximum(-eta["skew"] * eta["first"], -eta["skew"] * eta["last"])[..., 0]
         return ends / (2 * _AT_THE_END) * self.unbounded
 
+    def prepare(self, density: bool, tails: bool) -> None:
+        super().prepare(density, tails)
+        lifted(_low_or_span, [1.0] * 3, [0], least_order=1, only_prepare=True)
+
     def _dist(self, eta: Eta) -> _Member:
         return _Member(*(eta[name] for name in _Member._fields))
 
 
-def _extreme(index: int, *coordinates: Array) -> Array:
-    return _Member(*coordinates, *coordinates[:2]).extremes()[index]  # type: ignore[return-value]
+def _low_or_span(skew: Array, first: Array, last: Array, is_span: Array) -> Array:
+    _, low, span = _Member(skew, first, last, first, last).extremes()
+    return jnp.where(is_span > 0, span, low)
 
 
 def _reported(skew: Any, first: Any, last: Any, least: Any, greatest: Any) -> tuple[Any, ...]:
-    low, span = (lifted(_extreme, [skew, first, last], (), i, length=256) for i in (1, 2))
+    low, span = (lifted(_low_or_span, [skew, first, last], [i], least_order=1) for i in (0, 1))
     scale = (greatest - least) / span
     return skew, least - low * scale, namespace(scale).log(scale)
 

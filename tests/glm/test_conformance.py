@@ -153,10 +153,11 @@ def test_predictions_are_those_of_the_distribution(name):
 def test_the_objective_is_the_same_likelihood(name):
     data, fit = fitted(name)
     objective = model(name).objective(data, "y")
+    point = np.asarray(objective.init) + 0.1
     with jax.enable_x64(True):
         params, value = (
-            objective.params(objective.init),
-            jax.jit(objective.log_likelihood)(objective.init),
+            objective.params(point),
+            jax.jit(objective.log_likelihood)(point),
         )
     start = np.asarray(params)[: len(free(fit))]
     assert_allclose(value, log_density(oracle(name, start), data["y"]).sum(), rtol=1e-10)
