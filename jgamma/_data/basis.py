@@ -84,7 +84,7 @@ def in_basis(matrix: Any, basis: Floats, coded: NDArray[np.intp]) -> Matrix:
     """``matrix @ basis``, for a sparse matrix, or for a dense one, which it may overwrite."""
     if not len(coded):
         # Weighting the rows of a matrix is quicker when each column is contiguous.
-        columns, step = np.require(matrix.T, float, "CW"), max(4 * _BLOCK // len(basis), 512)
+        columns, step = np.require(matrix.T, float, ["C", "W"]), max(4 * _BLOCK // len(basis), 512)
         for start in range(0, len(matrix), step):
             columns[:, start : start + step] = basis.T @ columns[:, start : start + step]
         return Matrix.of(columns.T)

@@ -17,7 +17,7 @@ MANY = 100
 def inverse_root(matrix: Floats) -> Floats | None:
     """The triangular R for which R' R is the inverse, or None unless it is positive definite."""
     try:
-        root = _triangular_inverse(np.linalg.cholesky(matrix))
+        root = _triangular_inverse(np.asarray(np.linalg.cholesky(matrix), float))
     except np.linalg.LinAlgError:
         return None
     return root if np.isfinite(root).all() else None

@@ -27,8 +27,8 @@ def summed(kind: str, family: Family, eta: Eta, bounds: Any, weights: Floats) ->
         rows = _compiled_sums(family, eta, bounds[0], weights)
         first = dict(zip(names, rows[1:], strict=False))
         pairs = ((a, b) for a in names for b in names)
-        second = zip(pairs, rows[1 + len(names) :], strict=True)
-        return Dual(rows[0], first, {(a, b): d for (a, b), d in second if a <= b})
+        hessian = zip(pairs, rows[1 + len(names) :], strict=True)
+        return Dual(rows[0], first, {(a, b): d for (a, b), d in hessian if a <= b})
     seeds = variables({name: eta[name] for name in names}, order=2)
     dual = LOG_LIKELIHOODS[kind](family, {**eta, **seeds}, *bounds)
 
