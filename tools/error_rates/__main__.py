@@ -7,7 +7,7 @@ import math
 import sys
 import warnings
 
-from tools.error_rates import abtest, regression, series
+from tools.error_rates import abtest, families, regression, series
 
 
 def percent(share: float, places: int = 1) -> str:
@@ -19,12 +19,12 @@ def main(repeats: int = 1000) -> None:
     """Run every design."""
     warnings.simplefilter("ignore")
     print("| design | true null rejected | power | the peer's power |\n|---|--:|--:|--:|")
-    for study in regression, series, abtest:
+    for study in regression, families, series, abtest:
         for words, size, *powers in study.rows(repeats):
             cells = [words, percent(size), *(percent(power, 0) for power in powers)]
             print(f"| {' | '.join(cells)} |", flush=True)
     print("\n| interval for a new outcome | level | covers |\n|---|--:|--:|")
-    for study in regression, series:
+    for study in regression, families, series:
         for words, level, covered in study.coverages(repeats):
             print(f"| {words} | {percent(level, 0)} | {percent(covered)} |", flush=True)
 

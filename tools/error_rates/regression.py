@@ -223,15 +223,20 @@ def _designs() -> Iterator[tuple[str, Design, float]]:
     )
 
 
+def rates(design: Design, effect: float, repeats: int) -> tuple[float, float, float]:
+    """A design's rate of rejecting a true null at 5%, its power, and the peer's power."""
+    rng = np.random.default_rng(0)
+    null = np.array([design(rng, 0.0)[0] for _ in range(repeats)])
+    pairs = (design(rng, effect) for _ in range(repeats // 4))
+    ours, peer = np.transpose([(pvalue, other()) for pvalue, other in pairs])
+    theirs = np.nan if np.isnan(peer).all() else np.mean(peer < 0.05)
+    return float(np.mean(null < 0.05)), float(np.mean(ours < 0.05)), float(theirs)
+
+
 def rows(repeats: int) -> Iterator[tuple[str, float, float, float]]:
-    """Each design's rate of rejecting a true null at 5%, its power, and the peer's power."""
+    """Each design's `rates`."""
     for words, design, effect in _designs():
-        rng = np.random.default_rng(0)
-        null = np.array([design(rng, 0.0)[0] for _ in range(repeats)])
-        pairs = (design(rng, effect) for _ in range(repeats // 4))
-        ours, peer = np.transpose([(pvalue, other()) for pvalue, other in pairs])
-        theirs = np.nan if np.isnan(peer).all() else np.mean(peer < 0.05)
-        yield words, float(np.mean(null < 0.05)), float(np.mean(ours < 0.05)), float(theirs)
+        yield words, *rates(design, effect, repeats)
 
 
 def coverages(repeats: int) -> Iterator[tuple[str, float, float]]:
