@@ -8,6 +8,7 @@ from jgamma import abtest, dkr, garma, glm, mle, survival  # noqa: F401
 from jgamma._inference import load_posterior
 from jgamma._io import file, require
 from jgamma._io.migrate import migrate
+from jgamma.glm._layout import name_of
 
 
 def load(path: file.PathLike, *, family: Any = None) -> Any:
@@ -39,10 +40,17 @@ def load(path: file.PathLike, *, family: Any = None) -> Any:
             f"{path} holds a {reprlib.repr(kind)}, which this release lacks; upgrade jgamma, or "
             "first import the module that defines it"
         )
-    with file.refusing(f"{path} is damaged, or beyond the limits of a saved file"):
+    damaged = f"{path} is damaged, or beyond the limits of a saved file"
+    with file.refusing(damaged):
         require(isinstance(content, dict), "it has no content")
         content = migrate(kind, version, content)
-        content.get("fit", content)["distribution"] = family
+        (fit := content.get("fit", content))["distribution"] = family
+    if family is not None and name_of(family) != fit.get("family"):
+        raise ValueError(
+            f"{path} holds a fit of {reprlib.repr(fit.get('family'))}, but family is "
+            f"{name_of(family)!r}; give the distribution that was fitted, under that name"
+        )
+    with file.refusing(damaged):
         if kinds[kind] is mle.Posterior:
             return load_posterior(content)
         return kinds[kind](**kinds[kind]._fields_from(content))

@@ -18,6 +18,7 @@ from jgamma._data.threads import one_thread_at_a_time
 from jgamma._wording import brief
 
 _BYTE_ORDER_MARK = re.compile("^(\ufeff|ï»¿)")  # the second is the first, read as Latin-1
+_AS_GIVEN = " as given"
 
 
 class Table:
@@ -97,12 +98,14 @@ class Table:
                 self.series(argument, given)
             ):
                 return name
-        return f"{argument} as given" if argument in self.names else argument
+        return argument + _AS_GIVEN if argument in self.names else argument
 
     def _remedy(self, name: Hashable) -> str:
         """What to do about a name that is not that of exactly one column."""
         if name in self.names:
             return "; rename or drop one of them"
+        if str(name).endswith(_AS_GIVEN):
+            return "; the fit was given an array in place of a column, so put it under this name"
         if self._is_series and name in self.labels:
             return "; it is a Series, so take one row as a frame, as with data.iloc[[0]]"
         headers, wanted = {_tidy(header): header for header in self.names}, _tidy(name)
@@ -113,7 +116,7 @@ class Table:
                 return f"; its columns were not split, so read the file with sep={separator!r}"
         if near := difflib.get_close_matches(wanted, headers, n=1, cutoff=0.75):
             return f"; did you mean {headers[near[0]]!r}?"
-        return ""
+        return "; it takes a value for each row, not one number" * isinstance(name, int)
 
 
 def is_name(given: Any) -> bool:

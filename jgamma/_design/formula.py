@@ -32,8 +32,10 @@ def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
     formula `is_legacy` and so was fitted as rewritten.
     """
     if not isinstance(text, str):
+        remedy = f"; to fix it, give fit fixed={{{parameter!r}: {text}}}"
         raise ValueError(
             f"{parameter} must be a formula, such as 'age + stage', but is {brief(text)}"
+            + remedy * (type(text) in (int, float))
         )
     try:
         hidden, codes = (text, {}) if is_legacy else _hide_code(text)

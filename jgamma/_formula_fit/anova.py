@@ -63,9 +63,11 @@ def wald_test(fit: Estimates, tested: list[str], interactions: list[str]) -> tup
     if (all_df := fit._calibration.df) is None:
         return statistic, np.inf
     # The levels of a factor together draw on more units than any one contrast does, but on no more
-    # units than there are.
+    # clusters than there are.
     single = fit._calibration.typical_df(fit.params.index.isin(tested))
-    joint = min(single * (count + 1) ** 2 / (4 * count), np.nanmax(all_df))
+    joint = single * (count + 1) ** 2 / (4 * count)
+    if fit.cov_type.endswith("clusters"):
+        joint = min(joint, np.nanmax(all_df))
     if (df := joint - count + 1) < 1:
         return np.nan, np.inf
     return statistic * df / joint, df

@@ -35,7 +35,7 @@ def describe(layout: RegressionLayout, rows: DesignRows, optimum: Optimum) -> st
     if optimum.status == Status.INVALID_START:
         return (
             "The likelihood is not finite at the start. Give each formula an intercept, and check "
-            "any fixed values against the data."
+            "any fixed values against the data. Under a log link, an offset must be a log."
         )
     return (
         _why_no_maximum(layout, layout.predictors(rows).eta(optimum.theta), optimum, remedy)
@@ -64,7 +64,12 @@ def _why_no_maximum(layout: RegressionLayout, eta: Eta, optimum: Optimum, remedy
     if family.spread:
         name, change = family.spread
         unit = np.log(np.abs(eta["loc"]).max()) if family.support == "real" else 0
-        if ((eta[name] - unit) / change).min() < -24:
+        if (log_variance := (eta[name] - unit) / change).min() > _FAR and name == "sigma":
+            return (
+                "The likelihood has no maximum: sigma runs to infinity, as the tail is too heavy "
+                "for this family. Use another, such as 'lognormal'; fit.compare() ranks them."
+            )
+        if log_variance.min() < -24:
             return (
                 f"The likelihood has no maximum: {name} runs to {0 if change > 0 else 'infinity'}, "
                 f"as the model fits some rows exactly. {simplest}"

@@ -48,7 +48,7 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     _theta: Floats
     _theta_cov: Covariance
     _counts: str | None = None  # what `_count` returned, kept for a fit saved without its data
-    _source: Table | None = None  # in which `robust` finds a column; it is never saved or pickled
+    _source: Table | None = None  # in which a column is found by name; it is never saved or pickled
 
     @classmethod
     def _of(
@@ -110,18 +110,13 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
             raise ValueError(f"anova needs a fit that converged. {self.message}")
         if self.cov_type == "model":
             return anova(self, self._layout, self._likelihood_ratio_test)
-        return anova(self, self._layout, functools.partial(wald_test, self))
+        return anova(self, self._layout, self._wald_test)
 
     def robust(self, cluster: Any = None) -> Self:
         """The fit with sandwich errors, as from `mle.Fit.robust`. `cluster` may name a column."""
-        if is_name(cluster):
-            if self._source is None:
-                raise ValueError(
-                    f"cluster={cluster!r} names a column, but a fit that was saved or copied does "
-                    "not keep its table; give the column itself"
-                )
-            cluster = self._source.series("cluster", cluster)
-        return super().robust(cluster)
+        return super().robust(
+            self._source_column("cluster", cluster) if is_name(cluster) else cluster
+        )
 
     def simulate(self, data: Any = None, *, draws: int = 1, seed: int = 0) -> pd.DataFrame:
         """Outcomes for each row, a column for each draw, at the estimated parameters.
@@ -143,6 +138,14 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_source": None}
 
+    def _source_column(self, argument: str, name: Any) -> pd.Series:
+        if self._source is None:
+            raise ValueError(
+                f"{argument}={name!r} names a column, but a fit that was saved or copied does "
+                "not keep its table; give the column itself"
+            )
+        return self._source.series(argument, name)
+
     def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
         check_choice("method", method or "wald", ("wald", "profile"))
         return intervals(self, estimand, level, method == "profile")
@@ -152,25 +155,48 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     ) -> tuple[float, float]:
         """Twice the scaled log-likelihood ratio, and the degrees of freedom of its scale."""
         problem, optimum = self._problem_to_profile(tested)
-        scale = self._likelihood_scale(problem, optimum, tested)
         larger, smaller = (
-            self._least_loss(problem, dict.fromkeys(names, 0.0)) if names else optimum.loss
+            self._without(problem, names) if names else optimum
             for names in (interactions, tested + interactions)
         )
-        return 2 * (smaller - larger) / scale, self._likelihood_df(self.params.index.isin(tested))
+        scale = self._likelihood_scale(problem, optimum, tested) * self._bartlett(tested, smaller)
+        df = self._likelihood_df(self.params.index.isin(tested))
+        return 2 * (smaller.loss - larger.loss) / scale, df
 
-    def _least_loss(self, problem: Problem, fixed: dict[str, float]) -> float:
-        """The loss with these parameters fixed too, from the estimates or the default start."""
-        smaller = problem.with_fixed(fixed)
+    def _bartlett(self, tested: list[str], smaller: Optimum) -> float:
+        """The factor by which a term's scaled likelihood ratio is too high, as far as is known."""
+        return 1.0
+
+    def _wald_test(self, tested: list[str], interactions: list[str]) -> tuple[float, float]:
+        """`wald_test`, less the bias from skewed rows, which adds up over many coefficients.
+
+        A level's estimate and its sandwich error then move together, which raises the mean of its
+        t squared by up to about the squared skewness of its total score. The fit hides much of
+        that skewness, so it is read from the model without the term.
+        """
+        statistic, df = wald_test(self, tested, interactions)
+        if len(tested) == 1 or np.isnan(statistic):
+            return statistic, df
+        smaller = self._without(self._fitted_problem.at(self._theta), tested + interactions)
+        likelihood: Any = self._fitted_problem.likelihood
+        scores = likelihood.row_statistics(smaller.theta).scores[self._owners(tested).pop()]
+        copies = likelihood.weights if are_frequencies(likelihood.weights) else 1
+        scores = scores / np.abs(scores / copies).max()
+        skewness = (scores**3 / copies**2).sum() / (scores**2 / copies).sum() ** 1.5
+        return statistic / (1 + (len(tested) - 1) * skewness**2), df
+
+    def _without(self, problem: Problem, names: list[str]) -> Optimum:
+        """The optimum with these parameters at 0. Its loss is NaN if the search did not settle."""
+        smaller = problem.with_fixed(fixed := dict.fromkeys(names, 0.0))
         if self.converged and (end := search(smaller)).converged:
-            return end.loss
+            return end
         start = self._fitted_problem.with_fixed(fixed).start
         end = search(smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start)))
         may_run_off = self._layout.family.may_run_off and "q" not in self._layout.slices
         is_settled = end.status in (Status.BOUNDARY, Status.SINGULAR) and (
             may_run_off or not self.converged
         )
-        return end.loss if end.converged or is_settled else np.nan
+        return end if end.converged or is_settled else end._replace(loss=np.nan)
 
     def _ratios(self, level: float, method: str) -> pd.DataFrame:
         """The exponentials of the first formula's slopes, with their intervals."""

@@ -79,6 +79,16 @@ def search_over_q(searches: Searches) -> Optimum:
     return best_of_each(ends)
 
 
+def _search_mixture(searches: Searches) -> Optimum:
+    """The better optimum from the usual start, and from counts that are nearly a Poisson's.
+
+    A small shape and extra zeros explain the same zeros, and each account can have its maximum.
+    """
+    only = np.arange(1)
+    ridge = searches.run(searches.start, only, {"shape": 2}, tolerance=1)
+    return best_of_each([(only, searches.run(x, only, {})) for x in (searches.start, ridge.theta)])
+
+
 @np.errstate(all="ignore")
 def search_regression(
     problem: Problem, optimizer: Optimizer | None = None, strategy: Strategy = search_over_q
@@ -89,6 +99,8 @@ def search_regression(
     # The number of starts depends on the standard errors, which the weights' scale must not sway.
     unit = weight_unit(likelihood.weights)
     problem = replace(problem, likelihood=likelihood.with_weights_divided(unit))
+    if {"shape", "inflation"} <= set(likelihood.family.may_run_off):
+        strategy = _search_mixture
     best = Optimum(*(field[0] for field in strategy(_OneProblem(problem, optimizer))))
     best = _search_other_maxima(problem, best._replace(status=Status(best.status)))
     return best._replace(loss=float(best.loss) * unit, cov_root=best.cov_root / np.sqrt(unit))

@@ -35,6 +35,11 @@ def has_mean_link(base: Family) -> bool:
     return base.support in ("positive", "count") and not isinstance(base, NumPyroFamily)
 
 
+def name_of(family: Any) -> str:
+    """The name under which a fit prints and saves its family."""
+    return family if isinstance(family, str) else getattr(family, "__name__", "NumPyro")
+
+
 def links_of(base: Family) -> tuple[str, ...]:
     """The links that the first parameter can have, with the default first."""
     return tuple(MEAN_LINKS) if has_mean_link(base) else base.links[:1]
@@ -72,6 +77,8 @@ class GlmLayout(RegressionLayout):
             )
         if self.base.support == "count":
             causes.append("If a group has only the least count, its mean runs to 0; merge it.")
+        if isinstance(self.base, NumPyroFamily):
+            causes.append("A density with a kink or an edge, as Laplace's has, cannot be searched.")
         if "q" in self.base.parameters:
             causes.append("The mean runs off if the upper tail is too heavy to have one.")
         has_usual_link = self.link == links_of(self.base)[0]

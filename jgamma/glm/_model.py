@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from jgamma._data import Response, Table, check_spread
 from jgamma._formula_fit import DesignRows, read_model_formulas
 from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
@@ -12,7 +14,7 @@ from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, Family, GeneralizedGamma, NumPyroFamily
 from jgamma._wording import brief
 from jgamma.glm._columns import ColumnNames
-from jgamma.glm._layout import FAMILY_NAMES, GlmLayout, has_mean_link, links_of
+from jgamma.glm._layout import FAMILY_NAMES, GlmLayout, has_mean_link, links_of, name_of
 from jgamma.glm._result import Fit
 
 
@@ -77,7 +79,7 @@ class Model:
         given = {n: text for n, text in (("mean", mean), ("sigma", sigma), ("q", q)) if text != "1"}
         general = ("sigma", "q") if isinstance(base, GeneralizedGamma) else ()
         read = read_model_formulas(
-            _name_of(family), layout.family.parameters, given | formulas | masses, general
+            name_of(family), layout.family.parameters, given | formulas | masses, general
         )
         vars(self).update(family=family, formulas=read, link=link or own, _layout=layout)
 
@@ -150,7 +152,7 @@ class Model:
         given = ColumnNames(y, offset, weights, frequency, exposure, censored, upper, entry)
         layout, rows, response = self._read(table, given, fixed)
         names = ColumnNames(*map(table.name_for, given._fields, given))
-        read, name = (replace(layout, columns=names), rows, response), _name_of(self.family)
+        read, name = (replace(layout, columns=names), rows, response), name_of(self.family)
         title = f"{name} regression, {layout.link} link"
         fit = Fit._of(title, read, fixed, optimizer, family=name, _source=table)
         warn_if_unconverged(fit)
@@ -183,17 +185,19 @@ class Model:
         response = columns.outcome(table, layout.family)
         _check_outcome(layout, response, fixed)
         layout, rows = layout.learn(self.formulas, table, response)
-        return layout, layout.with_offsets(table, rows), response
-
-
-def _name_of(family: Any) -> str:
-    return family if isinstance(family, str) else getattr(family, "__name__", "NumPyro")
+        rows = layout.with_offsets(table, rows)
+        logs, offset = (rows.offsets.get(name, np.nan) for name in ("exposure", "mean"))
+        if np.any(logs) and np.allclose(logs, offset):
+            raise ValueError("the offset is the log of exposure=, which would count twice; drop it")
+        return layout, rows, response
 
 
 def _read_family(family: Any, link: Any) -> Family:
     if not callable(family):
         check_choice("family", family, FAMILY_NAMES)
         return FAMILIES[family]
+    if hasattr(family, "log_prob") and not isinstance(family, type):
+        raise ValueError(f"family must be the class, {type(family).__name__}, not an instance")
     if not (link and isinstance(link, Mapping)):
         raise ValueError(
             "with a NumPyro distribution, link names each parameter, as in link={'loc': "

@@ -202,25 +202,38 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         owners, scores = self._owners(names), self._score_statistics
         if self.cov_type == "model" and scores.rule != "model":
             if owners == {"mean"}:
-                scale, df = scores.scale(self._layout, self.fixed)
-                return scale * (self._bartlett(scale, len(names)) if df < np.inf else 1)
+                return scores.scale(self._layout, self.fixed)[0]
             if owners == {"zero"} and not self._has_weighted_zeros:
                 return 1.0
         return super()._likelihood_scale(problem, optimum, names)
 
-    def _bartlett(self, scale: float, count: int) -> float:
-        """The factor by which a gamma's F statistic for `count` coefficients is too high, or 1.
+    @np.errstate(all="ignore")
+    def _bartlett(self, tested: list[str], smaller: Optimum) -> float:
+        """The factor by which a gamma's F statistic for many coefficients is too high, or 1.
 
-        With m rows for each coefficient and a dispersion d, Pearson's estimate is too small by 1 +
-        d/m, and the deviance too large by 1 + d/(6 m). That matters only if `count` is large.
+        With m rows for each coefficient and a dispersion d, the deviance is too large by 1 +
+        d/(6 m). Pearson's estimate is too small by 1 + d/m, and by more if the rows are more skewed
+        than a gamma's, as a large row raises the mean that divides it. Dividing by the `smaller`
+        model's means instead has no such bias.
         """
-        if self._score_statistics.rule != "pearson" or count == 1:
+        scores, layout = self._score_statistics, self._layout
+        (scale, df), nobs = scores.scale(layout, self.fixed), scores.dispersion.nobs
+        is_pearson = scores.rule == "pearson" and df < np.inf and self._owners(tested) == {"mean"}
+        if not is_pearson or len(tested) == 1:
             return 1.0
-        (rows, response), counts = self._require_data(), self._score_statistics.dispersion
-        weights = response.weights * (response.upper > 0)
-        dispersion = scale * (np.exp(2 * self._eta(rows)["sigma"]) * weights).sum() / weights.sum()
-        excess = 7 / 6 * dispersion * (1 - counts.df / counts.nobs)
-        return 1 + float(excess) if excess * np.sqrt(count / 2) > _NOTABLE_SHIFT else 1.0
+        rows, response = self._require_data()
+        predictors, weights = layout.predictors(rows), response.weights * (response.upper > 0)
+        own, null = (
+            layout.family.unwrapped(predictors.eta(x))[1] for x in (self._theta, smaller.theta)
+        )
+        shares, sigma = weights / weights.sum(), np.exp(own["sigma"])
+        z = np.where(weights > 0, response.upper / np.exp(own["mu"]) - 1, 0) / sigma
+        d, share = scale * (sigma**2 * shares).sum(), 1 - df / nobs
+        bias = max(d, 2 * np.sqrt(d) * (z**3 @ shares) / (z**2 @ shares) ** 1.5 - 3 * d)
+        if (bias + d / 6) * share * np.sqrt(len(tested) / 2) < _NOTABLE_SHIFT:
+            return 1.0
+        found = (z * np.exp(own["mu"] - null["mu"])) ** 2 @ shares / (z**2 @ shares)
+        return float(max(1 + d * share, found) + d * share / 6)
 
     def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
         """At a mass a quantile has no derivative, so p is moved as far as the CDF there may be."""

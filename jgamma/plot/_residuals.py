@@ -67,7 +67,7 @@ def calibration(fit: Any, *, ax: "Axes | None" = None) -> Axes:
 
 
 def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) -> Axes:
-    """A regression's quantile residuals against its fitted means, or against any column.
+    """A regression's quantile residuals against its fitted means, or a column of numbers.
 
     The lines join the 10%, 50% and 90% points of the residuals in bins. If the model is right they
     follow the dashed levels; a trend calls for a term in `mean`, and a fan for one in `sigma`.
@@ -75,6 +75,8 @@ def residuals(fit: glm.Fit, against: Any = None, *, ax: "Axes | None" = None) ->
     check_kind("fit", fit, glm.Fit, "glm.Model.fit")
     values, rows = _residuals(fit), fit._fitted_rows
     means = fit._layout.family.mean(fit._eta(rows)) + np.zeros(len(values))
+    if isinstance(against, str):
+        against = fit._source_column("against", against).rename(against)
     column = Column.read("against", means if against is None else against)
     check_aligned(Column("the fitted data", values, rows.labels), column)
     used = np.flatnonzero(fit._response.weights > 0)

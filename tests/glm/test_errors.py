@@ -234,6 +234,15 @@ def test_the_f_of_many_levels_with_few_rows_has_its_expected_mean():
     assert np.mean([fit.anova()["statistic"] for fit in fits]) == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.parametrize("ratio", [1, 10])
+def test_many_levels_of_very_skewed_rows_are_significant_only_if_they_differ(ratio):
+    level = np.arange(2000) % 100
+    y = (0.3 + np.random.default_rng(0).lognormal(0, 1.4, size=2000)) * ratio ** (level % 2)
+    fit = glm.Model(mean="C(level)").fit({"level": level, "y": y}, "y")
+    pvalues = np.array([each.anova()["pvalue"].item() for each in (fit, fit.robust())])
+    assert (pvalues < 1e-3).all() if ratio > 1 else (pvalues > 0.05).all()
+
+
 @pytest.mark.parametrize(
     ("mean", "zero", "reference"),
     [

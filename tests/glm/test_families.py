@@ -141,6 +141,33 @@ def test_a_family_that_runs_to_a_simpler_one_says_so(model, y, cause):
     assert np.isfinite(fit.stderr["Intercept"])
 
 
+def test_a_tail_too_heavy_for_a_truncated_gamma_is_named():
+    data = {"y": 500 * stats.pareto.ppf(np.arange(0.5, 200) / 200, 1.5)}
+    with pytest.warns(mle.ConvergenceWarning, match="sigma runs to infinity.*'lognormal'"):
+        glm.Model().fit(data, "y", entry=500)
+
+
+def test_extra_zeros_and_a_small_shape_are_told_apart():
+    rng = np.random.default_rng(27)
+    x = rng.gamma(2, 0.7, 3000)
+    y = rng.poisson(np.exp(-2) * rng.gamma(3, 1 / 3, 3000))
+    y *= rng.random(3000) > 1 / (1 + np.exp(0.5 + 0.7 * x))
+    fit = glm.Model("negbinom", "x", inflation="x").fit({"x": x, "y": y}, "y")
+    a, b, shape, c, d = fit.params
+    extra, counts = (
+        stats.logistic.cdf(c + d * x),
+        stats.nbinom(shape, 1 / (1 + np.exp(a + b * x) / shape)),
+    )
+    # From a small shape, the search runs to an edge where the log-likelihood is -1063.39.
+    assert np.log(extra * (y == 0) + (1 - extra) * counts.pmf(y)).sum() > -1062.7
+
+
+def test_a_robust_test_of_many_levels_of_counts_is_known():
+    data = {"g": np.arange(2000) % 50, "y": np.random.default_rng(0).poisson(3, 2000)}
+    fit = glm.Model("poisson", "C(g)").fit(data, "y")
+    assert_allclose(fit.robust().anova()["pvalue"], fit.anova()["pvalue"], atol=0.2)
+
+
 def test_a_censored_weibull_is_the_survival_model():
     fit = glm.Model("weibull", "horTh").fit(DATA, "time", censored=DATA["cens"] == 0, entry=5)
     same = survival.Model("weibull", "horTh").fit(DATA, "time", "cens", entry=5)
@@ -192,6 +219,8 @@ def test_a_saved_fit_of_a_users_family_opens_without_it(tmp_path):
     assert repr(bare) == repr(fit)
     with pytest.raises(ValueError, match=r"load\(path, family=\.\.\.\)"):
         bare.mean(DATA)
+    with pytest.raises(ValueError, match="a fit of 'Gumbel', but family is 'Logistic'"):
+        jgamma.load(path, family=npd.Logistic)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
@@ -242,6 +271,13 @@ def test_a_factor_of_many_levels_gives_each_levels_mean(tmp_path):
         (lambda: glm.Model("t", zero="1"), "cannot be negative"),
         (lambda: glm.Model(inflation="1"), "is for counts"),
         (lambda: glm.Model("poisson", zero="1", inflation="1"), "not both"),
+        (lambda: glm.Model("t", df=4), "fixed={'df': 4}"),
+        (lambda: glm.Model(npd.Gumbel(), link=GUMBEL), "must be the class, Gumbel"),
+        (
+            lambda: glm.Model("poisson", "offset(log(age))").fit(DATA, "nodes", exposure="age"),
+            "twice",
+        ),
+        (lambda: glm.Model().fit(DATA, "time", censored=2000), "not one number"),
         (lambda: glm.Model(npd.Gumbel), "link names each parameter"),
         (lambda: glm.Model(npd.Gumbel, link={"mu": "log"}), "from the parameters"),
         (lambda: glm.Model(npd.Gumbel, link={"loc": "probit"}), "must be one of"),

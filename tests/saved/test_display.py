@@ -14,7 +14,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from statsmodels.tsa.stattools import acf
 
 import jgamma
-from jgamma import plot, survival
+from jgamma import glm, plot, survival
 from jgamma._data import Response
 from jgamma.mle._empirical import empirical_masses, kaplan_meier
 from tests.plot.reading import TYPED, legible
@@ -85,6 +85,12 @@ def test_a_regression_s_residuals_stand_over_its_means(ax):
     fit = jgamma.load(FOLDER / "glm.v2.json")
     points = plot.residuals(fit, ax=ax).lines[0].get_data()
     assert_allclose(points, [fit.mean()["estimate"], fit.residuals()])
+
+
+def test_residuals_stand_over_a_column_that_is_named(ax):
+    fit = glm.Model().fit({"y": [1, 3, 2, 7], "x": [4, 3, 2, 1]}, "y")
+    assert_allclose(plot.residuals(fit, "x", ax=ax).lines[0].get_xdata(), [4, 3, 2, 1])
+    assert ax.get_xlabel() == "x"
 
 
 def test_kaplan_meier_with_late_entry_and_weights_agrees_with_statsmodels():

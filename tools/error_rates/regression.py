@@ -80,6 +80,14 @@ def many_levels(rng: Generator, effect: float) -> Any:
     return glm.Model(mean="C(level)").fit(data, "y").anova()["pvalue"].item(), no_peer
 
 
+def skewed_levels(rng: Generator, effect: float, is_robust: bool) -> Any:
+    """One test of 50 levels, whose rows are more skewed than a gamma's."""
+    level = np.arange(1000) % 50
+    data = {"level": level, "y": rng.lognormal(effect * (level % 2))}
+    fit = glm.Model(mean="C(level)").fit(data, "y")
+    return (fit.robust() if is_robust else fit).anova()["pvalue"].item(), no_peer
+
+
 def averages(rng: Generator, effect: float) -> Any:
     """Averages of claims, with their counts as precisions."""
     data = table(rng, effect, 200).assign(n=rng.integers(1, 40, 200))
@@ -197,6 +205,9 @@ def _designs() -> Iterator[tuple[str, Design, float]]:
     for test, words in ("wald", ""), ("robust", ", robust"), ("survival", ", survival"):
         yield f"before and after, 15 subjects{words}", given(paired, test=test), 0.25
     yield "anova of 20 levels, 5 rows each", many_levels, 0.6
+    for words in "anova", "robust anova":
+        design = given(skewed_levels, is_robust=words != "anova")
+        yield f"{words} of 50 levels, 20 log-normal rows each", design, 0.6
     yield "averages, with their counts as weights", averages, 0.05
     yield "a table, with its counts as frequency", frequencies, 0.3
     for model in "regression", "survival", "column":
