@@ -59,12 +59,15 @@ class _NewtonState(NamedTuple):
         return Optimum(theta, loss, self.status, self.steps, newton_step, cov_root)
 
 
-def newton(loss: Loss, start: Array, max_steps: Array | int) -> Optimum:
-    """Minimize a JAX function by Newton's method."""
+def newton(loss: Loss, start: Array, max_steps: Array | int, confirm: bool = False) -> Optimum:
+    """Minimize a JAX function by Newton's method.
+
+    With `confirm` it takes one step more, so that the Hessian is that of the minimum to rounding.
+    """
     size = start.size if start.size <= DENSE_LIMIT else 0
     state = lax.while_loop(
         lambda state: state.status == _RUNNING,
-        lambda state: _step(state, expand(loss, state.trial), epsilon(start), max_steps),
+        lambda state: _step(state, expand(loss, state.trial), epsilon(start), max_steps, confirm),
         varying_like(_NewtonState.initial(start, jnp.zeros((size, size), start.dtype)), start),
     )
     return state.optimum()
@@ -119,7 +122,9 @@ def newton_each(
     return Optimum(*results)
 
 
-def _step(state: _NewtonState, new: Quadratic, eps: float, max_steps: Any) -> _NewtonState:
+def _step(
+    state: _NewtonState, new: Quadratic, eps: float, max_steps: Any, confirm: bool = False
+) -> _NewtonState:
     """Accept or reject the trial point, whose expansion is `new`, and test for convergence."""
     xp, old, first = namespace(new.theta), state.current, state.steps < 0
     # For one problem on the host, this halves the time of a step.
@@ -142,7 +147,7 @@ def _step(state: _NewtonState, new: Quadratic, eps: float, max_steps: Any) -> _N
     settled = current.is_flat & definite & (length <= eps**0.4)
     # Just beside a curved ridge the Hessian is definite, though barely. One more step lands on the
     # ridge, so a weak curvature counts only if it is still there after that step.
-    confirmed = state.settled | (current.min_curvature > eps**0.25)
+    confirmed = state.settled | (current.min_curvature > (np.inf if confirm else eps**0.25))
     conditions = {  # the first that holds is the status
         Status.INVALID_START: first & ~finite,
         Status.CONVERGED: settled & confirmed,

@@ -16,7 +16,6 @@ from jgamma._numerics.labelled import check_pairing
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     Optimizer,
-    Optimum,
     Status,
     descend,
     jit_recent,
@@ -121,27 +120,56 @@ def _maximize(
     closed = jax.make_jaxpr(loss)(start)
     without_tangents = _loss_given(closed.jaxpr, lax.stop_gradient(closed.consts))
     theta, steps = descend(without_tangents, lax.stop_gradient(start), optimizer, max_steps // 2)
-    end = newton(without_tangents, theta, jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS))
+    left = jnp.minimum(max_steps - steps, MAX_NEWTON_STEPS)
+    end = newton(without_tangents, theta, left, confirm=True)
     theta, value = _as_minimum(closed.jaxpr, end.theta, end.loss, closed.consts)
 
     params = bijection.constrain(unravel(theta))
     invalid = end.status == int(Status.INVALID_START)
     params = jax.tree.map(functools.partial(jnp.where, invalid), init, params)
-    stderr = _stderr(lambda theta: bijection.constrain(unravel(theta)), end)
+    root = jnp.where(end.converged, end.cov_root, 0)
+    root = _as_root(closed.jaxpr, root, theta, closed.consts) if root.size else root
+    stderr = _stderr(lambda theta: bijection.constrain(unravel(theta)), theta, root)
     return Solution(
         params, -value, jnp.asarray(end.converged), end.status, steps + end.steps, stderr
     )
 
 
-def _stderr(params_at: Callable[[Array], Any], end: Optimum) -> Any:
-    """By the delta method, from the change in each parameter along each column of the root."""
-    params, along = jax.linearize(params_at, end.theta)
-    if not end.cov_root.size:
+def _stderr(params_at: Callable[[Array], Any], theta: Array, root: Array) -> Any:
+    """By the delta method, along each column of the covariance's root. NaN if that is all 0."""
+    params, along = jax.linearize(params_at, theta)
+    if not root.size:
         return jax.tree.map(lambda x: jnp.full_like(x, jnp.nan), params)
-    changes = lax.stop_gradient(jax.vmap(along)(end.cov_root.T))
-    return jax.tree.map(
-        lambda x: jnp.where(end.converged, jnp.linalg.norm(x, axis=0), jnp.nan), changes
-    )
+
+    def length(changes: Array) -> Array:
+        is_still = (changes == 0).all(axis=0)  # where a norm has no derivative
+        norm = jnp.linalg.norm(jnp.where(is_still, 1, changes), axis=0)
+        return jnp.where(root.any(), jnp.where(is_still, 0, norm), jnp.nan)
+
+    return jax.tree.map(length, jax.vmap(along)(root.T))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _as_root(jaxpr: Jaxpr, root: Array, theta: Array, data: list[Array]) -> Array:
+    """The identity on R, but with derivatives that keep R R' the inverse of the Hessian H."""
+    return root
+
+
+@_as_root.defjvp
+def _as_root_jvp(
+    jaxpr: Jaxpr, primals: tuple[Array, Array, list[Array]], tangents: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    root = _as_root(jaxpr, *primals)
+    step = float(jnp.finfo(root.dtype).eps) ** 0.25  # in standard errors
+
+    def product(theta: Array, data: list[Array]) -> Array:
+        """H R by central differences, as the loss need not have a third derivative."""
+        points = theta[None] + step * jnp.vstack([root.T, -root.T])
+        ahead, behind = jnp.split(jax.vmap(jax.grad(_loss_given(jaxpr, data)))(points), 2)
+        return (ahead - behind).T / (2 * step)
+
+    change = jax.jvp(product, primals[1:], tangents[1:])[1]
+    return root, -jnp.linalg.multi_dot([root, root.T, change], precision="highest") / 2
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -25,8 +25,7 @@ class Solution(NamedTuple):
         How many steps were taken.
     stderr : pytree
         The standard errors of `params`, from the inverse Hessian. They are NaN unless the search
-        converged, and with more than 256 parameters, for which no Hessian is formed. They have no
-        derivatives in the data.
+        converged, and with more than 256 parameters, for which no Hessian is formed.
     """
 
     params: Any

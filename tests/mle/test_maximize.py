@@ -193,3 +193,5 @@ def test_standard_errors_are_those_of_the_constrained_parameters():
     found = jax.vmap(stderr)(x)
     assert_allclose(found["mean"], [x[0].std() / 2, np.nan], rtol=1e-4)
     assert_allclose(found["sd"], [x[0].std() / 8**0.5, np.nan], rtol=1e-4)
+    slopes = jax.grad(lambda x: stderr(x)["mean"])(x[0])
+    assert_allclose(slopes, (x[0] - 4) / x[0].std() / 8, atol=1e-4)
