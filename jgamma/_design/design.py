@@ -5,13 +5,12 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 from formulaic import ModelSpec
-from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor
 from numpy.typing import NDArray
 
@@ -21,10 +20,8 @@ from jgamma._data import (
     Table,
     coded_basis,
     in_basis,
-    one_thread_at_a_time,
     orthonormal_basis,
 )
-from jgamma._data.codes import coarse_range
 from jgamma._design.covariates import read_covariate, read_like
 from jgamma._design.formula import (
     as_dense,
@@ -37,37 +34,24 @@ from jgamma._design.formula import (
 )
 from jgamma._design.learnt import Learnt
 from jgamma._design.legacy import as_fitted
-from jgamma._design.materializer import MANY_LEVELS, StrictMaterializer
+from jgamma._design.materializer import MANY_LEVELS
+from jgamma._design.new_rows import DEPENDS, NewRowChecks, numeric_names
 from jgamma._design.offsets import column_names, is_offset, split_offsets
+from jgamma._design.saved_design import decode_common, decode_finite, encode_common
 from jgamma._design.saved_formula import materialize_saved, parse_saved
 from jgamma._io import (
     Document,
-    decode_floats,
-    decode_table,
     encode_floats,
-    encode_table,
     fields,
     file,
     limits,
     require,
 )
 from jgamma._numerics.arrays import Floats
-from jgamma._wording import brief, shortened
+from jgamma._wording import brief
 
-_TRIED_TOGETHER, _TRIED_ALONE = 1000, 40
 # A column of numbers with no more values than this may be taken as levels, by C(...).
 _FEW_VALUES = 50
-_DEPENDS = (
-    "{} of {} depends on the other rows, so it would mean something else for new ones; "
-    "compute it as a column"
-)
-
-
-class _NewRowChecks(NamedTuple):
-    """What new rows are checked against."""
-
-    ranges: dict[str, Floats]  # the `coarse_range` of each column of numbers
-    refusal: str | None = None  # why the formula means nothing for new rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +72,7 @@ class Design:
     # These two are for a fit that version 0.1 saved; see `legacy`.
     is_legacy: bool = False
     rescaling: Floats | None = None
-    kept_checks: _NewRowChecks | None = None  # for a design without its rows
+    kept_checks: NewRowChecks | None = None  # for a design without its rows
 
     @classmethod
     def learn(
@@ -130,16 +114,7 @@ class Design:
 
         It raises if `decode` would.
         """
-        width = len(self.names) - len(self.coded)
-        item: Document = {
-            "formula": self.text,
-            "data": encode_table(self.source),
-            "names": self.names,
-            "basis": encode_floats(self.coefficients[:, :width]),
-        }
-        if len(self.coded):
-            scales = encode_floats(np.diag(self.coefficients[self.coded, width:]))
-            item["coded"] = {"columns": self.coded.tolist(), "scales": scales}
+        item = encode_common(self.text, self.names, self.coefficients, self.coded, self.source)
         with file.refusing(f"cannot save the formula of {self.parameter}"):
             if not self.kept_checks:
                 materialize_saved(
@@ -147,7 +122,7 @@ class Design:
                 )
                 return item
             # The state of such a formula would hold the values of single rows.
-            require(not self.kept_checks.refusal, _DEPENDS.format("a term", self.parameter))
+            require(not self.kept_checks.refusal, DEPENDS.format("a term", self.parameter))
             parse_saved(self.parameter, self.text, self.source, self.is_legacy)
             item |= {
                 "learnt": Learnt.of(self.spec).encode(),
@@ -168,7 +143,7 @@ class Design:
             with file.refusing(f"the design of {parameter} is damaged"):
                 design = cls._decode_without_rows(parameter, item)
             return design, Matrix.of(np.zeros((0, len(design.names))))
-        text, names, basis, coded, source = _decode_common(item, len(weights))
+        text, names, basis, coded, source = decode_common(item, len(weights))
         if len(coded):  # which no release that misread formulas had
             matrix, spec = materialize_saved(parameter, text, source, len(names), False)
             require(
@@ -187,7 +162,7 @@ class Design:
 
     @classmethod
     def _decode_without_rows(cls, parameter: str, item: Document) -> "Design":
-        text, names, basis, coded, source = _decode_common(item, 0)
+        text, names, basis, coded, source = decode_common(item, 0)
         size, is_legacy = len(names), fields.field(item, "is_legacy", bool)
         learnt = Learnt.decode(item["learnt"])
         saved = learnt.encode()
@@ -195,11 +170,11 @@ class Design:
         # A call whose state was missing has now made one up, from no rows.
         require(Learnt.of(spec).encode() == saved, "what it learnt does not fit its formula")
         require(display_names(column_names(spec)) == names, "its formula does not give its columns")
-        ranges = {name: _decode_finite(item["ranges"][name], 3) for name in _numeric(source)}
-        sizes, rescaling = _decode_finite(item["sizes"], size), item["rescaling"]
+        ranges = {name: decode_finite(item["ranges"][name], 3) for name in numeric_names(source)}
+        sizes, rescaling = decode_finite(item["sizes"], size), item["rescaling"]
         require((sizes > 0).all(), "its sizes are not positive")
-        rescaling = None if rescaling is None else _decode_finite(rescaling, size, size)
-        checks = _NewRowChecks(ranges)
+        rescaling = None if rescaling is None else decode_finite(rescaling, size, size)
+        checks = NewRowChecks(ranges)
         return cls(
             parameter, text, source, names, spec, basis, sizes, coded, is_legacy, rescaling, checks
         )
@@ -280,49 +255,11 @@ class Design:
         _check_finite(self.parameter, self.spec, matrix, table)
         return matrix
 
-    @one_thread_at_a_time
-    @np.errstate(all="ignore")
-    def _factor_values(self, rows: Any) -> dict[str, Floats]:
-        frame = self.source.iloc[rows].reset_index(drop=True)
-        return StrictMaterializer(frame, False, self.is_legacy, None).factor_values(self.spec)
-
     @functools.cached_property
-    def _checks(self) -> _NewRowChecks:
-        if self.kept_checks:
-            return self.kept_checks
-        ranges = {
-            name: coarse_range(self.source[name].to_numpy()) for name in _numeric(self.source)
-        }
-        try:
-            term = self._depends_on_other_rows()
-        except FormulaicError as error:  # it cannot even be computed on some of the rows
-            term = shortened(str(error), 400)
-            return _NewRowChecks(
-                ranges, f"the formula of {self.parameter} fails on some rows: {term}"
-            )
-        return _NewRowChecks(ranges, term and _DEPENDS.format(f"the term {term!r}", self.parameter))
-
-    def _depends_on_other_rows(self) -> str | None:
-        """The name of a term whose value in a row depends on other rows, as a rank's does.
-
-        The formula is computed again on a random half of the rows, and on each extreme row alone.
-        Such a term then gets other values.
-        """
-        if not re.search("[({]", self.text):
-            return None
-        whole, rng = self._factor_values(slice(None)), np.random.default_rng(0)
-        extremes = [row for x in whole.values() for row in (*x.argmin(axis=0), *x.argmax(axis=0))]
-        some = rng.permutation(len(self.source))[: min(len(self.source) // 2 + 1, _TRIED_TOGETHER)]
-        roundings = {code: 1e-9 * np.abs(x).max(axis=0) for code, x in whole.items()}
-        for rows in [some, *rng.permutation(np.unique(extremes).astype(int))[:_TRIED_ALONE, None]]:
-            for code, values in self._factor_values(rows).items():
-                expected = whole[code][rows] if len(whole[code]) > 1 else whole[code]
-                if (
-                    values.shape != expected.shape
-                    or not (abs(values - expected) <= roundings[code]).all()
-                ):
-                    return code
-        return None
+    def _checks(self) -> NewRowChecks:
+        return self.kept_checks or NewRowChecks.of(
+            self.parameter, self.text, self.source, self.spec, self.is_legacy
+        )
 
 
 def _coded_columns(matrix: Any, spec: ModelSpec) -> NDArray[np.intp]:
@@ -336,44 +273,6 @@ def _coded_columns(matrix: Any, spec: ModelSpec) -> NDArray[np.intp]:
         ):
             coded += range(start, end)
     return np.array(coded, np.intp)
-
-
-def _numeric(source: pd.DataFrame) -> list[str]:
-    return [str(name) for name, column in source.items() if column.dtype == np.float64]
-
-
-def _decode_finite(items: Any, *shape: int) -> Floats:
-    values = decode_floats(items, *shape)
-    require(np.isfinite(values).all(), "its design is not finite")
-    return values
-
-
-def _decode_common(
-    item: Document, rows: int
-) -> tuple[str, tuple[str, ...], Floats, NDArray[np.intp], pd.DataFrame]:
-    """The formula, the names, the basis, the coded columns and the source."""
-    text, names = fields.field(item, "formula", str), fields.texts(item, "names")
-    limits.PARAMETERS.check("the formula", size := len(names))
-    codes = fields.field({"coded": {"columns": [], "scales": []}} | item, "coded", dict)
-    coded = np.array(fields.items(codes, "columns", int), np.intp)
-    require(len(set(coded) & set(range(size))) == len(coded), "its codes are not among its columns")
-    basis = np.pad(
-        _decode_finite(item["basis"], size, size - len(coded)), [(0, 0), (0, len(coded))]
-    )
-    basis[coded, np.arange(size - len(coded), size)] = _decode_finite(codes["scales"], len(coded))
-    return text, display_names(names), basis, coded, _decode_source(item["data"], rows)
-
-
-def _decode_source(item: Document, length: int) -> pd.DataFrame:
-    """A saved formula's columns, as `read_covariate` left them."""
-    source = decode_table(item, length).reset_index(drop=True)
-    for name, column in source.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            is_valid = not 0 < length < len(column.cat.categories) and column.notna().all()
-        else:
-            is_valid = column.dtype == np.float64 and np.isfinite(column).all()
-        require(isinstance(name, str) and is_valid, f"its column {name!r} is no covariate")
-    return source
 
 
 @np.errstate(all="ignore")
