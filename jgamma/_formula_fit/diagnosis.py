@@ -5,12 +5,10 @@ import numpy as np
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._inference import TRY_POSTERIOR, convergence_message
 from jgamma._optimize import Optimum, Status
-from jgamma._regression import MAX_ABS_Q, Eta
+from jgamma._regression import FAR, MAX_ABS_Q, Eta
 from jgamma._wording import brief
 
 _SIMPLER = "Use a simpler family: 'weibull', 'gamma' or 'lognormal'; fit.compare() ranks them."
-# A predictor is taken to be at its limit once it is this far out in every row.
-_FAR = 14
 # By parameter: the direction of a limit at which the family becomes a simpler one, and the cause.
 _LIMITS = {
     "shape": (
@@ -59,12 +57,12 @@ def _why_no_maximum(layout: RegressionLayout, eta: Eta, optimum: Optimum, remedy
             f"The likelihood has no maximum: it rises or stays level as q runs to {end}. {remedy}"
         )
     for name, (sign, cause) in _LIMITS.items():
-        if name in family.may_run_off and (sign * eta[name]).min() > _FAR:
+        if name in family.may_run_off and (sign * eta[name]).min() > FAR:
             return f"The likelihood has no maximum: {cause}"
     if family.spread:
         name, change = family.spread
         unit = np.log(np.abs(eta["loc"]).max()) if family.support == "real" else 0
-        if (log_variance := (eta[name] - unit) / change).min() > _FAR and name == "sigma":
+        if (log_variance := (eta[name] - unit) / change).min() > FAR and name == "sigma":
             return (
                 "The likelihood has no maximum: sigma runs to infinity, as the tail is too heavy "
                 "for this family. Use another, such as 'lognormal'; fit.compare() ranks them."

@@ -6,7 +6,7 @@ Survival models, `glm`, column fits and batches of columns all stand on it.
 from jgamma._regression.batch import ColumnBatch
 from jgamma._regression.by_mean import MEAN_LINKS, by_mean
 from jgamma._regression.dual import Dual, chain, log1mexp, value_of, variables, with_value
-from jgamma._regression.family import INVERSE_LINKS, Eta, Family, StatsFamily, Wrapper, exp, expit
+from jgamma._regression.family import FAR, Eta, Family, StatsFamily, Wrapper, exp, expit
 from jgamma._regression.gengamma import (
     MAX_ABS_Q,
     GeneralizedGamma,
@@ -33,7 +33,7 @@ from jgamma._regression.zeros import with_zeros
 
 __all__ = [
     "FAMILIES",
-    "INVERSE_LINKS",
+    "FAR",
     "MAX_ABS_Q",
     "MEAN_LINKS",
     "ColumnBatch",

@@ -23,6 +23,8 @@ from jgamma._regression.start import Start
 from jgamma.stats._functions import make_dist
 
 Eta: TypeAlias = Mapping[str, Any]
+# A log-scale predictor that is this far from 0 is taken to be running to its limit.
+FAR = 14
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,10 +72,11 @@ class RegressionLikelihood(Likelihood):
 
     def with_weights_divided(self, unit: float) -> Self:
         """The likelihood with every weight divided by this."""
+        if unit == 1:
+            return self
         response = self.response._replace(weights=self.weights / unit)
-        return (
-            self if unit == 1 else self.of(self.transform, self.family, self.predictors, response)
-        )
+        scaled = RegressionLikelihood.of(self.transform, self.family, self.predictors, response)
+        return replace(self, **vars(scaled))  # which keeps the fields of a subclass
 
     def pointwise(self, theta: Any) -> Any:
         """In NumPy too, and then with a column for each column of theta."""

@@ -186,8 +186,8 @@ class Model:
         _check_outcome(layout, response, fixed)
         layout, rows = layout.learn(self.formulas, table, response)
         rows = layout.with_offsets(table, rows)
-        logs, offset = (rows.offsets.get(name, np.nan) for name in ("exposure", "mean"))
-        if np.any(logs) and np.allclose(logs, offset):
+        logs, offset = rows.offsets.get("exposure", 0), rows.offsets.get("mean")
+        if offset is not None and np.any(logs) and np.allclose(logs, offset):
             raise ValueError("the offset is the log of exposure=, which would count twice; drop it")
         return layout, rows, response
 

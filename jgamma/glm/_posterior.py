@@ -26,17 +26,14 @@ class Posterior(RegressionPosterior[Fit], GlmPredictions, of=Fit):
         self.fit._check_log_link()
         if not self.fit._layout.zeros:
             return self._ratios(level)
+        rows = {}
         with np.errstate(all="ignore"):
-            rows = {
-                name: np.ravel(
-                    list(
-                        credible_interval(np.exp(self.draws[[ratio]].to_numpy().T), level).values()
-                    )
-                    if isinstance(ratio, str)
-                    else self._intervals(ratio, level, None)
-                )
-                for name, ratio in self._unit_changes()
-            }
+            for name, ratio in self._unit_changes():
+                if isinstance(ratio, str):
+                    draws = np.exp(self.draws[[ratio]].to_numpy().T)
+                    rows[name] = np.ravel(list(credible_interval(draws, level).values()))
+                else:
+                    rows[name] = self._intervals(ratio, level, None).ravel()
         return pd.DataFrame.from_dict(rows, "index", float, ["estimate", "lower", "upper"])
 
     @np.errstate(all="ignore")

@@ -249,10 +249,11 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         cdf = plain(at_mass, level, method)
         if not (is_near := is_count | (cdf[1] < p) & (p <= cdf[2])).any():
             return table
-        moved = np.maximum(1 - (1 - p) * (1 - cdf[0]) / (1 - cdf[[2, 1]]), 0)
         if is_count:
             shifts = np.nan_to_num(scipy.special.logit(cdf[0]) - scipy.special.logit(cdf[[2, 1]]))
             moved = scipy.special.expit(scipy.special.logit(p) + shifts)
+        else:
+            moved = np.maximum(1 - (1 - p) * (1 - cdf[0]) / (1 - cdf[[2, 1]]), 0)
         for end, at in zip(table[1:], moved, strict=True):
             np.copyto(end, plain(replace(estimand, at=at), level, None)[0], where=is_near)
         return table

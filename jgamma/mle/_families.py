@@ -10,14 +10,12 @@ from jgamma import _regression, stats
 from jgamma._data import Response
 from jgamma._inference import TRY_POSTERIOR
 from jgamma._numerics.arrays import Floats, check_choice, namespace
-from jgamma._regression import MAX_ABS_Q, GeneralizedGamma, Start, StatsFamily, exp
+from jgamma._regression import FAR, MAX_ABS_Q, GeneralizedGamma, Start, StatsFamily, exp
 from jgamma._wording import brief
 from jgamma.mle import _pearson3, _student
 from jgamma.mle._family import ColumnFamily
 
 METHODS = ("likelihood", "spacings")
-# A log-scale coordinate that is this large is taken to be diverging.
-_FAR = 14
 
 
 def _as_they_are(**eta: Any) -> tuple[Any, ...]:
@@ -150,7 +148,7 @@ def _diagnose_q(_: Response, theta: Floats) -> str | None:
 
 
 def _diagnose_negbinom(_: Response, theta: Floats) -> str | None:
-    if not theta[1] - theta[0] > _FAR:
+    if not theta[1] - theta[0] > FAR:
         return None
     return (
         "The likelihood keeps rising as the shape runs to infinity: the counts vary no more than "

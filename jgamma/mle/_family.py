@@ -18,6 +18,7 @@ from jgamma._regression import (
     RegressionLikelihood,
     Start,
     Strategy,
+    expit,
     search_over_q,
     value_of,
     variables,
@@ -174,7 +175,7 @@ class ColumnTransform(Transform):
         linked = self.reported(**eta, **dict(zip(self.predictors, theta, strict=False)))
         params = [xp.exp(x) if is_log else x for x, is_log in zip(linked, self.logged, strict=True)]
         if self.zero_mass == "some":
-            return [*params, xp.exp(-xp.logaddexp(0, -theta[-1]))]
+            return [*params, expit(theta[-1])]
         return [*params, xp.zeros_like(value_of(theta[0]))] if self.zero_mass else params
 
 
@@ -192,12 +193,6 @@ class _Recoded(RegressionLikelihood):
 
     def pointwise(self, theta: Any) -> Any:
         return self.plain.pointwise(theta)
-
-    def with_weights_divided(self, unit: float) -> Any:
-        scaled = RegressionLikelihood.of(
-            self.transform, self.family, self.predictors, self.response
-        ).with_weights_divided(unit)
-        return replace(self, **vars(scaled))
 
     def penalty(self, theta: Any) -> Any:
         return self.total(theta) + self.loss(theta)

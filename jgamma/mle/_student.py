@@ -10,11 +10,9 @@ from jgamma._data import Response
 from jgamma._inference import TRY_POSTERIOR
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Optimum
-from jgamma._regression import FAMILIES, Eta, Searches, Start, Wrapper
+from jgamma._regression import FAMILIES, FAR, Eta, Searches, Start, Wrapper
 from jgamma.mle._family import ColumnFamily, typical
 
-# A log-scale coordinate that is this large is taken to be diverging.
-_FAR = 14
 _CLUSTERS, _MAX_PLACES = 3, 200
 
 
@@ -83,13 +81,13 @@ def _clusters(values: Start, squared_width: Floats) -> Floats:
 
 
 def _diagnose(sample: Response, theta: Floats) -> str | None:
-    if theta[0] > _FAR:
+    if theta[0] > FAR:
         return (
             "The likelihood keeps rising as df runs to infinity: the tails are no heavier than a "
             "normal's. Fit that, as stats.pearson3 with fixed={'skew': 0}, or fix df, as in "
             "fixed={'df': 30}." + TRY_POSTERIOR
         )
-    if theta[2] < -_FAR:
+    if theta[2] < -FAR:
         totals = np.bincount(np.unique(sample.typical(), return_inverse=True)[1], sample.weights)
         safe_df = max(np.ceil(2 * totals.max() / (totals.sum() - totals.max())), 4)
         return (

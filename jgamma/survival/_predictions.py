@@ -138,9 +138,7 @@ class SurvivalPredictions(Predictions):
         It is E[T | T > start], so the remaining life is this less the start. It rests on the tail
         beyond the data, so `rmst` is usually the better summary. See `survival` for the arguments.
         """
-        return self._prediction(
-            "mean", 0.0, data, level, method, average, start
-        )  # the grid is unused
+        return self._prediction("mean", 0.0, data, level, method, average, start)
 
     def contrast(
         self,
