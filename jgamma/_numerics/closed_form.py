@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.elementwise import (
     Jet,
     Tangent,
     forward_partials,
-    materialize,
     partial_jvp,
     value_and_partials,
 )
+from jgamma._numerics.fusion import materialize, opaque, together
 from jgamma._numerics.promotion import standard_promotion
 
 _T = TypeVar("_T")
@@ -59,7 +59,11 @@ def with_closed_form(
     @standard_promotion
     def with_partials(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
         # Otherwise XLA would turn a division by a caller's exp(x) into a second exponential.
-        return selected(wanted, *map(lax.optimization_barrier, args))
+        results = selected(wanted, *map(opaque, args))
+        if not isinstance(results[0], Array):  # of two tails, the caller often reads only one
+            return results
+        leaves, structure = jax.tree.flatten(results)
+        return structure.unflatten(together(*leaves))
 
     @standard_promotion
     def jvp_rule(

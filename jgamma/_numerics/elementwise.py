@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from numpy.typing import ArrayLike
 
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.promotion import standard_promotion
 
 # A tuple of arrays; usually a value and its derivatives, successive or in several arguments.
@@ -60,16 +61,6 @@ def fold(step: Callable[[Jet, Array], Jet], init: Jet, rows: ArrayLike, unroll: 
     """The final state of a `scan` of `step` over the rows of a constant table."""
     table = jnp.asarray(np.asarray(rows, init[0].dtype))
     return lax.scan(lambda carry, row: (step(carry, row), None), init, table, unroll=unroll)[0]
-
-
-def materialize(x: Array) -> Array:
-    """`x` unchanged, but stored in memory rather than recomputed by each operation that reads it.
-
-    XLA copies cheap operations into every loop that reads their result, however many they are, and
-    on CPU ignores `optimization_barrier` in doing so. It does store a quotient, so this divides by
-    1. The `where` hides that 1 from XLA, which would remove the division.
-    """
-    return x / jnp.where(jnp.isnan(x), x, 1)
 
 
 def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

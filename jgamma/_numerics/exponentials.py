@@ -4,25 +4,47 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jgamma._numerics.elementwise import bits, forward_differentiated
-from jgamma._numerics.polynomial import polynomial
+from jgamma._numerics.polynomial import economized, polynomial
 from jgamma._numerics.promotion import standard_promotion
 
 # By bits of precision. For |u| <= 1 the first term left out is below 1e-18, or 3e-9.
 _LAST_POWER = {32: 11, 64: 19}
 
 
-def exp_remainder(order: int, u: Array) -> Array:
-    """exp(u) without its first `order` Taylor terms, over u^order, for |u| <= 1."""
-    powers = range(order, _LAST_POWER[bits(u)] + 1)
-    return polynomial(tuple(1 / math.factorial(n) for n in powers), u)
+# (exp(r) - 1 - r - r^2/2)/r^3 for |r| <= 1, to 7e-17 or 3e-8 of itself.
+_THIRD_REMAINDER = {
+    precision: economized([1 / math.factorial(n) for n in range(3, 25)], (-1, 1), terms)
+    for precision, terms in {32: 7, 64: 14}.items()
+}
+# log 2, as 15 bits whose multiples are exact, and the rest (Cody and Waite 1980).
+_LOG_2_HIGH, _LOG_2_LOW = 0.693145751953125, 1.4286068203094173e-06
 
 
 def exprel2_series(u: Array) -> Array:
     """(exp(u) - 1 - u)/u^2 for |u| <= 1."""
-    return exp_remainder(2, u)
+    return polynomial(tuple(1 / math.factorial(n) for n in range(2, _LAST_POWER[bits(u)] + 1)), u)
+
+
+def series_or_exp(u: Array, exponent: Array) -> Array:
+    """(exp(u) - 1 - u - u^2/2)/u^3 where |u| < 1, and elsewhere -exp(exponent).
+
+    The sign tells which it is, so both fit in one array, and one polynomial serves both. The
+    exponent may not pass `exp_limit`. It works on the floats' bits, and has no derivatives.
+    """
+    info, near = jnp.finfo(u.dtype), jnp.abs(u) < 1
+    lowest = math.log(info.tiny) - 1
+    exponent = jnp.where(exponent > lowest, exponent, lowest)
+    octaves = jnp.round(exponent * (1 / math.log(2)))
+    r = jnp.where(near, u, (exponent - octaves * _LOG_2_HIGH) - octaves * _LOG_2_LOW)
+    series = polynomial(_THIRD_REMAINDER[info.bits], r)
+    # This sum has the biased exponent in its last bits, and is quicker than a conversion.
+    biased = octaves + (2.0**info.nmant + info.maxexp - 1)
+    power_bits = lax.bitcast_convert_type(biased, f"int{info.bits}") << info.nmant
+    power = lax.bitcast_convert_type(power_bits, u.dtype)
+    return jnp.where(near, series, -power * (1 + (r + r * r * (0.5 + r * series))))
 
 
 @forward_differentiated

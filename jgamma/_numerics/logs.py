@@ -1,7 +1,7 @@
 """Logarithms that vectorize and keep their relative accuracy.
 
-On CPU, XLA's float64 `log` is a scalar library call, and its `log1p` is off by up to 115 units
-in the last place. These reduce the argument with integer operations and sum a short series.
+On CPU, older XLAs' float64 `log` is a scalar library call, and their `log1p` is off by up to 115
+units in the last place. These reduce the argument with integer operations and sum a short series.
 """
 
 import functools
@@ -120,4 +120,18 @@ def _divide_jvp(
 
 def atanh_excess(s: Array) -> Array:
     """atanh(s)/s - 1 for |s| <= 0.2."""
-    return s * s * polynomial(_ATANH[bits(s)], s * s)
+    return s * s * atanh_remainder(s)
+
+
+def atanh_remainder(s: Array) -> Array:
+    """(atanh(s) - s)/s^3 for |s| <= 0.2."""
+    return polynomial(_ATANH[bits(s)], s * s)
+
+
+def log_from_quotient(octaves: Array, s: Array) -> Array:
+    """The log of a `Ratio`, from its s = difference/total.
+
+    It has fewer steps than `Ratio.log`, but its division comes first, so a caller must `store` it
+    or XLA will repeat the series for each reader.
+    """
+    return octaves * LOG_2 + (2 * s + 2 * s * atanh_excess(s))

@@ -10,6 +10,7 @@ from jax import Array, lax
 from numpy.polynomial import Polynomial
 
 from jgamma._numerics.elementwise import Jet, bits
+from jgamma._numerics.fusion import opaque
 from jgamma._numerics.promotion import standard_promotion
 
 # Levels of the continued fraction, by bits of precision. Its error is then 3e-10, or 4e-18.
@@ -35,9 +36,7 @@ class Ratio(NamedTuple):
         info = jnp.finfo(x.dtype)
         integer = jnp.dtype(f"int{info.bits}")
         # XLA would fold the bitcast of a transposed constant with its elements in the wrong order.
-        x_bits, y_bits = (
-            lax.bitcast_convert_type(lax.optimization_barrier(value), integer) for value in (x, y)
-        )
+        x_bits, y_bits = (lax.bitcast_convert_type(opaque(value), integer) for value in (x, y))
         # A float's bits are its log2 to within 0.09, so this is log2(x/y) + 1/2 in fixed point.
         half, fraction = 1 << (info.nmant - 1), (1 << info.nmant) - 1
         log2 = x_bits - (y_bits - half)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import in_rows, known_at_most
-from jgamma._numerics.elementwise import materialize
+from jgamma._numerics.fusion import materialize
 
 # Draws are grouped in rows, with one bit of a uint32 for each that is still to be redrawn.
 _ROW = 32

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import known_at_most
-from jgamma._numerics.elementwise import materialize
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import log1p_ratio
 
 # Of a million random quantiles of the beta, and 200,000 of the inverse normal, none took over 20.

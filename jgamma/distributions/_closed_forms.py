@@ -11,7 +11,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import as_floats
 from jgamma._numerics.closed_form import saturate, with_closed_form, with_finite_partials
-from jgamma._numerics.elementwise import materialize
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import LOG_2, log1mexp
 from jgamma.distributions import _compound  # noqa: F401  (registers the tails that a Pareto inherits)
 from jgamma.distributions._kinds import GeneralizedGamma

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel2
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import log, log1p, log1p_ratio
 from jgamma._numerics.rejection import rejection_sample
 from jgamma.special._quantile import with_quantile_gradient

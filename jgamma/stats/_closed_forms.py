@@ -1,18 +1,14 @@
 """The log-densities and tails of the gamma kinds, with their first derivatives in closed form.
 
-These are the fast path of a likelihood's gradient, whose time goes on memory traffic rather than
-arithmetic. So they keep to one array for each result and few others. Each result ends in a `where`,
-because XLA hands a sum, with any plain arithmetic that feeds it, to a library, and would store
-every operand of that arithmetic.
+These are the fast path of a likelihood's gradient, whose time goes on memory traffic as much as on
+arithmetic. So each stores its log and its exponential, and computes every result from those in a
+few steps. Each result ends in a `where`, because XLA hands a sum, with any plain arithmetic that
+feeds it, to a library, and would store every operand of that arithmetic.
 
 They take the parameters as given, valid or not, and discard what they compute outside the support.
 Partials are ordered x first, then each parameter; `d_dx` is a partial derivative in x. W is the
 standardized log-gamma variable of `special._excess`. For higher derivatives, see
 `with_closed_form`.
-
-Two costs remain beside an unguarded formula. The value and each partial are masked outside the
-support, so each is an array that is written and then summed. And XLA splits a loop this long
-between threads from about 1e3 rows; waking them is most of a call below 1e4 rows.
 """
 
 from abc import ABC, abstractmethod
@@ -24,9 +20,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import is_positive
-from jgamma._numerics.elementwise import Jet, jet, materialize
-from jgamma._numerics.exponentials import exp_limit, exp_remainder
-from jgamma._numerics.logs import LOG_2, atanh_excess, divide, log, log_ratio
+from jgamma._numerics.elementwise import Jet, jet
+from jgamma._numerics.exponentials import exp_limit, series_or_exp
+from jgamma._numerics.fusion import materialize, store
+from jgamma._numerics.logs import LOG_2, atanh_excess, divide, log, log_from_quotient, log_ratio
 from jgamma._numerics.ratio import Ratio
 from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, log_peak, stirling_error
@@ -102,8 +99,16 @@ class ClosedForm(ABC):
 
     def _log_x(self, scale: Array) -> Array:
         """log(x/scale); NaN outside the support, and 0 for a finite density at 0."""
-        value = jnp.where(self.positive, log_ratio(self.x, scale), 0)
-        return jnp.where(self.reaches_support & (self.x <= self.info.max), value, jnp.nan)
+        octaves, difference, total = Ratio.of(self.x, scale)
+        value = jnp.where(self.positive, log_from_quotient(octaves, difference / total), 0)
+        return store(jnp.where(self.reaches_support & (self.x <= self.info.max), value, jnp.nan))
+
+    def _exponential(self, u: Array, exponent: Array, highest: Array | float) -> Array:
+        """`series_or_exp`, which is 0 at x = 0. It sets `inside`: up to the highest exponent."""
+        packed = jnp.where(self.positive, series_or_exp(u, exponent), 0)
+        packed = materialize(jnp.where(exponent <= highest, packed, jnp.nan))
+        self.inside = ~jnp.isnan(packed)
+        return packed
 
     def _with_limits(self, value: Array) -> Array:
         """The log-density: `value` inside the support, its limit at 0, otherwise -inf or NaN."""
@@ -186,6 +191,39 @@ class MeanGammaClosedForm(GammaClosedForm):
         return d_du / self.x, d_dshape, -d_du / self.mean
 
 
+class LogMeanGammaClosedForm(MeanGammaClosedForm):
+    """The gamma by shape and the log of the mean, with u = log x - log_mean."""
+
+    def __init__(
+        self, valid: Array, power_at_zero: Array, x: Array, shape: Array, log_mean: Array
+    ) -> None:
+        ClosedForm.__init__(self, valid, power_at_zero, x)
+        self.shape, self.log_x = shape, self._log_x(jnp.ones((), x.dtype))
+        self.peak, self.dpeak = jet(log_peak, shape, 1)
+        self.u = u = self.log_x - log_mean
+        highest = jnp.maximum(exp_limit(x) - jnp.maximum(materialize(log(shape)), 0), 1)
+        packed = self._exponential(u, u, highest)
+        near, series = packed > 0, (u * u) * (0.5 + u * packed)
+        change = jnp.where(near, u + series, -packed - 1)
+        self.unit_deviance = jnp.where(near, series, change - u)
+        self.y_minus_shape, self.deviance = shape * change, shape * self.unit_deviance
+
+    def log_density(self) -> tuple[Array, Jet]:
+        d_dshape, d_dlog_mean = self._density_partials()
+        return self._with_limits((self.peak - self.deviance) - self.log_x), (
+            self._zero_outside(-(1 + d_dlog_mean) / self.x, at_zero=False),
+            self._zero_outside(d_dshape, at_zero=False),
+            self._zero_outside(d_dlog_mean),
+        )
+
+    def _density_partials(self) -> Pair:
+        return self.dpeak - self.unit_deviance, self.y_minus_shape
+
+    def _tail_partials(self, d_dw: Array, d_dshape: Array) -> Jet:
+        d_du = d_dw * jnp.sqrt(self.shape)
+        return d_du / self.x, d_dshape, -d_du
+
+
 class GenGammaClosedForm(ClosedForm):
     """Stacy's generalized gamma.
 
@@ -202,11 +240,11 @@ class GenGammaClosedForm(ClosedForm):
         super().__init__(valid, power_at_zero, x)
         self.scale, self.power, self.shape, self.z = scale, power, shape, self._log_x(scale)
         log_y = power * self.z
-        self.inside = log_y <= exp_limit(x)
         self.u = u = log_y - materialize(log(shape))
-        self.y_minus_shape = self._zero_outside(jnp.where(self.positive, jnp.exp(log_y), 0) - shape)
-        near, series = self.positive & (jnp.abs(u) < 1), shape * (u * u) * exp_remainder(2, u)
-        self.deviance = jnp.where(near, series, self.y_minus_shape - shape * u)
+        packed = self._exponential(u, log_y, exp_limit(x))
+        near, series = packed > 0, (u * u) * (0.5 + u * packed)
+        self.y_minus_shape = jnp.where(near, shape * (u + series), -packed - shape)
+        self.deviance = jnp.where(near, shape * series, self.y_minus_shape - shape * u)
 
     def log_density(self) -> tuple[Array, Jet]:
         power, y_minus_shape = self.power, self.y_minus_shape
@@ -214,7 +252,7 @@ class GenGammaClosedForm(ClosedForm):
         value = (peak - self.deviance) + (log_ratio(jnp.abs(power), self.scale) - self.z)
         return self._with_limits(value), (
             self._zero_outside(-(1 + power * y_minus_shape) / self.x, at_zero=False),
-            y_minus_shape * jnp.where(self.valid, power / self.scale, 0),
+            self._zero_outside(y_minus_shape * (power / self.scale)),
             self._zero_outside(1 / power - self.z * y_minus_shape),
             self._zero_outside(dpeak + self.u),
         )
@@ -247,14 +285,10 @@ class PrenticeClosedForm(ClosedForm):
         self.inv_sigma, inv_q = 1 / sigma, 1 / q
         self.w = w = (self.log_x - mu) * self.inv_sigma
         u = q * w
-        # To store only one array, three cases are packed into it. Near u = 0 it is the series
-        # (exp(u) - 1 - u - u^2/2)/u^3, which is positive; further out it is -exp(u); and it is NaN
-        # outside the support, or where the deviance, about exp(u)/q^2, overflows.
+        # Far out the deviance is about exp(u)/q^2, which must not overflow.
         highest = jnp.maximum(exp_limit(x) + jnp.minimum(materialize(log(q * q)), 0), 1)
-        packed = jnp.where(jnp.abs(u) < 1, exp_remainder(3, u), -jnp.exp(u))
-        packed = materialize(jnp.where(u <= highest, jnp.where(self.positive, packed, 0), jnp.nan))
-        self.inside, near = ~jnp.isnan(packed), packed > 0
-        exprel2 = 0.5 + u * packed
+        packed = self._exponential(u, u, highest)
+        near, exprel2 = packed > 0, 0.5 + u * packed
 
         self.neg_score = neg_score = jnp.where(near, w * (1 + u * exprel2), -(1 + packed) * inv_q)
         deviance = jnp.where(near, w * (w * exprel2), (neg_score - w) * inv_q)

@@ -10,8 +10,8 @@ from jax import Array, lax
 from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive, or_one, varying_like
 from jgamma._numerics.bisection import midpoint
 from jgamma._numerics.blocks import tabulated
-from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel
+from jgamma._numerics.fusion import materialize, opaque
 from jgamma._numerics.logs import log, log1p
 from jgamma._numerics.roots import increment_steps
 from jgamma.special._quantile import guess_quantile, log_of_probability, smaller_tail
@@ -68,7 +68,7 @@ class CountDist(ClosedFormDist):
         """The least count whose tail, once rounded, reaches p."""
         p = jnp.asarray(p)
         large, rounding = (p > 0.5) & (p < 1), jnp.finfo(p.dtype).eps / 4
-        rest = lax.optimization_barrier(1 - p)  # or XLA would add the rounding to the 1
+        rest = opaque(1 - p)  # or XLA would add the rounding to the 1
         small = jnp.where(large, rest + jnp.where(upper, -rounding, rounding), p)
         return self.quantile_of_log(log_of_probability(small), large != upper)
 

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import is_positive, or_one
-from jgamma._numerics.elementwise import Jet, materialize
+from jgamma._numerics.elementwise import Jet
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import divide, log
 from jgamma.special._standardized import Tails
 from jgamma.stats._continuous import ContinuousDist

@@ -16,7 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats, cap_infinity, is_positive
-from jgamma._numerics.elementwise import Jet, jet, materialize
+from jgamma._numerics.elementwise import Jet, jet
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import divide, log, log1p_gap, log_change, log_ratio
 from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.standardized import StandardizedLogit

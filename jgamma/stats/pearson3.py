@@ -20,7 +20,8 @@ from jax import Array
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape
 from jgamma._numerics.elementwise import Jet, jet
 from jgamma._numerics.exponentials import exprel
-from jgamma._numerics.logs import LOG_2, divide, log
+from jgamma._numerics.fusion import store
+from jgamma._numerics.logs import atanh_remainder, divide, log, log_from_quotient
 from jgamma._numerics.ratio import Ratio
 from jgamma.special._draw import draw
 from jgamma.special._quantile import quantile
@@ -85,39 +86,27 @@ class _PearsonIIIDist(LocationScaleDist):
 
     def _standard_density(self, z: Array) -> Jet:
         """The log-density of Z, with its derivatives in z and the skew, and X's in log(scale)."""
-        # With v = q z, log f = -log sqrt(2 pi) - stirling_error(q^2) - neg_kernel, where
-        # neg_kernel = z/q + (1 - 1/q^2) log(1 + v).
+        # With v = q z and deviance = (v - log(1 + v))/q^2,
+        # log f = -log sqrt(2 pi) - stirling_error(q^2) - deviance - log(1 + v).
         q, v, inv_q = self.q, self.q * z, divide(1, self.q)
         stirling, d_stirling = jet(stirling_error, q * q, 1)
-        # log(1 + v) = octaves log 2 + 2 atanh(d/total). Near v = 0, d = v and total = 2 + v.
-        ratio = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
-        octaves, d, total = ratio
+        # log(1 + v) = octaves log 2 + 2 atanh(s). Near v = 0, s = q t with t = z/(2 + v), and the
+        # powers of 1/q cancel analytically.
+        octaves, difference, total = Ratio.of_change(v, 1 + v, jnp.ones((), z.dtype))
         near = octaves == 0
-
-        def log_or_series(factor: Array, first: Array | float, rest: Array) -> Array:
-            """`factor * log(1 + v)`, except near v = 0, where powers of 1/q would cancel.
-
-            There it is ``first/total + rest (1/3 + s^2/5 + ...)/total^3`` with s = d/total, and the
-            caller has done the cancelling by hand, in `first` and `rest`.
-            """
-            first = jnp.where(near, first, 2 * factor * d)
-            rest = jnp.where(near, rest, 2 * factor * d**3)
-            return jnp.where(near, 0, factor * LOG_2 * octaves) + ratio.series(first, rest)
-
-        neg_kernel = log_or_series(1 - inv_q**2, z * z + 2 * v, 2 * v * (v * v - z * z))
-        neg_kernel += jnp.where(near, 0, z * inv_q)
-        # Its derivative in q is a rational part plus 2 log(1 + v)/q^3. The factor z is applied
-        # last, so that two terms cannot both overflow and then be subtracted.
-        rational = jnp.where(near, total - z * z, 1 + z * inv_q) / (
-            jnp.where(near, total, 1) * (1 + v)
+        t, inverse = store(jnp.where(near, z, difference) / total), divide(1, 1 + v)
+        s = jnp.where(near, q * t, t)
+        log1p_v, series = log_from_quotient(octaves, s), 2 * t * atanh_remainder(s)
+        deviance = jnp.where(near, t * (z - s * series), (z - log1p_v * inv_q) * inv_q)
+        # A factor is applied last, so that two terms cannot both overflow and then be subtracted.
+        d_dq = jnp.where(
+            near,
+            z * (inverse * (1 - z * t) + t * series * (1 - s)),
+            z * inverse + (z * (z * inverse) - 2 * deviance) * inv_q,
         )
-        rational = jnp.where(near, 1, z) * (rational - jnp.where(near, 0, 2 * inv_q**2))
-        dneg_kernel_dq = jnp.where(near, z, 1) * (
-            rational + log_or_series(2 * inv_q**3, 0, 4 * z * z)
-        )
-        d_dz, d_dlog_scale = -(z + q) / (1 + v), (z + 1) * ((z - 1) / (1 + v))
-        value = (-LOG_SQRT_2PI - stirling) - neg_kernel
-        return value, d_dz, -q * d_stirling - dneg_kernel_dq / 2, d_dlog_scale
+        value = (-LOG_SQRT_2PI - stirling) - (deviance + log1p_v)
+        d_dz, d_dlog_scale = -(z + q) * inverse, (z + 1) * ((z - 1) * inverse)
+        return value, d_dz, -q * d_stirling - d_dq / 2, d_dlog_scale
 
     def _standard_tails(self, z: Array) -> tuple[Tails, Array]:
         point = Standardized.of_neg_score(self.q, z)

@@ -27,9 +27,18 @@ from jgamma._numerics.arrays import (
     is_positive,
     or_one,
 )
-from jgamma._numerics.elementwise import Jet, forward_differentiated, jet, materialize
+from jgamma._numerics.elementwise import Jet, forward_differentiated, jet
 from jgamma._numerics.exponentials import exp_limit, exprel, scaled_exp
-from jgamma._numerics.logs import LOG_2, divide, log, log1p_gap, log_change
+from jgamma._numerics.fusion import materialize, store
+from jgamma._numerics.logs import (
+    LOG_2,
+    atanh_excess,
+    divide,
+    log,
+    log1p_gap,
+    log_change,
+    log_from_quotient,
+)
 from jgamma._numerics.ratio import Ratio
 from jgamma._numerics.roots import RootResidual, find_root
 from jgamma.special._betainc.draw import draw
@@ -101,18 +110,16 @@ class _StudentTDist(LocationScaleDist):
         df = self.df
         peak, dpeak = jet(_log_peak, df, 1)
         inv_df = divide(1, df)
-        far, odds, power, ratio = _odds(z, df)
-        octaves, d, total = ratio
-        # The derivative in df contains odds/(1 + odds) - log(1 + odds), whose leading terms are
-        # cancelled analytically.
-        numerator = odds * total * (1 + inv_df) / 2 - power * d * (1 + odds)
-        numerator = jnp.where(octaves == 0, odds * (total * inv_df - odds) / 2, numerator)
-        rest = power * (LOG_2 / 2 * octaves + ratio.series(0, d**3))
+        far, odds, power, (octaves, difference, total) = _odds(z, df)
+        s, rest = store(difference / total), divide(1, 1 + odds)
+        log1p_odds, share = power * log_from_quotient(octaves, s), odds * rest
+        # Where s is odds/(2 + odds), the leading terms of this difference cancel analytically.
+        gap = jnp.where(octaves == 0, s * (share + 2 * atanh_excess(s)), log1p_odds - share)
         return (
-            peak - (df + 1) / 2 * power * ratio.log(),
-            -(1 + inv_df) * (jnp.where(far, df, z) / jnp.where(far, z, 1 + odds)),
-            dpeak + (numerator / (total * (1 + odds)) - rest),
-            jnp.where(far, df, (z * z - 1) / (1 + odds)),
+            peak - (df + 1) / 2 * log1p_odds,
+            -(1 + inv_df) * jnp.where(far, df / z, z * rest),
+            dpeak + (share * inv_df - gap) / 2,
+            jnp.where(far, df, (z * z - 1) * rest),
         )
 
     def _standard_tails(self, z: Array) -> tuple[Tails, float]:

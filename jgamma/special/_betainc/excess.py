@@ -19,7 +19,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.arrays import known_at_most
-from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials, materialize
+from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import LOG_2, log, log_ratio
 from jgamma._numerics.promotion import standard_promotion
 from jgamma.special._betainc.coords import BetaCoords, curvature

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.elementwise import materialize
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import divide, log
 from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.excess import excess_hazard

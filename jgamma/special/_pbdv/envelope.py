@@ -14,8 +14,8 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.elementwise import materialize
 from jgamma._numerics.exponentials import exprel
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import log, log1p
 from jgamma.special._pbdv.half import ModifiedHalfNormal, deviance
 

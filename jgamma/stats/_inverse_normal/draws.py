@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import Size, check_choice, draw_shape
-from jgamma._numerics.elementwise import materialize
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.rejection import rejection_sample
 from jgamma.special._pbdv.boxes import Box
 from jgamma.special._pbdv.envelope import Envelope
