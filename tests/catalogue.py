@@ -172,6 +172,10 @@ VARIANTS = {
     "abtest.relative_loss_interval": [{"method": fixed("hdi")}],
     "garma.log_likelihood": [{"detection_limit": Uniform(0.8, 1, ())}],
     "survival.log_likelihood": [{"upper": Uniform(3, 5), "event": None}],
+    "stats.meangamma.logpdf": [{"log_mu": POSITIVE, "mu": None}],
+    "stats.poisson.logpmf": [{"log_rate": POSITIVE, "rate": None}],
+    "stats.negbinom.logpmf": [{"log_mean": POSITIVE, "mean": None}],
+    "distributions.MeanGamma.log_prob": [{"log_mu": POSITIVE, "mu": None}],
     "dkr.convolve": [{"kernel": POSITIVE}],
     "dkr.Model.log_likelihood": [river(dkr.Model.classic(1), 7)],
 }

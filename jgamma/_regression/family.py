@@ -244,7 +244,7 @@ class StatsFamily(Family):
     """A module of `stats`. Each of its functions takes the parameters and the constants by name."""
 
     module: str  # its name, since a module cannot be pickled
-    arguments: Callable[..., tuple[Any, ...]]  # gives those of the module's functions
+    arguments: Callable[..., dict[str, Any]]  # gives those of the module's functions
     starting_values: Callable[[Start], Any]
     precision: Callable[..., Any] | None = None  # gives the `information` on the first predictor
 
@@ -259,7 +259,7 @@ class StatsFamily(Family):
         return self.parameters if self.errors == "poisson" else ()
 
     def _dist(self, eta: Eta) -> Any:
-        return make_dist(getattr(stats, self.module), *self.arguments(**self._own(eta)))
+        return make_dist(getattr(stats, self.module), **self.arguments(**self._own(eta)))
 
     def _own(self, eta: Eta) -> dict[str, Any]:
         return {name: eta[name] for name in self.parameters + self.constants}

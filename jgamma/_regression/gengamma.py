@@ -208,7 +208,7 @@ class Gamma(GeneralizedGamma):
         _log_peak.prepare(1.0)
 
     def _dist(self, eta: Eta) -> Any:
-        return make_dist(stats.meangamma, jnp.exp(-2 * eta["sigma"]), jnp.exp(eta["mu"]))
+        return make_dist(stats.meangamma, jnp.exp(-2 * eta["sigma"]), log_mu=eta["mu"])
 
 
 def gamma_log_density(log_sigma: Any, deviance: Any) -> Any:

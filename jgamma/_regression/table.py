@@ -21,8 +21,12 @@ def _gamma_kind(kind: type[GeneralizedGamma], count: int, q: float | None = None
     )
 
 
-def _exponentials(**logs: Any) -> tuple[Any, ...]:
-    return tuple(map(exp, logs.values()))
+def _poisson_arguments(mean: Any) -> dict[str, Any]:
+    return {"log_rate": mean}
+
+
+def _negbinom_arguments(mean: Any, shape: Any) -> dict[str, Any]:
+    return {"log_mean": mean, "shape": exp(shape)}
 
 
 def _start_poisson(start: Start) -> tuple[Any, Any]:
@@ -43,8 +47,8 @@ def _count_precision(mean: Any, shape: Any = np.inf) -> Any:
     return 1 / (np.exp(-mean) + np.exp(-shape))
 
 
-def _beta_shapes(mean: Any, precision: Any) -> tuple[Any, ...]:
-    return expit(mean) * exp(precision), expit(-mean) * exp(precision)
+def _beta_shapes(mean: Any, precision: Any) -> dict[str, Any]:
+    return {"a": expit(mean) * exp(precision), "b": expit(-mean) * exp(precision)}
 
 
 def _beta_precision(mean: Any, precision: Any) -> Any:
@@ -61,8 +65,8 @@ def _start_beta(start: Start) -> None:
     start.steps["mean"] = np.minimum(2 * start.moments(np.log(y / rest))[1], 1)
 
 
-def _t_arguments(loc: Any, scale: Any, df: Any) -> tuple[Any, ...]:
-    return exp(df), loc, exp(scale)
+def _t_arguments(loc: Any, scale: Any, df: Any) -> dict[str, Any]:
+    return {"df": exp(df), "loc": loc, "scale": exp(scale)}
 
 
 def _t_precision(loc: Any, scale: Any, df: Any) -> Any:
@@ -92,7 +96,7 @@ FAMILIES: dict[str, Family] = {
         parameters=("mean",),
         links=("log",),
         support="count",
-        arguments=_exponentials,
+        arguments=_poisson_arguments,
         starting_values=_start_poisson,
         precision=_count_precision,
         may_run_off=("mean",),
@@ -103,7 +107,7 @@ FAMILIES: dict[str, Family] = {
         parameters=("mean", "shape"),
         links=("log", "log"),
         support="count",
-        arguments=_exponentials,
+        arguments=_negbinom_arguments,
         starting_values=_start_negbinom,
         precision=_count_precision,
         limits=(("shape", 30),),

@@ -50,7 +50,7 @@ class StudentT(StatsDistributionWithEntropy):
     reparametrized_params = list(arg_constraints)
     support = constraints.real
     _family = stats.t
-    _may_be_infinite = "df"
+    _may_be_infinite = ("df",)
 
     def __init__(
         self, df: Real, loc: Real = 0.0, scale: Real = 1.0, *, validate_args: bool | None = None

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
+from numpyro.distributions.util import lazy_property
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
@@ -24,7 +25,7 @@ class DiscreteStatsDistribution(StatsDistribution):
 
 
 class Poisson(DiscreteStatsDistribution):
-    """The Poisson distribution of `stats.poisson`.
+    """The Poisson distribution of `stats.poisson`. Under a log link, pass `log_rate`.
 
     Examples
     --------
@@ -35,14 +36,33 @@ class Poisson(DiscreteStatsDistribution):
     arg_constraints = {"rate": constraints.nonnegative}
     _family = stats.poisson
 
-    def __init__(self, rate: Real, *, validate_args: bool | None = None) -> None:
-        super().__init__(rate, validate_args=validate_args)
+    def __init__(
+        self,
+        rate: Real | None = None,
+        *,
+        log_rate: Real | None = None,
+        validate_args: bool | None = None,
+    ) -> None:
+        super().__init__(self._mean_as_held("rate", rate, log_rate), validate_args=validate_args)
+
+
+class PoissonByLog(Poisson):
+    """What `Poisson` makes when it is given `log_rate`."""
+
+    arg_constraints = {"log_rate": constraints.less_than(jnp.inf)}
+    _keywords = _may_be_infinite = ("log_rate",)
+
+    @lazy_property
+    def rate(self) -> Array:
+        """The mean."""
+        return jnp.exp(self.log_rate)
 
 
 class NegativeBinomial(DiscreteStatsDistribution):
     """The negative binomial of `stats.negbinom`, with the variance mean + mean^2/concentration.
 
     It has the parameters of NumPyro's `NegativeBinomial2`, not those of its `NegativeBinomial`.
+    Under a log link, pass `log_mean` and `concentration`.
 
     Examples
     --------
@@ -52,11 +72,19 @@ class NegativeBinomial(DiscreteStatsDistribution):
 
     arg_constraints = {"mean": constraints.nonnegative, "concentration": constraints.positive}
     _family = stats.negbinom
-    _may_be_infinite = "concentration"
+    _may_be_infinite: tuple[str, ...] = ("concentration",)
 
     def __init__(
-        self, mean: Real, concentration: Real, *, validate_args: bool | None = None
+        self,
+        mean: Real | None = None,
+        concentration: Real | None = None,
+        *,
+        log_mean: Real | None = None,
+        validate_args: bool | None = None,
     ) -> None:
+        if concentration is None:
+            raise TypeError("missing a required argument: 'concentration'")
+        mean = self._mean_as_held("mean", mean, log_mean)
         super().__init__(mean, concentration, validate_args=validate_args)
 
     @property
@@ -67,3 +95,19 @@ class NegativeBinomial(DiscreteStatsDistribution):
     @mean.setter
     def mean(self, value: Array) -> None:
         self.__dict__["mean"] = value
+
+
+class NegativeBinomialByLog(NegativeBinomial):
+    """What `NegativeBinomial` makes when it is given `log_mean`."""
+
+    arg_constraints = {
+        "log_mean": constraints.less_than(jnp.inf),
+        "concentration": constraints.positive,
+    }
+    _keywords = ("log_mean", "shape")
+    _may_be_infinite = tuple(arg_constraints)
+
+    @lazy_property
+    def mean(self) -> Array:
+        """The mean."""
+        return self._call("mean")

@@ -1,6 +1,9 @@
 """The gamma kinds as NumPyro distributions."""
 
+import jax.numpy as jnp
+from jax import Array
 from numpyro.distributions import constraints
+from numpyro.distributions.util import lazy_property
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
@@ -36,10 +39,14 @@ class Gamma(GammaKind):
 class MeanGamma(GammaKind):
     """The gamma distribution with mean `mu`, of `stats.meangamma`.
 
+    Under a log link, pass the linear predictor as `log_mu`, which is quicker.
+
     Examples
     --------
     >>> print(MeanGamma(4.0, 3.0).variance)
     2.25
+    >>> print(MeanGamma(4.0, log_mu=0.0).variance)
+    0.25
     """
 
     arg_constraints = {"concentration": constraints.positive, "mu": constraints.positive}
@@ -47,10 +54,29 @@ class MeanGamma(GammaKind):
     _family = stats.meangamma
 
     def __init__(
-        self, concentration: Real, mu: Real | None = None, *, validate_args: bool | None = None
+        self,
+        concentration: Real,
+        mu: Real | None = None,
+        *,
+        log_mu: Real | None = None,
+        validate_args: bool | None = None,
     ) -> None:
-        mean = concentration if mu is None else mu
+        mu = concentration if mu is None and log_mu is None else mu
+        mean = self._mean_as_held("mu", mu, log_mu)
         super().__init__(concentration, mean, validate_args=validate_args)
+
+
+class MeanGammaByLog(MeanGamma):
+    """What `MeanGamma` makes when it is given `log_mu`."""
+
+    arg_constraints = {"concentration": constraints.positive, "log_mu": constraints.real}
+    reparametrized_params = list(arg_constraints)
+    _keywords = ("shape", "log_mu")
+
+    @lazy_property
+    def mu(self) -> Array:
+        """The mean."""
+        return jnp.exp(self.log_mu)
 
 
 class GeneralizedGamma(GammaKind):

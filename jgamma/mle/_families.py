@@ -71,9 +71,10 @@ def _start_gin(start: Start) -> None:
         start.fit(name, value)
 
 
-def _gin_arguments(alpha: Any, mu: Any, tau: Any, unit: Any, side: Any = None) -> tuple[Any, ...]:
+def _gin_arguments(alpha: Any, mu: Any, tau: Any, unit: Any, side: Any = None) -> dict[str, Any]:
     """The coordinates are log(alpha - 1), mu/unit and log(tau/unit)."""
-    return 1 + exp(alpha), unit * mu, unit * exp(tau), *([] if side is None else [side > 0])
+    whole = {"alpha": 1 + exp(alpha), "mu": unit * mu, "tau": unit * exp(tau)}
+    return whole if side is None else whole | {"positive": side > 0}
 
 
 def _gin_reported(alpha: Any, mu: Any, tau: Any, unit: Any, **_: Any) -> tuple[Any, ...]:
@@ -101,8 +102,9 @@ def _ratio_reported(shape_a: Any, mean: Any, shape_b: Any, rate_b: Any) -> tuple
     return shape_a, shape_a - mean - shape_b + rate_b, shape_b, rate_b
 
 
-def _ratio_arguments(**eta: Any) -> tuple[Any, ...]:
-    return tuple(map(exp, _ratio_reported(**eta)))
+def _ratio_arguments(**eta: Any) -> dict[str, Any]:
+    names = "shape_a", "rate_a", "shape_b", "rate_b"
+    return dict(zip(names, map(exp, _ratio_reported(**eta)), strict=True))
 
 
 def _start_ratio(start: Start) -> None:
@@ -125,8 +127,8 @@ def _beta_reported(a: Any, ratio: Any) -> tuple[Any, ...]:
     return a, a + ratio
 
 
-def _beta_arguments(a: Any, ratio: Any) -> tuple[Any, ...]:
-    return exp(a), exp(a + ratio)
+def _beta_arguments(a: Any, ratio: Any) -> dict[str, Any]:
+    return {"a": exp(a), "b": exp(a + ratio)}
 
 
 def _start_beta(start: Start) -> None:

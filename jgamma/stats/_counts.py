@@ -82,7 +82,11 @@ class CountDist(ClosedFormDist):
 
     def _is_inside(self, x: Array) -> Array:
         is_count = (x > 0) & (x == jnp.floor(x)) & ~self._overflows(x)
-        return (x == 0) | (is_count & self.has_positive_mean)
+        return (x == 0) | (is_count & self._has_mass_above_zero())
+
+    def _has_mass_above_zero(self) -> Array:
+        """Where the mean is above 0, even if it is known only by its log."""
+        return self.has_positive_mean
 
     def _with_limits(
         self, x: Real, evaluate: Callable[[Tails, bool], Array], impossible: float, certain: float

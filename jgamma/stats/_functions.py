@@ -24,16 +24,38 @@ _CONSTRUCTORS: dict[str, Callable[..., _AnyDist]] = {}
 _SCALES = ("scale", "mean", "shape", "rate", "tau")
 
 
-def make_dist(family: ModuleType, *parameters: Real) -> _AnyDist:
+def make_dist(family: ModuleType, *parameters: Real, **named: Real) -> _AnyDist:
     """The distribution object behind a family's module, for methods that the module lacks."""
-    return _CONSTRUCTORS[family.__name__](*parameters)
+    return _CONSTRUCTORS[family.__name__](*parameters, **named)
 
 
-def log_tails(family: ModuleType, x: Array, *parameters: Array) -> tuple[Array, Array]:
+def log_tails(
+    family: ModuleType, x: Array, *parameters: Array, **named: Array
+) -> tuple[Array, Array]:
     """A module's `logcdf` and `logsf`, from one evaluation."""
     constructor = _CONSTRUCTORS[family.__name__]
-    names = list(inspect.signature(constructor).parameters)[: len(parameters)]
-    return _with_finite_gradient(constructor, _log_tails, *names)(x, *parameters)
+    given = inspect.signature(constructor).bind(*parameters, **named).arguments
+    return _evaluate(constructor, _log_tails, x, given)
+
+
+def is_given_as_log(name: str, value: Real | None, log_value: Real | None) -> bool:
+    """Whether a parameter comes as its log. It must come in one way, and only one."""
+    if (value is None) == (log_value is None):
+        raise TypeError(f"give either {name} or log_{name}")
+    return value is None
+
+
+def _evaluate(
+    constructor: Callable[..., _AnyDist],
+    template: Callable[..., Any],
+    x: Array,
+    parameters: dict[str, Array],
+) -> Any:
+    """A template at x, with a gradient that is finite."""
+    dist = constructor(**parameters)
+    if template.__name__.lstrip("_") in getattr(dist, "closed_forms", ()):
+        return template(x, dist)
+    return _with_finite_gradient(constructor, template, *parameters)(x, *parameters.values())
 
 
 @functools.cache
@@ -47,8 +69,6 @@ def _with_finite_gradient(
     def function(x: Array, *parameters: Array) -> Any:
         return evaluate(x, constructor(**dict(zip(names, parameters, strict=True))))
 
-    if template.__name__.lstrip("_") in getattr(constructor, "closed_forms", ()):
-        return function
     # Without a location, formulas divide by x too.
     scales = _SCALES if "loc" in inspect.signature(constructor).parameters else ("x", *_SCALES)
     relative = [i for i, name in enumerate(("x", *names)) if name in scales]
@@ -212,15 +232,14 @@ class Definitions(Generic[_P]):
         def function(**arguments: Any) -> Array:
             given = {key: arguments.pop(key) for key in family_parameters if key in arguments}
             if "x" in arguments:
-                return _with_finite_gradient(self._constructor, template, *given)(
-                    arguments["x"], *given.values()
-                )
+                return _evaluate(self._constructor, template, arguments["x"], given)
             constructor: Callable[..., _AnyDist] = self._constructor
             return template(dist=constructor(**given), **arguments)
 
         parameters: list[inspect.Parameter] = []
         for parameter in signature.parameters.values():
             parameters += family_parameters.values() if parameter.name == "dist" else [parameter]
+        parameters.sort(key=lambda parameter: parameter.kind)  # `size` may precede a keyword
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         function.__annotations__ = {p.name: p.annotation for p in parameters} | {"return": Array}
         function.__module__, function.__name__, function.__qualname__ = self._module, name, name

@@ -136,3 +136,26 @@ class PrenticeDist(GammaKindDist):
         power = -PowerLaw.compare_with_one(self.q * self.sigma)
         shape = jnp.where(power == 0, self.sigma, 1) ** 2
         return PowerLaw(power, shape * log(shape) - log_factorial(shape) - self.mu)
+
+
+class LogMeanGammaDist(PrenticeDist):
+    """The gamma with a shape and the log of its mean, which is Prentice's form at q = sigma."""
+
+    def __init__(self, shape: Real, log_mu: Real) -> None:
+        self.parameters = shape, log_mu = as_floats(shape, log_mu)
+        self.valid = is_positive(shape) & jnp.isfinite(log_mu)
+        self.shape, self.mu = or_one(shape), jnp.where(jnp.isfinite(log_mu), log_mu, 0)
+        self.q = self.sigma = 1 / jnp.sqrt(self.shape)
+
+    def closed_form(self, x: Array) -> _closed_forms.ClosedForm:
+        return _closed_forms.LogMeanGammaClosedForm(*self._valid_and_power(), x, *self.parameters)
+
+    def density_at_zero(self) -> PowerLaw:
+        return PowerLaw(self.shape - 1, log(self.shape) - self.mu)
+
+    def moment_diverges(self, r: Array | float) -> Array:
+        return super().moment_diverges(r) | (self.shape + r <= 0)
+
+    def mean(self) -> Array:
+        """exp(log_mu)."""
+        return self._nan_if_invalid(jnp.exp(self.mu))

@@ -6,10 +6,15 @@ shape : array_like
     Positive; the reciprocal of a GLM's dispersion.
 mu : array_like, optional
     The mean, positive. It defaults to `shape`, which gives the standard gamma.
+log_mu : array_like, optional
+    The log of the mean, by keyword and in place of `mu`. It is the quicker way under a log link,
+    and the mean itself may then overflow.
 """
 
-from jgamma.stats._functions import Definitions
-from jgamma.stats._kinds import MeanGammaDist
+from jgamma._numerics.arrays import Real
+from jgamma.stats._functions import Definitions, is_given_as_log
+from jgamma.stats._gamma_kind import GammaKindDist
+from jgamma.stats._kinds import LogMeanGammaDist, MeanGammaDist
 
 __all__ = [
     "cdf",
@@ -30,7 +35,14 @@ __all__ = [
     "var",
 ]
 
-_define = Definitions(__name__, MeanGammaDist, example=(2, 3))
+
+def _dist(shape: Real, mu: Real | None = None, *, log_mu: Real | None = None) -> GammaKindDist:
+    if log_mu is not None and is_given_as_log("mu", mu, log_mu):
+        return LogMeanGammaDist(shape, log_mu)
+    return MeanGammaDist(shape, mu)
+
+
+_define = Definitions(__name__, _dist, example=(2, 3))
 logpdf = _define(
     "logpdf",
     "``shape log(shape/mu) - lgamma(shape) + (shape - 1) log(x) - shape x/mu``",

@@ -10,7 +10,13 @@ mean : array_like
 shape : array_like
     Positive and not necessarily whole; R's `size`, and SciPy's `n` with ``p = n/(n + mean)``.
     Infinity gives the Poisson.
+log_mean : array_like, optional
+    The log of the mean, by keyword and in place of `mean`. The log-mass then stays finite where
+    the mean underflows.
 """
+
+import math
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -24,7 +30,7 @@ from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error, stirling_series
 from jgamma.stats._counts import CountDist
-from jgamma.stats._functions import Definitions
+from jgamma.stats._functions import Definitions, is_given_as_log
 
 __all__ = [
     "cdf",
@@ -105,7 +111,38 @@ class _NegativeBinomialDist(CountDist):
         return k / jnp.minimum(self.shape, 1) > 1 / jnp.finfo(k.dtype).tiny
 
 
-_define = Definitions(__name__, _NegativeBinomialDist, example=(3.5, 2))
+class _LogMeanNegativeBinomialDist(_NegativeBinomialDist):
+    """The same by the log of the mean, which may be -inf."""
+
+    def __init__(self, log_mean: Real, shape: Real) -> None:
+        log_mean, shape = as_floats(log_mean, shape)
+        super().__init__(jnp.exp(log_mean), shape)
+        self.parameters = log_mean, shape
+
+    def _has_mass_above_zero(self) -> Array:
+        return self.parameters[0] > -jnp.inf
+
+    def _log_density(self, x: Array) -> tuple[Array, Jet]:
+        # Below this floor, a positive count's log-mass is a straight line in the log of the mean.
+        log_mean, floor = self.parameters[0], math.log(jnp.finfo(x.dtype).tiny) / 2
+        is_below = (log_mean < floor) & (x > 0)
+        mean = jnp.where(is_below, math.exp(floor), self.given_mean)
+        value, (d_dx, _, d_dshape) = _NegativeBinomialDist(mean, self.shape)._log_density(x)
+        d_dlog_mean = (x - mean) * divide(self.shape, mean + self.shape)
+        return value + jnp.where(is_below, x * (log_mean - floor), 0), (d_dx, d_dlog_mean, d_dshape)
+
+
+def _dist(
+    mean: Real | None = None, shape: Real | None = None, *, log_mean: Real | None = None
+) -> CountDist:
+    if shape is None:
+        raise TypeError("missing a required argument: 'shape'")
+    given: Any = log_mean if mean is None else mean
+    is_log = is_given_as_log("mean", mean, log_mean)
+    return (_LogMeanNegativeBinomialDist if is_log else _NegativeBinomialDist)(given, shape)
+
+
+_define = Definitions(__name__, _dist, example=(3.5, 2))
 logpmf = _define(
     "logpmf",
     "With ``p = mean/(mean + shape)``, the mass is "

@@ -6,18 +6,25 @@ Parameters
 ----------
 rate : array_like
     The mean, 0 or more.
+log_rate : array_like, optional
+    The log of the mean, by keyword and in place of `rate`. It is the quicker way under a log link,
+    and the log-mass stays finite where the mean underflows.
 """
+
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma._numerics.elementwise import Jet
+from jgamma._numerics.exponentials import exprel2_series
+from jgamma._numerics.fusion import store
 from jgamma._numerics.logs import log, log1p_gap, log_ratio
 from jgamma.special._standardized import Standardized, Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_series
 from jgamma.stats._counts import CountDist
-from jgamma.stats._functions import Definitions
+from jgamma.stats._functions import Definitions, is_given_as_log
 
 __all__ = [
     "cdf",
@@ -65,7 +72,31 @@ class _PoissonDist(CountDist):
         return 0.5 / jnp.sqrt(self.centre)
 
 
-_define = Definitions(__name__, _PoissonDist, example=(3.5,))
+class _LogRatePoissonDist(_PoissonDist):
+    """The same by the log of the rate, which may be -inf."""
+
+    def __init__(self, log_rate: Real) -> None:
+        (log_rate,) = as_floats(log_rate)
+        super().__init__(jnp.exp(log_rate))
+        self.parameters = (log_rate,)
+
+    def _has_mass_above_zero(self) -> Array:
+        return self.parameters[0] > -jnp.inf
+
+    def _log_density(self, x: Array) -> tuple[Array, Jet]:
+        rate, log_x = self.given_mean, store(log(x))
+        u = self.parameters[0] - log_x
+        deviance = jnp.where(jnp.abs(u) < 1, x * (u * u) * exprel2_series(u), (rate - x) - x * u)
+        value = -LOG_SQRT_2PI - log_x / 2 - stirling_series(1 / x) - deviance
+        return jnp.where(x == 0, -rate, value), (jnp.zeros_like(value), x - rate)
+
+
+def _dist(rate: Real | None = None, *, log_rate: Real | None = None) -> CountDist:
+    given: Any = log_rate if rate is None else rate
+    return (_LogRatePoissonDist if is_given_as_log("rate", rate, log_rate) else _PoissonDist)(given)
+
+
+_define = Definitions(__name__, _dist, example=(3.5,))
 logpmf = _define(
     "logpmf",
     "``x log(rate) - rate - lgamma(x + 1)``, without the cancellation.",

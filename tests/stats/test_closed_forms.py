@@ -188,3 +188,17 @@ def test_the_tails_partials_are_those_of_the_general_route_far_out(name, tail):
     kept = np.isfinite(expected) & (np.abs(values) > 1e-290) & (values > -inf) | (x <= 0)
     assert kept.mean() > 0.2
     assert_allclose(got[kept], expected[kept], rtol=1e-9)
+
+
+@pytest.mark.optimized
+@pytest.mark.newest
+@pytest.mark.parametrize("name", ["gamma", "prentice"])
+def test_a_large_array_has_the_values_and_gradients_of_its_parts(name):
+    # Its results come from one loop, by way of a reduction.
+    x = np.tile([-1, 0, nan, inf, *np.geomspace(1e-3, 50, 60)], 1024)
+    columns = np.broadcast_arrays(x, *np.array(MEMBERS[name][0], float))
+    program = with_partials(getattr(stats, name).logpdf)
+    whole, part = (np.array(program(*(c[:rows] for c in columns))) for rows in (len(x), 64))
+    assert_allclose(whole[:, -64:], part, rtol=1e-13)
+    batched = jax.jit(jax.vmap(program))(*(np.stack([c, c]) for c in columns))
+    assert_allclose(np.array(batched)[:, 1], whole, rtol=1e-13)
