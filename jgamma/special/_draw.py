@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.exponentials import exprel2
-from jgamma._numerics.fusion import materialize
-from jgamma._numerics.logs import log, log1p, log1p_ratio
+from jgamma._numerics.fusion import store
+from jgamma._numerics.logs import atanh_remainder, log, log1p, log1p_ratio, log_from_quotient
+from jgamma._numerics.ratio import Ratio
 from jgamma._numerics.rejection import rejection_sample
 from jgamma.special._quantile import with_quantile_gradient
 
@@ -24,19 +24,30 @@ def _propose(key: Array, shape: tuple[int, ...], q: Array) -> Array:
     for log(G/a)/q, it cannot underflow, keeps its digits at huge shapes and returns z at q = 0.
     """
     normal_key, uniform_key = jax.random.split(key)
-    z = materialize(jax.random.normal(normal_key, shape, q.dtype))
-    exponential = -log(1 - jax.random.uniform(uniform_key, shape, q.dtype))
+    z = store(jax.random.normal(normal_key, shape, q.dtype))
+    exponential = store(-log(1 - jax.random.uniform(uniform_key, shape, q.dtype)))
 
     boost = q * q > 1  # below shape 1, draw at shape + 1
     p = jnp.where(boost, q / jnp.sqrt(1 + q * q), q)
     scaled_z = z / jnp.sqrt(1 - p * p / 3)
     cz = p * scaled_z / 3
-    log_cube = log1p_ratio(cz)  # 3 log(1 + c z), over 3 c z
-    # The proposal is accepted if this is not negative.
-    slack = exponential + z * z * (0.5 - log_cube * log_cube * exprel2(3 * cz * log_cube))
-    w = scaled_z * log_cube - p / 3 * log1p_ratio(-p * p / 3)
+    gap = store(_gap_over_square(cz))
+    # The proposal is accepted if this is not negative. It is E + z^2/2 + d (1 - v + log v), for an
+    # exponential E and v = (1 + c z)^3.
+    slack = exponential + z * z * (1 / 6 - cz / 9 - gap / 3)
+    w = scaled_z * (1 - cz * gap) - p / 3 * log1p_ratio(-p * p / 3)
 
     # G(a) = G(a + 1) U^(1/a). Given acceptance the slack is again exponential, and independent
     # of z, so it serves as -log U.
     boosted = (p * w + log1p(q * q)) / q - q * slack
     return jnp.where((cz > -1) & (slack >= 0), jnp.where(boost, boosted, w), jnp.nan)
+
+
+def _gap_over_square(y: Array) -> Array:
+    """(y - log(1 + y))/y^2 for y > -1, smooth through 0."""
+    octaves, difference, total = Ratio.of_change(y, 1 + y, jnp.ones((), y.dtype))
+    near = octaves == 0
+    t = jnp.where(near, 1, difference) / total
+    s = jnp.where(near, y * t, t)
+    far = (y - log_from_quotient(octaves, s)) / (y * y)
+    return jnp.where(near, t * (1 - 2 * t * s * atanh_remainder(s)), far)
