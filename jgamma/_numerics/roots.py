@@ -1,17 +1,20 @@
 """A safeguarded root finder for element-wise, monotone functions. It has no derivatives."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.arrays import known_at_most
+from jgamma._numerics.arrays import known_at_most, varying_like
 from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import log1p_ratio
 
 # Of a million random quantiles of the beta, and 200,000 of the inverse normal, none took over 20.
 _MAX_STEPS = 100
+
+_T = TypeVar("_T")
 
 
 class RootResidual(NamedTuple):
@@ -51,39 +54,71 @@ def find_root(
     once. A step that leaves the bracket is replaced by bisection. `scale` is the width of the
     function's narrowest feature, and sets the tolerance.
     """
-    eps = float(jnp.finfo(start.dtype).eps)
-
-    def unfinished(search: _RootSearch) -> Array:
-        return (search.steps < max_steps) & ~jnp.all(search.done)
-
-    def step(search: _RootSearch) -> _RootSearch:
-        steps, u, low, high, done = search
-        value, derivative, growth_rate, noise, growth_rate_derivative = evaluate(u)
-        value = materialize(value)
-        newton = -value / derivative
-        low, high = jnp.where(newton > 0, u, low), jnp.where(newton < 0, u, high)
-        change = materialize(newton * log1p_ratio(jnp.clip(growth_rate * newton, -0.99, 1 / eps)))
-        middle = scale * _middle(low / scale, high / scale)
-        rounding = 16 * eps * (scale + jnp.abs(u))
-        converged = jnp.abs(change) < jnp.maximum(eps ** (1 / 3) / 4 * scale, rounding)
-        # The rate's derivative may have cancelled badly, so the last step omits this correction.
-        correction = materialize(growth_rate_derivative * change * change / 6)
-        change = jnp.where(
-            ~converged & (jnp.abs(correction) < 0.25), change * (1 - correction), change
-        )
-        inside = (u + change > low) & (u + change < high)
-        # Where the function is nearly flat, its rounding alone would keep u moving.
-        is_noise = jnp.abs(value) < noise
-        proposal = jnp.where(converged | inside, u + change, jnp.where(is_noise, u, middle))
-        converged = converged | is_noise | (high - low < rounding)
-        return _RootSearch(
-            increment_steps(steps, u), jnp.where(done, u, proposal), low, high, done | converged
-        )
-
-    start, low, high = jnp.broadcast_arrays(jnp.clip(start, low, high), low, high)
-    search = _RootSearch(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
-    search = lax.while_loop(unfinished, step, search)
+    search = lax.while_loop(
+        lambda search: (search.steps < max_steps) & ~jnp.all(search.done),
+        lambda search: _step(search, evaluate(search.u), scale),
+        _start(start, low, high),
+    )
     return jnp.where(search.done, search.u, jnp.nan)
+
+
+def find_root_with(
+    evaluate: Callable[[Array], tuple[RootResidual, _T]],
+    start: Array,
+    low: Array,
+    high: Array,
+    scale: Array,
+    max_steps: int = _MAX_STEPS,
+) -> tuple[Array, _T]:
+    """`find_root`, and the second result of `evaluate` there, which is compiled only once.
+
+    A bracket of no width costs a single evaluation.
+    """
+    evaluate = jax.jit(evaluate)  # so that it is also traced only once
+
+    def unfinished(state: tuple[_RootSearch, Array, _T]) -> Array:
+        search, is_at_root, _ = state
+        return (search.steps <= max_steps) & ~jnp.all(is_at_root)
+
+    def step(state: tuple[_RootSearch, Array, _T]) -> tuple[_RootSearch, Array, _T]:
+        search, _, _ = state
+        residual, found = evaluate(search.u)
+        return _step(search, residual, scale), search.done, found
+
+    search = _start(start, low, high)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, search.u)[1])
+    first = search._replace(done=search.low == search.high), search.done, blank
+    search, is_at_root, found = lax.while_loop(unfinished, step, varying_like(first, search.u))
+    return jnp.where(is_at_root, search.u, jnp.nan), found
+
+
+def _start(start: Array, low: Array, high: Array) -> _RootSearch:
+    start, low, high = jnp.broadcast_arrays(jnp.clip(start, low, high), low, high)
+    return _RootSearch(jnp.int32(0), start, low, high, jnp.zeros_like(start, dtype=bool))
+
+
+def _step(search: _RootSearch, residual: RootResidual, scale: Array) -> _RootSearch:
+    steps, u, low, high, done = search
+    eps = float(jnp.finfo(u.dtype).eps)
+    value, derivative, growth_rate, noise, growth_rate_derivative = residual
+    value = materialize(value)
+    newton = -value / derivative
+    low, high = jnp.where(newton > 0, u, low), jnp.where(newton < 0, u, high)
+    change = materialize(newton * log1p_ratio(jnp.clip(growth_rate * newton, -0.99, 1 / eps)))
+    middle = scale * _middle(low / scale, high / scale)
+    rounding = 16 * eps * (scale + jnp.abs(u))
+    converged = jnp.abs(change) < jnp.maximum(eps ** (1 / 3) / 4 * scale, rounding)
+    # The rate's derivative may have cancelled badly, so the last step omits this correction.
+    correction = materialize(growth_rate_derivative * change * change / 6)
+    change = jnp.where(~converged & (jnp.abs(correction) < 0.25), change * (1 - correction), change)
+    inside = (u + change > low) & (u + change < high)
+    # Where the function is nearly flat, its rounding alone would keep u moving.
+    is_noise = jnp.abs(value) < noise
+    proposal = jnp.where(converged | inside, u + change, jnp.where(is_noise, u, middle))
+    converged = converged | is_noise | (high - low < rounding)
+    return _RootSearch(
+        increment_steps(steps, u), jnp.where(done, u, proposal), low, high, done | converged
+    )
 
 
 def increment_steps(steps: Array, like: Array) -> Array:

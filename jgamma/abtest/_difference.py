@@ -16,7 +16,7 @@ from jgamma._numerics.blocks import in_blocks
 from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2, log_ratio
 from jgamma._numerics.promotion import standard_promotion
-from jgamma._numerics.roots import RootResidual, find_root
+from jgamma._numerics.roots import RootResidual, find_root_with
 from jgamma.abtest._arm import AnyArm, pair_parameters
 from jgamma.abtest._coordinates import LogitArm, outer_limits
 from jgamma.abtest._interval import interval_from_quantiles
@@ -122,7 +122,7 @@ def _quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Ar
     # than either arm's standard deviation.
     resolution = 1e-3 * (jnp.minimum(sd, 1) if what == "ratio" else jnp.minimum(*sds))
 
-    def read(z: Array) -> RootResidual:
+    def read(z: Array) -> tuple[RootResidual, Array]:
         log_tail_z, log_density = log_tail(x, y, z, upper, what)
         # Where the tail underflows, a huge step leaves the bracket, and `find_root` bisects.
         known = (log_tail_z > -exp_limit(z)) & (log_density - log_tail_z > -exp_limit(z) / 2)
@@ -135,12 +135,12 @@ def _quantile(what: str, x: Any, y: Any, log_p: Array, upper: Array) -> tuple[Ar
             move = jnp.where(known, jnp.clip(move, 1 - limit - z, limit - 1 - z), move)
         # `find_root` takes one last step from a value within `noise`, which squares the error.
         noise = jnp.where(jnp.abs(error) < info.eps**0.5, jnp.inf, jnp.zeros_like(z))
-        return RootResidual(-move, jnp.ones_like(z), jnp.zeros_like(z), noise)
+        return RootResidual(-move, jnp.ones_like(z), jnp.zeros_like(z), noise), log_density
 
     room = (limit - sign * centre) / 2
     step = sd * rough_normal_quantile(jnp.minimum(log_p, -LOG_2))
-    z = find_root(read, centre + sign * jnp.minimum(step, room), -limit, limit, resolution)
-    return z, log_tail(x, y, z, upper, what)[1]
+    start = centre + sign * jnp.minimum(step, room)
+    return find_root_with(read, start, -limit, limit, resolution)
 
 
 def _largest_rate(*arms: Any) -> Array:

@@ -13,13 +13,12 @@ from jgamma._numerics.elementwise import forward_differentiated, jet
 from jgamma._numerics.exponentials import exprel, scaled_exp
 from jgamma._numerics.logs import log, log1p
 from jgamma._numerics.roots import RootResidual, find_root
+from jgamma.abtest._shortest import shortest_interval
 from jgamma.stats._positive import PositiveDist
 
 METHODS = ("equal-tailed", "hdi")
 # (log p, upper) -> the point beyond which that tail is p, and the log-density there.
 Quantile: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
-# The splits that are compared first, and the most steps in which one is then refined.
-_GRID, _MOST_STEPS = (-9.0, -5.0, -3.0, -1.9, -1.1, -0.4, 0.4, 1.1, 1.9, 3.0, 5.0, 9.0), 30
 
 
 def credible_interval(
@@ -59,9 +58,8 @@ def interval_from_quantiles(
 ) -> tuple[Array, Array]:
     """The intervals for a vector of levels, in the shape of `valid`.
 
-    An interval is described by its split: the share expit(split) of the probability 1 - level lies
-    below it, and the rest above. Equal tails have a split of 0. The shortest interval is found by a
-    search over splits. If that leaves out nothing on one side, it ends where `support` does.
+    The share expit(split) of the probability 1 - level lies below an interval, and the rest above.
+    If the shortest interval leaves out nothing on one side, it ends where `support` does.
     """
     check_choice("method", method, METHODS)
     valid = valid & ((level > 0) & (level < 1)).reshape(valid.shape)
@@ -74,12 +72,7 @@ def interval_from_quantiles(
 
     limit = -math.log(jnp.finfo(level.dtype).eps)
     if method == "hdi":
-        splits = _candidate_splits(ends, level, limit)
-        lows, highs = ends(splits)[0]
-        # The last candidate is only a point of a grid, so it has to win by more than rounding.
-        widths = (highs - lows).at[-1].multiply(1 + jnp.finfo(level.dtype).eps ** 0.5)
-        best = jnp.argmin(jnp.where(jnp.isnan(widths), jnp.inf, widths), axis=0)[None]
-        split, low, high = (jnp.take_along_axis(x, best, 0)[0] for x in (splits, lows, highs))
+        split, low, high = shortest_interval(ends, level, limit)
     else:
         split = jnp.zeros_like(level)
         low, high = ends(split)[0]
@@ -88,58 +81,6 @@ def interval_from_quantiles(
         high = jnp.where(split > limit - 1, support[1], high)
     low, high = (jnp.where(valid, end.reshape(valid.shape), jnp.nan) for end in (low, high))
     return low, high
-
-
-def _candidate_splits(
-    ends: Callable[[Array], tuple[Array, Array]], like: Array, limit: float
-) -> Array:
-    """As rows: two splits at which the interval is locally shortest, and the best of a grid.
-
-    At a local minimum of the width, the two ends have equal densities, and `gap` rises through 0.
-    A density with several modes has several such minima. One that is highest at an end of its
-    support has its minimum at the first or last point of the grid, -limit or limit.
-    """
-    eps = float(jnp.finfo(like.dtype).eps)
-    step, grid = eps**0.25, jnp.array([-limit, *_GRID, limit], like.dtype)
-
-    def gap(split: Array) -> Array:
-        """The log-density at the lower end, minus that at the upper end."""
-        return jnp.subtract(*ends(split)[1])
-
-    def solve(_: Callable[[Array], Array], zeros: Array) -> Array:
-        (lows, highs), log_densities = ends(grid[:, None] + zeros[0])
-        gaps, widths = jnp.subtract(*log_densities), jnp.nan_to_num(highs - lows, nan=jnp.inf)
-        # Widths that are equal to rounding are resolved in favour of the grid's outer points.
-        shortest = jnp.argmin(widths.at[1:-1].multiply(1 + eps**0.5), axis=0)
-        rises = (gaps[:-1] < 0) & (gaps[1:] >= 0)
-        # The two cells of the grid that bracket a root and have the shortest intervals.
-        cells = jnp.argsort(jnp.where(rises, jnp.minimum(widths[:-1], widths[1:]), jnp.inf), 0)[:2]
-        first, last = (
-            grid[jnp.where(jnp.take_along_axis(rises, cells, 0), cells + side, shortest)]
-            for side in (0, 1)
-        )
-
-        def read(split: Array) -> RootResidual:
-            # A finite difference, in one batch, saves compiling a derivative.
-            value, next_value = gap(jnp.stack([split, split + step]))
-            derivative, one = (next_value - value) / step, jnp.ones_like(split)
-            # A move out of the bracket leads to a bisection.
-            move = jnp.where(
-                is_positive(derivative), value / derivative, jnp.where(value < 0, -limit, limit)
-            )
-            return RootResidual(
-                jnp.where(first < last, jnp.clip(move, -limit, limit), 0), one, 0 * one, 0 * one
-            )
-
-        start = jnp.clip(0, first, last) * 0.75 + (first + last) / 8
-        roots = find_root(read, start, first, last, jnp.ones_like(start), _MOST_STEPS)
-        return jnp.vstack([jnp.where(jnp.isnan(roots), start, roots), grid[shortest]])
-
-    def divide_by_derivative(linear: Callable[[Array], Array], change: Array) -> Array:
-        derivative = linear(jnp.ones_like(change))
-        return change / jnp.where(is_positive(derivative), derivative, jnp.inf)
-
-    return lax.custom_root(gap, jnp.stack([jnp.zeros_like(like)] * 3), solve, divide_by_derivative)
 
 
 def _highest_density(dist: PositiveDist, a: Array, b: Array, level: Array) -> Array:
