@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jgamma._compile.program import Program, compile_optimized, compile_quickly
 from jgamma._numerics.arrays import Floats
+from jgamma._numerics.fusion import together
 
 _Kernel = Callable[..., tuple[Array, ...]]
 # Running this many blocks unoptimized takes about a tenth of the time that optimizing would.
@@ -48,8 +49,12 @@ class Blockwise:
     """A kernel with a quickly compiled program for a few blocks, and an optimized one for many."""
 
     def __init__(self, kernel: _Kernel, length: int, searched: bool) -> None:
-        self._for_many = compile_optimized(kernel)
-        self._for_few = self._for_many if searched else compile_quickly(kernel)
+        @functools.wraps(kernel)
+        def in_one_loop(*blocks: Array, **settings: Hashable) -> tuple[Array, ...]:
+            return together(*kernel(*blocks, **settings))  # which is less to compile
+
+        self._for_many = compile_optimized(in_one_loop)
+        self._for_few = self._for_many if searched else compile_quickly(in_one_loop)
         self._length = length
 
     def prepare(self, *columns: ArrayLike, **settings: Hashable) -> None:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import (
     Jet,
     Tangent,
@@ -19,6 +20,9 @@ from jgamma._numerics.elementwise import (
 )
 from jgamma._numerics.fusion import materialize, opaque, together
 from jgamma._numerics.promotion import standard_promotion
+
+# For up to this many elements, several short loops are quicker than one long one.
+_IN_CACHE = 2**15
 
 _T = TypeVar("_T")
 
@@ -60,7 +64,8 @@ def with_closed_form(
     def with_partials(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
         # Otherwise XLA would turn a division by a caller's exp(x) into a second exponential.
         results = selected(wanted, *map(opaque, args))
-        if not isinstance(results[0], Array):  # of two tails, the caller often reads only one
+        # Of two tails, the caller often reads only one.
+        if not isinstance(results[0], Array) or known_at_most(results[0].size, _IN_CACHE):
             return results
         leaves, structure = jax.tree.flatten(results)
         return structure.unflatten(together(*leaves))

@@ -11,12 +11,16 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from numpy.typing import ArrayLike
 
-from jgamma._numerics.fusion import materialize
+from jgamma._numerics.fusion import materialize, store, together
 from jgamma._numerics.promotion import standard_promotion
 
 # A tuple of arrays; usually a value and its derivatives, successive or in several arguments.
 Jet: TypeAlias = tuple[Array, ...]
 Tangent: TypeAlias = Array | SymbolicZero
+
+# The derivative of a recurrence reads the value of every step. Past a few dozen such operands XLA
+# gives up on one loop, and makes one for each step, which repeats all the steps before it.
+_STEPS_PER_LOOP = 8
 
 _T = TypeVar("_T")
 
@@ -58,9 +62,32 @@ def bits(like: Array) -> int:
 
 
 def fold(step: Callable[[Jet, Array], Jet], init: Jet, rows: ArrayLike, unroll: bool) -> Jet:
-    """The final state of a `scan` of `step` over the rows of a constant table."""
-    table = jnp.asarray(np.asarray(rows, init[0].dtype))
-    return lax.scan(lambda carry, row: (step(carry, row), None), init, table, unroll=unroll)[0]
+    """The final state of a `scan` of `step` over the rows of a constant table.
+
+    It has derivatives in forward mode only.
+    """
+    table, state = np.asarray(rows, init[0].dtype), init
+    scanned = jax.jit(lambda state, row: (step(state, row), None))  # traced once for all the parts
+    length = _STEPS_PER_LOOP if unroll else len(table)
+    for first in range(0, len(table), length):
+        if first:
+            state = _end_loop_if_differentiated(False, state)
+        state = lax.scan(scanned, state, jnp.asarray(table[first:][:length]), unroll=unroll)[0]
+    return state
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _end_loop_if_differentiated(is_differentiated: bool, state: Jet) -> Jet:
+    if not is_differentiated:
+        return state
+    shape = jnp.broadcast_shapes(*(x.shape for x in state))
+    whole = iter(together(*(x for x in state if x.shape == shape)))
+    return tuple(store(next(whole)) if x.shape == shape else x for x in state)
+
+
+@_end_loop_if_differentiated.defjvp
+def _(_: bool, primals: tuple[Jet], tangents: tuple[Jet]) -> tuple[Jet, Jet]:
+    return _end_loop_if_differentiated(True, *primals), _end_loop_if_differentiated(True, *tangents)
 
 
 def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -158,25 +185,15 @@ def by_region(
 
     def fill(result: Jet, mask: Array, method: Callable[[], Jet]) -> Jet:
         def merged() -> Jet:
-            return jax.tree.map(functools.partial(jnp.where, mask), _pack(method()), result)
+            # In separate loops, a value and its derivatives would each repeat their shared work.
+            return together(*map(functools.partial(jnp.where, mask), method(), result))
 
         return lax.cond(jnp.any(mask), merged, lambda: result)
 
-    result = _pack(blank)
+    result = blank
     for mask, method in regions:
         result = fill(result, mask, method)
-    return _unpack(fill(result, jnp.isnan(result[0].real), elsewhere))
-
-
-def _pack(values: Jet) -> Jet:
-    # XLA's CPU loops have one output each, so a value and its derivative would each repeat their
-    # shared work. As the parts of one complex number they share a loop, and take half the time.
-    return (*values[:-2], lax.complex(*values[-2:])) if len(values) > 1 else values
-
-
-def _unpack(values: Jet) -> Jet:
-    *rest, last = values
-    return (*rest, last.real, last.imag) if jnp.iscomplexobj(last) else values
+    return fill(result, jnp.isnan(result[0]), elsewhere)
 
 
 def batches_by_broadcasting(kernel: Callable[..., Any]) -> Callable[..., Any]:

@@ -8,12 +8,9 @@ processor cannot overlap its iterations. A stored array costs about as much as f
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.export import is_symbolic_dim
 
 # Before this version, XLA removed a barrier before it formed its loops.
 _BARRIER_ENDS_A_LOOP = jax.__version_info__ >= (0, 11, 1)
-# Smaller arrays stay in the cache, where several short loops are as quick as one long one.
-_LEAST_TO_SHARE = 2**15
 
 
 def opaque(x: Array) -> Array:
@@ -37,10 +34,8 @@ def store(x: Array) -> Array:
 
 
 def together(*arrays: Array) -> tuple[Array, ...]:
-    """The arrays, computed in one loop if they are large and have the same shape."""
-    shape, size = arrays[0].shape, arrays[0].size
-    is_large = not is_symbolic_dim(size) and size >= _LEAST_TO_SHARE
-    if len(arrays) < 2 or not is_large or any(x.shape != shape for x in arrays):
+    """The arrays, computed in one loop if they have the same shape and floating type."""
+    if len(arrays) < 2 or len({(x.shape, x.dtype) for x in arrays}) > 1:
         return arrays
     return lax.platform_dependent(*arrays, cpu=_in_one_loop, default=lambda *arrays: arrays)
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jgamma._arma import Link
-from jgamma._compile import compile_quickly
+from jgamma._compile import compile_optimized
 from jgamma._numerics.arrays import Floats
 from jgamma.dkr._layout import ParameterSpec, Params
 
@@ -101,7 +101,7 @@ class BaselineModel(ABC):
         return {"delta": np.full(len(lags), -0.6), "sigma": np.log(share / (1 - share))}
 
 
-@compile_quickly
+@compile_optimized
 def _kernels(params: Params, *, model: BaselineModel, length: int) -> Array:
     return model.kernels(params, length)
 

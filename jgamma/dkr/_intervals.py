@@ -112,8 +112,8 @@ class PredictiveDistribution(NamedTuple):
 
 def prepare(flows: int, quantiles: int) -> None:
     """Start compiling in the background, for this many flows to learn from and quantiles."""
-    _quantile.prepare(quantiles)
-    _log_tails.prepare(flows)
+    _quantile.prepare(np.empty(quantiles), 1, 1)
+    _log_tails.prepare(np.empty(flows), 1, 1)
 
 
 def _design(features: Floats, feature_stats: Floats) -> Floats:

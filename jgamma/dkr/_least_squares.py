@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy
 from jax import Array
+from numpy.typing import NDArray
 
 from jgamma._compile import compile_optimized
 from jgamma._inference import Problem
@@ -83,7 +84,9 @@ def _evaluator(problem: Problem) -> tuple[Callable[[Floats], LeastSquares], Floa
 
 
 def _least_squares(likelihood: RiverLikelihood, theta: Floats, axes: Floats) -> LeastSquares:
-    baseline, moments = block_moments(likelihood, theta)
+    baseline, moments = _block_moments(
+        likelihood, theta, likelihood.linear_kernels(theta), _rows_by_block(likelihood.scored)
+    )
     # Change the Jacobian's columns to the free coordinates. Row and column 0 are the errors'.
     moved = np.r_[True, axes.any(axis=1)]
     along = scipy.linalg.block_diag(1, axes)[moved]
@@ -119,8 +122,25 @@ def _least_squares(likelihood: RiverLikelihood, theta: Floats, axes: Floats) -> 
     )
 
 
+def prepare(likelihood: RiverLikelihood, theta: Floats) -> None:
+    """Start compiling, in another thread."""
+    lags = likelihood.model.lags_needed(len(likelihood.x))
+    kernels = np.empty((3, likelihood.layout.windows, lags))
+    _block_moments.prepare(likelihood, theta, kernels, _rows_by_block(likelihood.scored))
+
+
+def _rows_by_block(scored: Floats) -> NDArray[np.intp]:
+    """The rows with a flow, in consecutive blocks of equal size, padded with -1 to one width."""
+    (rows,), width = np.nonzero(~np.isnan(scored)), -(-len(scored) // _BLOCKS)
+    bounds = (np.arange(_BLOCKS + 1) * len(rows) // _BLOCKS)[:, None]
+    ranks = bounds[:-1] + np.arange(width)
+    return np.where(ranks < bounds[1:], rows.take(ranks, mode="clip"), -1)
+
+
 @compile_optimized
-def block_moments(likelihood: RiverLikelihood, theta: Array) -> tuple[Array, Array]:
+def _block_moments(
+    likelihood: RiverLikelihood, theta: Array, linear_kernels: Array, rows: Array
+) -> tuple[Array, Array]:
     """The baseline, and for each block of time [r J]'[r J], for errors r with Jacobian J."""
     scaled = functools.partial(
         likelihood.model.least_squares_scale, scales=likelihood.transform.scales
@@ -128,16 +148,11 @@ def block_moments(likelihood: RiverLikelihood, theta: Array) -> tuple[Array, Arr
     baseline_theta, dynamics = jnp.split(theta, [likelihood.layout.baseline_size])
 
     def errors(baseline_theta: Array) -> tuple[Array, tuple[Array, Array]]:
-        baseline = likelihood.baseline(jnp.append(baseline_theta, dynamics))
+        baseline = likelihood.baseline(jnp.append(baseline_theta, dynamics), linear_kernels)
         errors = scaled(baseline) - scaled(jnp.asarray(likelihood.scored))
         return errors, (errors, baseline)
 
     jacobian, (residuals, baseline) = jax.jacfwd(errors, has_aux=True)(baseline_theta)
     columns = jnp.column_stack([residuals, jacobian])
-    # Split the scored rows into consecutive blocks of equal size, padded with zeros to one width.
-    scored, width = ~jnp.isnan(likelihood.scored), -(-len(baseline) // _BLOCKS)
-    bounds = (jnp.arange(_BLOCKS + 1) * scored.sum() // _BLOCKS)[:, None]
-    ranks = bounds[:-1] + jnp.arange(width)
-    rows = jnp.flatnonzero(scored, size=len(baseline))[ranks]
-    blocks = jnp.where((ranks < bounds[1:])[..., None], columns[rows], 0)
+    blocks = jnp.where(rows[..., None] >= 0, columns[rows], 0)
     return baseline, jnp.einsum("bti,btj->bij", blocks, blocks)

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jgamma._arma import (
     constrain_arma,
@@ -34,6 +34,7 @@ from jgamma.dkr._snow import SNOW_PARAMS
 # How many lags of a classic kernel a search computes, until it is known to need more.
 _CLASSIC_LAGS = 1024
 DYNAMICS = ("ar", "ma", "shape")
+_KERNEL_PARAMS = ("delta", "sigma")
 
 _support = compile_quickly(support_of)
 
@@ -134,11 +135,33 @@ class RiverLikelihood(Likelihood):
         rows = np.eye(self.layout.baseline_size, len(theta)) / self.layout.penalty.sds[:, None]
         return np.vstack([super().scores(theta), rows])
 
-    def baseline(self, theta: Array) -> Array:
-        """The baseline at theta, in units of flow."""
+    def baseline(self, theta: Array, linear_kernels: Array | None = None) -> Array:
+        """The baseline at theta, in units of flow. It may be given `linear_kernels(theta)`."""
         params, x, z = self.transform.split(theta), jnp.asarray(self.x), jnp.asarray(self.z)
-        kernels = self.model.kernels(self._add_support(params), len(x))
+        if linear_kernels is None:
+            kernels = self.model.kernels(self._add_support(params), len(x))
+        else:
+            kernels, *partials = linear_kernels
+            for name, partial in zip(_KERNEL_PARAMS, partials, strict=True):
+                kernels += partial * (params[name] - lax.stop_gradient(params[name]))[:, None]
         return self.model.evaluate(params, kernels, x, z, fft_convolve).baseline
+
+    def linear_kernels(self, theta: Floats) -> Floats:
+        """The kernels at theta, and their derivatives in each window's delta and sigma.
+
+        These are central differences, good to ten digits. Exact ones take over a second to compile.
+        """
+        params = self._params_at(theta)
+        # Delta is a shape, or a centre that may pass through 0.
+        sizes = np.maximum(np.abs(params["delta"]), 0.1), params["sigma"]
+        rows = [self.prepare_kernels(params)()]
+        for name, step in zip(_KERNEL_PARAMS, 1e-5 * np.array(sizes), strict=True):
+            above, below = (
+                self.prepare_kernels(params | {name: params[name] + change})()
+                for change in (step, -step)
+            )
+            rows.append((above - below) / (2 * step[:, None]))
+        return np.stack(rows)
 
     def with_snow(self, has_snow: bool) -> Self:
         """The likelihood with the snow pack on or off."""

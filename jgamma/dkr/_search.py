@@ -44,9 +44,9 @@ class RiverSearch:
     def prepare(self) -> None:
         """Begin to compile what both methods will run, side by side and the slowest first."""
         likelihood, theta = self.likelihood, self.likelihood.layout.typical_theta
-        _least_squares.block_moments.prepare(likelihood, theta)
-        replace(likelihood, fixed_baseline=likelihood.y).prepare(theta)
+        _least_squares.prepare(likelihood, theta)
         likelihood.prepare_kernels(likelihood.layout.split(theta))
+        replace(likelihood, fixed_baseline=likelihood.y).prepare(theta)
 
     def explore(self, snow: bool | None) -> tuple[Self, list[LeastSquares]]:
         """Fit the baseline from each start, and decide on snow if `snow` is None.

@@ -98,7 +98,7 @@ class GarmaFilter(NamedTuple):
         if gaps == "skip":
             _unit_quantiles.prepare(probabilities, self.dynamics.family_params)
         else:
-            _gengamma_unit_quantiles.prepare()
+            _gengamma_unit_quantiles.prepare(1, 1, 1)
         mean, family_params = self.one_step(y, baseline, gaps)
         positive_mean = np.where(mean > 0, mean, np.nan)
         return mean, positive_mean[:, None] * unit_quantiles(probabilities, family_params)
