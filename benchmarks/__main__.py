@@ -1,7 +1,7 @@
 """Print the results in Markdown.
 
-Words select rows by name, or one table: likelihoods, numpyro, families, fits, nuts, posterior,
-cold, first or growth.
+Words select rows by name, or one table: likelihoods, link, numpyro, families, fits, nuts,
+posterior, cold, first or growth.
 """
 
 import os
@@ -21,6 +21,7 @@ from benchmarks.families import beside_numpyro, beside_scipy
 from benchmarks.fits import beside_glum_and_scipy
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
 from benchmarks.likelihoods import beside_the_textbook
+from benchmarks.log_link import gradients
 from benchmarks.posterior import effective_draws
 from benchmarks.timing import measure
 
@@ -56,6 +57,7 @@ def main(words: list[str]) -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, {jax.default_backend()}; {versions}")
     tables = {
         "likelihoods": beside_the_textbook(),
+        "link": gradients(),
         "numpyro": beside_numpyro(),
         "families": beside_scipy(),
         "fits": beside_glum_and_scipy(),

@@ -11,6 +11,7 @@ import scipy.stats
 
 from benchmarks.experiments import conversions, experiments
 from benchmarks.inverse_normal import inverse_normal
+from benchmarks.log_link import effective_draws
 from benchmarks.r_peers import r_peers
 from benchmarks.recursion import recursions
 from benchmarks.regression import regressions
@@ -102,6 +103,6 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 
 def all_cases() -> Iterator[Case]:
     special_functions = (incomplete_gamma, shape_gradients, incomplete_beta)
-    models = (recursions, experiments, conversions, regressions, sampling)
+    models = (recursions, experiments, conversions, regressions, sampling, effective_draws)
     for cases in (densities, *special_functions, draws, inverse_normal, *models, r_peers):
         yield from cases(np.random.default_rng(0))

@@ -30,7 +30,7 @@ def model(x, y):
     intercept = numpyro.sample("intercept", dist.Normal(0, 5))
     slopes = numpyro.sample("slopes", dist.Normal(0, 1).expand([5]))
     shape = numpyro.sample("shape", dist.LogNormal(0, 1))
-    mean = jax.numpy.exp(intercept + x @ slopes)
+    mean = jax.numpy.exp(eta := intercept + x @ slopes)
     numpyro.sample("y", {law}, obs=y)
 x, y = jax.block_until_ready(jax.device_put((x, y)))
 start = time.perf_counter()
@@ -39,7 +39,11 @@ mcmc.run(jax.random.key(0), x, y)
 assert np.abs(np.asarray(mcmc.get_samples()["slopes"]).mean(0) - slopes).max() < 0.03
 print(time.perf_counter() - start)
 """
-LAWS = ["dist.Gamma(shape, shape / mean)", "Gamma(shape, shape / mean)", "MeanGamma(shape, mean)"]
+LAWS = [
+    "dist.Gamma(shape, shape / mean)",
+    "Gamma(shape, shape / mean)",
+    "MeanGamma(shape, log_mu=eta)",
+]
 
 GROWTH = """
 import re, statistics, time, jax, numpy as np

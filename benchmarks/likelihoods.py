@@ -85,21 +85,32 @@ def speeds(
     tolerance: float = 0,
 ) -> Iterator[float]:
     """Our speed over the textbook's at each size. The parameter `each_row` has a value for each."""
-
-    def repeated(terms: Callable[..., Array], x: Array, given: list[Array]) -> Callable[[], Any]:
-        call = jax.jit(jax.value_and_grad(lambda params, x: terms(x, *params).sum()))
-        count = max(1, ROWS_A_ROUND // x.size)
-        return lambda: [jax.block_until_ready(call(given, x)) for _ in range(count)][-1]
-
-    error = max(tolerance, 1e4 * np.finfo(dtype).eps)
     for rows in (10**power for power in POWERS):
         rng = np.random.default_rng(0)
         x, given = jnp.asarray(draw(rows, rng), dtype), list(params)
         if each_row is not None:
             given[each_row] *= rng.lognormal(0, 0.2, rows)
         given = [jnp.asarray(value, dtype) for value in given]
-        calls = (repeated(terms, x, given) for terms in (ours, textbook))
-        yield measure(Case("", "", rows, *calls, partial(_agree, error, rows))).ratios[1]
+        yield summed_speed(ours, textbook, x, given, rows, tolerance)
+
+
+def summed_speed(
+    ours: Callable[..., Array],
+    textbook: Callable[..., Array],
+    data: Any,
+    params: list[Array],
+    rows: int,
+    tolerance: float = 0,
+) -> float:
+    """Our speed over the textbook's, for the sum of `terms(data, *params)` and its gradient."""
+
+    def repeated(terms: Callable[..., Array]) -> Callable[[], Any]:
+        call = jax.jit(jax.value_and_grad(lambda params, data: terms(data, *params).sum()))
+        count = max(1, ROWS_A_ROUND // rows)
+        return lambda: [jax.block_until_ready(call(params, data)) for _ in range(count)][-1]
+
+    check = partial(_agree, max(tolerance, 1e4 * np.finfo(params[0].dtype).eps), rows)
+    return measure(Case("", "", rows, repeated(ours), repeated(textbook), check)).ratios[1]
 
 
 def beside_the_textbook() -> Iterator[str]:

@@ -25,12 +25,8 @@ def numpyros_law(shape: jax.Array, rate: jax.Array, censored: jax.Array) -> dist
     return dist.RightCensoredDistribution(dist.Gamma(shape, rate), censored)
 
 
-def sampler(law: Callable[..., dist.Distribution], *data: np.ndarray) -> Callable[[], jax.Array]:
+def sampler(model: Callable[..., None], *data: np.ndarray) -> Callable[[], jax.Array]:
     """One compiled program that warms up and draws. NumPyro's `MCMC` would compile on each run."""
-
-    def model(time: jax.Array, censored: jax.Array) -> None:
-        shape, rate = (numpyro.sample(name, dist.LogNormal(0, 2)) for name in ("shape", "rate"))
-        numpyro.sample("time", law(shape, rate, censored), obs=time)
 
     @jax.jit
     def run(key: jax.Array, *data: jax.Array) -> jax.Array:
@@ -38,14 +34,15 @@ def sampler(law: Callable[..., dist.Distribution], *data: np.ndarray) -> Callabl
         init, step = hmc(potential)
         state = init(start.z, WARMUP, dense_mass=True, rng_key=key)
         _, draws = jax.lax.scan(lambda s, _: (step(s), s.z), state, length=WARMUP + DRAWS)
-        return jax.numpy.stack([draws["shape"], draws["rate"]], axis=1)[WARMUP:]
+        return jax.numpy.column_stack(jax.tree.leaves(draws))[WARMUP:]
 
     return partial(run, jax.random.key(0), *data)
 
 
-def sampling(rng: np.random.Generator) -> Iterator[Case]:
-    time, follow = rng.gamma(2.2, 2, ROWS), rng.exponential(8, ROWS)
-    data = np.minimum(time, follow), time > follow
+def nuts_case(
+    work: str, ours: Callable[..., None], peer: Callable[..., None], *data: np.ndarray
+) -> Case:
+    """Two spellings of one model, by the effective draws of their worst parameter."""
 
     def check(ours: np.ndarray, peer: np.ndarray) -> None:
         assert (np.abs(ours.mean(0) - peer.mean(0)) < 0.25 * peer.std(0)).all()
@@ -53,6 +50,15 @@ def sampling(rng: np.random.Generator) -> Iterator[Case]:
     def effective(draws: np.ndarray) -> float:
         return effective_sample_size(np.asarray(draws)[None]).min()
 
+    return Case(work, "NumPyro's own", effective, sampler(ours, *data), sampler(peer, *data), check)
+
+
+def sampling(rng: np.random.Generator) -> Iterator[Case]:
+    def model(law: Callable[..., dist.Distribution], time: jax.Array, censored: jax.Array) -> None:
+        shape, rate = (numpyro.sample(name, dist.LogNormal(0, 2)) for name in ("shape", "rate"))
+        numpyro.sample("time", law(shape, rate, censored), obs=time)
+
+    time, follow = rng.gamma(2.2, 2, ROWS), rng.exponential(8, ROWS)
+    models = partial(model, our_law), partial(model, numpyros_law)
     work = "NUTS, 1e3 censored gamma times, an effective draw"
-    ours, peer = sampler(our_law, *data), sampler(numpyros_law, *data)
-    yield Case(work, "NumPyro's own", effective, ours, peer, check)
+    yield nuts_case(work, *models, np.minimum(time, follow), time > follow)

@@ -19,6 +19,11 @@ _THIRD_REMAINDER = {
     precision: economized([1 / math.factorial(n) for n in range(3, 25)], (-1, 1), terms)
     for precision, terms in {32: 7, 64: 14}.items()
 }
+# (exp(r) - 1 - r)/r^2 for |r| <= log(2)/2, to 3e-18 or 1.4e-7 of itself.
+_SECOND_REMAINDER = {
+    precision: economized([1 / math.factorial(n) for n in range(2, 20)], (-0.35, 0.35), terms)
+    for precision, terms in {32: 5, 64: 11}.items()
+}
 # log 2, as 15 bits whose multiples are exact, and the rest (Cody and Waite 1980).
 _LOG_2_HIGH, _LOG_2_LOW = 0.693145751953125, 1.4286068203094173e-06
 
@@ -34,17 +39,29 @@ def series_or_exp(u: Array, exponent: Array) -> Array:
     The sign tells which it is, so both fit in one array, and one polynomial serves both. The
     exponent may not pass `exp_limit`. It works on the floats' bits, and has no derivatives.
     """
-    info, near = jnp.finfo(u.dtype), jnp.abs(u) < 1
-    lowest = math.log(info.tiny) - 1
-    exponent = jnp.where(exponent > lowest, exponent, lowest)
-    octaves = jnp.round(exponent * (1 / math.log(2)))
-    r = jnp.where(near, u, (exponent - octaves * _LOG_2_HIGH) - octaves * _LOG_2_LOW)
-    series = polynomial(_THIRD_REMAINDER[info.bits], r)
+    near, (power, r) = jnp.abs(u) < 1, _reduced(exponent)
+    r = jnp.where(near, u, r)
+    series = polynomial(_THIRD_REMAINDER[bits(u)], r)
+    return jnp.where(near, series, -power * (1 + (r + r * r * (0.5 + r * series))))
+
+
+def expm1(u: Array) -> Array:
+    """exp(u) - 1 up to `exp_limit`, in a third of the time of XLA's. It has no derivatives."""
+    power, r = _reduced(u)
+    return power * (r + r * r * polynomial(_SECOND_REMAINDER[bits(u)], r)) + (power - 1)
+
+
+def _reduced(u: Array) -> tuple[Array, Array]:
+    """A power of 2 and an r with |r| <= log(2)/2, such that exp(u) = power exp(r)."""
+    info = jnp.finfo(u.dtype)
+    lowest = math.log(info.tiny) - 1  # where the power becomes 0
+    u = jnp.where(u > lowest, u, lowest)
+    octaves = jnp.round(u * (1 / math.log(2)))
     # This sum has the biased exponent in its last bits, and is quicker than a conversion.
     biased = octaves + (2.0**info.nmant + info.maxexp - 1)
     power_bits = lax.bitcast_convert_type(biased, f"int{info.bits}") << info.nmant
-    power = lax.bitcast_convert_type(power_bits, u.dtype)
-    return jnp.where(near, series, -power * (1 + (r + r * r * (0.5 + r * series))))
+    r = (u - octaves * _LOG_2_HIGH) - octaves * _LOG_2_LOW
+    return lax.bitcast_convert_type(power_bits, u.dtype), r
 
 
 @forward_differentiated

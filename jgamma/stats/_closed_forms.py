@@ -21,7 +21,7 @@ from jax import Array
 
 from jgamma._numerics.arrays import is_positive
 from jgamma._numerics.elementwise import Jet, jet
-from jgamma._numerics.exponentials import exp_limit, series_or_exp
+from jgamma._numerics.exponentials import exp_limit, expm1, series_or_exp
 from jgamma._numerics.fusion import materialize, store
 from jgamma._numerics.logs import LOG_2, atanh_excess, divide, log, log_from_quotient, log_ratio
 from jgamma._numerics.ratio import Ratio
@@ -98,17 +98,23 @@ class ClosedForm(ABC):
         return (cdf, sf), list(zip(lower, upper, strict=True))
 
     def _log_x(self, scale: Array) -> Array:
-        """log(x/scale); NaN outside the support, and 0 for a finite density at 0."""
+        """log(x/scale); 0 at x = 0, and NaN below that or at infinity.
+
+        It reads no other parameter, so that XLA can lift the log of the data out of a loop.
+        """
         octaves, difference, total = Ratio.of(self.x, scale)
         value = jnp.where(self.positive, log_from_quotient(octaves, difference / total), 0)
-        return store(jnp.where(self.reaches_support & (self.x <= self.info.max), value, jnp.nan))
+        return store(jnp.where((self.x >= 0) & (self.x <= self.info.max), value, jnp.nan))
 
-    def _exponential(self, u: Array, exponent: Array, highest: Array | float) -> Array:
-        """`series_or_exp`, which is 0 at x = 0. It sets `inside`: up to the highest exponent."""
+    def _shared(self, exponential: Array, fits: Array) -> Array:
+        """The one array that all results read. It is NaN wherever x is not `inside`."""
+        shared = materialize(jnp.where(self.reaches_support & fits, exponential, jnp.nan))
+        self.inside = ~jnp.isnan(shared)
+        return shared
+
+    def _series_or_exp(self, u: Array, exponent: Array, highest: Array | float) -> Array:
         packed = jnp.where(self.positive, series_or_exp(u, exponent), 0)
-        packed = materialize(jnp.where(exponent <= highest, packed, jnp.nan))
-        self.inside = ~jnp.isnan(packed)
-        return packed
+        return self._shared(packed, exponent <= highest)
 
     def _with_limits(self, value: Array) -> Array:
         """The log-density: `value` inside the support, its limit at 0, otherwise -inf or NaN."""
@@ -202,10 +208,9 @@ class LogMeanGammaClosedForm(MeanGammaClosedForm):
         self.peak, self.dpeak = jet(log_peak, shape, 1)
         self.u = u = self.log_x - log_mean
         highest = jnp.maximum(exp_limit(x) - jnp.maximum(materialize(log(shape)), 0), 1)
-        packed = self._exponential(u, u, highest)
-        near, series = packed > 0, (u * u) * (0.5 + u * packed)
-        change = jnp.where(near, u + series, -packed - 1)
-        self.unit_deviance = jnp.where(near, series, change - u)
+        change = self._shared(jnp.where(self.positive, expm1(u), -1), u <= highest)
+        # This difference loses no more than the rounding of log x has already cost u.
+        self.unit_deviance = change - u
         self.y_minus_shape, self.deviance = shape * change, shape * self.unit_deviance
 
     def log_density(self) -> tuple[Array, Jet]:
@@ -241,7 +246,7 @@ class GenGammaClosedForm(ClosedForm):
         self.scale, self.power, self.shape, self.z = scale, power, shape, self._log_x(scale)
         log_y = power * self.z
         self.u = u = log_y - materialize(log(shape))
-        packed = self._exponential(u, log_y, exp_limit(x))
+        packed = self._series_or_exp(u, log_y, exp_limit(x))
         near, series = packed > 0, (u * u) * (0.5 + u * packed)
         self.y_minus_shape = jnp.where(near, shape * (u + series), -packed - shape)
         self.deviance = jnp.where(near, shape * series, self.y_minus_shape - shape * u)
@@ -287,7 +292,7 @@ class PrenticeClosedForm(ClosedForm):
         u = q * w
         # Far out the deviance is about exp(u)/q^2, which must not overflow.
         highest = jnp.maximum(exp_limit(x) + jnp.minimum(materialize(log(q * q)), 0), 1)
-        packed = self._exponential(u, u, highest)
+        packed = self._series_or_exp(u, u, highest)
         near, exprel2 = packed > 0, 0.5 + u * packed
 
         self.neg_score = neg_score = jnp.where(near, w * (1 + u * exprel2), -(1 + packed) * inv_q)
