@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # The workers already fill the cores, and idle BLAS threads would spin on them.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses=$(WORKERS) --maxprocesses=4
 
-.PHONY: demo test test-slow test-marked lint docs bench
+.PHONY: demo test test-slow test-marked lint docs bench check-device
 
 # The network's three runs of NUTS keep one core busy for long, so they go beside the models.
 demo: $(VENV)/.has-plot
@@ -43,6 +43,14 @@ docs: $(VENV)/.has-docs
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
+
+# This one installs nothing, so that it needs no network and uses your own JAX. Its Python must have
+# jgamma[test]. The workers share the device, so none may claim its memory in advance.
+DEVICE_TESTS ?= -m device $(addprefix tests/,numerics special stats test_device.py test_transformations.py)
+check-device:
+	@status=0; XLA_PYTHON_CLIENT_PREALLOCATE=false OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -q \
+		--numprocesses=$(WORKERS) --maxprocesses=8 --dist=worksteal $(DEVICE_TESTS) || status=1; \
+	$(PYTHON) -m benchmarks.device $(POWERS) && exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

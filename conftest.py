@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,15 @@ QUICK_FLAGS = (
     "--xla_backend_optimization_level=0",
     "--xla_cpu_use_fusion_emitters=false",
     "--xla_cpu_parallel_codegen_split_count=1",
+)
+# The tests of `make check-device`: accuracy tables, samplers, transformations, and models.
+ON_DEVICE = (
+    r"test_(values|float32)_agrees?_with_(quadrature_in_)?mpmath",
+    r"special/test_gamma.py::test_gradients_in",
+    r"test_.*draws_pass_(a_)?ks_test",
+    r"test_rejection.py",
+    r"test_a_kernel_keeps",
+    r"test_device.py",
 )
 
 
@@ -69,6 +79,8 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if item.nodeid.startswith(("tests/data", "tests/saved/test_saving")):
             item.add_marker(pytest.mark.core)
+        if re.search("|".join(ON_DEVICE), item.nodeid):
+            item.add_marker(pytest.mark.device)
         item.add_marker(pytest.mark.xdist_group(_area(item)))
 
 

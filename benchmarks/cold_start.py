@@ -1,5 +1,6 @@
 """Whole scripts in new processes, with an empty cache and then with the one that they left."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -8,6 +9,9 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
+
+import jgamma
 
 ROUNDS = 5
 SIX = "horTh + age + tsize + tgrade + pnodes + progrec"
@@ -103,6 +107,8 @@ PEERS = {SURVIVAL: ("lifelines", LIFELINES), GLM: ("statsmodels", STATSMODELS)}
 
 def whole_scripts() -> Iterator[str]:
     """The table. Each ratio is the median over rounds of a run's time over its peer's beside it."""
+    # An installed package has its bytecode, as JAX has here, but a checkout may not.
+    compileall.compile_dir(Path(jgamma.__file__).parent, quiet=1)
     rows = defaultdict(list)
     for _ in range(ROUNDS):
         for name, script in SCRIPTS.items():

@@ -18,6 +18,15 @@ gammainc(2.2, x).block_until_ready()
 print(time.perf_counter() - start)
 """
 
+FIRST_HDI = """
+import time, jax
+from jgamma.abtest import BetaArm, difference_interval
+jax.config.update("jax_enable_x64", True)
+start = time.perf_counter()
+jax.block_until_ready(difference_interval(BetaArm(25, 100), BetaArm(40, 140), method="hdi"))
+print(time.perf_counter() - start)
+"""
+
 NUTS_REGRESSION = """
 import time, jax, numpy as np, numpyro, numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS
@@ -94,6 +103,7 @@ def first_calls() -> Iterator[str]:
     for (work, name), scripts in rows.items():
         ours, peer = _medians(scripts)
         yield f"| {work} | {name} | {ours:.2f} | {peer:.2f} | {ours / peer:.1f}x |"
+    yield f"| first hdi of a difference of two betas | | {_medians([FIRST_HDI])[0]:.2f} | | |"
 
 
 def growth() -> Iterator[str]:

@@ -161,6 +161,18 @@ def gradient_of(entry):
     return jax.jit(jax.grad(lambda arrays: total(entry(*arrays))))
 
 
+def rounded_products(jaxpr):
+    """The matrix products whose float32 factors a GPU may round to TF32."""
+    found, seen, pending = [], set(), [jaxpr]
+    while pending:
+        if id(jaxpr := pending.pop()) not in seen:
+            seen.add(id(jaxpr))
+            params = jax.tree.leaves([e.params for e in jaxpr.eqns])
+            pending += [x for x in params if hasattr(x, "eqns")]
+            found += [e for e in jaxpr.eqns if e.params.get("precision", True) is None]
+    return found
+
+
 @contextlib.contextmanager
 def strict_promotion():
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
@@ -178,6 +190,7 @@ def test_a_kernel_keeps_its_values_and_gradients_under_every_transformation(kern
     specs, unequal = signatures(kernel)
     with strict_promotion():
         exported = jax.export.export(jax.jit(kernel))(*specs)
+        assert not rounded_products(gradient_of(kernel).trace(unequal).jaxpr.jaxpr)
         for_cuda = jax.export.export(gradient_of(kernel), platforms=["cuda"])(unequal)
     assert "callback" not in for_cuda.mlir_module()
     assert_results(plain, draw(kernel), (), unoptimized(exported.call)(*draw(kernel)))
@@ -195,8 +208,14 @@ def test_another_entry_keeps_its_values_under_scan_checkpoint_and_vmap(entry):
 def test_another_gradient_traces_for_any_length_under_strict_promotion(entry):
     unequal = signatures(entry)[1]
     with strict_promotion():
-        gradients = gradient_of(entry).eval_shape(unequal)
-    assert [(g.shape, g.dtype) for g in gradients] == [(x.shape, x.dtype) for x in unequal]
+        traced = gradient_of(entry).trace(unequal)
+    assert [(g.shape, g.dtype) for g in traced.out_info] == [(x.shape, x.dtype) for x in unequal]
+    assert not rounded_products(traced.jaxpr.jaxpr)
+
+
+def test_a_rounded_product_is_found_inside_a_loop():
+    looped = jax.make_jaxpr(lambda x: jax.lax.map(lambda row: row @ row, x))(np.eye(2))
+    assert len(rounded_products(looped.jaxpr)) == 1
 
 
 def test_the_catalogue_reaches_every_package():

@@ -18,7 +18,7 @@ from jax.custom_derivatives import SymbolicZero
 from jgamma._numerics.arrays import varying_like
 from jgamma._numerics.elementwise import Jet, Tangent
 from jgamma._numerics.lanes import scan_in_lanes
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 
 def arma_filter(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
@@ -36,7 +36,7 @@ def _correction(anomaly: Array, observed: Array, ar: Array, ma: Array) -> Array:
 
 
 @functools.partial(_correction.defjvp, symbolic_zeros=True)
-@standard_promotion
+@standard_settings
 def _correction_jvp(primals: Jet, tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
     (anomaly, observed, ar, ma), (danomaly, _, dar, dma) = primals, tangents
     d = _correction(*primals)
@@ -78,7 +78,7 @@ def linked_mean(linked: Array, baseline: Array, y: Array, ar: Array, ma: Array) 
 
 
 @linked_mean.defjvp
-@standard_promotion
+@standard_settings
 def _linked_mean_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:

@@ -19,8 +19,8 @@ from jgamma._arma.filter import pad_to_same_order
 from jgamma._arma.links import LOG, Link
 from jgamma._arma.recursion import filter_series
 from jgamma._numerics.arrays import is_positive, varying_like
-from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.recurrence import linear_recurrence
+from jgamma._numerics.settings import standard_settings
 
 
 class KalmanFiltered(NamedTuple):
@@ -74,7 +74,7 @@ def _covariances(scale: Array, observed: Array, ar: Array, ma: Array) -> Array:
 
 
 @_covariances.defjvp
-@standard_promotion
+@standard_settings
 def _covariances_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:

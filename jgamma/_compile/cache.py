@@ -58,7 +58,7 @@ def read(path: Path, device: Any) -> Compiled | None:
             os.utime(path)
         serialized, inputs, outputs = pickle.loads(zlib.decompress(content))
         if b"lapack_" in serialized:
-            _link_lapack()
+            _link_lapack(device)
         return serialize_executable.deserialize_and_load(
             serialized, inputs, outputs, device.client, [device]
         )
@@ -94,12 +94,14 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def _link_lapack() -> None:
+def _link_lapack(device: Any) -> None:
     """Make JAX load LAPACK, without which a cached program that calls it would crash.
 
-    JAX does so only when it lowers a call to LAPACK, and a cached program is never lowered.
+    JAX does so only when it lowers a call to LAPACK, and a cached program is never lowered. The
+    call must be lowered for the program's device: for a GPU, JAX would load another library.
     """
-    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1))
+    with jax.default_device(device):
+        jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1))
 
 
 def _evict(folder: Path) -> None:

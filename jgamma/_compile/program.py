@@ -1,4 +1,4 @@
-"""Compiling a JAX function for an analysis: NumPy in and out, float64, whatever JAX's settings.
+"""Compiling a JAX function for an analysis: NumPy in and out, in float64, on the CPU.
 
 `jax.jit` would not do. It must trace a function to look it up on disk, which takes a third as long
 as compiling; it compiles in the caller's thread; and its options cannot depend on the data's size.
@@ -17,13 +17,13 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.backend import get_default_device
 from jax.stages import Compiled, Lowered
 
 from jgamma import _at_import
 from jgamma._compile import cache
+from jgamma._compile.device import analysis_device
 from jgamma._compile.key import cache_key
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # A program gets XLA's full optimization if any argument or result has more elements than this.
 _SMALL = 2**18
@@ -83,7 +83,7 @@ class Program:
         leaves, structure = jax.tree.flatten(args)
         arrays = [np.asarray(leaf) for leaf in leaves]
         types = tuple((array.shape, array.dtype) for array in arrays)
-        variant = structure, types, tuple(settings.items()), get_default_device()
+        variant = structure, types, tuple(settings.items()), analysis_device()
         with _loading:
             future = _loaded.pop((self, variant), None)
             if future is None or (future.done() and future.exception()):
@@ -96,7 +96,7 @@ class Program:
     @jax.enable_x64(True)
     @jax.threefry_partitionable(True)
     @jax.disable_jit(False)
-    @standard_promotion
+    @standard_settings
     def _load(
         self, structure: Any, types: Any, settings: Any, device: Any
     ) -> Callable[[], Compiled]:

@@ -7,7 +7,7 @@ from jax import Array
 from jgamma._inference.likelihood import pytree, static
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 
 @pytree
@@ -74,7 +74,7 @@ def as_objective(problem: Problem) -> Objective:
 
 
 @jax.jit(static_argnames="what")
-@standard_promotion
+@standard_settings
 def _evaluate(problem: Problem, u: Array, what: str) -> Array:
     problem = jax.tree.map(
         lambda x: jnp.asarray(x, u.dtype) if jnp.issubdtype(x.dtype, jnp.floating) else x, problem

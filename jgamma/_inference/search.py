@@ -9,12 +9,11 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._compile import compile_optimized
+from jgamma._compile import analysis_settings, compile_optimized
 from jgamma._inference.likelihood import Likelihood
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
@@ -60,7 +59,7 @@ def search(
                 f"optimizer must be from optax, such as optax.adam(0.05), but is {brief(optimizer)}"
             )
         if size:
-            with jax.enable_x64(True):
+            with analysis_settings():
                 u = _descend(optimizer, problem, unit)
             problem = problem.at(problem.subspace.point(np.asarray(u)))
     if problem.likelihood.method == "quasi-newton":

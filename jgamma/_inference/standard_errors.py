@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from jgamma._compile import analysis_settings
 from jgamma._data import warn_of_data
 from jgamma._inference.covariance import Covariance, delta_method, wald_interval
 from jgamma._inference.estimates import Estimates
@@ -66,7 +67,7 @@ def delta(fit: Estimates, function: Callable[[dict[str, Any]], Any], level: floa
         return (jnp.atleast_1d(jnp.asarray(result, float)),) * 2
 
     try:
-        with jax.enable_x64(True):
+        with analysis_settings():
             found = jax.jacfwd(values, has_aux=True)(fit.params.to_numpy())
     except KeyError as error:
         raise ValueError(

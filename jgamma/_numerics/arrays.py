@@ -14,7 +14,7 @@ from jax.export import is_symbolic_dim
 from numpy.typing import ArrayLike, NDArray
 
 from jgamma._numerics.labelled import check_pairing
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma._numerics.sharding import keeping_sharding
 from jgamma._wording import brief
 
@@ -28,7 +28,7 @@ _R = TypeVar("_R")
 _JIT_READY = (float, Array)
 
 
-@standard_promotion
+@standard_settings
 def as_floats(*values: Real) -> tuple[Array, ...]:
     """The values as arrays of their common floating type, float32 at least, not broadcast.
 
@@ -155,7 +155,7 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
     sequences = _SEQUENCE_ARGUMENTS if {"ar", "kernel"} & set(names) else ()
     call: Callable[..., _R] = function
 
-    @standard_promotion
+    @standard_settings
     def promoted(
         key: Array | None,
         static: tuple[tuple[str, Any], ...],

@@ -19,7 +19,7 @@ from jgamma._numerics.elementwise import (
     value_and_partials,
 )
 from jgamma._numerics.fusion import materialize, opaque, together
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # For up to this many elements, several short loops are quicker than one long one.
 _IN_CACHE = 2**15
@@ -60,7 +60,7 @@ def with_closed_form(
 
     @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
     @functools.partial(jax.jit, static_argnums=0)
-    @standard_promotion
+    @standard_settings
     def with_partials(wanted: tuple[int, ...], *args: Array) -> tuple[_T, list[_T]]:
         # Otherwise XLA would turn a division by a caller's exp(x) into a second exponential.
         results = selected(wanted, *map(opaque, args))
@@ -68,9 +68,9 @@ def with_closed_form(
         if not isinstance(results[0], Array) or known_at_most(results[0].size, _IN_CACHE):
             return results
         leaves, structure = jax.tree.flatten(results)
-        return structure.unflatten(together(*leaves))
+        return jax.tree.unflatten(structure, together(*leaves))
 
-    @standard_promotion
+    @standard_settings
     def jvp_rule(
         wanted: tuple[int, ...], args: Jet, tangents: tuple[Tangent, ...]
     ) -> tuple[Any, Any]:

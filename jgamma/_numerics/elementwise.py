@@ -12,7 +12,7 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.typing import ArrayLike
 
 from jgamma._numerics.fusion import materialize, store, together
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # A tuple of arrays; usually a value and its derivatives, successive or in several arguments.
 Jet: TypeAlias = tuple[Array, ...]
@@ -106,7 +106,7 @@ def forward_differentiated(function: Callable[[Array], Array]) -> Callable[[Arra
         return materialize(value) if order or value.size == 1 else value
 
     @derivative.defjvp
-    @standard_promotion
+    @standard_settings
     def _(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         return derivative(order, *primals), derivative(order + 1, *primals) * tangents[0]
 
@@ -160,7 +160,7 @@ def forward_partials(
             functools.partial(value_and_partials, function, argnums, relative=relative)
         )
 
-    @standard_promotion
+    @standard_settings
     def jvp_rule(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Any, Any]:
         argnums = tuple(i for i, dx in enumerate(tangents) if not isinstance(dx, SymbolicZero))
         value, partials = with_partials(argnums)(*primals)
@@ -186,7 +186,7 @@ def by_region(
     def fill(result: Jet, mask: Array, method: Callable[[], Jet]) -> Jet:
         def merged() -> Jet:
             # In separate loops, a value and its derivatives would each repeat their shared work.
-            return together(*map(functools.partial(jnp.where, mask), method(), result))
+            return together(*jax.tree.map(functools.partial(jnp.where, mask), method(), result))
 
         return lax.cond(jnp.any(mask), merged, lambda: result)
 
@@ -205,7 +205,7 @@ def batches_by_broadcasting(kernel: Callable[..., Any]) -> Callable[..., Any]:
     batchable = jax.custom_batching.custom_vmap(kernel)
 
     @batchable.def_vmap
-    @standard_promotion
+    @standard_settings
     def _(_size: int, batched: list[bool], *args: Array) -> tuple[Any, Any]:
         pairs = list(zip(args, batched, strict=True))
         rank = max(arg.ndim - is_batched for arg, is_batched in pairs)

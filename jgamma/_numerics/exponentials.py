@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jgamma._numerics.elementwise import bits, forward_differentiated
 from jgamma._numerics.polynomial import economized, polynomial
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # By bits of precision. For |u| <= 1 the first term left out is below 1e-18, or 3e-9.
 _LAST_POWER = {32: 11, 64: 19}
@@ -88,7 +88,7 @@ def scaled_exp(scale: Array, u: Array) -> Array:
 
 
 @scaled_exp.defjvp
-@standard_promotion
+@standard_settings
 def _scaled_exp_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:

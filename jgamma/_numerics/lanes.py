@@ -21,7 +21,7 @@ from jax import Array, lax
 from jax.export import is_symbolic_dim
 
 from jgamma._numerics.arrays import varying_like
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # (constants, state, inputs) -> (state, output). The state has the shape (size, lanes), each
 # constant (size, 1), and each input and the output (lanes,). Zero inputs must keep a zero state.
@@ -61,7 +61,7 @@ def scan_in_lanes(step: Step, constants: Any, inputs: Any, reverse: bool = False
 
     # A batch is parallel already, and would make every step of `_scan` copy its whole output.
     @run.def_vmap
-    @standard_promotion
+    @standard_settings
     def _(_size: int, batched: list[Any], *args: Any) -> tuple[Array, bool]:
         axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched))
         return jax.vmap(plain, axes)(*args), True

@@ -14,8 +14,8 @@ from jax import Array
 from jgamma._numerics.elementwise import Jet, Tangent, bits, chain_rule, forward_differentiated
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.polynomial import economized, polynomial
-from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.ratio import Ratio
+from jgamma._numerics.settings import standard_settings
 
 LOG_2 = math.log(2)
 
@@ -34,7 +34,7 @@ def log_ratio(x: Array, y: Array) -> Array:
 
 
 @functools.partial(log_ratio.defjvp, symbolic_zeros=True)
-@standard_promotion
+@standard_settings
 def _log_ratio_jvp(
     primals: tuple[Array, Array], tangents: tuple[Tangent, Tangent]
 ) -> tuple[Array, Array]:
@@ -51,7 +51,7 @@ def log_change(change: Array, x: Array, y: Array) -> Array:
 
 
 @functools.partial(log_change.defjvp, symbolic_zeros=True)
-@standard_promotion
+@standard_settings
 def _log_change_jvp(primals: Jet, tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
     (change, x, y), (dchange, dx, dy) = primals, tangents
     value, near = log_change(*primals), jnp.abs(change) < 1 / 2
@@ -109,7 +109,7 @@ def divide(x: Array | float, y: Array) -> Array:
 
 
 @functools.partial(divide.defjvp, symbolic_zeros=True)
-@standard_promotion
+@standard_settings
 def _divide_jvp(
     primals: tuple[Array, Array], tangents: tuple[Tangent, Tangent]
 ) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from numpy.polynomial import legendre
 
 from jgamma._numerics.arrays import varying_like
 from jgamma._numerics.blocks import in_blocks
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # (params, anchor, offset) -> the log of the integrand at anchor + offset, with the shape
 # (*offset.shape[:-1], outputs, batch). The integrand adds the two itself, so that it can first
@@ -63,7 +63,7 @@ def _log_integral(integrand: LogIntegrand, outputs: int, params: Any, edges: Arr
 
 
 @_log_integral.defjvp
-@standard_promotion
+@standard_settings
 def _log_integral_jvp(
     integrand: LogIntegrand, outputs: int, primals: tuple[Any, Array], tangents: tuple[Any, Array]
 ) -> tuple[Array, Array]:
@@ -160,7 +160,7 @@ def _at_nodes(integrand: LogIntegrand, params: Any, left: Array, right: Array) -
 
 
 def _apply(rule: np.ndarray, values: Array) -> Array:
-    return jnp.tensordot(rule.astype(values.dtype), values, 1, precision="highest")
+    return jnp.tensordot(rule.astype(values.dtype), values, 1)
 
 
 def _relative_errors(panels: _Panels) -> Array:

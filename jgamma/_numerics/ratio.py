@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 
 from jgamma._numerics.elementwise import Jet, bits
 from jgamma._numerics.fusion import opaque
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 # Levels of the continued fraction, by bits of precision. Its error is then 3e-10, or 4e-18.
 _LEVELS = {32: 5, 64: 9}
@@ -89,7 +89,7 @@ def _of_change(change: Array, x: Array, y: Array) -> Ratio:
 
 
 @_of_change.defjvp
-@standard_promotion
+@standard_settings
 def _of_change_jvp(primals: Jet, tangents: Jet) -> tuple[Ratio, Ratio]:
     (_, x, y), (dchange, dx, dy) = primals, tangents
     ratio = octaves, difference, total = _of_change(*primals)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import varying_like
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 
 def linear_recurrence(keep: Array, add: Array) -> Array:
@@ -36,7 +36,7 @@ def states_before(step: Callable[..., Array], start: float, *inputs: Array) -> A
 
 
 @states_before.defjvp
-@standard_promotion
+@standard_settings
 def _states_before_jvp(
     step: Callable[..., Array], start: float, inputs: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:

@@ -58,7 +58,7 @@ def _log_sum(
         )
         logs = integrand(params, low, indices[:, None] * step[None])
         log_max = jnp.maximum(old_max, logs.max(axis=0))
-        new = jnp.tensordot(weights, jnp.exp(logs - log_max[None]), 1, precision="highest")
+        new = jnp.tensordot(weights, jnp.exp(logs - log_max[None]), 1)
         ends = jnp.where(chunk == chunks - 1, jnp.maximum(ends, logs[-1]), ends)
         return (
             log_max,

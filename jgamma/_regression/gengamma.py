@@ -15,7 +15,7 @@ from jax import Array
 from jgamma import stats
 from jgamma._compile import on_blocks
 from jgamma._data import Response
-from jgamma._numerics.arrays import Floats, namespace
+from jgamma._numerics.arrays import Floats, as_floats, namespace
 from jgamma._numerics.elementwise import jet
 from jgamma._regression.dual import chain, value_of
 from jgamma._regression.family import Eta, Family, from_smaller_tail
@@ -297,6 +297,6 @@ def _standard_quantile(q: Array, log_sf: Array) -> Array:
 
 def _cumulant(log_sigma: Array, q: Array) -> Array:
     """Log E[exp(sigma W)], or NaN where that is infinite."""
-    sigma = jnp.exp(log_sigma)
+    sigma, q = as_floats(jnp.exp(log_sigma), q)
     is_finite = sigma * q > -1
     return jnp.where(is_finite, _cumulants.cumulant(jnp.where(is_finite, q, 0), sigma), jnp.nan)

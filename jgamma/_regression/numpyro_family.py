@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jgamma._compile import analysis_settings
 from jgamma._data import Support
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression.family import INVERSE_LINKS, Eta, Family
@@ -56,7 +57,7 @@ class NumPyroFamily(Family):
             start.fit(name, eta[name][best], sd if is_location and self.support == "real" else None)
 
     def draws(self, eta: Eta, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        with jax.enable_x64(True):
+        with analysis_settings():
             own = {name: jnp.broadcast_to(eta[name], shape) for name in self.parameters}
             key = jax.random.key(rng.integers(2**31))
             return np.array(self._dist(own).distribution.sample(key), float)

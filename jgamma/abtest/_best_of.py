@@ -24,8 +24,8 @@ from jax import Array
 from jgamma._numerics.blocks import in_blocks, is_worth_splitting, only_where
 from jgamma._numerics.elementwise import jet
 from jgamma._numerics.exponentials import scaled_exp
-from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.quadrature import log_integral
+from jgamma._numerics.settings import standard_settings
 from jgamma._numerics.trapezoid import log_trapezoid
 from jgamma.abtest._batch import ArmBatch, best_by, log_complement, sum_of_others
 from jgamma.abtest._coordinates import TransformedArm
@@ -125,7 +125,7 @@ def _by_trapezoid(wanted: tuple[str, ...], higher: bool, batch: ArmBatch) -> Arr
 
 
 @_by_trapezoid.defjvp
-@standard_promotion
+@standard_settings
 def _by_trapezoid_jvp(
     wanted: tuple[str, ...], higher: bool, primals: tuple[ArmBatch], tangents: tuple[ArmBatch]
 ) -> tuple[Array, Array]:

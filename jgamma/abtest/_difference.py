@@ -15,8 +15,8 @@ from jgamma._numerics.arrays import Real, pure
 from jgamma._numerics.blocks import in_blocks
 from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2, log_ratio
-from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import RootResidual, find_root_with
+from jgamma._numerics.settings import standard_settings
 from jgamma.abtest._arm import AnyArm, pair_parameters
 from jgamma.abtest._coordinates import LogitArm, outer_limits
 from jgamma.abtest._interval import interval_from_quantiles
@@ -148,7 +148,7 @@ def _largest_rate(*arms: Any) -> Array:
 
 
 @_quantile.defjvp
-@standard_promotion
+@standard_settings
 def _quantile_jvp(what: str, primals: Any, tangents: Any) -> tuple[Any, Any]:
     """Implicit differentiation of log_tail(x, y, z) = log_p.
 

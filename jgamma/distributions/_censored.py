@@ -8,7 +8,7 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _tails
 from jgamma.distributions._constraints import CensoringBounds, CountCensoringBounds
 from jgamma.distributions._wrapper import Wrapper, draws, elementwise
@@ -39,7 +39,7 @@ class Censored(Wrapper):
 
     pytree_data_fields = ("base", "right", "left")
 
-    @standard_promotion
+    @standard_settings
     def __init__(
         self,
         base: Distribution,

@@ -6,7 +6,7 @@ from numpyro.distributions import constraints
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.distributions._constraints import Interval
 from jgamma.distributions._family import StatsDistributionWithEntropy
 
@@ -77,12 +77,12 @@ class PearsonIII(StatsDistributionWithEntropy):
         super().__init__(skew, loc, scale, validate_args=validate_args)
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
-    @standard_promotion
+    @standard_settings
     def support(self) -> constraints.Constraint:
         """A half-line that ends at ``loc - 2 scale/skew``; the whole line at skew = 0."""
         return Interval(*self._dist.ends())
 
-    @standard_promotion
+    @standard_settings
     def _into_support(self, draws: Array) -> Array:
         low, high = self._dist.ends()
         end = jnp.where(low > -jnp.inf, low, jnp.where(high < jnp.inf, high, 0))

@@ -11,7 +11,7 @@ from jax.export import is_symbolic_dim
 from numpyro.distributions import Distribution, constraints
 
 from jgamma._numerics.arrays import Real
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _moments, _tails
 from jgamma.distributions._censored import Censored
 from jgamma.distributions._constraints import Interval
@@ -47,7 +47,7 @@ class Truncated(Wrapper):
 
     pytree_data_fields = ("base", "low", "high")
 
-    @standard_promotion
+    @standard_settings
     def __init__(
         self,
         base: Distribution,

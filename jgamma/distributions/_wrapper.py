@@ -19,7 +19,7 @@ from numpyro.distributions import Distribution
 from numpyro.distributions.batch_util import promote_batch_shape
 
 from jgamma._numerics.arrays import Real, as_floats
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -28,7 +28,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 def elementwise(method: _Method) -> _Method:
     """Decorate a method to map over any stacked axes. Its arguments broadcast against the batch."""
 
-    @standard_promotion
+    @standard_settings
     @functools.wraps(method)
     def mapped(self: "Wrapper", *args: Array) -> Any:
         stacked = self._stacked_shape
@@ -97,7 +97,7 @@ class Wrapper(Distribution):
     def _ends(self) -> tuple[_bases.End, _bases.End]:
         return self._for_each_step(lambda step: _bases.ends(step.base))
 
-    @standard_promotion
+    @standard_settings
     def _for_each_step(self, read: Callable[[Self], Any]) -> Any:
         """`read(step)` for every stacked step, as arrays that broadcast against the batch."""
         if not self._stacked_shape:
@@ -145,7 +145,7 @@ def _promote_batch_shape(wrapper: Wrapper) -> Wrapper:
     return promoted
 
 
-@standard_promotion
+@standard_settings
 def draws(
     wrapper: Wrapper, key: Array, sample_shape: tuple[int, ...], draw: Callable[[Any, Array], Array]
 ) -> Array:

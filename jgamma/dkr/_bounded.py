@@ -87,7 +87,7 @@ class Bounded(Catchment):
             scales.z_sd, theta["drying_slope"].shape
         )
         # Each input could give the whole flow, and typically gives an equal part.
-        level = theta["intercept"] + theta["wetness_power"] / 2 - np.log(max(self.inputs) + 1.0)
+        level = theta["intercept"] + theta["wetness_power"] / 2 - math.log(max(self.inputs) + 1)
         delta, sigma = self._kernel_params(theta)
         return constrain_snow(theta, scales) | {
             "delta": delta,

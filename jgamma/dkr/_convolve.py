@@ -80,7 +80,7 @@ def _direct(x: Array, kernel: Array) -> Array:
     # Tiling a row of length width + 1 and reshaping to `width` shifts each row by one more place.
     row = jnp.pad(kernel[::-1], (reach * _ROWS + 1 - kernel.size, _ROWS))
     toeplitz = jnp.tile(row, _ROWS)[: _ROWS * width].reshape(_ROWS, width)
-    return jnp.matmul(windows, toeplitz.T, precision="highest").ravel()[: x.size]
+    return jnp.matmul(windows, toeplitz.T).ravel()[: x.size]
 
 
 def _delayed(blocks: Array, delay: int) -> Array:

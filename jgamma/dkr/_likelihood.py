@@ -127,7 +127,7 @@ class RiverLikelihood(Likelihood):
 
     def penalty(self, theta: Any) -> Any:
         """Minus the log-density of the normal penalty, up to a constant."""
-        means, sds = self.layout.penalty
+        means, sds = (part.astype(theta.dtype) for part in self.layout.penalty)
         return (((theta[: len(means)] - means) / sds) ** 2).sum() / 2
 
     def scores(self, theta: Floats) -> Floats:

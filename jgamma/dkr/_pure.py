@@ -17,7 +17,7 @@ from jgamma._arma import (
     likelihood_parameters,
     log_likelihood_terms,
 )
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.dkr._baseline import BaselineModel, BaselineTerms
 from jgamma.dkr._convolve import convolve
 from jgamma.dkr._layout import Params
@@ -45,7 +45,7 @@ class Prediction(NamedTuple):
     gain: Array
 
 
-@standard_promotion
+@standard_settings
 def predict(
     model: BaselineModel, params: Params, y: Array | None, x: Array, z: Array, limit: Array | None
 ) -> Prediction:
@@ -68,7 +68,7 @@ def baseline_terms(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-@standard_promotion
+@standard_settings
 def filter_around(
     model: BaselineModel, params: Params, y: Array, baseline: Array, limit: Array | None
 ) -> Filtered:
@@ -80,7 +80,7 @@ def filter_around(
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
-@standard_promotion
+@standard_settings
 def log_likelihood(
     model: BaselineModel,
     gaps: str,
@@ -107,7 +107,7 @@ def log_likelihood(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-@standard_promotion
+@standard_settings
 def simulate(model: BaselineModel, key: Array, params: Params, x: Array, z: Array) -> Array:
     """One series of flows."""
     noise = conditional_dist(jnp.ones((), x.dtype), params["shape"][None]).sample(key, x.shape[:1])

@@ -13,6 +13,7 @@ from jax.flatten_util import ravel_pytree
 
 from jgamma._numerics.arrays import as_floats, as_numpy, varying_like
 from jgamma._numerics.labelled import check_pairing
+from jgamma._numerics.settings import exact_products
 from jgamma._optimize import (
     MAX_NEWTON_STEPS,
     Optimizer,
@@ -93,6 +94,7 @@ def maximize(
 
 
 @functools.partial(jit_recent, static_count=5)
+@exact_products
 def _maximize(
     log_likelihood: Callable[..., Array],
     layout: Any,
@@ -156,6 +158,7 @@ def _as_root(jaxpr: Jaxpr, root: Array, theta: Array, data: list[Array]) -> Arra
 
 
 @_as_root.defjvp
+@exact_products
 def _as_root_jvp(
     jaxpr: Jaxpr, primals: tuple[Array, Array, list[Array]], tangents: tuple[Any, ...]
 ) -> tuple[Array, Array]:
@@ -169,7 +172,7 @@ def _as_root_jvp(
         return (ahead - behind).T / (2 * step)
 
     change = jax.jvp(product, primals[1:], tangents[1:])[1]
-    return root, -jnp.linalg.multi_dot([root, root.T, change], precision="highest") / 2
+    return root, -jnp.linalg.multi_dot([root, root.T, change]) / 2
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -179,6 +182,7 @@ def _as_minimum(jaxpr: Jaxpr, theta: Array, value: Array, data: list[Array]) -> 
 
 
 @_as_minimum.defjvp
+@exact_products
 def _as_minimum_jvp(
     jaxpr: Jaxpr,
     primals: tuple[Array, Array, list[Array]],

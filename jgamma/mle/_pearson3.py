@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from jgamma import stats
+from jgamma._compile import analysis_settings
 from jgamma._data import Response
 from jgamma._inference import TRY_POSTERIOR
 from jgamma._numerics.arrays import Floats, is_positive, namespace
@@ -195,7 +196,7 @@ def natural_priors(sample: Response) -> dict[str, Any]:
 
     values = typical(sample, "real")
     (mean,), (deviation,) = values.moments(values.y)
-    with jax.enable_x64(True):
+    with analysis_settings():
         return {
             "skew": npd.Normal(0.0, 2.0),
             "loc": npd.Normal(mean, 5 * deviation),

@@ -27,7 +27,7 @@ from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import Jet, Tangent, batches_by_broadcasting, by_region, jet
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import LOG_2, log
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.special._methods import continued_fraction, power_series, uniform_expansion
 
 
@@ -44,7 +44,7 @@ def _excess_jet(order: int, q: Array, w: Array) -> Jet:
 
 
 @functools.partial(_excess_jet.defjvp, symbolic_zeros=True)
-@standard_promotion
+@standard_settings
 def _excess_jet_jvp(
     order: int, primals: tuple[Array, Array], tangents: tuple[Tangent, Tangent]
 ) -> tuple[Jet, Jet]:

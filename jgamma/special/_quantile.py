@@ -7,8 +7,8 @@ from jax.custom_derivatives import SymbolicZero
 
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import LOG_2, log, log1mexp, log1p_ratio
-from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import increment_steps
+from jgamma._numerics.settings import standard_settings
 from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error
 
@@ -55,7 +55,7 @@ def with_quantile_gradient(w: Array, q: Array, log_upper: Array) -> Array:
     return w
 
 
-@standard_promotion
+@standard_settings
 def _quantile_jvp(
     primals: tuple[Array, Array, Array], tangents: tuple[Tangent, ...]
 ) -> tuple[Array, Array]:

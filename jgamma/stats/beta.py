@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
-from jgamma._numerics.elementwise import Jet, materialize
+from jgamma._numerics.elementwise import Jet
+from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import LOG_2, divide, log
 from jgamma._numerics.ratio import Ratio
 from jgamma.special._betainc.coords import BetaCoords, neg_score_at, valid_shapes

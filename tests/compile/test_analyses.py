@@ -1,6 +1,7 @@
 """What each analysis compiles and imports."""
 
 import contextlib
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from matplotlib import pyplot
 
 from jgamma import abtest, dkr, garma, glm, mle, plot, stats, survival
+from jgamma._compile import device, program
 from tests.test_package import run
 
 
@@ -57,7 +59,12 @@ def test_no_stray_operation_is_compiled_and_data_of_a_nearby_size_compile_nothin
     analysis, compiled
 ):
     rng = np.random.default_rng(0)
+    for key, future in list(program._loaded.items()):  # other tests fail on purpose
+        if future.exception():
+            del program._loaded[key]
     analysis(rng.gamma(3, size=700))
+    # What is prepared in the background fails silently, and is then compiled again when called.
+    assert not [error for f in program._loaded.values() if (error := f.exception())]
     assert {thread for _, thread in compiled} <= {"jgamma-compile"}
     compiled.clear()
     analysis(rng.gamma(4, size=630))
@@ -85,6 +92,15 @@ def test_the_callers_settings_change_no_result(setting):
         with context():
             results.append(np.concatenate([np.ravel(table) for table in fit_series(y)]))
     np.testing.assert_array_equal(*results)
+
+
+def test_an_analysis_keeps_to_the_cpu_when_the_default_device_is_a_gpu(monkeypatch):
+    # Any use of this device would raise.
+    monkeypatch.setattr(device, "get_default_device", lambda: SimpleNamespace(platform="gpu"))
+    y = np.random.default_rng(0).gamma(3, size=700)
+    fit = mle.fit(stats.gamma, y)
+    assert fit.params["shape"] / fit.params["rate"] == pytest.approx(y.mean())
+    assert np.isfinite(garma.Model((1, 0)).fit(y).residuals()).all()
 
 
 @pytest.mark.optimized

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jgamma._compile import analysis_settings
 from jgamma._inference.likelihood import pytree, static
 from jgamma._inference.problem import Problem
 from jgamma._numerics.arrays import Floats
@@ -58,7 +59,7 @@ def support_of(prior: Any) -> Floats:
     """The intervals that make up the support, as rows of (low, high) in rising order."""
     from jgamma.distributions._bases import intervals
 
-    with jax.enable_x64(True):
+    with analysis_settings():
         ends = np.array(intervals(prior), float)
     low, high = ends[ends[:, 0].argsort()].T
     high = np.maximum.accumulate(high)
@@ -74,7 +75,7 @@ def landmarks_of(prior: Any) -> Floats | None:
     if not any(hasattr(part, "mixing_distribution") for part in _parts(prior)):
         return None
     points = support_of(prior).ravel()
-    with contextlib.suppress(NotImplementedError), jax.enable_x64(True):  # some cannot be sampled
+    with contextlib.suppress(NotImplementedError), analysis_settings():  # some cannot be sampled
         draws = jax.jit(lambda key: prior.sample(key, (_DRAWS,)))(jax.random.key(0))
         points = np.r_[points, np.sort(draws)[:: _DRAWS // _QUANTILES]]
     return points[np.isfinite(points)]

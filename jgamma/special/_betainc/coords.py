@@ -10,7 +10,7 @@ from jgamma._numerics.arrays import is_positive
 from jgamma._numerics.exact import product_minus, two_sum
 from jgamma._numerics.exponentials import exprel2_series
 from jgamma._numerics.logs import divide, log, log1p_gap, log_change
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 
 
 class BetaCoords(NamedTuple):
@@ -94,7 +94,7 @@ def neg_score_at(a: Array, b: Array, x: Array) -> Array:
 
 
 @neg_score_at.defjvp
-@standard_promotion
+@standard_settings
 def _neg_score_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     (a, b, x), (da, db, dx) = primals, tangents
     return neg_score_at(a, b, x), x * db - (1 - x) * da + (a + b) * dx

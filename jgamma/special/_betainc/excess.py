@@ -22,7 +22,7 @@ from jgamma._numerics.arrays import known_at_most
 from jgamma._numerics.elementwise import Jet, Tangent, by_region, forward_partials
 from jgamma._numerics.fusion import materialize
 from jgamma._numerics.logs import LOG_2, log, log_ratio
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.methods import continued_fraction, power_series, uniform_expansion
 
@@ -59,7 +59,7 @@ def _excess(a: Array, b: Array, u: Array, side: Array) -> Array:
 
 
 @functools.partial(_excess.defjvp, symbolic_zeros=True)
-@standard_promotion
+@standard_settings
 def _excess_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
     (a, b, u, side), (da, db, du, _) = primals, tangents
     if isinstance(da, SymbolicZero):  # the shapes are sorted, so both have tangents or neither

@@ -8,8 +8,8 @@ from jax.scipy.special import digamma
 
 from jgamma._numerics.elementwise import Tangent
 from jgamma._numerics.logs import log, log1mexp, log1p, log1p_ratio
-from jgamma._numerics.promotion import standard_promotion
 from jgamma._numerics.roots import RootResidual, find_root
+from jgamma._numerics.settings import standard_settings
 from jgamma.special._betainc.coords import curvature
 from jgamma.special._betainc.standardized import StandardizedLogit, log_mode_density
 from jgamma.special._quantile import rough_normal_quantile, smaller_tail
@@ -37,7 +37,7 @@ def with_quantile_gradient(u: Array, a: Array, b: Array, log_tail: Array, upper:
 
 
 @with_quantile_gradient.defjvp
-@standard_promotion
+@standard_settings
 def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Tangent, ...]) -> tuple[Array, Array]:
     (_, a, b, _, upper), (_, da, db, dlog_tail, _) = primals, tangents
     u = with_quantile_gradient(*primals)

@@ -16,7 +16,7 @@ from jgamma._numerics.arrays import Real, as_floats, is_positive
 from jgamma._numerics.elementwise import forward_differentiated
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
 from jgamma._numerics.logs import LOG_2, divide, log, log1mexp, log1p, log_ratio
-from jgamma._numerics.promotion import standard_promotion
+from jgamma._numerics.settings import standard_settings
 from jgamma.special._pbdv.half import ModifiedHalfNormal, deviance
 from jgamma.special._pbdv.quantile import quantile
 from jgamma.special._quantile import log_of_probability
@@ -193,7 +193,7 @@ def with_quantile_gradient(z: Array, dist: InverseNormal, log_tail: Array, upper
 
 
 @with_quantile_gradient.defjvp
-@standard_promotion
+@standard_settings
 def _quantile_jvp(
     primals: tuple[Array, InverseNormal, Array, Array],
     tangents: tuple[Array, InverseNormal, Array, Array],
