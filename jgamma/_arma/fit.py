@@ -10,7 +10,7 @@ import scipy
 from jax import Array
 
 from jgamma._arma.gaps import GAPS
-from jgamma._arma.recursion import conditional_dist
+from jgamma._arma.recursion import FAMILY_PARAMS, conditional_dist
 from jgamma._compile import compile_quickly, padded_coarsely
 from jgamma._data import Outcome, read_count, warn_at_caller
 from jgamma._data.time_axis import only_times
@@ -49,6 +49,12 @@ class SeriesFit(Fit):
     def detection_limit(self) -> float | None:
         """The limit below which values were taken as censored, if there was one."""
         return self._y.limit or None
+
+    @staticmethod
+    def _prepare_residuals(y: Outcome, family: str) -> None:
+        """Start compiling them, for a summary's test, on the core that tracing a search leaves."""
+        if not y.missing:
+            _unit_log_tails.prepare(padded_coarsely(y.values), np.ones(len(FAMILY_PARAMS[family])))
 
     def _residuals(self, mean: Floats, family_params: Floats, seed: int) -> pd.Series:
         """Quantile residuals. `family_params` is one vector, or has a column for each time."""

@@ -155,6 +155,7 @@ class Model:
     ) -> dict[Order, Fit]:
         outcome, regressors, index, formula = data
         problem = garma_problem(outcome, regressors, orders[-1], self.link, self.family)
+        Fit._prepare_residuals(outcome, self.family)
         search, fits = OrderSearch(problem, orders[-1]), {}
         remedies = ["a lower order", "a baseline with any trend or season"]
         if self.link != "log":

@@ -159,3 +159,11 @@ class LogMeanGammaDist(PrenticeDist):
     def mean(self) -> Array:
         """exp(log_mu)."""
         return self._nan_if_invalid(jnp.exp(self.mu))
+
+    def var(self) -> Array:
+        """mean^2/shape."""
+        return divide(self.mean(), self.shape) * self.mean()
+
+    def mode(self) -> Array:
+        """Mean (shape - 1)/shape, or 0."""
+        return self.mean() * divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.shape)
