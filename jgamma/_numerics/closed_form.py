@@ -18,7 +18,7 @@ from jgamma._numerics.elementwise import (
     partial_jvp,
     value_and_partials,
 )
-from jgamma._numerics.fusion import materialize, opaque, together
+from jgamma._numerics.fusion import BARRIER_ENDS_A_LOOP, materialize, opaque, together
 from jgamma._numerics.settings import standard_settings
 
 # For up to this many elements, several short loops are quicker than one long one.
@@ -66,6 +66,8 @@ def with_closed_form(
         results = selected(wanted, *map(opaque, args))
         # Of two tails, the caller often reads only one.
         if not isinstance(results[0], Array) or known_at_most(results[0].size, _IN_CACHE):
+            return results
+        if not BARRIER_ENDS_A_LOOP:  # such an XLA would keep the shared arrays beside all results
             return results
         leaves, structure = jax.tree.flatten(results)
         return jax.tree.unflatten(structure, together(*leaves))

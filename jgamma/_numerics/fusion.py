@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 # Before this version, XLA removed a barrier before it formed its loops.
-_BARRIER_ENDS_A_LOOP = jax.__version_info__ >= (0, 11, 1)
+BARRIER_ENDS_A_LOOP = jax.__version_info__ >= (0, 11, 1)
 
 
 def opaque(x: Array) -> Array:
@@ -28,7 +28,7 @@ def materialize(x: Array) -> Array:
 
 def store(x: Array) -> Array:
     """`x`, as the result of a loop of its own. A GPU does better without."""
-    if not _BARRIER_ENDS_A_LOOP:
+    if not BARRIER_ENDS_A_LOOP:
         return materialize(x)
     return lax.platform_dependent(x, cpu=lax.optimization_barrier, default=lambda x: x)
 
