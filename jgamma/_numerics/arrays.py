@@ -184,7 +184,10 @@ def pure(function: Callable[_P, _R]) -> Callable[_P, _R]:
             and all(isinstance(arg, _JIT_READY) for arg in args)
         ):
             return compiled(None, (), names[: len(args)], *args)
-        given: dict[str, Any] = signature.bind(*args, **kwargs).arguments
+        try:
+            given: dict[str, Any] = signature.bind(*args, **kwargs).arguments
+        except TypeError as error:
+            raise TypeError(f"{function.__name__}({', '.join(names)}): {error}") from None
         key = given.pop("key", None)
         static = tuple((n, _STATIC_ARGUMENTS[n](given.pop(n))) for n in static_names if n in given)
         numbers = {name: value for name, value in given.items() if value is not None}

@@ -65,6 +65,9 @@ class _ByMean(Wrapper):
     def log_tails(self, y: Any, eta: Eta) -> tuple[Any, Any]:
         return self.base.log_tails(y, self.inner(eta))
 
+    def log_zero(self, eta: Eta) -> tuple[Any, Any]:
+        return self.base.log_zero(self.inner(eta))
+
     def log_hazard(self, y: Floats, eta: Eta) -> Any:
         return self.base.log_hazard(y, self.inner(eta))
 

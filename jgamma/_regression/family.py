@@ -258,6 +258,14 @@ class StatsFamily(Family):
     def exactly_informed(self) -> tuple[str, ...]:
         return self.parameters if self.errors == "poisson" else ()
 
+    def log_zero(self, eta: Eta) -> tuple[Any, Any]:
+        if self.support != "count":
+            return super().log_zero(eta)
+        # Where the mean underflows, P[Y != 0] is that mean, whose log is the first predictor.
+        log, log_mean = self.log_density(0.0, eta), eta[self.parameters[0]]
+        xp, underflows = namespace(log_mean), value_of(log) == 0
+        return log, xp.where(underflows, log_mean, log1mexp(xp.where(underflows, -1, log)))
+
     def _dist(self, eta: Eta) -> Any:
         return make_dist(getattr(stats, self.module), **self.arguments(**self._own(eta)))
 

@@ -83,7 +83,9 @@ class NegativeBinomial(DiscreteStatsDistribution):
         validate_args: bool | None = None,
     ) -> None:
         if concentration is None:
-            raise TypeError("missing a required argument: 'concentration'")
+            raise TypeError(
+                "concentration is missing; beside log_mean, give it by keyword, as concentration="
+            )
         mean = self._mean_as_held("mean", mean, log_mean)
         super().__init__(mean, concentration, validate_args=validate_args)
 

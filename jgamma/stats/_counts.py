@@ -1,5 +1,6 @@
 """The base class of count families: their tails, and the search for a quantile."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 
@@ -168,3 +169,28 @@ class CountDist(ClosedFormDist):
         start: tuple[Array, ...] = (jnp.int32(0), guess, *bracket)
         *_, high = lax.while_loop(unfinished, step, start)
         return high
+
+
+class ByLogMean(CountDist):
+    """A family whose first parameter is the log of the mean, which may be -inf.
+
+    Below `floor`, log P[X = k] is k times that log plus a constant, to rounding. So the values
+    there follow from those at the floor, even if the mean itself underflows.
+    """
+
+    @property
+    def floor(self) -> float:
+        """The log of a mean that is negligible, but far from underflow."""
+        return math.log(jnp.finfo(self.centre.dtype).tiny) / 2
+
+    def log_tails(self, x: Real) -> tuple[Array, Array]:
+        (log_mean, *others), k = self.parameters, jnp.floor(lax.stop_gradient(jnp.asarray(x)))
+        is_below = (log_mean < self.floor) & self._has_mass_above_zero()
+        make: Callable[..., CountDist] = type(self)
+        raised = make(jnp.where(is_below, self.floor, log_mean), *others)
+        log_cdf, log_sf = CountDist.log_tails(raised, k)
+        shift = jnp.where(is_below & is_positive(k + 1), (k + 1) * (log_mean - self.floor), 0)
+        return log_cdf * jnp.exp(shift), log_sf + shift
+
+    def _has_mass_above_zero(self) -> Array:
+        return self.parameters[0] > -jnp.inf

@@ -29,7 +29,7 @@ from jgamma.special._betainc.coords import BetaCoords, curvature
 from jgamma.special._betainc.standardized import StandardizedLogit
 from jgamma.special._standardized import Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error, stirling_series
-from jgamma.stats._counts import CountDist
+from jgamma.stats._counts import ByLogMean, CountDist
 from jgamma.stats._functions import Definitions, is_given_as_log
 
 __all__ = [
@@ -111,20 +111,16 @@ class _NegativeBinomialDist(CountDist):
         return k / jnp.minimum(self.shape, 1) > 1 / jnp.finfo(k.dtype).tiny
 
 
-class _LogMeanNegativeBinomialDist(_NegativeBinomialDist):
-    """The same by the log of the mean, which may be -inf."""
+class _LogMeanNegativeBinomialDist(ByLogMean, _NegativeBinomialDist):
+    """The same by the log of the mean."""
 
     def __init__(self, log_mean: Real, shape: Real) -> None:
         log_mean, shape = as_floats(log_mean, shape)
         super().__init__(jnp.exp(log_mean), shape)
         self.parameters = log_mean, shape
 
-    def _has_mass_above_zero(self) -> Array:
-        return self.parameters[0] > -jnp.inf
-
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
-        # Below this floor, a positive count's log-mass is a straight line in the log of the mean.
-        log_mean, floor = self.parameters[0], math.log(jnp.finfo(x.dtype).tiny) / 2
+        log_mean, floor = self.parameters[0], self.floor
         is_below = (log_mean < floor) & (x > 0)
         mean = jnp.where(is_below, math.exp(floor), self.given_mean)
         value, (d_dx, _, d_dshape) = _NegativeBinomialDist(mean, self.shape)._log_density(x)
@@ -136,7 +132,7 @@ def _dist(
     mean: Real | None = None, shape: Real | None = None, *, log_mean: Real | None = None
 ) -> CountDist:
     if shape is None:
-        raise TypeError("missing a required argument: 'shape'")
+        raise TypeError("shape is missing; beside log_mean, give it by keyword, as shape=")
     given: Any = log_mean if mean is None else mean
     is_log = is_given_as_log("mean", mean, log_mean)
     return (_LogMeanNegativeBinomialDist if is_log else _NegativeBinomialDist)(given, shape)

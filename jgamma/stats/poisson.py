@@ -23,7 +23,7 @@ from jgamma._numerics.fusion import store
 from jgamma._numerics.logs import log, log1p_gap, log_ratio
 from jgamma.special._standardized import Standardized, Tails
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_series
-from jgamma.stats._counts import CountDist
+from jgamma.stats._counts import ByLogMean, CountDist
 from jgamma.stats._functions import Definitions, is_given_as_log
 
 __all__ = [
@@ -72,16 +72,13 @@ class _PoissonDist(CountDist):
         return 0.5 / jnp.sqrt(self.centre)
 
 
-class _LogRatePoissonDist(_PoissonDist):
-    """The same by the log of the rate, which may be -inf."""
+class _LogRatePoissonDist(ByLogMean, _PoissonDist):
+    """The same by the log of the rate."""
 
     def __init__(self, log_rate: Real) -> None:
         (log_rate,) = as_floats(log_rate)
         super().__init__(jnp.exp(log_rate))
         self.parameters = (log_rate,)
-
-    def _has_mass_above_zero(self) -> Array:
-        return self.parameters[0] > -jnp.inf
 
     def _log_density(self, x: Array) -> tuple[Array, Jet]:
         rate, log_x = self.given_mean, store(log(x))

@@ -14,6 +14,7 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 from numpyro.distributions import kl_divergence
 
+from jgamma import glm
 from jgamma.distributions import Censored, MeanGamma, NegativeBinomial, Poisson, Truncated
 from jgamma.stats import meangamma, negbinom, poisson
 from tests.batch import evaluate, hessians, partials
@@ -102,6 +103,37 @@ def test_outside_the_support_the_gradient_is_zero(name):
 def test_no_exposure_gives_no_events(name):
     assert_array_equal(evaluate(OURS[name], [0, 1], -inf, 2.5), [0, -inf])
     assert (evaluate(partials(OURS[name]), [0, 1], -inf, 2.5) == 0).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dtype", "eta"), [("float64", -800), ("float32", -100)])
+@pytest.mark.parametrize("name", ["poisson", "negbinom"])
+def test_a_tail_and_a_truncated_mass_outlast_the_underflow_of_the_mean(name, dtype, eta):
+    def logs(eta):
+        dist = CLASSES[name][0](eta)
+        return jnp.append(dist.log_sf([0, 3]), Truncated(dist, low=1).log_prob([1, 2]))
+
+    got, slopes = jax.jit(lambda eta: jax.jvp(logs, [eta], [eta / eta]))(jnp.array(eta, dtype))
+    one, two, four = exact(name, [(k, eta, 2.5) for k in (1, 2, 4)], (0, 0, 0))
+    error = 1e3 * np.finfo(dtype).eps
+    assert_allclose(got, [one, four, 0, two - one], rtol=error / 100, atol=error)
+    assert_allclose(slopes, [1, 4, 0, 1], atol=error)
+
+
+@pytest.mark.slow
+def test_a_hurdle_among_counts_outlasts_it_too():
+    y = np.array([0, 1, 1, 2, 5])
+    objective = glm.Model("poisson", zero="1").objective({"y": y}, "y", fixed={"Intercept": -800})
+    terms = objective.pointwise(objective.init)
+    assert terms[3] - terms[1] == pytest.approx(-800 - np.log(2))
+    assert terms[1] == pytest.approx(np.log1p(-np.exp(terms[0])))
+
+
+def test_a_misplaced_or_misnamed_argument_is_explained():
+    with pytest.raises(TypeError, match="give it by keyword, as shape="):
+        negbinom.logpmf(2, 3, log_mean=0.5)
+    with pytest.raises(TypeError, match=r"logpdf\(x, shape, mu, log_mu\): .*'log_mean'"):
+        meangamma.logpdf(2, 3, log_mean=0.5)
 
 
 def test_an_exponential_has_its_density_at_zero():
