@@ -2,7 +2,7 @@
 
 XLA makes one loop for each result, and copies into it all the cheap operations that lead there,
 however many they are. A long loop is slow out of proportion: its steps wait on each other, so the
-processor cannot overlap its iterations. A stored array costs about as much as fifteen operations.
+processor cannot overlap its iterations. But each stored array is a pass over memory.
 """
 
 import jax

@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from jgamma._numerics.exponentials import exprel, exprel2, scaled_exp
+from jgamma._numerics.exponentials import expm1, exprel, exprel2, scaled_exp, series_or_exp
 from jgamma._numerics.logs import divide, log1mexp, log1p, log_ratio
 from jgamma.special._stirling import log_factorial, stirling_error
 
@@ -56,3 +56,19 @@ def test_log_ratio_holds_near_one_and_where_the_ratio_overflows(dtype):
 def test_intermediate_overflow_does_not_reach_the_result():
     assert scaled_exp(1e300, -1000.0) == pytest.approx(float(1e300 * mp.exp(-1000)), 1e-15, 0)
     assert jax.grad(divide, 1)(jnp.array(1e-200), jnp.array(1e-200)) == pytest.approx(-1e200)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_the_exponentials_of_the_closed_forms_are_right_to_two_roundings(dtype):
+    most = np.log(np.finfo(dtype).max) - 2
+    u = np.r_[AROUND_ZERO, np.linspace(-most, most, 200), -3 * SMALL].astype(dtype)
+    with mp.workdps(100):
+        points = [mp.mpf(float(x)) for x in u]
+        packed = [
+            (mp.expm1(x) - x - x * x / 2) / x**3 if abs(x) < 1 else -mp.exp(x) for x in points
+        ]
+        assert ulps(jax.jit(expm1)(u), map(mp.expm1, points)) < 2
+        assert ulps(jax.jit(series_or_exp)(u, u), packed) < 2
+    far = np.array([-1e3, -1e30, -np.inf], dtype)
+    assert (expm1(far) == -1).all()
+    assert (series_or_exp(far, far) == 0).all()

@@ -130,3 +130,11 @@ def test_coefficients_are_what_their_generator_writes():
     generator = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(generator)
     assert generator.source() == generator.TARGET.read_text()
+
+
+@pytest.mark.optimized
+@pytest.mark.newest
+def test_a_shape_gradient_does_not_keep_an_array_for_each_term():
+    gradient = jax.jit(jax.value_and_grad(lambda a, x: special.gammainc(a, x).sum()))
+    compiled = gradient.lower(2.2, jax.ShapeDtypeStruct((10**5,), float)).compile()
+    assert compiled.memory_analysis().temp_size_in_bytes < 36 * 8e5  # the fraction has 36 terms
