@@ -46,7 +46,7 @@ def series_or_exp(u: Array, exponent: Array) -> Array:
 
 
 def expm1(u: Array) -> Array:
-    """exp(u) - 1 up to `exp_limit`, in a third of the time of XLA's. It has no derivatives."""
+    """exp(u) - 1 up to `exp_limit`, by one short polynomial. It has no derivatives."""
     power, r = _reduced(u)
     return power * (r + r * r * polynomial(_SECOND_REMAINDER[bits(u)], r)) + (power - 1)
 

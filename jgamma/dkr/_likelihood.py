@@ -149,7 +149,7 @@ class RiverLikelihood(Likelihood):
     def linear_kernels(self, theta: Floats) -> Floats:
         """The kernels at theta, and their derivatives in each window's delta and sigma.
 
-        These are central differences, good to ten digits. Exact ones take over a second to compile.
+        These are central differences, since exact derivatives take over a second to compile.
         """
         params = self._params_at(theta)
         # Delta is a shape, or a centre that may pass through 0.

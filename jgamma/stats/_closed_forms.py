@@ -23,7 +23,7 @@ from jgamma._numerics.arrays import is_positive
 from jgamma._numerics.elementwise import Jet, jet
 from jgamma._numerics.exponentials import exp_limit, expm1, series_or_exp
 from jgamma._numerics.fusion import materialize, store
-from jgamma._numerics.logs import LOG_2, atanh_excess, divide, log, log_from_quotient, log_ratio
+from jgamma._numerics.logs import atanh_excess, divide, log, log_from_quotient, log_ratio
 from jgamma._numerics.ratio import Ratio
 from jgamma.special._standardized import Standardized
 from jgamma.special._stirling import LOG_SQRT_2PI, log_peak, stirling_error
@@ -149,7 +149,7 @@ class GammaClosedForm(ClosedForm):
         octaves, difference, total = Ratio.of(x, mean)
         self.near, s = octaves == 0, difference / total
         excess = 2 * s * atanh_excess(s)
-        self.u = octaves * LOG_2 + (2 * s + excess)
+        self.u = log_from_quotient(octaves, s)
         # Near the mean, (y - shape) - 2 shape s = (y - shape) s, which leaves nothing to cancel.
         self.deviance = jnp.where(
             self.near, y_minus_shape * s - shape * excess, y_minus_shape - shape * self.u

@@ -165,5 +165,5 @@ class LogMeanGammaDist(PrenticeDist):
         return divide(self.mean(), self.shape) * self.mean()
 
     def mode(self) -> Array:
-        """Mean (shape - 1)/shape, or 0."""
+        """exp(log_mu) (shape - 1)/shape, or 0."""
         return self.mean() * divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.shape)
