@@ -19,7 +19,14 @@ from jgamma._data.outcome import RESIDUE, Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
 from jgamma._data.response import Response, read_grid, read_response, read_weights
-from jgamma._data.sample import SampleColumns, Support, check_spread, floor_of
+from jgamma._data.sample import (
+    SampleColumns,
+    Support,
+    check_limits,
+    check_spread,
+    floor_of,
+    read_points,
+)
 from jgamma._data.table import Table, as_frame, is_name, is_table
 from jgamma._data.threads import one_thread_at_a_time
 from jgamma._data.time_axis import (
@@ -56,6 +63,7 @@ __all__ = [
     "check_aligned",
     "check_follows",
     "check_levels",
+    "check_limits",
     "check_same_step",
     "check_spread",
     "coded_basis",
@@ -87,6 +95,7 @@ __all__ = [
     "read_labels",
     "read_levels",
     "read_number",
+    "read_points",
     "read_response",
     "read_weights",
     "starts_after",

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from jgamma._data.arguments import read_number
 from jgamma._data.columns import Column, check_aligned
 from jgamma._data.flags import read_indicator
 from jgamma._data.outcome import without_residues
@@ -12,7 +13,8 @@ from jgamma._data.response import Response, read_bounds, read_entry
 from jgamma._data.text import has_numeric_type
 from jgamma._numerics.arrays import Floats
 
-Support: TypeAlias = Literal["positive", "nonzero", "real", "proportion", "count"]
+# A "nonnegative" family has a density above 0, and a mass of its own at 0.
+Support: TypeAlias = Literal["positive", "nonnegative", "nonzero", "real", "proportion", "count"]
 _TINY = np.finfo(float).tiny
 
 
@@ -73,6 +75,8 @@ class SampleColumns(NamedTuple):
             )
         if not (count := len(self.x.values)):
             raise ValueError("x is empty; there is nothing to fit")
+        if zero_mass and support == "nonnegative":
+            raise ValueError("this family has its own mass at zero; leave out zero_mass")
         if zero_mass and floor != 0:
             raise ValueError(
                 "zero_mass is for a family of positive amounts or proportions; leave it out"
@@ -107,7 +111,9 @@ def values_in(column: Column, support: Support, zero_mass: bool = False) -> Floa
             "for true zeros pass zero_mass=True; for values below a detection limit, censor them "
             "with upper=np.where(x == 0, limit, x)",
         )
-    if support == "nonzero":
+    if support == "nonnegative":
+        column.reject(values < 0, "negative", f"{no_density} or model them apart")
+    elif support == "nonzero":
         column.reject(is_zero, "zero", no_density)
     elif support == "proportion":
         column.reject(values > 1, "above 1", "give proportions: divide any percentages by 100")
@@ -180,3 +186,27 @@ def _are_alike(first: Any, second: Any) -> Any:
     """Whether the values are equal, or their logs are."""
     with np.errstate(divide="ignore"):
         return (np.sign(first) == np.sign(second)) & (np.log(abs(first)) == np.log(abs(second)))
+
+
+def read_points(column: Column, name: str) -> Floats:
+    """The values of an outcome at which to predict. Only a "limit" may be infinite."""
+    is_open = (column.values == np.inf) & (name == "limit")
+    replace(column, values=np.where(is_open, 0, column.values)).finite()
+    return column.values
+
+
+def check_limits(limits: Floats, deductible: Any, support: Support) -> float | None:
+    """The deductible as a number or None, after checking it and the limits of a limited mean."""
+    least = -np.inf if support in ("real", "nonzero") else 0
+    if (limits < least).any():
+        raise ValueError(f"limit must be 0 or more, as the outcome is, but is {limits.min():g}")
+    if deductible is None:
+        return None
+    if (lowest := read_number("deductible", deductible)) < least:
+        raise ValueError(f"deductible must be 0 or more, as the outcome is, but is {lowest:g}")
+    if (limits < lowest).any():
+        raise ValueError(
+            f"limit {limits.min():g} is below the deductible {lowest:g}; it caps the loss and not "
+            "the payment, so add the deductible to a policy's greatest payment"
+        )
+    return lowest

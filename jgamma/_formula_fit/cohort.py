@@ -51,6 +51,16 @@ class Cohort:
             return _probability(log, log1mexp(log))
         return Prediction(log, np.exp, log)
 
+    def limited_mean(self, limit: Floats, deductible: float | None = None) -> Prediction:
+        """E[min(Y, limit)], less the same at any deductible."""
+        value = self.family.limited_mean(limit, self.eta)
+        if deductible is None:
+            return on_support(self.family, self.average(value))
+        value = self.average(value - self.family.limited_mean(np.array(deductible), self.eta))
+        return Prediction(
+            log := np.log(with_value(value, np.maximum(value_of(value), 0))), np.exp, log
+        )
+
     def quantile(self, p: Floats) -> Prediction:
         """The least y at which the CDF reaches p."""
         return on_support(self.family, self._quantile(p))

@@ -43,6 +43,8 @@ def describe(layout: RegressionLayout, rows: DesignRows, optimum: Optimum) -> st
 
 def _why_no_maximum(layout: RegressionLayout, eta: Eta, optimum: Optimum, remedy: str) -> str:
     family, (likely_cause, simplest) = layout.family, layout.remedies
+    if cause := family.explain(eta):
+        return cause
     singular, q = (
         optimum.status == Status.SINGULAR,
         eta["q"] if "q" in family.parameters else np.zeros(1),

@@ -210,6 +210,10 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         return self
 
     @property
+    def _floors(self) -> dict[str, float]:
+        return dict(self._layout.family.floors)
+
+    @property
     def _fitted_rows(self) -> DesignRows:
         return self._require_data()[0]
 

@@ -12,7 +12,7 @@ import scipy
 from jgamma._data import Matrix, Response, Table, one_thread_at_a_time
 from jgamma._design import Design, parse, read_formulas, respell
 from jgamma._formula_fit.cohort import Cohort
-from jgamma._inference import DefaultPrior, Fixed, LinearTransform, Problem
+from jgamma._inference import BoundedTransform, DefaultPrior, Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     FAMILIES,
@@ -88,10 +88,15 @@ class RegressionLayout:
     def transform(self) -> LinearTransform:
         """From theta to the reported parameters. Those that the family sets come last."""
         constants = list(self.family.fixed_by_model.values())
-        return LinearTransform(
+        plain = LinearTransform(
             np.r_[np.zeros(len(self.names)), constants],
             np.pad(self.basis, [(0, len(constants)), (0, 0)]),
             np.pad(np.isin(self.names, self._positive), (0, len(constants))),
+        )
+        if not (floors := dict(self.family.floors)):
+            return plain
+        return BoundedTransform(
+            **vars(plain), floors=np.array([floors.get(n, np.nan) for n in self.names])
         )
 
     @property
@@ -139,6 +144,7 @@ class RegressionLayout:
 
     def problem(self, rows: DesignRows, response: Response, fixed: Fixed = None) -> Problem:
         """The problem of these rows, from the family's start."""
+        self.family.check_fixed(fixed)
         likelihood = RegressionLikelihood.of(
             self.transform, self.family, self._to_fit(rows, response), response
         )

@@ -15,8 +15,9 @@ def quantile_residuals(family: Family, eta: Eta, response: Response, seed: int) 
     For a count, a zero or a censored value it is drawn at random between the row's two ends.
     """
     lower, upper, entry, _ = response
-    is_mass = (lower == upper) & ((lower == 0) & bool(family.zeros) | (family.support == "count"))
-    ends = [np.array(family.log_tails(upper, eta)) + np.zeros(len(upper))] * 2
+    is_mass = (lower == upper) & ((lower == 0) & family.has_zeros | (family.support == "count"))
+    # An open end holds any share that never fails.
+    ends = [np.where(upper == np.inf, [[0], [-np.inf]], family.log_tails(upper, eta))] * 2
     if is_mass.any() or (lower < upper).any():
         ends[0] = np.array(family.log_tails(lower - is_mass, eta)) + np.zeros(len(upper))
     log_share = -np.random.default_rng(seed).standard_exponential(len(lower))

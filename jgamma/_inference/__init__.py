@@ -20,6 +20,7 @@ from jgamma._inference.covariance import Covariance, wald_interval
 from jgamma._inference.estimates import Estimates, estimates
 from jgamma._inference.fit import Fit
 from jgamma._inference.likelihood import (
+    BoundedTransform,
     Likelihood,
     LinearTransform,
     PredictorScores,
@@ -40,6 +41,7 @@ __all__ = [
     "CRITERIA",
     "TRY_POSTERIOR",
     "UNDETERMINED",
+    "BoundedTransform",
     "Calibration",
     "ConvergenceWarning",
     "Covariance",

@@ -32,7 +32,6 @@ class Estimates:
     cov_type: str = "model"
     _calibration: Calibration = field(default_factory=Calibration)
     _prints_pvalues: ClassVar[bool] = True
-    _proportions: ClassVar[tuple[str, ...]] = ()  # the parameters that lie between 0 and 1
 
     @property
     def stderr(self) -> pd.Series:
@@ -85,13 +84,15 @@ class Estimates:
     def _wald_intervals(self, level: float) -> pd.DataFrame:
         """Intervals that are symmetric in a parameter, or in its log or logit if it is bounded."""
         index, estimate = self.params.index, self.params.to_numpy()
-        is_positive, is_proportion = index.isin(self.positive), index.isin(self._proportions)
+        is_positive, is_proportion = index.isin(self.positive), index.isin(self._floors)
+        floor = np.array([self._floors.get(name, 0) for name in index])
+        share = estimate - floor
 
         def moved(step: Floats) -> Floats:
-            odds = (1 - estimate) / estimate * np.exp(-step / (estimate * (1 - estimate)))
+            odds = (1 - share) / share * np.exp(-step / (share * (1 - share)))
             return np.select(
                 [step == 0, is_proportion, is_positive],
-                [estimate, 1 / (1 + odds), estimate * np.exp(step / estimate)],
+                [estimate, floor + 1 / (1 + odds), estimate * np.exp(step / estimate)],
                 estimate + step,
             )
 
@@ -122,8 +123,13 @@ class Estimates:
         return {}
 
     @property
+    def _floors(self) -> dict[str, float]:
+        """The parameters that lie between a number and 1 more, with that number."""
+        return {}
+
+    @property
     def _never_zero(self) -> tuple[str, ...]:
-        return self.positive
+        return (*self.positive, *self._floors)
 
     @property
     def _free_count(self) -> int:

@@ -74,6 +74,24 @@ class LinearTransform(Transform):
         return params, np.where(self.logged, params, 1)[:, None] * self.basis
 
 
+@pytree
+class BoundedTransform(LinearTransform):
+    """The same, but where `floors` is a number the parameter is that plus the inverse logit."""
+
+    floors: Floats
+
+    def __call__(self, theta: Any) -> Any:
+        xp, plain = namespace(theta), super().__call__(theta)
+        is_bounded = ~xp.isnan(self.floors)
+        share = xp.exp(-xp.logaddexp(0, -xp.where(is_bounded, plain, 0)))
+        return xp.where(is_bounded, self.floors + share, plain)
+
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
+        params, jacobian = super().linearize(theta)
+        share = params - self.floors
+        return params, np.where(np.isnan(self.floors), 1, share * (1 - share))[:, None] * jacobian
+
+
 class PredictorScores(NamedTuple):
     """A linear predictor's design matrix, and each row's score and information in it."""
 

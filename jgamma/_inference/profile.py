@@ -21,6 +21,7 @@ _DISTANCES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64)
 _SETTLED = (Status.CONVERGED, Status.BOUNDARY, Status.SINGULAR)
 _HUGE = 1e3  # stands for an infinite root of the likelihood ratio
 _MAX_BISECTIONS = 4
+_LEAST_STEP = 1e-3
 
 
 def parameter_limit(
@@ -89,7 +90,14 @@ def profile_limit(
         if not starts:  # outside the quantity's range
             excesses[distance] = _HUGE
             return _HUGE
-        end = search(min(starts, key=loss_at_start))
+        losses = list(map(loss_at_start, starts))
+        if min(losses) == np.inf and likelihood.is_unbounded and abs(distance - near) > _LEAST_STEP:
+            # The step has put a value outside the support, so first go half as far.
+            if excess(middle := (near + distance) / 2) > 0 and middle in path and middle < distance:
+                excesses[distance] = _HUGE
+            if middle in path:
+                return excess(distance)
+        end = search(starts[np.argmin(losses)])
         drop = np.nan_to_num((end.loss - optimum.loss) / scale, nan=np.inf)
         excesses[distance] = np.sqrt(2 * np.clip(drop, 0, _HUGE**2)) - abs(critical)
         if end.converged:

@@ -23,6 +23,7 @@ from jgamma._regression.priors import regression_priors
 from jgamma._regression.search import (
     Searches,
     Strategy,
+    search_along,
     search_over_q,
     search_regression,
     with_moderate_start,
@@ -59,6 +60,7 @@ __all__ = [
     "log1mexp",
     "log_peak",
     "regression_priors",
+    "search_along",
     "search_over_q",
     "search_regression",
     "standard_log_density",

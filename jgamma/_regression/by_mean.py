@@ -81,7 +81,8 @@ class _ByMean(Wrapper):
 
     @property
     def exactly_informed(self) -> tuple[str, ...]:
-        return self.parameters if self.base.exactly_informed else ()
+        pairs = zip(self.parameters, self.base.parameters, strict=True)
+        return tuple(own for own, inner in pairs if inner in self.base.exactly_informed)
 
     def moderations(self, sample: Response, eta: Eta) -> dict[str, Floats]:
         """The mean stays where it is. A gamma's start is then close enough as it is."""

@@ -6,6 +6,7 @@ further columns. Those may be arrays of JAX or of NumPy, or duals.
 
 import dataclasses
 import functools
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
@@ -40,6 +41,11 @@ class Family:
         The first parameter is the location. A link is "log", "logit" or "identity".
     constants : tuple of str
         The entries of eta that `_dist` reads, other than the parameters.
+    floors : pairs of a parameter and a number
+        Such a parameter lies between that number and 1 more, and its link is the logit of that.
+    edge : pair of a parameter and some numbers
+        The likelihood is unbounded below the last of these values, at which a search gives up.
+        At the others it looks for a local maximum that it may have passed.
     limits : pairs of a parameter and a number
         A search gives up once the predictor of such a parameter is this far from 0.
     may_run_off : tuple of str
@@ -54,10 +60,13 @@ class Family:
     links: tuple[str, ...]
     support: Support
     constants: tuple[str, ...] = ()
+    floors: tuple[tuple[str, float], ...] = ()
+    edge: tuple[str, tuple[float, ...]] | None = None
     limits: tuple[tuple[str, float], ...] = ()
     may_run_off: tuple[str, ...] = ()
     spread: tuple[str, float] | None = None
     errors: Literal["model", "pearson", "no less", "poisson"] = "model"
+    has_deviance: bool = True  # as a row's density is highest with the location at its value
 
     def start(self, start: Start) -> None:
         """Give each predictor its starting value, by `Start.fit`."""
@@ -123,6 +132,10 @@ class Family:
         """The log of the mean."""
         return np.log(self.mean(eta))
 
+    def limited_mean(self, limit: Floats, eta: Eta) -> Any:
+        """E[min(Y, limit)]."""
+        return self._lifted("_limited_mean", eta, limit)
+
     def log_mean_gap(self, eta: Eta) -> Any:
         """The log of the mean less the first predictor, on which it must not depend."""
         return 0
@@ -144,7 +157,7 @@ class Family:
     @property
     def is_unbounded(self) -> bool:
         """Whether the likelihood is unbounded at the boundary, and does not rise to a limit."""
-        return False
+        return self.edge is not None
 
     @property
     def has_closed_form(self) -> bool:
@@ -154,6 +167,25 @@ class Family:
     @property
     def zeros(self) -> str | None:
         """The parameter of any mass that is added at zero: "zero" or "inflation"."""
+        return None
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether there is a mass at zero that has no density, or that was added to counts."""
+        return bool(self.zeros) or self.support == "nonnegative"
+
+    def check_fixed(self, fixed: Any) -> None:
+        """Raise if the user's argument `fixed` puts a parameter outside its `floors`."""
+        for name, floor in self.floors:
+            value = fixed.get(name) if isinstance(fixed, Mapping) else None
+            if isinstance(value, numbers.Real) and not floor < float(value) < floor + 1:
+                raise ValueError(
+                    f"fixed[{name!r}] must be strictly between {floor:g} and {floor + 1:g}, "
+                    f"but is {value}"
+                )
+
+    def explain(self, eta: Eta) -> str | None:
+        """Why a search that ended here found no maximum, and the remedy, if the family can tell."""
         return None
 
     def information(self, eta: Eta) -> dict[str, Any]:
@@ -171,7 +203,9 @@ class Family:
 
     def boundary_distance(self, eta: Eta) -> Any:
         """As in `Likelihood`, over the last axis."""
-        distances = (np.abs(eta[name]).max(axis=-1) / most for name, most in self.limits)
+        distances = [np.abs(eta[name]).max(axis=-1) / most for name, most in self.limits]
+        if self.edge:
+            distances.append(eta[self.edge[0]].min(axis=-1) / self.edge[1][-1])
         return functools.reduce(np.maximum, distances, 0.0)
 
     def prepare(self, density: bool, tails: bool) -> None:
@@ -183,7 +217,7 @@ class Family:
             self._lifted("_log_density", eta, 1.0, length=1024, least_order=2, only_prepare=True)
 
     def _dist(self, eta: Eta) -> Any:
-        """An object with the `logpdf`, `log_tails`, `quantile_of_log` and `mean` of a `Dist`."""
+        """An object with the `logpdf`, `log_tails`, `quantile_of_log` and means of a `Dist`."""
         raise NotImplementedError
 
     def _is_traced(self, eta: Eta) -> bool:
@@ -208,6 +242,9 @@ class Family:
 
     def _mean(self, eta: Eta) -> Array:
         return self._dist(eta).mean()
+
+    def _limited_mean(self, eta: Eta, limit: Array) -> Array:
+        return self._dist(eta).limited_mean(limit)
 
 
 def _call(family: Family, method: str, *columns: Array) -> Array:
@@ -291,6 +328,12 @@ class Wrapper(Family):
 
     def mean(self, eta: Eta) -> Any:
         return np.exp(self.log_mean(eta))
+
+    def limited_mean(self, limit: Floats, eta: Eta) -> Any:
+        return self.base.limited_mean(limit, self.inner(eta))
+
+    def explain(self, eta: Eta) -> str | None:
+        return self.base.explain(self.inner(eta))
 
     def natural(self, eta: Eta) -> dict[str, Floats]:
         return self.base.natural(self.inner(eta))

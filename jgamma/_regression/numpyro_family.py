@@ -12,6 +12,7 @@ from jax import Array
 from jgamma._compile import analysis_settings
 from jgamma._data import Support
 from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression.dual import log1mexp
 from jgamma._regression.family import INVERSE_LINKS, Eta, Family
 from jgamma._regression.start import Start
 
@@ -36,6 +37,7 @@ class NumPyroFamily(Family):
             distribution=distribution,
             parameters=tuple(links),
             links=tuple(links.values()),
+            has_deviance=False,
             support=support or _support(distribution, links),
         )
 
@@ -55,6 +57,11 @@ class NumPyroFamily(Family):
         for name, link in links.items():
             is_location = link == "identity" and name == self.parameters[0]
             start.fit(name, eta[name][best], sd if is_location and self.support == "real" else None)
+
+    def log_zero(self, eta: Eta) -> tuple[Any, Any]:
+        if self.support == "nonnegative":
+            return (log := self.log_density(0.0, eta)), log1mexp(log)
+        return super().log_zero(eta)
 
     def draws(self, eta: Eta, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         with analysis_settings():
@@ -85,6 +92,13 @@ class _Adapter(NamedTuple):
         except NotImplementedError:
             raise ValueError("the family's distribution has no mean; use a quantile") from None
 
+    def limited_mean(self, limit: Array) -> Array:
+        from jgamma.distributions import Clipped
+
+        if self.distribution.support.is_discrete:
+            raise ValueError("a user's family of counts has no limited mean; average simulate()")
+        return Clipped(self.distribution, high=limit, validate_args=False).mean
+
     def log_tails(self, y: Array) -> tuple[Array, Array]:
         from jgamma.distributions._tails import log_tails
 
@@ -110,4 +124,6 @@ def _support(distribution: Any, links: Mapping[str, str]) -> Support:
         return "count"
     if support(-1.0):
         return "real"
+    if getattr(member, "_mass_at", None) == 0:
+        return "nonnegative"
     return "positive" if support(1e6) else "proportion"

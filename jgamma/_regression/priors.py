@@ -11,7 +11,8 @@ from jgamma._regression.likelihood import RegressionLikelihood, weights_of
 # The standard deviations of a predictor at the mean covariates, and of the effect of one standard
 # deviation of a covariate. Those of a location, and of a parameter with no link, are in its unit.
 _OF_LOCATION, _OF_OTHERS = np.array([5.0, 2.5]), (2.5, 1.0)
-_DEVIATIONS = dict.fromkeys(("sigma", "q", "scale", "df"), (1.5, 0.5))
+_OF_TAIL_INDEX = 0.5, 0.2
+_DEVIATIONS = dict.fromkeys(("sigma", "q", "scale", "df", "power"), (1.5, 0.5))
 _DEVIATIONS |= dict.fromkeys(("zero", "inflation"), (2.5, 1.5))
 
 
@@ -30,6 +31,8 @@ def regression_priors(
         centre, deviations = (linear * shares).sum(), _DEVIATIONS.get(name, _OF_OTHERS)
         if name in ("q", family.zeros):
             centre = -(offset * shares).sum() if name == family.zeros else 0
+        elif family.edge and name == family.edge[0]:
+            centre, deviations = 0, _OF_TAIL_INDEX
         elif i == 0 or link == "identity":
             # The unit is the standard deviation of the outcome on the scale of the link. For a
             # log or a logit it is at least 1, and for another link of a mean at least its value.
@@ -57,4 +60,5 @@ def regression_priors(
 
 def _in_words(parameter: str, link: str) -> str:
     phrases = {"mean": f"the {link} link of the mean", "zero": f"the {link} of a zero"}
+    phrases["power"] = "the logit of power - 1"
     return phrases.get(parameter, parameter if link == "identity" else f"{link} {parameter}")

@@ -32,7 +32,7 @@ def terms_by_kind(
     """
     (lower, upper, entry, weights), floor = response, floor_of(family.support)
     is_exact, is_right, is_late = lower == upper, upper == np.inf, entry > floor
-    is_zero = is_exact & (lower == 0) if family.zeros else np.zeros_like(is_exact)
+    is_zero = is_exact & (lower == 0) if family.has_zeros else np.zeros_like(is_exact)
     # An interval that starts at 0 leaves out any mass there.
     is_open = lower == -np.inf if family.zeros else lower <= floor
     parts: dict[str, list[tuple[Any, ...]]] = {

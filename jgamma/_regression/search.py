@@ -1,6 +1,6 @@
 """The search for a regression's highest maximum. There can be several, above all in q."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeAlias
 
@@ -65,7 +65,8 @@ def search_over_q(searches: Searches) -> Optimum:
     pending = np.arange(len(searches.start))
     part = searches.part("q") if "q" in searches.family.parameters else None
     if part is None or (part.stop - part.start == 1 and "q" in searches.fixed):
-        return searches.run(searches.start, pending, {})
+        best = searches.run(searches.start, pending, {})
+        return _short_of_edge(searches, best) if searches.family.edge else best
     ends, worst = [], np.zeros(len(pending))
     for q, max_stderr in with_progress(_STARTS.items(), "the generalized gamma", "start"):
         # With q fixed the log-likelihood is nearly concave, so first optimize the rest roughly.
@@ -77,6 +78,37 @@ def search_over_q(searches: Searches) -> Optimum:
         if not len(pending := pending[worst[pending] >= max_stderr**2]):
             break
     return best_of_each(ends)
+
+
+def search_along(
+    searches: Searches, best: Optimum, pending: Indices, parameter: str, values: Sequence[Any]
+) -> Optimum:
+    """`best`, with a local maximum in place of each pending end, where its profile shows one.
+
+    Newton's steps can pass over a shallow maximum. The values lead away from 0, and each may
+    have an element for each of the problems.
+    """
+    theta, rose = searches.start[pending], np.ones(len(pending), bool)
+    for value in values:
+        if not len(pending):
+            break
+        at = np.broadcast_to(value, len(searches.start))[pending]
+        theta = searches.run(theta, pending, {parameter: at}, tolerance=1e-8).theta
+        coordinate = searches.part(parameter).start
+        rises = theta[:, coordinate] * searches.gradient(theta, pending)[:, coordinate] <= 0
+        if (has_turned := rose & ~rises).any():
+            end = searches.run(theta[has_turned], pending[has_turned], {})
+            best.put(pending[has_turned], end, end.converged)
+        is_left = ~best.converged[pending]
+        pending, theta, rose = pending[is_left], theta[is_left], rises[is_left]
+    return best
+
+
+def _short_of_edge(searches: Searches, best: Optimum) -> Optimum:
+    assert searches.family.edge
+    name, values = searches.family.edge
+    pending = np.flatnonzero(~best.converged & (name not in searches.fixed))
+    return search_along(searches, best, pending, name, values)
 
 
 def _search_mixture(searches: Searches) -> Optimum:
@@ -173,7 +205,7 @@ def _search_other_maxima(problem: Problem, optimum: Optimum) -> Optimum:
     family, slices = likelihood.family, likelihood.predictors.slices
     first, *others = (part for name, part in slices.items() if name != "zero")
     # Off its usual link, under heavy tails, or in a mixture, even the location can have several.
-    is_concave = "inflation" not in slices and "df" not in slices
+    is_concave = not ({"inflation", "df"} & slices.keys() or family.edge)
     is_concave &= family.parameters[0] != "mean" or family.links[0] in ("log", "logit")
     has_slopes = [part.stop - part.start > 1 for part in (first, *others)]
     may_have_several = any(has_slopes[1:]) or (has_slopes[0] and not is_concave)

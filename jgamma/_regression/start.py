@@ -75,6 +75,18 @@ class Start:
         places = np.stack([(below < t[..., None]).sum(-1) for t in np.moveaxis(targets, -1, 0)], -1)
         return np.take_along_axis(values, np.take_along_axis(order, places, axis=-1), axis=-1)
 
+    def robust_location(self, parameter: str) -> tuple[Floats, Floats]:
+        """Fit a location by a few of Huber's steps, which an outlier cannot sway.
+
+        It returns that predictor, and the residuals' spread as in `median_and_spread`.
+        """
+        loc = self.fit(parameter, self.y)
+        for _ in range(5):
+            centre, spread = self.median_and_spread(self.y - loc)
+            step = np.clip(self.y - loc, centre - 2 * spread, centre + 2 * spread)
+            loc = self.fit(parameter, loc + step, spread)
+        return loc, spread
+
     def median_and_spread(self, values: Floats) -> tuple[Floats, Floats]:
         """The median, and the median distance from it of the values that differ from it, or 1."""
         distances = np.abs(values - (median := self.quantiles(values, 0.5)))

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from jgamma._regression.extremes import GEV, GPD
 from jgamma._regression.family import Family, StatsFamily, exp, expit
 from jgamma._regression.gengamma import MAX_ABS_Q, Gamma, GeneralizedGamma
 from jgamma._regression.start import Start
+from jgamma._regression.tweedie import TWEEDIE
 
 
 def _gamma_kind(kind: type[GeneralizedGamma], count: int, q: float | None = None) -> Family:
@@ -74,15 +76,32 @@ def _t_precision(loc: Any, scale: Any, df: Any) -> Any:
 
 
 def _start_t(start: Start) -> None:
-    """From least squares, and then a few of Huber's steps, which an outlier cannot sway."""
-    loc = start.fit("loc", start.y)
-    for _ in range(5):
-        centre, spread = start.median_and_spread(start.y - loc)
-        loc = start.fit(
-            "loc", loc + np.clip(start.y - loc, centre - 2 * spread, centre + 2 * spread), spread
-        )
-    start.fit("scale", np.log(1.35 * spread))
+    start.fit("scale", np.log(1.35 * start.robust_location("loc")[1]))
     start.fit("df", np.log(4))
+
+
+def _loglogistic_arguments(scale: Any, shape: Any) -> dict[str, Any]:
+    return {"shape": exp(shape), "scale": exp(scale)}
+
+
+def _start_loglogistic(start: Start) -> None:
+    """From the moments of the logs, as for a log-normal."""
+    logs = np.log(start.y)
+    censored = start.average(start.sample.lower < start.sample.upper)
+    sd = np.hypot(start.moments(logs - start.fit("scale", logs))[1], np.sqrt(censored))
+    start.fit("shape", np.log(np.pi / 3**0.5 / sd))
+    start.steps["scale"] = np.minimum(sd, 1)
+
+
+def _gompertz_arguments(rate: Any, shape: Any) -> dict[str, Any]:
+    return {"shape": shape, "rate": exp(rate)}
+
+
+def _start_gompertz(start: Start) -> None:
+    """From a constant hazard. Unless some rows are intervals, the log-likelihood is concave."""
+    log_rate = start.fit("rate", -np.log(start.y))
+    start.fit("rate", log_rate - np.log(start.average(start.y * np.exp(log_rate))))
+    start.fit("shape", 0.0, 1 / start.moments(start.y)[1])
 
 
 FAMILIES: dict[str, Family] = {
@@ -134,5 +153,27 @@ FAMILIES: dict[str, Family] = {
         limits=(("df", 24),),
         may_run_off=("df",),
         spread=("scale", 0.5),
+    ),
+    "tweedie": TWEEDIE,
+    "gev": GEV,
+    "gpd": GPD,
+    "loglogistic": StatsFamily(
+        module="loglogistic",
+        parameters=("scale", "shape"),
+        links=("log", "log"),
+        support="positive",
+        arguments=_loglogistic_arguments,
+        starting_values=_start_loglogistic,
+        spread=("shape", -0.5),
+        has_deviance=False,
+    ),
+    "gompertz": StatsFamily(
+        module="gompertz",
+        parameters=("rate", "shape"),
+        links=("log", "identity"),
+        support="positive",
+        arguments=_gompertz_arguments,
+        starting_values=_start_gompertz,
+        has_deviance=False,
     ),
 }

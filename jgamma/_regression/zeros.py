@@ -85,6 +85,10 @@ class _WithZeros(Wrapper):
     def log_mean(self, eta: Eta) -> Any:
         return self._log_factor(eta) + self.base.log_mean(eta)
 
+    def limited_mean(self, limit: Floats, eta: Eta) -> Any:
+        """For a limit of 0 or more."""
+        return np.exp(self._log_factor(eta)) * self.base.limited_mean(limit, eta)
+
     def natural(self, eta: Eta) -> dict[str, Floats]:
         return super().natural(eta) | {self.zeros: np.exp(self._log_probabilities(eta)[0])}
 

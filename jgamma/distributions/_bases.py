@@ -129,9 +129,16 @@ def ends_like(base: Distribution, like: Array) -> tuple[Array, Array]:
 
 
 def half_open_ends(base: Distribution, like: Array) -> tuple[Array, Array]:
-    """The support as an interval (low, high]. For counts, `low` is 1 below the least count."""
+    """The support as an interval (low, high], so that `low` is below a least value with a mass."""
     low, high = ends_like(base, like)
+    if (point := mass_at(base)) is not None:
+        return jnp.where((low == point) & (low > -jnp.inf), low - 1 - jnp.abs(low), low), high
     return low - 1 if is_discrete(base) else low, high
+
+
+def mass_at(base: Distribution) -> End | None:
+    """The lower end of a continuous distribution that may have a mass there, as a Tweedie has."""
+    return getattr(unwrap(base), "_mass_at", None)
 
 
 def is_increasing(base: npd.TransformedDistribution) -> Array:
@@ -194,3 +201,12 @@ def _transform_end(transform: transforms.Transform, end: End, low: End, high: En
     if not isinstance(transform, transforms.AffineTransform):
         smooth &= (end > low) & (end < high)
     return jnp.where(smooth, transform(jnp.where(smooth, end, interior_point(low, high))), limit)
+
+
+def check_continuous(base: Distribution, remedy: str) -> Distribution:
+    """`check_base`, which also refuses counts."""
+    if is_discrete(check_base(base)):
+        raise ValueError(
+            f"base must be continuous, but {type(unwrap(base)).__name__} is of counts; {remedy}"
+        )
+    return base

@@ -58,7 +58,31 @@ class StudentT(StatsDistributionWithEntropy):
         super().__init__(df, loc, scale, validate_args=validate_args)
 
 
-class PearsonIII(StatsDistributionWithEntropy):
+class WithMovingEnd(StatsDistributionWithEntropy):
+    """A family whose support has an end that depends on the parameters."""
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    @standard_settings
+    def support(self) -> constraints.Constraint:
+        """The interval between the ends, of which either may be infinite."""
+        return Interval(*self._dist.ends())
+
+    @standard_settings
+    def _into_support(self, draws: Array) -> Array:
+        info, loc = jnp.finfo(draws.dtype), getattr(self, "loc", 0)
+
+        def margin(end: Array) -> Array:
+            """How much standardizing a point near this end rounds it."""
+            end = jnp.where(jnp.isinf(end), 0, end)
+            return 4 * info.eps * (jnp.abs(end) + jnp.abs(end - loc)) + info.tiny
+
+        low, high = self._dist.ends()
+        return jnp.clip(
+            jnp.clip(draws, low + margin(low), high - margin(high)), -info.max, info.max
+        )
+
+
+class PearsonIII(WithMovingEnd):
     """Pearson's type III, of `stats.pearson3`, by its skewness, mean and standard deviation.
 
     Examples
@@ -75,17 +99,3 @@ class PearsonIII(StatsDistributionWithEntropy):
         self, skew: Real, loc: Real = 0.0, scale: Real = 1.0, *, validate_args: bool | None = None
     ) -> None:
         super().__init__(skew, loc, scale, validate_args=validate_args)
-
-    @constraints.dependent_property(is_discrete=False, event_dim=0)
-    @standard_settings
-    def support(self) -> constraints.Constraint:
-        """A half-line that ends at ``loc - 2 scale/skew``; the whole line at skew = 0."""
-        return Interval(*self._dist.ends())
-
-    @standard_settings
-    def _into_support(self, draws: Array) -> Array:
-        low, high = self._dist.ends()
-        end = jnp.where(low > -jnp.inf, low, jnp.where(high < jnp.inf, high, 0))
-        # Standardizing a point rounds it by this much.
-        margin = 4 * jnp.finfo(draws.dtype).eps * (jnp.abs(end) + jnp.abs(end - self.loc))
-        return jnp.clip(draws, low + margin, high - margin)

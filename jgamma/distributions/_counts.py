@@ -7,7 +7,7 @@ from numpyro.distributions.util import lazy_property
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
-from jgamma.distributions._family import StatsDistribution
+from jgamma.distributions._family import StatsDistribution, parameter_property
 
 
 def as_counts(draws: Array) -> Array:
@@ -73,6 +73,7 @@ class NegativeBinomial(DiscreteStatsDistribution):
     arg_constraints = {"mean": constraints.nonnegative, "concentration": constraints.positive}
     _family = stats.negbinom
     _may_be_infinite: tuple[str, ...] = ("concentration",)
+    mean = parameter_property("mean")
 
     def __init__(
         self,
@@ -88,15 +89,6 @@ class NegativeBinomial(DiscreteStatsDistribution):
             )
         mean = self._mean_as_held("mean", mean, log_mean)
         super().__init__(mean, concentration, validate_args=validate_args)
-
-    @property
-    def mean(self) -> Array:
-        """The parameter of that name, in the batch's shape."""
-        return jnp.broadcast_to(vars(self)["mean"], self._array_shape)
-
-    @mean.setter
-    def mean(self, value: Array) -> None:
-        self.__dict__["mean"] = value
 
 
 class NegativeBinomialByLog(NegativeBinomial):

@@ -35,6 +35,15 @@ def _is_weak_float(x: Real) -> bool:
     return isinstance(x, Array) and jax.typeof(x).weak_type and x.dtype.kind == "f"
 
 
+def parameter_property(name: str) -> Any:
+    """A parameter with the name of one of NumPyro's properties. It is read in the batch's shape."""
+    return property(
+        lambda self: jnp.broadcast_to(vars(self)[name], self._array_shape),
+        lambda self, value: vars(self).update({name: value}),
+        doc="The parameter of that name.",
+    )
+
+
 class StatsDistribution(Distribution):
     """A distribution that delegates to the module `_family` of `stats`.
 
@@ -171,8 +180,20 @@ class StatsDistribution(Distribution):
         return self._call("mode")
 
 
-class StatsDistributionWithEntropy(StatsDistribution):
-    """A family whose entropy has a closed form."""
+class ContinuousStatsDistribution(StatsDistribution):
+    """A family that is not of counts."""
+
+    def crps(self, value: Real) -> Array:
+        """The continuous ranked probability score of this outcome. Lower is better."""
+        return self._call("crps", value)
+
+    def limited_mean(self, value: Real) -> Array:
+        """E[min(X, value)]."""
+        return self._call("limited_mean", value)
+
+
+class StatsDistributionWithEntropy(ContinuousStatsDistribution):
+    """A family that has an entropy."""
 
     def entropy(self) -> Array:
         """The differential entropy, in nats."""

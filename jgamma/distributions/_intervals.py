@@ -17,7 +17,7 @@ from jgamma._numerics.arrays import is_positive
 from jgamma._numerics.bisection import bisect
 from jgamma._numerics.logs import LOG_2, log1mexp
 from jgamma.distributions import _bases
-from jgamma.distributions._continuous import Beta, PearsonIII, StudentT
+from jgamma.distributions._continuous import Beta, StudentT, WithMovingEnd
 from jgamma.distributions._mixtures import Mixture, log_average, log_sum
 from jgamma.distributions._tails import (
     LogTails,
@@ -32,7 +32,7 @@ from jgamma.special._quantile import smaller_tail
 # These densities have no pole or kink, except perhaps at an end of the support.
 _SMOOTH = (
     *(npd.Beta, npd.Cauchy, npd.Gumbel, npd.Logistic, npd.Normal, npd.SoftLaplace, npd.StudentT),
-    *(Beta, PearsonIII, StudentT),
+    *(Beta, WithMovingEnd, StudentT),
 )
 _Rule: TypeAlias = tuple[Array, Array, Array]
 
@@ -135,6 +135,14 @@ def quantile_within(
     )
 
 
+def any_quantile(base: Distribution, log_p: Array, upper: Array) -> Array:
+    """`quantile_of_log`, which is solved for if the base has no formula."""
+    try:
+        return quantile_of_log(base, log_p, upper)
+    except NotImplementedError:
+        return quantile_within(base, *_bases.half_open_ends(base, log_p), log_p, upper)
+
+
 def quantile(base: Distribution, low: Array, high: Array, p: Array) -> Array:
     """The quantile at probability p, given the interval."""
     inside = (p > 0) & (p < 1)
@@ -148,6 +156,8 @@ def quantile(base: Distribution, low: Array, high: Array, p: Array) -> Array:
 
 def _least_value(base: Distribution, low: Array) -> Array:
     """The lower end of the values above `low`: for counts, low + 1."""
+    if (point := _bases.mass_at(base)) is not None:
+        return jnp.where(low < point, point, low)
     return low + 1 if _bases.is_discrete(base) else low
 
 

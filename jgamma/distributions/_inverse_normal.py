@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 from jgamma import stats
 from jgamma._numerics.arrays import Real, as_floats
 from jgamma.distributions._constraints import HalfLine
-from jgamma.distributions._family import StatsDistribution, is_known_not_finite
+from jgamma.distributions._family import ContinuousStatsDistribution, is_known_not_finite
 from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 _CONTINUOUS = {
@@ -19,7 +19,7 @@ _CONTINUOUS = {
 }
 
 
-class InverseNormalKind(StatsDistribution):
+class InverseNormalKind(ContinuousStatsDistribution):
     """What the whole and the truncated generalized inverse normal share."""
 
     reparametrized_params = list(_CONTINUOUS)

@@ -75,7 +75,13 @@ def _nodes(dist: Wrapper) -> tuple[Array, Array]:
     pieces = _intervals.pieces(dist.base, *_bases.ends_like(dist, logits))
     x = [dist._broadcast(piece.quantile(log_p, logits > 0)) for piece in pieces]
     piece_weights = [jnp.exp(piece.log_weight / 2) + jnp.zeros_like(x[0]) for piece in pieces]
-    return jnp.concatenate(x), jnp.concatenate([weights * factor for factor in piece_weights])
+    root_weights = jnp.concatenate([weights * factor for factor in piece_weights])
+    if _bases.mass_at(dist) is None:
+        return jnp.concatenate(x), root_weights
+    # The pieces leave out a mass at the lower end, which is one more point.
+    low = dist._broadcast(_bases.ends_like(dist, logits)[0])[None]
+    mass, rest = (jnp.exp(log / 2) for log in _tails.log_tails(dist, low))
+    return jnp.concatenate([low, *x]), jnp.concatenate([mass, rest * root_weights])
 
 
 @jax.jit

@@ -4,10 +4,10 @@ from numpyro.distributions import constraints
 
 from jgamma import stats
 from jgamma._numerics.arrays import Real
-from jgamma.distributions._family import StatsDistribution
+from jgamma.distributions._family import ContinuousStatsDistribution
 
 
-class GammaRatio(StatsDistribution):
+class GammaRatio(ContinuousStatsDistribution):
     """The ratio A/B of two independent gamma variables, of `stats.gammaratio`.
 
     Examples

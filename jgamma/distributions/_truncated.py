@@ -15,14 +15,14 @@ from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _moments, _tails
 from jgamma.distributions._censored import Censored
 from jgamma.distributions._constraints import Interval
-from jgamma.distributions._continuous import Beta, PearsonIII
+from jgamma.distributions._continuous import Beta, WithMovingEnd
 from jgamma.distributions._counts import as_counts
 from jgamma.distributions._family import as_parameters
 from jgamma.distributions._special_cases import as_family
-from jgamma.distributions._wrapper import Wrapper, draws, elementwise
+from jgamma.distributions._wrapper import Derived, draws, elementwise
 
 
-class Truncated(Wrapper):
+class Truncated(Derived):
     """The distribution of X given low <= X <= high.
 
     It works on log tails, so the interval's probability may be far below the smallest float.
@@ -57,7 +57,7 @@ class Truncated(Wrapper):
         validate_args: bool | None = None,
     ) -> None:
         self.base = _bases.check_base(base)
-        with _eager_if_possible(base, low, high):
+        with eager_if_possible(base, low, high):
             start, stop = _bases.ends(base)
             self.low = _as_bound(low, start, base, sign=-1)
             self.high = _as_bound(high, stop, base, sign=1)
@@ -106,34 +106,6 @@ class Truncated(Wrapper):
             return as_counts(x) if step._is_discrete else step._into_support(x)
 
         return draws(self._with_floats()[0], key, sample_shape, draw)
-
-    def log_prob(self, value: Real) -> Array:
-        """The log-density."""
-        truncated, (value,) = self._with_floats(value)
-        return truncated._masked_log_prob(value)
-
-    def cdf(self, value: Real) -> Array:
-        """P[X <= value]."""
-        return jnp.exp(self.log_cdf(value))
-
-    def sf(self, value: Real) -> Array:
-        """P[X > value]."""
-        return jnp.exp(self.log_sf(value))
-
-    def log_cdf(self, value: Real) -> Array:
-        """Log P[X <= value]."""
-        truncated, (value,) = self._with_floats(value)
-        return truncated._log_tails(value)[0]
-
-    def log_sf(self, value: Real) -> Array:
-        """Log P[X > value]."""
-        truncated, (value,) = self._with_floats(value)
-        return truncated._log_tails(value)[1]
-
-    def icdf(self, q: Real) -> Array:
-        """The quantile at probability q."""
-        truncated, (q,) = self._with_floats(q)
-        return truncated._icdf(q)
 
     @property
     def mean(self) -> Array:
@@ -210,14 +182,13 @@ class Truncated(Wrapper):
     def _into_support(self, x: Array) -> Array:
         """`x`, moved off infinity, an underflow to 0, or an end where the base may have a pole."""
         info, base = jnp.finfo(x.dtype), as_family(_bases.unwrap(self.base))
-        if isinstance(base, Beta | PearsonIII | Truncated):
+        if isinstance(base, Beta | WithMovingEnd | Truncated):
             x = base._into_support(x).astype(x.dtype)
-        return jnp.where(
-            (x == 0) & (self._bounds[0] == 0), info.tiny, jnp.clip(x, -info.max, info.max)
-        )
+        has_underflowed = (x == 0) & (self._bounds[0] == 0) & (_bases.mass_at(base) is None)
+        return jnp.where(has_underflowed, info.tiny, jnp.clip(x, -info.max, info.max))
 
 
-def _eager_if_possible(*trees: Any) -> AbstractContextManager[Any]:
+def eager_if_possible(*trees: Any) -> AbstractContextManager[Any]:
     """A context in which known bounds stay known under `jit`, unless a length is symbolic."""
     lengths = (n for leaf in jax.tree.leaves(trees) for n in getattr(leaf, "shape", ()))
     return nullcontext() if any(map(is_symbolic_dim, lengths)) else jax.ensure_compile_time_eval()

@@ -94,6 +94,10 @@ class Wrapper(Distribution):
         return self._for_each_step(lambda step: _bases.mask(step.base))
 
     @property
+    def _mass_at(self) -> _bases.End | None:
+        return self._for_each_step(lambda step: _bases.mass_at(step.base))
+
+    @property
     def _ends(self) -> tuple[_bases.End, _bases.End]:
         return self._for_each_step(lambda step: _bases.ends(step.base))
 
@@ -136,6 +140,41 @@ class Wrapper(Distribution):
         cast_copy = jax.tree.unflatten(structure, leaves)
         cast_copy._validate_args = self._validate_args  # unflattening forgets NumPyro's default
         return cast_copy, arrays[: len(values)]
+
+
+class Derived(Wrapper):
+    """A wrapper that is a distribution in its own right, and not a likelihood of the base's."""
+
+    _log_tails: Callable[..., tuple[Array, Array]]
+    _icdf: Callable[..., Array]
+
+    def log_prob(self, value: Real) -> Array:
+        """The log-density, or at a point with a mass its log."""
+        dist, (value,) = self._with_floats(value)
+        return dist._masked_log_prob(value)
+
+    def cdf(self, value: Real) -> Array:
+        """P[X <= value]."""
+        return jnp.exp(self.log_cdf(value))
+
+    def sf(self, value: Real) -> Array:
+        """P[X > value]."""
+        return jnp.exp(self.log_sf(value))
+
+    def log_cdf(self, value: Real) -> Array:
+        """Log P[X <= value]."""
+        dist, (value,) = self._with_floats(value)
+        return dist._log_tails(value)[0]
+
+    def log_sf(self, value: Real) -> Array:
+        """Log P[X > value]."""
+        dist, (value,) = self._with_floats(value)
+        return dist._log_tails(value)[1]
+
+    def icdf(self, q: Real) -> Array:
+        """The quantile at probability q."""
+        dist, (q,) = self._with_floats(q)
+        return dist._icdf(q)
 
 
 @promote_batch_shape.register

@@ -32,7 +32,8 @@ _GAMMA_KINDS, _COUNTS = ("gengamma", "weibull", "gamma", "lognormal"), ("negbino
 
 def has_mean_link(base: Family) -> bool:
     """Whether `glm` puts the family's first formula on a link of its positive mean."""
-    return base.support in ("positive", "count") and not isinstance(base, NumPyroFamily)
+    is_by_mean = base.parameters[0] in ("mu", "mean") and not isinstance(base, NumPyroFamily)
+    return is_by_mean and base.support in ("positive", "nonnegative", "count")
 
 
 def name_of(family: Any) -> str:
@@ -77,6 +78,8 @@ class GlmLayout(RegressionLayout):
             )
         if self.base.support == "count":
             causes.append("If a group has only the least count, its mean runs to 0; merge it.")
+        if self.base.support == "nonnegative":
+            causes.append("If a group has only zeros, its mean runs to 0; merge it.")
         if isinstance(self.base, NumPyroFamily):
             causes.append("A density with a kink or an edge, as Laplace's has, cannot be searched.")
         if "q" in self.base.parameters:

@@ -20,7 +20,7 @@ from jgamma.glm._result import Fit
 
 @dataclass(frozen=True, init=False)
 class Model:
-    """Regression with a formula for each parameter of a family. The first is on its mean.
+    """Regression with a formula for each parameter of a family. The first is on its location.
 
     Parameters
     ----------
@@ -29,11 +29,14 @@ class Model:
         the given mean, and has `sigma`; "gengamma" has `q` too. For the gamma, sigma is the
         coefficient of variation. For counts: "poisson", or "negbinom" with `shape`. For
         proportions: "beta" with `precision`. For heavy tails: "t", with `loc`, `scale` and `df`.
+        For amounts with zeros: "tweedie", with `dispersion` and `power`. For extremes: "gev", with
+        `loc`, `scale` and `shape`, or "gpd", with `scale` and `shape`. For lifetimes:
+        "loglogistic", with `scale` and `shape`, or "gompertz", with `rate` and `shape`.
         Or a NumPyro distribution, or any function from named parameters to one.
     mean, sigma, q, **formulas : str
         Right-hand sides of formulas, such as ``"region + log(age)"``, named for the parameters.
-        That of a positive parameter is for its log. A formula can run code, so take none from a
-        stranger.
+        That of a positive parameter is for its log, and that of `power` for the logit of power - 1.
+        A formula can run code, so take none from a stranger.
     zero : str, optional
         A hurdle: a formula for the logit of the probability of a zero; "1" makes it the same in all
         rows. The other formulas are then those of the positive part.
@@ -214,6 +217,8 @@ def _check_masses(base: Family, masses: list[str]) -> None:
             "give zero= or inflation=, not both: under zero= the counts are all positive, and "
             "under inflation= they have zeros of their own"
         )
+    if masses and base.support == "nonnegative":
+        raise ValueError(f"this family has its own mass at zero; leave out {masses[0]}=")
     if masses and base.support == "real":
         raise ValueError(f"{masses[0]}= is for an outcome that cannot be negative; leave it out")
     if masses == ["inflation"] and base.support != "count":
@@ -229,7 +234,7 @@ def _check_columns(layout: GlmLayout) -> None:
         )
     if columns.exposure is not None and not has_mean_link(layout.base):
         raise ValueError(
-            "exposure= is for the built-in families of amounts and of counts; put a term such as "
+            "exposure= is for the families of amounts and counts with a mean; put a term such as "
             "offset(log(exposure)) in the formula that it belongs to"
         )
     if columns.weights is not None and not layout.base.spread:

@@ -6,7 +6,7 @@ median to the quantile at t's normal score. The two parts still add in squares, 
 variance estimates recovery (Zou and Donner 2008).
 
 A count's is that of a negative binomial, whose variance has the mean's uncertainty and any
-overdispersion added.
+overdispersion added. A Tweedie's variance is widened in the same way.
 """
 
 from dataclasses import replace
@@ -30,6 +30,8 @@ def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> lis
     family, eta = fit._layout.family, rows.sides[0].predictors.eta(fit._theta)
     if family.support == "count":
         return _of_counts(fit, rows, probabilities)
+    if fit.family == "tweedie":
+        return _of_tweedie(fit, rows, probabilities)
     (base, inner), stderr = family.unwrapped(eta), _stderr(fit, rows, _location)
     statistics, df = fit._statistics, np.inf
     if base.spread and fit._owners(fit._free_names) & {base.spread[0]}:
@@ -49,7 +51,10 @@ def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> lis
         positive_p = (p - zero) / (1 - zero)
         score = t_quantile(np.where(positive_p > 0, positive_p, 0.5), df)
         distance = np.hypot(at_score(score).linked - median, score * stderr)
-        return np.where(positive_p > 0, inverse_link(median + np.sign(score) * distance), 0)
+        value = np.where(
+            np.isinf(median), at_score(score).linked, median + np.sign(score) * distance
+        )
+        return np.where(positive_p > 0, inverse_link(value), 0)
 
     median, inverse_link, _ = at_score(0.0)
     return [at(p) for p in probabilities]
@@ -65,10 +70,17 @@ def _of_counts(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
     return [layout.family.quantile(np.log1p(-p), eta) for p in probabilities]
 
 
+def _of_tweedie(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
+    base, eta = fit._layout.family.unwrapped(rows.sides[0].predictors.eta(fit._theta))
+    excess = _stderr(fit, rows, _location) ** 2 * base.information(eta)["mean"]
+    widened = {**eta, "dispersion": eta["dispersion"] + np.log1p(excess)}
+    return [base.quantile(np.log1p(-p), widened) for p in probabilities]
+
+
 def _location(cohort: Cohort, _: Floats) -> Prediction:
     """What shifts the outcomes, without any mass at zero, on the scale of `on_support`."""
     base, inner = cohort.family.unwrapped(cohort.eta)
-    if isinstance(base, NumPyroFamily):
+    if isinstance(base, NumPyroFamily) or base.parameters[0] == "rate":
         return replace(cohort, family=base).quantile(np.array(0.5))
     return Prediction(inner[base.parameters[0]], np.asarray)
 

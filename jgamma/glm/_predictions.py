@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Column, Response, Table, read_flag, read_grid
+from jgamma._data import Column, Response, Table, check_limits, read_flag, read_grid, read_points
 from jgamma._formula_fit import DesignRows, Estimand, Predictions, RowGroup, prediction_index
 from jgamma._numerics.arrays import check_choice
 from jgamma.glm._changes import unit_changes
 
-_CONTRASTS = ("mean", "prob_zero", "quantile", "cdf")
+_CONTRASTS = ("mean", "prob_zero", "quantile", "cdf", "limited_mean")
 
 
 class GlmPredictions(Predictions):
@@ -83,18 +83,33 @@ class GlmPredictions(Predictions):
             One value for all the rows, one for each, or the name of a column of `data`. For a
             single row or an average, several values add an index level.
         """
-        if isinstance(y, str):
-            if data is None:
-                raise ValueError(f"y={y!r} names a column, so give the data that has it")
-            y = Table(data).series("y", y)
-        group, labels = self._group(data, read_flag("average", average))
-        if np.ndim(y) == 0 or labels is None or len(labels) == 1 != len(y):
-            at = _read_values(y)
-            index = prediction_index(labels, at)
-        else:
-            rows = Table(pd.DataFrame(index=labels) if data is None else data)
-            at, index = rows.numbers("y", y).finite()[:, None], labels
-        return self._table(self._estimand("cdf", [group], at), index, level, method)
+        estimand, index = self._at_values("cdf", "y", y, data, average)
+        return self._table(estimand, index, level, method)
+
+    def limited_mean(
+        self,
+        limit: Any,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        deductible: float | None = None,
+        average: bool = False,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """The expected loss under a cap, ``E[min(Y, limit)]``. Other arguments are as in `mean`.
+
+        Parameters
+        ----------
+        limit : float, column or str
+            The cap, given as the y of `cdf` is. Infinity is no cap.
+        deductible : float, optional
+            Gives instead the expected part of the loss between the deductible and the limit. It
+            is per loss, so those below the deductible count as 0.
+        """
+        estimand, index = self._at_values("limited_mean", "limit", limit, data, average)
+        lowest = check_limits(estimand.at, deductible, self._fit._layout.base.support)
+        estimand = replace(estimand, curve=lambda cohort, at: cohort.limited_mean(at, lowest))
+        return self._table(estimand, index, level, method)
 
     def contrast(
         self,
@@ -114,10 +129,10 @@ class GlmPredictions(Predictions):
 
         Parameters
         ----------
-        what : {"mean", "prob_zero", "quantile", "cdf"}
+        what : {"mean", "prob_zero", "quantile", "cdf", "limited_mean"}
             The prediction.
         at : float or list of float, optional
-            The probabilities of a quantile, or the values of a `cdf`.
+            The probabilities of a quantile, the values of a `cdf`, or the limits.
         data, other : DataFrame or dict of columns
             They are compared row by row, and a single row is compared with each of the others.
         ratio : bool
@@ -137,13 +152,20 @@ class GlmPredictions(Predictions):
         [2.0]
         """
         check_choice("what", what, _CONTRASTS)
-        has_points = what in ("quantile", "cdf")
+        has_points = what in ("quantile", "cdf", "limited_mean")
         if data is None or other is None or (at is None) == has_points:
             point = "at=0.5, " if has_points else ""
             raise ValueError(
                 f"a contrast of {what} is written contrast({what!r}, {point}data=..., other=...)"
             )
-        grid = read_grid("p", at) if what == "quantile" else _read_values(at if has_points else 0)
+        name = "limit" if what == "limited_mean" else "y"
+        grid = (
+            read_grid("p", at)
+            if what == "quantile"
+            else _read_values(name, at if has_points else 0)
+        )
+        if what == "limited_mean":
+            check_limits(np.asarray(grid), None, self._fit._layout.base.support)
         return self._contrast(
             what, grid, (data, other), level, method, ratio=ratio, average=average
         )
@@ -163,6 +185,23 @@ class GlmPredictions(Predictions):
         """
         return self._score(*self._observed(data, y=y, frequency=frequency))
 
+    def _at_values(
+        self, what: str, name: str, values: Any, data: Any, average: bool
+    ) -> tuple[Estimand, pd.Index]:
+        """A prediction at the argument `name`, which `cdf` describes, and its table's index."""
+        if isinstance(values, str):
+            if data is None:
+                raise ValueError(f"{name}={values!r} names a column, so give the data that has it")
+            values = Table(data).series(name, values)
+        group, labels = self._group(data, read_flag("average", average))
+        if np.ndim(values) == 0 or labels is None or len(labels) == 1 != len(values):
+            at = _read_values(name, values)
+            return self._estimand(what, [group], at), prediction_index(labels, at)
+        rows = Table(pd.DataFrame(index=labels) if data is None else data)
+        return self._estimand(
+            what, [group], read_points(rows.numbers(name, values), name)[:, None]
+        ), labels
+
     def _observed(self, data: Any, **given: Any) -> tuple[DesignRows, Response]:
         """The rows and the outcome of the data. `given` replaces the names of some columns."""
         layout, table = self._fit._layout, Table(data)
@@ -177,7 +216,8 @@ class GlmPredictions(Predictions):
         self, what: str, sides: Sequence[RowGroup], at: Any, ratio: bool = False
     ) -> Estimand:
         main = "zero" if what == "prob_zero" and self._fit._layout.zeros == "zero" else None
-        return replace(super()._estimand(what, sides, at, ratio), df_from=main)
+        estimand = super()._estimand(what, sides, at, ratio)
+        return replace(estimand, df_from=main, is_slow=what == "limited_mean")
 
     def _unit_changes(self) -> Iterator[tuple[str, Estimand | str]]:
         """With zeros: the name of each ratio, and its estimand or else its coefficient."""
@@ -193,6 +233,6 @@ class GlmPredictions(Predictions):
             )
 
 
-def _read_values(y: Any) -> Any:
-    values = Column.read("y", [y] if np.ndim(y) == 0 else y).finite()
-    return float(values[0]) if np.ndim(y) == 0 else pd.Index(values, name="y")
+def _read_values(name: str, given: Any) -> Any:
+    values = read_points(Column.read(name, [given] if np.ndim(given) == 0 else given), name)
+    return float(values[0]) if np.ndim(given) == 0 else pd.Index(values, name=name)

@@ -66,7 +66,8 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         """The residuals' estimate of sigma squared, for a weight of 1: Pearson's, for the gamma.
 
         With a formula for sigma, it is the value where those covariates are 0. For the Poisson it
-        is Pearson's estimate too. In other families it is 1, unless tests are widened.
+        is Pearson's estimate too, and so it is for the Tweedie, whose `params` has the estimate by
+        maximum likelihood. In other families it is 1, unless tests are widened.
         """
         return self._statistics.dispersion
 
@@ -79,7 +80,8 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
     def deviance(self) -> float:
         """The deviance, without the zeros of a hurdle. As in R, no dispersion divides it.
 
-        It is NaN with censoring, for counts with `zero` or `inflation`, and for a user's family.
+        It is NaN with censoring, for counts with `zero` or `inflation`, and for a family whose
+        first parameter is not its centre.
         """
         return self._statistics.deviance
 
@@ -147,6 +149,8 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
             scale = ratio * nobs / df if df > 0 else np.nan
         is_amount = isinstance(self._layout.base, GeneralizedGamma)
         variance = float(self.params.get("sigma", 1) ** 2) if is_amount else 1.0
+        if self.family == "tweedie":
+            variance = float(self.params.get("dispersion", 1))
         deviance = scaled_deviance(likelihood, self._theta)  # type: ignore[arg-type]
         return FitStatistics(variance * scale, variance * deviance, df, nobs)
 
@@ -219,7 +223,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         scores, layout = self._score_statistics, self._layout
         (scale, df), nobs = scores.scale(layout, self.fixed), scores.dispersion.nobs
         is_pearson = scores.rule == "pearson" and df < np.inf and self._owners(tested) == {"mean"}
-        if not is_pearson or len(tested) == 1:
+        if not is_pearson or len(tested) == 1 or "sigma" not in layout.slices:
             return 1.0
         rows, response = self._require_data()
         predictors, weights = layout.predictors(rows), response.weights * (response.upper > 0)
@@ -239,7 +243,9 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         """At a mass a quantile has no derivative, so p is moved as far as the CDF there may be."""
         plain, is_count = super()._intervals, self._layout.base.support == "count"
         if not (
-            estimand.what == "quantile" and (is_count or self._layout.zeros) and self._has_errors
+            estimand.what == "quantile"
+            and (is_count or self._layout.family.has_zeros)
+            and self._has_errors
         ):
             return plain(estimand, level, method)
         table, p = plain(estimand, level, None if is_count else method), estimand.at
@@ -278,7 +284,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
     def _count(self) -> str:
         (lower, upper, entry, weights), layout = self._response, self._layout
         kinds = {
-            "zeros": (upper == 0) & bool(layout.zeros),
+            "zeros": (upper == 0) & layout.family.has_zeros,
             "censored": lower < upper,
             "truncated": entry > floor_of(layout.base.support),
         }

@@ -8,7 +8,7 @@ import numpy as np
 from jgamma._formula_fit import on_support
 from jgamma._io import Document, decode_floats, encode_floats, fields
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import NumPyroFamily, RegressionLikelihood
+from jgamma._regression import RegressionLikelihood
 
 _TINY = 1e-300
 
@@ -45,12 +45,17 @@ def scaled_deviance(likelihood: RegressionLikelihood, theta: Floats) -> float:
     It leaves out the zeros of a hurdle, and is NaN where the family has no such location.
     """
     family = likelihood.family
-    if not likelihood.is_exact or (family.zeros and family.support == "count"):
+    if not (likelihood.is_exact and family.has_deviance) or (
+        family.zeros and family.support == "count"
+    ):
         return np.nan
     ((_, (y,), weights), predictors) = likelihood.groups["exact"]
     base, eta = family.unwrapped(predictors.eta(theta))
-    if isinstance(base, NumPyroFamily):
-        return np.nan
     own = on_support(base, np.maximum(y, _TINY) if base.support == "count" else y).linked
-    gains = base.log_density(y, {**eta, base.parameters[0]: own}) - base.log_density(y, eta)
-    return float(2 * gains @ weights)
+    gain = (
+        base.log_density(y, {**eta, base.parameters[0]: own}) - base.log_density(y, eta)
+    ) @ weights
+    if base.has_zeros and "zero" in likelihood.groups:  # at a mean of 0 a zero would be certain
+        zeros, predictors = likelihood.groups["zero"]
+        gain -= (family.log_zero(predictors.eta(theta))[0] * zeros.weights).sum()
+    return float(2 * gain)

@@ -63,13 +63,20 @@ def compare(
     # Every family is given the same values, or their likelihoods could not be compared.
     columns = columns.without_residues(min(supports, key=lambda support: support == "real"))
     zero_mass = read_flag("zero_mass", zero_mass)
-    samples = {support: columns.times(support, zero_mass) for support in sorted(supports)}
+    # A Tweedie's own mass at zero is comparable with the one that is added to the others.
+    added = {support: zero_mass and support != "nonnegative" for support in supports}
+    samples = {support: columns.times(support, added[support]) for support in sorted(supports)}
+    if {"nonnegative", "real"} <= supports and (samples["real"].upper == 0).any():
+        raise ValueError(
+            "at x = 0 the Tweedie has a mass and another of the families a density, so their "
+            "likelihoods are not comparable; list only families of amounts, with zero_mass=True"
+        )
     columns.x.warn_if_suspicious()
     rows = {}
     for label, (family, implied) in with_progress(chosen.items(), "families", "family"):
         # Only the ratio of these two rates is identified.
         fixed = {"rate_b": 1.0} if label == "gammaratio" else implied
-        fit = fit_sample(family, samples[family.support], fixed, zero_mass)
+        fit = fit_sample(family, samples[family.support], fixed, added[family.support])
         rows[label] = fit._free_count, fit.log_likelihood, fit.aic, fit.bic, fit.converged
     table = pd.DataFrame.from_dict(
         rows, "index", columns=["k", "log_likelihood", "aic", "bic", "converged"]

@@ -44,6 +44,19 @@ class FittedDistribution(NamedTuple):
         """The mean."""
         return (1 - self.zero) * self._call("mean")
 
+    def limited_mean(self, limit: Floats, deductible: float | None = None) -> Floats:
+        """E[min(X, limit)], less the same at any deductible. Both must be above any mass."""
+        value = (1 - self.zero) * self._call("limited_mean", limit)
+        return (
+            value
+            if deductible is None
+            else value - self.limited_mean(np.full_like(limit, deductible))
+        )
+
+    def mass_at_zero(self) -> Any:
+        """`zero`, or the family's own mass there."""
+        return self.cdf(np.zeros(1))[0] if self.module is stats.tweedie else self.zero
+
     def density(self, x: Floats) -> Floats:
         """The density away from any mass at zero, or for counts the probability."""
         return (1 - self.zero) * self._call("pmf" if hasattr(self.module, "pmf") else "pdf", x)
@@ -69,8 +82,9 @@ class FittedDistribution(NamedTuple):
         return self.isf((1 - p) * np.exp(self.log_tails(np.full_like(p, start))[1]))
 
     def log_tails(self, x: Floats) -> Floats:
-        """Both log tails without the mass at zero, as rows."""
-        return self._rows("log_tails", x)
+        """Both log tails without the mass at zero, as rows. At infinity the CDF is always 1."""
+        log_cdf, log_sf = self._rows("log_tails", x)
+        return np.array([np.where(x == np.inf, 0, log_cdf), np.where(x == np.inf, -np.inf, log_sf)])
 
     def isf(self, p: Floats) -> Floats:
         """The value with this upper tail, without the mass at zero."""
@@ -87,4 +101,6 @@ class FittedDistribution(NamedTuple):
 def _evaluate(*columns: Array, module: ModuleType, name: str) -> tuple[Array, ...]:
     if name == "log_tails":
         return make_dist(module, *as_floats(*columns[1:])).log_tails(columns[0])
+    if name == "limited_mean":  # which the modules of counts do not offer
+        return (make_dist(module, *as_floats(*columns[1:])).limited_mean(columns[0]),)
     return (getattr(module, name)(*columns),)

@@ -1,6 +1,7 @@
 """The table of families that `fit` takes, with each one's coordinates, starts and diagnosis."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
@@ -10,7 +11,7 @@ from jgamma import _regression, stats
 from jgamma._data import Response
 from jgamma._inference import TRY_POSTERIOR
 from jgamma._numerics.arrays import Floats, check_choice, namespace
-from jgamma._regression import FAR, MAX_ABS_Q, GeneralizedGamma, Start, StatsFamily, exp
+from jgamma._regression import FAR, MAX_ABS_Q, GeneralizedGamma, Start, StatsFamily, exp, expit
 from jgamma._wording import brief
 from jgamma.mle import _pearson3, _student
 from jgamma.mle._family import ColumnFamily
@@ -158,6 +159,21 @@ def _diagnose_negbinom(_: Response, theta: Floats) -> str | None:
     )
 
 
+def _tweedie_reported(mean: Any, dispersion: Any, power: Any) -> tuple[Any, ...]:
+    return mean, dispersion, 1 + expit(power)
+
+
+def _from_table(
+    name: str, names: tuple[str, ...], reported: Callable[..., Any] = _as_they_are
+) -> ColumnFamily:
+    """The family of the engine's table, with its predictors in the order of the module's."""
+    model = _TABLE[name]
+    links = tuple(model.links[model.parameters.index(each)] for each in names)
+    positive = tuple(each for each, link in zip(names, links, strict=True) if link == "log")
+    model = replace(model, parameters=names, links=links)
+    return ColumnFamily(getattr(stats, name), names, positive, model, reported)
+
+
 _TABLE, _RATE, _MEAN = _regression.FAMILIES, ("shape", "rate"), ("shape", "mu")
 _STACY, _RATIO = ("scale", "power", "shape"), ("shape_a", "rate_a", "shape_b", "rate_b")
 FAMILIES = (
@@ -221,6 +237,11 @@ FAMILIES = (
         _as_they_are,
         diagnose=_diagnose_negbinom,
     ),
+    _from_table("tweedie", ("mean", "dispersion", "power"), _tweedie_reported),
+    _from_table("gev", ("shape", "loc", "scale")),
+    _from_table("gpd", ("shape", "scale")),
+    _from_table("loglogistic", ("shape", "scale")),
+    _from_table("gompertz", ("shape", "rate")),
 )
 # The special cases of the generalized gamma that have no module, by Prentice's q.
 SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}

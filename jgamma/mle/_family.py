@@ -62,6 +62,11 @@ class ColumnFamily(NamedTuple):
         """Where the values may lie."""
         return self.model.support
 
+    @property
+    def has_moving_end(self) -> bool:
+        """Whether the support may end at a point that depends on the parameters."""
+        return self.module is stats.pearson3 or self.model.edge is not None
+
     def needs_distinct_values(self, fixed: Fixed) -> bool:
         """Whether the values must not all be equal, as when more than one parameter is free."""
         values = fixed if isinstance(fixed, Mapping) else {}
@@ -72,6 +77,7 @@ class ColumnFamily(NamedTuple):
         """The argument `fixed` as a dict of valid numbers."""
         extra = (ZERO_MASS,) if zero_mass else ()
         values = read_fixed(fixed, self.names + extra, self.positive + extra, self.name)
+        self.model.check_fixed(values)
         if values.get(ZERO_MASS, 0) >= 1:
             raise ValueError(f"fixed[{ZERO_MASS!r}] must be below 1, but is {values[ZERO_MASS]}")
         return values

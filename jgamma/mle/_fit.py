@@ -10,6 +10,7 @@ import scipy
 from jgamma import stats
 from jgamma._data import Response, SampleColumns, one_thread_at_a_time, read_flag
 from jgamma._inference import (
+    TRY_POSTERIOR,
     Covariance,
     Fixed,
     Objective,
@@ -190,12 +191,13 @@ def _with_zero_mass(positive: Optimum, whole: Problem, sample: Response) -> Opti
 
 def describe(family: ColumnFamily, sample: Response, optimum: Optimum) -> str:
     """How a search ended."""
-    if (
-        not optimum.converged
-        and family.diagnose
-        and (cause := family.diagnose(sample, optimum.theta))
-    ):
-        return cause
+    if not optimum.converged:
+        if family.diagnose and (cause := family.diagnose(sample, optimum.theta)):
+            return cause
+        if cause := family.model.explain(
+            dict(zip(family.model.parameters, optimum.theta, strict=False))
+        ):
+            return cause + TRY_POSTERIOR
     return convergence_message(optimum, "Fix a parameter with fixed=, or use a simpler family.")
 
 

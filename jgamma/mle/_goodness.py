@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jgamma import stats
 from jgamma._data import Response, check_spread, floor_of, warn_at_caller
 from jgamma._inference import ConvergenceWarning, Estimates, with_progress
 from jgamma._numerics.arrays import Floats
@@ -117,6 +118,8 @@ def _statistics(
     (lower, upper, entry, weights), sizes = np.hstack(samples), [len(s.lower) for s in samples]
     if hasattr(dists.module, "pmf"):  # a count is the interval from the one before
         lower = lower - (lower == upper)
+    elif dists.module is stats.tweedie:  # and so is a zero
+        lower = lower - (upper == 0)
     owners = np.repeat(np.arange(len(samples)), sizes)
 
     def log_sf(x: Floats, wanted: np.ndarray, otherwise: Floats | float) -> Floats:

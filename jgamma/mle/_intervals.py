@@ -5,8 +5,8 @@ the critical values. A profile's come from maximizing the likelihood under a con
 
 "The p-quantile is x" is the same constraint as "the CDF at x is p". So quantiles are profiled by
 constraining the CDF, which compiles nothing more, and also serves counts and a mass at zero.
-Pearson III is the exception. Its support can end before x, where the CDF has no gradient, so there
-the quantile is constrained, and the CDF beyond the data is found by inverting quantiles' intervals.
+Pearson III and the extremes are exceptions. Their supports can end before x, where the CDF has no
+gradient. So the quantile is constrained, and the CDF beyond the data inverts quantiles' intervals.
 """
 
 import functools
@@ -17,7 +17,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy
 
-from jgamma import stats
 from jgamma._data import Response
 from jgamma._inference import Fit, profile_limit, warn_of_failed_profile, with_progress
 from jgamma._numerics.arrays import Floats
@@ -76,12 +75,13 @@ class ConfidenceIntervals:
             logit_cdf = functools.partial(_quantities.logit_cdf_above, above)
 
         # A quantile that lies in the mass at zero is searched upwards from just above 0.
-        at_zero = (p > 0) & (p <= dist.zero)
-        above_zero = dist.quantile(np.full_like(p, dist.zero + 1e-6 * (1 - dist.zero)))
+        mass = dist.mass_at_zero() if above is None else 0.0
+        at_zero = (p > 0) & (p <= mass)
+        above_zero = dist.quantile(np.full_like(p, mass + 1e-6 * (1 - mass)))
         x = np.where(at_zero, above_zero, estimate)
         logit_at_x, gradient, d_dx = logit_cdf(x, dist)
         stderr = np.where((p > 0) & (p < 1), self._stderr(gradient) / d_dx, 0)
-        if support in ("positive", "proportion"):
+        if support in ("positive", "nonnegative", "proportion"):
             # Near the mass at zero the error of log x is unbounded, so x is the unit of offsets.
             stderr = np.where(at_zero, x, np.minimum(stderr, x) if self.by_profile else stderr)
 
@@ -89,7 +89,7 @@ class ConfidenceIntervals:
             return _step_in_support(x[i], offset * stderr[i], support)
 
         def profile(i: int) -> Floats:
-            if dist.module is stats.pearson3 and above is None:
+            if self._has_moving_end and above is None:
                 at_p = functools.partial(_quantities.quantile, logit[i : i + 1])
                 return self._profile(at_p, lambda offset: (at_p, x_at(offset, i)))
 
@@ -107,27 +107,49 @@ class ConfidenceIntervals:
             limits = np.maximum(np.round(limits) if self.by_profile else np.ceil(limits - shift), 0)
         elif self.by_profile:  # a limit that has hardly left the search's start is 0
             limits = np.where(at_zero & (limits < 1.01 * x), 0, limits)
-        elif dist.zero > 0 and self.fit.converged:
+        elif mass > 0 and self.fit.converged:
             # If the mass at zero may reach p, its own interval decides the quantile's.
-            least, most = self.fit.confint(self.level).iloc[-1]  # the mass is the last
-            limits = np.where(p <= most, [0 * p, dist._replace(zero=least).quantile(p)], limits)
-        # The end of Pearson III's support is too irregular an estimate for either kind of interval.
-        is_end = (support == "real") & np.isinf(logit) & np.isfinite(estimate)
+            _, least, most = scipy.special.expit(self.logit_cdf(np.zeros(1)))
+            highest = dist.quantile(np.maximum(1 - (1 - p) * (1 - mass) / (1 - least), 0))
+            limits = np.where(p <= most, [0 * p, highest], limits)
+        # The end of a support is too irregular an estimate for either kind of interval.
+        is_end = (
+            self.family.has_moving_end & np.isinf(logit) & np.isfinite(estimate) & (estimate != 0)
+        )
         return np.array([estimate, *np.where(is_end, np.nan, limits)])
 
     def mean(self) -> Floats:
         """The mean. Its interval is found on the log scale, unless it can be negative."""
-        is_signed = self.family.support in ("real", "nonzero")
-        quantity = functools.partial(_quantities.mean, in_logs=not is_signed)
-        value, gradient = quantity(self.dist)
-        stderr = np.where(np.isfinite(value), self._stderr(gradient), np.nan)
+        in_logs = self.family.support not in ("real", "nonzero")
+        return self._expectations(
+            lambda _: functools.partial(_quantities.mean, in_logs=in_logs), in_logs
+        )
 
-        def profile(_: int) -> Floats:
-            return self._profile(quantity, lambda offset: (quantity, (value + offset * stderr)[0]))
+    def limited_mean(self, limits: Floats, deductible: float | None) -> Floats:
+        """`FittedDistribution.limited_mean`, likewise."""
+        in_logs = self.family.support not in ("real", "nonzero") or deductible is not None
+        quantity = functools.partial(_quantities.limited_mean, in_logs=in_logs)
+        return self._expectations(
+            lambda i: functools.partial(quantity, limits[i], deductible), in_logs
+        )
+
+    def _expectations(self, quantity_at: Callable[[slice], _Quantity], in_logs: bool) -> Floats:
+        value, gradient = quantity_at(slice(None))(self.dist)
+        is_zero = (value == -np.inf) & in_logs & self.fit.converged
+        stderr = np.where(np.isfinite(value), self._stderr(gradient), np.where(is_zero, 0, np.nan))
+
+        def profile(i: int) -> Floats:
+            quantity = quantity_at(slice(i, i + 1))
+            return self._profile(quantity, lambda offset: (quantity, value[i] + offset * stderr[i]))
 
         rows = np.array([value, *(value + stderr * self._offsets(value, stderr, profile))])
         rows[2] = np.where(value == np.inf, np.inf, rows[2])
-        return rows if is_signed else np.exp(rows)
+        return np.exp(rows) if in_logs else rows
+
+    @property
+    def _has_moving_end(self) -> bool:
+        """With a mass at zero, the CDF is constrained all the same."""
+        return self.family.has_moving_end and self.dist.zero == 0
 
     @property
     def _critical_value(self) -> float:
@@ -193,13 +215,11 @@ class ConfidenceIntervals:
         return np.array([-np.inf if only_upper else limit(-critical), limit(critical)])
 
     def _may_be_outside_support(self, x: Floats) -> Any:
-        """For a Pearson III, where x is beyond the data; everywhere, if the data are not kept."""
-        if not (
-            self.family.module is stats.pearson3 and self.fit.converged and self.fit._free_count
-        ):
+        """Where x is beyond the data, if the support's end moves; everywhere, without the data."""
+        if not (self._has_moving_end and self.fit.converged and self.fit._free_count):
             return np.zeros(len(x), bool)
         least, greatest = (np.inf, -np.inf) if self.sample is None else data_range(self.sample)
-        return (x <= least) | (x >= greatest)
+        return ((x <= least) & (self.family.support == "real")) | (x >= greatest)
 
     def _invert_quantiles(self, x: Floats, logit: Floats, stderr: Floats) -> Floats:
         """Limits for the logit of the CDF at x: the p whose quantile's interval ends at x."""

@@ -22,7 +22,7 @@ from jgamma._numerics.arrays import Floats, is_positive, namespace
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import log, log1p_ratio
 from jgamma._optimize import Optimum
-from jgamma._regression import Eta, Family, Searches, Start, lifted, search_over_q
+from jgamma._regression import Eta, Family, Searches, Start, lifted, search_along, search_over_q
 from jgamma.mle._family import ColumnFamily, typical
 from jgamma.special._standardized import Standardized
 
@@ -166,22 +166,10 @@ def _spacings(sample: Response) -> Response:
 
 
 def _search(searches: Searches) -> Optimum:
-    """The local maxima. Newton's steps can pass over a shallow one, which the profile shows."""
     best = search_over_q(searches)
     pending = np.flatnonzero(~best.converged & (not searches.fixed))
-    theta, rose = searches.start[pending], np.ones(len(pending), bool)
-    for size in _SKEWS:
-        if not len(pending):
-            break
-        skew = np.copysign(size, best.theta[pending, 0])
-        theta = searches.run(theta, pending, {"skew": skew}, tolerance=1e-8).theta
-        rises = skew * searches.gradient(theta, pending)[:, 0] <= 0
-        if (has_turned := rose & ~rises).any():
-            end = searches.run(theta[has_turned], pending[has_turned], {})
-            best.put(pending[has_turned], end, end.converged)
-        is_left = ~best.converged[pending]
-        pending, theta, rose = pending[is_left], theta[is_left], rises[is_left]
-    return best
+    skews = [np.copysign(size, best.theta[:, 0]) for size in _SKEWS]
+    return search_along(searches, best, pending, "skew", skews)
 
 
 def has_no_posterior(sample: Response, skew: float) -> bool:

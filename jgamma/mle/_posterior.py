@@ -9,7 +9,7 @@ import pandas as pd
 from jgamma._inference import Posterior, credible_interval
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._distribution import FittedDistribution
-from jgamma.mle._result import ColumnFit, read_probabilities, read_values
+from jgamma.mle._result import ColumnFit, read_limits, read_probabilities, read_values
 
 
 class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
@@ -38,6 +38,13 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
     def mean(self, level: float = 0.95) -> pd.DataFrame:
         """The distribution's mean."""
         return pd.DataFrame(credible_interval(self._distribution.mean()[None], level))
+
+    def limited_mean(
+        self, limit: Any, level: float = 0.95, *, deductible: float | None = None
+    ) -> pd.DataFrame:
+        """The expected loss under a cap, or between a deductible and a cap, as in `ColumnFit`."""
+        index, lowest = read_limits(limit, deductible, self.fit._family.support)
+        return self._predict(lambda at: self._distribution.limited_mean(at, lowest), index, level)
 
     @property
     def _distribution(self) -> FittedDistribution:

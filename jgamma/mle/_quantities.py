@@ -1,4 +1,4 @@
-"""A fitted distribution's CDF, quantiles and mean, each with its gradient.
+"""A fitted distribution's CDF, quantiles and means, each with its gradient.
 
 A gradient has a row for each point, and a column for each parameter. Except for a quantile's, its
 last column is for the mass at zero.
@@ -47,7 +47,7 @@ def logit_cdf_above(
 
 
 def quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
-    """The quantile at the probability with this logit, and its gradient, for Pearson III."""
+    """The quantile at the probability with this logit, and its gradient."""
     log_tail = padded(-np.logaddexp(0, np.abs(logit)), least=_BLOCK)
     upper = padded(logit > 0, least=_BLOCK)
     table = _compiled_quantile(log_tail, upper, dist.params, module=dist.module)[:, : len(logit)]
@@ -55,14 +55,32 @@ def quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
 
 
 def mean(dist: FittedDistribution, in_logs: bool) -> tuple[Floats, Floats]:
-    """The mean or its log, and the gradient.
+    """The mean or its log, and the gradient."""
+    table = _compiled_mean(dist.params, *dist.settings, module=dist.module)
+    return _with_zero_mass(table[:, None], dist, in_logs)
+
+
+def limited_mean(
+    limits: Floats, deductible: float | None, dist: FittedDistribution, in_logs: bool
+) -> tuple[Floats, Floats]:
+    """`FittedDistribution.limited_mean` or its log, and the gradient."""
+    points = padded(np.r_[deductible or 0, limits], least=_BLOCK)
+    table = _compiled_limited_mean(points, dist.params, *dist.settings, module=dist.module)
+    lowest = 0 if deductible is None else table[:, :1]
+    return _with_zero_mass(table[:, 1 : len(limits) + 1] - lowest, dist, in_logs)
+
+
+def _with_zero_mass(
+    table: Floats, dist: FittedDistribution, in_logs: bool
+) -> tuple[Floats, Floats]:
+    """From rows of an expectation and its gradient, without the mass at zero.
 
     A family with a mass at zero is positive, and always takes logs. Others ignore the last column.
     """
-    value, *gradient = _compiled_mean(dist.params, *dist.settings, module=dist.module)
+    value, gradient = table[0], table[1:]
     if in_logs:
-        value, gradient = np.log(value) + np.log1p(-dist.zero), gradient / value
-    return np.array([value]), np.array([[*gradient, -1 / (1 - dist.zero)]])
+        value, gradient = np.log(np.maximum(value, 0)) + np.log1p(-dist.zero), gradient / value
+    return value, np.vstack([gradient, np.full_like(value, -1 / (1 - dist.zero))]).T
 
 
 def _tails(x: Floats, dist: FittedDistribution) -> tuple[Floats, ...]:
@@ -100,3 +118,13 @@ def _compiled_quantile(
 @compile_optimized
 def _compiled_mean(params: Array, *settings: Array, module: ModuleType) -> Array:
     return jnp.hstack(jax.value_and_grad(lambda params: module.mean(*params, *settings))(params))
+
+
+@compile_optimized
+def _compiled_limited_mean(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
+    def means(params: Array) -> tuple[Array, Array]:
+        values = make_dist(module, *as_floats(*params, *settings)).limited_mean(x)
+        return values, values
+
+    jacobian, values = jax.jacfwd(means, has_aux=True)(params)
+    return jnp.vstack([values, jacobian.T])

@@ -9,7 +9,17 @@ import pandas as pd
 import scipy
 
 from jgamma import stats
-from jgamma._data import Column, Response, SampleColumns, floor_of, read_count, read_grid
+from jgamma._data import (
+    Column,
+    Response,
+    SampleColumns,
+    Support,
+    check_limits,
+    floor_of,
+    read_count,
+    read_grid,
+    read_points,
+)
 from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
@@ -36,7 +46,6 @@ class ColumnFit(Fit):
     _method: str = "likelihood"
     _kind = "mle.Fit"
     _prints_pvalues = False
-    _proportions = (ZERO_MASS,)
 
     @np.errstate(all="ignore")
     def quantile(self, p: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
@@ -62,6 +71,25 @@ class ColumnFit(Fit):
     def mean(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
         """The distribution's mean, in one row."""
         return _table(self._predictions(level, method).mean(), None)
+
+    @np.errstate(all="ignore")
+    def limited_mean(
+        self,
+        limit: Any,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        deductible: float | None = None,
+    ) -> pd.DataFrame:
+        """The expected loss under a cap, ``E[min(X, limit)]``. A limit of infinity is no cap.
+
+        With a `deductible` it is the expected part of the loss between that and the limit. It is
+        per loss, so those below the deductible count as 0.
+        """
+        index, lowest = read_limits(limit, deductible, self._family.support)
+        return _table(
+            self._predictions(level, method).limited_mean(index.to_numpy(), lowest), index
+        )
 
     def goodness_of_fit(self, draws: int = 199, seed: int = 0) -> pd.DataFrame:
         """The `statistic` and `pvalue` of "anderson-darling" and "kolmogorov-smirnov".
@@ -124,6 +152,10 @@ class ColumnFit(Fit):
         return {1.0: "Weibull", 0.0: "log-normal"}.get(q)
 
     @property
+    def _floors(self) -> dict[str, float]:
+        return {ZERO_MASS: 0.0, **dict(self._family.model.floors)}
+
+    @property
     def _never_zero(self) -> tuple[str, ...]:
         return (*self.positive, "power")
 
@@ -153,7 +185,10 @@ class ColumnFit(Fit):
         if sample is None:
             return [line]
         floor = floor_of(self._family.support)
-        kinds = {"zeros": sample.upper == floor, **sample.kinds()}
+        kinds = {
+            "zeros": (sample.upper == 0) & (floor == 0 or self._family.model.has_zeros),
+            **sample.kinds(),
+        }
         kinds["entered late"] = sample.entry > floor
         counts = {kind: sample.weights[rows].sum() for kind, rows in kinds.items()}
         notes = [f"{n:.10g} {kind}" for kind, n in counts.items() if n and kind != "events"]
@@ -208,6 +243,12 @@ def read_probabilities(p: Any) -> pd.Index:
 def read_values(x: Any) -> pd.Index:
     """One or several values, as the index of a prediction."""
     return pd.Index(Column.read("x", [x] if np.ndim(x) == 0 else x).finite(), name="x")
+
+
+def read_limits(limit: Any, deductible: Any, support: Support) -> tuple[pd.Index, float | None]:
+    """One or several limits, as the index of a prediction, and the deductible."""
+    limits = read_points(Column.read("limit", [limit] if np.ndim(limit) == 0 else limit), "limit")
+    return pd.Index(limits, name="limit"), check_limits(limits, deductible, support)
 
 
 def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:

@@ -78,7 +78,7 @@ def density(
     )
     if fit._family.support == "count":
         knots += np.where(knots[:, :1] == knots[:, 1:], [-0.5, 0.5], 0.5)
-    is_shown = (steps.ends < np.inf) & ((steps.ends != 0) | (ZERO_MASS not in fit.params))
+    is_shown = (steps.ends < np.inf) & ((steps.ends != 0) | (not _has_zeros(fit)))
     masses = np.r_[0, np.cumsum((steps.after - steps.before)[is_shown])].repeat(2)[1:-1]
     below = np.interp(edges, knots[is_shown].ravel(), masses, left=0)
     below[0] *= edges[0] > knots[is_shown].min()
@@ -86,8 +86,8 @@ def density(
     curve, *band = _curve(result, "density", steps.entry, grid, 0.95)
 
     ax, labels = axes(ax), [name + _condition_label(steps.entry) for name in ("data", _name(fit))]
-    if ZERO_MASS in fit.params and steps.entry is None:
-        shares = (steps.after - steps.before)[steps.ends == 0].sum(), dist.zero
+    if _has_zeros(fit) and steps.entry is None:
+        shares = (steps.after - steps.before)[steps.ends == 0].sum(), dist.mass_at_zero()
         labels = [
             f"{label}, and {share:.1%} at 0" for label, share in zip(labels, shares, strict=True)
         ]
@@ -123,10 +123,12 @@ def qq(
     """
     result, fit = _checked(fit)
     steps, dist = _steps(fit, x, censored, weights, upper, entry).shown(), fit._distribution
-    has_zeros = ZERO_MASS in fit.params and steps.entry is None
-    is_shown = (steps.ends != 0) & (steps.positions > dist.zero) if has_zeros else slice(None)
+    has_zeros = _has_zeros(fit) and steps.entry is None
+    is_shown = (
+        (steps.ends != 0) & (steps.positions > dist.mass_at_zero()) if has_zeros else slice(None)
+    )
     values, p, ax = steps.ends[is_shown], steps.positions[is_shown], axes(ax)
-    in_logs = values[0] > 0 and fit._family.support in ("positive", "nonzero")
+    in_logs = values[0] > 0 and fit._family.support in ("positive", "nonnegative", "nonzero")
     level = read_number("level", level, 0, 1)
     if result is fit:
         # The CDF at the k-th of n order statistics is Beta(k, n + 1 - k).
@@ -243,6 +245,10 @@ def _bins(steps: _EmpiricalCdf, is_count: bool) -> tuple[Floats, Floats]:
         edges = np.unique(np.r_[steps.starts, values])
         edges = edges[np.isfinite(edges)]
     return edges, np.linspace(edges[0], edges[-1], 401)[1:]
+
+
+def _has_zeros(fit: mle.ColumnFit) -> bool:
+    return ZERO_MASS in fit.params or fit._family.model.has_zeros
 
 
 def _steps(

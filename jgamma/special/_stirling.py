@@ -57,5 +57,10 @@ def log_rising_excess(c: Array, a: Array) -> Array:
     return (1 - start / 2) * log1p_ratio(a * start) - 1 - start * end * stirling
 
 
+def log_gamma_slope(c: Array, a: Array) -> Array:
+    """(lgamma(c + a) - lgamma(c))/a for positive c and c + a, smooth through a = 0."""
+    return log_rising_excess(c + 1, a) + log(c + 1 + a) - log1p_ratio(a / c) / c
+
+
 def _log_factorial_below_one(a: Array) -> Array:
     return -log(1 + a * reciprocal_gamma_quotient(a))

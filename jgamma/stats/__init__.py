@@ -9,7 +9,11 @@ from jgamma.stats import (
     gamma,
     gammaratio,
     gengamma,
+    gev,
     gin,
+    gompertz,
+    gpd,
+    loglogistic,
     meangamma,
     negbinom,
     pearson3,
@@ -17,6 +21,7 @@ from jgamma.stats import (
     prentice,
     t,
     truncgin,
+    tweedie,
 )
 
 __all__ = [
@@ -24,7 +29,11 @@ __all__ = [
     "gamma",
     "gammaratio",
     "gengamma",
+    "gev",
     "gin",
+    "gompertz",
+    "gpd",
+    "loglogistic",
     "meangamma",
     "negbinom",
     "pearson3",
@@ -32,4 +41,5 @@ __all__ = [
     "prentice",
     "t",
     "truncgin",
+    "tweedie",
 ]

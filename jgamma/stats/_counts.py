@@ -4,16 +4,15 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive, or_one, varying_like
+from jgamma._numerics.arrays import Real, is_positive, or_one, varying_like
 from jgamma._numerics.bisection import midpoint
 from jgamma._numerics.blocks import tabulated
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.fusion import materialize, opaque
-from jgamma._numerics.logs import log, log1p
+from jgamma._numerics.logs import log1p
 from jgamma._numerics.roots import increment_steps
 from jgamma.special._quantile import guess_quantile, log_of_probability, smaller_tail
 from jgamma.special._standardized import Tails
@@ -46,6 +45,13 @@ class CountDist(ClosedFormDist):
     def _half_skewness(self) -> Array:
         """Half the skewness, which with the mean and the variance starts a quantile's search."""
 
+    @abstractmethod
+    def _size_biased(self) -> "CountDist":
+        """X* - 1, where X* has the masses k P[X = k]/mean."""
+
+    def _limited_mean(self, x: Array) -> Array:
+        return self.given_mean * self._size_biased().tails(x - 1)[0] + x * self.tails(x)[1]
+
     def _overflows(self, k: Array) -> Array:
         """Where k is so large that its mass and its upper tail count as 0."""
         return k == jnp.inf
@@ -72,14 +78,6 @@ class CountDist(ClosedFormDist):
         rest = opaque(1 - p)  # or XLA would add the rounding to the 1
         small = jnp.where(large, rest + jnp.where(upper, -rounding, rounding), p)
         return self.quantile_of_log(log_of_probability(small), large != upper)
-
-    def sample(self, key: Array, size: Size) -> Array:
-        """Draws by inversion, from a random tail so that both tails have the same resolution."""
-        shape, dtype = draw_shape(self.valid.shape, size), self.centre.dtype
-        size_key, side_key = jax.random.split(key)
-        small = (1 - jax.random.uniform(size_key, shape, dtype)) / 2
-        upper = jax.random.bernoulli(side_key, dtype.type(0.5), shape)
-        return self._nan_if_invalid(self._solve(log(small), upper))
 
     def _is_inside(self, x: Array) -> Array:
         is_count = (x > 0) & (x == jnp.floor(x)) & ~self._overflows(x)

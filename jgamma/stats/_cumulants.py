@@ -50,3 +50,16 @@ def cumulant_remainder(q: Array, t: Array) -> Array:
         1 + inverse_shape / 2 + inverse_shape**2 * (2 * first + inverse_shape * second)
     )
     return jnp.where(near, jnp.sum(k_second * (1 - s) * _WEIGHTS.astype(q.dtype), -1) / 2, direct)
+
+
+def log_gamma_remainder(t: Array) -> Array:
+    """(lgamma(1 + t) + euler_gamma t)/t^2 for t > -1. lgamma(1 + t) is K(t) at q = 1."""
+    return cumulant_remainder(jnp.ones_like(t), t)
+
+
+def half_mean_difference(q: Array) -> Array:
+    """E|G - G'|/2 in standard deviations, for independent gammas of shape a = 1/q^2.
+
+    It is Gamma(a + 1/2)/(Gamma(a) sqrt(pi a)).
+    """
+    return jnp.exp(cumulant(q, q / 2)) / np.sqrt(np.pi).item()

@@ -55,11 +55,11 @@ def _evaluate(
     dist = constructor(**parameters)
     if template.__name__.lstrip("_") in getattr(dist, "closed_forms", ()):
         return template(x, dist)
-    return _with_finite_gradient(constructor, template, *parameters)(x, *parameters.values())
+    return with_finite_gradient(constructor, template, *parameters)(x, *parameters.values())
 
 
 @functools.cache
-def _with_finite_gradient(
+def with_finite_gradient(
     constructor: Callable[..., _AnyDist], template: Callable[..., Any], *names: str
 ) -> Callable[..., Any]:
     """A template as a function of x and the named parameters, with a gradient that is finite."""
@@ -71,6 +71,7 @@ def _with_finite_gradient(
 
     # Without a location, formulas divide by x too.
     scales = _SCALES if "loc" in inspect.signature(constructor).parameters else ("x", *_SCALES)
+    scales = getattr(constructor, "scales", scales)  # as where a shape passes through 0
     relative = [i for i, name in enumerate(("x", *names)) if name in scales]
     return with_finite_partials(function, relative, exponentiate=evaluate is not template)
 
@@ -139,6 +140,20 @@ def log_hazard(x: Real, dist: _AnyDist) -> Array:
     return dist.log_hazard(x)
 
 
+def crps(x: Real, dist: _AnyDist) -> Array:
+    """The continuous ranked probability score of the outcome x, in its units. Lower is better.
+
+    It is the integral over t of ``(cdf(t) - 1{x <= t})^2``, and for a point forecast would be the
+    absolute error.
+    """
+    return dist.crps(x)
+
+
+def limited_mean(x: Real, dist: _AnyDist) -> Array:
+    """``E[min(X, x)]``: the expected loss under a cap of x, or the mean time restricted to x."""
+    return dist.limited_mean(x)
+
+
 def mean(dist: _AnyDist) -> Array:
     """The mean."""
     return dist.mean()
@@ -187,7 +202,18 @@ class FunctionOfP(Protocol[_P]):
 
 
 _XFunctionName: TypeAlias = Literal[
-    "logpdf", "pdf", "logpmf", "pmf", "cdf", "sf", "logcdf", "logsf", "hazard", "log_hazard"
+    "logpdf",
+    "pdf",
+    "logpmf",
+    "pmf",
+    "cdf",
+    "sf",
+    "logcdf",
+    "logsf",
+    "hazard",
+    "log_hazard",
+    "crps",
+    "limited_mean",
 ]
 _SummaryName: TypeAlias = Literal["mean", "var", "mode", "entropy"]
 

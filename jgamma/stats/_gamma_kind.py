@@ -9,7 +9,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, Size, draw_shape, is_positive
 from jgamma._numerics.closed_form import with_closed_form
@@ -129,6 +129,24 @@ class GammaKindDist(PositiveDist):
     def log_sample(self, key: Array, size: Size) -> Array:
         """Draws of log X."""
         return self._nan_if_invalid(self.mu + self.sigma * self._draw(key, size))
+
+    def _limited_mean(self, x: Array) -> Array:
+        """In closed form, but by quadrature where the mean is infinite or near its pole."""
+        is_heavy = self.moment_diverges(1.05) & jnp.ones_like(x, bool)
+        quadrature = functools.partial(PositiveDist._limited_mean, self, x)
+        closed = self._by_size_bias(x)
+        return lax.cond(
+            jnp.any(is_heavy), lambda: jnp.where(is_heavy, quadrature(), closed), lambda: closed
+        )
+
+    def _by_size_bias(self, x: Array) -> Array:
+        """E[min(X, x)] = E[X] P[X* <= x] + x P[X > x], where X* has the density x f(x)/E[X]."""
+        log_mean = self.mu + _cumulants.cumulant(self.q, self.sigma)
+        return jnp.exp(log_mean + self._size_biased().log_tails(x)[0]) + x * self.tails(x)[1]
+
+    @abstractmethod
+    def _size_biased(self) -> "GammaKindDist":
+        """X*, which is of the same kind, if the mean is finite."""
 
     def _log_hazard_at_upper_end(self) -> Array:
         # For large x the hazard goes as (x/exp(mu))^(q/sigma) / (q sigma x) if q > 0, and otherwise

@@ -5,10 +5,10 @@ from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, as_floats, is_positive, or_one
 from jgamma._numerics.exponentials import exp_limit, scaled_exp
-from jgamma._numerics.logs import divide, log, log_ratio
+from jgamma._numerics.logs import divide, log, log1p_ratio, log_ratio
 from jgamma.special._standardized import Standardized
-from jgamma.special._stirling import log_factorial
-from jgamma.stats import _closed_forms
+from jgamma.special._stirling import log_factorial, log_gamma_slope
+from jgamma.stats import _closed_forms, _cumulants
 from jgamma.stats._gamma_kind import GammaKindDist
 from jgamma.stats._positive import PowerLaw
 
@@ -55,6 +55,26 @@ class GammaDist(GammaKindDist):
     def mode(self) -> Array:
         """(shape - 1)/rate, or 0."""
         return self._nan_if_invalid(divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.rate))
+
+    def _size_biased(self) -> GammaKindDist:
+        return GammaDist(self.shape + 1, self.rate)
+
+    def _limited_mean(self, x: Array) -> Array:
+        return self.centre * self._size_biased().tails(x)[0] + x * self.tails(x)[1]
+
+    def _crps(self, x: Array) -> Array:
+        """The form of Scheuerer and Moeller (2015), from the tails at shape + 1 alone."""
+        biased, mean, shape = self._size_biased(), self.centre, self.shape
+        cdf, sf = biased.tails(x)
+        # P[X <= x] is `cdf` plus this.
+        step = jnp.where(is_positive(x), divide(jnp.exp(biased.logpdf(x)), self.rate), 0)
+        spread = mean * self.q * _cumulants.half_mean_difference(self.q)
+        centred = (x - mean) * (cdf - sf) + 2 * x * step - spread
+        # At a small shape the spread is nearly the mean, so their difference is found in logs.
+        half = jnp.full_like(shape, 0.5)
+        log_share = shape * (log_gamma_slope(half, shape) - log_gamma_slope(2 * half, shape))
+        from_zero = x * (cdf - sf + 2 * step) - mean * (2 * cdf + jnp.expm1(log_share))
+        return jnp.where(shape < 1, from_zero, centred)
 
 
 class MeanGammaDist(GammaDist):
@@ -110,6 +130,9 @@ class GenGammaDist(GammaKindDist):
     def moment_diverges(self, r: Array | float) -> Array:
         return super().moment_diverges(r) | (self.shape + r / self.power <= 0)
 
+    def _size_biased(self) -> GammaKindDist:
+        return GenGammaDist(self.scale, self.power, self.shape + 1 / self.power)
+
 
 class PrenticeDist(GammaKindDist):
     """Prentice's form: (log X - mu)/sigma is W(q) itself."""
@@ -136,6 +159,11 @@ class PrenticeDist(GammaKindDist):
         power = -PowerLaw.compare_with_one(self.q * self.sigma)
         shape = jnp.where(power == 0, self.sigma, 1) ** 2
         return PowerLaw(power, shape * log(shape) - log_factorial(shape) - self.mu)
+
+    def _size_biased(self) -> GammaKindDist:
+        v = self.sigma * self.q
+        mu, shrinkage = self.mu + self.sigma**2 * log1p_ratio(v), lax.rsqrt(1 + v)
+        return PrenticeDist(mu, self.sigma * shrinkage, self.q * shrinkage)
 
 
 class LogMeanGammaDist(PrenticeDist):
@@ -167,3 +195,9 @@ class LogMeanGammaDist(PrenticeDist):
     def mode(self) -> Array:
         """exp(log_mu) (shape - 1)/shape, or 0."""
         return self.mean() * divide(jnp.where(self.shape > 1, self.shape - 1, 0), self.shape)
+
+    def _limited_mean(self, x: Array) -> Array:
+        return self._by_size_bias(x)
+
+    def _crps(self, x: Array) -> Array:
+        return MeanGammaDist(self.shape, jnp.exp(self.mu)).crps(x)

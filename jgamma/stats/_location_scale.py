@@ -33,6 +33,14 @@ class LocationScaleDist(ClosedFormDist, ContinuousDist):
     def _standard_tails(self, z: Array) -> tuple[Tails, Array | float]:
         """As `_tails`, but for Z, at a z inside the support."""
 
+    @abstractmethod
+    def _standard_excess(self, z: Array) -> Array:
+        """E[Z; Z > z], given that Z has a mean of 0."""
+
+    def _limited_mean(self, x: Array) -> Array:
+        cdf, sf = self.tails(x)
+        return x * sf + self.loc * cdf - self.scale * self._standard_excess(self._standardize(x))
+
     def _standardize(self, x: Array) -> Array:
         return (x - self.loc) * divide(1, self.scale)
 

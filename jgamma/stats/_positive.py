@@ -38,12 +38,29 @@ class PowerLaw(NamedTuple):
         return jnp.where((x == 0) & (power == 0), x, 0) * jnp.exp(jnp.where(power == 0, log_c, 0))
 
 
-class PositiveDist(ContinuousDist):
+class OnPositiveLine(ContinuousDist):
     """A distribution on all of x > 0."""
 
     @abstractmethod
     def density_at_zero(self) -> PowerLaw:
         """The density's asymptote as x goes to 0."""
+
+    def _is_inside(self, x: Array) -> Array:
+        return is_positive(x)
+
+    def _is_above(self, x: Array) -> Array:
+        return x > 1
+
+    def _log_density_outside(self, x: Array) -> Array:
+        start = self.density_at_zero().log_limit(at_zero=True)
+        return jnp.where((x < 0) | (x > 1), -jnp.inf, start)
+
+    def _mass_at_end(self, x: Array) -> Array:
+        return self.density_at_zero().mass_at_zero(x)
+
+
+class PositiveDist(OnPositiveLine):
+    """One that is a function of a standard variable of `special`."""
 
     @abstractmethod
     def _standard_point(self, x: Array) -> tuple[Standardized | StandardizedLogit, Array]:
@@ -58,16 +75,3 @@ class PositiveDist(ContinuousDist):
     def _tails(self, x: Array) -> tuple[Tails, Array]:
         point, log_jacobian = self._standard_point(x)
         return point.tails(), log_jacobian
-
-    def _is_inside(self, x: Array) -> Array:
-        return is_positive(x)
-
-    def _is_above(self, x: Array) -> Array:
-        return x > 1
-
-    def _log_density_outside(self, x: Array) -> Array:
-        start = self.density_at_zero().log_limit(at_zero=True)
-        return jnp.where((x < 0) | (x > 1), -jnp.inf, start)
-
-    def _mass_at_end(self, x: Array) -> Array:
-        return self.density_at_zero().mass_at_zero(x)

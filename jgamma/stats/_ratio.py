@@ -35,6 +35,9 @@ class RatioDist(PositiveDist):
     def density_at_zero(self) -> PowerLaw:
         return PowerLaw(self.a - 1, -log(self.centre) - self.shift)
 
+    def moment_diverges(self, r: Array | float) -> Array:
+        return r >= self.b
+
     def mean(self) -> Array:
         """E[A/B]."""
         return self._nan_if_invalid(jnp.where(self.b > 1, self._finite_mean(), jnp.inf))

@@ -27,9 +27,11 @@ from jgamma.stats._positive import PowerLaw
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "logcdf",
     "logpdf",
@@ -73,6 +75,17 @@ class _BetaDist(ClosedFormDist, ContinuousDist):
     def sample(self, key: Array, size: Size) -> Array:
         u = draw(key, self.a, self.b, draw_shape(self.valid.shape, size))
         return self._nan_if_invalid(self._from_standard(u))
+
+    def _limited_mean(self, x: Array) -> Array:
+        return self.x_mean * _BetaDist(self.a + 1, self.b).tails(x)[0] + x * self.tails(x)[1]
+
+    def _crps(self, x: Array) -> Array:
+        """The form of Taillardat and others (2016), about the mean."""
+        (cdf, sf), a, b = self.tails(x), self.a, self.b
+        of_logit = jnp.where(self._is_inside(x), x * (1 - x) * jnp.exp(self.logpdf(x)), 0)
+        # B(2a, 2b)/B(a, b)^2
+        overlap = jnp.exp(2 * log_mode_density(a, b) - log_mode_density(2 * a, 2 * b))
+        return (x - self.x_mean) * (cdf - sf) + 2 * divide(of_logit - overlap, a + b)
 
     def _at_mean(self) -> Jet:
         """The log-density at the mean, and its partials in the shapes with x held there."""
@@ -154,4 +167,6 @@ mode = _define(
     gives=0.3333,
 )
 entropy = _define("entropy", gives=-0.2349)
+crps = _define("crps", "In closed form.", at=0.5, gives=777)
+limited_mean = _define("limited_mean", "``mean betainc(a + 1, b, x) + x sf(x)``", at=0.5, gives=777)
 sample = _define("sample")

@@ -16,9 +16,11 @@ from jgamma.stats._kinds import GammaDist
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "log_sample",
     "logcdf",
@@ -60,6 +62,10 @@ moment = _define(
     gives=0.6667,
 )
 entropy = _define("entropy", gives=0.4786)
+crps = _define("crps", "In closed form.", at=1, gives=777)
+limited_mean = _define(
+    "limited_mean", "``mean gammainc(shape + 1, rate x) + x sf(x)``", at=1, gives=777
+)
 sample = _define("sample")
 
 

@@ -26,12 +26,14 @@ from jgamma.stats._kinds import GenGammaDist
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "from_prentice",
     "from_scipy",
     "from_stacy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "logcdf",
     "logpdf",
@@ -87,4 +89,11 @@ moment = _define(
     gives=18.52,
 )
 entropy = _define("entropy", gives=1.828)
+crps = _define("crps", "By quadrature. It is infinite where ``moment(1/2)`` is.", at=4, gives=777)
+limited_mean = _define(
+    "limited_mean",
+    "In closed form, but by quadrature where the mean is infinite or nearly so.",
+    at=4,
+    gives=777,
+)
 sample = _define("sample")

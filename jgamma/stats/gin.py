@@ -18,14 +18,16 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, as_floats, pure
 from jgamma.stats._functions import Definitions
-from jgamma.stats._inverse_normal import draws, moments
+from jgamma.stats._inverse_normal import draws, moments, scores
 from jgamma.stats._inverse_normal.conjugate import conjugate_update
 from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 __all__ = [
     "acceptance_rate",
     "cdf",
+    "crps",
     "isf",
+    "limited_mean",
     "log_kernel",
     "log_normalizer",
     "logcdf",
@@ -42,7 +44,7 @@ __all__ = [
     "var",
 ]
 
-_define = Definitions(__name__, InverseNormal.whole, example=(4.5, 1.3, 0.7))
+_define = Definitions(__name__, scores.Scored.whole, example=(4.5, 1.3, 0.7))
 logpdf = _define(
     "logpdf", "``log_kernel - log_normalizer``, without the cancellation.", at=0.5, gives=0.9737
 )
@@ -53,6 +55,10 @@ logcdf = _define("logcdf", at=-1000, gives=-28.8)
 logsf = _define("logsf", at=1000, gives=-28.8)
 ppf = _define("ppf", at=0.5, gives=0.5077)
 isf = _define("isf", at=1e-06, gives=14.39)
+crps = _define("crps", "By quadrature. It is infinite for alpha <= 3/2.", at=0.5, gives=777)
+limited_mean = _define(
+    "limited_mean", "By quadrature. It is -inf for alpha <= 2.", at=0.5, gives=777
+)
 
 
 @pure

@@ -18,9 +18,11 @@ from jgamma.stats._kinds import LogMeanGammaDist, MeanGammaDist
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "logcdf",
     "logpdf",
@@ -68,4 +70,8 @@ moment = _define(
     gives=13.5,
 )
 entropy = _define("entropy", gives=1.983)
+crps = _define("crps", "In closed form.", at=1, gives=777)
+limited_mean = _define(
+    "limited_mean", "``mu gammainc(shape + 1, shape x/mu) + x sf(x)``", at=1, gives=777
+)
 sample = _define("sample")

@@ -104,6 +104,9 @@ class _NegativeBinomialDist(CountDist):
             k + 1
         )
 
+    def _size_biased(self) -> CountDist:
+        return _NegativeBinomialDist(self.centre + divide(self.centre, self.shape), self.shape + 1)
+
     def _half_skewness(self) -> Array:
         return (0.5 + self.centre / self.shape) / jnp.sqrt(self.var())
 

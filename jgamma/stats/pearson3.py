@@ -34,9 +34,11 @@ from jgamma.stats._positive import PowerLaw
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "logcdf",
     "logpdf",
@@ -112,6 +114,16 @@ class _PearsonIIIDist(LocationScaleDist):
         point = Standardized.of_neg_score(self.q, z)
         return point.tails(), -self.q * point.w
 
+    def _standard_excess(self, z: Array) -> Array:
+        """It is (1 + q z) f(z), which is W's density."""
+        log_density = Standardized.of_neg_score(self.q, z).log_density
+        return jnp.where((self.q * z > -1) & (log_density > -jnp.inf), jnp.exp(log_density), 0)
+
+    def _crps(self, x: Array) -> Array:
+        (cdf, sf), excess = self.tails(x), self._standard_excess(self._standardize(x))
+        spread = _cumulants.half_mean_difference(self.q)
+        return (x - self.loc) * (cdf - sf) + self.scale * (2 * excess - spread)
+
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
         return self._from_w(quantile(self.q, log_p, upper))
 
@@ -174,4 +186,6 @@ mode = _define(
     "mode", "``loc - scale skew/2``, or the support's end for a skew beyond 2 in size.", gives=-0.5
 )
 entropy = _define("entropy", gives=1.33)
+crps = _define("crps", "In closed form.", at=1, gives=777)
+limited_mean = _define("limited_mean", "In closed form.", at=1, gives=777)
 sample = _define("sample")

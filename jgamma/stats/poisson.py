@@ -68,6 +68,9 @@ class _PoissonDist(CountDist):
         point = Standardized.of_gamma(k + 1, self.centre, log_ratio(self.centre, k + 1))
         return point.tails(), -log(k + 1) / 2
 
+    def _size_biased(self) -> CountDist:
+        return self
+
     def _half_skewness(self) -> Array:
         return 0.5 / jnp.sqrt(self.centre)
 

@@ -18,9 +18,11 @@ from jgamma.stats._kinds import PrenticeDist
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "logcdf",
     "logpdf",
@@ -72,4 +74,11 @@ moment = _define(
     gives=8.249,
 )
 entropy = _define("entropy", gives=1.44)
+crps = _define("crps", "By quadrature. It is infinite for ``sigma q <= -2``.", at=2, gives=777)
+limited_mean = _define(
+    "limited_mean",
+    "In closed form, but by quadrature where the mean is infinite or nearly so.",
+    at=2,
+    gives=777,
+)
 sample = _define("sample")

@@ -46,15 +46,17 @@ from jgamma.special._betainc.excess import excess_hazard
 from jgamma.special._betainc.quantile import with_quantile_gradient
 from jgamma.special._quantile import rough_normal_quantile, smaller_tail
 from jgamma.special._standardized import Tails
-from jgamma.special._stirling import LOG_SQRT_2PI, stirling_series
+from jgamma.special._stirling import LOG_SQRT_2PI, log_gamma_slope, stirling_series
 from jgamma.stats._functions import Definitions
 from jgamma.stats._location_scale import LocationScaleDist
 
 __all__ = [
     "cdf",
+    "crps",
     "entropy",
     "hazard",
     "isf",
+    "limited_mean",
     "log_hazard",
     "logcdf",
     "logpdf",
@@ -80,6 +82,9 @@ class _StudentTDist(LocationScaleDist):
 
     def ends(self) -> tuple[float, float]:
         return -jnp.inf, jnp.inf
+
+    def moment_diverges(self, r: Array | float) -> Array:
+        return r >= self.df
 
     def mean(self) -> Array:
         return self._nan_if_invalid(jnp.where(self.df > 1, self.loc, jnp.nan))
@@ -130,6 +135,30 @@ class _StudentTDist(LocationScaleDist):
         tails, _ = _upper_tail(self.df, _log_peak(self.df), size, u)
         return tails._replace(is_upper=z > 0), 0.0
 
+    def _standard_excess(self, z: Array) -> Array:
+        """It is (df + z^2) f(z)/(df - 1), and infinite without a mean."""
+        log_fall = -(self.df - 1) / 2 * _log1p_odds(z, self.df)
+        value = jnp.exp(_log_peak(self.df) + log_fall) * (1 + divide(1, self.df - 1))
+        return jnp.where(self.df > 1, value, jnp.inf)
+
+    def _crps(self, x: Array) -> Array:
+        """The form of Jordan, Krueger and Lerch (2019), continued through df = 1.
+
+        In units of the scale it is z (2 F - 1) + 2 df f(0) (exp(A) - exp(B))/(df - 1), where A and
+        B are multiples of df - 1.
+        """
+        df, (cdf, sf) = self.df, self.tails(x)
+        a, excess = -_log1p_odds(self._standardize(x), df) / 2, df - 1
+        near = (log_gamma_slope(df / 2, excess / 2) - log_gamma_slope((df + 1) / 2, excess / 2)) / 2
+        far = _log_peak(df) - _log_peak(2 * df - 1) - log(2 - divide(1, df)) / 2
+        # The difference of the exponentials, times df/(df - 1).
+        gap = jnp.where(
+            df < 2,
+            df * (a * exprel(a * excess) - near * exprel(near * excess)),
+            (jnp.exp(a * excess) - jnp.exp(far)) * (1 + divide(1, excess)),
+        )
+        return (x - self.loc) * (cdf - sf) + 2 * self.scale * jnp.exp(_log_peak(df)) * gap
+
     def _solve(self, log_p: Array, upper: Array | bool) -> Array:
         df = self.df
         log_small, upper = smaller_tail(log_p, upper)
@@ -169,6 +198,11 @@ def _odds(z: Array, df: Array) -> tuple[Array, Array, Array, Ratio]:
     odds = jnp.where(far, most, (jnp.where(far, 0, z) * divide(1, root)) ** 2)
     ratio = Ratio.of_change(odds, jnp.where(far, jnp.abs(z), 1 + odds), jnp.where(far, root, 1))
     return far, odds, jnp.where(far, 2, 1).astype(z.dtype), ratio
+
+
+def _log1p_odds(z: Array, df: Array) -> Array:
+    _, _, power, ratio = _odds(z, df)
+    return power * ratio.log()
 
 
 def _upper_tail(df: Array, peak: Array, z: Array, u: Array) -> tuple[Tails, RootResidual]:
@@ -257,4 +291,6 @@ var = _define(
 )
 mode = _define("mode", "It is `loc`.", gives=0)
 entropy = _define("entropy", gives=1.773)
+crps = _define("crps", "In closed form. It is infinite for df <= 1/2.", at=1, gives=777)
+limited_mean = _define("limited_mean", "In closed form. It is -inf for df <= 1.", at=1, gives=777)
 sample = _define("sample")

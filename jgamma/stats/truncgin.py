@@ -16,13 +16,15 @@ from jax import Array
 
 from jgamma._numerics.arrays import Real, Size, pure
 from jgamma.stats._functions import Definitions
-from jgamma.stats._inverse_normal import draws, moments
+from jgamma.stats._inverse_normal import draws, moments, scores
 from jgamma.stats._inverse_normal.distribution import InverseNormal
 
 __all__ = [
     "acceptance_rate",
     "cdf",
+    "crps",
     "isf",
+    "limited_mean",
     "log_kernel",
     "log_normalizer",
     "logcdf",
@@ -37,7 +39,7 @@ __all__ = [
     "var",
 ]
 
-_define = Definitions(__name__, InverseNormal.truncated, example=(4.5, 1.3, 0.7))
+_define = Definitions(__name__, scores.Scored.truncated, example=(4.5, 1.3, 0.7))
 logpdf = _define(
     "logpdf", "``log_kernel - log_normalizer``, without the cancellation.", at=0.5, gives=0.9748
 )
@@ -48,6 +50,13 @@ logcdf = _define("logcdf", at=0.02, gives=-2417)
 logsf = _define("logsf", at=1000, gives=-28.8)
 ppf = _define("ppf", at=0.5, gives=0.5079)
 isf = _define("isf", at=1e-06, gives=14.4)
+crps = _define("crps", "By quadrature. It is infinite for alpha <= 3/2.", at=0.5, gives=777)
+limited_mean = _define(
+    "limited_mean",
+    "By quadrature. On the negative side it is -inf for alpha <= 2.",
+    at=0.5,
+    gives=777,
+)
 
 
 @pure

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import mpmath as mp
 
-from tests.reference import beta, inverse_normal
+from tests.reference import beta, elementary, inverse_normal, scores, tweedie
 from tests.reference.tables import NOT_SCALES
 
 STEP = mp.mpf(2) ** -60
@@ -230,6 +230,13 @@ TABLES = {
     "truncgin": (inverse_normal.truncgin, TAILS, inverse_normal.truncgin_points, False),
     "gin": (inverse_normal.gin, TAILS, inverse_normal.gin_points, True),
     "gin_moments": (inverse_normal.moments, MOMENTS, inverse_normal.moments_points, False),
+    "gev": (elementary.gev, HAZARD, elementary.gev_points, True),
+    "gpd": (elementary.gpd, HAZARD, elementary.gpd_points, True),
+    "loglogistic": (elementary.loglogistic, HAZARD, elementary.loglogistic_points, True),
+    "gompertz": (elementary.gompertz, HAZARD, elementary.gompertz_points, True),
+    "tweedie": (tweedie.tweedie, ["logpdf"], tweedie.tweedie_points, True),
+    "tweedie_tails": (tweedie.tweedie_tails, TAILS[1:], tweedie.tails_points, False),
+    **scores.TABLES,
 }
 
 if __name__ == "__main__":

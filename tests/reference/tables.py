@@ -15,7 +15,7 @@ GRADIENT_BUDGET = 1e-11
 HESSIAN_BUDGET = 1e-8
 UNDERFLOW = {"float64": 1e-290, "float32": 1e-30}
 # The arguments that pass smoothly through 0, so that a small value is no small scale.
-NOT_SCALES = {"prentice": (1, 3), "pearson3": (1,)}
+NOT_SCALES = {"prentice": (1, 3), "pearson3": (1,), "gev": (1,), "gpd": (1,)}
 
 
 class Table(NamedTuple):

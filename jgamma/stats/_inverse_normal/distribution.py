@@ -125,6 +125,10 @@ class InverseNormal(NamedTuple):
             self.valid & defined, with_quantile_gradient(z, self, log_p, upper), jnp.nan
         )
 
+    def moment_diverges(self, r: float) -> Array:
+        """Whether E[|Z|^r] is infinite."""
+        return r >= self.halves.shape[0]
+
     def centres(self) -> Array:
         """Each half's |Z| at U = 0."""
         return divide(1, self.tau * self.halves.peak)

@@ -1,0 +1,1 @@
+"""The numerics of the Tweedie distribution: a Poisson number of gamma claims, added up."""
