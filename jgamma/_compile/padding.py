@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,13 +57,20 @@ class Blockwise:
         self._for_few = self._for_many if searched else compile_quickly(in_one_loop)
         self._length = length
 
-    def prepare(self, *columns: ArrayLike, **settings: Hashable) -> None:
+    def prepare(
+        self, *columns: ArrayLike, shared: Sequence[Any] = (), **settings: Hashable
+    ) -> None:
         """Start compiling the program for such a call, in another thread."""
         blocks = np.ones((len(columns), self._length))
-        self._program(np.broadcast(*columns).size).prepare(*blocks, **settings)
+        self._program(np.broadcast(*columns).size).prepare(*blocks, *shared, **settings)
 
-    def __call__(self, *columns: ArrayLike, **settings: Hashable) -> Floats:
-        """The kernel's outputs along a first axis, each with the shape of the broadcast columns."""
+    def __call__(
+        self, *columns: ArrayLike, shared: Sequence[Any] = (), **settings: Hashable
+    ) -> Floats:
+        """The kernel's outputs along a first axis, each with the shape of the broadcast columns.
+
+        Arrays that are `shared` follow the columns as arguments, and go whole to every block.
+        """
         shape = np.broadcast(*columns).shape or (1,)
         count = math.prod(shape)
         table = np.ones((len(columns), max(count + -count % self._length, self._length)))
@@ -72,7 +79,9 @@ class Blockwise:
         # Pad with the last row: other values could make the whole block evaluate another branch.
         table[:, count:] = table[:, count - 1, None]
         blocks = table.reshape(len(columns), -1, self._length).swapaxes(0, 1)
-        results = self._program(count).start_each(blocks, **settings)
+        results = self._program(count).start_each(
+            [(*block, *shared) for block in blocks], **settings
+        )
         outputs = np.empty((len(results[0]), len(blocks), self._length))
         for i, result in enumerate(results):
             for output, part in zip(outputs, result, strict=True):

@@ -32,7 +32,7 @@ from jgamma._inference import (
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import Eta, search_regression
+from jgamma._regression import Eta, search_regression, with_moderate_start
 from jgamma._wording import brief
 
 _L = TypeVar("_L", bound=RegressionLayout)
@@ -191,7 +191,8 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         if self.converged and (end := search(smaller)).converged:
             return end
         start = self._fitted_problem.with_fixed(fixed).start
-        end = search(smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start)))
+        restarted = smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start))
+        end = search(with_moderate_start(restarted) if self._layout.family.edge else restarted)
         may_run_off = self._layout.family.may_run_off and "q" not in self._layout.slices
         is_settled = end.status in (Status.BOUNDARY, Status.SINGULAR) and (
             may_run_off or not self.converged

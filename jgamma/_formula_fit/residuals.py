@@ -17,7 +17,7 @@ def quantile_residuals(family: Family, eta: Eta, response: Response, seed: int) 
     lower, upper, entry, _ = response
     is_mass = (lower == upper) & ((lower == 0) & family.has_zeros | (family.support == "count"))
     # An open end holds any share that never fails.
-    ends = [np.where(upper == np.inf, [[0], [-np.inf]], family.log_tails(upper, eta))] * 2
+    ends = [np.where(upper == np.inf, np.array([[0], [-np.inf]]), family.log_tails(upper, eta))] * 2
     if is_mass.any() or (lower < upper).any():
         ends[0] = np.array(family.log_tails(lower - is_mass, eta)) + np.zeros(len(upper))
     log_share = -np.random.default_rng(seed).standard_exponential(len(lower))

@@ -147,7 +147,9 @@ class ScoreStatistics(NamedTuple):
         matrix, rest = cov.matrix, slice(layout.slices[first].stop, None)
         factors = np.ones(len(matrix))
         for name in set(others) - {layout.family.zeros}:
-            factors[layout.slices[name]] = max(self.ratios[name], 1) * nobs / df
+            # A Tweedie's power has scores that depend on the outcome's unit.
+            ratio = self.ratios["dispersion" if name == "power" else name]
+            factors[layout.slices[name]] = max(ratio, 1) * nobs / df
         regression = matrix[:, rest] @ np.linalg.pinv(matrix[rest, rest], 1e-12, hermitian=True)
         conditional, inflated = (
             matrix - regression @ matrix[rest],

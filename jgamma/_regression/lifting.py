@@ -24,22 +24,27 @@ def lifted(
     length: int = 512,
     least_order: int = 0,
     only_prepare: bool = False,
+    share_last: bool = False,
 ) -> Any:
     """``function(*settings, *variables, *data)``, with the derivatives that the variables track.
 
     `length` is that of a block. With a `least_order` of 2, values and predictions use the program
-    of a search.
+    of a search. With `share_last` and no data, a last variable of one element stays a scalar, so
+    that what depends on it alone is computed once.
     """
     if any(isinstance(x, Array) for x in variables):
         return function(*settings, *variables, *data)
     columns, count = [*map(value_of, variables), *data], len(variables)
     order = max(order_of(*variables), least_order)
-    options = {"function": (function, *settings), "count": count, "order": order}
+    options: dict[str, Any] = {"function": (function, *settings), "count": count, "order": order}
     kernel = _blockwise(length, searched=order == 2)
+    shape = np.broadcast(*columns).shape
+    if share_last and np.size(columns[-1]) == 1:
+        options["shared"] = [np.reshape(columns.pop(), ()).astype(float)]
     rows = (kernel.prepare if only_prepare else kernel)(*columns, **options)
     if only_prepare:
         return None
-    value, *derivatives = rows.reshape(len(rows), *np.broadcast(*columns).shape)
+    value, *derivatives = rows.reshape(len(rows), *shape)
     pairs = itertools.combinations_with_replacement(range(count), 2)
     seconds = dict(zip(pairs, derivatives[count:], strict=False))
     return chain(value, variables, derivatives[:count], lambda: seconds)

@@ -31,6 +31,10 @@ def regression_priors(
         centre, deviations = (linear * shares).sum(), _DEVIATIONS.get(name, _OF_OTHERS)
         if name in ("q", family.zeros):
             centre = -(offset * shares).sum() if name == family.zeros else 0
+        elif name == "dispersion" and family.floors:
+            # Its unit is the outcome's to the power 2 - power, and that may be off by a half.
+            log_size = np.log(np.average(likelihood.response.typical(), weights=weights))
+            deviations = deviations[0] + abs(log_size) / 2, deviations[1]
         elif family.edge and name == family.edge[0]:
             centre, deviations = 0, _OF_TAIL_INDEX
         elif i == 0 or link == "identity":

@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jgamma import stats
 from jgamma._numerics.arrays import Floats, namespace
-from jgamma._regression.dual import log1mexp
+from jgamma._regression.dual import chain, log1mexp, value_of
 from jgamma._regression.family import Eta, Family, exp, expit
+from jgamma._regression.lifting import lifted
 from jgamma._regression.start import Start
 from jgamma.stats._functions import make_dist
+from jgamma.stats._tweedie.density import log_scaled_density
+from jgamma.stats._tweedie.point import Point
 
 # Beyond this logit, within 5e-5 of 1 or of 2, the power is taken to be running to that limit.
 _FAR = 10
@@ -29,6 +34,15 @@ class Tweedie(Family):
         dispersion = start.fit("dispersion", np.log(np.maximum(start.average(squares), 1e-20)))
         start.fit("power", 0.0)
         start.steps["mean"] = np.minimum(np.exp(start.average(dispersion - log_mean / 2) / 2), 1)
+
+    def log_density(self, y: Any, eta: Eta) -> Any:
+        """For y > 0. Only the density at its own mean needs the series, which has two variables."""
+        if self._is_traced(eta):
+            return self._dist(eta).logpdf(y)
+        log_y, above, below = np.log(y), expit(-eta["power"]), expit(eta["power"])
+        log_precision, u = above * log_y - eta["dispersion"], eta["mean"] - log_y
+        deviance = _exp_gap(above * u) / above + _exp_gap(-below * u) / below
+        return _series(log_precision, eta["power"]) - np.exp(log_precision) * deviance - log_y
 
     def log_zero(self, eta: Eta) -> tuple[Any, Any]:
         log_gap = -namespace(eta["power"]).logaddexp(0, eta["power"])  # of 2 - power
@@ -63,8 +77,38 @@ class Tweedie(Family):
             )
         return None
 
+    @property
+    def has_closed_form(self) -> bool:
+        return True
+
+    def prepare(self, density: bool, tails: bool) -> None:
+        super().prepare(False, tails)
+
+    def _lifted(self, method: str, eta: Eta, *data: Any, **options: Any) -> Any:
+        """An element takes microseconds, so the few of a profile get a short block."""
+        if method == "_quantile" and np.broadcast(*eta.values(), *data).size <= 8:
+            options["length"] = 8
+        return super()._lifted(method, eta, *data, **options)
+
     def _dist(self, eta: Eta) -> Any:
         return make_dist(stats.tweedie, **self.natural(eta))
+
+
+def _exp_gap(v: Any) -> Any:
+    """exp(v) - 1 - v."""
+    change = np.expm1(value_of(v))
+    return chain(change - value_of(v), [v], [change], lambda: {(0, 0): change + 1})
+
+
+def _series(log_precision: Any, logit: Any) -> Any:
+    return lifted(_at_own_mean, [log_precision, logit], length=2048, least_order=2, share_last=True)
+
+
+def _at_own_mean(log_precision: Array, logit: Array) -> Array:
+    """The log-density of log Y at 0, if the mean is 1."""
+    return log_scaled_density(
+        Point.at_mean(jnp.exp(log_precision), log_precision, 1 + expit(logit))
+    )
 
 
 TWEEDIE = Tweedie(

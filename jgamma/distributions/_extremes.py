@@ -1,5 +1,6 @@
 """The GEV, the generalized Pareto, the log-logistic and the Gompertz as NumPyro distributions."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import constraints
@@ -99,6 +100,7 @@ class Gompertz(StatsDistributionWithEntropy):
     ) -> None:
         super().__init__(concentration, rate, validate_args=validate_args)
 
+    @jax.jit
     def _log_tails(self, x: Array) -> tuple[Array, Array]:
         """An interval that is open above holds those who never fail."""
         (log_cdf, log_sf), is_open = super()._log_tails(x), x == jnp.inf

@@ -145,8 +145,8 @@ class Wrapper(Distribution):
 class Derived(Wrapper):
     """A wrapper that is a distribution in its own right, and not a likelihood of the base's."""
 
-    _log_tails: Callable[..., tuple[Array, Array]]
-    _icdf: Callable[..., Array]
+    _log_tails: Any  # methods, which a subclass compiles
+    _icdf: Any
 
     def log_prob(self, value: Real) -> Array:
         """The log-density, or at a point with a mass its log."""

@@ -90,7 +90,8 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
 
         With zeros it is the ratio of the overall means, averaged over the fitted rows, and a
         covariate acts through both formulas. In every row a category goes from the reference level
-        to another, or a number rises by 1.
+        to another, or a number rises by 1. For "gpd" and "loglogistic" it is the ratio of the
+        scales, and for "gompertz" that of the hazards at 0.
         """
         self._check_log_link()
         if not self._layout.zeros:
@@ -265,9 +266,11 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         return table
 
     def _check_log_link(self) -> None:
-        if self.link != "log" or not has_mean_link(self._layout.base):
+        base = self._layout.base
+        is_by_scale = self.family in ("gpd", "loglogistic", "gompertz") and not self._layout.zeros
+        if self.link != "log" or not (has_mean_link(base) or is_by_scale):
             cause = "in this family" if self.link == "log" else f"under the {self.link} link"
-            remedy = "fit with link='log'" if has_mean_link(self._layout.base) else "use contrast"
+            remedy = "fit with link='log'" if has_mean_link(base) else "use contrast"
             raise ValueError(f"{cause} an effect is no one ratio; read summary(), or {remedy}")
 
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:

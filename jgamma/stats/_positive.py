@@ -63,6 +63,10 @@ class PositiveDist(OnPositiveLine):
     """One that is a function of a standard variable of `special`."""
 
     @abstractmethod
+    def mode(self) -> Array:
+        """Where the density is highest."""
+
+    @abstractmethod
     def _standard_point(self, x: Array) -> tuple[Standardized | StandardizedLogit, Array]:
         """The standard variable at x, and the log of its derivative in x; finite for any x."""
 

@@ -22,7 +22,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
-from jgamma._numerics.blocks import elementwise_in_blocks
 from jgamma._numerics.elementwise import jet
 from jgamma._numerics.exponentials import scaled_exp
 from jgamma._numerics.logs import log, log1mexp
@@ -71,10 +70,7 @@ class _TweedieDist(Dist):
 
     @in_forward_mode
     def logpdf(self, x: Array) -> Array:
-        def positive(x: Array, *arguments: Array) -> Array:
-            return log_scaled_density(Point.of(x, *arguments)) - log(x)
-
-        value = elementwise_in_blocks(positive, self._or_harmless(x), *self.arguments)
+        value = log_scaled_density(self._locate(x)) - log(self._or_harmless(x))
         return self._with_limits(x, value, -jnp.inf, -self.rate, -jnp.inf)
 
     @in_forward_mode

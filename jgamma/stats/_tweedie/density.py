@@ -11,13 +11,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jgamma._numerics.elementwise import Jet, by_region
-from jgamma._numerics.logs import divide, log
+from jgamma._numerics.fusion import materialize
+from jgamma._numerics.logs import divide, log, log_ratio
 from jgamma.special._stirling import LOG_SQRT_2PI, stirling_error, stirling_series
 from jgamma.stats._tweedie.point import Point, accumulate, cutoff, either, stride
 
 # Up to this n the series may be summed from its start. That magnifies roundings by the root of
 # n/(p - 1), which must therefore be below the second number.
 _FEW, _STEEP = 60, 300
+_GROUP = 4
 
 
 def log_scaled_density(point: Point) -> Array:
@@ -37,16 +39,25 @@ def _from_one(point: Point, wanted: Array) -> Jet:
     """The series term by term. All elements share j, and with one power its Stirling errors too."""
     peak, alpha, steepness = point.peak, point.alpha, 1 / (point.power - 1)
 
-    def deviance(j: Array) -> Array:
-        return j * point.log_claims_ratio(j) - (j - peak)
-
-    least = lax.stop_gradient(jnp.where(peak < 1, deviance(jnp.ones((), peak.dtype)), 0))
+    least = lax.stop_gradient(
+        jnp.where(peak < 1, point.log_claims_ratio(jnp.ones((), peak.dtype)) - (1 - peak), 0)
+    )
+    offsets = jnp.arange(_GROUP, dtype=peak.dtype).reshape(-1, *[1] * alpha.ndim)
 
     def add(k: Array, total: Array) -> Array:
-        errors = stirling_series(1 / (k + 1)) + stirling_error(divide(1, (k + 1) * alpha))
-        return total + jnp.exp(steepness * (least - deviance(k + 1)) - errors)
+        """A group of terms, which share one logarithm for each element."""
+        first = _GROUP * k + 1
+        claims, log_first = first + offsets, materialize(point.log_claims_ratio(first))
+        errors = stirling_series(1 / claims) + stirling_error(divide(1, claims * alpha))
+        for j, rise, error in zip(
+            claims, materialize(log_ratio(claims, first)), materialize(errors), strict=True
+        ):
+            deviance = j * (log_first + rise) - (j - peak)
+            total += jnp.exp(steepness * (least - deviance) - error)
+        return total
 
-    total = accumulate(add, jnp.where(wanted, point.window()[1], 0), jnp.zeros_like(peak))
+    groups = jnp.where(wanted, jnp.ceil(point.window()[1] / _GROUP), 0)
+    total = accumulate(add, groups, jnp.zeros_like(peak))
     return (log(total) - steepness * least + log(alpha) / 2,)
 
 

@@ -75,13 +75,10 @@ class Point(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, mean: Array, dispersion: Array, power: Array) -> Self:
-        """The point. The deviance is infinite where the precision overflows."""
-        info, u = jnp.finfo(x.dtype), log_ratio(mean, x)
-        least, most = info.tiny / info.eps, info.max * info.eps**2
-        true = _precision(x, dispersion, power)
-        precision = jnp.where(true < least, least, jnp.where(true < most, true, most))
-        log_true = (2 - power) * log(x) - log(dispersion)
-        shortfall = jnp.where(true < least, log_true - math.log(least), 0)
+        """The point x."""
+        u, true = log_ratio(mean, x), _precision(x, dispersion, power)
+        at_mean = cls.at_mean(true, (2 - power) * log(x) - log(dispersion), power)
+        precision = at_mean.precision
 
         def part(weight: Array, sign: int, at_mean: Array) -> Array:
             """Precision (exp(v) - 1 - v)/weight, where at_mean = precision exp(v)."""
@@ -92,8 +89,20 @@ class Point(NamedTuple):
         # The first part is from the number of claims, and the second from their sizes.
         of_mean = _precision(mean, dispersion, power)
         deviance = part(2 - power, 1, of_mean) + part(power - 1, -1, x * divide(of_mean, mean))
-        rate = divide(of_mean, 2 - power)
-        return cls(power, rate, precision, shortfall, u, jnp.where(true < most, deviance, jnp.inf))
+        deviance = jnp.where(at_mean.deviance == 0, deviance, jnp.inf)
+        return at_mean._replace(
+            rate=divide(of_mean, 2 - power), log_mean_ratio=u, deviance=deviance
+        )
+
+    @classmethod
+    def at_mean(cls, precision: Array, log_precision: Array, power: Array) -> Self:
+        """The point x = mean. Its deviance is 0, or infinite where the precision overflows."""
+        info, zero = jnp.finfo(precision.dtype), jnp.zeros_like(precision)
+        least, most = info.tiny / info.eps, info.max * info.eps**2
+        kept = jnp.where(precision < least, least, jnp.where(precision < most, precision, most))
+        shortfall = jnp.where(precision < least, log_precision - math.log(least), 0)
+        deviance = jnp.where(precision < most, zero, jnp.inf)
+        return cls(power, divide(kept, 2 - power), kept, shortfall, zero, deviance)
 
     @property
     def alpha(self) -> Array:
