@@ -9,6 +9,7 @@ import numpy as np
 import scipy.special
 import scipy.stats
 
+from benchmarks.compound import tweedie_densities
 from benchmarks.experiments import conversions, experiments
 from benchmarks.inverse_normal import inverse_normal
 from benchmarks.log_link import effective_draws
@@ -104,5 +105,13 @@ def draws(rng: np.random.Generator) -> Iterator[Case]:
 def all_cases() -> Iterator[Case]:
     special_functions = (incomplete_gamma, shape_gradients, incomplete_beta)
     models = (recursions, experiments, conversions, regressions, sampling, effective_draws)
-    for cases in (densities, *special_functions, draws, inverse_normal, *models, r_peers):
+    for cases in (
+        densities,
+        *special_functions,
+        draws,
+        inverse_normal,
+        tweedie_densities,
+        *models,
+        r_peers,
+    ):
         yield from cases(np.random.default_rng(0))

@@ -1,4 +1,4 @@
-"""R's gamma functions and a GARMA loop in Rcpp, if R is installed.
+"""R's gamma functions, a GARMA loop in Rcpp and glmmTMB's Tweedie, if R is installed.
 
 R runs in one child process, with its data already loaded. Asking it to run takes under 0.1 ms.
 """
@@ -13,9 +13,10 @@ from pathlib import Path
 import jax.numpy as jnp
 import numpy as np
 
+from benchmarks.data import losses
 from benchmarks.recursion import series
 from benchmarks.timing import Case, agree
-from jgamma import garma, stats
+from jgamma import garma, glm, stats
 
 LOOP = """
 NumericVector looped(NumericVector y, NumericVector b, NumericVector ar, NumericVector ma) {
@@ -73,6 +74,24 @@ def r_peers(rng: np.random.Generator) -> Iterator[Case]:
         yield from _distributions(r, rng)
         if r.run('cat(requireNamespace("Rcpp", quietly = TRUE))') == "TRUE":
             yield from _recursions(r, rng)
+        if r.run('cat(requireNamespace("glmmTMB", quietly = TRUE))') == "TRUE":
+            yield _tweedie_regression(r, rng)
+
+
+def _tweedie_regression(r: R, rng: np.random.Generator) -> Case:
+    size = 10**5
+    data = dict(zip(("x1", "x2", "x3", "x4", "x5"), rng.normal(size=(5, size)), strict=True))
+    formula = " + ".join(data)
+    data["y"] = losses(rng, np.exp(0.2 * sum(data.values())), 2.0, 1.5)
+    r.assign(**data)
+
+    def ours() -> np.ndarray:
+        return np.array([glm.Model("tweedie", mean=formula).fit(data, "y").log_likelihood])
+
+    r.run(f"losses <- data.frame({', '.join(data)})")
+    fit = f"glmmTMB::glmmTMB(y ~ {formula}, losses, glmmTMB::tweedie())"
+    work = "Tweedie regression with an estimated power, 1e5 rows, 5 covariates"
+    return Case(work, "glmmTMB", size, ours, r.peer(f"as.numeric(logLik({fit}))"), r.check)
 
 
 def _distributions(r: R, rng: np.random.Generator) -> Iterator[Case]:

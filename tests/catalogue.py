@@ -104,12 +104,12 @@ ARGUMENTS = {
     **dict.fromkeys(["tau", "delta", "centre", "width", "weights", "r"], POSITIVE),
     **dict.fromkeys(["a", "b", "c", "d", "shape", "concentration"], SHAPE),
     **dict.fromkeys(["shape_a", "shape_b", "alpha"], Uniform(4, 14)),
-    **dict.fromkeys(["p", "q", "level"], PROBABILITY),
+    **dict.fromkeys(["p", "q", "level", "prob_zero"], PROBABILITY),
     **dict.fromkeys(["chosen", "other"], ARM),
     **dict.fromkeys(["right", "positive", "event"], FLAGS),
     **dict.fromkeys(["low", "entry"], SMALL),
     **dict.fromkeys(["df", "concentration1", "concentration0"], SHAPE),
-    **dict.fromkeys(["loc", "mean"], POSITIVE),
+    **dict.fromkeys(["loc", "mean", "dispersion"], POSITIVE),
     "skew": Uniform(-0.3, 0.3),
     "high": Uniform(3, 5),
     "v": Uniform(-6, -0.5),
@@ -139,6 +139,13 @@ def gamma_likelihood(log_rate, y):
 EXCEPTIONS = {
     "special.*betainc*": {"x": PROBABILITY},
     "stats.t.[mv]*": {"df": Uniform(2.5, 14)},  # so that the moments exist
+    "*.[tT]weedie.*": {"power": Uniform(1.2, 1.8)},
+    "stats.g[ep][vd].*": {"shape": Uniform(-0.1, 0.15)},
+    "distributions.Generalized[EP]*": {"concentration": Uniform(-0.1, 0.15)},
+    "stats.gompertz.*": {"shape": SMALL},
+    "distributions.Gompertz.*": {"concentration": SMALL},
+    "stats.loglogistic.*": {"shape": Uniform(2.5, 14)},
+    "stats.t.limited_mean": {"df": Uniform(2.5, 14)},
     "stats.beta.*": {"x": PROBABILITY},
     "distributions.Beta.*": {"value": PROBABILITY},
     "stats.*pmf": {"x": COUNT},
@@ -296,7 +303,7 @@ def entries():
         is_distribution = inspect.isclass(owner) and issubclass(owner, Distribution)
         if any(fnmatch.fnmatch(name, pattern) for pattern in ANALYSES):
             continue
-        if not (callable(value) or isinstance(value, property)) or member in NOT_NUMBERS:
+        if not (callable(value) or isinstance(value, property)) or {member, name} & NOT_NUMBERS:
             continue
         if inspect.isclass(value) and issubclass(value, Distribution):
             continue  # its methods follow
@@ -313,5 +320,11 @@ def entries():
             yield Entry("-".join([name, *list(variant)[:1]]), *made, home)
 
 
-NOT_NUMBERS = {"support", "has_rsample", "reparametrized_params", "arg_constraints"}
+NOT_NUMBERS = {
+    "support",
+    "has_rsample",
+    "reparametrized_params",
+    "arg_constraints",
+    "distributions.Tweedie.mode",
+}
 CATALOGUE = {entry.name: entry for entry in entries()}

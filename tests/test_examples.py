@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -15,6 +16,7 @@ from examples import (
     hierarchical,
     network,
     pricing,
+    rain_network,
 )
 from jgamma import datasets
 from tests.scripts import ROOT, run_as_a_user
@@ -123,3 +125,10 @@ def test_pricing_recovers_the_true_factors_and_balances_the_book():
     assert all(ratios["lower"][n] < x < ratios["upper"][n] for n, x in pricing.SEVERITY.items())
     # The smallest group has some 600 claims, so what it was paid has an error of 5%.
     assert_allclose(table["premium"], table["paid"], rtol=0.15)
+
+
+@pytest.mark.optimized
+def test_a_network_trained_by_the_crps_beats_the_climate_in_later_years():
+    with jax.enable_x64(False):
+        scores = rain_network.main()
+    assert scores["network"] < 0.97 * scores["climate"]

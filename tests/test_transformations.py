@@ -33,9 +33,10 @@ OTHERS = [entry for name, entry in CATALOGUE.items() if name not in KERNELS]
 # These repeat the code of another entry of their family.
 REPEATS = re.compile(
     r"stats\.\w+\.(cdf|sf|logcdf|hazard|log_hazard|isf)"
+    r"|stats\.(?!gamma\.|gev\.|tweedie\.)\w+\.(crps|limited_mean)"
     r"|special\.((log_)?(beta|gamma)incc|(beta|gamma)inccinv|betainc|gammainc)"
     r"|distributions\.(?!Truncated|Censored|Interval)\w+\.(sample|cdf|sf|log_cdf|log_sf|icdf)"
-    r"|distributions\.Truncated\.(cdf|sf|log_cdf)"
+    r"|distributions\.\w+\.(cdf|sf|log_cdf)"
 )
 # Their gradients take a minute to trace, and tests/abtest compares them with finite differences.
 INTERVALS = re.compile(r"abtest\.(difference|relative_loss)_interval.*")
@@ -222,7 +223,7 @@ def test_the_catalogue_reaches_every_package():
     packages = {name.split(".")[0] for name in CATALOGUE}
     assert packages >= {"special", "stats", "distributions", "garma", "dkr", "survival", "abtest"}
     assert set(CATALOGUE) >= set(KERNELS)
-    assert len(DENSITIES) == 12
+    assert len(DENSITIES) == 17
 
 
 def test_a_new_function_is_called_by_the_names_of_its_parameters():

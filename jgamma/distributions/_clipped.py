@@ -12,9 +12,9 @@ from jgamma._numerics.arrays import Real
 from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _tails
 from jgamma.distributions._constraints import Interval
-from jgamma.distributions._family import StatsDistribution, as_parameters
+from jgamma.distributions._family import StatsDistribution
 from jgamma.distributions._special_cases import as_family
-from jgamma.distributions._truncated import Truncated, eager_if_possible
+from jgamma.distributions._truncated import Truncated, as_bound, eager_if_possible
 from jgamma.distributions._wrapper import Derived, draws, elementwise
 from jgamma.stats import _scores
 
@@ -55,9 +55,8 @@ class Clipped(Derived):
     ) -> None:
         self.base = _bases.check_continuous(base, "for capped counts use Censored")
         with eager_if_possible(base, low, high):
-            self.low, self.high = as_parameters(
-                -np.inf if low is None else low, np.inf if high is None else high
-            )
+            self.low = as_bound(-np.inf if low is None else low, base)
+            self.high = as_bound(np.inf if high is None else high, base)
             ordered = jnp.less(self.low, self.high)
         batch_shape = jnp.broadcast_shapes(base.batch_shape, ordered.shape)
         super().__init__(batch_shape, validate_args=validate_args)

@@ -59,8 +59,8 @@ class Truncated(Derived):
         self.base = _bases.check_base(base)
         with eager_if_possible(base, low, high):
             start, stop = _bases.ends(base)
-            self.low = _as_bound(low, start, base, sign=-1)
-            self.high = _as_bound(high, stop, base, sign=1)
+            self.low = _tighter_bound(low, start, base, sign=-1)
+            self.high = _tighter_bound(high, stop, base, sign=1)
             ordered = (jnp.less_equal if self._is_discrete else jnp.less)(*self._bounds)
         batch_shape = jnp.broadcast_shapes(base.batch_shape, ordered.shape)
         super().__init__(batch_shape, validate_args=validate_args)
@@ -194,15 +194,18 @@ def eager_if_possible(*trees: Any) -> AbstractContextManager[Any]:
     return nullcontext() if any(map(is_symbolic_dim, lengths)) else jax.ensure_compile_time_eval()
 
 
-def _as_bound(
+def as_bound(given: Real, base: Distribution) -> Array:
+    """A wrapper's own parameter. A list has no floating type, and takes that of the base."""
+    return as_parameters(
+        given, *(jax.tree.leaves(base) if isinstance(given, list | tuple) else [])
+    )[0]
+
+
+def _tighter_bound(
     given: Real | None, base_end: _bases.End, base: Distribution, sign: int
 ) -> Array | None:
     """The tighter of a given bound and the base's own, or None if that is known to be infinite."""
-    # A list has no floating type of its own, and takes that of the base.
-    base_leaves = jax.tree.leaves(base) if isinstance(given, list | tuple) else []
-    bound, base_end, *_ = as_parameters(
-        base_end if given is None else given, base_end, *base_leaves
-    )
+    bound, base_end = as_parameters(base_end if given is None else as_bound(given, base), base_end)
     bound = jnp.where(sign * bound > sign * base_end, base_end, bound)
     if _bases.is_discrete(base):
         bound = jnp.floor(bound) if sign > 0 else jnp.ceil(bound)

@@ -10,10 +10,10 @@ from jgamma._numerics.arrays import Real
 from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _tails
 from jgamma.distributions._clipped import Clipped
-from jgamma.distributions._family import ContinuousStatsDistribution, as_parameters
+from jgamma.distributions._family import ContinuousStatsDistribution
 from jgamma.distributions._mixtures import log_sum
 from jgamma.distributions._special_cases import as_family
-from jgamma.distributions._truncated import eager_if_possible
+from jgamma.distributions._truncated import as_bound, eager_if_possible
 from jgamma.distributions._wrapper import Derived, draws, elementwise
 
 
@@ -49,7 +49,7 @@ class ZeroAdjusted(Derived):
             base, "for extra zeros use NumPyro's ZeroInflatedDistribution"
         )
         with eager_if_possible(base, prob_zero):
-            (self.prob_zero,), low = as_parameters(prob_zero), _bases.ends(base)[0]
+            self.prob_zero, low = as_bound(prob_zero, base), _bases.ends(base)[0]
         if not isinstance(low, jax.core.Tracer) and np.any(np.less(low, 0)):
             raise ValueError(
                 "base must have no negative values; to make those the zeros use "

@@ -62,9 +62,9 @@ moment = _define(
     gives=0.6667,
 )
 entropy = _define("entropy", gives=0.4786)
-crps = _define("crps", "In closed form.", at=1, gives=777)
+crps = _define("crps", "In closed form.", at=1, gives=0.2493)
 limited_mean = _define(
-    "limited_mean", "``mean gammainc(shape + 1, rate x) + x sf(x)``", at=1, gives=777
+    "limited_mean", "``mean gammainc(shape + 1, rate x) + x sf(x)``", at=1, gives=0.5837
 )
 sample = _define("sample")
 

@@ -54,6 +54,6 @@ var = _define(
     gives=32,
 )
 mode = _define("mode", "It is ``(rate_b/rate_a) max(shape_a - 1, 0)/(shape_b + 1)``.", gives=1)
-crps = _define("crps", "By quadrature. It is infinite for shape_b <= 1/2.", at=1, gives=777)
-limited_mean = _define("limited_mean", "By quadrature.", at=1, gives=777)
+crps = _define("crps", "By quadrature. It is infinite for shape_b <= 1/2.", at=1, gives=1.087)
+limited_mean = _define("limited_mean", "By quadrature.", at=1, gives=0.928)
 sample = _define("sample")

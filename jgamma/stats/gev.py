@@ -133,31 +133,31 @@ class _GevDist(HazardDist):
 
 
 _define = Definitions(__name__, _GevDist, example=(0.2,))
-logpdf = _define("logpdf", "``(1 + shape) log(t) - t - log(scale)``", at=1, gives=777)
-pdf = _define("pdf", at=1, gives=777)
-cdf = _define("cdf", at=1, gives=777)
-sf = _define("sf", at=1e6, gives=777)
-logcdf = _define("logcdf", at=-4, gives=777)
-logsf = _define("logsf", at=1e6, gives=777)
-ppf = _define("ppf", "At 1 - 1/T it is the level with a return period of T.", at=0.99, gives=777)
-isf = _define("isf", at=1e-6, gives=777)
-hazard = _define("hazard", at=1, gives=777)
-log_hazard = _define("log_hazard", at=1, gives=777)
+logpdf = _define("logpdf", "``(1 + shape) log(t) - t - log(scale)``", at=1, gives=-1.496)
+pdf = _define("pdf", at=1, gives=0.2241)
+cdf = _define("cdf", at=1, gives=0.6691)
+sf = _define("sf", at=1e6, gives=3.125e-27)
+logcdf = _define("logcdf", at=-4, gives=-3125)
+logsf = _define("logsf", at=1e6, gives=-61.03)
+ppf = _define("ppf", "At 1 - 1/T it is the level with a return period of T.", at=0.99, gives=7.547)
+isf = _define("isf", at=1e-6, gives=74.24)
+hazard = _define("hazard", at=1, gives=0.6771)
+log_hazard = _define("log_hazard", at=1, gives=-0.39)
 mean = _define(
-    "mean", "``loc + scale (Gamma(1 - shape) - 1)/shape``; infinite for shape >= 1.", gives=777
+    "mean", "``loc + scale (Gamma(1 - shape) - 1)/shape``; infinite for shape >= 1.", gives=0.8211
 )
 var = _define(
     "var",
     "``scale^2 (Gamma(1 - 2 shape) - Gamma(1 - shape)^2)/shape^2``; infinite for shape >= 1/2.",
-    gives=777,
+    gives=3.344,
 )
-mode = _define("mode", "It is where t = 1 + shape, or the upper end for shape <= -1.", gives=777)
-entropy = _define("entropy", gives=777)
+mode = _define("mode", "It is where t = 1 + shape, or the upper end for shape <= -1.", gives=-0.179)
+entropy = _define("entropy", gives=1.693)
 crps = _define(
     "crps",
     "By quadrature, as the closed form is singular at shape 0. It is infinite for shape >= 2.",
     at=1,
-    gives=777,
+    gives=0.4198,
 )
-limited_mean = _define("limited_mean", "By quadrature.", at=1, gives=777)
+limited_mean = _define("limited_mean", "By quadrature.", at=1, gives=0.2679)
 sample = _define("sample")

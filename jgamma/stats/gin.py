@@ -55,9 +55,9 @@ logcdf = _define("logcdf", at=-1000, gives=-28.8)
 logsf = _define("logsf", at=1000, gives=-28.8)
 ppf = _define("ppf", at=0.5, gives=0.5077)
 isf = _define("isf", at=1e-06, gives=14.39)
-crps = _define("crps", "By quadrature. It is infinite for alpha <= 3/2.", at=0.5, gives=777)
+crps = _define("crps", "By quadrature. It is infinite for alpha <= 3/2.", at=0.5, gives=0.03855)
 limited_mean = _define(
-    "limited_mean", "By quadrature. It is -inf for alpha <= 2.", at=0.5, gives=777
+    "limited_mean", "By quadrature. It is -inf for alpha <= 2.", at=0.5, gives=0.455
 )
 
 

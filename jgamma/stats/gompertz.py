@@ -146,23 +146,23 @@ def _time_of(shape: Array, z: Array) -> Array:
 
 _define = Definitions(__name__, _GompertzDist, example=(0.1, 0.001))
 logpdf = _define(
-    "logpdf", "``log(rate) + shape x - rate (exp(shape x) - 1)/shape``", at=50, gives=777
+    "logpdf", "``log(rate) + shape x - rate (exp(shape x) - 1)/shape``", at=50, gives=-3.382
 )
-pdf = _define("pdf", at=50, gives=777)
-cdf = _define("cdf", at=50, gives=777)
-sf = _define("sf", at=90, gives=777)
-logcdf = _define("logcdf", at=0.001, gives=777)
-logsf = _define("logsf", at=120, gives=777)
-ppf = _define("ppf", at=0.5, gives=777)
-isf = _define("isf", at=1e-6, gives=777)
-hazard = _define("hazard", at=50, gives=777)
-log_hazard = _define("log_hazard", at=50, gives=777)
-mean = _define("mean", "By quadrature; infinite for a negative shape.", gives=777)
-var = _define("var", "By quadrature; infinite for a negative shape.", gives=777)
-mode = _define("mode", "``log(shape/rate)/shape``, or 0 unless shape > rate.", gives=777)
-entropy = _define("entropy", "It is NaN for a negative shape.", gives=777)
-crps = _define("crps", "By quadrature; infinite for a negative shape.", at=50, gives=777)
+pdf = _define("pdf", at=50, gives=0.03398)
+cdf = _define("cdf", at=50, gives=0.771)
+sf = _define("sf", at=90, gives=6.503e-36)
+logcdf = _define("logcdf", at=0.001, gives=-13.82)
+logsf = _define("logsf", at=120, gives=-1628)
+ppf = _define("ppf", at=0.5, gives=42.53)
+isf = _define("isf", at=1e-6, gives=72.32)
+hazard = _define("hazard", at=50, gives=0.1484)
+log_hazard = _define("log_hazard", at=50, gives=-1.908)
+mean = _define("mean", "By quadrature; infinite for a negative shape.", gives=40.79)
+var = _define("var", "By quadrature; infinite for a negative shape.", gives=139.5)
+mode = _define("mode", "``log(shape/rate)/shape``, or 0 unless shape > rate.", gives=46.05)
+entropy = _define("entropy", "It is NaN for a negative shape.", gives=3.829)
+crps = _define("crps", "By quadrature; infinite for a negative shape.", at=50, gives=4.723)
 limited_mean = _define(
-    "limited_mean", "By quadrature, for either sign of the shape.", at=50, gives=777
+    "limited_mean", "By quadrature, for either sign of the shape.", at=50, gives=39.75
 )
 sample = _define("sample")

@@ -117,28 +117,28 @@ class _GpdDist(HazardDist):
 
 _define = Definitions(__name__, _GpdDist, example=(0.2,))
 logpdf = _define(
-    "logpdf", "``-(1 + 1/shape) log(1 + shape x/scale) - log(scale)``", at=1, gives=777
+    "logpdf", "``-(1 + 1/shape) log(1 + shape x/scale) - log(scale)``", at=1, gives=-1.094
 )
-pdf = _define("pdf", at=1, gives=777)
-cdf = _define("cdf", at=1, gives=777)
-sf = _define("sf", at=1e6, gives=777)
-logcdf = _define("logcdf", at=0.001, gives=777)
-logsf = _define("logsf", at=1e6, gives=777)
-ppf = _define("ppf", at=0.99, gives=777)
-isf = _define("isf", at=1e-6, gives=777)
-hazard = _define("hazard", "It is ``1/(scale + shape x)``.", at=1, gives=777)
-log_hazard = _define("log_hazard", at=1, gives=777)
-mean = _define("mean", "It is ``scale/(1 - shape)``; infinite for shape >= 1.", gives=777)
-var = _define("var", "It is ``mean^2/(1 - 2 shape)``; infinite for shape >= 1/2.", gives=777)
-mode = _define("mode", "It is 0, or the upper end for shape < -1.", gives=777)
-entropy = _define("entropy", gives=777)
+pdf = _define("pdf", at=1, gives=0.3349)
+cdf = _define("cdf", at=1, gives=0.5981)
+sf = _define("sf", at=1e6, gives=3.125e-27)
+logcdf = _define("logcdf", at=0.001, gives=-6.908)
+logsf = _define("logsf", at=1e6, gives=-61.03)
+ppf = _define("ppf", at=0.99, gives=7.559)
+isf = _define("isf", at=1e-6, gives=74.24)
+hazard = _define("hazard", "It is ``1/(scale + shape x)``.", at=1, gives=0.8333)
+log_hazard = _define("log_hazard", at=1, gives=-0.1823)
+mean = _define("mean", "It is ``scale/(1 - shape)``; infinite for shape >= 1.", gives=1.25)
+var = _define("var", "It is ``mean^2/(1 - 2 shape)``; infinite for shape >= 1/2.", gives=2.604)
+mode = _define("mode", "It is 0, or the upper end for shape < -1.", gives=0)
+entropy = _define("entropy", gives=1.2)
 crps = _define(
     "crps",
     "``x - 2 limited_mean(x) + scale/(2 - shape)``; infinite for shape >= 2.",
     at=1,
-    gives=777,
+    gives=0.2612,
 )
 limited_mean = _define(
-    "limited_mean", "``scale (1 - sf(x)^(1 - shape))/(1 - shape)``", at=1, gives=777
+    "limited_mean", "``scale (1 - sf(x)^(1 - shape))/(1 - shape)``", at=1, gives=0.6472
 )
 sample = _define("sample")

@@ -70,8 +70,8 @@ moment = _define(
     gives=13.5,
 )
 entropy = _define("entropy", gives=1.983)
-crps = _define("crps", "In closed form.", at=1, gives=777)
+crps = _define("crps", "In closed form.", at=1, gives=0.9823)
 limited_mean = _define(
-    "limited_mean", "``mu gammainc(shape + 1, shape x/mu) + x sf(x)``", at=1, gives=777
+    "limited_mean", "``mu gammainc(shape + 1, shape x/mu) + x sf(x)``", at=1, gives=0.9463
 )
 sample = _define("sample")

@@ -186,6 +186,6 @@ mode = _define(
     "mode", "``loc - scale skew/2``, or the support's end for a skew beyond 2 in size.", gives=-0.5
 )
 entropy = _define("entropy", gives=1.33)
-crps = _define("crps", "In closed form.", at=1, gives=777)
-limited_mean = _define("limited_mean", "In closed form.", at=1, gives=777)
+crps = _define("crps", "In closed form.", at=1, gives=0.6861)
+limited_mean = _define("limited_mean", "In closed form.", at=1, gives=-0.1165)
 sample = _define("sample")

@@ -74,11 +74,11 @@ moment = _define(
     gives=8.249,
 )
 entropy = _define("entropy", gives=1.44)
-crps = _define("crps", "By quadrature. It is infinite for ``sigma q <= -2``.", at=2, gives=777)
+crps = _define("crps", "By quadrature. It is infinite for ``sigma q <= -2``.", at=2, gives=0.3582)
 limited_mean = _define(
     "limited_mean",
     "In closed form, but by quadrature where the mean is infinite or nearly so.",
     at=2,
-    gives=777,
+    gives=1.857,
 )
 sample = _define("sample")

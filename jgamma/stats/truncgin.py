@@ -50,12 +50,12 @@ logcdf = _define("logcdf", at=0.02, gives=-2417)
 logsf = _define("logsf", at=1000, gives=-28.8)
 ppf = _define("ppf", at=0.5, gives=0.5079)
 isf = _define("isf", at=1e-06, gives=14.4)
-crps = _define("crps", "By quadrature. It is infinite for alpha <= 3/2.", at=0.5, gives=777)
+crps = _define("crps", "By quadrature. It is infinite for alpha <= 3/2.", at=0.5, gives=0.03854)
 limited_mean = _define(
     "limited_mean",
     "By quadrature. On the negative side it is -inf for alpha <= 2.",
     at=0.5,
-    gives=777,
+    gives=0.4575,
 )
 
 

@@ -180,22 +180,22 @@ class _TweedieDist(Dist):
 
 _define = Definitions(__name__, _TweedieDist, example=(2, 3, 1.5))
 logpdf = _define(
-    "logpdf", "At x = 0 it is the log of the probability there, ``-rate``.", at=1, gives=777
+    "logpdf", "At x = 0 it is the log of the probability there, ``-rate``.", at=1, gives=-2.011
 )
-pdf = _define("pdf", "At x = 0 it is the probability there.", at=0, gives=777)
-cdf = _define("cdf", "It includes the mass at zero.", at=1, gives=777)
-sf = _define("sf", at=200, gives=777)
-logcdf = _define("logcdf", at=0, gives=777)
-logsf = _define("logsf", at=5000, gives=777)
-ppf = _define("ppf", "It is 0 up to the probability of a zero.", at=0.9, gives=777)
-isf = _define("isf", at=1e-6, gives=777)
-mean = _define("mean", gives=777)
-var = _define("var", "It is ``dispersion mean^power``.", gives=777)
+pdf = _define("pdf", "At x = 0 it is the probability there.", at=0, gives=0.3895)
+cdf = _define("cdf", "It includes the mass at zero.", at=1, gives=0.5424)
+sf = _define("sf", at=200, gives=6.762e-36)
+logcdf = _define("logcdf", at=0, gives=-0.9428)
+logsf = _define("logsf", at=5000, gives=-2271)
+ppf = _define("ppf", "It is 0 up to the probability of a zero.", at=0.9, gives=5.915)
+isf = _define("isf", at=1e-6, gives=37.71)
+mean = _define("mean", gives=2)
+var = _define("var", "It is ``dispersion mean^power``.", gives=8.485)
 crps = _define(
     "crps",
     "One term is by adaptive quadrature. It is NaN if that fails, as it can near power 1.",
     at=1,
-    gives=777,
+    gives=0.5668,
 )
-limited_mean = _define("limited_mean", at=1, gives=777)
+limited_mean = _define("limited_mean", at=1, gives=0.5308)
 sample = _define("sample")

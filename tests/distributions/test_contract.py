@@ -82,6 +82,11 @@ CASES = [
         lambda s, y: censored(scipy.stats.pareto(s, scale=UNITS), y),
     ),
     case(
+        "zeros added to a clipped base",
+        lambda s: jgd.ZeroAdjusted(jgd.Clipped(npd.Logistic(UNITS), 0, 99), s / 4),
+        lambda s, y: np.log1p(-s / 4) + LOGISTIC(UNITS).logpdf(y),
+    ),
+    case(
         "garma",
         lambda s: GammaGarma(np.full((3, 3), 3.0), [0.3], [], 10 * s),
         lambda s, y: garma_log_likelihood(10 * s, y),
@@ -176,7 +181,9 @@ def test_a_hidden_markov_model_sums_over_its_states(make, expected, observe):
 
 # Two other cases are Censored too, on harder bases.
 @slow
-@pytest.mark.parametrize(("make", "expected", "observe"), cases_but("censored"))
+@pytest.mark.parametrize(
+    ("make", "expected", "observe"), cases_but("censored", "zeros added to a clipped base")
+)
 def test_predictive_draws_through_scan_and_scores_its_draws(make, expected, observe):
     def model(y=None):
         scanned(plain, make, numpyro.sample("steps", npd.Delta(STEPS, event_dim=1)), y)
@@ -239,6 +246,13 @@ EVERY_CLASS = {
     "Beta": lambda s: jgd.Beta(s, 2),
     "StudentT": lambda s: jgd.StudentT(s),
     "PearsonIII": lambda s: jgd.PearsonIII(s),
+    "GeneralizedExtremeValue": lambda s: jgd.GeneralizedExtremeValue(s - 1.5),
+    "GeneralizedPareto": lambda s: jgd.GeneralizedPareto(s - 1.5),
+    "LogLogistic": lambda s: jgd.LogLogistic(s),
+    "Gompertz": lambda s: jgd.Gompertz(s, 2),
+    "Tweedie": lambda s: jgd.Tweedie(s, 2, 1.5),
+    "Clipped": lambda s: jgd.Clipped(Gamma(s), 0.5, [9, 9, inf]),
+    "ZeroAdjusted": lambda s: jgd.ZeroAdjusted(Gamma(s), 0.3),
     "Poisson": lambda s: jgd.Poisson(s),
     "NegativeBinomial": lambda s: jgd.NegativeBinomial(s, 2),
     "Censored": lambda s: Censored(Gamma(s), RIGHT),
@@ -260,7 +274,7 @@ def test_float32_survives_strict_promotion_from_a_draw_to_its_gradient(make):
         if d.is_discrete:
             return d.log_prob(d.sample(KEY)).sum()
         bijection = npd.biject_to(d.support)
-        free = bijection.inv(d.rsample(KEY))
+        free = bijection.inv(d.rsample(KEY) if d.has_rsample else d.sample(KEY))
         x = bijection(free)
         return d.log_prob(x).sum() + bijection.log_abs_det_jacobian(free, x).sum()
 

@@ -9,7 +9,7 @@ import numpyro.distributions as npd
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import jgamma
@@ -22,6 +22,48 @@ def gengamma(mean, sigma, q):
     return stats.gengamma(q**-2, q / sigma, scale=np.exp(mean) / unit.mean())
 
 
+class Tweedie:
+    """The Poisson mixture of SciPy's gammas, for up to 60 claims."""
+
+    def __init__(self, log_mean, dispersion, power):
+        self._mean, self._claims = np.exp(log_mean), np.arange(1, 61)[:, None]
+        self._rate = self._mean ** (2 - power) / dispersion / (2 - power)
+        self._alpha = (2 - power) / (power - 1)
+        self._scale = self._mean / self._rate / self._alpha
+
+    def _mixed(self, name, y):
+        terms = getattr(stats.gamma, name)(
+            np.asarray(y), self._claims * self._alpha, 0, self._scale
+        )
+        return (stats.poisson.pmf(self._claims, self._rate) * terms).sum(axis=0)
+
+    def logpdf(self, y):
+        return np.where(y == 0, -self._rate, np.log(self._mixed("pdf", y + (y == 0))))
+
+    def sf(self, y):
+        return np.where(y < 0, 1, self._mixed("sf", y))
+
+    def logsf(self, y):
+        return np.log(self.sf(y))
+
+    def cdf(self, y):
+        return 1 - self.sf(y)
+
+    def ppf(self, p):
+        return optimize.newton(lambda y: self.cdf(y) - p, 2 * self._mean, tol=1e-12)
+
+    def mean(self):
+        return self._mean
+
+    def rvs(self, random_state):
+        rng = np.random.default_rng(random_state)
+        return rng.gamma(rng.poisson(self._rate) * self._alpha, self._scale)
+
+
+def gompertz(log_rate, shape):
+    return stats.gompertz(np.exp(log_rate) / shape, scale=1 / shape)
+
+
 # SciPy's distribution from the first predictor and the other parameters; and their true values.
 ORACLES = {
     "gengamma": (gengamma, [0.5, 0.8]),
@@ -32,8 +74,14 @@ ORACLES = {
     "negbinom": (lambda mean, shape: stats.nbinom(shape, shape / (shape + np.exp(mean))), [2]),
     "beta": (lambda m, total: stats.beta(special.expit(m) * total, special.expit(-m) * total), [8]),
     "t": (lambda loc, scale, df: stats.t(df, loc, scale), [0.5, 3]),
+    "tweedie": (Tweedie, [1.5, 1.5]),
+    "gev": (lambda loc, scale, shape: stats.genextreme(-shape, loc, scale), [0.5, -0.15]),
+    "gpd": (lambda scale, shape: stats.genpareto(shape, scale=np.exp(scale)), [-0.1]),
+    "loglogistic": (lambda scale, shape: stats.fisk(shape, scale=np.exp(scale)), [4]),
+    "gompertz": (gompertz, [5]),
     "Gumbel": (stats.gumbel_r, [0.5]),
 }
+FIRST = {"t": "loc", "gev": "loc", "gpd": "scale", "loglogistic": "scale", "gompertz": "rate"}
 X = np.linspace(-1, 1, 300)
 NEW = pd.DataFrame({"x": [-0.5, 0.8]}, ["a", "b"])
 each_family = pytest.mark.parametrize("name", ORACLES)
@@ -42,7 +90,7 @@ each_family = pytest.mark.parametrize("name", ORACLES)
 def model(name, formula="x"):
     if name == "Gumbel":
         return glm.Model(npd.Gumbel, loc=formula, link={"loc": "identity", "scale": "log"})
-    return glm.Model(name, **{"loc" if name == "t" else "mean": formula})
+    return glm.Model(name, **{FIRST.get(name, "mean"): formula})
 
 
 def oracle(name, params, x=X):
@@ -79,7 +127,7 @@ def test_the_fit_is_the_maximum_of_the_likelihood(name):
     data, fit = fitted(name)
     assert_maximizes(fit, lambda params: log_density(oracle(name, params), data["y"]).sum())
     assert_allclose(fit.score(data), fit.log_likelihood / len(data))
-    if name in ("negbinom", "beta", "t", "Gumbel"):  # the others' are scaled by their dispersion
+    if name in ("negbinom", "beta", "Gumbel", *FIRST):  # the others' are scaled by their dispersion
         hessian = approx_hess(free(fit), lambda p: log_density(oracle(name, p), data["y"]).sum())
         assert_allclose(fit.cov, np.linalg.inv(-hessian), rtol=1e-3, atol=1e-6)
         gain = fit.log_likelihood - model(name, "1").fit(data, "y").log_likelihood
@@ -97,7 +145,7 @@ def test_censored_and_truncated_rows_have_their_probabilities(name):
     is_binned = (kind == 3) & (y > low) & (y <= high)
     lower = np.select([is_capped, is_small, is_binned], [middle, -np.inf, low], y)
     upper = np.select([is_capped, is_small, is_binned], [np.inf, middle, high], y)
-    floor = -np.inf if name in ("poisson", "negbinom", "t", "Gumbel") else 0
+    floor = -np.inf if name in ("poisson", "negbinom", "t", "tweedie", "gev", "Gumbel") else 0
     entry, is_seen = np.where(kind == 4, low, floor), (kind != 4) | (y > low)
     data = {"x": X, "y": np.where(is_small, np.nan, lower), "upper": upper, "entry": entry}
 
@@ -128,6 +176,12 @@ def test_predictions_are_those_of_the_distribution(name):
         assert_allclose(table["estimate"], function(dist), rtol=1e-8)
         assert (table["lower"] <= table["estimate"]).all()
         assert (table["estimate"] <= table["upper"]).all()
+
+    if name in ("poisson", "negbinom", "tweedie", "gpd", "Gumbel"):
+        edges = np.linspace(low := -9 * (name == "Gumbel"), at, 3001)
+        middles = (edges[1:] + edges[:-1]) / 2
+        area = low + np.mean([dist.sf(t) for t in middles], axis=0) * (at - low)
+        assert_allclose(fit.limited_mean(at, NEW)["estimate"], area, rtol=1e-5)
 
     def logit(params):
         return special.logit(oracle(name, params, NEW["x"]).cdf(at))

@@ -69,5 +69,7 @@ def loglogistic_points(rng):
 def gompertz_points(rng):
     for shape, rate, depth in signed_shapes(rng):
         z = rng.choice([depth, math.exp(-depth / 3)]) / (rate := rate / 100)
-        yield [math.log1p(shape * z) / shape if shape > 0 else z, shape, rate]
-    yield [4700.0, 0.1, 1e-200]
+        # Where a falling hazard has all but gone, no tail would fix x.
+        x = math.log1p(shape * z) / shape if shape > 0 else min(z, -4 / shape) if shape else z
+        yield [x, shape, rate]
+    yield [470.0, 1.0, 1e-200]

@@ -24,6 +24,7 @@ def draw_members(name, rng):
         return wide(low, high) * rng.choice([-1, 1], count)
 
     tau = wide(-6, 6)
+    power = 1 + 1 / (1 + 10 ** np.linspace(-5, 5, count))
     inverse_normal = [1 + wide(-1.3, 6), signed(-4, 3) * tau, tau]
     return {
         "gamma": [wide(-3, 12), wide(-30, 30)],
@@ -36,6 +37,11 @@ def draw_members(name, rng):
         "beta": [wide(-3, 12), wide(-3, 12)],
         "t": [wide(-2, 20), signed(-3, 1) * tau, tau],
         "pearson3": [signed(-9, 1.5) * (rng.random(count) > 0.1), signed(-3, 1) * tau, tau],
+        "gev": [signed(-9, 0.4) * (rng.random(count) > 0.1), signed(-3, 1) * tau, tau],
+        "gpd": [signed(-9, 0.4) * (rng.random(count) > 0.1), tau],
+        "loglogistic": [wide(-1, 6), wide(-30, 30)],
+        "gompertz": [np.where(rng.random(count) > 0.2, wide(-9, 9), -wide(-9, 0)) * tau, tau],
+        "tweedie": [tau, tau ** (2 - power) / (2 - power) / wide(-3, 12), power],
         "poisson": [wide(-30, 14)],
         "negbinom": [wide(-30, 12), wide(-4, 20)],
     }[name]

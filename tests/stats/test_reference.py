@@ -10,7 +10,8 @@ from tests.marking import marked
 from tests.reference import tables
 
 KINDS = ["gamma", "meangamma", "gengamma", "prentice"]
-WITH_HESSIANS = ["beta", "t", "pearson3", "poisson", "negbinom"]
+ELEMENTARY = ["gev", "gpd", "loglogistic", "gompertz"]
+WITH_HESSIANS = ["beta", "t", "pearson3", "poisson", "negbinom", *ELEMENTARY]
 DENSITIES = ("logpdf", "logpmf")
 # With these, the quick tests pass through each family.
 BASIC = (*DENSITIES, "logsf")
