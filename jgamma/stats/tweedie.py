@@ -23,7 +23,7 @@ from jax import Array, lax
 
 from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape, is_positive
 from jgamma._numerics.elementwise import jet
-from jgamma._numerics.exponentials import scaled_exp
+from jgamma._numerics.exponentials import exprel, scaled_exp
 from jgamma._numerics.logs import log, log1mexp
 from jgamma._numerics.roots import RootResidual, find_root
 from jgamma._numerics.settings import standard_settings
@@ -122,18 +122,29 @@ class _TweedieDist(Dist):
         is_zero = sign * (log_p - at_zero) <= 4 * info.eps * -at_zero
 
         def evaluate(u: Array) -> RootResidual:
-            def at(u: Array) -> Point:
-                return self._locate(scaled_exp(self.centre, u))
-
-            log_density, slope = jet(lambda u: log_scaled_density(at(u)), u, 1)
-            log_tail = jnp.where(upper, *tails.log_tails(at(u))[::-1])
+            point = self._locate(scaled_exp(self.centre, u))
+            log_density, slope = jet(
+                lambda u: log_scaled_density(self._locate(scaled_exp(self.centre, u))), u, 1
+            )
+            log_tail = jnp.where(upper, *tails.log_tails(point)[::-1])
             derivative, value = sign * jnp.exp(log_density - log_tail), log_tail - log_p
             # Far out the two logs cancel. There the log tail is as steep as the log-density.
             is_far = -log_tail * info.eps**0.5 > 1
             derivative = jnp.where(is_far, slope, derivative)
             growth = jnp.where(is_far, upper, slope - derivative)
+            # Near power 1 the tail is a staircase. Until the root is within two stairs, follow the
+            # slope of its saddlepoint approximation. From then on, move less than a stair at once.
+            tilt = point.precision * u * exprel((self.power - 1) * u)
+            smooth = jnp.maximum(-sign * tilt, jnp.sqrt(point.precision))
+            least = jnp.abs(value) * jnp.maximum(point.peak, 1) / 0.7
+            is_guided = (least > 3 * smooth) | (least > jnp.abs(derivative))
+            is_guided &= (point.spread < 0.5) & (self.alpha > 4)
+            guide = sign * jnp.where((least > 3 * smooth) & (point.peak > 1), smooth, least)
             return RootResidual(
-                jnp.where(is_zero, 0, value), derivative, growth, -4 * info.eps * log_p
+                jnp.where(is_zero, 0, value),
+                jnp.where(is_guided, guide, derivative),
+                jnp.where(is_guided, 0, growth),
+                -4 * info.eps * log_p,
             )
 
         # The start is from a gamma with the mean and about the variance of the positive part.
@@ -193,7 +204,7 @@ mean = _define("mean", gives=2)
 var = _define("var", "It is ``dispersion mean^power``.", gives=8.485)
 crps = _define(
     "crps",
-    "One term is by adaptive quadrature. It is NaN if that fails, as it can near power 1.",
+    "One term is by adaptive quadrature. Within 0.001 of power 1 that loses digits.",
     at=1,
     gives=0.5668,
 )

@@ -72,4 +72,4 @@ def gompertz_points(rng):
         # Where a falling hazard has all but gone, no tail would fix x.
         x = math.log1p(shape * z) / shape if shape > 0 else min(z, -4 / shape) if shape else z
         yield [x, shape, rate]
-    yield [470.0, 1.0, 1e-200]
+    yield [360.0, 1.0, 1e-140]

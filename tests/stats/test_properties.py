@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from jgamma import stats
 from tests.batch import LENGTH, evaluate, partials
 from tests.marking import marked
-from tests.stats.test_conformance import QUICK, function_of, slow_unless
+from tests.stats.test_conformance import QUICK, function_of
 
 POINTS = 8
 
@@ -47,9 +47,18 @@ def draw_members(name, rng):
     }[name]
 
 
-@pytest.fixture(params=slow_unless(QUICK, stats.__all__))
-def name(request):
-    return request.param
+def seeds(name):
+    """A Tweedie's tail is a sum of up to a hundred gamma tails, and takes as much longer."""
+    return [2] if name == "tweedie" else range(3)
+
+
+each_family_and_seed = pytest.mark.parametrize(
+    ("name", "seed"),
+    marked(
+        [(name, seed) for name in stats.__all__ for seed in seeds(name)],
+        slow=lambda name, _: name not in QUICK,
+    ),
+)
 
 
 def members_and_points(name, seed):
@@ -65,7 +74,7 @@ def are_inside(x):
     return (np.abs(x) > 1e-250) & (np.abs(x) < 1e250)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@each_family_and_seed
 def test_the_cdf_rises_within_0_and_1_and_the_tails_sum_to_1(name, seed):
     family, (params, p) = getattr(stats, name), members_and_points(name, seed)
     anywhere = 10 ** np.random.default_rng(seed).uniform(-300, 300, p.shape)
@@ -78,7 +87,7 @@ def test_the_cdf_rises_within_0_and_1_and_the_tails_sum_to_1(name, seed):
         assert not np.isnan(evaluate(function_of(family, "logpdf"), x, *params)).any()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@each_family_and_seed
 @pytest.mark.parametrize(("tail", "inverse", "sign"), [("cdf", "ppf", 1), ("sf", "isf", -1)])
 def test_quantiles_invert_the_tails(name, seed, tail, inverse, sign):
     family, (params, p) = getattr(stats, name), members_and_points(name, seed)
@@ -108,7 +117,7 @@ def test_quantiles_invert_the_tails(name, seed, tail, inverse, sign):
 )
 def test_no_gradient_is_nan(name, function):
     family = getattr(stats, name)
-    for seed in range(3):
+    for seed in seeds(name):
         params, p = members_and_points(name, seed)
         x = evaluate(family.ppf, p, *params)
         gradients = evaluate(

@@ -10,7 +10,17 @@ import scipy
 from numpy.random import Generator
 
 from jgamma import glm
+from jgamma._regression import FAMILIES
 from tools.error_rates import regression
+
+
+def _claims(rng: Generator, eta: Any) -> Any:
+    """The total of an overdispersed number of log-normal claims, whose sizes are all alike."""
+    counts = rng.poisson(rng.gamma(1.5, 0.3 * np.exp(eta) / 1.5))
+    return np.bincount(
+        np.arange(len(eta)).repeat(counts), rng.lognormal(0, 1.2, counts.sum()), len(eta)
+    )
+
 
 # From a generator and the linear predictor to the outcomes.
 OUTCOMES: dict[str, Any] = {
@@ -20,6 +30,10 @@ OUTCOMES: dict[str, Any] = {
     "beta": lambda rng, eta: rng.beta(*10 * scipy.special.expit([eta - 1, 1 - eta])),
     "logit-Laplace": lambda rng, eta: scipy.special.expit(rng.laplace(eta - 1, 0.5)),
     "normal": lambda rng, eta: rng.normal(eta),
+    "Tweedie": lambda rng, eta: rng.gamma(rng.poisson(np.exp(eta / 2)), np.exp(eta / 2)),
+    "mixed Poisson log-normal": _claims,
+    "Gumbel": lambda rng, eta: rng.gumbel(eta),
+    "log-normal": lambda rng, eta: rng.lognormal(eta),
     "skewed": lambda rng, eta: eta + rng.exponential(size=len(eta)),
 }
 DESIGNS = [
@@ -33,6 +47,12 @@ DESIGNS = [
     ("beta", 200, "logit-Laplace", 0.25),
     ("t", 30, "normal", 0.9),
     ("t", 100, "skewed", 0.4),
+    ("tweedie", 40, "Tweedie", 0.9),
+    ("tweedie", 1000, "mixed Poisson log-normal", 0.5),
+    ("gev", 40, "Gumbel", 0.8),
+    ("gev", 200, "normal", 0.35),
+    ("gpd", 60, "log-normal", 0.7),
+    ("loglogistic", 40, "log-normal", 0.8),
 ]
 
 
@@ -40,7 +60,7 @@ def _fit(rng: Generator, effect: float, family: str, n: int, outcome: str) -> An
     """The fit to n rows, and 100 new rows."""
     data = pd.DataFrame({"x": np.arange(n + 100) % 2, "u": rng.normal(size=n + 100)})
     data["y"] = OUTCOMES[outcome](rng, (effect * data["x"] + 0.3 * data["u"]).to_numpy())
-    model = glm.Model(family, loc="x + u") if family == "t" else glm.Model(family, "x + u")
+    model = glm.Model(family, **{FAMILIES[family].parameters[0]: "x + u"})
     return model.fit(data[:n], "y"), data[n:]
 
 
