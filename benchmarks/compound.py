@@ -15,7 +15,7 @@ POINTS = 10**5
 
 
 def tweedie_densities(rng: np.random.Generator) -> Iterator[Case]:
-    for dispersion, power in (2.0, 1.5), (1.0, 1.2), (1.0, 1.8), (0.1, 1.5):
+    for dispersion, power in (2.0, 1.5), (1.0, 1.2), (1.0, 1.8), (0.1, 1.5), (0.02, 1.5):
         mean = rng.lognormal(0, 0.5, POINTS)
         x = losses(rng, mean, dispersion, power)
         ours = partial(stats.tweedie.logpdf, jnp.asarray(x), jnp.asarray(mean), dispersion, power)

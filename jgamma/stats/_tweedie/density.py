@@ -18,7 +18,7 @@ from jgamma.stats._tweedie.point import Point, accumulate, cutoff, either, strid
 
 # Up to this n the series may be summed from its start. That magnifies roundings by the root of
 # n/(p - 1), which must therefore be below the second number.
-_FEW, _STEEP = 60, 300
+_FEW, _STEEP = 120, 300
 _GROUP = 4
 
 
