@@ -93,10 +93,9 @@ def profile_limit(
         losses = list(map(loss_at_start, starts))
         if min(losses) == np.inf and likelihood.is_unbounded and abs(distance - near) > _LEAST_STEP:
             # The step has put a value outside the support, so first go half as far.
-            if excess(middle := (near + distance) / 2) > 0 and middle in path and middle < distance:
-                excesses[distance] = _HUGE
+            is_past = excess(middle := (near + distance) / 2) > 0 and middle < distance
             if middle in path:
-                return excess(distance)
+                return excesses.setdefault(distance, _HUGE) if is_past else excess(distance)
         end = search(starts[np.argmin(losses)])
         drop = np.nan_to_num((end.loss - optimum.loss) / scale, nan=np.inf)
         excesses[distance] = np.sqrt(2 * np.clip(drop, 0, _HUGE**2)) - abs(critical)

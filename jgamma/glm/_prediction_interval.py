@@ -47,7 +47,7 @@ def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> lis
         return on_support(base, base.quantile(scipy.special.log_ndtr(-score), inner))
 
     def at(p: float) -> Floats:
-        zero = np.exp(family.log_zero(eta)[0])
+        zero = np.exp(family.log_zero(eta)[0]) if family.zeros else 0
         positive_p = (p - zero) / (1 - zero)
         score = t_quantile(np.where(positive_p > 0, positive_p, 0.5), df)
         distance = np.hypot(at_score(score).linked - median, score * stderr)

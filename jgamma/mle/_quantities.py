@@ -4,7 +4,9 @@ A gradient has a row for each point, and a column for each parameter. Except for
 last column is for the mass at zero.
 """
 
+from collections.abc import Callable
 from types import ModuleType
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -107,12 +109,12 @@ def _compiled_tails(x: Array, params: Array, *settings: Array, module: ModuleTyp
 def _compiled_quantile(
     log_tail: Array, upper: Array, params: Array, *, module: ModuleType
 ) -> Array:
-    def quantiles(params: Array) -> tuple[Array, Array]:
-        values = make_dist(module, *params).quantile_of_log(log_tail, upper)
-        return values, values
+    return _with_gradient(lambda dist: dist.quantile_of_log(log_tail, upper), module, params)
 
-    jacobian, values = jax.jacfwd(quantiles, has_aux=True)(params)
-    return jnp.vstack([values, jacobian.T])
+
+@compile_optimized
+def _compiled_limited_mean(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
+    return _with_gradient(lambda dist: dist.limited_mean(x), module, params, *settings)
 
 
 @compile_optimized
@@ -120,11 +122,14 @@ def _compiled_mean(params: Array, *settings: Array, module: ModuleType) -> Array
     return jnp.hstack(jax.value_and_grad(lambda params: module.mean(*params, *settings))(params))
 
 
-@compile_optimized
-def _compiled_limited_mean(x: Array, params: Array, *settings: Array, module: ModuleType) -> Array:
-    def means(params: Array) -> tuple[Array, Array]:
-        values = make_dist(module, *as_floats(*params, *settings)).limited_mean(x)
+def _with_gradient(
+    function: Callable[[Any], Array], module: ModuleType, params: Array, *settings: Array
+) -> Array:
+    """Rows: a function of the distribution at some points, and its derivative in each parameter."""
+
+    def twice(params: Array) -> tuple[Array, Array]:
+        values = function(make_dist(module, *as_floats(*params, *settings)))
         return values, values
 
-    jacobian, values = jax.jacfwd(means, has_aux=True)(params)
+    jacobian, values = jax.jacfwd(twice, has_aux=True)(params)
     return jnp.vstack([values, jacobian.T])

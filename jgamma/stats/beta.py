@@ -168,5 +168,7 @@ mode = _define(
 )
 entropy = _define("entropy", gives=-0.2349)
 crps = _define("crps", "In closed form.", at=0.5, gives=0.07321)
-limited_mean = _define("limited_mean", "``mean betainc(a + 1, b, x) + x sf(x)``", at=0.5, gives=0.3563)
+limited_mean = _define(
+    "limited_mean", "``mean betainc(a + 1, b, x) + x sf(x)``", at=0.5, gives=0.3563
+)
 sample = _define("sample")

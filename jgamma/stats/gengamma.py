@@ -89,7 +89,9 @@ moment = _define(
     gives=18.52,
 )
 entropy = _define("entropy", gives=1.828)
-crps = _define("crps", "By quadrature. It is infinite where ``moment(1/2)`` is.", at=4, gives=0.3678)
+crps = _define(
+    "crps", "By quadrature. It is infinite where ``moment(1/2)`` is.", at=4, gives=0.3678
+)
 limited_mean = _define(
     "limited_mean",
     "In closed form, but by quadrature where the mean is infinite or nearly so.",

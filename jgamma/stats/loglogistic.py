@@ -103,7 +103,9 @@ ppf = _define("ppf", at=0.9, gives=4.16)
 isf = _define("isf", at=1e-6, gives=200)
 hazard = _define("hazard", at=1, gives=0.3333)
 log_hazard = _define("log_hazard", at=1, gives=-1.099)
-mean = _define("mean", "``scale b/sin(b)`` with b = pi/shape; infinite for shape <= 1.", gives=2.418)
+mean = _define(
+    "mean", "``scale b/sin(b)`` with b = pi/shape; infinite for shape <= 1.", gives=2.418
+)
 var = _define("var", "It is infinite for shape <= 2.", gives=3.825)
 mode = _define(
     "mode", "``scale ((shape - 1)/(shape + 1))^(1/shape)``, or 0 for shape <= 1.", gives=1.587

@@ -292,5 +292,7 @@ var = _define(
 mode = _define("mode", "It is `loc`.", gives=0)
 entropy = _define("entropy", gives=1.773)
 crps = _define("crps", "In closed form. It is infinite for df <= 1/2.", at=1, gives=0.609)
-limited_mean = _define("limited_mean", "In closed form. It is -inf for df <= 1.", at=1, gives=-0.218)
+limited_mean = _define(
+    "limited_mean", "In closed form. It is -inf for df <= 1.", at=1, gives=-0.218
+)
 sample = _define("sample")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize
 
 from jgamma import glm, mle
+from jgamma.distributions import MeanGamma, ZeroAdjusted
 
 slow = pytest.mark.slow
 PEERS = {
@@ -152,3 +153,16 @@ def test_a_regression_prices_each_rows_own_cap():
         fit.limited_mean("cap", data, deductible=0.5)["estimate"][:3], expected, rtol=1e-7
     )
     assert_allclose(fit.limited_mean(np.inf, average=True), fit.mean(average=True), rtol=1e-9)
+
+
+@slow
+def test_a_users_family_with_a_mass_at_zero_is_the_hurdle():
+    def rain(mean, shape, dry):
+        return ZeroAdjusted(MeanGamma(shape, mean), dry)
+
+    data = {"y": compound()}
+    own = glm.Model(rain, link={"mean": "log", "shape": "log", "dry": "logit"}).fit(data, "y")
+    hurdle = glm.Model("gamma", zero="1").fit(data, "y")
+    assert_allclose(own.log_likelihood, hurdle.log_likelihood, rtol=1e-10)
+    assert_allclose(own.prob_zero({"any": [0]})["estimate"], (data["y"] == 0).mean(), rtol=1e-7)
+    assert_allclose(own.predict({"any": [0]}), hurdle.predict({"any": [0]}), rtol=0.05)
