@@ -5,7 +5,6 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jgamma._data.arguments import read_number
 from jgamma._data.columns import Column, check_aligned
 from jgamma._data.flags import read_indicator
 from jgamma._data.outcome import without_residues
@@ -195,18 +194,17 @@ def read_points(column: Column, name: str) -> Floats:
     return column.values
 
 
-def check_limits(limits: Floats, deductible: Any, support: Support) -> float | None:
-    """The deductible as a number or None, after checking it and the limits of a limited mean."""
+def check_limits(limits: Floats, deductibles: Any, support: Support) -> None:
+    """Raise unless the limits of a limited mean are in the support, and above any deductible."""
     least = -np.inf if support in ("real", "nonzero") else 0
-    if (limits < least).any():
-        raise ValueError(f"limit must be 0 or more, as the outcome is, but is {limits.min():g}")
-    if deductible is None:
-        return None
-    if (lowest := read_number("deductible", deductible)) < least:
-        raise ValueError(f"deductible must be 0 or more, as the outcome is, but is {lowest:g}")
-    if (limits < lowest).any():
+    for name, values in ("limit", limits), ("deductible", deductibles):
+        if values is not None and np.min(values, initial=0) < least:
+            raise ValueError(
+                f"{name} must be 0 or more, as the outcome is, but is {np.min(values):g}"
+            )
+    if deductibles is not None and (is_low := limits < deductibles).any():
+        limit, deductible = (x[is_low][0] for x in np.broadcast_arrays(limits, deductibles))
         raise ValueError(
-            f"limit {limits.min():g} is below the deductible {lowest:g}; it caps the loss and not "
+            f"limit {limit:g} is below the deductible {deductible:g}; it caps the loss and not "
             "the payment, so add the deductible to a policy's greatest payment"
         )
-    return lowest

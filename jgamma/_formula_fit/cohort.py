@@ -51,15 +51,16 @@ class Cohort:
             return _probability(log, log1mexp(log))
         return Prediction(log, np.exp, log)
 
-    def limited_mean(self, limit: Floats, deductible: float | None = None) -> Prediction:
-        """E[min(Y, limit)], less the same at any deductible."""
-        value = self.family.limited_mean(limit, self.eta)
-        if deductible is None:
-            return on_support(self.family, self.average(value))
-        value = self.average(value - self.family.limited_mean(np.array(deductible), self.eta))
-        return Prediction(
-            log := np.log(with_value(value, np.maximum(value_of(value), 0))), np.exp, log
-        )
+    def limited_mean(self, limit: Floats) -> Prediction:
+        """E[min(Y, limit)]."""
+        return on_support(self.family, self.average(self.family.limited_mean(limit, self.eta)))
+
+    def layer(self, limit: Floats) -> Prediction:
+        """The expected part of Y between each row's `start`, its deductible, and the limit."""
+        top, bottom = (self.family.limited_mean(end, self.eta) for end in (limit, self.start))
+        value = self.average(top - bottom)
+        log = np.log(with_value(value, np.maximum(value_of(value), 0)))
+        return Prediction(log, np.exp, log)
 
     def quantile(self, p: Floats) -> Prediction:
         """The least y at which the CDF reaches p."""

@@ -86,6 +86,8 @@ class Estimand:
         """The estimand in pieces that are small enough for so many draws, and their places."""
         rows, points = self.shape
         room = max(_CHUNK // (draws * self.members), 1)
+        if self.has_pole and self.is_average:  # each point moves theta in its own way
+            room = 1
         for row in range(0, rows if points else 0, step := max(room // max(points, 1), 1)):
             for point in range(0, points, room):
                 place = slice(row, row + step), slice(point, point + room)

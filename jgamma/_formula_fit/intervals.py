@@ -113,9 +113,9 @@ class DeltaMethod:
     def _extreme(self, critical: Any) -> Floats:
         """The maximum over the Wald ellipsoid; the minimum if `critical` is negative.
 
-        The delta method cannot serve the generalized gamma's mean, which has a pole at sigma q =
-        -1. Each step goes halfway to the point of the ellipsoid at which the current linearization
-        is most extreme.
+        The delta method cannot serve a prediction with a pole, as the generalized gamma's mean has
+        at sigma q = -1. Each step goes halfway to the point of the ellipsoid at which the current
+        linearization is most extreme.
         """
         prediction, shifts = self.prediction, dict[Any, Any]()
         best, better = value_of(prediction.linked), np.fmax if np.all(critical > 0) else np.fmin
@@ -192,8 +192,9 @@ def _profile(delta: DeltaMethod, level: float) -> Floats:
 
     df = np.inf if fit._calibration.widening != 1 else np.ravel(delta.errors()[1])[0]
     critical = Calibration().critical_value(level, df)
+    has_pole = delta.estimand.has_pole and delta.estimand.what != "cdf"
     offsets = [
-        profile_limit(problem, optimum, gradient, constrain, c, scale, 1e-6)
+        profile_limit(problem, optimum, gradient, constrain, c, scale, 1e-6, has_pole)
         for c in (-critical, critical)
     ]
     return np.sort(inverse_link(value + np.array(offsets) * stderr).ravel())

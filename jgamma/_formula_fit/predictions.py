@@ -96,14 +96,16 @@ class Predictions:
             columns = self._intervals(estimand, level, method).reshape(3, -1)
         return pd.DataFrame(columns.T, index, ["estimate", "lower", "upper"])
 
-    def _group(self, data: Any, average: bool, start: Any = 0) -> tuple[RowGroup, pd.Index | None]:
+    def _group(
+        self, data: Any, average: bool, start: Any = 0, name: str = "start"
+    ) -> tuple[RowGroup, pd.Index | None]:
         """The rows of the data, and their labels unless they are averaged.
 
-        Without data, an average is over the fitted rows.
+        Without data, an average is over the fitted rows. `name` is the user's for `start`.
         """
         fit = self._fit
         if data is None and isinstance(start, str):
-            raise ValueError(f"start={start!r} names a column, so give the data that has it")
+            raise ValueError(f"{name}={start!r} names a column, so give the data that has it")
         if (
             data is None
             and not (average or fit._layout.needed)
@@ -112,7 +114,7 @@ class Predictions:
             data = pd.DataFrame(index=pd.Series(start).index)
         rows = fit._rows(data, or_fitted=average)
         starts = _read_start(
-            start, data if isinstance(start, str) else pd.DataFrame(index=rows.labels)
+            start, data if isinstance(start, str) else pd.DataFrame(index=rows.labels), name
         )
         group = RowGroup(fit._layout.predictors(rows), starts)
         if not average:
@@ -146,8 +148,9 @@ class Predictions:
         return pd.DataFrame(values, rows.labels)
 
 
-def _read_start(start: Any, data: Any) -> Floats:
+def _read_start(start: Any, data: Any, name: str = "start") -> Floats:
     """A start for each row, from one number, a column, or the name of one."""
-    column = Table(data).numbers("start", start, or_number=True)
-    column.reject(column.finite() < 0, "negative", "give the time already lasted, from 0 up")
+    column = Table(data).numbers(name, start, or_number=True)
+    what = "the time already lasted" if name == "start" else f"the {name}"
+    column.reject(column.finite() < 0, "negative", f"give {what}, from 0 up")
     return column.values

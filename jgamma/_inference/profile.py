@@ -54,6 +54,7 @@ def profile_limit(
     critical: float,
     scale: float,
     tolerance: float = 1e-8,
+    has_pole: bool = False,
 ) -> float:
     """One limit of a quantity's profile interval, in standard errors from its estimate.
 
@@ -62,11 +63,13 @@ def profile_limit(
 
     `gradient` is the quantity's gradient in theta. ``constrain(subspace, offset)`` fixes the
     quantity at `offset` standard errors from its estimate. `scale` is a dispersion, or the like.
+    A quantity that `has_pole` can take any large value, so one that cannot be met is infinity.
     """
     likelihood, cov = problem.likelihood, scale * optimum.cov
     wald_step = critical * cov @ gradient / np.sqrt(gradient @ cov @ gradient)
     # These are keyed by the distance from the estimate, in half-widths of Wald's interval.
     path, excesses, failed, unbounded = {0.0: optimum.theta}, {0.0: -abs(critical)}, set(), set()
+    unmet: set[float] = set()
 
     def constrained(distance: float, theta: Floats) -> Problem:
         subspace = constrain(problem.subspace.at(theta), distance * critical)
@@ -88,8 +91,8 @@ def profile_limit(
         starts = [constrained(distance, path[near] + step) for step in steps]
         starts = [start for start in starts if np.isfinite(start.start).all()]
         if not starts:  # outside the quantity's range
-            excesses[distance] = _HUGE
-            return _HUGE
+            unmet.add(distance)
+            return excesses.setdefault(distance, _HUGE)
         losses = list(map(loss_at_start, starts))
         if min(losses) == np.inf and likelihood.is_unbounded and abs(distance - near) > _LEAST_STEP:
             # The step has put a value outside the support, so first go half as far.
@@ -123,6 +126,9 @@ def profile_limit(
             root = scipy.optimize.brentq(excess, inner, outer, xtol=tolerance)
             # A failed search overstates the drop, so only the outer side of a root can be false.
             beyond = min(d for d in excesses if d >= root and excesses[d] >= 0)
+            # So far out, a search fails because the pole is within rounding.
+            if has_pole and critical > 0 and (beyond in unmet or (beyond in failed and root > 4)):
+                break
             return np.nan if beyond in failed else float(root * critical)
         if likelihood.boundary_distance(constrained(outer, optimum.theta).start) > 1:
             break

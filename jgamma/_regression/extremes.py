@@ -99,6 +99,7 @@ GEV = _Extreme(
     starting_values=_start_gev,
     spread=("scale", 0.5),
     edge=_EDGE,
+    heavier=1,
     has_deviance=False,
 )
 GPD = _Extreme(
@@ -109,5 +110,6 @@ GPD = _Extreme(
     arguments=_gpd_arguments,
     starting_values=_start_gpd,
     edge=_EDGE,
+    heavier=1,
     has_deviance=False,
 )

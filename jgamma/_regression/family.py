@@ -46,6 +46,8 @@ class Family:
     edge : pair of a parameter and some numbers
         The likelihood is unbounded below the last of these values, at which a search gives up.
         At the others it looks for a local maximum that it may have passed.
+    heavier : int
+        1 or -1 if raising or lowering `shape` can make a prediction infinite, as it can a mean.
     limits : pairs of a parameter and a number
         A search gives up once the predictor of such a parameter is this far from 0.
     may_run_off : tuple of str
@@ -62,6 +64,7 @@ class Family:
     constants: tuple[str, ...] = ()
     floors: tuple[tuple[str, float], ...] = ()
     edge: tuple[str, tuple[float, ...]] | None = None
+    heavier: int = 0
     limits: tuple[tuple[str, float], ...] = ()
     may_run_off: tuple[str, ...] = ()
     spread: tuple[str, float] | None = None

@@ -165,6 +165,7 @@ FAMILIES: dict[str, Family] = {
         arguments=_loglogistic_arguments,
         starting_values=_start_loglogistic,
         spread=("shape", -0.5),
+        heavier=-1,
         has_deviance=False,
     ),
     "gompertz": StatsFamily(
@@ -174,6 +175,7 @@ FAMILIES: dict[str, Family] = {
         support="positive",
         arguments=_gompertz_arguments,
         starting_values=_start_gompertz,
+        heavier=-1,
         has_deviance=False,
     ),
 }

@@ -1,5 +1,6 @@
 """The predictions that a `glm` fit and its posterior share."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,17 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Column, Response, Table, check_limits, read_flag, read_grid, read_points
-from jgamma._formula_fit import DesignRows, Estimand, Predictions, RowGroup, prediction_index
-from jgamma._numerics.arrays import check_choice
+from jgamma._formula_fit import (
+    Cohort,
+    DesignRows,
+    Estimand,
+    Prediction,
+    Predictions,
+    RowGroup,
+    prediction_index,
+)
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import value_of, with_value
 from jgamma.glm._changes import unit_changes
 
 _CONTRASTS = ("mean", "prob_zero", "quantile", "cdf", "limited_mean")
@@ -92,7 +102,7 @@ class GlmPredictions(Predictions):
         data: Any = None,
         level: float = 0.95,
         *,
-        deductible: float | None = None,
+        deductible: Any = None,
         average: bool = False,
         method: str | None = None,
     ) -> pd.DataFrame:
@@ -102,13 +112,15 @@ class GlmPredictions(Predictions):
         ----------
         limit : float, column or str
             The cap, given as the y of `cdf` is. Infinity is no cap.
-        deductible : float, optional
-            Gives instead the expected part of the loss between the deductible and the limit. It
-            is per loss, so those below the deductible count as 0.
+        deductible : float, column or str, optional
+            Gives instead the expected part of the outcome between the deductible and the limit. An
+            outcome below the deductible counts as 0. It is one number, or one for each row.
         """
-        estimand, index = self._at_values("limited_mean", "limit", limit, data, average)
-        lowest = check_limits(estimand.at, deductible, self._fit._layout.base.support)
-        estimand = replace(estimand, curve=lambda cohort, at: cohort.limited_mean(at, lowest))
+        start = 0 if deductible is None else deductible
+        what = "limited_mean" if deductible is None else "layer"
+        estimand, index = self._at_values(what, "limit", limit, data, average, start)
+        lowest = None if deductible is None else estimand.sides[0].start[:, None]
+        check_limits(estimand.at, lowest, self._fit._layout.base.support)
         return self._table(estimand, index, level, method)
 
     def contrast(
@@ -186,14 +198,14 @@ class GlmPredictions(Predictions):
         return self._score(*self._observed(data, y=y, frequency=frequency))
 
     def _at_values(
-        self, what: str, name: str, values: Any, data: Any, average: bool
+        self, what: str, name: str, values: Any, data: Any, average: bool, deductible: Any = 0
     ) -> tuple[Estimand, pd.Index]:
         """A prediction at the argument `name`, which `cdf` describes, and its table's index."""
         if isinstance(values, str):
             if data is None:
                 raise ValueError(f"{name}={values!r} names a column, so give the data that has it")
             values = Table(data).series(name, values)
-        group, labels = self._group(data, read_flag("average", average))
+        group, labels = self._group(data, read_flag("average", average), deductible, "deductible")
         if np.ndim(values) == 0 or labels is None or len(labels) == 1 != len(values):
             at = _read_values(name, values)
             return self._estimand(what, [group], at), prediction_index(labels, at)
@@ -217,7 +229,20 @@ class GlmPredictions(Predictions):
     ) -> Estimand:
         main = "zero" if what == "prob_zero" and self._fit._layout.zeros == "zero" else None
         estimand = super()._estimand(what, sides, at, ratio)
-        return replace(estimand, df_from=main, is_slow=what == "limited_mean")
+        estimand = replace(estimand, df_from=main, is_slow=what in ("limited_mean", "layer"))
+        family = self._fit._layout.family
+        may_be_infinite = {
+            "mean": True,
+            **dict.fromkeys(("limited_mean", "layer"), np.isinf(estimand.at).any()),
+            "cdf": family.edge is not None,  # its logit, beyond the end of the support
+            "quantile": self._fit.family == "gompertz",
+        }
+        if not (family.heavier and len(sides) == 1 and may_be_infinite.get(what)):
+            return estimand
+        sign = -family.heavier if what == "cdf" else family.heavier
+        return replace(
+            estimand, curve=functools.partial(_pointing, estimand.curve, sign), has_pole=True
+        )
 
     def _unit_changes(self) -> Iterator[tuple[str, Estimand | str]]:
         """With zeros: the name of each ratio, and its estimand or else its coefficient."""
@@ -231,6 +256,13 @@ class GlmPredictions(Predictions):
                 if sides
                 else layout.name("mean", name),
             )
+
+
+def _pointing(curve: Any, sign: int, cohort: Cohort, at: Floats) -> Prediction:
+    """The curve. An infinite value gets the shape's derivatives, which lead back to finite ones."""
+    found, shape = curve(cohort, at), sign * cohort.average(cohort.eta["shape"])
+    pointer = with_value(shape, value_of(found.linked))
+    return found._replace(linked=np.where(np.isinf(found.linked), pointer, found.linked))
 
 
 def _read_values(name: str, given: Any) -> Any:

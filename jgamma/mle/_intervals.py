@@ -130,17 +130,23 @@ class ConfidenceIntervals:
         in_logs = self.family.support not in ("real", "nonzero") or deductible is not None
         quantity = functools.partial(_quantities.limited_mean, in_logs=in_logs)
         return self._expectations(
-            lambda i: functools.partial(quantity, limits[i], deductible), in_logs
+            lambda i: functools.partial(quantity, limits[i], deductible), in_logs, np.isinf(limits)
         )
 
-    def _expectations(self, quantity_at: Callable[[slice], _Quantity], in_logs: bool) -> Floats:
+    def _expectations(
+        self, quantity_at: Callable[[slice], _Quantity], in_logs: bool, is_uncapped: Any = (True,)
+    ) -> Floats:
         value, gradient = quantity_at(slice(None))(self.dist)
         is_zero = (value == -np.inf) & in_logs & self.fit.converged
         stderr = np.where(np.isfinite(value), self._stderr(gradient), np.where(is_zero, 0, np.nan))
 
         def profile(i: int) -> Floats:
             quantity = quantity_at(slice(i, i + 1))
-            return self._profile(quantity, lambda offset: (quantity, value[i] + offset * stderr[i]))
+            return self._profile(
+                quantity,
+                lambda offset: (quantity, value[i] + offset * stderr[i]),
+                has_pole=is_uncapped[i],
+            )
 
         rows = np.array([value, *(value + stderr * self._offsets(value, stderr, profile))])
         rows[2] = np.where(value == np.inf, np.inf, rows[2])
@@ -184,7 +190,12 @@ class ConfidenceIntervals:
         return offsets
 
     def _profile(
-        self, quantity: _Quantity, constraint: _Constraint, sign: int = 1, only_upper: bool = False
+        self,
+        quantity: _Quantity,
+        constraint: _Constraint,
+        sign: int = 1,
+        only_upper: bool = False,
+        has_pole: bool = False,
     ) -> Floats:
         """The two offsets of one profile interval.
 
@@ -210,7 +221,14 @@ class ConfidenceIntervals:
         gradient = sign * with_gradient(quantity, optimum.theta)[1]
         scale = self.fit._likelihood_scale(problem, optimum, self.fit._free_names)
         limit = functools.partial(
-            profile_limit, problem, optimum, gradient, constrain, scale=scale, tolerance=1e-6
+            profile_limit,
+            problem,
+            optimum,
+            gradient,
+            constrain,
+            scale=scale,
+            tolerance=1e-6,
+            has_pole=has_pole,
         )
         return np.array([-np.inf if only_upper else limit(-critical), limit(critical)])
 

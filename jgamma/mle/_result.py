@@ -18,6 +18,7 @@ from jgamma._data import (
     floor_of,
     read_count,
     read_grid,
+    read_number,
     read_points,
 )
 from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
@@ -248,7 +249,9 @@ def read_values(x: Any) -> pd.Index:
 def read_limits(limit: Any, deductible: Any, support: Support) -> tuple[pd.Index, float | None]:
     """One or several limits, as the index of a prediction, and the deductible."""
     limits = read_points(Column.read("limit", [limit] if np.ndim(limit) == 0 else limit), "limit")
-    return pd.Index(limits, name="limit"), check_limits(limits, deductible, support)
+    lowest = None if deductible is None else read_number("deductible", deductible)
+    check_limits(limits, lowest, support)
+    return pd.Index(limits, name="limit"), lowest
 
 
 def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:

@@ -189,7 +189,8 @@ def test_predictions_are_those_of_the_distribution(name):
     gradient, count = approx_fprime(free(fit), logit, centered=True), len(free(fit))
     stderr = np.sqrt(np.diag(gradient @ fit.cov.to_numpy()[:count, :count] @ gradient.T))
     widths = np.diff(special.logit(fit.cdf(at, NEW)[["lower", "upper"]]))[:, 0]
-    assert_allclose(widths, 2 * 1.96 * stderr, rtol=0.005)  # which allows for Student's t
+    # This allows for Student's t. An extreme's is over the ellipsoid, and equal to first order.
+    assert_allclose(widths, 2 * 1.96 * stderr, rtol=0.02 if name in ("gev", "gpd") else 0.005)
     assert_allclose(fit.mean(NEW, method="profile"), fit.mean(NEW), rtol=0.01)
     assert_allclose(
         fit.contrast("mean", data=NEW[1:], other=NEW[:1])["estimate"], np.diff(dist.mean())

@@ -152,6 +152,9 @@ def test_a_regression_prices_each_rows_own_cap():
     assert_allclose(
         fit.limited_mean("cap", data, deductible=0.5)["estimate"][:3], expected, rtol=1e-7
     )
+    tails = [(1 - zero) * integrate.quad(sf, low, np.inf)[0] for low in (0.5, 3)]
+    layers = fit.limited_mean(np.inf, {"own": [0.5, 3]}, deductible="own")
+    assert_allclose(layers["estimate"], tails, rtol=1e-7)
     assert_allclose(fit.limited_mean(np.inf, average=True), fit.mean(average=True), rtol=1e-9)
 
 
@@ -166,3 +169,32 @@ def test_a_users_family_with_a_mass_at_zero_is_the_hurdle():
     assert_allclose(own.log_likelihood, hurdle.log_likelihood, rtol=1e-10)
     assert_allclose(own.prob_zero({"any": [0]})["estimate"], (data["y"] == 0).mean(), rtol=1e-7)
     assert_allclose(own.predict({"any": [0]}), hurdle.predict({"any": [0]}), rtol=0.05)
+
+
+@slow
+def test_an_interval_reaches_across_a_pole():
+    heavy, lighter = (np.random.default_rng(1).pareto(index, 60) for index in (1.1, 1.6))
+    fit = glm.Model("gpd").fit({"y": heavy}, "y")
+    assert fit.confint().loc["shape", "lower"] < 1 < fit.params["shape"]
+    # The least mean on the boundary of Wald's ellipse, in log scale and the shape.
+    angles = np.linspace(0, 2 * np.pi, 20_000)
+    steps = 1.959964 * np.linalg.cholesky(fit.cov) @ [np.cos(angles), np.sin(angles)]
+    log_scale, shape = fit.params.to_numpy()[:, None] + steps
+    least = (np.exp(log_scale) / (1 - shape))[shape < 1].min()
+    for table in fit.mean(), fit.mean(average=True), fit.limited_mean(np.inf):
+        assert_allclose(table.iloc[0], [np.inf, least, np.inf], rtol=1e-3)
+    column, fit = mle.fit("gpd", lighter), glm.Model("gpd").fit({"y": lighter}, "y")
+    assert column.params["shape"] < 1 < column.confint(method="profile").loc["shape", "upper"]
+    for table in column.mean(), fit.mean(), fit.mean(method="profile"):
+        assert table["estimate"].item() < table["upper"].item() == np.inf
+
+
+@slow
+def test_a_probability_near_the_end_of_the_support_has_about_its_profiles_interval():
+    x = PEERS["gev"](-0.1, 4, 0.2).rvs(65, random_state=3)
+    fit = glm.Model("gev").fit({"y": x}, "y")
+    shape, scale = fit.params[["shape", "scale"]]
+    levels = fit.params["Intercept"] - scale / shape * np.array([0.7, 0.95, 1.05])
+    assert_allclose(fit.cdf(levels, average=True), fit.cdf(levels), rtol=1e-6)
+    ours, profile = 1 - fit.cdf(levels)["lower"].to_numpy(), mle.fit("gev", x).sf(levels)["upper"]
+    assert_allclose(np.log(ours), np.log(profile), rtol=0.15)
