@@ -111,6 +111,12 @@ def log1mexp(x: Any) -> Any:
     return chain(value, [x], [slope], lambda: {(0, 0): slope * (1 - slope)}, vanishing=True)
 
 
+def exp_gap(u: Any) -> Any:
+    """exp(u) - 1 - u, which is a gamma's deviance at exp(u) times its mean."""
+    change = np.expm1(value_of(u))
+    return chain(change - value_of(u), [u], [change], lambda: {(0, 0): change + 1})
+
+
 def _where(condition: Any, if_true: Any, if_false: Any) -> Dual:
     def select(name: str) -> dict[Any, Any]:
         a, b = (getattr(x, name, None) or {} for x in (if_true, if_false))

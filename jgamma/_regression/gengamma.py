@@ -17,7 +17,7 @@ from jgamma._compile import on_blocks
 from jgamma._data import Response
 from jgamma._numerics.arrays import Floats, as_floats, namespace
 from jgamma._numerics.elementwise import jet
-from jgamma._regression.dual import chain, value_of
+from jgamma._regression.dual import chain, exp_gap, value_of
 from jgamma._regression.family import Eta, Family, from_smaller_tail
 from jgamma._regression.lifting import lifted
 from jgamma._regression.start import Start
@@ -183,10 +183,7 @@ class Gamma(GeneralizedGamma):
         if self._is_traced(eta):
             return self._dist(eta).logpdf(y)
         log_y = np.log(y)
-        u = log_y - eta["mu"]
-        change = np.expm1(value_of(u))
-        deviance = chain(change - value_of(u), [u], [change], lambda: {(0, 0): change + 1})
-        return gamma_log_density(eta["sigma"], deviance) - log_y
+        return gamma_log_density(eta["sigma"], exp_gap(log_y - eta["mu"])) - log_y
 
     def log_mean_gap(self, eta: Eta) -> Any:
         return 0

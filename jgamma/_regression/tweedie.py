@@ -9,7 +9,7 @@ from jax import Array
 
 from jgamma import stats
 from jgamma._numerics.arrays import Floats, namespace
-from jgamma._regression.dual import chain, log1mexp, value_of
+from jgamma._regression.dual import exp_gap, log1mexp
 from jgamma._regression.family import Eta, Family, exp, expit
 from jgamma._regression.lifting import lifted
 from jgamma._regression.start import Start
@@ -41,7 +41,7 @@ class Tweedie(Family):
             return self._dist(eta).logpdf(y)
         log_y, above, below = np.log(y), expit(-eta["power"]), expit(eta["power"])
         log_precision, u = above * log_y - eta["dispersion"], eta["mean"] - log_y
-        deviance = _exp_gap(above * u) / above + _exp_gap(-below * u) / below
+        deviance = exp_gap(above * u) / above + exp_gap(-below * u) / below
         return _series(log_precision, eta["power"]) - np.exp(log_precision) * deviance - log_y
 
     def log_zero(self, eta: Eta) -> tuple[Any, Any]:
@@ -92,12 +92,6 @@ class Tweedie(Family):
 
     def _dist(self, eta: Eta) -> Any:
         return make_dist(stats.tweedie, **self.natural(eta))
-
-
-def _exp_gap(v: Any) -> Any:
-    """exp(v) - 1 - v."""
-    change = np.expm1(value_of(v))
-    return chain(change - value_of(v), [v], [change], lambda: {(0, 0): change + 1})
 
 
 def _series(log_precision: Any, logit: Any) -> Any:
