@@ -90,6 +90,7 @@ def test_moments_scores_and_draws(make, sf, density, low, high):
     assert draws.max() <= high
 
 
+@slow
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_the_gradient_of_a_clipped_normal_is_right_even_with_a_bound_at_its_median(dtype):
     def closed_form(loc, y):  # Gneiting and others (2006), for a scale of 1

@@ -67,6 +67,7 @@ def test_an_unbounded_likelihood_is_named_and_its_remedy_works(name):
     assert glm.Model(name).fit({"y": x}, "y", fixed={"shape": -0.3}).converged
 
 
+@slow
 def test_a_fixed_shape_starts_inside_the_support():
     x = np.r_[np.linspace(0.1, 1, 30), 500]
     fit = mle.fit("gpd", x, fixed={"shape": -0.5})
