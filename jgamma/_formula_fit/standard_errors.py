@@ -148,7 +148,7 @@ class ScoreStatistics(NamedTuple):
         factors = np.ones(len(matrix))
         for name in set(others) - {layout.family.zeros}:
             # A Tweedie's power has scores that depend on the outcome's unit.
-            ratio = self.ratios["dispersion" if name == "power" else name]
+            ratio = self.ratios["dispersion" if name in dict(layout.family.floors) else name]
             factors[layout.slices[name]] = max(ratio, 1) * nobs / df
         regression = matrix[:, rest] @ np.linalg.pinv(matrix[rest, rest], 1e-12, hermitian=True)
         conditional, inflated = (

@@ -11,8 +11,8 @@ from jgamma._regression.likelihood import RegressionLikelihood, weights_of
 # The standard deviations of a predictor at the mean covariates, and of the effect of one standard
 # deviation of a covariate. Those of a location, and of a parameter with no link, are in its unit.
 _OF_LOCATION, _OF_OTHERS = np.array([5.0, 2.5]), (2.5, 1.0)
-_OF_TAIL_INDEX = 0.5, 0.2
-_DEVIATIONS = dict.fromkeys(("sigma", "q", "scale", "df", "power"), (1.5, 0.5))
+_OF_TAIL_INDEX, _OF_FORM = (0.5, 0.2), (1.5, 0.5)
+_DEVIATIONS = dict.fromkeys(("sigma", "q", "scale", "df"), _OF_FORM)
 _DEVIATIONS |= dict.fromkeys(("zero", "inflation"), (2.5, 1.5))
 
 
@@ -23,6 +23,7 @@ def regression_priors(
     likelihood = problem.likelihood
     assert isinstance(likelihood, RegressionLikelihood)
     family, predictors = likelihood.family, likelihood.predictors
+    floors = dict(family.floors)
     priors: dict[str, DefaultPrior] = {}
     for i, (name, part) in enumerate(predictors.slices.items()):
         weights, link = weights_of(family, name, likelihood.response), family.links[i]
@@ -31,7 +32,9 @@ def regression_priors(
         centre, deviations = (linear * shares).sum(), _DEVIATIONS.get(name, _OF_OTHERS)
         if name in ("q", family.zeros):
             centre = -(offset * shares).sum() if name == family.zeros else 0
-        elif name == "dispersion" and family.floors:
+        elif name in floors:
+            deviations = _OF_FORM
+        elif name == "dispersion" and floors:
             # Its unit is the outcome's to the power 2 - power, and that may be off by a half.
             log_size = np.log(np.average(likelihood.response.typical(), weights=weights))
             deviations = deviations[0] + abs(log_size) / 2, deviations[1]
@@ -52,7 +55,9 @@ def regression_priors(
             part,
             len(problem.start),
             predictor=_in_words(
-                name, "log-log" if getattr(family, "has_rate", 0) and name == "zero" else link
+                name,
+                "log-log" if getattr(family, "has_rate", 0) and name == "zero" else link,
+                floors.get(name),
             ),
             mean=centre,
             deviation=deviations[0],
@@ -62,7 +67,8 @@ def regression_priors(
     return priors
 
 
-def _in_words(parameter: str, link: str) -> str:
+def _in_words(parameter: str, link: str, floor: float | None) -> str:
+    if floor is not None:
+        return f"the {link} of {parameter} - {floor:g}"
     phrases = {"mean": f"the {link} link of the mean", "zero": f"the {link} of a zero"}
-    phrases["power"] = "the logit of power - 1"
     return phrases.get(parameter, parameter if link == "identity" else f"{link} {parameter}")

@@ -234,6 +234,20 @@ def test_a_users_family_starts_in_any_unit(unit):
 
 
 @pytest.mark.slow
+def test_a_users_parameter_called_power_is_not_taken_for_a_tweedies():
+    def fit(family, name):
+        return glm.Model(family, scale="horTh", link={"scale": "log", name: "log"}).fit(
+            DATA, "time"
+        )
+
+    called_power = fit(lambda scale, power: npd.Weibull(scale, power), "power")
+    called_form = fit(lambda scale, form: npd.Weibull(scale, form), "form")
+    assert_allclose(called_power.stderr, called_form.stderr)
+    priors = [str(each.posterior(chains=2).priors) for each in (called_power, called_form)]
+    assert priors[0].replace("power", "form").split() == priors[1].split()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "y"),
     [
