@@ -57,12 +57,10 @@ class Blockwise:
         self._for_few = self._for_many if searched else compile_quickly(in_one_loop)
         self._length = length
 
-    def prepare(
-        self, *columns: ArrayLike, shared: Sequence[Any] = (), **settings: Hashable
-    ) -> None:
+    def prepare(self, *columns: ArrayLike, **settings: Hashable) -> None:
         """Start compiling the program for such a call, in another thread."""
         blocks = np.ones((len(columns), self._length))
-        self._program(np.broadcast(*columns).size).prepare(*blocks, *shared, **settings)
+        self._program(np.broadcast(*columns).size).prepare(*blocks, **settings)
 
     def __call__(
         self, *columns: ArrayLike, shared: Sequence[Any] = (), **settings: Hashable

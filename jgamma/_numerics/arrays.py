@@ -112,6 +112,16 @@ def or_one(x: Array) -> Array:
     return jnp.where(is_positive(x), x, 1)
 
 
+def zero_if_infinite(x: Array) -> Array:
+    """`x`, and a harmless 0 where it is infinite."""
+    return jnp.where(jnp.isinf(x), 0, x)
+
+
+def clip(x: Array | float, low: Array | float, high: Array | float) -> Array:
+    """`jnp.clip`, but a tie does not halve the derivative."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))
+
+
 def cap_infinity(x: Array) -> Array:
     """`x`, capped at a number that acts as infinity but whose reciprocal does not underflow."""
     info = jnp.finfo(x.dtype)

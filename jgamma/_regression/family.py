@@ -112,7 +112,8 @@ class Family:
 
     def log_zero(self, eta: Eta) -> tuple[Any, Any]:
         """Log P[Y = 0] and log P[Y != 0]."""
-        log = self.log_density(0.0, eta) if self.support == "count" else np.float64(-np.inf)
+        has_mass = self.support in ("count", "nonnegative")
+        log = self.log_density(0.0, eta) if has_mass else np.float64(-np.inf)
         return log, log1mexp(log)
 
     def log_hazard(self, y: Floats, eta: Eta) -> Any:

@@ -12,7 +12,6 @@ from jax import Array
 from jgamma._compile import analysis_settings
 from jgamma._data import Support
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._regression.dual import log1mexp
 from jgamma._regression.family import INVERSE_LINKS, Eta, Family
 from jgamma._regression.start import Start
 
@@ -57,11 +56,6 @@ class NumPyroFamily(Family):
         for name, link in links.items():
             is_location = link == "identity" and name == self.parameters[0]
             start.fit(name, eta[name][best], sd if is_location and self.support == "real" else None)
-
-    def log_zero(self, eta: Eta) -> tuple[Any, Any]:
-        if self.support == "nonnegative":
-            return (log := self.log_density(0.0, eta)), log1mexp(log)
-        return super().log_zero(eta)
 
     def draws(self, eta: Eta, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         with analysis_settings():

@@ -10,6 +10,8 @@ from jax import Array, lax
 from numpyro.distributions import Distribution, constraints, transforms
 from numpyro.distributions.discrete import ZeroInflatedProbs
 
+from jgamma._numerics.arrays import clip
+
 End: TypeAlias = Array | float
 
 
@@ -195,7 +197,7 @@ def _transform_end(transform: transforms.Transform, end: End, low: End, high: En
 
     At the domain's ends the derivative may be infinite, so there the result has no gradient.
     """
-    end = jnp.where(end < low, low, jnp.where(end > high, high, end))
+    end = clip(end, low, high)
     limit = lax.stop_gradient(transform(end))
     smooth = jnp.isfinite(end) & jnp.isfinite(limit)
     if not isinstance(transform, transforms.AffineTransform):

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, constraints
 
-from jgamma._numerics.arrays import Real
+from jgamma._numerics.arrays import Real, clip, zero_if_infinite
 from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _tails
 from jgamma.distributions._constraints import Interval
@@ -113,16 +113,10 @@ class Clipped(Derived):
         return self._ends[0]
 
     def _clip(self, x: _bases.End) -> Array:
-        clipped = jnp.where(x < self.low, self.low, jnp.where(x > self.high, self.high, x))
-        return self._nan_if_invalid(clipped)
+        return self._nan_if_invalid(clip(x, self.low, self.high))
 
     def _nan_if_invalid(self, x: Array) -> Array:
         return jnp.where(self.low < self.high, x, jnp.nan)
-
-    def _checked_log_prob(self, value: Array) -> Array:
-        if self._validate_args:
-            self._validate_sample(value)
-        return self._log_density(value)
 
     @elementwise
     @jax.jit
@@ -173,14 +167,14 @@ class Clipped(Derived):
                 "crps integrates the base's quantiles, so it takes no mixture or base with a gap"
             )
         (low, high), known = _bases.ends_like(self, x), jnp.where(jnp.isfinite(x), x, 0)
-        inside = jnp.where(known < low, low, jnp.where(known > high, high, known))
+        inside = clip(known, low, high)
         points = jnp.stack([self._broadcast(point + 0 * inside) for point in (low, high, inside)])
         log_cdf, log_sf = _tails.log_tails(self.base, points)
         first, last, depth = _scores.depth_of(log_cdf, log_sf)
         quantile = functools.partial(_intervals.any_quantile, self.base)
         value = _scores.crps(inside, quantile, depth, (first, last))
-        value += jnp.exp(2 * log_cdf[0]) * (inside - _or_zero(low))
-        value += jnp.exp(2 * log_sf[1]) * (_or_zero(high) - inside)
+        value += jnp.exp(2 * log_cdf[0]) * (inside - zero_if_infinite(low))
+        value += jnp.exp(2 * log_sf[1]) * (zero_if_infinite(high) - inside)
         value += jnp.where(known < inside, inside - known, known - inside)
         diverges, base = jnp.isinf(x), as_family(_bases.unwrap(self.base))
         if isinstance(base, StatsDistribution):
@@ -197,14 +191,11 @@ class Clipped(Derived):
         log_cdf, log_sf = _tails.log_tails(self.base, jnp.stack([start, stop]))
         below, above = jnp.exp(log_cdf[0]), jnp.exp(log_sf[1])
         share, centre = jnp.exp(_intervals.log_mass(self.base, start, stop)), between.mean
-        mean = below * _or_zero(low) + above * _or_zero(high) + share * centre
+        first, last = zero_if_infinite(low), zero_if_infinite(high)
+        mean = below * first + above * last + share * centre
         if name == "mean":
             return jnp.where(is_point, low, jnp.where(jnp.isinf(centre), centre, mean))
-        within, mean = between.variance, _or_zero(mean)
-        squares = below * (_or_zero(low) - mean) ** 2 + above * (_or_zero(high) - mean) ** 2
+        within, mean = between.variance, zero_if_infinite(mean)
+        squares = below * (first - mean) ** 2 + above * (last - mean) ** 2
         variance = squares + share * (within + (centre - mean) ** 2)
         return jnp.where(is_point, 0, jnp.where(jnp.isinf(within), within, variance))
-
-
-def _or_zero(x: Array) -> Array:
-    return jnp.where(jnp.isinf(x), 0, x)

@@ -5,7 +5,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from jgamma import stats
-from jgamma._numerics.arrays import Real
+from jgamma._numerics.arrays import Real, zero_if_infinite
 from jgamma._numerics.settings import standard_settings
 from jgamma.distributions._constraints import Interval
 from jgamma.distributions._family import StatsDistributionWithEntropy
@@ -73,7 +73,7 @@ class WithMovingEnd(StatsDistributionWithEntropy):
 
         def margin(end: Array) -> Array:
             """How much standardizing a point near this end rounds it."""
-            end = jnp.where(jnp.isinf(end), 0, end)
+            end = zero_if_infinite(end)
             return 4 * info.eps * (jnp.abs(end) + jnp.abs(end - loc)) + info.tiny
 
         low, high = self._dist.ends()

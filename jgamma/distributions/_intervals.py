@@ -13,7 +13,7 @@ import numpyro.distributions as npd
 from jax import Array
 from numpyro.distributions import Distribution
 
-from jgamma._numerics.arrays import is_positive
+from jgamma._numerics.arrays import clip, is_positive
 from jgamma._numerics.bisection import bisect
 from jgamma._numerics.logs import LOG_2, log1mexp
 from jgamma.distributions import _bases
@@ -60,8 +60,7 @@ class TruncatedPiece(NamedTuple):
         except NotImplementedError:
             x = self._solve(*smaller_tail(log_p, upper))
             return jnp.round(x) if _bases.is_discrete(self.base) else x
-        first = _least_value(self.base, self.low)
-        return jnp.where(x < first, first, jnp.where(x > self.high, self.high, x))
+        return clip(x, _least_value(self.base, self.low), self.high)
 
     def _solve(self, log_p: Array, upper: Array) -> Array:
         target = log_p + log_mass(self.base, self.low, self.high)

@@ -137,9 +137,7 @@ class Truncated(Derived):
         censored = self._as_censored()
         if censored is not None:
             return self._broadcast(censored.log_prob(value))
-        if self._validate_args:
-            self._validate_sample(value)
-        return self._log_density(value)
+        return super()._checked_log_prob(value)
 
     def _as_censored(self) -> Censored | None:
         """Truncated(Censored(base)) as Censored(Truncated(base)); None if nothing is censored.

@@ -51,7 +51,6 @@ class Wrapper(Distribution):
 
     pytree_aux_fields = ("_step_shape", "_initial_rank")
     base: Distribution
-    _checked_log_prob: Callable[..., Array]
 
     def __init__(
         self,
@@ -128,6 +127,9 @@ class Wrapper(Distribution):
         along_event = jnp.asarray(mask)[event_axes]
         return jnp.where(mask, self._checked_log_prob(jnp.where(along_event, value, stand_in)), 0)
 
+    def _checked_log_prob(self, value: Array) -> Array:
+        raise NotImplementedError
+
     def _with_floats(self, *values: Real) -> tuple[Self, tuple[Array, ...]]:
         """A copy of the distribution, and the values, in their common floating type."""
         leaves, structure = jax.tree.flatten(self)
@@ -145,7 +147,8 @@ class Wrapper(Distribution):
 class Derived(Wrapper):
     """A wrapper that is a distribution in its own right, and not a likelihood of the base's."""
 
-    _log_tails: Any  # methods, which a subclass compiles
+    _log_density: Any  # methods, which a subclass compiles
+    _log_tails: Any
     _icdf: Any
 
     def log_prob(self, value: Real) -> Array:
@@ -175,6 +178,11 @@ class Derived(Wrapper):
         """The quantile at probability q."""
         dist, (q,) = self._with_floats(q)
         return dist._icdf(q)
+
+    def _checked_log_prob(self, value: Array) -> Array:
+        if self._validate_args:
+            self._validate_sample(value)
+        return self._log_density(value)
 
 
 @promote_batch_shape.register

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, constraints
 
-from jgamma._numerics.arrays import Real
+from jgamma._numerics.arrays import Real, zero_if_infinite
 from jgamma._numerics.settings import standard_settings
 from jgamma.distributions import _bases, _intervals, _tails
 from jgamma.distributions._clipped import Clipped
@@ -87,7 +87,7 @@ class ZeroAdjusted(Derived):
 
         def variance(step: ZeroAdjusted) -> Array:
             within, mean = step.base.variance, step.base.mean
-            return step._times_rest(within + step._zero * jnp.where(jnp.isinf(mean), 0, mean) ** 2)
+            return step._times_rest(within + step._zero * zero_if_infinite(mean) ** 2)
 
         return self._for_each_step(variance)
 
@@ -118,11 +118,6 @@ class ZeroAdjusted(Derived):
         """The log of prob_zero + (1 - prob_zero) exp(log_probability)."""
         terms = _tails.guarded_log(self._zero), self._log_rest + log_probability
         return log_sum(jnp.stack(jnp.broadcast_arrays(*terms)), axis=0)
-
-    def _checked_log_prob(self, value: Array) -> Array:
-        if self._validate_args:
-            self._validate_sample(value)
-        return self._log_density(value)
 
     @elementwise
     @jax.jit

@@ -45,7 +45,7 @@ class FittedDistribution(NamedTuple):
         return (1 - self.zero) * self._call("mean")
 
     def limited_mean(self, limit: Floats, deductible: float | None = None) -> Floats:
-        """E[min(X, limit)], less the same at any deductible. Both must be above any mass."""
+        """E[min(X, limit)], less that of any deductible. With `zero`, neither may be negative."""
         value = (1 - self.zero) * self._call("limited_mean", limit)
         return (
             value

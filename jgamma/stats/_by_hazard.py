@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.arrays import Real
+from jgamma._numerics.arrays import Real, zero_if_infinite
 from jgamma._numerics.exponentials import exp_limit, exprel
 from jgamma._numerics.logs import LOG_2, divide, log, log1mexp, log1p, log1p_ratio
 from jgamma.special._standardized import Tails
@@ -103,4 +103,4 @@ def stretch(shape: Array, y: Array) -> Array:
 
 def times(scale: Array, z: Array) -> Array:
     """`scale * z`, with a zero gradient where z is infinite."""
-    return jnp.where(jnp.isinf(z), z, scale * jnp.where(jnp.isinf(z), 0, z))
+    return jnp.where(jnp.isinf(z), z, scale * zero_if_infinite(z))

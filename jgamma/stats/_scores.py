@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jgamma._numerics.arrays import varying_like
+from jgamma._numerics.arrays import clip, varying_like
 from jgamma._numerics.elementwise import bits
 from jgamma._numerics.exponentials import exp_limit
 from jgamma._numerics.logs import LOG_2
@@ -38,7 +38,7 @@ def gauss_legendre_sum(term: Callable[[Array], Array], like: Array) -> Array:
 def depth_of(log_cdf: Array, log_sf: Array) -> Array:
     """The depth of a point, limited to where its tail does not underflow."""
     depth = jnp.where(log_sf < log_cdf, -LOG_2 - log_sf, log_cdf + LOG_2)
-    return _between(depth, -_deepest(depth), _deepest(depth))
+    return clip(depth, -_deepest(depth), _deepest(depth))
 
 
 def crps(
@@ -46,7 +46,7 @@ def crps(
 ) -> Array:
     """The score of a finite x at this depth. With `ends`, only the part between those depths."""
     low, high = ends or (-_deepest(depth), _deepest(depth))
-    median = _between(jnp.zeros_like(depth), low, high)
+    median = clip(jnp.zeros_like(depth), low, high)
     is_above = depth > median
     inner = jnp.where(is_above, median, depth), jnp.where(is_above, depth, median), median
     is_left = jnp.stack([jnp.ones_like(is_above), jnp.zeros_like(is_above), is_above])
@@ -100,8 +100,3 @@ def _integral(
 
 def _deepest(like: Array) -> Array:
     return jnp.full_like(like, exp_limit(like) - 4)
-
-
-def _between(x: Array, low: Array, high: Array) -> Array:
-    """`jnp.clip`, but a tie does not halve the derivative."""
-    return jnp.where(x < low, low, jnp.where(x > high, high, x))

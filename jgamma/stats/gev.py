@@ -19,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jgamma._numerics.arrays import Real, as_floats, is_positive, or_one
+from jgamma._numerics.arrays import Real, as_floats, clip, is_positive, or_one
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.logs import divide, log, log1p
 from jgamma.stats import _cumulants
@@ -107,7 +107,7 @@ class _GevDist(HazardDist):
     def _at_hazard(self, cumulative: Array, log_cumulative: Array) -> Array:
         x, (low, high) = self._from_gumbel(self.shape, -log_cumulative), self.ends()
         # Rounding could carry a point past the end.
-        return jnp.where(x < low, low, jnp.where(x > high, high, x))
+        return clip(x, low, high)
 
     def _standardize(self, x: Array) -> Array:
         return divide(x - self.loc, self.scale)

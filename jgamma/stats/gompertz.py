@@ -88,7 +88,8 @@ class _GompertzDist(OnPositiveLine, HazardDist):
         return x - 2 * self._limited_mean(x) + _GompertzDist(self.shape, 2 * self.rate).mean()
 
     def _limited_mean(self, x: Array) -> Array:
-        end = jnp.where(x < self._settled(), x, self._settled())
+        settled = self._settled()
+        end = jnp.where(x < settled, x, settled)
         inside = self._integral(self._survival, end) + (x - end) * self._survival(x)
         return jnp.where(x > 0, inside, x)
 

@@ -17,7 +17,7 @@ scale : array_like, default 1
 import jax.numpy as jnp
 from jax import Array
 
-from jgamma._numerics.arrays import Real, Size, as_floats, draw_shape
+from jgamma._numerics.arrays import Real, Size, as_floats, clip, draw_shape
 from jgamma._numerics.elementwise import Jet, jet
 from jgamma._numerics.exponentials import exprel
 from jgamma._numerics.fusion import store
@@ -130,7 +130,7 @@ class _PearsonIIIDist(LocationScaleDist):
     def _from_w(self, w: Array) -> Array:
         x, (low, high) = self._from_standard(w * exprel(self.q * w)), self.ends()
         # Rounding could carry a point past the end.
-        return jnp.where(x < low, low, jnp.where(x > high, high, x))
+        return clip(x, low, high)
 
     def _is_inside(self, x: Array) -> Array:
         z, (low, high), size = self._standardize(x), self.ends(), jnp.abs(self.q)

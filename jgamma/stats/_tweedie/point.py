@@ -80,11 +80,11 @@ class Point(NamedTuple):
         at_mean = cls.at_mean(true, (2 - power) * log(x) - log(dispersion), power)
         precision = at_mean.precision
 
-        def part(weight: Array, sign: int, at_mean: Array) -> Array:
-            """Precision (exp(v) - 1 - v)/weight, where at_mean = precision exp(v)."""
+        def part(weight: Array, sign: int, grown: Array) -> Array:
+            """The product precision (exp(v) - 1 - v)/weight, where grown = precision exp(v)."""
             v = sign * weight * u
             near = precision * (weight * u * u * exprel2(v))
-            return jnp.where(v > 1, divide(at_mean - precision * (1 + v), weight), near)
+            return jnp.where(v > 1, divide(grown - precision * (1 + v), weight), near)
 
         # The first part is from the number of claims, and the second from their sizes.
         of_mean = _precision(mean, dispersion, power)
