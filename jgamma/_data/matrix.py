@@ -1,6 +1,8 @@
 """A design matrix that keeps the columns of a factor with many levels as its codes."""
 
 import functools
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -40,6 +42,18 @@ class Matrix:
         codes[is_used], values[is_used] = coded.indices, coded.data
         return cls(dense, codes, values, coded.shape[1])
 
+    @classmethod
+    def joined(cls, parts: Sequence["Matrix"], rows: int) -> Self:
+        """The dense columns of all the parts, and then the coded ones of all."""
+        starts = list(itertools.accumulate((part.levels for part in parts), initial=0))
+
+        def beside(arrays: Iterable[Any]) -> Any:
+            return np.concatenate([np.broadcast_to(x.T, (x.shape[1], rows)) for x in arrays]).T
+
+        codes = beside(part.codes + start for part, start in zip(parts, starts, strict=False))
+        dense, values = beside(p.dense for p in parts), beside(p.values for p in parts)
+        return cls(dense, codes.astype(np.int32), values, starts[-1])
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and of columns."""
@@ -56,22 +70,26 @@ class Matrix:
         return self.map_rows(lambda array: array[rows])
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        return np.hstack([self.dense, self._coded.toarray()]) if self.levels else self.dense
+        return np.hstack([self.dense, self.coded.toarray()]) if self.levels else self.dense
 
     def __matmul__(self, theta: Any) -> Any:
         """The product with a vector, of NumPy or of JAX, or with the columns of a matrix."""
         width = self.dense.shape[1]
-        product = self.dense @ theta[:width]
-        for codes, values in zip(self.codes.T, self.values.T, strict=True):
-            product = product + (theta[width:][codes].T * values).T
-        return product
+        return self._product(theta[:width], lambda codes: theta[width:][codes])
+
+    def times(self, theta: Any, places: Any) -> Any:
+        """``self @ theta[places]``, which for a few rows reads only a few of many levels."""
+        if isinstance(places, slice) or theta.ndim == 1:
+            return self @ theta[places]
+        width = self.dense.shape[1]
+        return self._product(theta[places[:width]], lambda codes: theta[places[width + codes]])
 
     def weighted_sum(self, weights: Floats) -> Floats:
         """``X' weights``, for weights with a row for each row of X."""
         if len(self.dense) == 1:
             return np.multiply.outer(np.asarray(self)[0], weights.sum(axis=0))
         total = self.dense.T @ weights
-        return np.concatenate([total, self._coded.T @ weights]) if self.levels else total
+        return np.concatenate([total, self.coded.T @ weights]) if self.levels else total
 
     def cross(self, weights: Floats, other: "Matrix") -> Floats:
         """``X' diag(weights) Y``, where Y is the other matrix."""
@@ -83,12 +101,12 @@ class Matrix:
         blocks = (slice(start, start + step) for start in range(0, len(weights), step))
         left: Any = sum(self.dense[b].T @ (other.dense[b] * weights[b, None]) for b in blocks)
         if self.levels:
-            left = np.vstack([left, self._coded.T @ (other.dense * weights[:, None])])
+            left = np.vstack([left, self.coded.T @ (other.dense * weights[:, None])])
         if not other.levels:
             return left
         above = left[self.dense.shape[1] :].T
         if other is not self:
-            above = (other._coded.T @ (self.dense * weights[:, None])).T
+            above = (other.coded.T @ (self.dense * weights[:, None])).T
         cells = self.codes[:, :, None] * np.intp(other.levels) + other.codes[:, None]
         products = (self.values * weights[:, None])[:, :, None] * other.values[:, None]
         below = np.bincount(cells.ravel(), products.ravel(), self.levels * other.levels)
@@ -104,8 +122,15 @@ class Matrix:
             total = total + (dense + coded) * values
         return total
 
+    def _product(self, of_dense: Any, of_codes: Any) -> Any:
+        product = self.dense @ of_dense
+        for codes, values in zip(self.codes.T, self.values.T, strict=True):
+            product = product + (of_codes(codes).T * values).T
+        return product
+
     @functools.cached_property
-    def _coded(self) -> Any:
+    def coded(self) -> Any:
+        """The coded columns, as a sparse matrix of SciPy's."""
         rows, count = self.codes.shape
         starts = count * np.arange(rows + 1, dtype=np.int32)
         arrays = self.values.ravel(), self.codes.ravel(), starts

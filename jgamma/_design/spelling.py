@@ -21,9 +21,9 @@ _PIECE = re.compile(
     | (?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\()?""",
     re.VERBOSE,
 )
-_QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`""")
+QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]+`""")
 _R_NAMES = {"TRUE": "True", "FALSE": "False", "Boundary.knots": "boundary_knots"}
-_PACKAGE = re.compile(rf"({_QUOTED.pattern})|(?<![\w.])splines::(?=ns\()")
+_PACKAGE = re.compile(rf"({QUOTED.pattern})|(?<![\w.])splines::(?=ns\()")
 
 
 def respell(parameter: str, text: Any, columns: Collection[Any] = ()) -> Any:
@@ -54,8 +54,8 @@ def respell(parameter: str, text: Any, columns: Collection[Any] = ()) -> Any:
 def _respell_term(parameter: str, term: str, columns: Collection[Any]) -> str:
     # Strings and quoted names are hidden, so that nothing in them is taken for an operator.
     code = _respell_names(term, columns)
-    texts = _QUOTED.findall(code)
-    code = _QUOTED.sub(lambda text: f"_quoted{texts.index(text[0])}_", code)
+    texts = QUOTED.findall(code)
+    code = QUOTED.sub(lambda text: f"_quoted{texts.index(text[0])}_", code)
 
     def shown(code: str, kinds: str) -> str:
         for i, text in enumerate(texts):
@@ -78,7 +78,7 @@ def _respell_term(parameter: str, term: str, columns: Collection[Any]) -> str:
             "I(...)"
         ) from None
     refuse_r_term(
-        parameter, term, has_vector=bool(re.search(r"(?<![\w.])c\(", _QUOTED.sub("", code)))
+        parameter, term, has_vector=bool(re.search(r"(?<![\w.])c\(", QUOTED.sub("", code)))
     )
     return code
 

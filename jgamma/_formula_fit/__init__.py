@@ -5,6 +5,7 @@ from jgamma._formula_fit.estimand import Estimand, RowGroup, prediction_index, r
 from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.intervals import DeltaMethod
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout, read_model_formulas
+from jgamma._formula_fit.mixed import Mixed, objective_of
 from jgamma._formula_fit.posterior import RegressionPosterior
 from jgamma._formula_fit.predictions import Predictions
 from jgamma._formula_fit.residuals import quantile_residuals
@@ -15,6 +16,7 @@ __all__ = [
     "DeltaMethod",
     "DesignRows",
     "Estimand",
+    "Mixed",
     "Prediction",
     "Predictions",
     "RegressionFit",
@@ -22,6 +24,7 @@ __all__ = [
     "RegressionPosterior",
     "RowGroup",
     "ScoreStatistics",
+    "objective_of",
     "on_support",
     "prediction_index",
     "quantile_residuals",

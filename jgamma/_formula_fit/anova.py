@@ -66,6 +66,8 @@ def wald_test(fit: Estimates, tested: list[str], interactions: list[str]) -> tup
     # clusters than there are.
     single = fit._calibration.typical_df(fit.params.index.isin(tested))
     joint = single * (count + 1) ** 2 / (4 * count)
+    if fit.cov_type == "model":
+        return statistic, single
     if fit.cov_type.endswith("clusters"):
         joint = min(joint, np.nanmax(all_df))
     if (df := joint - count + 1) < 1:

@@ -11,9 +11,7 @@ import numpy as np
 import scipy
 
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import Eta, Family, log1mexp, value_of, with_value
-
-_LARGEST = 709.0  # about the log of the largest float
+from jgamma._regression import Eta, Family, log1mexp, mixture_quantile, value_of, with_value
 
 
 class Prediction(NamedTuple):
@@ -105,43 +103,13 @@ class Cohort:
         """The quantile, whose derivatives are those of the log-survival there over the hazard."""
         y, plain = self._member_quantile(log_sf := np.log1p(-p)), self._without_derivatives()
         if self.weights is not None:
-            y = plain._solve(log_sf, y.min(axis=0, keepdims=True), y.max(axis=0, keepdims=True))
+            ends = y.min(axis=0, keepdims=True), y.max(axis=0, keepdims=True)
+            y = mixture_quantile(
+                lambda at: plain.log_average(plain._log_sf(at)), self.family.support, log_sf, *ends
+            )
         if plain is self:
             return y
         return with_value(self.log_average(self._log_sf(y)) * np.exp(-plain._log_hazard(y)), y)
-
-    def _solve(self, log_sf: Floats, least: Floats, most: Floats) -> Floats:
-        """The mixture's quantile, which lies between the least and the most of its members'."""
-        is_count, is_real = (self.family.support == kind for kind in ("count", "real"))
-        ends, inverse = np.array([least, most]), np.asarray if is_count or is_real else np.exp
-        ends = ends if is_count or is_real else np.log(ends).clip(-_LARGEST, _LARGEST)
-        points = ends[0].copy()
-
-        def excess(at: Floats, places: Any) -> Floats:
-            points.flat[places] = at
-            gap = np.log(-self.log_average(self._log_sf(inverse(points)))) - np.log(-log_sf)
-            # A count's CDF that equals p but for rounding has reached it.
-            return gap.clip(-_LARGEST, _LARGEST).flat[places] + 1e-12 * is_count
-
-        places = np.arange(points.size)
-        if not (is_open := np.isfinite(log_sf + ends[0]) & (log_sf < 0) & (least < most)).any():
-            return np.where(log_sf == 0, least, most)
-        low, high, places = ends[0][is_open], ends[1][is_open], places[is_open.ravel()]
-        from scipy.optimize.elementwise import find_root
-
-        tolerances = {"xatol": 0.1 if is_count else 1e-15 * (not is_real), "fatol": 0}
-        found = find_root(excess, (low, high), args=(places,), tolerances=tolerances)
-        root = np.round(found.x) if is_count else inverse(found.x)
-        # At a mass, or by rounding, an end of the bracket may be the answer itself.
-        at_low, at_high = found.f_bracket
-        root = np.where(
-            found.success,
-            root,
-            np.select([at_low >= 0, at_high <= 0], [least[is_open], most[is_open]], np.nan),
-        )
-        result = np.where(log_sf == 0, least, most)
-        result[is_open] = root
-        return result
 
     def _subtract_max(self, logs: Any) -> tuple[Floats, Any]:
         """The maximum over the members, which may be infinite, and each value minus that."""

@@ -1,5 +1,6 @@
 """Fitting every family to the same data, for `RegressionFit.compare`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,27 @@ def compare_families(
         is_tested = can_test and has_maximum and not is_general
         is_tested = is_tested and _contains(general, problem.likelihood, optimum.theta)
         found[name] = problem.size, -optimum.loss, optimum.converged, has_maximum, is_tested
+    return _table(found, scale, df, unit)
+
+
+@np.errstate(all="ignore")
+def compare_fits(fits: Mapping[str, Any]) -> pd.DataFrame:
+    """The same table from fits with random effects or smooths, of which the first is general.
+
+    Smooths are not nested in each other, so with them there are no tests.
+    """
+    general, *_ = fits.values()
+    can_test = general.converged and not (general._layout.blocks.smooths or general._fixed_values)
+    # A gamma's q is its sigma, so a formula for that takes it out of the generalized gamma.
+    is_nested = {"gamma": general._layout.formulas.keys().isdisjoint({"sigma"})}
+    found = {}
+    for name, fit in fits.items():
+        is_tested = can_test and fit.converged and fit is not general and is_nested.get(name, True)
+        found[name] = fit._free_count, fit.log_likelihood, fit.converged, fit._has_errors, is_tested
+    return _table(found, 1, np.inf, general._calibration.weight_unit)
+
+
+def _table(found: dict[str, Any], scale: float, df: float, unit: float) -> pd.DataFrame:
     columns = ["k", "log_likelihood", "converged", "has_maximum", "is_tested"]
     table = pd.DataFrame.from_dict(found, "index", columns=columns)
     size, value = table["k"], table["log_likelihood"]

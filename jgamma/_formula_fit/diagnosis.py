@@ -1,9 +1,11 @@
 """The message that says how a regression's search ended."""
 
+from typing import Any
+
 import numpy as np
 
-from jgamma._formula_fit.layout import DesignRows, RegressionLayout
-from jgamma._inference import TRY_POSTERIOR, convergence_message
+from jgamma._formula_fit.layout import RegressionLayout
+from jgamma._inference import TRY_POSTERIOR, Problem, convergence_message
 from jgamma._optimize import Optimum, Status
 from jgamma._regression import FAR, MAX_ABS_Q, Eta
 from jgamma._wording import brief
@@ -25,7 +27,7 @@ _LIMITS = {
 
 
 @np.errstate(all="ignore")
-def describe(layout: RegressionLayout, rows: DesignRows, optimum: Optimum) -> str:
+def describe(layout: RegressionLayout, problem: Problem, optimum: Optimum) -> str:
     """How the search ended: the cause and its remedy, if it found no maximum."""
     remedy = _SIMPLER if "q" in layout.family.parameters else layout.remedies[1]
     if optimum.converged:
@@ -35,10 +37,9 @@ def describe(layout: RegressionLayout, rows: DesignRows, optimum: Optimum) -> st
             "The likelihood is not finite at the start. Give each formula an intercept, and check "
             "any fixed values against the data. Under a log link, an offset must be a log."
         )
-    return (
-        _why_no_maximum(layout, layout.predictors(rows).eta(optimum.theta), optimum, remedy)
-        + TRY_POSTERIOR
-    )
+    likelihood: Any = problem.likelihood
+    eta = likelihood.predictors.eta(optimum.theta)
+    return _why_no_maximum(layout, eta, optimum, remedy) + TRY_POSTERIOR
 
 
 def _why_no_maximum(layout: RegressionLayout, eta: Eta, optimum: Optimum, remedy: str) -> str:
@@ -50,9 +51,13 @@ def _why_no_maximum(layout: RegressionLayout, eta: Eta, optimum: Optimum, remedy
         eta["q"] if "q" in family.parameters else np.zeros(1),
     )
     # Blame the coefficients that move most along the flat direction, or along the remaining step.
-    moves = np.abs(layout.basis @ (optimum.cov_root[:, 0] if singular else optimum.newton_step))
-    moves *= np.concatenate([design.sizes for design in layout.designs])
-    undetermined = [layout.names[i] for i in np.flatnonzero(moves >= moves.max() / 4)]
+    direction = optimum.cov_root[:, 0] if singular else optimum.newton_step
+    own, others = np.split(direction, [len(layout.names)])
+    sizes = np.concatenate([design.sizes for design in layout.designs])
+    moves, names = np.abs(np.r_[layout.basis @ own * sizes, others]), layout.names.copy()
+    names += [layout.name(t.parameter, c.name) for t, c, at in layout.blocks.curves for _ in at]
+    names += layout.variance_names
+    undetermined = list(dict.fromkeys(names[i] for i in np.flatnonzero(moves >= moves.max() / 4)))
     if abs(extreme := q[np.abs(q).argmax()]) > (3 if "q" in undetermined else MAX_ABS_Q):
         end = "+inf" if extreme > 0 else "-inf"
         return (

@@ -64,15 +64,26 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         problem = layout.problem(rows, response, fixed)
         optimum = search_regression(problem, optimizer)
         statistics = ScoreStatistics.of(layout, problem, optimum.theta)
+        return cls._at(title, data, (problem, optimum, statistics), **fields)
+
+    @classmethod
+    def _at(
+        cls,
+        title: str,
+        data: tuple[_L, DesignRows, Response],
+        found: tuple[Problem, Optimum, ScoreStatistics],
+        **fields: Any,
+    ) -> Self:
+        """The fit at the end of a search."""
+        (layout, rows, response), (problem, optimum, statistics) = data, found
         with np.errstate(all="ignore"):
             bread = statistics.inverse_information(layout, problem, optimum)
         cov = bread or Covariance.of(np.full_like(statistics.information, np.nan))
-        formulas = [f"{d.parameter} ~ {d.text}" for d in layout.designs if d.text != "1"]
         fit = cls(
-            model=", ".join([title, *formulas]),
+            model=", ".join([title, *(f"{p} ~ {text}" for p, text in layout.formulas.items())]),
             **estimates(problem, optimum, cov=cov),
             nobs=float(response.weights.sum()),
-            message=describe(layout, rows, optimum),
+            message=describe(layout, problem, optimum),
             _layout=layout,
             _data=(rows, response),
             _theta=optimum.theta,
@@ -84,6 +95,21 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         fit = fit._adjusted_for_weights(problem, optimum.theta, cov)
         vars(fit)["_score_statistics"] = statistics  # which spares a pass over the rows
         return fit
+
+    @property
+    def edf(self) -> pd.Series:
+        """Each smooth's effective degrees of freedom: 1 for a straight line."""
+        return pd.Series([], name="edf", dtype=float)
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """By the name of the groups, such as "centre" or "sigma(centre)": a row for each group.
+
+        `estimate` and `stderr` are those of its most probable effect on the intercept, and
+        `estimate(x)` and `stderr(x)` those on a slope. For a frailty, they are those of the
+        cluster's expected factor on the hazard.
+        """
+        return {}
 
     def compare(self) -> pd.DataFrame:
         """Every family of this kind, fitted to the same data with the formulas that it takes.
@@ -235,12 +261,20 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         return self._theta[:, None]
 
     @property
+    def _coordinates_cov(self) -> Any:
+        return self._theta_cov
+
+    @property
     def _coordinate_count(self) -> int:
-        return len(self._theta)
+        return len(self._coordinates)
 
     @property
     def _fixed_values(self) -> dict[str, float]:
-        return {name: self.params[name] for name in self.fixed if name in self._layout.names}
+        return {
+            name: self.params[name]
+            for name in self.fixed
+            if name not in self._layout.family.fixed_by_model
+        }
 
     @property
     def _has_errors(self) -> bool:
@@ -248,7 +282,7 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         return bool(np.isfinite(self._theta_cov.matrix[0]).all())
 
     def _eta(self, rows: DesignRows) -> Eta:
-        return self._layout.predictors(rows).eta(self._theta)
+        return self._layout.predictors(rows).eta(self._coordinates[:, 0])
 
     def _problem(self) -> Problem:
         return self._layout.problem(*self._require_data())
@@ -260,6 +294,11 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     @functools.cached_property
     def _score_statistics(self) -> ScoreStatistics:
         return ScoreStatistics.of(self._layout, self._fitted_problem, self._theta)
+
+    @property
+    def _row_likelihood(self) -> Any:
+        """The likelihood of the fitted rows in theta, given any random effects."""
+        return self._fitted_problem.likelihood
 
     def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
         """The fit, allowing for its scores' dispersion by the rule of its layout."""
@@ -356,10 +395,7 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     def _without_rows(self) -> Self:
         if self._data is None:
             return self
-        layout = replace(
-            self._layout, designs=tuple(d.without_rows() for d in self._layout.designs)
-        )
-        return replace(self, _layout=layout, _data=None, _counts=self._count())
+        return replace(self, _layout=self._layout.without_rows(), _data=None, _counts=self._count())
 
     def _content(self) -> Document:
         return {

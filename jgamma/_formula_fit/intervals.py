@@ -73,15 +73,17 @@ class DeltaMethod:
         Those are the median of the main parameter's coefficients'. But a prediction whose squared
         correlation with a coefficient is r^2 gets at most that coefficient's over r^2.
         """
-        fit, layout, cov = self.fit, self.fit._layout, self.fit._theta_cov
+        fit, layout, cov = self.fit, self.fit._layout, self.fit._coordinates_cov
         variance = self._variance(self.gradient, self._cov_times(self.gradient))
         variance = cov.unless_unknown(variance, self._along) + (0 if fit._has_errors else np.nan)
         main = self.estimand.df_from or layout.family.parameters[0]
         df: Any = fit._calibration.typical_df(layout.slices[main])
-        if (all_df := fit._calibration.df) is not None and fit.cov_type != "model":
-            for j in np.flatnonzero(all_df < min(df, _MANY_DF)):
-                direction = cov.matrix @ layout.basis[j]
-                shared = self._along(direction) ** 2 / (layout.basis[j] @ direction) / variance
+        are_unequal = fit.cov_type != "model" or layout.blocks.groups
+        if (all_df := fit._calibration.df) is not None and are_unequal:
+            for j in np.flatnonzero(all_df[: len(layout.names)] < min(df, _MANY_DF)):
+                own = np.pad(layout.basis[j], (0, len(fit._coordinates) - len(layout.names)))
+                direction = cov.times(own)
+                shared = self._along(direction) ** 2 / (own @ direction) / variance
                 df = np.fmin(df, all_df[j] / shared)
         # An infinite value, such as that of the survival at time 0, has no uncertainty.
         is_certain = np.isinf(self.prediction.linked) & fit._has_errors
@@ -128,7 +130,7 @@ class DeltaMethod:
             best = better(best, value_of(prediction.linked))
         return best
 
-    def _block(self, key: Any) -> tuple[Any, slice]:
+    def _block(self, key: Any) -> tuple[Any, Any]:
         predictors = self.estimand.sides[key[0]].predictors
         return predictors.matrices[key[1]], predictors.slices[key[1]]
 
@@ -138,15 +140,14 @@ class DeltaMethod:
         keys = [
             (i, p) for i, side in enumerate(self.estimand.sides) for p in side.predictors.parameters
         ]
-        cov, found = self.fit._theta_cov.matrix, {}
+        cov, found = self.fit._coordinates_cov, {}
         for a, b in itertools.combinations_with_replacement(keys, 2):
-            (x, i), (y, j) = self._block(a), self._block(b)
-            found[a, b] = found[b, a] = x.row_products(cov[i, j], y)[:, None, None]
+            found[a, b] = found[b, a] = cov.of_rows(*self._block(a), *self._block(b))[:, None, None]
         return found
 
     def _cov_times(self, gradient: dict[Any, Any]) -> dict[Any, Any]:
         if THETA in gradient:
-            return {THETA: np.tensordot(self.fit._theta_cov.matrix, gradient[THETA], 1)}
+            return {THETA: self.fit._coordinates_cov.times(gradient[THETA])}
         return {a: sum(self._row_cov[a, b] * d for b, d in gradient.items()) for a in gradient}
 
     def _variance(self, gradient: dict[Any, Any], axis: dict[Any, Any]) -> Any:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,15 +10,27 @@ import pandas as pd
 import scipy
 
 from jgamma._data import Matrix, Response, Table, one_thread_at_a_time
-from jgamma._design import Design, parse, read_formulas, respell
+from jgamma._design import (
+    Design,
+    GroupSpec,
+    SplitFormula,
+    parse,
+    read_formulas,
+    respell,
+    split_formula,
+)
+from jgamma._formula_fit.blocks import Blocks
 from jgamma._formula_fit.cohort import Cohort
 from jgamma._inference import BoundedTransform, DefaultPrior, Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
     FAMILIES,
+    FRAILTY,
     Family,
+    Population,
     Predictors,
     RegressionLikelihood,
+    WithFrailty,
     regression_priors,
     weights_of,
     with_moderate_start,
@@ -42,14 +54,26 @@ class RegressionLayout:
 
     base: Family
     designs: tuple[Design, ...]
+    blocks: Blocks = field(default_factory=Blocks, kw_only=True)
     reserved: ClassVar[tuple[str, ...]] = ("sigma", "q")  # beside the family's own parameters
     extra_columns: ClassVar[tuple[str, ...]] = ()  # other keys that `DesignRows.offsets` may have
-    cohort_type: ClassVar[type[Cohort]] = Cohort
 
     @property
-    def family(self) -> Family:
-        """The family as it is fitted."""
+    def row_family(self) -> Family:
+        """The family of a row, given any random effects."""
         return self.base
+
+    @functools.cached_property
+    def family(self) -> Family:
+        """The family of a row, whose group may be a new one."""
+        if not self.blocks.groups:
+            return self.row_family
+        return (WithFrailty if self.blocks.has_frailty else Population).around(self.row_family)
+
+    @property
+    def cohort_type(self) -> type[Cohort]:
+        """The class that makes its predictions."""
+        return Cohort
 
     @property
     def rivals(self) -> Sequence[str]:
@@ -91,7 +115,7 @@ class RegressionLayout:
         plain = LinearTransform(
             np.r_[np.zeros(len(self.names)), constants],
             np.pad(self.basis, [(0, len(constants)), (0, 0)]),
-            np.pad(np.isin(self.names, self._positive), (0, len(constants))),
+            np.pad(np.isin(self.names, self.positive), (0, len(constants))),
         )
         if not (floors := dict(self.family.floors)):
             return plain
@@ -102,52 +126,93 @@ class RegressionLayout:
     @property
     def needed(self) -> set[str]:
         """The columns that a prediction reads."""
-        return {str(name) for design in self.designs for name in design.source}
+        return {str(n) for design in (*self.designs, *self.blocks.designs) for n in design.source}
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each parameter's formula, unless it is a constant."""
+        terms = {design.parameter: [design.text] for design in self.designs}
+        for term in self.blocks.terms:
+            terms.setdefault(term.parameter, []).append(term.text)
+        texts = {
+            p: " + ".join(own).removeprefix("1 + " * (len(own) > 1)) for p, own in terms.items()
+        }
+        return {parameter: text for parameter, text in texts.items() if text != "1"}
+
+    @functools.cached_property
+    def variance_names(self) -> list[str]:
+        """The names of the random effects' standard deviations and correlations."""
+        if self.blocks.has_frailty:
+            return [FRAILTY]
+        return [self.name(t.parameter, name) for t in self.blocks.groups for name in t.names]
+
+    @property
+    def all_names(self) -> list[str]:
+        """The names of all that a fit reports."""
+        return [*self.names, *self.variance_names, *self.family.fixed_by_model]
 
     @one_thread_at_a_time
     def learn(
-        self, formulas: Mapping[str, str], table: Table, response: Response
+        self, formulas: Mapping[str, str], table: Table, response: Response, frailty: Any = None
     ) -> tuple[Self, DesignRows]:
-        """The layout with a design for each formula, and the table's rows in them."""
-        spelt, columns = read_formulas(formulas, table)
+        """The layout with a design for each formula, and the table's rows in them.
+
+        `frailty` names a column of clusters.
+        """
+        parts = {parameter: split_formula(parameter, text) for parameter, text in formulas.items()}
+        columns = read_formulas({p: part.covariates for p, part in parts.items()}, table)[1]
+        weights = functools.partial(weights_of, self.family, response=response)
         learnt = {
-            name: Design.learn(name, spelt[name], columns, weights_of(self.family, name, response))
-            for name in self.family.parameters
+            p: Design.learn(p, respell(p, parts[p].ordinary, table.names), columns, weights(p))
+            for p in self.family.parameters
         }
         designs = tuple(design for design, _ in learnt.values())
         matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
-        return replace(self, designs=designs), DesignRows(
-            matrices, _offsets(designs, None), table.labels
-        )
+        if frailty is not None:
+            parts[FRAILTY] = SplitFormula("1", [GroupSpec("1", (frailty,))], [])
+        blocks, others = Blocks.learn(parts, table, columns, matrices, weights)
+        rows = DesignRows(matrices | others, _offsets(designs, None), table.labels)
+        return replace(self, designs=designs, blocks=blocks), rows
 
     def read(self, table: Table) -> DesignRows:
         """The rows of a new table."""
         matrices = {design.parameter: design.rows(table) for design in self.designs}
-        return DesignRows(matrices, _offsets(self.designs, table), table.labels)
+        return DesignRows(
+            matrices | self.blocks.read(table), _offsets(self.designs, table), table.labels
+        )
+
+    def without_rows(self) -> Self:
+        """The layout with only what new rows need."""
+        designs = tuple(design.without_rows() for design in self.designs)
+        return replace(self, designs=designs, blocks=self.blocks.without_rows())
 
     def with_family(self, name: str, rows: DesignRows) -> tuple[Self, DesignRows]:
         """The layout and the rows under another family, with whichever formulas it takes."""
         other, matrices = replace(self, base=FAMILIES[name]), dict(rows.matrices)
-        designs = {design.parameter: design for design in self.designs}
-        for new in set(other.family.parameters) - set(designs):
+        parameters, designs = other.family.parameters, {d.parameter: d for d in self.designs}
+        for new in set(parameters) - set(designs):
             designs[new], matrices[new] = Design.learn(new, "1", Table({}), np.ones(1))
-        return replace(
-            other, designs=tuple(map(designs.__getitem__, other.family.parameters))
-        ), rows._replace(matrices=matrices)
+        own = tuple(designs[parameter] for parameter in parameters)
+        blocks = self.blocks.only(parameters, sum(len(design.names) for design in own))
+        return replace(other, designs=own, blocks=blocks), rows._replace(matrices=matrices)
 
     def predictors(self, rows: DesignRows) -> Predictors:
         """The rows as the family takes them."""
         parameters = self.family.parameters
-        return Predictors(
-            parameters, {name: rows.matrices[name] for name in parameters}, rows.offsets
+        plain = Predictors(parameters, {p: rows.matrices[p] for p in parameters}, rows.offsets)
+        return self.blocks.added_to(plain, rows.matrices, len(rows.labels))
+
+    def likelihood(self, rows: DesignRows, response: Response) -> RegressionLikelihood:
+        """The likelihood of these rows, given any random effects."""
+        family = self.family if self.blocks.has_frailty else self.row_family
+        return RegressionLikelihood.of(
+            self.transform, family, self._to_fit(rows, response), response
         )
 
     def problem(self, rows: DesignRows, response: Response, fixed: Fixed = None) -> Problem:
         """The problem of these rows, from the family's start."""
         self.family.check_fixed(fixed)
-        likelihood = RegressionLikelihood.of(
-            self.transform, self.family, self._to_fit(rows, response), response
-        )
+        likelihood = self.likelihood(rows, response)
         with np.errstate(all="ignore"):
             start, scale = likelihood.start()
         constants = list(self.family.fixed_by_model)
@@ -157,7 +222,7 @@ class RegressionLayout:
             start,
             rows=response.weights > 0,
             scale=scale,
-            positive=self._positive,
+            positive=self.positive,
             fixed_by_model=constants,
             fixed=fixed,
         )
@@ -173,7 +238,7 @@ class RegressionLayout:
         return "model"
 
     @property
-    def _positive(self) -> list[str]:
+    def positive(self) -> list[str]:
         """The intercepts that are reported by their exponentials, and sigma if it is set."""
         family = self.family
         logged = [
@@ -192,7 +257,10 @@ def read_model_formulas(
 ) -> dict[str, str]:
     """A formula for each parameter. Those that only the `general` family has must be "1"."""
     for parameter, text in formulas.items():
-        is_constant = str(parse(parameter, respell(parameter, text))) == "1"
+        part = split_formula(parameter, text)
+        is_constant = (
+            str(parse(parameter, respell(parameter, part.covariates))) == "1" and not part.groups
+        )
         if parameter in general and parameter not in parameters and not is_constant:
             raise ValueError(
                 f"family {name!r} sets {parameter}, which therefore takes no formula; "

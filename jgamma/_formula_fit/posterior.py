@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from jgamma._data import read_count
+from jgamma._data import Matrix, read_count
 from jgamma._formula_fit.estimand import Estimand, row_codes
 from jgamma._formula_fit.fit import RegressionFit
+from jgamma._formula_fit.mixed import effect_tables
 from jgamma._formula_fit.predictions import Predictions
 from jgamma._inference import Posterior, credible_interval, progress_bar
 from jgamma._numerics.arrays import Floats
@@ -27,6 +28,17 @@ class RegressionPosterior(Posterior[_F], Predictions, of=RegressionFit):
         return self._simulate(
             data, self._theta[rng.integers(len(self._theta), size=draws)].T, draws, rng
         )
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """As in `Fit`, with each effect's posterior mean and standard deviation."""
+
+        def moments(matrix: Matrix, places: Any) -> tuple[Floats, Floats]:
+            draws = matrix.times(self._coordinates, places)
+            draws = np.exp(draws) if self.fit._layout.blocks.has_frailty else draws
+            return draws.mean(axis=1), draws.std(axis=1, ddof=1)
+
+        return effect_tables(self.fit._layout, moments)
 
     @property
     def _fit(self) -> _F:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jgamma._data import Response, floor_of
 from jgamma._design import Design
+from jgamma._formula_fit.blocks import Blocks
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._inference import Covariance
 from jgamma._io import (
@@ -19,6 +20,7 @@ from jgamma._io import (
     encode_index,
     encode_symmetric,
     fields,
+    limits,
     require,
 )
 from jgamma._numerics.arrays import Floats
@@ -29,6 +31,7 @@ def encode_coefficients(layout: RegressionLayout, theta: Floats, cov: Covariance
     """The JSON of the designs, and of the estimates and their covariance in the designs' bases."""
     return {
         "designs": {design.parameter: design.encode() for design in layout.designs},
+        "blocks": layout.blocks.encode(),
         "coordinates": encode_floats(theta),
         "coordinates_cov": encode_symmetric(cov.matrix),
         "unknown_directions": encode_floats(cov.unknown.T),
@@ -44,9 +47,9 @@ def decode_regression(
     """
     family, designs = layout.family, fields.field(content, "designs", dict)
     require(set(family.fixed_by_model) <= set(shared["fixed"]), "it frees what its family sets")
-    size = len(shared["params"]) - len(family.fixed_by_model)
     widths = [len(fields.texts(designs[parameter], "names")) for parameter in family.parameters]
-    require(sum(widths) == size, "its designs do not fit its parameters")
+    require(sum(widths) <= len(shared["params"]), "its designs do not fit its parameters")
+    limits.PARAMETERS.check("the model", size := len(fields.field(content, "coordinates", list)))
     theta = decode_floats(content["coordinates"], size)
     require(np.isfinite(theta).all() or not shared["converged"], "its coordinates are not finite")
     rows, directions = fields.field(content, "rows", dict | None), content["unknown_directions"]
@@ -64,18 +67,21 @@ def decode_regression(
 def decode_designs(content: Document, found: dict[str, Any]) -> dict[str, Any]:
     """The fields that `decode_regression` left unfinished, which are slow to build."""
     data, family = found["_data"], found["_layout"].family
-    learnt = {
-        name: Design.decode(
-            name, content["designs"][name], data and weights_of(family, name, data[1])
-        )
-        for name in family.parameters
-    }
-    layout = replace(found["_layout"], designs=tuple(design for design, _ in learnt.values()))
+
+    def weights(parameter: str) -> Floats | None:
+        return data and weights_of(family, parameter, data[1])
+
+    learnt = {p: Design.decode(p, content["designs"][p], weights(p)) for p in family.parameters}
+    designs = tuple(design for design, _ in learnt.values())
+    start = sum(len(design.names) for design in designs)
+    blocks, matrices = Blocks.decode(fields.field(content, "blocks", dict), start, weights)
+    layout = replace(found["_layout"], designs=designs, blocks=blocks)
     require(
-        [*layout.names, *family.fixed_by_model] == list(found["params"].index),
+        layout.all_names == list(found["params"].index),
         "its parameters are not those of its formulas",
     )
-    matrices = {parameter: matrix for parameter, (_, matrix) in learnt.items()}
+    require(blocks.size == len(found["_theta"]), "its designs do not fit its parameters")
+    matrices |= {parameter: matrix for parameter, (_, matrix) in learnt.items()}
     return {"_layout": layout, "_data": data and (data[0]._replace(matrices=matrices), data[1])}
 
 

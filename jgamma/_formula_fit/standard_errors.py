@@ -32,7 +32,9 @@ class ScoreStatistics(NamedTuple):
     information: Floats
     ratios: dict[str, float]  # for each predictor, its scores' mean square over its expected value
     dispersion: Dispersion  # of the first predictor
+    noise: tuple[float, float]  # the typical q and the events, by which that is judged
     rule: str
+    places: dict[str, Any]  # each predictor's coordinates
 
     @classmethod
     @np.errstate(all="ignore")
@@ -64,10 +66,12 @@ class ScoreStatistics(NamedTuple):
         q = base.unpack(inner)[2] if hasattr(base, "unpack") else 1.0
         typical_q, events = (x @ weights / weights.sum() for x in (q**2 + 0 * weights, is_event))
         # A misfit moves a survival fit's tests away from survreg's, so it takes strong evidence.
-        dispersion = Dispersion.of(
-            ratios[first], count, df, typical_q**0.5, count * events, evidence=3
+        noise = typical_q**0.5, count * events
+        dispersion, (_, gradient, hessian) = (
+            Dispersion.of(ratios[first], count, df, *noise, evidence=3),
+            rows.loss,
         )
-        return cls(rows.loss.gradient, rows.loss.hessian, ratios, dispersion, rule)
+        return cls(gradient, hessian, ratios, dispersion, noise, rule, likelihood.predictors.slices)
 
     def scale(self, layout: RegressionLayout, fixed: Collection[str]) -> tuple[float, float]:
         """The divisor of a likelihood ratio in the first formula, and its degrees of freedom."""
@@ -105,8 +109,8 @@ class ScoreStatistics(NamedTuple):
             ):
                 return None
             weights: Any = problem.likelihood.weights
-            known = []
-            for name, part in layout.slices.items():
+            known = [free[:, ~free[np.r_[*self.places.values()]].any(axis=0)]]
+            for name, part in self.places.items():
                 axes = free[:, free[part].any(axis=0)]
                 if name in layout.family.may_run_off and axes.size:
                     axes = (
@@ -143,19 +147,20 @@ class ScoreStatistics(NamedTuple):
         That of sigma and q is multiplied by the dispersion of their own scores, but never by less
         than 1, as that estimate is noisy. That of the zeros is unchanged.
         """
-        (first, *others), (_, nobs, df, _) = layout.slices, self.dispersion
-        matrix, rest = cov.matrix, slice(layout.slices[first].stop, None)
+        (first, *others), (_, nobs, df, _) = self.places, self.dispersion
+        matrix, rest = cov.matrix, np.delete(np.arange(len(cov.matrix)), self.places[first])
         factors = np.ones(len(matrix))
         for name in set(others) - {layout.family.zeros}:
             # A Tweedie's power has scores that depend on the outcome's unit.
             ratio = self.ratios["dispersion" if name in dict(layout.family.floors) else name]
-            factors[layout.slices[name]] = max(ratio, 1) * nobs / df
-        regression = matrix[:, rest] @ np.linalg.pinv(matrix[rest, rest], 1e-12, hermitian=True)
+            factors[self.places[name]] = max(ratio, 1) * nobs / df
+        of_rest = matrix[np.ix_(rest, rest)]
+        regression = matrix[:, rest] @ np.linalg.pinv(of_rest, 1e-12, hermitian=True)
         conditional, inflated = (
             matrix - regression @ matrix[rest],
             regression * np.sqrt(factors[rest]),
         )
-        return cov._replace(matrix=scale * conditional + inflated @ matrix[rest, rest] @ inflated.T)
+        return cov._replace(matrix=scale * conditional + inflated @ of_rest @ inflated.T)
 
 
 def _inverse(information: Floats) -> Floats:

@@ -36,6 +36,7 @@ from jgamma._inference.sandwich import sandwich
 from jgamma._inference.search import UNDETERMINED, is_precise, scattered, search
 from jgamma._inference.selection import CRITERIA, choose, ranked
 from jgamma._inference.standard_errors import with_errors
+from jgamma._inference.summary import shown_pvalues
 
 __all__ = [
     "CRITERIA",
@@ -75,6 +76,7 @@ __all__ = [
     "sandwich",
     "scattered",
     "search",
+    "shown_pvalues",
     "static",
     "t_quantile",
     "wald_interval",

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jgamma._data import Matrix
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import sparse_if_quicker
 
@@ -29,7 +30,15 @@ class Covariance(NamedTuple):
 
     def variance(self, gradient: Floats) -> Floats:
         """The delta-method variance of each quantity, whose gradient is on the first axis."""
-        return np.abs((np.tensordot(self.matrix, gradient, 1) * gradient).sum(axis=0))
+        return np.abs((self.times(gradient) * gradient).sum(axis=0))
+
+    def times(self, gradient: Floats) -> Floats:
+        """The product with gradients on the first axis."""
+        return np.tensordot(self.matrix, gradient, 1)
+
+    def of_rows(self, x: Matrix, i: Any, y: Matrix, j: Any) -> Floats:
+        """For each row, the covariance of ``x @ theta[i]`` and ``y @ theta[j]``."""
+        return x.row_products(self.matrix[i][:, j], y)
 
     @np.errstate(all="ignore")
     def transformed(self, jacobian: Floats, is_fixed: Any) -> Floats:

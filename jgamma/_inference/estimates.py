@@ -132,7 +132,7 @@ class Estimates:
         return (*self.positive, *self._floors)
 
     @property
-    def _free_count(self) -> int:
+    def _free_count(self) -> float:
         return len(self._free_names)
 
     @property

@@ -62,6 +62,14 @@ class FittedModel(Estimates):
         """The problem for NUTS: from the estimates if they converged, else from its own start."""
         return self._problem_at_estimates() if self.converged else self._with_fixed(self._problem())
 
+    def _problem_to_score(self) -> Problem:
+        """The problem whose likelihood has the rows' terms at a posterior's coordinates."""
+        return self._problem()
+
+    def _completed(self, coordinates: np.ndarray, seed: int) -> np.ndarray:
+        """The draws' coordinates, with draws of whatever the likelihood had integrated out."""
+        return coordinates
+
     def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
         """A prior for each parameter of `_problem`. They replace any penalty."""
         return coordinate_priors(problem)

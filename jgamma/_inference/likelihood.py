@@ -98,6 +98,8 @@ class PredictorScores(NamedTuple):
     matrix: Matrix
     scores: Floats
     information: Floats
+    places: Any  # its coordinates in theta
+    penalty: Any = 0  # their precisions under a ridge penalty
 
 
 class Likelihood(ABC):
@@ -125,6 +127,11 @@ class Likelihood(ABC):
     def is_unbounded(self) -> bool:
         """Whether it is unbounded at the boundary, rather than rising to a finite limit."""
         return False
+
+    @property
+    def precision(self) -> float:
+        """The relative precision of `derivatives`."""
+        return float(np.finfo(float).eps)
 
     def boundary_distance(self, theta: Floats) -> float:
         """How far theta has moved towards a boundary that has no maximum: 0 is not at all.
@@ -170,7 +177,7 @@ class Likelihood(ABC):
         """What the sandwich needs. By default a row's leverage is its share of the weight."""
         scores, ones = self.scores(theta), Matrix.of(np.ones((1, 1)))
         weights: Any = 1.0 * scores.any(axis=1) if self.weights is None else self.weights
-        return [PredictorScores(ones, column, weights) for column in scores.T]
+        return [PredictorScores(ones, x, weights, [j]) for j, x in enumerate(scores.T)]
 
 
 @compile_quickly

@@ -19,7 +19,7 @@ import pandas as pd
 import scipy
 from numpy.typing import NDArray
 
-from jgamma._data import Column, Matrix, check_aligned, read_labels
+from jgamma._data import Column, check_aligned, read_labels
 from jgamma._inference.calibration import are_frequencies, weight_unit
 from jgamma._inference.covariance import Covariance
 from jgamma._inference.problem import Problem
@@ -57,17 +57,20 @@ def sandwich(
     # Each parameter's influence is scaled to its standard error, so that no square overflows.
     influence = bread.matrix @ (jacobian := likelihood.transform.linearize(theta)[1].T)
     influence /= np.sqrt(np.abs((jacobian * influence).sum(axis=0)))
-    whitened, start = [], 0
-    for matrix, scores, information in predictors:
-        part, start = slice(start, start + matrix.shape[1]), start + matrix.shape[1]
-        whiten, unwhiten = _whitening(matrix, information, problem.subspace.axes[part])
+    whitened, ridge = [], np.zeros(size)
+    for matrix, scores, information, places, penalty in predictors:
+        part = np.arange(size)[places]
+        ridge[part] = penalty
+        whole = matrix.cross(information, matrix) + np.diag(ridge[part])
+        whiten, unwhiten = _whitening(whole, problem.subspace.axes[part])
         if whiten.size:  # or else every coefficient of this predictor is fixed
             columns = scores[kept] / copies, np.sqrt(information[kept] / copies)
             whitened.append(
                 (part, matrix, *columns, whiten, unwhiten, unwhiten.T @ influence[part])
             )
 
-    meat, unknown, count = np.zeros((size, size)), [bread.unknown], influence.shape[1]
+    # A penalty is a prior, whose variance stands for the bias of smoothing.
+    meat, unknown, count = np.diag(ridge * unit), [bread.unknown], influence.shape[1]
     sums = np.zeros((3, count))  # of g, of its square, and c
     lists_pairs = len(inflation) * size * count <= _CHUNK
     # For each parameter, the covariance of two units is the inner product of their rows in this.
@@ -87,7 +90,7 @@ def sandwich(
             projections = np.tensordot(axes, loadings, 1)
             if lists_pairs:
                 weighted = (leverage * (gain + 1))[..., None] * projections
-                factors[chunk, part.start : part.start + whiten.shape[1]] = axes.mT @ weighted
+                factors[np.ix_(chunk, part[: whiten.shape[1]])] = axes.mT @ weighted
             shares += np.einsum("ur,urp->up", leverage, projections**2)
             absorbed += np.einsum("ur,urp->up", leverage**2, projections**2)
             unknown.append(np.zeros((size, is_full.sum())))
@@ -132,10 +135,10 @@ def _directions_without_residuals(cov: Floats, bread: Floats, rank: int) -> Floa
     return _RANK_TOLERANCE * stderr[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
-def _whitening(matrix: Matrix, information: Floats, axes: Floats) -> tuple[Floats, Floats]:
-    """A matrix R with ``R' (X' W X) R = I`` in the free directions, and its inverse, transposed."""
+def _whitening(information: Floats, axes: Floats) -> tuple[Floats, Floats]:
+    """A matrix R with ``R' information R = I`` in the free directions, and its inverse, transposed."""
     free = scipy.linalg.orth(axes) if axes.any() else axes[:, :0]
-    values, vectors = np.linalg.eigh(free.T @ matrix.cross(information, matrix) @ free)
+    values, vectors = np.linalg.eigh(free.T @ information @ free)
     roots = np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0)))
     return free @ vectors / roots, free @ vectors * roots
 

@@ -144,13 +144,13 @@ def _search_on_host(
     """Take Newton steps in NumPy, each in the tangent space of the constraints at its point."""
     likelihood, subspace = problem.likelihood, problem.subspace
     origin, scale = subspace.origin, np.where(subspace.scale > 0, subspace.scale, 1)
-    limit = _boundary_limit(problem)
+    limit, eps = _boundary_limit(problem), likelihood.precision
 
     def expand(x: Floats) -> Quadratic:
         local = subspace.at(origin + scale * x)
         loss, gradient, hessian = local.reduce(likelihood.derivatives(local.origin))
         scaled = Derivatives(loss / unit, gradient / unit, hessian / unit)
-        return quadratic((local.origin - origin) / scale, scaled, _EPS, local.axes / scale[:, None])
+        return quadratic((local.origin - origin) / scale, scaled, eps, local.axes / scale[:, None])
 
     reached: list[Optimum] = []
 
@@ -165,7 +165,7 @@ def _search_on_host(
         is_close = current.min_curvature > 0 and current.decrement < tolerance
         return Status.MAX_STEPS if is_close else None
 
-    end = newton_on_host(expand, np.zeros(len(origin)), _EPS, stop=stop)
+    end = newton_on_host(expand, np.zeros(len(origin)), eps, stop=stop)
     if reached:
         return reached[0]
     theta = subspace.at(origin + scale * end.theta).origin

@@ -31,7 +31,11 @@ class Summary(pd.DataFrame):
         if "pvalue" in table:
             del table["pvalue"]
             if (pvalues := self["pvalue"]).notna().any():
-                shown = pvalues.map("{:.3g}".format).mask(pvalues < 1e-16, "<1e-16")
-                table["p-value"] = shown.mask(pvalues.isna(), "")
+                table["p-value"] = shown_pvalues(pvalues)
         names = {end: f"{end} {100 * self._level:g}%" for end in ("lower", "upper")}
         return table.rename(columns=names)
+
+
+def shown_pvalues(pvalues: pd.Series) -> pd.Series:
+    """The p-values as text."""
+    return pvalues.map("{:.3g}".format).mask(pvalues < 1e-16, "<1e-16").mask(pvalues.isna(), "")

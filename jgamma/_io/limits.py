@@ -30,6 +30,9 @@ PARAMETERS = Limit(5_000, "parameters", "fit a smaller model")
 ORDER = Limit(400, "lags", "fit a lower order")
 WINDOWS = Limit(100, "windows", "fit fewer")
 LAG_WEIGHTS = Limit(10**6, "lag weights", "fit fewer windows, or a shorter max_lag")
+CROSSED = Limit(5_000, "effects that are crossed with a larger factor", "merge their groups")
+EFFECTS = Limit(12, "effects for each group", "give some of them a term of their own")
+KNOTS = Limit(200, "knots", "use fewer")
 CELLS = Limit(10**9, "cells", "merge rare categories, or fit equal rows once with their count")
 
 # Labels.

@@ -12,6 +12,7 @@ from jgamma._optimize.quadratic import (
 )
 from jgamma._optimize.quasi_newton import bfgs, quasi_newton, trust_region, whitening
 from jgamma._optimize.result import Optimum, Status, best_of_each, best_optimum
+from jgamma._optimize.sparse import SparseInverse
 from jgamma._optimize.wide import inverse_root, sparse_if_quicker
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Optimizer",
     "Optimum",
     "Quadratic",
+    "SparseInverse",
     "Status",
     "best_of_each",
     "best_optimum",

@@ -7,6 +7,7 @@ from jgamma._regression.batch import ColumnBatch
 from jgamma._regression.by_mean import MEAN_LINKS, by_mean
 from jgamma._regression.dual import Dual, chain, log1mexp, value_of, variables, with_value
 from jgamma._regression.family import FAR, Eta, Family, StatsFamily, Wrapper, exp, expit
+from jgamma._regression.frailty import FRAILTY, Frailty, WithFrailty, continuing_rows
 from jgamma._regression.gengamma import (
     MAX_ABS_Q,
     GeneralizedGamma,
@@ -15,11 +16,23 @@ from jgamma._regression.gengamma import (
     log_peak,
     standard_log_density,
 )
+from jgamma._regression.groups import (
+    Grouping,
+    Modes,
+    effect_places,
+    packed,
+    triangle_size,
+    triangles,
+)
+from jgamma._regression.laplace import Laplace
 from jgamma._regression.lifting import lifted
 from jgamma._regression.likelihood import RegressionLikelihood, weights_of
+from jgamma._regression.mixture import mixture_quantile
 from jgamma._regression.numpyro_family import NumPyroFamily
+from jgamma._regression.population import Population, log_sum, variance_of
 from jgamma._regression.predictors import Predictors
-from jgamma._regression.priors import regression_priors
+from jgamma._regression.priors import effect_deviations, regression_priors
+from jgamma._regression.hierarchy import Expansion, Hierarchy, Wiggles
 from jgamma._regression.search import (
     Searches,
     Strategy,
@@ -28,30 +41,50 @@ from jgamma._regression.search import (
     search_regression,
     with_moderate_start,
 )
+from jgamma._regression.smoothness import (
+    PenalizedLikelihood,
+    Penalty,
+    search_smoothness,
+    smooth_evidence,
+)
 from jgamma._regression.start import Start
 from jgamma._regression.table import FAMILIES
+from jgamma._regression.variances import FISHER_SD, SampledVariances, VarianceTransform
 from jgamma._regression.zeros import with_zeros
 
 __all__ = [
     "FAMILIES",
     "FAR",
+    "FRAILTY",
     "MAX_ABS_Q",
     "MEAN_LINKS",
     "ColumnBatch",
     "Dual",
     "Eta",
     "Family",
+    "Frailty",
     "GeneralizedGamma",
+    "Grouping",
+    "Laplace",
+    "Modes",
     "NumPyroFamily",
+    "PenalizedLikelihood",
+    "Penalty",
+    "Population",
     "Predictors",
     "RegressionLikelihood",
+    "SampledVariances",
     "Searches",
     "Start",
     "StatsFamily",
     "Strategy",
-    "Wrapper",
+    "VarianceTransform",
+    "WithFrailty",
+    "Wrapper", "FISHER_SD", "effect_deviations", "Expansion", "Hierarchy", "Wiggles",
     "by_mean",
     "chain",
+    "continuing_rows",
+    "effect_places",
     "exp",
     "expit",
     "gamma_log_density",
@@ -59,13 +92,21 @@ __all__ = [
     "lifted",
     "log1mexp",
     "log_peak",
+    "log_sum",
+    "mixture_quantile",
+    "packed",
     "regression_priors",
     "search_along",
     "search_over_q",
     "search_regression",
+    "search_smoothness",
+    "smooth_evidence",
     "standard_log_density",
+    "triangle_size",
+    "triangles",
     "value_of",
     "variables",
+    "variance_of",
     "weights_of",
     "with_moderate_start",
     "with_value",

@@ -1,6 +1,7 @@
 """The likelihood of rows under a family whose predictors are linear in theta."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -16,7 +17,7 @@ from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives
 from jgamma._regression.dual import Dual, variables
 from jgamma._regression.family import Eta, Family
-from jgamma._regression.predictors import Predictors
+from jgamma._regression.predictors import Predictors, cells
 from jgamma._regression.rows import LOG_LIKELIHOODS, Terms, terms_by_kind
 from jgamma._regression.start import Start
 from jgamma._regression.sums import summed
@@ -116,7 +117,7 @@ class RegressionLikelihood(Likelihood):
         self.family.prepare(not self.predictors.is_column, not self.is_exact)
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        total = Derivatives(np.zeros(()), np.zeros(len(theta)), np.zeros((len(theta),) * 2))
+        total = _zeros(len(theta))
         for kind, terms, predictors, eta in self._chunks(theta):
             if predictors.is_column:
                 *bounds, weights = (x[:, None] for x in (*terms.bounds, terms.weights))
@@ -126,10 +127,32 @@ class RegressionLikelihood(Likelihood):
                 _subtract(total, self._dual(kind, terms, eta), terms.weights, predictors)
         return total._replace(loss=float(total.loss))
 
+    def row_derivatives(self, eta: Eta) -> Dual:
+        """Each row's weighted log-likelihood at this eta, with its derivatives in eta."""
+        zeros = functools.partial(np.zeros, len(self.weights))
+        value, first, second = (
+            zeros(),
+            defaultdict[Any, Floats](zeros),
+            defaultdict[Any, Floats](zeros),
+        )
+        for kind, terms, _, _ in self._pieces(_CHUNK):
+            own = {name: x if len(x) == 1 else x[terms.rows] for name, x in eta.items()}
+            dual = self._dual(kind, terms, own)
+            _add_to_rows(value, terms.rows, dual.value * terms.weights)
+            for whole, parts in (first, dual.first), (second, dual.second or {}):
+                for key, part in parts.items():
+                    _add_to_rows(whole[key], terms.rows, part * terms.weights)
+        return Dual(value, {name: first[name] for name in self.family.parameters}, dict(second))
+
+    def assembled(self, rows: Dual, size: int) -> Derivatives:
+        """The loss and its derivatives in a theta of this size, from such `row_derivatives`."""
+        _subtract(total := _zeros(size), rows, np.ones(len(self.weights)), self.predictors)
+        return total
+
     @np.errstate(all="ignore")
     def row_statistics(self, theta: Floats) -> RowStatistics:
         """The statistics at theta."""
-        total = Derivatives(np.zeros(()), np.zeros(len(theta)), np.zeros((len(theta),) * 2))
+        total = _zeros(len(theta))
         names, expected = self.family.parameters, self.family.exactly_informed * self.is_exact
         by_row = [{name: np.zeros(len(self.weights)) for name in names} for _ in range(3)]
         for kind, terms, predictors, eta in self._chunks(theta):
@@ -146,16 +169,13 @@ class RegressionLikelihood(Likelihood):
                 for whole, part in zip(
                     by_row, (*values, information[name] * informative), strict=True
                 ):
-                    if isinstance(rows, slice):
-                        whole[name][rows] += part
-                    else:
-                        np.add.at(whole[name], np.asarray(rows), part)
+                    _add_to_rows(whole[name], rows, part)
         return RowStatistics(total, *by_row)
 
     def predictor_scores(self, theta: Floats) -> list[PredictorScores]:
         _, scores, _, information = self.row_statistics(theta)
-        matrices = self.predictors.matrices
-        return [PredictorScores(matrices[name], scores[name], information[name]) for name in scores]
+        matrices, places = self.predictors.matrices, self.predictors.slices
+        return [PredictorScores(matrices[n], scores[n], information[n], places[n]) for n in scores]
 
     def project(self, parameter: str, values: Any) -> Floats:
         """The least-squares coordinates of these values in one parameter's design matrix."""
@@ -197,11 +217,16 @@ class RegressionLikelihood(Likelihood):
     def _chunks(self, theta: Floats) -> Iterator[tuple[str, Terms, Predictors, Eta]]:
         """Chunks of terms of one kind, with their predictors and their eta."""
         step = max(_CHUNK, 8 * len(theta) ** 2)  # as each chunk adds to the whole Hessian
+        for kind, terms, predictors, chunk in self._pieces(step):
+            yield kind, terms, (part := predictors.take(chunk)), part.eta(theta)
+
+    def _pieces(self, step: int) -> Iterator[tuple[str, Terms, Predictors, slice]]:
+        """So many terms of one kind, the predictors of all that kind, and their slice of those."""
         for kind, ((rows, bounds, weights), predictors) in self.groups.items():
             for chunk in (slice(start, start + step) for start in range(0, len(weights), step)):
-                part, own = predictors.take(chunk), tuple(x[chunk] for x in bounds)
                 places: Any = chunk if rows is None else rows[chunk]
-                yield kind, Terms(places, own, weights[chunk]), part, part.eta(theta)
+                terms = Terms(places, tuple(x[chunk] for x in bounds), weights[chunk])
+                yield kind, terms, predictors, chunk
 
     def _dual(self, kind: str, terms: Terms, eta: Eta) -> Dual:
         """The terms' log-likelihoods, with their derivatives in the predictors."""
@@ -216,6 +241,17 @@ def weights_of(family: Family, parameter: str, response: Response) -> Floats:
     return response.weights
 
 
+def _zeros(size: int) -> Derivatives:
+    return Derivatives(np.zeros(()), np.zeros(size), np.zeros((size, size)))
+
+
+def _add_to_rows(whole: Floats, rows: Any, values: Any) -> None:
+    if isinstance(rows, slice):
+        whole[rows] += values
+    else:
+        np.add.at(whole, rows, values)
+
+
 def _subtract(total: Derivatives, dual: Dual, weights: Floats, predictors: Predictors) -> None:
     """Subtract the weighted sum of some terms, and its derivatives in theta, in place."""
     matrices, at = predictors.matrices, predictors.slices
@@ -223,6 +259,7 @@ def _subtract(total: Derivatives, dual: Dual, weights: Floats, predictors: Predi
     for name, derivative in dual.first.items():
         total.gradient[at[name]] -= matrices[name].weighted_sum(derivative * weights)
     for (a, b), derivative in (dual.second or {}).items():
-        total.hessian[at[a], at[b]] -= matrices[a].cross(derivative * weights, matrices[b])
+        block = cells(at[a], at[b])
+        total.hessian[block] -= matrices[a].cross(derivative * weights, matrices[b])
         if a != b:
-            total.hessian[at[b], at[a]] = total.hessian[at[a], at[b]].T
+            total.hessian[cells(at[b], at[a])] = total.hessian[block].T

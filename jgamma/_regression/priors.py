@@ -1,6 +1,7 @@
 """The default priors of a regression."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,42 @@ def regression_priors(
     likelihood = problem.likelihood
     assert isinstance(likelihood, RegressionLikelihood)
     family, predictors = likelihood.family, likelihood.predictors
-    floors = dict(family.floors)
     priors: dict[str, DefaultPrior] = {}
+    for i, (name, centre, deviations) in enumerate(_centres_and_deviations(problem)):
+        matrix, is_by_rate = (
+            predictors.matrices[name],
+            getattr(family, "has_rate", 0) and name == "zero",
+        )
+        priors |= coefficient_priors(
+            names[i],
+            np.asarray(matrix),
+            bases[i],
+            predictors.slices[name],
+            len(problem.start),
+            predictor=_in_words(
+                name, "log-log" if is_by_rate else family.links[i], dict(family.floors).get(name)
+            ),
+            mean=centre,
+            deviation=deviations[0],
+            effect=deviations[1],
+            weights=None if matrix.shape[0] == 1 else weights_of(family, name, likelihood.response),
+        )
+    return priors
+
+
+def effect_deviations(problem: Problem) -> dict[str, float]:
+    """For each predictor, the sd of the prior on the effect of one sd of a covariate."""
+    return {name: deviations[1] for name, _, deviations in _centres_and_deviations(problem)}
+
+
+def _centres_and_deviations(problem: Problem) -> Iterator[tuple[str, float, Any]]:
+    likelihood = problem.likelihood
+    assert isinstance(likelihood, RegressionLikelihood)
+    family, predictors, floors = (
+        likelihood.family,
+        likelihood.predictors,
+        dict(likelihood.family.floors),
+    )
     for i, (name, part) in enumerate(predictors.slices.items()):
         weights, link = weights_of(family, name, likelihood.response), family.links[i]
         shares, matrix = weights / weights.sum(), predictors.matrices[name]
@@ -48,23 +83,7 @@ def regression_priors(
             least = 1 if link in ("log", "logit") or name == "mu" else level * (name == "mean")
             unit = max(np.hypot(np.sqrt(variance), problem.subspace.scale[part.start]), least)
             deviations = tuple(unit * _OF_LOCATION)
-        priors |= coefficient_priors(
-            names[i],
-            np.asarray(matrix),
-            bases[i],
-            part,
-            len(problem.start),
-            predictor=_in_words(
-                name,
-                "log-log" if getattr(family, "has_rate", 0) and name == "zero" else link,
-                floors.get(name),
-            ),
-            mean=centre,
-            deviation=deviations[0],
-            effect=deviations[1],
-            weights=None if matrix.shape[0] == 1 else weights,
-        )
-    return priors
+        yield name, centre, deviations
 
 
 def _in_words(parameter: str, link: str, floor: float | None) -> str:

@@ -26,7 +26,12 @@ def unit_changes(layout: GlmLayout, rows: DesignRows) -> Iterator[tuple[str, lis
     is_truncated = layout.zeros == "zero" and layout.base.support == "count"
     designs = layout.designs if is_truncated else (layout.designs[0], layout.designs[-1])
     columns = {d.parameter: scipy.sparse.csc_array(d.sparse_columns()) for d in designs}
-    in_data, done = _changed_in_data(designs, columns), set[str]()
+    in_data = _changed_in_data(designs, columns)
+    # The effect of a covariate that is in a smooth is no one ratio.
+    curved = {
+        str(name) for term in layout.blocks.smooths for d in term.designs for name in d.source
+    }
+    done = curved | {t for d in designs for t, read in d.covariates.items() if read & curved}
 
     def moved(matrices: dict[str, Matrix]) -> DesignRows:
         return rows._replace(matrices=rows.matrices | matrices)

@@ -57,7 +57,7 @@ class GlmLayout(RegressionLayout):
     extra_columns = ("exposure", "weights")
 
     @functools.cached_property
-    def family(self) -> Family:
+    def row_family(self) -> Family:
         family = by_mean(self.base, self.link) if has_mean_link(self.base) else self.base
         return with_zeros(family, self.zeros, self._has_rate) if self.zeros else family
 

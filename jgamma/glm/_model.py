@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from jgamma._data import Response, Table, check_spread
-from jgamma._formula_fit import DesignRows, read_model_formulas
-from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
+from jgamma._formula_fit import DesignRows, objective_of, read_model_formulas
+from jgamma._inference import Fixed, Objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES, Family, GeneralizedGamma, NumPyroFamily
 from jgamma._wording import brief
 from jgamma.glm._columns import ColumnNames
 from jgamma.glm._layout import FAMILY_NAMES, GlmLayout, has_mean_link, links_of, name_of
-from jgamma.glm._result import Fit
+from jgamma.glm._result import Fit, MixedFit
 
 
 @dataclass(frozen=True, init=False)
@@ -36,6 +36,7 @@ class Model:
     mean, sigma, q, **formulas : str
         Right-hand sides of formulas, such as ``"region + log(age)"``, named for the parameters.
         That of a positive parameter is for its log, and that of `power` for the logit of power - 1.
+        It may have random effects, such as ``(1 + x | region)``, and smooths, such as ``s(age)``.
         A formula can run code, so take none from a stranger.
     zero : str, optional
         A hurdle: a formula for the logit of the probability of a zero; "1" makes it the same in all
@@ -157,7 +158,9 @@ class Model:
         names = ColumnNames(*map(table.name_for, given._fields, given))
         read, name = (replace(layout, columns=names), rows, response), name_of(self.family)
         title = f"{name} regression, {layout.link} link"
-        fit = Fit._of(title, read, fixed, optimizer, family=name, _source=table)
+        fit = (MixedFit if layout.blocks else Fit)._of(
+            title, read, fixed, optimizer, family=name, _source=table
+        )
         warn_if_unconverged(fit)
         return fit
 
@@ -177,8 +180,7 @@ class Model:
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
         given = ColumnNames(y, offset, weights, frequency, exposure, censored, upper, entry)
-        layout, rows, response = self._read(Table(data), given, fixed)
-        return as_objective(layout.problem(rows, response, fixed))
+        return objective_of(*self._read(Table(data), given, fixed), fixed)
 
     def _read(
         self, table: Table, columns: ColumnNames, fixed: Fixed

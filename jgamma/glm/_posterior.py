@@ -10,6 +10,7 @@ from jgamma._data import interval_ends, read_count
 from jgamma._formula_fit import Cohort, Prediction, RegressionPosterior
 from jgamma._inference import credible_interval
 from jgamma._numerics.arrays import Floats
+from jgamma._regression import Population
 from jgamma.glm._predictions import GlmPredictions
 from jgamma.glm._result import Fit
 
@@ -44,9 +45,12 @@ class Posterior(RegressionPosterior[Fit], GlmPredictions, of=Fit):
 
         def outcomes(cohort: Cohort, _: Floats) -> Prediction:
             # Evenly spaced probabilities leave less noise in a quantile than random ones do.
-            count = cohort.eta[cohort.family.parameters[0]].shape[-1]
-            ranks = np.random.default_rng(seed).permutation(count) + 0.5
-            return Prediction(cohort.family.quantile(np.log(ranks / count), cohort.eta), np.asarray)
+            family, eta, rng = cohort.family, cohort.eta, np.random.default_rng(seed)
+            count = eta[family.parameters[0]].shape[-1]
+            ranks = rng.permutation(count) + 0.5
+            if isinstance(family, Population):
+                family, eta = family.base, family.with_drawn_effects(eta, count, rng)
+            return Prediction(family.quantile(np.log(ranks / count), eta), np.asarray)
 
         mean = self._estimand("mean", [group], 0)
         means = self._over_draws(mean, lambda x: x.mean(axis=-1), 1)

@@ -6,7 +6,8 @@ median to the quantile at t's normal score. The two parts still add in squares, 
 variance estimates recovery (Zou and Donner 2008).
 
 A count's is that of a negative binomial, whose variance has the mean's uncertainty and any
-overdispersion added. A Tweedie's variance is widened in the same way.
+overdispersion added. A Tweedie's variance is widened in the same way. With random effects, the
+uncertainty of the first predictor is added to the variance of the row's effect, and averaged over.
 """
 
 from dataclasses import replace
@@ -18,7 +19,7 @@ import scipy
 from jgamma._formula_fit import Cohort, DeltaMethod, Estimand, Prediction, on_support
 from jgamma._inference import t_quantile
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, NumPyroFamily
+from jgamma._regression import FAMILIES, NumPyroFamily, variance_of
 
 # Below this, t's tails would overstate how far off a noisy estimate of sigma can be.
 _LEAST_DF = 5
@@ -27,7 +28,9 @@ _LEAST_EXCESS = 1e-12  # of a count's relative variance over a Poisson's
 
 def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
     """The quantiles of each row's new outcome. They are NaN if the fit has no errors."""
-    family, eta = fit._layout.family, rows.sides[0].predictors.eta(fit._theta)
+    family, eta = fit._layout.family, rows.sides[0].predictors.eta(fit._coordinates[:, 0])
+    if fit._layout.blocks.groups:
+        return _of_groups(fit, rows, probabilities)
     if family.support == "count":
         return _of_counts(fit, rows, probabilities)
     if fit.family == "tweedie":
@@ -60,8 +63,22 @@ def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> lis
     return [at(p) for p in probabilities]
 
 
+def _of_groups(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
+    family, eta = fit._layout.family, rows.sides[0].predictors.eta(fit._coordinates[:, 0])
+    first = family.parameters[0]
+    # The variance between groups has few degrees of freedom, and is too small by the share used.
+    _, groups, df = fit._mean_squares[:, np.nan_to_num(fit._mean_squares[2], nan=np.inf).argmin()]
+    stderr = _stderr(fit, rows, lambda cohort, _: Prediction(cohort.eta[first], np.asarray))
+    found = []
+    for p in probabilities:
+        widening = (t_quantile(p, max(df, _LEAST_DF)) / scipy.special.ndtri(p)) ** 2 * groups / df
+        widened = {**eta, variance_of(first): eta.get(variance_of(first), 0) * widening + stderr**2}
+        found.append(family.quantile(np.log1p(-p), widened) if fit._has_errors else np.nan * stderr)
+    return found
+
+
 def _of_counts(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
-    layout, eta = fit._layout, rows.sides[0].predictors.eta(fit._theta)
+    layout, eta = fit._layout, rows.sides[0].predictors.eta(fit._coordinates[:, 0])
     if not isinstance(layout.base, NumPyroFamily):
         excess = _stderr(fit, rows, _location) ** 2 + np.exp(-eta.get("shape", np.inf))
         excess += max(fit.dispersion - 1, 0) * np.exp(-layout.family.unwrapped(eta)[1]["mean"])
@@ -71,7 +88,7 @@ def _of_counts(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
 
 
 def _of_tweedie(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
-    base, eta = fit._layout.family.unwrapped(rows.sides[0].predictors.eta(fit._theta))
+    base, eta = fit._layout.family.unwrapped(rows.sides[0].predictors.eta(fit._coordinates[:, 0]))
     excess = _stderr(fit, rows, _location) ** 2 * base.information(eta)["mean"]
     widened = {**eta, "dispersion": eta["dispersion"] + np.log1p(excess)}
     return [base.quantile(np.log1p(-p), widened) for p in probabilities]

@@ -14,6 +14,7 @@ from jgamma._formula_fit import (
     DeltaMethod,
     DesignRows,
     Estimand,
+    Mixed,
     RegressionFit,
     ScoreStatistics,
     quantile_residuals,
@@ -115,7 +116,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         """
         ends, (group, labels) = interval_ends(level), self._group(data, average=False)
         rows = self._estimand("mean", [group], 0)
-        mean = self._layout.family.mean(group.predictors.eta(self._theta))
+        mean = self._layout.family.mean(group.predictors.eta(self._coordinates[:, 0]))
         columns = np.broadcast_arrays(mean, *predictive_quantiles(self, rows, ends), group.start)
         return pd.DataFrame(dict(zip(("mean", "lower", "upper"), columns, strict=False)), labels)
 
@@ -144,7 +145,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
     def _statistics(self) -> FitStatistics:
         if self._saved_statistics:
             return self._saved_statistics
-        scores, likelihood = self._score_statistics, self._fitted_problem.likelihood
+        scores, likelihood = self._score_statistics, self._row_likelihood
         (ratio, nobs, df, _), scale = scores.dispersion, scores.scale(self._layout, self.fixed)[0]
         if scores.rule == "poisson":
             scale = ratio * nobs / df if df > 0 else np.nan
@@ -152,7 +153,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         variance = float(self.params.get("sigma", 1) ** 2) if is_amount else 1.0
         if self.family == "tweedie":
             variance = float(self.params.get("dispersion", 1))
-        deviance = scaled_deviance(likelihood, self._theta)  # type: ignore[arg-type]
+        deviance = scaled_deviance(likelihood, self._theta)
         return FitStatistics(variance * scale, variance * deviance, df, nobs)
 
     @functools.cached_property
@@ -174,7 +175,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
 
     def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
         fit = super()._adjusted_for_dispersion(problem, statistics)
-        if not self._has_weighted_zeros:
+        if not self._has_weighted_zeros or self._layout.blocks.groups:
             return fit
         # A Bernoulli has no dispersion to absorb the weights' scale, so it gets a sandwich.
         robust, robust_df = sandwich(problem, self._theta, self._theta_cov)
@@ -182,7 +183,8 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         df = np.full(
             len(fit.params), np.inf if fit._calibration.df is None else fit._calibration.df
         )
-        matrix[part, part], df[part] = robust.matrix[part, part], robust_df[part]
+        block = np.ix_(*[np.r_[statistics.places["zero"]]] * 2)
+        matrix[block], df[part] = robust.matrix[block], robust_df[part]
         return with_errors(fit, problem, self._theta, fit._theta_cov._replace(matrix=matrix), df)
 
     @property
@@ -274,7 +276,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
             raise ValueError(f"{cause} an effect is no one ratio; read summary(), or {remedy}")
 
     def _rows(self, data: Any, or_fitted: bool = False) -> DesignRows:
-        rows = super()._rows(data, or_fitted or bool(self._layout.needed))
+        rows = super()._rows(data, or_fitted or bool(self._layout.needed or self._layout.blocks))
         may_be_negative = self.link != "log" and has_mean_link(self._layout.base)
         if may_be_negative and (bad := ~(self._eta(rows)["mean"] > 0)).any():
             warn_at_caller(
@@ -297,7 +299,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
 
     def _checks(self) -> list[str]:
         is_scaled = self._calibration.df is not None and self._calibration.widening == 1
-        if not is_scaled or self.cov_type != "model":
+        if not is_scaled or self.cov_type != "model" or self._layout.blocks.groups:
             return []
         deviance = "" if np.isnan(self.deviance) else f", deviance {self.deviance:.6g}"
         lines = [
@@ -330,3 +332,10 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         learnt = fields.field(content, "learnt", type(None) if found["_data"] else dict)
         statistics = None if learnt is None else FitStatistics.decode(learnt)
         return found | {"_saved_statistics": statistics}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MixedFit(Mixed[GlmLayout], Fit):
+    """A `Fit` with random effects or smooths."""
+
+    _kind = "glm.MixedFit"

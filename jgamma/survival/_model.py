@@ -1,17 +1,18 @@
 """The model, and its fit to a table."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
-from jgamma._data import Response, Table, read_response
-from jgamma._formula_fit import DesignRows, read_model_formulas
-from jgamma._inference import Fixed, Objective, as_objective, warn_if_unconverged
+from jgamma._data import Response, Table, is_name, read_response
+from jgamma._formula_fit import DesignRows, objective_of, read_model_formulas
+from jgamma._inference import Fixed, Objective, warn_if_unconverged
 from jgamma._numerics.arrays import check_choice
 from jgamma._optimize import Optimizer
 from jgamma._regression import FAMILIES
 from jgamma.survival._layout import FAMILY_NAMES, SurvivalLayout
 from jgamma.survival._outcome import OutcomeNames
-from jgamma.survival._result import Fit
+from jgamma.survival._result import Fit, MixedFit
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Model:
     mu, sigma, q : str
         Right-hand sides of formulas, for mu, for log sigma and for q, such as
         ``"arm * log(age) + C(centre)"``. A formula can run code, so take none from a stranger.
+        It may have random effects, such as ``(1 | centre)``, and smooths, such as ``s(age)``.
+    frailty : str, optional
+        The column of clusters whose hazards share a factor, which is a gamma with a mean of 1.
+        The parameter `frailty` is its variance.
 
     Examples
     --------
@@ -39,9 +44,12 @@ class Model:
     mu: str = "1"
     sigma: str = "1"
     q: str = "1"
+    frailty: Hashable = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILY_NAMES)
+        if not (self.frailty is None or is_name(self.frailty)):
+            raise ValueError("frailty must be the name of a column of clusters; put it in the data")
         self._formulas()
 
     def fit(
@@ -98,7 +106,7 @@ class Model:
         table, given = Table(data), OutcomeNames(time, event, upper, entry, weights)
         names = OutcomeNames(*map(table.name_for, given._fields, given))
         read, fields = self._read(table, given), {"_source": table, "_outcome": names}
-        fit = Fit._of(
+        fit = (MixedFit if read[0].blocks else Fit)._of(
             f"{self.family} survival", read, fixed, optimizer, family=self.family, **fields
         )
         warn_if_unconverged(fit)
@@ -117,8 +125,7 @@ class Model:
     ) -> Objective:
         """The likelihood that `fit` maximizes, for optax or NumPyro. The arguments are the same."""
         given = OutcomeNames(time, event, upper, entry, weights)
-        layout, rows, response = self._read(Table(data), given)
-        return as_objective(layout.problem(rows, response, fixed))
+        return objective_of(*self._read(Table(data), given), fixed)
 
     def _formulas(self) -> dict[str, str]:
         given = {"mu": self.mu, "sigma": self.sigma, "q": self.q}
@@ -128,4 +135,4 @@ class Model:
         self, table: Table, given: OutcomeNames
     ) -> tuple[SurvivalLayout, DesignRows, Response]:
         response, layout = read_response(table, *given), SurvivalLayout(FAMILIES[self.family], ())
-        return *layout.learn(self._formulas(), table, response), response
+        return *layout.learn(self._formulas(), table, response, self.frailty), response

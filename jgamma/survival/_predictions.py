@@ -206,9 +206,9 @@ class SurvivalPredictions(Predictions):
         """
         rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
         layout = self._fit._layout
-        eta = layout.predictors(rows).eta(self._coordinates.mean(axis=1))
+        eta = (predictors := layout.predictors(rows)).eta(self._coordinates.mean(axis=1))
         medians = eta["mu"]  # which orders them if rows differ only in mu, with nothing to compile
-        if any(np.ptp(eta[name]) > 1e-12 for name in layout.family.parameters[1:]):
+        if any(np.ptp(eta[name]) > 1e-12 for name in predictors.parameters[1:]):
             with np.errstate(all="ignore"):
                 medians = np.log(layout.family.quantile(np.log(0.5), eta))
         return concordance(response, medians + np.zeros(len(rows.labels)))

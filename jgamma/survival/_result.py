@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from jgamma._formula_fit import RegressionFit
+from jgamma._formula_fit import Mixed, RegressionFit
 from jgamma._io import Document, fields
 from jgamma._regression import FAMILIES
 from jgamma.survival._layout import FAMILY_NAMES, SurvivalLayout
@@ -76,3 +76,10 @@ class Fit(RegressionFit[SurvivalLayout], SurvivalPredictions):
         }
         counts["entered late"] = self._response.weights[self._response.entry > 0].sum()
         return ", ".join(f"{n:.10g} {k}" for k, n in counts.items() if n)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MixedFit(Mixed[SurvivalLayout], Fit):
+    """A `Fit` with random effects, a frailty or smooths."""
+
+    _kind = "survival.MixedFit"

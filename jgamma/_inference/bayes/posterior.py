@@ -87,7 +87,7 @@ class Posterior(Generic[_F]):
         """
         terms = None
         if log_likelihood:
-            problem = self.fit._problem()
+            problem = self.fit._problem_to_score()
             values, rows = export.pointwise_at(problem, self._theta, self.fit._scored_rows(problem))
             terms = self._by_chain(values), rows
         return export.as_arviz(
@@ -198,7 +198,9 @@ def sample_posterior(
         for name in fit.params.index
         if name not in fit.fixed
     }
-    posterior = _assemble(fit, run.params, run.statistics, run.theta, descriptions)
+    posterior = _assemble(
+        fit, run.params, run.statistics, fit._completed(run.theta, seed), descriptions
+    )
     if messages := posterior._convergence_warnings():
         warnings.warn(" ".join(messages), ConvergenceWarning, stacklevel=3)
     for misfit in posterior._misfit_warnings():
@@ -230,7 +232,8 @@ def _assemble(
 ) -> Posterior[_F]:
     index = pd.MultiIndex.from_product([range(n) for n in theta.shape[:2]], names=["chain", "draw"])
     table = pd.DataFrame(statistics.reshape(len(index), -1), index, list(STATISTICS))
-    return Posterior._types.get(type(fit), Posterior)(
+    types = (Posterior._types[kind] for kind in type(fit).__mro__ if kind in Posterior._types)
+    return next(types, Posterior)(
         fit=fit,
         draws=pd.DataFrame(params.reshape(len(index), -1), index, fit.params.index),
         sample_stats=table.astype({"diverging": bool, "n_steps": int}),

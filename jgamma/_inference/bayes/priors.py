@@ -23,9 +23,10 @@ class DefaultPrior(NamedTuple):
     weights: Floats
     mean: float
     deviation: float
+    words: str = ""  # that describe it, if the quantity means nothing to users
 
     def __str__(self) -> str:
-        return f"{self.quantity} ~ Normal({self.mean:z.3g}, {self.deviation:.3g})"
+        return self.words or f"{self.quantity} ~ Normal({self.mean:z.3g}, {self.deviation:.3g})"
 
 
 def coordinate_priors(problem: Problem) -> dict[str, DefaultPrior]:

@@ -2,7 +2,7 @@
 
 One compiled program takes a block of steps of one chain. The number of steps, the metric and
 whether to adapt are all arguments, so the program serves both warm-up and sampling. Each chain runs
-it in a thread.
+it in a thread. Any latent variables follow the others in x, and keep a unit metric.
 """
 
 import functools
@@ -42,7 +42,7 @@ class Draws(NamedTuple):
 
 
 class _Chain(NamedTuple):
-    """The state of a chain between blocks. NUTS moves x, where ``t = root @ x``."""
+    """The state of a chain between blocks. NUTS moves x, whose first part gives ``t = root @ x``."""
 
     x: Any
     potential: Any
@@ -65,7 +65,7 @@ class Sampler:
         self._target, self._rng = target, np.random.default_rng(seed)
         size = len(start)
         _gradient.prepare(target, start)
-        zeros, key = np.zeros(size), np.zeros(2, np.uint32)
+        zeros, key = np.zeros(size + len(target.latent)), np.zeros(2, np.uint32)
         blank = _Chain(zeros, 0.0, zeros, _dual_averaging_state(1.0), key)
         if not mixtures:
             _advance.prepare(target, None, np.eye(size), blank, 0, 0.8, False)
@@ -83,9 +83,10 @@ class Sampler:
         self._root = mode.cov_root if mode.converged else np.eye(size) / 10
         centre = mode.theta if mode.loss <= self._loss(start)[0] else start
         self._points = [self._dispersed_start(centre) for _ in range(chains)]
+        self._latents = list(self._rng.normal(0, 0.5, (chains, len(target.latent))))
         self._step, self._jumps = 0.5, None
         if mixtures:
-            loss_of_u = functools.partial(_gradient, replace(target, supports=None))
+            loss_of_u = functools.partial(_loss, replace(target, supports=None))
             u = self._target.constrain(centre)
             self._jumps = MixtureJumps.of(target, mixtures, u, loss_of_u)
 
@@ -127,18 +128,22 @@ class Sampler:
         adapts: bool,
     ) -> Draws:
         """Advance every chain by `count` draws, and pool the step sizes that they end with."""
-        chains, settings = map(self._chain, self._points), (count, acceptance, adapts, report)
-        runs, sizes = zip(
+        chains, settings = (
+            map(self._chain, self._points, self._latents),
+            (count, acceptance, adapts, report),
+        )
+        runs, ends = zip(
             *pool.map(lambda chain: self._steps(chain, *settings), chains), strict=True
         )
         run = Draws(*map(np.stack, zip(*runs, strict=True)))
-        self._points, self._step = list(run.t[:, -1]), float(np.exp(np.mean(sizes)))
+        self._points, self._latents = list(run.t[:, -1]), [end.x[len(self._root) :] for end in ends]
+        self._step = float(np.exp(np.mean([end.averaging[1] for end in ends])))
         return run
 
     def _steps(
         self, chain: _Chain, count: int, acceptance: float, adapts: bool, report: Callable[..., Any]
-    ) -> tuple[Draws, float]:
-        """One chain's draws, and the log of its step size after them."""
+    ) -> tuple[Draws, _Chain]:
+        """One chain's draws, and its state after them."""
         blocks = []
         for done in range(0, count, _BLOCK):
             length = min(_BLOCK, count - done)
@@ -147,17 +152,19 @@ class Sampler:
             )
             blocks.append([part[:length] for part in block])
             report(length)
-        return Draws(*map(np.concatenate, zip(*blocks, strict=True))), chain.averaging[1]
+        return Draws(*map(np.concatenate, zip(*blocks, strict=True))), chain
 
-    def _chain(self, t: Floats) -> _Chain:
-        potential, gradient = self._loss(t)
+    def _chain(self, t: Floats, latent: Floats) -> _Chain:
+        potential, gradient, in_latent = _gradient(self._target.given(latent), t)
         key = self._rng.integers(2**32, size=2, dtype=np.uint32)
-        x = np.linalg.solve(self._root, t)
-        return _Chain(x, potential, gradient @ self._root, _dual_averaging_state(self._step), key)
+        x, gradient = (
+            np.r_[np.linalg.solve(self._root, t), latent],
+            np.r_[gradient @ self._root, in_latent],
+        )
+        return _Chain(x, float(potential), gradient, _dual_averaging_state(self._step), key)
 
     def _loss(self, t: Floats) -> tuple[float, Floats]:
-        value, gradient = _gradient(self._target, t)
-        return float(value), gradient
+        return _loss(self._target, t)
 
     def _dispersed_start(self, centre: Floats) -> Floats:
         """A start away from the mode, as R-hat needs, but not where the density is very low."""
@@ -183,9 +190,22 @@ def _dual_averaging_state(step: float) -> tuple[Any, ...]:
     return np.log(step), np.log(step), 0.0, 0, np.log(2 * step)
 
 
+def _loss(target: Target, t: Floats) -> tuple[float, Floats]:
+    value, gradient, _ = _gradient(target, t)
+    return float(value), gradient
+
+
 @compile_optimized
-def _gradient(target: Target, t: Array) -> tuple[Array, Array]:
-    return jax.value_and_grad(target.potential)(t)
+def _gradient(target: Target, t: Array) -> tuple[Array, Array, Array]:
+    """The potential, and its gradients in t and in the latent variables."""
+    value, gradients = jax.value_and_grad(lambda t, z: target.given(z).potential(t), (0, 1))(
+        t, target.latent
+    )
+    return value, *gradients
+
+
+def _potential(target: Target, root: Array, x: Array) -> Array:
+    return target.given(x[len(root) :]).potential(root @ x[: len(root)])
 
 
 @compile_optimized
@@ -204,7 +224,7 @@ def _advance(
         from numpyro.infer.hmc_util import dual_averaging
         from numpyro.infer.util import ParamInfo
 
-    start, transition = hmc(lambda x: target.potential(root @ x), algo="NUTS")
+    start, transition = hmc(functools.partial(_potential, target, root), algo="NUTS")
     state = start(
         ParamInfo(chain.x, chain.potential, chain.gradient),
         0,
@@ -231,20 +251,24 @@ def _advance(
     state, averaging, xs, statistics = lax.fori_loop(
         0, count, step, (state, chain.averaging, *blank)
     )
-    theta = jax.vmap(target.point)(xs @ root.T)
+    theta = jax.vmap(target.point)(t := xs[:, : len(root)] @ root.T)
+    kept = jax.vmap(target.coordinates)(theta, xs[:, len(root) :])
     key = jax.random.key_data(state.rng_key)
     return (
         _Chain(state.z, state.potential_energy, state.z_grad, averaging, key),
-        Draws(xs @ root.T, theta, jax.vmap(target.params)(theta), statistics),
+        Draws(t, kept, jax.vmap(target.params)(theta), statistics),
     )
 
 
 def _apply_jumps(target: Target, jumps: MixtureJumps, root: Array, state: Any) -> Any:
     """NumPyro's state after the Metropolis moves."""
     key, own = jax.random.split(state.rng_key)
-    u = jumps.sweep(replace(target, supports=None).potential, own, target.constrain(root @ state.z))
-    x = jnp.linalg.solve(root, target.unconstrain(u))
-    potential, gradient = jax.value_and_grad(lambda x: target.potential(root @ x))(x)
+    x, latent = jnp.split(state.z, [len(root)])
+    u = jumps.sweep(
+        replace(target.given(latent), supports=None).potential, own, target.constrain(root @ x)
+    )
+    x = jnp.concatenate([jnp.linalg.solve(root, target.unconstrain(u)), latent])
+    potential, gradient = jax.value_and_grad(functools.partial(_potential, target, root))(x)
     choose = functools.partial(jnp.where, jnp.isfinite(potential))  # u may round onto a bound
     return state._replace(
         z=choose(x, state.z),

@@ -1,6 +1,7 @@
 """The density that NUTS samples: a likelihood times its priors, on unconstrained coordinates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -63,6 +64,19 @@ class Target:
         )
         return target, target.unconstrain(np.zeros(problem.size))
 
+    @property
+    def latent(self) -> Any:
+        """The likelihood's further variables, if any, which are nearly standard normal."""
+        return getattr(self.likelihood, "latent", np.zeros(0))
+
+    def given(self, latent: Any) -> "Target":
+        """The target with other values of those."""
+        return (
+            replace(self, likelihood=replace(self.likelihood, latent=latent))
+            if len(latent)
+            else self
+        )
+
     def constrain(self, t: Any) -> Any:
         """The problem's u."""
         return t if self.supports is None else self.supports.constrain(t)
@@ -77,6 +91,14 @@ class Target:
         if self.is_affine:
             return jnp.matmul(self.subspace.axes, u) + self.subspace.origin
         return self.subspace.traced_point(u)
+
+    def coordinates(self, theta: Array, latent: Array) -> Array:
+        """What a posterior keeps of a draw: theta, or the coordinates that those variables give."""
+        return (
+            self.given(latent).likelihood.coordinates(theta)
+            if hasattr(self.likelihood, "latent")
+            else theta
+        )
 
     def params(self, theta: Array) -> Array:
         """The parameters on their natural scale."""

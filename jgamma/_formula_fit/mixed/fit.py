@@ -1,0 +1,309 @@
+"""What a fit does differently if it has random effects or smooths."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jgamma._data import Matrix, Response
+from jgamma._formula_fit.anova import anova, wald_test
+from jgamma._formula_fit.comparison import compare_fits
+from jgamma._formula_fit.estimand import Estimand
+from jgamma._formula_fit.fit import RegressionFit
+from jgamma._formula_fit.layout import DesignRows, RegressionLayout
+from jgamma._formula_fit.mixed.between_groups import ZERO_SD, BetweenGroups, sd_interval
+from jgamma._formula_fit.mixed.effects import Effects, JointCovariance, coordinates
+from jgamma._formula_fit.mixed.sampling import sampling_problem
+from jgamma._formula_fit.mixed.search import (
+    Maximum,
+    examine,
+    given_effects,
+    maximize,
+    mixed_problem,
+)
+from jgamma._formula_fit.mixed.tables import effect_tables, smooth_tests
+from jgamma._formula_fit.standard_errors import ScoreStatistics
+from jgamma._inference import DefaultPrior, Fit, Fixed, Problem, shown_pvalues, with_errors
+from jgamma._io import Document, decode_floats, encode_floats, fields, require
+from jgamma._numerics.arrays import Floats
+from jgamma._optimize import Optimizer, Optimum, Status
+
+_L = TypeVar("_L", bound=RegressionLayout)
+_MANY_DF = 100
+
+
+class Smoothing(NamedTuple):
+    """For each coordinate of theta: its penalty, and its degrees of freedom as in `Maximum`."""
+
+    ridge: Floats
+    edf: Floats
+    test_df: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Mixed(RegressionFit[_L]):
+    """It comes before a model's own `Fit` among the bases of a class."""
+
+    _smoothing: Smoothing
+    _effects: Effects
+    _mean_squares: Floats  # as in `BetweenGroups`
+
+    @classmethod
+    def _of(
+        cls,
+        title: str,
+        data: tuple[_L, DesignRows, Response],
+        fixed: Fixed,
+        optimizer: Optimizer | None,
+        **fields: Any,
+    ) -> Self:
+        if optimizer is not None:
+            raise ValueError(
+                "random effects and smooths are fitted by Newton's method alone; leave out optimizer"
+            )
+        layout, found = data[0], maximize(*data, fixed)
+        likelihood: Any = found.problem.likelihood
+        fit = cls._at(
+            title,
+            data,
+            found[:3],
+            _smoothing=Smoothing(likelihood.ridge, found.edf, found.test_df),
+            _effects=Effects.of(layout.blocks, found.optimum.theta, found.modes),
+            _mean_squares=np.full((3, len(layout.variance_names)), np.nan),
+            **fields,
+        )
+        if layout.blocks.groups and fit._has_errors:
+            fit = fit._adjusted_for_groups(found)
+        vars(fit).update(_maximum=found, _score_statistics=found.statistics)
+        return fit
+
+    @property
+    def edf(self) -> pd.Series:
+        return self._smooth_tests["edf"]
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        def moments(matrix: Matrix, places: Any) -> tuple[Floats, Floats]:
+            values = matrix.times(self._coordinates, places)[:, 0]
+            stderr = np.sqrt(np.abs(self._coordinates_cov.of_rows(matrix, places, matrix, places)))
+            if self._layout.blocks.has_frailty:
+                return np.exp(values), np.exp(values) * stderr
+            return values, stderr
+
+        return effect_tables(self._layout, moments)
+
+    def anova(self) -> pd.DataFrame:
+        if not self._has_errors:
+            raise ValueError(f"anova needs a fit that converged. {self.message}")
+        tests = functools.partial(wald_test, self)
+        tables = anova(self, self._layout, tests), self._smooth_tests.rename(columns={"edf": "df"})
+        return pd.concat([table for table in tables if len(table)] or tables[:1])
+
+    def compare(self) -> pd.DataFrame:
+        (rows, response), layout, fixed = self._require_data(), self._layout, self._fixed_values
+
+        def fitted(name: str) -> Self:
+            variant, its_rows = layout.with_family(name, rows)
+            own = {n: x for n, x in fixed.items() if n in variant.names + variant.variance_names}
+            return self._of(name, (variant, its_rows, response), own, None, family=name)
+
+        names = layout.rivals or [self.family]
+        return compare_fits({name: self if name == self.family else fitted(name) for name in names})
+
+    def robust(self, cluster: Any = None) -> Self:
+        if self._layout.blocks.groups:
+            raise ValueError(
+                "this fit's errors allow for its groups already, and its rows have no scores of their "
+                "own; for a sandwich, fit without the random effects or frailty and use robust(cluster=...)"
+            )
+        return super().robust(cluster)
+
+    def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
+        if self._layout.blocks.groups:
+            return self
+        return super()._adjusted_for_dispersion(problem, statistics)
+
+    def _adjusted_for_groups(self, found: Maximum) -> Self:
+        """The fit with the errors of `BetweenGroups`, in which an sd that vanishes is exactly 0."""
+        layout, (problem, optimum, statistics, *_) = self._layout, found
+        cov, df, mean_squares, notes = BetweenGroups.of(layout, found, self._theta_cov)
+        misfit = max(statistics.dispersion.misfit, 1.0)
+        fit = with_errors(self, problem, self._theta, cov, df, notes=notes, misfit=misfit)
+        is_zero = np.abs(optimum.theta) < ZERO_SD * problem.subspace.scale
+        params, start = fit.params.copy(), layout.blocks.variance_start - layout.blocks.start
+        end = layout.blocks.start
+        for term in layout.blocks.groups:
+            at = np.arange(end, end := end + len(term.names))
+            if is_zero[start + at].all():
+                params.iloc[at] = 0
+        return replace(fit, params=params, _mean_squares=mean_squares)
+
+    @np.errstate(all="ignore")
+    def _wald_intervals(self, level: float) -> pd.DataFrame:
+        table, power = super()._wald_intervals(level), 1 if self._layout.blocks.has_frailty else 2
+        for name, mean_square in zip(
+            self._layout.variance_names, self._mean_squares.T, strict=True
+        ):
+            value, stderr = self.params[name], self.stderr[name]
+            if name in self.fixed or np.isnan(stderr):
+                continue
+            if np.isnan(mean_square[0]):  # a correlation, whose interval is symmetric in Fisher's z
+                half_width = (
+                    self._calibration.critical_value(level, np.inf) * stderr / max(1 - value**2, 0)
+                )
+                ends = np.tanh(np.arctanh(value) + half_width * np.array([-1, 1]))
+                table.loc[name] = np.where(np.isnan(ends), [-1, 1], ends)
+            else:
+                of_variance = power * value ** (power - 1) * stderr
+                table.loc[name] = sd_interval(value**power, of_variance, mean_square, level) ** (
+                    1 / power
+                )
+        return table
+
+    def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
+        if method == "profile" and self._layout.blocks.groups:
+            raise ValueError(
+                "a prediction with random effects is no function of the parameters alone, so it has "
+                "no profile; leave out method, or predict from posterior()"
+            )
+        return super()._intervals(estimand, level, method)
+
+    def _problem_to_profile(self, names: Sequence[str] = ()) -> tuple[Problem, Optimum]:
+        return Fit._problem_to_profile(self, names)
+
+    def _likelihood_scale(self, problem: Problem, optimum: Optimum, names: Sequence[str]) -> float:
+        if set(names) <= set(self._layout.variance_names):
+            return 1.0
+        scale = Fit._likelihood_scale(self, problem, optimum, names)
+        # A profile widens by itself as an sd grows along it, so Student's t would count that twice.
+        # With this factor instead, it is nearly the exact interval of a balanced design.
+        df = self._calibration.typical_df(self.params.index.isin(names))
+        return scale / (1 - 0.5 / df) if self._layout.blocks.groups else scale
+
+    def _likelihood_df(self, parameters: Any) -> float:
+        return np.inf if self._layout.blocks.groups else super()._likelihood_df(parameters)
+
+    @functools.cached_property
+    def _smooth_tests(self) -> pd.DataFrame:
+        return smooth_tests(
+            self._layout, self._theta, self._theta_cov, *self._smoothing[1:], self._calibration
+        )
+
+    @functools.cached_property
+    def _coordinates(self) -> Floats:
+        return coordinates(self._layout.blocks, self._theta, self._effects.values)[:, None]
+
+    @functools.cached_property
+    def _coordinates_cov(self) -> Any:
+        if not self._layout.blocks.groups:
+            return self._theta_cov
+        return JointCovariance.of(self._layout.blocks, self._theta, self._theta_cov, self._effects)
+
+    @functools.cached_property
+    def _maximum(self) -> Maximum:
+        """The end of the search, found again for a fit that was saved."""
+        problem = mixed_problem(self._layout, *self._require_data(), self._fixed_values)
+        likelihood = replace(problem.likelihood, ridge=self._smoothing.ridge)  # type: ignore[type-var]
+        status = Status.CONVERGED if self.converged else Status.BOUNDARY
+        optimum = Optimum(self._theta, None, status, None, None, np.zeros((len(self._theta), 0)))
+        return examine(self._layout, replace(problem, likelihood=likelihood), optimum)
+
+    @functools.cached_property
+    def _fitted_problem(self) -> Problem:
+        return self._maximum.problem
+
+    @functools.cached_property
+    def _score_statistics(self) -> ScoreStatistics:
+        return self._maximum.statistics
+
+    @property
+    def _row_likelihood(self) -> Any:
+        return given_effects(
+            self._layout, self._fitted_problem.likelihood, self._theta, self._maximum.modes
+        )
+
+    def _problem_at_estimates(self) -> Problem:
+        return self._fitted_problem.at(self._theta)
+
+    @functools.cached_property
+    def _sampling(self) -> tuple[Problem, dict[str, DefaultPrior]]:
+        return sampling_problem(self._layout, *self._require_data(), self._maximum)
+
+    def _problem(self) -> Problem:
+        return self._sampling[0]
+
+    def _default_priors(self, problem: Problem) -> dict[str, DefaultPrior]:
+        return self._sampling[1]
+
+    def _problem_to_sample(self) -> Problem:
+        return self._with_fixed(self._problem())
+
+    def _problem_to_score(self) -> Problem:
+        return replace(
+            self._fitted_problem, likelihood=self._layout.likelihood(*self._require_data())
+        )
+
+    def _completed(self, coordinates: Floats, seed: int) -> Floats:
+        if not self._layout.blocks.has_frailty:
+            return coordinates
+        likelihood: Any = self._fitted_problem.likelihood
+        draws = functools.partial(likelihood.marginal.draws, rng=np.random.default_rng(seed))
+        return np.apply_along_axis(lambda x: np.r_[x, draws(x, x[-1])], -1, coordinates)
+
+    @property
+    def _never_zero(self) -> tuple[str, ...]:
+        return (*super()._never_zero, *self._layout.variance_names)
+
+    @property
+    def _free_count(self) -> float:
+        return super()._free_count + self.edf.sum()
+
+    def _heading(self) -> list[str]:
+        counts = {term.grouping: term.shape[1] for term in self._layout.blocks.groups}
+        groups = ", ".join(f"{count} groups of {name}" for name, count in counts.items())
+        return [*super()._heading(), *([groups] if groups else [])]
+
+    def _footnotes(self) -> list[str]:
+        tests, lines = self._smooth_tests, []
+        if len(tests):
+            shown = tests[["edf", "statistic"]].map("{:.2f}".format).rename_axis(None)
+            lines = (
+                shown.assign(**{"p-value": shown_pvalues(tests["pvalue"])}).to_string().splitlines()
+            )
+        if self._layout.blocks.groups and self._has_errors:
+            df = pd.Series(self._calibration.df, self.params.index)[self.pvalues.notna()]
+            if df.min() < _MANY_DF:
+                lines.append(
+                    f"Tests use Student's t, with as few as {df.min():.3g} degrees of freedom, for {df.idxmin()}."
+                )
+        return lines + super()._footnotes()
+
+    def __getstate__(self) -> dict[str, Any]:
+        found = ("_maximum", "_fitted_problem", "_maximized", "_sampling")
+        return {name: x for name, x in super().__getstate__().items() if name not in found}
+
+    def _content(self) -> Document:
+        arrays = {"smoothing": self._smoothing, "mean_squares": self._mean_squares.T}
+        own = {name: encode_floats(x) for name, x in arrays.items()}
+        return super()._content() | own | {"effects": self._effects.encode()}
+
+    @classmethod
+    def _fields_from(cls, content: Document) -> dict[str, Any]:
+        found = super()._fields_from(content)
+        layout, size = found["_layout"], len(found["_theta"])
+        effects = Effects.decode(fields.field(content, "effects", dict))
+        count = sum(places.size for places in layout.blocks.effect_places)
+        require(
+            effects.jacobian.shape == (count, size),
+            "its random effects are not those of its groups",
+        )
+        return found | {
+            "_smoothing": Smoothing(*decode_floats(content["smoothing"], 3, size)),
+            "_effects": effects,
+            "_mean_squares": decode_floats(
+                content["mean_squares"], len(layout.variance_names), 3
+            ).T,
+        }
