@@ -249,9 +249,8 @@ def _without_spanned_lines(
         are_new.append(left[j, j] > _SPANNED)
         left = left - np.outer(left[j], left[j]) / left[j, j] if are_new[-1] else left
     for term, matrix in learnt:
-        is_kept = np.array([rough > 0 or are_new.pop(0) for rough in term.roughness])
-        yield (
-            (term, matrix)
-            if is_kept.all()
-            else (term.keeping(is_kept), Matrix.of(matrix.dense[:, is_kept]))
-        )
+        curves = [
+            c if c.roughness.all() or are_new.pop(0) else c.without_line() for c in term.curves
+        ]
+        kept = replace(term, curves=tuple(curves))
+        yield kept, matrix if kept.curves == term.curves else kept.rows(None)

@@ -6,6 +6,7 @@ Survival models, `glm`, column fits and batches of columns all stand on it.
 from jgamma._regression.batch import ColumnBatch
 from jgamma._regression.by_mean import MEAN_LINKS, by_mean
 from jgamma._regression.dual import Dual, chain, log1mexp, value_of, variables, with_value
+from jgamma._regression.evidence import Evidence, Penalty
 from jgamma._regression.family import FAR, Eta, Family, StatsFamily, Wrapper, exp, expit
 from jgamma._regression.frailty import FRAILTY, Frailty, WithFrailty, continuing_rows
 from jgamma._regression.gengamma import (
@@ -24,6 +25,7 @@ from jgamma._regression.groups import (
     triangle_size,
     triangles,
 )
+from jgamma._regression.hierarchy import Expansion, Hierarchy, Wiggles
 from jgamma._regression.laplace import Laplace
 from jgamma._regression.lifting import lifted
 from jgamma._regression.likelihood import RegressionLikelihood, weights_of
@@ -32,7 +34,6 @@ from jgamma._regression.numpyro_family import NumPyroFamily
 from jgamma._regression.population import Population, log_sum, variance_of
 from jgamma._regression.predictors import Predictors
 from jgamma._regression.priors import effect_deviations, regression_priors
-from jgamma._regression.hierarchy import Expansion, Hierarchy, Wiggles
 from jgamma._regression.search import (
     Searches,
     Strategy,
@@ -43,9 +44,7 @@ from jgamma._regression.search import (
 )
 from jgamma._regression.smoothness import (
     PenalizedLikelihood,
-    Penalty,
     search_smoothness,
-    smooth_evidence,
 )
 from jgamma._regression.start import Start
 from jgamma._regression.table import FAMILIES
@@ -55,16 +54,20 @@ from jgamma._regression.zeros import with_zeros
 __all__ = [
     "FAMILIES",
     "FAR",
+    "FISHER_SD",
     "FRAILTY",
     "MAX_ABS_Q",
     "MEAN_LINKS",
     "ColumnBatch",
     "Dual",
     "Eta",
+    "Evidence",
+    "Expansion",
     "Family",
     "Frailty",
     "GeneralizedGamma",
     "Grouping",
+    "Hierarchy",
     "Laplace",
     "Modes",
     "NumPyroFamily",
@@ -79,11 +82,13 @@ __all__ = [
     "StatsFamily",
     "Strategy",
     "VarianceTransform",
+    "Wiggles",
     "WithFrailty",
-    "Wrapper", "FISHER_SD", "effect_deviations", "Expansion", "Hierarchy", "Wiggles",
+    "Wrapper",
     "by_mean",
     "chain",
     "continuing_rows",
+    "effect_deviations",
     "effect_places",
     "exp",
     "expit",
@@ -100,7 +105,6 @@ __all__ = [
     "search_over_q",
     "search_regression",
     "search_smoothness",
-    "smooth_evidence",
     "standard_log_density",
     "triangle_size",
     "triangles",

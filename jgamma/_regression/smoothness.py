@@ -8,7 +8,7 @@ and Fasiolo (2017) do, and for normal rows that is the optimum of REML.
 
 from collections.abc import Sequence
 from dataclasses import field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from jgamma._inference import (
     static,
 )
 from jgamma._numerics.arrays import Floats
-from jgamma._optimize import Derivatives, Indices, Optimum, Status, quadratic
+from jgamma._optimize import Derivatives, Optimum, Status
+from jgamma._regression.evidence import Evidence, Penalty, expansion_along
 from jgamma._regression.frailty import Frailty
 from jgamma._regression.laplace import Laplace
 from jgamma._regression.likelihood import RegressionLikelihood
@@ -31,17 +32,7 @@ from jgamma._regression.predictors import Predictors
 _MAX_ROUNDS, _UNDAMPED_ROUNDS = 60, 12
 # The lambdas are settled once they move the coefficients by less than a hundredth of their errors.
 _SETTLED = 1e-4
-# A lambda of this many times the data's greatest precision leaves a straight line.
-_STRAIGHT = 1e5
 _MOST_FALL = 1e3  # of a lambda in one round, as the expansion holds only nearby
-
-
-class Penalty(NamedTuple):
-    """The penalized coefficients of one smooth."""
-
-    parameter: str
-    places: Indices
-    roughness: Floats
 
 
 @pytree
@@ -103,6 +94,17 @@ class PenalizedLikelihood(Likelihood):
         found = self.rows.predictor_scores(theta)
         return [each._replace(penalty=self.ridge[each.places]) for each in found]
 
+    def lambdas(self, penalties: Sequence[Penalty]) -> Floats:
+        """The factor of each penalty."""
+        return np.array(
+            [self.ridge[places[0]] / roughness[0] for _, places, roughness in penalties]
+        )
+
+    def evidence(self, theta: Floats, axes: Floats, penalty: Penalty, scale: float) -> Evidence:
+        """That of the expansion at theta, in which the other coordinates move along `axes`."""
+        others = replace(self, ridge=self.ridge * ~np.isin(np.arange(len(theta)), penalty.places))
+        return Evidence.of(others.derivatives(theta), theta, axes, penalty, scale)
+
     def with_lambdas(self, penalties: Sequence[Penalty], lambdas: Floats) -> Self:
         """The likelihood with these penalties."""
         ridge = np.zeros(len(self.ridge))
@@ -120,24 +122,20 @@ def search_smoothness(
     `scales` has the dispersion of each smooth's scores, by which the data count for less.
     """
     likelihood: Any = problem.likelihood
-    lambdas = np.array([likelihood.ridge[p.places[0]] / p.roughness[0] for p in penalties])
     for done in range(_MAX_ROUNDS if penalties else 0):
         end = search(problem, tolerance=1)
         if end.status not in (Status.CONVERGED, Status.MAX_STEPS) and done > 2:
             break
-        derivatives, axes = likelihood.unpenalized(end.theta), problem.subspace.tangents(end.theta)
-        if not np.isfinite(derivatives.hessian).all():
+        if not np.isfinite(likelihood.unpenalized(end.theta).hessian).all():
             break
-        before = lambdas.copy()
+        lambdas, axes = likelihood.lambdas(penalties), problem.subspace.tangents(end.theta)
         for j, penalty in enumerate(penalties):
-            others = likelihood.with_lambdas(penalties, lambdas * (np.arange(len(lambdas)) != j))
-            evidence = smooth_evidence(
-                others.penalized(end.theta, derivatives), end.theta, axes, penalty
-            )
-            best = _best_lambda(evidence, scales[j], lambdas[j])
-            lambdas[j] = best if done < _UNDAMPED_ROUNDS else np.sqrt(best * before[j])
-        likelihood = likelihood.with_lambdas(penalties, lambdas)
-        step = _expansion(likelihood.penalized(end.theta, derivatives), axes)
+            evidence = likelihood.evidence(end.theta, axes, penalty, scales[j])
+            if evidence.precisions.any():
+                best = evidence.best_lambda(lambdas[j] / _MOST_FALL)
+                lambdas[j] = best if done < _UNDAMPED_ROUNDS else np.sqrt(best * lambdas[j])
+                likelihood = likelihood.with_lambdas(penalties, lambdas)
+        step = expansion_along(likelihood.derivatives(end.theta), axes)
         problem = replace(problem, likelihood=likelihood).at(end.theta)
         if step.decrement < _SETTLED * np.mean(likelihood.weights):
             break
@@ -145,56 +143,3 @@ def search_smoothness(
         if likelihood.derivatives(moved.start).loss < step.loss:
             problem = moved
     return problem, search(problem)
-
-
-class Evidence(NamedTuple):
-    """What the data say of a smooth's coefficients, with all others integrated out.
-
-    In ``b = basis @ c`` the penalty is lambda |c|^2 / 2, and the log-likelihood is the sum of
-    ``pulls c - precisions c^2 / 2``.
-    """
-
-    basis: Floats
-    precisions: Floats
-    pulls: Floats
-    slopes: Floats  # of the pulls, in the coordinates that are not integrated out
-
-
-def smooth_evidence(
-    derivatives: Derivatives, theta: Floats, axes: Floats, penalty: Penalty
-) -> Evidence:
-    """The evidence, from derivatives without this smooth's penalty. The others move along `axes`."""
-    (_, gradient, hessian), (_, places, roughness) = derivatives, penalty
-    root = _expansion(derivatives, axes[:, ~axes[places].any(axis=0)]).cov_root
-    at_zero, across = gradient - hessian[:, places] @ theta[places], hessian[places] @ root
-    precision = hessian[np.ix_(places, places)] - across @ across.T
-    slopes = across @ (root.T @ hessian) - hessian[places]
-    values, vectors = np.linalg.eigh(precision / np.sqrt(np.outer(roughness, roughness)))
-    basis, is_informed = vectors / np.sqrt(roughness)[:, None], values > 1e-15 * values.max(initial=0)
-    pulls = (across @ (at_zero @ root) - at_zero[places]) @ basis
-    return Evidence(basis, values * is_informed, pulls * is_informed, (basis * is_informed).T @ slopes)
-
-
-def _expansion(derivatives: Derivatives, axes: Floats) -> Any:
-    loss, gradient, hessian = derivatives
-    along = Derivatives(loss, gradient @ axes, axes.T @ hessian @ axes)
-    return quadratic(np.zeros(len(axes)), along, np.finfo(float).eps, axes)
-
-
-def _best_lambda(evidence: Evidence, scale: float, current: float) -> float:
-    """The lambda of the highest marginal likelihood, of which there can be several maxima."""
-    _, precisions, pulls, _ = evidence
-    if not precisions.any():
-        return current
-
-    def loss(log: Any) -> Any:
-        factor = np.exp(log)[..., None]
-        return (np.log1p(precisions / factor) - pulls**2 / scale / (precisions + factor)).sum(-1)
-
-    top = np.log(_STRAIGHT * precisions.max())
-    least = min(current / _MOST_FALL, 1e-3 * precisions.max())
-    grid = np.linspace(np.log(max(least, 1e-4 * precisions[precisions > 0].min())), top, 200)
-    for _ in range(3):
-        best = loss(grid).argmin()
-        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 41)
-    return float(np.exp(grid[20]))

@@ -102,7 +102,9 @@ class BetweenGroups(NamedTuple):
             )
         inverse_df += _variances(jacobian, max(misfit, 1) * within) ** 2 / max(df, 1)
         cov = bread._replace(matrix=bread.matrix + added)
-        all_df = np.maximum(_variances(jacobian, cov.matrix) ** 2 / inverse_df, 1)
+        # The parts overlap a little unless the design is balanced, but no sum has fewer than all.
+        least = max(min(np.nanmin(np.hstack(mean_squares)[2]), df), 1)
+        all_df = np.maximum(_variances(jacobian, cov.matrix) ** 2 / inverse_df, least)
         all_df[blocks.start :] = np.inf
         return cls(cov, all_df, np.hstack(mean_squares), tuple(notes))
 
@@ -110,13 +112,14 @@ class BetweenGroups(NamedTuple):
 def sd_interval(variance: float, stderr: float, mean_square: Floats, level: float) -> Floats:
     """The limits of a variance, from its standard error and its column of `mean_squares`.
 
-    The variance plus a constant is taken as a scaled chi-square, which is exact in a balanced
-    design with a known sigma. So the lower limit can be 0, and a variance of 0 has an upper one.
+    It is a mean square, which is a scaled chi-square, less a part from within the groups, whose
+    error is added as in Ting et al. (1990). So the lower limit can be 0, and a variance of 0 has an
+    upper one.
     """
     total, groups, df = mean_square
-    total = np.maximum(total, stderr * np.sqrt(groups / 2))
-    ends = total * groups / scipy.special.chdtri(df, interval_ends(level)) - (total - variance)
-    return np.clip(ends, [0, variance], [variance, np.inf])
+    changes = total * (groups / scipy.special.chdtri(df, ends := interval_ends(level)) - 1)
+    of_constant = np.maximum(stderr**2 - 2 * total**2 / groups, 0) * scipy.special.ndtri(ends) ** 2
+    return np.maximum(variance + np.sqrt(changes**2 + of_constant) * [-1, 1], 0)
 
 
 def _components(modes: Modes, places: Any, cov: Floats) -> Components:

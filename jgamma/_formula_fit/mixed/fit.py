@@ -16,18 +16,26 @@ from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._formula_fit.mixed.between_groups import ZERO_SD, BetweenGroups, sd_interval
 from jgamma._formula_fit.mixed.effects import Effects, JointCovariance, coordinates
+from jgamma._formula_fit.mixed.revision import maximize_and_revise
 from jgamma._formula_fit.mixed.sampling import sampling_problem
 from jgamma._formula_fit.mixed.search import (
     Maximum,
     examine,
     given_effects,
-    maximize,
     mixed_problem,
 )
 from jgamma._formula_fit.mixed.tables import effect_tables, smooth_tests
 from jgamma._formula_fit.standard_errors import ScoreStatistics
 from jgamma._inference import DefaultPrior, Fit, Fixed, Problem, shown_pvalues, with_errors
-from jgamma._io import Document, decode_floats, encode_floats, fields, require
+from jgamma._io import (
+    Document,
+    decode_floats,
+    decode_symmetric,
+    encode_floats,
+    encode_symmetric,
+    fields,
+    require,
+)
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
 
@@ -48,6 +56,7 @@ class Mixed(RegressionFit[_L]):
     """It comes before a model's own `Fit` among the bases of a class."""
 
     _smoothing: Smoothing
+    _smoothing_cov: Floats  # which predictions add to that of theta
     _effects: Effects
     _mean_squares: Floats  # as in `BetweenGroups`
 
@@ -64,13 +73,14 @@ class Mixed(RegressionFit[_L]):
             raise ValueError(
                 "random effects and smooths are fitted by Newton's method alone; leave out optimizer"
             )
-        layout, found = data[0], maximize(*data, fixed)
+        layout, rows, found = maximize_and_revise(*data, fixed)
         likelihood: Any = found.problem.likelihood
         fit = cls._at(
             title,
-            data,
+            (layout, rows, data[2]),
             found[:3],
             _smoothing=Smoothing(likelihood.ridge, found.edf, found.test_df),
+            _smoothing_cov=found.smoothing_cov(layout),
             _effects=Effects.of(layout.blocks, found.optimum.theta, found.modes),
             _mean_squares=np.full((3, len(layout.variance_names)), np.nan),
             **fields,
@@ -198,9 +208,10 @@ class Mixed(RegressionFit[_L]):
 
     @functools.cached_property
     def _coordinates_cov(self) -> Any:
+        cov = self._theta_cov._replace(matrix=self._theta_cov.matrix + self._smoothing_cov)
         if not self._layout.blocks.groups:
-            return self._theta_cov
-        return JointCovariance.of(self._layout.blocks, self._theta, self._theta_cov, self._effects)
+            return cov
+        return JointCovariance.of(self._layout.blocks, self._theta, cov, self._effects)
 
     @functools.cached_property
     def _maximum(self) -> Maximum:
@@ -288,6 +299,7 @@ class Mixed(RegressionFit[_L]):
     def _content(self) -> Document:
         arrays = {"smoothing": self._smoothing, "mean_squares": self._mean_squares.T}
         own = {name: encode_floats(x) for name, x in arrays.items()}
+        own["smoothing_cov"] = encode_symmetric(self._smoothing_cov)
         return super()._content() | own | {"effects": self._effects.encode()}
 
     @classmethod
@@ -302,6 +314,7 @@ class Mixed(RegressionFit[_L]):
         )
         return found | {
             "_smoothing": Smoothing(*decode_floats(content["smoothing"], 3, size)),
+            "_smoothing_cov": decode_symmetric(content["smoothing_cov"], size),
             "_effects": effects,
             "_mean_squares": decode_floats(
                 content["mean_squares"], len(layout.variance_names), 3

@@ -23,6 +23,7 @@ from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, best_optimum
 from jgamma._regression import (
     FRAILTY,
+    Evidence,
     Frailty,
     Laplace,
     Modes,
@@ -49,6 +50,36 @@ class Maximum(NamedTuple):
     modes: Modes | None
     edf: Floats  # of each coordinate: the diagonal of the matrix F that shrinks them
     test_df: Floats  # the diagonal of 2 F - F F, which allows for the bias of that
+    scale: float = 1.0  # the dispersion for which the first predictor's smoothness was chosen
+
+    def evidence(self, layout: RegressionLayout) -> list[tuple[Evidence, float]]:
+        """That of each curve, and its lambda."""
+        likelihood: Any = self.problem.likelihood
+        theta, penalties = self.optimum.theta, layout.blocks.penalties
+        axes, scales = (
+            self.problem.subspace.tangents(theta),
+            _scales(layout, self.problem, self.scale),
+        )
+        return [
+            (likelihood.evidence(theta, axes, penalty, scale), chosen)
+            for penalty, scale, chosen in zip(
+                penalties, scales, likelihood.lambdas(penalties), strict=True
+            )
+        ]
+
+    def smoothing_cov(self, layout: RegressionLayout) -> Floats:
+        """What the uncertainty of the lambdas adds to the covariance of theta."""
+        cov = self.optimum.cov
+        total, penalties = np.zeros(cov.shape), layout.blocks.penalties
+        if not (penalties and self.optimum.converged):
+            return total
+        for (_, at, _), (evidence, chosen) in zip(penalties, self.evidence(layout), strict=True):
+            if evidence.precisions.any():
+                root = cov[:, at] @ np.linalg.solve(
+                    cov[np.ix_(at, at)], evidence.uncertainty(chosen)
+                )
+                total += root @ root.T
+        return total
 
 
 def objective_of(
@@ -139,34 +170,45 @@ def maximize(
 ) -> Maximum:
     """The maximum from the usual start, or failing that from the ordinary terms' own maximum."""
     problem = mixed_problem(layout, rows, response, fixed)
-    first = _maximum_from(layout, problem)
+    first = maximum_from(layout, problem)
     if first.optimum.converged:
         return first
     ordinary = search_regression(ordinary_problem(layout, rows, response, fixed))
     if not ordinary.converged:
         return first
-    second = _maximum_from(
+    second = maximum_from(
         layout, problem.at(np.r_[ordinary.theta, problem.start[layout.blocks.start :]])
     )
     return second if best_optimum([first.optimum, second.optimum]).converged else first
 
 
-def _maximum_from(layout: RegressionLayout, problem: Problem) -> Maximum:
+def maximum_from(layout: RegressionLayout, problem: Problem, scale: float = 1.0) -> Maximum:
+    """The maximum from the problem's start, with the smoothness that its own dispersion gives."""
     likelihood: Any = problem.likelihood
     likelihood.rows.prepare(problem.start)
-    penalties, unit, scale = layout.blocks.penalties, weight_unit(likelihood.weights), 1.0
-    is_first = np.array([penalty.parameter == layout.family.parameters[0] for penalty in penalties])
+    penalties = layout.blocks.penalties
     for _ in range(_ROUNDS):
-        found = examine(layout, *search_smoothness(problem, penalties, unit * scale**is_first))
+        end = search_smoothness(problem, penalties, _scales(layout, problem, scale))
+        found = examine(layout, *end)._replace(scale=scale)
         statistics, before = found.statistics, scale
-        scale = statistics.scale(layout, problem.fixed)[0]
-        scale = max(statistics.dispersion.misfit, 1) if found.modes else scale
+        scale = (
+            max(statistics.dispersion.misfit, 1)
+            if found.modes
+            else statistics.scale(layout, problem.fixed)[0]
+        )
         if not (
-            is_first.any() and found.optimum.converged and abs(np.log(scale / before)) > _SAME_SCALE
+            penalties and found.optimum.converged and abs(np.log(scale / before)) > _SAME_SCALE
         ):
             break
         problem = found.problem.at(found.optimum.theta)
     return found
+
+
+def _scales(layout: RegressionLayout, problem: Problem, scale: float) -> list[float]:
+    unit, first = weight_unit(problem.likelihood.weights), layout.family.parameters[0]
+    return [
+        unit * (scale if penalty.parameter == first else 1) for penalty in layout.blocks.penalties
+    ]
 
 
 @np.errstate(all="ignore")
