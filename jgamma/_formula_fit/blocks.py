@@ -34,6 +34,7 @@ from jgamma._regression import (
     Penalty,
     Predictors,
     effect_places,
+    packed,
     triangle_size,
     variance_of,
 )
@@ -134,6 +135,11 @@ class Blocks:
     def size(self) -> int:
         """The length of a search's theta."""
         return self.variance_start + sum(map(triangle_size, self.widths))
+
+    @property
+    def is_diagonal(self) -> Any:
+        """Which coordinates of a search's theta are on the diagonal of an L."""
+        return np.r_[np.zeros(self.variance_start), packed(list(map(np.eye, self.widths)))] > 0
 
     @functools.cached_property
     def effect_places(self) -> list[Indices]:

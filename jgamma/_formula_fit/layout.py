@@ -13,6 +13,7 @@ from jgamma._data import Matrix, Response, Table, one_thread_at_a_time
 from jgamma._design import (
     Design,
     GroupSpec,
+    RandomTerm,
     SplitFormula,
     parse,
     read_formulas,
@@ -142,9 +143,15 @@ class RegressionLayout:
     @functools.cached_property
     def variance_names(self) -> list[str]:
         """The names of the random effects' standard deviations and correlations."""
-        if self.blocks.has_frailty:
-            return [FRAILTY]
-        return [self.name(t.parameter, name) for t in self.blocks.groups for name in t.names]
+        return [name for term in self.blocks.groups for name in self.names_of(term)]
+
+    def names_of(self, term: RandomTerm) -> list[str]:
+        """Those of one term."""
+        return (
+            [FRAILTY]
+            if term.parameter == FRAILTY
+            else [self.name(term.parameter, n) for n in term.names]
+        )
 
     @property
     def all_names(self) -> list[str]:

@@ -45,14 +45,25 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(
-        cls, derivatives: Derivatives, theta: Floats, axes: Floats, penalty: Penalty, scale: float = 1
+        cls,
+        derivatives: Derivatives,
+        theta: Floats,
+        axes: Floats,
+        penalty: Penalty,
+        scale: float = 1,
     ) -> Self:
         """From derivatives without this smooth's penalty. The others move along `axes`."""
         (_, gradient, hessian), (_, places, roughness) = derivatives, penalty
         root = expansion_along(derivatives, axes[:, ~axes[places].any(axis=0)]).cov_root
         slopes = hessian[places] @ root @ (root.T @ hessian) - hessian[places]
-        pulls = hessian[places] @ root @ (gradient @ root) - gradient[places] - slopes[:, places] @ theta[places]
-        values, vectors = np.linalg.eigh(-slopes[:, places] / np.sqrt(np.outer(roughness, roughness)))
+        pulls = (
+            hessian[places] @ root @ (gradient @ root)
+            - gradient[places]
+            - slopes[:, places] @ theta[places]
+        )
+        values, vectors = np.linalg.eigh(
+            -slopes[:, places] / np.sqrt(np.outer(roughness, roughness))
+        )
         basis = vectors / np.sqrt(roughness)[:, None]
         is_informed = values > 1e-15 * values.max(initial=0)
         informed = (basis * is_informed).T
@@ -75,14 +86,19 @@ class Evidence(NamedTuple):
     def uncertainty(self, chosen: float) -> Floats:
         """A root of what the uncertainty of lambda adds to the covariance of b.
 
-        It is found from the mean squared error under a flat prior on the degrees of freedom.
+        It is found from the mean squared error under a prior on the degrees of freedom d, whose density
+        is 1 / (1 + d)^2. A flat one makes the band of a straight line too wide.
         """
         grid = self._grid(0)
         variances = 1 / (self.precisions + grid[:, None])
         losses, at_chosen = self.loss(grid), 1 / (self.precisions + chosen)
         weights = np.exp((losses.min() - losses) / 2) * grid * (variances**2 @ self.precisions)
+        weights /= (1 + variances @ self.precisions) ** 2
         weights, errors = weights / weights.sum(), (variances - at_chosen) * self.pulls
-        added = np.diag(self.scale * (weights @ variances - at_chosen).clip(0)) + errors.T * weights @ errors
+        added = (
+            np.diag(self.scale * (weights @ variances - at_chosen).clip(0))
+            + errors.T * weights @ errors
+        )
         values, vectors = np.linalg.eigh(added)
         return self.basis @ vectors * np.sqrt(values.clip(0))
 
@@ -93,7 +109,9 @@ class Evidence(NamedTuple):
         """
         rows, pieces = np.vstack(curvatures @ self.basis), curvatures.shape[1]
         rows *= np.sqrt(chosen * rows.shape[1]) / np.linalg.norm(rows)
-        hats = np.maximum(1 - np.abs(np.linspace(0, _POINTS - 1, pieces)[:, None] - np.arange(_POINTS)), 0)
+        hats = np.maximum(
+            1 - np.abs(np.linspace(0, _POINTS - 1, pieces)[:, None] - np.arange(_POINTS)), 0
+        )
         changes = np.diff(np.eye(_POINTS), axis=0) / _CHANGE_SD
 
         def loss(logs: Floats) -> tuple[float, Floats]:
@@ -101,12 +119,20 @@ class Evidence(NamedTuple):
             prior = weighted.T @ weighted
             whole = prior + np.diag(self.precisions)
             c = np.linalg.solve(whole, self.pulls)
-            value = np.linalg.slogdet(whole)[1] - np.linalg.slogdet(prior)[1] - self.pulls @ c / self.scale
+            value = (
+                np.linalg.slogdet(whole)[1]
+                - np.linalg.slogdet(prior)[1]
+                - self.pulls @ c / self.scale
+            )
             middle = np.linalg.inv(whole) - np.linalg.inv(prior) + np.outer(c, c) / self.scale
             slopes = (weighted @ middle * weighted).sum(axis=1).reshape(2, -1).sum(axis=0) @ hats
-            return value + (changes @ logs) @ (changes @ logs), slopes + 2 * changes.T @ changes @ logs
+            return value + (changes @ logs) @ (
+                changes @ logs
+            ), slopes + 2 * changes.T @ changes @ logs
 
-        found = scipy.optimize.minimize(loss, np.zeros(_POINTS), jac=True, bounds=[(-12, 12)] * _POINTS)
+        found = scipy.optimize.minimize(
+            loss, np.zeros(_POINTS), jac=True, bounds=[(-12, 12)] * _POINTS
+        )
         return np.exp(hats @ found.x) if found.fun < self.loss(chosen) - _CLEAR_GAIN else None
 
     def _grid(self, least: float) -> Floats:

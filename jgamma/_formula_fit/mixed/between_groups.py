@@ -13,16 +13,27 @@ import numpy as np
 import scipy
 
 from jgamma._data import interval_ends, warn_of_data
+from jgamma._formula_fit.blocks import Blocks
 from jgamma._formula_fit.layout import RegressionLayout
 from jgamma._formula_fit.mixed.search import Maximum, with_least_sd
 from jgamma._inference import Covariance
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import Modes, triangle_size
+from jgamma._regression import Modes, triangle_size, triangles
 
 # In typical steps of its predictor: an sd below the first is 0. What the data could say of such an
 # sd is found at the second.
-ZERO_SD, _SMALL_SD = 1e-4, 1e-3
+_ZERO_SD, _SMALL_SD = 1e-4, 1e-3
 _LEAST_DF = 0.5
+# The residuals' dispersion raises a variance by no more than this, unless it is a clear misfit.
+_MILD_DISPERSION = 1.2
+_SATURATED = (
+    "The other terms can fit each group of {} exactly, so the errors leave out how groups vary. "
+    "Take out the terms that differ only between groups."
+)
+_OVERDISPERSED = (
+    "Within groups, the residuals vary {:.2g} times as much as the family allows, and the errors "
+    "allow for that."
+)
 
 
 class Components(NamedTuple):
@@ -33,6 +44,13 @@ class Components(NamedTuple):
     groups: Floats  # G
     df: Floats  # G - p
     variances: Floats  # the part of theta's covariance that comes from between the groups
+
+    def mean_squares(self, root: Floats) -> Floats:
+        """The columns of `BetweenGroups.mean_squares`, for effects that are `root` times v."""
+        squares = (root @ self.axes.T) ** 2 / self.shrinkage
+        shares = squares / squares.sum(axis=1, keepdims=True)
+        found = [squares.sum(axis=1), shares @ self.groups, shares @ self.df.clip(_LEAST_DF)]
+        return np.pad(found, [(0, 0), (0, triangle_size(len(root) - 1))], constant_values=np.nan)
 
 
 class BetweenGroups(NamedTuple):
@@ -51,62 +69,54 @@ class BetweenGroups(NamedTuple):
         blocks, (problem, optimum, statistics, *_) = layout.blocks, found
         likelihood: Any = problem.likelihood
         theta = with_least_sd(blocks, problem, optimum.theta, _SMALL_SD)
-        modes, own = likelihood.marginal.modes(theta), slice(blocks.variance_start, None)
-        across = bread.matrix[:, own]
-        given = (
-            bread.matrix - across @ np.linalg.pinv(across[own], 1e-12, hermitian=True) @ across.T
-        )
-        jacobian = likelihood.transform.linearize(optimum.theta)[1]
-        between, added, inverse_df = np.zeros_like(given), np.zeros_like(given), 0 * jacobian[:, 0]
-        mean_squares, notes, start = [], [], blocks.variance_start
-        factors = likelihood.transform.factors(theta)
-        for term, places, factor in zip(blocks.groups, blocks.effect_places, factors, strict=True):
-            parts, width = _components(modes, places, given), len(factor)
-            if parts.df.min() < _LEAST_DF:
-                notes.append(
-                    f"The other terms can fit each group of {term.text} exactly, so the errors leave "
-                    "out how groups vary. Take out the terms that differ only between groups."
-                )
+        modes, factors = likelihood.marginal.modes(theta), likelihood.transform.factors(theta)
+        jacobian, every = likelihood.transform.linearize(optimum.theta)[1], np.arange(len(theta))
+        given = bread.matrix - _explained(bread.matrix, every >= blocks.variance_start)
+        # Estimating a correlation adds twice what the information shows (Kenward and Roger 1997).
+        added = _explained(bread.matrix, (every >= blocks.variance_start) & ~blocks.is_diagonal)
+        added[blocks.variance_start :] = added[:, blocks.variance_start :] = 0
+        inverse_df = _variances(jacobian, 2 * added) ** 2  # as that part has 1 degree of freedom
+        between, mean_squares, notes = 0 * given, [], []
+        for term, places, factor, is_zero in zip(
+            blocks.groups, blocks.effect_places, factors, vanishing(blocks, found), strict=True
+        ):
+            parts = _components(modes, places, given)
+            if is_saturated := parts.df.min() < _LEAST_DF:
+                notes.append(_SATURATED.format(term.text))
                 warn_of_data(notes[-1])
-            parts = parts._replace(df=np.maximum(parts.df, _LEAST_DF))
-            at = slice(start, start := start + triangle_size(width))
-            if (
-                not notes
-                and (np.abs(optimum.theta[at]) > ZERO_SD * problem.subspace.scale[at]).any()
-            ):
-                is_fixed = set(
-                    layout.variance_names[at.start - own.start : at.stop - own.start]
-                ) <= set(problem.fixed)
-                inflation = np.zeros(width) if is_fixed else parts.groups / parts.df - 1
-                between += parts.variances.sum(axis=0)
-                added += np.tensordot(inflation, parts.variances, 1)
-                weighted = np.tensordot((1 + inflation) / np.sqrt(parts.df), parts.variances, 1)
-                inverse_df += 0 if is_fixed else _variances(jacobian, weighted) ** 2
-            # An sd's square is a mean square between groups, less the part of that from within.
-            squares = (term.design.coefficients @ factor @ parts.axes.T) ** 2 / parts.shrinkage
-            shares = squares / squares.sum(axis=1, keepdims=True)
-            mean_squares.append([squares.sum(axis=1), shares @ parts.groups, shares @ parts.df])
-            mean_squares.append(np.full((3, triangle_size(width - 1)), np.nan))
+            mean_squares.append(parts.mean_squares(term.design.coefficients @ factor))
+            is_fixed = set(layout.names_of(term)) <= set(problem.fixed)
+            between += parts.variances.sum(axis=0) * (not is_zero)
+            if not (is_zero or is_fixed or is_saturated):
+                inflation = parts.groups / parts.df
+                added += np.tensordot(inflation - 1, parts.variances, 1)
+                weighted = np.tensordot(inflation / np.sqrt(parts.df), parts.variances, 1)
+                inverse_df += _variances(jacobian, weighted) ** 2
 
-        first, (_, _, df, misfit) = (
-            np.r_[next(iter(statistics.places.values()))],
-            statistics.dispersion,
+        ratio, count, df, misfit = statistics.dispersion
+        within, block = (
+            0 * given,
+            np.ix_(*[np.r_[statistics.places[layout.family.parameters[0]]]] * 2),
         )
-        within, block = np.zeros_like(given), np.ix_(first, first)
         within[block] = _positive_part((given - between)[block])
-        if misfit > 1:
-            added += (misfit - 1) * within
-            notes.append(
-                f"Within groups, the residuals vary {misfit:.2g} times as much as the family "
-                "allows, and the errors allow for that."
-            )
-        inverse_df += _variances(jacobian, max(misfit, 1) * within) ** 2 / max(df, 1)
-        cov = bread._replace(matrix=bread.matrix + added)
+        scale = (
+            1 if statistics.rule == "model" else np.clip(ratio * count / df, 1, _MILD_DISPERSION)
+        )
+        scale = np.fmax(scale, max(misfit, 1))
+        notes += [_OVERDISPERSED.format(misfit)] if misfit > 1 else []
+        cov = bread._replace(matrix=bread.matrix + added + (scale - 1) * within)
+        inverse_df += _variances(jacobian, scale * within) ** 2 / max(df, 1)
         # The parts overlap a little unless the design is balanced, but no sum has fewer than all.
         least = max(min(np.nanmin(np.hstack(mean_squares)[2]), df), 1)
         all_df = np.maximum(_variances(jacobian, cov.matrix) ** 2 / inverse_df, least)
         all_df[blocks.start :] = np.inf
         return cls(cov, all_df, np.hstack(mean_squares), tuple(notes))
+
+
+def vanishing(blocks: Blocks, found: Maximum) -> list[bool]:
+    """Whether each term's effects are all 0."""
+    sizes = np.abs(found.optimum.theta) / found.problem.subspace.scale
+    return [bool(factor.max() < _ZERO_SD) for factor in triangles(sizes, blocks.widths)]
 
 
 def sd_interval(variance: float, stderr: float, mean_square: Floats, level: float) -> Floats:
@@ -134,6 +144,11 @@ def _components(modes: Modes, places: Any, cov: Floats) -> Components:
     used = (with_theta * moves).sum(axis=(1, 2))
     variances = with_theta.mT @ with_theta / shrinkage[:, None, None]
     return Components(axes.T, shrinkage, edf / shrinkage, (edf - used) / shrinkage, variances)
+
+
+def _explained(cov: Floats, by: Any) -> Floats:
+    """The part of a covariance that knowing these coordinates would remove."""
+    return cov[:, by] @ np.linalg.pinv(cov[np.ix_(by, by)], 1e-12, hermitian=True) @ cov[by]
 
 
 def _variances(jacobian: Floats, cov: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What a fit does differently if it has random effects or smooths."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeVar
@@ -14,7 +15,7 @@ from jgamma._formula_fit.comparison import compare_fits
 from jgamma._formula_fit.estimand import Estimand
 from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
-from jgamma._formula_fit.mixed.between_groups import ZERO_SD, BetweenGroups, sd_interval
+from jgamma._formula_fit.mixed.between_groups import BetweenGroups, sd_interval, vanishing
 from jgamma._formula_fit.mixed.effects import Effects, JointCovariance, coordinates
 from jgamma._formula_fit.mixed.revision import maximize_and_revise
 from jgamma._formula_fit.mixed.sampling import sampling_problem
@@ -138,17 +139,13 @@ class Mixed(RegressionFit[_L]):
 
     def _adjusted_for_groups(self, found: Maximum) -> Self:
         """The fit with the errors of `BetweenGroups`, in which an sd that vanishes is exactly 0."""
-        layout, (problem, optimum, statistics, *_) = self._layout, found
+        layout, (problem, _, statistics, *_) = self._layout, found
         cov, df, mean_squares, notes = BetweenGroups.of(layout, found, self._theta_cov)
         misfit = max(statistics.dispersion.misfit, 1.0)
         fit = with_errors(self, problem, self._theta, cov, df, notes=notes, misfit=misfit)
-        is_zero = np.abs(optimum.theta) < ZERO_SD * problem.subspace.scale
-        params, start = fit.params.copy(), layout.blocks.variance_start - layout.blocks.start
-        end = layout.blocks.start
-        for term in layout.blocks.groups:
-            at = np.arange(end, end := end + len(term.names))
-            if is_zero[start + at].all():
-                params.iloc[at] = 0
+        params = fit.params.copy()
+        for term in itertools.compress(layout.blocks.groups, vanishing(layout.blocks, found)):
+            params[layout.names_of(term)] = 0
         return replace(fit, params=params, _mean_squares=mean_squares)
 
     @np.errstate(all="ignore")

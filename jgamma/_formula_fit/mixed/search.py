@@ -37,7 +37,8 @@ from jgamma._regression import (
 
 # In typical steps of its predictor: the sd with which a search starts, and the least that a
 # diagonal entry of L is kept at, so that the sds and correlations have derivatives.
-_START_SD, _LEAST_SD = 0.5, 1e-8
+# The first is no power of 2, or a quartered step could land exactly on the saddle at 0.
+_START_SD, _LEAST_SD = 0.6, 1e-8
 _ROUNDS, _SAME_SCALE = 4, 0.05  # of choosing the smoothness for the dispersion that it leaves
 
 
@@ -250,10 +251,8 @@ def examine(layout: RegressionLayout, problem: Problem, optimum: Optimum) -> Max
 
 def with_least_sd(blocks: Blocks, problem: Problem, theta: Floats, least: float) -> Floats:
     """Theta, in which no diagonal entry of an L is nearer to 0 than so many typical steps."""
-    is_diagonal = np.r_[np.zeros(blocks.variance_start), packed(list(map(np.eye, blocks.widths)))]
-    return np.copysign(
-        np.maximum(np.abs(theta), least * problem.subspace.scale * is_diagonal), theta
-    )
+    sizes = np.maximum(np.abs(theta), least * problem.subspace.scale * blocks.is_diagonal)
+    return np.copysign(sizes, theta)
 
 
 def given_effects(
