@@ -74,6 +74,10 @@ class FittedModel(Estimates):
         """A prior for each parameter of `_problem`. They replace any penalty."""
         return coordinate_priors(problem)
 
+    def _other_priors(self) -> list[str]:
+        """Lines that describe the priors of whatever is not among `params`."""
+        return []
+
     def _extend_priors(self, priors: Any) -> Any:
         """The user's priors, with any defaults that `_default_priors` cannot express."""
         return priors

@@ -31,7 +31,7 @@ from jgamma._regression.lifting import lifted
 from jgamma._regression.likelihood import RegressionLikelihood, weights_of
 from jgamma._regression.mixture import mixture_quantile
 from jgamma._regression.numpyro_family import NumPyroFamily
-from jgamma._regression.population import Population, log_sum, variance_of
+from jgamma._regression.population import Population, log_averages, over_nodes, variance_of
 from jgamma._regression.predictors import Predictors
 from jgamma._regression.priors import effect_deviations, regression_priors
 from jgamma._regression.search import (
@@ -96,9 +96,10 @@ __all__ = [
     "gamma_shape",
     "lifted",
     "log1mexp",
+    "log_averages",
     "log_peak",
-    "log_sum",
     "mixture_quantile",
+    "over_nodes",
     "packed",
     "regression_priors",
     "search_along",

@@ -9,12 +9,31 @@ from typing import Any, Self
 import numpy as np
 
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import log_sum, value_of, with_value
+from jgamma._regression import log_averages, over_nodes, value_of, with_value
 from jgamma.survival._cohort import SurvivalCohort
 
 # The survival is integrated in the log of the time since the start, by Gauss's rule between the
 # times at which the cumulative hazard has these values. The error is about 1e-8.
-_HAZARDS = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.2, 2.5, 4.5, 8, 13, 20, 32, 64, 128, 256, 512)
+_HAZARDS = (
+    1e-9,
+    1e-6,
+    1e-4,
+    3e-3,
+    0.03,
+    0.15,
+    0.5,
+    1.2,
+    2.5,
+    4.5,
+    8,
+    13,
+    20,
+    32,
+    64,
+    128,
+    256,
+    512,
+)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # If the last of those pieces that has a finite end adds this share, the mean is infinite.
 _DIVERGES = 1e-3
@@ -31,20 +50,25 @@ class PopulationCohort(SurvivalCohort):
 
     def _restricted_mean(self, time: Floats) -> tuple[Any, Floats]:
         survived = lost = 0
-        for log_share, cohort in self._given_effects():
-            own, share = cohort._restricted_mean(time), np.exp(log_share)
-            survived, lost = survived + share * own[0], lost + value_of(share) * own[1]
+        for weights, eta in self.family.nodes(self.eta, time + self.start):
+            log_share, cohort = self._given_effects(eta)
+            own, shares = cohort._restricted_mean(time), weights * np.exp(log_share)
+            survived = survived + over_nodes(shares * own[0])
+            lost += over_nodes(value_of(shares) * own[1])
         return survived, np.asarray(lost)
 
     @functools.cached_property
     def _log_conditional_mean(self) -> Any:
-        terms = (log + cohort._log_conditional_mean for log, cohort in self._given_effects())
-        return functools.reduce(log_sum, terms)
+        def logs(eta: Any) -> list[Any]:
+            log_share, cohort = self._given_effects(eta)
+            return [log_share + cohort._log_conditional_mean]
 
-    def _given_effects(self) -> Iterator[tuple[Any, SurvivalCohort]]:
-        for weight, eta in self.family.nodes(self.eta):
-            cohort = SurvivalCohort(self.family.base, eta, self.start, None, self.total)
-            yield np.log(weight) + cohort._log_sf_at_start - self._log_sf_at_start, cohort
+        return log_averages(self.family.nodes(self.eta, self.start), logs)[0]
+
+    def _given_effects(self, eta: Any) -> tuple[Any, SurvivalCohort]:
+        """The log of the factor by which the start changes each node's weight, and its cohort."""
+        cohort = SurvivalCohort(self.family.base, eta, self.start, None, self.total)
+        return cohort._log_sf_at_start - self._log_sf_at_start, cohort
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +84,11 @@ class QuadratureCohort(SurvivalCohort):
         span = np.maximum(time - self.start, 0)
         survived, lost = map(sum, zip(*self._pieces(span), strict=True))
         # Beyond the last piece, all the time is lost.
-        return survived, np.where(lost < span / 2, np.maximum(lost, span - value_of(survived) - 1e-6 * span), span - value_of(survived))
+        return survived, np.where(
+            lost < span / 2,
+            np.maximum(lost, span - value_of(survived) - 1e-6 * span),
+            span - value_of(survived),
+        )
 
     @functools.cached_property
     def _log_conditional_mean(self) -> Any:
@@ -73,7 +101,9 @@ class QuadratureCohort(SurvivalCohort):
     def _pieces(self, span: Any) -> Iterator[tuple[Any, Floats]]:
         """The time that is survived, and that is lost, in each piece of this span after the start."""
         waits = [self._member_quantile(np.array(-hazard)) - self.start for hazard in _HAZARDS]
-        waits = list(np.fmax.accumulate(np.nan_to_num(np.minimum(waits, np.array(span, ndmin=4)), posinf=0)))
+        waits = list(
+            np.fmax.accumulate(np.nan_to_num(np.minimum(waits, np.array(span, ndmin=4)), posinf=0))
+        )
         waits[:0] = [waits[0] * np.exp(-log) for log in (24, 16, 8)]
         yield waits[0], 0 * waits[0]
         for low, high in itertools.pairwise(np.log(np.maximum(waits, np.finfo(float).tiny))):

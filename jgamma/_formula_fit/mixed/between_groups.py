@@ -57,7 +57,7 @@ class BetweenGroups(NamedTuple):
     """The corrected errors."""
 
     cov: Covariance
-    df: Floats  # of each parameter
+    df: Floats  # of each parameter, and then of the smoothest part of each curve
     # For each standard deviation, a column with what `sd_interval` needs. Others have NaN.
     mean_squares: Floats
     notes: tuple[str, ...]
@@ -71,6 +71,7 @@ class BetweenGroups(NamedTuple):
         theta = with_least_sd(blocks, problem, optimum.theta, _SMALL_SD)
         modes, factors = likelihood.marginal.modes(theta), likelihood.transform.factors(theta)
         jacobian, every = likelihood.transform.linearize(optimum.theta)[1], np.arange(len(theta))
+        jacobian = np.vstack([jacobian, *(every == places[0] for *_, places in blocks.curves)])
         given = bread.matrix - _explained(bread.matrix, every >= blocks.variance_start)
         # Estimating a correlation adds twice what the information shows (Kenward and Roger 1997).
         added = _explained(bread.matrix, (every >= blocks.variance_start) & ~blocks.is_diagonal)
@@ -109,7 +110,7 @@ class BetweenGroups(NamedTuple):
         # The parts overlap a little unless the design is balanced, but no sum has fewer than all.
         least = max(min(np.nanmin(np.hstack(mean_squares)[2]), df), 1)
         all_df = np.maximum(_variances(jacobian, cov.matrix) ** 2 / inverse_df, least)
-        all_df[blocks.start :] = np.inf
+        all_df[blocks.start : len(problem.names)] = np.inf
         return cls(cov, all_df, np.hstack(mean_squares), tuple(notes))
 
 
@@ -138,7 +139,7 @@ def _components(modes: Modes, places: Any, cov: Floats) -> Components:
         rows.shape
     )
     edf, axes = np.linalg.eigh(kept.sum(axis=2))
-    shrinkage = (np.tensordot(axes.T, kept, 1) ** 2).sum(axis=(1, 2)) / edf
+    shrinkage = (np.einsum("ia,ijg,ja->ag", axes, kept, axes) ** 2).sum(axis=1) / edf
     moves = np.tensordot(axes.T, modes.jacobian[places], 1)
     with_theta = moves @ cov
     used = (with_theta * moves).sum(axis=(1, 2))

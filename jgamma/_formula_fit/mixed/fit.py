@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from jgamma._formula_fit.mixed.search import (
     given_effects,
     mixed_problem,
 )
-from jgamma._formula_fit.mixed.tables import effect_tables, smooth_tests
+from jgamma._formula_fit.mixed.tables import Smoothing, effect_tables, smooth_tests
 from jgamma._formula_fit.standard_errors import ScoreStatistics
 from jgamma._inference import DefaultPrior, Fit, Fixed, Problem, shown_pvalues, with_errors
 from jgamma._io import (
@@ -42,14 +42,6 @@ from jgamma._optimize import Optimizer, Optimum, Status
 
 _L = TypeVar("_L", bound=RegressionLayout)
 _MANY_DF = 100
-
-
-class Smoothing(NamedTuple):
-    """For each coordinate of theta: its penalty, and its degrees of freedom as in `Maximum`."""
-
-    ridge: Floats
-    edf: Floats
-    test_df: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,7 +72,7 @@ class Mixed(RegressionFit[_L]):
             title,
             (layout, rows, data[2]),
             found[:3],
-            _smoothing=Smoothing(likelihood.ridge, found.edf, found.test_df),
+            _smoothing=Smoothing(likelihood.ridge, found.edf, found.test_df, np.nan * found.edf),
             _smoothing_cov=found.smoothing_cov(layout),
             _effects=Effects.of(layout.blocks, found.optimum.theta, found.modes),
             _mean_squares=np.full((3, len(layout.variance_names)), np.nan),
@@ -146,7 +138,9 @@ class Mixed(RegressionFit[_L]):
         params = fit.params.copy()
         for term in itertools.compress(layout.blocks.groups, vanishing(layout.blocks, found)):
             params[layout.names_of(term)] = 0
-        return replace(fit, params=params, _mean_squares=mean_squares)
+        smoothing = self._smoothing._replace(error_df=np.full(len(self._theta), np.nan))
+        smoothing.error_df[[at[0] for *_, at in layout.blocks.curves]] = df[len(params) :]
+        return replace(fit, params=params, _smoothing=smoothing, _mean_squares=mean_squares)
 
     @np.errstate(all="ignore")
     def _wald_intervals(self, level: float) -> pd.DataFrame:
@@ -196,7 +190,7 @@ class Mixed(RegressionFit[_L]):
     @functools.cached_property
     def _smooth_tests(self) -> pd.DataFrame:
         return smooth_tests(
-            self._layout, self._theta, self._theta_cov, *self._smoothing[1:], self._calibration
+            self._layout, self._theta, self._theta_cov, self._smoothing, self._calibration
         )
 
     @functools.cached_property
@@ -254,6 +248,10 @@ class Mixed(RegressionFit[_L]):
             self._fitted_problem, likelihood=self._layout.likelihood(*self._require_data())
         )
 
+    def _other_priors(self) -> list[str]:
+        words = "its slope as any covariate's, and the size of its bends half-Cauchy on that scale"
+        return [f"{name}: {words}" for name in self.edf.index]
+
     def _completed(self, coordinates: Floats, seed: int) -> Floats:
         if not self._layout.blocks.has_frailty:
             return coordinates
@@ -310,7 +308,7 @@ class Mixed(RegressionFit[_L]):
             "its random effects are not those of its groups",
         )
         return found | {
-            "_smoothing": Smoothing(*decode_floats(content["smoothing"], 3, size)),
+            "_smoothing": Smoothing(*decode_floats(content["smoothing"], 4, size)),
             "_smoothing_cov": decode_symmetric(content["smoothing_cov"], size),
             "_effects": effects,
             "_mean_squares": decode_floats(

@@ -33,10 +33,11 @@ from jgamma._regression import (
     packed,
     search_regression,
     search_smoothness,
+    triangles,
 )
 
-# In typical steps of its predictor: the sd with which a search starts, and the least that a
-# diagonal entry of L is kept at, so that the sds and correlations have derivatives.
+# In typical steps of its predictor: the sd with which a search starts, and the least that one
+# is kept at, so that the sds and correlations have derivatives.
 # The first is no power of 2, or a quartered step could land exactly on the saddle at 0.
 _START_SD, _LEAST_SD = 0.6, 1e-8
 _ROUNDS, _SAME_SCALE = 4, 0.05  # of choosing the smoothness for the dispersion that it leaves
@@ -250,9 +251,14 @@ def examine(layout: RegressionLayout, problem: Problem, optimum: Optimum) -> Max
 
 
 def with_least_sd(blocks: Blocks, problem: Problem, theta: Floats, least: float) -> Floats:
-    """Theta, in which no diagonal entry of an L is nearer to 0 than so many typical steps."""
-    sizes = np.maximum(np.abs(theta), least * problem.subspace.scale * blocks.is_diagonal)
-    return np.copysign(sizes, theta)
+    """Theta, with the square of so many typical steps added to each variance."""
+    factors = []
+    for factor, steps in zip(
+        *(triangles(x, blocks.widths) for x in (theta, problem.subspace.scale)), strict=True
+    ):
+        root = np.linalg.qr(np.vstack([factor.T, np.diag(least * steps.diagonal())]), mode="r").T
+        factors.append(root * np.sign(root.diagonal()) * np.copysign(1, factor.diagonal()))
+    return np.r_[theta[: blocks.variance_start], packed(factors)]
 
 
 def given_effects(

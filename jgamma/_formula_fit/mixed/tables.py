@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,15 @@ from jgamma._numerics.arrays import Floats
 
 # Degrees of freedom that exceed a whole number by more than this are rounded up (Wood 2013).
 _SPARE_DF = 0.05
+
+
+class Smoothing(NamedTuple):
+    """Figures for each coordinate of theta."""
+
+    ridge: Floats
+    edf: Floats  # these two are as in `Maximum`
+    test_df: Floats
+    error_df: Floats  # with random effects, that of a curve's test, at its first coordinate
 
 
 def effect_tables(
@@ -41,15 +50,14 @@ def smooth_tests(
     layout: RegressionLayout,
     theta: Floats,
     cov: Covariance,
-    edf: Floats,
-    test_df: Floats,
+    smoothing: Smoothing,
     calibration: Calibration,
 ) -> pd.DataFrame:
     """Each curve's `edf`, and the `statistic` and `pvalue` of Wood's (2013) test that it is 0.
 
     That is Wald's test in the directions that the penalty has left free.
     """
-    rows = {}
+    rows, (_, edf, test_df, error_df) = {}, smoothing
     for term, curve, at in layout.blocks.curves:
         block, chi_square, rank = cov.matrix[np.ix_(at, at)], np.nan, 1
         if np.isfinite(block).all() and not cov.unknown[at].any():
@@ -57,6 +65,7 @@ def smooth_tests(
             rank = int(np.clip(math.ceil(test_df[at].sum() - _SPARE_DF), 1, len(at)))
             chi_square = ((theta[at] @ vectors) ** 2 / values)[-rank:].sum()
         df = calibration.typical_df(layout.slices[term.parameter])
+        df = df if np.isnan(error_df[at[0]]) else error_df[at[0]]
         statistic, pvalue = (
             chi_square / rank if df < np.inf else chi_square,
             joint_pvalue(chi_square, rank, df),

@@ -129,7 +129,7 @@ class Posterior(Generic[_F]):
             f"{chains} chains of {draws} draws by NUTS, with {self.divergences} divergences",
             table.rename(columns={end: f"{end} 95%" for end in ("lower", "upper")}),
             "Priors:",
-            *(f"  {words}" for words in self.priors.values()),
+            *(f"  {words}" for words in (*self.priors.values(), *self.fit._other_priors())),
             *(textwrap.fill(f"Warning: {message}", 96) for message in messages),
         ]
 
