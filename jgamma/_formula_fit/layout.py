@@ -127,7 +127,14 @@ class RegressionLayout:
     @property
     def needed(self) -> set[str]:
         """The columns that a prediction reads."""
-        return {str(n) for design in (*self.designs, *self.blocks.designs) for n in design.source}
+        return set(self.covariates)
+
+    @functools.cached_property
+    def covariates(self) -> pd.DataFrame:
+        """The columns that the formulas read, other than those of groups, with any fitted rows."""
+        designs = (*self.designs, *self.blocks.designs)
+        columns = {str(name): column for d in designs for name, column in d.source.items()}
+        return pd.DataFrame(columns, range(len(self.designs[0].source)), copy=False)
 
     @property
     def formulas(self) -> dict[str, str]:

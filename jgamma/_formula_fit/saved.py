@@ -31,7 +31,7 @@ def encode_coefficients(layout: RegressionLayout, theta: Floats, cov: Covariance
     """The JSON of the designs, and of the estimates and their covariance in the designs' bases."""
     return {
         "designs": {design.parameter: design.encode() for design in layout.designs},
-        "blocks": layout.blocks.encode(),
+        **({"blocks": layout.blocks.encode()} if layout.blocks else {}),
         "coordinates": encode_floats(theta),
         "coordinates_cov": encode_symmetric(cov.matrix),
         "unknown_directions": encode_floats(cov.unknown.T),
@@ -74,12 +74,13 @@ def decode_designs(content: Document, found: dict[str, Any]) -> dict[str, Any]:
     learnt = {p: Design.decode(p, content["designs"][p], weights(p)) for p in family.parameters}
     designs = tuple(design for design, _ in learnt.values())
     start = sum(len(design.names) for design in designs)
-    blocks, matrices = Blocks.decode(fields.field(content, "blocks", dict), start, weights)
+    blocks, matrices = Blocks.decode(content.get("blocks", Blocks().encode()), start, weights)
     layout = replace(found["_layout"], designs=designs, blocks=blocks)
     require(
         layout.all_names == list(found["params"].index),
         "its parameters are not those of its formulas",
     )
+    require(bool(blocks) == ("effects" in content), "its terms are not those of its kind")
     require(blocks.size == len(found["_theta"]), "its designs do not fit its parameters")
     matrices |= {parameter: matrix for parameter, (_, matrix) in learnt.items()}
     return {"_layout": layout, "_data": data and (data[0]._replace(matrices=matrices), data[1])}

@@ -60,7 +60,6 @@ def _regression(content: Document, offsets: Document) -> Document:
         "names": [renamed[n] if firsts.get(n, i) < i else n for i, n in enumerate(names)],
         "rows": {"index": content["index"], "times": content["times"], "offsets": offsets},
         "counts": None,
-        "blocks": {"groups": [], "smooths": []},
         "unknown_directions": [],
     }
 

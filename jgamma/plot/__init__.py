@@ -1,6 +1,7 @@
 """Pictures of fits and reports, in matplotlib. Each takes `ax=` and returns its axes."""
 
 from jgamma.plot._column import density, qq, return_level
+from jgamma.plot._curves import centiles, smooth
 from jgamma.plot._experiment import lift, posteriors
 from jgamma.plot._history import history
 from jgamma.plot._residuals import autocorrelation, calibration, residuals
@@ -10,6 +11,7 @@ from jgamma.plot._survival import hazard, survival
 __all__ = [
     "autocorrelation",
     "calibration",
+    "centiles",
     "density",
     "hazard",
     "history",
@@ -20,5 +22,6 @@ __all__ = [
     "qq",
     "residuals",
     "return_level",
+    "smooth",
     "survival",
 ]

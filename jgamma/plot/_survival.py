@@ -140,8 +140,8 @@ def _read_ticks(at_risk: Any) -> Floats:
 def _curves(
     fit: Fit, predict: Callable[..., pd.DataFrame], data: Any, level: float
 ) -> _FittedCurves:
-    columns = {str(name): c for design in fit._layout.designs for name, c in design.source.items()}
-    fitted = pd.DataFrame(columns, range(len(fit._fitted_rows.labels)))
+    fitted = fit._layout.covariates
+    columns = {str(name): column for name, column in fitted.items()}
     if data is None:
         data = fitted.drop_duplicates().sort_values(list(columns)) if columns else fitted[:1]
     table, bounds = Table(data), np.array(fit._response.take(fit._response.weights > 0)[:2])

@@ -102,7 +102,10 @@ class Mixed(RegressionFit[_L]):
         if not self._has_errors:
             raise ValueError(f"anova needs a fit that converged. {self.message}")
         tests = functools.partial(wald_test, self)
-        tables = anova(self, self._layout, tests), self._smooth_tests.rename(columns={"edf": "df"})
+        tables = (
+            anova(self, self._layout, tests),
+            self._smooth_tests.rename(columns={"edf": "df"}).drop(columns="error_df"),
+        )
         return pd.concat([table for table in tables if len(table)] or tables[:1])
 
     def compare(self) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def smooth_tests(
             chi_square / rank if df < np.inf else chi_square,
             joint_pvalue(chi_square, rank, df),
         )
-        rows[layout.name(term.parameter, curve.name)] = edf[at].sum(), statistic, float(pvalue)
-    return pd.DataFrame.from_dict(rows, "index", float, ["edf", "statistic", "pvalue"]).rename_axis(
-        "term"
-    )
+        rows[layout.name(term.parameter, curve.name)] = edf[at].sum(), statistic, float(pvalue), df
+    return pd.DataFrame.from_dict(
+        rows, "index", float, ["edf", "statistic", "pvalue", "error_df"]
+    ).rename_axis("term")
