@@ -35,6 +35,7 @@ nav:
       - posterior.md
       - regression.md
       - survival.md
+      - mixed.md
       - abtest.md
       - garma.md
       - rivers.md

@@ -52,6 +52,22 @@ from jgamma import datasets, glm
 print(fit := glm.Model(mean="{SIX}").fit(datasets.gbsg2(), "time"))
 assert fit.converged
 """,
+    "the same with a random intercept": f"""
+from jgamma import datasets, glm
+print(fit := glm.Model(mean="{SIX} + (1 | estrec)").fit(datasets.gbsg2(), "time"))
+assert fit.converged
+""",
+    "a gamma regression with two smooths": """
+from jgamma import datasets, glm
+print(fit := glm.Model(mean="horTh + s(age) + s(tsize)").fit(datasets.gbsg2(), "time"))
+assert fit.converged
+""",
+    "a Weibull survival regression with a frailty and a smooth": """
+from jgamma import datasets, survival
+model = survival.Model("weibull", "horTh + s(age)", frailty="pnodes")
+print(fit := model.fit(datasets.gbsg2(), "time", "cens"))
+assert fit.converged
+""",
     SURVIVAL: f"""
 from jgamma import datasets, survival
 print(fit := survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens"))

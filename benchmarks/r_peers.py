@@ -1,4 +1,4 @@
-"""R's gamma functions, a GARMA loop in Rcpp and glmmTMB's Tweedie, if R is installed.
+"""R's gamma functions, a GARMA loop in Rcpp and the regressions of glmmTMB and mgcv, if R is installed.
 
 R runs in one child process, with its data already loaded. Asking it to run takes under 0.1 ms.
 """
@@ -57,9 +57,12 @@ class R:
     def peer(self, expression: str) -> Callable[[], str]:
         return partial(self.run, f"result <- {expression}")
 
-    def check(self, ours: np.ndarray, _: str) -> None:
+    def result(self) -> np.ndarray:
         self.run(f'writeBin(result, "{self._file.as_posix()}")')
-        agree(ours, np.fromfile(self._file))
+        return np.fromfile(self._file)
+
+    def check(self, ours: np.ndarray, _: str) -> None:
+        agree(ours, self.result())
 
 
 def r_peers(rng: np.random.Generator) -> Iterator[Case]:
@@ -76,6 +79,9 @@ def r_peers(rng: np.random.Generator) -> Iterator[Case]:
             yield from _recursions(r, rng)
         if r.run('cat(requireNamespace("glmmTMB", quietly = TRUE))') == "TRUE":
             yield _tweedie_regression(r, rng)
+            yield _random_intercepts(r, rng)
+        if r.run('cat(requireNamespace("mgcv", quietly = TRUE))') == "TRUE":
+            yield _two_smooths(r, rng)
 
 
 def _tweedie_regression(r: R, rng: np.random.Generator) -> Case:
@@ -92,6 +98,46 @@ def _tweedie_regression(r: R, rng: np.random.Generator) -> Case:
     fit = f"glmmTMB::glmmTMB(y ~ {formula}, losses, glmmTMB::tweedie())"
     work = "Tweedie regression with an estimated power, 1e5 rows, 5 covariates"
     return Case(work, "glmmTMB", size, ours, r.peer(f"as.numeric(logLik({fit}))"), r.check)
+
+
+def _random_intercepts(r: R, rng: np.random.Generator) -> Case:
+    size, groups = 10**5, 2000
+    x1, x2, g = *rng.normal(size=(2, size)), rng.integers(groups, size=size)
+    y = rng.gamma(3, np.exp(0.3 * x1 - 0.2 * x2 + rng.normal(0, 0.4, groups)[g]) / 3)
+    r.assign(**(data := {"x1": x1, "x2": x2, "g": 1.0 * g, "y": y}))
+    formula = "x1 + x2 + (1 | g)"
+
+    def ours() -> np.ndarray:
+        return np.array([glm.Model(mean=formula).fit(data, "y").log_likelihood])
+
+    r.run("grouped <- data.frame(x1, x2, g = factor(g), y)")
+    peer = r.peer(f"as.numeric(logLik(glmmTMB::glmmTMB(y ~ {formula}, grouped, Gamma('log'))))")
+    work = "gamma regression with 2,000 random intercepts, 1e5 rows"
+    return Case(work, "glmmTMB", size, ours, peer, r.check)
+
+
+def _two_smooths(r: R, rng: np.random.Generator) -> Case:
+    size = 10**5
+    x1, x2 = rng.random((2, size))
+    y = rng.gamma(3, np.exp(np.sin(2 * np.pi * x1) / 2 + np.exp(2 * x2) / 6) / 3)
+    r.assign(**(data := {"x1": x1, "x2": x2, "y": y}))
+
+    def check(fit: glm.Fit, _: str) -> None:
+        """The bases differ, so the two agree only to within the band."""
+        band, theirs = fit.mean(), r.result()
+        assert np.mean((band["lower"] < theirs) & (theirs < band["upper"])) > 0.99
+
+    r.run("curved <- data.frame(x1, x2, y)")
+    fit = "mgcv::gam(y ~ s(x1) + s(x2), Gamma('log'), curved, method = 'REML')"
+    ours, work = partial(glm.Model(mean="s(x1) + s(x2)").fit, data, "y"), "two smooths, 1e5 rows"
+    return Case(
+        f"gamma regression with {work}",
+        "mgcv",
+        size,
+        ours,
+        r.peer(f"as.numeric(fitted({fit}))"),
+        check,
+    )
 
 
 def _distributions(r: R, rng: np.random.Generator) -> Iterator[Case]:

@@ -36,7 +36,10 @@ class Curve:
         cardinal = np.eye(len(knots))
         flat = np.vander((knots - knots[0]) / np.ptp(knots), 2, increasing=True)
         if is_periodic:
-            cardinal, flat = cardinal[:, :-1] + np.outer(cardinal[:, -1], cardinal[0, :-1]), flat[:-1, :1]
+            cardinal, flat = (
+                cardinal[:, :-1] + np.outer(cardinal[:, -1], cardinal[0, :-1]),
+                flat[:-1, :1],
+            )
         curve, count = cls(name, is_periodic, knots, cardinal, knots), flat.shape[1]
         columns = Matrix.of(curve.columns(x))
         products = columns.cross(shares, columns)
@@ -44,7 +47,9 @@ class Curve:
         basis = np.hstack([flat, np.linalg.qr(products @ flat, mode="complete").Q[:, count:]])
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ products @ basis)).T
         is_rough = 1.0 * (np.arange(1, len(basis)) >= count)
-        return replace(curve, values=cardinal @ basis[:, 1:], roughness=is_rough).with_stiffness(1.0)
+        return replace(curve, values=cardinal @ basis[:, 1:], roughness=is_rough).with_stiffness(
+            1.0
+        )
 
     def columns(self, x: Floats) -> Floats:
         """The basis at x."""
@@ -70,7 +75,9 @@ class Curve:
         _, roots, rotation = np.linalg.svd(np.vstack(weighted), full_matrices=False)
         line, rough = np.split(self.values, [-len(roots)], axis=1)
         roughness = np.r_[np.zeros(line.shape[1]), (roots[::-1] / roots[-1]) ** 2]
-        return replace(self, values=np.hstack([line, rough @ rotation[::-1].T]), roughness=roughness)
+        return replace(
+            self, values=np.hstack([line, rough @ rotation[::-1].T]), roughness=roughness
+        )
 
     def without_line(self) -> Self:
         """The curve of the penalized columns alone."""
@@ -87,7 +94,10 @@ class Curve:
         """The inverse of `encode`."""
         count, width = (len(fields.field(item, name, list)) for name in ("knots", "roughness"))
         limits.KNOTS.check("a smooth", count - 1)
-        knots, values = decode_finite(item["knots"], count), decode_finite(item["values"], count, width)
+        knots, values = (
+            decode_finite(item["knots"], count),
+            decode_finite(item["values"], count, width),
+        )
         name, is_periodic = fields.field(item, "name", str), fields.field(item, "is_periodic", bool)
         curve = cls(name, is_periodic, knots, values, decode_finite(item["roughness"], width))
         require(curve.curvatures().size and curve.roughness.min() >= 0, "a smooth has no penalty")
@@ -99,7 +109,7 @@ class Curve:
 
 
 def place_knots(x: Floats, count: int, period: float | None) -> Floats:
-    """Up to so many of the different values, evenly by their ranks. A period adds its end."""
+    """Up to so many knots, evenly by the ranks of the different values. A period adds its end."""
     if period:
         x = x.min() + np.remainder(x - x.min(), period)
     distinct = np.unique(x)
@@ -108,4 +118,4 @@ def place_knots(x: Floats, count: int, period: float | None) -> Floats:
     if period:
         distinct = np.r_[distinct[distinct < distinct[0] + span * (1 - _TIED)], distinct[0] + span]
     ranks = np.linspace(0, len(distinct) - 1, min(count + bool(period), len(distinct)))
-    return distinct[ranks.round().astype(int)]
+    return np.interp(ranks, np.arange(len(distinct)), distinct)

@@ -7,7 +7,7 @@ import math
 import sys
 import warnings
 
-from tools.error_rates import abtest, families, regression, series
+from tools.error_rates import abtest, families, groups, regression, series, smooths
 
 
 def percent(share: float, places: int = 1) -> str:
@@ -27,6 +27,14 @@ def main(repeats: int = 1000) -> None:
     for study in regression, families, series:
         for words, level, covered in study.coverages(repeats):
             print(f"| {words} | {percent(level, 0)} | {percent(covered)} |", flush=True)
+    print(
+        "\n| design | between | within | the sd's interval covers | no maximum |\n|---|--:|--:|--:|--:|"
+    )
+    for words, *shares in groups.rows(repeats):
+        print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)
+    print("\n| curve | the band covers | the test rejects | error over mgcv's |\n|---|--:|--:|--:|")
+    for words, covered, rejected, error in smooths.rows(repeats):
+        print(f"| {words} | {percent(covered)} | {percent(rejected)} | {error:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -39,6 +39,7 @@ from jgamma._io import (
 )
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
+from jgamma._regression import continuing_rows
 
 _L = TypeVar("_L", bound=RegressionLayout)
 _MANY_DF = 100
@@ -274,6 +275,14 @@ class Mixed(RegressionFit[_L]):
         counts = {term.grouping: term.shape[1] for term in self._layout.blocks.groups}
         groups = ", ".join(f"{count} groups of {name}" for name, count in counts.items())
         return [*super()._heading(), *([groups] if groups else [])]
+
+    def _count(self) -> str:
+        counts, blocks = super()._count(), self._layout.blocks
+        if not blocks.has_frailty:
+            return counts
+        response = self._response.take(is_used := self._response.weights > 0)
+        found = response.weights @ continuing_rows(response, blocks.groups[0].codes[is_used])
+        return counts + f", of which {found:.10g} continue another row" * bool(found)
 
     def _footnotes(self) -> list[str]:
         tests, lines = self._smooth_tests, []
