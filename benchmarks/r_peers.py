@@ -1,4 +1,4 @@
-"""R's gamma functions, a GARMA loop in Rcpp and the regressions of glmmTMB and mgcv, if R is installed.
+"""R's gamma functions, a GARMA loop in Rcpp and regressions by glmmTMB and mgcv, if R is there.
 
 R runs in one child process, with its data already loaded. Asking it to run takes under 0.1 ms.
 """

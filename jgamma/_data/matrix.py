@@ -26,7 +26,7 @@ class Matrix:
     """
 
     dense: Floats
-    codes: NDArray[np.int32]
+    codes: NDArray[np.integer[Any]]
     values: Floats
     levels: int = field(metadata={"static": True})
 

@@ -46,7 +46,7 @@ class Curve:
         # The constant and the straight line come first, and the others are orthogonal to them.
         basis = np.hstack([flat, np.linalg.qr(products @ flat, mode="complete").Q[:, count:]])
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ products @ basis)).T
-        is_rough = 1.0 * (np.arange(1, len(basis)) >= count)
+        is_rough = (np.arange(1, len(basis)) >= count).astype(float)
         return replace(curve, values=cardinal @ basis[:, 1:], roughness=is_rough).with_stiffness(
             1.0
         )
@@ -72,7 +72,7 @@ class Curve:
     def with_stiffness(self, stiffness: Any) -> Self:
         """The curve whose penalty has this factor in each piece."""
         weighted = self.curvatures() * np.sqrt(np.reshape(stiffness, (-1, 1)))
-        _, roots, rotation = np.linalg.svd(np.vstack(weighted), full_matrices=False)
+        _, roots, rotation = np.linalg.svd(np.vstack([*weighted]), full_matrices=False)
         line, rough = np.split(self.values, [-len(roots)], axis=1)
         roughness = np.r_[np.zeros(line.shape[1]), (roots[::-1] / roots[-1]) ** 2]
         return replace(

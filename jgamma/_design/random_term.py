@@ -19,7 +19,7 @@ _MOST_CHECKED = 10  # new labels that are compared with the fitted ones, for a s
 
 @dataclass(frozen=True, eq=False)
 class RandomTerm:
-    """Its rows are a matrix with the covariates of the effects, and then each row's group as a code.
+    """Its rows are a matrix with the effects' covariates, and then each row's group as a code.
 
     The value in that coded column is 0 for a group that the fit has not seen.
     """
@@ -39,12 +39,16 @@ class RandomTerm:
             raise ValueError(
                 f"a random effect of {parameter} has an offset; move it out of the term"
             )
-        groups = labels[weights > 0].drop_duplicates().sort_values(list(labels), ignore_index=True)
+        groups = (
+            labels[weights > 0]
+            .drop_duplicates()
+            .sort_values(list(labels.columns), ignore_index=True)
+        )
         term = cls(design, groups, _positions(groups, [labels[name].cat.codes for name in labels]))
         if len(groups) < 2:
             raise ValueError(
-                f"{parameter} has only one group in {term.grouping!r}, which cannot show how groups "
-                "vary; leave that out"
+                f"{parameter} has only one group in {term.grouping!r}, which cannot show how "
+                "groups vary; leave that out"
             )
         return term, term._with_groups(matrix, term.codes)
 
@@ -147,7 +151,7 @@ def _known_codes(name: str, series: pd.Series, categories: pd.Index) -> Any:
     for label in [labels[i] for i in np.flatnonzero(found < 0)[:_MOST_CHECKED]]:
         if isinstance(label, str) and (hint := hint_of_case(label, known)):
             warn_of_data(
-                f"column {name!r} has {brief(label)}, which was taken as a new group{hint}; if they "
-                "are one, spell them alike"
+                f"column {name!r} has {brief(label)}, which was taken as a new group{hint}; if "
+                "they are one, spell them alike"
             )
     return np.r_[found, -1][codes]

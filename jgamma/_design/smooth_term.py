@@ -30,7 +30,9 @@ class SmoothTerm:
         cls, parameter: str, spec: SmoothSpec, table: Table, weights: Floats
     ) -> tuple[Self, Matrix]:
         """The term, and the table's rows. The spec is in formulaic's spelling."""
-        x, *by = (Design.learn(parameter, f"0 + {text}", table, weights)[0] for text in spec[:2] if text)
+        x, *by = (
+            Design.learn(parameter, f"0 + {text}", table, weights)[0] for text in spec[:2] if text
+        )
         if len(x.names) > 1 or x.names[0].endswith("]"):
             raise ValueError(
                 f"s({spec.x}) in {parameter} needs one column of numbers; for categories, write "
@@ -95,8 +97,13 @@ class SmoothTerm:
     @classmethod
     def decode(cls, item: Document, weights: Floats | None) -> tuple[Self, Matrix | None]:
         """As in `Design`."""
-        parameter, period = fields.field(item, "parameter", str), fields.field(item, "period", float | None)
-        x, *by = (Design.decode(parameter, d, weights)[0] for d in fields.items(item, "designs", dict))
+        parameter, period = (
+            fields.field(item, "parameter", str),
+            fields.field(item, "period", float | None),
+        )
+        x, *by = (
+            Design.decode(parameter, d, weights)[0] for d in fields.items(item, "designs", dict)
+        )
         curves = tuple(map(Curve.decode, fields.items(item, "curves", dict)))
         require(len(curves) == len([*by, x][0].names), "its curves are not those of its levels")
         term = cls(x, by[0] if by else None, period, curves)

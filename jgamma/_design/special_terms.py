@@ -139,7 +139,7 @@ def _smooth(parameter: str, term: str) -> SmoothSpec:
         )
     limits.KNOTS.check(f"the term {term}", k or 0)
     # Inside a call, an operator is arithmetic.
-    x = f"I({x})" if re.search(r"[-+*/^%]", _top_level(x)) else x
+    x = f"I({x})" if re.search(r"[-+*/^%<>=!&|]", _top_level(x)) else x
     return SmoothSpec(x, options.get("by"), period, k)
 
 
@@ -147,8 +147,8 @@ def _refuse_misplaced(parameter: str, term: str) -> None:
     unquoted = QUOTED.sub("_", term)
     if _TENSOR_CALL.search(unquoted):
         raise ValueError(
-            f"the term {term} of {parameter} is a smooth of several covariates, which jgamma lacks; "
-            "write s(x) + s(z), s(x, by=z), or ns(x, 4) * ns(z, 4)"
+            f"the term {term} of {parameter} is a smooth of several covariates, which jgamma "
+            "lacks; write s(x) + s(z), s(x, by=z), or ns(x, 4) * ns(z, 4)"
         )
     if _SMOOTH_CALL.search(unquoted):
         raise ValueError(

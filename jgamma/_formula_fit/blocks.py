@@ -61,7 +61,7 @@ class Blocks:
         weights_of: Callable[[str], Floats],
     ) -> tuple[Self, dict[str, Matrix]]:
         """The terms and their rows, given the checked covariates and the ordinary terms' rows."""
-        groups, smooths = [], []
+        groups, smooths = list[Any](), list[Any]()
         labels = functools.cache(lambda name, parameter: read_groups(parameter, table, name))
         for parameter, formula in formulas.items():
             weights = weights_of(parameter)

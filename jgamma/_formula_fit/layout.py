@@ -127,7 +127,7 @@ class RegressionLayout:
     @property
     def needed(self) -> set[str]:
         """The columns that a prediction reads."""
-        return set(self.covariates)
+        return set(self.covariates.columns)
 
     @functools.cached_property
     def covariates(self) -> pd.DataFrame:

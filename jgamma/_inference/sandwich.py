@@ -136,7 +136,7 @@ def _directions_without_residuals(cov: Floats, bread: Floats, rank: int) -> Floa
 
 
 def _whitening(information: Floats, axes: Floats) -> tuple[Floats, Floats]:
-    """A matrix R with ``R' information R = I`` in the free directions, and its inverse, transposed."""
+    """A matrix R with ``R' information R = I`` where it is free, and its inverse, transposed."""
     free = scipy.linalg.orth(axes) if axes.any() else axes[:, :0]
     values, vectors = np.linalg.eigh(free.T @ information @ free)
     roots = np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0)))

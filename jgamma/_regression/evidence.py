@@ -86,8 +86,8 @@ class Evidence(NamedTuple):
     def uncertainty(self, chosen: float) -> Floats:
         """A root of what the uncertainty of lambda adds to the covariance of b.
 
-        It is found from the mean squared error under a prior on the degrees of freedom d, whose density
-        is 1 / (1 + d)^2. A flat one makes the band of a straight line too wide.
+        It is from the mean squared error, under a prior of 1 / (1 + d)^2 on the degrees of freedom.
+        A flat one would make the band of a straight line too wide.
         """
         grid = self._grid(0)
         variances = 1 / (self.precisions + grid[:, None])
@@ -107,7 +107,7 @@ class Evidence(NamedTuple):
 
         This is an adaptive smoother, as in section 5.3.5 of Wood (2017).
         """
-        rows, pieces = np.vstack(curvatures @ self.basis), curvatures.shape[1]
+        rows, pieces = np.vstack([*curvatures @ self.basis]), curvatures.shape[1]
         rows *= np.sqrt(chosen * rows.shape[1]) / np.linalg.norm(rows)
         hats = np.maximum(
             1 - np.abs(np.linspace(0, _POINTS - 1, pieces)[:, None] - np.arange(_POINTS)), 0

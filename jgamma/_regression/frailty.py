@@ -29,7 +29,7 @@ from jgamma._regression.likelihood import RegressionLikelihood
 from jgamma._regression.population import variance_of
 
 FRAILTY = "frailty"
-# Below this the series of log(1 + x) / x is exact to rounding, and the quotient's derivatives cancel.
+# Below this the derivatives of log(1 + x) / x cancel, and its series is exact to rounding.
 _SERIES = 1e-3
 # If a smaller share of the late rows begin where another ended, those are taken as ties by chance.
 _LEAST_CONTINUING = 0.1
@@ -101,7 +101,7 @@ class Frailty:
     @classmethod
     def of(cls, rows: RegressionLikelihood, grouping: Grouping) -> Self:
         """The likelihood of these rows, in these clusters."""
-        codes, clusters = grouping.codes, grouping.count
+        codes, clusters = grouping.codes, grouping.levels
         (time, upper, entry, weights), predictors = rows.response, rows.predictors
         is_event, is_late = time == upper, entry > 0
         happened = Response(time, upper, time, weights * is_event)
@@ -112,7 +112,7 @@ class Frailty:
         continues = continuing_rows(rows.response, codes)[is_late]
         places = np.r_[codes[time > 0], codes[is_late] + clusters * ~continues]
         signs = np.r_[ones[len(continues) :], np.where(continues, -1, 1)] * weights[which]
-        counts = np.bincount(codes, weights * is_event, clusters).round()
+        counts = np.bincount(codes, weights * is_event, clusters).round().astype(float)
         return cls(
             RegressionLikelihood.of(None, rows.family, predictors, happened),
             RegressionLikelihood.of(None, rows.family, predictors.take(which), lasted),
@@ -127,7 +127,7 @@ class Frailty:
         """The log-likelihood, in JAX."""
         hazards = -self.tails.pointwise(theta) * self.sums.values[:, 0]
         sums = jnp.zeros(2 * self.clusters).at[self.sums.codes[:, 0]].add(hazards)
-        of_clusters = self._of_clusters(*sums.reshape(2, -1), root).sum()
+        of_clusters = self._of_clusters(sums[: self.clusters], sums[self.clusters :], root).sum()
         return self.events.total(theta) + of_clusters + self._of_counts(root).sum()
 
     def derivatives(self, theta: Floats, is_final: bool = False) -> Derivatives:
@@ -158,7 +158,7 @@ class Frailty:
         jacobian[:, -1] = v.first["root"]
         precision = scipy.sparse.diags_array(1 + theta[-1] ** 2 * self.counts, format="csr")
         inverse = SparseInverse.of(precision, [self.clusters])
-        return inverse and Modes(v.value, jacobian, precision, inverse)
+        return Modes(v.value, jacobian, precision, inverse) if inverse else None
 
     def draws(self, theta: Floats, variance: float, rng: np.random.Generator) -> Floats:
         """A draw of each cluster's log Z, given the coefficients and t."""

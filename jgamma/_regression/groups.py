@@ -20,7 +20,7 @@ class Grouping(NamedTuple):
     parameter: str
     covariates: Floats  # a column for each effect of a group
     codes: Indices  # each row's group
-    count: int  # of the groups
+    levels: int  # how many groups there are
 
 
 class Modes(NamedTuple):

@@ -56,7 +56,9 @@ class Wiggles:
         centre, width, scale = self.log_sd
         log_sd = centre + width * z[0]
         w, log_density = self.expansion.place(jnp.exp(log_sd)[None, None], known, z[None, 1:])
-        return self.basis @ w[0], log_density - jnp.logaddexp(log_sd - scale, scale - log_sd)
+        return jnp.dot(self.basis, w[0]), log_density - jnp.logaddexp(
+            log_sd - scale, scale - log_sd
+        )
 
 
 @pytree

@@ -60,7 +60,9 @@ class Laplace:
     ) -> None:
         self.rows, self.groupings, self._steps = rows, groupings, steps
         self._widths = [g.covariates.shape[1] for g in groupings]
-        places = effect_places([(k, g.count) for k, g in zip(self._widths, groupings, strict=True)])
+        places = effect_places(
+            [(k, g.levels) for k, g in zip(self._widths, groupings, strict=True)]
+        )
         self._sizes = [len(row) for term in places for row in term]
         self._effects = [
             _Effect(g.parameter, i, row[g.codes])
@@ -95,7 +97,8 @@ class Laplace:
             moved = theta + step * (np.arange(len(theta)) == j)
             near = self._minimum(moved, found.v + step * jacobian[:, j])
             differences.append((self._gradient(near) - gradient) / step if near else np.nan * theta)
-            jacobian[:, j] = (near.v - found.v) / step if near else 0
+            if near and not jacobian[:, j].any():  # an entry of L
+                jacobian[:, j] = (near.v - found.v) / step
         hessian[columns] = differences
         hessian[:, columns] = np.transpose(differences)
         self._last[:] = [(theta, Modes(found.v, jacobian, found.precision, found.inverse))]

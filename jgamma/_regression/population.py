@@ -71,7 +71,7 @@ class Population(Wrapper):
         if not self._uncertain(eta):
             return self.base.quantile(log_sf, eta)
         rule = self._rule(eta := {name: value_of(x) for name, x in eta.items()})
-        least, most = np.inf, -np.inf
+        least, most = np.array(np.inf), np.array(-np.inf)
         for _, at in self._batches(eta, log_sf, rule):
             own = self.base.quantile(log_sf, at)
             least, most = np.minimum(least, own.min(axis=0)), np.maximum(most, own.max(axis=0))
@@ -102,7 +102,7 @@ class Population(Wrapper):
         return self.base.information(eta)
 
     def nodes(self, eta: Eta, points: Any, is_smooth: bool = False) -> Nodes:
-        """A quadrature in batches: the weights and the base's eta, with the nodes on a new first axis.
+        """A quadrature in batches: weights and the base's eta, with the nodes on a new first axis.
 
         That comes before the axes of the `points` too. The integrand `is_smooth` if it changes no
         faster than an exponential, as a mean does.

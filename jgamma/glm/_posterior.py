@@ -49,7 +49,8 @@ class Posterior(RegressionPosterior[Fit], GlmPredictions, of=Fit):
             count = eta[family.parameters[0]].shape[-1]
             ranks = rng.permutation(count) + 0.5
             if isinstance(family, Population):
-                family, eta = family.base, family.with_drawn_effects(eta, count, rng)
+                eta = family.with_drawn_effects(eta, count, rng)
+                family = family.base
             return Prediction(family.quantile(np.log(ranks / count), eta), np.asarray)
 
         mean = self._estimand("mean", [group], 0)

@@ -33,9 +33,15 @@ def smooth(fit: Any, x: str, *, level: float = 0.95, ax: "Axes | None" = None) -
     check_kind("fit", own := fit_of(fit), RegressionFit, _SOURCE)
     read_number("level", level, above=0, below=1)
     curves = dict(zip(own.edf.index, own._layout.blocks.curves, strict=True))
-    names = [x] if x in curves else [n for n, (t, *_) in curves.items() if x in (*t.x.source, *t.x.names)]
+    names = (
+        [x]
+        if x in curves
+        else [n for n, (t, *_) in curves.items() if x in (*t.x.source, *t.x.names)]
+    )
     if not names:
-        raise ValueError(f"x={x!r} has no smooth in this fit, whose smooths are {brief(list(curves))}")
+        raise ValueError(
+            f"x={x!r} has no smooth in this fit, whose smooths are {brief(list(curves))}"
+        )
     first, ax = curves[names[0]][0], axes(ax)
     ax.axhline(0, **GUIDE)
     for name in names:
@@ -43,12 +49,18 @@ def smooth(fit: Any, x: str, *, level: float = 0.95, ax: "Axes | None" = None) -
         if (term.parameter, term.x.names) == (first.parameter, first.x.names):
             grid = _grid(curve.knots)
             estimate, lower, upper = _band(fit, curve.columns(grid), places, name, level)
-            (line,) = ax.plot(grid, estimate, label=legend_label(f"{name}, edf {own.edf[name]:.1f}"))
+            (line,) = ax.plot(
+                grid, estimate, label=legend_label(f"{name}, edf {own.edf[name]:.1f}")
+            )
             ax.fill_between(grid, lower, upper, color=line.get_color(), **BAND)
     values = np.unique(first.x.columns())
-    values = values[(values <= ax.get_xlim()[1]) & (values >= ax.get_xlim()[0])][:: 1 + len(values) // 1000]
+    values = values[(values <= ax.get_xlim()[1]) & (values >= ax.get_xlim()[0])][
+        :: 1 + len(values) // 1000
+    ]
     ax.plot(values, 0 * values, "|", color=DATA, alpha=0.4, transform=ax.get_xaxis_transform())
-    link = dict(zip(own._layout.family.parameters, own._layout.family.links, strict=True))[first.parameter]
+    link = dict(zip(own._layout.family.parameters, own._layout.family.links, strict=True))[
+        first.parameter
+    ]
     label_axis(ax.xaxis, first.x.names[0])
     label_axis(ax.yaxis, f"effect on {link} {first.parameter}".replace(" identity", ""))
     add_band_to_legend(ax, band_name(fit, level))
@@ -81,20 +93,31 @@ def centiles(
     fitted = own._layout.covariates
     if x not in fitted or fitted[x].dtype != float:
         numeric = list(fitted.select_dtypes(float))
-        raise ValueError(f"x={x!r} must be a covariate of numbers, and the fit has {brief(numeric)}")
-    rows, levels = _along(x, fitted[x], Table({} if data is None else data)), np.sort(Column.read("p", p).finite())
+        raise ValueError(
+            f"x={x!r} must be a covariate of numbers, and the fit has {brief(numeric)}"
+        )
+    rows, levels = (
+        _along(x, fitted[x], Table({} if data is None else data)),
+        np.sort(Column.read("p", p).finite()),
+    )
     quantiles = fit.quantile(levels, rows)["estimate"].to_numpy().reshape(len(rows), -1)
     ax = axes(ax)
     if own._data:
         lower, upper, _, weights = own._response
-        alike = [fitted[n] == rows[n].iloc[0] for n, c in fitted.items() if n != x and (c.dtype != float or c.nunique() <= 2)]
+        alike = [
+            fitted[n] == rows[n].iloc[0]
+            for n, c in fitted.items()
+            if n != x and (c.dtype != float or c.nunique() <= 2)
+        ]
         shown = np.flatnonzero(np.all([lower == upper, weights > 0, *alike], axis=0))
         shown = shown[:: 1 + len(shown) // _MOST_ROWS]
-        ax.plot(fitted[x].iloc[shown], lower[shown], ".", color="0.7", markersize=2, rasterized=True)
+        ax.plot(
+            fitted[x].iloc[shown], lower[shown], ".", color="0.7", markersize=2, rasterized=True
+        )
     for level, values in zip(levels, quantiles.T, strict=True):
         ax.plot(rows[x], values, color="C0", linewidth=2 if level == 0.5 else 0.9)
-        end, options = (rows[x].iloc[-1], values[-1]), {"va": "center", "fontsize": "small"}
-        ax.annotate(f"{100 * level:.10g}%", end, (3, 0), textcoords="offset points", **options)
+        end, text = (rows[x].iloc[-1], values[-1]), f"{100 * level:.10g}%"
+        ax.annotate(text, end, (3, 0), textcoords="offset points", va="center", fontsize="small")
     ax.set_xlim(right=rows[x].max() + 0.08 * np.ptp(rows[x]))
     label_axis(ax.xaxis, x)
     outcome = own._outcome.time if hasattr(own, "_outcome") else own._layout.columns.y
@@ -124,5 +147,9 @@ def _along(x: str, fitted: pd.Series, table: Table) -> pd.DataFrame:
     if len(rows) > 1:
         return rows.assign(**{x: table.numbers("x", x).finite()}).sort_values(x)
     if not len(fitted):
-        raise ValueError(f"this fit was saved without its rows; give data with the values of {x!r} to draw")
-    return pd.DataFrame({**{name: column.iloc[0] for name, column in rows.items()}, x: _grid(fitted)})
+        raise ValueError(
+            f"this fit was saved without its rows; give data with the values of {x!r} to draw"
+        )
+    return pd.DataFrame(
+        {**{name: column.iloc[0] for name, column in rows.items()}, x: _grid(fitted)}
+    )

@@ -99,7 +99,7 @@ class QuadratureCohort(SurvivalCohort):
         return with_value(log, np.where(last > _DIVERGES * value_of(total), np.inf, value_of(log)))
 
     def _pieces(self, span: Any) -> Iterator[tuple[Any, Floats]]:
-        """The time that is survived, and that is lost, in each piece of this span after the start."""
+        """The time survived, and that lost, in each piece of this span after the start."""
         waits = [self._member_quantile(np.array(-hazard)) - self.start for hazard in _HAZARDS]
         waits = list(
             np.fmax.accumulate(np.nan_to_num(np.minimum(waits, np.array(span, ndmin=4)), posinf=0))

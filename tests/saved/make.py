@@ -44,6 +44,12 @@ FITS = {
         .fit(TRIAL, "progrec", weights="pnodes", exposure="time")
         .robust(TRIAL["age"] // 4)
     ),
+    "mixed": lambda: glm.Model(mean="s(age, k=5) + (1 | tgrade) + (pnodes | menostat:horTh)").fit(
+        TRIAL, "time"
+    ),
+    "frailty": lambda: survival.Model("weibull", "s(age, by=horTh, k=4)", frailty="pnodes").fit(
+        TRIAL, "time", "cens"
+    ),
     "baseline": lambda: garma.Model((1, 0), baseline="harmonics(91, 1) + trend() + temp_c").fit(
         FLOW[:150], WARMTH
     ),
@@ -61,7 +67,7 @@ FITS = {
 
 def save(kind, fit, path):
     """Save the fit, with its rows if `outputs` needs them."""
-    if kind in ("survival", "glm"):
+    if kind in ("survival", "glm", "frailty"):
         fit.save(path, data=True)
     else:
         fit.save(path)
@@ -76,7 +82,9 @@ def outputs(kind, fit):
         tables += [fit.forecast(LATER["precip_mm"], LATER["temp_c"]), fit.windows]
     elif kind == "inputs":
         tables += [fit.forecast(gauges(LATER["precip_mm"]), LATER["temp_c"]), fit.kernels[:3]]
-    elif kind == "survival":
+    elif kind == "mixed":
+        tables += [fit.mean(TRIAL[:3]), fit.mean(TRIAL[:3].drop(columns="tgrade")), fit.anova()]
+    elif kind in ("survival", "frailty"):
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.residuals("martingale")[:5]]
     elif kind == "zeros":
         tables += [fit.quantile([0.1, 0.99], method="wald")]

@@ -56,7 +56,7 @@ def test_the_present_format_has_a_file_of_each_kind():
 @pytest.mark.parametrize(
     "kind",
     [
-        *("column", "zeros", "survival", "glm", "rowless", "bounded"),
+        *("column", "zeros", "survival", "glm", "rowless", "mixed", "frailty", "bounded"),
         *(pytest.param(k, marks=pytest.mark.slow) for k in ("baseline", "abtest")),
     ],
 )

@@ -28,7 +28,8 @@ def main(repeats: int = 1000) -> None:
         for words, level, covered in study.coverages(repeats):
             print(f"| {words} | {percent(level, 0)} | {percent(covered)} |", flush=True)
     print(
-        "\n| design | between | within | the sd's interval covers | no maximum |\n|---|--:|--:|--:|--:|"
+        "\n| design | between | within | the sd's interval covers | no maximum |"
+        "\n|---|--:|--:|--:|--:|"
     )
     for words, *shares in groups.rows(repeats):
         print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)

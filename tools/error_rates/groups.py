@@ -96,7 +96,9 @@ def rates(design: Design, repeats: int) -> list[float]:
         fitted = fit(design, table(rng, design))
         lower, upper = fitted.confint().reindex(["sd(g)"]).iloc[0]
         covers = np.nan if np.isnan(lower) else lower <= design.sd <= upper
-        found.append([*(fitted.pvalues[["between", "within"]] < 0.05), covers, not fitted.converged])
+        found.append(
+            [*(fitted.pvalues[["between", "within"]] < 0.05), covers, not fitted.converged]
+        )
     return list(pd.DataFrame(found, dtype=float).mean())
 
 

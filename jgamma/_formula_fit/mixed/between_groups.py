@@ -2,9 +2,9 @@
 
 Maximum likelihood takes the variance between G groups over G, though p coefficients have used up
 part of it, and the normal distribution then ignores how uncertain it is. So the part of each error
-that comes from between the groups is multiplied by G / (G - p), as REML would, and has G - p degrees
-of freedom in Satterthwaite's (1946) formula. For any design, G and p are read from how far the
-effects are shrunk, and how they move with the coefficients. In a balanced one this is exact.
+that comes from between the groups is multiplied by G / (G - p), as REML would, and has G - p
+degrees of freedom in Satterthwaite's (1946) formula. For any design, G and p are read from how far
+the effects are shrunk, and how they move with the coefficients. In a balanced one this is exact.
 """
 
 from typing import Any, NamedTuple
@@ -81,7 +81,10 @@ class BetweenGroups(NamedTuple):
         for term, places, factor, is_zero in zip(
             blocks.groups, blocks.effect_places, factors, vanishing(blocks, found), strict=True
         ):
-            parts = _components(modes, places, given)
+            own = statistics.places.get(
+                term.parameter, statistics.places[layout.family.parameters[0]]
+            )
+            parts = _components(modes, places, given, np.isin(every, every[own]))
             if is_saturated := parts.df.min() < _LEAST_DF:
                 notes.append(_SATURATED.format(term.text))
                 warn_of_data(notes[-1])
@@ -99,7 +102,7 @@ class BetweenGroups(NamedTuple):
             0 * given,
             np.ix_(*[np.r_[statistics.places[layout.family.parameters[0]]]] * 2),
         )
-        within[block] = _positive_part((given - between)[block])
+        within[block] = (root := _root((given - between)[block])) @ root.T
         scale = (
             1 if statistics.rule == "model" else np.clip(ratio * count / df, 1, _MILD_DISPERSION)
         )
@@ -133,18 +136,22 @@ def sd_interval(variance: float, stderr: float, mean_square: Floats, level: floa
     return np.maximum(variance + np.sqrt(changes**2 + of_constant) * [-1, 1], 0)
 
 
-def _components(modes: Modes, places: Any, cov: Floats) -> Components:
+def _components(modes: Modes, places: Any, cov: Floats, is_own: Any) -> Components:
+    """Those of one term. Only the coefficients of its own predictor get a part from it."""
     width, (rows, columns) = len(places), np.broadcast_arrays(places[:, None], places[None])
     kept = np.eye(width)[..., None] - modes.inverse.at(rows.ravel(), columns.ravel()).reshape(
         rows.shape
     )
     edf, axes = np.linalg.eigh(kept.sum(axis=2))
     shrinkage = (np.einsum("ia,ijg,ja->ag", axes, kept, axes) ** 2).sum(axis=1) / edf
-    moves = np.tensordot(axes.T, modes.jacobian[places], 1)
-    with_theta = moves @ cov
-    used = (with_theta * moves).sum(axis=(1, 2))
-    variances = with_theta.mT @ with_theta / shrinkage[:, None, None]
-    return Components(axes.T, shrinkage, edf / shrinkage, (edf - used) / shrinkage, variances)
+    moves = np.tensordot(axes.T, modes.jacobian[places], 1) @ (
+        root := _root(cov * np.outer(is_own, is_own))
+    )
+    # These are the shares of the variance, in some directions. Noise can take one above the whole.
+    shares, directions = np.linalg.eigh(moves.mT @ moves / shrinkage[:, None, None])
+    shares, directions = shares.clip(0, 1), root @ directions
+    variances, groups = directions * shares[:, None] @ directions.mT, edf / shrinkage
+    return Components(axes.T, shrinkage, groups, groups - shares.sum(axis=1), variances)
 
 
 def _explained(cov: Floats, by: Any) -> Floats:
@@ -156,6 +163,7 @@ def _variances(jacobian: Floats, cov: Floats) -> Floats:
     return (jacobian @ cov * jacobian).sum(axis=1)
 
 
-def _positive_part(matrix: Floats) -> Floats:
+def _root(matrix: Floats) -> Floats:
+    """The R for which R R' is the positive part of a symmetric matrix."""
     values, vectors = np.linalg.eigh(np.nan_to_num(matrix))
-    return vectors * np.maximum(values, 0) @ vectors.T
+    return vectors * np.sqrt(values.clip(0))

@@ -92,7 +92,7 @@ def coordinates(blocks: Blocks, theta: Floats, effects: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class JointCovariance:
-    """That of a prediction's coordinates, as a `Covariance`: ``loadings middle loadings' + root root'``."""
+    """That of a prediction's coordinates: ``loadings middle loadings' + root root'``."""
 
     loadings: Floats
     middle: Floats

@@ -65,7 +65,7 @@ class Mixed(RegressionFit[_L]):
     ) -> Self:
         if optimizer is not None:
             raise ValueError(
-                "random effects and smooths are fitted by Newton's method alone; leave out optimizer"
+                "random effects and smooths need Newton's method alone; leave out optimizer"
             )
         layout, rows, found = maximize_and_revise(*data, fixed)
         likelihood: Any = found.problem.likelihood
@@ -112,7 +112,7 @@ class Mixed(RegressionFit[_L]):
     def compare(self) -> pd.DataFrame:
         (rows, response), layout, fixed = self._require_data(), self._layout, self._fixed_values
 
-        def fitted(name: str) -> Self:
+        def fitted(name: str) -> Any:
             variant, its_rows = layout.with_family(name, rows)
             own = {n: x for n, x in fixed.items() if n in variant.names + variant.variance_names}
             return self._of(name, (variant, its_rows, response), own, None, family=name)
@@ -123,8 +123,9 @@ class Mixed(RegressionFit[_L]):
     def robust(self, cluster: Any = None) -> Self:
         if self._layout.blocks.groups:
             raise ValueError(
-                "this fit's errors allow for its groups already, and its rows have no scores of their "
-                "own; for a sandwich, fit without the random effects or frailty and use robust(cluster=...)"
+                "this fit's errors allow for its groups already, and its rows have no scores of "
+                "their own; for a sandwich, fit without the random effects or frailty and "
+                "use robust(cluster=...)"
             )
         return super().robust(cluster)
 
@@ -171,8 +172,8 @@ class Mixed(RegressionFit[_L]):
     def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
         if method == "profile" and self._layout.blocks.groups:
             raise ValueError(
-                "a prediction with random effects is no function of the parameters alone, so it has "
-                "no profile; leave out method, or predict from posterior()"
+                "a prediction with random effects is no function of the parameters alone, so it "
+                "has no profile; leave out method, or predict from posterior()"
             )
         return super()._intervals(estimand, level, method)
 
@@ -295,7 +296,8 @@ class Mixed(RegressionFit[_L]):
             df = pd.Series(self._calibration.df, self.params.index)[self.pvalues.notna()]
             if df.min() < _MANY_DF:
                 lines.append(
-                    f"Tests use Student's t, with as few as {df.min():.3g} degrees of freedom, for {df.idxmin()}."
+                    f"Tests use Student's t, with as few as {df.min():.3g} degrees of freedom, "
+                    f"for {df.idxmin()}."
                 )
         return lines + super()._footnotes()
 
@@ -304,7 +306,10 @@ class Mixed(RegressionFit[_L]):
         return {name: x for name, x in super().__getstate__().items() if name not in found}
 
     def _content(self) -> Document:
-        arrays = {"smoothing": self._smoothing, "mean_squares": self._mean_squares.T}
+        arrays: dict[str, Any] = {
+            "smoothing": self._smoothing,
+            "mean_squares": self._mean_squares.T,
+        }
         own = {name: encode_floats(x) for name, x in arrays.items()}
         own["smoothing_cov"] = encode_symmetric(self._smoothing_cov)
         return super()._content() | own | {"effects": self._effects.encode()}

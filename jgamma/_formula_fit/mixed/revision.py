@@ -34,7 +34,9 @@ def maximize_and_revise(
                 smooths[i] = replace(term, curves=tuple(changes.get(c, c) for c in term.curves))
                 matrices[key(term)] = smooths[i].rows(None)
         revised = replace(layout, blocks=replace(layout.blocks, smooths=tuple(smooths)))
-        problem = mixed_problem(revised, its_rows := rows._replace(matrices=matrices), response, fixed)
+        problem = mixed_problem(
+            revised, its_rows := rows._replace(matrices=matrices), response, fixed
+        )
         end = maximum_from(revised, _started_from(layout, found, revised, problem), found.scale)
         if not end.optimum.converged:
             break
@@ -62,11 +64,17 @@ def _started_from(
 ) -> Problem:
     """The revised problem, from nearly the same curves with the same degrees of freedom."""
     theta, parts, lambdas = found.optimum.theta, [], []
-    for (_, old, places), (_, new, _) in zip(layout.blocks.curves, revised.blocks.curves, strict=True):
+    for (_, old, places), (_, new, _) in zip(
+        layout.blocks.curves, revised.blocks.curves, strict=True
+    ):
         with_constant = np.c_[new.values, np.ones(len(new.knots))]
         parts.append(np.linalg.lstsq(with_constant, old.columns(new.knots) @ theta[places])[0][:-1])
         edf = found.edf[places[old.roughness > 0]].sum()
         lambdas.append(found.scale * max(edf, 1e-6) / max(new.roughness @ parts[-1] ** 2, 1e-100))
     likelihood: Any = problem.likelihood
-    problem = replace(problem, likelihood=likelihood.with_lambdas(revised.blocks.penalties, lambdas))
-    return problem.at(np.r_[theta[: layout.blocks.start], *parts, theta[layout.blocks.variance_start :]])
+    problem = replace(
+        problem, likelihood=likelihood.with_lambdas(revised.blocks.penalties, lambdas)
+    )
+    return problem.at(
+        np.r_[theta[: layout.blocks.start], *parts, theta[layout.blocks.variance_start :]]
+    )

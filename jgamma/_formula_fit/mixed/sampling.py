@@ -34,7 +34,7 @@ _OF_LOCATION = 0.4
 def sampling_problem(
     layout: RegressionLayout, rows: DesignRows, response: Response, found: Maximum
 ) -> tuple[Problem, dict[str, DefaultPrior]]:
-    """The problem of a `Hierarchy` with nothing fixed, from this maximum, and the default priors."""
+    """The problem of a `Hierarchy` around this maximum, with nothing fixed; and its priors."""
     blocks, problem, theta = layout.blocks, found.problem, found.optimum.theta
     if not found.optimum.converged:
         theta = (problem := mixed_problem(layout, rows, response)).start
@@ -56,7 +56,8 @@ def sampling_problem(
     curves = _curves(
         blocks, theta[:count], derivatives, likelihood.ridge[:count] / unit, deviations
     )
-    groups, coupling = (), (np.zeros(0, int),) * 3
+    groups: tuple[Expansion, ...] = ()
+    coupling: Any = None
     if blocks.groups and not blocks.has_frailty:
         groups, coupling = _groups(blocks, theta[:count], likelihood.marginal.modes(theta))
     own = likelihood.marginal if blocks.has_frailty else layout.likelihood(rows, response)
@@ -115,7 +116,7 @@ def _curves(
     ridge: Floats,
     deviations: dict[str, float],
 ) -> tuple[Expansion, Floats, tuple[Wiggles, ...]]:
-    """The lines, their basis, and the curves. Each is expanded with the later ones integrated out."""
+    """The lines, their basis, and the curves, each with the later ones integrated out."""
     every, ridge = np.eye(len(theta)), ridge.copy()
     is_later = np.arange(len(theta)) >= blocks.start
 
@@ -150,7 +151,7 @@ def _curves(
 
 
 def _groups(blocks: Blocks, theta: Floats, modes: Modes) -> tuple[Any, Any]:
-    """The first term's expansion given the other terms' effects, and theirs with all integrated out."""
+    """The first term's expansion given the others' effects, and theirs with all integrated out."""
     first = blocks.effect_places[0].size
     coupling, groups = modes.precision[:first][:, first:].tocoo(), []
     for j, places in enumerate(blocks.effect_places):

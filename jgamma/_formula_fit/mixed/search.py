@@ -90,8 +90,8 @@ def objective_of(
     """The objective, for a model that has one."""
     if layout.blocks.groups:
         raise ValueError(
-            "random effects are integrated out group by group, so there is no objective with a term "
-            "for each row; use fit(...).posterior(), or write the hierarchy in NumPyro"
+            "random effects are integrated out group by group, so there is no objective with a "
+            "term for each row; use fit(...).posterior(), or write the hierarchy in NumPyro"
         )
     if layout.blocks:
         raise ValueError(
@@ -256,7 +256,7 @@ def with_least_sd(blocks: Blocks, problem: Problem, theta: Floats, least: float)
     for factor, steps in zip(
         *(triangles(x, blocks.widths) for x in (theta, problem.subspace.scale)), strict=True
     ):
-        root = np.linalg.qr(np.vstack([factor.T, np.diag(least * steps.diagonal())]), mode="r").T
+        root = np.linalg.qr(np.vstack([factor.T, np.diag(least * steps.diagonal())])).R.T
         factors.append(root * np.sign(root.diagonal()) * np.copysign(1, factor.diagonal()))
     return np.r_[theta[: blocks.variance_start], packed(factors)]
 
@@ -303,7 +303,7 @@ def _check_groups(layout: RegressionLayout, response: Response, fixed: dict[str,
     curves = [layout.name(term.parameter, curve.name) for term, curve, _ in blocks.curves]
     if repeated := [n for n in (*layout.variance_names, *curves) if (names + curves).count(n) > 1]:
         raise ValueError(
-            f"two terms have {repeated[0]}; leave it out of one, as (0 + x | g) leaves out the intercept"
+            f"two terms have {repeated[0]}; leave it out of one, as (0 + x | g) has no intercept"
         )
     for name in fixed.keys() & set(layout.variance_names):
         is_correlation = "cor(" in name.partition("sd(")[0]

@@ -42,7 +42,7 @@ class Draws(NamedTuple):
 
 
 class _Chain(NamedTuple):
-    """The state of a chain between blocks. NUTS moves x, whose first part gives ``t = root @ x``."""
+    """The state of a chain between blocks. NUTS moves x, and t is `root` times its first part."""
 
     x: Any
     potential: Any
