@@ -26,6 +26,9 @@ _ADVICE = {
     r"cluster\((?:(?:as\.)?factor\()?`?((?<=`)[^`]+|[\w.]+)": (
         r"leave it out, and call the fit's robust(cluster=data['\1'])"
     ),
+    r"frailty(?:\.\w+)?\(`?((?<=`)[^`]+|[\w.]+)": (
+        r"leave it out, and give survival.Model frailty='\1'"
+    ),
     r"as\.(?:numeric|integer)\(": (
         "convert the column first, with pandas.to_numeric, or if it holds categories with "
         "column.cat.codes + 1"

@@ -87,9 +87,10 @@ class RandomTerm:
 
     def rows(self, table: Table) -> Matrix:
         """New rows. Those without a label, or without its column, are of a new group."""
+        alike = {str(name).strip().casefold() for name in table.names}
         codes = [
             _known_codes(str(name), table.series(self.parameter, name), column.cat.categories)
-            if name in table.names
+            if str(name).strip().casefold() in alike  # or else it says how the name differs
             else np.full(len(table), -1)
             for name, column in self.groups.items()
         ]
@@ -149,9 +150,14 @@ def _known_codes(name: str, series: pd.Series, categories: pd.Index) -> Any:
     labels, known = distinct.tolist(), categories.tolist()
     found = find_labels(labels, known)
     for label in [labels[i] for i in np.flatnonzero(found < 0)[:_MOST_CHECKED]]:
-        if isinstance(label, str) and (hint := hint_of_case(label, known)):
+        is_equal = pd.to_numeric(categories.to_numpy(), "coerce") == pd.to_numeric(
+            str(label), "coerce"
+        )
+        hint = hint_of_case(label, known) if isinstance(label, str) else ""
+        if hint or is_equal.any():
             warn_of_data(
-                f"column {name!r} has {brief(label)}, which was taken as a new group{hint}; if "
-                "they are one, spell them alike"
+                f"column {name!r} has {brief(label)}, which was taken as a new group"
+                + (hint or f", and is the same number as {brief(known[is_equal.argmax()])}")
+                + "; if they are one, spell them alike"
             )
     return np.r_[found, -1][codes]

@@ -44,7 +44,7 @@ class SmoothTerm:
         limits.PARAMETERS.check(term.text, len(names) * (spec.k or _KNOTS))
         limits.CELLS.check("the design matrix", factors.size * (spec.k or _KNOTS))
         curves = (
-            term._curve(name, spec.k or _KNOTS, values, weights * factor**2 / weights.sum())
+            term._curve(name, spec.k or _KNOTS, values, factor, weights)
             for name, factor in zip(names, factors.T, strict=True)
         )
         return (term := replace(term, curves=tuple(curves))), term._matrix(values, factors)
@@ -77,8 +77,10 @@ class SmoothTerm:
     def with_more_knots(self, curve: Curve, weights: Floats) -> Curve:
         """One of its curves with twice the knots, if the fitted rows have so many values."""
         x, factors = self._covariates(None)
-        shares = weights * factors[:, self.curves.index(curve)] ** 2 / weights.sum()
-        finer = self._curve(curve.name, 2 * (len(curve.knots) - curve.is_periodic), x, shares)
+        factor = factors[:, self.curves.index(curve)]
+        finer = self._curve(
+            curve.name, 2 * (len(curve.knots) - curve.is_periodic), x, factor, weights
+        )
         return finer.without_line() if curve.roughness.all() else finer
 
     def without_rows(self) -> Self:
@@ -116,15 +118,19 @@ class SmoothTerm:
         x = self.x.columns(table)
         return x[:, 0], self.by.columns(table) if self.by else np.ones_like(x)
 
-    def _curve(self, name: str, count: int, x: Floats, shares: Floats) -> Curve:
-        x, shares = x[shares > 0], shares[shares > 0]
-        knots = place_knots(x, count, self.period)
+    def _curve(self, name: str, count: int, x: Floats, factor: Floats, weights: Floats) -> Curve:
+        is_own = (shares := weights * factor**2 / weights.sum()) > 0
+        knots = place_knots(x[is_own], count, self.period)
         if (found := len(knots) - bool(self.period)) < 3:
             raise ValueError(
                 f"{name} in {self.parameter} needs at least 3 different values, but has {found}; "
                 f"write {self.x.names[0]} without s(...)" + ", or merge that level" * bool(self.by)
             )
-        return Curve.learn(name, bool(self.period), knots, x, shares)
+        curve = Curve.learn(name, bool(self.period), knots, x[is_own], shares[is_own])
+        if not self.by:
+            return curve
+        # It is centred on all the rows, so that the levels of `by` are compared at the same x.
+        return replace(curve, values=curve.values - weights @ curve.columns(x) / weights.sum())
 
     def _matrix(self, x: Floats, factors: Floats) -> Matrix:
         if not self.by:

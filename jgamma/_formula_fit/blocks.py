@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Matrix, Table
+from jgamma._data import Matrix, Table, warn_of_data
 from jgamma._design import (
     Curve,
     Design,
@@ -41,6 +41,7 @@ from jgamma._regression import (
 
 # A straight line is in the formula already if less than this share of its square is new.
 _SPANNED = 1e-9
+_FEW_CODES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,9 +235,15 @@ def _spelt(parameter: str, specs: list[SmoothSpec], table: Table) -> Iterator[Sm
     for spec in specs:
         x, by = (text and respell(parameter, text, table.names) for text in spec[:2])
         is_difference = any(other.x == spec.x and not other.by for other in specs)
-        if by and (name := by.strip("`")) in table.names and not is_difference:
-            column = table.series(parameter, name)
-            by = f"C({by})" if column.dtype == float and column.nunique() == 2 else by
+        if by and (name := by.strip("`")) in table.names:
+            values = pd.unique(table.series(parameter, name))
+            if values.dtype == float and len(values) == 2 and not is_difference:
+                by = f"C({by})"
+            elif values.dtype == float and 2 < len(values) <= _FEW_CODES and not (values % 1).any():
+                warn_of_data(
+                    f"by={by} has a few whole numbers, and was taken as a number that multiplies "
+                    f"one curve; write by=C({by}) for a curve each, or by=I({by}) if that is meant"
+                )
         yield spec._replace(x=str(x), by=by)
 
 

@@ -24,7 +24,7 @@ from jgamma._io import (
     require,
 )
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import weights_of
+from jgamma._regression import FRAILTY, weights_of
 
 
 def encode_coefficients(layout: RegressionLayout, theta: Floats, cov: Covariance) -> Document:
@@ -80,6 +80,8 @@ def decode_designs(content: Document, found: dict[str, Any]) -> dict[str, Any]:
         layout.all_names == list(found["params"].index),
         "its parameters are not those of its formulas",
     )
+    owners = {term.parameter for term in blocks.terms}
+    require(owners <= {*family.parameters, FRAILTY}, "a term belongs to no formula")
     require(bool(blocks) == ("effects" in content), "its terms are not those of its kind")
     require(blocks.size == len(found["_theta"]), "its designs do not fit its parameters")
     matrices |= {parameter: matrix for parameter, (_, matrix) in learnt.items()}

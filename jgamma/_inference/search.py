@@ -5,6 +5,7 @@ route exists because a step on the host costs about a millisecond, which would m
 twice as slow.
 """
 
+import collections
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -38,6 +39,8 @@ _MAX_OPTIMIZER_STEPS = 1000
 # A standard error of this many units of `Subspace.scale` means that a coordinate is undetermined.
 UNDETERMINED = 1e5
 _PRECISE = 0.1  # and one below this, that it is precise
+# Towards a boundary the curvature falls below the error of an inexact Hessian, and the steps crawl.
+_CRAWLING_STEPS, _CRAWLING_GAIN = 20, 1e-4
 
 
 @np.errstate(all="ignore")
@@ -153,8 +156,16 @@ def _search_on_host(
         return quadratic((local.origin - origin) / scale, scaled, eps, local.axes / scale[:, None])
 
     reached: list[Optimum] = []
+    losses = collections.deque[float](maxlen=_CRAWLING_STEPS)
 
     def stop(current: Quadratic) -> Status | None:
+        losses.append(current.loss)
+        if (
+            eps > _EPS
+            and len(losses) == _CRAWLING_STEPS
+            and losses[0] - losses[-1] < _CRAWLING_GAIN
+        ):
+            return Status.BOUNDARY
         if likelihood.boundary_distance(origin + scale * current.theta) > limit:
             return Status.BOUNDARY
         if current.min_curvature > 0 and current.decrement * unit < 1:

@@ -69,18 +69,24 @@ class WithFrailty(Wrapper):
 
 
 def continuing_rows(response: Response, clusters: Indices) -> Any:
-    """Which rows begin where another of their cluster ended, and so are no late entry."""
-    is_late = response.entry > 0
-    if not is_late.any():
+    """Which rows continue another of their cluster, and so are no late entry.
+
+    If no cluster has two rows at once, each is one unit's history, perhaps with gaps. Otherwise a
+    row continues one that ended just as it began.
+    """
+    if not (is_late := response.entry > 0).any():
         return is_late
-    starts, ends = (
-        pd.DataFrame({"cluster": clusters, "at": x}) for x in (response.entry, response.lower)
-    )
-    ends["at"] = ends["at"].where(response.lower > response.entry)
+    # Times that were computed in two ways differ by rounding.
+    start, end = np.round(np.array([response.entry, response.lower]) / response.lower.max(), 9)
+    rows = pd.DataFrame({"cluster": clusters, "start": start, "end": end})
+    before = rows.sort_values(["start", "end"]).groupby("cluster")["end"].shift().sort_index()
+    if not (before > start).any():
+        return before.notna().to_numpy() & is_late
+    rows["end"] = rows["end"].where(end > start)
     # A row that ended is continued by at most one other.
     first, second = (
-        pd.MultiIndex.from_frame(x.assign(count=x.groupby(["cluster", "at"]).cumcount()))
-        for x in (starts, ends)
+        pd.MultiIndex.from_arrays([clusters, rows[at], rows.groupby(["cluster", at]).cumcount()])
+        for at in ("start", "end")
     )
     continues = first.isin(second) & is_late
     return continues & (continues.sum() >= _LEAST_CONTINUING * is_late.sum())
@@ -158,7 +164,7 @@ class Frailty:
         jacobian[:, -1] = v.first["root"]
         precision = scipy.sparse.diags_array(1 + theta[-1] ** 2 * self.counts, format="csr")
         inverse = SparseInverse.of(precision, [self.clusters])
-        return Modes(v.value, jacobian, precision, inverse) if inverse else None
+        return Modes(v.value, jacobian, precision, inverse, 0 * v.value) if inverse else None
 
     def draws(self, theta: Floats, variance: float, rng: np.random.Generator) -> Floats:
         """A draw of each cluster's log Z, given the coefficients and t."""

@@ -30,6 +30,7 @@ class Modes(NamedTuple):
     jacobian: Floats  # of v in theta
     precision: Any  # the sparse Hessian in v
     inverse: SparseInverse
+    skew: Floats  # the mean of v less its mode, to first order (Tierney and Kadane 1986)
 
 
 def effect_places(shapes: Sequence[tuple[int, int]]) -> list[Indices]:

@@ -90,18 +90,20 @@ class Laplace:
             guess = modes.v + modes.jacobian @ (theta - last_theta)
         if not (found := self._minimum(theta, guess) or self._minimum(theta, 0 * guess)):
             return Derivatives(np.inf, np.nan * theta, np.nan * np.outer(theta, theta))
-        gradient, (hessian, jacobian) = self._gradient(found), self._schur_complement(found)
+        (gradient, skew), (hessian, jacobian) = self._gradient(found), self._schur_complement(found)
         columns, differences = self._to_difference(is_final), []
         for j in columns:
             step = _HESSIAN_STEP * self._steps[j]
             moved = theta + step * (np.arange(len(theta)) == j)
             near = self._minimum(moved, found.v + step * jacobian[:, j])
-            differences.append((self._gradient(near) - gradient) / step if near else np.nan * theta)
+            differences.append(
+                (self._gradient(near)[0] - gradient) / step if near else np.nan * theta
+            )
             if near and not jacobian[:, j].any():  # an entry of L
                 jacobian[:, j] = (near.v - found.v) / step
         hessian[columns] = differences
         hessian[:, columns] = np.transpose(differences)
-        self._last[:] = [(theta, Modes(found.v, jacobian, found.precision, found.inverse))]
+        self._last[:] = [(theta, Modes(found.v, jacobian, found.precision, found.inverse, skew))]
         return Derivatives(found.loss, gradient, (hessian + hessian.T) / 2)
 
     def modes(self, theta: Floats) -> Modes | None:
@@ -156,8 +158,8 @@ class Laplace:
             last_size = size
         return None
 
-    def _gradient(self, at: _Expansion) -> Floats:
-        """The gradient of the loss in theta."""
+    def _gradient(self, at: _Expansion) -> tuple[Floats, Floats]:
+        """The gradient of the loss in theta, and `Modes.skew`."""
         entries, effects = at.inverse.at(*self._cells), self._effects
         # For each effect and predictor, each row's covariance of the two, given theta.
         covariances: list[dict[str, Any]] = [{} for _ in effects]
@@ -194,7 +196,7 @@ class Laplace:
             gradient[part] = predictors.matrices[name].weighted_sum(scores[name])
         in_factor = packed([np.transpose(columns) for columns in in_factors])
         gradient[-len(in_factor) :] = in_factor
-        return gradient
+        return gradient, -adjoint
 
     def _schur_complement(self, at: _Expansion) -> tuple[Floats, Floats]:
         """In the coefficients: the Hessian of the minimum of f, and the Jacobian of the modes."""

@@ -69,6 +69,12 @@ def _of_groups(fit: Any, rows: Estimand, probabilities: Floats) -> list[Floats]:
     # The variance between groups has few degrees of freedom, and is too small by the share used.
     _, groups, df = fit._mean_squares[:, np.nan_to_num(fit._mean_squares[2], nan=np.inf).argmin()]
     stderr = _stderr(fit, rows, lambda cohort, _: Prediction(cohort.eta[first], np.asarray))
+    if fit.family == "poisson" and fit.dispersion > 1:
+        excess = (fit.dispersion - 1) * np.exp(-family.unwrapped(eta)[1]["mean"])
+        family, eta["shape"] = (
+            replace(fit._layout, base=FAMILIES["negbinom"]).family,
+            -np.log(excess),
+        )
     found = []
     for p in probabilities:
         widening = (t_quantile(p, max(df, _LEAST_DF)) / scipy.special.ndtri(p)) ** 2 * groups / df

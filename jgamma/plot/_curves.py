@@ -21,7 +21,7 @@ _POINTS, _MOST_ROWS = 300, 10_000
 def smooth(fit: Any, x: str, *, level: float = 0.95, ax: "Axes | None" = None) -> Axes:
     """A smooth term with its pointwise band, on the scale of its predictor.
 
-    Each curve is centred on its rows, and a tick under it marks each of their values.
+    Each curve is centred on the fitted rows, and a tick under it marks each of their values.
 
     Parameters
     ----------
@@ -84,8 +84,8 @@ def centiles(
     x : str
         The covariate.
     data : DataFrame or dict of columns, optional
-        One row with any other covariates. The points are then the rows with its categories. Or
-        several rows that have x too, at which the curves are drawn.
+        Rows that agree in any other covariates. The grey points are the fitted rows with those
+        categories. If these rows have x and the outcome, they are marked on the chart.
     p : list of float
         The probabilities.
     """
@@ -96,10 +96,8 @@ def centiles(
         raise ValueError(
             f"x={x!r} must be a covariate of numbers, and the fit has {brief(numeric)}"
         )
-    rows, levels = (
-        _along(x, fitted[x], Table({} if data is None else data)),
-        np.sort(Column.read("p", p).finite()),
-    )
+    table, levels = Table({} if data is None else data), np.sort(Column.read("p", p).finite())
+    rows = _along(own, x, table)
     quantiles = fit.quantile(levels, rows)["estimate"].to_numpy().reshape(len(rows), -1)
     ax = axes(ax)
     if own._data:
@@ -111,8 +109,9 @@ def centiles(
         ]
         shown = np.flatnonzero(np.all([lower == upper, weights > 0, *alike], axis=0))
         shown = shown[:: 1 + len(shown) // _MOST_ROWS]
+        size = np.clip(100 / np.sqrt(len(shown) + 1), 2, 6)
         ax.plot(
-            fitted[x].iloc[shown], lower[shown], ".", color="0.7", markersize=2, rasterized=True
+            fitted[x].iloc[shown], lower[shown], ".", color="0.65", markersize=size, rasterized=True
         )
     for level, values in zip(levels, quantiles.T, strict=True):
         ax.plot(rows[x], values, color="C0", linewidth=2 if level == 0.5 else 0.9)
@@ -121,6 +120,8 @@ def centiles(
     ax.set_xlim(right=rows[x].max() + 0.08 * np.ptp(rows[x]))
     label_axis(ax.xaxis, x)
     outcome = own._outcome.time if hasattr(own, "_outcome") else own._layout.columns.y
+    if x in table.names and outcome in table.names:
+        ax.plot(*(table.numbers("data", name).values for name in (x, outcome)), "o", color="C3")
     label_axis(ax.yaxis, outcome or "y")
     return ax
 
@@ -141,15 +142,23 @@ def _band(fit: Any, columns: Floats, places: Any, name: str, level: float) -> li
     return [values[:, 0], *ends.values()]
 
 
-def _along(x: str, fitted: pd.Series, table: Table) -> pd.DataFrame:
+def _along(fit: Any, x: str, table: Table) -> pd.DataFrame:
     """The rows at which a chart is drawn."""
-    rows = pd.DataFrame({name: table.series("data", name) for name in table.names})
-    if len(rows) > 1:
-        return rows.assign(**{x: table.numbers("x", x).finite()}).sort_values(x)
-    if not len(fitted):
+    layout, others = fit._layout, {}
+    if missing := sorted(layout.needed - {x, *table.names}):
         raise ValueError(
-            f"this fit was saved without its rows; give data with the values of {x!r} to draw"
+            f"the chart depends on {brief(missing)} too; give data with a value of each"
         )
-    return pd.DataFrame(
-        {**{name: column.iloc[0] for name, column in rows.items()}, x: _grid(fitted)}
-    )
+    groups = {name for term in layout.blocks.groups for name in term.groups}
+    for name in (layout.needed | groups).intersection(table.names) - {x}:
+        if (column := table.series("data", name)).nunique(dropna=False) != 1:
+            raise ValueError(
+                f"a chart is for one value of {name!r}, but data has {column.nunique()}; "
+                "draw one for each"
+            )
+        others[name] = column.iloc[0]
+    knots = [curve.knots for term, curve, _ in layout.blocks.curves if term.x.names == (x,)]
+    given = table.numbers("x", x).finite() if x in table.names else np.zeros(0)
+    if not len(values := np.concatenate([layout.covariates[x], *knots, given])):
+        raise ValueError(f"this fit was saved without its rows; give data with the ends of {x!r}")
+    return pd.DataFrame(others | {x: _grid(values)})

@@ -161,7 +161,7 @@ def _curves(
     def label(row: int, names: list[str]) -> str:
         return ", ".join(f"{name}={_short(new[name][row])}" for name in names)
 
-    rows, counted = range(len(table)), fit._response.weights > 0
+    rows, counted = range(len(table)), (fit._response.weights > 0) & ~_after_an_event(fit)
     grouping = [name for name in discrete if name in differing] or discrete
     return _FittedCurves(
         grid,
@@ -173,6 +173,16 @@ def _curves(
             for row in rows
         ],
     )
+
+
+def _after_an_event(fit: Any) -> Any:
+    """Which rows continue a cluster after its first event. The curves are for that first one."""
+    (lower, upper, entry, _), blocks = fit._response, fit._layout.blocks
+    if not blocks.has_frailty:
+        return np.False_
+    events = pd.Series(np.where(lower == upper, lower, np.inf))
+    first = events.groupby(blocks.groups[0].codes).transform("min").to_numpy()
+    return fit._continues & (entry >= first * (1 - 1e-9))
 
 
 def _axes_for(

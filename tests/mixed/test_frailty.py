@@ -148,3 +148,20 @@ def test_clusters_that_are_all_alike_have_no_frailty():
         survival.Model("weibull", "x").fit(data, "t", "event").log_likelihood
     )
     assert 0 == fit.confint().loc["frailty", "lower"] < fit.confint().loc["frailty", "upper"] < 1
+
+
+@pytest.mark.parametrize("gap", [1e-16, 1e-6])
+def test_repeated_events_need_not_begin_exactly_where_the_last_ended(gap):
+    data = clustered(variance=0.3).assign(t=lambda d: d.groupby("g")["t"].cumsum())
+    data["entry"] = data.groupby("g")["t"].shift(fill_value=0)
+    exact, moved = (
+        MODEL.fit(data, "t", "event", entry=data["entry"] * f) for f in (1, 1 + 3 * gap)
+    )
+    assert_allclose(moved.params, exact.params, atol=1e-4)
+
+
+@pytest.mark.parametrize("model", [MODEL, survival.Model("weibull", "x + (1 | g)")])
+def test_the_average_over_small_fitted_clusters_is_the_share_that_survived(model):
+    data = clustered(1500, 2, variance=1.2)
+    found = model.fit(data, "t", "event").survival(1.8, average=True)["estimate"].item()
+    assert found == pytest.approx((data["t"] > 1.8).mean(), abs=0.02)

@@ -70,6 +70,11 @@ def test_a_label_that_differs_only_in_case_is_warned_of():
     fit = glm.Model(mean="(1 | g)").fit(DATA.assign(g="Ward " + DATA["g"].astype(str)), "y")
     with pytest.warns(DataWarning, match="new group, and differs only in case"):
         fit.mean({"g": ["ward 3"]})
+    with pytest.raises(ValueError, match="'G' differs only in spaces, case"):
+        fit.mean({"G": ["Ward 3"]})
+    padded = glm.Model(mean="(1 | g)").fit(DATA.assign(g="00" + DATA["g"].astype(str)), "y")
+    with pytest.warns(DataWarning, match="same number as '003'"):
+        padded.mean({"g": [3]})
 
 
 def test_a_new_part_of_a_fitted_group_averages_over_the_parts_alone():

@@ -172,10 +172,14 @@ def test_effects_and_their_errors_are_those_of_the_mixed_model_equations(terms, 
 
 def test_overdispersed_counts_widen_the_errors_within_groups():
     rng = np.random.default_rng(0)
-    data = grouped(size=1500).assign(y=lambda d: rng.poisson(rng.gamma(1, 4, len(d))))
+    data = grouped(size=1500).assign(y=lambda d: rng.poisson(rng.gamma(1, 2 + d["g"] / 2)))
     fit, quasi = (glm.Model("poisson", f"x + {g}").fit(data, "y") for g in ("(1 | g)", "C(g)"))
     assert fit.stderr["x"] == pytest.approx(quasi.stderr["x"], rel=0.02)
     assert "Within groups, the residuals vary" in repr(fit)
+    ends = fit.predict()
+    assert 0.93 < data["y"].between(ends["lower"], ends["upper"]).mean() < 0.99
+    own, theirs = (np.ptp(f.mean(average=True).to_numpy()) for f in (fit, quasi))
+    assert own == pytest.approx(theirs, rel=0.15)
 
 
 def test_frequencies_are_repeated_rows_and_labels_may_be_of_any_type():

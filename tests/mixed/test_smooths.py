@@ -6,7 +6,7 @@ import pytest
 import scipy
 from numpy.testing import assert_allclose
 
-from jgamma import glm, survival
+from jgamma import DataWarning, glm, survival
 from tests.mixed.data import FULDA, curved, grouped
 
 DATA = curved()
@@ -157,3 +157,17 @@ def test_smooths_on_two_parameters_combine_with_groups_and_censoring():
     assert_allclose(fit.parameters(rows)["mu"], np.sin(rows["x"]) + effects[0], atol=0.12)
     assert_allclose(np.log(fit.parameters(rows)["sigma"]), np.cos(rows["x"]) / 2 - 1, atol=0.12)
     assert fit.params["sd(g)"] == pytest.approx(effects.std(), rel=0.05)
+
+
+def test_levels_that_differ_only_in_x_have_no_effect():
+    data = curved(size=2000)
+    data["arm"] = np.where(np.random.default_rng(1).random(2000) < 0.1 + 0.8 * data["x"], "b", "a")
+    _, lower, upper = glm.Model(mean="s(x, by=arm)").fit(data, "y").ratios().iloc[0]
+    assert 0.9 < lower < 1 < upper < 1.1
+
+
+def test_codes_that_multiply_one_curve_are_warned_of():
+    data = DATA.assign(code=DATA.index % 4)
+    with pytest.warns(DataWarning, match=r"write by=C\(code\) for a curve each, or by=I"):
+        glm.Model(mean="s(x, by=code)").fit(data, "y")
+    assert [len(glm.Model(mean=f"s(x, by={f}(code))").fit(data, "y").edf) for f in "CI"] == [4, 1]

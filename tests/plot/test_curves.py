@@ -23,7 +23,7 @@ def test_each_level_s_curve_is_drawn_within_a_band_that_holds_the_truth(fit):
         x, y = line.get_data()
         gaps = np.log(fit.mean({"x": x, "arm": [arm] * len(x)})["estimate"]) - y
         assert np.ptp(gaps) < 1e-10
-        truth = np.sin(2 * np.pi * x) / 2 - DATA.query("arm == @arm")["truth"].mean()
+        truth = np.sin(2 * np.pi * x) / 2 - DATA["truth"].mean()
         assert band.get_paths()[0].contains_points(np.c_[x, truth][1:-1]).mean() > 0.85
     assert plot.smooth(fit, "sigma(s(x))").get_ylabel() == "effect on log sigma"
     with pytest.raises(ValueError, match="whose smooths are"):
@@ -38,7 +38,7 @@ def test_a_chart_s_lines_are_where_the_cdf_places_a_row(fit):
         assert_allclose(
             fit.cdf(np.array(y), {"x": np.array(x), "arm": ["b"] * len(x)})["estimate"], p
         )
-    with pytest.raises(ValueError, match="'arm' is not a column"):
+    with pytest.raises(ValueError, match=r"depends on \['arm'\] too"):
         plot.centiles(fit, "x")
 
 
@@ -46,6 +46,15 @@ def test_a_fit_without_its_rows_is_drawn_too(tmp_path):
     survival.Model("weibull", "s(x)").fit(DATA, "y").save(path := tmp_path / "fit.json")
     loaded = jgamma.load(path)
     assert len(plot.smooth(loaded, "x").collections) == 1
-    with pytest.raises(ValueError, match="give data with the values of 'x'"):
-        plot.centiles(loaded, "x")
-    assert len(plot.centiles(loaded, "x", {"x": [0, 0.5, 1]}).lines) == 7
+    *centiles, marks = plot.centiles(loaded, "x", {"x": [0.5, 2], "y": [1, 3]}).lines
+    assert [np.ptp(line.get_xdata()).round(1) for line in centiles] == [2] * 7
+    assert marks.get_xydata().tolist() == [[0.5, 1], [2, 3]]
+
+
+def test_repeated_events_are_drawn_by_the_first():
+    rng, g = np.random.default_rng(0), np.arange(300).repeat(3)
+    ends = (rng.standard_exponential((300, 3)) / rng.gamma(2, 0.5, (300, 1))).cumsum(axis=1)
+    data = {"g": g, "t": ends.ravel(), "entry": np.c_[np.zeros(300), ends[:, :2]].ravel()}
+    fit = survival.Model("exponential", frailty="g").fit(data, "t", entry="entry")
+    t, estimate = plot.survival(fit).lines[1].get_data()
+    assert_allclose(estimate, (ends[:, :1] > t).mean(axis=0), atol=1e-9)

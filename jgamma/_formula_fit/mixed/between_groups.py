@@ -10,9 +10,8 @@ the effects are shrunk, and how they move with the coefficients. In a balanced o
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
-from jgamma._data import interval_ends, warn_of_data
+from jgamma._data import warn_of_data
 from jgamma._formula_fit.blocks import Blocks
 from jgamma._formula_fit.layout import RegressionLayout
 from jgamma._formula_fit.mixed.search import Maximum, with_least_sd
@@ -58,7 +57,7 @@ class BetweenGroups(NamedTuple):
 
     cov: Covariance
     df: Floats  # of each parameter, and then of the smoothest part of each curve
-    # For each standard deviation, a column with what `sd_interval` needs. Others have NaN.
+    # For each standard deviation, a column of its mean square, G and G - p. Others have NaN.
     mean_squares: Floats
     notes: tuple[str, ...]
 
@@ -121,19 +120,6 @@ def vanishing(blocks: Blocks, found: Maximum) -> list[bool]:
     """Whether each term's effects are all 0."""
     sizes = np.abs(found.optimum.theta) / found.problem.subspace.scale
     return [bool(factor.max() < _ZERO_SD) for factor in triangles(sizes, blocks.widths)]
-
-
-def sd_interval(variance: float, stderr: float, mean_square: Floats, level: float) -> Floats:
-    """The limits of a variance, from its standard error and its column of `mean_squares`.
-
-    It is a mean square, which is a scaled chi-square, less a part from within the groups, whose
-    error is added as in Ting et al. (1990). So the lower limit can be 0, and a variance of 0 has an
-    upper one.
-    """
-    total, groups, df = mean_square
-    changes = total * (groups / scipy.special.chdtri(df, ends := interval_ends(level)) - 1)
-    of_constant = np.maximum(stderr**2 - 2 * total**2 / groups, 0) * scipy.special.ndtri(ends) ** 2
-    return np.maximum(variance + np.sqrt(changes**2 + of_constant) * [-1, 1], 0)
 
 
 def _components(modes: Modes, places: Any, cov: Floats, is_own: Any) -> Components:

@@ -6,7 +6,7 @@ describe single rows in a saved file. It is then kept within each chain of neste
 the effects' averages, which is exact in a balanced design; each effect keeps its exact variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +26,7 @@ class Effects:
     """The errors' covariance is ``root root' + added added' - removed removed'``."""
 
     values: Floats
+    skew: Floats  # as in `Modes`
     jacobian: Floats  # in theta
     root: Any  # a sparse matrix
     added: Floats
@@ -40,7 +41,7 @@ class Effects:
         none = np.zeros((size, 0))
         if modes is None:
             jacobian, root = np.zeros((size, len(theta))), scipy.sparse.csr_array((size, size))
-            return cls(np.full(size, np.nan), jacobian, root, none, none)
+            return cls(np.full(size, np.nan), np.zeros(size), jacobian, root, none, none)
         jacobian = blocks.effects(factors, modes.jacobian)
         for j in range(blocks.variance_start, len(theta)):
             jacobian[:, j] += blocks.effects(
@@ -54,7 +55,20 @@ class Effects:
             for f, own in zip(factors, places, strict=True)
         )
         whole = scipy.sparse.csr_array(scipy.sparse.block_diag(list(each)))
-        return cls(whole @ modes.v, jacobian, whole @ root, whole @ added, whole @ removed)
+        return cls(
+            whole @ modes.v,
+            whole @ modes.skew,
+            jacobian,
+            whole @ root,
+            whole @ added,
+            whole @ removed,
+        )
+
+    def widened(self, factors: Floats) -> Self:
+        """The effects with each one's error multiplied by its factor."""
+        column = factors[:, None]
+        errors = {"added": self.added * column, "removed": self.removed * column}
+        return replace(self, root=scipy.sparse.csr_array(self.root.multiply(column)), **errors)
 
     def encode(self) -> Document:
         """The JSON of the effects."""
@@ -81,7 +95,8 @@ class Effects:
         root = scipy.sparse.csr_array(
             (decode_floats(item["root"], len(cells[0])), cells), (size, size)
         )
-        return cls(decode_floats(item["values"], size), jacobian, root, added, removed)
+        values, skew = (decode_floats(item[name], size) for name in ("values", "skew"))
+        return cls(values, skew, jacobian, root, added, removed)
 
 
 def coordinates(blocks: Blocks, theta: Floats, effects: Floats) -> Floats:

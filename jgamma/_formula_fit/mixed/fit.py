@@ -11,11 +11,12 @@ import pandas as pd
 
 from jgamma._data import Matrix, Response
 from jgamma._formula_fit.anova import anova, wald_test
+from jgamma._formula_fit.cohort import Cohort
 from jgamma._formula_fit.comparison import compare_fits
-from jgamma._formula_fit.estimand import Estimand
+from jgamma._formula_fit.estimand import Estimand, RowGroup
 from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout
-from jgamma._formula_fit.mixed.between_groups import BetweenGroups, sd_interval, vanishing
+from jgamma._formula_fit.mixed.between_groups import BetweenGroups, vanishing
 from jgamma._formula_fit.mixed.effects import Effects, JointCovariance, coordinates
 from jgamma._formula_fit.mixed.revision import maximize_and_revise
 from jgamma._formula_fit.mixed.sampling import sampling_problem
@@ -25,9 +26,17 @@ from jgamma._formula_fit.mixed.search import (
     given_effects,
     mixed_problem,
 )
+from jgamma._formula_fit.mixed.summary import footnotes, variance_intervals
 from jgamma._formula_fit.mixed.tables import Smoothing, effect_tables, smooth_tests
 from jgamma._formula_fit.standard_errors import ScoreStatistics
-from jgamma._inference import DefaultPrior, Fit, Fixed, Problem, shown_pvalues, with_errors
+from jgamma._inference import (
+    Covariance,
+    DefaultPrior,
+    Fit,
+    Fixed,
+    Problem,
+    with_errors,
+)
 from jgamma._io import (
     Document,
     decode_floats,
@@ -39,10 +48,9 @@ from jgamma._io import (
 )
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import continuing_rows
+from jgamma._regression import Predictors, continuing_rows, variance_of
 
 _L = TypeVar("_L", bound=RegressionLayout)
-_MANY_DF = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -145,28 +153,45 @@ class Mixed(RegressionFit[_L]):
             params[layout.names_of(term)] = 0
         smoothing = self._smoothing._replace(error_df=np.full(len(self._theta), np.nan))
         smoothing.error_df[[at[0] for *_, at in layout.blocks.curves]] = df[len(params) :]
-        return replace(fit, params=params, _smoothing=smoothing, _mean_squares=mean_squares)
+        first, groups = layout.family.parameters[0], layout.blocks.groups
+        factors = [misfit**0.5 if term.parameter == first else 1.0 for term in groups]
+        effects = self._effects.widened(
+            np.repeat(factors, [np.prod(term.shape) for term in groups])
+        )
+        return replace(
+            fit, params=params, _smoothing=smoothing, _effects=effects, _mean_squares=mean_squares
+        )
 
-    @np.errstate(all="ignore")
+    def _estimand(
+        self, what: str, sides: Sequence[RowGroup], at: Any, ratio: bool = False
+    ) -> Estimand:
+        """An average is also over each fitted group's error.
+
+        Their effects are shrunk, and so by themselves would make the rows too much alike. But they
+        do reproduce a regression's mean.
+        """
+        is_mean = what == "mean" and self._layout.cohort_type is Cohort
+        if self._layout.blocks.groups and sides[0].weights is not None and not is_mean:
+            sides = [side._replace(predictors=self._with_errors(side.predictors)) for side in sides]
+        return super()._estimand(what, sides, at, ratio)
+
+    def _with_errors(self, predictors: Predictors) -> Predictors:
+        known, offsets = (
+            Covariance.of(np.zeros_like(self._theta_cov.matrix)),
+            dict(predictors.offsets),
+        )
+        cov = JointCovariance.of(self._layout.blocks, self._theta, known, self._effects)
+        skew = np.r_[np.zeros(len(self._theta)), self._effects.skew]
+        for name in {term.parameter for term in self._layout.blocks.groups}:
+            matrix, places = predictors.matrices[name], predictors.slices[name]
+            offsets[name] = offsets.get(name, 0) + matrix.times(skew, places)
+            offsets[variance_of(name)] = np.abs(cov.of_rows(matrix, places, matrix, places))
+        return replace(predictors, offsets=offsets)
+
     def _wald_intervals(self, level: float) -> pd.DataFrame:
-        table, power = super()._wald_intervals(level), 1 if self._layout.blocks.has_frailty else 2
-        for name, mean_square in zip(
-            self._layout.variance_names, self._mean_squares.T, strict=True
-        ):
-            value, stderr = self.params[name], self.stderr[name]
-            if name in self.fixed or np.isnan(stderr):
-                continue
-            if np.isnan(mean_square[0]):  # a correlation, whose interval is symmetric in Fisher's z
-                half_width = (
-                    self._calibration.critical_value(level, np.inf) * stderr / max(1 - value**2, 0)
-                )
-                ends = np.tanh(np.arctanh(value) + half_width * np.array([-1, 1]))
-                table.loc[name] = np.where(np.isnan(ends), [-1, 1], ends)
-            else:
-                of_variance = power * value ** (power - 1) * stderr
-                table.loc[name] = sd_interval(value**power, of_variance, mean_square, level) ** (
-                    1 / power
-                )
+        table = super()._wald_intervals(level)
+        for name, ends in variance_intervals(self, level).items():
+            table.loc[name] = ends
         return table
 
     def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
@@ -278,28 +303,22 @@ class Mixed(RegressionFit[_L]):
         return [*super()._heading(), *([groups] if groups else [])]
 
     def _count(self) -> str:
-        counts, blocks = super()._count(), self._layout.blocks
-        if not blocks.has_frailty:
-            return counts
-        response = self._response.take(is_used := self._response.weights > 0)
-        found = response.weights @ continuing_rows(response, blocks.groups[0].codes[is_used])
-        return counts + f", of which {found:.10g} continue another row" * bool(found)
+        found = self._response.weights @ self._continues
+        return super()._count() + f", of which {found:.10g} continue another row" * bool(found)
+
+    @property
+    def _continues(self) -> Any:
+        """With a frailty, which fitted rows continue another."""
+        is_used, blocks = self._response.weights > 0, self._layout.blocks
+        found = np.zeros_like(is_used)
+        if blocks.has_frailty:
+            found[is_used] = continuing_rows(
+                self._response.take(is_used), blocks.groups[0].codes[is_used]
+            )
+        return found
 
     def _footnotes(self) -> list[str]:
-        tests, lines = self._smooth_tests, []
-        if len(tests):
-            shown = tests[["edf", "statistic"]].map("{:.2f}".format).rename_axis(None)
-            lines = (
-                shown.assign(**{"p-value": shown_pvalues(tests["pvalue"])}).to_string().splitlines()
-            )
-        if self._layout.blocks.groups and self._has_errors:
-            df = pd.Series(self._calibration.df, self.params.index)[self.pvalues.notna()]
-            if df.min() < _MANY_DF:
-                lines.append(
-                    f"Tests use Student's t, with as few as {df.min():.3g} degrees of freedom, "
-                    f"for {df.idxmin()}."
-                )
-        return lines + super()._footnotes()
+        return footnotes(self) + super()._footnotes()
 
     def __getstate__(self) -> dict[str, Any]:
         found = ("_maximum", "_fitted_problem", "_maximized", "_sampling")

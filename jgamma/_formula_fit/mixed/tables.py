@@ -61,7 +61,7 @@ def smooth_tests(
     for term, curve, at in layout.blocks.curves:
         block, chi_square, rank = cov.matrix[np.ix_(at, at)], np.nan, 1
         if np.isfinite(block).all() and not cov.unknown[at].any():
-            values, vectors = np.linalg.eigh(block * calibration.widening**2)
+            values, vectors = np.linalg.eigh(block * np.square(calibration.widening))
             rank = int(np.clip(math.ceil(test_df[at].sum() - _SPARE_DF), 1, len(at)))
             chi_square = ((theta[at] @ vectors) ** 2 / values)[-rank:].sum()
         df = calibration.typical_df(layout.slices[term.parameter])
