@@ -19,6 +19,9 @@ _REACH, _STEP = 7.0, 0.7
 _MOST_WIDTHS = 50  # of a row's own distribution in one sd of its effect
 _OTHER_NODES = 9  # of Gauss and Hermite's rule, for each other predictor
 _BATCH = 2**15  # the most pairs of a node and a value that are computed together
+# Under these links a normal effect would make a few groups' means negative. So their predictor is
+# kept above this share of the typical one.
+_LEAST_SHARES = {"identity": 1e-6, "inverse": 0.05}
 
 Nodes: TypeAlias = Iterator[tuple[Floats, Eta]]
 Logs: TypeAlias = Callable[[Eta], Any]
@@ -152,9 +155,8 @@ class Population(Wrapper):
             is_known = ~(value_of(variance := eta[variance_of(name)]) > 0)
             sd = np.where(is_known, 0, np.exp(np.log(np.where(is_known, 1, variance)) / 2))
             moved[name] = eta[name] + sd * score
-        if "mean" in scores and self._is_additive and self.support != "real":
-            # A normal effect would make a few groups' means negative.
-            least = 1e-6 * value_of(eta["mean"])
+        if "mean" in scores and self.links[0] in _LEAST_SHARES and self.support != "real":
+            least = _LEAST_SHARES[self.links[0]] * value_of(eta["mean"])
             moved["mean"] = np.where(moved["mean"] > least, moved["mean"], least)
         return moved
 

@@ -134,3 +134,11 @@ def test_survivors_of_a_population_are_those_of_its_stronger_groups(start):
         surviving(start) / 2
     )
     assert estimate(fit.mean(start=start)) == pytest.approx(estimate(fit.rmst(1e6, start=start)))
+
+
+@pytest.mark.parametrize(("link", "power"), [("identity", 1), ("inverse", -1)])
+def test_no_group_of_the_population_has_a_negative_mean(link, power):
+    fit = glm.Model(mean="(1 | g)", link=link).fit(DATA, "y")
+    centre, sd = fit.params[["Intercept", "sd(g)"]]
+    expected = over_effects(lambda u: max(centre + u, 0.05 * centre * (power < 0)) ** power, sd)
+    assert estimate(fit.mean({"g": [99]})) == pytest.approx(expected, rel=0.05)
