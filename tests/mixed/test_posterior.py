@@ -85,3 +85,15 @@ def test_a_frailty_has_the_exact_posterior():
     assert posterior.random_effects["g"]["estimate"].iloc[0] == pytest.approx(expected, rel=0.05)
     assert posterior.to_arviz().log_likelihood["y"].shape[-1] == len(data)
     assert isinstance(posterior, survival.Posterior)
+
+
+def test_an_arm_without_events_has_a_posterior_though_no_maximum():
+    rng, data = np.random.default_rng(0), grouped(size=600, groups=40).eval("arm = g % 2")
+    data["y"] = rng.poisson(data["arm"] * rng.lognormal(0, 0.5, 40)[data["g"]])
+    with pytest.warns(jgamma.mle.ConvergenceWarning):
+        fit = glm.Model("poisson", "arm + (1 | g)").fit(data, "y")
+    posterior = fit.posterior()
+    assert posterior.divergences == 0
+    # The arm without events says nothing of the sd, which is then that of the other arm alone.
+    alone = glm.Model("poisson", "(1 | g)").fit(data.query("arm == 1"), "y")
+    assert posterior.draws["sd(g)"].median() == pytest.approx(alone.params["sd(g)"], abs=0.04)

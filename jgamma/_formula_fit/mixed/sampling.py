@@ -36,7 +36,8 @@ def sampling_problem(
 ) -> tuple[Problem, dict[str, DefaultPrior]]:
     """The problem of a `Hierarchy` around this maximum, with nothing fixed; and its priors."""
     blocks, problem, theta = layout.blocks, found.problem, found.optimum.theta
-    if not found.optimum.converged:
+    # If only some coefficients have run off, the effects are still best expanded where they ended.
+    if not found.statistics.inverse_information(layout, problem, found.optimum):
         theta = (problem := mixed_problem(layout, rows, response)).start
     likelihood: Any = problem.likelihood
     theta, unit = with_least_sd(blocks, problem, theta, _LEAST_SD), weight_unit(response.weights)
