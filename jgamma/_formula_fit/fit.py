@@ -10,7 +10,7 @@ import pandas as pd
 
 from jgamma._data import Response, Table, is_name, read_count
 from jgamma._formula_fit import saved
-from jgamma._formula_fit.anova import anova, wald_test
+from jgamma._formula_fit.anova import anova, likelihood_ratio_test, robust_wald_test
 from jgamma._formula_fit.comparison import compare_families
 from jgamma._formula_fit.diagnosis import describe
 from jgamma._formula_fit.estimand import Estimand
@@ -32,7 +32,7 @@ from jgamma._inference import (
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import Eta, search_regression, with_moderate_start
+from jgamma._regression import Eta, search_regression
 from jgamma._wording import brief
 
 _L = TypeVar("_L", bound=RegressionLayout)
@@ -134,9 +134,7 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         """
         if not self._has_errors:
             raise ValueError(f"anova needs a fit that converged. {self.message}")
-        if self.cov_type == "model":
-            return anova(self, self._layout, self._likelihood_ratio_test)
-        return anova(self, self._layout, self._wald_test)
+        return anova(self, self._layout, self._term_test)
 
     def robust(self, cluster: Any = None) -> Self:
         """The fit with sandwich errors, as from `mle.Fit.robust`. `cluster` may name a column."""
@@ -176,54 +174,13 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
         check_choice("method", method or "wald", ("wald", "profile"))
         return intervals(self, estimand, level, method == "profile")
 
-    def _likelihood_ratio_test(
-        self, tested: list[str], interactions: list[str]
-    ) -> tuple[float, float]:
-        """Twice the scaled log-likelihood ratio, and the degrees of freedom of its scale."""
-        problem, optimum = self._problem_to_profile(tested)
-        larger, smaller = (
-            self._without(problem, names) if names else optimum
-            for names in (interactions, tested + interactions)
-        )
-        scale = self._likelihood_scale(problem, optimum, tested) * self._bartlett(tested, smaller)
-        df = self._likelihood_df(self.params.index.isin(tested))
-        return 2 * (smaller.loss - larger.loss) / scale, df
+    def _term_test(self, tested: list[str], interactions: list[str]) -> tuple[float, float]:
+        test = likelihood_ratio_test if self.cov_type == "model" else robust_wald_test
+        return test(self, tested, interactions)
 
     def _bartlett(self, tested: list[str], smaller: Optimum) -> float:
         """The factor by which a term's scaled likelihood ratio is too high, as far as is known."""
         return 1.0
-
-    def _wald_test(self, tested: list[str], interactions: list[str]) -> tuple[float, float]:
-        """`wald_test`, less the bias from skewed rows, which adds up over many coefficients.
-
-        A level's estimate and its sandwich error then move together, which raises the mean of its
-        t squared by up to about the squared skewness of its total score. The fit hides much of
-        that skewness, so it is read from the model without the term.
-        """
-        statistic, df = wald_test(self, tested, interactions)
-        if len(tested) == 1 or np.isnan(statistic):
-            return statistic, df
-        smaller = self._without(self._fitted_problem.at(self._theta), tested + interactions)
-        likelihood: Any = self._fitted_problem.likelihood
-        scores = likelihood.row_statistics(smaller.theta).scores[self._owners(tested).pop()]
-        copies = likelihood.weights if are_frequencies(likelihood.weights) else 1
-        scores = scores / np.abs(scores / copies).max()
-        skewness = (scores**3 / copies**2).sum() / (scores**2 / copies).sum() ** 1.5
-        return statistic / (1 + (len(tested) - 1) * skewness**2), df
-
-    def _without(self, problem: Problem, names: list[str]) -> Optimum:
-        """The optimum with these parameters at 0. Its loss is NaN if the search did not settle."""
-        smaller = problem.with_fixed(fixed := dict.fromkeys(names, 0.0))
-        if self.converged and (end := search(smaller)).converged:
-            return end
-        start = self._fitted_problem.with_fixed(fixed).start
-        restarted = smaller.at(np.where(smaller.subspace.scale > 0, start, smaller.start))
-        end = search(with_moderate_start(restarted) if self._layout.family.edge else restarted)
-        may_run_off = self._layout.family.may_run_off and "q" not in self._layout.slices
-        is_settled = end.status in (Status.BOUNDARY, Status.SINGULAR) and (
-            may_run_off or not self.converged
-        )
-        return end if end.converged or is_settled else end._replace(loss=np.nan)
 
     def _ratios(self, level: float, method: str) -> pd.DataFrame:
         """The exponentials of the first formula's slopes, with their intervals."""

@@ -88,13 +88,13 @@ def chain(
             duals[i] = x
             for total, terms in (result.first, x.first), (result.second, x.second or {}):
                 for key, derivative in terms.items():
-                    _add(total, key, _times(partial, derivative))
+                    add_term(total, key, _times(partial, derivative))
     for (i, j), partial in seconds().items() if order == 2 else ():
         for k, dk in duals[i].first.items() if i in duals and j in duals else ():
             for m, dm in duals[j].first.items():
                 if i != j or k <= m:
                     pair = _times(_times(dk, 2 if i != j and k == m else 1), dm)
-                    _add(result.second, (min(k, m), max(k, m)), _times(pair, partial))
+                    add_term(result.second, (min(k, m), max(k, m)), _times(pair, partial))
     return result
 
 
@@ -133,7 +133,8 @@ def _times(a: Any, b: Any) -> Any:
     return a if type(b) is int and b == 1 else a * b
 
 
-def _add(total: Any, key: Any, term: Any) -> None:
+def add_term(total: Any, key: Any, term: Any) -> None:
+    """Add to an entry of a dict, in which a missing one is 0."""
     total[key] = total[key] + term if key in total else term
 
 

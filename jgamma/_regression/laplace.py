@@ -15,7 +15,7 @@ import scipy
 from jgamma._data import Matrix
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Derivatives, Indices, SparseInverse
-from jgamma._regression.dual import Dual
+from jgamma._regression.dual import Dual, add_term
 from jgamma._regression.family import Eta
 from jgamma._regression.groups import Grouping, Modes, effect_places, packed, triangles
 from jgamma._regression.likelihood import RegressionLikelihood
@@ -165,11 +165,13 @@ class Laplace:
         covariances: list[dict[str, Any]] = [{} for _ in effects]
         for i, j, of_rows, part in self._pairs:
             for a, b in {(i, j), (j, i)}:
-                _add(covariances[a], effects[b].parameter, entries[part][of_rows] * at.loadings[b])
+                add_term(
+                    covariances[a], effects[b].parameter, entries[part][of_rows] * at.loadings[b]
+                )
         of_predictors: dict[str, dict[str, Any]] = {e.parameter: {} for e in effects}
         for effect, loading, own in zip(effects, at.loadings, covariances, strict=True):
             for name, values in own.items():
-                _add(of_predictors[effect.parameter], name, loading * values)
+                add_term(of_predictors[effect.parameter], name, loading * values)
         # The derivatives of log det(H) / 2 in each row's predictors, first with the modes held.
         slopes: dict[str, Any] = {}
         for name, own in of_predictors.items():
@@ -179,7 +181,7 @@ class Laplace:
             )
             for other in at.rows.first:
                 change = _second(at.rows, name, other) - _second(moved, name, other)
-                _add(slopes, other, change / (2 * length))
+                add_term(slopes, other, change / (2 * length))
         adjoint = at.inverse @ self._totals(at.loadings, slopes)
         through_modes = self._times_second(at.rows, self._shifts(at.loadings, adjoint))
         scores = {n: slopes[n] + through_modes[n] - score for n, score in at.rows.first.items()}
@@ -227,7 +229,7 @@ class Laplace:
         """A v, by predictor."""
         shifts: dict[str, Floats] = {}
         for effect, loading in zip(self._effects, loadings, strict=True):
-            _add(shifts, effect.parameter, loading * v[effect.codes])
+            add_term(shifts, effect.parameter, loading * v[effect.codes])
         return shifts
 
     def _totals(self, loadings: list[Floats], values: Eta) -> Any:
@@ -245,7 +247,3 @@ class Laplace:
 
 def _second(rows: Dual, a: str, b: str) -> Any:
     return (rows.second or {}).get((min(a, b), max(a, b)), 0)
-
-
-def _add(totals: dict[str, Any], key: str, values: Any) -> None:
-    totals[key] = totals[key] + values if key in totals else values

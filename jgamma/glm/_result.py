@@ -175,7 +175,7 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
 
     def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
         fit = super()._adjusted_for_dispersion(problem, statistics)
-        if not self._has_weighted_zeros or self._layout.blocks.groups:
+        if not self._has_weighted_zeros:
             return fit
         # A Bernoulli has no dispersion to absorb the weights' scale, so it gets a sandwich.
         robust, robust_df = sandwich(problem, self._theta, self._theta_cov)

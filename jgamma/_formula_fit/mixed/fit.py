@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Matrix, Response
-from jgamma._formula_fit.anova import anova, wald_test
+from jgamma._formula_fit.anova import wald_test
 from jgamma._formula_fit.cohort import Cohort
 from jgamma._formula_fit.comparison import compare_fits
 from jgamma._formula_fit.estimand import Estimand, RowGroup
@@ -89,7 +89,7 @@ class Mixed(RegressionFit[_L]):
         )
         if layout.blocks.groups and fit._has_errors:
             fit = fit._adjusted_for_groups(found)
-        vars(fit).update(_maximum=found, _score_statistics=found.statistics)
+        vars(fit)["_maximum"] = found
         return fit
 
     @property
@@ -108,11 +108,8 @@ class Mixed(RegressionFit[_L]):
         return effect_tables(self._layout, moments)
 
     def anova(self) -> pd.DataFrame:
-        if not self._has_errors:
-            raise ValueError(f"anova needs a fit that converged. {self.message}")
-        tests = functools.partial(wald_test, self)
         tables = (
-            anova(self, self._layout, tests),
+            super().anova(),
             self._smooth_tests.rename(columns={"edf": "df"}).drop(columns="error_df"),
         )
         return pd.concat([table for table in tables if len(table)] or tables[:1])
@@ -136,6 +133,9 @@ class Mixed(RegressionFit[_L]):
                 "use robust(cluster=...)"
             )
         return super().robust(cluster)
+
+    def _term_test(self, tested: list[str], interactions: list[str]) -> tuple[float, float]:
+        return wald_test(self, tested, interactions)
 
     def _adjusted_for_dispersion(self, problem: Problem, statistics: ScoreStatistics) -> Self:
         if self._layout.blocks.groups:

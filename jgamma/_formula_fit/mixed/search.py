@@ -105,7 +105,6 @@ def ordinary_problem(
     layout: RegressionLayout, rows: DesignRows, response: Response, fixed: Fixed = None
 ) -> Problem:
     """The problem of the ordinary terms alone."""
-    layout.family.check_fixed(fixed)
     own = {name: x for name, x in (fixed or {}).items() if name not in layout.variance_names}
     return replace(layout, blocks=Blocks()).problem(rows, response, own)
 
@@ -122,7 +121,6 @@ def mixed_problem(
 ) -> Problem:
     """The problem, from the start of the ordinary terms, and with rather smooth curves."""
     blocks, is_used = layout.blocks, response.weights > 0
-    layout.family.check_fixed(fixed)
     fixed = read_fixed(fixed, layout.all_names, layout.positive)
     _check_groups(layout, response, fixed)
     ordinary = ordinary_problem(layout, rows, response, fixed)
