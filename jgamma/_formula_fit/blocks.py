@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Matrix, Table, warn_of_data
+from jgamma._data import Matrix, Table
 from jgamma._design import (
     Curve,
     Design,
@@ -240,9 +240,9 @@ def _spelt(parameter: str, specs: list[SmoothSpec], table: Table) -> Iterator[Sm
             if values.dtype == float and len(values) == 2 and not is_difference:
                 by = f"C({by})"
             elif values.dtype == float and 2 < len(values) <= _FEW_CODES and not (values % 1).any():
-                warn_of_data(
-                    f"by={by} has a few whole numbers, and was taken as a number that multiplies "
-                    f"one curve; write by=C({by}) for a curve each, or by=I({by}) if that is meant"
+                raise ValueError(
+                    f"by={by} has a few whole numbers, which may be codes; write by=C({by}) for a "
+                    f"curve each, or by=I({by}) for a number that multiplies one curve"
                 )
         yield spec._replace(x=str(x), by=by)
 

@@ -54,8 +54,9 @@ def compare_fits(fits: Mapping[str, Any]) -> pd.DataFrame:
     """
     general, *_ = fits.values()
     can_test = general.converged and not (general._layout.blocks.smooths or general._fixed_values)
-    # A gamma's q is its sigma, so a formula for that takes it out of the generalized gamma.
-    is_nested = {"gamma": general._layout.formulas.keys().isdisjoint({"sigma"})}
+    # A gamma's q is its sigma, so it is no generalized gamma of one q if sigma differs by row.
+    varies = "sigma" in general._layout.formulas or "weights" in general._fitted_rows.offsets
+    is_nested = {"gamma": not varies}
     found = {}
     for name, fit in fits.items():
         is_tested = can_test and fit.converged and fit is not general and is_nested.get(name, True)

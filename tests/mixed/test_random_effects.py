@@ -9,7 +9,7 @@ import scipy
 from numpy.testing import assert_allclose
 
 import jgamma
-from jgamma import DataWarning, datasets, glm, survival
+from jgamma import datasets, glm, survival
 from tests.mixed.data import FULDA, grouped, indicators, normal_log_likelihood, over_effects
 
 DATA = grouped()
@@ -205,9 +205,25 @@ def test_families_are_compared_with_their_random_effects():
     assert table.loc["weibull", "p_value"] < 0.01 < table.loc["lognormal", "p_value"]
 
 
-def test_groups_that_the_other_terms_fit_exactly_are_warned_of():
-    with pytest.warns(DataWarning, match="can fit each group"):
-        glm.Model(mean="arm + (1 | g)").fit(balanced(0.5, groups=2), "y")
+@pytest.mark.parametrize("family", ["gamma", "lognormal", "weibull"])
+@pytest.mark.parametrize(("terms", "groups"), [("arm", 2), ("C(g)", 10)])
+def test_groups_that_the_other_terms_fit_exactly_are_refused(family, terms, groups):
+    data = balanced(0.5, groups=groups)
+    with pytest.raises(ValueError, match="can fit each group"):
+        glm.Model(family, f"{terms} + (1 | g)").fit(data, "y")
+    assert all(glm.Model(family, rest).fit(data, "y").converged for rest in (terms, "(1 | g)"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_group_may_have_nearly_all_the_rows(seed):
+    g = np.r_[np.zeros(2000), np.arange(1, 6).repeat(2)]
+    y = np.random.default_rng(seed).gamma(4, size=len(g))
+    assert glm.Model(mean="(1 | g)").fit({"g": g, "y": y}, "y").stderr.notna().all()
+
+
+def test_with_weights_the_gamma_is_not_tested_against_the_generalized_gamma():
+    table = glm.Model(mean="x + (1 | g)").fit(DATA, "y", weights=DATA["k"] + 1).compare()
+    assert table["p_value"].isna().sort_index().tolist() == [True, True, False, False]
 
 
 def test_work_grows_no_faster_than_nested_groups(tmp_path):

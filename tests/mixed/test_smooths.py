@@ -6,7 +6,7 @@ import pytest
 import scipy
 from numpy.testing import assert_allclose
 
-from jgamma import DataWarning, glm, survival
+from jgamma import glm, survival
 from tests.mixed.data import FULDA, curved, grouped
 
 DATA = curved()
@@ -166,8 +166,8 @@ def test_levels_that_differ_only_in_x_have_no_effect():
     assert 0.9 < lower < 1 < upper < 1.1
 
 
-def test_codes_that_multiply_one_curve_are_warned_of():
+def test_codes_that_multiply_one_curve_are_refused():
     data = DATA.assign(code=DATA.index % 4)
-    with pytest.warns(DataWarning, match=r"write by=C\(code\) for a curve each, or by=I"):
+    with pytest.raises(ValueError, match=r"write by=C\(code\) for a curve each, or by=I"):
         glm.Model(mean="s(x, by=code)").fit(data, "y")
     assert [len(glm.Model(mean=f"s(x, by={f}(code))").fit(data, "y").edf) for f in "CI"] == [4, 1]

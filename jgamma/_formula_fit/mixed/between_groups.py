@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jgamma._data import warn_of_data
 from jgamma._formula_fit.blocks import Blocks
 from jgamma._formula_fit.layout import RegressionLayout
 from jgamma._formula_fit.mixed.search import Maximum, with_least_sd
@@ -25,10 +24,8 @@ _ZERO_SD, _SMALL_SD = 1e-4, 1e-3
 _LEAST_DF = 0.5
 # The residuals' dispersion raises a variance by no more than this, unless it is a clear misfit.
 _MILD_DISPERSION = 1.2
-_SATURATED = (
-    "The other terms can fit each group of {} exactly, so the errors leave out how groups vary. "
-    "Take out the terms that differ only between groups."
-)
+# The coefficients fit every group exactly if they leave less than this share of the groups.
+_SATURATED = 1e-3
 _OVERDISPERSED = (
     "Within groups, the residuals vary {:.2g} times as much as the family allows, and the errors "
     "allow for that."
@@ -48,7 +45,7 @@ class Components(NamedTuple):
         """The columns of `BetweenGroups.mean_squares`, for effects that are `root` times v."""
         squares = (root @ self.axes.T) ** 2 / self.shrinkage
         shares = squares / squares.sum(axis=1, keepdims=True)
-        found = [squares.sum(axis=1), shares @ self.groups, shares @ self.df.clip(_LEAST_DF)]
+        found = [squares.sum(axis=1), shares @ self.groups, shares @ self.df]
         return np.pad(found, [(0, 0), (0, triangle_size(len(root) - 1))], constant_values=np.nan)
 
 
@@ -76,7 +73,7 @@ class BetweenGroups(NamedTuple):
         added = _explained(bread.matrix, (every >= blocks.variance_start) & ~blocks.is_diagonal)
         added[blocks.variance_start :] = added[:, blocks.variance_start :] = 0
         inverse_df = _variances(jacobian, 2 * added) ** 2  # as that part has 1 degree of freedom
-        between, mean_squares, notes = 0 * given, [], []
+        between, mean_squares = 0 * given, []
         for term, places, factor, is_zero in zip(
             blocks.groups, blocks.effect_places, factors, vanishing(blocks, found), strict=True
         ):
@@ -84,14 +81,18 @@ class BetweenGroups(NamedTuple):
                 term.parameter, statistics.places[layout.family.parameters[0]]
             )
             parts = _components(modes, places, given, np.isin(every, every[own]))
-            if is_saturated := parts.df.min() < _LEAST_DF:
-                notes.append(_SATURATED.format(term.text))
-                warn_of_data(notes[-1])
+            if (parts.df < _SATURATED * parts.groups).any():
+                raise ValueError(
+                    f"the other terms can fit each group of {term.text} exactly, so the data "
+                    "cannot show how groups vary; take out the terms that differ only between "
+                    "groups, or to describe just these groups, take out the random effect"
+                )
+            parts = parts._replace(df=parts.df.clip(_LEAST_DF))
             mean_squares.append(parts.mean_squares(term.design.coefficients @ factor))
             is_fixed = set(layout.names_of(term)) <= set(problem.fixed)
             between += parts.variances.sum(axis=0) * (not is_zero)
-            if not (is_zero or is_fixed or is_saturated):
-                inflation = parts.groups / parts.df
+            if not (is_zero or is_fixed):
+                inflation = np.maximum(parts.groups / parts.df, 1)
                 added += np.tensordot(inflation - 1, parts.variances, 1)
                 weighted = np.tensordot(inflation / np.sqrt(parts.df), parts.variances, 1)
                 inverse_df += _variances(jacobian, weighted) ** 2
@@ -106,14 +107,14 @@ class BetweenGroups(NamedTuple):
             1 if statistics.rule == "model" else np.clip(ratio * count / df, 1, _MILD_DISPERSION)
         )
         scale = np.fmax(scale, max(misfit, 1))
-        notes += [_OVERDISPERSED.format(misfit)] if misfit > 1 else []
+        notes = (_OVERDISPERSED.format(misfit),) if misfit > 1 else ()
         cov = bread._replace(matrix=bread.matrix + added + (scale - 1) * within)
         inverse_df += _variances(jacobian, scale * within) ** 2 / max(df, 1)
         # The parts overlap a little unless the design is balanced, but no sum has fewer than all.
         least = max(min(np.nanmin(np.hstack(mean_squares)[2]), df), 1)
         all_df = np.maximum(_variances(jacobian, cov.matrix) ** 2 / inverse_df, least)
         all_df[blocks.start : len(problem.names)] = np.inf
-        return cls(cov, all_df, np.hstack(mean_squares), tuple(notes))
+        return cls(cov, all_df, np.hstack(mean_squares), notes)
 
 
 def vanishing(blocks: Blocks, found: Maximum) -> list[bool]:
