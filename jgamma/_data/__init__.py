@@ -18,7 +18,13 @@ from jgamma._data.matrix import Matrix
 from jgamma._data.outcome import RESIDUE, Outcome, without_residues
 from jgamma._data.ranges import warn_if_far_outside, warn_of_other_climate
 from jgamma._data.regressors import Regressors, aligned_table, complete, count_columns
-from jgamma._data.response import Response, read_grid, read_response, read_weights
+from jgamma._data.response import (
+    Response,
+    check_informative,
+    read_grid,
+    read_response,
+    read_weights,
+)
 from jgamma._data.sample import (
     SampleColumns,
     Support,
@@ -62,6 +68,7 @@ __all__ = [
     "as_frame",
     "check_aligned",
     "check_follows",
+    "check_informative",
     "check_levels",
     "check_limits",
     "check_same_step",

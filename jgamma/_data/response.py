@@ -62,7 +62,7 @@ def read_response(
 ) -> Response:
     """The survival times in the columns with these names. All but `time` may be None.
 
-    If they are `to_fit` a model, and not only to score one, the likelihood must have a maximum.
+    If they are `to_fit` a model, and not only to score one, what is left of rounding counts as 0.
     """
     if event is not None and upper is not None:
         raise ValueError(
@@ -100,10 +100,7 @@ def read_response(
     if entry is not None:
         column = table.numbers("entry", entry, or_number=True)
         low, since = read_entry(column, start.name, (low, high if upper is not None else low), 0.0)
-    times = Response(low, high, since, counts)
-    if to_fit:
-        _check_informative(times.take(counts > 0), end.name)
-    return times
+    return Response(low, high, since, counts)
 
 
 def read_weights(table: Table, name: Hashable, argument: str = "weights") -> Floats:
@@ -160,18 +157,27 @@ def read_bounds(lower: Column, upper: Column, floor: float) -> tuple[Floats, Flo
     return low, high
 
 
-def _check_informative(times: Response, name: str) -> None:
-    kinds = times.kinds()
-    if kinds["right-censored"].all():
+def check_informative(times: Response, table: Table, event: Hashable, upper: Hashable) -> None:
+    """Raise if the times that `read_response` gave leave the likelihood without a maximum."""
+    is_used = times.weights > 0
+    has_events, has_lasted = (times.upper[is_used] < np.inf).any(), times.lower[is_used].any()
+    if has_events and has_lasted:
+        return
+    name = (
+        table.numbers("upper", upper).name
+        if event is None
+        else table.indicator("event", event, "an event").name
+    )
+    if not has_events:
         raise ValueError(
             f"{name} shows no events: every row, from row 0 on, is right-censored, so the "
-            "likelihood has no maximum; check that an event is 1 or True, or has a finite bound"
+            "likelihood has no maximum; check that an event is 1 or True, or has a finite bound. "
+            "For a lower bound on life, fit a 'weibull' without covariates, and fix its shape"
         )
-    if (times.lower == 0).all():
-        raise ValueError(
-            f"with {name}, every row is left-censored, so the likelihood has no maximum; "
-            "some rows need a positive lower bound"
-        )
+    raise ValueError(
+        f"with {name}, every row is left-censored, so the likelihood has no maximum; "
+        "some rows need a positive lower bound"
+    )
 
 
 def read_grid(name: str, values: Any) -> pd.Index | float:

@@ -145,7 +145,8 @@ def check_spread(
     if (least == np.inf).any():
         raise ValueError(
             "all rows are censored, so the likelihood has no maximum; "
-            "check that censored is True for a censored row, and not for an event"
+            "check that censored is True for a censored row, and not for an event. For a lower "
+            "bound on life, fit a 'weibull' and fix its shape"
         )
     if (most == floor).any():
         raise ValueError(

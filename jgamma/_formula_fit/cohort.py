@@ -4,7 +4,7 @@ A row that is predicted alone is a cohort of one. Arrays have the axes (row, poi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +20,8 @@ class Prediction(NamedTuple):
     linked: Any
     inverse_link: Callable[[Floats], Floats]
     log: Any = None  # its log, for a contrast; None if it can be negative, and so has no link
+    # Duals that rise towards where it is infinite, or fall towards where it is minus infinity.
+    poles: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,7 @@ class Cohort:
         eta = {name: value_of(x) for name, x in self.eta.items()}
         if all(eta[name] is x for name, x in self.eta.items()):
             return self
-        return type(self)(self.family, eta, self.start, self.weights, self.total)
+        return replace(self, eta=eta)
 
 
 def on_support(family: Family, y: Any) -> Prediction:
@@ -140,12 +142,13 @@ def contrast(first: Prediction, second: Prediction, ratio: bool) -> Prediction:
             return Prediction(np.log(first.linked / second.linked), np.exp)
         return Prediction(first.linked - second.linked, np.asarray)
     a, b = (np.where(np.isinf(p.log), value_of(p.log), p.log) for p in (first, second))
+    poles = (*first.poles, *(-pole for pole in second.poles))
     if ratio:
-        return Prediction(a - b, np.exp)
+        return Prediction(a - b, np.exp, poles=poles)
     difference, gap = np.exp(a) - np.exp(b), value_of(a - b)
     # expm1 keeps the difference of two survivals that both round to 1.
     accurate = np.where(np.abs(gap) < 1, np.exp(value_of(b)) * np.expm1(gap), value_of(difference))
-    return Prediction(with_value(difference, accurate), np.asarray)
+    return Prediction(with_value(difference, accurate), np.asarray, poles=poles)
 
 
 def _probability(log: Any, log_complement: Any) -> Prediction:

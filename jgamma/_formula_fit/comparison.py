@@ -11,7 +11,7 @@ from jgamma._formula_fit.layout import DesignRows, RegressionLayout
 from jgamma._formula_fit.standard_errors import ScoreStatistics
 from jgamma._inference import are_frequencies, joint_pvalue, ranked, weight_unit
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import search_regression
+from jgamma._regression import Family, GeneralizedGamma, search_regression
 
 
 @np.errstate(all="ignore")
@@ -20,7 +20,7 @@ def compare_families(
     rows: DesignRows,
     response: Response,
     fixed: dict[str, float],
-    own: str,
+    rivals: Mapping[str, Family],
 ) -> pd.DataFrame:
     """A row for each family, fitted with whichever of the formulas and fixed values it takes."""
     found: dict[str, tuple[Any, ...]] = {}
@@ -28,8 +28,8 @@ def compare_families(
     scale, df = unit, np.inf
     # With sigma or q fixed, a special case may not be nested in the general model.
     can_test = set(fixed) <= set(layout.names[next(iter(layout.slices.values()))])
-    for name in layout.rivals or [own]:
-        variant, its_rows = layout.with_family(name, rows) if layout.rivals else (layout, rows)
+    for name, family in rivals.items():
+        variant, its_rows = layout.with_family(family, rows)
         problem = variant.problem(
             its_rows, response, {n: fixed[n] for n in variant.names if n in fixed}
         )
@@ -41,9 +41,10 @@ def compare_families(
             if has_maximum and are_frequencies(response.weights) and name != "negbinom":
                 scale, df = statistics.scale(variant, fixed)
         is_tested = can_test and has_maximum and not is_general
+        is_tested = is_tested and _is_special_case(next(iter(rivals.values())), family)
         is_tested = is_tested and _contains(general, problem.likelihood, optimum.theta)
         found[name] = problem.size, -optimum.loss, optimum.converged, has_maximum, is_tested
-    return _table(found, scale, df, unit)
+    return _table(found, scale, df, unit, response.weights.sum())
 
 
 @np.errstate(all="ignore")
@@ -56,15 +57,18 @@ def compare_fits(fits: Mapping[str, Any]) -> pd.DataFrame:
     can_test = general.converged and not (general._layout.blocks.smooths or general._fixed_values)
     # A gamma's q is its sigma, so it is no generalized gamma of one q if sigma differs by row.
     varies = "sigma" in general._layout.formulas or "weights" in general._fitted_rows.offsets
-    is_nested = {"gamma": not varies}
     found = {}
     for name, fit in fits.items():
-        is_tested = can_test and fit.converged and fit is not general and is_nested.get(name, True)
+        is_nested = _is_special_case(general._layout.base, fit._layout.base)
+        is_nested = is_nested and not (name == "gamma" and varies)
+        is_tested = can_test and fit.converged and fit is not general and is_nested
         found[name] = fit._free_count, fit.log_likelihood, fit.converged, fit._has_errors, is_tested
-    return _table(found, 1, np.inf, general._calibration.weight_unit)
+    return _table(found, 1, np.inf, general._calibration.weight_unit, general.nobs)
 
 
-def _table(found: dict[str, Any], scale: float, df: float, unit: float) -> pd.DataFrame:
+def _table(
+    found: dict[str, Any], scale: float, df: float, unit: float, nobs: float
+) -> pd.DataFrame:
     columns = ["k", "log_likelihood", "converged", "has_maximum", "is_tested"]
     table = pd.DataFrame.from_dict(found, "index", columns=columns)
     size, value = table["k"], table["log_likelihood"]
@@ -74,9 +78,19 @@ def _table(found: dict[str, Any], scale: float, df: float, unit: float) -> pd.Da
         pvalue = np.where(extra == 1, np.where(ratio < 1e-6, 1, pvalue / 2), np.nan)
     is_ranked, converged = table.pop("has_maximum"), table.pop("converged")
     table = table.assign(
-        aic=2 * size - 2 * value / unit, lr=ratio, p_value=pvalue, converged=converged
+        aic=2 * size - 2 * value / unit,
+        bic=np.log(nobs / unit) * size - 2 * value / unit,
+        lr=ratio,
+        p_value=pvalue,
+        converged=converged,
     )
     return table.loc[ranked(table.assign(converged=is_ranked)).index].rename_axis("family")
+
+
+def _is_special_case(general: Family, other: Family) -> bool:
+    return general.support == "count" or all(
+        isinstance(family, GeneralizedGamma) for family in (general, other)
+    )
 
 
 def _contains(general: Any, special: Any, theta: Floats) -> bool:

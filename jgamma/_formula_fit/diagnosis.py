@@ -23,6 +23,7 @@ _LIMITS = {
         "Fix it, as in fixed={'df': 30}.",
     ),
     "inflation": (-1, "inflation runs to 0, as there are no extra zeros. Leave out inflation=."),
+    "cure": (-1, "the cured share runs to 0, as the events do not die out. Leave out cure=."),
 }
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from jgamma._data import one_thread_at_a_time
 from jgamma._formula_fit.cohort import Cohort, Prediction
 from jgamma._formula_fit.layout import RegressionLayout
+from jgamma._inference import progress_bar
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import Dual, Predictors, variables
 
@@ -107,6 +108,24 @@ class Estimand:
             theta, shifts = theta + shifts[THETA].reshape(theta.shape), {}
         cohorts = [self._cohort(i, theta, shifts) for i in range(len(self.sides))]
         return self.curve(*cohorts, self.at[..., None])
+
+    def over_draws(self, theta: Floats, summarize: Callable[[Floats], Any], count: int) -> Floats:
+        """So many figures for each row and point, which `summarize` computes from all the draws."""
+        estimand, inverse = self, np.arange(self.shape[0])
+        if (rows := estimand.shape[0]) > 1:  # with categorical covariates, few of them differ
+            columns = [side.codes() for side in estimand.sides] + list(estimand.at.T)
+            codes = row_codes([np.zeros(rows), *(x for x in columns if len(x) == rows)])
+            _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
+            estimand = estimand.take(firsts)
+        table, step = np.empty((count, *estimand.shape)), max(_CHUNK // estimand.members, 1)
+        blocks = np.split(theta, range(step, theta.shape[1], step), axis=1)
+        for *place, piece in progress_bar(
+            "Predicting", "block", list(estimand.pieces(blocks[0].shape[1]))
+        ):
+            found = ((piece.evaluate(block), (*piece.shape, block.shape[1])) for block in blocks)
+            values = [np.broadcast_to(p.inverse_link(p.linked), shape) for p, shape in found]
+            table[:, *place] = summarize(np.concatenate(values, axis=-1))
+        return table[:, inverse]
 
     def _cohort(self, side: int, theta: Floats, shifts: dict[Any, Floats] | None) -> Cohort:
         predictors, start, weights = self.sides[side]

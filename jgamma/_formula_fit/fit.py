@@ -1,7 +1,7 @@
 """What the fits of `survival` and `glm` share: standard errors, tests, predictions and saving."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Self, TypeVar
 
@@ -32,7 +32,7 @@ from jgamma._inference import (
 from jgamma._io import Document
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import Eta, search_regression
+from jgamma._regression import Eta, Family, search_regression
 from jgamma._wording import brief
 
 _L = TypeVar("_L", bound=RegressionLayout)
@@ -80,7 +80,7 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
             bread = statistics.inverse_information(layout, problem, optimum)
         cov = bread or Covariance.of(np.full_like(statistics.information, np.nan))
         fit = cls(
-            model=", ".join([title, *(f"{p} ~ {text}" for p, text in layout.formulas.items())]),
+            model=layout.titled(title),
             **estimates(problem, optimum, cov=cov),
             nobs=float(response.weights.sum()),
             message=describe(layout, problem, optimum),
@@ -114,15 +114,13 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     def compare(self) -> pd.DataFrame:
         """Every family of this kind, fitted to the same data with the formulas that it takes.
 
-        The best AIC comes first, and `k` counts the parameters. `lr`, twice the log of the
+        The best `aic` comes first, with its `bic`, and `k` counts the parameters. `lr`, twice the log of the
         likelihood ratio, and its `p_value` test each against the generalized gamma, or the Poisson
         against the negative binomial, where it is a special case of that. The p-value allows for
         the dispersion as `anova` does. A fit without a maximum comes last, and is in no test. A
         fixed parameter is fixed in each family that has it.
         """
-        return compare_families(
-            self._layout, *self._require_data(), self._fixed_values, self.family
-        )
+        return self._compare(self._layout.rivals or {self.family: self._layout.base})
 
     def anova(self) -> pd.DataFrame:
         """A test of each term, dropped in turn: its `df`, `statistic` and `pvalue`.
@@ -161,6 +159,9 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_source": None}
+
+    def _compare(self, rivals: Mapping[str, Family]) -> pd.DataFrame:
+        return compare_families(self._layout, *self._require_data(), self._fixed_values, rivals)
 
     def _source_column(self, argument: str, name: Any) -> pd.Series:
         if self._source is None:

@@ -91,13 +91,14 @@ class DeltaMethod:
 
     def intervals(self, level: float) -> Floats:
         """The estimates and their limits, stacked."""
-        (linked, inverse_link, _), (stderr, df) = self.prediction, self.errors()
+        (linked, inverse_link, *_), (stderr, df) = self.prediction, self.errors()
         value, critical = (
             value_of(linked) + 0 * np.isnan(stderr),
             self.fit._calibration.critical_value(level, df),
         )
         if self.estimand.has_pole and self.fit.converged:
-            ends = [inverse_link(self._extreme(c) + 0 * stderr) for c in (-critical, critical)]
+            unknown = np.where(np.isnan(stderr) & np.isfinite(value), np.nan, 0)
+            ends = [inverse_link(self._extreme(c) + unknown) for c in (-critical, critical)]
         else:
             ends = list(wald_interval(value, critical * stderr, inverse_link).values())
         return np.array(np.broadcast_arrays(inverse_link(value), *ends))
@@ -117,15 +118,24 @@ class DeltaMethod:
 
         The delta method cannot serve a prediction with a pole, as the generalized gamma's mean has
         at sigma q = -1. Each step goes halfway to the point of the ellipsoid at which the current
-        linearization is most extreme.
+        linearization is most extreme. Where the prediction is infinite, its `poles` lead the way.
         """
         prediction, shifts = self.prediction, dict[Any, Any]()
         best, better = value_of(prediction.linked), np.fmax if np.all(critical > 0) else np.fmin
-        for _ in range(_ELLIPSOID_STEPS):
-            axis = self._cov_times(gradient := _gradient(prediction))
+
+        def target(dual: Any) -> dict[Any, Any]:
+            axis = self._cov_times(gradient := getattr(dual, "first", {}))
             length = np.sqrt(np.maximum(self._variance(gradient, axis), np.finfo(float).tiny))
-            targets = {key: critical * x / length for key, x in axis.items()}
-            shifts = {key: (shifts.get(key, x) + x) / 2 for key, x in targets.items()}
+            return {key: critical * x / length for key, x in axis.items()}
+
+        for pole in prediction.poles:  # since a prediction may jump to infinity
+            nearest = self.estimand.evaluate(self.fit._coordinates, target(pole))
+            best = better(best, value_of(nearest.linked))
+        for _ in range(_ELLIPSOID_STEPS):
+            guide = prediction.linked
+            if prediction.poles:
+                guide = np.where(np.isfinite(value_of(guide)), guide, sum(prediction.poles))
+            shifts = {key: (shifts.get(key, x) + x) / 2 for key, x in target(guide).items()}
             prediction = self.estimand.evaluate(self.fit._coordinates, shifts)
             best = better(best, value_of(prediction.linked))
         return best
@@ -171,7 +181,7 @@ def _gradient(prediction: Prediction) -> dict[Any, Any]:
 
 def _profile(delta: DeltaMethod, level: float) -> Floats:
     """The limits of one prediction."""
-    fit, (linked, inverse_link, _) = delta.fit, delta.prediction
+    fit, (linked, inverse_link, *_) = delta.fit, delta.prediction
     gradient, value = delta.in_theta(delta.prediction), value_of(linked).item()
     parts = [part for part in fit._layout.slices.values() if gradient[part].any()]
     names = [n for part in parts for n in fit._layout.names[part] if n not in fit.fixed]

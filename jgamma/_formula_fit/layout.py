@@ -1,7 +1,7 @@
 """A regression's family, designs and parameter names, and the problem that they make with data."""
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -25,7 +25,6 @@ from jgamma._formula_fit.cohort import Cohort
 from jgamma._inference import BoundedTransform, DefaultPrior, Fixed, LinearTransform, Problem
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import (
-    FAMILIES,
     FRAILTY,
     Family,
     Population,
@@ -72,13 +71,13 @@ class RegressionLayout:
         return (WithFrailty if self.blocks.has_frailty else Population).around(self.row_family)
 
     @property
-    def cohort_type(self) -> type[Cohort]:
+    def cohort_type(self) -> Callable[..., Cohort]:
         """The class that makes its predictions."""
         return Cohort
 
     @property
-    def rivals(self) -> Sequence[str]:
-        """The families of the table that `compare` fits. The first contains the others."""
+    def rivals(self) -> Mapping[str, Family]:
+        """The families that `compare` fits, by name. The others are tested against the first."""
         raise NotImplementedError
 
     @property
@@ -147,6 +146,10 @@ class RegressionLayout:
         }
         return {parameter: text for parameter, text in texts.items() if text != "1"}
 
+    def titled(self, title: str) -> str:
+        """The description of the model: this title, and the formulas."""
+        return ", ".join([title, *(f"{p} ~ {text}" for p, text in self.formulas.items())])
+
     @functools.cached_property
     def variance_names(self) -> list[str]:
         """The names of the random effects' standard deviations and correlations."""
@@ -200,9 +203,9 @@ class RegressionLayout:
         designs = tuple(design.without_rows() for design in self.designs)
         return replace(self, designs=designs, blocks=self.blocks.without_rows())
 
-    def with_family(self, name: str, rows: DesignRows) -> tuple[Self, DesignRows]:
+    def with_family(self, base: Family, rows: DesignRows) -> tuple[Self, DesignRows]:
         """The layout and the rows under another family, with whichever formulas it takes."""
-        other, matrices = replace(self, base=FAMILIES[name]), dict(rows.matrices)
+        other, matrices = replace(self, base=base), dict(rows.matrices)
         parameters, designs = other.family.parameters, {d.parameter: d for d in self.designs}
         for new in set(parameters) - set(designs):
             designs[new], matrices[new] = Design.learn(new, "1", Table({}), np.ones(1))

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jgamma._data import Matrix, read_count
-from jgamma._formula_fit.estimand import Estimand, row_codes
+from jgamma._formula_fit.estimand import Estimand
 from jgamma._formula_fit.fit import RegressionFit
 from jgamma._formula_fit.mixed import effect_tables
 from jgamma._formula_fit.predictions import Predictions
-from jgamma._inference import Posterior, credible_interval, progress_bar
+from jgamma._inference import Posterior, credible_interval
 from jgamma._numerics.arrays import Floats
 
 _F = TypeVar("_F", bound=RegressionFit[Any])
 _MAX_DRAWS = 1000  # of a prediction that is slow
-_CHUNK = 2**16  # pairs of a member and a draw that are computed together
 
 
 class RegressionPosterior(Posterior[_F], Predictions, of=RegressionFit):
@@ -62,22 +61,8 @@ class RegressionPosterior(Posterior[_F], Predictions, of=RegressionFit):
     def _over_draws(
         self, estimand: Estimand, summarize: Callable[[Floats], Any], count: int
     ) -> Floats:
-        """So many figures for each row and point, which `summarize` computes from all the draws."""
+        """`Estimand.over_draws`, with fewer draws if it is slow."""
         theta = self._coordinates
-        inverse: Any = slice(None)
         if estimand.is_slow or estimand.is_average:
             theta = theta[:, :: -(-theta.shape[1] // _MAX_DRAWS)]
-        if (rows := estimand.shape[0]) > 1:  # with categorical covariates, few of them differ
-            columns = [side.codes() for side in estimand.sides] + list(estimand.at.T)
-            codes = row_codes([np.zeros(rows), *(x for x in columns if len(x) == rows)])
-            _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
-            estimand = estimand.take(firsts)
-        table, step = np.empty((count, *estimand.shape)), max(_CHUNK // estimand.members, 1)
-        blocks = np.split(theta, range(step, theta.shape[1], step), axis=1)
-        for *place, piece in progress_bar(
-            "Predicting", "block", list(estimand.pieces(blocks[0].shape[1]))
-        ):
-            found = ((piece.evaluate(block), (*piece.shape, block.shape[1])) for block in blocks)
-            values = [np.broadcast_to(p.inverse_link(p.linked), shape) for p, shape in found]
-            table[:, *place] = summarize(np.concatenate(values, axis=-1))
-        return table[:, inverse]
+        return estimand.over_draws(theta, summarize, count)

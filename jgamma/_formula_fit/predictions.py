@@ -58,10 +58,11 @@ class Predictions:
         method: str | None,
         average: bool,
         start: Any = 0,
+        **options: Any,
     ) -> pd.DataFrame:
         group, labels = self._group(data, read_flag("average", average), start)
         estimand = self._estimand(what, [group], grid)
-        return self._table(estimand, prediction_index(labels, grid), level, method)
+        return self._table(estimand, prediction_index(labels, grid), level, method, **options)
 
     def _contrast(
         self,
@@ -74,6 +75,7 @@ class Predictions:
         ratio: bool,
         average: bool,
         start: Any = 0,
+        **options: Any,
     ) -> pd.DataFrame:
         ratio, labels = read_flag("ratio", ratio), None
         is_shared = not (read_flag("average", average) or isinstance(start, str))
@@ -86,7 +88,7 @@ class Predictions:
             starts = _read_start(start, pd.DataFrame(index=labels))
             sides = tuple(side._replace(start=starts) for side in sides)
         estimand = self._estimand(what, sides, grid, ratio)
-        return self._table(estimand, prediction_index(labels, grid), level, method)
+        return self._table(estimand, prediction_index(labels, grid), level, method, **options)
 
     def _table(
         self, estimand: Estimand, index: pd.Index, level: float, method: str | None

@@ -37,6 +37,12 @@ from jgamma._inference.search import UNDETERMINED, is_precise, scattered, search
 from jgamma._inference.selection import CRITERIA, choose, ranked
 from jgamma._inference.standard_errors import with_errors
 from jgamma._inference.summary import shown_pvalues
+from jgamma._inference.weibull import (
+    ShapeAndScale,
+    WithoutFailures,
+    from_shape_and_scale,
+    one_sided,
+)
 
 __all__ = [
     "CRITERIA",
@@ -57,7 +63,9 @@ __all__ = [
     "Posterior",
     "PredictorScores",
     "Problem",
+    "ShapeAndScale",
     "Transform",
+    "WithoutFailures",
     "are_frequencies",
     "as_objective",
     "choose",
@@ -65,9 +73,11 @@ __all__ = [
     "convergence_message",
     "credible_interval",
     "estimates",
+    "from_shape_and_scale",
     "is_precise",
     "joint_pvalue",
     "load_posterior",
+    "one_sided",
     "profile_limit",
     "progress_bar",
     "pytree",

@@ -16,6 +16,7 @@ from jgamma._regression.gengamma import (
     gamma_shape,
     log_peak,
     standard_log_density,
+    start_from_logs,
 )
 from jgamma._regression.groups import (
     Grouping,
@@ -46,18 +47,22 @@ from jgamma._regression.smoothness import (
     PenalizedLikelihood,
     search_smoothness,
 )
+from jgamma._regression.standard import EXTREME, LOGISTIC, NORMAL, Standard, softplus
 from jgamma._regression.start import Start
 from jgamma._regression.table import FAMILIES
 from jgamma._regression.variances import FISHER_SD, SampledVariances, VarianceTransform
 from jgamma._regression.zeros import with_zeros
 
 __all__ = [
+    "EXTREME",
     "FAMILIES",
     "FAR",
     "FISHER_SD",
     "FRAILTY",
+    "LOGISTIC",
     "MAX_ABS_Q",
     "MEAN_LINKS",
+    "NORMAL",
     "ColumnBatch",
     "Dual",
     "Eta",
@@ -78,6 +83,7 @@ __all__ = [
     "RegressionLikelihood",
     "SampledVariances",
     "Searches",
+    "Standard",
     "Start",
     "StatsFamily",
     "Strategy",
@@ -106,7 +112,9 @@ __all__ = [
     "search_over_q",
     "search_regression",
     "search_smoothness",
+    "softplus",
     "standard_log_density",
+    "start_from_logs",
     "triangle_size",
     "triangles",
     "value_of",

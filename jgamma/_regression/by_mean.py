@@ -62,17 +62,8 @@ class _ByMean(Wrapper):
     def log_density(self, y: Any, eta: Eta) -> Any:
         return self.base.log_density(y, self.inner(eta))
 
-    def log_tails(self, y: Any, eta: Eta) -> tuple[Any, Any]:
-        return self.base.log_tails(y, self.inner(eta))
-
     def log_zero(self, eta: Eta) -> tuple[Any, Any]:
         return self.base.log_zero(self.inner(eta))
-
-    def log_hazard(self, y: Floats, eta: Eta) -> Any:
-        return self.base.log_hazard(y, self.inner(eta))
-
-    def quantile(self, log_sf: Floats, eta: Eta) -> Floats:
-        return self.base.quantile(log_sf, self.inner(eta))
 
     def information(self, eta: Eta) -> dict[str, Any]:
         information = self.base.information(self.inner(eta))

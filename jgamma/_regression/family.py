@@ -87,6 +87,10 @@ class Family:
         is_upper = value_of(signed) < 0
         return from_smaller_tail(np.where(is_upper, signed, -signed), is_upper)
 
+    def log_upper_tail(self, y: Any, eta: Eta) -> Any:
+        """Log P[Y > y] for a likelihood: y is inside the support, and the error may be absolute."""
+        return self.log_tails(y, eta)[1]
+
     def log_interval(self, lower: Any, upper: Any, eta: Eta) -> Any:
         """Log P[lower < Y <= upper], for finite bounds."""
         xp = namespace(eta[self.parameters[0]])
@@ -123,6 +127,18 @@ class Family:
     def quantile(self, log_sf: Floats, eta: Eta) -> Floats:
         """The least y with log P[Y > y] <= log_sf, without derivatives."""
         return self._lifted("_quantile", {name: value_of(x) for name, x in eta.items()}, log_sf)
+
+    def landmarks(self, hazards: Floats, start: Floats, eta: Eta) -> list[Floats]:
+        """Values between which P[Y > y] is smooth, and changes slowly in log(y - start).
+
+        By default they are where the cumulative hazard since the start is one of `hazards`. Those
+        are on a first axis of their own, as the results are.
+        """
+        return [self.quantile(self.log_tails(start, eta)[1] - hazards, eta)]
+
+    def tail_weight(self, eta: Eta) -> Any:
+        """A quantity that rises towards an infinite mean, if the family can have one."""
+        return self.heavier * eta["shape"] if self.heavier else None
 
     def draws(self, eta: Eta, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         """Random outcomes."""
@@ -316,7 +332,7 @@ class StatsFamily(Family):
 
 @dataclass(frozen=True, kw_only=True)
 class Wrapper(Family):
-    """A family that is made from another."""
+    """A family that is made from another. A subclass overrides what differs."""
 
     base: Family
 
@@ -330,11 +346,35 @@ class Wrapper(Family):
         """The base's eta."""
         return eta
 
+    def start(self, start: Start) -> None:
+        self.base.start(start)
+
+    def log_tails(self, y: Any, eta: Eta) -> tuple[Any, Any]:
+        return self.base.log_tails(y, self.inner(eta))
+
+    def log_hazard(self, y: Floats, eta: Eta) -> Any:
+        return self.base.log_hazard(y, self.inner(eta))
+
+    def quantile(self, log_sf: Floats, eta: Eta) -> Floats:
+        return self.base.quantile(log_sf, self.inner(eta))
+
+    def information(self, eta: Eta) -> dict[str, Any]:
+        return self.base.information(self.inner(eta))
+
+    def moderations(self, sample: Response, eta: Eta) -> dict[str, Floats]:
+        return self.base.moderations(sample, self.inner(eta))
+
     def mean(self, eta: Eta) -> Any:
         return np.exp(self.log_mean(eta))
 
     def limited_mean(self, limit: Floats, eta: Eta) -> Any:
         return self.base.limited_mean(limit, self.inner(eta))
+
+    def landmarks(self, hazards: Floats, start: Floats, eta: Eta) -> list[Floats]:
+        return self.base.landmarks(hazards, start, self.inner(eta))
+
+    def tail_weight(self, eta: Eta) -> Any:
+        return self.base.tail_weight(self.inner(eta))
 
     def explain(self, eta: Eta) -> str | None:
         return self.base.explain(self.inner(eta))

@@ -23,7 +23,7 @@ from jgamma._inference import pytree, static
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._optimize import Derivatives, Indices, SparseInverse
 from jgamma._regression.dual import log1mexp, value_of, variables
-from jgamma._regression.family import Eta, Wrapper
+from jgamma._regression.family import Eta, Family, Wrapper
 from jgamma._regression.groups import Grouping, Modes
 from jgamma._regression.likelihood import RegressionLikelihood
 from jgamma._regression.population import variance_of
@@ -56,6 +56,10 @@ class WithFrailty(Wrapper):
         variance, log_mean = (value_of(eta.get(n, 0)) for n in (variance_of(FRAILTY), FRAILTY))
         own = log_sf * scipy.special.exprel(-variance * np.where(np.isinf(log_sf), 0, log_sf))
         return self.base.quantile(own * np.exp(-log_mean), eta)
+
+    def landmarks(self, hazards: Floats, start: Floats, eta: Eta) -> list[Floats]:
+        own = Family.landmarks(self, hazards, start, eta)
+        return own + self.base.landmarks(hazards, start, eta)
 
     def _cumulative_hazard(self, y: Any, eta: Eta) -> Any:
         log_sf = self.base.log_tails(y, eta)[1]

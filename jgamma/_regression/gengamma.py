@@ -1,7 +1,8 @@
 """The generalized gamma, ``log Y = mu + sigma W``, and its special cases.
 
 The Hessian of its tail takes many seconds to compile by plain differentiation. So its kernels are
-functions of W and q alone, and only their derivatives in q come from JAX.
+functions of W and q alone, and only their derivatives in q come from JAX. The Weibull and the
+log-normal have closed forms, and compile nothing.
 """
 
 import functools
@@ -20,6 +21,7 @@ from jgamma._numerics.elementwise import jet
 from jgamma._regression.dual import chain, exp_gap, value_of
 from jgamma._regression.family import Eta, Family, from_smaller_tail
 from jgamma._regression.lifting import lifted
+from jgamma._regression.standard import EXTREME, NORMAL, Standard
 from jgamma._regression.start import Start
 from jgamma.special import _quantile, _stirling
 from jgamma.special._standardized import Standardized
@@ -59,16 +61,7 @@ class GeneralizedGamma(Family):
         return (log_y - mu) * np.exp(-log_sigma)
 
     def start(self, start: Start) -> None:
-        """From a log-normal fit to the typical values."""
-        logs = np.log(start.y)
-        mu = start.fit("mu", logs)
-        if "sigma" in self.parameters:
-            # Censored times can be nearly equal, and would then understate sigma.
-            censored = start.average(start.sample.lower < start.sample.upper)
-            variance = start.average((logs - mu) ** 2) + censored
-            # It may be 0 but for rounding, if sigma is fixed.
-            log_sigma = start.fit("sigma", np.log(np.where(variance > 1e-29, variance, 1)) / 2)
-            start.steps["mu"] = np.exp(start.average(log_sigma))
+        start_from_logs(start, "sigma" in self.parameters)
         if "q" in self.parameters:
             start.fit("q", 0.0)
 
@@ -77,9 +70,7 @@ class GeneralizedGamma(Family):
             return self._dist(eta).logpdf(y)
         log_y = np.log(y)
         w, (_, log_sigma, q) = self.standardized(log_y, eta), self.unpack(eta)
-        if self.q == 0:
-            return w * w * -0.5 - (log_sigma + _stirling.LOG_SQRT_2PI) - log_y
-        standard = w - np.exp(w) if self.q == 1 else standard_log_density(q, w)
+        standard = self._standard.log_density(w) if self._standard else standard_log_density(q, w)
         return standard - log_sigma - log_y
 
     def log_tails(self, y: Any, eta: Eta) -> tuple[Any, Any]:
@@ -89,7 +80,11 @@ class GeneralizedGamma(Family):
         if not np.any(is_inside):
             return from_smaller_tail(-np.inf, y > 0)
         w = self.standardized(np.log(np.where(is_inside, y, 1)), eta)
-        small, is_upper, _ = standard_tail(self.unpack(eta)[2], w)
+        if self._standard:
+            is_upper = w > 0
+            small = np.where(is_upper, self._standard.log_sf(w), self._standard.log_cdf(w))
+        else:
+            small, is_upper, _ = standard_tail(self.unpack(eta)[2], w)
         if not np.all(is_inside):
             small, is_upper = (
                 np.where(is_inside, small, -np.inf),
@@ -97,9 +92,16 @@ class GeneralizedGamma(Family):
             )
         return from_smaller_tail(small, is_upper)
 
+    def log_upper_tail(self, y: Any, eta: Eta) -> Any:
+        if self._is_traced(eta) or not self._standard:
+            return super().log_upper_tail(y, eta)
+        return self._standard.log_sf(self.standardized(np.log(y), eta))
+
     def log_hazard(self, y: Floats, eta: Eta) -> Any:
         log_y, (_, log_sigma, q) = np.log(np.maximum(y, _TINY)), self.unpack(eta)
-        log_hazard = standard_tail(q, self.standardized(log_y, eta))[2] - log_sigma - log_y
+        w = self.standardized(log_y, eta)
+        standard = self._standard.log_hazard(w) if self._standard else standard_tail(q, w)[2]
+        log_hazard = standard - log_sigma - log_y
         # The hazard starts as y^(1/(q sigma) - 1), or at 0 if q <= 0.
         power = np.where(y > 0, 0, 1 - value_of(q) * np.exp(value_of(log_sigma)))
         return log_hazard + np.where(power == 0, 0, -power * np.inf)
@@ -109,7 +111,12 @@ class GeneralizedGamma(Family):
             map(value_of, self.unpack(eta)),
             (log_sf < 0) & (log_sf > -np.inf),
         )
-        w = lifted(_standard_quantile, [q, np.where(is_inside, log_sf, -1)])
+        safe = np.where(is_inside, log_sf, -1)
+        w = (
+            self._standard.quantile(safe)
+            if self._standard
+            else lifted(_standard_quantile, [q, safe])
+        )
         return np.exp(mu + np.exp(log_sigma) * np.where(is_inside, w, (-1 - log_sf) * np.inf))
 
     def log_mean(self, eta: Eta) -> Any:
@@ -149,10 +156,14 @@ class GeneralizedGamma(Family):
         return {name: change for name, change in changes.items() if name in self.parameters}
 
     def prepare(self, density: bool, tails: bool) -> None:
-        if tails:
+        if tails and self.q is None:
             _tail.prepare(1.0, 1.0)
         if self.q is None:
             _density.prepare(1.0, 1.0)
+
+    @property
+    def _standard(self) -> Standard | None:
+        return {1: EXTREME, 0: NORMAL}.get(self.q)
 
     def _dist(self, eta: Eta) -> Any:
         mu, log_sigma, q = self.unpack(eta)
@@ -206,6 +217,19 @@ class Gamma(GeneralizedGamma):
 
     def _dist(self, eta: Eta) -> Any:
         return make_dist(stats.meangamma, jnp.exp(-2 * eta["sigma"]), log_mu=eta["mu"])
+
+
+def start_from_logs(start: Start, has_sigma: bool = True, sd_of_w: float = 1.0) -> None:
+    """Start mu and sigma from the moments of the logs of the typical values."""
+    logs = np.log(start.y)
+    mu = start.fit("mu", logs)
+    if has_sigma:
+        # Censored times can be nearly equal, and would then understate sigma.
+        censored = start.average(start.sample.lower < start.sample.upper)
+        variance = (start.average((logs - mu) ** 2) + censored) / sd_of_w**2
+        # It may be 0 but for rounding, if sigma is fixed.
+        log_sigma = start.fit("sigma", np.log(np.where(variance > 1e-29, variance, 1)) / 2)
+        start.steps["mu"] = np.exp(start.average(log_sigma))
 
 
 def gamma_log_density(log_sigma: Any, deviance: Any) -> Any:

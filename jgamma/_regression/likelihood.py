@@ -163,7 +163,7 @@ class RegressionLikelihood(Likelihood):
             }
             second |= {(name, name): -information[name] for name in expected if name in dual.first}
             _subtract(total, Dual(dual.value, dual.first, second), weights, predictors)
-            informative = np.maximum(weights, 0) if kind == "tail" else weights  # not an entry
+            informative = np.maximum(weights, 0) if "tail" in kind else weights  # not an entry
             for name, score in dual.first.items():
                 values = score * weights, -second.get((name, name), 0) * weights
                 for whole, part in zip(

@@ -101,9 +101,6 @@ class Population(Wrapper):
     def limited_mean(self, limit: Floats, eta: Eta) -> Any:
         return self._average(eta, limit, functools.partial(self.base.limited_mean, limit))
 
-    def information(self, eta: Eta) -> dict[str, Any]:
-        return self.base.information(eta)
-
     def nodes(self, eta: Eta, points: Any, is_smooth: bool = False) -> Nodes:
         """A quadrature in batches: weights and the base's eta, with the nodes on a new first axis.
 

@@ -14,7 +14,7 @@ from jgamma._regression.likelihood import RegressionLikelihood, weights_of
 _OF_LOCATION, _OF_OTHERS = np.array([5.0, 2.5]), (2.5, 1.0)
 _OF_TAIL_INDEX, _OF_FORM = (0.5, 0.2), (1.5, 0.5)
 _DEVIATIONS = dict.fromkeys(("sigma", "q", "scale", "df"), _OF_FORM)
-_DEVIATIONS |= dict.fromkeys(("zero", "inflation"), (2.5, 1.5))
+_DEVIATIONS |= dict.fromkeys(("zero", "inflation", "cure"), (2.5, 1.5))
 
 
 def regression_priors(
@@ -65,8 +65,8 @@ def _centres_and_deviations(problem: Problem) -> Iterator[tuple[str, float, Any]
         shares, matrix = weights / weights.sum(), predictors.matrices[name]
         linear, offset = matrix @ problem.start[part], predictors.offsets.get(name, 0)
         centre, deviations = (linear * shares).sum(), _DEVIATIONS.get(name, _OF_OTHERS)
-        if name in ("q", family.zeros):
-            centre = -(offset * shares).sum() if name == family.zeros else 0
+        if name in ("q", "cure", family.zeros):
+            centre = 0 if name == "q" else -(offset * shares).sum()
         elif name in floors:
             deviations = _OF_FORM
         elif name == "dispersion" and floors:

@@ -45,6 +45,8 @@ def terms_by_kind(
         ],
         "interval": [(~(is_exact | is_right | is_open), weights, lower, upper)],
     }
+    if not parts["tail"][1][0].any():  # so that no lower tail need be computed
+        parts["upper tail"] = [piece[:3] for piece in parts.pop("tail")[::2]]
     if zero_weights is not None:
         parts["zero"].append((~is_late, weights * (zero_weights - 1), is_zero))
     found = {}
@@ -72,5 +74,6 @@ LOG_LIKELIHOODS: Mapping[str, Callable[..., Any]] = {
     "exact": lambda family, eta, y: family.log_density(y, eta),
     "zero": lambda family, eta, is_zero: _either(is_zero, family.log_zero(eta)),
     "tail": lambda family, eta, y, upper: _either(upper, family.log_tails(y, eta)[::-1]),
+    "upper tail": lambda family, eta, y: family.log_upper_tail(y, eta),
     "interval": lambda family, eta, lower, upper: family.log_interval(lower, upper, eta),
 }

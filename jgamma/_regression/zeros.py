@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jgamma._data import Response
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression.dual import log1mexp, value_of
 from jgamma._regression.family import Eta, Family, Wrapper
@@ -102,9 +101,6 @@ class _WithZeros(Wrapper):
         if self.zeros != "zero":
             return ()
         return ("zero",) if self.support == "count" else (*self.base.exactly_informed, "zero")
-
-    def moderations(self, sample: Response, eta: Eta) -> dict[str, Floats]:
-        return self.base.moderations(sample, eta)
 
     def _log_probabilities(self, eta: Eta) -> tuple[Any, Any]:
         """The logs of the parameter's probability, and of its complement."""

@@ -5,7 +5,7 @@ constant rate of events, so that P[zero] = exp(-exposure exp(-eta)) for the pred
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -62,10 +62,10 @@ class GlmLayout(RegressionLayout):
         return with_zeros(family, self.zeros, self._has_rate) if self.zeros else family
 
     @property
-    def rivals(self) -> Sequence[str]:
-        if isinstance(self.base, GeneralizedGamma):
-            return _GAMMA_KINDS
-        return _COUNTS if self.base.support == "count" and has_mean_link(self.base) else ()
+    def rivals(self) -> Mapping[str, Family]:
+        is_count = self.base.support == "count" and has_mean_link(self.base)
+        is_gamma = isinstance(self.base, GeneralizedGamma)
+        return {n: FAMILIES[n] for n in (_GAMMA_KINDS if is_gamma else _COUNTS if is_count else ())}
 
     @property
     def remedies(self) -> tuple[str, str]:

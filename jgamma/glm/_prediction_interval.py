@@ -59,7 +59,7 @@ def predictive_quantiles(fit: Any, rows: Estimand, probabilities: Floats) -> lis
         )
         return np.where(positive_p > 0, inverse_link(value), 0)
 
-    median, inverse_link, _ = at_score(0.0)
+    median, inverse_link, *_ = at_score(0.0)
     return [at(p) for p in probabilities]
 
 

@@ -19,7 +19,6 @@ from jgamma._formula_fit import (
     prediction_index,
 )
 from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._regression import value_of, with_value
 from jgamma.glm._changes import unit_changes
 
 _CONTRASTS = ("mean", "prob_zero", "quantile", "cdf", "limited_mean")
@@ -259,10 +258,8 @@ class GlmPredictions(Predictions):
 
 
 def _pointing(curve: Any, sign: int, cohort: Cohort, at: Floats) -> Prediction:
-    """The curve. An infinite value gets the shape's derivatives, which lead back to finite ones."""
-    found, shape = curve(cohort, at), sign * cohort.average(cohort.eta["shape"])
-    pointer = with_value(shape, value_of(found.linked))
-    return found._replace(linked=np.where(np.isinf(found.linked), pointer, found.linked))
+    """The curve, with the shape as its pole."""
+    return curve(cohort, at)._replace(poles=(sign * cohort.average(cohort.eta["shape"]),))
 
 
 def _read_values(name: str, given: Any) -> Any:

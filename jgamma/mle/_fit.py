@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 
 from jgamma import stats
-from jgamma._data import Response, SampleColumns, one_thread_at_a_time, read_flag
+from jgamma._data import Response, SampleColumns, check_spread, one_thread_at_a_time, read_flag
 from jgamma._inference import (
     TRY_POSTERIOR,
     Covariance,
@@ -18,6 +18,7 @@ from jgamma._inference import (
     as_objective,
     convergence_message,
     estimates,
+    from_shape_and_scale,
     read_fixed,
     warn_if_unconverged,
 )
@@ -26,6 +27,7 @@ from jgamma._regression import search_regression
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, ColumnFamily, without_zeros, zero_counts
 from jgamma.mle._result import ColumnFit
+from jgamma.mle._without_failures import FitWithoutFailures
 
 
 def fit(
@@ -58,7 +60,8 @@ def fit(
         How often each row occurs. If they are not all whole, as survey weights are not, the errors
         are a sandwich's, and do not depend on their scale.
     fixed : dict, optional
-        Parameters to fix, by name, such as ``{"q": 1}`` for a Weibull.
+        Parameters to fix, by name, such as ``{"q": 1}``. A "weibull" also takes "shape" and
+        "scale". If its shape is fixed, every value may be censored, and the fit is a lower bound.
     optimizer : optax.GradientTransformation, optional
         To run from each start before the Newton steps, which otherwise make the whole search.
     method : {"likelihood", "spacings"}
@@ -96,8 +99,11 @@ def fit(
     """
     (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
     fixed = merge_fixed(fixed, implied)
-    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, fixed, zero_mass)
+    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, zero_mass)
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else None
+    if not zero_mass and FitWithoutFailures._suits(sample, fixed):
+        return FitWithoutFailures._of(spec, sample, fixed, _index=index)
+    check_spread(sample, spec.support, spec.needs_distinct_values(fixed))
     result = fit_sample(spec, sample, fixed, zero_mass, optimizer, _index=index, _method=method)
     warn_if_unconverged(result)
     return result
@@ -126,13 +132,14 @@ def objective(
     """
     (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
     fixed = merge_fixed(fixed, implied)
-    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, fixed, zero_mass)
+    sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, zero_mass)
+    check_spread(sample, spec.support, spec.needs_distinct_values(fixed))
     return as_objective(spec.problem(sample, fixed, zero_mass))
 
 
-def _read(columns: SampleColumns, family: ColumnFamily, fixed: Fixed, zero_mass: bool) -> Response:
+def _read(columns: SampleColumns, family: ColumnFamily, zero_mass: bool) -> Response:
     columns = columns.without_residues(family.support)
-    sample = columns.times(family.support, zero_mass, family.needs_distinct_values(fixed))
+    sample = columns.bounds(family.support, zero_mass)
     columns.x.warn_if_suspicious()
     return sample
 
@@ -141,6 +148,8 @@ def merge_fixed(fixed: Fixed, implied: dict[str, float]) -> Fixed:
     """The user's fixed parameters, with those that the family's name implies."""
     if not implied:
         return fixed
+    if implied["q"] == 1:
+        fixed = from_shape_and_scale(fixed, (), "mu")
     fixed = read_fixed(fixed, ("mu", "sigma", "q", ZERO_MASS), ())
     if "q" in fixed:
         raise ValueError("this family sets q; to fix it at another value, fit stats.prentice")

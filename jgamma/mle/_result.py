@@ -1,6 +1,6 @@
 """A distribution that was fitted to a column."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,13 +15,21 @@ from jgamma._data import (
     SampleColumns,
     Support,
     check_limits,
+    check_spread,
     floor_of,
     read_count,
     read_grid,
     read_number,
     read_points,
 )
-from jgamma._inference import Calibration, Covariance, DefaultPrior, Fit, Problem, weight_unit
+from jgamma._inference import (
+    Calibration,
+    Covariance,
+    DefaultPrior,
+    Problem,
+    ShapeAndScale,
+    weight_unit,
+)
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import GeneralizedGamma, regression_priors
@@ -33,7 +41,7 @@ from jgamma.mle._intervals import ConfidenceIntervals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ColumnFit(Fit):
+class ColumnFit(ShapeAndScale):
     """An `mle.Fit` of `mle.fit`.
 
     Each prediction has the columns `estimate`, `lower` and `upper`, and includes any mass at zero.
@@ -153,6 +161,10 @@ class ColumnFit(Fit):
         return {1.0: "Weibull", 0.0: "log-normal"}.get(q)
 
     @property
+    def _log_scale(self) -> str | None:
+        return "mu" if self._special_case == "Weibull" else None
+
+    @property
     def _floors(self) -> dict[str, float]:
         return {ZERO_MASS: 0.0, **dict(self._family.model.floors)}
 
@@ -229,11 +241,16 @@ class ColumnFit(Fit):
             and shared["positive"] == family.positive + extra,
             f"its parameters are not those of {family.name}",
         )
-        needs_distinct_values = family.needs_distinct_values(dict.fromkeys(shared["fixed"], 1))
         sample = None
         if content["data"] is not None:
-            sample = _decode_sample(content["data"], family, bool(extra), needs_distinct_values)
+            sample = _decode_sample(content["data"], family, bool(extra))
+            cls._check_sample(sample, family, shared["fixed"])
         return shared | {"_sample": sample, "_method": method}
+
+    @staticmethod
+    def _check_sample(sample: Response, family: ColumnFamily, fixed: Collection[str]) -> None:
+        """Raise unless such a fit can be of this sample."""
+        check_spread(sample, family.support, family.needs_distinct_values(dict.fromkeys(fixed, 1)))
 
 
 def read_probabilities(p: Any) -> pd.Index:
@@ -258,9 +275,7 @@ def _table(rows: Floats, index: pd.Index | None) -> pd.DataFrame:
     return pd.DataFrame(rows.T, index, ["estimate", "lower", "upper"])
 
 
-def _decode_sample(
-    data: Document, family: ColumnFamily, zero_mass: bool, needs_distinct_values: bool
-) -> Response:
+def _decode_sample(data: Document, family: ColumnFamily, zero_mass: bool) -> Response:
     count = len(fields.field(data, "x", list))
     weights = decode_weights(data["weights"], count)
     columns = {name: decode_floats(data[name], count) for name in ("x", "upper")}
@@ -268,6 +283,6 @@ def _decode_sample(
         columns["entry"] = decode_floats(data["entry"], count)
     try:
         read = SampleColumns.read(weights=weights, **columns)
-        return read.times(family.support, zero_mass, needs_distinct_values)
+        return read.bounds(family.support, zero_mass)
     except ValueError as error:
         raise ValueError(f"its x is impossible under {family.name}: {error}") from None

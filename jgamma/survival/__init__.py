@@ -1,4 +1,4 @@
-"""Survival regression with the generalized gamma and its special cases.
+"""Survival regression in the standard families and by splines, with cures and excess hazards.
 
 `Model` fits data frames by formulas. The likelihood is also a pure function, for NumPyro and optax.
 """

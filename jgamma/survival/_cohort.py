@@ -1,4 +1,4 @@
-"""The predictions for times T of a generalized gamma, each known to exceed a start s.
+"""The predictions for times T to an event, each known to exceed a start s.
 
 S is the survival, h the hazard and H the cumulative hazard.
 """
@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from jgamma._formula_fit import Cohort, Prediction, row_codes
 from jgamma._numerics.arrays import Floats
-from jgamma._regression import FAMILIES, GeneralizedGamma, value_of, with_value
-from jgamma.survival._partial_mean import HEAVY, heavy_partial_mean, size_biased
+from jgamma._regression import GeneralizedGamma, log1mexp, value_of, with_value
 
-# If H(t) - H(s) is less than this fraction of H(s), the difference would cancel. Two-point Gauss
-# quadrature of the hazard is then exact to rounding.
-_NARROW = 2e-3
+# If H(t) - H(s) is less than the first fraction of H(s), the difference would cancel. If t - s is
+# less than the second of s, two-point Gauss quadrature of the hazard is then exact to rounding.
+_NARROW, _SHORT = 2e-3, 0.01
 # Over less than this fraction of s, the hazard is taken as constant. That loses no more digits than
 # subtracting s from a mean would.
-_BRIEF = 1e-7
+BRIEF = 1e-7
 # Minus the log of a risk of about 1 in 1,000. Below that risk, `_risk_link` is no longer the log.
 _RARE = 7.0
 # A bin of mu is this fraction of the distance over which the survival changes. The two points that
@@ -32,7 +32,12 @@ _BIN = 1 / 8
 class SurvivalCohort(Cohort):
     """A cohort whose survival is the weighted average of its members' S(t) / S(s)."""
 
-    family: GeneralizedGamma
+    discount: float = 0.0  # the continuous rate at which `rmst` discounts
+
+    def cured(self, _: Floats) -> Prediction:
+        """The share that never has the event."""
+        log = self.log_average(self._log_sf(np.array(np.inf)))
+        return Prediction(log - log1mexp(log), scipy.special.expit, log)
 
     def cumulative_hazard(self, time: Floats) -> Prediction:
         """Minus the log of the survival."""
@@ -52,7 +57,8 @@ class SurvivalCohort(Cohort):
     def quantile(self, p: Floats) -> Prediction:
         """The time at which the survival is 1 - p. Its link is the log of the wait for that."""
         start = self.start if self.weights is None else self.start.min()
-        return _time_after(start, np.log(self._quantile(p) - start))
+        found = _time_after(start, np.log(self._quantile(p) - start))
+        return found._replace(poles=(self.cured(p).log,))
 
     def mean(self, _: Floats) -> Prediction:
         """The mean. Its link is the log of the part after the start."""
@@ -63,15 +69,19 @@ class SurvivalCohort(Cohort):
                 self._is_imminent, -self._log_hazard_at_start, np.log(np.exp(log) - self.start)
             )
             log = np.where(np.isinf(log), log, wait)
-        return _time_after(self.average(self.start), self.log_average(log))
+        found = _time_after(self.average(self.start), self.log_average(log))
+        if (weight := self.family.tail_weight(self.eta)) is None:
+            return found
+        return found._replace(poles=(self.average(weight + 0 * self.start),))
 
     def rmst(self, time: Floats) -> Prediction:
         """The restricted mean, under `_risk_link` of -log(the fraction of time survived)."""
         survived, lost = map(self.average, self._restricted_mean(time))
         kept, lost = np.maximum(value_of(survived), 0), np.maximum(lost, 0)
+        time, start = self._discounted(time), self._discounted(self.start)
         # The time up to the start, in two equal forms: each keeps its digits where it is used.
-        before = time - self.average(np.maximum(time - self.start, 0))
-        before = np.where(kept > lost, before, self.average(np.minimum(time, self.start)))
+        before = time - self.average(np.maximum(time - start, 0))
+        before = np.where(kept > lost, before, self.average(np.minimum(time, start)))
         minus_log = with_value(-np.log(survived), np.where(lost > 0, np.log1p(lost / kept), 0))
         return _risk_link(
             np.log(minus_log),
@@ -85,13 +95,19 @@ class SurvivalCohort(Cohort):
         A bin's members differ only in mu, and each draw has its own bins.
         """
         assert self.weights is not None
-        mu, log_sigma, q, start, weights = (
+        base = self.family.unwrapped(self.eta)[0]
+        q = base.unpack(self.eta)[2] if isinstance(base, GeneralizedGamma) else 1
+        sharpness = np.sqrt(base.information(self.eta).get("mu", 1)) * np.maximum(abs(q), 1)
+        others = (x for name, x in self.eta.items() if name != "mu")
+        mu, sharpness, weights, *alike = (
             x[:, 0]
-            for x in np.broadcast_arrays(*self.family.unpack(self.eta), self.start, self.weights)
+            for x in np.broadcast_arrays(
+                self.eta["mu"], sharpness, self.weights, self.start, *others
+            )
         )
-        alike = [x[:, draw].round(12) for x in (log_sigma, q) for draw in (0, -1)]
-        _, firsts, kinds = np.unique(row_codes([*alike, start[:, 0]]), True, True)
-        places = (mu - mu.min(axis=0)) * np.maximum(np.exp(-log_sigma) * np.maximum(abs(q), 1), 1)
+        codes = row_codes([x[:, draw].round(12) for x in alike for draw in (0, -1)])
+        _, firsts, kinds = np.unique(codes, True, True)
+        places = (mu - mu.min(axis=0)) * np.maximum(sharpness, 1)
         bins, draws = np.floor(places.max() / _BIN) + 1, mu.shape[1]
         if not 4 * bins * len(firsts) < len(mu):
             return self
@@ -117,12 +133,13 @@ class SurvivalCohort(Cohort):
         if not self.start.any():
             return log_sf
         log_sf = np.where(is_later := time > self.start, log_sf - at_start, 0)
-        if (is_narrow := is_later & ~(log_sf <= _NARROW * at_start)).any():
+        is_short = is_later & (time < (1 + _SHORT) * self.start)
+        if (is_narrow := is_short & ~(log_sf <= _NARROW * at_start)).any():
             width = np.log1p((time - self.start) / self.start)  # the integral is of t h(t) in log t
             nodes = (self.start * np.exp(width * (0.5 + side * 12**-0.5)) for side in (-1, 1))
             total = sum(np.exp(self.family.log_hazard(t, self.eta) + np.log(t)) for t in nodes)
             log_sf = np.where(is_narrow, total * (-width / 2), log_sf)
-        return log_sf
+        return np.where(log_sf > 0, 0, log_sf)  # by rounding, where the events have died out
 
     def _member_log_hazard(self, time: Floats) -> Any:
         return np.where(time >= self.start, super()._member_log_hazard(time), -np.inf)
@@ -132,36 +149,17 @@ class SurvivalCohort(Cohort):
         return np.where(log_sf == 0, self.start, np.maximum(time, self.start))
 
     def _restricted_mean(self, time: Floats) -> tuple[Any, Floats]:
-        """Each member's expected time between s and t that is survived, and that is lost.
+        """Each member's expected time between s and t that is survived, and that is lost."""
+        raise NotImplementedError
 
-        With P = S(t) / S(s) and M = E[T; T <= t | T > s], they are ``(t - s) P + M - s (1 - P)``
-        and ``t (1 - P) - M``. They add up to t - s, but either may be below the other's rounding.
-        """
-        span, log_sf = np.maximum(time - self.start, 0), self._log_sf(time)
-        failure, partial = -np.expm1(log_sf), self._partial_mean(time)
-        survived = span * np.exp(log_sf) + (partial - self.start * failure)
-        lost = value_of(time * failure - partial)
-        if (
-            self.start.any()
-            and (is_brief := (span > 0) & (self._is_imminent | (span < _BRIEF * self.start))).any()
-        ):
-            hazard = np.exp(self._log_hazard_at_start)  # which is taken as constant
-            wait = np.where(hazard * span > 0, -np.expm1(-hazard * span) / hazard, span)
-            survived = np.where(is_brief, wait, survived)
-            lost = np.where(is_brief, span - value_of(wait), lost)
-        return survived, lost
+    @functools.cached_property
+    def _log_conditional_mean(self) -> Any:
+        """Log E[T | T > s]."""
+        raise NotImplementedError
 
-    def _partial_mean(self, time: Floats) -> Any:
-        """E[T; T <= t | T > s], in which a T beyond t counts as 0."""
-        _, log_sigma, q = self.family.unpack(self.eta)
-        is_heavy, result = np.exp(log_sigma) * q < HEAVY, np.zeros(())
-        if not np.all(is_heavy):  # it is E[T | T > s] P[T* <= t | T* > s]
-            result = np.exp(self._log_conditional_mean) * -np.expm1(self._size_biased._log_sf(time))
-        if np.any(is_heavy):
-            # So heavy a tail has most of the first term near t, so the difference does not cancel.
-            late, early = (heavy_partial_mean(self.family, self.eta, t) for t in (time, self.start))
-            result = np.where(is_heavy, (late - early) * np.exp(-self._log_sf_at_start), result)
-        return np.where(time > self.start, result, 0)
+    def _discounted(self, time: Floats) -> Floats:
+        """The present value of the time from 0 until this."""
+        return -np.expm1(-self.discount * time) / self.discount if self.discount else time
 
     @functools.cached_property
     def _log_sf_at_start(self) -> Any:
@@ -174,29 +172,7 @@ class SurvivalCohort(Cohort):
     @property
     def _is_imminent(self) -> Any:
         """Where the expected wait, 1 / h(s), is a tiny fraction of s."""
-        return value_of(self._log_hazard_at_start) + np.log(self.start) > -np.log(_BRIEF)
-
-    @functools.cached_property
-    def _size_biased(self) -> Self:
-        """T*, whose density is t f(t) / E[T]."""
-        general: Any = FAMILIES["gengamma"]
-        return replace(self, family=general, eta=size_biased(*self.family.unpack(self.eta)))
-
-    @functools.cached_property
-    def _log_conditional_mean(self) -> Any:
-        """Log E[T | T > s], which is the log of E[T] S*(s) / S(s)."""
-        log_mean = self.family.log_mean(self.eta)
-        if not self.start.any():
-            return log_mean
-        early = log_mean + self._size_biased._log_sf_at_start - self._log_sf_at_start
-        # For a late start H and H* would cancel. Since S = f / h and f* / f = s / E[T], the mean is
-        # also s h(s) / h*(s).
-        late = (
-            self._log_hazard_at_start - self._size_biased._log_hazard_at_start + np.log(self.start)
-        )
-        return np.where(
-            np.isinf(log_mean), log_mean, np.where(self._log_sf_at_start < -1, late, early)
-        )
+        return value_of(self._log_hazard_at_start) + np.log(self.start) > -np.log(BRIEF)
 
 
 def _time_after(start: Floats, log_wait: Any) -> Prediction:

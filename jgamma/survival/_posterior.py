@@ -4,6 +4,7 @@ import pandas as pd
 
 from jgamma._formula_fit import RegressionPosterior
 from jgamma.survival._predictions import SurvivalPredictions
+from jgamma.survival._ratios import check_time_ratios, hazard_ratios
 from jgamma.survival._result import Fit
 
 
@@ -16,4 +17,9 @@ class Posterior(RegressionPosterior[Fit], SurvivalPredictions, of=Fit):
 
     def time_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """The factor by which one unit of each covariate of mu stretches time."""
-        return self._ratios(level)
+        check_time_ratios(self.fit)
+        return self._of_latency(self._ratios(level))
+
+    def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """The factor by which one unit of each covariate of mu multiplies the hazard."""
+        return self._of_latency(self._table(*hazard_ratios(self.fit), level, None))

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Response, Table, read_grid
+from jgamma._data import Response, Table, read_grid, read_number, warn_of_data
 from jgamma._formula_fit import DesignRows, Estimand, Predictions, RowGroup
-from jgamma._numerics.arrays import check_choice
+from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._regression import Predictors
 from jgamma.survival._concordance import concordance
+from jgamma.survival._draws import coordinates_of
+from jgamma.survival._families import BACKGROUND, CURE, LifeTable, Spline, read_background
 from jgamma.survival._outcome import OutcomeNames
 
 _CONTRASTS = ("survival", "rmst", "quantile", "hazard")
+_FEW_DRAWS = 0.01  # a share that is too small to move an interval
+# A discount times a horizon. No rate of interest comes near it, even over centuries.
+_FADED = 20
 
 
 class SurvivalPredictions(Predictions):
@@ -28,6 +34,8 @@ class SurvivalPredictions(Predictions):
         start: Any = 0,
         average: bool = False,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """The probability of surviving beyond each time.
 
@@ -49,9 +57,24 @@ class SurvivalPredictions(Predictions):
         method : {"wald", "profile"}, optional
             For a fit, whose default is the delta method. Profiles are slower, and cover better
             with few events.
+        background : DataFrame, Series or float, optional
+            For a fit with `background`, whose predictions are otherwise of the excess alone. With
+            this they are from all causes. It has the columns `time` and `hazard`, or is a Series of
+            hazards by time. Each holds from its time until the next, and the last for ever.
+        draws : DataFrame, optional
+            Rows of parameters, from `Fit.draws` or a posterior's `draws`. The result then has a
+            column with the prediction at each, in place of the estimate and its interval.
         """
         return self._prediction(
-            "survival", read_grid("time", times), data, level, method, average, start
+            "survival",
+            read_grid("time", times),
+            data,
+            level,
+            method,
+            average,
+            start,
+            background=background,
+            draws=draws,
         )
 
     def hazard(
@@ -63,6 +86,8 @@ class SurvivalPredictions(Predictions):
         start: Any = 0,
         average: bool = False,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """The rate of events at each time, among those who last until then.
 
@@ -70,7 +95,15 @@ class SurvivalPredictions(Predictions):
         before the start, and with `average` it is not the average of the rows' hazards.
         """
         return self._prediction(
-            "hazard", read_grid("time", times), data, level, method, average, start
+            "hazard",
+            read_grid("time", times),
+            data,
+            level,
+            method,
+            average,
+            start,
+            background=background,
+            draws=draws,
         )
 
     def cumulative_hazard(
@@ -82,10 +115,22 @@ class SurvivalPredictions(Predictions):
         start: Any = 0,
         average: bool = False,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """Minus the log of `survival`, for the same arguments."""
         grid = read_grid("time", times)
-        return self._prediction("cumulative_hazard", grid, data, level, method, average, start)
+        return self._prediction(
+            "cumulative_hazard",
+            grid,
+            data,
+            level,
+            method,
+            average,
+            start,
+            background=background,
+            draws=draws,
+        )
 
     def rmst(
         self,
@@ -93,17 +138,23 @@ class SurvivalPredictions(Predictions):
         data: Any = None,
         level: float = 0.95,
         *,
+        discount: float = 0,
         start: Any = 0,
         average: bool = False,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """The restricted mean: the expected time without an event, up to each time.
 
-        It is E[min(T, time) | T > start], which includes the time before the start. The arguments
-        are as in `survival`.
+        It is E[min(T, time) | T > start], which includes the time before the start. With a
+        `discount`, the time at t counts ``exp(-discount t)``. For 3.5% a year that is 0.035 if the
+        times are years, or ``log(1.035)`` if it compounds yearly. The other arguments are as in
+        `survival`.
         """
+        grid, options = read_grid("time", times), {"background": background, "draws": draws}
         return self._prediction(
-            "rmst", read_grid("time", times), data, level, method, average, start
+            "rmst", grid, data, level, method, average, start, discount=discount, **options
         )
 
     def quantile(
@@ -115,12 +166,25 @@ class SurvivalPredictions(Predictions):
         start: Any = 0,
         average: bool = False,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """The time by which the event has come with probability p; the median is at 0.5.
 
-        It is where the curve that `survival` gives for the same arguments falls to 1 - p.
+        It is where the curve that `survival` gives for the same arguments falls to 1 - p, and is
+        infinite if that never does.
         """
-        return self._prediction("quantile", read_grid("p", p), data, level, method, average, start)
+        return self._prediction(
+            "quantile",
+            read_grid("p", p),
+            data,
+            level,
+            method,
+            average,
+            start,
+            background=background,
+            draws=draws,
+        )
 
     def mean(
         self,
@@ -130,15 +194,37 @@ class SurvivalPredictions(Predictions):
         start: Any = 0,
         average: bool = False,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """The expected time.
 
-        It is infinite if the parameters have ``sigma * q <= -1``. Its upper limit can be infinite
-        even if they do not.
+        It is infinite if some never have the event, or if the tail is too heavy, as a generalized
+        gamma's is with ``sigma * q <= -1``. Its upper limit can be infinite even if it is not.
         It is E[T | T > start], so the remaining life is this less the start. It rests on the tail
         beyond the data, so `rmst` is usually the better summary. See `survival` for the arguments.
         """
-        return self._prediction("mean", 0.0, data, level, method, average, start)
+        return self._prediction(
+            "mean", 0.0, data, level, method, average, start, background=background, draws=draws
+        )
+
+    def cured(
+        self,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = 0,
+        average: bool = False,
+        method: str | None = None,
+        draws: Any = None,
+    ) -> pd.DataFrame:
+        """The share that is cured, in a model with `cure`; with a start, among those left by then.
+
+        See `survival` for the arguments.
+        """
+        if not self._fit._layout.has_cure:
+            raise ValueError("this model has no cured share; fit one with cure='1'")
+        return self._prediction("cured", 0.0, data, level, method, average, start, draws=draws)
 
     def contrast(
         self,
@@ -150,8 +236,11 @@ class SurvivalPredictions(Predictions):
         ratio: bool = False,
         average: bool = False,
         level: float = 0.95,
+        discount: float = 0,
         start: Any = 0,
         method: str | None = None,
+        background: Any = None,
+        draws: Any = None,
     ) -> pd.DataFrame:
         """A prediction for `data` less that for `other`: `estimate`, `lower` and `upper`.
 
@@ -169,8 +258,8 @@ class SurvivalPredictions(Predictions):
             Whether to divide instead. A fit's interval is then symmetric on the log scale.
         average : bool
             Whether to compare the averaged curves, for which the rows may differ in number.
-        level, start, method
-            As in `survival`. The start is for both sides, and a name is looked up in each.
+        level, discount, start, method, background, draws
+            As in `survival` and `rmst`. The start is for both sides, and a name is looked up in each.
 
         Examples
         --------
@@ -182,8 +271,19 @@ class SurvivalPredictions(Predictions):
         """
         check_choice("what", what, _CONTRASTS)
         grid = read_grid("p" if what == "quantile" else "time", at)
+        if what != "rmst" and read_number("discount", discount):
+            raise ValueError(f"only 'rmst' is discounted; leave out discount for {what!r}")
+        options = {"background": background, "discount": discount, "draws": draws}
         return self._contrast(
-            what, grid, (data, other), level, method, ratio=ratio, average=average, start=start
+            what,
+            grid,
+            (data, other),
+            level,
+            method,
+            ratio=ratio,
+            average=average,
+            start=start,
+            **options,
         )
 
     def concordance(
@@ -200,17 +300,25 @@ class SurvivalPredictions(Predictions):
 
         A pair counts, by the product of its weights, if one event is known to come first, and the
         other row had entered before the latest time at which that event can have come. Equal
-        predictions count half. A posterior predicts from the mean of its coefficients.
+        predictions count half. A posterior predicts from the mean of its coefficients. Where a
+        median may be infinite, the survival at the median of the events' times stands for it.
 
         The arguments are as in `score`. By default the rows are the fitted ones.
         """
         rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
         layout = self._fit._layout
         eta = (predictors := layout.predictors(rows)).eta(self._coordinates.mean(axis=1))
-        medians = eta["mu"]  # which orders them if rows differ only in mu, with nothing to compile
+        # This orders them if rows differ only in mu, with nothing to compile.
+        medians = eta["mu"] if layout.stretches_time else -eta["mu"]
         if any(np.ptp(eta[name]) > 1e-12 for name in predictors.parameters[1:]):
             with np.errstate(all="ignore"):
-                medians = np.log(layout.family.quantile(np.log(0.5), eta))
+                if layout.may_be_infinite("quantile"):
+                    times = response.upper[(response.upper < np.inf) & (response.weights > 0)]
+                    medians = -layout.family.log_tails(np.median(times if len(times) else 1), eta)[
+                        0
+                    ]
+                else:
+                    medians = np.log(layout.family.quantile(np.log(0.5), eta))
         return concordance(response, medians + np.zeros(len(rows.labels)))
 
     def score(
@@ -222,6 +330,7 @@ class SurvivalPredictions(Predictions):
         upper: Any = None,
         entry: Any = None,
         weights: Any = None,
+        background: Any = None,
     ) -> float:
         """The mean log-likelihood of the rows, by their weights. Higher is better.
 
@@ -234,16 +343,94 @@ class SurvivalPredictions(Predictions):
         time, event, upper, entry, weights : str or False, optional
             The outcome's columns. By default they are those given to `Model.fit`. False says that
             `data` has no such column.
+        background : str, optional
+            For a fit with one, its column. By default it has the name given to `Model.fit`.
         """
-        return self._score(*self._observed(data, OutcomeNames(time, event, upper, entry, weights)))
+        rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
+        if (own := self._own_background(background)) is not None and data is not None:
+            name = own if background is None else background
+            rows.offsets[BACKGROUND] = read_background(Table(data), name, response, to_fit=False)
+        return self._score(rows, response)
 
     def _estimand(
         self, what: str, sides: Sequence[RowGroup], at: Any, ratio: bool = False
     ) -> Estimand:
-        has_pole = what == "mean" and self._fit.family == "gengamma"
+        estimand = super()._estimand(what, sides, at, ratio)
         return replace(
-            super()._estimand(what, sides, at, ratio), is_slow=what == "rmst", has_pole=has_pole
+            estimand,
+            is_slow=what == "rmst",
+            has_pole=self._fit._layout.may_be_infinite(what),
+            df_from=CURE if what == "cured" else None,
         )
+
+    def _table(
+        self,
+        estimand: Estimand,
+        index: pd.Index,
+        level: float,
+        method: str | None,
+        background: Any = None,
+        discount: float = 0,
+        draws: Any = None,
+    ) -> pd.DataFrame:
+        life_table = None if background is None else LifeTable.read(background)
+        is_relative = self._own_background(background) is not None
+        if (discount := read_number("discount", discount)) < 0:
+            raise ValueError(f"discount must be a rate from 0 up, but is {discount:g}")
+        if discount * (horizon := np.max(estimand.at, initial=0)) > _FADED:
+            warn_of_data(
+                f"discount={discount:g} leaves nothing of the time long before {horizon:g}. It is "
+                "a rate for one unit of the times: for 3.5% a year and days, give 0.035 / 365.25"
+            )
+        if life_table or discount:
+            layout = replace(self._fit._layout, life_table=life_table, discount=discount)
+            is_bounded = life_table is not None and life_table.hazards[-1] > 0
+            estimand = replace(
+                estimand, layout=layout, has_pole=estimand.has_pole and not is_bounded
+            )
+        theta, labels = (self._coordinates, None) if draws is None else coordinates_of(self, draws)
+        if fault := self._negative_hazard([side.predictors for side in estimand.sides], theta):
+            warn_of_data(fault)
+        if labels is None:
+            table = super()._table(estimand, index, level, method)
+        elif method is not None:
+            raise ValueError("predictions by draw have no intervals; leave out method")
+        else:
+            with np.errstate(all="ignore"):
+                values = estimand.over_draws(theta, lambda x: np.moveaxis(x, -1, 0), len(labels))
+            table = pd.DataFrame(values.reshape(len(labels), -1).T, index, labels)
+        if is_relative and labels is None:
+            table.columns.name = "excess alone" if life_table is None else "all causes"
+        return table
+
+    def _of_latency(self, ratios: pd.DataFrame) -> pd.DataFrame:
+        """The ratios, with a heading if they are not of everyone's whole hazard."""
+        layout = self._fit._layout
+        notes = {"excess alone": layout.background is not None, "if not cured": layout.has_cure}
+        return ratios.rename_axis(columns=", ".join(n for n in notes if notes[n]) or None)
+
+    def _own_background(self, given: Any) -> Any:
+        """The name of the fit's column of background hazards, which a `given` one requires."""
+        if (name := self._fit._layout.background) is None and given is not None:
+            raise ValueError(
+                "this fit is of all causes already, so a background would count some twice; "
+                "fit with background= first"
+            )
+        return name
+
+    @np.errstate(all="ignore")
+    def _negative_hazard(self, sides: Sequence[Predictors], theta: Floats) -> str | None:
+        """What to say if a spline's hazard is negative for these rows, at enough of these thetas."""
+        if not isinstance(spline := self._fit._layout.base, Spline):
+            return None
+        for slopes, times in (spline.least_slopes(side, theta) for side in sides):
+            if (share := np.mean(slopes < 0)) > _FEW_DRAWS:
+                where = f" in {share:.0%} of the draws" if len(slopes) > 1 else ""
+                return (
+                    f"The spline's hazard is negative near the time {times[np.nanargmin(slopes)]:.3g}"
+                    f"{where}, so the survival rises there; hazard() gives 0. Use fewer knots."
+                )
+        return None
 
     def _observed(self, data: Any, given: OutcomeNames) -> tuple[DesignRows, Response]:
         """The rows and the outcome of the data, or else the fitted ones."""

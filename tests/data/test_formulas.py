@@ -23,7 +23,7 @@ NODES, MIDDLE = DATA["pnodes"].to_numpy(float), GRADES[:, 1] == 1
 
 
 def learn(mu, data=DATA):
-    return Model(mu=mu)._read(Table(data), OutcomeNames("time", "cens"))[0]
+    return Model(mu=mu)._read(Table(data), OutcomeNames("time", "cens"), None, None)[0][0]
 
 
 def reloaded(design):

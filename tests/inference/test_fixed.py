@@ -27,7 +27,8 @@ def test_a_fixed_coefficient_is_an_offset(tmp_path):
         0,
         ("q", "age"),
     )
-    assert restricted.compare()["k"].to_dict() == plain.compare()["k"].to_dict()
+    # A Gompertz's coefficient is on its hazard, so that value would be another model.
+    assert restricted.compare()["k"].to_dict() == plain.compare()["k"].drop("gompertz").to_dict()
     restricted.save(tmp_path / "fit.json")
     for fit in restricted, jgamma.load(tmp_path / "fit.json"):
         expected = plain.quantile(0.5, TRIAL[:3]).mul(np.exp(0.02 * TRIAL["age"][:3]), axis=0)

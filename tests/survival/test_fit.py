@@ -40,8 +40,10 @@ def test_special_cases_agree_with_flexsurv_alone_and_in_the_table():
     expected = {
         "gengamma": -2609.859255,
         "lognormal": -2614.114749,
+        "loglogistic": -2622.835662,
         "gamma": -2628.393837,
         "weibull": -2632.096149,
+        "gompertz": -2641.803547,
         "exponential": -2643.559682,
     }
     fits = [Model(family, mu="horTh").fit(GBSG2, "time", "cens") for family in expected]
@@ -49,7 +51,7 @@ def test_special_cases_agree_with_flexsurv_alone_and_in_the_table():
     assert list(table.index) == list(expected)
     assert_allclose([fit.log_likelihood for fit in fits], list(expected.values()), atol=1e-6)
     assert_allclose(table["aic"], [fit.aic for fit in fits])
-    assert table["k"].tolist() == [4, 3, 3, 3, 2]
+    assert table["k"].tolist() == [4, 3, 3, 3, 3, 3, 2]
     ratio = 2 * (expected["gengamma"] - expected["exponential"])
     assert table.loc["exponential", "p_value"] == pytest.approx(np.exp(-ratio / 2), rel=1e-5)
 

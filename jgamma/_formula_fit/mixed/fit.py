@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -48,7 +48,7 @@ from jgamma._io import (
 )
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer, Optimum, Status
-from jgamma._regression import Predictors, continuing_rows, variance_of
+from jgamma._regression import Family, Predictors, continuing_rows, variance_of
 
 _L = TypeVar("_L", bound=RegressionLayout)
 
@@ -114,16 +114,17 @@ class Mixed(RegressionFit[_L]):
         )
         return pd.concat([table for table in tables if len(table)] or tables[:1])
 
-    def compare(self) -> pd.DataFrame:
+    def _compare(self, rivals: Mapping[str, Family]) -> pd.DataFrame:
         (rows, response), layout, fixed = self._require_data(), self._layout, self._fixed_values
 
         def fitted(name: str) -> Any:
-            variant, its_rows = layout.with_family(name, rows)
+            variant, its_rows = layout.with_family(rivals[name], rows)
             own = {n: x for n, x in fixed.items() if n in variant.names + variant.variance_names}
             return self._of(name, (variant, its_rows, response), own, None, family=name)
 
-        names = layout.rivals or [self.family]
-        return compare_fits({name: self if name == self.family else fitted(name) for name in names})
+        return compare_fits(
+            {name: self if name == self.family else fitted(name) for name in rivals}
+        )
 
     def robust(self, cluster: Any = None) -> Self:
         if self._layout.blocks.groups:
