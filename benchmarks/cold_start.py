@@ -73,7 +73,14 @@ from jgamma import datasets, survival
 print(fit := survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens"))
 assert abs(fit.log_likelihood + 2557.059) < 1e-3
 """,
-    "the same with its posterior, four chains of 1,000 draws": f"""
+    "the same by a spline with a cure, and its discounted restricted mean": f"""
+from jgamma import datasets, survival
+model = survival.Model("spline", "{SIX}", knots=2, scale="normal", cure="1")
+print(fit := model.fit(datasets.gbsg2(), "time", "cens"))
+print(fit.rmst(9000, average=True, discount=1e-4))
+assert fit.converged
+""",
+    "the generalized gamma regression with its posterior, four chains of 1,000 draws": f"""
 from jgamma import datasets, survival
 print(post := survival.Model(mu="{SIX}").fit(datasets.gbsg2(), "time", "cens").posterior())
 assert post.summary()["ess"].min() > 2000

@@ -1,4 +1,4 @@
-"""R's gamma functions, a GARMA loop in Rcpp and regressions by glmmTMB and mgcv, if R is there.
+"""R's gamma functions, a GARMA loop in Rcpp and regressions by its packages, if R is there.
 
 R runs in one child process, with its data already loaded. Asking it to run takes under 0.1 ms.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.data import losses
 from benchmarks.recursion import series
 from benchmarks.timing import Case, agree
-from jgamma import garma, glm, stats
+from jgamma import garma, glm, stats, survival
 
 LOOP = """
 NumericVector looped(NumericVector y, NumericVector b, NumericVector ar, NumericVector ma) {
@@ -30,6 +30,23 @@ NumericVector looped(NumericVector y, NumericVector b, NumericVector ar, Numeric
   }
   return mean;
 }
+"""
+# A mixture cure as a distribution of the user's, which is how flexsurvcure gives it to flexsurv.
+CURE = """
+dcured <- function(x, cure, shape, scale, log = FALSE) {
+  value <- log1p(-cure) + dweibull(x, shape, scale, log = TRUE);
+  if (log) value else exp(value)
+};
+pcured <- function(q, cure, shape, scale, lower.tail = TRUE, log.p = FALSE) {
+  value <- (1 - cure) * pweibull(q, shape, scale);
+  if (!lower.tail) value <- 1 - value;
+  if (log.p) log(value) else value
+};
+cured <- list(
+  name = "cured", pars = c("cure", "shape", "scale"), location = "scale",
+  transforms = c(qlogis, log, log), inv.transforms = c(plogis, exp, exp),
+  inits = function(t) c(0.2, 1, mean(t))
+)
 """
 
 
@@ -82,6 +99,8 @@ def r_peers(rng: np.random.Generator) -> Iterator[Case]:
             yield _random_intercepts(r, rng)
         if r.run('cat(requireNamespace("mgcv", quietly = TRUE))') == "TRUE":
             yield _two_smooths(r, rng)
+        if r.run('cat(suppressMessages(require("flexsurv", quietly = TRUE)))') == "TRUE":
+            yield from _survival_models(r, rng)
 
 
 def _tweedie_regression(r: R, rng: np.random.Generator) -> Case:
@@ -138,6 +157,47 @@ def _two_smooths(r: R, rng: np.random.Generator) -> Case:
         r.peer(f"as.numeric(fitted({fit}))"),
         check,
     )
+
+
+def _survival_models(r: R, rng: np.random.Generator) -> Iterator[Case]:
+    size = 10**4
+    data = dict(zip(("x1", "x2", "x3", "x4", "x5"), rng.normal(size=(5, size)), strict=True))
+    formula, life = " + ".join(data), np.exp(1 + 0.15 * sum(data.values())) * rng.weibull(1.4, size)
+    life, follow = np.where(rng.random(size) < 0.2, np.inf, life), rng.uniform(2, 12, size)
+    data |= {"t": np.minimum(life, follow), "event": 1.0 * (life < follow)}
+    r.assign(**(data := data | {"other": 0.005 * 1.09 ** data["t"]}))
+    r.run(f"trial <- data.frame({', '.join(data)}); {' '.join(CURE.split())}")
+    splines = {
+        f"spline on the {scale} scale": (
+            {"family": "spline", "knots": 2, "scale": scale},
+            f"flexsurvspline(k = 2, scale = '{scale}'",
+        )
+        for scale in ("hazard", "odds", "normal")
+    }
+    models = {
+        "log-logistic": ({"family": "loglogistic"}, "flexsurvreg(dist = 'llogis'"),
+        "Gompertz": ({"family": "gompertz"}, "flexsurvreg(dist = 'gompertz'"),
+        **splines,
+        "Weibull cure": ({"family": "weibull", "cure": "1"}, "flexsurvreg(dist = cured"),
+        "relative Weibull": (
+            {"family": "weibull"},
+            "flexsurvreg(dist = 'weibull', bhazard = other",
+        ),
+    }
+
+    def ours(options: dict, background: str | None) -> float:
+        model = survival.Model(mu=formula, **options)
+        return model.fit(data, "t", "event", background=background).log_likelihood
+
+    def check(value: float, _: str) -> None:
+        """Without exact gradients flexsurv stops a little short, but it is never higher."""
+        assert -1e-6 < value - r.result().item() < 1e-5 * abs(value)
+
+    for name, (options, call) in models.items():
+        fit = f"{call}, formula = Surv(t, event) ~ {formula}, data = trial)"
+        own = partial(ours, options, "other" if "bhazard" in call else None)
+        peer = r.peer(f"suppressMessages({fit})$loglik")
+        yield Case(f"{name}, 1e4 rows, 5 covariates", "flexsurv", size, own, peer, check)
 
 
 def _distributions(r: R, rng: np.random.Generator) -> Iterator[Case]:

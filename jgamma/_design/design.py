@@ -79,15 +79,23 @@ class Design:
         cls, parameter: str, text: str, table: Table, weights: Floats
     ) -> tuple["Design", Matrix]:
         """The design, and the table's rows in its basis."""
+        if str(parse(parameter, text)) == "1":  # for which one row stands for all
+            source = pd.DataFrame({}, range(len(weights)))
+            design, matrix = _constant()
+            return replace(design, parameter=parameter, text=text, source=source), matrix
+        return cls._learn(parameter, text, table, weights)
+
+    @classmethod
+    def _learn(
+        cls, parameter: str, text: str, table: Table, weights: Floats
+    ) -> tuple["Design", Matrix]:
         formula = parse(parameter, text)
         used = variables(formula, table.names)
         columns = {
             name: read_covariate(parameter, table, name, bare) for name, bare in used.items()
         }
         source = pd.DataFrame(columns, range(len(weights)), copy=False)
-        if str(formula) == "1":  # for which one row stands for all
-            weights = np.ones(1)
-        matrix, spec = materialize(parameter, formula, source.iloc[: len(weights)])
+        matrix, spec = materialize(parameter, formula, source)
         _check_finite(parameter, spec, matrix, table)
         names, matrix = display_names(column_names(spec)), split_offsets(matrix, spec)[0]
 
@@ -260,6 +268,12 @@ class Design:
         return self.kept_checks or NewRowChecks.of(
             self.parameter, self.text, self.source, self.spec, self.is_legacy
         )
+
+
+@functools.cache
+def _constant() -> tuple[Design, Matrix]:
+    """Most parameters have this design, which formulaic would take a millisecond to make again."""
+    return Design._learn("", "1", Table({}), np.ones(1))
 
 
 def _coded_columns(matrix: Any, spec: ModelSpec) -> NDArray[np.intp]:

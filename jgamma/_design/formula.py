@@ -2,6 +2,7 @@
 
 import ast
 import bisect
+import functools
 import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
@@ -37,6 +38,11 @@ def parse(parameter: str, text: Any, is_legacy: bool = False) -> SimpleFormula:
             f"{parameter} must be a formula, such as 'age + stage', but is {brief(text)}"
             + remedy * (type(text) in (int, float))
         )
+    return _parse(parameter, text, is_legacy)
+
+
+@functools.lru_cache(maxsize=32)  # as one fit checks, reads and learns each formula
+def _parse(parameter: str, text: str, is_legacy: bool) -> SimpleFormula:
     try:
         hidden, codes = (text, {}) if is_legacy else _hide_code(text)
         formula = Formula(hidden)

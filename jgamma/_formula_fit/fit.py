@@ -114,7 +114,7 @@ class RegressionFit(Fit, Predictions, Generic[_L]):
     def compare(self) -> pd.DataFrame:
         """Every family of this kind, fitted to the same data with the formulas that it takes.
 
-        The best `aic` comes first, with its `bic`, and `k` counts the parameters. `lr`, twice the log of the
+        The best `aic` comes first, and `k` counts the parameters. `lr`, twice the log of the
         likelihood ratio, and its `p_value` test each against the generalized gamma, or the Poisson
         against the negative binomial, where it is a special case of that. The p-value allows for
         the dispersion as `anova` does. A fit without a maximum comes last, and is in no test. A

@@ -163,7 +163,7 @@ class GeneralizedGamma(Family):
 
     @property
     def _standard(self) -> Standard | None:
-        return {1: EXTREME, 0: NORMAL}.get(self.q)
+        return EXTREME if self.q == 1 else NORMAL if self.q == 0 else None
 
     def _dist(self, eta: Eta) -> Any:
         mu, log_sigma, q = self.unpack(eta)

@@ -16,6 +16,8 @@ from jgamma._regression.likelihood import RegressionLikelihood
 # Each starting q, in order. The starts end after one if every standard error of q found so far is
 # below its value here.
 _STARTS = {0: 0.1, 1: 0, -1: 0.35, 3: 0, -3: 0}
+# Further starts take these shares of the censored rows as cured, unless its logit is so precise.
+_CURED_SHARES, _PRECISE_CURE = np.array([0.95, 0.7, 0.1]), 0.05
 
 
 class Searches(Protocol):
@@ -121,6 +123,26 @@ def _search_mixture(searches: Searches) -> Optimum:
     return best_of_each([(only, searches.run(x, only, {})) for x in (searches.start, ridge.theta)])
 
 
+def _search_cure(searches: Searches) -> Optimum:
+    """The best optimum from the usual starts, and from more or fewer of the censored rows cured.
+
+    A long tail and a cure explain the same survivors, and each account can have its maximum.
+    """
+    only, best, part = np.arange(1), search_over_q(searches), searches.part("cure")
+    if best.converged[0] and (best.cov_root[0, part] ** 2).sum() < _PRECISE_CURE**2:
+        return best
+    _, upper, _, weights = searches.sample
+    shares = (censored := np.average(upper == np.inf, weights=weights)) * _CURED_SHARES
+    if "background" in searches.constants:  # by which the cured have events too
+        shares = np.r_[shares, 1 - (1 - censored) * np.array([0.6, 0.25])]
+    shares = shares.clip(0.005, 0.995)
+    ridges = (
+        searches.run(searches.start, only, {"cure": logit}, tolerance=0.1).theta
+        for logit in np.log(shares / (1 - shares))
+    )
+    return best_of_each([(only, best), *((only, searches.run(x, only, {})) for x in ridges)])
+
+
 @np.errstate(all="ignore")
 def search_regression(
     problem: Problem, optimizer: Optimizer | None = None, strategy: Strategy = search_over_q
@@ -133,6 +155,8 @@ def search_regression(
     problem = replace(problem, likelihood=likelihood.with_weights_divided(unit))
     if {"shape", "inflation"} <= set(likelihood.family.may_run_off):
         strategy = _search_mixture
+    elif "cure" in likelihood.family.may_run_off:
+        strategy = _search_cure
     best = Optimum(*(field[0] for field in strategy(_OneProblem(problem, optimizer))))
     best = _search_other_maxima(problem, best._replace(status=Status(best.status)))
     return best._replace(loss=float(best.loss) * unit, cov_root=best.cov_root / np.sqrt(unit))

@@ -1,14 +1,19 @@
-"""The estimates of Kaplan and Meier and of Turnbull, with weights and late entry."""
+"""Kaplan and Meier's estimate, Turnbull's and a smoothed hazard, with weights and late entry."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jgamma._data import Response
+from jgamma._inference import weight_unit
 from jgamma._numerics.arrays import Floats
 
 _MAX_STEPS = 2000
 # An estimate starts once this many are at risk, or this fraction of the largest number at risk.
 _AT_RISK, _FRACTION_AT_RISK = 50, 0.25
+# A smoothed hazard has so many bins. It needs so many events, and ends when so few are at risk.
+_BINS, _LEAST_EVENTS, _LEAST_AT_RISK = 200, 10, 10
 
 
 def from_enough_at_risk(sample: Response) -> tuple[float, Response]:
@@ -79,3 +84,58 @@ def empirical_masses(sample: Response) -> tuple[Floats, Floats, Floats]:
             break
     starts = starts[kept]
     return np.where(np.nextafter(starts, np.inf) == ends, ends, starts), ends, masses
+
+
+def smoothed_hazard(sample: Response) -> tuple[Floats, Floats]:
+    """Times, and the local linear estimate of the hazard (Nielsen and Tanggaard 2001) at each.
+
+    The kernel is normal, with Silverman's bandwidth for the events' times, or wider where that
+    would hold too few of them. An interval counts as its midpoint. With few events, or any
+    that are left-censored, it is empty.
+    """
+    start, sample = from_enough_at_risk(sample)
+    time, is_event = sample.typical(), sample.upper < np.inf
+    weights = sample.weights / weight_unit(sample.weights)
+    if (count := weights @ is_event) < _LEAST_EVENTS or sample.kinds()["left-censored"].any():
+        return np.zeros(0), np.zeros(0)
+
+    def quantiles(rows: Any, p: Any) -> Floats:
+        return np.quantile(time[rows], p, weights=weights[rows], method="inverted_cdf")
+
+    end = quantiles(slice(None), max(1 - _LEAST_AT_RISK / weights.sum(), 0.5))
+    low, high = quantiles(is_event, [0.25, 0.75])
+    if not (start < end and low < high):
+        return np.zeros(0), np.zeros(0)
+    # The bins are narrow where the events are dense, and everywhere narrower than 1% of the whole.
+    edges = np.r_[
+        np.linspace(start, end, _BINS // 2), quantiles(is_event, np.linspace(0, 1, _BINS // 2))
+    ]
+    edges = np.unique(edges.clip(start, end))
+    happened = _weight_below(time, weights * is_event, edges)[0]
+    exposure = np.diff(
+        _weight_below(sample.entry, weights, edges)[1] - _weight_below(time, weights, edges)[1]
+    )
+    events, centres = np.diff(happened), (edges[1:] + edges[:-1]) / 2
+    gaps = centres - centres[:, None]
+    order = np.abs(gaps).argsort(axis=1)
+    reach = (events[order].cumsum(axis=1) < min(2 * count**0.5, events.sum())).sum(
+        axis=1, keepdims=True
+    )
+    nearest = np.take_along_axis(
+        np.abs(gaps), np.take_along_axis(order, reach.clip(max=len(events) - 1), 1), 1
+    )
+    gaps /= np.maximum((high - low) / 1.34 * 1.06 * count**-0.2, nearest)
+    kernel = np.exp(-(gaps**2) / 2)
+    first, second = ((kernel * gaps**k) @ exposure for k in (1, 2))
+    kernel *= second[:, None] - first[:, None] * gaps
+    with np.errstate(invalid="ignore"):
+        return centres, np.maximum(kernel @ events / (kernel @ exposure), 0)
+
+
+def _weight_below(values: Floats, weights: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """For each edge, the weight of the values up to it, and their weighted distance below it."""
+    bins = np.searchsorted(edges, values)
+    total, moment = (
+        np.bincount(bins, w, len(edges) + 1).cumsum()[:-1] for w in (weights, weights * values)
+    )
+    return total, total * edges - moment

@@ -17,7 +17,7 @@ from jgamma.mle._result import ColumnFit
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitWithoutFailures(WithoutFailures, ColumnFit):
-    """Each estimate is that of an infinite life, and each interval's other end is a one-sided bound."""
+    """Each estimate is that of an infinite life, and its interval is a one-sided bound."""
 
     _kind = "mle.FitWithoutFailures"
 

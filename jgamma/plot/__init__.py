@@ -4,6 +4,7 @@ from jgamma.plot._column import density, qq, return_level
 from jgamma.plot._curves import centiles, smooth
 from jgamma.plot._experiment import lift, posteriors
 from jgamma.plot._history import history
+from jgamma.plot._probability import probability
 from jgamma.plot._residuals import autocorrelation, calibration, residuals
 from jgamma.plot._river import hydrograph, kernels
 from jgamma.plot._survival import hazard, survival
@@ -19,6 +20,7 @@ __all__ = [
     "kernels",
     "lift",
     "posteriors",
+    "probability",
     "qq",
     "residuals",
     "return_level",

@@ -1,7 +1,7 @@
 """Pictures of a distribution from `mle.fit`, with its data."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,44 +10,12 @@ import scipy
 from jgamma import mle
 from jgamma._data import Response, SampleColumns, floor_of, interval_ends, read_number
 from jgamma._numerics.arrays import Floats
-from jgamma.mle._empirical import empirical_masses, from_enough_at_risk
 from jgamma.mle._family import ZERO_MASS
 from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, band_name, fit_of, name_of
 from jgamma.plot._layout import label_axis
+from jgamma.plot._steps import EmpiricalCdf
 from jgamma.plot._text import percent
 from jgamma.plot._ticks import label_logs
-
-_MOST_POINTS = 2000
-
-
-class _EmpiricalCdf(NamedTuple):
-    """The steps of a nonparametric estimate of the CDF.
-
-    Each step is a point or an interval, from `starts` to `ends`, over which the CDF rises from
-    `before` to `after`. `size` is the total weight of the sample.
-    """
-
-    starts: Floats
-    ends: Floats
-    before: Floats
-    after: Floats
-    size: float
-    entry: float | None  # with late entry, the estimate is conditional on exceeding this
-
-    @property
-    def positions(self) -> Floats:
-        """The plotting positions: the top of each step, or halfway up for a point or the last."""
-        is_halfway = (self.starts == self.ends) | (self.after > 1 - 1e-12)
-        return np.where(is_halfway, (self.before + self.after) / 2, self.after)
-
-    def shown(self) -> "_EmpiricalCdf":
-        """The steps that have a finite quantile. If there are many, the middle is thinned."""
-        rows = np.flatnonzero((self.ends < np.inf) & (self.positions < 1 - 1e-12))
-        if len(rows) > _MOST_POINTS:
-            fractions = np.sin(np.linspace(0, np.pi / 2, _MOST_POINTS)) ** 2
-            rows = rows[np.unique(np.rint((len(rows) - 1) * fractions).astype(int))]
-        names = ("starts", "ends", "before", "after")
-        return self._replace(**{name: getattr(self, name)[rows] for name in names})
 
 
 def density(
@@ -226,7 +194,7 @@ def return_level(
     return ax
 
 
-def _bins(steps: _EmpiricalCdf, is_count: bool) -> tuple[Floats, Floats]:
+def _bins(steps: EmpiricalCdf, is_count: bool) -> tuple[Floats, Floats]:
     """The edges of the bars, and the points of the curve."""
     finite = steps.ends < np.inf
     values, after = steps.ends[finite], steps.after[finite]
@@ -253,7 +221,7 @@ def _has_zeros(fit: mle.ColumnFit) -> bool:
 
 def _steps(
     fit: mle.ColumnFit, x: Any, censored: Any, weights: Any, upper: Any, entry: Any
-) -> _EmpiricalCdf:
+) -> EmpiricalCdf:
     """The estimate from the fit's own sample if only its x is given, or else from these data."""
     own, support = fit._sample, fit._family.support
     if own is not None and all(given is None for given in (censored, weights, upper, entry)):
@@ -268,11 +236,8 @@ def _steps(
     return _steps_of(columns.times(support, ZERO_MASS in fit.params, needs_spread=False), fit)
 
 
-def _steps_of(sample: Response, fit: mle.ColumnFit) -> _EmpiricalCdf:
-    start, sample = from_enough_at_risk(sample)
-    starts, ends, masses = empirical_masses(sample)
-    after, entry = np.cumsum(masses), start if start > floor_of(fit._family.support) else None
-    return _EmpiricalCdf(starts, ends, after - masses, after, sample.weights.sum(), entry)
+def _steps_of(sample: Response, fit: mle.ColumnFit) -> EmpiricalCdf:
+    return EmpiricalCdf.of(sample, floor_of(fit._family.support))
 
 
 def _curve(

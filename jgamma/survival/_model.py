@@ -162,7 +162,7 @@ class Model:
         table, given = Table(data), OutcomeNames(time, event, upper, entry, weights)
         names = OutcomeNames(*map(table.name_for, given._fields, given))
         (layout, rows, response), fixed = self._read(table, given, background, fixed)
-        kind = MixedFit if layout.blocks else Fit
+        kind: type[Fit] = MixedFit if layout.blocks else Fit
         if FitWithoutFailures._suits(layout, response, fixed):
             kind = FitWithoutFailures
         else:
@@ -256,7 +256,7 @@ def _read_knots(knots: Any) -> int | tuple[float, ...]:
     )
     if (len(found) if is_list else found) > MOST_KNOTS:
         raise ValueError(
-            f"a spline may have at most {MOST_KNOTS} inner knots; give fewer, or for one at a given "
-            "time, a list of that time"
+            f"a spline may have at most {MOST_KNOTS} inner knots; give fewer, or for one at a "
+            "given time, a list of that time"
         )
     return found

@@ -1,28 +1,17 @@
-"""The predictions and scores that a survival fit and its posterior share."""
+"""The predictions that a survival fit and its posterior share."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from jgamma._data import Response, Table, read_grid, read_number, warn_of_data
-from jgamma._formula_fit import DesignRows, Estimand, Predictions, RowGroup
-from jgamma._numerics.arrays import Floats, check_choice
-from jgamma._regression import Predictors
-from jgamma.survival._concordance import concordance
-from jgamma.survival._draws import coordinates_of
-from jgamma.survival._families import BACKGROUND, CURE, LifeTable, Spline, read_background
-from jgamma.survival._outcome import OutcomeNames
+from jgamma._data import read_grid, read_number
+from jgamma._numerics.arrays import check_choice
+from jgamma.survival._scores import SurvivalScores
 
 _CONTRASTS = ("survival", "rmst", "quantile", "hazard")
-_FEW_DRAWS = 0.01  # a share that is too small to move an interval
-# A discount times a horizon. No rate of interest comes near it, even over centuries.
-_FADED = 20
 
 
-class SurvivalPredictions(Predictions):
+class SurvivalPredictions(SurvivalScores):
     """The public methods of both `Fit` and `Posterior`, which each make intervals their own way."""
 
     def survival(
@@ -259,7 +248,7 @@ class SurvivalPredictions(Predictions):
         average : bool
             Whether to compare the averaged curves, for which the rows may differ in number.
         level, discount, start, method, background, draws
-            As in `survival` and `rmst`. The start is for both sides, and a name is looked up in each.
+            As in `survival` and `rmst`. The start is for both sides, and may name a column of each.
 
         Examples
         --------
@@ -285,161 +274,3 @@ class SurvivalPredictions(Predictions):
             start=start,
             **options,
         )
-
-    def concordance(
-        self,
-        data: Any = None,
-        *,
-        time: Any = None,
-        event: Any = None,
-        upper: Any = None,
-        entry: Any = None,
-        weights: Any = None,
-    ) -> float:
-        """Harrell's C: the fraction of pairs whose predicted medians are in their events' order.
-
-        A pair counts, by the product of its weights, if one event is known to come first, and the
-        other row had entered before the latest time at which that event can have come. Equal
-        predictions count half. A posterior predicts from the mean of its coefficients. Where a
-        median may be infinite, the survival at the median of the events' times stands for it.
-
-        The arguments are as in `score`. By default the rows are the fitted ones.
-        """
-        rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
-        layout = self._fit._layout
-        eta = (predictors := layout.predictors(rows)).eta(self._coordinates.mean(axis=1))
-        # This orders them if rows differ only in mu, with nothing to compile.
-        medians = eta["mu"] if layout.stretches_time else -eta["mu"]
-        if any(np.ptp(eta[name]) > 1e-12 for name in predictors.parameters[1:]):
-            with np.errstate(all="ignore"):
-                if layout.may_be_infinite("quantile"):
-                    times = response.upper[(response.upper < np.inf) & (response.weights > 0)]
-                    medians = -layout.family.log_tails(np.median(times if len(times) else 1), eta)[
-                        0
-                    ]
-                else:
-                    medians = np.log(layout.family.quantile(np.log(0.5), eta))
-        return concordance(response, medians + np.zeros(len(rows.labels)))
-
-    def score(
-        self,
-        data: Any,
-        *,
-        time: Any = None,
-        event: Any = None,
-        upper: Any = None,
-        entry: Any = None,
-        weights: Any = None,
-        background: Any = None,
-    ) -> float:
-        """The mean log-likelihood of the rows, by their weights. Higher is better.
-
-        For a posterior, each row's likelihood is first averaged over the draws.
-
-        Parameters
-        ----------
-        data : DataFrame or dict of columns
-            With the covariates and the outcome.
-        time, event, upper, entry, weights : str or False, optional
-            The outcome's columns. By default they are those given to `Model.fit`. False says that
-            `data` has no such column.
-        background : str, optional
-            For a fit with one, its column. By default it has the name given to `Model.fit`.
-        """
-        rows, response = self._observed(data, OutcomeNames(time, event, upper, entry, weights))
-        if (own := self._own_background(background)) is not None and data is not None:
-            name = own if background is None else background
-            rows.offsets[BACKGROUND] = read_background(Table(data), name, response, to_fit=False)
-        return self._score(rows, response)
-
-    def _estimand(
-        self, what: str, sides: Sequence[RowGroup], at: Any, ratio: bool = False
-    ) -> Estimand:
-        estimand = super()._estimand(what, sides, at, ratio)
-        return replace(
-            estimand,
-            is_slow=what == "rmst",
-            has_pole=self._fit._layout.may_be_infinite(what),
-            df_from=CURE if what == "cured" else None,
-        )
-
-    def _table(
-        self,
-        estimand: Estimand,
-        index: pd.Index,
-        level: float,
-        method: str | None,
-        background: Any = None,
-        discount: float = 0,
-        draws: Any = None,
-    ) -> pd.DataFrame:
-        life_table = None if background is None else LifeTable.read(background)
-        is_relative = self._own_background(background) is not None
-        if (discount := read_number("discount", discount)) < 0:
-            raise ValueError(f"discount must be a rate from 0 up, but is {discount:g}")
-        if discount * (horizon := np.max(estimand.at, initial=0)) > _FADED:
-            warn_of_data(
-                f"discount={discount:g} leaves nothing of the time long before {horizon:g}. It is "
-                "a rate for one unit of the times: for 3.5% a year and days, give 0.035 / 365.25"
-            )
-        if life_table or discount:
-            layout = replace(self._fit._layout, life_table=life_table, discount=discount)
-            is_bounded = life_table is not None and life_table.hazards[-1] > 0
-            estimand = replace(
-                estimand, layout=layout, has_pole=estimand.has_pole and not is_bounded
-            )
-        theta, labels = (self._coordinates, None) if draws is None else coordinates_of(self, draws)
-        if fault := self._negative_hazard([side.predictors for side in estimand.sides], theta):
-            warn_of_data(fault)
-        if labels is None:
-            table = super()._table(estimand, index, level, method)
-        elif method is not None:
-            raise ValueError("predictions by draw have no intervals; leave out method")
-        else:
-            with np.errstate(all="ignore"):
-                values = estimand.over_draws(theta, lambda x: np.moveaxis(x, -1, 0), len(labels))
-            table = pd.DataFrame(values.reshape(len(labels), -1).T, index, labels)
-        if is_relative and labels is None:
-            table.columns.name = "excess alone" if life_table is None else "all causes"
-        return table
-
-    def _of_latency(self, ratios: pd.DataFrame) -> pd.DataFrame:
-        """The ratios, with a heading if they are not of everyone's whole hazard."""
-        layout = self._fit._layout
-        notes = {"excess alone": layout.background is not None, "if not cured": layout.has_cure}
-        return ratios.rename_axis(columns=", ".join(n for n in notes if notes[n]) or None)
-
-    def _own_background(self, given: Any) -> Any:
-        """The name of the fit's column of background hazards, which a `given` one requires."""
-        if (name := self._fit._layout.background) is None and given is not None:
-            raise ValueError(
-                "this fit is of all causes already, so a background would count some twice; "
-                "fit with background= first"
-            )
-        return name
-
-    @np.errstate(all="ignore")
-    def _negative_hazard(self, sides: Sequence[Predictors], theta: Floats) -> str | None:
-        """What to say if a spline's hazard is negative for these rows, at enough of these thetas."""
-        if not isinstance(spline := self._fit._layout.base, Spline):
-            return None
-        for slopes, times in (spline.least_slopes(side, theta) for side in sides):
-            if (share := np.mean(slopes < 0)) > _FEW_DRAWS:
-                where = f" in {share:.0%} of the draws" if len(slopes) > 1 else ""
-                return (
-                    f"The spline's hazard is negative near the time {times[np.nanargmin(slopes)]:.3g}"
-                    f"{where}, so the survival rises there; hazard() gives 0. Use fewer knots."
-                )
-        return None
-
-    def _observed(self, data: Any, given: OutcomeNames) -> tuple[DesignRows, Response]:
-        """The rows and the outcome of the data, or else the fitted ones."""
-        fit: Any = self._fit
-        if data is None:
-            if any(name is not None for name in given):
-                raise ValueError("columns were named, so give the data that has them")
-            return fit._require_data()
-        response = fit._outcome.read(
-            table := Table(data), given, fit._response if fit._data else None
-        )
-        return fit._layout.read(table), response

@@ -74,10 +74,10 @@ class Fit(RegressionFit[SurvivalLayout], ShapeAndScale, SurvivalPredictions):
         """The seven standard families and the fit's own, with the formulas that each takes.
 
         The best `aic` comes first, with its `bic`, and `k` counts the parameters. `lr`, twice the
-        log of the likelihood ratio, and its `p_value` test each special case against the generalized
-        gamma. The p-value allows for the dispersion as `anova` does. A fit without a maximum comes
-        last, and is in no test. A fixed parameter is fixed in each family that has it. If mu has an
-        offset or a fixed coefficient, families in which mu means something else are left out.
+        log of the likelihood ratio, and its `p_value` test each special case against the
+        generalized gamma, and allow for the dispersion as `anova` does. A fit without a maximum
+        comes last, and is in no test. A fixed parameter is fixed in each family that has it. If mu
+        has an offset or a fixed coefficient, families whose mu means something else are left out.
 
         Parameters
         ----------
@@ -175,7 +175,7 @@ class MixedFit(Mixed[SurvivalLayout], Fit):
 class FitWithoutFailures(WithoutFailures, Fit):
     """A `Fit` of a Weibull whose shape is known, to units that have all lasted.
 
-    Each estimate is that of an infinite life, and each interval's other end is a one-sided bound.
+    Each estimate is that of an infinite life, and its interval is a one-sided bound.
     """
 
     _kind = "survival.FitWithoutFailures"

@@ -48,7 +48,7 @@ class Spline(Transformation):
         """The upper triangular matrix that takes the predictors to gamma0, gamma1 and so on."""
         places = np.linspace(0, len(self.knots) - 1, 8 * len(self.knots))
         x = np.interp(places, range(len(self.knots)), self.knots)
-        root = np.linalg.qr(np.c_[np.ones(len(x)), *self._columns(x, 0)] / len(x) ** 0.5, "r")
+        root: Any = np.linalg.qr(np.c_[np.ones(len(x)), *self._columns(x, 0)] / len(x) ** 0.5, "r")
         return np.linalg.inv(root * np.sign(root.diagonal())[:, None])
 
     def start(self, start: Start) -> None:
