@@ -12,7 +12,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses=$(WOR
 demo: $(VENV)/.has-plot
 	$(BIN)/python examples/demo.py
 	@$(BIN)/python examples/network.py >$(VENV)/network.log 2>&1 & \
-	for name in therapy rossi series river five_curves; do \
+	for name in therapy extrapolation rossi series river five_curves; do \
 		$(BIN)/python examples/$$name.py || exit; \
 	done; \
 	wait $$!; status=$$?; cat $(VENV)/network.log; exit $$status

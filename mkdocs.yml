@@ -35,6 +35,8 @@ nav:
       - posterior.md
       - regression.md
       - survival.md
+      - extrapolation.md
+      - reliability.md
       - mixed.md
       - abtest.md
       - garma.md

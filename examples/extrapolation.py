@@ -1,6 +1,7 @@
 """What does hormone therapy gain over 30 years? GBSG2, from the choice of a model to its value."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from jgamma import datasets, plot, survival
 HORIZON, DISCOUNT = 30, np.log(1.035)
 TREATED, UNTREATED = {"horTh": ["yes"]}, {"horTh": ["no"]}
 MODELS = {
-    "spline": survival.Model("spline", "horTh", scale="odds"),
+    "spline": survival.Model("spline", "horTh", scale="normal"),
     "gengamma": survival.Model("gengamma", "horTh"),
     "lognormal": survival.Model("lognormal", "horTh"),
     "weibull": survival.Model("weibull", "horTh"),
@@ -19,7 +20,7 @@ MODELS = {
 }
 
 
-def other_deaths(age):
+def other_deaths(age: Any) -> Any:
     """A yearly hazard that stands in for a national life table of women."""
     return 0.0025 * 1.1 ** (age - 50)
 
@@ -31,7 +32,7 @@ def main() -> dict[str, survival.Fit]:
     fits = {name: model.fit(trial, "years", "cens") for name, model in MODELS.items()}
     print(fits["gengamma"].compare(splines=2)[["k", "log_likelihood", "aic", "bic"]].round(2))
 
-    def gained(fit, **options):
+    def gained(fit: survival.Fit, **options: Any) -> pd.DataFrame:
         return fit.contrast("rmst", HORIZON, TREATED, UNTREATED, discount=DISCOUNT, **options)
 
     table = pd.concat({name: gained(fit) for name, fit in fits.items()}).droplevel(1)

@@ -67,6 +67,13 @@ def test_therapy_agrees_with_flexsurv(tmp_path):
     assert re.search(r"-2,?557\.059\b", run_and_draw("therapy", tmp_path))
 
 
+def test_extrapolation_agrees_with_flexsurv(tmp_path):
+    """Its `psurvspline`, discounted and integrated by R's `integrate`, gives these years gained."""
+    assert row(run_and_draw("extrapolation", tmp_path), "spline")[0] == pytest.approx(
+        1.535696, abs=1e-3
+    )
+
+
 def test_custom_likelihood_agrees_with_flexsurv():
     solution = custom_likelihood.main()
     assert solution.converged

@@ -50,6 +50,9 @@ FITS = {
     "frailty": lambda: survival.Model("weibull", "s(age, by=horTh, k=4)", frailty="pnodes").fit(
         TRIAL, "time", "cens"
     ),
+    "spline": lambda: survival.Model("spline", "horTh", cure="1").fit(
+        TRIAL, "time", "cens", background=1e-5
+    ),
     "baseline": lambda: garma.Model((1, 0), baseline="harmonics(91, 1) + trend() + temp_c").fit(
         FLOW[:150], WARMTH
     ),
@@ -86,6 +89,8 @@ def outputs(kind, fit):
         tables += [fit.mean(TRIAL[:3]), fit.mean(TRIAL[:3].drop(columns="tgrade")), fit.anova()]
     elif kind in ("survival", "frailty"):
         tables += [fit.survival([500, 1500], TRIAL[:3]), fit.residuals("martingale")[:5]]
+    elif kind == "spline":
+        tables += [fit.rmst(9000, TRIAL[:3], background=1e-5), fit.knots, [fit.score(TRIAL)]]
     elif kind == "zeros":
         tables += [fit.quantile([0.1, 0.99], method="wald")]
     elif kind == "glm":
