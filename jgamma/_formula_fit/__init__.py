@@ -3,7 +3,7 @@
 from jgamma._formula_fit.cohort import Cohort, Prediction, on_support
 from jgamma._formula_fit.estimand import Estimand, RowGroup, prediction_index, row_codes
 from jgamma._formula_fit.fit import RegressionFit
-from jgamma._formula_fit.intervals import DeltaMethod
+from jgamma._formula_fit.intervals import DeltaMethod, intervals
 from jgamma._formula_fit.layout import DesignRows, RegressionLayout, read_model_formulas
 from jgamma._formula_fit.mixed import Mixed, objective_of
 from jgamma._formula_fit.posterior import RegressionPosterior
@@ -24,6 +24,7 @@ __all__ = [
     "RegressionPosterior",
     "RowGroup",
     "ScoreStatistics",
+    "intervals",
     "objective_of",
     "on_support",
     "prediction_index",

@@ -30,7 +30,7 @@ _MAX_PROFILES = 1000
 
 
 def intervals(
-    fit: "RegressionFit[Any]", estimand: Estimand, level: float, by_profile: bool
+    fit: "RegressionFit[Any]", estimand: Estimand, level: float, by_profile: bool = False
 ) -> Floats:
     """The estimates, the lower limits and the upper, each on the axes (row, point)."""
     if by_profile and (count := np.prod(estimand.shape)) > _MAX_PROFILES:

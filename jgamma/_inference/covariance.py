@@ -32,6 +32,11 @@ class Covariance(NamedTuple):
         """The delta-method variance of each quantity, whose gradient is on the first axis."""
         return np.abs((self.times(gradient) * gradient).sum(axis=0))
 
+    def root(self) -> Floats:
+        """The symmetric square root, which exists even if some directions are fixed."""
+        values, vectors = np.linalg.eigh(self.matrix)
+        return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
     def times(self, gradient: Floats) -> Floats:
         """The product with gradients on the first axis."""
         return np.tensordot(self.matrix, gradient, 1)

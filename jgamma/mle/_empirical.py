@@ -90,13 +90,14 @@ def smoothed_hazard(sample: Response) -> tuple[Floats, Floats]:
     """Times, and the local linear estimate of the hazard (Nielsen and Tanggaard 2001) at each.
 
     The kernel is normal, with Silverman's bandwidth for the events' times, or wider where that
-    would hold too few of them. An interval counts as its midpoint. With few events, or any
-    that are left-censored, it is empty.
+    would hold too few of them. An interval counts as its midpoint. With few events, or more
+    than a tenth of them left-censored, it is empty.
     """
     start, sample = from_enough_at_risk(sample)
     time, is_event = sample.typical(), sample.upper < np.inf
     weights = sample.weights / weight_unit(sample.weights)
-    if (count := weights @ is_event) < _LEAST_EVENTS or sample.kinds()["left-censored"].any():
+    count = weights @ is_event
+    if count < max(_LEAST_EVENTS, 10 * weights @ sample.kinds()["left-censored"]):
         return np.zeros(0), np.zeros(0)
 
     def quantiles(rows: Any, p: Any) -> Floats:

@@ -100,21 +100,31 @@ class Picture:
         ]
         dashed = [row for row in self._dashes if row]
         ax, labels, self._legend = _axes_for(labels + dashed, ax, below)
+        groups = []
         for curve in self.curves:
             self._draw_curve(ax, curve)
+            if self.what == "survival":
+                groups.append(self._draw_data(ax, curve))
+        if self.what == "hazard":
+            groups = [self._draw_data(ax, curve) for curve in self.curves]
         unused = dict(zip(entries, map(legend_label, labels), strict=False))
         for line in (lines := _lines_with(ax, "_curve")):
             line.set_label(unused.pop(line._curve.entry, "_"))
         for row, label in zip(dashed, labels[len(entries) :], strict=True):
             _add_to_legend(ax, legend_label(label), color=DATA, linestyle=self._dashes[row])
-        groups = [group for curve in self.curves if (group := self._draw_data(ax, curve))]
+        for line in _lines_with(ax, "_group"):
+            if len(line.get_xdata()):
+                colour = "black" if line.get_color() == "black" else DATA
+                _add_to_legend(
+                    ax, _EMPIRICAL[self.what], color=colour, linewidth=line.get_linewidth()
+                )
         last = max(line.get_xdata()[-1] for line in lines)
         if 1.05 * self.end < last and _END not in ax.get_legend_handles_labels()[1]:
             ax.vlines(self.end, 0, 1, transform=ax.get_xaxis_transform(), label=_END, **GUIDE)
         first = self.grid[0] if self.grid[0] > 1.01 * last / _POINTS else 0
         excess = {"survival": "relative ", "hazard": "excess "}[self.what] * self._is_excess
         ax.set(xlabel="time", ylabel=excess + self.what, xlim=(first, last))
-        return ax, groups
+        return ax, [group for group in groups if group]
 
     def finish(self, ax: Axes) -> Axes:
         """Add the legend, with the fitted curves first."""
@@ -137,11 +147,11 @@ class Picture:
     def _draw_data(self, ax: Axes, curve: _Curve) -> RiskGroup | None:
         """Draw the estimate from the curve's group, and return that, unless it is there already."""
         times, shown = curve.subject.times, [line._group for line in _lines_with(ax, "_group")]
-        if times is None or any(np.array_equal(times, group.times) for group in shown):
+        if times is None or any(
+            _is_same(curve.subject, line._subject) for line in _lines_with(ax, "_group")
+        ):
             return None
-        alike = [
-            c for c in self.curves if c.subject.times and np.array_equal(c.subject.times, times)
-        ]
+        alike = [c for c in self.curves if _is_same(curve.subject, c.subject)]
         name, colour = curve.subject.group, DATA if len(alike) > 1 else curve.colour
         if (self._is_several and len(alike) == 1) or any(name == group.name for group in shown):
             name = curve.fit if name == "all" else f"{curve.fit}, {name}"
@@ -158,13 +168,9 @@ class Picture:
         if self._is_several and len(alike) > 1:
             style = {"color": "black", "linewidth": 1.8}
         steps = {"drawstyle": "steps-post"} if self.what == "survival" else {}
-        dash = "-" if steps else self._dashes.get(curve.subject.label, "-")
+        dash = self._dashes.get(curve.subject.label, "-")
         line: Any = ax.plot(*points, linestyle=dash, **style | steps)[0]
-        line._group = RiskGroup(name, colour, times)
-        if len(points[0]):
-            _add_to_legend(
-                ax, _EMPIRICAL[self.what], **style | ({"color": DATA} if colour != DATA else {})
-            )
+        line._group, line._subject = RiskGroup(name, colour, times), curve.subject
         return line._group
 
 
@@ -173,6 +179,12 @@ def highest_estimate(ax: Axes) -> float:
     return max(
         (np.nanmax(line.get_ydata(), initial=0) for line in _lines_with(ax, "_group")), default=0
     )
+
+
+def _is_same(subject: Subject, other: Subject) -> bool:
+    """Whether they have the same fitted rows. Two groups of one fit may only have equal times."""
+    is_rival = subject.group != other.group and subject.covariates == other.covariates
+    return not is_rival and np.array_equal(subject.times or (), other.times or ())
 
 
 def _lines_with(ax: Axes, attribute: str) -> list[Any]:

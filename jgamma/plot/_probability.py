@@ -74,6 +74,11 @@ def probability(
     ends = np.concatenate([*(step.ends for step in steps), [last_time(times) for times in samples]])
     if not len(ends):
         raise ValueError("no fitted row is like any row of data; give rows that were fitted too")
+    if unseen := [i for i, subject in enumerate(subjects) if not subject.times]:
+        # A condition of use, which no unit had, is drawn up to the shares that the others reached.
+        shares = np.concatenate([step.positions for step in steps])
+        reached = fit.quantile(np.median(shares) if len(shares) else 0.1, data)["estimate"]
+        ends = np.r_[ends, [t for t in reached.iloc[unseen] if 0 < t < np.inf]]
     grid = np.geomspace(ends.min() / 1.5, 1.5 * ends.max(), 100)
     ax, drawn, heights = axes(ax, height=4.8), set(), []
     ax.set_xscale("log")

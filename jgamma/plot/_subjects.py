@@ -18,6 +18,7 @@ class Subject(NamedTuple):
     label: str  # empty if there is no other row to tell it from
     group: str
     times: Response | None  # None if no fitted row matches, or the fit has kept none
+    covariates: tuple[str, ...] = ()  # those that `group` names
 
 
 def subjects_of(fit: Fit, data: Any) -> tuple[Any, list[Subject]]:
@@ -50,7 +51,10 @@ def subjects_of(fit: Fit, data: Any) -> tuple[Any, list[Subject]]:
         return fit._response.take(rows) if rows.any() else None
 
     rows = range(len(table))
-    return data, [Subject(label(i, differing), label(i, grouping) or "all", times(i)) for i in rows]
+    return data, [
+        Subject(label(i, differing), label(i, grouping) or "all", times(i), tuple(grouping))
+        for i in rows
+    ]
 
 
 def last_time(times: Response) -> float:

@@ -49,7 +49,8 @@ def survival(
     The number at risk at t is the weight of the rows that entered before t, or at 0, and left no
     sooner than t. Left- or interval-censored times have no Kaplan-Meier estimate, and count for as
     long as they are known to have lasted. With late entry the data do not show the survival up to
-    the first entries, so the estimate starts on the fitted curve, once enough rows are at risk.
+    the first entries, so the estimate starts on the fitted curve, or on the mean of those
+    of its group, once enough rows are at risk.
     """
     ticks = None if isinstance(at_risk, bool | np.bool_) else _read_ticks(at_risk)
     has_table = ticks is not None or bool(at_risk)
@@ -73,8 +74,8 @@ def hazard(
 ) -> Axes:
     """Fitted hazards over smoothed estimates from the data. The arguments are those of `survival`.
 
-    Such an estimate is local linear, and ends where ten are left at risk. It needs ten events, and
-    none that is left-censored.
+    Such an estimate is local linear, and ends where ten are left at risk. It needs ten events, of
+    which at most a tenth are left-censored.
     """
     picture = Picture("hazard", fit, data, times, level, background)
     earlier = ax.get_ylim()[1] if ax is not None and ax.lines else 0

@@ -8,6 +8,7 @@ import pandas as pd
 from jgamma._data import Matrix, Table, is_table
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import Predictors
+from jgamma._wording import brief
 from jgamma.survival._families import Spline
 
 _MOST_ROUNDS = 100  # of replacing the draws whose hazard is negative
@@ -22,13 +23,16 @@ def draw_parameters(fit: Any, count: int, seed: int) -> pd.DataFrame:
         raise ValueError(_NO_EFFECTS + "use posterior(), and give its predictions its own draws")
     if not fit.converged or fit.stderr.isna().any():
         raise ValueError(f"draws need a fit with every standard error. {fit.message}")
-    values, vectors = np.linalg.eigh(fit._theta_cov.matrix)
-    root = calibration.widening * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    root = calibration.widening * fit._theta_cov.root()
     df, theta = calibration.typical_df(), np.zeros((len(root), 0))
     for _ in range(_MOST_ROUNDS):
-        steps = root @ rng.standard_normal((count, len(root))).T
-        steps /= np.sqrt(rng.chisquare(df, count) / df) if df < np.inf else 1
-        theta = np.hstack([theta, _with_valid_hazards(fit, fit._coordinates + steps)])[:, :count]
+        if fit._cure_profiles:
+            drawn = fit._cure_profiles[0].draws(count, df, rng)
+        else:
+            steps = root @ rng.standard_normal((count, len(root))).T
+            steps /= np.sqrt(rng.chisquare(df, count) / df) if df < np.inf else 1
+            drawn = fit._coordinates + steps
+        theta = np.hstack([theta, _with_valid_hazards(fit, drawn)])[:, :count]
         if theta.shape[1] == count:
             break
     else:
@@ -65,6 +69,12 @@ def coordinates_of(result: Any, draws: Any) -> tuple[Floats, pd.Index]:
     layout, table = fit._layout, Table(draws, "draws")
     if not len(table):
         raise ValueError("draws has no rows, so there is nothing to predict")
+    given, own = set(table.names) - set(table.labels.names), set(fit.params.index)
+    if not set(layout.names) <= set(table.names) or given - own:
+        raise ValueError(
+            f"draws has {brief(sorted(map(str, given)))}, but this fit has {brief(sorted(own))}; "
+            "use its own draws"
+        )
     values = np.array(
         [
             column.positive() if name in layout.positive else column.finite()
@@ -72,10 +82,6 @@ def coordinates_of(result: Any, draws: Any) -> tuple[Floats, pd.Index]:
             for column in [table.numbers("draws", name)]
         ]
     )
-    if extra := set(table.names) - {*fit.params.index, *table.labels.names}:
-        raise ValueError(
-            f"draws has {sorted(map(str, extra))}, which this fit lacks; use its own draws"
-        )
     if not layout.blocks:
         is_logged = np.isin(layout.names, layout.positive)
         values[is_logged] = np.log(values[is_logged])

@@ -71,7 +71,10 @@ class SurvivalLayout(RegressionLayout):
         if self.has_cure:
             causes.append("If a group's events do not die out, its cured share runs to 0.")
         elif self.background is not None:
-            causes.append("If the background explains a group's events, its excess runs to 0.")
+            causes.append(
+                "If the background explains a group's events, its excess runs to 0; "
+                "check that it is in the unit of the times."
+            )
         elif "sigma" in self.base.parameters:
             causes.append("If all events lie in one or two intervals, they cannot determine sigma.")
         fewer = "terms or knots" if isinstance(self.base, Spline) else "terms"

@@ -45,7 +45,7 @@ class SurvivalPredictions(SurvivalScores):
             the fitted rows count by their weights.
         method : {"wald", "profile"}, optional
             For a fit, whose default is the delta method. Profiles are slower, and cover better
-            with few events.
+            with few events. If a cured share may be 0, the default follows that share's profile.
         background : DataFrame, Series or float, optional
             For a fit with `background`, whose predictions are otherwise of the excess alone. With
             this they are from all causes. It has the columns `time` and `hazard`, or is a Series of

@@ -1,7 +1,8 @@
 """A fitted survival regression."""
 
+import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from jgamma._data import Response, read_count
 from jgamma._formula_fit import DesignRows, Estimand, Mixed, RegressionFit
 from jgamma._inference import Covariance, Fixed, ShapeAndScale, WithoutFailures, one_sided
 from jgamma._io import Document
+from jgamma._io import fields as saved_fields
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimizer
 from jgamma.survival._draws import draw_parameters
@@ -20,6 +22,7 @@ from jgamma.survival._outcome import OutcomeNames
 from jgamma.survival._predictions import SurvivalPredictions
 from jgamma.survival._ratios import check_time_ratios, hazard_ratios
 from jgamma.survival._residuals import residuals
+from jgamma.survival._weak_cure import CureProfile, weak_profiles, widened
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +44,7 @@ class Fit(RegressionFit[SurvivalLayout], ShapeAndScale, SurvivalPredictions):
     """
 
     _outcome: OutcomeNames = field(default_factory=OutcomeNames)
+    _saved_profiles: tuple[CureProfile, ...] = ()  # kept for a fit saved without its data
     _kind = "survival.Fit"
 
     @property
@@ -66,7 +70,7 @@ class Fit(RegressionFit[SurvivalLayout], ShapeAndScale, SurvivalPredictions):
 
         They are normal on the unconstrained scale, such as in log sigma, with the covariance of the
         fit's own intervals; or Student's t, where those use it. A spline's draws are conditional on
-        a hazard that is never negative.
+        a hazard that is never negative. A cured share that may be 0 is drawn along its profile.
         """
         return draw_parameters(self, read_count("n", n, 1), read_count("seed", seed, 0))
 
@@ -124,16 +128,40 @@ class Fit(RegressionFit[SurvivalLayout], ShapeAndScale, SurvivalPredictions):
         values = residuals(self._layout.family, self._eta(rows), response, kind, seed)
         return pd.Series(values, rows.labels, name="residual")
 
+    @functools.cached_property
+    def _cure_profiles(self) -> tuple[CureProfile, ...]:
+        return weak_profiles(self) if self._data else self._saved_profiles
+
+    def _intervals(self, estimand: Estimand, level: float, method: str | None) -> Floats:
+        table = super()._intervals(estimand, level, method)
+        if method == "wald" or not self._cure_profiles:
+            return table
+        # An infinite estimate has no profile of its own, and gets Wald's limits by either method.
+        is_wald = np.isinf(table[0]) | (method is None)
+        return np.where(is_wald, widened(self, estimand, level, table.copy()), table)
+
+    def _without_rows(self) -> Self:
+        return replace(super()._without_rows(), _saved_profiles=self._cure_profiles)
+
     @classmethod
     def _saved_layout(cls, content: Document) -> SurvivalLayout:
         return SurvivalLayout.decode(content)
 
     def _content(self) -> Document:
-        return super()._content() | self._layout.encode() | {"outcome": self._outcome.encode()}
+        content = super()._content() | self._layout.encode() | {"outcome": self._outcome.encode()}
+        if self._saved_profiles:
+            content["cure_profiles"] = [profile.encode() for profile in self._saved_profiles]
+        return content
 
     @classmethod
     def _fields_except_designs(cls, content: Document) -> dict[str, Any]:
-        return super()._fields_except_designs(content) | {"_outcome": OutcomeNames.decode(content)}
+        found = super()._fields_except_designs(content)
+        items = (
+            saved_fields.field(content, "cure_profiles", list) if "cure_profiles" in content else []
+        )
+        size = len(saved_fields.field(content, "coordinates", list)) if items else 0
+        profiles = tuple(CureProfile.decode(item, size) for item in items)
+        return found | {"_outcome": OutcomeNames.decode(content), "_saved_profiles": profiles}
 
     @property
     def _log_scale(self) -> str | None:
@@ -151,6 +179,12 @@ class Fit(RegressionFit[SurvivalLayout], ShapeAndScale, SurvivalPredictions):
             lines.append("A positive coefficient on mu is a shorter life.")
         if layout.has_cure:
             lines.append("cure is the logit of the cured share, which cured() gives.")
+        if self._cure_profiles:
+            ratio = self._cure_profiles[0].roots[0] ** 2
+            lines.append(
+                f"The likelihood ratio against no cure is only {ratio:.2g}, so predictions and "
+                "draws follow the share's profile. For the parameters, use profile intervals."
+            )
         if layout.background is not None:
             lines.append("The model is of the excess hazard, above the background.")
         return lines

@@ -7,16 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgamma._data import read_number, warn_of_data
+from jgamma._data import Matrix, read_number, warn_of_data
 from jgamma._formula_fit import Estimand, Predictions, RowGroup
 from jgamma._numerics.arrays import Floats
 from jgamma._regression import Predictors
 from jgamma.survival._draws import coordinates_of
-from jgamma.survival._families import CURE, LifeTable, Spline
+from jgamma.survival._families import (
+    BACKGROUND,
+    CURE,
+    LIFETIMES,
+    LifeTable,
+    Spline,
+    refuse_rows_as_table,
+)
+from jgamma.survival._layout import SurvivalLayout
 
 _FEW_DRAWS = 0.01  # a share that is too small to move an interval
-# A discount times a horizon. No rate of interest comes near it, even over centuries.
-_FADED = 20
+# A discount times a horizon. No rate of interest reaches it within a lifetime.
+_FADED = 7
+_NO_EXCESS = 200.0  # the log of a mean life that is as good as infinite
 
 
 class SurvivalTables(Predictions):
@@ -43,14 +52,15 @@ class SurvivalTables(Predictions):
         discount: float = 0,
         draws: Any = None,
     ) -> pd.DataFrame:
-        life_table = None if background is None else LifeTable.read(background)
         is_relative = self._own_background(background) is not None
+        life_table = None if background is None else self._life_table(background)
         if (discount := read_number("discount", discount)) < 0:
             raise ValueError(f"discount must be a rate from 0 up, but is {discount:g}")
         if discount * (horizon := np.max(estimand.at, initial=0)) > _FADED:
             warn_of_data(
                 f"discount={discount:g} leaves nothing of the time long before {horizon:g}. It is "
-                "a rate for one unit of the times: for 3.5% a year and days, give 0.035 / 365.25"
+                "a rate for one unit of the times: for 3.5% a year, give 0.035 / 12 if they are "
+                "months, or 0.035 / 365.25 if they are days"
             )
         if life_table or discount:
             layout = replace(self._fit._layout, life_table=life_table, discount=discount)
@@ -63,6 +73,8 @@ class SurvivalTables(Predictions):
             warn_of_data(fault)
         if labels is None:
             table = super()._table(estimand, index, level, method)
+            if life_table is not None and estimand.what:
+                table = _within_background(table, estimand)
         elif method is not None:
             raise ValueError("predictions by draw have no intervals; leave out method")
         else:
@@ -71,6 +83,17 @@ class SurvivalTables(Predictions):
             table = pd.DataFrame(values.reshape(len(labels), -1).T, index, labels)
         if is_relative and labels is None:
             table.columns.name = "excess alone" if life_table is None else "all causes"
+        return table
+
+    def _life_table(self, given: Any) -> LifeTable:
+        """The table, checked against the hazards that were fitted."""
+        if not self._fit._data:
+            return LifeTable.read(given)
+        rows, response = self._fit._data
+        fitted = pd.Series(rows.offsets[BACKGROUND] + 0 * response.lower, rows.labels)
+        refuse_rows_as_table(given, fitted)
+        table = LifeTable.read(given)
+        table.warn_of_units(fitted.to_numpy(), response.lower.max())
         return table
 
     def _of_latency(self, ratios: pd.DataFrame) -> pd.DataFrame:
@@ -102,3 +125,21 @@ class SurvivalTables(Predictions):
                     "hazard() gives 0. Use fewer knots."
                 )
         return None
+
+
+@np.errstate(all="ignore")
+def _within_background(table: pd.DataFrame, estimand: Estimand) -> pd.DataFrame:
+    """The limits, cut at the prediction without any excess, which no parameters can pass."""
+    layout: Any = estimand.layout
+    layout = SurvivalLayout(
+        LIFETIMES["exponential"], (), life_table=layout.life_table, discount=layout.discount
+    )
+    (side,) = estimand.sides
+    ones = Predictors(("mu",), {"mu": Matrix.of(np.ones((len(side.start), 1)))}, {})
+    alone = replace(estimand, layout=layout, sides=[side._replace(predictors=ones)])
+    bound = alone.over_draws(np.array([[_NO_EXCESS]]), lambda x: x[..., 0], 1).ravel()
+    estimate = table["estimate"].to_numpy()
+    if "hazard" in str(estimand.what):
+        return table.assign(lower=table["lower"].clip(lower=np.fmin(bound, estimate)))
+    bound = np.where(bound < np.exp(_NO_EXCESS / 2), bound, np.inf)
+    return table.assign(upper=table["upper"].clip(upper=np.fmax(bound, estimate)))

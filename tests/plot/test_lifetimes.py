@@ -32,7 +32,8 @@ def points(ax):
 def test_several_fits_are_drawn_to_the_last_time_with_one_legend(what, times):
     ax = getattr(plot, what)(FITS, times=times)
     assert ax.get_xlim() == (0, 30)
-    for line, (fit, arm) in zip(ax.lines, [(f, a) for f in FITS for a in (0, 1)], strict=False):
+    curves = [line for line in ax.lines if 30 in line.get_xdata()]
+    for line, (fit, arm) in zip(curves, [(f, a) for f in FITS for a in (0, 1)], strict=True):
         t, drawn = line.get_data()
         assert_allclose(drawn, getattr(fit, what)(t, ARMS[arm : arm + 1])["estimate"])
     assert legend(ax)[:5] == ["weibull", "gompertz", "spline(1, hazard)", "horTh=no", "horTh=yes"]
@@ -132,3 +133,14 @@ def test_inspected_units_are_at_the_share_that_had_failed_by_each_inspection():
 def test_what_cannot_be_drawn_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_condition_of_use_is_drawn_as_far_as_its_failures():
+    rng = np.random.default_rng(0)
+    heat = np.repeat([3.0, 4.0], 30)
+    fit = Model("weibull", "heat").fit(
+        {"t": rng.weibull(2, 60) * np.exp(8 - 2 * heat), "heat": heat}, "t"
+    )
+    use = {"heat": [0.0]}
+    ax = plot.probability(fit, {"heat": [0.0, 3.0, 4.0]})
+    assert ax.get_xlim()[1] > fit.quantile(0.4, use)["estimate"].item()

@@ -50,8 +50,9 @@ FITS = {
     "frailty": lambda: survival.Model("weibull", "s(age, by=horTh, k=4)", frailty="pnodes").fit(
         TRIAL, "time", "cens"
     ),
-    "spline": lambda: survival.Model("spline", "horTh", cure="1").fit(
-        TRIAL, "time", "cens", background=1e-5
+    "spline": lambda: survival.Model("spline", "horTh").fit(TRIAL, "time", "cens", background=1e-5),
+    "cure": lambda: survival.Model("lognormal", "horTh", cure="1").fit(
+        datasets.gbsg2(), "time", "cens"
     ),
     "baseline": lambda: garma.Model((1, 0), baseline="harmonics(91, 1) + trend() + temp_c").fit(
         FLOW[:150], WARMTH

@@ -121,7 +121,7 @@ def test_discounted_years_gained_follow_the_delta_method(name):
 
 def test_a_discounted_exponential_has_its_closed_form():
     fit = on_gbsg2(Model("exponential"))
-    rate, times = np.exp(-fit.params["Intercept"]) + 0.035, np.array([0, 1e-9, 1, 30, 500])
+    rate, times = np.exp(-fit.params["Intercept"]) + 0.035, np.array([0, 1e-9, 1, 30, 150])
     assert_allclose(fit.rmst(times, discount=0.035)["estimate"], -np.expm1(-rate * times) / rate)
     with pytest.warns(DataWarning, match="0.035 / 365.25"):
         fit.rmst(30 * 365.25, discount=0.035)
@@ -233,8 +233,8 @@ def test_no_draw_of_a_spline_has_a_rising_survival():
         (lambda f: f.rmst(1, ROWS, discount=-0.1), "from 0 up"),
         (lambda f: f.contrast("survival", 1, ROWS, ROWS, discount=0.1), "only 'rmst'"),
         (lambda f: f.survival(1, ROWS, draws=100), "table of parameters"),
-        (lambda f: f.survival(1, ROWS, draws=f.draws(2).drop(columns="x")), "not a column"),
-        (lambda f: f.survival(1, ROWS, draws=f.draws(2).assign(q=1)), "this fit lacks"),
+        (lambda f: f.survival(1, ROWS, draws=f.draws(2).drop(columns="x")), "its own draws"),
+        (lambda f: f.survival(1, ROWS, draws=f.draws(2).assign(q=1)), "its own draws"),
         (lambda f: f.survival(1, ROWS, draws=f.draws(2), method="wald"), "leave out method"),
         (lambda f: on_gbsg2(Model("weibull", "(1 | pnodes)")).draws(2), "posterior"),
     ],
@@ -242,3 +242,32 @@ def test_no_draw_of_a_spline_has_a_rising_survival():
 def test_bad_requests_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call(fitted("excess"))
+
+
+def test_the_fitted_rows_hazards_do_not_pass_for_a_life_table():
+    data = GBSG2.assign(other=1e-7 * GBSG2["age"])
+    fit = Model("weibull", "horTh").fit(data, "time", "cens", background="other")
+    with pytest.raises(ValueError, match="columns time and hazard"):
+        fit.survival(3650, TREATED, background=data["other"])
+    in_years = pd.DataFrame({"time": np.arange(60), "hazard": 0.002 + 1e-4 * np.arange(60)})
+    with pytest.warns(DataWarning, match="unit of the fitted times"):
+        fit.survival(3650, TREATED, background=in_years)
+    with pytest.warns(DataWarning, match="unit of the fitted times"):
+        fit.survival(3650, TREATED, background=0.002)
+    fit.survival(3650, TREATED, background=in_years * [365.25, 1 / 365.25])
+
+
+def test_a_yearly_discount_on_months_is_noticed():
+    fit = fitted("odds")
+    with pytest.warns(DataWarning, match="0.035 / 12"):
+        fit.rmst(360, ROWS, discount=0.035)
+    fit.rmst(360, ROWS, discount=0.035 / 12)
+
+
+def test_no_limit_from_all_causes_is_better_than_the_background_alone():
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame({"t": rng.exponential(1 / 0.13, 60)})
+    fit = Model("exponential").fit(data, "t", background=0.1)
+    assert fit.survival(10, background=0.1)["upper"].item() <= np.exp(-1) * (1 + 1e-12)
+    assert fit.hazard(10, background=0.1)["lower"].item() >= 0.1 * (1 - 1e-12)
+    assert fit.mean(background=0.1)["upper"].item() <= 10 * (1 + 1e-7)

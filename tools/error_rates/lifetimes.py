@@ -13,6 +13,7 @@ TRUTHS = {
     "Weibull": scipy.stats.weibull_min(1.4, scale=3),
     "log-logistic": scipy.stats.fisk(1.8, scale=2.5),
     "log-normal": scipy.stats.lognorm(1, scale=2.5),
+    "slow Weibull": scipy.stats.weibull_min(1.4, scale=6),
     "Gompertz": scipy.stats.gompertz(1, scale=5),
 }
 # The model's name and the model; the truth, with its cured share and its background; and the rows.
@@ -24,6 +25,7 @@ DESIGNS = [
     ("spline of 2 knots", Model("spline", "arm", knots=2), "log-normal", 0, 0, 300),
     ("weibull with a cure", Model("weibull", "arm", cure="1"), "Weibull", 0.3, 0, 300),
     ("weibull with a cure", Model("weibull", "arm", cure="1"), "log-normal", 0.3, 0, 300),
+    ("weibull with a cure", Model("weibull", "arm", cure="1"), "slow Weibull", 0.3, 0, 300),
     ("relative weibull", Model("weibull", "arm"), "Weibull", 0, 0.1, 100),
 ]
 

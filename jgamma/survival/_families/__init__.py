@@ -7,6 +7,7 @@ from jgamma.survival._families.background import (
     Excess,
     LifeTable,
     read_background,
+    refuse_rows_as_table,
 )
 from jgamma.survival._families.cure import CURE, with_cure
 from jgamma.survival._families.spline import MOST_KNOTS, SCALES, Spline, place_knots
@@ -42,5 +43,6 @@ __all__ = [
     "Spline",
     "place_knots",
     "read_background",
+    "refuse_rows_as_table",
     "with_cure",
 ]

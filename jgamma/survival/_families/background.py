@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from jgamma._data import Column, Response, Table, is_table
+from jgamma._data import Column, Response, Table, is_table, warn_of_data
 from jgamma._numerics.arrays import Floats, namespace
 from jgamma._regression import Eta, Wrapper, log1mexp, mixture_quantile, value_of
 
@@ -15,6 +15,7 @@ BACKGROUND = "background"
 _MOST_CHANGES = 1500
 # If the background alone explains this many times the events, it is in another unit of time.
 _TOO_MANY = 5
+_LONG_TABLE = 20  # with more rows than this, a table is meant to cover a lifetime
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,17 @@ def read_background(table: Table, name: Any, response: Response, to_fit: bool) -
     return column.values
 
 
+def refuse_rows_as_table(given: Any, fitted: pd.Series) -> None:
+    """Raise if a Series is the fit's own column, whose row labels would pass for times."""
+    if not (isinstance(given, pd.Series) and fitted.index.is_unique and given.nunique() > 1):
+        return
+    if np.array_equal(given, fitted.reindex(given.index)):
+        raise ValueError(
+            "background is the fitted rows' hazards at exit, but a prediction needs one "
+            "population's hazard at each time; give a table with the columns time and hazard"
+        )
+
+
 class LifeTable(NamedTuple):
     """A hazard that is constant from each of these times until the next, and after the last."""
 
@@ -82,6 +94,20 @@ class LifeTable(NamedTuple):
                 f"{_MOST_CHANGES:,}; give it by the month or the year"
             )
         return cls(time.values[order][is_change], hazard.values[order][is_change])
+
+    def warn_of_units(self, fitted: Floats, end: float) -> None:
+        """Warn if it does not look like the hazards that were fitted, on times up to `end`."""
+        mean, least, most = self.cumulative(np.array(end)) / end, fitted.min(), fitted.max()
+        if len(self.times) > _LONG_TABLE and self.times[-1] < end / 2:
+            warn_of_data(
+                f"background ends at the time {self.times[-1]:g}, but the data run to {end:g}; "
+                "give its times and hazards in the unit of the fitted times"
+            )
+        elif mean > 0 and not least / _TOO_MANY < mean < _TOO_MANY * most:
+            warn_of_data(
+                f"background averages {mean:.2g} over the follow-up, but the fitted rows had "
+                f"{least:.2g} to {most:.2g}; give hazards in the unit of the fitted times"
+            )
 
     def hazard(self, time: Floats) -> Floats:
         """The hazard."""

@@ -197,8 +197,8 @@ def place_knots(knots: int | Sequence[float], response: Response) -> Floats:
             f"times; give fewer, or a list of times strictly between {first:g} and {last:g}"
         )
     raise ValueError(
-        f"knots must be distinct times, not their logs, strictly between the first event at "
-        f"{first:g} and the last at {last:g}"
+        f"knots must be the inner ones alone, and distinct times, not their logs, strictly "
+        f"between the first event at {first:g} and the last at {last:g}"
     )
 
 
