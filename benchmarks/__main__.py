@@ -1,7 +1,7 @@
 """Print the results in Markdown.
 
-Words select rows by name, or one table: likelihoods, link, numpyro, families, fits, nuts,
-posterior, cold, first or growth.
+Words select rows by name, or one table: likelihoods, link, numpyro, families, fits, drought,
+nuts, posterior, cold, first or growth.
 """
 
 import os
@@ -17,6 +17,7 @@ import scipy
 
 from benchmarks.cases import all_cases
 from benchmarks.cold_start import whole_scripts
+from benchmarks.drought import beside_xclim_and_climate_indices
 from benchmarks.families import beside_numpyro, beside_scipy
 from benchmarks.fits import beside_glum_and_scipy
 from benchmarks.fresh import first_calls, growth, whole_nuts_runs
@@ -61,6 +62,7 @@ def main(words: list[str]) -> None:
         "numpyro": beside_numpyro(),
         "families": beside_scipy(),
         "fits": beside_glum_and_scipy(),
+        "drought": beside_xclim_and_climate_indices(),
         "nuts": whole_nuts_runs(),
         "posterior": effective_draws(),
         "rows": beside_peers(words),

@@ -3,7 +3,7 @@
 from jgamma._data.arguments import interval_ends, read_count, read_flag, read_number
 from jgamma._data.basis import coded_basis, in_basis, orthonormal_basis
 from jgamma._data.batch import Batch, Block
-from jgamma._data.codes import find_codes
+from jgamma._data.codes import find_codes, may_be_suspicious
 from jgamma._data.columns import Column, check_aligned, index_of, place
 from jgamma._data.covariate import check_levels, describe_text, read_levels
 from jgamma._data.labels import (
@@ -90,6 +90,7 @@ __all__ = [
     "is_name",
     "is_table",
     "match_rows",
+    "may_be_suspicious",
     "one_thread_at_a_time",
     "orthonormal_basis",
     "place",

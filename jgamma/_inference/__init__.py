@@ -32,6 +32,12 @@ from jgamma._inference.objective import Objective, as_objective
 from jgamma._inference.problem import Fixed, Problem, read_fixed
 from jgamma._inference.profile import profile_limit, warn_of_failed_profile
 from jgamma._inference.progress import progress_bar, with_progress
+from jgamma._inference.return_levels import (
+    BY_EXCESSES,
+    ReturnPeriods,
+    quantile_names,
+    warn_if_contradicted,
+)
 from jgamma._inference.sandwich import sandwich
 from jgamma._inference.search import UNDETERMINED, is_precise, scattered, search
 from jgamma._inference.selection import CRITERIA, choose, ranked
@@ -45,6 +51,7 @@ from jgamma._inference.weibull import (
 )
 
 __all__ = [
+    "BY_EXCESSES",
     "CRITERIA",
     "TRY_POSTERIOR",
     "UNDETERMINED",
@@ -63,6 +70,7 @@ __all__ = [
     "Posterior",
     "PredictorScores",
     "Problem",
+    "ReturnPeriods",
     "ShapeAndScale",
     "Transform",
     "WithoutFailures",
@@ -81,6 +89,7 @@ __all__ = [
     "profile_limit",
     "progress_bar",
     "pytree",
+    "quantile_names",
     "ranked",
     "read_fixed",
     "sandwich",
@@ -90,6 +99,7 @@ __all__ = [
     "static",
     "t_quantile",
     "wald_interval",
+    "warn_if_contradicted",
     "warn_if_unconverged",
     "warn_of_failed_profile",
     "weight_unit",

@@ -7,6 +7,7 @@ from jgamma._regression.batch import ColumnBatch
 from jgamma._regression.by_mean import MEAN_LINKS, by_mean
 from jgamma._regression.dual import Dual, chain, log1mexp, value_of, variables, with_value
 from jgamma._regression.evidence import Evidence, Penalty
+from jgamma._regression.extremes import upper_end
 from jgamma._regression.family import FAR, Eta, Family, StatsFamily, Wrapper, exp, expit
 from jgamma._regression.frailty import FRAILTY, Frailty, WithFrailty, continuing_rows
 from jgamma._regression.gengamma import (
@@ -117,6 +118,7 @@ __all__ = [
     "start_from_logs",
     "triangle_size",
     "triangles",
+    "upper_end",
     "value_of",
     "variables",
     "variance_of",

@@ -59,6 +59,12 @@ class _Extreme(StatsFamily):
         return None
 
 
+@np.errstate(divide="ignore", over="ignore")
+def upper_end(shape: Any, scale: Any, loc: Any = 0) -> Any:
+    """Where the support of either family ends, which is finite for a negative shape."""
+    return loc + scale / np.where(shape < 0, -shape, 0.0)
+
+
 def _gev_arguments(loc: Any, scale: Any, shape: Any) -> dict[str, Any]:
     return {"shape": shape, "loc": loc, "scale": exp(scale)}
 

@@ -41,6 +41,13 @@ class _WithZeros(Wrapper):
     def zeros(self) -> str:
         return self.parameters[-1]
 
+    @property
+    def is_unbounded(self) -> bool:
+        return self.base.is_unbounded
+
+    def boundary_distance(self, eta: Eta) -> Any:
+        return self.base.boundary_distance(self.inner(eta))
+
     def start(self, start: Start) -> None:
         is_zero, is_hurdle = start.sample.upper == 0, self.zeros == "zero"
         self.base.start(start.without(is_zero & is_hurdle))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-__all__ = ["Network", "fulda", "gbsg2", "karate", "rossi"]
+__all__ = ["Network", "fulda", "gbsg2", "karate", "potomac", "rossi"]
 
 _FULDA_AREA_KM2 = 2976.41
 
@@ -40,6 +40,19 @@ def fulda() -> pd.DataFrame:
     table = raw[list(names)].rename(columns=names)
     table.index = pd.DatetimeIndex(pd.to_datetime(raw["date"], format="%d.%m.%Y"), freq="D")
     return table.assign(flow_mm=table["flow_m3s"] * 86.4 / _FULDA_AREA_KM2)
+
+
+def potomac() -> pd.DataFrame:
+    """The Potomac's greatest flow at Point of Rocks, Maryland, in each year from 1895 to 2000.
+
+    Indexed by the water `year`, which ends in September, with `peak_cfs` in cubic feet a second.
+
+    Examples
+    --------
+    >>> int(potomac()["peak_cfs"].idxmax())
+    1936
+    """
+    return _read("potomac.csv", index_col="year")
 
 
 def gbsg2() -> pd.DataFrame:

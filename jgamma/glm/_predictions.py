@@ -7,8 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from jgamma._data import Column, Response, Table, check_limits, read_flag, read_grid, read_points
+from jgamma._data import (
+    Column,
+    Response,
+    Table,
+    check_limits,
+    floor_of,
+    read_flag,
+    read_grid,
+    read_number,
+    read_points,
+)
 from jgamma._formula_fit import (
     Cohort,
     DesignRows,
@@ -18,7 +29,9 @@ from jgamma._formula_fit import (
     RowGroup,
     prediction_index,
 )
+from jgamma._inference import BY_EXCESSES, ReturnPeriods, quantile_names, warn_if_contradicted
 from jgamma._numerics.arrays import Floats, check_choice
+from jgamma._wording import brief
 from jgamma.glm._changes import unit_changes
 
 _CONTRASTS = ("mean", "prob_zero", "quantile", "cdf", "limited_mean")
@@ -72,8 +85,65 @@ class GlmPredictions(Predictions):
         average: bool = False,
         method: str | None = None,
     ) -> pd.DataFrame:
-        """The outcome's quantile, which is 0 if p <= `prob_zero`. Several p add an index level."""
-        return self._prediction("quantile", read_grid("p", p), data, level, method, average)
+        """The outcome's quantile, which is 0 if p <= `prob_zero`. Several p add an index level.
+
+        It gives a `DataWarning` if the count of fitted rows beyond their own contradicts it.
+        """
+        table = self._prediction(
+            "quantile", grid := read_grid("p", p), data, level, method, average
+        )
+        self._warn_if_contradicted(np.ravel(grid), quantile_names(grid))
+        return table
+
+    @np.errstate(all="ignore")
+    def return_level(
+        self,
+        years: Any,
+        data: Any = None,
+        per_year: float = 1,
+        level: float = 0.95,
+        *,
+        threshold: float | None = None,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """The level that would be exceeded once in so many years, if every year were like a row.
+
+        With a trend it is that of the year in `data`. A fit's interval is a profile by default,
+        unless it has robust errors, random effects or smooths, or was saved without its data.
+        The other arguments are as in `mle.ColumnFit.return_level`.
+
+        Examples
+        --------
+        >>> from jgamma import datasets, glm
+        >>> fit = glm.Model("gev", loc="year").fit(datasets.potomac(), "peak_cfs")
+        >>> print(fit.return_level(100, {"year": [2000]}).round(-3))
+           estimate     lower     upper
+        0  401000.0  309000.0  610000.0
+        """
+        periods, fit = ReturnPeriods.read(years, per_year), self._fit
+        shift = 0 if threshold is None else read_number("threshold", threshold)
+        if fit._data and (fit._response.entry > floor_of(fit._layout.base.support)).any():
+            raise ValueError(f"a regression with entry has no return level; {BY_EXCESSES}")
+        if data is None and (needed := fit._layout.needed):
+            raise ValueError(f"the level depends on {brief(sorted(needed))}; give those as data")
+        group, labels = self._group(data, False)
+        index = prediction_index(labels, periods.years if np.ndim(years) else periods.years[0])
+        is_plain = fit.converged and fit.cov_type == "model" and not fit._layout.blocks
+
+        def quantile(p: Floats, method: str | None = None) -> Floats:
+            return (
+                self._table(self._estimand("quantile", [group], p), index, level, method)
+                .to_numpy()
+                .T
+            )
+
+        can_profile = self is fit and fit._data and is_plain
+        rows = quantile(periods.p, method or ("profile" if can_profile else None))
+        self._warn_if_contradicted(periods.p, periods.names)
+        if fit.family == "gpd" or threshold is not None:
+            count = fit.nobs / fit._calibration.weight_unit
+            rows = periods.with_uncertain_rate(rows, lambda p: quantile(p)[0], count, level).clip(0)
+        return pd.DataFrame(rows.T + shift, index, ["estimate", "lower", "upper"])
 
     def cdf(
         self,
@@ -195,6 +265,15 @@ class GlmPredictions(Predictions):
             by a release that did not keep their names. False says that there is no frequency.
         """
         return self._score(*self._observed(data, y=y, frequency=frequency))
+
+    def _warn_if_contradicted(self, p: Floats, names: list[str]) -> None:
+        """Compare each fitted row with its own quantiles, unless random effects have shrunk it."""
+        fit: Any = self._fit
+        if fit._data and fit.converged and not fit._layout.blocks.groups:
+            z = fit.residuals().to_numpy()
+            warn_if_contradicted(
+                fit._response._replace(lower=z, upper=z), scipy.special.ndtri(p), 1 - p, names
+            )
 
     def _at_values(
         self, what: str, name: str, values: Any, data: Any, average: bool, deductible: Any = 0

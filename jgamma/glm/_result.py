@@ -23,7 +23,7 @@ from jgamma._inference import Problem, sandwich, wald_interval, with_errors
 from jgamma._io import Document, fields
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._optimize import Optimum
-from jgamma._regression import GeneralizedGamma, value_of
+from jgamma._regression import GeneralizedGamma, upper_end, value_of
 from jgamma.glm._layout import GlmLayout, has_mean_link
 from jgamma.glm._prediction_interval import predictive_quantiles
 from jgamma.glm._predictions import GlmPredictions
@@ -298,6 +298,22 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         return ", ".join(notes + [f"{key} {n}" for key, n in named.items() if n is not None])
 
     def _checks(self) -> list[str]:
+        return self._dispersion_lines() + self._upper_end_lines()
+
+    def _upper_end_lines(self) -> list[str]:
+        if self.family not in ("gev", "gpd"):
+            return []
+        if not self._data and (self._layout.needed or self._layout.blocks):
+            return ["A row whose shape is negative has an upper end, which is quantile(1, data)."]
+        table = self.parameters()
+        ends = upper_end(table["shape"], table["scale"], table.get("loc", 0))
+        if not len(ends := ends[ends < np.inf]):
+            return []
+        if ends.min() == ends.max():
+            return [f"The upper end is {ends.min():.6g}."]
+        return [f"The fitted rows' upper ends run from {ends.min():.6g} to {ends.max():.6g}."]
+
+    def _dispersion_lines(self) -> list[str]:
         is_scaled = self._calibration.df is not None and self._calibration.widening == 1
         if not is_scaled or self.cov_type != "model" or self._layout.blocks.groups:
             return []

@@ -11,8 +11,8 @@ from jgamma._data import Response
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Indices, Optimum
 from jgamma._regression import FAMILIES, ColumnBatch, search_regression
-from jgamma.mle._families import SPECIAL_CASES
-from jgamma.mle._family import ColumnFamily
+from jgamma.mle._family import SPECIAL_CASES, ColumnFamily
+from jgamma.mle._matching import Matcher
 
 _FEW = 8  # a batch in which a sample fails a check is cut into so many parts
 _PROJECTIONS = 50  # the most Newton steps onto the fixed values
@@ -41,7 +41,9 @@ def failures(which: Indices, check: Callable[[Indices], Any]) -> dict[int, str]:
 
 def check_each(family: ColumnFamily, batch: Response, fixed: Mapping[str, float]) -> None:
     """Raise if the family cannot be fitted to one of the samples."""
-    if family.module is stats.truncgin or family.recode or len(fixed) == len(family.names):
+    if family.is_matched:
+        Matcher.of(family, fixed).check(batch)
+    elif family.module is stats.truncgin or family.recode or len(fixed) == len(family.names):
         family.start(batch, fixed)
     for i in range(len(batch.weights) if family.recode else 0):
         family.recode(batch.take(i))  # type: ignore[misc]
@@ -52,6 +54,8 @@ def search_each(
     family: ColumnFamily, batch: Response, fixed: Mapping[str, float], near: Any = None
 ) -> tuple[Floats, Floats, Optimum]:
     """For samples with no mass at zero: the parameters as rows, the log-likelihoods, the optima."""
+    if family.is_matched:
+        return Matcher.of(family, fixed).each(batch)
     searched, rest = family, dict(fixed)
     special = [name for name, q in SPECIAL_CASES.items() if q == fixed.get("q")]
     if special:  # whose likelihoods need no kernel

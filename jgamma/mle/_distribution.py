@@ -61,6 +61,10 @@ class FittedDistribution(NamedTuple):
         """The density away from any mass at zero, or for counts the probability."""
         return (1 - self.zero) * self._call("pmf" if hasattr(self.module, "pmf") else "pdf", x)
 
+    def log_density(self, x: Floats) -> Floats:
+        """The log of a continuous family's density, without the mass at zero."""
+        return self._call("logpdf", x)
+
     def cdf(self, x: Floats) -> Floats:
         """P[X <= x]."""
         return self.zero * (x >= 0) + (1 - self.zero) * np.exp(self.log_tails(x)[0])
@@ -77,8 +81,10 @@ class FittedDistribution(NamedTuple):
         """The `density` conditional on X > start, for a start above any mass at zero."""
         return self.density(x) / self.sf(np.full_like(x, start))
 
-    def quantile_above(self, start: float, p: Floats) -> Floats:
-        """The `quantile` conditional on X > start, for a start above any mass at zero."""
+    def quantile_above(self, start: float | None, p: Floats) -> Floats:
+        """The `quantile` conditional on X > start, if there is a start above any mass at zero."""
+        if start is None:
+            return self.quantile(p)
         return self.isf((1 - p) * np.exp(self.log_tails(np.full_like(p, start))[1]))
 
     def log_tails(self, x: Floats) -> Floats:

@@ -26,6 +26,7 @@ from jgamma.mle._batch import check_each, failures, search_each
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, ColumnFamily, without_zeros, zero_counts
 from jgamma.mle._fit import describe, merge_fixed, overflow_message
+from jgamma.mle._matching import Matcher, outcome
 from jgamma.mle._sufficient import fit_by_means
 
 # A batch of series holds about this many values.
@@ -118,7 +119,7 @@ class _Results:
     @np.errstate(all="ignore")
     def add(self, block: Block) -> None:
         """Fit these series."""
-        if not self.others and (
+        if not (self.others or self.family.is_matched) and (
             found := fit_by_means(self.family, block.values, self.own_fixed, self.zero_mass)
         ):
             is_done, params, total, counts = found
@@ -152,6 +153,8 @@ class _Results:
             params = np.vstack([params, mass])
         self.estimates[positions, :-1], self.estimates[positions, -1] = params.T, total
         self.converged[positions], self.status[positions] = True, Status.CONVERGED.message
+        if self.family.is_matched:
+            self.status[positions] = outcome(self.family.method, total)
 
     def _read(self, block: Block) -> tuple[Indices, Response] | None:
         """The series that can be fitted, and their values. The others get their status."""
@@ -248,4 +251,6 @@ def _check_settings(
     x = np.arange(1.0, 4) / (1 if family.support == "count" else 4)
     censored, upper = (0 * x, x) if has_both else (None, None)
     SampleColumns.read(x, censored, upper=upper).times(family.support, zero_mass)
+    if family.is_matched:
+        Matcher.of(family, {name: x for name, x in fixed.items() if name != ZERO_MASS})
     family.start(Response(x, x, np.full(3, -np.inf), np.ones(3)), {}, near=fixed)

@@ -9,14 +9,15 @@ import numpy as np
 
 from jgamma import _regression, stats
 from jgamma._data import Response
-from jgamma._inference import TRY_POSTERIOR
+from jgamma._inference import BY_EXCESSES, TRY_POSTERIOR
 from jgamma._numerics.arrays import Floats, check_choice, namespace
 from jgamma._regression import FAR, MAX_ABS_Q, GeneralizedGamma, Start, StatsFamily, exp, expit
 from jgamma._wording import brief
-from jgamma.mle import _pearson3, _student
-from jgamma.mle._family import ColumnFamily
+from jgamma.mle import _logpearson3, _pearson3, _student
+from jgamma.mle._family import SPECIAL_CASES, ColumnFamily
+from jgamma.mle._matching import no_match
 
-METHODS = ("likelihood", "spacings")
+METHODS = ("likelihood", "spacings", "lmoments", "moments")
 
 
 def _as_they_are(**eta: Any) -> tuple[Any, ...]:
@@ -159,6 +160,12 @@ def _diagnose_negbinom(_: Response, theta: Floats) -> str | None:
     )
 
 
+def _diagnose_gpd(sample: Response, theta: Floats) -> str | None:
+    if not (theta[0] > 0 and theta[1] < np.log(sample.entry.min() + 1e-300) - 5):
+        return None
+    return f"With entry the distribution starts at 0, and its scale there runs to 0; {BY_EXCESSES}."
+
+
 def _tweedie_reported(mean: Any, dispersion: Any, power: Any) -> tuple[Any, ...]:
     return mean, dispersion, 1 + expit(power)
 
@@ -228,6 +235,7 @@ FAMILIES = (
     ),
     _student.FAMILY,
     _pearson3.FAMILY,
+    _logpearson3.FAMILY,
     ColumnFamily(stats.poisson, ("rate",), ("rate",), _TABLE["poisson"], _as_they_are),
     ColumnFamily(
         stats.negbinom,
@@ -239,12 +247,10 @@ FAMILIES = (
     ),
     _from_table("tweedie", ("mean", "dispersion", "power"), _tweedie_reported),
     _from_table("gev", ("shape", "loc", "scale")),
-    _from_table("gpd", ("shape", "scale")),
+    _from_table("gpd", ("shape", "scale"))._replace(diagnose=_diagnose_gpd),
     _from_table("loglogistic", ("shape", "scale")),
     _from_table("gompertz", ("shape", "rate")),
 )
-# The special cases of the generalized gamma that have no module, by Prentice's q.
-SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
 
 
 def look_up(
@@ -258,9 +264,12 @@ def look_up(
     wanted = by_name.get("prentice" if implied else str(name))
     if (found := wanted or next((f for f in FAMILIES if f.module is family), None)) is None:
         raise ValueError(
-            f"family must be one of the modules {', '.join(each.name for each in FAMILIES)}, or "
-            f"the name of one, or 'weibull' or 'lognormal', but is {brief(family)}"
+            f"family must be one of {', '.join([*by_name, *SPECIAL_CASES])}, by its name or as a "
+            f"module of stats, but is {brief(family)}"
         )
-    if method == "spacings" and found is not _pearson3.FAMILY:
-        raise ValueError(f"method='spacings' is only for {_pearson3.FAMILY.name}; leave it out")
-    return _pearson3.BY_SPACINGS if method == "spacings" else found, implied
+    found = found._replace(method=method)
+    if method == "spacings" and not found.is_pearson3:
+        raise ValueError("method='spacings' is only for stats.pearson3 and its logs; leave it out")
+    if found.is_matched:
+        return found._replace(diagnose=no_match), implied
+    return _pearson3.by_spacings(found) if method == "spacings" else found, implied

@@ -20,6 +20,7 @@ from jgamma._regression import (
     Strategy,
     expit,
     search_over_q,
+    upper_end,
     value_of,
     variables,
     with_moderate_start,
@@ -27,6 +28,8 @@ from jgamma._regression import (
 )
 
 ZERO_MASS = "zero_mass"
+# The special cases of the generalized gamma that have no module, by Prentice's q.
+SPECIAL_CASES = {"weibull": 1.0, "lognormal": 0.0}
 # The parameters whose estimates pick a branch of the likelihood, such as a sign.
 _BRANCHES = ("power", "rate_a", "rate_b")
 
@@ -51,11 +54,31 @@ class ColumnFamily(NamedTuple):
     strategy: Strategy = search_over_q
     # Gives the rows whose likelihood is maximized in place of the sample's own.
     recode: Callable[[Response], Response] | None = None
+    method: str = "likelihood"
 
     @property
     def name(self) -> str:
         """The module's name, such as `stats.gamma`."""
-        return self.module.__name__.removeprefix("jgamma.")
+        return self.module.__name__.removeprefix("jgamma.").removeprefix("mle._")
+
+    @property
+    def is_pearson3(self) -> bool:
+        """Whether it is Pearson III, of the values or of their logs."""
+        return self.name.endswith("pearson3")
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether it is fitted by moments or L-moments, and not by a search."""
+        return self.method in ("lmoments", "moments")
+
+    def upper_end(self, params: Any) -> Any:
+        """Where the support ends, if that depends on the parameters, and otherwise infinity."""
+        if not self.has_moving_end:
+            return np.inf
+        shape = params["skew"] / 2 if self.is_pearson3 else params["shape"]
+        end = upper_end(shape, params["scale"], params.get("loc", 0))
+        with np.errstate(over="ignore"):
+            return np.exp(end) if self.name == "logpearson3" else end
 
     @property
     def support(self) -> Support:
@@ -65,13 +88,13 @@ class ColumnFamily(NamedTuple):
     @property
     def has_moving_end(self) -> bool:
         """Whether the support may end at a point that depends on the parameters."""
-        return self.module is stats.pearson3 or self.model.edge is not None
+        return self.is_pearson3 or self.model.edge is not None
 
     def needs_distinct_values(self, fixed: Fixed) -> bool:
         """Whether the values must not all be equal, as when more than one parameter is free."""
         values = fixed if isinstance(fixed, Mapping) else {}
         # The coordinates of Pearson III are those of its least and its greatest value.
-        return sum(name not in values for name in self.names) > 1 or self.module is stats.pearson3
+        return sum(name not in values for name in self.names) > 1 or self.is_pearson3
 
     def read_fixed(self, fixed: Fixed, zero_mass: bool) -> dict[str, float]:
         """The argument `fixed` as a dict of valid numbers."""

@@ -26,6 +26,7 @@ from jgamma._optimize import Optimizer, Optimum, Status
 from jgamma._regression import search_regression
 from jgamma.mle._families import look_up
 from jgamma.mle._family import ZERO_MASS, ColumnFamily, without_zeros, zero_counts
+from jgamma.mle._moment_fit import MomentFit
 from jgamma.mle._result import ColumnFit
 from jgamma.mle._without_failures import FitWithoutFailures
 
@@ -43,13 +44,14 @@ def fit(
     entry: Any = None,
     zero_mass: bool = False,
 ) -> ColumnFit:
-    """The maximum-likelihood fit of a distribution to a column, in float64.
+    """The fit of a distribution to a column, in float64; by default by maximum likelihood.
 
     Parameters
     ----------
     family : module or str
         Any family of `stats`, such as `stats.gamma`, or its name. "weibull" and "lognormal" are
         `stats.prentice` with q fixed. For `stats.gammaratio`, fix one of the rates.
+        "logpearson3" takes flows, and has the parameters of Pearson III for their natural logs.
     x : list, array or column
         Values in the family's support. For `stats.truncgin` they are all of one sign.
         With `upper`, the lower bounds; NaN is open, and so is 0 for a positive family.
@@ -64,9 +66,11 @@ def fit(
         "scale". If its shape is fixed, every value may be censored, and the fit is a lower bound.
     optimizer : optax.GradientTransformation, optional
         To run from each start before the Newton steps, which otherwise make the whole search.
-    method : {"likelihood", "spacings"}
-        What to maximize. For `stats.pearson3`, whose likelihood has no maximum with a skew beyond
-        2 in size, the product of spacings is bounded.
+    method : {"likelihood", "spacings", "lmoments", "moments"}
+        The likelihood of a Pearson III has no maximum with a skew beyond 2 in size, but the product
+        of spacings is bounded. The last two match those of the sample, and have bootstrap
+        intervals. They are for exact values, of "gev", "gpd", either Pearson III, the gamma,
+        "weibull", "lognormal" and "loglogistic". Only the shape or skew may then be fixed.
     upper : list, array or column, optional
         Instead of `censored`: the upper bounds, for detection limits and bins. It equals x for an
         exact value, and infinity or NaN is open. The interval leaves out x and includes `upper`.
@@ -101,6 +105,11 @@ def fit(
     fixed = merge_fixed(fixed, implied)
     sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, zero_mass)
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else None
+    if spec.is_matched:
+        if optimizer is not None:
+            raise ValueError(f"method={method!r} has no search; leave out optimizer")
+        check_spread(sample, spec.support)
+        return MomentFit._of(spec, sample, fixed, zero_mass, _index=index)
     if not zero_mass and FitWithoutFailures._suits(sample, fixed):
         return FitWithoutFailures._of(spec, sample, fixed, _index=index)
     check_spread(sample, spec.support, spec.needs_distinct_values(fixed))
@@ -131,6 +140,8 @@ def objective(
     (('shape', 'rate'), (1,))
     """
     (spec, implied), zero_mass = look_up(family, method), read_flag("zero_mass", zero_mass)
+    if spec.is_matched:
+        raise ValueError(f"method={method!r} maximizes nothing, so has no objective; leave it out")
     fixed = merge_fixed(fixed, implied)
     sample = _read(SampleColumns.read(x, censored, weights, upper, entry), spec, zero_mass)
     check_spread(sample, spec.support, spec.needs_distinct_values(fixed))

@@ -11,7 +11,7 @@ gradient. So the quantile is constrained, and the CDF beyond the data inverts qu
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -76,6 +76,12 @@ class ConfidenceIntervals:
 
         # A quantile that lies in the mass at zero is searched upwards from just above 0.
         mass = dist.mass_at_zero() if above is None else 0.0
+        if mass > 0 and self.by_profile and self.family.has_moving_end:
+            # A constrained quantile cannot cross the gap from 0 to the start of the support.
+            wald = replace(self, by_profile=False).quantile(p)
+            if (is_near := wald[1] == 0).any():
+                wald[:, ~is_near] = self.quantile(p[~is_near]) if (~is_near).any() else 0
+                return wald
         at_zero = (p > 0) & (p <= mass)
         above_zero = dist.quantile(np.full_like(p, mass + 1e-6 * (1 - mass)))
         x = np.where(at_zero, above_zero, estimate)
@@ -89,8 +95,8 @@ class ConfidenceIntervals:
             return _step_in_support(x[i], offset * stderr[i], support)
 
         def profile(i: int) -> Floats:
-            if self._has_moving_end and above is None:
-                at_p = functools.partial(_quantities.quantile, logit[i : i + 1])
+            if self.family.has_moving_end:
+                at_p = functools.partial(_quantities.quantile, logit[i : i + 1], above=above)
                 return self._profile(at_p, lambda offset: (at_p, x_at(offset, i)))
 
             def constraint(offset: float) -> tuple[_Quantity, float]:
@@ -151,11 +157,6 @@ class ConfidenceIntervals:
         rows = np.array([value, *(value + stderr * self._offsets(value, stderr, profile))])
         rows[2] = np.where(value == np.inf, np.inf, rows[2])
         return np.exp(rows) if in_logs else rows
-
-    @property
-    def _has_moving_end(self) -> bool:
-        """With a mass at zero, the CDF is constrained all the same."""
-        return self.family.has_moving_end and self.dist.zero == 0
 
     @property
     def _critical_value(self) -> float:
@@ -234,10 +235,13 @@ class ConfidenceIntervals:
 
     def _may_be_outside_support(self, x: Floats) -> Any:
         """Where x is beyond the data, if the support's end moves; everywhere, without the data."""
-        if not (self._has_moving_end and self.fit.converged and self.fit._free_count):
+        if not (self.family.has_moving_end and self.fit.converged and self.fit._free_count):
             return np.zeros(len(x), bool)
         least, greatest = (np.inf, -np.inf) if self.sample is None else data_range(self.sample)
-        return ((x <= least) & (self.family.support == "real")) | (x >= greatest)
+        has_lower_end = self.family.support == "real" or (x > 0) & (
+            self.family.is_pearson3 and not self.dist.zero
+        )
+        return ((x <= least) & has_lower_end) | (x >= greatest)
 
     def _invert_quantiles(self, x: Floats, logit: Floats, stderr: Floats) -> Floats:
         """Limits for the logit of the CDF at x: the p whose quantile's interval ends at x."""

@@ -6,6 +6,7 @@ in order. So for every theta the data are inside the support, however near to it
 passes smoothly through 0.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from jax import Array
 
 from jgamma import stats
 from jgamma._compile import analysis_settings
-from jgamma._data import Response
+from jgamma._data import Response, floor_of
 from jgamma._inference import TRY_POSTERIOR
 from jgamma._numerics.arrays import Floats, is_positive, namespace
 from jgamma._numerics.exponentials import exprel
@@ -75,7 +76,7 @@ class _Member(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Pearson3(Family):
+class Pearson3(Family):
     """For spacings it is not `unbounded`, as no factor of their product can exceed 1."""
 
     unbounded: bool
@@ -110,7 +111,7 @@ class _Pearson3(Family):
         super().prepare(density, tails)
         lifted(_low_or_span, [1.0] * 3, [0], least_order=1, only_prepare=True)
 
-    def _dist(self, eta: Eta) -> _Member:
+    def _dist(self, eta: Eta) -> Any:
         return _Member(*(eta[name] for name in _Member._fields))
 
 
@@ -139,18 +140,18 @@ def _constants(start: Start) -> dict[str, Floats]:
     return {"least": least[..., None], "greatest": greatest[..., None]}
 
 
-def _spacings(sample: Response) -> Response:
+def _spacings(sample: Response, floor: float) -> Response:
     """The rows whose likelihood is the product of spacings (Cheng and Amin 1983).
 
     The factors are the probabilities between neighbouring distinct values, and beyond the outer
     two. Each is raised to the mean of its neighbours' weights, which without ties is 1. A censored
     value contributes its probability.
     """
-    if (sample.entry > -np.inf).any():
+    if (sample.entry > floor).any():
         raise ValueError(
             "method='spacings' takes no entry; give each value's bounds with upper= instead"
         )
-    is_exact = sample.lower == sample.upper
+    is_exact = (sample.lower == sample.upper) & (sample.upper > floor)
     x, _, _, weights = sample.take((sample.weights > 0) & is_exact)
     x, rows = np.unique(x, return_inverse=True)
     if len(x) < 3:
@@ -160,8 +161,10 @@ def _spacings(sample: Response) -> Response:
         )
     # Beyond each extreme counts as one more row, or as the lightest row if that weighs less.
     outside = min(weights.min(), 1)
-    weights, edges = np.r_[outside, np.bincount(rows, weights), outside], np.r_[-np.inf, x, np.inf]
-    gaps = edges[:-1], edges[1:], np.full(len(x) + 1, -np.inf), (weights[:-1] + weights[1:]) / 2
+    weights, edges = np.r_[outside, np.bincount(rows, weights), outside], np.r_[floor, x, np.inf]
+    gaps = edges[:-1], edges[1:], np.full(len(x) + 1, floor), (weights[:-1] + weights[1:]) / 2
+    if floor == 0:  # the one factor more than there are rows would bias a mass at zero
+        gaps[3][:] *= 1 - outside / gaps[3].sum()
     return Response(*map(np.append, gaps, sample.take(~is_exact)))
 
 
@@ -206,7 +209,7 @@ def _diagnose(sample: Response, theta: Floats) -> str | None:
 
 
 _NAMES = ("skew", "loc", "scale")
-_MODEL = _Pearson3(
+_MODEL = Pearson3(
     parameters=_Member._fields[:3],
     links=("identity",) * 3,
     support="real",
@@ -224,6 +227,14 @@ FAMILY = ColumnFamily(
     _diagnose,
     _search,
 )
-BY_SPACINGS = FAMILY._replace(
-    model=replace(_MODEL, unbounded=False), diagnose=None, strategy=search_over_q, recode=_spacings
-)
+
+
+def by_spacings(family: ColumnFamily) -> ColumnFamily:
+    """Either Pearson III, with the product of spacings in place of its likelihood."""
+    model: Any = family.model
+    return family._replace(
+        model=replace(model, unbounded=False),
+        diagnose=None,
+        strategy=search_over_q,
+        recode=functools.partial(_spacings, floor=floor_of(family.support)),
+    )

@@ -1,12 +1,20 @@
 """The posterior of a distribution that was fitted to a column."""
 
+import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jgamma._inference import Posterior, credible_interval
+from jgamma._inference import (
+    BY_EXCESSES,
+    Posterior,
+    ReturnPeriods,
+    credible_interval,
+    quantile_names,
+)
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._distribution import FittedDistribution
 from jgamma.mle._result import ColumnFit, read_limits, read_probabilities, read_values
@@ -21,7 +29,25 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
 
     def quantile(self, p: Any, level: float = 0.95) -> pd.DataFrame:
         """The value below which a fraction p of the distribution lies."""
-        return self._predict(self._distribution.quantile, read_probabilities(p), level)
+        table = self._predict(self._distribution.quantile, index := read_probabilities(p), level)
+        self._fit_at_medians._warn_if_contradicted(
+            table["estimate"].to_numpy(), quantile_names(index)
+        )
+        return table
+
+    @np.errstate(all="ignore")
+    def return_level(
+        self,
+        years: Any,
+        per_year: float = 1,
+        level: float = 0.95,
+        *,
+        threshold: float | None = None,
+    ) -> pd.DataFrame:
+        """The level that is exceeded once in so many years on average, as in `ColumnFit`."""
+        periods = ReturnPeriods.read(years, per_year)
+        rows = self._return_levels(periods, level, None, threshold)
+        return pd.DataFrame(rows.T, periods.years, ["estimate", "lower", "upper"])
 
     def cdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The probability of a value of at most x."""
@@ -51,6 +77,37 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
         return FittedDistribution.of(
             self.fit._family, self.fit._sample, self.draws.to_numpy().T, self._theta.T
         )
+
+    @property
+    def _fit_at_medians(self) -> ColumnFit:
+        return replace(self.fit, params=self.draws.median(), converged=True)
+
+    def _return_levels(
+        self,
+        periods: ReturnPeriods,
+        level: float,
+        _: Any,
+        threshold: float | None,
+        warns: bool = True,
+    ) -> Floats:
+        if self.fit._is_truncated_pareto:
+            raise ValueError(f"entry limits the shapes that a 'gpd' can have; {BY_EXCESSES}")
+
+        def quantile(p: Floats, above: float | None) -> Floats:
+            function = functools.partial(self._distribution.quantile_above, above)
+            return self._predict(function, pd.Index(p), level).to_numpy().T
+
+        return self._fit_at_medians._levels_from(quantile, periods, level, threshold, warns)
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        ends = self.fit._family.upper_end(self.draws)
+        if (median := np.median(ends)) == np.inf:
+            return super()._parts()
+        share = np.mean(ends < np.inf)
+        return [
+            *super()._parts(),
+            f"The upper end is finite in {share:.0%} of the draws, with a median of {median:.6g}.",
+        ]
 
     def _predict(
         self, function: Callable[[Floats], Floats], at: pd.Index, level: float

@@ -1,7 +1,7 @@
 """A fitted distribution's CDF, quantiles and means, each with its gradient.
 
-A gradient has a row for each point, and a column for each parameter. Except for a quantile's, its
-last column is for the mass at zero.
+A gradient has a row for each point, and a column for each parameter. Its last column is for the
+mass at zero.
 """
 
 from collections.abc import Callable
@@ -48,12 +48,34 @@ def logit_cdf_above(
     return np.log(cdf) - log_ratio, gradient, np.exp(log_density - log_sf)[1:] / cdf
 
 
-def quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
-    """The quantile at the probability with this logit, and its gradient."""
+def quantile(
+    logit: Floats, dist: FittedDistribution, above: float | None = None
+) -> tuple[Floats, Floats]:
+    """The quantile at the probability with this logit, given X > `above`, and its gradient."""
+    if above is None and not dist.zero:
+        return _own_quantile(logit, dist)
+    # The family's own upper tail there is the one asked for, times a factor.
+    if above is None:
+        log_factor, d_log_factor = (
+            -np.log1p(-dist.zero),
+            np.r_[0 * dist.params, 1 / (1 - dist.zero)],
+        )
+    else:
+        _, _, (log_factor,), _, d_log_sf = _tails(np.array([above]), dist)
+        d_log_factor = np.append(d_log_sf, 0)
+    log_sf = np.minimum(log_factor - np.logaddexp(0, logit), 0)
+    x, gradient = _own_quantile(np.log(-np.expm1(log_sf)) - log_sf, dist)
+    gradient = gradient - np.outer(
+        np.nan_to_num(np.exp(log_sf - _tails(x, dist)[0]), posinf=0), d_log_factor
+    )
+    return np.where(log_sf < 0, x, above or 0), np.where(log_sf[:, None] < 0, gradient, 0)
+
+
+def _own_quantile(logit: Floats, dist: FittedDistribution) -> tuple[Floats, Floats]:
     log_tail = padded(-np.logaddexp(0, np.abs(logit)), least=_BLOCK)
     upper = padded(logit > 0, least=_BLOCK)
     table = _compiled_quantile(log_tail, upper, dist.params, module=dist.module)[:, : len(logit)]
-    return table[0], table[1:].T
+    return table[0], np.vstack([table[1:], np.zeros(len(logit))]).T
 
 
 def mean(dist: FittedDistribution, in_logs: bool) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """A distribution that was fitted to a column."""
 
-from collections.abc import Collection, Mapping
+import functools
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -27,17 +28,23 @@ from jgamma._inference import (
     Covariance,
     DefaultPrior,
     Problem,
+    ReturnPeriods,
     ShapeAndScale,
+    quantile_names,
+    warn_if_contradicted,
+    warn_if_unconverged,
     weight_unit,
 )
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
 from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import GeneralizedGamma, regression_priors
-from jgamma.mle import _goodness, _pearson3
+from jgamma.mle import _goodness, _logpearson3, _pearson3
 from jgamma.mle._distribution import FittedDistribution
+from jgamma.mle._empirical import from_enough_at_risk
 from jgamma.mle._families import FAMILIES, METHODS, look_up
-from jgamma.mle._family import ZERO_MASS, ColumnFamily
+from jgamma.mle._family import ZERO_MASS, ColumnFamily, without_zeros
 from jgamma.mle._intervals import ConfidenceIntervals
+from jgamma.mle._moments import NAMES
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,7 +54,8 @@ class ColumnFit(ShapeAndScale):
     Each prediction has the columns `estimate`, `lower` and `upper`, and includes any mass at zero.
     Its `method` is "profile" or "wald". The default is the profile, which covers better in the
     tails, unless the errors are robust. Of more than twelve points, twelve are profiled, and the
-    ratio to Wald's interval is interpolated between them.
+    ratio to Wald's interval is interpolated between them. A fit by moments or L-moments has
+    only its bootstrap.
     """
 
     _sample: Response | None  # None if it was loaded from a file of format 1
@@ -58,9 +66,52 @@ class ColumnFit(ShapeAndScale):
 
     @np.errstate(all="ignore")
     def quantile(self, p: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
-        """The value below which a fraction p of the distribution lies."""
+        """The value below which a fraction p of the distribution lies.
+
+        It gives a `DataWarning` if the count of fitted values beyond it contradicts it.
+        """
         index = read_probabilities(p)
-        return _table(self._predictions(level, method).quantile(index.to_numpy()), index)
+        rows = self._predictions(level, method).quantile(index.to_numpy())
+        self._warn_if_contradicted(rows[0], quantile_names(index))
+        return _table(rows, index)
+
+    @np.errstate(all="ignore")
+    def return_level(
+        self,
+        years: Any,
+        per_year: float = 1,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        threshold: float | None = None,
+    ) -> pd.DataFrame:
+        """The level that is exceeded once in so many years on average.
+
+        It is the quantile at ``1 - 1/(years per_year)``, and warns as `quantile` does. The values
+        are taken as peaks over a threshold if the family is "gpd", or with `entry` or `threshold`.
+        The interval then allows for the Poisson error of their number a year.
+
+        Parameters
+        ----------
+        years : float or list of float
+            The return periods.
+        per_year : float
+            How many values a year has: 1 for annual maxima, and for peaks their number over the
+            years of the record. With `entry` it counts those above that.
+        threshold : float, optional
+            For a fit of the excesses over a threshold, that threshold. It is added to the levels.
+
+        Examples
+        --------
+        >>> from jgamma import datasets, mle
+        >>> print(mle.fit("gev", datasets.potomac()["peak_cfs"]).return_level(100).round(-3))
+               estimate     lower     upper
+        years
+        100.0  401000.0  309000.0  610000.0
+        """
+        periods = ReturnPeriods.read(years, per_year)
+        rows = self._return_levels(periods, level, method, threshold)
+        return _table(rows, periods.years)
 
     @np.errstate(all="ignore")
     def cdf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
@@ -133,17 +184,112 @@ class ColumnFit(ShapeAndScale):
         unit = weight_unit(self._data("errors").weights)
         return replace(self, cov=unit * self.cov, _calibration=Calibration(weight_unit=unit))
 
+    def _return_levels(
+        self,
+        periods: ReturnPeriods,
+        level: float,
+        method: str | None,
+        threshold: float | None,
+        warns: bool = True,
+    ) -> Floats:
+        if (
+            self._is_truncated_pareto
+            and threshold is None
+            and self.cov_type == "model"
+            and "scale" not in self.fixed
+        ):
+            # Its scale at 0 must be positive, which would cut off the heavier tails of a profile.
+            from jgamma.mle._fit import fit_sample
+
+            start, seen = from_enough_at_risk(self._data("this"))
+            excesses = Response(*(x - start for x in seen[:3]), seen.weights)
+            fixed = {name: self.params[name] for name in self.fixed if name != ZERO_MASS}
+            warn_if_unconverged(refitted := fit_sample(self._family, excesses, fixed, False))
+            return refitted._return_levels(periods, level, method, start, warns)
+        return self._levels_from(
+            self._predictions(level, method).quantile, periods, level, threshold, warns
+        )
+
+    @property
+    def _is_truncated_pareto(self) -> bool:
+        return self._family.module is stats.gpd and self._threshold[0] is not None
+
+    @functools.cached_property
+    def _threshold(self) -> tuple[float | None, float]:
+        """Any entry from which enough values were seen, and the count of those above it."""
+        if self._sample is not None:
+            start, seen = from_enough_at_risk(self._sample)
+            if start > floor_of(self._family.support):
+                return start, seen.weights.sum()
+        return None, self.nobs
+
+    def _levels_from(
+        self,
+        quantile: Callable[[Floats, float | None], Floats],
+        periods: ReturnPeriods,
+        level: float,
+        threshold: float | None,
+        warns: bool,
+    ) -> Floats:
+        """The rows of `return_level`, from those of a quantile above any entry."""
+        above, count = self._threshold
+        shift = 0 if threshold is None else read_number("threshold", threshold)
+        if above is not None and threshold is not None:
+            raise ValueError("with entry the levels are not of excesses; leave out threshold")
+        rows = quantile(periods.p, above)
+        if warns:
+            self._warn_if_contradicted(rows[0], periods.names, shift)
+        if self._family.module is stats.gpd or above is not None or threshold is not None:
+            estimate = functools.partial(self._distribution.quantile_above, above)
+            rows = periods.with_uncertain_rate(
+                rows, estimate, count / self._calibration.weight_unit, level
+            )
+            rows[1] = np.maximum(rows[1], above or floor_of(self._family.support))
+        return rows + shift
+
+    @np.errstate(all="ignore")
+    def _warn_if_contradicted(self, x: Floats, names: list[str], shift: float = 0) -> None:
+        if self._sample is None or not self.converged:
+            return
+        dist, entry = self._distribution, self._sample.entry
+        is_late = entry > floor_of(self._family.support)
+        seen = np.where(is_late, dist.sf(entry), 1) if is_late.any() else 1
+        chances = (np.minimum(tail / seen, 1) for tail in dist.sf(x))
+        names = [f"{name} of {value + shift:.4g}" for name, value in zip(names, x, strict=True)]
+        warn_if_contradicted(self._sample, x, chances, names)
+
+    @property
+    def _upper_end(self) -> float:
+        return float(self._family.upper_end(self.params))
+
+    def _checks(self) -> list[str]:
+        lines, end = [], self._upper_end
+        if self._family.name == "logpearson3":
+            mean, sd = self.params[["loc", "scale"]] / np.log(10)
+            lines.append(f"loc and scale are of natural logs; to base 10, {mean:.5g} and {sd:.5g}.")
+        if end < np.inf and self._sample is not None:
+            largest = _pearson3.data_range(self._sample)[1]
+            gap = f"{100 * abs(end / largest - 1):.3g}% " if largest > 0 else ""
+            side = "above" if end >= largest else "BELOW"
+            lines.append(
+                f"The upper end is {end:.6g}, {gap}{side} the largest value, {largest:.6g}."
+            )
+        return lines
+
     def _extend_priors(self, priors: Any) -> Any:
-        if self._family.module is not stats.pearson3 or not isinstance(priors, Mapping | None):
+        if not (self._family.is_pearson3 and isinstance(priors, Mapping | None)):
             return priors
+        sample = without_zeros(self._data("a posterior"), ZERO_MASS in self.params)
+        if self._family.name == "logpearson3":
+            sample = _logpearson3.in_logs(sample.take(sample.weights > 0))
         if (not self.converged or self._method == "spacings") and _pearson3.has_no_posterior(
-            self._data("a posterior"), self.params["skew"]
+            sample, self.params["skew"]
         ):
             raise ValueError(
                 "with values tied at the end of its support, Pearson III has no posterior; "
                 "if they were rounded, give their bounds with upper=, and fit again"
             )
-        natural = _pearson3.natural_priors(self._data("a posterior"))
+        natural = _pearson3.natural_priors(sample)
         defaults = {name: prior for name, prior in natural.items() if name not in self.fixed}
         return defaults | dict(priors or {})
 
@@ -193,8 +339,8 @@ class ColumnFit(ShapeAndScale):
         (line,), sample = super()._heading(), self._sample
         if self._special_case:
             line = line.replace(",", f" ({self._special_case}),", 1)
-        if self._method == "spacings":
-            line += ", by the maximum product of spacings"
+        if words := (NAMES | {"spacings": "the maximum product of spacings"}).get(self._method):
+            line += f", by {words}"
         if sample is None:
             return [line]
         floor = floor_of(self._family.support)
@@ -235,6 +381,9 @@ class ColumnFit(ShapeAndScale):
         shared, names = super()._fields_from(content), [family.name for family in FAMILIES]
         method = fields.choice(content, "method", METHODS)
         family = look_up(fields.choice(content, "model", names), method)[0]
+        require(
+            family.is_matched == (cls._kind == "mle.MomentFit"), "its method is of another kind"
+        )
         extra = (ZERO_MASS,) if ZERO_MASS in content["names"] else ()
         require(
             tuple(content["names"]) == family.names + extra

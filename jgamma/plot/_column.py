@@ -9,6 +9,7 @@ import scipy
 
 from jgamma import mle
 from jgamma._data import Response, SampleColumns, floor_of, interval_ends, read_number
+from jgamma._inference import ReturnPeriods
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._family import ZERO_MASS
 from jgamma.plot._axes import BAND, DATA, GUIDE, Axes, axes, band_name, fit_of, name_of
@@ -129,6 +130,7 @@ def return_level(
     fit: mle.Fit | mle.ColumnPosterior,
     *,
     per_year: float = 1,
+    threshold: float | None = None,
     longest: float | None = None,
     level: float = 0.95,
     method: str | None = None,
@@ -136,16 +138,16 @@ def return_level(
 ) -> Axes:
     """The level that is exceeded once in so many years on average, with its band and the data.
 
-    The level for T years is ``fit.quantile(1 - 1/(T per_year))``, which takes the values as
-    independent. With `entry`, as for peaks over a threshold, it is the quantile of the values above
-    that, and `per_year` counts only those.
+    The curve and the band are those of the fit's own `return_level`.
 
     Parameters
     ----------
     fit : mle.Fit or mle.ColumnPosterior
         From `mle.fit`.
     per_year : float
-        How many values a year has: 1 for annual maxima, and 365.25 for daily ones.
+        How many values a year has: 1 for annual maxima, and for peaks their number over the years.
+    threshold : float, optional
+        For a fit of the excesses over a threshold, that threshold.
     longest : float, optional
         The longest return period, in years; by default ten times the record, and at least 100.
     level : float
@@ -159,16 +161,14 @@ def return_level(
     longest = max(10 * fit.nobs / per_year, 100) if longest is None else longest
     years = np.geomspace(shortest, read_number("longest", longest, above=shortest), 60)
     steps = None if fit._sample is None else _steps_of(fit._sample, fit).shown()
-    entry, p = None if steps is None else steps.entry, 1 - 1 / (years * per_year)
-    if result is fit:
-        with np.errstate(all="ignore"):
-            curve, lower, upper = fit._predictions(level, method).quantile(p, entry)
-    else:
-        curve, lower, upper = _curve(result, "quantile", entry, p, level)
+    entry, periods = None if steps is None else steps.entry, ReturnPeriods.read(years, per_year)
+    with np.errstate(all="ignore"):  # the picture itself shows where the record disagrees
+        curve, lower, upper = result._return_levels(periods, level, method, threshold, warns=False)
+    values = np.zeros(0) if steps is None else steps.ends + (threshold or 0)
     ax = axes(ax)
     colour = ax.semilogx(years, curve, label=_name(fit) + _condition_label(entry))[0].get_color()
     top = np.fmin(np.nanmax(upper, initial=curve[-1]), 2 * curve[-1] - curve[0])
-    top = top if steps is None else steps.ends.max(initial=top)
+    top = values.max(initial=top)
     ax.fill_between(
         years,
         lower,
@@ -178,14 +178,8 @@ def return_level(
         **BAND,
     )
     if steps is not None:
-        periods = 1 / (per_year * (1 - steps.positions))
-        ax.plot(
-            periods[periods >= shortest],
-            steps.ends[periods >= shortest],
-            ".",
-            color=DATA,
-            label="data",
-        )
+        seen = 1 / (per_year * (1 - steps.positions))
+        ax.plot(seen[seen >= shortest], values[seen >= shortest], ".", color=DATA, label="data")
     bottom = np.nanmin(np.where(np.isfinite(lower), lower, curve), initial=curve[0])
     ax.set(xlabel="return period, years", ylabel="return level", xlim=years[[0, -1]])
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.05 * (top - bottom))

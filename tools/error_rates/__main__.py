@@ -7,7 +7,16 @@ import math
 import sys
 import warnings
 
-from tools.error_rates import abtest, families, groups, lifetimes, regression, series, smooths
+from tools.error_rates import (
+    abtest,
+    families,
+    floods,
+    groups,
+    lifetimes,
+    regression,
+    series,
+    smooths,
+)
 
 
 def percent(share: float, places: int = 1) -> str:
@@ -35,6 +44,9 @@ def main(repeats: int = 1000) -> None:
         print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)
     print("\n| design | true null rejected | the interval covers | no maximum |\n|---|--:|--:|--:|")
     for words, *shares in lifetimes.rows(repeats):
+        print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)
+    print("\n| design | likelihood | L-moments | moments |\n|---|--:|--:|--:|")
+    for words, *shares in floods.rows(repeats // 2):
         print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)
     print("\n| curve | the band covers | the test rejects | error over mgcv's |\n|---|--:|--:|--:|")
     for words, covered, rejected, error in smooths.rows(repeats):
