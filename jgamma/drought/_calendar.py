@@ -81,7 +81,7 @@ def _read_period(calibration: Any, first: int, last: int) -> tuple[int, int]:
         is_slice = isinstance(calibration, slice)
         start, end = (calibration.start, calibration.stop) if is_slice else calibration
         ends = [
-            default if given is None else _number(pd.Period(str(given)).asfreq("M", side))
+            default if given is None else _number(pd.Period(str(given).zfill(4)).asfreq("M", side))
             for given, side, default in ((start, "start", first), (end, "end", last))
         ]
     except (TypeError, ValueError):

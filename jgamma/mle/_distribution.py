@@ -75,7 +75,8 @@ class FittedDistribution(NamedTuple):
 
     def quantile(self, p: Floats) -> Floats:
         """The least x with a `cdf` of at least p."""
-        return self._call("ppf", np.maximum((p - self.zero) / (1 - self.zero), 0))
+        x = self._call("ppf", np.maximum((p - self.zero) / (1 - self.zero), 0))
+        return np.where((p <= self.zero) & (self.zero > 0), 0, x)  # the rest may start above 0
 
     def density_above(self, start: float, x: Floats) -> Floats:
         """The `density` conditional on X > start, for a start above any mass at zero."""

@@ -112,7 +112,7 @@ class Matcher:
             drawn[:2] = centre[:2] + share * (drawn[:2] - centre[:2])
             drawn[2] = centre[2] * (drawn[2] / centre[2]) ** share
         params = np.array(matching.params(*drawn))
-        return params[:, np.isfinite(params).all(axis=0)]
+        return params[:, np.isfinite(params).all(axis=0) & (drawn[2] > 0)]
 
     def _observed(self, batch: Response) -> Summary:
         is_used = batch.weights > 0

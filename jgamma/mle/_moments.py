@@ -128,8 +128,9 @@ class Matching(NamedTuple):
 
         def excess(shapes: Floats, rows: Any) -> Floats:
             # At an extreme shape, simulated values can all round to the end of the support.
-            ratio = self._ratio(summary(shapes, rows))
-            return np.where(np.isfinite(ratio), ratio, 1e6 * shapes) - wanted[rows]
+            ratio = self._ratio(found := summary(shapes, rows))
+            is_sound = np.isfinite(ratio) & (found[1] > 1e-10 * np.abs(found[0]))
+            return np.where(is_sound, ratio, 1e6 * shapes) - wanted[rows]
 
         if shape is None:
             ends = self.shapes[0], highest

@@ -36,6 +36,7 @@ FITS = {
         TRIAL, "time", "cens"
     ),
     "zeros": lambda: mle.fit("weibull", RAIN[:150], zero_mass=True),
+    "floods": lambda: mle.fit("logpearson3", RAIN[:60], zero_mass=True, method="moments"),
     "glm": lambda: glm.Model(mean="bs(temp_c, df=3) + offset(log_flow)", zero="temp_c").fit(
         RIVER[:150].eval("log_flow = log(flow_mm)"), "precip_mm"
     ),
