@@ -41,6 +41,7 @@ nav:
       - abtest.md
       - garma.md
       - rivers.md
+      - floods.md
       - plots.md
       - results.md
   - Numerics:
@@ -62,5 +63,6 @@ nav:
       - api/abtest.md
       - api/garma.md
       - api/dkr.md
+      - api/drought.md
       - api/plot.md
       - api/datasets.md

@@ -21,7 +21,8 @@ _CHUNKED = """
 import time, dask.array, pandas, xarray
 from jgamma import drought
 values = dask.array.random.default_rng(0).gamma(2, 30, ({months}, {cells}), chunks=(-1, 2500))
-grid = xarray.DataArray(values, {{"time": pandas.date_range("1981", periods={months}, freq="MS")}}, ("time", "cell"))
+dates = pandas.date_range("1981", periods={months}, freq="MS")
+grid = xarray.DataArray(values, {{"time": dates}}, ("time", "cell"))
 start = time.perf_counter()
 (drought.{index}(grid) < -1).mean("cell").compute()
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
@@ -30,14 +31,16 @@ print(f"{{int(peak) / 1e3:.0f}} | {{time.perf_counter() - start:.1f}}")
 
 
 def beside_xclim_and_climate_indices() -> Iterator[str]:
-    yield f"| {SIDE**2:,} cells of {len(TIME) // 12} years | peer | ours, s | peer, s | speed (quartiles) |"
+    size = f"{SIDE**2:,} cells of {len(TIME) // 12} years"
+    yield f"| {size} | peer | ours, s | peer, s | speed (quartiles) |"
     yield "|---|---|--:|--:|--:|"
     with warnings.catch_warnings(action="ignore"):
         for case in _cases():
             timing = measure(case)
             low, ratio, high = timing.ratios
             seconds = " | ".join(f"{ns * SIDE**2 / 1e9:.3g}" for ns in (timing.ours, timing.peer))
-            yield f"| {case.work} | {case.peer_name} | {seconds} | {ratio:.1f}x ({low:.1f} to {high:.1f}) |"
+            speed = f"{ratio:.1f}x ({low:.1f} to {high:.1f})"
+            yield f"| {case.work} | {case.peer_name} | {seconds} | {speed} |"
     yield "\n| in dask chunks | cells | the process's peak, MB | seconds |\n|---|--:|--:|--:|"
     for index in "spi", "spei":
         for cells in 10**4, 10**5:
@@ -47,10 +50,10 @@ def beside_xclim_and_climate_indices() -> Iterator[str]:
 
 
 def _cases() -> Iterator[Case]:
+    logging.disable(logging.WARNING)
     from climate_indices import compute, indices
     from xclim import compute as xclim
 
-    logging.disable(logging.WARNING)
     rng, shape = np.random.default_rng(0), (len(TIME), SIDE, SIDE)
     season = 1 + 0.5 * np.sin(np.arange(len(TIME)) * np.pi / 6)[:, None, None]
     rain = rng.gamma(rng.uniform(1, 5, shape[1:]), 30 * season, shape) * (rng.random(shape) > 0.03)
@@ -86,7 +89,7 @@ def _cases() -> Iterator[Case]:
         partial(indices.spei, rain, demand, distribution=kinds.loglogistic, **shared),
         _agree,
     )
-    # xclim fits each month of each cell in a loop, so it gets a hundredth of them, and its fastest method.
+    # xclim fits each month of each cell in a loop, so it gets few cells and its fastest method.
     options = {"freq": None, "window": SCALE, "method": "APP"}
     peer = partial(
         xclim.standardized_precipitation_index,
@@ -107,6 +110,6 @@ def _cases() -> Iterator[Case]:
 
 
 def _agree(ours: xr.DataArray, peer: np.ndarray, within: float = 0.002) -> None:
-    """The peers approximate the gamma's estimates and have other bounds, and xclim's SPEI has another fit."""
+    """The peers approximate a gamma's estimates, and xclim's SPEI is fitted in another way."""
     peer = np.asarray(peer)[SCALE:].clip(-3, 3)
     assert np.abs(ours.to_numpy()[SCALE:, : peer.shape[1]].clip(-3, 3) - peer).mean() < within

@@ -19,7 +19,7 @@ from jgamma.distributions import Censored, PrenticeGamma
 
 START = {"intercept": 7.0, "therapy": 0.0, "log sigma": 0.0, "q": 0.0}
 STEPS = 500
-DAYS_A_YEAR = 365.25
+YEARS, HEAVY = 10, 15  # the length of the record, and the mm of rain above which a day is a peak
 
 
 def lifetime(params: dict[str, jax.Array], treated: np.ndarray, censored: np.ndarray) -> Censored:
@@ -80,7 +80,7 @@ def fit_trial() -> tuple[pd.DataFrame, int]:
 
 
 def fit_rain() -> mle.ColumnFit:
-    """From the choice of a family to the rain that falls once in a hundred years."""
+    """The choice of a family for the rain of an ordinary day."""
     print("\nDaily rain on the Fulda, 1979-1988, in mm; a third of the days are dry\n", flush=True)
     rain = datasets.fulda()["precip_mm"]
     as_exact = mle.fit(mle.compare(rain, zero_mass=True).index[0], rain, zero_mass=True)
@@ -96,25 +96,31 @@ def fit_rain() -> mle.ColumnFit:
     families = mle.compare(**bounds)
     fit = mle.fit(families.index[0], **bounds)
     print(families.round(1), fit, fit.goodness_of_fit().round(3), sep="\n\n")
-
-    years = pd.Index([2, 10, 100], name="return period, years")
-    levels = fit.quantile(1 - 1 / (DAYS_A_YEAR * years)).set_axis(years)
-    print(f"\nA day's rain in mm, with 95% profile intervals\n{levels.round(1)}", flush=True)
     return fit
 
 
-def draw(fit: mle.ColumnFit) -> pyplot.Figure:
+def fit_storms() -> mle.ColumnFit:
+    """A design rain comes from the heaviest days alone, since the bulk would outweigh them."""
+    rain = datasets.fulda()["precip_mm"]
+    storms = mle.fit("gpd", rain[rain > HEAVY] - HEAVY)
+    levels = storms.return_level([2, 10, 100], storms.nobs / YEARS, threshold=HEAVY)
+    print(f"\nThe excesses over {HEAVY} mm: {storms}")
+    print(f"\nA day's rain in mm, with 95% profile intervals\n{levels.round(1)}", flush=True)
+    return storms
+
+
+def draw(fit: mle.ColumnFit, storms: mle.ColumnFit) -> pyplot.Figure:
     figure, (left, middle, right) = pyplot.subplots(1, 3, figsize=(13, 4), layout="constrained")
     plot.density(fit, rain := datasets.fulda()["precip_mm"], ax=left)
     plot.qq(fit, rain, ax=middle)
-    plot.return_level(fit, per_year=DAYS_A_YEAR, ax=right)
+    plot.return_level(storms, per_year=storms.nobs / YEARS, threshold=HEAVY, ax=right)
     return figure
 
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     fit_trial()
-    figure = draw(fit_rain())
+    figure = draw(fit_rain(), fit_storms())
     Path("pictures").mkdir(exist_ok=True)
     figure.savefig(path := Path("pictures", "rain.png").resolve(), dpi=110)
     print(f"\nSaved {path}")

@@ -37,7 +37,7 @@ def row(printed, label):
     return [float(x) for x in re.search(rf"^{label} +(-?\d.*)", printed, re.MULTILINE)[1].split()]
 
 
-@pytest.mark.parametrize("name", ["five_curves", "river", "series"])
+@pytest.mark.parametrize("name", ["five_curves", "floods", "river", "series"])
 def test_a_picture_is_saved_where_the_example_says(name, tmp_path):
     run_and_draw(name, tmp_path)
 

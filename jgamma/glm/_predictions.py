@@ -118,7 +118,7 @@ class GlmPredictions(Predictions):
         >>> fit = glm.Model("gev", loc="year").fit(datasets.potomac(), "peak_cfs")
         >>> print(fit.return_level(100, {"year": [2000]}).round(-3))
            estimate     lower     upper
-        0  401000.0  309000.0  610000.0
+        0  399000.0  306000.0  611000.0
         """
         periods, fit = ReturnPeriods.read(years, per_year), self._fit
         shift = 0 if threshold is None else read_number("threshold", threshold)

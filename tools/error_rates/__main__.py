@@ -46,7 +46,7 @@ def main(repeats: int = 1000) -> None:
     for words, *shares in lifetimes.rows(repeats):
         print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)
     print("\n| design | likelihood | L-moments | moments |\n|---|--:|--:|--:|")
-    for words, *shares in floods.rows(repeats // 2):
+    for words, *shares in floods.rows(repeats):
         print(f"| {' | '.join([words, *map(percent, shares)])} |", flush=True)
     print("\n| curve | the band covers | the test rejects | error over mgcv's |\n|---|--:|--:|--:|")
     for words, covered, rejected, error in smooths.rows(repeats):

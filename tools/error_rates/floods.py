@@ -97,9 +97,8 @@ def coverage(trial: Trial, method: str, truth: float, repeats: int) -> float:
 
 
 def rows(repeats: int) -> Iterator[tuple[Any, ...]]:
-    """The coverage by each method."""
+    """The coverage by each method. A profile is slow, so the likelihood has the fewest samples."""
+    counts = dict(zip(METHODS, (repeats // 4, repeats // 2, repeats // 2), strict=True))
     for words, methods, trial, truth in designs():
-        yield (
-            words,
-            *(coverage(trial, m, truth, repeats) if m in methods else np.nan for m in METHODS),
-        )
+        found = {method: coverage(trial, method, truth, counts[method]) for method in methods}
+        yield words, *(found.get(method, np.nan) for method in METHODS)
