@@ -33,6 +33,7 @@ def by_scipy(rain, scale, period=slice(None), share=0.5):
     def scores(month):
         fitted = month[period].dropna()
         mass, params = (fitted == 0).mean(), scipy.stats.gamma.fit(fitted[fitted > 0], floc=0)
+        month = month if mass else month.replace(0, rain[rain > 0].min() / 2)
         p = np.where(
             month == 0, share * mass, mass + (1 - mass) * scipy.stats.gamma.cdf(month, *params)
         )
@@ -65,6 +66,18 @@ def test_a_symmetric_balance_is_logistic():
 def test_what_the_calibration_never_saw_is_at_the_bound(index):
     rain = (RAIN + 1e4).mask(T == 470, 0).mask(T == 471, 1e8)
     assert index(rain, 1, (1981, 2010)).iloc[469:471].tolist() == [-5, 5]
+
+
+def test_the_first_dry_month_and_the_first_wet_one_are_rare_but_not_impossible():
+    rain = pd.Series(np.random.default_rng(0).exponential(20, 480).round() + 1, MONTHS).mask(
+        T % 12 == 1, 0
+    )
+    found = spi(rain.mask(T == 470, 0).mask(T == 469, 1), 1, (1981, 2010))
+    params = scipy.stats.gamma.fit(rain[1:360:12], floc=0)
+    assert found.iloc[469] == pytest.approx(
+        scipy.stats.norm.ppf(scipy.stats.gamma.cdf(0.5, *params))
+    )
+    assert found.iloc[468] == pytest.approx(scipy.stats.norm.isf(0.5 / 31))
 
 
 def test_a_desert_has_finite_scores_and_no_rain_is_never_wet():

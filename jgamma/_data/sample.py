@@ -78,7 +78,8 @@ class SampleColumns(NamedTuple):
             raise ValueError("this family has its own mass at zero; leave out zero_mass")
         if zero_mass and floor != 0:
             raise ValueError(
-                "zero_mass is for a family of positive amounts or proportions; leave it out"
+                "zero_mass is for a family of positive amounts or proportions; fit one, such as "
+                "'logpearson3' for floods, or leave it out if 0 is an ordinary value"
             )
         if self.upper is None:
             low = high = values_in(self.x, support, zero_mass)

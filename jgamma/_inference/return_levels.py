@@ -24,14 +24,21 @@ class ReturnPeriods(NamedTuple):
     per_year: float
 
     @classmethod
-    def read(cls, years: Any, per_year: Any) -> Self:
-        """From a user's arguments."""
-        rate = read_number("per_year", per_year, above=0)
+    def read(cls, years: Any, per_year: Any, peaks: float | None = None) -> Self:
+        """From a user's arguments. `peaks` is the count of a fit that can only be of peaks."""
+        if peaks and per_year is None:
+            raise ValueError(f"peaks need per_year: give {peaks:g} / the years of the record")
+        rate = read_number("per_year", 1 if per_year is None else per_year, above=0)
+        if peaks and peaks < rate:
+            warn_of_data(
+                f"at per_year={rate:g} the {peaks:g} peaks would span under a year; it counts the "
+                "peaks alone, not all the values that were measured"
+            )
         column = Column.read("years", [years] if np.ndim(years) == 0 else years)
         column.reject(
             column.finite() * rate <= 1,
             f"not above {1 / rate:.3g}, the time between two values",
-            "give a return period in years, such as 100, and not a probability",
+            "give a return period and not a probability, and check that per_year is for a year",
         )
         return cls(pd.Index(column.values, name="years"), rate)
 

@@ -34,7 +34,7 @@ class Calendar(NamedTuple):
         if first <= months.min() - 12 or last >= months.max() + 12:
             warn_of_data(
                 f"calibration runs from {_month(first)} to {_month(last)}, but {name} only from "
-                f"{record}, so {years} years were used; give a period within the record"
+                f"{record}, so at most {years} years were used; give a period within the record"
             )
         every = np.arange(origin := months.min() // 12 * 12, months.max() // 12 * 12 + 12)
         return cls(labels, months - origin, ((first <= every) & (every <= last)).reshape(-1, 12))
@@ -54,7 +54,8 @@ def _read_months(name: str, labels: pd.Index) -> np.ndarray:
         raise ValueError(
             f"{name} needs a date for each month, as its index, in a column, or as columns named "
             f"year and month; for a Series, use {name}.set_axis(pd.period_range('1980-01', "
-            f"periods=len({name}), freq='M')), with its own first month"
+            f"periods=len({name}), freq='M')), with its own first month. Stack a table of years by "
+            "months into a Series first"
         )
     months = np.asarray(dates.year * 12.0 + dates.month - 1)
     if (is_bad := np.isnan(months)).any():
@@ -63,7 +64,7 @@ def _read_months(name: str, labels: pd.Index) -> np.ndarray:
         )
     if (is_repeated := pd.Index(months).duplicated()).any():
         remedy = (
-            "sum it by month first, as with resample('MS').sum(min_count=28) for days"
+            "sum it by month first, with NaN for a month that lacks any of its days"
             if dates.is_unique
             else "drop the repeats, or pivot to a column for each station"
         )
@@ -80,9 +81,10 @@ def _read_period(calibration: Any, first: int, last: int) -> tuple[int, int]:
     try:
         is_slice = isinstance(calibration, slice)
         start, end = (calibration.start, calibration.stop) if is_slice else calibration
+        ends: Any = (start, "start", first), (end, "end", last)
         ends = [
             default if given is None else _number(pd.Period(str(given).zfill(4)).asfreq("M", side))
-            for given, side, default in ((start, "start", first), (end, "end", last))
+            for given, side, default in ends
         ]
     except (TypeError, ValueError):
         raise ValueError(

@@ -24,7 +24,7 @@ class Index:
     name: str  # of the user's argument
     scale: int
     calendar: Calendar
-    score: Callable[[Floats, Floats], Floats]
+    score: Callable[..., Floats]
     is_amount: bool
 
     def __call__(self, values: np.ndarray, labels: Sequence[Any] | None = None) -> Floats:
@@ -63,8 +63,10 @@ class Index:
         is_enough = (is_seen.any(axis=1).sum(axis=0) >= FEWEST_YEARS) & (
             (~np.isnan(fitted)).sum(axis=0) >= _FEWEST_SUMS
         )
-        scores = self.score(sums.reshape(len(sums), -1), fitted.reshape(len(fitted), -1))
-        scores = scores.reshape(sums.shape)
+        given = [x.reshape(len(x), -1) for x in (sums, fitted)]
+        if self.is_amount:
+            given.append(np.tile(np.where(values > 0, values, np.inf).min(axis=0), 12))
+        scores = self.score(*given).reshape(sums.shape)
         scores[:, ~is_enough] = np.nan
         is_short = np.isnan(scores).all(axis=0).any(axis=0) & ~np.isnan(values).all(axis=0)
         return scores.reshape(monthly.shape)[months], is_short
@@ -75,7 +77,7 @@ class Index:
         """The values as floats, and the first series with what looks like a code for missing."""
         values = given.astype(float)
 
-        def column(i: int) -> Column:
+        def column(i: Any) -> Column:
             within = "" if labels is None else f", in {labels[i]!r}"
             return Column(self.name, values[:, i], self.calendar.labels, within)
 

@@ -81,7 +81,7 @@ def _apply(
     data: Any,
     scale: Any,
     calibration: Any,
-    score: Callable[[Floats, Floats], Floats],
+    score: Callable[..., Floats],
 ) -> Any:
     if (scale := read_count("scale", scale, 1)) > _LONGEST_SCALE:
         raise ValueError(f"scale is in months, and at most {_LONGEST_SCALE}, but is {scale}")

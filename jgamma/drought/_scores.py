@@ -40,8 +40,11 @@ _RANGE = 1 / np.hypot([_LOGIT, 0], np.pi)
 _RATIO = Chebyshev.interpolate(_ratio, 24, _RANGE).convert(_RANGE, Polynomial)
 
 
-def gamma_scores(sums: Floats, fitted: Floats, zero_share: float) -> Floats:
-    """By the gamma's likelihood, with a mass at zero. A zero scores at this share of that mass."""
+def gamma_scores(sums: Floats, fitted: Floats, least: Floats, zero_share: float) -> Floats:
+    """By the gamma's likelihood, with a mass at zero. A zero scores at this share of that mass.
+
+    If no fitted sum is 0, a zero is half of `least`, the smallest amount that was ever recorded.
+    """
     wet, dry = (fitted > 0).sum(axis=0), (fitted == 0).sum(axis=0)
     shape, rate = np.full((2, len(wet)), np.nan)
     found: Any = fit_by_means(look_up("gamma")[0], fitted.T, {}, zero_mass=True)
@@ -49,7 +52,10 @@ def gamma_scores(sums: Floats, fitted: Floats, zero_share: float) -> Floats:
     if (is_arid := (dry > 0) & ((wet < _FEWEST_WET) | np.isnan(shape))).any():
         mean = np.nansum(fitted[:, is_arid], axis=0) / wet[is_arid]
         shape[is_arid], rate[is_arid] = 1, np.where(mean > 0, 1 / mean, 1)
-    return _gamma(sums * rate, shape, dry / (dry + wet), shared=[np.float64(zero_share)])[0]
+    x = np.where((sums == 0) & (dry == 0), least / 2, sums) * rate
+    # Rain in a month that never had any is the wettest of one year more, whatever its amount.
+    x[:, wet == 0] = np.sign(x[:, wet == 0]) * np.log(2)
+    return _gamma(x, shape, dry / (dry + np.maximum(wet, 1)), shared=[np.float64(zero_share)])[0]
 
 
 def loglogistic_scores(sums: Floats, fitted: Floats) -> Floats:

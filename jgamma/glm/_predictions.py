@@ -100,7 +100,7 @@ class GlmPredictions(Predictions):
         self,
         years: Any,
         data: Any = None,
-        per_year: float = 1,
+        per_year: float | None = None,
         level: float = 0.95,
         *,
         threshold: float | None = None,
@@ -120,10 +120,14 @@ class GlmPredictions(Predictions):
            estimate     lower     upper
         0  399000.0  306000.0  611000.0
         """
-        periods, fit = ReturnPeriods.read(years, per_year), self._fit
+        fit = self._fit
+        are_peaks = fit.family == "gpd" or threshold is not None
+        periods = ReturnPeriods.read(years, per_year, fit.nobs if are_peaks else None)
         shift = 0 if threshold is None else read_number("threshold", threshold)
         if fit._data and (fit._response.entry > floor_of(fit._layout.base.support)).any():
             raise ValueError(f"a regression with entry has no return level; {BY_EXCESSES}")
+        if are_peaks and fit._layout.base.support != "positive":
+            raise ValueError("this is not a fit of positive excesses; leave out threshold")
         if data is None and (needed := fit._layout.needed):
             raise ValueError(f"the level depends on {brief(sorted(needed))}; give those as data")
         group, labels = self._group(data, False)
@@ -140,7 +144,7 @@ class GlmPredictions(Predictions):
         can_profile = self is fit and fit._data and is_plain
         rows = quantile(periods.p, method or ("profile" if can_profile else None))
         self._warn_if_contradicted(periods.p, periods.names)
-        if fit.family == "gpd" or threshold is not None:
+        if are_peaks:
             count = fit.nobs / fit._calibration.weight_unit
             rows = periods.with_uncertain_rate(rows, lambda p: quantile(p)[0], count, level).clip(0)
         return pd.DataFrame(rows.T + shift, index, ["estimate", "lower", "upper"])

@@ -97,7 +97,7 @@ def smoothed_hazard(sample: Response) -> tuple[Floats, Floats]:
     time, is_event = sample.typical(), sample.upper < np.inf
     weights = sample.weights / weight_unit(sample.weights)
     count = weights @ is_event
-    if count < max(_LEAST_EVENTS, 10 * weights @ sample.kinds()["left-censored"]):
+    if count < _LEAST_EVENTS or count < 10 * weights @ sample.kinds()["left-censored"]:
         return np.zeros(0), np.zeros(0)
 
     def quantiles(rows: Any, p: Any) -> Floats:

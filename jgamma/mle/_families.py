@@ -266,6 +266,7 @@ def look_up(
         raise ValueError(
             f"family must be one of {', '.join([*by_name, *SPECIAL_CASES])}, by its name or as a "
             f"module of stats, but is {brief(family)}"
+            + ("; fit 'gev' with fixed={'shape': 0}" if str(family).lower() == "gumbel" else "")
         )
     found = found._replace(method=method)
     if method == "spacings" and not found.is_pearson3:

@@ -217,7 +217,8 @@ def describe(family: ColumnFamily, sample: Response, optimum: Optimum) -> str:
         if cause := family.model.explain(
             dict(zip(family.model.parameters, optimum.theta, strict=False))
         ):
-            return cause + TRY_POSTERIOR
+            by_moments = " Exact values can be fitted with method='lmoments'."
+            return cause + (by_moments if family.has_moving_end else "") + TRY_POSTERIOR
     return convergence_message(optimum, "Fix a parameter with fixed=, or use a simpler family.")
 
 

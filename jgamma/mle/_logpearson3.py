@@ -89,7 +89,7 @@ mean = _define("mean", gives=1.649)
 @np.errstate(divide="ignore")
 def in_logs(sample: Response) -> Response:
     """The sample of the logs."""
-    return Response(*np.log(sample[:3]), sample.weights)
+    return Response(*np.log(sample))._replace(weights=sample.weights)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +107,6 @@ def _constants(start: Start) -> dict[str, Floats]:
 
 FAMILY = _pearson3.FAMILY._replace(
     module=sys.modules[__name__],
-    model=_LogPearson3(**vars(_pearson3.FAMILY.model) | {"support": "positive"}),
+    model=replace(_LogPearson3(**vars(_pearson3.FAMILY.model)), support="positive"),
     constants=_constants,
 )

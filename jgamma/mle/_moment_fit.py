@@ -98,7 +98,8 @@ class MomentFit(ColumnFit):
         matcher = Matcher.of(self._family, {n: x for n, x in fixed.items() if n != ZERO_MASS})
         draws = matcher.draws(without_zeros(sample, ZERO_MASS in self.params), rng)
         if ZERO_MASS in self.params:  # as in Jeffreys's interval
-            draws = np.vstack([draws, rng.beta(*np.add(zero_counts(sample), 0.5), draws.shape[1])])
+            zeros, rest = zero_counts(sample)
+            draws = np.vstack([draws, rng.beta(zeros + 0.5, rest + 0.5, draws.shape[1])])
         draws[self.params.index.get_indexer(pd.Index(self.fixed))] = np.c_[list(fixed.values())]
         return draws
 

@@ -18,6 +18,13 @@ from jgamma._inference import (
 from jgamma._numerics.arrays import Floats
 from jgamma.mle._distribution import FittedDistribution
 from jgamma.mle._result import ColumnFit, read_limits, read_probabilities, read_values
+from jgamma.mle._return_levels import (
+    as_table,
+    check_against_record,
+    is_truncated_pareto,
+    read_periods,
+    return_levels,
+)
 
 
 class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
@@ -30,8 +37,8 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
     def quantile(self, p: Any, level: float = 0.95) -> pd.DataFrame:
         """The value below which a fraction p of the distribution lies."""
         table = self._predict(self._distribution.quantile, index := read_probabilities(p), level)
-        self._fit_at_medians._warn_if_contradicted(
-            table["estimate"].to_numpy(), quantile_names(index)
+        check_against_record(
+            self._fit_at_medians, table["estimate"].to_numpy(), quantile_names(index)
         )
         return table
 
@@ -39,15 +46,15 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
     def return_level(
         self,
         years: Any,
-        per_year: float = 1,
+        per_year: float | None = None,
         level: float = 0.95,
         *,
         threshold: float | None = None,
     ) -> pd.DataFrame:
         """The level that is exceeded once in so many years on average, as in `ColumnFit`."""
-        periods = ReturnPeriods.read(years, per_year)
+        periods = read_periods(self.fit, years, per_year, threshold)
         rows = self._return_levels(periods, level, None, threshold)
-        return pd.DataFrame(rows.T, periods.years, ["estimate", "lower", "upper"])
+        return as_table(self._fit_at_medians, rows, periods, threshold)
 
     def cdf(self, x: Any, level: float = 0.95) -> pd.DataFrame:
         """The probability of a value of at most x."""
@@ -90,14 +97,14 @@ class ColumnPosterior(Posterior[ColumnFit], of=ColumnFit):
         threshold: float | None,
         warns: bool = True,
     ) -> Floats:
-        if self.fit._is_truncated_pareto:
+        if is_truncated_pareto(self.fit):
             raise ValueError(f"entry limits the shapes that a 'gpd' can have; {BY_EXCESSES}")
 
         def quantile(p: Floats, above: float | None) -> Floats:
             function = functools.partial(self._distribution.quantile_above, above)
             return self._predict(function, pd.Index(p), level).to_numpy().T
 
-        return self._fit_at_medians._levels_from(quantile, periods, level, threshold, warns)
+        return return_levels(self._fit_at_medians, quantile, periods, level, threshold, warns)
 
     def _parts(self) -> list[str | pd.DataFrame]:
         ends = self.fit._family.upper_end(self.draws)

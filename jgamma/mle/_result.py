@@ -1,7 +1,6 @@
 """A distribution that was fitted to a column."""
 
-import functools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,7 +8,6 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jgamma import stats
 from jgamma._data import (
     Column,
     Response,
@@ -31,8 +29,6 @@ from jgamma._inference import (
     ReturnPeriods,
     ShapeAndScale,
     quantile_names,
-    warn_if_contradicted,
-    warn_if_unconverged,
     weight_unit,
 )
 from jgamma._io import Document, decode_floats, decode_weights, encode_floats, fields, require
@@ -40,11 +36,18 @@ from jgamma._numerics.arrays import Floats, check_choice
 from jgamma._regression import GeneralizedGamma, regression_priors
 from jgamma.mle import _goodness, _logpearson3, _pearson3
 from jgamma.mle._distribution import FittedDistribution
-from jgamma.mle._empirical import from_enough_at_risk
 from jgamma.mle._families import FAMILIES, METHODS, look_up
 from jgamma.mle._family import ZERO_MASS, ColumnFamily, without_zeros
 from jgamma.mle._intervals import ConfidenceIntervals
 from jgamma.mle._moments import NAMES
+from jgamma.mle._return_levels import (
+    as_table,
+    check_against_record,
+    is_truncated_pareto,
+    of_excesses,
+    read_periods,
+    return_levels,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,14 +75,14 @@ class ColumnFit(ShapeAndScale):
         """
         index = read_probabilities(p)
         rows = self._predictions(level, method).quantile(index.to_numpy())
-        self._warn_if_contradicted(rows[0], quantile_names(index))
+        check_against_record(self, rows[0], quantile_names(index))
         return _table(rows, index)
 
     @np.errstate(all="ignore")
     def return_level(
         self,
         years: Any,
-        per_year: float = 1,
+        per_year: float | None = None,
         level: float = 0.95,
         method: str | None = None,
         *,
@@ -95,9 +98,9 @@ class ColumnFit(ShapeAndScale):
         ----------
         years : float or list of float
             The return periods.
-        per_year : float
-            How many values a year has: 1 for annual maxima, and for peaks their number over the
-            years of the record. With `entry` it counts those above that.
+        per_year : float, optional
+            How many values a year has; by default 1, for annual maxima. Peaks need it: their number
+            over the years of the record. With `entry` it counts those above that.
         threshold : float, optional
             For a fit of the excesses over a threshold, that threshold. It is added to the levels.
 
@@ -109,9 +112,9 @@ class ColumnFit(ShapeAndScale):
         years
         100.0  401000.0  309000.0  610000.0
         """
-        periods = ReturnPeriods.read(years, per_year)
+        periods = read_periods(self, years, per_year, threshold)
         rows = self._return_levels(periods, level, method, threshold)
-        return _table(rows, periods.years)
+        return as_table(self, rows, periods, threshold)
 
     @np.errstate(all="ignore")
     def cdf(self, x: Any, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
@@ -192,71 +195,11 @@ class ColumnFit(ShapeAndScale):
         threshold: float | None,
         warns: bool = True,
     ) -> Floats:
-        if (
-            self._is_truncated_pareto
-            and threshold is None
-            and self.cov_type == "model"
-            and "scale" not in self.fixed
-        ):
-            # Its scale at 0 must be positive, which would cut off the heavier tails of a profile.
-            from jgamma.mle._fit import fit_sample
-
-            start, seen = from_enough_at_risk(self._data("this"))
-            excesses = Response(*(x - start for x in seen[:3]), seen.weights)
-            fixed = {name: self.params[name] for name in self.fixed if name != ZERO_MASS}
-            warn_if_unconverged(refitted := fit_sample(self._family, excesses, fixed, False))
-            return refitted._return_levels(periods, level, method, start, warns)
-        return self._levels_from(
-            self._predictions(level, method).quantile, periods, level, threshold, warns
-        )
-
-    @property
-    def _is_truncated_pareto(self) -> bool:
-        return self._family.module is stats.gpd and self._threshold[0] is not None
-
-    @functools.cached_property
-    def _threshold(self) -> tuple[float | None, float]:
-        """Any entry from which enough values were seen, and the count of those above it."""
-        if self._sample is not None:
-            start, seen = from_enough_at_risk(self._sample)
-            if start > floor_of(self._family.support):
-                return start, seen.weights.sum()
-        return None, self.nobs
-
-    def _levels_from(
-        self,
-        quantile: Callable[[Floats, float | None], Floats],
-        periods: ReturnPeriods,
-        level: float,
-        threshold: float | None,
-        warns: bool,
-    ) -> Floats:
-        """The rows of `return_level`, from those of a quantile above any entry."""
-        above, count = self._threshold
-        shift = 0 if threshold is None else read_number("threshold", threshold)
-        if above is not None and threshold is not None:
-            raise ValueError("with entry the levels are not of excesses; leave out threshold")
-        rows = quantile(periods.p, above)
-        if warns:
-            self._warn_if_contradicted(rows[0], periods.names, shift)
-        if self._family.module is stats.gpd or above is not None or threshold is not None:
-            estimate = functools.partial(self._distribution.quantile_above, above)
-            rows = periods.with_uncertain_rate(
-                rows, estimate, count / self._calibration.weight_unit, level
-            )
-            rows[1] = np.maximum(rows[1], above or floor_of(self._family.support))
-        return rows + shift
-
-    @np.errstate(all="ignore")
-    def _warn_if_contradicted(self, x: Floats, names: list[str], shift: float = 0) -> None:
-        if self._sample is None or not self.converged:
-            return
-        dist, entry = self._distribution, self._sample.entry
-        is_late = entry > floor_of(self._family.support)
-        seen = np.where(is_late, dist.sf(entry), 1) if is_late.any() else 1
-        chances = (np.minimum(tail / seen, 1) for tail in dist.sf(x))
-        names = [f"{name} of {value + shift:.4g}" for name, value in zip(names, x, strict=True)]
-        warn_if_contradicted(self._sample, x, chances, names)
+        fit: ColumnFit = self
+        if threshold is None and not self._is_robust and is_truncated_pareto(self):
+            fit, threshold = of_excesses(self)
+        quantile = fit._predictions(level, method).quantile
+        return return_levels(fit, quantile, periods, level, threshold, warns)
 
     @property
     def _upper_end(self) -> float:
@@ -269,7 +212,7 @@ class ColumnFit(ShapeAndScale):
             lines.append(f"loc and scale are of natural logs; to base 10, {mean:.5g} and {sd:.5g}.")
         if end < np.inf and self._sample is not None:
             largest = _pearson3.data_range(self._sample)[1]
-            gap = f"{100 * abs(end / largest - 1):.3g}% " if largest > 0 else ""
+            gap = f"{100 * abs(end / largest - 1):.3g}% " if 0 < end < 10 * largest else ""
             side = "above" if end >= largest else "BELOW"
             lines.append(
                 f"The upper end is {end:.6g}, {gap}{side} the largest value, {largest:.6g}."

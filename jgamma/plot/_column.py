@@ -183,6 +183,11 @@ def return_level(
     bottom = np.nanmin(np.where(np.isfinite(lower), lower, curve), initial=curve[0])
     ax.set(xlabel="return period, years", ylabel="return level", xlim=years[[0, -1]])
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.05 * (top - bottom))
+    if (end := fit._upper_end + (threshold or 0)) < np.inf and result is fit:
+        is_shown = end < ax.get_ylim()[1]
+        ax.hlines(
+            [end] if is_shown else [], *years[[0, -1]], label=f"upper end, {end:.4g}", **GUIDE
+        )
     label_logs(ax.xaxis)
     ax.legend()
     return ax
@@ -261,5 +266,7 @@ def _name(fit: mle.ColumnFit) -> str:
 def _checked(result: Any) -> tuple[mle.ColumnFit | mle.ColumnPosterior, mle.ColumnFit]:
     """The fit or posterior, and the fit behind it."""
     if not isinstance(fit := fit_of(result), mle.ColumnFit):
-        raise TypeError("fit must come from mle.fit; for the fit of a Model, see plot.calibration")
+        raise TypeError(
+            "fit must come from mle.fit; for a Model, see plot.centiles or plot.calibration"
+        )
     return result, fit

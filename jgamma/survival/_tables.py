@@ -93,7 +93,7 @@ class SurvivalTables(Predictions):
         fitted = pd.Series(rows.offsets[BACKGROUND] + 0 * response.lower, rows.labels)
         refuse_rows_as_table(given, fitted)
         table = LifeTable.read(given)
-        table.warn_of_units(fitted.to_numpy(), response.lower.max())
+        table.warn_of_units(np.asarray(fitted), response.lower.max())
         return table
 
     def _of_latency(self, ratios: pd.DataFrame) -> pd.DataFrame:

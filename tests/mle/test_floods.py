@@ -128,6 +128,8 @@ def test_a_finite_upper_end_is_printed(family):
     fit = mle.fit(family, x, method="lmoments")
     end = fit.quantile(1)["estimate"].item()
     assert f"upper end is {end:.6g}, {100 * (end / x.max() - 1):.3g}% above" in str(fit)
+    assert f"upper end {end:.6g}" in str(fit.return_level(10, 1))
+    assert f"upper end, {end:.4g}" in plot.return_level(fit).get_legend_handles_labels()[1]
     if family in ("gev", "gpd"):
         line = f"upper end is {mle.fit(family, x).quantile(1)['estimate'].item():.4g}"
         assert line[:-1] in str(glm.Model(family).fit({"x": x}, "x"))
@@ -177,3 +179,20 @@ def test_censored_late_and_tied_values_of_the_right_family_contradict_nothing():
 def test_a_period_shorter_than_the_time_between_values_is_refused(years, per_year):
     with pytest.raises(ValueError, match=r"years is|per_year must"):
         mle.fit("gev", PEAKS).return_level(years, per_year)
+
+
+def test_the_usual_mistakes_with_peaks_are_not_silent():
+    fit = mle.fit("gpd", EXCESSES)
+    with pytest.raises(ValueError, match="60 / the years"):
+        fit.return_level(100)
+    with pytest.warns(DataWarning, match="counts the peaks alone"):
+        fit.return_level(100, 365.25, method="wald")
+    assert "excess" in str(fit.return_level(100, 1.5, method="wald"))
+    with pytest.raises(ValueError, match="subtract the threshold"):
+        mle.fit("gpd", EXCESSES + 30).return_level(100, 1.5, method="wald")
+    with pytest.raises(ValueError, match="leave out threshold"):
+        mle.fit("gev", PEAKS).return_level(100, 1, threshold=1000)
+    at_entry = mle.fit("gpd", [30, *EXCESSES + 30], entry=30).return_level(100, 1.5)
+    assert_allclose(
+        at_entry, mle.fit("gpd", [1e-9, *EXCESSES]).return_level(100, 1.5) + 30, rtol=1e-5
+    )
