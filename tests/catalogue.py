@@ -25,6 +25,7 @@ ANALYSES = [
     *(
         "load",
         "datasets.*",
+        "drought.*",
         "plot.*",
         "*.fit",
         "*.select",

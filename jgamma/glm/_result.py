@@ -154,7 +154,13 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         if self.family == "tweedie":
             variance = float(self.params.get("dispersion", 1))
         deviance = scaled_deviance(likelihood, self._theta)
-        return FitStatistics(variance * scale, variance * deviance, df, nobs)
+        found = FitStatistics(variance * scale, variance * deviance, df, nobs)
+        if self.family in ("gev", "gpd"):
+            table = self.parameters()
+            ends = upper_end(table["shape"], table["scale"], table.get("loc", 0))
+            if len(ends := ends[ends < np.inf]):
+                return found._replace(upper_ends=(ends.min(), ends.max()))
+        return found
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -301,17 +307,12 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         return self._dispersion_lines() + self._upper_end_lines()
 
     def _upper_end_lines(self) -> list[str]:
-        if self.family not in ("gev", "gpd"):
+        if self.family not in ("gev", "gpd") or not self._statistics.upper_ends:
             return []
-        if not self._data and (self._layout.needed or self._layout.blocks):
-            return ["A row whose shape is negative has an upper end, which is quantile(1, data)."]
-        table = self.parameters()
-        ends = upper_end(table["shape"], table["scale"], table.get("loc", 0))
-        if not len(ends := ends[ends < np.inf]):
-            return []
-        if ends.min() == ends.max():
-            return [f"The upper end is {ends.min():.6g}."]
-        return [f"The fitted rows' upper ends run from {ends.min():.6g} to {ends.max():.6g}."]
+        least, most = (f"{end:.6g}" for end in self._statistics.upper_ends)
+        if least == most:
+            return [f"The upper end is {least}."]
+        return [f"The fitted rows' upper ends run from {least} to {most}."]
 
     def _dispersion_lines(self) -> list[str]:
         is_scaled = self._calibration.df is not None and self._calibration.widening == 1

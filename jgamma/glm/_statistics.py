@@ -22,11 +22,13 @@ class FitStatistics(NamedTuple):
     positives: float  # the number of positive outcomes
     # With zeros: the names of the ratios, and rows of their logs, errors and degrees of freedom.
     ratios: tuple[Sequence[str], Floats] = ((), np.zeros((3, 0)))
+    upper_ends: tuple[float, ...] = ()  # the least and the greatest that are finite, if any is
 
     def encode(self) -> Document:
         """The JSON of the figures."""
         names, columns = self.ratios
-        numbers = {name: encode_floats(getattr(self, name)) for name in self._fields[:-1]}
+        numbers = {name: encode_floats(getattr(self, name)) for name in self._fields[:4]}
+        numbers |= {"upper_ends": encode_floats(self.upper_ends)} if self.upper_ends else {}
         return numbers | {"ratio_names": list(names), "log_ratios": encode_floats(columns)}
 
     @classmethod
@@ -34,8 +36,9 @@ class FitStatistics(NamedTuple):
         """The inverse of `encode`."""
         names = fields.texts(item, "ratio_names")
         columns = decode_floats(item["log_ratios"], 3, len(names))
-        dispersion, deviance, df, count = (float(decode_floats(item[n])) for n in cls._fields[:-1])
-        return cls(dispersion, deviance, df, count, (names, columns))
+        dispersion, deviance, df, count = (float(decode_floats(item[n])) for n in cls._fields[:4])
+        ends = tuple(decode_floats(item["upper_ends"], 2)) if "upper_ends" in item else ()
+        return cls(dispersion, deviance, df, count, (names, columns), ends)
 
 
 @np.errstate(all="ignore")

@@ -103,12 +103,8 @@ def check_against_record(fit: "ColumnFit", x: Floats, names: list[str], shift: f
 def _check_excesses(fit: "ColumnFit", least: float) -> None:
     """Raise if the values stop so far short of 0 that the threshold was not subtracted."""
     (beyond,) = np.exp(fit._distribution.log_tails(np.array([least]))[1])
-    if (
-        fit._distribution.zero == 0
-        and beyond < 0.9
-        and beyond**fit.nobs < 1e-4
-        and least > 0.05 * data_range(fit._sample)[1]
-    ):
+    # Rounded excesses stop short of 0 too, but by little.
+    if beyond < 0.8 and beyond**fit.nobs < 1e-5:
         raise ValueError(
             f"a 'gpd' starts at 0, but its least value is {least:g}, so these are not excesses; "
             "subtract the threshold, fit again, and give it here as threshold="

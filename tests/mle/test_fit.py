@@ -202,7 +202,7 @@ def test_bad_input_is_named(x, options, message):
 
 
 def test_unknown_family_and_bad_level_are_named(gbsg2):
-    with pytest.raises(ValueError, match=r"stats\.gamma, stats\.meangamma"):
+    with pytest.raises(ValueError, match="one of gamma, meangamma"):
         mle.fit("gumbel", X)
     with pytest.raises(ValueError, match=r"level must be .* below 1, but is 95"):
         gbsg2.confint(95)

@@ -106,7 +106,7 @@ def test_what_cannot_be_fitted_is_named():
     with pytest.raises(ValueError, match=r"only for stats\.pearson3"):
         mle.fit(stats.gamma, FLOODS, method="spacings")
     with pytest.raises(ValueError, match="method must be one of 'likelihood', 'spacings'"):
-        mle.fit(stats.pearson3, FLOODS, method="moments")
+        mle.fit(stats.pearson3, FLOODS, method="quantiles")
 
 
 @pytest.mark.slow
