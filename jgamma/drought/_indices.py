@@ -139,7 +139,8 @@ def _of_table(name: str, data: Any, index_at: Callable[[pd.Index], Index]) -> An
     is_time = np.array([_holds_times(key, column) for key, column in frame.items()], bool)
     dates, stations = frame.index, frame.loc[:, ~is_time]
     if is_time.any() and not are_dates(dates):
-        dates = pd.MultiIndex.from_frame(frame.loc[:, is_time])
+        times = frame.loc[:, is_time]
+        dates = times.set_index(list(times)).index
     index = index_at(dates)
     columns = [Column.read(f"{name} column {key!r}", x).values for key, x in stations.items()]
     scores = index(np.reshape(columns, (-1, len(frame))), list(stations))

@@ -10,8 +10,7 @@ from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import special
-from scipy.optimize.elementwise import find_root
+import scipy
 
 from jgamma import stats
 from jgamma._numerics.arrays import Floats
@@ -54,15 +53,17 @@ def sample_moments(x: Floats, counts: Floats | None = None) -> Summary:
 
 def _log_gamma_excess(x: Floats) -> Floats:
     """``log Gamma(1 - x) - 0.577... x``, by its series where that would cancel."""
-    series = (special.zeta(_ORDERS) / _ORDERS * np.asarray(x)[..., None] ** _ORDERS).sum(axis=-1)
-    return np.where(np.abs(x) < 0.1, series, special.gammaln(1 - x) - np.euler_gamma * x)
+    series = (scipy.special.zeta(_ORDERS) / _ORDERS * np.asarray(x)[..., None] ** _ORDERS).sum(
+        axis=-1
+    )
+    return np.where(np.abs(x) < 0.1, series, scipy.special.gammaln(1 - x) - np.euler_gamma * x)
 
 
 def _gev_lmoments(shape: Floats) -> Summary:
-    two, three = (np.log(k) * special.exprel(shape * np.log(k)) for k in (2, 3))
+    two, three = (np.log(k) * scipy.special.exprel(shape * np.log(k)) for k in (2, 3))
     growth = np.euler_gamma + _log_gamma_excess(shape) / np.where(shape == 0, 1, shape)
-    mean = growth * special.exprel(shape * growth)
-    return mean, two * special.gamma(1 - shape), 2 * three / two - 3
+    mean = growth * scipy.special.exprel(shape * growth)
+    return mean, two * scipy.special.gamma(1 - shape), 2 * three / two - 3
 
 
 def _gev_moments(shape: Floats) -> Summary:
@@ -70,7 +71,7 @@ def _gev_moments(shape: Floats) -> Summary:
     second, third = (
         np.expm1(_log_gamma_excess(k * shape) - k * _log_gamma_excess(shape)) for k in (2, 3)
     )
-    spread = special.gamma(1 - shape) * np.sqrt(second) / np.abs(shape)
+    spread = scipy.special.gamma(1 - shape) * np.sqrt(second) / np.abs(shape)
     return _gev_lmoments(shape)[0], spread, np.sign(shape) * (third - 3 * second) / second**1.5
 
 
@@ -78,8 +79,8 @@ def _pearson3_lmoments(skew: Floats) -> Summary:
     least = 1e-3  # below which t3 is linear in the skew, to eight digits
     size = np.maximum(np.abs(skew), least)
     shape = 4 / size**2
-    t3 = (6 * special.betainc(shape, 2 * shape, 1 / 3) - 3) * skew / size
-    return 0, special.poch(shape, 0.5) / np.sqrt(np.pi * shape), t3
+    t3 = (6 * scipy.special.betainc(shape, 2 * shape, 1 / 3) - 3) * skew / size
+    return 0, scipy.special.poch(shape, 0.5) / np.sqrt(np.pi * shape), t3
 
 
 def _relative(mean: Floats, ratio: Floats) -> Summary:
@@ -123,6 +124,8 @@ class Matching(NamedTuple):
 
         Where it cannot, the shape is the nearer end of its range.
         """
+        from scipy.optimize.elementwise import find_root  # which is slow to import
+
         rows, wanted = np.arange(len(observed[0])), self._ratio(observed)
         shapes, is_inside = np.full(len(rows), shape or 0.0), True
 
@@ -179,7 +182,7 @@ _GAMMA = _by_shape(
     lambda sigma, mean: (sigma**-2, mean),
     ("shape", lambda shape: shape**-0.5),
     np.ones_like,
-    (lambda sigma: special.poch(sigma**-2, 0.5) * sigma**2 / np.sqrt(np.pi), np.asarray),
+    (lambda sigma: scipy.special.poch(sigma**-2, 0.5) * sigma**2 / np.sqrt(np.pi), np.asarray),
 )
 PEARSON3 = Matching(
     stats.pearson3,
@@ -223,13 +226,13 @@ MATCHINGS = {
         lambda sigma, scale: (np.log(scale), sigma, 0 * sigma),
         ("sigma", float),
         lambda sigma: np.exp(sigma**2 / 2),
-        (lambda sigma: special.erf(sigma / 2), lambda sigma: np.sqrt(np.expm1(sigma**2))),
+        (lambda sigma: scipy.special.erf(sigma / 2), lambda sigma: np.sqrt(np.expm1(sigma**2))),
     ),
     "weibull": _by_shape(
         stats.prentice,
         lambda sigma, scale: (np.log(scale), sigma, 1 + 0 * sigma),
         ("sigma", float),
-        lambda sigma: special.gamma(1 + sigma),
+        lambda sigma: scipy.special.gamma(1 + sigma),
         (
             lambda sigma: -np.expm1(-sigma * np.log(2)),
             lambda sigma: np.sqrt(
