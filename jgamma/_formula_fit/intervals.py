@@ -124,7 +124,9 @@ class DeltaMethod:
         best, better = value_of(prediction.linked), np.fmax if np.all(critical > 0) else np.fmin
 
         def target(dual: Any) -> dict[Any, Any]:
-            axis = self._cov_times(gradient := getattr(dual, "first", {}))
+            # A pole may depend on one variable, but those correlated with it must move too.
+            gradient = dict.fromkeys(self.gradient, 0.0) | getattr(dual, "first", {})
+            axis = self._cov_times(gradient)
             length = np.sqrt(np.maximum(self._variance(gradient, axis), np.finfo(float).tiny))
             return {key: critical * x / length for key, x in axis.items()}
 

@@ -54,8 +54,7 @@ class Matcher:
                 f"with method={family.method!r} only {matching.fixable[0]} can be fixed; to fix "
                 f"{min(others)}, leave out method"
             )
-        shape = matching.fixed_shape(fixed)
-        return cls(family, matching, shape)
+        return cls(family, matching, matching.fixed_shape(fixed))
 
     def check(self, batch: Response) -> None:
         """Raise unless each sample, without any mass at zero, has moments."""

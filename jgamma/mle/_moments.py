@@ -52,11 +52,12 @@ def sample_moments(x: Floats, counts: Floats | None = None) -> Summary:
 
 
 def _log_gamma_excess(x: Floats) -> Floats:
-    """``log Gamma(1 - x) - 0.577... x``, by its series where that would cancel."""
+    """``log Gamma(1 - x) - 0.577... x``, by its series where that would cancel; NaN from x = 1."""
     series = (scipy.special.zeta(_ORDERS) / _ORDERS * np.asarray(x)[..., None] ** _ORDERS).sum(
         axis=-1
     )
-    return np.where(np.abs(x) < 0.1, series, scipy.special.gammaln(1 - x) - np.euler_gamma * x)
+    whole = np.where(x < 1, scipy.special.gammaln(1 - x) - np.euler_gamma * x, np.nan)
+    return np.where(np.abs(x) < 0.1, series, whole)
 
 
 def _gev_lmoments(shape: Floats) -> Summary:

@@ -137,6 +137,7 @@ def test_goodness_of_fit_refits_by_the_same_method():
         ("prentice", PEAKS, {}, "is for gev"),
         ("gev", PEAKS, {"fixed": {"loc": 0}}, "only shape can be fixed"),
         ("gev", PEAKS, {"fixed": {"shape": 1.5}}, "No member"),
+        ("gev", PEAKS, {"fixed": {"shape": 2.5}}, "No member"),
         ("gev", PEAKS, {"censored": PEAKS > 3e5}, "needs exact values"),
         ("gpd", PEAKS, {"entry": 1000}, "excesses"),
         ("gev", PEAKS, {"weights": PEAKS / 1e5}, "whole weights"),

@@ -60,7 +60,12 @@ def test_peaks_over_a_threshold_have_the_levels_and_the_profile_of_their_own_dis
         return -np.sum(np.log(rate * k) + (k - 1) * np.log(x) - rate * (x**k - u**k))
 
     years, levels = ax.collections[0].get_paths()[0].vertices.T
-    for end in np.unique(levels[years == years.max()]):
+    band = np.unique(levels[years == years.max()])
+    assert band == pytest.approx(fit.return_level(100, per_year).iloc[0, 1:].to_numpy(), rel=1e-5)
+    # Less the error of the number of peaks, the band is the profile of their sizes.
+    sizes = fit._predictions(0.95, None).quantile(np.array([1 - 1 / (100 * per_year)]), u)[1:, 0]
+    assert band[0] < sizes[0] < sizes[1] < band[1]
+    for end in sizes:
         best = scipy.optimize.minimize_scalar(loss, bounds=(0.1, 9), args=(end,))
         assert 2 * (best.fun + fit.log_likelihood) == pytest.approx(3.8415, abs=1e-3)
 
