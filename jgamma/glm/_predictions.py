@@ -135,11 +135,8 @@ class GlmPredictions(Predictions):
         is_plain = fit.converged and fit.cov_type == "model" and not fit._layout.blocks
 
         def quantile(p: Floats, method: str | None = None) -> Floats:
-            return (
-                self._table(self._estimand("quantile", [group], p), index, level, method)
-                .to_numpy()
-                .T
-            )
+            estimand = self._estimand("quantile", [group], p)
+            return self._table(estimand, index, level, method).to_numpy().T
 
         can_profile = self is fit and fit._data and is_plain
         rows = quantile(periods.p, method or ("profile" if can_profile else None))
@@ -274,7 +271,7 @@ class GlmPredictions(Predictions):
         """Compare each fitted row with its own quantiles, unless random effects have shrunk it."""
         fit: Any = self._fit
         if fit._data and fit.converged and not fit._layout.blocks.groups:
-            z = fit.residuals().to_numpy()
+            z = fit._fitted_residuals
             warn_if_contradicted(
                 fit._response._replace(lower=z, upper=z), scipy.special.ndtri(p), 1 - p, names
             )

@@ -303,6 +303,11 @@ class Fit(RegressionFit[GlmLayout], GlmPredictions):
         named = {key: getattr(layout.columns, key) for key in ("offset", "exposure", "weights")}
         return ", ".join(notes + [f"{key} {n}" for key, n in named.items() if n is not None])
 
+    @functools.cached_property
+    def _fitted_residuals(self) -> Floats:
+        """Kept, so that a quantile for one new row does not pass over every fitted one again."""
+        return self.residuals().to_numpy()
+
     def _checks(self) -> list[str]:
         return self._dispersion_lines() + self._upper_end_lines()
 

@@ -252,5 +252,5 @@ def _check_settings(
     censored, upper = (0 * x, x) if has_both else (None, None)
     SampleColumns.read(x, censored, upper=upper).times(family.support, zero_mass)
     if family.is_matched:
-        Matcher.of(family, {name: x for name, x in fixed.items() if name != ZERO_MASS})
+        Matcher.of(family, fixed)
     family.start(Response(x, x, np.full(3, -np.inf), np.ones(3)), {}, near=fixed)

@@ -12,7 +12,7 @@ from jgamma._data import Response, floor_of
 from jgamma._numerics.arrays import Floats
 from jgamma._optimize import Optimum, Status
 from jgamma.mle._distribution import FittedDistribution
-from jgamma.mle._family import SPECIAL_CASES, ColumnFamily
+from jgamma.mle._family import SPECIAL_CASES, ZERO_MASS, ColumnFamily
 from jgamma.mle._moments import (
     MATCHINGS,
     NAMES,
@@ -49,7 +49,7 @@ class Matcher:
                 f"method={family.method!r} is for {', '.join(MATCHINGS)}; for {name}, leave it out"
             )
         matching = MATCHINGS[name]
-        if others := fixed.keys() - {"q", matching.fixable[0]}:
+        if others := fixed.keys() - {"q", ZERO_MASS, matching.fixable[0]}:
             raise ValueError(
                 f"with method={family.method!r} only {matching.fixable[0]} can be fixed; to fix "
                 f"{min(others)}, leave out method"

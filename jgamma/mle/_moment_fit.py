@@ -33,7 +33,7 @@ class MomentFit(ColumnFit):
         cls, family: ColumnFamily, sample: Response, fixed: Fixed, zero_mass: bool, **more: Any
     ) -> Self:
         values, positive = family.read_fixed(fixed, zero_mass), without_zeros(sample, zero_mass)
-        matcher = Matcher.of(family, {n: x for n, x in values.items() if n != ZERO_MASS})
+        matcher = Matcher.of(family, values)
         matcher.check(positive)
         found, (total,), end = matcher.each(positive.take(None))
         if not end.converged.all():
@@ -95,7 +95,7 @@ class MomentFit(ColumnFit):
         """The parameters as rows. The seed is fixed, so a loaded fit has the same draws."""
         sample, rng = self._data("intervals"), np.random.default_rng(0)
         fixed = {name: self.params[name] for name in self.fixed}
-        matcher = Matcher.of(self._family, {n: x for n, x in fixed.items() if n != ZERO_MASS})
+        matcher = Matcher.of(self._family, fixed)
         draws = matcher.draws(without_zeros(sample, ZERO_MASS in self.params), rng)
         if ZERO_MASS in self.params:  # as in Jeffreys's interval
             zeros, rest = zero_counts(sample)
